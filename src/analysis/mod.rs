@@ -1,0 +1,1 @@
+//! Identifiability, validation, sensitivity, equilibria and control.

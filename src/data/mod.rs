@@ -1,0 +1,5 @@
+//! Tables to series.
+
+mod table;
+
+pub use table::{Reading, Row, Series, Table};

@@ -1,0 +1,1 @@
+//! Convergence diagnostics over arrays of draws.

@@ -1,0 +1,1 @@
+//! Multistart optimisation under bounds and inequality constraints.

@@ -1,0 +1,16 @@
+//! Bayesian calibration of compartmental models to sparse data.
+
+pub mod analysis;
+pub mod cli;
+pub mod clock;
+pub mod data;
+pub mod diagnostics;
+mod error;
+pub mod fit;
+pub mod predict;
+pub mod report;
+pub mod run;
+mod source;
+
+pub use error::{Error, ErrorKind, Result};
+pub use source::{Source, Span};

@@ -1,0 +1,1 @@
+//! Draws to bands, forecasts and scenario contrasts.
