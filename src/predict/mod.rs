@@ -1,1 +1,8 @@
 //! Draws to bands, forecasts and scenario contrasts.
+
+mod results;
+
+pub use results::{
+    BASELINE, Bands, Contrast, Forecast, LEVELS, Observed, Point, Probability, Quantiles, Role,
+    Scenario, Series, Side,
+};

@@ -1,1 +1,5 @@
 //! The run folder: write, read, resume.
+
+mod chain_table;
+
+pub use chain_table::ChainTable;
