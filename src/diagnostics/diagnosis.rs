@@ -1,0 +1,66 @@
+//! Everything that can be said about a set of chains.
+
+use ndarray::ArrayView3;
+use serde::{Serialize, Serializer};
+
+use super::verdict::judge;
+use super::{ChainSummary, SamplerStatistics, Summary, Verdict, summarise};
+
+/// Summaries of a set of chains, and whether they can be trusted.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Diagnosis {
+    /// The number of chains.
+    pub chains: usize,
+    /// The draws in each chain.
+    pub draws: usize,
+    /// The divergent draws in all chains.
+    pub divergences: usize,
+    /// One summary for each unknown, in order. In JSON they are keyed by name.
+    #[serde(serialize_with = "by_name")]
+    pub parameters: Vec<Summary>,
+    /// How the sampler behaved in each chain.
+    pub sampler: Vec<ChainSummary>,
+    /// Whether the chains pass, and each problem found.
+    pub verdict: Verdict,
+}
+
+/// Summarises and judges draws given as chain × draw × unknown.
+///
+/// # Panics
+/// If there is not one name for each unknown, or `statistics` has fewer chains than `draws`.
+pub fn diagnose(
+    names: &[impl AsRef<str>],
+    draws: ArrayView3<f64>,
+    statistics: &SamplerStatistics,
+) -> Diagnosis {
+    let (chains, length, _) = draws.dim();
+    let parameters = summarise(names, draws);
+    let sampler: Vec<_> = (0..chains).map(|chain| statistics.summarise_chain(chain)).collect();
+    let verdict = judge(draws, &parameters, &sampler, statistics);
+    let divergences = sampler.iter().map(|chain| chain.divergences).sum();
+    Diagnosis { chains, draws: length, divergences, parameters, sampler, verdict }
+}
+
+impl Diagnosis {
+    /// The smallest bulk or tail effective sample size of any unknown that has one.
+    pub fn smallest_ess(&self) -> Option<f64> {
+        self.parameters.iter().filter_map(Summary::smaller_ess).reduce(f64::min)
+    }
+
+    /// The largest R-hat of any unknown that has one.
+    pub fn largest_rhat(&self) -> Option<f64> {
+        self.parameters.iter().filter_map(|summary| summary.rhat).reduce(f64::max)
+    }
+}
+
+impl Summary {
+    /// The smaller of the bulk and tail effective sample sizes.
+    pub fn smaller_ess(&self) -> Option<f64> {
+        Some(self.ess_bulk?.min(self.ess_tail?))
+    }
+}
+
+fn by_name<S: Serializer>(summaries: &[Summary], serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.collect_map(summaries.iter().map(|summary| (&summary.name, summary)))
+}
