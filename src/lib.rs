@@ -3,6 +3,7 @@
 pub mod analysis;
 pub mod cli;
 pub mod clock;
+mod csv_cell;
 pub mod data;
 pub mod diagnostics;
 mod error;

@@ -1,1 +1,11 @@
 //! Results as terminal tables, figures and HTML.
+
+#![allow(dead_code, unused_imports)]
+
+pub(crate) mod chart;
+pub(crate) mod escape;
+pub(crate) mod format;
+mod table;
+pub(crate) mod text;
+
+pub(crate) use table::{Cell, Table};

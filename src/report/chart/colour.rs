@@ -1,0 +1,52 @@
+//! The Okabe–Ito palette, which readers with any common colour blindness can tell apart.
+
+/// Red, green and blue.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Colour(pub(super) u8, pub(super) u8, pub(super) u8);
+
+impl Colour {
+    pub(crate) const BLUE: Self = Self(0x00, 0x72, 0xB2);
+    pub(crate) const ORANGE: Self = Self(0xE6, 0x9F, 0x00);
+    pub(crate) const GREEN: Self = Self(0x00, 0x9E, 0x73);
+    pub(crate) const PURPLE: Self = Self(0xCC, 0x79, 0xA7);
+    pub(crate) const SKY: Self = Self(0x56, 0xB4, 0xE9);
+    pub(crate) const VERMILION: Self = Self(0xD5, 0x5E, 0x00);
+    pub(crate) const YELLOW: Self = Self(0xF0, 0xE4, 0x42);
+    pub(crate) const BLACK: Self = Self(0x22, 0x22, 0x22);
+    pub(crate) const GREY: Self = Self(0x77, 0x77, 0x77);
+    pub(crate) const WHITE: Self = Self(0xFF, 0xFF, 0xFF);
+
+    /// The colour of the series with this index. After eight they repeat, paler each time.
+    pub(crate) fn series(index: usize) -> Self {
+        const PALETTE: [Colour; 8] = [
+            Colour::BLUE,
+            Colour::ORANGE,
+            Colour::GREEN,
+            Colour::PURPLE,
+            Colour::SKY,
+            Colour::VERMILION,
+            Colour::BLACK,
+            Colour::YELLOW,
+        ];
+        PALETTE[index % PALETTE.len()].tint(1.0 - 0.3 * (index / PALETTE.len() % 3) as f64)
+    }
+
+    /// Vermilion at -1, white at 0 and blue at 1.
+    pub(crate) fn diverging(value: f64) -> Self {
+        if value < 0.0 { Self::VERMILION.tint(-value) } else { Self::BLUE.tint(value) }
+    }
+
+    /// White at strength 0 and this colour at 1.
+    pub(crate) fn tint(self, strength: f64) -> Self {
+        let strength = if strength.is_nan() { 0.0 } else { strength.clamp(0.0, 1.0) };
+        let mix = |channel: u8| (255.0 - strength * f64::from(255 - channel)).round() as u8;
+        Self(mix(self.0), mix(self.1), mix(self.2))
+    }
+
+    /// Black or white, whichever can be read on this colour.
+    pub(super) fn contrasting(self) -> Self {
+        let brightness =
+            0.3 * f64::from(self.0) + 0.59 * f64::from(self.1) + 0.11 * f64::from(self.2);
+        if brightness < 125.0 { Self::WHITE } else { Self::BLACK }
+    }
+}

@@ -1,0 +1,166 @@
+//! A grid of panels with a title, a legend and a note.
+
+use super::canvas::{Anchor, Canvas};
+use super::font::Font;
+use super::legend::Legend;
+use super::panel::{Layout, Panel};
+use crate::report::escape;
+
+const MARGIN: f64 = 12.0;
+const GUTTER: f64 = 12.0;
+/// The width of a figure whose columns don't need more.
+const WIDTH: f64 = 900.0;
+const LONE_PANEL_WIDTH: f64 = 680.0;
+const NARROWEST_PANEL: f64 = 150.0;
+/// The width of a panel that fills a phone's screen.
+const PHONE_WIDTH: f64 = 340.0;
+
+/// Panels in rows, under one legend.
+#[derive(Clone, Debug)]
+pub(crate) struct Figure {
+    title: String,
+    note: String,
+    /// `None` leaves a place empty.
+    panels: Vec<Option<Panel>>,
+    columns: Option<usize>,
+    plot_height: Option<f64>,
+}
+
+impl Figure {
+    pub(crate) fn new(title: impl Into<String>) -> Self {
+        let title = title.into();
+        Self { title, note: String::new(), panels: Vec::new(), columns: None, plot_height: None }
+    }
+
+    pub(crate) fn panel(self, panel: Panel) -> Self {
+        self.panels([panel])
+    }
+
+    /// Adds panels in reading order. `None` leaves a gap, as in a triangle of pairs.
+    pub(crate) fn panels(
+        mut self,
+        panels: impl IntoIterator<Item = impl Into<Option<Panel>>>,
+    ) -> Self {
+        self.panels.extend(panels.into_iter().map(Into::into));
+        self
+    }
+
+    /// Sets the number of columns, which otherwise follows from the number of panels.
+    pub(crate) fn columns(mut self, columns: usize) -> Self {
+        self.columns = Some(columns.max(1));
+        self
+    }
+
+    /// Sets the height in pixels of each panel's plot, without its text.
+    pub(crate) fn plot_height(mut self, pixels: f64) -> Self {
+        self.plot_height = Some(pixels);
+        self
+    }
+
+    /// Sets the sentences under the figure: how to read it, and what it assumes.
+    pub(crate) fn note(mut self, note: impl Into<String>) -> Self {
+        self.note = note.into();
+        self
+    }
+
+    fn column_count(&self) -> usize {
+        let natural = match self.panels.len() {
+            4 => 2,
+            0..=15 => 3,
+            _ => 4,
+        };
+        self.columns.unwrap_or(natural).min(self.panels.len()).max(1)
+    }
+
+    fn panel_width(&self) -> f64 {
+        match self.column_count() {
+            1 => LONE_PANEL_WIDTH,
+            n => ((WIDTH - 2.0 * MARGIN + GUTTER) / n as f64 - GUTTER).max(NARROWEST_PANEL),
+        }
+    }
+
+    fn height_for(&self, panel_width: f64) -> f64 {
+        self.plot_height.unwrap_or((0.55 * panel_width).clamp(110.0, 300.0))
+    }
+
+    fn legend(&self) -> Legend<'_> {
+        Legend::of(self.panels.iter().flatten().flat_map(|panel| &panel.marks))
+    }
+
+    /// A whole SVG document.
+    pub(crate) fn svg(&self) -> String {
+        let inner = self.column_count() as f64 * (self.panel_width() + GUTTER) - GUTTER;
+        let mut canvas = Canvas::default();
+        let title = Font::TITLE.wrap(&self.title, inner, 4);
+        canvas.lines(&title, (MARGIN, MARGIN), Font::TITLE, Anchor::Start);
+        let mut y = MARGIN + Font::TITLE.height(&title) + 6.0;
+        y += self.legend().draw(&mut canvas, (MARGIN, y), inner) + 6.0;
+        y = self.draw_grid(&mut canvas, y);
+        let note = Font::NOTE.wrap(&self.note, inner, 12);
+        canvas.lines(&note, (MARGIN, y), Font::NOTE, Anchor::Start);
+        y += Font::NOTE.height(&note);
+        canvas.finish((inner + 2.0 * MARGIN, y + MARGIN), &self.title)
+    }
+
+    /// Draws the panels from `top`, with their plots in line, and returns where they end.
+    fn draw_grid(&self, canvas: &mut Canvas, mut top: f64) -> f64 {
+        let (columns, width) = (self.column_count(), self.panel_width());
+        let mut layouts: Vec<Option<Layout>> = (self.panels.iter())
+            .map(|panel| Some(panel.as_ref()?.lay_out(width, self.height_for(width))))
+            .collect();
+        for column in 0..columns {
+            let lefts = layouts.iter().skip(column).step_by(columns).flatten().map(|l| l.left);
+            let left = lefts.fold(0.0, f64::max);
+            layouts.iter_mut().skip(column).step_by(columns).flatten().for_each(|l| l.left = left);
+        }
+        for row in layouts.chunks(columns) {
+            let above = row.iter().flatten().map(Layout::top).fold(0.0, f64::max);
+            let heights = row.iter().enumerate().filter_map(|(column, layout)| {
+                let corner = (MARGIN + column as f64 * (width + GUTTER), top);
+                Some(layout.as_ref()?.draw(canvas, corner, above))
+            });
+            top += heights.fold(0.0, f64::max) + GUTTER;
+        }
+        top
+    }
+
+    /// A `figure` element whose panels are separate pictures, so that they stack on a phone.
+    pub(crate) fn html(&self) -> String {
+        let panels = self.panels.iter().flatten();
+        let body = if self.panels.iter().any(Option::is_none) {
+            // Places matter in a grid with gaps, so it scrolls instead.
+            let mut canvas = Canvas::default();
+            let height = self.draw_grid(&mut canvas, 0.0);
+            let width = self.column_count() as f64 * (self.panel_width() + GUTTER) + MARGIN;
+            let picture = canvas.finish((width, height), &self.title);
+            format!("<div class=\"scroll whole\" tabindex=\"0\">{picture}</div>")
+        } else if self.column_count() == 1 {
+            let both = panels.map(|panel| {
+                let [wide, narrow] = [LONE_PANEL_WIDTH, PHONE_WIDTH].map(|w| self.alone(panel, w));
+                format!("<div class=\"wide\">{wide}</div><div class=\"narrow\">{narrow}</div>")
+            });
+            both.collect()
+        } else {
+            let width = self.panel_width().min(PHONE_WIDTH + 40.0);
+            let pictures: String = panels.map(|panel| self.alone(panel, width)).collect();
+            let columns = self.column_count().min(5);
+            format!("<div class=\"panels of-{columns}\">{pictures}</div>")
+        };
+        format!(
+            "<figure>\n<h3>{}</h3>\n<div class=\"legend\">{}</div>\n{body}\n\
+             <figcaption>{}</figcaption>\n</figure>\n",
+            escape::html(&self.title),
+            self.legend().html(),
+            escape::html(&self.note),
+        )
+    }
+
+    fn alone(&self, panel: &Panel, width: f64) -> String {
+        const EDGE: f64 = 5.0;
+        let mut canvas = Canvas::default();
+        let layout = panel.lay_out(width, self.height_for(width));
+        let height = layout.draw(&mut canvas, (EDGE, 0.0), layout.top());
+        let title = if panel.title.is_empty() { &self.title } else { &panel.title };
+        canvas.finish((width + 2.0 * EDGE, height), title)
+    }
+}

@@ -1,0 +1,166 @@
+//! The things that a panel shows, in the units of its axes.
+
+use super::canvas::Pen;
+use super::{Colour, Point};
+
+/// A shape, its look, and its entry in the legend if it has a label.
+#[derive(Clone, Debug)]
+pub(crate) struct Mark {
+    pub(super) shape: Shape,
+    pub(super) pen: Pen,
+    pub(super) symbol: Symbol,
+    pub(super) radius: f64,
+    pub(super) label: Option<String>,
+}
+
+#[derive(Clone, Debug)]
+pub(super) enum Shape {
+    Line(Vec<Point>),
+    /// x, low and high.
+    Ribbon(Vec<(f64, f64, f64)>),
+    Points(Vec<Point>),
+    Segments(Vec<(Point, Point)>),
+    /// Opposite corners.
+    Boxes(Vec<(Point, Point)>),
+    Vertical(f64),
+    Horizontal(f64),
+    /// A square of side 1, with text if there is room for it.
+    Tile(Point, String),
+}
+
+/// How points are drawn.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Symbol {
+    Dot,
+    Ring,
+    Diamond,
+    /// A censored value that is lower than the point.
+    Below,
+    /// A censored value that is higher than the point.
+    Above,
+}
+
+impl Mark {
+    fn new(shape: Shape, colour: Colour, width: f64) -> Self {
+        Self { shape, pen: Pen::new(colour, width), symbol: Symbol::Dot, radius: 3.0, label: None }
+    }
+
+    /// A line through (x, y) points.
+    pub(crate) fn line(points: impl IntoIterator<Item = Point>) -> Self {
+        Self::new(Shape::Line(points.into_iter().collect()), Colour::BLUE, 1.8)
+    }
+
+    /// A line that holds each y until the next x.
+    pub(crate) fn steps(points: impl IntoIterator<Item = Point>) -> Self {
+        let mut held = None;
+        Self::line(
+            points.into_iter().flat_map(|(x, y)| [(x, held.replace(y).unwrap_or(y)), (x, y)]),
+        )
+    }
+
+    /// A translucent band through (x, low, high).
+    pub(crate) fn ribbon(rows: impl IntoIterator<Item = (f64, f64, f64)>) -> Self {
+        Self::new(Shape::Ribbon(rows.into_iter().collect()), Colour::BLUE, 0.0).opacity(0.22)
+    }
+
+    /// A symbol at each (x, y). Thousands are fine.
+    pub(crate) fn points(points: impl IntoIterator<Item = Point>) -> Self {
+        Self::new(Shape::Points(points.into_iter().collect()), Colour::BLACK, 1.3)
+    }
+
+    /// Separate straight lines, each between two points.
+    pub(crate) fn segments(ends: impl IntoIterator<Item = (Point, Point)>) -> Self {
+        Self::new(Shape::Segments(ends.into_iter().collect()), Colour::BLACK, 1.3)
+    }
+
+    /// Upright error bars from (x, low, high).
+    pub(crate) fn error_bars(rows: impl IntoIterator<Item = (f64, f64, f64)>) -> Self {
+        Self::segments(rows.into_iter().map(|(x, low, high)| ((x, low), (x, high))))
+    }
+
+    /// Level error bars from (y, low, high).
+    pub(crate) fn intervals(rows: impl IntoIterator<Item = (f64, f64, f64)>) -> Self {
+        Self::segments(rows.into_iter().map(|(y, low, high)| ((low, y), (high, y))))
+    }
+
+    /// Filled rectangles, each by two opposite corners. An infinite side runs to the panel's edge.
+    pub(crate) fn boxes(corners: impl IntoIterator<Item = (Point, Point)>) -> Self {
+        Self::new(Shape::Boxes(corners.into_iter().collect()), Colour::BLUE, 0.0)
+    }
+
+    /// A filled histogram. There is one more edge than there are heights.
+    pub(crate) fn histogram(edges: &[f64], heights: &[f64]) -> Self {
+        let bins = edges.windows(2).zip(heights);
+        Self::ribbon(bins.flat_map(|(ends, &y)| [(ends[0], 0.0, y), (ends[1], 0.0, y)]))
+            .opacity(0.6)
+    }
+
+    /// A dashed line from the bottom of the panel to the top.
+    pub(crate) fn vertical(x: f64) -> Self {
+        Self::new(Shape::Vertical(x), Colour::GREY, 1.2).dashed()
+    }
+
+    /// A dashed line across the panel.
+    pub(crate) fn horizontal(y: f64) -> Self {
+        Self::new(Shape::Horizontal(y), Colour::GREY, 1.2).dashed()
+    }
+
+    /// One cell of a heat map on two axes of categories.
+    pub(crate) fn tile(column: usize, row: usize, colour: Colour, text: String) -> Self {
+        Self::new(Shape::Tile((column as f64, row as f64), text), colour, 0.0)
+    }
+
+    /// Names the mark in the legend. Marks with the same label share an entry.
+    pub(crate) fn label(mut self, label: impl Into<String>) -> Self {
+        self.label = Some(label.into());
+        self
+    }
+
+    pub(crate) fn colour(mut self, colour: Colour) -> Self {
+        self.pen.colour = colour;
+        self
+    }
+
+    pub(crate) fn opacity(mut self, opacity: f64) -> Self {
+        self.pen.opacity = opacity;
+        self
+    }
+
+    /// The width of a line or the radius of a point, in pixels.
+    pub(crate) fn size(mut self, pixels: f64) -> Self {
+        match self.shape {
+            Shape::Points(_) => self.radius = pixels,
+            _ => self.pen.width = pixels,
+        }
+        self
+    }
+
+    pub(crate) fn dashed(mut self) -> Self {
+        self.pen.dashed = true;
+        self
+    }
+
+    pub(crate) fn solid(mut self) -> Self {
+        self.pen.dashed = false;
+        self
+    }
+
+    pub(crate) fn symbol(mut self, symbol: Symbol) -> Self {
+        self.symbol = symbol;
+        self
+    }
+
+    /// The points that the axes must reach. NaN stands for a coordinate that the mark doesn't have.
+    pub(super) fn extent(&self) -> Vec<Point> {
+        match &self.shape {
+            Shape::Line(points) | Shape::Points(points) => points.clone(),
+            Shape::Ribbon(rows) => rows.iter().flat_map(|&(x, a, b)| [(x, a), (x, b)]).collect(),
+            Shape::Segments(pairs) | Shape::Boxes(pairs) => {
+                pairs.iter().flat_map(|&(a, b)| [a, b]).collect()
+            }
+            Shape::Vertical(x) => vec![(*x, f64::NAN)],
+            Shape::Horizontal(y) => vec![(f64::NAN, *y)],
+            Shape::Tile(centre, _) => vec![*centre],
+        }
+    }
+}

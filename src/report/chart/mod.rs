@@ -1,0 +1,25 @@
+//! Declarative charts: a [`Figure`] is a grid of [`Panel`]s, each two [`Axis`] values and some
+//! [`Mark`]s. Ranges, ticks, margins and the legend follow from them, and values that an axis
+//! can't show (NaN, infinity, zero on a log scale) leave gaps.
+
+mod axis;
+mod canvas;
+mod colour;
+mod figure;
+mod font;
+mod legend;
+mod mark;
+mod paint;
+mod panel;
+#[cfg(test)]
+mod tests;
+mod ticks;
+
+pub(crate) use axis::Axis;
+pub(crate) use colour::Colour;
+pub(crate) use figure::Figure;
+pub(crate) use mark::{Mark, Symbol};
+pub(crate) use panel::Panel;
+
+/// A position as (x, y).
+type Point = (f64, f64);

@@ -1,0 +1,196 @@
+//! Marks to shapes on a canvas, without the detail that pixels can't show.
+
+use std::collections::HashSet;
+
+use super::axis::Scale;
+use super::canvas::{Anchor, Canvas, Pen, Rectangle};
+use super::font::Font;
+use super::mark::{Mark, Shape, Symbol};
+use super::{Colour, Point};
+
+/// More dots than this are written in the compact form.
+const MANY_DOTS: usize = 12;
+
+/// Where a panel's values fall on the canvas.
+pub(super) struct Frame {
+    pub(super) area: Rectangle,
+    pub(super) x: Scale,
+    pub(super) y: Scale,
+    /// Whether y grows down the page, as categories do.
+    pub(super) downward: bool,
+}
+
+impl Frame {
+    fn at(&self, across: f64, up: f64) -> Point {
+        let down = if self.downward { up } else { 1.0 - up };
+        (self.area.left + across * self.area.width(), self.area.top + down * self.area.height())
+    }
+
+    pub(super) fn across(&self, x: f64) -> Option<f64> {
+        Some(self.at(self.x.fraction(x)?, 0.0).0)
+    }
+
+    pub(super) fn down(&self, y: f64) -> Option<f64> {
+        Some(self.at(0.0, self.y.fraction(y)?).1)
+    }
+
+    fn point(&self, (x, y): Point) -> Option<Point> {
+        Some((self.across(x)?, self.down(y)?))
+    }
+
+    fn corner(&self, (x, y): Point) -> Option<Point> {
+        Some(self.at(self.x.edge(x)?, self.y.edge(y)?))
+    }
+}
+
+pub(super) fn paint(canvas: &mut Canvas, mark: &Mark, frame: &Frame) {
+    let (pen, area) = (mark.pen, frame.area);
+    match &mark.shape {
+        Shape::Line(points) => {
+            for run in unbroken(points.iter().map(|&point| frame.point(point))) {
+                match run[..] {
+                    [only] => canvas.circle(only, pen.width, pen, true),
+                    _ => canvas.line(&simplified(&run), pen),
+                }
+            }
+        }
+        Shape::Ribbon(rows) => ribbon(canvas, rows, pen, frame),
+        Shape::Points(points) => scatter(canvas, points, mark, frame),
+        Shape::Segments(pairs) => {
+            for (a, b) in pairs.iter().filter_map(|&(a, b)| frame.corner(a).zip(frame.corner(b))) {
+                canvas.line(&[a, b], pen);
+            }
+        }
+        Shape::Boxes(pairs) => {
+            for (a, b) in pairs.iter().filter_map(|&(a, b)| frame.corner(a).zip(frame.corner(b))) {
+                canvas.rectangle(Rectangle::between(a, b), pen);
+            }
+        }
+        Shape::Vertical(x) => {
+            if let Some(x) = frame.across(*x) {
+                canvas.line(&[(x, area.bottom), (x, area.top)], pen);
+            }
+        }
+        Shape::Horizontal(y) => {
+            if let Some(y) = frame.down(*y) {
+                canvas.line(&[(area.left, y), (area.right, y)], pen);
+            }
+        }
+        Shape::Tile((x, y), text) => {
+            if let Some((a, b)) =
+                frame.point((x - 0.48, y - 0.48)).zip(frame.point((x + 0.48, y + 0.48)))
+            {
+                let tile = Rectangle::between(a, b);
+                let font = Font { colour: pen.colour.contrasting(), size: 10.0, bold: false };
+                canvas.rectangle(tile, pen);
+                if !text.is_empty() && font.width(text) <= tile.width() {
+                    canvas.text(text, tile.centre(), font, Anchor::Middle);
+                }
+            }
+        }
+    }
+}
+
+fn ribbon(canvas: &mut Canvas, rows: &[(f64, f64, f64)], pen: Pen, frame: &Frame) {
+    let edges = |&(x, low, high): &(f64, f64, f64)| {
+        frame.across(x)?;
+        frame.corner((x, low)).zip(frame.corner((x, high)))
+    };
+    for run in unbroken(rows.iter().map(edges)) {
+        if let [(low, high)] = run[..] {
+            canvas.line(&[low, high], Pen { width: 10.0, ..pen });
+            continue;
+        }
+        let (low, high): (Vec<Point>, Vec<Point>) = run.into_iter().unzip();
+        let outline = simplified(&low).into_iter().chain(simplified(&high).into_iter().rev());
+        canvas.polygon(&outline.collect::<Vec<_>>(), pen);
+    }
+}
+
+fn scatter(canvas: &mut Canvas, points: &[Point], mark: &Mark, frame: &Frame) {
+    let mut taken = HashSet::new();
+    let area = frame.area;
+    let centres: Vec<Point> = (points.iter().filter_map(|&point| frame.point(point)))
+        .filter(|(x, _)| (area.left - 0.5..area.right + 0.5).contains(x))
+        .filter(|(_, y)| (area.top - 0.5..area.bottom + 0.5).contains(y))
+        .filter(|&(x, y)| taken.insert((x as i32, y as i32)))
+        .collect();
+    if mark.symbol == Symbol::Dot && centres.len() > MANY_DOTS {
+        return canvas.dots(&centres, mark.radius, mark.pen);
+    }
+    for centre in centres {
+        symbol(canvas, mark.symbol, centre, mark.radius, mark.pen);
+    }
+}
+
+pub(super) fn symbol(canvas: &mut Canvas, symbol: Symbol, (x, y): Point, radius: f64, pen: Pen) {
+    let r = 1.4 * radius;
+    match symbol {
+        Symbol::Dot => canvas.circle((x, y), radius, pen, true),
+        Symbol::Ring => {
+            canvas.circle((x, y), radius, Pen { colour: Colour::WHITE, ..pen }, true);
+            canvas.circle((x, y), radius, pen, false);
+        }
+        Symbol::Diamond => canvas.polygon(&[(x - r, y), (x, y - r), (x + r, y), (x, y + r)], pen),
+        Symbol::Below => {
+            canvas.polygon(&[(x - r, y - 1.0), (x + r, y - 1.0), (x, y + 1.3 * r)], pen)
+        }
+        Symbol::Above => {
+            canvas.polygon(&[(x - r, y + 1.0), (x + r, y + 1.0), (x, y - 1.3 * r)], pen)
+        }
+    }
+}
+
+/// The stretches between gaps.
+fn unbroken<T>(items: impl Iterator<Item = Option<T>>) -> Vec<Vec<T>> {
+    let mut runs = vec![Vec::new()];
+    for item in items {
+        match (item, runs.last_mut()) {
+            (Some(item), Some(run)) => run.push(item),
+            _ => runs.push(Vec::new()),
+        }
+    }
+    runs.retain(|run| !run.is_empty());
+    runs
+}
+
+/// The same picture from fewer points: the extremes of each crowded column of pixels, and the
+/// ends of each level stretch.
+fn simplified(points: &[Point]) -> Vec<Point> {
+    let mut kept: Vec<Point> = Vec::new();
+    let mut keep = |point: Point| match kept[..] {
+        [.., last] if last == point => {}
+        [.., a, ref mut b] if a.1 == b.1 && b.1 == point.1 && a.0 <= b.0 && b.0 <= point.0 => {
+            *b = point;
+        }
+        _ => kept.push(point),
+    };
+    for column in points.chunk_by(|a, b| a.0.floor() == b.0.floor()) {
+        let by_height = |a: &usize, b: &usize| column[*a].1.total_cmp(&column[*b].1);
+        let (top, bottom) = (0..column.len())
+            .min_by(by_height)
+            .zip((0..column.len()).max_by(by_height))
+            .unwrap_or_default();
+        if column.len() <= 3 {
+            column.iter().copied().for_each(&mut keep);
+        } else {
+            keep(column[top.min(bottom)]);
+            keep(column[top.max(bottom)]);
+        }
+    }
+    kept
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_long_line_shrinks_but_keeps_its_spike() {
+        let height = |i: i32| if i == 54_321 { 500.0 } else { f64::from(i % 7) };
+        let points: Vec<Point> = (0..100_000).map(|i| (f64::from(i) / 1000.0, height(i))).collect();
+        let kept = simplified(&points);
+        assert!(kept.len() <= 200);
+        assert!(kept.contains(&(54.321, 500.0)));
+    }
+}

@@ -1,0 +1,242 @@
+//! One table for the terminal, CSV, LaTeX and HTML.
+
+use unicode_width::UnicodeWidthStr;
+
+use super::text::{SCREEN_WIDTH, columns, wrap_at_most};
+use super::{escape, format};
+use crate::csv_cell::csv_cell;
+
+const GAP: &str = "  ";
+/// A label is not shortened below this to fit the screen.
+const NARROWEST_LABEL: usize = 16;
+
+/// Named columns, and rows of cells.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Table {
+    columns: Vec<Column>,
+    rows: Vec<Vec<Cell>>,
+}
+
+#[derive(Clone, Debug)]
+struct Column {
+    heading: String,
+    kind: Kind,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Kind {
+    Text,
+    Label,
+    Number,
+}
+
+/// What a reader sees and, for a number, the exact value that CSV gets.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Cell {
+    text: String,
+    value: Option<f64>,
+}
+
+impl Cell {
+    /// A number that readers see as `text`.
+    pub(crate) fn shown_as(value: f64, text: String) -> Self {
+        Self { text, value: Some(value) }
+    }
+
+    /// A number that readers see to this many decimal places.
+    pub(crate) fn fixed(value: f64, decimals: usize) -> Self {
+        Self::shown_as(value, format::fixed(value, decimals))
+    }
+}
+
+impl From<f64> for Cell {
+    fn from(value: f64) -> Self {
+        Self::shown_as(value, format::number(value))
+    }
+}
+
+impl From<usize> for Cell {
+    fn from(value: usize) -> Self {
+        Self::fixed(value as f64, 0)
+    }
+}
+
+impl From<String> for Cell {
+    fn from(text: String) -> Self {
+        Self { text, value: None }
+    }
+}
+
+impl From<&str> for Cell {
+    fn from(text: &str) -> Self {
+        text.to_owned().into()
+    }
+}
+
+impl From<&String> for Cell {
+    fn from(text: &String) -> Self {
+        text.clone().into()
+    }
+}
+
+/// `None` is an empty cell.
+impl<T: Into<Cell>> From<Option<T>> for Cell {
+    fn from(cell: Option<T>) -> Self {
+        cell.map(Into::into).unwrap_or_default()
+    }
+}
+
+impl Table {
+    /// A table with no columns yet.
+    pub(crate) fn new() -> Self {
+        Self::default()
+    }
+
+    /// Adds a left-aligned column that is always shown whole.
+    pub(crate) fn text(self, heading: impl Into<String>) -> Self {
+        self.column(heading.into(), Kind::Text)
+    }
+
+    /// Adds a left-aligned column that a terminal shortens to fit, and that readers don't see if
+    /// it is empty.
+    pub(crate) fn label(self, heading: impl Into<String>) -> Self {
+        self.column(heading.into(), Kind::Label)
+    }
+
+    /// Adds a right-aligned column.
+    pub(crate) fn number(self, heading: impl Into<String>) -> Self {
+        self.column(heading.into(), Kind::Number)
+    }
+
+    fn column(mut self, heading: String, kind: Kind) -> Self {
+        self.columns.push(Column { heading, kind });
+        self
+    }
+
+    /// Adds a row. Columns that it doesn't reach are empty.
+    pub(crate) fn row(&mut self, cells: impl IntoIterator<Item = Cell>) {
+        let padded = cells.into_iter().chain(std::iter::repeat_with(Cell::default));
+        self.rows.push(padded.take(self.columns.len()).collect());
+    }
+
+    /// The columns that readers see, each as its kind, then its heading and cells through `escape`.
+    fn shown(&self, escape: fn(&str) -> String) -> Vec<(Kind, Vec<String>)> {
+        let columns = self.columns.iter().enumerate().filter_map(|(i, column)| {
+            let cells = self.rows.iter().map(|row| row[i].text.as_str());
+            let is_hidden = column.kind == Kind::Label && cells.clone().all(str::is_empty);
+            let texts = std::iter::once(column.heading.as_str()).chain(cells).map(escape);
+            (!is_hidden).then(|| (column.kind, texts.collect()))
+        });
+        columns.collect()
+    }
+
+    /// Aligned lines of text, each ending in a newline.
+    pub(crate) fn terminal(&self) -> String {
+        let shown = self.shown(escape::printable);
+        let widest = |cells: &[String]| cells.iter().map(|cell| cell.width()).max().unwrap_or(0);
+        let mut widths: Vec<usize> = shown.iter().map(|(_, cells)| widest(cells)).collect();
+        let total = widths.iter().sum::<usize>() + GAP.len() * widths.len().saturating_sub(1);
+        let mut excess = total.saturating_sub(SCREEN_WIDTH);
+        for ((kind, _), width) in shown.iter().zip(&mut widths) {
+            if *kind == Kind::Label {
+                let cut = excess.min(width.saturating_sub(NARROWEST_LABEL));
+                *width -= cut;
+                excess -= cut;
+            }
+        }
+        let mut text = String::new();
+        for row in 0..=self.rows.len() {
+            let cells = shown.iter().zip(&widths);
+            let cells = cells.map(|((kind, cells), &width)| padded(&cells[row], *kind, width));
+            text.extend([cells.collect::<Vec<_>>().join(GAP).trim_end(), "\n"]);
+        }
+        text
+    }
+
+    /// Every column, with numbers in full.
+    pub(crate) fn csv(&self) -> String {
+        let headings = self.columns.iter().map(|column| csv_cell(&column.heading));
+        let mut text = headings.collect::<Vec<_>>().join(",") + "\n";
+        for row in &self.rows {
+            let cells = row.iter().map(|cell| match cell.value {
+                Some(value) => format::exact(value),
+                None => csv_cell(&cell.text).into_owned(),
+            });
+            text.extend([cells.collect::<Vec<_>>().join(",").as_str(), "\n"]);
+        }
+        text
+    }
+
+    /// A `tabular` environment that needs no packages.
+    pub(crate) fn latex(&self) -> String {
+        let shown = self.shown(escape::latex);
+        let alignment: String =
+            shown.iter().map(|(kind, _)| if *kind == Kind::Number { 'r' } else { 'l' }).collect();
+        let mut text = format!("\\begin{{tabular}}{{{alignment}}}\n\\hline\n");
+        for row in 0..=self.rows.len() {
+            let cells: Vec<&str> = shown.iter().map(|(_, cells)| cells[row].as_str()).collect();
+            let end = if row == 0 { " \\\\\n\\hline\n" } else { " \\\\\n" };
+            text.extend([cells.join(" & ").as_str(), end]);
+        }
+        text + "\\hline\n\\end{tabular}\n"
+    }
+
+    /// A `table` element in a box that scrolls sideways on a narrow screen.
+    pub(crate) fn html(&self) -> String {
+        let shown = self.shown(escape::html);
+        let mut text = String::from("<div class=\"scroll\" tabindex=\"0\"><table>\n");
+        for row in 0..=self.rows.len() {
+            let tag = if row == 0 { "th" } else { "td" };
+            text.push_str("<tr>");
+            for (kind, cells) in &shown {
+                let class = if *kind == Kind::Number { " class=\"n\"" } else { "" };
+                text.extend(["<", tag, class, ">", &cells[row], "</", tag, ">"]);
+            }
+            text.push_str("</tr>\n");
+        }
+        text + "</table></div>\n"
+    }
+}
+
+fn padded(text: &str, kind: Kind, width: usize) -> String {
+    let text = if text.width() > width {
+        wrap_at_most(text, width as f64, 1, columns).concat()
+    } else {
+        text.to_owned()
+    };
+    let padding = " ".repeat(width.saturating_sub(text.width()));
+    if kind == Kind::Number { padding + &text } else { text + &padding }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn example() -> Table {
+        let mut table = Table::new().text("name").label("label").number("median");
+        table.row(["θ_1".into(), "感染".into(), 0.123456.into()]);
+        table.row(["b".into(), "=A1<2".into(), (-1234.5678).into()]);
+        table
+    }
+
+    #[test]
+    fn terminal_columns_line_up_by_display_width() {
+        let expected = "name  label  median\nθ_1   感染    0.123\nb     =A1<2  -1,235\n";
+        assert_eq!(example().terminal(), expected);
+    }
+
+    #[test]
+    fn a_long_label_gives_way_to_the_screen() {
+        let mut table = example();
+        table.row(["c".into(), "word ".repeat(60).into(), 1.0.into()]);
+        assert_eq!(table.terminal().lines().map(|line| line.width()).max(), Some(SCREEN_WIDTH));
+    }
+
+    #[test]
+    fn files_keep_labels_as_text() {
+        let table = example();
+        assert_eq!(table.csv(), "name,label,median\nθ_1,感染,0.123456\nb,'=A1<2,-1234.5678\n");
+        assert!(table.latex().contains("b & =A1\\textless{}2 & -1,235 \\\\\n"));
+        assert!(table.html().contains("<td>=A1&lt;2</td>"));
+    }
+}
