@@ -1,0 +1,208 @@
+//! One local solve: reach the feasible region, then descend within it.
+
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Instant;
+
+use argmin::core::{Executor, State as _};
+
+use super::outcome::{Exit, LocalRun};
+use super::point::{Evaluator, Point, constraints_at, margin_unit, violation};
+use super::problem::Problem;
+use super::sqp::{Sqp, State};
+use super::subproblem::shortfall;
+
+/// When a local solve stops.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Limits {
+    /// First-order optimality that counts as a minimum.
+    pub optimality_tolerance: f64,
+    /// The relative step below which the solver stops.
+    pub step_tolerance: f64,
+    /// How far a constraint may be broken; relative to its terms where they are below 1.
+    pub constraint_tolerance: f64,
+    /// The most iterations.
+    pub max_iterations: u64,
+    /// The most evaluations of the objective.
+    pub max_evaluations: u64,
+    /// The moment after which no evaluation begins.
+    pub deadline: Option<Instant>,
+    /// A flag that another thread, or a signal handler, sets to stop the solve.
+    pub stop: Option<&'static AtomicBool>,
+}
+
+impl Default for Limits {
+    fn default() -> Self {
+        Self {
+            optimality_tolerance: 1e-6,
+            step_tolerance: 1e-10,
+            constraint_tolerance: 1e-6,
+            max_iterations: 1000,
+            max_evaluations: u64::MAX,
+            deadline: None,
+            stop: None,
+        }
+    }
+}
+
+impl Limits {
+    /// Fails with the limit that has been reached, if any has.
+    pub(super) fn check(&self, evaluations: u64) -> Result<(), Exit> {
+        if self.stop.is_some_and(|stop| stop.load(Ordering::Relaxed)) {
+            Err(Exit::Stopped)
+        } else if self.deadline.is_some_and(|deadline| Instant::now() >= deadline) {
+            Err(Exit::OutOfTime)
+        } else if evaluations >= self.max_evaluations {
+            Err(Exit::Limit)
+        } else {
+            Ok(())
+        }
+    }
+}
+
+/// Finds a local minimum from `start`, which may break the bounds and the constraints.
+///
+/// `bounds` holds a lower and an upper limit for each unknown. They may be infinite, or equal.
+///
+/// # Panics
+/// If `bounds` and `start` differ in length, or a lower bound is above its upper bound.
+pub fn minimise(
+    problem: &mut dyn Problem,
+    bounds: &[(f64, f64)],
+    start: &[f64],
+    limits: &Limits,
+) -> LocalRun {
+    assert_eq!(bounds.len(), start.len(), "each unknown needs one pair of bounds");
+    let mut x: Vec<f64> = start.iter().zip(bounds).map(|(x, b)| x.clamp(b.0, b.1)).collect();
+    if let Err(exit) = restore(problem, bounds, &mut x, limits) {
+        return ending(problem, x, exit, limits);
+    }
+    descend(problem, bounds, x, limits)
+}
+
+/// Moves `x` to where the constraints hold.
+///
+/// The objective is left alone meanwhile, since a model often can't be solved outside them.
+fn restore(
+    problem: &mut dyn Problem,
+    bounds: &[(f64, f64)],
+    x: &mut Vec<f64>,
+    limits: &Limits,
+) -> Result<(), Exit> {
+    let (margins, normals) = constraints_at(problem, x).ok_or(Exit::Failed)?;
+    if margins.iter().all(|&margin| margin >= 0.0) {
+        return Ok(());
+    }
+    let unit = |(k, margin): (usize, &f64)| {
+        let terms = x.iter().zip(&normals[k * x.len()..]).map(|(x, a)| (a * x).abs());
+        Some(terms.sum::<f64>().max(margin.abs())).filter(|&unit| unit > 0.0).unwrap_or(1.0)
+    };
+    let units: Vec<f64> = margins.iter().enumerate().map(unit).collect();
+    let excess = shortfall(&margins, &units);
+    let bounds = [bounds, &[(0.0, 2.0 * excess)]].concat();
+    let start = [x.as_slice(), &[excess]].concat();
+    let effort = Limits { deadline: limits.deadline, stop: limits.stop, ..Limits::default() };
+    let run = descend(&mut Relaxed { problem, units }, &bounds, start, &effort);
+    *x = run.x;
+    let reached = x.pop() == Some(0.0) && run.feasible;
+    match run.exit {
+        _ if reached || is_feasible(problem, x, limits.constraint_tolerance) => Ok(()),
+        Exit::Stopped | Exit::OutOfTime => Err(run.exit),
+        _ => Err(Exit::Infeasible),
+    }
+}
+
+pub(super) fn is_feasible(problem: &mut dyn Problem, x: &[f64], tolerance: f64) -> bool {
+    constraints_at(problem, x)
+        .is_some_and(|(margins, normals)| violation(x, &margins, &normals) <= tolerance)
+}
+
+/// A run that ends at `x`, before its objective and its cost are filled in.
+fn ending(problem: &mut dyn Problem, x: Vec<f64>, exit: Exit, limits: &Limits) -> LocalRun {
+    let (margins, normals) = constraints_at(problem, &x).unwrap_or_default();
+    let is_active = |&k: &usize| {
+        let unit = margin_unit(&normals[k * x.len()..], &x);
+        margins[k] <= limits.constraint_tolerance * unit
+    };
+    LocalRun {
+        active_constraints: (0..margins.len()).filter(is_active).collect(),
+        feasible: is_feasible(problem, &x, limits.constraint_tolerance),
+        x,
+        objective: None,
+        exit,
+        optimality: None,
+        iterations: 0,
+        evaluations: 0,
+        failed_evaluations: 0,
+    }
+}
+
+fn descend(
+    problem: &mut dyn Problem,
+    bounds: &[(f64, f64)],
+    x: Vec<f64>,
+    limits: &Limits,
+) -> LocalRun {
+    let mut evaluator = Evaluator::new(problem, bounds);
+    let (mut exit, mut optimality, mut iterations) = (Exit::Failed, None, 0);
+    let mut end = evaluator.evaluate(x.clone());
+    if x.is_empty() && end.is_some() {
+        (exit, optimality) = (Exit::Optimal, Some(0.0));
+    } else if let Some(start) = end.as_mut()
+        && evaluator.differentiate(start)
+    {
+        let solver = Sqp::new(&evaluator, start.clone(), limits);
+        let executor = Executor::new(&mut evaluator, solver).ctrlc(false);
+        if let Ok(done) = executor.configure(|s: State| s.max_iters(limits.max_iterations)).run() {
+            let Sqp { point, best_feasible, .. } = done.solver;
+            exit = done.solver.exit.unwrap_or(Exit::Limit);
+            (optimality, iterations) = (done.solver.optimality, done.state.get_iter());
+            end = match best_feasible {
+                Some(earlier) if point.violation() > limits.constraint_tolerance => {
+                    optimality = None;
+                    Some(earlier)
+                }
+                _ => Some(point),
+            };
+        }
+    }
+    let (evaluations, failed_evaluations) = (evaluator.evaluations, evaluator.failures);
+    let (x, objective) = end.map_or((x, None), |Point { x, objective, .. }| (x, Some(objective)));
+    let optimality = optimality.filter(|optimality: &f64| optimality.is_finite());
+    let run = ending(problem, x, exit, limits);
+    LocalRun { objective, optimality, iterations, evaluations, failed_evaluations, ..run }
+}
+
+/// Minimises one more unknown, which is the amount by which every constraint is eased.
+struct Relaxed<'a> {
+    problem: &'a mut dyn Problem,
+    units: Vec<f64>,
+}
+
+impl Problem for Relaxed<'_> {
+    fn values(&mut self, x: &[f64], values: &mut [f64]) -> bool {
+        values[0] = x[x.len() - 1];
+        true
+    }
+
+    fn derivatives(&mut self, x: &[f64], gradient: &mut [f64]) -> bool {
+        gradient.fill(0.0);
+        gradient[x.len() - 1] = 1.0;
+        true
+    }
+
+    fn constraint_count(&self) -> usize {
+        self.units.len()
+    }
+
+    fn constraints(&mut self, x: &[f64], eased: &mut [f64], jacobian: &mut [f64]) -> bool {
+        let n = x.len() - 1;
+        let Some((margins, normals)) = constraints_at(self.problem, &x[..n]) else { return false };
+        for (k, row) in jacobian.chunks_exact_mut(n + 1).enumerate() {
+            eased[k] = margins[k] / self.units[k] + x[n];
+            row.iter_mut().zip(&normals[k * n..]).for_each(|(entry, a)| *entry = a / self.units[k]);
+            row[n] = 1.0;
+        }
+        true
+    }
+}
