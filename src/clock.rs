@@ -1,6 +1,6 @@
 //! A model's time axis.
 
-use chrono::NaiveDate;
+use chrono::{Datelike, NaiveDate};
 
 /// The unit of a model's time and of its rates.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -25,6 +25,16 @@ impl TimeUnit {
             Self::Day => "day",
         }
     }
+
+    /// The unit's mean length in days.
+    pub(crate) fn days(self) -> f64 {
+        match self {
+            Self::Year => 365.25,
+            Self::Month => 365.25 / 12.0,
+            Self::Week => 7.0,
+            Self::Day => 1.0,
+        }
+    }
 }
 
 /// What a model's `time` statement says.
@@ -41,14 +51,30 @@ pub struct Clock {
 impl Clock {
     /// A clock that starts on a date: at its fraction of the year for years, otherwise at 0.
     pub fn from_date(unit: TimeUnit, date: NaiveDate) -> Self {
-        use chrono::Datelike;
-        let start = match unit {
-            TimeUnit::Year => {
-                let within_month = f64::from(date.day0()) / f64::from(date.num_days_in_month());
-                f64::from(date.year()) + (f64::from(date.month0()) + within_month) / 12.0
-            }
-            _ => 0.0,
-        };
+        let start = if unit == TimeUnit::Year { years(date) } else { 0.0 };
         Self { unit, start, origin: Some(date) }
     }
+
+    /// The value of `t` as `date` begins; `None` if the clock is not tied to the calendar.
+    pub fn time_of(&self, date: NaiveDate) -> Option<f64> {
+        let elapsed = match (self.unit, self.origin) {
+            (TimeUnit::Year, _) => return Some(years(date)),
+            (_, None) => return None,
+            (TimeUnit::Month, Some(origin)) => {
+                let whole_years = f64::from(date.year() - origin.year());
+                12.0 * whole_years + (months_into_year(date) - months_into_year(origin))
+            }
+            (unit, Some(origin)) => (date - origin).num_days() as f64 / unit.days(),
+        };
+        Some(self.start + elapsed)
+    }
+}
+
+/// Every month counts as a twelfth, so that quarters start at .25, .5 and .75.
+fn years(date: NaiveDate) -> f64 {
+    f64::from(date.year()) + months_into_year(date) / 12.0
+}
+
+fn months_into_year(date: NaiveDate) -> f64 {
+    f64::from(date.month0()) + f64::from(date.day0()) / f64::from(date.num_days_in_month())
 }

@@ -6,6 +6,7 @@ pub mod clock;
 mod csv_cell;
 pub mod data;
 pub mod diagnostics;
+mod encoding;
 mod error;
 pub mod fit;
 pub mod predict;

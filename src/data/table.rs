@@ -1,5 +1,9 @@
 //! A table once it has been read: named series of timed values.
 
+use statrs::distribution::{ContinuousCDF, Normal};
+
+use super::words::fold;
+
 /// Everything that was read from a data file.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Table {
@@ -7,6 +11,8 @@ pub struct Table {
     pub series: Vec<Series>,
     /// How the file was understood, in sentences for the user.
     pub notes: Vec<String>,
+    /// What was left out or assumed, where the user may have meant otherwise.
+    pub warnings: Vec<String>,
 }
 
 /// One named quantity over time.
@@ -14,6 +20,8 @@ pub struct Table {
 pub struct Series {
     /// The name as the file spells it.
     pub name: String,
+    /// The model's name or label that it matches, if any.
+    pub known_as: Option<String>,
     /// The values that are present, sorted by time and then by period.
     pub rows: Vec<Row>,
 }
@@ -31,8 +39,39 @@ pub struct Row {
     pub reading: Reading,
     /// The row's own standard error, in the unit of its value.
     pub standard_error: Option<f64>,
+    /// The confidence interval that the standard error was worked out from, if it was.
+    pub interval: Option<Interval>,
     /// Where the value stands, for messages: `table.csv, line 7, column 3`.
     pub place: String,
+}
+
+impl Row {
+    /// The row's own standard error on the scale of logarithms.
+    pub fn standard_error_of_log(&self) -> Option<f64> {
+        match self.interval {
+            Some(interval) if interval.low > 0.0 => {
+                Some((interval.high / interval.low).ln() / interval.standard_errors_across())
+            }
+            _ => Some(self.standard_error? / self.reading.number()),
+        }
+    }
+}
+
+/// A confidence interval.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Interval {
+    /// The lower limit.
+    pub low: f64,
+    /// The upper limit.
+    pub high: f64,
+    /// The confidence level, such as 0.95.
+    pub level: f64,
+}
+
+impl Interval {
+    pub(super) fn standard_errors_across(self) -> f64 {
+        2.0 * Normal::standard().inverse_cdf(0.5 + self.level / 2.0)
+    }
 }
 
 /// A value, or the range that a suppressed value lies in.
@@ -62,9 +101,24 @@ impl Reading {
 impl Table {
     /// The series of this name, whatever its letter case and spacing.
     pub fn find(&self, name: &str) -> Option<&Series> {
-        let fold =
-            |text: &str| text.split_whitespace().collect::<Vec<_>>().join(" ").to_lowercase();
-        let exact = self.series.iter().find(|series| series.name == name);
-        exact.or_else(|| self.series.iter().find(|series| fold(&series.name) == fold(name)))
+        let known = self.series.iter().find(|series| series.known_as.as_deref() == Some(name));
+        known.or_else(|| {
+            let folded = fold(name);
+            let mut unclaimed = self.series.iter().filter(|series| series.known_as.is_none());
+            unclaimed.find(|series| fold(&series.name) == folded)
+        })
+    }
+}
+
+impl std::fmt::Display for Reading {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let sign = match self {
+            Self::Exact(_) => "",
+            Self::Below(_) => "<",
+            Self::AtMost(_) => "<=",
+            Self::Above(_) => ">",
+            Self::AtLeast(_) => ">=",
+        };
+        write!(f, "{sign}{}", self.number())
     }
 }

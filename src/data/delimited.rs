@@ -1,0 +1,145 @@
+//! CSV, TSV and their relatives, to cells.
+//!
+//! Polars reads only regular CSV and keeps no line numbers. So one pass first numbers the records
+//! and makes them regular: titles, notes and spaces around quotes are all common in saved tables.
+
+use std::io::Cursor;
+use std::sync::Arc;
+
+use polars::prelude::{CsvReadOptions, DataType, Field, PolarsResult, Schema, SerReader};
+
+use super::grid::{self, Cell, Format, Grid, Line};
+use crate::encoding::Decoded;
+use crate::{Error, Result};
+
+const MOST_COLUMNS: usize = 20_000;
+
+/// The separators that the text may be using, likeliest first.
+pub(super) fn separators(text: &str) -> Vec<u8> {
+    if let Some(declared) = declared_separator(text) {
+        return vec![declared];
+    }
+    let is_used = |&separator: &u8| {
+        text.lines().take(1000).filter(|line| line.as_bytes().contains(&separator)).count() > 1
+    };
+    let used: Vec<u8> = b"\t;,| ".iter().copied().filter(is_used).collect();
+    if used.is_empty() { vec![b','] } else { used }
+}
+
+/// Excel's `sep=;` on the first line.
+fn declared_separator(text: &str) -> Option<u8> {
+    match text.lines().next()?.trim_matches(['"', ' ']).as_bytes() {
+        [b's', b'e', b'p', b'=', separator] if separator.is_ascii() => Some(*separator),
+        _ => None,
+    }
+}
+
+pub(super) fn read(file: &str, decoded: &Decoded, separator: u8) -> Result<Grid> {
+    let (csv, records) = regularise(file, &decoded.text, char::from(separator))?;
+    let mut lines: Vec<Line> = records
+        .iter()
+        .map(|record| Line { number: record.line, cells: Vec::with_capacity(record.width) })
+        .collect();
+    if !records.is_empty() {
+        fill(&mut lines, &records, csv).map_err(|cause| grid::damaged(file, "a table", cause))?;
+    }
+    Ok(Grid::new(file, Format::Delimited { separator, encoding: decoded.encoding }, lines))
+}
+
+struct Record {
+    line: usize,
+    width: usize,
+}
+
+fn fill(lines: &mut [Line], records: &[Record], csv: String) -> PolarsResult<()> {
+    let width = records.iter().map(|record| record.width).max().unwrap_or(1);
+    let fields = (0..width).map(|column| Field::new(column.to_string().into(), DataType::String));
+    let header = format!("{}\n", vec!["x"; width].join(","));
+    let frame = CsvReadOptions::default()
+        .with_schema(Some(Arc::new(Schema::from_iter(fields))))
+        .with_n_threads(Some(1))
+        .into_reader_with_file_handle(Cursor::new(header + &csv))
+        .finish()?;
+    polars::error::polars_ensure!(frame.height() == records.len(), ComputeError: "rows were lost");
+    for (index, column) in frame.columns().iter().enumerate() {
+        for ((line, record), text) in lines.iter_mut().zip(records).zip(column.str()?.iter()) {
+            if index < record.width {
+                line.cells.push(Cell::from_text(text.unwrap_or_default()));
+            }
+        }
+    }
+    Ok(())
+}
+
+/// Rewrites the text with commas and every field in quotes, less blank lines and comments.
+fn regularise(file: &str, text: &str, separator: char) -> Result<(String, Vec<Record>)> {
+    let mut csv = String::with_capacity(2 * text.len());
+    let mut records: Vec<Record> = Vec::new();
+    let (mut rest, mut line, mut widest) = (text, 1, 0);
+    while !rest.is_empty() {
+        let (first, after) = rest.split_once('\n').unwrap_or((rest, ""));
+        let is_rule = first.chars().all(|c| c.is_whitespace() || "-=|:+`".contains(c));
+        let is_comment = first.starts_with("# ") && !first.starts_with("# of ");
+        if is_rule || is_comment || (line == 1 && declared_separator(text).is_some()) {
+            (rest, line) = (after, line + 1);
+            continue;
+        }
+        // Where runs of spaces line the columns up, a single space is part of a name.
+        let gap = if first.trim().contains("  ") { "  " } else { " " };
+        let mut record = Record { line, width: 0 };
+        loop {
+            let (field, after) = next_field(rest, separator, gap).ok_or_else(|| {
+                Error::bad_input(format!("{file}, line {line}: a quote is opened and not closed"))
+            })?;
+            line += field.matches('\n').count();
+            csv.push_str(if record.width == 0 { "\"" } else { ",\"" });
+            csv.push_str(&field.replace('"', "\"\""));
+            csv.push('"');
+            record.width += 1;
+            if record.width > MOST_COLUMNS {
+                let message = format!("more columns than the limit of {MOST_COLUMNS}");
+                return Err(Error::bad_input(format!("{file}, line {line}: {message}"))
+                    .with_help("put each time in a row of its own"));
+            }
+            rest = after.get(1..).unwrap_or_default();
+            if !after.starts_with(separator) {
+                break;
+            }
+        }
+        csv.push('\n');
+        line += 1;
+        widest = widest.max(record.width);
+        records.push(record);
+        grid::check_size(file, widest * records.len())?;
+    }
+    Ok((csv, records))
+}
+
+/// A field's text, and what follows it from its separator or line end on.
+fn next_field<'a>(text: &'a str, separator: char, gap: &str) -> Option<(String, &'a str)> {
+    let text = text.trim_start_matches(' ');
+    if let Some(inner) = text.strip_prefix('"') {
+        let mut from = 0;
+        let close = loop {
+            match inner[from..].find('"').map(|at| from + at) {
+                Some(at) if inner[at + 1..].starts_with('"') => from = at + 2,
+                found => break found,
+            }
+        };
+        let (field, after) = (&inner[..close?], &inner[close? + 1..]);
+        let after = if separator == ' ' { after } else { after.trim_start_matches(' ') };
+        if after.is_empty() || after.starts_with([separator, '\n']) {
+            return Some((field.replace("\"\"", "\""), after));
+        }
+        // A quotation at the start of a title is plain text; one that swallows lines is a slip.
+        if field.contains('\n') {
+            return None;
+        }
+    }
+    let ends = |&(at, character): &(usize, char)| {
+        character == '\n'
+            || (character == separator && (separator != ' ' || text[at..].starts_with(gap)))
+    };
+    let end = text.char_indices().find(ends).map_or(text.len(), |(at, _)| at);
+    Some((text[..end].to_owned(), &text[end..]))
+}

@@ -1,0 +1,430 @@
+//! Ties each value of a table to the cells that name it, date it and qualify it.
+
+use std::collections::HashMap;
+
+use super::Table;
+use super::grid::{At, Format, Grid, shorten};
+use super::header::{Header, Layout};
+use super::moment::moment;
+use super::number::{is_present, is_words};
+use super::timeline::not_a_time;
+use super::words::{
+    Role, Spread, Wanted, fold, is_summary, mentions_scale, role, spreads_of, words,
+};
+use crate::Result;
+
+/// Where one value and its particulars stand.
+pub(super) struct Entry {
+    /// An index into [`Entries::names`].
+    pub series: usize,
+    pub time: At,
+    pub value: At,
+    pub period: Option<At>,
+    pub spreads: Vec<(Spread, At)>,
+}
+
+pub(super) struct Entries<'a> {
+    grid: &'a Grid,
+    header: &'a Header,
+    wanted: &'a Wanted<'a>,
+    /// Each series' name in the file, and the model's name for it.
+    pub names: Vec<(String, Option<&'a str>)>,
+    by_name: HashMap<String, usize>,
+    pub entries: Vec<Entry>,
+    /// Columns that are neither times, names nor values, and so may tell groups apart.
+    pub other_columns: Vec<usize>,
+    skipped: Vec<usize>,
+}
+
+/// A column or row of values, with those that hold its uncertainty.
+struct Lane {
+    index: usize,
+    series: usize,
+    spreads: Vec<(Spread, usize)>,
+}
+
+impl<'a> Entries<'a> {
+    /// Reads the `lines` of the table's body, and adds to `table` what it has to say about them.
+    pub fn collect(
+        grid: &'a Grid,
+        header: &'a Header,
+        wanted: &'a Wanted<'a>,
+        lines: &[usize],
+        table: &mut Table,
+    ) -> Result<Self> {
+        let mut this = Self {
+            grid,
+            header,
+            wanted,
+            names: Vec::new(),
+            by_name: HashMap::new(),
+            entries: Vec::new(),
+            other_columns: Vec::new(),
+            skipped: (0..header.line).collect(),
+        };
+        match &header.layout {
+            Layout::Rows { names, times } => this.by_rows(*names, times, lines, table)?,
+            Layout::Columns => this.by_columns(lines, table)?,
+            Layout::Long { names, values } => this.long(*names, *values, lines, table)?,
+        }
+        this.check_widths(table)?;
+        this.describe_skipped(table);
+        Ok(this)
+    }
+
+    fn series(&mut self, name: &str) -> usize {
+        let known = self.wanted.find(name);
+        let key = known.map_or_else(|| fold(name), str::to_owned);
+        *self.by_name.entry(key).or_insert_with(|| {
+            self.names.push((name.to_owned(), known));
+            self.names.len() - 1
+        })
+    }
+
+    fn role(&self, heading: &str) -> Option<Role> {
+        role(heading).filter(|_| self.wanted.find(heading).is_none())
+    }
+
+    /// Sorts headings into series, their uncertainties, and the period.
+    fn lanes(&mut self, headings: &[(usize, String)]) -> (Vec<Lane>, Option<usize>) {
+        let mut places = HashMap::<Vec<String>, Vec<usize>>::new();
+        for (index, heading) in headings {
+            places.entry(words(heading)).or_default().push(*index);
+        }
+        let (mut lanes, mut period, mut spreads) = (Vec::<Lane>::new(), None, Vec::new());
+        for (index, heading) in headings {
+            let named = spreads_of(heading).into_iter().find_map(|(name, spread)| {
+                // Among replicates of one name, the nearest before it.
+                let places = places.get(&name).filter(|_| self.wanted.find(heading).is_none())?;
+                Some((places[places.partition_point(|at| at < index).saturating_sub(1)], spread))
+            });
+            match (self.role(heading), named, lanes.last()) {
+                (Some(Role::Period), ..) => period = Some(*index),
+                (Some(Role::Spread(spread)), _, Some(last)) => {
+                    spreads.push((last.index, spread, *index));
+                }
+                (_, Some((owner, spread)), _) => spreads.push((owner, spread, *index)),
+                _ => {
+                    let series = self.series(heading);
+                    lanes.push(Lane { index: *index, series, spreads: Vec::new() });
+                }
+            }
+        }
+        for (owner, spread, index) in spreads {
+            if let Ok(lane) = lanes.binary_search_by_key(&owner, |lane| lane.index) {
+                lanes[lane].spreads.push((spread, index));
+            }
+        }
+        (lanes, period)
+    }
+
+    fn push(&mut self, lane: &Lane, time: At, period: Option<usize>, at: impl Fn(usize) -> At) {
+        self.entries.push(Entry {
+            series: lane.series,
+            time,
+            value: at(lane.index),
+            period: period.map(&at),
+            spreads: lane.spreads.iter().map(|&(spread, index)| (spread, at(index))).collect(),
+        });
+    }
+
+    fn by_rows(
+        &mut self,
+        names: usize,
+        times: &[usize],
+        lines: &[usize],
+        table: &mut Table,
+    ) -> Result<()> {
+        let grid = self.grid;
+        let headings = &self.header.headings;
+        self.other_columns = (0..headings.len())
+            .filter(|column| *column != names && times.binary_search(column).is_err())
+            .collect();
+        // A long table may go on further down, under a new row of times.
+        let mut blocks = vec![(self.header.line, Vec::new())];
+        for &line in lines {
+            let name = grid.cell((line, names)).text();
+            let is_known = self.wanted.find(&name).is_some();
+            let cells = || times.iter().map(|&column| grid.cell((line, column)));
+            let is_corner = name == grid.cell((self.header.line, names)).text()
+                || matches!(self.role(&name), Some(Role::Time(_)));
+            let near = |column: &usize| {
+                let (old, new) =
+                    (grid.cell((self.header.line, *column)), grid.cell((line, *column)));
+                let (old, new) = (old.text(), new.text());
+                match (old.parse::<f64>(), new.parse::<f64>()) {
+                    (Ok(old), Ok(new)) => old >= 1000.0 && (old - new).abs() <= 100.0,
+                    _ => new.is_empty() || !is_present(grid.cell((line, *column))),
+                }
+            };
+            let has_times = cells().any(|cell| !cell.is_empty())
+                && cells().all(|cell| cell.is_empty() || moment(cell).is_some());
+            let is_note = name.contains(':') && cells().filter(|c| is_present(c)).count() < 2;
+            if !is_known && has_times && is_corner && (!name.is_empty() || times.iter().all(near)) {
+                blocks.push((line, Vec::new()));
+            } else if name.is_empty() && cells().any(is_present) {
+                let place = grid.place((line, names));
+                table.warnings.push(format!("{place}: this row has no name, so it was not read"));
+            } else if is_known || (cells().any(is_present) && !is_note) {
+                blocks.last_mut().expect("starts with one").1.push((line, name.into_owned()));
+            } else {
+                self.skipped.push(line);
+            }
+        }
+        for (time_line, rows) in blocks {
+            let (lanes, period) = self.lanes(&rows);
+            for lane in &lanes {
+                for &column in times {
+                    if !grid.cell((lane.index, column)).is_empty() {
+                        self.push(lane, (time_line, column), period, |line| (line, column));
+                    }
+                }
+            }
+        }
+        for &column in &self.other_columns {
+            let (heading, at) = (&headings[column], (self.header.line, column));
+            let has_numbers = || lines.iter().any(|&line| is_present(grid.cell((line, column))));
+            if heading.is_empty() || column < times[0] || !has_numbers() {
+                continue;
+            }
+            match role(heading) {
+                Some(Role::Remark | Role::Group) => {}
+                _ if is_summary(heading) => {}
+                None if heading.contains(|c: char| c.is_ascii_digit()) => {
+                    return Err(not_a_time(grid, at, grid.cell(at)));
+                }
+                _ => table.warnings.push(format!(
+                    "{}: `{}` is not a time, so the numbers under it were not read",
+                    grid.place(at),
+                    shorten(heading)
+                )),
+            }
+        }
+        Ok(())
+    }
+
+    /// The headed columns that are not part of the time.
+    fn untimed_columns(&self) -> Result<Vec<(usize, String)>> {
+        let Header { headings, time, line, .. } = self.header;
+        let mut columns = Vec::new();
+        for (column, heading) in headings.iter().enumerate() {
+            let is_part = time.parts.iter().any(|&(part, _)| part == column);
+            if column == time.main || is_part || heading.is_empty() {
+                continue;
+            }
+            if fold(heading) == fold(&headings[time.main]) {
+                let message = format!("a second column is headed `{}`", shorten(heading));
+                return Err(self.grid.error((*line, column), message).with_help(ONE_TABLE));
+            }
+            columns.push((column, heading.clone()));
+        }
+        Ok(columns)
+    }
+
+    fn by_columns(&mut self, lines: &[usize], table: &mut Table) -> Result<()> {
+        let grid = self.grid;
+        let (mut columns, mut others) = (Vec::new(), Vec::new());
+        for (column, heading) in self.untimed_columns()? {
+            let is_values = match self.role(&heading) {
+                Some(Role::Time(_) | Role::Group | Role::Remark) => false,
+                Some(Role::Period | Role::Spread(_)) => true,
+                _ => {
+                    self.wanted.find(&heading).is_some()
+                        || !spreads_of(&heading).is_empty()
+                        || lines.iter().any(|&line| is_present(grid.cell((line, column))))
+                }
+            };
+            if is_values { columns.push((column, heading)) } else { others.push(column) }
+        }
+        let (lanes, period) = self.lanes(&columns);
+        let values: Vec<usize> = lanes.iter().map(|lane| lane.index).collect();
+        for line in self.timed_lines(lines, &values, table)? {
+            for lane in lanes.iter().filter(|lane| !grid.cell((line, lane.index)).is_empty()) {
+                self.push(lane, (line, self.header.time.main), period, |column| (line, column));
+            }
+        }
+        self.other_columns = others;
+        Ok(())
+    }
+
+    fn long(
+        &mut self,
+        names: usize,
+        values: usize,
+        lines: &[usize],
+        table: &mut Table,
+    ) -> Result<()> {
+        let (grid, headings) = (self.grid, &self.header.headings);
+        let mut lane = Lane { index: values, series: 0, spreads: Vec::new() };
+        let mut period = None;
+        for (column, heading) in self.untimed_columns()? {
+            let of_values = || {
+                let mut named = spreads_of(&heading).into_iter();
+                named
+                    .find(|(name, _)| *name == words(&headings[values]))
+                    .map(|(_, s)| Role::Spread(s))
+            };
+            match role(&heading).or_else(of_values) {
+                _ if column == names || column == values => {}
+                Some(Role::Period) => period = Some(column),
+                Some(Role::Spread(spread)) => lane.spreads.push((spread, column)),
+                Some(Role::Value) => {
+                    let message =
+                        format!("both `{}` and `{heading}` may hold the values", headings[values]);
+                    let error = grid.error((self.header.line, column), message);
+                    return Err(error.with_help("rename the one that does not"));
+                }
+                _ => self.other_columns.push(column),
+            }
+        }
+        for line in self.timed_lines(lines, &[values], table)? {
+            let name = grid.cell((line, names));
+            if !name.is_empty() {
+                lane.series = self.series(&name.text());
+                self.push(&lane, (line, self.header.time.main), period, |column| (line, column));
+            } else if is_present(grid.cell((line, values))) {
+                return Err(grid.error((line, names), "this value has no series").with_help(FILL));
+            }
+        }
+        Ok(())
+    }
+
+    /// The lines that hold data, where times run down the table.
+    fn timed_lines(
+        &mut self,
+        lines: &[usize],
+        values: &[usize],
+        table: &mut Table,
+    ) -> Result<Vec<usize>> {
+        let (grid, header) = (self.grid, self.header);
+        let main = header.time.main;
+        let is_timed = |&line: &usize| moment(&header.time.joined(grid, (line, main))).is_some();
+        let (timed, untimed): (Vec<usize>, Vec<usize>) = lines.iter().copied().partition(is_timed);
+        let (first, last) = (timed.first().copied(), timed.last().copied());
+        for line in untimed {
+            let time = header.time.joined(grid, (line, main));
+            let text = time.text();
+            let row = &grid.lines[line];
+            let cells = || values.iter().map(|&column| row.cell(column));
+            let is_inside = first.is_some_and(|first| line > first) && Some(line) < last;
+            let is_prose = text.contains(": ")
+                || text.split(' ').count() > 4
+                || text.starts_with(['#', '*', '†']);
+            let repeats_header = || {
+                row.filled().all(|(at, cell)| {
+                    header.headings.get(at).is_some_and(|text| fold(text) == fold(&cell.text()))
+                })
+            };
+            let is_total = is_summary(&text)
+                || (time.is_empty()
+                    && row.filled().next().is_some_and(|(_, cell)| {
+                        is_summary(&cell.text()) && self.wanted.find(&cell.text()).is_none()
+                    }));
+            if is_prose || is_total || repeats_header() {
+                self.skipped.push(line);
+            } else if !cells().any(is_present) {
+                if is_inside && cells().any(is_words) {
+                    let error = grid.error((line, main), "another table seems to start here");
+                    return Err(error.with_help(ONE_TABLE));
+                }
+                self.skipped.push(line);
+            } else if time.is_empty() && (is_inside || Some(&line) != lines.last()) {
+                return Err(grid
+                    .error((line, main), "this row has values but no time")
+                    .with_help(FILL));
+            } else if is_inside || first.is_none() || text.contains(|c: char| c.is_ascii_digit()) {
+                return Err(not_a_time(grid, (line, main), &time));
+            } else {
+                let place = grid.place((line, main));
+                table.warnings.push(format!("{place}: this row has no time, so it was not read"));
+            }
+        }
+        Ok(timed)
+    }
+
+    /// A row longer or shorter than the header has probably slipped sideways.
+    fn check_widths(&self, table: &mut Table) -> Result<()> {
+        let (grid, headings) = (self.grid, &self.header.headings);
+        let is_text = matches!(grid.format, Format::Delimited { .. });
+        let first_headed = headings.iter().position(|text| !text.is_empty()).unwrap_or(0);
+        let known = self.entries.iter().filter(|entry| self.names[entry.series].1.is_some());
+        let mut lines: Vec<usize> = known.map(|entry| entry.value.0).collect();
+        lines.dedup();
+        let last_read = match &self.header.layout {
+            Layout::Rows { times, .. } => times.last().copied(),
+            _ => self.entries.iter().map(|entry| entry.value.1).max(),
+        };
+        let (mut unheaded, mut short) = (None, None);
+        for line in lines {
+            let row = &grid.lines[line];
+            let stray = row.filled().find(|&(column, cell)| {
+                column > first_headed
+                    && headings.get(column).is_none_or(String::is_empty)
+                    && is_present(cell)
+            });
+            match stray {
+                Some((column, _)) if is_text && row.cells.len() > headings.len() => {
+                    let (found, expected) = (row.cells.len(), headings.len());
+                    let message =
+                        format!("this row has {found} fields but the header has {expected}");
+                    return Err(grid.error((line, column), message).with_help(
+                        "a number or name that holds the separator, such as 1,234, needs quotes",
+                    ));
+                }
+                Some((column, _)) => _ = unheaded.get_or_insert((line, column)),
+                None => {}
+            }
+            if is_text && last_read.is_some_and(|last| row.cells.len() <= last) {
+                let at = (line, row.cells.len());
+                if matches!(grid.format, Format::Delimited { separator: b' ', .. }) {
+                    let error = grid.error(at, "this row has fewer fields than the header");
+                    return Err(error.with_help("write `NA` for each missing value"));
+                }
+                short.get_or_insert(at);
+            }
+        }
+        let mut warn = |at: Option<At>, text: &str| {
+            table.warnings.extend(at.map(|at| format!("{}: {text}", grid.place(at))));
+        };
+        warn(unheaded, "this column has no heading, so its numbers were not read");
+        warn(short, "this row is shorter than the header; its last values were taken as missing");
+        Ok(())
+    }
+
+    fn describe_skipped(&self, table: &mut Table) {
+        const MOST_LISTED: usize = 12;
+        let grid = self.grid;
+        if !self.skipped.is_empty() {
+            let mut listed: Vec<String> =
+                self.skipped.iter().take(MOST_LISTED).map(|&line| grid.line_name(line)).collect();
+            if self.skipped.len() > MOST_LISTED {
+                listed.push(format!("and {} more", self.skipped.len() - MOST_LISTED));
+            }
+            table
+                .notes
+                .push(format!("Passed over as titles, notes or totals: {}.", listed.join(", ")));
+        }
+        let others = self.other_columns.iter().map(|&column| &self.header.headings[column]);
+        let others: Vec<String> =
+            others.filter(|text| !text.is_empty()).map(|t| shorten(t)).collect();
+        if !others.is_empty() {
+            table.notes.push(format!("Columns not read: {}.", others.join(", ")));
+        }
+        let in_notes = self
+            .skipped
+            .iter()
+            .flat_map(|&line| grid.lines[line].filled().map(move |(column, _)| (line, column)));
+        let known = self.entries.iter().filter(|entry| self.names[entry.series].1.is_some());
+        let beside = known.flat_map(|entry| self.other_columns.iter().map(|&c| (entry.value.0, c)));
+        if let Some(at) = in_notes.chain(beside).find(|&at| mentions_scale(&grid.cell(at).text())) {
+            table.warnings.push(format!(
+                "{}: `{}` suggests that numbers are scaled, but they were read as written",
+                grid.place(at),
+                grid.cell(at).shown()
+            ));
+        }
+    }
+}
+
+const ONE_TABLE: &str = "keep one table in a file or sheet, with one column of times";
+const FILL: &str = "fill in every row, also where it is the same as in the row above";

@@ -1,0 +1,91 @@
+//! What a user may settle when a table is ambiguous.
+
+use std::str::FromStr;
+
+use serde::{Deserialize, Serialize};
+
+/// Choices that override what would be judged from the file.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct ReadOptions {
+    /// How to read `03/04/2015`.
+    pub date_order: Option<DateOrder>,
+    /// How to read `1,234` and `1.234`.
+    pub decimal: Option<DecimalMark>,
+    /// The period of every row that has none in a `period` column.
+    pub period: Option<Period>,
+    /// The sheet of a workbook.
+    pub sheet: Option<String>,
+    /// The column that names regions.
+    pub by: Option<String>,
+    /// The one region whose rows are read.
+    pub only: Option<String>,
+}
+
+/// The order of the parts of a date written in digits.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+#[serde(rename_all = "lowercase")]
+pub enum DateOrder {
+    /// Day, month, year
+    Dmy,
+    /// Month, day, year
+    Mdy,
+    /// Year, month, day
+    Ymd,
+}
+
+/// The character before the fraction of a number.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+#[serde(rename_all = "lowercase")]
+pub enum DecimalMark {
+    /// 1,234.5
+    #[value(alias = ".")]
+    Point,
+    /// 1.234,5
+    #[value(alias = ",")]
+    Comma,
+}
+
+/// A length of time.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Period {
+    /// So many of the model's units.
+    Units(f64),
+    /// Calendar months; a quarter is 3 and a year 12.
+    Months(f64),
+    /// Days; a week is 7.
+    Days(f64),
+}
+
+impl FromStr for Period {
+    type Err = String;
+
+    /// Reads `0.25`, `1/12`, `quarter`, `weekly` or `2 years`.
+    fn from_str(text: &str) -> Result<Self, String> {
+        let refusal =
+            || format!("`{text}` is not a period, such as `0.25`, `week`, `quarter` or `2 years`");
+        let lower = text.to_lowercase();
+        let word_at = lower.trim_end_matches(char::is_alphabetic).len();
+        let (count, word) = (lower[..word_at].trim_end_matches([' ', '-']), &lower[word_at..]);
+        let number = |text: &str| text.trim().parse::<f64>().map_err(|_| refusal());
+        let count = match count.split_once('/') {
+            Some((above, below)) => number(above)? / number(below)?,
+            None if count.is_empty() && !word.is_empty() => 1.0,
+            None => number(count)?,
+        };
+        if !(count > 0.0 && count < 1e12) {
+            return Err(refusal());
+        }
+        Ok(match word.strip_suffix('s').filter(|stem| !stem.is_empty()).unwrap_or(word) {
+            "" => Self::Units(count),
+            "y" | "yr" | "year" | "yearly" | "annual" | "annually" => Self::Months(12.0 * count),
+            "q" | "quarter" | "quarterly" => Self::Months(3.0 * count),
+            "mo" | "month" | "monthly" => Self::Months(count),
+            "w" | "wk" | "week" | "weekly" => Self::Days(7.0 * count),
+            "d" | "day" | "daily" => Self::Days(count),
+            _ => return Err(refusal()),
+        })
+    }
+}
