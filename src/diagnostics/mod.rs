@@ -28,12 +28,13 @@ mod summary;
 mod tests;
 mod verdict;
 
-pub use autocovariance::autocorrelation;
+pub(crate) use autocovariance::autocorrelation;
 pub use describe::{log_sum_exp, mean, quantile, quantiles, variance};
 pub use diagnosis::{Diagnosis, diagnose};
 pub use ess::ess_mean;
 pub use psis::{Psis, pareto_k_limit, psis};
-pub use rank::rank_histograms;
+pub(crate) use rank::rank_histograms;
+pub(crate) use sampler::energy_histograms;
 pub use sampler::{ChainSummary, SamplerStatistics};
 pub use summary::{Summary, Undefined, summarise};
 pub use verdict::{ESS_LIMIT, Problem, ProblemKind, RHAT_LIMIT, Verdict};

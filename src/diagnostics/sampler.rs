@@ -93,3 +93,21 @@ fn ebfmi(energy: &[f64]) -> Option<f64> {
     let moves = jumps.iter().any(|&jump| jump > 0.0);
     finite(mean(&jumps) / variance(energy)).filter(|_| moves)
 }
+
+/// The edges of equal bins about zero, and the share in each of a chain's energies less their
+/// mean and of its changes in energy.
+pub(crate) fn energy_histograms(energy: &[f64], bins: usize) -> (Vec<f64>, [Vec<f64>; 2]) {
+    let centre = mean(energy);
+    let levels: Vec<f64> = energy.iter().map(|level| level - centre).collect();
+    let changes: Vec<f64> = energy.windows(2).map(|pair| pair[1] - pair[0]).collect();
+    let reach = levels.iter().chain(&changes).fold(0.0, |reach, value| value.abs().max(reach));
+    let width = 2.0 * reach / bins as f64;
+    let shares = [levels, changes].map(|values| {
+        let mut shares = vec![0.0; bins];
+        for value in &values {
+            shares[(((value + reach) / width) as usize).min(bins - 1)] += 1.0 / values.len() as f64;
+        }
+        shares
+    });
+    ((0..=bins).map(|edge| edge as f64 * width - reach).collect(), shares)
+}

@@ -2,7 +2,9 @@
 
 #![allow(dead_code, unused_imports)]
 
+pub(crate) mod chains;
 pub(crate) mod chart;
+pub(crate) mod diagnosis;
 pub(crate) mod escape;
 pub(crate) mod format;
 mod table;
