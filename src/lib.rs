@@ -9,6 +9,8 @@ pub mod diagnostics;
 mod encoding;
 mod error;
 pub mod fit;
+#[cfg(test)]
+mod fuzz;
 pub mod predict;
 pub mod report;
 pub mod run;

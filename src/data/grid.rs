@@ -1,11 +1,15 @@
 //! A file's cells, before anything is made of them.
 
 use std::borrow::Cow;
+use std::panic;
+use std::sync::Once;
 
 use crate::{Error, Result};
 
 /// The most cells in a table, empty ones included.
 pub(super) const MOST_CELLS: usize = 5_000_000;
+/// The most that a compressed file may unpack to.
+const MOST_UNPACKED_BYTES: u64 = 512 << 20;
 
 #[derive(Clone, Debug, PartialEq)]
 pub(super) enum Cell {
@@ -166,10 +170,32 @@ pub(super) fn check_size(file: &str, cells: usize) -> Result<()> {
     Ok(())
 }
 
-/// Runs another crate's reader, some of which panic on damaged files.
+pub(super) fn check_unpacked(file: &str, bytes: u64) -> Result<()> {
+    if bytes > MOST_UNPACKED_BYTES {
+        let limit = MOST_UNPACKED_BYTES >> 20;
+        return Err(Error::bad_input(format!(
+            "{file} unpacks to more than the limit of {limit} MB"
+        )));
+    }
+    Ok(())
+}
+
+/// Runs another crate's reader, some of which panic on damaged files, and keeps such a panic quiet.
 pub(super) fn guarded<T>(file: &str, kind: &str, read: impl FnOnce() -> Result<T>) -> Result<T> {
-    std::panic::catch_unwind(std::panic::AssertUnwindSafe(read))
-        .unwrap_or_else(|_| Err(damaged(file, kind, "its contents are not as it declares")))
+    thread_local!(static IS_READING: std::cell::Cell<bool> = const { std::cell::Cell::new(false) });
+    static HOOK: Once = Once::new();
+    HOOK.call_once(|| {
+        let report = panic::take_hook();
+        panic::set_hook(Box::new(move |panic| {
+            if !IS_READING.get() {
+                report(panic);
+            }
+        }));
+    });
+    IS_READING.set(true);
+    let outcome = panic::catch_unwind(panic::AssertUnwindSafe(read));
+    IS_READING.set(false);
+    outcome.unwrap_or_else(|_| Err(damaged(file, kind, "its contents are not as it declares")))
 }
 
 pub(super) fn damaged(file: &str, kind: &str, cause: impl std::fmt::Display) -> Error {

@@ -16,6 +16,8 @@ mod parquet;
 mod read;
 mod series;
 mod table;
+#[cfg(test)]
+mod tests;
 mod timeline;
 mod words;
 mod workbook;

@@ -1,10 +1,15 @@
 //! Parquet to cells.
 
 use std::io::Cursor;
-use std::sync::Arc;
 
 use chrono::DateTime;
-use polars::prelude::{AnyValue, ParallelStrategy, ParquetReader, SerReader, TimeUnit};
+use polars::io::parquet::read::_internal::to_deserializer;
+use polars::io::parquet::read::{FileMetadata, infer_schema};
+use polars::polars_compute::cast::{cast_default, primitive_to_primitive};
+use polars::prelude::{
+    AnyValue, ArrayRef, ArrowDataType, ArrowField, ParquetReader, PolarsResult, SerReader, Series,
+    TimeUnit,
+};
 
 use super::grid::{self, Cell, Format, Grid, Line};
 use crate::Result;
@@ -18,29 +23,70 @@ pub(super) fn is_parquet(bytes: &[u8]) -> bool {
 pub(super) fn read(file: &str, bytes: &[u8]) -> Result<Grid> {
     grid::guarded(file, KIND, || {
         let damaged = |cause| grid::damaged(file, KIND, cause);
-        let mut reader =
-            ParquetReader::new(Cursor::new(bytes.to_vec())).read_parallel(ParallelStrategy::None);
+        let mut reader = ParquetReader::new(Cursor::new(bytes));
         let mut metadata = reader.get_metadata().map_err(damaged)?.as_ref().clone();
-        let rows = metadata.row_groups.iter().map(|group| group.num_rows());
-        let rows = rows.fold(0, usize::saturating_add).max(metadata.num_rows);
+        let groups = || metadata.row_groups.iter();
+        let rows = groups().map(|group| group.num_rows()).fold(0, usize::saturating_add);
         grid::check_size(file, rows.saturating_mul(metadata.schema().columns().len().max(1)))?;
+        let unpacked = groups().map(|group| group.total_byte_size()).fold(0, usize::saturating_add);
+        grid::check_unpacked(file, unpacked as u64)?;
         // Without the writer's own schema, factors and categories are read as plain text.
         metadata.key_value_metadata = None;
-        reader.set_metadata(Arc::new(metadata));
-        let frame = reader.finish().map_err(damaged)?;
 
         let mut lines: Vec<Line> =
-            (0..=frame.height()).map(|number| Line { number, cells: Vec::new() }).collect();
-        for column in frame.materialized_column_iter() {
-            if column.name().starts_with("__index_level_") && column.dtype().is_integer() {
+            (0..=rows).map(|number| Line { number, cells: Vec::new() }).collect();
+        for field in infer_schema(&metadata).map_err(damaged)?.iter_values() {
+            let is_row_count =
+                field.name.starts_with("__index_level_") && field.dtype == ArrowDataType::Int64;
+            if is_row_count || field.dtype.is_nested() {
                 continue;
             }
-            lines[0].cells.push(Cell::from_text(column.name()));
-            for (line, value) in lines[1..].iter_mut().zip(column.rechunk().iter()) {
-                line.cells.push(cell(&value));
+            let cells = column(bytes, &metadata, field).map_err(damaged)?;
+            if cells.len() != rows {
+                return Err(grid::damaged(file, KIND, "its columns differ in length"));
+            }
+            let heading = std::iter::once(Cell::from_text(&field.name));
+            for (line, cell) in lines.iter_mut().zip(heading.chain(cells)) {
+                line.cells.push(cell);
             }
         }
         Ok(Grid::new(file, Format::Parquet, lines))
+    })
+}
+
+/// Column by column, since a data frame would need polars built with every type of number.
+fn column(bytes: &[u8], metadata: &FileMetadata, field: &ArrowField) -> PolarsResult<Vec<Cell>> {
+    let mut cells = Vec::new();
+    for group in &metadata.row_groups {
+        let chunks =
+            group.columns_under_root_iter(&field.name).into_iter().flatten().map(|chunk| {
+                let range = chunk.byte_range();
+                let stored =
+                    bytes.get(range.start as usize..range.end as usize).unwrap_or_default();
+                (chunk, stored.to_vec().into())
+            });
+        for array in to_deserializer(chunks.collect(), field.clone(), None)?.0 {
+            let (array, divisor) = widened(array)?;
+            let series = Series::from_arrow(field.name.clone(), array)?;
+            cells.extend(series.iter().map(|value| match cell(&value) {
+                Cell::Number(number) => Cell::Number(number / divisor),
+                other => other,
+            }));
+        }
+    }
+    Ok(cells)
+}
+
+/// An array of a type that polars holds, and what its numbers must be divided by.
+fn widened(array: ArrayRef) -> PolarsResult<(ArrayRef, f64)> {
+    use ArrowDataType::{Decimal, Float16, Float64, Int8, Int16, UInt8, UInt16};
+    Ok(match (array.dtype(), array.as_any().downcast_ref()) {
+        (&Decimal(_, places), Some(digits)) => {
+            let digits = primitive_to_primitive::<i128, f64>(digits, &Float64);
+            (Box::new(digits), 10f64.powi(places as i32))
+        }
+        (Int8 | Int16 | UInt8 | UInt16 | Float16, _) => (cast_default(&*array, &Float64)?, 1.0),
+        _ => (array, 1.0),
     })
 }
 

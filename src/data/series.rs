@@ -59,8 +59,8 @@ impl Builder<'_> {
         let entries = &self.entries.entries;
         let timeline =
             Timeline { grid: self.grid, clock: self.clock, columns: &self.header.time, mark };
-        let cells = entries.iter().map(|entry| entry.time).collect();
-        let times = timeline.read(&cells, self.options.date_order, &mut table.notes)?;
+        let times =
+            timeline.read(&self.entries.times, self.options.date_order, &mut table.notes)?;
 
         let mut by_series = vec![Vec::new(); self.entries.names.len()];
         for entry in entries.iter().filter(|entry| keep(entry.value.0)) {

@@ -9,7 +9,6 @@ use super::words::fold;
 use crate::{Error, Result};
 
 const KIND: &str = "a workbook";
-const MOST_UNPACKED_BYTES: u64 = 512 << 20;
 
 pub(super) fn is_workbook(bytes: &[u8]) -> bool {
     bytes.starts_with(b"PK\x03\x04") || bytes.starts_with(b"\xd0\xcf\x11\xe0")
@@ -17,12 +16,7 @@ pub(super) fn is_workbook(bytes: &[u8]) -> bool {
 
 /// Every sheet, or the one that is named.
 pub(super) fn read(file: &str, bytes: &[u8], sheet: Option<&str>) -> Result<Vec<Grid>> {
-    if unpacked_size(bytes) > MOST_UNPACKED_BYTES {
-        let limit = MOST_UNPACKED_BYTES >> 20;
-        return Err(Error::bad_input(format!(
-            "{file} unpacks to more than the limit of {limit} MB"
-        )));
-    }
+    grid::check_unpacked(file, unpacked_size(bytes))?;
     grid::guarded(file, KIND, || {
         let mut book = calamine::open_workbook_auto_from_rs(Cursor::new(bytes))
             .map_err(|cause| grid::damaged(file, KIND, cause))?;

@@ -1,16 +1,16 @@
 //! Ties each value of a table to the cells that name it, date it and qualify it.
 
-use std::collections::HashMap;
+mod review;
+
+use std::collections::{BTreeSet, HashMap};
 
 use super::Table;
-use super::grid::{At, Format, Grid, shorten};
+use super::grid::{At, Grid, shorten};
 use super::header::{Header, Layout};
 use super::moment::moment;
 use super::number::{is_present, is_words};
 use super::timeline::not_a_time;
-use super::words::{
-    Role, Spread, Wanted, fold, is_summary, mentions_scale, role, spreads_of, words,
-};
+use super::words::{Role, Spread, Wanted, fold, is_summary, role, spreads_of, words};
 use crate::Result;
 
 /// Where one value and its particulars stand.
@@ -31,6 +31,8 @@ pub(super) struct Entries<'a> {
     pub names: Vec<(String, Option<&'a str>)>,
     by_name: HashMap<String, usize>,
     pub entries: Vec<Entry>,
+    /// Every time, also where it has no value: it may show the file's conventions.
+    pub times: BTreeSet<At>,
     /// Columns that are neither times, names nor values, and so may tell groups apart.
     pub other_columns: Vec<usize>,
     skipped: Vec<usize>,
@@ -59,6 +61,7 @@ impl<'a> Entries<'a> {
             names: Vec::new(),
             by_name: HashMap::new(),
             entries: Vec::new(),
+            times: BTreeSet::new(),
             other_columns: Vec::new(),
             skipped: (0..header.line).collect(),
         };
@@ -119,6 +122,7 @@ impl<'a> Entries<'a> {
     }
 
     fn push(&mut self, lane: &Lane, time: At, period: Option<usize>, at: impl Fn(usize) -> At) {
+        self.times.insert(time);
         self.entries.push(Entry {
             series: lane.series,
             time,
@@ -172,6 +176,8 @@ impl<'a> Entries<'a> {
             }
         }
         for (time_line, rows) in blocks {
+            let cells = times.iter().map(|&column| (time_line, column));
+            self.times.extend(cells.filter(|&at| !grid.cell(at).is_empty()));
             let (lanes, period) = self.lanes(&rows);
             for lane in &lanes {
                 for &column in times {
@@ -339,90 +345,8 @@ impl<'a> Entries<'a> {
                 table.warnings.push(format!("{place}: this row has no time, so it was not read"));
             }
         }
+        self.times.extend(timed.iter().map(|&line| (line, main)));
         Ok(timed)
-    }
-
-    /// A row longer or shorter than the header has probably slipped sideways.
-    fn check_widths(&self, table: &mut Table) -> Result<()> {
-        let (grid, headings) = (self.grid, &self.header.headings);
-        let is_text = matches!(grid.format, Format::Delimited { .. });
-        let first_headed = headings.iter().position(|text| !text.is_empty()).unwrap_or(0);
-        let known = self.entries.iter().filter(|entry| self.names[entry.series].1.is_some());
-        let mut lines: Vec<usize> = known.map(|entry| entry.value.0).collect();
-        lines.dedup();
-        let last_read = match &self.header.layout {
-            Layout::Rows { times, .. } => times.last().copied(),
-            _ => self.entries.iter().map(|entry| entry.value.1).max(),
-        };
-        let (mut unheaded, mut short) = (None, None);
-        for line in lines {
-            let row = &grid.lines[line];
-            let stray = row.filled().find(|&(column, cell)| {
-                column > first_headed
-                    && headings.get(column).is_none_or(String::is_empty)
-                    && is_present(cell)
-            });
-            match stray {
-                Some((column, _)) if is_text && row.cells.len() > headings.len() => {
-                    let (found, expected) = (row.cells.len(), headings.len());
-                    let message =
-                        format!("this row has {found} fields but the header has {expected}");
-                    return Err(grid.error((line, column), message).with_help(
-                        "a number or name that holds the separator, such as 1,234, needs quotes",
-                    ));
-                }
-                Some((column, _)) => _ = unheaded.get_or_insert((line, column)),
-                None => {}
-            }
-            if is_text && last_read.is_some_and(|last| row.cells.len() <= last) {
-                let at = (line, row.cells.len());
-                if matches!(grid.format, Format::Delimited { separator: b' ', .. }) {
-                    let error = grid.error(at, "this row has fewer fields than the header");
-                    return Err(error.with_help("write `NA` for each missing value"));
-                }
-                short.get_or_insert(at);
-            }
-        }
-        let mut warn = |at: Option<At>, text: &str| {
-            table.warnings.extend(at.map(|at| format!("{}: {text}", grid.place(at))));
-        };
-        warn(unheaded, "this column has no heading, so its numbers were not read");
-        warn(short, "this row is shorter than the header; its last values were taken as missing");
-        Ok(())
-    }
-
-    fn describe_skipped(&self, table: &mut Table) {
-        const MOST_LISTED: usize = 12;
-        let grid = self.grid;
-        if !self.skipped.is_empty() {
-            let mut listed: Vec<String> =
-                self.skipped.iter().take(MOST_LISTED).map(|&line| grid.line_name(line)).collect();
-            if self.skipped.len() > MOST_LISTED {
-                listed.push(format!("and {} more", self.skipped.len() - MOST_LISTED));
-            }
-            table
-                .notes
-                .push(format!("Passed over as titles, notes or totals: {}.", listed.join(", ")));
-        }
-        let others = self.other_columns.iter().map(|&column| &self.header.headings[column]);
-        let others: Vec<String> =
-            others.filter(|text| !text.is_empty()).map(|t| shorten(t)).collect();
-        if !others.is_empty() {
-            table.notes.push(format!("Columns not read: {}.", others.join(", ")));
-        }
-        let in_notes = self
-            .skipped
-            .iter()
-            .flat_map(|&line| grid.lines[line].filled().map(move |(column, _)| (line, column)));
-        let known = self.entries.iter().filter(|entry| self.names[entry.series].1.is_some());
-        let beside = known.flat_map(|entry| self.other_columns.iter().map(|&c| (entry.value.0, c)));
-        if let Some(at) = in_notes.chain(beside).find(|&at| mentions_scale(&grid.cell(at).text())) {
-            table.warnings.push(format!(
-                "{}: `{}` suggests that numbers are scaled, but they were read as written",
-                grid.place(at),
-                grid.cell(at).shown()
-            ));
-        }
     }
 }
 
