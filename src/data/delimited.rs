@@ -79,7 +79,7 @@ fn regularise(file: &str, text: &str, separator: char) -> Result<(String, Vec<Re
     while !rest.is_empty() {
         let (first, after) = rest.split_once('\n').unwrap_or((rest, ""));
         let is_rule = first.chars().all(|c| c.is_whitespace() || "-=|:+`".contains(c));
-        let is_comment = first.starts_with("# ") && !first.starts_with("# of ");
+        let is_comment = first == "#" || (first.starts_with("# ") && !first.starts_with("# of "));
         if is_rule || is_comment || (line == 1 && declared_separator(text).is_some()) {
             (rest, line) = (after, line + 1);
             continue;

@@ -231,8 +231,13 @@ impl Finder<'_> {
         let values =
             with_role(Role::Value).or(numeric.first().copied().filter(|_| numeric.len() == 1));
         let names_a_series = free().any(is_known);
+        // Beside a column of one series, a group called `A` is not the series `A`.
+        let is_long = |names: usize, values: usize| {
+            let is_headed_so = roles[names] == Some(Role::Series) || roles[values].is_some();
+            !names_a_series || (by_name.is_some() && is_headed_so)
+        };
         let (layout, matches) = match (names, values) {
-            (Some(names), Some(values)) if by_name.is_some() || !names_a_series => {
+            (Some(names), Some(values)) if is_long(names, values) => {
                 (Layout::Long { names, values }, by_name.is_some())
             }
             _ if names_a_series || values.is_some() || !numeric.is_empty() => {

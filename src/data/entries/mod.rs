@@ -2,7 +2,7 @@
 
 mod review;
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::{BTreeSet, HashMap, HashSet};
 
 use super::Table;
 use super::grid::{At, Grid, shorten};
@@ -262,7 +262,7 @@ impl<'a> Entries<'a> {
     ) -> Result<()> {
         let (grid, headings) = (self.grid, &self.header.headings);
         let mut lane = Lane { index: values, series: 0, spreads: Vec::new() };
-        let mut period = None;
+        let (mut period, mut beside) = (None, Vec::new());
         for (column, heading) in self.untimed_columns()? {
             let of_values = || {
                 let mut named = spreads_of(&heading).into_iter();
@@ -272,6 +272,10 @@ impl<'a> Entries<'a> {
             };
             match role(&heading).or_else(of_values) {
                 _ if column == names || column == values => {}
+                _ if self.wanted.find(&heading).is_some() => {
+                    let series = self.series(&heading);
+                    beside.push(Lane { index: column, series, spreads: Vec::new() });
+                }
                 Some(Role::Period) => period = Some(column),
                 Some(Role::Spread(spread)) => lane.spreads.push((spread, column)),
                 Some(Role::Value) => {
@@ -283,7 +287,21 @@ impl<'a> Entries<'a> {
                 _ => self.other_columns.push(column),
             }
         }
+        let mut seen = HashSet::new();
         for line in self.timed_lines(lines, &[values], table)? {
+            // A column such as `population` repeats its value beside every series.
+            for lane in &beside {
+                let time = (line, self.header.time.main);
+                let groups = self
+                    .other_columns
+                    .iter()
+                    .filter(|&&column| role(&headings[column]) != Some(Role::Remark));
+                let cells = groups.chain([&lane.index]).map(|&c| grid.cell((line, c)).text());
+                let when = self.header.time.joined(grid, time).text().into_owned();
+                if seen.insert((lane.index, when, cells.collect::<Vec<_>>())) {
+                    self.push(lane, time, period, |column| (line, column));
+                }
+            }
             let name = grid.cell((line, names));
             if !name.is_empty() {
                 lane.series = self.series(&name.text());

@@ -14,6 +14,7 @@ fn every_layout_gives_the_same_series() {
         ",2013\ncases,1200\n\n,2014\ncases,1300\ndeaths,7\n",
         "time,series,value\n2014,deaths,7\n2014,Cases,1300\n2013,cases,1200\n",
         "n,what,Jahr\n7,deaths,2014\n1300,cases,2014\n1200,cases,2013\n",
+        "year,series,value,cases\n2013,x,1,1200\n2014,x,2,1300\n2014,deaths,7,1300\n",
         "2013,cases,1200\n2014,cases,1300\n2014,deaths,7\n",
         ",Period,cases,deaths\n0,2013,1200,\n1,2014,1300,7\n",
         "sep=;\nyear;cases;deaths\n2013;1.200,0;\n2014;1 300;7\n;;\n",
@@ -74,6 +75,12 @@ fn a_series_belongs_to_the_name_that_matches_it_exactly() {
     let options = ReadOptions::default();
     let table = read("t", b"year,S\n2013,1\n", &YEARS, &["s", "S"], &options).unwrap();
     assert!(table.find("S").is_some() && table.find("s").is_none());
+}
+
+#[test]
+fn a_group_named_like_a_series_does_not_make_the_table_long() {
+    let table = table("year,arm,cases\n2013,deaths,1\n2014,deaths,2\n");
+    assert_eq!(listed(&table, "cases"), "2013=1 2014=2");
 }
 
 #[test]
