@@ -1,1 +1,69 @@
 //! The command line: arguments in, one library call, result out.
+
+mod context;
+mod list;
+mod simulate;
+mod study_args;
+
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+
+use crate::{ErrorKind, Result};
+use context::{Context, SharedArgs};
+use study_args::StudyArgs;
+
+/// Fits compartmental models to sparse data, and says how sure the answer is.
+#[derive(Parser)]
+#[command(
+    name = "calibrant",
+    version,
+    max_term_width = 100,
+    after_help = "\
+Example:
+  calibrant calibrate tennessee
+
+Exit codes: 0 done; 1 failed; 2 bad input; 3 saved, but the chains fail their diagnostics."
+)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+    #[command(flatten)]
+    shared: SharedArgs,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    Simulate(simulate::Args),
+    List(list::Args),
+}
+
+impl Command {
+    fn run(self, context: &Context) -> Result<Exit> {
+        match self {
+            Self::Simulate(args) => args.run(context),
+            Self::List(args) => args.run(context),
+        }
+    }
+}
+
+/// How a command ended.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Exit {
+    Done = 0,
+    Failed = 1,
+    BadInput = 2,
+    /// Finished and saved, but the chains fail their diagnostics.
+    Untrusted = 3,
+}
+
+/// Runs the command that the process's arguments name.
+pub fn main() -> ExitCode {
+    let Cli { command, shared } = Cli::parse();
+    let context = Context::new(shared);
+    let exit = context.on_threads(|| command.run(&context)).unwrap_or_else(|error| {
+        context.report(&error);
+        if error.kind() == ErrorKind::BadInput { Exit::BadInput } else { Exit::Failed }
+    });
+    ExitCode::from(exit as u8)
+}

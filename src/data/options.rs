@@ -4,6 +4,8 @@ use std::str::FromStr;
 
 use serde::{Deserialize, Serialize};
 
+use crate::clock::TimeUnit;
+
 /// Choices that override what would be judged from the file.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
@@ -87,5 +89,17 @@ impl FromStr for Period {
             "d" | "day" | "daily" => Self::Days(count),
             _ => return Err(refusal()),
         })
+    }
+}
+
+impl Period {
+    /// Its mean length in `unit`.
+    pub(crate) fn in_units(self, unit: TimeUnit) -> f64 {
+        match self {
+            Self::Units(units) => units,
+            Self::Months(months) if unit == TimeUnit::Year => months / 12.0,
+            Self::Months(months) => months * (TimeUnit::Month.days() / unit.days()),
+            Self::Days(days) => days / unit.days(),
+        }
     }
 }

@@ -1,1 +1,4 @@
 //! Tests of the library and of the real binary. They share one executable, which links once.
+
+mod simulate;
+mod support;

@@ -1,0 +1,83 @@
+//! The arguments that name a study.
+
+use std::path::PathBuf;
+
+use super::Context;
+use crate::Result;
+use crate::data::{DateOrder, DecimalMark, Period};
+use crate::study::{Parts, Study, StudyFiles};
+
+#[derive(clap::Args, Clone, Default, PartialEq)]
+pub(super) struct StudyArgs {
+    /// A bundled study (see `calibrant list`), a study's folder, or a model file
+    pub study: Option<PathBuf>,
+    /// The model: a path or a bundled name
+    #[arg(long, value_name = "FILE", help_heading = "Study")]
+    pub model: Option<PathBuf>,
+    /// The priors: a path or a bundled name
+    #[arg(long, value_name = "FILE", help_heading = "Study")]
+    pub priors: Option<PathBuf>,
+    /// The table (CSV, TSV, xlsx or Parquet): a path or a bundled name
+    #[arg(long, value_name = "FILE", help_heading = "Study")]
+    pub data: Option<PathBuf>,
+    /// Fix a parameter or an input; may be repeated
+    #[arg(long, value_name = "NAME=VALUE", value_parser = assignment, help_heading = "Study")]
+    pub set: Vec<(String, f64)>,
+    /// Keep only rows whose time is T or earlier
+    #[arg(long, value_name = "T", value_parser = finite, allow_negative_numbers = true, help_heading = "Study")]
+    pub until: Option<f64>,
+    /// The order of the parts of dates such as 03/04/2015
+    #[arg(long, value_name = "ORDER", help_heading = "Table")]
+    pub date_order: Option<DateOrder>,
+    /// The decimal mark of numbers such as 1,234
+    #[arg(long, value_name = "MARK", help_heading = "Table")]
+    pub decimal: Option<DecimalMark>,
+    /// The span of each row, such as 0.25, week or quarter
+    #[arg(long, value_name = "SPAN", help_heading = "Table")]
+    pub period: Option<Period>,
+    /// The sheet of a workbook
+    #[arg(long, value_name = "NAME", help_heading = "Table")]
+    pub sheet: Option<String>,
+}
+
+impl StudyArgs {
+    pub fn files(&self) -> Result<StudyFiles> {
+        let parts = Parts {
+            model: self.model.as_deref(),
+            priors: self.priors.as_deref(),
+            data: self.data.as_deref(),
+        };
+        let mut files = StudyFiles::locate(self.study.as_deref(), parts)?;
+        files.settings.set.clone_from(&self.set);
+        files.settings.until = self.until;
+        let table = &mut files.settings.table;
+        (table.date_order, table.decimal, table.period) =
+            (self.date_order, self.decimal, self.period);
+        table.sheet.clone_from(&self.sheet);
+        Ok(files)
+    }
+
+    /// Loads the study and shows its warnings.
+    pub fn load(&self, context: &Context) -> Result<Study> {
+        let study = Study::load(self.files()?)?;
+        study.warnings().iter().for_each(|warning| context.warn(warning));
+        Ok(study)
+    }
+}
+
+pub(super) fn finite(text: &str) -> Result<f64, String> {
+    let number =
+        text.trim().replace('−', "-").parse::<f64>().ok().filter(|number| number.is_finite());
+    number.ok_or_else(|| format!("`{text}` is not a finite number"))
+}
+
+pub(super) fn positive(text: &str) -> Result<f64, String> {
+    Some(finite(text)?)
+        .filter(|&number| number > 0.0)
+        .ok_or_else(|| format!("`{text}` is not above 0"))
+}
+
+fn assignment(text: &str) -> Result<(String, f64), String> {
+    let (name, value) = text.split_once('=').ok_or("write NAME=VALUE, as in mu=0.0071")?;
+    Ok((name.trim().replace('\u{b5}', "μ"), finite(value)?))
+}

@@ -1,0 +1,51 @@
+//! What a sampler needs to know about a distribution.
+
+use rand::RngExt;
+
+use crate::Rng;
+
+/// A distribution over unbounded coordinates, shared between threads.
+pub trait Target: Sync {
+    /// The name of each quantity that a draw reports. There is one for each coordinate.
+    fn names(&self) -> Vec<String>;
+
+    /// An evaluator for one thread.
+    fn density(&self) -> Box<dyn Density + '_>;
+
+    /// A point from which to look for the distribution's mass, such as a draw from the prior.
+    fn initial_point(&self, rng: &mut Rng) -> Vec<f64> {
+        self.names().iter().map(|_| rng.random_range(-2.0..2.0)).collect()
+    }
+}
+
+/// Evaluates a [`Target`]. The result must depend on the position alone.
+pub trait Density {
+    /// The log density, up to a constant. Where `gradient` is given, its gradient is written there.
+    ///
+    /// A density that has no gradient rejects such calls, and needs the Metropolis sampler.
+    fn log_density(
+        &mut self,
+        position: &[f64],
+        gradient: Option<&mut [f64]>,
+    ) -> Result<f64, Rejection>;
+
+    /// The quantities that a draw at `position` reports.
+    fn values(&mut self, position: &[f64]) -> Vec<f64> {
+        position.to_vec()
+    }
+
+    /// Whether the last evaluation needed the method for stiff systems.
+    fn was_stiff(&self) -> bool {
+        false
+    }
+}
+
+/// Why a position has no density. The sampler rejects it and goes on.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Rejection {
+    /// It lies outside the support. Meeting such a wall is not a divergence.
+    Outside,
+    /// The density could not be computed, for this reason.
+    Failed(String),
+}

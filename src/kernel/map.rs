@@ -1,0 +1,94 @@
+//! Compiled functions that come with their derivatives.
+
+use super::derivative::sparse_jacobian;
+use super::{Function, Seeds, pull_back};
+use crate::Result;
+use crate::model::{Binary, Graph, Node, Op, Unary};
+
+/// A function from one vector to another, and its reverse derivative.
+pub(crate) struct Map {
+    forward: Function<1, 2>,
+    backward: Function<3, 1>,
+    lengths: [usize; 3],
+}
+
+/// The point at which a [`Map`] was last applied, and what it gave.
+#[derive(Clone)]
+pub(crate) struct MapState {
+    pub inputs: Vec<f64>,
+    pub outputs: Vec<f64>,
+    /// The results of slow operations, which the derivative reuses.
+    saved: Vec<f64>,
+}
+
+impl Map {
+    /// Only the first `differentiated` outputs take part in [`Map::pull_back`].
+    pub fn compile(
+        graph: &mut Graph,
+        inputs: &[Node],
+        outputs: &[Node],
+        differentiated: usize,
+        seeds: Seeds,
+    ) -> Result<Self> {
+        let is_slow = |node: &Node| match graph.op(*node) {
+            Op::Unary(op, _) => !matches!(op, Unary::Negate | Unary::Abs),
+            Op::Binary(op, ..) => matches!(op, Binary::Divide | Binary::Power),
+            _ => false,
+        };
+        let saved: Vec<Node> =
+            graph.reachable(&outputs[..differentiated]).into_iter().filter(is_slow).collect();
+        let weights = graph.fresh_many(differentiated);
+        let weighted: Vec<(Node, Node)> =
+            outputs.iter().copied().zip(weights.iter().copied()).collect();
+        let gradient = pull_back(graph, &weighted, inputs, seeds);
+        Ok(Self {
+            forward: Function::compile(graph, [inputs], [outputs, &saved])?,
+            backward: Function::compile(graph, [inputs, &saved, &weights], [&gradient])?,
+            lengths: [inputs.len(), outputs.len(), saved.len()],
+        })
+    }
+
+    pub fn state(&self) -> MapState {
+        let [inputs, outputs, saved] = self.lengths.map(|length| vec![0.0; length]);
+        MapState { inputs, outputs, saved }
+    }
+
+    pub fn apply(&self, point: &[f64], state: &mut MapState) {
+        state.inputs.copy_from_slice(point);
+        self.forward.call([point], [&mut state.outputs, &mut state.saved]);
+    }
+
+    /// The gradient of the outputs' weighted sum, at the point last applied.
+    pub fn pull_back(&self, state: &MapState, weights: &[f64], gradient: &mut [f64]) {
+        self.backward.call([&state.inputs, &state.saved, weights], [gradient]);
+    }
+}
+
+/// The entries of a Jacobian that are not identically zero.
+pub(crate) struct SparseJacobian<const I: usize> {
+    /// The row and column of each entry, row by row.
+    pub positions: Vec<(usize, usize)>,
+    entries: Function<I, 1>,
+}
+
+impl<const I: usize> SparseJacobian<I> {
+    /// The derivatives of `rows` with respect to `columns`, which are symbols among `inputs`.
+    pub fn compile(
+        graph: &mut Graph,
+        inputs: [&[Node]; I],
+        rows: &[Node],
+        columns: &[Node],
+    ) -> Result<Self> {
+        let (positions, nodes): (Vec<_>, Vec<_>) = sparse_jacobian(graph, rows, columns)
+            .into_iter()
+            .map(|(row, column, node)| ((row, column), node))
+            .unzip();
+        Ok(Self { positions, entries: Function::compile(graph, inputs, [&nodes])? })
+    }
+
+    /// Sets `values` to the entries, in the order of `positions`.
+    pub fn evaluate(&self, inputs: [&[f64]; I], values: &mut Vec<f64>) {
+        values.resize(self.positions.len(), 0.0);
+        self.entries.call(inputs, [values]);
+    }
+}

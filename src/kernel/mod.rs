@@ -1,0 +1,20 @@
+//! Expressions to fast code, with symbolic derivatives.
+
+mod derivative;
+mod emit;
+#[allow(unsafe_code)]
+mod function;
+mod lanes;
+mod map;
+#[cfg(test)]
+mod tests;
+
+pub(crate) use derivative::{Seeds, pull_back};
+pub(crate) use function::Function;
+pub(crate) use lanes::{LANES, Lanes};
+pub(crate) use map::{Map, MapState, SparseJacobian};
+
+/// Whether `CALIBRANT_PORTABLE` asks for the instructions that every processor of this family has.
+fn portable() -> bool {
+    std::env::var_os("CALIBRANT_PORTABLE").is_some_and(|value| value != "0" && !value.is_empty())
+}

@@ -1,0 +1,5 @@
+//! The `calibrant` command.
+
+fn main() -> std::process::ExitCode {
+    calibrant::cli::main()
+}

@@ -1,0 +1,91 @@
+//! Calls a density, and keeps count of what goes wrong.
+
+use serde::{Deserialize, Serialize};
+
+use crate::{Density, Rejection};
+
+/// What a chain's evaluations of the density came to.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Tally {
+    /// All evaluations.
+    pub evaluations: u64,
+    /// Those outside the support: past a constraint that is enforced by rejection.
+    pub outside: u64,
+    /// Those that could not be computed, and were rejected.
+    pub failures: u64,
+    /// Those that needed the method for stiff systems.
+    pub stiff: u64,
+    /// The first failure.
+    pub example: Option<FailedPoint>,
+}
+
+/// A point at which the density could not be computed.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct FailedPoint {
+    /// One for each of the target's names.
+    pub values: Vec<f64>,
+    /// Why.
+    pub cause: String,
+}
+
+impl Tally {
+    /// Adds another's counts, and takes its example if this has none.
+    pub fn absorb(&mut self, other: &Tally) {
+        self.evaluations += other.evaluations;
+        self.outside += other.outside;
+        self.failures += other.failures;
+        self.stiff += other.stiff;
+        self.example = self.example.take().or_else(|| other.example.clone());
+    }
+}
+
+/// Why a point cannot be moved to.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Refusal {
+    Wall,
+    Undefined,
+}
+
+pub(super) struct Evaluator<'a> {
+    pub density: &'a mut dyn Density,
+    pub tally: &'a mut Tally,
+}
+
+impl Evaluator<'_> {
+    /// A finite log density, with a finite gradient if one is asked for.
+    pub fn at(
+        &mut self,
+        position: &[f64],
+        mut gradient: Option<&mut [f64]>,
+    ) -> Result<f64, Refusal> {
+        self.tally.evaluations += 1;
+        let cause = match self.density.log_density(position, gradient.as_deref_mut()) {
+            Ok(log) if !log.is_finite() => return Err(Refusal::Undefined),
+            Ok(log)
+                if gradient
+                    .is_none_or(|gradient| gradient.iter().all(|slope| slope.is_finite())) =>
+            {
+                self.tally.stiff += u64::from(self.density.was_stiff());
+                return Ok(log);
+            }
+            Ok(_) => "the gradient is not finite".to_owned(),
+            Err(Rejection::Failed(cause)) => cause,
+            Err(Rejection::Outside) => {
+                self.tally.outside += 1;
+                return Err(Refusal::Wall);
+            }
+        };
+        self.tally.failures += 1;
+        if self.tally.example.is_none() {
+            // JSON has no infinity, and the example is saved with the chain.
+            let values = self.density.values(position);
+            self.tally.example = values
+                .iter()
+                .all(|value| value.is_finite())
+                .then_some(FailedPoint { values, cause });
+        }
+        Err(Refusal::Undefined)
+    }
+}

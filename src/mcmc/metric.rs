@@ -1,0 +1,128 @@
+//! The linear change of coordinates under which the target looks like a standard normal.
+
+use nalgebra::{DMatrix, DVector};
+use serde::{Deserialize, Serialize};
+
+use super::add_scaled;
+use crate::kernel::Lanes;
+
+/// The weight, in draws, of the present metric in the next one.
+const INERTIA: f64 = 3.0;
+
+/// A square root `L` of the target's covariance: a position moves by `L` times a whitened step.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(super) struct Metric {
+    dimension: usize,
+    /// `L` by columns.
+    root: Vec<f64>,
+}
+
+/// A metric laid out for the two products that each leapfrog step takes.
+pub(super) struct Whitening {
+    dimension: usize,
+    columns: Vec<f64>,
+    rows: Vec<f64>,
+    lanes: Lanes,
+}
+
+impl Whitening {
+    /// `position += factor * L * step`
+    pub fn advance(&self, position: &mut [f64], factor: f64, step: &[f64]) {
+        self.accumulate(position, &self.columns, factor, step);
+    }
+
+    /// `whitened = Lᵀ * gradient`
+    pub fn whiten(&self, gradient: &[f64], whitened: &mut [f64]) {
+        whitened.fill(0.0);
+        self.accumulate(whitened, &self.rows, 1.0, gradient);
+    }
+
+    fn accumulate(&self, sum: &mut [f64], vectors: &[f64], factor: f64, weights: &[f64]) {
+        self.lanes.run(
+            #[inline(always)]
+            || {
+                for (vector, weight) in vectors.chunks_exact(self.dimension).zip(weights) {
+                    add_scaled(sum, factor * weight, vector);
+                }
+            },
+        );
+    }
+}
+
+impl Metric {
+    pub fn new(root: &DMatrix<f64>) -> Self {
+        Self { dimension: root.nrows(), root: root.as_slice().to_vec() }
+    }
+
+    pub fn has_dimension(&self, dimension: usize) -> bool {
+        self.dimension == dimension && self.root.len() == dimension * dimension
+    }
+
+    pub fn matrix(&self) -> DMatrix<f64> {
+        DMatrix::from_column_slice(self.dimension, self.dimension, &self.root)
+    }
+
+    pub fn whitening(&self) -> Whitening {
+        let rows = self.matrix().transpose().as_slice().to_vec();
+        Whitening {
+            dimension: self.dimension,
+            columns: self.root.clone(),
+            rows,
+            lanes: Lanes::detect(),
+        }
+    }
+
+    /// A better metric, from positions and the gradients at them (none for Metropolis).
+    ///
+    /// With gradients it is the geometric mean of the positions' covariance and the inverse of the
+    /// gradients', which is exact for a normal target after few draws (Seyboldt, Carlson and
+    /// Carpenter's Fisher divergence). Directions that the draws do not span keep their scale.
+    pub fn improved(&self, positions: &[f64], gradients: &[f64]) -> Option<Self> {
+        let root = self.matrix();
+        let centred = |values: &[f64]| {
+            let mut matrix =
+                DMatrix::from_column_slice(self.dimension, values.len() / self.dimension, values);
+            let mean = matrix.column_mean();
+            matrix.column_iter_mut().for_each(|mut column| column -= &mean);
+            matrix
+        };
+        let spreads = |matrix: &DMatrix<f64>| matrix.column_variance().map(f64::sqrt);
+        let positions = root.clone().lu().solve(&centred(positions))?;
+        let gradients = (!gradients.is_empty()).then(|| root.tr_mul(&centred(gradients)));
+        let scales = match &gradients {
+            Some(gradients) => {
+                spreads(&positions).component_div(&spreads(gradients)).map(f64::sqrt)
+            }
+            None => spreads(&positions),
+        };
+        let inertia = if gradients.is_some() { INERTIA } else { INERTIA * self.dimension as f64 };
+        let covariance = |mut matrix: DMatrix<f64>, scales: &DVector<f64>| {
+            matrix.column_iter_mut().for_each(|mut column| column.component_mul_assign(scales));
+            let identity = DMatrix::identity(self.dimension, self.dimension);
+            (&matrix * matrix.transpose() + identity * inertia) / (matrix.ncols() as f64 + inertia)
+        };
+        let spread = covariance(positions, &scales.map(f64::recip));
+        let correction = match gradients {
+            None => spread.cholesky()?.unpack(),
+            Some(gradients) => {
+                let curvature = covariance(gradients, &scales).cholesky()?.unpack();
+                let middle =
+                    eigen_map(curvature.tr_mul(&spread) * &curvature, |value| value.powf(0.25))?;
+                curvature.tr_solve_lower_triangular(&middle)?
+            }
+        };
+        let improved = root * DMatrix::from_diagonal(&scales) * correction;
+        (scales.iter().all(|scale| scale.is_normal())
+            && improved.iter().all(|entry| entry.is_finite()))
+        .then(|| Self::new(&improved))
+    }
+}
+
+/// The symmetric matrix with `map` applied to its eigenvalues.
+pub(super) fn eigen_map(matrix: DMatrix<f64>, map: impl Fn(f64) -> f64) -> Option<DMatrix<f64>> {
+    matrix.iter().all(|entry| entry.is_finite()).then_some(())?;
+    let limit = 1_000 + 100 * matrix.nrows();
+    let mut eigen = matrix.try_symmetric_eigen(f64::EPSILON, limit)?;
+    eigen.eigenvalues.apply(|value| *value = map(*value));
+    Some(eigen.recompose())
+}

@@ -1,0 +1,77 @@
+//! What to sample, and how much.
+
+use serde::{Deserialize, Serialize};
+
+use crate::{Error, Result};
+
+const MOST_CHAINS: usize = 256;
+const MOST_ITERATIONS: usize = 10_000_000;
+/// Draws times chains times columns: 2 GB of doubles.
+const MOST_VALUES: usize = 250_000_000;
+
+/// The algorithm that moves a chain.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Sampler {
+    /// The No-U-Turn sampler, which follows gradients
+    #[default]
+    Nuts,
+    /// Adaptive random-walk Metropolis, which needs none
+    Metropolis,
+}
+
+/// The size and seed of a sample.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Settings {
+    /// The number of chains.
+    pub chains: usize,
+    /// Iterations a chain spends on tuning, which are not kept.
+    pub warmup: usize,
+    /// Draws kept from each chain.
+    pub draws: usize,
+    /// The same seed gives the same draws, on any number of threads.
+    pub seed: u64,
+    /// The algorithm.
+    pub sampler: Sampler,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self { chains: 4, warmup: 400, draws: 1000, seed: 1, sampler: Sampler::Nuts }
+    }
+}
+
+impl Settings {
+    /// Refuses a sample that is empty, or past the limits for this many unknowns.
+    pub(crate) fn check(&self, unknowns: usize) -> Result<()> {
+        let limits = [
+            ("chains", self.chains, 1, MOST_CHAINS),
+            ("warmup", self.warmup, 0, MOST_ITERATIONS),
+            ("draws", self.draws, 1, MOST_ITERATIONS),
+        ];
+        for (name, value, least, most) in limits {
+            if !(least..=most).contains(&value) {
+                return Err(Error::bad_input(format!(
+                    "--{name} must be from {least} to the limit of {most}, not {value}"
+                )));
+            }
+        }
+        if self.draws > self.most_draws(unknowns) {
+            return Err(Error::bad_input(format!(
+                "--draws {} is over the limit of {} for {} chains of {unknowns} unknowns",
+                self.draws,
+                self.most_draws(unknowns),
+                self.chains
+            )));
+        }
+        Ok(())
+    }
+
+    /// The most draws a chain that a sample of this many unknowns may hold.
+    pub(crate) fn most_draws(&self, unknowns: usize) -> usize {
+        (MOST_VALUES / self.chains.max(1) / (unknowns + super::Draw::STATISTICS.len()))
+            .min(MOST_ITERATIONS)
+    }
+}

@@ -1,0 +1,332 @@
+//! Sorts the statements of several files by what they declare, and refuses clashes.
+
+use std::collections::HashMap;
+
+use super::Place;
+use crate::clock::{Clock, TimeUnit};
+use crate::lang::{Call, ChangeSyntax, Declared, Expr, FlowSyntax, Name, Statement, StatementKind};
+use crate::{Error, Result, Source, Span};
+
+const MOST_COMPARTMENTS: usize = 2_000;
+const MOST_PARAMETERS: usize = 10_000;
+const RESERVED: [&str; 6] = ["t", "inf", "and", "or", "not", "per"];
+
+/// A piece of syntax with the file that it is in.
+#[derive(Clone, Copy)]
+pub(super) struct In<'a, T> {
+    pub source: &'a Source,
+    pub item: T,
+}
+
+impl<'a, T> In<'a, T> {
+    pub fn with<U>(&self, item: U) -> In<'a, U> {
+        In { source: self.source, item }
+    }
+
+    pub fn place(&self, span: Span) -> Place {
+        Place { source: self.source.clone(), span }
+    }
+
+    pub fn error(&self, message: impl Into<String>, span: Span) -> Error {
+        Error::bad_input(message).at(self.source, span)
+    }
+}
+
+/// What a name stands for: an index into the list of its kind.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Meaning {
+    Parameter(usize),
+    Compartment(usize),
+    Let(usize),
+    Flow(usize),
+    Input(usize),
+    Output(usize),
+}
+
+/// What gives a parameter its value.
+#[derive(Clone, Copy)]
+pub(super) enum Setting<'a> {
+    Missing,
+    Expression(In<'a, &'a Expr>),
+    Number(f64),
+    Unknown,
+}
+
+pub(super) struct PriorSyntax<'a> {
+    pub parameter: usize,
+    pub distribution: &'a Call,
+    pub range: Option<&'a (Expr, Expr)>,
+    pub span: Span,
+}
+
+#[derive(Default)]
+pub(super) struct Declarations<'a> {
+    pub clock: Option<Clock>,
+    pub discrete: bool,
+    pub meanings: HashMap<&'a str, Meaning>,
+    pub parameters: Vec<(In<'a, &'a Declared>, Setting<'a>)>,
+    pub compartments: Vec<In<'a, (&'a Declared, &'a Expr)>>,
+    pub lets: Vec<In<'a, (&'a Declared, &'a Expr)>>,
+    pub flows: Vec<In<'a, &'a FlowSyntax>>,
+    /// The compartments that each flow leaves and enters.
+    pub flow_ends: Vec<[Option<usize>; 2]>,
+    /// By compartment: its `rate`, or its `next` (marked true).
+    pub direct: HashMap<usize, In<'a, (&'a Expr, bool)>>,
+    pub cases: Vec<usize>,
+    pub inputs: Vec<In<'a, (&'a Declared, bool, Option<&'a Expr>)>>,
+    pub input_overrides: HashMap<usize, f64>,
+    pub outputs: Vec<In<'a, (&'a Declared, &'a Expr, Option<&'a Expr>)>>,
+    pub measurements: Vec<In<'a, (&'a Name, bool, &'a Call)>>,
+    pub priors: Vec<In<'a, PriorSyntax<'a>>>,
+    pub requirements: Vec<In<'a, &'a Expr>>,
+    pub changes: Vec<In<'a, &'a ChangeSyntax>>,
+}
+
+impl<'a> Declarations<'a> {
+    pub fn collect(
+        files: &'a [(&'a Source, Vec<Statement>)],
+        set: &[(String, f64)],
+    ) -> Result<Self> {
+        let mut all = Self::default();
+        let statements = |(source, statements): &'a (&'a Source, Vec<Statement>)| {
+            statements.iter().map(|item| In { source, item })
+        };
+        for statement in files.iter().flat_map(statements) {
+            all.declare(statement)?;
+        }
+        for (index, output) in all.outputs.iter().enumerate() {
+            all.meanings.entry(&output.item.0.name.text).or_insert(Meaning::Output(index));
+        }
+        for file in files {
+            let mut settled = HashMap::new();
+            for statement in statements(file) {
+                all.attach(statement, &mut settled)?;
+            }
+        }
+        for (name, value) in set {
+            all.set(name, *value)?;
+        }
+        all.priors
+            .retain(|prior| matches!(all.parameters[prior.item.parameter].1, Setting::Unknown));
+        Ok(all)
+    }
+
+    pub fn clock(&self) -> Result<Clock> {
+        match (self.clock, self.compartments.first()) {
+            (Some(clock), _) => Ok(clock),
+            (None, None) => Ok(Clock { unit: TimeUnit::Year, start: 0.0, origin: None }),
+            (None, Some(first)) => Err(first
+                .error("the model does not say when it starts", first.item.0.name.span)
+                .with_help("add a line such as `time year from 2013` or `time day from 0`")),
+        }
+    }
+
+    fn introduce(&mut self, declared: In<'a, &'a Declared>, meaning: Meaning) -> Result<()> {
+        let Name { text, span } = &declared.item.name;
+        if RESERVED.contains(&text.as_str()) {
+            return Err(declared.error(
+                format!("`{text}` has a meaning of its own and cannot be declared"),
+                *span,
+            ));
+        }
+        let clashes = match meaning {
+            Meaning::Output(_) => {
+                self.outputs.iter().any(|output| output.item.0.name.text == *text)
+            }
+            _ => self.meanings.insert(text, meaning).is_some(),
+        };
+        if clashes {
+            return Err(declared.error(format!("`{text}` is declared twice"), *span));
+        }
+        let (limit, kind) = match meaning {
+            Meaning::Compartment(MOST_COMPARTMENTS) => (MOST_COMPARTMENTS, "compartments"),
+            Meaning::Parameter(MOST_PARAMETERS) => (MOST_PARAMETERS, "parameters"),
+            Meaning::Output(MOST_PARAMETERS) => (MOST_PARAMETERS, "outputs"),
+            _ => return Ok(()),
+        };
+        Err(declared.error(format!("the model has more than the limit of {limit} {kind}"), *span))
+    }
+
+    /// The first pass: statements that introduce something.
+    fn declare(&mut self, at: In<'a, &'a Statement>) -> Result<()> {
+        match &at.item.kind {
+            StatementKind::Time(clock) if self.clock.replace(*clock).is_some() => {
+                return Err(at.error("`time` is given twice", at.item.span));
+            }
+            StatementKind::Discrete => self.discrete = true,
+            StatementKind::Parameter(declared, value) => {
+                self.introduce(at.with(declared), Meaning::Parameter(self.parameters.len()))?;
+                let setting = value
+                    .as_ref()
+                    .map_or(Setting::Missing, |value| Setting::Expression(at.with(value)));
+                self.parameters.push((at.with(declared), setting));
+            }
+            StatementKind::Compartment(declared, initial) => {
+                self.introduce(at.with(declared), Meaning::Compartment(self.compartments.len()))?;
+                self.compartments.push(at.with((declared, initial)));
+            }
+            StatementKind::Let(declared, value) => {
+                self.introduce(at.with(declared), Meaning::Let(self.lets.len()))?;
+                self.lets.push(at.with((declared, value)));
+            }
+            StatementKind::Flow(flow) => {
+                if let Some(declared) = &flow.declared {
+                    self.introduce(at.with(declared), Meaning::Flow(self.flows.len()))?;
+                }
+                self.flows.push(at.with(flow));
+            }
+            StatementKind::Input { declared, linear, default } => {
+                self.introduce(at.with(declared), Meaning::Input(self.inputs.len()))?;
+                self.inputs.push(at.with((declared, *linear, default.as_ref())));
+            }
+            StatementKind::Output { declared, value, per } => {
+                self.introduce(at.with(declared), Meaning::Output(self.outputs.len()))?;
+                self.outputs.push(at.with((declared, value, per.as_ref())));
+            }
+            StatementKind::Measure { output, fitted, distribution } => {
+                self.measurements.push(at.with((output, *fitted, distribution)));
+            }
+            StatementKind::Require(condition) => self.requirements.push(at.with(condition)),
+            _ => {}
+        }
+        Ok(())
+    }
+
+    /// The second pass: statements about something that another one introduces.
+    fn attach(
+        &mut self,
+        at: In<'a, &'a Statement>,
+        settled: &mut HashMap<usize, Span>,
+    ) -> Result<()> {
+        match &at.item.kind {
+            StatementKind::Flow(flow) => {
+                let end = |name: &'a Option<Name>| {
+                    name.as_ref().map(|name| self.compartment(at.with(name))).transpose()
+                };
+                self.flow_ends.push([end(&flow.from)?, end(&flow.to)?]);
+            }
+            StatementKind::Rate(name, value) | StatementKind::Next(name, value) => {
+                let is_next = matches!(at.item.kind, StatementKind::Next(..));
+                if is_next && !self.discrete {
+                    let help = "add the line `discrete`, or give a `rate`";
+                    return Err(at
+                        .error("`next` is for models in discrete time", at.item.span)
+                        .with_help(help));
+                }
+                if self
+                    .direct
+                    .insert(self.compartment(at.with(name))?, at.with((value, is_next)))
+                    .is_some()
+                {
+                    return Err(at.error(
+                        format!("the change in `{}` is given twice", name.text),
+                        name.span,
+                    ));
+                }
+            }
+            StatementKind::Cases(names) => {
+                for name in names {
+                    self.cases.push(self.compartment(at.with(name))?);
+                }
+            }
+            StatementKind::Fix(name, value) => {
+                self.settle(at.with(name), Setting::Expression(at.with(value)), settled)?;
+            }
+            StatementKind::Prior { parameter, distribution, range } => {
+                let parameter = self.settle(at.with(parameter), Setting::Unknown, settled)?;
+                let span = distribution.span.through(at.item.span);
+                self.priors.push(at.with(PriorSyntax {
+                    parameter,
+                    distribution,
+                    range: range.as_ref(),
+                    span,
+                }));
+            }
+            StatementKind::Change(change) => {
+                let Name { text, span } = &change.target;
+                let changeable = |meaning: &Meaning| {
+                    !matches!(meaning, Meaning::Compartment(_) | Meaning::Output(_))
+                };
+                if !self.meanings.get(text.as_str()).is_some_and(changeable) {
+                    let message = format!(
+                        "`{text}` is not a parameter, `let`, input or named flow of the model"
+                    );
+                    return Err(at
+                        .error(message, *span)
+                        .with_near_miss(text, self.names(changeable)));
+                }
+                self.changes.push(at.with(change));
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
+    /// Gives a parameter its prior or value. A later file overrides an earlier one.
+    fn settle(
+        &mut self,
+        name: In<'a, &'a Name>,
+        setting: Setting<'a>,
+        settled: &mut HashMap<usize, Span>,
+    ) -> Result<usize> {
+        let Name { text, span } = name.item;
+        let index = match self.meanings.get(text.as_str()) {
+            Some(&Meaning::Parameter(index)) => index,
+            Some(_) => {
+                return Err(name.error(
+                    format!("`{text}` is not a parameter, so it takes no prior or value"),
+                    *span,
+                ));
+            }
+            None => {
+                return Err(name
+                    .error(format!("the model has no parameter `{text}`"), *span)
+                    .with_help(format!("declare it in the model: `parameter {text}`"))
+                    .with_near_miss(
+                        text,
+                        self.names(|meaning| matches!(meaning, Meaning::Parameter(_))),
+                    ));
+            }
+        };
+        if let Some(earlier) = settled.insert(index, *span) {
+            let line = name.source.line_and_column(earlier).0;
+            return Err(
+                name.error(format!("`{text}` already has a prior or value, on line {line}"), *span)
+            );
+        }
+        if matches!(self.parameters[index].1, Setting::Unknown) {
+            self.priors.retain(|prior| prior.item.parameter != index);
+        }
+        self.parameters[index].1 = setting;
+        Ok(index)
+    }
+
+    fn set(&mut self, name: &str, value: f64) -> Result<()> {
+        match self.meanings.get(name) {
+            Some(&Meaning::Parameter(index)) => self.parameters[index].1 = Setting::Number(value),
+            Some(&Meaning::Input(index)) => drop(self.input_overrides.insert(index, value)),
+            _ => {
+                let settable = self
+                    .names(|meaning| matches!(meaning, Meaning::Parameter(_) | Meaning::Input(_)));
+                let message = format!("--set {name}: the model has no parameter or input `{name}`");
+                return Err(Error::bad_input(message).with_near_miss(name, settable));
+            }
+        }
+        Ok(())
+    }
+
+    pub fn compartment(&self, name: In<'a, &Name>) -> Result<usize> {
+        let Name { text, span } = name.item;
+        match self.meanings.get(text.as_str()) {
+            Some(&Meaning::Compartment(index)) => Ok(index),
+            _ => Err(name.error(format!("`{text}` is not a compartment"), *span).with_near_miss(
+                text,
+                self.names(|meaning| matches!(meaning, Meaning::Compartment(_))),
+            )),
+        }
+    }
+
+    pub fn names(&self, wanted: impl Fn(&Meaning) -> bool) -> Vec<&'a str> {
+        self.meanings.iter().filter(|(_, meaning)| wanted(meaning)).map(|(&name, _)| name).collect()
+    }
+}

@@ -1,0 +1,89 @@
+//! The names and arguments of distributions, and the matching of a call to them.
+
+use super::{Family, PriorFamily};
+use crate::lang::{Call, Expr};
+use crate::{Error, Result, Source};
+
+type Signature<F> = (F, &'static str, &'static [&'static str]);
+
+pub(super) const MEASUREMENTS: [Signature<Family>; 6] = [
+    (Family::Normal, "normal", &["sd"]),
+    (Family::LogNormal, "lognormal", &["sd"]),
+    (Family::StudentT, "student_t", &["df", "scale"]),
+    (Family::Poisson, "poisson", &[]),
+    (Family::NegativeBinomial, "negative_binomial", &["dispersion"]),
+    (Family::Binomial, "binomial", &[]),
+];
+
+pub(super) const PRIORS: [Signature<PriorFamily>; 9] = [
+    (PriorFamily::Uniform, "uniform", &["low", "high"]),
+    (PriorFamily::LogUniform, "loguniform", &["low", "high"]),
+    (PriorFamily::Normal, "normal", &["mean", "sd"]),
+    (PriorFamily::LogNormal, "lognormal", &["median", "sd"]),
+    (PriorFamily::Gamma, "gamma", &["shape", "rate"]),
+    (PriorFamily::Beta, "beta", &["a", "b"]),
+    (PriorFamily::Exponential, "exponential", &["rate"]),
+    (PriorFamily::Cauchy, "cauchy", &["location", "scale"]),
+    (PriorFamily::StudentT, "student_t", &["df", "location", "scale"]),
+];
+
+impl Family {
+    pub fn name(self) -> &'static str {
+        MEASUREMENTS[self as usize].1
+    }
+
+    pub fn arguments(self) -> &'static [&'static str] {
+        MEASUREMENTS[self as usize].2
+    }
+
+    /// Whether observations are whole numbers.
+    pub fn counts(self) -> bool {
+        matches!(self, Family::Poisson | Family::NegativeBinomial | Family::Binomial)
+    }
+}
+
+impl PriorFamily {
+    pub fn arguments(self) -> &'static [&'static str] {
+        PRIORS[self as usize].2
+    }
+}
+
+/// The family that `call` names, and its arguments in the signature's order.
+pub(super) fn match_call<'a, F: Copy>(
+    source: &Source,
+    call: &'a Call,
+    signatures: &[Signature<F>],
+    role: &str,
+) -> Result<(F, Vec<&'a Expr>)> {
+    let function = &call.function;
+    let known: Vec<&str> = signatures.iter().map(|signature| signature.1).collect();
+    let Some(&(family, name, wanted)) = signatures.iter().find(|entry| entry.1 == function.text)
+    else {
+        return Err(Error::bad_input(format!("`{}` is not a {role} distribution", function.text))
+            .at(source, function.span)
+            .with_help(format!("choose from {}", known.join(", ")))
+            .with_near_miss(&function.text, known));
+    };
+    let form: Vec<String> = wanted.iter().map(|argument| format!("{argument} = …")).collect();
+    let fail = |message: String, span| {
+        Error::bad_input(message)
+            .at(source, span)
+            .with_help(format!("write `{name}({})`", form.join(", ")))
+    };
+    let mut found: Vec<Option<&Expr>> = vec![None; wanted.len()];
+    for (given, value) in &call.arguments {
+        let Some(given) = given else {
+            return Err(fail(format!("`{name}` takes named arguments only"), value.span));
+        };
+        let Some(index) = wanted.iter().position(|&argument| argument == given.text) else {
+            return Err(fail(format!("`{name}` has no argument `{}`", given.text), given.span));
+        };
+        if found[index].replace(value).is_some() {
+            return Err(fail(format!("`{}` is given twice", given.text), given.span));
+        }
+    }
+    let arguments = found.into_iter().zip(wanted).map(|(value, argument)| {
+        value.ok_or_else(|| fail(format!("`{name}` needs its `{argument}`"), call.span))
+    });
+    Ok((family, arguments.collect::<Result<_>>()?))
+}

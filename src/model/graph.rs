@@ -1,0 +1,226 @@
+//! Expressions as a graph in which equal subexpressions are one node.
+//!
+//! A node's operands always precede it, so every pass is a loop and none recurses.
+
+use std::collections::{HashMap, HashSet};
+
+/// An expression in a [`Graph`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub(crate) struct Node(u32);
+
+/// A value that comes from outside the graph.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Symbol {
+    Time,
+    /// The length of the period that an output is read over.
+    Period,
+    Parameter(usize),
+    State(usize),
+    Input(usize),
+    /// A placeholder made by [`Graph::fresh`].
+    Fresh(u32),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Unary {
+    Negate,
+    Exp,
+    Log,
+    Sqrt,
+    Abs,
+    Sin,
+    Cos,
+    Tanh,
+    /// The integral over an output's period. Only the solver can evaluate it.
+    Integral,
+}
+
+/// Comparisons give 1 or 0.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Binary {
+    Add,
+    Subtract,
+    Multiply,
+    Divide,
+    Power,
+    Min,
+    Max,
+    Less,
+    LessOrEqual,
+    Equal,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Op {
+    /// The bits of an `f64`.
+    Constant(u64),
+    Symbol(Symbol),
+    Unary(Unary, Node),
+    Binary(Binary, Node, Node),
+    /// The second operand where the first is not zero, otherwise the third.
+    Select(Node, Node, Node),
+}
+
+impl Op {
+    pub fn operands(self) -> impl Iterator<Item = Node> {
+        let operands = match self {
+            Op::Constant(_) | Op::Symbol(_) => [None; 3],
+            Op::Unary(_, a) => [Some(a), None, None],
+            Op::Binary(_, a, b) => [Some(a), Some(b), None],
+            Op::Select(a, b, c) => [Some(a), Some(b), Some(c)],
+        };
+        operands.into_iter().flatten()
+    }
+}
+
+/// The kinds of value that an expression depends on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Uses(u8);
+
+impl Uses {
+    pub const PARAMETER: Uses = Uses(1);
+    pub const TIME: Uses = Uses(2);
+    pub const STATE: Uses = Uses(4);
+    pub const INPUT: Uses = Uses(8);
+    /// An integral over the period, or its length.
+    pub const PERIOD: Uses = Uses(16);
+    pub const FRESH: Uses = Uses(32);
+
+    pub const fn and(self, other: Uses) -> Uses {
+        Uses(self.0 | other.0)
+    }
+
+    pub fn any(self, kinds: Uses) -> bool {
+        self.0 & kinds.0 != 0
+    }
+
+    pub fn only(self, kinds: Uses) -> bool {
+        self.0 & !kinds.0 == 0
+    }
+}
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Graph {
+    nodes: Vec<(Op, Uses)>,
+    known: HashMap<Op, Node>,
+    fresh_count: u32,
+}
+
+impl Graph {
+    pub fn op(&self, node: Node) -> Op {
+        self.nodes[node.0 as usize].0
+    }
+
+    pub fn uses(&self, node: Node) -> Uses {
+        self.nodes[node.0 as usize].1
+    }
+
+    /// The node's value, if it is a constant.
+    pub fn number(&self, node: Node) -> Option<f64> {
+        match self.op(node) {
+            Op::Constant(bits) => Some(f64::from_bits(bits)),
+            _ => None,
+        }
+    }
+
+    pub(super) fn intern(&mut self, op: Op) -> Node {
+        if let Some(&node) = self.known.get(&op) {
+            return node;
+        }
+        let own = match op {
+            Op::Symbol(Symbol::Parameter(_)) => Uses::PARAMETER,
+            Op::Symbol(Symbol::Time) => Uses::TIME,
+            Op::Symbol(Symbol::State(_)) => Uses::STATE,
+            Op::Symbol(Symbol::Input(_)) => Uses::INPUT,
+            Op::Symbol(Symbol::Period) | Op::Unary(Unary::Integral, _) => Uses::PERIOD,
+            Op::Symbol(Symbol::Fresh(_)) => Uses::FRESH,
+            _ => Uses(0),
+        };
+        let uses = op.operands().fold(own, |uses, operand| uses.and(self.uses(operand)));
+        let node = Node(self.nodes.len() as u32);
+        self.nodes.push((op, uses));
+        self.known.insert(op, node);
+        node
+    }
+
+    pub fn constant(&mut self, value: f64) -> Node {
+        self.intern(Op::Constant(value.to_bits()))
+    }
+
+    pub fn symbol(&mut self, symbol: Symbol) -> Node {
+        self.intern(Op::Symbol(symbol))
+    }
+
+    /// A symbol that is in no expression yet.
+    pub fn fresh(&mut self) -> Node {
+        self.fresh_count += 1;
+        self.symbol(Symbol::Fresh(self.fresh_count))
+    }
+
+    pub fn fresh_many(&mut self, count: usize) -> Vec<Node> {
+        (0..count).map(|_| self.fresh()).collect()
+    }
+
+    /// All that `roots` need, operands first, not looking beneath nodes that `is_leaf`.
+    pub fn reachable_until(&self, roots: &[Node], is_leaf: impl Fn(Node) -> bool) -> Vec<Node> {
+        let mut seen: HashSet<Node> = HashSet::new();
+        let mut pending = roots.to_vec();
+        while let Some(node) = pending.pop() {
+            if seen.insert(node) && !is_leaf(node) {
+                pending.extend(self.op(node).operands());
+            }
+        }
+        let mut nodes: Vec<Node> = seen.into_iter().collect();
+        nodes.sort_unstable();
+        nodes
+    }
+
+    /// All that `roots` need, operands first.
+    pub fn reachable(&self, roots: &[Node]) -> Vec<Node> {
+        self.reachable_until(roots, |_| false)
+    }
+
+    /// The symbols that `roots` depend on.
+    pub fn symbols(&self, roots: &[Node]) -> Vec<Symbol> {
+        let symbol =
+            |node| if let Op::Symbol(symbol) = self.op(node) { Some(symbol) } else { None };
+        self.reachable(roots).into_iter().filter_map(symbol).collect()
+    }
+
+    /// `roots` with each key of `replacements` swapped for its value, and simplified again.
+    pub fn substitute(&mut self, roots: &[Node], replacements: &HashMap<Node, Node>) -> Vec<Node> {
+        let mut new: HashMap<Node, Node> = HashMap::new();
+        for node in self.reachable_until(roots, |node| replacements.contains_key(&node)) {
+            let replaced = replacements.get(&node).copied();
+            let replaced = replaced.unwrap_or_else(|| self.rebuild(node, |operand| new[&operand]));
+            new.insert(node, replaced);
+        }
+        roots.iter().map(|root| new[root]).collect()
+    }
+
+    /// `node`'s operation on other operands.
+    pub fn rebuild(&mut self, node: Node, operand: impl Fn(Node) -> Node) -> Node {
+        match self.op(node) {
+            Op::Constant(_) | Op::Symbol(_) => node,
+            Op::Unary(op, a) => self.unary(op, operand(a)),
+            Op::Binary(op, a, b) => self.binary(op, operand(a), operand(b)),
+            Op::Select(a, b, c) => self.select(operand(a), operand(b), operand(c)),
+        }
+    }
+
+    /// Evaluates `roots` without compiling them: for a few evaluations, never for a hot loop.
+    pub fn evaluate(&self, roots: &[Node], symbol: impl Fn(Symbol) -> f64) -> Vec<f64> {
+        let mut values: HashMap<Node, f64> = HashMap::new();
+        for node in self.reachable(roots) {
+            let value = match self.op(node) {
+                Op::Constant(bits) => f64::from_bits(bits),
+                Op::Symbol(name) => symbol(name),
+                Op::Unary(op, a) => op.apply(values[&a]),
+                Op::Binary(op, a, b) => op.apply(values[&a], values[&b]),
+                Op::Select(a, b, c) => values[if values[&a] != 0.0 { &b } else { &c }],
+            };
+            values.insert(node, value);
+        }
+        roots.iter().map(|root| values[root]).collect()
+    }
+}

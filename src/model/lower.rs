@@ -1,0 +1,295 @@
+//! Syntax to graph nodes: names, operators and a scenario's changes.
+
+use std::collections::HashMap;
+
+use super::declarations::{Declarations, In, Meaning, Setting};
+use super::{Binary, Change, Graph, Node, Symbol, Uses};
+use crate::Result;
+use crate::clock::Clock;
+use crate::lang::{ChangeSyntax, Expr, ExprKind, Operator};
+
+/// Counts enclosing expressions and definitions together, to bound the recursion.
+const DEEPEST_DEFINITION: usize = 600;
+
+/// A `smooth` whose stages exist but whose arguments wait, since they may depend on it.
+pub(super) struct Smoothing<'a> {
+    pub arguments: In<'a, Vec<&'a Expr>>,
+    pub stages: usize,
+}
+
+pub(super) struct Lowering<'a> {
+    pub declarations: &'a Declarations<'a>,
+    pub clock: Clock,
+    pub graph: Graph,
+    pub names: HashMap<String, Node>,
+    pub parameter_values: HashMap<usize, Node>,
+    pub flow_rates: HashMap<usize, Node>,
+    pub smoothings: Vec<Smoothing<'a>>,
+    /// Each change, with its target's value before and after it.
+    pub changes: Vec<(Change, Node, Node)>,
+    /// Lowered expressions by address, so that a `smooth` in one gets its stages once.
+    lowered_roots: HashMap<*const Expr, Node>,
+    in_progress: Vec<&'a str>,
+    depth: usize,
+}
+
+impl<'a> Lowering<'a> {
+    pub fn new(declarations: &'a Declarations<'a>, clock: Clock, graph: Graph) -> Self {
+        Self {
+            declarations,
+            clock,
+            graph,
+            names: HashMap::new(),
+            parameter_values: HashMap::new(),
+            flow_rates: HashMap::new(),
+            smoothings: Vec::new(),
+            changes: Vec::new(),
+            lowered_roots: HashMap::new(),
+            in_progress: Vec::new(),
+            depth: 0,
+        }
+    }
+
+    /// Lowers the whole expression of a statement.
+    pub fn root(&mut self, at: In<'a, &'a Expr>) -> Result<Node> {
+        if let Some(&node) = self.lowered_roots.get(&std::ptr::from_ref(at.item)) {
+            return Ok(node);
+        }
+        let node = self.lower(at)?;
+        if self.graph.number(node).is_some_and(f64::is_nan) {
+            return Err(at
+                .error("this is not a number", at.item.span)
+                .with_help("look for 0/0, or the log or root of a negative number"));
+        }
+        self.lowered_roots.insert(at.item, node);
+        Ok(node)
+    }
+
+    /// Lowers an expression that has a value at each instant.
+    pub fn instant(&mut self, at: In<'a, &'a Expr>) -> Result<Node> {
+        let node = self.root(at)?;
+        if self.graph.uses(node).any(Uses::PERIOD) {
+            let message = "`during`, `total` and `average` span a period, so they can only stand in an output, and not inside one another";
+            return Err(at.error(message, at.item.span));
+        }
+        Ok(node)
+    }
+
+    /// Lowers an expression of parameters and numbers.
+    pub fn steady(&mut self, at: In<'a, &'a Expr>, what: &str) -> Result<Node> {
+        let node = self.root(at)?;
+        // A scenario makes parameters vary in time; the model was checked without it first.
+        if !self.graph.uses(node).only(Uses::PARAMETER) && self.declarations.changes.is_empty() {
+            let message = format!(
+                "{what} can use only parameters and numbers, not time, inputs or compartments"
+            );
+            return Err(at.error(message, at.item.span));
+        }
+        Ok(node)
+    }
+
+    pub fn lower(&mut self, at: In<'a, &'a Expr>) -> Result<Node> {
+        if self.depth >= DEEPEST_DEFINITION {
+            let message = format!("definitions nest deeper than the limit of {DEEPEST_DEFINITION}");
+            return Err(at
+                .error(message, at.item.span)
+                .with_help("write each `let` before those that use it"));
+        }
+        self.depth += 1;
+        let node = match &at.item.kind {
+            ExprKind::Number(value) => self.graph.constant(*value),
+            ExprKind::Date(date) => {
+                let time = self.clock.time_of(*date).ok_or_else(|| {
+                    at.error("the model's time has no calendar", at.item.span)
+                        .with_help("start it on a date, as in `time day from 2020-03-01`")
+                })?;
+                self.graph.constant(time)
+            }
+            ExprKind::Name(name) => self.name(at.with(name), at.item.span)?,
+            ExprKind::Negate(inner) => {
+                let inner = self.lower(at.with(inner))?;
+                self.graph.neg(inner)
+            }
+            ExprKind::Not(inner) => {
+                let inner = self.lower(at.with(inner))?;
+                self.graph.with_number(Binary::Equal, inner, 0.0)
+            }
+            ExprKind::Chain(first, rest) => self.chain(at.with(first), rest)?,
+            ExprKind::Call(call) => self.call(at.with(call))?,
+        };
+        self.depth -= 1;
+        Ok(node)
+    }
+
+    fn chain(&mut self, first: In<'a, &'a Expr>, rest: &'a [(Operator, Expr)]) -> Result<Node> {
+        let mut left = self.lower(first)?;
+        let mut all_hold = None;
+        for (operator, operand) in rest {
+            let right = self.lower(first.with(operand))?;
+            let result = operate(&mut self.graph, *operator, left, right);
+            if operator.compares() {
+                all_hold =
+                    Some(all_hold.map_or(result, |earlier| self.graph.when(earlier, result)));
+                left = right;
+            } else {
+                left = result;
+            }
+        }
+        Ok(all_hold.unwrap_or(left))
+    }
+
+    pub fn name(&mut self, at: In<'a, &'a str>, span: crate::Span) -> Result<Node> {
+        let name = at.item;
+        if let Some(&node) = self.names.get(name) {
+            return Ok(node);
+        }
+        let Some(&meaning) = self.declarations.meanings.get(name) else {
+            return match name {
+                "t" => Ok(self.graph.symbol(Symbol::Time)),
+                "inf" => Ok(self.graph.constant(f64::INFINITY)),
+                "pi" | "π" => Ok(self.graph.constant(std::f64::consts::PI)),
+                _ => {
+                    let known = self.declarations.meanings.keys().copied();
+                    let known = known.chain(self.names.keys().map(String::as_str));
+                    Err(at
+                        .error(format!("`{name}` is not defined"), span)
+                        .with_near_miss(name, known))
+                }
+            };
+        };
+        if let Some(first) = self.in_progress.iter().position(|&other| other == name) {
+            let circle = self.in_progress[first..].join(" → ");
+            return Err(at.error(
+                format!("`{name}` is defined in terms of itself: {circle} → {name}"),
+                span,
+            ));
+        }
+        self.in_progress.push(name);
+        let mut node = self.define(meaning)?;
+        for change in
+            self.declarations.changes.iter().filter(|change| change.item.target.text == name)
+        {
+            node = self.apply(*change, node)?;
+        }
+        self.in_progress.pop();
+        self.names.insert(name.to_owned(), node);
+        Ok(node)
+    }
+
+    fn define(&mut self, meaning: Meaning) -> Result<Node> {
+        let declarations = self.declarations;
+        Ok(match meaning {
+            Meaning::Parameter(index) => {
+                let value = match declarations.parameters[index].1 {
+                    Setting::Expression(value) => Some(self.steady(value, "a parameter's value")?),
+                    Setting::Number(value) => Some(self.graph.constant(value)),
+                    Setting::Missing | Setting::Unknown => None,
+                };
+                self.parameter_values.extend(value.map(|value| (index, value)));
+                self.graph.symbol(Symbol::Parameter(index))
+            }
+            Meaning::Compartment(index) => self.graph.symbol(Symbol::State(index)),
+            Meaning::Let(index) => {
+                self.root(declarations.lets[index].with(declarations.lets[index].item.1))?
+            }
+            Meaning::Flow(index) => {
+                self.instant(declarations.flows[index].with(&declarations.flows[index].item.rate))?
+            }
+            Meaning::Input(index) => match declarations.input_overrides.get(&index) {
+                Some(&value) => self.graph.constant(value),
+                None => self.graph.symbol(Symbol::Input(index)),
+            },
+            Meaning::Output(index) => self.output(index)?.2,
+        })
+    }
+
+    /// An output's share, its `per` and their product.
+    pub fn output(&mut self, index: usize) -> Result<(Node, Option<Node>, Node)> {
+        let output = self.declarations.outputs[index];
+        let share = self.root(output.with(output.item.1))?;
+        let per = output.item.2.map(|per| self.root(output.with(per))).transpose()?;
+        Ok((share, per, per.map_or(share, |per| self.graph.mul(share, per))))
+    }
+
+    pub fn flow_rate(&mut self, index: usize) -> Result<Node> {
+        if let Some(&rate) = self.flow_rates.get(&index) {
+            return Ok(rate);
+        }
+        let flow = self.declarations.flows[index];
+        let rate = match &flow.item.declared {
+            Some(declared) => self.name(flow.with(&declared.name.text), declared.name.span)?,
+            None => self.instant(flow.with(&flow.item.rate))?,
+        };
+        self.flow_rates.insert(index, rate);
+        Ok(rate)
+    }
+
+    /// `before`, with a scenario's change laid over it.
+    fn apply(&mut self, at: In<'a, &'a ChangeSyntax>, before: Node) -> Result<Node> {
+        let change = at.item;
+        self.names.insert(change.target.text.clone(), before);
+        let mut value = self.instant(at.with(&change.value))?;
+        let from = self.steady(at.with(&change.from), "a time")?;
+        let time = self.graph.symbol(Symbol::Time);
+        if let Some(over) = &change.over {
+            let length = self.steady(at.with(over), "a length of time")?;
+            if self.graph.number(length).is_some_and(|length| length <= 0.0) {
+                return Err(at.error("a change must be phased in over a time above 0", over.span));
+            }
+            let elapsed = self.graph.sub(time, from);
+            let fraction = self.graph.div(elapsed, length);
+            let fraction = self.graph.with_number(Binary::Min, fraction, 1.0);
+            let difference = self.graph.sub(value, before);
+            value = self.graph.add_product(before, fraction, difference);
+        }
+        let mut active = self.graph.binary(Binary::LessOrEqual, from, time);
+        if let Some(end) = &change.to {
+            let to = self.steady(at.with(end), "a time")?;
+            if self
+                .graph
+                .number(to)
+                .zip(self.graph.number(from))
+                .is_some_and(|(to, from)| to <= from)
+            {
+                return Err(at.error("a change must end after it starts", end.span));
+            }
+            let before_end = self.graph.binary(Binary::Less, time, to);
+            active = self.graph.when(active, before_end);
+        }
+        let after = self.graph.select(active, value, before);
+        let place = at.place(change.from.span.through(change.value.span));
+        self.changes.push((Change { from, place }, before, after));
+        Ok(after)
+    }
+}
+
+fn operate(graph: &mut Graph, operator: Operator, a: Node, b: Node) -> Node {
+    let truth = |graph: &mut Graph, node| {
+        let one = graph.constant(1.0);
+        graph.when(node, one)
+    };
+    match operator {
+        Operator::Add => graph.add(a, b),
+        Operator::Subtract => graph.sub(a, b),
+        Operator::Multiply => graph.mul(a, b),
+        Operator::Divide => graph.div(a, b),
+        Operator::Power => graph.binary(Binary::Power, a, b),
+        Operator::Less => graph.binary(Binary::Less, a, b),
+        Operator::LessOrEqual => graph.binary(Binary::LessOrEqual, a, b),
+        Operator::Greater => graph.binary(Binary::Less, b, a),
+        Operator::GreaterOrEqual => graph.binary(Binary::LessOrEqual, b, a),
+        Operator::Equal => graph.binary(Binary::Equal, a, b),
+        Operator::NotEqual => {
+            let equal = graph.binary(Binary::Equal, a, b);
+            graph.with_number(Binary::Equal, equal, 0.0)
+        }
+        Operator::And => {
+            let b = truth(graph, b);
+            graph.when(a, b)
+        }
+        Operator::Or => {
+            let (one, b) = (graph.constant(1.0), truth(graph, b));
+            graph.select(a, one, b)
+        }
+    }
+}

@@ -1,0 +1,17 @@
+//! The checked model: compartments, flows, outputs and measurements over one expression graph.
+
+mod arithmetic;
+mod assemble;
+mod declarations;
+mod distributions;
+mod functions;
+mod graph;
+mod lower;
+mod parts;
+mod queries;
+#[cfg(test)]
+mod tests;
+
+pub(crate) use assemble::Changes;
+pub(crate) use graph::{Binary, Graph, Node, Op, Symbol, Unary, Uses};
+pub(crate) use parts::*;

@@ -1,0 +1,186 @@
+//! What a checked model is made of.
+
+use std::collections::HashMap;
+
+use super::{Graph, Node};
+use crate::clock::Clock;
+use crate::{Error, Source, Span};
+
+/// A model with its priors, every name resolved.
+#[derive(Clone, Debug)]
+pub(crate) struct Model {
+    pub graph: Graph,
+    pub clock: Clock,
+    /// Whether time moves in whole steps. A compartment's `derivative` is then its change in one.
+    pub discrete: bool,
+    pub parameters: Vec<Parameter>,
+    /// The declared compartments, then the hidden ones.
+    pub compartments: Vec<Compartment>,
+    pub flows: Vec<Flow>,
+    pub inputs: Vec<Input>,
+    pub outputs: Vec<Output>,
+    pub measurements: Vec<Measurement>,
+    /// One for each unknown, in the order written.
+    pub priors: Vec<PriorStatement>,
+    pub constraints: Vec<Constraint>,
+    /// What the scenario changes, if there is one.
+    pub changes: Vec<Change>,
+    /// The number 1.
+    pub one: Node,
+    pub(super) names: HashMap<String, Node>,
+}
+
+/// Where something was written.
+#[derive(Clone, Debug)]
+pub(crate) struct Place {
+    pub source: Source,
+    pub span: Span,
+}
+
+impl Place {
+    pub fn error(&self, message: impl Into<String>) -> Error {
+        Error::bad_input(message).at(&self.source, self.span)
+    }
+
+    /// What is written there, on one line.
+    pub fn text(&self) -> String {
+        let code = self.source.excerpt(self.span).lines().flat_map(|line| line.split('#').next());
+        code.flat_map(str::split_whitespace).collect::<Vec<_>>().join(" ")
+    }
+
+    /// `file:line`
+    pub fn line(&self) -> String {
+        format!("{}:{}", self.source.name(), self.source.line_and_column(self.span).0)
+    }
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Parameter {
+    pub name: String,
+    pub label: Option<String>,
+    /// Its value where it is not varied, in terms of other parameters.
+    pub value: Option<Node>,
+    pub place: Place,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Compartment {
+    pub name: String,
+    pub label: Option<String>,
+    /// In terms of parameters, inputs and time.
+    pub initial: Node,
+    pub derivative: Node,
+    /// Whether `rate` or `next` gives the derivative, rather than flows.
+    pub direct: bool,
+    /// Whether it is a stage of a `smooth`, and so not reported.
+    pub hidden: bool,
+    /// Whether `cases` names it.
+    pub is_case: bool,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Flow {
+    pub name: Option<String>,
+    pub label: Option<String>,
+    pub from: Option<usize>,
+    pub to: Option<usize>,
+    pub rate: Node,
+    /// The rate as written.
+    pub place: Place,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Input {
+    pub name: String,
+    pub label: Option<String>,
+    /// Whether it runs straight from row to row, rather than being held.
+    pub linear: bool,
+    /// Its value where the table has no such series.
+    pub default: Option<Node>,
+    /// Whether `--set` gives it a value, which the table then does not override.
+    pub is_set: bool,
+    pub place: Place,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Output {
+    pub name: String,
+    pub label: Option<String>,
+    /// The expression before `per`.
+    pub share: Node,
+    pub per: Option<Node>,
+    /// `share` times `per`: what the data count.
+    pub value: Node,
+}
+
+/// The distribution of an observation about its output.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Family {
+    Normal,
+    LogNormal,
+    StudentT,
+    Poisson,
+    NegativeBinomial,
+    Binomial,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Measurement {
+    pub output: usize,
+    /// `observe` rather than `check`.
+    pub fitted: bool,
+    pub family: Family,
+    /// In the order of [`Family::arguments`].
+    pub arguments: Vec<Node>,
+    /// The distribution as written.
+    pub place: Place,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum PriorFamily {
+    Uniform,
+    LogUniform,
+    Normal,
+    LogNormal,
+    Gamma,
+    Beta,
+    Exponential,
+    Cauchy,
+    StudentT,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct PriorStatement {
+    pub parameter: usize,
+    pub family: PriorFamily,
+    /// In the order of [`PriorFamily::arguments`].
+    pub arguments: Vec<Node>,
+    pub range: Option<[Node; 2]>,
+    /// All that follows the `~`.
+    pub place: Place,
+}
+
+/// One inequality: `slack > 0`, or `slack >= 0` unless it is strict.
+#[derive(Clone, Debug)]
+pub(crate) struct Constraint {
+    pub slack: Node,
+    pub strict: bool,
+    pub place: Place,
+}
+
+/// One line of a scenario.
+#[derive(Clone, Debug)]
+pub(crate) struct Change {
+    pub from: Node,
+    pub place: Place,
+}
+
+/// A compartment or an output, as bands and tables report it.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Quantity<'a> {
+    pub name: &'a str,
+    pub label: Option<&'a str>,
+    pub node: Node,
+    /// Its index among the outputs, if it is one.
+    pub output: Option<usize>,
+}

@@ -1,0 +1,109 @@
+//! Questions that the layers above ask of a checked model.
+
+use std::collections::HashMap;
+
+use super::{Graph, Measurement, Model, Node, Op, Quantity, Symbol, Uses};
+use crate::Result;
+
+impl Model {
+    pub fn parameter(&self, name: &str) -> Option<usize> {
+        self.parameters.iter().position(|parameter| parameter.name == name)
+    }
+
+    /// The parameters that have priors, in the priors' order.
+    pub fn unknowns(&self) -> Vec<usize> {
+        self.priors.iter().map(|prior| prior.parameter).collect()
+    }
+
+    pub fn measurement_of(&self, output: usize) -> Option<&Measurement> {
+        self.measurements.iter().find(|measurement| measurement.output == output)
+    }
+
+    /// The visible compartments and then the outputs, no name twice.
+    pub fn quantities(&self) -> Vec<Quantity<'_>> {
+        let visible = self.compartments.iter().filter(|compartment| !compartment.hidden);
+        let mut quantities: Vec<Quantity> = visible
+            .map(|stock| Quantity {
+                name: &stock.name,
+                label: stock.label.as_deref(),
+                node: self.names[&stock.name],
+                output: None,
+            })
+            .collect();
+        let stocks = quantities.len();
+        for (index, output) in self.outputs.iter().enumerate() {
+            let label = output.label.as_deref();
+            let quantity =
+                Quantity { name: &output.name, label, node: output.value, output: Some(index) };
+            match quantities[..stocks].iter_mut().find(|stock| stock.name == output.name) {
+                Some(stock) => *stock = Quantity { label: label.or(stock.label), ..quantity },
+                None => quantities.push(quantity),
+            }
+        }
+        quantities
+    }
+
+    /// `roots` with every parameter that is not `varied` replaced by its value.
+    ///
+    /// `graph` is the model's own, or one grown from a clone of it.
+    pub fn fix_parameters(
+        &self,
+        graph: &mut Graph,
+        roots: &[Node],
+        varied: &[usize],
+    ) -> Result<Vec<Node>> {
+        let mut is_varied = vec![false; self.parameters.len()];
+        varied.iter().for_each(|&index| is_varied[index] = true);
+        let mut values = HashMap::new();
+        // A value is lowered before its parameter's symbol, so this order has values first.
+        let mut fixed: Vec<(Node, Node)> = (self.parameters.iter().enumerate())
+            .filter(|&(index, _)| !is_varied[index])
+            .filter_map(|(index, parameter)| {
+                Some((graph.symbol(Symbol::Parameter(index)), parameter.value?))
+            })
+            .collect();
+        fixed.sort_unstable();
+        for (symbol, value) in fixed {
+            let value = graph.substitute(&[value], &values)[0];
+            values.insert(symbol, value);
+        }
+        let nodes = graph.substitute(roots, &values);
+        let missing: Vec<usize> = (graph.symbols(&nodes).into_iter())
+            .filter_map(|symbol| match symbol {
+                Symbol::Parameter(index) if !is_varied[index] => Some(index),
+                _ => None,
+            })
+            .collect();
+        let Some(&first) = missing.first() else { return Ok(nodes) };
+        let names: Vec<String> = missing
+            .iter()
+            .take(20)
+            .map(|&index| format!("`{}`", self.parameters[index].name))
+            .collect();
+        let verb = if missing.len() == 1 { "has" } else { "have" };
+        let first = &self.parameters[first];
+        Err(first.place.error(format!("{} {verb} no value", names.join(", "))).with_help(format!(
+            "give a prior or a value in the priors file, or use --set {}=VALUE",
+            first.name
+        )))
+    }
+
+    /// The value of `node`, if it is made of fixed parameters and numbers alone.
+    pub fn number(&self, node: Node) -> Option<f64> {
+        self.graph.number(node).or_else(|| {
+            let mut graph = self.graph.clone();
+            let fixed = self.fix_parameters(&mut graph, &[node], &[]).ok()?;
+            graph.number(fixed[0])
+        })
+    }
+
+    /// Whether a rate jumps when a compartment crosses a threshold. Gradients miss such a jump.
+    pub fn switches_on_state(&self) -> bool {
+        let derivatives: Vec<Node> =
+            self.compartments.iter().map(|compartment| compartment.derivative).collect();
+        self.graph.reachable(&derivatives).into_iter().any(|node| {
+            matches!(self.graph.op(node), Op::Binary(op, ..) if op.compares())
+                && self.graph.uses(node).any(Uses::STATE)
+        })
+    }
+}

@@ -1,0 +1,162 @@
+//! Finds the times at which rates jump or bend, from the expressions themselves.
+
+use std::collections::{BTreeSet, HashMap};
+
+use crate::Result;
+use crate::kernel::Function;
+use crate::model::{Binary, Graph, Node, Op, Symbol, Unary, Uses};
+
+/// Past this many straight pieces, an expression is searched numerically instead.
+const MOST_PIECES: usize = 512;
+const SEARCH_POINTS: usize = 100_000;
+
+/// `offset + slope * t`, both in terms of parameters.
+type Line = (Node, Node);
+
+pub(super) struct Breakpoints {
+    /// The rates, with conditions on time asked of `side` instead.
+    pub rates: Vec<Node>,
+    /// Candidates, in terms of parameters. A needless one costs a step and does no harm.
+    pub times: Vec<Node>,
+    /// Functions of time alone that are not made of straight pieces, and switch a rate at zero.
+    pub curved: Vec<Node>,
+}
+
+/// Within a stretch that has no breakpoint, a condition on time has one answer. Asking it of
+/// `side`, a time inside the stretch, keeps that answer at the stretch's very ends.
+pub(super) fn find(graph: &mut Graph, rates: &[Node], side: Node) -> Breakpoints {
+    let time = graph.symbol(Symbol::Time);
+    let at_side = HashMap::from([(time, side)]);
+    let mut lines: HashMap<Node, Vec<Line>> = HashMap::new();
+    let mut conditions = HashMap::new();
+    let (mut times, mut curved) = (BTreeSet::new(), Vec::new());
+    for node in graph.reachable(rates) {
+        let uses = graph.uses(node);
+        if !uses.only(Uses::TIME.and(Uses::PARAMETER)) {
+            continue;
+        }
+        if let Some(pieces) =
+            pieces(graph, node, &lines).filter(|pieces| pieces.len() <= MOST_PIECES)
+        {
+            lines.insert(node, pieces);
+        }
+        let (switch, compares) = match graph.op(node) {
+            _ if !uses.any(Uses::TIME) => continue,
+            Op::Binary(op, a, b) if op.compares() || matches!(op, Binary::Min | Binary::Max) => {
+                ((a, b), op.compares())
+            }
+            Op::Unary(Unary::Abs, a) => ((a, graph.constant(0.0)), false),
+            // The square in a bell curve: stopping at its peak keeps a narrow one from being missed.
+            Op::Binary(Binary::Multiply, a, b) if a == b && lines.contains_key(&a) => {
+                ((a, graph.constant(0.0)), false)
+            }
+            _ => continue,
+        };
+        let (Some(first), Some(second)) = (lines.get(&switch.0), lines.get(&switch.1)) else {
+            if uses.only(Uses::TIME) {
+                curved.push(graph.sub(switch.0, switch.1));
+            }
+            continue;
+        };
+        for (offset, slope) in combine(graph, Binary::Subtract, first, second) {
+            if graph.number(slope) != Some(0.0) {
+                let ratio = graph.div(offset, slope);
+                times.insert(graph.neg(ratio));
+            }
+        }
+        if compares {
+            conditions.insert(node, graph.substitute(&[node], &at_side)[0]);
+        }
+    }
+    Breakpoints {
+        rates: graph.substitute(rates, &conditions),
+        times: times.into_iter().collect(),
+        curved,
+    }
+}
+
+/// Lines such that `node` always lies on one of them, if there are such.
+fn pieces(graph: &mut Graph, node: Node, lines: &HashMap<Node, Vec<Line>>) -> Option<Vec<Line>> {
+    let (zero, one) = (graph.constant(0.0), graph.constant(1.0));
+    let is_flat = |pieces: &[Line]| pieces.iter().all(|&(_, slope)| slope == zero);
+    let mut pieces = match graph.op(node) {
+        _ if !graph.uses(node).any(Uses::TIME) => vec![(node, zero)],
+        Op::Symbol(_) => vec![(zero, one)],
+        Op::Unary(Unary::Negate, a) => {
+            combine(graph, Binary::Subtract, &[(zero, zero)], lines.get(&a)?)
+        }
+        Op::Unary(Unary::Abs, a) => {
+            [combine(graph, Binary::Subtract, &[(zero, zero)], lines.get(&a)?), lines[&a].clone()]
+                .concat()
+        }
+        Op::Select(condition, a, b) => {
+            lines.get(&condition)?;
+            [&lines.get(&a)?[..], lines.get(&b)?].concat()
+        }
+        Op::Binary(op, a, b) => {
+            let (a, b) = (lines.get(&a)?, lines.get(&b)?);
+            match op {
+                Binary::Min | Binary::Max => [&a[..], b].concat(),
+                _ if op.compares() => vec![(zero, zero), (one, zero)],
+                _ if a.len() * b.len() > MOST_PIECES => return None,
+                Binary::Add | Binary::Subtract => combine(graph, op, a, b),
+                Binary::Multiply | Binary::Divide if is_flat(b) => combine(graph, op, a, b),
+                Binary::Multiply if is_flat(a) => combine(graph, op, b, a),
+                _ => return None,
+            }
+        }
+        _ => return None,
+    };
+    pieces.sort_unstable();
+    pieces.dedup();
+    Some(pieces)
+}
+
+/// Every line of `a` with every line of `b`. For a product or quotient, `b`'s are flat.
+fn combine(graph: &mut Graph, op: Binary, a: &[Line], b: &[Line]) -> Vec<Line> {
+    let mut lines = Vec::new();
+    for &(offset, slope) in a {
+        for &(other_offset, other_slope) in b {
+            let slope = match op {
+                Binary::Add | Binary::Subtract => graph.binary(op, slope, other_slope),
+                _ if graph.number(slope) == Some(0.0) => slope,
+                _ => graph.binary(op, slope, other_offset),
+            };
+            lines.push((graph.binary(op, offset, other_offset), slope));
+        }
+    }
+    lines
+}
+
+/// The times between `start` and `end` at which any of `curved` changes sign.
+pub(super) fn search(graph: &mut Graph, curved: &[Node], start: f64, end: f64) -> Result<Vec<f64>> {
+    let mut roots = Vec::new();
+    if curved.is_empty() {
+        return Ok(roots);
+    }
+    let time = graph.symbol(Symbol::Time);
+    let function = Function::compile(graph, [&[time]], [curved])?;
+    let [mut earlier, mut later, mut between] = [(); 3].map(|()| vec![0.0; curved.len()]);
+    let grid = |index: usize| start + (end - start) * index as f64 / SEARCH_POINTS as f64;
+    function.call([&[start]], [&mut earlier]);
+    for point in 1..=SEARCH_POINTS {
+        function.call([&[grid(point)]], [&mut later]);
+        for which in
+            (0..curved.len()).filter(|&which| (earlier[which] > 0.0) != (later[which] > 0.0))
+        {
+            let (mut low, mut high) = (grid(point - 1), grid(point));
+            for _ in 0..50 {
+                let middle = low.midpoint(high);
+                function.call([&[middle]], [&mut between]);
+                *(if (between[which] > 0.0) == (earlier[which] > 0.0) {
+                    &mut low
+                } else {
+                    &mut high
+                }) = middle;
+            }
+            roots.push(high);
+        }
+        std::mem::swap(&mut earlier, &mut later);
+    }
+    Ok(roots)
+}

@@ -1,0 +1,30 @@
+//! Integrators, and the derivatives of what they compute.
+//!
+//! A [`Simulator`] compiles a model for a list of [`Probe`]s. Its [`Worker`]s solve it, keeping a
+//! tape of the steps taken, from which the adjoint or the forward sensitivities follow.
+
+mod adjoint;
+mod breakpoints;
+mod explicit;
+mod failure;
+mod implicit;
+mod inputs;
+mod schedule;
+mod sensitivities;
+mod simulator;
+mod system;
+mod tableau;
+mod tape;
+#[cfg(test)]
+mod tests;
+mod worker;
+
+pub(crate) use failure::SolveFailure;
+pub(crate) use inputs::{InputSeries, Inputs};
+pub(crate) use simulator::{Probe, Simulator, Tolerance};
+pub(crate) use worker::Worker;
+
+/// Whether two times differ only by rounding, as the end of one month and the start of the next do.
+pub(crate) fn same_time(a: f64, b: f64) -> bool {
+    (a - b).abs() <= 1e-14 * a.abs().max(b.abs())
+}

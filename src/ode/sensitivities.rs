@@ -1,0 +1,195 @@
+//! The derivative of every probe by every varied parameter, carried forward along a solve's steps.
+//!
+//! Each quantity has a row with one vector lane for each parameter.
+
+use nalgebra::DMatrix;
+
+use super::implicit::factorise;
+use super::system::{System, slot};
+use super::{SolveFailure, Worker};
+use crate::Result;
+use crate::kernel::{LANES, Lanes, SparseJacobian};
+
+/// Columns are the states, then the hoisted terms, then (for readouts) the integrals.
+pub(super) struct JacobianCode {
+    pub rates: SparseJacobian<2>,
+    read: SparseJacobian<3>,
+    prepare: SparseJacobian<1>,
+    lanes: Lanes,
+}
+
+impl JacobianCode {
+    pub fn compile(system: &System) -> Result<Self> {
+        let System { setting, states, integrals, varied, .. } = system;
+        let graph = &mut system.graph.clone();
+        let columns = [states, system.terms(), integrals].concat();
+        Ok(Self {
+            rates: SparseJacobian::compile(graph, [setting, states], &system.rates, &columns)?,
+            read: SparseJacobian::compile(
+                graph,
+                [setting, states, integrals],
+                &system.readouts,
+                &columns,
+            )?,
+            prepare: SparseJacobian::compile(graph, [varied], &system.prepared, varied)?,
+            lanes: Lanes::detect(),
+        })
+    }
+}
+
+#[derive(Default)]
+pub(super) struct SensitivityMemory {
+    /// The length of a row.
+    width: usize,
+    prepared: Vec<f64>,
+    /// Rows for the states and the quadratures, at the time reached.
+    current: Vec<f64>,
+    /// Rows for the columns of a Jacobian.
+    columns: Vec<f64>,
+    /// Rows for the rates at each stage.
+    stages: Vec<f64>,
+    /// `current` as it was at each stop.
+    at_stops: Vec<f64>,
+    readouts: Vec<f64>,
+    entries: Vec<f64>,
+    jump: Vec<f64>,
+    jacobian: Vec<f64>,
+}
+
+impl Worker<'_> {
+    /// Solves the model. Gives each probe's value, and its derivatives as one row a probe.
+    pub fn jacobian(&mut self, varied: &[f64]) -> Result<(&[f64], &[f64]), SolveFailure> {
+        self.values(varied)?;
+        self.last_jacobian()?;
+        Ok((&self.values, &self.sensitivities.jacobian))
+    }
+
+    /// The Jacobian for the last call of `values`.
+    pub fn last_jacobian(&mut self) -> Result<&[f64], SolveFailure> {
+        if self.tape.overflowed {
+            return Err(SolveFailure::TapeFull);
+        }
+        let code = self.simulator.jacobians()?;
+        let mut memory = std::mem::take(&mut self.sensitivities);
+        self.seed(code, &mut memory);
+        self.carry_forward(code, &mut memory);
+        self.read_sensitivities(code, &mut memory);
+        self.sensitivities = memory;
+        Ok(&self.sensitivities.jacobian)
+    }
+
+    fn seed(&self, code: &JacobianCode, memory: &mut SensitivityMemory) {
+        let system = &self.simulator.system;
+        let width = system.varied.len().max(1).next_multiple_of(LANES);
+        let (terms, states) = (system.terms().len() * width, system.states.len() * width);
+        memory.width = width;
+        memory.prepared.resize(system.prepared.len() * width, 0.0);
+        code.prepare.evaluate([&self.prepared.inputs], &mut memory.entries);
+        for (&(row, column), &entry) in code.prepare.positions.iter().zip(&memory.entries) {
+            memory.prepared[row * width + column] = entry;
+        }
+        memory.current.clear();
+        memory.current.extend(&memory.prepared[terms..terms + states]);
+        memory.current.resize(system.rates.len() * width, 0.0);
+        memory.columns.resize(terms + system.rates.len() * width, 0.0);
+        memory.columns[states..states + terms].copy_from_slice(&memory.prepared[..terms]);
+        memory.at_stops.clone_from(&memory.current);
+    }
+
+    fn carry_forward(&mut self, code: &JacobianCode, memory: &mut SensitivityMemory) {
+        let (width, states) = (memory.width, self.simulator.system.states.len());
+        for index in 0..self.tape.stretches.len() {
+            let stretch = self.tape.stretches[index];
+            if let Some(breakpoint) = self.jump_before(index, &mut memory.jump) {
+                for (row, &jump) in memory.current.chunks_mut(width).zip(&memory.jump) {
+                    code.lanes.add_scaled(row, jump, &memory.prepared[breakpoint * width..]);
+                }
+            }
+            self.simulator.set_side(&mut self.setting, stretch.side);
+            (stretch.first_step..stretch.end_step)
+                .for_each(|step| self.carry_over_step(code, memory, step));
+            if self
+                .tape
+                .stretches
+                .get(index + 1)
+                .is_none_or(|next| next.interval != stretch.interval)
+            {
+                memory.at_stops.extend(&memory.current);
+                memory.current[states * width..].fill(0.0);
+            }
+        }
+    }
+
+    fn carry_over_step(
+        &mut self,
+        code: &JacobianCode,
+        memory: &mut SensitivityMemory,
+        index: usize,
+    ) {
+        let (step, lanes, width) = (self.tape.steps[index], code.lanes, memory.width);
+        let tableau = step.method.tableau();
+        let (states, block) = (self.simulator.system.states.len(), memory.current.len());
+        let SensitivityMemory { current, columns, stages, entries, .. } = memory;
+        stages.resize(stages.len().max(tableau.b.len() * block), 0.0);
+        for (stage, weights) in tableau.a.iter().enumerate() {
+            let (earlier, rest) = stages.split_at_mut(stage * block);
+            let rates = &mut rest[..block];
+            columns[..states * width].copy_from_slice(&current[..states * width]);
+            for (weight, earlier) in weights.iter().zip(earlier.chunks(block)) {
+                lanes.add_scaled(&mut columns[..states * width], step.length * weight, earlier);
+            }
+            self.setting[slot::TIME] = step.time + tableau.c[stage] * step.length;
+            code.rates
+                .evaluate([&self.setting, &self.tape.stages(index)[stage * states..]], entries);
+            lanes.multiply(&code.rates.positions, entries, columns, rates, width);
+            if tableau.diagonal != 0.0 {
+                let scale = step.length * tableau.diagonal;
+                let mut solved = DMatrix::from_row_slice(states, width, &rates[..states * width]);
+                factorise(states, scale, &code.rates.positions, entries).solve_mut(&mut solved);
+                let solved = solved.transpose();
+                lanes.add_scaled(&mut columns[..states * width], scale, solved.as_slice());
+                lanes.multiply(&code.rates.positions, entries, columns, rates, width);
+                rates[..states * width].copy_from_slice(solved.as_slice());
+            }
+        }
+        for (weight, rates) in tableau.b.iter().zip(stages.chunks(block)) {
+            lanes.add_scaled(current, step.length * weight, rates);
+        }
+    }
+
+    fn read_sensitivities(&mut self, code: &JacobianCode, memory: &mut SensitivityMemory) {
+        let simulator = self.simulator;
+        let system = &simulator.system;
+        let (width, block, varied) = (memory.width, memory.current.len(), system.varied.len());
+        let states = system.states.len() * width;
+        let first_integral = states + system.terms().len() * width;
+        memory.readouts.resize(system.readouts.len() * width, 0.0);
+        memory.jacobian.resize(simulator.probe_count * varied, 0.0);
+        for window in &simulator.schedule.windows {
+            memory.columns[..states]
+                .copy_from_slice(&memory.at_stops[window.first * block..][..states]);
+            memory.columns[first_integral..].fill(0.0);
+            for stop in window.first + 1..=window.last {
+                code.lanes.add_scaled(
+                    &mut memory.columns[first_integral..],
+                    1.0,
+                    &memory.at_stops[stop * block + states..],
+                );
+            }
+            self.open(window);
+            let point = &self.at_stops[window.first * system.states.len()..];
+            code.read.evaluate([&self.setting, point, &self.integrals], &mut memory.entries);
+            code.lanes.multiply(
+                &code.read.positions,
+                &memory.entries,
+                &memory.columns,
+                &mut memory.readouts,
+                width,
+            );
+            for &(probe, readout) in &window.probes {
+                memory.jacobian[probe * varied..][..varied]
+                    .copy_from_slice(&memory.readouts[readout * width..][..varied]);
+            }
+        }
+    }
+}

@@ -1,0 +1,138 @@
+//! A model compiled for one list of questions.
+
+use std::collections::HashMap;
+use std::sync::OnceLock;
+
+use super::adjoint::AdjointCode;
+use super::explicit;
+use super::schedule::{Schedule, end_of};
+use super::sensitivities::JacobianCode;
+use super::system::{System, slot};
+use super::tableau::Method;
+use super::{InputSeries, Inputs, SolveFailure, Worker};
+use crate::Result;
+use crate::kernel::{Function, Map, Seeds};
+use crate::model::{Model, Node};
+
+/// An expression of the model, to be read at a time. Its integrals run over the period from then.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Probe {
+    pub node: Node,
+    pub time: f64,
+    pub period: f64,
+}
+
+/// How accurately to solve, and how long to try.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Tolerance {
+    /// The error allowed in one step, relative to each compartment's size.
+    pub relative: f64,
+    /// Steps allowed in one solve, besides a few for each time at which it must stop.
+    pub most_steps: usize,
+}
+
+impl Tolerance {
+    /// For the many solves of a calibration.
+    pub const DEFAULT: Self = Self { relative: 1e-6, most_steps: 100_000 };
+    /// For a single trajectory, or an optimiser's last digits.
+    pub const TIGHT: Self = Self { relative: 1e-10, most_steps: 10_000_000 };
+}
+
+/// Native code that solves a model for given values of its varied parameters.
+pub(crate) struct Simulator {
+    pub(super) system: System,
+    pub(super) schedule: Schedule,
+    pub(super) probe_count: usize,
+    pub(super) tolerance: Tolerance,
+    /// How every solve starts.
+    pub(super) method: Method,
+    /// The series of `system.inputs`.
+    series: Vec<InputSeries>,
+    pub(super) prepare: Map,
+    /// Setting and states to rates.
+    pub(super) rates: Function<2, 1>,
+    pub(super) step: explicit::StepFunction,
+    /// Setting, states and integrals to readouts.
+    pub(super) read: Function<3, 1>,
+    // Compiled on first use, since most callers need one at most.
+    adjoint: OnceLock<Option<AdjointCode>>,
+    jacobians: OnceLock<Option<JacobianCode>>,
+}
+
+impl Simulator {
+    /// `varied` lists the parameters whose values each solve is given, by index in the model.
+    pub fn new(
+        model: &Model,
+        inputs: &Inputs,
+        varied: &[usize],
+        probes: &[Probe],
+        tolerance: Tolerance,
+    ) -> Result<Self> {
+        let (mut readouts, mut known) = (Vec::new(), HashMap::new());
+        let mut readout_of = |probe: &Probe| {
+            *known.entry(probe.node).or_insert_with(|| {
+                readouts.push(probe.node);
+                readouts.len() - 1
+            })
+        };
+        let indices: Vec<usize> = probes.iter().map(&mut readout_of).collect();
+        let end = probes.iter().map(|probe| end_of(model, probe)).fold(model.clock.start, f64::max);
+        let mut system = System::new(model, inputs, varied, &readouts, end)?;
+
+        let (mut series, mut breakpoints) = (Vec::new(), system.fixed_breakpoints.clone());
+        for &(index, drives_rates) in &system.inputs {
+            series.extend(inputs[index].clone());
+            let points = inputs[index].iter().flat_map(|series| &series.points);
+            breakpoints.extend(points.filter(|_| drives_rates).map(|point| point.0));
+        }
+        let method = if model.discrete { Method::Discrete } else { Method::Explicit };
+        let System { graph, varied, prepared, setting, states, rates, integrals, readouts, .. } =
+            &mut system;
+        Ok(Self {
+            schedule: Schedule::new(model, probes, &indices, &breakpoints)?,
+            prepare: Map::compile(graph, varied, prepared, prepared.len(), Seeds::MayBeUnused)?,
+            rates: Function::compile(graph, [setting, states], [rates])?,
+            read: Function::compile(graph, [setting, states, integrals], [readouts])?,
+            step: explicit::compile(&system, method)?,
+            system,
+            probe_count: probes.len(),
+            tolerance,
+            method,
+            series,
+            adjoint: OnceLock::new(),
+            jacobians: OnceLock::new(),
+        })
+    }
+
+    /// The memory for solves on one thread.
+    pub fn worker(&self) -> Worker<'_> {
+        Worker::new(self)
+    }
+
+    pub(super) fn adjoint(&self) -> Result<&AdjointCode, SolveFailure> {
+        let code =
+            self.adjoint.get_or_init(|| AdjointCode::compile(&self.system, self.method).ok());
+        code.as_ref().ok_or(SolveFailure::NotCompiled)
+    }
+
+    pub(super) fn jacobians(&self) -> Result<&JacobianCode, SolveFailure> {
+        let code = self.jacobians.get_or_init(|| JacobianCode::compile(&self.system).ok());
+        code.as_ref().ok_or(SolveFailure::NotCompiled)
+    }
+
+    /// Makes `setting` describe the stretch, or the instant, that holds `side`.
+    pub(super) fn set_side(&self, setting: &mut [f64], side: f64) {
+        setting[slot::SIDE] = side;
+        for (index, series) in self.series.iter().enumerate() {
+            let at = slot::INPUTS + 2 * index;
+            (setting[at], setting[at + 1]) = series.at(side);
+        }
+    }
+
+    /// Makes `setting` describe a probe's time and period.
+    pub(super) fn set_window(&self, setting: &mut [f64], time: f64, period: f64) {
+        self.set_side(setting, time);
+        setting[slot::TIME] = time;
+        setting[slot::PERIOD] = period;
+    }
+}

@@ -1,0 +1,200 @@
+//! A model rewritten for solving: fixed values folded in, integrals made into quadratures, and
+//! terms that depend on parameters alone hoisted out of the loop.
+
+use std::collections::{BTreeSet, HashMap};
+
+use super::{Inputs, breakpoints};
+use crate::Result;
+use crate::model::{Graph, Model, Node, Op, Symbol, Unary, Uses};
+
+/// Positions in the setting: the vector that every compiled function of a solve reads.
+pub(super) mod slot {
+    pub const TIME: usize = 0;
+    pub const STEP: usize = 1;
+    /// A time inside the stretch being solved.
+    pub const SIDE: usize = 2;
+    /// The absolute tolerance over the relative one.
+    pub const FLOOR: usize = 3;
+    pub const PERIOD: usize = 4;
+    /// A value and a slope for each input, and after them the hoisted terms.
+    pub const INPUTS: usize = 5;
+}
+
+#[derive(Clone)]
+pub(super) struct System {
+    pub graph: Graph,
+    pub varied: Vec<Node>,
+    /// The hoisted terms, the starting values and the moving breakpoints, in terms of `varied`.
+    pub prepared: Vec<Node>,
+    pub setting: Vec<Node>,
+    /// Where the hoisted terms start in the setting.
+    pub first_term: usize,
+    pub states: Vec<Node>,
+    /// The derivatives of the states, then the integrands of the quadratures.
+    pub rates: Vec<Node>,
+    /// Each quadrature over a probe's period.
+    pub integrals: Vec<Node>,
+    pub readouts: Vec<Node>,
+    /// The model's inputs that are read, each with whether a rate reads it.
+    pub inputs: Vec<(usize, bool)>,
+    pub fixed_breakpoints: Vec<f64>,
+}
+
+impl System {
+    pub fn new(
+        model: &Model,
+        inputs: &Inputs,
+        varied: &[usize],
+        readouts: &[Node],
+        end: f64,
+    ) -> Result<Self> {
+        let mut graph = model.graph.clone();
+        let count = model.compartments.len();
+        let mut roots: Vec<Node> = model.compartments.iter().map(|stock| stock.initial).collect();
+        roots.extend(model.compartments.iter().map(|stock| stock.derivative));
+        roots.extend(readouts);
+        let roots = resolve(model, &mut graph, inputs, varied, &roots)?;
+        let (integrands, integrals, readouts) = split_integrals(&mut graph, &roots[2 * count..]);
+        let mut rates = [&roots[count..2 * count], &integrands].concat();
+
+        let time = graph.symbol(Symbol::Time);
+        let mut setting =
+            vec![time, graph.fresh(), graph.fresh(), graph.fresh(), graph.symbol(Symbol::Period)];
+        let side = setting[slot::SIDE];
+        let (mut fixed_breakpoints, mut moving_breakpoints) = (Vec::new(), Vec::new());
+        if !model.discrete {
+            let found = breakpoints::find(&mut graph, &rates, side);
+            fixed_breakpoints =
+                breakpoints::search(&mut graph, &found.curved, model.clock.start, end)?;
+            for node in found.times {
+                match graph.number(node) {
+                    Some(time) => fixed_breakpoints.push(time),
+                    None => moving_breakpoints.push(node),
+                }
+            }
+            rates = found.rates;
+        }
+
+        let mut at_start = HashMap::from([(time, graph.constant(model.clock.start))]);
+        let mut within_stretch = HashMap::new();
+        let (in_rates, in_readouts) = (graph.symbols(&rates), graph.symbols(&readouts));
+        let mut used_inputs = Vec::new();
+        for (index, series) in inputs.iter().enumerate() {
+            let (Some(series), name) = (series, Symbol::Input(index)) else { continue };
+            let symbol = graph.symbol(name);
+            at_start.insert(symbol, graph.constant(series.at(model.clock.start).0));
+            if in_rates.contains(&name) || in_readouts.contains(&name) {
+                let (value, slope, elapsed) = (graph.fresh(), graph.fresh(), graph.sub(time, side));
+                within_stretch.insert(
+                    symbol,
+                    if series.linear { graph.add_product(value, slope, elapsed) } else { value },
+                );
+                setting.extend([value, slope]);
+                used_inputs.push((index, in_rates.contains(&name)));
+            }
+        }
+        let initial = graph.substitute(&roots[..count], &at_start);
+        let moving = graph.substitute(&[&rates[..], &readouts].concat(), &within_stretch);
+
+        let terms = steady_terms(&graph, &moving);
+        let first_term = setting.len();
+        setting.extend(graph.fresh_many(terms.len()));
+        let hoisted = terms.iter().copied().zip(setting[first_term..].iter().copied()).collect();
+        let mut moving = graph.substitute(&moving, &hoisted);
+        Ok(Self {
+            varied: varied.iter().map(|&index| graph.symbol(Symbol::Parameter(index))).collect(),
+            prepared: [terms, initial, moving_breakpoints].concat(),
+            states: (0..count).map(|index| graph.symbol(Symbol::State(index))).collect(),
+            readouts: moving.split_off(rates.len()),
+            rates: moving,
+            inputs: used_inputs,
+            graph,
+            setting,
+            first_term,
+            integrals,
+            fixed_breakpoints,
+        })
+    }
+
+    pub fn terms(&self) -> &[Node] {
+        &self.setting[self.first_term..]
+    }
+
+    /// Where the moving breakpoints start in `prepared`.
+    pub fn first_breakpoint(&self) -> usize {
+        self.terms().len() + self.states.len()
+    }
+
+    /// The rates at `states`, a fraction of the way through the setting's step.
+    pub fn rates_at(&self, graph: &mut Graph, states: &[Node], fraction: f64) -> Vec<Node> {
+        let advance = graph.scale(fraction, self.setting[slot::STEP]);
+        let time = graph.add(self.setting[slot::TIME], advance);
+        let mut replacements: HashMap<Node, Node> =
+            self.states.iter().copied().zip(states.iter().copied()).collect();
+        replacements.insert(self.setting[slot::TIME], time);
+        graph.substitute(&self.rates, &replacements)
+    }
+}
+
+/// Folds in fixed parameters, and the defaults of inputs that have no series.
+fn resolve(
+    model: &Model,
+    graph: &mut Graph,
+    inputs: &Inputs,
+    varied: &[usize],
+    roots: &[Node],
+) -> Result<Vec<Node>> {
+    let lacks_series = |index: usize| inputs.get(index).is_none_or(Option::is_none);
+    let mut defaults = HashMap::new();
+    for (index, input) in model.inputs.iter().enumerate().filter(|&(index, _)| lacks_series(index))
+    {
+        defaults.extend(input.default.map(|default| (graph.symbol(Symbol::Input(index)), default)));
+    }
+    // Twice, since a scenario can make a parameter's value read an input.
+    let mut roots = roots.to_vec();
+    for _ in 0..2 {
+        roots = graph.substitute(&roots, &defaults);
+        roots = model.fix_parameters(graph, &roots, varied)?;
+    }
+    for symbol in graph.symbols(&roots) {
+        if let Symbol::Input(index) = symbol
+            && lacks_series(index)
+        {
+            let input = &model.inputs[index];
+            let help = format!(
+                "give a series of that name or label in the table, or use --set {}=VALUE",
+                input.name
+            );
+            return Err(input
+                .place
+                .error(format!("the input `{}` has no data", input.name))
+                .with_help(help));
+        }
+    }
+    Ok(roots)
+}
+
+/// The integrands in `readouts`, a symbol for the integral of each, and the readouts in those.
+fn split_integrals(graph: &mut Graph, readouts: &[Node]) -> (Vec<Node>, Vec<Node>, Vec<Node>) {
+    let (mut integrands, mut symbols, mut replacements) = (Vec::new(), Vec::new(), HashMap::new());
+    for node in graph.reachable(readouts) {
+        if let Op::Unary(Unary::Integral, integrand) = graph.op(node) {
+            let symbol = graph.fresh();
+            replacements.insert(node, symbol);
+            integrands.push(integrand);
+            symbols.push(symbol);
+        }
+    }
+    (integrands, symbols, graph.substitute(readouts, &replacements))
+}
+
+/// The largest subexpressions of `roots` that depend on parameters and nothing else.
+fn steady_terms(graph: &Graph, roots: &[Node]) -> Vec<Node> {
+    let is_steady = |node| graph.uses(node) == Uses::PARAMETER;
+    let terms: BTreeSet<Node> = graph
+        .reachable_until(roots, is_steady)
+        .into_iter()
+        .filter(|&node| is_steady(node))
+        .collect();
+    terms.into_iter().collect()
+}

@@ -1,0 +1,160 @@
+//! The probability of a study's observations, given values of its unknowns.
+
+use std::sync::Arc;
+
+use super::Noise;
+use crate::Result;
+use crate::data::Reading;
+use crate::model::Family;
+use crate::ode::{Simulator, SolveFailure, Tolerance, Worker};
+use crate::study::Study;
+
+/// One observation in a [`Likelihood`].
+#[derive(Clone, Debug)]
+pub(crate) struct Term {
+    /// Its index among the study's observations.
+    pub observation: usize,
+    /// What was seen. `None` leaves it out of the likelihood; it is still predicted.
+    pub reading: Option<Reading>,
+    /// Where its probes start: the output's value, then its `per`, then the noise's arguments.
+    pub first_probe: usize,
+    family: Family,
+    /// The argument that the row's own standard error replaces, and its value.
+    own_spread: Option<(usize, f64)>,
+}
+
+/// A clone shares the compiled model, so `terms` can be given other readings cheaply.
+#[derive(Clone)]
+pub(crate) struct Likelihood<'a> {
+    pub study: &'a Study,
+    pub terms: Vec<Term>,
+    simulator: Arc<Simulator>,
+}
+
+impl<'a> Likelihood<'a> {
+    /// Of the fitted observations. Fails if there are none.
+    pub fn new(study: &'a Study, tolerance: Tolerance) -> Result<Self> {
+        study.require_fitted()?;
+        let fitted =
+            (0..study.observations.len()).filter(|&index| study.observations[index].fitted);
+        Self::of(study, fitted, tolerance)
+    }
+
+    /// Of any of the study's observations, by index.
+    pub fn of(
+        study: &'a Study,
+        observations: impl IntoIterator<Item = usize>,
+        tolerance: Tolerance,
+    ) -> Result<Self> {
+        let (mut terms, mut probes) = (Vec::new(), Vec::new());
+        for observation in observations {
+            let seen = &study.observations[observation];
+            let (measurement, row) = (&study.model.measurements[seen.measurement], &seen.row);
+            let family = measurement.family;
+            let error = if family == Family::LogNormal {
+                row.standard_error_of_log()
+            } else {
+                row.standard_error
+            };
+            let own_spread = Noise::spread_index(family).zip(error);
+            terms.push(Term {
+                observation,
+                reading: Some(row.reading),
+                first_probe: probes.len(),
+                family,
+                own_spread,
+            });
+            Noise::probes(&study.model, measurement, row.time, row.period, &mut probes);
+        }
+        Ok(Self { study, terms, simulator: Arc::new(study.simulator(&probes, tolerance)?) })
+    }
+
+    /// The memory for evaluations on one thread.
+    pub fn worker(&self) -> LikelihoodWorker<'_> {
+        LikelihoodWorker { likelihood: self, solver: self.simulator.worker(), weights: Vec::new() }
+    }
+}
+
+impl Term {
+    /// Its distribution, from the values of all the probes.
+    pub fn noise(&self, values: &[f64]) -> Noise {
+        let mut noise = Noise::read(self.family, &values[self.first_probe..]);
+        if let Some((index, spread)) = self.own_spread {
+            noise.arguments[index] = spread;
+        }
+        noise
+    }
+}
+
+pub(crate) struct LikelihoodWorker<'a> {
+    likelihood: &'a Likelihood<'a>,
+    /// Its probes are laid out as [`Term::first_probe`] says.
+    pub solver: Worker<'a>,
+    weights: Vec<f64>,
+}
+
+impl LikelihoodWorker<'_> {
+    /// Each term's distribution at `x`.
+    pub fn noises(&mut self, x: &[f64]) -> Result<Vec<Noise>, SolveFailure> {
+        let values = self.solver.values(x)?;
+        Ok(self.likelihood.terms.iter().map(|term| term.noise(values)).collect())
+    }
+
+    /// Each term's log likelihood at `x`; 0 for those left out.
+    pub fn pointwise(&mut self, x: &[f64]) -> Result<Vec<f64>, SolveFailure> {
+        let values = self.solver.values(x)?;
+        let score = |term: &Term| {
+            term.reading.map_or(0.0, |reading| term.noise(values).log_density(reading))
+        };
+        Ok(self.likelihood.terms.iter().map(score).collect())
+    }
+
+    /// The log likelihood at `x`. Where it is finite, its gradient is written to `gradient`.
+    pub fn log_likelihood(
+        &mut self,
+        x: &[f64],
+        gradient: Option<&mut [f64]>,
+    ) -> Result<f64, SolveFailure> {
+        let values = self.solver.values(x)?;
+        self.weights.resize(values.len() + 2, 0.0);
+        let mut total = 0.0;
+        for term in &self.likelihood.terms {
+            let Some(reading) = term.reading else {
+                self.weights[term.first_probe..][..4].fill(0.0);
+                continue;
+            };
+            let mut scored = term.noise(values).score(reading);
+            if let Some((index, _)) = term.own_spread {
+                scored.slopes[2 + index] = 0.0;
+            }
+            // Slopes past this term's own probes are overwritten by the next term's.
+            self.weights[term.first_probe..][..4].copy_from_slice(&scored.slopes);
+            total += scored.log;
+        }
+        if let Some(gradient) = gradient.filter(|_| total.is_finite()) {
+            self.solver.pull_back(&self.weights, gradient)?;
+        }
+        Ok(total)
+    }
+
+    /// Which observation the last evaluation could not have produced, and why.
+    pub fn impossibility(&self) -> String {
+        let explain = |term: &Term| {
+            let (noise, reading) = (term.noise(self.solver.last_values()), term.reading?);
+            (!noise.log_density(reading).is_finite()).then_some(())?;
+            let seen = &self.likelihood.study.observations[term.observation];
+            let cause = noise.fault().unwrap_or_else(|| {
+                format!("{} cannot come from an output of {}", reading.number(), noise.centre)
+            });
+            Some(format!(
+                "for `{}` at {}, {cause}",
+                self.likelihood.study.model.outputs[seen.output].name, seen.row.when
+            ))
+        };
+        self.likelihood
+            .terms
+            .iter()
+            .find_map(explain)
+            .unwrap_or_else(|| "the likelihood is not finite".into())
+    }
+}

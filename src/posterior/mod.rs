@@ -1,0 +1,12 @@
+//! Model, priors and data as a log density, with derivatives.
+
+mod counts;
+mod likelihood;
+mod noise;
+mod target;
+#[cfg(test)]
+mod tests;
+
+pub(crate) use likelihood::{Likelihood, LikelihoodWorker};
+pub(crate) use noise::Noise;
+pub use target::Posterior;

@@ -1,0 +1,176 @@
+//! How an observation scatters about its output.
+
+use rand::RngExt;
+use rand_distr::{Binomial, Gamma, Poisson, StandardNormal, StudentT};
+use statrs::function::gamma::digamma;
+
+use super::counts;
+use crate::Rng;
+use crate::data::Reading;
+use crate::model::{Family, Measurement, Model};
+use crate::ode::Probe;
+use crate::special::{LOG_ROOT_TWO_PI, normal_log_cdf, student_cdf, student_log_constant};
+
+/// A measurement distribution with all of its numbers known.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Noise {
+    pub family: Family,
+    /// The output's value: the mean, or for `lognormal` the median.
+    pub centre: f64,
+    /// The output's `per`, or 1.
+    pub per: f64,
+    /// In the order of [`Family::arguments`].
+    pub arguments: [f64; 2],
+}
+
+/// A log probability and its derivatives, in the order of a [`Noise`]'s probes.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Scored {
+    pub log: f64,
+    pub slopes: [f64; 4],
+}
+
+impl Scored {
+    pub(super) const IMPOSSIBLE: Self = Self { log: f64::NEG_INFINITY, slopes: [0.0; 4] };
+}
+
+impl Noise {
+    /// Adds the probes that [`Noise::read`] needs for one row: the output, its `per`, the arguments.
+    pub fn probes(
+        model: &Model,
+        measurement: &Measurement,
+        time: f64,
+        period: f64,
+        probes: &mut Vec<Probe>,
+    ) {
+        let output = &model.outputs[measurement.output];
+        let nodes = [output.value, output.per.unwrap_or(model.one)]
+            .into_iter()
+            .chain(measurement.arguments.iter().copied());
+        probes.extend(nodes.map(|node| Probe { node, time, period }));
+    }
+
+    /// From values that start with those of [`Noise::probes`].
+    pub fn read(family: Family, values: &[f64]) -> Self {
+        let argument =
+            |index: usize| if index < family.arguments().len() { values[2 + index] } else { 1.0 };
+        Self { family, centre: values[0], per: values[1], arguments: [argument(0), argument(1)] }
+    }
+
+    /// Which argument is the spread, if a row's own standard error can stand in for it.
+    pub fn spread_index(family: Family) -> Option<usize> {
+        (!family.counts()).then(|| family.arguments().len() - 1)
+    }
+
+    /// Why these numbers make no distribution, if they don't.
+    pub fn fault(&self) -> Option<String> {
+        let mut named = self.family.arguments().iter().zip(self.arguments);
+        if let Some((name, value)) = named.find(|&(_, value)| !(value > 0.0 && value.is_finite())) {
+            return Some(format!("`{name}` is {value}, not a positive number"));
+        }
+        let allowed = match self.family {
+            Family::Normal | Family::StudentT => true,
+            Family::LogNormal => self.centre > 0.0,
+            Family::Poisson | Family::NegativeBinomial => self.centre >= -counts::HAIR,
+            Family::Binomial => {
+                self.per >= 0.0 && (-counts::HAIR..=self.per + counts::HAIR).contains(&self.centre)
+            }
+        };
+        (!allowed || !self.centre.is_finite()).then(|| {
+            format!("the output is {}, which `{}` does not allow", self.centre, self.family.name())
+        })
+    }
+
+    /// The log density of an exact reading, or the log probability of a censored one.
+    pub fn log_density(&self, reading: Reading) -> f64 {
+        self.score(reading).log
+    }
+
+    pub(super) fn score(&self, reading: Reading) -> Scored {
+        if self.fault().is_some() {
+            return Scored::IMPOSSIBLE;
+        }
+        if self.family.counts() {
+            return counts::score(self, reading);
+        }
+        let on_logs = self.family == Family::LogNormal;
+        let (value, spread_at) = (reading.number(), 1 + self.family.arguments().len());
+        if on_logs && value <= 0.0 {
+            let certain = matches!(reading, Reading::Above(_) | Reading::AtLeast(_));
+            return if certain {
+                Scored { log: 0.0, slopes: [0.0; 4] }
+            } else {
+                Scored::IMPOSSIBLE
+            };
+        }
+        let spread = self.arguments[spread_at - 2];
+        let z = if on_logs { (value / self.centre).ln() } else { value - self.centre } / spread;
+        let (mut log, by_z, by_df) = match reading {
+            Reading::Exact(_) => self.standard_density(z),
+            Reading::Below(_) | Reading::AtMost(_) => self.standard_tail(z, 1.0),
+            Reading::Above(_) | Reading::AtLeast(_) => self.standard_tail(z, -1.0),
+        };
+        let mut slopes =
+            [-by_z / if on_logs { spread * self.centre } else { spread }, 0.0, by_df, 0.0];
+        slopes[spread_at] = -by_z * z / spread;
+        if let Reading::Exact(_) = reading {
+            log -= if on_logs { spread * value } else { spread }.ln();
+            slopes[spread_at] -= spread.recip();
+        }
+        Scored { log, slopes }
+    }
+
+    /// The log density of a standardised residual, and its derivatives by that and by `df`.
+    fn standard_density(&self, z: f64) -> (f64, f64, f64) {
+        if self.family != Family::StudentT {
+            return (-0.5 * z * z - LOG_ROOT_TWO_PI, -z, 0.0);
+        }
+        let df = self.arguments[0];
+        let (log_ratio, weight) = ((z * z / df).ln_1p(), (df + 1.0) / (df + z * z));
+        let by_df = 0.5
+            * (digamma(0.5 * (df + 1.0)) - digamma(0.5 * df) - log_ratio
+                + (weight * z * z - 1.0) / df);
+        (student_log_constant(df) - 0.5 * (df + 1.0) * log_ratio, -weight * z, by_df)
+    }
+
+    /// The same for the probability below `z`, or with a negative `sign` above it.
+    fn standard_tail(&self, z: f64, sign: f64) -> (f64, f64, f64) {
+        let (log, by_df) = if self.family == Family::StudentT {
+            // The incomplete beta function's derivative by its order has no closed form.
+            let at = |factor: f64| student_cdf(sign * z, factor * self.arguments[0]).ln();
+            (at(1.0), (at(1.0 + 1e-4) - at(1.0 - 1e-4)) / (2e-4 * self.arguments[0]))
+        } else {
+            (normal_log_cdf(sign * z), 0.0)
+        };
+        (log, sign * (self.standard_density(z).0 - log).exp(), by_df)
+    }
+
+    /// The probability of a value of `limit` or less.
+    pub fn cdf(&self, limit: f64) -> f64 {
+        self.log_density(Reading::AtMost(limit)).exp()
+    }
+
+    /// A replicate observation, or NaN where the numbers make no distribution.
+    pub fn draw(&self, rng: &mut Rng) -> f64 {
+        if self.fault().is_some() {
+            return f64::NAN;
+        }
+        let [first, second] = self.arguments;
+        let mean = self.centre.max(0.0);
+        let poisson = |mean: f64, rng: &mut Rng| {
+            Poisson::new(mean).map_or(mean.round(), |law| rng.sample(law))
+        };
+        match self.family {
+            Family::Normal => self.centre + first * rng.sample::<f64, _>(StandardNormal),
+            Family::LogNormal => self.centre * (first * rng.sample::<f64, _>(StandardNormal)).exp(),
+            Family::StudentT => {
+                StudentT::new(first).map_or(f64::NAN, |law| self.centre + second * rng.sample(law))
+            }
+            Family::Poisson => poisson(mean, rng),
+            Family::NegativeBinomial => Gamma::new(first, first.recip())
+                .map_or(f64::NAN, |law| poisson(mean * rng.sample(law), rng)),
+            Family::Binomial => Binomial::new(self.per.round() as u64, (mean / self.per).min(1.0))
+                .map_or(0.0, |law| rng.sample(law) as f64),
+        }
+    }
+}

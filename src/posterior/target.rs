@@ -1,0 +1,124 @@
+//! The posterior in the sampler's coordinates.
+
+use std::sync::Arc;
+
+use super::{Likelihood, LikelihoodWorker};
+use crate::kernel::MapState;
+use crate::ode::Tolerance;
+use crate::prior::{Coordinates, Prior};
+use crate::study::Study;
+use crate::{Density, Rejection, Result, Rng, Target};
+
+/// The distribution of a study's unknowns, ready for a sampler.
+#[derive(Clone)]
+pub struct Posterior<'a> {
+    prior: &'a Prior,
+    coordinates: Arc<Coordinates>,
+    /// `None` leaves the prior alone.
+    pub(crate) likelihood: Option<Likelihood<'a>>,
+}
+
+impl<'a> Posterior<'a> {
+    /// The prior times the likelihood of the study's fitted observations.
+    pub fn new(study: &'a Study) -> Result<Self> {
+        let (posterior, likelihood) =
+            rayon::join(|| Self::prior_only(study), || Likelihood::new(study, Tolerance::DEFAULT));
+        Ok(posterior?.with(likelihood?))
+    }
+
+    /// The prior, which needs no data.
+    pub fn prior_only(study: &'a Study) -> Result<Self> {
+        study.require_unknowns()?;
+        Ok(Self {
+            prior: &study.prior,
+            coordinates: Arc::new(study.prior.coordinates()?),
+            likelihood: None,
+        })
+    }
+
+    /// The same prior with another likelihood. Nothing is compiled again.
+    pub(crate) fn with(&self, likelihood: Likelihood<'a>) -> Self {
+        Self {
+            prior: self.prior,
+            coordinates: Arc::clone(&self.coordinates),
+            likelihood: Some(likelihood),
+        }
+    }
+
+    /// The sampler's coordinates for these values of the unknowns.
+    pub(crate) fn position_of(&self, x: &[f64]) -> Vec<f64> {
+        let mut position = vec![0.0; x.len()];
+        self.coordinates.inverse.call([x], [&mut position]);
+        position
+    }
+}
+
+impl Target for Posterior<'_> {
+    fn names(&self) -> Vec<String> {
+        self.prior.names()
+    }
+
+    fn density(&self) -> Box<dyn Density + '_> {
+        Box::new(Evaluator {
+            posterior: self,
+            placed: self.coordinates.forward.state(),
+            likelihood: self.likelihood.as_ref().map(Likelihood::worker),
+            weights: vec![0.0; self.prior.unknowns.len() + 1],
+        })
+    }
+
+    fn initial_point(&self, rng: &mut Rng) -> Vec<f64> {
+        self.position_of(&self.prior.draw(rng))
+    }
+}
+
+struct Evaluator<'a> {
+    posterior: &'a Posterior<'a>,
+    placed: MapState,
+    likelihood: Option<LikelihoodWorker<'a>>,
+    /// The likelihood's gradient by the unknowns, then 1 for the prior.
+    weights: Vec<f64>,
+}
+
+impl Density for Evaluator<'_> {
+    fn log_density(
+        &mut self,
+        position: &[f64],
+        gradient: Option<&mut [f64]>,
+    ) -> Result<f64, Rejection> {
+        let forward = &self.posterior.coordinates.forward;
+        forward.apply(position, &mut self.placed);
+        let (x, rest) = self.placed.outputs.split_at(position.len());
+        let mut log_density = rest[0];
+        if !log_density.is_finite() {
+            // A coordinate so far out that it overflows: a step too long, not a wall.
+            return Ok(f64::NEG_INFINITY);
+        }
+        if !self.posterior.prior.admits(x, &rest[1..]) {
+            return Err(Rejection::Outside);
+        }
+        if let Some(likelihood) = &mut self.likelihood {
+            let by_unknowns = gradient.is_some().then(|| &mut self.weights[..x.len()]);
+            log_density += likelihood
+                .log_likelihood(x, by_unknowns)
+                .map_err(|failure| Rejection::Failed(failure.to_string()))?;
+            if !log_density.is_finite() {
+                return Err(Rejection::Failed(likelihood.impossibility()));
+            }
+        }
+        if let Some(gradient) = gradient {
+            self.weights[x.len()] = 1.0;
+            forward.pull_back(&self.placed, &self.weights, gradient);
+        }
+        Ok(log_density)
+    }
+
+    fn values(&mut self, position: &[f64]) -> Vec<f64> {
+        self.posterior.coordinates.forward.apply(position, &mut self.placed);
+        self.placed.outputs[..position.len()].to_vec()
+    }
+
+    fn was_stiff(&self) -> bool {
+        self.likelihood.as_ref().is_some_and(|likelihood| likelihood.solver.was_stiff())
+    }
+}

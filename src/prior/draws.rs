@@ -1,0 +1,59 @@
+//! Draws from the marginals within the linear constraints.
+
+use rand::RngExt;
+use rand::distr::Open01;
+
+use super::Marginal;
+use super::elimination::{Interval, Row};
+use crate::Rng;
+
+/// Independent draws, which may break a constraint.
+pub(super) fn unconstrained(marginals: &[Marginal], rng: &mut Rng) -> Vec<f64> {
+    marginals.iter().map(|marginal| marginal.quantile(rng.sample(Open01))).collect()
+}
+
+/// A Gibbs sampler, for linear constraints that leave too little of the prior for rejection.
+pub(super) struct Gibbs {
+    /// Give a feasible point to start from.
+    intervals: Vec<Interval>,
+    /// Each constrained unknown's interval given all the others.
+    conditionals: Vec<Interval>,
+}
+
+impl Gibbs {
+    pub fn new(intervals: &[Interval], rows: &[Row]) -> Self {
+        let conditional = |interval: &Interval| {
+            let rows = rows
+                .iter()
+                .filter(|row| row.coefficients.contains_key(&interval.unknown))
+                .cloned()
+                .collect();
+            Interval { rows, ..*interval }
+        };
+        let conditionals = intervals
+            .iter()
+            .map(conditional)
+            .filter(|interval| !interval.rows.is_empty())
+            .collect();
+        Self { intervals: intervals.to_vec(), conditionals }
+    }
+
+    /// The end of a chain of its own, so that draws are independent.
+    pub fn draw(&self, marginals: &[Marginal], rng: &mut Rng) -> Vec<f64> {
+        let mut x = unconstrained(marginals, rng);
+        let mut sweep = |intervals: &[Interval]| {
+            for interval in intervals {
+                let [low, high] = interval.ends(&x);
+                let level = rng.sample(Open01);
+                let within = marginals[interval.unknown].within(low, high);
+                x[interval.unknown] =
+                    within.map_or(low + level * (high - low), |marginal| marginal.quantile(level));
+            }
+        };
+        sweep(&self.intervals);
+        // An ordering of n unknowns, the slowest common case, forgets its start in about n² sweeps.
+        (0..(100 + 2 * self.conditionals.len().pow(2)).min(5_000))
+            .for_each(|_| sweep(&self.conditionals));
+        x
+    }
+}

@@ -1,0 +1,190 @@
+//! Finds a study's files: bundled, in a folder, or named one by one.
+
+use std::io::Read;
+use std::path::Path;
+
+use serde::{Deserialize, Serialize};
+
+use super::bundled::{self, Part};
+use crate::data::{MOST_BYTES, ReadOptions};
+use crate::{Error, Result, Source};
+
+/// A file's name and content.
+#[derive(Clone, Debug, PartialEq)]
+pub struct File {
+    /// The name that messages show.
+    pub name: String,
+    /// The content, in any encoding.
+    pub bytes: Vec<u8>,
+}
+
+impl File {
+    /// A file that is already in memory.
+    pub fn new(name: &str, bytes: impl Into<Vec<u8>>) -> Self {
+        Self { name: name.to_owned(), bytes: bytes.into() }
+    }
+
+    /// Reads a file from disk.
+    pub fn read(path: &Path) -> Result<Self> {
+        let name = path.display().to_string();
+        let mut bytes = Vec::new();
+        std::fs::File::open(path)
+            .and_then(|file| file.take(MOST_BYTES as u64 + 1).read_to_end(&mut bytes))
+            .map_err(|cause| Error::bad_input(format!("cannot read {name}: {cause}")))?;
+        if bytes.len() > MOST_BYTES {
+            return Err(Error::bad_input(format!(
+                "{name} is over the limit of {} MB",
+                MOST_BYTES >> 20
+            )));
+        }
+        Ok(Self { name, bytes })
+    }
+
+    /// The file at this path, or else the bundled part of this name.
+    pub(crate) fn find(part: Part, given: &Path) -> Result<Self> {
+        let name = given.to_string_lossy();
+        match part.bundled(&name) {
+            Some(file) if !given.is_file() => Ok(file),
+            _ if given.exists() => Self::read(given),
+            _ => Err(Error::bad_input(format!(
+                "there is no {} file `{name}`, and no bundled one of that name",
+                part.noun()
+            ))
+            .with_help("`calibrant list` shows what is bundled")
+            .with_near_miss(&name, part.names())),
+        }
+    }
+
+    /// The name without its folder and extension.
+    pub(crate) fn stem(&self) -> String {
+        Path::new(&self.name).file_stem().unwrap_or_default().to_string_lossy().into_owned()
+    }
+
+    /// The content as text.
+    pub fn source(&self) -> Result<Source> {
+        Source::decode(&self.name, &self.bytes)
+    }
+}
+
+/// Paths or bundled names that replace the parts of a study, or together make one.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Parts<'a> {
+    /// `--model`
+    pub model: Option<&'a Path>,
+    /// `--priors`
+    pub priors: Option<&'a Path>,
+    /// `--data`
+    pub data: Option<&'a Path>,
+}
+
+/// What is laid over a study's files.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Settings {
+    /// Values for parameters and inputs. An unknown that is set is no longer one.
+    pub set: Vec<(String, f64)>,
+    /// Rows after this time are left out.
+    pub until: Option<f64>,
+    /// How to read the table.
+    pub table: ReadOptions,
+}
+
+/// All that defines a study.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct StudyFiles {
+    /// What run folders and reports call it.
+    pub name: String,
+    /// The model.
+    pub model: File,
+    /// The priors, unless the model holds them or there are none.
+    pub priors: Option<File>,
+    /// The table.
+    pub data: Option<File>,
+    /// Overrides, and how to read the table.
+    pub settings: Settings,
+}
+
+impl StudyFiles {
+    /// A study of these files, with default settings.
+    pub fn new(name: &str, model: File, priors: Option<File>, data: Option<File>) -> Self {
+        Self { name: name.to_owned(), model, priors, data, settings: Settings::default() }
+    }
+
+    /// Finds `study` (a folder, a bundled study's name or a model) and replaces the `parts` given.
+    pub fn locate(study: Option<&Path>, parts: Parts) -> Result<Self> {
+        let find =
+            |part, given: Option<&Path>| given.map(|given| File::find(part, given)).transpose();
+        let mut found = [
+            find(Part::Model, parts.model)?,
+            find(Part::Priors, parts.priors)?,
+            find(Part::Data, parts.data)?,
+        ];
+        let name = study.map(|study| fill_from(study, &mut found)).transpose()?;
+        let [Some(model), priors, data] = found else {
+            return Err(match study {
+                Some(folder) => {
+                    Error::bad_input(format!("the folder {} has no model.cal", folder.display()))
+                        .with_help("`calibrant new DIR` starts a study")
+                }
+                None => Error::bad_input("no study is named")
+                    .with_help("give a study from `calibrant list`, a study's folder, or --model"),
+            });
+        };
+        Ok(Self::new(&name.unwrap_or_else(|| model.stem()), model, priors, data))
+    }
+}
+
+const PARTS: [Part; 3] = [Part::Model, Part::Priors, Part::Data];
+
+/// Fills the parts not yet found from `study`, and gives its name.
+fn fill_from(study: &Path, found: &mut [Option<File>; 3]) -> Result<String> {
+    let name = study.to_string_lossy();
+    let bundled = bundled::studies().find(|bundled| bundled.name == name);
+    let missing = found.iter_mut().zip(PARTS).filter(|(file, _)| file.is_none());
+    if study.is_dir() && (bundled.is_none() || study.join("model.cal").exists()) {
+        for (file, part) in missing {
+            *file = in_folder(study, part)?;
+        }
+        let whole = study.canonicalize().unwrap_or_else(|_| study.to_owned());
+        return Ok(whole
+            .file_name()
+            .map_or("study".into(), |name| name.to_string_lossy().into_owned()));
+    }
+    if let Some(bundled) = bundled {
+        missing.for_each(|(file, part)| {
+            *file = part.bundled([bundled.model, bundled.priors, bundled.data][part as usize])
+        });
+        return Ok(bundled.name.to_owned());
+    }
+    if !study.exists() && Part::Model.bundled(&name).is_none() {
+        return Err(Error::bad_input(format!(
+            "`{name}` is not a bundled study, a folder or a file"
+        ))
+        .with_help("`calibrant list` shows the bundled studies")
+        .with_near_miss(&name, bundled::studies().map(|bundled| bundled.name)));
+    }
+    Ok(found[0].get_or_insert(File::find(Part::Model, study)?).stem())
+}
+
+/// A folder's `model.cal`, `priors.cal` or `data.*`.
+fn in_folder(folder: &Path, part: Part) -> Result<Option<File>> {
+    let extensions: &[&str] = if part == Part::Data {
+        &["csv", "tsv", "txt", "xlsx", "xls", "ods", "parquet"]
+    } else {
+        &["cal"]
+    };
+    let paths =
+        extensions.iter().map(|extension| folder.join(part.noun()).with_extension(extension));
+    match &paths.filter(|path| path.exists()).collect::<Vec<_>>()[..] {
+        [] => Ok(None),
+        [path] => File::read(path).map(Some),
+        [first, second, ..] => Err(Error::bad_input(format!(
+            "both {} and {} could be the study's table",
+            first.display(),
+            second.display()
+        ))
+        .with_help("remove one, or choose with --data")),
+    }
+}

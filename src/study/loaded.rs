@@ -1,0 +1,157 @@
+//! A study that has been read and checked.
+
+use std::sync::Arc;
+
+use super::StudyFiles;
+use super::observations::{self, Observation};
+use crate::data::{self, Table};
+use crate::model::{Changes, Model};
+use crate::ode::{Inputs, Probe, Simulator, Tolerance, same_time};
+use crate::prior::Prior;
+use crate::{Error, Result, Source};
+
+/// A model with its priors and data, checked against each other.
+#[derive(Clone)]
+pub struct Study {
+    pub(crate) files: Arc<StudyFiles>,
+    pub(crate) model: Model,
+    pub(crate) prior: Arc<Prior>,
+    /// All that was read, rows after `--until` included.
+    pub(crate) table: Arc<Table>,
+    pub(crate) inputs: Inputs,
+    /// The rows in use, measurement by measurement and in order of time.
+    pub(crate) observations: Vec<Observation>,
+    pub(crate) warnings: Vec<String>,
+}
+
+impl Study {
+    /// Reads the files and checks them.
+    pub fn load(files: StudyFiles) -> Result<Self> {
+        let model = build_model(&files, None)?;
+        let (prior, table) = rayon::join(|| Prior::new(&model), || read_table(&files, &model));
+        let (prior, table) = (prior?, table?);
+        let mut warnings: Vec<String> = prior
+            .broken
+            .iter()
+            .map(|text| format!("the values given break the constraint `{text}`"))
+            .collect();
+        let inputs = observations::inputs(&model, &table, files.settings.until)?;
+        let observations = match files.data {
+            Some(_) => {
+                observations::observations(&model, &table, files.settings.until, &mut warnings)?
+            }
+            None => Vec::new(),
+        };
+        let (files, prior, table) = (Arc::new(files), Arc::new(prior), Arc::new(table));
+        let mut study = Self { files, model, prior, table, inputs, observations, warnings };
+        let fitted: Vec<&Observation> =
+            study.observations.iter().filter(|seen| seen.fitted).collect();
+        let times = fitted.iter().map(|seen| seen.row.time);
+        let held = study.held_inputs(
+            times.clone().fold(f64::INFINITY, f64::min),
+            times.fold(f64::NEG_INFINITY, f64::max),
+        );
+        study.warnings.extend(held);
+        if study.model.switches_on_state() && !study.observations.is_empty() {
+            study.warnings.push(
+                "a rate jumps when a compartment crosses a threshold, which gradients do not see: `fit` may stop short, and `--sampler metropolis` may mix better".into(),
+            );
+        }
+        Ok(study)
+    }
+
+    /// The study's name.
+    pub fn name(&self) -> &str {
+        &self.files.name
+    }
+
+    /// What the user should know about how the files fit together.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
+
+    /// The same study with a scenario's changes in its model. Parameters keep their indices.
+    pub(crate) fn with_scenario(&self, scenario: &Source) -> Result<Self> {
+        let model = build_model(&self.files, Some(scenario))?;
+        if model.changes.is_empty() {
+            return Err(Error::bad_input(format!("{} changes nothing", scenario.name()))
+                .with_help("a scenario has lines such as `from 2020 set rate = 2 * rate`"));
+        }
+        Ok(Self { model, ..self.clone() })
+    }
+
+    /// Compiles the model to be solved for values of the unknowns.
+    pub(crate) fn simulator(&self, probes: &[Probe], tolerance: Tolerance) -> Result<Simulator> {
+        Simulator::new(&self.model, &self.inputs, &self.model.unknowns(), probes, tolerance)
+    }
+
+    /// A note for each input that is held beyond its rows, when it is read from `first` to `last`.
+    pub(crate) fn held_inputs(&self, first: f64, last: f64) -> Vec<String> {
+        let mut notes = Vec::new();
+        for (input, series) in self.model.inputs.iter().zip(&self.inputs) {
+            let Some(series) = series else { continue };
+            let ((start, opening), (_, closing)) =
+                (series.points[0], series.points[series.points.len() - 1]);
+            if first < start && !same_time(first, start) {
+                notes.push(format!("the input `{}` has no value before {start}, so its first, {opening}, is used until then", input.name));
+            }
+            if last > series.end || same_time(last, series.end) {
+                notes.push(format!(
+                    "the input `{}` is held at its last value, {closing}, from {} on",
+                    input.name, series.end
+                ));
+            }
+        }
+        notes
+    }
+
+    pub(crate) fn require_unknowns(&self) -> Result<()> {
+        if self.prior.unknowns.is_empty() {
+            return Err(Error::bad_input(format!("the study `{}` has no unknowns", self.name()))
+                .with_help("give a parameter a prior, as in `rate ~ lognormal(median = 0.2, sd = 0.5)`, in a file named by --priors"));
+        }
+        Ok(())
+    }
+
+    pub(crate) fn require_fitted(&self) -> Result<()> {
+        if self.observations.iter().any(|seen| seen.fitted) {
+            return Ok(());
+        }
+        let Some(data) = &self.files.data else {
+            return Err(Error::bad_input(format!("the study `{}` has no data", self.name()))
+                .with_help("name a table with --data"));
+        };
+        if !self.model.measurements.iter().any(|measurement| measurement.fitted) {
+            return Err(Error::bad_input(format!(
+                "{} observes nothing, so there is nothing to fit",
+                self.files.model.name
+            ))
+            .with_help("add a line such as `observe cases ~ poisson()`"));
+        }
+        Err(Error::bad_input(format!(
+            "{} has nothing to fit: no row in use belongs to an observed output",
+            data.name
+        ))
+        .with_help(self.warnings.join("\n")))
+    }
+}
+
+fn build_model(files: &StudyFiles, scenario: Option<&Source>) -> Result<Model> {
+    let sources =
+        [Some(&files.model), files.priors.as_ref()].into_iter().flatten().map(|file| file.source());
+    Model::build(
+        &sources.collect::<Result<Vec<_>>>()?,
+        &Changes { set: &files.settings.set, scenario },
+    )
+}
+
+fn read_table(files: &StudyFiles, model: &Model) -> Result<Table> {
+    let Some(file) = &files.data else { return Ok(Table::default()) };
+    data::read(
+        &file.name,
+        &file.bytes,
+        &model.clock,
+        &observations::wanted(model),
+        &files.settings.table,
+    )
+}

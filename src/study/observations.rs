@@ -1,0 +1,179 @@
+//! Ties a table's series to a model's inputs and outputs.
+
+use crate::data::{Reading, Row, Series, Table};
+use crate::error::near_miss;
+use crate::model::{Family, Measurement, Model};
+use crate::ode::{InputSeries, Inputs, same_time};
+use crate::{Error, Result};
+
+/// A row of the table that an output is compared with.
+#[derive(Clone, Debug)]
+pub(crate) struct Observation {
+    pub output: usize,
+    pub measurement: usize,
+    /// `observe` rather than `check`.
+    pub fitted: bool,
+    pub row: Row,
+}
+
+/// The names and labels by which a table may call the model's inputs and outputs.
+pub(super) fn wanted(model: &Model) -> Vec<&str> {
+    let inputs = model.inputs.iter().map(|input| (&input.name, &input.label));
+    let named = inputs.chain(model.outputs.iter().map(|output| (&output.name, &output.label)));
+    named.flat_map(|(name, label)| [Some(name.as_str()), label.as_deref()]).flatten().collect()
+}
+
+/// The series that goes by this name or label.
+pub(crate) fn series_for<'a>(
+    model: &Model,
+    table: &'a Table,
+    name: &str,
+    label: Option<&str>,
+) -> Result<Option<&'a Series>> {
+    // Letter case is forgiven, but not where it is all that tells two of the model's names apart.
+    let wanted = wanted(model);
+    let find = |text: &str| {
+        table
+            .find(text)
+            .filter(|series| series.name == text || !wanted.contains(&series.name.as_str()))
+    };
+    match (find(name), label.and_then(find)) {
+        (Some(by_name), Some(by_label)) if !std::ptr::eq(by_name, by_label) => {
+            Err(Error::bad_input(format!(
+                "the table has both `{}` and `{}`, and either could be the data for `{name}`",
+                by_name.name, by_label.name
+            ))
+            .with_help(
+                "keep one of them, or give both the same name to make their rows one series",
+            ))
+        }
+        (by_name, by_label) => Ok(by_name.or(by_label)),
+    }
+}
+
+fn is_kept(row: &Row, until: Option<f64>) -> bool {
+    until.is_none_or(|until| row.time <= until || same_time(row.time, until))
+}
+
+pub(crate) fn inputs(model: &Model, table: &Table, until: Option<f64>) -> Result<Inputs> {
+    let mut inputs = Vec::new();
+    for input in &model.inputs {
+        let rows = series_for(model, table, &input.name, input.label.as_deref())?
+            .into_iter()
+            .flat_map(|series| &series.rows);
+        let mut series =
+            InputSeries { points: Vec::new(), end: f64::NEG_INFINITY, linear: input.linear };
+        for row in rows.filter(|row| is_kept(row, until) && !input.is_set) {
+            let refuse = |fault: String| {
+                Err(Error::bad_input(format!("{}: the input `{}` {fault}", row.place, input.name)))
+            };
+            let Reading::Exact(value) = row.reading else {
+                return refuse("needs a number, not a limit".into());
+            };
+            match series.points.last() {
+                Some(&(time, earlier)) if same_time(time, row.time) && earlier != value => {
+                    return refuse(format!(
+                        "has two values at {}: {earlier} and {value}",
+                        row.when
+                    ));
+                }
+                Some(&(time, _)) if same_time(time, row.time) => {}
+                _ => series.points.push((row.time, value)),
+            }
+            series.end = series.end.max(row.time + row.period);
+        }
+        inputs.push((!series.points.is_empty()).then_some(series));
+    }
+    Ok(inputs)
+}
+
+pub(super) fn observations(
+    model: &Model,
+    table: &Table,
+    until: Option<f64>,
+    warnings: &mut Vec<String>,
+) -> Result<Vec<Observation>> {
+    let mut observations = Vec::new();
+    for (index, measurement) in model.measurements.iter().enumerate() {
+        let output = &model.outputs[measurement.output];
+        let (name, start) = (&output.name, model.clock.start);
+        let series = series_for(model, table, name, output.label.as_deref())?;
+        let kept =
+            series.into_iter().flat_map(|series| &series.rows).filter(|row| is_kept(row, until));
+        let (rows, early): (Vec<&Row>, Vec<&Row>) =
+            kept.partition(|row| row.time >= start || same_time(row.time, start));
+        if let Some(first) = early.first() {
+            warnings.push(format!(
+                "rows of `{name}` before the model's start at {start} are not used: {}, from {}",
+                early.len(),
+                first.when
+            ));
+        }
+        if rows.is_empty() && measurement.fitted {
+            let wanted = wanted(model);
+            let names = || {
+                table
+                    .series
+                    .iter()
+                    .map(|series| series.name.as_str())
+                    .filter(|other| !wanted.contains(other))
+            };
+            let near = [Some(name), output.label.as_ref()]
+                .into_iter()
+                .flatten()
+                .find_map(|text| near_miss(text, names()));
+            let hint =
+                near.filter(|_| series.is_none()).map(|near| format!("; the table has `{near}`"));
+            warnings
+                .push(format!("`{name}` is observed, but has no data{}", hint.unwrap_or_default()));
+        }
+        if measurement.family.counts() && rows.iter().any(|row| row.standard_error.is_some()) {
+            warnings.push(format!(
+                "the standard errors of `{name}` are not used, since `{}` sets its own spread",
+                measurement.family.name()
+            ));
+        }
+        for row in rows {
+            check_row(name, measurement, row)?;
+            observations.push(Observation {
+                output: measurement.output,
+                measurement: index,
+                fitted: measurement.fitted,
+                row: row.clone(),
+            });
+        }
+    }
+    Ok(observations)
+}
+
+/// Refuses a fitted value that its distribution could never give.
+fn check_row(name: &str, measurement: &Measurement, row: &Row) -> Result<()> {
+    let family = measurement.family;
+    let (fault, help) = match row.reading {
+        _ if !measurement.fitted => return Ok(()),
+        Reading::Exact(value) | Reading::Below(value) | Reading::AtMost(value)
+            if family == Family::LogNormal && value <= 0.0 =>
+        {
+            (
+                "positive values",
+                "for counts with zeros, use `poisson()` or `negative_binomial(dispersion = …)`",
+            )
+        }
+        Reading::Exact(value) if family.counts() && (value < 0.0 || value.fract() != 0.0) => (
+            "whole numbers from 0 up",
+            "for other values, use `normal(sd = …)` or `lognormal(sd = …)`",
+        ),
+        Reading::Below(limit) if family.counts() && limit <= 0.0 => {
+            ("whole numbers from 0 up", "correct the limit")
+        }
+        _ => return Ok(()),
+    };
+    let message = format!(
+        "{}: `{name}` is {} at {}, but `{}` gives only {fault}",
+        row.place,
+        row.reading.number(),
+        row.when,
+        family.name()
+    );
+    Err(Error::bad_input(message).with_help(help))
+}
