@@ -1,0 +1,184 @@
+use std::ops::ControlFlow;
+
+use ndarray::{Array3, Axis};
+
+use super::*;
+use crate::diagnostics::{Diagnosis, SamplerStatistics, diagnose};
+use crate::study::Study;
+use crate::{Density, Posterior, Rejection, Target};
+
+/// A density written as a function that fills in its gradient.
+#[derive(Clone, Copy)]
+struct Written(usize, fn(&[f64], &mut [f64]) -> Result<f64, Rejection>);
+
+impl Target for Written {
+    fn names(&self) -> Vec<String> {
+        (0..self.0).map(|index| format!("x{index}")).collect()
+    }
+
+    fn density(&self) -> Box<dyn Density + '_> {
+        Box::new(*self)
+    }
+}
+
+impl Density for Written {
+    fn log_density(
+        &mut self,
+        position: &[f64],
+        gradient: Option<&mut [f64]>,
+    ) -> Result<f64, Rejection> {
+        self.1(position, gradient.unwrap_or(&mut vec![0.0; self.0]))
+    }
+}
+
+/// Normal with standard deviations 100 and 0.01 about (5, 0), and a correlation of 0.99.
+const SKEWED_SCALES: Written = Written(2, |x, gradient| {
+    let (a, b, precision) = ((x[0] - 5.0) / 100.0, x[1] / 0.01, 1.0 / (1.0 - 0.99 * 0.99));
+    gradient.copy_from_slice(&[
+        -precision * (a - 0.99 * b) / 100.0,
+        -precision * (b - 0.99 * a) / 0.01,
+    ]);
+    Ok(-0.5 * precision * (a * a - 2.0 * 0.99 * a * b + b * b))
+});
+
+/// `x0` is normal with a standard deviation of 1.5, and is the log variance of `x1`.
+const FUNNEL: Written = Written(2, |x, gradient| {
+    let precision = (-x[0]).exp();
+    gradient
+        .copy_from_slice(&[-x[0] / 2.25 - 0.5 + 0.5 * precision * x[1] * x[1], -precision * x[1]]);
+    Ok(-x[0] * x[0] / 4.5 - 0.5 * x[0] - 0.5 * precision * x[1] * x[1])
+});
+
+fn settings(draws: usize, sampler: Sampler) -> Settings {
+    Settings { draws, sampler, ..Settings::default() }
+}
+
+fn diagnosis(draws: &Draws) -> Diagnosis {
+    let statistics = SamplerStatistics::from_columns(
+        |name| draws.statistic(name).map(|column| column.to_owned()),
+        Some(MAX_TREE_DEPTH),
+    );
+    diagnose(&draws.names, draws.values.view(), &statistics)
+}
+
+/// Asserts the mean of `quantity`, within four Monte Carlo standard errors that are each below `precision`.
+#[track_caller]
+fn assert_mean(draws: &Draws, quantity: impl Fn(&[f64]) -> f64, expected: f64, precision: f64) {
+    let values: Array3<f64> = draws
+        .values
+        .map_axis(Axis(2), |draw| quantity(draw.as_slice().unwrap()))
+        .insert_axis(Axis(2));
+    let summary =
+        diagnosis(&Draws { names: vec!["q".into()], values, ..draws.clone() }).parameters.remove(0);
+    let (mean, error) = (summary.mean.unwrap(), summary.mcse_mean.unwrap());
+    assert!(
+        (mean - expected).abs() < 4.0 * error && error < precision,
+        "{mean} ± {error} is not {expected}"
+    );
+}
+
+#[test]
+fn both_samplers_recover_a_badly_scaled_normal() {
+    for sampler in [Sampler::Nuts, Sampler::Metropolis] {
+        let draws = sample(&SKEWED_SCALES, &settings(5_000, sampler)).unwrap();
+        assert!(diagnosis(&draws).verdict.passed);
+        assert_mean(&draws, |x| x[0], 5.0, 1.5);
+        assert_mean(&draws, |x| (x[0] - 5.0).powi(2), 1e4, 200.0);
+        assert_mean(&draws, |x| (x[0] - 5.0) * x[1], 0.99, 0.02);
+    }
+}
+
+#[test]
+fn refined_steps_keep_the_sampler_exact_in_a_funnel() {
+    let draws = sample(&FUNNEL, &settings(50_000, Sampler::Nuts)).unwrap();
+    assert_mean(&draws, |x| x[0] * x[0], 2.25, 0.03);
+    assert_mean(&draws, |x| f64::from(x[0] < -3.0), 0.02275, 0.0015);
+    assert_mean(&draws, |x| x[1] * x[1] * (-x[0]).exp(), 1.0, 0.01);
+}
+
+#[test]
+fn a_wall_is_respected_and_is_no_divergence() {
+    let half_normal = Written(1, |x, gradient| {
+        gradient[0] = -x[0];
+        if x[0] > 0.0 { Ok(-0.5 * x[0] * x[0]) } else { Err(Rejection::Outside) }
+    });
+    let draws = sample(&half_normal, &settings(10_000, Sampler::Nuts)).unwrap();
+    assert_eq!(draws.statistic("divergent__").unwrap().sum(), 0.0);
+    assert_mean(&draws, |x| x[0], (2.0 / std::f64::consts::PI).sqrt(), 0.01);
+}
+
+#[test]
+fn rival_modes_get_their_own_chains_and_fail_the_diagnostics() {
+    let two_modes = Written(1, |x, gradient| {
+        let offset = x[0] - x[0].signum();
+        gradient[0] = -offset * 1e4;
+        Ok(-0.5e4 * offset * offset)
+    });
+    assert!(!diagnosis(&sample(&two_modes, &Settings::default()).unwrap()).verdict.passed);
+}
+
+#[test]
+fn failures_are_rejected_counted_and_explained() {
+    let fragile = Written(1, |x, gradient| {
+        gradient[0] = -x[0];
+        if x[0] < 2.0 { Ok(-0.5 * x[0] * x[0]) } else { Err(Rejection::Failed("too far".into())) }
+    });
+    let mut chains = start(&fragile, &Settings::default()).unwrap();
+    let _ = advance_all(&fragile, &mut chains, 500, |_, _, made| {
+        assert!(made.iter().all(|draw| draw.values[0] < 2.0));
+        ControlFlow::<()>::Continue(())
+    });
+    let example = chains[0].tally().example.as_ref().unwrap();
+    assert!(
+        chains[0].tally().failures > 0 && example.cause == "too far" && example.values[0] >= 2.0
+    );
+
+    let nowhere = Written(1, |_, _| Err(Rejection::Failed("no solution".into())));
+    assert!(
+        start(&nowhere, &Settings::default()).err().unwrap().to_string().ends_with("no solution")
+    );
+}
+
+#[test]
+fn a_chain_saved_after_any_draw_goes_on_to_the_same_draws() {
+    for sampler in [Sampler::Nuts, Sampler::Metropolis] {
+        let settings = Settings { chains: 1, warmup: 100, ..settings(50, sampler) };
+        let [mut whole, mut interrupted] =
+            [(); 2].map(|()| start(&FUNNEL, &settings).unwrap().remove(0));
+        for _ in 0..150 {
+            interrupted =
+                serde_json::from_str(&serde_json::to_string(&interrupted).unwrap()).unwrap();
+            assert_eq!(
+                interrupted.advance(&mut { FUNNEL }).values,
+                whole.advance(&mut { FUNNEL }).values
+            );
+        }
+    }
+}
+
+#[test]
+fn threads_do_not_change_the_draws() {
+    let on = |threads| {
+        rayon::ThreadPoolBuilder::new()
+            .num_threads(threads)
+            .build()
+            .unwrap()
+            .install(|| sample(&FUNNEL, &Settings::default()).unwrap())
+    };
+    assert_eq!(on(1), on(3));
+}
+
+#[test]
+fn constrained_priors_have_their_exact_means() {
+    for constraint in ["a < b", "a^2 < b^2"] {
+        let lines = format!(
+            "parameter a\nparameter b\na ~ uniform(low = 0, high = 1)\nb ~ uniform(low = 0, high = 1)\nrequire {constraint}"
+        );
+        let study = Study::from_text(&lines, None).unwrap();
+        let draws =
+            sample(&Posterior::prior_only(&study).unwrap(), &settings(5_000, Sampler::Nuts))
+                .unwrap();
+        assert_mean(&draws, |x| x[0], 1.0 / 3.0, 0.005);
+        assert_mean(&draws, |x| x[1], 2.0 / 3.0, 0.005);
+    }
+}

@@ -40,6 +40,11 @@ impl Model {
         Lowering::new(&declarations, declarations.clock()?, Graph::default()).assemble()
     }
 
+    #[cfg(test)]
+    pub fn from_text(text: &str) -> Model {
+        Model::build(&[Source::new("m.cal", text)], &Changes::default()).unwrap()
+    }
+
     /// Adds an expression such as an output may hold. `source` is its text.
     pub fn expression(&mut self, source: &Source) -> Result<Node> {
         let expr = lang::parse_expression(source)?;

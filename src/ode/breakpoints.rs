@@ -22,56 +22,80 @@ pub(super) struct Breakpoints {
     pub curved: Vec<Node>,
 }
 
-/// Within a stretch that has no breakpoint, a condition on time has one answer. Asking it of
-/// `side`, a time inside the stretch, keeps that answer at the stretch's very ends.
+/// Within a stretch that has no breakpoint, a switch on time goes one way. Asking it of `side`, a
+/// time inside the stretch, keeps it and its derivative that way at the stretch's very ends.
 pub(super) fn find(graph: &mut Graph, rates: &[Node], side: Node) -> Breakpoints {
     let time = graph.symbol(Symbol::Time);
-    let at_side = HashMap::from([(time, side)]);
+    // A search can miss a switch, so a curved one is asked of the time itself, drawn slightly in.
+    let inwards = graph.sub(side, time);
+    let nudge = graph.scale(1e-9, inwards);
+    let nudged = graph.add(time, nudge);
     let mut lines: HashMap<Node, Vec<Line>> = HashMap::new();
-    let mut conditions = HashMap::new();
+    let zero = graph.constant(0.0);
+    lines.insert(zero, vec![(zero, zero)]);
+    let mut rewritten: HashMap<Node, Node> = HashMap::new();
     let (mut times, mut curved) = (BTreeSet::new(), Vec::new());
     for node in graph.reachable(rates) {
+        rewritten.insert(node, graph.rebuild(node, |operand| rewritten[&operand]));
         let uses = graph.uses(node);
         if !uses.only(Uses::TIME.and(Uses::PARAMETER)) {
             continue;
         }
-        if let Some(pieces) =
-            pieces(graph, node, &lines).filter(|pieces| pieces.len() <= MOST_PIECES)
-        {
-            lines.insert(node, pieces);
-        }
-        let (switch, compares) = match graph.op(node) {
-            _ if !uses.any(Uses::TIME) => continue,
-            Op::Binary(op, a, b) if op.compares() || matches!(op, Binary::Min | Binary::Max) => {
-                ((a, b), op.compares())
+        let found = pieces(graph, node, &lines).filter(|pieces| pieces.len() <= MOST_PIECES);
+        lines.extend(found.map(|pieces| (node, pieces)));
+        let Some((a, b)) = switch(graph, node).filter(|_| uses.any(Uses::TIME)) else { continue };
+        let difference = graph.sub(a, b);
+        let asked_at = match (lines.get(&a), lines.get(&b)) {
+            (Some(first), Some(second)) => {
+                for (offset, slope) in combine(graph, Binary::Subtract, first, second) {
+                    if graph.number(slope) != Some(0.0) {
+                        let ratio = graph.div(offset, slope);
+                        times.insert(graph.neg(ratio));
+                    }
+                }
+                side
             }
-            Op::Unary(Unary::Abs, a) => ((a, graph.constant(0.0)), false),
-            // The square in a bell curve: stopping at its peak keeps a narrow one from being missed.
-            Op::Binary(Binary::Multiply, a, b) if a == b && lines.contains_key(&a) => {
-                ((a, graph.constant(0.0)), false)
+            _ => {
+                let is_square = matches!(graph.op(node), Op::Binary(Binary::Multiply, ..));
+                curved.extend((uses.only(Uses::TIME) && !is_square).then_some(difference));
+                nudged
+            }
+        };
+        let [a_then, b_then] = graph.substitute(&[a, b], &HashMap::from([(time, asked_at)]))[..]
+        else {
+            continue;
+        };
+        let first_is_less = graph.binary(Binary::Less, a_then, b_then);
+        let decided = match graph.op(node) {
+            Op::Binary(op, ..) if op.compares() => graph.binary(op, a_then, b_then),
+            Op::Binary(Binary::Min, ..) => {
+                graph.select(first_is_less, rewritten[&a], rewritten[&b])
+            }
+            Op::Binary(Binary::Max, ..) => {
+                graph.select(first_is_less, rewritten[&b], rewritten[&a])
+            }
+            Op::Unary(..) => {
+                let negated = graph.neg(rewritten[&a]);
+                graph.select(first_is_less, negated, rewritten[&a])
             }
             _ => continue,
         };
-        let (Some(first), Some(second)) = (lines.get(&switch.0), lines.get(&switch.1)) else {
-            if uses.only(Uses::TIME) {
-                curved.push(graph.sub(switch.0, switch.1));
-            }
-            continue;
-        };
-        for (offset, slope) in combine(graph, Binary::Subtract, first, second) {
-            if graph.number(slope) != Some(0.0) {
-                let ratio = graph.div(offset, slope);
-                times.insert(graph.neg(ratio));
-            }
-        }
-        if compares {
-            conditions.insert(node, graph.substitute(&[node], &at_side)[0]);
-        }
+        rewritten.insert(node, decided);
     }
-    Breakpoints {
-        rates: graph.substitute(rates, &conditions),
-        times: times.into_iter().collect(),
-        curved,
+    let rates = rates.iter().map(|rate| rewritten[rate]).collect();
+    Breakpoints { rates, times: times.into_iter().collect(), curved }
+}
+
+/// Two expressions whose crossing is worth a stop, if `node` has such.
+fn switch(graph: &mut Graph, node: Node) -> Option<(Node, Node)> {
+    match graph.op(node) {
+        Op::Binary(op, a, b) if op.compares() || matches!(op, Binary::Min | Binary::Max) => {
+            Some((a, b))
+        }
+        Op::Unary(Unary::Abs, a) => Some((a, graph.constant(0.0))),
+        // The square in a bell curve: stopping at its peak keeps a narrow one from being missed.
+        Op::Binary(Binary::Multiply, a, b) if a == b => Some((a, graph.constant(0.0))),
+        _ => None,
     }
 }
 

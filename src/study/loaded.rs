@@ -60,6 +60,12 @@ impl Study {
         Ok(study)
     }
 
+    #[cfg(test)]
+    pub(crate) fn from_text(model: &str, table: Option<&str>) -> Result<Self> {
+        let table = table.map(|text| super::File::new("t.csv", text));
+        Self::load(StudyFiles::new("test", super::File::new("m.cal", model), None, table))
+    }
+
     /// The study's name.
     pub fn name(&self) -> &str {
         &self.files.name
