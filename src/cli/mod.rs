@@ -1,6 +1,9 @@
 //! The command line: arguments in, one library call, result out.
 
+mod check;
+mod completions;
 mod context;
+mod new;
 mod list;
 mod simulate;
 mod study_args;
@@ -35,14 +38,20 @@ struct Cli {
 #[derive(Subcommand)]
 enum Command {
     Simulate(simulate::Args),
+    Check(check::Args),
+    New(new::Args),
     List(list::Args),
+    Completions(completions::Args),
 }
 
 impl Command {
     fn run(self, context: &Context) -> Result<Exit> {
         match self {
             Self::Simulate(args) => args.run(context),
+            Self::Check(args) => args.run(context),
+            Self::New(args) => args.run(context),
             Self::List(args) => args.run(context),
+            Self::Completions(args) => args.run(context),
         }
     }
 }

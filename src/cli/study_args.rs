@@ -38,6 +38,12 @@ pub(super) struct StudyArgs {
     /// The sheet of a workbook
     #[arg(long, value_name = "NAME", help_heading = "Table")]
     pub sheet: Option<String>,
+    /// The column that names regions; `calibrate` gives each region a run of its own
+    #[arg(long, value_name = "COLUMN", help_heading = "Table")]
+    pub by: Option<String>,
+    /// Read only this region's rows
+    #[arg(long, value_name = "REGION", help_heading = "Table")]
+    pub only: Option<String>,
 }
 
 impl StudyArgs {
@@ -54,6 +60,8 @@ impl StudyArgs {
         (table.date_order, table.decimal, table.period) =
             (self.date_order, self.decimal, self.period);
         table.sheet.clone_from(&self.sheet);
+        table.by.clone_from(&self.by);
+        table.only.clone_from(&self.only);
         Ok(files)
     }
 

@@ -51,15 +51,8 @@ pub fn read(
         }
         (Some(only), by) => {
             let column = region_column(&grid, &header, by.as_deref(), only)?;
-            let regions = regions_in(&grid, &entries, column)?;
+            let only = &regions_in(&grid, &header, &entries, column, Some(only))?[0];
             let region = fold(only);
-            if !regions.iter().any(|other| fold(other) == region) {
-                let heading = &header.headings[column];
-                return Err(Error::bad_input(format!(
-                    "{name} has no `{only}` in column `{heading}`"
-                ))
-                .with_near_miss(only, regions.iter().map(String::as_str)));
-            }
             table.notes.push(format!("Only the rows of `{only}` were read."));
             builder.build(|line| fold(&grid.cell((line, column)).text()) == region, &mut table)?;
         }
@@ -67,7 +60,7 @@ pub fn read(
     Ok(table)
 }
 
-/// The regions in the column `options.by`, in the order of the file.
+/// The regions in the column `options.by`, in the order of the file; or just `options.only`.
 pub fn regions(
     name: &str,
     bytes: &[u8],
@@ -81,7 +74,7 @@ pub fn regions(
     let column = region_column(&grid, &header, options.by.as_deref(), only)?;
     let lines: Vec<usize> = (header.body..grid.lines.len()).collect();
     let entries = Entries::collect(&grid, &header, &wanted, &lines, &mut Table::default())?;
-    regions_in(&grid, &entries, column)
+    regions_in(&grid, &header, &entries, column, options.only.as_deref())
 }
 
 /// The column headed `by`, or else the one that holds `only`.
@@ -105,7 +98,7 @@ fn region_column(grid: &Grid, header: &Header, by: Option<&str>, only: &str) -> 
     })
 }
 
-fn regions_in(grid: &Grid, entries: &Entries, column: usize) -> Result<Vec<String>> {
+fn regions_in(grid: &Grid, header: &Header, entries: &Entries, column: usize, only: Option<&str>) -> Result<Vec<String>> {
     let (mut seen, mut regions) = (HashSet::new(), Vec::new());
     for entry in &entries.entries {
         let at = (entry.value.0, column);
@@ -119,7 +112,15 @@ fn regions_in(grid: &Grid, entries: &Entries, column: usize) -> Result<Vec<Strin
             regions.push(region.into_owned());
         }
     }
-    Ok(regions)
+    let Some(only) = only else { return Ok(regions) };
+    match regions.iter().find(|region| fold(region) == fold(only)) {
+        Some(region) => Ok(vec![region.clone()]),
+        None => {
+            let (file, heading) = (&grid.file, &header.headings[column]);
+            Err(Error::bad_input(format!("{file} has no `{only}` in column `{heading}`"))
+                .with_near_miss(only, regions.iter().map(String::as_str)))
+        }
+    }
 }
 
 /// Finds the table: the right sheet of a workbook, or the right separator of a text.

@@ -73,7 +73,8 @@ impl Builder<'_> {
             let has_period =
                 self.options.period.is_some() || entries.iter().all(|e| e.period.is_some());
             let (date_span, span_name) = self.span_of_dates(&own_dates, &all_dates);
-            if known.is_some() && !own_dates.is_empty() && !has_period {
+            let is_assumed = !own_dates.is_empty() && !has_period;
+            if known.is_some() && is_assumed {
                 spans.insert(span_name);
             }
             match self.rows(&entries, &times, date_span, mark, table) {
@@ -81,6 +82,7 @@ impl Builder<'_> {
                     name: name.clone(),
                     known_as: known.map(str::to_owned),
                     rows,
+                    assumes_days: is_assumed && date_span == Period::Days(1.0),
                 }),
                 Err(error) if known.is_some() => return Err(error),
                 Err(error) => {

@@ -6,6 +6,7 @@ use super::words::fold;
 
 /// Everything that was read from a data file.
 #[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
 pub struct Table {
     /// The series, in the order of the file.
     pub series: Vec<Series>,
@@ -24,10 +25,13 @@ pub struct Series {
     pub known_as: Option<String>,
     /// The values that are present, sorted by time and then by period.
     pub rows: Vec<Row>,
+    /// Whether its dates count as single days only because nothing says otherwise.
+    pub(crate) assumes_days: bool,
 }
 
 /// One value of a series.
 #[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
 pub struct Row {
     /// The start of the period, in the model's time.
     pub time: f64,
@@ -90,6 +94,17 @@ pub enum Reading {
 }
 
 impl Reading {
+    /// The sign before the limit of a censored value.
+    pub(crate) fn sign(self) -> Option<&'static str> {
+        match self {
+            Self::Exact(_) => None,
+            Self::Below(_) => Some("<"),
+            Self::AtMost(_) => Some("<="),
+            Self::Above(_) => Some(">"),
+            Self::AtLeast(_) => Some(">="),
+        }
+    }
+
     /// The value, or the limit of a censored one.
     pub fn number(self) -> f64 {
         let (Self::Exact(x) | Self::Below(x) | Self::AtMost(x) | Self::Above(x) | Self::AtLeast(x)) =
@@ -112,13 +127,6 @@ impl Table {
 
 impl std::fmt::Display for Reading {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        let sign = match self {
-            Self::Exact(_) => "",
-            Self::Below(_) => "<",
-            Self::AtMost(_) => "<=",
-            Self::Above(_) => ">",
-            Self::AtLeast(_) => ">=",
-        };
-        write!(f, "{sign}{}", self.number())
+        write!(f, "{}{}", self.sign().unwrap_or_default(), self.number())
     }
 }

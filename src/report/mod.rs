@@ -7,6 +7,7 @@ pub(crate) mod chart;
 pub(crate) mod diagnosis;
 pub(crate) mod escape;
 pub(crate) mod format;
+pub(crate) mod overview;
 mod table;
 pub(crate) mod text;
 

@@ -136,6 +136,7 @@ impl StudyFiles {
     }
 }
 
+pub(super) const TABLE_EXTENSIONS: [&str; 7] = ["csv", "tsv", "txt", "xlsx", "xls", "ods", "parquet"];
 const PARTS: [Part; 3] = [Part::Model, Part::Priors, Part::Data];
 
 /// Fills the parts not yet found from `study`, and gives its name.
@@ -169,10 +170,8 @@ fn fill_from(study: &Path, found: &mut [Option<File>; 3]) -> Result<String> {
 }
 
 /// A folder's `model.cal`, `priors.cal` or `data.*`.
-fn in_folder(folder: &Path, part: Part) -> Result<Option<File>> {
-    let extensions: &[&str] = if part == Part::Data {
-        &["csv", "tsv", "txt", "xlsx", "xls", "ods", "parquet"]
-    } else {
+pub(super) fn in_folder(folder: &Path, part: Part) -> Result<Option<File>> {
+    let extensions: &[&str] = if part == Part::Data { &TABLE_EXTENSIONS } else {
         &["cal"]
     };
     let paths =

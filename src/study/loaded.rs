@@ -35,6 +35,7 @@ impl Study {
             .iter()
             .map(|text| format!("the values given break the constraint `{text}`"))
             .collect();
+        warnings.extend(super::doubts::about(&model, &table));
         let inputs = observations::inputs(&model, &table, files.settings.until)?;
         let observations = match files.data {
             Some(_) => {
@@ -142,7 +143,7 @@ impl Study {
     }
 }
 
-fn build_model(files: &StudyFiles, scenario: Option<&Source>) -> Result<Model> {
+pub(super) fn build_model(files: &StudyFiles, scenario: Option<&Source>) -> Result<Model> {
     let sources =
         [Some(&files.model), files.priors.as_ref()].into_iter().flatten().map(|file| file.source());
     Model::build(

@@ -51,7 +51,7 @@ pub(crate) fn series_for<'a>(
     }
 }
 
-fn is_kept(row: &Row, until: Option<f64>) -> bool {
+pub(super) fn is_kept(row: &Row, until: Option<f64>) -> bool {
     until.is_none_or(|until| row.time <= until || same_time(row.time, until))
 }
 

@@ -1,0 +1,28 @@
+//! `calibrant completions`
+
+use clap::CommandFactory;
+use clap_complete::Shell;
+
+use super::{Cli, Context, Exit};
+use crate::Result;
+
+/// Print a script that completes commands and flags in your shell
+#[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  calibrant completions bash > ~/.local/share/bash-completion/completions/calibrant
+  calibrant completions zsh > ~/.zfunc/_calibrant
+  calibrant completions fish > ~/.config/fish/completions/calibrant.fish")]
+pub(super) struct Args {
+    /// The shell
+    shell: Shell,
+}
+
+impl Args {
+    pub fn run(self, context: &Context) -> Result<Exit> {
+        let mut script = Vec::new();
+        clap_complete::generate(self.shell, &mut Cli::command(), "calibrant", &mut script);
+        context.print(&String::from_utf8_lossy(&script))?;
+        Ok(Exit::Done)
+    }
+}

@@ -1,0 +1,67 @@
+//! Warnings about a table that take the model to see.
+
+use super::observations::{series_for, wanted};
+use crate::data::{Series, Table};
+use crate::error::near_miss;
+use crate::model::{Model, Uses};
+
+/// Comparing every name with every other must not take longer than reading them.
+const MOST_COMPARED: usize = 200;
+
+pub(super) fn about(model: &Model, table: &Table) -> Vec<String> {
+    let mut warnings = table.warnings.clone();
+    for (series, near) in unmatched(model, table) {
+        // Rows at times that the real series lacks are probably its own, under a slip of the name.
+        let fills_gaps = |real: &Series| {
+            let lacks = |time: f64| real.rows.binary_search_by(|row| row.time.total_cmp(&time)).is_err();
+            series.rows.iter().all(|row| lacks(row.time))
+        };
+        let is_reported_as_empty = |name: &str| {
+            model.measurements.iter().filter(|measurement| measurement.fitted).any(|measurement| {
+                let output = &model.outputs[measurement.output];
+                output.name == name || output.label.as_deref() == Some(name)
+            })
+        };
+        let is_slip = |&near: &&str| table.find(near).map_or(!is_reported_as_empty(near), fills_gaps);
+        if let (Some(near), Some(row)) = (near.filter(is_slip), series.rows.first()) {
+            warnings.push(format!(
+                "{}: `{}` matches nothing in the model, so it is not used; did you mean `{near}`?",
+                row.place, series.name
+            ));
+        }
+    }
+    for measurement in &model.measurements {
+        let output = &model.outputs[measurement.output];
+        let series = series_for(model, table, &output.name, output.label.as_deref());
+        if model.graph.uses(output.value).any(Uses::PERIOD)
+            && series.is_ok_and(|series| series.is_some_and(has_sparse_days))
+        {
+            warnings.push(format!(
+                "each date of `{}` counts as one day, although the dates are a week or more apart; \
+                 if a value covers a week, month or year from its date, pass `--period week` or the like",
+                output.name
+            ));
+        }
+    }
+    warnings
+}
+
+/// The series that the model does not know, each with the name that it may be a slip for.
+pub(super) fn unmatched<'a>(model: &'a Model, table: &'a Table) -> Vec<(&'a Series, Option<&'a str>)> {
+    let wanted = wanted(model);
+    let nearest = |name: &str| {
+        // A unit or a remark in brackets is the commonest reason for no match.
+        let bare = name.split(['(', '[', ',']).next().unwrap_or(name).trim();
+        [name, bare].into_iter().find_map(|name| near_miss(name, wanted.iter().copied()))
+    };
+    let unknown = table.series.iter().filter(|series| series.known_as.is_none());
+    unknown
+        .enumerate()
+        .map(|(index, series)| (series, (index < MOST_COMPARED).then(|| nearest(&series.name)).flatten()))
+        .collect()
+}
+
+fn has_sparse_days(series: &Series) -> bool {
+    let gaps = series.rows.windows(2).map(|pair| (pair[1].time - pair[0].time) / pair[0].period);
+    series.assumes_days && gaps.filter(|&days| days > 0.0).reduce(f64::min).is_some_and(|days| days > 6.0)
+}

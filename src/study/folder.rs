@@ -1,0 +1,52 @@
+//! Starts a study's folder.
+
+use std::fs;
+use std::io::Write;
+use std::path::{Path, PathBuf};
+
+use super::bundled::Part;
+use super::files::{TABLE_EXTENSIONS, in_folder};
+use super::{File, Parts, StudyFiles};
+use crate::{Error, Result};
+
+impl StudyFiles {
+    /// A small example study, with the priors or the table replaced if `parts` names them.
+    pub(crate) fn starter(parts: Parts) -> Result<Self> {
+        let find = |part, given: Option<&Path>, name, text: &str| match given {
+            Some(given) => File::find(part, given),
+            None => Ok(File::new(name, text)),
+        };
+        let priors = find(Part::Priors, parts.priors, "priors.cal", include_str!("starter/priors.cal"))?;
+        let data = find(Part::Data, parts.data, "data.csv", include_str!("starter/data.csv"))?;
+        let model = File::new("model.cal", include_str!("starter/model.cal"));
+        Ok(Self::new("starter", model, Some(priors), Some(data)))
+    }
+
+    /// Writes `model.cal`, `priors.cal` and `data.*` into a folder that holds none of them.
+    pub(crate) fn write_to(&self, folder: &Path) -> Result<Vec<PathBuf>> {
+        for part in [Part::Model, Part::Priors, Part::Data] {
+            if let Some(file) = in_folder(folder, part)? {
+                return Err(Error::bad_input(format!("{} already exists", file.name))
+                    .with_help("name a new folder; nothing was changed"));
+            }
+        }
+        let refusal = |path: &Path, cause| Error::bad_input(format!("cannot write {}: {cause}", path.display()));
+        fs::create_dir_all(folder).map_err(|cause| refusal(folder, cause))?;
+        let table_name = |file: &File| {
+            let given = Path::new(&file.name).extension().unwrap_or_default();
+            let known = TABLE_EXTENSIONS.iter().find(|known| given.eq_ignore_ascii_case(known));
+            format!("data.{}", known.unwrap_or(&"txt"))
+        };
+        let files = [
+            Some(("model.cal".to_owned(), &self.model)),
+            self.priors.as_ref().map(|file| ("priors.cal".to_owned(), file)),
+            self.data.as_ref().map(|file| (table_name(file), file)),
+        ];
+        let write = |(name, file): (String, &File)| {
+            let path = folder.join(name);
+            let written = fs::File::create_new(&path).and_then(|mut new| new.write_all(&file.bytes));
+            written.map_err(|cause| refusal(&path, cause)).map(|()| path)
+        };
+        files.into_iter().flatten().map(write).collect()
+    }
+}

@@ -1,0 +1,75 @@
+//! The regions of a study's table.
+
+use serde::Serialize;
+use sha2::{Digest, Sha256};
+
+use super::StudyFiles;
+use super::loaded::build_model;
+use super::observations::wanted;
+use crate::{Error, Result, data};
+
+const MOST_REGIONS: usize = 10_000;
+const LONGEST_FOLDER: usize = 50;
+
+#[derive(Clone, Debug, Serialize)]
+pub(crate) struct Region {
+    /// As the table spells it.
+    pub name: String,
+    /// A name that is safe on any file system, and that no other region of the table has.
+    pub folder: String,
+}
+
+impl StudyFiles {
+    /// The regions that `--by` names, or the one that `--only` does.
+    pub(crate) fn regions(&self) -> Result<Vec<Region>> {
+        let Some(file) = &self.data else {
+            return Err(Error::bad_input("regions are rows of a table, and the study has none")
+                .with_help("name a table with --data"));
+        };
+        let (model, options) = (build_model(self, None)?, &self.settings.table);
+        let names = data::regions(&file.name, &file.bytes, &model.clock, &wanted(&model), options)?;
+        if !(1..=MOST_REGIONS).contains(&names.len()) {
+            let (file, count) = (&file.name, names.len());
+            return Err(Error::bad_input(format!(
+                "{file} has {count} regions, and there must be from 1 to the limit of {MOST_REGIONS}"
+            )));
+        }
+        Ok(names.into_iter().map(|name| Region { folder: folder_name(&name), name }).collect())
+    }
+
+    /// The same study, of one region's rows.
+    pub(crate) fn of_region(&self, region: &Region) -> Self {
+        let mut files = self.clone();
+        files.settings.table.only = Some(region.name.clone());
+        files
+    }
+}
+
+/// Depends on the name alone, so that a region keeps its folder when others join the table.
+fn folder_name(name: &str) -> String {
+    let is_safe = |character: char| character.is_alphanumeric() || " -_".contains(character);
+    let kept = name.chars().take(LONGEST_FOLDER).map(|c| if is_safe(c) { c } else { '_' });
+    let folder: String = kept.collect();
+    if folder == name {
+        return folder;
+    }
+    let digest = Sha256::digest(name);
+    format!("{}-{:02x}{:02x}{:02x}", folder.trim_matches([' ', '_', '-']), digest[0], digest[1], digest[2])
+        .trim_start_matches('-')
+        .to_owned()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_region_cannot_name_a_path() {
+        assert_eq!(folder_name("New York"), "New York");
+        for name in ["..", "../up", "/etc", "a\\b", "regions.csv", &"x".repeat(500)] {
+            let folder = folder_name(name);
+            assert!(!folder.is_empty() && folder.len() < 60 && !folder.contains(['/', '\\', '.']));
+        }
+        assert_ne!(folder_name("a/b"), folder_name("a.b"));
+    }
+}
