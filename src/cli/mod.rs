@@ -3,8 +3,8 @@
 mod check;
 mod completions;
 mod context;
-mod new;
 mod list;
+mod new;
 mod simulate;
 mod study_args;
 

@@ -34,7 +34,11 @@ pub(super) struct Args {
 
 impl Args {
     pub fn run(self, context: &Context) -> Result<Exit> {
-        let parts = Parts { model: self.model.as_deref(), priors: self.priors.as_deref(), data: self.data.as_deref() };
+        let parts = Parts {
+            model: self.model.as_deref(),
+            priors: self.priors.as_deref(),
+            data: self.data.as_deref(),
+        };
         let files = match (&self.from, &self.model) {
             (None, None) => StudyFiles::starter(parts)?,
             (from, _) => StudyFiles::locate(from.as_deref(), parts)?,
@@ -43,7 +47,9 @@ impl Args {
             files.write_to(&self.folder)?.iter().map(|path| path.display().to_string()).collect();
         context.result(&json!({"files": written}), || written.join("\n") + "\n")?;
         let folder = self.folder.display();
-        context.note(&format!("edit these, then run `calibrant check {folder}` and `calibrant calibrate {folder}`"));
+        context.note(&format!(
+            "edit these, then run `calibrant check {folder}` and `calibrant calibrate {folder}`"
+        ));
         Ok(Exit::Done)
     }
 }

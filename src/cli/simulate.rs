@@ -58,6 +58,7 @@ impl Args {
             &study,
             &TrajectorySettings { to: self.to, every: self.every, period, tolerance },
         )?;
+        study.table.warnings.iter().for_each(|warning| context.warn(warning));
         trajectory.notes.iter().for_each(|note| context.note(note));
         trajectory.warnings.iter().for_each(|warning| context.warn(warning));
         if context.wants_json() {

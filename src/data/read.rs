@@ -98,7 +98,13 @@ fn region_column(grid: &Grid, header: &Header, by: Option<&str>, only: &str) -> 
     })
 }
 
-fn regions_in(grid: &Grid, header: &Header, entries: &Entries, column: usize, only: Option<&str>) -> Result<Vec<String>> {
+fn regions_in(
+    grid: &Grid,
+    header: &Header,
+    entries: &Entries,
+    column: usize,
+    only: Option<&str>,
+) -> Result<Vec<String>> {
     let (mut seen, mut regions) = (HashSet::new(), Vec::new());
     for entry in &entries.entries {
         let at = (entry.value.0, column);

@@ -58,7 +58,11 @@ fn flows(overview: &Overview) -> Table {
     let mut table = Table::new().text("flow").label("name").text("rate");
     for flow in &overview.flows {
         let ends = format!("{} -> {}", flow.from.unwrap_or_default(), flow.to.unwrap_or_default());
-        table.row([ends.trim().into(), flow.name.unwrap_or_default().into(), flow.rate.as_str().into()]);
+        table.row([
+            ends.trim().into(),
+            flow.name.unwrap_or_default().into(),
+            flow.rate.as_str().into(),
+        ]);
     }
     table
 }
@@ -81,14 +85,20 @@ fn constraints(overview: &Overview) -> Table {
 }
 
 fn links(kind: &str, links: &[Link]) -> Table {
-    let mut table = Table::new().text(kind).label("series in the table").number("rows used").text("use");
+    let mut table =
+        Table::new().text(kind).label("series in the table").number("rows used").text("use");
     for link in links {
         let role = match (&link.measurement, link.role) {
             (Some(measurement), role) => format!("{}, {measurement}", use_name(role)),
             (None, Use::NotObserved) => "reported".to_owned(),
             (None, role) => use_name(role).to_owned(),
         };
-        table.row([link.name.into(), link.series.unwrap_or("(none)").into(), link.rows_used.into(), role.into()]);
+        table.row([
+            link.name.into(),
+            link.series.unwrap_or("(none)").into(),
+            link.rows_used.into(),
+            role.into(),
+        ]);
     }
     table
 }
@@ -136,7 +146,9 @@ fn rows(overview: &Overview, all_rows: bool) -> String {
         if !is_whole {
             hidden += series.rows.len() - 2 * ends;
             table.row(["…".into()]);
-            series.rows[series.rows.len() - ends..].iter().for_each(|row| table.row(cells(series.of, row)));
+            series.rows[series.rows.len() - ends..]
+                .iter()
+                .for_each(|row| table.row(cells(series.of, row)));
         }
     }
     let more = (hidden > 0).then(|| format!("--all-rows shows {} more.\n", count(hidden)));
@@ -144,10 +156,15 @@ fn rows(overview: &Overview, all_rows: bool) -> String {
 }
 
 fn unmatched(overview: &Overview, all_rows: bool) -> String {
-    let mut table = Table::new().text("series that match nothing").number("values").label("did you mean");
+    let mut table =
+        Table::new().text("series that match nothing").number("values").label("did you mean");
     let shown = if all_rows { usize::MAX } else { MOST_UNMATCHED };
     for series in overview.unmatched.iter().take(shown) {
-        table.row([series.name.into(), series.values.into(), series.near_miss.unwrap_or_default().into()]);
+        table.row([
+            series.name.into(),
+            series.values.into(),
+            series.near_miss.unwrap_or_default().into(),
+        ]);
     }
     let hidden = overview.unmatched.len().saturating_sub(shown);
     let more = (hidden > 0).then(|| format!("--all-rows shows {} more.\n", count(hidden)));

@@ -13,7 +13,8 @@ pub(super) fn about(model: &Model, table: &Table) -> Vec<String> {
     for (series, near) in unmatched(model, table) {
         // Rows at times that the real series lacks are probably its own, under a slip of the name.
         let fills_gaps = |real: &Series| {
-            let lacks = |time: f64| real.rows.binary_search_by(|row| row.time.total_cmp(&time)).is_err();
+            let lacks =
+                |time: f64| real.rows.binary_search_by(|row| row.time.total_cmp(&time)).is_err();
             series.rows.iter().all(|row| lacks(row.time))
         };
         let is_reported_as_empty = |name: &str| {
@@ -22,7 +23,8 @@ pub(super) fn about(model: &Model, table: &Table) -> Vec<String> {
                 output.name == name || output.label.as_deref() == Some(name)
             })
         };
-        let is_slip = |&near: &&str| table.find(near).map_or(!is_reported_as_empty(near), fills_gaps);
+        let is_slip =
+            |&near: &&str| table.find(near).map_or(!is_reported_as_empty(near), fills_gaps);
         if let (Some(near), Some(row)) = (near.filter(is_slip), series.rows.first()) {
             warnings.push(format!(
                 "{}: `{}` matches nothing in the model, so it is not used; did you mean `{near}`?",
@@ -47,7 +49,10 @@ pub(super) fn about(model: &Model, table: &Table) -> Vec<String> {
 }
 
 /// The series that the model does not know, each with the name that it may be a slip for.
-pub(super) fn unmatched<'a>(model: &'a Model, table: &'a Table) -> Vec<(&'a Series, Option<&'a str>)> {
+pub(super) fn unmatched<'a>(
+    model: &'a Model,
+    table: &'a Table,
+) -> Vec<(&'a Series, Option<&'a str>)> {
     let wanted = wanted(model);
     let nearest = |name: &str| {
         // A unit or a remark in brackets is the commonest reason for no match.
@@ -57,11 +62,14 @@ pub(super) fn unmatched<'a>(model: &'a Model, table: &'a Table) -> Vec<(&'a Seri
     let unknown = table.series.iter().filter(|series| series.known_as.is_none());
     unknown
         .enumerate()
-        .map(|(index, series)| (series, (index < MOST_COMPARED).then(|| nearest(&series.name)).flatten()))
+        .map(|(index, series)| {
+            (series, (index < MOST_COMPARED).then(|| nearest(&series.name)).flatten())
+        })
         .collect()
 }
 
 fn has_sparse_days(series: &Series) -> bool {
     let gaps = series.rows.windows(2).map(|pair| (pair[1].time - pair[0].time) / pair[0].period);
-    series.assumes_days && gaps.filter(|&days| days > 0.0).reduce(f64::min).is_some_and(|days| days > 6.0)
+    series.assumes_days
+        && gaps.filter(|&days| days > 0.0).reduce(f64::min).is_some_and(|days| days > 6.0)
 }

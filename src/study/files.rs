@@ -136,7 +136,8 @@ impl StudyFiles {
     }
 }
 
-pub(super) const TABLE_EXTENSIONS: [&str; 7] = ["csv", "tsv", "txt", "xlsx", "xls", "ods", "parquet"];
+pub(super) const TABLE_EXTENSIONS: [&str; 7] =
+    ["csv", "tsv", "txt", "xlsx", "xls", "ods", "parquet"];
 const PARTS: [Part; 3] = [Part::Model, Part::Priors, Part::Data];
 
 /// Fills the parts not yet found from `study`, and gives its name.
@@ -171,9 +172,7 @@ fn fill_from(study: &Path, found: &mut [Option<File>; 3]) -> Result<String> {
 
 /// A folder's `model.cal`, `priors.cal` or `data.*`.
 pub(super) fn in_folder(folder: &Path, part: Part) -> Result<Option<File>> {
-    let extensions: &[&str] = if part == Part::Data { &TABLE_EXTENSIONS } else {
-        &["cal"]
-    };
+    let extensions: &[&str] = if part == Part::Data { &TABLE_EXTENSIONS } else { &["cal"] };
     let paths =
         extensions.iter().map(|extension| folder.join(part.noun()).with_extension(extension));
     match &paths.filter(|path| path.exists()).collect::<Vec<_>>()[..] {

@@ -16,7 +16,8 @@ impl StudyFiles {
             Some(given) => File::find(part, given),
             None => Ok(File::new(name, text)),
         };
-        let priors = find(Part::Priors, parts.priors, "priors.cal", include_str!("starter/priors.cal"))?;
+        let priors =
+            find(Part::Priors, parts.priors, "priors.cal", include_str!("starter/priors.cal"))?;
         let data = find(Part::Data, parts.data, "data.csv", include_str!("starter/data.csv"))?;
         let model = File::new("model.cal", include_str!("starter/model.cal"));
         Ok(Self::new("starter", model, Some(priors), Some(data)))
@@ -30,7 +31,9 @@ impl StudyFiles {
                     .with_help("name a new folder; nothing was changed"));
             }
         }
-        let refusal = |path: &Path, cause| Error::bad_input(format!("cannot write {}: {cause}", path.display()));
+        let refusal = |path: &Path, cause| {
+            Error::bad_input(format!("cannot write {}: {cause}", path.display()))
+        };
         fs::create_dir_all(folder).map_err(|cause| refusal(folder, cause))?;
         let table_name = |file: &File| {
             let given = Path::new(&file.name).extension().unwrap_or_default();
@@ -44,7 +47,8 @@ impl StudyFiles {
         ];
         let write = |(name, file): (String, &File)| {
             let path = folder.join(name);
-            let written = fs::File::create_new(&path).and_then(|mut new| new.write_all(&file.bytes));
+            let written =
+                fs::File::create_new(&path).and_then(|mut new| new.write_all(&file.bytes));
             written.map_err(|cause| refusal(&path, cause)).map(|()| path)
         };
         files.into_iter().flatten().map(write).collect()

@@ -4,6 +4,8 @@ pub(crate) mod bundled;
 mod doubts;
 mod files;
 mod folder;
+#[cfg(test)]
+mod fuzzing;
 mod loaded;
 pub(crate) mod observations;
 pub(crate) mod overview;

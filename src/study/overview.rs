@@ -180,7 +180,11 @@ impl<'a> Overview<'a> {
             constraints: (prior.constraints.iter())
                 .map(|constraint| Constraint {
                     text: &constraint.text,
-                    enforced_by: if constraint.is_transformed { "change of variables" } else { "rejection" },
+                    enforced_by: if constraint.is_transformed {
+                        "change of variables"
+                    } else {
+                        "rejection"
+                    },
                 })
                 .collect(),
             inputs: Vec::new(),
@@ -188,7 +192,11 @@ impl<'a> Overview<'a> {
             notes: &table.notes,
             series: Vec::new(),
             unmatched: (doubts::unmatched(model, table).into_iter())
-                .map(|(series, near_miss)| Unmatched { name: &series.name, values: series.rows.len(), near_miss })
+                .map(|(series, near_miss)| Unmatched {
+                    name: &series.name,
+                    values: series.rows.len(),
+                    near_miss,
+                })
                 .collect(),
             warnings: study.warnings.clone(),
         };
@@ -202,13 +210,21 @@ impl<'a> Overview<'a> {
             let role = measurement
                 .map_or(Use::NotObserved, |it| if it.fitted { Use::Fitted } else { Use::Checked });
             let link = overview.link(study, &output.name, output.label.as_deref(), role)?;
-            overview.outputs.push(Link { measurement: measurement.map(|it| it.place.text()), ..link });
+            overview
+                .outputs
+                .push(Link { measurement: measurement.map(|it| it.place.text()), ..link });
         }
         Ok(overview)
     }
 
     /// Adds the series of this name or label, if the table has one.
-    fn link(&mut self, study: &'a Study, name: &'a str, label: Option<&'a str>, role: Use) -> Result<Link<'a>> {
+    fn link(
+        &mut self,
+        study: &'a Study,
+        name: &'a str,
+        label: Option<&'a str>,
+        role: Use,
+    ) -> Result<Link<'a>> {
         let series: Option<&Series> = series_for(&study.model, &study.table, name, label)?;
         let rows = series.iter().flat_map(|series| &series.rows);
         let rows: Vec<UsedRow> = rows.map(|row| used_row(study, row, role)).collect();
@@ -249,7 +265,11 @@ fn numbers(study: &Study) -> HashMap<Node, f64> {
     open.extend((0..model.parameters.len()).filter(|&at| model.parameters[at].value.is_none()));
     let mut graph = model.graph.clone();
     let fixed = model.fix_parameters(&mut graph, &roots, &open).unwrap_or_default();
-    roots.into_iter().zip(fixed).filter_map(|(root, node)| Some((root, graph.number(node)?))).collect()
+    roots
+        .into_iter()
+        .zip(fixed)
+        .filter_map(|(root, node)| Some((root, graph.number(node)?)))
+        .collect()
 }
 
 fn parameters_in(study: &Study, node: Node) -> Vec<&str> {

@@ -54,9 +54,15 @@ fn folder_name(name: &str) -> String {
         return folder;
     }
     let digest = Sha256::digest(name);
-    format!("{}-{:02x}{:02x}{:02x}", folder.trim_matches([' ', '_', '-']), digest[0], digest[1], digest[2])
-        .trim_start_matches('-')
-        .to_owned()
+    format!(
+        "{}-{:02x}{:02x}{:02x}",
+        folder.trim_matches([' ', '_', '-']),
+        digest[0],
+        digest[1],
+        digest[2]
+    )
+    .trim_start_matches('-')
+    .to_owned()
 }
 
 #[cfg(test)]

@@ -35,7 +35,12 @@ fn values(overview: &Value) -> Vec<Value> {
 #[test]
 fn the_bundled_study_is_read_back() {
     let ran = Scratch::new().run("check tennessee --until 2017").ok();
-    assert!(ran.stdout.contains("15 unknowns to fit to 10 values; 2 checked, 5 read as inputs, 14 not used."), "{}", ran.stdout);
+    assert!(
+        ran.stdout
+            .contains("15 unknowns to fit to 10 values; 2 checked, 5 read as inputs, 14 not used."),
+        "{}",
+        ran.stdout
+    );
     assert!(ran.stdout.contains("1354374") && ran.stdout.contains("after --until"));
     assert!(ran.stdout.contains("Total Population"));
     assert_eq!(ran.stderr, "");
@@ -57,9 +62,13 @@ fn constraints_are_told_apart() {
 #[test]
 fn rows_that_are_left_out_say_why() {
     let scratch = with_table("date,cases\n2020-02-29,1\n2020-03-01,<10\n2020-03-09,3\n");
-    let overview = scratch.run("check s --until 5 --json").ok().says("before the model's start").json();
+    let overview =
+        scratch.run("check s --until 5 --json").ok().says("before the model's start").json();
     let rows = overview["series"][0]["rows"].as_array().unwrap();
-    assert_eq!(rows.iter().map(|row| &row["use"]).collect::<Vec<_>>(), ["before_start", "fitted", "after_until"]);
+    assert_eq!(
+        rows.iter().map(|row| &row["use"]).collect::<Vec<_>>(),
+        ["before_start", "fitted", "after_until"]
+    );
     assert_eq!(rows[1]["censored"], "<");
 }
 
@@ -95,17 +104,29 @@ fn the_printed_table_reads_alike_in_every_layout_and_saved_form() {
     let expected = values(&scratch.run("check tennessee --json").ok().json());
     assert_eq!(expected.len(), 19);
     let printed = std::fs::read_to_string(repository("data/tennessee.tsv")).unwrap();
-    let rows: Vec<Vec<&str>> = printed.lines().skip(2).take(9).map(|line| line.split('\t').collect()).collect();
-    let mut columns: Vec<Vec<&str>> = (0..7).map(|at| rows.iter().map(|row| row[at]).collect()).collect();
+    let rows: Vec<Vec<&str>> =
+        printed.lines().skip(2).take(9).map(|line| line.split('\t').collect()).collect();
+    let mut columns: Vec<Vec<&str>> =
+        (0..7).map(|at| rows.iter().map(|row| row[at]).collect()).collect();
     columns[0][0] = "Year";
     let mut long = vec![vec!["Series", "Year", "Value"]];
-    long.extend(rows[1..].iter().rev().flat_map(|row| (1..7).map(|at| vec![row[0], rows[0][at], row[at]])));
+    long.extend(
+        rows[1..].iter().rev().flat_map(|row| (1..7).map(|at| vec![row[0], rows[0][at], row[at]])),
+    );
 
     type Encode = fn(&str) -> Vec<u8>;
-    let utf16: Encode = |text| format!("\u{feff}{text}").encode_utf16().flat_map(u16::to_le_bytes).collect();
+    let utf16: Encode =
+        |text| format!("\u{feff}{text}").encode_utf16().flat_map(u16::to_le_bytes).collect();
     let windows: Encode = |text| encoding_rs::WINDOWS_1252.encode(text).0.into_owned();
     let marked: Encode = |text| format!("\u{feff}{text}").into_bytes();
-    let forms = [(",", ",", "NA", marked), (";", ".", "–", windows), ("\t", "\u{202f}", "", utf16), (";", "\u{a0}", "—", windows), (",", "'", "n/a", marked), ("\t", "", "-", utf16)];
+    let forms = [
+        (",", ",", "NA", marked),
+        (";", ".", "–", windows),
+        ("\t", "\u{202f}", "", utf16),
+        (";", "\u{a0}", "—", windows),
+        (",", "'", "n/a", marked),
+        ("\t", "", "-", utf16),
+    ];
     for layout in [&rows, &columns, &long] {
         for (separator, thousands, missing, encode) in forms {
             let cell = |text: &&str| match text.replace(',', thousands) {
@@ -113,11 +134,21 @@ fn the_printed_table_reads_alike_in_every_layout_and_saved_form() {
                 text if text.contains(separator) => format!("\"{text}\""),
                 text => format!(" {} ", text.to_uppercase()),
             };
-            let lines = layout.iter().map(|row| row.iter().map(cell).collect::<Vec<_>>().join(separator));
+            let lines =
+                layout.iter().map(|row| row.iter().map(cell).collect::<Vec<_>>().join(separator));
             let body = lines.collect::<Vec<_>>().join("\r\n");
-            scratch.write("saved.txt", encode(&format!("Table 1, 2013–2018\r\n\r\n{body}\r\n\r\nSource: a draft, 2019\r\n")));
+            scratch.write(
+                "saved.txt",
+                encode(&format!(
+                    "Table 1, 2013–2018\r\n\r\n{body}\r\n\r\nSource: a draft, 2019\r\n"
+                )),
+            );
             let ran = scratch.run("check tennessee --data saved.txt --json").ok();
-            assert_eq!((values(&ran.json()), ran.stderr.as_str()), (expected.clone(), ""), "{body}");
+            assert_eq!(
+                (values(&ran.json()), ran.stderr.as_str()),
+                (expected.clone(), ""),
+                "{body}"
+            );
         }
     }
 }

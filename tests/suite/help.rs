@@ -6,7 +6,11 @@ fn commands(scratch: &Scratch) -> Vec<String> {
     let help = scratch.run("--help").ok().stdout;
     let listed = help.lines().skip_while(|line| *line != "Commands:").skip(1);
     let names = listed.take_while(|line| !line.is_empty()).filter(|line| !line.starts_with("   "));
-    names.filter_map(|line| line.split_whitespace().next()).filter(|&name| name != "help").map(String::from).collect()
+    names
+        .filter_map(|line| line.split_whitespace().next())
+        .filter(|&name| name != "help")
+        .map(String::from)
+        .collect()
 }
 
 #[test]
@@ -38,7 +42,12 @@ fn no_color_wins_over_a_request_for_colour() {
     let scratch = Scratch::new();
     for arguments in [&["--help"][..], &["check", "nonesuch"], &["--nonesuch"]] {
         let mut command = scratch.command();
-        let output = command.args(arguments).env("CLICOLOR_FORCE", "1").env("NO_COLOR", "1").output().unwrap();
+        let output = command
+            .args(arguments)
+            .env("CLICOLOR_FORCE", "1")
+            .env("NO_COLOR", "1")
+            .output()
+            .unwrap();
         assert!(![output.stdout, output.stderr].concat().contains(&0x1b), "{arguments:?}");
     }
 }
