@@ -3,3 +3,18 @@
 mod trial;
 
 pub(crate) use trial::try_out;
+
+mod fitting;
+mod identify;
+
+pub(crate) use fitting::fit_study_observed;
+pub use fitting::{
+    Criteria, Estimate, Fit, FitCounts, FitSettings, FitUnknown, Minimum, Objective, Residual,
+    RunCounts, SeriesFit, StartPoints, StartResult, Values, fit_study,
+};
+pub(crate) use identify::PROFILE_THRESHOLD;
+pub use identify::{
+    Candidate, Combination, Contraction, Identifiability, Identification, Identified,
+    IdentifySettings, Information, Learning, NextMeasurement, PowerScaling, Profile, ProfileEnd,
+    contraction, identify,
+};

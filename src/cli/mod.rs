@@ -3,6 +3,8 @@
 mod check;
 mod completions;
 mod context;
+mod fit;
+mod identify;
 mod list;
 mod new;
 mod simulate;
@@ -37,6 +39,8 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    Fit(fit::Args),
+    Identify(identify::Args),
     Simulate(simulate::Args),
     Check(check::Args),
     New(new::Args),
@@ -47,6 +51,8 @@ enum Command {
 impl Command {
     fn run(self, context: &Context) -> Result<Exit> {
         match self {
+            Self::Fit(args) => args.run(context),
+            Self::Identify(args) => args.run(context),
             Self::Simulate(args) => args.run(context),
             Self::Check(args) => args.run(context),
             Self::New(args) => args.run(context),

@@ -85,7 +85,7 @@ pub(super) fn positive(text: &str) -> Result<f64, String> {
         .ok_or_else(|| format!("`{text}` is not above 0"))
 }
 
-fn assignment(text: &str) -> Result<(String, f64), String> {
+pub(super) fn assignment(text: &str) -> Result<(String, f64), String> {
     let (name, value) = text.split_once('=').ok_or("write NAME=VALUE, as in mu=0.0071")?;
     Ok((name.trim().replace('\u{b5}', "μ"), finite(value)?))
 }

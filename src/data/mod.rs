@@ -13,6 +13,7 @@ mod moment;
 mod number;
 mod options;
 mod parquet;
+mod points;
 mod read;
 mod series;
 mod table;
@@ -23,5 +24,6 @@ mod words;
 mod workbook;
 
 pub use options::{DateOrder, DecimalMark, Period, ReadOptions};
+pub(crate) use points::read_points;
 pub use read::{MOST_BYTES, read, regions};
 pub use table::{Interval, Reading, Row, Series, Table};

@@ -4,6 +4,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Instant;
 
 use argmin::core::{Executor, State as _};
+use serde::{Deserialize, Serialize};
 
 use super::outcome::{Exit, LocalRun};
 use super::point::{Evaluator, Point, constraints_at, margin_unit, violation};
@@ -12,7 +13,8 @@ use super::sqp::{Sqp, State};
 use super::subproblem::shortfall;
 
 /// When a local solve stops.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(default)]
 #[non_exhaustive]
 pub struct Limits {
     /// First-order optimality that counts as a minimum.
@@ -24,10 +26,12 @@ pub struct Limits {
     /// The most iterations.
     pub max_iterations: u64,
     /// The most evaluations of the objective.
-    pub max_evaluations: u64,
+    pub max_evaluations: Option<u64>,
     /// The moment after which no evaluation begins.
+    #[serde(skip)]
     pub deadline: Option<Instant>,
     /// A flag that another thread, or a signal handler, sets to stop the solve.
+    #[serde(skip)]
     pub stop: Option<&'static AtomicBool>,
 }
 
@@ -38,7 +42,7 @@ impl Default for Limits {
             step_tolerance: 1e-10,
             constraint_tolerance: 1e-6,
             max_iterations: 1000,
-            max_evaluations: u64::MAX,
+            max_evaluations: None,
             deadline: None,
             stop: None,
         }
@@ -52,7 +56,7 @@ impl Limits {
             Err(Exit::Stopped)
         } else if self.deadline.is_some_and(|deadline| Instant::now() >= deadline) {
             Err(Exit::OutOfTime)
-        } else if evaluations >= self.max_evaluations {
+        } else if self.max_evaluations.is_some_and(|most| evaluations >= most) {
             Err(Exit::Limit)
         } else {
             Ok(())

@@ -9,7 +9,8 @@ use super::outcome::{Exit, LocalRun};
 use super::problem::Problem;
 
 /// Which start points are worth a local solve.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+#[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum StartsToRun {
     /// Every one.
@@ -18,11 +19,13 @@ pub enum StartsToRun {
     /// Those within the bounds.
     Bounds,
     /// Those within the bounds that meet the constraints.
+    #[value(name = "bounds-ineqs")]
     BoundsAndInequalities,
 }
 
 /// How [`multistart`] filters its starts and groups its results.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(default)]
 #[non_exhaustive]
 pub struct Settings {
     /// Which start points are run.
@@ -47,7 +50,7 @@ impl Default for Settings {
 }
 
 /// A start point that was run.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Start {
     /// Its place among all the start points, from 1.
@@ -59,7 +62,7 @@ pub struct Start {
 }
 
 /// A distinct local minimum.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Solution {
     /// The runs that converged to it, as indices into [`MultiStart::starts`], best first.
@@ -67,7 +70,7 @@ pub struct Solution {
 }
 
 /// The result of [`multistart`].
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct MultiStart {
     /// Every start that was run, in order.

@@ -1,10 +1,7 @@
 //! How a local solve ended.
 
-use serde::{Deserialize, Serialize};
-
 /// Why a local solve stopped.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Exit {
     /// Flag 1: first-order optimality is within its tolerance.
@@ -61,7 +58,7 @@ impl Exit {
 }
 
 /// The end of one local solve.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct LocalRun {
     /// The last point. An unknown that rests on a bound equals it exactly.

@@ -299,7 +299,7 @@ fn each_exit_flag_is_reached() {
     assert_eq!(flag(&[1.1, 2.9], usual()), 2);
     assert_eq!(flag(&[2.9], usual()), -10);
     assert_eq!(flag(&[2.0], Limits { max_iterations: 1, ..usual() }), 0);
-    assert_eq!(flag(&[2.0], Limits { max_evaluations: 2, ..usual() }), 0);
+    assert_eq!(flag(&[2.0], Limits { max_evaluations: Some(2), ..usual() }), 0);
     assert_eq!(flag(&[2.0], Limits { stop: Some(&STOP), ..usual() }), -1);
     assert_eq!(flag(&[2.0], Limits { deadline: Some(Instant::now()), ..usual() }), -5);
     let impossible = smooth(|x| vec![x[0]], 1, |x| vec![-1.0 - x[0] * x[0]]);

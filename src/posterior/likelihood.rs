@@ -76,6 +76,12 @@ impl<'a> Likelihood<'a> {
 }
 
 impl Term {
+    /// Whether its distribution depends on the probe this many places after its first.
+    pub fn is_moved_by(&self, probe: usize) -> bool {
+        probe < 2 + self.family.arguments().len()
+            && self.own_spread.is_none_or(|(index, _)| probe != 2 + index)
+    }
+
     /// Its distribution, from the values of all the probes.
     pub fn noise(&self, values: &[f64]) -> Noise {
         let mut noise = Noise::read(self.family, &values[self.first_probe..]);

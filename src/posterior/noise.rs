@@ -86,7 +86,8 @@ impl Noise {
         self.score(reading).log
     }
 
-    pub(super) fn score(&self, reading: Reading) -> Scored {
+    /// The same, with its derivatives.
+    pub fn score(&self, reading: Reading) -> Scored {
         if self.fault().is_some() {
             return Scored::IMPOSSIBLE;
         }

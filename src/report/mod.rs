@@ -6,8 +6,12 @@ pub(crate) mod chains;
 pub(crate) mod chart;
 pub(crate) mod diagnosis;
 pub(crate) mod escape;
+pub(crate) mod fit;
+pub(crate) mod fit_figures;
 pub(crate) mod format;
 pub(crate) mod overview;
+pub(crate) mod identify;
+pub(crate) mod identify_figures;
 mod table;
 pub(crate) mod text;
 

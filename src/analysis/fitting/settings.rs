@@ -1,0 +1,126 @@
+//! What a user may choose about a fit, and the start points that follow.
+
+use serde::{Deserialize, Serialize};
+
+use super::Objective;
+use crate::data::read_points;
+use crate::fit::{ARTIFICIAL_BOUND, Settings, StartBox};
+use crate::random::stream;
+use crate::study::{File, Study};
+use crate::{Error, Result};
+
+const MOST_STARTS: usize = 100_000;
+/// Starts times unknowns.
+const MOST_VALUES: usize = 2_000_000;
+
+/// How start points are drawn.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum StartPoints {
+    /// Uniform if every unknown has two bounds, otherwise from the prior
+    #[default]
+    Auto,
+    /// The middle of the bounds, then points uniform within them
+    Uniform,
+    /// The middle of the bounds, then a Latin hypercube within them
+    LatinHypercube,
+    /// The prior's centre, then draws from the prior
+    Prior,
+}
+
+/// How to fit a study.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct FitSettings {
+    /// What to minimise.
+    pub objective: Objective,
+    /// The number of start points, the first of which is x0.
+    pub starts: usize,
+    /// How they are drawn.
+    pub start_points: StartPoints,
+    /// A table of start points, a column for each unknown, to use in place of drawn ones.
+    /// It is not serialised.
+    #[serde(skip)]
+    pub start_table: Option<File>,
+    /// Values that replace those of the first start point.
+    pub x0: Vec<(String, f64)>,
+    /// Stands in for an infinite bound when points are drawn within the bounds.
+    pub artificial_bound: f64,
+    /// The same seed gives the same fit, on any number of threads.
+    pub seed: u64,
+    /// Filters, grouping and the local solver's limits.
+    pub search: Settings,
+}
+
+impl Default for FitSettings {
+    fn default() -> Self {
+        Self {
+            objective: Objective::default(),
+            starts: 100,
+            start_points: StartPoints::default(),
+            start_table: None,
+            x0: Vec::new(),
+            artificial_bound: ARTIFICIAL_BOUND,
+            seed: 1,
+            search: Settings::default(),
+        }
+    }
+}
+
+impl FitSettings {
+    /// Refuses a number of starts that is zero, or past the limits for this many unknowns.
+    pub(crate) fn check_count(count: usize, unknowns: usize) -> Result<()> {
+        let most = MOST_STARTS.min(MOST_VALUES / unknowns.max(1));
+        if (1..=most).contains(&count) {
+            return Ok(());
+        }
+        Err(Error::bad_input(format!(
+            "--starts must be from 1 to the limit of {most}, not {count}"
+        )))
+    }
+
+    pub(super) fn points(
+        &self,
+        study: &Study,
+        warnings: &mut Vec<String>,
+    ) -> Result<Vec<Vec<f64>>> {
+        let names = study.prior.names();
+        Self::check_count(self.starts, names.len())?;
+        let mut points = match &self.start_table {
+            _ if names.is_empty() => vec![Vec::new()],
+            Some(file) => {
+                read_points(&file.name, &file.bytes, &names, &study.files.settings.table, warnings)?
+            }
+            None => self.drawn(study),
+        };
+        Self::check_count(points.len(), names.len())?;
+        for (name, value) in &self.x0 {
+            let Some(index) = names.iter().position(|known| known == name) else {
+                return Err(Error::bad_input(format!(
+                    "--x0 names `{name}`, which is not an unknown"
+                ))
+                .with_near_miss(name, names.iter().map(String::as_str)));
+            };
+            points[0][index] = *value;
+        }
+        Ok(points)
+    }
+
+    fn drawn(&self, study: &Study) -> Vec<Vec<f64>> {
+        let bounds = super::bounds(study);
+        let (space, count) = (StartBox::new(&bounds, self.artificial_bound), self.starts - 1);
+        let is_bounded = bounds.iter().all(|(lower, upper)| lower.is_finite() && upper.is_finite());
+        let rng = &mut stream(self.seed, "start points", 0);
+        let (x0, others) = match self.start_points {
+            StartPoints::LatinHypercube => (space.middle(), space.latin_hypercube(count, rng)),
+            StartPoints::Uniform => (space.middle(), space.uniform(count, rng)),
+            StartPoints::Auto if is_bounded => (space.middle(), space.uniform(count, rng)),
+            StartPoints::Auto | StartPoints::Prior => {
+                (study.prior.centre(), (0..count).map(|_| study.prior.draw(rng)).collect())
+            }
+        };
+        std::iter::once(x0).chain(others).collect()
+    }
+}

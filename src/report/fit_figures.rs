@@ -1,0 +1,87 @@
+//! Figures of a fit: how the starts ended, and the model against the data.
+
+use super::chart::{Axis, Colour, Figure, Mark, Panel, Symbol};
+use crate::analysis::{Fit, SeriesFit, StartResult};
+use crate::clock::Clock;
+use crate::predict::Side;
+
+/// The final objective of each start, lowest first.
+pub(crate) fn waterfall(fit: &Fit) -> Figure {
+    let feasible = fit.starts.iter().filter(|start| start.feasible);
+    let mut ends: Vec<(f64, &StartResult)> =
+        feasible.filter_map(|start| Some((start.objective?, start))).collect();
+    ends.sort_by(|a, b| a.0.total_cmp(&b.0));
+    let (lowest, highest) = (ends.first().map_or(0.0, |e| e.0), ends.last().map_or(0.0, |e| e.0));
+    let name = fit.objective.name();
+    let (offset, axis) = match highest - lowest {
+        // Differences of rounding would otherwise be stretched over the whole height.
+        spread if spread <= 0.1 * lowest.abs() => {
+            (0.0, Axis::linear(name).including(0.98 * lowest).including(1.1 * lowest))
+        }
+        spread if lowest > 0.0 && spread > 20.0 * lowest => (0.0, Axis::log(name)),
+        spread if lowest <= 0.0 && spread > 100.0 => {
+            (1.0 - lowest, Axis::log(format!("{name}, less the best, plus 1")))
+        }
+        _ => (0.0, Axis::linear(name)),
+    };
+    let kind = |start: &StartResult| match start.exit_flag {
+        ..=0 => 2,
+        _ => usize::from(!fit.is_near_best(start)),
+    };
+    let kinds = [
+        ("within 1% of the best", Colour::BLUE, Symbol::Dot),
+        ("a poorer minimum", Colour::ORANGE, Symbol::Diamond),
+        ("didn't converge", Colour::VERMILION, Symbol::Ring),
+    ];
+    let marks = kinds.into_iter().enumerate().filter_map(|(index, (label, colour, symbol))| {
+        let ranked = ends.iter().enumerate().filter(|(_, end)| kind(end.1) == index);
+        let points: Vec<_> =
+            ranked.map(|(rank, end)| ((rank + 1) as f64, end.0 + offset)).collect();
+        (!points.is_empty())
+            .then(|| Mark::points(points).colour(colour).symbol(symbol).label(label))
+    });
+    let mut note = "Each point is one local solve. A long level step at the left means that many \
+        starts found the same objective, not that they found the same values."
+        .to_owned();
+    if ends.len() < fit.starts.len() {
+        note += &format!(" Not shown: {} with no feasible result.", fit.starts.len() - ends.len());
+    }
+    let panel = Panel::new(Axis::linear("Start, best first").whole_numbers(), axis).marks(marks);
+    Figure::new("Where the starts ended").panel(panel).note(note)
+}
+
+fn series_panel(series: &SeriesFit, clock: &Clock) -> Panel {
+    let role = if series.fitted { "" } else { " (not fitted)" };
+    let model = series.points.iter().filter_map(|point| Some((point.time, point.model?)));
+    let mut panel = Panel::new(Axis::time(clock), Axis::linear(&series.name).including(0.0))
+        .title(format!("{}{role}", series.label))
+        .mark(Mark::line(series.curve.iter().copied()).label("best fit"))
+        .mark(Mark::points(model).colour(Colour::BLUE).size(2.0));
+    let exact =
+        if series.fitted { (Symbol::Dot, "data") } else { (Symbol::Ring, "data, not fitted") };
+    let kinds = [
+        (None, exact),
+        (Some(Side::Below), (Symbol::Below, "data, below this")),
+        (Some(Side::Above), (Symbol::Above, "data, above this")),
+    ];
+    for (censored, (symbol, label)) in kinds {
+        let alike = series.points.iter().filter(|point| point.censored == censored);
+        let points: Vec<_> = alike.map(|point| (point.time, point.observed)).collect();
+        if !points.is_empty() {
+            panel = panel.mark(Mark::points(points).symbol(symbol).label(label));
+        }
+    }
+    panel
+}
+
+/// Each measured series at the best point, with its data.
+pub(crate) fn fit_against_data(fit: &Fit, clock: &Clock) -> Figure {
+    let series = fit.best.iter().flat_map(|best| &best.series);
+    Figure::new("The best fit against the data")
+        .panels(series.map(|series| series_panel(series, clock)))
+        .note(format!(
+            "The one trajectory with the lowest {} objective, drawn at the start of each period. \
+             It says nothing of uncertainty.",
+            fit.objective.name()
+        ))
+}
