@@ -1,12 +1,16 @@
 //! The command line: arguments in, one library call, result out.
 
+mod calibrate;
 mod check;
 mod completions;
 mod context;
 mod fit;
+mod forecast;
 mod identify;
 mod list;
 mod new;
+mod sample;
+mod sampling;
 mod simulate;
 mod study_args;
 
@@ -41,6 +45,9 @@ struct Cli {
 enum Command {
     Fit(fit::Args),
     Identify(identify::Args),
+    Calibrate(calibrate::Args),
+    Sample(sample::Args),
+    Forecast(forecast::Args),
     Simulate(simulate::Args),
     Check(check::Args),
     New(new::Args),
@@ -53,6 +60,9 @@ impl Command {
         match self {
             Self::Fit(args) => args.run(context),
             Self::Identify(args) => args.run(context),
+            Self::Calibrate(args) => args.run(context),
+            Self::Sample(args) => args.run(context),
+            Self::Forecast(args) => args.run(context),
             Self::Simulate(args) => args.run(context),
             Self::Check(args) => args.run(context),
             Self::New(args) => args.run(context),
@@ -70,6 +80,8 @@ enum Exit {
     BadInput = 2,
     /// Finished and saved, but the chains fail their diagnostics.
     Untrusted = 3,
+    /// Stopped by Ctrl-C, with the code that shells expect.
+    Interrupted = 130,
 }
 
 /// Runs the command that the process's arguments name.
@@ -78,7 +90,11 @@ pub fn main() -> ExitCode {
     let context = Context::new(shared);
     let exit = context.on_threads(|| command.run(&context)).unwrap_or_else(|error| {
         context.report(&error);
-        if error.kind() == ErrorKind::BadInput { Exit::BadInput } else { Exit::Failed }
+        match error.kind() {
+            _ if sampling::is_interrupted() => Exit::Interrupted,
+            ErrorKind::BadInput => Exit::BadInput,
+            ErrorKind::Failed => Exit::Failed,
+        }
     });
     ExitCode::from(exit as u8)
 }

@@ -25,5 +25,6 @@ mod workbook;
 
 pub use options::{DateOrder, DecimalMark, Period, ReadOptions};
 pub(crate) use points::read_points;
+pub(crate) use read::time;
 pub use read::{MOST_BYTES, read, regions};
 pub use table::{Interval, Reading, Row, Series, Table};

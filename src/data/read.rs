@@ -204,3 +204,22 @@ fn no_table(name: &str, wanted: &Wanted) -> Error {
          columns `time,series,value`, or times across the top and one series a row"
     ))
 }
+
+/// A time that stands alone, as in an argument: a number, or any spelling that a table may use.
+pub(crate) fn time(text: &str, clock: &Clock) -> Result<f64> {
+    let text = text.trim();
+    let as_in_a_table = || {
+        let table = format!("time\tx\n{text}\t1\n");
+        let table = read("", table.as_bytes(), clock, &["x"], &ReadOptions::default()).ok()?;
+        Some(table.find("x")?.rows.first()?.time)
+    };
+    text.parse().ok().filter(|time: &f64| time.is_finite()).or_else(as_in_a_table).ok_or_else(
+        || {
+            Error::bad_input(format!(
+                "`{text}` is not a time of this model, which counts {}s from {}",
+                clock.unit.name(),
+                clock.start
+            ))
+        },
+    )
+}

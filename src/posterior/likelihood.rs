@@ -51,12 +51,7 @@ impl<'a> Likelihood<'a> {
             let seen = &study.observations[observation];
             let (measurement, row) = (&study.model.measurements[seen.measurement], &seen.row);
             let family = measurement.family;
-            let error = if family == Family::LogNormal {
-                row.standard_error_of_log()
-            } else {
-                row.standard_error
-            };
-            let own_spread = Noise::spread_index(family).zip(error);
+            let own_spread = Noise::own_spread(family, row);
             terms.push(Term {
                 observation,
                 reading: Some(row.reading),

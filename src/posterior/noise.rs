@@ -6,7 +6,7 @@ use statrs::function::gamma::digamma;
 
 use super::counts;
 use crate::Rng;
-use crate::data::Reading;
+use crate::data::{Reading, Row};
 use crate::model::{Family, Measurement, Model};
 use crate::ode::Probe;
 use crate::special::{LOG_ROOT_TWO_PI, normal_log_cdf, student_cdf, student_log_constant};
@@ -57,9 +57,14 @@ impl Noise {
         Self { family, centre: values[0], per: values[1], arguments: [argument(0), argument(1)] }
     }
 
-    /// Which argument is the spread, if a row's own standard error can stand in for it.
-    pub fn spread_index(family: Family) -> Option<usize> {
-        (!family.counts()).then(|| family.arguments().len() - 1)
+    /// The argument that a row's own standard error stands in for, if any, and its value.
+    pub fn own_spread(family: Family, row: &Row) -> Option<(usize, f64)> {
+        let error = if family == Family::LogNormal {
+            row.standard_error_of_log()
+        } else {
+            row.standard_error
+        };
+        (!family.counts()).then(|| family.arguments().len() - 1).zip(error)
     }
 
     /// Why these numbers make no distribution, if they don't.

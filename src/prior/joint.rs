@@ -214,6 +214,15 @@ impl Prior {
         self.unknowns.iter().map(|unknown| unknown.name.clone()).collect()
     }
 
+    /// `a = 1.2e-1, b = …`, for a message about one point.
+    pub fn describe(&self, x: &[f64]) -> String {
+        let named = self.unknowns.iter().zip(x).take(30);
+        named
+            .map(|(unknown, value)| format!("{} = {value:.4e}", unknown.name))
+            .collect::<Vec<_>>()
+            .join(", ")
+    }
+
     fn evaluate(&self, x: &[f64]) -> Vec<f64> {
         let mut values = vec![0.0; self.outputs.len()];
         self.density.call([x], [&mut values]);

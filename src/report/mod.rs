@@ -8,10 +8,11 @@ pub(crate) mod diagnosis;
 pub(crate) mod escape;
 pub(crate) mod fit;
 pub(crate) mod fit_figures;
+pub(crate) mod forecast;
 pub(crate) mod format;
-pub(crate) mod overview;
 pub(crate) mod identify;
 pub(crate) mod identify_figures;
+pub(crate) mod overview;
 mod table;
 pub(crate) mod text;
 

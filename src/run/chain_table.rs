@@ -26,7 +26,7 @@ impl ChainTable {
     pub fn read(path: &Path) -> Result<Self> {
         let name = path.display().to_string();
         let bytes = std::fs::read(path)
-            .map_err(|cause| Error::bad_input(format!("can't read {name}: {cause}")))?;
+            .map_err(|cause| Error::bad_input(format!("cannot read {name}: {cause}")))?;
         Self::parse(&name, &bytes)
     }
 

@@ -1,5 +1,35 @@
 //! The run folder: write, read, resume.
+//!
+//! [`sample`] and [`calibrate`] make a run, [`resume`] finishes or extends one, and [`Run::open`]
+//! reads one back. Draws depend only on the inputs and the seed, so a checkpoint saves time but is
+//! never needed for the right answer; hashes say which files can be trusted.
 
+mod chain_file;
 mod chain_table;
+mod checkpoint;
+mod files;
+mod folder;
+mod forecasts;
+mod jobs;
+mod manifest;
+mod plan;
+mod recorder;
+mod stored;
+mod tables;
 
 pub use chain_table::ChainTable;
+pub(crate) use files::replace;
+pub use folder::Destination;
+pub use forecasts::SavedForecast;
+pub(crate) use jobs::plan_of;
+pub use jobs::{Extension, calibrate, resume, sample};
+pub use plan::Plan;
+pub use recorder::Watcher;
+pub use stored::Run;
+
+/// The multistart of a calibration.
+#[derive(Clone, Debug, serde::Serialize, serde::Deserialize)]
+pub struct FitSettings {
+    /// The seed of its start points.
+    pub seed: u64,
+}

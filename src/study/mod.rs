@@ -13,4 +13,5 @@ mod regions;
 
 pub use files::{File, Parts, Settings, StudyFiles};
 pub use loaded::Study;
+pub(crate) use observations::Observation;
 pub(crate) use regions::Region;

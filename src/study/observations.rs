@@ -17,7 +17,7 @@ pub(crate) struct Observation {
 }
 
 /// The names and labels by which a table may call the model's inputs and outputs.
-pub(super) fn wanted(model: &Model) -> Vec<&str> {
+pub(crate) fn wanted(model: &Model) -> Vec<&str> {
     let inputs = model.inputs.iter().map(|input| (&input.name, &input.label));
     let named = inputs.chain(model.outputs.iter().map(|output| (&output.name, &output.label)));
     named.flat_map(|(name, label)| [Some(name.as_str()), label.as_deref()]).flatten().collect()

@@ -1,0 +1,55 @@
+//! `calibrant calibrate`
+
+use serde_json::json;
+
+use super::sampling::{Console, SamplingArgs, conclude, to_json};
+use super::{Context, Exit, StudyArgs};
+use crate::run::FitSettings;
+use crate::run::{self, Destination, Run};
+use crate::{Result, report};
+
+/// Calibrate a study: multistart, MCMC, diagnostics, bands and report
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  calibrant calibrate tennessee")]
+pub(super) struct Args {
+    #[command(flatten)]
+    study: StudyArgs,
+    #[command(flatten)]
+    sampling: SamplingArgs,
+}
+
+impl Args {
+    pub fn run(self, context: &Context) -> Result<Exit> {
+        let study = self.study.load(context)?;
+        let fit = FitSettings { seed: context.seed() };
+        let destination = Destination::new(self.sampling.out.as_deref(), study.name());
+        let run = run::calibrate(
+            &study,
+            &self.sampling.plan(context),
+            &fit,
+            &destination,
+            &Console::new(context),
+        )?;
+        present(context, &run)
+    }
+}
+
+/// Writes a calibration's report and prints its result.
+pub(super) fn present(context: &Context, run: &Run) -> Result<Exit> {
+    let bands = run.bands()?;
+    let mut json = to_json(run);
+    let misses = bands.misses().map(|(series, seen)| {
+        let (low, high) = seen.band.predictive.interval();
+        json!({"series": series.name, "time": seen.band.time, "value": seen.value, "side": seen.outside, "low": low, "high": high})
+    });
+    json["outside_band"] = misses.collect();
+    context.result(&json, || {
+        format!(
+            "{}\nThe run is in {}\n",
+            report::diagnosis::terminal(run.diagnosis()),
+            run.path().display()
+        )
+    })?;
+    bands.warnings.iter().for_each(|warning| context.warn(warning));
+    Ok(conclude(context, run))
+}

@@ -1,0 +1,163 @@
+//! What `sample` and `calibrate` share: their flags, their progress bars and their ending.
+
+use std::io::IsTerminal;
+use std::ops::ControlFlow;
+use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Once, PoisonError, RwLock};
+
+use indicatif::{MultiProgress, ProgressBar};
+use serde_json::{Value, json};
+
+use super::study_args::positive;
+use super::{Context, Exit};
+use crate::mcmc::{Sampler, Settings};
+use crate::run::{Plan, Run, Watcher};
+
+/// A random walk needs about this many times the iterations of NUTS.
+const METROPOLIS_FACTOR: usize = 10;
+/// Chains keep pace with each other, so any beyond this many need no bar.
+const MOST_BARS: usize = 8;
+
+#[derive(clap::Args, Clone)]
+#[command(next_help_heading = "Sampling")]
+pub(super) struct SamplingArgs {
+    /// Number of chains [default: 4]
+    #[arg(long, value_name = "N")]
+    pub chains: Option<usize>,
+    /// Tuning iterations a chain, which are not kept [default: 400; ten times that for metropolis]
+    #[arg(long, value_name = "N")]
+    pub warmup: Option<usize>,
+    /// Draws a chain [default: 1000, or ten times that for metropolis, doubled up to 16 times as
+    /// many while R-hat or ESS fails]
+    #[arg(long, value_name = "N")]
+    pub draws: Option<usize>,
+    /// Add draws until every unknown has this bulk and tail ESS, up to 100000 a chain
+    #[arg(long, value_name = "N", value_parser = positive)]
+    pub target_ess: Option<f64>,
+    /// Another cap on the draws a chain to which a run extends itself
+    #[arg(long, value_name = "N")]
+    pub max_draws: Option<usize>,
+    /// The algorithm [default: nuts]
+    #[arg(long, value_name = "NAME")]
+    pub sampler: Option<Sampler>,
+    /// The run's folder, new or empty [default: chains/<study>, then -2, -3, …]
+    #[arg(long, value_name = "DIR")]
+    pub out: Option<PathBuf>,
+}
+
+impl SamplingArgs {
+    pub fn plan(&self, context: &Context) -> Plan {
+        let (usual, sampler) = (Settings::default(), self.sampler.unwrap_or_default());
+        let factor = if sampler == Sampler::Metropolis { METROPOLIS_FACTOR } else { 1 };
+        let first_draws = (factor * usual.draws).min(self.max_draws.unwrap_or(usize::MAX));
+        Plan {
+            settings: Settings {
+                chains: self.chains.unwrap_or(usual.chains),
+                warmup: self.warmup.unwrap_or(factor * usual.warmup),
+                draws: self.draws.unwrap_or(first_draws),
+                seed: context.seed(),
+                sampler,
+            },
+            prior_only: false,
+            until_converged: self.draws.is_none(),
+            target_ess: self.target_ess,
+            most_draws: self.max_draws,
+        }
+    }
+}
+
+static SAMPLING: AtomicBool = AtomicBool::new(false);
+static INTERRUPTED: AtomicBool = AtomicBool::new(false);
+
+/// Whether the user has asked the process to stop.
+pub(super) fn is_interrupted() -> bool {
+    INTERRUPTED.load(Ordering::Relaxed)
+}
+
+/// Lets a first Ctrl-C stop the chains at a checkpoint. At any other time it ends the process,
+/// which a run folder survives as well.
+fn catch_interruptions() {
+    static CAUGHT: Once = Once::new();
+    CAUGHT.call_once(|| {
+        // This declines if a signal is being ignored, as under `nohup`, and that should stand.
+        let _ = ctrlc::try_set_handler(|| {
+            if INTERRUPTED.swap(true, Ordering::Relaxed) || !SAMPLING.load(Ordering::Relaxed) {
+                std::process::exit(Exit::Interrupted as i32);
+            }
+        });
+    });
+}
+
+/// Shows a bar for each chain on a terminal, and stops the run on Ctrl-C.
+pub(super) struct Console<'a> {
+    context: &'a Context,
+    /// The bars, and the length of the warm-up.
+    bars: RwLock<(Vec<ProgressBar>, usize)>,
+}
+
+impl<'a> Console<'a> {
+    pub fn new(context: &'a Context) -> Self {
+        Self { context, bars: RwLock::default() }
+    }
+}
+
+impl Watcher for Console<'_> {
+    fn started(&self, _folder: &Path, settings: &Settings) {
+        SAMPLING.store(true, Ordering::Relaxed);
+        catch_interruptions();
+        if !self.context.is_quiet() && std::io::stderr().is_terminal() {
+            let together = MultiProgress::new();
+            let bar = |chain| {
+                together.add(
+                    self.context
+                        .progress(&format!("chain {chain}"), settings.warmup + settings.draws),
+                )
+            };
+            let bars = (1..=settings.chains.min(MOST_BARS)).map(bar).collect();
+            *self.bars.write().unwrap_or_else(PoisonError::into_inner) = (bars, settings.warmup);
+        }
+    }
+
+    fn advanced(&self, chain: usize, iterations: usize) -> ControlFlow<()> {
+        let (bars, warmup) = &*self.bars.read().unwrap_or_else(PoisonError::into_inner);
+        if let Some(bar) = bars.get(chain) {
+            bar.set_position(iterations as u64);
+            bar.set_message(if iterations < *warmup { "warming up" } else { "sampling" });
+        }
+        if is_interrupted() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+    }
+
+    fn stopped(&self) {
+        SAMPLING.store(false, Ordering::Relaxed);
+        let (bars, _) = &mut *self.bars.write().unwrap_or_else(PoisonError::into_inner);
+        bars.drain(..).for_each(|bar| bar.finish_and_clear());
+    }
+
+    fn note(&self, text: &str) {
+        self.context.note(text);
+    }
+}
+
+/// Shows what a run has to say about how it was made, and gives the exit code that it has earned.
+pub(super) fn conclude(context: &Context, run: &Run) -> Exit {
+    run.notes().iter().for_each(|note| context.note(note));
+    run.warnings().iter().chain(&run.stale_forecast()).for_each(|warning| context.warn(warning));
+    if run.diagnosis().verdict.passed { Exit::Done } else { Exit::Untrusted }
+}
+
+/// What `--json` says of any run: its folder, its settings, and all that `diagnose` would.
+pub(super) fn to_json(run: &Run) -> Value {
+    let mut json = json!({
+        "run": run.path().to_string_lossy(),
+        "study": run.study().name(),
+        "settings": run.plan(),
+        "failed_solves": run.outcome().warmup.failures + run.outcome().sampling.failures,
+        "warnings": run.warnings(),
+        "notes": run.notes(),
+    });
+    if let (Value::Object(json), Value::Object(diagnosis)) = (&mut json, json!(run.diagnosis())) {
+        json.extend(diagnosis);
+    }
+    json
+}

@@ -1,0 +1,218 @@
+//! The periods for which a series is predicted: those of its data, continued at the same pace.
+
+use chrono::{Datelike, Months, NaiveDate, TimeDelta};
+
+use super::paths::evenly;
+use crate::clock::{Clock, TimeUnit};
+
+/// Times closer than this are the same time.
+pub(super) const SAME_TIME: f64 = 1e-9;
+/// Gaps in the data are left open if it would take more periods than this to fill them.
+const MOST_FILLED: f64 = 2000.0;
+/// A series without data of its own is read at about this many times at most.
+pub(super) const MOST_TIMES: usize = 5000;
+
+/// A span of the model's time.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) struct Period {
+    pub time: f64,
+    pub length: f64,
+}
+
+impl Period {
+    pub fn end(self) -> f64 {
+        self.time + self.length
+    }
+
+    /// Equal for periods that differ only by rounding.
+    pub fn key(self) -> (i64, i64) {
+        let ticks = |time: f64| (time / SAME_TIME / 10.0).round() as i64;
+        (ticks(self.time), ticks(self.length))
+    }
+
+    /// The period `steps` later. Calendar months stay calendar months, whatever their lengths.
+    fn shifted(self, steps: i32, clock: &Clock) -> Self {
+        self.shifted_by_months(steps, clock).unwrap_or_else(|| {
+            let time = self.time + f64::from(steps) * self.length;
+            let round = (time * 1e6).round() / 1e6;
+            Self { time: if (round - time).abs() < SAME_TIME { round } else { time }, ..self }
+        })
+    }
+
+    fn shifted_by_months(self, steps: i32, clock: &Clock) -> Option<Self> {
+        let origin = clock.origin?;
+        let days = match clock.unit {
+            TimeUnit::Day | TimeUnit::Week => clock.unit.days(),
+            TimeUnit::Year | TimeUnit::Month => return None,
+        };
+        let first_of_month = |time: f64| {
+            let offset = TimeDelta::try_days(((time - clock.start) * days).round() as i64)?;
+            origin.checked_add_signed(offset).filter(|date| date.day() == 1)
+        };
+        let (first, next) = (first_of_month(self.time)?, first_of_month(self.end())?);
+        let index = |date: NaiveDate| date.year() * 12 + date.month0() as i32;
+        let months = Some(index(next) - index(first)).filter(|&months| months > 0)?;
+        let time_after = |steps: i32| {
+            let shift = Months::new(steps.checked_mul(months)?.unsigned_abs());
+            let date = match steps {
+                0.. => first.checked_add_months(shift),
+                _ => first.checked_sub_months(shift),
+            };
+            clock.time_of(date?)
+        };
+        let time = time_after(steps)?;
+        Some(Self { time, length: time_after(steps + 1)? - time })
+    }
+
+    fn later(self, clock: &Clock) -> impl Iterator<Item = Self> {
+        (1..i32::MAX).map(move |steps| self.shifted(steps, clock))
+    }
+
+    /// Those before this one, in order, that start at or after the model's start.
+    fn earlier(self, clock: &Clock) -> Vec<Self> {
+        let back = (1..i32::MAX).map(|steps| self.shifted(-steps, clock));
+        let mut periods: Vec<_> = back.take_while(|p| p.time > clock.start - SAME_TIME).collect();
+        periods.reverse();
+        periods.iter_mut().for_each(|period| period.time = period.time.max(clock.start));
+        periods
+    }
+}
+
+/// A series' own periods: one for each time at which it has a row.
+#[derive(Clone, Debug)]
+pub(super) struct Rhythm {
+    anchors: Vec<Period>,
+}
+
+impl Rhythm {
+    /// From rows in order of time. Of several that start together, the one whose length is most
+    /// usual in the series stands for that time, and the longest of those.
+    pub fn of_rows(rows: &[Period]) -> Option<Self> {
+        let mut lengths: Vec<f64> = rows.iter().map(|row| row.length).collect();
+        lengths.sort_by(f64::total_cmp);
+        // Months and years differ a little in length and are still of a kind.
+        let alike = |length: f64| {
+            lengths.partition_point(|&other| other <= length * 1.15)
+                - lengths.partition_point(|&other| other < length / 1.15)
+        };
+        let usual = |a: &&Period, b: &&Period| {
+            alike(a.length).cmp(&alike(b.length)).then(a.length.total_cmp(&b.length))
+        };
+        let together = rows.chunk_by(|a, b| b.time - a.time < SAME_TIME);
+        let anchors: Vec<_> =
+            together.filter_map(|rows| rows.iter().max_by(usual)).copied().collect();
+        (!anchors.is_empty()).then_some(Self { anchors })
+    }
+
+    /// Periods of one unit from the model's start, for a series without data.
+    pub fn units(clock: &Clock) -> Self {
+        Self { anchors: vec![Period { time: clock.start, length: 1.0 }] }
+    }
+
+    /// The starts of the periods from the last row through `to`, thinned if there are very many.
+    pub fn spread_times(&self, to: f64) -> Vec<f64> {
+        let count = (self.count_beyond(to) + SAME_TIME).min(f64::from(u32::MAX)) as usize + 1;
+        let time = |index| self.last().time + index as f64 * self.last().length;
+        evenly(count, MOST_TIMES).map(time).collect()
+    }
+
+    /// The length of the series' periods about `time`.
+    pub fn length_at(&self, clock: &Clock, time: f64) -> f64 {
+        self.periods(clock, time).last().unwrap_or(&self.anchors[0]).length
+    }
+
+    /// The last row's period, which sets the pace from then on.
+    fn last(&self) -> Period {
+        self.anchors[self.anchors.len() - 1]
+    }
+
+    /// About how many periods follow the last row, up to the one that starts at `to`.
+    pub fn count_beyond(&self, to: f64) -> f64 {
+        ((to - self.last().time) / self.last().length).max(0.0)
+    }
+
+    /// The rows' periods, with whole periods before, between and after them, through the one that
+    /// starts at `to`.
+    pub fn periods(&self, clock: &Clock, to: f64) -> Vec<Period> {
+        let first = self.anchors[0];
+        let gaps =
+            self.anchors.windows(2).map(|pair| (pair[1].time - pair[0].end()) / pair[0].length);
+        let missing =
+            gaps.map(|gap| gap.max(0.0)).sum::<f64>() + (first.time - clock.start) / first.length;
+        let fill = missing <= MOST_FILLED;
+        let mut periods = if fill { first.earlier(clock) } else { Vec::new() };
+        for pair in self.anchors.windows(2) {
+            periods.push(pair[0]);
+            let fits = |period: &Period| fill && period.end() < pair[1].time + 1e-6 * period.length;
+            periods.extend(pair[0].later(clock).take_while(fits));
+        }
+        periods.push(self.last());
+        let wanted = |period: &Period| period.time < to + SAME_TIME;
+        periods.extend(self.last().later(clock).take_while(wanted));
+        periods.retain(wanted);
+        periods
+    }
+
+    /// Periods like the last row's, without gap or overlap, from the one in which `from` falls
+    /// through the one that starts at `to`: what a cumulative sum runs over.
+    pub fn tiles(&self, clock: &Clock, from: f64, to: f64) -> Vec<Period> {
+        let last = self.last();
+        let mut tiles = if from < last.time { last.earlier(clock) } else { Vec::new() };
+        tiles.push(last);
+        tiles.extend(last.later(clock).take_while(|period| period.time < to + SAME_TIME));
+        tiles.retain(|period| period.end() > from + SAME_TIME && period.time < to + SAME_TIME);
+        tiles
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const YEARS: Clock = Clock { unit: TimeUnit::Year, start: 2013.0, origin: None };
+
+    fn rhythm(rows: &[(f64, f64)]) -> Rhythm {
+        let rows: Vec<_> = rows.iter().map(|&(time, length)| Period { time, length }).collect();
+        Rhythm::of_rows(&rows).unwrap()
+    }
+
+    fn pairs(periods: Vec<Period>) -> Vec<(f64, f64)> {
+        periods.iter().map(|period| (period.time, period.length)).collect()
+    }
+
+    #[test]
+    fn gaps_are_filled_and_the_last_pace_continues() {
+        let rows = rhythm(&[(2014.0, 1.0), (2016.0, 0.25), (2016.5, 0.25)]);
+        let years = [2013.0, 2014.0, 2015.0].map(|time| (time, 1.0));
+        let quarters = [2016.0, 2016.25, 2016.5, 2016.75, 2017.0].map(|time| (time, 0.25));
+        assert_eq!(pairs(rows.periods(&YEARS, 2017.0)), [&years[..], &quarters].concat());
+        assert_eq!(pairs(rows.periods(&YEARS, 2014.0)), years[..2]);
+    }
+
+    #[test]
+    fn a_year_beside_its_quarters_gives_way_to_them() {
+        let rows = rhythm(&[(2013.0, 0.25), (2013.0, 1.0), (2013.25, 0.25)]);
+        assert_eq!(pairs(rows.periods(&YEARS, 2013.25)), [(2013.0, 0.25), (2013.25, 0.25)]);
+    }
+
+    #[test]
+    fn tiles_never_overlap_though_rows_do() {
+        let rows = rhythm(&[(2013.0, 1.0), (2013.5, 1.0), (2014.0, 1.0)]);
+        let tiles = [2013.0, 2014.0, 2015.0].map(|time| (time, 1.0));
+        assert_eq!(pairs(rows.tiles(&YEARS, 2013.5, 2015.0)), tiles);
+        assert_eq!(pairs(rows.tiles(&YEARS, 2015.0, 2015.0)), tiles[2..]);
+    }
+
+    #[test]
+    fn months_follow_the_calendar() {
+        let clock = Clock::from_date(TimeUnit::Day, NaiveDate::from_ymd_opt(2020, 1, 1).unwrap());
+        let months = [(0.0, 31.0), (31.0, 29.0), (60.0, 31.0), (91.0, 30.0)];
+        assert_eq!(pairs(rhythm(&[(31.0, 29.0)]).periods(&clock, 91.0)), months);
+    }
+
+    #[test]
+    fn twelfths_of_a_year_meet_the_new_year() {
+        let periods = rhythm(&[(2013.0 + 1.0 / 12.0, 1.0 / 12.0)]).periods(&YEARS, 2023.0);
+        assert_eq!((periods.len(), periods[0].time, periods[120].time), (121, 2013.0, 2023.0));
+    }
+}

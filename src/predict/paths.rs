@@ -1,0 +1,72 @@
+//! Solves a model for every draw.
+
+use ndarray::ArrayView3;
+use rayon::prelude::*;
+
+use crate::Result;
+use crate::ode::{Probe, SolveFailure, Tolerance};
+use crate::study::Study;
+
+/// Tighter than a calibration's, since a contrast is a small difference between two solutions.
+pub(super) const TOLERANCE: Tolerance = Tolerance { relative: 1e-7, ..Tolerance::DEFAULT };
+/// The draws that one task solves.
+const BLOCK: usize = 64;
+
+/// The values of the unknowns in each draw.
+pub(super) type Sample = [Vec<f64>];
+
+/// The draws of all chains, thinned evenly if there are more than `most`.
+pub(super) fn pooled(draws: ArrayView3<f64>, most: usize) -> Vec<Vec<f64>> {
+    let (chains, length, _) = draws.dim();
+    let all: Vec<_> = draws.rows().into_iter().collect();
+    evenly(chains * length, most).map(|index| all[index].to_vec()).collect()
+}
+
+/// At most `most` of the indices below `count`, evenly spread and with both ends.
+pub(super) fn evenly(count: usize, most: usize) -> impl Iterator<Item = usize> {
+    let kept = count.min(most);
+    (0..kept).map(move |index| index * (count - 1) / (kept - 1).max(1))
+}
+
+/// Each probe's value in each draw, NaN where the solve failed.
+pub(super) struct Paths {
+    probes: usize,
+    /// Probe × draw, for one block of draws after another.
+    blocks: Vec<Vec<f64>>,
+    /// The draws that could not be solved, in order.
+    pub failures: Vec<(usize, SolveFailure)>,
+}
+
+impl Paths {
+    pub fn solve(study: &Study, sample: &Sample, probes: &[Probe]) -> Result<Self> {
+        let simulator = study.simulator(probes, TOLERANCE)?;
+        let solve_block = |(block, draws): (usize, &Sample)| {
+            let mut worker = simulator.worker();
+            let (mut values, mut failures) =
+                (vec![f64::NAN; probes.len() * draws.len()], Vec::new());
+            for (index, draw) in draws.iter().enumerate() {
+                match worker.values(draw) {
+                    Ok(found) => values
+                        .chunks_mut(draws.len())
+                        .zip(found)
+                        .for_each(|(row, &value)| row[index] = value),
+                    Err(failure) => failures.push((block * BLOCK + index, failure)),
+                }
+            }
+            (values, failures)
+        };
+        let (blocks, failures): (_, Vec<_>) =
+            sample.par_chunks(BLOCK).enumerate().map(solve_block).unzip();
+        Ok(Self { probes: probes.len(), blocks, failures: failures.concat() })
+    }
+
+    /// One probe's value in each draw.
+    pub fn column(&self, probe: usize) -> Vec<f64> {
+        let mut column = Vec::with_capacity(self.blocks.len() * BLOCK);
+        for block in &self.blocks {
+            let draws = block.len() / self.probes;
+            column.extend_from_slice(&block[probe * draws..][..draws]);
+        }
+        column
+    }
+}

@@ -1,0 +1,186 @@
+//! Lists what must be predicted: each series in each of its periods.
+
+use std::collections::HashMap;
+
+use super::grid::{MOST_TIMES, Period, Rhythm, SAME_TIME};
+use super::paths::evenly;
+use super::trajectory::missing_input;
+use crate::model::{Quantity, Uses};
+use crate::posterior::Noise;
+use crate::study::{Observation, Study};
+use crate::{Error, Result};
+
+/// The most periods in a forecast, over all of its series and scenarios.
+const MOST_PERIODS: f64 = 500_000.0;
+
+/// One series in one period.
+#[derive(Clone, Copy)]
+pub(super) struct Question {
+    /// Its index among [`quantities`].
+    pub series: usize,
+    pub period: Period,
+    /// The argument of the noise that a row's own standard error replaces, and its value.
+    pub own_spread: Option<(usize, f64)>,
+    /// Whether its bands are wanted.
+    pub banded: bool,
+    /// Whether it counts towards cumulative contrasts.
+    pub summed: bool,
+}
+
+/// Where a series finds its answers, by index among the questions.
+#[derive(Default)]
+pub(super) struct Layout<'a> {
+    pub points: Vec<usize>,
+    pub observed: Vec<(&'a Observation, usize)>,
+}
+
+pub(super) struct Questions<'a> {
+    pub list: Vec<Question>,
+    pub series: Vec<Layout<'a>>,
+    known: HashMap<(usize, i64, i64, Option<u64>), usize>,
+}
+
+/// The outputs, then the compartments, without any that needs an input which has no data.
+pub(super) fn quantities(study: &Study) -> Vec<Quantity<'_>> {
+    let mut quantities = study.model.quantities();
+    quantities.retain(|quantity| missing_input(study, quantity).is_none());
+    quantities.sort_by_key(|quantity| quantity.output.unwrap_or(usize::MAX));
+    quantities
+}
+
+fn period_of(seen: &Observation) -> Period {
+    Period { time: seen.row.time, length: seen.row.period }
+}
+
+fn rows_of(study: &Study, output: Option<usize>) -> impl Iterator<Item = &Observation> {
+    study.observations.iter().filter(move |seen| Some(seen.output) == output)
+}
+
+/// The periods of an output's data, if it has any.
+pub(super) fn rhythm_of(study: &Study, output: Option<usize>) -> Option<Rhythm> {
+    Rhythm::of_rows(&rows_of(study, output).map(period_of).collect::<Vec<_>>())
+}
+
+/// The last moment that any observation tells of.
+pub(super) fn data_end(study: &Study) -> Option<f64> {
+    let end = |seen: &Observation| {
+        let spans =
+            study.model.graph.uses(study.model.outputs[seen.output].value).any(Uses::PERIOD);
+        if spans { period_of(seen).end() } else { seen.row.time }
+    };
+    study.observations.iter().map(end).reduce(f64::max)
+}
+
+/// Refuses a horizon that lies before the model's start, or too far beyond it.
+pub(super) fn check_horizon(study: &Study, to: f64, scenarios: usize) -> Result<()> {
+    let clock = &study.model.clock;
+    if !(to.is_finite() && to > clock.start - SAME_TIME) {
+        return Err(Error::bad_input(format!(
+            "the model starts at {}, so it cannot be projected to {to}",
+            clock.start
+        )));
+    }
+    let count = |quantity: &Quantity| {
+        rhythm_of(study, quantity.output).unwrap_or(Rhythm::units(clock)).count_beyond(to)
+    };
+    let periods = quantities(study).iter().map(count).sum::<f64>() * scenarios as f64;
+    if periods > MOST_PERIODS {
+        return Err(Error::bad_input(format!("a forecast to {to} is over the limit of {MOST_PERIODS} periods for all series and scenarios"))
+            .with_help(format!("time is in {}s from {}; choose an earlier time, or fewer scenarios", clock.unit.name(), clock.start)));
+    }
+    Ok(())
+}
+
+impl<'a> Questions<'a> {
+    /// Through the period that starts at `to`. Periods from `summed_from` on can be summed.
+    pub fn new(study: &'a Study, to: f64, summed_from: Option<f64>) -> Self {
+        let clock = &study.model.clock;
+        let quantities = quantities(study);
+        let rhythms: Vec<_> =
+            quantities.iter().map(|quantity| rhythm_of(study, quantity.output)).collect();
+        let own: Vec<_> = rhythms
+            .iter()
+            .map(|rhythm| rhythm.as_ref().map(|rhythm| rhythm.periods(clock, to)))
+            .collect();
+        let units = Rhythm::units(clock);
+        let unit_times = units.spread_times(to);
+        let shared_times = shared_times(study, to, &unit_times, own.iter().flatten().flatten());
+
+        let mut questions = Self { list: Vec::new(), series: Vec::new(), known: HashMap::new() };
+        for (series, (quantity, periods)) in quantities.iter().zip(own).enumerate() {
+            let mut layout = Layout::default();
+            let mut at_rows = HashMap::new();
+            for seen in
+                rows_of(study, quantity.output).filter(|seen| seen.row.time < to + SAME_TIME)
+            {
+                let family = study.model.measurements[seen.measurement].family;
+                let index =
+                    questions.ask(series, period_of(seen), Noise::own_spread(family, &seen.row));
+                at_rows.entry(period_of(seen).key()).or_insert(index);
+                layout.observed.push((seen, index));
+            }
+            // Without data, what needs no period can be read whenever anything else is.
+            let spans = study.model.graph.uses(quantity.node).any(Uses::PERIOD);
+            let times = if spans { &unit_times } else { &shared_times };
+            for period in periods
+                .unwrap_or_else(|| times.iter().map(|&time| Period { time, length: 1.0 }).collect())
+            {
+                layout.points.push(
+                    at_rows
+                        .get(&period.key())
+                        .copied()
+                        .unwrap_or_else(|| questions.ask(series, period, None)),
+                );
+            }
+            for index in
+                layout.points.iter().copied().chain(layout.observed.iter().map(|seen| seen.1))
+            {
+                questions.list[index].banded = true;
+            }
+            let rhythm = rhythms[series].as_ref().unwrap_or(&units);
+            for period in summed_from.map_or(Vec::new(), |from| rhythm.tiles(clock, from, to)) {
+                let index = questions.ask(series, period, None);
+                questions.list[index].summed = true;
+            }
+            questions.series.push(layout);
+        }
+        questions
+    }
+
+    fn ask(&mut self, series: usize, period: Period, own_spread: Option<(usize, f64)>) -> usize {
+        let (time, length) = period.key();
+        *self
+            .known
+            .entry((series, time, length, own_spread.map(|spread| spread.1.to_bits())))
+            .or_insert_with(|| {
+                self.list.push(Question {
+                    series,
+                    period,
+                    own_spread,
+                    banded: false,
+                    summed: false,
+                });
+                self.list.len() - 1
+            })
+    }
+}
+
+/// The times at which compartments are read: every unit, the starts of the outputs' periods, and `to`.
+fn shared_times<'a>(
+    study: &Study,
+    to: f64,
+    unit_times: &[f64],
+    periods: impl Iterator<Item = &'a Period>,
+) -> Vec<f64> {
+    if study.model.discrete {
+        return unit_times.to_vec();
+    }
+    let in_order = |mut times: Vec<f64>| {
+        times.sort_by(f64::total_cmp);
+        times.dedup_by(|later, earlier| *later - *earlier < SAME_TIME);
+        times
+    };
+    let starts = in_order(periods.map(|period| period.time).collect());
+    let starts = evenly(starts.len(), MOST_TIMES).map(|index| starts[index]);
+    in_order(starts.chain(unit_times.iter().copied()).chain([to]).collect())
+}

@@ -1,0 +1,124 @@
+//! Notices flows and compartments that turn negative.
+
+use rayon::prelude::*;
+
+use super::paths::{Sample, TOLERANCE, evenly};
+use super::questions::quantities;
+use super::trajectory::rounded;
+use crate::Result;
+use crate::model::{Flow, Model, Node};
+use crate::ode::Probe;
+use crate::study::Study;
+
+/// Signs are checked in this many draws, at this many times. Their intervals are a prime number,
+/// so that the times fall in all seasons.
+const DRAWS: usize = 500;
+const TIMES: usize = 102;
+/// A value counts as negative beyond this share of its own largest size: less is the solver's error.
+const HAIR: f64 = 1e-5;
+const MOST_NAMED: usize = 4;
+
+/// A warning for each flow or compartment that is negative at some time up to `end`.
+pub(super) fn negatives(study: &Study, sample: &Sample, end: f64) -> Result<Vec<String>> {
+    let model = &study.model;
+    let (watched, times) = (watched(study), times(model, end));
+    if watched.is_empty() {
+        return Ok(Vec::new());
+    }
+    let probes: Vec<Probe> = watched
+        .iter()
+        .flat_map(|&(_, node)| times.iter().map(move |&time| Probe { node, time, period: 1.0 }))
+        .collect();
+    let simulator = study.simulator(&probes, TOLERANCE)?;
+    let draws: Vec<usize> = evenly(sample.len(), DRAWS).collect();
+    let firsts: Vec<Vec<Option<usize>>> = (draws.par_iter())
+        .map_init(
+            || simulator.worker(),
+            |worker, &draw| Some(first_negatives(worker.values(&sample[draw]).ok()?, times.len())),
+        )
+        .flatten_iter()
+        .collect();
+
+    let mut found = Vec::new();
+    for (index, (name, _)) in watched.iter().enumerate() {
+        let mut turns: Vec<usize> = firsts.iter().filter_map(|draw| draw[index]).collect();
+        turns.sort_unstable();
+        if let Some(&earliest) = turns.first() {
+            let at = |index: usize| rounded(times[index], 6);
+            let (count, checked, usual) = (turns.len(), firsts.len(), turns[turns.len() / 2]);
+            let when = match usual == earliest {
+                true => format!("by {}", at(usual)),
+                false => {
+                    format!("at the earliest by {} and typically by {}", at(earliest), at(usual))
+                }
+            };
+            found.push((earliest, format!("{name} turns negative in {count} of {checked} draws checked, {when}; what follows may be meaningless")));
+        }
+    }
+    found.sort_by_key(|&(earliest, _)| earliest);
+    let unnamed = found.len().saturating_sub(MOST_NAMED);
+    let mut warnings: Vec<String> =
+        found.into_iter().take(MOST_NAMED).map(|(_, warning)| warning).collect();
+    warnings.extend(
+        (unnamed > 0)
+            .then(|| format!("{unnamed} more of the flows and compartments turn negative")),
+    );
+    Ok(warnings)
+}
+
+fn watched(study: &Study) -> Vec<(String, Node)> {
+    let model = &study.model;
+    let end = |index: Option<usize>| index.map_or("", |index| &model.compartments[index].name);
+    let flow = |flow: &Flow| {
+        let route = format!("{} -> {}", end(flow.from), end(flow.to));
+        (
+            format!(
+                "the flow `{}` ({})",
+                flow.name.as_deref().unwrap_or(route.trim()),
+                flow.place.text()
+            ),
+            flow.rate,
+        )
+    };
+    let stocks = quantities(study)
+        .into_iter()
+        .filter(|quantity| model.compartments.iter().any(|stock| stock.name == quantity.name));
+    model
+        .flows
+        .iter()
+        .map(flow)
+        .chain(stocks.map(|stock| (format!("the compartment `{}`", stock.name), stock.node)))
+        .collect()
+}
+
+/// Evenly spread, and at each change that a scenario makes, however briefly.
+fn times(model: &Model, end: f64) -> Vec<f64> {
+    let start = model.clock.start;
+    let spread = (0..TIMES).map(|index| start + (end - start) * index as f64 / (TIMES - 1) as f64);
+    let changes = model
+        .changes
+        .iter()
+        .filter_map(|change| model.number(change.from))
+        .filter(|time| (start..end).contains(time));
+    let on_a_step = |time: f64| if model.discrete { start + (time - start).floor() } else { time };
+    let mut times: Vec<f64> = spread.chain(changes).map(on_a_step).collect();
+    times.sort_by(f64::total_cmp);
+    times.dedup();
+    times
+}
+
+/// For each path of `times` values, the first place at which it is negative.
+fn first_negatives(values: &[f64], times: usize) -> Vec<Option<usize>> {
+    let largest =
+        |values: &[f64]| values.iter().fold(0.0, |largest, value| value.abs().max(largest));
+    // What should be zero throughout has no size of its own to be judged by.
+    let rounding = 1e-14 * largest(values);
+    let first = |path: &[f64]| {
+        let mut size = 0.0;
+        path.iter().position(|&value| {
+            size = value.abs().max(size);
+            value < -(HAIR * size).max(rounding)
+        })
+    };
+    values.chunks(times).map(first).collect()
+}

@@ -1,0 +1,244 @@
+//! Answers a list of questions under one scenario.
+
+use std::collections::BTreeMap;
+
+use rayon::prelude::*;
+
+use super::grid::SAME_TIME;
+use super::paths::{Paths, Sample};
+use super::questions::{Question, Questions, quantities};
+use super::trajectory::{missing_input, rounded};
+use super::{Bands, LEVELS, Observed, Point, Quantiles, Role, Series, Side};
+use crate::data::Reading;
+use crate::diagnostics::quantiles;
+use crate::model::{Measurement, Quantity};
+use crate::ode::{Probe, SolveFailure};
+use crate::posterior::Noise;
+use crate::random::stream;
+use crate::study::{Observation, Study};
+use crate::{Error, Result};
+
+/// The values held at once. Longer lists of questions are answered in several passes.
+const MOST_VALUES: usize = 6_000_000;
+/// The probes of a measured output: itself, its `per` and up to two arguments.
+const MOST_PROBES: usize = 4;
+
+/// One series added up over periods, draw by draw.
+#[derive(Clone)]
+pub(super) struct Sum {
+    /// The starts of the first and last periods.
+    pub span: (f64, f64),
+    pub total: Vec<f64>,
+    /// The last period alone.
+    pub last: Vec<f64>,
+}
+
+pub(super) struct Survey {
+    pub bands: Bands,
+    /// For each time from which sums were wanted, each series' sum if it has a period since.
+    pub sums: Vec<Vec<Option<Sum>>>,
+}
+
+/// A question's bands, and how many draws had nothing to add to them.
+struct Answer {
+    point: Point,
+    undefined: usize,
+    /// Why noise could not be added to some draw.
+    fault: Option<String>,
+}
+
+pub(super) fn survey(
+    name: &str,
+    study: &Study,
+    sample: &Sample,
+    questions: &Questions,
+    sums_from: &[f64],
+    seed: u64,
+) -> Result<Survey> {
+    let quantities = quantities(study);
+    let measurements: Vec<_> =
+        quantities.iter().map(|quantity| study.model.measurement_of(quantity.output?)).collect();
+    let mut order: Vec<usize> = (0..questions.list.len()).collect();
+    order.sort_by(|&a, &b| questions.list[a].period.time.total_cmp(&questions.list[b].period.time));
+    let mut answers = BTreeMap::new();
+    let mut sums = vec![vec![None; quantities.len()]; sums_from.len()];
+    let mut failures = BTreeMap::new();
+    let mut waiting = order.into_iter().map(|index| (index, &questions.list[index])).peekable();
+    while waiting.peek().is_some() {
+        let (mut probes, mut pass) = (Vec::new(), Vec::new());
+        while let Some((index, question)) = waiting.next_if(|_| {
+            pass.is_empty() || (probes.len() + MOST_PROBES) * sample.len() <= MOST_VALUES
+        }) {
+            let (first, time, period) =
+                (probes.len(), question.period.time, question.period.length);
+            match measurements[question.series].filter(|_| question.banded) {
+                Some(measurement) => {
+                    Noise::probes(&study.model, measurement, time, period, &mut probes)
+                }
+                None => probes.push(Probe { node: quantities[question.series].node, time, period }),
+            }
+            pass.push((index, question, first..probes.len()));
+        }
+        let paths = Paths::solve(study, sample, &probes)?;
+        if paths.failures.len() == sample.len() {
+            return Err(Error::failed(format!(
+                "under `{name}`, no draw could be solved: {}",
+                explain(study, sample, paths.failures[0])
+            )));
+        }
+        failures.extend(paths.failures.iter().copied());
+        answers.par_extend(pass.par_iter().filter(|asked| asked.1.banded).map(
+            |(index, question, probes)| {
+                let columns = probes.clone().map(|probe| paths.column(probe)).collect();
+                let mut answer = answer(question, measurements[question.series], columns, seed);
+                answer.undefined -= paths.failures.len();
+                (*index, answer)
+            },
+        ));
+        for (_, question, probes) in pass.iter().filter(|asked| asked.1.summed) {
+            let column = paths.column(probes.start);
+            let since = sums
+                .iter_mut()
+                .zip(sums_from)
+                .filter(|&(_, &from)| question.period.end() > from + SAME_TIME);
+            since.for_each(|(sums, _)| {
+                add(&mut sums[question.series], question.period.time, &column)
+            });
+        }
+    }
+
+    let mut warnings = Vec::new();
+    if let Some((&draw, &failure)) = failures.first_key_value() {
+        warnings.push(format!(
+            "{} of {} draws could not be solved and are left out, so the bands may be too narrow: {}",
+            failures.len(),
+            sample.len(),
+            explain(study, sample, (draw, failure))
+        ));
+    }
+    for quantity in study.model.quantities() {
+        let left_out = |input| {
+            format!("`{}` is left out, since the input `{input}` has no data", quantity.name)
+        };
+        warnings.extend(missing_input(study, &quantity).map(left_out));
+    }
+    let mut series = Vec::new();
+    for ((quantity, layout), measurement) in
+        quantities.iter().zip(&questions.series).zip(measurements)
+    {
+        let found: Vec<&Answer> = layout.points.iter().map(|index| &answers[index]).collect();
+        warnings.extend(gaps(quantity, &found, sample.len()));
+        series.push(Series {
+            name: quantity.name.to_owned(),
+            label: quantity.label.unwrap_or(quantity.name).to_owned(),
+            role: if quantity.output.is_some() { Role::Output } else { Role::Compartment },
+            measured: measurement.is_some(),
+            points: found.iter().map(|answer| answer.point.clone()).collect(),
+            observed: layout
+                .observed
+                .iter()
+                .map(|(seen, index)| observed(seen, &answers[index].point))
+                .collect(),
+        });
+    }
+    Ok(Survey { bands: Bands { scenario: name.to_owned(), series, warnings }, sums })
+}
+
+/// The quantiles of those values that are numbers.
+pub(super) fn band(mut values: Vec<f64>) -> Quantiles {
+    values.retain(|value| !value.is_nan());
+    let found = quantiles(&mut values, &LEVELS);
+    Quantiles(std::array::from_fn(|index| found[index]))
+}
+
+/// `columns` holds the value, and then what else the noise needs.
+fn answer(
+    question: &Question,
+    measurement: Option<&Measurement>,
+    mut columns: Vec<Vec<f64>>,
+    seed: u64,
+) -> Answer {
+    let undefined = columns[0].iter().filter(|value| value.is_nan()).count();
+    let mut fault = None;
+    let predictive = measurement.map(|measurement| {
+        // A period gets the same noise in every scenario and at every horizon.
+        let (time, length) = question.period.key();
+        let mut rng = stream(seed, &format!("noise {time} {length}"), question.series);
+        let mut measure = |draw: usize| {
+            let values: [f64; MOST_PROBES] =
+                std::array::from_fn(|probe| columns.get(probe).map_or(0.0, |column| column[draw]));
+            let mut noise = Noise::read(measurement.family, &values);
+            if let Some((index, spread)) = question.own_spread {
+                noise.arguments[index] = spread;
+            }
+            let measured = noise.draw(&mut rng);
+            if measured.is_nan() && fault.is_none() && noise.centre.abs() > 0.0 {
+                fault = noise.fault();
+            }
+            // To drop the draw would hide that it went where the noise cannot follow.
+            if measured.is_nan() { noise.centre } else { measured }
+        };
+        band((0..columns[0].len()).map(&mut measure).collect())
+    });
+    let expected = band(columns.swap_remove(0));
+    let (time, period) = (question.period.time, question.period.length);
+    Answer {
+        point: Point { time, period, expected, predictive: predictive.unwrap_or(expected) },
+        undefined,
+        fault,
+    }
+}
+
+fn add(sum: &mut Option<Sum>, time: f64, column: &[f64]) {
+    let sum = sum.get_or_insert_with(|| Sum {
+        span: (time, time),
+        total: vec![0.0; column.len()],
+        last: column.to_vec(),
+    });
+    sum.total.iter_mut().zip(column).for_each(|(total, value)| *total += value);
+    sum.last.copy_from_slice(column);
+    sum.span.1 = time;
+}
+
+fn observed(seen: &Observation, band: &Point) -> Observed {
+    let (low, high) = band.predictive.interval();
+    let (censored, below, above) = match seen.row.reading {
+        Reading::Exact(value) => (None, value < low, value > high),
+        Reading::Below(limit) => (Some(Side::Below), limit <= low, false),
+        Reading::AtMost(limit) => (Some(Side::Below), limit < low, false),
+        Reading::Above(limit) => (Some(Side::Above), false, limit >= high),
+        Reading::AtLeast(limit) => (Some(Side::Above), false, limit > high),
+    };
+    Observed {
+        when: seen.row.when.clone(),
+        value: seen.row.reading.number(),
+        censored,
+        fitted: seen.fitted,
+        band: band.clone(),
+        outside: below.then_some(Side::Below).or(above.then_some(Side::Above)),
+    }
+}
+
+/// Warnings for the first period in which a series, or its noise, is undefined in some draws.
+fn gaps(
+    quantity: &Quantity,
+    answers: &[&Answer],
+    draws: usize,
+) -> impl Iterator<Item = String> + use<> {
+    let name = quantity.name;
+    let undefined = answers.iter().find(|answer| answer.undefined > 0).map(|Answer { point, undefined, .. }| {
+        format!("`{name}` is undefined at {} in {undefined} of {draws} draws, which its bands leave out", rounded(point.time, 6))
+    });
+    let noiseless = answers.iter().find_map(|Answer { point, fault, .. }| {
+        Some(format!(
+            "some draws of `{name}` have no measurement noise, first at {}: {}",
+            rounded(point.time, 6),
+            fault.as_ref()?
+        ))
+    });
+    undefined.into_iter().chain(noiseless)
+}
+
+fn explain(study: &Study, sample: &Sample, (draw, failure): (usize, SolveFailure)) -> String {
+    format!("{failure}, with {}", study.prior.describe(&sample[draw]))
+}

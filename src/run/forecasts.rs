@@ -1,0 +1,107 @@
+//! Forecasts from a run's draws, and the folder that they are kept in.
+
+use std::borrow::Cow;
+use std::path::{Path, PathBuf};
+
+use serde::{Deserialize, Serialize};
+
+use super::files::{replace, sha256};
+use super::folder::Folder;
+use super::{Run, tables};
+use crate::Result;
+use crate::predict::{self, Forecast, Request};
+
+const FOLDER: &str = "forecast";
+const RECORD: &str = "forecast.json";
+
+#[derive(Serialize, Deserialize)]
+struct Record<'a> {
+    /// Identifies the draws, which change when a run is extended.
+    draws_sha256: String,
+    forecast: Cow<'a, Forecast>,
+}
+
+/// A forecast that has been saved. No other process can write its folder while this is held.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct SavedForecast {
+    /// The bands, contrasts and probabilities.
+    pub forecast: Forecast,
+    /// The folder that holds them.
+    pub path: PathBuf,
+    _lock: Folder,
+}
+
+impl Run {
+    /// Projects the draws and saves the result: in `out`, which must be new or empty, or else as
+    /// the run's latest forecast.
+    pub fn project(&self, request: &Request, out: Option<&Path>) -> Result<SavedForecast> {
+        out.map(Folder::check_empty).transpose()?;
+        let mut forecast = predict::forecast(&self.study, self.draws.values.view(), request)?;
+        let doubts = [
+            (
+                !self.outcome().passed,
+                "the run's chains fail their diagnostics, so this forecast cannot be trusted; `calibrant diagnose` says why",
+            ),
+            (
+                self.plan().prior_only,
+                "the draws are from the prior alone, so this forecast takes no account of any observation",
+            ),
+        ];
+        let doubts = doubts.into_iter().filter(|doubt| doubt.0).map(|doubt| doubt.1.to_owned());
+        forecast.scenarios[0].bands.warnings.splice(..0, doubts);
+
+        let (lock, path) = match out {
+            Some(out) => (Folder::lock_empty(out)?, out.to_owned()),
+            None => (Folder::lock(&self.path)?, self.path.join(FOLDER)),
+        };
+        let record =
+            Record { draws_sha256: self.draws_sha256(), forecast: Cow::Borrowed(&forecast) };
+        let bands = || {
+            replace(
+                &path.join(tables::BANDS),
+                tables::bands(forecast.scenarios.iter().map(|scenario| &scenario.bands)),
+            )
+        };
+        let json = || {
+            replace(
+                &path.join(RECORD),
+                serde_json::to_vec(&record).expect("a forecast has only text keys"),
+            )
+        };
+        let (bands, json) = rayon::join(bands, json);
+        bands.and(json)?;
+        replace(&path.join("contrasts.csv"), tables::contrasts(&forecast.scenarios))?;
+        Ok(SavedForecast { forecast, path, _lock: lock })
+    }
+
+    /// The run's latest forecast, unless there is none or the run has been extended since.
+    pub fn forecast(&self) -> Option<Forecast> {
+        let record: Record =
+            serde_json::from_slice(&std::fs::read(self.path.join(FOLDER).join(RECORD)).ok()?)
+                .ok()?;
+        (record.draws_sha256 == self.draws_sha256()).then(|| record.forecast.into_owned())
+    }
+
+    /// A warning if the run holds a forecast that is not of its present draws.
+    pub(crate) fn stale_forecast(&self) -> Option<String> {
+        let folder = self.path.join(FOLDER);
+        (folder.join(RECORD).exists() && self.forecast().is_none()).then(|| {
+            format!(
+                "the forecast in {} is of earlier draws; run `calibrant forecast` again",
+                folder.display()
+            )
+        })
+    }
+
+    fn draws_sha256(&self) -> String {
+        sha256(
+            self.outcome()
+                .chains
+                .iter()
+                .map(|chain| chain.sha256.as_str())
+                .collect::<String>()
+                .as_bytes(),
+        )
+    }
+}

@@ -1,0 +1,278 @@
+//! Makes a run, or takes one up again, and sees it through to its end.
+
+use std::path::Path;
+use std::time::Instant;
+
+use super::chain_file::chain_name;
+use super::checkpoint::{self, Found, checkpoint_name};
+use super::files::{Durability, damaged, replace};
+use super::folder::Folder;
+use super::manifest::{Manifest, Outcome, State};
+use super::recorder::{Progress, Recorder};
+use super::stored::{diagnosis_of, read_rows, read_whole_chain};
+use super::{Destination, Plan, Run, Watcher, tables};
+use crate::diagnostics::Diagnosis;
+use crate::mcmc::{self, Chain, Tally};
+use crate::run::FitSettings;
+use crate::study::Study;
+use crate::{Error, Posterior, Result};
+
+/// How far to take a run that is resumed. The default is as far as it was meant to go.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Extension {
+    /// The draws a chain to end with, those already made included.
+    pub draws: Option<usize>,
+    /// As [`Plan::target_ess`].
+    pub target_ess: Option<f64>,
+    /// As [`Plan::most_draws`].
+    pub most_draws: Option<usize>,
+}
+
+/// Samples a study into a new run folder.
+pub fn sample(
+    study: &Study,
+    plan: &Plan,
+    destination: &Destination,
+    watcher: &dyn Watcher,
+) -> Result<Run> {
+    create(study, plan, None, destination, watcher)
+}
+
+/// As [`sample`], with a multistart fit and the bands as well.
+pub fn calibrate(
+    study: &Study,
+    plan: &Plan,
+    fit: &FitSettings,
+    destination: &Destination,
+    watcher: &dyn Watcher,
+) -> Result<Run> {
+    create(study, plan, Some(fit), destination, watcher)
+}
+
+fn create(
+    study: &Study,
+    plan: &Plan,
+    fit: Option<&FitSettings>,
+    destination: &Destination,
+    watcher: &dyn Watcher,
+) -> Result<Run> {
+    let begun = Instant::now();
+    let plan = plan.settled(study.prior.unknowns.len())?;
+    destination.check()?;
+    if let Some(unknown) = study.prior.unknowns.iter().find(|unknown| unknown.name.ends_with("__"))
+    {
+        return Err(Error::bad_input(format!(
+            "the unknown `{}` ends in `__`, which chain files keep for the sampler's columns",
+            unknown.name
+        )));
+    }
+    // All that may refuse the study comes before the folder, so that a refusal leaves nothing.
+    let target = target(study, &plan)?;
+    let chains = mcmc::start(&target, &plan.settings)?;
+    let manifest = Manifest::new(study, plan, fit.cloned());
+    let folder = destination.claim(|path| manifest.write_with_inputs(path, &study.files))?;
+    let progress = chains.into_iter().map(Progress::from).collect();
+    Job { folder, manifest, study, begun, watcher }.finish(&target, progress)
+}
+
+/// Finishes a run that was stopped, or extends a complete one, with the very draws that one
+/// uninterrupted run would have made.
+pub fn resume(path: impl AsRef<Path>, extension: &Extension, watcher: &dyn Watcher) -> Result<Run> {
+    let (path, begun) = (path.as_ref(), Instant::now());
+    // Read before locking too, so that no lock file is left in a folder that is not a run.
+    Manifest::read(path)?;
+    let folder = Folder::lock(path)?;
+    let mut manifest = Manifest::read(path)?;
+    let plan = extension.applied_to(&manifest.settings).settled(manifest.unknowns.len())?;
+    if manifest.state == State::Complete
+        && (plan == manifest.settings || *extension == Extension::default())
+    {
+        watcher.note("the run is already complete; --draws or --target-ess would extend it");
+        return Run::open(path);
+    }
+    if manifest.program_version != env!("CARGO_PKG_VERSION") {
+        watcher.note(&format!(
+            "the run was begun by version {}, whose further draws might have been other ones",
+            manifest.program_version
+        ));
+    }
+    let study = manifest.load_study(path)?;
+    let target = target(&study, &plan)?;
+    let progress = restore(path, &manifest, &target, watcher)?;
+    let made = progress.iter().map(|progress| progress.chain.draws()).max().unwrap_or(0);
+    if plan.settings.draws < made {
+        return Err(Error::bad_input(format!(
+            "the run already has {made} draws a chain, and --draws {} would discard some",
+            plan.settings.draws
+        ))
+        .with_help("--draws is the length to end with, not the number to add"));
+    }
+    if extension.draws.is_some() {
+        manifest.first_draws = plan.settings.draws;
+    }
+    (manifest.settings, manifest.state, manifest.outcome) = (plan, State::Unfinished, None);
+    manifest.write(path, Durability::OnDisk)?;
+    Job { folder, manifest, study: &study, begun, watcher }.finish(&target, progress)
+}
+
+/// The plan of the run in a folder, finished or not.
+pub(crate) fn plan_of(path: &Path) -> Result<Plan> {
+    Ok(Manifest::read(path)?.settings)
+}
+
+impl Extension {
+    fn applied_to(&self, plan: &Plan) -> Plan {
+        let mut plan = plan.clone();
+        if let Some(draws) = self.draws {
+            (plan.settings.draws, plan.until_converged) = (draws, false);
+        }
+        if self.draws.is_some() || self.target_ess.is_some() {
+            (plan.target_ess, plan.most_draws) = (self.target_ess, None);
+        }
+        plan.most_draws = self.most_draws.or(plan.most_draws);
+        plan
+    }
+}
+
+fn target<'a>(study: &'a Study, plan: &Plan) -> Result<Posterior<'a>> {
+    if plan.prior_only { Posterior::prior_only(study) } else { Posterior::new(study) }
+}
+
+/// Each chain at its checkpoint or, failing that, at its start.
+fn restore(
+    path: &Path,
+    manifest: &Manifest,
+    target: &Posterior,
+    watcher: &dyn Watcher,
+) -> Result<Vec<Progress>> {
+    let (settings, unknowns) = (&manifest.settings.settings, &manifest.unknowns);
+    let mut restored = Vec::new();
+    for index in 0..settings.chains {
+        let found = checkpoint::load(path, settings, index, unknowns.len());
+        if let Some(outcome) =
+            manifest.outcome.as_ref().filter(|_| manifest.state == State::Complete)
+        {
+            // Results may already rest on these draws, so they are never made again.
+            let (text, values) = read_whole_chain(path, unknowns, index, &outcome.chains[index])?;
+            restored.push(match found {
+                Found::Whole(chain, rows) if rows == outcome.chains[index] => {
+                    Some(Progress { chain: *chain, text, values })
+                }
+                _ => {
+                    return Err(damaged(
+                        path,
+                        format!(
+                            "{} is missing or has changed, so it cannot be extended",
+                            checkpoint_name(index)
+                        ),
+                    ));
+                }
+            });
+            continue;
+        }
+        let start_again = |name: String| {
+            watcher
+                .note(&format!("{name} is damaged, so that chain is drawn again from its start"));
+            None
+        };
+        restored.push(match found {
+            Found::Whole(chain, rows) => {
+                let content = std::fs::read(path.join(chain_name(index))).unwrap_or_default();
+                let kept = read_rows(&content, unknowns, &rows);
+                kept.map(|(text, values)| Progress { chain: *chain, text, values })
+                    .or_else(|| start_again(chain_name(index)))
+            }
+            Found::Damaged => start_again(checkpoint_name(index)),
+            Found::Missing => None,
+        });
+    }
+    if restored.iter().any(Option::is_none) {
+        for (progress, chain) in restored.iter_mut().zip(mcmc::start(target, settings)?) {
+            progress.get_or_insert(chain.into());
+        }
+    }
+    Ok(restored.into_iter().flatten().collect())
+}
+
+/// An unfinished run, with the right to write it.
+struct Job<'a> {
+    folder: Folder,
+    manifest: Manifest,
+    study: &'a Study,
+    begun: Instant,
+    watcher: &'a dyn Watcher,
+}
+
+impl Job<'_> {
+    fn finish(self, target: &Posterior, progress: Vec<Progress>) -> Result<Run> {
+        let help = format!(
+            "nothing is lost; go on with: calibrant sample --resume {}",
+            self.folder.path().display()
+        );
+        self.complete(target, progress)
+            .map_err(|error| if error.advice().is_some() { error } else { error.with_help(help) })
+    }
+
+    fn complete(self, target: &Posterior, progress: Vec<Progress>) -> Result<Run> {
+        let Self { folder, mut manifest, study, begun, watcher } = self;
+        let (path, sampling_begun) = (folder.path(), Instant::now());
+        let mut recorder = Recorder::new(path, &manifest, progress)?;
+        let (draws, diagnosis) = loop {
+            let draws = recorder.advance(target, watcher)?;
+            let diagnosis = diagnosis_of(&draws);
+            let Some(next) = manifest.settings.next_draws(&diagnosis) else {
+                break (draws, diagnosis);
+            };
+            watcher.note(&going_on(&manifest.settings, &diagnosis, next));
+            manifest.settings.settings.draws = next;
+            manifest.write(path, recorder.durability())?;
+            recorder.lengthen(&manifest)?;
+        };
+        manifest.timings.sampling += sampling_begun.elapsed().as_secs_f64();
+        let total = |tally: fn(&Chain) -> &Tally| {
+            let mut total = Tally::default();
+            recorder.chains.iter().for_each(|chain| total.absorb(tally(chain)));
+            total
+        };
+        let (warmup, sampling) = (total(Chain::warmup_tally), total(Chain::tally));
+        manifest.outcome = Some(Outcome {
+            passed: diagnosis.verdict.passed,
+            chains: recorder.extents(),
+            warmup,
+            sampling,
+        });
+        let durability = recorder.durability();
+        drop(recorder);
+
+        let mut run = Run::new(path, manifest, study.clone(), draws);
+        run.diagnosis = diagnosis.into();
+        write_results(&run)?;
+        run.manifest.state = State::Complete;
+        run.manifest.timings.total += begun.elapsed().as_secs_f64();
+        run.manifest.write(path, durability)?;
+        Ok(run)
+    }
+}
+
+fn going_on(plan: &Plan, diagnosis: &Diagnosis, next: usize) -> String {
+    format!(
+        "after {} draws a chain the largest R-hat is {:.3} and the smallest ESS {:.0}, so the run goes on to {next} (the cap is {})",
+        plan.settings.draws,
+        diagnosis.largest_rhat().unwrap_or(f64::NAN),
+        diagnosis.smallest_ess().unwrap_or(0.0).floor(),
+        plan.most_draws.unwrap_or(next),
+    )
+}
+
+/// Writes what follows from the draws. A fit or bands that cannot be had do not cost the run.
+fn write_results(run: &Run) -> Result<()> {
+    let (path, manifest) = (run.path(), &run.manifest);
+    replace(&path.join("summary.csv"), tables::summary(&run.study, run.diagnosis()))?;
+    let bands = path.join(tables::BANDS);
+    let shows_prior = manifest.settings.prior_only && !run.study.observations.is_empty();
+    if manifest.fit.is_some() || shows_prior || bands.exists() {
+        replace(&bands, tables::bands(run.bands()))?;
+    }
+    Ok(())
+}

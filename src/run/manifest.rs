@@ -1,0 +1,222 @@
+//! `run.json`: what a run is, how far it has come, and the hashes of its files.
+
+use std::path::Path;
+
+use serde::{Deserialize, Serialize};
+
+use super::Plan;
+use super::chain_file::Extent;
+use super::files::{Durability, damaged, read_part, replace, replace_with, sha256};
+use crate::mcmc::Tally;
+use crate::run::FitSettings;
+use crate::study::{self, File, Study, StudyFiles};
+use crate::{Error, Result};
+
+pub(super) const MANIFEST: &str = "run.json";
+const FORMAT: u64 = 1;
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Manifest {
+    format: u64,
+    pub program_version: String,
+    pub state: State,
+    pub study: String,
+    /// Its `draws` is the length that the chains have, or are on their way to.
+    pub settings: Plan,
+    /// The draws a chain before the run extended itself.
+    pub first_draws: usize,
+    /// The multistart, which `calibrate` has and `sample` has not.
+    pub fit: Option<FitSettings>,
+    pub study_settings: study::Settings,
+    inputs: Inputs,
+    pub unknowns: Vec<String>,
+    pub timings: Timings,
+    /// Present once the run is complete.
+    pub outcome: Option<Outcome>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum State {
+    /// Being written, or stopped before its end.
+    Unfinished,
+    Complete,
+}
+
+/// Seconds spent, without those of a process that was killed.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Timings {
+    pub sampling: f64,
+    pub total: f64,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Outcome {
+    /// Whether the chains pass their diagnostics.
+    pub passed: bool,
+    pub(super) chains: Vec<Extent>,
+    /// The evaluations of the density during warm-up.
+    pub warmup: Tally,
+    /// Those after it.
+    pub sampling: Tally,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+struct Inputs {
+    model: Input,
+    priors: Option<Input>,
+    data: Option<Input>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+struct Input {
+    /// The file's name in `inputs/`.
+    file: String,
+    /// What it was called when the run was made.
+    source: String,
+    sha256: String,
+}
+
+impl Input {
+    fn new(name: &str, file: &File) -> Self {
+        Self { file: name.to_owned(), source: file.name.clone(), sha256: sha256(&file.bytes) }
+    }
+
+    fn path(&self) -> String {
+        format!("inputs/{}", self.file)
+    }
+
+    fn read(&self, folder: &Path) -> Result<File> {
+        if self.file.contains(['/', '\\']) {
+            return Err(damaged(folder, format!("{MANIFEST} names a file outside inputs/")));
+        }
+        let bytes = read_part(folder, &self.path())?;
+        if sha256(&bytes) != self.sha256 {
+            return Err(damaged(
+                folder,
+                format!("{} has changed since the draws were made", self.path()),
+            )
+            .with_help(
+                "restore it; to try other inputs, sample again, or give `forecast` a --scenario",
+            ));
+        }
+        Ok(File::new(&self.source, bytes))
+    }
+}
+
+impl Manifest {
+    pub(super) fn new(study: &Study, plan: Plan, fit: Option<FitSettings>) -> Self {
+        let files = &study.files;
+        // With these names, inputs/ serves wherever a study's folder does.
+        let table = |file: &File| {
+            let extension = Path::new(&file.name)
+                .extension()
+                .unwrap_or_default()
+                .to_string_lossy()
+                .to_lowercase();
+            let known =
+                ["tsv", "txt", "xlsx", "xls", "ods", "parquet"].contains(&extension.as_str());
+            Input::new(&format!("data.{}", if known { &extension } else { "csv" }), file)
+        };
+        Self {
+            format: FORMAT,
+            program_version: env!("CARGO_PKG_VERSION").into(),
+            state: State::Unfinished,
+            study: files.name.clone(),
+            first_draws: plan.settings.draws,
+            settings: plan,
+            fit,
+            study_settings: files.settings.clone(),
+            inputs: Inputs {
+                model: Input::new("model.cal", &files.model),
+                priors: files.priors.as_ref().map(|file| Input::new("priors.cal", file)),
+                data: files.data.as_ref().map(table),
+            },
+            unknowns: study.prior.names(),
+            timings: Timings::default(),
+            outcome: None,
+        }
+    }
+
+    pub(super) fn read(folder: &Path) -> Result<Self> {
+        let shown = folder.display();
+        if !folder.join(MANIFEST).exists() {
+            let cause = match folder.metadata() {
+                Ok(found) if found.is_dir() => format!("it has no {MANIFEST}"),
+                Ok(_) => "it is a file, not a folder".into(),
+                Err(_) => "there is no such folder".into(),
+            };
+            return Err(Error::bad_input(format!("{shown} is not a run: {cause}")).with_help(
+                "name a folder that `sample` or `calibrate` wrote, such as chains/<study>",
+            ));
+        }
+        let unreadable = |cause| damaged(folder, format!("{MANIFEST} cannot be read: {cause}"));
+        let json: serde_json::Value =
+            serde_json::from_slice(&read_part(folder, MANIFEST)?).map_err(unreadable)?;
+        // The version comes first, since a newer format may have changed all the rest.
+        if let Some(format) = json["format"].as_u64().filter(|&format| format > FORMAT) {
+            let message = format!(
+                "the run in {shown} has format version {format}, and this program reads only up to version {FORMAT}"
+            );
+            return Err(Error::bad_input(message).with_help("install a newer Calibrant"));
+        }
+        let manifest: Self = serde_json::from_value(json).map_err(unreadable)?;
+        manifest
+            .is_consistent()
+            .then_some(manifest)
+            .ok_or_else(|| damaged(folder, format!("{MANIFEST} contradicts itself")))
+    }
+
+    fn is_consistent(&self) -> bool {
+        let settings = &self.settings.settings;
+        let whole = |outcome: &Outcome| {
+            outcome.chains.len() == settings.chains
+                && outcome.chains.iter().all(|chain| chain.draws == settings.draws)
+        };
+        self.format == FORMAT
+            && settings.check(self.unknowns.len()).is_ok()
+            && (self.state == State::Unfinished || self.outcome.as_ref().is_some_and(whole))
+    }
+
+    pub(super) fn write(&self, folder: &Path, durability: Durability) -> Result<()> {
+        let json = serde_json::to_string_pretty(self).expect("a manifest has only text keys");
+        replace_with(&folder.join(MANIFEST), (json + "\n").as_bytes(), durability)
+    }
+
+    fn inputs(&self) -> impl Iterator<Item = &Input> {
+        [Some(&self.inputs.model), self.inputs.priors.as_ref(), self.inputs.data.as_ref()]
+            .into_iter()
+            .flatten()
+    }
+
+    /// Writes all that a run needs to be resumed.
+    pub(super) fn write_with_inputs(&self, folder: &Path, files: &StudyFiles) -> Result<()> {
+        let files = [Some(&files.model), files.priors.as_ref(), files.data.as_ref()];
+        for (input, file) in self.inputs().zip(files.into_iter().flatten()) {
+            replace(&folder.join(input.path()), &file.bytes)?;
+        }
+        self.write(folder, Durability::Cached)
+    }
+
+    /// The names of the files that [`Self::write_with_inputs`] wrote.
+    pub(super) fn first_files(&self) -> Vec<String> {
+        self.inputs().map(Input::path).chain([MANIFEST.to_owned()]).collect()
+    }
+
+    pub(super) fn load_study(&self, folder: &Path) -> Result<Study> {
+        let optional =
+            |input: &Option<Input>| input.as_ref().map(|input| input.read(folder)).transpose();
+        let Inputs { model, priors, data } = &self.inputs;
+        let mut files =
+            StudyFiles::new(&self.study, model.read(folder)?, optional(priors)?, optional(data)?);
+        files.settings = self.study_settings.clone();
+        let study = Study::load(files)?;
+        if study.prior.names() != self.unknowns {
+            return Err(damaged(
+                folder,
+                format!("the unknowns in {MANIFEST} are not those of its inputs"),
+            ));
+        }
+        Ok(study)
+    }
+}

@@ -1,0 +1,87 @@
+//! What a run samples, and when it has enough draws.
+
+use serde::{Deserialize, Serialize};
+
+use crate::diagnostics::{Diagnosis, ProblemKind};
+use crate::mcmc::Settings;
+use crate::{Error, Result};
+
+/// A run that extends itself to pass its diagnostics grows at most this many times.
+const MOST_GROWTH: usize = 16;
+/// The cap on draws a chain when an ESS is aimed for.
+const MOST_DRAWS_FOR_TARGET: usize = 100_000;
+
+/// What to sample. The default is what `calibrant sample` does.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Plan {
+    /// The sampler, the seed and the size.
+    #[serde(flatten)]
+    pub settings: Settings,
+    /// Leaves the data out.
+    pub prior_only: bool,
+    /// Doubles the draws for as long as R-hat or ESS, and nothing else, fails the chains.
+    pub until_converged: bool,
+    /// Adds draws until every unknown has this bulk and tail ESS.
+    pub target_ess: Option<f64>,
+    /// The cap on draws a chain for those two. By default it is 16 times the first draws, or
+    /// 100,000 with `target_ess`.
+    pub most_draws: Option<usize>,
+}
+
+impl Default for Plan {
+    fn default() -> Self {
+        let settings = Settings::default();
+        Self {
+            settings,
+            prior_only: false,
+            until_converged: true,
+            target_ess: None,
+            most_draws: None,
+        }
+    }
+}
+
+impl Plan {
+    /// The same plan, checked, with its cap filled in.
+    pub(super) fn settled(&self, unknowns: usize) -> Result<Self> {
+        self.settings.check(unknowns)?;
+        if let Some(target) = self.target_ess.filter(|&ess| !(ess > 0.0 && ess.is_finite())) {
+            return Err(Error::bad_input(format!(
+                "--target-ess must be a positive number, not {target}"
+            )));
+        }
+        let draws = self.settings.draws;
+        let cap = match self.target_ess {
+            Some(_) => MOST_DRAWS_FOR_TARGET,
+            None if self.until_converged => MOST_GROWTH * draws,
+            None => draws,
+        };
+        let cap = self.most_draws.unwrap_or(cap).min(self.settings.most_draws(unknowns));
+        Ok(Self { most_draws: Some(cap.max(draws)), ..self.clone() })
+    }
+
+    /// The draws a chain to go on to, given the diagnosis of those so far. It depends on nothing
+    /// else, so a run that is resumed grows as it would have.
+    pub(super) fn next_draws(&self, diagnosis: &Diagnosis) -> Option<usize> {
+        let draws = self.settings.draws;
+        let mut failures = diagnosis.verdict.problems.iter().filter(|problem| problem.fails);
+        let curable = failures
+            .all(|problem| matches!(problem.kind, ProblemKind::HighRhat | ProblemKind::LowEss));
+        let wanted = match self.shortfall(diagnosis) {
+            Some(factor) => {
+                let estimate = draws as f64 * (1.1 * factor).clamp(1.25, 4.0);
+                (estimate.ceil() as usize).next_multiple_of(100)
+            }
+            None if self.until_converged && curable && !diagnosis.verdict.passed => 2 * draws,
+            None => return None,
+        };
+        Some(wanted.min(self.most_draws?)).filter(|&next| next > draws)
+    }
+
+    /// How many times the smallest ESS falls short of the target, if it does.
+    pub(super) fn shortfall(&self, diagnosis: &Diagnosis) -> Option<f64> {
+        Some(self.target_ess? / diagnosis.smallest_ess().unwrap_or(0.0))
+            .filter(|&factor| factor > 1.0)
+    }
+}

@@ -1,0 +1,211 @@
+//! A complete run, read back and checked.
+
+use std::path::{Path, PathBuf};
+use std::sync::OnceLock;
+
+use ndarray::Array3;
+use rayon::prelude::*;
+
+use super::ChainTable;
+use super::chain_file::{Extent, chain_name, rows};
+use super::files::{damaged, read_part};
+use super::manifest::{Manifest, Outcome, State};
+use crate::diagnostics::{Diagnosis, SamplerStatistics, diagnose};
+use crate::mcmc::{Draw, Draws, MAX_TREE_DEPTH};
+use crate::predict::{self, Bands};
+use crate::study::Study;
+use crate::{Error, Result};
+
+/// A run whose chains are complete.
+pub struct Run {
+    pub(super) path: PathBuf,
+    pub(crate) manifest: Manifest,
+    pub(crate) study: Study,
+    pub(crate) draws: Draws,
+    pub(super) diagnosis: OnceLock<Diagnosis>,
+    pub(super) bands: OnceLock<Result<Bands>>,
+}
+
+impl Run {
+    /// Reads a run folder. One that is unfinished, damaged or of a newer format is refused.
+    pub fn open(path: impl AsRef<Path>) -> Result<Self> {
+        let path = path.as_ref();
+        let manifest = Manifest::read(path)?;
+        let Some(outcome) = manifest.outcome.as_ref().filter(|_| manifest.state == State::Complete)
+        else {
+            let shown = path.display();
+            return Err(Error::bad_input(format!(
+                "the run in {shown} is unfinished: it was stopped, or is still being written"
+            ))
+            .with_help(format!("finish it with: calibrant sample --resume {shown}")));
+        };
+        let read = |(index, extent)| {
+            read_whole_chain(path, &manifest.unknowns, index, extent).map(|chain| chain.1)
+        };
+        let (study, chains) = rayon::join(
+            || manifest.load_study(path),
+            || outcome.chains.par_iter().enumerate().map(read).collect::<Vec<_>>(),
+        );
+        let chains = chains.into_iter().collect::<Result<Vec<_>>>()?;
+        let draws = gather(manifest.unknowns.clone(), &chains);
+        Ok(Self::new(path, manifest, study?, draws))
+    }
+
+    pub(super) fn new(path: &Path, manifest: Manifest, study: Study, draws: Draws) -> Self {
+        Self {
+            path: path.to_owned(),
+            manifest,
+            study,
+            draws,
+            diagnosis: OnceLock::new(),
+            bands: OnceLock::new(),
+        }
+    }
+
+    /// Its folder.
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
+    /// The study, from the run's own copies of its files.
+    pub fn study(&self) -> &Study {
+        &self.study
+    }
+
+    /// How it was sampled.
+    pub fn plan(&self) -> &super::Plan {
+        &self.manifest.settings
+    }
+
+    /// The draws after warm-up.
+    pub fn draws(&self) -> &Draws {
+        &self.draws
+    }
+
+    /// Each unknown's summary, and whether the chains can be trusted.
+    pub fn diagnosis(&self) -> &Diagnosis {
+        self.diagnosis.get_or_init(|| diagnosis_of(&self.draws))
+    }
+
+    /// The bands over the span of the data, as in `bands.csv`.
+    pub fn bands(&self) -> Result<&Bands> {
+        let compute =
+            || predict::bands(&self.study, self.draws.values.view(), self.plan().settings.seed);
+        // Not `get_or_init`, which would deadlock if the pool gave this thread a second caller.
+        if self.bands.get().is_none() {
+            let _ = self.bands.set(compute());
+        }
+        self.bands.wait().as_ref().map_err(Error::clone)
+    }
+
+    pub(crate) fn statistics(&self) -> SamplerStatistics {
+        statistics_of(&self.draws)
+    }
+
+    pub(crate) fn outcome(&self) -> &Outcome {
+        self.manifest.outcome.as_ref().expect("a complete run has an outcome")
+    }
+
+    /// What bears on trusting the draws, besides their diagnostics.
+    pub fn warnings(&self) -> Vec<String> {
+        let Outcome { warmup, sampling, .. } = self.outcome();
+        let mut warnings = Vec::new();
+        if let Some(example) = &sampling.example {
+            warnings.push(format!(
+                "{} of {} points tried after warm-up ({} more during it) could not be computed and were rejected, so the draws avoid that region. The first: {}, with {}",
+                sampling.failures, sampling.evaluations, warmup.failures, example.cause, self.study.prior.describe(&example.values)
+            ));
+        }
+        if let Some(target) =
+            self.plan().target_ess.filter(|_| self.plan().shortfall(self.diagnosis()).is_some())
+        {
+            warnings.push(format!(
+                "the smallest ESS is {:.0}, short of the target of {target}, at the cap of {} draws a chain; --max-draws raises the cap",
+                self.diagnosis().smallest_ess().unwrap_or(0.0).floor(),
+                self.plan().settings.draws
+            ));
+        }
+        warnings
+    }
+
+    /// What is worth knowing about how the draws were made.
+    pub fn notes(&self) -> Vec<String> {
+        let Outcome { warmup, sampling, .. } = self.outcome();
+        let (first, draws) = (self.manifest.first_draws, self.plan().settings.draws);
+        let mut notes = Vec::new();
+        if draws > first {
+            notes.push(format!("the run extended itself from {first} to {draws} draws a chain"));
+        }
+        if let Some(example) = warmup.example.as_ref().filter(|_| sampling.failures == 0) {
+            notes.push(format!(
+                "{} points tried during warm-up, and none after it, could not be computed and were rejected. The first: {}, with {}",
+                warmup.failures, example.cause, self.study.prior.describe(&example.values)
+            ));
+        }
+        if warmup.stiff + sampling.stiff > 0 {
+            notes.push(format!(
+                "the system was stiff in {} of {} solves, which used the slower implicit method",
+                warmup.stiff + sampling.stiff,
+                warmup.evaluations + sampling.evaluations
+            ));
+        }
+        notes
+    }
+}
+
+fn statistics_of(draws: &Draws) -> SamplerStatistics {
+    SamplerStatistics::from_columns(
+        |name| Some(draws.statistic(name)?.to_owned()),
+        Some(MAX_TREE_DEPTH),
+    )
+}
+
+pub(super) fn diagnosis_of(draws: &Draws) -> Diagnosis {
+    diagnose(&draws.names, draws.values.view(), &statistics_of(draws))
+}
+
+/// The text and the numbers of the rows of a chain file that should hold `extent` and no more.
+pub(super) fn read_whole_chain(
+    folder: &Path,
+    unknowns: &[String],
+    index: usize,
+    extent: &Extent,
+) -> Result<(Vec<u8>, Vec<f64>)> {
+    let name = chain_name(index);
+    let content = read_part(folder, &name)?;
+    let length = rows(&content).len();
+    read_rows(&content, unknowns, extent).filter(|_| length == extent.bytes).ok_or_else(|| {
+        let fault =
+            if length < extent.bytes { "is cut short" } else { "has changed since it was written" };
+        damaged(folder, format!("{name} {fault}"))
+    })
+}
+
+/// The text and the numbers of the rows in `extent`, if a chain file's content starts with them.
+pub(super) fn read_rows(
+    content: &[u8],
+    unknowns: &[String],
+    extent: &Extent,
+) -> Option<(Vec<u8>, Vec<f64>)> {
+    let text = extent.rows_in(content)?;
+    let table =
+        ChainTable::parse("", &content[..content.len() - rows(content).len() + text.len()]).ok()?;
+    let columns = Draw::STATISTICS.into_iter().chain(unknowns.iter().map(String::as_str));
+    (table.columns.iter().eq(columns) && table.values.nrows() == extent.draws)
+        .then(|| (text.to_vec(), table.values.into_raw_vec_and_offset().0))
+}
+
+/// From each chain's rows of statistics and unknowns.
+pub(super) fn gather(names: Vec<String>, chains: &[impl AsRef<[f64]>]) -> Draws {
+    let (statistics, columns) = (Draw::STATISTICS.len(), Draw::STATISTICS.len() + names.len());
+    let length = chains[0].as_ref().len() / columns;
+    let part = |range: std::ops::Range<usize>| {
+        let mut values = Vec::with_capacity(chains.len() * length * range.len());
+        for row in chains.iter().flat_map(|chain| chain.as_ref().chunks(columns)) {
+            values.extend_from_slice(&row[range.clone()]);
+        }
+        Array3::from_shape_vec((chains.len(), length, range.len()), values)
+            .expect("the chains have one length")
+    };
+    Draws { values: part(statistics..columns), statistics: part(0..statistics), names }
+}
