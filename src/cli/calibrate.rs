@@ -4,7 +4,7 @@ use serde_json::json;
 
 use super::sampling::{Console, SamplingArgs, conclude, to_json};
 use super::{Context, Exit, StudyArgs};
-use crate::run::FitSettings;
+use crate::analysis::{FitSettings, Objective};
 use crate::run::{self, Destination, Run};
 use crate::{Result, report};
 
@@ -12,6 +12,12 @@ use crate::{Result, report};
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  calibrant calibrate tennessee")]
 pub(super) struct Args {
+    /// The number of start points of the multistart fit
+    #[arg(long, value_name = "N", default_value_t = FitSettings::default().starts)]
+    starts: usize,
+    /// What the multistart fit minimises
+    #[arg(long, value_enum, default_value_t)]
+    objective: Objective,
     #[command(flatten)]
     study: StudyArgs,
     #[command(flatten)]
@@ -21,7 +27,12 @@ pub(super) struct Args {
 impl Args {
     pub fn run(self, context: &Context) -> Result<Exit> {
         let study = self.study.load(context)?;
-        let fit = FitSettings { seed: context.seed() };
+        let fit = FitSettings {
+            seed: context.seed(),
+            starts: self.starts,
+            objective: self.objective,
+            ..FitSettings::default()
+        };
         let destination = Destination::new(self.sampling.out.as_deref(), study.name());
         let run = run::calibrate(
             &study,
@@ -43,6 +54,7 @@ pub(super) fn present(context: &Context, run: &Run) -> Result<Exit> {
         json!({"series": series.name, "time": seen.band.time, "value": seen.value, "side": seen.outside, "low": low, "high": high})
     });
     json["outside_band"] = misses.collect();
+    json["fit"] = json!(run.fit().and_then(|fit| fit.best).map(|best| json!({"objective": best.objective, "converged": best.converged, "values": best.values})));
     context.result(&json, || {
         format!(
             "{}\nThe run is in {}\n",

@@ -39,7 +39,7 @@ impl Args {
                 run::sample(&study, &plan, &destination, &Console::new(context))?
             }
         };
-        if run.manifest.fit.is_some() {
+        if run.manifest.is_calibration() {
             return super::calibrate::present(context, &run);
         }
         context.result(&to_json(&run), || {

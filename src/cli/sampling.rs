@@ -2,7 +2,7 @@
 
 use std::io::IsTerminal;
 use std::ops::ControlFlow;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Once, PoisonError, RwLock};
 
@@ -103,7 +103,15 @@ impl<'a> Console<'a> {
 }
 
 impl Watcher for Console<'_> {
-    fn started(&self, _folder: &Path, settings: &Settings) {
+    fn fitted_one(&self, starts: usize) {
+        let (bars, _) = &mut *self.bars.write().unwrap_or_else(PoisonError::into_inner);
+        if bars.is_empty() {
+            bars.push(self.context.progress("starts", starts));
+        }
+        bars[0].inc(1);
+    }
+
+    fn started(&self, settings: &Settings) {
         SAMPLING.store(true, Ordering::Relaxed);
         catch_interruptions();
         if !self.context.is_quiet() && std::io::stderr().is_terminal() {

@@ -9,11 +9,11 @@ use super::files::{Durability, damaged, replace};
 use super::folder::Folder;
 use super::manifest::{Manifest, Outcome, State};
 use super::recorder::{Progress, Recorder};
-use super::stored::{diagnosis_of, read_rows, read_whole_chain};
+use super::stored::{FIT, diagnosis_of, read_rows, read_whole_chain};
 use super::{Destination, Plan, Run, Watcher, tables};
+use crate::analysis::{FitSettings, fit_study_observed};
 use crate::diagnostics::Diagnosis;
 use crate::mcmc::{self, Chain, Tally};
-use crate::run::FitSettings;
 use crate::study::Study;
 use crate::{Error, Posterior, Result};
 
@@ -39,7 +39,7 @@ pub fn sample(
     create(study, plan, None, destination, watcher)
 }
 
-/// As [`sample`], with a multistart fit and the bands as well.
+/// As [`sample`], with a multistart fit and the bands as well. A fit that fails is only a warning.
 pub fn calibrate(
     study: &Study,
     plan: &Plan,
@@ -60,6 +60,7 @@ fn create(
     let begun = Instant::now();
     let plan = plan.settled(study.prior.unknowns.len())?;
     destination.check()?;
+    fit.map(|fit| FitSettings::check_count(fit.starts, study.prior.unknowns.len())).transpose()?;
     if let Some(unknown) = study.prior.unknowns.iter().find(|unknown| unknown.name.ends_with("__"))
     {
         return Err(Error::bad_input(format!(
@@ -70,8 +71,18 @@ fn create(
     // All that may refuse the study comes before the folder, so that a refusal leaves nothing.
     let target = target(study, &plan)?;
     let chains = mcmc::start(&target, &plan.settings)?;
-    let manifest = Manifest::new(study, plan, fit.cloned());
-    let folder = destination.claim(|path| manifest.write_with_inputs(path, &study.files))?;
+    let fit = fit.map(|settings| {
+        let fit = fit_study_observed(study, settings, |_| watcher.fitted_one(settings.starts));
+        watcher.stopped();
+        fit
+    });
+    let manifest = Manifest::new(study, plan, fit.as_ref());
+    let folder = destination.claim(|path| {
+        if let Some(Ok(fit)) = &fit {
+            replace(&path.join(FIT), serde_json::to_vec(fit).expect("a fit has only text keys"))?;
+        }
+        manifest.write_with_inputs(path, &study.files)
+    })?;
     let progress = chains.into_iter().map(Progress::from).collect();
     Job { folder, manifest, study, begun, watcher }.finish(&target, progress)
 }
@@ -265,14 +276,18 @@ fn going_on(plan: &Plan, diagnosis: &Diagnosis, next: usize) -> String {
     )
 }
 
-/// Writes what follows from the draws. A fit or bands that cannot be had do not cost the run.
+/// Writes what follows from the draws. Bands that cannot be had do not cost the run.
 fn write_results(run: &Run) -> Result<()> {
     let (path, manifest) = (run.path(), &run.manifest);
     replace(&path.join("summary.csv"), tables::summary(&run.study, run.diagnosis()))?;
     let bands = path.join(tables::BANDS);
     let shows_prior = manifest.settings.prior_only && !run.study.observations.is_empty();
-    if manifest.fit.is_some() || shows_prior || bands.exists() {
-        replace(&bands, tables::bands(run.bands()))?;
+    if manifest.is_calibration() || shows_prior || bands.exists() {
+        match run.bands() {
+            Ok(found) => replace(&bands, tables::bands([found]))?,
+            // Any that are there are of fewer draws.
+            Err(_) => drop(std::fs::remove_file(&bands)),
+        }
     }
     Ok(())
 }

@@ -7,8 +7,9 @@ use serde::{Deserialize, Serialize};
 use super::Plan;
 use super::chain_file::Extent;
 use super::files::{Durability, damaged, read_part, replace, replace_with, sha256};
+use crate::analysis::Fit;
 use crate::mcmc::Tally;
-use crate::run::FitSettings;
+
 use crate::study::{self, File, Study, StudyFiles};
 use crate::{Error, Result};
 
@@ -20,13 +21,14 @@ pub(crate) struct Manifest {
     format: u64,
     pub program_version: String,
     pub state: State,
+    command: Command,
     pub study: String,
     /// Its `draws` is the length that the chains have, or are on their way to.
     pub settings: Plan,
     /// The draws a chain before the run extended itself.
     pub first_draws: usize,
-    /// The multistart, which `calibrate` has and `sample` has not.
-    pub fit: Option<FitSettings>,
+    /// Why a calibration has no multistart fit, if it has none.
+    pub fit_failure: Option<String>,
     pub study_settings: study::Settings,
     inputs: Inputs,
     pub unknowns: Vec<String>,
@@ -41,6 +43,14 @@ pub(crate) enum State {
     /// Being written, or stopped before its end.
     Unfinished,
     Complete,
+}
+
+/// The command that made a run.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+enum Command {
+    Sample,
+    Calibrate,
 }
 
 /// Seconds spent, without those of a process that was killed.
@@ -105,7 +115,7 @@ impl Input {
 }
 
 impl Manifest {
-    pub(super) fn new(study: &Study, plan: Plan, fit: Option<FitSettings>) -> Self {
+    pub(super) fn new(study: &Study, plan: Plan, fit: Option<&Result<Fit>>) -> Self {
         let files = &study.files;
         // With these names, inputs/ serves wherever a study's folder does.
         let table = |file: &File| {
@@ -125,7 +135,8 @@ impl Manifest {
             study: files.name.clone(),
             first_draws: plan.settings.draws,
             settings: plan,
-            fit,
+            command: if fit.is_some() { Command::Calibrate } else { Command::Sample },
+            fit_failure: fit.and_then(|fit| fit.as_ref().err()).map(Error::to_string),
             study_settings: files.settings.clone(),
             inputs: Inputs {
                 model: Input::new("model.cal", &files.model),
@@ -136,6 +147,11 @@ impl Manifest {
             timings: Timings::default(),
             outcome: None,
         }
+    }
+
+    /// Whether `calibrate` made the run, so that it has a fit, bands and a report.
+    pub fn is_calibration(&self) -> bool {
+        self.command == Command::Calibrate
     }
 
     pub(super) fn read(folder: &Path) -> Result<Self> {

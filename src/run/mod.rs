@@ -26,10 +26,3 @@ pub use jobs::{Extension, calibrate, resume, sample};
 pub use plan::Plan;
 pub use recorder::Watcher;
 pub use stored::Run;
-
-/// The multistart of a calibration.
-#[derive(Clone, Debug, serde::Serialize, serde::Deserialize)]
-pub struct FitSettings {
-    /// The seed of its start points.
-    pub seed: u64,
-}

@@ -20,8 +20,11 @@ const COSTLY: Duration = Duration::from_secs(2);
 
 /// Is told how a run is going, and may stop it. `()` ignores it all.
 pub trait Watcher: Sync {
-    /// The chains set out for `settings.draws` draws each, to be written in `folder`.
-    fn started(&self, _folder: &Path, _settings: &Settings) {}
+    /// One more of the multistart's `starts` local searches has ended.
+    fn fitted_one(&self, _starts: usize) {}
+
+    /// The chains set out for `settings.draws` draws each.
+    fn started(&self, _settings: &Settings) {}
 
     /// A chain has made this many iterations, warm-up included. Breaking stops the run, which can
     /// be resumed.
@@ -29,7 +32,7 @@ pub trait Watcher: Sync {
         ControlFlow::Continue(())
     }
 
-    /// The chains have stopped, at their end or before it.
+    /// The multistart or the chains have stopped, at their end or before it.
     fn stopped(&self) {}
 
     /// Something worth saying at once.
@@ -123,7 +126,7 @@ impl<'a> Recorder<'a> {
             let gap = (saver.begun.elapsed() / 20).clamp(CHECKPOINT_GAPS.0, CHECKPOINT_GAPS.1);
             if track.saved.elapsed() >= gap { saver.save(index, chain, track) } else { Ok(()) }
         };
-        watcher.started(saver.folder, &saver.settings);
+        watcher.started(&saver.settings);
         let flow = mcmc::advance_all(target, chains, saver.settings.draws, |index, chain, made| {
             match record(index, chain, made) {
                 Ok(()) => watcher.advanced(index, chain.iterations()).map_break(Ok),

@@ -10,11 +10,14 @@ use super::ChainTable;
 use super::chain_file::{Extent, chain_name, rows};
 use super::files::{damaged, read_part};
 use super::manifest::{Manifest, Outcome, State};
+use crate::analysis::Fit;
 use crate::diagnostics::{Diagnosis, SamplerStatistics, diagnose};
 use crate::mcmc::{Draw, Draws, MAX_TREE_DEPTH};
 use crate::predict::{self, Bands};
 use crate::study::Study;
 use crate::{Error, Result};
+
+pub(super) const FIT: &str = "fit.json";
 
 /// A run whose chains are complete.
 pub struct Run {
@@ -98,6 +101,11 @@ impl Run {
         self.bands.wait().as_ref().map_err(Error::clone)
     }
 
+    /// The multistart fit, if `calibrate` made one.
+    pub fn fit(&self) -> Option<Fit> {
+        serde_json::from_slice(&std::fs::read(self.path.join(FIT)).ok()?).ok()
+    }
+
     pub(crate) fn statistics(&self) -> SamplerStatistics {
         statistics_of(&self.draws)
     }
@@ -110,6 +118,15 @@ impl Run {
     pub fn warnings(&self) -> Vec<String> {
         let Outcome { warmup, sampling, .. } = self.outcome();
         let mut warnings = Vec::new();
+        warnings.extend(
+            self.manifest
+                .fit_failure
+                .iter()
+                .map(|cause| format!("there is no multistart fit: {cause}")),
+        );
+        if let Some(Err(cause)) = self.bands.get() {
+            warnings.push(format!("there are no bands: {cause}"));
+        }
         if let Some(example) = &sampling.example {
             warnings.push(format!(
                 "{} of {} points tried after warm-up ({} more during it) could not be computed and were rejected, so the draws avoid that region. The first: {}, with {}",
