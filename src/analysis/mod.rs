@@ -18,3 +18,5 @@ pub use identify::{
     IdentifySettings, Information, Learning, NextMeasurement, PowerScaling, Profile, ProfileEnd,
     contraction, identify,
 };
+
+pub(crate) mod validation;

@@ -2,6 +2,9 @@
 
 use ndarray::{Array3, ArrayView2, s};
 
+use super::MAX_TREE_DEPTH;
+use crate::diagnostics::{Diagnosis, SamplerStatistics, diagnose};
+
 /// One iteration of a chain.
 #[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
@@ -82,5 +85,15 @@ impl Draws {
     pub fn statistic(&self, name: &str) -> Option<ArrayView2<'_, f64>> {
         let column = Draw::STATISTICS.iter().position(|&known| known == name)?;
         Some(self.statistics.slice(s![.., .., column]))
+    }
+
+    /// Each unknown's summary, and whether the chains can be trusted.
+    pub fn diagnose(&self) -> Diagnosis {
+        diagnose(&self.names, self.values.view(), &self.sampler_statistics())
+    }
+
+    pub(crate) fn sampler_statistics(&self) -> SamplerStatistics {
+        let column = |name: &str| Some(self.statistic(name)?.to_owned());
+        SamplerStatistics::from_columns(column, Some(MAX_TREE_DEPTH))
     }
 }

@@ -4,6 +4,7 @@
 
 pub(crate) mod chains;
 pub(crate) mod chart;
+pub(crate) mod comparison;
 pub(crate) mod diagnosis;
 pub(crate) mod escape;
 pub(crate) mod fit;
@@ -15,5 +16,7 @@ pub(crate) mod identify_figures;
 pub(crate) mod overview;
 mod table;
 pub(crate) mod text;
+pub(crate) mod validation;
+pub(crate) mod validation_figures;
 
 pub(crate) use table::{Cell, Table};

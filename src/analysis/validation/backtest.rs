@@ -1,0 +1,121 @@
+//! Fits to the data up to a time, scored on what came next.
+
+use serde::Serialize;
+
+use super::evaluate::likelihood_of;
+use super::predictive::check;
+use super::{Fitted, Predicted, Progress};
+use crate::diagnostics::mean;
+use crate::ode::same_time;
+use crate::posterior::Posterior;
+use crate::{Result, mcmc};
+
+#[derive(Clone, Debug, Serialize)]
+pub(crate) struct Backtests {
+    pub horizon: f64,
+    /// Over all series. Scores have each series' unit, so they are not pooled.
+    #[serde(flatten)]
+    pub coverage: Coverage,
+    pub series: Vec<SeriesScore>,
+    /// Earliest first. There are none if all the data lie within one horizon.
+    pub fits: Vec<Backtest>,
+}
+
+/// How many exact observations were scored, and the share inside their central intervals.
+#[derive(Clone, Debug, Serialize)]
+pub(crate) struct Coverage {
+    pub scored: usize,
+    pub coverage_50: f64,
+    pub coverage_95: f64,
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub(crate) struct SeriesScore {
+    pub series: String,
+    #[serde(flatten)]
+    pub coverage: Coverage,
+    /// The mean weighted interval score. Lower is better.
+    pub wis: f64,
+    /// The mean distance from the median to the observation.
+    pub absolute_error: f64,
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub(crate) struct Backtest {
+    /// The fit saw the observations whose periods had ended by this time.
+    pub cutoff: f64,
+    pub fitted_observations: usize,
+    pub chains_passed: bool,
+    /// Draws that could not be carried over the horizon.
+    pub failed_draws: usize,
+    pub predictions: Vec<Predicted>,
+}
+
+pub(super) fn backtests(
+    fitted: &Fitted,
+    count: usize,
+    horizon: Option<f64>,
+    progress: Progress,
+) -> Result<Backtests> {
+    let study = fitted.study;
+    let row = |index: usize| &study.observations[index].row;
+    let end = |index: usize| row(index).time + row(index).period;
+    let mut known: Vec<usize> =
+        (0..study.observations.len()).filter(|&index| study.observations[index].fitted).collect();
+    let longest = known.iter().map(|&index| row(index).period).fold(0.0, f64::max);
+    let horizon = horizon.unwrap_or(longest);
+    let prior = Posterior::prior_only(study)?;
+    let mut fits = Vec::new();
+    for index in 0..count {
+        progress("backtests", index, count);
+        let last = known.iter().map(|&index| end(index)).fold(f64::NEG_INFINITY, f64::max);
+        let cutoff = last - horizon;
+        // By the ends of periods, so that a year's total can't leak into its last quarter's test.
+        let has_ended = |&index: &usize| {
+            (end(index) <= cutoff || same_time(end(index), cutoff)) && !same_time(end(index), last)
+        };
+        let (past, next): (Vec<usize>, Vec<usize>) =
+            known.iter().partition(|index| has_ended(index));
+        if past.is_empty() {
+            break;
+        }
+        let sampling = fitted.sampling_for("backtest", index);
+        let draws = mcmc::sample(&prior.with(likelihood_of(study, past.clone())?), &sampling)?;
+        let checked = check(&likelihood_of(study, next)?, draws.values.view(), sampling.seed);
+        fits.push(Backtest {
+            cutoff,
+            fitted_observations: past.len(),
+            chains_passed: draws.diagnose().verdict.passed,
+            failed_draws: checked.failed_draws,
+            predictions: checked.observations,
+        });
+        known = past;
+    }
+    fits.reverse();
+
+    let scored: Vec<&Predicted> =
+        fits.iter().flat_map(|fit| &fit.predictions).filter(|row| row.wis.is_some()).collect();
+    let series = study.model.outputs.iter().filter_map(|output| {
+        let rows: Vec<_> =
+            scored.iter().copied().filter(|row| row.datum.series == output.name).collect();
+        (!rows.is_empty()).then(|| SeriesScore {
+            series: output.name.clone(),
+            coverage: coverage(&rows),
+            wis: average(&rows, |row| row.wis.unwrap_or(f64::NAN)),
+            absolute_error: average(&rows, |row| (row.median - row.datum.observed).abs()),
+        })
+    });
+    Ok(Backtests { horizon, coverage: coverage(&scored), series: series.collect(), fits })
+}
+
+fn coverage(rows: &[&Predicted]) -> Coverage {
+    Coverage {
+        scored: rows.len(),
+        coverage_50: average(rows, |row| (row.q25..=row.q75).contains(&row.datum.observed).into()),
+        coverage_95: average(rows, |row| row.outside.is_none().into()),
+    }
+}
+
+fn average(rows: &[&Predicted], value: fn(&Predicted) -> f64) -> f64 {
+    mean(&rows.iter().copied().map(value).collect::<Vec<_>>())
+}

@@ -1,0 +1,127 @@
+//! Whether to trust a fit: does it predict its data, and was it computed correctly?
+
+mod backtest;
+mod comparison;
+mod evaluate;
+mod loo;
+mod predictive;
+mod sbc;
+mod score;
+#[cfg(test)]
+mod tests;
+mod tolerance;
+mod uniformity;
+
+use rand::Rng as _;
+use serde::Serialize;
+
+pub(crate) use backtest::Backtests;
+pub(crate) use comparison::{Comparison, Ranked, compare};
+pub(crate) use evaluate::{Datum, at_draws, pointwise_log_likelihood};
+pub(crate) use loo::Loo;
+pub(crate) use predictive::{Predicted, PredictiveCheck};
+pub(crate) use sbc::{Ranks, Sbc};
+pub(crate) use tolerance::ToleranceCheck;
+
+use crate::Result;
+use crate::diagnostics::Verdict;
+use crate::mcmc::{self, Draws};
+use crate::random::stream;
+use crate::study::Study;
+
+/// Is told what is being fitted, how many fits of it are done and how many there are.
+pub(crate) type Progress<'a> = &'a (dyn Fn(&str, usize, usize) + Sync);
+
+/// One of the things that can be checked.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+pub(crate) enum Check {
+    /// The data against what the priors alone predict
+    Prior,
+    /// The data against what the fit predicts
+    Posterior,
+    /// Each observation against a fit to all the others
+    Loo,
+    /// Fits to earlier data against what came next
+    Backtest,
+    /// Whether a tighter solver would move the posterior
+    Tolerance,
+    /// Simulation-based calibration: whether the sampler recovers known values
+    Sbc,
+}
+
+/// What to check, and how hard.
+#[derive(Clone, Debug)]
+pub(crate) struct ValidationSettings {
+    pub checks: Vec<Check>,
+    pub most_refits: usize,
+    pub backtests: usize,
+    /// How far ahead a backtest looks. By default, the longest period in the data.
+    pub horizon: Option<f64>,
+    pub sbc_fits: usize,
+}
+
+/// A study with its posterior draws, and the settings for fitting it again.
+pub(crate) struct Fitted<'a> {
+    pub study: &'a Study,
+    pub draws: &'a Draws,
+    pub sampling: mcmc::Settings,
+}
+
+impl Fitted<'_> {
+    /// The sampler's settings, with a seed of its own for item `index` of a job.
+    fn sampling_for(&self, job: &str, index: usize) -> mcmc::Settings {
+        let seed = stream(self.sampling.seed, job, index).next_u64();
+        mcmc::Settings { seed, ..self.sampling.clone() }
+    }
+}
+
+/// The results of the checks that were asked for.
+#[derive(Clone, Debug, Serialize)]
+pub(crate) struct Validation {
+    pub study: String,
+    /// Whether the computation is sound: the chains, the solver and the sampler. A model that
+    /// predicts badly does not make this false.
+    pub passed: bool,
+    pub chains: Verdict,
+    pub prior_predictive: Option<PredictiveCheck>,
+    pub posterior_predictive: Option<PredictiveCheck>,
+    pub loo: Option<Loo>,
+    pub backtests: Option<Backtests>,
+    pub tolerance: Option<ToleranceCheck>,
+    pub sbc: Option<Sbc>,
+}
+
+pub(crate) fn validate(
+    fitted: &Fitted,
+    settings: &ValidationSettings,
+    progress: Progress,
+) -> Result<Validation> {
+    fitted.study.require_fitted()?;
+    let wants = |check| settings.checks.contains(&check);
+    let chains = fitted.draws.diagnose().verdict;
+    let prior = wants(Check::Prior).then(|| predictive::of_prior(fitted)).transpose()?;
+    let posterior =
+        wants(Check::Posterior).then(|| predictive::of_posterior(fitted)).transpose()?;
+    let tolerance = wants(Check::Tolerance).then(|| tolerance::check(fitted)).transpose()?;
+    let loo =
+        wants(Check::Loo).then(|| loo::loo(fitted, settings.most_refits, progress)).transpose()?;
+    let backtests = wants(Check::Backtest)
+        .then(|| backtest::backtests(fitted, settings.backtests, settings.horizon, progress))
+        .transpose()?;
+    let sbc = wants(Check::Sbc)
+        .then(|| sbc::sbc(fitted, settings.sbc_fits, mcmc::sample, progress))
+        .transpose()?;
+    Ok(Validation {
+        study: fitted.study.name().to_owned(),
+        passed: chains.passed
+            && tolerance.as_ref().is_none_or(|tolerance| tolerance.passed)
+            && sbc.as_ref().is_none_or(|sbc| sbc.passed),
+        chains,
+        prior_predictive: prior,
+        posterior_predictive: posterior,
+        loo,
+        backtests,
+        tolerance,
+        sbc,
+    })
+}
