@@ -2,8 +2,11 @@
 
 mod calibrate;
 mod check;
+mod compare;
 mod completions;
 mod context;
+mod diagnose;
+mod export;
 mod fit;
 mod forecast;
 mod identify;
@@ -13,6 +16,7 @@ mod sample;
 mod sampling;
 mod simulate;
 mod study_args;
+mod validate;
 
 use std::process::ExitCode;
 
@@ -47,7 +51,11 @@ enum Command {
     Identify(identify::Args),
     Calibrate(calibrate::Args),
     Sample(sample::Args),
+    Diagnose(diagnose::Args),
     Forecast(forecast::Args),
+    Validate(validate::Args),
+    Compare(compare::Args),
+    Export(export::Args),
     Simulate(simulate::Args),
     Check(check::Args),
     New(new::Args),
@@ -62,7 +70,11 @@ impl Command {
             Self::Identify(args) => args.run(context),
             Self::Calibrate(args) => args.run(context),
             Self::Sample(args) => args.run(context),
+            Self::Diagnose(args) => args.run(context),
             Self::Forecast(args) => args.run(context),
+            Self::Validate(args) => args.run(context),
+            Self::Compare(args) => args.run(context),
+            Self::Export(args) => args.run(context),
             Self::Simulate(args) => args.run(context),
             Self::Check(args) => args.run(context),
             Self::New(args) => args.run(context),

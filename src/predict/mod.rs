@@ -3,6 +3,7 @@
 //! `grid` chooses each series' periods, `questions` lists them, `paths` solves the model for every
 //! draw, and `survey` reduces the solutions to quantiles.
 
+mod draw_by_draw;
 mod forecast;
 mod future;
 mod grid;
@@ -14,6 +15,7 @@ mod statement;
 mod survey;
 mod trajectory;
 
+pub(crate) use draw_by_draw::draw_by_draw;
 pub use forecast::{Request, bands, forecast};
 pub use results::{
     BASELINE, Bands, Contrast, Forecast, LEVELS, Observed, Point, Probability, Quantiles, Role,

@@ -9,7 +9,7 @@ use super::files::{Durability, damaged, replace};
 use super::folder::Folder;
 use super::manifest::{Manifest, Outcome, State};
 use super::recorder::{Progress, Recorder};
-use super::stored::{FIT, diagnosis_of, read_rows, read_whole_chain};
+use super::stored::{FIT, read_rows, read_whole_chain};
 use super::{Destination, Plan, Run, Watcher, tables};
 use crate::analysis::{FitSettings, fit_study_observed};
 use crate::diagnostics::Diagnosis;
@@ -231,7 +231,7 @@ impl Job<'_> {
         let mut recorder = Recorder::new(path, &manifest, progress)?;
         let (draws, diagnosis) = loop {
             let draws = recorder.advance(target, watcher)?;
-            let diagnosis = diagnosis_of(&draws);
+            let diagnosis = draws.diagnose();
             let Some(next) = manifest.settings.next_draws(&diagnosis) else {
                 break (draws, diagnosis);
             };

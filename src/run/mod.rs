@@ -5,8 +5,10 @@
 //! never needed for the right answer; hashes say which files can be trusted.
 
 mod chain_file;
+mod chain_set;
 mod chain_table;
 mod checkpoint;
+pub(crate) mod export;
 mod files;
 mod folder;
 mod forecasts;
@@ -17,6 +19,7 @@ mod recorder;
 mod stored;
 mod tables;
 
+pub(crate) use chain_set::ChainSet;
 pub use chain_table::ChainTable;
 pub(crate) use files::replace;
 pub use folder::Destination;

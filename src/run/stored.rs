@@ -11,8 +11,8 @@ use super::chain_file::{Extent, chain_name, rows};
 use super::files::{damaged, read_part};
 use super::manifest::{Manifest, Outcome, State};
 use crate::analysis::Fit;
-use crate::diagnostics::{Diagnosis, SamplerStatistics, diagnose};
-use crate::mcmc::{Draw, Draws, MAX_TREE_DEPTH};
+use crate::diagnostics::{Diagnosis, SamplerStatistics};
+use crate::mcmc::{Draw, Draws};
 use crate::predict::{self, Bands};
 use crate::study::Study;
 use crate::{Error, Result};
@@ -87,7 +87,7 @@ impl Run {
 
     /// Each unknown's summary, and whether the chains can be trusted.
     pub fn diagnosis(&self) -> &Diagnosis {
-        self.diagnosis.get_or_init(|| diagnosis_of(&self.draws))
+        self.diagnosis.get_or_init(|| self.draws.diagnose())
     }
 
     /// The bands over the span of the data, as in `bands.csv`.
@@ -107,7 +107,7 @@ impl Run {
     }
 
     pub(crate) fn statistics(&self) -> SamplerStatistics {
-        statistics_of(&self.draws)
+        self.draws.sampler_statistics()
     }
 
     pub(crate) fn outcome(&self) -> &Outcome {
@@ -168,17 +168,6 @@ impl Run {
         }
         notes
     }
-}
-
-fn statistics_of(draws: &Draws) -> SamplerStatistics {
-    SamplerStatistics::from_columns(
-        |name| Some(draws.statistic(name)?.to_owned()),
-        Some(MAX_TREE_DEPTH),
-    )
-}
-
-pub(super) fn diagnosis_of(draws: &Draws) -> Diagnosis {
-    diagnose(&draws.names, draws.values.view(), &statistics_of(draws))
 }
 
 /// The text and the numbers of the rows of a chain file that should hold `extent` and no more.

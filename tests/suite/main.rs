@@ -1,6 +1,9 @@
 //! Tests of the library and of the real binary. They share one executable, which links once.
 
 mod check;
+mod diagnose;
+mod export;
 mod help;
 mod simulate;
 mod support;
+mod validate;

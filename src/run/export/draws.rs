@@ -1,0 +1,203 @@
+//! The tables that have rows for each draw.
+
+use ndarray::{ArrayView3, s};
+
+use super::Bundle;
+use super::frame::{Format, Frame};
+use crate::analysis::validation::{Datum, at_draws, pointwise_log_likelihood};
+use crate::mcmc::Draw;
+use crate::ode::Tolerance;
+use crate::posterior::Likelihood;
+use crate::predict::{self, Request, Side};
+use crate::random::stream;
+use crate::run::Run;
+use crate::{Error, Result};
+
+/// A table this long takes about 2 GB to write.
+const MOST_ROWS: usize = 10_000_000;
+
+/// Every `stride`th draw of a run.
+pub(super) struct Thinned<'a> {
+    run: &'a Run,
+    stride: usize,
+    values: ArrayView3<'a, f64>,
+}
+
+impl<'a> Thinned<'a> {
+    pub fn new(run: &'a Run, stride: usize) -> Self {
+        let stride = stride.clamp(1, run.draws.values.dim().1.max(1));
+        Self { run, stride, values: run.draws.values.slice(s![.., ..;stride, ..]) }
+    }
+
+    /// The chain, the kept draw and the item that a row is about, with `items` rows to a draw.
+    fn place(&self, row: usize, items: usize) -> [usize; 3] {
+        let length = self.values.dim().1;
+        [row / items / length, row / items % length, row % items]
+    }
+
+    /// Refuses a table that would hold too many values, at this many for each draw.
+    fn require_room(&self, table: &str, items: usize) -> Result<()> {
+        let (chains, length, _) = self.values.dim();
+        let values = chains * length * items;
+        if values <= MOST_ROWS {
+            return Ok(());
+        }
+        let message =
+            format!("the {table} table would hold {values} values, over the limit of {MOST_ROWS}");
+        let thin = self.stride * values.div_ceil(MOST_ROWS);
+        Err(Error::bad_input(message).with_help(format!("keep fewer draws, with --thin {thin}")))
+    }
+
+    /// The columns `chain` and `draw`, numbered from 1 as in the chain files.
+    fn frame<'text>(&self, items: usize) -> Frame<'text> {
+        let (chains, length, _) = self.values.dim();
+        Frame::new(chains * length * items)
+            .whole("chain", |row| self.place(row, items)[0] + 1)
+            .whole("draw", |row| self.place(row, items)[1] * self.stride + 1)
+    }
+
+    pub fn unknowns(&self, bundle: &mut Bundle) -> Result<()> {
+        let names = &self.run.draws.names;
+        self.require_room("draws", names.len())?;
+        let frame = (self.frame(names.len()))
+            .text("variable", |row| &names[row % names.len()])
+            .real("value", |row| self.values[self.place(row, names.len())]);
+        bundle.add("draws", frame)
+    }
+
+    /// The study's observations, the fitted ones first so that their numbers are `log_lik`'s.
+    fn observation_order(&self) -> Vec<usize> {
+        let observations = &self.run.study.observations;
+        let mut order: Vec<usize> = (0..observations.len()).collect();
+        order.sort_by_key(|&index| !observations[index].fitted);
+        order
+    }
+
+    fn data(&self) -> Vec<Datum> {
+        self.observation_order()
+            .into_iter()
+            .map(|index| Datum::of(&self.run.study, index))
+            .collect()
+    }
+
+    pub fn observations(&self, bundle: &mut Bundle) -> Result<()> {
+        let data = self.data();
+        let frame = Frame::new(data.len())
+            .whole("observation", |row| row + 1)
+            .text("series", |row| &data[row].series)
+            .text("label", |row| &data[row].label)
+            .real("time", |row| data[row].time)
+            .real("period", |row| data[row].period)
+            .real("observed", |row| data[row].observed)
+            .text("censored", |row| match data[row].censored {
+                None => "no",
+                Some(Side::Below) => "below",
+                Some(Side::Above) => "above",
+            })
+            .whole("fitted", |row| data[row].fitted.into());
+        bundle.add("observations", frame)
+    }
+
+    pub fn predictive(&self, bundle: &mut Bundle, seed: u64) -> Result<()> {
+        let (study, data) = (&self.run.study, self.data());
+        let count = data.len();
+        if count == 0 {
+            return Err(Error::bad_input(format!(
+                "the study `{}` has no observations to predict",
+                study.name()
+            ))
+            .with_help("--what trajectories gives every output in every period"));
+        }
+        self.require_room("predictive", count)?;
+        let likelihood = Likelihood::of(study, self.observation_order(), Tolerance::DEFAULT)?;
+        let values = at_draws(&likelihood, self.values, 2 * count, |index, noises, row| {
+            let rng = &mut stream(seed, "exported replicates", index);
+            for (pair, noise) in row.chunks_mut(2).zip(noises) {
+                pair.copy_from_slice(&[noise.centre, noise.draw(rng)]);
+            }
+        });
+        bundle.warnings.extend(missing("predictive", values.iter().skip(1).step_by(2)));
+        let value = |row: usize, kind: usize| {
+            let [chain, draw, observation] = self.place(row, count);
+            values[[chain, draw, 2 * observation + kind]]
+        };
+        let frame = (self.frame(count))
+            .whole("observation", |row| row % count + 1)
+            .text("series", |row| &data[row % count].series)
+            .real("time", |row| data[row % count].time)
+            .real("expected", |row| value(row, 0))
+            .real("predictive", |row| value(row, 1));
+        bundle.add("predictive", frame)
+    }
+
+    /// One wide table, and the same with the unknowns in CmdStan's layout, a file for each chain.
+    pub fn log_likelihood(&self, bundle: &mut Bundle) -> Result<()> {
+        let likelihood = Likelihood::new(&self.run.study, Tolerance::DEFAULT)?;
+        self.require_room("log-likelihood", likelihood.terms.len())?;
+        let logs = pointwise_log_likelihood(&likelihood, self.values);
+        bundle.warnings.extend(missing("log-likelihood", &logs));
+        let names: Vec<String> =
+            (1..=likelihood.terms.len()).map(|term| format!("log_lik.{term}")).collect();
+        let wide = names.iter().enumerate().fold(self.frame(1), |frame, (term, name)| {
+            frame.real(name, |row| logs[self.place(row * names.len() + term, names.len())])
+        });
+        bundle.add("log-likelihood", wide)?;
+
+        let statistics = self.run.draws.statistics.slice(s![.., ..;self.stride, ..]);
+        let statistic_names = Draw::STATISTICS.map(String::from);
+        let parts = [
+            (&statistic_names[..], statistics),
+            (&self.run.draws.names, self.values),
+            (&names, logs.view()),
+        ];
+        for chain in 0..logs.dim().0 {
+            let mut frame = Frame::new(logs.dim().1);
+            for (names, values) in &parts {
+                // These readers take no empty cells, and Metropolis has no energy.
+                let is_recorded =
+                    |column: &usize| values.slice(s![.., .., *column]).iter().any(|x| !x.is_nan());
+                for column in (0..names.len()).filter(is_recorded) {
+                    frame = frame.real(&names[column], |draw| values[[chain, draw, column]]);
+                }
+            }
+            bundle.add_as(&format!("cmdstan/chain-{}", chain + 1), frame, Format::Csv)?;
+        }
+        Ok(())
+    }
+
+    pub fn trajectories(&self, bundle: &mut Bundle, to: Option<f64>, seed: u64) -> Result<()> {
+        let study = &self.run.study;
+        let bands = match to {
+            Some(to) => {
+                predict::forecast(study, self.values, &Request::new(to))?
+                    .scenarios
+                    .swap_remove(0)
+                    .bands
+            }
+            None => predict::bands(study, self.values, seed)?,
+        };
+        let points = bands
+            .series
+            .iter()
+            .flat_map(|series| series.points.iter().map(move |point| (series, point)));
+        let points: Vec<_> = points.collect();
+        let count = points.len();
+        self.require_room("trajectories", count)?;
+        let values = predict::draw_by_draw(study, self.values, &bands, seed)?;
+        bundle.warnings.extend(bands.warnings.iter().cloned());
+        let frame = (self.frame(count))
+            .text("series", |row| &points[row % count].0.name)
+            .real("time", |row| points[row % count].1.time)
+            .real("period", |row| points[row % count].1.period)
+            .real("expected", |row| values[row % count][row / count].0)
+            .real("predictive", |row| values[row % count][row / count].1);
+        bundle.add("trajectories", frame)
+    }
+}
+
+fn missing<'a>(table: &str, values: impl IntoIterator<Item = &'a f64>) -> Option<String> {
+    let count = values.into_iter().filter(|value| value.is_nan()).count();
+    (count > 0).then(|| {
+        format!("{count} values in the {table} table could not be computed, and are empty")
+    })
+}

@@ -1,0 +1,122 @@
+//! A table of typed columns, as CSV or Parquet.
+
+use std::fmt::Write;
+
+use chrono::NaiveDate;
+use polars::prelude::{Column as Stored, DataFrame, DataType, ParquetWriter, PolarsResult};
+
+use crate::csv_cell::csv_cell;
+use crate::run::chain_file::push_number;
+use crate::{Error, Result};
+
+/// The kind of file that a table becomes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+pub(crate) enum Format {
+    Csv,
+    Parquet,
+}
+
+impl Format {
+    pub fn extension(self) -> &'static str {
+        match self {
+            Self::Csv => "csv",
+            Self::Parquet => "parquet",
+        }
+    }
+}
+
+enum Column<'a> {
+    Whole(Vec<i64>),
+    /// NaN stands for a missing value.
+    Real(Vec<f64>),
+    Text(Vec<&'a str>),
+    Date(Vec<NaiveDate>),
+}
+
+/// Columns of one length.
+pub(super) struct Frame<'a> {
+    pub rows: usize,
+    columns: Vec<(String, Column<'a>)>,
+}
+
+/// Each column is given by its value in each row.
+impl<'a> Frame<'a> {
+    pub fn new(rows: usize) -> Self {
+        Self { rows, columns: Vec::new() }
+    }
+
+    pub fn whole(self, name: &str, value: impl Fn(usize) -> usize) -> Self {
+        self.with(name, |row| value(row) as i64, Column::Whole)
+    }
+
+    pub fn real(self, name: &str, value: impl Fn(usize) -> f64) -> Self {
+        self.with(name, value, Column::Real)
+    }
+
+    pub fn text(self, name: &str, value: impl Fn(usize) -> &'a str) -> Self {
+        self.with(name, value, Column::Text)
+    }
+
+    pub fn date(self, name: &str, value: impl Fn(usize) -> NaiveDate) -> Self {
+        self.with(name, value, Column::Date)
+    }
+
+    fn with<T>(
+        mut self,
+        name: &str,
+        value: impl Fn(usize) -> T,
+        kind: fn(Vec<T>) -> Column<'a>,
+    ) -> Self {
+        self.columns.push((name.to_owned(), kind((0..self.rows).map(value).collect())));
+        self
+    }
+
+    pub fn encode(&self, format: Format) -> Result<Vec<u8>> {
+        match format {
+            Format::Csv => Ok(self.csv().into_bytes()),
+            Format::Parquet => self
+                .parquet()
+                .map_err(|cause| Error::failed(format!("cannot write Parquet: {cause}"))),
+        }
+    }
+
+    /// Not by polars, which would leave a spreadsheet free to run a label as a formula.
+    fn csv(&self) -> String {
+        let names: Vec<_> = self.columns.iter().map(|(name, _)| csv_cell(name)).collect();
+        let mut text = names.join(",") + "\n";
+        for row in 0..self.rows {
+            for (_, column) in &self.columns {
+                match column {
+                    Column::Whole(values) => _ = write!(text, "{}", values[row]),
+                    Column::Real(values) if values[row].is_nan() => {}
+                    Column::Real(values) => push_number(&mut text, values[row]),
+                    Column::Text(values) => text += &csv_cell(values[row]),
+                    Column::Date(values) => _ = write!(text, "{}", values[row]),
+                }
+                text.push(',');
+            }
+            text.pop();
+            text.push('\n');
+        }
+        text
+    }
+
+    fn parquet(&self) -> PolarsResult<Vec<u8>> {
+        let typed = |(name, column): &(String, Column)| match column {
+            Column::Whole(values) => Ok(Stored::new(name.into(), values)),
+            Column::Real(values) => {
+                let present: Vec<_> = values.iter().map(|&x| (!x.is_nan()).then_some(x)).collect();
+                Ok(Stored::new(name.into(), present))
+            }
+            Column::Text(values) => Ok(Stored::new(name.into(), values)),
+            Column::Date(values) => {
+                let days: Vec<i32> = values.iter().map(NaiveDate::to_epoch_days).collect();
+                Stored::new(name.into(), days).cast(&DataType::Date)
+            }
+        };
+        let columns = self.columns.iter().map(typed).collect::<PolarsResult<_>>()?;
+        let mut bytes = Vec::new();
+        ParquetWriter::new(&mut bytes).finish(&mut DataFrame::new(self.rows, columns)?)?;
+        Ok(bytes)
+    }
+}
