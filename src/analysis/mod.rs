@@ -1,7 +1,9 @@
 //! Identifiability, validation, sensitivity, equilibria and control.
 
+mod misfit;
 mod trial;
 
+pub(crate) use misfit::{Coverage, Misfit, Movement, SeriesMisfit, misfit};
 pub(crate) use trial::try_out;
 
 mod fitting;

@@ -4,9 +4,10 @@ use serde_json::json;
 
 use super::sampling::{Console, SamplingArgs, conclude, to_json};
 use super::{Context, Exit, StudyArgs};
+use crate::Result;
 use crate::analysis::{FitSettings, Objective};
+use crate::report::Report;
 use crate::run::{self, Destination, Run};
-use crate::{Result, report};
 
 /// Calibrate a study: multistart, MCMC, diagnostics, bands and report
 #[derive(clap::Args)]
@@ -47,6 +48,8 @@ impl Args {
 
 /// Writes a calibration's report and prints its result.
 pub(super) fn present(context: &Context, run: &Run) -> Result<Exit> {
+    let report = Report::of(run);
+    let files = report.write(run.path())?;
     let bands = run.bands()?;
     let mut json = to_json(run);
     let misses = bands.misses().map(|(series, seen)| {
@@ -55,13 +58,9 @@ pub(super) fn present(context: &Context, run: &Run) -> Result<Exit> {
     });
     json["outside_band"] = misses.collect();
     json["fit"] = json!(run.fit().and_then(|fit| fit.best).map(|best| json!({"objective": best.objective, "converged": best.converged, "values": best.values})));
-    context.result(&json, || {
-        format!(
-            "{}\nThe run is in {}\n",
-            report::diagnosis::terminal(run.diagnosis()),
-            run.path().display()
-        )
-    })?;
+    (json["report"], json["findings"]) =
+        (json!(files[0].to_string_lossy()), json!(report.findings()));
+    context.result(&json, || report.terminal())?;
     bands.warnings.iter().for_each(|warning| context.warn(warning));
     Ok(conclude(context, run))
 }

@@ -60,15 +60,17 @@ impl Args {
         request.seed = context.given_seed().unwrap_or(run.plan().settings.seed);
         let saved = run.project(&request, self.out.as_deref())?;
         let forecast = &saved.forecast;
+        let charts = report::show_forecast(&run, forecast, self.out.as_deref())?;
         if context.wants_json() {
             let mut json = json!(forecast);
             (json["folder"], json["levels"]) = (json!(saved.path.to_string_lossy()), json!(LEVELS));
             context.print_json(&json)?;
         } else {
             context.print(&format!(
-                "{}\nThe forecast is in {}\n",
+                "{}\nThe forecast is in {}, and its charts in {}\n",
                 report::forecast::terminal(forecast),
-                saved.path.display()
+                saved.path.display(),
+                charts.display()
             ))?;
         }
         report::forecast::warnings(forecast).iter().for_each(|warning| context.warn(warning));

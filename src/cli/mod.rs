@@ -12,6 +12,7 @@ mod forecast;
 mod identify;
 mod list;
 mod new;
+mod report;
 mod sample;
 mod sampling;
 mod simulate;
@@ -56,6 +57,7 @@ enum Command {
     Validate(validate::Args),
     Compare(compare::Args),
     Export(export::Args),
+    Report(report::Args),
     Simulate(simulate::Args),
     Check(check::Args),
     New(new::Args),
@@ -75,6 +77,7 @@ impl Command {
             Self::Validate(args) => args.run(context),
             Self::Compare(args) => args.run(context),
             Self::Export(args) => args.run(context),
+            Self::Report(args) => args.run(context),
             Self::Simulate(args) => args.run(context),
             Self::Check(args) => args.run(context),
             Self::New(args) => args.run(context),

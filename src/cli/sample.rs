@@ -42,13 +42,11 @@ impl Args {
         if run.manifest.is_calibration() {
             return super::calibrate::present(context, &run);
         }
-        context.result(&to_json(&run), || {
-            format!(
-                "{}\nThe run is in {}\n",
-                report::diagnosis::terminal(run.diagnosis()),
-                run.path().display()
-            )
-        })?;
+        // A page of the draws before they were extended would mislead.
+        if run.path().join(report::PAGE).exists() {
+            report::Report::of(&run).write(run.path())?;
+        }
+        context.result(&to_json(&run), || report::sampled(&run))?;
         Ok(conclude(context, &run))
     }
 

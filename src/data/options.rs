@@ -92,6 +92,17 @@ impl FromStr for Period {
     }
 }
 
+/// The form that [`FromStr`] reads back.
+impl std::fmt::Display for Period {
+    fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
+        match self {
+            Self::Units(units) => write!(out, "{units}"),
+            Self::Months(months) => write!(out, "{months} months"),
+            Self::Days(days) => write!(out, "{days} days"),
+        }
+    }
+}
+
 impl Period {
     /// Its mean length in `unit`.
     pub(crate) fn in_units(self, unit: TimeUnit) -> f64 {

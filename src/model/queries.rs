@@ -97,6 +97,12 @@ impl Model {
         })
     }
 
+    /// Whether no rate depends on time, directly or through an input.
+    pub fn is_steady(&self) -> bool {
+        let varies = |node| self.graph.uses(node).any(Uses::TIME.and(Uses::INPUT));
+        !self.compartments.iter().any(|compartment| varies(compartment.derivative))
+    }
+
     /// Whether a rate jumps when a compartment crosses a threshold. Gradients miss such a jump.
     pub fn switches_on_state(&self) -> bool {
         let derivatives: Vec<Node> =

@@ -116,6 +116,13 @@ pub struct Point {
     pub predictive: Quantiles,
 }
 
+impl Point {
+    /// Whether its period is this long, give or take the difference between two months.
+    pub(crate) fn has_period_like(&self, period: f64) -> bool {
+        (self.period - period).abs() <= 0.12 * period
+    }
+}
+
 /// An observation beside the bands of its own period.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]

@@ -119,6 +119,11 @@ impl Table {
         self.rows.push(padded.take(self.columns.len()).collect());
     }
 
+    /// Whether it has no rows.
+    pub(crate) fn is_empty(&self) -> bool {
+        self.rows.is_empty()
+    }
+
     /// The columns that readers see, each as its kind, then its heading and cells through `escape`.
     fn shown(&self, escape: fn(&str) -> String) -> Vec<(Kind, Vec<String>)> {
         let columns = self.columns.iter().enumerate().filter_map(|(i, column)| {

@@ -79,12 +79,12 @@ struct Inputs {
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
-struct Input {
+pub(crate) struct Input {
     /// The file's name in `inputs/`.
     file: String,
     /// What it was called when the run was made.
-    source: String,
-    sha256: String,
+    pub source: String,
+    pub sha256: String,
 }
 
 impl Input {
@@ -92,7 +92,7 @@ impl Input {
         Self { file: name.to_owned(), source: file.name.clone(), sha256: sha256(&file.bytes) }
     }
 
-    fn path(&self) -> String {
+    pub fn path(&self) -> String {
         format!("inputs/{}", self.file)
     }
 
@@ -199,7 +199,7 @@ impl Manifest {
         replace_with(&folder.join(MANIFEST), (json + "\n").as_bytes(), durability)
     }
 
-    fn inputs(&self) -> impl Iterator<Item = &Input> {
+    pub fn inputs(&self) -> impl Iterator<Item = &Input> {
         [Some(&self.inputs.model), self.inputs.priors.as_ref(), self.inputs.data.as_ref()]
             .into_iter()
             .flatten()

@@ -4,6 +4,7 @@ mod check;
 mod diagnose;
 mod export;
 mod help;
+mod report;
 mod simulate;
 mod support;
 mod validate;

@@ -41,7 +41,7 @@ impl Objective {
         }
     }
 
-    pub(super) fn is_least_squares(self) -> bool {
+    pub(crate) fn is_least_squares(self) -> bool {
         matches!(self, Self::RelativeNorm | Self::SumOfSquares)
     }
 }

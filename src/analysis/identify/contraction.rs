@@ -7,6 +7,8 @@ use statrs::distribution::{ContinuousCDF, Normal};
 
 use super::scale::Scale;
 use crate::diagnostics::{mean, quantile, variance};
+use crate::model::PriorFamily;
+use crate::prior::Marginal;
 use crate::random::stream;
 use crate::study::Study;
 
@@ -55,6 +57,8 @@ pub struct Contraction {
     pub shift: f64,
     /// What the two amount to.
     pub learning: Learning,
+    /// Whether the data pull it into a tail of its prior, or against a bound.
+    pub conflict: bool,
     /// The prior's 2.5%, 50% and 97.5% points.
     pub prior: [f64; 3],
     /// The posterior's.
@@ -89,6 +93,18 @@ pub(super) fn thinned(draws: ArrayView3<f64>, most: usize) -> Vec<Vec<f64>> {
     let (total, count) = (chains * length, most.min(chains * length));
     let draw = |index: usize| draws.slice(s![index / length, index % length, ..]).to_vec();
     (0..count).map(|k| draw(k * total / count)).collect()
+}
+
+/// Whether the posterior's median lies beyond the prior's 95% range. Near a bound a prior may have
+/// no tail to speak of, so there the posterior must press on the bound as well.
+fn conflicts(marginal: &Marginal, prior: [f64; 3], [low, median, high]: [f64; 3]) -> bool {
+    let gap = match median {
+        _ if median < prior[0] => low - marginal.low,
+        _ if median > prior[2] => marginal.high - high,
+        _ => return false,
+    };
+    let has_tails = matches!(marginal.family, PriorFamily::LogNormal | PriorFamily::Gamma);
+    has_tails || gap.is_infinite() || gap < 0.02 * (high - low)
 }
 
 /// Compares posterior `draws` (chain × draw × unknown) with draws from the constrained prior.
@@ -131,6 +147,7 @@ pub fn contraction(study: &Study, draws: ArrayView3<f64>, seed: u64) -> Vec<Cont
             contraction,
             shift,
             learning,
+            conflict: conflicts(&unknown.marginal, points(&prior), points(&posterior)),
             prior: points(&prior),
             posterior: points(&posterior),
             histograms: [&prior, &posterior].map(|sorted| Histogram::new(sorted, scale)),

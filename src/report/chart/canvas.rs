@@ -71,6 +71,27 @@ impl Rectangle {
         Self::between((x - width / 2.0, y - height / 2.0), (x + width / 2.0, y + height / 2.0))
     }
 
+    pub(super) fn grown(self, by: f64) -> Self {
+        Self::around(self.centre(), self.width() + 2.0 * by, self.height() + 2.0 * by)
+    }
+
+    pub(super) fn contains(self, (x, y): Point) -> bool {
+        self.left <= x && x <= self.right && self.top <= y && y <= self.bottom
+    }
+
+    pub(super) fn distance(self, (x, y): Point) -> f64 {
+        let dx = (self.left - x).max(x - self.right).max(0.0);
+        let dy = (self.top - y).max(y - self.bottom).max(0.0);
+        (dx * dx + dy * dy).sqrt()
+    }
+
+    pub(super) fn overlaps(self, other: Self) -> bool {
+        self.left < other.right
+            && other.left < self.right
+            && self.top < other.bottom
+            && other.top < self.bottom
+    }
+
     pub(super) fn width(self) -> f64 {
         self.right - self.left
     }
@@ -183,6 +204,12 @@ impl Canvas {
         );
         draw(self);
         self.body.push_str("</svg>\n");
+    }
+
+    /// Copies another canvas so that its origin is at `corner`.
+    pub(super) fn place(&mut self, other: &Self, corner: Point) {
+        let (x, y) = coordinate(corner);
+        let _ = writeln!(self.body, "<g transform=\"translate({x} {y})\">\n{}</g>", other.body);
     }
 
     /// The whole document, on white.

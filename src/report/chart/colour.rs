@@ -14,6 +14,8 @@ impl Colour {
     pub(crate) const YELLOW: Self = Self(0xF0, 0xE4, 0x42);
     pub(crate) const BLACK: Self = Self(0x22, 0x22, 0x22);
     pub(crate) const GREY: Self = Self(0x77, 0x77, 0x77);
+    /// A darker blue, for a line over blue bands.
+    pub(crate) const NAVY: Self = Self(0x00, 0x3F, 0x63);
     pub(crate) const WHITE: Self = Self(0xFF, 0xFF, 0xFF);
 
     /// The colour of the series with this index. After eight they repeat, paler each time.

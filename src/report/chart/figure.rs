@@ -1,16 +1,21 @@
 //! A grid of panels with a title, a legend and a note.
 
+use super::Point;
 use super::canvas::{Anchor, Canvas};
 use super::font::Font;
 use super::legend::Legend;
+use super::network::{Drawing, Network};
 use super::panel::{Layout, Panel};
 use crate::report::escape;
 
 const MARGIN: f64 = 12.0;
+/// Room beside a picture on a page, for tick labels that overhang their panel.
+const EDGE: f64 = 5.0;
 const GUTTER: f64 = 12.0;
 /// The width of a figure whose columns don't need more.
 const WIDTH: f64 = 900.0;
 const LONE_PANEL_WIDTH: f64 = 680.0;
+const NARROWEST_FIGURE: f64 = 480.0;
 const NARROWEST_PANEL: f64 = 150.0;
 /// The width of a panel that fills a phone's screen.
 const PHONE_WIDTH: f64 = 340.0;
@@ -22,6 +27,7 @@ pub(crate) struct Figure {
     note: String,
     /// `None` leaves a place empty.
     panels: Vec<Option<Panel>>,
+    network: Option<Drawing>,
     columns: Option<usize>,
     plot_height: Option<f64>,
 }
@@ -29,7 +35,14 @@ pub(crate) struct Figure {
 impl Figure {
     pub(crate) fn new(title: impl Into<String>) -> Self {
         let title = title.into();
-        Self { title, note: String::new(), panels: Vec::new(), columns: None, plot_height: None }
+        Self {
+            title,
+            note: String::new(),
+            panels: Vec::new(),
+            network: None,
+            columns: None,
+            plot_height: None,
+        }
     }
 
     pub(crate) fn panel(self, panel: Panel) -> Self {
@@ -42,6 +55,12 @@ impl Figure {
         panels: impl IntoIterator<Item = impl Into<Option<Panel>>>,
     ) -> Self {
         self.panels.extend(panels.into_iter().map(Into::into));
+        self
+    }
+
+    /// Shows a network in place of panels.
+    pub(crate) fn network(mut self, network: &Network) -> Self {
+        self.network = Some(Drawing::of(network));
         self
     }
 
@@ -89,21 +108,33 @@ impl Figure {
 
     /// A whole SVG document.
     pub(crate) fn svg(&self) -> String {
-        let inner = self.column_count() as f64 * (self.panel_width() + GUTTER) - GUTTER;
+        let (body, (body_width, body_height)) = self.body();
+        let width = body_width.max(NARROWEST_FIGURE);
         let mut canvas = Canvas::default();
-        let title = Font::TITLE.wrap(&self.title, inner, 4);
+        let title = Font::TITLE.wrap(&self.title, width, 4);
         canvas.lines(&title, (MARGIN, MARGIN), Font::TITLE, Anchor::Start);
         let mut y = MARGIN + Font::TITLE.height(&title) + 6.0;
-        y += self.legend().draw(&mut canvas, (MARGIN, y), inner) + 6.0;
-        y = self.draw_grid(&mut canvas, y);
-        let note = Font::NOTE.wrap(&self.note, inner, 12);
+        y += self.legend().draw(&mut canvas, (MARGIN, y), width) + 6.0;
+        canvas.place(&body, (MARGIN + (width - body_width) / 2.0, y));
+        y += body_height;
+        let note = Font::NOTE.wrap(&self.note, width, 12);
         canvas.lines(&note, (MARGIN, y), Font::NOTE, Anchor::Start);
         y += Font::NOTE.height(&note);
-        canvas.finish((inner + 2.0 * MARGIN, y + MARGIN), &self.title)
+        canvas.finish((width + 2.0 * MARGIN, y + MARGIN), &self.title)
     }
 
-    /// Draws the panels from `top`, with their plots in line, and returns where they end.
-    fn draw_grid(&self, canvas: &mut Canvas, mut top: f64) -> f64 {
+    /// The panels or the network, and their size.
+    fn body(&self) -> (Canvas, Point) {
+        let mut canvas = Canvas::default();
+        let size = match &self.network {
+            Some(drawing) => drawing.draw(&mut canvas),
+            None => self.draw_grid(&mut canvas),
+        };
+        (canvas, size)
+    }
+
+    /// Draws the panels with their plots in line, and returns their size.
+    fn draw_grid(&self, canvas: &mut Canvas) -> Point {
         let (columns, width) = (self.column_count(), self.panel_width());
         let mut layouts: Vec<Option<Layout>> = (self.panels.iter())
             .map(|panel| Some(panel.as_ref()?.lay_out(width, self.height_for(width))))
@@ -113,26 +144,27 @@ impl Figure {
             let left = lefts.fold(0.0, f64::max);
             layouts.iter_mut().skip(column).step_by(columns).flatten().for_each(|l| l.left = left);
         }
+        let mut top = 0.0;
         for row in layouts.chunks(columns) {
             let above = row.iter().flatten().map(Layout::top).fold(0.0, f64::max);
             let heights = row.iter().enumerate().filter_map(|(column, layout)| {
-                let corner = (MARGIN + column as f64 * (width + GUTTER), top);
+                let corner = (column as f64 * (width + GUTTER), top);
                 Some(layout.as_ref()?.draw(canvas, corner, above))
             });
             top += heights.fold(0.0, f64::max) + GUTTER;
         }
-        top
+        (columns as f64 * (width + GUTTER) - GUTTER, top)
     }
 
     /// A `figure` element whose panels are separate pictures, so that they stack on a phone.
     pub(crate) fn html(&self) -> String {
         let panels = self.panels.iter().flatten();
-        let body = if self.panels.iter().any(Option::is_none) {
-            // Places matter in a grid with gaps, so it scrolls instead.
+        let body = if self.network.is_some() || self.panels.iter().any(Option::is_none) {
+            // Places matter in these, so they scroll instead.
+            let (body, (width, height)) = self.body();
             let mut canvas = Canvas::default();
-            let height = self.draw_grid(&mut canvas, 0.0);
-            let width = self.column_count() as f64 * (self.panel_width() + GUTTER) + MARGIN;
-            let picture = canvas.finish((width, height), &self.title);
+            canvas.place(&body, (EDGE, 0.0));
+            let picture = canvas.finish((width + 2.0 * EDGE, height), &self.title);
             format!("<div class=\"scroll whole\" tabindex=\"0\">{picture}</div>")
         } else if self.column_count() == 1 {
             let both = panels.map(|panel| {
@@ -156,7 +188,6 @@ impl Figure {
     }
 
     fn alone(&self, panel: &Panel, width: f64) -> String {
-        const EDGE: f64 = 5.0;
         let mut canvas = Canvas::default();
         let layout = panel.lay_out(width, self.height_for(width));
         let height = layout.draw(&mut canvas, (EDGE, 0.0), layout.top());

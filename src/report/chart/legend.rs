@@ -69,7 +69,9 @@ fn swatch(canvas: &mut Canvas, mark: &Mark, (x, y): Point) {
     // Faint or thin marks, which show by their number, would be lost in a key.
     let bold = Pen { opacity: 1.0, width: mark.pen.width.max(1.3), ..mark.pen };
     match mark.shape {
-        Shape::Points(_) => paint::symbol(canvas, mark.symbol, (x, y), mark.radius.max(3.0), bold),
+        Shape::Points(_) => {
+            paint::symbol(canvas, mark.symbol, (x, y), mark.radius.clamp(3.0, 5.5), bold)
+        }
         Shape::Ribbon(_) | Shape::Boxes(_) | Shape::Tile(..) => {
             canvas.rectangle(Rectangle::around((x, y), SWATCH, 12.0), mark.pen);
         }

@@ -9,8 +9,10 @@ mod figure;
 mod font;
 mod legend;
 mod mark;
+mod network;
 mod paint;
 mod panel;
+mod placement;
 #[cfg(test)]
 mod tests;
 mod ticks;
@@ -19,6 +21,7 @@ pub(crate) use axis::Axis;
 pub(crate) use colour::Colour;
 pub(crate) use figure::Figure;
 pub(crate) use mark::{Mark, Symbol};
+pub(crate) use network::{Arrow, Network};
 pub(crate) use panel::Panel;
 
 /// A position as (x, y).

@@ -2,11 +2,11 @@
 
 use std::collections::HashSet;
 
+use super::Point;
 use super::axis::Scale;
 use super::canvas::{Anchor, Canvas, Pen, Rectangle};
 use super::font::Font;
 use super::mark::{Mark, Shape, Symbol};
-use super::{Colour, Point};
 
 /// More dots than this are written in the compact form.
 const MANY_DOTS: usize = 12;
@@ -109,10 +109,8 @@ fn ribbon(canvas: &mut Canvas, rows: &[(f64, f64, f64)], pen: Pen, frame: &Frame
 
 fn scatter(canvas: &mut Canvas, points: &[Point], mark: &Mark, frame: &Frame) {
     let mut taken = HashSet::new();
-    let area = frame.area;
     let centres: Vec<Point> = (points.iter().filter_map(|&point| frame.point(point)))
-        .filter(|(x, _)| (area.left - 0.5..area.right + 0.5).contains(x))
-        .filter(|(_, y)| (area.top - 0.5..area.bottom + 0.5).contains(y))
+        .filter(|&centre| frame.area.grown(0.5).contains(centre))
         .filter(|&(x, y)| taken.insert((x as i32, y as i32)))
         .collect();
     if mark.symbol == Symbol::Dot && centres.len() > MANY_DOTS {
@@ -128,7 +126,6 @@ pub(super) fn symbol(canvas: &mut Canvas, symbol: Symbol, (x, y): Point, radius:
     match symbol {
         Symbol::Dot => canvas.circle((x, y), radius, pen, true),
         Symbol::Ring => {
-            canvas.circle((x, y), radius, Pen { colour: Colour::WHITE, ..pen }, true);
             canvas.circle((x, y), radius, pen, false);
         }
         Symbol::Diamond => canvas.polygon(&[(x - r, y), (x, y - r), (x + r, y), (x, y + r)], pen),

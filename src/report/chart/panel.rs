@@ -168,10 +168,7 @@ impl Layout<'_> {
             if is_points(&marks[0]) {
                 draw(canvas);
             } else {
-                canvas.clipped(
-                    Rectangle::around(area.centre(), area.width() + 2.0, area.height() + 2.0),
-                    draw,
-                );
+                canvas.clipped(area.grown(1.0), draw);
             }
         }
         let x_title = Font::BODY.wrap(&self.panel.x.title, area.width() + 2.0 * RIGHT_MARGIN, 3);

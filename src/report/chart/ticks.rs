@@ -3,7 +3,7 @@
 use chrono::{Datelike, Months, NaiveDate, TimeDelta};
 
 use super::axis::{Axis, Kind, Scale};
-use crate::clock::{Clock, TimeUnit};
+use crate::clock::Clock;
 use crate::report::format;
 
 #[derive(Clone, Debug)]
@@ -122,26 +122,11 @@ fn ten_to(power: i32) -> String {
 fn dates(scale: Scale, clock: &Clock, origin: NaiveDate) -> Option<Vec<Vec<Tick>>> {
     const MONTHS: [&str; 12] =
         ["Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec"];
-    let days_per_unit = match clock.unit {
-        TimeUnit::Day => 1.0,
-        TimeUnit::Week => 7.0,
-        TimeUnit::Month => 365.25 / 12.0,
-        TimeUnit::Year => 365.25,
-    };
+    let days_per_unit = clock.unit.days();
     let date_near = |t: f64| {
         origin.checked_add_signed(TimeDelta::try_days(((t - clock.start) * days_per_unit) as i64)?)
     };
-    let in_months = |date: NaiveDate| {
-        let within = f64::from(date.day0()) / f64::from(date.num_days_in_month());
-        f64::from(12 * date.year()) + f64::from(date.month0()) + within
-    };
-    let tick = |date: NaiveDate, label: String| {
-        let elapsed = match clock.unit {
-            TimeUnit::Month => in_months(date) - in_months(origin),
-            _ => (date - origin).num_days() as f64 / days_per_unit,
-        };
-        Tick { value: clock.start + elapsed, label }
-    };
+    let tick = |date, label| Some(Tick { value: clock.time_of(date)?, label });
     let month = |date: NaiveDate| MONTHS[date.month0() as usize];
     let (first, last) = (date_near(scale.low)?, date_near(scale.high)?);
     let days = (last - first).num_days();
@@ -149,7 +134,7 @@ fn dates(scale: Scale, clock: &Clock, origin: NaiveDate) -> Option<Vec<Vec<Tick>
     for step in [1, 2, 7, 14, 28].into_iter().filter(|step| days / step <= 12 && days < 92) {
         let dates = first.iter_days().take_while(|&date| date <= last);
         let dates = dates.filter(|&date| (date - origin).num_days() % step == 0);
-        sets.push(dates.map(|d| tick(d, format!("{} {}", d.day(), month(d)))).collect());
+        sets.push(dates.filter_map(|d| tick(d, format!("{} {}", d.day(), month(d)))).collect());
     }
     for step in [1, 2, 3, 6, 12, 24, 60, 120, 240, 600, 1200] {
         if days / 30 / i64::from(step) > 12 {
@@ -162,7 +147,7 @@ fn dates(scale: Scale, clock: &Clock, origin: NaiveDate) -> Option<Vec<Vec<Tick>
             _ => format!("{} {}", month(d), d.year()),
         };
         let dates = dates.skip_while(|&date| date < first).take_while(|&date| date <= last);
-        sets.push(dates.map(|date| tick(date, label(date))).collect());
+        sets.push(dates.filter_map(|date| tick(date, label(date))).collect());
     }
     Some(sets)
 }
@@ -170,6 +155,7 @@ fn dates(scale: Scale, clock: &Clock, origin: NaiveDate) -> Option<Vec<Vec<Tick>
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::clock::TimeUnit;
     use crate::report::chart::font::Font;
 
     fn labels(axis: Axis, low: f64, high: f64) -> Vec<String> {

@@ -1,0 +1,196 @@
+//! Where predictions and observations part: single values, turns and drifts.
+
+use statrs::distribution::{Binomial, ContinuousCDF, DiscreteCDF, Normal};
+
+use crate::predict::{Bands, Observed, Series, Side};
+
+/// The share of observations that a right model leaves outside its 95% bands.
+const EXPECTED_OUTSIDE: f64 = 0.05;
+/// A pattern is reported if a right model would show it less often than this.
+const UNUSUAL: f64 = 0.01;
+/// With fewer observations the count of runs is too coarse to test.
+const FEWEST_FOR_RUNS: usize = 12;
+
+/// How a study's observations sit in their predictive bands.
+#[derive(Clone, Debug)]
+pub(crate) struct Misfit<'a> {
+    /// The observations that entered the likelihood.
+    pub fitted: Coverage,
+    /// The observations that were only checked.
+    pub checked: Coverage,
+    /// The series with something to report, the worst covered first.
+    pub series: Vec<SeriesMisfit<'a>>,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Coverage {
+    pub observations: usize,
+    pub outside: usize,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct SeriesMisfit<'a> {
+    pub series: &'a Series,
+    pub coverage: Coverage,
+    /// The observations outside their band, and on which side, the farthest first.
+    pub misses: Vec<(&'a Observed, Side)>,
+    pub unfollowed: Option<Movement<'a>>,
+    /// The ends of the longest stretch on one side of the median, if such stretches are too long
+    /// for independent errors.
+    pub drift: Option<(&'a Observed, &'a Observed, Side)>,
+}
+
+/// A steady rise or fall in the data that takes them out of their band.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Movement<'a> {
+    pub from: &'a Observed,
+    pub to: &'a Observed,
+}
+
+impl Coverage {
+    fn of<'a>(observed: impl Iterator<Item = &'a Observed> + Clone) -> Self {
+        let outside = observed.clone().filter(|row| row.outside.is_some()).count();
+        Self { observations: observed.count(), outside }
+    }
+
+    /// Whether more lie outside than chance explains.
+    pub fn is_poor(self) -> bool {
+        let chance = Binomial::new(EXPECTED_OUTSIDE, self.observations as u64);
+        self.outside > 0 && chance.is_ok_and(|chance| chance.sf(self.outside as u64 - 1) < UNUSUAL)
+    }
+}
+
+/// Checks every observation in `bands` against its prediction.
+pub(crate) fn misfit(bands: &Bands) -> Misfit<'_> {
+    let observed = bands.series.iter().flat_map(|series| &series.observed);
+    let mut series: Vec<SeriesMisfit> = bands.series.iter().map(series_misfit).collect();
+    series.retain(|found| !found.misses.is_empty() || found.drift.is_some());
+    series.sort_by_key(|found| !found.coverage.is_poor());
+    Misfit {
+        fitted: Coverage::of(observed.clone().filter(|row| row.fitted)),
+        checked: Coverage::of(observed.filter(|row| !row.fitted)),
+        series,
+    }
+}
+
+fn series_misfit(series: &Series) -> SeriesMisfit<'_> {
+    let mut misses: Vec<_> =
+        series.observed.iter().filter_map(|row| Some((row, row.outside?))).collect();
+    misses.sort_by(|a, b| distance(b.0).total_cmp(&distance(a.0)));
+    let exact: Vec<&Observed> =
+        series.observed.iter().filter(|row| row.censored.is_none()).collect();
+    SeriesMisfit {
+        series,
+        coverage: Coverage::of(series.observed.iter()),
+        unfollowed: misses.first().and_then(|&(miss, side)| unfollowed(&exact, miss, side)),
+        drift: drift(&exact),
+        misses,
+    }
+}
+
+/// How far an observation is from its median, in widths of its band.
+fn distance(row: &Observed) -> f64 {
+    let (low, high) = row.band.predictive.interval();
+    (row.value - row.band.predictive.median()).abs() / (high - low)
+}
+
+/// The movement that ends in `miss`, if it lasts two steps or more and the model makes less than
+/// half of it.
+fn unfollowed<'a>(rows: &[&'a Observed], miss: &'a Observed, side: Side) -> Option<Movement<'a>> {
+    let sign = if side == Side::Above { 1.0 } else { -1.0 };
+    let earlier = rows.iter().rev().filter(|row| row.band.time < miss.band.time);
+    let (mut from, mut steps) = (miss, 0);
+    for &row in earlier.filter(|row| row.band.has_period_like(miss.band.period)) {
+        if sign * (from.value - row.value) <= 0.0 {
+            break;
+        }
+        (from, steps) = (row, steps + 1);
+    }
+    let seen = sign * (miss.value - from.value);
+    let modelled = sign * (miss.band.expected.median() - from.band.expected.median());
+    let is_unfollowed = miss.censored.is_none() && steps >= 2 && modelled < seen / 2.0;
+    is_unfollowed.then_some(Movement { from, to: miss })
+}
+
+/// The Wald–Wolfowitz test for too few runs on one side of the predictive median.
+fn drift<'a>(rows: &[&'a Observed]) -> Option<(&'a Observed, &'a Observed, Side)> {
+    // Small counts sit on their quartiles, where the side of the median says nothing of error.
+    let side_of = |row: &Observed| {
+        let [low, median, high] = [0.4, 0.5, 0.6].map(|level| row.band.predictive.at(level));
+        let side = if row.value > median { Side::Above } else { Side::Below };
+        (low < median && median < high && row.value != median).then_some(side)
+    };
+    let sided: Vec<_> = rows.iter().filter_map(|&row| Some((row, side_of(row)?))).collect();
+    if sided.len() < FEWEST_FOR_RUNS {
+        return None;
+    }
+    let runs: Vec<_> = sided.chunk_by(|a, b| a.1 == b.1).collect();
+    let n = sided.len() as f64;
+    let above = sided.iter().filter(|(_, side)| *side == Side::Above).count() as f64;
+    let mean = 1.0 + 2.0 * above * (n - above) / n;
+    let sd = ((mean - 1.0) * (mean - 2.0) / (n - 1.0)).sqrt();
+    let is_unusual =
+        runs.len() == 1 || Normal::standard().cdf((runs.len() as f64 + 0.5 - mean) / sd) < UNUSUAL;
+    let longest = runs.into_iter().max_by_key(|run| run.len()).filter(|_| is_unusual)?;
+    Some((longest.first()?.0, longest.last()?.0, longest.first()?.1))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::predict::{LEVELS, Point, Quantiles, Role};
+
+    /// Yearly values against a flat prediction that is uniform from 90 to 110.
+    fn against_flat(values: impl IntoIterator<Item = f64>) -> Bands {
+        let flat = Quantiles(LEVELS.map(|level| 90.0 + 20.0 * level));
+        let observed = (2000..).zip(values).map(|(year, value)| Observed {
+            when: year.to_string(),
+            value,
+            censored: None,
+            fitted: true,
+            band: Point { time: year.into(), period: 1.0, expected: flat, predictive: flat },
+            outside: (value < 90.5)
+                .then_some(Side::Below)
+                .or((value > 109.5).then_some(Side::Above)),
+        });
+        let series = Series {
+            name: "y".into(),
+            label: "y".into(),
+            role: Role::Output,
+            measured: true,
+            points: Vec::new(),
+            observed: observed.collect(),
+        };
+        Bands { scenario: String::new(), series: vec![series], warnings: Vec::new() }
+    }
+
+    #[test]
+    fn a_fall_out_of_the_band_is_traced_to_its_peak() {
+        let bands = against_flat([100.0, 105.0, 98.0, 85.0]);
+        let movement = misfit(&bands).series[0].unfollowed.unwrap();
+        assert_eq!((&*movement.from.when, &*movement.to.when), ("2001", "2003"));
+    }
+
+    #[test]
+    fn a_lone_outlier_is_no_movement() {
+        let bands = against_flat([100.0, 97.0, 103.0, 85.0]);
+        let found = &misfit(&bands).series[0];
+        assert!(found.misses.len() == 1 && found.unfollowed.is_none());
+    }
+
+    #[test]
+    fn long_stretches_on_one_side_are_a_drift_even_inside_the_band() {
+        let bands = against_flat((0..20).map(|i| if i < 12 { 104.0 } else { 95.0 }));
+        let (from, to, side) = misfit(&bands).series[0].drift.unwrap();
+        assert_eq!((&*from.when, &*to.when, side), ("2000", "2011", Side::Above));
+        let alternating = against_flat((0..20).map(|i| if i % 4 < 2 { 104.0 } else { 95.0 }));
+        assert!(misfit(&alternating).series.is_empty());
+    }
+
+    #[test]
+    fn coverage_is_poor_only_beyond_chance() {
+        // P(X ≥ 11) = 0.0115 and P(X ≥ 12) = 0.0043 for X ~ Binomial(100, 0.05).
+        assert!(!Coverage { observations: 100, outside: 11 }.is_poor());
+        assert!(Coverage { observations: 100, outside: 12 }.is_poor());
+    }
+}

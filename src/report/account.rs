@@ -1,0 +1,114 @@
+//! Everything that is reported of one run, and the files that hold it.
+
+use std::path::{Path, PathBuf};
+
+use super::findings::{self, Finding};
+use super::gallery::{FIGURES, Gallery};
+use super::page::Tone;
+use super::{assumptions, estimates, sections};
+use crate::Result;
+use crate::analysis::{Contraction, Fit, contraction, misfit};
+use crate::predict::{Bands, Forecast};
+use crate::run::{Run, replace};
+
+/// The name of a run's page.
+pub(crate) const PAGE: &str = "report.html";
+
+/// A run's results, gathered for a reader.
+pub struct Report<'a> {
+    pub(super) run: &'a Run,
+    /// Missing where they can't be computed, which the findings then say.
+    pub(super) bands: Option<&'a Bands>,
+    pub(super) fit: Option<Fit>,
+    /// Empty for draws from the prior.
+    pub(super) contractions: Vec<Contraction>,
+    pub(super) forecast: Option<Forecast>,
+}
+
+impl<'a> Report<'a> {
+    /// Gathers a run's bands, its multistart, its latest forecast and its prior.
+    pub fn of(run: &'a Run) -> Self {
+        Self::with_forecast(run, || run.forecast())
+    }
+
+    fn with_forecast(run: &'a Run, forecast: impl FnOnce() -> Option<Forecast> + Send) -> Self {
+        let contractions = || match run.plan().prior_only {
+            true => Vec::new(),
+            false => contraction(&run.study, run.draws.values.view(), run.plan().settings.seed),
+        };
+        let (bands, (contractions, forecast)) =
+            rayon::join(|| run.bands().ok(), || (contractions(), forecast()));
+        Self { run, bands, fit: run.fit(), contractions, forecast }
+    }
+
+    /// Writes `report.html` and `figures/*.svg` into `folder`, and returns their paths, the page's
+    /// first.
+    pub fn write(&self, folder: &Path) -> Result<Vec<PathBuf>> {
+        let gallery = Gallery::of_run(self);
+        let (page, figures) =
+            rayon::join(|| sections::page(self, &gallery), || gallery.write(folder));
+        let path = folder.join(PAGE);
+        replace(&path, page)?;
+        Ok(std::iter::once(path).chain(figures?).collect())
+    }
+
+    /// The estimates and what to beware of, on one screen.
+    pub(crate) fn terminal(&self) -> String {
+        let place = self.run.path();
+        let files = format!(
+            "Report: {}\nFiles:  {} (chains, summary.csv, bands.csv, {FIGURES}/)\n",
+            place.join(PAGE).display(),
+            place.display()
+        );
+        estimates::terminal(self.run, self.fit.as_ref(), &estimates::cautions(self)) + &files
+    }
+
+    /// What the run shows, the most basic doubt first.
+    pub(crate) fn findings(&self) -> Vec<Finding> {
+        let (run, study) = (self.run, &self.run.study);
+        let fit = match run.bands() {
+            _ if run.plan().prior_only => Some(findings::prior_only()),
+            Ok(bands) => findings::misses(&misfit(bands), study.model.is_steady()),
+            Err(error) => Some(findings::no_bands(&error)),
+        };
+        let assumed = assumptions::sentences(study);
+        let of_bands = self.bands.iter().flat_map(|bands| &bands.warnings);
+        let of_bands = of_bands.filter(|warning| !study.warnings.contains(warning));
+        let stale = run.stale_forecast();
+        let warnings = study.warnings.iter().chain(of_bands).chain(&stale);
+        let warnings: Vec<String> = warnings.map(|text| findings::sentence(text)).collect();
+        let all = [
+            Some(findings::chains(run.diagnosis(), &run.warnings())),
+            fit,
+            (!self.contractions.is_empty()).then(|| findings::unknowns(&self.contractions)),
+            self.forecast.as_ref().map(findings::forecast),
+            (!warnings.is_empty())
+                .then(|| Finding::new("warnings", Tone::Caution, "Other warnings", warnings)),
+            Some(Finding::new("assumptions", Tone::Neutral, "What is assumed", assumed)),
+        ];
+        let mut all: Vec<Finding> = all.into_iter().flatten().collect();
+        if !run.diagnosis().verdict.passed {
+            // Nothing that rests on untrusted draws may look like good news.
+            all.iter_mut()
+                .filter(|found| found.tone == Tone::Good)
+                .for_each(|found| found.tone = Tone::Neutral);
+        }
+        all
+    }
+}
+
+/// Draws a new forecast and says where. The run's latest forecast joins the run's figures, and its
+/// page if it has one; any other has figures in its own folder.
+pub(crate) fn show_forecast(
+    run: &Run,
+    forecast: &Forecast,
+    own_folder: Option<&Path>,
+) -> Result<PathBuf> {
+    let (folder, page) = (own_folder.unwrap_or(run.path()), run.path().join(PAGE));
+    if own_folder.is_none() && page.exists() {
+        Report::with_forecast(run, || Some(forecast.clone())).write(folder)?;
+        return Ok(page);
+    }
+    Gallery::of_forecast(run, forecast).write(folder)?;
+    Ok(folder.join(FIGURES))
+}

@@ -1,0 +1,125 @@
+//! A run's estimates, and the one screen that `sample` and `calibrate` end with.
+
+use super::assumptions::{self, MOST_NAMED};
+use super::text::paragraph;
+use super::{Cell, Report, Table, diagnosis, findings, format};
+use crate::analysis::{Contraction, Fit, Learning, misfit};
+use crate::run::Run;
+
+/// With more unknowns, the screen shows those that were sampled worst.
+const MOST_ROWS: usize = 30;
+/// The screen names this many observations outside their band.
+const MOST_MISSES: usize = 5;
+
+/// The unknowns with these indices, each with its best fit if there is one, and its posterior.
+pub(super) fn table(
+    run: &Run,
+    fit: Option<&Fit>,
+    indices: impl IntoIterator<Item = usize>,
+) -> Table {
+    let best = fit.and_then(|fit| Some((fit, fit.best.as_ref()?)));
+    let mut table = Table::new().text("unknown").label("label");
+    if let Some((fit, _)) = best {
+        table =
+            table.number(if fit.objective.is_least_squares() { "least sq." } else { "best fit" });
+    }
+    table = table.number("median").number("95% interval").number("R-hat").number("ESS");
+    for index in indices {
+        let (unknown, summary) =
+            (&run.study.prior.unknowns[index], &run.diagnosis().parameters[index]);
+        let ends = summary.q025.zip(summary.q975);
+        let digits = ends.map_or(3, |(low, high)| format::digits_to_separate(low, high));
+        let value = |x: f64| Cell::shown_as(x, format::significant(x, digits));
+        let fitted = best.map(|(fit, best)| {
+            fit.unknowns[index].estimated.then(|| value(best.values[index])).into()
+        });
+        let posterior = [
+            summary.median.map(value).into(),
+            ends.map(|(low, high)| format::interval(low, high)).into(),
+            Cell::fixed(summary.rhat.unwrap_or(f64::NAN), 3),
+            summary.smaller_ess().map(|ess| Cell::fixed(ess.floor(), 0)).into(),
+        ];
+        let names = [Cell::from(&unknown.name), unknown.label.as_ref().into()];
+        table.row(names.into_iter().chain(fitted).chain(posterior));
+    }
+    table
+}
+
+/// The result of `sample`, which has no bands and no report.
+pub(crate) fn sampled(run: &Run) -> String {
+    let place = run.path().display();
+    terminal(run, None, &[])
+        + &format!("Files:  {place} (for bands and figures: calibrant report {place})\n")
+}
+
+/// The table, the verdict on the chains and `cautions`, then a blank line.
+pub(super) fn terminal(run: &Run, fit: Option<&Fit>, cautions: &[String]) -> String {
+    let (summaries, verdict) = (&run.diagnosis().parameters, &run.diagnosis().verdict);
+    let mut shown: Vec<usize> = (0..summaries.len()).collect();
+    let ess = |index: usize| summaries[index].smaller_ess().unwrap_or(0.0);
+    shown.sort_by(|&a, &b| ess(a).total_cmp(&ess(b)));
+    shown.truncate(MOST_ROWS);
+    shown.sort_unstable();
+    let mut text = table(run, fit, shown).terminal();
+    if summaries.len() > MOST_ROWS {
+        let all = format::count(summaries.len());
+        text += &format!(
+            "These are the {MOST_ROWS} with the smallest ESS; summary.csv has all {all}.\n"
+        );
+    }
+    text += "\n";
+    text += &paragraph("", &diagnosis::verdict(run.diagnosis()));
+    for problem in &verdict.problems {
+        let lead = if problem.fails { "Failure: " } else { "Warning: " };
+        text += &paragraph(lead, &format!("{} {}", problem.finding, problem.advice));
+    }
+    text.extend(cautions.iter().map(|caution| paragraph("Warning: ", caution)));
+    text += &match run.plan().prior_only {
+        true => paragraph("", "These draws are from the prior alone: no observation was fitted."),
+        false => paragraph(
+            "",
+            &format!("The priors are assumptions. {}", assumptions::noise(&run.study)),
+        ),
+    };
+    text + "\n"
+}
+
+/// The findings that a reader must not miss, a line or two each.
+pub(super) fn cautions(report: &Report) -> Vec<String> {
+    let mut cautions = Vec::new();
+    if let Some(misfit) = report.bands.map(misfit) {
+        let outside = misfit.fitted.outside + misfit.checked.outside;
+        // The worst of each series comes before the second worst of any.
+        let by_rank = (0..MOST_MISSES).flat_map(|rank| {
+            misfit.series.iter().filter_map(move |found| Some((found, *found.misses.get(rank)?)))
+        });
+        cautions.extend(by_rank.take(MOST_MISSES).map(|(found, (row, side))| {
+            format!("{}: {}", findings::series_title(found), findings::miss(row, side))
+        }));
+        if outside > MOST_MISSES || misfit.fitted.is_poor() {
+            cautions.push(findings::coverage(&misfit));
+        }
+        let drifting = misfit.series.iter().filter(|found| found.drift.is_some());
+        let drifting = format::list_at_most(drifting.map(|found| &found.series.name), MOST_NAMED);
+        if !drifting.is_empty() {
+            cautions.push(format!(
+                "The data stay on one side of the model for long stretches in {drifting}."
+            ));
+        }
+    }
+    let names = |chosen: Vec<&Contraction>| {
+        (!chosen.is_empty())
+            .then(|| format::list_at_most(chosen.iter().map(|unknown| &unknown.name), MOST_NAMED))
+    };
+    let unlearnt = names(findings::learnt(&report.contractions, Learning::Little));
+    cautions.extend(unlearnt.map(|list| {
+        format!("The data say next to nothing about {list}: there the posterior is the prior.")
+    }));
+    let pulled = names(findings::pulled(&report.contractions));
+    cautions.extend(
+        pulled.map(|list| {
+            format!("The data pull {list} into a tail of the prior, or against a bound.")
+        }),
+    );
+    cautions
+}

@@ -1,0 +1,165 @@
+//! The findings, the page and the figures of a run.
+
+use serde_json::Value;
+
+use crate::support::Scratch;
+
+/// Decay at rate k from X0, with an unknown that nothing depends on.
+const MODEL: &str = r#"time day from 0
+compartment X "<img src=x> & co" = X0
+compartment Y = 0
+parameter k "</title><script>alert(1)</script>"
+parameter X0
+parameter idle
+parameter noise = 0.1
+flow X -> Y : k * X
+output seen "=SUM(A1) <b>" = X
+observe seen ~ lognormal(sd = noise)
+k ~ uniform(low = 0, high = 20)
+X0 ~ lognormal(median = 100, sd = 1)
+idle ~ normal(mean = 0, sd = 1)
+"#;
+
+/// A study whose data are 100 exp(-0.3 t), alternately 5% high and low.
+fn decay() -> Scratch {
+    let scratch = Scratch::new();
+    let value = |t: i32| 100.0 * (-0.3 * f64::from(t)).exp() * 1.05_f64.powi(1 - 2 * (t % 2));
+    let rows: String = (0..10).map(|t| format!("{t},{:.4}\n", value(t))).collect();
+    scratch.write("study/model.cal", MODEL).write("study/data.csv", format!("time,seen\n{rows}"));
+    scratch
+}
+
+/// The tone of the finding on `topic`, and its sentences.
+fn finding(json: &Value, topic: &str) -> (String, Vec<String>) {
+    let found = json["findings"].as_array().unwrap().iter().find(|f| f["topic"] == topic).unwrap();
+    let text = |value: &Value| value.as_str().unwrap().to_owned();
+    let details = found["details"].as_array().unwrap().iter().map(text);
+    (text(&found["tone"]), std::iter::once(text(&found["headline"])).chain(details).collect())
+}
+
+#[track_caller]
+fn assert_one_holds(sentences: &[String], words: &[&str]) {
+    let holds = |sentence: &String| words.iter().all(|word| sentence.contains(word));
+    assert!(sentences.iter().any(holds), "none of {sentences:#?} holds {words:?}");
+}
+
+#[test]
+fn the_known_faults_of_the_tennessee_study_are_found() {
+    let scratch = Scratch::new();
+    let screen = scratch.run("calibrate tennessee --out run").ok().stdout;
+    assert!(screen.lines().count() <= 35 && screen.lines().all(|line| line.chars().count() <= 100));
+    for words in ["least sq.", "ending a prescription", "1,354,374", "679", "5% for prescribed"] {
+        assert!(screen.contains(words), "no `{words}` in:\n{screen}");
+    }
+
+    let json = scratch.run("report run --json").ok().json();
+    let (_, misses) = finding(&json, "fit");
+    assert_one_holds(
+        &misses,
+        &["2018, 1,354,374, lies below", "does not follow the fall after"],
+    );
+    assert_one_holds(&misses, &["(not fitted)", "2015, 679, lies above"]);
+    let (_, unknowns) = finding(&json, "unknowns");
+    assert_one_holds(&unknowns, &["Set by the prior", "beta_A", "theta_1", "theta_2", "theta_3"]);
+    let (_, assumed) = finding(&json, "assumptions");
+    assert_one_holds(&assumed, &["assumed, not estimated", "5% for", "15% for", "30% for"]);
+
+    let page = scratch.read("run/report.html");
+    assert!(page.len() < 3_000_000);
+    assert!(page.find("1,354,374").unwrap() < page.find("<svg").unwrap());
+}
+
+#[test]
+fn a_sound_fit_is_called_sound_and_labels_stay_text() {
+    let scratch = decay();
+    let json = scratch.run("calibrate study --out run --json").ok().json();
+    assert_eq!(finding(&json, "fit").0, "good");
+    let (_, unknowns) = finding(&json, "unknowns");
+    assert_one_holds(&unknowns, &["Set by the prior: idle."]);
+    assert_one_holds(&unknowns, &["Much narrowed", "k (", "X0"]);
+    // k lies in the lowest 2.5% of a flat prior, which is no conflict.
+    assert!(!unknowns.iter().any(|sentence| sentence.starts_with("Pulled")), "{unknowns:?}");
+
+    let figures = std::fs::read_dir(scratch.path("run/figures")).unwrap();
+    let figures = figures.map(|entry| std::fs::read_to_string(entry.unwrap().path()).unwrap());
+    let page = scratch.read("run/report.html");
+    assert!(page.contains("&lt;/title&gt;&lt;script&gt;") && page.contains("=SUM(A1) &lt;b&gt;"));
+    for text in figures.chain([page]) {
+        let text = text.replace("http://www.w3.org/2000/svg", "");
+        for forbidden in ["<script", "<img", "<b>", "://", "NaN"] {
+            assert!(!text.contains(forbidden), "{forbidden}");
+        }
+    }
+}
+
+#[test]
+fn a_prior_that_the_data_contradict_is_named() {
+    let scratch = decay();
+    scratch.write("study/model.cal", MODEL.replace("high = 20", "high = 0.2"));
+    let json = scratch.run("calibrate study --out run --json").ok().json();
+    assert_one_holds(&finding(&json, "unknowns").1, &["against a bound: k "]);
+    assert_eq!(finding(&json, "fit").0, "bad");
+}
+
+#[test]
+fn failed_chains_lead_the_page_and_mark_the_figures() {
+    let scratch = decay();
+    let json = scratch.run("calibrate study --out run --draws 30 --json").exits(3).json();
+    assert_eq!(json["findings"][0]["tone"], "bad");
+    assert!(json["findings"].as_array().unwrap().iter().all(|found| found["tone"] != "good"));
+    assert!(scratch.read("run/figures/bands.svg").contains("The chains fail their diagnostics"));
+    scratch.run("report run").ok().says("fail their diagnostics");
+}
+
+#[test]
+fn the_page_holds_the_latest_forecast_only() {
+    let scratch = decay();
+    scratch.write("faster.cal", "from 5 set k = 2 * k");
+    scratch.run("calibrate study --out run").ok();
+    scratch.run("forecast run --to 15 --scenario faster.cal").ok();
+    let page = scratch.read("run/report.html");
+    assert!(page.contains("faster (counterfactual)") && page.contains("End of the data"));
+    scratch.run("report run --threads 1").ok();
+    assert!(scratch.read("run/report.html") == page, "`report` draws another page");
+
+    scratch.run("forecast run --to 12 --out apart").ok();
+    assert!(scratch.read("apart/figures/forecast.svg").contains("End of the data"));
+    assert!(scratch.path("run/figures/forecast-scenario-faster.svg").exists());
+    scratch.run("forecast run --to 12").ok();
+    assert!(!scratch.read("run/report.html").contains("faster"));
+    assert!(!scratch.path("run/figures/forecast-scenario-faster.svg").exists());
+}
+
+#[test]
+fn the_command_on_the_page_makes_the_same_draws() {
+    let scratch = decay();
+    scratch.run("sample study --out run --seed 7 --chains 3 --set noise=0.2 --until 8").ok();
+    scratch.run("report run").ok();
+    let page = scratch.read("run/report.html");
+    let command = page.split_once(">calibrant ").unwrap().1.split_once('<').unwrap().0;
+    let mut again = scratch.command();
+    assert!(
+        again
+            .current_dir(scratch.path("run"))
+            .args(command.split(' '))
+            .output()
+            .unwrap()
+            .status
+            .success()
+    );
+    let draws = |run: &str| {
+        let text = scratch.read(&format!("{run}/chain-3.csv"));
+        text.lines().filter(|line| !line.starts_with('#')).collect::<String>()
+    };
+    assert!(draws("run") == draws("run/again"));
+}
+
+#[test]
+fn draws_from_the_prior_are_not_passed_off_as_a_fit() {
+    let scratch = decay();
+    scratch.run("sample study --prior-only --out run").ok();
+    let json = scratch.run("report run --out page --json").ok().json();
+    assert_one_holds(&finding(&json, "fit").1, &["from the prior alone"]);
+    assert!(scratch.read("page/figures/bands.svg").contains("Prior bands"));
+    scratch.run("report study").exits(2).says("is not a run");
+}
