@@ -7,7 +7,7 @@ use std::{env, fs};
 
 fn main() -> Result<(), Box<dyn Error>> {
     let mut entries = String::new();
-    for folder in ["models", "priors", "data", "scenarios"] {
+    for folder in ["models", "priors", "data", "scenarios", "controls"] {
         println!("cargo::rerun-if-changed={folder}");
         let mut names = Vec::new();
         for entry in fs::read_dir(folder)? {

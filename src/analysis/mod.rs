@@ -1,6 +1,9 @@
 //! Identifiability, validation, sensitivity, equilibria and control.
 
 mod misfit;
+pub(crate) mod control;
+pub(crate) mod ensemble;
+pub(crate) mod equilibrium;
 mod trial;
 
 pub(crate) use misfit::{Coverage, Misfit, Movement, SeriesMisfit, misfit};

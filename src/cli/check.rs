@@ -4,6 +4,7 @@ use serde_json::json;
 
 use super::{Context, Exit, StudyArgs};
 use crate::Result;
+use crate::analysis::equilibrium::balance;
 use crate::analysis::try_out;
 use crate::report::{self, Table};
 use crate::study::Study;
@@ -42,7 +43,16 @@ impl Args {
         // What was read is shown first, since it is the best clue to why a study can't be run.
         let trial = try_out(&study);
         overview.warnings.extend(trial.iter().flatten().cloned());
-        context.result(&overview, || report::overview::terminal(&overview, self.all_rows))?;
+        let balance =
+            (!study.model.compartments.is_empty()).then(|| balance(&study)).transpose()?;
+        overview.warnings.extend(balance.iter().flat_map(report::balance::warnings));
+        let mut json = json!(overview);
+        json["balance"] = json!(balance);
+        context.result(&json, || {
+            let balance = balance.iter().map(report::balance::terminal);
+            let sections = [report::overview::terminal(&overview, self.all_rows)];
+            sections.into_iter().chain(balance).collect::<Vec<_>>().join("\n")
+        })?;
         overview.warnings.iter().for_each(|warning| context.warn(warning));
         trial.map(|_| Exit::Done)
     }

@@ -8,7 +8,7 @@ use crate::report::Table;
 use crate::report::text::paragraph;
 use crate::study::bundled::{self, Part};
 
-/// List the bundled studies, models, priors, tables and scenarios
+/// List the bundled studies, models, priors, tables, scenarios and control problems
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  calibrant list")]
 pub(super) struct Args {}
@@ -16,9 +16,9 @@ pub(super) struct Args {}
 impl Args {
     pub fn run(self, context: &Context) -> Result<Exit> {
         let studies: Vec<_> = bundled::studies().collect();
-        let parts = [Part::Model, Part::Priors, Part::Data, Part::Scenario];
-        let [models, priors, data, scenarios] = parts.map(Part::names);
-        let listing = json!({"studies": studies, "models": models, "priors": priors, "data": data, "scenarios": scenarios});
+        let parts = [Part::Model, Part::Priors, Part::Data, Part::Scenario, Part::Problem];
+        let [models, priors, data, scenarios, problems] = parts.map(Part::names);
+        let listing = json!({"studies": studies, "models": models, "priors": priors, "data": data, "scenarios": scenarios, "problems": problems});
         context.result(&listing, || {
             let mut table = Table::new().text("study").text("what it is");
             studies

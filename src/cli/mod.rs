@@ -7,6 +7,8 @@ mod completions;
 mod context;
 mod diagnose;
 mod export;
+mod control;
+mod equilibrium;
 mod fit;
 mod forecast;
 mod identify;
@@ -18,6 +20,7 @@ mod sampling;
 mod simulate;
 mod study_args;
 mod validate;
+mod subject;
 
 use std::process::ExitCode;
 
@@ -59,6 +62,8 @@ enum Command {
     Export(export::Args),
     Report(report::Args),
     Simulate(simulate::Args),
+    Equilibrium(equilibrium::Args),
+    Control(control::Args),
     Check(check::Args),
     New(new::Args),
     List(list::Args),
@@ -79,6 +84,8 @@ impl Command {
             Self::Export(args) => args.run(context),
             Self::Report(args) => args.run(context),
             Self::Simulate(args) => args.run(context),
+            Self::Equilibrium(args) => args.run(context),
+            Self::Control(args) => args.run(context),
             Self::Check(args) => args.run(context),
             Self::New(args) => args.run(context),
             Self::List(args) => args.run(context),

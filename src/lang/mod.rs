@@ -3,11 +3,13 @@
 mod cursor;
 mod expression;
 mod lexer;
+mod problem;
 mod statement;
 mod syntax;
 #[cfg(test)]
 mod tests;
 
 pub(crate) use expression::parse_expression;
+pub(crate) use problem::{ProblemStatement, parse_problem};
 pub(crate) use statement::parse;
 pub(crate) use syntax::*;

@@ -28,7 +28,7 @@ pub(crate) fn parse(source: &Source) -> Result<Vec<Statement>> {
 }
 
 impl Cursor<'_> {
-    fn statement(&mut self) -> Result<StatementKind> {
+    pub(super) fn statement(&mut self) -> Result<StatementKind> {
         let first = self.take_name().ok_or_else(|| {
             let help = "a statement continues on the next line only inside parentheses";
             self.expected("a statement").with_help(help)
@@ -106,12 +106,12 @@ impl Cursor<'_> {
         Ok(names)
     }
 
-    fn value(&mut self, sign: &str, purpose: &str) -> Result<Expr> {
+    pub(super) fn value(&mut self, sign: &str, purpose: &str) -> Result<Expr> {
         self.expect(sign, purpose)?;
         self.expression()
     }
 
-    fn after(&mut self, spelling: &str) -> Result<Option<Expr>> {
+    pub(super) fn after(&mut self, spelling: &str) -> Result<Option<Expr>> {
         self.take(spelling).then(|| self.expression()).transpose()
     }
 

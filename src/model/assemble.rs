@@ -47,11 +47,15 @@ impl Model {
 
     /// Adds an expression such as an output may hold. `source` is its text.
     pub fn expression(&mut self, source: &Source) -> Result<Node> {
-        let expr = lang::parse_expression(source)?;
+        self.add_expression(source, &lang::parse_expression(source)?)
+    }
+
+    /// As [`Model::expression`], for one that is already parsed out of `source`.
+    pub fn add_expression(&mut self, source: &Source, expr: &Expr) -> Result<Node> {
         let declarations = Declarations::default();
         let mut lowering = Lowering::new(&declarations, self.clock, self.graph.clone());
         lowering.names.clone_from(&self.names);
-        let node = lowering.root(In { source, item: &expr })?;
+        let node = lowering.root(In { source, item: expr })?;
         if !lowering.smoothings.is_empty() {
             return Err(Error::bad_input("`smooth` can only be used in a model's file")
                 .at(source, expr.span));

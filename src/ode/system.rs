@@ -137,7 +137,7 @@ impl System {
 }
 
 /// Folds in fixed parameters, and the defaults of inputs that have no series.
-fn resolve(
+pub(crate) fn resolve(
     model: &Model,
     graph: &mut Graph,
     inputs: &Inputs,

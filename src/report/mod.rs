@@ -3,10 +3,15 @@
 mod account;
 mod assumptions;
 mod bands;
+#![allow(dead_code, unused_imports)]
+
+pub(crate) mod balance;
 pub(crate) mod chains;
 pub(crate) mod chart;
 pub(crate) mod comparison;
+pub(crate) mod control;
 pub(crate) mod diagnosis;
+pub(crate) mod equilibrium;
 pub(crate) mod escape;
 mod estimates;
 mod fans;
@@ -17,6 +22,7 @@ mod flows;
 pub(crate) mod forecast;
 pub(crate) mod format;
 mod gallery;
+mod growth;
 pub(crate) mod identify;
 pub(crate) mod identify_figures;
 pub(crate) mod overview;

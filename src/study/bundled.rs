@@ -12,15 +12,17 @@ pub(crate) enum Part {
     Priors,
     Data,
     Scenario,
+    /// The controls and the objective that `control` takes.
+    Problem,
 }
 
 impl Part {
     pub fn noun(self) -> &'static str {
-        ["model", "priors", "data", "scenario"][self as usize]
+        ["model", "priors", "data", "scenario", "problem"][self as usize]
     }
 
     fn files(self) -> impl Iterator<Item = (&'static str, &'static str, &'static [u8])> {
-        let folder = ["models", "priors", "data", "scenarios"][self as usize];
+        let folder = ["models", "priors", "data", "scenarios", "controls"][self as usize];
         let stem = |name: &'static str| name.rsplit_once('.').map_or(name, |(stem, _)| stem);
         FILES
             .iter()

@@ -77,9 +77,14 @@ impl Study {
         &self.warnings
     }
 
+    /// The model with a scenario's lines, which need not change anything.
+    pub(crate) fn model_with(&self, scenario: &Source) -> Result<Model> {
+        build_model(&self.files, Some(scenario))
+    }
+
     /// The same study with a scenario's changes in its model. Parameters keep their indices.
     pub(crate) fn with_scenario(&self, scenario: &Source) -> Result<Self> {
-        let model = build_model(&self.files, Some(scenario))?;
+        let model = self.model_with(scenario)?;
         if model.changes.is_empty() {
             return Err(Error::bad_input(format!("{} changes nothing", scenario.name()))
                 .with_help("a scenario has lines such as `from 2020 set rate = 2 * rate`"));

@@ -3,6 +3,8 @@
 mod check;
 mod diagnose;
 mod export;
+mod control;
+mod equilibrium;
 mod help;
 mod report;
 mod simulate;
