@@ -4,6 +4,7 @@ mod misfit;
 pub(crate) mod control;
 pub(crate) mod ensemble;
 pub(crate) mod equilibrium;
+pub(crate) mod sensitivity;
 mod trial;
 
 pub(crate) use misfit::{Coverage, Misfit, Movement, SeriesMisfit, misfit};

@@ -76,9 +76,7 @@ impl Context {
     }
 
     pub fn print_json(&self, value: &impl Serialize) -> Result<()> {
-        let text = serde_json::to_string_pretty(value)
-            .map_err(|cause| Error::failed(format!("cannot write JSON: {cause}")))?;
-        self.print(&(text + "\n"))
+        self.print(&json_text(value)?)
     }
 
     /// Prints `value` under `--json`, and otherwise `text`.
@@ -127,4 +125,10 @@ impl Context {
         }
         self.aside(text.trim_start());
     }
+}
+
+/// `value` as the whole text of a JSON file.
+pub(super) fn json_text(value: &impl Serialize) -> Result<String> {
+    let text = serde_json::to_string_pretty(value).map(|text| text + "\n");
+    text.map_err(|cause| Error::failed(format!("cannot write JSON: {cause}")))
 }

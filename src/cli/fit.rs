@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
+use super::context::json_text;
 use super::study_args::{assignment, finite, positive};
 use super::{Context, Exit, StudyArgs};
 use crate::analysis::{Fit, FitSettings, Objective, StartPoints, fit_study_observed};
@@ -214,10 +215,8 @@ fn stop_on_interrupt() -> Option<&'static AtomicBool> {
 }
 
 fn save(fit: &Fit, study: &Study, out: &Path) -> Result<()> {
-    let json =
-        serde_json::to_string_pretty(fit).map_err(|cause| Error::failed(cause.to_string()))?;
     let files = [
-        ("fit.json", json + "\n"),
+        ("fit.json", json_text(fit)?),
         ("estimates.csv", tables::estimates(fit).csv()),
         ("estimates.tex", tables::estimates(fit).latex()),
         ("solutions.csv", tables::solutions(fit).csv()),

@@ -2,6 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
+use super::context::json_text;
 use super::study_args::finite;
 use super::{Context, Exit, StudyArgs};
 use crate::analysis::{Identification, IdentifySettings, identify};
@@ -9,7 +10,7 @@ use crate::diagnostics::{SamplerStatistics, diagnose};
 use crate::mcmc::{self, Draws};
 use crate::report::{identify as tables, identify_figures as figures};
 use crate::study::Study;
-use crate::{Error, Posterior, Result};
+use crate::{Posterior, Result};
 
 fn replace(path: &Path, content: impl AsRef<[u8]>) -> Result<()> {
     std::fs::create_dir_all(path.parent().unwrap()).unwrap();
@@ -86,12 +87,10 @@ impl Args {
 }
 
 fn save(found: &Identification, study: &Study, out: &Path) -> Result<()> {
-    let json =
-        serde_json::to_string_pretty(found).map_err(|cause| Error::failed(cause.to_string()))?;
     let contractions: Vec<_> =
         found.unknowns.iter().map(|unknown| unknown.contraction.clone()).collect();
     let mut files = vec![
-        ("identify.json", json + "\n"),
+        ("identify.json", json_text(found)?),
         ("verdicts.csv", tables::verdicts(found).csv()),
         ("figures/prior-posterior.svg", figures::prior_against_posterior(&contractions).svg()),
         ("figures/profiles.svg", figures::profiles(found).svg()),

@@ -17,6 +17,7 @@ mod new;
 mod report;
 mod sample;
 mod sampling;
+mod sensitivity;
 mod simulate;
 mod study_args;
 mod validate;
@@ -64,6 +65,7 @@ enum Command {
     Simulate(simulate::Args),
     Equilibrium(equilibrium::Args),
     Control(control::Args),
+    Sensitivity(sensitivity::Args),
     Check(check::Args),
     New(new::Args),
     List(list::Args),
@@ -86,6 +88,7 @@ impl Command {
             Self::Simulate(args) => args.run(context),
             Self::Equilibrium(args) => args.run(context),
             Self::Control(args) => args.run(context),
+            Self::Sensitivity(args) => args.run(context),
             Self::Check(args) => args.run(context),
             Self::New(args) => args.run(context),
             Self::List(args) => args.run(context),

@@ -33,7 +33,7 @@ pub use describe::{log_sum_exp, mean, quantile, quantiles, variance};
 pub use diagnosis::{Diagnosis, diagnose};
 pub use ess::ess_mean;
 pub use psis::{Psis, pareto_k_limit, psis};
-pub(crate) use rank::rank_histograms;
+pub(crate) use rank::{rank_histograms, ranks};
 pub(crate) use sampler::energy_histograms;
 pub use sampler::{ChainSummary, SamplerStatistics};
 pub use summary::{Summary, Undefined, summarise};

@@ -68,6 +68,15 @@ fn ties(order: &Order) -> impl Iterator<Item = (usize, &[(f64, usize)])> {
     })
 }
 
+/// Each value's rank from 1, with equal values sharing their average.
+pub(crate) fn ranks(values: &[f64]) -> Vec<f64> {
+    let mut ranks = vec![0.0; values.len()];
+    for (doubled_rank, run) in ties(&order(values.iter().copied())) {
+        run.iter().for_each(|&(_, place)| ranks[place] = doubled_rank as f64 / 2.0 + 1.0);
+    }
+    ranks
+}
+
 /// Blom's normal score of every rank, half ranks included. All columns share one table.
 pub(super) struct NormalScores(Vec<f64>);
 

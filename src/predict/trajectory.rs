@@ -118,7 +118,7 @@ fn grid(start: f64, settings: &TrajectorySettings, columns: usize) -> Result<Vec
 }
 
 /// An input that `quantity` reads and that has neither data nor a default.
-pub(super) fn missing_input<'a>(study: &'a Study, quantity: &Quantity) -> Option<&'a str> {
+pub(crate) fn missing_input<'a>(study: &'a Study, quantity: &Quantity) -> Option<&'a str> {
     study.model.graph.symbols(&[quantity.node]).into_iter().find_map(|symbol| match symbol {
         Symbol::Input(index)
             if study.inputs[index].is_none() && study.model.inputs[index].default.is_none() =>

@@ -29,6 +29,7 @@ pub(crate) mod overview;
 mod page;
 mod reproduce;
 mod sections;
+pub(crate) mod sensitivity;
 mod table;
 pub(crate) mod text;
 pub(crate) mod validation;
