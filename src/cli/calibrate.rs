@@ -27,13 +27,16 @@ pub(super) struct Args {
 
 impl Args {
     pub fn run(self, context: &Context) -> Result<Exit> {
-        let study = self.study.load(context)?;
         let fit = FitSettings {
             seed: context.seed(),
             starts: self.starts,
             objective: self.objective,
             ..FitSettings::default()
         };
+        if self.study.by.is_some() || self.study.only.is_some() {
+            return super::regions::calibrate(context, &self.study, &self.sampling, &fit);
+        }
+        let study = self.study.load(context)?;
         let destination = Destination::new(self.sampling.out.as_deref(), study.name());
         let run = run::calibrate(
             &study,

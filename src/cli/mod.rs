@@ -15,6 +15,7 @@ mod identify;
 mod list;
 mod new;
 mod report;
+mod regions;
 mod sample;
 mod sampling;
 mod sensitivity;

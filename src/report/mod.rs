@@ -30,6 +30,7 @@ mod page;
 mod reproduce;
 mod sections;
 pub(crate) mod sensitivity;
+pub(crate) mod regions;
 mod table;
 pub(crate) mod text;
 pub(crate) mod validation;

@@ -16,6 +16,7 @@ mod jobs;
 mod manifest;
 mod plan;
 mod recorder;
+mod regions;
 mod stored;
 mod tables;
 
@@ -28,4 +29,5 @@ pub(crate) use jobs::plan_of;
 pub use jobs::{Extension, calibrate, resume, sample};
 pub use plan::Plan;
 pub use recorder::Watcher;
+pub(crate) use regions::{RegionResult, RegionStatus, Regions};
 pub use stored::Run;

@@ -11,7 +11,7 @@ pub(super) const BANDS: &str = "bands.csv";
 const LEVELS_WRITTEN: [f64; 9] = [0.025, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.975];
 
 /// A cell after a comma, empty if the number is undefined.
-fn push_cell(text: &mut String, value: Option<f64>) {
+pub(super) fn push_cell(text: &mut String, value: Option<f64>) {
     text.push(',');
     if let Some(value) = value.filter(|value| !value.is_nan()) {
         push_number(text, value);

@@ -1,0 +1,175 @@
+//! One run for each region of a table, in folders side by side, and one table of them all.
+
+use std::path::{Path, PathBuf};
+
+use serde::Serialize;
+
+use super::manifest::{MANIFEST, Manifest, State};
+use super::tables::push_cell;
+use super::{Destination, Extension, Plan, Run, Watcher, calibrate, replace, resume};
+use crate::analysis::FitSettings;
+use crate::csv_cell::csv_cell;
+use crate::data::Table;
+use crate::diagnostics::Summary;
+use crate::study::{Region, Study};
+use crate::{Error, Result};
+
+const TABLE: &str = "regions.csv";
+const HEADER: &str =
+    "region,status,name,mean,sd,q2.5,q25,median,q75,q97.5,rhat,ess_bulk,ess_tail,folder,error\n";
+
+/// The folder that holds the regions' runs.
+pub(crate) struct Regions {
+    root: PathBuf,
+}
+
+/// How a region's calibration ended.
+#[derive(Serialize)]
+pub(crate) struct RegionResult {
+    pub region: String,
+    pub status: RegionStatus,
+    /// Whether the run was complete already.
+    pub skipped: bool,
+    pub run: Option<String>,
+    pub error: Option<String>,
+    pub unknowns: Vec<Summary>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum RegionStatus {
+    Passed,
+    /// Saved, but the chains fail their diagnostics.
+    Untrusted,
+    Failed,
+}
+
+impl RegionStatus {
+    pub fn name(self) -> &'static str {
+        ["passed", "untrusted", "failed"][self as usize]
+    }
+}
+
+impl RegionResult {
+    pub fn new(region: &Region, outcome: &Result<(Run, bool)>) -> Self {
+        let run = outcome.as_ref().ok().map(|(run, _)| run);
+        Self {
+            region: region.name.clone(),
+            status: match run {
+                Some(run) if run.diagnosis().verdict.passed => RegionStatus::Passed,
+                Some(_) => RegionStatus::Untrusted,
+                None => RegionStatus::Failed,
+            },
+            skipped: matches!(outcome, Ok((_, true))),
+            run: run.map(|run| run.path().display().to_string()),
+            error: outcome.as_ref().err().map(Error::to_string),
+            unknowns: run.map(|run| run.diagnosis().parameters.clone()).unwrap_or_default(),
+        }
+    }
+}
+
+impl Regions {
+    /// `out`, or else `chains/<study>-regions`: the same each time, so that a second call goes on.
+    pub fn at(out: Option<&Path>, study: &str) -> Result<Self> {
+        let (Destination::Exactly(root) | Destination::FirstFree(root)) =
+            Destination::new(out, &format!("{study}-regions"));
+        let obstacle = if root.is_file() {
+            Some("is a file".to_owned())
+        } else if root.join(MANIFEST).exists() {
+            Some("already holds a run".to_owned())
+        } else {
+            let table = std::fs::read(root.join(TABLE)).ok();
+            table
+                .filter(|bytes| !bytes.starts_with(HEADER.as_bytes()))
+                .map(|_| format!("holds another {TABLE}"))
+        };
+        match obstacle {
+            Some(obstacle) => Err(Error::bad_input(format!("{} {obstacle}", root.display()))
+                .with_help("name another folder with --out")),
+            None => Ok(Self { root }),
+        }
+    }
+
+    /// Makes, finishes or just opens a region's run, and says whether it was complete already.
+    pub fn calibrate(
+        &self,
+        region: &Region,
+        study: &Study,
+        plan: &Plan,
+        fit: &FitSettings,
+        watcher: &dyn Watcher,
+    ) -> Result<(Run, bool)> {
+        let path = self.root.join(&region.folder);
+        if !path.join(MANIFEST).exists() {
+            return Ok((calibrate(study, plan, fit, &Destination::Exactly(path), watcher)?, false));
+        }
+        let manifest = Manifest::read(&path)?;
+        let stored = &manifest.settings;
+        if let Some(what) = difference(&manifest.load_study(&path)?, stored, study, plan) {
+            let shown = path.display();
+            return Err(Error::bad_input(format!("the run in {shown} was made with {what}"))
+                .with_help("a run never overwrites another: remove it, or choose another --out"));
+        }
+        let extension = Extension {
+            draws: Some(plan.settings.draws).filter(|&draws| draws > stored.settings.draws),
+            target_ess: plan.target_ess.filter(|&ess| Some(ess) > stored.target_ess),
+            most_draws: plan.most_draws.filter(|&most| Some(most) > stored.most_draws),
+        };
+        if manifest.state == State::Complete && extension == Extension::default() {
+            return Ok((Run::open(path)?, true));
+        }
+        Ok((resume(path, &extension, watcher)?, false))
+    }
+
+    /// Writes one row for each unknown of each region, and one for each region that failed.
+    pub fn write_table(&self, regions: &[Region], results: &[RegionResult]) -> Result<PathBuf> {
+        let mut text = String::from(HEADER);
+        for (region, result) in regions.iter().zip(results) {
+            let lead = format!("{},{},", csv_cell(&region.name), result.status.name());
+            if let Some(error) = &result.error {
+                text += &format!("{lead}{}{}\n", ",".repeat(12), csv_cell(error));
+            }
+            for it in &result.unknowns {
+                text += &format!("{lead}{}", it.name);
+                let estimates = [it.mean, it.sd, it.q025, it.q25, it.median, it.q75, it.q975];
+                for value in estimates.into_iter().chain([it.rhat, it.ess_bulk, it.ess_tail]) {
+                    push_cell(&mut text, value);
+                }
+                text += &format!(",{},\n", csv_cell(&region.folder));
+            }
+        }
+        let path = self.root.join(TABLE);
+        replace(&path, text).map(|()| path)
+    }
+}
+
+/// What sets a stored run apart from the one asked for. Other regions' rows may have changed.
+fn difference(old: &Study, stored: &Plan, new: &Study, plan: &Plan) -> Option<&'static str> {
+    let bytes = |study: &Study| {
+        let files = &study.files;
+        (files.model.bytes.clone(), files.priors.as_ref().map(|file| file.bytes.clone()))
+    };
+    let (was, is) = (&old.files.settings, &new.files.settings);
+    let sampling = |plan: &Plan| {
+        let settings = &plan.settings;
+        (settings.chains, settings.warmup, settings.seed, settings.sampler, plan.prior_only)
+    };
+    let differences = [
+        (bytes(old) != bytes(new), "another model or other priors"),
+        (values(&old.table) != values(&new.table), "other data"),
+        ((&was.set, was.until) != (&is.set, is.until), "another --set or --until"),
+        (sampling(stored) != sampling(plan), "another --seed, --chains, --warmup or --sampler"),
+    ];
+    differences.into_iter().find_map(|(differs, what)| differs.then_some(what))
+}
+
+/// What a table gives the model, wherever in the file it stands.
+fn values(table: &Table) -> impl PartialEq {
+    let known = table.series.iter().filter(|series| !series.rows.is_empty()).filter_map(|series| {
+        let rows = series.rows.iter();
+        let rows =
+            rows.map(|row| (row.time, row.period, row.reading, row.standard_error, row.interval));
+        Some((series.known_as.clone()?, rows.collect::<Vec<_>>()))
+    });
+    known.collect::<std::collections::BTreeMap<_, _>>()
+}
