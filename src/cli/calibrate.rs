@@ -9,12 +9,15 @@ use crate::analysis::{FitSettings, Objective};
 use crate::report::Report;
 use crate::run::{self, Destination, Run};
 
+/// Fewer than `fit` takes: here the fit stands beside the posterior, which does not depend on it.
+const STARTS: usize = 30;
+
 /// Calibrate a study: multistart, MCMC, diagnostics, bands and report
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  calibrant calibrate tennessee")]
 pub(super) struct Args {
     /// The number of start points of the multistart fit
-    #[arg(long, value_name = "N", default_value_t = FitSettings::default().starts)]
+    #[arg(long, value_name = "N", default_value_t = STARTS)]
     starts: usize,
     /// What the multistart fit minimises
     #[arg(long, value_enum, default_value_t)]

@@ -5,11 +5,11 @@ use rayon::prelude::*;
 
 use super::grid::SAME_TIME;
 use super::paths::{Paths, Sample, TOLERANCE, pooled};
-use super::questions::{Questions, check_horizon, data_end, quantities};
+use super::questions::{Questions, check_horizon, data_end, quantities, spans_a_period};
 use super::survey::{Sum, Survey, band, survey};
 use super::{BASELINE, Bands, Contrast, Forecast, Scenario, Series, future, signs, statement};
 use crate::data::ReadOptions;
-use crate::model::Uses;
+
 use crate::ode::Probe;
 use crate::study::{File, Study};
 use crate::{Error, Result};
@@ -62,14 +62,16 @@ pub fn bands(study: &Study, draws: ArrayView3<f64>, seed: u64) -> Result<Bands> 
 /// Projects draws, given as chain × draw × unknown, under the baseline and each scenario.
 pub fn forecast(study: &Study, draws: ArrayView3<f64>, request: &Request) -> Result<Forecast> {
     let (sample, to) = (sample_of(study, draws)?, request.to);
-    check_horizon(study, to, 1 + request.scenarios.len())?;
+
     let (study, input_warnings) = match &request.inputs {
         Some(file) => future::with_inputs(study, file, &request.table)?,
         None => (study.clone(), Vec::new()),
     };
     let cases = cases(&study, &sample, &request.scenarios)?;
     let starts: Vec<f64> = cases.iter().filter_map(|case| case.starts).collect();
-    let questions = Questions::new(&study, to, starts.iter().copied().reduce(f64::min));
+    let summed_from = starts.iter().copied().reduce(f64::min);
+    check_horizon(&study, summed_from, to, cases.len())?;
+    let questions = Questions::new(&study, to, summed_from);
     let project = |case: &Case| {
         let probabilities =
             statement::probabilities(&case.study, &sample, &request.statements, to)?;
@@ -134,10 +136,8 @@ fn checked_survey(
     sums_from: &[f64],
     seed: u64,
 ) -> Result<Survey> {
-    let spans: Vec<bool> = quantities(study)
-        .iter()
-        .map(|quantity| study.model.graph.uses(quantity.node).any(Uses::PERIOD))
-        .collect();
+    let spans: Vec<bool> =
+        quantities(study).iter().map(|quantity| spans_a_period(study, quantity.node)).collect();
     let ends = questions
         .list
         .iter()

@@ -68,10 +68,12 @@ impl Period {
         (1..i32::MAX).map(move |steps| self.shifted(steps, clock))
     }
 
-    /// Those before this one, in order, that start at or after the model's start.
-    fn earlier(self, clock: &Clock) -> Vec<Self> {
+    /// Those before this one, in order, back to the one in which `from` falls or the model's start.
+    fn earlier(self, clock: &Clock, from: f64) -> Vec<Self> {
         let back = (1..i32::MAX).map(|steps| self.shifted(-steps, clock));
-        let mut periods: Vec<_> = back.take_while(|p| p.time > clock.start - SAME_TIME).collect();
+        let mut periods: Vec<_> = back
+            .take_while(|period| period.time > clock.start - SAME_TIME && period.end() > from)
+            .collect();
         periods.reverse();
         periods.iter_mut().for_each(|period| period.time = period.time.max(clock.start));
         periods
@@ -111,7 +113,7 @@ impl Rhythm {
 
     /// The starts of the periods from the last row through `to`, thinned if there are very many.
     pub fn spread_times(&self, to: f64) -> Vec<f64> {
-        let count = (self.count_beyond(to) + SAME_TIME).min(f64::from(u32::MAX)) as usize + 1;
+        let count = (self.count(to, to) + SAME_TIME).min(f64::from(u32::MAX)) as usize + 1;
         let time = |index| self.last().time + index as f64 * self.last().length;
         evenly(count, MOST_TIMES).map(time).collect()
     }
@@ -126,9 +128,9 @@ impl Rhythm {
         self.anchors[self.anchors.len() - 1]
     }
 
-    /// About how many periods follow the last row, up to the one that starts at `to`.
-    pub fn count_beyond(&self, to: f64) -> f64 {
-        ((to - self.last().time) / self.last().length).max(0.0)
+    /// About how many periods like the last row's lie between it, or `from` if that is earlier, and `to`.
+    pub fn count(&self, from: f64, to: f64) -> f64 {
+        ((to - self.last().time.min(from)) / self.last().length).max(0.0)
     }
 
     /// The rows' periods, with whole periods before, between and after them, through the one that
@@ -140,7 +142,7 @@ impl Rhythm {
         let missing =
             gaps.map(|gap| gap.max(0.0)).sum::<f64>() + (first.time - clock.start) / first.length;
         let fill = missing <= MOST_FILLED;
-        let mut periods = if fill { first.earlier(clock) } else { Vec::new() };
+        let mut periods = if fill { first.earlier(clock, clock.start) } else { Vec::new() };
         for pair in self.anchors.windows(2) {
             periods.push(pair[0]);
             let fits = |period: &Period| fill && period.end() < pair[1].time + 1e-6 * period.length;
@@ -157,7 +159,7 @@ impl Rhythm {
     /// through the one that starts at `to`: what a cumulative sum runs over.
     pub fn tiles(&self, clock: &Clock, from: f64, to: f64) -> Vec<Period> {
         let last = self.last();
-        let mut tiles = if from < last.time { last.earlier(clock) } else { Vec::new() };
+        let mut tiles = last.earlier(clock, from);
         tiles.push(last);
         tiles.extend(last.later(clock).take_while(|period| period.time < to + SAME_TIME));
         tiles.retain(|period| period.end() > from + SAME_TIME && period.time < to + SAME_TIME);

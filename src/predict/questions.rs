@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use super::grid::{MOST_TIMES, Period, Rhythm, SAME_TIME};
 use super::paths::evenly;
 use super::trajectory::missing_input;
-use crate::model::{Quantity, Uses};
+use crate::model::{Node, Quantity, Uses};
 use crate::posterior::Noise;
 use crate::study::{Observation, Study};
 use crate::{Error, Result};
@@ -48,6 +48,11 @@ pub(super) fn quantities(study: &Study) -> Vec<Quantity<'_>> {
     quantities
 }
 
+/// Whether an expression is about a whole period, rather than the moment at which it starts.
+pub(super) fn spans_a_period(study: &Study, node: Node) -> bool {
+    study.model.graph.uses(node).any(Uses::PERIOD)
+}
+
 fn period_of(seen: &Observation) -> Period {
     Period { time: seen.row.time, length: seen.row.period }
 }
@@ -64,15 +69,19 @@ pub(super) fn rhythm_of(study: &Study, output: Option<usize>) -> Option<Rhythm> 
 /// The last moment that any observation tells of.
 pub(super) fn data_end(study: &Study) -> Option<f64> {
     let end = |seen: &Observation| {
-        let spans =
-            study.model.graph.uses(study.model.outputs[seen.output].value).any(Uses::PERIOD);
+        let spans = spans_a_period(study, study.model.outputs[seen.output].value);
         if spans { period_of(seen).end() } else { seen.row.time }
     };
     study.observations.iter().map(end).reduce(f64::max)
 }
 
 /// Refuses a horizon that lies before the model's start, or too far beyond it.
-pub(super) fn check_horizon(study: &Study, to: f64, scenarios: usize) -> Result<()> {
+pub(super) fn check_horizon(
+    study: &Study,
+    summed_from: Option<f64>,
+    to: f64,
+    scenarios: usize,
+) -> Result<()> {
     let clock = &study.model.clock;
     if !(to.is_finite() && to > clock.start - SAME_TIME) {
         return Err(Error::bad_input(format!(
@@ -81,7 +90,9 @@ pub(super) fn check_horizon(study: &Study, to: f64, scenarios: usize) -> Result<
         )));
     }
     let count = |quantity: &Quantity| {
-        rhythm_of(study, quantity.output).unwrap_or(Rhythm::units(clock)).count_beyond(to)
+        rhythm_of(study, quantity.output)
+            .unwrap_or(Rhythm::units(clock))
+            .count(summed_from.unwrap_or(to), to)
     };
     let periods = quantities(study).iter().map(count).sum::<f64>() * scenarios as f64;
     if periods > MOST_PERIODS {
@@ -119,12 +130,13 @@ impl<'a> Questions<'a> {
                 at_rows.entry(period_of(seen).key()).or_insert(index);
                 layout.observed.push((seen, index));
             }
-            // Without data, what needs no period can be read whenever anything else is.
-            let spans = study.model.graph.uses(quantity.node).any(Uses::PERIOD);
-            let times = if spans { &unit_times } else { &shared_times };
-            for period in periods
-                .unwrap_or_else(|| times.iter().map(|&time| Period { time, length: 1.0 }).collect())
-            {
+            let periods = match (periods, spans_a_period(study, quantity.node)) {
+                (Some(periods), true) => periods,
+                (None, true) => with_times(Vec::new(), &unit_times),
+                // What needs no period can be read whenever anything else is.
+                (periods, false) => with_times(periods.unwrap_or_default(), &shared_times),
+            };
+            for period in periods {
                 layout.points.push(
                     at_rows
                         .get(&period.key())
@@ -163,6 +175,20 @@ impl<'a> Questions<'a> {
                 self.list.len() - 1
             })
     }
+}
+
+/// `periods`, and one like its neighbour at each of `times` where none starts.
+fn with_times(mut periods: Vec<Period>, times: &[f64]) -> Vec<Period> {
+    let missing = |&time: &f64| {
+        let reached = periods.partition_point(|period| period.time < time + SAME_TIME);
+        let neighbour = periods.get(reached.saturating_sub(1));
+        let is_new = neighbour.is_none_or(|period| (period.time - time).abs() >= SAME_TIME);
+        is_new.then(|| Period { time, length: neighbour.map_or(1.0, |period| period.length) })
+    };
+    let added: Vec<Period> = times.iter().filter_map(missing).collect();
+    periods.extend(added);
+    periods.sort_by(|a, b| a.time.total_cmp(&b.time));
+    periods
 }
 
 /// The times at which compartments are read: every unit, the starts of the outputs' periods, and `to`.

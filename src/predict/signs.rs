@@ -6,7 +6,7 @@ use super::paths::{Sample, TOLERANCE, evenly};
 use super::questions::quantities;
 use super::trajectory::rounded;
 use crate::Result;
-use crate::model::{Flow, Model, Node};
+use crate::model::{Flow, Model, Node, Quantity};
 use crate::ode::Probe;
 use crate::study::Study;
 
@@ -27,7 +27,9 @@ pub(super) fn negatives(study: &Study, sample: &Sample, end: f64) -> Result<Vec<
     }
     let probes: Vec<Probe> = watched
         .iter()
-        .flat_map(|&(_, node)| times.iter().map(move |&time| Probe { node, time, period: 1.0 }))
+        .flat_map(|&Watched { node, .. }| {
+            times.iter().map(move |&time| Probe { node, time, period: 1.0 })
+        })
         .collect();
     let simulator = study.simulator(&probes, TOLERANCE)?;
     let draws: Vec<usize> = evenly(sample.len(), DRAWS).collect();
@@ -40,10 +42,11 @@ pub(super) fn negatives(study: &Study, sample: &Sample, end: f64) -> Result<Vec<
         .collect();
 
     let mut found = Vec::new();
-    for (index, (name, _)) in watched.iter().enumerate() {
+    for (index, Watched { name, is_amount, .. }) in watched.iter().enumerate() {
         let mut turns: Vec<usize> = firsts.iter().filter_map(|draw| draw[index]).collect();
         turns.sort_unstable();
-        if let Some(&earliest) = turns.first() {
+        if let Some(&earliest) = turns.first().filter(|&&earliest| *is_amount || earliest > 0) {
+            let proviso = if *is_amount { "" } else { "if it is an amount, " };
             let at = |index: usize| rounded(times[index], 6);
             let (count, checked, usual) = (turns.len(), firsts.len(), turns[turns.len() / 2]);
             let when = match usual == earliest {
@@ -52,7 +55,7 @@ pub(super) fn negatives(study: &Study, sample: &Sample, end: f64) -> Result<Vec<
                     format!("at the earliest by {} and typically by {}", at(earliest), at(usual))
                 }
             };
-            found.push((earliest, format!("{name} turns negative in {count} of {checked} draws checked, {when}; what follows may be meaningless")));
+            found.push((earliest, format!("{name} turns negative in {count} of {checked} draws checked, {when}; {proviso}what follows may be meaningless")));
         }
     }
     found.sort_by_key(|&(earliest, _)| earliest);
@@ -66,29 +69,30 @@ pub(super) fn negatives(study: &Study, sample: &Sample, end: f64) -> Result<Vec<
     Ok(warnings)
 }
 
-fn watched(study: &Study) -> Vec<(String, Node)> {
+struct Watched {
+    name: String,
+    node: Node,
+    /// False for a compartment with a `rate` of its own, which may be a position or a logarithm.
+    is_amount: bool,
+}
+
+fn watched(study: &Study) -> Vec<Watched> {
     let model = &study.model;
     let end = |index: Option<usize>| index.map_or("", |index| &model.compartments[index].name);
     let flow = |flow: &Flow| {
         let route = format!("{} -> {}", end(flow.from), end(flow.to));
-        (
-            format!(
-                "the flow `{}` ({})",
-                flow.name.as_deref().unwrap_or(route.trim()),
-                flow.place.text()
-            ),
-            flow.rate,
-        )
+        let name = format!(
+            "the flow `{}` ({})",
+            flow.name.as_deref().unwrap_or(route.trim()),
+            flow.place.text()
+        );
+        Watched { name, node: flow.rate, is_amount: true }
     };
-    let stocks = quantities(study)
-        .into_iter()
-        .filter(|quantity| model.compartments.iter().any(|stock| stock.name == quantity.name));
-    model
-        .flows
-        .iter()
-        .map(flow)
-        .chain(stocks.map(|stock| (format!("the compartment `{}`", stock.name), stock.node)))
-        .collect()
+    let stocks = quantities(study).into_iter().filter_map(|Quantity { name, node, .. }| {
+        let stock = model.compartments.iter().find(|stock| stock.name == name)?;
+        Some(Watched { name: format!("the compartment `{name}`"), node, is_amount: !stock.direct })
+    });
+    model.flows.iter().map(flow).chain(stocks).collect()
 }
 
 /// Evenly spread, and at each change that a scenario makes, however briefly.

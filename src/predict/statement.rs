@@ -3,8 +3,8 @@
 use super::Probability;
 use super::grid::SAME_TIME;
 use super::paths::{Paths, Sample};
-use super::questions::{check_horizon, rhythm_of};
-use crate::model::Uses;
+use super::questions::{check_horizon, rhythm_of, spans_a_period};
+
 use crate::ode::Probe;
 use crate::study::Study;
 use crate::{Error, Result, Source, data};
@@ -57,14 +57,14 @@ fn probe(study: &mut Study, statement: &str, to: f64) -> Result<Probe> {
         Some((condition, time)) => (condition, data::time(time, &study.model.clock)?),
         None => (statement, to),
     };
-    check_horizon(study, time, 1)?;
+    check_horizon(study, None, time, 1)?;
     let node = study.model.expression(&Source::new("--probability", condition))?;
 
     // An output means what it does in its bands: a quarter's deaths, if its data are quarterly.
     let (model, clock) = (&study.model, &study.model.clock);
     let words: Vec<&str> = condition.split(|c: char| !c.is_alphanumeric() && c != '_').collect();
     let spanning = model.outputs.iter().enumerate().filter(|(_, output)| {
-        words.contains(&output.name.as_str()) && model.graph.uses(output.value).any(Uses::PERIOD)
+        words.contains(&output.name.as_str()) && spans_a_period(study, output.value)
     });
     let lengths: Vec<_> = spanning
         .map(|(index, output)| {

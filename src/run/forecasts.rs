@@ -53,7 +53,11 @@ impl Run {
 
         let (lock, path) = match out {
             Some(out) => (Folder::lock_empty(out)?, out.to_owned()),
-            None => (Folder::lock(&self.path)?, self.path.join(FOLDER)),
+            None => (
+                Folder::lock(&self.path)
+                    .map_err(|error| error.with_help("name another folder with --out"))?,
+                self.path.join(FOLDER),
+            ),
         };
         let record =
             Record { draws_sha256: self.draws_sha256(), forecast: Cow::Borrowed(&forecast) };

@@ -115,3 +115,65 @@ pub fn assert_near(value: f64, expected: f64, tolerance: f64) {
         "{value} is not within {tolerance} of {expected}"
     );
 }
+
+/// A `bands.csv`.
+pub struct Bands(pub Vec<Vec<String>>);
+
+impl Bands {
+    pub fn parse(csv: &str) -> Self {
+        assert_eq!(csv.lines().next(), Some("scenario,series,time,kind,level,value"));
+        Self(csv.lines().skip(1).map(|line| line.split(',').map(str::to_owned).collect()).collect())
+    }
+
+    /// The value of the one row that starts with `key`, such as `baseline,S,2015,expected,0.5`.
+    #[track_caller]
+    pub fn at(&self, key: &str) -> f64 {
+        let key: Vec<&str> = key.split(',').collect();
+        let rows: Vec<_> = self.0.iter().filter(|row| row[..5] == key).collect();
+        assert_eq!(rows.len(), 1, "rows for {key:?}");
+        rows[0][5].parse().unwrap()
+    }
+
+    /// The times at which a series has bands.
+    pub fn times(&self, series: &str) -> Vec<f64> {
+        let rows = self.0.iter().filter(|row| row[0] == "baseline" && row[1] == series);
+        let mut times: Vec<f64> = rows.map(|row| row[2].parse().unwrap()).collect();
+        times.dedup();
+        times
+    }
+}
+
+/// A stock that decays from 1000 at an unknown rate, as the folder `decay`. All about it has a
+/// closed form, and it samples in milliseconds.
+pub fn decay() -> Scratch {
+    let scratch = Scratch::new();
+    scratch.write(
+        "decay/model.cal",
+        "time year from 2010\ncompartment X = 1000\ncompartment Y = 0\nparameter κ\n\
+         flow loss = X -> Y : κ * X\noutput lost = total(loss)\n\
+         observe lost ~ lognormal(sd = 0.1)\nκ ~ lognormal(median = 0.2, sd = 0.5)\n",
+    );
+    scratch.write("decay/data.csv", "time,lost\n2010,181\n2011,148\n2012,122\n");
+    scratch
+}
+
+impl Scratch {
+    /// The text of each of a run's four chain files.
+    pub fn chains(&self, run: &str) -> Vec<String> {
+        (1..=4).map(|chain| self.read(&format!("{run}/chain-{chain}.csv"))).collect()
+    }
+
+    /// One unknown's draws, from all four chains.
+    pub fn draws(&self, run: &str, name: &str) -> Vec<f64> {
+        self.chains(run).iter().flat_map(|chain| columns(chain).remove(name).unwrap()).collect()
+    }
+}
+
+impl Ran {
+    /// Asserts that a run was saved, whether or not it is long enough to pass its diagnostics.
+    #[track_caller]
+    pub fn saved(self) -> Self {
+        let code = if self.code == 3 { 3 } else { 0 };
+        self.exits(code)
+    }
+}
