@@ -3,8 +3,6 @@
 mod account;
 mod assumptions;
 mod bands;
-#![allow(dead_code, unused_imports)]
-
 pub(crate) mod balance;
 pub(crate) mod chains;
 pub(crate) mod chart;
