@@ -55,8 +55,8 @@ impl Args {
         for &chain in blamed.flat_map(|problem| &problem.chains) {
             context.note(&format!("chain {chain} is {}", self.paths[chain - 1].display()));
         }
-        if !figures.is_empty() {
-            context.note(&format!("the figures are {}", report::format::list(&figures)));
+        if let Some(folder) = figures.first().and_then(|figure| Path::new(figure).parent()) {
+            context.note(&format!("the figures are in {}", folder.display()));
         }
         Ok(if diagnosis.verdict.passed { Exit::Done } else { Exit::Untrusted })
     }

@@ -8,7 +8,7 @@ use serde_json::json;
 use super::study_args::positive;
 use super::{Context, Exit, StudyArgs};
 use crate::analysis::validation::{
-    Check, Fitted, Progress, Validation, ValidationSettings, validate,
+    Check, Fitted, Progress, Validation, ValidationSettings, fit_until_converged, validate,
 };
 use crate::clock::Clock;
 use crate::posterior::Posterior;
@@ -69,7 +69,7 @@ impl Args {
         let Some(path) = self.study.study.as_ref().filter(is_run) else {
             let study = self.study.load(context)?;
             let sampling = mcmc::Settings { seed: context.seed(), ..Default::default() };
-            let draws = mcmc::sample(&Posterior::new(&study)?, &sampling)?;
+            let draws = fit_until_converged(&Posterior::new(&study)?, &sampling)?;
             return self.check(context, &Fitted { study: &study, draws: &draws, sampling }, None);
         };
         if self.study != (StudyArgs { study: Some(path.clone()), ..Default::default() }) {

@@ -27,6 +27,15 @@ pub struct Verdict {
     pub problems: Vec<Problem>,
 }
 
+impl Verdict {
+    /// Whether the chains fail, but only in ways that longer chains may cure.
+    pub fn needs_more_draws(&self) -> bool {
+        let mut failures = self.problems.iter().filter(|problem| problem.fails);
+        let is_curable = |kind| matches!(kind, ProblemKind::HighRhat | ProblemKind::LowEss);
+        !self.passed && failures.all(|problem| is_curable(problem.kind))
+    }
+}
+
 /// Something wrong with a set of chains.
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]

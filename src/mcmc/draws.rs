@@ -74,6 +74,15 @@ impl Draws {
         Self { names, values, statistics: Array3::zeros((chains, draws, Draw::STATISTICS.len())) }
     }
 
+    /// The same draws, followed by room for `length` in all.
+    pub(super) fn lengthened(self, length: usize) -> Self {
+        let (chains, made, _) = self.values.dim();
+        let mut longer = Self::zeros(self.names, chains, length);
+        longer.values.slice_mut(s![.., ..made, ..]).assign(&self.values);
+        longer.statistics.slice_mut(s![.., ..made, ..]).assign(&self.statistics);
+        longer
+    }
+
     pub(crate) fn set(&mut self, chain: usize, index: usize, draw: &Draw) {
         self.values.slice_mut(s![chain, index, ..]).assign(&ndarray::aview1(&draw.values));
         self.statistics

@@ -21,6 +21,7 @@ mod tests;
 pub use chain::Chain;
 pub use draws::{Draw, Draws};
 pub use evaluation::{FailedPoint, Tally};
+pub(crate) use runner::sample_doubling;
 pub use runner::{advance_all, sample};
 pub use settings::{Sampler, Settings};
 pub use start::start;

@@ -59,18 +59,37 @@ pub fn advance_all<B: Send>(
 
 /// Starts chains, warms them up and gives their draws.
 pub fn sample(target: &dyn Target, settings: &Settings) -> Result<Draws> {
+    sample_doubling(target, settings, 0, |_| false)
+}
+
+/// As [`sample`], but doubles the draws up to `doublings` times, while `needs_more` says so.
+pub(crate) fn sample_doubling(
+    target: &dyn Target,
+    settings: &Settings,
+    doublings: usize,
+    needs_more: impl Fn(&Draws) -> bool,
+) -> Result<Draws> {
     let mut chains = start(target, settings)?;
-    let all = Mutex::new(Draws::zeros(target.names(), settings.chains, settings.draws));
-    let ControlFlow::Continue(()) =
-        advance_all(target, &mut chains, settings.draws, |index, chain, made| {
-            let mut all = lock(&all);
-            (0..chain.draws())
-                .rev()
-                .zip(made.iter().rev())
-                .for_each(|(number, draw)| all.set(index, number, draw));
-            ControlFlow::<std::convert::Infallible>::Continue(())
-        });
-    Ok(all.into_inner().unwrap_or_else(PoisonError::into_inner))
+    let mut draws = Draws::zeros(target.names(), settings.chains, 0);
+    let most = settings.most_draws(draws.names.len());
+    let lengths = (0..=doublings).map(|doubling| settings.draws << doubling);
+    for length in lengths.take_while(|&length| length <= most) {
+        if length > settings.draws && !needs_more(&draws) {
+            break;
+        }
+        let all = Mutex::new(draws.lengthened(length));
+        let ControlFlow::Continue(()) =
+            advance_all(target, &mut chains, length, |index, chain, made| {
+                let mut all = lock(&all);
+                (0..chain.draws())
+                    .rev()
+                    .zip(made.iter().rev())
+                    .for_each(|(number, draw)| all.set(index, number, draw));
+                ControlFlow::<std::convert::Infallible>::Continue(())
+            });
+        draws = all.into_inner().unwrap_or_else(PoisonError::into_inner);
+    }
+    Ok(draws)
 }
 
 /// A panic on another thread is already on its way to the caller, so poison is no news.

@@ -120,7 +120,11 @@ impl Chains<'_> {
             let changes = Mark::steps(edges.iter().copied().zip(changes.into_iter().chain([0.0])));
             let panel = Panel::new(Axis::linear("Energy"), Axis::percent("Draws").including(0.0))
                 .title(format!("chain {}: E-BFMI {}", chain + 1, format::fixed(ebfmi, 2)))
-                .mark(Mark::histogram(&edges, &levels).colour(Colour::SKY).label("about its mean"))
+                .mark(
+                    Mark::histogram(&edges, &levels)
+                        .colour(Colour::SKY)
+                        .label("energy less its mean"),
+                )
                 .mark(changes.colour(Colour::BLACK).size(1.2).label("change from draw to draw"));
             Some(panel)
         };

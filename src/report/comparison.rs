@@ -48,7 +48,7 @@ fn against(best: &Ranked, other: &Ranked) -> String {
     } else if gap > 2.0 * other.se_diff {
         format!("{best} is ahead of {name}, but by too little to matter much ({size}).")
     } else {
-        format!("These data do not separate {best} from {name} ({size}).")
+        format!("{best} is ahead of {name}, but by less than two standard errors ({size}).")
     }
 }
 

@@ -119,7 +119,7 @@ fn leave_one_out(loo: &Loo) -> String {
     if loo.refits > 0 {
         let names = list_at_most(refitted, MOST_LISTED);
         text +=
-            &format!("Pareto k is above {limit}, so the model was fitted again, without {names}. ");
+            &format!("Pareto k is above {limit} for {names}, so each was left out of a new fit. ");
     } else if loo.unreliable == 0 {
         text += &format!("No Pareto k is above {limit}, so no refit was needed. ");
     }

@@ -8,7 +8,7 @@ use crate::predict::Side;
 
 const MOST_PANELS: usize = 24;
 /// A panel gets a log axis if its positive values differ by more than this factor.
-const LOG_AXIS_RATIO: f64 = 50.0;
+const LOG_AXIS_RATIO: f64 = 20.0;
 
 /// Each figure with the stem of its file's name.
 pub(crate) fn figures(validation: &Validation, clock: &Clock) -> Vec<(&'static str, Figure)> {

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::diagnostics::{Diagnosis, ProblemKind};
+use crate::diagnostics::Diagnosis;
 use crate::mcmc::Settings;
 use crate::{Error, Result};
 
@@ -65,15 +65,12 @@ impl Plan {
     /// else, so a run that is resumed grows as it would have.
     pub(super) fn next_draws(&self, diagnosis: &Diagnosis) -> Option<usize> {
         let draws = self.settings.draws;
-        let mut failures = diagnosis.verdict.problems.iter().filter(|problem| problem.fails);
-        let curable = failures
-            .all(|problem| matches!(problem.kind, ProblemKind::HighRhat | ProblemKind::LowEss));
         let wanted = match self.shortfall(diagnosis) {
             Some(factor) => {
                 let estimate = draws as f64 * (1.1 * factor).clamp(1.25, 4.0);
                 (estimate.ceil() as usize).next_multiple_of(100)
             }
-            None if self.until_converged && curable && !diagnosis.verdict.passed => 2 * draws,
+            None if self.until_converged && diagnosis.verdict.needs_more_draws() => 2 * draws,
             None => return None,
         };
         Some(wanted.min(self.most_draws?)).filter(|&next| next > draws)

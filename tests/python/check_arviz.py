@@ -32,7 +32,9 @@ def chain_files(folder):
 
 def check_diagnostics(run):
     theirs, ours = az.from_cmdstan(chain_files(run)), calibrant("diagnose", run)
-    summary = az.summary(theirs, round_to="none").rename(columns={"r_hat": "rhat"})
+    summary = az.summary(theirs, round_to="none")
+    # With an odd number of draws, `summary` folds about another median than `rhat` does.
+    summary["rhat"] = az.rhat(theirs).to_array().to_series()
     assert list(summary.index) == list(ours["parameters"])
     for column in ["mean", "sd", "rhat", "ess_bulk", "ess_tail", "mcse_mean", "mcse_sd"]:
         values = [row[column] for row in ours["parameters"].values()]

@@ -4,11 +4,11 @@ use serde::Serialize;
 
 use super::evaluate::likelihood_of;
 use super::predictive::check;
-use super::{Fitted, Predicted, Progress};
+use super::{Fitted, Predicted, Progress, fit_until_converged};
+use crate::Result;
 use crate::diagnostics::mean;
 use crate::ode::same_time;
 use crate::posterior::Posterior;
-use crate::{Result, mcmc};
 
 #[derive(Clone, Debug, Serialize)]
 pub(crate) struct Backtests {
@@ -80,7 +80,8 @@ pub(super) fn backtests(
             break;
         }
         let sampling = fitted.sampling_for("backtest", index);
-        let draws = mcmc::sample(&prior.with(likelihood_of(study, past.clone())?), &sampling)?;
+        let draws =
+            fit_until_converged(&prior.with(likelihood_of(study, past.clone())?), &sampling)?;
         let checked = check(&likelihood_of(study, next)?, draws.values.view(), sampling.seed);
         fits.push(Backtest {
             cutoff,

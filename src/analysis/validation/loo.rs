@@ -6,11 +6,11 @@ use rayon::prelude::*;
 use serde::Serialize;
 
 use super::evaluate::{Datum, likelihood_of, log_likelihood, pointwise_log_likelihood, thinned};
-use super::{Fitted, Progress};
+use super::{Fitted, Progress, fit_until_converged};
 use crate::diagnostics::{ess_mean, log_sum_exp, pareto_k_limit, psis, variance};
 use crate::ode::Tolerance;
 use crate::posterior::{Likelihood, Posterior};
-use crate::{Error, Result, mcmc};
+use crate::{Error, Result};
 
 /// How well each observation is predicted from the others.
 #[derive(Clone, Debug, Serialize)]
@@ -71,7 +71,8 @@ pub(super) fn loo(fitted: &Fitted, most_refits: usize, progress: Progress) -> Re
         progress("leave-one-out", done, doubtful.len());
         let mut others = likelihood.clone();
         others.terms[term].reading = None;
-        let draws = mcmc::sample(&prior.with(others), &fitted.sampling_for("leave one out", term))?;
+        let draws =
+            fit_until_converged(&prior.with(others), &fitted.sampling_for("leave one out", term))?;
         let alone = likelihood_of(study, [terms[term].observation])?;
         let logs = log_likelihood(&alone, draws.values.view());
         let equal = vec![-(logs.len() as f64).ln(); logs.len()];

@@ -23,11 +23,11 @@ pub(crate) use predictive::{Predicted, PredictiveCheck};
 pub(crate) use sbc::{Ranks, Sbc};
 pub(crate) use tolerance::ToleranceCheck;
 
-use crate::Result;
 use crate::diagnostics::Verdict;
 use crate::mcmc::{self, Draws};
 use crate::random::stream;
 use crate::study::Study;
+use crate::{Result, Target};
 
 /// Is told what is being fitted, how many fits of it are done and how many there are.
 pub(crate) type Progress<'a> = &'a (dyn Fn(&str, usize, usize) + Sync);
@@ -75,6 +75,14 @@ impl Fitted<'_> {
     }
 }
 
+/// Samples as `sample` does: for longer, if that is all that the chains lack.
+pub(crate) fn fit_until_converged(target: &dyn Target, settings: &mcmc::Settings) -> Result<Draws> {
+    const DOUBLINGS: usize = 3;
+    mcmc::sample_doubling(target, settings, DOUBLINGS, |draws| {
+        draws.diagnose().verdict.needs_more_draws()
+    })
+}
+
 /// The results of the checks that were asked for.
 #[derive(Clone, Debug, Serialize)]
 pub(crate) struct Validation {
@@ -109,7 +117,7 @@ pub(crate) fn validate(
         .then(|| backtest::backtests(fitted, settings.backtests, settings.horizon, progress))
         .transpose()?;
     let sbc = wants(Check::Sbc)
-        .then(|| sbc::sbc(fitted, settings.sbc_fits, mcmc::sample, progress))
+        .then(|| sbc::sbc(fitted, settings.sbc_fits, sbc::until_mixed, progress))
         .transpose()?;
     Ok(Validation {
         study: fitted.study.name().to_owned(),

@@ -12,7 +12,7 @@ use statrs::distribution::{Binomial, DiscreteCDF};
 use super::uniformity::uniformity_p_value;
 use super::{Fitted, Progress};
 use crate::data::Reading;
-use crate::mcmc::{Draws, Settings};
+use crate::mcmc::{Draws, Settings, sample_doubling};
 use crate::ode::Tolerance;
 use crate::posterior::{Likelihood, Posterior};
 use crate::random::stream;
@@ -21,8 +21,9 @@ use crate::{Error, Result, Rng, Target};
 /// Each fit is thinned to this many draws, so ranks run from 0 to this.
 const DRAWS_KEPT: usize = 99;
 const CHAINS: usize = 2;
-/// The draws a chain, tried in turn until the kept ones are as good as independent.
-const LENGTHS: [usize; 3] = [400, 1600, 6400];
+/// The draws a chain, which are doubled until the kept ones are as good as independent.
+const FIRST_DRAWS: usize = 300;
+const DOUBLINGS: usize = 5;
 /// The chance that a correct sampler fails, over all quantities together.
 const FALSE_ALARMS: f64 = 0.01;
 /// If more than this share of fits give no ranks, those that did are not a fair sample.
@@ -81,11 +82,13 @@ pub(super) fn sbc(
         progress("calibration", done.fetch_add(1, Ordering::Relaxed), fits);
         let rng = &mut stream(fitted.sampling.seed, "calibration data", index);
         let (truth, simulated) = simulate(&likelihood, rng)?;
-        let settings = Settings { chains: CHAINS, ..fitted.sampling_for("calibration", index) };
-        let posterior = prior.with(simulated.clone());
-        let (draws, mixed) =
-            until_mixed(|draws| sample(&posterior, &Settings { draws, ..settings.clone() }))?;
-        Ok(Trial { ranks: ranks(&simulated, &truth, &draws, rng), mixed })
+        let settings = Settings {
+            chains: CHAINS,
+            draws: FIRST_DRAWS,
+            ..fitted.sampling_for("calibration", index)
+        };
+        let draws = sample(&prior.with(simulated.clone()), &settings)?;
+        Ok(Trial { ranks: ranks(&simulated, &truth, &draws, rng), mixed: is_mixed(&draws) })
     };
     let outcomes: Vec<Result<Trial>> = (0..fits).into_par_iter().map(trial).collect();
     let trials: Vec<&Trial> = outcomes.iter().flatten().collect();
@@ -137,18 +140,12 @@ fn simulate<'a>(likelihood: &Likelihood<'a>, rng: &mut Rng) -> Result<(Vec<f64>,
     })
 }
 
-fn until_mixed(sample: impl Fn(usize) -> Result<Draws>) -> Result<(Draws, bool)> {
-    let is_mixed = |draws: &Draws| draws.diagnose().smallest_ess() >= Some(DRAWS_KEPT as f64);
-    let [shorter @ .., longest] = LENGTHS;
-    for length in shorter {
-        let draws = sample(length)?;
-        if is_mixed(&draws) {
-            return Ok((draws, true));
-        }
-    }
-    let draws = sample(longest)?;
-    let mixed = is_mixed(&draws);
-    Ok((draws, mixed))
+pub(super) fn until_mixed(target: &dyn Target, settings: &Settings) -> Result<Draws> {
+    sample_doubling(target, settings, DOUBLINGS, |draws| !is_mixed(draws))
+}
+
+fn is_mixed(draws: &Draws) -> bool {
+    draws.diagnose().smallest_ess() >= Some(DRAWS_KEPT as f64)
 }
 
 /// The rank of each true value, and of their log likelihood, with ties broken at random.

@@ -116,7 +116,7 @@ impl<'a> Thinned<'a> {
                 pair.copy_from_slice(&[noise.centre, noise.draw(rng)]);
             }
         });
-        bundle.warnings.extend(missing("predictive", values.iter().skip(1).step_by(2)));
+        bundle.warn(missing("predictive", values.iter().skip(1).step_by(2)));
         let value = |row: usize, kind: usize| {
             let [chain, draw, observation] = self.place(row, count);
             values[[chain, draw, 2 * observation + kind]]
@@ -135,7 +135,7 @@ impl<'a> Thinned<'a> {
         let likelihood = Likelihood::new(&self.run.study, Tolerance::DEFAULT)?;
         self.require_room("log-likelihood", likelihood.terms.len())?;
         let logs = pointwise_log_likelihood(&likelihood, self.values);
-        bundle.warnings.extend(missing("log-likelihood", &logs));
+        bundle.warn(missing("log-likelihood", &logs));
         let names: Vec<String> =
             (1..=likelihood.terms.len()).map(|term| format!("log_lik.{term}")).collect();
         let wide = names.iter().enumerate().fold(self.frame(1), |frame, (term, name)| {
@@ -184,7 +184,7 @@ impl<'a> Thinned<'a> {
         let count = points.len();
         self.require_room("trajectories", count)?;
         let values = predict::draw_by_draw(study, self.values, &bands, seed)?;
-        bundle.warnings.extend(bands.warnings.iter().cloned());
+        bundle.warn(bands.warnings.iter().cloned());
         let frame = (self.frame(count))
             .text("series", |row| &points[row % count].0.name)
             .real("time", |row| points[row % count].1.time)

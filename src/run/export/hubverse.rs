@@ -5,7 +5,8 @@ use chrono::{NaiveDate, TimeDelta};
 use super::Bundle;
 use super::frame::Frame;
 use crate::clock::{Clock, TimeUnit};
-use crate::predict::{Forecast, LEVELS, Point};
+use crate::predict::{BASELINE, Forecast, LEVELS, Point};
+use crate::study::Study;
 use crate::{Error, Result};
 
 /// Shares of a period that are smaller than this are rounding.
@@ -24,10 +25,12 @@ struct Task<'a> {
 pub(super) fn quantiles(
     bundle: &mut Bundle,
     forecast: &Forecast,
-    clock: &Clock,
+    study: &Study,
     location: &str,
 ) -> Result<()> {
-    let origin = forecast.data_end.unwrap_or(clock.start);
+    let clock = &study.model.clock;
+    let data_ends = study.observations.iter().map(|seen| seen.row.time + seen.row.period);
+    let origin = data_ends.fold(clock.start, f64::max);
     let end = |point: &Point| point.time + point.period;
     let mut tasks = Vec::new();
     for bands in forecast.scenarios.iter().map(|scenario| &scenario.bands) {
@@ -42,13 +45,14 @@ pub(super) fn quantiles(
             };
             tasks.extend(future.zip(1..).map(task));
         }
-        bundle
-            .warnings
-            .extend(bands.warnings.iter().map(|warning| format!("{}: {warning}", bands.scenario)));
+        let is_baseline = bands.scenario == BASELINE;
+        let lead =
+            if is_baseline { String::new() } else { format!("under `{}`, ", bands.scenario) };
+        bundle.warn(bands.warnings.iter().map(|warning| format!("{lead}{warning}")));
     }
     if tasks.is_empty() {
         return Err(Error::bad_input(format!(
-            "the forecast stops before the data end, at {origin}"
+            "the forecast does not go beyond the data, which end at {origin}"
         ))
         .with_help("forecast again with a later --to"));
     }

@@ -66,6 +66,15 @@ struct Bundle {
 }
 
 impl Bundle {
+    /// Tables of one forecast share its warnings, which are kept once.
+    fn warn(&mut self, warnings: impl IntoIterator<Item = String>) {
+        for warning in warnings {
+            if !self.warnings.contains(&warning) {
+                self.warnings.push(warning);
+            }
+        }
+    }
+
     fn add(&mut self, stem: &str, frame: Frame) -> Result<()> {
         self.add_as(stem, frame, self.format)
     }
@@ -113,9 +122,9 @@ impl Run {
                     .with_help(format!("make one with: calibrant forecast {shown} --to T"))
             })?;
             let location = request.location.unwrap_or(self.study.name());
-            hubverse::quantiles(&mut bundle, &forecast, &self.study.model.clock, location)?;
+            hubverse::quantiles(&mut bundle, &forecast, &self.study, location)?;
         }
-        bundle.warnings.extend(self.stale_forecast());
+        bundle.warn(self.stale_forecast());
         if !was_fitted {
             bundle.warnings.push("the draws are from the prior alone".into());
         }
