@@ -147,16 +147,20 @@ fn backtests(backtests: &Backtests) -> String {
         return section("Backtests", &text);
     }
     let mut text = format!(
-        "Fitted to the periods ending by {}, each time with a horizon of {}. Of {} predicted, \
+        "Fitted to the data through {}, each time with a horizon of {}. Of {} predicted, \
          the 50% intervals hold {} and the 95% intervals {}.",
-        list_at_most(fits.iter().map(|fit| time(fit.cutoff)), MOST_LISTED),
+        list_at_most(fits.iter().map(|fit| &fit.through), MOST_LISTED),
         time(*horizon),
         plural(coverage.scored, "observation"),
         percent(coverage.coverage_50),
         percent(coverage.coverage_95),
     );
+    let unscored = fits.iter().flat_map(|fit| &fit.predictions).count() - coverage.scored;
+    if unscored > 0 {
+        text += &format!(" That leaves out {} censored or not predicted.", count(unscored));
+    }
     for fit in fits {
-        let cutoff = time(fit.cutoff);
+        let cutoff = &fit.through;
         if !fit.chains_passed {
             text += &format!(" The chains of the fit to {cutoff} fail their diagnostics.");
         }

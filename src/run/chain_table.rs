@@ -40,7 +40,8 @@ impl ChainTable {
         for (index, line) in text.split(line_end).enumerate() {
             let fault = |cause| Error::bad_input(format!("{name}, line {}: {cause}", index + 1));
             let line = line.trim();
-            if let Some(comment) = line.trim_start_matches('"').strip_prefix('#') {
+            let comment = line.trim_start_matches('"').strip_prefix('#');
+            if let Some(comment) = comment.filter(|_| !starts_with_error_cell(line)) {
                 comments.note(comment, values.len() / columns.len().max(1));
             } else if cells(line).all(str::is_empty) {
                 continue;
@@ -78,6 +79,12 @@ fn cells(line: &str) -> impl Iterator<Item = &str> {
     line.split(',').map(|cell| cell.trim().trim_matches('"'))
 }
 
+/// Whether a spreadsheet left `#N/A` or the like first in a row, which is then no comment.
+fn starts_with_error_cell(line: &str) -> bool {
+    let errors = ["#N/A", "#NAME?", "#NUM!", "#VALUE!", "#DIV/0!", "#REF!", "#NULL!"];
+    cells(line).next().is_some_and(|cell| errors.contains(&cell))
+}
+
 fn header(line: &str) -> Result<Vec<String>, String> {
     if line.contains([';', '\t']) {
         return Err("the columns of a chain file must be separated by commas".into());
@@ -106,7 +113,8 @@ fn push_row(line: &str, columns: &[String], values: &mut Vec<f64>) -> Result<(),
     for (cell, column) in cells(line).zip(columns) {
         values.push(match cell.parse() {
             Ok(value) => value,
-            Err(_) if cell == "NA" => f64::NAN,
+            // As R and pandas write NaN.
+            Err(_) if matches!(cell, "NA" | "") => f64::NAN,
             Err(_) => {
                 let shown: String = cell.chars().take(40).collect();
                 return Err(format!("`{shown}` in column `{column}` is not a number"));
@@ -179,6 +187,7 @@ mod tests {
         for (text, cause) in [
             ("a,b\n1,2\n1", "line 3: 1 values for 2 columns"),
             ("a,b\n1,x\n", "line 2: `x` in column `b`"),
+            ("a,b\n#N/A,2\n", "line 2: `#N/A` in column `a`"),
             ("a,a\n", "line 1: two columns"),
             ("1,2\n3,4\n", "line 1: expected the columns' names"),
             ("# only a comment\n", "no line of column names"),

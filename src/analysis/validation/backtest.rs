@@ -44,6 +44,8 @@ pub(crate) struct SeriesScore {
 pub(crate) struct Backtest {
     /// The fit saw the observations whose periods had ended by this time.
     pub cutoff: f64,
+    /// The last of them, as the table writes its time.
+    pub through: String,
     pub fitted_observations: usize,
     pub chains_passed: bool,
     /// Draws that could not be carried over the horizon.
@@ -76,15 +78,14 @@ pub(super) fn backtests(
         };
         let (past, next): (Vec<usize>, Vec<usize>) =
             known.iter().partition(|index| has_ended(index));
-        if past.is_empty() {
-            break;
-        }
+        let Some(&latest) = past.iter().max_by(|&&a, &&b| end(a).total_cmp(&end(b))) else { break };
         let sampling = fitted.sampling_for("backtest", index);
         let draws =
             fit_until_converged(&prior.with(likelihood_of(study, past.clone())?), &sampling)?;
         let checked = check(&likelihood_of(study, next)?, draws.values.view(), sampling.seed);
         fits.push(Backtest {
             cutoff,
+            through: row(latest).when.clone(),
             fitted_observations: past.len(),
             chains_passed: draws.diagnose().verdict.passed,
             failed_draws: checked.failed_draws,
