@@ -2,6 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::data::Reading;
+
 /// The name of the scenario without changes.
 pub const BASELINE: &str = "baseline";
 
@@ -39,6 +41,18 @@ impl Quantiles {
     /// The ends of the central 95% interval.
     pub fn interval(&self) -> (f64, f64) {
         (self.at(0.025), self.at(0.975))
+    }
+
+    /// The side of the 95% interval on which a reading must lie, if it can't be inside.
+    pub(crate) fn side_of(&self, reading: Reading) -> Option<Side> {
+        let (low, high) = self.interval();
+        match reading {
+            Reading::Exact(value) | Reading::AtMost(value) if value < low => Some(Side::Below),
+            Reading::Exact(value) | Reading::AtLeast(value) if value > high => Some(Side::Above),
+            Reading::Below(limit) if limit <= low => Some(Side::Below),
+            Reading::Above(limit) if limit >= high => Some(Side::Above),
+            _ => None,
+        }
     }
 
     /// Each level with its quantile.
@@ -149,6 +163,17 @@ pub enum Side {
     Below,
     /// Over it.
     Above,
+}
+
+impl Side {
+    /// The side of its limit on which a censored reading lies.
+    pub(crate) fn of_limit(reading: Reading) -> Option<Self> {
+        match reading {
+            Reading::Exact(_) => None,
+            Reading::Below(_) | Reading::AtMost(_) => Some(Self::Below),
+            Reading::Above(_) | Reading::AtLeast(_) => Some(Self::Above),
+        }
+    }
 }
 
 /// Projections of the same draws under the baseline and each scenario.

@@ -9,7 +9,6 @@ use super::paths::{Paths, Sample};
 use super::questions::{Question, Questions, quantities};
 use super::trajectory::{missing_input, rounded};
 use super::{Bands, LEVELS, Observed, Point, Quantiles, Role, Series, Side};
-use crate::data::Reading;
 use crate::diagnostics::quantiles;
 use crate::model::{Measurement, Quantity};
 use crate::ode::{Probe, SolveFailure};
@@ -201,21 +200,13 @@ fn add(sum: &mut Option<Sum>, time: f64, column: &[f64]) {
 }
 
 fn observed(seen: &Observation, band: &Point) -> Observed {
-    let (low, high) = band.predictive.interval();
-    let (censored, below, above) = match seen.row.reading {
-        Reading::Exact(value) => (None, value < low, value > high),
-        Reading::Below(limit) => (Some(Side::Below), limit <= low, false),
-        Reading::AtMost(limit) => (Some(Side::Below), limit < low, false),
-        Reading::Above(limit) => (Some(Side::Above), false, limit >= high),
-        Reading::AtLeast(limit) => (Some(Side::Above), false, limit > high),
-    };
     Observed {
         when: seen.row.when.clone(),
         value: seen.row.reading.number(),
-        censored,
+        censored: Side::of_limit(seen.row.reading),
         fitted: seen.fitted,
         band: band.clone(),
-        outside: below.then_some(Side::Below).or(above.then_some(Side::Above)),
+        outside: band.predictive.side_of(seen.row.reading),
     }
 }
 

@@ -223,7 +223,7 @@ fn calibration(sbc: &Sbc) -> String {
     let mut text = if sbc.passed {
         let least = list(rarest.iter().take(1).map(p_value));
         format!(
-            "Passed. Over {fits} the ranks are uniform; the least so is {least}, and {limit} fails."
+            "Passed. Over {fits} the ranks are uniform; the least so is {least}, where below {limit} would fail."
         )
     } else if uneven.is_empty() {
         "Failed: too many fits could not be made for the rest to show anything.".to_owned()

@@ -5,7 +5,6 @@ use rayon::prelude::*;
 use serde::Serialize;
 
 use crate::Result;
-use crate::data::Reading;
 use crate::ode::Tolerance;
 use crate::posterior::{Likelihood, Noise};
 use crate::predict::Side;
@@ -41,11 +40,7 @@ impl Datum {
             time: seen.row.time,
             period: seen.row.period,
             observed: seen.row.reading.number(),
-            censored: match seen.row.reading {
-                Reading::Exact(_) => None,
-                Reading::Below(_) | Reading::AtMost(_) => Some(Side::Below),
-                Reading::Above(_) | Reading::AtLeast(_) => Some(Side::Above),
-            },
+            censored: Side::of_limit(seen.row.reading),
             fitted: seen.fitted,
         }
     }

@@ -105,8 +105,9 @@ pub(super) fn check(likelihood: &Likelihood, draws: ArrayView3<f64>, seed: u64) 
         }
     });
     let column = |index: usize| values.slice(s![.., .., index]);
-    let predict =
-        |&term: &usize| predicted(Datum::of(study, terms[term].observation), column(term));
+    let predict = |&term: &usize| {
+        predicted(Datum::of(study, terms[term].observation), readings[term], column(term))
+    };
     let observations: Vec<Predicted> = indices.par_iter().map(predict).collect();
     let outside = |rows: &[Predicted]| rows.iter().filter(|row| row.outside.is_some()).count();
     let series = groups.iter().enumerate().map(|(index, group)| {
@@ -162,16 +163,11 @@ fn defined(values: ArrayView2<f64>) -> Vec<f64> {
     values.iter().copied().filter(|value| !value.is_nan()).collect()
 }
 
-fn predicted(datum: Datum, replicates: ArrayView2<f64>) -> Predicted {
+fn predicted(datum: Datum, reading: Reading, replicates: ArrayView2<f64>) -> Predicted {
     let mut replicates = defined(replicates);
     let band =
         Quantiles(quantiles(&mut replicates, &LEVELS).try_into().expect("one for each level"));
     let (observed, (low, high)) = (datum.observed, band.interval());
-    let outside = match datum.censored {
-        None | Some(Side::Below) if observed < low => Some(Side::Below),
-        None | Some(Side::Above) if observed > high => Some(Side::Above),
-        _ => None,
-    };
     let is_scored = datum.censored.is_none() && !replicates.is_empty();
     let below: f64 = replicates.iter().map(|&value| is_less(value, observed)).sum();
     Predicted {
@@ -181,7 +177,7 @@ fn predicted(datum: Datum, replicates: ArrayView2<f64>) -> Predicted {
         median: band.median(),
         q75: band.at(0.75),
         q975: high,
-        outside,
+        outside: band.side_of(reading),
         pit: is_scored.then(|| below / replicates.len() as f64),
         wis: is_scored.then(|| weighted_interval_score(&band, observed)),
     }

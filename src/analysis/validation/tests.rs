@@ -184,7 +184,6 @@ fn assert_only_the_right_jacobian_calibrates(case: &Case, fits: usize) {
     let sample =
         |target: &dyn Target, settings: &_| sbc::until_mixed(&WrongJacobian(target), settings);
     let wrong = sbc::sbc(&case.fitted(), fits, sample, QUIET).unwrap();
-    eprintln!("right: {:?}\nwrong: {:?}", p_values(&right), p_values(&wrong));
     assert!(!wrong.passed && wrong.failed_fits == 0, "{:?}", p_values(&wrong));
 }
 
