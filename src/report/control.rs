@@ -14,7 +14,8 @@ const MOST_PATHS: usize = 9;
 
 pub(crate) fn terminal(policy: &Policy) -> String {
     let verb = if policy.maximise { "Maximise " } else { "Minimise " };
-    let mut sections = vec![paragraph(verb, &policy.aim), schedule(policy).terminal()];
+    let mut sections: Vec<String> = policy.about.iter().map(|about| paragraph("", about)).collect();
+    sections.extend([paragraph(verb, &policy.aim), schedule(policy).terminal()]);
     sections.push(outcome(policy).terminal());
     sections.extend((!policy.constraints.is_empty()).then(|| constraints(policy).terminal()));
     sections.push(paragraph("", &gain(policy)));
@@ -56,13 +57,15 @@ fn constraints(policy: &Policy) -> Table {
         table = table.number("holds in");
     }
     for kept in &policy.constraints {
-        let (standing, margin) = match kept.standing {
-            Standing::Slack => ("slack", kept.margin),
-            Standing::Binding => ("binding", 0.0),
-            Standing::Broken => ("exceeded", kept.margin),
+        let standing = match kept.standing {
+            Standing::Slack => "slack",
+            Standing::Binding => "binding",
+            Standing::Broken => "exceeded",
         };
         let share = policy.posterior.as_ref().map(|_| percent(kept.probability).into());
-        table.row([(&kept.text).into(), standing.into(), margin.into()].into_iter().chain(share));
+        table.row(
+            [(&kept.text).into(), standing.into(), kept.margin.into()].into_iter().chain(share),
+        );
     }
     table
 }
@@ -97,6 +100,9 @@ pub(crate) fn warnings(policy: &Policy) -> Vec<String> {
     }
     if search.starts > 1 && search.starts_agreeing == 1 {
         warnings.push("only one start reached this optimum, so a better one may exist: try more with --starts".into());
+    }
+    if search.arbitrary_values > 0 {
+        warnings.push(format!("neither the objective nor a constraint depends on {} of the schedule, so what is shown there is arbitrary; give the controls a cost", plural(search.arbitrary_values, "value")));
     }
     if policy.switches_on_state {
         warnings.push("a rate jumps when a compartment crosses a threshold, which gradients do not see, so the schedule may be far from the best; smooth the jump with `tanh`".into());
@@ -150,7 +156,8 @@ pub(crate) fn figure(policy: &Policy, clock: &Clock) -> Figure {
     Figure::new("The best schedule, against doing nothing")
         .panels(controls.chain(paths).chain(policy.posterior.as_ref().and_then(gain_panel)))
         .note(format!(
-            "The schedule {verb} {}. {} Dashed lines are the controls' bounds.{bands}{}",
+            "{}The schedule {verb} {}. {} Dashed lines are the controls' bounds.{bands}{}",
+            policy.about.as_ref().map(|about| format!("{about} ")).unwrap_or_default(),
             policy.aim,
             gain(policy),
             hidden.unwrap_or_default()

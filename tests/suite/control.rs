@@ -132,6 +132,14 @@ fn a_run_gets_the_schedule_that_is_best_on_average_and_forecast_accepts_it() {
 }
 
 #[test]
+fn values_that_make_no_difference_are_not_passed_off_as_advice() {
+    let model = "compartment x = 1; parameter u = 0; rate x : u * pulse(0, 1)";
+    let found =
+        solve(&Scratch::new(), model, "plan from 0 to 4 every 1; control u in [0, 1]; maximise x");
+    assert_eq!((schedule(&found)[0], number(&found["search"]["arbitrary_values"])), (1.0, 3.0));
+}
+
+#[test]
 fn the_bundled_problems_converge_to_a_gain() {
     for name in ["tennessee", "harvest", "harvest-stages"] {
         let found = Scratch::new()
@@ -139,6 +147,7 @@ fn the_bundled_problems_converge_to_a_gain() {
             .ok()
             .json();
         assert!(number(&found["gain"]) > 0.0);
+        assert!(found["about"].as_str().unwrap().contains("illustrative"));
         assert_eq!(found["warnings"], serde_json::json!([]), "{name}");
     }
 }

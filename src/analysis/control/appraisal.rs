@@ -16,7 +16,7 @@ const MOST_DRAWS: usize = 10_000;
 const MOST_DRAWS_FOR_PATHS: usize = 400;
 const PATH_STEPS: f64 = 120.0;
 /// Limits are read more often here than in the search, to catch a breach between its times.
-const CHECKS_AN_INTERVAL: usize = 8;
+const CHECKS_AN_INTERVAL: usize = 12;
 /// A margin this small beside its largest size is zero.
 const BINDING: f64 = 1e-4;
 
@@ -40,7 +40,8 @@ impl Outcomes {
             draws.map_init(|| measures.gauge(), |gauge, draw| gauge.rows(draw)).collect();
         match rows[0] {
             Err(cause) if rows.iter().all(Result::is_err) => {
-                Err(Error::failed(format!("{what} cannot be evaluated: {cause}")))
+                Err(Error::failed(format!("{what} cannot be evaluated: {cause}")).with_help(
+"the objective must be defined there too: look for the log of 0, or a division by it"))
             }
             _ => Ok(Self { rows, margins: measures.margins }),
         }
@@ -111,7 +112,7 @@ impl<'a> Comparison<'a> {
                     true => Standing::Slack,
                     false => Standing::Broken,
                 },
-                margin,
+                margin: if margin.abs() <= 1e-2 * zero { 0.0 } else { margin },
                 probability: holding.count() as f64 / self.best.len() as f64,
                 baseline_keeps_it: least(&before) >= -zero,
             }

@@ -6,6 +6,8 @@ mod measures;
 mod problem;
 mod results;
 mod search;
+#[cfg(test)]
+mod tests;
 
 pub(crate) use problem::Problem;
 pub(crate) use results::{Gains, Path, Policy, Schedule, Standing};
@@ -18,7 +20,7 @@ use appraisal::{Comparison, Outcomes};
 use measures::Measures;
 
 /// How often the search reads a constraint on compartments.
-const CHECKS_AN_INTERVAL: usize = 2;
+const CHECKS_AN_INTERVAL: usize = 4;
 /// The digits of a control's range that its values keep.
 const DIGITS: i32 = 7;
 
@@ -62,6 +64,7 @@ pub(crate) fn best_policy(
         values: values.to_vec(),
     });
     Ok(Policy {
+        about: problem.about(),
         aim: Place { source: plan.source.clone(), span: plan.objective.span }.text(),
         maximise: plan.maximise,
         times: plan.knots.clone(),

@@ -56,6 +56,13 @@ impl Problem {
         is_own
     }
 
+    /// The comment that opens the file, where its author says what it is for and what it assumes.
+    pub(super) fn about(&self) -> Option<String> {
+        let lines = self.source.text().lines().map_while(|line| line.strip_prefix('#'));
+        let words: Vec<&str> = lines.flat_map(str::split_whitespace).take(200).collect();
+        (!words.is_empty()).then(|| words.join(" "))
+    }
+
     fn error(&self, message: impl Into<String>, span: Span) -> Error {
         Error::bad_input(message).at(&self.source, span)
     }

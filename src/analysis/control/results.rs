@@ -7,6 +7,8 @@ use crate::analysis::ensemble::Spread;
 /// The best schedule and what it achieves. Over a posterior, single numbers are means.
 #[derive(Clone, Debug, Serialize)]
 pub(crate) struct Policy {
+    /// The comment that opens the problem's file.
+    pub about: Option<String>,
     /// The objective as written.
     pub aim: String,
     pub maximise: bool,
@@ -95,6 +97,8 @@ pub(crate) struct Search {
     pub starts: usize,
     /// The starts that reached the best objective.
     pub starts_agreeing: usize,
+    /// Values of the schedule that make no difference.
+    pub arbitrary_values: usize,
     /// The draws whose mean objective was optimised.
     pub draws: usize,
 }

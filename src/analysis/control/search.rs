@@ -59,6 +59,24 @@ impl<'a> Expected<'a> {
         self.last.1.as_ref()
     }
 
+    /// How many of the schedule's values change nothing, at either of their bounds.
+    fn arbitrary_values(&mut self, schedule: &[f64], bounds: &[(f64, f64)]) -> usize {
+        let Ok(here) = self.evaluate(schedule) else { return 0 };
+        let is_flat = |at: &usize| {
+            here.gradients.iter().skip(*at).step_by(schedule.len()).all(|&slope| slope == 0.0)
+        };
+        let changes_nothing = |&at: &usize| {
+            [bounds[at].0, bounds[at].1].into_iter().all(|bound| {
+                let mut moved = schedule.to_vec();
+                moved[at] = bound;
+                let is_same = |(a, b): (&f64, &f64)| (a - b).abs() <= 1e-8 * a.abs();
+                self.evaluate(&moved)
+                    .is_ok_and(|there| here.values.iter().zip(&there.values).all(is_same))
+            })
+        };
+        (0..schedule.len()).filter(is_flat).filter(changes_nothing).count()
+    }
+
     fn evaluate(&mut self, schedule: &[f64]) -> Result<Sums, Failure> {
         let (rows, width, share) = (&self.rows, schedule.len(), 1.0 / self.draws.len() as f64);
         let wanted: Vec<usize> = rows.iter().map(|row| row.0).collect();
@@ -187,6 +205,8 @@ pub(super) fn best_schedule(
         iterations: best.iterations,
         starts: settings.starts,
         starts_agreeing: ranked.iter().filter(|(score, _)| agrees(*score)).count(),
+        arbitrary_values: Expected::new(plan, measures, limits, &few)
+            .arbitrary_values(&best.x, &bounds),
         draws: draws.len(),
     };
     Ok((best.x, search))

@@ -140,14 +140,16 @@ impl<'a> Linear<'a> {
             }
             sum / (steps as f64 * path[steps].sum())
         });
-        let read = |at: usize| slopes.positions.iter().any(|position| position.1 == at);
-        let matters = |at: &usize| read(*at) && system.parameters[*at] != 0.0;
+
         let row = |at: usize| ParameterElasticity {
             name: terms.parameter_name(at),
             label: terms.model.parameters[terms.parameters[at]].label.clone(),
             long_run: long_run.as_ref().map(|all| all[at]),
             short_run: short_run.as_ref().map(|all| all[at]),
         };
-        Ok((0..system.parameters.len()).filter(matters).map(row).collect())
+        let rows = (0..system.parameters.len()).map(row);
+        Ok(rows
+            .filter(|row| row.long_run.into_iter().chain(row.short_run).any(|x| x != 0.0))
+            .collect())
     }
 }

@@ -177,7 +177,9 @@ fn add_threshold(solver: &Solver, is_case: &[bool], found: &mut Equilibria) -> O
     };
     let rates = system.terms.net_and_gross(&system.rates(&state)).1;
     found.kept_from_start = names(system, |index| {
-        let is_kept = state[index] > 0.0 && rates[index] == 0.0 && !system.held[index];
+        let is_kept = state[index].min(system.start[index]) > 0.0
+            && rates[index] == 0.0
+            && !system.held[index];
         is_kept && is_filled_by_cases(index) && system.start[index] < system.scale
     });
     Some(state)

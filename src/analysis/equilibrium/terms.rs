@@ -142,7 +142,7 @@ fn list_terms(model: &Model) -> (Vec<Term>, Vec<Node>) {
     let end = |end: Option<usize>| end.map_or("", |index| model.compartments[index].name.as_str());
     let flows = model.flows.iter().filter(|flow| flow.from != flow.to).map(|flow| {
         let name = format!("{} -> {} : {}", end(flow.from), end(flow.to), flow.place.text());
-        let name = name.trim().replace("  ", " ");
+        let name = name.trim().replace("( ", "(");
         (Term { name, from: flow.from, to: flow.to, is_flow: true }, flow.rate)
     });
     let word = if model.discrete { "next" } else { "rate" };
