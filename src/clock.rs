@@ -55,6 +55,13 @@ impl Clock {
         Self { unit, start, origin: Some(date) }
     }
 
+    /// The date at `t`, if the model gives a date to start from. For months and years, which vary
+    /// in length, it may be a day or two out.
+    pub(crate) fn date_near(&self, t: f64) -> Option<NaiveDate> {
+        let days = ((t - self.start) * self.unit.days()).round() as i64;
+        self.origin?.checked_add_signed(chrono::TimeDelta::try_days(days)?)
+    }
+
     /// The value of `t` as `date` begins; `None` if the clock is not tied to the calendar.
     pub fn time_of(&self, date: NaiveDate) -> Option<f64> {
         let elapsed = match (self.unit, self.origin) {

@@ -8,6 +8,10 @@ use crate::predict::{Bands, Observed, Series, Side};
 const EXPECTED_OUTSIDE: f64 = 0.05;
 /// A pattern is reported if a right model would show it less often than this.
 const UNUSUAL: f64 = 0.01;
+/// A count of misses is put down to chance if a right model would reach it more often than this.
+const ORDINARY: f64 = 0.1;
+/// No miss this many band widths from its median is put down to chance.
+const FAR: f64 = 1.5;
 /// With fewer observations the count of runs is too coarse to test.
 const FEWEST_FOR_RUNS: usize = 12;
 
@@ -53,10 +57,37 @@ impl Coverage {
         Self { observations: observed.count(), outside }
     }
 
+    /// The probability that a right model leaves this many outside, or more.
+    fn chance(self) -> f64 {
+        let law = Binomial::new(EXPECTED_OUTSIDE, self.observations as u64).ok();
+        law.zip(self.outside.checked_sub(1)).map_or(1.0, |(law, fewer)| law.sf(fewer as u64))
+    }
+
     /// Whether more lie outside than chance explains.
     pub fn is_poor(self) -> bool {
-        let chance = Binomial::new(EXPECTED_OUTSIDE, self.observations as u64);
-        self.outside > 0 && chance.is_ok_and(|chance| chance.sf(self.outside as u64 - 1) < UNUSUAL)
+        self.chance() < UNUSUAL
+    }
+}
+
+impl Misfit<'_> {
+    pub fn all(&self) -> Coverage {
+        Coverage {
+            observations: self.fitted.observations + self.checked.observations,
+            outside: self.fitted.outside + self.checked.outside,
+        }
+    }
+
+    /// Whether the misses are as few, as near and as scattered as a right model's.
+    pub fn is_chance(&self) -> bool {
+        let is_scatter = |found: &SeriesMisfit| {
+            let are_near = found.misses.iter().all(|(row, _)| distance(row) < FAR);
+            are_near
+                && !found.coverage.is_poor()
+                && found.unfollowed.is_none()
+                && found.drift.is_none()
+        };
+        self.fitted.chance().min(self.checked.chance()) > ORDINARY
+            && self.series.iter().all(is_scatter)
     }
 }
 
@@ -94,22 +125,26 @@ fn distance(row: &Observed) -> f64 {
     (row.value - row.band.predictive.median()).abs() / (high - low)
 }
 
-/// The movement that ends in `miss`, if it lasts two steps or more and the model makes less than
-/// half of it.
+/// The movement that ends in `miss`, traced back to where the data crossed the model's median. It
+/// counts if it lasts two steps or more, the model makes less than half of it, and it either ends
+/// the series or has two values outside: any long series has a lone miss at the end of a short rise.
 fn unfollowed<'a>(rows: &[&'a Observed], miss: &'a Observed, side: Side) -> Option<Movement<'a>> {
     let sign = if side == Side::Above { 1.0 } else { -1.0 };
-    let earlier = rows.iter().rev().filter(|row| row.band.time < miss.band.time);
-    let (mut from, mut steps) = (miss, 0);
-    for &row in earlier.filter(|row| row.band.has_period_like(miss.band.period)) {
-        if sign * (from.value - row.value) <= 0.0 {
+    let alike = rows.iter().rev().filter(|row| row.band.has_period_like(miss.band.period));
+    let is_last = alike.clone().all(|row| row.band.time <= miss.band.time);
+    let (mut from, mut steps, mut outside) = (miss, 0, 1);
+    for &row in alike.filter(|row| row.band.time < miss.band.time) {
+        let has_crossed = sign * (from.value - from.band.expected.median()) <= 0.0;
+        if has_crossed || sign * (from.value - row.value) <= 0.0 {
             break;
         }
         (from, steps) = (row, steps + 1);
+        outside += usize::from(row.outside == Some(side));
     }
     let seen = sign * (miss.value - from.value);
     let modelled = sign * (miss.band.expected.median() - from.band.expected.median());
-    let is_unfollowed = miss.censored.is_none() && steps >= 2 && modelled < seen / 2.0;
-    is_unfollowed.then_some(Movement { from, to: miss })
+    let is_lasting = miss.censored.is_none() && steps >= 2 && (is_last || outside >= 2);
+    (is_lasting && modelled < seen / 2.0).then_some(Movement { from, to: miss })
 }
 
 /// The Wald–Wolfowitz test for too few runs on one side of the predictive median.
@@ -165,8 +200,8 @@ mod tests {
     }
 
     #[test]
-    fn a_fall_out_of_the_band_is_traced_to_its_peak() {
-        let bands = against_flat([100.0, 105.0, 98.0, 85.0]);
+    fn a_fall_out_of_the_band_is_traced_to_where_it_crossed_the_model() {
+        let bands = against_flat([107.0, 105.0, 98.0, 85.0]);
         let movement = misfit(&bands).series[0].unfollowed.unwrap();
         assert_eq!((&*movement.from.when, &*movement.to.when), ("2001", "2003"));
     }
@@ -176,6 +211,13 @@ mod tests {
         let bands = against_flat([100.0, 97.0, 103.0, 85.0]);
         let found = &misfit(&bands).series[0];
         assert!(found.misses.len() == 1 && found.unfollowed.is_none());
+    }
+
+    #[test]
+    fn a_near_miss_is_chance_and_a_far_one_is_not() {
+        let with = |miss: f64| against_flat([101.0, 96.0, 103.0, 108.0, miss, 99.0, 104.0, 97.0]);
+        assert!(misfit(&with(112.0)).is_chance());
+        assert!(!misfit(&with(150.0)).is_chance());
     }
 
     #[test]

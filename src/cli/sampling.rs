@@ -151,7 +151,12 @@ impl Watcher for Console<'_> {
 pub(super) fn conclude(context: &Context, run: &Run) -> Exit {
     run.notes().iter().for_each(|note| context.note(note));
     run.warnings().iter().chain(&run.stale_forecast()).for_each(|warning| context.warn(warning));
-    if run.diagnosis().verdict.passed { Exit::Done } else { Exit::Untrusted }
+    if run.diagnosis().verdict.passed {
+        return Exit::Done;
+    }
+    context
+        .warn("the chains fail their diagnostics; `calibrant diagnose` says why and what to try");
+    Exit::Untrusted
 }
 
 /// What `--json` says of any run: its folder, its settings, and all that `diagnose` would.

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use super::findings::{self, Finding};
 use super::gallery::{FIGURES, Gallery};
 use super::page::Tone;
-use super::{assumptions, estimates, sections};
+use super::{assumptions, estimates, outlook, sections};
 use crate::Result;
 use crate::analysis::{Contraction, Fit, contraction, misfit};
 use crate::predict::{Bands, Forecast};
@@ -81,7 +81,7 @@ impl<'a> Report<'a> {
             Some(findings::chains(run.diagnosis(), &run.warnings())),
             fit,
             (!self.contractions.is_empty()).then(|| findings::unknowns(&self.contractions)),
-            self.forecast.as_ref().map(findings::forecast),
+            self.forecast.as_ref().and_then(|found| outlook::finding(found, &study.model.clock)),
             (!warnings.is_empty())
                 .then(|| Finding::new("warnings", Tone::Caution, "Other warnings", warnings)),
             Some(Finding::new("assumptions", Tone::Neutral, "What is assumed", assumed)),

@@ -8,11 +8,10 @@ use crate::study::Study;
 pub(super) const MOST_NAMED: usize = 8;
 
 /// Where the size of a measurement's noise comes from.
+#[derive(PartialEq)]
 enum Spread {
-    /// A number in the study's files, as a reader would say it.
+    /// The study's files, in the words given here.
     Assumed(String),
-    /// An expression of the model's state, with no unknown of its own.
-    Written,
     Estimated,
     /// The standard errors in the table.
     Given,
@@ -36,7 +35,7 @@ fn spread(study: &Study, index: usize) -> Spread {
             Spread::Assumed(format!("{name} {}", format::given(size)))
         }
         (None, _) if has_own_unknown(model, measurement) => Spread::Estimated,
-        (None, _) => Spread::Written,
+        (None, _) => Spread::Assumed(measurement.place.text()),
     }
 }
 
@@ -60,28 +59,39 @@ fn has_own_unknown(model: &Model, measurement: &Measurement) -> bool {
 /// How large the noise of each fitted series is taken to be, and on whose word.
 pub(super) fn noise(study: &Study) -> String {
     let model = &study.model;
-    let mut groups: [Vec<String>; 4] = Default::default();
+    let mut groups: Vec<(Spread, Vec<&str>)> = Vec::new();
     for (index, measurement) in model.measurements.iter().enumerate().filter(|(_, m)| m.fitted) {
-        let name = &model.outputs[measurement.output].name;
-        let (group, text) = match spread(study, index) {
-            Spread::Assumed(size) => (0, format!("{size} for {name}")),
-            Spread::Written => (0, format!("{} for {name}", measurement.place.text())),
-            Spread::Counting => (1, name.clone()),
-            Spread::Estimated => (2, name.clone()),
-            Spread::Given => (3, name.clone()),
-        };
-        groups[group].push(text);
+        let (spread, name) =
+            (spread(study, index), model.outputs[measurement.output].name.as_str());
+        match groups.iter_mut().find(|(known, _)| *known == spread) {
+            Some((_, names)) => names.push(name),
+            None => groups.push((spread, vec![name])),
+        }
     }
-    let openings = [
-        "Measurement noise is assumed, not estimated: ",
-        "No noise beyond that of counting is allowed for in ",
-        "Measurement noise is estimated for ",
-        "The table's standard errors are taken as the noise of ",
-    ];
-    let sentences = openings.iter().zip(&groups).filter(|(_, items)| !items.is_empty());
-    let sentences = sentences
-        .map(|(opening, items)| format!("{opening}{}.", format::list_at_most(items, MOST_NAMED)));
-    sentences.collect::<Vec<_>>().join(" ")
+    let (mut assumed, mut sentences) = (Vec::new(), Vec::new());
+    for (spread, names) in groups {
+        let names = format::list_at_most(names, MOST_NAMED);
+        match spread {
+            Spread::Assumed(size) => assumed.push(format!("{size} for {names}")),
+            Spread::Counting => sentences
+                .push(format!("The only noise in {names} is taken to be that of counting.")),
+            Spread::Estimated => {
+                sentences.push(format!("Measurement noise is estimated for {names}."))
+            }
+            Spread::Given => sentences
+                .push(format!("The table's standard errors are taken as the noise of {names}.")),
+        }
+    }
+    if !assumed.is_empty() {
+        if assumed.len() > MOST_NAMED {
+            assumed.splice(MOST_NAMED.., ["and others".to_owned()]);
+        }
+        sentences.insert(
+            0,
+            format!("Measurement noise is assumed, not estimated: {}.", assumed.join("; ")),
+        );
+    }
+    sentences.join(" ")
 }
 
 /// The parameters that have a value and no prior, with that value if it is a number.

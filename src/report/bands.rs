@@ -107,7 +107,7 @@ impl<'a> Stretch<'a> {
         });
         let solid = |mark: Mark, strength| mark.colour(Colour::BLUE.tint(strength)).opacity(1.0);
         vec![
-            solid(Mark::ribbon(noisy), 0.14).label("95% with measurement noise"),
+            solid(Mark::ribbon(noisy), 0.14).label("95% with noise"),
             solid(expected_ribbon(&points, 0.95), 0.32).label("95% expected"),
             solid(expected_ribbon(&points, 0.5), 0.55).label("50% expected"),
             median_line(&points).colour(Colour::NAVY).label("Median"),
@@ -117,7 +117,11 @@ impl<'a> Stretch<'a> {
     fn data(&self) -> Vec<Mark> {
         let rows: Vec<&Observed> =
             self.series.observed.iter().filter(|row| self.holds(&row.band)).collect();
-        let radius = if rows.len() > 40 { 1.9 } else { 3.2 };
+        let radius = match rows.len() {
+            ..=15 => 3.2,
+            16..=40 => 2.4,
+            _ => 1.8,
+        };
         let points = |wanted: &dyn Fn(&Observed) -> bool| {
             let chosen = rows.iter().filter(|row| wanted(row));
             Mark::points(chosen.map(|row| (row.band.time, row.value))).size(radius)
@@ -126,11 +130,11 @@ impl<'a> Stretch<'a> {
         let censored = |side| points(&|row| row.censored == Some(side));
         let outside = points(&|row| row.outside.is_some()).symbol(Symbol::Ring).size(radius + 3.0);
         vec![
-            outside.colour(Colour::VERMILION).label("Outside its 95% band"),
             exact(true).label("Data, fitted"),
             exact(false).symbol(Symbol::Diamond).label("Data, not fitted"),
             censored(Side::Below).symbol(Symbol::Below).label("Data, below this limit"),
             censored(Side::Above).symbol(Symbol::Above).label("Data, above this limit"),
+            outside.colour(Colour::VERMILION).label("Outside its band"),
         ]
     }
 }

@@ -3,13 +3,13 @@
 use super::assumptions::{self, MOST_NAMED};
 use super::text::paragraph;
 use super::{Cell, Report, Table, diagnosis, findings, format};
-use crate::analysis::{Contraction, Fit, Learning, misfit};
+use crate::analysis::{Contraction, Fit, Learning, Misfit, misfit};
 use crate::run::Run;
 
 /// With more unknowns, the screen shows those that were sampled worst.
 const MOST_ROWS: usize = 30;
-/// The screen names this many observations outside their band.
-const MOST_MISSES: usize = 5;
+/// The screen describes this many observations outside their band.
+const MOST_MISSES: usize = 3;
 
 /// The unknowns with these indices, each with its best fit if there is one, and its posterior.
 pub(super) fn table(
@@ -86,27 +86,7 @@ pub(super) fn terminal(run: &Run, fit: Option<&Fit>, cautions: &[String]) -> Str
 
 /// The findings that a reader must not miss, a line or two each.
 pub(super) fn cautions(report: &Report) -> Vec<String> {
-    let mut cautions = Vec::new();
-    if let Some(misfit) = report.bands.map(misfit) {
-        let outside = misfit.fitted.outside + misfit.checked.outside;
-        // The worst of each series comes before the second worst of any.
-        let by_rank = (0..MOST_MISSES).flat_map(|rank| {
-            misfit.series.iter().filter_map(move |found| Some((found, *found.misses.get(rank)?)))
-        });
-        cautions.extend(by_rank.take(MOST_MISSES).map(|(found, (row, side))| {
-            format!("{}: {}", findings::series_title(found), findings::miss(row, side))
-        }));
-        if outside > MOST_MISSES || misfit.fitted.is_poor() {
-            cautions.push(findings::coverage(&misfit));
-        }
-        let drifting = misfit.series.iter().filter(|found| found.drift.is_some());
-        let drifting = format::list_at_most(drifting.map(|found| &found.series.name), MOST_NAMED);
-        if !drifting.is_empty() {
-            cautions.push(format!(
-                "The data stay on one side of the model for long stretches in {drifting}."
-            ));
-        }
-    }
+    let mut cautions = report.bands.map(|bands| misses(&misfit(bands))).unwrap_or_default();
     let names = |chosen: Vec<&Contraction>| {
         (!chosen.is_empty())
             .then(|| format::list_at_most(chosen.iter().map(|unknown| &unknown.name), MOST_NAMED))
@@ -122,4 +102,29 @@ pub(super) fn cautions(report: &Report) -> Vec<String> {
         }),
     );
     cautions
+}
+
+/// A few observations outside their band get a sentence each, and more are only named.
+fn misses(misfit: &Misfit) -> Vec<String> {
+    let all =
+        misfit.series.iter().flat_map(|found| found.misses.iter().map(move |miss| (found, miss)));
+    let mut sentences: Vec<String> =
+        if misfit.all().outside <= MOST_MISSES && !misfit.fitted.is_poor() {
+            all.map(|(found, &(row, side))| {
+                format!("{}: {}", findings::series_title(found), findings::miss(row, side))
+            })
+            .collect()
+        } else {
+            let names = all.map(|(found, (row, _))| format!("{} {}", found.series.name, row.when));
+            let names = format::list_at_most(names, MOST_NAMED + MOST_MISSES);
+            vec![format!("{} Outside: {names}.", findings::coverage(misfit))]
+        };
+    let drifting = misfit.series.iter().filter(|found| found.drift.is_some());
+    let drifting = format::list_at_most(drifting.map(|found| &found.series.name), MOST_NAMED);
+    if !drifting.is_empty() {
+        sentences.push(format!(
+            "The data stay on one side of the model for long stretches in {drifting}."
+        ));
+    }
+    sentences
 }

@@ -2,6 +2,7 @@
 
 use super::bands::{Stretch, expected_ribbon, median_line, paged};
 use super::chart::{Axis, Colour, Figure, Mark, Panel};
+use super::findings::sentence;
 use crate::model::Model;
 use crate::predict::{Forecast, Role, Scenario};
 
@@ -12,19 +13,18 @@ pub(super) struct Fans<'a> {
     scenarios: &'a [Scenario],
     /// What the bands assume.
     note: String,
-    /// Why the draws can't be trusted, if they can't. `note` starts with it.
-    doubt: &'a str,
+    /// The forecast's first warnings, each with a space after it. A figure travels without its
+    /// report, so it carries them itself.
+    caution: String,
 }
 
 impl<'a> Fans<'a> {
-    pub fn new(
-        model: &'a Model,
-        forecast: &'a Forecast,
-        note: String,
-        doubt: &'a str,
-    ) -> Option<Self> {
+    pub fn new(model: &'a Model, forecast: &'a Forecast, note: String) -> Option<Self> {
         let (baseline, scenarios) = forecast.scenarios.split_first()?;
-        Some(Self { model, baseline, scenarios, note, doubt })
+        let warnings = super::forecast::warnings(forecast);
+        let caution =
+            warnings.iter().take(2).map(|text| sentence(text).replace('`', "") + " ").collect();
+        Some(Self { model, baseline, scenarios, note, caution })
     }
 
     /// Outputs, or compartments in a model that has none.
@@ -67,27 +67,33 @@ impl<'a> Fans<'a> {
             [] => "",
             _ => " The bands are the baseline's, and each scenario's line is its median.",
         };
-        paged(title, &format!("{}{lines}", self.note), &panels)
+        paged(title, &format!("{}{}{lines}", self.caution, self.note), &panels)
     }
 
     /// Each scenario's name, and its band over the baseline's.
     pub fn each_scenario(&self) -> impl Iterator<Item = (&'a str, Vec<Figure>)> {
         self.scenarios.iter().enumerate().map(|(index, scenario)| {
             let panels = self.panels(self.main_role(), |stretch| {
-                let pair = [(scenario, colour(index)), (self.baseline, Colour::GREY)];
-                let marks = pair.into_iter().filter_map(|(scenario, colour)| {
-                    let points = stretch.points(scenario.bands.find(&stretch.series.name)?);
-                    let marks = [expected_ribbon(&points, 0.95), median_line(&points)];
-                    Some(marks.map(|mark| mark.colour(colour).label(name(scenario))))
-                });
-                marks.flatten().collect()
+                let baseline = stretch.points(stretch.series);
+                let own = scenario.bands.find(&stretch.series.name).map(|series| stretch.points(series));
+                let own = own.unwrap_or_default();
+                let shared = own.iter().zip(&baseline).take_while(|(a, b)| a.expected == b.expected);
+                let own = &own[shared.count().saturating_sub(1)..];
+                let edge = |level| {
+                    Mark::line(own.iter().map(|point| (point.time, point.expected.at(level)))).size(1.2).dashed()
+                };
+                let of_baseline = [expected_ribbon(&baseline, 0.95), median_line(&baseline)];
+                let of_scenario = [median_line(own).label(name(scenario)), edge(0.025), edge(0.975)];
+                (of_baseline.into_iter().map(|mark| mark.colour(Colour::BLUE).label("baseline")))
+                    .chain(of_scenario.map(|mark| mark.colour(colour(index))))
+                    .collect()
             });
             let title = format!("{} against the baseline", name(scenario));
-            let note = "Medians and 95% bands of expected values, without measurement noise. Both \
-                        use the same draws, so the bands can overlap where the difference is sure.";
+            let note = "Medians and 95% bands of expected values, the scenario's dashed. Both use the \
+                        same draws, so the bands can overlap even where the difference is sure.";
             (
                 scenario.bands.scenario.as_str(),
-                paged(&title, &format!("{}{note}", self.doubt), &panels),
+                paged(&title, &format!("{}{note}", self.caution), &panels),
             )
         })
     }
@@ -116,7 +122,7 @@ impl<'a> Fans<'a> {
                     the end of the forecast: median, 50% and 95% intervals.";
         let figures = paged(
             "What each scenario changes",
-            &format!("{}{note}", self.doubt),
+            &format!("{}{note}", self.caution),
             &panels.collect::<Vec<_>>(),
         );
         figures.into_iter().map(|figure| figure.columns(2)).collect()

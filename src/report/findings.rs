@@ -10,7 +10,7 @@ use super::text::paragraph;
 use crate::Error;
 use crate::analysis::{Contraction, Coverage, Learning, Misfit, Movement, SeriesMisfit};
 use crate::diagnostics::Diagnosis;
-use crate::predict::{Forecast, Observed, Quantiles, Scenario, Side};
+use crate::predict::{Observed, Side};
 
 /// The findings name this many series, and this many misses in each. Tables have the rest.
 const MOST_SERIES: usize = 8;
@@ -86,30 +86,17 @@ pub(super) fn no_bands(cause: &Error) -> Finding {
 
 /// Where the model misses the data, if there are any. `is_steady` says that no rate depends on time.
 pub(super) fn misses(misfit: &Misfit, is_steady: bool) -> Option<Finding> {
-    let total = misfit.fitted.observations + misfit.checked.observations;
-    let outside = misfit.fitted.outside + misfit.checked.outside;
-    let is_poor = misfit.fitted.is_poor();
-    let (tone, headline) = match outside {
-        _ if total == 0 => return None,
-        0 if misfit.series.is_empty() => {
-            (Tone::Good, "The model's bands hold every observation".to_owned())
+    let Coverage { observations, outside } = misfit.all();
+    let share = format!("{} of {}", count(outside), plural(observations, "observation"));
+    let (tone, headline) = match (outside, misfit.is_chance()) {
+        _ if observations == 0 => return None,
+        (0, true) => (Tone::Good, "The model's bands hold every observation".to_owned()),
+        (0, false) => (Tone::Caution, "The model strays from the course of the data".to_owned()),
+        (_, true) => (Tone::Good, format!("The model misses {share}, as chance would have it")),
+        _ if misfit.fitted.is_poor() => {
+            (Tone::Bad, format!("The model fits badly: it misses {share}"))
         }
-        0 => (
-            Tone::Caution,
-            "The model's bands hold every observation, but it strays from their course".to_owned(),
-        ),
-        _ if is_poor => (
-            Tone::Bad,
-            format!(
-                "The model fits badly: it misses {} of {}",
-                count(outside),
-                plural(total, "observation")
-            ),
-        ),
-        _ => (
-            Tone::Caution,
-            format!("The model misses {} of {}", count(outside), plural(total, "observation")),
-        ),
+        _ => (Tone::Caution, format!("The model misses {share}")),
     };
     let mut details: Vec<String> = misfit
         .series
@@ -235,8 +222,10 @@ pub(super) fn unknowns(unknowns: &[Contraction]) -> Finding {
     let pulled = pulled(unknowns);
     let all = plural(unknowns.len(), "unknown");
     let (tone, headline) = match (little.len(), some.len()) {
-        (0, 0) if unknowns.len() == 1 => (Tone::Good, "The data narrow the unknown".to_owned()),
-        (0, 0) => (Tone::Good, format!("The data narrow all {all}")),
+        (0, 0) => (Tone::Good, "The data narrow every unknown".to_owned()),
+        (0, _) if much.is_empty() => {
+            (Tone::Neutral, "The data inform every unknown, but none sharply".to_owned())
+        }
         (0, _) => {
             (Tone::Neutral, format!("The data narrow {} of {all} sharply", count(much.len())))
         }
@@ -252,63 +241,6 @@ pub(super) fn unknowns(unknowns: &[Contraction]) -> Finding {
     ];
     let tone = if pulled.is_empty() { tone } else { Tone::Caution };
     Finding::new("unknowns", tone, headline, details.into_iter().flatten().collect())
-}
-
-/// Where the baseline ends, and what each scenario changes.
-pub(super) fn forecast(forecast: &Forecast) -> Finding {
-    let with_interval = |quantiles: &Quantiles| {
-        let (low, high) = quantiles.interval();
-        format!("{} ({})", approximate(quantiles.median()), approximate_range(low, high))
-    };
-    let describe = |scenario: &Scenario| {
-        let series = &scenario.bands.series;
-        let role = series.first()?.role;
-        let name = &scenario.bands.scenario;
-        let Some(starts) = scenario.starts else {
-            let ends = series.iter().filter(|series| series.role == role).filter_map(|series| {
-                Some(format!(
-                    "{}, {}",
-                    series.label,
-                    with_interval(&series.points.last()?.expected)
-                ))
-            });
-            let ends: Vec<String> = ends.take(MOST_SERIES).collect();
-            return Some(format!(
-                "With no change, the expected values and their 95% intervals end at: {}.",
-                ends.join("; ")
-            ));
-        };
-        let changed = scenario
-            .contrasts
-            .iter()
-            .filter(|c| c.role == role && c.cumulative.interval() != (0.0, 0.0));
-        let changes: Vec<String> = changed
-            .take(MOST_SERIES)
-            .map(|contrast| {
-                let sign = if contrast.cumulative.median() > 0.0 { "+" } else { "" };
-                format!("{}, {sign}{}", contrast.label, with_interval(&contrast.cumulative))
-            })
-            .collect();
-        let kind = if scenario.counterfactual { ", a counterfactual" } else { "" };
-        let changes = if changes.is_empty() { "none".to_owned() } else { changes.join("; ") };
-        Some(format!(
-            "Under {name} (from {}{kind}), the summed differences from the baseline are: {changes}.",
-            format::time(starts)
-        ))
-    };
-    let mut details: Vec<String> = forecast.scenarios.iter().filter_map(describe).collect();
-    if forecast.scenarios.len() > 1 {
-        details.push("These differences follow from the model's structure. They are not evidence about a policy.".to_owned());
-    }
-    let warnings = super::forecast::warnings(forecast);
-    details.extend(warnings.iter().map(|warning| sentence(warning)));
-    let tone = if warnings.is_empty() { Tone::Neutral } else { Tone::Caution };
-    Finding::new(
-        "forecast",
-        tone,
-        format!("The forecast to {}", format::time(forecast.to)),
-        details,
-    )
 }
 
 /// A warning as a sentence: with a capital and a full stop.

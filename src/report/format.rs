@@ -71,6 +71,7 @@ pub(crate) fn approximate(x: f64) -> String {
     let rounded = format!("{x:.2e}").parse().unwrap_or(x);
     match large_unit(rounded) {
         Some((size, word)) => format!("{} {word}", number(rounded / size)),
+        None if x.fract() == 0.0 => fixed(rounded, 0),
         None => number(rounded),
     }
 }
@@ -95,7 +96,13 @@ pub(crate) fn digits_to_separate(low: f64, high: f64) -> usize {
 
 /// Two ends, for a table: `0.121 to 0.340`.
 pub(crate) fn interval(low: f64, high: f64) -> String {
-    let digits = digits_to_separate(low, high);
+    // Whole ends are counts, which take no decimals.
+    let are_whole = low.fract() == 0.0 && high.fract() == 0.0;
+    let digits = if are_whole && low.abs().max(high.abs()) < 1e13 {
+        1
+    } else {
+        digits_to_separate(low, high)
+    };
     format!("{} to {}", significant(low, digits), significant(high, digits))
 }
 
@@ -187,6 +194,7 @@ mod tests {
     fn ranges_keep_their_ends_apart() {
         assert_eq!(approximate_range(1_401_000.0, 1_729_000.0), "1.40 to 1.73 million");
         assert_eq!(approximate_range(48_321.0, 999_900.0), "48,300 to 1.00 million");
+        assert_eq!([interval(3.0, 18.0), approximate_range(3.0, 18.0)], ["3 to 18", "3 to 18"]);
         assert_eq!(interval(100.012, 100.034), "100.01 to 100.03");
     }
 

@@ -108,7 +108,12 @@ impl Gallery {
     }
 
     fn add_bands(&mut self, run: &Run, bands: &Bands) {
-        let (model, note) = (&run.study.model, band_note(run));
+        // A figure travels without its report, so it carries the run's failure itself.
+        let doubt = match run.diagnosis().verdict.passed {
+            true => "",
+            false => "The chains fail their diagnostics, so this figure can't be trusted. ",
+        };
+        let (model, note) = (&run.study.model, doubt.to_owned() + &band_note(run));
         let source = if run.plan().prior_only { "Prior" } else { "Posterior" };
         let panels = |stretches: &[Stretch]| -> Vec<_> {
             stretches.iter().map(|stretch| stretch.panel(&model.clock, stretch.fan())).collect()
@@ -132,7 +137,7 @@ impl Gallery {
     }
 
     fn add_forecast(&mut self, run: &Run, forecast: &Forecast) {
-        let Some(fans) = Fans::new(&run.study.model, forecast, band_note(run), doubt(run)) else {
+        let Some(fans) = Fans::new(&run.study.model, forecast, band_note(run)) else {
             return;
         };
         let has_outputs = !run.study.model.outputs.is_empty();
@@ -163,20 +168,11 @@ impl Gallery {
     }
 }
 
-/// A figure travels without its report, so it carries the run's failure itself.
-fn doubt(run: &Run) -> &'static str {
-    match run.diagnosis().verdict.passed {
-        true => "",
-        false => "The chains fail their diagnostics, so this figure can't be trusted. ",
-    }
-}
-
 /// How to read bands, and what they assume.
 fn band_note(run: &Run) -> String {
     format!(
-        "{}Expected bands show the uncertainty in the model's value, and each period is drawn at its \
-         start. The priors are assumptions. {}",
-        doubt(run),
+        "Expected bands show the uncertainty in the model's value; a band with noise shows what \
+         would be measured. Periods are drawn at their start. The priors are assumptions. {}",
         assumptions::noise(&run.study)
     )
 }

@@ -10,7 +10,9 @@ use crate::clock::Clock;
 const MOST_PANELS: usize = 40;
 
 fn axis(unknown: &Contraction) -> Axis {
-    let title = unknown.label.clone().unwrap_or_default();
+    let name = unknown.label.as_ref().unwrap_or(&unknown.name);
+    let title =
+        unknown.unit.as_ref().map_or_else(|| name.clone(), |unit| format!("{name} ({unit})"));
     if unknown.scale.is_log { Axis::log(title) } else { Axis::linear(title) }
 }
 

@@ -23,6 +23,7 @@ mod gallery;
 mod growth;
 pub(crate) mod identify;
 pub(crate) mod identify_figures;
+mod outlook;
 pub(crate) mod overview;
 mod page;
 mod reproduce;

@@ -52,12 +52,12 @@ impl Page {
     }
 
     pub fn paragraph(&mut self, text: &str) {
-        self.push(format!("<p>{}</p>\n", html(text)));
+        self.push(format!("<p>{}</p>\n", prose(text)));
     }
 
     /// Small print under a table.
     pub fn note(&mut self, text: &str) {
-        self.push(format!("<p class=\"note\">{}</p>\n", html(text)));
+        self.push(format!("<p class=\"note\">{}</p>\n", prose(text)));
     }
 
     pub fn list(&mut self, items: &[String]) {
@@ -89,6 +89,11 @@ impl Page {
         let lines: Vec<String> = text.lines().map(html).collect();
         let markup = format!("<pre tabindex=\"0\">{}</pre>\n", lines.join("\n"));
         self.push_bulky(markup, "This text is too long for the page.");
+    }
+
+    /// One line for a shell, which wraps rather than scrolls.
+    pub fn command(&mut self, line: &str) {
+        self.push(format!("<pre class=\"command\">{}</pre>\n", html(line)));
     }
 
     /// A figure's markup, and the file that holds it as well.
@@ -134,12 +139,24 @@ fn anchor(title: &str) -> String {
     title.to_lowercase().replace(' ', "-")
 }
 
+/// Escaped text, with what stands between backticks set as code.
+fn prose(text: &str) -> String {
+    let text = html(text);
+    if !text.matches('`').count().is_multiple_of(2) {
+        return text;
+    }
+    let tags = ["<code>", "</code>"].into_iter().cycle();
+    let mut parts = text.split('`');
+    let first = parts.next();
+    first.into_iter().chain(tags.zip(parts).flat_map(|(tag, part)| [tag, part])).collect()
+}
+
 fn list(items: &[String]) -> String {
     match items {
         [] => String::new(),
-        [only] => format!("<p>{}</p>\n", html(only)),
+        [only] => format!("<p>{}</p>\n", prose(only)),
         _ => {
-            let items = items.iter().map(|item| format!("<li>{}</li>\n", html(item)));
+            let items = items.iter().map(|item| format!("<li>{}</li>\n", prose(item)));
             format!("<ul>\n{}</ul>\n", items.collect::<String>())
         }
     }

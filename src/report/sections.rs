@@ -120,12 +120,12 @@ impl Writer<'_> {
         if self.report.contractions.is_empty() {
             return;
         }
-        self.page.section("Prior against posterior");
+        self.page.section("What the data determine");
         self.figures(Topic::Learning);
         self.page.table(&identify::contractions(&self.report.contractions));
         self.page.note(
             "Contraction is 0 where the posterior is as wide as the prior, and nears 1 as it narrows. \
-             An unknown can also be narrowed by the priors of others: “calibrant identify” tests \
+             An unknown can also be narrowed by the priors of others: `calibrant identify` tests \
              what the data fix alone.",
         );
     }
@@ -202,7 +202,7 @@ impl Writer<'_> {
              folder makes the same draws on the same kind of processor:",
             run.manifest.program_version
         ));
-        self.page.code(&reproduce::command(run, self.report.fit.as_ref()));
+        self.page.command(&reproduce::command(run, self.report.fit.as_ref()));
         self.page.table(&reproduce::inputs(run));
         self.folded("How the table was read", |writer| writer.sentences(&run.study.table.notes));
         let files = &run.study.files;

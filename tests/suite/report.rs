@@ -56,7 +56,7 @@ fn the_known_faults_of_the_tennessee_study_are_found() {
     let (_, misses) = finding(&json, "fit");
     assert_one_holds(
         &misses,
-        &["2018, 1,354,374, lies below", "does not follow the fall after"],
+        &["2018, 1,354,374, lies below", "does not follow the fall after 2016"],
     );
     assert_one_holds(&misses, &["(not fitted)", "2015, 679, lies above"]);
     let (_, unknowns) = finding(&json, "unknowns");

@@ -5,7 +5,7 @@ mod objective;
 mod result;
 mod search;
 mod settings;
-mod units;
+pub(super) mod units;
 
 pub use objective::Objective;
 pub(super) use objective::{StudyProblem, TOLERANCE, bounds};

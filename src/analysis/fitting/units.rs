@@ -88,7 +88,7 @@ fn powers_of_time(model: &Model) -> Option<HashMap<usize, i32>> {
 }
 
 /// The unit of each unknown, in the order of the priors.
-pub(super) fn units(model: &Model) -> Vec<Option<String>> {
+pub(in crate::analysis) fn units(model: &Model) -> Vec<Option<String>> {
     let (powers, time) = (powers_of_time(model).unwrap_or_default(), model.clock.unit.name());
     let unit = |index: usize| match powers.get(&index) {
         Some(-1) => Some(format!("per {time}")),

@@ -6,6 +6,7 @@ use serde::Serialize;
 use statrs::distribution::{ContinuousCDF, Normal};
 
 use super::scale::Scale;
+use crate::analysis::fitting::units::units;
 use crate::diagnostics::{mean, quantile, variance};
 use crate::model::PriorFamily;
 use crate::prior::Marginal;
@@ -51,6 +52,8 @@ pub struct Contraction {
     pub name: String,
     /// Its label, if it has one.
     pub label: Option<String>,
+    /// Its unit, where the equations imply one.
+    pub unit: Option<String>,
     /// One less the ratio of the posterior's variance to the prior's.
     pub contraction: f64,
     /// How far the mean has moved, in the prior's standard deviations.
@@ -120,6 +123,7 @@ pub fn contraction(study: &Study, draws: ArrayView3<f64>, seed: u64) -> Vec<Cont
         Normal::standard().inverse_cdf((rank as f64 + 0.5) / (PRIOR_DRAWS + 1) as f64)
     };
     let scores: Vec<f64> = (0..=PRIOR_DRAWS).map(score).collect();
+    let units = units(&study.model);
     let compare = |index: usize| {
         let unknown = &study.prior.unknowns[index];
         let [prior, posterior] = [&prior, &posterior].map(|draws| {
@@ -144,6 +148,7 @@ pub fn contraction(study: &Study, draws: ArrayView3<f64>, seed: u64) -> Vec<Cont
         Contraction {
             name: unknown.name.clone(),
             label: unknown.label.clone(),
+            unit: units[index].clone(),
             contraction,
             shift,
             learning,

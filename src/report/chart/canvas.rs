@@ -119,8 +119,12 @@ impl Canvas {
         // Drawing into a string can't fail.
         let _ = draw(&mut SVGBackend::with_string(&mut document, (0, 0)));
         let elements = document.split_once('\n').map_or("", |(_root, rest)| rest);
-        let elements = elements.trim_end().trim_end_matches("</svg>").to_owned();
-        self.body += &REDUNDANT.iter().fold(elements, |text, needless| text.replace(needless, ""));
+        let elements = elements.trim_end().trim_end_matches("</svg>").trim_end();
+        let (head, points) =
+            elements.split_at(elements.find(" points=\"").unwrap_or(elements.len()));
+        let head =
+            REDUNDANT.iter().fold(head.to_owned(), |text, needless| text.replace(needless, ""));
+        self.body.extend([&head, points]);
         self.body.push('\n');
     }
 

@@ -16,7 +16,6 @@ impl Colour {
     pub(crate) const GREY: Self = Self(0x77, 0x77, 0x77);
     /// A darker blue, for a line over blue bands.
     pub(crate) const NAVY: Self = Self(0x00, 0x3F, 0x63);
-    pub(crate) const WHITE: Self = Self(0xFF, 0xFF, 0xFF);
 
     /// The colour of the series with this index. After eight they repeat, paler each time.
     pub(crate) fn series(index: usize) -> Self {
@@ -33,22 +32,10 @@ impl Colour {
         PALETTE[index % PALETTE.len()].tint(1.0 - 0.3 * (index / PALETTE.len() % 3) as f64)
     }
 
-    /// Vermilion at -1, white at 0 and blue at 1.
-    pub(crate) fn diverging(value: f64) -> Self {
-        if value < 0.0 { Self::VERMILION.tint(-value) } else { Self::BLUE.tint(value) }
-    }
-
     /// White at strength 0 and this colour at 1.
     pub(crate) fn tint(self, strength: f64) -> Self {
         let strength = if strength.is_nan() { 0.0 } else { strength.clamp(0.0, 1.0) };
         let mix = |channel: u8| (255.0 - strength * f64::from(255 - channel)).round() as u8;
         Self(mix(self.0), mix(self.1), mix(self.2))
-    }
-
-    /// Black or white, whichever can be read on this colour.
-    pub(super) fn contrasting(self) -> Self {
-        let brightness =
-            0.3 * f64::from(self.0) + 0.59 * f64::from(self.1) + 0.11 * f64::from(self.2);
-        if brightness < 125.0 { Self::WHITE } else { Self::BLACK }
     }
 }

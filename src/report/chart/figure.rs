@@ -99,7 +99,7 @@ impl Figure {
     }
 
     fn height_for(&self, panel_width: f64) -> f64 {
-        self.plot_height.unwrap_or((0.55 * panel_width).clamp(110.0, 300.0))
+        self.plot_height.unwrap_or((0.6 * panel_width).clamp(110.0, 300.0))
     }
 
     fn legend(&self) -> Legend<'_> {
@@ -158,7 +158,6 @@ impl Figure {
 
     /// A `figure` element whose panels are separate pictures, so that they stack on a phone.
     pub(crate) fn html(&self) -> String {
-        let panels = self.panels.iter().flatten();
         let body = if self.network.is_some() || self.panels.iter().any(Option::is_none) {
             // Places matter in these, so they scroll instead.
             let (body, (width, height)) = self.body();
@@ -167,14 +166,10 @@ impl Figure {
             let picture = canvas.finish((width + 2.0 * EDGE, height), &self.title);
             format!("<div class=\"scroll whole\" tabindex=\"0\">{picture}</div>")
         } else if self.column_count() == 1 {
-            let both = panels.map(|panel| {
-                let [wide, narrow] = [LONE_PANEL_WIDTH, PHONE_WIDTH].map(|w| self.alone(panel, w));
-                format!("<div class=\"wide\">{wide}</div><div class=\"narrow\">{narrow}</div>")
-            });
-            both.collect()
+            let [wide, narrow] = [LONE_PANEL_WIDTH, PHONE_WIDTH].map(|width| self.apart(width));
+            format!("<div class=\"wide\">{wide}</div><div class=\"narrow\">{narrow}</div>")
         } else {
-            let width = self.panel_width().min(PHONE_WIDTH + 40.0);
-            let pictures: String = panels.map(|panel| self.alone(panel, width)).collect();
+            let pictures = self.apart(self.panel_width().min(PHONE_WIDTH + 40.0));
             let columns = self.column_count().min(5);
             format!("<div class=\"panels of-{columns}\">{pictures}</div>")
         };
@@ -187,11 +182,21 @@ impl Figure {
         )
     }
 
-    fn alone(&self, panel: &Panel, width: f64) -> String {
-        let mut canvas = Canvas::default();
-        let layout = panel.lay_out(width, self.height_for(width));
-        let height = layout.draw(&mut canvas, (EDGE, 0.0), layout.top());
-        let title = if panel.title.is_empty() { &self.title } else { &panel.title };
-        canvas.finish((width + 2.0 * EDGE, height), title)
+    /// Each panel as a picture of its own. They share their margins, so that their plots line up
+    /// however a page arranges them.
+    fn apart(&self, width: f64) -> String {
+        let panels = self.panels.iter().flatten();
+        let mut layouts: Vec<Layout> =
+            panels.clone().map(|panel| panel.lay_out(width, self.height_for(width))).collect();
+        let left = layouts.iter().map(|layout| layout.left).fold(0.0, f64::max);
+        layouts.iter_mut().for_each(|layout| layout.left = left);
+        let top = layouts.iter().map(Layout::top).fold(0.0, f64::max);
+        let pictures = panels.zip(layouts).map(|(panel, layout)| {
+            let mut canvas = Canvas::default();
+            let height = layout.draw(&mut canvas, (EDGE, 0.0), top);
+            let title = if panel.title.is_empty() { &self.title } else { &panel.title };
+            canvas.finish((width + 2.0 * EDGE, height), title)
+        });
+        pictures.collect()
     }
 }

@@ -72,7 +72,7 @@ fn swatch(canvas: &mut Canvas, mark: &Mark, (x, y): Point) {
         Shape::Points(_) => {
             paint::symbol(canvas, mark.symbol, (x, y), mark.radius.clamp(3.0, 5.5), bold)
         }
-        Shape::Ribbon(_) | Shape::Boxes(_) | Shape::Tile(..) => {
+        Shape::Ribbon(_) | Shape::Boxes(_) => {
             canvas.rectangle(Rectangle::around((x, y), SWATCH, 12.0), mark.pen);
         }
         Shape::Vertical(_) => canvas.line(&[(x, y - 7.0), (x, y + 7.0)], bold),

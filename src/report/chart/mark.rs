@@ -24,8 +24,6 @@ pub(super) enum Shape {
     Boxes(Vec<(Point, Point)>),
     Vertical(f64),
     Horizontal(f64),
-    /// A square of side 1, with text if there is room for it.
-    Tile(Point, String),
 }
 
 /// How points are drawn.
@@ -105,11 +103,6 @@ impl Mark {
         Self::new(Shape::Horizontal(y), Colour::GREY, 1.2).dashed()
     }
 
-    /// One cell of a heat map on two axes of categories.
-    pub(crate) fn tile(column: usize, row: usize, colour: Colour, text: String) -> Self {
-        Self::new(Shape::Tile((column as f64, row as f64), text), colour, 0.0)
-    }
-
     /// Names the mark in the legend. Marks with the same label share an entry.
     pub(crate) fn label(mut self, label: impl Into<String>) -> Self {
         self.label = Some(label.into());
@@ -140,11 +133,6 @@ impl Mark {
         self
     }
 
-    pub(crate) fn solid(mut self) -> Self {
-        self.pen.dashed = false;
-        self
-    }
-
     pub(crate) fn symbol(mut self, symbol: Symbol) -> Self {
         self.symbol = symbol;
         self
@@ -160,7 +148,6 @@ impl Mark {
             }
             Shape::Vertical(x) => vec![(*x, f64::NAN)],
             Shape::Horizontal(y) => vec![(f64::NAN, *y)],
-            Shape::Tile(centre, _) => vec![*centre],
         }
     }
 }

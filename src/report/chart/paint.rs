@@ -4,8 +4,7 @@ use std::collections::HashSet;
 
 use super::Point;
 use super::axis::Scale;
-use super::canvas::{Anchor, Canvas, Pen, Rectangle};
-use super::font::Font;
+use super::canvas::{Canvas, Pen, Rectangle};
 use super::mark::{Mark, Shape, Symbol};
 
 /// More dots than this are written in the compact form.
@@ -74,18 +73,6 @@ pub(super) fn paint(canvas: &mut Canvas, mark: &Mark, frame: &Frame) {
         Shape::Horizontal(y) => {
             if let Some(y) = frame.down(*y) {
                 canvas.line(&[(area.left, y), (area.right, y)], pen);
-            }
-        }
-        Shape::Tile((x, y), text) => {
-            if let Some((a, b)) =
-                frame.point((x - 0.48, y - 0.48)).zip(frame.point((x + 0.48, y + 0.48)))
-            {
-                let tile = Rectangle::between(a, b);
-                let font = Font { colour: pen.colour.contrasting(), size: 10.0, bold: false };
-                canvas.rectangle(tile, pen);
-                if !text.is_empty() && font.width(text) <= tile.width() {
-                    canvas.text(text, tile.centre(), font, Anchor::Middle);
-                }
             }
         }
     }

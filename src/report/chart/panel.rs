@@ -130,10 +130,10 @@ impl Layout<'_> {
         (self.width - self.left - RIGHT_MARGIN).max(20.0)
     }
 
-    /// The title's lines and indent: over the plot if it fits there, or else over the whole panel.
+    /// The title's lines and indent: over the plot, or as near to that as lets it keep to one line.
     fn title(&self) -> (Vec<String>, f64) {
         let (font, title) = (Font::PANEL_TITLE, &self.panel.title);
-        let indent = if font.width(title) <= self.width - self.left { self.left } else { 0.0 };
+        let indent = (self.width - font.width(title) - 1.0).clamp(0.0, self.left);
         (font.wrap(title, self.width - indent, 3), indent)
     }
 

@@ -1,6 +1,6 @@
 //! Round values along an axis, as many as have room for their labels.
 
-use chrono::{Datelike, Months, NaiveDate, TimeDelta};
+use chrono::{Datelike, Months, NaiveDate};
 
 use super::axis::{Axis, Kind, Scale};
 use crate::clock::Clock;
@@ -122,13 +122,9 @@ fn ten_to(power: i32) -> String {
 fn dates(scale: Scale, clock: &Clock, origin: NaiveDate) -> Option<Vec<Vec<Tick>>> {
     const MONTHS: [&str; 12] =
         ["Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec"];
-    let days_per_unit = clock.unit.days();
-    let date_near = |t: f64| {
-        origin.checked_add_signed(TimeDelta::try_days(((t - clock.start) * days_per_unit) as i64)?)
-    };
     let tick = |date, label| Some(Tick { value: clock.time_of(date)?, label });
     let month = |date: NaiveDate| MONTHS[date.month0() as usize];
-    let (first, last) = (date_near(scale.low)?, date_near(scale.high)?);
+    let (first, last) = (clock.date_near(scale.low)?, clock.date_near(scale.high)?);
     let days = (last - first).num_days();
     let mut sets = Vec::new();
     for step in [1, 2, 7, 14, 28].into_iter().filter(|step| days / step <= 12 && days < 92) {
