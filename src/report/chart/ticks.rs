@@ -41,7 +41,8 @@ pub(super) fn choose(
 /// Sets of ticks, the densest first.
 fn candidates(axis: &Axis, scale: Scale) -> Vec<Vec<Tick>> {
     let linear = |low: f64, high: f64| {
-        let steps = round_steps(high - low).filter(|&step| !axis.whole_numbers || step >= 1.0);
+        let is_whole = axis.whole_numbers || matches!(axis.kind, Kind::Time) && high - low > 2.0;
+        let steps = round_steps(high - low).filter(|&step| !is_whole || step >= 1.0);
         steps.map(|step| evenly(low, high, step, &axis.kind)).collect::<Vec<_>>()
     };
     match &axis.kind {
