@@ -1,9 +1,9 @@
 //! Identifiability, validation, sensitivity, equilibria and control.
 
-mod misfit;
 pub(crate) mod control;
 pub(crate) mod ensemble;
 pub(crate) mod equilibrium;
+mod misfit;
 pub(crate) mod sensitivity;
 mod trial;
 

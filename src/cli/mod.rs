@@ -5,24 +5,24 @@ mod check;
 mod compare;
 mod completions;
 mod context;
-mod diagnose;
-mod export;
 mod control;
+mod diagnose;
 mod equilibrium;
+mod export;
 mod fit;
 mod forecast;
 mod identify;
 mod list;
 mod new;
-mod report;
 mod regions;
+mod report;
 mod sample;
 mod sampling;
 mod sensitivity;
 mod simulate;
 mod study_args;
-mod validate;
 mod subject;
+mod validate;
 
 use std::process::ExitCode;
 

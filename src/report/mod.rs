@@ -2,8 +2,8 @@
 
 mod account;
 mod assumptions;
-mod bands;
 pub(crate) mod balance;
+mod bands;
 pub(crate) mod chains;
 pub(crate) mod chart;
 pub(crate) mod comparison;
@@ -26,10 +26,10 @@ pub(crate) mod identify_figures;
 mod outlook;
 pub(crate) mod overview;
 mod page;
+pub(crate) mod regions;
 mod reproduce;
 mod sections;
 pub(crate) mod sensitivity;
-pub(crate) mod regions;
 mod table;
 pub(crate) mod text;
 pub(crate) mod validation;

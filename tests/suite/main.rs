@@ -2,18 +2,18 @@
 
 mod calibrate;
 mod check;
-mod diagnose;
-mod export;
 mod control;
+mod diagnose;
 mod equilibrium;
+mod export;
 mod forecast;
 mod help;
-mod report;
 mod outside_models;
-mod sensitivity;
 mod regions;
+mod report;
 mod runs;
 mod sample;
+mod sensitivity;
 mod simulate;
 mod studies;
 mod support;
