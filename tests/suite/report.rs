@@ -136,7 +136,7 @@ fn the_command_on_the_page_makes_the_same_draws() {
     scratch.run("sample study --out run --seed 7 --chains 3 --set noise=0.2 --until 8").ok();
     scratch.run("report run").ok();
     let page = scratch.read("run/report.html");
-    let command = page.split_once(">calibrant ").unwrap().1.split_once('<').unwrap().0;
+    let command = page.split_once("\"command\">calibrant ").unwrap().1.split_once('<').unwrap().0;
     let mut again = scratch.command();
     assert!(
         again
