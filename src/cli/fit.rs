@@ -1,23 +1,18 @@
 //! `calibrant fit`
 
 use std::path::{Path, PathBuf};
-use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 use super::context::json_text;
+use super::sampling::{interruption, is_interrupted};
 use super::study_args::{assignment, finite, positive};
 use super::{Context, Exit, StudyArgs};
 use crate::analysis::{Fit, FitSettings, Objective, StartPoints, fit_study_observed};
 use crate::fit::StartsToRun;
 use crate::report::{fit as tables, fit_figures};
+use crate::run::replace;
 use crate::study::{File, Study};
 use crate::{Error, Result};
-
-fn replace(path: &Path, content: impl AsRef<[u8]>) -> Result<()> {
-    std::fs::create_dir_all(path.parent().unwrap()).unwrap();
-    std::fs::write(path, content).unwrap();
-    Ok(())
-}
 
 /// Find the best fit from many start points, as MATLAB's MultiStart with fmincon does
 ///
@@ -155,13 +150,13 @@ impl Args {
         limits.max_evaluations = given.max_evaluations;
         let allowed = given.max_time.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
         limits.deadline = allowed.and_then(|allowed| Instant::now().checked_add(allowed));
-        limits.stop = stop_on_interrupt();
+        limits.stop = Some(interruption());
         Ok(settings)
     }
 
     pub fn run(self, context: &Context) -> Result<Exit> {
-        let settings = self.settings(context.seed())?;
         let study = self.study.load(context)?;
+        let settings = self.settings(context.seed())?;
         if let Some(out) = self.out.as_ref().filter(|out| out.join("run.json").exists()) {
             return Err(Error::bad_input(format!(
                 "{} holds a run, whose own fit would be replaced",
@@ -193,7 +188,12 @@ impl Args {
         fit.warnings.iter().for_each(|warning| context.warn(warning));
         if let Some(out) = &self.out {
             save(&fit, &study, out)?;
-            context.note(&format!("tables and figures are in {}", out.display()));
+            context.note(&format!("the tables and figures are in {}", out.display()));
+        } else if self.display != Display::Off && self.format.is_none() && !context.wants_json() {
+            context.note("--out DIR saves the tables and draws the figures");
+        }
+        if is_interrupted() {
+            return Ok(Exit::Interrupted);
         }
         if fit.solutions.is_empty() {
             context.warn(&format!("no run converged: {}", fit.output.message));
@@ -201,17 +201,6 @@ impl Args {
         }
         Ok(Exit::Done)
     }
-}
-
-/// A flag that the first Ctrl-C sets. A second ends the program.
-fn stop_on_interrupt() -> Option<&'static AtomicBool> {
-    static STOP: AtomicBool = AtomicBool::new(false);
-    let handler = || {
-        if STOP.swap(true, Ordering::Relaxed) {
-            std::process::exit(130);
-        }
-    };
-    ctrlc::set_handler(handler).ok().map(|()| &STOP)
 }
 
 fn save(fit: &Fit, study: &Study, out: &Path) -> Result<()> {

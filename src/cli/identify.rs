@@ -4,25 +4,23 @@ use std::path::{Path, PathBuf};
 
 use super::context::json_text;
 use super::study_args::finite;
+use super::validate::fitted;
 use super::{Context, Exit, StudyArgs};
+use crate::analysis::validation::Fitted;
 use crate::analysis::{Identification, IdentifySettings, identify};
-use crate::diagnostics::{SamplerStatistics, diagnose};
 use crate::mcmc::{self, Draws};
 use crate::report::{identify as tables, identify_figures as figures};
+use crate::run::replace;
 use crate::study::Study;
-use crate::{Posterior, Result};
-
-fn replace(path: &Path, content: impl AsRef<[u8]>) -> Result<()> {
-    std::fs::create_dir_all(path.parent().unwrap()).unwrap();
-    std::fs::write(path, content).unwrap();
-    Ok(())
-}
+use crate::{Error, Posterior, Result};
 
 /// Say which unknowns the data determine, and what to measure next
 ///
-/// Takes a run's folder, or a study, which is then sampled first.
+/// Takes a run's folder, or a study, which is then sampled first. Exit 3 means that the chains
+/// fail their diagnostics.
 #[derive(clap::Args)]
 #[command(
+    override_usage = "calibrant identify [OPTIONS] <RUN | STUDY>",
     after_help = "Example:\n  calibrant identify tennessee --target heroin_deaths --at 2023 --out tennessee-identify"
 )]
 pub(super) struct Args {
@@ -44,7 +42,7 @@ pub(super) struct Args {
     /// Warm-up iterations of each chain [default: as in `sample`]
     #[arg(long, value_name = "N", help_heading = "Sampling")]
     warmup: Option<usize>,
-    /// Draws kept from each chain [default: 1000]
+    /// Draws kept from each chain [default: 1000, or 8000 if those fail the diagnostics]
     #[arg(long, value_name = "N", help_heading = "Sampling")]
     draws: Option<usize>,
     #[command(flatten)]
@@ -52,18 +50,6 @@ pub(super) struct Args {
 }
 
 impl Args {
-    fn sample(&self, study: &Study, seed: u64) -> Result<Draws> {
-        let usual = mcmc::Settings::default();
-        let settings = mcmc::Settings {
-            chains: self.chains.unwrap_or(usual.chains),
-            warmup: self.warmup.unwrap_or(usual.warmup),
-            draws: self.draws.unwrap_or(usual.draws),
-            seed,
-            ..usual
-        };
-        mcmc::sample(&Posterior::new(study)?, &settings)
-    }
-
     pub fn run(self, context: &Context) -> Result<Exit> {
         let settings = IdentifySettings {
             target: self.target.clone(),
@@ -71,18 +57,71 @@ impl Args {
             profiled: self.profile.clone(),
             seed: context.seed(),
         };
-        let study = self.study.load(context)?;
-        settings.check(&study)?;
-        let draws = self.sample(&study, context.seed())?;
-        let out = self.out.clone();
-        let mut found = identify(&study, draws.values.view(), &settings)?;
+        let Some(run) = self.study.run()? else {
+            let study = self.study.load(context)?;
+            settings.check(&study)?;
+            let draws = self.sample(&study, context.seed())?;
+            return self.identify(context, &study, &draws, &settings, None);
+        };
+        if self.chains.or(self.warmup).or(self.draws).is_some() {
+            return Err(Error::bad_input(format!(
+                "{} is a run, which is not sampled again",
+                run.path().display()
+            ))
+            .with_help("add draws to it with `calibrant sample --resume`"));
+        }
+        let Fitted { study, draws, .. } = fitted(context, &run)?;
+        self.identify(context, study, draws, &settings, Some(&run.path().join("identify")))
+    }
+
+    fn sample(&self, study: &Study, seed: u64) -> Result<Draws> {
+        /// Ridges, which this command is there to find, are slow to sample.
+        const SECOND_TRY: usize = 8;
+        let (posterior, usual) = (Posterior::new(study)?, mcmc::Settings::default());
+        let settings = mcmc::Settings {
+            chains: self.chains.unwrap_or(usual.chains),
+            warmup: self.warmup.unwrap_or(usual.warmup),
+            draws: self.draws.unwrap_or(usual.draws),
+            seed,
+            ..usual
+        };
+        let draws = mcmc::sample(&posterior, &settings)?;
+        if self.draws.is_some() || draws.diagnose().verdict.passed {
+            return Ok(draws);
+        }
+        mcmc::sample(&posterior, &mcmc::Settings { draws: SECOND_TRY * settings.draws, ..settings })
+    }
+
+    fn identify(
+        &self,
+        context: &Context,
+        study: &Study,
+        draws: &Draws,
+        settings: &IdentifySettings,
+        own_folder: Option<&Path>,
+    ) -> Result<Exit> {
+        let mut found = identify(study, draws.values.view(), settings)?;
+        let verdict = draws.diagnose().verdict;
+        if let Some(problem) = verdict.problems.iter().find(|problem| problem.fails) {
+            let finding = problem.finding.trim_end_matches('.');
+            found.warnings.push(format!(
+                "the chains fail their diagnostics, so the verdicts may be wrong: {finding}"
+            ));
+        }
         context.result(&found, || tables::terminal(&found))?;
         found.warnings.iter().for_each(|warning| context.warn(warning));
-        if let Some(out) = out {
-            save(&found, &study, &out)?;
-            context.note(&format!("tables and figures are in {}", out.display()));
+        match self.out.as_deref().or(own_folder).map(|folder| (save(&found, study, folder), folder))
+        {
+            None => context.note("--out DIR saves the tables and draws the figures"),
+            Some((Ok(()), folder)) => {
+                context.note(&format!("the tables and figures are in {}", folder.display()))
+            }
+            Some((Err(error), _)) if self.out.is_some() => return Err(error),
+            Some((Err(error), _)) => {
+                context.warn(&format!("nothing was saved, so name a folder with --out: {error}"))
+            }
         }
-        Ok(Exit::Done)
+        Ok(if verdict.passed { Exit::Done } else { Exit::Untrusted })
     }
 }
 

@@ -75,6 +75,13 @@ pub(super) fn is_interrupted() -> bool {
     INTERRUPTED.load(Ordering::Relaxed)
 }
 
+/// The flag that a first Ctrl-C sets from now on, for work that can end early with a result.
+pub(super) fn interruption() -> &'static AtomicBool {
+    SAMPLING.store(true, Ordering::Relaxed);
+    catch_interruptions();
+    &INTERRUPTED
+}
+
 /// Lets a first Ctrl-C stop the chains at a checkpoint. At any other time it ends the process,
 /// which a run folder survives as well.
 fn catch_interruptions() {

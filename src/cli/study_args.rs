@@ -3,9 +3,10 @@
 use std::path::PathBuf;
 
 use super::Context;
-use crate::Result;
 use crate::data::{DateOrder, DecimalMark, Period};
+use crate::run::Run;
 use crate::study::{Parts, Study, StudyFiles};
+use crate::{Error, Result};
 
 #[derive(clap::Args, Clone, Default, PartialEq)]
 pub(super) struct StudyArgs {
@@ -63,6 +64,21 @@ impl StudyArgs {
         table.by.clone_from(&self.by);
         table.only.clone_from(&self.only);
         Ok(files)
+    }
+
+    /// The run that is named in place of a study, if one is.
+    pub fn run(&self) -> Result<Option<Run>> {
+        let is_run =
+            |path: &&PathBuf| path.join("run.json").exists() || path.join("inputs").is_dir();
+        let Some(path) = self.study.as_ref().filter(is_run) else { return Ok(None) };
+        if *self != (Self { study: Some(path.clone()), ..Self::default() }) {
+            let (shown, inputs) = (path.display(), path.join("inputs"));
+            return Err(Error::bad_input(format!(
+                "{shown} is a run, whose study can't be changed"
+            ))
+            .with_help(format!("to change it, name its study: {}", inputs.display())));
+        }
+        Run::open(path).map(Some)
     }
 
     /// Loads the study and shows its warnings.

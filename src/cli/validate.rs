@@ -63,27 +63,13 @@ pub(super) struct Refits {
 
 impl Args {
     pub fn run(self, context: &Context) -> Result<Exit> {
-        let is_run = |path: &&PathBuf| {
-            path.is_dir() && (path.join("run.json").exists() || path.join("inputs").is_dir())
-        };
-        let Some(path) = self.study.study.as_ref().filter(is_run) else {
+        let Some(run) = self.study.run()? else {
             let study = self.study.load(context)?;
             let sampling = mcmc::Settings { seed: context.seed(), ..Default::default() };
             let draws = fit_until_converged(&Posterior::new(&study)?, &sampling)?;
             return self.check(context, &Fitted { study: &study, draws: &draws, sampling }, None);
         };
-        if self.study != (StudyArgs { study: Some(path.clone()), ..Default::default() }) {
-            return Err(Error::bad_input(format!(
-                "{} is a run, whose study can't be changed",
-                path.display()
-            ))
-            .with_help(format!(
-                "to change it, validate its study: {}",
-                path.join("inputs").display()
-            )));
-        }
-        let run = Run::open(path)?;
-        self.check(context, &fitted(context, &run)?, Some(&path.join("validation")))
+        self.check(context, &fitted(context, &run)?, Some(&run.path().join("validation")))
     }
 
     fn check(&self, context: &Context, fitted: &Fitted, own_folder: Option<&Path>) -> Result<Exit> {

@@ -1,9 +1,8 @@
 //! A quasi-Newton estimate of the curvature that first derivatives don't show.
 
-use super::dense::{add_outer, add_product, dot, norm};
-use super::problem::Shape;
+use super::dense::{add_outer, add_product, add_scaled, dot, norm};
 
-/// The Hessian of the Lagrangian, less the Gauss–Newton part where the values are residuals.
+/// The Hessian of the Lagrangian, less any part that is known: Gauss–Newton, or Fisher information.
 pub(super) struct Curvature {
     matrix: Vec<f64>,
     is_empty: bool,
@@ -19,19 +18,23 @@ impl Curvature {
         self.is_empty
     }
 
-    /// The matrix for steps measured in `scales`.
-    pub fn scaled(&self, scales: &[f64]) -> Vec<f64> {
-        let rows = self.matrix.chunks_exact(scales.len()).zip(scales);
-        rows.flat_map(|(row, a)| row.iter().zip(scales).map(move |(entry, b)| entry * a * b))
-            .collect()
+    /// The matrix with the `known` part added, for steps measured in `scales`.
+    pub fn scaled(&self, known: Option<&[f64]>, scales: &[f64]) -> Vec<f64> {
+        let mut matrix = self.matrix.clone();
+        add_scaled(&mut matrix, 1.0, known.unwrap_or_default());
+        for (row, a) in matrix.chunks_exact_mut(scales.len()).zip(scales) {
+            row.iter_mut().zip(scales).for_each(|(entry, b)| *entry = *entry * a * b);
+        }
+        matrix
     }
 
-    /// Learns that `step` altered the gradient by `change`.
-    pub fn update(&mut self, shape: &Shape, step: &[f64], mut change: Vec<f64>, scales: &[f64]) {
+    /// Learns that `step` altered the gradient by `change`. The matrix `is_whole` if no part of
+    /// the Hessian is known.
+    pub fn update(&mut self, is_whole: bool, step: &[f64], mut change: Vec<f64>, scales: &[f64]) {
         let scaled_step: Vec<f64> = step.iter().zip(scales).map(|(s, scale)| s / scale).collect();
         let scaled_change: Vec<f64> = change.iter().zip(scales).map(|(y, s)| y * s).collect();
         let mut observed = dot(step, &change);
-        if self.is_empty && *shape == Shape::Smooth {
+        if self.is_empty && is_whole {
             if observed <= 0.0 {
                 return;
             }
@@ -44,7 +47,7 @@ impl Curvature {
         let mut image = vec![0.0; step.len()];
         add_product(&mut image, 1.0, &self.matrix, step);
         let mut expected = dot(step, &image);
-        if *shape == Shape::Smooth {
+        if is_whole {
             // Powell's damping keeps the matrix positive definite.
             if observed < 0.2 * expected {
                 let share = 0.8 * expected / (expected - observed);

@@ -40,6 +40,13 @@ pub(super) fn add_outer(matrix: &mut [f64], factor: f64, a: &[f64]) {
     }
 }
 
+/// `transpose(rows) * rows`, for rows of this length.
+pub(super) fn gram(rows: &[f64], length: usize) -> Vec<f64> {
+    let mut gram = vec![0.0; length * length];
+    rows.chunks_exact(length).for_each(|row| add_outer(&mut gram, 1.0, row));
+    gram
+}
+
 /// The factor L of a positive semidefinite matrix L Lᵀ, in storage that is used again.
 #[derive(Default)]
 pub(super) struct Cholesky {

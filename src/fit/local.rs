@@ -23,6 +23,8 @@ pub struct Limits {
     pub step_tolerance: f64,
     /// How far a constraint may be broken; relative to its terms where they are below 1.
     pub constraint_tolerance: f64,
+    /// The most steps taken once optimality is met, so that runs to one minimum agree closely.
+    pub polishing_steps: u64,
     /// The most iterations.
     pub max_iterations: u64,
     /// The most evaluations of the objective.
@@ -41,6 +43,7 @@ impl Default for Limits {
             optimality_tolerance: 1e-6,
             step_tolerance: 1e-10,
             constraint_tolerance: 1e-6,
+            polishing_steps: 0,
             max_iterations: 1000,
             max_evaluations: None,
             deadline: None,

@@ -44,7 +44,7 @@ impl Default for Settings {
             starts_to_run: StartsToRun::All,
             function_tolerance: 1e-6,
             x_tolerance: 1e-6,
-            limits: Limits::default(),
+            limits: Limits { polishing_steps: 12, ..Limits::default() },
         }
     }
 }

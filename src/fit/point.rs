@@ -1,6 +1,6 @@
 //! A point with everything that has been evaluated there, and the evaluator that counts the cost.
 
-use super::dense::{add_rows, norm};
+use super::dense::{add_rows, gram, norm};
 use super::problem::{Problem, Shape};
 
 /// The problem's values and constraints at `x`.
@@ -11,6 +11,8 @@ pub(super) struct Point {
     pub objective: f64,
     /// Empty until [`Evaluator::differentiate`] fills it.
     pub jacobian: Vec<f64>,
+    /// The problem's own estimate of its Hessian, if it has one.
+    pub hessian: Option<Vec<f64>>,
     pub margins: Vec<f64>,
     pub normals: Vec<f64>,
 }
@@ -60,7 +62,15 @@ impl<'a> Evaluator<'a> {
         let point = constraints_at(self.problem, &x).and_then(|(margins, normals)| {
             let defined = all_finite(&x) && self.problem.values(&x, &mut values);
             let objective = self.shape.objective(&values);
-            let point = Point { x, values, objective, jacobian: Vec::new(), margins, normals };
+            let point = Point {
+                x,
+                values,
+                objective,
+                jacobian: Vec::new(),
+                hessian: None,
+                margins,
+                normals,
+            };
             (defined && objective.is_finite()).then_some(point)
         });
         self.failures += u64::from(point.is_none());
@@ -76,6 +86,8 @@ impl<'a> Evaluator<'a> {
         }
         let defined = defined && all_finite(&point.jacobian);
         self.failures += u64::from(!defined);
+        let root = self.problem.root_curvature(&point.x);
+        point.hessian = root.map(|rows| gram(&rows, point.x.len())).filter(|h| all_finite(h));
         defined
     }
 }
@@ -95,17 +107,20 @@ impl Point {
 
     /// For each unknown, a change that counts as large.
     ///
-    /// That is its own magnitude, or the change that would move the values by theirs if that is
-    /// more, and never more than its range. Units then don't matter, and an unknown that has
-    /// fallen to a tiny lower bound can leave it again in one step.
+    /// That is its own magnitude, or the change that would move the values by theirs (or a log
+    /// density by about 1) if that is more, and never more than its range. Units then don't
+    /// matter, and an unknown that has fallen to a tiny lower bound can leave it in one step.
     pub fn scales(&self, bounds: &[(f64, f64)]) -> Vec<f64> {
         let (n, size) = (self.x.len(), norm(&self.values));
         let scale = |(i, (x, (lower, upper))): (usize, (&f64, &(f64, f64)))| {
             let column = self.jacobian.iter().skip(i).step_by(n);
-            let sensitivity = column.map(|slope| slope * slope).sum::<f64>().sqrt();
+            let telling = match &self.hessian {
+                Some(hessian) => hessian[i * n + i].sqrt().recip(),
+                None => size / column.map(|slope| slope * slope).sum::<f64>().sqrt(),
+            };
             let width = upper - lower;
             let most = if width.is_finite() { width } else { x.abs().max(1.0) };
-            let scale = x.abs().max(size / sensitivity).min(most);
+            let scale = x.abs().max(telling).min(most);
             if scale > 0.0 { scale } else { most.max(f64::MIN_POSITIVE.sqrt()) }
         };
         self.x.iter().zip(bounds).enumerate().map(scale).collect()

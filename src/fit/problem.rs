@@ -66,6 +66,12 @@ pub trait Problem {
     /// Writes the derivatives of the values: the gradient, or the residuals' Jacobian.
     fn derivatives(&mut self, x: &[f64], jacobian: &mut [f64]) -> bool;
 
+    /// For a negative log density: rows whose Gram matrix estimates its Hessian, as the Fisher
+    /// information does. They set each unknown's scale, and save many iterations.
+    fn root_curvature(&mut self, _x: &[f64]) -> Option<Vec<f64>> {
+        None
+    }
+
     /// How many constraints there are besides the bounds.
     fn constraint_count(&self) -> usize {
         0

@@ -6,7 +6,7 @@
 use argmin::core::{IterState, KV, Solver, TerminationReason, TerminationStatus};
 
 use super::curvature::Curvature;
-use super::dense::{dot, largest_magnitude, norm};
+use super::dense::{add_product, add_scaled, dot, largest_magnitude, norm};
 use super::local::Limits;
 use super::outcome::Exit;
 use super::point::{Evaluator, Point};
@@ -30,6 +30,9 @@ pub(super) struct Sqp<'a> {
     units: Vec<f64>,
     /// The size below which the objective counts as zero.
     floor: f64,
+    iterations: u64,
+    /// Steps considered from points that were already optimal.
+    polished: u64,
     /// Steps in a row that gained next to nothing.
     idle_steps: usize,
     /// The objective when the curvature was last forgotten.
@@ -59,6 +62,8 @@ impl<'a> Sqp<'a> {
             best_feasible: None,
             optimality: None,
             exit: None,
+            iterations: 0,
+            polished: 0,
             idle_steps: 0,
             restarted_at: f64::INFINITY,
             point,
@@ -78,7 +83,7 @@ impl<'a> Sqp<'a> {
         let (shape, bounds, units) =
             (evaluator.shape.clone(), evaluator.bounds, self.units.clone());
         let scales = self.point.scales(bounds);
-        let curvature = self.curvature.scaled(&scales);
+        let curvature = self.curvature.scaled(self.point.hessian.as_deref(), &scales);
         let mut model = Subproblem::new(&shape, &self.point, bounds, &scales, &units, curvature);
         let violation = shortfall(&self.point.margins, &units);
         let (mut growth, mut failed) = (2.0, false);
@@ -88,11 +93,14 @@ impl<'a> Sqp<'a> {
             let optimality = self.first_order_optimality(evaluator, &scales);
             self.optimality =
                 Some(self.optimality.map_or(optimality, |least| least.min(optimality)));
+            let length = largest_magnitude(&self.step.change);
             if optimality <= self.limits.optimality_tolerance && self.is_feasible() {
-                return Err(Exit::Optimal);
+                let was_refused = growth > 2.0;
+                if was_refused || !self.polishes(length, evaluator) {
+                    return Err(Exit::Optimal);
+                }
             }
             self.limits.check(evaluator.evaluations)?;
-            let length = largest_magnitude(&self.step.change);
             if length <= self.limits.step_tolerance || !self.prices.damping.is_finite() {
                 // Steps that shrank because the objective is undefined nearby show no minimum.
                 let exit = if failed { Exit::Failed } else { Exit::SmallStep };
@@ -118,6 +126,16 @@ impl<'a> Sqp<'a> {
             self.prices.damping = (self.prices.damping * growth).max(0.1 * felt);
             growth *= 2.0;
         }
+    }
+
+    /// Whether to take a step of this `length` from a point that is already optimal.
+    fn polishes(&mut self, length: f64, evaluator: &Evaluator) -> bool {
+        let limits = self.limits;
+        (self.polished, self.idle_steps) = (self.polished + 1, 0);
+        self.polished <= limits.polishing_steps
+            && length > limits.step_tolerance.max(0.01 * limits.optimality_tolerance)
+            && self.iterations + 1 < limits.max_iterations
+            && limits.check(evaluator.evaluations).is_ok()
     }
 
     /// Solves the model, raising the penalty until the step makes headway on the constraints.
@@ -180,11 +198,18 @@ impl<'a> Sqp<'a> {
         let mut change = trial.lagrangian_gradient(&self.step.weights, &multipliers);
         let before = self.point.lagrangian_gradient(&self.step.weights, &multipliers);
         let step: Vec<f64> = trial.x.iter().zip(&self.point.x).map(|(a, b)| a - b).collect();
-        for ((change, before), step) in change.iter_mut().zip(before).zip(&step) {
-            // What happens to the slope of an unknown that rests on its bound is beside the point.
-            *change = if *step == 0.0 { 0.0 } else { *change - before };
+        add_scaled(&mut change, -1.0, &before);
+        if let Some(hessian) = &trial.hessian {
+            add_product(&mut change, -1.0, hessian, &step);
         }
-        self.curvature.update(shape, &step, change, scales);
+        // What happens to the slope of an unknown that rests on its bound is beside the point.
+        change.iter_mut().zip(&step).filter(|(_, s)| **s == 0.0).for_each(|(y, _)| *y = 0.0);
+        self.curvature.update(
+            *shape == Shape::Smooth && trial.hessian.is_none(),
+            &step,
+            change,
+            scales,
+        );
         let lowest = self.best_feasible.as_ref().map_or(f64::INFINITY, |best| best.objective);
         let keep = self.point.objective < lowest && self.is_feasible();
         let left = std::mem::replace(&mut self.point, trial);
@@ -273,6 +298,7 @@ impl<'a> Solver<&mut Evaluator<'a>, State> for Sqp<'_> {
         problem: &mut argmin::core::Problem<&mut Evaluator<'a>>,
         state: State,
     ) -> Result<(State, Option<KV>), argmin::core::Error> {
+        self.iterations = state.iter;
         self.exit = match problem.problem.as_mut() {
             Some(evaluator) => self.iterate(evaluator).err(),
             None => Some(Exit::Failed),

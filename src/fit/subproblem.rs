@@ -4,7 +4,7 @@
 //! sum of norms has the same kinks as the objective. One slack variable, priced by a penalty,
 //! keeps the linearised constraints consistent.
 
-use super::dense::{add_outer, add_product, add_rows, add_scaled, dot, norm};
+use super::dense::{add_product, add_rows, add_scaled, dot, gram, norm};
 use super::point::Point;
 use super::problem::Shape;
 use super::quadratic::{ActiveSet, Quadratic};
@@ -70,12 +70,7 @@ impl<'a> Subproblem<'a> {
         let n = scales.len();
         let jacobian: Vec<f64> =
             point.jacobian.iter().zip(scales.iter().cycle()).map(|(j, s)| j * s).collect();
-        let gram = |rows: &[f64]| {
-            let mut gram = vec![0.0; n * n];
-            rows.chunks_exact(n).for_each(|row| add_outer(&mut gram, 1.0, row));
-            gram
-        };
-        let grams = shape.groups().map(|rows| gram(&jacobian[rows.start * n..rows.end * n]));
+        let grams = shape.groups().map(|rows| gram(&jacobian[rows.start * n..rows.end * n], n));
         let normals = point.normals.chunks_exact(n).zip(units).flat_map(|(normal, unit)| {
             normal.iter().zip(scales).map(move |(a, scale)| a * scale / unit).chain([1.0])
         });

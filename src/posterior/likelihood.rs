@@ -72,7 +72,7 @@ impl<'a> Likelihood<'a> {
 
 impl Term {
     /// Whether its distribution depends on the probe this many places after its first.
-    pub fn is_moved_by(&self, probe: usize) -> bool {
+    pub(super) fn is_moved_by(&self, probe: usize) -> bool {
         probe < 2 + self.family.arguments().len()
             && self.own_spread.is_none_or(|(index, _)| probe != 2 + index)
     }
@@ -136,6 +136,15 @@ impl LikelihoodWorker<'_> {
             self.solver.pull_back(&self.weights, gradient)?;
         }
         Ok(total)
+    }
+
+    /// Rows, with a column for each unknown, whose Gram matrix is the Fisher information at `x`.
+    pub fn root_information(&mut self, x: &[f64]) -> Result<Vec<f64>, SolveFailure> {
+        let ((values, slopes), mut root) = (self.solver.jacobian(x)?, Vec::new());
+        for term in &self.likelihood.terms {
+            term.add_information(values, slopes, x.len(), &mut root);
+        }
+        Ok(root)
     }
 
     /// Which observation the last evaluation could not have produced, and why.

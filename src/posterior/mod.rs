@@ -1,6 +1,7 @@
 //! Model, priors and data as a log density, with derivatives.
 
 mod counts;
+mod information;
 mod likelihood;
 mod noise;
 mod target;

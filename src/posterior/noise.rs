@@ -91,8 +91,7 @@ impl Noise {
         self.score(reading).log
     }
 
-    /// The same, with its derivatives.
-    pub fn score(&self, reading: Reading) -> Scored {
+    pub(super) fn score(&self, reading: Reading) -> Scored {
         if self.fault().is_some() {
             return Scored::IMPOSSIBLE;
         }

@@ -37,6 +37,9 @@ fn profile_in_short(profile: &Profile) -> String {
         (&ProfileEnd::Closed { at }, _) => format!("above {}", format::number(at)),
         (_, &ProfileEnd::Closed { at }) => format!("below {}", format::number(at)),
         (ProfileEnd::Unknown, _) | (_, ProfileEnd::Unknown) => "unfinished".to_owned(),
+        (ProfileEnd::Borrowed { .. }, _) | (_, ProfileEnd::Borrowed { .. }) => {
+            "only by others' bounds".to_owned()
+        }
         _ => "no limit".to_owned(),
     }
 }
@@ -76,14 +79,16 @@ fn caveat(unknown: &Identified) -> Option<String> {
     });
     let borrowed = borrowed.unwrap_or_default();
     match unknown.verdict {
-        Identifiability::Prior if profile.is_flat && !profile.offset_by.is_empty() => {
+        Identifiability::Prior | Identifiability::Confounded
+            if unknown.identifiable == Some(false) && !profile.offset_by.is_empty() =>
+        {
             Some(format!(
-                "{name} is not identifiable: a change in {} makes up for a change in it.{borrowed}",
+                "{name} is not identifiable: the data can't tell a change in it from one in {}.{borrowed}",
                 format::list(&profile.offset_by)
             ))
         }
         Identifiability::Determined if unknown.identifiable == Some(false) => Some(format!(
-            "{name} is determined given the other unknowns' priors, not by the data alone.{borrowed}"
+            "{name} is determined as long as the other unknowns keep to their priors.{borrowed}"
         )),
         _ => None,
     }
@@ -98,7 +103,7 @@ fn notes(found: &Identification) -> String {
     if !loose.is_empty() {
         let all = loose.len() == found.unknowns.len() && loose.len() > 4;
         let which = if all { "every unknown".to_owned() } else { format::list_at_most(loose, 12) };
-        notes.push(format!("Not identifiable from the data alone, having no profile limit on one side or both: {which}."));
+        notes.push(format!("The data alone, without the priors and bounds, set no limit on one side or both for {which}."));
     }
     let mut readings: Vec<&str> =
         found.unknowns.iter().filter_map(|u| u.power_scaling.reading).collect();

@@ -206,6 +206,29 @@ impl Problem for StudyProblem<'_> {
         true
     }
 
+    fn root_curvature(&mut self, x: &[f64]) -> Option<Vec<f64>> {
+        if self.objective.is_least_squares() {
+            return None;
+        }
+        let mut rows = self.worker.root_information(x).ok()?;
+        if self.objective == Objective::Posterior {
+            // The marginals are independent, so one difference gives all their curvatures, and a
+            // rough figure will do: it shapes the steps but not the optimum.
+            let (prior, n) = (&self.likelihood.study.prior, x.len());
+            let near: Vec<f64> = x.iter().map(|x| x * (1.0 - 1e-6) + 1e-100).collect();
+            let [here, there] = [x, &near].map(|x| {
+                let mut gradient = vec![0.0; n];
+                prior.log_density_gradient(x, &mut gradient);
+                gradient
+            });
+            for i in 0..n {
+                let root = ((here[i] - there[i]) / (near[i] - x[i])).max(0.0).sqrt();
+                rows.extend((0..n).map(|j| if j == i { root } else { 0.0 }));
+            }
+        }
+        Some(rows)
+    }
+
     fn constraint_count(&self) -> usize {
         self.constraint_count
     }

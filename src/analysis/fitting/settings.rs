@@ -18,7 +18,7 @@ const MOST_VALUES: usize = 2_000_000;
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum StartPoints {
-    /// Uniform if every unknown has two bounds, otherwise from the prior
+    /// Uniform, with one in five from the prior; all from the prior if a bound is infinite
     #[default]
     Auto,
     /// The middle of the bounds, then points uniform within them
@@ -108,7 +108,7 @@ impl FitSettings {
         Ok(points)
     }
 
-    fn drawn(&self, study: &Study) -> Vec<Vec<f64>> {
+    pub(in crate::analysis) fn drawn(&self, study: &Study) -> Vec<Vec<f64>> {
         let bounds = super::bounds(study);
         let (space, count) = (StartBox::new(&bounds, self.artificial_bound), self.starts - 1);
         let is_bounded = bounds.iter().all(|(lower, upper)| lower.is_finite() && upper.is_finite());
@@ -116,7 +116,12 @@ impl FitSettings {
         let (x0, others) = match self.start_points {
             StartPoints::LatinHypercube => (space.middle(), space.latin_hypercube(count, rng)),
             StartPoints::Uniform => (space.middle(), space.uniform(count, rng)),
-            StartPoints::Auto if is_bounded => (space.middle(), space.uniform(count, rng)),
+            StartPoints::Auto if is_bounded => {
+                // In bounds that span many powers of ten, every uniform point can lie on a plateau.
+                let mut points = space.uniform(count, rng);
+                points.iter_mut().step_by(5).for_each(|point| *point = study.prior.draw(rng));
+                (space.middle(), points)
+            }
             StartPoints::Auto | StartPoints::Prior => {
                 (study.prior.centre(), (0..count).map(|_| study.prior.draw(rng)).collect())
             }

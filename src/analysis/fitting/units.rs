@@ -92,7 +92,7 @@ pub(in crate::analysis) fn units(model: &Model) -> Vec<Option<String>> {
     let (powers, time) = (powers_of_time(model).unwrap_or_default(), model.clock.unit.name());
     let unit = |index: usize| match powers.get(&index) {
         Some(-1) => Some(format!("per {time}")),
-        Some(-2) => Some(format!("per {time} per {time}")),
+        Some(-2) => Some(format!("per {time}²")),
         Some(1) => Some(format!("{time}s")),
         _ => {
             let symbol = Op::Symbol(Symbol::Parameter(index));

@@ -4,15 +4,11 @@ use nalgebra::DMatrix;
 use serde::Serialize;
 
 use super::Contraction;
-use crate::data::Reading;
-use crate::posterior::{Likelihood, Noise};
-use crate::random::stream;
-use crate::{Error, Result, Rng};
+use crate::posterior::Likelihood;
+use crate::{Error, Result};
 
 /// A singular value this far below the largest is rounding error.
 const RANK_TOLERANCE: f64 = 1e-9;
-/// Replicates over all observations, from which their expected information is estimated.
-const REPLICATES: usize = 200_000;
 
 /// What the observations can tell apart near one point.
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -42,58 +38,23 @@ pub struct Combination {
     pub gain: f64,
 }
 
-/// Four rows whose Gram matrix is one observation's information on its distribution's numbers.
-fn root_information(
-    noise: &Noise,
-    reading: Reading,
-    replicates: usize,
-    rng: &mut Rng,
-) -> DMatrix<f64> {
-    let is_exact = matches!(reading, Reading::Exact(_));
-    // A censored row holds less than a value would, so its own score stands in.
-    let count = if is_exact { replicates } else { 1 };
-    let mut scores = DMatrix::zeros(count.max(4), 4);
-    for mut row in scores.row_iter_mut().take(count) {
-        let replicate = if is_exact { Reading::Exact(noise.draw(rng)) } else { reading };
-        let slopes = noise.score(replicate).slopes;
-        if slopes.iter().all(|slope| slope.is_finite()) {
-            row.copy_from_slice(&slopes);
-        }
-    }
-    scores.qr().r() / (count as f64).sqrt()
-}
-
 /// The information at `x`.
 pub(super) fn information(
     likelihood: &Likelihood,
     x: &[f64],
     unknowns: &[Contraction],
-    seed: u64,
 ) -> Result<Information> {
-    let (n, terms) = (x.len(), &likelihood.terms);
+    let n = x.len();
     let mut worker = likelihood.worker();
     let failed = |cause: String| {
         Error::failed(format!("the information matrix could not be found: {cause}"))
     };
-    let (values, slopes) =
-        worker.solver.jacobian(x).map_err(|failure| failed(failure.to_string()))?;
-    let (replicates, rng) =
-        ((REPLICATES / terms.len()).max(100), &mut stream(seed, "information", 0));
-    let mut root = DMatrix::zeros((4 * terms.len()).max(n), n);
-    for (index, term) in terms.iter().enumerate() {
-        let Some(reading) = term.reading else { continue };
-        let moves = DMatrix::from_fn(4, n, |probe, i| {
-            let scale = unknowns[i].scale;
-            let slope = if term.is_moved_by(probe) {
-                slopes[(term.first_probe + probe) * n + i]
-            } else {
-                0.0
-            };
-            slope * scale.stretch(x[i]) * scale.prior_sd
-        });
-        let rows = root_information(&term.noise(values), reading, replicates, rng) * moves;
-        root.rows_mut(4 * index, 4).copy_from(&rows);
-    }
+    let rows = worker.root_information(x).map_err(|failure| failed(failure.to_string()))?;
+    // Rows of zeros make up the number, so that there is a singular value for each unknown.
+    let root = DMatrix::from_fn((rows.len() / n).max(n), n, |row, i| {
+        let scale = unknowns[i].scale;
+        rows.get(row * n + i).map_or(0.0, |entry| entry * scale.stretch(x[i]) * scale.prior_sd)
+    });
     if root.iter().any(|entry| !entry.is_finite()) {
         return Err(failed("a derivative is not finite".into()));
     }

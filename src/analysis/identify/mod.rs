@@ -7,6 +7,7 @@ mod power_scaling;
 mod profile;
 mod scale;
 mod verdict;
+mod walk;
 
 use ndarray::ArrayView3;
 use rayon::prelude::*;
@@ -146,13 +147,13 @@ pub fn identify(
         [log_priors, log_likelihoods].map(|logs| Reweighting::new(&logs));
 
     let information =
-        information::information(&likelihood, central(&solved, &contractions), &contractions, seed);
+        information::information(&likelihood, central(&solved, &contractions), &contractions);
     let information = information.inspect_err(|error| warnings.push(error.to_string())).ok();
     let is_wanted = |unknown: &Contraction| {
         settings.profiled.as_ref().is_none_or(|names| names.contains(&unknown.name))
     };
     let wanted: Vec<bool> = contractions.iter().map(is_wanted).collect();
-    let profiles = profile::profiles(&likelihood, &contractions, &solved, &wanted);
+    let profiles = profile::profiles(&likelihood, &contractions, &solved, &wanted, seed);
 
     let mut unknowns = Vec::new();
     for (index, (contraction, profile)) in contractions.into_iter().zip(profiles).enumerate() {

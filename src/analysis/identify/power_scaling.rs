@@ -85,7 +85,7 @@ mod tests {
         let likelihood: Vec<f64> = draws.iter().map(|x| 0.1 * x.ln()).collect();
         let found =
             power_scaling(&draws, &Reweighting::new(&prior), &Reweighting::new(&likelihood));
-        // ArviZ 0.23.4's `psens` on the same draws.
+        // From the functions behind ArviZ 0.23.4's `psens`, on the same draws.
         assert!((found.prior / 1.113589 - 1.0).abs() < 1e-3, "{found:?}");
         assert!((found.likelihood / 0.031899 - 1.0).abs() < 1e-3, "{found:?}");
         assert_eq!(found.reading, Some("strong prior, weak data"));

@@ -1,10 +1,12 @@
 //! Profile likelihoods: the best fit that is possible at each value of one unknown.
 
+use ndarray::Array1;
 use rayon::prelude::*;
 use serde::Serialize;
 
 use super::Contraction;
-use crate::analysis::fitting::{Objective, StudyProblem, bounds};
+use super::walk::{FLAT, Stop, Walk, Walker};
+use crate::analysis::fitting::{FitSettings, Objective, StudyProblem, bounds};
 use crate::diagnostics::quantiles;
 use crate::fit::{Limits, LocalRun, Settings, minimise, multistart};
 use crate::posterior::Likelihood;
@@ -13,11 +15,8 @@ use crate::posterior::Likelihood;
 pub(crate) const PROFILE_THRESHOLD: f64 = 1.920_729_410_347_06;
 /// A profile is followed until it has risen this far.
 const HIGHEST_RISE: f64 = 2.5 * PROFILE_THRESHOLD;
-/// A rise below this is no preference at all.
-const FLAT: f64 = 0.02;
-const MOST_STEPS: usize = 60;
 /// The factor by which other unknowns' bounds are widened, to see whether they cause a rise.
-const WIDENING: f64 = 1e6;
+const WIDENING: f64 = 1e3;
 
 /// How the likelihood's maximum falls as one unknown is moved away from its best value.
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -31,7 +30,7 @@ pub struct Profile {
     pub upper: ProfileEnd,
     /// Whether the middle half of the posterior's values all fit equally well.
     pub is_flat: bool,
-    /// If so, the unknowns that most closely follow this one in the posterior.
+    /// The unknowns that it rises and falls with, so that their priors carry over to it.
     pub offset_by: Vec<String>,
 }
 
@@ -58,89 +57,6 @@ pub enum ProfileEnd {
     Unknown,
 }
 
-/// The best fit with one unknown held at `place`, on its scale.
-#[derive(Clone)]
-struct Stop {
-    place: f64,
-    loss: f64,
-    run: LocalRun,
-}
-
-/// Walks along one unknown.
-struct Walker<'a> {
-    problem: StudyProblem<'a>,
-    bounds: Vec<(f64, f64)>,
-    index: usize,
-    unknown: &'a Contraction,
-    /// Posterior draws, which are fresh starts for a walk that may be stuck in a poor minimum.
-    draws: &'a [Vec<f64>],
-}
-
-fn limits() -> Limits {
-    Limits { optimality_tolerance: 1e-5, max_iterations: 400, ..Limits::default() }
-}
-
-impl Walker<'_> {
-    fn stop(&mut self, place: f64, start: &[f64]) -> Option<Stop> {
-        let (lower, upper) = self.bounds[self.index];
-        let value = self.unknown.scale.back(place).clamp(lower, upper);
-        let mut held = self.bounds.clone();
-        held[self.index] = (value, value);
-        let run = minimise(&mut self.problem, &held, start, &limits());
-        Some(Stop { place, loss: run.objective.filter(|_| run.feasible)?, run })
-    }
-
-    /// The stop at `place`, tried from other starts too if it would be the first above `doubtful`.
-    fn careful_stop(&mut self, place: f64, from: &Stop, doubtful: f64) -> Option<Stop> {
-        let found = self.stop(place, &from.run.x);
-        if found.as_ref().is_some_and(|stop| stop.loss <= doubtful || from.loss > doubtful) {
-            return found;
-        }
-        let distance = |draw: &[f64]| (self.unknown.scale.forward(draw[self.index]) - place).abs();
-        let mut nearest: Vec<&Vec<f64>> = self.draws.iter().collect();
-        nearest.sort_by(|a, b| distance(a).total_cmp(&distance(b)));
-        let others = nearest.into_iter().take(3).filter_map(|draw| self.stop(place, draw));
-        found.into_iter().chain(others).min_by(|a, b| a.loss.total_cmp(&b.loss))
-    }
-
-    /// Steps from `first` towards `end` until the loss is `rise` above the least, which starts as
-    /// `least`. Also says whether the model could be solved all the way.
-    fn walk(&mut self, first: &Stop, end: f64, mut least: f64, rise: f64) -> (Vec<Stop>, bool) {
-        let [low, _, high] = self.unknown.posterior.map(|x| self.unknown.scale.forward(x));
-        let (span, shortest) = ((end - first.place).abs(), (high - low) / 400.0);
-        let (mut stops, mut step) = (vec![first.clone()], ((high - low) / 12.0).max(1e-9 * span));
-        for _ in 0..MOST_STEPS {
-            let last = &stops[stops.len() - 1];
-            if last.place == end || last.loss - least > rise {
-                return (stops, true);
-            }
-            let way = end - last.place;
-            let place = if way.abs() <= 1.2 * step { end } else { last.place + step.copysign(way) };
-            let next = self.careful_stop(place, last, least + PROFILE_THRESHOLD);
-            let climb = next.as_ref().map_or(f64::INFINITY, |next| (next.loss - last.loss).abs());
-            if next.as_ref().is_none_or(|next| next.loss - last.loss > 1.5) && step > shortest {
-                step /= 3.0;
-                continue;
-            }
-            let Some(next) = next else {
-                // Where the constraints can't be met, the unknown's range has simply ended.
-                return (stops.clone(), self.is_past_constraints(place, &last.run.x));
-            };
-            step = (step * (0.4 / climb).clamp(0.7, 2.0)).min((span / 6.0).max(step));
-            least = least.min(next.loss);
-            stops.push(next);
-        }
-        (stops, false)
-    }
-
-    fn is_past_constraints(&mut self, place: f64, start: &[f64]) -> bool {
-        let mut held = self.bounds.clone();
-        held[self.index] = (self.unknown.scale.back(place), self.unknown.scale.back(place));
-        !minimise(&mut self.problem, &held, start, &Limits { max_iterations: 0, ..limits() })
-            .feasible
-    }
-}
-
 /// The same bounds, far wider, but keeping the sign of an unknown that has only one.
 fn widened((lower, upper): (f64, f64)) -> (f64, f64) {
     match (lower, upper) {
@@ -155,11 +71,10 @@ struct Profiler<'a> {
     likelihood: &'a Likelihood<'a>,
     unknowns: &'a [Contraction],
     draws: &'a [Vec<f64>],
+    /// Start points from all over the prior, and from the posterior.
+    scattered: &'a [Vec<f64>],
     bounds: Vec<(f64, f64)>,
 }
-
-/// The stops from the best fit outwards, and whether they reached their end.
-type Walk = (Vec<Stop>, bool);
 
 impl Profiler<'_> {
     fn walker(&self, index: usize) -> Walker<'_> {
@@ -169,7 +84,7 @@ impl Profiler<'_> {
             bounds: self.bounds.clone(),
             index,
             unknown: &self.unknowns[index],
-            draws: self.draws,
+            scattered: self.scattered,
         }
     }
 
@@ -211,13 +126,19 @@ impl Profiler<'_> {
         resting.chain(constraints).cloned().collect()
     }
 
-    fn judge(&self, index: usize, (stops, complete): &Walk, end: f64, least: f64) -> ProfileEnd {
+    fn judge(
+        &self,
+        index: usize,
+        Walk { stops, is_complete }: &Walk,
+        end: f64,
+        least: f64,
+    ) -> ProfileEnd {
         let rise = |stop: &Stop| stop.loss - least;
         let Some(inside) = stops.iter().rposition(|stop| rise(stop) <= PROFILE_THRESHOLD) else {
             return ProfileEnd::Unknown;
         };
         let (inner, Some(outer)) = (&stops[inside], stops.get(inside + 1)) else {
-            return if *complete { ProfileEnd::Open } else { ProfileEnd::Unknown };
+            return if *is_complete { ProfileEnd::Open } else { ProfileEnd::Unknown };
         };
         // The root of the rise is nearly linear in the unknown.
         let [below, level, above] =
@@ -239,19 +160,25 @@ impl Profiler<'_> {
         for (_, bounds) in walker.bounds.iter_mut().enumerate().filter(|(i, _)| *i != index) {
             *bounds = widened(*bounds);
         }
-        let [Some(first), Some(outer)] =
-            [first, outer].map(|stop| walker.stop(stop.place, &stop.run.x))
-        else {
-            return false;
-        };
-        let (stops, _) = walker.walk(&outer, end, first.loss.min(outer.loss), PROFILE_THRESHOLD);
-        let least = stops.iter().map(|stop| stop.loss).fold(first.loss, f64::min);
-        stops.last().is_some_and(|last| last.loss - least > PROFILE_THRESHOLD)
+        // Lifting bounds widens any interval a little, so the test is made well past the limit.
+        let most = if walker.unknown.scale.is_log { WIDENING.ln() / 2.0 } else { f64::INFINITY };
+        let further = (2.0 * (outer.place - first.place)).clamp(-most, most);
+        let far =
+            if further.abs() < (end - outer.place).abs() { outer.place + further } else { end };
+        let (mut least, mut last) = (first.loss, first.clone());
+        for place in [first.place, outer.place, 0.5 * (outer.place + far), far] {
+            let Some(stop) = walker.stop(place, &last.run.x) else { return false };
+            (least, last) = (least.min(stop.loss), stop);
+        }
+        let needed = least + PROFILE_THRESHOLD;
+        last.loss > needed
+            && walker.stop(far, &outer.run.x).is_none_or(|stop| stop.loss > needed)
+            && walker.better_stop(far, needed).is_none()
     }
 
     fn profile(&self, index: usize, walks: &[Walk; 2], least: f64) -> Profile {
         let (scale, ends) = (self.unknowns[index].scale, self.ends(index));
-        let stops: Vec<&Stop> = walks[0].0.iter().rev().chain(&walks[1].0[1..]).collect();
+        let stops: Vec<&Stop> = walks[0].stops.iter().rev().chain(&walks[1].stops[1..]).collect();
         let mut column: Vec<f64> =
             self.draws.iter().map(|draw| scale.forward(draw[index])).collect();
         let mut walker = self.walker(index);
@@ -272,23 +199,29 @@ impl Profiler<'_> {
             lower: self.judge(index, &walks[0], ends[0], least),
             upper: self.judge(index, &walks[1], ends[1], least),
             is_flat,
-            offset_by: if is_flat { self.partners(index) } else { Vec::new() },
+            offset_by: self.partners(index, is_flat),
         }
     }
 
-    /// The unknowns whose draws follow this one's most closely.
-    fn partners(&self, index: usize) -> Vec<String> {
-        let centred = |i: usize| {
-            let column: Vec<f64> =
-                self.draws.iter().map(|draw| self.unknowns[i].scale.forward(draw[i])).collect();
-            let column = ndarray::Array1::from(column);
-            (&column - column.mean().unwrap_or_default()) / column.std(0.0)
+    /// The unknowns whose draws this one follows most closely. Unless its profile `is_flat`, only
+    /// those count that move it by at least half of their own relative change.
+    fn partners(&self, index: usize, is_flat: bool) -> Vec<String> {
+        let standardised = |i: usize| {
+            let scale = self.unknowns[i].scale;
+            let column: Array1<f64> =
+                self.draws.iter().map(|draw| scale.forward(draw[i])).collect();
+            let (mean, sd) = (column.mean().unwrap_or_default(), column.std(0.0));
+            ((column - mean) / sd, if scale.is_log { sd } else { sd / mean.abs() })
         };
-        let own = centred(index);
-        let others = (0..self.unknowns.len()).filter(|&i| i != index);
-        let mut links: Vec<(f64, usize)> =
-            others.map(|i| (own.dot(&centred(i)).abs() / own.len() as f64, i)).collect();
-        links.retain(|link| link.0 > 0.4);
+        let (own, own_spread) = standardised(index);
+        let link = |i: usize| {
+            let (other, spread) = standardised(i);
+            let correlation = own.dot(&other).abs() / own.len() as f64;
+            let is_carried = correlation > 0.7 && correlation * own_spread >= 0.5 * spread;
+            (is_carried || (is_flat && correlation > 0.4)).then_some((correlation, i))
+        };
+        let mut links: Vec<_> =
+            (0..self.unknowns.len()).filter(|&i| i != index).filter_map(link).collect();
         links.sort_by(|a, b| b.0.total_cmp(&a.0));
         links.iter().take(3).map(|link| self.unknowns[link.1].name.clone()).collect()
     }
@@ -300,13 +233,23 @@ pub(super) fn profiles(
     unknowns: &[Contraction],
     draws: &[Vec<f64>],
     wanted: &[bool],
+    seed: u64,
 ) -> Vec<Option<Profile>> {
-    const STARTS: usize = 16;
-    let profiler = Profiler { likelihood, unknowns, draws, bounds: bounds(likelihood.study) };
-    let count = if wanted.contains(&true) { STARTS } else { 0 };
-    let starts = draws.iter().step_by((draws.len() / STARTS).max(1)).take(count).cloned().collect();
+    /// How many starts of each kind find the maximum, and how many are tried again along the way.
+    const STARTS: usize = 12;
+    const RETRIES: usize = 3;
+    if !wanted.contains(&true) {
+        return vec![None; unknowns.len()];
+    }
+    let wide =
+        FitSettings { starts: STARTS, seed, ..FitSettings::default() }.drawn(likelihood.study);
+    let likely = draws.iter().step_by((draws.len() / STARTS).max(1)).cloned();
+    let starts: Vec<Vec<f64>> = wide.into_iter().zip(likely).flat_map(<[_; 2]>::from).collect();
+    let scattered = &starts[..2 * RETRIES];
+    let profiler =
+        Profiler { likelihood, unknowns, draws, scattered, bounds: bounds(likelihood.study) };
     let problem = || StudyProblem::new(likelihood, Objective::Likelihood);
-    let found = multistart(problem, &profiler.bounds, starts, &Settings::default(), |_| {});
+    let found = multistart(problem, &profiler.bounds, starts.clone(), &Settings::default(), |_| {});
     let Some(mut best) = found.best().map(|start| start.run.clone()) else {
         return vec![None; unknowns.len()];
     };
@@ -317,7 +260,7 @@ pub(super) fn profiles(
             .into_par_iter()
             .map(|i| wanted[i].then(|| profiler.walks(i, &best)).flatten())
             .collect();
-        let stops = walks.iter().flatten().flatten().flat_map(|walk| &walk.0);
+        let stops = walks.iter().flatten().flatten().flat_map(|walk| &walk.stops);
         let gain = |stop: &Stop| best.objective.unwrap_or(stop.loss) - stop.loss;
         let Some(lowest) =
             stops.filter(|stop| gain(stop) > 0.0).max_by(|a, b| gain(a).total_cmp(&gain(b)))
@@ -325,7 +268,7 @@ pub(super) fn profiles(
             break;
         };
         let is_minor = gain(lowest) < 0.1;
-        best = minimise(&mut problem(), &profiler.bounds, &lowest.run.x, &limits());
+        best = minimise(&mut problem(), &profiler.bounds, &lowest.run.x, &Limits::default());
         if is_minor {
             break;
         }

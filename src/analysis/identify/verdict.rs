@@ -15,8 +15,10 @@ pub enum Identifiability {
     OneSided,
     /// The data move or narrow it, but not by much.
     Partly,
-    /// Its own prior settles it, or the priors of unknowns that it can't be told from.
+    /// Its own prior settles it.
     Prior,
+    /// The data can't tell it from other unknowns, whose priors narrow it.
+    Confounded,
 }
 
 impl From<Identifiability> for &str {
@@ -26,6 +28,7 @@ impl From<Identifiability> for &str {
             Identifiability::OneSided => "bounded on one side",
             Identifiability::Partly => "partly informed by the data",
             Identifiability::Prior => "set by the prior",
+            Identifiability::Confounded => "not identifiable",
         }
     }
 }
@@ -35,18 +38,28 @@ pub(super) fn verdict(
     learning: Learning,
     profile: Option<&Profile>,
 ) -> (Identifiability, Option<bool>) {
-    let is_closed = |end: &ProfileEnd| matches!(end, ProfileEnd::Closed { .. });
-    let closed = profile.map(|profile| {
-        [&profile.lower, &profile.upper].into_iter().filter(|end| is_closed(end)).count()
-    });
-    let is_flat = profile.is_some_and(|profile| profile.is_flat);
+    let Some(Profile { lower, upper, is_flat, offset_by, .. }) = profile else {
+        let verdict = match learning {
+            Learning::Little => Identifiability::Prior,
+            Learning::Some => Identifiability::Partly,
+            Learning::Much => Identifiability::Determined,
+        };
+        return (verdict, None);
+    };
+    let closed =
+        [lower, upper].iter().filter(|end| matches!(end, ProfileEnd::Closed { .. })).count();
+    // Such a posterior may be narrow, but it was another's prior that made it so.
+    let is_on_ridge = *is_flat || !offset_by.is_empty();
+    let is_open =
+        [lower, upper].iter().any(|end| matches!(end, ProfileEnd::Open | ProfileEnd::Unknown));
     let verdict = match (learning, closed) {
         (Learning::Little, _) => Identifiability::Prior,
-        (_, Some(1)) => Identifiability::OneSided,
-        // However narrow the posterior, it was not the data that chose among values that fit alike.
-        (_, Some(0)) if is_flat => Identifiability::Prior,
-        (Learning::Much, _) => Identifiability::Determined,
-        (Learning::Some, _) => Identifiability::Partly,
+        (Learning::Some, 0) if offset_by.is_empty() => Identifiability::Partly,
+        (_, 0) if is_on_ridge => Identifiability::Confounded,
+        (_, 1) if is_on_ridge || is_open => Identifiability::OneSided,
+        // A borrowed limit is no evidence either way, which leaves the verdict to the contraction.
+        (Learning::Much, _) if !is_open => Identifiability::Determined,
+        _ => Identifiability::Partly,
     };
-    (verdict, closed.map(|closed| closed == 2))
+    (verdict, Some(closed == 2))
 }

@@ -1,0 +1,115 @@
+//! Steps along one unknown, fitting all the others at each stop.
+
+use super::Contraction;
+use super::profile::PROFILE_THRESHOLD;
+use crate::analysis::fitting::StudyProblem;
+use crate::fit::{Limits, LocalRun, minimise};
+
+const MOST_STEPS: usize = 60;
+/// Losses that differ by less than this are not told apart.
+pub(super) const FLAT: f64 = 0.05;
+
+/// The best fit with one unknown held at `place`, on its scale.
+#[derive(Clone)]
+pub(super) struct Stop {
+    pub place: f64,
+    /// The negative log likelihood.
+    pub loss: f64,
+    pub run: LocalRun,
+}
+
+/// The stops from the best fit outwards.
+pub(super) struct Walk {
+    pub stops: Vec<Stop>,
+    /// Whether the model could be solved for as far as was wanted.
+    pub is_complete: bool,
+}
+
+/// Walks along one unknown.
+pub(super) struct Walker<'a> {
+    pub problem: StudyProblem<'a>,
+    pub bounds: Vec<(f64, f64)>,
+    pub index: usize,
+    pub unknown: &'a Contraction,
+    /// Fresh starts, for a walk that may be following a minimum that is no longer the best.
+    pub scattered: &'a [Vec<f64>],
+}
+
+impl Walker<'_> {
+    fn solve(&mut self, place: f64, start: &[f64], max_iterations: u64) -> LocalRun {
+        let (lower, upper) = self.bounds[self.index];
+        let value = self.unknown.scale.back(place).clamp(lower, upper);
+        let mut held = self.bounds.clone();
+        held[self.index] = (value, value);
+        minimise(&mut self.problem, &held, start, &Limits { max_iterations, ..Limits::default() })
+    }
+
+    pub fn stop(&mut self, place: f64, start: &[f64]) -> Option<Stop> {
+        let run = self.solve(place, start, 200);
+        Some(Stop { place, loss: run.objective.filter(|_| run.feasible)?, run })
+    }
+
+    /// The first fit from a fresh start that is clearly better than `loss`.
+    pub fn better_stop(&mut self, place: f64, loss: f64) -> Option<Stop> {
+        self.scattered
+            .iter()
+            .find_map(|start| self.stop(place, start).filter(|stop| stop.loss < loss - FLAT))
+    }
+
+    /// Replaces the last stop by one in a better valley, and follows that valley back.
+    fn switch_valley(&mut self, stops: &mut [Stop], mut better: Stop) {
+        for k in (0..stops.len()).rev() {
+            stops[k] = better;
+            let Some(earlier) = k.checked_sub(1).map(|k| &stops[k]) else { return };
+            match self.stop(earlier.place, &stops[k].run.x) {
+                Some(stop) if stop.loss < earlier.loss => better = stop,
+                _ => return,
+            }
+        }
+    }
+
+    /// Steps from `first` towards `end`, until the loss is `rise` above the least seen or `least`.
+    pub fn walk(&mut self, first: &Stop, end: f64, mut least: f64, rise: f64) -> Walk {
+        let [low, _, high] = self.unknown.posterior.map(|x| self.unknown.scale.forward(x));
+        let (span, shortest) = ((end - first.place).abs(), (high - low) / 400.0);
+        let (mut stops, mut step) = (vec![first.clone()], ((high - low) / 12.0).max(1e-9 * span));
+        let mut was_inside = true;
+        for _ in 0..MOST_STEPS {
+            // A rise may only mean that the walk has kept to a valley that is no longer the lowest.
+            let (place, loss) = (stops[stops.len() - 1].place, stops[stops.len() - 1].loss);
+            let matters = if place == end { PROFILE_THRESHOLD / 4.0 } else { PROFILE_THRESHOLD };
+            if was_inside
+                && loss - least > matters
+                && let Some(better) = self.better_stop(place, loss)
+            {
+                self.switch_valley(&mut stops, better);
+                continue;
+            }
+            least = stops.iter().map(|stop| stop.loss).fold(least, f64::min);
+            was_inside = loss - least <= PROFILE_THRESHOLD;
+            if place == end || loss - least > rise {
+                return Walk { stops, is_complete: true };
+            }
+            let from = stops[stops.len() - 1].run.x.clone();
+            let (ahead, next) = loop {
+                let way = end - place;
+                let ahead = if way.abs() <= 1.2 * step { end } else { place + step.copysign(way) };
+                let next = self.stop(ahead, &from);
+                if step <= shortest.max(1e-12 * span)
+                    || next.as_ref().is_some_and(|next| next.loss - loss < 1.5)
+                {
+                    break (ahead, next);
+                }
+                step /= 3.0;
+            };
+            let Some(next) = next else {
+                // Where the constraints can't be met, the unknown's range has simply ended.
+                return Walk { stops, is_complete: !self.solve(ahead, &from, 0).feasible };
+            };
+            let growth = (0.4 / (next.loss - loss).abs()).clamp(0.7, 2.0);
+            step = (step * growth).min((span / 6.0).max(step));
+            stops.push(next);
+        }
+        Walk { stops, is_complete: false }
+    }
+}
