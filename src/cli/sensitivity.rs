@@ -30,7 +30,7 @@ pub(super) struct Args {
     samples: usize,
     /// A compartment, an output or an expression; may be repeated [default: all compartments and
     /// outputs]
-    #[arg(long, value_name = "EXPR", allow_hyphen_values = true)]
+    #[arg(long, value_name = "EXPR")]
     output: Vec<String>,
     /// The times to read them at [default: the last observation, or 10 units after the start]
     #[arg(long, alias = "to", value_name = "T", value_delimiter = ',', value_parser = finite, allow_negative_numbers = true)]
