@@ -187,6 +187,13 @@ fn a_conserved_total_has_no_indices() {
 }
 
 #[test]
+fn an_output_that_has_settled_is_flagged() {
+    let scratch =
+        scratch("time day from 0\nparameter k = 2\ncompartment X = 3\nrate X : k * (1 - X)");
+    scratch.run("sensitivity m.cal --at 40 --samples 64").ok().says("only the solver's error");
+}
+
+#[test]
 fn bad_requests_name_their_cause() {
     let scratch = scratch(SUM);
     for (arguments, cause) in [

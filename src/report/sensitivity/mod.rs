@@ -18,6 +18,8 @@ const NEGLIGIBLE: f64 = 0.005;
 const WIDE_INTERVAL: f64 = 0.15;
 /// On test functions, some 95% intervals from 128 samples held the truth only 70% of the time.
 const FEW_SAMPLES: usize = 1000;
+/// A spread below this share of the mean is within ten times the solver's tolerance.
+const FAINT: f64 = 1e-5;
 /// Below this rank R², much of an output's response is not monotone.
 const LOW_R_SQUARED: f64 = 0.6;
 
@@ -180,6 +182,12 @@ pub(crate) fn warnings(result: &Sensitivity) -> Vec<String> {
         format!(
             "intervals are wider than {WIDE_INTERVAL} for {names}. Raise --samples; if that does not \
              help, a few extreme values dominate, and --output 'log(NAME)' may say more"
+        )
+    }));
+    let is_faint = |output: &Response| output.is_defined() && output.sd < FAINT * output.mean.abs();
+    warnings.extend(outputs_where(is_faint).map(|names| {
+        format!(
+            "the indices of {names} may describe only the solver's error, so little does it vary"
         )
     }));
     let is_unexplained =
