@@ -146,6 +146,15 @@ impl<'a> Infected<'a> {
         seen
     }
 
+    /// Whether `index` is the largest compartment from which some kind of case arises.
+    pub fn is_main_origin(&self, index: usize) -> bool {
+        let start = &self.system.start;
+        (0..start.len()).filter(|&at| self.members[at]).any(|member| {
+            let origins = self.origins(member);
+            origins.contains(&index) && origins.iter().all(|&other| start[other] <= start[index])
+        })
+    }
+
     /// Where the other compartments settle while the infected stay empty.
     pub fn case_free_state(&self) -> Result<Vec<f64>, Obstacle> {
         if let Some(obstacle) = self.obstacle() {

@@ -180,7 +180,7 @@ fn add_threshold(solver: &Solver, is_case: &[bool], found: &mut Equilibria) -> O
         let is_kept = state[index].min(system.start[index]) > 0.0
             && rates[index] == 0.0
             && !system.held[index];
-        is_kept && is_filled_by_cases(index) && system.start[index] < system.scale
+        is_kept && is_filled_by_cases(index) && !infected.is_main_origin(index)
     });
     Some(state)
 }

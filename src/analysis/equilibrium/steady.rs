@@ -123,7 +123,24 @@ impl<'a> Solver<'a> {
                 accepted = polished;
             }
         }
-        accepted
+        accepted.or_else(|| self.emptied(state))
+    }
+
+    /// `state` with its small values moved to the largest, if it is then steady. Newton's method
+    /// stalls short of an empty compartment that drains more slowly than any exponential.
+    fn emptied(&self, mut state: Vec<f64>) -> Option<Vec<f64>> {
+        let is_small =
+            |at: &usize| !self.system.held[*at] && state[*at].abs() < 1e-4 * self.system.scale;
+        let small: Vec<usize> = (0..state.len()).filter(is_small).collect();
+        small.iter().for_each(|&at| state[at] = 0.0);
+        for total in &self.totals {
+            let members = (0..state.len()).filter(|&at| total.weights[at] != 0.0);
+            let largest = members.max_by(|&a, &b| state[a].total_cmp(&state[b]))?;
+            state[largest] +=
+                (total.of(&self.system.start) - total.of(&state)) / total.weights[largest];
+        }
+        let is_near = state.iter().all(|value| (0.0..1e6 * self.system.scale).contains(value));
+        (is_near && self.is_steady(&state)).then_some(state)
     }
 
     /// Follows the dynamics by implicit Euler steps that lengthen as they settle.

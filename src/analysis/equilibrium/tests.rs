@@ -228,6 +228,25 @@ fn weighted_totals_and_steady_states_far_from_the_start_are_found() {
 }
 
 #[test]
+fn robertsons_reaction_ends_with_all_in_its_product() {
+    let found = analyse(&written(
+        "compartment a = 1; compartment b = 0; compartment c = 0
+        flow a -> b : 0.04 * a; flow b -> a : 1e4 * b * c; flow b -> c : 3e7 * b^2",
+    ));
+    let [state] = &found.other_states[..] else { panic!("{:?}", found.other_states) };
+    assert_eq!((state.values[0].1, state.values[1].1), (0.0, 0.0));
+    assert_near(state.values[2].1, 1.0, 1e-12);
+}
+
+#[test]
+fn only_those_who_start_immune_are_remarked_on() {
+    let found = analyse(&written("compartment S = 70; compartment I = 1; compartment R = 29; compartment other = 500; cases I
+        flow S -> I : 0.01 * S * I; flow I -> S : 0.25 * I; flow I -> R : 0.25 * I"));
+    assert_near(found.reproduction_number.unwrap(), 1.42, 1e-12);
+    assert_eq!(found.kept_from_start, ["R"]);
+}
+
+#[test]
 fn a_cyclic_matrix_has_its_growth_and_no_damping() {
     let found = analyse(&written(
         "discrete; compartment a = 1; compartment b = 0; compartment c = 0; compartment d = 0
