@@ -77,8 +77,10 @@ impl<'a> Fans<'a> {
                 let baseline = stretch.points(stretch.series);
                 let own = scenario.bands.find(&stretch.series.name).map(|series| stretch.points(series));
                 let own = own.unwrap_or_default();
-                let shared = own.iter().zip(&baseline).take_while(|(a, b)| a.expected == b.expected);
-                let own = &own[shared.count().saturating_sub(1)..];
+                // It leaves the baseline after the last period that it can't have changed.
+                let starts = scenario.starts.unwrap_or(f64::NEG_INFINITY);
+                let unchanged = own.partition_point(|point| point.time + point.period <= starts);
+                let own = &own[unchanged.saturating_sub(1)..];
                 let edge = |level| {
                     Mark::line(own.iter().map(|point| (point.time, point.expected.at(level)))).size(1.2).dashed()
                 };
