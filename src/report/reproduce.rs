@@ -5,14 +5,13 @@ use std::path::Path;
 use clap::ValueEnum;
 
 use super::{Table, format};
-use crate::analysis::{Fit, FitSettings};
+use crate::analysis::Fit;
 use crate::run::Run;
 
 /// The command that makes the same run, when given in its folder.
 pub(super) fn command(run: &Run, fit: Option<&Fit>) -> String {
     let (plan, study) = (run.plan(), &run.study.files.settings);
     let (sampling, table) = (&plan.settings, &study.table);
-    let usual = FitSettings::default();
     let flags = [
         ("seed", Some(sampling.seed.to_string())),
         ("chains", Some(sampling.chains.to_string())),
@@ -22,14 +21,8 @@ pub(super) fn command(run: &Run, fit: Option<&Fit>) -> String {
             "sampler",
             Some(sampling.sampler).filter(|&sampler| sampler != Default::default()).and_then(name),
         ),
-        (
-            "starts",
-            fit.map(|fit| fit.starts.len()).filter(|&n| n != usual.starts).map(|n| n.to_string()),
-        ),
-        (
-            "objective",
-            fit.filter(|fit| fit.objective != usual.objective).and_then(|fit| name(fit.objective)),
-        ),
+        ("starts", fit.map(|fit| fit.starts.len().to_string())),
+        ("objective", fit.and_then(|fit| name(fit.objective))),
         ("until", study.until.map(format::exact)),
         ("date-order", table.date_order.and_then(name)),
         ("decimal", table.decimal.and_then(name)),

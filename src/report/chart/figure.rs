@@ -159,12 +159,11 @@ impl Figure {
     /// A `figure` element whose panels are separate pictures, so that they stack on a phone.
     pub(crate) fn html(&self) -> String {
         let body = if self.network.is_some() || self.panels.iter().any(Option::is_none) {
-            // Places matter in these, so they scroll instead.
+            // Places matter in these, so they stay whole.
             let (body, (width, height)) = self.body();
             let mut canvas = Canvas::default();
             canvas.place(&body, (EDGE, 0.0));
-            let picture = canvas.finish((width + 2.0 * EDGE, height), &self.title);
-            format!("<div class=\"scroll whole\" tabindex=\"0\">{picture}</div>")
+            canvas.finish((width + 2.0 * EDGE, height), &self.title)
         } else if self.column_count() == 1 {
             let [wide, narrow] = [LONE_PANEL_WIDTH, PHONE_WIDTH].map(|width| self.apart(width));
             format!("<div class=\"wide\">{wide}</div><div class=\"narrow\">{narrow}</div>")
