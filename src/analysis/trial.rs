@@ -19,7 +19,7 @@ pub(crate) fn try_out(study: &Study) -> Result<Vec<String>> {
             fixed => fixed.map(|_| Vec::new()),
         };
     }
-    let likelihood = Likelihood::new(study, Tolerance::TIGHT)?;
+    let likelihood = Likelihood::new(study, Tolerance::DEFAULT)?;
     let mut worker = likelihood.worker();
     let fault = match worker.log_likelihood(&study.prior.centre(), None) {
         Ok(log) if log.is_finite() => return Ok(Vec::new()),

@@ -38,7 +38,11 @@ pub(super) fn calibrate(
     for (number, region) in (1..).zip(&regions) {
         context.note(&format!("region {number} of {}: {}", regions.len(), region.name));
         let outcome = calibrate(region).and_then(|(run, was_complete)| {
+            if !was_complete || !run.path().join(report::PAGE).exists() {
+                report::Report::of(&run).write(run.path())?;
+            }
             warn(context, region, &run.warnings());
+            warn(context, region, &run.bands()?.warnings);
             Ok((run, was_complete))
         });
         if let Err(error) = &outcome {

@@ -13,6 +13,7 @@ use crate::encoding::Decoded;
 use crate::{Error, Result};
 
 const MOST_COLUMNS: usize = 20_000;
+const LONGEST_CELL: usize = 200_000;
 
 /// The separators that the text may be using, likeliest first.
 pub(super) fn separators(text: &str) -> Vec<u8> {
@@ -91,6 +92,10 @@ fn regularise(file: &str, text: &str, separator: char) -> Result<(String, Vec<Re
             let (field, after) = next_field(rest, separator, gap).ok_or_else(|| {
                 Error::bad_input(format!("{file}, line {line}: a quote is opened and not closed"))
             })?;
+            if field.len() > LONGEST_CELL {
+                let message = format!("a cell is longer than the limit of {LONGEST_CELL} bytes");
+                return Err(Error::bad_input(format!("{file}, line {line}: {message}")));
+            }
             line += field.matches('\n').count();
             csv.push_str(if record.width == 0 { "\"" } else { ",\"" });
             csv.push_str(&field.replace('"', "\"\""));

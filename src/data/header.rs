@@ -113,8 +113,15 @@ impl Finder<'_> {
 
     /// Of a row of groups, a row of names and a row of units, the names.
     fn best_of_stacked(&self, first: Header, known: &[usize]) -> Header {
-        if matches!(first.layout, Layout::Rows { .. }) {
-            return first;
+        if let Layout::Rows { names, .. } = first.layout {
+            // `Exported, 2024-01-31` passes for a row of times, until the real header turns up.
+            let is_above_series =
+                |&line: &usize| self.wanted.find(&self.grid.cell((line, names)).text()).is_none();
+            let end = self.grid.lines.len().min(DEEPEST);
+            let mut below = (first.line + 1..end).take_while(is_above_series);
+            let better =
+                below.find_map(|line| self.times_down(line, known).filter(|next| next.matches));
+            return better.map_or(first, |next| self.best_of_stacked(next, known));
         }
         let below = (first.line + 1..first.line + 4).map_while(|line| self.times_down(line, known));
         let rank = |header: &Header| (header.matches, self.recognised(header));

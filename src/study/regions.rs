@@ -50,7 +50,7 @@ fn folder_name(name: &str) -> String {
     let is_safe = |character: char| character.is_alphanumeric() || " -_".contains(character);
     let kept = name.chars().take(LONGEST_FOLDER).map(|c| if is_safe(c) { c } else { '_' });
     let folder: String = kept.collect();
-    if folder == name {
+    if folder == name && !name.starts_with('-') {
         return folder;
     }
     let digest = Sha256::digest(name);

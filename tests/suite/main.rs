@@ -11,6 +11,7 @@ mod fit;
 mod forecast;
 mod help;
 mod identify;
+mod limits;
 mod outside_models;
 mod regions;
 mod report;

@@ -41,7 +41,7 @@ fn each_region_gets_its_own_posterior_and_a_failure_stops_nothing() {
     assert_eq!(table.lines().count(), 4);
     assert!(table.contains("\nNorth,passed,level,12.") && table.contains("\nBroken,failed,"));
     assert!(!table.contains("\n=") && !table.contains("\n\"="), "{table}");
-    assert!(scratch.path("chains/s-regions/North/bands.csv").exists());
+    assert!(scratch.path("chains/s-regions/North/report.html").exists());
 }
 
 #[test]

@@ -1,5 +1,6 @@
 //! Ties each value of a table to the cells that name it, date it and qualify it.
 
+mod lines;
 mod review;
 
 use std::collections::{BTreeSet, HashMap, HashSet};
@@ -8,7 +9,7 @@ use super::Table;
 use super::grid::{At, Grid, shorten};
 use super::header::{Header, Layout};
 use super::moment::moment;
-use super::number::{is_present, is_words};
+use super::number::is_present;
 use super::timeline::not_a_time;
 use super::words::{Role, Spread, Wanted, fold, is_summary, role, spreads_of, words};
 use crate::Result;
@@ -71,6 +72,7 @@ impl<'a> Entries<'a> {
             Layout::Long { names, values } => this.long(*names, *values, lines, table)?,
         }
         this.check_widths(table)?;
+        this.skipped.sort_unstable();
         this.describe_skipped(table);
         Ok(this)
     }
@@ -311,60 +313,6 @@ impl<'a> Entries<'a> {
             }
         }
         Ok(())
-    }
-
-    /// The lines that hold data, where times run down the table.
-    fn timed_lines(
-        &mut self,
-        lines: &[usize],
-        values: &[usize],
-        table: &mut Table,
-    ) -> Result<Vec<usize>> {
-        let (grid, header) = (self.grid, self.header);
-        let main = header.time.main;
-        let is_timed = |&line: &usize| moment(&header.time.joined(grid, (line, main))).is_some();
-        let (timed, untimed): (Vec<usize>, Vec<usize>) = lines.iter().copied().partition(is_timed);
-        let (first, last) = (timed.first().copied(), timed.last().copied());
-        for line in untimed {
-            let time = header.time.joined(grid, (line, main));
-            let text = time.text();
-            let row = &grid.lines[line];
-            let cells = || values.iter().map(|&column| row.cell(column));
-            let is_inside = first.is_some_and(|first| line > first) && Some(line) < last;
-            let is_prose = text.contains(": ")
-                || text.split(' ').count() > 4
-                || text.starts_with(['#', '*', '†']);
-            let repeats_header = || {
-                row.filled().all(|(at, cell)| {
-                    header.headings.get(at).is_some_and(|text| fold(text) == fold(&cell.text()))
-                })
-            };
-            let is_total = is_summary(&text)
-                || (time.is_empty()
-                    && row.filled().next().is_some_and(|(_, cell)| {
-                        is_summary(&cell.text()) && self.wanted.find(&cell.text()).is_none()
-                    }));
-            if is_prose || is_total || repeats_header() {
-                self.skipped.push(line);
-            } else if !cells().any(is_present) {
-                if is_inside && cells().any(is_words) {
-                    let error = grid.error((line, main), "another table seems to start here");
-                    return Err(error.with_help(ONE_TABLE));
-                }
-                self.skipped.push(line);
-            } else if time.is_empty() && (is_inside || Some(&line) != lines.last()) {
-                return Err(grid
-                    .error((line, main), "this row has values but no time")
-                    .with_help(FILL));
-            } else if is_inside || first.is_none() || text.contains(|c: char| c.is_ascii_digit()) {
-                return Err(not_a_time(grid, (line, main), &time));
-            } else {
-                let place = grid.place((line, main));
-                table.warnings.push(format!("{place}: this row has no time, so it was not read"));
-            }
-        }
-        self.times.extend(timed.iter().map(|&line| (line, main)));
-        Ok(timed)
     }
 }
 
