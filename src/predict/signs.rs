@@ -16,9 +16,11 @@ const DRAWS: usize = 500;
 const TIMES: usize = 102;
 /// A value counts as negative beyond this share of its own largest size: less is the solver's error.
 const HAIR: f64 = 1e-5;
-const MOST_NAMED: usize = 4;
+const MOST_NAMED: usize = 6;
+const FLOW: &str = "flow";
+const COMPARTMENT: &str = "compartment";
 
-/// A warning for each flow or compartment that is negative at some time up to `end`.
+/// A warning for the flows, and one for the compartments, that are negative at any time up to `end`.
 pub(super) fn negatives(study: &Study, sample: &Sample, end: f64) -> Result<Vec<String>> {
     let model = &study.model;
     let (watched, times) = (watched(study), times(model, end));
@@ -41,35 +43,48 @@ pub(super) fn negatives(study: &Study, sample: &Sample, end: f64) -> Result<Vec<
         .flatten_iter()
         .collect();
 
-    let mut found = Vec::new();
-    for (index, Watched { name, is_amount, .. }) in watched.iter().enumerate() {
-        let mut turns: Vec<usize> = firsts.iter().filter_map(|draw| draw[index]).collect();
-        turns.sort_unstable();
-        if let Some(&earliest) = turns.first().filter(|&&earliest| *is_amount || earliest > 0) {
-            let proviso = if *is_amount { "" } else { "if it is an amount, " };
-            let at = |index: usize| rounded(times[index], 6);
-            let (count, checked, usual) = (turns.len(), firsts.len(), turns[turns.len() / 2]);
-            let when = match usual == earliest {
-                true => format!("by {}", at(usual)),
-                false => {
-                    format!("at the earliest by {} and typically by {}", at(earliest), at(usual))
-                }
-            };
-            found.push((earliest, format!("{name} turns negative in {count} of {checked} draws checked, {when}; {proviso}what follows may be meaningless")));
-        }
+    let turns_of = |(index, watched)| {
+        let mut turns: Vec<f64> =
+            firsts.iter().filter_map(|draw| Some(times[draw[index]?])).collect();
+        turns.sort_by(f64::total_cmp);
+        (watched, turns)
+    };
+    let mut found: Vec<(&Watched, Vec<f64>)> = watched.iter().enumerate().map(turns_of).collect();
+    found.retain(|(watched, turns)| {
+        turns.first().is_some_and(|&first| watched.is_amount || first > times[0])
+    });
+    found.sort_by(|a, b| a.1[0].total_cmp(&b.1[0]));
+    let warning = |kind: &str| {
+        let mut of_kind = found.iter().filter(|(watched, _)| watched.kind == kind);
+        let (first, turns) = of_kind.next()?;
+        let others: Vec<&str> = of_kind.map(|(watched, _)| watched.name.as_str()).collect();
+        Some(sentence(first, turns, firsts.len(), &others))
+    };
+    Ok([FLOW, COMPARTMENT].into_iter().filter_map(warning).collect())
+}
+
+/// `turns` holds, in order, the time by which `first` is negative in each draw where it ever is.
+fn sentence(first: &Watched, turns: &[f64], checked: usize, others: &[&str]) -> String {
+    let Watched { kind, name, is_amount, .. } = first;
+    let [earliest, usual] = [0, turns.len() / 2].map(|index| rounded(turns[index], 6));
+    let mut text =
+        format!("the {kind} {name} turns negative in {} of {checked} draws checked, ", turns.len());
+    text += &if usual == earliest {
+        format!("by {usual}")
+    } else {
+        format!("at the earliest by {earliest} and typically by {usual}")
+    };
+    if !others.is_empty() {
+        let unnamed = others.len().saturating_sub(MOST_NAMED);
+        let more = if unnamed > 0 { format!(" and {unnamed} more") } else { String::new() };
+        text += &format!(" (also negative: {}{more})", others[..others.len() - unnamed].join(", "));
     }
-    found.sort_by_key(|&(earliest, _)| earliest);
-    let unnamed = found.len().saturating_sub(MOST_NAMED);
-    let mut warnings: Vec<String> =
-        found.into_iter().take(MOST_NAMED).map(|(_, warning)| warning).collect();
-    warnings.extend(
-        (unnamed > 0)
-            .then(|| format!("{unnamed} more of the flows and compartments turn negative")),
-    );
-    Ok(warnings)
+    let proviso = if *is_amount { "" } else { "if it is an amount, " };
+    format!("{text}; {proviso}what follows may be meaningless")
 }
 
 struct Watched {
+    kind: &'static str,
     name: String,
     node: Node,
     /// False for a compartment with a `rate` of its own, which may be a position or a logarithm.
@@ -81,16 +96,17 @@ fn watched(study: &Study) -> Vec<Watched> {
     let end = |index: Option<usize>| index.map_or("", |index| &model.compartments[index].name);
     let flow = |flow: &Flow| {
         let route = format!("{} -> {}", end(flow.from), end(flow.to));
-        let name = format!(
-            "the flow `{}` ({})",
-            flow.name.as_deref().unwrap_or(route.trim()),
-            flow.place.text()
-        );
-        Watched { name, node: flow.rate, is_amount: true }
+        let name = format!("`{}`", flow.name.as_deref().unwrap_or(route.trim()));
+        Watched { kind: FLOW, name, node: flow.rate, is_amount: true }
     };
     let stocks = quantities(study).into_iter().filter_map(|Quantity { name, node, .. }| {
         let stock = model.compartments.iter().find(|stock| stock.name == name)?;
-        Some(Watched { name: format!("the compartment `{name}`"), node, is_amount: !stock.direct })
+        Some(Watched {
+            kind: COMPARTMENT,
+            name: format!("`{name}`"),
+            node,
+            is_amount: !stock.direct,
+        })
     });
     model.flows.iter().map(flow).chain(stocks).collect()
 }

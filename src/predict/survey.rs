@@ -42,8 +42,8 @@ pub(super) struct Survey {
 struct Answer {
     point: Point,
     undefined: usize,
-    /// Why noise could not be added to some draw.
-    fault: Option<String>,
+    /// Whether some draw went where its noise is not defined.
+    noiseless: bool,
 }
 
 pub(super) fn survey(
@@ -158,7 +158,7 @@ fn answer(
     seed: u64,
 ) -> Answer {
     let undefined = columns[0].iter().filter(|value| value.is_nan()).count();
-    let mut fault = None;
+    let mut noiseless = false;
     let predictive = measurement.map(|measurement| {
         // A period gets the same noise in every scenario and at every horizon.
         let (time, length) = question.period.key();
@@ -171,9 +171,7 @@ fn answer(
                 noise.arguments[index] = spread;
             }
             let measured = noise.draw(&mut rng);
-            if measured.is_nan() && fault.is_none() && noise.centre.abs() > 0.0 {
-                fault = noise.fault();
-            }
+            noiseless |= measured.is_nan() && noise.centre.abs() > 0.0;
             // To drop the draw would hide that it went where the noise cannot follow.
             if measured.is_nan() { noise.centre } else { measured }
         };
@@ -184,7 +182,7 @@ fn answer(
     Answer {
         point: Point { time, period, expected, predictive: predictive.unwrap_or(expected) },
         undefined,
-        fault,
+        noiseless,
     }
 }
 
@@ -220,12 +218,8 @@ fn gaps(
     let undefined = answers.iter().find(|answer| answer.undefined > 0).map(|Answer { point, undefined, .. }| {
         format!("`{name}` is undefined at {} in {undefined} of {draws} draws, which its bands leave out", rounded(point.time, 6))
     });
-    let noiseless = answers.iter().find_map(|Answer { point, fault, .. }| {
-        Some(format!(
-            "some draws of `{name}` have no measurement noise, first at {}: {}",
-            rounded(point.time, 6),
-            fault.as_ref()?
-        ))
+    let noiseless = answers.iter().find(|answer| answer.noiseless).map(|Answer { point, .. }| {
+        format!("from {}, some draws of `{name}` or of its noise's scale are outside what its measurement allows, and get no noise", rounded(point.time, 6))
     });
     undefined.into_iter().chain(noiseless)
 }

@@ -77,9 +77,19 @@ pub(crate) fn contrasts(scenario: &Scenario) -> Table {
         scenario.contrasts.iter().filter(|contrast| contrast.role == Role::Output || !has_outputs)
     {
         let (from, to) = (format::time(contrast.from), format::time(contrast.to));
+        let length = scenario
+            .bands
+            .find(&contrast.series)
+            .and_then(|series| series.points.last())
+            .map(|point| point.period);
+        let periods = match length.filter(|&length| length != 1.0) {
+            _ if from == to => from,
+            Some(length) => format!("{from} to {to} by {}", format::time(length)),
+            None => format!("{from} to {to}"),
+        };
         table.row([
             (&contrast.series).into(),
-            if from == to { from } else { format!("{from} to {to}") }.into(),
+            periods.into(),
             contrast.baseline.median().into(),
             contrast.cumulative.median().into(),
             interval(&contrast.cumulative),

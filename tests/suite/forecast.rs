@@ -168,6 +168,13 @@ fn a_flow_or_compartment_that_turns_negative_is_named() {
 }
 
 #[test]
+fn the_falling_prescribing_rate_of_tennessee_2021_is_caught() {
+    let scratch = Scratch::new();
+    scratch.run("sample tennessee-2021 --warmup 100 --draws 25 --out run").exits(3);
+    scratch.run("forecast run --to 2025").ok().says("the flow `S -> P` turns negative");
+}
+
+#[test]
 fn draws_that_fail_in_the_future_are_counted() {
     // Z = 1 / (1 - κ t / 2) ends at t = 2 / κ, about ten years on.
     let (scratch, rates) = sampled("compartment Z = 1\nrate Z : κ / 2 * Z^2\n");

@@ -9,7 +9,7 @@ use calibrant::run::{self, Destination, Extension, Plan, Watcher};
 use calibrant::study::{Parts, Study, StudyFiles};
 use rand::{RngExt, SeedableRng};
 
-use crate::support::{Scratch, decay};
+use crate::support::{Bands, Scratch, assert_near, decay, repository};
 
 /// Starts the binary, and returns once it has made the file `awaited`.
 fn start(scratch: &Scratch, arguments: &str, awaited: &str) -> Child {
@@ -172,6 +172,34 @@ fn a_moved_folder_needs_nothing_outside_itself() {
     assert_eq!(there.run("forecast moved --to 2015 --json").ok().json()["data_end"], 2012.0);
     assert_eq!(there.read("moved/forecast/bands.csv"), here.read("before/bands.csv"));
     there.run("sample --resume moved --draws 1100").ok();
+}
+
+#[test]
+fn the_committed_run_of_format_1_opens_forecasts_and_extends() {
+    let scratch = Scratch::new();
+    for folder in ["", "inputs", "checkpoints"] {
+        for file in fs::read_dir(repository("chains/example").join(folder))
+            .unwrap()
+            .flatten()
+            .filter(|file| file.path().is_file())
+        {
+            scratch.write(
+                &format!("run/{folder}/{}", file.file_name().display()),
+                fs::read(file.path()).unwrap(),
+            );
+        }
+    }
+    let stored = run::Run::open(scratch.path("run")).unwrap();
+    assert!(stored.diagnosis().verdict.passed && stored.fit().is_some());
+    scratch.run("forecast run --to 2023").ok();
+    let median =
+        |name| Bands::parse(&scratch.read(name)).at("baseline,heroin_use,2018,expected,0.5");
+    assert_near(median("run/forecast/bands.csv"), median("run/bands.csv"), 1e-5);
+    let (before, length) = (&stored.draws().values, stored.diagnosis().draws);
+    scratch.run(&format!("sample --resume run --draws {}", length + 20)).saved();
+    let extended = run::Run::open(scratch.path("run")).unwrap();
+    assert_eq!(extended.diagnosis().draws, length + 20);
+    assert_eq!(extended.draws().values.slice(ndarray::s![.., ..length, ..]), before);
 }
 
 #[test]
