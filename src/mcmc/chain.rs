@@ -91,6 +91,13 @@ impl Chain {
             && self.metric.has_dimension(dimension)
     }
 
+    /// Whether a chain that was read back finds the density where it left it. It would not in other
+    /// coordinates, where to go on would give wrong draws.
+    pub(crate) fn recognises(&self, density: &mut dyn Density) -> bool {
+        let found = density.log_density(&self.point.position, None);
+        found.is_ok_and(|found| (found - self.point.log_density).abs() < 0.01 + 1e-9 * found.abs())
+    }
+
     /// Takes one iteration.
     pub fn advance(&mut self, density: &mut dyn Density) -> Draw {
         let warmup = self.iterations < self.warmup;

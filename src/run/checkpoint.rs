@@ -8,8 +8,8 @@ use serde_json::Value;
 
 use super::chain_file::Extent;
 use super::files::{Durability, replace_with, sha256};
-use crate::Result;
 use crate::mcmc::{Chain, Settings};
+use crate::{Result, Target};
 
 #[derive(Serialize, Deserialize)]
 struct Checkpoint {
@@ -49,13 +49,14 @@ pub(super) enum Found {
     Damaged,
 }
 
-pub(super) fn load(folder: &Path, settings: &Settings, index: usize, unknowns: usize) -> Found {
+pub(super) fn load(folder: &Path, settings: &Settings, index: usize, target: &dyn Target) -> Found {
     let read = |bytes: &[u8]| {
         let Checkpoint { sha256, rows, state } = serde_json::from_slice(bytes).ok()?;
         (sha256 == seal(settings, index, &rows, &state)).then_some(())?;
         let chain: Chain = serde_json::from_value(state).ok()?;
-        (chain.has_dimension(unknowns) && chain.draws() == rows.draws)
-            .then(|| Found::Whole(Box::new(chain), rows))
+        let fits =
+            chain.has_dimension(target.names().len()) && chain.recognises(&mut *target.density());
+        (fits && chain.draws() == rows.draws).then(|| Found::Whole(Box::new(chain), rows))
     };
     match std::fs::read(folder.join(checkpoint_name(index))) {
         Err(cause) if cause.kind() == ErrorKind::NotFound => Found::Missing,

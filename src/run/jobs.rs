@@ -160,7 +160,7 @@ fn restore(
     let (settings, unknowns) = (&manifest.settings.settings, &manifest.unknowns);
     let mut restored = Vec::new();
     for index in 0..settings.chains {
-        let found = checkpoint::load(path, settings, index, unknowns.len());
+        let found = checkpoint::load(path, settings, index, target);
         if let Some(outcome) =
             manifest.outcome.as_ref().filter(|_| manifest.state == State::Complete)
         {
@@ -174,7 +174,7 @@ fn restore(
                     return Err(damaged(
                         path,
                         format!(
-                            "{} is missing or has changed, so it cannot be extended",
+                            "{} is missing, changed or from a version that samples differently, so the run cannot be extended",
                             checkpoint_name(index)
                         ),
                     ));

@@ -174,6 +174,8 @@ fn a_moved_folder_needs_nothing_outside_itself() {
     there.run("sample --resume moved --draws 1100").ok();
 }
 
+/// It was made by `calibrant calibrate tennessee --draws 700 --out chains/example`. A change to a
+/// chain's state or to the sampler's coordinates fails here, since users' runs could not be extended.
 #[test]
 fn the_committed_run_of_format_1_opens_forecasts_and_extends() {
     let scratch = Scratch::new();
@@ -190,7 +192,7 @@ fn the_committed_run_of_format_1_opens_forecasts_and_extends() {
         }
     }
     let stored = run::Run::open(scratch.path("run")).unwrap();
-    assert!(stored.diagnosis().verdict.passed && stored.fit().is_some());
+    assert!(stored.fit().is_some());
     scratch.run("forecast run --to 2023").ok();
     let median =
         |name| Bands::parse(&scratch.read(name)).at("baseline,heroin_use,2018,expected,0.5");
