@@ -6,7 +6,6 @@ mod control;
 mod diagnose;
 mod equilibrium;
 mod export;
-mod export;
 mod fit;
 mod forecast;
 mod help;
