@@ -43,7 +43,7 @@ impl Args {
         let destination = Destination::new(self.sampling.out.as_deref(), study.name());
         let run = run::calibrate(
             &study,
-            &self.sampling.plan(context),
+            &self.sampling.plan(context, &study),
             &fit,
             &destination,
             &Console::new(context),

@@ -119,7 +119,7 @@ impl Context {
         theme.characters.error = "error:".into();
         let mut text = String::new();
         let handler =
-            GraphicalReportHandler::new_themed(theme).with_wrap_lines(false).with_context_lines(0);
+            GraphicalReportHandler::new_themed(theme).with_wrap_lines(false).with_context_lines(1);
         if handler.render_report(&mut text, error).is_err() {
             text = format!("error: {error}");
         }

@@ -19,10 +19,11 @@ pub(super) fn calibrate(
     let files = args.files()?;
     let regions = files.regions()?;
     let folder = Regions::at(sampling.out.as_deref(), &files.name)?;
-    let plan = sampling.plan(context);
+
     let calibrate = |region: &Region| -> Result<(Run, bool)> {
         let study = Study::load(files.of_region(region))?;
         warn(context, region, study.warnings());
+        let plan = sampling.plan(context, &study);
         folder.calibrate(region, &study, &plan, fit, &Console::new(context))
     };
     if args.only.is_some() {

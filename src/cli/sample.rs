@@ -34,7 +34,8 @@ impl Args {
             Some(path) => self.resume(context, path)?,
             None => {
                 let study = self.study.load(context)?;
-                let plan = Plan { prior_only: self.prior_only, ..self.sampling.plan(context) };
+                let plan =
+                    Plan { prior_only: self.prior_only, ..self.sampling.plan(context, &study) };
                 let destination = Destination::new(self.sampling.out.as_deref(), study.name());
                 run::sample(&study, &plan, &destination, &Console::new(context))?
             }

@@ -13,9 +13,8 @@ use super::study_args::positive;
 use super::{Context, Exit};
 use crate::mcmc::{Sampler, Settings};
 use crate::run::{Plan, Run, Watcher};
+use crate::study::Study;
 
-/// A random walk needs about this many times the iterations of NUTS.
-const METROPOLIS_FACTOR: usize = 10;
 /// Chains keep pace with each other, so any beyond this many need no bar.
 const MOST_BARS: usize = 8;
 
@@ -25,11 +24,10 @@ pub(super) struct SamplingArgs {
     /// Number of chains [default: 4]
     #[arg(long, value_name = "N")]
     pub chains: Option<usize>,
-    /// Tuning iterations a chain, which are not kept [default: 400; ten times that for metropolis]
+    /// Tuning iterations a chain, which are not kept [default: 400]
     #[arg(long, value_name = "N")]
     pub warmup: Option<usize>,
-    /// Draws a chain [default: 1000, or ten times that for metropolis, doubled up to 16 times as
-    /// many while R-hat or ESS fails]
+    /// Draws a chain [default: 1000, doubled up to 16 times as many while R-hat or ESS fails]
     #[arg(long, value_name = "N")]
     pub draws: Option<usize>,
     /// Add draws until every unknown has this bulk and tail ESS, up to 100000 a chain
@@ -38,7 +36,7 @@ pub(super) struct SamplingArgs {
     /// Another cap on the draws a chain to which a run extends itself
     #[arg(long, value_name = "N")]
     pub max_draws: Option<usize>,
-    /// The algorithm [default: nuts]
+    /// The algorithm [default: nuts, or metropolis where a rate switches on a compartment]
     #[arg(long, value_name = "NAME")]
     pub sampler: Option<Sampler>,
     /// The run's folder, new or empty [default: chains/<study>, then -2, -3, …]
@@ -47,14 +45,16 @@ pub(super) struct SamplingArgs {
 }
 
 impl SamplingArgs {
-    pub fn plan(&self, context: &Context) -> Plan {
-        let (usual, sampler) = (Settings::default(), self.sampler.unwrap_or_default());
-        let factor = if sampler == Sampler::Metropolis { METROPOLIS_FACTOR } else { 1 };
-        let first_draws = (factor * usual.draws).min(self.max_draws.unwrap_or(usize::MAX));
+    pub fn plan(&self, context: &Context, study: &Study) -> Plan {
+        let usual = Settings::default();
+        let suited =
+            if study.model.switches_on_state() { Sampler::Metropolis } else { Sampler::Nuts };
+        let sampler = self.sampler.unwrap_or(suited);
+        let first_draws = usual.draws.min(self.max_draws.unwrap_or(usize::MAX));
         Plan {
             settings: Settings {
                 chains: self.chains.unwrap_or(usual.chains),
-                warmup: self.warmup.unwrap_or(factor * usual.warmup),
+                warmup: self.warmup.unwrap_or(usual.warmup),
                 draws: self.draws.unwrap_or(first_draws),
                 seed: context.seed(),
                 sampler,

@@ -25,7 +25,7 @@ impl Adaptation {
     pub fn next_step_size(&mut self, step_size: f64, excess: f64, is_last: bool) -> f64 {
         self.updates += 1;
         let count = self.updates as f64;
-        let log_step = (step_size.ln() + 2.0 * excess / (count + 2.0).powf(0.6)).clamp(-30.0, 5.0);
+        let log_step = (step_size.ln() + excess / (count + 2.0).powf(0.6)).clamp(-30.0, 5.0);
         self.mean_log_step += (log_step - self.mean_log_step) * 2.0 / (count + 1.0);
         if is_last { self.mean_log_step } else { log_step }.exp()
     }
@@ -52,8 +52,8 @@ impl Adaptation {
             return None;
         }
         let improved = metric.improved(&self.positions, &self.gradients);
-        // The last window is pooled with the one before: by then the chain has found the mass.
-        if done != ends[ends.len() - 2] {
+        // Only the first window is forgotten: after it the chain has found the mass.
+        if done == ends[0] {
             self.positions.clear();
             self.gradients.clear();
         }

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::adaptation::Adaptation;
 use super::evaluation::{Evaluator, Tally};
 use super::metric::{Metric, Whitening};
-use super::nuts::Nuts;
+use super::nuts::{Nuts, ideal_step_size};
 use super::{Draw, Sampler, Settings, metropolis};
 use crate::{Density, Rng};
 
@@ -42,11 +42,10 @@ enum Memory {
 
 impl Chain {
     pub(super) fn new(settings: &Settings, rng: Rng, point: Point, metric: Metric) -> Self {
-        let dimension = point.position.len() as f64;
-        // The best values for a standard normal, which the metric aims to make of the target.
+        let dimension = point.position.len();
         let step_size = match settings.sampler {
-            Sampler::Nuts => dimension.powf(-0.25),
-            Sampler::Metropolis => 2.38 / dimension.sqrt(),
+            Sampler::Nuts => ideal_step_size(dimension),
+            Sampler::Metropolis => 2.38 / (dimension as f64).sqrt(),
         };
         let (adaptation, tallies) = Default::default();
         Self {

@@ -8,6 +8,9 @@ use crate::kernel::Lanes;
 
 /// The weight, in draws, of the present metric in the next one.
 const INERTIA: f64 = 3.0;
+/// The weight of the positions' covariance against the inverse of the gradients'. Above a half, it
+/// favours the wide directions, which are the slowest to mix.
+const SPREAD_SHARE: f64 = 0.7;
 
 /// A square root `L` of the target's covariance: a position moves by `L` times a whitened step.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -74,7 +77,7 @@ impl Metric {
 
     /// A better metric, from positions and the gradients at them (none for Metropolis).
     ///
-    /// With gradients it is the geometric mean of the positions' covariance and the inverse of the
+    /// With gradients it is a geometric mean of the positions' covariance and the inverse of the
     /// gradients', which is exact for a normal target after few draws (Seyboldt, Carlson and
     /// Carpenter's Fisher divergence). Directions that the draws do not span keep their scale.
     pub fn improved(&self, positions: &[f64], gradients: &[f64]) -> Option<Self> {
@@ -106,8 +109,9 @@ impl Metric {
             None => spread.cholesky()?.unpack(),
             Some(gradients) => {
                 let curvature = covariance(gradients, &scales).cholesky()?.unpack();
-                let middle =
-                    eigen_map(curvature.tr_mul(&spread) * &curvature, |value| value.powf(0.25))?;
+                let middle = eigen_map(curvature.tr_mul(&spread) * &curvature, |value| {
+                    value.powf(0.5 * SPREAD_SHARE)
+                })?;
                 curvature.tr_solve_lower_triangular(&middle)?
             }
         };

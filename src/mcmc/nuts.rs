@@ -11,6 +11,20 @@ use crate::Rng;
 
 /// A rise in energy of this much is a divergence, as in Stan.
 const DIVERGENCE: f64 = 1000.0;
+const REFINEMENT_PENALTY: f64 = 5.0;
+
+/// The best step size for a standard normal, which the metric aims to make of the target.
+pub(super) fn ideal_step_size(dimension: usize) -> f64 {
+    (dimension as f64).powf(-0.25)
+}
+
+/// The tuned step size, or now and then a much shorter one that can travel a narrow part of the
+/// target. A tuned size far below the ideal is the sign of such parts, and widens the range.
+fn varied(step_size: f64, dimension: usize, rng: &mut Rng) -> f64 {
+    let shortfall = (ideal_step_size(dimension) / step_size).ln();
+    let log_range = (3.0 * (shortfall - 0.5)).clamp(0.2, 2.0);
+    step_size * (-log_range * rng.random::<f64>().powi(2)).exp()
+}
 
 /// What is remembered of a run of consecutive points, in the order in which they were made.
 #[derive(Clone)]
@@ -79,8 +93,8 @@ pub(super) struct Nuts {
 struct Acceptance {
     steps: f64,
     total: f64,
-    /// Counts refined steps as refused, so that tuning keeps them rare.
-    unrefined: f64,
+    /// With a penalty for each refined step, so that tuning keeps them rare.
+    penalised: f64,
 }
 
 impl Nuts {
@@ -110,6 +124,7 @@ impl Nuts {
         point: &mut Point,
         draw: &mut Draw,
     ) -> f64 {
+        draw.step_size = varied(draw.step_size, point.position.len(), rng);
         let start_energy = self.launch(point, rng);
         let mut acceptance = Acceptance::default();
         let mut heading = 1;
@@ -133,7 +148,7 @@ impl Nuts {
         std::mem::swap(point, &mut self.stack[0].chosen);
         draw.energy = self.stack[0].chosen_energy;
         draw.accept_stat = acceptance.total / acceptance.steps.max(1.0);
-        acceptance.unrefined / acceptance.steps.max(1.0)
+        (acceptance.penalised / acceptance.steps.max(1.0)).max(-2.0)
     }
 
     /// Starts a trajectory at `point` with fresh momentum, and gives its energy.
@@ -180,7 +195,7 @@ impl Nuts {
             // Only a start far out in the tails can fall this far; the cap keeps the sums finite.
             let weight = (-rise).min(600.0).exp();
             acceptance.total += weight.min(1.0);
-            acceptance.unrefined += if refined { 0.0 } else { weight.min(1.0) };
+            acceptance.penalised += if refined { -REFINEMENT_PENALTY } else { weight.min(1.0) };
             top += 1;
             self.stack[top].reset(end, weight);
             for _ in 0..leaf.trailing_zeros() {

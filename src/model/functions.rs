@@ -176,7 +176,8 @@ fn pointwise(graph: &mut Graph, name: &str, arguments: &[Node]) -> Node {
         "pulse" => {
             let begun = graph.binary(Binary::LessOrEqual, first, time);
             let not_ended = graph.binary(Binary::Less, time, rest[0]);
-            graph.when(begun, not_ended)
+            let (inside, one) = (graph.when(begun, not_ended), graph.constant(1.0));
+            graph.when(inside, one)
         }
         "ramp" => {
             let to = rest.get(1).copied().unwrap_or_else(|| graph.constant(f64::INFINITY));

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use super::declarations::{Declarations, In, Meaning, Setting};
-use super::{Binary, Change, Graph, Node, Symbol, Uses};
+use super::{Binary, Change, Graph, Node, Op, Symbol, Uses};
 use crate::Result;
 use crate::clock::Clock;
 use crate::lang::{ChangeSyntax, Expr, ExprKind, Operator};
@@ -271,7 +271,7 @@ fn operate(graph: &mut Graph, operator: Operator, a: Node, b: Node) -> Node {
     match operator {
         Operator::Add => graph.add(a, b),
         Operator::Subtract => graph.sub(a, b),
-        Operator::Multiply => graph.mul(a, b),
+        Operator::Multiply => gated_product(graph, a, b),
         Operator::Divide => graph.div(a, b),
         Operator::Power => graph.binary(Binary::Power, a, b),
         Operator::Less => graph.binary(Binary::Less, a, b),
@@ -292,4 +292,17 @@ fn operate(graph: &mut Graph, operator: Operator, a: Node, b: Node) -> Node {
             graph.select(a, one, b)
         }
     }
+}
+
+/// A product that is 0 while a `step` or `pulse` in it is off, even if the rest is infinite then.
+fn gated_product(graph: &mut Graph, a: Node, b: Node) -> Node {
+    for (gated, other) in [(a, b), (b, a)] {
+        if let Op::Select(gate, value, off) = graph.op(gated)
+            && graph.number(off) == Some(0.0)
+        {
+            let product = graph.mul(value, other);
+            return graph.when(gate, product);
+        }
+    }
+    graph.mul(a, b)
 }

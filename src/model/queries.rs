@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use super::{Graph, Measurement, Model, Node, Op, Quantity, Symbol, Uses};
+use super::{Binary, Graph, Measurement, Model, Node, Op, Quantity, Symbol, Unary, Uses};
 use crate::Result;
 
 impl Model {
@@ -101,6 +101,29 @@ impl Model {
     pub fn is_steady(&self) -> bool {
         let varies = |node| self.graph.uses(node).any(Uses::TIME.and(Uses::INPUT));
         !self.compartments.iter().any(|compartment| varies(compartment.derivative))
+    }
+
+    /// What in the equations most likely keeps the solver from finishing, if anything stands out.
+    pub fn solver_advice(&self) -> Option<&'static str> {
+        let derivatives: Vec<Node> =
+            self.compartments.iter().map(|compartment| compartment.derivative).collect();
+        let needs_positive = |node| match self.graph.op(node) {
+            Op::Unary(Unary::Sqrt | Unary::Log, a) | Op::Binary(Binary::Power, a, _) => {
+                self.graph.uses(a).any(Uses::STATE)
+            }
+            _ => false,
+        };
+        if self.switches_on_state() {
+            Some(
+                "a rate that switches on a compartment can flip back and forth at the threshold; ease it with `tanh` or `min`",
+            )
+        } else if self.graph.reachable(&derivatives).into_iter().any(needs_positive) {
+            Some(
+                "a root, power or log is undefined once a compartment falls a hair below zero; write `max(x, 0)` inside it",
+            )
+        } else {
+            None
+        }
     }
 
     /// Whether a rate jumps when a compartment crosses a threshold. Gradients miss such a jump.

@@ -9,6 +9,9 @@ use crate::model::{Binary, Graph, Node, Op, Symbol, Unary, Uses};
 /// Past this many straight pieces, an expression is searched numerically instead.
 const MOST_PIECES: usize = 512;
 const SEARCH_POINTS: usize = 100_000;
+const STEPS_A_CYCLE: f64 = 16.0;
+/// The fewest steps in a solve whose rates switch at times that cannot be known beforehand.
+const STEPS_PAST_A_HIDDEN_SWITCH: f64 = 200.0;
 
 /// `offset + slope * t`, both in terms of parameters.
 type Line = (Node, Node);
@@ -20,11 +23,13 @@ pub(super) struct Breakpoints {
     pub times: Vec<Node>,
     /// Functions of time alone that are not made of straight pieces, and switch a rate at zero.
     pub curved: Vec<Node>,
+    /// The fewest steps to take in a unit of time, lest one pass over something brief.
+    pub pace: Node,
 }
 
 /// Within a stretch that has no breakpoint, a switch on time goes one way. Asking it of `side`, a
 /// time inside the stretch, keeps it and its derivative that way at the stretch's very ends.
-pub(super) fn find(graph: &mut Graph, rates: &[Node], side: Node) -> Breakpoints {
+pub(super) fn find(graph: &mut Graph, rates: &[Node], side: Node, span: f64) -> Breakpoints {
     let time = graph.symbol(Symbol::Time);
     // A search can miss a switch, so a curved one is asked of the time itself, drawn slightly in.
     let inwards = graph.sub(side, time);
@@ -33,13 +38,23 @@ pub(super) fn find(graph: &mut Graph, rates: &[Node], side: Node) -> Breakpoints
     let mut lines: HashMap<Node, Vec<Line>> = HashMap::new();
     let zero = graph.constant(0.0);
     lines.insert(zero, vec![(zero, zero)]);
+    let (mut pace, mut has_hidden_switch) = (zero, false);
     let mut rewritten: HashMap<Node, Node> = HashMap::new();
     let (mut times, mut curved) = (BTreeSet::new(), Vec::new());
     for node in graph.reachable(rates) {
         rewritten.insert(node, graph.rebuild(node, |operand| rewritten[&operand]));
         let uses = graph.uses(node);
+        let jumps = matches!(graph.op(node), Op::Binary(op, ..) if op.compares());
         if !uses.only(Uses::TIME.and(Uses::PARAMETER)) {
+            has_hidden_switch |= jumps && uses.any(Uses::STATE.and(Uses::TIME));
             continue;
+        }
+        if let Op::Unary(Unary::Sin | Unary::Cos, angle) = graph.op(node) {
+            for &(_, slope) in lines.get(&angle).into_iter().flatten() {
+                let speed = graph.unary(Unary::Abs, slope);
+                let steps = graph.scale(STEPS_A_CYCLE / std::f64::consts::TAU, speed);
+                pace = graph.binary(Binary::Max, pace, steps);
+            }
         }
         let found = pieces(graph, node, &lines).filter(|pieces| pieces.len() <= MOST_PIECES);
         lines.extend(found.map(|pieces| (node, pieces)));
@@ -57,6 +72,7 @@ pub(super) fn find(graph: &mut Graph, rates: &[Node], side: Node) -> Breakpoints
             }
             _ => {
                 let is_square = matches!(graph.op(node), Op::Binary(Binary::Multiply, ..));
+                has_hidden_switch |= jumps && !uses.only(Uses::TIME);
                 curved.extend((uses.only(Uses::TIME) && !is_square).then_some(difference));
                 nudged
             }
@@ -74,7 +90,7 @@ pub(super) fn find(graph: &mut Graph, rates: &[Node], side: Node) -> Breakpoints
             Op::Binary(Binary::Max, ..) => {
                 graph.select(first_is_less, rewritten[&b], rewritten[&a])
             }
-            Op::Unary(..) => {
+            Op::Unary(Unary::Abs, _) => {
                 let negated = graph.neg(rewritten[&a]);
                 graph.select(first_is_less, negated, rewritten[&a])
             }
@@ -83,7 +99,11 @@ pub(super) fn find(graph: &mut Graph, rates: &[Node], side: Node) -> Breakpoints
         rewritten.insert(node, decided);
     }
     let rates = rates.iter().map(|rate| rewritten[rate]).collect();
-    Breakpoints { rates, times: times.into_iter().collect(), curved }
+    if has_hidden_switch && span > 0.0 {
+        let finer = graph.scale(8.0, pace);
+        pace = graph.with_number(Binary::Max, finer, STEPS_PAST_A_HIDDEN_SWITCH / span);
+    }
+    Breakpoints { rates, times: times.into_iter().collect(), curved, pace }
 }
 
 /// Two expressions whose crossing is worth a stop, if `node` has such.
@@ -93,7 +113,8 @@ fn switch(graph: &mut Graph, node: Node) -> Option<(Node, Node)> {
             Some((a, b))
         }
         Op::Unary(Unary::Abs, a) => Some((a, graph.constant(0.0))),
-        // The square in a bell curve: stopping at its peak keeps a narrow one from being missed.
+        // The middle of a bell or an S-shaped curve: stopping there keeps a narrow one from being missed.
+        Op::Unary(Unary::Tanh | Unary::Exp, a) => Some((a, graph.constant(0.0))),
         Op::Binary(Binary::Multiply, a, b) if a == b => Some((a, graph.constant(0.0))),
         _ => None,
     }

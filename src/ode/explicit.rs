@@ -40,7 +40,7 @@ pub(super) fn compile(system: &System, method: Method) -> Result<StepFunction> {
         let (before, after) =
             (graph.unary(Unary::Abs, values[index]), graph.unary(Unary::Abs, next[index]));
         let (both, half) = (graph.add(before, after), graph.constant(0.5));
-        let size = graph.add_product(system.setting[slot::FLOOR], half, both);
+        let size = graph.add_product(system.setting[system.floor_slot(index)], half, both);
         let relative = graph.div(error, size);
         squares = graph.add_product(squares, relative, relative);
     }

@@ -45,8 +45,9 @@ impl ImplicitStepper {
     ) -> Result<(), SolveFailure> {
         let tableau = Method::Implicit.tableau();
         let (states, width) = (simulator.system.states.len(), simulator.system.rates.len());
-        let (time, length, floor) =
-            (setting[slot::TIME], setting[slot::STEP], setting[slot::FLOOR]);
+        let (time, length) = (setting[slot::TIME], setting[slot::STEP]);
+        let floors: Vec<f64> =
+            (0..width).map(|index| setting[simulator.system.floor_slot(index)]).collect();
         let scale = length * tableau.diagonal;
         let jacobian = &simulator.jacobians()?.rates;
         jacobian.evaluate([setting, point], &mut self.entries);
@@ -77,8 +78,9 @@ impl ImplicitStepper {
                 let mut size = 0.0;
                 for state in 0..states {
                     stage[state] += change[state];
-                    size += (change[state] / (floor + point[state].abs().max(stage[state].abs())))
-                        .powi(2);
+                    size += (change[state]
+                        / (floors[state] + point[state].abs().max(stage[state].abs())))
+                    .powi(2);
                 }
                 let size = (size / states as f64).sqrt();
                 if size <= (NEWTON_TOLERANCE * simulator.tolerance.relative).max(1e-14) {
@@ -108,7 +110,8 @@ impl ImplicitStepper {
             } else {
                 length * weighted(tableau.error, &self.rates, width, index)
             };
-            squares += (error / (floor + point[index].abs().max(next[index].abs()))).powi(2);
+            squares +=
+                (error / (floors[index] + point[index].abs().max(next[index].abs()))).powi(2);
         }
         next[width..2 * width].copy_from_slice(&self.rates[self.rates.len() - width..]);
         next[2 * width] = squares / width as f64;

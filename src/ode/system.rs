@@ -13,10 +13,10 @@ pub(super) mod slot {
     pub const STEP: usize = 1;
     /// A time inside the stretch being solved.
     pub const SIDE: usize = 2;
-    /// The absolute tolerance over the relative one.
+    /// The size below which a quadrature's error is judged absolutely.
     pub const FLOOR: usize = 3;
     pub const PERIOD: usize = 4;
-    /// A value and a slope for each input, and after them the hoisted terms.
+    /// A value and a slope for each input, then a floor for each state, then the hoisted terms.
     pub const INPUTS: usize = 5;
 }
 
@@ -24,7 +24,7 @@ pub(super) mod slot {
 pub(super) struct System {
     pub graph: Graph,
     pub varied: Vec<Node>,
-    /// The hoisted terms, the starting values and the moving breakpoints, in terms of `varied`.
+    /// The hoisted terms, the starting values, the least pace and the moving breakpoints.
     pub prepared: Vec<Node>,
     pub setting: Vec<Node>,
     /// Where the hoisted terms start in the setting.
@@ -62,8 +62,10 @@ impl System {
             vec![time, graph.fresh(), graph.fresh(), graph.fresh(), graph.symbol(Symbol::Period)];
         let side = setting[slot::SIDE];
         let (mut fixed_breakpoints, mut moving_breakpoints) = (Vec::new(), Vec::new());
+        let mut pace = graph.constant(0.0);
         if !model.discrete {
-            let found = breakpoints::find(&mut graph, &rates, side);
+            let found = breakpoints::find(&mut graph, &rates, side, end - model.clock.start);
+            pace = found.pace;
             fixed_breakpoints =
                 breakpoints::search(&mut graph, &found.curved, model.clock.start, end)?;
             for node in found.times {
@@ -97,13 +99,14 @@ impl System {
         let moving = graph.substitute(&[&rates[..], &readouts].concat(), &within_stretch);
 
         let terms = steady_terms(&graph, &moving);
+        setting.extend(graph.fresh_many(count));
         let first_term = setting.len();
         setting.extend(graph.fresh_many(terms.len()));
         let hoisted = terms.iter().copied().zip(setting[first_term..].iter().copied()).collect();
         let mut moving = graph.substitute(&moving, &hoisted);
         Ok(Self {
             varied: varied.iter().map(|&index| graph.symbol(Symbol::Parameter(index))).collect(),
-            prepared: [terms, initial, moving_breakpoints].concat(),
+            prepared: [terms, initial, vec![pace], moving_breakpoints].concat(),
             states: (0..count).map(|index| graph.symbol(Symbol::State(index))).collect(),
             readouts: moving.split_off(rates.len()),
             rates: moving,
@@ -120,9 +123,18 @@ impl System {
         &self.setting[self.first_term..]
     }
 
+    /// Where the setting holds the error floor of this state or quadrature.
+    pub fn floor_slot(&self, index: usize) -> usize {
+        if index < self.states.len() {
+            self.first_term - self.states.len() + index
+        } else {
+            slot::FLOOR
+        }
+    }
+
     /// Where the moving breakpoints start in `prepared`.
     pub fn first_breakpoint(&self) -> usize {
-        self.terms().len() + self.states.len()
+        self.terms().len() + self.states.len() + 1
     }
 
     /// The rates at `states`, a fraction of the way through the setting's step.

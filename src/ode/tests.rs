@@ -127,6 +127,10 @@ fn a_short_pulse_arrives_whole_however_it_is_written() {
         ("if(abs(2 * t - 70) < 0.01, 100, 0)", 1.0),
         ("interpolate(t, 37.3, 0, 37.305, 200, 37.31, 0)", 1.0),
         ("if(sin(t) > cos(0.005), 100, 0)", 16.0),
+        ("0.5 * (tanh((t - 61) / 0.05) - tanh((t - 62) / 0.05))", 1.0),
+        ("1 / (1 + exp(5 * (61 - t))) - 1 / (1 + exp(5 * (62 - t)))", 1.0),
+        ("sin(pi * t)^200", 5.634847900925642),
+        ("step(50, 30) * exp(-50 * (t - 30))", 1.0),
         ("exp(-((t - 37.3) / 0.01)^2) * 100 / sqrt(pi)", 1.0),
     ] {
         let model = format!("time day from 0\ncompartment x = 1\nflow -> x : {rate}");
@@ -257,4 +261,25 @@ fn a_solve_that_cannot_finish_says_why() {
     assert_eq!(failure("0", "1 / x"), SolveFailure::NotFinite(0.0));
     assert_eq!(failure("inf", "1"), SolveFailure::BadStart);
     assert!(matches!(failure("1", "1e7 * sin(1e7 * t)"), SolveFailure::TooManySteps(..)));
+}
+
+#[test]
+fn a_state_keeps_its_accuracy_through_a_deep_trough_and_on_any_scale() {
+    let trough = "time day from 0\ncompartment x = 1\nrate x : (step(2, 35) - 1) * x";
+    assert_near(&solve(trough, "x", &[70.0]).unwrap(), &[1.0], 1e-4);
+    let tiny = "time day from 0\ncompartment x = 0\nflow -> x : 1e-12\nflow x -> : x";
+    assert_near(&solve(tiny, "x", &[5.0]).unwrap(), &[1e-12 * (1.0 - (-5.0_f64).exp())], 1e-5);
+}
+
+#[test]
+fn a_state_that_sinks_into_rounding_noise_does_not_stall_the_solver() {
+    let damped = "time day from 0\ncompartment x = 3\ncompartment v = 1\nrate x : v\nrate v : 1.1 - 0.7 * x - 0.9 * v";
+    assert_near(&solve(damped, "x", &[500.0]).unwrap(), &[1.1 / 0.7], 1e-6);
+}
+
+#[test]
+fn a_threshold_can_start_to_fill_an_empty_compartment() {
+    let model = "time day from 0\ncompartment x = 0\ncompartment y = 0\nflow -> x : 1\nflow -> y : if(x > 5, 2, 0)";
+    let simulator = compiled(model, &Vec::new(), 0, &["y"], &[20.0], Tolerance::TIGHT);
+    assert_near(simulator.worker().values(&[]).unwrap(), &[30.0], 1e-8);
 }

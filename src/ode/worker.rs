@@ -10,9 +10,14 @@ use super::tape::{Step, Stretch, Tape};
 use super::{Simulator, SolveFailure, same_time};
 use crate::kernel::MapState;
 
-/// Stiffness is tested once in this many steps.
-const STIFFNESS_INTERVAL: usize = 256;
+/// Slow progress is reviewed once in this many steps.
+const REVIEW_INTERVAL: usize = 256;
 const STEPS_ALLOWED_A_STOP: usize = 20;
+/// A state that has been sizeable keeps its relative accuracy through a fall by this factor, since
+/// an epidemic can grow back from very little.
+const DEEPEST_TROUGH: f64 = 1e-20;
+/// A jump in a rate takes one step that is too inexact yet cannot be shortened. A blow-up takes many.
+const MOST_FORCED_STEPS: usize = 8;
 
 /// The memory for solves on one thread. A solve depends on its parameters alone, never on the last.
 pub(crate) struct Worker<'a> {
@@ -37,7 +42,9 @@ pub(crate) struct Worker<'a> {
     breakpoints: Vec<(f64, usize)>,
     /// The length of the next step to try.
     proposal: f64,
+    longest_step: f64,
     attempts: usize,
+    follows_troughs: bool,
     implicit: ImplicitStepper,
 }
 
@@ -62,7 +69,9 @@ impl<'a> Worker<'a> {
             next: vec![0.0; 2 * system.rates.len() + 1],
             breakpoints: Vec::new(),
             proposal: 0.0,
+            longest_step: f64::INFINITY,
             attempts: 0,
+            follows_troughs: true,
             implicit: ImplicitStepper::default(),
         }
     }
@@ -117,11 +126,16 @@ impl<'a> Worker<'a> {
         let system = &self.simulator.system;
         self.simulator.prepare.apply(varied, &mut self.prepared);
         let (terms, rest) = self.prepared.outputs.split_at(system.terms().len());
-        let (initial, breakpoints) = rest.split_at(system.states.len());
+        let (initial, rest) = rest.split_at(system.states.len());
+        let breakpoints = &rest[1..];
+        self.longest_step = rest[0].recip();
         self.setting[system.first_term..].copy_from_slice(terms);
         self.point[..initial.len()].copy_from_slice(initial);
         self.at_stops[..initial.len()].copy_from_slice(initial);
-        self.setting[slot::FLOOR] = error_floor(initial);
+        let floor = error_floor(initial);
+        self.setting[slot::FLOOR] = floor;
+        self.setting[system.first_term - initial.len()..system.first_term].fill(floor);
+        self.follows_troughs = true;
         self.breakpoints.clear();
         self.breakpoints
             .extend(breakpoints.iter().copied().zip(0..).filter(|(time, _)| time.is_finite()));
@@ -198,6 +212,13 @@ impl<'a> Worker<'a> {
         if !rates.iter().all(|rate| rate.is_finite()) {
             return Err(SolveFailure::NotFinite(start));
         }
+        let (usual, floors) = (self.setting[slot::FLOOR], simulator.system.floor_slot(0));
+        let states = if self.follows_troughs { simulator.system.states.len() } else { 0 };
+        for (floor, value) in self.setting[floors..].iter_mut().zip(&values[..states]) {
+            if *floor == usual && value.abs() > usual {
+                *floor = DEEPEST_TROUGH * value.abs();
+            }
+        }
         if self.attempts == 0 {
             let sizeable = values
                 .iter()
@@ -241,16 +262,24 @@ impl<'a> Worker<'a> {
         let per_tolerance = simulator.tolerance.relative.powi(-2);
         let error_at = self.next.len() - 1;
         // Time is counted from `start`, so that a short step is not lost in a large date.
-        let (span, mut elapsed, mut most_growth) = (end - start, 0.0, 6.0);
+        let (span, mut elapsed, mut most_growth, mut forced) = (end - start, 0.0, 6.0, 0);
         loop {
             let time = start + elapsed;
             self.count_attempt(time)?;
             let remaining = span - elapsed;
-            let is_last = remaining <= 1.1 * self.proposal;
-            let length = if is_last { remaining } else { self.proposal.min(0.5 * remaining) };
-            if length <= 1e-15 * elapsed + 1e-40 * span {
+            self.proposal = self.proposal.min(self.longest_step);
+            let shortest = 2e-15 * elapsed + 1e-40 * span;
+            let is_forced = self.proposal <= shortest;
+            if is_forced {
+                (self.proposal, forced) = (shortest, forced + 1);
+            } else if self.proposal > 1e6 * shortest {
+                forced = 0;
+            }
+            if forced > MOST_FORCED_STEPS {
                 return Err(SolveFailure::StepTooSmall(time));
             }
+            let is_last = remaining <= 1.1 * self.proposal;
+            let length = if is_last { remaining } else { self.proposal.min(0.5 * remaining) };
             (self.setting[slot::TIME], self.setting[slot::STEP]) = (time, length);
             let (method, stages) = (self.method, self.tape.next_stages());
             let exponent = if method == Method::Explicit {
@@ -272,7 +301,7 @@ impl<'a> Worker<'a> {
             } else {
                 0.0
             };
-            if squared_error <= 1.0 {
+            if squared_error <= 1.0 || (is_forced && squared_error.is_finite()) {
                 self.tape.accept(Step { time, length, method });
                 std::mem::swap(&mut self.point, &mut self.next);
                 elapsed += length;
@@ -281,19 +310,19 @@ impl<'a> Worker<'a> {
                     (length * factor).min(most_growth * self.proposal.min(1e3 * length));
                 most_growth = 6.0;
                 if is_last {
-                    return self.test_stiffness(end);
+                    return self.review(end);
                 }
             } else {
                 (self.proposal, most_growth) = (length * factor.max(0.2), 1.0);
             }
-            self.test_stiffness(time)?;
+            self.review(time)?;
         }
     }
 
-    /// Switches method if stability, not accuracy, limits the step and much is left to do.
+    /// Now and then, looks for what holds the step back if much is left to do.
     #[inline]
-    fn test_stiffness(&mut self, time: f64) -> Result<(), SolveFailure> {
-        if !self.attempts.is_multiple_of(STIFFNESS_INTERVAL) || self.method != Method::Explicit {
+    fn review(&mut self, time: f64) -> Result<(), SolveFailure> {
+        if !self.attempts.is_multiple_of(REVIEW_INTERVAL) {
             return Ok(());
         }
         let simulator = self.simulator;
@@ -303,10 +332,18 @@ impl<'a> Worker<'a> {
         let states = simulator.system.states.len();
         let worthwhile = (2_000 + 30 * stops.len() + 20 * states * states)
             .min(simulator.tolerance.most_steps / 2);
-        if steps_left > worthwhile as f64
+        if self.method == Method::Explicit
+            && steps_left > worthwhile as f64
             && self.proposal * fastest_mode(simulator, &self.setting, &self.point)? > 1.0
         {
             self.method = Method::Implicit;
+        } else if self.attempts > 8 * REVIEW_INTERVAL
+            && steps_left > simulator.tolerance.most_steps as f64
+        {
+            // A state that has sunk into rounding noise has no relative accuracy to keep.
+            let (usual, first_term) = (self.setting[slot::FLOOR], simulator.system.first_term);
+            self.setting[first_term - states..first_term].fill(usual);
+            self.follows_troughs = false;
         }
         Ok(())
     }
@@ -317,7 +354,7 @@ fn error_floor(initial: &[f64]) -> f64 {
     let sizes = initial.iter().map(|value| value.abs()).filter(|&size| size > 0.0);
     let (smallest, largest) =
         sizes.fold((f64::INFINITY, 0.0), |(low, high), size| (size.min(low), size.max(high)));
-    if largest == 0.0 { 1e-9 } else { (1e-6 * largest.min(1.0)).min(1e-2 * smallest).max(1e-200) }
+    if largest == 0.0 { 1e-15 } else { (1e-6 * largest.min(1.0)).min(1e-2 * smallest).max(1e-200) }
 }
 
 /// `base.powf(exponent)` within 7%, by scaling the bits: each step waits for this.

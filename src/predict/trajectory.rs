@@ -65,9 +65,10 @@ impl Trajectory {
         }
         let simulator = study.simulator(&probes, settings.tolerance)?;
         let mut worker = simulator.worker();
-        let values = worker
-            .values(&centre)
-            .map_err(|failure| Error::failed(format!("the model cannot be solved: {failure}")))?;
+        let values = worker.values(&centre).map_err(|failure| {
+            let error = Error::failed(format!("the model cannot be solved: {failure}"));
+            model.solver_advice().into_iter().fold(error, Error::with_help)
+        })?;
         let mut solved = values.chunks(times.len());
         let mut columns = vec![("time".to_owned(), times.clone())];
         for (quantity, solvable) in quantities.iter().zip(solvable) {
@@ -84,6 +85,17 @@ impl Trajectory {
                 quantity.name.to_owned(),
                 values.map_or_else(|| vec![f64::NAN; times.len()], <[f64]>::to_vec),
             ));
+        }
+        for (stock, (_, values)) in
+            model.compartments.iter().zip(&columns[1..]).filter(|(stock, _)| !stock.direct)
+        {
+            let hair = 1e-6 * values.iter().fold(0.0, |largest, value| value.abs().max(largest));
+            if let Some(row) = values.iter().position(|&value| value < -hair) {
+                warnings.push(format!(
+                    "the compartment `{}` is negative at time {}",
+                    stock.name, times[row]
+                ));
+            }
         }
         if worker.was_stiff() {
             notes.push("the system is stiff, so the solver switched to an implicit method".into());

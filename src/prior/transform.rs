@@ -1,11 +1,15 @@
 //! The change of variables from the sampler's unbounded coordinates to the unknowns.
 //!
-//! Each coordinate places its unknown within its interval: by a logit between two ends (of the
-//! logs, where the lower end is positive), or by an exponential away from one.
+//! A coordinate is its unknown's log (or the unknown itself, if that can be negative), eased into
+//! the unknown's interval by a softplus at each end. A logit would do the same job, but it bends
+//! the whole interval, and with it the straight ridges that sparse data leave between log rates.
 
 use super::Marginal;
 use super::elimination::Interval;
 use crate::model::{Binary, Graph, Node, Unary};
+
+/// How far in from an end the easing reaches, as a share of the prior's interquartile range.
+const SOFTNESS: f64 = 0.2;
 
 pub(super) struct Transform {
     /// The unknowns in terms of the coordinates.
@@ -29,95 +33,105 @@ pub(super) fn build(
     };
     for interval in intervals {
         let index = interval.unknown;
-        let range = usable_range(interval.range, &marginals[index]);
-        let on_log_scale = range[0] > 0.0;
-        let placed = ends(graph, interval, range, &transform.unknowns);
-        let (value, log_slope) = place(graph, placed, on_log_scale, coordinates[index]);
+        let easing = Easing::new(interval, &marginals[index]);
+        let ends = easing.ends(graph, &transform.unknowns);
+        let (value, log_slope) = easing.place(graph, ends, coordinates[index]);
         transform.unknowns[index] = value;
         transform.log_jacobian = graph.add(transform.log_jacobian, log_slope);
-        let given = ends(graph, interval, range, symbols);
-        transform.inverse[index] = locate(graph, given, on_log_scale, symbols[index]);
+        let ends = easing.ends(graph, symbols);
+        transform.inverse[index] = easing.locate(graph, ends, symbols[index]);
     }
     transform
 }
 
-/// Measuring from an end that is very far off would lose the unknown's digits, so such an end is
-/// left as a wall, which the sampler has no cause to meet.
-fn usable_range([low, high]: [f64; 2], marginal: &Marginal) -> [f64; 2] {
-    if low >= 0.0 {
-        return [low, high];
-    }
-    let (median, reach) =
-        (marginal.quantile(0.5), 1e6 * (marginal.quantile(0.75) - marginal.quantile(0.25)));
-    [
-        if low < median - reach { f64::NEG_INFINITY } else { low },
-        if high > median + reach { f64::INFINITY } else { high },
-    ]
-}
-
-/// The interval's two ends in terms of the earlier unknowns, where it has them.
-fn ends(
-    graph: &mut Graph,
-    interval: &Interval,
-    range: [f64; 2],
-    unknowns: &[Node],
-) -> [Option<Node>; 2] {
-    let mut ends = range.map(|end| graph.constant(end));
-    for row in &interval.rows {
-        let own = row.coefficients[&interval.unknown];
-        let mut limit = graph.constant(-row.constant / own);
-        for (&index, factor) in
-            row.coefficients.iter().filter(|(index, _)| **index != interval.unknown)
-        {
-            let term = graph.scale(-factor / own, unknowns[index]);
-            limit = graph.add(limit, term);
-        }
-        let (side, tighter) = if own > 0.0 { (0, Binary::Max) } else { (1, Binary::Min) };
-        ends[side] = graph.binary(tighter, ends[side], limit);
-    }
-    ends.map(|end| graph.number(end).is_none_or(f64::is_finite).then_some(end))
-}
-
-/// The unknown at `coordinate`, and the log of its derivative there.
-fn place(
-    graph: &mut Graph,
-    ends: [Option<Node>; 2],
+struct Easing<'a> {
+    interval: &'a Interval,
     on_log_scale: bool,
-    coordinate: Node,
-) -> (Node, Node) {
-    let distance = graph.unary(Unary::Exp, coordinate);
-    match ends {
-        [None, None] => (coordinate, graph.constant(0.0)),
-        [Some(low), None] => (graph.add(low, distance), coordinate),
-        [None, Some(high)] => (graph.sub(high, distance), coordinate),
-        [Some(low), Some(high)] if on_log_scale => {
-            let logs = [low, high].map(|end| Some(graph.unary(Unary::Log, end)));
-            let (log, log_slope) = place(graph, logs, false, coordinate);
-            (graph.unary(Unary::Exp, log), graph.add(log_slope, log))
-        }
-        [Some(low), Some(high)] => {
-            let (width, total) = (graph.sub(high, low), graph.shift(distance, 1.0));
-            let fraction = graph.div(distance, total);
-            let (log_width, log_total) =
-                (graph.unary(Unary::Log, width), graph.unary(Unary::Log, total));
-            let twice = graph.scale(-2.0, log_total);
-            (graph.add_product(low, width, fraction), graph.sum([log_width, coordinate, twice]))
-        }
-    }
+    /// On the coordinate's scale.
+    reach: f64,
 }
 
-/// The coordinate at which [`place`] gives `value`.
-fn locate(graph: &mut Graph, ends: [Option<Node>; 2], on_log_scale: bool, value: Node) -> Node {
-    let distance = match ends {
-        [None, None] => return value,
-        [Some(low), None] => graph.sub(value, low),
-        [None, Some(high)] => graph.sub(high, value),
-        [Some(low), Some(high)] => {
-            let [low, value, high] = [low, value, high]
-                .map(|node| if on_log_scale { graph.unary(Unary::Log, node) } else { node });
-            let (above, below) = (graph.sub(value, low), graph.sub(high, value));
-            graph.div(above, below)
+impl<'a> Easing<'a> {
+    fn new(interval: &'a Interval, marginal: &Marginal) -> Self {
+        let [low, high] = interval.range;
+        let on_log_scale = low >= 0.0;
+        let narrowed = marginal.within(low, high).unwrap_or_else(|| marginal.clone());
+        let [lower, upper] = [0.25, 0.75].map(|level| narrowed.quantile(level));
+        // A prior spread over very many decades is still eased within a fraction of one.
+        let spread = if on_log_scale { (upper / lower).ln().min(10.0) } else { upper - lower };
+        Self {
+            interval,
+            on_log_scale,
+            reach: Some(SOFTNESS * spread).filter(|reach| reach.is_normal()).unwrap_or(1.0),
         }
-    };
-    graph.unary(Unary::Log, distance)
+    }
+
+    fn scaled(&self, graph: &mut Graph, value: Node) -> Node {
+        if self.on_log_scale { graph.unary(Unary::Log, value) } else { value }
+    }
+
+    /// The interval's ends on the coordinate's scale, in terms of the earlier unknowns.
+    fn ends(&self, graph: &mut Graph, unknowns: &[Node]) -> [Option<Node>; 2] {
+        let Interval { unknown, range, rows } = self.interval;
+        let mut ends = range.map(|end| graph.constant(end));
+        for row in rows {
+            let own = row.coefficients[unknown];
+            let mut limit = graph.constant(-row.constant / own);
+            for (&index, factor) in row.coefficients.iter().filter(|(index, _)| *index != unknown) {
+                let term = graph.scale(-factor / own, unknowns[index]);
+                limit = graph.add(limit, term);
+            }
+            let (side, tighter) = if own > 0.0 { (0, Binary::Max) } else { (1, Binary::Min) };
+            ends[side] = graph.binary(tighter, ends[side], limit);
+        }
+        if self.on_log_scale && graph.number(ends[0]).is_none() {
+            // A floor that moves may rest at zero, whose log would spoil the arithmetic.
+            ends[0] = graph.with_number(Binary::Max, ends[0], f64::MIN_POSITIVE);
+        }
+        ends.map(|end| {
+            Some(self.scaled(graph, end))
+                .filter(|&end| graph.number(end).is_none_or(f64::is_finite))
+        })
+    }
+
+    /// `log(1 + sign * exp((a - b) / reach))`
+    fn soft(&self, graph: &mut Graph, sign: f64, a: Node, b: Node) -> Node {
+        let gap = graph.sub(a, b);
+        let exponent = graph.scale(self.reach.recip(), gap);
+        let power = graph.unary(Unary::Exp, exponent);
+        let signed = graph.scale(sign, power);
+        let sum = graph.shift(signed, 1.0);
+        graph.unary(Unary::Log, sum)
+    }
+
+    /// The unknown at `coordinate`, and the log of its derivative there.
+    fn place(
+        &self,
+        graph: &mut Graph,
+        [low, high]: [Option<Node>; 2],
+        coordinate: Node,
+    ) -> (Node, Node) {
+        let zero = graph.constant(0.0);
+        let raised = low.map_or(zero, |low| self.soft(graph, 1.0, low, coordinate));
+        let lowered = high.map_or(zero, |high| self.soft(graph, 1.0, coordinate, high));
+        let overlap = low.zip(high).map_or(zero, |(low, high)| self.soft(graph, -1.0, low, high));
+        let (net, both, reach) =
+            (graph.sub(raised, lowered), graph.add(raised, lowered), graph.constant(self.reach));
+        let (eased, log_slope) =
+            (graph.add_product(coordinate, reach, net), graph.sub(overlap, both));
+        if self.on_log_scale {
+            (graph.unary(Unary::Exp, eased), graph.add(log_slope, eased))
+        } else {
+            (eased, log_slope)
+        }
+    }
+
+    /// The coordinate at which [`Easing::place`] gives `value`.
+    fn locate(&self, graph: &mut Graph, [low, high]: [Option<Node>; 2], value: Node) -> Node {
+        let (zero, eased) = (graph.constant(0.0), self.scaled(graph, value));
+        let near_low = low.map_or(zero, |low| self.soft(graph, -1.0, low, eased));
+        let near_high = high.map_or(zero, |high| self.soft(graph, -1.0, eased, high));
+        let (net, reach) = (graph.sub(near_low, near_high), graph.constant(self.reach));
+        graph.add_product(eased, reach, net)
+    }
 }

@@ -55,7 +55,7 @@ impl Study {
         study.warnings.extend(held);
         if study.model.switches_on_state() && !study.observations.is_empty() {
             study.warnings.push(
-                "a rate jumps when a compartment crosses a threshold, which gradients do not see: `fit` may stop short, and `--sampler metropolis` may mix better".into(),
+                "a rate jumps when a compartment crosses a threshold, which gradients do not see: `fit` may stop short, and sampling defaults to Metropolis".into(),
             );
         }
         Ok(study)
