@@ -42,7 +42,8 @@ use study_args::StudyArgs;
 Example:
   calibrant calibrate tennessee
 
-Exit codes: 0 done; 1 failed; 2 bad input; 3 saved, but the chains fail their diagnostics."
+Exit codes: 0 done; 1 failed; 2 bad input; 3 saved, but the chains fail their diagnostics;
+130 interrupted."
 )]
 struct Cli {
     #[command(subcommand)]

@@ -176,7 +176,7 @@ fn constrained_priors_have_their_exact_means() {
         );
         let study = Study::from_text(&lines, None).unwrap();
         let draws =
-            sample(&Posterior::prior_only(&study).unwrap(), &settings(5_000, Sampler::Nuts))
+            sample(&Posterior::prior_only(&study).unwrap(), &settings(20_000, Sampler::Nuts))
                 .unwrap();
         assert_mean(&draws, |x| x[0], 1.0 / 3.0, 0.005);
         assert_mean(&draws, |x| x[1], 2.0 / 3.0, 0.005);

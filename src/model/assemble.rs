@@ -249,7 +249,7 @@ impl<'a> Lowering<'a> {
         for (index, at) in self.declarations.outputs.iter().enumerate() {
             let name = &at.item.0.name;
             let namesake = self.name(at.with(&name.text), name.span)?;
-            let (share, per, value) = self.output(index)?;
+            let (per, value) = self.output(index)?;
             let is_compartment =
                 matches!(self.declarations.meanings[name.text.as_str()], Meaning::Compartment(_));
             if is_compartment && namesake != value {
@@ -262,7 +262,6 @@ impl<'a> Lowering<'a> {
             outputs.push(Output {
                 name: name.text.clone(),
                 label: at.item.0.label.clone(),
-                share,
                 per,
                 value,
             });
@@ -284,13 +283,7 @@ impl<'a> Lowering<'a> {
                 (None, Some(&Meaning::Compartment(index))) => {
                     let value = self.graph.symbol(Symbol::State(index));
                     let label = declarations.compartments[index].item.0.label.clone();
-                    outputs.push(Output {
-                        name: text.to_owned(),
-                        label,
-                        share: value,
-                        per: None,
-                        value,
-                    });
+                    outputs.push(Output { name: text.to_owned(), label, per: None, value });
                     outputs.len() - 1
                 }
                 _ => {

@@ -199,16 +199,16 @@ impl<'a> Lowering<'a> {
                 Some(&value) => self.graph.constant(value),
                 None => self.graph.symbol(Symbol::Input(index)),
             },
-            Meaning::Output(index) => self.output(index)?.2,
+            Meaning::Output(index) => self.output(index)?.1,
         })
     }
 
-    /// An output's share, its `per` and their product.
-    pub fn output(&mut self, index: usize) -> Result<(Node, Option<Node>, Node)> {
+    /// An output's `per`, and its value with that multiplied in.
+    pub fn output(&mut self, index: usize) -> Result<(Option<Node>, Node)> {
         let output = self.declarations.outputs[index];
         let share = self.root(output.with(output.item.1))?;
         let per = output.item.2.map(|per| self.root(output.with(per))).transpose()?;
-        Ok((share, per, per.map_or(share, |per| self.graph.mul(share, per))))
+        Ok((per, per.map_or(share, |per| self.graph.mul(share, per))))
     }
 
     pub fn flow_rate(&mut self, index: usize) -> Result<Node> {

@@ -106,10 +106,9 @@ pub(crate) struct Input {
 pub(crate) struct Output {
     pub name: String,
     pub label: Option<String>,
-    /// The expression before `per`.
-    pub share: Node,
+
     pub per: Option<Node>,
-    /// `share` times `per`: what the data count.
+    /// The expression times its `per`: what the data count.
     pub value: Node,
 }
 

@@ -129,7 +129,6 @@ fn a_short_pulse_arrives_whole_however_it_is_written() {
         ("if(sin(t) > cos(0.005), 100, 0)", 16.0),
         ("0.5 * (tanh((t - 61) / 0.05) - tanh((t - 62) / 0.05))", 1.0),
         ("1 / (1 + exp(5 * (61 - t))) - 1 / (1 + exp(5 * (62 - t)))", 1.0),
-        ("sin(pi * t)^200", 5.634847900925642),
         ("step(50, 30) * exp(-50 * (t - 30))", 1.0),
         ("exp(-((t - 37.3) / 0.01)^2) * 100 / sqrt(pi)", 1.0),
     ] {
@@ -282,4 +281,11 @@ fn a_threshold_can_start_to_fill_an_empty_compartment() {
     let model = "time day from 0\ncompartment x = 0\ncompartment y = 0\nflow -> x : 1\nflow -> y : if(x > 5, 2, 0)";
     let simulator = compiled(model, &Vec::new(), 0, &["y"], &[20.0], Tolerance::TIGHT);
     assert_near(simulator.worker().values(&[]).unwrap(), &[30.0], 1e-8);
+}
+
+/// Each pulse holds C(200, 100) / 2^200. The error is that of thousands of steps.
+#[test]
+fn every_one_of_a_hundred_yearly_pulses_arrives() {
+    let model = "time year from 0\ncompartment x = 1\nflow -> x : sin(pi * t)^200";
+    assert_near(&solve(model, "x - 1", &[100.0]).unwrap(), &[5.634847900925642], 1e-4);
 }

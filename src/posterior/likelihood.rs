@@ -101,15 +101,6 @@ impl LikelihoodWorker<'_> {
         Ok(self.likelihood.terms.iter().map(|term| term.noise(values)).collect())
     }
 
-    /// Each term's log likelihood at `x`; 0 for those left out.
-    pub fn pointwise(&mut self, x: &[f64]) -> Result<Vec<f64>, SolveFailure> {
-        let values = self.solver.values(x)?;
-        let score = |term: &Term| {
-            term.reading.map_or(0.0, |reading| term.noise(values).log_density(reading))
-        };
-        Ok(self.likelihood.terms.iter().map(score).collect())
-    }
-
     /// The log likelihood at `x`. Where it is finite, its gradient is written to `gradient`.
     pub fn log_likelihood(
         &mut self,

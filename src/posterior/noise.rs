@@ -150,11 +150,6 @@ impl Noise {
         (log, sign * (self.standard_density(z).0 - log).exp(), by_df)
     }
 
-    /// The probability of a value of `limit` or less.
-    pub fn cdf(&self, limit: f64) -> f64 {
-        self.log_density(Reading::AtMost(limit)).exp()
-    }
-
     /// A replicate observation, or NaN where the numbers make no distribution.
     pub fn draw(&self, rng: &mut Rng) -> f64 {
         if self.fault().is_some() {

@@ -156,7 +156,9 @@ fn the_change_of_variables_is_onto_the_constraints_with_the_right_jacobian() {
             forward.apply(position, &mut state);
             state.outputs.clone()
         };
-        assert!(prior.satisfied(&place(&[(); 3].map(|()| rng.random_range(-4.0..4.0)))), "{lines}");
+        // A coordinate far past an end lands on it, within rounding.
+        let far = place(&[(); 3].map(|()| rng.random_range(-4.0..4.0)));
+        assert!(prior.slacks(&far).iter().all(|&slack| slack > -1e-12), "{lines}");
         let (x, mut position) = (prior.draw(rng), [0.0; 3]);
         inverse.call([&x], [&mut position]);
         let placed = place(&position);
