@@ -68,6 +68,18 @@ impl Simulator {
         probes: &[Probe],
         tolerance: Tolerance,
     ) -> Result<Self> {
+        Self::compile(model, inputs, varied, probes, tolerance, false)
+    }
+
+    /// As [`Simulator::new`]. If `for_gradients`, a second thread compiles the adjoint meanwhile.
+    pub fn compile(
+        model: &Model,
+        inputs: &Inputs,
+        varied: &[usize],
+        probes: &[Probe],
+        tolerance: Tolerance,
+        for_gradients: bool,
+    ) -> Result<Self> {
         let (mut readouts, mut known) = (Vec::new(), HashMap::new());
         let mut readout_of = |probe: &Probe| {
             *known.entry(probe.node).or_insert_with(|| {
@@ -77,7 +89,7 @@ impl Simulator {
         };
         let indices: Vec<usize> = probes.iter().map(&mut readout_of).collect();
         let end = probes.iter().map(|probe| end_of(model, probe)).fold(model.clock.start, f64::max);
-        let mut system = System::new(model, inputs, varied, &readouts, end)?;
+        let system = System::new(model, inputs, varied, &readouts, end)?;
 
         let (mut series, mut breakpoints) = (Vec::new(), system.fixed_breakpoints.clone());
         for &(index, drives_rates) in &system.inputs {
@@ -86,20 +98,35 @@ impl Simulator {
             breakpoints.extend(points.filter(|_| drives_rates).map(|point| point.0));
         }
         let method = if model.discrete { Method::Discrete } else { Method::Explicit };
+        let schedule = Schedule::new(model, probes, &indices, &breakpoints)?;
         let System { graph, varied, prepared, setting, states, rates, integrals, readouts, .. } =
-            &mut system;
+            &system;
+        let adjoint = OnceLock::new();
+        let (_, step) = rayon::join(
+            || {
+                for_gradients
+                    .then(|| adjoint.set(AdjointCode::compile(&system, method).ok()).is_ok())
+            },
+            || explicit::compile(&system, method),
+        );
         Ok(Self {
-            schedule: Schedule::new(model, probes, &indices, &breakpoints)?,
-            prepare: Map::compile(graph, varied, prepared, prepared.len(), Seeds::MayBeUnused)?,
+            schedule,
+            prepare: Map::compile(
+                &mut graph.clone(),
+                varied,
+                prepared,
+                prepared.len(),
+                Seeds::MayBeUnused,
+            )?,
             rates: Function::compile(graph, [setting, states], [rates])?,
             read: Function::compile(graph, [setting, states, integrals], [readouts])?,
-            step: explicit::compile(&system, method)?,
+            step: step?,
             system,
             probe_count: probes.len(),
             tolerance,
             method,
             series,
-            adjoint: OnceLock::new(),
+            adjoint,
             jacobians: OnceLock::new(),
         })
     }

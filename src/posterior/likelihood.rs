@@ -61,7 +61,10 @@ impl<'a> Likelihood<'a> {
             });
             Noise::probes(&study.model, measurement, row.time, row.period, &mut probes);
         }
-        Ok(Self { study, terms, simulator: Arc::new(study.simulator(&probes, tolerance)?) })
+        let unknowns = study.model.unknowns();
+        let simulator =
+            Simulator::compile(&study.model, &study.inputs, &unknowns, &probes, tolerance, true)?;
+        Ok(Self { study, terms, simulator: Arc::new(simulator) })
     }
 
     /// The memory for evaluations on one thread.
