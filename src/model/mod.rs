@@ -9,6 +9,8 @@ mod graph;
 mod lower;
 mod parts;
 mod queries;
+mod statistics;
+mod stocks;
 #[cfg(test)]
 mod tests;
 

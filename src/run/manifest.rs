@@ -118,16 +118,7 @@ impl Manifest {
     pub(super) fn new(study: &Study, plan: Plan, fit: Option<&Result<Fit>>) -> Self {
         let files = &study.files;
         // With these names, inputs/ serves wherever a study's folder does.
-        let table = |file: &File| {
-            let extension = Path::new(&file.name)
-                .extension()
-                .unwrap_or_default()
-                .to_string_lossy()
-                .to_lowercase();
-            let known =
-                ["tsv", "txt", "xlsx", "xls", "ods", "parquet"].contains(&extension.as_str());
-            Input::new(&format!("data.{}", if known { &extension } else { "csv" }), file)
-        };
+        let table = |file: &File| Input::new(&file.name_as_table(), file);
         Self {
             format: FORMAT,
             program_version: env!("CARGO_PKG_VERSION").into(),

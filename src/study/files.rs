@@ -60,6 +60,13 @@ impl File {
         Path::new(&self.name).file_stem().unwrap_or_default().to_string_lossy().into_owned()
     }
 
+    /// What a table is called in a study's folder.
+    pub(crate) fn name_as_table(&self) -> String {
+        let given = Path::new(&self.name).extension().unwrap_or_default();
+        let known = TABLE_EXTENSIONS.iter().find(|known| given.eq_ignore_ascii_case(known));
+        format!("data.{}", known.unwrap_or(&"csv"))
+    }
+
     /// The content as text.
     pub fn source(&self) -> Result<Source> {
         Source::decode(&self.name, &self.bytes)
@@ -136,8 +143,7 @@ impl StudyFiles {
     }
 }
 
-pub(super) const TABLE_EXTENSIONS: [&str; 7] =
-    ["csv", "tsv", "txt", "xlsx", "xls", "ods", "parquet"];
+const TABLE_EXTENSIONS: [&str; 7] = ["csv", "tsv", "txt", "xlsx", "xls", "ods", "parquet"];
 const PARTS: [Part; 3] = [Part::Model, Part::Priors, Part::Data];
 
 /// Fills the parts not yet found from `study`, and gives its name.

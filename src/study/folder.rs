@@ -5,7 +5,7 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use super::bundled::Part;
-use super::files::{TABLE_EXTENSIONS, in_folder};
+use super::files::in_folder;
 use super::{File, Parts, StudyFiles};
 use crate::{Error, Result};
 
@@ -35,15 +35,10 @@ impl StudyFiles {
             Error::bad_input(format!("cannot write {}: {cause}", path.display()))
         };
         fs::create_dir_all(folder).map_err(|cause| refusal(folder, cause))?;
-        let table_name = |file: &File| {
-            let given = Path::new(&file.name).extension().unwrap_or_default();
-            let known = TABLE_EXTENSIONS.iter().find(|known| given.eq_ignore_ascii_case(known));
-            format!("data.{}", known.unwrap_or(&"txt"))
-        };
         let files = [
             Some(("model.cal".to_owned(), &self.model)),
             self.priors.as_ref().map(|file| ("priors.cal".to_owned(), file)),
-            self.data.as_ref().map(|file| (table_name(file), file)),
+            self.data.as_ref().map(|file| (file.name_as_table(), file)),
         ];
         let write = |(name, file): (String, &File)| {
             let path = folder.join(name);
