@@ -174,7 +174,8 @@ impl Tennessee {
 
     #[inline(always)]
     fn posterior(&mut self, position: &[f64], gradient: &mut [f64]) -> f64 {
-        let (mut x, mut logs, mut pulls, mut total) = ([0.0; 15], [0.0; 15], [[0.0; 2]; 15], 0.0);
+        let (mut x, mut logs, mut pulls, mut total) =
+            ([0.0_f64; 15], [0.0; 15], [[0.0; 2]; 15], 0.0);
         // theta_1 comes last, since its upper end is (theta_2 + theta_3) / 19.
         for index in (0..15).filter(|&index| index != THETA_1).chain([THETA_1]) {
             let high =

@@ -25,12 +25,9 @@ fn tennessee_matches_scipy_and_its_classes_sum_to_one() {
             assert_near(solved[name][row], expected.as_f64().unwrap(), 1e-8);
         }
     }
-    for row in 0..7 {
-        assert_near(
-            ["S", "P", "A", "H", "R"].iter().map(|name| solved[*name][row]).sum(),
-            1.0,
-            1e-13,
-        );
+    let classes = ["S", "P", "A", "H", "R"].map(|name| &solved[name]);
+    for total in (0..7).map(|row| classes.iter().map(|class| class[row]).sum()) {
+        assert_near(total, 1.0, 1e-13);
     }
 }
 
