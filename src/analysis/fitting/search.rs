@@ -77,8 +77,10 @@ pub(crate) fn fit_study_observed(
     Ok(fit)
 }
 
+type Bounds = Vec<(f64, f64)>;
+
 /// The unknowns and their bounds in the search, which pin those that nothing in it depends on.
-fn unknowns(study: &Study, objective: Objective) -> Result<(Vec<FitUnknown>, Vec<(f64, f64)>)> {
+fn unknowns(study: &Study, objective: Objective) -> Result<(Vec<FitUnknown>, Bounds)> {
     let model = &study.model;
     let parameters_in = |roots: Vec<Node>| -> Result<Vec<Symbol>> {
         let mut graph = model.graph.clone();
