@@ -136,6 +136,21 @@ fn a_run_gives_the_verdicts_of_its_study_and_keeps_the_figures() {
 }
 
 #[test]
+fn a_quarterly_series_is_forecast_by_the_quarter() {
+    let model = "time year from 2020
+        compartment X = 0
+        parameter r
+        flow arrivals = -> X : r
+        output y = total(arrivals)
+        observe y ~ normal(sd = 1)
+        r ~ normal(mean = 400, sd = 100)";
+    let scratch = Scratch::new();
+    scratch.write("s/model.cal", model).write("s/data.csv", "time,y\n2020 Q1,100\n2020 Q2,100\n");
+    let found = scratch.run("identify s --target y --json").ok().json();
+    assert_near(number(&found["next"]["forecast"][1]), 100.0, 0.01);
+}
+
+#[test]
 fn bad_questions_are_refused() {
     let scratch = normal_means();
     scratch.run("identify s --profile othre").exits(2).says("did you mean `other`?");

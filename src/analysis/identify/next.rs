@@ -54,6 +54,13 @@ pub(super) struct Question {
     time: f64,
 }
 
+/// The period of the latest data on the output `name`, so that a quarterly series stays quarterly.
+fn usual_period(study: &Study, name: &str) -> f64 {
+    let latest =
+        study.observations.iter().rfind(|seen| study.model.outputs[seen.output].name == name);
+    latest.map_or(1.0, |seen| seen.row.period)
+}
+
 impl Question {
     pub fn new(study: &Study, target: Option<&str>, time: Option<f64>) -> Result<Self> {
         let (mut study, start) = (study.clone(), study.model.clock.start);
@@ -77,7 +84,10 @@ impl Question {
         };
         let targets = nodes
             .into_iter()
-            .map(|(name, node)| (name, Probe { node, time, period: 1.0 }))
+            .map(|(name, node)| {
+                let period = usual_period(&study, name.trim());
+                (name, Probe { node, time, period })
+            })
             .collect();
         Ok(Self { study, targets, time })
     }
@@ -101,16 +111,10 @@ impl Question {
         let mut probes: Vec<Probe> = self.targets.iter().map(|target| target.1).collect();
         let mut offers = Vec::new();
         for measurement in &model.measurements {
-            let latest = study.observations.iter().rfind(|seen| seen.output == measurement.output);
+            let period = usual_period(study, &model.outputs[measurement.output].name);
             for time in self.times() {
                 offers.push((measurement, time, probes.len()));
-                Noise::probes(
-                    model,
-                    measurement,
-                    time,
-                    latest.map_or(1.0, |seen| seen.row.period),
-                    &mut probes,
-                );
+                Noise::probes(model, measurement, time, period, &mut probes);
             }
         }
         let simulator = study.simulator(&probes, Tolerance::DEFAULT)?;
