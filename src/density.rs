@@ -29,6 +29,18 @@ pub trait Density {
         gradient: Option<&mut [f64]>,
     ) -> Result<f64, Rejection>;
 
+    /// A cheaper [`Density::log_density`], which may be `roughness` times less accurate.
+    ///
+    /// Samplers propose with this and accept with the accurate one, so it affects only their speed.
+    fn rough_log_density(
+        &mut self,
+        position: &[f64],
+        gradient: Option<&mut [f64]>,
+        _roughness: f64,
+    ) -> Result<f64, Rejection> {
+        self.log_density(position, gradient)
+    }
+
     /// The quantities that a draw at `position` reports.
     fn values(&mut self, position: &[f64]) -> Vec<f64> {
         position.to_vec()

@@ -6,10 +6,11 @@ use super::adaptation::Adaptation;
 use super::evaluation::{Evaluator, Tally};
 use super::metric::{Metric, Whitening};
 use super::nuts::{Nuts, ideal_step_size};
+use super::surrogate::Surrogate;
 use super::{Draw, Sampler, Settings, metropolis};
 use crate::{Density, Rng};
 
-/// A position with what the density says there. Metropolis leaves the gradient empty.
+/// A position with what the chain's rough density says there. Metropolis leaves the gradient empty.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(super) struct Point {
     pub position: Vec<f64>,
@@ -28,6 +29,7 @@ pub struct Chain {
     step_size: f64,
     metric: Metric,
     adaptation: Adaptation,
+    surrogate: Surrogate,
     /// During warm-up, and after it.
     tallies: [Tally; 2],
     #[serde(skip)]
@@ -57,6 +59,7 @@ impl Chain {
             step_size,
             metric,
             adaptation,
+            surrogate: Surrogate::ACCURATE,
             tallies,
             memory: None,
         }
@@ -94,15 +97,21 @@ impl Chain {
     /// coordinates, where to go on would give wrong draws.
     pub(crate) fn recognises(&self, density: &mut dyn Density) -> bool {
         let found = density.log_density(&self.point.position, None);
-        found.is_ok_and(|found| (found - self.point.log_density).abs() < 0.01 + 1e-9 * found.abs())
+        let saved = self.point.log_density + self.surrogate.error;
+        found.is_ok_and(|found| (found - saved).abs() < 0.01 + 1e-9 * found.abs())
     }
 
     /// Takes one iteration.
     pub fn advance(&mut self, density: &mut dyn Density) -> Draw {
         let warmup = self.iterations < self.warmup;
         let mut draw = Draw { warmup, step_size: self.step_size, ..Draw::default() };
-        let evaluator = &mut Evaluator { density, tally: &mut self.tallies[usize::from(!warmup)] };
-        let before = evaluator.tally.evaluations;
+        let tally = &mut self.tallies[usize::from(!warmup)];
+        let (evaluations, failures) = (tally.evaluations, tally.failures);
+        let evaluator = &mut Evaluator { density, tally, roughness: self.surrogate.roughness };
+        if self.iterations == 0 {
+            self.surrogate.begin(evaluator, &mut self.point, self.warmup);
+        }
+        let before = self.point.clone();
         let memory = self.memory.get_or_insert_with(|| match self.sampler {
             Sampler::Nuts => Memory::Nuts(Box::new(Nuts::new(&self.metric, &self.point))),
             Sampler::Metropolis => Memory::Metropolis(self.metric.whitening()),
@@ -114,8 +123,12 @@ impl Chain {
                 metropolis::transition(whitening, evaluator, rng, point, &mut draw) - 0.27
             }
         };
-        draw.leapfrogs = (evaluator.tally.evaluations - before) as u32;
-        draw.lp = point.log_density;
+        draw.leapfrogs = (evaluator.tally.evaluations - evaluations) as u32;
+        let served = self.surrogate.confirm(evaluator, rng, before, point);
+        if warmup && (!served || evaluator.tally.failures > failures) {
+            self.surrogate.strike(evaluator, point);
+        }
+        draw.lp = point.log_density + self.surrogate.error;
         draw.values = density.values(&point.position);
         self.iterations += 1;
         if warmup {

@@ -51,6 +51,8 @@ pub(super) enum Refusal {
 pub(super) struct Evaluator<'a> {
     pub density: &'a mut dyn Density,
     pub tally: &'a mut Tally,
+    /// 1 for the accurate density.
+    pub roughness: f64,
 }
 
 impl Evaluator<'_> {
@@ -61,7 +63,12 @@ impl Evaluator<'_> {
         mut gradient: Option<&mut [f64]>,
     ) -> Result<f64, Refusal> {
         self.tally.evaluations += 1;
-        let cause = match self.density.log_density(position, gradient.as_deref_mut()) {
+        let result = if self.roughness == 1.0 {
+            self.density.log_density(position, gradient.as_deref_mut())
+        } else {
+            self.density.rough_log_density(position, gradient.as_deref_mut(), self.roughness)
+        };
+        let cause = match result {
             Ok(log) if !log.is_finite() => return Err(Refusal::Undefined),
             Ok(log)
                 if gradient

@@ -15,6 +15,7 @@ mod nuts;
 mod runner;
 mod settings;
 mod start;
+mod surrogate;
 #[cfg(test)]
 mod tests;
 

@@ -22,7 +22,7 @@ pub(super) fn ideal_step_size(dimension: usize) -> f64 {
 /// target. A tuned size far below the ideal is the sign of such parts, and widens the range.
 fn varied(step_size: f64, dimension: usize, rng: &mut Rng) -> f64 {
     let shortfall = (ideal_step_size(dimension) / step_size).ln();
-    let log_range = (3.0 * (shortfall - 0.5)).clamp(0.2, 2.0);
+    let log_range = (4.0 * (shortfall - 0.5)).clamp(0.2, 2.0);
     step_size * (-log_range * rng.random::<f64>().powi(2)).exp()
 }
 

@@ -50,7 +50,11 @@ pub fn start(target: &dyn Target, settings: &Settings) -> Result<Vec<Chain>> {
 }
 
 fn with_evaluator<R>(target: &dyn Target, work: impl FnOnce(&mut Evaluator) -> R) -> R {
-    work(&mut Evaluator { density: &mut *target.density(), tally: &mut Tally::default() })
+    work(&mut Evaluator {
+        density: &mut *target.density(),
+        tally: &mut Tally::default(),
+        roughness: 1.0,
+    })
 }
 
 /// Initial points at which the density is defined, and the spread of each coordinate.

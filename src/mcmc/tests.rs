@@ -182,3 +182,47 @@ fn constrained_priors_have_their_exact_means() {
         assert_mean(&draws, |x| x[1], 2.0 / 3.0, 0.005);
     }
 }
+
+/// A standard normal whose rough form is off centre, by an amount in proportion to the roughness.
+#[derive(Clone, Copy)]
+struct OffCentre(f64);
+
+impl Target for OffCentre {
+    fn names(&self) -> Vec<String> {
+        vec!["x".into()]
+    }
+
+    fn density(&self) -> Box<dyn Density + '_> {
+        Box::new(*self)
+    }
+}
+
+impl Density for OffCentre {
+    fn log_density(&mut self, x: &[f64], gradient: Option<&mut [f64]>) -> Result<f64, Rejection> {
+        self.rough_log_density(x, gradient, 0.0)
+    }
+
+    fn rough_log_density(
+        &mut self,
+        x: &[f64],
+        gradient: Option<&mut [f64]>,
+        roughness: f64,
+    ) -> Result<f64, Rejection> {
+        let offset = x[0] - self.0 * roughness;
+        gradient.into_iter().for_each(|gradient| gradient[0] = -offset);
+        Ok(-0.5 * offset * offset)
+    }
+}
+
+/// Left uncorrected, the first would be off by 0.06, and the second would never move.
+#[test]
+fn a_rough_density_leaves_no_trace_in_the_draws() {
+    for (bias, sampler) in
+        [(6e-5, Sampler::Nuts), (5e-2, Sampler::Nuts), (6e-5, Sampler::Metropolis)]
+    {
+        let draws = sample(&OffCentre(bias), &settings(30_000, sampler)).unwrap();
+        assert_mean(&draws, |x| x[0], 0.0, 0.007);
+        let last = [draws.values[(0, 29_999, 0)], draws.statistic("lp__").unwrap()[(0, 29_999)]];
+        assert!((last[1] + 0.5 * last[0] * last[0]).abs() < 1e-9);
+    }
+}

@@ -38,6 +38,7 @@ impl ImplicitStepper {
     pub fn step(
         &mut self,
         simulator: &Simulator,
+        tolerance: f64,
         setting: &mut [f64],
         point: &[f64],
         next: &mut [f64],
@@ -83,7 +84,7 @@ impl ImplicitStepper {
                     .powi(2);
                 }
                 let size = (size / states as f64).sqrt();
-                if size <= (NEWTON_TOLERANCE * simulator.tolerance.relative).max(1e-14) {
+                if size <= (NEWTON_TOLERANCE * tolerance).max(1e-14) {
                     break;
                 }
                 if !(solved && size < previous) || iteration == MOST_NEWTON_ITERATIONS {

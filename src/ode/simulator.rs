@@ -147,18 +147,24 @@ impl Simulator {
         code.as_ref().ok_or(SolveFailure::NotCompiled)
     }
 
-    /// Makes `setting` describe the stretch, or the instant, that holds `side`.
+    /// Makes `setting` describe the stretch that holds `side`.
     pub(super) fn set_side(&self, setting: &mut [f64], side: f64) {
+        self.set_inputs(setting, side, false);
+    }
+
+    fn set_inputs(&self, setting: &mut [f64], side: f64, for_readouts: bool) {
         setting[slot::SIDE] = side;
         for (index, series) in self.series.iter().enumerate() {
-            let at = slot::INPUTS + 2 * index;
-            (setting[at], setting[at + 1]) = series.at(side);
+            if for_readouts || self.system.inputs[index].1 {
+                let at = slot::INPUTS + 2 * index;
+                (setting[at], setting[at + 1]) = series.at(side);
+            }
         }
     }
 
     /// Makes `setting` describe a probe's time and period.
     pub(super) fn set_window(&self, setting: &mut [f64], time: f64, period: f64) {
-        self.set_side(setting, time);
+        self.set_inputs(setting, time, true);
         setting[slot::TIME] = time;
         setting[slot::PERIOD] = period;
     }

@@ -43,6 +43,8 @@ pub(crate) struct Worker<'a> {
     /// The length of the next step to try.
     proposal: f64,
     longest_step: f64,
+    /// The relative tolerance.
+    tolerance: f64,
     attempts: usize,
     follows_troughs: bool,
     implicit: ImplicitStepper,
@@ -70,6 +72,7 @@ impl<'a> Worker<'a> {
             breakpoints: Vec::new(),
             proposal: 0.0,
             longest_step: f64::INFINITY,
+            tolerance: simulator.tolerance.relative,
             attempts: 0,
             follows_troughs: true,
             implicit: ImplicitStepper::default(),
@@ -93,6 +96,11 @@ impl<'a> Worker<'a> {
                 .for_each(|&(probe, readout)| self.values[probe] = self.readouts[readout]);
         }
         Ok(&self.values)
+    }
+
+    /// Makes later solves `factor` times less accurate than the simulator's tolerance.
+    pub fn loosen(&mut self, factor: f64) {
+        self.tolerance = factor * self.simulator.tolerance.relative;
     }
 
     /// What the last call of [`Worker::values`] gave.
@@ -225,7 +233,7 @@ impl<'a> Worker<'a> {
                 .zip(rates)
                 .filter(|(value, _)| value.abs() > self.setting[slot::FLOOR]);
             let speed = sizeable.map(|(value, rate)| (rate / value).abs()).fold(0.0, f64::max);
-            self.proposal = 3.0 * rough_power(simulator.tolerance.relative, 0.2) / speed;
+            self.proposal = 3.0 * rough_power(self.tolerance, 0.2) / speed;
         }
         Ok(())
     }
@@ -259,7 +267,7 @@ impl<'a> Worker<'a> {
 
     fn cross(&mut self, start: f64, end: f64) -> Result<(), SolveFailure> {
         let simulator = self.simulator;
-        let per_tolerance = simulator.tolerance.relative.powi(-2);
+        let per_tolerance = self.tolerance.powi(-2);
         let error_at = self.next.len() - 1;
         // Time is counted from `start`, so that a short step is not lost in a large date.
         let (span, mut elapsed, mut most_growth, mut forced) = (end - start, 0.0, 6.0, 0);
@@ -288,6 +296,7 @@ impl<'a> Worker<'a> {
             } else {
                 self.implicit.step(
                     simulator,
+                    self.tolerance,
                     &mut self.setting,
                     &self.point,
                     &mut self.next,

@@ -86,6 +86,15 @@ impl Density for Evaluator<'_> {
         position: &[f64],
         gradient: Option<&mut [f64]>,
     ) -> Result<f64, Rejection> {
+        self.rough_log_density(position, gradient, 1.0)
+    }
+
+    fn rough_log_density(
+        &mut self,
+        position: &[f64],
+        gradient: Option<&mut [f64]>,
+        roughness: f64,
+    ) -> Result<f64, Rejection> {
         let forward = &self.posterior.coordinates.forward;
         forward.apply(position, &mut self.placed);
         let (x, rest) = self.placed.outputs.split_at(position.len());
@@ -98,6 +107,7 @@ impl Density for Evaluator<'_> {
             return Err(Rejection::Outside);
         }
         if let Some(likelihood) = &mut self.likelihood {
+            likelihood.solver.loosen(roughness);
             let by_unknowns = gradient.is_some().then(|| &mut self.weights[..x.len()]);
             log_density += likelihood
                 .log_likelihood(x, by_unknowns)

@@ -47,8 +47,7 @@ fn a_ratio_is_not_mistaken_for_its_numerator_when_the_denominator_is_bounded() {
         "k1 / k2",
         "k1 ~ loguniform(low = 1e-4, high = 1e3)\nk2 ~ uniform(low = 0.5, high = 2)",
     );
-    // So thin a ridge can fail the chains' diagnostics, which changes the exit code only.
-    let found = scratch.run("identify s --json").json();
+    let found = scratch.run("identify s --json").ok().json();
     let k1 = &found["parameters"]["k1"];
     assert!(number(&k1["contraction"]) > 0.95);
     assert!(k1["verdict"] == "not identifiable" && k1["identifiable"] == false, "{k1}");
@@ -57,13 +56,13 @@ fn a_ratio_is_not_mistaken_for_its_numerator_when_the_denominator_is_bounded() {
     }
     assert_eq!(found["information"]["rank"], 1);
     assert_eq!(found["information"]["combinations"][0]["formula"], "k1 / k2");
-    assert!(scratch.run("identify s").stdout.contains("k1 is not identifiable"));
+    assert!(scratch.run("identify s").ok().stdout.contains("k1 is not identifiable"));
 }
 
 #[test]
 fn a_bound_written_as_a_constraint_is_no_evidence_either() {
     let priors = "k1 ~ loguniform(low = 1e-4, high = 1e3)\nk2 ~ lognormal(median = 1, sd = 3)\nrequire 0.5 < k2 < 2";
-    let found = decay("k1 * k2", priors).run("identify s --json").json();
+    let found = decay("k1 * k2", priors).run("identify s --json").ok().json();
     assert_eq!(found["parameters"]["k1"]["verdict"], "not identifiable");
 }
 
