@@ -7,7 +7,7 @@ use super::evaluation::{Evaluator, Tally};
 use super::metric::{Metric, Whitening};
 use super::nuts::{Nuts, ideal_step_size};
 use super::surrogate::Surrogate;
-use super::{Draw, Sampler, Settings, metropolis};
+use super::{Draw, MAX_TREE_DEPTH, Sampler, Settings, metropolis};
 use crate::{Density, Rng};
 
 /// A position with what the chain's rough density says there. Metropolis leaves the gradient empty.
@@ -124,9 +124,12 @@ impl Chain {
             }
         };
         draw.leapfrogs = (evaluator.tally.evaluations - evaluations) as u32;
-        let served = self.surrogate.confirm(evaluator, rng, before, point);
-        if warmup && (!served || evaluator.tally.failures > failures) {
-            self.surrogate.strike(evaluator, point);
+        let error = self.surrogate.confirm(evaluator, rng, before, point).abs();
+        if warmup {
+            let struggled =
+                evaluator.tally.failures > failures || draw.tree_depth == MAX_TREE_DEPTH;
+            let slope_error = self.surrogate.gradient_error(evaluator, &self.metric, point);
+            self.surrogate.judge(evaluator, point, error.max(slope_error).max(struggled.into()));
         }
         draw.lp = point.log_density + self.surrogate.error;
         draw.values = density.values(&point.position);

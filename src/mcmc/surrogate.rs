@@ -3,17 +3,19 @@
 //! This is Liu's surrogate transition. It is exact however rough the cheap density is; a poor one
 //! only has its moves refused, and warm-up then picks a finer one.
 
+use nalgebra::DVector;
 use rand::RngExt;
 use serde::{Deserialize, Serialize};
 
 use super::chain::Point;
 use super::evaluation::Evaluator;
+use super::metric::Metric;
 use crate::Rng;
 
 const ROUGHEST: f64 = 1000.0;
 /// A shorter warm-up is too little to judge a rough density by.
 const SHORTEST_WARMUP: usize = 100;
-/// A move that changes the rough density's error by more than this counts against it.
+/// A larger error, in a move's log density or in a whitened gradient, counts against the rough density.
 const TOLERATED_ERROR: f64 = 0.3;
 const MOST_STRIKES: usize = 3;
 
@@ -53,34 +55,54 @@ impl Surrogate {
         evaluator.roughness = self.roughness;
     }
 
-    /// Keeps the move from `before` to `point`, or undoes it. Says whether the rough density served well.
+    /// Keeps the move from `before` to `point`, or undoes it. Gives the change in the error.
     pub fn confirm(
         &mut self,
         evaluator: &mut Evaluator,
         rng: &mut Rng,
         before: Point,
         point: &mut Point,
-    ) -> bool {
+    ) -> f64 {
         if self.roughness == 1.0 {
-            return true;
+            return 0.0;
         }
-        evaluator.roughness = 1.0;
-        let accurate = evaluator.at(&point.position, None).unwrap_or(f64::NEG_INFINITY);
-        evaluator.roughness = self.roughness;
-        let change = accurate - point.log_density - self.error;
+        let error = accurate(evaluator, &point.position, None) - point.log_density;
+        let change = error - self.error;
         if rng.random::<f64>() < change.exp() {
-            self.error = accurate - point.log_density;
+            self.error = error;
         } else {
             *point = before;
         }
-        change.abs() <= TOLERATED_ERROR
+        change
     }
 
-    /// Counts a fault against the rough density, and after a few takes a finer one.
-    pub fn strike(&mut self, evaluator: &mut Evaluator, point: &mut Point) {
-        self.strikes += 1;
+    /// How far the rough gradient at `point` is from the accurate one, for each whitened coordinate.
+    ///
+    /// A stiff system can give a good value with a useless gradient, which would stall the chain.
+    pub fn gradient_error(&self, evaluator: &mut Evaluator, metric: &Metric, point: &Point) -> f64 {
+        if self.roughness == 1.0 || point.gradient.is_empty() {
+            return 0.0;
+        }
+        let mut difference = DVector::zeros(point.gradient.len());
+        if !accurate(evaluator, &point.position, Some(difference.as_mut_slice())).is_finite() {
+            return f64::INFINITY;
+        }
+        difference -= DVector::from_column_slice(&point.gradient);
+        metric.matrix().tr_mul(&difference).norm() / (difference.len() as f64).sqrt()
+    }
+
+    /// Takes a finer density after a few errors that are too large, or one that is far too large.
+    pub fn judge(&mut self, evaluator: &mut Evaluator, point: &mut Point, error: f64) {
+        self.strikes += (error / TOLERATED_ERROR).sqrt().min(MOST_STRIKES as f64) as usize;
         if self.strikes >= MOST_STRIKES && self.roughness > 1.0 {
             self.change_to(self.roughness / 10.0, evaluator, point);
         }
     }
+}
+
+fn accurate(evaluator: &mut Evaluator, position: &[f64], gradient: Option<&mut [f64]>) -> f64 {
+    let roughness = std::mem::replace(&mut evaluator.roughness, 1.0);
+    let log_density = evaluator.at(position, gradient).unwrap_or(f64::NEG_INFINITY);
+    evaluator.roughness = roughness;
+    log_density
 }
