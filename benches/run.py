@@ -114,7 +114,12 @@ def hard(_: list[str]) -> None:
 
 
 def hardware(_: list[str]) -> None:
-    one, two = (median_seconds(f"sample tennessee --threads {threads}") for threads in (1, 2))
+    # Taken in turns, so that the machine's drift falls on both alike.
+    turns = [
+        [timed(f"sample tennessee --threads {threads}").seconds for threads in (1, 2)]
+        for _ in range(15)
+    ]
+    one, two = (statistics.median(seconds) for seconds in zip(*turns, strict=True))
     portable = median_seconds("sample tennessee --threads 2", CALIBRANT_PORTABLE="1")
     print(f"two threads are {one / two:.2f} times as fast as one")
     print(f"the portable path takes {portable / two:.2f} times as long")

@@ -53,7 +53,11 @@ const ERROR: [f64; 7] = [
 
 #[inline(always)]
 fn add_scaled(sum: &State, factor: f64, values: &State) -> State {
-    from_fn(|index| factor.mul_add(values[index], sum[index]))
+    let mut result = *sum;
+    for index in 0..8 {
+        result[index] = factor.mul_add(values[index], result[index]);
+    }
+    result
 }
 
 #[inline(always)]
@@ -133,6 +137,18 @@ pub struct Tennessee {
     arch: pulp::Arch,
 }
 
+/// A closure this large would not be inlined into the code for the processor's instructions.
+struct Evaluation<'a>(&'a mut Tennessee, &'a [f64], &'a mut [f64]);
+
+impl pulp::WithSimd for Evaluation<'_> {
+    type Output = f64;
+
+    #[inline(always)]
+    fn with_simd<S: pulp::Simd>(self, _: S) -> f64 {
+        self.0.posterior(self.1, self.2)
+    }
+}
+
 impl Default for Tennessee {
     fn default() -> Self {
         let [log_low, log_high, log_median] = [LOW, HIGH, MEDIAN].map(|values| values.map(f64::ln));
@@ -165,11 +181,7 @@ impl Tennessee {
     }
 
     pub fn log_density(&mut self, position: &[f64], gradient: &mut [f64]) -> f64 {
-        let arch = self.arch;
-        arch.dispatch(
-            #[inline(always)]
-            || self.posterior(position, gradient),
-        )
+        self.arch.dispatch(Evaluation(self, position, gradient))
     }
 
     #[inline(always)]
@@ -226,7 +238,9 @@ impl Tennessee {
                     }
                     by_stage[stage] = rates_adjoint(x, &stages[stage], &weight, by_x);
                 }
-                adjoint = by_stage.iter().fold(adjoint, |sum, stage| add_scaled(&sum, 1.0, stage));
+                for stage in &by_stage {
+                    adjoint = add_scaled(&adjoint, 1.0, stage);
+                }
             }
             (0..3).for_each(|series| adjoint[1 + series] += weights[year][series]);
         }
@@ -259,9 +273,10 @@ impl Tennessee {
                     }
                     k[stage] = rates(x, &stages[stage]);
                 }
-                let error = (0..7).fold([0.0; 8], |sum, stage| {
-                    add_scaled(&sum, length * ERROR[stage], &k[stage])
-                });
+                let mut error = [0.0; 8];
+                for stage in 0..7 {
+                    error = add_scaled(&error, length * ERROR[stage], &k[stage]);
+                }
                 let relative: State = from_fn(|index| {
                     error[index] / (1e-6 + 0.5 * (state[index].abs() + stages[6][index].abs()))
                 });
