@@ -141,7 +141,7 @@ w ~ uniform(low = 3.99, high = 4.01)\n";
     assert!(!loose.passed && loose.largest_shift > 0.2, "{loose:?}");
 }
 
-/// A target with one factor of each logit's Jacobian, σ(u)(1 − σ(u)), counted twice.
+/// A target with a stray factor of a logit's Jacobian, σ(u)(1 − σ(u)), in each coordinate.
 struct WrongJacobian<T>(T);
 
 impl Target for WrongJacobian<&dyn Target> {
