@@ -16,6 +16,7 @@ mod kernel;
 mod lang;
 pub mod mcmc;
 mod model;
+mod numeric;
 mod ode;
 mod posterior;
 pub mod predict;

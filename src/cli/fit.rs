@@ -157,7 +157,7 @@ impl Args {
     pub fn run(self, context: &Context) -> Result<Exit> {
         let study = self.study.load(context)?;
         let settings = self.settings(context.seed())?;
-        if let Some(out) = self.out.as_ref().filter(|out| out.join("run.json").exists()) {
+        if let Some(out) = self.out.as_ref().filter(|out| out.join(crate::run::MANIFEST).exists()) {
             return Err(Error::bad_input(format!(
                 "{} holds a run, whose own fit would be replaced",
                 out.display()

@@ -68,8 +68,9 @@ impl StudyArgs {
 
     /// The run that is named in place of a study, if one is.
     pub fn run(&self) -> Result<Option<Run>> {
-        let is_run =
-            |path: &&PathBuf| path.join("run.json").exists() || path.join("inputs").is_dir();
+        let is_run = |path: &&PathBuf| {
+            path.join(crate::run::MANIFEST).exists() || path.join("inputs").is_dir()
+        };
         let Some(path) = self.study.as_ref().filter(is_run) else { return Ok(None) };
         if *self != (Self { study: Some(path.clone()), ..Self::default() }) {
             let (shown, inputs) = (path.display(), path.join("inputs"));

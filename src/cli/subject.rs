@@ -17,7 +17,9 @@ pub(super) struct Subject {
 
 impl Subject {
     pub fn open(args: &StudyArgs, context: &Context) -> Result<Self> {
-        let Some(path) = args.study.as_ref().filter(|path| path.join("run.json").exists()) else {
+        let Some(path) =
+            args.study.as_ref().filter(|path| path.join(crate::run::MANIFEST).exists())
+        else {
             let study = args.load(context)?;
             return Ok(Self { ensemble: Ensemble::at_prior_centre(&study), study, run: None });
         };

@@ -1,6 +1,7 @@
 //! A quasi-Newton estimate of the curvature that first derivatives don't show.
 
-use super::dense::{add_outer, add_product, add_scaled, dot, norm};
+use super::dense::{add_outer, add_product, dot, norm};
+use crate::numeric::add_scaled;
 
 /// The Hessian of the Lagrangian, less any part that is known: Gauss–Newton, or Fisher information.
 pub(super) struct Curvature {

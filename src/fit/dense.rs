@@ -1,5 +1,7 @@
 //! Row-major arithmetic on slices, for systems so small that allocation would dominate.
 
+use crate::numeric::add_scaled;
+
 pub(super) fn dot(a: &[f64], b: &[f64]) -> f64 {
     a.iter().zip(b).map(|(a, b)| a * b).sum()
 }
@@ -10,13 +12,6 @@ pub(super) fn norm(a: &[f64]) -> f64 {
 
 pub(super) fn largest_magnitude(a: &[f64]) -> f64 {
     a.iter().fold(0.0, |largest, a| a.abs().max(largest))
-}
-
-/// `sum += factor * a`
-pub(super) fn add_scaled(sum: &mut [f64], factor: f64, a: &[f64]) {
-    for (sum, a) in sum.iter_mut().zip(a) {
-        *sum += factor * a;
-    }
 }
 
 /// `sum += factor * matrix * x`

@@ -3,7 +3,8 @@
 //! Every iterate is feasible and no worse than the last, so a degenerate problem that runs out of
 //! pivots still gives a usable step.
 
-use super::dense::{Cholesky, add_product, add_rows, add_scaled, dot, largest_magnitude};
+use super::dense::{Cholesky, add_product, add_rows, dot, largest_magnitude};
+use crate::numeric::add_scaled;
 
 /// Minimise `gradient·z + z·hessian·z / 2` within the bounds, with `margins + normals·z >= 0`.
 pub(super) struct Quadratic<'a> {

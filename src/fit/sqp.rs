@@ -6,12 +6,13 @@
 use argmin::core::{IterState, KV, Solver, TerminationReason, TerminationStatus};
 
 use super::curvature::Curvature;
-use super::dense::{add_product, add_scaled, dot, largest_magnitude, norm};
+use super::dense::{add_product, dot, largest_magnitude, norm};
 use super::local::Limits;
 use super::outcome::Exit;
 use super::point::{Evaluator, Point};
 use super::problem::Shape;
 use super::subproblem::{Prices, Step, Subproblem, shortfall};
+use crate::numeric::add_scaled;
 
 pub(super) type State = IterState<(), (), (), (), (), f64>;
 

@@ -4,10 +4,11 @@
 //! sum of norms has the same kinks as the objective. One slack variable, priced by a penalty,
 //! keeps the linearised constraints consistent.
 
-use super::dense::{add_product, add_rows, add_scaled, dot, gram, norm};
+use super::dense::{add_product, add_rows, dot, gram, norm};
 use super::point::Point;
 use super::problem::Shape;
 use super::quadratic::{ActiveSet, Quadratic};
+use crate::numeric::add_scaled;
 
 /// A solution of the model.
 #[derive(Clone)]

@@ -28,7 +28,7 @@ impl Lanes {
     pub fn add_scaled(self, target: &mut [f64], factor: f64, source: &[f64]) {
         self.run(
             #[inline(always)]
-            || target.iter_mut().zip(source).for_each(|(sum, value)| *sum += factor * value),
+            || crate::numeric::add_scaled(target, factor, source),
         );
     }
 

@@ -3,9 +3,10 @@
 //! The refinement follows WALNUTS (Bou-Rabee, Carpenter, Kleppe and Liu, 2025). A step is used only
 //! if the step back would be cut in the same way, which keeps the sampler exact.
 
+use super::dot;
 use super::evaluation::{Evaluator, Refusal};
 use super::metric::Whitening;
-use super::{add_scaled, dot};
+use crate::numeric::add_scaled;
 
 /// The change in energy that one step may make.
 const ENERGY_TOLERANCE: f64 = 2.0;

@@ -3,8 +3,8 @@
 use nalgebra::{DMatrix, DVector};
 use serde::{Deserialize, Serialize};
 
-use super::add_scaled;
 use crate::kernel::Lanes;
+use crate::numeric::add_scaled;
 
 /// The weight, in draws, of the present metric in the next one.
 const INERTIA: f64 = 3.0;

@@ -43,11 +43,6 @@ fn dot(a: &[f64], b: &[f64]) -> f64 {
         .fold((sums[0] + sums[1]) + (sums[2] + sums[3]), |sum, (a, b)| sum + a * b)
 }
 
-#[inline(always)]
-fn add_scaled(target: &mut [f64], factor: f64, source: &[f64]) {
-    target.iter_mut().zip(source).for_each(|(sum, value)| *sum += factor * value);
-}
-
 fn fill_normal(values: &mut [f64], rng: &mut crate::Rng) {
     values.fill_with(|| rand::RngExt::sample(rng, rand_distr::StandardNormal));
 }

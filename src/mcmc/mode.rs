@@ -5,9 +5,10 @@ use std::collections::VecDeque;
 use nalgebra::{DMatrix, DVector};
 
 use super::chain::Point;
+use super::dot;
 use super::evaluation::Evaluator;
 use super::metric::eigen_map;
-use super::{add_scaled, dot};
+use crate::numeric::add_scaled;
 
 const MOST_ITERATIONS: usize = 300;
 const HISTORY: usize = 12;

@@ -6,8 +6,9 @@ use super::chain::Point;
 use super::evaluation::Evaluator;
 use super::leapfrog::{Integrator, Outcome, Phase};
 use super::metric::Metric;
-use super::{Draw, MAX_TREE_DEPTH, add_scaled, dot, fill_normal};
+use super::{Draw, MAX_TREE_DEPTH, dot, fill_normal};
 use crate::Rng;
+use crate::numeric::add_scaled;
 
 /// A rise in energy of this much is a divergence, as in Stan.
 const DIVERGENCE: f64 = 1000.0;

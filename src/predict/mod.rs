@@ -21,4 +21,4 @@ pub use results::{
     BASELINE, Bands, Contrast, Forecast, LEVELS, Observed, Point, Probability, Quantiles, Role,
     Scenario, Series, Side,
 };
-pub(crate) use trajectory::{Trajectory, TrajectorySettings, missing_input, rounded};
+pub(crate) use trajectory::{Trajectory, TrajectorySettings, missing_input};

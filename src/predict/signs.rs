@@ -4,9 +4,9 @@ use rayon::prelude::*;
 
 use super::paths::{Sample, TOLERANCE, evenly};
 use super::questions::quantities;
-use super::trajectory::rounded;
 use crate::Result;
 use crate::model::{Flow, Model, Node, Quantity};
+use crate::numeric::rounded;
 use crate::ode::Probe;
 use crate::study::Study;
 

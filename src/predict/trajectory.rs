@@ -1,6 +1,7 @@
 //! One solution of a study's model, on a regular grid of times.
 
 use crate::model::{Quantity, Symbol};
+use crate::numeric::rounded;
 use crate::ode::{Probe, Tolerance};
 use crate::study::Study;
 use crate::{Error, Result};
@@ -29,12 +30,7 @@ impl Trajectory {
         let quantities = model.quantities();
         let times = grid(model.clock.start, settings, quantities.len())?;
         let mut notes = study.held_inputs(model.clock.start, times[times.len() - 1]);
-        let mut warnings: Vec<String> = study
-            .prior
-            .broken
-            .iter()
-            .map(|text| format!("the values given break the constraint `{text}`"))
-            .collect();
+        let mut warnings = study.prior.warnings.clone();
         let solvable: Vec<bool> =
             quantities.iter().map(|quantity| missing_input(study, quantity).is_none()).collect();
         let mut probes = Vec::new();
@@ -102,10 +98,6 @@ impl Trajectory {
         }
         Ok(Self { columns, notes, warnings })
     }
-}
-
-pub(crate) fn rounded(value: f64, digits: usize) -> f64 {
-    format!("{value:.*e}", digits - 1).parse().unwrap_or(value)
 }
 
 /// From the start to `to`, which is the last time even where it is off the grid.

@@ -40,8 +40,8 @@ pub(crate) struct Prior {
     pub unknowns: Vec<Unknown>,
     /// The constraints that involve an unknown.
     pub constraints: Vec<Constraint>,
-    /// Constraints that the fixed values break, in a study that has no unknowns.
-    pub broken: Vec<String>,
+    /// One for each constraint that the fixed values break, in a study that has no unknowns.
+    pub warnings: Vec<String>,
     marginals: Vec<Marginal>,
     /// The unknowns to the log density and then each constraint's slack.
     density: Function<1, 1>,
@@ -87,7 +87,7 @@ impl Prior {
             .collect();
         let mut outputs = vec![graph.sum(terms)];
 
-        let (mut constraints, mut places, mut rows, mut broken) =
+        let (mut constraints, mut places, mut rows, mut warnings) =
             (Vec::new(), Vec::new(), Vec::new(), Vec::new());
         for constraint in &model.constraints {
             let slack = model.fix_parameters(&mut graph, &[constraint.slack], &varied)?[0];
@@ -98,7 +98,9 @@ impl Prior {
             };
             match graph.number(slack) {
                 Some(slack) if entry.holds(slack) => {}
-                Some(_) if unknowns.is_empty() => broken.push(entry.text),
+                Some(_) if unknowns.is_empty() => {
+                    warnings.push(format!("the values given break the constraint `{}`", entry.text))
+                }
                 Some(_) => {
                     return Err(constraint
                         .place
@@ -119,7 +121,7 @@ impl Prior {
         let mut prior = Self {
             unknowns,
             constraints,
-            broken,
+            warnings,
             marginals,
             density,
             differentiable,

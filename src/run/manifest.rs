@@ -13,7 +13,7 @@ use crate::mcmc::Tally;
 use crate::study::{self, File, Study, StudyFiles};
 use crate::{Error, Result};
 
-pub(super) const MANIFEST: &str = "run.json";
+pub(crate) const MANIFEST: &str = "run.json";
 const FORMAT: u64 = 1;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]

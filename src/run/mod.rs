@@ -27,6 +27,7 @@ pub use folder::Destination;
 pub use forecasts::SavedForecast;
 pub(crate) use jobs::plan_of;
 pub use jobs::{Extension, calibrate, resume, sample};
+pub(crate) use manifest::MANIFEST;
 pub use plan::Plan;
 pub use recorder::Watcher;
 pub(crate) use regions::{RegionResult, RegionStatus, Regions};

@@ -30,11 +30,7 @@ impl Study {
         let model = build_model(&files, None)?;
         let (prior, table) = rayon::join(|| Prior::new(&model), || read_table(&files, &model));
         let (prior, table) = (prior?, table?);
-        let mut warnings: Vec<String> = prior
-            .broken
-            .iter()
-            .map(|text| format!("the values given break the constraint `{text}`"))
-            .collect();
+        let mut warnings = prior.warnings.clone();
         warnings.extend(super::doubts::about(&model, &table));
         let inputs = observations::inputs(&model, &table, files.settings.until)?;
         let observations = match files.data {

@@ -1,6 +1,6 @@
 use serde_json::Value;
 
-use crate::support::{Scratch, assert_near, columns};
+use crate::support::{Scratch, assert_near, columns, number};
 
 fn solve(scratch: &Scratch, model: &str, problem: &str) -> Value {
     scratch.write("model.cal", format!("time year from 0\n{}", model.replace("; ", "\n")));
@@ -13,10 +13,6 @@ fn solve(scratch: &Scratch, model: &str, problem: &str) -> Value {
 
 fn schedule(found: &Value) -> Vec<f64> {
     serde_json::from_value(found["controls"][0]["values"].clone()).unwrap()
-}
-
-fn number(value: &Value) -> f64 {
-    value.as_f64().unwrap()
 }
 
 const STEERED: &str = "compartment x = 1; parameter u = 0; rate x : u";

@@ -1,10 +1,4 @@
-use serde_json::Value;
-
-use crate::support::{Scratch, assert_near, columns};
-
-fn number(value: &Value) -> f64 {
-    value.as_f64().unwrap_or_else(|| panic!("{value} is not a number"))
-}
+use crate::support::{Scratch, assert_near, columns, number};
 
 #[test]
 fn spahr_2018_has_its_reference_values_and_settles_where_a_long_simulation_does() {

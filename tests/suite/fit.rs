@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-use crate::support::{Scratch, assert_near, columns};
+use crate::support::{Scratch, assert_near, columns, number};
 
 /// Two constants, each observed directly.
 const LEVELS: &str = "time day from 0
@@ -36,10 +36,6 @@ fn study(model: &str, data: &str) -> Scratch {
     let scratch = Scratch::new();
     scratch.write("s/model.cal", model).write("s/data.csv", data);
     scratch
-}
-
-fn number(value: &Value) -> f64 {
-    value.as_f64().unwrap_or_else(|| panic!("{value} is not a number"))
 }
 
 fn starts(fit: &Value) -> &Vec<Value> {

@@ -1,8 +1,6 @@
 //! `calibrant identify`
 
-use serde_json::Value;
-
-use crate::support::{Scratch, assert_near};
+use crate::support::{Scratch, assert_near, number};
 
 fn decay(rate: &str, priors: &str) -> Scratch {
     let model = format!(
@@ -20,10 +18,6 @@ fn decay(rate: &str, priors: &str) -> Scratch {
         .write("s/model.cal", model)
         .write("s/data.csv", "time,x\n1,72\n2,56\n3,39\n4,31\n5,21\n");
     scratch
-}
-
-fn number(value: &Value) -> f64 {
-    value.as_f64().unwrap_or_else(|| panic!("{value} is not a number"))
 }
 
 #[test]

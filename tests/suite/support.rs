@@ -177,3 +177,8 @@ impl Ran {
         self.exits(code)
     }
 }
+
+#[track_caller]
+pub fn number(value: &serde_json::Value) -> f64 {
+    value.as_f64().unwrap_or_else(|| panic!("{value} is not a number"))
+}

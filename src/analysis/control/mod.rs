@@ -91,6 +91,6 @@ fn tidy((value, (low, high)): (f64, (f64, f64))) -> f64 {
     let unit = 10f64.powi((high - low).log10().floor() as i32 - DIGITS);
     match [low, high].into_iter().find(|bound| (value - bound).abs() <= unit) {
         Some(bound) => bound,
-        None => crate::predict::rounded((value / unit).round() * unit, 14).clamp(low, high),
+        None => crate::numeric::rounded((value / unit).round() * unit, 14).clamp(low, high),
     }
 }

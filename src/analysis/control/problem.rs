@@ -2,7 +2,7 @@
 
 use crate::lang::{Expr, ExprKind, Name, Operator, ProblemStatement, StatementKind, parse_problem};
 use crate::model::Model;
-use crate::predict::rounded;
+use crate::numeric::rounded;
 use crate::study::Study;
 use crate::{Error, Result, Source, Span};
 
