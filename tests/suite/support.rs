@@ -107,6 +107,16 @@ pub fn repository(path: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join(path)
 }
 
+/// A scratch folder that holds the files of an input which once gave a wrong answer.
+pub fn fault(name: &str) -> Scratch {
+    let scratch = Scratch::new();
+    for entry in std::fs::read_dir(repository("tests/fixtures/faults").join(name)).unwrap() {
+        let entry = entry.unwrap();
+        std::fs::copy(entry.path(), scratch.0.path().join(entry.file_name())).unwrap();
+    }
+    scratch
+}
+
 /// Asserts that `value` is within a relative `tolerance` of `expected`.
 #[track_caller]
 pub fn assert_near(value: f64, expected: f64, tolerance: f64) {
