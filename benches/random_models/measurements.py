@@ -69,7 +69,9 @@ def log_tail(noise: str, y: Array, centre: Array, spread: Array, trials: Array, 
         case "poisson":
             return np.log(pdtr(y - 1, centre) if below else pdtrc(y, centre))
         case "binomial":
-            return np.log(bdtr(y - 1, trials, centre) if below else bdtrc(y, trials, centre))
+            if below:
+                return np.log(bdtr(np.minimum(y - 1, trials), trials, centre))
+            return np.log(bdtrc(y, trials, centre))
         case _:
             if below:
                 return np.log(betainc(spread, y, spread / (spread + centre)))
