@@ -3,6 +3,7 @@
 use super::results::{Obstacle, PreventingFlow, Stability};
 use super::steady::Solver;
 use super::system::System;
+use super::terms::Term;
 use super::totals::conserved;
 use crate::random::stream;
 
@@ -24,12 +25,54 @@ impl<'a> Infected<'a> {
         let is_defined = |state: &Vec<f64>| system.rates(state).iter().all(|rate| rate.is_finite());
         let trials = trials.filter(is_defined).chain([system.start.clone()]).collect();
         let mut infected = Self { system, is_case, members: is_case.to_vec(), trials };
-        for term in infected.entering(is_case) {
-            if let Some(members) = infected.silenced(term, infected.members.clone()) {
+        let entering = infected.entering(is_case);
+        if entering.is_empty() {
+            return infected;
+        }
+        let carriers = infected.possible_carriers();
+        for term in entering {
+            if let Some(members) = infected.silenced(term, &carriers) {
                 infected.members = members;
             }
         }
         infected
+    }
+
+    /// The largest compartment of each population in which cases arise: among those that flows
+    /// join to a case, or that share a conserved total with one. Nothing else can be compared.
+    pub fn populations(&self) -> Vec<usize> {
+        let (start, groups) = (&self.system.start, &self.system.field.groups);
+        let cases = || (0..start.len()).filter(|&at| self.is_case[at]);
+        let is_largest = |at: &usize| {
+            let mut group = (0..start.len()).filter(|&other| groups[other] == groups[*at]);
+            start[*at] != 0.0 && group.all(|other| start[other].abs() <= start[*at].abs())
+        };
+        let has_cases = |at: &usize| cases().any(|case| groups[case] == groups[*at]);
+        let totals = conserved(self.system);
+        let shared = totals.iter().filter(|total| cases().any(|case| total.weights[case] != 0.0));
+        let largest = (0..start.len()).filter(has_cases).chain(shared.map(|total| total.pivot));
+        largest.filter(is_largest).filter(|&at| !self.is_case[at]).collect()
+    }
+
+    /// The compartments that may carry cases, each with whether cases fill it, directly or not.
+    /// A population is not among them, since one of nobody has no cases either.
+    fn possible_carriers(&self) -> Vec<(usize, bool)> {
+        let terms = self.system.terms;
+        let read: Vec<Vec<usize>> = terms.nodes.chunks(1).map(|it| terms.states_read(it)).collect();
+        let mut filled = self.is_case.to_vec();
+        while let Some(next) = terms.list.iter().zip(&read).find_map(|(term, read)| {
+            term.to.filter(|&to| !filled[to] && read.iter().any(|&at| filled[at]))
+        }) {
+            filled[next] = true;
+        }
+        let populations = self.populations();
+        let only_drains = |at: usize| {
+            let is_source = |term: &Term| term.from.is_none() && term.to == Some(at);
+            terms.list.iter().any(|term| term.from == Some(at)) && !terms.list.iter().any(is_source)
+        };
+        let possible = (0..filled.len())
+            .filter(|&at| !populations.contains(&at) && (filled[at] || only_drains(at)));
+        possible.map(|at| (at, filled[at])).collect()
     }
 
     /// For each term, its largest size while `empty` is empty. NaN if it is then undefined.
@@ -50,25 +93,38 @@ impl<'a> Infected<'a> {
         (0..terms.len()).filter(|&term| sizes[term] != 0.0 && touches(term)).collect()
     }
 
-    /// `empty`, grown until `term` is zero and nothing enters what was added. The largest
-    /// compartment is never added, since a population of nobody has no cases either.
-    fn silenced(&self, term: usize, mut empty: Vec<bool>) -> Option<Vec<bool>> {
-        let (system, before) = (self.system, self.entering(&empty));
+    /// The members, grown by `carriers` until `term` is zero and nothing enters what was added.
+    fn silenced(&self, term: usize, carriers: &[(usize, bool)]) -> Option<Vec<bool>> {
+        let system = self.system;
+        let mut empty = self.members.clone();
+        let before = self.entering(&empty);
         let mut next = Some(term).filter(|term| before.contains(term));
         while let Some(term) = next {
             if self.sizes_without(system, &empty)[term].is_nan() {
                 return None;
             }
-            let mut read = system.terms.states_read(&system.terms.nodes[term..=term]);
-            read.retain(|&index| !empty[index] && system.start[index].abs() < system.scale);
-            read.sort_by(|&a, &b| system.start[a].total_cmp(&system.start[b]));
-            let silences = |added: &[usize]| {
+            let read = system.terms.states_read(&system.terms.nodes[term..=term]);
+            let mut choices = carriers.to_vec();
+            choices.retain(|(at, _)| !empty[*at] && read.contains(at));
+            // In `S -> I : S * W`, emptying either would do, but it is W that carries the cases.
+            let source = system.terms.list[term].from;
+            choices.sort_by(|a, b| system.start[a.0].total_cmp(&system.start[b.0]));
+            choices.sort_by_key(|&(at, is_filled)| (!is_filled, Some(at) == source));
+            let silences = |wider: &[bool]| self.sizes_without(system, wider)[term] == 0.0;
+            let widened = |added: &[(usize, bool)]| {
                 let mut wider = empty.clone();
-                added.iter().for_each(|&index| wider[index] = true);
-                (self.sizes_without(system, &wider)[term] == 0.0).then_some(wider)
+                added.iter().for_each(|&(at, _)| wider[at] = true);
+                silences(&wider).then_some(wider)
             };
-            let together = || (2..=read.len()).find_map(|count| silences(&read[..count]));
-            empty = read.chunks(1).find_map(silences).or_else(together)?;
+            // The likeliest few that do it together, less any that it can do without.
+            let mut wider = (1..=choices.len()).find_map(|count| widened(&choices[..count]))?;
+            for &(at, _) in choices.iter().rev() {
+                if wider[at] {
+                    wider[at] = false;
+                    wider[at] = !silences(&wider);
+                }
+            }
+            empty = wider;
             next = self.entering(&empty).into_iter().find(|term| !before.contains(term));
         }
         Some(empty)
@@ -144,6 +200,18 @@ impl<'a> Infected<'a> {
         }
         seen.retain(|&index| !self.members[index]);
         seen
+    }
+
+    /// The cases, and the members from which flows lead to them.
+    pub fn cases_and_earlier_stages(&self) -> Vec<bool> {
+        let mut leads = self.is_case.to_vec();
+        let transfers = || self.system.terms.list.iter().filter_map(|term| term.from.zip(term.to));
+        while let Some((from, _)) =
+            transfers().find(|&(from, to)| leads[to] && !leads[from] && self.members[from])
+        {
+            leads[from] = true;
+        }
+        leads
     }
 
     /// Whether `index` is the largest compartment from which some kind of case arises.

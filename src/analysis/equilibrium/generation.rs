@@ -31,9 +31,10 @@ impl<'a> Linearised<'a> {
         let system = infected.system;
         let members: Vec<usize> = (0..state.len()).filter(|&at| infected.members[at]).collect();
         // What cases shed into a reservoir is not yet a case, unless `cases` says that it is.
+        let becomes_case = infected.cases_and_earlier_stages();
         let makes_cases = |term: &Term| match (term.from, term.to) {
             (Some(from), Some(to)) => !infected.members[from] && infected.members[to],
-            (None, Some(to)) => term.is_flow && infected.is_case[to],
+            (None, Some(to)) => term.is_flow && becomes_case[to],
             (_, None) => false,
         };
         let (mut new_cases, mut sources) = (DMatrix::zeros(state.len(), state.len()), Vec::new());
@@ -91,9 +92,12 @@ impl<'a> Linearised<'a> {
     }
 
     pub fn describe(&self) -> Option<NextGeneration> {
-        let terms = self.infected.system.terms;
-        let rows =
-            |m: &DMatrix<f64>| m.row_iter().map(|row| row.iter().copied().collect()).collect();
+        let System { terms, units, .. } = self.infected.system;
+        let unit = |at: usize| units.amounts[self.members[at]];
+        let rows = |matrix: &DMatrix<f64>| {
+            let written = matrix.map_with_location(|row, column, x| x * (unit(row) / unit(column)));
+            written.row_iter().map(|row| row.iter().copied().collect()).collect()
+        };
         Some(NextGeneration {
             compartments: self.members.iter().map(|&at| terms.compartment_name(at)).collect(),
             new_case_flows: self.sources.iter().map(|&at| terms.list[at].name.clone()).collect(),
@@ -106,7 +110,7 @@ impl<'a> Linearised<'a> {
     /// The number of cases and the flows that have left their linear form, if any has, when each
     /// empty compartment holds `10^power` of the largest.
     fn departure(&self, power: i32) -> Option<(f64, Vec<String>)> {
-        let Infected { system, members, is_case, .. } = self.infected;
+        let Infected { system, members, .. } = self.infected;
         let terms = &system.terms.list;
         let seed = self.largest() * 10f64.powi(power);
         let seeded: Vec<f64> =
@@ -125,8 +129,13 @@ impl<'a> Linearised<'a> {
         let stays_linear = |term: usize| moved.row(term).iter().all(|by| by.abs() <= allowed);
         let departed = (0..terms.len()).filter(|&term| !stays_linear(term));
         let flows: Vec<String> = departed.map(|term| terms[term].name.clone()).collect();
-        let cases = is_case.iter().filter(|&&is_case| is_case).count() as f64;
-        (!flows.is_empty()).then_some((cases * seed, flows))
+        (!flows.is_empty()).then(|| (self.cases_in(&vec![seed; seeded.len()]), flows))
+    }
+
+    /// The sum of the cases, in the model's own units.
+    fn cases_in(&self, state: &[f64]) -> f64 {
+        let amounts = self.infected.system.amounts(state).into_iter().zip(self.infected.is_case);
+        amounts.filter(|(_, is_case)| **is_case).map(|(amount, _)| amount).sum()
     }
 
     fn largest(&self) -> f64 {
@@ -137,9 +146,8 @@ impl<'a> Linearised<'a> {
     /// largest compartment, as it does when a flow divides by the cases plus a small number.
     pub fn linear_range(&self) -> Option<LinearRange> {
         let (cases, flows) = (FEWEST_CASES..=-3).find_map(|power| self.departure(power))?;
-        let Infected { system, is_case, .. } = self.infected;
-        let at_start = system.start.iter().zip(*is_case).filter(|(_, is_case)| **is_case);
-        Some(LinearRange { cases, flows, starting_cases: at_start.map(|(x, _)| x).sum() })
+        let starting_cases = self.cases_in(&self.infected.system.start);
+        Some(LinearRange { cases, flows, starting_cases })
     }
 }
 

@@ -41,7 +41,11 @@ impl<'a> Linear<'a> {
 
     /// The factor by which the population comes to grow in each unit of time.
     pub fn factor(&self) -> f64 {
-        growth(self.values[0], self.discrete).exp()
+        self.rate().exp()
+    }
+
+    fn rate(&self) -> f64 {
+        growth(self.values[0], self.discrete)
     }
 
     fn identity(&self) -> DMatrix<f64> {
@@ -52,14 +56,17 @@ impl<'a> Linear<'a> {
     fn dominant(&self) -> Option<(DVector<f64>, DVector<f64>)> {
         let own = self.identity() * if self.discrete { 1.0 } else { 1.0 + self.jacobian.amax() };
         let value = self.values.iter().map(|value| value.re).fold(f64::NEG_INFINITY, f64::max);
+        let pace = if self.discrete { 1.0 } else { self.jacobian.diagonal().amax() };
         let is_near =
-            |other: &&Eigenvalue| modulus(**other - value) <= 1e-7 * value.abs().max(1e-2);
+            |other: &&Eigenvalue| modulus(**other - value) <= 1e-7 * value.abs().max(1e-2 * pace);
         let is_simple = self.values.iter().filter(is_near).count() == 1;
-        if (&self.jacobian + own).min() < -1e-14 || !is_simple || self.factor() == 0.0 {
+        if (&self.jacobian + own).min() < -1e-14 || !is_simple || self.rate() == f64::NEG_INFINITY {
             return None;
         }
-        let right = eigenvector(&self.jacobian, value)?;
-        let left = eigenvector(&self.jacobian.transpose(), value)?;
+        let pace = Some(pace.max(value.abs())).filter(|&pace| pace > 0.0).unwrap_or(1.0);
+        let matrix = &self.jacobian / pace;
+        let right = eigenvector(&matrix, value / pace)?;
+        let left = eigenvector(&matrix.transpose(), value / pace)?;
         let overlap = left.dot(&right);
         Some((right, left / overlap))
     }
@@ -90,8 +97,11 @@ impl<'a> Linear<'a> {
         });
         Ok(Growth {
             factor,
-            rate: factor.ln(),
-            damping_ratio: self.values.get(1).map(|&v| factor / growth(v, self.discrete).exp()),
+            rate: self.rate(),
+            damping_ratio: self
+                .values
+                .get(1)
+                .map(|&v| (self.rate() - growth(v, self.discrete)).exp()),
             starting_stages: named(&(&path[0] / path[0].sum())),
             matrix: rows(&projection),
             stages,

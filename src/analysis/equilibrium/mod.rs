@@ -13,6 +13,7 @@ mod terms;
 #[cfg(test)]
 mod tests;
 mod totals;
+mod units;
 
 pub(crate) use balance::{Balance, Conservation, DrainKind, balance};
 pub(crate) use results::*;
@@ -69,7 +70,8 @@ pub(crate) fn equilibria(
         is_case.contains(&true).then(|| add_threshold(&solver, &is_case, &mut found)).flatten();
     // In continuous time, a closed linear model neither grows nor shrinks.
     let can_grow = study.model.discrete || found.conserved.is_empty();
-    let linear = Linear::of(&system).filter(|_| can_grow);
+    let written = system.as_written();
+    let linear = Linear::of(&written).filter(|_| can_grow);
     found.growth = linear.map(|linear| linear.describe(settings.steps)).transpose()?;
 
     let search = solver.search(settings.seed);
@@ -127,9 +129,12 @@ fn has_cases(state: &[f64], is_case: &[bool]) -> bool {
 fn conserved_totals(solver: &Solver) -> Vec<ConservedTotal> {
     let system = solver.system;
     let describe = |total: &totals::Total| {
-        let mut weights = system.named(&total.weights);
+        let unit = system.units.amounts[total.pivot];
+        let written = total.weights.iter().zip(&system.units.amounts);
+        let written: Vec<f64> = written.map(|(weight, own)| weight * unit / own).collect();
+        let mut weights = system.named(&written);
         weights.retain(|&(_, weight)| weight != 0.0);
-        ConservedTotal { weights, value: total.of(&system.start) }
+        ConservedTotal { weights, value: total.of(&system.start) * unit }
     };
     solver.totals.iter().map(describe).filter(|total| !total.weights.is_empty()).collect()
 }
@@ -158,8 +163,7 @@ fn add_threshold(solver: &Solver, is_case: &[bool], found: &mut Equilibria) -> O
         Err(obstacle) => found.obstacle = Some(obstacle),
     }
     if found.reproduction_number.is_none_or(|number| number == 0.0) {
-        let is_emptied = |(&now, &before): (&f64, &f64)| now == 0.0 && before == system.scale;
-        if state.iter().zip(&system.start).any(is_emptied) {
+        if infected.populations().into_iter().any(|index| state[index] == 0.0) {
             found.reproduction_number_at_start = at_start();
         }
     }

@@ -47,7 +47,7 @@ pub(super) fn over_posterior(
             .then(|| threshold(&|system| reproduction_number(system, is_case).ok()))
             .flatten(),
         growth_factor: (found.growth.as_ref())
-            .and_then(|_| threshold(&|system| Some(Linear::of(system)?.factor()))),
+            .and_then(|_| threshold(&|system| Some(Linear::of(&system.as_written())?.factor()))),
         stable_state: found.growth.is_none().then(stable_state),
     }
 }
@@ -59,8 +59,9 @@ fn stable_state(system: &System, is_case: &[bool]) -> Option<Vec<f64>> {
         if is_case && value == 0.0 { 1e-6 * system.scale } else { value }
     };
     let start: Vec<f64> = system.start.iter().zip(is_case).map(seed).collect();
-    solver.settle(&start).filter(|state| {
+    let stable = solver.settle(&start).filter(|state| {
         let counts = !is_case.contains(&true) || super::has_cases(state, is_case);
         counts && solver.describe(state).stability == Stability::Stable
-    })
+    });
+    stable.map(|state| system.amounts(&state))
 }

@@ -58,6 +58,7 @@ impl<'a> Solver<'a> {
         (0..matrix.nrows()).for_each(|index| matrix[(index, index)] += shift);
         for total in &self.totals {
             matrix.row_mut(total.pivot).copy_from_slice(&total.weights);
+            matrix.row_mut(total.pivot).scale_mut(self.system.units.pace);
         }
         matrix.lu()
     }
@@ -65,7 +66,8 @@ impl<'a> Solver<'a> {
     fn residual(&self, state: &[f64]) -> DVector<f64> {
         let mut residual = self.system.change(state).0;
         for total in &self.totals {
-            residual[total.pivot] = total.of(&self.system.start) - total.of(state);
+            let missing = total.of(&self.system.start) - total.of(state);
+            residual[total.pivot] = missing * self.system.units.pace;
         }
         residual.into()
     }
@@ -87,12 +89,20 @@ impl<'a> Solver<'a> {
 
     /// `state`, with the remains of zeros cleared if they can be, provided that it is steady.
     fn accept(&self, state: &[f64]) -> Option<Vec<f64>> {
-        let cleared = |floor: f64| -> Vec<f64> {
-            let clear = |&value: &f64| if value.abs() <= floor { 0.0 } else { value };
-            state.iter().map(clear).collect()
-        };
-        let floors = [NEARLY_EMPTY, 1e-15, 0.0].map(|share| share * self.system.scale);
-        floors.into_iter().map(cleared).find(|state| self.is_steady(state))
+        let shares = [NEARLY_EMPTY, 1e-15, 0.0].into_iter();
+        shares.map(|share| self.cleared(state, share)).find(|state| self.is_steady(state))
+    }
+
+    /// `state` without its values below this share of a large compartment.
+    fn cleared(&self, state: &[f64], share: f64) -> Vec<f64> {
+        let floor = share * self.system.scale;
+        state.iter().map(|&value| if value.abs() <= floor { 0.0 } else { value }).collect()
+    }
+
+    /// Whether `state` is only the remains of an empty one, at which a rate is 0/0.
+    fn is_remnant(&self, state: &[f64]) -> bool {
+        let rates = self.system.rates(&self.cleared(state, NEARLY_EMPTY));
+        rates.iter().any(|rate| rate.is_nan()) && self.is_singular(state)
     }
 
     /// Newton's method, which finds unstable states as readily as stable ones.
@@ -149,7 +159,7 @@ impl<'a> Solver<'a> {
         let floor = NEARLY_EMPTY * self.system.scale;
         let mut state = DVector::from_column_slice(from);
         let (mut jacobian, mut residual) = (self.system.jacobian(from), self.residual(from));
-        let speed = jacobian.diagonal().amax().max(1e-6);
+        let speed = jacobian.diagonal().amax().max(1e-6 * self.system.units.pace);
         let mut length = 0.01 / speed;
         for _ in 0..3_000 {
             if length * speed > 1e12 || residual.amax() == 0.0 {
@@ -205,7 +215,7 @@ impl<'a> Solver<'a> {
         };
         let reached: Vec<Vec<f64>> = (0..starts).into_par_iter().filter_map(from_point).collect();
         let (mut isolated, mut singular) = (Vec::<Vec<f64>>::new(), Vec::<Vec<f64>>::new());
-        for state in reached {
+        for state in reached.into_iter().filter(|state| !self.is_remnant(state)) {
             if singular.len() > 1 && self.is_singular(&state) {
                 continue;
             }
@@ -268,7 +278,7 @@ impl<'a> Solver<'a> {
         let (leading, zero) = (values.first().map(|&value| rank(value)), self.zero_rate(&jacobian));
         let shift = f64::from(discrete);
         SteadyState {
-            values: self.system.named(state),
+            values: self.system.named(&self.system.amounts(state)),
             stability: match leading {
                 None if found.is_none() => Stability::Undefined,
                 Some(rate) if rate > zero => Stability::Unstable,

@@ -44,19 +44,18 @@ pub(super) fn conserved(system: &System) -> Vec<Total> {
             directions.push((rest / length, recipe / length));
             continue;
         }
-        let weight = |(&part, unit): (&f64, &f64)| {
-            let weight = part * changes.units[pivot] / unit;
-            let whole = weight.round();
-            match whole != 0.0 && (weight - whole).abs() < 1e-6 {
-                true => whole,
+        let weight = |(index, &part): (usize, &f64)| {
+            let weight = part * changes.units[pivot] / changes.units[index];
+            let conversion = system.units.amounts[pivot] / system.units.amounts[index];
+            let whole = (weight * conversion).round();
+            // Rounding errors, converted between far units, would pass for whole numbers.
+            match (1.0..1e3).contains(&whole.abs()) && (weight * conversion - whole).abs() < 1e-6 {
+                true => whole / conversion,
                 false if part.abs() < 1e-9 => 0.0,
                 false => weight,
             }
         };
-        totals.push(Total {
-            pivot,
-            weights: recipe.iter().zip(&changes.units).map(weight).collect(),
-        });
+        totals.push(Total { pivot, weights: recipe.iter().enumerate().map(weight).collect() });
     }
     totals
 }
