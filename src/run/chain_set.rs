@@ -41,6 +41,13 @@ impl ChainSet {
             if rows == 0 {
                 return Err(Error::bad_input(format!("{file} has no draws after warm-up")));
             }
+            // Without its comments, this is all that marks what `optimize` writes.
+            let statistics = table.columns.iter().filter(|name| !is_quantity(name));
+            if rows == 1 && statistics.eq(["lp__"]) {
+                return Err(Error::bad_input(format!(
+                    "{file} is not MCMC output: it holds one point, as an optimiser's result does"
+                )));
+            }
             if let Some(twin) = tables[..index].iter().position(|other| is_copy(other, table)) {
                 let message = format!("{} and {file} hold the same draws", files[twin]);
                 return Err(Error::bad_input(message).with_help(

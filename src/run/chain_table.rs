@@ -47,6 +47,7 @@ impl ChainTable {
                 continue;
             } else if columns.is_empty() {
                 columns = header(line).map_err(fault)?;
+                refuse_other_methods(name, comments.settings.get("method").copied(), &columns)?;
             } else {
                 push_row(line, &columns, &mut values).map_err(fault)?;
             }
@@ -73,6 +74,29 @@ impl ChainTable {
     pub fn column(&self, name: &str) -> Option<ArrayView1<'_, f64>> {
         Some(self.values.column(self.columns.iter().position(|column| column == name)?))
     }
+}
+
+/// CmdStan writes its approximations in the same layout. Their draws are independent, so they
+/// would pass every diagnostic however far they were from the posterior.
+fn refuse_other_methods(name: &str, method: Option<&str>, columns: &[String]) -> Result<()> {
+    let has = |wanted: &str| columns.iter().any(|column| column == wanted);
+    let what = match method.unwrap_or_default() {
+        "laplace" => "a Laplace approximation",
+        "pathfinder" => "Pathfinder's approximation",
+        "variational" => "a variational approximation",
+        "optimize" | "optim" => "an optimiser's result",
+        "log_prob" => "values of the log density",
+        _ if has("log_q__") => "a Laplace approximation",
+        _ if has("log_g__") => "a variational approximation",
+        _ if has("path__") => "Pathfinder's approximation",
+        // CmdStanR gives this name to the density of each of the three.
+        _ if has("lp_approx__") => "a Pathfinder, Laplace or variational approximation",
+        _ if has("converged__") => "an optimiser's result",
+        _ => return Ok(()),
+    };
+    Err(Error::bad_input(format!("{name} is not MCMC output: it holds {what}")).with_help(
+        "R-hat and ESS cannot tell whether that is near the posterior; give the files of CmdStan's `sample` method",
+    ))
 }
 
 fn cells(line: &str) -> impl Iterator<Item = &str> {

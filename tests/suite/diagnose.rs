@@ -90,3 +90,37 @@ fn a_run_and_its_files_have_one_diagnosis() {
         assert!(scratch.read(&format!("run/figures/{figure}.svg")).contains("</svg>"));
     }
 }
+
+#[test]
+fn approximations_and_optima_are_refused_with_or_without_their_comments() {
+    let scratch = Scratch::new();
+    for (method, statistics, draws, what) in [
+        ("laplace", "log_p__,log_q__", 1000, "Laplace"),
+        ("pathfinder", "lp_approx__,lp__", 1000, "Pathfinder"),
+        ("pathfinder", "lp_approx__,lp__,path__", 1000, "Pathfinder"),
+        ("variational", "lp__,log_p__,log_g__", 1000, "variational"),
+        ("optimize", "lp__", 1, "optimiser"),
+    ] {
+        let zeros = "0,".repeat(statistics.split(',').count());
+        let rows: String = (0..draws).map(|draw| format!("{zeros}{}\n", draw * 37 % 101)).collect();
+        let comment = format!("# model = m\n# method = {method}\n#   {method}\n");
+        for comment in [&comment, ""] {
+            scratch.write("out.csv", format!("{comment}{statistics},theta\n{rows}"));
+            scratch.run("diagnose out.csv").exits(2).says("out.csv is not MCMC output").says(what);
+        }
+        scratch.write("out.csv", format!("{comment}theta\n1\n2\n"));
+        scratch.run("diagnose out.csv").exits(2).says(what);
+    }
+}
+
+#[test]
+fn draws_with_fixed_parameters_are_diagnosed() {
+    let scratch = four_chains(0.0);
+    for chain in 1..=4 {
+        let name = format!("{chain}.csv");
+        let draws = scratch.read(&name).replace("divergent__", "accept_stat__");
+        let head = "# method = sample (Default)\n#   sample\n#     algorithm = fixed_param\n";
+        scratch.write(&name, format!("{head}{draws}"));
+    }
+    scratch.run("diagnose 1.csv 2.csv 3.csv 4.csv").ok();
+}
