@@ -4,10 +4,10 @@ use std::path::PathBuf;
 
 use serde_json::json;
 
+use super::study_args::open_run;
 use super::validate::{Refits, fitted, with_progress};
 use super::{Context, Exit};
 use crate::analysis::validation::compare;
-use crate::run::Run;
 use crate::{Result, report};
 
 /// Rank runs on the same observations by how well they predict each one left out
@@ -25,7 +25,8 @@ pub(super) struct Args {
 
 impl Args {
     pub fn run(self, context: &Context) -> Result<Exit> {
-        let runs = self.runs.iter().map(Run::open).collect::<Result<Vec<_>>>()?;
+        let runs = self.runs.iter().map(|path| open_run(path, context));
+        let runs = runs.collect::<Result<Vec<_>>>()?;
         let fits =
             runs.iter().map(|run| Ok((run.path().display().to_string(), fitted(context, run)?)));
         let fits = fits.collect::<Result<Vec<_>>>()?;

@@ -8,8 +8,6 @@ use super::{Context, Exit, StudyArgs};
 use crate::Result;
 use crate::analysis::equilibrium::{Settings, equilibria};
 use crate::report::equilibrium as report;
-use crate::study::File;
-use crate::study::bundled::Part;
 
 /// Find steady states and their stability, R0, or the growth of a linear model
 ///
@@ -37,10 +35,11 @@ pub(super) struct Args {
 }
 
 impl Args {
-    pub fn run(self, context: &Context) -> Result<Exit> {
+    pub fn run(mut self, context: &Context) -> Result<Exit> {
+        let scenario = self.study.scenario(self.scenario.as_deref())?;
         let Subject { mut study, ensemble, .. } = Subject::open(&self.study, context)?;
-        if let Some(scenario) = &self.scenario {
-            study = study.with_scenario(&File::find(Part::Scenario, scenario)?.source()?)?;
+        if let Some(scenario) = &scenario {
+            study = study.with_scenario(scenario)?;
         }
         let settings = Settings {
             cases: self.cases.iter().map(|name| name.trim().to_owned()).collect(),

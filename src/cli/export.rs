@@ -2,9 +2,9 @@
 
 use std::path::PathBuf;
 
+use super::study_args::open_run;
 use super::{Context, Exit};
 use crate::report::Table;
-use crate::run::Run;
 use crate::run::export::{Content, ExportRequest, Format};
 use crate::{Result, data};
 
@@ -36,7 +36,7 @@ pub(super) struct Args {
 
 impl Args {
     pub fn run(self, context: &Context) -> Result<Exit> {
-        let run = Run::open(&self.run)?;
+        let run = open_run(&self.run, context)?;
         let exported = run.export(&ExportRequest {
             contents: &self.what,
             format: self.format,

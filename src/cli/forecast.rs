@@ -4,13 +4,14 @@ use std::path::PathBuf;
 
 use serde_json::json;
 
+use super::study_args::{assignment, open_run};
 use super::{Context, Exit};
 use crate::data::{self, DateOrder, DecimalMark};
+use crate::lang::with_values;
 use crate::predict::{LEVELS, Request};
-use crate::run::Run;
 use crate::study::File;
 use crate::study::bundled::Part;
-use crate::{Result, report};
+use crate::{Error, Result, report};
 
 /// Project a run's draws forward, under the baseline and any scenarios
 ///
@@ -28,6 +29,9 @@ pub(super) struct Args {
     /// A scenario: a path or a bundled name; may be repeated
     #[arg(long, value_name = "FILE")]
     scenario: Vec<PathBuf>,
+    /// A value for a parameter that a scenario declares; may be repeated
+    #[arg(long, value_name = "NAME=VALUE", value_parser = assignment)]
+    set: Vec<(String, f64)>,
     /// A statement whose probability is wanted, such as "H > A in 2022"; may be repeated
     #[arg(long, value_name = "STATEMENT", allow_hyphen_values = true)]
     probability: Vec<String>,
@@ -46,14 +50,31 @@ pub(super) struct Args {
 }
 
 impl Args {
+    /// The scenarios, with the values of `--set` written into them.
+    fn scenarios(&self) -> Result<Vec<File>> {
+        let mut scenarios = Vec::new();
+        let mut declared = Vec::new();
+        for path in &self.scenario {
+            let written = File::find(Part::Scenario, path)?.source()?;
+            let (scenario, own) = with_values(&written, &self.set)?;
+            scenarios.push(File::new(scenario.name(), scenario.text()));
+            declared.extend(own);
+        }
+        match self.set.iter().find(|(name, _)| !declared.contains(name)) {
+            Some((name, _)) => Err(Error::bad_input(format!(
+                "--set {name}: no scenario declares a parameter `{name}`"
+            ))
+            .with_help(format!(
+                "the model keeps the run's values; change one in a scenario: `from TIME set {name} = …`"
+            ))),
+            None => Ok(scenarios),
+        }
+    }
+
     pub fn run(self, context: &Context) -> Result<Exit> {
-        let run = Run::open(&self.run)?;
+        let run = open_run(&self.run, context)?;
         let mut request = Request::new(data::time(&self.to, &run.study.model.clock)?);
-        request.scenarios = self
-            .scenario
-            .iter()
-            .map(|path| File::find(Part::Scenario, path))
-            .collect::<Result<_>>()?;
+        request.scenarios = self.scenarios()?;
         request.statements = self.probability;
         request.inputs = self.inputs.map(|path| File::find(Part::Data, &path)).transpose()?;
         (request.table.date_order, request.table.decimal) = (self.date_order, self.decimal);

@@ -57,7 +57,7 @@ impl Args {
             profiled: self.profile.clone(),
             seed: context.seed(),
         };
-        let Some(run) = self.study.run()? else {
+        let Some(run) = self.study.run(context)? else {
             let study = self.study.load(context)?;
             settings.check(&study)?;
             let draws = self.sample(&study, context.seed())?;

@@ -11,8 +11,6 @@ use crate::Result;
 use crate::analysis::sensitivity::{Method, Range, Selection, Sensitivity, Settings, analyse};
 use crate::report::sensitivity as report;
 use crate::run::replace;
-use crate::study::File;
-use crate::study::bundled::Part;
 
 /// Find which parameters an output's variation comes from: Sobol indices or PRCC
 #[derive(clap::Args)]
@@ -65,9 +63,9 @@ struct Json<'a> {
 }
 
 impl Args {
-    pub fn run(self, context: &Context) -> Result<Exit> {
+    pub fn run(mut self, context: &Context) -> Result<Exit> {
+        let scenario = self.study.scenario(self.scenario.as_deref())?;
         let study = self.study.load(context)?;
-        let scenario = self.scenario.map(|path| File::find(Part::Scenario, &path)?.source());
         let settings = Settings {
             method: if self.method == "prcc" { Method::Prcc } else { Method::Sobol },
             samples: self.samples,
@@ -77,7 +75,7 @@ impl Args {
             vary: self.vary,
             ranges: self.ranges,
             keep_constraints: self.constraints == "keep",
-            scenario: scenario.transpose()?,
+            scenario,
             seed: context.seed(),
         };
         let bar = context.progress("solving", 0);

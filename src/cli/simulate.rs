@@ -11,8 +11,7 @@ use crate::csv_cell::csv_cell;
 use crate::ode::Tolerance;
 use crate::predict::{Trajectory, TrajectorySettings};
 use crate::report::format::exact;
-use crate::study::bundled::Part;
-use crate::study::{File, Study};
+use crate::study::Study;
 
 /// Print one trajectory as CSV: time, compartments, outputs
 ///
@@ -46,10 +45,11 @@ fn tolerance(text: &str) -> Result<f64, String> {
 }
 
 impl Args {
-    pub fn run(self, context: &Context) -> Result<Exit> {
+    pub fn run(mut self, context: &Context) -> Result<Exit> {
+        let scenario = self.study.scenario(self.scenario.as_deref())?;
         let mut study = Study::load(self.study.files()?)?;
-        if let Some(scenario) = &self.scenario {
-            study = study.with_scenario(&File::find(Part::Scenario, scenario)?.source()?)?;
+        if let Some(scenario) = &scenario {
+            study = study.with_scenario(scenario)?;
         }
         let period =
             self.study.period.map_or(1.0, |period| period.in_units(study.model.clock.unit));

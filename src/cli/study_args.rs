@@ -1,12 +1,14 @@
 //! The arguments that name a study.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use super::Context;
 use crate::data::{DateOrder, DecimalMark, Period};
+use crate::lang::with_values;
 use crate::run::Run;
-use crate::study::{Parts, Study, StudyFiles};
-use crate::{Error, Result};
+use crate::study::bundled::Part;
+use crate::study::{File, Parts, Study, StudyFiles};
+use crate::{Error, Result, Source};
 
 #[derive(clap::Args, Clone, Default, PartialEq)]
 pub(super) struct StudyArgs {
@@ -21,7 +23,7 @@ pub(super) struct StudyArgs {
     /// The table (CSV, TSV, xlsx or Parquet): a path or a bundled name
     #[arg(long, value_name = "FILE", help_heading = "Study")]
     pub data: Option<PathBuf>,
-    /// Fix a parameter or an input; may be repeated
+    /// Fix a parameter or an input, a scenario's too; may be repeated
     #[arg(long, value_name = "NAME=VALUE", value_parser = assignment, help_heading = "Study")]
     pub set: Vec<(String, f64)>,
     /// Keep only rows whose time is T or earlier
@@ -66,8 +68,16 @@ impl StudyArgs {
         Ok(files)
     }
 
+    /// Reads a scenario, and moves into it what `--set` gives for its own parameters.
+    pub fn scenario(&mut self, path: Option<&Path>) -> Result<Option<Source>> {
+        let Some(path) = path else { return Ok(None) };
+        let (scenario, own) = with_values(&File::find(Part::Scenario, path)?.source()?, &self.set)?;
+        self.set.retain(|(name, _)| !own.contains(name));
+        Ok(Some(scenario))
+    }
+
     /// The run that is named in place of a study, if one is.
-    pub fn run(&self) -> Result<Option<Run>> {
+    pub fn run(&self, context: &Context) -> Result<Option<Run>> {
         let is_run = |path: &&PathBuf| {
             path.join(crate::run::MANIFEST).exists() || path.join("inputs").is_dir()
         };
@@ -79,7 +89,7 @@ impl StudyArgs {
             ))
             .with_help(format!("to change it, name its study: {}", inputs.display())));
         }
-        Run::open(path).map(Some)
+        open_run(path, context).map(Some)
     }
 
     /// Loads the study and shows its warnings.
@@ -88,6 +98,13 @@ impl StudyArgs {
         study.warnings().iter().for_each(|warning| context.warn(warning));
         Ok(study)
     }
+}
+
+/// Opens a run, and shows what would keep its study from being run again.
+pub(super) fn open_run(path: &Path, context: &Context) -> Result<Run> {
+    let run = Run::open(path)?;
+    run.study.faults.iter().for_each(|fault| context.warn(fault));
+    Ok(run)
 }
 
 pub(super) fn finite(text: &str) -> Result<f64, String> {

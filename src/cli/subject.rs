@@ -2,9 +2,9 @@
 
 use std::path::PathBuf;
 
+use super::study_args::open_run;
 use super::{Context, StudyArgs};
 use crate::analysis::ensemble::Ensemble;
-use crate::run::Run;
 use crate::study::Study;
 use crate::{Error, Result};
 
@@ -33,7 +33,7 @@ impl Subject {
             return Err(Error::bad_input("a run has its own model, priors and data")
                 .with_help("of the options for a study, only --set applies to a run"));
         }
-        let run = Run::open(path)?;
+        let run = open_run(path, context)?;
         if !run.diagnosis().verdict.passed {
             context.warn("the run's chains fail their diagnostics, so do not rely on this; `calibrant diagnose` says why");
         }
@@ -44,7 +44,7 @@ impl Subject {
         if !args.set.is_empty() {
             let mut files = (*study.files).clone();
             files.settings.set.extend_from_slice(&args.set);
-            study = Study::load(files)?;
+            study = Study::load_stored(files)?;
             context
                 .note("--set changes each draw as it is; the other unknowns are not fitted again");
         }

@@ -63,7 +63,7 @@ pub(super) struct Refits {
 
 impl Args {
     pub fn run(self, context: &Context) -> Result<Exit> {
-        let Some(run) = self.study.run()? else {
+        let Some(run) = self.study.run(context)? else {
             let study = self.study.load(context)?;
             let sampling = mcmc::Settings { seed: context.seed(), ..Default::default() };
             let draws = fit_until_converged(&Posterior::new(&study)?, &sampling)?;

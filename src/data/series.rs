@@ -83,6 +83,8 @@ impl Builder<'_> {
                     known_as: known.map(str::to_owned),
                     rows,
                     assumes_days: is_assumed && date_span == Period::Days(1.0),
+                    assumes_units: !has_period
+                        && entries.iter().all(|e| times[&e.time].date.is_none()),
                 }),
                 Err(error) if known.is_some() => return Err(error),
                 Err(error) => {
@@ -140,6 +142,7 @@ impl Builder<'_> {
                 standard_error,
                 interval,
                 place: self.grid.place(entry.value),
+                records: entry.records.clone(),
             };
             rows.push((row, entry.value.0));
         }

@@ -2,6 +2,7 @@
 
 use statrs::distribution::{ContinuousCDF, Normal};
 
+use super::grid::At;
 use super::words::fold;
 
 /// Everything that was read from a data file.
@@ -27,6 +28,8 @@ pub struct Series {
     pub rows: Vec<Row>,
     /// Whether its dates count as single days only because nothing says otherwise.
     pub(crate) assumes_days: bool,
+    /// Whether its times are numbers, each of which starts one unit for the same reason.
+    pub(crate) assumes_units: bool,
 }
 
 /// One value of a series.
@@ -47,9 +50,24 @@ pub struct Row {
     pub interval: Option<Interval>,
     /// Where the value stands, for messages: `table.csv, line 7, column 3`.
     pub place: String,
+    pub(super) records: Vec<Record>,
+}
+
+/// What the values of different series share if they describe one sample.
+#[derive(Clone, Debug, PartialEq)]
+pub(super) enum Record {
+    /// The cell that dates them.
+    Time(At),
+    /// With one value on a line, what the lines have in columns such as `sample`.
+    Labels(Vec<String>),
 }
 
 impl Row {
+    /// Whether the table shows that two values of one time describe the same sample.
+    pub(crate) fn is_written_with(&self, other: &Row) -> bool {
+        self.records.iter().any(|record| other.records.contains(record))
+    }
+
     /// The row's own standard error on the scale of logarithms.
     pub fn standard_error_of_log(&self) -> Option<f64> {
         match self.interval {

@@ -48,6 +48,21 @@ pub(crate) struct Expr {
     pub span: Span,
 }
 
+impl Expr {
+    /// Whether it holds a name that is `wanted`.
+    pub fn mentions(&self, wanted: &dyn Fn(&str) -> bool) -> bool {
+        match &self.kind {
+            ExprKind::Number(_) | ExprKind::Date(_) => false,
+            ExprKind::Name(name) => wanted(name),
+            ExprKind::Negate(inner) | ExprKind::Not(inner) => inner.mentions(wanted),
+            ExprKind::Chain(first, rest) => {
+                first.mentions(wanted) || rest.iter().any(|(_, operand)| operand.mentions(wanted))
+            }
+            ExprKind::Call(call) => call.arguments.iter().any(|(_, value)| value.mentions(wanted)),
+        }
+    }
+}
+
 #[derive(Clone, Debug)]
 pub(crate) enum ExprKind {
     Number(f64),

@@ -1,7 +1,5 @@
 //! Puts a [`Model`] together from its files.
 
-use std::collections::HashSet;
-
 use super::declarations::{Declarations, In, Meaning};
 use super::lower::Lowering;
 use super::stocks::resolve_initial_values;
@@ -106,9 +104,8 @@ impl Lowering<'_> {
             declarations.compartments.iter().map(|at| at.place(at.item.1.span)).collect();
         self.smoothing_stages(&mut compartments, &mut initial_places)?;
         resolve_initial_values(&mut self.graph, &mut compartments, &initial_places)?;
-        let changes = self.changes.iter().map(|(change, ..)| change.clone()).collect();
         let one = self.graph.constant(1.0);
-        let Lowering { graph, clock, names, changes: applied, .. } = self;
+        let Lowering { graph, clock, names, changes, .. } = self;
         let discrete = declarations.discrete;
         let model = Model {
             graph,
@@ -122,11 +119,12 @@ impl Lowering<'_> {
             measurements,
             priors,
             constraints,
-            changes,
+            freed: declarations.freed(),
+            changes: changes.into_values().collect(),
             one,
             names,
         };
-        check_changes_act(&model, &applied)?;
+        model.check_changes_act()?;
         Ok(model)
     }
 
@@ -230,29 +228,4 @@ impl Lowering<'_> {
         }
         Ok(outputs)
     }
-}
-
-/// A change that nothing reads would give a forecast that looks like evidence of no effect.
-fn check_changes_act(model: &Model, applied: &[(Change, Node, Node)]) -> Result<()> {
-    if applied.is_empty() {
-        return Ok(());
-    }
-    let mut roots: Vec<Node> =
-        model.compartments.iter().map(|compartment| compartment.derivative).collect();
-    roots.extend(model.flows.iter().map(|flow| flow.rate));
-    roots.extend(model.outputs.iter().map(|output| output.value));
-    roots.extend(model.measurements.iter().flat_map(|measurement| &measurement.arguments));
-    roots.extend(model.inputs.iter().filter_map(|input| input.default));
-    roots.extend(model.parameters.iter().filter_map(|parameter| parameter.value));
-    let read: HashSet<Node> = model.graph.reachable(&roots).into_iter().collect();
-    for (change, before, after) in applied {
-        let acts_at_start =
-            model.graph.number(change.from).is_none_or(|from| from <= model.clock.start);
-        if before != after && !acts_at_start && !read.contains(after) {
-            return Err(change.place.error(
-                "no flow, rate or output reads this after the start, so changing it does nothing",
-            ));
-        }
-    }
-    Ok(())
 }

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use super::Place;
+use super::{Freed, Place};
 use crate::clock::{Clock, TimeUnit};
 use crate::lang::{Call, ChangeSyntax, Declared, Expr, FlowSyntax, Name, Statement, StatementKind};
 use crate::{Error, Result, Source, Span};
@@ -78,6 +78,8 @@ pub(super) struct Declarations<'a> {
     pub outputs: Vec<In<'a, (&'a Declared, &'a Expr, Option<&'a Expr>)>>,
     pub measurements: Vec<In<'a, (&'a Name, bool, &'a Call)>>,
     pub priors: Vec<In<'a, PriorSyntax<'a>>>,
+    /// By parameter: the last expression that a prior has replaced.
+    replaced: HashMap<usize, In<'a, &'a Expr>>,
     pub requirements: Vec<In<'a, &'a Expr>>,
     pub changes: Vec<In<'a, &'a ChangeSyntax>>,
 }
@@ -297,8 +299,22 @@ impl<'a> Declarations<'a> {
         if matches!(self.parameters[index].1, Setting::Unknown) {
             self.priors.retain(|prior| prior.item.parameter != index);
         }
-        self.parameters[index].1 = setting;
+        let earlier = std::mem::replace(&mut self.parameters[index].1, setting);
+        if let (Setting::Expression(definition), Setting::Unknown) = (earlier, setting) {
+            self.replaced.insert(index, definition);
+        }
         Ok(index)
+    }
+
+    /// The priors that replace more than a plain number.
+    pub fn freed(&self) -> Vec<Freed> {
+        let is_declared = |name: &str| self.meanings.contains_key(name);
+        let freed = |(index, prior): (usize, &In<PriorSyntax>)| {
+            let at = self.replaced.get(&prior.item.parameter)?;
+            let definition = at.place(at.item.span);
+            at.item.mentions(&is_declared).then_some(Freed { prior: index, definition })
+        };
+        self.priors.iter().enumerate().filter_map(freed).collect()
     }
 
     fn set(&mut self, name: &str, value: f64) -> Result<()> {

@@ -17,6 +17,8 @@ pub(crate) enum Symbol {
     Parameter(usize),
     State(usize),
     Input(usize),
+    /// Whether this line of a scenario may act: 0 in starting values, and 1 everywhere else.
+    Change(usize),
     /// A placeholder made by [`Graph::fresh`].
     Fresh(u32),
 }
@@ -129,7 +131,7 @@ impl Graph {
         }
         let own = match op {
             Op::Symbol(Symbol::Parameter(_)) => Uses::PARAMETER,
-            Op::Symbol(Symbol::Time) => Uses::TIME,
+            Op::Symbol(Symbol::Time | Symbol::Change(_)) => Uses::TIME,
             Op::Symbol(Symbol::State(_)) => Uses::STATE,
             Op::Symbol(Symbol::Input(_)) => Uses::INPUT,
             Op::Symbol(Symbol::Period) | Op::Unary(Unary::Integral, _) => Uses::PERIOD,

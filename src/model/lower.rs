@@ -1,12 +1,12 @@
-//! Syntax to graph nodes: names, operators and a scenario's changes.
+//! Syntax to graph nodes: names and operators.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 
 use super::declarations::{Declarations, In, Meaning, Setting};
 use super::{Binary, Change, Graph, Node, Op, Symbol, Uses};
 use crate::Result;
 use crate::clock::Clock;
-use crate::lang::{ChangeSyntax, Expr, ExprKind, Operator};
+use crate::lang::{Expr, ExprKind, Operator};
 
 /// Counts enclosing expressions and definitions together, to bound the recursion.
 const DEEPEST_DEFINITION: usize = 600;
@@ -25,8 +25,10 @@ pub(super) struct Lowering<'a> {
     pub parameter_values: HashMap<usize, Node>,
     pub flow_rates: HashMap<usize, Node>,
     pub smoothings: Vec<Smoothing<'a>>,
-    /// Each change, with its target's value before and after it.
-    pub changes: Vec<(Change, Node, Node)>,
+    /// The scenario's lines, by their order in its file.
+    pub changes: BTreeMap<usize, Change>,
+    /// While a line is lowered, the placeholder for what the earlier lines make of its target.
+    pub values_so_far: HashMap<&'a str, Node>,
     /// Lowered expressions by address, so that a `smooth` in one gets its stages once.
     lowered_roots: HashMap<*const Expr, Node>,
     in_progress: Vec<&'a str>,
@@ -43,7 +45,8 @@ impl<'a> Lowering<'a> {
             parameter_values: HashMap::new(),
             flow_rates: HashMap::new(),
             smoothings: Vec::new(),
-            changes: Vec::new(),
+            changes: BTreeMap::new(),
+            values_so_far: HashMap::new(),
             lowered_roots: HashMap::new(),
             in_progress: Vec::new(),
             depth: 0,
@@ -140,7 +143,9 @@ impl<'a> Lowering<'a> {
 
     pub fn name(&mut self, at: In<'a, &'a str>, span: crate::Span) -> Result<Node> {
         let name = at.item;
-        if let Some(&node) = self.names.get(name) {
+        let is_target = self.in_progress.last() == Some(&name);
+        let so_far = self.values_so_far.get(name).filter(|_| is_target);
+        if let Some(&node) = so_far.or(self.names.get(name)) {
             return Ok(node);
         }
         let Some(&meaning) = self.declarations.meanings.get(name) else {
@@ -165,12 +170,8 @@ impl<'a> Lowering<'a> {
             ));
         }
         self.in_progress.push(name);
-        let mut node = self.define(meaning)?;
-        for change in
-            self.declarations.changes.iter().filter(|change| change.item.target.text == name)
-        {
-            node = self.apply(*change, node)?;
-        }
+        let unchanged = self.define(meaning)?;
+        let node = self.with_changes(name, unchanged)?;
         self.in_progress.pop();
         self.names.insert(name.to_owned(), node);
         Ok(node)
@@ -222,44 +223,6 @@ impl<'a> Lowering<'a> {
         };
         self.flow_rates.insert(index, rate);
         Ok(rate)
-    }
-
-    /// `before`, with a scenario's change laid over it.
-    fn apply(&mut self, at: In<'a, &'a ChangeSyntax>, before: Node) -> Result<Node> {
-        let change = at.item;
-        self.names.insert(change.target.text.clone(), before);
-        let mut value = self.instant(at.with(&change.value))?;
-        let from = self.steady(at.with(&change.from), "a time")?;
-        let time = self.graph.symbol(Symbol::Time);
-        if let Some(over) = &change.over {
-            let length = self.steady(at.with(over), "a length of time")?;
-            if self.graph.number(length).is_some_and(|length| length <= 0.0) {
-                return Err(at.error("a change must be phased in over a time above 0", over.span));
-            }
-            let elapsed = self.graph.sub(time, from);
-            let fraction = self.graph.div(elapsed, length);
-            let fraction = self.graph.with_number(Binary::Min, fraction, 1.0);
-            let difference = self.graph.sub(value, before);
-            value = self.graph.add_product(before, fraction, difference);
-        }
-        let mut active = self.graph.binary(Binary::LessOrEqual, from, time);
-        if let Some(end) = &change.to {
-            let to = self.steady(at.with(end), "a time")?;
-            if self
-                .graph
-                .number(to)
-                .zip(self.graph.number(from))
-                .is_some_and(|(to, from)| to <= from)
-            {
-                return Err(at.error("a change must end after it starts", end.span));
-            }
-            let before_end = self.graph.binary(Binary::Less, time, to);
-            active = self.graph.when(active, before_end);
-        }
-        let after = self.graph.select(active, value, before);
-        let place = at.place(change.from.span.through(change.value.span));
-        self.changes.push((Change { from, place }, before, after));
-        Ok(after)
     }
 }
 

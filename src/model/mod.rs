@@ -9,6 +9,7 @@ mod graph;
 mod lower;
 mod parts;
 mod queries;
+mod scenario;
 mod statistics;
 mod stocks;
 #[cfg(test)]

@@ -23,6 +23,8 @@ pub(crate) struct Model {
     /// One for each unknown, in the order written.
     pub priors: Vec<PriorStatement>,
     pub constraints: Vec<Constraint>,
+    /// The parameters whose priors replace definitions in terms of other parameters.
+    pub freed: Vec<Freed>,
     /// What the scenario changes, if there is one.
     pub changes: Vec<Change>,
     /// The number 1.
@@ -159,6 +161,14 @@ pub(crate) struct PriorStatement {
     pub place: Place,
 }
 
+/// A parameter that is defined by others, and then given a prior.
+#[derive(Clone, Debug)]
+pub(crate) struct Freed {
+    /// An index among the priors.
+    pub prior: usize,
+    pub definition: Place,
+}
+
 /// One inequality: `slack > 0`, or `slack >= 0` unless it is strict.
 #[derive(Clone, Debug)]
 pub(crate) struct Constraint {
@@ -170,6 +180,7 @@ pub(crate) struct Constraint {
 /// One line of a scenario.
 #[derive(Clone, Debug)]
 pub(crate) struct Change {
+    pub target: String,
     pub from: Node,
     pub place: Place,
 }

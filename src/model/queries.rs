@@ -1,6 +1,6 @@
 //! Questions that the layers above ask of a checked model.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use super::{Binary, Graph, Measurement, Model, Node, Op, Quantity, Symbol, Unary, Uses};
 use crate::Result;
@@ -17,6 +17,12 @@ impl Model {
 
     pub fn measurement_of(&self, output: usize) -> Option<&Measurement> {
         self.measurements.iter().find(|measurement| measurement.output == output)
+    }
+
+    /// What a measurement's distribution is made of: the output, its `per`, the arguments.
+    pub fn noise_nodes(&self, measurement: &Measurement) -> Vec<Node> {
+        let output = &self.outputs[measurement.output];
+        [&[output.value, output.per.unwrap_or(self.one)], &measurement.arguments[..]].concat()
     }
 
     /// The visible compartments and then the outputs, no name twice.
@@ -86,6 +92,31 @@ impl Model {
             "give a prior or a value in the priors file, or use --set {}=VALUE",
             first.name
         )))
+    }
+
+    /// All that is evaluated once the model has started: rates, outputs and their noise.
+    pub fn running_expressions(&self) -> impl Iterator<Item = Node> {
+        let derivatives = self.compartments.iter().map(|stock| stock.derivative);
+        let flows = self.flows.iter().map(|flow| flow.rate);
+        let outputs = self.outputs.iter().map(|output| output.value);
+        let noise = self.measurements.iter().flat_map(|measurement| &measurement.arguments);
+        derivatives.chain(flows).chain(outputs).chain(noise.copied())
+    }
+
+    /// The symbols that `roots` read, also through parameters' values and inputs' defaults.
+    pub fn symbols_behind(&self, roots: impl IntoIterator<Item = Node>) -> HashSet<Symbol> {
+        let mut roots: Vec<Node> = roots.into_iter().collect();
+        let mut read = HashSet::new();
+        while !roots.is_empty() {
+            let new = self.graph.symbols(&roots).into_iter().filter(|&symbol| read.insert(symbol));
+            let definitions = new.filter_map(|symbol| match symbol {
+                Symbol::Parameter(index) => self.parameters[index].value,
+                Symbol::Input(index) => self.inputs[index].default,
+                _ => None,
+            });
+            roots = definitions.collect();
+        }
+        read
     }
 
     /// The value of `node`, if it is made of fixed parameters and numbers alone.

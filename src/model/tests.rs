@@ -74,6 +74,7 @@ fn scenario_lines_compose_and_reach_derived_parameters() {
 fn a_scenario_that_could_do_nothing_is_refused() {
     for (line, expected) in [
         ("from 2001 set x0 = 2", "does nothing"),
+        ("from 2000 set x0 = 2", "does nothing"),
         ("from 2001 set kk = 2", "`kk` is not a parameter"),
         ("from 2001 set x = 2", "`x` is not a parameter"),
         ("from 2003 to 2001 set k = 1", "must end after"),

@@ -22,7 +22,7 @@ mod worker;
 pub(crate) use failure::SolveFailure;
 pub(crate) use inputs::{InputSeries, Inputs};
 pub(crate) use simulator::{Probe, Simulator, Tolerance};
-pub(crate) use system::resolve;
+pub(crate) use system::{resolve, resolve_with_start};
 pub(crate) use worker::Worker;
 
 /// Whether two times differ only by rounding, as the end of one month and the start of the next do.

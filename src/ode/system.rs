@@ -50,10 +50,10 @@ impl System {
     ) -> Result<Self> {
         let mut graph = model.graph.clone();
         let count = model.compartments.len();
-        let mut roots: Vec<Node> = model.compartments.iter().map(|stock| stock.initial).collect();
-        roots.extend(model.compartments.iter().map(|stock| stock.derivative));
+        let mut roots: Vec<Node> =
+            model.compartments.iter().map(|stock| stock.derivative).collect();
         roots.extend(readouts);
-        let roots = resolve(model, &mut graph, inputs, varied, &roots)?;
+        let roots = resolve_with_start(model, &mut graph, inputs, varied, &roots)?;
         let (integrands, integrals, readouts) = split_integrals(&mut graph, &roots[2 * count..]);
         let mut rates = [&roots[count..2 * count], &integrands].concat();
 
@@ -150,6 +150,33 @@ impl System {
 
 /// Folds in fixed parameters, and the defaults of inputs that have no series.
 pub(crate) fn resolve(
+    model: &Model,
+    graph: &mut Graph,
+    inputs: &Inputs,
+    varied: &[usize],
+    roots: &[Node],
+) -> Result<Vec<Node>> {
+    let roots = fold_values(model, graph, inputs, varied, roots)?;
+    Ok(model.switch_changes(graph, &roots, true))
+}
+
+/// As [`resolve`], for the starting values, which no scenario changes, and then `roots`.
+pub(crate) fn resolve_with_start(
+    model: &Model,
+    graph: &mut Graph,
+    inputs: &Inputs,
+    varied: &[usize],
+    roots: &[Node],
+) -> Result<Vec<Node>> {
+    let starts = model.compartments.iter().map(|stock| stock.initial);
+    let all: Vec<Node> = starts.chain(roots.iter().copied()).collect();
+    let all = fold_values(model, graph, inputs, varied, &all)?;
+    let (starts, roots) = all.split_at(model.compartments.len());
+    let starts = model.switch_changes(graph, starts, false);
+    Ok([starts, model.switch_changes(graph, roots, true)].concat())
+}
+
+fn fold_values(
     model: &Model,
     graph: &mut Graph,
     inputs: &Inputs,

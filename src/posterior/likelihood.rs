@@ -59,7 +59,7 @@ impl<'a> Likelihood<'a> {
                 family,
                 own_spread,
             });
-            Noise::probes(&study.model, measurement, row.time, row.period, &mut probes);
+            probes.extend(seen.probes());
         }
         let unknowns = study.model.unknowns();
         let simulator =

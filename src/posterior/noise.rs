@@ -43,10 +43,7 @@ impl Noise {
         period: f64,
         probes: &mut Vec<Probe>,
     ) {
-        let output = &model.outputs[measurement.output];
-        let nodes = [output.value, output.per.unwrap_or(model.one)]
-            .into_iter()
-            .chain(measurement.arguments.iter().copied());
+        let nodes = model.noise_nodes(measurement).into_iter();
         probes.extend(nodes.map(|node| Probe { node, time, period }));
     }
 

@@ -21,6 +21,8 @@ pub(super) struct Question {
     pub period: Period,
     /// The argument of the noise that a row's own standard error replaces, and its value.
     pub own_spread: Option<(usize, f64)>,
+    /// The observation that it is about, by index, if that has its own values of inputs.
+    pub own_row: Option<usize>,
     /// Whether its bands are wanted.
     pub banded: bool,
     /// Whether it counts towards cumulative contrasts.
@@ -37,8 +39,11 @@ pub(super) struct Layout<'a> {
 pub(super) struct Questions<'a> {
     pub list: Vec<Question>,
     pub series: Vec<Layout<'a>>,
-    known: HashMap<(usize, i64, i64, Option<u64>), usize>,
+    known: HashMap<Key, usize>,
 }
+
+/// A series, a period, and what sets a row apart from others in that period.
+type Key = (usize, (i64, i64), Option<u64>, Option<usize>);
 
 /// The outputs, then the compartments, without any that needs an input which has no data.
 pub(super) fn quantities(study: &Study) -> Vec<Quantity<'_>> {
@@ -121,13 +126,17 @@ impl<'a> Questions<'a> {
         for (series, (quantity, periods)) in quantities.iter().zip(own).enumerate() {
             let mut layout = Layout::default();
             let mut at_rows = HashMap::new();
-            for seen in
-                rows_of(study, quantity.output).filter(|seen| seen.row.time < to + SAME_TIME)
-            {
+            let rows = study.observations.iter().enumerate().filter(|(_, seen)| {
+                Some(seen.output) == quantity.output && seen.row.time < to + SAME_TIME
+            });
+            for (position, seen) in rows {
                 let family = study.model.measurements[seen.measurement].family;
-                let index =
-                    questions.ask(series, period_of(seen), Noise::own_spread(family, &seen.row));
-                at_rows.entry(period_of(seen).key()).or_insert(index);
+                let own_spread = Noise::own_spread(family, &seen.row);
+                let own_row = (!seen.own_inputs.is_empty()).then_some(position);
+                let index = questions.ask(series, period_of(seen), own_spread, own_row);
+                if own_row.is_none() {
+                    at_rows.entry(period_of(seen).key()).or_insert(index);
+                }
                 layout.observed.push((seen, index));
             }
             let periods = match (periods, spans_a_period(study, quantity.node)) {
@@ -141,7 +150,7 @@ impl<'a> Questions<'a> {
                     at_rows
                         .get(&period.key())
                         .copied()
-                        .unwrap_or_else(|| questions.ask(series, period, None)),
+                        .unwrap_or_else(|| questions.ask(series, period, None, None)),
                 );
             }
             for index in
@@ -151,7 +160,7 @@ impl<'a> Questions<'a> {
             }
             let rhythm = rhythms[series].as_ref().unwrap_or(&units);
             for period in summed_from.map_or(Vec::new(), |from| rhythm.tiles(clock, from, to)) {
-                let index = questions.ask(series, period, None);
+                let index = questions.ask(series, period, None, None);
                 questions.list[index].summed = true;
             }
             questions.series.push(layout);
@@ -159,16 +168,22 @@ impl<'a> Questions<'a> {
         questions
     }
 
-    fn ask(&mut self, series: usize, period: Period, own_spread: Option<(usize, f64)>) -> usize {
-        let (time, length) = period.key();
+    fn ask(
+        &mut self,
+        series: usize,
+        period: Period,
+        own_spread: Option<(usize, f64)>,
+        own_row: Option<usize>,
+    ) -> usize {
         *self
             .known
-            .entry((series, time, length, own_spread.map(|spread| spread.1.to_bits())))
+            .entry((series, period.key(), own_spread.map(|spread| spread.1.to_bits()), own_row))
             .or_insert_with(|| {
                 self.list.push(Question {
                     series,
                     period,
                     own_spread,
+                    own_row,
                     banded: false,
                     summed: false,
                 });

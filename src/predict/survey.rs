@@ -71,11 +71,14 @@ pub(super) fn survey(
         }) {
             let (first, time, period) =
                 (probes.len(), question.period.time, question.period.length);
-            match measurements[question.series].filter(|_| question.banded) {
-                Some(measurement) => {
+            match (question.own_row, measurements[question.series].filter(|_| question.banded)) {
+                (Some(row), _) => probes.extend(study.observations[row].probes()),
+                (None, Some(measurement)) => {
                     Noise::probes(&study.model, measurement, time, period, &mut probes)
                 }
-                None => probes.push(Probe { node: quantities[question.series].node, time, period }),
+                (None, None) => {
+                    probes.push(Probe { node: quantities[question.series].node, time, period })
+                }
             }
             pass.push((index, question, first..probes.len()));
         }

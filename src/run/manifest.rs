@@ -217,7 +217,7 @@ impl Manifest {
         let mut files =
             StudyFiles::new(&self.study, model.read(folder)?, optional(priors)?, optional(data)?);
         files.settings = self.study_settings.clone();
-        let study = Study::load(files)?;
+        let study = Study::load_stored(files)?;
         if study.prior.names() != self.unknowns {
             return Err(damaged(
                 folder,

@@ -117,7 +117,7 @@ impl Run {
     /// What bears on trusting the draws, besides their diagnostics.
     pub fn warnings(&self) -> Vec<String> {
         let Outcome { warmup, sampling, .. } = self.outcome();
-        let mut warnings = Vec::new();
+        let mut warnings = self.study.faults.clone();
         warnings.extend(
             self.manifest
                 .fit_failure

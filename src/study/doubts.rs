@@ -4,6 +4,7 @@ use super::observations::{series_for, wanted};
 use crate::data::{Series, Table};
 use crate::error::near_miss;
 use crate::model::{Model, Uses};
+use crate::numeric::rounded;
 
 /// Comparing every name with every other must not take longer than reading them.
 const MOST_COMPARED: usize = 200;
@@ -36,13 +37,9 @@ pub(super) fn about(model: &Model, table: &Table) -> Vec<String> {
         let output = &model.outputs[measurement.output];
         let series = series_for(model, table, &output.name, output.label.as_deref());
         if model.graph.uses(output.value).any(Uses::PERIOD)
-            && series.is_ok_and(|series| series.is_some_and(has_sparse_days))
+            && let Ok(Some(series)) = series
         {
-            warnings.push(format!(
-                "each date of `{}` counts as one day, although the dates are a week or more apart; \
-                 if a value covers a week, month or year from its date, pass `--period week` or the like",
-                output.name
-            ));
+            warnings.extend(doubtful_period(&output.name, series, model.clock.unit.name()));
         }
     }
     warnings
@@ -68,8 +65,27 @@ pub(super) fn unmatched<'a>(
         .collect()
 }
 
-fn has_sparse_days(series: &Series) -> bool {
+/// A warning if the rows of a total keep another pace than the period that was assumed for them.
+fn doubtful_period(name: &str, series: &Series, unit: &str) -> Option<String> {
     let gaps = series.rows.windows(2).map(|pair| (pair[1].time - pair[0].time) / pair[0].period);
-    series.assumes_days
-        && gaps.filter(|&days| days > 0.0).reduce(f64::min).is_some_and(|days| days > 6.0)
+    let gap = rounded(gaps.filter(|&gap| gap > 0.0).reduce(f64::min)?, 6);
+    if series.assumes_days && gap > 6.0 {
+        Some(format!(
+            "each date of `{name}` counts as one day, although the dates are a week or more apart; \
+             if a value covers a week, month or year from its date, pass `--period week` or the like"
+        ))
+    } else if series.assumes_days && gap > 1.5 {
+        let days = gap.round();
+        Some(format!(
+            "each date of `{name}` counts as one day, although the dates are {days} or more days apart; \
+             if a value covers that long from its date, pass `--period {days}days`"
+        ))
+    } else if series.assumes_units && (gap - 1.0).abs() > 0.01 {
+        Some(format!(
+            "each row of `{name}` counts as one {unit}, although the nearest are {gap} {unit}s apart; \
+             if a value covers that long from its time, pass `--period {gap}`, and otherwise `--period 1`"
+        ))
+    } else {
+        None
+    }
 }

@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use super::StudyFiles;
 use super::observations::{self, Observation};
+use super::{StudyFiles, derived, doubts, row_inputs};
 use crate::data::{self, Table};
 use crate::model::{Changes, Model};
 use crate::ode::{Inputs, Probe, Simulator, Tolerance, same_time};
@@ -22,25 +22,57 @@ pub struct Study {
     /// The rows in use, measurement by measurement and in order of time.
     pub(crate) observations: Vec<Observation>,
     pub(crate) warnings: Vec<String>,
+    /// What [`Study::load`] refuses, in the study of a stored run that an earlier release made.
+    pub(crate) faults: Vec<String>,
+}
+
+/// What is wrong or doubtful in a study that can nevertheless be put together.
+pub(super) struct Findings {
+    pub faults: Vec<Error>,
+    pub warnings: Vec<String>,
 }
 
 impl Study {
     /// Reads the files and checks them.
     pub fn load(files: StudyFiles) -> Result<Self> {
-        let model = build_model(&files, None)?;
+        let (study, faults) = Self::read(files)?;
+        faults.into_iter().next().map_or(Ok(study), Err)
+    }
+
+    /// As [`Study::load`], for the files of a run, which must open whenever it was made.
+    pub(crate) fn load_stored(files: StudyFiles) -> Result<Self> {
+        let (study, faults) = Self::read(files)?;
+        let warning =
+            |fault| format!("the run's study has a fault that bears on its draws: {fault}");
+        Ok(Self { faults: faults.iter().map(warning).collect(), ..study })
+    }
+
+    fn read(files: StudyFiles) -> Result<(Self, Vec<Error>)> {
+        let mut model = build_model(&files, None)?;
         let (prior, table) = rayon::join(|| Prior::new(&model), || read_table(&files, &model));
         let (prior, table) = (prior?, table?);
-        let mut warnings = prior.warnings.clone();
-        warnings.extend(super::doubts::about(&model, &table));
-        let inputs = observations::inputs(&model, &table, files.settings.until)?;
-        let observations = match files.data {
-            Some(_) => {
-                observations::observations(&model, &table, files.settings.until, &mut warnings)?
-            }
+        let until = files.settings.until;
+        let mut findings = Findings { faults: Vec::new(), warnings: prior.warnings.clone() };
+        derived::check(&model, &mut findings);
+        findings.warnings.extend(doubts::about(&model, &table));
+        let inputs = observations::inputs(&model, &table, until)?;
+        let mut observations = match files.data {
+            Some(_) => observations::observations(&model, &table, until, &mut findings.warnings)?,
             None => Vec::new(),
         };
-        let (files, prior, table) = (Arc::new(files), Arc::new(prior), Arc::new(table));
-        let mut study = Self { files, model, prior, table, inputs, observations, warnings };
+        row_inputs::attach(&model, &table, &inputs, &mut observations, &mut findings)?;
+        row_inputs::write_in(&mut model, &mut observations);
+        let Findings { faults, warnings } = findings;
+        let mut study = Self {
+            files: Arc::new(files),
+            model,
+            prior: Arc::new(prior),
+            table: Arc::new(table),
+            inputs,
+            observations,
+            warnings,
+            faults: Vec::new(),
+        };
         let fitted: Vec<&Observation> =
             study.observations.iter().filter(|seen| seen.fitted).collect();
         let times = fitted.iter().map(|seen| seen.row.time);
@@ -54,7 +86,7 @@ impl Study {
                 "a rate jumps when a compartment crosses a threshold, which gradients do not see: `fit` may stop short, and sampling defaults to Metropolis".into(),
             );
         }
-        Ok(study)
+        Ok((study, faults))
     }
 
     #[cfg(test)]
@@ -85,7 +117,14 @@ impl Study {
             return Err(Error::bad_input(format!("{} changes nothing", scenario.name()))
                 .with_help("a scenario has lines such as `from 2020 set rate = 2 * rate`"));
         }
-        Ok(Self { model, ..self.clone() })
+        Ok(self.with_model(model))
+    }
+
+    /// The same study with a model from [`Study::model_with`].
+    pub(crate) fn with_model(&self, model: Model) -> Self {
+        let mut study = Self { model, ..self.clone() };
+        row_inputs::write_in(&mut study.model, &mut study.observations);
+        study
     }
 
     /// Compiles the model to be solved for values of the unknowns.

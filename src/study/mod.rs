@@ -1,6 +1,7 @@
 //! A study: a model, its priors and a table, found, read and tied together.
 
 pub(crate) mod bundled;
+mod derived;
 mod doubts;
 mod files;
 mod folder;
@@ -10,6 +11,7 @@ mod loaded;
 pub(crate) mod observations;
 pub(crate) mod overview;
 mod regions;
+mod row_inputs;
 
 pub use files::{File, Parts, Settings, StudyFiles};
 pub use loaded::Study;

@@ -1,9 +1,12 @@
 //! Ties a table's series to a model's inputs and outputs.
 
+use std::cell::LazyCell;
+
+use super::row_inputs;
 use crate::data::{Reading, Row, Series, Table};
 use crate::error::near_miss;
-use crate::model::{Family, Measurement, Model};
-use crate::ode::{InputSeries, Inputs, same_time};
+use crate::model::{Family, Measurement, Model, Node};
+use crate::ode::{InputSeries, Inputs, Probe, same_time};
 use crate::{Error, Result};
 
 /// A row of the table that an output is compared with.
@@ -14,6 +17,18 @@ pub(crate) struct Observation {
     /// `observe` rather than `check`.
     pub fitted: bool,
     pub row: Row,
+    /// The inputs for which its row gives another value than their series has at that time.
+    pub own_inputs: Vec<(usize, f64)>,
+    /// The output, its `per` and the noise's arguments, with those values in them.
+    pub(super) nodes: Vec<Node>,
+}
+
+impl Observation {
+    /// What its distribution is read from: the output, its `per`, then the noise's arguments.
+    pub fn probes(&self) -> impl Iterator<Item = Probe> {
+        let Row { time, period, .. } = self.row;
+        self.nodes.iter().map(move |&node| Probe { node, time, period })
+    }
 }
 
 /// The names and labels by which a table may call the model's inputs and outputs.
@@ -57,7 +72,8 @@ pub(super) fn is_kept(row: &Row, until: Option<f64>) -> bool {
 
 pub(crate) fn inputs(model: &Model, table: &Table, until: Option<f64>) -> Result<Inputs> {
     let mut inputs = Vec::new();
-    for input in &model.inputs {
+    for (index, input) in model.inputs.iter().enumerate() {
+        let is_by_row = LazyCell::new(|| row_inputs::may_differ_by_row(model, index));
         let rows = series_for(model, table, &input.name, input.label.as_deref())?
             .into_iter()
             .flat_map(|series| &series.rows);
@@ -71,7 +87,9 @@ pub(crate) fn inputs(model: &Model, table: &Table, until: Option<f64>) -> Result
                 return refuse("needs a number, not a limit".into());
             };
             match series.points.last() {
-                Some(&(time, earlier)) if same_time(time, row.time) && earlier != value => {
+                Some(&(time, earlier))
+                    if same_time(time, row.time) && earlier != value && !*is_by_row =>
+                {
                     return refuse(format!(
                         "has two values at {}: {earlier} and {value}",
                         row.when
@@ -140,6 +158,8 @@ pub(super) fn observations(
                 measurement: index,
                 fitted: measurement.fitted,
                 row: row.clone(),
+                own_inputs: Vec::new(),
+                nodes: Vec::new(),
             });
         }
     }

@@ -39,6 +39,8 @@ pub(super) struct Control {
     pub label: Option<String>,
     pub bounds: (f64, f64),
     pub span: Span,
+    /// When the problem's own lines change it, in order.
+    other_changes: Vec<f64>,
 }
 
 impl Problem {
@@ -136,7 +138,7 @@ impl Problem {
         if controls.len() * (knots.len() - 1) > MOST_VALUES {
             return Err(self.too_many((controls.len() * (knots.len() - 1)) as f64, last.span));
         }
-        let (source, idle) = (&self.source, Study { model, ..study.clone() });
+        let (source, idle) = (&self.source, study.with_model(model));
         Ok(Plan { source, scenario, idle, knots, controls, maximise, objective, requirements })
     }
 
@@ -214,7 +216,16 @@ impl Problem {
             let message = "the upper bound must be above the lower, by a finite amount";
             return Err(self.error(message, low.span.through(high.span)));
         }
-        Ok(Control { name: text.clone(), label: label.flatten(), bounds, span: *span })
+        let mut other_changes = Vec::new();
+        for change in model.changes.iter().filter(|change| change.target == *text) {
+            other_changes.push(model.number(change.from).ok_or_else(|| {
+                change.place.error(format!("`{text}` is controlled, so this needs a fixed time"))
+            })?);
+        }
+        other_changes.sort_by(f64::total_cmp);
+        other_changes.dedup();
+        let label = label.flatten();
+        Ok(Control { name: text.clone(), label, bounds, span: *span, other_changes })
     }
 
     /// The larger and the smaller side of each comparison.
@@ -281,7 +292,13 @@ impl Plan<'_> {
             let mut at = 0;
             for same in values.chunk_by(|a, b| a == b) {
                 let (from, to) = (self.knots[at], self.knots[at + same.len()]);
-                text += &format!("from {from} to {to} set {} = {}\n", control.name, same[0]);
+                // The line that starts last prevails, so the control starts again with each other.
+                let others = control.other_changes.iter().filter(|&&time| from < time && time < to);
+                let times: Vec<f64> =
+                    [from].into_iter().chain(others.copied()).chain([to]).collect();
+                for (from, to) in times.iter().zip(&times[1..]) {
+                    text += &format!("from {from} to {to} set {} = {}\n", control.name, same[0]);
+                }
                 at += same.len();
             }
         }

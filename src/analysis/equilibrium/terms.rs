@@ -3,7 +3,7 @@
 use crate::Result;
 use crate::kernel::{Function, SparseJacobian};
 use crate::model::{Graph, Model, Node, Symbol, Uses};
-use crate::ode::{Inputs, resolve};
+use crate::ode::{Inputs, resolve_with_start};
 
 /// A flow, or the whole change in a compartment that has a `rate` or `next`.
 pub(super) struct Term {
@@ -39,10 +39,8 @@ impl<'a> Terms<'a> {
                 varied.contains(index) || model.parameters[*index].value.is_some_and(is_number)
             })
             .collect();
-        let starts = model.compartments.iter().map(|stock| stock.initial);
-        let roots: Vec<Node> = written.into_iter().chain(starts).collect();
-        let mut nodes = resolve(model, &mut graph, inputs, &parameters, &roots)?;
-        let starts = nodes.split_off(list.len());
+        let mut starts = resolve_with_start(model, &mut graph, inputs, &parameters, &written)?;
+        let nodes = starts.split_off(model.compartments.len());
         let state_symbols: Vec<Node> =
             (0..starts.len()).map(|index| graph.symbol(Symbol::State(index))).collect();
         let setting_symbols: Vec<Node> = (parameters.iter().map(|&index| Symbol::Parameter(index)))

@@ -39,10 +39,7 @@ pub(super) fn series_fits(study: &Study, x: &[f64]) -> Result<Vec<SeriesFit>> {
     let mut probes = Vec::new();
     for rows in all_series() {
         let output = &model.outputs[rows[0].output];
-        for Observation { row, .. } in rows {
-            let nodes = [output.value, output.per.unwrap_or(model.one)];
-            probes.extend(nodes.map(|node| Probe { node, time: row.time, period: row.period }));
-        }
+        probes.extend(rows.iter().flat_map(|seen| seen.probes().take(2)));
         let curve = curve_times(study, rows).into_iter();
         probes.extend(curve.map(|(time, period)| Probe { node: output.value, time, period }));
     }

@@ -3,13 +3,14 @@
 mod lines;
 mod review;
 
-use std::collections::{BTreeSet, HashMap, HashSet};
+use std::collections::{BTreeSet, HashMap};
 
 use super::Table;
 use super::grid::{At, Grid, shorten};
 use super::header::{Header, Layout};
 use super::moment::moment;
 use super::number::is_present;
+use super::table::Record;
 use super::timeline::not_a_time;
 use super::words::{Role, Spread, Wanted, fold, is_summary, role, spreads_of, words};
 use crate::Result;
@@ -22,6 +23,7 @@ pub(super) struct Entry {
     pub value: At,
     pub period: Option<At>,
     pub spreads: Vec<(Spread, At)>,
+    pub records: Vec<Record>,
 }
 
 pub(super) struct Entries<'a> {
@@ -131,7 +133,17 @@ impl<'a> Entries<'a> {
             value: at(lane.index),
             period: period.map(&at),
             spreads: lane.spreads.iter().map(|&(spread, index)| (spread, at(index))).collect(),
+            records: vec![Record::Time(time)],
         });
+    }
+
+    /// Adds to the last entry what its line has in the columns that are not read.
+    fn label_last(&mut self, line: usize) {
+        let label = |&column: &usize| fold(&self.grid.cell((line, column)).text());
+        let labels: Vec<String> = self.other_columns.iter().map(label).collect();
+        if let Some(entry) = self.entries.last_mut().filter(|_| !labels.concat().is_empty()) {
+            entry.records.push(Record::Labels(labels));
+        }
     }
 
     fn by_rows(
@@ -289,7 +301,7 @@ impl<'a> Entries<'a> {
                 _ => self.other_columns.push(column),
             }
         }
-        let mut seen = HashSet::new();
+        let mut seen = HashMap::new();
         for line in self.timed_lines(lines, &[values], table)? {
             // A column such as `population` repeats its value beside every series.
             for lane in &beside {
@@ -300,14 +312,18 @@ impl<'a> Entries<'a> {
                     .filter(|&&column| role(&headings[column]) != Some(Role::Remark));
                 let cells = groups.chain([&lane.index]).map(|&c| grid.cell((line, c)).text());
                 let when = self.header.time.joined(grid, time).text().into_owned();
-                if seen.insert((lane.index, when, cells.collect::<Vec<_>>())) {
-                    self.push(lane, time, period, |column| (line, column));
+                let key = (lane.index, when, cells.collect::<Vec<_>>());
+                let first = *seen.entry(key).or_insert(self.entries.len());
+                match self.entries.get_mut(first) {
+                    Some(entry) => entry.records.push(Record::Time(time)),
+                    None => self.push(lane, time, period, |column| (line, column)),
                 }
             }
             let name = grid.cell((line, names));
             if !name.is_empty() {
                 lane.series = self.series(&name.text());
                 self.push(&lane, (line, self.header.time.main), period, |column| (line, column));
+                self.label_last(line);
             } else if is_present(grid.cell((line, values))) {
                 return Err(grid.error((line, names), "this value has no series").with_help(FILL));
             }

@@ -1,0 +1,153 @@
+//! Lays a scenario's lines over the quantities that they change, in order of time.
+
+use std::collections::HashMap;
+
+use super::declarations::In;
+use super::lower::Lowering;
+use super::{Binary, Change, Graph, Model, Node, Symbol};
+use crate::Result;
+use crate::lang::ChangeSyntax;
+
+/// One line: when it starts, and its target's value in terms of the value so far.
+struct Line {
+    from: Node,
+    value: Node,
+}
+
+impl<'a> Lowering<'a> {
+    /// The value of `name` under the scenario.
+    pub(super) fn with_changes(&mut self, name: &'a str, unchanged: Node) -> Result<Node> {
+        let changes = self.declarations.changes.iter().enumerate();
+        let own: Vec<_> = changes.filter(|(_, at)| at.item.target.text == name).collect();
+        if own.is_empty() {
+            return Ok(unchanged);
+        }
+        // A line that reaches its target through another name finds it unchanged.
+        self.names.insert(name.to_owned(), unchanged);
+        let so_far = self.graph.fresh();
+        let lines = own.into_iter().map(|(index, at)| self.line(index, *at, so_far));
+        let lines = lines.collect::<Result<Vec<Line>>>()?;
+        Ok(compose(&mut self.graph, &lines, so_far, unchanged))
+    }
+
+    fn line(&mut self, index: usize, at: In<'a, &'a ChangeSyntax>, so_far: Node) -> Result<Line> {
+        let change = at.item;
+        let target = change.target.text.as_str();
+        self.values_so_far.insert(target, so_far);
+        let mut value = self.instant(at.with(&change.value))?;
+        self.values_so_far.remove(target);
+
+        let from = self.steady(at.with(&change.from), "a time")?;
+        let time = self.graph.symbol(Symbol::Time);
+        if let Some(over) = &change.over {
+            let length = self.steady(at.with(over), "a length of time")?;
+            if self.graph.number(length).is_some_and(|length| length <= 0.0) {
+                return Err(at.error("a change must be phased in over a time above 0", over.span));
+            }
+            let elapsed = self.graph.sub(time, from);
+            let fraction = self.graph.div(elapsed, length);
+            let fraction = self.graph.with_number(Binary::Min, fraction, 1.0);
+            let difference = self.graph.sub(value, so_far);
+            value = self.graph.add_product(so_far, fraction, difference);
+        }
+        let mut active = self.graph.binary(Binary::LessOrEqual, from, time);
+        if let Some(end) = &change.to {
+            let to = self.steady(at.with(end), "a time")?;
+            let ends = self.graph.number(to).zip(self.graph.number(from));
+            if ends.is_some_and(|(to, from)| to <= from) {
+                return Err(at.error("a change must end after it starts", end.span));
+            }
+            let before_end = self.graph.binary(Binary::Less, time, to);
+            active = self.graph.when(active, before_end);
+        }
+        let may_act = self.graph.symbol(Symbol::Change(index));
+        let active = self.graph.when(may_act, active);
+        let place = at.place(change.from.span.through(change.value.span));
+        self.changes.insert(index, Change { target: target.to_owned(), from, place });
+        Ok(Line { from, value: self.graph.select(active, value, so_far) })
+    }
+}
+
+/// Applies `lines` by their starts, and in the order written where those are equal.
+///
+/// A start may be a parameter that differs from draw to draw, so the order is an expression too.
+/// Where the starts are numbers it folds away.
+fn compose(graph: &mut Graph, lines: &[Line], so_far: Node, unchanged: Node) -> Node {
+    let mut candidates = vec![Vec::new(); lines.len()];
+    for (index, line) in lines.iter().enumerate() {
+        let mut surely_earlier = 0;
+        let mut maybe_earlier = Vec::new();
+        for (other, Line { from, .. }) in lines.iter().enumerate() {
+            if *from == line.from {
+                surely_earlier += usize::from(other < index);
+                continue;
+            }
+            let precedes = if other < index { Binary::LessOrEqual } else { Binary::Less };
+            let is_earlier = graph.binary(precedes, *from, line.from);
+            match graph.number(is_earlier) {
+                Some(truth) => surely_earlier += truth as usize,
+                None => maybe_earlier.push(is_earlier),
+            }
+        }
+        let turns = &mut candidates[surely_earlier..=surely_earlier + maybe_earlier.len()];
+        let delay = graph.sum(maybe_earlier);
+        for (count, turn) in turns.iter_mut().enumerate() {
+            turn.push((graph.with_number(Binary::Equal, delay, count as f64), line.value));
+        }
+    }
+    candidates.into_iter().fold(unchanged, |before, turn| {
+        let choose = |other, (is_next, value)| graph.select(is_next, value, other);
+        let after = turn.into_iter().fold(so_far, choose);
+        graph.substitute(&[after], &HashMap::from([(so_far, before)]))[0]
+    })
+}
+
+impl Model {
+    /// `roots` with the scenario's lines switched on, or off as they are for starting values.
+    ///
+    /// Fixed parameters must be folded in first, since their values may hold changes.
+    pub fn switch_changes(&self, graph: &mut Graph, roots: &[Node], on: bool) -> Vec<Node> {
+        if self.changes.is_empty() {
+            return roots.to_vec();
+        }
+        let value = graph.constant(f64::from(on));
+        let switch = |index| (graph.symbol(Symbol::Change(index)), value);
+        let switches = (0..self.changes.len()).map(switch).collect();
+        graph.substitute(roots, &switches)
+    }
+
+    /// A change that nothing reads would give a forecast that looks like evidence of no effect.
+    pub(super) fn check_changes_act(&self) -> Result<()> {
+        if self.changes.is_empty() {
+            return Ok(());
+        }
+        let running = self.symbols_behind(self.running_expressions());
+        let starting = self.symbols_behind(self.compartments.iter().map(|stock| stock.initial));
+        let values = self.parameters.iter().filter_map(|parameter| parameter.value);
+        let defaults = self.inputs.iter().filter_map(|input| input.default);
+        let defining = self.symbols_behind(values.chain(defaults));
+        for (index, change) in self.changes.iter().enumerate() {
+            let line = Symbol::Change(index);
+            let alters_target =
+                || self.graph.symbols(&[self.names[&change.target]]).contains(&line);
+            if running.contains(&line) || !alters_target() {
+                continue;
+            }
+            let error = change.place.error(
+                "no flow, rate or output reads this after the start, so changing it does nothing",
+            );
+            if starting.contains(&line) {
+                return Err(error.with_help(format!(
+                    "a scenario never changes starting values; to start elsewhere, use --set {}=VALUE",
+                    change.target
+                )));
+            }
+            // What is left may still be read by a control's objective.
+            let is_later = self.graph.number(change.from).is_some_and(|at| at > self.clock.start);
+            if is_later && !defining.contains(&line) {
+                return Err(error);
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,38 @@
+//! Priors on parameters that the model defines in terms of others.
+
+use super::loaded::Findings;
+use crate::model::{Constraint, Model, Symbol};
+
+/// Such a prior replaces the definition. If nothing uses the parameter, that cannot be what was
+/// meant: it would be drawn from its prior, and reported as if it followed from the others.
+pub(super) fn check(model: &Model, findings: &mut Findings) {
+    if model.freed.is_empty() {
+        return;
+    }
+    let starts = model.compartments.iter().map(|stock| stock.initial);
+    let used = model.symbols_behind(model.running_expressions().chain(starts));
+    for freed in &model.freed {
+        let prior = &model.priors[freed.prior];
+        let name = &model.parameters[prior.parameter].name;
+        let symbol = Symbol::Parameter(prior.parameter);
+        let bounds_another = |constraint: &Constraint| {
+            let read = model.symbols_behind([constraint.slack]);
+            read.contains(&symbol) && !read.is_disjoint(&used)
+        };
+        let definition =
+            format!("`{name} = {}` at {}", freed.definition.text(), freed.definition.line());
+        if used.contains(&symbol) || model.constraints.iter().any(bounds_another) {
+            findings.warnings.push(format!(
+                "{}: this prior makes `{name}` an unknown of its own, and sets aside {definition}",
+                prior.place.line()
+            ));
+        } else {
+            let message = format!(
+                "this prior sets aside {definition}, and nothing else uses `{name}`, so it has no bearing on the other unknowns"
+            );
+            findings.faults.push(prior.place.error(message).with_help(format!(
+                "remove it and bound the value, as in `require LOW < {name} < HIGH`; or keep it, and define one of the others in terms of `{name}` in place of its own prior"
+            )));
+        }
+    }
+}
