@@ -16,6 +16,12 @@ pub trait Target: Sync {
     fn initial_point(&self, rng: &mut Rng) -> Vec<f64> {
         self.names().iter().map(|_| rng.random_range(-2.0..2.0)).collect()
     }
+
+    /// A point that may lie orders of magnitude from the initial ones, as the mass does when a
+    /// vague range hides it.
+    fn remote_point(&self, rng: &mut Rng) -> Vec<f64> {
+        self.initial_point(rng)
+    }
 }
 
 /// Evaluates a [`Target`]. The result must depend on the position alone.

@@ -4,6 +4,7 @@ pub(crate) mod control;
 pub(crate) mod ensemble;
 pub(crate) mod equilibrium;
 mod misfit;
+pub(crate) mod sampling;
 pub(crate) mod sensitivity;
 mod trial;
 

@@ -9,7 +9,7 @@ use crate::analysis::{FitSettings, Objective};
 use crate::report::Report;
 use crate::run::{self, Destination, Run};
 
-/// Fewer than `fit` takes: here the fit stands beside the posterior, which does not depend on it.
+/// Fewer than `fit` takes: here the fit stands beside the sampler's own search for modes.
 const STARTS: usize = 30;
 
 /// Calibrate a study: multistart, MCMC, diagnostics, bands and report

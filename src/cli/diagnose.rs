@@ -30,7 +30,7 @@ pub(super) struct Args {
 impl Args {
     pub fn run(self, context: &Context) -> Result<Exit> {
         let (set, own_folder) = self.read()?;
-        let diagnosis = diagnose(&set.names, set.draws.view(), &set.statistics);
+        let diagnosis = diagnose(&set.names, set.draws.view(), &set.statistics).with(&set.audit);
         let chains =
             Chains { draws: set.draws.view(), statistics: &set.statistics, diagnosis: &diagnosis };
         let mut warnings = set.warnings.clone();

@@ -6,13 +6,14 @@ use super::context::json_text;
 use super::study_args::finite;
 use super::validate::fitted;
 use super::{Context, Exit, StudyArgs};
+use crate::analysis::sampling::{Sample, sample, usual_settings};
 use crate::analysis::validation::Fitted;
 use crate::analysis::{Identification, IdentifySettings, identify};
 use crate::mcmc::{self, Draws};
 use crate::report::{identify as tables, identify_figures as figures};
 use crate::run::replace;
 use crate::study::Study;
-use crate::{Error, Posterior, Result};
+use crate::{Error, Result};
 
 /// Say which unknowns the data determine, and what to measure next
 ///
@@ -42,7 +43,7 @@ pub(super) struct Args {
     /// Warm-up iterations of each chain [default: as in `sample`]
     #[arg(long, value_name = "N", help_heading = "Sampling")]
     warmup: Option<usize>,
-    /// Draws kept from each chain [default: 1000, or 8000 if those fail the diagnostics]
+    /// Draws kept from each chain [default: 1000, doubled up to 8000 while R-hat or ESS fails]
     #[arg(long, value_name = "N", help_heading = "Sampling")]
     draws: Option<usize>,
     #[command(flatten)]
@@ -60,7 +61,7 @@ impl Args {
         let Some(run) = self.study.run(context)? else {
             let study = self.study.load(context)?;
             settings.check(&study)?;
-            let draws = self.sample(&study, context.seed())?;
+            let Sample { study, draws, .. } = self.sample(&study, context.seed())?;
             return self.identify(context, &study, &draws, &settings, None);
         };
         if self.chains.or(self.warmup).or(self.draws).is_some() {
@@ -74,22 +75,15 @@ impl Args {
         self.identify(context, study, draws, &settings, Some(&run.path().join("identify")))
     }
 
-    fn sample(&self, study: &Study, seed: u64) -> Result<Draws> {
-        /// Ridges, which this command is there to find, are slow to sample.
-        const SECOND_TRY: usize = 8;
-        let (posterior, usual) = (Posterior::new(study)?, mcmc::Settings::default());
+    fn sample(&self, study: &Study, seed: u64) -> Result<Sample> {
+        let usual = usual_settings(study, seed);
         let settings = mcmc::Settings {
             chains: self.chains.unwrap_or(usual.chains),
             warmup: self.warmup.unwrap_or(usual.warmup),
             draws: self.draws.unwrap_or(usual.draws),
-            seed,
             ..usual
         };
-        let draws = mcmc::sample(&posterior, &settings)?;
-        if self.draws.is_some() || draws.diagnose().verdict.passed {
-            return Ok(draws);
-        }
-        mcmc::sample(&posterior, &mcmc::Settings { draws: SECOND_TRY * settings.draws, ..settings })
+        sample(study, settings, self.draws.is_none())
     }
 
     fn identify(

@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 
 use super::sampling::{Console, SamplingArgs, conclude, to_json};
 use super::{Context, Exit, StudyArgs};
+use crate::mcmc::Tempering;
 use crate::run::{self, Destination, Extension, Plan, Run};
 use crate::{Error, Result, report};
 
@@ -52,8 +53,16 @@ impl Args {
     }
 
     fn resume(&self, context: &Context, path: &Path) -> Result<Run> {
-        let SamplingArgs { chains, warmup, draws, target_ess, max_draws, sampler, ref out } =
-            self.sampling;
+        let SamplingArgs {
+            chains,
+            warmup,
+            draws,
+            target_ess,
+            max_draws,
+            sampler,
+            tempering,
+            ref out,
+        } = self.sampling;
         let plan = run::plan_of(path)?;
         let differs = |given: Option<usize>, stored| given.is_some_and(|given| given != stored);
         let changes = [
@@ -62,6 +71,13 @@ impl Args {
             ("--warmup", differs(warmup, plan.settings.warmup)),
             ("--seed", context.given_seed().is_some_and(|seed| seed != plan.settings.seed)),
             ("--sampler", sampler.is_some_and(|sampler| sampler != plan.settings.sampler)),
+            // A run may have gone from `auto` to `on` by itself.
+            (
+                "--tempering",
+                tempering.is_some_and(|when| {
+                    ![plan.settings.tempering, Tempering::Auto].contains(&when)
+                }),
+            ),
             ("--prior-only", self.prior_only && !plan.prior_only),
             ("--out", out.as_deref().is_some_and(|out| out != path)),
         ];

@@ -11,7 +11,8 @@ use serde_json::{Value, json};
 
 use super::study_args::positive;
 use super::{Context, Exit};
-use crate::mcmc::{Sampler, Settings};
+use crate::analysis::sampling::usual_settings;
+use crate::mcmc::{Sampler, Settings, Tempering};
 use crate::run::{Plan, Run, Watcher};
 use crate::study::Study;
 
@@ -36,9 +37,12 @@ pub(super) struct SamplingArgs {
     /// Another cap on the draws a chain to which a run extends itself
     #[arg(long, value_name = "N")]
     pub max_draws: Option<usize>,
-    /// The algorithm [default: nuts, or metropolis where a rate switches on a compartment]
+    /// The algorithm [default: nuts, or metropolis where the likelihood has jumps]
     #[arg(long, value_name = "NAME")]
     pub sampler: Option<Sampler>,
+    /// When to use parallel tempering, which weighs separate modes [default: auto]
+    #[arg(long, value_name = "WHEN", num_args = 0..=1, default_missing_value = "on")]
+    pub tempering: Option<Tempering>,
     /// The run's folder, new or empty [default: chains/<study>, then -2, -3, …]
     #[arg(long, value_name = "DIR")]
     pub out: Option<PathBuf>,
@@ -46,18 +50,16 @@ pub(super) struct SamplingArgs {
 
 impl SamplingArgs {
     pub fn plan(&self, context: &Context, study: &Study) -> Plan {
-        let usual = Settings::default();
-        let suited =
-            if study.model.switches_on_state() { Sampler::Metropolis } else { Sampler::Nuts };
-        let sampler = self.sampler.unwrap_or(suited);
+        let usual = usual_settings(study, context.seed());
         let first_draws = usual.draws.min(self.max_draws.unwrap_or(usize::MAX));
         Plan {
             settings: Settings {
                 chains: self.chains.unwrap_or(usual.chains),
                 warmup: self.warmup.unwrap_or(usual.warmup),
                 draws: self.draws.unwrap_or(first_draws),
-                seed: context.seed(),
-                sampler,
+                seed: usual.seed,
+                sampler: self.sampler.unwrap_or(usual.sampler),
+                tempering: self.tempering.unwrap_or(usual.tempering),
             },
             prior_only: false,
             until_converged: self.draws.is_none(),

@@ -7,13 +7,13 @@ use serde_json::json;
 
 use super::study_args::positive;
 use super::{Context, Exit, StudyArgs};
+use crate::analysis::sampling::{Sample, sample, usual_settings};
 use crate::analysis::validation::{
-    Check, Fitted, Progress, Validation, ValidationSettings, fit_until_converged, validate,
+    Check, Fitted, Progress, Validation, ValidationSettings, validate,
 };
 use crate::clock::Clock;
-use crate::posterior::Posterior;
 use crate::run::{Run, replace};
-use crate::{Error, Result, mcmc, report};
+use crate::{Error, Result, report};
 
 const USUAL_CHECKS: [Check; 5] =
     [Check::Prior, Check::Posterior, Check::Loo, Check::Backtest, Check::Tolerance];
@@ -65,9 +65,10 @@ impl Args {
     pub fn run(self, context: &Context) -> Result<Exit> {
         let Some(run) = self.study.run(context)? else {
             let study = self.study.load(context)?;
-            let sampling = mcmc::Settings { seed: context.seed(), ..Default::default() };
-            let draws = fit_until_converged(&Posterior::new(&study)?, &sampling)?;
-            return self.check(context, &Fitted { study: &study, draws: &draws, sampling }, None);
+            let Sample { study, settings, draws } =
+                sample(&study, usual_settings(&study, context.seed()), true)?;
+            let fitted = Fitted { study: &study, draws: &draws, sampling: settings };
+            return self.check(context, &fitted, None);
         };
         self.check(context, &fitted(context, &run)?, Some(&run.path().join("validation")))
     }

@@ -4,7 +4,7 @@ use ndarray::ArrayView3;
 use serde::{Serialize, Serializer};
 
 use super::verdict::judge;
-use super::{ChainSummary, SamplerStatistics, Summary, Verdict, summarise};
+use super::{ChainSummary, ESS_LIMIT, Mode, SamplerStatistics, Summary, Verdict, summarise};
 
 /// Summaries of a set of chains, and whether they can be trusted.
 #[derive(Clone, Debug, Serialize)]
@@ -23,6 +23,8 @@ pub struct Diagnosis {
     pub sampler: Vec<ChainSummary>,
     /// Whether the chains pass, and each problem found.
     pub verdict: Verdict,
+    /// The separate modes of a study's posterior, the heaviest first. Empty unless there are several.
+    pub modes: Vec<Mode>,
 }
 
 /// Summarises and judges draws given as chain × draw × unknown.
@@ -39,13 +41,27 @@ pub fn diagnose(
     let sampler: Vec<_> = (0..chains).map(|chain| statistics.summarise_chain(chain)).collect();
     let verdict = judge(draws, &parameters, &sampler, statistics);
     let divergences = sampler.iter().map(|chain| chain.divergences).sum();
-    Diagnosis { chains, draws: length, divergences, parameters, sampler, verdict }
+    Diagnosis {
+        chains,
+        draws: length,
+        divergences,
+        parameters,
+        sampler,
+        verdict,
+        modes: Vec::new(),
+    }
 }
 
 impl Diagnosis {
     /// The smallest bulk or tail effective sample size of any unknown that has one.
     pub fn smallest_ess(&self) -> Option<f64> {
         self.parameters.iter().filter_map(Summary::smaller_ess).reduce(f64::min)
+    }
+
+    /// Whether the chains mix so slowly that this many draws a chain would still have too low an ESS.
+    pub(crate) fn falls_short_at(&self, draws: usize) -> bool {
+        let growth = (draws as f64 / self.draws as f64).max(1.0);
+        self.smallest_ess().is_some_and(|ess| ess * growth < ESS_LIMIT)
     }
 
     /// The largest R-hat of any unknown that has one.

@@ -14,6 +14,7 @@
 //! assert!(diagnosis.largest_rhat().unwrap() > 2.0);
 //! ```
 
+mod audit;
 mod autocovariance;
 mod describe;
 mod diagnosis;
@@ -28,6 +29,8 @@ mod summary;
 mod tests;
 mod verdict;
 
+pub(crate) use audit::Audit;
+pub use audit::{Mode, ModeSummary};
 pub(crate) use autocovariance::autocorrelation;
 pub use describe::{log_sum_exp, mean, quantile, quantiles, variance};
 pub use diagnosis::{Diagnosis, diagnose};

@@ -1,7 +1,7 @@
 //! Whether chains can be trusted: each problem, what it means and what to try.
 
 use ndarray::ArrayView3;
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 use super::rank::FEWEST_DRAWS;
 use super::stranded::{Evidence, motionless, stranded};
@@ -28,10 +28,25 @@ pub struct Verdict {
 }
 
 impl Verdict {
+    pub(super) fn of(problems: impl Iterator<Item = Problem>) -> Self {
+        let mut problems: Vec<Problem> = problems.collect();
+        problems.sort_by_key(|problem| !problem.fails);
+        Self { passed: problems.iter().all(|problem| !problem.fails), problems }
+    }
+
+    pub(crate) fn has(&self, kind: ProblemKind) -> bool {
+        self.problems.iter().any(|problem| problem.kind == kind)
+    }
+
     /// Whether the chains fail, but only in ways that longer chains may cure.
     pub fn needs_more_draws(&self) -> bool {
         let mut failures = self.problems.iter().filter(|problem| problem.fails);
-        let is_curable = |kind| matches!(kind, ProblemKind::HighRhat | ProblemKind::LowEss);
+        let is_curable = |kind| {
+            matches!(
+                kind,
+                ProblemKind::HighRhat | ProblemKind::LowEss | ProblemKind::ImpreciseWeights
+            )
+        };
         !self.passed && failures.all(|problem| is_curable(problem.kind))
     }
 }
@@ -57,7 +72,7 @@ pub struct Problem {
 }
 
 /// The check that found a [`Problem`].
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum ProblemKind {
@@ -83,6 +98,20 @@ pub enum ProblemKind {
     NotFinite,
     /// There is no second chain to compare with.
     OneChain,
+    /// A tighter solver changes the likelihood at the draws.
+    SolverError,
+    /// The draws could not be solved more tightly.
+    SolverUnchecked,
+    /// The draws lie far below a point that the search found.
+    BetterPoint,
+    /// Even the best draw is nowhere near the data.
+    FarFromData,
+    /// The posterior has separate modes, which were weighed.
+    SeveralModes,
+    /// A mode's weight has a large Monte Carlo error.
+    ImpreciseWeights,
+    /// There are modes that the chains do not move between.
+    UnweighedModes,
 }
 
 impl ProblemKind {
@@ -135,16 +164,46 @@ impl ProblemKind {
                 "R-hat compares only its two halves, and cannot reveal a mode that it never found.",
                 "Run four chains (--chains 4).",
             ),
+            Self::SolverError => (
+                "The estimates rest in part on the solver's error, not on the model.",
+                "Look for a small difference of large numbers, a chaotic model, or a noise scale \
+                 far below the size of the data.",
+            ),
+            Self::SolverUnchecked => (
+                "Nothing shows that the solver's error is too small to matter.",
+                "Look for a rate that flips back and forth at a threshold, or a very fast cycle.",
+            ),
+            Self::BetterPoint => (
+                "The chains may have missed the main mode, or the density may have no upper limit.",
+                "Simulate at that point. If it fits the data, try --tempering on; if it is \
+                 absurd, rule it out in the priors.",
+            ),
+            Self::FarFromData => (
+                "The model cannot explain these data, so its estimates and intervals mean nothing.",
+                "Check the units of the data and the rates, the starting values, the noise scale, \
+                 and that the priors reach values that fit.",
+            ),
+            Self::SeveralModes => (
+                "An overall mean or interval spans them, and may be a value that none supports.",
+                "Report each mode, or rule out an implausible one in the priors.",
+            ),
+            Self::ImpreciseWeights => {
+                ("The chains change mode too seldom to say how likely each is.", "Raise --draws.")
+            }
+            Self::UnweighedModes => (
+                "The draws may leave out whole explanations of the data, or weigh them wrongly.",
+                "Narrow the priors to the modes that are plausible, and leave --tempering on auto.",
+            ),
         }
     }
 
-    fn failure(self, finding: String) -> Problem {
+    pub(super) fn failure(self, finding: String) -> Problem {
         let (meaning, advice) = self.explanation();
         let (unknowns, chains) = (Vec::new(), Vec::new());
         Problem { kind: self, fails: true, finding, meaning, advice, unknowns, chains }
     }
 
-    fn warning(self, finding: String) -> Problem {
+    pub(super) fn warning(self, finding: String) -> Problem {
         Problem { fails: false, ..self.failure(finding) }
     }
 }
@@ -172,9 +231,7 @@ pub(super) fn judge(
         undefined(summaries, Undefined::NotFinite),
         (chains == 1).then(|| ProblemKind::OneChain.warning("There is only one chain.".into())),
     ];
-    let mut problems: Vec<Problem> = found.into_iter().flatten().collect();
-    problems.sort_by_key(|problem| !problem.fails);
-    Verdict { passed: problems.iter().all(|problem| !problem.fails), problems }
+    Verdict::of(found.into_iter().flatten())
 }
 
 fn nothing_to_check(summaries: &[Summary], chains: usize, length: usize) -> Option<String> {

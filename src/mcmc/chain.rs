@@ -6,7 +6,9 @@ use super::adaptation::Adaptation;
 use super::evaluation::{Evaluator, Tally};
 use super::metric::{Metric, Whitening};
 use super::nuts::{Nuts, ideal_step_size};
+use super::start::SearchSummary;
 use super::surrogate::Surrogate;
+use super::tempering::{Ladder, Tuning};
 use super::{Draw, MAX_TREE_DEPTH, Sampler, Settings, metropolis};
 use crate::{Density, Rng};
 
@@ -32,14 +34,48 @@ pub struct Chain {
     surrogate: Surrogate,
     /// During warm-up, and after it.
     tallies: [Tally; 2],
+    #[serde(default)]
+    pub(crate) search: Option<SearchSummary>,
+    /// In a tempered chain it makes every move, and the fields for a plain one lie idle.
+    #[serde(default)]
+    pub(super) ladder: Option<Ladder>,
     #[serde(skip)]
-    memory: Option<Memory>,
+    mover: Option<Mover>,
 }
 
-/// What is derived from the metric, and so is not saved.
-enum Memory {
+/// A sampler's memory. It is derived from a metric, and so is not saved.
+pub(super) enum Mover {
     Nuts(Box<Nuts>),
     Metropolis(Whitening),
+}
+
+impl Mover {
+    pub fn new(sampler: Sampler, metric: &Metric) -> Self {
+        match sampler {
+            Sampler::Nuts => Self::Nuts(Box::new(Nuts::new(metric))),
+            Sampler::Metropolis => Self::Metropolis(metric.whitening()),
+        }
+    }
+
+    pub fn needs_gradients(&self) -> bool {
+        matches!(self, Self::Nuts(_))
+    }
+
+    /// Moves `point`, fills in the statistics of `draw`, and gives the acceptance above its target.
+    pub fn transition(
+        &mut self,
+        evaluator: &mut Evaluator,
+        rng: &mut Rng,
+        point: &mut Point,
+        draw: &mut Draw,
+    ) -> f64 {
+        match self {
+            Self::Nuts(nuts) => nuts.transition(evaluator, rng, point, draw) - 0.8,
+            Self::Metropolis(whitening) => {
+                metropolis::transition(whitening, evaluator, rng, point, draw) - 0.27
+            }
+        }
+    }
 }
 
 impl Chain {
@@ -61,7 +97,9 @@ impl Chain {
             adaptation,
             surrogate: Surrogate::ACCURATE,
             tallies,
-            memory: None,
+            search: None,
+            ladder: None,
+            mover: None,
         }
     }
 
@@ -85,6 +123,34 @@ impl Chain {
         &self.tallies[1]
     }
 
+    /// A label for the mode that `position` lies in, if the chain is tempered.
+    pub(crate) fn mode_at(&self, position: &[f64]) -> Option<usize> {
+        Some(self.ladder.as_ref()?.mode_at(position))
+    }
+
+    pub(crate) fn is_tempered(&self) -> bool {
+        self.ladder.is_some()
+    }
+
+    pub(super) fn position(&self) -> &[f64] {
+        self.ladder.as_ref().map_or(&self.point.position, |ladder| &ladder.top().position)
+    }
+
+    /// The accurate log density at the chain's position.
+    fn log_density(&self) -> f64 {
+        let plain = self.point.log_density + self.surrogate.error;
+        self.ladder.as_ref().map_or(plain, |ladder| ladder.top().log_density)
+    }
+
+    /// What the warm-up of a plain chain came to.
+    pub(super) fn tuning(&self) -> Tuning {
+        Tuning {
+            metric: self.metric.clone(),
+            step_size: self.step_size,
+            roughness: self.surrogate.roughness,
+        }
+    }
+
     /// Whether a chain that was read back can sample a target of this dimension.
     pub(crate) fn has_dimension(&self, dimension: usize) -> bool {
         let gradient = if self.sampler == Sampler::Nuts { dimension } else { 0 };
@@ -96,8 +162,8 @@ impl Chain {
     /// Whether a chain that was read back finds the density where it left it. It would not in other
     /// coordinates, where to go on would give wrong draws.
     pub(crate) fn recognises(&self, density: &mut dyn Density) -> bool {
-        let found = density.log_density(&self.point.position, None);
-        let saved = self.point.log_density + self.surrogate.error;
+        let found = density.log_density(self.position(), None);
+        let saved = self.log_density();
         found.is_ok_and(|found| (found - saved).abs() < 0.01 + 1e-9 * found.abs())
     }
 
@@ -105,39 +171,40 @@ impl Chain {
     pub fn advance(&mut self, density: &mut dyn Density) -> Draw {
         let warmup = self.iterations < self.warmup;
         let mut draw = Draw { warmup, step_size: self.step_size, ..Draw::default() };
-        let tally = &mut self.tallies[usize::from(!warmup)];
-        let (evaluations, failures) = (tally.evaluations, tally.failures);
-        let evaluator = &mut Evaluator { density, tally, roughness: self.surrogate.roughness };
-        if self.iterations == 0 {
-            self.surrogate.begin(evaluator, &mut self.point, self.warmup);
+        self.iterations += 1;
+        if let Some(ladder) = &mut self.ladder {
+            let tally = &mut self.tallies[usize::from(!warmup)];
+            let evaluations = tally.evaluations;
+            ladder.advance(density, tally, self.sampler, &mut self.rng, &mut draw);
+            draw.leapfrogs = (tally.evaluations - evaluations) as u32;
+        } else {
+            self.advance_plain(density, &mut draw);
         }
-        let before = self.point.clone();
-        let memory = self.memory.get_or_insert_with(|| match self.sampler {
-            Sampler::Nuts => Memory::Nuts(Box::new(Nuts::new(&self.metric, &self.point))),
-            Sampler::Metropolis => Memory::Metropolis(self.metric.whitening()),
-        });
-        let (rng, point) = (&mut self.rng, &mut self.point);
-        let excess = match memory {
-            Memory::Nuts(nuts) => nuts.transition(evaluator, rng, point, &mut draw) - 0.8,
-            Memory::Metropolis(whitening) => {
-                metropolis::transition(whitening, evaluator, rng, point, &mut draw) - 0.27
-            }
-        };
+        draw.lp = self.log_density();
+        draw.values = density.values(self.position());
+        draw
+    }
+
+    fn advance_plain(&mut self, density: &mut dyn Density, draw: &mut Draw) {
+        let tally = &mut self.tallies[usize::from(!draw.warmup)];
+        let Tally { evaluations, failures, .. } = *tally;
+        let evaluator = &mut Evaluator { density, tally, roughness: self.surrogate.roughness };
+        let Self { rng, point, surrogate, metric, .. } = self;
+        if self.iterations == 1 {
+            surrogate.begin(evaluator, point, self.warmup);
+        }
+        let before = point.clone();
+        let mover = self.mover.get_or_insert_with(|| Mover::new(self.sampler, metric));
+        let excess = mover.transition(evaluator, rng, point, draw);
         draw.leapfrogs = (evaluator.tally.evaluations - evaluations) as u32;
-        let error = self.surrogate.confirm(evaluator, rng, before, point).abs();
-        if warmup {
+        let error = surrogate.confirm(evaluator, rng, before, point).abs();
+        if draw.warmup {
             let struggled =
                 evaluator.tally.failures > failures || draw.tree_depth == MAX_TREE_DEPTH;
-            let slope_error = self.surrogate.gradient_error(evaluator, &self.metric, point);
-            self.surrogate.judge(evaluator, point, error.max(slope_error).max(struggled.into()));
-        }
-        draw.lp = point.log_density + self.surrogate.error;
-        draw.values = density.values(&point.position);
-        self.iterations += 1;
-        if warmup {
+            let slope_error = surrogate.gradient_error(evaluator, metric, point);
+            surrogate.judge(evaluator, point, error.max(slope_error).max(struggled.into()));
             self.tune(excess);
         }
-        draw
     }
 
     fn tune(&mut self, excess_acceptance: f64) {
@@ -150,7 +217,8 @@ impl Chain {
         if let Some(metric) =
             self.adaptation.record(&self.metric, position, gradient, self.iterations, self.warmup)
         {
-            (self.metric, self.memory) = (metric, None);
+            self.metric = metric;
+            self.mover = None;
         }
     }
 }

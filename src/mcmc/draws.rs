@@ -3,7 +3,7 @@
 use ndarray::{Array3, ArrayView2, s};
 
 use super::MAX_TREE_DEPTH;
-use crate::diagnostics::{Diagnosis, SamplerStatistics, diagnose};
+use crate::diagnostics::{Audit, Diagnosis, SamplerStatistics, diagnose};
 
 /// One iteration of a chain.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -65,13 +65,15 @@ pub struct Draws {
     pub values: Array3<f64>,
     /// Chain × draw × [`Draw::STATISTICS`].
     pub statistics: Array3<f64>,
+    pub(crate) audit: Audit,
 }
 
 impl Draws {
     /// Room for this many draws, all zero.
     pub(crate) fn zeros(names: Vec<String>, chains: usize, draws: usize) -> Self {
         let values = Array3::zeros((chains, draws, names.len()));
-        Self { names, values, statistics: Array3::zeros((chains, draws, Draw::STATISTICS.len())) }
+        let statistics = Array3::zeros((chains, draws, Draw::STATISTICS.len()));
+        Self { names, values, statistics, audit: Audit::default() }
     }
 
     /// The same draws, followed by room for `length` in all.
@@ -98,7 +100,7 @@ impl Draws {
 
     /// Each unknown's summary, and whether the chains can be trusted.
     pub fn diagnose(&self) -> Diagnosis {
-        diagnose(&self.names, self.values.view(), &self.sampler_statistics())
+        diagnose(&self.names, self.values.view(), &self.sampler_statistics()).with(&self.audit)
     }
 
     pub(crate) fn sampler_statistics(&self) -> SamplerStatistics {

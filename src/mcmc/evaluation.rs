@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Density, Rejection};
+use crate::{Density, Rejection, Target};
 
 /// What a chain's evaluations of the density came to.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -53,6 +53,15 @@ pub(super) struct Evaluator<'a> {
     pub tally: &'a mut Tally,
     /// 1 for the accurate density.
     pub roughness: f64,
+}
+
+/// Does `work` with an evaluator of the accurate density that has a tally of its own.
+pub(super) fn with_evaluator<R>(target: &dyn Target, work: impl FnOnce(&mut Evaluator) -> R) -> R {
+    work(&mut Evaluator {
+        density: &mut *target.density(),
+        tally: &mut Tally::default(),
+        roughness: 1.0,
+    })
 }
 
 impl Evaluator<'_> {

@@ -1,6 +1,6 @@
 //! The linear change of coordinates under which the target looks like a standard normal.
 
-use nalgebra::{DMatrix, DVector};
+use nalgebra::{DMatrix, DVector, Dyn, SymmetricEigen};
 use serde::{Deserialize, Serialize};
 
 use crate::kernel::Lanes;
@@ -55,6 +55,10 @@ impl Whitening {
 impl Metric {
     pub fn new(root: &DMatrix<f64>) -> Self {
         Self { dimension: root.nrows(), root: root.as_slice().to_vec() }
+    }
+
+    pub fn dimension(&self) -> usize {
+        self.dimension
     }
 
     pub fn has_dimension(&self, dimension: usize) -> bool {
@@ -122,11 +126,16 @@ impl Metric {
     }
 }
 
-/// The symmetric matrix with `map` applied to its eigenvalues.
-pub(super) fn eigen_map(matrix: DMatrix<f64>, map: impl Fn(f64) -> f64) -> Option<DMatrix<f64>> {
+/// The eigenvalues and eigenvectors of a symmetric matrix, if they can be found.
+pub(super) fn eigen(matrix: DMatrix<f64>) -> Option<SymmetricEigen<f64, Dyn>> {
     matrix.iter().all(|entry| entry.is_finite()).then_some(())?;
     let limit = 1_000 + 100 * matrix.nrows();
-    let mut eigen = matrix.try_symmetric_eigen(f64::EPSILON, limit)?;
+    matrix.try_symmetric_eigen(f64::EPSILON, limit)
+}
+
+/// The symmetric matrix with `map` applied to its eigenvalues.
+fn eigen_map(matrix: DMatrix<f64>, map: impl Fn(f64) -> f64) -> Option<DMatrix<f64>> {
+    let mut eigen = eigen(matrix)?;
     eigen.eigenvalues.apply(|value| *value = map(*value));
     Some(eigen.recompose())
 }

@@ -5,27 +5,33 @@
 
 mod adaptation;
 mod chain;
+mod climb;
 mod draws;
 mod evaluation;
 mod leapfrog;
 mod metric;
 mod metropolis;
+mod mixture;
 mod mode;
 mod nuts;
+mod pilot;
 mod runner;
+mod search;
 mod settings;
 mod start;
 mod surrogate;
+mod tempering;
 #[cfg(test)]
 mod tests;
 
 pub use chain::Chain;
 pub use draws::{Draw, Draws};
 pub use evaluation::{FailedPoint, Tally};
-pub(crate) use runner::sample_doubling;
 pub use runner::{advance_all, sample};
-pub use settings::{Sampler, Settings};
+pub(crate) use runner::{draw_doubling, sample_doubling};
+pub use settings::{Sampler, Settings, Tempering};
 pub use start::start;
+pub(crate) use start::start_with;
 
 /// The most doublings of a trajectory.
 pub(crate) const MAX_TREE_DEPTH: u32 = 10;

@@ -99,15 +99,16 @@ struct Acceptance {
 }
 
 impl Nuts {
-    pub fn new(metric: &Metric, point: &Point) -> Self {
-        let dimension = point.position.len();
-        let [first_momentum, last_momentum, momentum_sum] = [(); 3].map(|()| vec![0.0; dimension]);
+    pub fn new(metric: &Metric) -> Self {
+        let dimension = metric.dimension();
+        let [first_momentum, last_momentum, momentum_sum, position, gradient] =
+            [(); 5].map(|()| vec![0.0; dimension]);
         let segment = Segment {
             first_momentum,
             last_momentum,
             momentum_sum,
             weight: 0.0,
-            chosen: point.clone(),
+            chosen: Point { position, log_density: 0.0, gradient },
             chosen_energy: 0.0,
         };
         Self {

@@ -70,16 +70,24 @@ pub(crate) fn sample_doubling(
     needs_more: impl Fn(&Draws) -> bool,
 ) -> Result<Draws> {
     let mut chains = start(target, settings)?;
+    Ok(draw_doubling(target, &mut chains, settings, doublings, |draws, _| needs_more(draws)))
+}
+
+/// As [`sample_doubling`], for chains that have their starts. `needs_more` sees the last draws too.
+pub(crate) fn draw_doubling(
+    target: &dyn Target,
+    chains: &mut [Chain],
+    settings: &Settings,
+    doublings: usize,
+    needs_more: impl Fn(&mut Draws, &Chain) -> bool,
+) -> Draws {
     let mut draws = Draws::zeros(target.names(), settings.chains, 0);
     let most = settings.most_draws(draws.names.len());
     let lengths = (0..=doublings).map(|doubling| settings.draws << doubling);
     for length in lengths.take_while(|&length| length <= most) {
-        if length > settings.draws && !needs_more(&draws) {
-            break;
-        }
         let all = Mutex::new(draws.lengthened(length));
         let ControlFlow::Continue(()) =
-            advance_all(target, &mut chains, length, |index, chain, made| {
+            advance_all(target, chains, length, |index, chain, made| {
                 let mut all = lock(&all);
                 (0..chain.draws())
                     .rev()
@@ -88,8 +96,11 @@ pub(crate) fn sample_doubling(
                 ControlFlow::<std::convert::Infallible>::Continue(())
             });
         draws = all.into_inner().unwrap_or_else(PoisonError::into_inner);
+        if !needs_more(&mut draws, &chains[0]) {
+            break;
+        }
     }
-    Ok(draws)
+    draws
 }
 
 /// A panic on another thread is already on its way to the caller, so poison is no news.

@@ -21,6 +21,20 @@ pub enum Sampler {
     Metropolis,
 }
 
+/// When to use parallel tempering, which samples separate modes in their right proportions.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Tempering {
+    /// If there are separate modes, or plain chains do not mix
+    #[default]
+    Auto,
+    /// Always, after the longest search for modes
+    On,
+    /// Never
+    Off,
+}
+
 /// The size and seed of a sample.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
@@ -35,11 +49,21 @@ pub struct Settings {
     pub seed: u64,
     /// The algorithm.
     pub sampler: Sampler,
+    /// When the algorithm's moves are joined by swaps between tempered copies of a chain.
+    #[serde(default)]
+    pub tempering: Tempering,
 }
 
 impl Default for Settings {
     fn default() -> Self {
-        Self { chains: 4, warmup: 400, draws: 1000, seed: 1, sampler: Sampler::Nuts }
+        Self {
+            chains: 4,
+            warmup: 400,
+            draws: 1000,
+            seed: 1,
+            sampler: Sampler::Nuts,
+            tempering: Tempering::Auto,
+        }
     }
 }
 

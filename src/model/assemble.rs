@@ -105,7 +105,7 @@ impl Lowering<'_> {
         self.smoothing_stages(&mut compartments, &mut initial_places)?;
         resolve_initial_values(&mut self.graph, &mut compartments, &initial_places)?;
         let one = self.graph.constant(1.0);
-        let Lowering { graph, clock, names, changes, .. } = self;
+        let Lowering { graph, clock, names, expressions, changes, .. } = self;
         let discrete = declarations.discrete;
         let model = Model {
             graph,
@@ -123,6 +123,7 @@ impl Lowering<'_> {
             changes: changes.into_values().collect(),
             one,
             names,
+            expressions,
         };
         model.check_changes_act()?;
         Ok(model)

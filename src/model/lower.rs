@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, HashMap};
 
 use super::declarations::{Declarations, In, Meaning, Setting};
-use super::{Binary, Change, Graph, Node, Op, Symbol, Uses};
+use super::{Binary, Change, Graph, Node, Op, Place, Symbol, Uses};
 use crate::Result;
 use crate::clock::Clock;
 use crate::lang::{Expr, ExprKind, Operator};
@@ -29,6 +29,7 @@ pub(super) struct Lowering<'a> {
     pub changes: BTreeMap<usize, Change>,
     /// While a line is lowered, the placeholder for what the earlier lines make of its target.
     pub values_so_far: HashMap<&'a str, Node>,
+    pub expressions: Vec<(Node, Place)>,
     /// Lowered expressions by address, so that a `smooth` in one gets its stages once.
     lowered_roots: HashMap<*const Expr, Node>,
     in_progress: Vec<&'a str>,
@@ -47,6 +48,7 @@ impl<'a> Lowering<'a> {
             smoothings: Vec::new(),
             changes: BTreeMap::new(),
             values_so_far: HashMap::new(),
+            expressions: Vec::new(),
             lowered_roots: HashMap::new(),
             in_progress: Vec::new(),
             depth: 0,
@@ -65,6 +67,7 @@ impl<'a> Lowering<'a> {
                 .with_help("look for 0/0, or the log or root of a negative number"));
         }
         self.lowered_roots.insert(at.item, node);
+        self.expressions.push((node, at.place(at.item.span)));
         Ok(node)
     }
 

@@ -6,6 +6,7 @@ mod declarations;
 mod distributions;
 mod functions;
 mod graph;
+mod jumps;
 mod lower;
 mod parts;
 mod queries;

@@ -30,6 +30,8 @@ pub(crate) struct Model {
     /// The number 1.
     pub one: Node,
     pub(super) names: HashMap<String, Node>,
+    /// Each statement's expression, after those that it uses.
+    pub(super) expressions: Vec<(Node, Place)>,
 }
 
 /// Where something was written.

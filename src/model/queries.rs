@@ -135,7 +135,7 @@ impl Model {
     }
 
     /// What in the equations most likely keeps the solver from finishing, if anything stands out.
-    pub fn solver_advice(&self) -> Option<&'static str> {
+    pub fn solver_advice(&self) -> Option<String> {
         let derivatives: Vec<Node> =
             self.compartments.iter().map(|compartment| compartment.derivative).collect();
         let needs_positive = |node| match self.graph.op(node) {
@@ -144,26 +144,14 @@ impl Model {
             }
             _ => false,
         };
-        if self.switches_on_state() {
-            Some(
-                "a rate that switches on a compartment can flip back and forth at the threshold; ease it with `tanh` or `min`",
-            )
+        if let Some(jump) = self.threshold() {
+            Some(format!("{jump}, and can flip back and forth there; ease it with `tanh` or `min`"))
         } else if self.graph.reachable(&derivatives).into_iter().any(needs_positive) {
             Some(
-                "a root, power or log is undefined once a compartment falls a hair below zero; write `max(x, 0)` inside it",
+                "a root, power or log is undefined once a compartment falls a hair below zero; write `max(x, 0)` inside it".into(),
             )
         } else {
             None
         }
-    }
-
-    /// Whether a rate jumps when a compartment crosses a threshold. Gradients miss such a jump.
-    pub fn switches_on_state(&self) -> bool {
-        let derivatives: Vec<Node> =
-            self.compartments.iter().map(|compartment| compartment.derivative).collect();
-        self.graph.reachable(&derivatives).into_iter().any(|node| {
-            matches!(self.graph.op(node), Op::Binary(op, ..) if op.compares())
-                && self.graph.uses(node).any(Uses::STATE)
-        })
     }
 }

@@ -36,6 +36,12 @@ impl Tolerance {
     pub const DEFAULT: Self = Self { relative: 1e-6, most_steps: 100_000 };
     /// For a single trajectory, or an optimiser's last digits.
     pub const TIGHT: Self = Self { relative: 1e-10, most_steps: 10_000_000 };
+
+    /// With the error times `factor`, which is at most 1, and room for the extra steps.
+    pub fn tightened(self, factor: f64) -> Self {
+        let most_steps = (self.most_steps as f64 * factor.powf(-0.25)) as usize;
+        Self { relative: self.relative * factor, most_steps }
+    }
 }
 
 /// Native code that solves a model for given values of its varied parameters.

@@ -4,7 +4,6 @@ use std::sync::Arc;
 
 use super::{Likelihood, LikelihoodWorker};
 use crate::kernel::MapState;
-use crate::ode::Tolerance;
 use crate::prior::{Coordinates, Prior};
 use crate::study::Study;
 use crate::{Density, Rejection, Result, Rng, Target};
@@ -22,7 +21,7 @@ impl<'a> Posterior<'a> {
     /// The prior times the likelihood of the study's fitted observations.
     pub fn new(study: &'a Study) -> Result<Self> {
         let (posterior, likelihood) =
-            rayon::join(|| Self::prior_only(study), || Likelihood::new(study, Tolerance::DEFAULT));
+            rayon::join(|| Self::prior_only(study), || Likelihood::new(study, study.tolerance));
         Ok(posterior?.with(likelihood?))
     }
 
@@ -45,11 +44,27 @@ impl<'a> Posterior<'a> {
         }
     }
 
+    /// As [`Prior::describe`].
+    pub(crate) fn describe(&self, x: &[f64]) -> String {
+        self.prior.describe(x)
+    }
+
     /// The sampler's coordinates for these values of the unknowns.
     pub(crate) fn position_of(&self, x: &[f64]) -> Vec<f64> {
         let mut position = vec![0.0; x.len()];
         self.coordinates.inverse.call([x], [&mut position]);
         position
+    }
+
+    /// As [`Posterior::position_of`], drawn in a hair from any bound, which lies at infinity.
+    pub(crate) fn position_near(&self, x: &[f64]) -> Option<Vec<f64>> {
+        let centre = self.prior.centre();
+        let drawn_in = |share: f64| {
+            let near: Vec<f64> = x.iter().zip(&centre).map(|(x, c)| x + share * (c - x)).collect();
+            self.position_of(&near)
+        };
+        let mut positions = [0.0, 1e-12, 1e-9, 1e-6, 1e-3].into_iter().map(drawn_in);
+        positions.find(|position| position.iter().all(|coordinate| coordinate.is_finite()))
     }
 }
 
@@ -69,6 +84,10 @@ impl Target for Posterior<'_> {
 
     fn initial_point(&self, rng: &mut Rng) -> Vec<f64> {
         self.position_of(&self.prior.draw(rng))
+    }
+
+    fn remote_point(&self, rng: &mut Rng) -> Vec<f64> {
+        self.position_of(&self.prior.remote_draw(rng))
     }
 }
 

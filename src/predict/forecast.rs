@@ -4,7 +4,7 @@ use ndarray::ArrayView3;
 use rayon::prelude::*;
 
 use super::grid::SAME_TIME;
-use super::paths::{Paths, Sample, TOLERANCE, pooled};
+use super::paths::{Paths, Sample, pooled};
 use super::questions::{Questions, check_horizon, data_end, quantities, spans_a_period};
 use super::survey::{Sum, Survey, band, survey};
 use super::{BASELINE, Bands, Contrast, Forecast, Scenario, Series, future, signs, statement};
@@ -17,7 +17,7 @@ use crate::{Error, Result};
 /// More draws than this are thinned evenly.
 const MOST_DRAWS: usize = 40_000;
 /// A difference below this share of the baseline is the solver's error, and counts as none.
-const NO_DIFFERENCE: f64 = 3.0 * TOLERANCE.relative;
+const NO_DIFFERENCE: f64 = 3e-7;
 
 /// What to forecast.
 #[derive(Clone, Debug)]

@@ -7,13 +7,16 @@ use crate::Result;
 use crate::ode::{Probe, SolveFailure, Tolerance};
 use crate::study::Study;
 
-/// Tighter than a calibration's, since a contrast is a small difference between two solutions.
-pub(super) const TOLERANCE: Tolerance = Tolerance { relative: 1e-7, ..Tolerance::DEFAULT };
 /// The draws that one task solves.
 const BLOCK: usize = 64;
 
 /// The values of the unknowns in each draw.
 pub(super) type Sample = [Vec<f64>];
+
+/// Tighter than a calibration's, since a contrast is a small difference between two solutions.
+pub(super) fn tolerance(study: &Study) -> Tolerance {
+    study.tolerance.tightened(0.1)
+}
 
 /// The draws of all chains, thinned evenly if there are more than `most`.
 pub(super) fn pooled(draws: ArrayView3<f64>, most: usize) -> Vec<Vec<f64>> {
@@ -39,7 +42,7 @@ pub(super) struct Paths {
 
 impl Paths {
     pub fn solve(study: &Study, sample: &Sample, probes: &[Probe]) -> Result<Self> {
-        let simulator = study.simulator(probes, TOLERANCE)?;
+        let simulator = study.simulator(probes, tolerance(study))?;
         let solve_block = |(block, draws): (usize, &Sample)| {
             let mut worker = simulator.worker();
             let (mut values, mut failures) =

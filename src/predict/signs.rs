@@ -2,7 +2,7 @@
 
 use rayon::prelude::*;
 
-use super::paths::{Sample, TOLERANCE, evenly};
+use super::paths::{Sample, evenly, tolerance};
 use super::questions::quantities;
 use crate::Result;
 use crate::model::{Flow, Model, Node, Quantity};
@@ -33,7 +33,7 @@ pub(super) fn negatives(study: &Study, sample: &Sample, end: f64) -> Result<Vec<
             times.iter().map(move |&time| Probe { node, time, period: 1.0 })
         })
         .collect();
-    let simulator = study.simulator(&probes, TOLERANCE)?;
+    let simulator = study.simulator(&probes, tolerance(study))?;
     let draws: Vec<usize> = evenly(sample.len(), DRAWS).collect();
     let firsts: Vec<Vec<Option<usize>>> = (draws.par_iter())
         .map_init(

@@ -12,6 +12,27 @@ pub(super) fn unconstrained(marginals: &[Marginal], rng: &mut Rng) -> Vec<f64> {
     marginals.iter().map(|marginal| marginal.quantile(rng.sample(Open01))).collect()
 }
 
+/// `x` with some of its values moved by orders of magnitude within their ranges: mostly toward zero,
+/// where a range such as [0, 1] keeps all but one of its decades.
+pub(super) fn remote(marginals: &[Marginal], mut x: Vec<f64>, rng: &mut Rng) -> Vec<f64> {
+    const DECADES_DOWN: f64 = 20.0;
+    const DECADES_UP: f64 = 3.0;
+    let surely_moved = rng.random_range(0..x.len());
+    let share_moved = rng.random::<f64>().powi(2);
+    for (index, (x, marginal)) in x.iter_mut().zip(marginals).enumerate() {
+        if index != surely_moved && !rng.random_bool(share_moved) {
+            continue;
+        }
+        let moves = (0..20).map(|_| {
+            let decades = if rng.random_bool(0.2) { DECADES_UP } else { -DECADES_DOWN };
+            *x * 10.0_f64.powf(decades * rng.random::<f64>().powf(1.5))
+        });
+        let is_in_range = |moved: &f64| marginal.low < *moved && *moved < marginal.high;
+        *x = { moves }.find(is_in_range).unwrap_or(*x);
+    }
+    x
+}
+
 /// A Gibbs sampler, for linear constraints that leave too little of the prior for rejection.
 pub(super) struct Gibbs {
     /// Give a feasible point to start from.

@@ -3,7 +3,7 @@
 use std::collections::{BTreeSet, HashMap};
 use std::sync::OnceLock;
 
-use super::draws::{Gibbs, unconstrained};
+use super::draws::{Gibbs, remote, unconstrained};
 use super::elimination::{Failure, Interval, Row, eliminate};
 use super::{Marginal, transform};
 use crate::kernel::{Function, Map, Seeds, pull_back};
@@ -191,6 +191,13 @@ impl Prior {
                 return x;
             }
         }
+    }
+
+    /// A draw with some unknowns moved by orders of magnitude, if the constraints allow.
+    pub fn remote_draw(&self, rng: &mut Rng) -> Vec<f64> {
+        let draw = self.draw(rng);
+        let mut moved = (0..10).map(|_| remote(&self.marginals, draw.clone(), rng));
+        moved.find(|x| self.satisfied(x)).unwrap_or(draw)
     }
 
     /// A typical point: the marginals' medians, or if those break a constraint, the constrained prior's.

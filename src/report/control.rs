@@ -104,8 +104,8 @@ pub(crate) fn warnings(policy: &Policy) -> Vec<String> {
     if search.arbitrary_values > 0 {
         warnings.push(format!("neither the objective nor a constraint depends on {} of the schedule, so what is shown there is arbitrary; give the controls a cost", plural(search.arbitrary_values, "value")));
     }
-    if policy.switches_on_state {
-        warnings.push("a rate jumps when a compartment crosses a threshold, which gradients do not see, so the schedule may be far from the best; smooth the jump with `tanh`".into());
+    if let Some(jump) = &policy.threshold {
+        warnings.push(format!("{jump}, which gradients do not see, so the schedule may be far from the best; smooth the jump with `tanh`"));
     }
     for kept in &policy.constraints {
         if kept.standing == Standing::Broken {

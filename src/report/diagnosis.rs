@@ -10,6 +10,7 @@ pub(crate) fn terminal(diagnosis: &Diagnosis) -> String {
     if diagnosis.sampler.iter().any(|chain| chain.log_density.is_some()) {
         text += &(sampler(diagnosis).terminal() + "\n");
     }
+    text.extend(modes(diagnosis).map(|table| table.terminal() + "\n"));
     text += &paragraph("", &verdict(diagnosis));
     for problem in &diagnosis.verdict.problems {
         text.extend(["\n", &explained(problem)]);
@@ -53,6 +54,34 @@ fn note(summary: &Summary) -> Option<&'static str> {
         (false, true) => Some("low ESS"),
         (false, false) => summary.undefined.map(|why| why.cause()),
     }
+}
+
+/// One row for each unknown in each of the heaviest modes, if there are several.
+pub(crate) fn modes(diagnosis: &Diagnosis) -> Option<Table> {
+    const MOST_MODES: usize = 8;
+    let mut table = Table::new()
+        .text("mode")
+        .text("weight")
+        .text("unknown")
+        .number("median")
+        .number("95% interval");
+    for (index, mode) in diagnosis.modes.iter().take(MOST_MODES).enumerate() {
+        let error = mode.mcse_weight.map(|error| format!(" ± {}", format::fixed(error, 3)));
+        let mut heading =
+            [(index + 1).to_string(), format::fixed(mode.weight, 3) + &error.unwrap_or_default()];
+        for summary in &mode.parameters {
+            let digits = format::digits_to_separate(summary.q025, summary.q975);
+            let [number, weight] = std::mem::take(&mut heading);
+            table.row([
+                number.into(),
+                weight.into(),
+                (&summary.name).into(),
+                Cell::shown_as(summary.median, format::significant(summary.median, digits)),
+                format::interval(summary.q025, summary.q975).into(),
+            ]);
+        }
+    }
+    (!table.is_empty()).then_some(table)
 }
 
 /// One row for each chain.

@@ -68,6 +68,7 @@ pub(super) fn terminal(run: &Run, fit: Option<&Fit>, cautions: &[String]) -> Str
         );
     }
     text += "\n";
+    text.extend(diagnosis::modes(run.diagnosis()).map(|table| table.terminal() + "\n"));
     text += &paragraph("", &diagnosis::verdict(run.diagnosis()));
     for problem in &verdict.problems {
         let lead = if problem.fails { "Failure: " } else { "Warning: " };

@@ -21,6 +21,10 @@ pub(super) fn command(run: &Run, fit: Option<&Fit>) -> String {
             "sampler",
             Some(sampling.sampler).filter(|&sampler| sampler != Default::default()).and_then(name),
         ),
+        (
+            "tempering",
+            Some(sampling.tempering).filter(|&when| when != Default::default()).and_then(name),
+        ),
         ("starts", fit.map(|fit| fit.starts.len().to_string())),
         ("objective", fit.and_then(|fit| name(fit.objective))),
         ("until", study.until.map(format::exact)),

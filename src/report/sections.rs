@@ -114,6 +114,11 @@ impl Writer<'_> {
             "The median and the central 95% interval are those of the draws. ESS is the smaller of \
              the bulk and tail effective sample sizes.{best}"
         ));
+        if let Some(modes) = diagnosis::modes(run.diagnosis()) {
+            self.page.paragraph("The posterior has separate modes, which the table above pools.");
+            self.page.table(&modes);
+            self.page.note("A weight is the mode's probability, with its Monte Carlo error.");
+        }
     }
 
     fn learning(&mut self) {

@@ -6,7 +6,7 @@ use ndarray::{Array2, Array3};
 use rayon::prelude::*;
 
 use super::{ChainTable, Run};
-use crate::diagnostics::SamplerStatistics;
+use crate::diagnostics::{Audit, SamplerStatistics};
 use crate::{Error, Result};
 
 /// The chains of several files in CmdStan's layout, in the order given.
@@ -17,6 +17,8 @@ pub(crate) struct ChainSet {
     pub draws: Array3<f64>,
     pub statistics: SamplerStatistics,
     pub warnings: Vec<String>,
+    /// What a run's own checks found.
+    pub audit: Audit,
 }
 
 impl ChainSet {
@@ -86,14 +88,20 @@ impl ChainSet {
         };
         let limit = tables.iter().filter_map(|table| u32::try_from(table.max_depth?).ok()).min();
         let statistics = SamplerStatistics::from_columns(statistic, limit);
-        Ok(Self { names, draws, statistics, warnings })
+        Ok(Self { names, draws, statistics, warnings, audit: Audit::default() })
     }
 }
 
 impl From<Run> for ChainSet {
     fn from(run: Run) -> Self {
         let (statistics, warnings) = (run.draws.sampler_statistics(), run.warnings());
-        Self { names: run.draws.names, draws: run.draws.values, statistics, warnings }
+        Self {
+            names: run.draws.names,
+            draws: run.draws.values,
+            statistics,
+            warnings,
+            audit: run.draws.audit,
+        }
     }
 }
 

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use super::chain_file::Extent;
-use super::files::{Durability, replace_with, sha256};
+use super::files::{Durability, cannot_write, replace_with, sha256};
 use crate::mcmc::{Chain, Settings};
 use crate::{Result, Target};
 
@@ -40,6 +40,12 @@ pub(super) fn save(
     let checkpoint = Checkpoint { sha256: seal(settings, index, &rows, &state), rows, state };
     let json = serde_json::to_vec(&checkpoint).expect("a checkpoint has only text keys");
     replace_with(&folder.join(checkpoint_name(index)), &json, durability)
+}
+
+pub(super) fn remove_all(folder: &Path, settings: &Settings) -> Result<()> {
+    (0..settings.chains).map(|index| folder.join(checkpoint_name(index))).try_for_each(|path| {
+        std::fs::remove_file(&path).map_err(|cause| cannot_write(&path, &cause))
+    })
 }
 
 /// What became of a chain's checkpoint.

@@ -11,9 +11,10 @@ use super::manifest::{Manifest, Outcome, State};
 use super::recorder::{Progress, Recorder};
 use super::stored::{FIT, read_rows, read_whole_chain};
 use super::{Destination, Plan, Run, Watcher, tables};
+use crate::analysis::sampling::audit;
 use crate::analysis::{FitSettings, fit_study_observed};
 use crate::diagnostics::Diagnosis;
-use crate::mcmc::{self, Chain, Tally};
+use crate::mcmc::{Chain, Draws, Tally};
 use crate::study::Study;
 use crate::{Error, Posterior, Result};
 
@@ -70,13 +71,13 @@ fn create(
     }
     // All that may refuse the study comes before the folder, so that a refusal leaves nothing.
     let target = target(study, &plan)?;
-    let chains = mcmc::start(&target, &plan.settings)?;
     let fit = fit.map(|settings| {
         let fit = fit_study_observed(study, settings, |_| watcher.fitted_one(settings.starts));
         watcher.stopped();
         fit
     });
     let manifest = Manifest::new(study, plan, fit.as_ref());
+    let chains = manifest.attempt.start(&target, &manifest.settings.settings)?;
     let folder = destination.claim(|path| {
         if let Some(Ok(fit)) = &fit {
             replace(&path.join(FIT), serde_json::to_vec(fit).expect("a fit has only text keys"))?;
@@ -199,7 +200,8 @@ fn restore(
         });
     }
     if restored.iter().any(Option::is_none) {
-        for (progress, chain) in restored.iter_mut().zip(mcmc::start(target, settings)?) {
+        for (progress, chain) in restored.iter_mut().zip(manifest.attempt.start(target, settings)?)
+        {
             progress.get_or_insert(chain.into());
         }
     }
@@ -225,44 +227,76 @@ impl Job<'_> {
             .map_err(|error| if error.advice().is_some() { error } else { error.with_help(help) })
     }
 
-    fn complete(self, target: &Posterior, progress: Vec<Progress>) -> Result<Run> {
-        let Self { folder, mut manifest, study, begun, watcher } = self;
-        let (path, sampling_begun) = (folder.path(), Instant::now());
-        let mut recorder = Recorder::new(path, &manifest, progress)?;
+    fn complete(mut self, target: &Posterior, progress: Vec<Progress>) -> Result<Run> {
+        let sampling_begun = Instant::now();
+        let mut sampled = self.sample(target, progress)?;
+        let (draws, diagnosis, durability) = loop {
+            if let Some(sampled) = sampled {
+                break sampled;
+            }
+            let study = self.manifest.attempt.applied_to(self.study);
+            let target = self::target(&study, &self.manifest.settings)?;
+            let chains = self.manifest.attempt.start(&target, &self.manifest.settings.settings)?;
+            sampled = self.sample(&target, chains.into_iter().map(Progress::from).collect())?;
+        };
+        let Self { folder, mut manifest, study, begun, .. } = self;
+        manifest.timings.sampling += sampling_begun.elapsed().as_secs_f64();
+        let study = manifest.attempt.applied_to(study);
+        let mut run = Run::new(folder.path(), manifest, study, draws);
+        run.diagnosis = diagnosis.into();
+        write_results(&run)?;
+        run.manifest.state = State::Complete;
+        run.manifest.may_restart = false;
+        run.manifest.timings.total += begun.elapsed().as_secs_f64();
+        run.manifest.write(folder.path(), durability)?;
+        Ok(run)
+    }
+
+    /// Draws until the plan is met. `None` if the chains are given up for another attempt.
+    fn sample(
+        &mut self,
+        target: &Posterior,
+        progress: Vec<Progress>,
+    ) -> Result<Option<(Draws, Diagnosis, Durability)>> {
+        let Self { folder, manifest, watcher, .. } = self;
+        let path = folder.path();
+        let mut recorder = Recorder::new(path, manifest, progress)?;
         let (draws, diagnosis) = loop {
-            let draws = recorder.advance(target, watcher)?;
+            let mut draws = recorder.advance(target, *watcher)?;
+            draws.audit = audit(target, &recorder.chains[0], &draws);
             let diagnosis = draws.diagnose();
+            let Plan { settings, until_converged, .. } = &mut manifest.settings;
+            if manifest.may_restart
+                && manifest.attempt.revise(settings, &draws, &diagnosis, *until_converged)
+            {
+                settings.draws = manifest.first_draws;
+                // The checkpoints go first, so that none is ever taken for one of the new chains.
+                checkpoint::remove_all(path, settings)?;
+                manifest.write(path, Durability::OnDisk)?;
+                return Ok(None);
+            }
             let Some(next) = manifest.settings.next_draws(&diagnosis) else {
                 break (draws, diagnosis);
             };
             watcher.note(&going_on(&manifest.settings, &diagnosis, next));
             manifest.settings.settings.draws = next;
             manifest.write(path, recorder.durability())?;
-            recorder.lengthen(&manifest)?;
+            recorder.lengthen(manifest)?;
         };
-        manifest.timings.sampling += sampling_begun.elapsed().as_secs_f64();
         let total = |tally: fn(&Chain) -> &Tally| {
             let mut total = Tally::default();
             recorder.chains.iter().for_each(|chain| total.absorb(tally(chain)));
             total
         };
-        let (warmup, sampling) = (total(Chain::warmup_tally), total(Chain::tally));
         manifest.outcome = Some(Outcome {
             passed: diagnosis.verdict.passed,
+            warmup: total(Chain::warmup_tally),
+            sampling: total(Chain::tally),
+            tempered: recorder.chains[0].is_tempered(),
+            audit: draws.audit.clone(),
             chains: recorder.extents(),
-            warmup,
-            sampling,
         });
-        let durability = recorder.durability();
-        drop(recorder);
-
-        let mut run = Run::new(path, manifest, study.clone(), draws);
-        run.diagnosis = diagnosis.into();
-        write_results(&run)?;
-        run.manifest.state = State::Complete;
-        run.manifest.timings.total += begun.elapsed().as_secs_f64();
-        run.manifest.write(path, durability)?;
-        Ok(run)
+        Ok(Some((draws, diagnosis, recorder.durability())))
     }
 }
 

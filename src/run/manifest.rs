@@ -8,8 +8,9 @@ use super::Plan;
 use super::chain_file::Extent;
 use super::files::{Durability, damaged, read_part, replace, replace_with, sha256};
 use crate::analysis::Fit;
+use crate::analysis::sampling::Attempt;
+use crate::diagnostics::Audit;
 use crate::mcmc::Tally;
-
 use crate::study::{self, File, Study, StudyFiles};
 use crate::{Error, Result};
 
@@ -29,6 +30,12 @@ pub(crate) struct Manifest {
     pub first_draws: usize,
     /// Why a calibration has no multistart fit, if it has none.
     pub fit_failure: Option<String>,
+    #[serde(default)]
+    pub attempt: Attempt,
+    /// Whether the chains may be given up for another attempt. Not once they have been complete,
+    /// since results may rest on their draws.
+    #[serde(default)]
+    pub may_restart: bool,
     pub study_settings: study::Settings,
     inputs: Inputs,
     pub unknowns: Vec<String>,
@@ -69,6 +76,10 @@ pub(crate) struct Outcome {
     pub warmup: Tally,
     /// Those after it.
     pub sampling: Tally,
+    #[serde(default)]
+    pub tempered: bool,
+    #[serde(default)]
+    pub audit: Audit,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -128,6 +139,8 @@ impl Manifest {
             settings: plan,
             command: if fit.is_some() { Command::Calibrate } else { Command::Sample },
             fit_failure: fit.and_then(|fit| fit.as_ref().err()).map(Error::to_string),
+            attempt: fit.and_then(|fit| fit.as_ref().ok()).map(Attempt::after).unwrap_or_default(),
+            may_restart: true,
             study_settings: files.settings.clone(),
             inputs: Inputs {
                 model: Input::new("model.cal", &files.model),
@@ -224,6 +237,6 @@ impl Manifest {
                 format!("the unknowns in {MANIFEST} are not those of its inputs"),
             ));
         }
-        Ok(study)
+        Ok(self.attempt.applied_to(&study))
     }
 }

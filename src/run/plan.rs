@@ -10,6 +10,9 @@ use crate::{Error, Result};
 const MOST_GROWTH: usize = 16;
 /// The cap on draws a chain when an ESS is aimed for.
 const MOST_DRAWS_FOR_TARGET: usize = 100_000;
+/// Chains that still have this R-hat after this many draws are not doubled again.
+const HOPELESS_RHAT: f64 = 1.2;
+const HOPELESS_DRAWS: usize = 2_000;
 
 /// What to sample. The default is what `calibrant sample` does.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -70,6 +73,7 @@ impl Plan {
                 let estimate = draws as f64 * (1.1 * factor).clamp(1.25, 4.0);
                 (estimate.ceil() as usize).next_multiple_of(100)
             }
+            None if is_hopeless(diagnosis) => return None,
             None if self.until_converged && diagnosis.verdict.needs_more_draws() => 2 * draws,
             None => return None,
         };
@@ -81,4 +85,8 @@ impl Plan {
         Some(self.target_ess? / diagnosis.smallest_ess().unwrap_or(0.0))
             .filter(|&factor| factor > 1.0)
     }
+}
+
+fn is_hopeless(diagnosis: &Diagnosis) -> bool {
+    diagnosis.draws >= HOPELESS_DRAWS && diagnosis.largest_rhat() > Some(HOPELESS_RHAT)
 }

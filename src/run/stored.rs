@@ -11,7 +11,7 @@ use super::chain_file::{Extent, chain_name, rows};
 use super::files::{damaged, read_part};
 use super::manifest::{Manifest, Outcome, State};
 use crate::analysis::Fit;
-use crate::diagnostics::{Diagnosis, SamplerStatistics};
+use crate::diagnostics::{Audit, Diagnosis, SamplerStatistics};
 use crate::mcmc::{Draw, Draws};
 use crate::predict::{self, Bands};
 use crate::study::Study;
@@ -50,7 +50,8 @@ impl Run {
             || outcome.chains.par_iter().enumerate().map(read).collect::<Vec<_>>(),
         );
         let chains = chains.into_iter().collect::<Result<Vec<_>>>()?;
-        let draws = gather(manifest.unknowns.clone(), &chains);
+        let mut draws = gather(manifest.unknowns.clone(), &chains);
+        draws.audit = outcome.audit.clone();
         Ok(Self::new(path, manifest, study?, draws))
     }
 
@@ -149,7 +150,10 @@ impl Run {
     pub fn notes(&self) -> Vec<String> {
         let Outcome { warmup, sampling, .. } = self.outcome();
         let (first, draws) = (self.manifest.first_draws, self.plan().settings.draws);
-        let mut notes = Vec::new();
+        let mut notes = self.manifest.attempt.restarts.clone();
+        if self.outcome().tempered {
+            notes.push("the chains used parallel tempering".into());
+        }
         if draws > first {
             notes.push(format!("the run extended itself from {first} to {draws} draws a chain"));
         }
@@ -213,5 +217,10 @@ pub(super) fn gather(names: Vec<String>, chains: &[impl AsRef<[f64]>]) -> Draws 
         Array3::from_shape_vec((chains.len(), length, range.len()), values)
             .expect("the chains have one length")
     };
-    Draws { values: part(statistics..columns), statistics: part(0..statistics), names }
+    Draws {
+        values: part(statistics..columns),
+        statistics: part(0..statistics),
+        names,
+        audit: Audit::default(),
+    }
 }

@@ -24,6 +24,8 @@ pub struct Study {
     pub(crate) warnings: Vec<String>,
     /// What [`Study::load`] refuses, in the study of a stored run that an earlier release made.
     pub(crate) faults: Vec<String>,
+    /// For the many solves of a posterior. A run tightens it if it must.
+    pub(crate) tolerance: Tolerance,
 }
 
 /// What is wrong or doubtful in a study that can nevertheless be put together.
@@ -72,6 +74,7 @@ impl Study {
             observations,
             warnings,
             faults: Vec::new(),
+            tolerance: Tolerance::DEFAULT,
         };
         let fitted: Vec<&Observation> =
             study.observations.iter().filter(|seen| seen.fitted).collect();
@@ -81,10 +84,10 @@ impl Study {
             times.fold(f64::NEG_INFINITY, f64::max),
         );
         study.warnings.extend(held);
-        if study.model.switches_on_state() && !study.observations.is_empty() {
-            study.warnings.push(
-                "a rate jumps when a compartment crosses a threshold, which gradients do not see: `fit` may stop short, and sampling defaults to Metropolis".into(),
-            );
+        if let Some(jump) = study.model.jump().filter(|_| !study.observations.is_empty()) {
+            study.warnings.push(format!(
+                "{jump}, which gradients do not see: `fit` may stop short, and sampling defaults to Metropolis"
+            ));
         }
         Ok((study, faults))
     }

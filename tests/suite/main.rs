@@ -11,6 +11,7 @@ mod forecast;
 mod help;
 mod identify;
 mod limits;
+mod modes;
 mod observations;
 mod outside_models;
 mod regions;

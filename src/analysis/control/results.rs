@@ -29,6 +29,9 @@ pub(crate) struct Policy {
     pub negative: Vec<String>,
     /// Whether a rate jumps at a threshold, which gradients do not see.
     pub switches_on_state: bool,
+    /// The same in words, with its line.
+    #[serde(skip)]
+    pub threshold: Option<String>,
     /// On inputs that are held beyond their data.
     pub notes: Vec<String>,
     #[serde(skip)]

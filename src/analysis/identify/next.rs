@@ -8,7 +8,7 @@ use rayon::prelude::*;
 use serde::Serialize;
 
 use crate::diagnostics::{mean, quantiles, variance};
-use crate::ode::{Probe, Tolerance, same_time};
+use crate::ode::{Probe, same_time};
 use crate::posterior::Noise;
 use crate::random::stream;
 use crate::study::Study;
@@ -117,7 +117,7 @@ impl Question {
                 Noise::probes(model, measurement, time, period, &mut probes);
             }
         }
-        let simulator = study.simulator(&probes, Tolerance::DEFAULT)?;
+        let simulator = study.simulator(&probes, study.tolerance)?;
         let solved = draws.par_iter().map_init(
             || simulator.worker(),
             |worker, x| worker.values(x).map(<[f64]>::to_vec).ok(),

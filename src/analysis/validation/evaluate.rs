@@ -5,7 +5,6 @@ use rayon::prelude::*;
 use serde::Serialize;
 
 use crate::Result;
-use crate::ode::Tolerance;
 use crate::posterior::{Likelihood, Noise};
 use crate::predict::Side;
 use crate::study::Study;
@@ -96,7 +95,7 @@ pub(super) fn likelihood_of(
     study: &Study,
     observations: impl IntoIterator<Item = usize>,
 ) -> Result<Likelihood<'_>> {
-    Likelihood::of(study, observations, Tolerance::DEFAULT)
+    Likelihood::of(study, observations, study.tolerance)
 }
 
 /// As many of the draws, evenly spaced, as there is room to evaluate at this many observations.

@@ -8,7 +8,6 @@ use serde::Serialize;
 use super::evaluate::{Datum, likelihood_of, log_likelihood, pointwise_log_likelihood, thinned};
 use super::{Fitted, Progress, fit_until_converged};
 use crate::diagnostics::{ess_mean, log_sum_exp, pareto_k_limit, psis, variance};
-use crate::ode::Tolerance;
 use crate::posterior::{Likelihood, Posterior};
 use crate::{Error, Result};
 
@@ -46,7 +45,7 @@ pub(crate) struct LeftOut {
 
 pub(super) fn loo(fitted: &Fitted, most_refits: usize, progress: Progress) -> Result<Loo> {
     let study = fitted.study;
-    let likelihood = Likelihood::new(study, Tolerance::DEFAULT)?;
+    let likelihood = Likelihood::new(study, study.tolerance)?;
     let terms = &likelihood.terms;
     let logs =
         pointwise_log_likelihood(&likelihood, thinned(fitted.draws.values.view(), terms.len()));

@@ -23,6 +23,7 @@ pub(crate) use predictive::{Predicted, PredictiveCheck};
 pub(crate) use sbc::{Ranks, Sbc};
 pub(crate) use tolerance::ToleranceCheck;
 
+use crate::analysis::sampling::DOUBLINGS;
 use crate::diagnostics::Verdict;
 use crate::mcmc::{self, Draws};
 use crate::random::stream;
@@ -76,8 +77,7 @@ impl Fitted<'_> {
 }
 
 /// Samples as `sample` does: for longer, if that is all that the chains lack.
-pub(crate) fn fit_until_converged(target: &dyn Target, settings: &mcmc::Settings) -> Result<Draws> {
-    const DOUBLINGS: usize = 3;
+fn fit_until_converged(target: &dyn Target, settings: &mcmc::Settings) -> Result<Draws> {
     mcmc::sample_doubling(target, settings, DOUBLINGS, |draws| {
         draws.diagnose().verdict.needs_more_draws()
     })

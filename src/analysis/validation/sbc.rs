@@ -13,7 +13,6 @@ use super::uniformity::uniformity_p_value;
 use super::{Fitted, Progress};
 use crate::data::Reading;
 use crate::mcmc::{Draws, Settings, sample_doubling};
-use crate::ode::Tolerance;
 use crate::posterior::{Likelihood, Posterior};
 use crate::random::stream;
 use crate::{Error, Result, Rng, Target};
@@ -75,7 +74,7 @@ pub(super) fn sbc(
     sample: impl Fn(&dyn Target, &Settings) -> Result<Draws> + Sync,
     progress: Progress,
 ) -> Result<Sbc> {
-    let likelihood = Likelihood::new(fitted.study, Tolerance::DEFAULT)?;
+    let likelihood = Likelihood::new(fitted.study, fitted.study.tolerance)?;
     let prior = Posterior::prior_only(fitted.study)?;
     let done = AtomicUsize::new(0);
     let trial = |index: usize| -> Result<Trial> {

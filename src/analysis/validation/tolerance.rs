@@ -32,7 +32,7 @@ pub(crate) struct ToleranceCheck {
 }
 
 pub(super) fn check(fitted: &Fitted) -> Result<ToleranceCheck> {
-    check_at(fitted, Tolerance::DEFAULT)
+    check_at(fitted, fitted.study.tolerance)
 }
 
 /// For draws that were made at the tolerance `used`.
@@ -41,7 +41,11 @@ pub(super) fn check_at(fitted: &Fitted, used: Tolerance) -> Result<ToleranceChec
     let at = |tolerance| {
         Likelihood::new(fitted.study, tolerance).map(|of| log_likelihood(&of, draws.view()))
     };
-    let errors = at(Tolerance::TIGHT)? - at(used)?;
+    let tight = Tolerance {
+        relative: Tolerance::TIGHT.relative.min(0.01 * used.relative),
+        ..Tolerance::TIGHT
+    };
+    let errors = at(tight)? - at(used)?;
     let known = |error: &f64| if error.is_finite() { *error } else { f64::NEG_INFINITY };
     let log_ratios: Vec<f64> = errors.iter().map(known).collect();
     let smoothed = psis(&log_ratios, 1.0);
@@ -61,7 +65,7 @@ pub(super) fn check_at(fitted: &Fitted, used: Tolerance) -> Result<ToleranceChec
     Ok(ToleranceCheck {
         passed: is_reliable && largest_shift <= LARGEST_SHIFT && failed_draws == 0,
         tolerance: used.relative,
-        reference_tolerance: Tolerance::TIGHT.relative,
+        reference_tolerance: tight.relative,
         largest_error: high.abs().max(low.abs()),
         pareto_k: smoothed.pareto_k,
         largest_shift,

@@ -1,0 +1,126 @@
+//! Checks draws against the model: the solver's error, the best point known, and the data.
+
+use ndarray::{Axis, s};
+use rayon::prelude::*;
+
+use super::modes;
+use crate::data::Reading;
+use crate::diagnostics::{Audit, ProblemKind, variance};
+use crate::mcmc::{Chain, Draws};
+use crate::posterior::{Likelihood, LikelihoodWorker, Noise};
+use crate::{Posterior, Target};
+
+const DRAWS_SOLVED_AGAIN: usize = 32;
+/// The tolerance at which they are solved, as far as doubles allow, over that of the run.
+const TIGHTENING: f64 = 1e-4;
+const TIGHTEST: f64 = 1e-13;
+/// No mean moves by more standard deviations than the log likelihood's error varies by. This is
+/// less than the Monte Carlo error at the smallest ESS that passes.
+const ERROR_SPREAD: f64 = 0.03;
+/// An error this large is no rounding, even if it is the same at every draw.
+const LARGEST_ERROR: f64 = 0.5;
+/// The best draw is about half the dimension below its peak. It fails at this plus the dimension.
+const BELOW_THE_PEAK: f64 = 15.0;
+/// A prediction is absurd at this many standard deviations from its observation,
+const ABSURD: f64 = 50.0;
+/// or at this many if it is also out by a factor of two.
+const FAR: f64 = 10.0;
+/// The share of the mass that may lie in modes which are not sampled.
+const MOST_MISSED: f64 = 0.05;
+
+/// `chain` is any of those that made the draws.
+pub(crate) fn audit(posterior: &Posterior, chain: &Chain, draws: &Draws) -> Audit {
+    let mut audit = modes::weigh(posterior, chain, draws);
+    let lp = draws.statistic("lp__").expect("a statistic");
+    let best = lp.indexed_iter().max_by(|a, b| a.1.total_cmp(b.1));
+    let ((best_chain, best_draw), &highest) = best.expect("there are draws");
+    if let Some(likelihood) = &posterior.likelihood {
+        audit.problems.extend(solver_error(likelihood, draws));
+        let x = draws.values.slice(s![best_chain, best_draw, ..]).to_vec();
+        let far = far_from_data(likelihood, &x);
+        audit.problems.extend(far.map(|finding| (ProblemKind::FarFromData, finding)));
+    }
+    let Some(search) = &chain.search else { return audit };
+    let gap = search.log_density - highest;
+    if gap > BELOW_THE_PEAK + draws.names.len() as f64 {
+        let point = posterior.describe(&posterior.density().values(&search.position));
+        let finding = format!("The log density at {point} is {gap:.0} above that of every draw.");
+        audit.problems.push((ProblemKind::BetterPoint, finding));
+    }
+    if search.missed > MOST_MISSED {
+        let finding = format!(
+            "About {:.0}% of the posterior may lie in modes that the chains do not move between.",
+            100.0 * search.missed
+        );
+        audit.problems.push((ProblemKind::UnweighedModes, finding));
+    }
+    audit
+}
+
+/// Solves a few draws again, far more tightly.
+fn solver_error(likelihood: &Likelihood, draws: &Draws) -> Option<(ProblemKind, String)> {
+    let all: Vec<_> = draws.values.lanes(Axis(2)).into_iter().collect();
+    let some: Vec<_> = all.iter().step_by(all.len().div_ceil(DRAWS_SOLVED_AGAIN)).collect();
+    let used = likelihood.study.tolerance.relative;
+    let tightening = TIGHTENING.max(TIGHTEST / used);
+    let error_at = |worker: &mut LikelihoodWorker, x: &[f64]| {
+        let mut at = |factor| {
+            worker.solver.loosen(factor);
+            worker.log_likelihood(x, None).ok()
+        };
+        Some(at(tightening).or_else(|| at(tightening.sqrt()))? - at(1.0)?)
+    };
+    let errors =
+        some.par_iter().map_init(|| likelihood.worker(), |worker, x| error_at(worker, &x.to_vec()));
+    let errors: Vec<f64> = errors.flatten().collect();
+    let is_large = |error: &f64| error.is_nan() || error.abs() > LARGEST_ERROR;
+    if errors.iter().any(is_large) || variance(&errors).sqrt() > ERROR_SPREAD {
+        let largest = errors.iter().fold(0.0, |largest, error| error.abs().max(largest));
+        let finding = format!(
+            "A solver tighter than the run's {used:.0e} changes the log likelihood of draws by up to {largest:.2}."
+        );
+        return Some((ProblemKind::SolverError, finding));
+    }
+    let failed = some.len() - errors.len();
+    (2 * failed > some.len()).then(|| {
+        let finding = format!("{failed} of {} draws could not be solved more tightly.", some.len());
+        (ProblemKind::SolverUnchecked, finding)
+    })
+}
+
+/// Describes a series in which at least half of the predictions at `x` are absurd.
+fn far_from_data(likelihood: &Likelihood, x: &[f64]) -> Option<String> {
+    let study = likelihood.study;
+    let noises = likelihood.worker().noises(x).ok()?;
+    let rows = likelihood.terms.iter().zip(noises).filter_map(|(term, noise)| {
+        Some((&study.observations[term.observation], term.reading?, noise))
+    });
+    let rows: Vec<_> = rows.collect();
+    rows.chunk_by(|a, b| a.0.output == b.0.output).find_map(|series| {
+        let absurd: Vec<_> =
+            series.iter().filter(|(_, reading, noise)| is_absurd(noise, *reading)).collect();
+        let worst = absurd.iter().max_by(|a, b| deviance(&a.2, a.1).total_cmp(&deviance(&b.2, b.1)));
+        let (seen, reading, noise) = worst.filter(|_| 2 * absurd.len() >= series.len())?;
+        Some(format!(
+            "Even the best draw misses {} of the {} values of `{}` by more than {FAR} standard deviations: at {} it gives {:.3e} against {:.3e}.",
+            absurd.len(),
+            series.len(),
+            study.model.outputs[seen.output].name,
+            seen.row.when,
+            noise.centre,
+            reading.number(),
+        ))
+    })
+}
+
+/// Twice the log likelihood lost against a perfect prediction: a squared z-score, for any family.
+fn deviance(noise: &Noise, reading: Reading) -> f64 {
+    let perfect = Noise { centre: reading.number(), ..*noise };
+    2.0 * (perfect.log_density(reading) - noise.log_density(reading))
+}
+
+fn is_absurd(noise: &Noise, reading: Reading) -> bool {
+    let seen = reading.number();
+    let is_twofold = (noise.centre - seen).abs() > 0.5 * noise.centre.abs().max(seen.abs());
+    deviance(noise, reading).sqrt() > if is_twofold { FAR } else { ABSURD }
+}

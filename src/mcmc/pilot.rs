@@ -1,0 +1,224 @@
+//! Prepares for tempering with a short chain in each mode, which finds the mode's shape, its rough
+//! weight and the moves that suit it.
+
+use std::collections::BTreeSet;
+
+use nalgebra::DMatrix;
+use rand::seq::IndexedRandom;
+use rayon::prelude::*;
+
+use super::chain::{Chain, Point};
+use super::evaluation::{Evaluator, Tally};
+use super::metric::{Metric, eigen};
+use super::mixture::{Component, Mixture, Part};
+use super::mode::Mode;
+use super::tempering::{Ladder, Rung, Tuning};
+use super::{Sampler, Settings, Tempering};
+use crate::diagnostics::{log_sum_exp, mean, variance};
+use crate::random::stream;
+use crate::{Rng, Target};
+
+const WARMUP: usize = 300;
+const LEAST_DRAWS: usize = 200;
+const DRAWS_A_DIMENSION: usize = 30;
+const MOST_RUNGS: usize = 8;
+/// Two components are one mode if either claims this share of the other's draws. Equal normals
+/// overlap so much when they are four standard deviations apart.
+const OVERLAP: f64 = 0.03;
+/// A component with a larger mismatch is split in two, while there are few and splitting helps.
+const GOOD_MISMATCH: f64 = 0.9;
+const MOST_SPLITS: usize = 3;
+const MOST_TO_SPLIT: usize = 8;
+
+/// Where a pilot chain starts, and a guess at what it will find.
+#[derive(Clone)]
+struct Guess {
+    position: Vec<f64>,
+    component: Component,
+    log_mass: f64,
+    /// A label for the mode that the component belongs to.
+    mode: usize,
+}
+
+struct Pilot {
+    /// Each draw's position, and the target's log density there.
+    draws: Vec<Rung>,
+    tuning: Tuning,
+    found: Guess,
+    /// The standard deviation of the log ratio of the mode's density to the component's.
+    mismatch: f64,
+}
+
+pub(super) struct Pilots(Vec<Pilot>);
+
+impl Pilots {
+    /// `None` if tempering is not possible, or would cost much and not be needed.
+    pub fn run(target: &dyn Target, modes: &[Mode], settings: &Settings) -> Option<Self> {
+        let guess = |(index, mode): (usize, &Mode)| {
+            let position = mode.peak.position.clone();
+            let component = Component::new(&position, &mode.root)?;
+            Some(Guess { position, component, log_mass: mode.log_mass, mode: index })
+        };
+        let guesses: Vec<Guess> = modes.iter().enumerate().map(guess).collect::<Option<_>>()?;
+        let mut pilots = Self::from_guesses(target, &guesses, settings)?;
+        if settings.tempering == Tempering::Auto && pilots.mode_count() == 1 && pilots.rungs() > 1 {
+            return None;
+        }
+        for _ in 0..MOST_SPLITS {
+            if pilots.mismatch() < GOOD_MISMATCH || pilots.0.len() > MOST_TO_SPLIT {
+                break;
+            }
+            let halves: Vec<Guess> = pilots.0.iter().flat_map(Pilot::split).collect();
+            match Self::from_guesses(target, &halves, settings) {
+                Some(finer) if finer.mismatch() < 0.9 * pilots.mismatch() => pilots = finer,
+                _ => break,
+            }
+        }
+        Some(pilots)
+    }
+
+    fn from_guesses(target: &dyn Target, guesses: &[Guess], settings: &Settings) -> Option<Self> {
+        let mixture = &mixture(guesses.iter());
+        let one = |(component, guess)| {
+            let part = Part { target: &mut *target.density(), mixture, component, power: 1.0 };
+            Pilot::run(part, guess, settings)
+        };
+        let mut pilots = Self(guesses.par_iter().enumerate().map(one).collect::<Option<_>>()?);
+        pilots.merge_overlapping();
+        Some(pilots)
+    }
+
+    fn guesses(&self) -> impl Iterator<Item = &Guess> + Clone {
+        self.0.iter().map(|pilot| &pilot.found)
+    }
+
+    /// The root mean square over the modes, each counted alike, since each must be entered and left.
+    fn mismatch(&self) -> f64 {
+        mean(&self.0.iter().map(|pilot| pilot.mismatch.powi(2)).collect::<Vec<_>>()).sqrt()
+    }
+
+    /// Neighbouring rungs then swap about half of the time.
+    fn rungs(&self) -> usize {
+        (self.mismatch().round() as usize).clamp(1, MOST_RUNGS)
+    }
+
+    pub fn mode_count(&self) -> usize {
+        self.guesses().map(|guess| guess.mode).collect::<BTreeSet<_>>().len()
+    }
+
+    fn merge_overlapping(&mut self) {
+        let count = self.0.len();
+        let components = self.guesses().map(|guess| guess.component.clone());
+        let even = Mixture::new(components.collect(), &vec![0.0; count]);
+        for own in 0..count {
+            let draws = &self.0[own].draws;
+            let mut claims = vec![0.0; count];
+            for draw in draws {
+                let terms = even.terms(&draw.position);
+                let total = log_sum_exp(&terms);
+                for (claim, term) in claims.iter_mut().zip(terms) {
+                    *claim += (term - total).exp() / draws.len() as f64;
+                }
+            }
+            for other in (0..count).filter(|&other| claims[other] > OVERLAP) {
+                let [kept, merged] = [own, other].map(|index| self.0[index].found.mode);
+                let labels = self.0.iter_mut().map(|pilot| &mut pilot.found.mode);
+                labels.filter(|label| **label == merged).for_each(|label| *label = kept);
+            }
+        }
+    }
+
+    /// The ladder for a chain. Chains take the modes in turn, to start in.
+    pub fn ladder(&self, chain: usize, rng: &mut Rng) -> Ladder {
+        let mut firsts: Vec<&Pilot> = self.0.iter().collect();
+        firsts.dedup_by_key(|pilot| pilot.found.mode);
+        Ladder::new(
+            mixture(self.guesses()),
+            self.0.iter().map(|pilot| pilot.tuning.clone()).collect(),
+            self.guesses().map(|guess| guess.mode).collect(),
+            firsts[chain % firsts.len()].draws.sample(rng, self.rungs()).cloned().collect(),
+        )
+    }
+}
+
+fn mixture<'a>(guesses: impl Iterator<Item = &'a Guess> + Clone) -> Mixture {
+    let log_masses: Vec<f64> = guesses.clone().map(|guess| guess.log_mass).collect();
+    Mixture::new(guesses.map(|guess| guess.component.clone()).collect(), &log_masses)
+}
+
+impl Pilot {
+    fn run(mut part: Part, guess: &Guess, settings: &Settings) -> Option<Self> {
+        let position = guess.position.clone();
+        let dimension = position.len();
+        let mut gradient = vec![0.0; if settings.sampler == Sampler::Nuts { dimension } else { 0 }];
+        let wanted = (!gradient.is_empty()).then_some(&mut gradient[..]);
+        let tally = &mut Tally::default();
+        let log_density =
+            Evaluator { density: &mut part, tally, roughness: 1.0 }.at(&position, wanted).ok()?;
+        let mut chain = Chain::new(
+            &Settings { warmup: settings.warmup.max(WARMUP), ..settings.clone() },
+            stream(settings.seed, "pilot", part.component),
+            Point { position, log_density, gradient },
+            Metric::new(&guess.component.root()),
+        );
+        let mut draws = Vec::new();
+        let mut log_densities = Vec::new();
+        while chain.draws() < LEAST_DRAWS + DRAWS_A_DIMENSION * dimension {
+            let draw = chain.advance(&mut part);
+            if !draw.warmup {
+                let position = chain.position().to_vec();
+                let log_share = part.blend(&position, 0.0, None);
+                draws.push(Rung { position, log_density: draw.lp - log_share });
+                log_densities.push(draw.lp);
+            }
+        }
+
+        let component = Component::fitted(&positions(&draws)).unwrap_or(guess.component.clone());
+        let mut unused = vec![0.0; dimension];
+        let of_component =
+            draws.iter().map(|draw| component.log_density(&draw.position, &mut unused));
+        let log_ratios: Vec<f64> =
+            log_densities.iter().zip(of_component).map(|(a, b)| a - b).collect();
+        Some(Self {
+            draws,
+            tuning: chain.tuning(),
+            found: Guess { component, log_mass: mean(&log_ratios), ..guess.clone() },
+            mismatch: variance(&log_ratios).sqrt(),
+        })
+    }
+
+    /// Its own guess if that is good, or else one for each half of its draws. Several components
+    /// follow a curved ridge or a skewed mode far better than one.
+    fn split(&self) -> Vec<Guess> {
+        let halves = (self.mismatch >= GOOD_MISMATCH).then(|| self.halves()).flatten();
+        halves.unwrap_or_else(|| vec![self.found.clone()])
+    }
+
+    /// Cut across the first principal axis of the standardised draws.
+    fn halves(&self) -> Option<Vec<Guess>> {
+        let mut standard = positions(&self.draws);
+        for mut row in standard.row_iter_mut() {
+            row.add_scalar_mut(-row.mean());
+            row.unscale_mut(row.norm());
+        }
+        let axes = eigen(&standard * standard.transpose())?;
+        let along = standard.tr_mul(&axes.eigenvectors.column(axes.eigenvalues.imax()));
+        let half = |is_positive: bool| {
+            let sided = self.draws.iter().zip(&along).filter(|(_, at)| (**at > 0.0) == is_positive);
+            let draws: Vec<Rung> = sided.map(|(draw, _)| draw.clone()).collect();
+            Some(Guess {
+                position: draws.last()?.position.clone(),
+                component: Component::fitted(&positions(&draws))?,
+                log_mass: self.found.log_mass + (draws.len() as f64 / along.len() as f64).ln(),
+                mode: self.found.mode,
+            })
+        };
+        [true, false].into_iter().map(half).collect()
+    }
+}
+
+/// One in each column.
+fn positions(draws: &[Rung]) -> DMatrix<f64> {
+    let values = draws.iter().flat_map(|draw| &draw.position).copied();
+    DMatrix::from_iterator(draws[0].position.len(), draws.len(), values)
+}

@@ -1,0 +1,214 @@
+//! Looks for the peaks of a density, in its bulk and orders of magnitude from it.
+
+use rand::RngExt;
+use rayon::prelude::*;
+
+use super::chain::Point;
+use super::climb::climb;
+use super::evaluation::{Evaluator, Tally, with_evaluator};
+use super::{Sampler, Settings};
+use crate::random::stream;
+use crate::{Error, Result, Target};
+
+/// A round tries this many initial points, remote points and variations of the highest peak.
+const INITIAL: usize = 200;
+const REMOTE: usize = 60;
+const VARIED: usize = 100;
+/// A round climbs from this many of its local maxima, of its best remote points and of the rest.
+const FROM_MAXIMA: usize = 8;
+const FROM_REMOTE: usize = 2;
+const FROM_ANYWHERE: usize = 6;
+/// A candidate is a local maximum if it is higher than this many of its nearest neighbours.
+const NEIGHBOURS: usize = 4;
+/// The least and the most evaluations in a search. A run of the sampler takes 25,000 or more.
+const LEAST_WORK: u64 = 2_500;
+const MOST_WORK: u64 = 25_000;
+/// A stiff or a failed solve counts as this many evaluations.
+const SLOW_SOLVE: u64 = 20;
+/// How many rounds are tried before the density is given up as undefined.
+const MOST_EMPTY_ROUNDS: usize = 10;
+/// Peaks whose log densities are this close may be one and the same.
+const SAME_HEIGHT: f64 = 0.3;
+
+pub(super) struct Search<'a> {
+    target: &'a dyn Target,
+    settings: &'a Settings,
+    /// The rough spread of each coordinate over the initial points.
+    pub scales: Vec<f64>,
+    /// Where each climb ended, the highest first.
+    pub peaks: Vec<Point>,
+    rounds: usize,
+    tally: Tally,
+}
+
+impl<'a> Search<'a> {
+    /// Searches for as long as climbs keep ending at new heights.
+    pub fn new(target: &'a dyn Target, settings: &'a Settings) -> Result<Self> {
+        let mut search = Self {
+            target,
+            settings,
+            scales: Vec::new(),
+            peaks: Vec::new(),
+            rounds: 0,
+            tally: Tally::default(),
+        };
+        let mut defined = 0;
+        while search.peaks.len() < FROM_ANYWHERE && search.rounds < MOST_EMPTY_ROUNDS {
+            defined += search.round();
+        }
+        if search.peaks.is_empty() {
+            return Err(search.failure(defined));
+        }
+        while search.work() < LEAST_WORK || (search.expects_more() && search.work() < MOST_WORK) {
+            search.round();
+        }
+        Ok(search)
+    }
+
+    /// Goes on to the limit.
+    pub fn exhaust(&mut self) {
+        while self.work() < MOST_WORK {
+            self.round();
+        }
+    }
+
+    /// The peaks above those of these positions at which the density is defined.
+    pub fn peaks_above(&mut self, positions: &[Vec<f64>]) -> Vec<Point> {
+        let points = self.evaluate(positions.to_vec());
+        self.climb_all(points.into_iter().flatten().collect())
+    }
+
+    fn work(&self) -> u64 {
+        self.tally.evaluations + SLOW_SOLVE * (self.tally.stiff + self.tally.failures)
+    }
+
+    /// Whether the next round is likely to reach a new height. By Good and Turing's estimate, a
+    /// climb does so as often as the earlier ones ended at a height of their own.
+    fn expects_more(&self) -> bool {
+        let heights = self.peaks.chunk_by(|a, b| a.log_density - b.log_density < SAME_HEIGHT);
+        let lone = heights.filter(|peaks| peaks.len() == 1).count();
+        lone > self.rounds
+    }
+
+    /// Tries more candidates and climbs from some. Gives how many had a density.
+    fn round(&mut self) -> usize {
+        let positions = self.candidates();
+        if self.scales.is_empty() {
+            self.scales = spreads(&positions[..INITIAL]);
+        }
+        let points = self.evaluate(positions);
+        let highest_first = |points: &[Option<Point>]| {
+            let mut points: Vec<Point> = points.iter().flatten().cloned().collect();
+            points.sort_by(|a, b| b.log_density.total_cmp(&a.log_density));
+            points
+        };
+        let all = highest_first(&points);
+        let remote = highest_first(&points[INITIAL..INITIAL + REMOTE]);
+        let maxima = (0..all.len()).filter(|&rank| is_local_maximum(&all, rank, &self.scales));
+        let chosen = (maxima.map(|rank| &all[rank]).take(FROM_MAXIMA))
+            .chain(remote.iter().take(FROM_REMOTE))
+            .chain(points[..INITIAL].iter().flatten().take(FROM_ANYWHERE));
+        let mut starts: Vec<Point> = Vec::new();
+        for point in chosen {
+            if !starts.contains(point) {
+                starts.push(point.clone());
+            }
+        }
+        let peaks = self.climb_all(starts);
+        self.peaks.extend(peaks);
+        self.peaks.sort_by(|a, b| b.log_density.total_cmp(&a.log_density));
+        self.rounds += 1;
+        all.len()
+    }
+
+    fn candidates(&self) -> Vec<Vec<f64>> {
+        let candidate = |index: usize| {
+            let number = self.rounds * (INITIAL + REMOTE + VARIED) + index;
+            let rng = &mut stream(self.settings.seed, "initial point", number);
+            if index < INITIAL {
+                return Some(self.target.initial_point(rng));
+            }
+            if index < INITIAL + REMOTE {
+                return Some(self.target.remote_point(rng));
+            }
+            // A side lobe is often wrong in one unknown alone, such as a frequency or a time.
+            let mut position = self.peaks.first()?.position.clone();
+            let axis = rng.random_range(0..position.len());
+            position[axis] = self.target.initial_point(rng)[axis];
+            Some(position)
+        };
+        (0..INITIAL + REMOTE + VARIED).into_par_iter().filter_map(candidate).collect()
+    }
+
+    fn evaluate(&mut self, positions: Vec<Vec<f64>>) -> Vec<Option<Point>> {
+        let evaluate = |position: &Vec<f64>, evaluator: &mut Evaluator| {
+            let log_density = evaluator.at(position, None).ok()?;
+            Some(Point { position: position.clone(), log_density, gradient: Vec::new() })
+        };
+        let block = |positions: &[Vec<f64>]| {
+            with_evaluator(self.target, |evaluator| {
+                let points = positions.iter().map(|position| evaluate(position, evaluator));
+                (points.collect::<Vec<_>>(), evaluator.tally.clone())
+            })
+        };
+        let (points, tallies): (Vec<_>, Vec<_>) = positions.par_chunks(10).map(block).unzip();
+        tallies.iter().for_each(|tally| self.tally.absorb(tally));
+        points.concat()
+    }
+
+    /// The peak above each point, unless the sampler could not start from it.
+    fn climb_all(&mut self, starts: Vec<Point>) -> Vec<Point> {
+        let sampler = self.settings.sampler;
+        let one = |start| {
+            with_evaluator(self.target, |evaluator| {
+                (climb(evaluator, start, &self.scales, sampler), evaluator.tally.clone())
+            })
+        };
+        let (mut peaks, tallies): (Vec<Point>, Vec<Tally>) =
+            starts.into_par_iter().map(one).unzip();
+        tallies.iter().for_each(|tally| self.tally.absorb(tally));
+        peaks.retain(|peak| sampler == Sampler::Metropolis || !peak.gradient.is_empty());
+        peaks
+    }
+
+    /// Why there is no peak, when the density was `defined` at this many candidates.
+    fn failure(&self, defined: usize) -> Error {
+        let what = if defined == 0 {
+            format!(
+                "the density is undefined at all {} starting points tried",
+                self.tally.evaluations
+            )
+        } else {
+            "the gradient is undefined at every starting point tried; the Metropolis sampler needs none".to_owned()
+        };
+        let Some(example) = &self.tally.example else { return Error::failed(what) };
+        let named = self.target.names().into_iter().zip(&example.values).take(30);
+        let values: Vec<String> =
+            named.map(|(name, value)| format!("{name} = {value:.4e}")).collect();
+        Error::failed(format!("{what}: {}", example.cause))
+            .with_help(format!("that was at {}", values.join(", ")))
+    }
+}
+
+/// Each coordinate's standard deviation, from its quartiles.
+fn spreads(positions: &[Vec<f64>]) -> Vec<f64> {
+    let spread = |axis: usize| {
+        let mut values: Vec<f64> = positions.iter().map(|position| position[axis]).collect();
+        values.sort_by(f64::total_cmp);
+        let spread = (values[values.len() * 3 / 4] - values[values.len() / 4]) / 1.35;
+        if spread.is_normal() { spread } else { 1.0 }
+    };
+    (0..positions[0].len()).map(spread).collect()
+}
+
+/// Whether no point before `rank` is among the nearest neighbours of the one there (Törn's
+/// topographical test). It spreads the climbs over the hills, rather than all on the highest.
+fn is_local_maximum(points: &[Point], rank: usize, scales: &[f64]) -> bool {
+    let distance = |other: &Point| -> f64 {
+        let offsets = other.position.iter().zip(&points[rank].position).map(|(a, b)| a - b);
+        offsets.zip(scales).map(|(offset, scale)| (offset / scale).powi(2)).sum()
+    };
+    let to_higher = points[..rank].iter().map(distance).fold(f64::INFINITY, f64::min);
+    let nearer = points[rank + 1..].iter().filter(|lower| distance(lower) < to_higher);
+    rank == 0 || nearer.take(NEIGHBOURS).count() == NEIGHBOURS
+}

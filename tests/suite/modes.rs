@@ -1,0 +1,190 @@
+//! Posteriors that plain chains get wrong: hidden modes, separate modes, stairs and a loose solver.
+
+use calibrant::diagnostics::{mean, variance};
+use serde_json::Value;
+
+use crate::support::{Scratch, fault, number};
+
+const SAMPLE: &str = "sample m.cal --data d.csv --out r --json";
+
+/// The data fix `a^2` at 1, so the modes at 1 and -1 are weighed by the prior alone: 4 to 1.
+const SQUARE: &str = "time day from 0\nparameter a\ncompartment X = 0\nflow -> X : a^2\n\
+                      observe X ~ normal(sd = 0.02)\na ~ normal(mean = 0.693147, sd = 1)\n";
+
+fn study(model: &str, table: &str) -> Scratch {
+    let scratch = Scratch::new();
+    scratch.write("m.cal", model).write("d.csv", table);
+    scratch
+}
+
+fn square() -> Scratch {
+    study(SQUARE, "day,X\n1,1\n2,2\n3,3\n")
+}
+
+fn kinds(json: &Value) -> Vec<&str> {
+    let problems = json["verdict"]["problems"].as_array().unwrap();
+    problems.iter().map(|problem| problem["kind"].as_str().unwrap()).collect()
+}
+
+fn share(draws: &[f64], holds: impl Fn(f64) -> bool) -> f64 {
+    draws.iter().filter(|&&x| holds(x)).count() as f64 / draws.len() as f64
+}
+
+#[test]
+fn a_mode_eight_decades_inside_a_wide_box_is_found() {
+    let scratch = fault("missed-mode-wide-box");
+    scratch.run(SAMPLE).ok();
+    // Growth is exponential, and the regression of log I on time through 40 has the slope 0.4385,
+    // with a standard error of 0.0067. `g` keeps its uniform prior.
+    let [b, g] = ["b", "g"].map(|name| scratch.draws("r", name));
+    let growth: Vec<f64> = b.iter().zip(&g).map(|(b, g)| 1.4e9 * b - g).collect();
+    assert!((mean(&growth) - 0.4385).abs() < 0.0015, "{}", mean(&growth));
+    assert!((mean(&g) - 0.25).abs() < 0.025, "{}", mean(&g));
+}
+
+#[test]
+fn two_modes_get_their_weights_on_every_seed() {
+    let scratch = square();
+    for seed in 1..=20 {
+        let command = format!("sample m.cal --data d.csv --seed {seed} --out r{seed} --json");
+        let json = scratch.run(&command).ok().json();
+        let positive = share(&scratch.draws(&format!("r{seed}"), "a"), |a| a > 0.0);
+        assert!((positive - 0.8).abs() < 0.03, "{positive} on seed {seed}");
+        let modes = json["modes"].as_array().unwrap();
+        assert_eq!((modes.len(), kinds(&json)), (2, vec!["several_modes"]));
+        assert!((number(&modes[0]["weight"]) - positive).abs() < 1e-12);
+        assert!((number(&modes[1]["parameters"][0]["median"]) + 1.0).abs() < 0.001);
+    }
+}
+
+#[test]
+fn modes_of_unlike_width_are_weighed_by_mass_and_not_by_height() {
+    // The output is 1 at a = 1/100 and at a = -1, and 100 times steeper at the first. A prior that
+    // is flat there gives that mode 1/101 of the mass, though the peaks are equally high.
+    let model = SQUARE
+        .replace("a^2", "max(100 * a, -a)")
+        .replace("normal(mean = 0.693147, sd = 1)", "uniform(low = -2, high = 2)");
+    let scratch = study(&model, "day,X\n1,1\n2,2\n3,3\n");
+    scratch.run("sample m.cal --data d.csv --draws 5000 --out r").ok();
+    let narrow = share(&scratch.draws("r", "a"), |a| a > 0.0);
+    assert!((narrow - 1.0 / 101.0).abs() < 0.004, "{narrow}");
+}
+
+#[test]
+fn the_modes_are_kept_with_the_run_and_a_tempered_run_extends_exactly() {
+    let scratch = square();
+    scratch.run("calibrate m.cal --data d.csv --draws 600 --out part").saved();
+    scratch.run("sample --resume part --draws 1500").ok();
+    let whole =
+        scratch.run("sample m.cal --data d.csv --draws 1500 --out whole --json").ok().json();
+    assert_eq!(scratch.chains("part"), scratch.chains("whole"));
+    assert_eq!(scratch.run("diagnose part --json").ok().json()["modes"], whole["modes"]);
+    assert!(scratch.read("part/report.html").contains("The posterior has separate modes"));
+}
+
+#[test]
+fn without_tempering_separate_modes_fail() {
+    let json = square().run(&format!("{SAMPLE} --tempering off")).exits(3).json();
+    assert!(number(&json["draws"]) <= 2000.0, "it kept doubling");
+    let json = square().run(&format!("{SAMPLE} --tempering off --chains 1")).exits(3).json();
+    assert!(kinds(&json).contains(&"unweighed_modes"));
+}
+
+#[test]
+fn the_main_lobe_of_a_frequency_is_found_among_hundreds() {
+    let model = "time day from 0\nparameter w\nparameter s\noutput y = sin(w * t)\n\
+                 observe y ~ normal(sd = s)\nw ~ uniform(low = 0, high = 20)\n\
+                 s ~ loguniform(low = 0.1, high = 10)\n";
+    let times = (1..=25).map(|index| f64::from(index).powf(1.4));
+    let rows: String = times.map(|t| format!("{t},{}\n", (7.3 * t).sin())).collect();
+    let scratch = study(model, &format!("day,y\n{rows}"));
+    for seed in 1..=3 {
+        scratch.run(&format!("sample m.cal --data d.csv --seed {seed} --out r{seed}")).ok();
+        assert!((mean(&scratch.draws(&format!("r{seed}"), "w")) - 7.3).abs() < 1e-3);
+    }
+}
+
+#[test]
+fn more_modes_than_can_be_weighed_fail() {
+    let model = "time day from 0\nparameter w\noutput y = cos(w * t)\n\
+                 observe y ~ normal(sd = 0.05)\nw ~ uniform(low = 0, high = 2000)\n";
+    let json = study(model, "day,y\n1,0.5\n").run(SAMPLE).exits(3).json();
+    assert!(kinds(&json).contains(&"unweighed_modes"));
+}
+
+#[test]
+fn a_posterior_far_from_its_data_fails_in_every_command() {
+    let scratch = fault("missed-mode-wide-box");
+    scratch.write("m.cal", scratch.read("m.cal").replace("low=0,high=0.1", "low=0.01,high=0.1"));
+    let ran = scratch.run(&format!("{SAMPLE} --draws 200")).exits(3);
+    assert!(kinds(&ran.json()).contains(&"far_from_data"));
+    for command in ["diagnose r", "validate r --check posterior"] {
+        assert!(scratch.run(command).exits(3).stdout.contains("Even the best draw"));
+    }
+}
+
+#[test]
+fn a_staircase_is_sampled_without_gradients_in_every_command() {
+    let scratch = fault("discrete-change-point");
+    let ran = scratch.run(SAMPLE).ok().says("jumps as an unknown changes (m.cal:6)");
+    assert_eq!(ran.json()["settings"]["sampler"], "metropolis");
+    // By a grid, `tau` has the mean 14.39 and the sd 3.59.
+    let tau = scratch.draws("r", "tau");
+    assert!((mean(&tau) - 14.39).abs() < 0.3 && (variance(&tau).sqrt() - 3.59).abs() < 0.3);
+    scratch.run("identify m.cal --data d.csv").ok();
+    scratch.run("validate m.cal --data d.csv --check posterior").ok();
+}
+
+#[test]
+fn only_a_jump_that_gradients_miss_changes_the_sampler() {
+    let cases = [
+        ("if(t < c, 1, 2)", "X", None),
+        ("1", "total(if(t < c, 1, 2))", None),
+        ("1", "if(X > 0, c / X, 0)", None),
+        ("if(t < 2, c, 2)", "X * (t > 1)", None),
+        ("1", "X * if(t < c, 1, 2)", Some("as an unknown changes (m.cal:6)")),
+        ("1", "X > c", Some("as an unknown changes (m.cal:6)")),
+        ("if(twice > 2, 1, 2)", "X", Some("as an unknown changes (m.cal:5)")),
+        ("sin(c * t) > 0.5", "X", Some("as an unknown changes (m.cal:5)")),
+        ("if(X > c, 1, 2)", "X", Some("crosses a threshold (m.cal:5)")),
+    ];
+    for (rate, output, warning) in cases {
+        let model = format!(
+            "time day from 0\nparameter c\nparameter twice = 2 * c\ncompartment X = 1\n\
+             flow -> X : {rate}\noutput y = {output}\nobserve y ~ normal(sd = 1)\n\
+             c ~ uniform(low = 0, high = 3)\n"
+        );
+        let ran = study(&model, "day,y\n1,1\n2,2\n").run(&format!("{SAMPLE} --draws 10")).saved();
+        let sampler = if warning.is_some() { "metropolis" } else { "nuts" };
+        assert_eq!(ran.json()["settings"]["sampler"], sampler, "{rate}; {output}");
+        ran.says(warning.unwrap_or_default());
+    }
+}
+
+/// A cycle of 40 turns, seen so precisely that the usual tolerance moves its frequency by many sds.
+fn precise_cycle(sd: f64) -> Scratch {
+    let model = format!(
+        "time day from 0\nparameter w\ncompartment X = 1\ncompartment V = 0\nrate X : w * V\n\
+         rate V : -w * X\nobserve X ~ normal(sd = {sd})\nw ~ normal(mean = 1, sd = 0.0001)\n"
+    );
+    study(&model, &format!("day,X\n250,{}\n", 250.0_f64.cos()))
+}
+
+#[test]
+fn a_run_tightens_its_solver_until_that_no_longer_moves_the_answer() {
+    let scratch = precise_cycle(1e-6);
+    scratch.run(SAMPLE).ok().says("a solver 100 times tighter");
+    // X = cos(w t), so the posterior is normal about 1.
+    let sd = 1e-6 / (250.0 * 250.0_f64.sin().abs());
+    assert!((mean(&scratch.draws("r", "w")) - 1.0).abs() < 0.15 * sd);
+    let json = scratch.run("validate r --check tolerance --json").ok().json();
+    assert!(number(&json["tolerance"]["tolerance"]) < 1e-7);
+    scratch.run("sample --resume r --draws 1100").ok();
+}
+
+#[test]
+fn a_run_that_no_solver_is_tight_enough_for_fails() {
+    let json =
+        precise_cycle(1e-12).run(&format!("{SAMPLE} --draws 50 --warmup 50")).exits(3).json();
+    assert!(kinds(&json).contains(&"solver_error"));
+}
