@@ -73,7 +73,7 @@ impl Component {
         -0.5 * power * (square / degrees).ln_1p() - self.log_volume
     }
 
-    fn draw(&self, rng: &mut Rng) -> Vec<f64> {
+    pub fn draw(&self, rng: &mut Rng) -> Vec<f64> {
         let degrees = self.degrees_of_freedom();
         let chi_squared = rng.sample(ChiSquared::new(degrees).expect("the degrees are positive"));
         let mut normal = DVector::zeros(self.centre.len());

@@ -14,7 +14,7 @@ use super::mixture::{Component, Mixture, Part};
 use super::mode::Mode;
 use super::tempering::{Ladder, Rung, Tuning};
 use super::{Sampler, Settings, Tempering};
-use crate::diagnostics::{log_sum_exp, mean, variance};
+use crate::diagnostics::{log_sum_exp, mean};
 use crate::random::stream;
 use crate::{Rng, Target};
 
@@ -22,6 +22,8 @@ const WARMUP: usize = 300;
 const LEAST_DRAWS: usize = 200;
 const DRAWS_A_DIMENSION: usize = 30;
 const MOST_RUNGS: usize = 8;
+/// One rung is enough if it accepts one draw in nine from the reference.
+const MISMATCH_A_RUNG: f64 = 2.2;
 /// Two components are one mode if either claims this share of the other's draws. Equal normals
 /// overlap so much when they are four standard deviations apart.
 const OVERLAP: f64 = 0.03;
@@ -45,7 +47,7 @@ struct Pilot {
     draws: Vec<Rung>,
     tuning: Tuning,
     found: Guess,
-    /// The standard deviation of the log ratio of the mode's density to the component's.
+    /// Minus the log of the chance that a draw from the component is accepted in the mode.
     mismatch: f64,
 }
 
@@ -97,9 +99,8 @@ impl Pilots {
         mean(&self.0.iter().map(|pilot| pilot.mismatch.powi(2)).collect::<Vec<_>>()).sqrt()
     }
 
-    /// Neighbouring rungs then swap about half of the time.
     fn rungs(&self) -> usize {
-        (self.mismatch().round() as usize).clamp(1, MOST_RUNGS)
+        ((self.mismatch() / MISMATCH_A_RUNG).ceil() as usize).clamp(1, MOST_RUNGS)
     }
 
     pub fn mode_count(&self) -> usize {
@@ -175,15 +176,25 @@ impl Pilot {
 
         let component = Component::fitted(&positions(&draws)).unwrap_or(guess.component.clone());
         let mut unused = vec![0.0; dimension];
-        let of_component =
-            draws.iter().map(|draw| component.log_density(&draw.position, &mut unused));
-        let log_ratios: Vec<f64> =
-            log_densities.iter().zip(of_component).map(|(a, b)| a - b).collect();
+        let mut log_ratio = |position: &[f64], log_density: f64| {
+            log_density - component.log_density(position, &mut unused)
+        };
+        let of_draws =
+            draws.iter().zip(log_densities).map(|(draw, at)| log_ratio(&draw.position, at));
+        let of_draws: Vec<f64> = of_draws.collect();
+        let evaluator = &mut Evaluator { density: &mut part, tally, roughness: 1.0 };
+        let rng = &mut stream(settings.seed, "pilot proposals", guess.mode);
+        let of_proposal = |_| {
+            let position = component.draw(rng);
+            log_ratio(&position, evaluator.at(&position, None).unwrap_or(f64::NEG_INFINITY))
+        };
+        let of_proposals: Vec<f64> = (0..LEAST_DRAWS).map(of_proposal).collect();
+        let log_mass = bridge(&of_draws, &of_proposals);
         Some(Self {
             draws,
             tuning: chain.tuning(),
-            found: Guess { component, log_mass: mean(&log_ratios), ..guess.clone() },
-            mismatch: variance(&log_ratios).sqrt(),
+            found: Guess { component, log_mass, ..guess.clone() },
+            mismatch: -acceptance(&of_draws, &of_proposals).max(1e-9).ln(),
         })
     }
 
@@ -215,6 +226,25 @@ impl Pilot {
         };
         [true, false].into_iter().map(half).collect()
     }
+}
+
+/// The log of a density's mass, by Meng and Wong's geometric bridge. The arguments are the log
+/// ratios of it to a component, at its own draws and at the component's.
+fn bridge(of_draws: &[f64], of_proposals: &[f64]) -> f64 {
+    let log_mean = |log_ratios: &[f64], power: f64| {
+        let powers: Vec<f64> = log_ratios.iter().map(|log_ratio| power * log_ratio).collect();
+        log_sum_exp(&powers) - (powers.len() as f64).ln()
+    };
+    let log_mass = log_mean(of_proposals, 0.5) - log_mean(of_draws, -0.5);
+    if log_mass.is_finite() { log_mass } else { mean(of_draws) }
+}
+
+/// The mean chance that Metropolis and Hastings's rule takes a proposal in place of a draw.
+fn acceptance(of_draws: &[f64], of_proposals: &[f64]) -> f64 {
+    let chances = |&draw: &f64| {
+        of_proposals.iter().map(move |proposal: &f64| (proposal - draw).min(0.0_f64).exp())
+    };
+    of_draws.iter().flat_map(chances).sum::<f64>() / (of_draws.len() * of_proposals.len()) as f64
 }
 
 /// One in each column.

@@ -2,8 +2,9 @@ use std::ops::ControlFlow;
 
 use ndarray::{Array3, Axis};
 
+use super::mixture::{Component, Mixture, Part};
 use super::*;
-use crate::diagnostics::{Diagnosis, SamplerStatistics, diagnose};
+use crate::diagnostics::{Diagnosis, SamplerStatistics, diagnose, log_sum_exp};
 use crate::study::Study;
 use crate::{Density, Posterior, Rejection, Target};
 
@@ -107,14 +108,77 @@ fn a_wall_is_respected_and_is_no_divergence() {
     assert_mean(&draws, |x| x[0], (2.0 / std::f64::consts::PI).sqrt(), 0.01);
 }
 
+/// In five dimensions: 80% in a standard normal at 0, and 20% in one a hundredth as wide at 3.
+const WIDE_AND_NARROW: Written = Written(5, |x, gradient| {
+    let log_of = |weight: f64, centre: f64, sd: f64| {
+        weight.ln() + x.iter().map(|x| -0.5 * ((x - centre) / sd).powi(2) - sd.ln()).sum::<f64>()
+    };
+    let [wide, narrow] = [log_of(0.8, 0.0, 1.0), log_of(0.2, 3.0, 0.01)];
+    let log_density = log_sum_exp(&[wide, narrow]);
+    let share = (narrow - log_density).exp();
+    for (slope, x) in gradient.iter_mut().zip(x) {
+        *slope = -(1.0 - share) * x - share * (x - 3.0) * 1e4;
+    }
+    Ok(log_density)
+});
+
+/// Two curved ridges, with 80% and 20%: `x0` is normal about ±8, and `x1` follows its square.
+const TWO_BANANAS: Written = Written(2, |x, gradient| {
+    let along = x[0] - 8.0 * x[0].signum();
+    let across = (x[1] - along * along) / 0.1;
+    gradient.copy_from_slice(&[-along + 20.0 * along * across, -10.0 * across]);
+    let weight: f64 = if x[0] > 0.0 { 0.8 } else { 0.2 };
+    Ok(weight.ln() - 0.5 * (along * along + across * across))
+});
+
 #[test]
-fn rival_modes_get_their_own_chains_and_fail_the_diagnostics() {
-    let two_modes = Written(1, |x, gradient| {
-        let offset = x[0] - x[0].signum();
-        gradient[0] = -offset * 1e4;
-        Ok(-0.5e4 * offset * offset)
-    });
-    assert!(!diagnosis(&sample(&two_modes, &Settings::default()).unwrap()).verdict.passed);
+fn without_tempering_rival_modes_fail_the_diagnostics() {
+    let settings = Settings { tempering: Tempering::Off, ..Settings::default() };
+    assert!(!diagnosis(&sample(&TWO_BANANAS, &settings).unwrap()).verdict.passed);
+}
+
+#[test]
+fn tempering_is_exact_on_curved_modes_with_either_sampler() {
+    for sampler in [Sampler::Nuts, Sampler::Metropolis] {
+        let draws = sample(&TWO_BANANAS, &settings(10_000, sampler)).unwrap();
+        assert_mean(&draws, |x| f64::from(x[0] > 0.0), 0.8, 0.005);
+        assert_mean(&draws, |x| x[1], 1.0, 0.05);
+        assert_mean(&draws, |x| (x[1] - (x[0].abs() - 8.0).powi(2)).powi(2), 0.01, 2e-4);
+    }
+}
+
+#[test]
+fn a_hint_leads_to_a_mode_that_the_search_cannot_find() {
+    let settings = settings(2_000, Sampler::Nuts);
+    let mut chains = start_with(&WIDE_AND_NARROW, &settings, &[vec![3.01; 5]]).unwrap();
+    let draws = draw_doubling(&WIDE_AND_NARROW, &mut chains, &settings, 0, |_, _| false);
+    assert_mean(&draws, |x| f64::from(x.iter().all(|&x| x > 2.9)), 0.2, 0.01);
+}
+
+#[test]
+fn the_gradient_of_a_tempered_part_matches_finite_differences() {
+    let component = |centre: [f64; 2], root: [f64; 4]| {
+        Component::new(&centre, &nalgebra::DMatrix::from_column_slice(2, 2, &root)).unwrap()
+    };
+    let components = vec![
+        component([0.0, 1.0], [1.0, 0.5, 0.0, 2.0]),
+        component([1.0, -1.0], [0.3, 0.0, 0.2, 1.0]),
+    ];
+    let mixture = Mixture::new(components, &[0.0, -1.0]);
+    let rng = &mut crate::random::stream(1, "test", 0);
+    for (component, power) in [(0, 1.0), (1, 0.25)] {
+        let mut part = Part { target: &mut { FUNNEL }, mixture: &mixture, component, power };
+        let [x, mut gradient] = [(); 2].map(|()| FUNNEL.initial_point(rng));
+        part.log_density(&x, Some(&mut gradient)).unwrap();
+        for axis in 0..2 {
+            let [up, down] = [1e-6, -1e-6].map(|step| {
+                let mut moved = x.clone();
+                moved[axis] += step;
+                part.log_density(&moved, None).unwrap()
+            });
+            assert!(((up - down) / 2e-6 - gradient[axis]).abs() < 1e-6);
+        }
+    }
 }
 
 #[test]
@@ -141,8 +205,9 @@ fn failures_are_rejected_counted_and_explained() {
 
 #[test]
 fn a_chain_saved_after_any_draw_goes_on_to_the_same_draws() {
-    for sampler in [Sampler::Nuts, Sampler::Metropolis] {
-        let settings = Settings { chains: 1, warmup: 100, ..settings(50, sampler) };
+    let plain = [Sampler::Nuts, Sampler::Metropolis].map(|sampler| (sampler, Tempering::Off));
+    for (sampler, tempering) in plain.into_iter().chain([(Sampler::Nuts, Tempering::On)]) {
+        let settings = Settings { chains: 1, warmup: 100, tempering, ..settings(50, sampler) };
         let [mut whole, mut interrupted] =
             [(); 2].map(|()| start(&FUNNEL, &settings).unwrap().remove(0));
         for _ in 0..150 {
