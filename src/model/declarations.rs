@@ -342,6 +342,17 @@ impl<'a> Declarations<'a> {
         }
     }
 
+    /// Whether `source` declares a parameter or `let` of this name.
+    pub fn is_declared_in(&self, name: &str, source: &Source) -> bool {
+        match self.meanings.get(name) {
+            Some(&Meaning::Parameter(index)) => {
+                std::ptr::eq(self.parameters[index].0.source, source)
+            }
+            Some(&Meaning::Let(index)) => std::ptr::eq(self.lets[index].source, source),
+            _ => false,
+        }
+    }
+
     pub fn names(&self, wanted: impl Fn(&Meaning) -> bool) -> Vec<&'a str> {
         self.meanings.iter().filter(|(_, meaning)| wanted(meaning)).map(|(&name, _)| name).collect()
     }

@@ -1,6 +1,6 @@
 //! Syntax to graph nodes: names and operators.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, HashMap, HashSet};
 
 use super::declarations::{Declarations, In, Meaning, Setting};
 use super::{Binary, Change, Graph, Node, Op, Place, Symbol, Uses};
@@ -30,8 +30,10 @@ pub(super) struct Lowering<'a> {
     /// While a line is lowered, the placeholder for what the earlier lines make of its target.
     pub values_so_far: HashMap<&'a str, Node>,
     pub expressions: Vec<(Node, Place)>,
+    /// The targets that their own lines have read through other names.
+    pub read_unchanged: HashSet<&'a str>,
     /// Lowered expressions by address, so that a `smooth` in one gets its stages once.
-    lowered_roots: HashMap<*const Expr, Node>,
+    pub lowered_roots: HashMap<*const Expr, Node>,
     in_progress: Vec<&'a str>,
     depth: usize,
 }
@@ -49,6 +51,7 @@ impl<'a> Lowering<'a> {
             changes: BTreeMap::new(),
             values_so_far: HashMap::new(),
             expressions: Vec::new(),
+            read_unchanged: HashSet::new(),
             lowered_roots: HashMap::new(),
             in_progress: Vec::new(),
             depth: 0,
@@ -146,9 +149,13 @@ impl<'a> Lowering<'a> {
 
     pub fn name(&mut self, at: In<'a, &'a str>, span: crate::Span) -> Result<Node> {
         let name = at.item;
-        let is_target = self.in_progress.last() == Some(&name);
-        let so_far = self.values_so_far.get(name).filter(|_| is_target);
-        if let Some(&node) = so_far.or(self.names.get(name)) {
+        if let Some(&so_far) = self.values_so_far.get(name) {
+            if self.in_progress.last() == Some(&name) {
+                return Ok(so_far);
+            }
+            self.read_unchanged.insert(name);
+        }
+        if let Some(&node) = self.names.get(name) {
             return Ok(node);
         }
         let Some(&meaning) = self.declarations.meanings.get(name) else {
@@ -189,8 +196,15 @@ impl<'a> Lowering<'a> {
                     Setting::Number(value) => Some(self.graph.constant(value)),
                     Setting::Missing | Setting::Unknown => None,
                 };
-                self.parameter_values.extend(value.map(|value| (index, value)));
-                self.graph.symbol(Symbol::Parameter(index))
+                match value {
+                    // Its symbol is already in the change that it must now follow.
+                    Some(value)
+                        if *self.parameter_values.entry(index).or_insert(value) != value =>
+                    {
+                        value
+                    }
+                    _ => self.graph.symbol(Symbol::Parameter(index)),
+                }
             }
             Meaning::Compartment(index) => self.graph.symbol(Symbol::State(index)),
             Meaning::Let(index) => {

@@ -24,9 +24,19 @@ impl<'a> Lowering<'a> {
         }
         // A line that reaches its target through another name finds it unchanged.
         self.names.insert(name.to_owned(), unchanged);
+        let (names, roots) = (self.names.clone(), self.lowered_roots.clone());
         let so_far = self.graph.fresh();
-        let lines = own.into_iter().map(|(index, at)| self.line(index, *at, so_far));
+        let lines = own.iter().map(|&(index, at)| self.line(index, *at, so_far));
         let lines = lines.collect::<Result<Vec<Line>>>()?;
+        if self.read_unchanged.remove(name) {
+            // The model's own names must follow the change, so they are lowered again when next used.
+            let declarations = self.declarations;
+            let scenario = own[0].1.source;
+            self.names.retain(|name, _| {
+                names.contains_key(name) || declarations.is_declared_in(name, scenario)
+            });
+            self.lowered_roots = roots;
+        }
         Ok(compose(&mut self.graph, &lines, so_far, unchanged))
     }
 

@@ -24,8 +24,11 @@ pub(super) fn about(model: &Model, table: &Table) -> Vec<String> {
                 output.name == name || output.label.as_deref() == Some(name)
             })
         };
-        let is_slip =
-            |&near: &&str| table.find(near).map_or(!is_reported_as_empty(near), fills_gaps);
+        let letters = |name: &str| name.to_lowercase().replace(|c: char| !c.is_alphanumeric(), "");
+        let is_slip = |&near: &&str| match table.find(near) {
+            Some(real) => fills_gaps(real) || letters(&series.name) == letters(near),
+            None => !is_reported_as_empty(near),
+        };
         if let (Some(near), Some(row)) = (near.filter(is_slip), series.rows.first()) {
             warnings.push(format!(
                 "{}: `{}` matches nothing in the model, so it is not used; did you mean `{near}`?",

@@ -66,6 +66,8 @@ fn samples_of_one_day_are_each_scored_with_their_own_trials() {
 
     scratch.write("d.csv", "day,series,value\n5,pos,300\n5,pos,55\n5,tested,100\n5,tested,1000\n");
     scratch.run("check m.cal --data d.csv").exits(2).says("has two values at 5");
+    scratch.write("d.csv", "day,series,value,tested\n5,pos.,300,1000\n5,pos,10,50\n");
+    scratch.run("check m.cal --data d.csv").ok().says("did you mean `pos`?");
 }
 
 #[test]

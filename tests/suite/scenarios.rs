@@ -107,6 +107,18 @@ fn lines_act_in_order_of_time() {
 }
 
 #[test]
+fn a_name_that_a_change_reads_still_follows_it() {
+    let scratch = Scratch::new();
+    scratch.write("s.cal", "from 2 set b = if(inflow > 1, b / 2, b)");
+    for kind in ["let", "parameter"] {
+        let model = "time day from 0\nparameter b = 1\ncompartment Y = 0\nflow -> Y : inflow";
+        scratch.write("m.cal", format!("{model}\n{kind} inflow = 2 * b\noutput shown = b"));
+        let solved = scratch.run("simulate m.cal --to 10 --every 10 --scenario s.cal");
+        assert_near(solved.ok().columns()["Y"][1], 4.0 + 8.0, 1e-9);
+    }
+}
+
+#[test]
 fn the_order_follows_times_that_are_parameters() {
     let lines = ["parameter stop = 6", "from stop set b = 0", "from 2 set b = 1"];
     assert_near(area(&lines, ""), 0.8 + 4.0, 1e-9);
