@@ -3,6 +3,7 @@
 use statrs::function::gamma::{digamma, ln_gamma};
 
 use super::noise::{Noise, Scored};
+use super::tails::Cut;
 use crate::data::Reading;
 use crate::model::Family;
 
@@ -10,8 +11,8 @@ use crate::model::Family;
 pub(super) const HAIR: f64 = 1e-3;
 /// What such a count is taken to be.
 const LEAST_MEAN: f64 = 1e-30;
-/// The most terms summed for a censored count.
-const MOST_TERMS: usize = 1_000_000;
+/// A lower tail of up to this many counts is quicker to sum than to integrate.
+const MOST_TERMS: f64 = 20.0;
 
 pub(super) fn score(noise: &Noise, reading: Reading) -> Scored {
     // The greatest count on the lower side of the limit, and whether that side is the one seen.
@@ -22,33 +23,59 @@ pub(super) fn score(noise: &Noise, reading: Reading) -> Scored {
         Reading::Above(limit) => (limit.floor(), false),
         Reading::AtLeast(limit) => (limit.ceil() - 1.0, false),
     };
-    // Terms are summed away from the mean, where they shrink; the other side is the complement.
-    let sums_below = last < noise.centre;
-    let tail = if sums_below { tail(noise, last, -1.0) } else { tail(noise, last + 1.0, 1.0) };
-    if sums_below == below {
-        return tail;
+    let trials = if noise.family == Family::Binomial { noise.per.round() } else { f64::INFINITY };
+    if last < 0.0 || last >= trials || noise.centre == 0.0 {
+        let is_certain = below == (last >= 0.0);
+        return if is_certain { Scored { log: 0.0, slopes: [0.0; 4] } } else { Scored::IMPOSSIBLE };
     }
-    let rest = -tail.log.exp_m1();
-    Scored { log: rest.ln(), slopes: tail.slopes.map(|slope| -slope * tail.log.exp() / rest) }
+    if below && last < MOST_TERMS { summed(noise, last) } else { integrated(noise, last, below) }
 }
 
-/// The probability of `first` and of every count beyond it in `direction`.
-fn tail(noise: &Noise, first: f64, direction: f64) -> Scored {
-    let lead = exact(noise, first).log;
-    if lead == f64::NEG_INFINITY {
-        return Scored::IMPOSSIBLE;
-    }
-    let (mut total, mut slopes) = (0.0, [0.0; 4]);
-    for offset in 0..MOST_TERMS {
-        let term = exact(noise, first + direction * offset as f64);
-        let weight = (term.log - lead).exp();
-        total += weight;
-        slopes.iter_mut().zip(term.slopes).for_each(|(sum, slope)| *sum += weight * slope);
-        if weight < 1e-16 * total {
-            return Scored { log: lead + total.ln(), slopes: slopes.map(|slope| slope / total) };
+/// The probability of the counts up to `last`.
+fn summed(noise: &Noise, last: f64) -> Scored {
+    let mut sum = exact(noise, 0.0);
+    for count in 1..=last as u32 {
+        let term = exact(noise, f64::from(count));
+        let log = sum.log.max(term.log) + (-(sum.log - term.log).abs()).exp().ln_1p();
+        let share = (term.log - log).exp();
+        for (slope, own) in sum.slopes.iter_mut().zip(term.slopes) {
+            *slope += share * (own - *slope);
         }
+        sum.log = log;
     }
-    Scored { log: f64::NAN, slopes }
+    sum
+}
+
+/// The same, or its complement, as the tail of the gamma or beta distribution that it equals.
+fn integrated(noise: &Noise, last: f64, below: bool) -> Scored {
+    let mean = noise.centre.max(LEAST_MEAN);
+    let a = last + 1.0;
+    let (log, mut slopes) = match noise.family {
+        Family::NegativeBinomial => {
+            let size = noise.arguments[0];
+            let tail = Cut::Beta { a, b: size, odds: mean / size }.tail(!below);
+            (tail.log, [tail.by_log_cut / mean, 0.0, tail.by_b - tail.by_log_cut / size, 0.0])
+        }
+        Family::Binomial => {
+            let chance = chance(mean, noise.per);
+            let odds = chance / (1.0 - chance);
+            let tail = Cut::Beta { a, b: noise.per.round() - last, odds }.tail(!below);
+            let by_mean = tail.by_log_cut / (noise.per * chance * (1.0 - chance));
+            (tail.log, [by_mean, -by_mean * chance, 0.0, 0.0])
+        }
+        _ => {
+            let tail = Cut::Gamma { shape: a, value: mean }.tail(!below);
+            (tail.log, [tail.by_log_cut / mean, 0.0, 0.0, 0.0])
+        }
+    };
+    if noise.centre < LEAST_MEAN {
+        slopes[0] = 0.0;
+    }
+    Scored { log, slopes }
+}
+
+fn chance(mean: f64, trials: f64) -> f64 {
+    (mean / trials).min(1.0 - f64::EPSILON)
 }
 
 fn exact(noise: &Noise, count: f64) -> Scored {
@@ -68,7 +95,8 @@ fn exact(noise: &Noise, count: f64) -> Scored {
             (log, [count / mean - pull, 0.0, by_size - log_ratio + pull * mean / size, 0.0])
         }
         Family::Binomial => {
-            let (trials, chance) = (noise.per.round(), (mean / noise.per).min(1.0 - f64::EPSILON));
+            let trials = noise.per.round();
+            let chance = chance(mean, noise.per);
             if count > trials {
                 return Scored::IMPOSSIBLE;
             }

@@ -4,6 +4,7 @@ mod counts;
 mod information;
 mod likelihood;
 mod noise;
+mod tails;
 mod target;
 #[cfg(test)]
 mod tests;
