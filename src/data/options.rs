@@ -77,7 +77,9 @@ impl FromStr for Period {
             None if count.is_empty() && !word.is_empty() => 1.0,
             None => number(count)?,
         };
-        if !(count > 0.0 && count < 1e12) {
+        // The model's own unit may be of any size.
+        let most = if word.is_empty() { f64::INFINITY } else { 1e12 };
+        if !(count > 0.0 && count < most) {
             return Err(refusal());
         }
         Ok(match word.strip_suffix('s').filter(|stem| !stem.is_empty()).unwrap_or(word) {

@@ -1,8 +1,11 @@
 //! Exact derivatives of a graph, by reverse accumulation.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, HashMap, HashSet};
 
 use crate::model::{Binary, Graph, Node, Op, Unary};
+
+/// Rounding would explain any error near a pole, which must not excuse a step across it.
+const MOST_AT_A_POLE: f64 = 1e4;
 
 /// What a zero weight means to [`pull_back`].
 #[derive(Clone, Copy, PartialEq)]
@@ -16,7 +19,7 @@ pub(crate) enum Seeds {
 #[derive(Clone, Copy)]
 struct Adjoint {
     value: Node,
-    /// Whether a zero here may mean "not taken", which must not meet a NaN below.
+    /// Whether a zero here may mean "not taken" or "saturated", which must not meet a NaN below.
     masked: bool,
 }
 
@@ -51,6 +54,72 @@ pub(super) fn sparse_jacobian(
     entries
 }
 
+/// A bound on the rounding error of each output, in units of the precision. Only the symbols in
+/// `given`, each with its own error, are inexact, and what is computed from them.
+pub(crate) fn rounding_errors(
+    graph: &mut Graph,
+    outputs: &[Node],
+    given: &[(Node, Node)],
+) -> Vec<Node> {
+    let zero = graph.constant(0.0);
+    let mut errors: HashMap<Node, Node> = given.iter().copied().collect();
+    for node in graph.reachable(outputs) {
+        let op = graph.op(node);
+        let error_of = |operand| errors.get(&operand).copied().unwrap_or(zero);
+        if op.operands().all(|operand| error_of(operand) == zero) {
+            continue;
+        }
+        let error = if let Some((condition, yes, no)) = choice(graph, node) {
+            graph.select(condition, error_of(yes), error_of(no))
+        } else if matches!(op, Op::Binary(op, ..) if op.compares()) {
+            zero
+        } else {
+            let size_of_node = graph.unary(Unary::Abs, node);
+            let mut error = size_of_node;
+            for (operand, partial) in partials(graph, node) {
+                let size = graph.unary(Unary::Abs, partial);
+                let passed = graph.mul(size, error_of(operand));
+                let mut passed = graph.when(partial, passed);
+                if has_pole(graph, op, operand) {
+                    let most = graph.scale(MOST_AT_A_POLE, size_of_node);
+                    passed = graph.binary(Binary::Min, passed, most);
+                }
+                error = graph.add(error, passed);
+            }
+            error
+        };
+        errors.insert(node, error);
+    }
+    outputs.iter().map(|output| errors.get(output).copied().unwrap_or(zero)).collect()
+}
+
+/// Whether `op` is infinite where `operand` is zero.
+fn has_pole(graph: &Graph, op: Op, operand: Node) -> bool {
+    match op {
+        Op::Binary(Binary::Divide, _, divisor) => operand == divisor,
+        Op::Binary(Binary::Power, _, exponent) => {
+            graph.number(exponent).is_none_or(|number| number < 0.0)
+        }
+        _ => false,
+    }
+}
+
+/// The nodes under `outputs` that can be infinite at ordinary values of the symbols.
+fn unbounded(graph: &Graph, outputs: &[Node]) -> HashSet<Node> {
+    let mut found = HashSet::new();
+    for node in graph.reachable(outputs) {
+        let op = graph.op(node);
+        let overflows = matches!(
+            op,
+            Op::Unary(Unary::Exp | Unary::Log, _) | Op::Binary(Binary::Divide | Binary::Power, ..)
+        );
+        if overflows || op.operands().any(|operand| found.contains(&operand)) {
+            found.insert(node);
+        }
+    }
+    found
+}
+
 fn symbol_adjoints(
     graph: &mut Graph,
     weighted: &[(Node, Node)],
@@ -65,12 +134,15 @@ fn symbol_adjoints(
             Adjoint { value, masked: seeds == Seeds::MayBeUnused },
         );
     }
+    let outputs: Vec<Node> = weighted.iter().map(|&(output, _)| output).collect();
+    let unbounded = unbounded(graph, &outputs);
     let mut found = BTreeMap::new();
     while let Some((node, adjoint)) = pending.pop_last() {
         if let Op::Symbol(_) = graph.op(node) {
             found.insert(node, adjoint.value);
         }
-        for (operand, share) in shares(graph, node, adjoint) {
+        for (operand, mut share) in shares(graph, node, adjoint) {
+            share.masked |= saturates(graph.op(node), operand) && unbounded.contains(&operand);
             accumulate(graph, &mut pending, operand, share);
         }
     }
@@ -96,36 +168,62 @@ fn accumulate(
     pending.insert(node, total);
 }
 
+/// Whether `op` can be finite where `operand` is not, as `1 / (1 + exp(z))` is.
+fn saturates(op: Op, operand: Node) -> bool {
+    match op {
+        Op::Binary(Binary::Divide, _, divisor) => operand == divisor,
+        Op::Unary(Unary::Exp | Unary::Tanh, _) | Op::Binary(Binary::Power, ..) => true,
+        _ => false,
+    }
+}
+
+/// A condition and two branches, if `node` is one or the other of them.
+fn choice(graph: &mut Graph, node: Node) -> Option<(Node, Node, Node)> {
+    match graph.op(node) {
+        Op::Select(condition, yes, no) => Some((condition, yes, no)),
+        Op::Binary(Binary::Min, a, b) => Some((graph.binary(Binary::LessOrEqual, a, b), a, b)),
+        Op::Binary(Binary::Max, a, b) => Some((graph.binary(Binary::LessOrEqual, b, a), a, b)),
+        _ => None,
+    }
+}
+
 /// What `node` passes to each operand.
 fn shares(graph: &mut Graph, node: Node, adjoint: Adjoint) -> Vec<(Node, Adjoint)> {
     let Adjoint { value, masked } = adjoint;
-    let branches = |graph: &mut Graph, condition, yes, no| {
-        let (taken, other) = (graph.when(condition, value), graph.unless(condition, value));
-        vec![
+    if let Some((condition, yes, no)) = choice(graph, node) {
+        let taken = graph.when(condition, value);
+        let other = graph.unless(condition, value);
+        return vec![
             (yes, Adjoint { value: taken, masked: true }),
             (no, Adjoint { value: other, masked: true }),
-        ]
-    };
-    let partials = match graph.op(node) {
-        Op::Constant(_) | Op::Symbol(_) => return Vec::new(),
-        Op::Select(condition, yes, no) => return branches(graph, condition, yes, no),
-        Op::Binary(op @ (Binary::Min | Binary::Max), a, b) => {
-            let (low, high) = if op == Binary::Min { (a, b) } else { (b, a) };
-            let first_wins = graph.binary(Binary::LessOrEqual, low, high);
-            return branches(graph, first_wins, a, b);
-        }
-        Op::Unary(op, a) => vec![(a, unary_partial(graph, op, a, node))],
-        Op::Binary(op, a, b) => binary_partials(graph, op, a, b, node),
-    };
+        ];
+    }
     let mut shares = Vec::new();
-    for (operand, partial) in partials {
-        let mut share = graph.mul(value, partial);
-        if masked && graph.number(partial).is_none() {
-            share = graph.when(value, share);
-        }
+    let mut products = Vec::new();
+    for (operand, partial) in partials(graph, node) {
+        let product = match (graph.op(node), products.first()) {
+            // In this order, since the partial by a divisor near 0 overflows where the share does not.
+            (Op::Binary(Binary::Divide, ..), Some(&by_dividend)) => {
+                let size = graph.mul(by_dividend, node);
+                graph.neg(size)
+            }
+            _ => graph.mul(value, partial),
+        };
+        products.push(product);
+        let is_at_risk = masked && graph.number(partial).is_none();
+        let share = if is_at_risk { graph.when(value, product) } else { product };
         shares.push((operand, Adjoint { value: share, masked }));
     }
     shares
+}
+
+/// The derivative of an arithmetic operation by each operand.
+fn partials(graph: &mut Graph, node: Node) -> Vec<(Node, Node)> {
+    match graph.op(node) {
+        Op::Constant(_) | Op::Symbol(_) | Op::Select(..) => Vec::new(),
+        Op::Unary(op, a) => vec![(a, unary_partial(graph, op, a, node))],
+        Op::Binary(op, a, b) => binary_partials(graph, op, a, b, node),
+    }
 }
 
 fn unary_partial(graph: &mut Graph, op: Unary, a: Node, result: Node) -> Node {
@@ -180,6 +278,7 @@ fn binary_partials(
             let at_zero = graph.binary(Binary::Equal, b, one);
             let log = graph.unary(Unary::Log, a);
             let by_exponent = graph.mul(result, log);
+            let by_exponent = graph.when(result, by_exponent);
             vec![(a, graph.select(a, by_base, at_zero)), (b, graph.when(a, by_exponent))]
         }
         Binary::Min | Binary::Max | Binary::Less | Binary::LessOrEqual | Binary::Equal => {

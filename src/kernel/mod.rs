@@ -9,7 +9,7 @@ mod map;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use derivative::{Seeds, pull_back};
+pub(crate) use derivative::{Seeds, pull_back, rounding_errors};
 pub(crate) use function::Function;
 pub(crate) use lanes::{LANES, Lanes};
 pub(crate) use map::{Map, MapState, SparseJacobian};

@@ -148,7 +148,7 @@ impl Model {
             Some(format!("{jump}, and can flip back and forth there; ease it with `tanh` or `min`"))
         } else if self.graph.reachable(&derivatives).into_iter().any(needs_positive) {
             Some(
-                "a root, power or log is undefined once a compartment falls a hair below zero; write `max(x, 0)` inside it".into(),
+                "a root, power or log is undefined once what is inside it falls a hair below zero; write `max(x, 0)` there".into(),
             )
         } else {
             None

@@ -9,6 +9,7 @@ use super::{SolveFailure, Worker};
 use crate::Result;
 use crate::kernel::{Function, Seeds, pull_back};
 use crate::model::{Graph, Node};
+use crate::numeric::add_scaled;
 
 pub(super) struct AdjointCode {
     /// Setting, stage states, the carry and the quadratures' weights to the carry a step earlier.
@@ -78,9 +79,9 @@ fn compile_step(system: &System, graph: &mut Graph, method: Method) -> Result<Fu
     }
     let mut earlier = term_adjoints;
     for (row, &adjoint) in at_end[..states].iter().enumerate() {
-        earlier.push(
-            stage_adjoints.iter().rev().fold(adjoint, |sum, stage| graph.add(sum, stage[row])),
-        );
+        let kept = if method == Method::Discrete { graph.constant(0.0) } else { adjoint };
+        earlier
+            .push(stage_adjoints.iter().rev().fold(kept, |sum, stage| graph.add(sum, stage[row])));
     }
     Function::compile(graph, [&system.setting, &stages, &carry, &quadratures], [&earlier])
 }
@@ -98,16 +99,7 @@ impl Worker<'_> {
     /// Sets `gradient` to that of `Σ weights[i] * values[i]`, for the last call of `values`.
     pub fn pull_back(&mut self, weights: &[f64], gradient: &mut [f64]) -> Result<(), SolveFailure> {
         if self.was_stiff() {
-            let jacobian = self.last_jacobian()?;
-            gradient.fill(0.0);
-            for (row, &weight) in jacobian
-                .chunks(gradient.len().max(1))
-                .zip(weights)
-                .filter(|(_, weight)| **weight != 0.0)
-            {
-                gradient.iter_mut().zip(row).for_each(|(sum, entry)| *sum += weight * entry);
-            }
-            return Ok(());
+            return self.weigh_jacobian(weights, gradient);
         }
         if self.tape.overflowed {
             return Err(SolveFailure::TapeFull);
@@ -118,6 +110,24 @@ impl Worker<'_> {
         self.retrace(code, &mut memory);
         self.simulator.prepare.pull_back(&self.prepared, &memory.prepared, gradient);
         self.adjoint = memory;
+        // The adjoint of an empty compartment can overflow, while its sensitivities stay at zero.
+        if !gradient.iter().all(|slope| slope.is_finite()) {
+            return self.weigh_jacobian(weights, gradient);
+        }
+        Ok(())
+    }
+
+    /// The same gradient, from the forward sensitivities.
+    fn weigh_jacobian(
+        &mut self,
+        weights: &[f64],
+        gradient: &mut [f64],
+    ) -> Result<(), SolveFailure> {
+        let rows = self.last_jacobian()?.chunks(gradient.len().max(1));
+        gradient.fill(0.0);
+        for (row, &weight) in rows.zip(weights).filter(|(_, weight)| **weight != 0.0) {
+            add_scaled(gradient, weight, row);
+        }
         Ok(())
     }
 

@@ -71,9 +71,14 @@ pub(super) fn find(graph: &mut Graph, rates: &[Node], side: Node, span: f64) -> 
                 side
             }
             _ => {
-                let is_square = matches!(graph.op(node), Op::Binary(Binary::Multiply, ..));
+                let is_power =
+                    matches!(graph.op(node), Op::Binary(Binary::Multiply | Binary::Power, ..));
+                let is_wave =
+                    |&node: &Node| matches!(graph.op(node), Op::Unary(Unary::Sin | Unary::Cos, _));
+                // The pace already resolves a power of a wave.
+                let is_paced = is_power && graph.reachable(&[a]).iter().any(is_wave);
                 has_hidden_switch |= jumps && !uses.only(Uses::TIME);
-                curved.extend((uses.only(Uses::TIME) && !is_square).then_some(difference));
+                curved.extend((uses.only(Uses::TIME) && !is_paced).then_some(difference));
                 nudged
             }
         };
@@ -106,6 +111,21 @@ pub(super) fn find(graph: &mut Graph, rates: &[Node], side: Node, span: f64) -> 
     Breakpoints { rates, times: times.into_iter().collect(), curved, pace }
 }
 
+/// Whether `rates` are curved in time, or in a state as a bell or a window is.
+pub(super) fn may_hide_a_pulse(graph: &Graph, rates: &[Node]) -> bool {
+    let moves = |node| graph.uses(node).any(Uses::TIME.and(Uses::STATE));
+    let is_timed = |node| graph.uses(node).any(Uses::TIME);
+    graph.reachable(rates).into_iter().any(|node| match graph.op(node) {
+        Op::Unary(Unary::Negate | Unary::Sqrt | Unary::Log, _) => false,
+        Op::Unary(_, a) => moves(a),
+        Op::Binary(Binary::Divide, _, b) => is_timed(b),
+        Op::Binary(Binary::Multiply, a, b) => a == b && moves(a),
+        Op::Binary(Binary::Power, ..) => moves(node),
+        Op::Binary(Binary::Min | Binary::Max, ..) => graph.uses(node).any(Uses::STATE),
+        _ => false,
+    })
+}
+
 /// Two expressions whose crossing is worth a stop, if `node` has such.
 fn switch(graph: &mut Graph, node: Node) -> Option<(Node, Node)> {
     match graph.op(node) {
@@ -116,6 +136,7 @@ fn switch(graph: &mut Graph, node: Node) -> Option<(Node, Node)> {
         // The middle of a bell or an S-shaped curve: stopping there keeps a narrow one from being missed.
         Op::Unary(Unary::Tanh | Unary::Exp, a) => Some((a, graph.constant(0.0))),
         Op::Binary(Binary::Multiply, a, b) if a == b => Some((a, graph.constant(0.0))),
+        Op::Binary(Binary::Power, a, _) => Some((a, graph.constant(0.0))),
         _ => None,
     }
 }

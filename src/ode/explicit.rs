@@ -9,7 +9,7 @@ use crate::model::{Binary, Graph, Node, Unary};
 /// Takes the setting and a point; gives the next point and the states at each stage.
 ///
 /// A point is the states, the quadratures, and the rates of both. After the next point comes its
-/// mean squared error, relative to the size of each value.
+/// mean squared error, relative to the size of each value, and then each value's error.
 pub(super) type StepFunction = Function<2, 2>;
 
 pub(super) fn compile(system: &System, method: Method) -> Result<StepFunction> {
@@ -27,20 +27,23 @@ pub(super) fn compile(system: &System, method: Method) -> Result<StepFunction> {
         rates.push(system.rates_at(graph, &stage, fraction));
         stages.extend(stage);
     }
-    let next = advance(graph, values, length, tableau.b, &rates);
+    let mut next = advance(graph, values, length, tableau.b, &rates);
+    if method == Method::Discrete {
+        next[..states].copy_from_slice(&first_rates[..states]);
+    }
     let next_rates = system.rates_at(graph, &next[..states], 1.0);
     rates.push(next_rates.clone());
 
     let zeros = vec![graph.constant(0.0); width];
     let mut squares = graph.constant(0.0);
-    for (index, error) in
-        advance(graph, &zeros, length, tableau.error, &rates).into_iter().enumerate()
-    {
+    let errors = advance(graph, &zeros, length, tableau.error, &rates);
+    let floors = &system.setting[system.floors()];
+    for (index, &error) in errors.iter().enumerate() {
         // The mean of the two sizes is as good as the larger, and has no branch.
         let (before, after) =
             (graph.unary(Unary::Abs, values[index]), graph.unary(Unary::Abs, next[index]));
         let (both, half) = (graph.add(before, after), graph.constant(0.5));
-        let size = graph.add_product(system.setting[system.floor_slot(index)], half, both);
+        let size = graph.add_product(floors[index], half, both);
         let relative = graph.div(error, size);
         squares = graph.add_product(squares, relative, relative);
     }
@@ -48,7 +51,7 @@ pub(super) fn compile(system: &System, method: Method) -> Result<StepFunction> {
     Function::compile(
         graph,
         [&system.setting, &point],
-        [&[next, next_rates, vec![mean_square]].concat(), &stages],
+        [&[next, next_rates, vec![mean_square], errors].concat(), &stages],
     )
 }
 

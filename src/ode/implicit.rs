@@ -1,7 +1,8 @@
 //! A diagonally implicit step for stiff systems, and the test that tells when one is needed.
 
-use nalgebra::{DMatrix, DVector, Dyn, LU};
+use nalgebra::DVector;
 
+use super::factors::Factors;
 use super::system::slot;
 use super::tableau::Method;
 use super::{Simulator, SolveFailure};
@@ -10,25 +11,10 @@ const MOST_NEWTON_ITERATIONS: usize = 10;
 /// Newton's method stops at this fraction of the step's tolerance.
 const NEWTON_TOLERANCE: f64 = 1e-3;
 
-/// The LU factors of `I - scale * J`, for the state columns of a sparse Jacobian.
-pub(super) fn factorise(
-    states: usize,
-    scale: f64,
-    positions: &[(usize, usize)],
-    entries: &[f64],
-) -> LU<f64, Dyn, Dyn> {
-    let mut matrix = DMatrix::identity(states, states);
-    for (&(row, column), entry) in positions.iter().zip(entries) {
-        if row < states && column < states {
-            matrix[(row, column)] -= scale * entry;
-        }
-    }
-    matrix.lu()
-}
-
 #[derive(Default)]
 pub(super) struct ImplicitStepper {
     entries: Vec<f64>,
+    factors: Factors,
     /// The rates at each stage.
     rates: Vec<f64>,
 }
@@ -38,7 +24,7 @@ impl ImplicitStepper {
     pub fn step(
         &mut self,
         simulator: &Simulator,
-        tolerance: f64,
+        (tolerance, floors): (f64, &[f64]),
         setting: &mut [f64],
         point: &[f64],
         next: &mut [f64],
@@ -47,16 +33,15 @@ impl ImplicitStepper {
         let tableau = Method::Implicit.tableau();
         let (states, width) = (simulator.system.states.len(), simulator.system.rates.len());
         let (time, length) = (setting[slot::TIME], setting[slot::STEP]);
-        let floors: Vec<f64> =
-            (0..width).map(|index| setting[simulator.system.floor_slot(index)]).collect();
         let scale = length * tableau.diagonal;
         let jacobian = &simulator.jacobians()?.rates;
         jacobian.evaluate([setting, point], &mut self.entries);
-        let factors = factorise(states, scale, &jacobian.positions, &self.entries);
+        self.factors.set(states, scale, &jacobian.positions, &self.entries);
         self.rates.resize(tableau.b.len() * width, 0.0);
         next[2 * width] = f64::NAN;
 
-        let (mut known, mut change) = (vec![0.0; states], DVector::zeros(states));
+        let mut known = vec![0.0; states];
+        let mut change = vec![0.0; states];
         for (index, weights) in tableau.a.iter().enumerate() {
             let (earlier, rest) = self.rates.split_at_mut(index * width);
             let (rates, stage) = (&mut rest[..width], &mut stages[index * states..][..states]);
@@ -75,7 +60,7 @@ impl ImplicitStepper {
                 (0..states).for_each(|state| {
                     change[state] = known[state] + scale * rates[state] - stage[state]
                 });
-                let solved = factors.solve_mut(&mut change);
+                self.factors.solve(&mut change, 1);
                 let mut size = 0.0;
                 for state in 0..states {
                     stage[state] += change[state];
@@ -83,11 +68,15 @@ impl ImplicitStepper {
                         / (floors[state] + point[state].abs().max(stage[state].abs())))
                     .powi(2);
                 }
-                let size = (size / states as f64).sqrt();
-                if size <= (NEWTON_TOLERANCE * tolerance).max(1e-14) {
+                let size = (size / states.max(1) as f64).sqrt();
+                // Rounding can keep the iteration from getting as far as was wanted.
+                let has_stalled = size >= previous || iteration == MOST_NEWTON_ITERATIONS;
+                if size <= if has_stalled { 0.3 } else { NEWTON_TOLERANCE } * tolerance
+                    || size <= 1e-14
+                {
                     break;
                 }
-                if !(solved && size < previous) || iteration == MOST_NEWTON_ITERATIONS {
+                if has_stalled || !size.is_finite() {
                     return Ok(());
                 }
                 previous = size;
@@ -102,7 +91,7 @@ impl ImplicitStepper {
             change[state] = length * weighted(tableau.error, &self.rates, width, state)
         });
         // Without this filter the estimate overstates the error of components that have decayed.
-        factors.solve_mut(&mut change);
+        self.factors.solve(&mut change, 1);
         let mut squares = 0.0;
         for index in 0..width {
             next[index] = point[index] + length * weighted(tableau.b, &self.rates, width, index);
@@ -111,6 +100,7 @@ impl ImplicitStepper {
             } else {
                 length * weighted(tableau.error, &self.rates, width, index)
             };
+            next[2 * width + 1 + index] = error;
             squares +=
                 (error / (floors[index] + point[index].abs().max(next[index].abs()))).powi(2);
         }

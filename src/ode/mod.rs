@@ -3,12 +3,18 @@
 //! A [`Simulator`] compiles a model for a list of [`Probe`]s. Its [`Worker`]s solve it, keeping a
 //! tape of the steps taken, from which the adjoint or the forward sensitivities follow.
 
+mod adaptive;
 mod adjoint;
 mod breakpoints;
 mod explicit;
+mod factors;
 mod failure;
+mod feedback;
+mod guards;
 mod implicit;
 mod inputs;
+mod resolution;
+mod scales;
 mod schedule;
 mod sensitivities;
 mod simulator;
@@ -17,12 +23,14 @@ mod tableau;
 mod tape;
 #[cfg(test)]
 mod tests;
+mod vanished;
 mod worker;
 
 pub(crate) use failure::SolveFailure;
 pub(crate) use inputs::{InputSeries, Inputs};
 pub(crate) use simulator::{Probe, Simulator, Tolerance};
 pub(crate) use system::{resolve, resolve_with_start};
+pub(crate) use vanished::VANISHED_RATIO;
 pub(crate) use worker::Worker;
 
 /// Whether two times differ only by rounding, as the end of one month and the start of the next do.

@@ -17,6 +17,18 @@ pub(super) struct Window {
     pub probes: Vec<(usize, usize)>,
 }
 
+impl Window {
+    /// Sets `integrals` to the sums of the quadratures over its intervals.
+    pub fn sum(&self, over_intervals: &[f64], integrals: &mut [f64]) {
+        let count = integrals.len();
+        for (index, integral) in integrals.iter_mut().enumerate() {
+            *integral = (self.first..self.last)
+                .map(|interval| over_intervals[interval * count + index])
+                .sum();
+        }
+    }
+}
+
 pub(super) struct Schedule {
     /// Rising, from the model's start.
     pub stops: Vec<f64>,
@@ -33,6 +45,11 @@ pub(super) fn end_of(model: &Model, probe: &Probe) -> f64 {
 }
 
 impl Schedule {
+    /// The time from the first stop to the last.
+    pub fn span(&self) -> f64 {
+        self.stops[self.stops.len() - 1] - self.stops[0]
+    }
+
     /// `readouts[i]` is the index of probe `i`'s expression among the readouts.
     pub fn new(
         model: &Model,
@@ -65,6 +82,14 @@ impl Schedule {
         let mut known = HashMap::new();
         for (index, (probe, &readout)) in probes.iter().zip(readouts).enumerate() {
             let (first, last) = (stop_at(probe.time)?, stop_at(end_of(model, probe))?);
+            if first == last && probe.period > 0.0 && model.graph.uses(probe.node).any(Uses::PERIOD)
+            {
+                return Err(Error::bad_input(format!(
+                    "a period of {} is too short to be told from the time {} at which it starts",
+                    probe.period, probe.time
+                ))
+                .with_help("give its length with --period"));
+            }
             let window =
                 *known.entry((probe.time.to_bits(), probe.period.to_bits())).or_insert_with(|| {
                     windows.push(Window {

@@ -2,10 +2,9 @@
 //!
 //! Each quantity has a row with one vector lane for each parameter.
 
-use nalgebra::DMatrix;
-
-use super::implicit::factorise;
+use super::factors::Factors;
 use super::system::{System, slot};
+use super::tableau::Method;
 use super::{SolveFailure, Worker};
 use crate::Result;
 use crate::kernel::{LANES, Lanes, SparseJacobian};
@@ -52,6 +51,8 @@ pub(super) struct SensitivityMemory {
     at_stops: Vec<f64>,
     readouts: Vec<f64>,
     entries: Vec<f64>,
+    factors: Factors,
+    solved: Vec<f64>,
     jump: Vec<f64>,
     jacobian: Vec<f64>,
 }
@@ -86,7 +87,9 @@ impl Worker<'_> {
         memory.prepared.resize(system.prepared.len() * width, 0.0);
         code.prepare.evaluate([&self.prepared.inputs], &mut memory.entries);
         for (&(row, column), &entry) in code.prepare.positions.iter().zip(&memory.entries) {
-            memory.prepared[row * width + column] = entry;
+            // A term that overflows can only be saturating what reads it, which then does not move.
+            let is_saturated = !entry.is_finite() && self.prepared.outputs[row].abs() > 1e150;
+            memory.prepared[row * width + column] = if is_saturated { 0.0 } else { entry };
         }
         memory.current.clear();
         memory.current.extend(&memory.prepared[terms..terms + states]);
@@ -129,7 +132,7 @@ impl Worker<'_> {
         let (step, lanes, width) = (self.tape.steps[index], code.lanes, memory.width);
         let tableau = step.method.tableau();
         let (states, block) = (self.simulator.system.states.len(), memory.current.len());
-        let SensitivityMemory { current, columns, stages, entries, .. } = memory;
+        let SensitivityMemory { current, columns, stages, entries, factors, solved, .. } = memory;
         stages.resize(stages.len().max(tableau.b.len() * block), 0.0);
         for (stage, weights) in tableau.a.iter().enumerate() {
             let (earlier, rest) = stages.split_at_mut(stage * block);
@@ -144,13 +147,17 @@ impl Worker<'_> {
             lanes.multiply(&code.rates.positions, entries, columns, rates, width);
             if tableau.diagonal != 0.0 {
                 let scale = step.length * tableau.diagonal;
-                let mut solved = DMatrix::from_row_slice(states, width, &rates[..states * width]);
-                factorise(states, scale, &code.rates.positions, entries).solve_mut(&mut solved);
-                let solved = solved.transpose();
-                lanes.add_scaled(&mut columns[..states * width], scale, solved.as_slice());
+                solved.clear();
+                solved.extend(&rates[..states * width]);
+                factors.set(states, scale, &code.rates.positions, entries);
+                factors.solve(solved, width);
+                lanes.add_scaled(&mut columns[..states * width], scale, solved);
                 lanes.multiply(&code.rates.positions, entries, columns, rates, width);
-                rates[..states * width].copy_from_slice(solved.as_slice());
+                rates[..states * width].copy_from_slice(solved);
             }
+        }
+        if step.method == Method::Discrete {
+            current[..states * width].fill(0.0);
         }
         for (weight, rates) in tableau.b.iter().zip(stages.chunks(block)) {
             lanes.add_scaled(current, step.length * weight, rates);

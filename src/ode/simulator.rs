@@ -5,6 +5,7 @@ use std::sync::OnceLock;
 
 use super::adjoint::AdjointCode;
 use super::explicit;
+use super::resolution::ResolutionCode;
 use super::schedule::{Schedule, end_of};
 use super::sensitivities::JacobianCode;
 use super::system::{System, slot};
@@ -25,7 +26,8 @@ pub(crate) struct Probe {
 /// How accurately to solve, and how long to try.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Tolerance {
-    /// The error allowed in one step, relative to each compartment's size.
+    /// The error allowed in one step, relative to each compartment's size. Under the default's, it
+    /// also lowers the floors of those sizes and shortens the longest step.
     pub relative: f64,
     /// Steps allowed in one solve, besides a few for each time at which it must stop.
     pub most_steps: usize,
@@ -63,6 +65,7 @@ pub(crate) struct Simulator {
     // Compiled on first use, since most callers need one at most.
     adjoint: OnceLock<Option<AdjointCode>>,
     jacobians: OnceLock<Option<JacobianCode>>,
+    resolution: OnceLock<Option<ResolutionCode>>,
 }
 
 impl Simulator {
@@ -134,6 +137,7 @@ impl Simulator {
             series,
             adjoint,
             jacobians: OnceLock::new(),
+            resolution: OnceLock::new(),
         })
     }
 
@@ -150,6 +154,11 @@ impl Simulator {
 
     pub(super) fn jacobians(&self) -> Result<&JacobianCode, SolveFailure> {
         let code = self.jacobians.get_or_init(|| JacobianCode::compile(&self.system).ok());
+        code.as_ref().ok_or(SolveFailure::NotCompiled)
+    }
+
+    pub(super) fn resolution(&self) -> Result<&ResolutionCode, SolveFailure> {
+        let code = self.resolution.get_or_init(|| ResolutionCode::compile(&self.system).ok());
         code.as_ref().ok_or(SolveFailure::NotCompiled)
     }
 

@@ -2,10 +2,11 @@
 //! terms that depend on parameters alone hoisted out of the loop.
 
 use std::collections::{BTreeSet, HashMap};
+use std::ops::Range;
 
-use super::{Inputs, breakpoints};
+use super::{Inputs, breakpoints, feedback, guards};
 use crate::Result;
-use crate::model::{Graph, Model, Node, Op, Symbol, Unary, Uses};
+use crate::model::{Binary, Graph, Model, Node, Op, Symbol, Unary, Uses};
 
 /// Positions in the setting: the vector that every compiled function of a solve reads.
 pub(super) mod slot {
@@ -13,11 +14,9 @@ pub(super) mod slot {
     pub const STEP: usize = 1;
     /// A time inside the stretch being solved.
     pub const SIDE: usize = 2;
-    /// The size below which a quadrature's error is judged absolutely.
-    pub const FLOOR: usize = 3;
-    pub const PERIOD: usize = 4;
-    /// A value and a slope for each input, then a floor for each state, then the hoisted terms.
-    pub const INPUTS: usize = 5;
+    pub const PERIOD: usize = 3;
+    /// A value and a slope for each input, then an error floor for each rate, then the hoisted terms.
+    pub const INPUTS: usize = 4;
 }
 
 #[derive(Clone)]
@@ -30,7 +29,8 @@ pub(super) struct System {
     /// Where the hoisted terms start in the setting.
     pub first_term: usize,
     pub states: Vec<Node>,
-    /// The derivatives of the states, then the integrands of the quadratures.
+    /// The derivatives of the states, or in discrete time their next values; then the integrands
+    /// of the quadratures.
     pub rates: Vec<Node>,
     /// Each quadrature over a probe's period.
     pub integrals: Vec<Node>,
@@ -38,6 +38,16 @@ pub(super) struct System {
     /// The model's inputs that are read, each with whether a rate reads it.
     pub inputs: Vec<(usize, bool)>,
     pub fixed_breakpoints: Vec<f64>,
+    /// Whether a rate could hold a smooth pulse, which a long step might pass over.
+    pub may_hide_a_pulse: bool,
+    /// For each state, whether its relative accuracy is kept however far it falls.
+    pub matters_when_small: Vec<bool>,
+    /// For each state, whether any readout depends on it.
+    pub is_read: Vec<bool>,
+    /// Whether a rate divides by states alone.
+    pub rates_have_ratio: bool,
+    /// For each readout, whether it divides by, or takes the log of, what a solve computes.
+    pub readouts_with_ratio: Vec<bool>,
 }
 
 impl System {
@@ -54,16 +64,31 @@ impl System {
             model.compartments.iter().map(|stock| stock.derivative).collect();
         roots.extend(readouts);
         let roots = resolve_with_start(model, &mut graph, inputs, varied, &roots)?;
+        let roots = guards::against_overflow(&mut graph, &roots);
         let (integrands, integrals, readouts) = split_integrals(&mut graph, &roots[2 * count..]);
         let mut rates = [&roots[count..2 * count], &integrands].concat();
+        let signed: Vec<bool> = model.compartments.iter().map(|stock| stock.direct).collect();
+        let matters_when_small = feedback::matters_when_small(&mut graph, &rates, &signed);
+        let is_read = feedback::is_read(&graph, &rates, count, &readouts);
+        let rates_have_ratio = !feedback::vanishing_divisors(&mut graph, &rates, count).is_empty();
+        let readouts_with_ratio = readouts.iter().map(|&node| has_ratio(&graph, node)).collect();
+        let may_hide_a_pulse = breakpoints::may_hide_a_pulse(&graph, &rates);
 
         let time = graph.symbol(Symbol::Time);
-        let mut setting =
-            vec![time, graph.fresh(), graph.fresh(), graph.fresh(), graph.symbol(Symbol::Period)];
+        let mut setting = vec![time, graph.fresh(), graph.fresh(), graph.symbol(Symbol::Period)];
         let side = setting[slot::SIDE];
         let (mut fixed_breakpoints, mut moving_breakpoints) = (Vec::new(), Vec::new());
         let mut pace = graph.constant(0.0);
-        if !model.discrete {
+        if model.discrete {
+            for (index, rate) in rates[..count].iter_mut().enumerate() {
+                let state = graph.symbol(Symbol::State(index));
+                // Adding a change to the state would round away a next value that is far smaller.
+                *rate = match graph.op(*rate) {
+                    Op::Binary(Binary::Subtract, next, last) if last == state => next,
+                    _ => graph.add(state, *rate),
+                };
+            }
+        } else {
             let found = breakpoints::find(&mut graph, &rates, side, end - model.clock.start);
             pace = found.pace;
             fixed_breakpoints =
@@ -97,9 +122,14 @@ impl System {
         }
         let initial = graph.substitute(&roots[..count], &at_start);
         let moving = graph.substitute(&[&rates[..], &readouts].concat(), &within_stretch);
+        let moving = if model.discrete {
+            moving
+        } else {
+            guards::against_overshoot(&mut graph, &moving, &signed)
+        };
 
         let terms = steady_terms(&graph, &moving);
-        setting.extend(graph.fresh_many(count));
+        setting.extend(graph.fresh_many(rates.len()));
         let first_term = setting.len();
         setting.extend(graph.fresh_many(terms.len()));
         let hoisted = terms.iter().copied().zip(setting[first_term..].iter().copied()).collect();
@@ -116,6 +146,11 @@ impl System {
             first_term,
             integrals,
             fixed_breakpoints,
+            may_hide_a_pulse,
+            matters_when_small,
+            is_read,
+            rates_have_ratio,
+            readouts_with_ratio,
         })
     }
 
@@ -123,13 +158,9 @@ impl System {
         &self.setting[self.first_term..]
     }
 
-    /// Where the setting holds the error floor of this state or quadrature.
-    pub fn floor_slot(&self, index: usize) -> usize {
-        if index < self.states.len() {
-            self.first_term - self.states.len() + index
-        } else {
-            slot::FLOOR
-        }
+    /// Where the setting holds the error floors of the states and the quadratures.
+    pub fn floors(&self) -> Range<usize> {
+        self.first_term - self.rates.len()..self.first_term
     }
 
     /// Where the moving breakpoints start in `prepared`.
@@ -225,6 +256,16 @@ fn split_integrals(graph: &mut Graph, readouts: &[Node]) -> (Vec<Node>, Vec<Node
         }
     }
     (integrands, symbols, graph.substitute(readouts, &replacements))
+}
+
+/// Whether `readout` divides by a state or an integral, or takes its logarithm or a power of it.
+fn has_ratio(graph: &Graph, readout: Node) -> bool {
+    graph.reachable(&[readout]).into_iter().any(|node| match graph.op(node) {
+        Op::Binary(Binary::Divide, _, operand)
+        | Op::Binary(Binary::Power, operand, _)
+        | Op::Unary(Unary::Log, operand) => graph.uses(operand).any(Uses::STATE.and(Uses::FRESH)),
+        _ => false,
+    })
 }
 
 /// The largest subexpressions of `roots` that depend on parameters and nothing else.

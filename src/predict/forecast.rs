@@ -3,7 +3,7 @@
 use ndarray::ArrayView3;
 use rayon::prelude::*;
 
-use super::grid::SAME_TIME;
+use super::grid::slack;
 use super::paths::{Paths, Sample, pooled};
 use super::questions::{Questions, check_horizon, data_end, quantities, spans_a_period};
 use super::survey::{Sum, Survey, band, survey};
@@ -104,7 +104,7 @@ pub fn forecast(study: &Study, draws: ArrayView3<f64>, request: &Request) -> Res
                 .extend(input_warnings.iter().cloned().chain(study.held_inputs(f64::INFINITY, to)));
         }
         let counterfactual =
-            starts.zip(data_end).is_some_and(|(starts, end)| starts < end - SAME_TIME);
+            starts.zip(data_end).is_some_and(|(starts, end)| starts < end - slack(&study));
         scenarios.push(Scenario {
             bands,
             definition,

@@ -1,6 +1,6 @@
 //! Adds future values to a study's inputs.
 
-use super::grid::SAME_TIME;
+use super::grid::slack;
 use super::questions::data_end;
 use crate::data::{self, ReadOptions};
 use crate::ode::same_time;
@@ -32,7 +32,7 @@ pub(super) fn with_inputs(
         .with_help(help));
     }
     let (mut extended, mut warnings) = (study.clone(), table.warnings.clone());
-    let fitted_until = data_end(study).unwrap_or(model.clock.start) - SAME_TIME;
+    let fitted_until = data_end(study).unwrap_or(model.clock.start) - slack(study);
     for ((input, series), given) in model.inputs.iter().zip(&mut extended.inputs).zip(given) {
         let (Some(mut given), name) = (given, &input.name) else { continue };
         let first = given.points[0].0;
@@ -41,7 +41,7 @@ pub(super) fn with_inputs(
                 .points
                 .iter()
                 .any(|&(time, value)| time < fitted_until && series.at(time).0 != value),
-            None if first > model.clock.start + SAME_TIME => {
+            None if first > model.clock.start + slack(study) => {
                 return Err(Error::bad_input(format!(
                     "{} starts `{name}` at {first}, but the run has no rows of it before then",
                     file.name

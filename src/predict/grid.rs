@@ -4,19 +4,40 @@ use chrono::{Datelike, Months, NaiveDate, TimeDelta};
 
 use super::paths::evenly;
 use crate::clock::{Clock, TimeUnit};
+use crate::numeric::rounded;
+use crate::study::Study;
 
-/// Times closer than this are the same time.
-pub(super) const SAME_TIME: f64 = 1e-9;
+/// Times closer than this many paces are the same time.
+const SAME_TIME: f64 = 1e-9;
 /// Gaps in the data are left open if it would take more periods than this to fill them.
 const MOST_FILLED: f64 = 2000.0;
 /// A series without data of its own is read at about this many times at most.
 pub(super) const MOST_TIMES: usize = 5000;
+
+/// The time between the readings of a series that has no periods of its own.
+///
+/// It is one unit, unless the data span so many or so few that it must be a power of 1,000.
+pub(super) fn pace(study: &Study) -> f64 {
+    let start = study.model.clock.start;
+    let span = study.observations.iter().map(|seen| seen.row.time - start).fold(0.0, f64::max);
+    if span == 0.0 || (1e-6..1e7).contains(&span) || study.model.discrete {
+        return 1.0;
+    }
+    rounded(1000.0_f64.powf((span.log10() / 3.0).floor()), 1)
+}
+
+/// Times closer than this are the same time.
+pub(super) fn slack(study: &Study) -> f64 {
+    SAME_TIME * pace(study)
+}
 
 /// A span of the model's time.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) struct Period {
     pub time: f64,
     pub length: f64,
+    /// The study's [`pace`], by which rounding is judged.
+    pub pace: f64,
 }
 
 impl Period {
@@ -24,9 +45,14 @@ impl Period {
         self.time + self.length
     }
 
+    /// Times closer than this are the same time.
+    pub fn slack(self) -> f64 {
+        SAME_TIME * self.pace
+    }
+
     /// Equal for periods that differ only by rounding.
     pub fn key(self) -> (i64, i64) {
-        let ticks = |time: f64| (time / SAME_TIME / 10.0).round() as i64;
+        let ticks = |time: f64| (time / self.slack() / 10.0).round() as i64;
         (ticks(self.time), ticks(self.length))
     }
 
@@ -34,8 +60,8 @@ impl Period {
     fn shifted(self, steps: i32, clock: &Clock) -> Self {
         self.shifted_by_months(steps, clock).unwrap_or_else(|| {
             let time = self.time + f64::from(steps) * self.length;
-            let round = (time * 1e6).round() / 1e6;
-            Self { time: if (round - time).abs() < SAME_TIME { round } else { time }, ..self }
+            let round = rounded_to_millionths(time, self.pace);
+            Self { time: if (round - time).abs() < self.slack() { round } else { time }, ..self }
         })
     }
 
@@ -61,7 +87,7 @@ impl Period {
             clock.time_of(date?)
         };
         let time = time_after(steps)?;
-        Some(Self { time, length: time_after(steps + 1)? - time })
+        Some(Self { time, length: time_after(steps + 1)? - time, ..self })
     }
 
     fn later(self, clock: &Clock) -> impl Iterator<Item = Self> {
@@ -72,12 +98,18 @@ impl Period {
     fn earlier(self, clock: &Clock, from: f64) -> Vec<Self> {
         let back = (1..i32::MAX).map(|steps| self.shifted(-steps, clock));
         let mut periods: Vec<_> = back
-            .take_while(|period| period.time > clock.start - SAME_TIME && period.end() > from)
+            .take_while(|period| period.time > clock.start - self.slack() && period.end() > from)
             .collect();
         periods.reverse();
         periods.iter_mut().for_each(|period| period.time = period.time.max(clock.start));
         periods
     }
+}
+
+/// `time` to a millionth of `pace`, as the number that its decimal form is read as.
+fn rounded_to_millionths(time: f64, pace: f64) -> f64 {
+    let round = (time / pace * 1e6).round() / 1e6;
+    if pace == 1.0 { round } else { rounded(round * pace, 15) }
 }
 
 /// A series' own periods: one for each time at which it has a row.
@@ -100,21 +132,24 @@ impl Rhythm {
         let usual = |a: &&Period, b: &&Period| {
             alike(a.length).cmp(&alike(b.length)).then(a.length.total_cmp(&b.length))
         };
-        let together = rows.chunk_by(|a, b| b.time - a.time < SAME_TIME);
+        let together = rows.chunk_by(|a, b| b.time - a.time < a.slack());
         let anchors: Vec<_> =
             together.filter_map(|rows| rows.iter().max_by(usual)).copied().collect();
         (!anchors.is_empty()).then_some(Self { anchors })
     }
 
-    /// Periods of one unit from the model's start, for a series without data.
-    pub fn units(clock: &Clock) -> Self {
-        Self { anchors: vec![Period { time: clock.start, length: 1.0 }] }
+    /// Periods of one pace from the model's start, for a series without data.
+    pub fn units(clock: &Clock, pace: f64) -> Self {
+        Self { anchors: vec![Period { time: clock.start, length: pace, pace }] }
     }
 
     /// The starts of the periods from the last row through `to`, thinned if there are very many.
     pub fn spread_times(&self, to: f64) -> Vec<f64> {
         let count = (self.count(to, to) + SAME_TIME).min(f64::from(u32::MAX)) as usize + 1;
-        let time = |index| self.last().time + index as f64 * self.last().length;
+        let time = |index| {
+            let time = self.last().time + index as f64 * self.last().length;
+            if self.last().pace == 1.0 { time } else { rounded(time, 15) }
+        };
         evenly(count, MOST_TIMES).map(time).collect()
     }
 
@@ -149,7 +184,7 @@ impl Rhythm {
             periods.extend(pair[0].later(clock).take_while(fits));
         }
         periods.push(self.last());
-        let wanted = |period: &Period| period.time < to + SAME_TIME;
+        let wanted = |period: &Period| period.time < to + period.slack();
         periods.extend(self.last().later(clock).take_while(wanted));
         periods.retain(wanted);
         periods
@@ -161,8 +196,10 @@ impl Rhythm {
         let last = self.last();
         let mut tiles = last.earlier(clock, from);
         tiles.push(last);
-        tiles.extend(last.later(clock).take_while(|period| period.time < to + SAME_TIME));
-        tiles.retain(|period| period.end() > from + SAME_TIME && period.time < to + SAME_TIME);
+        tiles.extend(last.later(clock).take_while(|period| period.time < to + period.slack()));
+        tiles.retain(|period| {
+            period.end() > from + period.slack() && period.time < to + period.slack()
+        });
         tiles
     }
 }
@@ -174,7 +211,8 @@ mod tests {
     const YEARS: Clock = Clock { unit: TimeUnit::Year, start: 2013.0, origin: None };
 
     fn rhythm(rows: &[(f64, f64)]) -> Rhythm {
-        let rows: Vec<_> = rows.iter().map(|&(time, length)| Period { time, length }).collect();
+        let rows: Vec<_> =
+            rows.iter().map(|&(time, length)| Period { time, length, pace: 1.0 }).collect();
         Rhythm::of_rows(&rows).unwrap()
     }
 

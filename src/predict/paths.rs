@@ -1,5 +1,7 @@
 //! Solves a model for every draw.
 
+use std::sync::atomic::{AtomicUsize, Ordering};
+
 use ndarray::ArrayView3;
 use rayon::prelude::*;
 
@@ -38,21 +40,27 @@ pub(super) struct Paths {
     blocks: Vec<Vec<f64>>,
     /// The draws that could not be solved, in order.
     pub failures: Vec<(usize, SolveFailure)>,
+    /// For each probe, the number of draws in which it is a ratio of vanished compartments.
+    vanished: Vec<AtomicUsize>,
 }
 
 impl Paths {
     pub fn solve(study: &Study, sample: &Sample, probes: &[Probe]) -> Result<Self> {
         let simulator = study.simulator(probes, tolerance(study))?;
+        let vanished: Vec<_> = probes.iter().map(|_| AtomicUsize::new(0)).collect();
         let solve_block = |(block, draws): (usize, &Sample)| {
             let mut worker = simulator.worker();
             let (mut values, mut failures) =
                 (vec![f64::NAN; probes.len() * draws.len()], Vec::new());
             for (index, draw) in draws.iter().enumerate() {
                 match worker.values(draw) {
-                    Ok(found) => values
-                        .chunks_mut(draws.len())
-                        .zip(found)
-                        .for_each(|(row, &value)| row[index] = value),
+                    Ok(found) => {
+                        let rows = values.chunks_mut(draws.len());
+                        rows.zip(found).for_each(|(row, &value)| row[index] = value);
+                        for probe in worker.vanished_ratios() {
+                            vanished[probe].fetch_add(1, Ordering::Relaxed);
+                        }
+                    }
                     Err(failure) => failures.push((block * BLOCK + index, failure)),
                 }
             }
@@ -60,7 +68,12 @@ impl Paths {
         };
         let (blocks, failures): (_, Vec<_>) =
             sample.par_chunks(BLOCK).enumerate().map(solve_block).unzip();
-        Ok(Self { probes: probes.len(), blocks, failures: failures.concat() })
+        Ok(Self { probes: probes.len(), blocks, failures: failures.concat(), vanished })
+    }
+
+    /// The number of draws in which a probe is a ratio of vanished compartments.
+    pub fn vanished(&self, probe: usize) -> usize {
+        self.vanished[probe].load(Ordering::Relaxed)
     }
 
     /// One probe's value in each draw.

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use super::grid::{MOST_TIMES, Period, Rhythm, SAME_TIME};
+use super::grid::{MOST_TIMES, Period, Rhythm, pace, slack};
 use super::paths::evenly;
 use super::trajectory::missing_input;
 use crate::model::{Node, Quantity, Uses};
@@ -58,8 +58,11 @@ pub(super) fn spans_a_period(study: &Study, node: Node) -> bool {
     study.model.graph.uses(node).any(Uses::PERIOD)
 }
 
-fn period_of(seen: &Observation) -> Period {
-    Period { time: seen.row.time, length: seen.row.period }
+fn period_of(study: &Study, seen: &Observation, pace: f64) -> Period {
+    // A reading at an instant has one unit only for want of any other period.
+    let is_instant =
+        seen.row.period == 1.0 && !spans_a_period(study, study.model.outputs[seen.output].value);
+    Period { time: seen.row.time, length: if is_instant { pace } else { seen.row.period }, pace }
 }
 
 fn rows_of(study: &Study, output: Option<usize>) -> impl Iterator<Item = &Observation> {
@@ -68,14 +71,16 @@ fn rows_of(study: &Study, output: Option<usize>) -> impl Iterator<Item = &Observ
 
 /// The periods of an output's data, if it has any.
 pub(super) fn rhythm_of(study: &Study, output: Option<usize>) -> Option<Rhythm> {
-    Rhythm::of_rows(&rows_of(study, output).map(period_of).collect::<Vec<_>>())
+    let pace = pace(study);
+    let rows = rows_of(study, output).map(|seen| period_of(study, seen, pace));
+    Rhythm::of_rows(&rows.collect::<Vec<_>>())
 }
 
 /// The last moment that any observation tells of.
 pub(super) fn data_end(study: &Study) -> Option<f64> {
     let end = |seen: &Observation| {
         let spans = spans_a_period(study, study.model.outputs[seen.output].value);
-        if spans { period_of(seen).end() } else { seen.row.time }
+        if spans { seen.row.time + seen.row.period } else { seen.row.time }
     };
     study.observations.iter().map(end).reduce(f64::max)
 }
@@ -88,15 +93,17 @@ pub(super) fn check_horizon(
     scenarios: usize,
 ) -> Result<()> {
     let clock = &study.model.clock;
-    if !(to.is_finite() && to > clock.start - SAME_TIME) {
+    if !(to.is_finite() && to > clock.start - slack(study)) {
         return Err(Error::bad_input(format!(
             "the model starts at {}, so it cannot be projected to {to}",
             clock.start
         )));
     }
+    let units = Rhythm::units(clock, pace(study));
     let count = |quantity: &Quantity| {
         rhythm_of(study, quantity.output)
-            .unwrap_or(Rhythm::units(clock))
+            .as_ref()
+            .unwrap_or(&units)
             .count(summed_from.unwrap_or(to), to)
     };
     let periods = quantities(study).iter().map(count).sum::<f64>() * scenarios as f64;
@@ -118,7 +125,9 @@ impl<'a> Questions<'a> {
             .iter()
             .map(|rhythm| rhythm.as_ref().map(|rhythm| rhythm.periods(clock, to)))
             .collect();
-        let units = Rhythm::units(clock);
+        let pace = pace(study);
+        let slack = slack(study);
+        let units = Rhythm::units(clock, pace);
         let unit_times = units.spread_times(to);
         let shared_times = shared_times(study, to, &unit_times, own.iter().flatten().flatten());
 
@@ -127,23 +136,24 @@ impl<'a> Questions<'a> {
             let mut layout = Layout::default();
             let mut at_rows = HashMap::new();
             let rows = study.observations.iter().enumerate().filter(|(_, seen)| {
-                Some(seen.output) == quantity.output && seen.row.time < to + SAME_TIME
+                Some(seen.output) == quantity.output && seen.row.time < to + slack
             });
             for (position, seen) in rows {
                 let family = study.model.measurements[seen.measurement].family;
                 let own_spread = Noise::own_spread(family, &seen.row);
                 let own_row = (!seen.own_inputs.is_empty()).then_some(position);
-                let index = questions.ask(series, period_of(seen), own_spread, own_row);
+                let period = period_of(study, seen, pace);
+                let index = questions.ask(series, period, own_spread, own_row);
                 if own_row.is_none() {
-                    at_rows.entry(period_of(seen).key()).or_insert(index);
+                    at_rows.entry(period.key()).or_insert(index);
                 }
                 layout.observed.push((seen, index));
             }
             let periods = match (periods, spans_a_period(study, quantity.node)) {
                 (Some(periods), true) => periods,
-                (None, true) => with_times(Vec::new(), &unit_times),
+                (None, true) => with_times(Vec::new(), &unit_times, pace),
                 // What needs no period can be read whenever anything else is.
-                (periods, false) => with_times(periods.unwrap_or_default(), &shared_times),
+                (periods, false) => with_times(periods.unwrap_or_default(), &shared_times, pace),
             };
             for period in periods {
                 layout.points.push(
@@ -193,12 +203,16 @@ impl<'a> Questions<'a> {
 }
 
 /// `periods`, and one like its neighbour at each of `times` where none starts.
-fn with_times(mut periods: Vec<Period>, times: &[f64]) -> Vec<Period> {
+fn with_times(mut periods: Vec<Period>, times: &[f64], pace: f64) -> Vec<Period> {
     let missing = |&time: &f64| {
-        let reached = periods.partition_point(|period| period.time < time + SAME_TIME);
+        let reached = periods.partition_point(|period| period.time < time + period.slack());
         let neighbour = periods.get(reached.saturating_sub(1));
-        let is_new = neighbour.is_none_or(|period| (period.time - time).abs() >= SAME_TIME);
-        is_new.then(|| Period { time, length: neighbour.map_or(1.0, |period| period.length) })
+        let is_new = neighbour.is_none_or(|period| (period.time - time).abs() >= period.slack());
+        is_new.then(|| Period {
+            time,
+            length: neighbour.map_or(pace, |period| period.length),
+            pace,
+        })
     };
     let added: Vec<Period> = times.iter().filter_map(missing).collect();
     periods.extend(added);
@@ -206,7 +220,7 @@ fn with_times(mut periods: Vec<Period>, times: &[f64]) -> Vec<Period> {
     periods
 }
 
-/// The times at which compartments are read: every unit, the starts of the outputs' periods, and `to`.
+/// The times at which compartments are read: every pace, the starts of the outputs' periods, and `to`.
 fn shared_times<'a>(
     study: &Study,
     to: f64,
@@ -216,9 +230,10 @@ fn shared_times<'a>(
     if study.model.discrete {
         return unit_times.to_vec();
     }
+    let slack = slack(study);
     let in_order = |mut times: Vec<f64>| {
         times.sort_by(f64::total_cmp);
-        times.dedup_by(|later, earlier| *later - *earlier < SAME_TIME);
+        times.dedup_by(|later, earlier| *later - *earlier < slack);
         times
     };
     let starts = in_order(periods.map(|period| period.time).collect());

@@ -1,7 +1,7 @@
 //! The probability of a statement such as `H > A in 2022`.
 
 use super::Probability;
-use super::grid::SAME_TIME;
+use super::grid::slack;
 use super::paths::{Paths, Sample};
 use super::questions::{check_horizon, rhythm_of, spans_a_period};
 
@@ -75,7 +75,7 @@ fn probe(study: &mut Study, statement: &str, to: f64) -> Result<Probe> {
         })
         .collect();
     let period = lengths.first().map_or(1.0, |first| first.1);
-    if let Some((other, _)) = lengths.iter().find(|other| (other.1 - period).abs() > SAME_TIME) {
+    if let Some((other, _)) = lengths.iter().find(|other| (other.1 - period).abs() > slack(study)) {
         return Err(Error::bad_input(format!(
             "`{statement}` compares `{}` and `{other}`, whose periods differ in length",
             lengths[0].0

@@ -4,7 +4,6 @@ use std::collections::BTreeMap;
 
 use rayon::prelude::*;
 
-use super::grid::SAME_TIME;
 use super::paths::{Paths, Sample};
 use super::questions::{Question, Questions, quantities};
 use super::trajectory::missing_input;
@@ -12,7 +11,7 @@ use super::{Bands, LEVELS, Observed, Point, Quantiles, Role, Series, Side};
 use crate::diagnostics::quantiles;
 use crate::model::{Measurement, Quantity};
 use crate::numeric::rounded;
-use crate::ode::{Probe, SolveFailure};
+use crate::ode::{Probe, SolveFailure, VANISHED_RATIO};
 use crate::posterior::Noise;
 use crate::random::stream;
 use crate::study::{Observation, Study};
@@ -43,6 +42,8 @@ pub(super) struct Survey {
 struct Answer {
     point: Point,
     undefined: usize,
+    /// The draws in which it is a ratio of vanished compartments.
+    vanished: usize,
     /// Whether some draw went where its noise is not defined.
     noiseless: bool,
 }
@@ -95,6 +96,7 @@ pub(super) fn survey(
                 let columns = probes.clone().map(|probe| paths.column(probe)).collect();
                 let mut answer = answer(question, measurements[question.series], columns, seed);
                 answer.undefined -= paths.failures.len();
+                answer.vanished = paths.vanished(probes.start);
                 (*index, answer)
             },
         ));
@@ -103,7 +105,7 @@ pub(super) fn survey(
             let since = sums
                 .iter_mut()
                 .zip(sums_from)
-                .filter(|&(_, &from)| question.period.end() > from + SAME_TIME);
+                .filter(|&(_, &from)| question.period.end() > from + question.period.slack());
             since.for_each(|(sums, _)| {
                 add(&mut sums[question.series], question.period.time, &column)
             });
@@ -186,6 +188,7 @@ fn answer(
     Answer {
         point: Point { time, period, expected, predictive: predictive.unwrap_or(expected) },
         undefined,
+        vanished: 0,
         noiseless,
     }
 }
@@ -212,7 +215,7 @@ fn observed(seen: &Observation, band: &Point) -> Observed {
     }
 }
 
-/// Warnings for the first period in which a series, or its noise, is undefined in some draws.
+/// Warnings for the first period in which a series, or its noise, is undefined or unreliable in some draws.
 fn gaps(
     quantity: &Quantity,
     answers: &[&Answer],
@@ -225,7 +228,12 @@ fn gaps(
     let noiseless = answers.iter().find(|answer| answer.noiseless).map(|Answer { point, .. }| {
         format!("from {}, some draws of `{name}` or of its noise's scale are outside what its measurement allows, and get no noise", rounded(point.time, 6))
     });
-    undefined.into_iter().chain(noiseless)
+    let vanished = answers.iter().find(|answer| answer.vanished > 0).map(|first| {
+        let most = answers.iter().map(|answer| answer.vanished).max().unwrap_or(0);
+        let time = rounded(first.point.time, 6);
+        format!("from {time}, in up to {most} of {draws} draws, `{name}` {VANISHED_RATIO}")
+    });
+    undefined.into_iter().chain(vanished).chain(noiseless)
 }
 
 fn explain(study: &Study, sample: &Sample, (draw, failure): (usize, SolveFailure)) -> String {

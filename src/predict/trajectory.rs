@@ -2,7 +2,7 @@
 
 use crate::model::{Quantity, Symbol};
 use crate::numeric::rounded;
-use crate::ode::{Probe, Tolerance};
+use crate::ode::{Probe, Tolerance, VANISHED_RATIO};
 use crate::study::Study;
 use crate::{Error, Result};
 
@@ -67,7 +67,7 @@ impl Trajectory {
         })?;
         let mut solved = values.chunks(times.len());
         let mut columns = vec![("time".to_owned(), times.clone())];
-        for (quantity, solvable) in quantities.iter().zip(solvable) {
+        for (quantity, solvable) in quantities.iter().zip(&solvable) {
             let values = solvable.then(|| solved.next()).flatten();
             if let Some(row) =
                 values.and_then(|values| values.iter().position(|value| !value.is_finite()))
@@ -92,6 +92,18 @@ impl Trajectory {
                     stock.name, times[row]
                 ));
             }
+        }
+        let solved: Vec<_> =
+            quantities.iter().zip(&solvable).filter(|(_, solvable)| **solvable).collect();
+        let mut vanished = worker.vanished_ratios();
+        vanished.sort_unstable();
+        vanished.dedup_by_key(|probe| *probe / times.len());
+        for probe in vanished {
+            let name = solved[probe / times.len()].0.name;
+            warnings.push(format!(
+                "from time {}, `{name}` {VANISHED_RATIO}",
+                times[probe % times.len()]
+            ));
         }
         if worker.was_stiff() {
             notes.push("the system is stiff, so the solver switched to an implicit method".into());

@@ -12,6 +12,7 @@ mod help;
 mod identify;
 mod limits;
 mod modes;
+mod numerics;
 mod observations;
 mod outside_models;
 mod regions;

@@ -1,3 +1,6 @@
+mod gradients;
+mod scales;
+
 use rand::RngExt;
 
 use super::*;
@@ -257,6 +260,7 @@ fn a_solve_that_cannot_finish_says_why() {
     assert!(
         matches!(failure("1", "x^2"), SolveFailure::StepTooSmall(time) if (time - 1.0).abs() < 1e-4)
     );
+    assert!(matches!(failure("0", "1 / (1.1 - t)"), SolveFailure::StepTooSmall(_)));
     assert_eq!(failure("0", "1 / x"), SolveFailure::NotFinite(0.0));
     assert_eq!(failure("inf", "1"), SolveFailure::BadStart);
     assert!(matches!(failure("1", "1e7 * sin(1e7 * t)"), SolveFailure::TooManySteps(..)));

@@ -1,0 +1,122 @@
+//! Error control on any scale, finite gradients, and censored counts.
+
+use crate::support::{Bands, Scratch, assert_near, columns, fault, number};
+
+/// Asserts that the mean of a run's first unknown is within four Monte Carlo errors of `expected`,
+/// which is itself known to within `rounding`.
+#[track_caller]
+fn assert_mean(scratch: &Scratch, run: &str, expected: f64, rounding: f64) {
+    let summary = columns(&scratch.read(&format!("{run}/summary.csv")));
+    let mean = summary["mean"][0];
+    let allowed = 4.0 * summary["mcse_mean"][0] + rounding;
+    assert!((mean - expected).abs() < allowed, "{mean} is not within {allowed} of {expected}");
+}
+
+fn fitted(scratch: &Scratch, flags: &str, name: &str) -> f64 {
+    let fit = scratch.run(&format!("fit m.cal --data d.csv --json {flags}")).ok().json();
+    number(&fit["best"]["values"][name])
+}
+
+/// By quadrature over the closed form, C = 2e-13 (exp(-0.05 t) - exp(-k t)) / (k - 0.05).
+#[test]
+fn a_compartment_of_1e_minus_13_beside_one_of_100_gives_its_rate() {
+    let scratch = fault("tiny-compartment");
+    scratch.run("sample m.cal --data d.csv --out r").ok();
+    assert_mean(&scratch, "r", 2.031, 5e-4);
+    assert_near(fitted(&scratch, "--objective likelihood --starts 10", "k"), 2.0317, 1e-4);
+}
+
+/// From the closed form of the switch's integral, on a grid.
+#[test]
+fn a_logistic_switch_that_overflows_is_sampled_and_fitted() {
+    let scratch = fault("logistic-switch-nan-gradient");
+    scratch.run("sample m.cal --data d.csv --out r").ok();
+    assert_mean(&scratch, "r", 1.75, 0.02);
+    scratch.run("sample m.cal --data d.csv --set k=3 --out steep").ok();
+    assert_mean(&scratch, "steep", 40.1, 0.05);
+    assert_near(fitted(&scratch, "--set k=3", "c"), 40.1, 2e-3);
+}
+
+/// The data say nothing of `ka`, so its log keeps its prior, a unit normal about log 50.
+#[test]
+fn an_empty_compartment_with_a_fast_outflow_leaves_its_rate_at_the_prior() {
+    let scratch = fault("empty-compartment");
+    scratch.run("sample m.cal --data d.csv --out r").ok();
+    let logs: Vec<f64> = scratch.draws("r", "ka").iter().map(|ka| (ka / 50.0).ln()).collect();
+    // Four standard errors at the least ESS that passes, 400.
+    assert!(calibrant::diagnostics::mean(&logs).abs() < 0.2);
+    // B = 3 exp(-k t), by least squares.
+    assert_near(fitted(&scratch, "--objective likelihood --starts 10", "k"), 0.0050213, 1e-4);
+}
+
+/// By quadrature, with scipy.stats.nbinom.
+#[test]
+fn a_large_censored_count_gives_its_posterior() {
+    let scratch = fault("censored-negbin-slow");
+    scratch.run("sample m.cal --data d.csv --out r").ok();
+    assert_mean(&scratch, "r", 0.29657, 1e-5);
+}
+
+/// A dose that passes through the gut and the blood, with the blood's amounts times `amount` and
+/// all times times `time`.
+fn rescaled(amount: f64, time: f64) -> Scratch {
+    let scratch = Scratch::new();
+    let model = format!(
+        "time day from 0\nparameter k\ncompartment G = 100\ncompartment C = 0\n\
+         flow G -> : 0.05 * G / {time:e}\nflow -> C : {amount:e} * 0.02 * G / {time:e}\n\
+         flow loss = C -> : k * C / {time:e}\noutput cleared = total(loss)\n\
+         observe C ~ lognormal(sd = 0.1)\nk ~ lognormal(median = 1, sd = 1)\n"
+    );
+    let rows = [(2.0, 0.839), (6.0, 0.666), (12.0, 0.549), (24.0, 0.322), (48.0, 0.104)];
+    let rows = rows.map(|(day, value)| format!("{:e},{:e}\n", day * time, value * amount));
+    scratch.write("m.cal", model).write("d.csv", format!("time,C\n{}", rows.concat()));
+    scratch
+}
+
+/// The model is that of the compartment of 1e-13, and has the same closed form and posterior.
+#[test]
+fn no_result_depends_on_the_units_of_amounts_or_of_time() {
+    let blood = |k: f64, day: f64| 2.0 * ((-0.05 * day).exp() - (-k * day).exp()) / (k - 0.05);
+    for (amount, time) in [(1e12, 1.0), (1e-12, 1.0), (1.0, 1e12), (1.0, 1e-12), (1e-24, 1e12)] {
+        let scratch = rescaled(amount, time);
+        let to = 60.0 * time;
+        let span = 2.0 * time;
+        let command = format!("simulate m.cal --to {to:e} --every {to:e} --period {span:e}");
+        let solved = scratch.run(&command).ok().columns();
+        assert_near(solved["C"][1], amount * blood(1.0, 60.0), 1e-8);
+        let absorbed = 40.0 * (1.0 - (-0.1_f64).exp());
+        assert_near(solved["cleared"][0], amount * (absorbed - blood(1.0, 2.0)), 1e-8);
+
+        scratch.run("sample m.cal --data d.csv --out r").ok();
+        assert_mean(&scratch, "r", 2.031, 5e-4);
+        scratch.run(&format!("forecast r --to {to:e}")).ok();
+        let bands = Bands::parse(&scratch.read("r/forecast/bands.csv"));
+        let times = bands.times("C");
+        assert_eq!(times.len(), 61);
+        let median = columns(&scratch.read("r/summary.csv"))["median"][0];
+        for day in [1, 7, 60] {
+            assert_near(times[day], day as f64 * time, 1e-12);
+            let found = bands.at(&format!("baseline,C,{},expected,0.5", times[day]));
+            assert_near(found, amount * blood(median, day as f64), 1e-5);
+        }
+    }
+}
+
+#[test]
+fn a_ratio_of_vanished_compartments_warns() {
+    let scratch = Scratch::new();
+    scratch.write("d.csv", "time,A\n1,0.37\n2,0.13\n").write(
+        "m.cal",
+        "time day from 0\nparameter k\ncompartment A = 1\ncompartment B = 1\n\
+         flow A -> : k * A\nflow B -> : 1.01 * k * B\n\
+         output share = A / (A + B)\noutput eased = A / (A + B + 1e-9)\n\
+         observe A ~ lognormal(sd = 0.1)\nk ~ lognormal(median = 1, sd = 0.1)\n",
+    );
+    assert!(!scratch.run("simulate m.cal --to 40").ok().stderr.contains("vanished"));
+    // B is under 1e-20 from 46.05 / 1.01.
+    let late = scratch.run("simulate m.cal --to 200").ok().says("from time 46, `share` rests on");
+    assert!(!late.stderr.contains("`eased`"));
+    scratch.run("sample m.cal --data d.csv --out r").ok();
+    assert!(!scratch.run("forecast r --to 20").ok().stderr.contains("vanished"));
+    scratch.run("forecast r --to 200").ok().says("`share` rests on a ratio");
+}
