@@ -9,9 +9,10 @@ const EXPECTED_OUTSIDE: f64 = 0.05;
 /// A pattern is reported if a right model would show it less often than this.
 const UNUSUAL: f64 = 0.01;
 /// A count of misses is put down to chance if a right model would reach it more often than this.
-const ORDINARY: f64 = 0.1;
-/// No miss this many band widths from its median is put down to chance.
-const FAR: f64 = 1.5;
+const ORDINARY: f64 = 0.025;
+/// No miss this many times as far from its median as the band's end is put down to chance. For
+/// normal noise that is 4.4 standard deviations, which a right model reaches once in 100,000.
+const FAR: f64 = 2.25;
 /// With fewer observations the count of runs is too coarse to test.
 const FEWEST_FOR_RUNS: usize = 12;
 
@@ -24,6 +25,8 @@ pub(crate) struct Misfit<'a> {
     pub checked: Coverage,
     /// The series with something to report, the worst covered first.
     pub series: Vec<SeriesMisfit<'a>>,
+    /// How many series have observations.
+    measured: usize,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -77,17 +80,26 @@ impl Misfit<'_> {
         }
     }
 
+    /// The misses that chance does not explain: too many, too far, or the end of a movement.
+    pub fn unexplained(&self) -> Vec<(&SeriesMisfit<'_>, &Observed, Side)> {
+        let mut unexplained = Vec::new();
+        for found in &self.series {
+            // Among many series, one or another is bound to look poor.
+            let is_poor = found.coverage.chance() * (self.measured as f64) < ORDINARY;
+            for (rank, &(row, side)) in found.misses.iter().enumerate() {
+                let kind = if row.fitted { self.fitted } else { self.checked };
+                let ends_movement = rank == 0 && found.unfollowed.is_some();
+                if is_poor || kind.chance() < ORDINARY || distance(row) >= FAR || ends_movement {
+                    unexplained.push((found, row, side));
+                }
+            }
+        }
+        unexplained
+    }
+
     /// Whether the misses are as few, as near and as scattered as a right model's.
     pub fn is_chance(&self) -> bool {
-        let is_scatter = |found: &SeriesMisfit| {
-            let are_near = found.misses.iter().all(|(row, _)| distance(row) < FAR);
-            are_near
-                && !found.coverage.is_poor()
-                && found.unfollowed.is_none()
-                && found.drift.is_none()
-        };
-        self.fitted.chance().min(self.checked.chance()) > ORDINARY
-            && self.series.iter().all(is_scatter)
+        self.unexplained().is_empty() && self.series.iter().all(|found| found.drift.is_none())
     }
 }
 
@@ -98,6 +110,7 @@ pub(crate) fn misfit(bands: &Bands) -> Misfit<'_> {
     series.retain(|found| !found.misses.is_empty() || found.drift.is_some());
     series.sort_by_key(|found| !found.coverage.is_poor());
     Misfit {
+        measured: bands.series.iter().filter(|series| !series.observed.is_empty()).count(),
         fitted: Coverage::of(observed.clone().filter(|row| row.fitted)),
         checked: Coverage::of(observed.filter(|row| !row.fitted)),
         series,
@@ -119,10 +132,21 @@ fn series_misfit(series: &Series) -> SeriesMisfit<'_> {
     }
 }
 
-/// How far an observation is from its median, in widths of its band.
+/// How far an observation is from its median, over how far its band reaches on that side.
 fn distance(row: &Observed) -> f64 {
     let (low, high) = row.band.predictive.interval();
-    (row.value - row.band.predictive.median()).abs() / (high - low)
+    let median = row.band.predictive.median();
+    let end = if row.value > median { high } else { low };
+    if [low, high, row.value].iter().all(|x| x.fract() == 0.0) && high - low < 10.0 {
+        // The band of a small count may have no width at all.
+        return (row.value - median).abs() / ((end - median).abs() + 1.0);
+    }
+    let skew = |scale: fn(f64) -> f64| {
+        ((scale(high) - scale(median)) / (scale(median) - scale(low))).ln().abs()
+    };
+    let is_relative = low > 0.0 && row.value > 0.0 && skew(f64::ln) < skew(|x| x);
+    let scale = |x: f64| if is_relative { x.ln() } else { x };
+    (scale(row.value) - scale(median)) / (scale(end) - scale(median))
 }
 
 /// The movement that ends in `miss`, traced back to where the data crossed the model's median. It
@@ -218,6 +242,21 @@ mod tests {
         let with = |miss: f64| against_flat([101.0, 96.0, 103.0, 108.0, miss, 99.0, 104.0, 97.0]);
         assert!(misfit(&with(112.0)).is_chance());
         assert!(!misfit(&with(150.0)).is_chance());
+    }
+
+    #[test]
+    fn five_misses_in_a_hundred_are_chance_unless_one_is_wild() {
+        let with = |misses: usize, first: f64| {
+            against_flat((0..100).map(|i| match i {
+                3 => first,
+                _ if i % 6 == 3 && i / 6 < misses => 111.0,
+                _ if i % 2 == 0 => 96.0,
+                _ => 104.0,
+            }))
+        };
+        assert!(misfit(&with(5, 111.0)).is_chance());
+        assert_eq!(misfit(&with(5, 150.0)).unexplained().len(), 1);
+        assert_eq!(misfit(&with(14, 111.0)).unexplained().len(), 14);
     }
 
     #[test]

@@ -34,6 +34,7 @@ impl Args {
             seed: context.seed(),
             starts: self.starts,
             objective: self.objective,
+            limits_work: true,
             ..FitSettings::default()
         };
         if self.study.by.is_some() || self.study.only.is_some() {

@@ -17,7 +17,7 @@ use crate::{Error, Result};
 /// Find the best fit from many start points, as MATLAB's MultiStart with fmincon does
 ///
 /// The bounds are the ranges of the priors. Ctrl-C ends the search and shows what it has found.
-/// The exit code is 1 if no run converged.
+/// The exit code is 1 if no run converged, or the best point is on a plateau and is no optimum.
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  calibrant fit tennessee --starts 200 --out tennessee-fit")]
 pub(super) struct Args {
@@ -79,7 +79,7 @@ struct LimitArgs {
     /// The relative step at which a run ends
     #[arg(long, value_name = "TOL", default_value = "1e-10", value_parser = not_negative)]
     step_tolerance: f64,
-    /// How far a constraint may be broken
+    /// How far a constraint may be broken, relative to its terms
     #[arg(long, value_name = "TOL", default_value = "1e-6", value_parser = not_negative)]
     constraint_tolerance: f64,
     /// The most iterations of one run; 0 only scores the start points
@@ -197,6 +197,9 @@ impl Args {
         }
         if fit.solutions.is_empty() {
             context.warn(&format!("no run converged: {}", fit.output.message));
+            return Ok(Exit::Failed);
+        }
+        if fit.exit_flag == crate::fit::Exit::Plateau.flag() {
             return Ok(Exit::Failed);
         }
         Ok(Exit::Done)

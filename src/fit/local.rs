@@ -35,6 +35,12 @@ pub struct Limits {
     /// A flag that another thread, or a signal handler, sets to stop the solve.
     #[serde(skip)]
     pub stop: Option<&'static AtomicBool>,
+    /// The most work, as [`Problem::work`] counts it.
+    #[serde(skip)]
+    pub(crate) max_work: Option<u64>,
+    /// Whether a run ends once it gains little and its evaluations have grown dear.
+    #[serde(skip)]
+    pub(crate) stops_crawling: bool,
 }
 
 impl Default for Limits {
@@ -48,6 +54,8 @@ impl Default for Limits {
             max_evaluations: None,
             deadline: None,
             stop: None,
+            max_work: None,
+            stops_crawling: false,
         }
     }
 }
@@ -141,6 +149,8 @@ fn ending(problem: &mut dyn Problem, x: Vec<f64>, exit: Exit, limits: &Limits) -
         iterations: 0,
         evaluations: 0,
         failed_evaluations: 0,
+        scales: Vec::new(),
+        flat: Vec::new(),
     }
 }
 
@@ -174,10 +184,26 @@ fn descend(
         }
     }
     let (evaluations, failed_evaluations) = (evaluator.evaluations, evaluator.failures);
+    let (mut scales, mut flat) = (Vec::new(), Vec::new());
+    if let Some(end) = end.as_ref().filter(|_| exit.converged()) {
+        scales = end.scales(&evaluator);
+        flat.extend(
+            (0..x.len()).filter(|&i| bounds[i].0 < bounds[i].1 && end.is_flat(i, scales[i])),
+        );
+    }
     let (x, objective) = end.map_or((x, None), |Point { x, objective, .. }| (x, Some(objective)));
     let optimality = optimality.filter(|optimality: &f64| optimality.is_finite());
     let run = ending(problem, x, exit, limits);
-    LocalRun { objective, optimality, iterations, evaluations, failed_evaluations, ..run }
+    LocalRun {
+        objective,
+        optimality,
+        iterations,
+        evaluations,
+        failed_evaluations,
+        scales,
+        flat,
+        ..run
+    }
 }
 
 /// Minimises one more unknown, which is the amount by which every constraint is eased.
@@ -196,6 +222,10 @@ impl Problem for Relaxed<'_> {
         gradient.fill(0.0);
         gradient[x.len() - 1] = 1.0;
         true
+    }
+
+    fn magnitude(&self, unknown: usize) -> f64 {
+        self.problem.magnitude(unknown)
     }
 
     fn constraint_count(&self) -> usize {

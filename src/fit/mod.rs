@@ -23,6 +23,7 @@
 //! assert_eq!(run.x, [2.0]);
 //! ```
 
+mod crawl;
 mod curvature;
 mod dense;
 mod local;
@@ -38,6 +39,7 @@ mod subproblem;
 mod tests;
 
 pub use local::{Limits, minimise};
+pub(crate) use multistart::multistart_by;
 pub use multistart::{MultiStart, Settings, Solution, Start, StartsToRun, multistart};
 pub use outcome::{Exit, LocalRun};
 pub use problem::{Problem, Shape};

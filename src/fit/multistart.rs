@@ -93,6 +93,21 @@ pub fn multistart<P: Problem>(
     settings: &Settings,
     observe: impl Fn(&Start) + Sync,
 ) -> MultiStart {
+    multistart_by(make, bounds, points, settings, |problem, number, x0| {
+        let start = Start { number, run: minimise(problem, bounds, &x0, &settings.limits), x0 };
+        observe(&start);
+        start
+    })
+}
+
+/// As [`multistart`], where `run` makes the run from a start point with a number.
+pub(crate) fn multistart_by<P: Problem>(
+    make: impl Fn() -> P + Sync,
+    bounds: &[(f64, f64)],
+    points: Vec<Vec<f64>>,
+    settings: &Settings,
+    run: impl Fn(&mut P, usize, Vec<f64>) -> Start + Sync,
+) -> MultiStart {
     let (offered, mut judge) = (points.len(), make());
     let mut is_wanted = |x: &[f64]| {
         let inside = x.iter().zip(bounds).all(|(x, (lower, upper))| (lower..=upper).contains(&x));
@@ -110,9 +125,7 @@ pub fn multistart<P: Problem>(
             .limits
             .check(0)
             .or_else(|exit| if exit == Exit::Limit { Ok(()) } else { Err(exit) })?;
-        let start = Start { number, run: minimise(problem, bounds, &x0, &settings.limits), x0 };
-        observe(&start);
-        Ok(start)
+        Ok(run(problem, number, x0))
     };
     let ends: Vec<Result<Start, Exit>> =
         wanted.into_iter().par_bridge().map_init(&make, solve).collect();
@@ -125,6 +138,14 @@ pub fn multistart<P: Problem>(
 
 fn objective(start: &Start) -> f64 {
     start.run.objective.unwrap_or(f64::INFINITY)
+}
+
+/// MATLAB's rule, which alone would overlook any difference in an unknown with small units.
+fn are_near(best: &LocalRun, other: &LocalRun, tolerance: f64) -> bool {
+    const LEEWAY: f64 = 1e3;
+    let gaps: Vec<f64> = best.x.iter().zip(&other.x).map(|(a, b)| (a - b).abs()).collect();
+    norm(&gaps) <= tolerance * norm(&best.x).max(1.0)
+        && gaps.iter().zip(&best.scales).all(|(gap, scale)| *gap <= LEEWAY * tolerance * scale)
 }
 
 /// Takes the best converged run that is left and lets it absorb those like it, until none is left.
@@ -142,10 +163,8 @@ fn group(starts: &[Start], settings: &Settings) -> Vec<Solution> {
         };
         first_near += solutions[first_near..].iter().take_while(|s| is_far_below(s)).count();
         let absorbs = |solution: &&mut Solution| {
-            let best = &starts[solution.starts[0]].run.x;
-            let gaps = best.iter().zip(&starts[k].run.x).map(|(a, b)| (a - b).powi(2));
-            !is_far_below(solution)
-                && gaps.sum::<f64>().sqrt() <= settings.x_tolerance * norm(best).max(1.0)
+            let best = &starts[solution.starts[0]].run;
+            !is_far_below(solution) && are_near(best, &starts[k].run, settings.x_tolerance)
         };
         match solutions[first_near..].iter_mut().find(absorbs) {
             Some(solution) => solution.starts.push(k),
@@ -156,6 +175,12 @@ fn group(starts: &[Start], settings: &Settings) -> Vec<Solution> {
 }
 
 impl MultiStart {
+    /// Changes the runs that `change` chooses to, and groups them all again.
+    pub(crate) fn revise(&mut self, settings: &Settings, change: impl FnMut(&mut Start)) {
+        self.starts.iter_mut().for_each(change);
+        self.solutions = group(&self.starts, settings);
+    }
+
     /// The run that ended on the lowest feasible point, whether or not it converged.
     ///
     /// A converged run is preferred when only rounding separates the two.
@@ -189,9 +214,14 @@ impl MultiStart {
 
     fn verdict(&self) -> (i32, &'static str) {
         let failed = |start: &Start| start.run.exit == Exit::Failed;
+        let best = self.best().map(|start| start.run.exit);
         match (self.cut_short, self.count_with_sign(1)) {
             (Some(Exit::Stopped), _) => (-1, "stopped by the user"),
             (Some(_), _) => (-5, "the time limit passed"),
+            _ if best == Some(Exit::Plateau) => {
+                (-4, "no minimum found; the best run ended on a plateau")
+            }
+            _ if best == Some(Exit::Inaccurate) => (-10, Exit::Inaccurate.meaning()),
             (None, 0) if self.count_with_sign(0) > 0 => {
                 (0, "no minimum found; some runs hit a limit")
             }

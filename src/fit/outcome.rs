@@ -20,6 +20,12 @@ pub enum Exit {
     OutOfTime,
     /// Flag -10: the objective is undefined at the start, or wherever the solver tried to go.
     Failed,
+    /// Flag -4: the objective is flat in an unknown, and the point is no minimum.
+    Plateau,
+    /// Flag 0: the run used up its share of the work.
+    OutOfWork,
+    /// Flag -10: the objective changes when it is computed more accurately.
+    Inaccurate,
 }
 
 impl Exit {
@@ -29,11 +35,12 @@ impl Exit {
             Self::Optimal => 1,
             Self::SmallStep => 2,
             Self::SmallChange => 3,
-            Self::Limit => 0,
+            Self::Limit | Self::OutOfWork => 0,
             Self::Stopped => -1,
             Self::Infeasible => -2,
             Self::OutOfTime => -5,
-            Self::Failed => -10,
+            Self::Failed | Self::Inaccurate => -10,
+            Self::Plateau => -4,
         }
     }
 
@@ -53,6 +60,9 @@ impl Exit {
             Self::Infeasible => "no feasible point",
             Self::OutOfTime => "time limit passed",
             Self::Failed => "the objective failed",
+            Self::Plateau => "ended on a plateau",
+            Self::OutOfWork => "limit on work",
+            Self::Inaccurate => "the model could not be solved accurately enough",
         }
     }
 }
@@ -79,4 +89,8 @@ pub struct LocalRun {
     pub evaluations: u64,
     /// Evaluations that failed.
     pub failed_evaluations: u64,
+    /// For each unknown, a change from `x` that counts as large. Empty if it is not known.
+    pub(crate) scales: Vec<f64>,
+    /// The free unknowns in which even such a change does nothing, to judge by derivatives.
+    pub(crate) flat: Vec<usize>,
 }

@@ -24,6 +24,7 @@ pub(super) struct Evaluator<'a> {
     pub bounds: &'a [(f64, f64)],
     pub evaluations: u64,
     pub failures: u64,
+    work_before: u64,
 }
 
 fn all_finite(numbers: &[f64]) -> bool {
@@ -53,7 +54,13 @@ pub(super) fn violation(x: &[f64], margins: &[f64], normals: &[f64]) -> f64 {
 
 impl<'a> Evaluator<'a> {
     pub fn new(problem: &'a mut dyn Problem, bounds: &'a [(f64, f64)]) -> Self {
-        Self { shape: problem.shape(), problem, bounds, evaluations: 0, failures: 0 }
+        let work_before = problem.work();
+        Self { shape: problem.shape(), problem, bounds, evaluations: 0, failures: 0, work_before }
+    }
+
+    /// What this evaluator's calls have cost.
+    pub fn work(&self) -> u64 {
+        self.problem.work() - self.work_before
     }
 
     pub fn evaluate(&mut self, x: Vec<f64>) -> Option<Point> {
@@ -110,19 +117,34 @@ impl Point {
     /// That is its own magnitude, or the change that would move the values by theirs (or a log
     /// density by about 1) if that is more, and never more than its range. Units then don't
     /// matter, and an unknown that has fallen to a tiny lower bound can leave it in one step.
-    pub fn scales(&self, bounds: &[(f64, f64)]) -> Vec<f64> {
-        let (n, size) = (self.x.len(), norm(&self.values));
+    pub fn scales(&self, evaluator: &Evaluator) -> Vec<f64> {
         let scale = |(i, (x, (lower, upper))): (usize, (&f64, &(f64, f64)))| {
-            let column = self.jacobian.iter().skip(i).step_by(n);
-            let telling = match &self.hessian {
-                Some(hessian) => hessian[i * n + i].sqrt().recip(),
-                None => size / column.map(|slope| slope * slope).sum::<f64>().sqrt(),
-            };
             let width = upper - lower;
-            let most = if width.is_finite() { width } else { x.abs().max(1.0) };
-            let scale = x.abs().max(telling).min(most);
+            let most =
+                if width.is_finite() { width } else { x.abs().max(evaluator.problem.magnitude(i)) };
+            let scale = x.abs().max(self.telling_change(i)).min(most);
             if scale > 0.0 { scale } else { most.max(f64::MIN_POSITIVE.sqrt()) }
         };
-        self.x.iter().zip(bounds).enumerate().map(scale).collect()
+        self.x.iter().zip(evaluator.bounds).enumerate().map(scale).collect()
+    }
+
+    /// The change in an unknown that would move the values by their size, or a log density by 1.
+    fn telling_change(&self, i: usize) -> f64 {
+        let n = self.x.len();
+        let column = self.jacobian.iter().skip(i).step_by(n);
+        match &self.hessian {
+            Some(hessian) => hessian[i * n + i].sqrt().recip(),
+            None => norm(&self.values) / column.map(|slope| slope * slope).sum::<f64>().sqrt(),
+        }
+    }
+
+    /// Whether changing an unknown by its `scale` would leave the fit as it is.
+    pub fn is_flat(&self, i: usize, scale: f64) -> bool {
+        const NEGLIGIBLE: f64 = 1e-4;
+        // Under a log density, the misfit is about this many standard deviations at most.
+        let misfit =
+            if self.hessian.is_some() { self.objective.abs().sqrt().max(100.0) } else { 1.0 };
+        let effect = scale / self.telling_change(i);
+        effect <= NEGLIGIBLE * misfit || effect.is_nan()
     }
 }

@@ -72,6 +72,16 @@ pub trait Problem {
         None
     }
 
+    /// The usual size of an unknown, which stands in for its range where that is infinite.
+    fn magnitude(&self, _unknown: usize) -> f64 {
+        1.0
+    }
+
+    /// What all evaluations so far have cost, in any unit, if some cost more than others.
+    fn work(&self) -> u64 {
+        0
+    }
+
     /// How many constraints there are besides the bounds.
     fn constraint_count(&self) -> usize {
         0

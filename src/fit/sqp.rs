@@ -5,6 +5,7 @@
 
 use argmin::core::{IterState, KV, Solver, TerminationReason, TerminationStatus};
 
+use super::crawl::Crawl;
 use super::curvature::Curvature;
 use super::dense::{add_product, dot, largest_magnitude, norm};
 use super::local::Limits;
@@ -38,13 +39,14 @@ pub(super) struct Sqp<'a> {
     idle_steps: usize,
     /// The objective when the curvature was last forgotten.
     restarted_at: f64,
+    crawl: Crawl,
 }
 
 impl<'a> Sqp<'a> {
     /// Starts from a point whose derivatives are known.
     pub fn new(evaluator: &Evaluator, point: Point, limits: &'a Limits) -> Self {
         let n = point.x.len();
-        let scales = point.scales(evaluator.bounds);
+        let scales = point.scales(evaluator);
         let scaled = |row: &[f64]| row.iter().zip(&scales).map(|(a, s)| a * s).collect::<Vec<_>>();
         let units = point.normals.chunks_exact(n).zip(&point.margins).map(|(normal, margin)| {
             Some(norm(&scaled(normal)).max(margin.abs())).filter(|&unit| unit > 0.0).unwrap_or(1.0)
@@ -67,6 +69,7 @@ impl<'a> Sqp<'a> {
             polished: 0,
             idle_steps: 0,
             restarted_at: f64::INFINITY,
+            crawl: Crawl::START,
             point,
         }
     }
@@ -83,7 +86,13 @@ impl<'a> Sqp<'a> {
     fn iterate(&mut self, evaluator: &mut Evaluator) -> Result<(), Exit> {
         let (shape, bounds, units) =
             (evaluator.shape.clone(), evaluator.bounds, self.units.clone());
-        let scales = self.point.scales(bounds);
+        if self.limits.stops_crawling
+            && self.crawl.review(self.iterations, self.point.objective, evaluator)
+            && self.is_feasible()
+        {
+            return Err(Exit::SmallChange);
+        }
+        let scales = self.point.scales(evaluator);
         let curvature = self.curvature.scaled(self.point.hessian.as_deref(), &scales);
         let mut model = Subproblem::new(&shape, &self.point, bounds, &scales, &units, curvature);
         let violation = shortfall(&self.point.margins, &units);
@@ -102,6 +111,9 @@ impl<'a> Sqp<'a> {
                 }
             }
             self.limits.check(evaluator.evaluations)?;
+            if self.limits.max_work.is_some_and(|most| evaluator.work() >= most) {
+                return Err(Exit::OutOfWork);
+            }
             if length <= self.limits.step_tolerance || !self.prices.damping.is_finite() {
                 // Steps that shrank because the objective is undefined nearby show no minimum.
                 let exit = if failed { Exit::Failed } else { Exit::SmallStep };

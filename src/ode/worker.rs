@@ -136,7 +136,6 @@ impl<'a> Worker<'a> {
     }
 
     /// How many steps the last solve tried.
-    #[cfg(test)]
     pub fn steps(&self) -> usize {
         self.attempts
     }

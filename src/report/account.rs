@@ -75,7 +75,8 @@ impl<'a> Report<'a> {
         let of_bands = self.bands.iter().flat_map(|bands| &bands.warnings);
         let of_bands = of_bands.filter(|warning| !study.warnings.contains(warning));
         let stale = run.stale_forecast();
-        let warnings = study.warnings.iter().chain(of_bands).chain(&stale);
+        let of_fit = self.fit.as_ref().and_then(estimates::fit_caution);
+        let warnings = study.warnings.iter().chain(of_bands).chain(&stale).chain(&of_fit);
         let warnings: Vec<String> = warnings.map(|text| findings::sentence(text)).collect();
         let all = [
             Some(findings::chains(run.diagnosis(), &run.warnings())),

@@ -96,30 +96,64 @@ pub(super) fn cautions(report: &Report) -> Vec<String> {
     cautions.extend(unlearnt.map(|list| {
         format!("The data say next to nothing about {list}: there the posterior is the prior.")
     }));
+    let tied = findings::learnt(&report.contractions, Learning::Tied);
+    cautions.extend(
+        (!tied.is_empty()).then(|| {
+            format!("The data inform these only in combination: {}.", findings::ties(&tied))
+        }),
+    );
     let pulled = names(findings::pulled(&report.contractions));
     cautions.extend(
         pulled.map(|list| {
             format!("The data pull {list} into a tail of the prior, or against a bound.")
         }),
     );
+    cautions.extend(report.fit.as_ref().and_then(fit_caution));
     cautions
 }
 
-/// A few observations outside their band get a sentence each, and more are only named.
+/// What a reader must know of the multistart fit, whose best point stands beside the posterior.
+pub(super) fn fit_caution(fit: &Fit) -> Option<String> {
+    let counts = &fit.output;
+    let cut_short = (counts.out_of_work > 0).then(|| {
+        format!(
+            "{} of {} were cut short by the limit on work",
+            format::count(counts.out_of_work),
+            format::plural(counts.local_solver_total, "run")
+        )
+    });
+    let unconverged = fit.best.as_ref().filter(|best| !best.converged).map(|best| {
+        let run = fit.starts.iter().find(|start| start.start == best.start);
+        format!("the best point is no optimum ({})", run.map_or("", |run| &run.output.message))
+    });
+    let faults: Vec<String> = cut_short.into_iter().chain(unconverged).collect();
+    (!faults.is_empty()).then(|| {
+        format!("In the multistart fit, {}. `calibrant fit` says more.", faults.join(", and "))
+    })
+}
+
+/// Misses that chance explains are left out. A few others get a sentence each, and more are named.
 fn misses(misfit: &Misfit) -> Vec<String> {
-    let all =
-        misfit.series.iter().flat_map(|found| found.misses.iter().map(move |miss| (found, miss)));
-    let mut sentences: Vec<String> =
-        if misfit.all().outside <= MOST_MISSES && !misfit.fitted.is_poor() {
-            all.map(|(found, &(row, side))| {
-                format!("{}: {}", findings::series_title(found), findings::miss(row, side))
-            })
-            .collect()
-        } else {
-            let names = all.map(|(found, (row, _))| format!("{} {}", found.series.name, row.when));
-            let names = format::list_at_most(names, MOST_NAMED + MOST_MISSES);
-            vec![format!("{} Outside: {names}.", findings::coverage(misfit))]
+    let mut shown = misfit.unexplained();
+    // Once the model is in doubt, its few other misses are worth a look as well.
+    if !shown.is_empty() && misfit.all().outside <= MOST_MISSES {
+        let all = misfit
+            .series
+            .iter()
+            .flat_map(|found| found.misses.iter().map(move |&(row, side)| (found, row, side)));
+        shown = all.collect();
+    }
+    let mut sentences: Vec<String> = if shown.len() <= MOST_MISSES && !misfit.fitted.is_poor() {
+        let sentence = |(found, row, side)| {
+            format!("{}: {}", findings::series_title(found), findings::miss(row, side))
         };
+        shown.into_iter().map(sentence).collect()
+    } else {
+        let names =
+            shown.iter().map(|(found, row, _)| format!("{} {}", found.series.name, row.when));
+        let names = format::list_at_most(names, MOST_NAMED + MOST_MISSES);
+        vec![format!("{} Outside: {names}.", findings::coverage(misfit))]
+    };
     let drifting = misfit.series.iter().filter(|found| found.drift.is_some());
     let drifting = format::list_at_most(drifting.map(|found| &found.series.name), MOST_NAMED);
     if !drifting.is_empty() {

@@ -91,7 +91,9 @@ pub(super) fn misses(misfit: &Misfit, is_steady: bool) -> Option<Finding> {
     let (tone, headline) = match (outside, misfit.is_chance()) {
         _ if observations == 0 => return None,
         (0, true) => (Tone::Good, "The model's bands hold every observation".to_owned()),
-        (0, false) => (Tone::Caution, "The model strays from the course of the data".to_owned()),
+        (_, false) if misfit.unexplained().is_empty() => {
+            (Tone::Caution, "The model strays from the course of the data".to_owned())
+        }
         (_, true) => (Tone::Good, format!("The model misses {share}, as chance would have it")),
         _ if misfit.fitted.is_poor() => {
             (Tone::Bad, format!("The model fits badly: it misses {share}"))
@@ -207,6 +209,14 @@ pub(super) fn pulled(unknowns: &[Contraction]) -> Vec<&Contraction> {
     unknowns.iter().filter(|unknown| unknown.conflict).collect()
 }
 
+/// Unknowns that are tied to others, each with those others.
+pub(super) fn ties(tied: &[&Contraction]) -> String {
+    let tie = |unknown: &&Contraction| {
+        format!("{} (with {})", unknown.name, format::list(&unknown.tied_to))
+    };
+    format::list_at_most(tied.iter().map(tie), MOST_NAMED)
+}
+
 /// Which unknowns the data determine.
 pub(super) fn unknowns(unknowns: &[Contraction]) -> Finding {
     const MOST_LISTED: usize = 20;
@@ -217,11 +227,19 @@ pub(super) fn unknowns(unknowns: &[Contraction]) -> Finding {
         });
         (!group.is_empty()).then(|| format::list_at_most(names, MOST_LISTED))
     };
-    let [much, some, little] = [Learning::Much, Learning::Some, Learning::Little]
-        .map(|learning| learnt(unknowns, learning));
+    let [much, some, tied, little] =
+        [Learning::Much, Learning::Some, Learning::Tied, Learning::Little]
+            .map(|learning| learnt(unknowns, learning));
     let pulled = pulled(unknowns);
     let all = plural(unknowns.len(), "unknown");
     let (tone, headline) = match (little.len(), some.len()) {
+        (0, _) if !tied.is_empty() => (
+            Tone::Caution,
+            format!(
+                "The data inform {} of {all} only in combination with others",
+                count(tied.len())
+            ),
+        ),
         (0, 0) => (Tone::Good, "The data narrow every unknown".to_owned()),
         (0, _) if much.is_empty() => {
             (Tone::Neutral, "The data inform every unknown, but none sharply".to_owned())
@@ -235,6 +253,7 @@ pub(super) fn unknowns(unknowns: &[Contraction]) -> Finding {
     };
     let details = [
         list(&little).map(|list| format!("Set by the prior: {list}. Here the posterior is the prior, or nearly, so do not quote these estimates as findings.")),
+        (!tied.is_empty()).then(|| format!("Informed only in combination: {}. Taken alone, each is about as uncertain as under its prior, but it cannot change unless those others do.", ties(&tied))),
         list(&some).map(|list| format!("Partly informed by the data: {list}. These still lean on their priors.")),
         list(&much).map(|list| format!("Much narrowed by the data, to half the prior's width or less: {list}.")),
         list(&pulled).map(|list| format!("Pulled into a tail of the prior, or against a bound: {list}. Check those priors and their bounds.")),

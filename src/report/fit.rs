@@ -27,6 +27,7 @@ pub(crate) fn estimates(fit: &Fit) -> Table {
     for (unknown, &value) in fit.unknowns.iter().zip(best.values.iter()) {
         let note = match &unknown.name {
             _ if !unknown.estimated => "not estimated",
+            name if best.flat.contains(name) => "objective is flat",
             name if best.on_lower_bound.contains(name) => "on lower bound",
             name if best.on_upper_bound.contains(name) => "on upper bound",
             _ => "",
@@ -144,7 +145,7 @@ pub(crate) fn in_short(fit: &Fit) -> String {
     };
     let mut text = format!(
         "Best {} {}{}; {} of {starts} ended within 1% of it.",
-        fit.objective.name(),
+        fit.objective.words(),
         significant(best.objective, OBJECTIVE_DIGITS),
         if best.converged { "" } else { " (not converged)" },
         format::count(fit.starts_near_best()),

@@ -12,7 +12,7 @@ pub(crate) fn waterfall(fit: &Fit) -> Figure {
         feasible.filter_map(|start| Some((start.objective?, start))).collect();
     ends.sort_by(|a, b| a.0.total_cmp(&b.0));
     let (lowest, highest) = (ends.first().map_or(0.0, |e| e.0), ends.last().map_or(0.0, |e| e.0));
-    let name = fit.objective.name();
+    let name = fit.objective.words();
     let (offset, axis) = match highest - lowest {
         // Differences of rounding would otherwise be stretched over the whole height.
         spread if spread <= 0.1 * lowest.abs() => {
@@ -80,8 +80,8 @@ pub(crate) fn fit_against_data(fit: &Fit, clock: &Clock) -> Figure {
     Figure::new("The best fit against the data")
         .panels(series.map(|series| series_panel(series, clock)))
         .note(format!(
-            "The one trajectory with the lowest {} objective, drawn at the start of each period. \
+            "The one trajectory with the lowest {}, drawn at the start of each period. \
              It says nothing of uncertainty.",
-            fit.objective.name()
+            fit.objective.words()
         ))
 }

@@ -78,13 +78,15 @@ fn caveat(unknown: &Identified) -> Option<String> {
         )
     });
     let borrowed = borrowed.unwrap_or_default();
+    let tied_to = &unknown.contraction.tied_to;
+    let partners = if profile.offset_by.is_empty() { tied_to } else { &profile.offset_by };
     match unknown.verdict {
         Identifiability::Prior | Identifiability::Confounded
-            if unknown.identifiable == Some(false) && !profile.offset_by.is_empty() =>
+            if unknown.identifiable == Some(false) && !partners.is_empty() =>
         {
             Some(format!(
                 "{name} is not identifiable: the data can't tell a change in it from one in {}.{borrowed}",
-                format::list(&profile.offset_by)
+                format::list(partners)
             ))
         }
         Identifiability::Determined if unknown.identifiable == Some(false) => Some(format!(
@@ -117,7 +119,7 @@ fn notes(found: &Identification) -> String {
 }
 
 fn information(information: &Information) -> String {
-    let Information { rank, unknowns, combinations, .. } = information;
+    let Information { rank, unknowns, combinations, unconfirmed, .. } = information;
     let mut text = format!("The information matrix has rank {rank} of {unknowns}");
     if rank < unknowns {
         text += &format!(
@@ -125,27 +127,33 @@ fn information(information: &Information) -> String {
             format::plural(unknowns - rank, "combination")
         );
     }
+    let local = match *unconfirmed {
+        0 if combinations.is_empty() => " No combination is well determined.".to_owned(),
+        0 => String::new(),
+        count => format!(
+            " For {} that the data determine near the central draw, no short product or sum holds across the draws.",
+            format::plural(count, "combination")
+        ),
+    };
+    let text = paragraph("", &format!("{text}.{local}"));
     if combinations.is_empty() {
-        return paragraph("", &(text + ". No combination is well determined."));
+        return text;
     }
-    let mut table = Table::new()
-        .number("standard error")
-        .number("prior / data")
-        .text("well-determined combination");
+    let mut table = Table::new().number("standard error").number("sd in draws");
+    table = table.number("prior / data").text("well-determined combination");
     for combination in combinations {
-        let error = combination.standard_error;
-        let error = if combination.is_product {
-            format!("{}%", format::significant(100.0 * error, 2))
-        } else {
-            format::number(error)
+        let shown = |spread: f64| match combination.is_product {
+            true => format!("{}%", format::significant(100.0 * spread, 2)),
+            false => format::number(spread),
         };
         table.row([
-            error.into(),
+            shown(combination.standard_error).into(),
+            shown(combination.posterior_sd).into(),
             format::significant(combination.gain, 2).into(),
             (&combination.formula).into(),
         ]);
     }
-    paragraph("", &(text + ".")) + &table.terminal()
+    text + &table.terminal()
 }
 
 /// The candidates, best first, with at most `per_series` of any one series.

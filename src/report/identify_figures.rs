@@ -37,7 +37,7 @@ pub(crate) fn prior_against_posterior(unknowns: &[Contraction]) -> Figure {
             )
             .mark(Mark::histogram(&posterior.edges, &posterior.heights).label("posterior"))
     };
-    let note = "The prior is shown with its constraints applied. Where the two shapes match, the data have added nothing.";
+    let note = "The prior is shown with its constraints applied. Where the two shapes match, the data have added nothing, unless they tie that unknown to others.";
     Figure::new("Prior against posterior")
         .panels(unknowns.iter().take(MOST_PANELS).map(panel))
         .plot_height(90.0)

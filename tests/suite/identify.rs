@@ -1,6 +1,6 @@
 //! `calibrant identify`
 
-use crate::support::{Scratch, assert_near, number};
+use crate::support::{Scratch, assert_near, fault, number};
 
 fn decay(rate: &str, priors: &str) -> Scratch {
     let model = format!(
@@ -150,4 +150,58 @@ fn bad_questions_are_refused() {
     scratch.run("identify s --target nothing").exits(2).says("nothing");
     scratch.run("identify s --at -3").exits(2).says("model's start");
     scratch.run("identify s --chains 1 --draws 10").exits(2).says("at least 100 draws");
+}
+
+/// Regression of log X on time gives a + b a standard error of 0.05 / sqrt(1² + … + 8²).
+#[test]
+fn a_sum_is_named_as_a_sum() {
+    let scratch = fault("identify-sum-as-product");
+    let found = scratch.run("identify m.cal --data d.csv --json").ok().json();
+    let combinations = found["information"]["combinations"].as_array().unwrap();
+    assert!(combinations.len() == 1 && combinations[0]["formula"] == "a + b", "{combinations:?}");
+    assert_near(number(&combinations[0]["standard_error"]), 0.05 / 204_f64.sqrt(), 1e-5);
+    assert_near(number(&combinations[0]["posterior_sd"]), 0.05 / 204_f64.sqrt(), 0.1);
+}
+
+#[test]
+fn a_combination_that_the_draws_do_not_bear_out_is_not_listed() {
+    let priors = "k1 ~ uniform(low = 0, high = 1)\nk2 ~ uniform(low = 0, high = 1)";
+    let scratch = decay("(k1^3 + k2^3)", priors);
+    scratch.write("s/model.cal", scratch.read("s/model.cal").replace("sd = 2", "sd = 1"));
+    let found = scratch.run("identify s --profile --json").json();
+    assert_eq!(found["information"]["combinations"], serde_json::json!([]));
+    assert_eq!(found["information"]["unconfirmed"], 1);
+}
+
+/// Regression of log y on time gives the interval, whatever the prior.
+#[test]
+fn a_profile_goes_on_past_a_narrow_prior() {
+    let scratch = fault("identify-narrow-prior");
+    let (model, own) = (scratch.read("m.cal"), "lognormal(median=0.3, sd=0.006)");
+    let priors = [
+        own,
+        "normal(mean=0.3, sd=1e-6)",
+        "uniform(low=0.299, high=0.301)",
+        "lognormal(median=0.25, sd=0.001)",
+    ];
+    for prior in priors {
+        scratch.write("m.cal", model.replace(own, prior));
+        let found = scratch.run("identify m.cal --data d.csv --profile k --json").ok().json();
+        let k = &found["parameters"]["k"];
+        assert_eq!(k["identifiable"], true, "{prior}: {k}");
+        assert_near(number(&k["profile"]["lower"]["at"]), 0.2787, 5e-4);
+        assert_near(number(&k["profile"]["upper"]["at"]), 0.3089, 5e-4);
+    }
+}
+
+/// The data fix k1 / k2, and k1's prior is so wide that k2 keeps its own.
+#[test]
+fn an_unknown_that_is_tied_to_another_is_not_said_to_be_uninformed() {
+    let priors = "k1 ~ lognormal(median = 0.3, sd = 4)\nk2 ~ lognormal(median = 1, sd = 0.3)";
+    let scratch = decay("k1 / k2", priors);
+    let screen = scratch.run("calibrate s --starts 5 --out run").ok().stdout;
+    assert!(screen.contains("only in combination: k2 (with k1)"), "{screen}");
+    assert!(!(screen + &scratch.read("run/report.html")).contains("next to nothing"));
+    let k2 = &scratch.run("identify run --json").ok().json()["parameters"]["k2"];
+    assert!(k2["verdict"] == "not identifiable" && k2["tied_to"][0] == "k1", "{k2}");
 }

@@ -93,6 +93,29 @@ fn a_sound_fit_is_called_sound_and_labels_stay_text() {
 }
 
 #[test]
+fn five_misses_in_a_hundred_are_no_warning_but_a_wild_one_is() {
+    let scratch = Scratch::new();
+    let model = "time day from 0\nparameter m\noutput y = m\nobserve y ~ normal(sd = 1)\n\
+                 m ~ normal(mean = 0, sd = 10)";
+    let screen = |middle: f64, out: &str| {
+        let value = |day: usize| match day {
+            50 => middle,
+            10 | 30 => 2.4,
+            71 | 91 => -2.4,
+            _ => [0.7, -0.7][day % 2],
+        };
+        let rows: String = (0..100).map(|day| format!("{day},{}\n", value(day))).collect();
+        scratch.write("m.cal", model).write("d.csv", format!("time,y\n{rows}"));
+        scratch.run(&format!("calibrate m.cal --data d.csv --out {out}")).ok().stdout
+    };
+    let sound = screen(2.4, "sound");
+    assert!(!sound.contains("Warning"), "{sound}");
+    assert!(scratch.read("sound/report.html").contains("5 of 100 observations, as chance"));
+    let wild = screen(5.5, "wild");
+    assert!(wild.matches("Warning").count() == 1 && wild.contains("5.5, lies above"), "{wild}");
+}
+
+#[test]
 fn a_prior_that_the_data_contradict_is_named() {
     let scratch = decay();
     scratch.write("study/model.cal", MODEL.replace("high = 20", "high = 0.2"));

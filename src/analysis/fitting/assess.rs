@@ -2,12 +2,12 @@
 
 use std::f64::consts::TAU;
 
+use super::Objective;
 use super::objective::{miss, share_factor};
 use super::result::{Criteria, Residual, SeriesFit};
-use super::{Objective, TOLERANCE};
 use crate::Result;
 use crate::data::Reading;
-use crate::ode::Probe;
+use crate::ode::{Probe, Tolerance};
 use crate::predict::Side;
 use crate::study::Study;
 use crate::study::observations::Observation;
@@ -33,7 +33,11 @@ fn curve_times(study: &Study, rows: &[Observation]) -> Vec<(f64, f64)> {
 }
 
 /// Every series that has data, fitted or not, beside the model at `x`.
-pub(super) fn series_fits(study: &Study, x: &[f64]) -> Result<Vec<SeriesFit>> {
+pub(super) fn series_fits(
+    study: &Study,
+    x: &[f64],
+    tolerance: Tolerance,
+) -> Result<Vec<SeriesFit>> {
     let model = &study.model;
     let all_series = || study.observations.chunk_by(|a, b| a.output == b.output);
     let mut probes = Vec::new();
@@ -43,7 +47,7 @@ pub(super) fn series_fits(study: &Study, x: &[f64]) -> Result<Vec<SeriesFit>> {
         let curve = curve_times(study, rows).into_iter();
         probes.extend(curve.map(|(time, period)| Probe { node: output.value, time, period }));
     }
-    let simulator = study.simulator(&probes, TOLERANCE)?;
+    let simulator = study.simulator(&probes, tolerance)?;
     let mut worker = simulator.worker();
     // A checked series may reach beyond the fitted ones, to where the model can't be solved.
     let values = worker.values(x).map_or_else(|_| vec![f64::NAN; probes.len()], <[f64]>::to_vec);

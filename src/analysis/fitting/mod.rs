@@ -1,11 +1,16 @@
 //! A study's best fit: its objectives handed to the multistart search.
 
+mod accuracy;
 mod assess;
+mod decades;
 mod objective;
+mod plateau;
 mod result;
 mod search;
 mod settings;
+mod study_fit;
 pub(super) mod units;
+mod warnings;
 
 pub use objective::Objective;
 pub(super) use objective::{StudyProblem, TOLERANCE, bounds};
@@ -13,6 +18,6 @@ pub use result::{
     Criteria, Estimate, Fit, FitCounts, FitUnknown, Minimum, Residual, RunCounts, SeriesFit,
     StartResult, Values,
 };
-pub use search::fit_study;
-pub(crate) use search::fit_study_observed;
 pub use settings::{FitSettings, StartPoints};
+pub use study_fit::fit_study;
+pub(crate) use study_fit::fit_study_observed;

@@ -41,6 +41,15 @@ impl Objective {
         }
     }
 
+    /// What it is, for a reader.
+    pub(crate) fn words(self) -> &'static str {
+        match self {
+            Self::RelativeNorm | Self::SumOfSquares => self.name(),
+            Self::Likelihood => "negative log likelihood",
+            Self::Posterior => "negative log posterior",
+        }
+    }
+
     pub(crate) fn is_least_squares(self) -> bool {
         matches!(self, Self::RelativeNorm | Self::SumOfSquares)
     }
@@ -87,22 +96,100 @@ pub(in crate::analysis) struct StudyProblem<'a> {
     worker: LikelihoodWorker<'a>,
     objective: Objective,
     series: Vec<Range<usize>>,
-    constraint_count: usize,
+    /// Each unknown's usual size under its prior.
+    magnitudes: Vec<f64>,
+    /// The usual size of each constraint's terms, which its margin is measured in.
+    constraint_units: Vec<f64>,
+    /// The point whose solution the solver holds.
+    solved_at: Option<Vec<f64>>,
+    work: u64,
 }
 
 impl<'a> StudyProblem<'a> {
     pub fn new(likelihood: &'a Likelihood<'a>, objective: Objective) -> Self {
-        let (series, constraint_count) =
-            (series_ranges(likelihood), likelihood.study.prior.constraints.len());
-        Self { likelihood, worker: likelihood.worker(), objective, series, constraint_count }
+        let prior = &likelihood.study.prior;
+        let at = |level| prior.unknowns.iter().map(move |unknown| unknown.marginal.quantile(level));
+        let magnitudes: Vec<f64> =
+            at(0.1).zip(at(0.9)).map(|(low, high)| low.abs().max(high.abs())).collect();
+        let mut normals = vec![0.0; prior.constraints.len() * magnitudes.len()];
+        prior.slack_jacobian(&at(0.5).collect::<Vec<_>>(), &mut normals);
+        let unit = |k: usize| {
+            let terms = magnitudes.iter().zip(&normals[k * magnitudes.len()..]);
+            Some(terms.map(|(x, a)| (a * x).abs()).sum::<f64>()).filter(|unit| unit.is_normal())
+        };
+        Self {
+            likelihood,
+            worker: likelihood.worker(),
+            objective,
+            series: series_ranges(likelihood),
+            constraint_units: (0..prior.constraints.len())
+                .map(|k| unit(k).unwrap_or(1.0))
+                .collect(),
+            magnitudes,
+            solved_at: None,
+            work: 0,
+        }
+    }
+
+    /// Solves the model within `factor` times the likelihood's tolerance.
+    pub fn tightened(mut self, factor: f64) -> Self {
+        self.worker.solver.loosen(factor);
+        Self { solved_at: None, ..self }
     }
 
     pub fn without_constraints(self) -> Self {
-        Self { constraint_count: 0, ..self }
+        Self { constraint_units: Vec::new(), ..self }
+    }
+
+    /// The objective at `x`, where it is defined and the constraints hold.
+    pub fn score(&mut self, x: &[f64]) -> Option<f64> {
+        let shape = self.shape();
+        let mut values = vec![0.0; shape.count()];
+        let slacks = self.likelihood.study.prior.slacks(x);
+        let is_defined = slacks.iter().all(|&slack| slack >= 0.0) && self.values(x, &mut values);
+        Some(shape.objective(&values)).filter(|score| is_defined && score.is_finite())
+    }
+
+    /// The least change that matters in an objective of this `size`, near the last point solved.
+    pub fn resolution(&self, size: f64) -> f64 {
+        let probes = self.worker.solver.last_values();
+        let all = self.series.iter().flat_map(|series| shares(self.likelihood, series, probes));
+        match self.objective {
+            // The second terms are the solver's error, which is all that a perfect fit leaves.
+            Objective::RelativeNorm => 1e-4 * size + 1e-6,
+            Objective::SumOfSquares => {
+                1e-4 * size + 1e-12 * all.map(|s| s.data * s.data).sum::<f64>()
+            }
+            Objective::Likelihood | Objective::Posterior => 1e-3 + 1e-7 * size.abs(),
+        }
+    }
+
+    /// Each observation's residual at `x` or, under a likelihood, its log density.
+    pub fn contributions(&mut self, x: &[f64]) -> Option<Vec<f64>> {
+        let terms = &self.likelihood.terms;
+        if self.objective.is_least_squares() {
+            let mut residuals = vec![0.0; terms.len()];
+            return self.values(x, &mut residuals).then_some(residuals);
+        }
+        let noises = self.worker.noises(x).ok()?;
+        terms
+            .iter()
+            .zip(noises)
+            .map(|(term, noise)| Some(noise.log_density(term.reading?)))
+            .collect()
+    }
+
+    /// Adds the steps of the last solve to the work done.
+    fn charge(&mut self) {
+        /// About how many explicit steps take as long as an implicit one.
+        const IMPLICIT: u64 = 10;
+        let solver = &self.worker.solver;
+        self.work += 1 + solver.steps() as u64 * if solver.was_stiff() { IMPLICIT } else { 1 };
     }
 
     /// Why the objective is undefined at `x`.
     pub fn failure_at(&mut self, x: &[f64]) -> String {
+        self.solved_at = None;
         match self.worker.log_likelihood(x, None) {
             Err(failure) => failure.to_string(),
             Ok(log) if !log.is_finite() => self.worker.impossibility(),
@@ -152,14 +239,21 @@ impl Problem for StudyProblem<'_> {
 
     fn values(&mut self, x: &[f64], values: &mut [f64]) -> bool {
         if !self.objective.is_least_squares() {
-            let Ok(log_likelihood) = self.worker.log_likelihood(x, None) else { return false };
+            let log_likelihood = self.worker.log_likelihood(x, None);
+            self.charge();
+            let Ok(log_likelihood) = log_likelihood else { return false };
             values[0] = -log_likelihood;
             if self.objective == Objective::Posterior {
                 values[0] -= self.likelihood.study.prior.log_density(x);
             }
             return true;
         }
-        let Ok(probes) = self.worker.solver.values(x) else { return false };
+        self.solved_at = self.worker.solver.values(x).is_ok().then(|| x.to_vec());
+        self.charge();
+        if self.solved_at.is_none() {
+            return false;
+        }
+        let probes = self.worker.solver.last_values();
         for series in &self.series {
             let shares = || shares(self.likelihood, series, probes);
             let norm = divisor(self.objective, shares()).unwrap_or(1.0);
@@ -174,6 +268,7 @@ impl Problem for StudyProblem<'_> {
         let n = x.len();
         if !self.objective.is_least_squares() {
             let log_likelihood = self.worker.log_likelihood(x, Some(jacobian));
+            self.charge();
             let mut prior = vec![0.0; n];
             if self.objective == Objective::Posterior {
                 self.likelihood.study.prior.log_density_gradient(x, &mut prior);
@@ -181,7 +276,12 @@ impl Problem for StudyProblem<'_> {
             jacobian.iter_mut().zip(prior).for_each(|(slope, prior)| *slope = -*slope - prior);
             return log_likelihood.is_ok_and(f64::is_finite);
         }
-        let Ok((probes, slopes)) = self.worker.solver.jacobian(x) else { return false };
+        if self.solved_at.as_deref() != Some(x) && self.contributions(x).is_none() {
+            return false;
+        }
+        self.charge();
+        let probes = &self.worker.solver.last_values().to_vec();
+        let Ok(slopes) = self.worker.solver.last_jacobian() else { return false };
         for series in &self.series {
             let shares = || shares(self.likelihood, series, probes);
             let log_per =
@@ -229,8 +329,16 @@ impl Problem for StudyProblem<'_> {
         Some(rows)
     }
 
+    fn magnitude(&self, unknown: usize) -> f64 {
+        self.magnitudes.get(unknown).copied().unwrap_or(1.0)
+    }
+
+    fn work(&self) -> u64 {
+        self.work
+    }
+
     fn constraint_count(&self) -> usize {
-        self.constraint_count
+        self.constraint_units.len()
     }
 
     fn constraints(&mut self, x: &[f64], margins: &mut [f64], jacobian: &mut [f64]) -> bool {
@@ -238,10 +346,12 @@ impl Problem for StudyProblem<'_> {
         const CLEARANCE: f64 = 1e-12;
         let prior = &self.likelihood.study.prior;
         prior.slack_jacobian(x, jacobian);
-        let rows = prior.slacks(x).into_iter().zip(jacobian.chunks_exact(x.len()));
-        for (margin, (slack, normal)) in margins.iter_mut().zip(rows) {
-            *margin =
-                slack - CLEARANCE * normal.iter().zip(x).map(|(a, x)| (a * x).abs()).sum::<f64>();
+        let rows = prior.slacks(x).into_iter().zip(&self.constraint_units);
+        for (k, (slack, unit)) in rows.enumerate() {
+            let normal = &mut jacobian[k * x.len()..][..x.len()];
+            let terms: f64 = normal.iter().zip(x).map(|(a, x)| (a * x).abs()).sum();
+            margins[k] = (slack - CLEARANCE * terms) / unit;
+            normal.iter_mut().for_each(|a| *a /= unit);
         }
         true
     }

@@ -123,6 +123,9 @@ pub struct Estimate {
     pub on_lower_bound: Vec<String>,
     /// The unknowns that rest on their upper bounds.
     pub on_upper_bound: Vec<String>,
+    /// The unknowns in which the objective is flat there, so that other values fit as well.
+    #[serde(default)]
+    pub flat: Vec<String>,
     /// The constraints that it rests on, as written.
     pub active_constraints: Vec<String>,
     /// The model beside the data.
@@ -255,6 +258,12 @@ pub struct FitCounts {
     pub local_solver_incomplete: usize,
     /// Those with a negative flag.
     pub local_solver_no_solution: usize,
+    /// Those that ended on a plateau, and on no minimum.
+    #[serde(default)]
+    pub on_plateau: usize,
+    /// Those that were cut short by the limit on work.
+    #[serde(default)]
+    pub out_of_work: usize,
     /// Start points that the filter left out.
     pub filtered: usize,
     /// What the exit flag means.

@@ -1,260 +1,134 @@
-//! Runs the search and names what it found.
+//! One multistart search of a study, and the second look that its best run gets.
 
-use super::assess::{criteria, series_fits};
-use super::result::{
-    Estimate, Fit, FitCounts, FitUnknown, Minimum, RunCounts, StartResult, Values,
-};
-use super::units::units;
-use super::{FitSettings, Objective, StudyProblem, TOLERANCE, bounds};
-use crate::Result;
-use crate::fit::{Exit, LocalRun, MultiStart, Solution, Start, multistart};
-use crate::model::{Node, Symbol};
+use super::decades::{is_spread, spread};
+use super::plateau::{Scan, Scanner};
+use super::{FitSettings, StudyProblem};
+use crate::fit::{Exit, Limits, LocalRun, MultiStart, Problem, Start, minimise, multistart_by};
 use crate::posterior::Likelihood;
-use crate::study::Study;
+use crate::random::stream;
 
-/// Minimises one of a study's objectives from many start points.
-///
-/// A search that finds no minimum is not an error: see [`Fit::exit_flag`].
-pub fn fit_study(study: &Study, settings: &FitSettings) -> Result<Fit> {
-    fit_study_observed(study, settings, |_| {})
+/// Where work is limited, a run may do that of this many solves at the prior's centre,
+const SOLVES_A_RUN: u64 = 1_000;
+/// but within this range of steps.
+const STEPS_A_RUN: (u64, u64) = (200_000, 1_000_000);
+/// The best run may then go on for this many times as much.
+const BEST_RUN_SHARES: u64 = 4;
+/// How often the best run may go on from a lower point.
+const MOST_ESCAPES: usize = 8;
+
+/// A search with one tolerance of the ODE solver.
+pub(super) struct Search<'a> {
+    likelihood: &'a Likelihood<'a>,
+    settings: &'a FitSettings,
+    bounds: &'a [(f64, f64)],
+    /// Whether the objective depends on each unknown.
+    estimated: &'a [bool],
+    /// The factor on the likelihood's tolerance.
+    tightening: f64,
+    limits: Limits,
+    scanner: Scanner<'a>,
 }
 
-/// As [`fit_study`], showing each start to `observe` as it ends.
-pub(crate) fn fit_study_observed(
-    study: &Study,
-    settings: &FitSettings,
-    observe: impl Fn(&StartResult) + Sync,
-) -> Result<Fit> {
-    let mut warnings = Vec::new();
-    let points = settings.points(study, &mut warnings)?;
-    let likelihood = Likelihood::new(study, TOLERANCE)?;
-    let (names, objective) = (study.prior.names(), settings.objective);
-    let (unknowns, bounds) = unknowns(study, objective)?;
-    let problem = || StudyProblem::new(&likelihood, objective);
-    let found = multistart(problem, &bounds, points, &settings.search, |start| {
-        observe(&start_result(start, &names));
-    });
-    let best =
-        found.best().map(|start| estimate(study, objective, &unknowns, start)).transpose()?;
-    let mut fit = Fit {
-        exit_flag: found.exit_flag(),
-        objective,
-        seed: settings.seed,
-        unknowns,
-        best,
-        solutions: found.solutions.iter().map(|s| minimum(s, &found, &names)).collect(),
-        starts: found.starts.iter().map(|start| start_result(start, &names)).collect(),
-        output: FitCounts {
-            func_count: found.evaluations(),
-            failed_evaluations: found.starts.iter().map(|start| start.run.failed_evaluations).sum(),
-            local_solver_total: found.starts.len(),
-            local_solver_success: found.count_with_sign(1),
-            local_solver_incomplete: found.count_with_sign(0),
-            local_solver_no_solution: found.count_with_sign(-1),
-            filtered: found.filtered,
-            message: found.message().to_owned(),
-        },
-        warnings,
-    };
-    let failed: Vec<&Start> = found.starts.iter().filter(|s| s.run.exit == Exit::Failed).collect();
-    if let Some(first) = failed.first() {
-        let cause = match first.run.objective {
-            None => problem().failure_at(&first.run.x),
-            Some(_) => "it is undefined, or has no derivatives, beside the last point".to_owned(),
+impl<'a> Search<'a> {
+    pub fn new(
+        likelihood: &'a Likelihood<'a>,
+        settings: &'a FitSettings,
+        bounds: &'a [(f64, f64)],
+        estimated: &'a [bool],
+        tightening: f64,
+    ) -> Self {
+        let max_work = settings.limits_work.then(|| {
+            let mut problem =
+                StudyProblem::new(likelihood, settings.objective).tightened(tightening);
+            problem.score(&likelihood.study.prior.centre());
+            (SOLVES_A_RUN * problem.work()).clamp(STEPS_A_RUN.0, STEPS_A_RUN.1)
+        });
+        let limits = Limits { max_work, stops_crawling: true, ..settings.search.limits.clone() };
+        let scanner = Scanner::new(likelihood.study, bounds, max_work);
+        Self { likelihood, settings, bounds, estimated, tightening, limits, scanner }
+    }
+
+    pub fn problem(&self) -> StudyProblem<'a> {
+        StudyProblem::new(self.likelihood, self.settings.objective).tightened(self.tightening)
+    }
+
+    /// Runs from all the `points`. Also gives what lies around the best end, if it converged.
+    pub fn run(
+        &self,
+        points: Vec<Vec<f64>>,
+        observe: impl Fn(&Start) + Sync,
+    ) -> (MultiStart, Scan) {
+        let settings = self.settings;
+        let run = |problem: &mut StudyProblem, number: usize, mut x0: Vec<f64>| {
+            if settings.is_free() && is_spread(number) {
+                let rng = &mut stream(settings.seed, "start decades", number);
+                x0 = spread(problem, self.bounds, x0, rng);
+            }
+            let mut run = self.descend(problem, &x0, &self.limits);
+            if self.scanner.is_on_plateau(problem, &run) {
+                run.exit = Exit::Plateau;
+            }
+            let start = Start { number, x0, run };
+            observe(&start);
+            start
         };
-        let (count, total, number) = (failed.len(), found.starts.len(), first.number);
-        fit.warnings.push(format!(
-            "the objective failed in {count} of {total} runs; in run {number}, {cause}"
-        ));
+        let mut found =
+            multistart_by(|| self.problem(), self.bounds, points, &settings.search, run);
+        let Some(mut best) = found.best().filter(|_| found.cut_short.is_none()).cloned() else {
+            return (found, Scan::default());
+        };
+        let scan = self.finish(&mut best.run);
+        found.revise(&settings.search, |start| {
+            if start.number == best.number {
+                start.run = best.run.clone();
+            }
+        });
+        (found, scan)
     }
-    if found.cut_short.is_some() {
-        fit.warnings.push(format!(
-            "the search was cut short ({}), so there may be a lower minimum",
-            found.message()
-        ));
-    }
-    fit.warnings.extend(doubts(&fit));
-    Ok(fit)
-}
 
-type Bounds = Vec<(f64, f64)>;
-
-/// The unknowns and their bounds in the search, which pin those that nothing in it depends on.
-fn unknowns(study: &Study, objective: Objective) -> Result<(Vec<FitUnknown>, Bounds)> {
-    let model = &study.model;
-    let parameters_in = |roots: Vec<Node>| -> Result<Vec<Symbol>> {
-        let mut graph = model.graph.clone();
-        let roots = model.fix_parameters(&mut graph, &roots, &model.unknowns())?;
-        Ok(graph.symbols(&roots))
-    };
-    let mut roots: Vec<Node> =
-        model.compartments.iter().flat_map(|c| [c.initial, c.derivative]).collect();
-    roots.extend(model.inputs.iter().filter_map(|input| input.default));
-    let mut fitted: Vec<usize> =
-        study.observations.iter().filter(|seen| seen.fitted).map(|seen| seen.measurement).collect();
-    fitted.dedup();
-    for measurement in fitted.into_iter().map(|index| &model.measurements[index]) {
-        roots.push(model.outputs[measurement.output].value);
-        roots.extend(measurement.arguments.iter().filter(|_| !objective.is_least_squares()));
+    fn descend(&self, problem: &mut StudyProblem, x0: &[f64], limits: &Limits) -> LocalRun {
+        let mut run = minimise(problem, self.bounds, x0, limits);
+        run.flat.retain(|&unknown| self.estimated[unknown]);
+        run
     }
-    let used = parameters_in(roots)?;
-    let constrained = parameters_in(model.constraints.iter().map(|c| c.slack).collect())?;
-    let (mut bounds, mut described) = (bounds(study), Vec::new());
-    for ((unknown, unit), bounds) in study.prior.unknowns.iter().zip(units(model)).zip(&mut bounds)
-    {
-        let symbol = Symbol::Parameter(unknown.parameter);
-        let estimated = objective == Objective::Posterior || used.contains(&symbol);
-        let [lower, upper] = [bounds.0, bounds.1].map(|bound| bound.is_finite().then_some(bound));
-        let (name, label) = (unknown.name.clone(), unknown.label.clone());
-        described.push(FitUnknown { name, label, unit, lower, upper, estimated });
-        if !estimated && !constrained.contains(&symbol) {
-            let median = unknown.marginal.quantile(0.5);
-            *bounds = (median, median);
+
+    /// Takes the best run to its very end and, if the search is free, on from any lower point.
+    fn finish(&self, run: &mut LocalRun) -> Scan {
+        let problem = &mut self.problem();
+        if matches!(run.exit, Exit::SmallChange | Exit::OutOfWork) {
+            let further = self.go_on(problem, run, &run.x);
+            if further.exit.converged() || !run.exit.converged() {
+                *run = further;
+            }
         }
-    }
-    Ok((described, bounds))
-}
-
-fn values(names: &[String], x: &[f64]) -> Values {
-    Values { names: names.to_vec(), numbers: x.to_vec() }
-}
-
-fn run_counts(run: &LocalRun) -> RunCounts {
-    RunCounts {
-        iterations: run.iterations,
-        func_count: run.evaluations,
-        first_order_optimality: run.optimality,
-        message: run.exit.meaning().to_owned(),
-    }
-}
-
-fn start_result(start: &Start, names: &[String]) -> StartResult {
-    StartResult {
-        start: start.number,
-        objective: start.run.objective,
-        exit_flag: start.run.exit.flag(),
-        feasible: start.run.feasible,
-        output: run_counts(&start.run),
-        x0: values(names, &start.x0),
-        values: values(names, &start.run.x),
-    }
-}
-
-fn minimum(solution: &Solution, found: &MultiStart, names: &[String]) -> Minimum {
-    let starts = || solution.starts.iter().map(|&index| &found.starts[index]);
-    let run = &found.starts[solution.starts[0]].run;
-    Minimum {
-        objective: run.objective.unwrap_or_default(),
-        values: values(names, &run.x),
-        exit_flag: run.exit.flag(),
-        output: run_counts(run),
-        starts: starts().map(|start| start.number).collect(),
-        x0: starts().map(|start| values(names, &start.x0)).collect(),
-    }
-}
-
-fn estimate(
-    study: &Study,
-    objective: Objective,
-    unknowns: &[FitUnknown],
-    start: &Start,
-) -> Result<Estimate> {
-    let (run, value) = (&start.run, start.run.objective.unwrap_or_default());
-    let resting_on = |bound: fn(&FitUnknown) -> Option<f64>| {
-        let is_on = |(unknown, x): &(&FitUnknown, &f64)| {
-            unknown.estimated && bound(unknown).is_some_and(|b| (*x - b).abs() <= 1e-9 * b.abs())
-        };
-        unknowns.iter().zip(&run.x).filter(is_on).map(|(unknown, _)| unknown.name.clone()).collect()
-    };
-    let mut active_constraints: Vec<String> =
-        run.active_constraints.iter().map(|&k| study.prior.constraints[k].text.clone()).collect();
-    active_constraints.dedup();
-    let observations = study.observations.iter().filter(|seen| seen.fitted).count();
-    let estimated = unknowns.iter().filter(|unknown| unknown.estimated).count();
-    Ok(Estimate {
-        objective: value,
-        values: values(&study.prior.names(), &run.x),
-        start: start.number,
-        converged: run.exit.converged(),
-        exit_flag: run.exit.flag(),
-        first_order_optimality: run.optimality,
-        on_lower_bound: resting_on(|unknown| unknown.lower),
-        on_upper_bound: resting_on(|unknown| unknown.upper),
-        active_constraints,
-        series: series_fits(study, &run.x)?,
-        criteria: criteria(objective, value, observations, estimated),
-    })
-}
-
-/// Reasons not to take the best point at face value.
-fn doubts(fit: &Fit) -> Vec<String> {
-    let Some(best) = &fit.best else { return Vec::new() };
-    let mut doubts = Vec::new();
-    if !best.converged {
-        let others = fit
-            .solutions
-            .first()
-            .map(|first| format!("; the best that did reached {:.6e}", first.objective));
-        doubts.push(format!(
-            "the lowest objective comes from run {}, which did not converge (flag {}){}",
-            best.start,
-            best.exit_flag,
-            others.unwrap_or_default()
-        ));
-    } else if fit.starts.len() >= 10 && fit.starts_near_best() == 1 {
-        doubts.push("only one start reached the best objective, so there may be a lower one; try more --starts, or --start-points prior".to_owned());
-    }
-    let (estimated, ignored): (Vec<_>, Vec<_>) = fit.unknowns.iter().partition(|u| u.estimated);
-    let (unknowns, observations) = (estimated.len(), best.criteria.observations);
-    if unknowns > observations && fit.objective != Objective::Posterior {
-        doubts.push(format!(
-            "there are more unknowns ({unknowns}) than observations ({observations}), so the data alone cannot determine them; `calibrant identify` says which they do"
-        ));
-    }
-    if let Some(name) = undetermined(fit, best) {
-        doubts.push(format!("different values of `{name}` fit equally well, so the estimates are one answer among many"));
-    }
-    if !ignored.is_empty() {
-        let names: Vec<String> =
-            ignored.iter().map(|unknown| format!("`{}`", unknown.name)).collect();
-        doubts.push(format!(
-            "{} does not depend on {}, so the values given are not estimates",
-            fit.objective.name(),
-            names.join(", ")
-        ));
-    }
-    if fit.objective == Objective::RelativeNorm {
-        for series in best.series.iter().filter(|series| series.fitted && series.data_norm == 0.0) {
-            doubts.push(format!(
-                "the data of `{}` are all zero, so its residuals are not divided by their norm",
-                series.name
-            ));
+        let mut escapes = if self.settings.is_free() { MOST_ESCAPES } else { 0 };
+        while run.exit.converged() || run.exit == Exit::Plateau {
+            let scan = self.scanner.scan(problem, run);
+            match &scan.lower {
+                Some((_, lower)) if escapes > 0 => *run = self.go_on(problem, run, lower),
+                _ => return scan,
+            }
+            escapes -= 1;
         }
+        Scan::default()
     }
-    doubts
-}
 
-/// The unknown that differs most among minima as low as the best, if any differs by a tenth.
-fn undetermined<'a>(fit: &'a Fit, best: &Estimate) -> Option<&'a str> {
-    let margin = fit.margin(best, 1e-6);
-    let ties: Vec<_> =
-        fit.solutions.iter().take_while(|s| s.objective <= best.objective + margin).collect();
-    let spread = |i: usize| {
-        let size = |tie: &Minimum| {
-            tie.values[i].abs().max(best.values[i].abs()).max(1e-6 * tie.x0[0][i].abs())
+    /// `run`, continued from `x` within what is left of its limits.
+    fn go_on(&self, problem: &mut StudyProblem, run: &LocalRun, x: &[f64]) -> LocalRun {
+        let limits = Limits {
+            max_iterations: self.limits.max_iterations.saturating_sub(run.iterations),
+            max_evaluations: self
+                .limits
+                .max_evaluations
+                .map(|most| most.saturating_sub(run.evaluations)),
+            max_work: self.limits.max_work.map(|most| BEST_RUN_SHARES * most),
+            stops_crawling: self.settings.limits_work,
+            ..self.limits.clone()
         };
-        ties.iter()
-            .map(|tie| (tie.values[i] - best.values[i]).abs() / size(tie))
-            .fold(0.0, f64::max)
-    };
-    let spreads = fit
-        .unknowns
-        .iter()
-        .enumerate()
-        .filter(|(_, u)| u.estimated)
-        .map(|(i, u)| (spread(i), u.name.as_str()));
-    spreads
-        .filter(|(spread, _)| *spread > 0.1)
-        .max_by(|a, b| a.0.total_cmp(&b.0))
-        .map(|(_, name)| name)
+        let mut further = self.descend(problem, x, &limits);
+        further.iterations += run.iterations;
+        further.evaluations += run.evaluations;
+        further.failed_evaluations += run.failed_evaluations;
+        further
+    }
 }

@@ -18,7 +18,7 @@ const MOST_VALUES: usize = 2_000_000;
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum StartPoints {
-    /// Uniform, with one in five from the prior; all from the prior if a bound is infinite
+    /// Uniform, from the prior, and across the powers of ten that the bounds span
     #[default]
     Auto,
     /// The middle of the bounds, then points uniform within them
@@ -52,6 +52,9 @@ pub struct FitSettings {
     pub seed: u64,
     /// Filters, grouping and the local solver's limits.
     pub search: Settings,
+    /// Whether each run's work is limited, so that the fit never takes long. It is counted in
+    /// steps of the ODE solver, so the result does not depend on the machine.
+    pub limits_work: bool,
 }
 
 impl Default for FitSettings {
@@ -65,6 +68,7 @@ impl Default for FitSettings {
             artificial_bound: ARTIFICIAL_BOUND,
             seed: 1,
             search: Settings::default(),
+            limits_work: false,
         }
     }
 }
@@ -79,6 +83,11 @@ impl FitSettings {
         Err(Error::bad_input(format!(
             "--starts must be from 1 to the limit of {most}, not {count}"
         )))
+    }
+
+    /// Whether it is left to the search where to look.
+    pub(super) fn is_free(&self) -> bool {
+        self.start_points == StartPoints::Auto && self.start_table.is_none() && self.starts > 1
     }
 
     pub(super) fn points(
@@ -117,7 +126,6 @@ impl FitSettings {
             StartPoints::LatinHypercube => (space.middle(), space.latin_hypercube(count, rng)),
             StartPoints::Uniform => (space.middle(), space.uniform(count, rng)),
             StartPoints::Auto if is_bounded => {
-                // In bounds that span many powers of ten, every uniform point can lie on a plateau.
                 let mut points = space.uniform(count, rng);
                 points.iter_mut().step_by(5).for_each(|point| *point = study.prior.draw(rng));
                 (space.middle(), points)

@@ -6,6 +6,7 @@ use serde::Serialize;
 use statrs::distribution::{ContinuousCDF, Normal};
 
 use super::scale::Scale;
+use super::ties::ties;
 use crate::analysis::fitting::units::units;
 use crate::diagnostics::{mean, quantile, variance};
 use crate::model::PriorFamily;
@@ -28,6 +29,8 @@ pub enum Learning {
     Some,
     /// It is at most half as wide.
     Much,
+    /// It is as wide as the prior, but the data tie it closely to other unknowns.
+    Tied,
 }
 
 impl Learning {
@@ -37,6 +40,7 @@ impl Learning {
             Self::Little => "set by the prior",
             Self::Some => "partly informed by the data",
             Self::Much => "much narrowed by the data",
+            Self::Tied => "tied to other unknowns",
         }
     }
 }
@@ -60,6 +64,8 @@ pub struct Contraction {
     pub shift: f64,
     /// What the two amount to.
     pub learning: Learning,
+    /// The unknowns that it is tied to, if that is all that is learnt of it.
+    pub tied_to: Vec<String>,
     /// Whether the data pull it into a tail of its prior, or against a bound.
     pub conflict: bool,
     /// The prior's 2.5%, 50% and 97.5% points.
@@ -152,6 +158,7 @@ pub fn contraction(study: &Study, draws: ArrayView3<f64>, seed: u64) -> Vec<Cont
             contraction,
             shift,
             learning,
+            tied_to: Vec::new(),
             conflict: conflicts(&unknown.marginal, points(&prior), points(&posterior)),
             prior: points(&prior),
             posterior: points(&posterior),
@@ -159,5 +166,17 @@ pub fn contraction(study: &Study, draws: ArrayView3<f64>, seed: u64) -> Vec<Cont
             scale,
         }
     };
-    (0..study.prior.unknowns.len()).into_par_iter().map(compare).collect()
+    let mut unknowns: Vec<Contraction> =
+        (0..study.prior.unknowns.len()).into_par_iter().map(compare).collect();
+    if unknowns.iter().any(|unknown| unknown.learning == Learning::Little) {
+        let scales: Vec<Scale> = unknowns.iter().map(|unknown| unknown.scale).collect();
+        for (unknown, partners) in unknowns.iter_mut().zip(ties(&prior, &posterior, &scales)) {
+            if unknown.learning == Learning::Little && !partners.is_empty() {
+                unknown.learning = Learning::Tied;
+                unknown.tied_to =
+                    partners.iter().map(|&i| study.prior.unknowns[i].name.clone()).collect();
+            }
+        }
+    }
+    unknowns
 }

@@ -1,11 +1,13 @@
 //! What the data can and can't determine, and what to measure next.
 
+mod combination;
 mod contraction;
 mod information;
 mod next;
 mod power_scaling;
 mod profile;
 mod scale;
+mod ties;
 mod verdict;
 mod walk;
 
@@ -13,8 +15,9 @@ use ndarray::ArrayView3;
 use rayon::prelude::*;
 use serde::Serialize;
 
+pub use combination::Combination;
 pub use contraction::{Contraction, Learning, contraction};
-pub use information::{Combination, Information};
+pub use information::Information;
 pub use next::{Candidate, NextMeasurement};
 pub use power_scaling::PowerScaling;
 pub(crate) use profile::PROFILE_THRESHOLD;
@@ -146,8 +149,12 @@ pub fn identify(
     let [prior_weights, data_weights] =
         [log_priors, log_likelihoods].map(|logs| Reweighting::new(&logs));
 
-    let information =
-        information::information(&likelihood, central(&solved, &contractions), &contractions);
+    let information = information::information(
+        &likelihood,
+        central(&solved, &contractions),
+        &contractions,
+        &solved,
+    );
     let information = information.inspect_err(|error| warnings.push(error.to_string())).ok();
     let is_wanted = |unknown: &Contraction| {
         settings.profiled.as_ref().is_none_or(|names| names.contains(&unknown.name))

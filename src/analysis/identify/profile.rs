@@ -5,7 +5,7 @@ use rayon::prelude::*;
 use serde::Serialize;
 
 use super::Contraction;
-use super::walk::{FLAT, Stop, Walk, Walker};
+use super::walk::{FLAT, Reach, Stop, Walk, Walker};
 use crate::analysis::fitting::{FitSettings, Objective, StudyProblem, bounds};
 use crate::diagnostics::quantiles;
 use crate::fit::{Limits, LocalRun, Settings, minimise, multistart};
@@ -51,7 +51,7 @@ pub enum ProfileEnd {
         /// The unknowns that rest on a bound there, and the constraints that are active.
         from: Vec<String>,
     },
-    /// The profile stays under the threshold to the end of the unknown's range.
+    /// The profile stays under the threshold as far as it was followed.
     Open,
     /// The model could not be solved far enough to tell.
     Unknown,
@@ -64,6 +64,22 @@ fn widened((lower, upper): (f64, f64)) -> (f64, f64) {
         (_, ..=0.0) => (lower * WIDENING, upper / WIDENING),
         _ => (lower * WIDENING, upper * WIDENING),
     }
+}
+
+/// The two `walks` as from their lowest stop, and its loss, if that is clearly below `least`.
+///
+/// The best fit keeps to the bounds, and the data may prefer a value past one.
+fn recentred(walks: &[Walk; 2], least: f64) -> ([Walk; 2], f64) {
+    let stops: Vec<&Stop> = walks[0].stops.iter().rev().chain(&walks[1].stops[1..]).collect();
+    let lowest = (0..stops.len()).min_by(|&a, &b| stops[a].loss.total_cmp(&stops[b].loss));
+    let (centre, least) = match lowest {
+        Some(k) if stops[k].loss < least - 1e-3 => (k, stops[k].loss),
+        _ => (walks[0].stops.len() - 1, least),
+    };
+    let lower = stops[..=centre].iter().rev().map(|&stop| stop.clone()).collect();
+    let upper = stops[centre..].iter().map(|&stop| stop.clone()).collect();
+    let walk = |stops, side: usize| Walk { stops, is_complete: walks[side].is_complete };
+    ([walk(lower, 0), walk(upper, 1)], least)
 }
 
 /// The profiles of one study.
@@ -88,25 +104,38 @@ impl Profiler<'_> {
         }
     }
 
-    /// How far an unknown is followed: to its bounds, or else well past prior and posterior.
-    fn ends(&self, index: usize) -> [f64; 2] {
-        let (Contraction { prior, posterior, scale, .. }, bounds) =
-            (&self.unknowns[index], self.bounds[index]);
+    /// How far an unknown is followed on each side.
+    fn reaches(&self, index: usize) -> [Reach; 2] {
+        let Contraction { prior, posterior, scale, .. } = &self.unknowns[index];
+        let (lower, upper) = self.bounds[index];
         let [low, high] = [posterior[0], posterior[2]].map(|x| scale.forward(x));
         let beyond = scale.prior_sd.max(2.0 * (high - low));
         let lowest = scale.forward(prior[0]).min(low) - beyond;
         let highest = scale.forward(prior[2]).max(high) + beyond;
-        [(bounds.0, lowest), (bounds.1, highest)].map(|(bound, otherwise)| {
-            Some(scale.forward(bound)).filter(|end| end.is_finite()).unwrap_or(otherwise)
+        let further = match scale.is_log {
+            true => WIDENING.ln(),
+            false => WIDENING * (highest - lowest) + lowest.abs().max(highest.abs()),
+        };
+        let is_share = lower >= 0.0 && upper == 1.0;
+        [(lower, lowest, -1.0), (upper, highest, 1.0)].map(|(bound, otherwise, outwards)| {
+            let end = Some(scale.forward(bound)).filter(|end| end.is_finite());
+            let near = end.unwrap_or(otherwise);
+            // A bound is part of the prior, unless it is that of a sign or of a share. It hides a
+            // limit if it cuts off a posterior that is narrow.
+            let is_natural = bound == 0.0 || (is_share && bound == 1.0);
+            let gap = if outwards < 0.0 { low - near } else { near - high };
+            let hides = gap < 0.1 * (high - low) && (!scale.is_log || high - low < 10_f64.ln());
+            let goes_on = end.is_none() || (hides && !is_natural);
+            Reach { near, far: if goes_on { near + outwards * further } else { near } }
         })
     }
 
     fn walks(&self, index: usize, best: &LocalRun) -> Option<[Walk; 2]> {
-        let (mut walker, ends) = (self.walker(index), self.ends(index));
-        let place = self.unknowns[index].scale.forward(best.x[index]).clamp(ends[0], ends[1]);
-        let first = walker.stop(place, &best.x)?;
-        Some(ends.map(|end| {
-            walker.walk(&first, end, best.objective.unwrap_or(first.loss), HIGHEST_RISE)
+        let (mut walker, reaches) = (self.walker(index), self.reaches(index));
+        let place = self.unknowns[index].scale.forward(best.x[index]);
+        let first = walker.stop(place.clamp(reaches[0].far, reaches[1].far), &best.x)?;
+        Some(reaches.map(|reach| {
+            walker.walk(&first, reach, best.objective.unwrap_or(first.loss), HIGHEST_RISE)
         }))
     }
 
@@ -177,7 +206,8 @@ impl Profiler<'_> {
     }
 
     fn profile(&self, index: usize, walks: &[Walk; 2], least: f64) -> Profile {
-        let (scale, ends) = (self.unknowns[index].scale, self.ends(index));
+        let (scale, reaches) = (self.unknowns[index].scale, self.reaches(index));
+        let (walks, least) = recentred(walks, least);
         let stops: Vec<&Stop> = walks[0].stops.iter().rev().chain(&walks[1].stops[1..]).collect();
         let mut column: Vec<f64> =
             self.draws.iter().map(|draw| scale.forward(draw[index])).collect();
@@ -191,13 +221,24 @@ impl Profiler<'_> {
             })
             .collect();
         let is_flat = middle.len() == 3 && middle.iter().all(|stop| stop.loss - least < FLAT);
+        // Past the near end, a stretch that stays level would only squeeze the rest of the figure.
+        let is_idle = |stop: &Stop, side: usize, last: &Stop| {
+            let outwards = [-1.0, 1.0][side];
+            reaches[side].excess(stop.place, outwards) > 0.0
+                && (stop.loss - last.loss).abs() < FLAT
+                && last.loss - least <= PROFILE_THRESHOLD
+        };
+        let mut drawn = stops.clone();
+        drawn.retain(|stop| {
+            !is_idle(stop, 0, stops[0]) && !is_idle(stop, 1, stops[stops.len() - 1])
+        });
         Profile {
-            points: stops
+            points: drawn
                 .iter()
                 .map(|stop| (scale.back(stop.place), (stop.loss - least).max(0.0)))
                 .collect(),
-            lower: self.judge(index, &walks[0], ends[0], least),
-            upper: self.judge(index, &walks[1], ends[1], least),
+            lower: self.judge(index, &walks[0], reaches[0].far, least),
+            upper: self.judge(index, &walks[1], reaches[1].far, least),
             is_flat,
             offset_by: self.partners(index, is_flat),
         }
@@ -261,6 +302,13 @@ pub(super) fn profiles(
             .map(|i| wanted[i].then(|| profiler.walks(i, &best)).flatten())
             .collect();
         let stops = walks.iter().flatten().flatten().flat_map(|walk| &walk.stops);
+        let stops = stops.filter(|stop| {
+            stop.run
+                .x
+                .iter()
+                .zip(&profiler.bounds)
+                .all(|(x, (lower, upper))| (lower..=upper).contains(&x))
+        });
         let gain = |stop: &Stop| best.objective.unwrap_or(stop.loss) - stop.loss;
         let Some(lowest) =
             stops.filter(|stop| gain(stop) > 0.0).max_by(|a, b| gain(a).total_cmp(&gain(b)))

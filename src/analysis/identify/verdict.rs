@@ -41,6 +41,7 @@ pub(super) fn verdict(
     let Some(Profile { lower, upper, is_flat, offset_by, .. }) = profile else {
         let verdict = match learning {
             Learning::Little => Identifiability::Prior,
+            Learning::Tied => Identifiability::Confounded,
             Learning::Some => Identifiability::Partly,
             Learning::Much => Identifiability::Determined,
         };
@@ -54,6 +55,8 @@ pub(super) fn verdict(
         [lower, upper].iter().any(|end| matches!(end, ProfileEnd::Open | ProfileEnd::Unknown));
     let verdict = match (learning, closed) {
         (Learning::Little, _) => Identifiability::Prior,
+        (Learning::Tied, 2) => Identifiability::Partly,
+        (Learning::Tied, _) => Identifiability::Confounded,
         (Learning::Some, 0) if offset_by.is_empty() => Identifiability::Partly,
         (_, 0) if is_on_ridge => Identifiability::Confounded,
         (_, 1) if is_on_ridge || is_open => Identifiability::OneSided,

@@ -5,7 +5,7 @@ use super::profile::PROFILE_THRESHOLD;
 use crate::analysis::fitting::StudyProblem;
 use crate::fit::{Limits, LocalRun, minimise};
 
-const MOST_STEPS: usize = 60;
+const MOST_STEPS: usize = 100;
 /// Losses that differ by less than this are not told apart.
 pub(super) const FLAT: f64 = 0.05;
 
@@ -25,6 +25,22 @@ pub(super) struct Walk {
     pub is_complete: bool,
 }
 
+/// How far one side of a profile is followed, on the unknown's scale.
+#[derive(Clone, Copy)]
+pub(super) struct Reach {
+    /// Its bound, or else well past its prior and posterior. The profile is drawn this far.
+    pub near: f64,
+    /// Where the search for a limit ends: a prior may be far narrower than the likelihood.
+    pub far: f64,
+}
+
+impl Reach {
+    /// How far `place` lies past the near end. `outwards` is -1 on the lower side, and else 1.
+    pub fn excess(self, place: f64, outwards: f64) -> f64 {
+        outwards * (place - self.near)
+    }
+}
+
 /// Walks along one unknown.
 pub(super) struct Walker<'a> {
     pub problem: StudyProblem<'a>,
@@ -37,8 +53,12 @@ pub(super) struct Walker<'a> {
 
 impl Walker<'_> {
     fn solve(&mut self, place: f64, start: &[f64], max_iterations: u64) -> LocalRun {
+        let mut value = self.unknown.scale.back(place);
+        // Going to the scale and back may round a bound to just outside itself.
         let (lower, upper) = self.bounds[self.index];
-        let value = self.unknown.scale.back(place).clamp(lower, upper);
+        if (value - value.clamp(lower, upper)).abs() <= 1e-12 * value.abs() {
+            value = value.clamp(lower, upper);
+        }
         let mut held = self.bounds.clone();
         held[self.index] = (value, value);
         minimise(&mut self.problem, &held, start, &Limits { max_iterations, ..Limits::default() })
@@ -68,16 +88,20 @@ impl Walker<'_> {
         }
     }
 
-    /// Steps from `first` towards `end`, until the loss is `rise` above the least seen or `least`.
-    pub fn walk(&mut self, first: &Stop, end: f64, mut least: f64, rise: f64) -> Walk {
+    /// Steps outwards from `first`, until the loss is `rise` above the least seen or `least`.
+    pub fn walk(&mut self, first: &Stop, reach: Reach, mut least: f64, rise: f64) -> Walk {
+        let outwards = (reach.far - first.place).signum();
         let [low, _, high] = self.unknown.posterior.map(|x| self.unknown.scale.forward(x));
-        let (span, shortest) = ((end - first.place).abs(), (high - low) / 400.0);
+        let (span, shortest) = ((reach.near - first.place).abs(), (high - low) / 400.0);
         let (mut stops, mut step) = (vec![first.clone()], ((high - low) / 12.0).max(1e-9 * span));
         let mut was_inside = true;
         for _ in 0..MOST_STEPS {
             // A rise may only mean that the walk has kept to a valley that is no longer the lowest.
             let (place, loss) = (stops[stops.len() - 1].place, stops[stops.len() - 1].loss);
-            let matters = if place == end { PROFILE_THRESHOLD / 4.0 } else { PROFILE_THRESHOLD };
+            let excess = reach.excess(place, outwards);
+            let end = if excess < 0.0 { reach.near } else { reach.far };
+            let is_at_end = place == reach.near || place == reach.far;
+            let matters = if is_at_end { PROFILE_THRESHOLD / 4.0 } else { PROFILE_THRESHOLD };
             if was_inside
                 && loss - least > matters
                 && let Some(better) = self.better_stop(place, loss)
@@ -87,7 +111,7 @@ impl Walker<'_> {
             }
             least = stops.iter().map(|stop| stop.loss).fold(least, f64::min);
             was_inside = loss - least <= PROFILE_THRESHOLD;
-            if place == end || loss - least > rise {
+            if place == reach.far || loss - least > rise {
                 return Walk { stops, is_complete: true };
             }
             let from = stops[stops.len() - 1].run.x.clone();
@@ -104,12 +128,14 @@ impl Walker<'_> {
             };
             let Some(next) = next else {
                 // Where the constraints can't be met, the unknown's range has simply ended.
-                return Walk { stops, is_complete: !self.solve(ahead, &from, 0).feasible };
+                let is_complete = excess >= 0.0 || !self.solve(ahead, &from, 0).feasible;
+                return Walk { stops, is_complete };
             };
             let growth = (0.4 / (next.loss - loss).abs()).clamp(0.7, 2.0);
-            step = (step * growth).min((span / 6.0).max(step));
+            step = (step * growth).min((span / 6.0).max(step).max(excess));
             stops.push(next);
         }
-        Walk { stops, is_complete: false }
+        let is_complete = reach.excess(stops[stops.len() - 1].place, outwards) >= 0.0;
+        Walk { stops, is_complete }
     }
 }

@@ -1,0 +1,150 @@
+//! Tells a plateau from a minimum.
+//!
+//! Derivatives vanish on both, and on each step of a staircase. Values of the objective far along
+//! an unknown tell them apart.
+
+use super::StudyProblem;
+use crate::fit::{LocalRun, Problem};
+use crate::study::Study;
+
+/// How closely the values of an unknown are tried.
+#[derive(Clone, Copy, PartialEq)]
+enum Mesh {
+    /// Each power of ten.
+    Decades,
+    /// Also a few values spread evenly.
+    Coarse,
+    /// Closely enough to find a narrow valley, or the lowest step.
+    Fine,
+}
+
+/// What was seen along every unknown from one point.
+#[derive(Default)]
+pub(super) struct Scan {
+    /// The lowest point and its objective, if it is lower than the one scanned from.
+    pub lower: Option<(f64, Vec<f64>)>,
+    pub flats: Vec<Flat>,
+}
+
+/// An unknown in which the objective is flat.
+pub(super) struct Flat {
+    pub unknown: usize,
+    /// The ends of the values around the point that fit as well, unless all values do.
+    pub level: Option<(f64, f64)>,
+}
+
+/// Tries points along the unknowns from the end of a run.
+pub(super) struct Scanner<'a> {
+    bounds: &'a [(f64, f64)],
+    /// The bounds or, where one is infinite, a far quantile of the prior.
+    ranges: Vec<[f64; 2]>,
+    /// The work after which a scan is given up.
+    most_work: Option<u64>,
+}
+
+impl<'a> Scanner<'a> {
+    pub fn new(study: &Study, bounds: &'a [(f64, f64)], most_work: Option<u64>) -> Self {
+        let range = |i: usize| {
+            let marginal = &study.prior.unknowns[i].marginal;
+            [(bounds[i].0, 0.001), (bounds[i].1, 0.999)].map(|(bound, level)| {
+                if bound.is_finite() { bound } else { marginal.quantile(level) }
+            })
+        };
+        Self { bounds, ranges: (0..bounds.len()).map(range).collect(), most_work }
+    }
+
+    /// Whether a quick look along a run's flat unknowns finds a lower point.
+    pub fn is_on_plateau(&self, problem: &mut StudyProblem, run: &LocalRun) -> bool {
+        let Some(objective) = run.objective.filter(|_| !run.flat.is_empty()) else { return false };
+        let lower = objective - problem.resolution(objective);
+        let along = run.flat.iter().flat_map(|&i| self.along(&run.x, i, Mesh::Coarse));
+        self.scored(problem, along.chain(self.together(run))).any(|(score, _)| score < lower)
+    }
+
+    /// Looks closely along a run's flat unknowns, and at each power of ten of the others.
+    pub fn scan(&self, problem: &mut StudyProblem, run: &LocalRun) -> Scan {
+        let Some(objective) = run.objective else { return Scan::default() };
+        // The resolution is that of the last point solved.
+        problem.score(&run.x);
+        let resolution = problem.resolution(objective);
+        let mut lowest =
+            self.scored(problem, self.together(run)).min_by(|a, b| a.0.total_cmp(&b.0));
+        let mut flats = Vec::new();
+        for (i, &x) in run.x.iter().enumerate() {
+            let is_flat = run.flat.contains(&i);
+            let mesh = if is_flat { Mesh::Fine } else { Mesh::Decades };
+            let mut tried = vec![(x, true)];
+            for (score, point) in self.scored(problem, self.along(&run.x, i, mesh)) {
+                tried.push((point[i], (score - objective).abs() <= resolution));
+                if lowest.as_ref().is_none_or(|lowest| score < lowest.0) {
+                    lowest = Some((score, point));
+                }
+            }
+            flats.extend(is_flat.then(|| Flat { unknown: i, level: level(tried, x) }));
+        }
+        Scan { lower: lowest.filter(|lowest| lowest.0 < objective - resolution), flats }
+    }
+
+    /// Each of the `points` that has an objective, after it, for as long as the work allows.
+    fn scored(
+        &self,
+        problem: &mut StudyProblem,
+        points: impl Iterator<Item = Vec<f64>>,
+    ) -> impl Iterator<Item = (f64, Vec<f64>)> {
+        let end = self.most_work.map_or(u64::MAX, |most| problem.work() + most);
+        let score =
+            move |x: Vec<f64>| (problem.work() < end).then(|| Some((problem.score(&x)?, x)));
+        points.map_while(score).flatten()
+    }
+
+    /// Points that differ from `x` in unknown `i` alone.
+    fn along(&self, x: &[f64], i: usize, mesh: Mesh) -> impl Iterator<Item = Vec<f64>> {
+        let [low, high] = self.ranges[i];
+        let (slices, parts) = match mesh {
+            Mesh::Decades => (0, 1),
+            Mesh::Coarse => (6, 1),
+            Mesh::Fine => (128, 3),
+        };
+        let middle = |k| low + (high - low) * (f64::from(k) + 0.5) / f64::from(slices);
+        let mut values: Vec<f64> = (0..slices).map(middle).collect();
+        let ends = [(low < 0.0).then_some(low), (high > 0.0).then_some(high)];
+        for end in ends.into_iter().flatten() {
+            values.extend(shrinkages(parts).map(|factor| end * factor));
+            if mesh == Mesh::Fine {
+                values.extend((1..=6).map(|power| end * 10_f64.powi(power)));
+            }
+        }
+        if mesh == Mesh::Fine {
+            let offsets = (8..14).map(|halvings| (high - low) / 2_f64.powi(halvings));
+            values.extend(offsets.flat_map(|offset| [x[i] - offset, x[i] + offset]));
+        }
+        let (lower, upper) = self.bounds[i];
+        values.retain(|&value| lower < value && value < upper);
+        values.into_iter().map(move |value| [&x[..i], &[value], &x[i + 1..]].concat())
+    }
+
+    /// Points with all flat unknowns made smaller at once: of two rates, each can hide the other.
+    fn together(&self, run: &LocalRun) -> impl Iterator<Item = Vec<f64>> {
+        shrinkages(1).filter(|_| run.flat.len() > 1).map(move |factor| {
+            let mut x = run.x.clone();
+            for &i in &run.flat {
+                x[i] = (x[i] * factor).clamp(self.bounds[i].0, self.bounds[i].1);
+            }
+            x
+        })
+    }
+}
+
+/// Factors below 1, with this many `parts` to each of the first powers of ten, and then fewer.
+fn shrinkages(parts: i32) -> impl Iterator<Item = f64> {
+    let near = (1..=12 * parts).map(f64::from);
+    let far = (1..=6 * parts).map(move |k| f64::from(12 * parts + 3 * k));
+    near.chain(far).map(move |depth| 10_f64.powf(-depth / f64::from(parts)))
+}
+
+/// The ends of the stretch around `x` of values that fit as well, unless all that were tried do.
+fn level(mut tried: Vec<(f64, bool)>, x: f64) -> Option<(f64, f64)> {
+    tried.sort_by(|a, b| a.0.total_cmp(&b.0));
+    let stretch = tried.split(|(_, is_level)| !is_level).find(|run| run.contains(&(x, true)))?;
+    (stretch.len() < tried.len()).then(|| (stretch[0].0, stretch[stretch.len() - 1].0))
+}
