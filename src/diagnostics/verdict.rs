@@ -112,6 +112,8 @@ pub enum ProblemKind {
     ImpreciseWeights,
     /// There are modes that the chains do not move between.
     UnweighedModes,
+    /// The draws press against values at which the model cannot be solved.
+    UnsolvedRegion,
 }
 
 impl ProblemKind {
@@ -193,6 +195,10 @@ impl ProblemKind {
             Self::UnweighedModes => (
                 "The draws may leave out whole explanations of the data, or weigh them wrongly.",
                 "Narrow the priors to the modes that are plausible, and leave --tempering on auto.",
+            ),
+            Self::UnsolvedRegion => (
+                "The posterior is cut off where the model fails, and may belong beyond that.",
+                "Rewrite what is infinite or undefined there, or rule those values out in the priors.",
             ),
         }
     }

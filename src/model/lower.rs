@@ -153,6 +153,13 @@ impl<'a> Lowering<'a> {
             if self.in_progress.last() == Some(&name) {
                 return Ok(so_far);
             }
+            let mut between = self.in_progress.iter().rev().take_while(|&&other| other != name);
+            if let Some(other) = between.find(|&other| self.values_so_far.contains_key(other)) {
+                let message = format!("the changes to `{other}` and `{name}` each read the other");
+                return Err(at.error(message, span).with_help(
+                    "a name has its value of the moment, so write one of them in terms of itself",
+                ));
+            }
             self.read_unchanged.insert(name);
         }
         if let Some(&node) = self.names.get(name) {

@@ -52,7 +52,7 @@ impl Worker<'_> {
             let is_last = remaining <= 1.1 * self.proposal;
             let length = if is_last { remaining } else { self.proposal.min(0.5 * remaining) };
             let method = self.method;
-            let squared_error = self.try_step(time, length)?;
+            let squared_error = self.try_step(time, length, is_forced)?;
             if is_forced && !(squared_error.is_finite() && self.error_is_negligible()) {
                 forced += 1;
                 if forced > MOST_FORCED_STEPS {
@@ -112,7 +112,7 @@ impl Worker<'_> {
 
     /// Fills `next`, and gives the mean squared error as a share of what is allowed.
     #[inline]
-    fn try_step(&mut self, time: f64, length: f64) -> Result<f64, SolveFailure> {
+    fn try_step(&mut self, time: f64, length: f64, is_forced: bool) -> Result<f64, SolveFailure> {
         let simulator = self.simulator;
         let error_at = 2 * simulator.system.rates.len();
         let per_tolerance = self.tolerance.powi(-2);
@@ -120,6 +120,12 @@ impl Worker<'_> {
         self.setting[slot::STEP] = length;
         if self.method == Method::Implicit {
             self.raise_floors_to_noise()?;
+            if is_forced {
+                // Newton's method cannot resolve the last of a compartment that drains by a root.
+                for (index, floor) in self.noisy_floors.iter_mut().enumerate() {
+                    *floor = floor.max(NEGLIGIBLE * self.scales.extent(index));
+                }
+            }
             self.implicit.step(
                 simulator,
                 (self.tolerance, &self.noisy_floors),

@@ -5,13 +5,15 @@ use std::collections::HashMap;
 use super::feedback::states_in;
 use crate::model::{Binary, Graph, Node, Op, Symbol, Unary, Uses};
 
-/// `roots`, with `exp(z) / (c + exp(z))` and `log(c + exp(z))` in forms that do not overflow.
+/// `roots`, with logistic and Hill functions and `log(c + exp(z))` in forms that do not overflow.
 pub(super) fn against_overflow(graph: &mut Graph, roots: &[Node]) -> Vec<Node> {
     let mut new: HashMap<Node, Node> = HashMap::new();
     for node in graph.reachable(roots) {
         let rebuilt = graph.rebuild(node, |operand| new[&operand]);
         let safer = match graph.op(rebuilt) {
-            Op::Binary(Binary::Divide, above, below) => logistic(graph, above, below),
+            Op::Binary(Binary::Divide, above, below) => {
+                logistic(graph, above, below).or_else(|| hill(graph, above, below))
+            }
             Op::Unary(Unary::Log, sum) => softplus(graph, sum),
             _ => None,
         };
@@ -39,6 +41,24 @@ fn logistic(graph: &mut Graph, above: Node, below: Node) -> Option<Node> {
         };
         let inverse = graph.unary(Unary::Exp, exponent);
         let odds = graph.mul(factor, inverse);
+        let divisor = graph.shift(odds, 1.0);
+        Some(graph.div(rest, divisor))
+    })
+}
+
+/// `x^n / (k^n + x^n)` as `1 / (1 + (k / x)^n)`, in which the units of `x` cancel.
+fn hill(graph: &mut Graph, above: Node, below: Node) -> Option<Node> {
+    let Op::Binary(Binary::Add, a, b) = graph.op(below) else { return None };
+    [(a, b), (b, a)].into_iter().find_map(|(own, other)| {
+        let Op::Binary(Binary::Power, x, n) = graph.op(own) else { return None };
+        let Op::Binary(Binary::Power, k, exponent) = graph.op(other) else { return None };
+        // A low power stays in range, and keeps its slope where `x` is 0.
+        if exponent != n || graph.number(n).is_some_and(|n| n <= 4.0) {
+            return None;
+        }
+        let rest = without_factor(graph, above, own, 6)?;
+        let ratio = graph.div(k, x);
+        let odds = graph.binary(Binary::Power, ratio, n);
         let divisor = graph.shift(odds, 1.0);
         Some(graph.div(rest, divisor))
     })

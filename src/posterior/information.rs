@@ -59,8 +59,12 @@ impl Term {
         let rows = match self.reading {
             None => return,
             Some(Reading::Exact(_)) => noise.root_information(),
-            // A censored row holds less than a value would, so its own score stands in.
-            Some(censored) => [noise.score(censored).slopes, [0.0; 4], [0.0; 4]],
+            // A censored row holds less than a value would, so its own score stands in, up to that.
+            Some(censored) => {
+                let score = noise.score(censored).slopes;
+                let share = (noise.root_information()[0][0] / score[0]).abs().min(1.0);
+                [score.map(|slope| share * slope), [0.0; 4], [0.0; 4]]
+            }
         };
         for weights in rows {
             let start = root.len();

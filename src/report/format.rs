@@ -118,9 +118,10 @@ pub(crate) fn percent(share: f64) -> String {
     }
 }
 
-/// A model's time, without separators: `2013`, `2016.25`.
+/// A model's time, without separators: `2013`, `2016.25`, `6e-11`.
 pub(crate) fn time(t: f64) -> String {
-    without_trailing_zeros(&fixed(t, 4)).replace(',', "")
+    let text = if t.abs() < 0.01 { significant(t, 4) } else { fixed(t, 4) };
+    without_trailing_zeros(&text).replace(',', "")
 }
 
 /// A count with its noun, which takes an `s` unless there is one: `1 chain`, `4,000 draws`.

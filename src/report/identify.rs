@@ -101,6 +101,13 @@ fn notes(found: &Identification) -> String {
         found.unknowns.iter().filter(|u| pick(u)).map(|u| u.contraction.name.as_str()).collect()
     };
     let mut notes: Vec<String> = found.unknowns.iter().filter_map(caveat).collect();
+    let split = names(&|unknown| unknown.profile.as_ref().is_some_and(|it| it.stretches > 1));
+    if !split.is_empty() {
+        notes.push(format!(
+            "Separate ranges of {} fit about equally well. A profile's limits span them all.",
+            format::list_at_most(split, 12)
+        ));
+    }
     let loose = names(&|unknown| unknown.identifiable == Some(false));
     if !loose.is_empty() {
         let all = loose.len() == found.unknowns.len() && loose.len() > 4;

@@ -1,7 +1,7 @@
 //! Priors on parameters that the model defines in terms of others.
 
 use super::loaded::Findings;
-use crate::model::{Constraint, Model, Symbol};
+use crate::model::{Constraint, Model, Symbol, Uses};
 
 /// Such a prior replaces the definition. If nothing uses the parameter, that cannot be what was
 /// meant: it would be drawn from its prior, and reported as if it followed from the others.
@@ -10,14 +10,21 @@ pub(super) fn check(model: &Model, findings: &mut Findings) {
         return;
     }
     let starts = model.compartments.iter().map(|stock| stock.initial);
-    let used = model.symbols_behind(model.running_expressions().chain(starts));
+    // An output of parameters alone, such as a half-life, only reports them unless it is observed.
+    let moving =
+        model.running_expressions().filter(|&node| !model.graph.uses(node).only(Uses::PARAMETER));
+    let rates = model.compartments.iter().map(|stock| stock.derivative);
+    let flows = model.flows.iter().map(|flow| flow.rate);
+    let measured = model.measurements.iter().flat_map(|it| model.noise_nodes(it));
+    let used = model.symbols_behind(moving.chain(rates).chain(flows).chain(measured).chain(starts));
     for freed in &model.freed {
         let prior = &model.priors[freed.prior];
         let name = &model.parameters[prior.parameter].name;
         let symbol = Symbol::Parameter(prior.parameter);
         let bounds_another = |constraint: &Constraint| {
             let read = model.symbols_behind([constraint.slack]);
-            read.contains(&symbol) && !read.is_disjoint(&used)
+            let unknowns = model.unknowns().into_iter().map(Symbol::Parameter);
+            read.contains(&symbol) && unknowns.filter(|it| read.contains(it)).count() > 1
         };
         let definition =
             format!("`{name} = {}` at {}", freed.definition.text(), freed.definition.line());

@@ -19,6 +19,22 @@ fn reads_at_row(graph: &Graph, roots: &[Node], input: usize) -> bool {
     nodes.into_iter().any(|node| graph.op(node) == Op::Symbol(Symbol::Input(input)))
 }
 
+/// Whether a binomial's trials read the input, at the row or summed over its period.
+fn gives_trials(model: &Model, measurement: &Measurement, input: usize) -> bool {
+    let per = model.outputs[measurement.output].per;
+    measurement.family == Family::Binomial
+        && model.graph.symbols(per.as_slice()).contains(&Symbol::Input(input))
+}
+
+/// Whether the input's rows span the period of `row`, but for rounding.
+fn covers(input: &Series, row: &Row) -> bool {
+    let end = row.time + row.period;
+    let begun = &input.rows[..input.rows.partition_point(|own| own.time < end)];
+    let overlap = |own: &Row| end.min(own.time + own.period) - row.time.max(own.time);
+    let overlaps = begun.iter().rev().map(overlap).take_while(|&overlap| overlap > 0.0);
+    overlaps.sum::<f64>() > 0.999 * row.period
+}
+
 /// Whether measurements alone read the input, so that replicates may each have their own value.
 pub(super) fn may_differ_by_row(model: &Model, input: usize) -> bool {
     let graph = &model.graph;
@@ -67,6 +83,12 @@ pub(super) fn attach(
         for rows in observations.chunk_by_mut(|a, b| a.measurement == b.measurement) {
             let measurement = &model.measurements[rows[0].measurement];
             if !reads_at_row(&model.graph, &model.noise_nodes(measurement), index) {
+                if gives_trials(model, measurement, index) {
+                    let own = rows.iter().map(|seen| &seen.row);
+                    let lacking = own.filter(|row| !covers(series, row)).collect();
+                    Gaps { model, measurement, input: index, series, lacking }
+                        .report(rows.len(), findings);
+                }
                 continue;
             }
             let mut lacking = Vec::new();
@@ -115,7 +137,7 @@ impl Gaps<'_> {
         let differ = |pair: &[Row]| {
             same_time(pair[0].time, pair[1].time) && pair[0].reading != pair[1].reading
         };
-        let is_trials = is_per && measurement.family == Family::Binomial;
+        let is_trials = gives_trials(model, measurement, self.input);
         if is_trials || self.series.rows.windows(2).any(differ) {
             let help = format!(
                 "it is never taken from another row: fill in `{0}` or remove the row; for one value in every row, use --set {0}=VALUE",

@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-use crate::support::{Scratch, assert_near, columns, fault, number};
+use crate::support::{Scratch, assert_near, columns, fault, number, two_change_points};
 
 /// Two constants, each observed directly.
 const LEVELS: &str = "time day from 0
@@ -468,4 +468,32 @@ fn calibrate_limits_the_work_of_its_fit_and_says_so() {
     let study = study(&model, DECAY_DATA);
     let ran = study.run("calibrate s --starts 2 --objective likelihood --chains 1 --warmup 5 --draws 5 --sampler metropolis --out run");
     assert!(ran.stdout.contains("of 2 runs were cut short"), "{}", ran.stdout);
+}
+
+#[test]
+fn the_lowest_step_of_a_staircase_in_two_unknowns_is_found() {
+    let command = "fit m.cal --data d.csv --objective likelihood --json";
+    let fit = two_change_points().run(command).ok().json();
+    assert_near(number(&fit["best"]["objective"]), 150.476, 1e-5);
+}
+
+#[test]
+fn a_fit_that_is_no_better_than_zero_fails() {
+    let model = "time day from 0\nparameter b\nparameter g\ncompartment I = 1\n\
+                 flow -> I : b * I\nflow I -> : g * I\nobserve I ~ poisson()\n\
+                 b ~ uniform(low = 0, high = 1)\ng ~ uniform(low = 0.9, high = 2)";
+    let scratch = study(model, "time,I\n1,1e4\n2,2e4\n3,4e4\n");
+    scratch.run("fit s --starts 5").exits(1).says("far from the data");
+}
+
+/// The likelihood is flat only where both limits are met, for a `k` from ln(2) / 4 to ln(2).
+#[test]
+fn large_censored_counts_do_not_slow_a_fit() {
+    let model = "time day from 0\nparameter k\ncompartment X = 1\nflow X -> : k * X\n\
+                 output y = X per 1e7\nobserve y ~ binomial()\nk ~ uniform(low = 0.01, high = 1)";
+    let scratch = study(model, "time,y\n1,>5000000\n4,<5000000\n");
+    let command = "fit s --objective likelihood --start-points uniform --starts 10 --json";
+    let fit = scratch.run(command).ok().json();
+    assert_eq!(fit["output"]["local_solver_incomplete"], 0);
+    assert!((0.173..0.694).contains(&number(&fit["best"]["values"]["k"])));
 }

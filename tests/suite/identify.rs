@@ -1,6 +1,6 @@
 //! `calibrant identify`
 
-use crate::support::{Scratch, assert_near, fault, number};
+use crate::support::{Scratch, assert_near, fault, number, two_change_points};
 
 fn decay(rate: &str, priors: &str) -> Scratch {
     let model = format!(
@@ -204,4 +204,33 @@ fn an_unknown_that_is_tied_to_another_is_not_said_to_be_uninformed() {
     assert!(!(screen + &scratch.read("run/report.html")).contains("next to nothing"));
     let k2 = &scratch.run("identify run --json").ok().json()["parameters"]["k2"];
     assert!(k2["verdict"] == "not identifiable" && k2["tied_to"][0] == "k1", "{k2}");
+}
+
+/// The likelihood is the same at `k1` and at `-k1`.
+#[test]
+fn a_profile_spans_every_mode_that_fits() {
+    let priors = "k1 ~ normal(mean = 0.5, sd = 1)\nk2 ~ normal(mean = 1, sd = 0.01)";
+    let scratch = decay("k1^2", priors);
+    let found = scratch.run("identify s --profile k1 --json").ok().json();
+    let profile = &found["parameters"]["k1"]["profile"];
+    assert_eq!(profile["stretches"], 2);
+    assert_near(-number(&profile["lower"]["at"]), number(&profile["upper"]["at"]), 1e-3);
+}
+
+#[test]
+fn a_profile_follows_a_staircase_in_two_unknowns() {
+    let ran = two_change_points().run("identify m.cal --data d.csv --profile start --json");
+    let found = ran.ok().says("derivatives do not see").json();
+    let profile = &found["parameters"]["start"]["profile"];
+    assert!((number(&profile["lower"]["at"]) - 14.0).abs() < 0.5, "{profile}");
+    assert!((number(&profile["upper"]["at"]) - 21.0).abs() < 0.5, "{profile}");
+    assert!(found["information"].is_null());
+}
+
+/// Any efficacy under 1 fits exactly as well, with a rate to match.
+#[test]
+fn a_bound_that_alone_fits_badly_is_no_limit() {
+    let priors = "k1 ~ lognormal(median = 0.6, sd = 0.5)\nk2 ~ beta(a = 2, b = 2)";
+    let found = decay("k1 * (1 - k2)", priors).run("identify s --json").ok().json();
+    assert_eq!(found["parameters"]["k2"]["profile"]["upper"]["kind"], "open");
 }

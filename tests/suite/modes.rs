@@ -161,21 +161,21 @@ fn only_a_jump_that_gradients_miss_changes_the_sampler() {
     }
 }
 
-/// A cycle of 40 turns, seen so precisely that the usual tolerance moves its frequency by many sds.
+/// A cycle of four turns, seen so precisely that the usual tolerance moves its frequency by many sds.
 fn precise_cycle(sd: f64) -> Scratch {
     let model = format!(
         "time day from 0\nparameter w\ncompartment X = 1\ncompartment V = 0\nrate X : w * V\n\
          rate V : -w * X\nobserve X ~ normal(sd = {sd})\nw ~ normal(mean = 1, sd = 0.0001)\n"
     );
-    study(&model, &format!("day,X\n250,{}\n", 250.0_f64.cos()))
+    study(&model, &format!("day,X\n23.5,{}\n", 23.5_f64.cos()))
 }
 
 #[test]
 fn a_run_tightens_its_solver_until_that_no_longer_moves_the_answer() {
-    let scratch = precise_cycle(1e-6);
+    let scratch = precise_cycle(1e-7);
     scratch.run(SAMPLE).ok().says("a solver 100 times tighter");
     // X = cos(w t), so the posterior is normal about 1.
-    let sd = 1e-6 / (250.0 * 250.0_f64.sin().abs());
+    let sd = 1e-7 / (23.5 * 23.5_f64.sin().abs());
     assert!((mean(&scratch.draws("r", "w")) - 1.0).abs() < 0.15 * sd);
     let json = scratch.run("validate r --check tolerance --json").ok().json();
     assert!(number(&json["tolerance"]["tolerance"]) < 1e-7);
@@ -184,7 +184,18 @@ fn a_run_tightens_its_solver_until_that_no_longer_moves_the_answer() {
 
 #[test]
 fn a_run_that_no_solver_is_tight_enough_for_fails() {
-    let json =
-        precise_cycle(1e-12).run(&format!("{SAMPLE} --draws 50 --warmup 50")).exits(3).json();
+    let command = format!("{SAMPLE} --draws 50 --warmup 50 --sampler metropolis --tempering off");
+    let json = precise_cycle(1e-12).run(&command).exits(3).json();
     assert!(kinds(&json).contains(&"solver_error"));
+}
+
+/// The hazard is infinite at the start for a shape under 1, and the data have the shape 0.65.
+#[test]
+fn a_posterior_that_presses_on_values_that_cannot_be_solved_fails() {
+    let model = "time day from 0\nparameter k\ncompartment X = 1\n\
+                 flow X -> : k / 5 * (t / 5)^(k - 1) * X\nobserve X ~ lognormal(sd = 0.05)\n\
+                 k ~ uniform(low = 0.3, high = 5)\n";
+    let scratch = study(model, "day,X\n1,0.704\n5,0.368\n10,0.208\n");
+    let ran = scratch.run(&format!("{SAMPLE} --sampler metropolis --draws 500")).exits(3);
+    assert!(kinds(&ran.json()).contains(&"unsolved_region"));
 }

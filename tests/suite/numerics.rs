@@ -120,3 +120,31 @@ fn a_ratio_of_vanished_compartments_warns() {
     assert!(!scratch.run("forecast r --to 20").ok().stderr.contains("vanished"));
     scratch.run("forecast r --to 200").ok().says("`share` rests on a ratio");
 }
+
+#[test]
+fn a_steep_hill_function_is_fitted_in_any_unit() {
+    for unit in [1e-14, 1e14] {
+        let scratch = Scratch::new();
+        let model = format!(
+            "time day from 0\nparameter n\ncompartment C = 0\nflow -> C : {unit:e}\n\
+             output y = 2 * C^n / ({:e}^n + C^n)\nobserve y ~ normal(sd = 0.01)\n\
+             n ~ uniform(low = 1, high = 100)\n",
+            5.0 * unit
+        );
+        let rows = [0.0, 4.8, 5.1, 5.3]
+            .map(|t: f64| format!("{t},{}\n", 2.0 / (1.0 + (5.0 / t).powi(30))));
+        scratch.write("m.cal", model).write("d.csv", format!("time,y\n{}", rows.concat()));
+        assert_near(fitted(&scratch, "--starts 3", "n"), 30.0, 1e-6);
+    }
+}
+
+#[test]
+fn identify_and_backtests_follow_data_that_span_a_sliver_of_a_unit() {
+    let scratch = rescaled(1.0, 1e-12);
+    scratch.run("sample m.cal --data d.csv --out r").ok();
+    let screen = scratch.run("identify r").ok().stdout;
+    assert!(screen.contains("C at 7.2e-11"), "{screen}");
+    let json = scratch.run("validate r --check backtest --json").ok().json();
+    assert_near(number(&json["backtests"]["horizon"]), 24e-12, 1e-9);
+    assert_eq!(json["backtests"]["fits"][0]["fitted_observations"], 3);
+}

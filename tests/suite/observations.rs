@@ -111,12 +111,18 @@ fn totals_further_apart_than_their_period_draw_a_warning() {
 fn a_prior_on_a_derived_parameter_is_refused_unless_the_model_uses_it() {
     let scratch = fault("prior-on-derived");
     let model = scratch.read("m.cal");
-    for more in ["", "require level > 0", "parameter twice = 2 * level"] {
+    for more in ["", "require level > 0", "parameter twice = 2 * level", "output shown = level"] {
         scratch.write("m.cal", format!("{model}\n{more}"));
         let ran = scratch.run("sample m.cal --data d.csv --out r").exits(2);
         ran.says("m.cal:11:").says("`level = inflow / outflow` at m.cal:4").says("require");
     }
     scratch.run("check m.cal --data d.csv --set level=4").ok();
+    for used in
+        ["output share = X / level", "parameter w\nw ~ normal(mean = 0, sd = 1)\nrequire w < level"]
+    {
+        scratch.write("m.cal", format!("{model}\n{used}"));
+        scratch.run("check m.cal --data d.csv").ok().says("sets aside");
+    }
     scratch.write("m.cal", model.replace("X = 0", "X = level"));
     scratch.run("check m.cal --data d.csv").ok().says("sets aside `level = inflow / outflow`");
     scratch.write("m.cal", model.replace("= inflow / outflow", "= 2 * 2"));
@@ -137,4 +143,16 @@ fn a_stored_run_of_a_study_that_is_now_refused_opens_with_warnings() {
         let ran = scratch.run_with(command).saved();
         ran.says("nothing else uses `half_life`").says("no `tested` of its own at 5");
     }
+}
+
+#[test]
+fn trials_that_are_summed_over_a_period_are_not_borrowed_either() {
+    let scratch = Scratch::new();
+    let model = "time day from 0\ncompartment X = 1\nflow X -> : 0.3 * X\ninput n\n\
+                 output y = average(X) per total(n)\nobserve y ~ binomial()";
+    let table = "day,y,n\n1,70,100\n2,5,10\n3,40,100\n";
+    scratch.write("m.cal", model).write("d.csv", table);
+    scratch.run("check m.cal --data d.csv").ok();
+    scratch.write("d.csv", table.replace("5,10", "5,"));
+    scratch.run("check m.cal --data d.csv").exits(2).says("`y` has no `n` of its own at 2");
 }

@@ -167,3 +167,13 @@ fn set_reaches_a_scenarios_own_parameters() {
     let ran = scratch.run("forecast run --to 2013 --scenario s.cal --set κ=0");
     ran.exits(2).says("no scenario declares a parameter `κ`");
 }
+
+#[test]
+fn changes_that_read_each_other_are_refused() {
+    let scratch = Scratch::new();
+    let model = "time day from 0\nparameter a = 10\nparameter k = 0.5\ncompartment X = 0";
+    scratch.write("m.cal", format!("{model}\nflow -> X : a - k * X"));
+    scratch.write("s.cal", "from 1 set a = 10 * k\nfrom 3 set k = a / 10");
+    let ran = scratch.run("simulate m.cal --to 6 --scenario s.cal");
+    ran.exits(2).says("s.cal:2:").says("`k` and `a` each read the other");
+}

@@ -192,3 +192,24 @@ impl Ran {
 pub fn number(value: &serde_json::Value) -> f64 {
     value.as_f64().unwrap_or_else(|| panic!("{value} is not a number"))
 }
+
+/// Daily counts whose rate doubles for a time, in `m.cal` and `d.csv`.
+///
+/// Trying every start and end, with the rate in closed form, gives a least negative log likelihood
+/// of 150.476, for a start in (16, 17]. Starts from 14 to 21 come within 1.92 of it.
+pub fn two_change_points() -> Scratch {
+    let model = "time day from 0\ndiscrete\nparameter start\nparameter length\nparameter rate\n\
+                 compartment X = 0\nflow new = -> X : rate * (1 + pulse(start, start + length))\n\
+                 output y = total(new)\nobserve y ~ poisson()\n\
+                 start ~ uniform(low = 0, high = 40)\nlength ~ uniform(low = 1, high = 40)\n\
+                 rate ~ gamma(shape = 2, rate = 0.2)";
+    let counts = [
+        7, 9, 8, 11, 8, 9, 6, 5, 1, 12, 3, 3, 10, 9, 4, 11, 7, 11, 10, 11, 10, 14, 13, 14, 10, 11,
+        12, 21, 10, 6, 13, 11, 20, 19, 17, 15, 18, 13, 12, 13, 12, 5, 5, 3, 8, 7, 8, 10, 7, 6, 3,
+        5, 4, 8, 9, 5, 10, 7, 4, 7,
+    ];
+    let rows: String = counts.iter().zip(0..).map(|(y, day)| format!("{day},{y}\n")).collect();
+    let scratch = Scratch::new();
+    scratch.write("m.cal", model).write("d.csv", format!("day,y\n{rows}"));
+    scratch
+}

@@ -14,6 +14,7 @@ mod warnings;
 
 pub use objective::Objective;
 pub(super) use objective::{StudyProblem, TOLERANCE, bounds};
+pub(super) use plateau::Scanner;
 pub use result::{
     Criteria, Estimate, Fit, FitCounts, FitUnknown, Minimum, Residual, RunCounts, SeriesFit,
     StartResult, Values,

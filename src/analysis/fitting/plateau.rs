@@ -7,6 +7,9 @@ use super::StudyProblem;
 use crate::fit::{LocalRun, Problem};
 use crate::study::Study;
 
+/// How often a run may go on from a lower point.
+pub(super) const MOST_ESCAPES: usize = 8;
+
 /// How closely the values of an unknown are tried.
 #[derive(Clone, Copy, PartialEq)]
 enum Mesh {
@@ -14,7 +17,9 @@ enum Mesh {
     Decades,
     /// Also a few values spread evenly.
     Coarse,
-    /// Closely enough to find a narrow valley, or the lowest step.
+    /// Closely enough to find the lowest step.
+    Stairs,
+    /// Closely enough to find a narrow valley in any decade.
     Fine,
 }
 
@@ -34,7 +39,7 @@ pub(super) struct Flat {
 }
 
 /// Tries points along the unknowns from the end of a run.
-pub(super) struct Scanner<'a> {
+pub(in crate::analysis) struct Scanner<'a> {
     bounds: &'a [(f64, f64)],
     /// The bounds or, where one is infinite, a far quantile of the prior.
     ranges: Vec<[f64; 2]>,
@@ -61,8 +66,26 @@ impl<'a> Scanner<'a> {
         self.scored(problem, along.chain(self.together(run))).any(|(score, _)| score < lower)
     }
 
+    /// Takes `run` down a staircase: `go_on` continues it from the lowest step in sight, each time.
+    pub fn descend_stairs(
+        &self,
+        problem: &mut StudyProblem,
+        mut run: LocalRun,
+        go_on: impl Fn(&mut StudyProblem, &LocalRun, &[f64]) -> LocalRun,
+    ) -> LocalRun {
+        for _ in 0..MOST_ESCAPES {
+            let Some(objective) = run.objective else { break };
+            let lower = objective - problem.resolution(objective);
+            let along = run.flat.iter().flat_map(|&i| self.along(&run.x, i, Mesh::Stairs));
+            let lowest = self.scored(problem, along).min_by(|a, b| a.0.total_cmp(&b.0));
+            let Some((_, x)) = lowest.filter(|lowest| lowest.0 < lower) else { break };
+            run = go_on(problem, &run, &x);
+        }
+        run
+    }
+
     /// Looks closely along a run's flat unknowns, and at each power of ten of the others.
-    pub fn scan(&self, problem: &mut StudyProblem, run: &LocalRun) -> Scan {
+    pub(super) fn scan(&self, problem: &mut StudyProblem, run: &LocalRun) -> Scan {
         let Some(objective) = run.objective else { return Scan::default() };
         // The resolution is that of the last point solved.
         problem.score(&run.x);
@@ -80,7 +103,11 @@ impl<'a> Scanner<'a> {
                     lowest = Some((score, point));
                 }
             }
-            flats.extend(is_flat.then(|| Flat { unknown: i, level: level(tried, x) }));
+            let is_level = |value: f64| {
+                let point = [&run.x[..i], &[value], &run.x[i + 1..]].concat();
+                problem.score(&point).is_some_and(|score| (score - objective).abs() <= resolution)
+            };
+            flats.extend(is_flat.then(|| Flat { unknown: i, level: level(tried, x, is_level) }));
         }
         Scan { lower: lowest.filter(|lowest| lowest.0 < objective - resolution), flats }
     }
@@ -103,6 +130,7 @@ impl<'a> Scanner<'a> {
         let (slices, parts) = match mesh {
             Mesh::Decades => (0, 1),
             Mesh::Coarse => (6, 1),
+            Mesh::Stairs => (128, 0),
             Mesh::Fine => (128, 3),
         };
         let middle = |k| low + (high - low) * (f64::from(k) + 0.5) / f64::from(slices);
@@ -114,7 +142,7 @@ impl<'a> Scanner<'a> {
                 values.extend((1..=6).map(|power| end * 10_f64.powi(power)));
             }
         }
-        if mesh == Mesh::Fine {
+        if matches!(mesh, Mesh::Stairs | Mesh::Fine) {
             let offsets = (8..14).map(|halvings| (high - low) / 2_f64.powi(halvings));
             values.extend(offsets.flat_map(|offset| [x[i] - offset, x[i] + offset]));
         }
@@ -143,8 +171,24 @@ fn shrinkages(parts: i32) -> impl Iterator<Item = f64> {
 }
 
 /// The ends of the stretch around `x` of values that fit as well, unless all that were tried do.
-fn level(mut tried: Vec<(f64, bool)>, x: f64) -> Option<(f64, f64)> {
+fn level(
+    mut tried: Vec<(f64, bool)>,
+    x: f64,
+    mut is_level: impl FnMut(f64) -> bool,
+) -> Option<(f64, f64)> {
+    const BISECTIONS: usize = 12;
     tried.sort_by(|a, b| a.0.total_cmp(&b.0));
-    let stretch = tried.split(|(_, is_level)| !is_level).find(|run| run.contains(&(x, true)))?;
-    (stretch.len() < tried.len()).then(|| (stretch[0].0, stretch[stretch.len() - 1].0))
+    let own = tried.iter().position(|&point| point == (x, true))?;
+    let mut end = |outwards: Vec<&(f64, bool)>| {
+        let count = outwards.iter().take_while(|point| point.1).count();
+        let mut inner = outwards[count - 1].0;
+        let Some(&&(mut outer, _)) = outwards.get(count) else { return inner };
+        for _ in 0..BISECTIONS {
+            let middle = inner.midpoint(outer);
+            if is_level(middle) { inner = middle } else { outer = middle }
+        }
+        inner
+    };
+    let ends = (end(tried[..=own].iter().rev().collect()), end(tried[own..].iter().collect()));
+    tried.iter().any(|point| !point.1).then_some(ends)
 }

@@ -1,7 +1,7 @@
 //! One multistart search of a study, and the second look that its best run gets.
 
 use super::decades::{is_spread, spread};
-use super::plateau::{Scan, Scanner};
+use super::plateau::{MOST_ESCAPES, Scan, Scanner};
 use super::{FitSettings, StudyProblem};
 use crate::fit::{Exit, Limits, LocalRun, MultiStart, Problem, Start, minimise, multistart_by};
 use crate::posterior::Likelihood;
@@ -13,8 +13,6 @@ const SOLVES_A_RUN: u64 = 1_000;
 const STEPS_A_RUN: (u64, u64) = (200_000, 1_000_000);
 /// The best run may then go on for this many times as much.
 const BEST_RUN_SHARES: u64 = 4;
-/// How often the best run may go on from a lower point.
-const MOST_ESCAPES: usize = 8;
 
 /// A search with one tolerance of the ODE solver.
 pub(super) struct Search<'a> {
@@ -59,12 +57,19 @@ impl<'a> Search<'a> {
         observe: impl Fn(&Start) + Sync,
     ) -> (MultiStart, Scan) {
         let settings = self.settings;
+        let takes_stairs = settings.is_free() && self.likelihood.study.model.jump().is_some();
         let run = |problem: &mut StudyProblem, number: usize, mut x0: Vec<f64>| {
             if settings.is_free() && is_spread(number) {
                 let rng = &mut stream(settings.seed, "start decades", number);
                 x0 = spread(problem, self.bounds, x0, rng);
             }
             let mut run = self.descend(problem, &x0, &self.limits);
+            if takes_stairs {
+                let go_on = |problem: &mut StudyProblem, run: &LocalRun, x: &[f64]| {
+                    self.go_on(problem, run, x)
+                };
+                run = self.scanner.descend_stairs(problem, run, go_on);
+            }
             if self.scanner.is_on_plateau(problem, &run) {
                 run.exit = Exit::Plateau;
             }

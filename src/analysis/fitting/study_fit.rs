@@ -19,6 +19,9 @@ use crate::ode::Tolerance;
 use crate::posterior::Likelihood;
 use crate::study::Study;
 
+/// A fit that misses by this share of the data's norm is no nearer to them than zero is.
+const NO_NEARER: f64 = 0.999;
+
 /// Minimises one of a study's objectives from many start points.
 ///
 /// A search that finds no minimum is not an error: see [`Fit::exit_flag`].
@@ -83,10 +86,14 @@ pub(crate) fn fit_study_observed(
     let mut best = best.transpose()?;
     if let Some(best) = &mut best {
         let is_plateau = is_plateau(best, &scan, &unknowns);
+        // Where the model is all but zero, the objective is flat along a ridge rather than an axis.
+        let is_void = objective.is_least_squares()
+            && is_farther_than(best, NO_NEARER)
+            && !is_farther_than(best, NO_NEARER.recip());
         found.revise(&settings.search, |Start { number, run, .. }| {
             if accuracy == Accuracy::Moved && (run.exit.converged() || *number == best.start) {
                 run.exit = Exit::Inaccurate;
-            } else if is_plateau && !run.flat.is_empty() {
+            } else if (is_plateau && !run.flat.is_empty()) || (is_void && run.exit.converged()) {
                 run.exit = Exit::Plateau;
             }
             if *number == best.start {
@@ -145,7 +152,7 @@ fn is_plateau(best: &Estimate, scan: &Scan, unknowns: &[FitUnknown]) -> bool {
     let estimated = unknowns.iter().filter(|unknown| unknown.estimated).count();
     let idle = scan.flats.iter().filter(|flat| flat.level.is_none()).count();
     // Where no unknown has any effect, nothing has been fitted, and less of a miss will do.
-    let far = if idle == estimated { 0.3 } else { 0.999 };
+    let far = if idle == estimated { 0.3 } else { NO_NEARER };
     !scan.flats.is_empty() && (scan.lower.is_some() || is_farther_than(best, far))
 }
 

@@ -18,7 +18,7 @@ pub(super) fn of_fit(fit: &Fit, scan: &Scan) -> Vec<String> {
     }
     if fit.output.on_plateau > 0 {
         warnings.push(format!(
-            "{} of {runs} runs ended on a plateau, where the objective is flat in an unknown, and do not count as converged",
+            "{} of {runs} runs ended on a plateau, where the objective is flat, and do not count as converged",
             fit.output.on_plateau
         ));
     }
@@ -91,7 +91,9 @@ fn undetermined<'a>(fit: &'a Fit, best: &Estimate) -> Option<&'a str> {
 
 /// Whether the model is no nearer to any fitted series than this share of its distance from zero.
 pub(super) fn is_farther_than(best: &Estimate, share: f64) -> bool {
-    let fitted = best.series.iter().filter(|series| series.fitted);
+    let fitted = best.series.iter().filter(|series| {
+        series.fitted && series.points.iter().any(|point| point.censored.is_none())
+    });
     let norms: Vec<f64> = fitted.filter_map(|series| series.relative_norm).collect();
     !norms.is_empty() && norms.iter().all(|&norm| norm >= share)
 }
@@ -125,9 +127,12 @@ fn of_scan(fit: &Fit, best: &Estimate, scan: &Scan) -> Vec<String> {
         let cause = lower.unwrap_or_else(|| {
             "the model is far from the data; check the bounds, or start nearer with --x0".to_owned()
         });
+        let flat = match &best.flat[..] {
+            [] => "that of a model of zeros".to_owned(),
+            names => format!("flat in {}", quoted(names)),
+        };
         return vec![format!(
-            "the best point is on a plateau, and is no optimum: the {objective} is flat in {} there, but {cause}",
-            quoted(&best.flat)
+            "the best point is on a plateau, and is no optimum: the {objective} is {flat} there, but {cause}"
         )];
     }
     let flat = |&Flat { unknown, level }: &Flat| {

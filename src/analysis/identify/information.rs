@@ -39,6 +39,9 @@ pub(super) fn information(
     let failed = |cause: String| {
         Error::failed(format!("the information matrix could not be found: {cause}"))
     };
+    if let Some(jump) = likelihood.study.model.jump() {
+        return Err(failed(format!("{jump}, which derivatives do not see")));
+    }
     let rows = worker.root_information(x).map_err(|failure| failed(failure.to_string()))?;
     // Rows of zeros make up the number, so that there is a singular value for each unknown.
     let root = DMatrix::from_fn((rows.len() / n).max(n), n, |row, i| {

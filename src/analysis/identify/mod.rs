@@ -147,7 +147,7 @@ pub fn identify(
     }
     let log_priors: Vec<f64> = solved.iter().map(|x| study.prior.log_density(x)).collect();
     let [prior_weights, data_weights] =
-        [log_priors, log_likelihoods].map(|logs| Reweighting::new(&logs));
+        [&log_priors, &log_likelihoods].map(|logs| Reweighting::new(logs));
 
     let information = information::information(
         &likelihood,
@@ -160,7 +160,8 @@ pub fn identify(
         settings.profiled.as_ref().is_none_or(|names| names.contains(&unknown.name))
     };
     let wanted: Vec<bool> = contractions.iter().map(is_wanted).collect();
-    let profiles = profile::profiles(&likelihood, &contractions, &solved, &wanted, seed);
+    let profiles =
+        profile::profiles(&likelihood, &contractions, &solved, &log_likelihoods, &wanted, seed);
 
     let mut unknowns = Vec::new();
     for (index, (contraction, profile)) in contractions.into_iter().zip(profiles).enumerate() {

@@ -8,6 +8,7 @@ use rayon::prelude::*;
 use serde::Serialize;
 
 use crate::diagnostics::{mean, quantiles, variance};
+use crate::numeric::rounded;
 use crate::ode::{Probe, same_time};
 use crate::posterior::Noise;
 use crate::random::stream;
@@ -52,6 +53,8 @@ pub(super) struct Question {
     /// Without a choice by the user there are several, and the least certain is taken.
     targets: Vec<(String, Probe)>,
     time: f64,
+    /// Times that are chosen here are multiples of this.
+    unit: f64,
 }
 
 /// The period of the latest data on the output `name`, so that a quarterly series stays quarterly.
@@ -65,8 +68,11 @@ impl Question {
     pub fn new(study: &Study, target: Option<&str>, time: Option<f64>) -> Result<Self> {
         let (mut study, start) = (study.clone(), study.model.clock.start);
         let last = study.observations.iter().map(|seen| seen.row.time).fold(start, f64::max);
-        let time =
-            time.unwrap_or_else(|| (last + 0.5 * (last - start)).ceil().max(last.floor() + 1.0));
+        let span = last - start;
+        let is_brief = span > 0.0 && span < 0.1;
+        let unit = if is_brief { 10_f64.powf(span.log10().floor() - 1.0) } else { 1.0 };
+        let units = ((last + 0.5 * span) / unit - 1e-9).ceil().max((last / unit).floor() + 1.0);
+        let time = time.unwrap_or(rounded(units * unit, 15));
         if !(time.is_finite() && time >= start) {
             return Err(Error::bad_input(format!(
                 "--at must be a time from the model's start at {start}, not {time}"
@@ -89,14 +95,15 @@ impl Question {
                 (name, Probe { node, time, period })
             })
             .collect();
-        Ok(Self { study, targets, time })
+        Ok(Self { study, targets, time, unit })
     }
 
-    /// Whole times before the forecast's, evenly spaced back from it.
+    /// Round times before the forecast's, evenly spaced back from it.
     fn times(&self) -> Vec<f64> {
         let start = self.study.model.clock.start;
-        let step = ((self.time - start) / MOST_TIMES as f64).ceil().max(1.0);
-        let earlier = (1..=MOST_TIMES).rev().map(|k| self.time - step * k as f64);
+        let step = ((self.time - start) / self.unit / MOST_TIMES as f64).ceil().max(1.0);
+        let back = |k: usize| ((self.time / self.unit - step * k as f64) * 1e9).round() / 1e9;
+        let earlier = (1..=MOST_TIMES).rev().map(|k| rounded(back(k) * self.unit, 15));
         let times: Vec<f64> = earlier.filter(|&time| time >= start).collect();
         if times.is_empty() { vec![self.time] } else { times }
     }

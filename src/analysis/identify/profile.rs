@@ -5,7 +5,7 @@ use rayon::prelude::*;
 use serde::Serialize;
 
 use super::Contraction;
-use super::walk::{FLAT, Reach, Stop, Walk, Walker};
+use super::walk::{FLAT, HIGHEST_RISE, Reach, Stop, Walk, Walker};
 use crate::analysis::fitting::{FitSettings, Objective, StudyProblem, bounds};
 use crate::diagnostics::quantiles;
 use crate::fit::{Limits, LocalRun, Settings, minimise, multistart};
@@ -13,8 +13,6 @@ use crate::posterior::Likelihood;
 
 /// Half the 95% point of chi-squared with one degree of freedom.
 pub(crate) const PROFILE_THRESHOLD: f64 = 1.920_729_410_347_06;
-/// A profile is followed until it has risen this far.
-const HIGHEST_RISE: f64 = 2.5 * PROFILE_THRESHOLD;
 /// The factor by which other unknowns' bounds are widened, to see whether they cause a rise.
 const WIDENING: f64 = 1e3;
 
@@ -28,6 +26,8 @@ pub struct Profile {
     pub lower: ProfileEnd,
     /// What happens towards higher values.
     pub upper: ProfileEnd,
+    /// How many separate stretches of values fit within the threshold. The ends are the outermost.
+    pub stretches: usize,
     /// Whether the middle half of the posterior's values all fit equally well.
     pub is_flat: bool,
     /// The unknowns that it rises and falls with, so that their priors carry over to it.
@@ -89,7 +89,10 @@ struct Profiler<'a> {
     draws: &'a [Vec<f64>],
     /// Start points from all over the prior, and from the posterior.
     scattered: &'a [Vec<f64>],
+    /// The draws and the minima that were found, each after its loss, the lowest first.
+    known: Vec<(f64, &'a [f64])>,
     bounds: Vec<(f64, f64)>,
+    has_stairs: bool,
 }
 
 impl Profiler<'_> {
@@ -101,6 +104,7 @@ impl Profiler<'_> {
             index,
             unknown: &self.unknowns[index],
             scattered: self.scattered,
+            stairs: self.has_stairs.then_some(self.likelihood.study),
         }
     }
 
@@ -134,8 +138,11 @@ impl Profiler<'_> {
         let (mut walker, reaches) = (self.walker(index), self.reaches(index));
         let place = self.unknowns[index].scale.forward(best.x[index]);
         let first = walker.stop(place.clamp(reaches[0].far, reaches[1].far), &best.x)?;
+        let least = best.objective.unwrap_or(first.loss);
         Some(reaches.map(|reach| {
-            walker.walk(&first, reach, best.objective.unwrap_or(first.loss), HIGHEST_RISE)
+            let mut walk = walker.walk(&first, reach, least, HIGHEST_RISE);
+            walker.extend(&mut walk, reach, least, &self.known);
+            walk
         }))
     }
 
@@ -169,6 +176,10 @@ impl Profiler<'_> {
         let (inner, Some(outer)) = (&stops[inside], stops.get(inside + 1)) else {
             return if *is_complete { ProfileEnd::Open } else { ProfileEnd::Unknown };
         };
+        // Another unknown may make up for every value but the bound itself.
+        if outer.place == end && self.walker(index).nears(inner, end, least + PROFILE_THRESHOLD) {
+            return ProfileEnd::Open;
+        }
         // The root of the rise is nearly linear in the unknown.
         let [below, level, above] =
             [rise(inner), PROFILE_THRESHOLD, rise(outer)].map(|rise| rise.max(0.0).sqrt());
@@ -239,6 +250,9 @@ impl Profiler<'_> {
                 .collect(),
             lower: self.judge(index, &walks[0], reaches[0].far, least),
             upper: self.judge(index, &walks[1], reaches[1].far, least),
+            stretches: (stops.split(|stop| stop.loss - least > PROFILE_THRESHOLD))
+                .filter(|stretch| !stretch.is_empty())
+                .count(),
             is_flat,
             offset_by: self.partners(index, is_flat),
         }
@@ -273,6 +287,7 @@ pub(super) fn profiles(
     likelihood: &Likelihood,
     unknowns: &[Contraction],
     draws: &[Vec<f64>],
+    log_likelihoods: &[f64],
     wanted: &[bool],
     seed: u64,
 ) -> Vec<Option<Profile>> {
@@ -287,10 +302,18 @@ pub(super) fn profiles(
     let likely = draws.iter().step_by((draws.len() / STARTS).max(1)).cloned();
     let starts: Vec<Vec<f64>> = wide.into_iter().zip(likely).flat_map(<[_; 2]>::from).collect();
     let scattered = &starts[..2 * RETRIES];
-    let profiler =
-        Profiler { likelihood, unknowns, draws, scattered, bounds: bounds(likelihood.study) };
+    let bounds = bounds(likelihood.study);
     let problem = || StudyProblem::new(likelihood, Objective::Likelihood);
-    let found = multistart(problem, &profiler.bounds, starts.clone(), &Settings::default(), |_| {});
+    let mut known: Vec<(f64, &[f64])> =
+        log_likelihoods.iter().zip(draws).map(|(log, x)| (-log, &x[..])).collect();
+    known.sort_by(|a, b| a.0.total_cmp(&b.0));
+    let points = [&starts[..], &[known[0].1.to_vec()]].concat();
+    let found = multistart(problem, &bounds, points, &Settings::default(), |_| {});
+    let ends = found.starts.iter().map(|start| &start.run).filter(|run| run.feasible);
+    known.extend(ends.filter_map(|run| Some((run.objective?, &run.x[..]))));
+    known.sort_by(|a, b| a.0.total_cmp(&b.0));
+    let has_stairs = likelihood.study.model.jump().is_some();
+    let profiler = Profiler { likelihood, unknowns, draws, scattered, known, bounds, has_stairs };
     let Some(mut best) = found.best().map(|start| start.run.clone()) else {
         return vec![None; unknowns.len()];
     };

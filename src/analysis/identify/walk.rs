@@ -2,10 +2,13 @@
 
 use super::Contraction;
 use super::profile::PROFILE_THRESHOLD;
-use crate::analysis::fitting::StudyProblem;
+use crate::analysis::fitting::{Scanner, StudyProblem};
 use crate::fit::{Limits, LocalRun, minimise};
+use crate::study::Study;
 
 const MOST_STEPS: usize = 100;
+/// A profile is followed until it has risen this far.
+pub(super) const HIGHEST_RISE: f64 = 2.5 * PROFILE_THRESHOLD;
 /// Losses that differ by less than this are not told apart.
 pub(super) const FLAT: f64 = 0.05;
 
@@ -49,6 +52,8 @@ pub(super) struct Walker<'a> {
     pub unknown: &'a Contraction,
     /// Fresh starts, for a walk that may be following a minimum that is no longer the best.
     pub scattered: &'a [Vec<f64>],
+    /// The study, if its likelihood is a staircase.
+    pub stairs: Option<&'a Study>,
 }
 
 impl Walker<'_> {
@@ -61,7 +66,13 @@ impl Walker<'_> {
         }
         let mut held = self.bounds.clone();
         held[self.index] = (value, value);
-        minimise(&mut self.problem, &held, start, &Limits { max_iterations, ..Limits::default() })
+        let limits = Limits { max_iterations, ..Limits::default() };
+        let run = minimise(&mut self.problem, &held, start, &limits);
+        let Some(study) = self.stairs else { return run };
+        let go_on = |problem: &mut StudyProblem, _: &LocalRun, x: &[f64]| {
+            minimise(problem, &held, x, &limits)
+        };
+        Scanner::new(study, &held, None).descend_stairs(&mut self.problem, run, go_on)
     }
 
     pub fn stop(&mut self, place: f64, start: &[f64]) -> Option<Stop> {
@@ -86,6 +97,45 @@ impl Walker<'_> {
                 _ => return,
             }
         }
+    }
+
+    /// Carries a walk on through each further stretch that fits within the threshold of `least`.
+    ///
+    /// Those are found from `known` points, which have their losses before them, the lowest first.
+    pub fn extend(&mut self, walk: &mut Walk, reach: Reach, least: f64, known: &[(f64, &[f64])]) {
+        const MOST_STRETCHES: usize = 8;
+        let outwards = (reach.far - walk.stops[0].place).signum();
+        let (scale, index) = (self.unknown.scale, self.index);
+        let out = |x: &[f64]| outwards * scale.forward(x[index]);
+        let is_inside = |stop: &Stop| stop.loss - least <= PROFILE_THRESHOLD;
+        for _ in 0..MOST_STRETCHES {
+            let inside = walk.stops.iter().rposition(is_inside).unwrap_or(0);
+            let Some(outer) = walk.stops.get(inside + 1) else { return };
+            let further = outwards * outer.place..outwards * reach.far;
+            let last = outwards * walk.stops[walk.stops.len() - 1].place;
+            // Where the walk has been, only a point that fits well as it stands can prove it wrong.
+            let is_promising = |&&(loss, x): &&(f64, &[f64])| {
+                further.contains(&out(x)) && (out(x) > last || loss - least <= PROFILE_THRESHOLD)
+            };
+            let Some(&(_, x)) = known.iter().find(is_promising) else { return };
+            let Some(found) = self.stop(outwards * out(x), x).filter(is_inside) else { return };
+            let gap = Reach { near: outer.place, far: outer.place };
+            let back = self.walk(&found, gap, least, HIGHEST_RISE).stops;
+            let onwards = self.walk(&found, reach, least, HIGHEST_RISE);
+            let joint = outwards * back[back.len() - 1].place;
+            walk.stops.retain(|stop| outwards * stop.place < joint);
+            walk.stops.extend(back.into_iter().skip(1).rev().chain(onwards.stops));
+            walk.is_complete = onwards.is_complete;
+        }
+    }
+
+    /// Whether the loss stays under `most` all the way from `stop` to just short of `end`.
+    pub fn nears(&mut self, stop: &Stop, end: f64, most: f64) -> bool {
+        let nearer = |from: Stop, _| {
+            let place = end + 0.1 * (from.place - end);
+            self.stop(place, &from.run.x).filter(|stop| stop.loss <= most)
+        };
+        (0..5).try_fold(stop.clone(), nearer).is_some()
     }
 
     /// Steps outwards from `first`, until the loss is `rise` above the least seen or `least`.

@@ -27,6 +27,8 @@ const ABSURD: f64 = 50.0;
 const FAR: f64 = 10.0;
 /// The share of the mass that may lie in modes which are not sampled.
 const MOST_MISSED: f64 = 0.05;
+/// Metropolis's proposals fail this often if the failures begin about two sd from the mean.
+const MOST_UNSOLVED: f64 = 0.2;
 
 /// `chain` is any of those that made the draws.
 pub(crate) fn audit(posterior: &Posterior, chain: &Chain, draws: &Draws) -> Audit {
@@ -36,6 +38,7 @@ pub(crate) fn audit(posterior: &Posterior, chain: &Chain, draws: &Draws) -> Audi
     let ((best_chain, best_draw), &highest) = best.expect("there are draws");
     if let Some(likelihood) = &posterior.likelihood {
         audit.problems.extend(solver_error(likelihood, draws));
+        audit.problems.extend(unsolved_region(likelihood, chain));
         let x = draws.values.slice(s![best_chain, best_draw, ..]).to_vec();
         let far = far_from_data(likelihood, &x);
         audit.problems.extend(far.map(|finding| (ProblemKind::FarFromData, finding)));
@@ -86,6 +89,24 @@ fn solver_error(likelihood: &Likelihood, draws: &Draws) -> Option<(ProblemKind, 
         let finding = format!("{failed} of {} draws could not be solved more tightly.", some.len());
         (ProblemKind::SolverUnchecked, finding)
     })
+}
+
+/// Data that are impossible at a point rule it out. A failure to solve the model there does not.
+fn unsolved_region(likelihood: &Likelihood, chain: &Chain) -> Option<(ProblemKind, String)> {
+    let tally = chain.tally();
+    let share = tally.failures as f64 / tally.evaluations as f64;
+    let example = tally.example.as_ref().filter(|_| share > MOST_UNSOLVED)?;
+    let mut worker = likelihood.worker();
+    let solved = worker.solver.values(&example.values);
+    if solved.is_ok_and(|values| !values.iter().any(|value| value.is_nan())) {
+        return None;
+    }
+    let finding = format!(
+        "The model could not be solved at {:.0}% of the points tried beside the draws: {}.",
+        100.0 * share,
+        example.cause
+    );
+    Some((ProblemKind::UnsolvedRegion, finding))
 }
 
 /// Describes a series in which at least half of the predictions at `x` are absurd.

@@ -7,8 +7,10 @@ use super::predictive::check;
 use super::{Fitted, Predicted, Progress, fit_until_converged};
 use crate::Result;
 use crate::diagnostics::mean;
+use crate::model::Uses;
 use crate::ode::same_time;
 use crate::posterior::Posterior;
+use crate::study::Study;
 
 #[derive(Clone, Debug, Serialize)]
 pub(crate) struct Backtests {
@@ -53,6 +55,22 @@ pub(crate) struct Backtest {
     pub predictions: Vec<Predicted>,
 }
 
+/// Each observation's period. That of a value at an instant is only nominal, and where it would
+/// outlast all the data, the gap before the last time stands in.
+fn periods(study: &Study) -> Vec<f64> {
+    let times = || study.observations.iter().map(|seen| seen.row.time);
+    let first = times().fold(f64::INFINITY, f64::min);
+    let last = times().fold(first, f64::max);
+    let before = times().filter(|&time| !same_time(time, last)).reduce(f64::max);
+    let periods = study.observations.iter().map(|seen| {
+        let value = study.model.outputs[seen.output].value;
+        let is_instant = !study.model.graph.uses(value).any(Uses::PERIOD);
+        let is_nominal = is_instant && seen.row.period > last - first;
+        before.filter(|_| is_nominal).map_or(seen.row.period, |before| last - before)
+    });
+    periods.collect()
+}
+
 pub(super) fn backtests(
     fitted: &Fitted,
     count: usize,
@@ -61,10 +79,11 @@ pub(super) fn backtests(
 ) -> Result<Backtests> {
     let study = fitted.study;
     let row = |index: usize| &study.observations[index].row;
-    let end = |index: usize| row(index).time + row(index).period;
+    let periods = periods(study);
+    let end = |index: usize| row(index).time + periods[index];
     let mut known: Vec<usize> =
         (0..study.observations.len()).filter(|&index| study.observations[index].fitted).collect();
-    let longest = known.iter().map(|&index| row(index).period).fold(0.0, f64::max);
+    let longest = known.iter().map(|&index| periods[index]).fold(0.0, f64::max);
     let horizon = horizon.unwrap_or(longest);
     let prior = Posterior::prior_only(study)?;
     let mut fits = Vec::new();

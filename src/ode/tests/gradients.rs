@@ -36,7 +36,6 @@ fn derivatives_are_right_through_overflows_and_empty_compartments() {
             let output = format!("x + {factor}");
             let simulator = compiled(&model, &Vec::new(), 2, &["x", &output], &[0.1, 4.0], EXACT);
             let rng = &mut stream(1, "overflows", index);
-            println!("{model}");
             assert_derivatives(&simulator, &[(); 2].map(|()| rng.random_range(0.3..1.0)), 1e-4);
         }
     }
