@@ -22,6 +22,12 @@ pub trait Target: Sync {
     fn remote_point(&self, rng: &mut Rng) -> Vec<f64> {
         self.initial_point(rng)
     }
+
+    /// The position at which a draw would report these values: the inverse of [`Density::values`].
+    /// It serves only to propose points to the search for modes.
+    fn position_of(&self, values: &[f64]) -> Vec<f64> {
+        values.to_vec()
+    }
 }
 
 /// Evaluates a [`Target`]. The result must depend on the position alone.

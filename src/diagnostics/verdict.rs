@@ -194,7 +194,7 @@ impl ProblemKind {
             }
             Self::UnweighedModes => (
                 "The draws may leave out whole explanations of the data, or weigh them wrongly.",
-                "Narrow the priors to the modes that are plausible, and leave --tempering on auto.",
+                "Narrow the priors to the modes that are plausible, and start anew with --tempering auto.",
             ),
             Self::UnsolvedRegion => (
                 "The posterior is cut off where the model fails, and may belong beyond that.",

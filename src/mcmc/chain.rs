@@ -132,7 +132,7 @@ impl Chain {
         self.ladder.is_some()
     }
 
-    pub(super) fn position(&self) -> &[f64] {
+    pub(crate) fn position(&self) -> &[f64] {
         self.ladder.as_ref().map_or(&self.point.position, |ladder| &ladder.top().position)
     }
 

@@ -13,6 +13,7 @@ mod metric;
 mod metropolis;
 mod mixture;
 mod mode;
+mod nearby;
 mod nuts;
 mod pilot;
 mod runner;
@@ -31,7 +32,7 @@ pub use runner::{advance_all, sample};
 pub(crate) use runner::{draw_doubling, sample_doubling};
 pub use settings::{Sampler, Settings, Tempering};
 pub use start::start;
-pub(crate) use start::start_with;
+pub(crate) use start::{review, start_with};
 
 /// The most doublings of a trajectory.
 pub(crate) const MAX_TREE_DEPTH: u32 = 10;

@@ -39,7 +39,7 @@ pub(super) fn modes(
     let mut modes: Vec<Mode> = Vec::new();
     for peak in peaks.iter().filter(|peak| peak.log_density > highest - DEEPEST) {
         let mut nearest: Vec<&mut Mode> = modes.iter_mut().collect();
-        nearest.sort_by(|a, b| a.distance(peak).total_cmp(&b.distance(peak)));
+        nearest.sort_by(|a, b| a.distance(&peak.position).total_cmp(&b.distance(&peak.position)));
         match nearest.into_iter().take(2).find(|mode| mode.holds(evaluator, peak, scales)) {
             Some(mode) => mode.climbs += 1,
             None => modes.push(Mode::new(evaluator, peak.clone(), scales, sampler)),
@@ -77,9 +77,9 @@ impl Mode {
     }
 
     /// In standard deviations.
-    fn distance(&self, point: &Point) -> f64 {
-        let offset = DVector::from_column_slice(&point.position)
-            - DVector::from_column_slice(&self.peak.position);
+    pub fn distance(&self, position: &[f64]) -> f64 {
+        let offset =
+            DVector::from_column_slice(position) - DVector::from_column_slice(&self.peak.position);
         (&self.inverse * offset).norm()
     }
 
@@ -92,7 +92,8 @@ impl Mode {
         }
         let floor = self.peak.log_density.min(point.log_density) - VALLEY;
         let ends = [&self.peak.position[..], &point.position];
-        self.distance(point) < 1.0 || are_joined(evaluator, ends, floor, scales, MOST_BENDS)
+        self.distance(&point.position) < 1.0
+            || are_joined(evaluator, ends, floor, scales, MOST_BENDS)
     }
 }
 

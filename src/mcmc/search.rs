@@ -6,6 +6,7 @@ use rayon::prelude::*;
 use super::chain::Point;
 use super::climb::climb;
 use super::evaluation::{Evaluator, Tally, with_evaluator};
+use super::nearby::Nearby;
 use super::{Sampler, Settings};
 use crate::random::stream;
 use crate::{Error, Result, Target};
@@ -18,6 +19,9 @@ const VARIED: usize = 100;
 const FROM_MAXIMA: usize = 8;
 const FROM_REMOTE: usize = 2;
 const FROM_ANYWHERE: usize = 6;
+/// Around a peak, this many points are tried, and this many over the dimension of each kind climb.
+const SCATTERED: usize = 90;
+const FROM_NEARBY: usize = 24;
 /// A candidate is a local maximum if it is higher than this many of its nearest neighbours.
 const NEIGHBOURS: usize = 4;
 /// The least and the most evaluations in a search. A run of the sampler takes 25,000 or more.
@@ -78,6 +82,23 @@ impl<'a> Search<'a> {
         self.climb_all(points.into_iter().flatten().collect())
     }
 
+    /// The peaks above points near `position`. `label` tells one call's random numbers from another's.
+    pub fn peaks_around(&mut self, position: &[f64], label: usize) -> Vec<Point> {
+        let nearby = Nearby::new(self.target, position);
+        let rng = &mut stream(self.settings.seed, "nearby points", label);
+        let scattered = self.evaluate(nearby.scattered(SCATTERED, rng));
+        let exchanged = self.evaluate(nearby.exchanged());
+        let count = FROM_NEARBY.div_ceil(position.len().max(3));
+        let all = highest_first(&scattered);
+        // The highest of them is most likely on the peak's own hill.
+        let maxima = (1..all.len()).filter(|&rank| is_local_maximum(&all, rank, &self.scales));
+        let starts = (maxima.map(|rank| all[rank].clone()).take(count))
+            .chain(scattered.into_iter().flatten().take(count))
+            .chain(highest_first(&exchanged).into_iter().take(count));
+        let starts = starts.collect();
+        self.climb_all(starts)
+    }
+
     fn work(&self) -> u64 {
         self.tally.evaluations + SLOW_SOLVE * (self.tally.stiff + self.tally.failures)
     }
@@ -97,11 +118,6 @@ impl<'a> Search<'a> {
             self.scales = spreads(&positions[..INITIAL]);
         }
         let points = self.evaluate(positions);
-        let highest_first = |points: &[Option<Point>]| {
-            let mut points: Vec<Point> = points.iter().flatten().cloned().collect();
-            points.sort_by(|a, b| b.log_density.total_cmp(&a.log_density));
-            points
-        };
         let all = highest_first(&points);
         let remote = highest_first(&points[INITIAL..INITIAL + REMOTE]);
         let maxima = (0..all.len()).filter(|&rank| is_local_maximum(&all, rank, &self.scales));
@@ -188,6 +204,12 @@ impl<'a> Search<'a> {
         Error::failed(format!("{what}: {}", example.cause))
             .with_help(format!("that was at {}", values.join(", ")))
     }
+}
+
+fn highest_first(points: &[Option<Point>]) -> Vec<Point> {
+    let mut points: Vec<Point> = points.iter().flatten().cloned().collect();
+    points.sort_by(|a, b| b.log_density.total_cmp(&a.log_density));
+    points
 }
 
 /// Each coordinate's standard deviation, from its quartiles.

@@ -20,6 +20,10 @@ const SCATTER: f64 = 2.0;
 const MOST_MODES: usize = 64;
 /// Fewer modes than this are no sign of others like them, however seldom they were reached.
 const MANY_MODES: usize = 8;
+/// The search looks around this many modes.
+const MOST_VISITS: usize = 24;
+/// A point within this many standard deviations of a mode's peak belongs to it.
+const OWN_HILL: f64 = 2.0;
 
 /// What the search for modes learnt, to hold the draws against.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -82,6 +86,25 @@ pub(crate) fn start_with(
     Ok((0..settings.chains).map(chain).collect())
 }
 
+/// Searches on behalf of chains that were started without a search, and now stand at `positions`.
+pub(crate) fn review(
+    target: &dyn Target,
+    settings: &Settings,
+    positions: &[Vec<f64>],
+) -> Result<SearchSummary> {
+    let (modes, Point { position, log_density, .. }) = find_modes(target, settings, positions)?;
+    let piloted = &modes[..modes.len().min(MOST_MODES)];
+    let pilots = (modes.len() > 1).then(|| Pilots::run(target, piloted, settings)).flatten();
+    let nearest = |position: &Vec<f64>| {
+        let distance = |rank: usize| modes[rank].distance(position);
+        (0..modes.len()).min_by(|&a, &b| distance(a).total_cmp(&distance(b)))
+    };
+    let held: Vec<usize> = positions.iter().filter_map(nearest).collect();
+    let are_separate = pilots.is_some_and(|pilots| pilots.mode_count() > 1);
+    let missed = share_of(&modes, |rank, _| are_separate && !held.contains(&rank));
+    Ok(SearchSummary { position, log_density, missed })
+}
+
 /// The modes, the heaviest first, and the highest peak.
 fn find_modes(
     target: &dyn Target,
@@ -90,21 +113,37 @@ fn find_modes(
 ) -> Result<(Vec<Mode>, Point)> {
     let mut search = Search::new(target, settings)?;
     let hinted = search.peaks_above(hints);
-    let modes_of = |search: &Search| {
-        let peaks = [&search.peaks[..], &hinted].concat();
-        with_evaluator(target, |evaluator| {
+    let mut nearby: Vec<Point> = Vec::new();
+    let mut visited: Vec<Vec<f64>> = Vec::new();
+    let mut is_exhausted = false;
+    loop {
+        let peaks = [&search.peaks[..], &nearby, &hinted].concat();
+        let modes = with_evaluator(target, |evaluator| {
             modes(evaluator, &peaks, &search.scales, settings.sampler)
-        })
-    };
-    let mut modes = modes_of(&search);
-    // A second mode is a sign of more.
-    if modes.len() > 1 || settings.tempering == Tempering::On {
-        search.exhaust();
-        modes = modes_of(&search);
+        });
+        // A second mode is a sign of more.
+        if !is_exhausted && (modes.len() > 1 || settings.tempering == Tempering::On) {
+            search.exhaust();
+            is_exhausted = true;
+            continue;
+        }
+        let known = nearby.len();
+        for mode in &modes {
+            let is_new = visited.iter().all(|position| mode.distance(position) > OWN_HILL);
+            if is_new && visited.len() < MOST_VISITS {
+                let found = search.peaks_around(&mode.peak.position, visited.len());
+                // Climbs that return say nothing of how easily the mode is found.
+                nearby
+                    .extend(found.into_iter().filter(|it| mode.distance(&it.position) > OWN_HILL));
+                visited.push(mode.peak.position.clone());
+            }
+        }
+        if nearby.len() == known {
+            let highest = peaks.into_iter().max_by(|a, b| a.log_density.total_cmp(&b.log_density));
+            return Ok((modes, highest.expect("the search found a peak")));
+        }
+        nearby.sort_by(|a, b| b.log_density.total_cmp(&a.log_density));
     }
-    let peaks = search.peaks.iter().chain(&hinted);
-    let highest = peaks.max_by(|a, b| a.log_density.total_cmp(&b.log_density));
-    Ok((modes, highest.expect("the search found a peak").clone()))
 }
 
 /// The share of the mass in the modes that are chosen, given each one's rank.

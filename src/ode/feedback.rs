@@ -7,10 +7,15 @@ use crate::model::{Binary, Graph, Node, Op, Symbol, Unary, Uses};
 
 /// For each state, whether it matters however small it gets: it may feed its own growth, as an
 /// epidemic does after a trough, or a rate divides by it, or it is or feeds a state that drains by
-/// a root, whose outflow is far from small when it is.
+/// a root, whose outflow is far from small when it is, or one that a readout takes a ratio of.
 ///
 /// `signed` marks the states that need not be amounts.
-pub(super) fn matters_when_small(graph: &mut Graph, rates: &[Node], signed: &[bool]) -> Vec<bool> {
+pub(super) fn matters_when_small(
+    graph: &mut Graph,
+    rates: &[Node],
+    readouts: &[Node],
+    signed: &[bool],
+) -> Vec<bool> {
     let non_negative = non_negative(graph, rates);
     let sources: Vec<BTreeSet<usize>> = (0..signed.len())
         .map(|state| sources(graph, rates[state], state, signed, &non_negative))
@@ -26,6 +31,11 @@ pub(super) fn matters_when_small(graph: &mut Graph, rates: &[Node], signed: &[bo
         !sources[state].is_empty() && bases.any(|base| states_in(graph, &[base]) == [state])
     };
     let mut pending: Vec<usize> = (0..signed.len()).filter(is_fed_under_a_root).collect();
+    for readout in readouts {
+        if !vanishing_divisors(graph, &[*readout], signed.len()).is_empty() {
+            pending.extend(states_in(graph, &[*readout]));
+        }
+    }
     let mut seen = HashSet::new();
     while let Some(state) = pending.pop() {
         if seen.insert(state) {

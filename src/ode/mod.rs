@@ -17,6 +17,7 @@ mod resolution;
 mod scales;
 mod schedule;
 mod sensitivities;
+mod settling;
 mod simulator;
 mod system;
 mod tableau;
@@ -28,6 +29,7 @@ mod worker;
 
 pub(crate) use failure::SolveFailure;
 pub(crate) use inputs::{InputSeries, Inputs};
+pub(crate) use settling::UNSETTLED;
 pub(crate) use simulator::{Probe, Simulator, Tolerance};
 pub(crate) use system::{resolve, resolve_with_start};
 pub(crate) use vanished::VANISHED_RATIO;

@@ -68,7 +68,8 @@ impl System {
         let (integrands, integrals, readouts) = split_integrals(&mut graph, &roots[2 * count..]);
         let mut rates = [&roots[count..2 * count], &integrands].concat();
         let signed: Vec<bool> = model.compartments.iter().map(|stock| stock.direct).collect();
-        let matters_when_small = feedback::matters_when_small(&mut graph, &rates, &signed);
+        let matters_when_small =
+            feedback::matters_when_small(&mut graph, &rates, &readouts, &signed);
         let is_read = feedback::is_read(&graph, &rates, count, &readouts);
         let rates_have_ratio = !feedback::vanishing_divisors(&mut graph, &rates, count).is_empty();
         let readouts_with_ratio = readouts.iter().map(|&node| has_ratio(&graph, node)).collect();

@@ -12,7 +12,9 @@ pub(super) const HAIR: f64 = 1e-3;
 /// What such a count is taken to be.
 const LEAST_MEAN: f64 = 1e-30;
 /// A lower tail of up to this many counts is quicker to sum than to integrate.
-const MOST_TERMS: f64 = 20.0;
+const MOST_TERMS: f64 = 1000.0;
+/// An upper tail is the complement of that sum if it is this large, and so keeps its digits.
+const LEAST_COMPLEMENT: f64 = 1e-4;
 
 pub(super) fn score(noise: &Noise, reading: Reading) -> Scored {
     // The greatest count on the lower side of the limit, and whether that side is the one seen.
@@ -28,22 +30,48 @@ pub(super) fn score(noise: &Noise, reading: Reading) -> Scored {
         let is_certain = below == (last >= 0.0);
         return if is_certain { Scored { log: 0.0, slopes: [0.0; 4] } } else { Scored::IMPOSSIBLE };
     }
-    if below && last < MOST_TERMS { summed(noise, last) } else { integrated(noise, last, below) }
+    let lower = (last < MOST_TERMS).then(|| summed(noise, last)).flatten();
+    let tail = if below { lower } else { lower.and_then(complement) };
+    tail.unwrap_or_else(|| integrated(noise, last, below))
 }
 
-/// The probability of the counts up to `last`.
-fn summed(noise: &Noise, last: f64) -> Scored {
-    let mut sum = exact(noise, 0.0);
-    for count in 1..=last as u32 {
-        let term = exact(noise, f64::from(count));
-        let log = sum.log.max(term.log) + (-(sum.log - term.log).abs()).exp().ln_1p();
-        let share = (term.log - log).exp();
-        for (slope, own) in sum.slopes.iter_mut().zip(term.slopes) {
-            *slope += share * (own - *slope);
-        }
-        sum.log = log;
+/// The probability of the counts up to `last`, each from the one before, unless that overflows.
+fn summed(noise: &Noise, last: f64) -> Option<Scored> {
+    let mean = noise.centre.max(LEAST_MEAN);
+    let size = noise.arguments[0];
+    let chance = chance(mean, noise.per);
+    // A term is the one before times `(start + growth * count) / (count + 1)`.
+    let (start, growth) = match noise.family {
+        Family::NegativeBinomial => (size * mean / (mean + size), mean / (mean + size)),
+        Family::Binomial => (noise.per.round() * chance / (1.0 - chance), -chance / (1.0 - chance)),
+        _ => (mean, 0.0),
+    };
+    let mut term = 1.0;
+    let mut sum = 1.0;
+    let mut counts = 0.0;
+    let mut by_size = 0.0;
+    let mut by_sizes = 0.0;
+    for count in (0..last as u32).map(f64::from) {
+        term *= (start + growth * count) / (count + 1.0);
+        by_size += (size + count).recip() - size.recip();
+        sum += term;
+        counts += term * (count + 1.0);
+        by_sizes += term * by_size;
     }
-    sum
+    // But for the negative binomial's size, the slopes are straight lines in the count.
+    let [zero, one] = [0.0, 1.0].map(|count| exact(noise, count));
+    let slope = |i: usize| zero.slopes[i] + counts / sum * (one.slopes[i] - zero.slopes[i]);
+    let mut slopes = std::array::from_fn(slope);
+    if noise.family == Family::NegativeBinomial {
+        slopes[2] += by_sizes / sum;
+    }
+    (sum < 1e300).then(|| Scored { log: (zero.log + sum.ln()).min(0.0), slopes })
+}
+
+fn complement(Scored { log, slopes }: Scored) -> Option<Scored> {
+    let rest = -log.exp_m1();
+    let slopes = slopes.map(|slope| -slope * log.exp() / rest);
+    (rest > LEAST_COMPLEMENT).then(|| Scored { log: rest.ln(), slopes })
 }
 
 /// The same, or its complement, as the tail of the gamma or beta distribution that it equals.

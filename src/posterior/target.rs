@@ -49,14 +49,7 @@ impl<'a> Posterior<'a> {
         self.prior.describe(x)
     }
 
-    /// The sampler's coordinates for these values of the unknowns.
-    pub(crate) fn position_of(&self, x: &[f64]) -> Vec<f64> {
-        let mut position = vec![0.0; x.len()];
-        self.coordinates.inverse.call([x], [&mut position]);
-        position
-    }
-
-    /// As [`Posterior::position_of`], drawn in a hair from any bound, which lies at infinity.
+    /// As [`Target::position_of`], drawn in a hair from any bound, which lies at infinity.
     pub(crate) fn position_near(&self, x: &[f64]) -> Option<Vec<f64>> {
         let centre = self.prior.centre();
         let drawn_in = |share: f64| {
@@ -88,6 +81,12 @@ impl Target for Posterior<'_> {
 
     fn remote_point(&self, rng: &mut Rng) -> Vec<f64> {
         self.position_of(&self.prior.remote_draw(rng))
+    }
+
+    fn position_of(&self, values: &[f64]) -> Vec<f64> {
+        let mut position = vec![0.0; values.len()];
+        self.coordinates.inverse.call([values], [&mut position]);
+        position
     }
 }
 

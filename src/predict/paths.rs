@@ -11,6 +11,7 @@ use crate::study::Study;
 
 /// The draws that one task solves.
 const BLOCK: usize = 64;
+const DRAWS_SOLVED_AGAIN: usize = 6;
 
 /// The values of the unknowns in each draw.
 pub(super) type Sample = [Vec<f64>];
@@ -42,11 +43,15 @@ pub(super) struct Paths {
     pub failures: Vec<(usize, SolveFailure)>,
     /// For each probe, the number of draws in which it is a ratio of vanished compartments.
     vanished: Vec<AtomicUsize>,
+    /// The probes that no tolerance is tight enough for.
+    pub unsettled: Vec<usize>,
 }
 
 impl Paths {
     pub fn solve(study: &Study, sample: &Sample, probes: &[Probe]) -> Result<Self> {
-        let simulator = study.simulator(probes, tolerance(study))?;
+        let mut simulator = study.simulator(probes, tolerance(study))?;
+        let tried = evenly(sample.len(), DRAWS_SOLVED_AGAIN).map(|draw| sample[draw].clone());
+        let unsettled = simulator.settle(&tried.collect::<Vec<_>>());
         let vanished: Vec<_> = probes.iter().map(|_| AtomicUsize::new(0)).collect();
         let solve_block = |(block, draws): (usize, &Sample)| {
             let mut worker = simulator.worker();
@@ -68,7 +73,7 @@ impl Paths {
         };
         let (blocks, failures): (_, Vec<_>) =
             sample.par_chunks(BLOCK).enumerate().map(solve_block).unzip();
-        Ok(Self { probes: probes.len(), blocks, failures: failures.concat(), vanished })
+        Ok(Self { probes: probes.len(), blocks, failures: failures.concat(), vanished, unsettled })
     }
 
     /// The number of draws in which a probe is a ratio of vanished compartments.

@@ -11,7 +11,7 @@ use super::{Bands, LEVELS, Observed, Point, Quantiles, Role, Series, Side};
 use crate::diagnostics::quantiles;
 use crate::model::{Measurement, Quantity};
 use crate::numeric::rounded;
-use crate::ode::{Probe, SolveFailure, VANISHED_RATIO};
+use crate::ode::{Probe, SolveFailure, UNSETTLED, VANISHED_RATIO};
 use crate::posterior::Noise;
 use crate::random::stream;
 use crate::study::{Observation, Study};
@@ -44,6 +44,7 @@ struct Answer {
     undefined: usize,
     /// The draws in which it is a ratio of vanished compartments.
     vanished: usize,
+    unsettled: bool,
     /// Whether some draw went where its noise is not defined.
     noiseless: bool,
 }
@@ -97,6 +98,7 @@ pub(super) fn survey(
                 let mut answer = answer(question, measurements[question.series], columns, seed);
                 answer.undefined -= paths.failures.len();
                 answer.vanished = paths.vanished(probes.start);
+                answer.unsettled = paths.unsettled.contains(&probes.start);
                 (*index, answer)
             },
         ));
@@ -189,6 +191,7 @@ fn answer(
         point: Point { time, period, expected, predictive: predictive.unwrap_or(expected) },
         undefined,
         vanished: 0,
+        unsettled: false,
         noiseless,
     }
 }
@@ -233,7 +236,11 @@ fn gaps(
         let time = rounded(first.point.time, 6);
         format!("from {time}, in up to {most} of {draws} draws, `{name}` {VANISHED_RATIO}")
     });
-    undefined.into_iter().chain(vanished).chain(noiseless)
+    let unsettled =
+        answers.iter().find(|answer| answer.unsettled).map(|Answer { point, .. }| {
+            format!("from {}, `{name}` {UNSETTLED}", rounded(point.time, 6))
+        });
+    undefined.into_iter().chain(vanished).chain(unsettled).chain(noiseless)
 }
 
 fn explain(study: &Study, sample: &Sample, (draw, failure): (usize, SolveFailure)) -> String {

@@ -111,7 +111,7 @@ pub fn resume(path: impl AsRef<Path>, extension: &Extension, watcher: &dyn Watch
     }
     let study = manifest.load_study(path)?;
     let target = target(&study, &plan)?;
-    let progress = restore(path, &manifest, &target, watcher)?;
+    let mut progress = restore(path, &manifest, &target, watcher)?;
     let made = progress.iter().map(|progress| progress.chain.draws()).max().unwrap_or(0);
     if plan.settings.draws < made {
         return Err(Error::bad_input(format!(
@@ -119,6 +119,11 @@ pub fn resume(path: impl AsRef<Path>, extension: &Extension, watcher: &dyn Watch
             plan.settings.draws
         ))
         .with_help("--draws is the length to end with, not the number to add"));
+    }
+    // Chains that an earlier release started have nothing to hold their draws against.
+    if progress[0].chain.search.is_none() {
+        let positions: Vec<_> = progress.iter().map(|it| it.chain.position().to_vec()).collect();
+        progress[0].chain.search = Some(crate::mcmc::review(&target, &plan.settings, &positions)?);
     }
     if extension.draws.is_some() {
         manifest.first_draws = plan.settings.draws;

@@ -161,31 +161,34 @@ fn only_a_jump_that_gradients_miss_changes_the_sampler() {
     }
 }
 
-/// A cycle of four turns, seen so precisely that the usual tolerance moves its frequency by many sds.
-fn precise_cycle(sd: f64) -> Scratch {
+/// A cycle, seen on one day so precisely that the usual tolerance moves its frequency by many sds.
+fn precise_cycle(day: f64, sd: f64) -> Scratch {
     let model = format!(
         "time day from 0\nparameter w\ncompartment X = 1\ncompartment V = 0\nrate X : w * V\n\
          rate V : -w * X\nobserve X ~ normal(sd = {sd})\nw ~ normal(mean = 1, sd = 0.0001)\n"
     );
-    study(&model, &format!("day,X\n23.5,{}\n", 23.5_f64.cos()))
+    study(&model, &format!("day,X\n{day},{}\n", day.cos()))
 }
 
 #[test]
 fn a_run_tightens_its_solver_until_that_no_longer_moves_the_answer() {
-    let scratch = precise_cycle(1e-7);
+    let scratch = precise_cycle(23.5, 1e-7);
     scratch.run(SAMPLE).ok().says("a solver 100 times tighter");
     // X = cos(w t), so the posterior is normal about 1.
     let sd = 1e-7 / (23.5 * 23.5_f64.sin().abs());
     assert!((mean(&scratch.draws("r", "w")) - 1.0).abs() < 0.15 * sd);
     let json = scratch.run("validate r --check tolerance --json").ok().json();
     assert!(number(&json["tolerance"]["tolerance"]) < 1e-7);
+    let json = scratch.run("identify r --json").ok().json();
+    let upper = number(&json["parameters"]["w"]["profile"]["upper"]["at"]);
+    assert!((upper - 1.0 - 1.96 * sd).abs() < 0.15 * sd, "{upper}");
     scratch.run("sample --resume r --draws 1100").ok();
 }
 
 #[test]
 fn a_run_that_no_solver_is_tight_enough_for_fails() {
     let command = format!("{SAMPLE} --draws 50 --warmup 50 --sampler metropolis --tempering off");
-    let json = precise_cycle(1e-12).run(&command).exits(3).json();
+    let json = precise_cycle(2.0, 1e-14).run(&command).exits(3).json();
     assert!(kinds(&json).contains(&"solver_error"));
 }
 
@@ -198,4 +201,67 @@ fn a_posterior_that_presses_on_values_that_cannot_be_solved_fails() {
     let scratch = study(model, "day,X\n1,0.704\n5,0.368\n10,0.208\n");
     let ran = scratch.run(&format!("{SAMPLE} --sampler metropolis --draws 500")).exits(3);
     assert!(kinds(&ran.json()).contains(&"unsolved_region"));
+}
+
+#[test]
+fn a_wide_or_estimated_noise_does_not_excuse_a_miss_by_orders_of_magnitude() {
+    let estimated = "phi)\nparameter phi\nphi ~ exponential(rate = 0.1)";
+    let rows: String = (1..=20).map(|day| format!("{day},{}\n", 900 - 40 * day)).collect();
+    for (start, noise) in [(1e7, "0.5)"), (1e7, estimated), (1.0, estimated)] {
+        let model = format!(
+            "time day from 0\nparameter k\ncompartment X = {start}\nflow X -> : k * X\n\
+             k ~ uniform(low = 0, high = 0.01)\nobserve X ~ negative_binomial(dispersion = {noise}"
+        );
+        let ran = study(&model, &format!("day,X\n{rows}")).run(&format!("{SAMPLE} --draws 200"));
+        assert!(kinds(&ran.exits(3).json()).contains(&"far_from_data"));
+    }
+    let vague = "time day from 0\nparameter m\noutput y = m\nobserve y ~ normal(sd = 1e4)\n\
+                 m ~ normal(mean = 1000, sd = 1)";
+    study(vague, "day,y\n1,1\n2,2\n3,1\n4,2\n5,1\n").run(SAMPLE).ok();
+}
+
+/// Quadrature of the closed form gives slow absorption, with a volume near 5, the weight 0.187.
+#[test]
+fn a_second_mode_is_found_under_priors_that_are_a_hundred_times_too_wide() {
+    let model = "time day from 0\nparameter ka\nparameter CL\nparameter V\ncompartment G = 100\n\
+                 compartment C = 0\nflow G -> C : ka * G\nflow C -> : CL / V * C\n\
+                 output y = C / V\nobserve y ~ lognormal(sd = 0.03)\n\
+                 ka ~ uniform(low = 0, high = 100)\nCL ~ uniform(low = 0, high = 1000)\n\
+                 V ~ uniform(low = 0, high = 1000)";
+    let table = "day,y\n0.5,1.83087\n1,2.74915\n2,4.47561\n3,4.86871\n4,4.8819\n6,4.18239\n\
+                 8,3.03319\n12,1.63832\n24,0.159058\n";
+    let scratch = study(model, table);
+    for seed in 2..=3 {
+        scratch.run(&format!("sample m.cal --data d.csv --seed {seed} --out r{seed}")).ok();
+        let slow = share(&scratch.draws(&format!("r{seed}"), "V"), |volume| volume < 7.5);
+        assert!((slow - 0.187).abs() < 0.03, "{slow} on seed {seed}");
+    }
+}
+
+#[test]
+fn every_order_of_three_rates_that_can_be_exchanged_is_found() {
+    let model = "time day from 0\nparameter a\nparameter b\nparameter c\n\
+                 output y = exp(-a * t) + exp(-b * t) + exp(-c * t)\n\
+                 observe y ~ lognormal(sd = 0.02)\na ~ uniform(low = 0, high = 100)\n\
+                 b ~ uniform(low = 0, high = 100)\nc ~ uniform(low = 0, high = 100)";
+    let row =
+        |t: f64| format!("{t},{}\n", (-10.0 * t).exp() + (-0.6 * t).exp() + (-0.04 * t).exp());
+    let rows: String = (0..30).map(|index| row(0.01 * 1.37_f64.powi(index))).collect();
+    let scratch = study(model, &format!("day,y\n{rows}"));
+    for seed in 1..=3 {
+        let command = format!("sample m.cal --data d.csv --seed {seed} --out r{seed} --json");
+        let json = scratch.run(&command).ok().json();
+        let modes = json["modes"].as_array().unwrap();
+        assert_eq!(modes.len(), 6);
+        assert!(modes.iter().all(|mode| (number(&mode["weight"]) - 1.0 / 6.0).abs() < 0.03));
+    }
+}
+
+/// The run was made by a release that did not search for modes, and its chain is in one of two.
+#[test]
+fn an_earlier_run_that_misses_a_mode_fails_when_it_is_extended() {
+    let scratch = Scratch::new();
+    scratch.copy("tests/fixtures/run-in-one-mode", "r");
+    let json = scratch.run("sample --resume r --draws 2000 --json").exits(3).json();
+    assert!(kinds(&json).contains(&"unweighed_modes"));
 }

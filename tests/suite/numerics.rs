@@ -119,6 +119,12 @@ fn a_ratio_of_vanished_compartments_warns() {
     scratch.run("sample m.cal --data d.csv --out r").ok();
     assert!(!scratch.run("forecast r --to 20").ok().stderr.contains("vanished"));
     scratch.run("forecast r --to 200").ok().says("`share` rests on a ratio");
+    // The share is 1 / (1 + exp(-0.01 k t)), which is 0.6 to 0.9 for any `k` from 0.41 to 2.19.
+    let statement = "0.6 < A / (A + B) < 0.9 in 100";
+    let ran = scratch.run_with(&["forecast", "r", "--to", "100", "--probability", statement]);
+    assert!(ran.ok().stdout.contains("100%"));
+    let ran = scratch.run("sensitivity m.cal --vary k=1:3 --output share --at 100 --json");
+    assert!(ran.ok().stdout.contains("`share` rests on a ratio"));
 }
 
 #[test]
@@ -146,5 +152,40 @@ fn identify_and_backtests_follow_data_that_span_a_sliver_of_a_unit() {
     assert!(screen.contains("C at 7.2e-11"), "{screen}");
     let json = scratch.run("validate r --check backtest --json").ok().json();
     assert_near(number(&json["backtests"]["horizon"]), 24e-12, 1e-9);
-    assert_eq!(json["backtests"]["fits"][0]["fitted_observations"], 3);
+    assert_eq!(json["backtests"]["fits"][0]["fitted_observations"], 4);
+}
+
+/// Each pulse has an sd of 0.4 day, and the area 365 / sqrt(2 pi 20,000).
+#[test]
+fn forecasts_and_sensitivities_do_not_pass_over_a_narrow_yearly_pulse() {
+    let scratch = Scratch::new();
+    scratch.write("d.csv", "time,X\n1,9\n5,6\n").write(
+        "m.cal",
+        "time day from 0\nparameter k\ncompartment X = 10\ncompartment Q = 0\nflow X -> : k * X\n\
+         flow -> Q : exp(-200 * (1 - cos(2 * pi * (t - 100) / 365)) * 100)\n\
+         observe X ~ normal(sd = 1)\nk ~ lognormal(median = 0.1, sd = 0.5)\n",
+    );
+    scratch.run("sample m.cal --data d.csv --out r").ok();
+    scratch.run("forecast r --to 1000").ok();
+    let bands = Bands::parse(&scratch.read("r/forecast/bands.csv"));
+    for level in [0.025, 0.975] {
+        assert_near(bands.at(&format!("baseline,Q,1000,expected,{level}")), 3.08896, 1e-4);
+    }
+    let command = "sensitivity m.cal --vary k --output Q --at 1000 --samples 64 --json";
+    assert_near(number(&scratch.run(command).ok().json()["outputs"][0]["mean"]), 3.08896, 1e-4);
+}
+
+#[test]
+fn a_forecast_that_no_tolerance_settles_warns() {
+    let scratch = Scratch::new();
+    scratch.write("d.csv", "time,Z\n0,20\n").write(
+        "m.cal",
+        "time day from 0\nparameter z\ncompartment X = 1\ncompartment Y = 1\ncompartment Z = z\n\
+         rate X : 10 * (Y - X)\nrate Y : X * (28 - Z) - Y\nrate Z : X * Y - 8 / 3 * Z\n\
+         observe Z ~ normal(sd = 1)\nz ~ normal(mean = 20, sd = 1)\n",
+    );
+    scratch.run("sample m.cal --data d.csv --chains 1 --draws 50 --out r").saved();
+    let forecast = |to| scratch.run(&format!("forecast r --to {to}")).saved().stderr;
+    assert!(!forecast(3).contains("however tight"));
+    assert!(forecast(60).contains("however tight"));
 }

@@ -179,18 +179,7 @@ fn a_moved_folder_needs_nothing_outside_itself() {
 #[test]
 fn the_committed_run_of_format_1_opens_forecasts_and_extends() {
     let scratch = Scratch::new();
-    for folder in ["", "inputs", "checkpoints"] {
-        for file in fs::read_dir(repository("chains/example").join(folder))
-            .unwrap()
-            .flatten()
-            .filter(|file| file.path().is_file())
-        {
-            scratch.write(
-                &format!("run/{folder}/{}", file.file_name().display()),
-                fs::read(file.path()).unwrap(),
-            );
-        }
-    }
+    scratch.copy("chains/example", "run");
     let stored = run::Run::open(scratch.path("run")).unwrap();
     assert!(stored.fit().is_some());
     scratch.run("forecast run --to 2023").ok();

@@ -30,6 +30,17 @@ impl Scratch {
         self
     }
 
+    /// Copies a run folder of the repository.
+    pub fn copy(&self, run: &str, name: &str) {
+        for folder in ["", "inputs", "checkpoints"] {
+            let files = std::fs::read_dir(repository(run).join(folder)).unwrap().flatten();
+            for file in files.filter(|file| file.path().is_file()) {
+                let path = format!("{name}/{folder}/{}", file.file_name().display());
+                self.write(&path, std::fs::read(file.path()).unwrap());
+            }
+        }
+    }
+
     pub fn read(&self, name: &str) -> String {
         std::fs::read_to_string(self.path(name)).unwrap_or_else(|cause| panic!("{name}: {cause}"))
     }

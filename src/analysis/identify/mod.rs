@@ -121,7 +121,9 @@ pub fn identify(
     let question = next::Question::new(study, settings.target.as_deref(), settings.time)?;
     let next = question.answer(&sample, seed, &mut warnings)?;
     let contractions = contraction(study, draws, seed);
-    let likelihood = Likelihood::new(study, TOLERANCE)?;
+    let is_tighter = study.tolerance.relative < TOLERANCE.relative;
+    let tolerance = if is_tighter { study.tolerance } else { TOLERANCE };
+    let likelihood = Likelihood::new(study, tolerance)?;
 
     let scored = sample.par_iter().map_init(
         || likelihood.worker(),

@@ -3,11 +3,11 @@
 use ndarray::{Axis, s};
 use rayon::prelude::*;
 
+use super::absurdity::far_from_data;
 use super::modes;
-use crate::data::Reading;
 use crate::diagnostics::{Audit, ProblemKind, variance};
 use crate::mcmc::{Chain, Draws};
-use crate::posterior::{Likelihood, LikelihoodWorker, Noise};
+use crate::posterior::{Likelihood, LikelihoodWorker};
 use crate::{Posterior, Target};
 
 const DRAWS_SOLVED_AGAIN: usize = 32;
@@ -21,10 +21,6 @@ const ERROR_SPREAD: f64 = 0.03;
 const LARGEST_ERROR: f64 = 0.5;
 /// The best draw is about half the dimension below its peak. It fails at this plus the dimension.
 const BELOW_THE_PEAK: f64 = 15.0;
-/// A prediction is absurd at this many standard deviations from its observation,
-const ABSURD: f64 = 50.0;
-/// or at this many if it is also out by a factor of two.
-const FAR: f64 = 10.0;
 /// The share of the mass that may lie in modes which are not sampled.
 const MOST_MISSED: f64 = 0.05;
 /// Metropolis's proposals fail this often if the failures begin about two sd from the mean.
@@ -107,41 +103,4 @@ fn unsolved_region(likelihood: &Likelihood, chain: &Chain) -> Option<(ProblemKin
         example.cause
     );
     Some((ProblemKind::UnsolvedRegion, finding))
-}
-
-/// Describes a series in which at least half of the predictions at `x` are absurd.
-fn far_from_data(likelihood: &Likelihood, x: &[f64]) -> Option<String> {
-    let study = likelihood.study;
-    let noises = likelihood.worker().noises(x).ok()?;
-    let rows = likelihood.terms.iter().zip(noises).filter_map(|(term, noise)| {
-        Some((&study.observations[term.observation], term.reading?, noise))
-    });
-    let rows: Vec<_> = rows.collect();
-    rows.chunk_by(|a, b| a.0.output == b.0.output).find_map(|series| {
-        let absurd: Vec<_> =
-            series.iter().filter(|(_, reading, noise)| is_absurd(noise, *reading)).collect();
-        let worst = absurd.iter().max_by(|a, b| deviance(&a.2, a.1).total_cmp(&deviance(&b.2, b.1)));
-        let (seen, reading, noise) = worst.filter(|_| 2 * absurd.len() >= series.len())?;
-        Some(format!(
-            "Even the best draw misses {} of the {} values of `{}` by more than {FAR} standard deviations: at {} it gives {:.3e} against {:.3e}.",
-            absurd.len(),
-            series.len(),
-            study.model.outputs[seen.output].name,
-            seen.row.when,
-            noise.centre,
-            reading.number(),
-        ))
-    })
-}
-
-/// Twice the log likelihood lost against a perfect prediction: a squared z-score, for any family.
-fn deviance(noise: &Noise, reading: Reading) -> f64 {
-    let perfect = Noise { centre: reading.number(), ..*noise };
-    2.0 * (perfect.log_density(reading) - noise.log_density(reading))
-}
-
-fn is_absurd(noise: &Noise, reading: Reading) -> bool {
-    let seen = reading.number();
-    let is_twofold = (noise.centre - seen).abs() > 0.5 * noise.centre.abs().max(seen.abs());
-    deviance(noise, reading).sqrt() > if is_twofold { FAR } else { ABSURD }
 }

@@ -1,5 +1,6 @@
 //! Samples a study so that its draws can be trusted, or finds why they cannot.
 
+mod absurdity;
 mod attempt;
 mod audit;
 mod modes;

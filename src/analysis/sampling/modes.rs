@@ -4,9 +4,9 @@ use std::collections::BTreeSet;
 
 use ndarray::{Array2, Axis};
 
-use crate::Posterior;
 use crate::diagnostics::{Audit, Mode, ModeSummary, ProblemKind, ess_mean, quantiles};
 use crate::mcmc::{Chain, Draws};
+use crate::{Posterior, Target};
 
 /// With this Monte Carlo error, a weight is within 0.03 in 99 runs of 100.
 const WEIGHT_ERROR: f64 = 0.0115;

@@ -2,18 +2,22 @@
 
 use std::sync::atomic::{AtomicBool, Ordering};
 
+use rand::RngExt;
+
 use super::Settings;
 use super::constraints::Constraints;
 use super::experiment::Experiment;
 use super::ranges::{Chooser, Varied};
 use crate::model::{Model, Node};
-use crate::ode::{Probe, Simulator, Tolerance};
+use crate::ode::{Probe, Simulator, Tolerance, UNSETTLED, VANISHED_RATIO};
 use crate::predict::missing_input;
+use crate::random::stream;
 use crate::study::Study;
 use crate::{Error, Result, Rng, Source};
 
 /// How far past its start a model without data is read.
 const DEFAULT_SPAN: f64 = 10.0;
+const POINTS_SOLVED_AGAIN: usize = 32;
 
 /// One output at one time.
 #[derive(Clone)]
@@ -58,7 +62,34 @@ impl Subject {
             Simulator::new(&model, &study.inputs, &parameters, &probes, Tolerance::DEFAULT)?;
         let constraints =
             Constraints::new(&holding(&study.model, &centre), &varied, settings.keep_constraints)?;
-        Ok(Self { varied, targets, constraints, notes, was_stiff: false.into(), simulator })
+        let mut subject =
+            Self { varied, targets, constraints, notes, was_stiff: false.into(), simulator };
+        subject.check_solver(settings.seed);
+        Ok(subject)
+    }
+
+    /// Tightens the solver as far as a few points call for, and notes the outputs that are noise.
+    fn check_solver(&mut self, seed: u64) {
+        let rng = &mut stream(seed, "solver check", 0);
+        let draw = |_| {
+            let mut point: Vec<f64> = self.varied.iter().map(|_| rng.random()).collect();
+            self.place(&mut point, rng);
+            point
+        };
+        let points: Vec<Vec<f64>> = (0..POINTS_SOLVED_AGAIN).map(draw).collect();
+        let unsettled = self.simulator.settle(&points);
+        let mut worker = self.simulator.worker();
+        let mut vanished = Vec::new();
+        for point in &points {
+            if worker.values(point).is_ok() {
+                vanished.extend(worker.vanished_ratios());
+            }
+        }
+        for (probe, Target { name, time, .. }) in self.targets.iter().enumerate() {
+            let doubts = [(&vanished, VANISHED_RATIO), (&unsettled, UNSETTLED)];
+            let doubt = doubts.iter().find(|(probes, _)| probes.contains(&probe));
+            self.notes.extend(doubt.map(|(_, doubt)| format!("at {time}, `{name}` {doubt}")));
+        }
     }
 }
 
