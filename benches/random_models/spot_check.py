@@ -43,7 +43,9 @@ def solve_text(system: System, values: dict[str, float]) -> Array:
         floor = np.where((start == 0) | has_root, 1e-13 * max(start.max(), 1), 1e-40)
         end = times[-1]
         options = {"rtol": 1e-8, "atol": floor, "max_step": end / 100}
-        states = solve_ivp(slopes, (0, end), start, "LSODA", times, **options).y
+        # LSODA can stall for ever where a rate jumps.
+        method = "DOP853" if any("if(" in rate for _, _, rate in system.flows) else "LSODA"
+        states = solve_ivp(slopes, (0, end), start, method, times, **options).y
     if is_total:
         return np.diff(states[-1])
     return eval(python(system.output), names | dict(zip(system.starts, states[:-1], strict=True)))
