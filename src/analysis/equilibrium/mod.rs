@@ -162,10 +162,10 @@ fn add_threshold(solver: &Solver, is_case: &[bool], found: &mut Equilibria) -> O
         Ok(number) => found.reproduction_number = Some(number),
         Err(obstacle) => found.obstacle = Some(obstacle),
     }
-    if found.reproduction_number.is_none_or(|number| number == 0.0) {
-        if infected.populations().into_iter().any(|index| state[index] == 0.0) {
-            found.reproduction_number_at_start = at_start();
-        }
+    if found.reproduction_number.is_none_or(|number| number == 0.0)
+        && infected.populations().into_iter().any(|index| state[index] == 0.0)
+    {
+        found.reproduction_number_at_start = at_start();
     }
     if !matches!(found.obstacle, Some(Obstacle::NotLinear { .. })) {
         found.case_growth_rate = linearised.growth_rate();
