@@ -49,6 +49,16 @@ pub struct Clock {
 }
 
 impl Clock {
+    /// Whether its times are years of the calendar, rather than years elapsed or another unit.
+    pub(crate) fn counts_calendar_years(&self) -> bool {
+        self.unit == TimeUnit::Year && self.starting_year().is_some()
+    }
+
+    /// The year of the calendar in which it starts, if its origin or its start tells that.
+    pub(crate) fn starting_year(&self) -> Option<f64> {
+        Some(self.origin.map_or(self.start, years)).filter(|&year| year >= 1000.0)
+    }
+
     /// A clock that starts on a date: at its fraction of the year for years, otherwise at 0.
     pub fn from_date(unit: TimeUnit, date: NaiveDate) -> Self {
         let start = if unit == TimeUnit::Year { years(date) } else { 0.0 };

@@ -17,6 +17,8 @@ pub enum ErrorKind {
     BadInput,
     /// The input is sound but the work could not be done (exit 1).
     Failed,
+    /// The caller asked for the work to stop (exit 130).
+    Interrupted,
 }
 
 /// A failure, described in the user's terms.
@@ -48,6 +50,11 @@ impl Error {
     /// Work that could not be done.
     pub fn failed(message: impl Into<String>) -> Self {
         Self::new(ErrorKind::Failed, message.into())
+    }
+
+    /// Work that was stopped at the caller's request.
+    pub(crate) fn interrupted(message: impl Into<String>) -> Self {
+        Self::new(ErrorKind::Interrupted, message.into())
     }
 
     /// Adds advice on what to try.

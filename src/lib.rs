@@ -24,6 +24,7 @@ mod prior;
 mod random;
 pub mod report;
 pub mod run;
+mod shell;
 mod source;
 mod special;
 pub mod study;

@@ -4,9 +4,8 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 use super::context::json_text;
-use super::sampling::{interruption, is_interrupted};
 use super::study_args::{assignment, finite, positive};
-use super::{Context, Exit, StudyArgs};
+use super::{Context, Exit, StudyArgs, signals};
 use crate::analysis::{Fit, FitSettings, Objective, StartPoints, fit_study_observed};
 use crate::fit::StartsToRun;
 use crate::report::{fit as tables, fit_figures};
@@ -150,7 +149,7 @@ impl Args {
         limits.max_evaluations = given.max_evaluations;
         let allowed = given.max_time.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
         limits.deadline = allowed.and_then(|allowed| Instant::now().checked_add(allowed));
-        limits.stop = Some(interruption());
+        limits.stop = Some(signals::catch());
         Ok(settings)
     }
 
@@ -192,7 +191,7 @@ impl Args {
         } else if self.display != Display::Off && self.format.is_none() && !context.wants_json() {
             context.note("--out DIR saves the tables and draws the figures");
         }
-        if is_interrupted() {
+        if signals::is_interrupted() {
             return Ok(Exit::Interrupted);
         }
         if fit.solutions.is_empty() {

@@ -2,6 +2,7 @@
 
 mod calibrate;
 mod check;
+mod choices;
 mod compare;
 mod completions;
 mod context;
@@ -19,6 +20,7 @@ mod report;
 mod sample;
 mod sampling;
 mod sensitivity;
+mod signals;
 mod simulate;
 mod study_args;
 mod subject;
@@ -118,7 +120,7 @@ pub fn main() -> ExitCode {
     let exit = context.on_threads(|| command.run(&context)).unwrap_or_else(|error| {
         context.report(&error);
         match error.kind() {
-            _ if sampling::is_interrupted() => Exit::Interrupted,
+            ErrorKind::Interrupted => Exit::Interrupted,
             ErrorKind::BadInput => Exit::BadInput,
             ErrorKind::Failed => Exit::Failed,
         }

@@ -5,8 +5,8 @@ use std::path::PathBuf;
 use serde_json::json;
 
 use super::{Context, Exit};
-use crate::Result;
 use crate::study::{Parts, StudyFiles};
+use crate::{Result, shell};
 
 /// Start a study: a folder with a model, priors and a table to edit
 ///
@@ -46,7 +46,7 @@ impl Args {
         let written: Vec<String> =
             files.write_to(&self.folder)?.iter().map(|path| path.display().to_string()).collect();
         context.result(&json!({"files": written}), || written.join("\n") + "\n")?;
-        let folder = self.folder.display();
+        let folder = shell::path(&self.folder);
         context.note(&format!(
             "edit these, then run `calibrant check {folder}` and `calibrant calibrate {folder}`"
         ));

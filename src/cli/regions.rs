@@ -3,7 +3,7 @@
 use serde_json::json;
 
 use super::calibrate::present;
-use super::sampling::{Console, SamplingArgs, is_interrupted};
+use super::sampling::{Console, SamplingArgs};
 use super::{Context, Exit, StudyArgs};
 use crate::analysis::FitSettings;
 use crate::run::{RegionResult, RegionStatus, Regions, Run};
@@ -47,7 +47,7 @@ pub(super) fn calibrate(
             Ok((run, was_complete))
         });
         if let Err(error) = &outcome {
-            if is_interrupted() {
+            if error.kind() == ErrorKind::Interrupted {
                 return Err(error.clone().with_help("the same command goes on from here"));
             }
             context.warn(&format!("{} failed, and the other regions go on:", region.name));

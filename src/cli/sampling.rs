@@ -3,14 +3,13 @@
 use std::io::IsTerminal;
 use std::ops::ControlFlow;
 use std::path::PathBuf;
-use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Once, PoisonError, RwLock};
+use std::sync::{PoisonError, RwLock};
 
 use indicatif::{MultiProgress, ProgressBar};
 use serde_json::{Value, json};
 
 use super::study_args::positive;
-use super::{Context, Exit};
+use super::{Context, Exit, signals};
 use crate::analysis::sampling::usual_settings;
 use crate::mcmc::{Sampler, Settings, Tempering};
 use crate::run::{Plan, Run, Watcher};
@@ -69,35 +68,6 @@ impl SamplingArgs {
     }
 }
 
-static SAMPLING: AtomicBool = AtomicBool::new(false);
-static INTERRUPTED: AtomicBool = AtomicBool::new(false);
-
-/// Whether the user has asked the process to stop.
-pub(super) fn is_interrupted() -> bool {
-    INTERRUPTED.load(Ordering::Relaxed)
-}
-
-/// The flag that a first Ctrl-C sets from now on, for work that can end early with a result.
-pub(super) fn interruption() -> &'static AtomicBool {
-    SAMPLING.store(true, Ordering::Relaxed);
-    catch_interruptions();
-    &INTERRUPTED
-}
-
-/// Lets a first Ctrl-C stop the chains at a checkpoint. At any other time it ends the process,
-/// which a run folder survives as well.
-fn catch_interruptions() {
-    static CAUGHT: Once = Once::new();
-    CAUGHT.call_once(|| {
-        // This declines if a signal is being ignored, as under `nohup`, and that should stand.
-        let _ = ctrlc::try_set_handler(|| {
-            if INTERRUPTED.swap(true, Ordering::Relaxed) || !SAMPLING.load(Ordering::Relaxed) {
-                std::process::exit(Exit::Interrupted as i32);
-            }
-        });
-    });
-}
-
 /// Shows a bar for each chain on a terminal, and stops the run on Ctrl-C.
 pub(super) struct Console<'a> {
     context: &'a Context,
@@ -121,8 +91,7 @@ impl Watcher for Console<'_> {
     }
 
     fn started(&self, settings: &Settings) {
-        SAMPLING.store(true, Ordering::Relaxed);
-        catch_interruptions();
+        signals::catch();
         if !self.context.is_quiet() && std::io::stderr().is_terminal() {
             let together = MultiProgress::new();
             let bar = |chain| {
@@ -142,11 +111,11 @@ impl Watcher for Console<'_> {
             bar.set_position(iterations as u64);
             bar.set_message(if iterations < *warmup { "warming up" } else { "sampling" });
         }
-        if is_interrupted() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+        if signals::is_interrupted() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
     }
 
     fn stopped(&self) {
-        SAMPLING.store(false, Ordering::Relaxed);
+        signals::release();
         let (bars, _) = &mut *self.bars.write().unwrap_or_else(PoisonError::into_inner);
         bars.drain(..).for_each(|bar| bar.finish_and_clear());
     }

@@ -313,11 +313,9 @@ impl Finder<'_> {
     }
 
     fn is_year(&self, cell: &Cell) -> bool {
-        let start = self
-            .clock
-            .origin
-            .map_or(self.clock.start, |date| Clock::from_date(TimeUnit::Year, date).start);
-        start >= 1000.0 && cell.text().parse().is_ok_and(|year: f64| (year - start).abs() <= 100.0)
+        let year = cell.text().parse::<f64>().ok();
+        year.zip(self.clock.starting_year())
+            .is_some_and(|(year, start)| (year - start).abs() <= 100.0)
     }
 
     /// `2013,population,5519417` from the first line on.

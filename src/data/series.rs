@@ -13,7 +13,7 @@ use super::timeline::{Timeline, When, cadence, length};
 use super::words::{Role, Spread, fold, role};
 use super::{DecimalMark, Interval, Period, ReadOptions, Reading, Row, Series, Table};
 use crate::clock::{Clock, TimeUnit};
-use crate::{Error, Result};
+use crate::{Error, Result, shell};
 
 pub(super) struct Builder<'a> {
     pub grid: &'a Grid,
@@ -279,7 +279,9 @@ impl Builder<'_> {
                 pair[1].0.place, pair[1].0.when
             );
             let advice = format!(
-                "pass `--by \"{heading}\"` to calibrate each, and add `--only \"{one}\"` for one"
+                "pass `{}` to calibrate each, and add `{}` for one",
+                shell::option("by", heading),
+                shell::option("only", cell(pair[0].1).text()),
             );
             match role(heading) {
                 Some(Role::Remark) => {}

@@ -173,7 +173,7 @@ impl Timeline<'_> {
             return self.dated(at, moment);
         }
         let (unit, word) = (self.clock.unit, self.columns.word);
-        let counts_years = unit == TimeUnit::Year && self.clock.start >= 1000.0;
+        let counts_years = self.clock.counts_calendar_years();
         if counts_years && !(100.0..10_000.0).contains(&time) {
             let message =
                 format!("`{}` is not a year, and the model counts in years", cell.shown());
@@ -196,7 +196,7 @@ impl Timeline<'_> {
 
     /// `20150304`, `201503`, `03.2015`, or a spreadsheet's count of days.
     fn date_in_disguise(&self, cell: &Cell, value: f64) -> Option<Moment> {
-        let counts_years = self.clock.unit == TimeUnit::Year && self.clock.start >= 1000.0;
+        let counts_years = self.clock.counts_calendar_years();
         if !counts_years && self.clock.origin.is_none() {
             return None;
         }

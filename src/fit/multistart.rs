@@ -9,7 +9,7 @@ use super::outcome::{Exit, LocalRun};
 use super::problem::Problem;
 
 /// Which start points are worth a local solve.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum StartsToRun {
@@ -19,7 +19,6 @@ pub enum StartsToRun {
     /// Those within the bounds.
     Bounds,
     /// Those within the bounds that meet the constraints.
-    #[value(name = "bounds-ineqs")]
     BoundsAndInequalities,
 }
 

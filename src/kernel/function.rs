@@ -127,6 +127,9 @@ fn target(portable: bool) -> Result<OwnedTargetIsa> {
         ("unwind_info", "false"),
         ("is_pic", "false"),
         ("use_colocated_libcalls", "false"),
+        // A frame can span several pages, and must not step over the one that guards the stack.
+        ("enable_probestack", "true"),
+        ("probestack_strategy", "inline"),
     ] {
         flags.set(name, value).map_err(failure)?;
     }

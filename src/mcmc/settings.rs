@@ -10,7 +10,7 @@ const MOST_ITERATIONS: usize = 10_000_000;
 const MOST_VALUES: usize = 250_000_000;
 
 /// The algorithm that moves a chain.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum Sampler {
@@ -22,7 +22,7 @@ pub enum Sampler {
 }
 
 /// When to use parallel tempering, which samples separate modes in their right proportions.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum Tempering {

@@ -5,6 +5,7 @@ use super::text::paragraph;
 use super::{Cell, Report, Table, diagnosis, findings, format};
 use crate::analysis::{Contraction, Fit, Learning, Misfit, misfit};
 use crate::run::Run;
+use crate::shell;
 
 /// With more unknowns, the screen shows those that were sampled worst.
 const MOST_ROWS: usize = 30;
@@ -49,7 +50,10 @@ pub(super) fn table(
 pub(crate) fn sampled(run: &Run) -> String {
     let place = run.path().display();
     terminal(run, None, &[])
-        + &format!("Files:  {place} (for bands and figures: calibrant report {place})\n")
+        + &format!(
+            "Files:  {place} (for bands and figures: calibrant report {})\n",
+            shell::path(run.path())
+        )
 }
 
 /// The table, the verdict on the chains and `cautions`, then a blank line.

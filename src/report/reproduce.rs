@@ -2,11 +2,12 @@
 
 use std::path::Path;
 
-use clap::ValueEnum;
+use serde::Serialize;
 
 use super::{Table, format};
 use crate::analysis::Fit;
 use crate::run::Run;
+use crate::shell;
 
 /// The command that makes the same run, when given in its folder.
 pub(super) fn command(run: &Run, fit: Option<&Fit>) -> String {
@@ -38,24 +39,17 @@ pub(super) fn command(run: &Run, fit: Option<&Fit>) -> String {
     let set =
         study.set.iter().map(|(name, x)| ("set", Some(format!("{name}={}", format::exact(*x)))));
     let flags = flags.into_iter().chain(set);
-    let flags: String =
-        flags.filter_map(|(flag, value)| Some(format!(" --{flag} {}", quoted(&value?)))).collect();
+    let flags: String = flags
+        .filter_map(|(flag, value)| Some(format!(" {}", shell::option(flag, &value?))))
+        .collect();
     let verb = if run.manifest.is_calibration() { "calibrate" } else { "sample" };
     let prior_only = if plan.prior_only { " --prior-only" } else { "" };
     format!("calibrant {verb} inputs{prior_only}{flags} --out again")
 }
 
-fn name(choice: impl ValueEnum) -> Option<String> {
-    Some(choice.to_possible_value()?.get_name().to_owned())
-}
-
-/// One argument of a POSIX shell.
-fn quoted(text: &str) -> String {
-    if !text.is_empty() && text.chars().all(|c| c.is_alphanumeric() || "_-.=".contains(c)) {
-        text.to_owned()
-    } else {
-        format!("'{}'", text.replace('\'', r"'\''"))
-    }
+/// A choice has one name in a run's record and on the command line.
+fn name(choice: impl Serialize) -> Option<String> {
+    Some(serde_json::to_value(choice).ok()?.as_str()?.to_owned())
 }
 
 /// The files that the run used, with their hashes.

@@ -7,7 +7,8 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 use super::files::{PARTIAL, cannot_write};
 use super::manifest::MANIFEST;
-use crate::{Error, Result};
+use crate::study::is_reserved;
+use crate::{Error, Result, shell};
 
 const LOCK: &str = ".lock";
 
@@ -27,9 +28,11 @@ impl Destination {
         let plain = |c: char| if c.is_alphanumeric() || "-_.".contains(c) { c } else { '-' };
         let name: String = study.chars().take(60).map(plain).collect();
         let name = Some(name.trim_matches(['.', '-'])).filter(|name| !name.is_empty());
+        let name = name.unwrap_or("study");
+        let name = if is_reserved(name) { format!("study-{name}") } else { name.to_owned() };
         match out {
             Some(out) => Self::Exactly(out.to_owned()),
-            None => Self::FirstFree(Path::new("chains").join(name.unwrap_or("study"))),
+            None => Self::FirstFree(Path::new("chains").join(name)),
         }
     }
 
@@ -107,7 +110,8 @@ fn occupied(path: &Path) -> Error {
     if path.join(MANIFEST).exists() {
         Error::bad_input(format!("{shown} already holds a run, and a run never overwrites another"))
             .with_help(format!(
-                "name a new folder with --out, or continue it: calibrant sample --resume {shown}"
+                "name a new folder with --out, or continue it: calibrant sample --resume {}",
+                shell::path(path)
             ))
     } else {
         Error::bad_input(format!("{shown} is not empty, and --out never overwrites files"))
@@ -126,7 +130,8 @@ pub(crate) struct Folder {
 impl Folder {
     pub(crate) fn lock(path: &Path) -> Result<Self> {
         let lock_path = path.join(LOCK);
-        let lock = File::options().create(true).append(true).open(&lock_path);
+        // Windows cannot lock a file that is open only for appending.
+        let lock = File::options().create(true).write(true).truncate(false).open(&lock_path);
         let lock = lock.map_err(|cause| cannot_write(path, &cause))?;
         match lock.try_lock() {
             Ok(()) => remove_partial_files(path),
@@ -194,6 +199,8 @@ mod tests {
     fn a_study_name_cannot_leave_chains() {
         assert_eq!(Destination::new(None, "../a b"), Destination::FirstFree("chains/a-b".into()));
         assert_eq!(Destination::new(None, ".."), Destination::FirstFree("chains/study".into()));
+        let reserved = Destination::FirstFree("chains/study-aux.2".into());
+        assert_eq!(Destination::new(None, "aux.2"), reserved);
     }
 
     #[test]

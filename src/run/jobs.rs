@@ -16,7 +16,7 @@ use crate::analysis::{FitSettings, fit_study_observed};
 use crate::diagnostics::Diagnosis;
 use crate::mcmc::{Chain, Draws, Tally};
 use crate::study::Study;
-use crate::{Error, Posterior, Result};
+use crate::{Error, Posterior, Result, shell};
 
 /// How far to take a run that is resumed. The default is as far as it was meant to go.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -226,7 +226,7 @@ impl Job<'_> {
     fn finish(self, target: &Posterior, progress: Vec<Progress>) -> Result<Run> {
         let help = format!(
             "nothing is lost; go on with: calibrant sample --resume {}",
-            self.folder.path().display()
+            shell::path(self.folder.path())
         );
         self.complete(target, progress)
             .map_err(|error| if error.advice().is_some() { error } else { error.with_help(help) })

@@ -137,7 +137,7 @@ impl<'a> Recorder<'a> {
         let interrupted = flow.break_value().transpose()?.is_some();
         self.save_all()?;
         if interrupted {
-            return Err(Error::failed("the run was interrupted"));
+            return Err(Error::interrupted("the run was interrupted"));
         }
         let values: Vec<&[f64]> =
             self.tracks.iter_mut().map(|track| &unlocked(track).values[..]).collect();

@@ -15,7 +15,7 @@ use crate::diagnostics::{Audit, Diagnosis, SamplerStatistics};
 use crate::mcmc::{Draw, Draws};
 use crate::predict::{self, Bands};
 use crate::study::Study;
-use crate::{Error, Result};
+use crate::{Error, Result, shell};
 
 pub(super) const FIT: &str = "fit.json";
 
@@ -40,7 +40,10 @@ impl Run {
             return Err(Error::bad_input(format!(
                 "the run in {shown} is unfinished: it was stopped, or is still being written"
             ))
-            .with_help(format!("finish it with: calibrant sample --resume {shown}")));
+            .with_help(format!(
+                "finish it with: calibrant sample --resume {}",
+                shell::path(path)
+            )));
         };
         let read = |(index, extent)| {
             read_whole_chain(path, &manifest.unknowns, index, extent).map(|chain| chain.1)

@@ -16,4 +16,4 @@ mod row_inputs;
 pub use files::{File, Parts, Settings, StudyFiles};
 pub use loaded::Study;
 pub(crate) use observations::Observation;
-pub(crate) use regions::Region;
+pub(crate) use regions::{Region, is_reserved};

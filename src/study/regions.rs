@@ -45,12 +45,20 @@ impl StudyFiles {
     }
 }
 
+/// Whether Windows keeps this file name for a device, whatever extension follows it.
+pub(crate) fn is_reserved(name: &str) -> bool {
+    let stem = name.split('.').next().unwrap_or_default().trim_end().to_ascii_uppercase();
+    let port = stem.strip_prefix("COM").or(stem.strip_prefix("LPT"));
+    ["CON", "PRN", "AUX", "NUL"].contains(&stem.as_str())
+        || port.is_some_and(|number| number.chars().map(char::is_numeric).eq([true]))
+}
+
 /// Depends on the name alone, so that a region keeps its folder when others join the table.
 fn folder_name(name: &str) -> String {
     let is_safe = |character: char| character.is_alphanumeric() || " -_".contains(character);
     let kept = name.chars().take(LONGEST_FOLDER).map(|c| if is_safe(c) { c } else { '_' });
     let folder: String = kept.collect();
-    if folder == name && !name.starts_with('-') {
+    if folder == name && !name.starts_with('-') && !is_reserved(name) {
         return folder;
     }
     let digest = Sha256::digest(name);
@@ -77,5 +85,15 @@ mod tests {
             assert!(!folder.is_empty() && folder.len() < 60 && !folder.contains(['/', '\\', '.']));
         }
         assert_ne!(folder_name("a/b"), folder_name("a.b"));
+    }
+
+    #[test]
+    fn a_region_cannot_name_a_device() {
+        for name in ["CON", "Aux", "nul", "com1", "LPT²", "aux.csv"] {
+            assert!(is_reserved(name) && !is_reserved(&folder_name(name)), "{name}");
+        }
+        for name in ["Concord", "COM", "COM10"] {
+            assert_eq!(folder_name(name), name);
+        }
     }
 }

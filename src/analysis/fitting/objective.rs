@@ -15,7 +15,7 @@ pub(in crate::analysis) const TOLERANCE: Tolerance =
     Tolerance { relative: 1e-8, ..Tolerance::DEFAULT };
 
 /// What a fit minimises.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Objective {
@@ -388,7 +388,12 @@ mod tests {
         );
         let study = Study::load(files).unwrap();
         let likelihood = Likelihood::new(&study, Tolerance::TIGHT).unwrap();
-        for &objective in <Objective as clap::ValueEnum>::value_variants() {
+        for objective in [
+            Objective::RelativeNorm,
+            Objective::SumOfSquares,
+            Objective::Likelihood,
+            Objective::Posterior,
+        ] {
             let mut problem = StudyProblem::new(&likelihood, objective);
             let (x, count) = ([0.35, 37.0, 4.0], problem.shape().count());
             let mut jacobian = vec![0.0; 3 * count];

@@ -14,7 +14,7 @@ const MOST_STARTS: usize = 100_000;
 const MOST_VALUES: usize = 2_000_000;
 
 /// How start points are drawn.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum StartPoints {

@@ -50,7 +50,7 @@ impl Axis {
     /// A model's time: years, dates, or a count of its unit.
     pub(crate) fn time(clock: &Clock) -> Self {
         match (clock.unit, clock.origin) {
-            (TimeUnit::Year, _) if clock.start >= 1000.0 => Self::new("Year", Kind::Time),
+            _ if clock.counts_calendar_years() => Self::new("Year", Kind::Time),
             (TimeUnit::Year, _) | (_, None) => {
                 Self::new(format!("Time ({}s)", clock.unit.name()), Kind::Time)
             }

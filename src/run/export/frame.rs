@@ -10,7 +10,7 @@ use crate::run::chain_file::push_number;
 use crate::{Error, Result};
 
 /// The kind of file that a table becomes.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Format {
     Csv,
     Parquet,

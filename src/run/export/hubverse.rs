@@ -82,8 +82,7 @@ pub(super) fn quantiles(
 
 /// The last day that begins before `time`, if the clock is tied to the calendar.
 fn last_day_before(clock: &Clock, time: f64) -> Option<NaiveDate> {
-    // A model in years from 0 counts years elapsed, not years of the calendar.
-    let is_calendar = clock.unit == TimeUnit::Year && clock.start >= 1000.0;
+    let is_calendar = clock.counts_calendar_years();
     let known = clock
         .origin
         .or(NaiveDate::from_ymd_opt(clock.start as i32, 1, 1).filter(|_| is_calendar))?;

@@ -11,19 +11,18 @@ use serde::Serialize;
 pub(crate) use frame::Format;
 
 use super::{Run, replace};
-use crate::{Error, Result};
+use crate::{Error, Result, shell};
 use draws::Thinned;
 use frame::Frame;
 
 /// Something that can be exported.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Content {
     /// Each unknown in each draw
     Draws,
     /// Each draw's expected value and replicate of each observation
     Predictive,
     /// Each draw's log likelihood of each fitted observation, for ArviZ and loo
-    #[value(alias = "log-lik")]
     LogLikelihood,
     /// Each draw's outputs and compartments in each period
     Trajectories,
@@ -118,8 +117,9 @@ impl Run {
         if wants(Content::Hubverse, forecast.is_some()) {
             let forecast = forecast.ok_or_else(|| {
                 let shown = self.path.display();
-                Error::bad_input(format!("{shown} holds no forecast of its draws"))
-                    .with_help(format!("make one with: calibrant forecast {shown} --to T"))
+                Error::bad_input(format!("{shown} holds no forecast of its draws")).with_help(
+                    format!("make one with: calibrant forecast {} --to T", shell::path(&self.path)),
+                )
             })?;
             let location = request.location.unwrap_or(self.study.name());
             hubverse::quantiles(&mut bundle, &forecast, &self.study, location)?;
