@@ -27,3 +27,5 @@ pub use identify::{
 };
 
 pub(crate) mod validation;
+pub use sensitivity::Method;
+pub use validation::Check;

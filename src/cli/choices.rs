@@ -3,12 +3,11 @@
 use clap::ValueEnum;
 use clap::builder::PossibleValue;
 
-use crate::analysis::validation::Check;
-use crate::analysis::{Objective, StartPoints};
+use crate::analysis::{Check, Objective, StartPoints};
 use crate::data::{DateOrder, DecimalMark};
 use crate::fit::StartsToRun;
 use crate::mcmc::{Sampler, Tempering};
-use crate::run::export::{Content, Format};
+use crate::run::{Content, Format};
 
 /// Gives each variant its name, any other spelling, and its line of help.
 macro_rules! choices {

@@ -2,13 +2,10 @@
 
 use std::path::PathBuf;
 
-use serde_json::json;
-
+use super::Context;
 use super::study_args::open_run;
-use super::validate::{Refits, fitted, with_progress};
-use super::{Context, Exit};
-use crate::analysis::validation::compare;
-use crate::{Result, report};
+use super::validate::Refits;
+use crate::{Result, Status, ValidateOptions};
 
 /// Rank runs on the same observations by how well they predict each one left out
 #[derive(clap::Args)]
@@ -24,23 +21,14 @@ pub(super) struct Args {
 }
 
 impl Args {
-    pub fn run(self, context: &Context) -> Result<Exit> {
+    pub fn run(self, context: &Context) -> Result<Status> {
         let runs = self.runs.iter().map(|path| open_run(path, context));
         let runs = runs.collect::<Result<Vec<_>>>()?;
-        let fits =
-            runs.iter().map(|run| Ok((run.path().display().to_string(), fitted(context, run)?)));
-        let fits = fits.collect::<Result<Vec<_>>>()?;
-        let comparison =
-            with_progress(context, |progress| compare(&fits, self.refits.max_refits, progress))?;
-        let warnings = report::comparison::warnings(&comparison);
-        let mut json = json!(comparison);
-        json["warnings"] = json!(warnings);
-        context.result(&json, || report::comparison::terminal(&comparison))?;
-        warnings.iter().for_each(|warning| context.warn(warning));
-        Ok(if comparison.runs.iter().all(|run| run.chains_passed) {
-            Exit::Done
-        } else {
-            Exit::Untrusted
-        })
+        let options = ValidateOptions {
+            seed: context.seed(),
+            max_refits: self.refits.max_refits,
+            ..ValidateOptions::default()
+        };
+        context.show(&crate::compare(&runs.iter().collect::<Vec<_>>(), &options, context)?)
     }
 }

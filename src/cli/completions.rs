@@ -3,8 +3,8 @@
 use clap::CommandFactory;
 use clap_complete::Shell;
 
-use super::{Cli, Context, Exit};
-use crate::Result;
+use super::{Cli, Context};
+use crate::{Result, Status};
 
 /// Print a script that completes commands and flags in your shell
 #[derive(clap::Args)]
@@ -19,10 +19,10 @@ pub(super) struct Args {
 }
 
 impl Args {
-    pub fn run(self, context: &Context) -> Result<Exit> {
+    pub fn run(self, context: &Context) -> Result<Status> {
         let mut script = Vec::new();
         clap_complete::generate(self.shell, &mut Cli::command(), "calibrant", &mut script);
         context.print(&String::from_utf8_lossy(&script))?;
-        Ok(Exit::Done)
+        Ok(Status::Done)
     }
 }

@@ -1,17 +1,13 @@
 //! The flags that every command takes, and the only door to standard output and standard error.
 
 use std::io::{self, IsTerminal, Write};
+use std::path::Path;
 
-use indicatif::{ProgressBar, ProgressStyle};
 use miette::{GraphicalReportHandler, GraphicalTheme};
-use serde::Serialize;
 
-use crate::report::text::paragraph;
-use crate::{Error, Result};
-
-const DEFAULT_SEED: u64 = 1;
-/// Reading a model recurses as deep as its definitions nest.
-const STACK_BYTES: usize = 32 << 20;
+use super::progress::Bars;
+use crate::wording::{as_flags, json_with_flags};
+use crate::{Error, Output, Result, Status, Watcher};
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Shared options")]
@@ -32,20 +28,20 @@ pub(super) struct SharedArgs {
 
 pub(super) struct Context {
     shared: SharedArgs,
+    pub bars: Bars,
 }
 
 impl Context {
     pub fn new(shared: SharedArgs) -> Self {
-        Self { shared }
+        Self { shared, bars: Bars::default() }
     }
 
-    pub fn seed(&self) -> u64 {
-        self.shared.seed.unwrap_or(DEFAULT_SEED)
-    }
-
-    /// The seed, if the user gave one.
-    pub fn given_seed(&self) -> Option<u64> {
+    pub fn seed(&self) -> Option<u64> {
         self.shared.seed
+    }
+
+    pub fn threads(&self) -> Option<usize> {
+        self.shared.threads.map(usize::from)
     }
 
     pub fn wants_json(&self) -> bool {
@@ -54,14 +50,6 @@ impl Context {
 
     pub fn is_quiet(&self) -> bool {
         self.shared.quiet
-    }
-
-    /// Runs `work` in a pool of `--threads` threads.
-    pub fn on_threads<T: Send>(&self, work: impl FnOnce() -> Result<T> + Send) -> Result<T> {
-        let threads = self.shared.threads.map_or(0, usize::from);
-        let pool =
-            rayon::ThreadPoolBuilder::new().num_threads(threads).stack_size(STACK_BYTES).build();
-        pool.map_err(|cause| Error::failed(format!("cannot start threads: {cause}")))?.install(work)
     }
 
     /// Writes to standard output. A reader that has gone away is not an error.
@@ -75,40 +63,39 @@ impl Context {
         }
     }
 
-    pub fn print_json(&self, value: &impl Serialize) -> Result<()> {
-        self.print(&json_text(value)?)
+    /// Prints a result, as JSON under `--json`, and then its notes and warnings.
+    pub fn show(&self, output: &Output) -> Result<Status> {
+        self.print(&match self.wants_json() {
+            true => format!("{:#}\n", json_with_flags(&output.json)),
+            false => as_flags(&output.text),
+        })?;
+        output.notes.iter().for_each(|note| self.note(note));
+        output.warnings.iter().for_each(|warning| self.warn(warning));
+        output.error.clone().map_or(Ok(output.status), Err)
     }
 
-    /// Prints `value` under `--json`, and otherwise `text`.
-    pub fn result(&self, value: &impl Serialize, text: impl FnOnce() -> String) -> Result<()> {
-        if self.wants_json() { self.print_json(value) } else { self.print(&text()) }
-    }
-
-    /// Something that bears on whether to trust the result.
-    pub fn warn(&self, text: &str) {
-        self.aside(&paragraph("warning: ", text));
-    }
-
-    /// Something that the user may like to know.
-    pub fn note(&self, text: &str) {
-        if !self.is_quiet() {
-            self.aside(&paragraph("note: ", text));
+    /// Saves a result's files in `out` or, failing that, in a run's `own` folder for them.
+    pub fn save(&self, output: &Output, out: Option<&Path>, own: Option<&Path>) -> Result<()> {
+        let Some(folder) = out.or(own) else {
+            if !self.wants_json() {
+                self.note("--out DIR saves the tables and draws the figures");
+            }
+            return Ok(());
+        };
+        match output.save(folder) {
+            Ok(()) => self.note(&format!("the tables and figures are in {}", folder.display())),
+            // A run that is read-only can still be examined.
+            Err(error) if out.is_none() => {
+                self.warn(&format!("nothing was saved, so name a folder with --out: {error}"));
+            }
+            Err(error) => return Err(error),
         }
+        Ok(())
     }
 
     /// Writes to standard error, where a failure has nowhere left to be reported.
     pub fn aside(&self, text: &str) {
         let _ = writeln!(io::stderr(), "{}", text.trim_end());
-    }
-
-    /// A bar on standard error, which is hidden unless that is a terminal.
-    pub fn progress(&self, label: &str, total: usize) -> ProgressBar {
-        if self.is_quiet() || !io::stderr().is_terminal() {
-            return ProgressBar::hidden();
-        }
-        let style = ProgressStyle::with_template("{prefix} [{bar:30}] {pos}/{len} {msg}");
-        let style = style.unwrap_or_else(|_| ProgressStyle::default_bar()).progress_chars("=> ");
-        ProgressBar::new(total as u64).with_style(style).with_prefix(label.to_owned())
     }
 
     pub fn report(&self, error: &Error) {
@@ -123,12 +110,6 @@ impl Context {
         if handler.render_report(&mut text, error).is_err() {
             text = format!("error: {error}");
         }
-        self.aside(text.trim_start());
+        self.aside(&as_flags(text.trim_start()));
     }
-}
-
-/// `value` as the whole text of a JSON file.
-pub(super) fn json_text(value: &impl Serialize) -> Result<String> {
-    let text = serde_json::to_string_pretty(value).map(|text| text + "\n");
-    text.map_err(|cause| Error::failed(format!("cannot write JSON: {cause}")))
 }

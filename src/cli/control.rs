@@ -2,14 +2,10 @@
 
 use std::path::{Path, PathBuf};
 
-use super::subject::Subject;
-use super::{Context, Exit, StudyArgs};
-use crate::analysis::control::{Problem, Settings, best_policy};
-use crate::report::control as report;
-use crate::run::replace;
-use crate::study::File;
+use super::{Context, StudyArgs};
+use crate::analysis::control::Problem;
 use crate::study::bundled::Part;
-use crate::{Error, Result, Source};
+use crate::{ControlOptions, Error, Input, Result, Status, Watcher};
 
 /// Find the best schedule for bounded controls, and its gain over doing nothing
 ///
@@ -59,12 +55,12 @@ pub(super) struct Args {
     /// How long each control keeps a value [default: a twentieth of the plan]
     #[arg(long, value_name = "DT", help_heading = "Problem")]
     every: Option<String>,
-    /// The draws of a run on which the schedule is chosen
-    #[arg(long, value_name = "N", default_value = "500", value_parser = clap::value_parser!(u32).range(1..))]
-    draws: u32,
-    /// The schedules from which the search sets out
-    #[arg(long, value_name = "N", default_value = "6", value_parser = clap::value_parser!(u16).range(1..=1000))]
-    starts: u16,
+    /// The draws of a run on which the schedule is chosen [default: 500]
+    #[arg(long, value_name = "N")]
+    draws: Option<usize>,
+    /// The schedules from which the search sets out [default: 6]
+    #[arg(long, value_name = "N")]
+    starts: Option<usize>,
     /// The folder for the result, whose last result is replaced [default: RUN/control, or control/STUDY]
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
@@ -74,7 +70,7 @@ pub(super) struct Args {
 
 impl Args {
     /// The options, as the lines of a problem's file.
-    fn written(&self, start: f64) -> Result<Source> {
+    fn written(&self, start: f64) -> Result<Input> {
         let Some(to) = self.to.as_ref().filter(|_| !self.control.is_empty()) else {
             return Err(Error::bad_input("no control is named").with_help(format!(
                 "give --problem FILE (bundled: {}), or --control, --to and --minimise or --maximise",
@@ -92,52 +88,32 @@ impl Args {
         ] {
             text.extend(lines.iter().map(|line| format!("{word} {line}\n")));
         }
-        Source::decode("the options", text.as_bytes())
+        Ok(Input::text("the options", &text))
     }
 
-    pub fn run(mut self, context: &Context) -> Result<Exit> {
-        let read = |path: &PathBuf| Problem::parse(File::find(Part::Problem, path)?.source()?);
-        let mut from_file = self.problem.as_ref().map(read).transpose()?;
-        if let Some(problem) = &mut from_file {
-            self.study.set.retain(|(name, value)| !problem.set(name, *value));
-        }
-        let Subject { study, ensemble, run } = Subject::open(&self.study, context)?;
-        let problem = match from_file {
-            Some(problem) => problem,
-            None => Problem::parse(self.written(study.model.clock.start)?)?,
-        };
-        let settings = Settings {
-            draws: self.draws as usize,
-            starts: self.starts.into(),
-            seed: context.seed(),
-        };
-        let policy = best_policy(&study, &ensemble, &problem, &settings)?;
+    pub fn run(mut self, context: &Context) -> Result<Status> {
+        let file = self.problem.clone().map(Input::Path);
+        let parsed = file.as_ref().map(|file| Problem::parse(file.read(Part::Problem)?.source()?));
+        let parsed = parsed.transpose()?;
+        let set = self
+            .study
+            .take_values(|(name, _)| !parsed.as_ref().is_some_and(|it| it.declares(name)));
+        let opened = self.study.open(context)?;
+        let study = opened.subject().study();
+        let problem = file.map_or_else(|| self.written(study.clock().start), Ok)?;
+        let options =
+            ControlOptions { seed: context.seed(), set, draws: self.draws, starts: self.starts };
+        let mut output = crate::control(opened.subject(), &problem, &options, context)?;
 
-        let out = self.out.unwrap_or_else(|| match &run {
-            Some(run) => run.join("control"),
-            None => Path::new("control").join(study.name()),
-        });
-        let (scenario, mut warnings) = (out.join("optimal.cal"), report::warnings(&policy));
-        if run.is_some() && !self.study.set.is_empty() {
-            warnings.push("the scenario does not carry the model's values given by --set, so `forecast` will not use them".into());
-        }
-        let mut json = serde_json::json!(policy);
-        (json["scenario"], json["warnings"]) =
-            (scenario.to_string_lossy().into(), warnings.clone().into());
-        context.result(&json, || report::terminal(&policy))?;
-        if run.is_none() && !ensemble.centre.is_empty() {
-            context.note("unknowns are at their prior medians, so this owes nothing to the data; give a run's folder to use its posterior");
-        }
-        policy.notes.iter().for_each(|note| context.note(note));
-        warnings.iter().for_each(|warning| context.warn(warning));
-        replace(&scenario, &policy.scenario)?;
-        replace(&out.join("schedule.csv"), report::schedule(&policy).csv())?;
-        replace(&out.join("control.svg"), report::figure(&policy, &study.model.clock).svg())?;
-        replace(&out.join("control.json"), format!("{json:#}\n"))?;
+        let out = self.out.or(opened.own_folder("control"));
+        let out = out.unwrap_or_else(|| Path::new("control").join(study.name()));
+        let scenario = out.join("optimal.cal").display().to_string();
+        output.json["scenario"] = scenario.as_str().into();
+        let status = context.show(&output)?;
+        output.save(&out)?;
         context.note(&format!(
-            "the schedule is saved as the scenario {}, beside its table and figure",
-            scenario.display()
+            "the schedule is saved as the scenario {scenario}, beside its table and figure"
         ));
-        Ok(Exit::Done)
+        Ok(status)
     }
 }

@@ -3,11 +3,8 @@
 use std::path::PathBuf;
 
 use super::study_args::finite;
-use super::subject::Subject;
-use super::{Context, Exit, StudyArgs};
-use crate::Result;
-use crate::analysis::equilibrium::{Settings, equilibria};
-use crate::report::equilibrium as report;
+use super::{Context, StudyArgs};
+use crate::{EquilibriumOptions, Input, Result, Status};
 
 /// Find steady states and their stability, R0, or the growth of a linear model
 ///
@@ -27,33 +24,24 @@ pub(super) struct Args {
     /// A scenario to apply, as it stands at --at: a path or a bundled name
     #[arg(long, value_name = "FILE", requires = "at")]
     scenario: Option<PathBuf>,
-    /// The length of a linear model's short run, in units of time
-    #[arg(long, value_name = "N", default_value = "10", value_parser = clap::value_parser!(u16).range(1..=1000))]
-    steps: u16,
+    /// The length of a linear model's short run, in units of time [default: 10]
+    #[arg(long, value_name = "N")]
+    steps: Option<usize>,
     #[command(flatten)]
     study: StudyArgs,
 }
 
 impl Args {
-    pub fn run(mut self, context: &Context) -> Result<Exit> {
-        let scenario = self.study.scenario(self.scenario.as_deref())?;
-        let Subject { mut study, ensemble, .. } = Subject::open(&self.study, context)?;
-        if let Some(scenario) = &scenario {
-            study = study.with_scenario(scenario)?;
-        }
-        let settings = Settings {
-            cases: self.cases.iter().map(|name| name.trim().to_owned()).collect(),
-            time: self.at,
-            steps: self.steps.into(),
+    pub fn run(mut self, context: &Context) -> Result<Status> {
+        let scenario = self.scenario.map(Input::Path);
+        let options = EquilibriumOptions {
             seed: context.seed(),
+            cases: self.cases,
+            at: self.at,
+            set: self.study.take_values_of(scenario.as_ref())?,
+            scenario,
+            steps: self.steps,
         };
-        let found = equilibria(&study, &ensemble, &settings)?;
-        let warnings = report::warnings(&found);
-        let mut json = serde_json::json!(found);
-        json["warnings"] = warnings.clone().into();
-        context.result(&json, || report::terminal(&found, study.model.clock.unit.name()))?;
-        report::notes(&found).iter().for_each(|note| context.note(note));
-        warnings.iter().for_each(|warning| context.warn(warning));
-        Ok(Exit::Done)
+        context.show(&crate::equilibrium(self.study.open(context)?.subject(), &options, context)?)
     }
 }

@@ -2,11 +2,10 @@
 
 use std::path::PathBuf;
 
+use super::Context;
 use super::study_args::open_run;
-use super::{Context, Exit};
-use crate::report::Table;
-use crate::run::export::{Content, ExportRequest, Format};
-use crate::{Result, data};
+use crate::run::{Content, Format};
+use crate::{ExportOptions, Result, Status};
 
 /// Write a run's draws, predictions, log likelihood and forecast as tidy CSV or Parquet
 #[derive(clap::Args)]
@@ -23,9 +22,9 @@ pub(super) struct Args {
     /// Write trajectories too, through the period that starts at T
     #[arg(long, value_name = "T", allow_negative_numbers = true)]
     to: Option<String>,
-    /// Keep one draw in N
-    #[arg(long, value_name = "N", default_value = "1", value_parser = clap::value_parser!(u32).range(1..))]
-    thin: u32,
+    /// Keep one draw in N [default: 1]
+    #[arg(long, value_name = "N")]
+    thin: Option<usize>,
     /// The hubverse table's location [default: the study's name]
     #[arg(long, value_name = "NAME")]
     location: Option<String>,
@@ -35,29 +34,17 @@ pub(super) struct Args {
 }
 
 impl Args {
-    pub fn run(self, context: &Context) -> Result<Exit> {
-        let run = open_run(&self.run, context)?;
-        let exported = run.export(&ExportRequest {
-            contents: &self.what,
+    pub fn run(self, context: &Context) -> Result<Status> {
+        let options = ExportOptions {
+            seed: context.seed(),
+            what: self.what,
             format: self.format,
-            thin: self.thin as usize,
-            to: self.to.map(|to| data::time(&to, &run.study.model.clock)).transpose()?,
-            location: self.location.as_deref(),
-            out: self.out.as_deref(),
-            seed: context.given_seed().unwrap_or(run.plan().settings.seed),
-        })?;
-        context.result(&exported, || {
-            let mut table = Table::new().text("file").number("rows");
-            exported
-                .files
-                .iter()
-                .for_each(|file| table.row([(&file.path).into(), file.rows.into()]));
-            table.terminal()
-        })?;
-        exported.warnings.iter().for_each(|warning| context.warn(warning));
-        if !run.outcome().passed {
-            context.warn("the run's chains fail their diagnostics; `calibrant diagnose` says why");
-        }
-        Ok(Exit::Done)
+            to: self.to,
+            thin: self.thin,
+            location: self.location,
+            replace: self.out.is_none(),
+            out: self.out.or(Some(self.run.join("export"))),
+        };
+        context.show(&crate::export(&open_run(&self.run, context)?, &options)?)
     }
 }

@@ -2,16 +2,10 @@
 
 use std::path::PathBuf;
 
-use serde_json::json;
-
+use super::Context;
 use super::study_args::{assignment, open_run};
-use super::{Context, Exit};
-use crate::data::{self, DateOrder, DecimalMark};
-use crate::lang::with_values;
-use crate::predict::{LEVELS, Request};
-use crate::study::File;
-use crate::study::bundled::Part;
-use crate::{Error, Result, report};
+use crate::data::{DateOrder, DecimalMark};
+use crate::{ForecastOptions, Input, Result, Status};
 
 /// Project a run's draws forward, under the baseline and any scenarios
 ///
@@ -50,51 +44,18 @@ pub(super) struct Args {
 }
 
 impl Args {
-    /// The scenarios, with the values of `--set` written into them.
-    fn scenarios(&self) -> Result<Vec<File>> {
-        let mut scenarios = Vec::new();
-        let mut declared = Vec::new();
-        for path in &self.scenario {
-            let written = File::find(Part::Scenario, path)?.source()?;
-            let (scenario, own) = with_values(&written, &self.set)?;
-            scenarios.push(File::new(scenario.name(), scenario.text()));
-            declared.extend(own);
-        }
-        match self.set.iter().find(|(name, _)| !declared.contains(name)) {
-            Some((name, _)) => Err(Error::bad_input(format!(
-                "--set {name}: no scenario declares a parameter `{name}`"
-            ))
-            .with_help(format!(
-                "the model keeps the run's values; change one in a scenario: `from TIME set {name} = …`"
-            ))),
-            None => Ok(scenarios),
-        }
-    }
-
-    pub fn run(self, context: &Context) -> Result<Exit> {
-        let run = open_run(&self.run, context)?;
-        let mut request = Request::new(data::time(&self.to, &run.study.model.clock)?);
-        request.scenarios = self.scenarios()?;
-        request.statements = self.probability;
-        request.inputs = self.inputs.map(|path| File::find(Part::Data, &path)).transpose()?;
-        (request.table.date_order, request.table.decimal) = (self.date_order, self.decimal);
-        request.seed = context.given_seed().unwrap_or(run.plan().settings.seed);
-        let saved = run.project(&request, self.out.as_deref())?;
-        let forecast = &saved.forecast;
-        let charts = report::show_forecast(&run, forecast, self.out.as_deref())?;
-        if context.wants_json() {
-            let mut json = json!(forecast);
-            (json["folder"], json["levels"]) = (json!(saved.path.to_string_lossy()), json!(LEVELS));
-            context.print_json(&json)?;
-        } else {
-            context.print(&format!(
-                "{}\nThe forecast is in {}, and its charts in {}\n",
-                report::forecast::terminal(forecast),
-                saved.path.display(),
-                charts.display()
-            ))?;
-        }
-        report::forecast::warnings(forecast).iter().for_each(|warning| context.warn(warning));
-        Ok(Exit::Done)
+    pub fn run(self, context: &Context) -> Result<Status> {
+        let options = ForecastOptions {
+            seed: context.seed(),
+            to: self.to,
+            scenarios: self.scenario.into_iter().map(Input::Path).collect(),
+            set: self.set,
+            probability: self.probability,
+            inputs: self.inputs.map(Input::Path),
+            date_order: self.date_order,
+            decimal: self.decimal,
+            out: self.out,
+        };
+        context.show(&crate::forecast(&open_run(&self.run, context)?, &options)?)
     }
 }

@@ -15,7 +15,7 @@ mod forecast;
 mod identify;
 mod list;
 mod new;
-mod regions;
+mod progress;
 mod report;
 mod sample;
 mod sampling;
@@ -23,14 +23,14 @@ mod sensitivity;
 mod signals;
 mod simulate;
 mod study_args;
-mod subject;
 mod validate;
 
+use std::ffi::OsString;
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
 
-use crate::{ErrorKind, Result};
+use crate::{ErrorKind, Result, Status};
 use context::{Context, SharedArgs};
 use study_args::StudyArgs;
 
@@ -77,7 +77,7 @@ enum Command {
 }
 
 impl Command {
-    fn run(self, context: &Context) -> Result<Exit> {
+    fn run(self, context: &Context) -> Result<Status> {
         match self {
             Self::Fit(args) => args.run(context),
             Self::Identify(args) => args.run(context),
@@ -101,29 +101,34 @@ impl Command {
     }
 }
 
-/// How a command ended.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Exit {
-    Done = 0,
-    Failed = 1,
-    BadInput = 2,
-    /// Finished and saved, but the chains fail their diagnostics.
-    Untrusted = 3,
-    /// Stopped by Ctrl-C, with the code that shells expect.
-    Interrupted = 130,
+fn exit_code(status: Status) -> u8 {
+    match status {
+        Status::Done => 0,
+        Status::Failed => 1,
+        Status::BadInput => 2,
+        Status::Untrusted => 3,
+        Status::Interrupted => 130,
+    }
 }
 
 /// Runs the command that the process's arguments name.
 pub fn main() -> ExitCode {
-    let Cli { command, shared } = Cli::parse();
+    run(std::env::args_os()).into()
+}
+
+/// Runs a command line, whose first word is the program's name, and gives its exit code.
+///
+/// It takes over the process: it handles signals, and exits on `--help` or a wrong flag.
+pub fn run(arguments: impl IntoIterator<Item = OsString>) -> u8 {
+    let Cli { command, shared } = Cli::parse_from(arguments);
     let context = Context::new(shared);
-    let exit = context.on_threads(|| command.run(&context)).unwrap_or_else(|error| {
+    let outcome = crate::with_threads(context.threads(), || command.run(&context));
+    exit_code(outcome.unwrap_or_else(|error| {
         context.report(&error);
         match error.kind() {
-            ErrorKind::Interrupted => Exit::Interrupted,
-            ErrorKind::BadInput => Exit::BadInput,
-            ErrorKind::Failed => Exit::Failed,
+            ErrorKind::BadInput => Status::BadInput,
+            ErrorKind::Failed => Status::Failed,
+            ErrorKind::Interrupted => Status::Interrupted,
         }
-    });
-    ExitCode::from(exit as u8)
+    }))
 }

@@ -2,11 +2,8 @@
 
 use std::path::PathBuf;
 
-use serde_json::json;
-
-use super::{Context, Exit};
-use crate::study::{Parts, StudyFiles};
-use crate::{Result, shell};
+use super::Context;
+use crate::{Input, Result, Status, StudyOptions};
 
 /// Start a study: a folder with a model, priors and a table to edit
 ///
@@ -33,23 +30,14 @@ pub(super) struct Args {
 }
 
 impl Args {
-    pub fn run(self, context: &Context) -> Result<Exit> {
-        let parts = Parts {
-            model: self.model.as_deref(),
-            priors: self.priors.as_deref(),
-            data: self.data.as_deref(),
+    pub fn run(self, context: &Context) -> Result<Status> {
+        let from = StudyOptions {
+            study: self.from,
+            model: self.model.map(Input::Path),
+            priors: self.priors.map(Input::Path),
+            data: self.data.map(Input::Path),
+            ..StudyOptions::default()
         };
-        let files = match (&self.from, &self.model) {
-            (None, None) => StudyFiles::starter(parts)?,
-            (from, _) => StudyFiles::locate(from.as_deref(), parts)?,
-        };
-        let written: Vec<String> =
-            files.write_to(&self.folder)?.iter().map(|path| path.display().to_string()).collect();
-        context.result(&json!({"files": written}), || written.join("\n") + "\n")?;
-        let folder = shell::path(&self.folder);
-        context.note(&format!(
-            "edit these, then run `calibrant check {folder}` and `calibrant calibrate {folder}`"
-        ));
-        Ok(Exit::Done)
+        context.show(&crate::new(&self.folder, &from)?)
     }
 }

@@ -3,7 +3,7 @@
 use std::sync::Once;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use super::Exit;
+use crate::Status;
 
 static CAN_STOP: AtomicBool = AtomicBool::new(false);
 static INTERRUPTED: AtomicBool = AtomicBool::new(false);
@@ -13,8 +13,8 @@ pub(super) fn is_interrupted() -> bool {
     INTERRUPTED.load(Ordering::Relaxed)
 }
 
-/// The flag that a first signal sets from now on, for work that can end early with a result.
-pub(super) fn catch() -> &'static AtomicBool {
+/// From now on a first signal only asks the work to stop.
+pub(super) fn catch() {
     static CAUGHT: Once = Once::new();
     CAN_STOP.store(true, Ordering::Relaxed);
     CAUGHT.call_once(|| {
@@ -23,7 +23,6 @@ pub(super) fn catch() -> &'static AtomicBool {
             catch_termination();
         }
     });
-    &INTERRUPTED
 }
 
 /// From now on a signal ends the process, which a run folder survives as well.
@@ -33,7 +32,7 @@ pub(super) fn release() {
 
 fn interrupt() {
     if INTERRUPTED.swap(true, Ordering::Relaxed) || !CAN_STOP.load(Ordering::Relaxed) {
-        std::process::exit(Exit::Interrupted as i32);
+        std::process::exit(super::exit_code(Status::Interrupted).into());
     }
 }
 

@@ -2,16 +2,12 @@
 
 use std::path::PathBuf;
 
-use serde_json::{Map, Value};
+use serde_json::Value;
 
 use super::study_args::{finite, positive};
-use super::{Context, Exit, StudyArgs};
-use crate::Result;
-use crate::csv_cell::csv_cell;
-use crate::ode::Tolerance;
-use crate::predict::{Trajectory, TrajectorySettings};
-use crate::report::format::exact;
-use crate::study::Study;
+use super::{Context, StudyArgs};
+use crate::csv::Csv;
+use crate::{Input, Result, SimulateOptions, Status, Study, Watcher};
 
 /// Print one trajectory as CSV: time, compartments, outputs
 ///
@@ -25,62 +21,32 @@ pub(super) struct Args {
     /// The last time
     #[arg(long, value_name = "T", value_parser = finite, allow_negative_numbers = true)]
     to: f64,
-    /// The time between rows
-    #[arg(long, value_name = "DT", default_value = "1", value_parser = positive)]
-    every: f64,
+    /// The time between rows [default: 1]
+    #[arg(long, value_name = "DT", value_parser = positive)]
+    every: Option<f64>,
     /// A scenario to apply: a path or a bundled name
     #[arg(long, value_name = "FILE")]
     scenario: Option<PathBuf>,
-    /// The solver's relative tolerance
-    #[arg(long, value_name = "TOL", default_value = "1e-10", value_parser = tolerance)]
-    rtol: f64,
+    /// The solver's relative tolerance [default: 1e-10]
+    #[arg(long, value_name = "TOL")]
+    rtol: Option<f64>,
     #[command(flatten)]
     study: StudyArgs,
 }
 
-fn tolerance(text: &str) -> Result<f64, String> {
-    Some(finite(text)?)
-        .filter(|value| (1e-13..=1e-2).contains(value))
-        .ok_or_else(|| "it must be from 1e-13 to 0.01".into())
-}
-
 impl Args {
-    pub fn run(mut self, context: &Context) -> Result<Exit> {
-        let scenario = self.study.scenario(self.scenario.as_deref())?;
-        let mut study = Study::load(self.study.files()?)?;
-        if let Some(scenario) = &scenario {
-            study = study.with_scenario(scenario)?;
-        }
-        let period =
-            self.study.period.map_or(1.0, |period| period.in_units(study.model.clock.unit));
-        let tolerance = Tolerance { relative: self.rtol, ..Tolerance::TIGHT };
-        let trajectory = Trajectory::solve(
-            &study,
-            &TrajectorySettings { to: self.to, every: self.every, period, tolerance },
-        )?;
-        study.table.warnings.iter().for_each(|warning| context.warn(warning));
+    pub fn run(mut self, context: &Context) -> Result<Status> {
+        let scenario = self.scenario.map(Input::Path);
+        let set = self.study.take_values_of(scenario.as_ref())?;
+        let options =
+            SimulateOptions { to: self.to, every: self.every, scenario, set, rtol: self.rtol };
+        let trajectory = crate::simulate(&Study::open(&self.study.options())?, &options)?;
         trajectory.notes.iter().for_each(|note| context.note(note));
         trajectory.warnings.iter().for_each(|warning| context.warn(warning));
-        if context.wants_json() {
-            let columns =
-                trajectory.columns.into_iter().map(|(name, values)| (name, Value::from(values)));
-            context.print_json(&columns.collect::<Map<_, _>>())?;
-        } else {
-            context.print(&csv(&trajectory))?;
-        }
-        Ok(Exit::Done)
+        context.print(&match context.wants_json() {
+            true => format!("{:#}\n", Value::from_iter(trajectory.columns)),
+            false => Csv::of_columns(&trajectory.columns),
+        })?;
+        Ok(Status::Done)
     }
-}
-
-fn csv(trajectory: &Trajectory) -> String {
-    let columns = &trajectory.columns;
-    let mut text =
-        columns.iter().map(|(name, _)| csv_cell(name)).collect::<Vec<_>>().join(",") + "\n";
-    for row in 0..columns[0].1.len() {
-        let cell = |value: f64| if value.is_nan() { String::new() } else { exact(value) };
-        text +=
-            &(columns.iter().map(|(_, values)| cell(values[row])).collect::<Vec<_>>().join(",")
-                + "\n");
-    }
-    text
 }

@@ -3,12 +3,9 @@
 use std::path::{Path, PathBuf};
 
 use super::Context;
-use crate::data::{DateOrder, DecimalMark, Period};
-use crate::lang::with_values;
-use crate::run::Run;
-use crate::study::bundled::Part;
-use crate::study::{File, Parts, Study, StudyFiles};
-use crate::{Error, Result, Source};
+use crate::commands::Changes;
+use crate::data::{DateOrder, DecimalMark, Period, ReadOptions};
+use crate::{Error, Input, Result, Run, Study, StudyOptions, Subject, Watcher};
 
 #[derive(clap::Args, Clone, Default, PartialEq)]
 pub(super) struct StudyArgs {
@@ -49,54 +46,89 @@ pub(super) struct StudyArgs {
     pub only: Option<String>,
 }
 
-impl StudyArgs {
-    pub fn files(&self) -> Result<StudyFiles> {
-        let parts = Parts {
-            model: self.model.as_deref(),
-            priors: self.priors.as_deref(),
-            data: self.data.as_deref(),
-        };
-        let mut files = StudyFiles::locate(self.study.as_deref(), parts)?;
-        files.settings.set.clone_from(&self.set);
-        files.settings.until = self.until;
-        let table = &mut files.settings.table;
-        (table.date_order, table.decimal, table.period) =
-            (self.date_order, self.decimal, self.period);
-        table.sheet.clone_from(&self.sheet);
-        table.by.clone_from(&self.by);
-        table.only.clone_from(&self.only);
-        Ok(files)
-    }
+/// A study, or a run that is named in its place.
+pub(super) enum Opened {
+    Study(Box<Study>),
+    Run(Box<Run>),
+}
 
-    /// Reads a scenario, and moves into it what `--set` gives for its own parameters.
-    pub fn scenario(&mut self, path: Option<&Path>) -> Result<Option<Source>> {
-        let Some(path) = path else { return Ok(None) };
-        let (scenario, own) = with_values(&File::find(Part::Scenario, path)?.source()?, &self.set)?;
-        self.set.retain(|(name, _)| !own.contains(name));
-        Ok(Some(scenario))
-    }
-
-    /// The run that is named in place of a study, if one is.
-    pub fn run(&self, context: &Context) -> Result<Option<Run>> {
-        let is_run = |path: &&PathBuf| {
-            path.join(crate::run::MANIFEST).exists() || path.join("inputs").is_dir()
-        };
-        let Some(path) = self.study.as_ref().filter(is_run) else { return Ok(None) };
-        if *self != (Self { study: Some(path.clone()), ..Self::default() }) {
-            let (shown, inputs) = (path.display(), path.join("inputs"));
-            return Err(Error::bad_input(format!(
-                "{shown} is a run, whose study can't be changed"
-            ))
-            .with_help(format!("to change it, name its study: {}", inputs.display())));
+impl Opened {
+    pub fn subject(&self) -> Subject<'_> {
+        match self {
+            Self::Study(study) => Subject::Study(study),
+            Self::Run(run) => Subject::Run(run),
         }
-        open_run(path, context).map(Some)
+    }
+
+    /// The folder of this name in a run's own.
+    pub fn own_folder(&self, name: &str) -> Option<PathBuf> {
+        let Self::Run(run) = self else { return None };
+        Some(run.path().join(name))
+    }
+}
+
+impl StudyArgs {
+    pub fn options(&self) -> StudyOptions {
+        StudyOptions {
+            study: self.study.clone(),
+            model: self.model.clone().map(Input::Path),
+            priors: self.priors.clone().map(Input::Path),
+            data: self.data.clone().map(Input::Path),
+            set: self.set.clone(),
+            until: self.until,
+            table: ReadOptions {
+                date_order: self.date_order,
+                decimal: self.decimal,
+                period: self.period,
+                sheet: self.sheet.clone(),
+                by: self.by.clone(),
+                only: self.only.clone(),
+            },
+        }
     }
 
     /// Loads the study and shows its warnings.
     pub fn load(&self, context: &Context) -> Result<Study> {
-        let study = Study::load(self.files()?)?;
+        let study = Study::open(&self.options())?;
         study.warnings().iter().for_each(|warning| context.warn(warning));
         Ok(study)
+    }
+
+    fn run_folder(&self) -> Option<&Path> {
+        self.study.as_deref().filter(|path| Run::is_at(path))
+    }
+
+    /// Takes the values of `--set` that the study is not loaded with: those that are not `for_study`
+    /// or, for a run, all.
+    pub fn take_values(
+        &mut self,
+        for_study: impl Fn(&(String, f64)) -> bool,
+    ) -> Vec<(String, f64)> {
+        let is_run = self.run_folder().is_some();
+        self.set.extract_if(.., |value| is_run || !for_study(value)).collect()
+    }
+
+    /// As [`StudyArgs::take_values`], leaving the study all that a scenario does not declare.
+    pub fn take_values_of(&mut self, scenario: Option<&Input>) -> Result<Vec<(String, f64)>> {
+        let others = Changes::read(scenario, &self.set)?.set;
+        Ok(self.take_values(|value| others.contains(value)))
+    }
+
+    /// The study, or the run that is named in its place.
+    pub fn open(&self, context: &Context) -> Result<Opened> {
+        let Some(path) = self.run_folder() else {
+            return self.load(context).map(|study| Opened::Study(Box::new(study)));
+        };
+        if *self != (Self { study: self.study.clone(), ..Self::default() }) {
+            let message = format!(
+                "{} is a run, which has its own model, priors and data, and whose study can't be changed",
+                path.display()
+            );
+            let inputs = crate::shell::path(&path.join("inputs"));
+            return Err(Error::bad_input(message)
+                .with_help(format!("to change it, name its study: {inputs}")));
+        }
+        open_run(path, context).map(|run| Opened::Run(Box::new(run)))
     }
 }
 

@@ -84,7 +84,7 @@ impl Evidence {
         if separator == Some(b',') || (separator != Some(b';') && has_commas == looks_grouped) {
             warnings.push(format!(
                 "{}: `{shown}` and numbers like it were read with {}; if that is wrong, pass \
-                 `--decimal comma`",
+                 `⟨decimal=comma⟩`",
                 grid.place(example),
                 if has_commas { "commas between thousands" } else { "a decimal point" },
             ));
@@ -96,6 +96,6 @@ impl Evidence {
         );
         Err(grid
             .error(example, message)
-            .with_help("pass `--decimal point` (as in 1,234.5) or `--decimal comma` (1.234,5)"))
+            .with_help("pass `⟨decimal=point⟩` (as in 1,234.5) or `⟨decimal=comma⟩` (1.234,5)"))
     }
 }

@@ -46,7 +46,7 @@ pub fn read(
     match (&options.only, &options.by) {
         (None, None) => builder.build(|_| true, &mut table)?,
         (None, Some(by)) => {
-            return Err(Error::bad_input(format!("`--by {by}` needs `--only REGION` here"))
+            return Err(Error::bad_input(format!("`⟨by={by}⟩` needs `⟨only=REGION⟩` here"))
                 .with_help("only `calibrate` goes through every region"));
         }
         (Some(only), by) => {
@@ -87,7 +87,7 @@ fn region_column(grid: &Grid, header: &Header, by: Option<&str>, only: &str) -> 
         let mut columns = (0..headings.len()).filter(holds);
         return columns.next().filter(|_| columns.next().is_none()).ok_or_else(|| {
             Error::bad_input(format!("{} has no one column that holds `{only}`", grid.file))
-                .with_help("name the column of regions with `--by COLUMN`")
+                .with_help("name the column of regions with `⟨by=COLUMN⟩`")
         });
     };
     headings.iter().position(|heading| fold(heading) == fold(by)).ok_or_else(|| {
@@ -175,7 +175,7 @@ fn locate(
             let sheets: Vec<String> = found.iter().map(|(grid, _)| grid.describe()).collect();
             let sheets = sheets.join(" and ").replace(" of a workbook", "");
             return Err(Error::bad_input(format!("{name} has the model's series in {sheets}"))
-                .with_help("choose one with `--sheet NAME`"));
+                .with_help("choose one with `⟨sheet=NAME⟩`"));
         }
     }
     found.into_iter().next().ok_or_else(|| failure.unwrap_or_else(|| no_table(name, wanted)))

@@ -13,7 +13,7 @@ use super::timeline::{Timeline, When, cadence, length};
 use super::words::{Role, Spread, fold, role};
 use super::{DecimalMark, Interval, Period, ReadOptions, Reading, Row, Series, Table};
 use crate::clock::{Clock, TimeUnit};
-use crate::{Error, Result, shell};
+use crate::{Error, Result};
 
 pub(super) struct Builder<'a> {
     pub grid: &'a Grid,
@@ -94,7 +94,7 @@ impl Builder<'_> {
         }
         for span in spans {
             table.notes.push(format!(
-                "A date starts a period of one {span}; `--period` or a `period` column changes that."
+                "A date starts a period of one {span}; `⟨period⟩` or a `period` column changes that."
             ));
         }
         Ok(())
@@ -171,7 +171,7 @@ impl Builder<'_> {
         number::value(cell, mark).ok_or_else(|| {
             let help = match cell.text() {
                 _ if number::is_present(cell) => {
-                    "it does not fit the file's decimal mark; see `--decimal`"
+                    "it does not fit the file's decimal mark; see `⟨decimal⟩`"
                 }
                 text if text.starts_with('=') => {
                     "open and save the workbook to calculate its formulas"
@@ -279,9 +279,8 @@ impl Builder<'_> {
                 pair[1].0.place, pair[1].0.when
             );
             let advice = format!(
-                "pass `{}` to calibrate each, and add `{}` for one",
-                shell::option("by", heading),
-                shell::option("only", cell(pair[0].1).text()),
+                "pass `⟨by={heading}⟩` to calibrate each, and add `⟨only={}⟩` for one",
+                cell(pair[0].1).text(),
             );
             match role(heading) {
                 Some(Role::Remark) => {}

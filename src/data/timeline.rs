@@ -93,7 +93,7 @@ impl Timeline<'_> {
                 let message = format!("`{shown}` does not say when its period starts and ends");
                 Err(self.grid.error(at, message).with_help(
                     "write its first month, such as `2015-07`, and give its length in a `period` \
-                     column or with `--period year`",
+                     column or with `⟨period⟩ year`",
                 ))
             }
         }
@@ -121,7 +121,8 @@ impl Timeline<'_> {
             orders.retain(|&order| date_in_order(parts, order).is_some());
             if orders.is_empty() {
                 let shown = self.grid.cell(at).shown();
-                let order = if given.is_some() { "given by --date-order" } else { "of the others" };
+                let order =
+                    if given.is_some() { "given by ⟨date_order⟩" } else { "of the others" };
                 let message = format!("`{shown}` is not a date in the order {order}");
                 return Err(self.grid.error(at, message));
             }
@@ -136,7 +137,7 @@ impl Timeline<'_> {
                  comes first"
             );
             return Err(self.grid.error(at, message).with_help(
-                "pass `--date-order dmy` for day first or `--date-order mdy` for month first",
+                "pass `⟨date_order=dmy⟩` for day first or `⟨date_order=mdy⟩` for month first",
             ));
         }
         if !open.is_empty() {

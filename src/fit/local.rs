@@ -1,5 +1,6 @@
 //! One local solve: reach the feasible region, then descend within it.
 
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Instant;
 
@@ -35,6 +36,9 @@ pub struct Limits {
     /// A flag that another thread, or a signal handler, sets to stop the solve.
     #[serde(skip)]
     pub stop: Option<&'static AtomicBool>,
+    /// As `stop`, for a flag that lasts only as long as the search.
+    #[serde(skip)]
+    pub(crate) cancelled: Option<Arc<AtomicBool>>,
     /// The most work, as [`Problem::work`] counts it.
     #[serde(skip)]
     pub(crate) max_work: Option<u64>,
@@ -54,6 +58,7 @@ impl Default for Limits {
             max_evaluations: None,
             deadline: None,
             stop: None,
+            cancelled: None,
             max_work: None,
             stops_crawling: false,
         }
@@ -63,7 +68,8 @@ impl Default for Limits {
 impl Limits {
     /// Fails with the limit that has been reached, if any has.
     pub(super) fn check(&self, evaluations: u64) -> Result<(), Exit> {
-        if self.stop.is_some_and(|stop| stop.load(Ordering::Relaxed)) {
+        let mut flags = self.stop.into_iter().chain(self.cancelled.as_deref());
+        if flags.any(|flag| flag.load(Ordering::Relaxed)) {
             Err(Exit::Stopped)
         } else if self.deadline.is_some_and(|deadline| Instant::now() >= deadline) {
             Err(Exit::OutOfTime)
@@ -116,7 +122,12 @@ fn restore(
     let excess = shortfall(&margins, &units);
     let bounds = [bounds, &[(0.0, 2.0 * excess)]].concat();
     let start = [x.as_slice(), &[excess]].concat();
-    let effort = Limits { deadline: limits.deadline, stop: limits.stop, ..Limits::default() };
+    let effort = Limits {
+        deadline: limits.deadline,
+        stop: limits.stop,
+        cancelled: limits.cancelled.clone(),
+        ..Limits::default()
+    };
     let run = descend(&mut Relaxed { problem, units }, &bounds, start, &effort);
     *x = run.x;
     let reached = x.pop() == Some(0.0) && run.feasible;

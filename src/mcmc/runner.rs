@@ -69,17 +69,15 @@ pub(crate) fn sample_doubling(
     doublings: usize,
     needs_more: impl Fn(&Draws) -> bool,
 ) -> Result<Draws> {
-    let mut chains = start(target, settings)?;
-    Ok(draw_doubling(target, &mut chains, settings, doublings, |draws, _| needs_more(draws)))
+    Ok(draw_doubling(target, &mut start(target, settings)?, settings, doublings, needs_more))
 }
 
-/// As [`sample_doubling`], for chains that have their starts. `needs_more` sees the last draws too.
-pub(crate) fn draw_doubling(
+pub(super) fn draw_doubling(
     target: &dyn Target,
     chains: &mut [Chain],
     settings: &Settings,
     doublings: usize,
-    needs_more: impl Fn(&mut Draws, &Chain) -> bool,
+    needs_more: impl Fn(&Draws) -> bool,
 ) -> Draws {
     let mut draws = Draws::zeros(target.names(), settings.chains, 0);
     let most = settings.most_draws(draws.names.len());
@@ -96,7 +94,7 @@ pub(crate) fn draw_doubling(
                 ControlFlow::<std::convert::Infallible>::Continue(())
             });
         draws = all.into_inner().unwrap_or_else(PoisonError::into_inner);
-        if !needs_more(&mut draws, &chains[0]) {
+        if !needs_more(&draws) {
             break;
         }
     }

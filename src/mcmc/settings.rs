@@ -84,7 +84,7 @@ impl Settings {
         }
         if self.draws > self.most_draws(unknowns) {
             return Err(Error::bad_input(format!(
-                "--draws {} is over the limit of {} for {} chains of {unknowns} unknowns",
+                "⟨draws={}⟩ is over the limit of {} for {} chains of {unknowns} unknowns",
                 self.draws,
                 self.most_draws(unknowns),
                 self.chains

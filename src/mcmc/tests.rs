@@ -151,7 +151,7 @@ fn tempering_is_exact_on_curved_modes_with_either_sampler() {
 fn a_hint_leads_to_a_mode_that_the_search_cannot_find() {
     let settings = settings(2_000, Sampler::Nuts);
     let mut chains = start_with(&WIDE_AND_NARROW, &settings, &[vec![3.01; 5]]).unwrap();
-    let draws = draw_doubling(&WIDE_AND_NARROW, &mut chains, &settings, 0, |_, _| false);
+    let draws = runner::draw_doubling(&WIDE_AND_NARROW, &mut chains, &settings, 0, |_| false);
     assert_mean(&draws, |x| f64::from(x.iter().all(|&x| x > 2.9)), 0.2, 0.01);
 }
 

@@ -324,7 +324,7 @@ impl<'a> Declarations<'a> {
             _ => {
                 let settable = self
                     .names(|meaning| matches!(meaning, Meaning::Parameter(_) | Meaning::Input(_)));
-                let message = format!("--set {name}: the model has no parameter or input `{name}`");
+                let message = format!("⟨set⟩ {name}: the model has no parameter or input `{name}`");
                 return Err(Error::bad_input(message).with_near_miss(name, settable));
             }
         }

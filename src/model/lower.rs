@@ -27,8 +27,9 @@ pub(super) struct Lowering<'a> {
     pub smoothings: Vec<Smoothing<'a>>,
     /// The scenario's lines, by their order in its file.
     pub changes: BTreeMap<usize, Change>,
-    /// While a line is lowered, the placeholder for what the earlier lines make of its target.
-    pub values_so_far: HashMap<&'a str, Node>,
+    /// While a line is lowered, the placeholder for what the earlier lines make of its target,
+    /// and the line's index.
+    pub values_so_far: HashMap<&'a str, (Node, usize)>,
     pub expressions: Vec<(Node, Place)>,
     /// The targets that their own lines have read through other names.
     pub read_unchanged: HashSet<&'a str>,
@@ -149,12 +150,15 @@ impl<'a> Lowering<'a> {
 
     pub fn name(&mut self, at: In<'a, &'a str>, span: crate::Span) -> Result<Node> {
         let name = at.item;
-        if let Some(&so_far) = self.values_so_far.get(name) {
+        if let Some(&(so_far, _)) = self.values_so_far.get(name) {
             if self.in_progress.last() == Some(&name) {
                 return Ok(so_far);
             }
             let mut between = self.in_progress.iter().rev().take_while(|&&other| other != name);
-            if let Some(other) = between.find(|&other| self.values_so_far.contains_key(other)) {
+            let other = between.find(|&other| self.values_so_far.contains_key(other)).copied();
+            if let Some(other) = other
+                && self.may_coincide(self.values_so_far[other].1, name)?
+            {
                 let message = format!("the changes to `{other}` and `{name}` each read the other");
                 return Err(at.error(message, span).with_help(
                     "a name has its value of the moment, so write one of them in terms of itself",

@@ -89,7 +89,7 @@ impl Model {
         let verb = if missing.len() == 1 { "has" } else { "have" };
         let first = &self.parameters[first];
         Err(first.place.error(format!("{} {verb} no value", names.join(", "))).with_help(format!(
-            "give a prior or a value in the priors file, or use --set {}=VALUE",
+            "give a prior or a value in the priors file, or use ⟨set={}=VALUE⟩",
             first.name
         )))
     }

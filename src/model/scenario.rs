@@ -40,10 +40,31 @@ impl<'a> Lowering<'a> {
         Ok(compose(&mut self.graph, &lines, so_far, unchanged))
     }
 
+    /// Whether the line with this index may act while any line of `name` does.
+    pub(super) fn may_coincide(&mut self, index: usize, name: &str) -> Result<bool> {
+        let changes = &self.declarations.changes;
+        let [from, to] = self.window(changes[index])?;
+        for &other in changes.iter().filter(|other| other.item.target.text == name) {
+            let [other_from, other_to] = self.window(other)?;
+            if from < other_to && other_from < to {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
+    /// When a line starts and ends. A time that is not a plain number may be any.
+    fn window(&mut self, at: In<'a, &'a ChangeSyntax>) -> Result<[f64; 2]> {
+        let from = self.steady(at.with(&at.item.from), "a time")?;
+        let to = at.item.to.as_ref().map(|to| self.steady(at.with(to), "a time")).transpose()?;
+        let to = to.and_then(|to| self.graph.number(to));
+        Ok([self.graph.number(from).unwrap_or(f64::NEG_INFINITY), to.unwrap_or(f64::INFINITY)])
+    }
+
     fn line(&mut self, index: usize, at: In<'a, &'a ChangeSyntax>, so_far: Node) -> Result<Line> {
         let change = at.item;
         let target = change.target.text.as_str();
-        self.values_so_far.insert(target, so_far);
+        self.values_so_far.insert(target, (so_far, index));
         let mut value = self.instant(at.with(&change.value))?;
         self.values_so_far.remove(target);
 
@@ -148,7 +169,7 @@ impl Model {
             );
             if starting.contains(&line) {
                 return Err(error.with_help(format!(
-                    "a scenario never changes starting values; to start elsewhere, use --set {}=VALUE",
+                    "a scenario never changes starting values; to start elsewhere, use ⟨set={}=VALUE⟩",
                     change.target
                 )));
             }

@@ -17,6 +17,8 @@ const MOST_FORCED_STEPS: usize = 8;
 /// Such a step is not counted if it errs only in values under this share of their peaks, as where
 /// a compartment empties or starts to fill.
 const NEGLIGIBLE: f64 = 1e-6;
+/// A jump that was not foreseen is placed to within the tolerance times this share of the span.
+const TIME_OF_A_JUMP: f64 = 1e-3;
 /// The longest explicit step, times the speed of a state at rest. Two that exchange have a mode
 /// twice as fast, and the method is stable up to 3.5.
 const STABLE_AT_REST: f64 = 1.6;
@@ -140,6 +142,17 @@ impl Worker<'_> {
             .step
             .call([&self.setting, &self.point], [&mut self.next, self.tape.next_stages()]);
         let squared_error = self.next[error_at] * per_tolerance;
+        if squared_error > 1.0 && simulator.system.has_hidden_switch {
+            // What a jump starts to fill has no relative accuracy, only that of the jump's time.
+            let moment = TIME_OF_A_JUMP * simulator.schedule.span();
+            let floors = &self.setting[simulator.system.floors()];
+            let rates = &self.next[floors.len()..];
+            let filled = |index: usize| f64::from(self.point[index] == 0.0) * rates[index].abs();
+            let eased = self.squared_error(|index| floors[index] + moment * filled(index));
+            if eased <= 1.0 || (0..floors.len()).any(|index| filled(index) > 0.0) {
+                return Ok(eased);
+            }
+        }
         let is_due = self.attempts.is_multiple_of(REVIEW_INTERVAL);
         let is_doubted = squared_error > 1.0 && self.attempts > FIRST_DOUBT;
         if !(is_doubted || is_due || self.is_noisy) {

@@ -25,6 +25,8 @@ pub(super) struct Breakpoints {
     pub curved: Vec<Node>,
     /// The fewest steps to take in a unit of time, lest one pass over something brief.
     pub pace: Node,
+    /// Whether a rate jumps at times that cannot be known beforehand.
+    pub has_hidden_switch: bool,
 }
 
 /// Within a stretch that has no breakpoint, a switch on time goes one way. Asking it of `side`, a
@@ -108,7 +110,7 @@ pub(super) fn find(graph: &mut Graph, rates: &[Node], side: Node, span: f64) -> 
         let finer = graph.scale(8.0, pace);
         pace = graph.with_number(Binary::Max, finer, STEPS_PAST_A_HIDDEN_SWITCH / span);
     }
-    Breakpoints { rates, times: times.into_iter().collect(), curved, pace }
+    Breakpoints { rates, times: times.into_iter().collect(), curved, pace, has_hidden_switch }
 }
 
 /// Whether `rates` are curved in time, or in a state as a bell or a window is.

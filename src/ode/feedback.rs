@@ -7,7 +7,8 @@ use crate::model::{Binary, Graph, Node, Op, Symbol, Unary, Uses};
 
 /// For each state, whether it matters however small it gets: it may feed its own growth, as an
 /// epidemic does after a trough, or a rate divides by it, or it is or feeds a state that drains by
-/// a root, whose outflow is far from small when it is, or one that a readout takes a ratio of.
+/// a root, whose outflow is far from small when it is, or one whose ratio, log, root or
+/// rank a readout takes.
 ///
 /// `signed` marks the states that need not be amounts.
 pub(super) fn matters_when_small(
@@ -32,7 +33,8 @@ pub(super) fn matters_when_small(
     };
     let mut pending: Vec<usize> = (0..signed.len()).filter(is_fed_under_a_root).collect();
     for readout in readouts {
-        if !vanishing_divisors(graph, &[*readout], signed.len()).is_empty() {
+        let operands = sensitive_operands(graph, *readout);
+        if !vanishing(graph, operands, signed.len()).is_empty() {
             pending.extend(states_in(graph, &[*readout]));
         }
     }
@@ -70,6 +72,23 @@ pub(super) fn vanishing_divisors(graph: &mut Graph, roots: &[Node], states: usiz
         _ => None,
     };
     let divisors: Vec<Node> = graph.reachable(roots).into_iter().filter_map(divisor).collect();
+    vanishing(graph, divisors, states)
+}
+
+/// The operands in `root` that count however small they are. A comparison's is its difference.
+fn sensitive_operands(graph: &mut Graph, root: Node) -> Vec<Node> {
+    let nodes = graph.reachable(&[root]);
+    let operand = |node| match graph.op(node) {
+        _ if !graph.uses(node).any(Uses::STATE) => None,
+        Op::Binary(Binary::Divide, _, operand) | Op::Unary(Unary::Log, operand) => Some(operand),
+        Op::Binary(op, a, b) if op.compares() => Some(graph.sub(a, b)),
+        _ => radicand(graph, node),
+    };
+    nodes.into_iter().filter_map(operand).collect()
+}
+
+/// Those of `divisors` that are zero when all the states are.
+fn vanishing(graph: &mut Graph, divisors: Vec<Node>, states: usize) -> Vec<Node> {
     let zero = graph.constant(0.0);
     let emptied: HashMap<Node, Node> =
         (0..states).map(|state| (graph.symbol(Symbol::State(state)), zero)).collect();

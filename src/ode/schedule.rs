@@ -88,7 +88,7 @@ impl Schedule {
                     "a period of {} is too short to be told from the time {} at which it starts",
                     probe.period, probe.time
                 ))
-                .with_help("give its length with --period"));
+                .with_help("give its length with ⟨period⟩"));
             }
             let window =
                 *known.entry((probe.time.to_bits(), probe.period.to_bits())).or_insert_with(|| {

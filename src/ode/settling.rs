@@ -1,5 +1,7 @@
 //! Tightens a simulator until a far tighter solve no longer moves what it reads.
 
+use std::collections::HashSet;
+
 use super::Simulator;
 
 /// The tolerance of the solve that the others are held against, unless they are nearly as tight.
@@ -13,21 +15,32 @@ pub(crate) const UNSETTLED: &str = "changes with the solver's tolerance however 
     in a chaotic model or a small difference of large numbers";
 
 impl Simulator {
-    /// Judges by solves at `points`, and gives the probes that move even at the tightest tolerance.
+    /// Judges by solves at `points`, and gives the probes that still move.
     pub fn settle(&mut self, points: &[Vec<f64>]) -> Vec<usize> {
-        loop {
-            let moved = self.moved_probes(points);
-            if moved.is_empty() || 0.01 * self.tolerance.relative < TIGHTEST {
-                return moved;
-            }
-            self.tolerance = self.tolerance.tightened(0.01);
+        let mut moved = self.moved_probes(points, 1.0);
+        if moved.is_empty() {
+            return Vec::new();
         }
+        // Tightening for a readout that nothing settles would only cost time.
+        let hopeless = self.moved_probes(points, (TIGHTEST / self.tolerance.relative).min(1.0));
+        let hopeless: HashSet<usize> = hopeless.into_iter().map(|(_, readout)| readout).collect();
+        while moved.iter().any(|(_, readout)| !hopeless.contains(readout))
+            && self.tolerance.relative > 2.0 * TIGHTEST
+        {
+            // Any looser, and a pulse that these points happen to find could be missed at others.
+            self.tolerance =
+                self.tolerance.tightened((REFERENCE / self.tolerance.relative).min(0.1));
+            moved = self.moved_probes(points, 1.0);
+        }
+        moved.into_iter().map(|(probe, _)| probe).collect()
     }
 
-    fn moved_probes(&self, points: &[Vec<f64>]) -> Vec<usize> {
+    /// Each probe that moves, with its readout, when solved at `factor` times the tolerance.
+    fn moved_probes(&self, points: &[Vec<f64>], factor: f64) -> Vec<(usize, usize)> {
         let mut usual = self.worker();
         let mut tight = self.worker();
-        tight.loosen((REFERENCE / self.tolerance.relative).min(0.01));
+        usual.loosen(factor);
+        tight.loosen((REFERENCE / self.tolerance.relative).min(0.01 * factor));
         let probes = || self.schedule.windows.iter().flat_map(|window| &window.probes);
         let mut largest = vec![0.0_f64; self.system.readouts.len()];
         let mut pairs = Vec::new();
@@ -49,6 +62,6 @@ impl Simulator {
                 (usual[probe] - tight[probe]).abs() > ALLOWED * size
             })
         };
-        probes().filter(has_moved).map(|&(probe, _)| probe).collect()
+        probes().filter(has_moved).copied().collect()
     }
 }

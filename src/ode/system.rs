@@ -40,6 +40,7 @@ pub(super) struct System {
     pub fixed_breakpoints: Vec<f64>,
     /// Whether a rate could hold a smooth pulse, which a long step might pass over.
     pub may_hide_a_pulse: bool,
+    pub has_hidden_switch: bool,
     /// For each state, whether its relative accuracy is kept however far it falls.
     pub matters_when_small: Vec<bool>,
     /// For each state, whether any readout depends on it.
@@ -80,6 +81,7 @@ impl System {
         let side = setting[slot::SIDE];
         let (mut fixed_breakpoints, mut moving_breakpoints) = (Vec::new(), Vec::new());
         let mut pace = graph.constant(0.0);
+        let mut has_hidden_switch = false;
         if model.discrete {
             for (index, rate) in rates[..count].iter_mut().enumerate() {
                 let state = graph.symbol(Symbol::State(index));
@@ -92,6 +94,7 @@ impl System {
         } else {
             let found = breakpoints::find(&mut graph, &rates, side, end - model.clock.start);
             pace = found.pace;
+            has_hidden_switch = found.has_hidden_switch;
             fixed_breakpoints =
                 breakpoints::search(&mut graph, &found.curved, model.clock.start, end)?;
             for node in found.times {
@@ -148,6 +151,7 @@ impl System {
             integrals,
             fixed_breakpoints,
             may_hide_a_pulse,
+            has_hidden_switch,
             matters_when_small,
             is_read,
             rates_have_ratio,
@@ -233,7 +237,7 @@ fn fold_values(
         {
             let input = &model.inputs[index];
             let help = format!(
-                "give a series of that name or label in the table, or use --set {}=VALUE",
+                "give a series of that name or label in the table, or use ⟨set={}=VALUE⟩",
                 input.name
             );
             return Err(input

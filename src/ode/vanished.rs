@@ -36,7 +36,9 @@ impl Worker<'_> {
             simulator.read.call([&self.setting, states, &self.integrals], [&mut emptied]);
             for &(probe, readout) in &window.probes {
                 let value = self.values[probe];
-                let stands = (emptied[readout] - value).abs() <= 1e-6 * largest[readout];
+                // A share of something that remains may vanish with its numerator.
+                let change = (emptied[readout] - value).abs();
+                let stands = emptied[readout] == 0.0 || change <= 1e-6 * largest[readout];
                 let is_noise = system.readouts_with_ratio[readout] && !stands;
                 if value.is_finite() && (is_noise || window.last >= lost_from) {
                     found.push(probe);

@@ -67,9 +67,26 @@ impl<'a> Likelihood<'a> {
         Ok(Self { study, terms, simulator: Arc::new(simulator) })
     }
 
+    pub fn detach(self) -> CompiledLikelihood {
+        CompiledLikelihood { terms: self.terms, simulator: self.simulator }
+    }
+
     /// The memory for evaluations on one thread.
     pub fn worker(&self) -> LikelihoodWorker<'_> {
         LikelihoodWorker { likelihood: self, solver: self.simulator.worker(), weights: Vec::new() }
+    }
+}
+
+/// A likelihood without its hold on the study, so that one handle can own both.
+pub(crate) struct CompiledLikelihood {
+    terms: Vec<Term>,
+    simulator: Arc<Simulator>,
+}
+
+impl CompiledLikelihood {
+    /// `study` is the one that it was made from.
+    pub fn attach<'a>(&self, study: &'a Study) -> Likelihood<'a> {
+        Likelihood { study, terms: self.terms.clone(), simulator: Arc::clone(&self.simulator) }
     }
 }
 

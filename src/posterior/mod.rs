@@ -9,6 +9,6 @@ mod target;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use likelihood::{Likelihood, LikelihoodWorker};
+pub(crate) use likelihood::{CompiledLikelihood, Likelihood, LikelihoodWorker};
 pub(crate) use noise::Noise;
 pub use target::Posterior;

@@ -21,4 +21,5 @@ pub use results::{
     BASELINE, Bands, Contrast, Forecast, LEVELS, Observed, Point, Probability, Quantiles, Role,
     Scenario, Series, Side,
 };
-pub(crate) use trajectory::{Trajectory, TrajectorySettings, missing_input};
+pub use trajectory::Trajectory;
+pub(crate) use trajectory::{TrajectorySettings, TrajectorySolver, missing_input};

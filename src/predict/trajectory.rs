@@ -1,8 +1,8 @@
 //! One solution of a study's model, on a regular grid of times.
 
-use crate::model::{Quantity, Symbol};
+use crate::model::{Model, Quantity, Symbol};
 use crate::numeric::rounded;
-use crate::ode::{Probe, Tolerance, VANISHED_RATIO};
+use crate::ode::{Probe, Simulator, Tolerance, VANISHED_RATIO};
 use crate::study::Study;
 use crate::{Error, Result};
 
@@ -16,107 +16,156 @@ pub(crate) struct TrajectorySettings {
     pub tolerance: Tolerance,
 }
 
-pub(crate) struct Trajectory {
+/// One solution of a model.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Trajectory {
     /// `time`, then each compartment and output. NaN marks a value that is undefined.
     pub columns: Vec<(String, Vec<f64>)>,
+    /// What a reader may like to know.
     pub notes: Vec<String>,
+    /// What bears on whether to trust it.
     pub warnings: Vec<String>,
 }
 
-impl Trajectory {
-    /// Solves the model with each unknown at its prior's centre.
-    pub fn solve(study: &Study, settings: &TrajectorySettings) -> Result<Self> {
+/// A compartment or an output.
+struct Column {
+    name: String,
+    /// False if it reads an input that has no data.
+    is_solved: bool,
+    is_amount: bool,
+}
+
+/// A model compiled for one grid of times.
+pub(crate) struct TrajectorySolver {
+    simulator: Simulator,
+    times: Vec<f64>,
+    columns: Vec<Column>,
+    /// How many values a solve is given, and those of the other unknowns, which follow them.
+    given: usize,
+    held: Vec<f64>,
+    advice: Option<String>,
+    notes: Vec<String>,
+    warnings: Vec<String>,
+}
+
+impl TrajectorySolver {
+    /// Each solve is given values of `parameters`. Other unknowns are at their prior's centre.
+    pub fn new(study: &Study, settings: &TrajectorySettings, parameters: &[&str]) -> Result<Self> {
         let model = &study.model;
         let quantities = model.quantities();
         let times = grid(model.clock.start, settings, quantities.len())?;
         let mut notes = study.held_inputs(model.clock.start, times[times.len() - 1]);
-        let mut warnings = study.prior.warnings.clone();
-        let solvable: Vec<bool> =
-            quantities.iter().map(|quantity| missing_input(study, quantity).is_none()).collect();
+        let mut warnings = [&study.table.warnings[..], &study.prior.warnings].concat();
+        let mut columns = Vec::new();
         let mut probes = Vec::new();
-        for quantity in &quantities {
-            match missing_input(study, quantity) {
-                Some(input) => warnings.push(format!(
-                    "`{}` is left empty, since the input `{input}` has no data",
-                    quantity.name
-                )),
-                None => probes.extend(times.iter().map(|&time| Probe {
-                    node: quantity.node,
-                    time,
-                    period: settings.period,
-                })),
+        for (index, quantity) in quantities.iter().enumerate() {
+            let missing = missing_input(study, quantity);
+            let Quantity { name, node, .. } = *quantity;
+            let probe = |&time| Probe { node, time, period: settings.period };
+            match missing {
+                Some(input) => warnings
+                    .push(format!("`{name}` is left empty, since the input `{input}` has no data")),
+                None => probes.extend(times.iter().map(probe)),
+            }
+            let is_amount =
+                model.compartments.get(index).is_some_and(|it| it.name == name && !it.direct);
+            columns.push(Column { name: name.to_owned(), is_solved: missing.is_none(), is_amount });
+        }
+        let mut varied =
+            parameters.iter().map(|name| parameter(model, name)).collect::<Result<Vec<_>>>()?;
+        let mut held = Vec::new();
+        let mut listed = Vec::new();
+        for (unknown, value) in study.prior.unknowns.iter().zip(study.prior.centre()) {
+            if !varied.contains(&unknown.parameter) {
+                varied.push(unknown.parameter);
+                held.push(value);
+                listed.push(format!("{} = {}", unknown.name, rounded(value, 4)));
             }
         }
+        if !listed.is_empty() {
+            notes.push(format!("unknowns are at their prior medians: {}", listed.join(", ")));
+        }
+        let simulator = Simulator::new(model, &study.inputs, &varied, &probes, settings.tolerance)?;
+        let advice = model.solver_advice();
+        Ok(Self {
+            simulator,
+            times,
+            columns,
+            given: parameters.len(),
+            held,
+            advice,
+            notes,
+            warnings,
+        })
+    }
 
-        let centre = study.prior.centre();
-        if !centre.is_empty() {
-            let values: Vec<String> = study
-                .prior
-                .names()
-                .iter()
-                .zip(&centre)
-                .map(|(name, &value)| format!("{name} = {}", rounded(value, 4)))
-                .collect();
-            notes.push(format!("unknowns are at their prior medians: {}", values.join(", ")));
+    pub fn solve(&self, values: &[f64]) -> Result<Trajectory> {
+        let Self { times, given, .. } = self;
+        if values.len() != *given || values.iter().any(|value| !value.is_finite()) {
+            return Err(Error::bad_input(format!(
+                "{given} finite values are needed, not {values:?}"
+            )));
         }
-        let simulator = study.simulator(&probes, settings.tolerance)?;
-        let mut worker = simulator.worker();
-        let values = worker.values(&centre).map_err(|failure| {
+        let mut worker = self.simulator.worker();
+        let solved = worker.values(&[values, &self.held].concat()).map_err(|failure| {
             let error = Error::failed(format!("the model cannot be solved: {failure}"));
-            model.solver_advice().into_iter().fold(error, Error::with_help)
+            self.advice.iter().fold(error, Error::with_help)
         })?;
-        let mut solved = values.chunks(times.len());
+        let mut solved = solved.chunks(times.len());
         let mut columns = vec![("time".to_owned(), times.clone())];
-        for (quantity, solvable) in quantities.iter().zip(&solvable) {
-            let values = solvable.then(|| solved.next()).flatten();
-            if let Some(row) =
-                values.and_then(|values| values.iter().position(|value| !value.is_finite()))
-            {
-                warnings.push(format!(
-                    "`{}` is not a finite number at time {}",
-                    quantity.name, times[row]
-                ));
-            }
-            columns.push((
-                quantity.name.to_owned(),
-                values.map_or_else(|| vec![f64::NAN; times.len()], <[f64]>::to_vec),
-            ));
+        let mut warnings = self.warnings.clone();
+        for column in &self.columns {
+            let values = column.is_solved.then(|| solved.next()).flatten();
+            warnings.extend(column.faults(values.unwrap_or_default(), times));
+            let values = values.map_or_else(|| vec![f64::NAN; times.len()], <[f64]>::to_vec);
+            columns.push((column.name.clone(), values));
         }
-        for (stock, (_, values)) in
-            model.compartments.iter().zip(&columns[1..]).filter(|(stock, _)| !stock.direct)
-        {
-            let hair = 1e-6 * values.iter().fold(0.0, |largest, value| value.abs().max(largest));
-            if let Some(row) = values.iter().position(|&value| value < -hair) {
-                warnings.push(format!(
-                    "the compartment `{}` is negative at time {}",
-                    stock.name, times[row]
-                ));
-            }
-        }
-        let solved: Vec<_> =
-            quantities.iter().zip(&solvable).filter(|(_, solvable)| **solvable).collect();
+        let solved: Vec<&Column> = self.columns.iter().filter(|column| column.is_solved).collect();
         let mut vanished = worker.vanished_ratios();
         vanished.sort_unstable();
         vanished.dedup_by_key(|probe| *probe / times.len());
         for probe in vanished {
-            let name = solved[probe / times.len()].0.name;
-            warnings.push(format!(
-                "from time {}, `{name}` {VANISHED_RATIO}",
-                times[probe % times.len()]
-            ));
+            let name = &solved[probe / times.len()].name;
+            let time = times[probe % times.len()];
+            warnings.push(format!("from time {time}, `{name}` {VANISHED_RATIO}"));
         }
+        let mut notes = self.notes.clone();
         if worker.was_stiff() {
             notes.push("the system is stiff, so the solver switched to an implicit method".into());
         }
-        Ok(Self { columns, notes, warnings })
+        Ok(Trajectory { columns, notes, warnings })
     }
+}
+
+impl Column {
+    fn faults(&self, values: &[f64], times: &[f64]) -> impl Iterator<Item = String> + use<> {
+        let name = &self.name;
+        let hair = 1e-6 * values.iter().fold(0.0, |largest, value| value.abs().max(largest));
+        let undefined = values.iter().position(|value| !value.is_finite());
+        let negative = values.iter().position(|&value| self.is_amount && value < -hair);
+        let undefined =
+            undefined.map(|row| format!("`{name}` is not a finite number at time {}", times[row]));
+        let negative = negative
+            .map(|row| format!("the compartment `{name}` is negative at time {}", times[row]));
+        undefined.into_iter().chain(negative)
+    }
+}
+
+/// The index of the parameter with this name.
+fn parameter(model: &Model, name: &str) -> Result<usize> {
+    let names = || model.parameters.iter().map(|parameter| parameter.name.as_str());
+    names().position(|other| other == name).ok_or_else(|| {
+        Error::bad_input(format!("the model has no parameter `{name}`"))
+            .with_near_miss(name, names())
+    })
 }
 
 /// From the start to `to`, which is the last time even where it is off the grid.
 fn grid(start: f64, settings: &TrajectorySettings, columns: usize) -> Result<Vec<f64>> {
     let TrajectorySettings { to, every, .. } = *settings;
-    if to < start {
-        return Err(Error::bad_input(format!("--to {to} is before the model's start, {start}")));
+    if to.is_nan() || to < start {
+        return Err(Error::bad_input(format!("⟨to={to}⟩ is before the model's start, {start}")));
     }
     let steps = ((to - start) / every - 1e-6).ceil().max(0.0);
     if (steps + 1.0) * (columns + 1) as f64 > MOST_VALUES {
@@ -124,7 +173,7 @@ fn grid(start: f64, settings: &TrajectorySettings, columns: usize) -> Result<Vec
             "{} rows are over the limit of {MOST_VALUES} values in a trajectory",
             steps + 1.0
         ))
-        .with_help("use a larger --every or an earlier --to"));
+        .with_help("use a larger ⟨every⟩ or an earlier ⟨to⟩"));
     }
     // Rounding keeps 0.1 × 3 from being written 0.30000000000000004.
     Ok((0..steps as usize)

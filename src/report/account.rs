@@ -2,6 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
+use super::chart::Figure;
 use super::findings::{self, Finding};
 use super::gallery::{FIGURES, Gallery};
 use super::page::Tone;
@@ -44,23 +45,31 @@ impl<'a> Report<'a> {
     /// Writes `report.html` and `figures/*.svg` into `folder`, and returns their paths, the page's
     /// first.
     pub fn write(&self, folder: &Path) -> Result<Vec<PathBuf>> {
+        let (_, figures) = self.render(Some(folder))?;
+        let names = std::iter::once(PAGE).chain(figures.iter().map(|figure| &figure.0[..]));
+        Ok(names.map(|name| folder.join(name)).collect())
+    }
+
+    /// The page, and each figure after its file's name. They are written in `folder` if there is one.
+    pub(crate) fn render(&self, folder: Option<&Path>) -> Result<(String, Vec<(String, Figure)>)> {
         let gallery = Gallery::of_run(self);
-        let (page, figures) =
-            rayon::join(|| sections::page(self, &gallery), || gallery.write(folder));
-        let path = folder.join(PAGE);
-        replace(&path, page)?;
-        Ok(std::iter::once(path).chain(figures?).collect())
+        let write_figures = || folder.map(|folder| gallery.write(folder)).transpose();
+        let (page, written) = rayon::join(|| sections::page(self, &gallery), write_figures);
+        folder.map(|folder| replace(&folder.join(PAGE), &page)).transpose()?;
+        written.map(|_| (page, gallery.into_figures()))
     }
 
     /// The estimates and what to beware of, on one screen.
     pub(crate) fn terminal(&self) -> String {
-        let place = self.run.path();
-        let files = format!(
-            "Report: {}\nFiles:  {} (chains, summary.csv, bands.csv, {FIGURES}/)\n",
-            place.join(PAGE).display(),
-            place.display()
-        );
-        estimates::terminal(self.run, self.fit.as_ref(), &estimates::cautions(self)) + &files
+        let mut text = estimates::terminal(self.run, self.fit.as_ref(), &estimates::cautions(self));
+        text.extend(self.run.folder().map(|folder| {
+            format!(
+                "Report: {}\nFiles:  {} (chains, summary.csv, bands.csv, {FIGURES}/)\n",
+                folder.join(PAGE).display(),
+                folder.display()
+            )
+        }));
+        text
     }
 
     /// What the run shows, the most basic doubt first.
@@ -96,6 +105,11 @@ impl<'a> Report<'a> {
         }
         all
     }
+}
+
+/// A forecast's figures, each after its file's name.
+pub(crate) fn forecast_figures(run: &Run, forecast: &Forecast) -> Vec<(String, Figure)> {
+    Gallery::of_forecast(run, forecast).into_figures()
 }
 
 /// Draws a new forecast and says where. The run's latest forecast joins the run's figures, and its

@@ -99,7 +99,7 @@ pub(crate) fn warnings(policy: &Policy) -> Vec<String> {
         ));
     }
     if search.starts > 1 && search.starts_agreeing == 1 {
-        warnings.push("only one start reached this optimum, so a better one may exist: try more with --starts".into());
+        warnings.push("only one start reached this optimum, so a better one may exist: try more with ⟨starts⟩".into());
     }
     if search.arbitrary_values > 0 {
         warnings.push(format!("neither the objective nor a constraint depends on {} of the schedule, so what is shown there is arbitrary; give the controls a cost", plural(search.arbitrary_values, "value")));
@@ -110,7 +110,7 @@ pub(crate) fn warnings(policy: &Policy) -> Vec<String> {
     for kept in &policy.constraints {
         if kept.standing == Standing::Broken {
             let remedy = if policy.posterior.is_some() {
-                "a smaller `every` or more --draws"
+                "a smaller `every` or more ⟨draws⟩"
             } else {
                 "a smaller `every`"
             };

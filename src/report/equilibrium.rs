@@ -67,7 +67,7 @@ fn prevented(cases: &str, flows: &[PreventingFlow]) -> String {
     let mut text = paragraph("", &opening);
     text.extend(flows.iter().map(|flow| paragraph("  ", &flow.flow)));
     let switches =
-        flows.iter().map(|flow| Some(format!("--set {}=0", flow.vanishes_without.first()?)));
+        flows.iter().map(|flow| Some(format!("⟨set={}=0⟩", flow.vanishes_without.first()?)));
     if let Some(mut switches) = switches.collect::<Option<Vec<String>>>() {
         switches.sort();
         switches.dedup();
@@ -125,7 +125,7 @@ fn states(found: &Equilibria, unit: &str) -> String {
         remarks.push("There is a continuum of steady states, so where the model ends depends on its path: `simulate` follows it.".into());
     }
     if columns.len() > MOST_STATES {
-        remarks.push(format!("--json lists all {} steady states.", count(columns.len())));
+        remarks.push(format!("⟨json⟩ lists all {} steady states.", count(columns.len())));
         columns.truncate(MOST_STATES);
     }
     let table = columns.first().map(|_| state_table(&columns, unit).terminal());
@@ -206,7 +206,7 @@ pub(crate) fn notes(found: &Equilibria) -> Vec<String> {
     }
     if found.cases.is_empty() && found.growth.is_none() {
         notes.push(
-            "for R0, name the case compartments: `cases I` in the model, or --cases I".into(),
+            "for R0, name the case compartments: `cases I` in the model, or ⟨cases=I⟩".into(),
         );
     }
     if !found.carriers.is_empty() {
@@ -228,7 +228,7 @@ pub(crate) fn warnings(found: &Equilibria) -> Vec<String> {
     let mut warnings = Vec::new();
     if !found.time_varying.is_empty() {
         warnings.push(format!(
-            "rates and inputs are held at their values at time {} (--at chooses another), though these change with time: {}",
+            "rates and inputs are held at their values at time {} (⟨at⟩ chooses another), though these change with time: {}",
             time(found.time),
             quoted(&found.time_varying, 3)
         ));

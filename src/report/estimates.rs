@@ -5,7 +5,6 @@ use super::text::paragraph;
 use super::{Cell, Report, Table, diagnosis, findings, format};
 use crate::analysis::{Contraction, Fit, Learning, Misfit, misfit};
 use crate::run::Run;
-use crate::shell;
 
 /// With more unknowns, the screen shows those that were sampled worst.
 const MOST_ROWS: usize = 30;
@@ -48,12 +47,11 @@ pub(super) fn table(
 
 /// The result of `sample`, which has no bands and no report.
 pub(crate) fn sampled(run: &Run) -> String {
-    let place = run.path().display();
-    terminal(run, None, &[])
-        + &format!(
-            "Files:  {place} (for bands and figures: calibrant report {})\n",
-            shell::path(run.path())
-        )
+    let files = run.folder().map(|folder| {
+        let place = folder.display();
+        format!("Files:  {place} (for bands and figures: ⟨report({place})⟩)\n")
+    });
+    terminal(run, None, &[]) + &files.unwrap_or_default()
 }
 
 /// The table, the verdict on the chains and `cautions`, then a blank line.
@@ -131,9 +129,8 @@ pub(super) fn fit_caution(fit: &Fit) -> Option<String> {
         format!("the best point is no optimum ({})", run.map_or("", |run| &run.output.message))
     });
     let faults: Vec<String> = cut_short.into_iter().chain(unconverged).collect();
-    (!faults.is_empty()).then(|| {
-        format!("In the multistart fit, {}. `calibrant fit` says more.", faults.join(", and "))
-    })
+    (!faults.is_empty())
+        .then(|| format!("In the multistart fit, {}. `⟨fit()⟩` says more.", faults.join(", and ")))
 }
 
 /// Misses that chance explains are left out. A few others get a sentence each, and more are named.

@@ -61,9 +61,7 @@ pub(crate) fn exact(x: f64) -> String {
     if x.is_nan() {
         return String::new();
     }
-    let mut buffer = ryu::Buffer::new();
-    let text = buffer.format(x);
-    text.strip_suffix(".0").unwrap_or(text).to_owned()
+    crate::csv::shortest(x, &mut ryu::Buffer::new()).to_owned()
 }
 
 /// Three significant digits, for a sentence: `626`, `48,300`, `1.40 million`.

@@ -1,6 +1,6 @@
 //! A run's figures, each with the name of its file.
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use rayon::prelude::*;
 
@@ -150,8 +150,12 @@ impl Gallery {
         }
     }
 
-    /// Writes each figure under `folder`, and returns the paths.
-    pub fn write(&self, folder: &Path) -> Result<Vec<PathBuf>> {
+    /// Each figure, after its file's name.
+    pub fn into_figures(self) -> Vec<(String, Figure)> {
+        self.exhibits.into_iter().map(|exhibit| (exhibit.file, exhibit.figure)).collect()
+    }
+
+    pub fn write(&self, folder: &Path) -> Result<()> {
         let earlier = std::fs::read_dir(folder.join(FIGURES)).into_iter().flatten().flatten();
         for entry in earlier {
             let name = entry.file_name().to_string_lossy().into_owned();
@@ -160,11 +164,8 @@ impl Gallery {
                 let _ = std::fs::remove_file(entry.path());
             }
         }
-        let write = |exhibit: &Exhibit| {
-            let path = folder.join(&exhibit.file);
-            replace(&path, exhibit.figure.svg()).map(|()| path)
-        };
-        self.exhibits.par_iter().map(write).collect()
+        let write = |exhibit: &Exhibit| replace(&folder.join(&exhibit.file), exhibit.figure.svg());
+        self.exhibits.par_iter().try_for_each(write)
     }
 }
 

@@ -36,6 +36,6 @@ pub(crate) mod validation;
 pub(crate) mod validation_figures;
 
 pub use account::Report;
-pub(crate) use account::{PAGE, show_forecast};
+pub(crate) use account::{PAGE, forecast_figures, show_forecast};
 pub(crate) use estimates::sampled;
 pub(crate) use table::{Cell, Table};

@@ -1,7 +1,8 @@
 //! One self-contained HTML page, built from plain text, tables and figures.
 
 use super::Table;
-use super::escape::html;
+use super::escape;
+use crate::wording::as_flags;
 
 /// What a page may weigh, with room to spare under 3 MB.
 const MOST_BYTES: usize = 2_800_000;
@@ -160,6 +161,11 @@ fn list(items: &[String]) -> String {
             format!("<ul>\n{}</ul>\n", items.collect::<String>())
         }
     }
+}
+
+/// A page is read beside the command line, whichever front end made it.
+fn html(text: &str) -> String {
+    escape::html(&as_flags(text))
 }
 
 #[cfg(test)]

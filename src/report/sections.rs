@@ -130,7 +130,7 @@ impl Writer<'_> {
         self.page.table(&identify::contractions(&self.report.contractions));
         self.page.note(
             "Contraction is 0 where the posterior is as wide as the prior, and nears 1 as it narrows. \
-             An unknown can also be narrowed by the priors of others: `calibrant identify` tests \
+             An unknown can also be narrowed by the priors of others: `⟨identify()⟩` tests \
              what the data fix alone.",
         );
     }
@@ -202,9 +202,13 @@ impl Writer<'_> {
     fn reproduction(&mut self) {
         let run = self.report.run;
         self.page.section("Reproducing this run");
+        let place = match run.folder() {
+            Some(_) => "The run's folder keeps the files that it used, in inputs/",
+            None => "The run was not saved, so first put the files that it used in inputs/",
+        };
         self.page.paragraph(&format!(
-            "The run's folder keeps the files that it used. With Calibrant {}, this command in that \
-             folder makes the same draws on the same kind of processor:",
+            "{place}. With Calibrant {}, this command beside them makes the same draws on the same \
+             kind of processor:",
             run.manifest.program_version
         ));
         self.page.command(&reproduce::command(run, self.report.fit.as_ref()));

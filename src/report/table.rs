@@ -4,7 +4,8 @@ use unicode_width::UnicodeWidthStr;
 
 use super::text::{SCREEN_WIDTH, columns, wrap_at_most};
 use super::{escape, format};
-use crate::csv_cell::csv_cell;
+use crate::csv::Csv;
+use crate::wording::as_flags;
 
 const GAP: &str = "  ";
 /// A label is not shortened below this to fit the screen.
@@ -160,16 +161,17 @@ impl Table {
 
     /// Every column, with numbers in full.
     pub(crate) fn csv(&self) -> String {
-        let headings = self.columns.iter().map(|column| csv_cell(&column.heading));
-        let mut text = headings.collect::<Vec<_>>().join(",") + "\n";
+        let mut csv = Csv::new(self.columns.iter().map(|column| &column.heading));
         for row in &self.rows {
-            let cells = row.iter().map(|cell| match cell.value {
-                Some(value) => format::exact(value),
-                None => csv_cell(&cell.text).into_owned(),
-            });
-            text.extend([cells.collect::<Vec<_>>().join(",").as_str(), "\n"]);
+            for cell in row {
+                match cell.value {
+                    Some(value) => csv.number(value),
+                    None => csv.text(&as_flags(&cell.text)),
+                };
+            }
+            csv.end_row();
         }
-        text
+        csv.finish()
     }
 
     /// A `tabular` environment that needs no packages.
@@ -188,7 +190,7 @@ impl Table {
 
     /// A `table` element in a box that scrolls sideways on a narrow screen.
     pub(crate) fn html(&self) -> String {
-        let shown = self.shown(escape::html);
+        let shown = self.shown(|text| escape::html(&as_flags(text)));
         let mut text = String::from("<div class=\"scroll\" tabindex=\"0\"><table>\n");
         for row in 0..=self.rows.len() {
             let tag = if row == 0 { "th" } else { "td" };

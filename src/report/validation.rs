@@ -129,8 +129,8 @@ fn leave_one_out(loo: &Loo) -> String {
 /// What makes a leave-one-out score unreliable.
 pub(super) fn doubts(loo: &Loo) -> Vec<String> {
     let causes = [
-        (false, "Pareto k is high and there was no refit; raise --max-refits"),
-        (true, "the refit fails its diagnostics; sample with more --draws or --warmup"),
+        (false, "Pareto k is high and there was no refit; raise ⟨max_refits⟩"),
+        (true, "the refit fails its diagnostics; sample with more ⟨draws⟩ or ⟨warmup⟩"),
     ];
     let doubt = |(refitted, cause): (bool, &str)| {
         let rows = loo.observations.iter().filter(|row| !row.reliable && row.refitted == refitted);

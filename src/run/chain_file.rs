@@ -9,6 +9,7 @@ use sha2::{Digest, Sha256};
 
 use super::files::{Durability, cannot_write, hex, replace_with, sha256};
 use crate::Result;
+use crate::csv::Csv;
 use crate::mcmc::{Draw, MAX_TREE_DEPTH, Sampler, Settings};
 
 /// Identifies the first rows of a chain file. The lines above them are left out, since extending a
@@ -105,15 +106,11 @@ impl ChainFile {
 
     /// Adds rows in one write. After a failure, [`Self::extent`] still describes whole rows.
     pub fn append(&mut self, values: &[f64], columns: usize) -> Result<()> {
-        let mut text = String::with_capacity(20 * values.len());
+        let mut csv = Csv::default();
         for row in values.chunks(columns) {
-            for &value in row {
-                push_number(&mut text, value);
-                text.push(',');
-            }
-            text.pop();
-            text.push('\n');
+            row.iter().copied().fold(&mut csv, Csv::any_number).end_row();
         }
+        let text = csv.finish();
         self.file.write_all(text.as_bytes()).map_err(|cause| cannot_write(&self.path, &cause))?;
         self.hasher.update(&text);
         self.draws += values.len() / columns;
@@ -129,13 +126,6 @@ impl ChainFile {
     pub fn sync(&self) -> Result<()> {
         self.file.sync_data().map_err(|cause| cannot_write(&self.path, &cause))
     }
-}
-
-/// The shortest digits that read back as the same number.
-pub(super) fn push_number(text: &mut String, value: f64) {
-    let mut buffer = ryu::Buffer::new();
-    let digits = buffer.format(value);
-    text.push_str(digits.strip_suffix(".0").unwrap_or(digits));
 }
 
 #[cfg(test)]

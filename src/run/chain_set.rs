@@ -92,15 +92,15 @@ impl ChainSet {
     }
 }
 
-impl From<Run> for ChainSet {
-    fn from(run: Run) -> Self {
+impl From<&Run> for ChainSet {
+    fn from(run: &Run) -> Self {
         let (statistics, warnings) = (run.draws.sampler_statistics(), run.warnings());
         Self {
-            names: run.draws.names,
-            draws: run.draws.values,
+            names: run.draws.names.clone(),
+            draws: run.draws.values.clone(),
             statistics,
             warnings,
-            audit: run.draws.audit,
+            audit: run.draws.audit.clone(),
         }
     }
 }

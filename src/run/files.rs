@@ -66,7 +66,7 @@ pub(super) fn read_part(folder: &Path, name: &str) -> Result<Vec<u8>> {
     })
 }
 
-pub(super) fn sha256(content: &[u8]) -> String {
+pub(crate) fn sha256(content: &[u8]) -> String {
     hex(Sha256::new_with_prefix(content))
 }
 

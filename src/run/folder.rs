@@ -8,12 +8,13 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use super::files::{PARTIAL, cannot_write};
 use super::manifest::MANIFEST;
 use crate::study::is_reserved;
-use crate::{Error, Result, shell};
+use crate::{Error, Result};
 
 const LOCK: &str = ".lock";
 
 /// Where a new run goes.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, serde::Deserialize)]
+#[serde(untagged)]
 #[non_exhaustive]
 pub enum Destination {
     /// This folder, which must be new or empty.
@@ -36,6 +37,18 @@ impl Destination {
         }
     }
 
+    pub(crate) fn path(&self) -> &Path {
+        let (Self::Exactly(path) | Self::FirstFree(path)) = self;
+        path
+    }
+
+    /// Moves a folder here.
+    pub(super) fn take(&self, folder: &Path) -> Result<PathBuf> {
+        let parent = self.path().parent().unwrap_or(Path::new(""));
+        fs::create_dir_all(parent).map_err(|cause| cannot_make(parent, &cause))?;
+        self.place(folder, self.path())
+    }
+
     /// Refuses a folder that is in use, so that no work is done in vain.
     pub(super) fn check(&self) -> Result<()> {
         match self {
@@ -47,7 +60,7 @@ impl Destination {
     /// Makes and locks the folder, with the first files that `fill` writes.
     pub(super) fn claim(&self, fill: impl FnOnce(&Path) -> Result<()>) -> Result<Folder> {
         self.check()?;
-        let (Self::Exactly(path) | Self::FirstFree(path)) = self;
+        let path = self.path();
         if matches!(self, Self::Exactly(_)) && path.exists() {
             let folder = Folder::lock_empty(path)?;
             fill(path)?;
@@ -91,7 +104,7 @@ fn cannot_make(path: &Path, cause: &std::io::Error) -> Error {
     let message = format!("cannot make the folder {}: {cause}", path.display());
     match cause.kind() {
         ErrorKind::StorageFull | ErrorKind::QuotaExceeded => Error::failed(message),
-        _ => Error::bad_input(message).with_help("name another folder with --out"),
+        _ => Error::bad_input(message).with_help("name another folder with ⟨out⟩"),
     }
 }
 
@@ -109,13 +122,10 @@ fn occupied(path: &Path) -> Error {
     let shown = path.display();
     if path.join(MANIFEST).exists() {
         Error::bad_input(format!("{shown} already holds a run, and a run never overwrites another"))
-            .with_help(format!(
-                "name a new folder with --out, or continue it: calibrant sample --resume {}",
-                shell::path(path)
-            ))
+            .with_help(format!("name a new folder with ⟨out⟩, or continue it: ⟨resume({shown})⟩"))
     } else {
-        Error::bad_input(format!("{shown} is not empty, and --out never overwrites files"))
-            .with_help("name a new or empty folder with --out")
+        Error::bad_input(format!("{shown} is not empty, and ⟨out⟩ never overwrites files"))
+            .with_help("name a new or empty folder with ⟨out⟩")
     }
 }
 

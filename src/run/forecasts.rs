@@ -2,6 +2,7 @@
 
 use std::borrow::Cow;
 use std::path::{Path, PathBuf};
+use std::sync::PoisonError;
 
 use serde::{Deserialize, Serialize};
 
@@ -10,6 +11,7 @@ use super::folder::Folder;
 use super::{Run, tables};
 use crate::Result;
 use crate::predict::{self, Forecast, Request};
+use crate::wording::json_with_flags;
 
 const FOLDER: &str = "forecast";
 const RECORD: &str = "forecast.json";
@@ -27,9 +29,9 @@ struct Record<'a> {
 pub struct SavedForecast {
     /// The bands, contrasts and probabilities.
     pub forecast: Forecast,
-    /// The folder that holds them.
+    /// The folder that holds them, which is empty for a run in memory.
     pub path: PathBuf,
-    _lock: Folder,
+    _lock: Option<Folder>,
 }
 
 impl Run {
@@ -41,7 +43,7 @@ impl Run {
         let doubts = [
             (
                 !self.outcome().passed,
-                "the run's chains fail their diagnostics, so this forecast cannot be trusted; `calibrant diagnose` says why",
+                "the run's chains fail their diagnostics, so this forecast cannot be trusted; `⟨diagnose()⟩` says why",
             ),
             (
                 self.plan().prior_only,
@@ -51,48 +53,44 @@ impl Run {
         let doubts = doubts.into_iter().filter(|doubt| doubt.0).map(|doubt| doubt.1.to_owned());
         forecast.scenarios[0].bands.warnings.splice(..0, doubts);
 
-        let (lock, path) = match out {
-            Some(out) => (Folder::lock_empty(out)?, out.to_owned()),
-            None => (
-                Folder::lock(&self.path)
-                    .map_err(|error| error.with_help("name another folder with --out"))?,
-                self.path.join(FOLDER),
-            ),
+        let (lock, path) = match (out, self.folder()) {
+            (Some(out), _) => (Folder::lock_empty(out)?, out.to_owned()),
+            (None, Some(folder)) => {
+                let help = "name another folder with ⟨out⟩";
+                (Folder::lock(folder).map_err(|error| error.with_help(help))?, folder.join(FOLDER))
+            }
+            (None, None) => {
+                *self.forecast.lock().unwrap_or_else(PoisonError::into_inner) =
+                    Some(forecast.clone());
+                return Ok(SavedForecast { forecast, path: PathBuf::new(), _lock: None });
+            }
         };
         let record =
             Record { draws_sha256: self.draws_sha256(), forecast: Cow::Borrowed(&forecast) };
-        let bands = || {
-            replace(
-                &path.join(tables::BANDS),
-                tables::bands(forecast.scenarios.iter().map(|scenario| &scenario.bands)),
-            )
-        };
-        let json = || {
-            replace(
-                &path.join(RECORD),
-                serde_json::to_vec(&record).expect("a forecast has only text keys"),
-            )
-        };
+        let bands = || replace(&path.join(tables::BANDS), forecast.bands_csv());
+        let json = || replace(&path.join(RECORD), json_with_flags(&record).to_string());
         let (bands, json) = rayon::join(bands, json);
         bands.and(json)?;
         replace(&path.join("contrasts.csv"), tables::contrasts(&forecast.scenarios))?;
-        Ok(SavedForecast { forecast, path, _lock: lock })
+        Ok(SavedForecast { forecast, path, _lock: Some(lock) })
     }
 
     /// The run's latest forecast, unless there is none or the run has been extended since.
     pub fn forecast(&self) -> Option<Forecast> {
+        let Some(folder) = self.folder() else {
+            return self.forecast.lock().unwrap_or_else(PoisonError::into_inner).clone();
+        };
         let record: Record =
-            serde_json::from_slice(&std::fs::read(self.path.join(FOLDER).join(RECORD)).ok()?)
-                .ok()?;
+            serde_json::from_slice(&std::fs::read(folder.join(FOLDER).join(RECORD)).ok()?).ok()?;
         (record.draws_sha256 == self.draws_sha256()).then(|| record.forecast.into_owned())
     }
 
     /// A warning if the run holds a forecast that is not of its present draws.
     pub(crate) fn stale_forecast(&self) -> Option<String> {
-        let folder = self.path.join(FOLDER);
+        let folder = self.folder()?.join(FOLDER);
         (folder.join(RECORD).exists() && self.forecast().is_none()).then(|| {
             format!(
-                "the forecast in {} is of earlier draws; run `calibrant forecast` again",
+                "the forecast in {} is of earlier draws; run `⟨forecast()⟩` again",
                 folder.display()
             )
         })

@@ -16,7 +16,8 @@ use crate::analysis::{FitSettings, fit_study_observed};
 use crate::diagnostics::Diagnosis;
 use crate::mcmc::{Chain, Draws, Tally};
 use crate::study::Study;
-use crate::{Error, Posterior, Result, shell};
+use crate::wording::json_with_flags;
+use crate::{Error, Posterior, Result};
 
 /// How far to take a run that is resumed. The default is as far as it was meant to go.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -37,7 +38,7 @@ pub fn sample(
     destination: &Destination,
     watcher: &dyn Watcher,
 ) -> Result<Run> {
-    create(study, plan, None, destination, watcher)
+    create(study, plan, None, Some(destination), watcher)
 }
 
 /// As [`sample`], with a multistart fit and the bands as well. A fit that fails is only a warning.
@@ -48,19 +49,20 @@ pub fn calibrate(
     destination: &Destination,
     watcher: &dyn Watcher,
 ) -> Result<Run> {
-    create(study, plan, Some(fit), destination, watcher)
+    create(study, plan, Some(fit), Some(destination), watcher)
 }
 
-fn create(
+/// Makes a run: a calibration if there is a `fit`, and in memory if there is no `destination`.
+pub(crate) fn create(
     study: &Study,
     plan: &Plan,
     fit: Option<&FitSettings>,
-    destination: &Destination,
+    destination: Option<&Destination>,
     watcher: &dyn Watcher,
 ) -> Result<Run> {
     let begun = Instant::now();
     let plan = plan.settled(study.prior.unknowns.len())?;
-    destination.check()?;
+    destination.map(Destination::check).transpose()?;
     fit.map(|fit| FitSettings::check_count(fit.starts, study.prior.unknowns.len())).transpose()?;
     if let Some(unknown) = study.prior.unknowns.iter().find(|unknown| unknown.name.ends_with("__"))
     {
@@ -72,20 +74,21 @@ fn create(
     // All that may refuse the study comes before the folder, so that a refusal leaves nothing.
     let target = target(study, &plan)?;
     let fit = fit.map(|settings| {
-        let fit = fit_study_observed(study, settings, |_| watcher.fitted_one(settings.starts));
-        watcher.stopped();
-        fit
+        fit_study_observed(study, settings, watcher, |_| watcher.fitted_one(settings.starts))
     });
+    watcher.check()?;
     let manifest = Manifest::new(study, plan, fit.as_ref());
     let chains = manifest.attempt.start(&target, &manifest.settings.settings)?;
-    let folder = destination.claim(|path| {
+    let fill = |path: &Path| {
         if let Some(Ok(fit)) = &fit {
-            replace(&path.join(FIT), serde_json::to_vec(fit).expect("a fit has only text keys"))?;
+            replace(&path.join(FIT), json_with_flags(fit).to_string())?;
         }
         manifest.write_with_inputs(path, &study.files)
-    })?;
+    };
+    let folder = destination.map(|destination| destination.claim(fill)).transpose()?;
     let progress = chains.into_iter().map(Progress::from).collect();
-    Job { folder, manifest, study, begun, watcher }.finish(&target, progress)
+    let run = Job { folder, manifest, study, begun, watcher }.finish(&target, progress)?;
+    Ok(Run { fit: fit.and_then(Result::ok).into(), ..run })
 }
 
 /// Finishes a run that was stopped, or extends a complete one, with the very draws that one
@@ -100,7 +103,7 @@ pub fn resume(path: impl AsRef<Path>, extension: &Extension, watcher: &dyn Watch
     if manifest.state == State::Complete
         && (plan == manifest.settings || *extension == Extension::default())
     {
-        watcher.note("the run is already complete; --draws or --target-ess would extend it");
+        watcher.note("the run is already complete; ⟨draws⟩ or ⟨target_ess⟩ would extend it");
         return Run::open(path);
     }
     if manifest.program_version != env!("CARGO_PKG_VERSION") {
@@ -115,10 +118,10 @@ pub fn resume(path: impl AsRef<Path>, extension: &Extension, watcher: &dyn Watch
     let made = progress.iter().map(|progress| progress.chain.draws()).max().unwrap_or(0);
     if plan.settings.draws < made {
         return Err(Error::bad_input(format!(
-            "the run already has {made} draws a chain, and --draws {} would discard some",
+            "the run already has {made} draws a chain, and ⟨draws={}⟩ would discard some",
             plan.settings.draws
         ))
-        .with_help("--draws is the length to end with, not the number to add"));
+        .with_help("⟨draws⟩ is the length to end with, not the number to add"));
     }
     // Chains that an earlier release started have nothing to hold their draws against.
     if progress[0].chain.search.is_none() {
@@ -130,7 +133,7 @@ pub fn resume(path: impl AsRef<Path>, extension: &Extension, watcher: &dyn Watch
     }
     (manifest.settings, manifest.state, manifest.outcome) = (plan, State::Unfinished, None);
     manifest.write(path, Durability::OnDisk)?;
-    Job { folder, manifest, study: &study, begun, watcher }.finish(&target, progress)
+    Job { folder: Some(folder), manifest, study: &study, begun, watcher }.finish(&target, progress)
 }
 
 /// The plan of the run in a folder, finished or not.
@@ -215,7 +218,7 @@ fn restore(
 
 /// An unfinished run, with the right to write it.
 struct Job<'a> {
-    folder: Folder,
+    folder: Option<Folder>,
     manifest: Manifest,
     study: &'a Study,
     begun: Instant,
@@ -224,10 +227,8 @@ struct Job<'a> {
 
 impl Job<'_> {
     fn finish(self, target: &Posterior, progress: Vec<Progress>) -> Result<Run> {
-        let help = format!(
-            "nothing is lost; go on with: calibrant sample --resume {}",
-            shell::path(self.folder.path())
-        );
+        let Some(folder) = &self.folder else { return self.complete(target, progress) };
+        let help = format!("nothing is lost; go on with: ⟨resume({})⟩", folder.path().display());
         self.complete(target, progress)
             .map_err(|error| if error.advice().is_some() { error } else { error.with_help(help) })
     }
@@ -247,13 +248,14 @@ impl Job<'_> {
         let Self { folder, mut manifest, study, begun, .. } = self;
         manifest.timings.sampling += sampling_begun.elapsed().as_secs_f64();
         let study = manifest.attempt.applied_to(study);
-        let mut run = Run::new(folder.path(), manifest, study, draws);
+        let path = folder.as_ref().map(Folder::path);
+        let mut run = Run::new(path, manifest, study, draws);
         run.diagnosis = diagnosis.into();
-        write_results(&run)?;
+        path.map(|path| write_results(&run, path)).transpose()?;
         run.manifest.state = State::Complete;
         run.manifest.may_restart = false;
         run.manifest.timings.total += begun.elapsed().as_secs_f64();
-        run.manifest.write(folder.path(), durability)?;
+        path.map(|path| run.manifest.write(path, durability)).transpose()?;
         Ok(run)
     }
 
@@ -264,7 +266,7 @@ impl Job<'_> {
         progress: Vec<Progress>,
     ) -> Result<Option<(Draws, Diagnosis, Durability)>> {
         let Self { folder, manifest, watcher, .. } = self;
-        let path = folder.path();
+        let path = folder.as_ref().map(Folder::path);
         let mut recorder = Recorder::new(path, manifest, progress)?;
         let (draws, diagnosis) = loop {
             let mut draws = recorder.advance(target, *watcher)?;
@@ -275,9 +277,11 @@ impl Job<'_> {
                 && manifest.attempt.revise(settings, &draws, &diagnosis, *until_converged)
             {
                 settings.draws = manifest.first_draws;
-                // The checkpoints go first, so that none is ever taken for one of the new chains.
-                checkpoint::remove_all(path, settings)?;
-                manifest.write(path, Durability::OnDisk)?;
+                if let Some(path) = path {
+                    // The checkpoints go first, so that none is ever taken for one of the new chains.
+                    checkpoint::remove_all(path, settings)?;
+                    manifest.write(path, Durability::OnDisk)?;
+                }
                 return Ok(None);
             }
             let Some(next) = manifest.settings.next_draws(&diagnosis) else {
@@ -285,7 +289,7 @@ impl Job<'_> {
             };
             watcher.note(&going_on(&manifest.settings, &diagnosis, next));
             manifest.settings.settings.draws = next;
-            manifest.write(path, recorder.durability())?;
+            path.map(|path| manifest.write(path, recorder.durability())).transpose()?;
             recorder.lengthen(manifest)?;
         };
         let total = |tally: fn(&Chain) -> &Tally| {
@@ -316,14 +320,14 @@ fn going_on(plan: &Plan, diagnosis: &Diagnosis, next: usize) -> String {
 }
 
 /// Writes what follows from the draws. Bands that cannot be had do not cost the run.
-fn write_results(run: &Run) -> Result<()> {
-    let (path, manifest) = (run.path(), &run.manifest);
+fn write_results(run: &Run, path: &Path) -> Result<()> {
+    let manifest = &run.manifest;
     replace(&path.join("summary.csv"), tables::summary(&run.study, run.diagnosis()))?;
     let bands = path.join(tables::BANDS);
     let shows_prior = manifest.settings.prior_only && !run.study.observations.is_empty();
     if manifest.is_calibration() || shows_prior || bands.exists() {
         match run.bands() {
-            Ok(found) => replace(&bands, tables::bands([found]))?,
+            Ok(found) => replace(&bands, found.csv())?,
             // Any that are there are of fewer draws.
             Err(_) => drop(std::fs::remove_file(&bands)),
         }

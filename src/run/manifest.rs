@@ -118,7 +118,7 @@ impl Input {
                 format!("{} has changed since the draws were made", self.path()),
             )
             .with_help(
-                "restore it; to try other inputs, sample again, or give `forecast` a --scenario",
+                "restore it; to try other inputs, sample again, or give `forecast` a ⟨scenario⟩",
             ));
         }
         Ok(File::new(&self.source, bytes))

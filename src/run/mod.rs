@@ -14,21 +14,22 @@ mod folder;
 mod forecasts;
 mod jobs;
 mod manifest;
-mod plan;
 mod recorder;
 mod regions;
 mod stored;
-mod tables;
+pub(crate) mod tables;
 
 pub(crate) use chain_set::ChainSet;
 pub use chain_table::ChainTable;
-pub(crate) use files::replace;
+pub use export::{Content, Format};
+pub(crate) use files::{replace, sha256};
 pub use folder::Destination;
 pub use forecasts::SavedForecast;
-pub(crate) use jobs::plan_of;
 pub use jobs::{Extension, calibrate, resume, sample};
+pub(crate) use jobs::{create, plan_of};
 pub(crate) use manifest::MANIFEST;
-pub use plan::Plan;
-pub use recorder::Watcher;
 pub(crate) use regions::{RegionResult, RegionStatus, Regions};
 pub use stored::Run;
+
+pub use crate::Watcher;
+pub use crate::analysis::sampling::Plan;

@@ -11,35 +11,12 @@ use super::files::Durability;
 use super::manifest::Manifest;
 use super::stored::gather;
 use crate::mcmc::{self, Chain, Draw, Draws, Settings};
-use crate::{Error, Result, Target};
+use crate::{Error, Result, Target, Watcher};
 
 /// Checkpoints are a twentieth of the time so far apart, within these limits.
 const CHECKPOINT_GAPS: (Duration, Duration) = (Duration::from_millis(100), Duration::from_secs(30));
 /// Work that took less than this is not worth waiting for the disk.
 const COSTLY: Duration = Duration::from_secs(2);
-
-/// Is told how a run is going, and may stop it. `()` ignores it all.
-pub trait Watcher: Sync {
-    /// One more of the multistart's `starts` local searches has ended.
-    fn fitted_one(&self, _starts: usize) {}
-
-    /// The chains set out for `settings.draws` draws each.
-    fn started(&self, _settings: &Settings) {}
-
-    /// A chain has made this many iterations, warm-up included. Breaking stops the run, which can
-    /// be resumed.
-    fn advanced(&self, _chain: usize, _iterations: usize) -> ControlFlow<()> {
-        ControlFlow::Continue(())
-    }
-
-    /// The multistart or the chains have stopped, at their end or before it.
-    fn stopped(&self) {}
-
-    /// Something worth saying at once.
-    fn note(&self, _text: &str) {}
-}
-
-impl Watcher for () {}
 
 /// A chain with the draws that it has made so far.
 pub(super) struct Progress {
@@ -57,7 +34,8 @@ impl From<Chain> for Progress {
 }
 
 struct Track {
-    file: ChainFile,
+    /// `None` for a run in memory.
+    file: Option<ChainFile>,
     values: Vec<f64>,
     saved: Instant,
 }
@@ -70,7 +48,7 @@ pub(super) struct Recorder<'a> {
 
 /// Writes checkpoints.
 struct Saver<'a> {
-    folder: &'a Path,
+    folder: Option<&'a Path>,
     settings: Settings,
     begun: Instant,
     /// Whether the folder holds the work of an earlier process.
@@ -80,14 +58,19 @@ struct Saver<'a> {
 }
 
 impl<'a> Recorder<'a> {
-    pub fn new(folder: &'a Path, manifest: &Manifest, progress: Vec<Progress>) -> Result<Self> {
+    pub fn new(
+        folder: Option<&'a Path>,
+        manifest: &Manifest,
+        progress: Vec<Progress>,
+    ) -> Result<Self> {
         let settings = manifest.settings.settings.clone();
         let resumed = progress.iter().any(|progress| progress.chain.iterations() > 0);
         let (mut chains, mut tracks, begun) = (Vec::new(), Vec::new(), Instant::now());
         for (index, Progress { chain, text, values }) in progress.into_iter().enumerate() {
             let header = header(&settings, index, &manifest.unknowns);
-            let file =
-                ChainFile::open(folder.join(chain_name(index)), &header, &text, chain.draws())?;
+            let path = folder.map(|folder| folder.join(chain_name(index)));
+            let file = path.map(|path| ChainFile::open(path, &header, &text, chain.draws()));
+            let file = file.transpose()?;
             tracks.push(Mutex::new(Track { file, values, saved: begun }));
             chains.push(chain);
         }
@@ -103,7 +86,8 @@ impl<'a> Recorder<'a> {
     pub fn lengthen(&mut self, manifest: &Manifest) -> Result<()> {
         self.saver.settings = manifest.settings.settings.clone();
         for (index, track) in self.tracks.iter_mut().map(unlocked).enumerate() {
-            track.file.replace_header(
+            let Some(file) = &mut track.file else { continue };
+            file.replace_header(
                 &header(&self.saver.settings, index, &manifest.unknowns),
                 self.saver.durability(),
             )?;
@@ -122,13 +106,15 @@ impl<'a> Recorder<'a> {
             for draw in made.iter().filter(|draw| !draw.warmup) {
                 track.values.extend(draw.statistics().iter().chain(&draw.values));
             }
-            track.file.append(&track.values[before..], columns)?;
+            let Some(file) = &mut track.file else { return Ok(()) };
+            file.append(&track.values[before..], columns)?;
             let gap = (saver.begun.elapsed() / 20).clamp(CHECKPOINT_GAPS.0, CHECKPOINT_GAPS.1);
             if track.saved.elapsed() >= gap { saver.save(index, chain, track) } else { Ok(()) }
         };
         watcher.started(&saver.settings);
         let flow = mcmc::advance_all(target, chains, saver.settings.draws, |index, chain, made| {
             match record(index, chain, made) {
+                Ok(()) if watcher.should_stop() => ControlFlow::Break(Ok(())),
                 Ok(()) => watcher.advanced(index, chain.iterations()).map_break(Ok),
                 Err(error) => ControlFlow::Break(Err(error)),
             }
@@ -150,7 +136,10 @@ impl<'a> Recorder<'a> {
     }
 
     pub fn extents(&mut self) -> Vec<Extent> {
-        self.tracks.iter_mut().map(|track| unlocked(track).file.extent()).collect()
+        self.tracks
+            .iter_mut()
+            .filter_map(|track| Some(unlocked(track).file.as_ref()?.extent()))
+            .collect()
     }
 
     pub fn durability(&self) -> Durability {
@@ -168,7 +157,9 @@ impl Saver<'_> {
     }
 
     fn save(&self, index: usize, chain: &Chain, track: &mut Track) -> Result<()> {
-        let (rows, durability) = (track.file.extent(), self.durability());
+        let Some((folder, file)) = self.folder.zip(track.file.as_ref()) else { return Ok(()) };
+        let rows = file.extent();
+        let durability = self.durability();
         if rows.draws != chain.draws() {
             // Its last rows could not be written, so its last checkpoint must stand.
             return Ok(());
@@ -176,13 +167,13 @@ impl Saver<'_> {
         if durability == Durability::OnDisk {
             self.first_files_synced.call_once(|| {
                 for name in &self.first_files {
-                    let _ = std::fs::File::open(self.folder.join(name))
-                        .and_then(|file| file.sync_data());
+                    let _ =
+                        std::fs::File::open(folder.join(name)).and_then(|file| file.sync_data());
                 }
             });
-            track.file.sync()?;
+            file.sync()?;
         }
-        checkpoint::save(self.folder, &self.settings, index, chain, rows, durability)?;
+        checkpoint::save(folder, &self.settings, index, chain, rows, durability)?;
         track.saved = Instant::now();
         Ok(())
     }

@@ -4,14 +4,16 @@ use std::path::{Path, PathBuf};
 
 use serde::Serialize;
 
+use super::folder::Folder;
 use super::manifest::{MANIFEST, Manifest, State};
-use super::tables::push_cell;
+use super::stored::read_fit;
 use super::{Destination, Extension, Plan, Run, Watcher, calibrate, replace, resume};
 use crate::analysis::FitSettings;
-use crate::csv_cell::csv_cell;
+use crate::csv::Csv;
 use crate::data::Table;
 use crate::diagnostics::Summary;
 use crate::study::{Region, Study};
+use crate::wording::as_flags;
 use crate::{Error, Result};
 
 const TABLE: &str = "regions.csv";
@@ -21,6 +23,8 @@ const HEADER: &str =
 /// The folder that holds the regions' runs.
 pub(crate) struct Regions {
     root: PathBuf,
+    /// Whether a run that was made otherwise is moved aside, rather than refused.
+    redo: bool,
 }
 
 /// How a region's calibration ended.
@@ -70,9 +74,8 @@ impl RegionResult {
 
 impl Regions {
     /// `out`, or else `chains/<study>-regions`: the same each time, so that a second call goes on.
-    pub fn at(out: Option<&Path>, study: &str) -> Result<Self> {
-        let (Destination::Exactly(root) | Destination::FirstFree(root)) =
-            Destination::new(out, &format!("{study}-regions"));
+    pub fn at(out: Option<&Path>, study: &str, redo: bool) -> Result<Self> {
+        let root = Destination::new(out, &format!("{study}-regions")).path().to_owned();
         let obstacle = if root.is_file() {
             Some("is a file".to_owned())
         } else if root.join(MANIFEST).exists() {
@@ -85,8 +88,8 @@ impl Regions {
         };
         match obstacle {
             Some(obstacle) => Err(Error::bad_input(format!("{} {obstacle}", root.display()))
-                .with_help("name another folder with --out")),
-            None => Ok(Self { root }),
+                .with_help("name another folder with ⟨out⟩")),
+            None => Ok(Self { root, redo }),
         }
     }
 
@@ -100,6 +103,10 @@ impl Regions {
         watcher: &dyn Watcher,
     ) -> Result<(Run, bool)> {
         let path = self.root.join(&region.folder);
+        if self.redo && path.join(MANIFEST).exists() && is_outdated(&path, study, plan, fit)? {
+            let place = self.move_aside(region)?;
+            watcher.note(&format!("the run that was made otherwise is now in {}", place.display()));
+        }
         if !path.join(MANIFEST).exists() {
             return Ok((calibrate(study, plan, fit, &Destination::Exactly(path), watcher)?, false));
         }
@@ -108,7 +115,7 @@ impl Regions {
         if let Some(what) = difference(&manifest.load_study(&path)?, stored, study, plan) {
             let shown = path.display();
             return Err(Error::bad_input(format!("the run in {shown} was made with {what}"))
-                .with_help("a run never overwrites another: remove it, or choose another --out"));
+                .with_help("a run never overwrites another: remove it, choose another ⟨out⟩, or pass ⟨redo⟩"));
         }
         let extension = Extension {
             draws: Some(plan.settings.draws).filter(|&draws| draws > stored.settings.draws),
@@ -121,26 +128,47 @@ impl Regions {
         Ok((resume(path, &extension, watcher)?, false))
     }
 
+    /// Moves a region's run to `.replaced/<folder>`, numbered if that is taken.
+    fn move_aside(&self, region: &Region) -> Result<PathBuf> {
+        let path = self.root.join(&region.folder);
+        drop(Folder::lock(&path)?);
+        Destination::FirstFree(self.root.join(".replaced").join(&region.folder)).take(&path)
+    }
+
     /// Writes one row for each unknown of each region, and one for each region that failed.
     pub fn write_table(&self, regions: &[Region], results: &[RegionResult]) -> Result<PathBuf> {
-        let mut text = String::from(HEADER);
+        let mut csv = Csv::new(HEADER.trim_end().split(','));
         for (region, result) in regions.iter().zip(results) {
-            let lead = format!("{},{},", csv_cell(&region.name), result.status.name());
             if let Some(error) = &result.error {
-                text += &format!("{lead}{}{}\n", ",".repeat(12), csv_cell(error));
+                csv.text(&region.name).text(result.status.name());
+                csv.numbers([f64::NAN; 12]).text(&as_flags(error)).end_row();
             }
             for it in &result.unknowns {
-                text += &format!("{lead}{}", it.name);
-                let estimates = [it.mean, it.sd, it.q025, it.q25, it.median, it.q75, it.q975];
-                for value in estimates.into_iter().chain([it.rhat, it.ess_bulk, it.ess_tail]) {
-                    push_cell(&mut text, value);
-                }
-                text += &format!(",{},\n", csv_cell(&region.folder));
+                csv.text(&region.name).text(result.status.name()).text(&it.name);
+                csv.numbers([it.mean, it.sd, it.q025, it.q25, it.median, it.q75, it.q975]);
+                csv.numbers([it.rhat, it.ess_bulk, it.ess_tail])
+                    .text(&region.folder)
+                    .text("")
+                    .end_row();
             }
         }
         let path = self.root.join(TABLE);
-        replace(&path, text).map(|()| path)
+        replace(&path, csv.finish()).map(|()| path)
     }
+}
+
+/// Whether a new run would differ from the one at `path` in more than further draws.
+fn is_outdated(path: &Path, study: &Study, plan: &Plan, fit: &FitSettings) -> Result<bool> {
+    let manifest = Manifest::read(path)?;
+    let stored = &manifest.settings;
+    let has_restarted = !manifest.attempt.restarts.is_empty();
+    Ok(difference(&manifest.load_study(path)?, stored, study, plan).is_some()
+        || (!plan.until_converged
+            && plan.target_ess.is_none()
+            && plan.settings.draws < stored.settings.draws)
+        || (!has_restarted && plan.settings.tempering != stored.settings.tempering)
+        || read_fit(path)
+            .is_some_and(|it| (it.objective, it.starts.len()) != (fit.objective, fit.starts)))
 }
 
 /// What sets a stored run apart from the one asked for. Other regions' rows may have changed.
@@ -157,8 +185,8 @@ fn difference(old: &Study, stored: &Plan, new: &Study, plan: &Plan) -> Option<&'
     let differences = [
         (bytes(old) != bytes(new), "another model or other priors"),
         (values(&old.table) != values(&new.table), "other data"),
-        ((&was.set, was.until) != (&is.set, is.until), "another --set or --until"),
-        (sampling(stored) != sampling(plan), "another --seed, --chains, --warmup or --sampler"),
+        ((&was.set, was.until) != (&is.set, is.until), "another ⟨set⟩ or ⟨until⟩"),
+        (sampling(stored) != sampling(plan), "another ⟨seed⟩, ⟨chains⟩, ⟨warmup⟩ or ⟨sampler⟩"),
     ];
     differences.into_iter().find_map(|(differs, what)| differs.then_some(what))
 }

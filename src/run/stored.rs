@@ -1,7 +1,7 @@
 //! A complete run, read back and checked.
 
 use std::path::{Path, PathBuf};
-use std::sync::OnceLock;
+use std::sync::{Mutex, OnceLock};
 
 use ndarray::Array3;
 use rayon::prelude::*;
@@ -9,24 +9,27 @@ use rayon::prelude::*;
 use super::ChainTable;
 use super::chain_file::{Extent, chain_name, rows};
 use super::files::{damaged, read_part};
-use super::manifest::{Manifest, Outcome, State};
+use super::manifest::{MANIFEST, Manifest, Outcome, State};
 use crate::analysis::Fit;
 use crate::diagnostics::{Audit, Diagnosis, SamplerStatistics};
 use crate::mcmc::{Draw, Draws};
-use crate::predict::{self, Bands};
+use crate::predict::{self, Bands, Forecast};
 use crate::study::Study;
-use crate::{Error, Result, shell};
+use crate::{Error, Result};
 
 pub(super) const FIT: &str = "fit.json";
 
-/// A run whose chains are complete.
+/// A run whose chains are complete, in a folder or in memory.
 pub struct Run {
-    pub(super) path: PathBuf,
+    pub(super) folder: Option<PathBuf>,
     pub(crate) manifest: Manifest,
     pub(crate) study: Study,
     pub(crate) draws: Draws,
     pub(super) diagnosis: OnceLock<Diagnosis>,
     pub(super) bands: OnceLock<Result<Bands>>,
+    pub(super) fit: OnceLock<Option<Fit>>,
+    /// The latest forecast of a run in memory.
+    pub(super) forecast: Mutex<Option<Forecast>>,
 }
 
 impl Run {
@@ -40,10 +43,7 @@ impl Run {
             return Err(Error::bad_input(format!(
                 "the run in {shown} is unfinished: it was stopped, or is still being written"
             ))
-            .with_help(format!(
-                "finish it with: calibrant sample --resume {}",
-                shell::path(path)
-            )));
+            .with_help(format!("finish it with: ⟨resume({shown})⟩")));
         };
         let read = |(index, extent)| {
             read_whole_chain(path, &manifest.unknowns, index, extent).map(|chain| chain.1)
@@ -55,23 +55,46 @@ impl Run {
         let chains = chains.into_iter().collect::<Result<Vec<_>>>()?;
         let mut draws = gather(manifest.unknowns.clone(), &chains);
         draws.audit = outcome.audit.clone();
-        Ok(Self::new(path, manifest, study?, draws))
+        Ok(Self::new(Some(path), manifest, study?, draws))
     }
 
-    pub(super) fn new(path: &Path, manifest: Manifest, study: Study, draws: Draws) -> Self {
+    pub(super) fn new(
+        folder: Option<&Path>,
+        manifest: Manifest,
+        study: Study,
+        draws: Draws,
+    ) -> Self {
         Self {
-            path: path.to_owned(),
+            folder: folder.map(Path::to_owned),
             manifest,
             study,
             draws,
             diagnosis: OnceLock::new(),
             bands: OnceLock::new(),
+            fit: OnceLock::new(),
+            forecast: Mutex::default(),
         }
     }
 
-    /// Its folder.
+    /// Whether `path` is meant as a run, whole or not, rather than as a study.
+    pub fn is_at(path: &Path) -> bool {
+        path.join(MANIFEST).exists()
+            || (path.join("inputs").is_dir() && !path.join("model.cal").exists())
+    }
+
+    /// Its folder, unless it is kept in memory.
+    pub fn folder(&self) -> Option<&Path> {
+        self.folder.as_deref()
+    }
+
+    /// As [`Run::folder`], but empty for a run in memory.
     pub fn path(&self) -> &Path {
-        &self.path
+        self.folder().unwrap_or(Path::new(""))
+    }
+
+    /// What messages call it.
+    pub(crate) fn name(&self) -> String {
+        self.folder().map_or("the run".to_owned(), |folder| folder.display().to_string())
     }
 
     /// The study, from the run's own copies of its files.
@@ -107,7 +130,7 @@ impl Run {
 
     /// The multistart fit, if `calibrate` made one.
     pub fn fit(&self) -> Option<Fit> {
-        serde_json::from_slice(&std::fs::read(self.path.join(FIT)).ok()?).ok()
+        self.fit.get_or_init(|| read_fit(self.folder()?)).clone()
     }
 
     pub(crate) fn statistics(&self) -> SamplerStatistics {
@@ -141,7 +164,7 @@ impl Run {
             self.plan().target_ess.filter(|_| self.plan().shortfall(self.diagnosis()).is_some())
         {
             warnings.push(format!(
-                "the smallest ESS is {:.0}, short of the target of {target}, at the cap of {} draws a chain; --max-draws raises the cap",
+                "the smallest ESS is {:.0}, short of the target of {target}, at the cap of {} draws a chain; ⟨max_draws⟩ raises the cap",
                 self.diagnosis().smallest_ess().unwrap_or(0.0).floor(),
                 self.plan().settings.draws
             ));
@@ -175,6 +198,10 @@ impl Run {
         }
         notes
     }
+}
+
+pub(super) fn read_fit(folder: &Path) -> Option<Fit> {
+    serde_json::from_slice(&std::fs::read(folder.join(FIT)).ok()?).ok()
 }
 
 /// The text and the numbers of the rows of a chain file that should hold `extent` and no more.

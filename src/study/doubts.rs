@@ -75,18 +75,18 @@ fn doubtful_period(name: &str, series: &Series, unit: &str) -> Option<String> {
     if series.assumes_days && gap > 6.0 {
         Some(format!(
             "each date of `{name}` counts as one day, although the dates are a week or more apart; \
-             if a value covers a week, month or year from its date, pass `--period week` or the like"
+             if a value covers a week, month or year from its date, pass `⟨period=week⟩` or the like"
         ))
     } else if series.assumes_days && gap > 1.5 {
         let days = gap.round();
         Some(format!(
             "each date of `{name}` counts as one day, although the dates are {days} or more days apart; \
-             if a value covers that long from its date, pass `--period {days}days`"
+             if a value covers that long from its date, pass `⟨period={days}days⟩`"
         ))
     } else if series.assumes_units && (gap - 1.0).abs() > 0.01 {
         Some(format!(
             "each row of `{name}` counts as one {unit}, although the nearest are {gap} {unit}s apart; \
-             if a value covers that long from its time, pass `--period {gap}`, and otherwise `--period 1`"
+             if a value covers that long from its time, pass `⟨period={gap}⟩`, and otherwise `⟨period=1⟩`"
         ))
     } else {
         None

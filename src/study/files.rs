@@ -50,7 +50,7 @@ impl File {
                 "there is no {} file `{name}`, and no bundled one of that name",
                 part.noun()
             ))
-            .with_help("`calibrant list` shows what is bundled")
+            .with_help("`⟨list()⟩` shows what is bundled")
             .with_near_miss(&name, part.names())),
         }
     }
@@ -123,20 +123,25 @@ impl StudyFiles {
     pub fn locate(study: Option<&Path>, parts: Parts) -> Result<Self> {
         let find =
             |part, given: Option<&Path>| given.map(|given| File::find(part, given)).transpose();
-        let mut found = [
+        let found = [
             find(Part::Model, parts.model)?,
             find(Part::Priors, parts.priors)?,
             find(Part::Data, parts.data)?,
         ];
+        Self::completed(study, found)
+    }
+
+    /// The model, priors and table that are `found`, and the rest from `study`.
+    pub(super) fn completed(study: Option<&Path>, mut found: [Option<File>; 3]) -> Result<Self> {
         let name = study.map(|study| fill_from(study, &mut found)).transpose()?;
         let [Some(model), priors, data] = found else {
             return Err(match study {
                 Some(folder) => {
                     Error::bad_input(format!("the folder {} has no model.cal", folder.display()))
-                        .with_help("`calibrant new DIR` starts a study")
+                        .with_help("`⟨new(DIR)⟩` starts a study")
                 }
                 None => Error::bad_input("no study is named")
-                    .with_help("give a study from `calibrant list`, a study's folder, or --model"),
+                    .with_help("give a study from `⟨list()⟩`, a study's folder, or ⟨model⟩"),
             });
         };
         Ok(Self::new(&name.unwrap_or_else(|| model.stem()), model, priors, data))
@@ -170,7 +175,7 @@ fn fill_from(study: &Path, found: &mut [Option<File>; 3]) -> Result<String> {
         return Err(Error::bad_input(format!(
             "`{name}` is not a bundled study, a folder or a file"
         ))
-        .with_help("`calibrant list` shows the bundled studies")
+        .with_help("`⟨list()⟩` shows the bundled studies")
         .with_near_miss(&name, bundled::studies().map(|bundled| bundled.name)));
     }
     Ok(found[0].get_or_insert(File::find(Part::Model, study)?).stem())
@@ -189,6 +194,6 @@ pub(super) fn in_folder(folder: &Path, part: Part) -> Result<Option<File>> {
             first.display(),
             second.display()
         ))
-        .with_help("remove one, or choose with --data")),
+        .with_help("remove one, or choose with ⟨data⟩")),
     }
 }

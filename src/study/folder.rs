@@ -6,21 +6,16 @@ use std::path::{Path, PathBuf};
 
 use super::bundled::Part;
 use super::files::in_folder;
-use super::{File, Parts, StudyFiles};
+use super::{File, StudyFiles};
 use crate::{Error, Result};
 
 impl StudyFiles {
-    /// A small example study, with the priors or the table replaced if `parts` names them.
-    pub(crate) fn starter(parts: Parts) -> Result<Self> {
-        let find = |part, given: Option<&Path>, name, text: &str| match given {
-            Some(given) => File::find(part, given),
-            None => Ok(File::new(name, text)),
-        };
-        let priors =
-            find(Part::Priors, parts.priors, "priors.cal", include_str!("starter/priors.cal"))?;
-        let data = find(Part::Data, parts.data, "data.csv", include_str!("starter/data.csv"))?;
+    /// A small example study, but for any priors or table that are given.
+    pub(crate) fn starter([_, priors, data]: [Option<File>; 3]) -> Self {
         let model = File::new("model.cal", include_str!("starter/model.cal"));
-        Ok(Self::new("starter", model, Some(priors), Some(data)))
+        let priors = priors.unwrap_or(File::new("priors.cal", include_str!("starter/priors.cal")));
+        let data = data.unwrap_or(File::new("data.csv", include_str!("starter/data.csv")));
+        Self::new("starter", model, Some(priors), Some(data))
     }
 
     /// Writes `model.cal`, `priors.cal` and `data.*` into a folder that holds none of them.

@@ -1,9 +1,11 @@
 //! A study that has been read and checked.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
 use super::observations::{self, Observation};
 use super::{StudyFiles, derived, doubts, row_inputs};
+use crate::clock::Clock;
 use crate::data::{self, Table};
 use crate::model::{Changes, Model};
 use crate::ode::{Inputs, Probe, Simulator, Tolerance, same_time};
@@ -103,6 +105,33 @@ impl Study {
         &self.files.name
     }
 
+    /// The names of the parameters that have priors, in the order of draws.
+    pub fn unknowns(&self) -> Vec<String> {
+        self.prior.names()
+    }
+
+    /// The model's unit of time, and its start.
+    pub fn clock(&self) -> &Clock {
+        &self.model.clock
+    }
+
+    /// The span that an output's integrals cover where no row says.
+    pub(crate) fn period(&self) -> f64 {
+        self.files.settings.table.period.map_or(1.0, |period| period.in_units(self.clock().unit))
+    }
+
+    /// The same study with more values set.
+    pub(crate) fn with_values(&self, set: &[(String, f64)]) -> Result<Cow<'_, Self>> {
+        if set.is_empty() {
+            return Ok(Cow::Borrowed(self));
+        }
+        let mut files = (*self.files).clone();
+        files.settings.set.extend_from_slice(set);
+        let study =
+            if self.faults.is_empty() { Self::load(files) } else { Self::load_stored(files) };
+        study.map(Cow::Owned)
+    }
+
     /// What the user should know about how the files fit together.
     pub fn warnings(&self) -> &[String] {
         &self.warnings
@@ -158,7 +187,7 @@ impl Study {
     pub(crate) fn require_unknowns(&self) -> Result<()> {
         if self.prior.unknowns.is_empty() {
             return Err(Error::bad_input(format!("the study `{}` has no unknowns", self.name()))
-                .with_help("give a parameter a prior, as in `rate ~ lognormal(median = 0.2, sd = 0.5)`, in a file named by --priors"));
+                .with_help("give a parameter a prior, as in `rate ~ lognormal(median = 0.2, sd = 0.5)`, in a file named by ⟨priors⟩"));
         }
         Ok(())
     }
@@ -169,7 +198,7 @@ impl Study {
         }
         let Some(data) = &self.files.data else {
             return Err(Error::bad_input(format!("the study `{}` has no data", self.name()))
-                .with_help("name a table with --data"));
+                .with_help("name a table with ⟨data⟩"));
         };
         if !self.model.measurements.iter().any(|measurement| measurement.fitted) {
             return Err(Error::bad_input(format!(

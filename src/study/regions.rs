@@ -24,7 +24,7 @@ impl StudyFiles {
     pub(crate) fn regions(&self) -> Result<Vec<Region>> {
         let Some(file) = &self.data else {
             return Err(Error::bad_input("regions are rows of a table, and the study has none")
-                .with_help("name a table with --data"));
+                .with_help("name a table with ⟨data⟩"));
         };
         let (model, options) = (build_model(self, None)?, &self.settings.table);
         let names = data::regions(&file.name, &file.bytes, &model.clock, &wanted(&model), options)?;

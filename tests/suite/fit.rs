@@ -2,7 +2,9 @@
 
 use serde_json::Value;
 
-use crate::support::{Scratch, assert_near, columns, fault, number, two_change_points};
+use crate::support::{
+    Scratch, abrupt_onset, assert_near, columns, fault, number, two_change_points,
+};
 
 /// Two constants, each observed directly.
 const LEVELS: &str = "time day from 0
@@ -496,4 +498,21 @@ fn large_censored_counts_do_not_slow_a_fit() {
     let fit = scratch.run(command).ok().json();
     assert_eq!(fit["output"]["local_solver_incomplete"], 0);
     assert!((0.173..0.694).contains(&number(&fit["best"]["values"]["k"])));
+}
+
+#[test]
+fn an_optimum_at_the_edge_of_a_jump_is_reached() {
+    let command = "fit m.cal --data d.csv --objective likelihood --starts 20 --json";
+    let fit = abrupt_onset().run(command).ok().json();
+    assert_near(number(&fit["best"]["objective"]), 55.7015, 1e-4);
+}
+
+#[test]
+fn no_effect_is_an_optimum_like_any_other() {
+    let model = "time day from 0\nparameter a\nparameter k\ncompartment X = 0\nflow -> X : a\n\
+                 flow X -> : k * X\nobserve X ~ normal(sd = 1)\n\
+                 a ~ uniform(low = 0, high = 10)\nk ~ uniform(low = 0.1, high = 1)";
+    let scratch = study(model, "time,X\n1,0.4\n2,-1.1\n3,0.7\n4,-0.9\n5,-0.2\n");
+    let fit = scratch.run("fit s --objective likelihood --starts 5 --json").ok().json();
+    assert_eq!(fit["best"]["values"]["a"], 0.0);
 }

@@ -1,6 +1,6 @@
 //! `calibrant identify`
 
-use crate::support::{Scratch, assert_near, fault, number, two_change_points};
+use crate::support::{Scratch, abrupt_onset, assert_near, fault, number, two_change_points};
 
 fn decay(rate: &str, priors: &str) -> Scratch {
     let model = format!(
@@ -233,4 +233,13 @@ fn a_bound_that_alone_fits_badly_is_no_limit() {
     let priors = "k1 ~ lognormal(median = 0.6, sd = 0.5)\nk2 ~ beta(a = 2, b = 2)";
     let found = decay("k1 * (1 - k2)", priors).run("identify s --json").ok().json();
     assert_eq!(found["parameters"]["k2"]["profile"]["upper"]["kind"], "open");
+}
+
+#[test]
+fn data_that_become_impossible_set_a_limit() {
+    let command = "identify m.cal --data d.csv --profile onset --json";
+    let found = abrupt_onset().run(command).ok().json();
+    let upper = &found["parameters"]["onset"]["profile"]["upper"];
+    assert_eq!(upper["kind"], "closed");
+    assert_near(number(&upper["at"]), 12.0, 1e-3);
 }

@@ -215,6 +215,11 @@ fn a_wide_or_estimated_noise_does_not_excuse_a_miss_by_orders_of_magnitude() {
         let ran = study(&model, &format!("day,X\n{rows}")).run(&format!("{SAMPLE} --draws 200"));
         assert!(kinds(&ran.exits(3).json()).contains(&"far_from_data"));
     }
+    let robust = "time day from 0\nparameter s\noutput y = 10 * exp(-t)\n\
+                  observe y ~ student_t(df = 3, scale = s)\ns ~ lognormal(median = 1, sd = 1)";
+    let noise = |day: usize| if day == 20 { 99999.0 } else { [0.8, -0.5, 1.1, -1.3][day % 4] };
+    let rows: String = (5..45).map(|day| format!("{day},{}\n", noise(day))).collect();
+    study(robust, &format!("day,y\n{rows}")).run(SAMPLE).ok();
     let vague = "time day from 0\nparameter m\noutput y = m\nobserve y ~ normal(sd = 1e4)\n\
                  m ~ normal(mean = 1000, sd = 1)";
     study(vague, "day,y\n1,1\n2,2\n3,1\n4,2\n5,1\n").run(SAMPLE).ok();

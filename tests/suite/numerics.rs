@@ -109,13 +109,14 @@ fn a_ratio_of_vanished_compartments_warns() {
         "m.cal",
         "time day from 0\nparameter k\ncompartment A = 1\ncompartment B = 1\n\
          flow A -> : k * A\nflow B -> : 1.01 * k * B\n\
-         output share = A / (A + B)\noutput eased = A / (A + B + 1e-9)\n\
+         output share = A / (A + B)\noutput eased = A / (A + B + 1e-9)\noutput ahead = A > B\n\
          observe A ~ lognormal(sd = 0.1)\nk ~ lognormal(median = 1, sd = 0.1)\n",
     );
     assert!(!scratch.run("simulate m.cal --to 40").ok().stderr.contains("vanished"));
     // B is under 1e-20 from 46.05 / 1.01.
     let late = scratch.run("simulate m.cal --to 200").ok().says("from time 46, `share` rests on");
     assert!(!late.stderr.contains("`eased`"));
+    assert_eq!(late.columns()["ahead"][200], 1.0);
     scratch.run("sample m.cal --data d.csv --out r").ok();
     assert!(!scratch.run("forecast r --to 20").ok().stderr.contains("vanished"));
     scratch.run("forecast r --to 200").ok().says("`share` rests on a ratio");

@@ -9,7 +9,7 @@ use calibrant::run::{self, Destination, Extension, Plan, Watcher};
 use calibrant::study::{Parts, Study, StudyFiles};
 use rand::{RngExt, SeedableRng};
 
-use crate::support::{Bands, Scratch, assert_near, decay, repository};
+use crate::support::{Bands, Scratch, assert_near, decay};
 
 /// Starts the binary, and returns once it has made the file `awaited`.
 fn start(scratch: &Scratch, arguments: &str, awaited: &str) -> Child {

@@ -176,4 +176,7 @@ fn changes_that_read_each_other_are_refused() {
     scratch.write("s.cal", "from 1 set a = 10 * k\nfrom 3 set k = a / 10");
     let ran = scratch.run("simulate m.cal --to 6 --scenario s.cal");
     ran.exits(2).says("s.cal:2:").says("`k` and `a` each read the other");
+    scratch.write("s.cal", "from 1 to 2 set a = k\nfrom 3 set k = a / 10");
+    let solved = scratch.run("simulate m.cal --to 40 --every 40 --scenario s.cal");
+    assert_near(solved.ok().columns()["X"][1], 10.0, 1e-9);
 }

@@ -224,3 +224,21 @@ pub fn two_change_points() -> Scratch {
     scratch.write("m.cal", model).write("d.csv", format!("day,y\n{rows}"));
     scratch
 }
+
+/// Counts that start abruptly on day 12, in `m.cal` and `d.csv`.
+///
+/// They are impossible if the onset is later. SciPy gives a least negative log likelihood of 55.7015.
+pub fn abrupt_onset() -> Scratch {
+    let model = "time day from 0\nparameter onset\nparameter a\nparameter k\n\
+                 output y = a * if(t >= onset, exp(-k * (t - onset)), 0)\nobserve y ~ poisson()\n\
+                 onset ~ uniform(low = 0, high = 30)\na ~ lognormal(median = 20, sd = 1)\n\
+                 k ~ lognormal(median = 0.1, sd = 1)";
+    let counts = [
+        20, 20, 14, 10, 15, 11, 11, 10, 10, 7, 8, 4, 2, 6, 6, 5, 2, 3, 3, 7, 2, 1, 2, 2, 2, 0, 1, 2,
+    ];
+    let days = [0; 12].iter().chain(&counts).zip(0..);
+    let rows: String = days.map(|(y, day)| format!("{day},{y}\n")).collect();
+    let scratch = Scratch::new();
+    scratch.write("m.cal", model).write("d.csv", format!("day,y\n{rows}"));
+    scratch
+}

@@ -48,9 +48,13 @@ impl Problem {
         Ok(Self { statements: parse_problem(&source)?, source, overrides: Vec::new() })
     }
 
+    pub fn declares(&self, name: &str) -> bool {
+        self.statements.iter().any(|(statement, _)| declares(statement, name))
+    }
+
     /// Gives one of the problem's own parameters a value. False if it has none of that name.
     pub fn set(&mut self, name: &str, value: f64) -> bool {
-        let is_own = self.statements.iter().any(|(statement, _)| declares(statement, name));
+        let is_own = self.declares(name);
         if is_own {
             self.overrides.retain(|(other, _)| other != name);
             self.overrides.push((name.to_owned(), value));

@@ -119,7 +119,7 @@ pub(super) fn criteria(
     let (deviance, assumption) = match objective {
         Objective::RelativeNorm => {
             return undefined(
-                "relative-norm is not a likelihood. `--objective likelihood` gives them",
+                "relative-norm is not a likelihood. `⟨objective=likelihood⟩` gives them",
             );
         }
         Objective::Posterior => {

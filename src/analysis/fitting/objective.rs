@@ -187,6 +187,12 @@ impl<'a> StudyProblem<'a> {
         self.work += 1 + solver.steps() as u64 * if solver.was_stiff() { IMPLICIT } else { 1 };
     }
 
+    /// Whether the model can be solved at `x`, and gives the data no chance at all.
+    pub fn rules_out(&mut self, x: &[f64]) -> bool {
+        self.solved_at = None;
+        self.worker.log_likelihood(x, None) == Ok(f64::NEG_INFINITY)
+    }
+
     /// Why the objective is undefined at `x`.
     pub fn failure_at(&mut self, x: &[f64]) -> String {
         self.solved_at = None;

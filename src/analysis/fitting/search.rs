@@ -69,6 +69,7 @@ impl<'a> Search<'a> {
                     self.go_on(problem, run, x)
                 };
                 run = self.scanner.descend_stairs(problem, run, go_on);
+                run = self.along_a_cliff(problem, run);
             }
             if self.scanner.is_on_plateau(problem, &run) {
                 run.exit = Exit::Plateau;
@@ -95,6 +96,30 @@ impl<'a> Search<'a> {
         let mut run = minimise(problem, self.bounds, x0, limits);
         run.flat.retain(|&unknown| self.estimated[unknown]);
         run
+    }
+
+    /// Goes on from a run that ended against a jump in one unknown, by holding that unknown there.
+    fn along_a_cliff(&self, problem: &mut StudyProblem, run: LocalRun) -> LocalRun {
+        let is_stuck = matches!(run.exit, Exit::Failed | Exit::SmallStep | Exit::SmallChange);
+        let Some(objective) = run.objective.filter(|_| is_stuck) else { return run };
+        let lower = objective - problem.resolution(objective);
+        let holding = |unknown: usize| {
+            let mut bounds = self.bounds.to_vec();
+            bounds[unknown] = (run.x[unknown], run.x[unknown]);
+            let held = minimise(problem, &bounds, &run.x, &self.limits);
+            Some((
+                held.objective.filter(|&reached| reached < lower && held.exit.converged())?,
+                held,
+            ))
+        };
+        match (0..run.x.len()).filter_map(holding).min_by(|a, b| a.0.total_cmp(&b.0)) {
+            Some((_, held)) => LocalRun {
+                iterations: run.iterations + held.iterations,
+                evaluations: run.evaluations + held.evaluations,
+                ..held
+            },
+            None => run,
+        }
     }
 
     /// Takes the best run to its very end and, if the search is free, on from any lower point.

@@ -81,7 +81,7 @@ impl FitSettings {
             return Ok(());
         }
         Err(Error::bad_input(format!(
-            "--starts must be from 1 to the limit of {most}, not {count}"
+            "⟨starts⟩ must be from 1 to the limit of {most}, not {count}"
         )))
     }
 
@@ -108,7 +108,7 @@ impl FitSettings {
         for (name, value) in &self.x0 {
             let Some(index) = names.iter().position(|known| known == name) else {
                 return Err(Error::bad_input(format!(
-                    "--x0 names `{name}`, which is not an unknown"
+                    "⟨x0⟩ names `{name}`, which is not an unknown"
                 ))
                 .with_near_miss(name, names.iter().map(String::as_str)));
             };

@@ -12,12 +12,13 @@ use super::search::Search;
 use super::units::units;
 use super::warnings::{self, is_farther_than};
 use super::{FitSettings, Objective, TOLERANCE, bounds};
-use crate::Result;
+use crate::analysis::sampling::far_from_data;
 use crate::fit::{Exit, LocalRun, MultiStart, Solution, Start};
 use crate::model::{Node, Symbol};
 use crate::ode::Tolerance;
 use crate::posterior::Likelihood;
 use crate::study::Study;
+use crate::{Result, Watcher};
 
 /// A fit that misses by this share of the data's norm is no nearer to them than zero is.
 const NO_NEARER: f64 = 0.999;
@@ -26,11 +27,26 @@ const NO_NEARER: f64 = 0.999;
 ///
 /// A search that finds no minimum is not an error: see [`Fit::exit_flag`].
 pub fn fit_study(study: &Study, settings: &FitSettings) -> Result<Fit> {
-    fit_study_observed(study, settings, |_| {})
+    fit_study_observed(study, settings, &(), |_| {})
 }
 
 /// As [`fit_study`], showing each start to `observe` as it ends.
 pub(crate) fn fit_study_observed(
+    study: &Study,
+    settings: &FitSettings,
+    watcher: &dyn Watcher,
+    observe: impl Fn(&StartResult) + Sync,
+) -> Result<Fit> {
+    let fit = watcher.with_flag(|flag| {
+        let mut settings = settings.clone();
+        settings.search.limits.cancelled = Some(flag);
+        search_and_check(study, &settings, observe)
+    });
+    watcher.stopped();
+    fit
+}
+
+fn search_and_check(
     study: &Study,
     settings: &FitSettings,
     observe: impl Fn(&StartResult) + Sync,
@@ -85,9 +101,12 @@ pub(crate) fn fit_study_observed(
     let best = found.best().map(|start| estimate(study, objective, &unknowns, start, tolerance));
     let mut best = best.transpose()?;
     if let Some(best) = &mut best {
-        let is_plateau = is_plateau(best, &scan, &unknowns);
+        // Noise alone can be as far from the model as from zero.
+        let is_absurd = far_from_data(&likelihood, &best.values).is_some();
+        let is_plateau = is_plateau(best, &scan, &unknowns, is_absurd);
         // Where the model is all but zero, the objective is flat along a ridge rather than an axis.
-        let is_void = objective.is_least_squares()
+        let is_void = is_absurd
+            && objective.is_least_squares()
             && is_farther_than(best, NO_NEARER)
             && !is_farther_than(best, NO_NEARER.recip());
         found.revise(&settings.search, |Start { number, run, .. }| {
@@ -148,12 +167,12 @@ pub(crate) fn fit_study_observed(
 
 /// Whether the best point is flat in an unknown and no optimum: a lower point is known, or the
 /// model is far from the data. An unknown that the data merely don't inform leaves a good fit.
-fn is_plateau(best: &Estimate, scan: &Scan, unknowns: &[FitUnknown]) -> bool {
+fn is_plateau(best: &Estimate, scan: &Scan, unknowns: &[FitUnknown], is_absurd: bool) -> bool {
     let estimated = unknowns.iter().filter(|unknown| unknown.estimated).count();
     let idle = scan.flats.iter().filter(|flat| flat.level.is_none()).count();
     // Where no unknown has any effect, nothing has been fitted, and less of a miss will do.
     let far = if idle == estimated { 0.3 } else { NO_NEARER };
-    !scan.flats.is_empty() && (scan.lower.is_some() || is_farther_than(best, far))
+    !scan.flats.is_empty() && (scan.lower.is_some() || (is_absurd && is_farther_than(best, far)))
 }
 
 type Bounds = Vec<(f64, f64)>;

@@ -12,7 +12,7 @@ pub(super) fn of_fit(fit: &Fit, scan: &Scan) -> Vec<String> {
     let runs = fit.starts.len();
     if fit.output.out_of_work > 0 {
         warnings.push(format!(
-            "{} of {runs} runs were cut short by the limit on work, so there may be a lower minimum; `calibrant fit` has no such limit",
+            "{} of {runs} runs were cut short by the limit on work, so there may be a lower minimum; `⟨fit()⟩` has no such limit",
             fit.output.out_of_work
         ));
     }
@@ -34,13 +34,13 @@ pub(super) fn of_fit(fit: &Fit, scan: &Scan) -> Vec<String> {
             others.unwrap_or_default()
         ));
     } else if best.converged && runs >= 10 && fit.starts_near_best() == 1 {
-        warnings.push("only one start reached the best objective, so there may be a lower one; try more --starts, or --start-points prior".to_owned());
+        warnings.push("only one start reached the best objective, so there may be a lower one; try more ⟨starts⟩, or ⟨start_points=prior⟩".to_owned());
     }
     let (estimated, ignored): (Vec<_>, Vec<_>) = fit.unknowns.iter().partition(|u| u.estimated);
     let (unknowns, observations) = (estimated.len(), best.criteria.observations);
     if unknowns > observations && fit.objective != Objective::Posterior {
         warnings.push(format!(
-            "there are more unknowns ({unknowns}) than observations ({observations}), so the data alone cannot determine them; `calibrant identify` says which they do"
+            "there are more unknowns ({unknowns}) than observations ({observations}), so the data alone cannot determine them; `⟨identify()⟩` says which they do"
         ));
     }
     if let Some(name) = undetermined(fit, best) {
@@ -118,14 +118,14 @@ fn of_scan(fit: &Fit, best: &Estimate, scan: &Scan) -> Vec<String> {
         let changes: Vec<String> =
             changed.map(|i| format!("{} = {}", fit.unknowns[i].name, shown(x[i]))).collect();
         format!(
-            "it falls to {} with {}; start there with --x0, or use the default start points",
+            "it falls to {} with {}; start there with ⟨x0⟩, or use the default start points",
             shown(*value),
             changes.join(" and ")
         )
     });
     if best.exit_flag == Exit::Plateau.flag() {
         let cause = lower.unwrap_or_else(|| {
-            "the model is far from the data; check the bounds, or start nearer with --x0".to_owned()
+            "the model is far from the data; check the bounds, or start nearer with ⟨x0⟩".to_owned()
         });
         let flat = match &best.flat[..] {
             [] => "that of a model of zeros".to_owned(),

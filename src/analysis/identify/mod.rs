@@ -20,9 +20,9 @@ pub use contraction::{Contraction, Learning, contraction};
 pub use information::Information;
 pub use next::{Candidate, NextMeasurement};
 pub use power_scaling::PowerScaling;
-pub(crate) use profile::PROFILE_THRESHOLD;
 pub use profile::{Profile, ProfileEnd};
 pub use verdict::Identifiability;
+pub(crate) use walk::PROFILE_THRESHOLD;
 
 use super::fitting::TOLERANCE;
 use crate::posterior::Likelihood;
@@ -94,7 +94,7 @@ impl IdentifySettings {
         let names = study.prior.names();
         if let Some(stray) = self.profiled.iter().flatten().find(|name| !names.contains(name)) {
             return Err(Error::bad_input(format!(
-                "--profile names `{stray}`, which is not an unknown"
+                "⟨profile⟩ names `{stray}`, which is not an unknown"
             ))
             .with_near_miss(stray, names.iter().map(String::as_str)));
         }

@@ -75,12 +75,12 @@ impl Question {
         let time = time.unwrap_or(rounded(units * unit, 15));
         if !(time.is_finite() && time >= start) {
             return Err(Error::bad_input(format!(
-                "--at must be a time from the model's start at {start}, not {time}"
+                "⟨at⟩ must be a time from the model's start at {start}, not {time}"
             )));
         }
         let nodes = match target {
             Some(text) => {
-                vec![(text.to_owned(), study.model.expression(&Source::new("--target", text))?)]
+                vec![(text.to_owned(), study.model.expression(&Source::new("⟨target⟩", text))?)]
             }
             None => {
                 let outputs =

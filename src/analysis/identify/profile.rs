@@ -5,14 +5,12 @@ use rayon::prelude::*;
 use serde::Serialize;
 
 use super::Contraction;
-use super::walk::{FLAT, HIGHEST_RISE, Reach, Stop, Walk, Walker};
+use super::walk::{FLAT, HIGHEST_RISE, PROFILE_THRESHOLD, Reach, Stop, Walk, Walker};
 use crate::analysis::fitting::{FitSettings, Objective, StudyProblem, bounds};
 use crate::diagnostics::quantiles;
 use crate::fit::{Limits, LocalRun, Settings, minimise, multistart};
 use crate::posterior::Likelihood;
 
-/// Half the 95% point of chi-squared with one degree of freedom.
-pub(crate) const PROFILE_THRESHOLD: f64 = 1.920_729_410_347_06;
 /// The factor by which other unknowns' bounds are widened, to see whether they cause a rise.
 const WIDENING: f64 = 1e3;
 

@@ -1,11 +1,12 @@
 //! Steps along one unknown, fitting all the others at each stop.
 
 use super::Contraction;
-use super::profile::PROFILE_THRESHOLD;
 use crate::analysis::fitting::{Scanner, StudyProblem};
 use crate::fit::{Limits, LocalRun, minimise};
 use crate::study::Study;
 
+/// Half the 95% point of chi-squared with one degree of freedom.
+pub(crate) const PROFILE_THRESHOLD: f64 = 1.920_729_410_347_06;
 const MOST_STEPS: usize = 100;
 /// A profile is followed until it has risen this far.
 pub(super) const HIGHEST_RISE: f64 = 2.5 * PROFILE_THRESHOLD;
@@ -176,9 +177,14 @@ impl Walker<'_> {
                 }
                 step /= 3.0;
             };
-            let Some(next) = next else {
+            let Some(next) = next.or_else(|| self.better_stop(ahead, f64::INFINITY)) else {
+                let run = self.solve(ahead, &from, 0);
+                if run.feasible && self.problem.rules_out(&run.x) {
+                    stops.push(Stop { place: ahead, loss: least + rise, run });
+                    return Walk { stops, is_complete: true };
+                }
                 // Where the constraints can't be met, the unknown's range has simply ended.
-                let is_complete = excess >= 0.0 || !self.solve(ahead, &from, 0).feasible;
+                let is_complete = excess >= 0.0 || !run.feasible;
                 return Walk { stops, is_complete };
             };
             let growth = (0.4 / (next.loss - loss).abs()).clamp(0.7, 2.0);

@@ -20,7 +20,7 @@ struct Row<'a> {
 }
 
 /// Describes a series whose predictions at `x` are absurd.
-pub(super) fn far_from_data(likelihood: &Likelihood, x: &[f64]) -> Option<String> {
+pub(in crate::analysis) fn far_from_data(likelihood: &Likelihood, x: &[f64]) -> Option<String> {
     let study = likelihood.study;
     let noises = likelihood.worker().noises(x).ok()?;
     let rows = likelihood.terms.iter().zip(noises).filter_map(|(term, noise)| {
@@ -69,12 +69,15 @@ fn out_of_scale<'a>(study: &Study, series: &'a [Row<'a>]) -> Option<Vec<&'a Row<
     let predicted = |row: &Row| row.noise.centre.abs() + grain;
     let seen = |row: &Row| row.reading.number().abs() + grain;
     let total = |size: &dyn Fn(&Row) -> f64| exact.iter().map(|row| size(row)).sum::<f64>();
-    let ratio = total(&predicted) / total(&seen);
-    let is_high = ratio > FOLD;
+    let is_high = total(&predicted) > FOLD * total(&seen);
     // Values of both signs about a prediction of zero are just noise.
     let is_one_signed =
         total(&|row| row.reading.number()).abs() > 0.9 * total(&|row| seen(row) - grain);
-    if !(is_high || (ratio < FOLD.recip() && is_one_signed)) {
+    // So that an outlier or two do not make the total, the largest tenth of the data is left out.
+    let mut sizes: Vec<f64> = exact.iter().map(|row| seen(row)).collect();
+    sizes.sort_by(f64::total_cmp);
+    let trimmed: f64 = sizes.iter().rev().skip(sizes.len().div_ceil(10)).sum();
+    if !(is_high || (trimmed > FOLD * total(&predicted) && is_one_signed)) {
         return None;
     }
     let is_out = |row: &&Row| match is_high {

@@ -10,26 +10,32 @@ mod settings;
 mod sobol;
 mod subject;
 
+use std::sync::atomic::{AtomicUsize, Ordering};
+
 pub(crate) use experiment::Estimate;
 use experiment::Experiment;
 pub(crate) use results::{Index, Kind, Response, Sensitivity};
-pub(crate) use settings::{Method, Range, Selection, Settings};
+pub use settings::Method;
+pub(crate) use settings::{Range, Selection, Settings};
 use subject::Subject;
 
 use crate::study::Study;
-use crate::{Error, Result};
+use crate::{Error, Result, Watcher};
 
 const MOST_SAMPLES: usize = 1 << 30;
 const MOST_BYTES: usize = 1 << 30;
 
-/// Runs the design that `settings` describe. `progress` is given each batch's number of solves,
-/// and the number in all.
+/// Runs the design that `settings` describe.
 pub(crate) fn analyse(
     study: &Study,
     settings: &Settings,
-    progress: &(dyn Fn(usize, usize) + Sync),
+    watcher: &dyn Watcher,
 ) -> Result<Sensitivity> {
-    let subject = Subject::new(study, settings)?;
+    let subject = Subject::new(study, settings, watcher)?;
+    let solved = AtomicUsize::new(0);
+    let progress = |more: usize, total| {
+        watcher.progress("solving", solved.fetch_add(more, Ordering::Relaxed) + more, total);
+    };
     let (samples, inputs, outputs) = (settings.samples, subject.inputs(), subject.outputs());
     match settings.method {
         Method::Sobol => {
@@ -37,7 +43,7 @@ pub(crate) fn analyse(
             if 2 * inputs > sequence::MOST_DIMENSIONS {
                 let most = sequence::MOST_DIMENSIONS / 2;
                 let message = format!("{inputs} parameters vary, but Sobol's limit is {most}");
-                return Err(Error::bad_input(message).with_help("choose some with --vary"));
+                return Err(Error::bad_input(message).with_help("choose some with ⟨vary⟩"));
             }
             check_size(samples, sobol::FEWEST_SAMPLES, || sobol::memory(factors.len(), outputs))?;
             let progress = |done| progress(done, samples * (2 * factors.len() + 2));
@@ -58,7 +64,7 @@ pub(crate) fn analyse(
 
 fn check_size(samples: usize, fewest: usize, bytes: impl Fn() -> usize) -> Result<()> {
     if !(fewest..=MOST_SAMPLES).contains(&samples) {
-        return Err(Error::bad_input(format!("--samples must be from {fewest} to {MOST_SAMPLES}")));
+        return Err(Error::bad_input(format!("⟨samples⟩ must be from {fewest} to {MOST_SAMPLES}")));
     }
     if bytes() > MOST_BYTES {
         return Err(Error::bad_input("this design needs more than the limit of 1 GB of memory")

@@ -66,7 +66,7 @@ impl Chooser<'_> {
         chosen.extend(named);
         if chosen.is_empty() {
             return Err(Error::bad_input("there is no parameter to vary")
-                .with_help("give one a range, as in --vary rate=0.1:0.5"));
+                .with_help("give one a range, as in ⟨vary=rate=0.1:0.5⟩"));
         }
         let held = self.prior.unknowns.iter().filter(|held| !chosen.contains_key(&held.parameter));
         let held = held.map(|unknown| unknown.parameter).collect();
@@ -104,7 +104,7 @@ impl Chooser<'_> {
         }
         self.note(
             unusable,
-            "not varied, as a percentage of 0 or inf is no range (use --vary NAME=LOW:HIGH)",
+            "not varied, as a percentage of 0 or inf is no range (use ⟨vary=NAME=LOW:HIGH⟩)",
         );
         Ok(usable)
     }
@@ -133,7 +133,7 @@ impl Chooser<'_> {
         let unknown = self.prior.unknowns.iter().find(|unknown| unknown.parameter == index);
         let refuse = |reason: &str| {
             Error::bad_input(format!("`{name}` {reason}"))
-                .with_help(format!("give it a range, as in --vary {name}=LOW:HIGH"))
+                .with_help(format!("give it a range, as in ⟨vary={name}=LOW:HIGH⟩"))
         };
         let uniform = |low: f64, high: f64| {
             let marginal = Marginal::new(PriorFamily::Uniform, &[low, high], [low, high]);
@@ -178,12 +178,12 @@ impl Chooser<'_> {
         let parameter = &self.model.parameters[index];
         let name = &parameter.name;
         (parameter.place.error(format!("`{name}` has no value to vary around")))
-            .with_help(format!("use --set {name}=VALUE or --vary {name}=LOW:HIGH"))
+            .with_help(format!("use ⟨set={name}=VALUE⟩ or ⟨vary={name}=LOW:HIGH⟩"))
     }
 
     fn no_such_parameter(&self, name: &str) -> Error {
         let known = self.model.parameters.iter().map(|parameter| parameter.name.as_str());
-        Error::bad_input(format!("--vary: `{name}` is not a parameter of the model"))
+        Error::bad_input(format!("⟨vary⟩: `{name}` is not a parameter of the model"))
             .with_help("name a parameter, `unknowns` or `all`")
             .with_near_miss(name, known.chain(["unknowns", "all"]))
     }

@@ -26,10 +26,15 @@ pub(crate) struct Settings {
     pub seed: u64,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+/// How sensitivity is measured.
+#[derive(Clone, Copy, Debug, PartialEq, Default, Serialize, serde::Deserialize)]
 #[serde(rename_all = "lowercase")]
-pub(crate) enum Method {
+#[non_exhaustive]
+pub enum Method {
+    /// Sobol indices, from Saltelli's design.
+    #[default]
     Sobol,
+    /// Partial rank correlations, from a Latin hypercube.
     Prcc,
 }
 

@@ -13,7 +13,7 @@ use crate::ode::{Probe, Simulator, Tolerance, UNSETTLED, VANISHED_RATIO};
 use crate::predict::missing_input;
 use crate::random::stream;
 use crate::study::Study;
-use crate::{Error, Result, Rng, Source};
+use crate::{Error, Result, Rng, Source, Watcher};
 
 /// How far past its start a model without data is read.
 const DEFAULT_SPAN: f64 = 10.0;
@@ -28,17 +28,18 @@ pub(super) struct Target {
     node: Node,
 }
 
-pub(super) struct Subject {
+pub(super) struct Subject<'a> {
     pub varied: Vec<Varied>,
     pub targets: Vec<Target>,
     pub constraints: Constraints,
     pub notes: Vec<String>,
     pub was_stiff: AtomicBool,
     simulator: Simulator,
+    watcher: &'a dyn Watcher,
 }
 
-impl Subject {
-    pub fn new(study: &Study, settings: &Settings) -> Result<Self> {
+impl<'a> Subject<'a> {
+    pub fn new(study: &Study, settings: &Settings, watcher: &'a dyn Watcher) -> Result<Self> {
         let centre = study.prior.centre();
         let changed =
             settings.scenario.as_ref().map(|file| study.with_scenario(file)).transpose()?;
@@ -62,8 +63,15 @@ impl Subject {
             Simulator::new(&model, &study.inputs, &parameters, &probes, Tolerance::DEFAULT)?;
         let constraints =
             Constraints::new(&holding(&study.model, &centre), &varied, settings.keep_constraints)?;
-        let mut subject =
-            Self { varied, targets, constraints, notes, was_stiff: false.into(), simulator };
+        let mut subject = Self {
+            varied,
+            targets,
+            constraints,
+            notes,
+            was_stiff: false.into(),
+            simulator,
+            watcher,
+        };
         subject.check_solver(settings.seed);
         Ok(subject)
     }
@@ -93,7 +101,7 @@ impl Subject {
     }
 }
 
-impl Experiment for Subject {
+impl Experiment for Subject<'_> {
     fn inputs(&self) -> usize {
         self.varied.len()
     }
@@ -112,6 +120,7 @@ impl Experiment for Subject {
     fn solver(&self) -> impl FnMut(&[f64], &mut [f64]) -> Result<(), String> {
         let mut worker = self.simulator.worker();
         move |values, outputs| {
+            self.watcher.check().map_err(|error| error.to_string())?;
             outputs.copy_from_slice(worker.values(values).map_err(|cause| cause.to_string())?);
             if worker.was_stiff() {
                 self.was_stiff.store(true, Ordering::Relaxed);
@@ -149,7 +158,7 @@ fn times(study: &Study, settings: &Settings) -> Result<Vec<f64>> {
     times.dedup();
     match times.first() {
         Some(first) if *first < start => {
-            Err(Error::bad_input(format!("--at {first} is before the model's start, {start}")))
+            Err(Error::bad_input(format!("⟨at={first}⟩ is before the model's start, {start}")))
         }
         Some(_) => Ok(times),
         None => {
@@ -180,7 +189,7 @@ fn outputs(
             return Err(Error::bad_input(
                 "the model has no compartment or output that can be solved",
             )
-            .with_help("name an expression with --output"));
+            .with_help("name an expression with ⟨output⟩"));
         }
         return Ok(known);
     }
@@ -189,7 +198,7 @@ fn outputs(
         if let Some(known) = known.iter().find(is_named) {
             return Ok(known.clone());
         }
-        let node = model.expression(&Source::new("--output", text))?;
+        let node = model.expression(&Source::new("⟨output⟩", text))?;
         Ok(Target { name: text.to_owned(), label: None, time, node })
     };
     // `A,H` is a list, but the commas of `max(A, H)` or of a label are not.

@@ -4,8 +4,9 @@ use serde::Serialize;
 
 use super::evaluate::likelihood_of;
 use super::predictive::check;
-use super::{Fitted, Predicted, Progress, fit_until_converged};
+use super::{Fitted, Predicted, fit_until_converged};
 use crate::Result;
+use crate::Watcher;
 use crate::diagnostics::mean;
 use crate::model::Uses;
 use crate::ode::same_time;
@@ -75,7 +76,7 @@ pub(super) fn backtests(
     fitted: &Fitted,
     count: usize,
     horizon: Option<f64>,
-    progress: Progress,
+    watcher: &dyn Watcher,
 ) -> Result<Backtests> {
     let study = fitted.study;
     let row = |index: usize| &study.observations[index].row;
@@ -88,7 +89,7 @@ pub(super) fn backtests(
     let prior = Posterior::prior_only(study)?;
     let mut fits = Vec::new();
     for index in 0..count {
-        progress("backtests", index, count);
+        watcher.step("backtests", index, count)?;
         let last = known.iter().map(|&index| end(index)).fold(f64::NEG_INFINITY, f64::max);
         let cutoff = last - horizon;
         // By the ends of periods, so that a year's total can't leak into its last quarter's test.

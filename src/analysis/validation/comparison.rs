@@ -5,7 +5,8 @@ use std::cmp::Ordering;
 use serde::Serialize;
 
 use super::loo::{loo, standard_error_of_sum};
-use super::{Fitted, Loo, Progress};
+use super::{Fitted, Loo};
+use crate::Watcher;
 use crate::data::Reading;
 use crate::ode::same_time;
 use crate::study::Study;
@@ -51,7 +52,7 @@ struct Entry<'a> {
 pub(crate) fn compare(
     fits: &[(String, Fitted)],
     most_refits: usize,
-    progress: Progress,
+    watcher: &dyn Watcher,
 ) -> Result<Comparison> {
     let tables: Vec<Vec<Entry>> =
         fits.iter().map(|(_, fit)| entries(fit.study)).collect::<Result<_>>()?;
@@ -66,7 +67,7 @@ pub(crate) fn compare(
 
     let mut scored = Vec::new();
     for ((name, fit), table) in fits.iter().zip(&tables) {
-        let loo = loo(fit, most_refits, progress)?;
+        let loo = loo(fit, most_refits, watcher)?;
         let elpds: Vec<f64> = table.iter().map(|entry| loo.observations[entry.term].elpd).collect();
         scored.push((name, fit, loo, elpds));
     }
@@ -143,5 +144,5 @@ fn require_same(names: [&str; 2], tables: [&[Entry]; 2]) -> Result<()> {
         entry.series,
         entry.when,
     ))
-    .with_help("scores of different data can't be ranked; use the same table, `observe` lines and --until"))
+    .with_help("scores of different data can't be ranked; use the same table, `observe` lines and ⟨until⟩"))
 }

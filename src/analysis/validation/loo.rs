@@ -6,7 +6,8 @@ use rayon::prelude::*;
 use serde::Serialize;
 
 use super::evaluate::{Datum, likelihood_of, log_likelihood, pointwise_log_likelihood, thinned};
-use super::{Fitted, Progress, fit_until_converged};
+use super::{Fitted, fit_until_converged};
+use crate::Watcher;
 use crate::diagnostics::{ess_mean, log_sum_exp, pareto_k_limit, psis, variance};
 use crate::posterior::{Likelihood, Posterior};
 use crate::{Error, Result};
@@ -43,7 +44,7 @@ pub(crate) struct LeftOut {
     pub reliable: bool,
 }
 
-pub(super) fn loo(fitted: &Fitted, most_refits: usize, progress: Progress) -> Result<Loo> {
+pub(super) fn loo(fitted: &Fitted, most_refits: usize, watcher: &dyn Watcher) -> Result<Loo> {
     let study = fitted.study;
     let likelihood = Likelihood::new(study, study.tolerance)?;
     let terms = &likelihood.terms;
@@ -67,7 +68,7 @@ pub(super) fn loo(fitted: &Fitted, most_refits: usize, progress: Progress) -> Re
     doubtful.truncate(most_refits);
     let prior = Posterior::prior_only(study)?;
     for (done, &term) in doubtful.iter().enumerate() {
-        progress("leave-one-out", done, doubtful.len());
+        watcher.step("leave-one-out", done, doubtful.len())?;
         let mut others = likelihood.clone();
         others.terms[term].reading = None;
         let draws =

@@ -23,19 +23,21 @@ pub(crate) use predictive::{Predicted, PredictiveCheck};
 pub(crate) use sbc::{Ranks, Sbc};
 pub(crate) use tolerance::ToleranceCheck;
 
-use crate::analysis::sampling::DOUBLINGS;
+use crate::analysis::sampling::is_worth_doubling;
 use crate::diagnostics::Verdict;
 use crate::mcmc::{self, Draws};
 use crate::random::stream;
 use crate::study::Study;
-use crate::{Result, Target};
+use crate::{Result, Target, Watcher};
 
-/// Is told what is being fitted, how many fits of it are done and how many there are.
-pub(crate) type Progress<'a> = &'a (dyn Fn(&str, usize, usize) + Sync);
+/// A fit that a check makes grows at most eightfold.
+const DOUBLINGS: usize = 3;
 
 /// One of the things that can be checked.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Check {
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Check {
     /// The data against what the priors alone predict
     Prior,
     /// The data against what the fit predicts
@@ -78,9 +80,7 @@ impl Fitted<'_> {
 
 /// Samples as `sample` does: for longer, if that is all that the chains lack.
 fn fit_until_converged(target: &dyn Target, settings: &mcmc::Settings) -> Result<Draws> {
-    mcmc::sample_doubling(target, settings, DOUBLINGS, |draws| {
-        draws.diagnose().verdict.needs_more_draws()
-    })
+    mcmc::sample_doubling(target, settings, DOUBLINGS, |draws| is_worth_doubling(&draws.diagnose()))
 }
 
 /// The results of the checks that were asked for.
@@ -102,7 +102,7 @@ pub(crate) struct Validation {
 pub(crate) fn validate(
     fitted: &Fitted,
     settings: &ValidationSettings,
-    progress: Progress,
+    watcher: &dyn Watcher,
 ) -> Result<Validation> {
     fitted.study.require_fitted()?;
     let wants = |check| settings.checks.contains(&check);
@@ -112,12 +112,12 @@ pub(crate) fn validate(
         wants(Check::Posterior).then(|| predictive::of_posterior(fitted)).transpose()?;
     let tolerance = wants(Check::Tolerance).then(|| tolerance::check(fitted)).transpose()?;
     let loo =
-        wants(Check::Loo).then(|| loo::loo(fitted, settings.most_refits, progress)).transpose()?;
+        wants(Check::Loo).then(|| loo::loo(fitted, settings.most_refits, watcher)).transpose()?;
     let backtests = wants(Check::Backtest)
-        .then(|| backtest::backtests(fitted, settings.backtests, settings.horizon, progress))
+        .then(|| backtest::backtests(fitted, settings.backtests, settings.horizon, watcher))
         .transpose()?;
     let sbc = wants(Check::Sbc)
-        .then(|| sbc::sbc(fitted, settings.sbc_fits, sbc::until_mixed, progress))
+        .then(|| sbc::sbc(fitted, settings.sbc_fits, sbc::until_mixed, watcher))
         .transpose()?;
     Ok(Validation {
         study: fitted.study.name().to_owned(),

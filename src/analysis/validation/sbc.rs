@@ -9,8 +9,9 @@ use rayon::prelude::*;
 use serde::Serialize;
 use statrs::distribution::{Binomial, DiscreteCDF};
 
+use super::Fitted;
 use super::uniformity::uniformity_p_value;
-use super::{Fitted, Progress};
+use crate::Watcher;
 use crate::data::Reading;
 use crate::mcmc::{Draws, Settings, sample_doubling};
 use crate::posterior::{Likelihood, Posterior};
@@ -72,13 +73,13 @@ pub(super) fn sbc(
     fitted: &Fitted,
     fits: usize,
     sample: impl Fn(&dyn Target, &Settings) -> Result<Draws> + Sync,
-    progress: Progress,
+    watcher: &dyn Watcher,
 ) -> Result<Sbc> {
     let likelihood = Likelihood::new(fitted.study, fitted.study.tolerance)?;
     let prior = Posterior::prior_only(fitted.study)?;
     let done = AtomicUsize::new(0);
     let trial = |index: usize| -> Result<Trial> {
-        progress("calibration", done.fetch_add(1, Ordering::Relaxed), fits);
+        watcher.step("calibration", done.fetch_add(1, Ordering::Relaxed), fits)?;
         let rng = &mut stream(fitted.sampling.seed, "calibration data", index);
         let (truth, simulated) = simulate(&likelihood, rng)?;
         let settings = Settings {
@@ -90,6 +91,7 @@ pub(super) fn sbc(
         Ok(Trial { ranks: ranks(&simulated, &truth, &draws, rng), mixed: is_mixed(&draws) })
     };
     let outcomes: Vec<Result<Trial>> = (0..fits).into_par_iter().map(trial).collect();
+    watcher.check()?;
     let trials: Vec<&Trial> = outcomes.iter().flatten().collect();
 
     let names = prior.names().into_iter().chain(["log likelihood".to_owned()]);

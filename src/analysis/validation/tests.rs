@@ -14,7 +14,7 @@ const DECAY: &str = "time year from 2000\ncompartment X = 100\nparameter a\npara
 flow X -> : (a + b) * X\noutput y = X\nobserve y ~ lognormal(sd = 0.5)
 a ~ uniform(low = 0, high = 1)\nb ~ uniform(low = 0, high = 1)\nrequire a < b\n";
 
-const QUIET: Progress = &|_, _, _| {};
+const QUIET: &dyn crate::Watcher = &();
 
 struct Case {
     study: Study,

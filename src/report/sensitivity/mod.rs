@@ -61,7 +61,7 @@ pub(crate) fn terminal(result: &Sensitivity) -> String {
         };
     }
     if result.parameters.len() > rows {
-        text += &format!("\nThese are each output's {rows} largest. Name one --output for all.\n");
+        text += &format!("\nThese are each output's {rows} largest. Name one ⟨output⟩ for all.\n");
     }
     text
 }
@@ -180,8 +180,8 @@ pub(crate) fn warnings(result: &Sensitivity) -> Vec<String> {
     };
     warnings.extend(outputs_where(is_rough).map(|names| {
         format!(
-            "intervals are wider than {WIDE_INTERVAL} for {names}. Raise --samples; if that does not \
-             help, a few extreme values dominate, and --output 'log(NAME)' may say more"
+            "intervals are wider than {WIDE_INTERVAL} for {names}. Raise ⟨samples⟩; if that does not \
+             help, a few extreme values dominate, and ⟨output=log(NAME)⟩ may say more"
         )
     }));
     let is_faint = |output: &Response| output.is_defined() && output.sd < FAINT * output.mean.abs();
@@ -195,7 +195,7 @@ pub(crate) fn warnings(result: &Sensitivity) -> Vec<String> {
     warnings.extend(outputs_where(is_unexplained).map(|names| {
         format!(
             "steady rises and falls explain under {} of the ranks of {names}, so a parameter can \
-             matter and have a PRCC near 0. Use --method sobol",
+             matter and have a PRCC near 0. Use ⟨method=sobol⟩",
             percent(LOW_R_SQUARED)
         )
     }));
@@ -227,7 +227,7 @@ fn ignored(result: &Sensitivity) -> Option<String> {
     let broken = broken(result).filter(|_| !result.constraints_kept)?;
     Some(format!(
         "parameters vary independently, so constraints are ignored: of the points, {broken}. \
-         To stay inside them, use --constraints keep"
+         To stay inside them, use ⟨constraints=keep⟩"
     ))
 }
 

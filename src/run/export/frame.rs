@@ -1,23 +1,25 @@
 //! A table of typed columns, as CSV or Parquet.
 
-use std::fmt::Write;
-
 use chrono::NaiveDate;
 use polars::prelude::{Column as Stored, DataFrame, DataType, ParquetWriter, PolarsResult};
 
-use crate::csv_cell::csv_cell;
-use crate::run::chain_file::push_number;
+use crate::csv::Csv;
 use crate::{Error, Result};
 
 /// The kind of file that a table becomes.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Format {
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Default, serde::Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Format {
+    /// Text that any program reads.
+    #[default]
     Csv,
+    /// Typed and compressed.
     Parquet,
 }
 
 impl Format {
-    pub fn extension(self) -> &'static str {
+    pub(super) fn extension(self) -> &'static str {
         match self {
             Self::Csv => "csv",
             Self::Parquet => "parquet",
@@ -80,25 +82,20 @@ impl<'a> Frame<'a> {
         }
     }
 
-    /// Not by polars, which would leave a spreadsheet free to run a label as a formula.
     fn csv(&self) -> String {
-        let names: Vec<_> = self.columns.iter().map(|(name, _)| csv_cell(name)).collect();
-        let mut text = names.join(",") + "\n";
+        let mut csv = Csv::new(self.columns.iter().map(|(name, _)| name));
         for row in 0..self.rows {
             for (_, column) in &self.columns {
                 match column {
-                    Column::Whole(values) => _ = write!(text, "{}", values[row]),
-                    Column::Real(values) if values[row].is_nan() => {}
-                    Column::Real(values) => push_number(&mut text, values[row]),
-                    Column::Text(values) => text += &csv_cell(values[row]),
-                    Column::Date(values) => _ = write!(text, "{}", values[row]),
-                }
-                text.push(',');
+                    Column::Whole(values) => csv.plain(values[row]),
+                    Column::Real(values) => csv.number(values[row]),
+                    Column::Text(values) => csv.text(values[row]),
+                    Column::Date(values) => csv.plain(values[row]),
+                };
             }
-            text.pop();
-            text.push('\n');
+            csv.end_row();
         }
-        text
+        csv.finish()
     }
 
     fn parquet(&self) -> PolarsResult<Vec<u8>> {

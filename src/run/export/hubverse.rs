@@ -4,7 +4,7 @@ use chrono::{NaiveDate, TimeDelta};
 
 use super::Bundle;
 use super::frame::Frame;
-use crate::clock::{Clock, TimeUnit};
+use crate::clock::Clock;
 use crate::predict::{BASELINE, Forecast, LEVELS, Point};
 use crate::study::Study;
 use crate::{Error, Result};
@@ -54,7 +54,7 @@ pub(super) fn quantiles(
         return Err(Error::bad_input(format!(
             "the forecast does not go beyond the data, which end at {origin}"
         ))
-        .with_help("forecast again with a later --to"));
+        .with_help("forecast again with a later ⟨to⟩"));
     }
 
     let task = |row: usize| &tasks[row / LEVELS.len()];

@@ -1,28 +1,28 @@
 //! A run's draws and forecast as tables for other programs.
 
+mod bundle;
 mod draws;
 mod frame;
 mod hubverse;
 
-use std::path::{Path, PathBuf};
+pub use frame::Format;
 
-use serde::Serialize;
-
-pub(crate) use frame::Format;
-
-use super::{Run, replace};
-use crate::{Error, Result, shell};
+use super::Run;
+use crate::{Error, Result};
+use bundle::Bundle;
 use draws::Thinned;
-use frame::Frame;
 
 /// Something that can be exported.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Content {
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Content {
     /// Each unknown in each draw
     Draws,
     /// Each draw's expected value and replicate of each observation
     Predictive,
     /// Each draw's log likelihood of each fitted observation, for ArviZ and loo
+    #[serde(alias = "log_likelihood")]
     LogLikelihood,
     /// Each draw's outputs and compartments in each period
     Trajectories,
@@ -40,54 +40,11 @@ pub(crate) struct ExportRequest<'a> {
     pub to: Option<f64>,
     /// The hubverse table's `location`; by default the study's name.
     pub location: Option<&'a str>,
-    /// A folder of the user's, in which nothing is overwritten.
-    pub out: Option<&'a Path>,
     pub seed: u64,
 }
 
-#[derive(Debug, Default, Serialize)]
-pub(crate) struct Exported {
-    pub files: Vec<ExportedFile>,
-    pub warnings: Vec<String>,
-}
-
-#[derive(Debug, Serialize)]
-pub(crate) struct ExportedFile {
-    pub path: String,
-    pub rows: usize,
-}
-
-/// The files of an export, held until all are ready so that a refusal writes nothing.
-struct Bundle {
-    format: Format,
-    files: Vec<(String, usize, Vec<u8>)>,
-    warnings: Vec<String>,
-}
-
-impl Bundle {
-    /// Tables of one forecast share its warnings, which are kept once.
-    fn warn(&mut self, warnings: impl IntoIterator<Item = String>) {
-        for warning in warnings {
-            if !self.warnings.contains(&warning) {
-                self.warnings.push(warning);
-            }
-        }
-    }
-
-    fn add(&mut self, stem: &str, frame: Frame) -> Result<()> {
-        self.add_as(stem, frame, self.format)
-    }
-
-    fn add_as(&mut self, stem: &str, frame: Frame, format: Format) -> Result<()> {
-        let name = format!("{stem}.{}", format.extension());
-        self.files.push((name, frame.rows, frame.encode(format)?));
-        Ok(())
-    }
-}
-
 impl Run {
-    /// Writes tables to `request.out`, or else to the run's `export` folder.
-    pub(crate) fn export(&self, request: &ExportRequest) -> Result<Exported> {
+    pub(crate) fn export(&self, request: &ExportRequest) -> Result<Bundle> {
         let forecast = self.forecast();
         let observations = &self.study.observations;
         let wants = |content, by_default: bool| match request.contents {
@@ -116,10 +73,11 @@ impl Run {
         }
         if wants(Content::Hubverse, forecast.is_some()) {
             let forecast = forecast.ok_or_else(|| {
-                let shown = self.path.display();
-                Error::bad_input(format!("{shown} holds no forecast of its draws")).with_help(
-                    format!("make one with: calibrant forecast {} --to T", shell::path(&self.path)),
-                )
+                Error::bad_input(format!("{} holds no forecast of its draws", self.name()))
+                    .with_help(format!(
+                        "make one with: ⟨forecast({})⟩ ⟨to=T⟩",
+                        self.path().display()
+                    ))
             })?;
             let location = request.location.unwrap_or(self.study.name());
             hubverse::quantiles(&mut bundle, &forecast, &self.study, location)?;
@@ -128,30 +86,6 @@ impl Run {
         if !was_fitted {
             bundle.warnings.push("the draws are from the prior alone".into());
         }
-        save(
-            bundle,
-            &request.out.map_or(self.path.join("export"), PathBuf::from),
-            request.out.is_some(),
-        )
+        Ok(bundle)
     }
-}
-
-fn save(bundle: Bundle, folder: &Path, keep_others: bool) -> Result<Exported> {
-    for (name, _, content) in bundle.files.iter().filter(|_| keep_others) {
-        let path = folder.join(name);
-        if std::fs::read(&path).is_ok_and(|present| present != *content) {
-            return Err(Error::bad_input(format!(
-                "{} already exists, with other content",
-                path.display()
-            ))
-            .with_help("remove it, or name another folder with --out"));
-        }
-    }
-    let mut exported = Exported { warnings: bundle.warnings, ..Exported::default() };
-    for (name, rows, content) in bundle.files {
-        let path = folder.join(name);
-        replace(&path, content)?;
-        exported.files.push(ExportedFile { path: path.display().to_string(), rows });
-    }
-    Ok(exported)
 }

@@ -47,11 +47,11 @@ impl Default for Plan {
 
 impl Plan {
     /// The same plan, checked, with its cap filled in.
-    pub(super) fn settled(&self, unknowns: usize) -> Result<Self> {
+    pub(crate) fn settled(&self, unknowns: usize) -> Result<Self> {
         self.settings.check(unknowns)?;
         if let Some(target) = self.target_ess.filter(|&ess| !(ess > 0.0 && ess.is_finite())) {
             return Err(Error::bad_input(format!(
-                "--target-ess must be a positive number, not {target}"
+                "⟨target_ess⟩ must be a positive number, not {target}"
             )));
         }
         let draws = self.settings.draws;
@@ -66,27 +66,29 @@ impl Plan {
 
     /// The draws a chain to go on to, given the diagnosis of those so far. It depends on nothing
     /// else, so a run that is resumed grows as it would have.
-    pub(super) fn next_draws(&self, diagnosis: &Diagnosis) -> Option<usize> {
+    pub(crate) fn next_draws(&self, diagnosis: &Diagnosis) -> Option<usize> {
         let draws = self.settings.draws;
         let wanted = match self.shortfall(diagnosis) {
             Some(factor) => {
                 let estimate = draws as f64 * (1.1 * factor).clamp(1.25, 4.0);
                 (estimate.ceil() as usize).next_multiple_of(100)
             }
-            None if is_hopeless(diagnosis) => return None,
-            None if self.until_converged && diagnosis.verdict.needs_more_draws() => 2 * draws,
+            None if self.until_converged && is_worth_doubling(diagnosis) => 2 * draws,
             None => return None,
         };
         Some(wanted.min(self.most_draws?)).filter(|&next| next > draws)
     }
 
     /// How many times the smallest ESS falls short of the target, if it does.
-    pub(super) fn shortfall(&self, diagnosis: &Diagnosis) -> Option<f64> {
+    pub(crate) fn shortfall(&self, diagnosis: &Diagnosis) -> Option<f64> {
         Some(self.target_ess? / diagnosis.smallest_ess().unwrap_or(0.0))
             .filter(|&factor| factor > 1.0)
     }
 }
 
-fn is_hopeless(diagnosis: &Diagnosis) -> bool {
-    diagnosis.draws >= HOPELESS_DRAWS && diagnosis.largest_rhat() > Some(HOPELESS_RHAT)
+/// Whether the chains fail only in ways that twice the draws may cure.
+pub(crate) fn is_worth_doubling(diagnosis: &Diagnosis) -> bool {
+    let is_hopeless =
+        diagnosis.draws >= HOPELESS_DRAWS && diagnosis.largest_rhat() > Some(HOPELESS_RHAT);
+    diagnosis.verdict.needs_more_draws() && !is_hopeless
 }

@@ -1,0 +1,53 @@
+//! `check`
+
+use serde_json::json;
+
+use super::Output;
+use crate::Result;
+use crate::analysis::equilibrium::balance;
+use crate::analysis::try_out;
+use crate::report::{self, Table};
+use crate::run::sha256;
+use crate::study::overview::Overview;
+use crate::study::{Study, StudyFiles, StudyOptions};
+
+/// Reads a study back and checks it: the model, the priors, and every row of the table. The text
+/// shows only the ends of a long series, unless `all_rows` is set.
+///
+/// With `table.by` and no `table.only`, it lists the regions instead.
+pub fn check(study: &StudyOptions, all_rows: bool) -> Result<Output> {
+    let files = study.files()?;
+    if study.table.by.is_some() && study.table.only.is_none() {
+        return regions(&files);
+    }
+    let study = Study::load(files)?;
+    let mut overview = Overview::of(&study)?;
+    // What was read is shown in any case, since it is the best clue to why a study can't be run.
+    let trial = try_out(&study);
+    overview.warnings.extend(trial.iter().flatten().cloned());
+    let balance = (!study.model.compartments.is_empty()).then(|| balance(&study)).transpose()?;
+    overview.warnings.extend(balance.iter().flat_map(report::balance::warnings));
+    let mut sections = vec![report::overview::terminal(&overview, all_rows)];
+    sections.extend(balance.iter().map(report::balance::terminal));
+    let mut output = Output::new(&overview, sections.join("\n"));
+    output.json["balance"] = json!(balance);
+    output.warnings = overview.warnings;
+    output.error = trial.err();
+    Ok(output)
+}
+
+fn regions(files: &StudyFiles) -> Result<Output> {
+    let regions = files.regions()?;
+    let mut table = Table::new().text("region").text("folder");
+    for region in &regions {
+        table.row([region.name.as_str().into(), region.folder.as_str().into()]);
+    }
+    let json = json!({
+        "regions": regions,
+        "model_sha256": sha256(&files.model.bytes),
+        "priors_sha256": files.priors.as_ref().map(|file| sha256(&file.bytes)),
+    });
+    let mut output = Output::new(&json, table.terminal());
+    output.notes.push("add `⟨only=REGION⟩` to see what is read for one".into());
+    Ok(output)
+}

@@ -1,0 +1,97 @@
+//! `forecast`
+
+use std::path::PathBuf;
+
+use serde::Deserialize;
+use serde_json::json;
+
+use super::Output;
+use super::output::Content;
+use super::subject::Changes;
+use crate::data::{self, DateOrder, DecimalMark};
+use crate::predict::{LEVELS, Request};
+use crate::run::{Run, tables};
+use crate::study::bundled::Part;
+use crate::study::{File, Input, named_values};
+use crate::{Error, Result, report};
+
+/// What to forecast.
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct ForecastOptions {
+    /// The seed of the measurement noise. By default the run's.
+    pub seed: Option<u64>,
+    /// The start of the last period: a number, or a time as a table would give it.
+    pub to: String,
+    /// Each is named by its file's stem.
+    pub scenarios: Vec<Input>,
+    /// Values for parameters that the scenarios declare.
+    #[serde(deserialize_with = "named_values")]
+    pub set: Vec<(String, f64)>,
+    /// Statements whose probability is wanted, such as `H > A in 2022`.
+    pub probability: Vec<String>,
+    /// A table with future values of the model's inputs.
+    pub inputs: Option<Input>,
+    /// How to read that table's dates.
+    pub date_order: Option<DateOrder>,
+    /// How to read its numbers.
+    pub decimal: Option<DecimalMark>,
+    /// A new or empty folder for the result. Without one, it becomes the run's latest forecast.
+    pub out: Option<PathBuf>,
+}
+
+impl ForecastOptions {
+    /// The baseline alone, through the period that starts at `time`.
+    pub fn to(time: impl ToString) -> Self {
+        Self { to: time.to_string(), ..Self::default() }
+    }
+
+    /// The scenarios, with the values of `set` written into them.
+    fn scenario_files(&self) -> Result<Vec<File>> {
+        let mut files = Vec::new();
+        let mut unused = self.set.clone();
+        for input in &self.scenarios {
+            let Changes { scenario, set } = Changes::read(Some(input), &self.set)?;
+            files.extend(scenario.map(|source| File::new(source.name(), source.text())));
+            unused.retain(|value| set.contains(value));
+        }
+        let Some((name, _)) = unused.first() else { return Ok(files) };
+        let message = format!("⟨set⟩: no scenario declares a parameter `{name}`");
+        Err(Error::bad_input(message).with_help(format!(
+            "the model keeps the run's values; change one in a scenario: `from TIME set {name} = …`"
+        )))
+    }
+}
+
+/// Projects a run's draws forward, under the baseline and any scenarios. Its files are `bands.csv`
+/// and `contrasts.csv`.
+pub fn forecast(run: &Run, options: &ForecastOptions) -> Result<Output> {
+    let mut request = Request::new(data::time(&options.to, &run.study().model.clock)?);
+    request.scenarios = options.scenario_files()?;
+    request.statements.clone_from(&options.probability);
+    request.inputs = options.inputs.as_ref().map(|input| input.read(Part::Data)).transpose()?;
+    request.table.date_order = options.date_order;
+    request.table.decimal = options.decimal;
+    request.seed = options.seed.unwrap_or(run.plan().settings.seed);
+    let out = options.out.as_deref();
+    let saved = run.project(&request, out)?;
+    let forecast = &saved.forecast;
+    let mut output = Output::new(forecast, report::forecast::terminal(forecast));
+    output.json["folder"] = json!(null);
+    output.json["levels"] = json!(LEVELS);
+    if out.or(run.folder()).is_some() {
+        let charts = report::show_forecast(run, forecast, out)?;
+        let folder = saved.path.display();
+        output.json["folder"] = json!(folder.to_string());
+        output.text +=
+            &format!("\nThe forecast is in {folder}, and its charts in {}\n", charts.display());
+    }
+    output.warnings = report::forecast::warnings(forecast);
+    output.add(tables::BANDS, Content::Bytes(forecast.bands_csv().into()));
+    output.add("contrasts.csv", Content::Bytes(tables::contrasts(&forecast.scenarios).into()));
+    for (name, figure) in report::forecast_figures(run, forecast) {
+        output.add(name, Content::Svg(figure));
+    }
+    Ok(output)
+}

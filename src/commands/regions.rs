@@ -1,0 +1,109 @@
+//! `calibrate`, for each region of a table.
+
+use serde_json::json;
+
+use super::{Output, SampleOptions, Sampled, Status};
+use crate::report::{self, Report};
+use crate::run::{RegionResult, RegionStatus, Regions, Run};
+use crate::study::{Region, Study, StudyFiles, StudyOptions};
+use crate::{ErrorKind, Result, Watcher};
+
+/// The regions of a study, and the folder of their runs.
+struct Job<'a> {
+    files: StudyFiles,
+    regions: Vec<Region>,
+    folder: Regions,
+    options: &'a SampleOptions,
+    watcher: &'a dyn Watcher,
+}
+
+/// Calibrates the region that `study.table.only` names, as [`calibrate_regions`] would.
+pub fn calibrate_region(
+    study: &StudyOptions,
+    options: &SampleOptions,
+    watcher: &dyn Watcher,
+) -> Result<Sampled> {
+    let job = Job::new(study, options, watcher)?;
+    let (run, was_complete) = job.calibrate(&job.regions[0])?;
+    if was_complete {
+        watcher.note("this region's run was already finished");
+    }
+    Sampled::new(run)
+}
+
+/// Calibrates each region of the column `study.table.by` into a run of its own, under `options.out`
+/// or else `chains/<study>-regions`. A second call does only what is left.
+pub fn calibrate_regions(
+    study: &StudyOptions,
+    options: &SampleOptions,
+    watcher: &dyn Watcher,
+) -> Result<Output> {
+    let job = Job::new(study, options, watcher)?;
+    let mut results = Vec::new();
+    let mut is_all_bad_input = true;
+    for (number, region) in (1..).zip(&job.regions) {
+        watcher.note(&format!("region {number} of {}: {}", job.regions.len(), region.name));
+        let outcome = job.calibrate_and_report(region);
+        if let Err(error) = &outcome {
+            if error.kind() == ErrorKind::Interrupted {
+                return Err(error.clone().with_help("the same command goes on from here"));
+            }
+            watcher.warn(&format!("{} failed, and the other regions go on:", region.name));
+            watcher.failed(error);
+        }
+        is_all_bad_input &=
+            outcome.as_ref().is_err_and(|error| error.kind() == ErrorKind::BadInput);
+        results.push(RegionResult::new(region, &outcome));
+    }
+    let table = job.folder.write_table(&job.regions, &results)?.display().to_string();
+    let text = report::regions::terminal(&results);
+    let text = format!("{text}\nThe estimates for all regions are in {table}\n");
+    let mut output = Output::new(&json!({"regions": results, "table": table}), text);
+    let any = |status| results.iter().any(|result| result.status == status);
+    output.status = if is_all_bad_input {
+        Status::BadInput
+    } else if any(RegionStatus::Failed) {
+        Status::Failed
+    } else {
+        Status::trusted_if(!any(RegionStatus::Untrusted))
+    };
+    Ok(output)
+}
+
+impl<'a> Job<'a> {
+    fn new(
+        study: &StudyOptions,
+        options: &'a SampleOptions,
+        watcher: &'a dyn Watcher,
+    ) -> Result<Self> {
+        let files = study.files()?;
+        let regions = files.regions()?;
+        let folder =
+            Regions::at(options.out.as_ref().map(|out| out.path()), &files.name, options.redo)?;
+        Ok(Self { files, regions, folder, options, watcher })
+    }
+
+    /// The region's run, and whether it was complete already.
+    fn calibrate(&self, region: &Region) -> Result<(Run, bool)> {
+        let study = Study::load(self.files.of_region(region))?;
+        self.warn(region, study.warnings());
+        let plan = self.options.plan(&study);
+        self.folder.calibrate(region, &study, &plan, &self.options.fit(), self.watcher)
+    }
+
+    fn calibrate_and_report(&self, region: &Region) -> Result<(Run, bool)> {
+        let (run, was_complete) = self.calibrate(region)?;
+        if !was_complete || !run.path().join(report::PAGE).exists() {
+            Report::of(&run).write(run.path())?;
+        }
+        self.warn(region, &run.warnings());
+        self.warn(region, &run.bands()?.warnings);
+        Ok((run, was_complete))
+    }
+
+    fn warn(&self, region: &Region, warnings: &[String]) {
+        for warning in warnings {
+            self.watcher.warn(&format!("{}: {warning}", region.name));
+        }
+    }
+}

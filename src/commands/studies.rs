@@ -1,0 +1,43 @@
+//! `list` and `new`.
+
+use std::path::Path;
+
+use serde_json::json;
+
+use super::Output;
+use crate::Result;
+use crate::report::Table;
+use crate::report::text::paragraph;
+use crate::study::bundled::{self, Part};
+use crate::study::{StudyFiles, StudyOptions};
+
+/// The bundled studies, models, priors, tables, scenarios and control problems.
+pub fn list() -> Output {
+    let studies: Vec<_> = bundled::studies().collect();
+    let parts = [Part::Model, Part::Priors, Part::Data, Part::Scenario, Part::Problem];
+    let [models, priors, data, scenarios, problems] = parts.map(Part::names);
+    let listing = json!({"studies": studies, "models": models, "priors": priors, "data": data, "scenarios": scenarios, "problems": problems});
+    let mut table = Table::new().text("study").text("what it is");
+    studies.iter().for_each(|study| table.row([study.name.into(), study.description.into()]));
+    let line = |part: Part| {
+        paragraph(&format!("{:<11} ", format!("⟨{}⟩", part.noun())), &part.names().join(", "))
+    };
+    Output::new(&listing, format!("{}\n{}", table.terminal(), parts.map(line).concat()))
+}
+
+/// Starts a study: a folder with copies of the model, priors and table of `from`, or else a small
+/// example of an outbreak. Nothing is ever overwritten.
+pub fn new(folder: &Path, from: &StudyOptions) -> Result<Output> {
+    let files = match (&from.study, &from.model) {
+        (None, None) => StudyFiles::starter(from.parts()?),
+        _ => from.files()?,
+    };
+    let written = files.write_to(folder)?;
+    let written: Vec<String> = written.iter().map(|path| path.display().to_string()).collect();
+    let mut output = Output::new(&json!({"files": written}), written.join("\n") + "\n");
+    let folder = folder.display();
+    output
+        .notes
+        .push(format!("edit these, then run `⟨check({folder})⟩` and `⟨calibrate({folder})⟩`"));
+    Ok(output)
+}

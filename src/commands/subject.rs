@@ -1,0 +1,132 @@
+//! What several commands work on: a study, or a run with its posterior.
+
+use std::borrow::Cow;
+
+use super::{SEED, SampleOptions};
+use crate::analysis::ensemble::Ensemble;
+use crate::analysis::validation::Fitted;
+use crate::lang::with_values;
+use crate::run::{self, Run};
+use crate::study::bundled::Part;
+use crate::study::{Input, Study};
+use crate::{Error, Result, Source, Watcher};
+
+/// A study or a run. Either converts into it.
+#[derive(Clone, Copy)]
+pub enum Subject<'a> {
+    /// It is sampled first, or taken at its prior medians, as the command says.
+    Study(&'a Study),
+    /// Its draws are used.
+    Run(&'a Run),
+}
+
+impl<'a> From<&'a Study> for Subject<'a> {
+    fn from(study: &'a Study) -> Self {
+        Self::Study(study)
+    }
+}
+
+impl<'a> From<&'a Run> for Subject<'a> {
+    fn from(run: &'a Run) -> Self {
+        Self::Run(run)
+    }
+}
+
+/// A study sampled on the way to another result grows at most this many times.
+const MOST_GROWTH: usize = 8;
+
+impl<'a> Subject<'a> {
+    /// The study, or the run's.
+    pub fn study(self) -> &'a Study {
+        match self {
+            Self::Study(study) => study,
+            Self::Run(run) => run.study(),
+        }
+    }
+
+    /// Does `work` on a posterior. A study is sampled for it, into memory.
+    pub(super) fn with_posterior<T>(
+        self,
+        sampling: &SampleOptions,
+        watcher: &dyn Watcher,
+        work: impl FnOnce(&Fitted) -> Result<T>,
+    ) -> Result<T> {
+        match self {
+            Self::Run(run) => work(&fitted(run, sampling.seed)?),
+            Self::Study(study) => {
+                let mut plan = sampling.plan(study);
+                plan.most_draws = Some(plan.settings.draws.saturating_mul(MOST_GROWTH));
+                work(&fitted(&run::create(study, &plan, None, None, watcher)?, None)?)
+            }
+        }
+    }
+
+    /// The study with these values set, and a run's draws or else the prior's centre.
+    pub(super) fn ensemble(
+        self,
+        set: &[(String, f64)],
+        watcher: &dyn Watcher,
+    ) -> Result<(Study, Ensemble)> {
+        let run = match self {
+            Self::Run(run) => run,
+            Self::Study(study) => {
+                let study = study.with_values(set)?.into_owned();
+                let ensemble = Ensemble::at_prior_centre(&study);
+                return Ok((study, ensemble));
+            }
+        };
+        if !run.diagnosis().verdict.passed {
+            watcher.warn("the run's chains fail their diagnostics, so do not rely on this; `⟨diagnose()⟩` says why");
+        }
+        if run.plan().prior_only {
+            watcher.warn("the run sampled the prior alone, so this owes nothing to the data");
+        }
+        let study = run.study().with_values(set)?.into_owned();
+        if !set.is_empty() {
+            watcher
+                .note("⟨set⟩ changes each draw as it is; the other unknowns are not fitted again");
+        }
+        let ensemble = Ensemble::of_draws(&study, run.draws())?;
+        Ok((study, ensemble))
+    }
+}
+
+/// A run's posterior, to be fitted again with the run's own settings but for any `seed`.
+pub(super) fn fitted(run: &Run, seed: Option<u64>) -> Result<Fitted<'_>> {
+    if run.plan().prior_only {
+        let message = format!("{} holds draws from the prior alone, not a fit", run.name());
+        return Err(Error::bad_input(message)
+            .with_help("sample without ⟨prior_only⟩; `validate` then checks the prior too"));
+    }
+    let mut sampling = run.plan().settings.clone();
+    sampling.seed = seed.unwrap_or(sampling.seed);
+    Ok(Fitted { study: run.study(), draws: run.draws(), sampling })
+}
+
+/// A scenario with those of some values that it declares written in, and the other values.
+pub(crate) struct Changes {
+    pub scenario: Option<Source>,
+    pub set: Vec<(String, f64)>,
+}
+
+impl Changes {
+    pub fn read(scenario: Option<&Input>, set: &[(String, f64)]) -> Result<Self> {
+        let mut set = set.to_vec();
+        let Some(input) = scenario else { return Ok(Self { scenario: None, set }) };
+        let (scenario, own) = with_values(&input.read(Part::Scenario)?.source()?, &set)?;
+        set.retain(|(name, _)| !own.contains(name));
+        Ok(Self { scenario: Some(scenario), set })
+    }
+
+    /// `study`, whose values have been set, under the scenario.
+    pub fn applied_to<'a>(&self, study: &'a Study) -> Result<Cow<'a, Study>> {
+        match &self.scenario {
+            Some(scenario) => study.with_scenario(scenario).map(Cow::Owned),
+            None => Ok(Cow::Borrowed(study)),
+        }
+    }
+}
+
+pub(super) fn seed(given: Option<u64>) -> u64 {
+    given.unwrap_or(SEED)
+}

@@ -1,0 +1,32 @@
+//! The files of an export, held until all are ready so that a refusal writes nothing.
+
+use super::frame::{Format, Frame};
+use crate::Result;
+
+pub(crate) struct Bundle {
+    pub(super) format: Format,
+    /// Each one's name, rows and content.
+    pub files: Vec<(String, usize, Vec<u8>)>,
+    pub warnings: Vec<String>,
+}
+
+impl Bundle {
+    /// Tables of one forecast share its warnings, which are kept once.
+    pub(super) fn warn(&mut self, warnings: impl IntoIterator<Item = String>) {
+        for warning in warnings {
+            if !self.warnings.contains(&warning) {
+                self.warnings.push(warning);
+            }
+        }
+    }
+
+    pub(super) fn add(&mut self, stem: &str, frame: Frame) -> Result<()> {
+        self.add_as(stem, frame, self.format)
+    }
+
+    pub(super) fn add_as(&mut self, stem: &str, frame: Frame, format: Format) -> Result<()> {
+        let name = format!("{stem}.{}", format.extension());
+        self.files.push((name, frame.rows, frame.encode(format)?));
+        Ok(())
+    }
+}
