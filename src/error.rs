@@ -87,6 +87,17 @@ impl Error {
         self.0.kind
     }
 
+    /// The line at fault, with a mark under the place, if it is about one.
+    pub fn excerpt(&self) -> Option<String> {
+        let (source, span) = self.0.place.as_ref()?;
+        let (before, rest) = source.inner().split_at_checked(span.start)?;
+        let before = before.rsplit('\n').next()?;
+        let rest = rest.lines().next().unwrap_or_default();
+        let marked = rest.get(..span.end - span.start).unwrap_or(rest).chars().count().max(1);
+        let indent: String = before.chars().map(|c| if c == '\t' { c } else { ' ' }).collect();
+        Some(format!("    {before}{rest}\n    {indent}{}", "^".repeat(marked)))
+    }
+
     /// Advice on what to try, if there is any.
     pub fn advice(&self) -> Option<&str> {
         self.0.help.as_deref()

@@ -110,6 +110,11 @@ impl Study {
         self.prior.names()
     }
 
+    /// Whether its table has a row for any output that the model observes.
+    pub fn has_observations(&self) -> bool {
+        !self.observations.is_empty()
+    }
+
     /// The model's unit of time, and its start.
     pub fn clock(&self) -> &Clock {
         &self.model.clock

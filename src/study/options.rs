@@ -7,6 +7,8 @@ use serde::{Deserialize, Deserializer};
 
 use super::bundled::Part;
 use super::{File, Settings, Study, StudyFiles};
+use super::loaded::build_model;
+use crate::clock::Clock;
 use crate::csv::Csv;
 use crate::data::ReadOptions;
 use crate::{Error, Result};
@@ -95,6 +97,11 @@ impl StudyOptions {
             read(&self.priors, Part::Priors)?,
             read(&self.data, Part::Data)?,
         ])
+    }
+
+    /// The model's unit of time and its start, for a caller that has yet to write the table.
+    pub fn clock(&self) -> Result<Clock> {
+        Ok(build_model(&self.files()?, None)?.clock)
     }
 
     pub(crate) fn files(&self) -> Result<StudyFiles> {

@@ -1,0 +1,162 @@
+"""A function for each command.
+
+Each takes a `Study` or a `Run`, or what would make one. Its keywords are those of `Study`, and of the
+method of the same name.
+"""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+from . import _native
+from ._inputs import STUDY_OPTIONS, Path, Source, Time, encoded, given, several, study_options
+from ._messages import Caller, InputError
+from ._result import Forecast, Result
+from ._run import Run
+from ._study import Study
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def take_study_options(options: dict[str, Any], keep: Sequence[str] = ()) -> dict[str, Any]:
+    taken = {name: options.pop(name) for name in STUDY_OPTIONS if name in options and name not in keep}
+    return given(**taken)
+
+
+def study_of(study: Study | Source | None, options: dict[str, Any], keep: Sequence[str] = ()) -> Study:
+    """Takes from `options` those that make a study, but for any that the command is to `keep`."""
+    parts = take_study_options(options, keep)
+    if not isinstance(study, Study):
+        return Study(study, **parts)
+    if parts:
+        raise InputError(f"a Study that is already made cannot take {next(iter(parts))}=")
+    return study
+
+
+def run_of(run: Run | Path) -> Run:
+    return run if isinstance(run, Run) else Run(run)
+
+
+def subject_of(subject: Study | Run | Source | None, options: dict[str, Any], keep: Sequence[str] = ()) -> Study | Run:
+    if isinstance(subject, (str, os.PathLike)) and _native.is_run(subject):
+        subject = Run(subject)
+    if not isinstance(subject, Run):
+        return study_of(subject, options, keep)
+    if parts := take_study_options(options, keep):
+        raise InputError(f"a run has its own study, and cannot take {next(iter(parts))}=")
+    return subject
+
+
+def calibrate(study: Study | Source | None = None, **options: Any) -> Run:
+    """A multistart fit, MCMC, diagnostics, bands and findings."""
+    return study_of(study, options).calibrate(**options)
+
+
+def sample(study: Study | Source | None = None, **options: Any) -> Run:
+    """MCMC alone."""
+    return study_of(study, options).sample(**options)
+
+
+def resume(
+    folder: Path,
+    *,
+    draws: int | None = None,
+    target_ess: float | None = None,
+    max_draws: int | None = None,
+    threads: int | None = None,
+) -> Run:
+    """Finishes the run in a folder, or extends it to `draws` a chain."""
+    options = given(draws=draws, target_ess=target_ess, max_draws=max_draws)
+    return Run._of(*_native.resume(Caller(threads), folder, encoded(options)))
+
+
+def calibrate_regions(study: Source | None = None, *, by: str, out: Path, threads: int | None = None, **options: Any) -> Result:
+    """Calibrates each region in the column `by`, into a run folder of its own under `out`."""
+    parts = study_options(study, by=by, **take_study_options(options))
+    return Result(_native.command(Caller(threads), "regions", encoded([parts, given(out=out, **options)])))
+
+
+def fit(study: Study | Source | None = None, **options: Any) -> Result:
+    """The best fit from many start points."""
+    return study_of(study, options).fit(**options)
+
+
+def simulate(study: Study | Source | None = None, *, to: float, **options: Any) -> pd.DataFrame:
+    """One trajectory. For many, make a `Study` and call its method."""
+    return study_of(study, options, ["set"]).simulate(to, **options)
+
+
+def sensitivity(study: Study | Source | None = None, **options: Any) -> Result:
+    """Sobol indices or partial rank correlations."""
+    return study_of(study, options, ["set"]).sensitivity(**options)
+
+
+def identify(subject: Study | Run | Source | None = None, **options: Any) -> Result:
+    """Which unknowns the data determine, and what to measure next."""
+    return subject_of(subject, options).identify(**options)
+
+
+def validate(subject: Study | Run | Source | None = None, **options: Any) -> Result:
+    """Checks a fit against its data, against data left out, and for faults in the computation."""
+    return subject_of(subject, options).validate(**options)
+
+
+def equilibrium(subject: Study | Run | Source | None = None, **options: Any) -> Result:
+    """Steady states and their stability, R0, or the growth of a linear model."""
+    return subject_of(subject, options, ["set"]).equilibrium(**options)
+
+
+def control(subject: Study | Run | Source | None = None, *, problem: Source, **options: Any) -> Result:
+    """The best schedule for bounded controls, and its gain over doing nothing."""
+    return subject_of(subject, options, ["set"]).control(problem, **options)
+
+
+def forecast(run: Run | Path, to: Time, **options: Any) -> Forecast:
+    """Projects a run's draws forward."""
+    return run_of(run).forecast(to, **options)
+
+
+def export(run: Run | Path, out: Path | None = None, **options: Any) -> Result:
+    """Tidy tables of a run's draws and predictions."""
+    return run_of(run).export(out, **options)
+
+
+def report(run: Run | Path, out: Path | None = None) -> Result:
+    """A run's findings, page and figures."""
+    return run_of(run).report(out)
+
+
+def diagnose(chains: Run | Path | Sequence[Path], *, out: Path | None = None) -> Result:
+    """Whether chains can be trusted: a run's, or any files in CmdStan's layout."""
+    if isinstance(chains, Run) or (isinstance(chains, (str, os.PathLike)) and os.path.isdir(chains)):
+        return run_of(chains).diagnose(out=out)
+    return Result(_native.command(Caller(), "diagnose", encoded(several(chains))), out)
+
+
+def compare(
+    *runs: Run | Path | Sequence[Run | Path],
+    max_refits: int | None = None,
+    seed: int | None = None,
+    threads: int | None = None,
+) -> Result:
+    """Ranks runs on the same observations by how well they predict each one left out."""
+    natives = [run_of(run)._native for group in runs for run in several(group) or []]
+    return Result(_native.compare(Caller(threads), natives, encoded(given(max_refits=max_refits, seed=seed))))
+
+
+def check(study: Source | None = None, *, all_rows: bool = False, **options: Any) -> Result:
+    """Reads a study back: the model, the priors, and every row of the table."""
+    return Result(_native.command(Caller(), "check", encoded([study_options(study, **options), all_rows])))
+
+
+def new(folder: Path, study: Source | None = None, **parts: Any) -> Result:
+    """Starts a study's folder: a copy of `study` or of the parts given, or else a small example."""
+    return Result(_native.command(Caller(), "new", encoded([folder, study_options(study, **parts)])))
+
+
+def list_bundled() -> Result:
+    """The bundled studies, models, priors, tables, scenarios and control problems."""
+    return Result(_native.command(Caller(), "list", "null"))

@@ -1,0 +1,115 @@
+"""Turns arguments into the JSON that the native module reads."""
+
+from __future__ import annotations
+
+import json
+import os
+import re
+from collections.abc import Callable, Iterable, Mapping
+from datetime import date
+from typing import Any
+
+from . import _native
+from ._frames import cell, table_text
+from ._messages import Caller, InputError
+
+Path = str | os.PathLike[str]
+# A model's, priors' or scenario's text, its path, or a bundled name.
+Source = Path
+# A pandas or polars frame, a dict of columns, CSV text, a path, or a bundled name.
+Table = Any
+Time = float | str | date
+Values = Mapping[str, float]
+
+TABLE_OPTIONS = ("date_order", "decimal", "period", "sheet", "by", "only")
+STUDY_OPTIONS = ("model", "priors", "data", "set", "until", *TABLE_OPTIONS)
+# What a line of the language has, and a missing file's name hardly would.
+LINE = re.compile(r"[~=<>]|^(time|plan|control|from) ")
+
+
+def plain(value: Any) -> Any:
+    """NumPy's and pandas' values, paths and other containers, as JSON has them."""
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if hasattr(value, "items"):
+        return dict(value.items())
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    if isinstance(value, Iterable):
+        return list(value)
+    raise InputError(f"{value!r} cannot be used as an option")
+
+
+def encoded(value: Any) -> str:
+    try:
+        return json.dumps(value, default=plain, allow_nan=False)
+    except ValueError as cause:
+        if isinstance(cause, InputError):
+            raise
+        raise InputError("a number in the options is not finite") from None
+
+
+def given(**options: Any) -> dict[str, Any]:
+    """Leaves what is `None` to the library's default."""
+    return {name: value for name, value in options.items() if value is not None}
+
+
+def several(value: Any) -> list[Any] | None:
+    """One item stands for a list of it."""
+    if value is None:
+        return None
+    is_one = isinstance(value, (str, os.PathLike)) or not isinstance(value, Iterable)
+    return [value] if is_one else list(value)
+
+
+def source(value: Source | None, name: str) -> Any:
+    if isinstance(value, str) and ("\n" in value or (LINE.search(value) and not os.path.exists(value))):
+        return {"name": name, "text": value}
+    if value is not None and not isinstance(value, (str, os.PathLike)):
+        raise InputError(f"{name} is given as text or a path, not as a {type(value).__name__}")
+    return value
+
+
+def is_frame(value: Table) -> bool:
+    return value is not None and not isinstance(value, (str, os.PathLike))
+
+
+def table(value: Table, name: str, time_unit: Callable[[], str]) -> Any:
+    if is_frame(value):
+        return {"name": name, "text": table_text(value, time_unit)}
+    return source(value, name)
+
+
+def time_text(value: Time | None) -> str | None:
+    return None if value is None else cell(value)
+
+
+def study_options(
+    study: Source | None = None,
+    *,
+    model: Source | None = None,
+    priors: Source | None = None,
+    data: Table = None,
+    set: Values | None = None,
+    until: float | None = None,
+    **reading: Any,
+) -> dict[str, Any]:
+    if strays := [name for name in reading if name not in TABLE_OPTIONS]:
+        raise TypeError(f"there is no option {strays[0]!r}")
+    if model is None and isinstance(source(study, "study"), dict):
+        study, model = None, study
+    parts = given(study=study, model=source(model, "model.cal"), priors=source(priors, "priors.cal"), set=set)
+
+    def time_unit() -> str:
+        bare = {key: parts[key] for key in ("study", "model", "priors") if key in parts}
+        return _native.time_unit(Caller(), encoded(bare))
+
+    reading = given(**reading)
+    if is_frame(data):
+        reading.setdefault("decimal", "point")
+    for name in ("period", "only"):
+        if name in reading:
+            reading[name] = cell(reading[name])
+    if "period" in reading:
+        reading["period"] = json.loads(_native.period(reading["period"]))
+    return parts | given(data=table(data, "data.csv", time_unit), until=until, table=reading)

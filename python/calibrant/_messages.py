@@ -1,0 +1,91 @@
+"""The library's errors, warnings and notes, in Python's words."""
+
+import logging
+import re
+import sys
+import warnings
+from collections.abc import Iterable
+from dataclasses import dataclass
+from types import FrameType
+from typing import Any
+
+MENTION = re.compile(r"⟨([a-z_0]{2,})(?:=([^⟩]*)|\(([^⟩]*)\))?⟩")
+NUMBER = re.compile(r"-?[0-9.]+(e-?[0-9]+)?")
+# The options that are not arguments of the same name.
+OTHER_WORDS = {
+    "⟨json⟩": "`.json`",
+    "⟨constraints=keep⟩": "keep_constraints=True",
+    "⟨all_rows⟩": "all_rows=True",
+}
+
+log = logging.getLogger("calibrant")
+
+
+class CalibrantError(Exception):
+    """The input is sound, but the work could not be done."""
+
+
+class InputError(CalibrantError, ValueError):
+    """A model, a table or an argument is wrong."""
+
+
+class CalibrantWarning(UserWarning):
+    """Something that bears on whether to trust a result."""
+
+
+def word(mention: re.Match[str]) -> str:
+    name, value, path = mention.groups()
+    if mention[0] in OTHER_WORDS:
+        return OTHER_WORDS[mention[0]]
+    if path is not None:
+        return f"calibrant.{name}({path!r})" if path else f"calibrant.{name}()"
+    if value is None:
+        return f"{name}="
+    if name == "set":
+        key, _, number = value.partition("=")
+        return f"set={{{key!r}: {number}}}"
+    is_bare = NUMBER.fullmatch(value) or value.isupper() and len(value) > 1
+    return f"{name}={value if is_bare else repr(value)}"
+
+
+def worded(value: Any) -> Any:
+    """A text or JSON, with the options and commands that it mentions written as calls."""
+    if isinstance(value, str):
+        return MENTION.sub(word, value) if "⟨" in value else value
+    if isinstance(value, list):
+        return [worded(item) for item in value]
+    if isinstance(value, dict):
+        return {key: worded(item) for key, item in value.items()}
+    return value
+
+
+def exception(
+    is_bad_input: bool, message: str, excerpt: str | None, advice: str | None
+) -> CalibrantError:
+    lines = [message, excerpt, advice and f"help: {advice}"]
+    kind = InputError if is_bad_input else CalibrantError
+    return kind(worded("\n".join(filter(None, lines))))
+
+
+def warn(texts: Iterable[str]) -> None:
+    """Warns at the line of the user's own call."""
+    for text in texts:
+        level = 1
+        frame: FrameType | None = sys._getframe()
+        while frame and frame.f_globals.get("__package__") == __package__:
+            frame = frame.f_back
+            level += 1
+        warnings.warn(worded(text), CalibrantWarning, stacklevel=level)
+
+
+@dataclass
+class Caller:
+    """What the native module needs during a call."""
+
+    threads: int | None = None
+
+    def say(self, kind: str, text: str) -> None:
+        if kind == "warning":
+            warn([text])
+        else:
+            log.info(worded(text))

@@ -1,0 +1,117 @@
+"""What a command gives back."""
+
+from __future__ import annotations
+
+import base64
+import html
+import io
+import json
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+from . import _native
+from ._inputs import Path
+from ._messages import InputError, log, warn, worded
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# Columns of names, which stay text though a name is `NA` or `1`.
+NAMES = ("name", "label", "series", "scenario", "scenario_id", "variable", "target", "location", "region")
+
+
+def frame_of(csv: bytes) -> pd.DataFrame:
+    import pandas as pd
+
+    return pd.read_csv(
+        io.BytesIO(csv),
+        dtype=dict.fromkeys(NAMES, str),
+        float_precision="round_trip",
+        keep_default_na=False,
+        na_values=[""],
+    )
+
+
+def inline(svg: str) -> str:
+    """As an image, so that its styles and ids stay apart from the notebook's."""
+    encoded = base64.b64encode(svg.encode()).decode()
+    return f'<img style="max-width: 100%" src="data:image/svg+xml;base64,{encoded}">'
+
+
+class Result:
+    """A command's result. `result[key]` is a member of its JSON, and printing it shows its text."""
+
+    status: str
+    """`done`; `untrusted` if chains or checks fail; `failed` if no fit converged or a region failed."""
+    json: dict[str, Any]
+    """What the command prints with `--json`."""
+    text: str
+    notes: list[str]
+    warnings: list[str]
+    files: list[str]
+    """The names of the tables and figures that `save` writes."""
+
+    def __init__(self, native: _native.Output, out: Path | None = None, *, quiet: bool = False) -> None:
+        self._native = native
+        parts = worded(json.loads(native.parts()))
+        self.status, self.json, self.text, self.notes, self.warnings, self.files = parts
+        if out is not None:
+            self.save(out)
+        if not quiet:
+            for note in self.notes:
+                log.info(note)
+            warn(self.warnings)
+
+    @property
+    def passed(self) -> bool:
+        """Whether the result stands."""
+        return self.status == "done"
+
+    def table(self, name: str) -> pd.DataFrame:
+        """One of its tables, such as `estimates` for `estimates.csv`."""
+        if f"{name}.parquet" in self.files:
+            import pandas as pd
+
+            return pd.read_parquet(io.BytesIO(self._file(name, ".parquet")))
+        return frame_of(self._file(name, ".csv"))
+
+    def figure(self, name: str) -> str:
+        """One of its figures, as SVG."""
+        return self._file(name, ".svg").decode()
+
+    def save(self, folder: Path) -> None:
+        """Writes its files, in place of any with their names."""
+        self._native.save(folder)
+
+    def _file(self, name: str, suffix: str) -> bytes:
+        stem = name.removesuffix(suffix)
+        for path in (f"{stem}{suffix}", f"figures/{stem}{suffix}"):
+            if (content := self._native.file(path)) is not None:
+                return content
+        known = [file.removesuffix(suffix) for file in self.files if file.endswith(suffix)]
+        raise InputError(f"there is no `{name}` among {known}")
+
+    def __getitem__(self, key: str) -> Any:
+        return self.json[key]
+
+    def __repr__(self) -> str:
+        return self.text
+
+    def _html(self, figures: Iterable[str]) -> str:
+        shown = [inline(self.figure(name)) for name in figures if name in self.files]
+        return f"<pre>{html.escape(self.text)}</pre>" + "".join(shown)
+
+
+class Forecast(Result):
+    """A run's draws, projected under the baseline and any scenarios."""
+
+    def bands(self) -> pd.DataFrame:
+        """A row for each scenario, series, time, kind and level."""
+        return self.table("bands")
+
+    def contrasts(self) -> pd.DataFrame:
+        """What each scenario changes in each series, summed from its start."""
+        return self.table("contrasts")
+
+    def _repr_html_(self) -> str:
+        return self._html(["figures/forecast.svg", "figures/forecast-contrasts.svg"])

@@ -1,0 +1,164 @@
+"""A posterior's draws, and all that follows from them."""
+
+from __future__ import annotations
+
+import html
+import pathlib
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+from . import _native
+from ._arviz import to_arviz
+from ._inputs import Path, Source, Table, Time, Values, encoded, given, is_frame, several, source, table, time_text
+from ._messages import Caller, warn
+from ._result import Forecast, Result, frame_of, inline
+from ._subject import Names, Subject
+
+if TYPE_CHECKING:
+    import numpy as np
+    import pandas as pd
+    from numpy.typing import NDArray
+
+
+class Run(Subject):
+    """Draws from a posterior. `Run(folder)` opens those that a command or `out=` saved."""
+
+    _native: _native.Run
+    result: Result
+    """What `sample` or `calibrate` has to say of it."""
+
+    def __init__(self, folder: Path) -> None:
+        self._native, output = _native.open_run(Caller(), folder)
+        self.result = Result(output)
+
+    @classmethod
+    def _of(cls, native: _native.Run, output: _native.Output) -> Run:
+        run = cls.__new__(cls)
+        run._native = native
+        run.result = Result(output)
+        return run
+
+    @property
+    def folder(self) -> pathlib.Path | None:
+        """`None` for a run in memory."""
+        return self._native.folder
+
+    @property
+    def passed(self) -> bool:
+        """Whether the chains pass their diagnostics."""
+        return self.result.passed
+
+    @property
+    def unknowns(self) -> list[str]:
+        return list(self.result["parameters"])
+
+    def summary(self) -> pd.DataFrame:
+        """Each unknown's estimates and diagnostics, by name."""
+        return self.result.table("summary").set_index("name")
+
+    def draws(self) -> pd.DataFrame:
+        """A column for each unknown, by chain and draw, both from 1."""
+        import pandas as pd
+
+        values = self._values()
+        chains, length, _ = values.shape
+        index = pd.MultiIndex.from_product([range(1, chains + 1), range(1, length + 1)], names=["chain", "draw"])
+        return pd.DataFrame(values.reshape(chains * length, -1), index=index, columns=self.unknowns)
+
+    def bands(self) -> pd.DataFrame:
+        """The bands over the span of the data: a row for each series, time, kind and level."""
+        csv, warnings = self._native.bands(Caller())
+        warn(text for text in warnings if text not in self.result.warnings)
+        return frame_of(csv.encode())
+
+    def forecast(
+        self,
+        to: Time,
+        *,
+        scenarios: Source | Sequence[Source] | Mapping[str, Source] = (),
+        set: Values | None = None,
+        probability: Names | None = None,
+        inputs: Table = None,
+        date_order: str | None = None,
+        decimal: str | None = None,
+        seed: int | None = None,
+        out: Path | None = None,
+        threads: int | None = None,
+    ) -> Forecast:
+        """Projects the draws through the period that starts at `to`.
+
+        Scenarios that are given as text take their names from a mapping, or else are numbered.
+        """
+        if not isinstance(scenarios, Mapping):
+            scenarios = {f"scenario-{n}": it for n, it in enumerate(several(scenarios) or [], 1)}
+            files = [source(it, f"{name}.cal") for name, it in scenarios.items()]
+        else:
+            files = [named(it, name) for name, it in scenarios.items()]
+        options = given(to=time_text(to), scenarios=files, set=set, probability=several(probability), seed=seed, out=out)
+        options |= given(
+            inputs=table(inputs, "inputs.csv", lambda: self._native.time_unit),
+            date_order=date_order,
+            decimal=decimal or ("point" if is_frame(inputs) else None),
+        )
+        return Forecast(self._command("forecast", options, threads))
+
+    def diagnose(self, *, out: Path | None = None) -> Result:
+        """Whether the chains can be trusted, with their figures."""
+        return Result(self._command("diagnose", None, None), out)
+
+    def report(self, out: Path | None = None) -> Result:
+        """The findings. `report.html` and its figures go in `out`, or else in the run's folder."""
+        return Result(self._command("report", self.folder if out is None else out, None))
+
+    def export(
+        self,
+        out: Path | None = None,
+        *,
+        what: Names | None = None,
+        format: str | None = None,
+        to: Time | None = None,
+        thin: int | None = None,
+        location: str | None = None,
+        seed: int | None = None,
+        threads: int | None = None,
+    ) -> Result:
+        """Tidy tables of the draws and predictions, which are written in `out` if that is given."""
+        options = given(out=out, what=several(what), format=format, to=time_text(to), thin=thin, location=location, seed=seed)
+        return Result(self._command("export", options, threads))
+
+    def to_arviz(self) -> Any:
+        """The posterior, sample stats, predictive draws, log likelihood and observed data.
+
+        It is an `InferenceData` under ArviZ 0.x, and a `DataTree` under 1.x.
+        """
+        is_prior = self.result["settings"]["prior_only"]
+        what = ["predictive"] if is_prior else ["predictive", "log-likelihood"]
+        tables = self.export(what=what) if self._native.has_observations else None
+        return to_arviz(self._native, self.unknowns, self._values(), tables, is_prior)
+
+    def _values(self) -> NDArray[np.float64]:
+        import numpy as np
+
+        return np.frombuffer(self._native.draws()).reshape(self.result["chains"], -1, len(self.unknowns))
+
+    def __repr__(self) -> str:
+        return self.result.text
+
+    def _repr_html_(self) -> str:
+        report = Result(self._command("report", None, None), quiet=True)
+        parts = []
+        for finding in report["findings"]:
+            details = "".join(f"<li>{html.escape(detail)}</li>" for detail in finding["details"])
+            parts.append(f"<p><b>{html.escape(finding['headline'])}</b></p><ul>{details}</ul>")
+        columns = ["median", "q2.5", "q97.5", "rhat", "ess_bulk"]
+        parts.append(self.summary()[columns].to_html(float_format="{:.4g}".format))
+        shown = [name for name in report.files if name == "figures/bands.svg"]
+        return "".join(parts + [inline(report.figure(name)) for name in shown])
+
+
+def named(scenario: Source, name: str) -> Any:
+    """A scenario under this name, whether it is text or a file."""
+    found = source(scenario, f"{name}.cal")
+    if isinstance(found, dict) or not pathlib.Path(scenario).is_file():
+        return found
+    return {"name": f"{name}.cal", "text": pathlib.Path(scenario).read_text(encoding="utf-8-sig")}

@@ -1,0 +1,207 @@
+"""A model with its priors and data."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+from . import _native
+from ._inputs import Path, Source, Table, Values, encoded, given, several, source, study_options, table
+from ._messages import Caller, InputError, warn
+from ._result import Result
+from ._run import Run
+from ._subject import Names, Subject
+
+if TYPE_CHECKING:
+    import numpy as np
+    import pandas as pd
+    from numpy.typing import ArrayLike, NDArray
+
+# How many compiled simulations a study keeps.
+MOST_COMPILED = 16
+
+
+class Study(Subject):
+    """A model, its priors and a table, read and checked.
+
+    `study` is a bundled name, a folder or a model; `model`, `priors` and `data` replace its parts.
+    Each is a path, a bundled name or the text itself, and `data` may be a pandas or polars frame.
+    """
+
+    _native: _native.Study
+
+    def __init__(
+        self,
+        study: Source | None = None,
+        *,
+        model: Source | None = None,
+        priors: Source | None = None,
+        data: Table = None,
+        set: Values | None = None,
+        until: float | None = None,
+        date_order: str | None = None,
+        decimal: str | None = None,
+        period: float | str | None = None,
+        sheet: str | None = None,
+        by: str | None = None,
+        only: str | None = None,
+    ) -> None:
+        reading = given(date_order=date_order, decimal=decimal, period=period, sheet=sheet, by=by, only=only)
+        options = study_options(study, model=model, priors=priors, data=data, set=set, until=until, **reading)
+        self._native = _native.Study(Caller(), encoded(options))
+        self._simulations: dict[Any, tuple[_native.Simulation, list[Any]]] = {}
+        self._density: _native.LogDensity | None = None
+        warn(self._native.warnings)
+
+    @property
+    def name(self) -> str:
+        return self._native.name
+
+    @property
+    def unknowns(self) -> list[str]:
+        """The parameters that have priors, in the order of draws and of `log_density`."""
+        return self._native.unknowns
+
+    def __repr__(self) -> str:
+        return f"<calibrant.Study {self.name!r}: {', '.join(self.unknowns) or 'no unknowns'}>"
+
+    def sample(
+        self,
+        *,
+        seed: int | None = None,
+        chains: int | None = None,
+        warmup: int | None = None,
+        draws: int | None = None,
+        target_ess: float | None = None,
+        max_draws: int | None = None,
+        sampler: str | None = None,
+        tempering: str | None = None,
+        prior_only: bool = False,
+        out: Path | None = None,
+        threads: int | None = None,
+    ) -> Run:
+        """Draws from the posterior. The run is kept in memory unless `out` names a new folder."""
+        options = given(seed=seed, chains=chains, warmup=warmup, draws=draws, target_ess=target_ess, max_draws=max_draws)
+        options |= given(sampler=sampler, tempering=tempering, prior_only=prior_only, out=out)
+        return Run._of(*self._native.sample(Caller(threads), encoded(options), False))
+
+    def calibrate(
+        self,
+        *,
+        seed: int | None = None,
+        chains: int | None = None,
+        warmup: int | None = None,
+        draws: int | None = None,
+        target_ess: float | None = None,
+        max_draws: int | None = None,
+        sampler: str | None = None,
+        tempering: str | None = None,
+        starts: int | None = None,
+        objective: str | None = None,
+        out: Path | None = None,
+        threads: int | None = None,
+    ) -> Run:
+        """As `sample`, with a multistart fit, the bands and the findings as well."""
+        options = given(seed=seed, chains=chains, warmup=warmup, draws=draws, target_ess=target_ess, max_draws=max_draws)
+        options |= given(sampler=sampler, tempering=tempering, starts=starts, objective=objective, out=out)
+        return Run._of(*self._native.sample(Caller(threads), encoded(options), True))
+
+    def fit(
+        self,
+        *,
+        objective: str | None = None,
+        starts: int | None = None,
+        start_points: str | None = None,
+        start_table: Table = None,
+        x0: Values | None = None,
+        seed: int | None = None,
+        out: Path | None = None,
+        threads: int | None = None,
+        **limits: Any,
+    ) -> Result:
+        """The best fit from many starts. `limits` are the command's others, such as `max_time`."""
+        points = table(start_table, "starts.csv", lambda: self._native.time_unit)
+        options = given(objective=objective, starts=starts, start_points=start_points, start_table=points, x0=x0, seed=seed, **limits)
+        return Result(self._command("fit", options, threads), out)
+
+    def sensitivity(
+        self,
+        *,
+        method: str | None = None,
+        samples: int | None = None,
+        output: Names | None = None,
+        at: float | Sequence[float] | None = None,
+        vary: Names | Mapping[str, str | tuple[float, float]] | None = None,
+        ranges: str | None = None,
+        keep_constraints: bool = False,
+        scenario: Source | None = None,
+        set: Values | None = None,
+        seed: int | None = None,
+        out: Path | None = None,
+        threads: int | None = None,
+    ) -> Result:
+        """Which parameters an output's variation comes from: Sobol indices or PRCC."""
+        if isinstance(vary, Mapping):
+            spans = {k: v if isinstance(v, str) else ":".join(map(str, v)) for k, v in vary.items()}
+            vary = [f"{name}={span}" for name, span in spans.items()]
+        options = given(method=method, samples=samples, output=several(output), at=several(at), vary=several(vary), ranges=ranges)
+        options |= given(keep_constraints=keep_constraints, scenario=source(scenario, "scenario.cal"), set=set, seed=seed)
+        return Result(self._command("sensitivity", options, threads), out)
+
+    def simulate(
+        self,
+        to: float,
+        *,
+        parameters: Values | None = None,
+        every: float | None = None,
+        scenario: Source | None = None,
+        set: Values | None = None,
+        rtol: float | None = None,
+    ) -> pd.DataFrame:
+        """One trajectory. Unknowns that are not among `parameters` are at their prior medians.
+
+        The model is compiled once for each set of names in `parameters`, so sweeps over their values
+        are fast. `set` compiles it again, and also reaches inputs.
+        """
+        import numpy as np
+        import pandas as pd
+
+        values = {} if parameters is None else dict(parameters)
+        changes = None if set is None and scenario is None else encoded([set, source(scenario, "scenario.cal"), changed_at(scenario)])
+        key = (to, every, rtol, changes, *values)
+        if (compiled := self._simulations.get(key)) is None:
+            options = given(to=to, every=every, rtol=rtol, set=set, scenario=source(scenario, "scenario.cal"))
+            compiled = (self._native.simulation(Caller(), encoded(options), list(values)), [])
+            if len(self._simulations) >= MOST_COMPILED:
+                self._simulations.clear()
+            self._simulations[key] = compiled
+        simulation, headings = compiled
+        names, numbers, warnings = simulation.solve(list(values.values()))
+        warn(warnings)
+        if not headings:
+            headings.append(pd.Index(names))
+        columns = np.frombuffer(numbers).reshape(len(names), -1)
+        return pd.DataFrame(columns.T, columns=headings[0].copy(), copy=False)
+
+    def log_density(self, values: Values | ArrayLike) -> tuple[float, NDArray[np.float64]]:
+        """The log of the prior times the likelihood, and its gradient in the order of `unknowns`.
+
+        They are minus infinity and NaN where the prior or the data rule the values out.
+        """
+        import numpy as np
+
+        if hasattr(values, "keys"):
+            named: dict[str, float] = dict(values)  # type: ignore[arg-type]
+            if sorted(named) != sorted(self.unknowns):
+                raise InputError(f"the unknowns are {self.unknowns}, not {list(named)}")
+            values = [named[name] for name in self.unknowns]
+        if self._density is None:
+            self._density = self._native.log_density(Caller())
+        density, gradient = self._density.at(np.asarray(values, dtype=float).ravel().tolist())
+        return density, np.array(gradient)
+
+
+def changed_at(path: Source | None) -> int | None:
+    """When a file last changed, so that a scenario which is edited is compiled again."""
+    return os.stat(path).st_mtime_ns if path is not None and os.path.isfile(path) else None
