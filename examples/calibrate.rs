@@ -2,9 +2,7 @@
 //!
 //! The run is saved in `chains/washout`, where every command of the program can read it.
 
-use calibrant::analysis::FitSettings;
-use calibrant::run::{self, Destination, Plan};
-use calibrant::study::{File, Study, StudyFiles};
+use calibrant::{Destination, Input, SampleOptions, Study, StudyOptions};
 
 const MODEL: &str = "
 time day from 0
@@ -25,14 +23,14 @@ clearance ~ lognormal(median = 0.5, sd = 1)
 const TABLE: &str = "day,level\n0,104\n1,71\n2,57\n4,29\n6,17\n8,8.8\n";
 
 fn main() -> calibrant::Result<()> {
-    let study = Study::load(StudyFiles::new(
-        "washout",
-        File::new("model.cal", MODEL),
-        Some(File::new("priors.cal", PRIORS)),
-        Some(File::new("data.csv", TABLE)),
-    ))?;
-    let destination = Destination::new(None, study.name());
-    let run = run::calibrate(&study, &Plan::default(), &FitSettings::default(), &destination, &())?;
+    let mut parts = StudyOptions::default();
+    parts.model = Some(Input::text("washout.cal", MODEL));
+    parts.priors = Some(Input::text("priors.cal", PRIORS));
+    parts.data = Some(Input::text("data.csv", TABLE));
+    let study = Study::open(&parts)?;
+    let mut options = SampleOptions::default();
+    options.out = Some(Destination::new(None, study.name()));
+    let run = calibrant::calibrate(&study, &options, &())?.run;
     for summary in &run.diagnosis().parameters {
         if let (Some(median), Some(low), Some(high)) = (summary.median, summary.q025, summary.q975)
         {

@@ -2,6 +2,7 @@
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
+use crate::Source;
 use crate::{Error, Result};
 
 /// A file's text, with every line ending in `\n`.
@@ -48,6 +49,20 @@ fn unmarked(bytes: &[u8]) -> &'static Encoding {
         (_, odd) if odd * 4 > start.len() => UTF_16LE,
         (even, _) if even * 4 > start.len() => UTF_16BE,
         _ => UTF_8,
+    }
+}
+
+/// The largest model, priors or scenario file.
+const MOST_BYTES: usize = 8 << 20;
+
+impl Source {
+    /// Decodes a file saved as UTF-8, UTF-16 or Windows-1252, with any kind of line end.
+    pub fn decode(name: &str, bytes: &[u8]) -> Result<Self> {
+        if bytes.len() > MOST_BYTES {
+            let limit = MOST_BYTES >> 20;
+            return Err(Error::bad_input(format!("{name} is larger than the limit of {limit} MB")));
+        }
+        Ok(Self::new(name, &decode(name, bytes)?.text))
     }
 }
 

@@ -1,9 +1,41 @@
 //! Bayesian calibration of compartmental models to sparse data.
+//!
+//! A [`Study`] is a model, its priors and a table. Each command of the program is a function here
+//! that takes a study or a [`Run`], its options, and a [`Watcher`] if it may take long.
+//!
+//! ```
+//! use calibrant::{ForecastOptions, Input, SampleOptions, Study, StudyOptions};
+//!
+//! let model = "time day from 0
+//!     parameter k
+//!     compartment drug = 100
+//!     flow drug -> : k * drug
+//!     observe drug ~ lognormal(sd = 0.1)
+//!     k ~ lognormal(median = 0.5, sd = 1)";
+//! let mut options = StudyOptions::default(); // or `StudyOptions::of("tennessee")`
+//! options.model = Some(Input::text("washout.cal", model));
+//! options.data = Some(Input::table(&[("day", &[1.0, 4.0, 8.0]), ("drug", &[74.0, 30.0, 9.1])]));
+//! let study = Study::open(&options)?;
+//!
+//! // The run stays in memory, unless `out` names a folder. `()` watches nothing.
+//! let run = calibrant::calibrate(&study, &SampleOptions::default(), &())?.run;
+//! assert!(run.diagnosis().verdict.passed);
+//! assert!((run.diagnosis().parameters[0].median.unwrap() - 0.3).abs() < 0.01);
+//!
+//! let forecast = calibrant::forecast(&run, &ForecastOptions::to(14))?;
+//! println!("{}", forecast.text);
+//! # Ok::<(), calibrant::Error>(())
+//! ```
+//!
+//! Most commands give an [`Output`]: the JSON and the text that the program prints, the warnings, and
+//! the tables and figures. [`Simulation`] and [`LogDensity`] compile a model once for many calls.
+//! To sample a density of your own, implement [`Target`] and call [`mcmc::sample`].
 
 pub mod analysis;
 pub mod cli;
 pub mod clock;
 mod commands;
+mod compat;
 mod csv;
 pub mod data;
 mod density;

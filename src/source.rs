@@ -2,11 +2,6 @@
 
 use std::sync::Arc;
 
-use crate::{Error, Result};
-
-/// The largest model, priors or scenario file.
-const MOST_BYTES: usize = 8 << 20;
-
 /// The text of a model, priors or scenario file, with the name that errors show.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Source {
@@ -18,15 +13,6 @@ impl Source {
     /// Wraps text that is already decoded.
     pub fn new(name: &str, text: &str) -> Self {
         Self { name: name.into(), text: text.into() }
-    }
-
-    /// Decodes a file saved as UTF-8, UTF-16 or Windows-1252, with any kind of line end.
-    pub fn decode(name: &str, bytes: &[u8]) -> Result<Self> {
-        if bytes.len() > MOST_BYTES {
-            let limit = MOST_BYTES >> 20;
-            return Err(Error::bad_input(format!("{name} is larger than the limit of {limit} MB")));
-        }
-        Ok(Self::new(name, &crate::encoding::decode(name, bytes)?.text))
     }
 
     /// The name that errors show, usually a path.

@@ -26,7 +26,10 @@ fn parse<T: DeserializeOwned>(options: &str) -> Result<T> {
 }
 
 /// Doubles in the machine's order, for NumPy to view.
-fn bytes<'py, 'a>(py: Python<'py>, values: impl Iterator<Item = &'a f64>) -> Bound<'py, PyByteArray> {
+fn bytes<'py, 'a>(
+    py: Python<'py>,
+    values: impl Iterator<Item = &'a f64>,
+) -> Bound<'py, PyByteArray> {
     PyByteArray::new(py, &values.flat_map(|value| value.to_ne_bytes()).collect::<Vec<u8>>())
 }
 
@@ -61,7 +64,9 @@ struct Study(Arc<calibrant::Study>);
 impl Study {
     #[new]
     fn new(caller: Caller, options: String) -> PyResult<Self> {
-        caller.run(move |_| calibrant::Study::open(&parse(&options)?)).map(|study| Self(study.into()))
+        caller
+            .run(move |_| calibrant::Study::open(&parse(&options)?))
+            .map(|study| Self(study.into()))
     }
 
     #[getter]
@@ -100,7 +105,12 @@ impl Study {
         output.map(Output)
     }
 
-    fn simulation(&self, caller: Caller, options: String, names: Vec<String>) -> PyResult<Simulation> {
+    fn simulation(
+        &self,
+        caller: Caller,
+        options: String,
+        names: Vec<String>,
+    ) -> PyResult<Simulation> {
         let study = Arc::clone(&self.0);
         let compiled = caller.run(move |_| {
             let names: Vec<&str> = names.iter().map(String::as_str).collect();
@@ -248,8 +258,11 @@ fn period(py: Python, text: &str) -> PyResult<String> {
 #[pyfunction]
 fn command(caller: Caller, name: String, arguments: String) -> PyResult<Output> {
     let output = caller.run(move |watcher| match &name[..] {
-        "check" => parse(&arguments).and_then(|(study, all_rows)| calibrant::check(&study, all_rows)),
-        "new" => parse::<(PathBuf, _)>(&arguments).and_then(|(folder, from)| calibrant::new(&folder, &from)),
+        "check" => {
+            parse(&arguments).and_then(|(study, all_rows)| calibrant::check(&study, all_rows))
+        }
+        "new" => parse::<(PathBuf, _)>(&arguments)
+            .and_then(|(folder, from)| calibrant::new(&folder, &from)),
         "diagnose" => calibrant::diagnose_files(&parse::<Vec<PathBuf>>(&arguments)?, true),
         "regions" => {
             let (study, options) = parse(&arguments)?;
@@ -279,7 +292,10 @@ fn command_line(py: Python, arguments: Vec<OsString>) -> u8 {
 #[pymodule]
 mod _native {
     #[pymodule_export]
-    use super::{LogDensity, Output, Run, Simulation, Study, command, command_line, compare, is_run, open_run, period, resume, time_unit};
+    use super::{
+        LogDensity, Output, Run, Simulation, Study, command, command_line, compare, is_run,
+        open_run, period, resume, time_unit,
+    };
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");

@@ -18,7 +18,7 @@ pub(crate) struct Ensemble {
 
 impl Ensemble {
     pub fn at_prior_centre(study: &Study) -> Self {
-        let centre = study.prior.centre();
+        let centre = study.prior().centre();
         Self { draws: vec![centre.clone()], centre, is_posterior: false }
     }
 
@@ -28,7 +28,7 @@ impl Ensemble {
             let position = draws.names.iter().position(|other| other == name);
             position.ok_or_else(|| Error::bad_input(format!("the run has no draws of `{name}`")))
         };
-        let columns = study.prior.names().iter().map(column).collect::<Result<Vec<_>>>()?;
+        let columns = study.prior().names().iter().map(column).collect::<Result<Vec<_>>>()?;
         let rows = draws.values.lanes(Axis(2)).into_iter();
         let draws: Vec<Vec<f64>> =
             rows.map(|row| columns.iter().map(|&at| row[at]).collect()).collect();

@@ -7,7 +7,7 @@ use crate::study::Study;
 
 /// Fails as `calibrate` would on what the study lacks; otherwise gives any warnings.
 pub(crate) fn try_out(study: &Study) -> Result<Vec<String>> {
-    let (files, model) = (&study.files, &study.model);
+    let (files, model) = (study.files(), study.model());
     if files.data.is_none() || !model.measurements.iter().any(|measurement| measurement.fitted) {
         let starts = model.compartments.iter().map(|compartment| compartment.initial);
         let rates = model.compartments.iter().map(|compartment| compartment.derivative);
@@ -21,7 +21,7 @@ pub(crate) fn try_out(study: &Study) -> Result<Vec<String>> {
     }
     let likelihood = Likelihood::new(study, Tolerance::DEFAULT)?;
     let mut worker = likelihood.worker();
-    let fault = match worker.log_likelihood(&study.prior.centre(), None) {
+    let fault = match worker.log_likelihood(&study.prior().centre(), None) {
         Ok(log) if log.is_finite() => return Ok(Vec::new()),
         Ok(_) => format!("the data are impossible: {}", worker.impossibility()),
         Err(failure) => format!("the model can't be solved: {failure}"),

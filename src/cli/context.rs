@@ -2,10 +2,11 @@
 
 use std::io::{self, IsTerminal, Write};
 use std::path::Path;
+use std::sync::Mutex;
 
+use indicatif::ProgressBar;
 use miette::{GraphicalReportHandler, GraphicalTheme};
 
-use super::progress::Bars;
 use crate::wording::{as_flags, json_with_flags};
 use crate::{Error, Output, Result, Status, Watcher};
 
@@ -28,12 +29,13 @@ pub(super) struct SharedArgs {
 
 pub(super) struct Context {
     shared: SharedArgs,
-    pub bars: Bars,
+    /// The bars that are on the screen, and the length of the chains' warm-up.
+    pub bars: Mutex<(Vec<ProgressBar>, usize)>,
 }
 
 impl Context {
     pub fn new(shared: SharedArgs) -> Self {
-        Self { shared, bars: Bars::default() }
+        Self { shared, bars: Mutex::default() }
     }
 
     pub fn seed(&self) -> Option<u64> {

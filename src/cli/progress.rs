@@ -2,7 +2,7 @@
 
 use std::io::{self, IsTerminal};
 use std::ops::ControlFlow;
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{MutexGuard, PoisonError};
 
 use indicatif::{MultiProgress, ProgressBar, ProgressStyle};
 
@@ -15,13 +15,9 @@ use crate::{Error, Watcher};
 /// Chains keep pace with each other, so any beyond this many need no bar.
 const MOST_BARS: usize = 8;
 
-/// The bars that are on the screen, and the length of the chains' warm-up.
-#[derive(Default)]
-pub(super) struct Bars(Mutex<(Vec<ProgressBar>, usize)>);
-
 impl Context {
     fn bars(&self) -> MutexGuard<'_, (Vec<ProgressBar>, usize)> {
-        self.bars.0.lock().unwrap_or_else(PoisonError::into_inner)
+        self.bars.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     fn shows_bars(&self) -> bool {

@@ -135,7 +135,7 @@ impl StudyArgs {
 /// Opens a run, and shows what would keep its study from being run again.
 pub(super) fn open_run(path: &Path, context: &Context) -> Result<Run> {
     let run = Run::open(path)?;
-    run.study.faults.iter().for_each(|fault| context.warn(fault));
+    run.study.faults().iter().for_each(|fault| context.warn(fault));
     Ok(run)
 }
 

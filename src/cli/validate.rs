@@ -6,7 +6,7 @@ use super::study_args::positive;
 use super::{Context, StudyArgs};
 use crate::analysis::Check;
 use crate::commands::SBC_FITS;
-use crate::report::validation::STEMS;
+use crate::report::terminal::validation::STEMS;
 use crate::{Result, Status, ValidateOptions};
 
 /// Check a fit: against its data, against data left out, and for faults in the computation

@@ -6,7 +6,8 @@ use super::Output;
 use crate::Result;
 use crate::analysis::equilibrium::balance;
 use crate::analysis::try_out;
-use crate::report::{self, Table};
+use crate::report;
+use crate::report::Table;
 use crate::run::sha256;
 use crate::study::overview::Overview;
 use crate::study::{Study, StudyFiles, StudyOptions};
@@ -25,10 +26,10 @@ pub fn check(study: &StudyOptions, all_rows: bool) -> Result<Output> {
     // What was read is shown in any case, since it is the best clue to why a study can't be run.
     let trial = try_out(&study);
     overview.warnings.extend(trial.iter().flatten().cloned());
-    let balance = (!study.model.compartments.is_empty()).then(|| balance(&study)).transpose()?;
-    overview.warnings.extend(balance.iter().flat_map(report::balance::warnings));
-    let mut sections = vec![report::overview::terminal(&overview, all_rows)];
-    sections.extend(balance.iter().map(report::balance::terminal));
+    let balance = (!study.model().compartments.is_empty()).then(|| balance(&study)).transpose()?;
+    overview.warnings.extend(balance.iter().flat_map(report::terminal::balance::warnings));
+    let mut sections = vec![report::terminal::overview::terminal(&overview, all_rows)];
+    sections.extend(balance.iter().map(report::terminal::balance::terminal));
     let mut output = Output::new(&overview, sections.join("\n"));
     output.json["balance"] = json!(balance);
     output.warnings = overview.warnings;

@@ -3,10 +3,10 @@
 use serde::Deserialize;
 
 use super::output::Content;
-use super::subject::seed;
+use super::seed;
 use super::{Output, Subject, count_within};
 use crate::analysis::control::{Problem, Settings, best_policy};
-use crate::report::control as report;
+use crate::report::terminal::control as report;
 use crate::study::bundled::Part;
 use crate::study::{Input, named_values};
 use crate::{Result, Watcher};
@@ -60,7 +60,7 @@ pub fn control<'a>(
     output.notes.extend_from_slice(&policy.notes);
     output.add("optimal.cal", Content::Bytes(policy.scenario.clone().into()));
     output.add("schedule.csv", Content::Csv(report::schedule(&policy)));
-    output.add("control.svg", Content::Svg(report::figure(&policy, &study.model.clock)));
+    output.add("control.svg", Content::Svg(report::figure(&policy, &study.model().clock)));
     output.add("control.json", Content::Json);
     Ok(output.with_warnings(warnings))
 }

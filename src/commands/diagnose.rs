@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use super::output::Content;
 use super::{Output, Status};
 use crate::diagnostics::{self, Diagnosis, ProblemKind};
-use crate::report::chains::Chains;
+use crate::report::figures::chains::Chains;
 use crate::run::{ChainSet, Run};
 use crate::{Error, Result, report};
 
@@ -38,7 +38,7 @@ pub fn diagnose_files(paths: &[PathBuf], figures: bool) -> Result<Output> {
 fn judge(set: &ChainSet, figures: bool) -> (Diagnosis, Output) {
     let draws = set.draws.view();
     let diagnosis = diagnostics::diagnose(&set.names, draws, &set.statistics).with(&set.audit);
-    let mut output = Output::new(&diagnosis, report::diagnosis::terminal(&diagnosis));
+    let mut output = Output::new(&diagnosis, report::terminal::diagnosis::terminal(&diagnosis));
     output.status = Status::trusted_if(diagnosis.verdict.passed);
     if figures {
         let chains = Chains { draws, statistics: &set.statistics, diagnosis: &diagnosis };

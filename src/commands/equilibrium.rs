@@ -2,10 +2,11 @@
 
 use serde::Deserialize;
 
-use super::subject::{Changes, seed};
+use super::seed;
+use super::subject::Changes;
 use super::{Output, Subject, count_within};
 use crate::analysis::equilibrium::{Settings, equilibria};
-use crate::report::equilibrium as report;
+use crate::report::terminal::equilibrium as report;
 use crate::study::{Input, named_values};
 use crate::{Error, Result, Watcher};
 
@@ -51,7 +52,7 @@ pub fn equilibrium<'a>(
         seed: seed(options.seed),
     };
     let found = equilibria(&study, &ensemble, &settings)?;
-    let mut output = Output::new(&found, report::terminal(&found, study.model.clock.unit.name()));
+    let mut output = Output::new(&found, report::terminal(&found, study.model().clock.unit.name()));
     output.notes = report::notes(&found);
     Ok(output.with_warnings(report::warnings(&found)))
 }

@@ -7,7 +7,7 @@ use serde_json::json;
 
 use super::output::Content;
 use super::{Output, count_within};
-use crate::report::{self, Report, Table};
+use crate::report::{PAGE, Report, Table};
 use crate::run::Run;
 use crate::run::export::{self, ExportRequest, Format};
 use crate::{Error, Result, data};
@@ -37,7 +37,7 @@ pub struct ExportOptions {
 
 /// A run's draws, predictions, log likelihood and forecast as tidy CSV or Parquet.
 pub fn export(run: &Run, options: &ExportOptions) -> Result<Output> {
-    let clock = &run.study().model.clock;
+    let clock = &run.study().model().clock;
     let bundle = run.export(&ExportRequest {
         contents: &options.what,
         format: options.format,
@@ -81,13 +81,13 @@ pub fn report(run: &Run, out: Option<&Path>) -> Result<Output> {
     let findings = report.findings();
     let mut text: String = findings.iter().map(|finding| finding.terminal()).collect();
     let (page, figures) = report.render(out)?;
-    let names = std::iter::once(report::PAGE).chain(figures.iter().map(|figure| &figure.0[..]));
+    let names = std::iter::once(PAGE).chain(figures.iter().map(|figure| &figure.0[..]));
     let path = |name| out.unwrap_or(Path::new("")).join(name).display().to_string();
     let paths: Vec<String> = names.map(path).collect();
     text.extend(out.map(|_| format!("Report: {}\n", paths[0])));
     let json = json!({"report": paths[0], "figures": paths[1..], "findings": findings});
     let mut output = Output::new(&json, text);
-    output.add(report::PAGE, Content::Bytes(page.into()));
+    output.add(PAGE, Content::Bytes(page.into()));
     for (name, figure) in figures {
         output.add(name, Content::Svg(figure));
     }

@@ -6,11 +6,12 @@ use std::time::{Duration, Instant};
 use serde::Deserialize;
 
 use super::output::Content;
-use super::subject::seed;
+use super::seed;
 use super::{Output, Status, positive};
 use crate::analysis::{FitSettings, Objective, StartPoints, fit_study_observed};
 use crate::fit::{Exit, StartsToRun};
-use crate::report::{fit as tables, fit_figures};
+use crate::report::figures::fit as fit_figures;
+use crate::report::terminal::fit as tables;
 use crate::study::bundled::Part;
 use crate::study::{Input, Study, named_values};
 use crate::{Error, Result, Watcher};
@@ -136,7 +137,7 @@ pub fn fit(study: &Study, options: &FitOptions, watcher: &dyn Watcher) -> Result
     output.add("starts.csv", Content::Csv(tables::starts(&fit)));
     output.add("residuals.csv", Content::Csv(tables::residuals(&fit)));
     output.add("figures/waterfall.svg", Content::Svg(fit_figures::waterfall(&fit)));
-    let against_data = fit_figures::fit_against_data(&fit, &study.model.clock);
+    let against_data = fit_figures::fit_against_data(&fit, &study.model().clock);
     output.add("figures/fit.svg", Content::Svg(against_data));
     Ok(output)
 }

@@ -67,7 +67,7 @@ impl ForecastOptions {
 /// Projects a run's draws forward, under the baseline and any scenarios. Its files are `bands.csv`
 /// and `contrasts.csv`.
 pub fn forecast(run: &Run, options: &ForecastOptions) -> Result<Output> {
-    let mut request = Request::new(data::time(&options.to, &run.study().model.clock)?);
+    let mut request = Request::new(data::time(&options.to, &run.study().model().clock)?);
     request.scenarios = options.scenario_files()?;
     request.statements.clone_from(&options.probability);
     request.inputs = options.inputs.as_ref().map(|input| input.read(Part::Data)).transpose()?;
@@ -77,7 +77,7 @@ pub fn forecast(run: &Run, options: &ForecastOptions) -> Result<Output> {
     let out = options.out.as_deref();
     let saved = run.project(&request, out)?;
     let forecast = &saved.forecast;
-    let mut output = Output::new(forecast, report::forecast::terminal(forecast));
+    let mut output = Output::new(forecast, report::terminal::forecast::terminal(forecast));
     output.json["folder"] = json!(null);
     output.json["levels"] = json!(LEVELS);
     if out.or(run.folder()).is_some() {
@@ -87,7 +87,7 @@ pub fn forecast(run: &Run, options: &ForecastOptions) -> Result<Output> {
         output.text +=
             &format!("\nThe forecast is in {folder}, and its charts in {}\n", charts.display());
     }
-    output.warnings = report::forecast::warnings(forecast);
+    output.warnings = report::terminal::forecast::warnings(forecast);
     output.add(tables::BANDS, Content::Bytes(forecast.bands_csv().into()));
     output.add("contrasts.csv", Content::Bytes(tables::contrasts(&forecast.scenarios).into()));
     for (name, figure) in report::forecast_figures(run, forecast) {

@@ -3,11 +3,12 @@
 use serde::Deserialize;
 
 use super::output::Content;
-use super::subject::seed;
+use super::seed;
 use super::{Output, SampleOptions, Status, Subject};
 use crate::analysis::validation::Fitted;
 use crate::analysis::{self, IdentifySettings};
-use crate::report::{identify as tables, identify_figures as figures};
+use crate::report::figures::identify as figures;
+use crate::report::terminal::identify as tables;
 use crate::{Error, Result, Watcher};
 
 /// What to ask of [`identify`].
@@ -78,7 +79,7 @@ fn output(Fitted { study, draws, .. }: &Fitted, settings: &IdentifySettings) -> 
     output.add("figures/profiles.svg", Content::Svg(figures::profiles(&found)));
     if let Some(next) = &found.next {
         output.add("next.csv", Content::Csv(tables::candidates(next, usize::MAX, usize::MAX)));
-        let figure = figures::next_measurement(next, &study.model.clock);
+        let figure = figures::next_measurement(next, &study.model().clock);
         output.add("figures/next.svg", Content::Svg(figure));
     }
     Ok(output)

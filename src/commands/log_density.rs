@@ -16,14 +16,14 @@ impl LogDensity {
     /// Compiles the model and its gradient.
     pub fn new(study: &Study) -> Result<Self> {
         study.require_unknowns()?;
-        let likelihood = Likelihood::new(study, study.tolerance.tightened(0.01))?.detach();
+        let likelihood = Likelihood::new(study, study.tolerance().tightened(0.01))?.detach();
         Ok(Self { study: study.clone(), likelihood })
     }
 
     /// The log density and its gradient at a value of each of [`Study::unknowns`]. Where the prior
     /// or the data rule the point out, they are minus infinity and NaN.
     pub fn at(&self, values: &[f64]) -> Result<(f64, Vec<f64>)> {
-        let prior = &self.study.prior;
+        let prior = self.study.prior();
         let count = prior.unknowns.len();
         if values.len() != count {
             let message = format!("the study has {count} unknowns, not {}", values.len());

@@ -7,7 +7,7 @@ use serde::Serialize;
 use serde_json::{Value, json};
 
 use crate::report::Table;
-use crate::report::chart::Figure;
+use crate::report::figures::chart::Figure;
 use crate::run::replace;
 use crate::wording::json_with_flags;
 use crate::{Error, Result};

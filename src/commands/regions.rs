@@ -3,7 +3,8 @@
 use serde_json::json;
 
 use super::{Output, SampleOptions, Sampled, Status};
-use crate::report::{self, Report};
+use crate::report;
+use crate::report::Report;
 use crate::run::{RegionResult, RegionStatus, Regions, Run};
 use crate::study::{Region, Study, StudyFiles, StudyOptions};
 use crate::{ErrorKind, Result, Watcher};
@@ -56,7 +57,7 @@ pub fn calibrate_regions(
         results.push(RegionResult::new(region, &outcome));
     }
     let table = job.folder.write_table(&job.regions, &results)?.display().to_string();
-    let text = report::regions::terminal(&results);
+    let text = report::terminal::regions::terminal(&results);
     let text = format!("{text}\nThe estimates for all regions are in {table}\n");
     let mut output = Output::new(&json!({"regions": results, "table": table}), text);
     let any = |status| results.iter().any(|result| result.status == status);

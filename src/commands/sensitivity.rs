@@ -4,9 +4,11 @@ use serde::Deserialize;
 
 use super::Output;
 use super::output::Content;
-use super::subject::{Changes, seed};
+use super::seed;
+use super::subject::Changes;
 use crate::analysis::sensitivity::{Method, Range, Settings, analyse};
-use crate::report::sensitivity as report;
+use crate::report::figures::sensitivity::figures;
+use crate::report::terminal::sensitivity as report;
 use crate::study::{Input, Study, named_values};
 use crate::{Error, Result, Watcher};
 
@@ -70,7 +72,7 @@ pub fn sensitivity(
     output.notes = report::notes(&found);
     output.add("sensitivity.csv", Content::Csv(report::table(&found)));
     output.add("sensitivity.json", Content::Json);
-    for (stem, figure) in report::figures(&found) {
+    for (stem, figure) in figures(&found) {
         output.add(format!("figures/sensitivity-{stem}.svg"), Content::Svg(figure));
     }
     Ok(output.with_warnings(report::warnings(&found)))

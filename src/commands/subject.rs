@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use super::{SEED, SampleOptions};
+use super::SampleOptions;
 use crate::analysis::ensemble::Ensemble;
 use crate::analysis::validation::Fitted;
 use crate::lang::with_values;
@@ -125,8 +125,4 @@ impl Changes {
             None => Ok(Cow::Borrowed(study)),
         }
     }
-}
-
-pub(super) fn seed(given: Option<u64>) -> u64 {
-    given.unwrap_or(SEED)
 }

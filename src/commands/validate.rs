@@ -56,13 +56,13 @@ pub fn validate<'a>(
         let found = validation::validate(fitted, &settings, watcher);
         watcher.stopped();
         let found = found?;
-        let mut output = Output::new(&found, report::validation::terminal(&found));
+        let mut output = Output::new(&found, report::terminal::validation::terminal(&found));
         output.status = Status::trusted_if(found.passed);
-        for (stem, table) in report::validation::tables(&found) {
+        for (stem, table) in report::terminal::validation::tables(&found) {
             output.add(format!("{stem}.csv"), Content::Csv(table));
         }
-        let clock = &fitted.study.model.clock;
-        for (stem, figure) in report::validation_figures::figures(&found, clock) {
+        let clock = &fitted.study.model().clock;
+        for (stem, figure) in report::figures::validation::figures(&found, clock) {
             output.add(format!("{stem}.svg"), Content::Svg(figure));
         }
         output.add("validation.json", Content::Json);
@@ -86,7 +86,7 @@ pub fn compare(runs: &[&Run], options: &ValidateOptions, watcher: &dyn Watcher) 
     let found = validation::compare(&fits, options.max_refits.unwrap_or(MOST_REFITS), watcher);
     watcher.stopped();
     let found = found?;
-    let mut output = Output::new(&found, report::comparison::terminal(&found));
+    let mut output = Output::new(&found, report::terminal::comparison::terminal(&found));
     output.status = Status::trusted_if(found.runs.iter().all(|run| run.chains_passed));
-    Ok(output.with_warnings(report::comparison::warnings(&found)))
+    Ok(output.with_warnings(report::terminal::comparison::warnings(&found)))
 }

@@ -5,8 +5,7 @@ use std::borrow::Cow;
 use super::grid::{At, Cell, Grid, Line};
 use super::moment::{Moment, moment};
 use super::number::{is_present, is_words};
-use super::timeline::unit_of;
-use super::words::{Role, TimeWord, Wanted, role, time_word, words};
+use super::words::{Role, TimeWord, Wanted, role, time_word, unit_of, words};
 use crate::clock::{Clock, TimeUnit};
 
 /// How far down a header may lie.

@@ -8,7 +8,7 @@ use super::grid::{At, Cell, Grid};
 use super::header::TimeColumns;
 use super::moment::{Moment, calendar, date_in_order, moment};
 use super::number::{number, without_footnote};
-use super::words::TimeWord;
+use super::words::{TimeWord, unit_of};
 use super::{DateOrder, DecimalMark, Period};
 use crate::clock::{Clock, TimeUnit};
 use crate::{Error, Result};
@@ -262,16 +262,6 @@ const TIME_FORMS: &str = "times look like 2015, 2015.25, 2015 Q2, 2015-03, 2015-
 
 pub(super) fn not_a_time(grid: &Grid, at: At, cell: &Cell) -> Error {
     grid.error(at, format!("`{}` is not a time", cell.shown())).with_help(TIME_FORMS)
-}
-
-pub(super) fn unit_of(word: TimeWord) -> Option<TimeUnit> {
-    match word {
-        TimeWord::Year => Some(TimeUnit::Year),
-        TimeWord::Month => Some(TimeUnit::Month),
-        TimeWord::Week => Some(TimeUnit::Week),
-        TimeWord::Day => Some(TimeUnit::Day),
-        _ => None,
-    }
 }
 
 /// The length in the model's unit of the period that starts at `when`.

@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 
 use super::grid::plain_characters;
+use crate::clock::TimeUnit;
 
 /// Marks that point to a footnote.
 pub(super) fn is_footnote_mark(character: char) -> bool {
@@ -182,4 +183,14 @@ pub(super) fn is_summary(heading: &str) -> bool {
 pub(super) fn mentions_scale(text: &str) -> bool {
     let lower = text.to_lowercase();
     ["thousands", "millions", "000s"].iter().any(|word| lower.contains(word))
+}
+
+pub(super) fn unit_of(word: TimeWord) -> Option<TimeUnit> {
+    match word {
+        TimeWord::Year => Some(TimeUnit::Year),
+        TimeWord::Month => Some(TimeUnit::Month),
+        TimeWord::Week => Some(TimeUnit::Week),
+        TimeWord::Day => Some(TimeUnit::Day),
+        _ => None,
+    }
 }

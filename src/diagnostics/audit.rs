@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Diagnosis, ProblemKind, Verdict};
+use super::{Diagnosis, Mode, ProblemKind, Verdict};
 
 /// The results of checks that need the model. They are made once, and kept with the draws.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -10,32 +10,6 @@ pub(crate) struct Audit {
     pub modes: Vec<Mode>,
     /// Each problem's kind, and what was seen.
     pub problems: Vec<(ProblemKind, String)>,
-}
-
-/// One of several separate modes.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct Mode {
-    /// Its share of the draws.
-    pub weight: f64,
-    /// The Monte Carlo standard error of that share.
-    pub mcse_weight: Option<f64>,
-    /// Each unknown within it, in order.
-    pub parameters: Vec<ModeSummary>,
-}
-
-/// One unknown's draws within a [`Mode`].
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct ModeSummary {
-    /// The unknown's name.
-    pub name: String,
-    /// The median.
-    pub median: f64,
-    /// The 2.5% quantile.
-    pub q025: f64,
-    /// The 97.5% quantile.
-    pub q975: f64,
 }
 
 impl Diagnosis {

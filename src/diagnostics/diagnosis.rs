@@ -4,7 +4,8 @@ use ndarray::ArrayView3;
 use serde::{Serialize, Serializer};
 
 use super::verdict::judge;
-use super::{ChainSummary, ESS_LIMIT, Mode, SamplerStatistics, Summary, Verdict, summarise};
+use super::{ChainSummary, ESS_LIMIT, SamplerStatistics, Summary, Verdict, summarise};
+use serde::Deserialize;
 
 /// Summaries of a set of chains, and whether they can be trusted.
 #[derive(Clone, Debug, Serialize)]
@@ -79,4 +80,30 @@ impl Summary {
 
 fn by_name<S: Serializer>(summaries: &[Summary], serializer: S) -> Result<S::Ok, S::Error> {
     serializer.collect_map(summaries.iter().map(|summary| (&summary.name, summary)))
+}
+
+/// One of several separate modes.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Mode {
+    /// Its share of the draws.
+    pub weight: f64,
+    /// The Monte Carlo standard error of that share.
+    pub mcse_weight: Option<f64>,
+    /// Each unknown within it, in order.
+    pub parameters: Vec<ModeSummary>,
+}
+
+/// One unknown's draws within a [`Mode`].
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct ModeSummary {
+    /// The unknown's name.
+    pub name: String,
+    /// The median.
+    pub median: f64,
+    /// The 2.5% quantile.
+    pub q025: f64,
+    /// The 97.5% quantile.
+    pub q975: f64,
 }

@@ -30,14 +30,13 @@ mod tests;
 mod verdict;
 
 pub(crate) use audit::Audit;
-pub use audit::{Mode, ModeSummary};
 pub(crate) use autocovariance::autocorrelation;
 pub use describe::{log_sum_exp, mean, quantile, quantiles, variance};
-pub use diagnosis::{Diagnosis, diagnose};
+pub use diagnosis::{Diagnosis, Mode, ModeSummary, diagnose};
 pub use ess::ess_mean;
 pub use psis::{Psis, pareto_k_limit, psis};
 pub(crate) use rank::{rank_histograms, ranks};
 pub(crate) use sampler::energy_histograms;
 pub use sampler::{ChainSummary, SamplerStatistics};
-pub use summary::{Summary, Undefined, summarise};
-pub use verdict::{ESS_LIMIT, Problem, ProblemKind, RHAT_LIMIT, Verdict};
+pub use summary::{ESS_LIMIT, RHAT_LIMIT, Summary, Undefined, summarise};
+pub use verdict::{Problem, ProblemKind, Verdict};

@@ -9,6 +9,11 @@ use super::rank::{FEWEST_DRAWS, NormalScores, Split, fold, order};
 use super::rhat::rhat;
 use super::{mean, quantile, variance};
 
+/// Chains fail if an R-hat is above this.
+pub const RHAT_LIMIT: f64 = 1.01;
+/// Chains fail if a bulk or tail effective sample size is below this.
+pub const ESS_LIMIT: f64 = 400.0;
+
 /// Estimates and diagnostics for one unknown. A number that is undefined is `None`.
 #[derive(Clone, Debug, Default, PartialEq, Serialize)]
 #[non_exhaustive]

@@ -5,12 +5,8 @@ use serde::{Deserialize, Serialize};
 
 use super::rank::FEWEST_DRAWS;
 use super::stranded::{Evidence, motionless, stranded};
-use super::{ChainSummary, SamplerStatistics, Summary, Undefined};
+use super::{ChainSummary, ESS_LIMIT, RHAT_LIMIT, SamplerStatistics, Summary, Undefined};
 
-/// Chains fail if an R-hat is above this.
-pub const RHAT_LIMIT: f64 = 1.01;
-/// Chains fail if a bulk or tail effective sample size is below this.
-pub const ESS_LIMIT: f64 = 400.0;
 /// Chains fail if more than one draw in this many is divergent.
 const DRAWS_PER_DIVERGENCE: usize = 1000;
 const EBFMI_LIMIT: f64 = 0.3;

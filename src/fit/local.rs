@@ -1,85 +1,13 @@
 //! One local solve: reach the feasible region, then descend within it.
 
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
-use std::time::Instant;
-
 use argmin::core::{Executor, State as _};
-use serde::{Deserialize, Serialize};
 
+use super::limits::Limits;
 use super::outcome::{Exit, LocalRun};
 use super::point::{Evaluator, Point, constraints_at, margin_unit, violation};
 use super::problem::Problem;
 use super::sqp::{Sqp, State};
 use super::subproblem::shortfall;
-
-/// When a local solve stops.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-#[serde(default)]
-#[non_exhaustive]
-pub struct Limits {
-    /// First-order optimality that counts as a minimum.
-    pub optimality_tolerance: f64,
-    /// The relative step below which the solver stops.
-    pub step_tolerance: f64,
-    /// How far a constraint may be broken; relative to its terms where they are below 1.
-    pub constraint_tolerance: f64,
-    /// The most steps taken once optimality is met, so that runs to one minimum agree closely.
-    pub polishing_steps: u64,
-    /// The most iterations.
-    pub max_iterations: u64,
-    /// The most evaluations of the objective.
-    pub max_evaluations: Option<u64>,
-    /// The moment after which no evaluation begins.
-    #[serde(skip)]
-    pub deadline: Option<Instant>,
-    /// A flag that another thread, or a signal handler, sets to stop the solve.
-    #[serde(skip)]
-    pub stop: Option<&'static AtomicBool>,
-    /// As `stop`, for a flag that lasts only as long as the search.
-    #[serde(skip)]
-    pub(crate) cancelled: Option<Arc<AtomicBool>>,
-    /// The most work, as [`Problem::work`] counts it.
-    #[serde(skip)]
-    pub(crate) max_work: Option<u64>,
-    /// Whether a run ends once it gains little and its evaluations have grown dear.
-    #[serde(skip)]
-    pub(crate) stops_crawling: bool,
-}
-
-impl Default for Limits {
-    fn default() -> Self {
-        Self {
-            optimality_tolerance: 1e-6,
-            step_tolerance: 1e-10,
-            constraint_tolerance: 1e-6,
-            polishing_steps: 0,
-            max_iterations: 1000,
-            max_evaluations: None,
-            deadline: None,
-            stop: None,
-            cancelled: None,
-            max_work: None,
-            stops_crawling: false,
-        }
-    }
-}
-
-impl Limits {
-    /// Fails with the limit that has been reached, if any has.
-    pub(super) fn check(&self, evaluations: u64) -> Result<(), Exit> {
-        let mut flags = self.stop.into_iter().chain(self.cancelled.as_deref());
-        if flags.any(|flag| flag.load(Ordering::Relaxed)) {
-            Err(Exit::Stopped)
-        } else if self.deadline.is_some_and(|deadline| Instant::now() >= deadline) {
-            Err(Exit::OutOfTime)
-        } else if self.max_evaluations.is_some_and(|most| evaluations >= most) {
-            Err(Exit::Limit)
-        } else {
-            Ok(())
-        }
-    }
-}
 
 /// Finds a local minimum from `start`, which may break the bounds and the constraints.
 ///

@@ -26,6 +26,7 @@
 mod crawl;
 mod curvature;
 mod dense;
+mod limits;
 mod local;
 mod multistart;
 mod outcome;
@@ -38,7 +39,8 @@ mod subproblem;
 #[cfg(test)]
 mod tests;
 
-pub use local::{Limits, minimise};
+pub use limits::Limits;
+pub use local::minimise;
 pub(crate) use multistart::multistart_by;
 pub use multistart::{MultiStart, Settings, Solution, Start, StartsToRun, multistart};
 pub use outcome::{Exit, LocalRun};

@@ -4,7 +4,8 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::dense::norm;
-use super::local::{Limits, is_feasible, minimise};
+use super::limits::Limits;
+use super::local::{is_feasible, minimise};
 use super::outcome::{Exit, LocalRun};
 use super::problem::Problem;
 

@@ -8,7 +8,7 @@ use argmin::core::{IterState, KV, Solver, TerminationReason, TerminationStatus};
 use super::crawl::Crawl;
 use super::curvature::Curvature;
 use super::dense::{add_product, dot, largest_magnitude, norm};
-use super::local::Limits;
+use super::limits::Limits;
 use super::outcome::Exit;
 use super::point::{Evaluator, Point};
 use super::problem::Shape;

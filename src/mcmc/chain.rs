@@ -4,21 +4,15 @@ use serde::{Deserialize, Serialize};
 
 use super::adaptation::Adaptation;
 use super::evaluation::{Evaluator, Tally};
-use super::metric::{Metric, Whitening};
-use super::nuts::{Nuts, ideal_step_size};
-use super::start::SearchSummary;
+use super::metric::Metric;
+use super::mover::Mover;
+use super::nuts::ideal_step_size;
+use super::point::Point;
+use super::search::SearchSummary;
 use super::surrogate::Surrogate;
 use super::tempering::{Ladder, Tuning};
-use super::{Draw, MAX_TREE_DEPTH, Sampler, Settings, metropolis};
+use super::{Draw, MAX_TREE_DEPTH, Sampler, Settings};
 use crate::{Density, Rng};
-
-/// A position with what the chain's rough density says there. Metropolis leaves the gradient empty.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub(super) struct Point {
-    pub position: Vec<f64>,
-    pub log_density: f64,
-    pub gradient: Vec<f64>,
-}
 
 /// A chain. One that is serialised and read back goes on to the very same draws.
 #[derive(Serialize, Deserialize)]
@@ -41,41 +35,6 @@ pub struct Chain {
     pub(super) ladder: Option<Ladder>,
     #[serde(skip)]
     mover: Option<Mover>,
-}
-
-/// A sampler's memory. It is derived from a metric, and so is not saved.
-pub(super) enum Mover {
-    Nuts(Box<Nuts>),
-    Metropolis(Whitening),
-}
-
-impl Mover {
-    pub fn new(sampler: Sampler, metric: &Metric) -> Self {
-        match sampler {
-            Sampler::Nuts => Self::Nuts(Box::new(Nuts::new(metric))),
-            Sampler::Metropolis => Self::Metropolis(metric.whitening()),
-        }
-    }
-
-    pub fn needs_gradients(&self) -> bool {
-        matches!(self, Self::Nuts(_))
-    }
-
-    /// Moves `point`, fills in the statistics of `draw`, and gives the acceptance above its target.
-    pub fn transition(
-        &mut self,
-        evaluator: &mut Evaluator,
-        rng: &mut Rng,
-        point: &mut Point,
-        draw: &mut Draw,
-    ) -> f64 {
-        match self {
-            Self::Nuts(nuts) => nuts.transition(evaluator, rng, point, draw) - 0.8,
-            Self::Metropolis(whitening) => {
-                metropolis::transition(whitening, evaluator, rng, point, draw) - 0.27
-            }
-        }
-    }
 }
 
 impl Chain {

@@ -2,8 +2,8 @@
 
 use std::collections::VecDeque;
 
-use super::chain::Point;
 use super::evaluation::Evaluator;
+use super::point::Point;
 use super::{Sampler, dot};
 use crate::numeric::add_scaled;
 use crate::{Density, Rejection};

@@ -2,9 +2,9 @@
 
 use rand::RngExt;
 
-use super::chain::Point;
 use super::evaluation::Evaluator;
 use super::metric::Whitening;
+use super::point::Point;
 use super::{Draw, fill_normal};
 use crate::Rng;
 

@@ -1,38 +1,40 @@
 //! Markov chain Monte Carlo over any [`Target`](crate::Target).
 //!
-//! [`sample`] does it all. For a run that is saved as it goes, [`start`] makes the chains and
-//! [`advance_all`] moves them on; a [`Chain`] can be serialised between any two draws.
+//! [`sample`] finds the modes, starts the chains, warms them up and gives their draws.
 
 mod adaptation;
-mod chain;
+pub(crate) mod chain;
 mod climb;
 mod draws;
-mod evaluation;
+pub(crate) mod evaluation;
 mod leapfrog;
 mod metric;
 mod metropolis;
 mod mixture;
 mod mode;
+mod mover;
 mod nearby;
 mod nuts;
 mod pilot;
-mod runner;
+mod point;
+pub(crate) mod runner;
 mod search;
 mod settings;
-mod start;
+pub(crate) mod start;
 mod surrogate;
 mod tempering;
 #[cfg(test)]
 mod tests;
 
-pub use chain::Chain;
 pub use draws::{Draw, Draws};
-pub use evaluation::{FailedPoint, Tally};
+pub use runner::sample;
 pub(crate) use runner::sample_doubling;
-pub use runner::{advance_all, sample};
 pub use settings::{Sampler, Settings, Tempering};
-pub use start::start;
 pub(crate) use start::{review, start_with};
+
+#[doc(hidden)]
+#[deprecated]
+pub use crate::compat::mcmc::*;
 
 /// The most doublings of a trajectory.
 pub(crate) const MAX_TREE_DEPTH: u32 = 10;

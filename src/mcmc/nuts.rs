@@ -2,10 +2,10 @@
 
 use rand::RngExt;
 
-use super::chain::Point;
 use super::evaluation::Evaluator;
 use super::leapfrog::{Integrator, Outcome, Phase};
 use super::metric::Metric;
+use super::point::Point;
 use super::{Draw, MAX_TREE_DEPTH, dot, fill_normal};
 use crate::Rng;
 use crate::numeric::add_scaled;

@@ -7,11 +7,12 @@ use nalgebra::DMatrix;
 use rand::seq::IndexedRandom;
 use rayon::prelude::*;
 
-use super::chain::{Chain, Point};
+use super::chain::Chain;
 use super::evaluation::{Evaluator, Tally};
 use super::metric::{Metric, eigen};
 use super::mixture::{Component, Mixture, Part};
 use super::mode::Mode;
+use super::point::Point;
 use super::tempering::{Ladder, Rung, Tuning};
 use super::{Sampler, Settings, Tempering};
 use crate::diagnostics::{log_sum_exp, mean};

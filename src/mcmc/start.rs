@@ -4,14 +4,14 @@
 //! can find fault.
 
 use nalgebra::DVector;
-use serde::{Deserialize, Serialize};
 
-use super::chain::{Chain, Point};
+use super::chain::Chain;
 use super::evaluation::{Evaluator, with_evaluator};
 use super::metric::Metric;
 use super::mode::{Mode, modes};
 use super::pilot::Pilots;
-use super::search::Search;
+use super::point::Point;
+use super::search::{Search, SearchSummary};
 use super::{Sampler, Settings, Tempering, fill_normal};
 use crate::random::stream;
 use crate::{Error, Result, Target};
@@ -24,16 +24,6 @@ const MANY_MODES: usize = 8;
 const MOST_VISITS: usize = 24;
 /// A point within this many standard deviations of a mode's peak belongs to it.
 const OWN_HILL: f64 = 2.0;
-
-/// What the search for modes learnt, to hold the draws against.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub(crate) struct SearchSummary {
-    /// The highest peak.
-    pub position: Vec<f64>,
-    pub log_density: f64,
-    /// An estimate of the share of the mass in modes that the chains are not told of.
-    pub missed: f64,
-}
 
 /// Chains that are ready for their warm-up.
 pub fn start(target: &dyn Target, settings: &Settings) -> Result<Vec<Chain>> {

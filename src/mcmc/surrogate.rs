@@ -7,9 +7,9 @@ use nalgebra::DVector;
 use rand::RngExt;
 use serde::{Deserialize, Serialize};
 
-use super::chain::Point;
 use super::evaluation::Evaluator;
 use super::metric::Metric;
+use super::point::Point;
 use crate::Rng;
 
 const ROUGHEST: f64 = 1000.0;

@@ -7,10 +7,11 @@
 use rand::RngExt;
 use serde::{Deserialize, Serialize};
 
-use super::chain::{Mover, Point};
 use super::evaluation::{Evaluator, Tally};
 use super::metric::Metric;
 use super::mixture::{Mixture, Part, choose};
+use super::mover::Mover;
+use super::point::Point;
 use super::{Draw, Sampler};
 use crate::{Density, Rng};
 

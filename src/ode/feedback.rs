@@ -2,7 +2,6 @@
 
 use std::collections::{BTreeSet, HashMap, HashSet};
 
-use super::guards::radicand;
 use crate::model::{Binary, Graph, Node, Op, Symbol, Unary, Uses};
 
 /// For each state, whether it matters however small it gets: it may feed its own growth, as an
@@ -178,4 +177,15 @@ fn on_cycles(sources: &[BTreeSet<usize>]) -> Vec<bool> {
         }
     }
     is_left
+}
+
+/// What `node` takes a root or a fractional power of, if that depends on a state.
+pub(super) fn radicand(graph: &Graph, node: Node) -> Option<Node> {
+    let is_whole = |exponent| graph.number(exponent).is_some_and(|number| number.fract() == 0.0);
+    let base = match graph.op(node) {
+        Op::Unary(Unary::Sqrt, base) => base,
+        Op::Binary(Binary::Power, base, exponent) if !is_whole(exponent) => base,
+        _ => return None,
+    };
+    graph.uses(base).any(Uses::STATE).then_some(base)
 }

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use super::feedback::states_in;
+use super::feedback::{radicand, states_in};
 use crate::model::{Binary, Graph, Node, Op, Symbol, Unary, Uses};
 
 /// `roots`, with logistic and Hill functions and `log(c + exp(z))` in forms that do not overflow.
@@ -152,15 +152,4 @@ fn saturating(graph: &Graph, node: Node) -> Option<Node> {
         [0, 1] => Some(b),
         _ => None,
     }
-}
-
-/// What `node` takes a root or a fractional power of, if that depends on a state.
-pub(super) fn radicand(graph: &Graph, node: Node) -> Option<Node> {
-    let is_whole = |exponent| graph.number(exponent).is_some_and(|number| number.fract() == 0.0);
-    let base = match graph.op(node) {
-        Op::Unary(Unary::Sqrt, base) => base,
-        Op::Binary(Binary::Power, base, exponent) if !is_whole(exponent) => base,
-        _ => return None,
-    };
-    graph.uses(base).any(Uses::STATE).then_some(base)
 }

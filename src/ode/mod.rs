@@ -5,6 +5,7 @@
 
 mod adaptive;
 mod adjoint;
+mod backward;
 mod breakpoints;
 mod explicit;
 mod factors;
@@ -13,6 +14,7 @@ mod feedback;
 mod guards;
 mod implicit;
 mod inputs;
+mod jacobians;
 mod resolution;
 mod scales;
 mod schedule;
@@ -24,14 +26,17 @@ mod tableau;
 mod tape;
 #[cfg(test)]
 mod tests;
+mod tolerance;
 mod vanished;
 mod worker;
 
 pub(crate) use failure::SolveFailure;
 pub(crate) use inputs::{InputSeries, Inputs};
+pub(crate) use schedule::Probe;
 pub(crate) use settling::UNSETTLED;
-pub(crate) use simulator::{Probe, Simulator, Tolerance};
+pub(crate) use simulator::Simulator;
 pub(crate) use system::{resolve, resolve_with_start};
+pub(crate) use tolerance::Tolerance;
 pub(crate) use vanished::VANISHED_RATIO;
 pub(crate) use worker::Worker;
 

@@ -2,8 +2,8 @@
 
 use std::collections::HashMap;
 
-use super::{Probe, same_time};
-use crate::model::{Model, Uses};
+use super::same_time;
+use crate::model::{Model, Node, Uses};
 use crate::{Error, Result};
 
 /// The probes that share a time and a period, and so one call of the readout.
@@ -130,4 +130,12 @@ fn checked(model: &Model, time: f64) -> Result<f64> {
         )));
     }
     Ok(start + steps)
+}
+
+/// An expression of the model, to be read at a time. Its integrals run over the period from then.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Probe {
+    pub node: Node,
+    pub time: f64,
+    pub period: f64,
 }

@@ -2,63 +2,16 @@
 //!
 //! Each quantity has a row with one vector lane for each parameter.
 
-use super::factors::Factors;
-use super::system::{System, slot};
+use super::jacobians::{JacobianCode, SensitivityMemory};
+use super::system::slot;
 use super::tableau::Method;
 use super::{SolveFailure, Worker};
 use crate::Result;
-use crate::kernel::{LANES, Lanes, SparseJacobian};
-
-/// Columns are the states, then the hoisted terms, then (for readouts) the integrals.
-pub(super) struct JacobianCode {
-    pub rates: SparseJacobian<2>,
-    read: SparseJacobian<3>,
-    prepare: SparseJacobian<1>,
-    lanes: Lanes,
-}
-
-impl JacobianCode {
-    pub fn compile(system: &System) -> Result<Self> {
-        let System { setting, states, integrals, varied, .. } = system;
-        let graph = &mut system.graph.clone();
-        let columns = [states, system.terms(), integrals].concat();
-        Ok(Self {
-            rates: SparseJacobian::compile(graph, [setting, states], &system.rates, &columns)?,
-            read: SparseJacobian::compile(
-                graph,
-                [setting, states, integrals],
-                &system.readouts,
-                &columns,
-            )?,
-            prepare: SparseJacobian::compile(graph, [varied], &system.prepared, varied)?,
-            lanes: Lanes::detect(),
-        })
-    }
-}
-
-#[derive(Default)]
-pub(super) struct SensitivityMemory {
-    /// The length of a row.
-    width: usize,
-    prepared: Vec<f64>,
-    /// Rows for the states and the quadratures, at the time reached.
-    current: Vec<f64>,
-    /// Rows for the columns of a Jacobian.
-    columns: Vec<f64>,
-    /// Rows for the rates at each stage.
-    stages: Vec<f64>,
-    /// `current` as it was at each stop.
-    at_stops: Vec<f64>,
-    readouts: Vec<f64>,
-    entries: Vec<f64>,
-    factors: Factors,
-    solved: Vec<f64>,
-    jump: Vec<f64>,
-    jacobian: Vec<f64>,
-}
+use crate::kernel::LANES;
 
 impl Worker<'_> {
     /// Solves the model. Gives each probe's value, and its derivatives as one row a probe.
+    #[cfg(test)]
     pub fn jacobian(&mut self, varied: &[f64]) -> Result<(&[f64], &[f64]), SolveFailure> {
         self.values(varied)?;
         self.last_jacobian()?;

@@ -5,46 +5,15 @@ use std::sync::OnceLock;
 
 use super::adjoint::AdjointCode;
 use super::explicit;
+use super::jacobians::JacobianCode;
 use super::resolution::ResolutionCode;
 use super::schedule::{Schedule, end_of};
-use super::sensitivities::JacobianCode;
 use super::system::{System, slot};
 use super::tableau::Method;
-use super::{InputSeries, Inputs, SolveFailure, Worker};
+use super::{InputSeries, Inputs, Probe, SolveFailure, Tolerance};
 use crate::Result;
 use crate::kernel::{Function, Map, Seeds};
-use crate::model::{Model, Node};
-
-/// An expression of the model, to be read at a time. Its integrals run over the period from then.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Probe {
-    pub node: Node,
-    pub time: f64,
-    pub period: f64,
-}
-
-/// How accurately to solve, and how long to try.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct Tolerance {
-    /// The error allowed in one step, relative to each compartment's size. Under the default's, it
-    /// also lowers the floors of those sizes and shortens the longest step.
-    pub relative: f64,
-    /// Steps allowed in one solve, besides a few for each time at which it must stop.
-    pub most_steps: usize,
-}
-
-impl Tolerance {
-    /// For the many solves of a calibration.
-    pub const DEFAULT: Self = Self { relative: 1e-6, most_steps: 100_000 };
-    /// For a single trajectory, or an optimiser's last digits.
-    pub const TIGHT: Self = Self { relative: 1e-10, most_steps: 10_000_000 };
-
-    /// With the error times `factor`, which is at most 1, and room for the extra steps.
-    pub fn tightened(self, factor: f64) -> Self {
-        let most_steps = (self.most_steps as f64 * factor.powf(-0.25)) as usize;
-        Self { relative: self.relative * factor, most_steps }
-    }
-}
+use crate::model::Model;
 
 /// Native code that solves a model for given values of its varied parameters.
 pub(crate) struct Simulator {
@@ -139,11 +108,6 @@ impl Simulator {
             jacobians: OnceLock::new(),
             resolution: OnceLock::new(),
         })
-    }
-
-    /// The memory for solves on one thread.
-    pub fn worker(&self) -> Worker<'_> {
-        Worker::new(self)
     }
 
     pub(super) fn adjoint(&self) -> Result<&AdjointCode, SolveFailure> {

@@ -2,10 +2,10 @@
 
 use super::adjoint::AdjointMemory;
 use super::implicit::ImplicitStepper;
+use super::jacobians::SensitivityMemory;
 use super::resolution::ResolutionMemory;
 use super::scales::Scales;
 use super::schedule::Window;
-use super::sensitivities::SensitivityMemory;
 use super::system::slot;
 use super::tableau::Method;
 use super::tape::{Step, Stretch, Tape};
@@ -56,8 +56,15 @@ pub(crate) struct Worker<'a> {
     pub(super) implicit: ImplicitStepper,
 }
 
+impl Simulator {
+    /// The memory for solves on one thread.
+    pub fn worker(&self) -> Worker<'_> {
+        Worker::new(self)
+    }
+}
+
 impl<'a> Worker<'a> {
-    pub(super) fn new(simulator: &'a Simulator) -> Self {
+    fn new(simulator: &'a Simulator) -> Self {
         let system = &simulator.system;
         let (states, stops) = (system.states.len(), simulator.schedule.stops.len());
         Self {

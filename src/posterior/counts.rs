@@ -2,7 +2,7 @@
 
 use statrs::function::gamma::{digamma, ln_gamma};
 
-use super::noise::{Noise, Scored};
+use super::distribution::{Noise, Scored};
 use super::tails::Cut;
 use crate::data::Reading;
 use crate::model::Family;

@@ -3,10 +3,11 @@
 use std::sync::Arc;
 
 use super::Noise;
+use super::solver::{Part, Solver};
 use crate::Result;
 use crate::data::Reading;
 use crate::model::Family;
-use crate::ode::{Simulator, SolveFailure, Tolerance, Worker};
+use crate::ode::{SolveFailure, Tolerance};
 use crate::study::Study;
 
 /// One observation in a [`Likelihood`].
@@ -28,7 +29,7 @@ pub(crate) struct Term {
 pub(crate) struct Likelihood<'a> {
     pub study: &'a Study,
     pub terms: Vec<Term>,
-    simulator: Arc<Simulator>,
+    parts: Arc<[Part]>,
 }
 
 impl<'a> Likelihood<'a> {
@@ -36,7 +37,7 @@ impl<'a> Likelihood<'a> {
     pub fn new(study: &'a Study, tolerance: Tolerance) -> Result<Self> {
         study.require_fitted()?;
         let fitted =
-            (0..study.observations.len()).filter(|&index| study.observations[index].fitted);
+            (0..study.observations().len()).filter(|&index| study.observations()[index].fitted);
         Self::of(study, fitted, tolerance)
     }
 
@@ -48,8 +49,8 @@ impl<'a> Likelihood<'a> {
     ) -> Result<Self> {
         let (mut terms, mut probes) = (Vec::new(), Vec::new());
         for observation in observations {
-            let seen = &study.observations[observation];
-            let (measurement, row) = (&study.model.measurements[seen.measurement], &seen.row);
+            let seen = &study.observations()[observation];
+            let (measurement, row) = (&study.model().measurements[seen.measurement], &seen.row);
             let family = measurement.family;
             let own_spread = Noise::own_spread(family, row);
             terms.push(Term {
@@ -59,34 +60,31 @@ impl<'a> Likelihood<'a> {
                 family,
                 own_spread,
             });
-            probes.extend(seen.probes());
+            probes.extend(seen.probes().map(|probe| (observation, probe)));
         }
-        let unknowns = study.model.unknowns();
-        let simulator =
-            Simulator::compile(&study.model, &study.inputs, &unknowns, &probes, tolerance, true)?;
-        Ok(Self { study, terms, simulator: Arc::new(simulator) })
+        Ok(Self { study, terms, parts: Part::all(study, &probes, tolerance)?.into() })
     }
 
     pub fn detach(self) -> CompiledLikelihood {
-        CompiledLikelihood { terms: self.terms, simulator: self.simulator }
+        CompiledLikelihood { terms: self.terms, parts: self.parts }
     }
 
     /// The memory for evaluations on one thread.
     pub fn worker(&self) -> LikelihoodWorker<'_> {
-        LikelihoodWorker { likelihood: self, solver: self.simulator.worker(), weights: Vec::new() }
+        LikelihoodWorker { likelihood: self, solver: Solver::new(&self.parts), weights: Vec::new() }
     }
 }
 
 /// A likelihood without its hold on the study, so that one handle can own both.
 pub(crate) struct CompiledLikelihood {
     terms: Vec<Term>,
-    simulator: Arc<Simulator>,
+    parts: Arc<[Part]>,
 }
 
 impl CompiledLikelihood {
     /// `study` is the one that it was made from.
     pub fn attach<'a>(&self, study: &'a Study) -> Likelihood<'a> {
-        Likelihood { study, terms: self.terms.clone(), simulator: Arc::clone(&self.simulator) }
+        Likelihood { study, terms: self.terms.clone(), parts: Arc::clone(&self.parts) }
     }
 }
 
@@ -110,7 +108,7 @@ impl Term {
 pub(crate) struct LikelihoodWorker<'a> {
     likelihood: &'a Likelihood<'a>,
     /// Its probes are laid out as [`Term::first_probe`] says.
-    pub solver: Worker<'a>,
+    pub solver: Solver<'a>,
     weights: Vec<f64>,
 }
 
@@ -163,13 +161,14 @@ impl LikelihoodWorker<'_> {
         let explain = |term: &Term| {
             let (noise, reading) = (term.noise(self.solver.last_values()), term.reading?);
             (!noise.log_density(reading).is_finite()).then_some(())?;
-            let seen = &self.likelihood.study.observations[term.observation];
+            let seen = &self.likelihood.study.observations()[term.observation];
             let cause = noise.fault().unwrap_or_else(|| {
                 format!("{} cannot come from an output of {}", reading.number(), noise.centre)
             });
             Some(format!(
                 "for `{}` at {}, {cause}",
-                self.likelihood.study.model.outputs[seen.output].name, seen.row.when
+                self.likelihood.study.model().outputs[seen.output].name,
+                seen.row.when
             ))
         };
         self.likelihood

@@ -1,14 +1,16 @@
 //! Model, priors and data as a log density, with derivatives.
 
 mod counts;
+mod distribution;
 mod information;
 mod likelihood;
 mod noise;
+mod solver;
 mod tails;
 mod target;
 #[cfg(test)]
 mod tests;
 
+pub(crate) use distribution::Noise;
 pub(crate) use likelihood::{CompiledLikelihood, Likelihood, LikelihoodWorker};
-pub(crate) use noise::Noise;
 pub use target::Posterior;

@@ -5,34 +5,12 @@ use rand_distr::{Binomial, Gamma, Poisson, StandardNormal, StudentT};
 use statrs::function::gamma::digamma;
 
 use super::counts;
+use super::distribution::{Noise, Scored};
 use crate::Rng;
 use crate::data::{Reading, Row};
 use crate::model::{Family, Measurement, Model};
 use crate::ode::Probe;
 use crate::special::{LOG_ROOT_TWO_PI, normal_log_cdf, student_cdf, student_log_constant};
-
-/// A measurement distribution with all of its numbers known.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Noise {
-    pub family: Family,
-    /// The output's value: the mean, or for `lognormal` the median.
-    pub centre: f64,
-    /// The output's `per`, or 1.
-    pub per: f64,
-    /// In the order of [`Family::arguments`].
-    pub arguments: [f64; 2],
-}
-
-/// A log probability and its derivatives, in the order of a [`Noise`]'s probes.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Scored {
-    pub log: f64,
-    pub slopes: [f64; 4],
-}
-
-impl Scored {
-    pub(super) const IMPOSSIBLE: Self = Self { log: f64::NEG_INFINITY, slopes: [0.0; 4] };
-}
 
 impl Noise {
     /// Adds the probes that [`Noise::read`] needs for one row: the output, its `per`, the arguments.

@@ -21,7 +21,7 @@ impl<'a> Posterior<'a> {
     /// The prior times the likelihood of the study's fitted observations.
     pub fn new(study: &'a Study) -> Result<Self> {
         let (posterior, likelihood) =
-            rayon::join(|| Self::prior_only(study), || Likelihood::new(study, study.tolerance));
+            rayon::join(|| Self::prior_only(study), || Likelihood::new(study, study.tolerance()));
         Ok(posterior?.with(likelihood?))
     }
 
@@ -29,8 +29,8 @@ impl<'a> Posterior<'a> {
     pub fn prior_only(study: &'a Study) -> Result<Self> {
         study.require_unknowns()?;
         Ok(Self {
-            prior: &study.prior,
-            coordinates: Arc::new(study.prior.coordinates()?),
+            prior: study.prior(),
+            coordinates: Arc::new(study.prior().coordinates()?),
             likelihood: None,
         })
     }

@@ -22,12 +22,12 @@ pub(crate) fn draw_by_draw(
 ) -> Result<Vec<Vec<(f64, f64)>>> {
     let (mut probes, mut points) = (Vec::new(), Vec::new());
     for (quantity, series) in quantities(study).iter().zip(&bands.series) {
-        let measurement = quantity.output.and_then(|output| study.model.measurement_of(output));
+        let measurement = quantity.output.and_then(|output| study.model().measurement_of(output));
         for point in &series.points {
             let (first, time, period) = (probes.len(), point.time, point.period);
             match measurement {
                 Some(measurement) => {
-                    Noise::probes(&study.model, measurement, time, period, &mut probes)
+                    Noise::probes(study.model(), measurement, time, period, &mut probes)
                 }
                 None => probes.push(Probe { node: quantity.node, time, period }),
             }

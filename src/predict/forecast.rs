@@ -54,8 +54,11 @@ impl Request {
 /// Bands from the model's start to the last observation, for draws given as chain × draw × unknown.
 pub fn bands(study: &Study, draws: ArrayView3<f64>, seed: u64) -> Result<Bands> {
     let sample = sample_of(study, draws)?;
-    let to =
-        study.observations.iter().map(|seen| seen.row.time).fold(study.model.clock.start, f64::max);
+    let to = study
+        .observations()
+        .iter()
+        .map(|seen| seen.row.time)
+        .fold(study.model().clock.start, f64::max);
     Ok(checked_survey(BASELINE, study, &sample, &Questions::new(study, to, None), &[], seed)?.bands)
 }
 
@@ -118,7 +121,7 @@ pub fn forecast(study: &Study, draws: ArrayView3<f64>, request: &Request) -> Res
 }
 
 fn sample_of(study: &Study, draws: ArrayView3<f64>) -> Result<Vec<Vec<f64>>> {
-    let unknowns = study.prior.unknowns.len();
+    let unknowns = study.prior().unknowns.len();
     if draws.is_empty() || draws.dim().2 != unknowns {
         return Err(Error::bad_input(format!(
             "a prediction needs at least one draw of the study's {unknowns} unknowns"
@@ -142,7 +145,7 @@ fn checked_survey(
         .list
         .iter()
         .map(|asked| if spans[asked.series] { asked.period.end() } else { asked.period.time });
-    let end = ends.fold(study.model.clock.start, f64::max);
+    let end = ends.fold(study.model().clock.start, f64::max);
     let (survey, negatives) = rayon::join(
         || survey(name, study, sample, questions, sums_from, seed),
         || signs::negatives(study, sample, end),
@@ -189,7 +192,7 @@ fn cases(study: &Study, sample: &Sample, scenarios: &[File]) -> Result<Vec<Case>
 
 /// When a scenario starts: if that depends on the unknowns, in the earliest draw.
 fn first_change(study: &Study, sample: &Sample) -> Result<f64> {
-    let model = &study.model;
+    let model = study.model();
     let mut times = Vec::new();
     for change in &model.changes {
         match model.number(change.from) {

@@ -13,7 +13,7 @@ pub(super) fn with_inputs(
     file: &File,
     options: &ReadOptions,
 ) -> Result<(Study, Vec<String>)> {
-    let model = &study.model;
+    let model = study.model();
     let table =
         data::read(&file.name, &file.bytes, &model.clock, &observations::wanted(model), options)?;
     let given = observations::inputs(model, &table, None)?;
@@ -31,9 +31,10 @@ pub(super) fn with_inputs(
         ))
         .with_help(help));
     }
-    let (mut extended, mut warnings) = (study.clone(), table.warnings.clone());
+    let mut extended = study.inputs().clone();
+    let mut warnings = table.warnings.clone();
     let fitted_until = data_end(study).unwrap_or(model.clock.start) - slack(study);
-    for ((input, series), given) in model.inputs.iter().zip(&mut extended.inputs).zip(given) {
+    for ((input, series), given) in model.inputs.iter().zip(&mut extended).zip(given) {
         let (Some(mut given), name) = (given, &input.name) else { continue };
         let first = given.points[0].0;
         let alters_fit = match series {
@@ -65,5 +66,5 @@ pub(super) fn with_inputs(
         }
         *series = Some(given);
     }
-    Ok((extended, warnings))
+    Ok((study.with_inputs(extended), warnings))
 }

@@ -18,9 +18,9 @@ pub(super) const MOST_TIMES: usize = 5000;
 ///
 /// It is one unit, unless the data span so many or so few that it must be a power of 1,000.
 pub(super) fn pace(study: &Study) -> f64 {
-    let start = study.model.clock.start;
-    let span = study.observations.iter().map(|seen| seen.row.time - start).fold(0.0, f64::max);
-    if span == 0.0 || (1e-6..1e7).contains(&span) || study.model.discrete {
+    let start = study.model().clock.start;
+    let span = study.observations().iter().map(|seen| seen.row.time - start).fold(0.0, f64::max);
+    if span == 0.0 || (1e-6..1e7).contains(&span) || study.model().discrete {
         return 1.0;
     }
     rounded(1000.0_f64.powf((span.log10() / 3.0).floor()), 1)

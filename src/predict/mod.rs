@@ -4,7 +4,7 @@
 //! draw, and `survey` reduces the solutions to quantiles.
 
 mod draw_by_draw;
-mod forecast;
+pub(crate) mod forecast;
 mod future;
 mod grid;
 mod paths;
@@ -16,10 +16,13 @@ mod survey;
 mod trajectory;
 
 pub(crate) use draw_by_draw::draw_by_draw;
-pub use forecast::{Request, bands, forecast};
 pub use results::{
     BASELINE, Bands, Contrast, Forecast, LEVELS, Observed, Point, Probability, Quantiles, Role,
     Scenario, Series, Side,
 };
 pub use trajectory::Trajectory;
 pub(crate) use trajectory::{TrajectorySettings, TrajectorySolver, missing_input};
+
+#[doc(hidden)]
+#[deprecated]
+pub use crate::compat::predict::*;

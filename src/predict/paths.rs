@@ -18,7 +18,7 @@ pub(super) type Sample = [Vec<f64>];
 
 /// Tighter than a calibration's, since a contrast is a small difference between two solutions.
 pub(super) fn tolerance(study: &Study) -> Tolerance {
-    study.tolerance.tightened(0.1)
+    study.tolerance().tightened(0.1)
 }
 
 /// The draws of all chains, thinned evenly if there are more than `most`.

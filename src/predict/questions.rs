@@ -47,7 +47,7 @@ type Key = (usize, (i64, i64), Option<u64>, Option<usize>);
 
 /// The outputs, then the compartments, without any that needs an input which has no data.
 pub(super) fn quantities(study: &Study) -> Vec<Quantity<'_>> {
-    let mut quantities = study.model.quantities();
+    let mut quantities = study.model().quantities();
     quantities.retain(|quantity| missing_input(study, quantity).is_none());
     quantities.sort_by_key(|quantity| quantity.output.unwrap_or(usize::MAX));
     quantities
@@ -55,18 +55,18 @@ pub(super) fn quantities(study: &Study) -> Vec<Quantity<'_>> {
 
 /// Whether an expression is about a whole period, rather than the moment at which it starts.
 pub(super) fn spans_a_period(study: &Study, node: Node) -> bool {
-    study.model.graph.uses(node).any(Uses::PERIOD)
+    study.model().graph.uses(node).any(Uses::PERIOD)
 }
 
 fn period_of(study: &Study, seen: &Observation, pace: f64) -> Period {
     // A reading at an instant has one unit only for want of any other period.
     let is_instant =
-        seen.row.period == 1.0 && !spans_a_period(study, study.model.outputs[seen.output].value);
+        seen.row.period == 1.0 && !spans_a_period(study, study.model().outputs[seen.output].value);
     Period { time: seen.row.time, length: if is_instant { pace } else { seen.row.period }, pace }
 }
 
 fn rows_of(study: &Study, output: Option<usize>) -> impl Iterator<Item = &Observation> {
-    study.observations.iter().filter(move |seen| Some(seen.output) == output)
+    study.observations().iter().filter(move |seen| Some(seen.output) == output)
 }
 
 /// The periods of an output's data, if it has any.
@@ -79,10 +79,10 @@ pub(super) fn rhythm_of(study: &Study, output: Option<usize>) -> Option<Rhythm> 
 /// The last moment that any observation tells of.
 pub(super) fn data_end(study: &Study) -> Option<f64> {
     let end = |seen: &Observation| {
-        let spans = spans_a_period(study, study.model.outputs[seen.output].value);
+        let spans = spans_a_period(study, study.model().outputs[seen.output].value);
         if spans { seen.row.time + seen.row.period } else { seen.row.time }
     };
-    study.observations.iter().map(end).reduce(f64::max)
+    study.observations().iter().map(end).reduce(f64::max)
 }
 
 /// Refuses a horizon that lies before the model's start, or too far beyond it.
@@ -92,7 +92,7 @@ pub(super) fn check_horizon(
     to: f64,
     scenarios: usize,
 ) -> Result<()> {
-    let clock = &study.model.clock;
+    let clock = &study.model().clock;
     if !(to.is_finite() && to > clock.start - slack(study)) {
         return Err(Error::bad_input(format!(
             "the model starts at {}, so it cannot be projected to {to}",
@@ -117,7 +117,7 @@ pub(super) fn check_horizon(
 impl<'a> Questions<'a> {
     /// Through the period that starts at `to`. Periods from `summed_from` on can be summed.
     pub fn new(study: &'a Study, to: f64, summed_from: Option<f64>) -> Self {
-        let clock = &study.model.clock;
+        let clock = &study.model().clock;
         let quantities = quantities(study);
         let rhythms: Vec<_> =
             quantities.iter().map(|quantity| rhythm_of(study, quantity.output)).collect();
@@ -135,11 +135,11 @@ impl<'a> Questions<'a> {
         for (series, (quantity, periods)) in quantities.iter().zip(own).enumerate() {
             let mut layout = Layout::default();
             let mut at_rows = HashMap::new();
-            let rows = study.observations.iter().enumerate().filter(|(_, seen)| {
+            let rows = study.observations().iter().enumerate().filter(|(_, seen)| {
                 Some(seen.output) == quantity.output && seen.row.time < to + slack
             });
             for (position, seen) in rows {
-                let family = study.model.measurements[seen.measurement].family;
+                let family = study.model().measurements[seen.measurement].family;
                 let own_spread = Noise::own_spread(family, &seen.row);
                 let own_row = (!seen.own_inputs.is_empty()).then_some(position);
                 let period = period_of(study, seen, pace);
@@ -227,7 +227,7 @@ fn shared_times<'a>(
     unit_times: &[f64],
     periods: impl Iterator<Item = &'a Period>,
 ) -> Vec<f64> {
-    if study.model.discrete {
+    if study.model().discrete {
         return unit_times.to_vec();
     }
     let slack = slack(study);

@@ -22,7 +22,7 @@ const COMPARTMENT: &str = "compartment";
 
 /// A warning for the flows, and one for the compartments, that are negative at any time up to `end`.
 pub(super) fn negatives(study: &Study, sample: &Sample, end: f64) -> Result<Vec<String>> {
-    let model = &study.model;
+    let model = study.model();
     let (watched, times) = (watched(study), times(model, end));
     if watched.is_empty() {
         return Ok(Vec::new());
@@ -92,7 +92,7 @@ struct Watched {
 }
 
 fn watched(study: &Study) -> Vec<Watched> {
-    let model = &study.model;
+    let model = study.model();
     let end = |index: Option<usize>| index.map_or("", |index| &model.compartments[index].name);
     let flow = |flow: &Flow| {
         let route = format!("{} -> {}", end(flow.from), end(flow.to));

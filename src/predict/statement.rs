@@ -54,14 +54,14 @@ pub(super) fn probabilities(
 fn probe(study: &mut Study, statement: &str, to: f64) -> Result<Probe> {
     let split = [" in ", " at ", "@"].iter().find_map(|word| statement.rsplit_once(word));
     let (condition, time) = match split {
-        Some((condition, time)) => (condition, data::time(time, &study.model.clock)?),
+        Some((condition, time)) => (condition, data::time(time, &study.model().clock)?),
         None => (statement, to),
     };
     check_horizon(study, None, time, 1)?;
-    let node = study.model.expression(&Source::new("⟨probability⟩", condition))?;
+    let node = study.expression(&Source::new("⟨probability⟩", condition))?;
 
     // An output means what it does in its bands: a quarter's deaths, if its data are quarterly.
-    let (model, clock) = (&study.model, &study.model.clock);
+    let (model, clock) = (study.model(), &study.model().clock);
     let words: Vec<&str> = condition.split(|c: char| !c.is_alphanumeric() && c != '_').collect();
     let spanning = model.outputs.iter().enumerate().filter(|(_, output)| {
         words.contains(&output.name.as_str()) && spans_a_period(study, output.value)

@@ -59,7 +59,7 @@ pub(super) fn survey(
 ) -> Result<Survey> {
     let quantities = quantities(study);
     let measurements: Vec<_> =
-        quantities.iter().map(|quantity| study.model.measurement_of(quantity.output?)).collect();
+        quantities.iter().map(|quantity| study.model().measurement_of(quantity.output?)).collect();
     let mut order: Vec<usize> = (0..questions.list.len()).collect();
     order.sort_by(|&a, &b| questions.list[a].period.time.total_cmp(&questions.list[b].period.time));
     let mut answers = BTreeMap::new();
@@ -74,9 +74,9 @@ pub(super) fn survey(
             let (first, time, period) =
                 (probes.len(), question.period.time, question.period.length);
             match (question.own_row, measurements[question.series].filter(|_| question.banded)) {
-                (Some(row), _) => probes.extend(study.observations[row].probes()),
+                (Some(row), _) => probes.extend(study.observations()[row].probes()),
                 (None, Some(measurement)) => {
-                    Noise::probes(&study.model, measurement, time, period, &mut probes)
+                    Noise::probes(study.model(), measurement, time, period, &mut probes)
                 }
                 (None, None) => {
                     probes.push(Probe { node: quantities[question.series].node, time, period })
@@ -123,7 +123,7 @@ pub(super) fn survey(
             explain(study, sample, (draw, failure))
         ));
     }
-    for quantity in study.model.quantities() {
+    for quantity in study.model().quantities() {
         let left_out = |input| {
             format!("`{}` is left out, since the input `{input}` has no data", quantity.name)
         };
@@ -244,5 +244,5 @@ fn gaps(
 }
 
 fn explain(study: &Study, sample: &Sample, (draw, failure): (usize, SolveFailure)) -> String {
-    format!("{failure}, with {}", study.prior.describe(&sample[draw]))
+    format!("{failure}, with {}", study.prior().describe(&sample[draw]))
 }

@@ -52,11 +52,11 @@ pub(crate) struct TrajectorySolver {
 impl TrajectorySolver {
     /// Each solve is given values of `parameters`. Other unknowns are at their prior's centre.
     pub fn new(study: &Study, settings: &TrajectorySettings, parameters: &[&str]) -> Result<Self> {
-        let model = &study.model;
+        let model = study.model();
         let quantities = model.quantities();
         let times = grid(model.clock.start, settings, quantities.len())?;
         let mut notes = study.held_inputs(model.clock.start, times[times.len() - 1]);
-        let mut warnings = [&study.table.warnings[..], &study.prior.warnings].concat();
+        let mut warnings = [&study.table().warnings[..], &study.prior().warnings].concat();
         let mut columns = Vec::new();
         let mut probes = Vec::new();
         for (index, quantity) in quantities.iter().enumerate() {
@@ -76,7 +76,7 @@ impl TrajectorySolver {
             parameters.iter().map(|name| parameter(model, name)).collect::<Result<Vec<_>>>()?;
         let mut held = Vec::new();
         let mut listed = Vec::new();
-        for (unknown, value) in study.prior.unknowns.iter().zip(study.prior.centre()) {
+        for (unknown, value) in study.prior().unknowns.iter().zip(study.prior().centre()) {
             if !varied.contains(&unknown.parameter) {
                 varied.push(unknown.parameter);
                 held.push(value);
@@ -86,7 +86,8 @@ impl TrajectorySolver {
         if !listed.is_empty() {
             notes.push(format!("unknowns are at their prior medians: {}", listed.join(", ")));
         }
-        let simulator = Simulator::new(model, &study.inputs, &varied, &probes, settings.tolerance)?;
+        let simulator =
+            Simulator::new(model, study.inputs(), &varied, &probes, settings.tolerance)?;
         let advice = model.solver_advice();
         Ok(Self {
             simulator,
@@ -184,11 +185,11 @@ fn grid(start: f64, settings: &TrajectorySettings, columns: usize) -> Result<Vec
 
 /// An input that `quantity` reads and that has neither data nor a default.
 pub(crate) fn missing_input<'a>(study: &'a Study, quantity: &Quantity) -> Option<&'a str> {
-    study.model.graph.symbols(&[quantity.node]).into_iter().find_map(|symbol| match symbol {
+    study.model().graph.symbols(&[quantity.node]).into_iter().find_map(|symbol| match symbol {
         Symbol::Input(index)
-            if study.inputs[index].is_none() && study.model.inputs[index].default.is_none() =>
+            if study.inputs()[index].is_none() && study.model().inputs[index].default.is_none() =>
         {
-            Some(study.model.inputs[index].name.as_str())
+            Some(study.model().inputs[index].name.as_str())
         }
         _ => None,
     })

@@ -2,46 +2,23 @@
 
 use std::path::{Path, PathBuf};
 
-use super::chart::Figure;
-use super::findings::{self, Finding};
-use super::gallery::{FIGURES, Gallery};
-use super::page::Tone;
-use super::{assumptions, estimates, outlook, sections};
+use super::Report;
+use super::figures::chart::Figure;
+use super::figures::gallery::{FIGURES, Gallery};
+use super::page::findings;
+use super::page::findings::Finding;
+use super::page::html::Tone;
+use super::page::{assumptions, outlook, sections};
+use super::terminal::estimates;
 use crate::Result;
-use crate::analysis::{Contraction, Fit, contraction, misfit};
-use crate::predict::{Bands, Forecast};
+use crate::analysis::misfit;
+use crate::predict::Forecast;
 use crate::run::{Run, replace};
 
 /// The name of a run's page.
 pub(crate) const PAGE: &str = "report.html";
 
-/// A run's results, gathered for a reader.
-pub struct Report<'a> {
-    pub(super) run: &'a Run,
-    /// Missing where they can't be computed, which the findings then say.
-    pub(super) bands: Option<&'a Bands>,
-    pub(super) fit: Option<Fit>,
-    /// Empty for draws from the prior.
-    pub(super) contractions: Vec<Contraction>,
-    pub(super) forecast: Option<Forecast>,
-}
-
-impl<'a> Report<'a> {
-    /// Gathers a run's bands, its multistart, its latest forecast and its prior.
-    pub fn of(run: &'a Run) -> Self {
-        Self::with_forecast(run, || run.forecast())
-    }
-
-    fn with_forecast(run: &'a Run, forecast: impl FnOnce() -> Option<Forecast> + Send) -> Self {
-        let contractions = || match run.plan().prior_only {
-            true => Vec::new(),
-            false => contraction(&run.study, run.draws.values.view(), run.plan().settings.seed),
-        };
-        let (bands, (contractions, forecast)) =
-            rayon::join(|| run.bands().ok(), || (contractions(), forecast()));
-        Self { run, bands, fit: run.fit(), contractions, forecast }
-    }
-
+impl Report<'_> {
     /// Writes `report.html` and `figures/*.svg` into `folder`, and returns their paths, the page's
     /// first.
     pub fn write(&self, folder: &Path) -> Result<Vec<PathBuf>> {
@@ -77,21 +54,21 @@ impl<'a> Report<'a> {
         let (run, study) = (self.run, &self.run.study);
         let fit = match run.bands() {
             _ if run.plan().prior_only => Some(findings::prior_only()),
-            Ok(bands) => findings::misses(&misfit(bands), study.model.is_steady()),
+            Ok(bands) => findings::misses(&misfit(bands), study.model().is_steady()),
             Err(error) => Some(findings::no_bands(&error)),
         };
         let assumed = assumptions::sentences(study);
         let of_bands = self.bands.iter().flat_map(|bands| &bands.warnings);
-        let of_bands = of_bands.filter(|warning| !study.warnings.contains(warning));
+        let of_bands = of_bands.filter(|warning| !study.warnings().contains(warning));
         let stale = run.stale_forecast();
         let of_fit = self.fit.as_ref().and_then(estimates::fit_caution);
-        let warnings = study.warnings.iter().chain(of_bands).chain(&stale).chain(&of_fit);
+        let warnings = study.warnings().iter().chain(of_bands).chain(&stale).chain(&of_fit);
         let warnings: Vec<String> = warnings.map(|text| findings::sentence(text)).collect();
         let all = [
             Some(findings::chains(run.diagnosis(), &run.warnings())),
             fit,
             (!self.contractions.is_empty()).then(|| findings::unknowns(&self.contractions)),
-            self.forecast.as_ref().and_then(|found| outlook::finding(found, &study.model.clock)),
+            self.forecast.as_ref().and_then(|found| outlook::finding(found, &study.model().clock)),
             (!warnings.is_empty())
                 .then(|| Finding::new("warnings", Tone::Caution, "Other warnings", warnings)),
             Some(Finding::new("assumptions", Tone::Neutral, "What is assumed", assumed)),

@@ -1,41 +1,19 @@
 //! Results as terminal tables, figures and HTML.
 
 mod account;
-mod assumptions;
-pub(crate) mod balance;
-mod bands;
-pub(crate) mod chains;
-pub(crate) mod chart;
-pub(crate) mod comparison;
-pub(crate) mod control;
-pub(crate) mod diagnosis;
-pub(crate) mod equilibrium;
-pub(crate) mod escape;
-mod estimates;
-mod fans;
-mod findings;
-pub(crate) mod fit;
-pub(crate) mod fit_figures;
-mod flows;
-pub(crate) mod forecast;
+mod escape;
+pub(crate) mod figures;
 pub(crate) mod format;
-mod gallery;
-mod growth;
-pub(crate) mod identify;
-pub(crate) mod identify_figures;
-mod outlook;
-pub(crate) mod overview;
 mod page;
-pub(crate) mod regions;
-mod reproduce;
-mod sections;
-pub(crate) mod sensitivity;
+pub(crate) mod results;
 mod table;
+pub(crate) mod terminal;
 pub(crate) mod text;
-pub(crate) mod validation;
-pub(crate) mod validation_figures;
 
-pub use account::Report;
 pub(crate) use account::{PAGE, forecast_figures, show_forecast};
-pub(crate) use estimates::sampled;
 pub(crate) use table::{Cell, Table};
+pub(crate) use terminal::estimates::sampled;
+
+#[doc(hidden)]
+#[deprecated]
+pub use crate::compat::report::*;

@@ -31,28 +31,8 @@ pub struct Extension {
     pub most_draws: Option<usize>,
 }
 
-/// Samples a study into a new run folder.
-pub fn sample(
-    study: &Study,
-    plan: &Plan,
-    destination: &Destination,
-    watcher: &dyn Watcher,
-) -> Result<Run> {
-    create(study, plan, None, Some(destination), watcher)
-}
-
-/// As [`sample`], with a multistart fit and the bands as well. A fit that fails is only a warning.
-pub fn calibrate(
-    study: &Study,
-    plan: &Plan,
-    fit: &FitSettings,
-    destination: &Destination,
-    watcher: &dyn Watcher,
-) -> Result<Run> {
-    create(study, plan, Some(fit), Some(destination), watcher)
-}
-
 /// Makes a run: a calibration if there is a `fit`, and in memory if there is no `destination`.
+/// A fit that fails is only a warning.
 pub(crate) fn create(
     study: &Study,
     plan: &Plan,
@@ -61,10 +41,12 @@ pub(crate) fn create(
     watcher: &dyn Watcher,
 ) -> Result<Run> {
     let begun = Instant::now();
-    let plan = plan.settled(study.prior.unknowns.len())?;
+    let plan = plan.settled(study.prior().unknowns.len())?;
     destination.map(Destination::check).transpose()?;
-    fit.map(|fit| FitSettings::check_count(fit.starts, study.prior.unknowns.len())).transpose()?;
-    if let Some(unknown) = study.prior.unknowns.iter().find(|unknown| unknown.name.ends_with("__"))
+    fit.map(|fit| FitSettings::check_count(fit.starts, study.prior().unknowns.len()))
+        .transpose()?;
+    if let Some(unknown) =
+        study.prior().unknowns.iter().find(|unknown| unknown.name.ends_with("__"))
     {
         return Err(Error::bad_input(format!(
             "the unknown `{}` ends in `__`, which chain files keep for the sampler's columns",
@@ -83,7 +65,7 @@ pub(crate) fn create(
         if let Some(Ok(fit)) = &fit {
             replace(&path.join(FIT), json_with_flags(fit).to_string())?;
         }
-        manifest.write_with_inputs(path, &study.files)
+        manifest.write_with_inputs(path, study.files())
     };
     let folder = destination.map(|destination| destination.claim(fill)).transpose()?;
     let progress = chains.into_iter().map(Progress::from).collect();
@@ -324,7 +306,7 @@ fn write_results(run: &Run, path: &Path) -> Result<()> {
     let manifest = &run.manifest;
     replace(&path.join("summary.csv"), tables::summary(&run.study, run.diagnosis()))?;
     let bands = path.join(tables::BANDS);
-    let shows_prior = manifest.settings.prior_only && !run.study.observations.is_empty();
+    let shows_prior = manifest.settings.prior_only && !run.study.observations().is_empty();
     if manifest.is_calibration() || shows_prior || bands.exists() {
         match run.bands() {
             Ok(found) => replace(&bands, found.csv())?,

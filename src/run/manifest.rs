@@ -127,7 +127,7 @@ impl Input {
 
 impl Manifest {
     pub(super) fn new(study: &Study, plan: Plan, fit: Option<&Result<Fit>>) -> Self {
-        let files = &study.files;
+        let files = study.files();
         // With these names, inputs/ serves wherever a study's folder does.
         let table = |file: &File| Input::new(&file.name_as_table(), file);
         Self {
@@ -147,7 +147,7 @@ impl Manifest {
                 priors: files.priors.as_ref().map(|file| Input::new("priors.cal", file)),
                 data: files.data.as_ref().map(table),
             },
-            unknowns: study.prior.names(),
+            unknowns: study.prior().names(),
             timings: Timings::default(),
             outcome: None,
         }
@@ -231,7 +231,7 @@ impl Manifest {
             StudyFiles::new(&self.study, model.read(folder)?, optional(priors)?, optional(data)?);
         files.settings = self.study_settings.clone();
         let study = Study::load_stored(files)?;
-        if study.prior.names() != self.unknowns {
+        if study.prior().names() != self.unknowns {
             return Err(damaged(
                 folder,
                 format!("the unknowns in {MANIFEST} are not those of its inputs"),

@@ -7,7 +7,7 @@ use serde::Serialize;
 use super::folder::Folder;
 use super::manifest::{MANIFEST, Manifest, State};
 use super::stored::read_fit;
-use super::{Destination, Extension, Plan, Run, Watcher, calibrate, replace, resume};
+use super::{Destination, Extension, Plan, Run, Watcher, create, replace, resume};
 use crate::analysis::FitSettings;
 use crate::csv::Csv;
 use crate::data::Table;
@@ -108,7 +108,10 @@ impl Regions {
             watcher.note(&format!("the run that was made otherwise is now in {}", place.display()));
         }
         if !path.join(MANIFEST).exists() {
-            return Ok((calibrate(study, plan, fit, &Destination::Exactly(path), watcher)?, false));
+            return Ok((
+                create(study, plan, Some(fit), Some(&Destination::Exactly(path)), watcher)?,
+                false,
+            ));
         }
         let manifest = Manifest::read(&path)?;
         let stored = &manifest.settings;
@@ -174,17 +177,17 @@ fn is_outdated(path: &Path, study: &Study, plan: &Plan, fit: &FitSettings) -> Re
 /// What sets a stored run apart from the one asked for. Other regions' rows may have changed.
 fn difference(old: &Study, stored: &Plan, new: &Study, plan: &Plan) -> Option<&'static str> {
     let bytes = |study: &Study| {
-        let files = &study.files;
+        let files = study.files();
         (files.model.bytes.clone(), files.priors.as_ref().map(|file| file.bytes.clone()))
     };
-    let (was, is) = (&old.files.settings, &new.files.settings);
+    let (was, is) = (&old.files().settings, &new.files().settings);
     let sampling = |plan: &Plan| {
         let settings = &plan.settings;
         (settings.chains, settings.warmup, settings.seed, settings.sampler, plan.prior_only)
     };
     let differences = [
         (bytes(old) != bytes(new), "another model or other priors"),
-        (values(&old.table) != values(&new.table), "other data"),
+        (values(old.table()) != values(new.table()), "other data"),
         ((&was.set, was.until) != (&is.set, is.until), "another ⟨set⟩ or ⟨until⟩"),
         (sampling(stored) != sampling(plan), "another ⟨seed⟩, ⟨chains⟩, ⟨warmup⟩ or ⟨sampler⟩"),
     ];

@@ -144,7 +144,7 @@ impl Run {
     /// What bears on trusting the draws, besides their diagnostics.
     pub fn warnings(&self) -> Vec<String> {
         let Outcome { warmup, sampling, .. } = self.outcome();
-        let mut warnings = self.study.faults.clone();
+        let mut warnings = self.study.faults().to_vec();
         warnings.extend(
             self.manifest
                 .fit_failure
@@ -157,7 +157,7 @@ impl Run {
         if let Some(example) = &sampling.example {
             warnings.push(format!(
                 "{} of {} points tried after warm-up ({} more during it) could not be computed and were rejected, so the draws avoid that region. The first: {}, with {}",
-                sampling.failures, sampling.evaluations, warmup.failures, example.cause, self.study.prior.describe(&example.values)
+                sampling.failures, sampling.evaluations, warmup.failures, example.cause, self.study.prior().describe(&example.values)
             ));
         }
         if let Some(target) =
@@ -186,7 +186,7 @@ impl Run {
         if let Some(example) = warmup.example.as_ref().filter(|_| sampling.failures == 0) {
             notes.push(format!(
                 "{} points tried during warm-up, and none after it, could not be computed and were rejected. The first: {}, with {}",
-                warmup.failures, example.cause, self.study.prior.describe(&example.values)
+                warmup.failures, example.cause, self.study.prior().describe(&example.values)
             ));
         }
         if warmup.stiff + sampling.stiff > 0 {

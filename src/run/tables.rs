@@ -12,7 +12,7 @@ const LEVELS_WRITTEN: [f64; 9] = [0.025, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 
 pub(crate) fn summary(study: &Study, diagnosis: &Diagnosis) -> String {
     let headings = "name,label,mean,sd,q2.5,q25,median,q75,q97.5,rhat,ess_bulk,ess_tail,mcse_mean";
     let mut csv = Csv::new(headings.split(','));
-    for (unknown, it) in study.prior.unknowns.iter().zip(&diagnosis.parameters) {
+    for (unknown, it) in study.prior().unknowns.iter().zip(&diagnosis.parameters) {
         csv.text(&unknown.name).text(unknown.label.as_deref().unwrap_or_default());
         csv.numbers([it.mean, it.sd, it.q025, it.q25, it.median, it.q75, it.q975]);
         csv.numbers([it.rhat, it.ess_bulk, it.ess_tail, it.mcse_mean]).end_row();

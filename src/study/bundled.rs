@@ -1,6 +1,9 @@
 //! The studies and parts that are embedded in the binary.
 
+use std::path::Path;
+
 use super::File;
+use crate::{Error, Result};
 
 /// Folder, file name and content.
 const FILES: &[(&str, &str, &[u8])] = include!(concat!(env!("OUT_DIR"), "/bundled.rs"));
@@ -57,4 +60,21 @@ pub(crate) fn studies() -> impl Iterator<Item = BundledStudy> {
             [(); 5].map(|()| cells.next().unwrap_or_default());
         BundledStudy { name, model, priors, data, description }
     })
+}
+
+impl File {
+    /// The file at this path, or else the bundled part of this name.
+    pub(crate) fn find(part: Part, given: &Path) -> Result<Self> {
+        let name = given.to_string_lossy();
+        match part.bundled(&name) {
+            Some(file) if !given.is_file() => Ok(file),
+            _ if given.exists() => Self::read(given),
+            _ => Err(Error::bad_input(format!(
+                "there is no {} file `{name}`, and no bundled one of that name",
+                part.noun()
+            ))
+            .with_help("`⟨list()⟩` shows what is bundled")
+            .with_near_miss(&name, part.names())),
+        }
+    }
 }

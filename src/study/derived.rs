@@ -1,6 +1,6 @@
 //! Priors on parameters that the model defines in terms of others.
 
-use super::loaded::Findings;
+use super::findings::Findings;
 use crate::model::{Constraint, Model, Symbol, Uses};
 
 /// Such a prior replaces the definition. If nothing uses the parameter, that cannot be what was

@@ -1,77 +1,13 @@
 //! Finds a study's files: bundled, in a folder, or named one by one.
 
-use std::io::Read;
 use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
 use super::bundled::{self, Part};
-use crate::data::{MOST_BYTES, ReadOptions};
-use crate::{Error, Result, Source};
-
-/// A file's name and content.
-#[derive(Clone, Debug, PartialEq)]
-pub struct File {
-    /// The name that messages show.
-    pub name: String,
-    /// The content, in any encoding.
-    pub bytes: Vec<u8>,
-}
-
-impl File {
-    /// A file that is already in memory.
-    pub fn new(name: &str, bytes: impl Into<Vec<u8>>) -> Self {
-        Self { name: name.to_owned(), bytes: bytes.into() }
-    }
-
-    /// Reads a file from disk.
-    pub fn read(path: &Path) -> Result<Self> {
-        let name = path.display().to_string();
-        let mut bytes = Vec::new();
-        std::fs::File::open(path)
-            .and_then(|file| file.take(MOST_BYTES as u64 + 1).read_to_end(&mut bytes))
-            .map_err(|cause| Error::bad_input(format!("cannot read {name}: {cause}")))?;
-        if bytes.len() > MOST_BYTES {
-            return Err(Error::bad_input(format!(
-                "{name} is over the limit of {} MB",
-                MOST_BYTES >> 20
-            )));
-        }
-        Ok(Self { name, bytes })
-    }
-
-    /// The file at this path, or else the bundled part of this name.
-    pub(crate) fn find(part: Part, given: &Path) -> Result<Self> {
-        let name = given.to_string_lossy();
-        match part.bundled(&name) {
-            Some(file) if !given.is_file() => Ok(file),
-            _ if given.exists() => Self::read(given),
-            _ => Err(Error::bad_input(format!(
-                "there is no {} file `{name}`, and no bundled one of that name",
-                part.noun()
-            ))
-            .with_help("`⟨list()⟩` shows what is bundled")
-            .with_near_miss(&name, part.names())),
-        }
-    }
-
-    /// The name without its folder and extension.
-    pub(crate) fn stem(&self) -> String {
-        Path::new(&self.name).file_stem().unwrap_or_default().to_string_lossy().into_owned()
-    }
-
-    /// What a table is called in a study's folder.
-    pub(crate) fn name_as_table(&self) -> String {
-        let given = Path::new(&self.name).extension().unwrap_or_default();
-        let known = TABLE_EXTENSIONS.iter().find(|known| given.eq_ignore_ascii_case(known));
-        format!("data.{}", known.unwrap_or(&"csv"))
-    }
-
-    /// The content as text.
-    pub fn source(&self) -> Result<Source> {
-        Source::decode(&self.name, &self.bytes)
-    }
-}
+use super::file::{File, TABLE_EXTENSIONS};
+use crate::data::ReadOptions;
+use crate::{Error, Result};
 
 /// Paths or bundled names that replace the parts of a study, or together make one.
 #[derive(Clone, Copy, Debug, Default)]
@@ -148,7 +84,6 @@ impl StudyFiles {
     }
 }
 
-const TABLE_EXTENSIONS: [&str; 7] = ["csv", "tsv", "txt", "xlsx", "xls", "ods", "parquet"];
 const PARTS: [Part; 3] = [Part::Model, Part::Priors, Part::Data];
 
 /// Fills the parts not yet found from `study`, and gives its name.

@@ -53,12 +53,12 @@ fn load(text: &[u8]) -> crate::Result<Study> {
 
 /// Compiles the study and solves it a little way.
 fn solve(study: &Study) {
-    let time = study.model.clock.start + 2.0;
-    let probes: Vec<Probe> = (study.model.quantities().iter())
+    let time = study.model().clock.start + 2.0;
+    let probes: Vec<Probe> = (study.model().quantities().iter())
         .map(|quantity| Probe { node: quantity.node, time, period: 1.0 })
         .collect();
     if let Ok(simulator) = study.simulator(&probes, Tolerance::TIGHT) {
-        let _ = simulator.worker().values(&study.prior.centre());
+        let _ = simulator.worker().values(&study.prior().centre());
     }
 }
 

@@ -3,37 +3,29 @@
 use std::borrow::Cow;
 use std::sync::Arc;
 
+use super::experiment::Experiment;
+use super::findings::Findings;
 use super::observations::{self, Observation};
 use super::{StudyFiles, derived, doubts, row_inputs};
 use crate::clock::Clock;
 use crate::data::{self, Table};
-use crate::model::{Changes, Model};
+use crate::model::{Changes, Model, Node};
 use crate::ode::{Inputs, Probe, Simulator, Tolerance, same_time};
 use crate::prior::Prior;
 use crate::{Error, Result, Source};
 
-/// A model with its priors and data, checked against each other.
+/// A model and a prior, with the data of one or more experiments, checked against each other.
 #[derive(Clone)]
 pub struct Study {
-    pub(crate) files: Arc<StudyFiles>,
-    pub(crate) model: Model,
-    pub(crate) prior: Arc<Prior>,
-    /// All that was read, rows after `--until` included.
-    pub(crate) table: Arc<Table>,
-    pub(crate) inputs: Inputs,
-    /// The rows in use, measurement by measurement and in order of time.
-    pub(crate) observations: Vec<Observation>,
-    pub(crate) warnings: Vec<String>,
-    /// What [`Study::load`] refuses, in the study of a stored run that an earlier release made.
-    pub(crate) faults: Vec<String>,
-    /// For the many solves of a posterior. A run tightens it if it must.
-    pub(crate) tolerance: Tolerance,
-}
-
-/// What is wrong or doubtful in a study that can nevertheless be put together.
-pub(super) struct Findings {
-    pub faults: Vec<Error>,
-    pub warnings: Vec<String>,
+    files: Arc<StudyFiles>,
+    model: Model,
+    prior: Arc<Prior>,
+    table: Arc<Table>,
+    experiments: Vec<Experiment>,
+    observations: Vec<Observation>,
+    warnings: Vec<String>,
+    faults: Vec<String>,
+    tolerance: Tolerance,
 }
 
 impl Study {
@@ -72,7 +64,7 @@ impl Study {
             model,
             prior: Arc::new(prior),
             table: Arc::new(table),
-            inputs,
+            experiments: vec![Experiment { inputs, observations: 0..observations.len() }],
             observations,
             warnings,
             faults: Vec::new(),
@@ -98,6 +90,76 @@ impl Study {
     pub(crate) fn from_text(model: &str, table: Option<&str>) -> Result<Self> {
         let table = table.map(|text| super::File::new("t.csv", text));
         Self::load(StudyFiles::new("test", super::File::new("m.cal", model), None, table))
+    }
+
+    /// With the experiments of another study of the same model, whose rows have no inputs of their own.
+    #[cfg(test)]
+    pub(crate) fn joined(mut self, other: Self) -> Self {
+        let before = self.observations.len();
+        for Experiment { inputs, observations } in other.experiments {
+            let observations = before + observations.start..before + observations.end;
+            self.experiments.push(Experiment { inputs, observations });
+        }
+        self.observations.extend(other.observations);
+        self
+    }
+
+    pub(crate) fn files(&self) -> &StudyFiles {
+        &self.files
+    }
+
+    pub(crate) fn model(&self) -> &Model {
+        &self.model
+    }
+
+    pub(crate) fn prior(&self) -> &Prior {
+        &self.prior
+    }
+
+    /// All that was read, rows after `until` included.
+    pub(crate) fn table(&self) -> &Table {
+        &self.table
+    }
+
+    /// A table makes one.
+    pub(crate) fn experiments(&self) -> &[Experiment] {
+        &self.experiments
+    }
+
+    /// Those of the first experiment, which is the one that is simulated and projected.
+    pub(crate) fn inputs(&self) -> &Inputs {
+        &self.experiments[0].inputs
+    }
+
+    /// The rows in use: by experiment, then by measurement, then in order of time.
+    pub(crate) fn observations(&self) -> &[Observation] {
+        &self.observations
+    }
+
+    /// What [`Study::load`] refuses, in the study of a stored run that an earlier release made.
+    pub(crate) fn faults(&self) -> &[String] {
+        &self.faults
+    }
+
+    /// For the many solves of a posterior. A run tightens it if it must.
+    pub(crate) fn tolerance(&self) -> Tolerance {
+        self.tolerance
+    }
+
+    pub(crate) fn with_tolerance(&self, tolerance: Tolerance) -> Self {
+        Self { tolerance, ..self.clone() }
+    }
+
+    /// With others in place of [`Study::inputs`].
+    pub(crate) fn with_inputs(&self, inputs: Inputs) -> Self {
+        let mut study = self.clone();
+        study.experiments[0].inputs = inputs;
+        study
+    }
+
+    /// Adds an expression to the model.
+    pub(crate) fn expression(&mut self, source: &Source) -> Result<Node> {
+        self.model.expression(source)
     }
 
     /// The study's name.
@@ -166,13 +228,13 @@ impl Study {
 
     /// Compiles the model to be solved for values of the unknowns.
     pub(crate) fn simulator(&self, probes: &[Probe], tolerance: Tolerance) -> Result<Simulator> {
-        Simulator::new(&self.model, &self.inputs, &self.model.unknowns(), probes, tolerance)
+        Simulator::new(&self.model, self.inputs(), &self.model.unknowns(), probes, tolerance)
     }
 
     /// A note for each input that is held beyond its rows, when it is read from `first` to `last`.
     pub(crate) fn held_inputs(&self, first: f64, last: f64) -> Vec<String> {
         let mut notes = Vec::new();
-        for (input, series) in self.model.inputs.iter().zip(&self.inputs) {
+        for (input, series) in self.model.inputs.iter().zip(self.inputs()) {
             let Some(series) = series else { continue };
             let ((start, opening), (_, closing)) =
                 (series.points[0], series.points[series.points.len() - 1]);

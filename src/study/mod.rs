@@ -3,7 +3,10 @@
 pub(crate) mod bundled;
 mod derived;
 mod doubts;
-mod files;
+mod experiment;
+pub(crate) mod file;
+pub(crate) mod files;
+mod findings;
 mod folder;
 #[cfg(test)]
 mod fuzzing;
@@ -14,9 +17,12 @@ pub(crate) mod overview;
 mod regions;
 mod row_inputs;
 
-pub use files::{File, Parts, Settings, StudyFiles};
 pub use loaded::Study;
 pub(crate) use observations::Observation;
 pub(crate) use options::named_values;
 pub use options::{Input, StudyOptions};
 pub(crate) use regions::{Region, is_reserved};
+
+#[doc(hidden)]
+#[deprecated]
+pub use crate::compat::study::*;

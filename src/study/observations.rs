@@ -2,10 +2,9 @@
 
 use std::cell::LazyCell;
 
-use super::row_inputs;
 use crate::data::{Reading, Row, Series, Table};
 use crate::error::near_miss;
-use crate::model::{Family, Measurement, Model, Node};
+use crate::model::{Family, Graph, Measurement, Model, Node, Op, Symbol, Unary};
 use crate::ode::{InputSeries, Inputs, Probe, same_time};
 use crate::{Error, Result};
 
@@ -73,7 +72,7 @@ pub(super) fn is_kept(row: &Row, until: Option<f64>) -> bool {
 pub(crate) fn inputs(model: &Model, table: &Table, until: Option<f64>) -> Result<Inputs> {
     let mut inputs = Vec::new();
     for (index, input) in model.inputs.iter().enumerate() {
-        let is_by_row = LazyCell::new(|| row_inputs::may_differ_by_row(model, index));
+        let is_by_row = LazyCell::new(|| may_differ_by_row(model, index));
         let rows = series_for(model, table, &input.name, input.label.as_deref())?
             .into_iter()
             .flat_map(|series| &series.rows);
@@ -196,4 +195,26 @@ fn check_row(name: &str, measurement: &Measurement, row: &Row) -> Result<()> {
         family.name()
     );
     Err(Error::bad_input(message).with_help(help))
+}
+
+fn is_integral(graph: &Graph, node: Node) -> bool {
+    matches!(graph.op(node), Op::Unary(Unary::Integral, _))
+}
+
+/// Whether `roots` read the input at a row's own time, outside any integral.
+pub(super) fn reads_at_row(graph: &Graph, roots: &[Node], input: usize) -> bool {
+    let nodes = graph.reachable_until(roots, |node| is_integral(graph, node));
+    nodes.into_iter().any(|node| graph.op(node) == Op::Symbol(Symbol::Input(input)))
+}
+
+/// Whether measurements alone read the input, so that replicates may each have their own value.
+fn may_differ_by_row(model: &Model, input: usize) -> bool {
+    let graph = &model.graph;
+    let measured: Vec<Node> =
+        model.measurements.iter().flat_map(|measurement| model.noise_nodes(measurement)).collect();
+    let mut over_time = graph.reachable(&measured);
+    over_time.retain(|&node| is_integral(graph, node));
+    over_time.extend(model.compartments.iter().flat_map(|stock| [stock.initial, stock.derivative]));
+    reads_at_row(graph, &measured, input)
+        && !graph.symbols(&over_time).contains(&Symbol::Input(input))
 }

@@ -6,8 +6,8 @@ use std::path::{Path, PathBuf};
 use serde::{Deserialize, Deserializer};
 
 use super::bundled::Part;
-use super::{File, Settings, Study, StudyFiles};
 use super::loaded::build_model;
+use super::{File, Settings, Study, StudyFiles};
 use crate::clock::Clock;
 use crate::csv::Csv;
 use crate::data::ReadOptions;

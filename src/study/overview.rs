@@ -131,7 +131,10 @@ pub(crate) enum Use {
 
 impl<'a> Overview<'a> {
     pub fn of(study: &'a Study) -> Result<Self> {
-        let Study { files, model, prior, table, .. } = study;
+        let files = study.files();
+        let model = study.model();
+        let prior = study.prior();
+        let table = study.table();
         let compartment = |index: Option<usize>| Some(model.compartments[index?].name.as_str());
         let varied = model.unknowns();
         let visible = || model.compartments.iter().filter(|compartment| !compartment.hidden);
@@ -198,7 +201,7 @@ impl<'a> Overview<'a> {
                     near_miss,
                 })
                 .collect(),
-            warnings: study.warnings.clone(),
+            warnings: study.warnings().to_vec(),
         };
         for input in &model.inputs {
             let role = if input.is_set { Use::Overridden } else { Use::Input };
@@ -225,7 +228,7 @@ impl<'a> Overview<'a> {
         label: Option<&'a str>,
         role: Use,
     ) -> Result<Link<'a>> {
-        let series: Option<&Series> = series_for(&study.model, &study.table, name, label)?;
+        let series: Option<&Series> = series_for(study.model(), study.table(), name, label)?;
         let rows = series.iter().flat_map(|series| &series.rows);
         let rows: Vec<UsedRow> = rows.map(|row| used_row(study, row, role)).collect();
         let is_used = |row: &&UsedRow| matches!(row.role, Use::Fitted | Use::Checked | Use::Input);
@@ -237,7 +240,7 @@ impl<'a> Overview<'a> {
 }
 
 fn used_row<'a>(study: &Study, row: &'a Row, role: Use) -> UsedRow<'a> {
-    let start = study.model.clock.start;
+    let start = study.model().clock.start;
     let is_early = row.time < start && !same_time(row.time, start);
     UsedRow {
         when: &row.when,
@@ -247,7 +250,7 @@ fn used_row<'a>(study: &Study, row: &'a Row, role: Use) -> UsedRow<'a> {
         censored: row.reading.sign(),
         standard_error: row.standard_error,
         role: match role {
-            _ if !is_kept(row, study.files.settings.until) => Use::AfterUntil,
+            _ if !is_kept(row, study.files().settings.until) => Use::AfterUntil,
             Use::Fitted | Use::Checked if is_early => Use::BeforeStart,
             role => role,
         },
@@ -257,7 +260,7 @@ fn used_row<'a>(study: &Study, row: &'a Row, role: Use) -> UsedRow<'a> {
 
 /// The value of each parameter and starting value that depends on nothing unknown.
 fn numbers(study: &Study) -> HashMap<Node, f64> {
-    let model = &study.model;
+    let model = study.model();
     let values = model.parameters.iter().filter_map(|parameter| parameter.value);
     let roots: Vec<Node> = values.chain(model.compartments.iter().map(|it| it.initial)).collect();
     // Those without a value stay as symbols, like the unknowns.
@@ -273,7 +276,7 @@ fn numbers(study: &Study) -> HashMap<Node, f64> {
 }
 
 fn parameters_in(study: &Study, node: Node) -> Vec<&str> {
-    let model = &study.model;
+    let model = study.model();
     let name = |symbol| match symbol {
         Symbol::Parameter(index) => Some(model.parameters[index].name.as_str()),
         Symbol::Input(index) => Some(model.inputs[index].name.as_str()),

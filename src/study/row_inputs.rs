@@ -2,22 +2,12 @@
 
 use std::collections::HashMap;
 
-use super::loaded::Findings;
-use super::observations::{Observation, series_for};
+use super::findings::Findings;
+use super::observations::{Observation, reads_at_row, series_for};
 use crate::data::{Row, Series, Table};
-use crate::model::{Family, Graph, Measurement, Model, Node, Op, Symbol, Unary};
+use crate::model::{Family, Measurement, Model, Node, Symbol};
 use crate::ode::{Inputs, same_time};
 use crate::{Error, Result};
-
-fn is_integral(graph: &Graph, node: Node) -> bool {
-    matches!(graph.op(node), Op::Unary(Unary::Integral, _))
-}
-
-/// Whether `roots` read the input at a row's own time, outside any integral.
-fn reads_at_row(graph: &Graph, roots: &[Node], input: usize) -> bool {
-    let nodes = graph.reachable_until(roots, |node| is_integral(graph, node));
-    nodes.into_iter().any(|node| graph.op(node) == Op::Symbol(Symbol::Input(input)))
-}
 
 /// Whether a binomial's trials read the input, at the row or summed over its period.
 fn gives_trials(model: &Model, measurement: &Measurement, input: usize) -> bool {
@@ -33,18 +23,6 @@ fn covers(input: &Series, row: &Row) -> bool {
     let overlap = |own: &Row| end.min(own.time + own.period) - row.time.max(own.time);
     let overlaps = begun.iter().rev().map(overlap).take_while(|&overlap| overlap > 0.0);
     overlaps.sum::<f64>() > 0.999 * row.period
-}
-
-/// Whether measurements alone read the input, so that replicates may each have their own value.
-pub(super) fn may_differ_by_row(model: &Model, input: usize) -> bool {
-    let graph = &model.graph;
-    let measured: Vec<Node> =
-        model.measurements.iter().flat_map(|measurement| model.noise_nodes(measurement)).collect();
-    let mut over_time = graph.reachable(&measured);
-    over_time.retain(|&node| is_integral(graph, node));
-    over_time.extend(model.compartments.iter().flat_map(|stock| [stock.initial, stock.derivative]));
-    reads_at_row(graph, &measured, input)
-        && !graph.symbols(&over_time).contains(&Symbol::Input(input))
 }
 
 fn rows_at(series: &Series, time: f64) -> &[Row] {

@@ -128,14 +128,14 @@ struct Course {
 }
 
 fn course(study: &Study, times: &[f64], ensemble: &Ensemble) -> Result<Course> {
-    let mut study = study.clone();
-    let model = &mut study.model;
+    let mut model = study.model().clone();
     let visible = model.compartments.iter().filter(|stock| !stock.hidden).count();
     let mut nodes: Vec<Node> =
         (0..visible).map(|at| model.graph.symbol(Symbol::State(at))).collect();
     nodes.extend(model.flows.iter().map(|flow| flow.rate));
     let probes = |&node: &Node| times.iter().map(move |&time| Probe { node, time, period: 1.0 });
     let probes: Vec<Probe> = nodes.iter().flat_map(probes).collect();
+    let study = study.with_model(model);
     let simulator = study.simulator(&probes, Tolerance { relative: 1e-8, ..Tolerance::DEFAULT })?;
     let draws = ensemble.thinned(MOST_DRAWS_FOR_PATHS).into_par_iter();
     let solved: Vec<Vec<f64>> = draws
@@ -173,7 +173,7 @@ pub(super) fn paths(
     best: &Study,
     ensemble: &Ensemble,
 ) -> Result<(Vec<Path>, Vec<String>)> {
-    let (model, length) = (&best.model, plan.end() - plan.start());
+    let (model, length) = (best.model(), plan.end() - plan.start());
     let step = if model.discrete { (length / PATH_STEPS).ceil() } else { length / PATH_STEPS };
     let steps = (length / step - 1e-6).ceil() as usize;
     let times: Vec<f64> =

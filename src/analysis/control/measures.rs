@@ -59,7 +59,7 @@ impl Limit {
 
 /// The problem's constraints, and those of the model that the controls can break.
 pub(super) fn limits(plan: &Plan, study: &Study, free: &[usize]) -> Result<Vec<Limit>> {
-    let mut model = study.model.clone();
+    let mut model = study.model().clone();
     let own = model.constraints.iter().enumerate();
     let mut candidates: Vec<_> = own.map(|(at, it)| (Origin::Model(at), it.place.text())).collect();
     for (at, (larger, smaller, at_end)) in plan.requirements.iter().enumerate() {
@@ -75,7 +75,7 @@ pub(super) fn limits(plan: &Plan, study: &Study, free: &[usize]) -> Result<Vec<L
     for (origin, text) in candidates {
         let mut limit = Limit { text, origin, when: When::Once };
         let (margin, mut graph) = (limit.margin(plan, &mut model)?, model.graph.clone());
-        let margin = resolve(&model, &mut graph, &study.inputs, &varied, &[margin])?[0];
+        let margin = resolve(&model, &mut graph, study.inputs(), &varied, &[margin])?[0];
         let (uses, is_controlled) = (graph.uses(margin), !read(&graph, &[margin], free).is_empty());
         limit.when = match origin {
             Origin::Model(_) if !is_controlled => continue,
@@ -96,10 +96,10 @@ fn read(graph: &Graph, roots: &[Node], free: &[usize]) -> Vec<usize> {
 
 /// A control that no rate reads would give a schedule that looks like advice.
 pub(super) fn check_controls_act(plan: &Plan, study: &Study, free: &[usize]) -> Result<()> {
-    let (model, mut graph) = (&study.model, study.model.graph.clone());
+    let (model, mut graph) = (study.model(), study.model().graph.clone());
     let rates: Vec<Node> = model.compartments.iter().map(|stock| stock.derivative).collect();
     let varied = [&model.unknowns(), free].concat();
-    let rates = resolve(model, &mut graph, &study.inputs, &varied, &rates)?;
+    let rates = resolve(model, &mut graph, study.inputs(), &varied, &rates)?;
     let acting = read(&graph, &rates, free);
     for (index, control) in plan.controls.iter().enumerate() {
         if acting.iter().all(|position| position / plan.intervals() != index) {
@@ -152,7 +152,7 @@ impl Measures {
         checks: usize,
     ) -> Result<Self> {
         let mut reader =
-            Reader { plan, model: study.model.clone(), probes: Vec::new(), read: Vec::new() };
+            Reader { plan, model: study.model().clone(), probes: Vec::new(), read: Vec::new() };
         let objective = reader.model.add_expression(plan.source, plan.objective)?;
         let mut rows = vec![reader.over_plan(objective)?];
         for (_, expr, negative) in terms(plan) {
@@ -175,7 +175,7 @@ impl Measures {
         let Reader { mut model, probes, read, .. } = reader;
         let varied = [&model.unknowns(), free].concat();
         Ok(Self {
-            simulator: Simulator::new(&model, &study.inputs, &varied, &probes, TOLERANCE)?,
+            simulator: Simulator::new(&model, study.inputs(), &varied, &probes, TOLERANCE)?,
             combine: Map::compile(&mut model.graph, &read, &rows, rows.len(), Seeds::MayBeUnused)?,
             margins,
             rows: rows.len(),
@@ -189,7 +189,7 @@ impl Measures {
 
 fn check_times(plan: &Plan, when: When, checks: usize) -> Vec<f64> {
     let When::Throughout { at_end } = when else { return plan.knots[..plan.intervals()].to_vec() };
-    let discrete = plan.idle.model.discrete;
+    let discrete = plan.idle.model().discrete;
     let within = |ends: &[f64]| {
         let (start, length) = (ends[0], ends[1] - ends[0]);
         let count = if discrete { (length.round() as usize).min(25 * checks) } else { checks };

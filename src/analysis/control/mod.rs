@@ -77,8 +77,8 @@ pub(crate) fn best_policy(
         posterior: ensemble.is_posterior.then_some(gains),
         search,
         negative,
-        switches_on_state: free_study.model.threshold().is_some(),
-        threshold: free_study.model.threshold().map(|jump| jump.to_string()),
+        switches_on_state: free_study.model().threshold().is_some(),
+        threshold: free_study.model().threshold().map(|jump| jump.to_string()),
         notes: study.held_inputs(plan.start(), plan.end() - 1e-9 * (plan.end() - plan.start())),
         paths,
         scenario: format!(

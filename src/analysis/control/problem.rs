@@ -319,7 +319,7 @@ impl Plan<'_> {
             (0..self.bounds().len()).map(|index| format!("chosen__{index}")).collect();
         let declared: String = names.iter().map(|name| format!("parameter {name}\n")).collect();
         let study = self.study_with(&(self.scenario_with(&names) + &declared))?;
-        let free = names.iter().filter_map(|name| study.model.parameter(name)).collect();
+        let free = names.iter().filter_map(|name| study.model().parameter(name)).collect();
         Ok((study, free))
     }
 }

@@ -63,10 +63,10 @@ struct Trial {
 
 /// Tests the model at random states and times, with unknowns drawn from their priors.
 pub(crate) fn balance(study: &Study) -> Result<Balance> {
-    let model = &study.model;
+    let model = study.model();
     // What has no value yet is given one, so that a model can be checked before its data.
     let stand_in = InputSeries { points: vec![(0.0, 1.0)], end: 0.0, linear: false };
-    let inputs = (study.inputs.iter().zip(&model.inputs))
+    let inputs = (study.inputs().iter().zip(&model.inputs))
         .map(|(series, input)| series.clone().or(input.default.is_none().then(|| stand_in.clone())))
         .collect();
     let mut varied = model.unknowns();
@@ -109,10 +109,10 @@ pub(crate) fn balance(study: &Study) -> Result<Balance> {
 }
 
 fn trial(study: &Study, terms: &Terms, varied: &[usize], rng: &mut Rng) -> Trial {
-    let mut values = study.prior.draw(rng);
+    let mut values = study.prior().draw(rng);
     values.resize_with(varied.len(), || rng.random_range(0.01..0.2));
     let parameters = terms.parameter_values(varied, &values);
-    let (stocks, start) = (&study.model.compartments, terms.start(&parameters));
+    let (stocks, start) = (&study.model().compartments, terms.start(&parameters));
     let total = |state: &[f64]| -> f64 {
         state.iter().zip(stocks).filter(|(_, stock)| !stock.hidden).map(|(x, _)| x.abs()).sum()
     };
@@ -129,7 +129,7 @@ fn trial(study: &Study, terms: &Terms, varied: &[usize], rng: &mut Rng) -> Trial
 
 /// A time within the data, or at or just after one at which a rate switches.
 fn time(study: &Study, terms: &Terms, parameters: &[f64], rng: &mut Rng) -> f64 {
-    let (graph, start) = (&terms.graph, study.model.clock.start);
+    let (graph, start) = (&terms.graph, study.model().clock.start);
     let is_steady = |node| graph.uses(node).only(Uses::PARAMETER);
     let switch = |node| match graph.op(node) {
         Op::Binary(op, a, b) if op.compares() || matches!(op, Binary::Min | Binary::Max) => {
@@ -148,9 +148,9 @@ fn time(study: &Study, terms: &Terms, parameters: &[f64], rng: &mut Rng) -> f64 
         }
         _ => f64::NAN,
     });
-    times.extend(study.inputs.iter().flatten().flat_map(|series| &series.points).map(|at| at.0));
+    times.extend(study.inputs().iter().flatten().flat_map(|series| &series.points).map(|at| at.0));
     times.retain(|time| time.is_finite() && *time >= start);
-    let last = study.observations.iter().map(|seen| seen.row.time).reduce(f64::max);
+    let last = study.observations().iter().map(|seen| seen.row.time).reduce(f64::max);
     let span = last.map_or(SPAN_WITHOUT_DATA, |last| last - start);
     let time = match rng.random_range(0..3) {
         kind @ (0 | 1) if !times.is_empty() => {
@@ -158,7 +158,7 @@ fn time(study: &Study, terms: &Terms, parameters: &[f64], rng: &mut Rng) -> f64 
         }
         _ => start + span * rng.random::<f64>(),
     };
-    if study.model.discrete { start + (time - start).ceil() } else { time }
+    if study.model().discrete { start + (time - start).ceil() } else { time }
 }
 
 fn drains(terms: &Terms, trials: &[Trial], index: usize) -> Vec<Drain> {

@@ -4,6 +4,7 @@ mod balance;
 mod case_free;
 mod generation;
 mod growth;
+mod natural;
 mod posterior;
 mod results;
 mod spectrum;
@@ -46,7 +47,7 @@ pub(crate) fn equilibria(
     ensemble: &Ensemble,
     settings: &Settings,
 ) -> Result<Equilibria> {
-    let time = settings.time.unwrap_or(study.model.clock.start);
+    let time = settings.time.unwrap_or(study.model().clock.start);
     check(study, time)?;
     let is_case = case_mask(study, &settings.cases)?;
     let field = Field::compile(study, time)?;
@@ -60,7 +61,7 @@ pub(crate) fn equilibria(
     let mut found = Equilibria {
         time,
         time_varying: field.terms.time_varying(),
-        unknowns: study.prior.names().into_iter().zip(ensemble.centre.iter().copied()).collect(),
+        unknowns: study.prior().names().into_iter().zip(ensemble.centre.iter().copied()).collect(),
         cases: names(&system, |index| is_case[index]),
         tallies: names(&system, |index| system.held[index]),
         conserved: conserved_totals(&solver),
@@ -69,7 +70,7 @@ pub(crate) fn equilibria(
     let case_free =
         is_case.contains(&true).then(|| add_threshold(&solver, &is_case, &mut found)).flatten();
     // In continuous time, a closed linear model neither grows nor shrinks.
-    let can_grow = study.model.discrete || found.conserved.is_empty();
+    let can_grow = study.model().discrete || found.conserved.is_empty();
     let written = system.as_written();
     let linear = Linear::of(&written).filter(|_| can_grow);
     found.growth = linear.map(|linear| linear.describe(settings.steps)).transpose()?;
@@ -90,7 +91,7 @@ pub(crate) fn equilibria(
 }
 
 fn check(study: &Study, time: f64) -> Result<()> {
-    let (count, start) = (study.model.compartments.len(), study.model.clock.start);
+    let (count, start) = (study.model().compartments.len(), study.model().clock.start);
     let message = match count {
         0 => "the model has no compartments, and so no steady states".to_owned(),
         _ if count > MOST_COMPARTMENTS => format!(
@@ -103,7 +104,7 @@ fn check(study: &Study, time: f64) -> Result<()> {
 }
 
 fn case_mask(study: &Study, given: &[String]) -> Result<Vec<bool>> {
-    let stocks = &study.model.compartments;
+    let stocks = &study.model().compartments;
     let known = || stocks.iter().filter(|stock| !stock.hidden).map(|stock| stock.name.as_str());
     if let Some(name) = given.iter().find(|name| known().all(|other| other != *name)) {
         return Err(Error::bad_input(format!("⟨cases⟩: `{name}` is not a compartment"))

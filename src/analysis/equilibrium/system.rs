@@ -25,7 +25,7 @@ pub(super) struct Field<'a> {
 
 impl<'a> Field<'a> {
     pub fn compile(study: &'a Study, time: f64) -> Result<Self> {
-        let terms = Terms::compile(&study.model, &study.inputs, &study.model.unknowns())?;
+        let terms = Terms::compile(study.model(), study.inputs(), &study.model().unknowns())?;
         let by_state = terms.slopes(&terms.state_symbols)?;
         Ok(Self { groups: groups(&terms), by_state, terms, time })
     }

@@ -39,10 +39,10 @@ fn assert_near(value: f64, expected: f64, tolerance: f64) {
 fn cases_grow(study: &Study, found: &Equilibria) -> bool {
     let mut study = study.clone();
     let cases = crate::Source::new("cases", &found.cases.join(" + "));
-    let node = study.model.expression(&cases).unwrap();
+    let node = study.expression(&cases).unwrap();
     let span = (15.0 / found.case_growth_rate.unwrap().abs()).min(2_000.0);
     let probe =
-        |share: f64| Probe { node, time: study.model.clock.start + share * span, period: 1.0 };
+        |share: f64| Probe { node, time: study.model().clock.start + share * span, period: 1.0 };
     let simulator = study.simulator(&[probe(0.8), probe(1.0)], Tolerance::TIGHT).unwrap();
     let values = simulator.worker().values(&[]).unwrap().to_vec();
     values[1] > values[0]

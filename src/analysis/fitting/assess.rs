@@ -21,11 +21,11 @@ fn curve_times(study: &Study, rows: &[Observation]) -> Vec<(f64, f64)> {
     if rows.iter().any(|seen| (seen.row.period / period - 1.0).abs() > 0.15) {
         return Vec::new();
     }
-    let first = study.model.clock.start;
-    let span = study.observations.iter().map(|seen| seen.row.time).fold(first, f64::max) - first;
+    let first = study.model().clock.start;
+    let span = study.observations().iter().map(|seen| seen.row.time).fold(first, f64::max) - first;
     let mut step = span / CURVE_POINTS as f64;
     // An input that is held from row to row would put a jump into the curve at each of them.
-    if study.model.discrete || study.model.outputs[rows[0].output].per.is_some() {
+    if study.model().discrete || study.model().outputs[rows[0].output].per.is_some() {
         step = period * (step / period).ceil();
     }
     let steps = if step > 0.0 { (span / step + 1e-9) as usize } else { 0 };
@@ -38,8 +38,8 @@ pub(super) fn series_fits(
     x: &[f64],
     tolerance: Tolerance,
 ) -> Result<Vec<SeriesFit>> {
-    let model = &study.model;
-    let all_series = || study.observations.chunk_by(|a, b| a.output == b.output);
+    let model = study.model();
+    let all_series = || study.observations().chunk_by(|a, b| a.output == b.output);
     let mut probes = Vec::new();
     for rows in all_series() {
         let output = &model.outputs[rows[0].output];
@@ -90,7 +90,7 @@ fn series_fit(
             residual: finite(residual),
         });
     }
-    let output = &study.model.outputs[rows[0].output];
+    let output = &study.model().outputs[rows[0].output];
     SeriesFit {
         name: output.name.clone(),
         label: output.label.clone().unwrap_or_else(|| output.name.clone()),

@@ -58,7 +58,7 @@ impl Objective {
 /// The range of each unknown's prior.
 pub(in crate::analysis) fn bounds(study: &Study) -> Vec<(f64, f64)> {
     study
-        .prior
+        .prior()
         .unknowns
         .iter()
         .map(|unknown| (unknown.marginal.low, unknown.marginal.high))
@@ -81,7 +81,7 @@ pub(super) fn share_factor(per: f64) -> f64 {
 
 /// The ranges of a likelihood's terms that belong to one output.
 pub(super) fn series_ranges(likelihood: &Likelihood) -> Vec<Range<usize>> {
-    let output = |observation: usize| likelihood.study.observations[observation].output;
+    let output = |observation: usize| likelihood.study.observations()[observation].output;
     let series = likelihood.terms.chunk_by(|a, b| output(a.observation) == output(b.observation));
     let range = |end: &mut usize, terms: &[_]| {
         *end += terms.len();
@@ -107,7 +107,7 @@ pub(in crate::analysis) struct StudyProblem<'a> {
 
 impl<'a> StudyProblem<'a> {
     pub fn new(likelihood: &'a Likelihood<'a>, objective: Objective) -> Self {
-        let prior = &likelihood.study.prior;
+        let prior = likelihood.study.prior();
         let at = |level| prior.unknowns.iter().map(move |unknown| unknown.marginal.quantile(level));
         let magnitudes: Vec<f64> =
             at(0.1).zip(at(0.9)).map(|(low, high)| low.abs().max(high.abs())).collect();
@@ -145,7 +145,7 @@ impl<'a> StudyProblem<'a> {
     pub fn score(&mut self, x: &[f64]) -> Option<f64> {
         let shape = self.shape();
         let mut values = vec![0.0; shape.count()];
-        let slacks = self.likelihood.study.prior.slacks(x);
+        let slacks = self.likelihood.study.prior().slacks(x);
         let is_defined = slacks.iter().all(|&slack| slack >= 0.0) && self.values(x, &mut values);
         Some(shape.objective(&values)).filter(|score| is_defined && score.is_finite())
     }
@@ -219,7 +219,7 @@ fn shares<'a>(
     probes: &'a [f64],
 ) -> impl Iterator<Item = Share> + 'a {
     likelihood.terms[series.clone()].iter().map(move |term| {
-        let reading = likelihood.study.observations[term.observation].row.reading;
+        let reading = likelihood.study.observations()[term.observation].row.reading;
         let (probe, factor) = (term.first_probe, share_factor(probes[term.first_probe + 1]));
         let (data, residual) = (factor * reading.number(), factor * miss(probes[probe], reading));
         Share { probe, factor, data, residual, is_censored: !matches!(reading, Reading::Exact(_)) }
@@ -250,7 +250,7 @@ impl Problem for StudyProblem<'_> {
             let Ok(log_likelihood) = log_likelihood else { return false };
             values[0] = -log_likelihood;
             if self.objective == Objective::Posterior {
-                values[0] -= self.likelihood.study.prior.log_density(x);
+                values[0] -= self.likelihood.study.prior().log_density(x);
             }
             return true;
         }
@@ -277,7 +277,7 @@ impl Problem for StudyProblem<'_> {
             self.charge();
             let mut prior = vec![0.0; n];
             if self.objective == Objective::Posterior {
-                self.likelihood.study.prior.log_density_gradient(x, &mut prior);
+                self.likelihood.study.prior().log_density_gradient(x, &mut prior);
             }
             jacobian.iter_mut().zip(prior).for_each(|(slope, prior)| *slope = -*slope - prior);
             return log_likelihood.is_ok_and(f64::is_finite);
@@ -320,7 +320,7 @@ impl Problem for StudyProblem<'_> {
         if self.objective == Objective::Posterior {
             // The marginals are independent, so one difference gives all their curvatures, and a
             // rough figure will do: it shapes the steps but not the optimum.
-            let (prior, n) = (&self.likelihood.study.prior, x.len());
+            let (prior, n) = (self.likelihood.study.prior(), x.len());
             let near: Vec<f64> = x.iter().map(|x| x * (1.0 - 1e-6) + 1e-100).collect();
             let [here, there] = [x, &near].map(|x| {
                 let mut gradient = vec![0.0; n];
@@ -350,7 +350,7 @@ impl Problem for StudyProblem<'_> {
     fn constraints(&mut self, x: &[f64], margins: &mut [f64], jacobian: &mut [f64]) -> bool {
         /// Keeps an optimum on `a < b` just inside, where the prior admits it too.
         const CLEARANCE: f64 = 1e-12;
-        let prior = &self.likelihood.study.prior;
+        let prior = self.likelihood.study.prior();
         prior.slack_jacobian(x, jacobian);
         let rows = prior.slacks(x).into_iter().zip(&self.constraint_units);
         for (k, (slack, unit)) in rows.enumerate() {

@@ -50,7 +50,7 @@ pub(in crate::analysis) struct Scanner<'a> {
 impl<'a> Scanner<'a> {
     pub fn new(study: &Study, bounds: &'a [(f64, f64)], most_work: Option<u64>) -> Self {
         let range = |i: usize| {
-            let marginal = &study.prior.unknowns[i].marginal;
+            let marginal = &study.prior().unknowns[i].marginal;
             [(bounds[i].0, 0.001), (bounds[i].1, 0.999)].map(|(bound, level)| {
                 if bound.is_finite() { bound } else { marginal.quantile(level) }
             })

@@ -38,7 +38,7 @@ impl<'a> Search<'a> {
         let max_work = settings.limits_work.then(|| {
             let mut problem =
                 StudyProblem::new(likelihood, settings.objective).tightened(tightening);
-            problem.score(&likelihood.study.prior.centre());
+            problem.score(&likelihood.study.prior().centre());
             (SOLVES_A_RUN * problem.work()).clamp(STEPS_A_RUN.0, STEPS_A_RUN.1)
         });
         let limits = Limits { max_work, stops_crawling: true, ..settings.search.limits.clone() };
@@ -57,7 +57,7 @@ impl<'a> Search<'a> {
         observe: impl Fn(&Start) + Sync,
     ) -> (MultiStart, Scan) {
         let settings = self.settings;
-        let takes_stairs = settings.is_free() && self.likelihood.study.model.jump().is_some();
+        let takes_stairs = settings.is_free() && self.likelihood.study.model().jump().is_some();
         let run = |problem: &mut StudyProblem, number: usize, mut x0: Vec<f64>| {
             if settings.is_free() && is_spread(number) {
                 let rng = &mut stream(settings.seed, "start decades", number);

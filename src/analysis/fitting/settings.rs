@@ -95,13 +95,17 @@ impl FitSettings {
         study: &Study,
         warnings: &mut Vec<String>,
     ) -> Result<Vec<Vec<f64>>> {
-        let names = study.prior.names();
+        let names = study.prior().names();
         Self::check_count(self.starts, names.len())?;
         let mut points = match &self.start_table {
             _ if names.is_empty() => vec![Vec::new()],
-            Some(file) => {
-                read_points(&file.name, &file.bytes, &names, &study.files.settings.table, warnings)?
-            }
+            Some(file) => read_points(
+                &file.name,
+                &file.bytes,
+                &names,
+                &study.files().settings.table,
+                warnings,
+            )?,
             None => self.drawn(study),
         };
         Self::check_count(points.len(), names.len())?;
@@ -127,11 +131,11 @@ impl FitSettings {
             StartPoints::Uniform => (space.middle(), space.uniform(count, rng)),
             StartPoints::Auto if is_bounded => {
                 let mut points = space.uniform(count, rng);
-                points.iter_mut().step_by(5).for_each(|point| *point = study.prior.draw(rng));
+                points.iter_mut().step_by(5).for_each(|point| *point = study.prior().draw(rng));
                 (space.middle(), points)
             }
             StartPoints::Auto | StartPoints::Prior => {
-                (study.prior.centre(), (0..count).map(|_| study.prior.draw(rng)).collect())
+                (study.prior().centre(), (0..count).map(|_| study.prior().draw(rng)).collect())
             }
         };
         std::iter::once(x0).chain(others).collect()

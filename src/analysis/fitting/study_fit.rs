@@ -54,7 +54,7 @@ fn search_and_check(
     let mut warnings = Vec::new();
     let points = settings.points(study, &mut warnings)?;
     let likelihood = Likelihood::new(study, TOLERANCE)?;
-    let (names, objective) = (study.prior.names(), settings.objective);
+    let (names, objective) = (study.prior().names(), settings.objective);
     let (unknowns, bounds) = unknowns(study, objective)?;
     let estimated: Vec<bool> = unknowns.iter().map(|unknown| unknown.estimated).collect();
     // Tighter solves take more steps. Few fits need the room, so it is compiled on demand.
@@ -179,7 +179,7 @@ type Bounds = Vec<(f64, f64)>;
 
 /// The unknowns and their bounds in the search, which pin those that nothing in it depends on.
 fn unknowns(study: &Study, objective: Objective) -> Result<(Vec<FitUnknown>, Bounds)> {
-    let model = &study.model;
+    let model = study.model();
     let parameters_in = |roots: Vec<Node>| -> Result<Vec<Symbol>> {
         let mut graph = model.graph.clone();
         let roots = model.fix_parameters(&mut graph, &roots, &model.unknowns())?;
@@ -188,8 +188,12 @@ fn unknowns(study: &Study, objective: Objective) -> Result<(Vec<FitUnknown>, Bou
     let mut roots: Vec<Node> =
         model.compartments.iter().flat_map(|c| [c.initial, c.derivative]).collect();
     roots.extend(model.inputs.iter().filter_map(|input| input.default));
-    let mut fitted: Vec<usize> =
-        study.observations.iter().filter(|seen| seen.fitted).map(|seen| seen.measurement).collect();
+    let mut fitted: Vec<usize> = study
+        .observations()
+        .iter()
+        .filter(|seen| seen.fitted)
+        .map(|seen| seen.measurement)
+        .collect();
     fitted.dedup();
     for measurement in fitted.into_iter().map(|index| &model.measurements[index]) {
         roots.push(model.outputs[measurement.output].value);
@@ -198,7 +202,8 @@ fn unknowns(study: &Study, objective: Objective) -> Result<(Vec<FitUnknown>, Bou
     let used = parameters_in(roots)?;
     let constrained = parameters_in(model.constraints.iter().map(|c| c.slack).collect())?;
     let (mut bounds, mut described) = (bounds(study), Vec::new());
-    for ((unknown, unit), bounds) in study.prior.unknowns.iter().zip(units(model)).zip(&mut bounds)
+    for ((unknown, unit), bounds) in
+        study.prior().unknowns.iter().zip(units(model)).zip(&mut bounds)
     {
         let symbol = Symbol::Parameter(unknown.parameter);
         let estimated = objective == Objective::Posterior || used.contains(&symbol);
@@ -266,13 +271,13 @@ fn estimate(
         unknowns.iter().zip(&run.x).filter(is_on).map(|(unknown, _)| unknown.name.clone()).collect()
     };
     let mut active_constraints: Vec<String> =
-        run.active_constraints.iter().map(|&k| study.prior.constraints[k].text.clone()).collect();
+        run.active_constraints.iter().map(|&k| study.prior().constraints[k].text.clone()).collect();
     active_constraints.dedup();
-    let observations = study.observations.iter().filter(|seen| seen.fitted).count();
+    let observations = study.observations().iter().filter(|seen| seen.fitted).count();
     let estimated = unknowns.iter().filter(|unknown| unknown.estimated).count();
     Ok(Estimate {
         objective: value,
-        values: values(&study.prior.names(), &run.x),
+        values: values(&study.prior().names(), &run.x),
         start: start.number,
         converged: run.exit.converged(),
         exit_flag: run.exit.flag(),

@@ -121,7 +121,7 @@ pub fn contraction(study: &Study, draws: ArrayView3<f64>, seed: u64) -> Vec<Cont
     const BLOCKS: usize = 8;
     let block = |index| {
         let mut rng = stream(seed, "prior against posterior", index);
-        (0..PRIOR_DRAWS / BLOCKS).map(move |_| study.prior.draw(&mut rng))
+        (0..PRIOR_DRAWS / BLOCKS).map(move |_| study.prior().draw(&mut rng))
     };
     let prior: Vec<Vec<f64>> = (0..BLOCKS).into_par_iter().flat_map_iter(block).collect();
     let posterior = thinned(draws, MOST_POSTERIOR_DRAWS);
@@ -129,9 +129,9 @@ pub fn contraction(study: &Study, draws: ArrayView3<f64>, seed: u64) -> Vec<Cont
         Normal::standard().inverse_cdf((rank as f64 + 0.5) / (PRIOR_DRAWS + 1) as f64)
     };
     let scores: Vec<f64> = (0..=PRIOR_DRAWS).map(score).collect();
-    let units = units(&study.model);
+    let units = units(study.model());
     let compare = |index: usize| {
-        let unknown = &study.prior.unknowns[index];
+        let unknown = &study.prior().unknowns[index];
         let [prior, posterior] = [&prior, &posterior].map(|draws| {
             let mut column: Vec<f64> = draws.iter().map(|draw| draw[index]).collect();
             column.sort_unstable_by(f64::total_cmp);
@@ -167,14 +167,14 @@ pub fn contraction(study: &Study, draws: ArrayView3<f64>, seed: u64) -> Vec<Cont
         }
     };
     let mut unknowns: Vec<Contraction> =
-        (0..study.prior.unknowns.len()).into_par_iter().map(compare).collect();
+        (0..study.prior().unknowns.len()).into_par_iter().map(compare).collect();
     if unknowns.iter().any(|unknown| unknown.learning == Learning::Little) {
         let scales: Vec<Scale> = unknowns.iter().map(|unknown| unknown.scale).collect();
         for (unknown, partners) in unknowns.iter_mut().zip(ties(&prior, &posterior, &scales)) {
             if unknown.learning == Learning::Little && !partners.is_empty() {
                 unknown.learning = Learning::Tied;
                 unknown.tied_to =
-                    partners.iter().map(|&i| study.prior.unknowns[i].name.clone()).collect();
+                    partners.iter().map(|&i| study.prior().unknowns[i].name.clone()).collect();
             }
         }
     }

@@ -39,7 +39,7 @@ pub(super) fn information(
     let failed = |cause: String| {
         Error::failed(format!("the information matrix could not be found: {cause}"))
     };
-    if let Some(jump) = likelihood.study.model.jump() {
+    if let Some(jump) = likelihood.study.model().jump() {
         return Err(failed(format!("{jump}, which derivatives do not see")));
     }
     let rows = worker.root_information(x).map_err(|failure| failed(failure.to_string()))?;

@@ -91,7 +91,7 @@ impl IdentifySettings {
     pub(crate) fn check(&self, study: &Study) -> Result<()> {
         study.require_unknowns()?;
         study.require_fitted()?;
-        let names = study.prior.names();
+        let names = study.prior().names();
         if let Some(stray) = self.profiled.iter().flatten().find(|name| !names.contains(name)) {
             return Err(Error::bad_input(format!(
                 "⟨profile⟩ names `{stray}`, which is not an unknown"
@@ -110,7 +110,7 @@ pub fn identify(
 ) -> Result<Identification> {
     settings.check(study)?;
     let (seed, sample) = (settings.seed, contraction::thinned(draws, MOST_DRAWS));
-    if sample.len() < FEWEST_DRAWS || draws.dim().2 != study.prior.unknowns.len() {
+    if sample.len() < FEWEST_DRAWS || draws.dim().2 != study.prior().unknowns.len() {
         let message = format!(
             "identify needs at least {FEWEST_DRAWS} draws of the study's unknowns, and has {}",
             sample.len()
@@ -121,8 +121,8 @@ pub fn identify(
     let question = next::Question::new(study, settings.target.as_deref(), settings.time)?;
     let next = question.answer(&sample, seed, &mut warnings)?;
     let contractions = contraction(study, draws, seed);
-    let is_tighter = study.tolerance.relative < TOLERANCE.relative;
-    let tolerance = if is_tighter { study.tolerance } else { TOLERANCE };
+    let is_tighter = study.tolerance().relative < TOLERANCE.relative;
+    let tolerance = if is_tighter { study.tolerance() } else { TOLERANCE };
     let likelihood = Likelihood::new(study, tolerance)?;
 
     let scored = sample.par_iter().map_init(
@@ -147,7 +147,7 @@ pub fn identify(
         }
         warnings.push(message + ", which are left out");
     }
-    let log_priors: Vec<f64> = solved.iter().map(|x| study.prior.log_density(x)).collect();
+    let log_priors: Vec<f64> = solved.iter().map(|x| study.prior().log_density(x)).collect();
     let [prior_weights, data_weights] =
         [&log_priors, &log_likelihoods].map(|logs| Reweighting::new(logs));
 

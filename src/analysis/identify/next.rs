@@ -60,14 +60,14 @@ pub(super) struct Question {
 /// The period of the latest data on the output `name`, so that a quarterly series stays quarterly.
 fn usual_period(study: &Study, name: &str) -> f64 {
     let latest =
-        study.observations.iter().rfind(|seen| study.model.outputs[seen.output].name == name);
+        study.observations().iter().rfind(|seen| study.model().outputs[seen.output].name == name);
     latest.map_or(1.0, |seen| seen.row.period)
 }
 
 impl Question {
     pub fn new(study: &Study, target: Option<&str>, time: Option<f64>) -> Result<Self> {
-        let (mut study, start) = (study.clone(), study.model.clock.start);
-        let last = study.observations.iter().map(|seen| seen.row.time).fold(start, f64::max);
+        let (mut study, start) = (study.clone(), study.model().clock.start);
+        let last = study.observations().iter().map(|seen| seen.row.time).fold(start, f64::max);
         let span = last - start;
         let is_brief = span > 0.0 && span < 0.1;
         let unit = if is_brief { 10_f64.powf(span.log10().floor() - 1.0) } else { 1.0 };
@@ -80,11 +80,11 @@ impl Question {
         }
         let nodes = match target {
             Some(text) => {
-                vec![(text.to_owned(), study.model.expression(&Source::new("⟨target⟩", text))?)]
+                vec![(text.to_owned(), study.expression(&Source::new("⟨target⟩", text))?)]
             }
             None => {
                 let outputs =
-                    study.model.measurements.iter().map(|m| &study.model.outputs[m.output]);
+                    study.model().measurements.iter().map(|m| &study.model().outputs[m.output]);
                 outputs.map(|output| (output.name.clone(), output.value)).collect()
             }
         };
@@ -100,7 +100,7 @@ impl Question {
 
     /// Round times before the forecast's, evenly spaced back from it.
     fn times(&self) -> Vec<f64> {
-        let start = self.study.model.clock.start;
+        let start = self.study.model().clock.start;
         let step = ((self.time - start) / self.unit / MOST_TIMES as f64).ceil().max(1.0);
         let back = |k: usize| ((self.time / self.unit - step * k as f64) * 1e9).round() / 1e9;
         let earlier = (1..=MOST_TIMES).rev().map(|k| rounded(back(k) * self.unit, 15));
@@ -114,7 +114,7 @@ impl Question {
         seed: u64,
         warnings: &mut Vec<String>,
     ) -> Result<Option<NextMeasurement>> {
-        let (study, model) = (&self.study, &self.study.model);
+        let (study, model) = (&self.study, self.study.model());
         let mut probes: Vec<Probe> = self.targets.iter().map(|target| target.1).collect();
         let mut offers = Vec::new();
         for measurement in &model.measurements {
@@ -124,7 +124,7 @@ impl Question {
                 Noise::probes(model, measurement, time, period, &mut probes);
             }
         }
-        let simulator = study.simulator(&probes, study.tolerance)?;
+        let simulator = study.simulator(&probes, study.tolerance())?;
         let solved = draws.par_iter().map_init(
             || simulator.worker(),
             |worker, x| worker.values(x).map(<[f64]>::to_vec).ok(),
@@ -170,7 +170,7 @@ impl Question {
             };
             let explained = mean(&(0..REPEATS).map(share).collect::<Vec<_>>()).clamp(0.0, 1.0);
             let mut fitted = study
-                .observations
+                .observations()
                 .iter()
                 .filter(|seen| seen.fitted && seen.output == measurement.output);
             Candidate {

@@ -155,7 +155,7 @@ impl Profiler<'_> {
         let constraints = run
             .active_constraints
             .iter()
-            .map(|&k| &self.likelihood.study.prior.constraints[k].text);
+            .map(|&k| &self.likelihood.study.prior().constraints[k].text);
         let resting = (0..run.x.len()).filter(rests).map(|i| &self.unknowns[i].name);
         resting.chain(constraints).cloned().collect()
     }
@@ -310,7 +310,7 @@ pub(super) fn profiles(
     let ends = found.starts.iter().map(|start| &start.run).filter(|run| run.feasible);
     known.extend(ends.filter_map(|run| Some((run.objective?, &run.x[..]))));
     known.sort_by(|a, b| a.0.total_cmp(&b.0));
-    let has_stairs = likelihood.study.model.jump().is_some();
+    let has_stairs = likelihood.study.model().jump().is_some();
     let profiler = Profiler { likelihood, unknowns, draws, scattered, known, bounds, has_stairs };
     let Some(mut best) = found.best().map(|start| start.run.clone()) else {
         return vec![None; unknowns.len()];

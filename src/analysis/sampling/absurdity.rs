@@ -24,7 +24,7 @@ pub(in crate::analysis) fn far_from_data(likelihood: &Likelihood, x: &[f64]) -> 
     let study = likelihood.study;
     let noises = likelihood.worker().noises(x).ok()?;
     let rows = likelihood.terms.iter().zip(noises).filter_map(|(term, noise)| {
-        Some(Row { seen: &study.observations[term.observation], reading: term.reading?, noise })
+        Some(Row { seen: &study.observations()[term.observation], reading: term.reading?, noise })
     });
     let rows: Vec<Row> = rows.collect();
     rows.chunk_by(|a, b| a.seen.output == b.seen.output).find_map(|series| {
@@ -37,7 +37,7 @@ pub(in crate::analysis) fn far_from_data(likelihood: &Likelihood, x: &[f64]) -> 
             "Even the best draw misses {} of the {} values of `{}` by more than {measure}: at {} it gives {:.3e} against {:.3e}.",
             misses.len(),
             series.len(),
-            study.model.outputs[worst.seen.output].name,
+            study.model().outputs[worst.seen.output].name,
             worst.seen.row.when,
             worst.noise.centre,
             worst.reading.number(),
@@ -85,7 +85,7 @@ fn out_of_scale<'a>(study: &Study, series: &'a [Row<'a>]) -> Option<Vec<&'a Row<
         false => seen(row) > FOLD * predicted(row),
     };
     let misses: Vec<&Row> = exact.iter().copied().filter(is_out).collect();
-    let model = &study.model;
+    let model = study.model();
     let in_noise =
         model.symbols_behind(model.measurements[exact[0].seen.measurement].arguments.clone());
     let is_estimated =

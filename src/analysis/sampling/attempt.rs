@@ -40,7 +40,7 @@ impl Attempt {
     /// The study, to be solved as tightly as this attempt asks.
     pub fn applied_to(&self, study: &Study) -> Study {
         let tolerance = Tolerance::DEFAULT.tightened(0.01_f64.powi(self.tightenings.into()));
-        Study { tolerance, ..study.clone() }
+        study.with_tolerance(tolerance)
     }
 
     pub fn start(&self, posterior: &Posterior, settings: &Settings) -> Result<Vec<Chain>> {

@@ -60,7 +60,7 @@ pub(crate) fn audit(posterior: &Posterior, chain: &Chain, draws: &Draws) -> Audi
 fn solver_error(likelihood: &Likelihood, draws: &Draws) -> Option<(ProblemKind, String)> {
     let all: Vec<_> = draws.values.lanes(Axis(2)).into_iter().collect();
     let some: Vec<_> = all.iter().step_by(all.len().div_ceil(DRAWS_SOLVED_AGAIN)).collect();
-    let used = likelihood.study.tolerance.relative;
+    let used = likelihood.study.tolerance().relative;
     let tightening = TIGHTENING.max(TIGHTEST / used);
     let error_at = |worker: &mut LikelihoodWorker, x: &[f64]| {
         let mut at = |factor| {

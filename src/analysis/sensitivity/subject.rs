@@ -40,17 +40,17 @@ pub(super) struct Subject<'a> {
 
 impl<'a> Subject<'a> {
     pub fn new(study: &Study, settings: &Settings, watcher: &'a dyn Watcher) -> Result<Self> {
-        let centre = study.prior.centre();
+        let centre = study.prior().centre();
         let changed =
             settings.scenario.as_ref().map(|file| study.with_scenario(file)).transpose()?;
         let changed = changed.as_ref().unwrap_or(study);
-        let mut model = holding(&changed.model, &centre);
+        let mut model = holding(changed.model(), &centre);
         let times = times(study, settings)?;
         let mut notes = study.held_inputs(model.clock.start, times[times.len() - 1]);
         let outputs = outputs(&mut model, changed, settings, &mut notes)?;
         let nodes: Vec<Node> = outputs.iter().map(|output| output.node).collect();
         let chooser =
-            Chooser { model: &model, prior: &study.prior, outputs: &nodes, notes: &mut notes };
+            Chooser { model: &model, prior: study.prior(), outputs: &nodes, notes: &mut notes };
         let varied = chooser.choose(settings)?;
 
         let at = |&time| outputs.iter().map(move |output| Target { time, ..output.clone() });
@@ -60,9 +60,9 @@ impl<'a> Subject<'a> {
             targets.iter().map(|&Target { node, time, .. }| Probe { node, time, period }).collect();
         let parameters: Vec<usize> = varied.iter().map(|input| input.parameter).collect();
         let simulator =
-            Simulator::new(&model, &study.inputs, &parameters, &probes, Tolerance::DEFAULT)?;
+            Simulator::new(&model, study.inputs(), &parameters, &probes, Tolerance::DEFAULT)?;
         let constraints =
-            Constraints::new(&holding(&study.model, &centre), &varied, settings.keep_constraints)?;
+            Constraints::new(&holding(study.model(), &centre), &varied, settings.keep_constraints)?;
         let mut subject = Self {
             varied,
             targets,
@@ -152,7 +152,7 @@ fn holding(model: &Model, values: &[f64]) -> Model {
 
 /// At least one time, in order.
 fn times(study: &Study, settings: &Settings) -> Result<Vec<f64>> {
-    let start = study.model.clock.start;
+    let start = study.model().clock.start;
     let mut times = settings.times.clone();
     times.sort_by(f64::total_cmp);
     times.dedup();
@@ -162,7 +162,7 @@ fn times(study: &Study, settings: &Settings) -> Result<Vec<f64>> {
         }
         Some(_) => Ok(times),
         None => {
-            let last = study.observations.iter().map(|seen| seen.row.time).reduce(f64::max);
+            let last = study.observations().iter().map(|seen| seen.row.time).reduce(f64::max);
             Ok(vec![last.unwrap_or(start + DEFAULT_SPAN)])
         }
     }
@@ -177,7 +177,7 @@ fn outputs(
 ) -> Result<Vec<Target>> {
     let time = model.clock.start;
     let mut known = Vec::new();
-    for quantity in study.model.quantities() {
+    for quantity in study.model().quantities() {
         let (name, label) = (quantity.name.to_owned(), quantity.label.map(str::to_owned));
         match missing_input(study, &quantity).filter(|_| settings.outputs.is_empty()) {
             Some(input) => notes.push(format!("`{name}` is left out, as `{input}` has no data")),

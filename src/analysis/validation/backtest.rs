@@ -59,13 +59,13 @@ pub(crate) struct Backtest {
 /// Each observation's period. That of a value at an instant is only nominal, and where it would
 /// outlast all the data, the gap before the last time stands in.
 fn periods(study: &Study) -> Vec<f64> {
-    let times = || study.observations.iter().map(|seen| seen.row.time);
+    let times = || study.observations().iter().map(|seen| seen.row.time);
     let first = times().fold(f64::INFINITY, f64::min);
     let last = times().fold(first, f64::max);
     let before = times().filter(|&time| !same_time(time, last)).reduce(f64::max);
-    let periods = study.observations.iter().map(|seen| {
-        let value = study.model.outputs[seen.output].value;
-        let is_instant = !study.model.graph.uses(value).any(Uses::PERIOD);
+    let periods = study.observations().iter().map(|seen| {
+        let value = study.model().outputs[seen.output].value;
+        let is_instant = !study.model().graph.uses(value).any(Uses::PERIOD);
         let is_nominal = is_instant && seen.row.period > last - first;
         before.filter(|_| is_nominal).map_or(seen.row.period, |before| last - before)
     });
@@ -79,11 +79,12 @@ pub(super) fn backtests(
     watcher: &dyn Watcher,
 ) -> Result<Backtests> {
     let study = fitted.study;
-    let row = |index: usize| &study.observations[index].row;
+    let row = |index: usize| &study.observations()[index].row;
     let periods = periods(study);
     let end = |index: usize| row(index).time + periods[index];
-    let mut known: Vec<usize> =
-        (0..study.observations.len()).filter(|&index| study.observations[index].fitted).collect();
+    let mut known: Vec<usize> = (0..study.observations().len())
+        .filter(|&index| study.observations()[index].fitted)
+        .collect();
     let longest = known.iter().map(|&index| periods[index]).fold(0.0, f64::max);
     let horizon = horizon.unwrap_or(longest);
     let prior = Posterior::prior_only(study)?;
@@ -117,7 +118,7 @@ pub(super) fn backtests(
 
     let scored: Vec<&Predicted> =
         fits.iter().flat_map(|fit| &fit.predictions).filter(|row| row.wis.is_some()).collect();
-    let series = study.model.outputs.iter().filter_map(|output| {
+    let series = study.model().outputs.iter().filter_map(|output| {
         let rows: Vec<_> =
             scored.iter().copied().filter(|row| row.datum.series == output.name).collect();
         (!rows.is_empty()).then(|| SeriesScore {

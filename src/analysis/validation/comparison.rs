@@ -93,16 +93,17 @@ pub(crate) fn compare(
 fn entries(study: &Study) -> Result<Vec<Entry<'_>>> {
     study.require_fitted()?;
     let mut entries = Vec::new();
-    for (term, seen) in study.observations.iter().filter(|seen| seen.fitted).enumerate() {
-        let (output, row) = (&study.model.outputs[seen.output], &seen.row);
-        let series = series_for(&study.model, &study.table, &output.name, output.label.as_deref())?;
+    for (term, seen) in study.observations().iter().filter(|seen| seen.fitted).enumerate() {
+        let (output, row) = (&study.model().outputs[seen.output], &seen.row);
+        let series =
+            series_for(study.model(), study.table(), &output.name, output.label.as_deref())?;
         entries.push(Entry {
             series: series.map_or(&output.name, |series| &series.name).to_lowercase(),
             time: row.time,
             period: row.period,
             when: &row.when,
             reading: row.reading,
-            is_count: study.model.measurements[seen.measurement].family.counts(),
+            is_count: study.model().measurements[seen.measurement].family.counts(),
             term,
         });
     }

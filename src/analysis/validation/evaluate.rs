@@ -30,8 +30,8 @@ pub(crate) struct Datum {
 
 impl Datum {
     pub fn of(study: &Study, observation: usize) -> Self {
-        let seen = &study.observations[observation];
-        let output = &study.model.outputs[seen.output];
+        let seen = &study.observations()[observation];
+        let output = &study.model().outputs[seen.output];
         Self {
             series: output.name.clone(),
             label: output.label.as_ref().unwrap_or(&output.name).clone(),
@@ -95,7 +95,7 @@ pub(super) fn likelihood_of(
     study: &Study,
     observations: impl IntoIterator<Item = usize>,
 ) -> Result<Likelihood<'_>> {
-    Likelihood::of(study, observations, study.tolerance)
+    Likelihood::of(study, observations, study.tolerance())
 }
 
 /// As many of the draws, evenly spaced, as there is room to evaluate at this many observations.

@@ -46,7 +46,7 @@ pub(crate) struct LeftOut {
 
 pub(super) fn loo(fitted: &Fitted, most_refits: usize, watcher: &dyn Watcher) -> Result<Loo> {
     let study = fitted.study;
-    let likelihood = Likelihood::new(study, study.tolerance)?;
+    let likelihood = Likelihood::new(study, study.tolerance())?;
     let terms = &likelihood.terms;
     let logs =
         pointwise_log_likelihood(&likelihood, thinned(fitted.draws.values.view(), terms.len()));

@@ -64,12 +64,12 @@ pub(crate) struct Predicted {
 }
 
 pub(super) fn of_prior(fitted: &Fitted) -> Result<PredictiveCheck> {
-    let (prior, seed) = (&fitted.study.prior, fitted.sampling.seed);
+    let (prior, seed) = (fitted.study.prior(), fitted.sampling.seed);
     let draw = |index| prior.draw(&mut stream(seed, "prior check", index));
     let values: Vec<f64> = (0..PRIOR_DRAWS).into_par_iter().flat_map_iter(draw).collect();
     let draws = Array3::from_shape_vec((1, PRIOR_DRAWS, prior.unknowns.len()), values)
         .expect("a value for each unknown");
-    let likelihood = likelihood_of(fitted.study, 0..fitted.study.observations.len())?;
+    let likelihood = likelihood_of(fitted.study, 0..fitted.study.observations().len())?;
     let mut found = check(&likelihood, draws.view(), seed);
     // These compare the data with each single draw, which a prior has no reason to put near them.
     found.series.iter_mut().for_each(|series| (series.p_misfit, series.p_pattern) = (None, None));
@@ -77,14 +77,14 @@ pub(super) fn of_prior(fitted: &Fitted) -> Result<PredictiveCheck> {
 }
 
 pub(super) fn of_posterior(fitted: &Fitted) -> Result<PredictiveCheck> {
-    let likelihood = likelihood_of(fitted.study, 0..fitted.study.observations.len())?;
+    let likelihood = likelihood_of(fitted.study, 0..fitted.study.observations().len())?;
     Ok(check(&likelihood, fitted.draws.values.view(), fitted.sampling.seed))
 }
 
 /// Checks the terms of `likelihood`, which are grouped by series, against `draws`.
 pub(super) fn check(likelihood: &Likelihood, draws: ArrayView3<f64>, seed: u64) -> PredictiveCheck {
     let (study, terms) = (likelihood.study, &likelihood.terms);
-    let seen = |term: usize| &study.observations[terms[term].observation];
+    let seen = |term: usize| &study.observations()[terms[term].observation];
     let indices: Vec<usize> = (0..terms.len()).collect();
     let groups = indices.chunk_by(|&left, &right| seen(left).output == seen(right).output);
     let groups: Vec<Range<usize>> = groups.map(|run| run[0]..run[0] + run.len()).collect();

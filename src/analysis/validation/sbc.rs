@@ -75,7 +75,7 @@ pub(super) fn sbc(
     sample: impl Fn(&dyn Target, &Settings) -> Result<Draws> + Sync,
     watcher: &dyn Watcher,
 ) -> Result<Sbc> {
-    let likelihood = Likelihood::new(fitted.study, fitted.study.tolerance)?;
+    let likelihood = Likelihood::new(fitted.study, fitted.study.tolerance())?;
     let prior = Posterior::prior_only(fitted.study)?;
     let done = AtomicUsize::new(0);
     let trial = |index: usize| -> Result<Trial> {
@@ -128,7 +128,7 @@ pub(super) fn sbc(
 fn simulate<'a>(likelihood: &Likelihood<'a>, rng: &mut Rng) -> Result<(Vec<f64>, Likelihood<'a>)> {
     let mut worker = likelihood.worker();
     let attempt = |_| {
-        let truth = likelihood.study.prior.draw(rng);
+        let truth = likelihood.study.prior().draw(rng);
         let mut simulated = likelihood.clone();
         for (term, noise) in simulated.terms.iter_mut().zip(worker.noises(&truth).ok()?) {
             let reading = Reading::Exact(noise.draw(rng));

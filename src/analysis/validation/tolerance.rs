@@ -32,7 +32,7 @@ pub(crate) struct ToleranceCheck {
 }
 
 pub(super) fn check(fitted: &Fitted) -> Result<ToleranceCheck> {
-    check_at(fitted, fitted.study.tolerance)
+    check_at(fitted, fitted.study.tolerance())
 }
 
 /// For draws that were made at the tolerance `used`.

@@ -2,7 +2,7 @@
 
 use ndarray::{ArrayView3, s};
 
-use super::Bundle;
+use super::bundle::Bundle;
 use super::frame::{Format, Frame};
 use crate::analysis::validation::{Datum, at_draws, pointwise_log_likelihood};
 use crate::mcmc::Draw;
@@ -66,7 +66,7 @@ impl<'a> Thinned<'a> {
 
     /// The study's observations, the fitted ones first so that their numbers are `log_lik`'s.
     fn observation_order(&self) -> Vec<usize> {
-        let observations = &self.run.study.observations;
+        let observations = self.run.study.observations();
         let mut order: Vec<usize> = (0..observations.len()).collect();
         order.sort_by_key(|&index| !observations[index].fitted);
         order
@@ -108,7 +108,7 @@ impl<'a> Thinned<'a> {
             .with_help("⟨what=trajectories⟩ gives every output in every period"));
         }
         self.require_room("predictive", count)?;
-        let likelihood = Likelihood::of(study, self.observation_order(), study.tolerance)?;
+        let likelihood = Likelihood::of(study, self.observation_order(), study.tolerance())?;
         let values = at_draws(&likelihood, self.values, 2 * count, |index, noises, row| {
             let rng = &mut stream(seed, "exported replicates", index);
             for (pair, noise) in row.chunks_mut(2).zip(noises) {
@@ -131,7 +131,7 @@ impl<'a> Thinned<'a> {
 
     /// One wide table, and the same with the unknowns in CmdStan's layout, a file for each chain.
     pub fn log_likelihood(&self, bundle: &mut Bundle) -> Result<()> {
-        let likelihood = Likelihood::new(&self.run.study, self.run.study.tolerance)?;
+        let likelihood = Likelihood::new(&self.run.study, self.run.study.tolerance())?;
         self.require_room("log-likelihood", likelihood.terms.len())?;
         let logs = pointwise_log_likelihood(&likelihood, self.values);
         bundle.warn(missing("log-likelihood", &logs));

@@ -28,8 +28,8 @@ pub(super) fn quantiles(
     study: &Study,
     location: &str,
 ) -> Result<()> {
-    let clock = &study.model.clock;
-    let data_ends = study.observations.iter().map(|seen| seen.row.time + seen.row.period);
+    let clock = &study.model().clock;
+    let data_ends = study.observations().iter().map(|seen| seen.row.time + seen.row.period);
     let origin = data_ends.fold(clock.start, f64::max);
     let end = |point: &Point| point.time + point.period;
     let mut tasks = Vec::new();
@@ -98,6 +98,7 @@ fn last_day_before(clock: &Clock, time: f64) -> Option<NaiveDate> {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::clock::TimeUnit;
 
     #[test]
     fn periods_end_on_their_last_day() {

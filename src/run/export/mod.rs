@@ -46,7 +46,7 @@ pub(crate) struct ExportRequest<'a> {
 impl Run {
     pub(crate) fn export(&self, request: &ExportRequest) -> Result<Bundle> {
         let forecast = self.forecast();
-        let observations = &self.study.observations;
+        let observations = self.study.observations();
         let wants = |content, by_default: bool| match request.contents {
             [] => by_default,
             contents => contents.contains(&content),

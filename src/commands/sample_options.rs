@@ -1,0 +1,78 @@
+//! How to sample, and the choices that are made for a caller.
+
+use serde::Deserialize;
+
+use super::limits::seed;
+use crate::analysis::{FitSettings, Objective};
+use crate::mcmc::{Sampler, Settings, Tempering};
+use crate::run::{Destination, Plan};
+use crate::study::Study;
+
+/// Fewer than `fit` takes: here the fit stands beside the sampler's own search for modes.
+const STARTS: usize = 30;
+
+/// How to sample. What is left out is chosen to suit the study.
+#[derive(Clone, Debug, Default, PartialEq, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct SampleOptions {
+    /// By default 1.
+    pub seed: Option<u64>,
+    /// By default 4.
+    pub chains: Option<usize>,
+    /// Tuning iterations a chain, which are not kept. By default 400.
+    pub warmup: Option<usize>,
+    /// Draws a chain. By default 1,000, doubled up to 16 times as many while R-hat or ESS fails.
+    pub draws: Option<usize>,
+    /// Adds draws until every unknown has this bulk and tail ESS.
+    pub target_ess: Option<f64>,
+    /// Another cap on the draws a chain to which a run extends itself.
+    pub max_draws: Option<usize>,
+    /// By default NUTS, or Metropolis where the likelihood has jumps.
+    pub sampler: Option<Sampler>,
+    /// When to use parallel tempering.
+    pub tempering: Option<Tempering>,
+    /// Leaves the data out.
+    pub prior_only: bool,
+    /// The start points of a calibration's multistart fit. By default 30.
+    pub starts: Option<usize>,
+    /// What that fit minimises.
+    pub objective: Objective,
+    /// The run's folder. Without one, the run is kept in memory.
+    pub out: Option<Destination>,
+    /// For regions: moves aside a run that was made otherwise, rather than fail.
+    pub redo: bool,
+}
+
+impl SampleOptions {
+    pub(super) fn plan(&self, study: &Study) -> Plan {
+        let usual = Settings::default();
+        let first_draws = usual.draws.min(self.max_draws.unwrap_or(usize::MAX));
+        let suited =
+            if study.model().jump().is_some() { Sampler::Metropolis } else { Sampler::Nuts };
+        Plan {
+            settings: Settings {
+                chains: self.chains.unwrap_or(usual.chains),
+                warmup: self.warmup.unwrap_or(usual.warmup),
+                draws: self.draws.unwrap_or(first_draws),
+                seed: seed(self.seed),
+                sampler: self.sampler.unwrap_or(suited),
+                tempering: self.tempering.unwrap_or(usual.tempering),
+            },
+            prior_only: self.prior_only,
+            until_converged: self.draws.is_none(),
+            target_ess: self.target_ess,
+            most_draws: self.max_draws,
+        }
+    }
+
+    pub(super) fn fit(&self) -> FitSettings {
+        FitSettings {
+            seed: seed(self.seed),
+            starts: self.starts.unwrap_or(STARTS),
+            objective: self.objective,
+            limits_work: true,
+            ..FitSettings::default()
+        }
+    }
+}

@@ -1,0 +1,228 @@
+//! Bands over time with the data on them.
+
+use super::chart::{Axis, Colour, Figure, Mark, Panel, Symbol};
+use crate::clock::Clock;
+use crate::model::{Model, Uses};
+use crate::predict::{Bands, Observed, Point, Role, Series, Side};
+use crate::report::{Cell, Table, format};
+
+/// A figure with more panels than this is continued in another.
+const MOST_PANELS: usize = 24;
+/// A series with more lengths of period than this is drawn as one, however it zigzags.
+const MOST_PERIODS: usize = 3;
+
+/// The part of a series that one panel shows. Values over periods of different lengths, such as
+/// yearly and quarterly totals, don't belong on one curve.
+pub(crate) struct Stretch<'a> {
+    pub series: &'a Series,
+    /// The length of its periods, unless they vary or don't matter.
+    period: Option<f64>,
+    pub title: String,
+    axis: String,
+}
+
+impl<'a> Stretch<'a> {
+    /// The stretches of every series with this role.
+    pub fn all(model: &Model, bands: &'a Bands, role: Role) -> Vec<Self> {
+        let series = bands.series.iter().filter(|series| series.role == role);
+        let are_shares = role == Role::Compartment && are_shares(bands);
+        series.flat_map(|series| Self::of(model, series, are_shares)).collect()
+    }
+
+    fn of(model: &Model, series: &'a Series, is_share: bool) -> Vec<Self> {
+        let index = model.outputs.iter().position(|output| output.name == series.name);
+        let output = index.map(|index| &model.outputs[index]);
+        let family = index.and_then(|index| model.measurement_of(index)).map(|m| m.family);
+        let quantity = if is_share {
+            "Share of the total"
+        } else if output.is_some_and(|o| o.per.is_some()) || family.is_some_and(|f| f.counts()) {
+            "Number"
+        } else {
+            &series.name
+        };
+        let title = match series.role {
+            Role::Compartment if series.label != series.name => {
+                format!("{}: {}", series.name, series.label)
+            }
+            _ => series.label.clone(),
+        };
+        if !output.is_some_and(|output| model.graph.uses(output.value).any(Uses::PERIOD)) {
+            return vec![Self { series, period: None, title, axis: quantity.to_owned() }];
+        }
+        let mut periods: Vec<f64> = Vec::new();
+        for point in series.points.iter().chain(series.observed.iter().map(|row| &row.band)) {
+            if periods.len() <= MOST_PERIODS && !periods.iter().any(|&p| point.has_period_like(p)) {
+                periods.push(point.period);
+            }
+        }
+        if periods.len() > MOST_PERIODS {
+            return vec![Self {
+                series,
+                period: None,
+                title,
+                axis: format!("{quantity} in the period"),
+            }];
+        }
+        let stretches = periods.iter().map(|&period| {
+            let span = period_name(&model.clock, period);
+            let title =
+                if periods.len() > 1 { format!("{title}, by {span}") } else { title.clone() };
+            Self { series, period: Some(period), title, axis: format!("{quantity} in the {span}") }
+        });
+        stretches.collect()
+    }
+
+    fn holds(&self, point: &Point) -> bool {
+        self.period.is_none_or(|period| point.has_period_like(period))
+    }
+
+    /// The points of `series`, which may be this one's under a scenario, in order of time.
+    pub fn points<'s>(&self, series: &'s Series) -> Vec<&'s Point> {
+        let all = series.points.iter().chain(series.observed.iter().map(|row| &row.band));
+        let mut points: Vec<&Point> = all.filter(|point| self.holds(point)).collect();
+        points.sort_by(|a, b| a.time.total_cmp(&b.time));
+        points.dedup_by_key(|point| point.time);
+        points
+    }
+
+    /// A panel with `marks` under the data.
+    pub fn panel(&self, clock: &Clock, marks: impl IntoIterator<Item = Mark>) -> Panel {
+        let points = self.points(self.series);
+        let whole_times = points.iter().all(|point| point.time.fract() == 0.0);
+        let time = if whole_times { Axis::time(clock).whole_numbers() } else { Axis::time(clock) };
+        // Zero is shown when the band comes near it, where leaving it out would mislead.
+        let (low, high) = (points.iter().map(|point| point.predictive.interval()))
+            .fold((f64::INFINITY, 0.0_f64), |(low, high), (a, b)| (low.min(a), high.max(b)));
+        let axis = Axis::linear(&self.axis);
+        let axis = if low < 0.4 * high { axis.including(0.0) } else { axis };
+        Panel::new(time, axis).title(&self.title).marks(marks).marks(self.data())
+    }
+
+    /// The predictive band, the expected bands and the median.
+    pub fn fan(&self) -> Vec<Mark> {
+        let points = self.points(self.series);
+        let noisy = points.iter().filter(|_| self.series.measured).map(|point| {
+            let (low, high) = point.predictive.interval();
+            (point.time, low, high)
+        });
+        let solid = |mark: Mark, strength| mark.colour(Colour::BLUE.tint(strength)).opacity(1.0);
+        vec![
+            solid(Mark::ribbon(noisy), 0.14).label("95% with noise"),
+            solid(expected_ribbon(&points, 0.95), 0.32).label("95% expected"),
+            solid(expected_ribbon(&points, 0.5), 0.55).label("50% expected"),
+            median_line(&points).colour(Colour::NAVY).label("Median"),
+        ]
+    }
+
+    fn data(&self) -> Vec<Mark> {
+        let rows: Vec<&Observed> =
+            self.series.observed.iter().filter(|row| self.holds(&row.band)).collect();
+        let radius = match rows.len() {
+            ..=15 => 3.2,
+            16..=40 => 2.4,
+            _ => 1.8,
+        };
+        let points = |wanted: &dyn Fn(&Observed) -> bool| {
+            let chosen = rows.iter().filter(|row| wanted(row));
+            Mark::points(chosen.map(|row| (row.band.time, row.value))).size(radius)
+        };
+        let exact = |fitted| points(&|row| row.censored.is_none() && row.fitted == fitted);
+        let censored = |side| points(&|row| row.censored == Some(side));
+        let outside = points(&|row| row.outside.is_some()).symbol(Symbol::Ring).size(radius + 3.0);
+        vec![
+            exact(true).label("Data, fitted"),
+            exact(false).symbol(Symbol::Diamond).label("Data, not fitted"),
+            censored(Side::Below).symbol(Symbol::Below).label("Data, below this limit"),
+            censored(Side::Above).symbol(Symbol::Above).label("Data, above this limit"),
+            outside.colour(Colour::VERMILION).label("Outside its band"),
+        ]
+    }
+}
+
+/// The central band of expected values that holds this share of the draws.
+pub(crate) fn expected_ribbon(points: &[&Point], share: f64) -> Mark {
+    let (low, high) = (0.5 - share / 2.0, 0.5 + share / 2.0);
+    Mark::ribbon(points.iter().map(|p| (p.time, p.expected.at(low), p.expected.at(high))))
+}
+
+pub(crate) fn median_line(points: &[&Point]) -> Mark {
+    Mark::line(points.iter().map(|point| (point.time, point.expected.median())))
+}
+
+/// Whether several compartments start out adding up to 1, and none ever passes it.
+fn are_shares(bands: &Bands) -> bool {
+    let stocks = bands.series.iter().filter(|series| series.role == Role::Compartment);
+    let first: Vec<f64> =
+        stocks.clone().filter_map(|s| Some(s.points.first()?.expected.median())).collect();
+    let mut points = stocks.flat_map(|series| &series.points);
+    first.len() > 1
+        && (first.iter().sum::<f64>() - 1.0).abs() < 0.05
+        && points.all(|point| point.expected.interval().1 <= 1.001)
+}
+
+/// `year`, `quarter`, `3 days`.
+fn period_name(clock: &Clock, period: f64) -> String {
+    const NAMED: [(f64, &str); 6] = [
+        (1.0, "day"),
+        (7.0, "week"),
+        (30.4, "month"),
+        (91.3, "quarter"),
+        (182.6, "half-year"),
+        (365.25, "year"),
+    ];
+    let days = period * clock.unit.days();
+    let tolerance = |length: f64| if length < 28.0 { 0.02 } else { 0.08 };
+    match NAMED.iter().find(|&&(length, _)| (days / length - 1.0).abs() < tolerance(length)) {
+        Some((_, name)) => (*name).to_owned(),
+        None => format!("{} {}s", format::given(period), clock.unit.name()),
+    }
+}
+
+/// As many figures as it takes to hold `panels`.
+pub(crate) fn paged(title: &str, note: &str, panels: &[Panel]) -> Vec<Figure> {
+    let pages = panels.len().div_ceil(MOST_PANELS);
+    let figures = panels.chunks(MOST_PANELS).enumerate().map(|(page, panels)| {
+        let part = if pages > 1 { format!(" ({} of {pages})", page + 1) } else { String::new() };
+        Figure::new(format!("{title}{part}")).note(note).panels(panels.iter().cloned())
+    });
+    figures.collect()
+}
+
+/// Each observation beside its prediction.
+pub(crate) fn observations<'a>(rows: impl Iterator<Item = (&'a Series, &'a Observed)>) -> Table {
+    let mut table = (Table::new().label("series").text("time").number("observed"))
+        .number("predicted")
+        .number("95% band")
+        .text("use")
+        .label("outside");
+    for (series, row) in rows {
+        let (low, high) = row.band.predictive.interval();
+        table.row([
+            Cell::from(&series.label),
+            (&row.when).into(),
+            observed_value(row).into(),
+            row.band.predictive.median().into(),
+            format::interval(low, high).into(),
+            if row.fitted { "fitted" } else { "checked" }.into(),
+            row.outside.map(side_name).into(),
+        ]);
+    }
+    table
+}
+
+/// `679`, or `censored below 10`.
+pub(crate) fn observed_value(row: &Observed) -> String {
+    let limit = match row.censored {
+        None => "",
+        Some(Side::Below) => "censored below ",
+        Some(Side::Above) => "censored above ",
+    };
+    format!("{limit}{}", format::given(row.value))
+}
+
+pub(crate) fn side_name(side: Side) -> &'static str {
+    match side {
+        Side::Below => "below",
+        Side::Above => "above",
+    }
+}

@@ -1,0 +1,150 @@
+//! Fan charts of a forecast, and its scenarios against the baseline.
+
+use super::bands::{Stretch, expected_ribbon, median_line, paged};
+use super::chart::{Axis, Colour, Figure, Mark, Panel};
+use crate::model::Model;
+use crate::predict::{Forecast, Role, Scenario};
+use crate::report::page::findings::sentence;
+
+/// Figures of one forecast.
+pub(crate) struct Fans<'a> {
+    model: &'a Model,
+    baseline: &'a Scenario,
+    scenarios: &'a [Scenario],
+    /// What the bands assume.
+    note: String,
+    /// The forecast's first warnings, each with a space after it. A figure travels without its
+    /// report, so it carries them itself.
+    caution: String,
+}
+
+impl<'a> Fans<'a> {
+    pub fn new(model: &'a Model, forecast: &'a Forecast, note: String) -> Option<Self> {
+        let (baseline, scenarios) = forecast.scenarios.split_first()?;
+        let warnings = crate::report::terminal::forecast::warnings(forecast);
+        let caution =
+            warnings.iter().take(2).map(|text| sentence(text).replace('`', "") + " ").collect();
+        Some(Self { model, baseline, scenarios, note, caution })
+    }
+
+    /// Outputs, or compartments in a model that has none.
+    fn main_role(&self) -> Role {
+        if self.model.outputs.is_empty() { Role::Compartment } else { Role::Output }
+    }
+
+    /// A line at the last observation, which is drawn at the start of its period.
+    fn end_of_data(&self) -> Option<Mark> {
+        let observed = self.baseline.bands.series.iter().flat_map(|series| &series.observed);
+        let last = observed.map(|row| row.band.time).reduce(f64::max)?;
+        Some(Mark::vertical(last).label("End of the data"))
+    }
+
+    fn panels(&self, role: Role, marks: impl Fn(&Stretch) -> Vec<Mark>) -> Vec<Panel> {
+        let stretches = Stretch::all(self.model, &self.baseline.bands, role);
+        let panel = |stretch: &Stretch| {
+            stretch.panel(&self.model.clock, marks(stretch).into_iter().chain(self.end_of_data()))
+        };
+        stretches.iter().map(panel).collect()
+    }
+
+    /// The baseline's fan, with the median of each scenario.
+    pub fn overview(&self, role: Role) -> Vec<Figure> {
+        let panels = self.panels(role, |stretch| {
+            let medians = self.scenarios.iter().enumerate().filter_map(|(index, scenario)| {
+                let points = stretch.points(scenario.bands.find(&stretch.series.name)?);
+                Some(median_line(&points).colour(colour(index)).label(name(scenario)))
+            });
+            // The baseline's median goes on top, where the scenarios have yet to leave it.
+            let mut marks = stretch.fan();
+            let median = marks.pop();
+            marks.into_iter().chain(medians).chain(median).collect()
+        });
+        let title = match role {
+            Role::Output => "Forecast of the outputs",
+            Role::Compartment => "Forecast of the compartments",
+        };
+        let lines = match self.scenarios {
+            [] => "",
+            _ => " The bands are the baseline's, and each scenario's line is its median.",
+        };
+        paged(title, &format!("{}{}{lines}", self.caution, self.note), &panels)
+    }
+
+    /// Each scenario's name, and its band over the baseline's.
+    pub fn each_scenario(&self) -> impl Iterator<Item = (&'a str, Vec<Figure>)> {
+        self.scenarios.iter().enumerate().map(|(index, scenario)| {
+            let panels = self.panels(self.main_role(), |stretch| {
+                let baseline = stretch.points(stretch.series);
+                let own = scenario.bands.find(&stretch.series.name).map(|series| stretch.points(series));
+                let own = own.unwrap_or_default();
+                // It leaves the baseline after the last period that it can't have changed.
+                let starts = scenario.starts.unwrap_or(f64::NEG_INFINITY);
+                let unchanged = own.partition_point(|point| point.time + point.period <= starts);
+                let own = &own[unchanged.saturating_sub(1)..];
+                let edge = |level| {
+                    Mark::line(own.iter().map(|point| (point.time, point.expected.at(level)))).size(1.2).dashed()
+                };
+                let of_baseline = [expected_ribbon(&baseline, 0.95), median_line(&baseline)];
+                let of_scenario = [median_line(own).label(name(scenario)), edge(0.025), edge(0.975)];
+                (of_baseline.into_iter().map(|mark| mark.colour(Colour::BLUE).label("baseline")))
+                    .chain(of_scenario.map(|mark| mark.colour(colour(index))))
+                    .collect()
+            });
+            let title = format!("{} against the baseline", name(scenario));
+            let note = "Medians and 95% bands of expected values, the scenario's dashed. Both use the \
+                        same draws, so the bands can overlap even where the difference is sure.";
+            (
+                scenario.bands.scenario.as_str(),
+                paged(&title, &format!("{}{note}", self.caution), &panels),
+            )
+        })
+    }
+
+    /// Each scenario's cumulative difference from the baseline.
+    pub fn contrasts(&self) -> Vec<Figure> {
+        let series = self.scenarios.first().map_or(&[][..], |first| &first.contrasts);
+        let panels = series.iter().filter(|first| first.role == self.main_role()).map(|first| {
+            let marks = self.scenarios.iter().enumerate().filter_map(|(index, scenario)| {
+                let contrast = scenario.contrasts.iter().find(|c| c.series == first.series)?;
+                let (y, at) = (index as f64, |level| contrast.cumulative.at(level));
+                let marks = [
+                    Mark::intervals([(y, at(0.025), at(0.975))]),
+                    Mark::intervals([(y, at(0.25), at(0.75))]).size(4.0),
+                    Mark::points([(at(0.5), y)]).size(4.0),
+                ];
+                Some(marks.map(|mark| mark.colour(colour(index))))
+            });
+            let scenarios = Axis::categories(self.scenarios.iter().map(name));
+            Panel::new(Axis::linear("Scenario less baseline, summed"), scenarios)
+                .title(&first.label)
+                .mark(Mark::vertical(0.0))
+                .marks(marks.flatten())
+        });
+        let note = "Paired differences in expected values, summed from each scenario's start to \
+                    the end of the forecast: median, 50% and 95% intervals.";
+        let figures = paged(
+            "What each scenario changes",
+            &format!("{}{note}", self.caution),
+            &panels.collect::<Vec<_>>(),
+        );
+        figures.into_iter().map(|figure| figure.columns(2)).collect()
+    }
+}
+
+/// Blues are kept for the baseline.
+fn colour(index: usize) -> Colour {
+    const COLOURS: [Colour; 6] = [
+        Colour::ORANGE,
+        Colour::GREEN,
+        Colour::PURPLE,
+        Colour::VERMILION,
+        Colour::BLACK,
+        Colour::YELLOW,
+    ];
+    COLOURS[index % COLOURS.len()].tint(1.0 - 0.3 * (index / COLOURS.len() % 3) as f64)
+}
+
+fn name(scenario: &Scenario) -> String {
+    let kind = if scenario.counterfactual { " (counterfactual)" } else { "" };
+    format!("{}{kind}", scenario.bands.scenario)
+}

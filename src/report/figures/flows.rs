@@ -1,0 +1,83 @@
+//! A model's flows, as a diagram and as a table.
+
+use super::chart::{Arrow, Figure, Network};
+use crate::model::{Model, Node, Symbol};
+use crate::report::{Cell, Table};
+
+/// Beyond these a diagram can't be read, and the table serves alone.
+const MOST_BOXES: usize = 100;
+const MOST_ARROWS: usize = 400;
+
+/// The compartments as boxes and the flows as arrows, unless there are none or far too many.
+pub(crate) fn diagram(model: &Model) -> Option<Figure> {
+    let visible = model.compartments.iter().filter(|compartment| !compartment.hidden);
+    let boxes: Vec<_> =
+        visible.map(|c| (c.name.clone(), c.label.clone().unwrap_or_default())).collect();
+    if !(1..=MOST_BOXES).contains(&boxes.len()) {
+        return None;
+    }
+    let mut rates: Vec<(_, Vec<Node>)> = Vec::new();
+    for flow in &model.flows {
+        match rates.iter_mut().find(|(ends, _)| *ends == (flow.from, flow.to)) {
+            Some((_, known)) => known.push(flow.rate),
+            None => rates.push(((flow.from, flow.to), vec![flow.rate])),
+        }
+    }
+    let flows = rates.into_iter().map(|((from, to), rates)| Arrow {
+        from,
+        to,
+        label: parameters_in(model, &rates),
+        dashed: false,
+    });
+    let arrows: Vec<Arrow> = flows.chain(influences(model, boxes.len())).collect();
+    let kinds = [
+        (
+            false,
+            "Solid arrows are flows, labelled with the parameters of their rates where there is room.",
+        ),
+        (true, "A dashed arrow means that one compartment enters the equation of another."),
+    ];
+    let shown = kinds.into_iter().filter(|(dashed, _)| arrows.iter().any(|a| a.dashed == *dashed));
+    let note = shown.map(|(_, sentence)| sentence).collect::<Vec<_>>().join(" ");
+    (arrows.len() <= MOST_ARROWS).then(|| {
+        Figure::new("Compartments and flows").note(note).network(&Network { boxes, arrows })
+    })
+}
+
+fn parameters_in(model: &Model, rates: &[Node]) -> String {
+    let names = model.graph.symbols(rates).into_iter().filter_map(|symbol| match symbol {
+        Symbol::Parameter(index) => Some(model.parameters[index].name.as_str()),
+        _ => None,
+    });
+    names.collect::<Vec<_>>().join(", ")
+}
+
+/// What each compartment that has an equation of its own, rather than flows, depends on.
+fn influences(model: &Model, visible: usize) -> impl Iterator<Item = Arrow> {
+    let direct = model.compartments[..visible].iter().enumerate().filter(|(_, c)| c.direct);
+    direct.flat_map(move |(to, compartment)| {
+        let symbols = model.graph.symbols(&[compartment.derivative]).into_iter();
+        symbols.filter_map(move |symbol| match symbol {
+            Symbol::State(from) if from != to && from < visible => {
+                Some(Arrow { from: Some(from), to: Some(to), label: String::new(), dashed: true })
+            }
+            _ => None,
+        })
+    })
+}
+
+/// Each flow with its rate as written.
+pub(crate) fn table(model: &Model) -> Table {
+    let mut table = Table::new().text("from").text("to").text("rate").label("name");
+    let end = |index: Option<usize>| index.map_or("outside", |i| &model.compartments[i].name);
+    for flow in &model.flows {
+        let name = flow.label.as_ref().or(flow.name.as_ref());
+        table.row([
+            Cell::from(end(flow.from)),
+            end(flow.to).into(),
+            flow.place.text().into(),
+            name.into(),
+        ]);
+    }
+    table
+}

@@ -1,0 +1,181 @@
+//! A run's figures, each with the name of its file.
+
+use std::path::Path;
+
+use rayon::prelude::*;
+
+use super::bands::{Stretch, paged};
+use super::chains::Chains;
+use super::chart::Figure;
+use super::fans::Fans;
+use super::{fit as fit_figures, flows, identify as identify_figures};
+use crate::Result;
+use crate::predict::{Bands, Forecast, Role};
+use crate::report::Report;
+use crate::report::page::assumptions;
+use crate::run::{Run, replace};
+
+/// The folder that holds the figures.
+pub(crate) const FIGURES: &str = "figures";
+/// Figures of an earlier forecast, which a new one may not replace, are known by these beginnings.
+const OF_SCENARIOS: [&str; 2] = ["forecast-scenario-", "forecast-contrasts"];
+/// With more series than this, they don't each get a figure of their own.
+const MOST_ALONE: usize = 12;
+
+/// Where on the page a figure belongs.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Topic {
+    Outputs,
+    Compartments,
+    /// One series alone, for a paper. The page has it among the outputs.
+    Series,
+    Learning,
+    Multistart,
+    Traces,
+    Chains,
+    Forecast,
+    ForecastDetail,
+    Flows,
+}
+
+pub(crate) struct Exhibit {
+    pub topic: Topic,
+    /// Relative to the run's folder.
+    pub file: String,
+    pub figure: Figure,
+}
+
+#[derive(Default)]
+pub(crate) struct Gallery {
+    pub exhibits: Vec<Exhibit>,
+}
+
+impl Gallery {
+    pub fn of_run(report: &Report) -> Self {
+        let (run, mut gallery) = (report.run, Self::default());
+        let chains = || {
+            let statistics = &run.statistics();
+            Chains { draws: run.draws.values.view(), statistics, diagnosis: run.diagnosis() }
+                .figures()
+        };
+        let (chains, flows) = rayon::join(chains, || flows::diagram(run.study.model()));
+        if let Some(bands) = report.bands {
+            gallery.add_bands(run, bands);
+        }
+        let learning = Some(&report.contractions).filter(|unknowns| !unknowns.is_empty());
+        gallery.add(
+            Topic::Learning,
+            "prior-posterior",
+            learning.map(|unknowns| identify_figures::prior_against_posterior(unknowns)),
+        );
+        gallery.add(
+            Topic::Multistart,
+            "waterfall",
+            report.fit.as_ref().map(fit_figures::waterfall),
+        );
+        for (stem, figure) in chains {
+            gallery.add(
+                if stem == "trace" { Topic::Traces } else { Topic::Chains },
+                stem,
+                [figure],
+            );
+        }
+        if let Some(forecast) = &report.forecast {
+            gallery.add_forecast(run, forecast);
+        }
+        gallery.add(Topic::Flows, "flows", flows);
+        gallery
+    }
+
+    pub fn of_forecast(run: &Run, forecast: &Forecast) -> Self {
+        let mut gallery = Self::default();
+        gallery.add_forecast(run, forecast);
+        gallery
+    }
+
+    /// Adds figures under a name, which is numbered if it is taken, in whatever letter case.
+    fn add(&mut self, topic: Topic, stem: &str, figures: impl IntoIterator<Item = Figure>) {
+        let is_safe = |c: char| c.is_alphanumeric() || matches!(c, '-' | '_');
+        let stem: String =
+            stem.chars().take(60).map(|c| if is_safe(c) { c } else { '-' }).collect();
+        for figure in figures {
+            let (mut file, mut number) = (format!("{FIGURES}/{stem}.svg"), 1);
+            while self.exhibits.iter().any(|other| other.file.to_lowercase() == file.to_lowercase())
+            {
+                number += 1;
+                file = format!("{FIGURES}/{stem}-{number}.svg");
+            }
+            self.exhibits.push(Exhibit { topic, file, figure });
+        }
+    }
+
+    fn add_bands(&mut self, run: &Run, bands: &Bands) {
+        // A figure travels without its report, so it carries the run's failure itself.
+        let doubt = match run.diagnosis().verdict.passed {
+            true => "",
+            false => "The chains fail their diagnostics, so this figure can't be trusted. ",
+        };
+        let (model, note) = (run.study.model(), doubt.to_owned() + &band_note(run));
+        let source = if run.plan().prior_only { "Prior" } else { "Posterior" };
+        let panels = |stretches: &[Stretch]| -> Vec<_> {
+            stretches.iter().map(|stretch| stretch.panel(&model.clock, stretch.fan())).collect()
+        };
+        let outputs = Stretch::all(model, bands, Role::Output);
+        let drawn = panels(&outputs);
+        self.add(
+            Topic::Outputs,
+            "bands",
+            paged(&format!("{source} bands of the outputs"), &note, &drawn),
+        );
+        let compartments = panels(&Stretch::all(model, bands, Role::Compartment));
+        let title = format!("{source} bands of the compartments");
+        self.add(Topic::Compartments, "compartments", paged(&title, &note, &compartments));
+        if (2..=MOST_ALONE).contains(&outputs.len()) {
+            for (stretch, panel) in outputs.iter().zip(drawn) {
+                let figure = Figure::new(&stretch.title).note(&note).panel(panel.title(""));
+                self.add(Topic::Series, &format!("bands-{}", stretch.series.name), [figure]);
+            }
+        }
+    }
+
+    fn add_forecast(&mut self, run: &Run, forecast: &Forecast) {
+        let Some(fans) = Fans::new(run.study.model(), forecast, band_note(run)) else {
+            return;
+        };
+        let has_outputs = !run.study.model().outputs.is_empty();
+        let of_compartments = if has_outputs { Topic::ForecastDetail } else { Topic::Forecast };
+        self.add(Topic::Forecast, "forecast", fans.overview(Role::Output));
+        self.add(of_compartments, "forecast-compartments", fans.overview(Role::Compartment));
+        self.add(Topic::Forecast, OF_SCENARIOS[1], fans.contrasts());
+        for (name, figures) in fans.each_scenario() {
+            self.add(Topic::ForecastDetail, &format!("{}{name}", OF_SCENARIOS[0]), figures);
+        }
+    }
+
+    /// Each figure, after its file's name.
+    pub fn into_figures(self) -> Vec<(String, Figure)> {
+        self.exhibits.into_iter().map(|exhibit| (exhibit.file, exhibit.figure)).collect()
+    }
+
+    pub fn write(&self, folder: &Path) -> Result<()> {
+        let earlier = std::fs::read_dir(folder.join(FIGURES)).into_iter().flatten().flatten();
+        for entry in earlier {
+            let name = entry.file_name().to_string_lossy().into_owned();
+            if name.ends_with(".svg") && OF_SCENARIOS.iter().any(|start| name.starts_with(start)) {
+                // If it can't be removed, writing beside it will fail and say why.
+                let _ = std::fs::remove_file(entry.path());
+            }
+        }
+        let write = |exhibit: &Exhibit| replace(&folder.join(&exhibit.file), exhibit.figure.svg());
+        self.exhibits.par_iter().try_for_each(write)
+    }
+}
+
+/// How to read bands, and what they assume.
+fn band_note(run: &Run) -> String {
+    format!(
+        "Expected bands show the uncertainty in the model's value; a band with noise shows what \
+         would be measured. Periods are drawn at their start. The priors are assumptions. {}",
+        assumptions::noise(&run.study)
+    )
+}

@@ -1,0 +1,106 @@
+//! Figures of what the data determine.
+
+use super::chart::{Axis, Colour, Figure, Mark, Panel, Symbol};
+use crate::analysis::{
+    Contraction, Identification, Identified, NextMeasurement, PROFILE_THRESHOLD, ProfileEnd,
+};
+use crate::clock::Clock;
+use crate::report::format;
+
+const MOST_PANELS: usize = 40;
+
+fn axis(unknown: &Contraction) -> Axis {
+    let name = unknown.label.as_ref().unwrap_or(&unknown.name);
+    let title =
+        unknown.unit.as_ref().map_or_else(|| name.clone(), |unit| format!("{name} ({unit})"));
+    if unknown.scale.is_log { Axis::log(title) } else { Axis::linear(title) }
+}
+
+fn with_omissions(note: &str, count: usize) -> String {
+    match count {
+        ..=MOST_PANELS => note.to_owned(),
+        _ => format!("{note} The first {MOST_PANELS} of {count} unknowns are shown."),
+    }
+}
+
+/// Each unknown's posterior over its prior.
+pub(crate) fn prior_against_posterior(unknowns: &[Contraction]) -> Figure {
+    let panel = |unknown: &Contraction| {
+        let [prior, posterior] = &unknown.histograms;
+        Panel::new(axis(unknown), Axis::bare("").including(0.0))
+            .title(format!("{}: {}", unknown.name, unknown.learning.words()))
+            .mark(
+                Mark::histogram(&prior.edges, &prior.heights)
+                    .colour(Colour::ORANGE)
+                    .opacity(0.45)
+                    .label("prior"),
+            )
+            .mark(Mark::histogram(&posterior.edges, &posterior.heights).label("posterior"))
+    };
+    let note = "The prior is shown with its constraints applied. Where the two shapes match, the data have added nothing, unless they tie that unknown to others.";
+    Figure::new("Prior against posterior")
+        .panels(unknowns.iter().take(MOST_PANELS).map(panel))
+        .plot_height(90.0)
+        .note(with_omissions(note, unknowns.len()))
+}
+
+/// The log likelihood that is lost at each value of each unknown.
+pub(crate) fn profiles(found: &Identification) -> Figure {
+    const TOP: f64 = 2.5 * PROFILE_THRESHOLD;
+    let panel = |unknown: &Identified| {
+        let (profile, [low, _, high]) = (unknown.profile.as_ref()?, unknown.contraction.posterior);
+        let span = Mark::boxes([((low, f64::NEG_INFINITY), (high, f64::INFINITY))]);
+        let crossing = |end: &ProfileEnd| match *end {
+            ProfileEnd::Closed { at } => {
+                Some(Mark::points([(at, PROFILE_THRESHOLD)]).label("limit set by the data"))
+            }
+            ProfileEnd::Borrowed { at, .. } => Some(
+                Mark::points([(at, PROFILE_THRESHOLD)])
+                    .symbol(Symbol::Ring)
+                    .colour(Colour::VERMILION)
+                    .size(4.0)
+                    .label("limit set by another's bound"),
+            ),
+            _ => None,
+        };
+        let panel = Panel::new(
+            axis(&unknown.contraction),
+            Axis::linear("log likelihood lost").range(-0.2, TOP),
+        )
+        .title(format!("{}: {}", unknown.contraction.name, <&str>::from(unknown.verdict)))
+        .mark(span.colour(Colour::SKY).opacity(0.2).label("posterior 95%"))
+        .mark(Mark::horizontal(PROFILE_THRESHOLD).label("95% threshold"))
+        .mark(Mark::line(profile.points.iter().copied()).label("profile"));
+        Some(panel.marks([&profile.lower, &profile.upper].into_iter().filter_map(crossing)))
+    };
+    let panels: Vec<Panel> = found.unknowns.iter().filter_map(panel).collect();
+    let note = "At each value, every other unknown is fitted again within its bounds; the priors' shapes play no part. The data rule out values at which the curve is above the threshold.";
+    let note = with_omissions(note, panels.len());
+    Figure::new("Profile likelihoods")
+        .panels(panels.into_iter().take(MOST_PANELS))
+        .plot_height(110.0)
+        .note(note)
+}
+
+/// How much one more observation of each series, at each time, would narrow the forecast.
+pub(crate) fn next_measurement(next: &NextMeasurement, clock: &Clock) -> Figure {
+    const MOST_SERIES: usize = 8;
+    let mut names: Vec<&str> = Vec::new();
+    for candidate in &next.candidates {
+        if names.len() < MOST_SERIES && !names.contains(&candidate.series.as_str()) {
+            names.push(&candidate.series);
+        }
+    }
+    let line = |(index, name): (usize, &&str)| {
+        let own = next.candidates.iter().filter(|candidate| candidate.series == *name);
+        let mut points: Vec<_> =
+            own.map(|candidate| (candidate.time, candidate.narrowing)).collect();
+        points.sort_by(|a, b| a.0.total_cmp(&b.0));
+        [Mark::line(points.clone()).label(*name), Mark::points(points)]
+            .map(|mark| mark.colour(Colour::series(index)))
+    };
+    let panel = Panel::new(Axis::time(clock), Axis::percent("Expected narrowing").including(0.0));
+    Figure::new(format!("What would narrow {} at {}", next.target, format::time(next.time)))
+        .panel(panel.marks(names.iter().enumerate().flat_map(line)))
+        .note("Each point is one more observation, with the noise that the model gives its series.")
+}

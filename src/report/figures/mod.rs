@@ -1,0 +1,12 @@
+//! Results as figures.
+
+pub(crate) mod bands;
+pub(crate) mod chains;
+pub(crate) mod chart;
+pub(crate) mod fans;
+pub(crate) mod fit;
+pub(crate) mod flows;
+pub(crate) mod gallery;
+pub(crate) mod identify;
+pub(crate) mod sensitivity;
+pub(crate) mod validation;

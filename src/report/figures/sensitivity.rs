@@ -1,0 +1,109 @@
+//! Sensitivity indices as bars.
+
+use crate::analysis::sensitivity::{Index, Kind, Method, Response, Sensitivity};
+use crate::report::figures::chart::{Axis, Figure, Mark, Panel};
+use crate::report::format::{count, time};
+use crate::report::terminal::sensitivity::{failures, heading, ignored, name, ranked};
+
+const MOST_BARS: usize = 25;
+const MOST_BARS_FOR_ONE_OUTPUT: usize = 10;
+const MOST_PANELS: usize = 24;
+
+/// Each figure with the stem of its file's name.
+pub(crate) fn figures(result: &Sensitivity) -> Vec<(&'static str, Figure)> {
+    const STACKED: &str = "Each colour is one output, so a whole bar can be longer than 1.";
+    let share = |order: &str, kind| {
+        let figure = stacked(result, kind, &format!("{order} Sobol indices"), "Share of variance");
+        figure.note(caption(result, STACKED))
+    };
+    if result.method == Method::Prcc {
+        let figure = by_output(result, "Partial rank correlations", &[("", Kind::Prcc)]);
+        return vec![("prcc", figure)];
+    }
+    let both = [("total", Kind::Total), ("first order", Kind::First)];
+    let mut figures = vec![
+        ("first-order", share("First-order", Kind::First)),
+        ("total-order", share("Total-order", Kind::Total)),
+        ("intervals", by_output(result, "Sobol indices", &both)),
+    ];
+    if result.outputs[0].of_kind(Kind::Second).next().is_some() {
+        figures.push(("second-order", share("Second-order", Kind::Second)));
+    }
+    figures
+}
+
+/// A figure travels without the terminal's warnings, so its note has the gist of them.
+fn caption(result: &Sensitivity, reading: &str) -> String {
+    let mut text = format!("{reading} From {} samples.", count(result.samples));
+    if let Some(scenario) = &result.scenario {
+        text += &format!(" Under the scenario {scenario}.");
+    }
+    if failures(result).is_some() {
+        text += &format!(" {} are left out for failed solves.", count(result.solves.samples_lost));
+    }
+    if ignored(result).is_some() {
+        text += " Parameters vary independently, so some points break the constraints.";
+    }
+    text
+}
+
+fn shown_of(shown: usize, all: usize, what: &str) -> String {
+    if shown < all { format!(" ({shown} of {} {what})", count(all)) } else { String::new() }
+}
+
+/// A panel for each time, a bar for each parameter and a colour for each output.
+fn stacked(result: &Sensitivity, kind: Kind, title: &str, axis: &str) -> Figure {
+    let panel = |outputs: &[Response]| {
+        let indices: Vec<Vec<&Index>> =
+            outputs.iter().map(|output| output.of_kind(kind).collect()).collect();
+        // An estimate below 0 is noise, and an undefined one has no length.
+        let size = |index: &Index| index.estimate.value.max(0.0);
+        let length = |row: usize| indices.iter().map(|indices| size(indices[row])).sum::<f64>();
+        let mut rows: Vec<usize> = (0..indices[0].len()).collect();
+        rows.sort_by(|&a, &b| length(b).total_cmp(&length(a)));
+        rows.truncate(MOST_BARS);
+        let series = outputs.iter().zip(&indices).map(|(output, indices)| {
+            let label = output.label.as_ref().unwrap_or(&output.name);
+            (label.as_str(), rows.iter().map(|&row| size(indices[row])).collect())
+        });
+        let names = Axis::categories(rows.iter().map(|&row| name(indices[0][row])));
+        let shown = shown_of(rows.len(), indices[0].len(), "bars, the longest");
+        Panel::new(Axis::linear(axis).including(0.0), names)
+            .title(format!("At {}{shown}", time(outputs[0].time)))
+            .stacked_bars(&series.collect::<Vec<_>>())
+    };
+    let times = result.outputs.chunk_by(|a, b| a.time == b.time);
+    let shown = shown_of(MOST_PANELS, times.clone().count(), "times");
+    Figure::new(format!("{title}{shown}")).columns(2).panels(times.take(MOST_PANELS).map(panel))
+}
+
+/// A panel for each output, with intervals. Bars are ordered by the first of `kinds`.
+fn by_output(result: &Sensitivity, title: &str, kinds: &[(&str, Kind)]) -> Figure {
+    let most = if result.outputs.len() == 1 { MOST_BARS } else { MOST_BARS_FOR_ONE_OUTPUT };
+    let panel = |output: &Response| {
+        let mut rows = ranked(output, kinds[0].1);
+        rows.truncate(most);
+        let (mut series, mut intervals) = (Vec::new(), Vec::new());
+        for (bar, &(label, kind)) in kinds.iter().enumerate() {
+            let all: Vec<&Index> = output.of_kind(kind).collect();
+            let estimates = rows.iter().map(|&(place, _)| all[place].estimate);
+            series.push((label, estimates.clone().map(|estimate| estimate.value).collect()));
+            intervals.extend(estimates.enumerate().map(|(row, estimate)| {
+                (Panel::bar_position(row, bar, kinds.len()), estimate.low, estimate.high)
+            }));
+        }
+        let axis = match result.method {
+            Method::Sobol => Axis::linear("Share of variance").including(0.0),
+            Method::Prcc => Axis::linear("PRCC").range(-1.0, 1.0),
+        };
+        Panel::new(axis, Axis::categories(rows.iter().map(|(_, index)| name(index))))
+            .title(heading(output))
+            .grouped_bars(&series)
+            .mark(Mark::intervals(intervals))
+    };
+    let shown = shown_of(MOST_PANELS, result.outputs.len(), "outputs");
+    let reading = format!("Up to {most} parameters for each output, with 95% intervals.");
+    Figure::new(format!("{title}{shown}"))
+        .panels(result.outputs.iter().take(MOST_PANELS).map(panel))
+        .note(caption(result, &reading))
+}

@@ -1,0 +1,176 @@
+//! What a study takes for granted, in sentences and tables.
+
+use crate::model::{Family, Measurement, Model, Symbol};
+use crate::report::{Cell, Table, format};
+use crate::study::Study;
+
+/// A sentence names this many things and counts the rest.
+pub(crate) const MOST_NAMED: usize = 8;
+
+/// Where the size of a measurement's noise comes from.
+#[derive(PartialEq)]
+enum Spread {
+    /// The study's files, in the words given here.
+    Assumed(String),
+    Estimated,
+    /// The standard errors in the table.
+    Given,
+    /// The count itself, as in a Poisson distribution.
+    Counting,
+}
+
+fn spread(study: &Study, index: usize) -> Spread {
+    let (model, measurement) = (study.model(), &study.model().measurements[index]);
+    let mut rows = study.observations().iter().filter(|seen| seen.measurement == index).peekable();
+    let has_errors = rows.peek().is_some() && rows.all(|seen| seen.row.standard_error.is_some());
+    let Some(&size) = measurement.arguments.last() else { return Spread::Counting };
+    if has_errors && !measurement.family.counts() {
+        return Spread::Given;
+    }
+    match (model.number(size), measurement.family) {
+        // Beyond this, the sd of a logarithm is no longer near a percentage.
+        (Some(sd), Family::LogNormal) if sd <= 0.5 => Spread::Assumed(format::percent(sd)),
+        (Some(size), family) => {
+            let name = if family == Family::LogNormal { "log sd" } else { last_argument(family) };
+            Spread::Assumed(format!("{name} {}", format::given(size)))
+        }
+        (None, _) if has_own_unknown(model, measurement) => Spread::Estimated,
+        (None, _) => Spread::Assumed(measurement.place.text()),
+    }
+}
+
+fn last_argument(family: Family) -> &'static str {
+    family.arguments().last().copied().unwrap_or_default()
+}
+
+/// Whether the noise depends on an unknown that the output itself does not.
+fn has_own_unknown(model: &Model, measurement: &Measurement) -> bool {
+    let mut graph = model.graph.clone();
+    let roots = [&measurement.arguments[..], &[model.outputs[measurement.output].value]].concat();
+    let Ok(nodes) = model.fix_parameters(&mut graph, &roots, &model.unknowns()) else {
+        return false;
+    };
+    let (arguments, output) = nodes.split_at(measurement.arguments.len());
+    let of_output = graph.symbols(output);
+    (graph.symbols(arguments).iter())
+        .any(|symbol| matches!(symbol, Symbol::Parameter(_)) && !of_output.contains(symbol))
+}
+
+/// How large the noise of each fitted series is taken to be, and on whose word.
+pub(crate) fn noise(study: &Study) -> String {
+    let model = study.model();
+    let mut groups: Vec<(Spread, Vec<&str>)> = Vec::new();
+    for (index, measurement) in model.measurements.iter().enumerate().filter(|(_, m)| m.fitted) {
+        let (spread, name) =
+            (spread(study, index), model.outputs[measurement.output].name.as_str());
+        match groups.iter_mut().find(|(known, _)| *known == spread) {
+            Some((_, names)) => names.push(name),
+            None => groups.push((spread, vec![name])),
+        }
+    }
+    let (mut assumed, mut sentences) = (Vec::new(), Vec::new());
+    for (spread, names) in groups {
+        let names = format::list_at_most(names, MOST_NAMED);
+        match spread {
+            Spread::Assumed(size) => assumed.push(format!("{size} for {names}")),
+            Spread::Counting => sentences
+                .push(format!("The only noise in {names} is taken to be that of counting.")),
+            Spread::Estimated => {
+                sentences.push(format!("Measurement noise is estimated for {names}."))
+            }
+            Spread::Given => sentences
+                .push(format!("The table's standard errors are taken as the noise of {names}.")),
+        }
+    }
+    if !assumed.is_empty() {
+        if assumed.len() > MOST_NAMED {
+            assumed.splice(MOST_NAMED.., ["and others".to_owned()]);
+        }
+        sentences.insert(
+            0,
+            format!("Measurement noise is assumed, not estimated: {}.", assumed.join("; ")),
+        );
+    }
+    sentences.join(" ")
+}
+
+/// The parameters that have a value and no prior, with that value if it is a number.
+fn fixed(model: &Model) -> impl Iterator<Item = (&str, Option<&str>, Option<f64>)> {
+    let unknowns = model.unknowns();
+    let known =
+        model.parameters.iter().enumerate().filter(move |(index, _)| !unknowns.contains(index));
+    known.filter_map(|(_, parameter)| {
+        Some((parameter.name.as_str(), parameter.label.as_deref(), model.number(parameter.value?)))
+    })
+}
+
+/// Everything that is assumed, a sentence or two each.
+pub(crate) fn sentences(study: &Study) -> Vec<String> {
+    let (model, settings) = (study.model(), &study.files().settings);
+    let list =
+        |items: Vec<String>| (!items.is_empty()).then(|| format::list_at_most(items, MOST_NAMED));
+    let values = fixed(model)
+        .filter_map(|(name, _, value)| Some(format!("{name} = {}", format::given(value?))));
+    let mut constraints: Vec<String> =
+        study.prior().constraints.iter().map(|c| c.text.clone()).collect();
+    constraints.dedup();
+    let set =
+        settings.set.iter().map(|(name, value)| format!("{name} = {}", format::given(*value)));
+    let checked = model.measurements.iter().filter(|measurement| !measurement.fitted);
+    let checked = checked.map(|measurement| {
+        let output = &model.outputs[measurement.output];
+        output.label.as_ref().map_or_else(|| output.name.clone(), |label| format!("“{label}”"))
+    });
+    let sentences = [
+        Some("The model's equations are taken as true. No interval here allows for a missing compartment or a wrong flow.".to_owned()),
+        Some(noise(study)).filter(|text| !text.is_empty()).map(|text| text + " Errors are taken as independent."),
+        Some(format!(
+            "The priors of the {}, and their widths, are assumptions. Where the data say little, other priors give other results.",
+            format::plural(study.prior().unknowns.len(), "unknown")
+        )),
+        list(constraints).map(|list| format!("Every draw obeys {list}.")),
+        list(values.collect()).map(|list| format!("Taken as known exactly: {list}.")),
+        list(set.collect()).map(|list| format!("Set for this run, whatever the files say: {list}.")),
+        list(checked.collect()).map(|list| format!("Compared with the data but not fitted: {list}.")),
+        settings.until.map(|until| format!("Rows after {} were left out.", format::time(until))),
+    ];
+    sentences.into_iter().flatten().collect()
+}
+
+/// The prior of each unknown, as written.
+pub(crate) fn priors(study: &Study) -> Table {
+    let mut table = Table::new().text("unknown").label("label").text("prior");
+    for unknown in &study.prior().unknowns {
+        table.row([
+            Cell::from(&unknown.name),
+            unknown.label.as_ref().into(),
+            (&unknown.text).into(),
+        ]);
+    }
+    table
+}
+
+/// The parameters that have no prior.
+pub(crate) fn constants(model: &Model) -> Table {
+    let mut table = Table::new().text("parameter").label("label").number("value");
+    for (name, label, value) in fixed(model) {
+        let value = value.map_or_else(|| "follows the unknowns".to_owned(), format::given);
+        table.row([name.into(), label.into(), value.into()]);
+    }
+    table
+}
+
+/// How each output is measured, as written.
+pub(crate) fn measurements(model: &Model) -> Table {
+    let mut table = Table::new().text("output").label("label").text("measured as").text("use");
+    for measurement in &model.measurements {
+        let output = &model.outputs[measurement.output];
+        table.row([
+            Cell::from(&output.name),
+            output.label.as_ref().into(),
+            measurement.place.text().into(),
+            if measurement.fitted { "fitted" } else { "checked" }.into(),
+        ]);
+    }
+    table
+}

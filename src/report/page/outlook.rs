@@ -1,0 +1,84 @@
+//! A forecast in plain sentences.
+
+use super::findings::{Finding, sentence};
+use super::html::Tone;
+use crate::clock::{Clock, TimeUnit};
+use crate::predict::{Contrast, Forecast, Role, Scenario};
+use crate::report::format;
+use crate::report::format::{approximate, approximate_range};
+
+/// A sentence gives this many series. Tables have the rest.
+const MOST_SERIES: usize = 6;
+
+/// The forecast's warnings, where its baseline ends, and what each scenario changes.
+pub(crate) fn finding(forecast: &Forecast, clock: &Clock) -> Option<Finding> {
+    let (baseline, scenarios) = forecast.scenarios.split_first()?;
+    // Outputs come first, if there are any.
+    let role = baseline.bands.series.first()?.role;
+    let warnings = crate::report::terminal::forecast::warnings(forecast);
+    let mut details: Vec<String> = warnings.iter().map(|warning| sentence(warning)).collect();
+    details.push(ending(baseline, role));
+    details.extend(scenarios.iter().map(|scenario| changes(scenario, role, clock)));
+    if !scenarios.is_empty() {
+        let caveat = "These differences follow from the model's structure. They are not evidence \
+                      about a policy.";
+        details.push(caveat.to_owned());
+    }
+    let tone = if warnings.is_empty() { Tone::Neutral } else { Tone::Caution };
+    let headline = format!("The forecast to {}", when(clock, forecast.to));
+    Some(Finding::new("forecast", tone, headline, details))
+}
+
+fn ending(baseline: &Scenario, role: Role) -> String {
+    let series = baseline.bands.series.iter().filter(|series| series.role == role);
+    let ends = series.filter_map(|series| {
+        let last = &series.points.last()?.expected;
+        let (low, high) = last.interval();
+        let (median, range) = (approximate(last.median()), approximate_range(low, high));
+        Some(format!("“{}” at {median} ({range})", series.label))
+    });
+    format!(
+        "If nothing changes, the model ends with {}. The ranges are 95% intervals.",
+        format::list_at_most(ends, MOST_SERIES)
+    )
+}
+
+fn changes(scenario: &Scenario, role: Role, clock: &Clock) -> String {
+    let contrasts = scenario.contrasts.iter().filter(|contrast| contrast.role == role);
+    let (clear, unclear): (Vec<&Contrast>, Vec<&Contrast>) = contrasts.partition(|contrast| {
+        let (low, high) = contrast.cumulative.interval();
+        low > 0.0 || high < 0.0
+    });
+    let change = |contrast: &&Contrast| {
+        let (median, (low, high)) = (contrast.cumulative.median(), contrast.cumulative.interval());
+        let (verb, range) = match median > 0.0 {
+            true => ("raises", approximate_range(low, high)),
+            false => ("lowers", approximate_range(-high, -low)),
+        };
+        format!("{verb} “{}” by {} ({range})", contrast.label, approximate(median.abs()))
+    };
+    let mut text = format!(
+        "Summed from {} on, the {} {} ",
+        when(clock, scenario.starts.unwrap_or(clock.start)),
+        if scenario.counterfactual { "counterfactual" } else { "scenario" },
+        scenario.bands.scenario,
+    );
+    if clear.is_empty() {
+        return text + "makes no clear difference.";
+    }
+    text += &format::list_at_most(clear.iter().map(change), MOST_SERIES);
+    if !unclear.is_empty() {
+        let labels = unclear.iter().map(|contrast| format!("“{}”", contrast.label));
+        text += ". It makes no clear difference to ";
+        text += &format::list_at_most(labels, MOST_SERIES);
+    }
+    text + "."
+}
+
+/// A time, with its date where the number alone would say little.
+fn when(clock: &Clock, t: f64) -> String {
+    match clock.date_near(t).filter(|_| matches!(clock.unit, TimeUnit::Day | TimeUnit::Week)) {
+        Some(date) => format!("{} {} ({date})", clock.unit.name(), format::time(t)),
+        None => format::time(t),
+    }
+}

@@ -1,0 +1,64 @@
+//! How to make a run again.
+
+use std::path::Path;
+
+use serde::Serialize;
+
+use crate::analysis::Fit;
+use crate::report::{Table, format};
+use crate::run::Run;
+use crate::shell;
+
+/// The command that makes the same run, when given in its folder.
+pub(crate) fn command(run: &Run, fit: Option<&Fit>) -> String {
+    let (plan, study) = (run.plan(), &run.study.files().settings);
+    let (sampling, table) = (&plan.settings, &study.table);
+    let flags = [
+        ("seed", Some(sampling.seed.to_string())),
+        ("chains", Some(sampling.chains.to_string())),
+        ("warmup", Some(sampling.warmup.to_string())),
+        ("draws", Some(sampling.draws.to_string())),
+        (
+            "sampler",
+            Some(sampling.sampler).filter(|&sampler| sampler != Default::default()).and_then(name),
+        ),
+        (
+            "tempering",
+            Some(sampling.tempering).filter(|&when| when != Default::default()).and_then(name),
+        ),
+        ("starts", fit.map(|fit| fit.starts.len().to_string())),
+        ("objective", fit.and_then(|fit| name(fit.objective))),
+        ("until", study.until.map(format::exact)),
+        ("date-order", table.date_order.and_then(name)),
+        ("decimal", table.decimal.and_then(name)),
+        ("period", table.period.map(|period| period.to_string())),
+        ("sheet", table.sheet.clone()),
+        ("by", table.by.clone()),
+        ("only", table.only.clone()),
+    ];
+    let set =
+        study.set.iter().map(|(name, x)| ("set", Some(format!("{name}={}", format::exact(*x)))));
+    let flags = flags.into_iter().chain(set);
+    let flags: String = flags
+        .filter_map(|(flag, value)| Some(format!(" {}", shell::option(flag, &value?))))
+        .collect();
+    let verb = if run.manifest.is_calibration() { "calibrate" } else { "sample" };
+    let prior_only = if plan.prior_only { " --prior-only" } else { "" };
+    format!("calibrant {verb} inputs{prior_only}{flags} --out again")
+}
+
+/// A choice has one name in a run's record and on the command line.
+fn name(choice: impl Serialize) -> Option<String> {
+    Some(serde_json::to_value(choice).ok()?.as_str()?.to_owned())
+}
+
+/// The files that the run used, with their hashes.
+pub(crate) fn inputs(run: &Run) -> Table {
+    let mut table = Table::new().text("file").text("copied from").text("SHA-256");
+    for input in run.manifest.inputs() {
+        // A page is passed on, and the folders of its author's machine are nobody's business.
+        let source = Path::new(&input.source).file_name().unwrap_or_default().to_string_lossy();
+        table.row([input.path().into(), source.into_owned().into(), (&input.sha256).into()]);
+    }
+    table
+}

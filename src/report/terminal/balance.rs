@@ -1,0 +1,61 @@
+//! What `check` says about a model's total, and about compartments that can go below zero.
+
+use crate::analysis::equilibrium::{Balance, Conservation, DrainKind};
+use crate::report::format::list_at_most;
+use crate::report::text::paragraph;
+
+const MOST_WARNINGS: usize = 10;
+
+pub(crate) fn quoted<'a>(names: impl IntoIterator<Item = &'a String>, most: usize) -> String {
+    list_at_most(names.into_iter().map(|name| format!("`{name}`")), most)
+}
+
+pub(crate) fn terminal(balance: &Balance) -> String {
+    let total = match balance.total {
+        Conservation::Closed => {
+            "The total is conserved: every flow runs from one compartment to another.".into()
+        }
+        Conservation::Balanced => {
+            "The total is conserved: what enters equals what leaves, at every state tested.".into()
+        }
+        Conservation::BalancedAtStart => "The total is conserved from these starting values: what enters equals what leaves at that total, though not at others.".into(),
+        Conservation::Changes => {
+            format!("The total is not conserved: it changes by {}.", quoted(&balance.open_terms, 4))
+        }
+    };
+    let (signed, flows): (Vec<_>, Vec<_>) =
+        balance.drains.iter().partition(|drain| drain.kind == DrainKind::Signed);
+    let mut text = paragraph("", &total);
+    text += &match flows.len() {
+        0 => paragraph("", "No flow drains an empty compartment, at any state tested."),
+        _ => {
+            let mut names: Vec<&String> = flows.iter().map(|drain| &drain.compartment).collect();
+            names.dedup();
+            paragraph("", &format!("Flows can take {} below zero.", quoted(names, 8)))
+        }
+    };
+    if !signed.is_empty() {
+        let names = quoted(signed.iter().map(|drain| &drain.compartment), 8);
+        text += &paragraph("", &format!("A `rate` or `next` can take {names} below zero."));
+    }
+    text
+}
+
+pub(crate) fn warnings(balance: &Balance) -> Vec<String> {
+    let warnings = balance.drains.iter().filter_map(|drain| {
+        let (name, flow) = (&drain.compartment, drain.term.as_deref().unwrap_or_default());
+        Some(match drain.kind {
+            DrainKind::Signed => return None,
+            DrainKind::KeepsFlowing => format!(
+                "the flow `{flow}` can drain `{name}` when it is empty, and so make it negative; a flow is a total rate, which usually has `{name}` as a factor"
+            ),
+            DrainKind::RunsBackwards => {
+                format!("the flow `{flow}` can be negative, and so drain `{name}` when it is empty")
+            }
+            DrainKind::Overdrawn => format!(
+                "one step can take more out of `{name}` than it holds; for a rate r, the share that leaves in a step is 1 - exp(-r)"
+            ),
+        })
+    });
+    warnings.take(MOST_WARNINGS).collect()
+}

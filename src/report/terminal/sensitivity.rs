@@ -1,0 +1,240 @@
+//! Sensitivity indices in words and tables.
+
+use crate::analysis::sensitivity::{Estimate, Index, Kind, Method, Response, Sensitivity};
+use crate::report::escape::printable;
+use crate::report::format::{count, fixed, given, list_at_most, number, percent, plural, time};
+use crate::report::text::paragraph;
+use crate::report::{Cell, Table};
+
+/// With several outputs, the terminal shows this many parameters for each.
+const ROWS_AMONG_SEVERAL: usize = 4;
+const PAIRS_SHOWN: usize = 3;
+/// A share of the variance below this is not worth a line.
+const NEGLIGIBLE: f64 = 0.005;
+const WIDE_INTERVAL: f64 = 0.15;
+/// On test functions, some 95% intervals from 128 samples held the truth only 70% of the time.
+const FEW_SAMPLES: usize = 1000;
+/// A spread below this share of the mean is within ten times the solver's tolerance.
+const FAINT: f64 = 1e-5;
+/// Below this rank R², much of an output's response is not monotone.
+const LOW_R_SQUARED: f64 = 0.6;
+
+/// The result for the terminal.
+pub(crate) fn terminal(result: &Sensitivity) -> String {
+    let (method, meaning) = match result.method {
+        Method::Sobol => (
+            "Sobol indices",
+            "An index is a share of the output's variance: from the parameter alone (first order), \
+             or with all its interactions (total).",
+        ),
+        Method::Prcc => (
+            "Partial rank correlations",
+            "Near 1 or -1, the output steadily rises or falls with the parameter.",
+        ),
+    };
+    let (varied, solves) = (plural(result.parameters.len(), "parameter"), &result.solves);
+    let mut text = paragraph(
+        "",
+        &format!(
+            "{method} of {varied}, from {} samples ({} solves, {} failed). {meaning}",
+            count(result.samples),
+            count(solves.total),
+            count(solves.failed)
+        ),
+    );
+    if let Some(scenario) = &result.scenario {
+        text += &paragraph("Scenario: ", scenario);
+    }
+    text += &format!("\n{}", ranges(result).terminal());
+    let rows = if result.outputs.len() == 1 { usize::MAX } else { ROWS_AMONG_SEVERAL };
+    for output in &result.outputs {
+        let (mean, sd) = (number(output.mean), number(output.sd));
+        text += &format!("\n{}: mean {mean}, sd {sd}\n", printable(&heading(output)));
+        text += &match result.method {
+            _ if !output.is_defined() => "It does not vary, so its indices are undefined.\n".into(),
+            Method::Sobol => sobol_table(output, rows).terminal() + &interactions(output),
+            Method::Prcc => prcc_table(output, rows).terminal(),
+        };
+    }
+    if result.parameters.len() > rows {
+        text += &format!("\nThese are each output's {rows} largest. Name one ⟨output⟩ for all.\n");
+    }
+    text
+}
+
+pub(crate) fn heading(output: &Response) -> String {
+    let label = output.label.as_ref().map(|label| format!(" ({label})")).unwrap_or_default();
+    format!("{}{label} at {}", output.name, time(output.time))
+}
+
+fn ranges(result: &Sensitivity) -> Table {
+    let mut table = Table::new().text("parameter").label("").text("distribution");
+    for input in &result.parameters {
+        let distribution = match input.distribution.as_str() {
+            "uniform" => format!("uniform from {} to {}", given(input.low), given(input.high)),
+            prior => prior.to_owned(),
+        };
+        table.row([(&input.name).into(), input.label.as_ref().into(), distribution.into()]);
+    }
+    table
+}
+
+/// The places of an output's indices of one kind, from the largest in size.
+pub(crate) fn ranked(output: &Response, kind: Kind) -> Vec<(usize, &Index)> {
+    let mut indices: Vec<_> = output.of_kind(kind).enumerate().collect();
+    indices.sort_by(|a, b| b.1.estimate.value.abs().total_cmp(&a.1.estimate.value.abs()));
+    indices
+}
+
+fn interval(estimate: Estimate) -> String {
+    format!("{} to {}", fixed(estimate.low, 3), fixed(estimate.high, 3))
+}
+
+fn sobol_table(output: &Response, rows: usize) -> Table {
+    let table = Table::new().text("parameter").number("first order").number("95% interval");
+    let mut table = table.number("total").number("95% interval");
+    let firsts: Vec<&Index> = output.of_kind(Kind::First).collect();
+    for (place, total) in ranked(output, Kind::Total).into_iter().take(rows) {
+        let cells = [firsts[place].estimate, total.estimate]
+            .map(|estimate| [Cell::fixed(estimate.value, 3), interval(estimate).into()]);
+        table.row([Cell::from(&total.parameter)].into_iter().chain(cells.into_iter().flatten()));
+    }
+    table
+}
+
+/// The largest second-order indices whose intervals lie above zero.
+fn interactions(output: &Response) -> String {
+    let pairs = ranked(output, Kind::Second).into_iter().map(|(_, index)| index);
+    let clear = pairs.filter(|index| index.estimate.low > 0.0 && index.estimate.value > NEGLIGIBLE);
+    let describe = |index: &Index| {
+        format!("{} {} ({})", name(index), fixed(index.estimate.value, 3), interval(index.estimate))
+    };
+    let described: Vec<String> = clear.take(PAIRS_SHOWN).map(describe).collect();
+    if described.is_empty() {
+        return String::new();
+    }
+    paragraph("second order: ", &described.join("; "))
+}
+
+pub(crate) fn name(index: &Index) -> String {
+    match &index.other {
+        Some(other) => format!("{} × {other}", index.parameter),
+        None => index.parameter.clone(),
+    }
+}
+
+fn prcc_table(output: &Response, rows: usize) -> Table {
+    let mut table =
+        Table::new().text("parameter").number("PRCC").number("95% interval").number("p");
+    for (_, index) in ranked(output, Kind::Prcc).into_iter().take(rows) {
+        let p = index.p_value.map(|p| if p < 0.001 { "<0.001".to_owned() } else { fixed(p, 3) });
+        let (value, interval) = (Cell::fixed(index.estimate.value, 3), interval(index.estimate));
+        table.row([(&index.parameter).into(), value, interval.into(), p.into()]);
+    }
+    table
+}
+
+/// Every index, one to a row.
+pub(crate) fn table(result: &Sensitivity) -> Table {
+    let table = Table::new().text("output").number("time").text("kind").text("parameter");
+    let mut table =
+        table.text("other").number("value").number("low").number("high").number("p_value");
+    for output in &result.outputs {
+        for Index { kind, parameter, other, estimate, p_value } in &output.indices {
+            table.row([
+                (&output.name).into(),
+                output.time.into(),
+                format!("{kind:?}").to_lowercase().into(),
+                parameter.into(),
+                other.as_ref().into(),
+                estimate.value.into(),
+                estimate.low.into(),
+                estimate.high.into(),
+                (*p_value).into(),
+            ]);
+        }
+    }
+    table
+}
+
+/// All that bears on whether to trust the indices.
+pub(crate) fn warnings(result: &Sensitivity) -> Vec<String> {
+    let mut warnings: Vec<String> =
+        [failures(result), ignored(result)].into_iter().flatten().collect();
+    if result.method == Method::Sobol && result.samples - result.solves.samples_lost < FEW_SAMPLES {
+        let few = count(FEW_SAMPLES);
+        warnings.push(format!("with fewer than {few} samples, the intervals can be too narrow"));
+    }
+    let outputs_where = |is_so: fn(&Response) -> bool| {
+        let outputs = result.outputs.iter().filter(|output| is_so(output));
+        let names = outputs.map(|output| format!("{} at {}", output.name, time(output.time)));
+        Some(list_at_most(names, 5)).filter(|names| !names.is_empty())
+    };
+    let is_rough = |output: &Response| {
+        let mut single = output.indices.iter().filter(|index| index.kind != Kind::Second);
+        single.any(|index| index.estimate.high - index.estimate.low > WIDE_INTERVAL)
+    };
+    warnings.extend(outputs_where(is_rough).map(|names| {
+        format!(
+            "intervals are wider than {WIDE_INTERVAL} for {names}. Raise ⟨samples⟩; if that does not \
+             help, a few extreme values dominate, and ⟨output=log(NAME)⟩ may say more"
+        )
+    }));
+    let is_faint = |output: &Response| output.is_defined() && output.sd < FAINT * output.mean.abs();
+    warnings.extend(outputs_where(is_faint).map(|names| {
+        format!(
+            "the indices of {names} may describe only the solver's error, so little does it vary"
+        )
+    }));
+    let is_unexplained =
+        |output: &Response| output.rank_r_squared.is_some_and(|r| r < LOW_R_SQUARED);
+    warnings.extend(outputs_where(is_unexplained).map(|names| {
+        format!(
+            "steady rises and falls explain under {} of the ranks of {names}, so a parameter can \
+             matter and have a PRCC near 0. Use ⟨method=sobol⟩",
+            percent(LOW_R_SQUARED)
+        )
+    }));
+    warnings
+}
+
+pub(crate) fn failures(result: &Sensitivity) -> Option<String> {
+    let solves = &result.solves;
+    let first = solves.examples.first()?;
+    Some(format!(
+        "{} of {} solves failed, so {} of {} samples are left out, and the indices describe only \
+         the part of the ranges that can be solved. The first failure: {first}",
+        count(solves.failed),
+        count(solves.total),
+        count(solves.samples_lost),
+        count(result.samples)
+    ))
+}
+
+/// The constraints that the ranges can break, each with how often.
+fn broken(result: &Sensitivity) -> Option<String> {
+    let broken = result.constraints.iter().filter(|constraint| constraint.share_broken > 0.0);
+    let broken =
+        broken.map(|broken| format!("{} break `{}`", percent(broken.share_broken), broken.text));
+    Some(list_at_most(broken, 5)).filter(|text| !text.is_empty())
+}
+
+pub(crate) fn ignored(result: &Sensitivity) -> Option<String> {
+    let broken = broken(result).filter(|_| !result.constraints_kept)?;
+    Some(format!(
+        "parameters vary independently, so constraints are ignored: of the points, {broken}. \
+         To stay inside them, use ⟨constraints=keep⟩"
+    ))
+}
+
+/// What the user may like to know.
+pub(crate) fn notes(result: &Sensitivity) -> Vec<String> {
+    let kept = broken(result).filter(|_| result.constraints_kept).map(|broken| {
+        let tied = match result.method {
+            Method::Sobol => ", and parameters that a constraint ties share one index",
+            Method::Prcc => "",
+        };
+        format!("constraints are kept: points that break one are drawn again ({broken}){tied}")
+    });
+    result.notes.iter().cloned().chain(kept).collect()
+}

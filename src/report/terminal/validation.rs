@@ -1,0 +1,308 @@
+//! The results of `validate` as tables and sentences.
+
+use super::diagnosis;
+use crate::analysis::validation::{
+    Backtests, Datum, Loo, Predicted, PredictiveCheck, Ranks, Sbc, ToleranceCheck, Validation,
+};
+use crate::predict::Side;
+use crate::report::format::{count, fixed, list, list_at_most, percent, plural, significant, time};
+use crate::report::text::paragraph;
+use crate::report::{Cell, Table, format};
+
+/// A series is called out if its p-value is below this.
+const RARE: f64 = 0.025;
+/// The terminal names this many observations in a list; the files have them all.
+const MOST_LISTED: usize = 8;
+
+/// The stem of every table's and figure's file.
+pub(crate) const STEMS: [&str; 5] =
+    ["prior-predictive", "posterior-predictive", "backtests", "loo", "calibration"];
+
+pub(crate) fn terminal(validation: &Validation) -> String {
+    let prior = validation.prior_predictive.as_ref().map(|check| {
+        let advice = "The priors or the model may rule out what was seen.";
+        predictive("Prior predictive check", check, advice)
+    });
+    let posterior = validation.posterior_predictive.as_ref().map(|check| {
+        let advice = "One in twenty would by chance.";
+        predictive("Posterior predictive check", check, advice) + &series(check)
+    });
+    let sections = [
+        prior,
+        posterior,
+        validation.loo.as_ref().map(leave_one_out),
+        validation.backtests.as_ref().map(backtests),
+        validation.tolerance.as_ref().map(tolerance),
+        validation.sbc.as_ref().map(calibration),
+        Some(conclusion(validation)),
+    ];
+    sections.into_iter().flatten().collect::<Vec<_>>().join("\n")
+}
+
+fn section(heading: &str, text: &str) -> String {
+    format!("{heading}\n{}", paragraph("", text))
+}
+
+fn named(datum: &Datum) -> String {
+    format!("{} at {}", datum.series, datum.when)
+}
+
+fn miss(row: &Predicted) -> Option<String> {
+    let side = if row.outside? == Side::Below { "below" } else { "above" };
+    let (seen, band) = (format::given(row.datum.observed), format::interval(row.q025, row.q975));
+    let limit = if row.datum.censored.is_some() { "the limit " } else { "" };
+    Some(paragraph("  - ", &format!("{}: {limit}{seen} is {side} {band}", named(&row.datum))))
+}
+
+fn misses<'a>(rows: impl IntoIterator<Item = &'a Predicted>) -> String {
+    let lines: Vec<String> = rows.into_iter().filter_map(miss).collect();
+    match lines.split_at_checked(MOST_LISTED) {
+        Some((first, rest @ [_, _, ..])) => {
+            format!("{}  - and {} more\n", first.concat(), rest.len())
+        }
+        _ => lines.concat(),
+    }
+}
+
+fn predictive(heading: &str, check: &PredictiveCheck, advice: &str) -> String {
+    let all = plural(check.observations.len(), "observation");
+    let mut text = match check.outside {
+        0 => format!("Of {all}, none lies outside its 95% interval."),
+        1 => format!("Of {all}, 1 lies outside its 95% interval. {advice}"),
+        outside => format!("Of {all}, {outside} lie outside their 95% intervals. {advice}"),
+    };
+    if check.failed_draws > 0 {
+        text += &format!(
+            " {} of {} gave no prediction for some or all of them, and are left out there.",
+            count(check.failed_draws),
+            plural(check.draws, "draw")
+        );
+    }
+    section(heading, &text) + &misses(&check.observations)
+}
+
+fn series(check: &PredictiveCheck) -> String {
+    let mut table = Table::new().text("series").text("use").number("points").number("outside");
+    table = table.number("p misfit").number("p pattern").text("");
+    for row in &check.series {
+        let is_rare = |p: Option<f64>| p.is_some_and(|p| p < RARE);
+        let notes = [
+            (is_rare(row.p_misfit), "further off than its noise allows"),
+            (is_rare(row.p_misfit.map(|p| 1.0 - p)), "closer than its noise implies"),
+            (is_rare(row.p_pattern), "in long runs to one side"),
+        ];
+        table.row([
+            (&row.series).into(),
+            if row.fitted { "fitted" } else { "checked" }.into(),
+            row.observations.into(),
+            row.outside.into(),
+            row.p_misfit.map(|p| Cell::fixed(p, 3)).into(),
+            row.p_pattern.map(|p| Cell::fixed(p, 3)).into(),
+            list(notes.iter().filter(|note| note.0).map(|note| note.1)).into(),
+        ]);
+    }
+    table.terminal()
+}
+
+fn leave_one_out(loo: &Loo) -> String {
+    let mut text = format!(
+        "elpd {} (standard error {}, Monte Carlo error {}) over {}; p_loo {}. ",
+        fixed(loo.elpd, 1),
+        fixed(loo.se, 1),
+        fixed(loo.mcse, 2),
+        plural(loo.observations.len(), "observation"),
+        fixed(loo.p_loo, 1),
+    );
+    let refitted = loo.observations.iter().filter(|row| row.refitted);
+    let refitted =
+        refitted.map(|row| format!("{} (k {})", named(&row.datum), fixed(row.pareto_k, 2)));
+    let limit = fixed(loo.pareto_k_limit, 2);
+    if loo.refits > 0 {
+        let names = list_at_most(refitted, MOST_LISTED);
+        text +=
+            &format!("Pareto k is above {limit} for {names}, so each was left out of a new fit. ");
+    } else if loo.unreliable == 0 {
+        text += &format!("No Pareto k is above {limit}, so no refit was needed. ");
+    }
+    section("Leave-one-out", &(text + &doubts(loo).join(" ")))
+}
+
+/// What makes a leave-one-out score unreliable.
+pub(crate) fn doubts(loo: &Loo) -> Vec<String> {
+    let causes = [
+        (false, "Pareto k is high and there was no refit; raise ⟨max_refits⟩"),
+        (true, "the refit fails its diagnostics; sample with more ⟨draws⟩ or ⟨warmup⟩"),
+    ];
+    let doubt = |(refitted, cause): (bool, &str)| {
+        let rows = loo.observations.iter().filter(|row| !row.reliable && row.refitted == refitted);
+        let names = list_at_most(rows.map(|row| named(&row.datum)), MOST_LISTED);
+        (!names.is_empty()).then(|| format!("The score is unreliable for {names}: {cause}."))
+    };
+    causes.into_iter().filter_map(doubt).collect()
+}
+
+fn backtests(backtests: &Backtests) -> String {
+    let Backtests { horizon, coverage, fits, .. } = backtests;
+    if fits.is_empty() {
+        let text = format!("None: no observation ends {} or more before the last.", time(*horizon));
+        return section("Backtests", &text);
+    }
+    let mut text = format!(
+        "Fitted to the data through {}, each time with a horizon of {}. Of {} predicted, \
+         the 50% intervals hold {} and the 95% intervals {}.",
+        list_at_most(fits.iter().map(|fit| &fit.through), MOST_LISTED),
+        time(*horizon),
+        plural(coverage.scored, "observation"),
+        percent(coverage.coverage_50),
+        percent(coverage.coverage_95),
+    );
+    let unscored = fits.iter().flat_map(|fit| &fit.predictions).count() - coverage.scored;
+    if unscored > 0 {
+        text += &format!(" That leaves out {} censored or not predicted.", count(unscored));
+    }
+    for fit in fits {
+        let cutoff = &fit.through;
+        if !fit.chains_passed {
+            text += &format!(" The chains of the fit to {cutoff} fail their diagnostics.");
+        }
+        if fit.failed_draws > 0 {
+            text += &format!(
+                " After {cutoff}, {} gave no prediction.",
+                plural(fit.failed_draws, "draw")
+            );
+        }
+    }
+    let headings = ["points", "in 50%", "in 95%", "mean WIS", "mean error"];
+    let mut table = headings.into_iter().fold(Table::new().text("series"), Table::number);
+    for row in &backtests.series {
+        table.row([
+            (&row.series).into(),
+            row.coverage.scored.into(),
+            percent(row.coverage.coverage_50).into(),
+            percent(row.coverage.coverage_95).into(),
+            row.wis.into(),
+            row.absolute_error.into(),
+        ]);
+    }
+    section("Backtests", &text)
+        + &misses(fits.iter().flat_map(|fit| &fit.predictions))
+        + &table.terminal()
+}
+
+fn tolerance(check: &ToleranceCheck) -> String {
+    let mut text = format!(
+        "{} From {:e} to {:e}, the log likelihood changes by up to {}, and no mean or sd by more \
+         than {} sd ({}).",
+        if check.passed { "Passed." } else { "Failed: the solver's error may move the posterior." },
+        check.tolerance,
+        check.reference_tolerance,
+        significant(check.largest_error, 2),
+        significant(check.largest_shift, 2),
+        check.most_shifted,
+    );
+    if check.failed_draws > 0 {
+        text +=
+            &format!(" {} had no likelihood at one of them.", plural(check.failed_draws, "draw"));
+    }
+    if !check.passed {
+        text += &format!(
+            " Pareto k is {}. Look for noise far smaller than the outputs, or for chaos.",
+            fixed(check.pareto_k, 2)
+        );
+    }
+    section("Solver tolerance", &text)
+}
+
+fn calibration(sbc: &Sbc) -> String {
+    let p_value =
+        |ranks: &&Ranks| format!("{} (p = {})", ranks.name, significant(ranks.p_value, 2));
+    let mut rarest: Vec<_> = sbc.quantities.iter().collect();
+    rarest.sort_by(|left, right| left.p_value.total_cmp(&right.p_value));
+    let uneven =
+        list_at_most(rarest.iter().filter(|ranks| !ranks.uniform).map(p_value), MOST_LISTED);
+    let (fits, limit) = (plural(sbc.fits, "fit"), significant(sbc.p_value_limit, 2));
+    let mut text = if sbc.passed {
+        let least = list(rarest.iter().take(1).map(p_value));
+        format!(
+            "Passed. Over {fits} the ranks are uniform; the least so is {least}, where below {limit} would fail."
+        )
+    } else if uneven.is_empty() {
+        "Failed: too many fits could not be made for the rest to show anything.".to_owned()
+    } else {
+        format!(
+            "Failed. Over {fits} the ranks are not uniform for {uneven}; below {limit} fails. The \
+             sampler does not recover this model's posterior: look for separate modes or jumps."
+        )
+    };
+    if let Some(cause) = &sbc.first_failure {
+        text += &format!(
+            " {} could not be made; the first because {cause}.",
+            plural(sbc.failed_fits, "fit")
+        );
+    }
+    if sbc.poorly_mixed > 0 {
+        text += &format!(
+            " {} mixed poorly, which pushes ranks to the ends.",
+            plural(sbc.poorly_mixed, "fit")
+        );
+    }
+    section("Simulation-based calibration", &text)
+}
+
+fn conclusion(validation: &Validation) -> String {
+    let failures = validation.chains.problems.iter().filter(|problem| problem.fails);
+    let text = match (validation.passed, validation.chains.passed) {
+        (true, _) => {
+            "These checks find no fault in the computation. Any misses above are the model's."
+        }
+        (false, true) => "The computation fails a check, so do not rely on this posterior.",
+        (false, false) => "The chains fail their diagnostics, so do not rely on the results above.",
+    };
+    paragraph("", text) + &failures.map(diagnosis::explained).collect::<String>()
+}
+
+/// Every observation's results, as named CSV tables.
+pub(crate) fn tables(validation: &Validation) -> Vec<(&'static str, Table)> {
+    let of_check = |check: &PredictiveCheck| predictions(&check.observations);
+    let of_backtests =
+        |all: &Backtests| predictions(all.fits.iter().flat_map(|fit| &fit.predictions));
+    let tables = [
+        ("prior-predictive", validation.prior_predictive.as_ref().map(of_check)),
+        ("posterior-predictive", validation.posterior_predictive.as_ref().map(of_check)),
+        ("backtests", validation.backtests.as_ref().map(of_backtests)),
+        ("loo", validation.loo.as_ref().map(left_out)),
+    ];
+    tables.into_iter().filter_map(|(stem, table)| Some((stem, table?))).collect()
+}
+
+fn by_observation(headings: &[&str]) -> Table {
+    let table = Table::new().text("series").number("time").number("period").number("observed");
+    headings.iter().copied().fold(table, Table::number)
+}
+
+fn cells(datum: &Datum, numbers: &[f64]) -> Vec<Cell> {
+    let first = [datum.time, datum.period, datum.observed];
+    let numbers = first.iter().chain(numbers).map(|&value| value.into());
+    std::iter::once((&datum.series).into()).chain(numbers).collect()
+}
+
+fn predictions<'a>(rows: impl IntoIterator<Item = &'a Predicted>) -> Table {
+    let mut table = by_observation(&["q025", "q25", "median", "q75", "q975", "pit", "wis"]);
+    for row in rows {
+        let [pit, wis] = [row.pit, row.wis].map(|value| value.unwrap_or(f64::NAN));
+        table.row(cells(&row.datum, &[row.q025, row.q25, row.median, row.q75, row.q975, pit, wis]));
+    }
+    table
+}
+
+fn left_out(loo: &Loo) -> Table {
+    let mut table = by_observation(&["elpd", "mcse", "p_loo", "pareto_k", "refitted", "reliable"]);
+    for row in &loo.observations {
+        let [refitted, reliable] = [row.refitted, row.reliable].map(f64::from);
+        table.row(cells(
+            &row.datum,
+            &[row.elpd, row.mcse, row.p_loo, row.pareto_k, refitted, reliable],
+        ));
+    }
+    table
+}
