@@ -37,21 +37,25 @@ def to_arviz(
     chains, draws, _ = values.shape
     dims = ("chain", "draw")
     coords = {"chain": np.arange(chains), "draw": np.arange(draws)}
-    statistics = {}
+    statistics: dict[str, Any] = {}
     for column, (name, kind) in STATISTICS.items():
         found = np.frombuffer(run.statistic(column) or b"").reshape(chains, draws)
         if not np.isnan(found).all():
             statistics[name] = (dims, found.astype(kind))
     source = "prior" if is_prior else "posterior"
     groups = {
-        source: xr.Dataset({name: (dims, values[..., i]) for i, name in enumerate(unknowns)}, coords),
+        source: xr.Dataset(
+            {name: (dims, values[..., i]) for i, name in enumerate(unknowns)}, coords
+        ),
         "sample_stats_prior" if is_prior else "sample_stats": xr.Dataset(statistics, coords),
     }
     if tables is not None:
         # One variable for all that was fitted, so that `loo` needs no name and scores all of it.
         rows = tables.table("observations")
-        rows = rows[rows["fitted"] == 1]
-        labels = {key: ("observation", rows[key].to_numpy()) for key in ("series", "time", "censored")}
+        rows = rows.query("fitted == 1")
+        labels = {
+            key: ("observation", rows[key].to_numpy()) for key in ("series", "time", "censored")
+        }
         labels["observation"] = ("observation", rows["observation"].to_numpy())
 
         def by_draw(numbers: Any) -> Any:
@@ -59,9 +63,13 @@ def to_arviz(
             return xr.Dataset({"y": ((*dims, "observation"), kept)}, {**coords, **labels})
 
         groups[f"{source}_predictive"] = by_draw(tables.table("predictive")["predictive"])
-        groups["observed_data"] = xr.Dataset({"y": ("observation", rows["observed"].to_numpy(float))}, labels)
+        groups["observed_data"] = xr.Dataset(
+            {"y": ("observation", rows["observed"].to_numpy(float))}, labels
+        )
         if not is_prior:
-            groups["log_likelihood"] = by_draw(tables.table("log-likelihood").filter(like="log_lik"))
+            groups["log_likelihood"] = by_draw(
+                tables.table("log-likelihood").filter(like="log_lik")
+            )
     if arviz.__version__.startswith("0."):
         return arviz.InferenceData(**groups)
     return xr.DataTree.from_dict(groups)

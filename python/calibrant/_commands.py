@@ -22,11 +22,15 @@ if TYPE_CHECKING:
 
 
 def take_study_options(options: dict[str, Any], keep: Sequence[str] = ()) -> dict[str, Any]:
-    taken = {name: options.pop(name) for name in STUDY_OPTIONS if name in options and name not in keep}
+    taken = {
+        name: options.pop(name) for name in STUDY_OPTIONS if name in options and name not in keep
+    }
     return given(**taken)
 
 
-def study_of(study: Study | Source | None, options: dict[str, Any], keep: Sequence[str] = ()) -> Study:
+def study_of(
+    study: Study | Source | None, options: dict[str, Any], keep: Sequence[str] = ()
+) -> Study:
     """Takes from `options` those that make a study, but for any that the command is to `keep`."""
     parts = take_study_options(options, keep)
     if not isinstance(study, Study):
@@ -40,7 +44,9 @@ def run_of(run: Run | Path) -> Run:
     return run if isinstance(run, Run) else Run(run)
 
 
-def subject_of(subject: Study | Run | Source | None, options: dict[str, Any], keep: Sequence[str] = ()) -> Study | Run:
+def subject_of(
+    subject: Study | Run | Source | None, options: dict[str, Any], keep: Sequence[str] = ()
+) -> Study | Run:
     if isinstance(subject, (str, os.PathLike)) and _native.is_run(subject):
         subject = Run(subject)
     if not isinstance(subject, Run):
@@ -73,10 +79,14 @@ def resume(
     return Run._of(*_native.resume(Caller(threads), folder, encoded(options)))
 
 
-def calibrate_regions(study: Source | None = None, *, by: str, out: Path, threads: int | None = None, **options: Any) -> Result:
+def calibrate_regions(
+    study: Source | None = None, *, by: str, out: Path, threads: int | None = None, **options: Any
+) -> Result:
     """Calibrates each region in the column `by`, into a run folder of its own under `out`."""
     parts = study_options(study, by=by, **take_study_options(options))
-    return Result(_native.command(Caller(threads), "regions", encoded([parts, given(out=out, **options)])))
+    return Result(
+        _native.command(Caller(threads), "regions", encoded([parts, given(out=out, **options)]))
+    )
 
 
 def fit(study: Study | Source | None = None, **options: Any) -> Result:
@@ -109,7 +119,9 @@ def equilibrium(subject: Study | Run | Source | None = None, **options: Any) -> 
     return subject_of(subject, options, ["set"]).equilibrium(**options)
 
 
-def control(subject: Study | Run | Source | None = None, *, problem: Source, **options: Any) -> Result:
+def control(
+    subject: Study | Run | Source | None = None, *, problem: Source, **options: Any
+) -> Result:
     """The best schedule for bounded controls, and its gain over doing nothing."""
     return subject_of(subject, options, ["set"]).control(problem, **options)
 
@@ -131,7 +143,9 @@ def report(run: Run | Path, out: Path | None = None) -> Result:
 
 def diagnose(chains: Run | Path | Sequence[Path], *, out: Path | None = None) -> Result:
     """Whether chains can be trusted: a run's, or any files in CmdStan's layout."""
-    if isinstance(chains, Run) or (isinstance(chains, (str, os.PathLike)) and os.path.isdir(chains)):
+    if isinstance(chains, Run) or (
+        isinstance(chains, (str, os.PathLike)) and os.path.isdir(chains)
+    ):
         return run_of(chains).diagnose(out=out)
     return Result(_native.command(Caller(), "diagnose", encoded(several(chains))), out)
 
@@ -143,18 +157,24 @@ def compare(
     threads: int | None = None,
 ) -> Result:
     """Ranks runs on the same observations by how well they predict each one left out."""
-    natives = [run_of(run)._native for group in runs for run in several(group) or []]
-    return Result(_native.compare(Caller(threads), natives, encoded(given(max_refits=max_refits, seed=seed))))
+    natives = [run_of(run)._handle for group in runs for run in several(group) or []]
+    return Result(
+        _native.compare(Caller(threads), natives, encoded(given(max_refits=max_refits, seed=seed)))
+    )
 
 
 def check(study: Source | None = None, *, all_rows: bool = False, **options: Any) -> Result:
     """Reads a study back: the model, the priors, and every row of the table."""
-    return Result(_native.command(Caller(), "check", encoded([study_options(study, **options), all_rows])))
+    return Result(
+        _native.command(Caller(), "check", encoded([study_options(study, **options), all_rows]))
+    )
 
 
 def new(folder: Path, study: Source | None = None, **parts: Any) -> Result:
     """Starts a study's folder: a copy of `study` or of the parts given, or else a small example."""
-    return Result(_native.command(Caller(), "new", encoded([folder, study_options(study, **parts)])))
+    return Result(
+        _native.command(Caller(), "new", encoded([folder, study_options(study, **parts)]))
+    )
 
 
 def list_bundled() -> Result:

@@ -35,7 +35,10 @@ def columns_of(frame: Any) -> list[tuple[str, list[Any]]]:
     elif frame.index.inferred_type in ("string", "floating") and frame.index.name is None:
         frame = frame.reset_index(names="")
     # By way of text, a float32 keeps the digits that were typed.
-    widened = ((name, c.astype(str).astype(float) if c.dtype == "float32" else c) for name, c in frame.items())
+    widened = (
+        (name, c.astype(str).astype(float) if c.dtype == "float32" else c)
+        for name, c in frame.items()
+    )
     return [(cell(name), column.to_list()) for name, column in widened]
 
 
@@ -69,7 +72,10 @@ def table_text(frame: Any, time_unit: Callable[[], str]) -> str:
     import pandas as pd
 
     columns = columns_of(frame)
-    has_spans = any(name.strip().lower() == "period" and not holds(values, pd.Period) for name, values in columns)
+    has_spans = any(
+        name.strip().lower() == "period" and not holds(values, pd.Period)
+        for name, values in columns
+    )
     written: list[list[str]] = []
     for name, values in columns:
         if holds(values, timedelta):
@@ -81,10 +87,14 @@ def table_text(frame: Any, time_unit: Callable[[], str]) -> str:
         elif holds(values, pd.Period):
             name = "date"
             if not has_spans:
-                written.append(["period", *(span_of(v) if isinstance(v, pd.Period) else "" for v in values)])
+                written.append(
+                    ["period", *(span_of(v) if isinstance(v, pd.Period) else "" for v in values)]
+                )
         written.append([name, *map(cell, values)])
     text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(zip(*sorted(written, key=lambda c: c[0] == "period"), strict=True))
+    csv.writer(text, lineterminator="\n").writerows(
+        zip(*sorted(written, key=lambda c: c[0] == "period"), strict=True)
+    )
     return text.getvalue()
 
 

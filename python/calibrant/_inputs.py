@@ -63,7 +63,9 @@ def several(value: Any) -> list[Any] | None:
 
 
 def source(value: Source | None, name: str) -> Any:
-    if isinstance(value, str) and ("\n" in value or (LINE.search(value) and not os.path.exists(value))):
+    if isinstance(value, str) and (
+        "\n" in value or (LINE.search(value) and not os.path.exists(value))
+    ):
         return {"name": name, "text": value}
     if value is not None and not isinstance(value, (str, os.PathLike)):
         raise InputError(f"{name} is given as text or a path, not as a {type(value).__name__}")
@@ -98,7 +100,9 @@ def study_options(
         raise TypeError(f"there is no option {strays[0]!r}")
     if model is None and isinstance(source(study, "study"), dict):
         study, model = None, study
-    parts = given(study=study, model=source(model, "model.cal"), priors=source(priors, "priors.cal"), set=set)
+    parts = given(
+        study=study, model=source(model, "model.cal"), priors=source(priors, "priors.cal"), set=set
+    )
 
     def time_unit() -> str:
         bare = {key: parts[key] for key in ("study", "model", "priors") if key in parts}

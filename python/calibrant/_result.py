@@ -17,7 +17,17 @@ if TYPE_CHECKING:
     import pandas as pd
 
 # Columns of names, which stay text though a name is `NA` or `1`.
-NAMES = ("name", "label", "series", "scenario", "scenario_id", "variable", "target", "location", "region")
+NAMES = (
+    "name",
+    "label",
+    "series",
+    "scenario",
+    "scenario_id",
+    "variable",
+    "target",
+    "location",
+    "region",
+)
 
 
 def frame_of(csv: bytes) -> pd.DataFrame:
@@ -26,7 +36,6 @@ def frame_of(csv: bytes) -> pd.DataFrame:
     return pd.read_csv(
         io.BytesIO(csv),
         dtype=dict.fromkeys(NAMES, str),
-        float_precision="round_trip",
         keep_default_na=False,
         na_values=[""],
     )
@@ -51,8 +60,10 @@ class Result:
     files: list[str]
     """The names of the tables and figures that `save` writes."""
 
-    def __init__(self, native: _native.Output, out: Path | None = None, *, quiet: bool = False) -> None:
-        self._native = native
+    def __init__(
+        self, native: _native.Output, out: Path | None = None, *, quiet: bool = False
+    ) -> None:
+        self._handle = native
         parts = worded(json.loads(native.parts()))
         self.status, self.json, self.text, self.notes, self.warnings, self.files = parts
         if out is not None:
@@ -81,12 +92,12 @@ class Result:
 
     def save(self, folder: Path) -> None:
         """Writes its files, in place of any with their names."""
-        self._native.save(folder)
+        self._handle.save(folder)
 
     def _file(self, name: str, suffix: str) -> bytes:
         stem = name.removesuffix(suffix)
         for path in (f"{stem}{suffix}", f"figures/{stem}{suffix}"):
-            if (content := self._native.file(path)) is not None:
+            if (content := self._handle.file(path)) is not None:
                 return content
         known = [file.removesuffix(suffix) for file in self.files if file.endswith(suffix)]
         raise InputError(f"there is no `{name}` among {known}")

@@ -9,7 +9,19 @@ from typing import TYPE_CHECKING, Any
 
 from . import _native
 from ._arviz import to_arviz
-from ._inputs import Path, Source, Table, Time, Values, encoded, given, is_frame, several, source, table, time_text
+from ._inputs import (
+    Path,
+    Source,
+    Table,
+    Time,
+    Values,
+    given,
+    is_frame,
+    several,
+    source,
+    table,
+    time_text,
+)
 from ._messages import Caller, warn
 from ._result import Forecast, Result, frame_of, inline
 from ._subject import Names, Subject
@@ -23,25 +35,25 @@ if TYPE_CHECKING:
 class Run(Subject):
     """Draws from a posterior. `Run(folder)` opens those that a command or `out=` saved."""
 
-    _native: _native.Run
+    _handle: _native.Run
     result: Result
     """What `sample` or `calibrate` has to say of it."""
 
     def __init__(self, folder: Path) -> None:
-        self._native, output = _native.open_run(Caller(), folder)
+        self._handle, output = _native.open_run(Caller(), folder)
         self.result = Result(output)
 
     @classmethod
     def _of(cls, native: _native.Run, output: _native.Output) -> Run:
         run = cls.__new__(cls)
-        run._native = native
+        run._handle = native
         run.result = Result(output)
         return run
 
     @property
     def folder(self) -> pathlib.Path | None:
         """`None` for a run in memory."""
-        return self._native.folder
+        return self._handle.folder
 
     @property
     def passed(self) -> bool:
@@ -62,12 +74,14 @@ class Run(Subject):
 
         values = self._values()
         chains, length, _ = values.shape
-        index = pd.MultiIndex.from_product([range(1, chains + 1), range(1, length + 1)], names=["chain", "draw"])
+        index = pd.MultiIndex.from_product(
+            [range(1, chains + 1), range(1, length + 1)], names=["chain", "draw"]
+        )
         return pd.DataFrame(values.reshape(chains * length, -1), index=index, columns=self.unknowns)
 
     def bands(self) -> pd.DataFrame:
         """The bands over the span of the data: a row for each series, time, kind and level."""
-        csv, warnings = self._native.bands(Caller())
+        csv, warnings = self._handle.bands(Caller())
         warn(text for text in warnings if text not in self.result.warnings)
         return frame_of(csv.encode())
 
@@ -94,9 +108,16 @@ class Run(Subject):
             files = [source(it, f"{name}.cal") for name, it in scenarios.items()]
         else:
             files = [named(it, name) for name, it in scenarios.items()]
-        options = given(to=time_text(to), scenarios=files, set=set, probability=several(probability), seed=seed, out=out)
+        options = given(
+            to=time_text(to),
+            scenarios=files,
+            set=set,
+            probability=several(probability),
+            seed=seed,
+            out=out,
+        )
         options |= given(
-            inputs=table(inputs, "inputs.csv", lambda: self._native.time_unit),
+            inputs=table(inputs, "inputs.csv", lambda: self._handle.time_unit),
             date_order=date_order,
             decimal=decimal or ("point" if is_frame(inputs) else None),
         )
@@ -123,7 +144,15 @@ class Run(Subject):
         threads: int | None = None,
     ) -> Result:
         """Tidy tables of the draws and predictions, which are written in `out` if that is given."""
-        options = given(out=out, what=several(what), format=format, to=time_text(to), thin=thin, location=location, seed=seed)
+        options = given(
+            out=out,
+            what=several(what),
+            format=format,
+            to=time_text(to),
+            thin=thin,
+            location=location,
+            seed=seed,
+        )
         return Result(self._command("export", options, threads))
 
     def to_arviz(self) -> Any:
@@ -133,13 +162,15 @@ class Run(Subject):
         """
         is_prior = self.result["settings"]["prior_only"]
         what = ["predictive"] if is_prior else ["predictive", "log-likelihood"]
-        tables = self.export(what=what) if self._native.has_observations else None
-        return to_arviz(self._native, self.unknowns, self._values(), tables, is_prior)
+        tables = self.export(what=what) if self._handle.has_observations else None
+        return to_arviz(self._handle, self.unknowns, self._values(), tables, is_prior)
 
     def _values(self) -> NDArray[np.float64]:
         import numpy as np
 
-        return np.frombuffer(self._native.draws()).reshape(self.result["chains"], -1, len(self.unknowns))
+        return np.frombuffer(self._handle.draws()).reshape(
+            self.result["chains"], -1, len(self.unknowns)
+        )
 
     def __repr__(self) -> str:
         return self.result.text

@@ -7,7 +7,18 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from . import _native
-from ._inputs import Path, Source, Table, Values, encoded, given, several, source, study_options, table
+from ._inputs import (
+    Path,
+    Source,
+    Table,
+    Values,
+    encoded,
+    given,
+    several,
+    source,
+    study_options,
+    table,
+)
 from ._messages import Caller, InputError, warn
 from ._result import Result
 from ._run import Run
@@ -29,7 +40,7 @@ class Study(Subject):
     Each is a path, a bundled name or the text itself, and `data` may be a pandas or polars frame.
     """
 
-    _native: _native.Study
+    _handle: _native.Study
 
     def __init__(
         self,
@@ -47,21 +58,25 @@ class Study(Subject):
         by: str | None = None,
         only: str | None = None,
     ) -> None:
-        reading = given(date_order=date_order, decimal=decimal, period=period, sheet=sheet, by=by, only=only)
-        options = study_options(study, model=model, priors=priors, data=data, set=set, until=until, **reading)
-        self._native = _native.Study(Caller(), encoded(options))
+        reading = given(
+            date_order=date_order, decimal=decimal, period=period, sheet=sheet, by=by, only=only
+        )
+        options = study_options(
+            study, model=model, priors=priors, data=data, set=set, until=until, **reading
+        )
+        self._handle = _native.Study(Caller(), encoded(options))
         self._simulations: dict[Any, tuple[_native.Simulation, list[Any]]] = {}
         self._density: _native.LogDensity | None = None
-        warn(self._native.warnings)
+        warn(self._handle.warnings)
 
     @property
     def name(self) -> str:
-        return self._native.name
+        return self._handle.name
 
     @property
     def unknowns(self) -> list[str]:
         """The parameters that have priors, in the order of draws and of `log_density`."""
-        return self._native.unknowns
+        return self._handle.unknowns
 
     def __repr__(self) -> str:
         return f"<calibrant.Study {self.name!r}: {', '.join(self.unknowns) or 'no unknowns'}>"
@@ -82,9 +97,16 @@ class Study(Subject):
         threads: int | None = None,
     ) -> Run:
         """Draws from the posterior. The run is kept in memory unless `out` names a new folder."""
-        options = given(seed=seed, chains=chains, warmup=warmup, draws=draws, target_ess=target_ess, max_draws=max_draws)
+        options = given(
+            seed=seed,
+            chains=chains,
+            warmup=warmup,
+            draws=draws,
+            target_ess=target_ess,
+            max_draws=max_draws,
+        )
         options |= given(sampler=sampler, tempering=tempering, prior_only=prior_only, out=out)
-        return Run._of(*self._native.sample(Caller(threads), encoded(options), False))
+        return Run._of(*self._handle.sample(Caller(threads), encoded(options), False))
 
     def calibrate(
         self,
@@ -103,9 +125,18 @@ class Study(Subject):
         threads: int | None = None,
     ) -> Run:
         """As `sample`, with a multistart fit, the bands and the findings as well."""
-        options = given(seed=seed, chains=chains, warmup=warmup, draws=draws, target_ess=target_ess, max_draws=max_draws)
-        options |= given(sampler=sampler, tempering=tempering, starts=starts, objective=objective, out=out)
-        return Run._of(*self._native.sample(Caller(threads), encoded(options), True))
+        options = given(
+            seed=seed,
+            chains=chains,
+            warmup=warmup,
+            draws=draws,
+            target_ess=target_ess,
+            max_draws=max_draws,
+        )
+        options |= given(
+            sampler=sampler, tempering=tempering, starts=starts, objective=objective, out=out
+        )
+        return Run._of(*self._handle.sample(Caller(threads), encoded(options), True))
 
     def fit(
         self,
@@ -121,8 +152,16 @@ class Study(Subject):
         **limits: Any,
     ) -> Result:
         """The best fit from many starts. `limits` are the command's others, such as `max_time`."""
-        points = table(start_table, "starts.csv", lambda: self._native.time_unit)
-        options = given(objective=objective, starts=starts, start_points=start_points, start_table=points, x0=x0, seed=seed, **limits)
+        points = table(start_table, "starts.csv", lambda: self._handle.time_unit)
+        options = given(
+            objective=objective,
+            starts=starts,
+            start_points=start_points,
+            start_table=points,
+            x0=x0,
+            seed=seed,
+            **limits,
+        )
         return Result(self._command("fit", options, threads), out)
 
     def sensitivity(
@@ -145,8 +184,20 @@ class Study(Subject):
         if isinstance(vary, Mapping):
             spans = {k: v if isinstance(v, str) else ":".join(map(str, v)) for k, v in vary.items()}
             vary = [f"{name}={span}" for name, span in spans.items()]
-        options = given(method=method, samples=samples, output=several(output), at=several(at), vary=several(vary), ranges=ranges)
-        options |= given(keep_constraints=keep_constraints, scenario=source(scenario, "scenario.cal"), set=set, seed=seed)
+        options = given(
+            method=method,
+            samples=samples,
+            output=several(output),
+            at=several(at),
+            vary=several(vary),
+            ranges=ranges,
+        )
+        options |= given(
+            keep_constraints=keep_constraints,
+            scenario=source(scenario, "scenario.cal"),
+            set=set,
+            seed=seed,
+        )
         return Result(self._command("sensitivity", options, threads), out)
 
     def simulate(
@@ -168,11 +219,17 @@ class Study(Subject):
         import pandas as pd
 
         values = {} if parameters is None else dict(parameters)
-        changes = None if set is None and scenario is None else encoded([set, source(scenario, "scenario.cal"), changed_at(scenario)])
+        changes = (
+            None
+            if set is None and scenario is None
+            else encoded([set, source(scenario, "scenario.cal"), changed_at(scenario)])
+        )
         key = (to, every, rtol, changes, *values)
         if (compiled := self._simulations.get(key)) is None:
-            options = given(to=to, every=every, rtol=rtol, set=set, scenario=source(scenario, "scenario.cal"))
-            compiled = (self._native.simulation(Caller(), encoded(options), list(values)), [])
+            options = given(
+                to=to, every=every, rtol=rtol, set=set, scenario=source(scenario, "scenario.cal")
+            )
+            compiled = (self._handle.simulation(Caller(), encoded(options), list(values)), [])
             if len(self._simulations) >= MOST_COMPILED:
                 self._simulations.clear()
             self._simulations[key] = compiled
@@ -192,12 +249,12 @@ class Study(Subject):
         import numpy as np
 
         if hasattr(values, "keys"):
-            named: dict[str, float] = dict(values)  # type: ignore[arg-type]
+            named: dict[str, float] = dict(values)
             if sorted(named) != sorted(self.unknowns):
                 raise InputError(f"the unknowns are {self.unknowns}, not {list(named)}")
             values = [named[name] for name in self.unknowns]
         if self._density is None:
-            self._density = self._native.log_density(Caller())
+            self._density = self._handle.log_density(Caller())
         density, gradient = self._density.at(np.asarray(values, dtype=float).ravel().tolist())
         return density, np.array(gradient)
 

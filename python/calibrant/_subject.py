@@ -14,10 +14,10 @@ Names = str | Sequence[str]
 
 
 class Subject:
-    _native: _native.Study | _native.Run
+    _handle: _native.Study | _native.Run
 
     def _command(self, name: str, options: Any, threads: int | None) -> _native.Output:
-        return self._native.command(Caller(threads), name, encoded(options))
+        return self._handle.command(Caller(threads), name, encoded(options))
 
     def identify(
         self,
@@ -33,7 +33,15 @@ class Subject:
         threads: int | None = None,
     ) -> Result:
         """Which unknowns the data determine, and what to measure next. A study is sampled first."""
-        options = given(target=target, at=at, profile=several(profile), chains=chains, warmup=warmup, draws=draws, seed=seed)
+        options = given(
+            target=target,
+            at=at,
+            profile=several(profile),
+            chains=chains,
+            warmup=warmup,
+            draws=draws,
+            seed=seed,
+        )
         return Result(self._command("identify", options, threads), out)
 
     def validate(
@@ -49,7 +57,14 @@ class Subject:
         threads: int | None = None,
     ) -> Result:
         """Checks the fit against its data and data left out. A study is sampled first."""
-        options = given(check=several(check), sbc=sbc, backtests=backtests, horizon=horizon, max_refits=max_refits, seed=seed)
+        options = given(
+            check=several(check),
+            sbc=sbc,
+            backtests=backtests,
+            horizon=horizon,
+            max_refits=max_refits,
+            seed=seed,
+        )
         return Result(self._command("validate", options, threads), out)
 
     def equilibrium(
@@ -64,7 +79,14 @@ class Subject:
         threads: int | None = None,
     ) -> Result:
         """Steady states and R0: at a study's prior medians, or over a run's posterior."""
-        options = given(cases=several(cases), at=at, scenario=source(scenario, "scenario.cal"), set=set, steps=steps, seed=seed)
+        options = given(
+            cases=several(cases),
+            at=at,
+            scenario=source(scenario, "scenario.cal"),
+            set=set,
+            steps=steps,
+            seed=seed,
+        )
         return Result(self._command("equilibrium", options, threads))
 
     def control(
@@ -80,4 +102,6 @@ class Subject:
     ) -> Result:
         """The best schedule for a problem's controls: at prior medians, or over a run's posterior."""
         options = given(set=set, draws=draws, starts=starts, seed=seed)
-        return Result(self._command("control", [source(problem, "problem.cal"), options], threads), out)
+        return Result(
+            self._command("control", [source(problem, "problem.cal"), options], threads), out
+        )

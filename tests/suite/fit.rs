@@ -516,3 +516,24 @@ fn no_effect_is_an_optimum_like_any_other() {
     let fit = scratch.run("fit s --objective likelihood --starts 5 --json").ok().json();
     assert_eq!(fit["best"]["values"]["a"], 0.0);
 }
+
+#[cfg(unix)]
+#[test]
+fn sigterm_under_nohup_keeps_what_was_found() {
+    use std::io::{BufRead, BufReader};
+    use std::process::{Command, Stdio};
+
+    let scratch = Scratch::new();
+    let mut fit = Command::new("nohup");
+    fit.arg(env!("CARGO_BIN_EXE_calibrant")).current_dir(scratch.path(""));
+    fit.args("fit tennessee --starts 20000 --display iter --out f".split(' '));
+    let mut fit =
+        fit.stdin(Stdio::null()).stdout(Stdio::null()).stderr(Stdio::piped()).spawn().unwrap();
+    let mut log = BufReader::new(fit.stderr.take().unwrap()).lines();
+    log.nth(4).unwrap().unwrap();
+    Command::new("sh").args(["-c", &format!("kill {}", fit.id())]).status().unwrap();
+    log.for_each(drop);
+    assert_eq!(fit.wait().unwrap().code(), Some(130));
+    let saved: Value = serde_json::from_str(&scratch.read("f/fit.json")).unwrap();
+    assert!(saved["exit_flag"] == -1 && saved["best"].is_object());
+}

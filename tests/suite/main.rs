@@ -10,6 +10,7 @@ mod fit;
 mod forecast;
 mod help;
 mod identify;
+mod library;
 mod limits;
 mod modes;
 mod numerics;

@@ -85,3 +85,46 @@ fn a_file_of_the_users_is_not_replaced() {
     scratch.run("calibrate s --by county --out out").exits(2).says("regions.csv");
     assert_eq!(scratch.read("out/regions.csv"), "mine");
 }
+
+#[test]
+fn redo_moves_aside_a_run_that_was_made_otherwise() {
+    let scratch = study("county,year,cases\nNorth,2020,10\n");
+    scratch.run("calibrate s --by county --out r").ok();
+    let first = draws(&scratch, "r/North");
+    let again = scratch.run("calibrate s --by county --out r --redo --json").ok().json();
+    assert_eq!(again["regions"][0]["skipped"], true);
+    scratch.write("s/model.cal", MODEL.replace("0.1", "0.2"));
+    scratch.run("calibrate s --by county --out r").exits(2).says("--redo");
+    scratch.run("calibrate s --by county --out r --redo").ok();
+    assert!(draws(&scratch, "r/.replaced/North") == first && draws(&scratch, "r/North") != first);
+    scratch.run("calibrate s --by county --out r --redo --starts 3").ok().says("North-2");
+}
+
+#[cfg(unix)]
+#[test]
+fn suggested_commands_run_as_printed() {
+    let scratch = study("county,year,cases\n-1,2020,10\nNew York,2020,14\n");
+    let run_in_shell = |line: &str| {
+        let line = line.replacen("calibrant", env!("CARGO_BIN_EXE_calibrant"), 1);
+        let mut shell = std::process::Command::new("sh");
+        assert!(
+            shell
+                .args(["-c", &line])
+                .current_dir(scratch.path(""))
+                .output()
+                .unwrap()
+                .status
+                .success(),
+            "{line}"
+        );
+    };
+    let advice = scratch.run("calibrate s").exits(2).stderr;
+    let flags: Vec<&str> = advice.split('`').filter(|part| part.starts_with("--")).collect();
+    assert_eq!(flags[..2], ["--by county", "--only=-1"]);
+    run_in_shell(&format!("calibrant calibrate s --out r {}", flags[..2].join(" ")));
+    run_in_shell("calibrant calibrate s --out r --by county");
+    let taken =
+        scratch.run_with(&["sample", "s", "--by", "county", "--only=-1", "--out", "r/New York"]);
+    let advice = taken.exits(2).stderr;
+    run_in_shell(advice[advice.find("calibrant sample").unwrap()..].trim());
+}
