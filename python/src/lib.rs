@@ -14,14 +14,23 @@ use calibrant::{Error, Result, Sampled, Subject};
 use pyo3::prelude::*;
 use pyo3::types::PyByteArray;
 use serde::de::DeserializeOwned;
+use serde_json::{Value, json};
 
 use work::{Caller, raised};
 
 fn parse<T: DeserializeOwned>(options: &str) -> Result<T> {
-    serde_json::from_str(options).map_err(|cause| {
-        // The place is in text that the user never saw.
-        let cause = cause.to_string();
-        Error::bad_input(cause.rsplit_once(" at line ").map_or(&cause[..], |(cause, _)| cause))
+    let json: Value =
+        serde_json::from_str(options).map_err(|cause| Error::bad_input(cause.to_string()))?;
+    T::deserialize(&json).map_err(|cause| {
+        // Every option has a default, so the one at fault fails by itself too.
+        let fails =
+            |(name, value): &(&String, &Value)| T::deserialize(json!({*name: value})).is_err();
+        match json.as_object().and_then(|options| options.iter().find(fails)) {
+            Some((name, value)) => {
+                Error::bad_input(format!("{name}={value} is not accepted: {cause}"))
+            }
+            None => Error::bad_input(cause.to_string()),
+        }
     })
 }
 
@@ -45,7 +54,7 @@ impl Output {
             return Err(raised(py, error));
         }
         let files: Vec<&str> = self.0.files().collect();
-        Ok(serde_json::json!([status, json, text, notes, warnings, files]).to_string())
+        Ok(json!([status, json, text, notes, warnings, files]).to_string())
     }
 
     fn file(&self, py: Python, name: &str) -> Option<Vec<u8>> {
@@ -251,7 +260,7 @@ fn time_unit(caller: Caller, study: String) -> PyResult<&'static str> {
 #[pyfunction]
 fn period(py: Python, text: &str) -> PyResult<String> {
     let period = text.parse::<Period>().map_err(|cause| raised(py, &Error::bad_input(cause)))?;
-    Ok(serde_json::json!(period).to_string())
+    Ok(json!(period).to_string())
 }
 
 /// The commands that take neither a loaded study nor a run.

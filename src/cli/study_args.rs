@@ -126,7 +126,7 @@ impl StudyArgs {
             );
             let inputs = crate::shell::path(&path.join("inputs"));
             return Err(Error::bad_input(message)
-                .with_help(format!("to change it, name its study: {inputs}")));
+                .with_help(format!("to change it, name its study: {inputs}\nonly --set applies to a run, in `equilibrium` and `control`")));
         }
         open_run(path, context).map(|run| Opened::Run(Box::new(run)))
     }

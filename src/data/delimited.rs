@@ -1,12 +1,7 @@
 //! CSV, TSV and their relatives, to cells.
 //!
-//! Polars reads only regular CSV and keeps no line numbers. So one pass first numbers the records
-//! and makes them regular: titles, notes and spaces around quotes are all common in saved tables.
-
-use std::io::Cursor;
-use std::sync::Arc;
-
-use polars::prelude::{CsvReadOptions, DataType, Field, PolarsResult, Schema, SerReader};
+//! Not by polars, which reads only regular CSV and keeps no line numbers. Titles, notes and spaces
+//! around quotes are all common in saved tables.
 
 use super::grid::{self, Cell, Format, Grid, Line};
 use crate::encoding::Decoded;
@@ -36,47 +31,16 @@ fn declared_separator(text: &str) -> Option<u8> {
 }
 
 pub(super) fn read(file: &str, decoded: &Decoded, separator: u8) -> Result<Grid> {
-    let (csv, records) = regularise(file, &decoded.text, char::from(separator))?;
-    let mut lines: Vec<Line> = records
-        .iter()
-        .map(|record| Line { number: record.line, cells: Vec::with_capacity(record.width) })
-        .collect();
-    if !records.is_empty() {
-        fill(&mut lines, &records, csv).map_err(|cause| grid::damaged(file, "a table", cause))?;
-    }
+    let lines = records(file, &decoded.text, char::from(separator))?;
     Ok(Grid::new(file, Format::Delimited { separator, encoding: decoded.encoding }, lines))
 }
 
-struct Record {
-    line: usize,
-    width: usize,
-}
-
-fn fill(lines: &mut [Line], records: &[Record], csv: String) -> PolarsResult<()> {
-    let width = records.iter().map(|record| record.width).max().unwrap_or(1);
-    let fields = (0..width).map(|column| Field::new(column.to_string().into(), DataType::String));
-    let header = format!("{}\n", vec!["x"; width].join(","));
-    let frame = CsvReadOptions::default()
-        .with_schema(Some(Arc::new(Schema::from_iter(fields))))
-        .with_n_threads(Some(1))
-        .into_reader_with_file_handle(Cursor::new(header + &csv))
-        .finish()?;
-    polars::error::polars_ensure!(frame.height() == records.len(), ComputeError: "rows were lost");
-    for (index, column) in frame.columns().iter().enumerate() {
-        for ((line, record), text) in lines.iter_mut().zip(records).zip(column.str()?.iter()) {
-            if index < record.width {
-                line.cells.push(Cell::from_text(text.unwrap_or_default()));
-            }
-        }
-    }
-    Ok(())
-}
-
-/// Rewrites the text with commas and every field in quotes, less blank lines and comments.
-fn regularise(file: &str, text: &str, separator: char) -> Result<(String, Vec<Record>)> {
-    let mut csv = String::with_capacity(2 * text.len());
-    let mut records: Vec<Record> = Vec::new();
-    let (mut rest, mut line, mut widest) = (text, 1, 0);
+/// The cells of each record, less blank lines and comments.
+fn records(file: &str, text: &str, separator: char) -> Result<Vec<Line>> {
+    let mut records = Vec::new();
+    let mut rest = text;
+    let mut line = 1;
+    let mut widest = 0;
     while !rest.is_empty() {
         let (first, after) = rest.split_once('\n').unwrap_or((rest, ""));
         let is_rule = first.chars().all(|c| c.is_whitespace() || "-=|:+`".contains(c));
@@ -87,7 +51,7 @@ fn regularise(file: &str, text: &str, separator: char) -> Result<(String, Vec<Re
         }
         // Where runs of spaces line the columns up, a single space is part of a name.
         let gap = if first.trim().contains("  ") { "  " } else { " " };
-        let mut record = Record { line, width: 0 };
+        let mut record = Line { number: line, cells: Vec::new() };
         loop {
             let (field, after) = next_field(rest, separator, gap).ok_or_else(|| {
                 Error::bad_input(format!("{file}, line {line}: a quote is opened and not closed"))
@@ -97,11 +61,8 @@ fn regularise(file: &str, text: &str, separator: char) -> Result<(String, Vec<Re
                 return Err(Error::bad_input(format!("{file}, line {line}: {message}")));
             }
             line += field.matches('\n').count();
-            csv.push_str(if record.width == 0 { "\"" } else { ",\"" });
-            csv.push_str(&field.replace('"', "\"\""));
-            csv.push('"');
-            record.width += 1;
-            if record.width > MOST_COLUMNS {
+            record.cells.push(Cell::from_text(&field));
+            if record.cells.len() > MOST_COLUMNS {
                 let message = format!("more columns than the limit of {MOST_COLUMNS}");
                 return Err(Error::bad_input(format!("{file}, line {line}: {message}"))
                     .with_help("put each time in a row of its own"));
@@ -111,13 +72,12 @@ fn regularise(file: &str, text: &str, separator: char) -> Result<(String, Vec<Re
                 break;
             }
         }
-        csv.push('\n');
         line += 1;
-        widest = widest.max(record.width);
+        widest = widest.max(record.cells.len());
         records.push(record);
         grid::check_size(file, widest * records.len())?;
     }
-    Ok((csv, records))
+    Ok(records)
 }
 
 /// A field's text, and what follows it from its separator or line end on.
@@ -131,7 +91,8 @@ fn next_field<'a>(text: &'a str, separator: char, gap: &str) -> Option<(String, 
                 found => break found,
             }
         };
-        let (field, after) = (&inner[..close?], &inner[close? + 1..]);
+        let field = &inner[..close?];
+        let after = &inner[close? + 1..];
         let after = if separator == ' ' { after } else { after.trim_start_matches(' ') };
         if after.is_empty() || after.starts_with([separator, '\n']) {
             return Some((field.replace("\"\"", "\""), after));

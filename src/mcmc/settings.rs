@@ -78,7 +78,7 @@ impl Settings {
         for (name, value, least, most) in limits {
             if !(least..=most).contains(&value) {
                 return Err(Error::bad_input(format!(
-                    "--{name} must be from {least} to the limit of {most}, not {value}"
+                    "⟨{name}⟩ must be from {least} to the limit of {most}, not {value}"
                 )));
             }
         }

@@ -53,9 +53,11 @@ impl Worker<'_> {
 
     /// Turns the probes' weights into weights on the states at stops and on the quadratures.
     fn spread_weights(&mut self, code: &AdjointCode, weights: &[f64], memory: &mut AdjointMemory) {
-        let (system, schedule) = (&self.simulator.system, &self.simulator.schedule);
-        let (terms, states, integrals) =
-            (system.terms().len(), system.states.len(), system.integrals.len());
+        let system = &self.simulator.system;
+        let schedule = &self.simulator.schedule;
+        let terms = system.terms().len();
+        let states = system.states.len();
+        let integrals = system.integrals.len();
         zeroed(&mut memory.carry, terms + states);
         zeroed(&mut memory.at_stops, schedule.stops.len() * states);
         zeroed(&mut memory.over_intervals, schedule.stops.len() * integrals);
@@ -91,8 +93,9 @@ impl Worker<'_> {
     fn retrace(&mut self, code: &AdjointCode, memory: &mut AdjointMemory) {
         let simulator = self.simulator;
         let system = &simulator.system;
-        let (terms, states, integrals) =
-            (system.terms().len(), system.states.len(), system.integrals.len());
+        let terms = system.terms().len();
+        let states = system.states.len();
+        let integrals = system.integrals.len();
         memory.earlier.resize(terms + states, 0.0);
         zeroed(&mut memory.prepared, system.prepared.len());
         let mut interval = usize::MAX;
@@ -128,7 +131,8 @@ impl Worker<'_> {
         let after = self.tape.stretches[stretch];
         let breakpoint = after.breakpoint?;
         let before = self.tape.stretches[stretch.checked_sub(1)?];
-        let (simulator, width) = (self.simulator, self.simulator.system.rates.len());
+        let simulator = self.simulator;
+        let width = self.simulator.system.rates.len();
         let states = simulator.system.states.len();
         let point = &self.tape.at_breakpoints[breakpoint * states..];
         jump.resize(2 * width, 0.0);

@@ -58,6 +58,9 @@ pub(super) fn find(graph: &mut Graph, rates: &[Node], side: Node, span: f64) -> 
                 pace = graph.binary(Binary::Max, pace, steps);
             }
         }
+        if let Op::Unary(Unary::Exp, exponent) = graph.op(node) {
+            curved.extend(wave_slopes(graph, exponent));
+        }
         let found = pieces(graph, node, &lines).filter(|pieces| pieces.len() <= MOST_PIECES);
         lines.extend(found.map(|pieces| (node, pieces)));
         let Some((a, b)) = switch(graph, node).filter(|_| uses.any(Uses::TIME)) else { continue };
@@ -126,6 +129,19 @@ pub(super) fn may_hide_a_pulse(graph: &Graph, rates: &[Node]) -> bool {
         Op::Binary(Binary::Min | Binary::Max, ..) => graph.uses(node).any(Uses::STATE),
         _ => false,
     })
+}
+
+/// For each wave in `root` whose phase is fixed, a function that is zero at its crests and troughs.
+/// An exponential of a wave can be a pulse far briefer than the pace resolves.
+fn wave_slopes(graph: &mut Graph, root: Node) -> Vec<Node> {
+    let nodes = graph.reachable(&[root]);
+    let slope = |node| match graph.op(node) {
+        _ if graph.uses(node) != Uses::TIME => None,
+        Op::Unary(Unary::Sin, angle) => Some(graph.unary(Unary::Cos, angle)),
+        Op::Unary(Unary::Cos, angle) => Some(graph.unary(Unary::Sin, angle)),
+        _ => None,
+    };
+    nodes.into_iter().filter_map(slope).collect()
 }
 
 /// Two expressions whose crossing is worth a stop, if `node` has such.

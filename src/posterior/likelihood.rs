@@ -47,10 +47,12 @@ impl<'a> Likelihood<'a> {
         observations: impl IntoIterator<Item = usize>,
         tolerance: Tolerance,
     ) -> Result<Self> {
-        let (mut terms, mut probes) = (Vec::new(), Vec::new());
+        let mut terms = Vec::new();
+        let mut probes = Vec::new();
         for observation in observations {
             let seen = &study.observations()[observation];
-            let (measurement, row) = (&study.model().measurements[seen.measurement], &seen.row);
+            let measurement = &study.model().measurements[seen.measurement];
+            let row = &seen.row;
             let family = measurement.family;
             let own_spread = Noise::own_spread(family, row);
             terms.push(Term {
@@ -159,7 +161,8 @@ impl LikelihoodWorker<'_> {
     /// Which observation the last evaluation could not have produced, and why.
     pub fn impossibility(&self) -> String {
         let explain = |term: &Term| {
-            let (noise, reading) = (term.noise(self.solver.last_values()), term.reading?);
+            let noise = term.noise(self.solver.last_values());
+            let reading = term.reading?;
             (!noise.log_density(reading).is_finite()).then_some(())?;
             let seen = &self.likelihood.study.observations()[term.observation];
             let cause = noise.fault().unwrap_or_else(|| {

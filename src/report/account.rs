@@ -51,7 +51,8 @@ impl Report<'_> {
 
     /// What the run shows, the most basic doubt first.
     pub(crate) fn findings(&self) -> Vec<Finding> {
-        let (run, study) = (self.run, &self.run.study);
+        let run = self.run;
+        let study = &self.run.study;
         let fit = match run.bands() {
             _ if run.plan().prior_only => Some(findings::prior_only()),
             Ok(bands) => findings::misses(&misfit(bands), study.model().is_steady()),
@@ -96,7 +97,8 @@ pub(crate) fn show_forecast(
     forecast: &Forecast,
     own_folder: Option<&Path>,
 ) -> Result<PathBuf> {
-    let (folder, page) = (own_folder.unwrap_or(run.path()), run.path().join(PAGE));
+    let folder = own_folder.unwrap_or(run.path());
+    let page = run.path().join(PAGE);
     if own_folder.is_none() && page.exists() {
         Report::with_forecast(run, || Some(forecast.clone())).write(folder)?;
         return Ok(page);

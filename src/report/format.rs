@@ -76,7 +76,8 @@ pub(crate) fn approximate(x: f64) -> String {
 
 /// Two ends, for a sentence: `288 to 626`, `1.40 to 1.73 million`.
 pub(crate) fn approximate_range(low: f64, high: f64) -> String {
-    let (first, last) = (approximate(low), approximate(high));
+    let first = approximate(low);
+    let last = approximate(high);
     if first == last && low != high {
         return interval(low, high);
     }

@@ -64,7 +64,8 @@ impl ChainSet {
         }
 
         let lengths = || tables.iter().map(|table| table.values.nrows());
-        let (length, longest) = (lengths().min().unwrap_or(0), lengths().max().unwrap_or(0));
+        let length = lengths().min().unwrap_or(0);
+        let longest = lengths().max().unwrap_or(0);
         if length < longest {
             warnings.push(format!(
                 "the chains have from {length} to {longest} draws, so only the first {length} of each are used"
@@ -94,7 +95,8 @@ impl ChainSet {
 
 impl From<&Run> for ChainSet {
     fn from(run: &Run) -> Self {
-        let (statistics, warnings) = (run.draws.sampler_statistics(), run.warnings());
+        let statistics = run.draws.sampler_statistics();
+        let warnings = run.warnings();
         Self {
             names: run.draws.names.clone(),
             draws: run.draws.values.clone(),

@@ -76,7 +76,8 @@ pub(crate) fn create(
 /// Finishes a run that was stopped, or extends a complete one, with the very draws that one
 /// uninterrupted run would have made.
 pub fn resume(path: impl AsRef<Path>, extension: &Extension, watcher: &dyn Watcher) -> Result<Run> {
-    let (path, begun) = (path.as_ref(), Instant::now());
+    let path = path.as_ref();
+    let begun = Instant::now();
     // Read before locking too, so that no lock file is left in a folder that is not a run.
     Manifest::read(path)?;
     let folder = Folder::lock(path)?;
@@ -148,7 +149,8 @@ fn restore(
     target: &Posterior,
     watcher: &dyn Watcher,
 ) -> Result<Vec<Progress>> {
-    let (settings, unknowns) = (&manifest.settings.settings, &manifest.unknowns);
+    let settings = &manifest.settings.settings;
+    let unknowns = &manifest.unknowns;
     let mut restored = Vec::new();
     for index in 0..settings.chains {
         let found = checkpoint::load(path, settings, index, target);

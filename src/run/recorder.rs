@@ -65,7 +65,9 @@ impl<'a> Recorder<'a> {
     ) -> Result<Self> {
         let settings = manifest.settings.settings.clone();
         let resumed = progress.iter().any(|progress| progress.chain.iterations() > 0);
-        let (mut chains, mut tracks, begun) = (Vec::new(), Vec::new(), Instant::now());
+        let mut chains = Vec::new();
+        let mut tracks = Vec::new();
+        let begun = Instant::now();
         for (index, Progress { chain, text, values }) in progress.into_iter().enumerate() {
             let header = header(&settings, index, &manifest.unknowns);
             let path = folder.map(|folder| folder.join(chain_name(index)));
@@ -74,7 +76,8 @@ impl<'a> Recorder<'a> {
             tracks.push(Mutex::new(Track { file, values, saved: begun }));
             chains.push(chain);
         }
-        let (first_files, first_files_synced) = (manifest.first_files(), Once::new());
+        let first_files = manifest.first_files();
+        let first_files_synced = Once::new();
         Ok(Self {
             chains,
             tracks,

@@ -180,7 +180,8 @@ fn difference(old: &Study, stored: &Plan, new: &Study, plan: &Plan) -> Option<&'
         let files = study.files();
         (files.model.bytes.clone(), files.priors.as_ref().map(|file| file.bytes.clone()))
     };
-    let (was, is) = (&old.files().settings, &new.files().settings);
+    let was = &old.files().settings;
+    let is = &new.files().settings;
     let sampling = |plan: &Plan| {
         let settings = &plan.settings;
         (settings.chains, settings.warmup, settings.seed, settings.sampler, plan.prior_only)

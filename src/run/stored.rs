@@ -175,7 +175,8 @@ impl Run {
     /// What is worth knowing about how the draws were made.
     pub fn notes(&self) -> Vec<String> {
         let Outcome { warmup, sampling, .. } = self.outcome();
-        let (first, draws) = (self.manifest.first_draws, self.plan().settings.draws);
+        let first = self.manifest.first_draws;
+        let draws = self.plan().settings.draws;
         let mut notes = self.manifest.attempt.restarts.clone();
         if self.outcome().tempered {
             notes.push("the chains used parallel tempering".into());
@@ -237,7 +238,8 @@ pub(super) fn read_rows(
 
 /// From each chain's rows of statistics and unknowns.
 pub(super) fn gather(names: Vec<String>, chains: &[impl AsRef<[f64]>]) -> Draws {
-    let (statistics, columns) = (Draw::STATISTICS.len(), Draw::STATISTICS.len() + names.len());
+    let statistics = Draw::STATISTICS.len();
+    let columns = Draw::STATISTICS.len() + names.len();
     let length = chains[0].as_ref().len() / columns;
     let part = |range: std::ops::Range<usize>| {
         let mut values = Vec::with_capacity(chains.len() * length * range.len());

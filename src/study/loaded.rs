@@ -46,7 +46,8 @@ impl Study {
     fn read(files: StudyFiles) -> Result<(Self, Vec<Error>)> {
         let mut model = build_model(&files, None)?;
         let (prior, table) = rayon::join(|| Prior::new(&model), || read_table(&files, &model));
-        let (prior, table) = (prior?, table?);
+        let prior = prior?;
+        let table = table?;
         let until = files.settings.until;
         let mut findings = Findings { faults: Vec::new(), warnings: prior.warnings.clone() };
         derived::check(&model, &mut findings);

@@ -113,7 +113,8 @@ pub(super) fn observations(
     let mut observations = Vec::new();
     for (index, measurement) in model.measurements.iter().enumerate() {
         let output = &model.outputs[measurement.output];
-        let (name, start) = (&output.name, model.clock.start);
+        let name = &output.name;
+        let start = model.clock.start;
         let series = series_for(model, table, name, output.label.as_deref())?;
         let kept =
             series.into_iter().flat_map(|series| &series.rows).filter(|row| is_kept(row, until));

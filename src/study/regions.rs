@@ -26,10 +26,12 @@ impl StudyFiles {
             return Err(Error::bad_input("regions are rows of a table, and the study has none")
                 .with_help("name a table with ⟨data⟩"));
         };
-        let (model, options) = (build_model(self, None)?, &self.settings.table);
+        let model = build_model(self, None)?;
+        let options = &self.settings.table;
         let names = data::regions(&file.name, &file.bytes, &model.clock, &wanted(&model), options)?;
         if !(1..=MOST_REGIONS).contains(&names.len()) {
-            let (file, count) = (&file.name, names.len());
+            let file = &file.name;
+            let count = names.len();
             return Err(Error::bad_input(format!(
                 "{file} has {count} regions, and there must be from 1 to the limit of {MOST_REGIONS}"
             )));

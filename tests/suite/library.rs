@@ -103,4 +103,11 @@ fn the_library_names_no_flag_and_the_command_shows_no_mention() {
     scratch.write("m.cal", MODEL).write("d.csv", "day,X\n1,75\n3,40\n");
     let ran = scratch.run("calibrate m.cal --data d.csv --draws 20 --out r").exits(3);
     assert!(ran.stdout.contains("--draws") && scratch.read("r/report.html").contains("--draws"));
+    let forecast = scratch.run("forecast r --to 5 --json").ok();
+    let files =
+        ["report.html", "figures/forecast.svg", "forecast/forecast.json", "fit.json", "run.json"];
+    let written = files.map(|name| scratch.read(&format!("r/{name}"))).concat();
+    assert!(
+        ![ran.stdout, ran.stderr, forecast.stdout, forecast.stderr, written].concat().contains('⟨')
+    );
 }

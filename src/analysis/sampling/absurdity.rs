@@ -71,8 +71,8 @@ fn out_of_scale<'a>(study: &Study, series: &'a [Row<'a>]) -> Option<Vec<&'a Row<
     let total = |size: &dyn Fn(&Row) -> f64| exact.iter().map(|row| size(row)).sum::<f64>();
     let is_high = total(&predicted) > FOLD * total(&seen);
     // Values of both signs about a prediction of zero are just noise.
-    let is_one_signed =
-        total(&|row| row.reading.number()).abs() > 0.9 * total(&|row| seen(row) - grain);
+    let signs = total(&|row| row.reading.number().signum());
+    let is_one_signed = signs.abs() > 0.8 * exact.len() as f64;
     // So that an outlier or two do not make the total, the largest tenth of the data is left out.
     let mut sizes: Vec<f64> = exact.iter().map(|row| seen(row)).collect();
     sizes.sort_by(f64::total_cmp);

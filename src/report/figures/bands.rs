@@ -141,7 +141,8 @@ impl<'a> Stretch<'a> {
 
 /// The central band of expected values that holds this share of the draws.
 pub(crate) fn expected_ribbon(points: &[&Point], share: f64) -> Mark {
-    let (low, high) = (0.5 - share / 2.0, 0.5 + share / 2.0);
+    let low = 0.5 - share / 2.0;
+    let high = 0.5 + share / 2.0;
     Mark::ribbon(points.iter().map(|p| (p.time, p.expected.at(low), p.expected.at(high))))
 }
 

@@ -5,6 +5,7 @@ use super::chart::{Axis, Colour, Figure, Mark, Panel};
 use crate::model::Model;
 use crate::predict::{Forecast, Role, Scenario};
 use crate::report::page::findings::sentence;
+use crate::wording::as_flags;
 
 /// Figures of one forecast.
 pub(crate) struct Fans<'a> {
@@ -22,8 +23,11 @@ impl<'a> Fans<'a> {
     pub fn new(model: &'a Model, forecast: &'a Forecast, note: String) -> Option<Self> {
         let (baseline, scenarios) = forecast.scenarios.split_first()?;
         let warnings = crate::report::terminal::forecast::warnings(forecast);
-        let caution =
-            warnings.iter().take(2).map(|text| sentence(text).replace('`', "") + " ").collect();
+        let caution = warnings
+            .iter()
+            .take(2)
+            .map(|text| sentence(&as_flags(text)).replace('`', "") + " ")
+            .collect();
         Some(Self { model, baseline, scenarios, note, caution })
     }
 
@@ -106,7 +110,8 @@ impl<'a> Fans<'a> {
         let panels = series.iter().filter(|first| first.role == self.main_role()).map(|first| {
             let marks = self.scenarios.iter().enumerate().filter_map(|(index, scenario)| {
                 let contrast = scenario.contrasts.iter().find(|c| c.series == first.series)?;
-                let (y, at) = (index as f64, |level| contrast.cumulative.at(level));
+                let y = index as f64;
+                let at = |level| contrast.cumulative.at(level);
                 let marks = [
                     Mark::intervals([(y, at(0.025), at(0.975))]),
                     Mark::intervals([(y, at(0.25), at(0.75))]).size(4.0),

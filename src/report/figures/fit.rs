@@ -11,7 +11,8 @@ pub(crate) fn waterfall(fit: &Fit) -> Figure {
     let mut ends: Vec<(f64, &StartResult)> =
         feasible.filter_map(|start| Some((start.objective?, start))).collect();
     ends.sort_by(|a, b| a.0.total_cmp(&b.0));
-    let (lowest, highest) = (ends.first().map_or(0.0, |e| e.0), ends.last().map_or(0.0, |e| e.0));
+    let lowest = ends.first().map_or(0.0, |e| e.0);
+    let highest = ends.last().map_or(0.0, |e| e.0);
     let name = fit.objective.words();
     let (offset, axis) = match highest - lowest {
         // Differences of rounding would otherwise be stretched over the whole height.

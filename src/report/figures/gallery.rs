@@ -52,7 +52,8 @@ pub(crate) struct Gallery {
 
 impl Gallery {
     pub fn of_run(report: &Report) -> Self {
-        let (run, mut gallery) = (report.run, Self::default());
+        let run = report.run;
+        let mut gallery = Self::default();
         let chains = || {
             let statistics = &run.statistics();
             Chains { draws: run.draws.values.view(), statistics, diagnosis: run.diagnosis() }
@@ -99,7 +100,8 @@ impl Gallery {
         let stem: String =
             stem.chars().take(60).map(|c| if is_safe(c) { c } else { '-' }).collect();
         for figure in figures {
-            let (mut file, mut number) = (format!("{FIGURES}/{stem}.svg"), 1);
+            let mut file = format!("{FIGURES}/{stem}.svg");
+            let mut number = 1;
             while self.exhibits.iter().any(|other| other.file.to_lowercase() == file.to_lowercase())
             {
                 number += 1;
@@ -115,7 +117,8 @@ impl Gallery {
             true => "",
             false => "The chains fail their diagnostics, so this figure can't be trusted. ",
         };
-        let (model, note) = (run.study.model(), doubt.to_owned() + &band_note(run));
+        let model = run.study.model();
+        let note = doubt.to_owned() + &band_note(run);
         let source = if run.plan().prior_only { "Prior" } else { "Posterior" };
         let panels = |stretches: &[Stretch]| -> Vec<_> {
             stretches.iter().map(|stretch| stretch.panel(&model.clock, stretch.fan())).collect()

@@ -83,7 +83,8 @@ fn by_output(result: &Sensitivity, title: &str, kinds: &[(&str, Kind)]) -> Figur
     let panel = |output: &Response| {
         let mut rows = ranked(output, kinds[0].1);
         rows.truncate(most);
-        let (mut series, mut intervals) = (Vec::new(), Vec::new());
+        let mut series = Vec::new();
+        let mut intervals = Vec::new();
         for (bar, &(label, kind)) in kinds.iter().enumerate() {
             let all: Vec<&Index> = output.of_kind(kind).collect();
             let estimates = rows.iter().map(|&(place, _)| all[place].estimate);

@@ -56,7 +56,8 @@ fn intervals(title: &str, rows: Vec<&Predicted>, clock: &Clock) -> Figure {
     let groups = by_series(rows, |row| &row.datum);
     let panel = |rows: &Vec<&Predicted>| {
         let ends = || rows.iter().flat_map(|row| [row.q025, row.q975, row.datum.observed]);
-        let (low, high) = (ends().fold(f64::INFINITY, f64::min), ends().fold(0.0, f64::max));
+        let low = ends().fold(f64::INFINITY, f64::min);
+        let high = ends().fold(0.0, f64::max);
         let name = &rows[0].datum.series;
         let value = if low > 0.0 && high > LOG_AXIS_RATIO * low {
             Axis::log(name)

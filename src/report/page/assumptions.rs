@@ -20,7 +20,8 @@ enum Spread {
 }
 
 fn spread(study: &Study, index: usize) -> Spread {
-    let (model, measurement) = (study.model(), &study.model().measurements[index]);
+    let model = study.model();
+    let measurement = &study.model().measurements[index];
     let mut rows = study.observations().iter().filter(|seen| seen.measurement == index).peekable();
     let has_errors = rows.peek().is_some() && rows.all(|seen| seen.row.standard_error.is_some());
     let Some(&size) = measurement.arguments.last() else { return Spread::Counting };
@@ -61,14 +62,15 @@ pub(crate) fn noise(study: &Study) -> String {
     let model = study.model();
     let mut groups: Vec<(Spread, Vec<&str>)> = Vec::new();
     for (index, measurement) in model.measurements.iter().enumerate().filter(|(_, m)| m.fitted) {
-        let (spread, name) =
-            (spread(study, index), model.outputs[measurement.output].name.as_str());
+        let spread = spread(study, index);
+        let name = model.outputs[measurement.output].name.as_str();
         match groups.iter_mut().find(|(known, _)| *known == spread) {
             Some((_, names)) => names.push(name),
             None => groups.push((spread, vec![name])),
         }
     }
-    let (mut assumed, mut sentences) = (Vec::new(), Vec::new());
+    let mut assumed = Vec::new();
+    let mut sentences = Vec::new();
     for (spread, names) in groups {
         let names = format::list_at_most(names, MOST_NAMED);
         match spread {
@@ -106,7 +108,8 @@ fn fixed(model: &Model) -> impl Iterator<Item = (&str, Option<&str>, Option<f64>
 
 /// Everything that is assumed, a sentence or two each.
 pub(crate) fn sentences(study: &Study) -> Vec<String> {
-    let (model, settings) = (study.model(), &study.files().settings);
+    let model = study.model();
+    let settings = &study.files().settings;
     let list =
         |items: Vec<String>| (!items.is_empty()).then(|| format::list_at_most(items, MOST_NAMED));
     let values = fixed(model)

@@ -75,7 +75,8 @@ impl Page {
             Tone::Caution => " caution",
             Tone::Bad => " bad",
         };
-        let (headline, details) = (html(headline), list(details));
+        let headline = html(headline);
+        let details = list(details);
         self.push(format!("<div class=\"finding{class}\"><h3>{headline}</h3>\n{details}</div>\n"));
     }
 
@@ -124,7 +125,9 @@ impl Page {
         let link = |title: &&str| format!("<a href=\"#{}\">{title}</a>\n", anchor(title));
         let contents: String = self.sections.iter().map(link).collect();
         let body: String = self.blocks.into_iter().map(|block| block.html).collect();
-        let (title, subtitle, style) = (html(title), html(subtitle), include_str!("page.css"));
+        let title = html(title);
+        let subtitle = html(subtitle);
+        let style = include_str!("page.css");
         format!(
             "<!DOCTYPE html>\n<html lang=\"en\">\n<head>\n<meta charset=\"utf-8\">\n\
              <meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n\

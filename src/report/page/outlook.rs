@@ -34,7 +34,8 @@ fn ending(baseline: &Scenario, role: Role) -> String {
     let ends = series.filter_map(|series| {
         let last = &series.points.last()?.expected;
         let (low, high) = last.interval();
-        let (median, range) = (approximate(last.median()), approximate_range(low, high));
+        let median = approximate(last.median());
+        let range = approximate_range(low, high);
         Some(format!("“{}” at {median} ({range})", series.label))
     });
     format!(

@@ -11,8 +11,10 @@ use crate::shell;
 
 /// The command that makes the same run, when given in its folder.
 pub(crate) fn command(run: &Run, fit: Option<&Fit>) -> String {
-    let (plan, study) = (run.plan(), &run.study.files().settings);
-    let (sampling, table) = (&plan.settings, &study.table);
+    let plan = run.plan();
+    let study = &run.study.files().settings;
+    let sampling = &plan.settings;
+    let table = &study.table;
     let flags = [
         ("seed", Some(sampling.seed.to_string())),
         ("chains", Some(sampling.chains.to_string())),

@@ -43,7 +43,8 @@ pub(crate) fn terminal(balance: &Balance) -> String {
 
 pub(crate) fn warnings(balance: &Balance) -> Vec<String> {
     let warnings = balance.drains.iter().filter_map(|drain| {
-        let (name, flow) = (&drain.compartment, drain.term.as_deref().unwrap_or_default());
+        let name = &drain.compartment;
+        let flow = drain.term.as_deref().unwrap_or_default();
         Some(match drain.kind {
             DrainKind::Signed => return None,
             DrainKind::KeepsFlowing => format!(

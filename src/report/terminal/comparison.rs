@@ -42,7 +42,8 @@ pub(crate) fn terminal(comparison: &Comparison) -> String {
 fn against(best: &Ranked, other: &Ranked) -> String {
     let gap = -other.elpd_diff;
     let size = format!("{} in elpd, standard error {}", fixed(gap, 1), fixed(other.se_diff, 1));
-    let (best, name) = (&best.run, &other.run);
+    let best = &best.run;
+    let name = &other.run;
     if gap > 2.0 * other.se_diff && gap >= SMALL_DIFFERENCE {
         format!("{best} predicts left-out data better than {name} ({size}).")
     } else if gap > 2.0 * other.se_diff {

@@ -91,7 +91,8 @@ fn gain(policy: &Policy) -> String {
 }
 
 pub(crate) fn warnings(policy: &Policy) -> Vec<String> {
-    let (search, mut warnings) = (&policy.search, Vec::new());
+    let search = &policy.search;
+    let mut warnings = Vec::new();
     if !search.converged {
         warnings.push(format!(
             "the search stopped before it converged ({}), so a better schedule may exist",

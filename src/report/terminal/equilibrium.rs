@@ -167,7 +167,8 @@ fn conserved(total: &ConservedTotal) -> String {
 
 fn over_posterior(found: &Equilibria, posterior: &OverPosterior) -> Vec<String> {
     let sentence = |name: &str, threshold: &Threshold| {
-        let (spread, above) = (threshold.spread, percent(threshold.probability_above_one));
+        let spread = threshold.spread;
+        let above = percent(threshold.probability_above_one);
         let text = format!(
             "Over {}, {name} has median {} and 95% interval {}. P({name} > 1) = {above}.",
             plural(posterior.draws - threshold.undefined_draws, "draw"),

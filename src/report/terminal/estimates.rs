@@ -28,8 +28,8 @@ pub(crate) fn table(
     }
     table = table.number("median").number("95% interval").number("R-hat").number("ESS");
     for index in indices {
-        let (unknown, summary) =
-            (&run.study.prior().unknowns[index], &run.diagnosis().parameters[index]);
+        let unknown = &run.study.prior().unknowns[index];
+        let summary = &run.diagnosis().parameters[index];
         let ends = summary.q025.zip(summary.q975);
         let digits = ends.map_or(3, |(low, high)| format::digits_to_separate(low, high));
         let value = |x: f64| Cell::shown_as(x, format::significant(x, digits));
@@ -59,7 +59,8 @@ pub(crate) fn sampled(run: &Run) -> String {
 
 /// The table, the verdict on the chains and `cautions`, then a blank line.
 pub(crate) fn terminal(run: &Run, fit: Option<&Fit>, cautions: &[String]) -> String {
-    let (summaries, verdict) = (&run.diagnosis().parameters, &run.diagnosis().verdict);
+    let summaries = &run.diagnosis().parameters;
+    let verdict = &run.diagnosis().verdict;
     let mut shown: Vec<usize> = (0..summaries.len()).collect();
     let ess = |index: usize| summaries[index].smaller_ess().unwrap_or(0.0);
     shown.sort_by(|&a, &b| ess(a).total_cmp(&ess(b)));

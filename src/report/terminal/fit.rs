@@ -177,7 +177,8 @@ fn minima(fit: &Fit) -> String {
             minimum.output.first_order_optimality.into(),
             widest
                 .map(|(i, _)| {
-                    let (this, first) = (minimum.values[i], fit.solutions[0].values[i]);
+                    let this = minimum.values[i];
+                    let first = fit.solutions[0].values[i];
                     let digits = format::digits_to_separate(this.min(first), this.max(first));
                     let [this, first] = [this, first].map(|x| significant(x, digits));
                     format!("{}: {this}, not {first}", fit.unknowns[i].name)

@@ -76,7 +76,8 @@ pub(crate) fn contrasts(scenario: &Scenario) -> Table {
     for contrast in
         scenario.contrasts.iter().filter(|contrast| contrast.role == Role::Output || !has_outputs)
     {
-        let (from, to) = (format::time(contrast.from), format::time(contrast.to));
+        let from = format::time(contrast.from);
+        let to = format::time(contrast.to);
         let length = scenario
             .bands
             .find(&contrast.series)

@@ -46,7 +46,8 @@ fn stage_table(growth: &Growth, stages: &Stages) -> Table {
         .number("stable")
         .number("reproductive value");
     for (index, (name, share)) in stages.stable.iter().enumerate() {
-        let (start, value) = (growth.starting_stages[index].1, stages.reproductive_values[index].1);
+        let start = growth.starting_stages[index].1;
+        let value = stages.reproductive_values[index].1;
         let start = start.is_finite().then(|| percent(start));
         table.row([name.into(), start.into(), percent(*share).into(), value.into()]);
     }

@@ -64,7 +64,8 @@ pub(crate) fn verdicts(found: &Identification) -> Table {
 
 /// What the profile adds to the verdict, where the verdict alone could mislead.
 fn caveat(unknown: &Identified) -> Option<String> {
-    let (name, profile) = (&unknown.contraction.name, unknown.profile.as_ref()?);
+    let name = &unknown.contraction.name;
+    let profile = unknown.profile.as_ref()?;
     let mut causes: Vec<&String> = Vec::new();
     for end in [&profile.lower, &profile.upper] {
         if let ProfileEnd::Borrowed { from, .. } = end {

@@ -174,7 +174,9 @@ fn unmatched(overview: &Overview, all_rows: bool) -> String {
 fn tally(overview: &Overview) -> String {
     let rows = || overview.series.iter().flat_map(|series| &series.rows);
     let of = |role: Use| rows().filter(|row| row.role == role).count();
-    let (fitted, checked, inputs) = (of(Use::Fitted), of(Use::Checked), of(Use::Input));
+    let fitted = of(Use::Fitted);
+    let checked = of(Use::Checked);
+    let inputs = of(Use::Input);
     let unmatched: usize = overview.unmatched.iter().map(|series| series.values).sum();
     let unused = rows().count() + unmatched - fitted - checked - inputs;
     format!(

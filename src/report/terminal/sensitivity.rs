@@ -32,7 +32,8 @@ pub(crate) fn terminal(result: &Sensitivity) -> String {
             "Near 1 or -1, the output steadily rises or falls with the parameter.",
         ),
     };
-    let (varied, solves) = (plural(result.parameters.len(), "parameter"), &result.solves);
+    let varied = plural(result.parameters.len(), "parameter");
+    let solves = &result.solves;
     let mut text = paragraph(
         "",
         &format!(
@@ -48,7 +49,8 @@ pub(crate) fn terminal(result: &Sensitivity) -> String {
     text += &format!("\n{}", ranges(result).terminal());
     let rows = if result.outputs.len() == 1 { usize::MAX } else { ROWS_AMONG_SEVERAL };
     for output in &result.outputs {
-        let (mean, sd) = (number(output.mean), number(output.sd));
+        let mean = number(output.mean);
+        let sd = number(output.sd);
         text += &format!("\n{}: mean {mean}, sd {sd}\n", printable(&heading(output)));
         text += &match result.method {
             _ if !output.is_defined() => "It does not vary, so its indices are undefined.\n".into(),
@@ -128,7 +130,8 @@ fn prcc_table(output: &Response, rows: usize) -> Table {
         Table::new().text("parameter").number("PRCC").number("95% interval").number("p");
     for (_, index) in ranked(output, Kind::Prcc).into_iter().take(rows) {
         let p = index.p_value.map(|p| if p < 0.001 { "<0.001".to_owned() } else { fixed(p, 3) });
-        let (value, interval) = (Cell::fixed(index.estimate.value, 3), interval(index.estimate));
+        let value = Cell::fixed(index.estimate.value, 3);
+        let interval = interval(index.estimate);
         table.row([(&index.parameter).into(), value, interval.into(), p.into()]);
     }
     table

@@ -49,7 +49,8 @@ fn named(datum: &Datum) -> String {
 
 fn miss(row: &Predicted) -> Option<String> {
     let side = if row.outside? == Side::Below { "below" } else { "above" };
-    let (seen, band) = (format::given(row.datum.observed), format::interval(row.q025, row.q975));
+    let seen = format::given(row.datum.observed);
+    let band = format::interval(row.q025, row.q975);
     let limit = if row.datum.censored.is_some() { "the limit " } else { "" };
     Some(paragraph("  - ", &format!("{}: {limit}{seen} is {side} {band}", named(&row.datum))))
 }
@@ -220,7 +221,8 @@ fn calibration(sbc: &Sbc) -> String {
     rarest.sort_by(|left, right| left.p_value.total_cmp(&right.p_value));
     let uneven =
         list_at_most(rarest.iter().filter(|ranks| !ranks.uniform).map(p_value), MOST_LISTED);
-    let (fits, limit) = (plural(sbc.fits, "fit"), significant(sbc.p_value_limit, 2));
+    let fits = plural(sbc.fits, "fit");
+    let limit = significant(sbc.p_value_limit, 2);
     let mut text = if sbc.passed {
         let least = list(rarest.iter().take(1).map(p_value));
         format!(

@@ -98,7 +98,8 @@ impl<'a> Thinned<'a> {
     }
 
     pub fn predictive(&self, bundle: &mut Bundle, seed: u64) -> Result<()> {
-        let (study, data) = (&self.run.study, self.data());
+        let study = &self.run.study;
+        let data = self.data();
         let count = data.len();
         if count == 0 {
             return Err(Error::bad_input(format!(

@@ -143,7 +143,8 @@ impl Canvas {
     }
 
     pub(super) fn rectangle(&mut self, area: Rectangle, pen: Pen) {
-        let (from, to) = (coordinate((area.left, area.top)), coordinate((area.right, area.bottom)));
+        let from = coordinate((area.left, area.top));
+        let to = coordinate((area.right, area.bottom));
         self.keep(|svg| svg.draw_rect(from, to, &pen.style(), true));
     }
 
@@ -218,7 +219,8 @@ impl Canvas {
 
     /// The whole document, on white.
     pub(super) fn finish(self, (width, height): Point, title: &str) -> String {
-        let (width, height) = (width.ceil(), height.ceil());
+        let width = width.ceil();
+        let height = height.ceil();
         format!(
             "<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"{width}\" height=\"{height}\" \
              viewBox=\"0 0 {} {}\" role=\"img\" font-family=\"{FAMILY}\" stroke-linejoin=\"round\">\n\

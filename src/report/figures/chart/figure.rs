@@ -135,7 +135,8 @@ impl Figure {
 
     /// Draws the panels with their plots in line, and returns their size.
     fn draw_grid(&self, canvas: &mut Canvas) -> Point {
-        let (columns, width) = (self.column_count(), self.panel_width());
+        let columns = self.column_count();
+        let width = self.panel_width();
         let mut layouts: Vec<Option<Layout>> = (self.panels.iter())
             .map(|panel| Some(panel.as_ref()?.lay_out(width, self.height_for(width))))
             .collect();

@@ -34,7 +34,9 @@ impl<'a> Legend<'a> {
     /// Draws the entries in rows from `corner`, and returns the height that they take.
     pub(super) fn draw(&self, canvas: &mut Canvas, corner: Point, width: f64) -> f64 {
         let font = Font::BODY;
-        let (mut x, mut top, mut row_height) = (0.0, corner.1, 0.0_f64);
+        let mut x = 0.0;
+        let mut top = corner.1;
+        let mut row_height = 0.0_f64;
         for (label, marks) in &self.0 {
             let lines = font.wrap(label, width - TEXT_OFFSET, 3);
             let entry_width = TEXT_OFFSET + font.widest(&lines);

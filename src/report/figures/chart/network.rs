@@ -70,7 +70,8 @@ impl Drawing {
             let centre = (f64::from(x) * PITCH.0 * by, f64::from(y) * PITCH.1 * by);
             Rectangle::around(centre, BOX.0, BOX.1)
         });
-        let (texts, boxes) = (network.boxes.clone(), boxes.collect());
+        let texts = network.boxes.clone();
+        let boxes = boxes.collect();
         let mut drawing = Self { texts, boxes, paths: Vec::new(), labels: Vec::new() };
         for arrow in &network.arrows {
             if let Some((from, to)) = arrow.from.zip(arrow.to).filter(|(from, to)| from != to) {
@@ -97,7 +98,8 @@ impl Drawing {
 
     /// The straightest curve between two boxes that meets the fewest others.
     fn route(&self, from: usize, to: usize, is_two_way: bool) -> Vec<Point> {
-        let (a, b) = (self.boxes[from].centre(), self.boxes[to].centre());
+        let a = self.boxes[from].centre();
+        let b = self.boxes[to].centre();
         let length = (b.0 - a.0).hypot(b.1 - a.1);
         let leftward = ((b.1 - a.1) / length, (a.0 - b.0) / length);
         let steps = (length / 3.0) as u32;
@@ -160,13 +162,15 @@ impl Drawing {
         let is_whole = |lines: &&Vec<String>| !lines.is_empty() && lines.join(" ") == arrow.label;
         let places = alongs.iter().flat_map(|along| {
             let i = ((path.len() - 2) as f64 * along) as usize;
-            let (a, b) = (path[i], path[i + 1]);
+            let a = path[i];
+            let b = path[i + 1];
             let step = (b.0 - a.0).hypot(b.1 - a.1);
             [1.0, -1.0].map(|side| (a, (side * (b.1 - a.1) / step, side * (a.0 - b.0) / step)))
         });
         let mut candidates = places.flat_map(|((x, y), (nx, ny))| {
             wrappings.iter().filter(is_whole).map(move |lines| {
-                let (width, height) = (LABEL.widest(lines), LABEL.height(lines));
+                let width = LABEL.widest(lines);
+                let height = LABEL.height(lines);
                 let away = (nx.abs() * width + ny.abs() * height) / 2.0 + 3.0;
                 (Rectangle::around((x + away * nx, y + away * ny), width, height), lines.clone())
             })
@@ -209,7 +213,8 @@ impl Drawing {
 }
 
 fn draw_arrow(canvas: &mut Canvas, path: &[Point], pen: Pen) {
-    let (tip, neck) = (path[path.len() - 1], path.len().saturating_sub(4));
+    let tip = path[path.len() - 1];
+    let neck = path.len().saturating_sub(4);
     let (x, y) = path[neck];
     let barb = (0.42 * (tip.1 - y), 0.42 * (x - tip.0));
     let shaft: Vec<Point> = path[..neck].iter().step_by(6).copied().chain([(x, y)]).collect();
@@ -220,7 +225,8 @@ fn draw_arrow(canvas: &mut Canvas, path: &[Point], pen: Pen) {
 fn draw_box(canvas: &mut Canvas, area: Rectangle, name: &str, label: &str) {
     canvas.rectangle(area, Pen::new(Colour::BLUE, 0.0));
     canvas.rectangle(area.grown(-1.2), Pen::new(Colour::BLUE.tint(0.1), 0.0));
-    let (bold, small) = (Font::PANEL_TITLE, Font { size: 10.5, ..Font::SMALL });
+    let bold = Font::PANEL_TITLE;
+    let small = Font { size: 10.5, ..Font::SMALL };
     let name = bold.wrap(name, area.width() - 6.0, if label.is_empty() { 3 } else { 2 });
     let label = small.wrap(label, area.width() - 6.0, 3 - name.len());
     let (x, middle) = area.centre();

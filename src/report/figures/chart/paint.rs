@@ -43,7 +43,8 @@ impl Frame {
 }
 
 pub(super) fn paint(canvas: &mut Canvas, mark: &Mark, frame: &Frame) {
-    let (pen, area) = (mark.pen, frame.area);
+    let pen = mark.pen;
+    let area = frame.area;
     match &mark.shape {
         Shape::Line(points) => {
             for run in unbroken(points.iter().map(|&point| frame.point(point))) {

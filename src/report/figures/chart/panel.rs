@@ -91,7 +91,8 @@ impl Panel {
     /// categories need more.
     pub(super) fn lay_out(&self, width: f64, height: f64) -> Layout<'_> {
         let (xs, ys): (Vec<f64>, Vec<f64>) = self.marks.iter().flat_map(Mark::extent).unzip();
-        let (x, y) = (self.x.scale(&xs), self.y.scale(&ys));
+        let x = self.x.scale(&xs);
+        let y = self.y.scale(&ys);
         let (rows, height) = match &self.y.kind {
             Kind::Categories(names) => {
                 let wrap = |name: &String| Font::SMALL.wrap(name, (0.4 * width).min(260.0), 3);
@@ -132,7 +133,8 @@ impl Layout<'_> {
 
     /// The title's lines and indent: over the plot, or as near to that as lets it keep to one line.
     fn title(&self) -> (Vec<String>, f64) {
-        let (font, title) = (Font::PANEL_TITLE, &self.panel.title);
+        let font = Font::PANEL_TITLE;
+        let title = &self.panel.title;
         let indent = (self.width - font.width(title) - 1.0).clamp(0.0, self.left);
         (font.wrap(title, self.width - indent, 3), indent)
     }
@@ -144,7 +146,8 @@ impl Layout<'_> {
 
     /// Draws the plot `top` below `corner`, and returns the height of the whole panel.
     pub(super) fn draw(&self, canvas: &mut Canvas, corner: Point, top: f64) -> f64 {
-        let (left, top) = (corner.0 + self.left, corner.1 + top);
+        let left = corner.0 + self.left;
+        let top = corner.1 + top;
         let area = Rectangle::between((left, top), (left + self.plot_width(), top + self.height));
         let downward = matches!(self.panel.y.kind, Kind::Categories(_));
         let frame = Frame { area, x: self.x, y: self.y, downward };
@@ -195,7 +198,8 @@ impl Layout<'_> {
 
     /// Returns where the labels end.
     fn draw_x_ticks(&self, canvas: &mut Canvas, frame: &Frame, edge: f64) -> f64 {
-        let (area, font) = (frame.area, Font::SMALL);
+        let area = frame.area;
+        let font = Font::SMALL;
         let ticks = ticks::choose(&self.panel.x, self.x, area.width(), |text| font.width(text));
         for Tick { value, label } in &ticks {
             let Some(x) = frame.across(*value) else { continue };
@@ -218,7 +222,8 @@ impl Layout<'_> {
 
 /// Labels an x axis of categories, upright if they are too wide, and returns where the labels end.
 fn draw_columns(canvas: &mut Canvas, frame: &Frame, names: &[String]) -> f64 {
-    let (font, top) = (Font::SMALL, frame.area.bottom + TICK);
+    let font = Font::SMALL;
+    let top = frame.area.bottom + TICK;
     let room = frame.area.width() / names.len().max(1) as f64;
     let mut words = names.iter().flat_map(|name| name.split(' '));
     let is_level = words.all(|word| font.width(word) <= room - 4.0);

@@ -34,7 +34,8 @@ pub(super) fn arrange(count: usize, links: &[(usize, usize)]) -> Vec<Place> {
         .map(|(seed, heat)| search.anneal(start.clone(), moves, heat, seed));
     let places = search.best(std::iter::once(start).chain(tries));
     let least = |part: fn(&Place) -> i32| places.iter().map(part).min().unwrap_or(0);
-    let (left, top) = (least(|place| place.0), least(|place| place.1));
+    let left = least(|place| place.0);
+    let top = least(|place| place.1);
     places.iter().map(|(x, y)| (x - left, y - top)).collect()
 }
 
@@ -102,7 +103,8 @@ impl Search<'_> {
             let (a, b) = ends(link);
             let crossed = own.iter().filter(|&&other| cross((a, b), ends(other))).count() as f64;
             if own.contains(&link) {
-                let (dx, dy) = (b.0 - a.0, b.1 - a.1);
+                let dx = b.0 - a.0;
+                let dy = b.1 - a.1;
                 cost += (f64::from(dx) / 2.0).hypot(1.05 * f64::from(dy))
                     + BACKWARD * f64::from(u8::from(dx < 0) + u8::from(dy < 0))
                     + SLANTED * f64::from(u8::from(dx != 0 && dy != 0))

@@ -10,7 +10,8 @@ fn attributes(svg: &str, name: &str) -> Vec<f64> {
 fn points_are_placed_in_proportion_on_linear_and_log_axes() {
     let points = Mark::points([(0.0, 1.0), (1.0, 10.0), (4.0, 100.0)]);
     let svg = Figure::new("").panel(Panel::new(Axis::linear(""), Axis::log("")).mark(points)).svg();
-    let (x, y) = (attributes(&svg, "cx"), attributes(&svg, "cy"));
+    let x = attributes(&svg, "cx");
+    let y = attributes(&svg, "cy");
     assert!(((x[1] - x[0]) / (x[2] - x[0]) - 0.25).abs() < 1e-3);
     assert!(((y[1] - y[0]) / (y[2] - y[0]) - 0.5).abs() < 1e-3);
     assert!(y[2] < y[0]);
@@ -22,7 +23,8 @@ fn stacked_bars_start_where_the_last_one_ended() {
         .stacked_bars(&[("", vec![1.0]), ("", vec![3.0])]);
     let svg = Figure::new("").panel(panel).svg();
     let bars: String = svg.lines().filter(|line| line.starts_with("<rect x")).collect();
-    let (x, width) = (attributes(&bars, "x"), attributes(&bars, "width"));
+    let x = attributes(&bars, "x");
+    let width = attributes(&bars, "width");
     assert_eq!(x[0] + width[0], x[1]);
     assert!((width[1] / width[0] - 3.0).abs() < 0.01);
 }
