@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from . import _native
+from ._messages import InputError
 from ._result import Result
 
 if TYPE_CHECKING:
@@ -34,6 +35,8 @@ def to_arviz(
     import numpy as np
     import xarray as xr
 
+    if taken := {"chain", "draw"}.intersection(unknowns):
+        raise InputError(f"ArviZ keeps the name of the unknown `{taken.pop()}` for a dimension")
     chains, draws, _ = values.shape
     dims = ("chain", "draw")
     coords = {"chain": np.arange(chains), "draw": np.arange(draws)}

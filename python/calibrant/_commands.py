@@ -163,8 +163,10 @@ def compare(
     )
 
 
-def check(study: Source | None = None, *, all_rows: bool = False, **options: Any) -> Result:
+def check(study: Study | Source | None = None, *, all_rows: bool = False, **options: Any) -> Result:
     """Reads a study back: the model, the priors, and every row of the table."""
+    if isinstance(study, Study):
+        return study_of(study, options).check(all_rows=all_rows, **options)
     return Result(
         _native.command(Caller(), "check", encoded([study_options(study, **options), all_rows]))
     )

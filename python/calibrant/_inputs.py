@@ -6,11 +6,11 @@ import json
 import os
 import re
 from collections.abc import Callable, Iterable, Mapping
-from datetime import date
+from datetime import date, timedelta
 from typing import Any
 
 from . import _native
-from ._frames import cell, table_text
+from ._frames import DAY, cell, table_text
 from ._messages import Caller, InputError
 
 Path = str | os.PathLike[str]
@@ -76,9 +76,9 @@ def is_frame(value: Table) -> bool:
     return value is not None and not isinstance(value, (str, os.PathLike))
 
 
-def table(value: Table, name: str, time_unit: Callable[[], str]) -> Any:
+def table(value: Table, name: str, time_unit: Callable[[], str], decimal: str | None = None) -> Any:
     if is_frame(value):
-        return {"name": name, "text": table_text(value, time_unit)}
+        return {"name": name, "text": table_text(value, time_unit, decimal)}
     return source(value, name)
 
 
@@ -111,9 +111,13 @@ def study_options(
     reading = given(**reading)
     if is_frame(data):
         reading.setdefault("decimal", "point")
+    if isinstance(reading.get("period"), timedelta):
+        reading["period"] = f"{reading['period'] / DAY!r} days"
     for name in ("period", "only"):
         if name in reading:
             reading[name] = cell(reading[name])
     if "period" in reading:
         reading["period"] = json.loads(_native.period(reading["period"]))
-    return parts | given(data=table(data, "data.csv", time_unit), until=until, table=reading)
+    return parts | given(
+        data=table(data, "data.csv", time_unit, reading.get("decimal")), until=until, table=reading
+    )

@@ -6,6 +6,7 @@ import sys
 import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
+from numbers import Integral
 from types import FrameType
 from typing import Any
 
@@ -83,6 +84,11 @@ class Caller:
     """What the native module needs during a call."""
 
     threads: int | None = None
+
+    def __post_init__(self) -> None:
+        is_count = isinstance(self.threads, Integral) and int(self.threads) > 0
+        if self.threads is not None and not is_count:
+            raise InputError(f"threads= must be a whole number above 0, not {self.threads!r}")
 
     def say(self, kind: str, text: str) -> None:
         if kind == "warning":

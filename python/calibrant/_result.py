@@ -66,6 +66,8 @@ class Result:
         self._handle = native
         parts = worded(json.loads(native.parts()))
         self.status, self.json, self.text, self.notes, self.warnings, self.files = parts
+        if self.status == "bad_input":
+            raise InputError(f"every region was refused:\n{self.text}")
         if out is not None:
             self.save(out)
         if not quiet:

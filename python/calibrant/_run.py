@@ -22,7 +22,7 @@ from ._inputs import (
     table,
     time_text,
 )
-from ._messages import Caller, warn
+from ._messages import Caller, InputError, warn
 from ._result import Forecast, Result, frame_of, inline
 from ._subject import Names, Subject
 
@@ -117,7 +117,7 @@ class Run(Subject):
             out=out,
         )
         options |= given(
-            inputs=table(inputs, "inputs.csv", lambda: self._handle.time_unit),
+            inputs=table(inputs, "inputs.csv", lambda: self._handle.time_unit, decimal),
             date_order=date_order,
             decimal=decimal or ("point" if is_frame(inputs) else None),
         )
@@ -189,7 +189,11 @@ class Run(Subject):
 
 def named(scenario: Source, name: str) -> Any:
     """A scenario under this name, whether it is text or a file."""
+    if "/" in name or "\\" in name:
+        raise InputError(f"a scenario's name cannot hold a slash, as {name!r} does")
     found = source(scenario, f"{name}.cal")
-    if isinstance(found, dict) or not pathlib.Path(scenario).is_file():
+    if isinstance(found, dict) or name == scenario:
         return found
+    if not pathlib.Path(scenario).is_file():
+        raise InputError(f"there is no file {scenario!r}, and a bundled scenario keeps its name")
     return {"name": f"{name}.cal", "text": pathlib.Path(scenario).read_text(encoding="utf-8-sig")}

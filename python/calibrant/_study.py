@@ -64,6 +64,7 @@ class Study(Subject):
         options = study_options(
             study, model=model, priors=priors, data=data, set=set, until=until, **reading
         )
+        self._options = options
         self._handle = _native.Study(Caller(), encoded(options))
         self._simulations: dict[Any, tuple[_native.Simulation, list[Any]]] = {}
         self._density: _native.LogDensity | None = None
@@ -80,6 +81,10 @@ class Study(Subject):
 
     def __repr__(self) -> str:
         return f"<calibrant.Study {self.name!r}: {', '.join(self.unknowns) or 'no unknowns'}>"
+
+    def check(self, *, all_rows: bool = False) -> Result:
+        """Reads the study back: the model, the priors, and every row of the table."""
+        return Result(_native.command(Caller(), "check", encoded([self._options, all_rows])))
 
     def sample(
         self,
@@ -152,7 +157,8 @@ class Study(Subject):
         **limits: Any,
     ) -> Result:
         """The best fit from many starts. `limits` are the command's others, such as `max_time`."""
-        points = table(start_table, "starts.csv", lambda: self._handle.time_unit)
+        decimal = self._options["table"].get("decimal")
+        points = table(start_table, "starts.csv", lambda: self._handle.time_unit, decimal)
         options = given(
             objective=objective,
             starts=starts,

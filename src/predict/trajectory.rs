@@ -1,8 +1,11 @@
 //! One solution of a study's model, on a regular grid of times.
 
+use std::sync::Arc;
+
 use crate::model::{Model, Quantity, Symbol};
 use crate::numeric::rounded;
 use crate::ode::{Probe, Simulator, Tolerance, VANISHED_RATIO};
+use crate::prior::Prior;
 use crate::study::Study;
 use crate::{Error, Result};
 
@@ -44,6 +47,8 @@ pub(crate) struct TrajectorySolver {
     /// How many values a solve is given, and those of the other unknowns, which follow them.
     given: usize,
     held: Vec<f64>,
+    /// The prior, and the place of each of its unknowns among those values.
+    prior: (Arc<Prior>, Vec<usize>),
     advice: Option<String>,
     notes: Vec<String>,
     warnings: Vec<String>,
@@ -89,12 +94,16 @@ impl TrajectorySolver {
         let simulator =
             Simulator::new(model, study.inputs(), &varied, &probes, settings.tolerance)?;
         let advice = model.solver_advice();
+        let place = |unknown| varied.iter().position(|&index| index == unknown);
+        let prior =
+            (Arc::clone(study.prior()), model.unknowns().into_iter().filter_map(place).collect());
         Ok(Self {
             simulator,
             times,
             columns,
             given: parameters.len(),
             held,
+            prior,
             advice,
             notes,
             warnings,
@@ -109,13 +118,15 @@ impl TrajectorySolver {
             )));
         }
         let mut worker = self.simulator.worker();
-        let solved = worker.values(&[values, &self.held].concat()).map_err(|failure| {
+        let varied = [values, &self.held].concat();
+        let solved = worker.values(&varied).map_err(|failure| {
             let error = Error::failed(format!("the model cannot be solved: {failure}"));
             self.advice.iter().fold(error, Error::with_help)
         })?;
         let mut solved = solved.chunks(times.len());
         let mut columns = vec![("time".to_owned(), times.clone())];
         let mut warnings = self.warnings.clone();
+        warnings.extend(self.broken_constraints(&varied));
         for column in &self.columns {
             let values = column.is_solved.then(|| solved.next()).flatten();
             warnings.extend(column.faults(values.unwrap_or_default(), times));
@@ -137,6 +148,14 @@ impl TrajectorySolver {
         }
         Ok(Trajectory { columns, notes, warnings })
     }
+
+    fn broken_constraints(&self, varied: &[f64]) -> impl Iterator<Item = String> {
+        let (prior, places) = &self.prior;
+        let unknowns: Vec<f64> = places.iter().map(|&place| varied[place]).collect();
+        let slacks = prior.constraints.iter().zip(prior.slacks(&unknowns));
+        let broken = slacks.filter(|(_, slack)| self.given > 0 && *slack < 0.0);
+        broken.map(|(constraint, _)| format!("these values break `require {}`", constraint.text))
+    }
 }
 
 impl Column {
@@ -153,13 +172,24 @@ impl Column {
     }
 }
 
-/// The index of the parameter with this name.
+/// The index of a parameter that can change without the prior's changing.
 fn parameter(model: &Model, name: &str) -> Result<usize> {
     let names = || model.parameters.iter().map(|parameter| parameter.name.as_str());
-    names().position(|other| other == name).ok_or_else(|| {
-        Error::bad_input(format!("the model has no parameter `{name}`"))
-            .with_near_miss(name, names())
-    })
+    let index = names().position(|other| other == name).ok_or_else(|| {
+        let message = format!("the model has no parameter `{name}`");
+        Error::bad_input(message).with_near_miss(name, names())
+    })?;
+    let priors =
+        model.priors.iter().flat_map(|it| it.arguments.iter().chain(it.range.iter().flatten()));
+    let in_prior = priors.copied().chain(model.constraints.iter().map(|it| it.slack));
+    if !model.unknowns().contains(&index)
+        && model.symbols_behind(in_prior).contains(&Symbol::Parameter(index))
+    {
+        let message =
+            format!("`{name}` is part of a prior or a `require`, which a sweep cannot follow");
+        return Err(Error::bad_input(message).with_help(format!("use ⟨set={name}=VALUE⟩")));
+    }
+    Ok(index)
 }
 
 /// From the start to `to`, which is the last time even where it is off the grid.

@@ -113,7 +113,7 @@ impl Study {
         &self.model
     }
 
-    pub(crate) fn prior(&self) -> &Prior {
+    pub(crate) fn prior(&self) -> &Arc<Prior> {
         &self.prior
     }
 

@@ -89,6 +89,14 @@ def test_simulate_and_the_log_density_match_closed_forms(study):
         solved = study.simulate(to=3, parameters={"k": k, "start": start})
         assert_allclose(solved["X"], start * np.exp(-k * solved["time"]), rtol=1e-8)
 
+    tied = calibrant.Study(
+        model=DECAY.replace("median = 0.3", "median = 30 / start") + "require k < 1"
+    )
+    with pytest.raises(calibrant.InputError, match="set="):
+        tied.simulate(to=3, parameters={"start": 5})
+    with pytest.warns(calibrant.CalibrantWarning, match="k < 1"):
+        tied.simulate(to=3, parameters={"k": 5})
+
     def exact(k):
         means = 100 * np.exp(-k * TABLE["time"])
         return stats.norm.logpdf(TABLE["X"], means, 2).sum() + stats.lognorm.logpdf(k, 1, scale=0.3)
@@ -124,6 +132,23 @@ FRAMES = {
         [31, 61],
         [30, 31],
     ),
+    "plain dates": (
+        pd.DataFrame({"tests": [9, 4]}, [datetime.date(2020, 3, d) for d in (2, 3)]),
+        [1, 2],
+        1,
+    ),
+    "whole times": (pd.DataFrame({"tests": [9, 4]}, [3, 4]), [3, 4], 1),
+    "dates and more": (
+        pd.DataFrame(
+            {
+                "date": WEEKS.start_time,
+                "days": pd.to_timedelta([0, 7], "D"),
+                "month": WEEKS.asfreq("M"),
+            }
+        ),
+        [1, 8],
+        1,
+    ),
     "durations": (pd.DataFrame({"time": pd.to_timedelta([36, 60], unit="h")}), [1.5, 2.5], 1),
     "spans": (
         pd.DataFrame({"time": [0, 3], "period": pd.to_timedelta([3, 2], unit="D")}),
@@ -155,6 +180,18 @@ def test_frames_keep_their_dates_periods_and_durations(kind):
     assert_allclose(
         calibrant.Study(model=TOTALS, data=frame).log_density([0.05])[0], exact, rtol=1e-6
     )
+
+
+def test_other_forms_of_one_table_give_one_density():
+    def density(frame, **options):
+        return calibrant.Study(model=TOTALS, data=frame, **options).log_density([0.05])[0]
+
+    weekly = pd.DataFrame({"lost": [1.234, 20.5]}, WEEKS)
+    assert density(weekly.T) == density(weekly, decimal="comma") == density(weekly)
+    assert density(weekly.astype("float32")) == density(weekly)
+    with pytest.warns(calibrant.CalibrantWarning) as caught:
+        density(weekly.to_timestamp().resample("W").sum())
+    assert "to_period" in str(caught[0].message)
 
 
 @pytest.mark.filterwarnings("ignore::calibrant.CalibrantWarning")
@@ -197,7 +234,7 @@ def test_errors_show_the_line_and_name_no_flag(study):
     assert "    flow loss = X -> : kk * X\n                       ^^\n" in str(raised.value)
     with pytest.raises(ValueError, match="name a table with data="):
         calibrant.sample(model=DECAY)
-    with pytest.raises(calibrant.InputError, match="unknown variant `hmc`"):
+    with pytest.raises(calibrant.InputError, match="sampler=.*unknown variant `hmc`"):
         study.sample(sampler="hmc")
     with pytest.warns(calibrant.CalibrantWarning, match=r"calibrant\.diagnose\(\)") as caught:
         short = study.sample(draws=10)
