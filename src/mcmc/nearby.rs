@@ -13,6 +13,9 @@ const SPREADS: [f64; 3] = [0.5, 1.0, 2.0];
 /// Pairs of pairs, such as two amounts with their rates, are exchanged among this many unknowns.
 const MOST_FOR_TWO_EXCHANGES: usize = 8;
 const MOST_FOR_ONE_EXCHANGE: usize = 40;
+/// A value is divided by this factor again and again, through 14 decades in all.
+const RUNG: f64 = 4.0;
+const RUNGS: i32 = 24;
 
 pub(super) struct Nearby<'a> {
     target: &'a dyn Target,
@@ -49,6 +52,17 @@ impl<'a> Nearby<'a> {
             self.place(&values)
         };
         exchanges.into_iter().map(exchange).filter(|position| position != self.position).collect()
+    }
+
+    /// The position itself, then with one value ever smaller, for as long as it is in its range.
+    pub fn shrunk(&self, axis: usize) -> Vec<Vec<f64>> {
+        let shrink = |rung: i32| {
+            let mut values = self.values.clone();
+            values[axis] /= RUNG.powi(rung);
+            self.place(&values)
+        };
+        let rungs = (1..=RUNGS).map(shrink).take_while(|moved| moved[axis] != self.position[axis]);
+        std::iter::once(self.position.to_vec()).chain(rungs).collect()
     }
 
     /// A value that is out of its range stays as it was.

@@ -89,13 +89,17 @@ impl<'a> Search<'a> {
         let rng = &mut stream(self.settings.seed, "nearby points", label);
         let scattered = self.evaluate(nearby.scattered(SCATTERED, rng));
         let exchanged = self.evaluate(nearby.exchanged());
+        // A plateau hides the mode of a rate whose range is too wide, and no gradient leads there.
+        let ladders = (0..position.len()).map(|axis| self.evaluate(nearby.shrunk(axis)));
+        let humps: Vec<_> = ladders.flat_map(|ladder| humps(&ladder)).map(Some).collect();
         let count = FROM_NEARBY.div_ceil(position.len().max(3));
         let all = highest_first(&scattered);
         // The highest of them is most likely on the peak's own hill.
         let maxima = (1..all.len()).filter(|&rank| is_local_maximum(&all, rank, &self.scales));
         let starts = (maxima.map(|rank| all[rank].clone()).take(count))
             .chain(scattered.into_iter().flatten().take(count))
-            .chain(highest_first(&exchanged).into_iter().take(count));
+            .chain(highest_first(&exchanged).into_iter().take(count))
+            .chain(highest_first(&humps).into_iter().take(count));
         let starts = starts.collect();
         self.climb_all(starts)
     }
@@ -211,6 +215,15 @@ fn highest_first(points: &[Option<Point>]) -> Vec<Point> {
     let mut points: Vec<Point> = points.iter().flatten().cloned().collect();
     points.sort_by(|a, b| b.log_density.total_cmp(&a.log_density));
     points
+}
+
+/// The points on a line that are above the one before, and not below the next.
+fn humps(line: &[Option<Point>]) -> Vec<Point> {
+    let height = |index: usize| {
+        line.get(index).and_then(Option::as_ref).map_or(f64::NEG_INFINITY, |it| it.log_density)
+    };
+    let is_hump = |&at: &usize| height(at) > height(at - 1) && height(at) >= height(at + 1);
+    (1..line.len()).filter(is_hump).filter_map(|at| line[at].clone()).collect()
 }
 
 /// Each coordinate's standard deviation, from its quartiles.

@@ -43,6 +43,30 @@ fn a_mode_eight_decades_inside_a_wide_box_is_found() {
 }
 
 #[test]
+fn a_mode_behind_a_stiff_plateau_is_found() {
+    let model = "time day from 0
+        parameter b
+        parameter gamma
+        parameter I0
+        compartment S = 1.01e17 - I0
+        compartment I = I0
+        flow S -> I : b * S * I
+        flow I -> : gamma * I
+        output y = 1e-12 * I
+        observe y ~ negative_binomial(dispersion = 48.7)
+        b ~ uniform(low = 0, high = 8.95e-24)
+        I0 ~ normal(mean = 1.82e14, sd = 1.2e14) in [0, 2.01e16]
+        gamma ~ loguniform(low = 4.51e-16, high = 1.27e-12)";
+    let table =
+        "time,y\n3e12,113\n6e12,927\n9e12,6611\n12e12,21580\n15e12,38058\n18e12,30153\n21e12,10790";
+    let scratch = study(model, table);
+    scratch.run(SAMPLE).ok();
+    // By quadrature, the median of `b` is 9.367e-30, and its sd 3% of that.
+    let below = share(&scratch.draws("r", "b"), |b| b < 9.367e-30);
+    assert!((below - 0.5).abs() < 0.07, "{below}");
+}
+
+#[test]
 fn two_modes_get_their_weights_on_every_seed() {
     let scratch = square();
     for seed in 1..=20 {
