@@ -93,7 +93,7 @@ fn regions_are_read_one_at_a_time() {
         "State,,2013,2014\nOhio,cases,1,\nUtah,cases,2,3\n",
         "time,series,value,State\n2013,cases,1,Ohio\n2013,cases,2,Utah\n2014,cases,3,Utah\n",
     ] {
-        assert_refused(text, "--by \"State\"");
+        assert_refused(text, "--by State");
         let mut options = ReadOptions { by: Some("state".into()), ..ReadOptions::default() };
         assert_eq!(
             regions("t", text.as_bytes(), &YEARS, &["cases"], &options).unwrap(),

@@ -8,6 +8,7 @@ mod values;
 use super::{ReadOptions, Table, read};
 use crate::Result;
 use crate::clock::{Clock, TimeUnit};
+use crate::wording::as_flags;
 
 const YEARS: Clock = Clock { unit: TimeUnit::Year, start: 2013.0, origin: None };
 
@@ -28,7 +29,7 @@ fn listed(table: &Table, name: &str) -> String {
 #[track_caller]
 fn assert_refused(bytes: impl AsRef<[u8]>, expected: &str) {
     let error = read_with(bytes, &YEARS, &ReadOptions::default()).unwrap_err();
-    let said = format!("{error} {}", error.advice().unwrap_or_default());
+    let said = as_flags(&format!("{error} {}", error.advice().unwrap_or_default()));
     assert!(said.contains(expected), "{said}");
 }
 
