@@ -19,6 +19,9 @@ jobs:
           python-version: "3.11"
       - run: rustup default 1.95
       - uses: Swatinem/rust-cache@v2
+      - uses: mamba-org/setup-micromamba@v2
+        with:
+          init-shell: none
       - run: .ci/run
 
   test:
@@ -39,7 +42,6 @@ jobs:
       - run: rustup default 1.95
       - uses: Swatinem/rust-cache@v2
       - run: cargo test --release --locked
-      # This Python gets ArviZ 1.x, and the lint job's gets 0.23.
       - run: pip install . "arviz>=1" polars pyarrow pytest scipy
       - run: pytest tests/python
 
