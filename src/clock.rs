@@ -1,6 +1,9 @@
 //! A model's time axis.
 
-use chrono::{Datelike, NaiveDate};
+use chrono::{Datelike, NaiveDate, TimeDelta};
+
+/// Shares of a day that are smaller than this are rounding.
+const ROUNDING: f64 = 1e-5;
 
 /// The unit of a model's time and of its rates.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -65,11 +68,25 @@ impl Clock {
         Self { unit, start, origin: Some(date) }
     }
 
-    /// The date at `t`, if the model gives a date to start from. For months and years, which vary
-    /// in length, it may be a day or two out.
-    pub(crate) fn date_near(&self, t: f64) -> Option<NaiveDate> {
-        let days = ((t - self.start) * self.unit.days()).round() as i64;
-        self.origin?.checked_add_signed(chrono::TimeDelta::try_days(days)?)
+    /// The day in which `t` falls, if the clock is tied to the calendar.
+    pub fn date_at(&self, t: f64) -> Option<NaiveDate> {
+        let first_year = || NaiveDate::from_yo_opt(self.start as i32, 1);
+        let known =
+            self.origin.or_else(|| first_year().filter(|_| self.counts_calendar_years()))?;
+        let days = (t - self.time_of(known)?) * self.unit.days();
+        // Months differ in length, so this can be out by a few days, and more over centuries.
+        let margin = if self.unit.days() > 7.0 { 5.0 + 3e-5 * days.abs() } else { 1.0 };
+        let near =
+            known.checked_add_signed(TimeDelta::try_days((days - margin).floor() as i64)?)?;
+        let has_begun = |day: &NaiveDate| {
+            self.time_of(*day).is_some_and(|begins| (begins - t) * self.unit.days() < ROUNDING)
+        };
+        near.iter_days().take_while(has_begun).last().filter(|_| t.is_finite())
+    }
+
+    /// The last day that begins before `t`.
+    pub(crate) fn last_day_before(&self, t: f64) -> Option<NaiveDate> {
+        self.date_at(t - 2.0 * ROUNDING / self.unit.days())
     }
 
     /// The value of `t` as `date` begins; `None` if the clock is not tied to the calendar.
@@ -94,4 +111,38 @@ fn years(date: NaiveDate) -> f64 {
 
 fn months_into_year(date: NaiveDate) -> f64 {
     f64::from(date.month0()) + f64::from(date.day0()) / f64::from(date.num_days_in_month())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn periods_end_on_their_last_day() {
+        let march = NaiveDate::from_ymd_opt(2020, 3, 1).unwrap();
+        let years = |start| Clock { unit: TimeUnit::Year, start, origin: None };
+        for (clock, time, expected) in [
+            (years(2013.0), 2019.0, Some("2018-12-31")),
+            (years(2013.0), 2020.0 + 2.0 / 12.0, Some("2020-02-29")),
+            (Clock::from_date(TimeUnit::Month, march), 12.0, Some("2021-02-28")),
+            (Clock::from_date(TimeUnit::Week, march), 1.0, Some("2020-03-07")),
+            (Clock::from_date(TimeUnit::Day, march), 1.0, Some("2020-03-01")),
+            (years(0.0), 5.0, None),
+        ] {
+            assert_eq!(clock.last_day_before(time).map(|day| day.to_string()).as_deref(), expected);
+        }
+    }
+
+    #[test]
+    fn every_day_is_found_again_from_its_time() {
+        let origin = NaiveDate::from_ymd_opt(2019, 11, 17).unwrap();
+        for unit in [TimeUnit::Year, TimeUnit::Month, TimeUnit::Week, TimeUnit::Day] {
+            let clock = Clock::from_date(unit, origin);
+            for day in
+                NaiveDate::from_ymd_opt(1700, 1, 1).unwrap().iter_days().step_by(37).take(6000)
+            {
+                assert_eq!(clock.date_at(clock.time_of(day).unwrap()), Some(day));
+            }
+        }
+    }
 }

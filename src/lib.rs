@@ -78,5 +78,5 @@ pub use posterior::Posterior;
 pub use random::Rng;
 pub use run::{Destination, Run};
 pub use source::{Source, Span};
-pub use study::{Input, Study, StudyOptions};
+pub use study::{Input, Study, StudyOptions, TableInput};
 pub use watcher::Watcher;

@@ -16,12 +16,21 @@ from ._messages import Caller, InputError
 Path = str | os.PathLike[str]
 # A model's, priors' or scenario's text, its path, or a bundled name.
 Source = Path
-# A pandas or polars frame, a dict of columns, CSV text, a path, or a bundled name.
+# A pandas or polars frame, a dict of columns, CSV text, a path, or a bundled name. A study takes a
+# list of them too, each perhaps in a pair with a dict of its own options.
 Table = Any
 Time = float | str | date
 Values = Mapping[str, float]
 
-TABLE_OPTIONS = ("date_order", "decimal", "period", "sheet", "by", "only")
+# The options that may be repeated, those of them that take pairs, and all.
+LISTS = ("sum_over", "replicates", "time", "cumulative", "ignore", "standard_error")
+PAIRS = ("where", "rename")
+TABLE_OPTIONS = (
+    *LISTS,
+    *PAIRS,
+    *("date_order", "decimal", "period", "sheet", "by", "only", "weeks", "dates"),
+    *("count_rows", "suppressed", "thin_windows"),
+)
 STUDY_OPTIONS = ("model", "priors", "data", "set", "until", *TABLE_OPTIONS)
 # What a line of the language has, and a missing file's name hardly would.
 LINE = re.compile(r"[~=<>]|^(time|plan|control|from) ")
@@ -86,6 +95,28 @@ def time_text(value: Time | None) -> str | None:
     return None if value is None else cell(value)
 
 
+def reading_options(data: Table, options: Mapping[str, Any]) -> dict[str, Any]:
+    if strays := [name for name in options if name not in TABLE_OPTIONS]:
+        raise TypeError(f"there is no option {strays[0]!r}")
+    reading = given(**options)
+    if is_frame(data):
+        reading.setdefault("decimal", "point")
+    if isinstance(reading.get("period"), timedelta):
+        reading["period"] = f"{reading['period'] / DAY!r} days"
+    for name, value in reading.items():
+        if name in PAIRS and isinstance(value, Mapping):
+            reading[name] = [
+                f"{key}={cell(each)}" for key in value for each in several(value[key]) or [None]
+            ]
+        elif name in PAIRS or name in LISTS:
+            reading[name] = [cell(each) for each in several(value) or []]
+        elif name in ("period", "only"):
+            reading[name] = cell(value)
+    if "period" in reading:
+        reading["period"] = json.loads(_native.period(reading["period"]))
+    return reading
+
+
 def study_options(
     study: Source | None = None,
     *,
@@ -93,11 +124,9 @@ def study_options(
     priors: Source | None = None,
     data: Table = None,
     set: Values | None = None,
-    until: float | None = None,
+    until: Time | None = None,
     **reading: Any,
 ) -> dict[str, Any]:
-    if strays := [name for name in reading if name not in TABLE_OPTIONS]:
-        raise TypeError(f"there is no option {strays[0]!r}")
     if model is None and isinstance(source(study, "study"), dict):
         study, model = None, study
     parts = given(
@@ -108,16 +137,15 @@ def study_options(
         bare = {key: parts[key] for key in ("study", "model", "priors") if key in parts}
         return _native.time_unit(Caller(), encoded(bare))
 
-    reading = given(**reading)
-    if is_frame(data):
-        reading.setdefault("decimal", "point")
-    if isinstance(reading.get("period"), timedelta):
-        reading["period"] = f"{reading['period'] / DAY!r} days"
-    for name in ("period", "only"):
-        if name in reading:
-            reading[name] = cell(reading[name])
-    if "period" in reading:
-        reading["period"] = json.loads(_native.period(reading["period"]))
-    return parts | given(
-        data=table(data, "data.csv", time_unit, reading.get("decimal")), until=until, table=reading
-    )
+    parts |= given(until_date=time_text(until))
+    if not isinstance(data, list):
+        reading = reading_options(data, reading)
+        text = table(data, "data.csv", time_unit, reading.get("decimal"))
+        return parts | given(data=text, table=reading)
+    tables = []
+    for number, item in enumerate(data, 1):
+        frame, own = item if isinstance(item, tuple) else (item, {})
+        own = reading_options(frame, {"decimal": reading.get("decimal")} | own)
+        text = table(frame, f"data-{number}.csv", time_unit, own.get("decimal"))
+        tables.append({"data": text, "options": own})
+    return parts | {"tables": tables, "table": reading_options(None, reading)}

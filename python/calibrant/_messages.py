@@ -17,6 +17,8 @@ OTHER_WORDS = {
     "⟨json⟩": "`.json`",
     "⟨constraints=keep⟩": "keep_constraints=True",
     "⟨all_rows⟩": "all_rows=True",
+    "⟨count_rows⟩": "count_rows=True",
+    "⟨thin_windows⟩": "thin_windows=True",
 }
 
 log = logging.getLogger("calibrant")

@@ -65,7 +65,7 @@ class Run(Subject):
         return list(self.result["parameters"])
 
     def summary(self) -> pd.DataFrame:
-        """Each unknown's estimates and diagnostics, by name."""
+        """The estimates and diagnostics of each unknown and derived parameter, by name."""
         return self.result.table("summary").set_index("name")
 
     def draws(self) -> pd.DataFrame:
@@ -163,7 +163,12 @@ class Run(Subject):
         is_prior = self.result["settings"]["prior_only"]
         what = ["predictive"] if is_prior else ["predictive", "log-likelihood"]
         tables = self.export(what=what) if self._handle.has_observations else None
-        return to_arviz(self._handle, self.unknowns, self._values(), tables, is_prior)
+        names = [*self.unknowns, *self.result["derived"]]
+        values = self._values()
+        if self.result["derived"]:
+            exported = self.export(what="draws").table("draws")["value"].to_numpy(float)
+            values = exported.reshape(*values.shape[:2], -1)
+        return to_arviz(self._handle, names, values, tables, is_prior)
 
     def _values(self) -> NDArray[np.float64]:
         import numpy as np

@@ -11,6 +11,7 @@ from ._inputs import (
     Path,
     Source,
     Table,
+    Time,
     Values,
     encoded,
     given,
@@ -19,7 +20,7 @@ from ._inputs import (
     study_options,
     table,
 )
-from ._messages import Caller, InputError, warn
+from ._messages import Caller, InputError, log, warn, worded
 from ._result import Result
 from ._run import Run
 from ._subject import Names, Subject
@@ -38,6 +39,7 @@ class Study(Subject):
 
     `study` is a bundled name, a folder or a model; `model`, `priors` and `data` replace its parts.
     Each is a path, a bundled name or the text itself, and `data` may be a pandas or polars frame.
+    `reading` takes the command's options for tables, such as `where={"State": "Ohio"}`.
     """
 
     _handle: _native.Study
@@ -50,17 +52,9 @@ class Study(Subject):
         priors: Source | None = None,
         data: Table = None,
         set: Values | None = None,
-        until: float | None = None,
-        date_order: str | None = None,
-        decimal: str | None = None,
-        period: float | str | None = None,
-        sheet: str | None = None,
-        by: str | None = None,
-        only: str | None = None,
+        until: Time | None = None,
+        **reading: Any,
     ) -> None:
-        reading = given(
-            date_order=date_order, decimal=decimal, period=period, sheet=sheet, by=by, only=only
-        )
         options = study_options(
             study, model=model, priors=priors, data=data, set=set, until=until, **reading
         )
@@ -176,7 +170,7 @@ class Study(Subject):
         method: str | None = None,
         samples: int | None = None,
         output: Names | None = None,
-        at: float | Sequence[float] | None = None,
+        at: Time | Sequence[Time] | None = None,
         vary: Names | Mapping[str, str | tuple[float, float]] | None = None,
         ranges: str | None = None,
         keep_constraints: bool = False,
@@ -194,7 +188,7 @@ class Study(Subject):
             method=method,
             samples=samples,
             output=several(output),
-            at=several(at),
+            at=[self._time(time) for time in several(at) or []],
             vary=several(vary),
             ranges=ranges,
         )
@@ -208,7 +202,7 @@ class Study(Subject):
 
     def simulate(
         self,
-        to: float,
+        to: Time,
         *,
         parameters: Values | None = None,
         every: float | None = None,
@@ -233,19 +227,28 @@ class Study(Subject):
         key = (to, every, rtol, changes, *values)
         if (compiled := self._simulations.get(key)) is None:
             options = given(
-                to=to, every=every, rtol=rtol, set=set, scenario=source(scenario, "scenario.cal")
+                to=self._time(to),
+                every=every,
+                rtol=rtol,
+                set=set,
+                scenario=source(scenario, "scenario.cal"),
             )
             compiled = (self._handle.simulation(Caller(), encoded(options), list(values)), [])
             if len(self._simulations) >= MOST_COMPILED:
                 self._simulations.clear()
             self._simulations[key] = compiled
-        simulation, headings = compiled
-        names, numbers, warnings = simulation.solve(list(values.values()))
+        simulation, kept = compiled
+        fixed, numbers, warnings = simulation.solve(list(values.values()), not kept)
         warn(warnings)
-        if not headings:
-            headings.append(pd.Index(names))
-        columns = np.frombuffer(numbers).reshape(len(names), -1)
-        return pd.DataFrame(columns.T, columns=headings[0].copy(), copy=False)
+        if fixed is not None:
+            names, dates, notes = fixed
+            kept += [pd.Index(names), pd.to_datetime(dates) if "date" not in names else []]
+            for note in notes:
+                log.info(worded(note))
+        headings, days = kept
+        columns = np.frombuffer(numbers).reshape(len(headings), -1)
+        frame = pd.DataFrame(columns.T, columns=headings.copy(), copy=False)
+        return frame.assign(date=days) if len(days) else frame
 
     def log_density(self, values: Values | ArrayLike) -> tuple[float, NDArray[np.float64]]:
         """The log of the prior times the likelihood, and its gradient in the order of `unknowns`.

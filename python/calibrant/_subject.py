@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from . import _native
-from ._inputs import Path, Source, Values, encoded, given, several, source
+from ._frames import cell
+from ._inputs import Path, Source, Time, Values, encoded, given, several, source
 from ._messages import Caller
 from ._result import Result
 
@@ -19,11 +20,14 @@ class Subject:
     def _command(self, name: str, options: Any, threads: int | None) -> _native.Output:
         return self._handle.command(Caller(threads), name, encoded(options))
 
+    def _time(self, time: Time | None) -> float | None:
+        return None if time is None else self._handle.time(cell(time))
+
     def identify(
         self,
         *,
         target: str | None = None,
-        at: float | None = None,
+        at: Time | None = None,
         profile: Names | None = None,
         chains: int | None = None,
         warmup: int | None = None,
@@ -35,7 +39,7 @@ class Subject:
         """Which unknowns the data determine, and what to measure next. A study is sampled first."""
         options = given(
             target=target,
-            at=at,
+            at=self._time(at),
             profile=several(profile),
             chains=chains,
             warmup=warmup,
@@ -71,7 +75,7 @@ class Subject:
         self,
         *,
         cases: Names | None = None,
-        at: float | None = None,
+        at: Time | None = None,
         scenario: Source | None = None,
         set: Values | None = None,
         steps: int | None = None,
@@ -81,7 +85,7 @@ class Subject:
         """Steady states and R0: at a study's prior medians, or over a run's posterior."""
         options = given(
             cases=several(cases),
-            at=at,
+            at=self._time(at),
             scenario=source(scenario, "scenario.cal"),
             set=set,
             steps=steps,

@@ -93,6 +93,10 @@ impl Study {
         self.0.clock().unit.name()
     }
 
+    fn time(&self, py: Python, text: &str) -> PyResult<f64> {
+        self.0.time(text).map_err(|error| raised(py, &error))
+    }
+
     #[getter]
     fn warnings(&self) -> Vec<String> {
         self.0.warnings().to_vec()
@@ -156,15 +160,18 @@ fn of_either(
 #[pyclass(frozen, module = "calibrant._native")]
 struct Simulation(calibrant::Simulation);
 
-type Solved<'py> = (Vec<String>, Bound<'py, PyByteArray>, Vec<String>);
+type Solved<'py> = (Option<[Vec<String>; 3]>, Bound<'py, PyByteArray>, Vec<String>);
 
 #[pymethods]
 impl Simulation {
-    /// The columns' names, their values one column after another, and the warnings.
-    fn solve<'py>(&self, py: Python<'py>, values: Vec<f64>) -> PyResult<Solved<'py>> {
+    /// The columns' values one after another, and the warnings. The `first` call also gives what
+    /// never changes: the columns' names, the dates and the notes.
+    fn solve<'py>(&self, py: Python<'py>, values: Vec<f64>, first: bool) -> PyResult<Solved<'py>> {
         let solved = py.detach(|| self.0.solve(&values)).map_err(|error| raised(py, &error))?;
         let values = bytes(py, solved.columns.iter().flat_map(|column| &column.1));
-        Ok((solved.columns.into_iter().map(|column| column.0).collect(), values, solved.warnings))
+        let names = solved.columns.into_iter().map(|column| column.0);
+        let fixed = first.then(|| [names.collect(), solved.dates.to_vec(), solved.notes]);
+        Ok((fixed, values, solved.warnings))
     }
 }
 
@@ -195,6 +202,10 @@ impl Run {
     #[getter]
     fn time_unit(&self) -> &str {
         self.0.study().clock().unit.name()
+    }
+
+    fn time(&self, py: Python, text: &str) -> PyResult<f64> {
+        self.0.study().time(text).map_err(|error| raised(py, &error))
     }
 
     #[getter]

@@ -207,7 +207,13 @@ mod tests {
             value,
             censored: None,
             fitted: true,
-            band: Point { time: year.into(), period: 1.0, expected: flat, predictive: flat },
+            band: Point {
+                time: year.into(),
+                period: 1.0,
+                date: None,
+                expected: flat,
+                predictive: flat,
+            },
             outside: (value < 90.5)
                 .then_some(Side::Below)
                 .or((value > 109.5).then_some(Side::Above)),
@@ -218,6 +224,7 @@ mod tests {
             role: Role::Output,
             measured: true,
             points: Vec::new(),
+            other_points: Vec::new(),
             observed: observed.collect(),
         };
         Bands { scenario: String::new(), series: vec![series], warnings: Vec::new() }

@@ -3,7 +3,7 @@
 use super::sampling::SamplingArgs;
 use super::{Context, StudyArgs};
 use crate::analysis::Objective;
-use crate::{Destination, Result, SampleOptions, Status};
+use crate::{Destination, Result, SampleOptions, Status, Study, Watcher};
 
 /// Calibrate a study: multistart, MCMC, diagnostics, bands and report
 #[derive(clap::Args)]
@@ -29,12 +29,14 @@ impl Args {
         let Self { starts, objective, redo, .. } = self;
         let mut options =
             SampleOptions { starts, objective, redo, ..self.sampling.options(context) };
-        let output = if self.study.only.is_some() {
+        let files = self.study.options().files()?;
+        let output = if files.region().is_some() {
             crate::calibrate_region(&self.study.options(), &options, context)?.output
-        } else if self.study.by.is_some() {
+        } else if files.names_regions() {
             crate::calibrate_regions(&self.study.options(), &options, context)?
         } else {
-            let study = self.study.load(context)?;
+            let study = Study::load(files)?;
+            study.warnings().iter().for_each(|warning| context.warn(warning));
             options.out.get_or_insert(Destination::new(None, study.name()));
             crate::calibrate(&study, &options, context)?.output
         };

@@ -4,7 +4,7 @@ use clap::ValueEnum;
 use clap::builder::PossibleValue;
 
 use crate::analysis::{Check, Objective, StartPoints};
-use crate::data::{DateOrder, DecimalMark};
+use crate::data::{DateOrder, Dates, DecimalMark, Weeks};
 use crate::fit::StartsToRun;
 use crate::mcmc::{Sampler, Tempering};
 use crate::run::{Content, Format};
@@ -61,6 +61,16 @@ choices!(DateOrder {
     Dmy = "dmy": "Day, month, year",
     Mdy = "mdy": "Month, day, year",
     Ymd = "ymd": "Year, month, day",
+});
+
+choices!(Dates {
+    Start = "start": "The period starts with it",
+    End = "end": "The period ends with it",
+});
+
+choices!(Weeks {
+    Iso = "iso": "Monday to Sunday",
+    Mmwr = "mmwr": "Sunday to Saturday, as CDC counts them",
 });
 
 choices!(DecimalMark {

@@ -2,7 +2,6 @@
 
 use std::path::PathBuf;
 
-use super::study_args::finite;
 use super::{Context, StudyArgs};
 use crate::{EquilibriumOptions, Input, Result, Status};
 
@@ -19,8 +18,8 @@ pub(super) struct Args {
     #[arg(long, value_name = "NAME,…", value_delimiter = ',')]
     cases: Vec<String>,
     /// The time at which rates and inputs are held [default: the model's start]
-    #[arg(long, value_name = "T", value_parser = finite, allow_negative_numbers = true)]
-    at: Option<f64>,
+    #[arg(long, value_name = "T", allow_negative_numbers = true)]
+    at: Option<String>,
     /// A scenario to apply, as it stands at --at: a path or a bundled name
     #[arg(long, value_name = "FILE", requires = "at")]
     scenario: Option<PathBuf>,
@@ -34,14 +33,16 @@ pub(super) struct Args {
 impl Args {
     pub fn run(mut self, context: &Context) -> Result<Status> {
         let scenario = self.scenario.map(Input::Path);
+        let set = self.study.take_values_of(scenario.as_ref())?;
+        let opened = self.study.open(context)?;
         let options = EquilibriumOptions {
             seed: context.seed(),
             cases: self.cases,
-            at: self.at,
-            set: self.study.take_values_of(scenario.as_ref())?,
+            at: self.at.map(|at| opened.subject().study().time(&at)).transpose()?,
+            set,
             scenario,
             steps: self.steps,
         };
-        context.show(&crate::equilibrium(self.study.open(context)?.subject(), &options, context)?)
+        context.show(&crate::equilibrium(opened.subject(), &options, context)?)
     }
 }

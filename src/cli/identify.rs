@@ -2,7 +2,6 @@
 
 use std::path::PathBuf;
 
-use super::study_args::finite;
 use super::{Context, StudyArgs};
 use crate::{IdentifyOptions, Result, Status};
 
@@ -20,8 +19,8 @@ pub(super) struct Args {
     #[arg(long, value_name = "EXPR")]
     target: Option<String>,
     /// The time of that forecast [default: half the span of the data past their end]
-    #[arg(long, value_name = "T", value_parser = finite, allow_negative_numbers = true, visible_alias = "to")]
-    at: Option<f64>,
+    #[arg(long, value_name = "T", allow_negative_numbers = true, visible_alias = "to")]
+    at: Option<String>,
     /// Profile only these unknowns, since profiles take most of the time [default: all]
     #[arg(long, value_name = "NAME,…", value_delimiter = ',', num_args = 0..=1)]
     profile: Option<Vec<String>>,
@@ -44,9 +43,10 @@ pub(super) struct Args {
 impl Args {
     pub fn run(self, context: &Context) -> Result<Status> {
         let Self { target, at, profile, chains, warmup, draws, out, study } = self;
+        let opened = study.open(context)?;
+        let at = at.map(|at| opened.subject().study().time(&at)).transpose()?;
         let options =
             IdentifyOptions { seed: context.seed(), target, at, profile, chains, warmup, draws };
-        let opened = study.open(context)?;
         let output = crate::identify(opened.subject(), &options, context)?;
         let status = context.show(&output)?;
         context.save(&output, out.as_deref(), opened.own_folder("identify").as_deref())?;

@@ -23,6 +23,7 @@ mod sensitivity;
 mod signals;
 mod simulate;
 mod study_args;
+mod table_args;
 mod validate;
 
 use std::ffi::OsString;

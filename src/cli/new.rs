@@ -3,12 +3,13 @@
 use std::path::PathBuf;
 
 use super::Context;
+use super::table_args::TableArgs;
 use crate::{Input, Result, Status, StudyOptions};
 
 /// Start a study: a folder with a model, priors and a table to edit
 ///
 /// The folder then serves wherever a study's name does. Without --from or --model, it holds a small
-/// example of an outbreak. Nothing is ever overwritten.
+/// example of an outbreak. Options for the tables are kept in its tables.toml. Nothing is ever overwritten.
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  calibrant new my-state --from tennessee")]
 pub(super) struct Args {
@@ -24,9 +25,11 @@ pub(super) struct Args {
     /// The priors to copy instead: a path or a bundled name
     #[arg(long, value_name = "FILE")]
     priors: Option<PathBuf>,
-    /// The table to copy instead: a path or a bundled name
-    #[arg(long, value_name = "FILE")]
-    data: Option<PathBuf>,
+    /// Keep only rows through this time
+    #[arg(long, value_name = "T", allow_negative_numbers = true)]
+    until: Option<String>,
+    #[command(flatten)]
+    tables: TableArgs,
 }
 
 impl Args {
@@ -35,8 +38,8 @@ impl Args {
             study: self.from,
             model: self.model.map(Input::Path),
             priors: self.priors.map(Input::Path),
-            data: self.data.map(Input::Path),
-            ..StudyOptions::default()
+            until_date: self.until,
+            ..self.tables.options()
         };
         context.show(&crate::new(&self.folder, &from)?)
     }

@@ -2,7 +2,6 @@
 
 use std::path::PathBuf;
 
-use super::study_args::finite;
 use super::{Context, StudyArgs};
 use crate::analysis::Method;
 use crate::{Input, Result, SensitivityOptions, Status};
@@ -26,8 +25,14 @@ pub(super) struct Args {
     #[arg(long, value_name = "EXPR")]
     output: Vec<String>,
     /// The times to read them at [default: the last observation, or 10 units after the start]
-    #[arg(long, alias = "to", value_name = "T", value_delimiter = ',', value_parser = finite, allow_negative_numbers = true)]
-    at: Vec<f64>,
+    #[arg(
+        long,
+        alias = "to",
+        value_name = "T",
+        value_delimiter = ',',
+        allow_negative_numbers = true
+    )]
+    at: Vec<String>,
     /// Parameters to vary: names, `unknowns` or `all`, each perhaps with its own range, as in
     /// mu=20% or mu=0.005:0.01 [default: the unknowns, or all if there are none]
     #[arg(long, value_name = "NAME[=RANGE]", value_delimiter = ',')]
@@ -53,19 +58,21 @@ pub(super) struct Args {
 impl Args {
     pub fn run(mut self, context: &Context) -> Result<Status> {
         let scenario = self.scenario.map(Input::Path);
+        let set = self.study.take_values_of(scenario.as_ref())?;
+        let study = self.study.load(context)?;
         let options = SensitivityOptions {
             seed: context.seed(),
             method: if self.method == "prcc" { Method::Prcc } else { Method::Sobol },
             samples: self.samples,
             output: self.output,
-            at: self.at,
+            at: self.at.iter().map(|at| study.time(at)).collect::<Result<_>>()?,
             vary: self.vary,
             ranges: self.ranges,
             keep_constraints: self.constraints == "keep",
-            set: self.study.take_values_of(scenario.as_ref())?,
+            set,
             scenario,
         };
-        let output = crate::sensitivity(&self.study.load(context)?, &options, context)?;
+        let output = crate::sensitivity(&study, &options, context)?;
         let status = context.show(&output)?;
         context.save(&output, self.out.as_deref(), None)?;
         Ok(status)

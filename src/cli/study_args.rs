@@ -3,8 +3,8 @@
 use std::path::{Path, PathBuf};
 
 use super::Context;
+use super::table_args::TableArgs;
 use crate::commands::Changes;
-use crate::data::{DateOrder, DecimalMark, Period, ReadOptions};
 use crate::{Error, Input, Result, Run, Study, StudyOptions, Subject, Watcher};
 
 #[derive(clap::Args, Clone, Default, PartialEq)]
@@ -17,33 +17,14 @@ pub(super) struct StudyArgs {
     /// The priors: a path or a bundled name
     #[arg(long, value_name = "FILE", help_heading = "Study")]
     pub priors: Option<PathBuf>,
-    /// The table (CSV, TSV, xlsx or Parquet): a path or a bundled name
-    #[arg(long, value_name = "FILE", help_heading = "Study")]
-    pub data: Option<PathBuf>,
     /// Fix a parameter or an input, a scenario's too; may be repeated
     #[arg(long, value_name = "NAME=VALUE", value_parser = assignment, help_heading = "Study")]
     pub set: Vec<(String, f64)>,
-    /// Keep only rows whose time is T or earlier
-    #[arg(long, value_name = "T", value_parser = finite, allow_negative_numbers = true, help_heading = "Study")]
-    pub until: Option<f64>,
-    /// The order of the parts of dates such as 03/04/2015
-    #[arg(long, value_name = "ORDER", help_heading = "Table")]
-    pub date_order: Option<DateOrder>,
-    /// The decimal mark of numbers such as 1,234
-    #[arg(long, value_name = "MARK", help_heading = "Table")]
-    pub decimal: Option<DecimalMark>,
-    /// The span of each row, such as 0.25, week or quarter
-    #[arg(long, value_name = "SPAN", help_heading = "Table")]
-    pub period: Option<Period>,
-    /// The sheet of a workbook
-    #[arg(long, value_name = "NAME", help_heading = "Table")]
-    pub sheet: Option<String>,
-    /// The column that names regions; `calibrate` gives each region a run of its own
-    #[arg(long, value_name = "COLUMN", help_heading = "Table")]
-    pub by: Option<String>,
-    /// Read only this region's rows
-    #[arg(long, value_name = "REGION", help_heading = "Table")]
-    pub only: Option<String>,
+    /// Keep only rows that start by the number T, or are dated within or before a time such as 2023-12
+    #[arg(long, value_name = "T", allow_negative_numbers = true, help_heading = "Study")]
+    pub until: Option<String>,
+    #[command(flatten)]
+    tables: TableArgs,
 }
 
 /// A study, or a run that is named in its place.
@@ -73,17 +54,9 @@ impl StudyArgs {
             study: self.study.clone(),
             model: self.model.clone().map(Input::Path),
             priors: self.priors.clone().map(Input::Path),
-            data: self.data.clone().map(Input::Path),
             set: self.set.clone(),
-            until: self.until,
-            table: ReadOptions {
-                date_order: self.date_order,
-                decimal: self.decimal,
-                period: self.period,
-                sheet: self.sheet.clone(),
-                by: self.by.clone(),
-                only: self.only.clone(),
-            },
+            until_date: self.until.clone(),
+            ..self.tables.options()
         }
     }
 

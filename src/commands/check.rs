@@ -18,7 +18,7 @@ use crate::study::{Study, StudyFiles, StudyOptions};
 /// With `table.by` and no `table.only`, it lists the regions instead.
 pub fn check(study: &StudyOptions, all_rows: bool) -> Result<Output> {
     let files = study.files()?;
-    if study.table.by.is_some() && study.table.only.is_none() {
+    if files.names_regions() && files.region().is_none() {
         return regions(&files);
     }
     let study = Study::load(files)?;

@@ -49,7 +49,7 @@ pub fn control<'a>(
     let (study, ensemble) = subject.into().ensemble(&set, watcher)?;
     let policy = best_policy(&study, &ensemble, &problem, &settings)?;
 
-    let mut output = Output::new(&policy, report::terminal(&policy));
+    let mut output = Output::new(&policy, report::terminal(&policy, study.calendar()));
     let mut warnings = report::warnings(&policy);
     if ensemble.is_posterior && !set.is_empty() {
         warnings.push("the scenario does not carry the model's values given by ⟨set⟩, so `forecast` will not use them".into());
@@ -59,8 +59,8 @@ pub fn control<'a>(
     }
     output.notes.extend_from_slice(&policy.notes);
     output.add("optimal.cal", Content::Bytes(policy.scenario.clone().into()));
-    output.add("schedule.csv", Content::Csv(report::schedule(&policy)));
+    output.add("schedule.csv", Content::Csv(report::schedule(&policy, study.calendar())));
     output.add("control.svg", Content::Svg(report::figure(&policy, &study.model().clock)));
     output.add("control.json", Content::Json);
-    Ok(output.with_warnings(warnings))
+    Ok(output.with_warnings(warnings).stating(&study))
 }

@@ -11,7 +11,7 @@ use crate::{Error, Result, report};
 
 /// Says whether a run's chains can be trusted, and draws them.
 pub fn diagnose(run: &Run) -> Output {
-    judge(&run.into(), true).1
+    judge(&run.into(), true).1.stating(run.study())
 }
 
 /// As [`diagnose`], for one file in CmdStan's CSV layout for each chain. They are drawn only if

@@ -54,5 +54,5 @@ pub fn equilibrium<'a>(
     let found = equilibria(&study, &ensemble, &settings)?;
     let mut output = Output::new(&found, report::terminal(&found, study.model().clock.unit.name()));
     output.notes = report::notes(&found);
-    Ok(output.with_warnings(report::warnings(&found)))
+    Ok(output.with_warnings(report::warnings(&found, study.calendar())).stating(&study))
 }

@@ -10,7 +10,7 @@ use super::{Output, count_within};
 use crate::report::{PAGE, Report, Table};
 use crate::run::Run;
 use crate::run::export::{self, ExportRequest, Format};
-use crate::{Error, Result, data};
+use crate::{Error, Result};
 
 /// What to export.
 #[derive(Clone, Debug, Default, Deserialize)]
@@ -37,12 +37,11 @@ pub struct ExportOptions {
 
 /// A run's draws, predictions, log likelihood and forecast as tidy CSV or Parquet.
 pub fn export(run: &Run, options: &ExportOptions) -> Result<Output> {
-    let clock = &run.study().model().clock;
     let bundle = run.export(&ExportRequest {
         contents: &options.what,
         format: options.format,
         thin: count_within("thin", options.thin.unwrap_or(1), 1..=u32::MAX as usize)?,
-        to: options.to.as_ref().map(|to| data::time(to, clock)).transpose()?,
+        to: options.to.as_ref().map(|to| run.study().time(to)).transpose()?,
         location: options.location.as_deref(),
         seed: options.seed.unwrap_or(run.plan().settings.seed),
     })?;
@@ -71,7 +70,7 @@ pub fn export(run: &Run, options: &ExportOptions) -> Result<Output> {
         output.warnings.push(warning.to_owned());
     }
     options.out.as_deref().map(|out| output.save(out)).transpose()?;
-    Ok(output)
+    Ok(output.stating(run.study()))
 }
 
 /// A run's findings, `report.html` and figures, with its latest forecast. They are written in `out`
@@ -95,5 +94,5 @@ pub fn report(run: &Run, out: Option<&Path>) -> Result<Output> {
         let warning = "the run's chains fail their diagnostics, and the report says so";
         output.warnings.push(warning.to_owned());
     }
-    Ok(output)
+    Ok(output.stating(run.study()))
 }

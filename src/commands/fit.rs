@@ -139,5 +139,5 @@ pub fn fit(study: &Study, options: &FitOptions, watcher: &dyn Watcher) -> Result
     output.add("figures/waterfall.svg", Content::Svg(fit_figures::waterfall(&fit)));
     let against_data = fit_figures::fit_against_data(&fit, &study.model().clock);
     output.add("figures/fit.svg", Content::Svg(against_data));
-    Ok(output)
+    Ok(output.stating(study))
 }

@@ -8,7 +8,7 @@ use serde_json::json;
 use super::Output;
 use super::output::Content;
 use super::subject::Changes;
-use crate::data::{self, DateOrder, DecimalMark};
+use crate::data::{DateOrder, DecimalMark};
 use crate::predict::{LEVELS, Request};
 use crate::run::{Run, tables};
 use crate::study::bundled::Part;
@@ -67,17 +67,20 @@ impl ForecastOptions {
 /// Projects a run's draws forward, under the baseline and any scenarios. Its files are `bands.csv`
 /// and `contrasts.csv`.
 pub fn forecast(run: &Run, options: &ForecastOptions) -> Result<Output> {
-    let mut request = Request::new(data::time(&options.to, &run.study().model().clock)?);
+    let mut request = Request::new(run.study().time(&options.to)?);
     request.scenarios = options.scenario_files()?;
     request.statements.clone_from(&options.probability);
     request.inputs = options.inputs.as_ref().map(|input| input.read(Part::Data)).transpose()?;
     request.table.date_order = options.date_order;
     request.table.decimal = options.decimal;
+    request.table.weeks = run.study().table().weeks;
     request.seed = options.seed.unwrap_or(run.plan().settings.seed);
     let out = options.out.as_deref();
     let saved = run.project(&request, out)?;
     let forecast = &saved.forecast;
-    let mut output = Output::new(forecast, report::terminal::forecast::terminal(forecast));
+    let calendar = run.study().calendar();
+    let text = report::terminal::forecast::terminal(forecast, calendar);
+    let mut output = Output::new(forecast, text).stating(run.study());
     output.json["folder"] = json!(null);
     output.json["levels"] = json!(LEVELS);
     if out.or(run.folder()).is_some() {
@@ -89,7 +92,10 @@ pub fn forecast(run: &Run, options: &ForecastOptions) -> Result<Output> {
     }
     output.warnings = report::terminal::forecast::warnings(forecast);
     output.add(tables::BANDS, Content::Bytes(forecast.bands_csv().into()));
-    output.add("contrasts.csv", Content::Bytes(tables::contrasts(&forecast.scenarios).into()));
+    output.add(
+        "contrasts.csv",
+        Content::Bytes(tables::contrasts(&forecast.scenarios, calendar).into()),
+    );
     for (name, figure) in report::forecast_figures(run, forecast) {
         output.add(name, Content::Svg(figure));
     }

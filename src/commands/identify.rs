@@ -68,7 +68,7 @@ fn output(Fitted { study, draws, .. }: &Fitted, settings: &IdentifySettings) -> 
             "the chains fail their diagnostics, so the verdicts may be wrong: {finding}"
         ));
     }
-    let mut output = Output::new(&found, tables::terminal(&found));
+    let mut output = Output::new(&found, tables::terminal(&found, study.calendar()));
     output.status = Status::trusted_if(verdict.passed);
     output.warnings.clone_from(&found.warnings);
     let contractions: Vec<_> = found.unknowns.iter().map(|it| it.contraction.clone()).collect();
@@ -78,9 +78,12 @@ fn output(Fitted { study, draws, .. }: &Fitted, settings: &IdentifySettings) -> 
     output.add("figures/prior-posterior.svg", Content::Svg(learning));
     output.add("figures/profiles.svg", Content::Svg(figures::profiles(&found)));
     if let Some(next) = &found.next {
-        output.add("next.csv", Content::Csv(tables::candidates(next, usize::MAX, usize::MAX)));
-        let figure = figures::next_measurement(next, &study.model().clock);
+        output.add(
+            "next.csv",
+            Content::Csv(tables::candidates(next, usize::MAX, usize::MAX, study.calendar())),
+        );
+        let figure = figures::next_measurement(next, &study.model().clock, study.calendar());
         output.add("figures/next.svg", Content::Svg(figure));
     }
-    Ok(output)
+    Ok(output.stating(study))
 }

@@ -8,9 +8,10 @@ use serde_json::{Value, json};
 
 use crate::report::Table;
 use crate::report::figures::chart::Figure;
+use crate::report::text::paragraph;
 use crate::run::replace;
 use crate::wording::json_with_flags;
-use crate::{Error, Result};
+use crate::{Error, Result, Study};
 
 /// How a command ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
@@ -83,6 +84,24 @@ impl Output {
     pub(super) fn with_warnings(mut self, warnings: Vec<String>) -> Self {
         self.json["warnings"] = json!(warnings);
         Self { warnings, ..self }
+    }
+
+    /// With what was assumed in reading the study's tables.
+    pub(super) fn stating(mut self, study: &Study) -> Self {
+        self.state(&study.table().assumptions);
+        self
+    }
+
+    pub(super) fn state(&mut self, assumptions: &[String]) {
+        for assumption in assumptions {
+            let mut stated = self.json["table_assumptions"].as_array().cloned().unwrap_or_default();
+            if !stated.iter().any(|it| it == assumption) {
+                self.text += if stated.is_empty() { "\nHow the table was read:\n" } else { "" };
+                self.text += &paragraph("  ", assumption);
+                stated.push(json!(assumption));
+                self.json["table_assumptions"] = stated.into();
+            }
+        }
     }
 
     pub(super) fn add(&mut self, name: impl Into<String>, content: Content) {

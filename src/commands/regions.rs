@@ -41,6 +41,7 @@ pub fn calibrate_regions(
 ) -> Result<Output> {
     let job = Job::new(study, options, watcher)?;
     let mut results = Vec::new();
+    let mut assumptions = Vec::new();
     let mut is_all_bad_input = true;
     for (number, region) in (1..).zip(&job.regions) {
         watcher.note(&format!("region {number} of {}: {}", job.regions.len(), region.name));
@@ -54,12 +55,15 @@ pub fn calibrate_regions(
         }
         is_all_bad_input &=
             outcome.as_ref().is_err_and(|error| error.kind() == ErrorKind::BadInput);
+        assumptions
+            .extend(outcome.iter().flat_map(|(run, _)| run.study().table().assumptions.clone()));
         results.push(RegionResult::new(region, &outcome));
     }
     let table = job.folder.write_table(&job.regions, &results)?.display().to_string();
     let text = report::terminal::regions::terminal(&results);
     let text = format!("{text}\nThe estimates for all regions are in {table}\n");
     let mut output = Output::new(&json!({"regions": results, "table": table}), text);
+    output.state(&assumptions);
     let any = |status| results.iter().any(|result| result.status == status);
     output.status = if is_all_bad_input {
         Status::BadInput

@@ -101,12 +101,14 @@ fn summary(run: &Run, report: Option<&Report>) -> Result<Output> {
     if let (Value::Object(json), Value::Object(diagnosis)) = (&mut json, json!(run.diagnosis())) {
         json.extend(diagnosis);
     }
+    let derived = run.derived().summaries.iter().map(|it| (it.name.clone(), json!(it)));
+    json["derived"] = Value::Object(derived.collect());
     let mut output =
         Output::new(&json, report.map_or_else(|| report::sampled(run), Report::terminal));
     if let Some(report) = report {
         add_calibration(&mut output, run, report)?;
     }
-    output.add("summary.csv", Content::Bytes(tables::summary(run.study(), run.diagnosis()).into()));
+    output.add("summary.csv", Content::Bytes(tables::summary(run).into()));
     output.notes = run.notes();
     output.warnings.extend(run.warnings().into_iter().chain(run.stale_forecast()));
     output.status = Status::trusted_if(run.diagnosis().verdict.passed);
@@ -114,7 +116,7 @@ fn summary(run: &Run, report: Option<&Report>) -> Result<Output> {
         let warning = "the chains fail their diagnostics; `⟨diagnose()⟩` says why and what to try";
         output.warnings.push(warning.to_owned());
     }
-    Ok(output)
+    Ok(output.stating(run.study()))
 }
 
 fn add_calibration(output: &mut Output, run: &Run, report: &Report) -> Result<()> {

@@ -68,12 +68,16 @@ pub fn sensitivity(
     watcher.stopped();
     watcher.check()?;
     let found = found?;
-    let mut output = Output::new(&found, report::terminal(&found));
+    let calendar = study.calendar();
+    let mut output = Output::new(&found, report::terminal(&found, calendar));
     output.notes = report::notes(&found);
-    output.add("sensitivity.csv", Content::Csv(report::table(&found)));
+    output.add(
+        "sensitivity.csv",
+        Content::Csv(report::table(&found).dated(calendar, "time", "date")),
+    );
     output.add("sensitivity.json", Content::Json);
-    for (stem, figure) in figures(&found) {
+    for (stem, figure) in figures(&found, calendar) {
         output.add(format!("figures/sensitivity-{stem}.svg"), Content::Svg(figure));
     }
-    Ok(output.with_warnings(report::warnings(&found)))
+    Ok(output.with_warnings(report::warnings(&found, calendar)).stating(&study))
 }

@@ -29,7 +29,7 @@ pub fn list() -> Output {
 /// example of an outbreak. Nothing is ever overwritten.
 pub fn new(folder: &Path, from: &StudyOptions) -> Result<Output> {
     let files = match (&from.study, &from.model) {
-        (None, None) => StudyFiles::starter(from.parts()?),
+        (None, None) => from.laid_over(StudyFiles::starter(from.parts()?, from.more_data()?))?,
         _ => from.files()?,
     };
     let written = files.write_to(folder)?;

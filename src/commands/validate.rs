@@ -59,6 +59,7 @@ pub fn validate<'a>(
         let mut output = Output::new(&found, report::terminal::validation::terminal(&found));
         output.status = Status::trusted_if(found.passed);
         for (stem, table) in report::terminal::validation::tables(&found) {
+            let table = table.dated(fitted.study.calendar(), "time", "date");
             output.add(format!("{stem}.csv"), Content::Csv(table));
         }
         let clock = &fitted.study.model().clock;
@@ -66,7 +67,7 @@ pub fn validate<'a>(
             output.add(format!("{stem}.svg"), Content::Svg(figure));
         }
         output.add("validation.json", Content::Json);
-        Ok(output)
+        Ok(output.stating(fitted.study))
     })
 }
 
@@ -88,5 +89,6 @@ pub fn compare(runs: &[&Run], options: &ValidateOptions, watcher: &dyn Watcher) 
     let found = found?;
     let mut output = Output::new(&found, report::terminal::comparison::terminal(&found));
     output.status = Status::trusted_if(found.runs.iter().all(|run| run.chains_passed));
-    Ok(output.with_warnings(report::terminal::comparison::warnings(&found)))
+    let output = output.with_warnings(report::terminal::comparison::warnings(&found));
+    Ok(runs.iter().fold(output, |output, run| output.stating(run.study())))
 }

@@ -51,7 +51,7 @@ fn records(file: &str, text: &str, separator: char) -> Result<Vec<Line>> {
         }
         // Where runs of spaces line the columns up, a single space is part of a name.
         let gap = if first.trim().contains("  ") { "  " } else { " " };
-        let mut record = Line { number: line, cells: Vec::new() };
+        let mut record = Line { number: line, is_quoted: rest.starts_with('"'), ..Line::default() };
         loop {
             let (field, after) = next_field(rest, separator, gap).ok_or_else(|| {
                 Error::bad_input(format!("{file}, line {line}: a quote is opened and not closed"))
@@ -71,6 +71,7 @@ fn records(file: &str, text: &str, separator: char) -> Result<Vec<Line>> {
             if !after.starts_with(separator) {
                 break;
             }
+            record.is_spaced |= separator != ' ' && rest.starts_with(' ');
         }
         line += 1;
         widest = widest.max(record.cells.len());

@@ -1,6 +1,7 @@
 //! A file's cells, before anything is made of them.
 
 use std::borrow::Cow;
+use std::collections::HashSet;
 use std::panic;
 use std::sync::Once;
 
@@ -72,10 +73,15 @@ pub(super) fn plain_characters(text: &str) -> Cow<'_, str> {
 }
 
 /// A row that holds something.
+#[derive(Default)]
 pub(super) struct Line {
     /// Its line or row in the file, from 1.
     pub number: usize,
     pub cells: Vec<Cell>,
+    /// Whether its first field was in quotes.
+    pub is_quoted: bool,
+    /// Whether a space followed a separator, as one does a comma in a sentence.
+    pub is_spaced: bool,
 }
 
 impl Line {
@@ -103,16 +109,31 @@ pub(super) struct Grid {
     pub file: String,
     pub format: Format,
     pub lines: Vec<Line>,
+    /// The times that were marked as incomplete.
+    pub partial: HashSet<At>,
+    /// Columns from this one on are not the file's own, but were split off another.
+    pub first_added: usize,
 }
 
 impl Grid {
     pub fn new(file: &str, format: Format, mut lines: Vec<Line>) -> Self {
         lines.retain(|line| line.filled().next().is_some());
-        Self { file: file.to_owned(), format, lines }
+        Self {
+            file: file.to_owned(),
+            format,
+            lines,
+            partial: HashSet::new(),
+            first_added: usize::MAX,
+        }
     }
 
     pub fn cell(&self, (line, column): At) -> &Cell {
         self.lines[line].cell(column)
+    }
+
+    /// A cell as the name of a group.
+    pub fn label(&self, at: At) -> String {
+        super::words::label(&self.cell(at).text())
     }
 
     /// `line 7` or `row 7`.

@@ -1,12 +1,14 @@
 //! Finds a table's header among titles and notes, and tells its layout.
 
-use std::borrow::Cow;
+use std::collections::HashMap;
 
-use super::grid::{At, Cell, Grid, Line};
-use super::moment::{Moment, moment};
+use super::Reader;
+use super::grid::{Cell, Grid, Line, shorten};
+use super::moment::moment;
 use super::number::{is_present, is_words};
-use super::words::{Role, TimeWord, Wanted, role, time_word, unit_of, words};
-use crate::clock::{Clock, TimeUnit};
+use super::time_columns::{self, TimeColumns};
+use super::words::{Role, fold, is_among, role};
+use crate::{Error, Result};
 
 /// How far down a header may lie.
 const DEEPEST: usize = 200;
@@ -17,6 +19,10 @@ pub(super) struct Header {
     pub line: usize,
     /// Each column's heading; empty where it has none.
     pub headings: Vec<String>,
+    /// For a heading that is repeated, its name with that of a row above or below: `Heroin Deaths`.
+    pub titles: Vec<String>,
+    /// The columns whose headings the model knows.
+    pub known: Vec<usize>,
     /// The first line under the header.
     pub body: usize,
     pub layout: Layout,
@@ -34,54 +40,32 @@ pub(super) enum Layout {
     Long { names: usize, values: usize },
 }
 
-/// Where times are, when they run down the table, and what their heading says.
-#[derive(Default)]
-pub(super) struct TimeColumns {
-    pub main: usize,
-    /// Columns that complete a year: its quarter, month, week or day.
-    pub parts: Vec<(usize, TimeWord)>,
-    pub word: Option<TimeWord>,
-    /// The heading says that each date is a week's last day.
-    pub ends_week: bool,
-}
-
-impl TimeColumns {
-    fn headed(main: usize, heading: &str) -> Self {
-        let words = words(heading);
-        let named: Vec<TimeWord> = words.iter().filter_map(|word| time_word(word)).collect();
-        let word = named.iter().rfind(|&&word| word != TimeWord::Time).copied();
-        let ends = words.iter().any(|word| ["end", "ending", "ended"].contains(&word.as_str()));
-        Self { main, parts: Vec::new(), word, ends_week: ends && named.contains(&TimeWord::Week) }
+impl Header {
+    /// What messages and options call a column.
+    pub fn name(&self, column: usize) -> String {
+        let heading = self.headings.get(column).filter(|heading| !heading.is_empty());
+        heading.cloned().unwrap_or_else(|| format!("column {}", column + 1))
     }
 
-    /// The time at `at`, with its parts from other columns.
-    pub fn joined<'a>(&self, grid: &'a Grid, at: At) -> Cow<'a, Cell> {
-        let mut joined = Cow::Borrowed(grid.cell(at));
-        for &(column, word) in &self.parts {
-            let part = grid.cell((at.0, column));
-            if joined.is_empty() || !(is_present(part) || is_words(part)) {
-                break;
-            }
-            let letter = match word {
-                TimeWord::Quarter if is_present(part) => "Q",
-                TimeWord::Week if is_present(part) => "W",
-                _ => "",
-            };
-            joined = Cow::Owned(match moment(part) {
-                Some(Moment::Number) | None => {
-                    Cell::from_text(&format!("{} {letter}{:0>2}", joined.text(), part.text()))
-                }
-                Some(_) => part.clone(),
-            });
-        }
-        joined
+    /// The column that the user names.
+    pub fn column(&self, grid: &Grid, name: &str) -> Result<usize> {
+        let columns = || 0..self.headings.len();
+        let exact = columns().find(|&column| self.name(column) == name);
+        exact
+            .or_else(|| columns().find(|&column| fold(&self.name(column)) == fold(name)))
+            .ok_or_else(|| {
+                let listed: Vec<String> =
+                    columns().take(20).map(|it| shorten(&self.name(it))).collect();
+                Error::bad_input(format!("{} has no column `{name}`", grid.file))
+                    .with_help(format!("its columns are {}", listed.join(", ")))
+                    .with_near_miss(name, self.headings.iter().map(String::as_str))
+            })
     }
 }
 
 pub(super) struct Finder<'a> {
     pub grid: &'a Grid,
-    pub clock: &'a Clock,
-    pub wanted: &'a Wanted<'a>,
+    pub reader: &'a Reader<'a>,
 }
 
 impl Finder<'_> {
@@ -114,8 +98,9 @@ impl Finder<'_> {
     fn best_of_stacked(&self, first: Header, known: &[usize]) -> Header {
         if let Layout::Rows { names, .. } = first.layout {
             // `Exported, 2024-01-31` passes for a row of times, until the real header turns up.
-            let is_above_series =
-                |&line: &usize| self.wanted.find(&self.grid.cell((line, names)).text()).is_none();
+            let is_above_series = |&line: &usize| {
+                self.reader.wanted.find(&self.grid.cell((line, names)).text()).is_none()
+            };
             let end = self.grid.lines.len().min(DEEPEST);
             let mut below = (first.line + 1..end).take_while(is_above_series);
             let better =
@@ -128,7 +113,8 @@ impl Finder<'_> {
     }
 
     fn recognised(&self, header: &Header) -> usize {
-        let is_known = |text: &&String| self.wanted.find(text).is_some() || role(text).is_some();
+        let is_known =
+            |text: &&String| self.reader.wanted.find(text).is_some() || role(text).is_some();
         header.headings.iter().filter(is_known).count()
     }
 
@@ -141,7 +127,7 @@ impl Finder<'_> {
                 if let Cell::Text(text) = cell
                     && text.contains(char::is_alphabetic)
                 {
-                    counts[column] += usize::from(self.wanted.find(text).is_some());
+                    counts[column] += usize::from(self.reader.wanted.find(text).is_some());
                 }
             }
         }
@@ -164,8 +150,8 @@ impl Finder<'_> {
         let cells = &self.grid.lines[line];
         let (times, others): (Vec<_>, Vec<_>) =
             cells.filled().map(|(at, _)| at).partition(|&at| moment(cells.cell(at)).is_some());
-        let is_series = |&at: &usize| self.wanted.find(&cells.cell(at).text()).is_some();
-        if times.is_empty() || others.iter().any(is_series) {
+        let is_series = |&at: &usize| self.reader.wanted.find(&cells.cell(at).text()).is_some();
+        if times.is_empty() || others.iter().any(is_series) || self.reader.options.count_rows {
             return None;
         }
         let sample = self.sample(line + 1);
@@ -191,13 +177,15 @@ impl Finder<'_> {
         let corner = headings.get(names).filter(|text| matches!(role(text), Some(Role::Time(_))));
         let time = TimeColumns::headed(names, corner.map_or("", String::as_str));
         let layout = Layout::Rows { names, times };
-        Some(Header { line, headings, body: line + 1, layout, time, matches: by_name.is_some() })
+        let matches = by_name.is_some();
+        let (titles, known) = Default::default();
+        Some(Header { line, headings, titles, known, body: line + 1, layout, time, matches })
     }
 
     fn times_down(&self, line: usize, known: &[usize]) -> Option<Header> {
         let cells = self.grid.lines.get(line)?;
         let is_heading =
-            |cell: &Cell| moment(cell).is_none() || self.wanted.find(&cell.text()).is_some();
+            |cell: &Cell| moment(cell).is_none() || self.reader.wanted.find(&cell.text()).is_some();
         if !cells.cells.iter().all(is_heading) {
             return None;
         }
@@ -210,12 +198,26 @@ impl Finder<'_> {
                 }
             }
         }
-        let is_known = |column: usize| self.wanted.find(&headings[column]).is_some();
+        let is_current = self.reader.is_current();
+        let titles = if is_current { self.titles(line, &headings) } else { Vec::new() };
+        let is_wanted = |title: &String| self.reader.wanted.find(title).is_some();
+        if titles.iter().any(is_wanted) {
+            let titled = headings.iter_mut().zip(&titles).filter(|(_, title)| !title.is_empty());
+            for (heading, title) in titled {
+                if !matches!(role(heading), Some(Role::Spread(_))) {
+                    heading.clone_from(title);
+                }
+            }
+        }
+        let is_known = |column: usize| is_wanted(&headings[column]);
         let roles: Vec<Option<Role>> = (0..headings.len())
-            .map(|column| role(&headings[column]).filter(|_| !is_known(column)))
+            .map(|column| match is_among(&self.reader.options.ignore, &headings[column]) {
+                true => Some(Role::Remark),
+                false => role(&headings[column]).filter(|_| !is_known(column)),
+            })
             .collect();
         let below: Vec<&Line> = self.grid.lines.iter().skip(line + 1).take(SAMPLE).collect();
-        let time = self.time_columns(&headings, &roles, &below)?;
+        let time = time_columns::first_guess(self.reader, &headings, &roles, &below)?;
 
         let sample = self.sample(line + 1);
         let has = |column: usize, test: fn(&Cell) -> bool| {
@@ -232,6 +234,7 @@ impl Finder<'_> {
             .max_by_key(|&column| known[column]);
         let numeric: Vec<usize> = free()
             .filter(|&c| roles[c].is_none() && !headings[c].is_empty() && has(c, is_present))
+            .filter(|&column| !(is_current && time_columns::is_part(&headings[column])))
             .collect();
         let names = by_name.or_else(|| with_role(Role::Series));
         let values =
@@ -243,6 +246,10 @@ impl Finder<'_> {
             !names_a_series || (by_name.is_some() && is_headed_so)
         };
         let (layout, matches) = match (names, values) {
+            _ if self.reader.options.count_rows => match by_name.filter(|_| !names_a_series) {
+                Some(names) => (Layout::Long { names, values: time.main }, true),
+                None => (Layout::Columns, time_columns::is_named(&headings[time.main])),
+            },
             (Some(names), Some(values)) if is_long(names, values) => {
                 (Layout::Long { names, values }, by_name.is_some())
             }
@@ -251,70 +258,36 @@ impl Finder<'_> {
             }
             _ => return None,
         };
-        Some(Header { line, headings, body: line + 1, layout, time, matches })
+        let known = (0..headings.len()).filter(|&column| is_known(column)).collect();
+        Some(Header { line, headings, titles, known, body: line + 1, layout, time, matches })
     }
 
-    fn time_columns(
-        &self,
-        headings: &[String],
-        roles: &[Option<Role>],
-        below: &[&Line],
-    ) -> Option<TimeColumns> {
-        let first_used = below.iter().filter_map(|line| Some(line.filled().next()?.0)).min()?;
-        let with_word = |word| roles.iter().position(|&role| role == Some(Role::Time(word)));
-        let rank = |column: usize| {
-            let cells = || below.iter().map(|line| line.cell(column));
-            let moments: Vec<(&Cell, Moment)> =
-                cells().filter_map(|cell| Some((cell, moment(cell)?))).collect();
-            let is_calendar = !moments.is_empty()
-                && moments
-                    .iter()
-                    .all(|(cell, moment)| *moment != Moment::Number || self.is_year(cell));
-            let is_placed = self.clock.unit == TimeUnit::Year || self.clock.origin.is_some();
-            let starts_soon = cells().take(4).any(|cell| moment(cell).is_some());
-            let is_loosely_named = TimeColumns::headed(column, &headings[column]).word.is_some();
-            Some(match roles[column] {
-                _ if self.wanted.find(&headings[column]).is_some() => return None,
-                Some(Role::Time(_)) if !starts_soon => 0,
-                Some(Role::Time(TimeWord::Time)) => 9,
-                Some(Role::Time(TimeWord::Date)) if is_placed => 8,
-                Some(Role::Time(word)) if unit_of(word) == Some(self.clock.unit) => 7,
-                Some(Role::Time(_)) => 5 + usize::from(is_calendar),
-                _ if !starts_soon => return None,
-                Some(Role::Period) => 1 + 3 * usize::from(is_calendar),
-                None if is_calendar => 3 + usize::from(is_loosely_named),
-                None if is_loosely_named => 2,
-                None if column == first_used => 1,
-                _ => return None,
-            })
-        };
-        let ranked = (0..headings.len()).rev().filter_map(|column| Some((rank(column)?, column)));
-        let (rank, main) = ranked.max_by_key(|&(rank, _)| rank)?;
-        let Some(year) = with_word(TimeWord::Year).filter(|_| rank < 8) else {
-            return Some(TimeColumns::headed(main, &headings[main]));
-        };
-        let names_quarters = |&column: &usize| {
-            let is_quarter = |line: &&Line| line.cell(column).text().starts_with(['Q', 'q']);
-            roles[column] == Some(Role::Period)
-                && below.iter().filter(|line| line.cell(column).text().len() == 2).any(is_quarter)
-        };
-        let part = |word| Some((with_word(word)?, word));
-        let parts = match (part(TimeWord::Month), part(TimeWord::Day), part(TimeWord::Week)) {
-            (Some(month), Some(day), _) => vec![month, day],
-            (_, _, Some(finest)) | (Some(finest), ..) => vec![finest],
-            _ => part(TimeWord::Quarter)
-                .or_else(|| Some(((0..roles.len()).find(names_quarters)?, TimeWord::Quarter)))
-                .into_iter()
-                .collect(),
-        };
-        let main = if parts.is_empty() { main } else { year };
-        Some(TimeColumns { parts, ..TimeColumns::headed(main, &headings[main]) })
-    }
-
-    fn is_year(&self, cell: &Cell) -> bool {
-        let year = cell.text().parse::<f64>().ok();
-        year.zip(self.clock.starting_year())
-            .is_some_and(|(year, start)| (year - start).abs() <= 100.0)
+    /// Tells repeated headings apart by the row above, which may have merged cells, or below.
+    fn titles(&self, line: usize, headings: &[String]) -> Vec<String> {
+        let lines = &self.grid.lines;
+        let above = line.checked_sub(1).map(|line| &lines[line]);
+        let below =
+            lines.get(line + 1).filter(|row| row.cells.iter().all(|it| moment(it).is_none()));
+        let mut columns = HashMap::<String, Vec<usize>>::new();
+        for (column, heading) in headings.iter().enumerate().filter(|it| !it.1.is_empty()) {
+            columns.entry(fold(heading)).or_default().push(column);
+        }
+        let mut titles = vec![String::new(); headings.len()];
+        for repeated in columns.values().filter(|columns| columns.len() > 1) {
+            let groups = |row: &Line| -> Vec<String> {
+                let group = |&column: &usize| {
+                    let cells = (0..=column).rev().map(|left| row.cell(left));
+                    cells.map(Cell::text).find(|text| !text.is_empty()).unwrap_or_default().into()
+                };
+                repeated.iter().map(group).collect()
+            };
+            let differ = |groups: &Vec<String>| groups.iter().any(|group| *group != groups[0]);
+            let found = above.into_iter().chain(below).map(groups).find(differ);
+            for (&column, group) in repeated.iter().zip(found.unwrap_or_default()) {
+                titles[column] = format!("{group} {}", headings[column]).trim().to_owned();
+            }
+        }
+        titles
     }
 
     /// `2013,population,5519417` from the first line on.
@@ -322,11 +295,13 @@ impl Finder<'_> {
         let [time, name, value] = &self.grid.lines[line].cells[..] else { return None };
         let is_long = line == 0
             && moment(time).is_some()
-            && self.wanted.find(&name.text()).is_some()
+            && self.reader.wanted.find(&name.text()).is_some()
             && is_present(value);
         is_long.then(|| Header {
             line,
             headings: ["time", "series", "value"].map(String::from).to_vec(),
+            titles: Vec::new(),
+            known: Vec::new(),
             body: line,
             layout: Layout::Long { names: 1, values: 2 },
             time: TimeColumns::default(),

@@ -1,30 +1,50 @@
 //! Tables to series.
 //!
-//! A file becomes a grid of cells (`delimited`, `workbook`, `parquet`). Its header is found
-//! (`header`), each value is tied to the cells that name and date it (`entries`), and only then
-//! are numbers and times read, by conventions judged from all of them (`decimal`, `timeline`).
+//! A file becomes a grid of cells (`delimited`, `workbook`, `parquet`), less its publisher's own
+//! marks (`dialects`). Its header is found (`header`), its rows are chosen (`select`) and its time
+//! is settled (`time_columns`). Each value is tied to the cells that name and date it (`entries`),
+//! and only then are numbers and times read, by conventions judged from all of them (`decimal`,
+//! `timeline`, `periods`). Every value ends in a series, in [`Table::left_out`], or in an error.
 
+mod cumulative;
 mod decimal;
 mod delimited;
+mod dialects;
 mod entries;
+mod flags;
 mod grid;
 mod header;
+mod line_list;
+mod locate;
+mod merge;
 mod moment;
 mod number;
 mod options;
 mod parquet;
+mod periods;
 mod points;
 mod read;
+mod repeats;
+mod select;
 mod series;
+mod spread;
+mod sums;
+mod suppression;
 mod table;
 #[cfg(test)]
 mod tests;
+mod time_columns;
 mod timeline;
+mod wanted;
+mod weeks;
 mod words;
 mod workbook;
 
-pub use options::{DateOrder, DecimalMark, Period, ReadOptions};
+pub(crate) use merge::merge;
+pub use options::{DateOrder, Dates, DecimalMark, Period, ReadOptions};
 pub(crate) use points::read_points;
-pub(crate) use read::time;
 pub use read::{MOST_BYTES, read, regions};
-pub use table::{Interval, Reading, Row, Series, Table};
+pub(crate) use read::{Reader, Rules, span};
+pub use table::{Interval, LeftOut, Reading, Row, Series, Table};
+pub(crate) use wanted::{Name, Purpose};
+pub use weeks::Weeks;

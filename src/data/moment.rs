@@ -1,6 +1,6 @@
 //! The ways of writing one time.
 
-use chrono::{NaiveDate, NaiveTime, Timelike, Weekday};
+use chrono::{Days, NaiveDate, NaiveTime, Timelike, Weekday};
 
 use super::grid::Cell;
 use super::number::{number, without_footnote};
@@ -15,7 +15,12 @@ pub(super) enum Moment {
     Half(NaiveDate),
     Quarter(NaiveDate),
     Month(NaiveDate),
+    /// A week that is given by a date in it: its first day.
     Week(NaiveDate),
+    /// A year and a week's number, whose kind is open.
+    NumberedWeek(i32, u32),
+    /// Week 99, under which publishers file what they could not date.
+    UnknownWeek,
     /// A date and the fraction of it that has passed.
     Day(NaiveDate, f64),
     /// A date such as `03/04/2015`, whose order is open.
@@ -58,9 +63,11 @@ pub(super) fn calendar(text: &str) -> Option<Moment> {
         }
         "h" | "s" => first(year, index.checked_sub(1)? * 6 + 1).map(Moment::Half),
         "m" | "month" => first(year, index).map(Moment::Month),
-        "w" | "wk" | "week" | "kw" => {
-            NaiveDate::from_isoywd_opt(full_year(year), index, Weekday::Mon).map(Moment::Week)
-        }
+        "w" | "wk" | "week" | "kw" | "ew" => match index {
+            1..=53 => Some(Moment::NumberedWeek(full_year(year), index)),
+            99 => Some(Moment::UnknownWeek),
+            _ => None,
+        },
         _ => None,
     };
     match tokens(date)?[..] {
@@ -68,6 +75,17 @@ pub(super) fn calendar(text: &str) -> Option<Moment> {
         [Word("x" | "y" | "yr" | "cy" | "year"), Digits(year, 4)]
         | [Digits(year, 4), Word("p" | "provisional" | "preliminary" | "est" | "revised")] => {
             first(year, 1).map(Moment::Year)
+        }
+        [
+            Word("week"),
+            Digits(..),
+            Word("ending"),
+            Word(name),
+            Digits(last, _),
+            Digits(year, 4),
+        ] => {
+            let last = NaiveDate::from_ymd_opt(year as i32, month_number(name)?, last)?;
+            Some(Moment::Week(last - Days::new(6)))
         }
         [Word("fy"), Digits(..), ..] => Some(Moment::Years),
         [Digits(from, 4), Digits(to, 4)] if to > from => Some(Moment::Years),
@@ -166,7 +184,7 @@ fn tokens(text: &str) -> Option<Vec<Token<'_>>> {
 }
 
 /// The month of an English, French, German or Spanish name, whole or cut short.
-fn month_number(word: &str) -> Option<u32> {
+pub(super) fn month_number(word: &str) -> Option<u32> {
     const MONTHS: [&str; 12] = [
         "january janvier januar enero",
         "february février februar febrero",

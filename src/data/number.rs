@@ -29,6 +29,9 @@ const MISSING: &[&str] = &[
     "<na>",
     "unknown",
     "not available",
+    "not applicable",
+    "not shown",
+    "unavailable",
     "no data",
     "not reported",
     "nr",
@@ -36,7 +39,10 @@ const MISSING: &[&str] = &[
     ":",
     "\\n",
 ];
-const SUPPRESSED: &[&str] = &["suppressed", "withheld", "unreliable", "masked", "redacted"];
+#[rustfmt::skip]
+const SUPPRESSED: &[&str] = &[
+    "suppressed", "data suppressed", "withheld", "unreliable", "masked", "redacted", "confidential",
+];
 
 pub(super) fn value(cell: &Cell, mark: DecimalMark) -> Option<Value> {
     let text = match cell {

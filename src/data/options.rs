@@ -4,6 +4,7 @@ use std::str::FromStr;
 
 use serde::{Deserialize, Serialize};
 
+use super::Weeks;
 use crate::clock::TimeUnit;
 
 /// Choices that override what would be judged from the file.
@@ -23,6 +24,44 @@ pub struct ReadOptions {
     pub by: Option<String>,
     /// The one region whose rows are read.
     pub only: Option<String>,
+    /// Conditions on the rows to read: `COLUMN=VALUE` or `COLUMN!=VALUE`. A row may have any of
+    /// the values given for one column.
+    #[serde(rename = "where")]
+    pub filters: Vec<String>,
+    /// Columns whose groups are added up, or series whose repeated values are.
+    pub sum_over: Vec<String>,
+    /// Columns that tell replicates apart, or series whose repeated values are replicates.
+    pub replicates: Vec<String>,
+    /// The column of times, or a year's and its parts'.
+    pub time: Vec<String>,
+    /// Whether each row is one case, to be counted.
+    pub count_rows: bool,
+    /// Series that are running totals, to be differenced.
+    pub cumulative: Vec<String>,
+    /// The kind of numbered weeks.
+    pub weeks: Option<Weeks>,
+    /// Which end of its period a time names.
+    pub dates: Option<Dates>,
+    /// Other names for series: `OLD=NEW`.
+    pub rename: Vec<String>,
+    /// Columns or rows that are not to be taken for a standard error, a limit or a period.
+    pub ignore: Vec<String>,
+    /// Columns or rows that hold the standard error of the series before them.
+    pub standard_error: Vec<String>,
+    /// What a suppressed value stands for, such as `<10`.
+    pub suppressed: Option<String>,
+    /// Whether to keep only windows that do not overlap, counting back from the last.
+    pub thin_windows: bool,
+}
+
+/// The end of its period that a time names.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Dates {
+    /// The period starts with it.
+    Start,
+    /// The period ends with it.
+    End,
 }
 
 /// The order of the parts of a date written in digits.

@@ -21,7 +21,7 @@ fn grids(file: &str, bytes: &[u8]) -> Result<Vec<Grid>> {
         return workbook::read(file, bytes, None);
     }
     if parquet::is_parquet(bytes) {
-        return Ok(vec![parquet::read(file, bytes)?]);
+        return Ok(vec![parquet::read(file, bytes, None)?]);
     }
     let decoded = crate::encoding::decode(file, bytes)?;
     let separators = delimited::separators(&decoded.text).into_iter();

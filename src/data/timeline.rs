@@ -2,15 +2,17 @@
 
 use std::collections::{BTreeSet, HashMap};
 
-use chrono::{Datelike, Days, Months, NaiveDate};
+use chrono::{Datelike, Days, NaiveDate};
 
 use super::grid::{At, Cell, Grid};
-use super::header::TimeColumns;
+use super::header::Header;
 use super::moment::{Moment, calendar, date_in_order, moment};
 use super::number::{number, without_footnote};
+use super::periods::length;
+use super::time_columns::heading_words;
 use super::words::{TimeWord, unit_of};
-use super::{DateOrder, DecimalMark, Period};
-use crate::clock::{Clock, TimeUnit};
+use super::{DateOrder, DecimalMark, Period, Reader, Table, Weeks};
+use crate::clock::TimeUnit;
 use crate::{Error, Result};
 
 /// A time that has been read.
@@ -25,43 +27,117 @@ pub(super) struct When {
 
 pub(super) struct Timeline<'a> {
     pub grid: &'a Grid,
-    pub clock: &'a Clock,
-    pub columns: &'a TimeColumns,
+    pub header: &'a Header,
+    pub reader: &'a Reader<'a>,
     pub mark: DecimalMark,
 }
 
 impl Timeline<'_> {
-    /// Reads every time in `cells`.
+    /// Reads every time in `cells` but week 99, and those of the `witnesses` that can be read.
     pub fn read(
         &self,
         cells: &BTreeSet<At>,
-        order: Option<DateOrder>,
-        notes: &mut Vec<String>,
+        witnesses: impl Iterator<Item = At>,
+        table: &mut Table,
     ) -> Result<HashMap<At, When>> {
         let mut moments = Vec::with_capacity(cells.len());
         for &at in cells {
-            let cell = self.columns.joined(self.grid, at);
-            moments.push((at, moment(&cell).ok_or_else(|| not_a_time(self.grid, at, &cell))?));
+            moments.push((
+                at,
+                self.moment(at).ok_or_else(|| not_a_time(self.grid, at, &self.cell(at)))?,
+            ));
         }
+        let others: Vec<(At, Moment)> =
+            witnesses.filter_map(|at| Some((at, self.moment(at)?))).collect();
         self.refuse_spans_of_years(&moments)?;
-        let order = self.date_order(&moments, order, notes)?;
+        let order = self.date_order(&moments, &others, table)?;
+        let weeks = self.weeks(&moments, &others, table);
         let are_years = self.numbers_are_years(&moments);
         if are_years {
-            notes.push("Whole numbers in the place of times are calendar years.".to_owned());
+            table.assume("Whole numbers in the place of times are calendar years.".to_owned());
         }
+        let when = |at: At, moment: Moment| match moment {
+            Moment::Number => self.plain(at, are_years),
+            Moment::Digits(parts, fraction) => {
+                let date = date_in_order(parts, order).ok_or_else(|| self.no_such_date(at))?;
+                self.dated(at, Moment::Day(date, fraction))
+            }
+            Moment::NumberedWeek(year, week) => {
+                let start = weeks.start(year, week).ok_or_else(|| {
+                    let message = format!("{year} has no {} week {week}", weeks.name());
+                    let other = weeks.other();
+                    let help = format!("for {} weeks, pass {}", other.name(), other.mention());
+                    self.grid.error(at, message).with_help(help)
+                })?;
+                Ok(When {
+                    label: format!("{year}-W{week:02}"),
+                    ..self.dated(at, Moment::Week(start))?
+                })
+            }
+            moment => self.dated(at, moment),
+        };
         let mut times = HashMap::with_capacity(moments.len());
-        for (at, moment) in moments {
-            let when = match moment {
-                Moment::Number => self.plain(at, are_years)?,
-                Moment::Digits(parts, fraction) => {
-                    let date = date_in_order(parts, order).ok_or_else(|| self.no_such_date(at))?;
-                    self.dated(at, Moment::Day(date, fraction))?
-                }
-                moment => self.dated(at, moment)?,
-            };
-            times.insert(at, when);
+        for (at, moment) in moments.into_iter().filter(|it| it.1 != Moment::UnknownWeek) {
+            times.insert(at, when(at, moment)?);
         }
+        times.extend(
+            others.into_iter().filter_map(|(at, moment)| Some((at, when(at, moment).ok()?))),
+        );
         Ok(times)
+    }
+
+    fn cell(&self, at: At) -> std::borrow::Cow<'_, Cell> {
+        match self.header.time.last == Some(at.1) {
+            true => std::borrow::Cow::Borrowed(self.grid.cell(at)),
+            false => self.header.time.joined(self.grid, at),
+        }
+    }
+
+    fn moment(&self, at: At) -> Option<Moment> {
+        let moment = moment(&self.cell(at))?;
+        let disguised = || self.date_in_disguise(self.grid.cell(at), self.number(at)?);
+        let week = (moment == Moment::Number).then(disguised).flatten();
+        week.filter(|it| matches!(it, Moment::NumberedWeek(..))).or(Some(moment))
+    }
+
+    fn weeks(&self, moments: &[(At, Moment)], others: &[(At, Moment)], table: &mut Table) -> Weeks {
+        let numbered = |&(_, moment): &(At, Moment)| match moment {
+            Moment::NumberedWeek(year, week) => Some((year, week)),
+            _ => None,
+        };
+        let Some(&(first, _)) = moments.iter().find(|it| numbered(it).is_some()) else {
+            return Weeks::Iso;
+        };
+        let all = moments.iter().chain(others).filter_map(numbered).collect();
+        let above = self.grid.lines[..=self.header.line].iter().flat_map(|line| &line.cells);
+        let own = [first.1].into_iter().chain(self.header.time.parts.iter().map(|part| part.0));
+        let own: Vec<String> = own.flat_map(|it| heading_words(&self.header.name(it))).collect();
+        // Elsewhere, `ISO` heads the codes of countries.
+        let words = above.flat_map(|cell| heading_words(&cell.text())).filter(|word| word != "iso");
+        let words: Vec<String> = match own.iter().any(|word| word == "iso") {
+            true => own,
+            false => words.collect(),
+        };
+        let given = self.reader.options.weeks.or((!self.reader.is_current()).then_some(Weeks::Iso));
+        let weeks = given.unwrap_or_else(|| {
+            let is_iso_form = self.grid.cell(first).text().contains(['W', 'w']);
+            let judged = Weeks::judge(&words, &all);
+            let (weeks, reason) = judged.unwrap_or((Weeks::Iso, "since nothing says otherwise"));
+            let day = if weeks == Weeks::Iso { "Monday" } else { "Sunday" };
+            let sentence = format!(
+                "were taken as {} weeks, from {day}, {reason}; {} gives {} weeks",
+                weeks.name(),
+                weeks.other().mention(),
+                weeks.other().name()
+            );
+            if judged.is_none() && !is_iso_form {
+                table.warn(format!("{}: the weeks {sentence}", self.grid.file));
+            }
+            table.assume(format!("Weeks {sentence}."));
+            weeks
+        });
+        table.weeks = Some(weeks);
+        weeks
     }
 
     fn number(&self, at: At) -> Option<f64> {
@@ -102,16 +178,15 @@ impl Timeline<'_> {
     fn date_order(
         &self,
         moments: &[(At, Moment)],
-        given: Option<DateOrder>,
-        notes: &mut Vec<String>,
+        others: &[(At, Moment)],
+        table: &mut Table,
     ) -> Result<DateOrder> {
-        let open: Vec<(At, [u32; 3])> = moments
-            .iter()
-            .filter_map(|&(at, moment)| match moment {
-                Moment::Digits(parts, _) => Some((at, parts)),
-                _ => None,
-            })
-            .collect();
+        let given = self.reader.options.date_order;
+        let digits = |&(at, moment): &(At, Moment)| match moment {
+            Moment::Digits(parts, _) => Some((at, parts)),
+            _ => None,
+        };
+        let open: Vec<(At, [u32; 3])> = moments.iter().filter_map(digits).collect();
         let mut orders = given.map_or(vec![DateOrder::Dmy, DateOrder::Mdy], |order| vec![order]);
         // 15-03-04 may start with its year; with slashes or points that is not the custom.
         if given.is_none() && open.iter().all(|&(at, _)| self.grid.cell(at).text().contains('-')) {
@@ -127,6 +202,11 @@ impl Timeline<'_> {
                 return Err(self.grid.error(at, message));
             }
         }
+        let mut agreed = orders.clone();
+        for (_, parts) in others.iter().filter_map(digits) {
+            agreed.retain(|&order| date_in_order(parts, order).is_some());
+        }
+        let orders = if agreed.is_empty() { orders } else { agreed };
         let differs = |parts| {
             orders.iter().any(|&o| date_in_order(parts, o) != date_in_order(parts, orders[0]))
         };
@@ -146,19 +226,21 @@ impl Timeline<'_> {
                 DateOrder::Mdy => "month",
                 DateOrder::Ymd => "year",
             };
-            notes.push(format!("Dates have the {first} first."));
+            table.assume(format!("Dates have the {first} first."));
         }
         Ok(orders[0])
     }
 
     /// Whether 2015 is a year although the model counts in something shorter.
     fn numbers_are_years(&self, moments: &[(At, Moment)]) -> bool {
-        let Some(origin) = self.clock.origin.filter(|_| self.clock.unit != TimeUnit::Year) else {
+        let Some(origin) =
+            self.reader.clock.origin.filter(|_| self.reader.clock.unit != TimeUnit::Year)
+        else {
             return false;
         };
         let is_near = |x: f64| x.fract() == 0.0 && (x - f64::from(origin.year())).abs() <= 100.0;
         let mut numbers = moments.iter().filter(|(_, moment)| *moment == Moment::Number).peekable();
-        self.columns.word.and_then(unit_of) != Some(self.clock.unit)
+        self.header.time.word.and_then(unit_of) != Some(self.reader.clock.unit)
             && numbers.peek().is_some()
             && numbers.all(|&(at, _)| self.number(at).is_some_and(is_near))
     }
@@ -173,8 +255,8 @@ impl Timeline<'_> {
         if let Some(moment) = self.date_in_disguise(cell, time) {
             return self.dated(at, moment);
         }
-        let (unit, word) = (self.clock.unit, self.columns.word);
-        let counts_years = self.clock.counts_calendar_years();
+        let (unit, word) = (self.reader.clock.unit, self.header.time.word);
+        let counts_years = self.reader.clock.counts_calendar_years();
         if counts_years && !(100.0..10_000.0).contains(&time) {
             let message =
                 format!("`{}` is not a year, and the model counts in years", cell.shown());
@@ -197,12 +279,12 @@ impl Timeline<'_> {
 
     /// `20150304`, `201503`, `03.2015`, or a spreadsheet's count of days.
     fn date_in_disguise(&self, cell: &Cell, value: f64) -> Option<Moment> {
-        let counts_years = self.clock.counts_calendar_years();
-        if !counts_years && self.clock.origin.is_none() {
+        let counts_years = self.reader.clock.counts_calendar_years();
+        if !counts_years && self.reader.clock.origin.is_none() {
             return None;
         }
         let text = cell.text();
-        let word = self.columns.word;
+        let word = self.header.time.word;
         let is_date = counts_years || word == Some(TimeWord::Date);
         if value.fract() != 0.0 || !text.is_ascii() {
             let is_month = matches!(cell, Cell::Text(_)) && is_date && value < 13.0;
@@ -232,25 +314,22 @@ impl Timeline<'_> {
             Moment::Half(date) => (date, months(6.0), part(date, 'H', 6)),
             Moment::Quarter(date) => (date, months(3.0), part(date, 'Q', 3)),
             Moment::Month(date) => (date, months(1.0), date.format("%Y-%m").to_string()),
-            Moment::Week(date) => (date, days(7.0), date.format("%G-W%V").to_string()),
-            Moment::Day(date, _) if self.columns.ends_week => {
-                (date - Days::new(6), days(7.0), format!("week ending {date}"))
-            }
+            Moment::Week(date) => (date, days(7.0), format!("week ending {}", date + Days::new(6))),
             Moment::Day(date, _) => (date, None, date.to_string()),
             _ => return Err(self.no_such_date(at)),
         };
-        let time = self.clock.time_of(date).ok_or_else(|| {
+        let time = self.reader.clock.time_of(date).ok_or_else(|| {
             let message = format!("`{label}` is a calendar time, but the model has no start date");
             self.grid.error(at, message).with_help(format!(
                 "start the model on a date, as in `time {} from {date}`",
-                self.clock.unit.name()
+                self.reader.clock.unit.name()
             ))
         })?;
         let mut when = When { time, label, date: Some(date), span };
         if let Moment::Day(_, fraction) = moment
             && fraction > 0.0
         {
-            when.time += fraction * length(self.clock, &when, Period::Days(1.0));
+            when.time += fraction * length(self.reader.clock, &when, Period::Days(1.0));
             let minutes = (fraction * 1440.0).round() as u32;
             when.label += &format!(" {:02}:{:02}", minutes / 60, minutes % 60);
         }
@@ -258,50 +337,9 @@ impl Timeline<'_> {
     }
 }
 
-const TIME_FORMS: &str = "times look like 2015, 2015.25, 2015 Q2, 2015-03, 2015-W07 or 2015-03-04";
+pub(super) const TIME_FORMS: &str =
+    "times look like 2015, 2015.25, 2015 Q2, 2015-03, 2015-W07 or 2015-03-04";
 
 pub(super) fn not_a_time(grid: &Grid, at: At, cell: &Cell) -> Error {
     grid.error(at, format!("`{}` is not a time", cell.shown())).with_help(TIME_FORMS)
-}
-
-/// The length in the model's unit of the period that starts at `when`.
-pub(super) fn length(clock: &Clock, when: &When, period: Period) -> f64 {
-    let (end, days) = match (period, clock.unit) {
-        (Period::Units(units), _) => return units,
-        (Period::Months(months), TimeUnit::Year) => return months / 12.0,
-        (Period::Months(months), TimeUnit::Month) => return months,
-        (Period::Days(days), TimeUnit::Week | TimeUnit::Day) => return days / clock.unit.days(),
-        (Period::Months(months), _) => {
-            let start = when.date.filter(|_| months.fract() == 0.0);
-            let end = start.and_then(|date| date.checked_add_months(Months::new(months as u32)));
-            (end, months * TimeUnit::Month.days())
-        }
-        (Period::Days(days), _) => {
-            let start = when.date.filter(|_| days.fract() == 0.0);
-            (start.and_then(|date| date.checked_add_days(Days::new(days as u64))), days)
-        }
-    };
-    let by_calendar = || Some(clock.time_of(end?)? - clock.time_of(when.date?)?);
-    by_calendar().unwrap_or(days / clock.unit.days())
-}
-
-/// The span that regularly spaced dates stand for, and its name.
-///
-/// Spreadsheets store `2015-03` as 1 March, and weekly counts are filed under one day of the week.
-pub(super) fn cadence(dates: &BTreeSet<NaiveDate>) -> Option<(Period, &'static str)> {
-    let steps = || dates.iter().zip(dates.iter().skip(1)).map(|(a, b)| (*b - *a).num_days());
-    let shortest = steps().min()?;
-    if dates.iter().all(|date| date.day() == 1) {
-        let first = dates.first()?.month0();
-        let are_apart = |months| dates.iter().all(|date| date.month0() % months == first % months);
-        return match shortest {
-            _ if are_apart(12) && (first == 0 || shortest <= 366) => {
-                Some((Period::Months(12.0), "year"))
-            }
-            ..=92 if are_apart(3) => Some((Period::Months(3.0), "quarter")),
-            ..=31 => Some((Period::Months(1.0), "month")),
-            _ => None,
-        };
-    }
-    (shortest == 7 && steps().all(|days| days % 7 == 0)).then_some((Period::Days(7.0), "week"))
 }

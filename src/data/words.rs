@@ -1,7 +1,5 @@
 //! What the words in a table's headings mean.
 
-use std::collections::HashMap;
-
 use super::grid::plain_characters;
 use crate::clock::TimeUnit;
 
@@ -27,30 +25,14 @@ pub(super) fn words(heading: &str) -> Vec<String> {
     words.filter(|word| !word.is_empty()).map(str::to_lowercase).collect()
 }
 
-/// The names and labels that the model knows.
-pub(super) struct Wanted<'a> {
-    names: &'a [&'a str],
-    by_fold: HashMap<String, Vec<&'a str>>,
+/// As [`fold`], for a cell that names a group: `-1` is not `1`.
+pub(super) fn label(text: &str) -> String {
+    if text.trim_start().starts_with('-') { format!("-{}", fold(text)) } else { fold(text) }
 }
 
-impl<'a> Wanted<'a> {
-    pub fn new(names: &'a [&'a str]) -> Self {
-        let mut by_fold = HashMap::<String, Vec<&str>>::new();
-        for name in names {
-            by_fold.entry(fold(name)).or_default().push(name);
-        }
-        by_fold.remove("");
-        Self { names, by_fold }
-    }
-
-    pub fn find(&self, text: &str) -> Option<&'a str> {
-        let alike = self.by_fold.get(&fold(text))?;
-        alike.iter().find(|&&name| name == text).or(alike.first()).copied()
-    }
-
-    pub fn names(&self) -> &'a [&'a str] {
-        self.names
-    }
+/// Whether `names` has this one, whatever its letter case and spacing.
+pub(super) fn is_among(names: &[String], name: &str) -> bool {
+    names.iter().any(|other| fold(other) == fold(name))
 }
 
 /// What a column of times counts in.
@@ -101,7 +83,7 @@ pub(super) enum Role {
     Spread(Spread),
     /// Tells populations apart, so its rows are not replicates.
     Group,
-    /// Tells replicates apart, or says nothing about the numbers.
+    /// Holds no numbers to read.
     Remark,
 }
 
@@ -177,6 +159,29 @@ pub(super) fn is_summary(heading: &str) -> bool {
         "change", "gesamt", "summe",
     ];
     words(heading).iter().any(|word| SUMMARIES.contains(&word.as_str()))
+}
+
+/// Whether what stands in the place of a time sums up the others: `Total`, but not `2020 (all ages)`.
+pub(super) fn is_total_of_times(text: &str) -> bool {
+    is_summary(text.split(['(', '[', ':']).next().unwrap_or_default())
+}
+
+/// Whether a group's name says that it holds the other groups: `Total`, `All ages`, `Both sexes`.
+pub(super) fn is_total_of_groups(text: &str) -> bool {
+    let words = words(text);
+    match words.iter().map(String::as_str).collect::<Vec<_>>()[..] {
+        ["all", "other" | "others", ..] => false,
+        ["total" | "totals" | "subtotal" | "overall" | "gesamt" | "insgesamt", ..]
+        | ["all" | "both"]
+        | ["all" | "both", _]
+        | ["grand", "total"] => true,
+        _ => false,
+    }
+}
+
+/// Whether a heading could be a state's or a country's code.
+pub(super) fn is_code(heading: &str) -> bool {
+    heading.len() == 2 && heading.bytes().all(|letter| letter.is_ascii_uppercase())
 }
 
 /// Whether a title or a note says that the numbers are scaled.

@@ -90,7 +90,10 @@ fn read_sheet(
             put(top as usize + row, left as usize + column, cell(value))?;
         }
     }
-    Ok(lines.into_iter().map(|(row, cells)| Line { number: row + 1, cells }).collect())
+    Ok(lines
+        .into_iter()
+        .map(|(row, cells)| Line { number: row + 1, cells, ..Line::default() })
+        .collect())
 }
 
 fn cell(value: &Data) -> Cell {

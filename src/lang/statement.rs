@@ -91,11 +91,13 @@ impl Cursor<'_> {
 
     fn declared(&mut self) -> Result<Declared> {
         let name = self.name("a name")?;
-        let Token::Label(label) = self.peek(0).clone() else {
-            return Ok(Declared { name, label: None });
-        };
-        self.advance();
-        Ok(Declared { name, label: Some(label).filter(|label| !label.is_empty()) })
+        let mut labels = Vec::new();
+        while let Token::Label(label) = self.peek(0).clone() {
+            labels.extend(Some(label).filter(|label| !label.is_empty()));
+            self.advance();
+        }
+        let mut labels = labels.into_iter();
+        Ok(Declared { name, label: labels.next(), other_labels: labels.collect() })
     }
 
     fn names(&mut self) -> Result<Vec<Name>> {

@@ -16,6 +16,8 @@ pub(crate) struct Name {
 pub(crate) struct Declared {
     pub name: Name,
     pub label: Option<String>,
+    /// Further names by which a table may call it.
+    pub other_labels: Vec<String>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

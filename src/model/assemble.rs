@@ -196,6 +196,7 @@ impl Lowering<'_> {
             inputs.push(Input {
                 name,
                 label,
+                other_labels: declared.other_labels.clone(),
                 linear,
                 default,
                 is_set: self.declarations.input_overrides.contains_key(&index),
@@ -223,6 +224,7 @@ impl Lowering<'_> {
             outputs.push(Output {
                 name: name.text.clone(),
                 label: at.item.0.label.clone(),
+                other_labels: at.item.0.other_labels.clone(),
                 per,
                 value,
             });

@@ -97,6 +97,7 @@ pub(crate) struct Flow {
 pub(crate) struct Input {
     pub name: String,
     pub label: Option<String>,
+    pub other_labels: Vec<String>,
     /// Whether it runs straight from row to row, rather than being held.
     pub linear: bool,
     /// Its value where the table has no such series.
@@ -109,8 +110,9 @@ pub(crate) struct Input {
 #[derive(Clone, Debug)]
 pub(crate) struct Output {
     pub name: String,
+    /// The one that the table uses, or else the first.
     pub label: Option<String>,
-
+    pub other_labels: Vec<String>,
     pub per: Option<Node>,
     /// The expression times its `per`: what the data count.
     pub value: Node,

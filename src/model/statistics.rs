@@ -22,7 +22,13 @@ impl<'a> Lowering<'a> {
                 (None, Some(&Meaning::Compartment(index))) => {
                     let value = self.graph.symbol(Symbol::State(index));
                     let label = declarations.compartments[index].item.0.label.clone();
-                    outputs.push(Output { name: text.to_owned(), label, per: None, value });
+                    outputs.push(Output {
+                        other_labels: Vec::new(),
+                        name: text.to_owned(),
+                        label,
+                        per: None,
+                        value,
+                    });
                     outputs.len() - 1
                 }
                 _ => {

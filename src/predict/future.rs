@@ -2,7 +2,7 @@
 
 use super::grid::slack;
 use super::questions::data_end;
-use crate::data::{self, ReadOptions};
+use crate::data::{ReadOptions, Reader};
 use crate::ode::same_time;
 use crate::study::{File, Study, observations};
 use crate::{Error, Result};
@@ -14,9 +14,9 @@ pub(super) fn with_inputs(
     options: &ReadOptions,
 ) -> Result<(Study, Vec<String>)> {
     let model = study.model();
-    let table =
-        data::read(&file.name, &file.bytes, &model.clock, &observations::wanted(model), options)?;
-    let given = observations::inputs(model, &table, None)?;
+    let names = observations::names(model);
+    let table = Reader::new(&model.clock, &names, options)?.read(&file.name, &file.bytes)?;
+    let given = observations::inputs(model, &table)?;
     if given.iter().all(Option::is_none) {
         let names: Vec<String> =
             model.inputs.iter().map(|input| format!("`{}`", input.name)).collect();
@@ -33,6 +33,7 @@ pub(super) fn with_inputs(
     }
     let mut extended = study.inputs().clone();
     let mut warnings = table.warnings.clone();
+    warnings.extend(table.assumptions.iter().map(|it| format!("{}: {it}", file.name)));
     let fitted_until = data_end(study).unwrap_or(model.clock.start) - slack(study);
     for ((input, series), given) in model.inputs.iter().zip(&mut extended).zip(given) {
         let (Some(mut given), name) = (given, &input.name) else { continue };

@@ -33,7 +33,7 @@ pub(super) fn slack(study: &Study) -> f64 {
 
 /// A span of the model's time.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) struct Period {
+pub(crate) struct Period {
     pub time: f64,
     pub length: f64,
     /// The study's [`pace`], by which rounding is judged.
@@ -159,7 +159,7 @@ impl Rhythm {
     }
 
     /// The last row's period, which sets the pace from then on.
-    fn last(&self) -> Period {
+    pub fn last(&self) -> Period {
         self.anchors[self.anchors.len() - 1]
     }
 

@@ -7,6 +7,7 @@ mod draw_by_draw;
 pub(crate) mod forecast;
 mod future;
 mod grid;
+mod horizons;
 mod paths;
 mod questions;
 mod results;
@@ -16,6 +17,7 @@ mod survey;
 mod trajectory;
 
 pub(crate) use draw_by_draw::draw_by_draw;
+pub(crate) use horizons::{horizons, points_in};
 pub use results::{
     BASELINE, Bands, Contrast, Forecast, LEVELS, Observed, Point, Probability, Quantiles, Role,
     Scenario, Series, Side,

@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 
 use super::grid::{MOST_TIMES, Period, Rhythm, pace, slack};
+use super::horizons::{horizons, serves};
 use super::paths::evenly;
 use super::trajectory::missing_input;
 use crate::model::{Node, Quantity, Uses};
@@ -33,6 +34,8 @@ pub(super) struct Question {
 #[derive(Default)]
 pub(super) struct Layout<'a> {
     pub points: Vec<usize>,
+    /// Those of the study's [`horizons`] that are not among its points.
+    pub other_points: Vec<usize>,
     pub observed: Vec<(&'a Observation, usize)>,
 }
 
@@ -76,13 +79,14 @@ pub(super) fn rhythm_of(study: &Study, output: Option<usize>) -> Option<Rhythm> 
     Rhythm::of_rows(&rows.collect::<Vec<_>>())
 }
 
-/// The last moment that any observation tells of.
+/// The last moment that an observation tells of.
+pub(super) fn last_moment(study: &Study, seen: &Observation) -> f64 {
+    let spans = spans_a_period(study, study.model().outputs[seen.output].value);
+    if spans { seen.row.end() } else { seen.row.time }
+}
+
 pub(super) fn data_end(study: &Study) -> Option<f64> {
-    let end = |seen: &Observation| {
-        let spans = spans_a_period(study, study.model().outputs[seen.output].value);
-        if spans { seen.row.time + seen.row.period } else { seen.row.time }
-    };
-    study.observations().iter().map(end).reduce(f64::max)
+    study.observations().iter().map(|seen| last_moment(study, seen)).reduce(f64::max)
 }
 
 /// Refuses a horizon that lies before the model's start, or too far beyond it.
@@ -131,6 +135,9 @@ impl<'a> Questions<'a> {
         let unit_times = units.spread_times(to);
         let shared_times = shared_times(study, to, &unit_times, own.iter().flatten().flatten());
 
+        let mut horizons = horizons(study, to).1;
+        horizons.truncate(MOST_TIMES);
+
         let mut questions = Self { list: Vec::new(), series: Vec::new(), known: HashMap::new() };
         for (series, (quantity, periods)) in quantities.iter().zip(own).enumerate() {
             let mut layout = Layout::default();
@@ -155,6 +162,13 @@ impl<'a> Questions<'a> {
                 // What needs no period can be read whenever anything else is.
                 (periods, false) => with_times(periods.unwrap_or_default(), &shared_times, pace),
             };
+            let spans = spans_a_period(study, quantity.node);
+            for &wanted in &horizons {
+                let at = periods.partition_point(|it| it.time < wanted.time - 1e-6 * wanted.length);
+                if !periods.get(at).is_some_and(|it| serves((it.time, it.length), wanted, spans)) {
+                    layout.other_points.push(questions.ask(series, wanted, None, None));
+                }
+            }
             for period in periods {
                 layout.points.push(
                     at_rows
@@ -163,9 +177,8 @@ impl<'a> Questions<'a> {
                         .unwrap_or_else(|| questions.ask(series, period, None, None)),
                 );
             }
-            for index in
-                layout.points.iter().copied().chain(layout.observed.iter().map(|seen| seen.1))
-            {
+            let points = layout.points.iter().chain(&layout.other_points).copied();
+            for index in points.chain(layout.observed.iter().map(|seen| seen.1)) {
                 questions.list[index].banded = true;
             }
             let rhythm = rhythms[series].as_ref().unwrap_or(&units);

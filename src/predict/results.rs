@@ -112,6 +112,9 @@ pub struct Series {
     pub measured: bool,
     /// One point for each time, in order. Periods differ where those of the data do.
     pub points: Vec<Point>,
+    /// Its bands in the periods that a hub's table has for all series, where those are not its own.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) other_points: Vec<Point>,
     /// Its data, in order. Only the baseline has any.
     pub observed: Vec<Observed>,
 }
@@ -124,6 +127,9 @@ pub struct Point {
     pub time: f64,
     /// The length of the period.
     pub period: f64,
+    /// The first day of the period, in a study with dates.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub date: Option<String>,
     /// The model's value.
     pub expected: Quantiles,
     /// What would be measured.

@@ -7,7 +7,7 @@ use super::questions::{check_horizon, rhythm_of, spans_a_period};
 
 use crate::ode::Probe;
 use crate::study::Study;
-use crate::{Error, Result, Source, data};
+use crate::{Error, Result, Source};
 
 const EXAMPLE: &str = "a statement is a comparison and a time, such as \"H > A in 2022\"";
 
@@ -54,7 +54,7 @@ pub(super) fn probabilities(
 fn probe(study: &mut Study, statement: &str, to: f64) -> Result<Probe> {
     let split = [" in ", " at ", "@"].iter().find_map(|word| statement.rsplit_once(word));
     let (condition, time) = match split {
-        Some((condition, time)) => (condition, data::time(time, &study.model().clock)?),
+        Some((condition, time)) => (condition, study.time(time)?),
         None => (statement, to),
     };
     check_horizon(study, None, time, 1)?;

@@ -10,10 +10,10 @@ use super::trajectory::missing_input;
 use super::{Bands, LEVELS, Observed, Point, Quantiles, Role, Series, Side};
 use crate::diagnostics::quantiles;
 use crate::model::{Measurement, Quantity};
-use crate::numeric::rounded;
 use crate::ode::{Probe, SolveFailure, UNSETTLED, VANISHED_RATIO};
 use crate::posterior::Noise;
 use crate::random::stream;
+use crate::report::Calendar;
 use crate::study::{Observation, Study};
 use crate::{Error, Result};
 
@@ -62,6 +62,7 @@ pub(super) fn survey(
         quantities.iter().map(|quantity| study.model().measurement_of(quantity.output?)).collect();
     let mut order: Vec<usize> = (0..questions.list.len()).collect();
     order.sort_by(|&a, &b| questions.list[a].period.time.total_cmp(&questions.list[b].period.time));
+    let calendar = study.calendar();
     let mut answers = BTreeMap::new();
     let mut sums = vec![vec![None; quantities.len()]; sums_from.len()];
     let mut failures = BTreeMap::new();
@@ -96,6 +97,7 @@ pub(super) fn survey(
             |(index, question, probes)| {
                 let columns = probes.clone().map(|probe| paths.column(probe)).collect();
                 let mut answer = answer(question, measurements[question.series], columns, seed);
+                answer.point.date = calendar.date(question.period.time);
                 answer.undefined -= paths.failures.len();
                 answer.vanished = paths.vanished(probes.start);
                 answer.unsettled = paths.unsettled.contains(&probes.start);
@@ -134,13 +136,18 @@ pub(super) fn survey(
         quantities.iter().zip(&questions.series).zip(measurements)
     {
         let found: Vec<&Answer> = layout.points.iter().map(|index| &answers[index]).collect();
-        warnings.extend(gaps(quantity, &found, sample.len()));
+        warnings.extend(gaps(quantity, &found, sample.len(), calendar));
         series.push(Series {
             name: quantity.name.to_owned(),
             label: quantity.label.unwrap_or(quantity.name).to_owned(),
             role: if quantity.output.is_some() { Role::Output } else { Role::Compartment },
             measured: measurement.is_some(),
             points: found.iter().map(|answer| answer.point.clone()).collect(),
+            other_points: layout
+                .other_points
+                .iter()
+                .map(|index| answers[index].point.clone())
+                .collect(),
             observed: layout
                 .observed
                 .iter()
@@ -188,7 +195,13 @@ fn answer(
     let expected = band(columns.swap_remove(0));
     let (time, period) = (question.period.time, question.period.length);
     Answer {
-        point: Point { time, period, expected, predictive: predictive.unwrap_or(expected) },
+        point: Point {
+            time,
+            period,
+            date: None,
+            expected,
+            predictive: predictive.unwrap_or(expected),
+        },
         undefined,
         vanished: 0,
         unsettled: false,
@@ -223,22 +236,23 @@ fn gaps(
     quantity: &Quantity,
     answers: &[&Answer],
     draws: usize,
+    calendar: Calendar,
 ) -> impl Iterator<Item = String> + use<> {
     let name = quantity.name;
     let undefined = answers.iter().find(|answer| answer.undefined > 0).map(|Answer { point, undefined, .. }| {
-        format!("`{name}` is undefined at {} in {undefined} of {draws} draws, which its bands leave out", rounded(point.time, 6))
+        format!("`{name}` is undefined at {} in {undefined} of {draws} draws, which its bands leave out", calendar.name(point.time))
     });
     let noiseless = answers.iter().find(|answer| answer.noiseless).map(|Answer { point, .. }| {
-        format!("from {}, some draws of `{name}` or of its noise's scale are outside what its measurement allows, and get no noise", rounded(point.time, 6))
+        format!("from {}, some draws of `{name}` or of its noise's scale are outside what its measurement allows, and get no noise", calendar.name(point.time))
     });
     let vanished = answers.iter().find(|answer| answer.vanished > 0).map(|first| {
         let most = answers.iter().map(|answer| answer.vanished).max().unwrap_or(0);
-        let time = rounded(first.point.time, 6);
+        let time = calendar.name(first.point.time);
         format!("from {time}, in up to {most} of {draws} draws, `{name}` {VANISHED_RATIO}")
     });
     let unsettled =
         answers.iter().find(|answer| answer.unsettled).map(|Answer { point, .. }| {
-            format!("from {}, `{name}` {UNSETTLED}", rounded(point.time, 6))
+            format!("from {}, `{name}` {UNSETTLED}", calendar.name(point.time))
         });
     undefined.into_iter().chain(vanished).chain(unsettled).chain(noiseless)
 }

@@ -25,6 +25,8 @@ pub(crate) struct TrajectorySettings {
 pub struct Trajectory {
     /// `time`, then each compartment and output. NaN marks a value that is undefined.
     pub columns: Vec<(String, Vec<f64>)>,
+    /// The day in which each time falls. Empty unless the study has dates.
+    pub dates: Arc<[String]>,
     /// What a reader may like to know.
     pub notes: Vec<String>,
     /// What bears on whether to trust it.
@@ -43,6 +45,7 @@ struct Column {
 pub(crate) struct TrajectorySolver {
     simulator: Simulator,
     times: Vec<f64>,
+    dates: Arc<[String]>,
     columns: Vec<Column>,
     /// How many values a solve is given, and those of the other unknowns, which follow them.
     given: usize,
@@ -94,11 +97,15 @@ impl TrajectorySolver {
         let simulator =
             Simulator::new(model, study.inputs(), &varied, &probes, settings.tolerance)?;
         let advice = model.solver_advice();
+        let calendar = study.calendar();
+        let dates: Option<Arc<[String]>> = times.iter().map(|&time| calendar.date(time)).collect();
+        notes.extend_from_slice(&study.table().assumptions);
         let place = |unknown| varied.iter().position(|&index| index == unknown);
         let prior =
             (Arc::clone(study.prior()), model.unknowns().into_iter().filter_map(place).collect());
         Ok(Self {
             simulator,
+            dates: dates.unwrap_or_default(),
             times,
             columns,
             given: parameters.len(),
@@ -146,7 +153,7 @@ impl TrajectorySolver {
         if worker.was_stiff() {
             notes.push("the system is stiff, so the solver switched to an implicit method".into());
         }
-        Ok(Trajectory { columns, notes, warnings })
+        Ok(Trajectory { columns, dates: Arc::clone(&self.dates), notes, warnings })
     }
 
     fn broken_constraints(&self, varied: &[f64]) -> impl Iterator<Item = String> {

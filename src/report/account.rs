@@ -69,7 +69,7 @@ impl Report<'_> {
             Some(findings::chains(run.diagnosis(), &run.warnings())),
             fit,
             (!self.contractions.is_empty()).then(|| findings::unknowns(&self.contractions)),
-            self.forecast.as_ref().and_then(|found| outlook::finding(found, &study.model().clock)),
+            self.forecast.as_ref().and_then(|found| outlook::finding(found, study.calendar())),
             (!warnings.is_empty())
                 .then(|| Finding::new("warnings", Tone::Caution, "Other warnings", warnings)),
             Some(Finding::new("assumptions", Tone::Neutral, "What is assumed", assumed)),

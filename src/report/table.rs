@@ -3,7 +3,7 @@
 use unicode_width::UnicodeWidthStr;
 
 use super::text::{SCREEN_WIDTH, columns, wrap_at_most};
-use super::{escape, format};
+use super::{Calendar, escape, format};
 use crate::csv::Csv;
 use crate::wording::as_flags;
 
@@ -29,6 +29,8 @@ enum Kind {
     Text,
     Label,
     Number,
+    /// In CSV alone.
+    Unseen,
 }
 
 /// What a reader sees and, for a number, the exact value that CSV gets.
@@ -120,6 +122,21 @@ impl Table {
         self.rows.push(padded.take(self.columns.len()).collect());
     }
 
+    /// Shows the times under `heading` as dates. CSV keeps them, and gains a last column `added`.
+    pub(crate) fn dated(mut self, calendar: Calendar, heading: &str, added: &str) -> Self {
+        let position = |name: &str| self.columns.iter().position(|column| column.heading == name);
+        let is_wanted = calendar.has_dates() && position(added).is_none();
+        let Some(column) = position(heading).filter(|_| is_wanted) else { return self };
+        for row in &mut self.rows {
+            let time = row[column].value;
+            if let Some(time) = time {
+                row[column].text = calendar.name(time);
+            }
+            row.push(time.and_then(|time| calendar.date(time)).into());
+        }
+        self.column(added.to_owned(), Kind::Unseen)
+    }
+
     /// Whether it has no rows.
     pub(crate) fn is_empty(&self) -> bool {
         self.rows.is_empty()
@@ -129,7 +146,8 @@ impl Table {
     fn shown(&self, escape: fn(&str) -> String) -> Vec<(Kind, Vec<String>)> {
         let columns = self.columns.iter().enumerate().filter_map(|(i, column)| {
             let cells = self.rows.iter().map(|row| row[i].text.as_str());
-            let is_hidden = column.kind == Kind::Label && cells.clone().all(str::is_empty);
+            let is_empty = column.kind == Kind::Label && cells.clone().all(str::is_empty);
+            let is_hidden = is_empty || column.kind == Kind::Unseen;
             let texts = std::iter::once(column.heading.as_str()).chain(cells).map(escape);
             (!is_hidden).then(|| (column.kind, texts.collect()))
         });

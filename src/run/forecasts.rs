@@ -71,7 +71,10 @@ impl Run {
         let json = || replace(&path.join(RECORD), json_with_flags(&record).to_string());
         let (bands, json) = rayon::join(bands, json);
         bands.and(json)?;
-        replace(&path.join("contrasts.csv"), tables::contrasts(&forecast.scenarios))?;
+        replace(
+            &path.join("contrasts.csv"),
+            tables::contrasts(&forecast.scenarios, self.study.calendar()),
+        )?;
         Ok(SavedForecast { forecast, path, _lock: Some(lock) })
     }
 

@@ -65,7 +65,7 @@ pub(crate) fn create(
         if let Some(Ok(fit)) = &fit {
             replace(&path.join(FIT), json_with_flags(fit).to_string())?;
         }
-        manifest.write_with_inputs(path, study.files())
+        manifest.write_with_inputs(path, study)
     };
     let folder = destination.map(|destination| destination.claim(fill)).transpose()?;
     let progress = chains.into_iter().map(Progress::from).collect();
@@ -306,7 +306,7 @@ fn going_on(plan: &Plan, diagnosis: &Diagnosis, next: usize) -> String {
 /// Writes what follows from the draws. Bands that cannot be had do not cost the run.
 fn write_results(run: &Run, path: &Path) -> Result<()> {
     let manifest = &run.manifest;
-    replace(&path.join("summary.csv"), tables::summary(&run.study, run.diagnosis()))?;
+    replace(&path.join("summary.csv"), tables::summary(run))?;
     let bands = path.join(tables::BANDS);
     let shows_prior = manifest.settings.prior_only && !run.study.observations().is_empty();
     if manifest.is_calibration() || shows_prior || bands.exists() {

@@ -1,6 +1,7 @@
 //! `run.json`: what a run is, how far it has come, and the hashes of its files.
 
 use std::path::Path;
+use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
@@ -9,13 +10,17 @@ use super::chain_file::Extent;
 use super::files::{Durability, damaged, read_part, replace, replace_with, sha256};
 use crate::analysis::Fit;
 use crate::analysis::sampling::Attempt;
+use crate::data::Table;
 use crate::diagnostics::Audit;
 use crate::mcmc::Tally;
+use crate::study::choices::CHOICES;
 use crate::study::{self, File, Study, StudyFiles};
 use crate::{Error, Result};
 
 pub(crate) const MANIFEST: &str = "run.json";
-const FORMAT: u64 = 1;
+/// Format 2 added `observations.json` and further tables.
+const FORMAT: u64 = 2;
+const OBSERVATIONS: &str = "observations.json";
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Manifest {
@@ -38,6 +43,8 @@ pub(crate) struct Manifest {
     pub may_restart: bool,
     pub study_settings: study::Settings,
     inputs: Inputs,
+    /// Format 1 has none.
+    observations_sha256: Option<String>,
     pub unknowns: Vec<String>,
     pub timings: Timings,
     /// Present once the run is complete.
@@ -87,6 +94,8 @@ struct Inputs {
     model: Input,
     priors: Option<Input>,
     data: Option<Input>,
+    #[serde(default)]
+    more_data: Vec<Input>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -129,7 +138,8 @@ impl Manifest {
     pub(super) fn new(study: &Study, plan: Plan, fit: Option<&Result<Fit>>) -> Self {
         let files = study.files();
         // With these names, inputs/ serves wherever a study's folder does.
-        let table = |file: &File| Input::new(&file.name_as_table(), file);
+        let tables = files.table_names().zip(files.tables());
+        let mut tables = tables.map(|(name, (file, _))| Input::new(&name, file));
         Self {
             format: FORMAT,
             program_version: env!("CARGO_PKG_VERSION").into(),
@@ -145,12 +155,18 @@ impl Manifest {
             inputs: Inputs {
                 model: Input::new("model.cal", &files.model),
                 priors: files.priors.as_ref().map(|file| Input::new("priors.cal", file)),
-                data: files.data.as_ref().map(table),
+                data: tables.next(),
+                more_data: tables.collect(),
             },
+            observations_sha256: Some(sha256(&observations(study))),
             unknowns: study.prior().names(),
             timings: Timings::default(),
             outcome: None,
         }
+    }
+
+    pub fn is_format_1(&self) -> bool {
+        self.format == 1
     }
 
     /// Whether `calibrate` made the run, so that it has a fit, bands and a report.
@@ -193,7 +209,7 @@ impl Manifest {
             outcome.chains.len() == settings.chains
                 && outcome.chains.iter().all(|chain| chain.draws == settings.draws)
         };
-        self.format == FORMAT
+        self.format == 1 + u64::from(self.observations_sha256.is_some())
             && settings.check(self.unknowns.len()).is_ok()
             && (self.state == State::Unfinished || self.outcome.as_ref().is_some_and(whole))
     }
@@ -207,29 +223,50 @@ impl Manifest {
         [Some(&self.inputs.model), self.inputs.priors.as_ref(), self.inputs.data.as_ref()]
             .into_iter()
             .flatten()
+            .chain(&self.inputs.more_data)
     }
 
     /// Writes all that a run needs to be resumed.
-    pub(super) fn write_with_inputs(&self, folder: &Path, files: &StudyFiles) -> Result<()> {
-        let files = [Some(&files.model), files.priors.as_ref(), files.data.as_ref()];
-        for (input, file) in self.inputs().zip(files.into_iter().flatten()) {
+    pub(super) fn write_with_inputs(&self, folder: &Path, study: &Study) -> Result<()> {
+        let files = study.files();
+        let tables = files.tables().map(|(file, _)| file);
+        for (input, file) in
+            self.inputs().zip([&files.model].into_iter().chain(&files.priors).chain(tables))
+        {
             replace(&folder.join(input.path()), &file.bytes)?;
         }
+        if let Some(choices) = files.choices(None) {
+            replace(&folder.join("inputs").join(CHOICES), choices)?;
+        }
+        replace(&folder.join(OBSERVATIONS), observations(study))?;
         self.write(folder, Durability::Cached)
     }
 
-    /// The names of the files that [`Self::write_with_inputs`] wrote.
+    /// The names of the files that [`Self::write_with_inputs`] wrote, and that the run needs.
     pub(super) fn first_files(&self) -> Vec<String> {
-        self.inputs().map(Input::path).chain([MANIFEST.to_owned()]).collect()
+        let observations = self.observations_sha256.as_ref().map(|_| OBSERVATIONS.to_owned());
+        self.inputs().map(Input::path).chain(observations).chain([MANIFEST.to_owned()]).collect()
+    }
+
+    fn read_observations(&self, folder: &Path) -> Result<Option<Table>> {
+        let Some(expected) = &self.observations_sha256 else { return Ok(None) };
+        let bytes = read_part(folder, OBSERVATIONS)?;
+        let table = serde_json::from_slice(&bytes).ok().filter(|_| sha256(&bytes) == *expected);
+        let changed =
+            || damaged(folder, format!("{OBSERVATIONS} has changed since the draws were made"));
+        table.map(Some).ok_or_else(changed)
     }
 
     pub(super) fn load_study(&self, folder: &Path) -> Result<Study> {
         let optional =
             |input: &Option<Input>| input.as_ref().map(|input| input.read(folder)).transpose();
-        let Inputs { model, priors, data } = &self.inputs;
+        let Inputs { model, priors, data, more_data } = &self.inputs;
         let mut files =
             StudyFiles::new(&self.study, model.read(folder)?, optional(priors)?, optional(data)?);
+        files.more_data =
+            more_data.iter().map(|input| input.read(folder)).collect::<Result<_>>()?;
         files.settings = self.study_settings.clone();
+        files.stored = self.read_observations(folder)?.map(Arc::new);
         let study = Study::load_stored(files)?;
         if study.prior().names() != self.unknowns {
             return Err(damaged(
@@ -239,4 +276,13 @@ impl Manifest {
         }
         Ok(self.attempt.applied_to(&study))
     }
+}
+
+/// The series that the model reads, with all that was said about reading them.
+fn observations(study: &Study) -> Vec<u8> {
+    let mut table = study.table().clone();
+    table.series.retain(|series| series.known_as.is_some());
+    // Thousands of other regions' rows would outweigh the rest. The notes count them.
+    table.left_out.clear();
+    serde_json::to_vec(&table).expect("a table has only text keys")
 }

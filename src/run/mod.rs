@@ -7,6 +7,7 @@ mod chain_file;
 mod chain_set;
 pub(crate) mod chain_table;
 mod checkpoint;
+mod derived;
 pub(crate) mod export;
 mod files;
 mod folder;

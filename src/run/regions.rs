@@ -10,7 +10,6 @@ use super::stored::read_fit;
 use super::{Destination, Extension, Plan, Run, Watcher, create, replace, resume};
 use crate::analysis::FitSettings;
 use crate::csv::Csv;
-use crate::data::Table;
 use crate::diagnostics::Summary;
 use crate::study::{Region, Study};
 use crate::wording::as_flags;
@@ -188,20 +187,12 @@ fn difference(old: &Study, stored: &Plan, new: &Study, plan: &Plan) -> Option<&'
     };
     let differences = [
         (bytes(old) != bytes(new), "another model or other priors"),
-        (values(old.table()) != values(new.table()), "other data"),
-        ((&was.set, was.until) != (&is.set, is.until), "another ⟨set⟩ or ⟨until⟩"),
+        (old.table().values() != new.table().values(), "other data"),
+        (
+            (&was.set, was.until, &was.until_date) != (&is.set, is.until, &is.until_date),
+            "another ⟨set⟩ or ⟨until⟩",
+        ),
         (sampling(stored) != sampling(plan), "another ⟨seed⟩, ⟨chains⟩, ⟨warmup⟩ or ⟨sampler⟩"),
     ];
     differences.into_iter().find_map(|(differs, what)| differs.then_some(what))
-}
-
-/// What a table gives the model, wherever in the file it stands.
-fn values(table: &Table) -> impl PartialEq {
-    let known = table.series.iter().filter(|series| !series.rows.is_empty()).filter_map(|series| {
-        let rows = series.rows.iter();
-        let rows =
-            rows.map(|row| (row.time, row.period, row.reading, row.standard_error, row.interval));
-        Some((series.known_as.clone()?, rows.collect::<Vec<_>>()))
-    });
-    known.collect::<std::collections::BTreeMap<_, _>>()
 }

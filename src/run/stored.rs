@@ -8,6 +8,7 @@ use rayon::prelude::*;
 
 use super::ChainTable;
 use super::chain_file::{Extent, chain_name, rows};
+use super::derived::Derived;
 use super::files::{damaged, read_part};
 use super::manifest::{MANIFEST, Manifest, Outcome, State};
 use crate::analysis::Fit;
@@ -26,6 +27,7 @@ pub struct Run {
     pub(crate) study: Study,
     pub(crate) draws: Draws,
     pub(super) diagnosis: OnceLock<Diagnosis>,
+    pub(super) derived: OnceLock<Derived>,
     pub(super) bands: OnceLock<Result<Bands>>,
     pub(super) fit: OnceLock<Option<Fit>>,
     /// The latest forecast of a run in memory.
@@ -70,6 +72,7 @@ impl Run {
             study,
             draws,
             diagnosis: OnceLock::new(),
+            derived: OnceLock::new(),
             bands: OnceLock::new(),
             fit: OnceLock::new(),
             forecast: Mutex::default(),
@@ -115,6 +118,17 @@ impl Run {
     /// Each unknown's summary, and whether the chains can be trusted.
     pub fn diagnosis(&self) -> &Diagnosis {
         self.diagnosis.get_or_init(|| self.draws.diagnose())
+    }
+
+    /// The parameters that follow from the unknowns.
+    pub(crate) fn derived(&self) -> &Derived {
+        // Not `get_or_init`, for the reason given in `bands`.
+        if self.derived.get().is_none() {
+            let found = Derived::of(&self.study, self.draws.values.view());
+            let _ =
+                self.derived.set(found.expect("they compile, as the model that sampled them did"));
+        }
+        self.derived.wait()
     }
 
     /// The bands over the span of the data, as in `bands.csv`.

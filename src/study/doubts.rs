@@ -1,7 +1,7 @@
 //! Warnings about a table that take the model to see.
 
 use super::observations::{series_for, wanted};
-use crate::data::{Series, Table};
+use crate::data::{Row, Series, Table};
 use crate::error::near_miss;
 use crate::model::{Model, Uses};
 use crate::numeric::rounded;
@@ -9,8 +9,9 @@ use crate::numeric::rounded;
 /// Comparing every name with every other must not take longer than reading them.
 const MOST_COMPARED: usize = 200;
 
-pub(super) fn about(model: &Model, table: &Table) -> Vec<String> {
-    let mut warnings = table.warnings.clone();
+/// Warnings of series that the model does not know, and probably should.
+pub(super) fn about_names(model: &Model, table: &Table) -> Vec<String> {
+    let mut warnings = Vec::new();
     for (series, near) in unmatched(model, table) {
         // Rows at times that the real series lacks are probably its own, under a slip of the name.
         let fills_gaps = |real: &Series| {
@@ -25,27 +26,98 @@ pub(super) fn about(model: &Model, table: &Table) -> Vec<String> {
             })
         };
         let letters = |name: &str| name.to_lowercase().replace(|c: char| !c.is_alphanumeric(), "");
-        let is_slip = |&near: &&str| match table.find(near) {
+        let is_slip = |&near: &&str| match table.known_as(near) {
             Some(real) => fills_gaps(real) || letters(&series.name) == letters(near),
             None => !is_reported_as_empty(near),
         };
-        if let (Some(near), Some(row)) = (near.filter(is_slip), series.rows.first()) {
+        if let (Some(near), Some(row)) = (
+            near.filter(is_slip).filter(|near| !near.eq_ignore_ascii_case(&series.name)),
+            series.rows.first(),
+        ) {
             warnings.push(format!(
                 "{}: `{}` matches nothing in the model, so it is not used; did you mean `{near}`?",
                 row.place, series.name
             ));
         }
     }
+    warnings
+}
+
+/// The table's own warnings, and those of series that seem to be other than the model takes them for.
+pub(super) fn about(model: &Model, table: &Table) -> Vec<String> {
+    let mut warnings = table.warnings.clone();
     for measurement in &model.measurements {
         let output = &model.outputs[measurement.output];
-        let series = series_for(model, table, &output.name, output.label.as_deref());
-        if model.graph.uses(output.value).any(Uses::PERIOD)
-            && let Ok(Some(series)) = series
+        let name = &output.name;
+        let Ok(Some(series)) = series_for(table, name, output.label.as_deref()) else { continue };
+        let rows: Vec<&Row> = series.rows.iter().filter(|row| !row.is_late).collect();
+        if model.graph.uses(output.value).any(Uses::PERIOD) {
+            let overlap = overlapping_windows(name, &rows).filter(|_| measurement.fitted);
+            let period = doubtful_period(name, series, model.clock.unit.name());
+            // A period that the user has not given is the likelier cause of an overlap.
+            warnings.extend(period.or(overlap).or_else(|| running_total(name, series, &rows)));
+        } else if let Some(row) = rows.iter().find(|row| row.stated > row.time + 1e-6 * row.period)
         {
-            warnings.extend(doubtful_period(&output.name, series, model.clock.unit.name()));
+            warnings.push(format!(
+                "`{name}` is a value at an instant, so `{}` is compared with the start of that period; \
+                 `⟨dates=start⟩` compares it with the time as written",
+                row.when
+            ));
+        }
+        let partial: Vec<_> = rows.iter().filter(|row| row.is_partial).collect();
+        if let Some(first) = partial.first().filter(|_| measurement.fitted) {
+            warnings.push(format!(
+                "{}: `{name}` at {} is incomplete, and is fitted as if it were whole ({} such); cut it off with ⟨until⟩",
+                first.place,
+                first.when,
+                partial.len()
+            ));
         }
     }
     warnings
+}
+
+fn overlapping_windows(name: &str, rows: &[&Row]) -> Option<String> {
+    // A year beside its quarters is another matter.
+    let is_rolling = |pair: &&[&Row]| {
+        pair[0].overlaps(pair[1]) && pair[0].time < pair[1].time && pair[0].end() < pair[1].end()
+    };
+    let count = rows.windows(2).filter(is_rolling).count();
+    (count > 1).then(|| {
+        format!(
+            "the periods of `{name}` overlap, so its values are not independent and the intervals will be \
+             too narrow; `⟨thin_windows⟩` keeps only those that do not"
+        )
+    })
+}
+
+/// Counts go up and down, unless they grow fast and are few.
+fn running_total(name: &str, series: &Series, rows: &[&Row]) -> Option<String> {
+    let values: Vec<f64> = rows.iter().map(|row| row.reading.number()).collect();
+    let steps = |holds: fn(f64, f64) -> bool| {
+        values.windows(2).filter(|pair| holds(pair[0], pair[1])).count()
+    };
+    let rises = steps(|before, after| after > before);
+    // Published totals are now and then revised down a little.
+    let never_falls = 30 * steps(|before, after| after < before) <= rises
+        && steps(|before, after| after < 0.95 * before) == 0;
+    let is_steep = *values.last()? >= 4.0 * values[0];
+    let is_named = series.name.to_lowercase().contains("cum");
+    let least = if is_named {
+        2
+    } else if is_steep {
+        5
+    } else {
+        8
+    };
+    let is_apart =
+        rows.windows(2).all(|pair| pair[0].time < pair[1].time && !pair[0].overlaps(pair[1]));
+    (never_falls && rises >= least && is_apart && !series.was_cumulative).then(|| {
+        format!(
+            "`{name}` never falls, so it may be cumulative, but each value is fitted as its own period's; \
+             if it is a running total, pass `⟨cumulative={name}⟩`"
+        )
+    })
 }
 
 /// The series that the model does not know, each with the name that it may be a slip for.
@@ -75,7 +147,8 @@ fn doubtful_period(name: &str, series: &Series, unit: &str) -> Option<String> {
     if series.assumes_days && gap > 6.0 {
         Some(format!(
             "each date of `{name}` counts as one day, although the dates are a week or more apart; \
-             if a value covers a week, month or year from its date, pass `⟨period=week⟩` or the like"
+             if a value covers a week, month or year from its date, pass `⟨period=week⟩` or the like, \
+             with `⟨dates=end⟩` if the date ends it, and for a running total `⟨cumulative={name}⟩`"
         ))
     } else if series.assumes_days && gap > 1.5 {
         let days = gap.round();
@@ -87,6 +160,13 @@ fn doubtful_period(name: &str, series: &Series, unit: &str) -> Option<String> {
         Some(format!(
             "each row of `{name}` counts as one {unit}, although the nearest are {gap} {unit}s apart; \
              if a value covers that long from its time, pass `⟨period={gap}⟩`, and otherwise `⟨period=1⟩`"
+        ))
+    } else if !series.has_period && !series.was_cumulative && gap > 1.5 && series.rows.len() > 2 {
+        let length = rounded(gap.round() * series.rows[0].period, 6);
+        Some(format!(
+            "each row of `{name}` covers only the time that it names, although the nearest are {} times \
+             that apart; if a value covers the whole gap, pass `⟨period⟩` with its length, about {length} {unit}s",
+            gap.round()
         ))
     } else {
         None

@@ -45,11 +45,13 @@ impl File {
         Path::new(&self.name).file_stem().unwrap_or_default().to_string_lossy().into_owned()
     }
 
-    /// What a table is called in a study's folder.
-    pub(crate) fn name_as_table(&self) -> String {
+    /// The extension that a table gets in a study's folder.
+    pub(super) fn table_extension(&self) -> &'static str {
         let given = Path::new(&self.name).extension().unwrap_or_default();
-        let known = TABLE_EXTENSIONS.iter().find(|known| given.eq_ignore_ascii_case(known));
-        format!("data.{}", known.unwrap_or(&"csv"))
+        TABLE_EXTENSIONS
+            .into_iter()
+            .find(|known| given.eq_ignore_ascii_case(known))
+            .unwrap_or("csv")
     }
 
     /// The content as text.

@@ -1,12 +1,14 @@
 //! Finds a study's files: bundled, in a folder, or named one by one.
 
 use std::path::Path;
+use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
 use super::bundled::{self, Part};
+use super::choices::{CHOICES, Choices};
 use super::file::{File, TABLE_EXTENSIONS};
-use crate::data::ReadOptions;
+use crate::data::{ReadOptions, Table};
 use crate::{Error, Result};
 
 /// Paths or bundled names that replace the parts of a study, or together make one.
@@ -27,10 +29,14 @@ pub struct Parts<'a> {
 pub struct Settings {
     /// Values for parameters and inputs. An unknown that is set is no longer one.
     pub set: Vec<(String, f64)>,
-    /// Rows after this time are left out.
+    /// Rows that start after this time are left out.
     pub until: Option<f64>,
+    /// Rows that are dated after this day, week, month or the like are left out.
+    pub until_date: Option<String>,
     /// How to read the table.
     pub table: ReadOptions,
+    /// How to read each further one.
+    pub more_tables: Vec<ReadOptions>,
 }
 
 /// All that defines a study.
@@ -45,14 +51,48 @@ pub struct StudyFiles {
     pub priors: Option<File>,
     /// The table.
     pub data: Option<File>,
-    /// Overrides, and how to read the table.
+    /// Any further tables.
+    pub more_data: Vec<File>,
+    /// Overrides, and how to read the tables.
     pub settings: Settings,
+    /// What was read from them when a run was made, which then stands in their place.
+    pub(crate) stored: Option<Arc<Table>>,
+}
+
+impl Settings {
+    /// Cuts the tables at a number, or at a time as they would write it.
+    pub(crate) fn set_until(&mut self, text: &str) {
+        self.until =
+            text.trim().replace('−', "-").parse().ok().filter(|time: &f64| time.is_finite());
+        self.until_date = self.until.is_none().then(|| text.to_owned());
+    }
 }
 
 impl StudyFiles {
     /// A study of these files, with default settings.
     pub fn new(name: &str, model: File, priors: Option<File>, data: Option<File>) -> Self {
-        Self { name: name.to_owned(), model, priors, data, settings: Settings::default() }
+        Self {
+            name: name.to_owned(),
+            model,
+            priors,
+            data,
+            more_data: Vec::new(),
+            settings: Settings::default(),
+            stored: None,
+        }
+    }
+
+    /// Each table, with how to read it.
+    pub(crate) fn tables(&self) -> impl Iterator<Item = (&File, &ReadOptions)> {
+        let options = [&self.settings.table].into_iter().chain(&self.settings.more_tables);
+        self.data
+            .iter()
+            .chain(&self.more_data)
+            .zip(options.chain(std::iter::repeat(&self.settings.table)))
+    }
+
+    pub(crate) fn options_mut(&mut self) -> impl Iterator<Item = &mut ReadOptions> {
+        [&mut self.settings.table].into_iter().chain(&mut self.settings.more_tables)
     }
 
     /// Finds `study` (a folder, a bundled study's name or a model) and replaces the `parts` given.
@@ -64,11 +104,33 @@ impl StudyFiles {
             find(Part::Priors, parts.priors)?,
             find(Part::Data, parts.data)?,
         ];
-        Self::completed(study, found)
+        Self::completed(study, found, Vec::new())
     }
 
-    /// The model, priors and table that are `found`, and the rest from `study`.
-    pub(super) fn completed(study: Option<&Path>, mut found: [Option<File>; 3]) -> Result<Self> {
+    /// The model, priors and tables that are `found`, and the rest from `study`. Its folder's choices
+    /// for each table hold for as many tables that are given in their place.
+    pub(super) fn completed(
+        study: Option<&Path>,
+        mut found: [Option<File>; 3],
+        mut more_data: Vec<File>,
+    ) -> Result<Self> {
+        let folder = study.filter(|study| is_folder(study));
+        let choices = folder.map(Choices::in_folder).transpose()?.unwrap_or_default();
+        if let Some(folder) = folder.filter(|_| found[2].is_none()) {
+            let read = |(name, _): &(Option<String>, _)| match name {
+                Some(name) => File::read(&folder.join(name)),
+                None => in_folder(folder, Part::Data)?.ok_or_else(|| {
+                    Error::bad_input(format!(
+                        "{}: a table needs its `file`",
+                        folder.join(CHOICES).display()
+                    ))
+                }),
+            };
+            let mut listed =
+                choices.tables.iter().map(read).collect::<Result<Vec<_>>>()?.into_iter();
+            found[2] = listed.next();
+            more_data = listed.collect();
+        }
         let name = study.map(|study| fill_from(study, &mut found)).transpose()?;
         let [Some(model), priors, data] = found else {
             return Err(match study {
@@ -80,8 +142,24 @@ impl StudyFiles {
                     .with_help("give a study from `⟨list()⟩`, a study's folder, or ⟨model⟩"),
             });
         };
-        Ok(Self::new(&name.unwrap_or_else(|| model.stem()), model, priors, data))
+        let mut files = Self::new(&name.unwrap_or_else(|| model.stem()), model, priors, data);
+        let mut options: Vec<ReadOptions> =
+            choices.tables.into_iter().map(|table| table.1).collect();
+        if options.len() != 1 + more_data.len() {
+            options = vec![choices.shared; 1 + more_data.len()];
+        }
+        files.more_data = more_data;
+        files.settings.table = options.remove(0);
+        files.settings.more_tables = options;
+        choices.until.inspect(|until| files.settings.set_until(until));
+        Ok(files)
     }
+}
+
+/// Whether a study's name is that of a folder, rather than of a bundled study or a model.
+fn is_folder(study: &Path) -> bool {
+    let is_bundled = bundled::studies().any(|bundled| bundled.name == study.to_string_lossy());
+    study.is_dir() && (!is_bundled || study.join("model.cal").exists())
 }
 
 const PARTS: [Part; 3] = [Part::Model, Part::Priors, Part::Data];
@@ -91,7 +169,7 @@ fn fill_from(study: &Path, found: &mut [Option<File>; 3]) -> Result<String> {
     let name = study.to_string_lossy();
     let bundled = bundled::studies().find(|bundled| bundled.name == name);
     let missing = found.iter_mut().zip(PARTS).filter(|(file, _)| file.is_none());
-    if study.is_dir() && (bundled.is_none() || study.join("model.cal").exists()) {
+    if is_folder(study) {
         for (file, part) in missing {
             *file = in_folder(study, part)?;
         }

@@ -6,12 +6,13 @@ use std::sync::Arc;
 use super::experiment::Experiment;
 use super::findings::Findings;
 use super::observations::{self, Observation};
-use super::{StudyFiles, derived, doubts, row_inputs};
+use super::{StudyFiles, derived, doubts, row_inputs, tables};
 use crate::clock::Clock;
-use crate::data::{self, Table};
+use crate::data::{self, ReadOptions, Rules, Table};
 use crate::model::{Changes, Model, Node};
 use crate::ode::{Inputs, Probe, Simulator, Tolerance, same_time};
 use crate::prior::Prior;
+use crate::report::Calendar;
 use crate::{Error, Result, Source};
 
 /// A model and a prior, with the data of one or more experiments, checked against each other.
@@ -35,26 +36,38 @@ impl Study {
         faults.into_iter().next().map_or(Ok(study), Err)
     }
 
-    /// As [`Study::load`], for the files of a run, which must open whenever it was made.
-    pub(crate) fn load_stored(files: StudyFiles) -> Result<Self> {
+    /// As [`Study::load`], for the files of a run, which must open whenever it was made. One that
+    /// has not stored what it read is of format 1.
+    pub(crate) fn load_stored(mut files: StudyFiles) -> Result<Self> {
+        let mut change = None;
+        if files.stored.is_none() {
+            let model = build_model(&files, None)?;
+            let mut table = tables::read(&files, &model, Rules::Format1)?;
+            change = tables::change_in_reading(&files, &model, &table);
+            // What its user was not told then is in the warning, and options no longer help.
+            table.assumptions.clear();
+            files.stored = Some(Arc::new(table));
+        }
         let (study, faults) = Self::read(files)?;
         let warning =
             |fault| format!("the run's study has a fault that bears on its draws: {fault}");
-        Ok(Self { faults: faults.iter().map(warning).collect(), ..study })
+        Ok(Self { faults: faults.iter().map(warning).chain(change).collect(), ..study })
     }
 
     fn read(files: StudyFiles) -> Result<(Self, Vec<Error>)> {
         let mut model = build_model(&files, None)?;
-        let (prior, table) = rayon::join(|| Prior::new(&model), || read_table(&files, &model));
+        let read = || tables::read(&files, &model, Rules::Current).map(Arc::new);
+        let (prior, table) =
+            rayon::join(|| Prior::new(&model), || files.stored.clone().map_or_else(read, Ok));
         let prior = prior?;
         let table = table?;
-        let until = files.settings.until;
+        observations::adopt_labels(&mut model, &table);
         let mut findings = Findings { faults: Vec::new(), warnings: prior.warnings.clone() };
         derived::check(&model, &mut findings);
         findings.warnings.extend(doubts::about(&model, &table));
-        let inputs = observations::inputs(&model, &table, until)?;
+        let inputs = observations::inputs(&model, &table)?;
         let mut observations = match files.data {
-            Some(_) => observations::observations(&model, &table, until, &mut findings.warnings)?,
+            Some(_) => observations::observations(&model, &table, &mut findings.warnings)?,
             None => Vec::new(),
         };
         row_inputs::attach(&model, &table, &inputs, &mut observations, &mut findings)?;
@@ -64,7 +77,7 @@ impl Study {
             files: Arc::new(files),
             model,
             prior: Arc::new(prior),
-            table: Arc::new(table),
+            table,
             experiments: vec![Experiment { inputs, observations: 0..observations.len() }],
             observations,
             warnings,
@@ -183,6 +196,25 @@ impl Study {
         &self.model.clock
     }
 
+    /// A time of the model, from a number or from any spelling that its table may use.
+    pub fn time(&self, text: &str) -> Result<f64> {
+        let date_order = self.files.settings.table.date_order;
+        let options = ReadOptions { date_order, weeks: self.table.weeks, ..Default::default() };
+        match text.trim().replace('−', "-").parse::<f64>() {
+            Ok(time) if time.is_finite() => Ok(time),
+            _ => Ok(data::span(text, self.clock(), &options)?.0),
+        }
+    }
+
+    /// Results are given in dates if the model starts on one, or counts years and has finer data.
+    pub(crate) fn calendar(&self) -> Calendar {
+        let clock = *self.clock();
+        let is_dated = |seen: &Observation| seen.row.when.contains('-');
+        let has_dates = clock.origin.is_some()
+            || (clock.counts_calendar_years() && self.observations.iter().any(is_dated));
+        Calendar(has_dates.then_some(clock))
+    }
+
     /// The span that an output's integrals cover where no row says.
     pub(crate) fn period(&self) -> f64 {
         self.files.settings.table.period.map_or(1.0, |period| period.in_units(self.clock().unit))
@@ -207,7 +239,9 @@ impl Study {
 
     /// The model with a scenario's lines, which need not change anything.
     pub(crate) fn model_with(&self, scenario: &Source) -> Result<Model> {
-        build_model(&self.files, Some(scenario))
+        let mut model = build_model(&self.files, Some(scenario))?;
+        observations::adopt_labels(&mut model, &self.table);
+        Ok(model)
     }
 
     /// The same study with a scenario's changes in its model. Parameters keep their indices.
@@ -234,18 +268,20 @@ impl Study {
 
     /// A note for each input that is held beyond its rows, when it is read from `first` to `last`.
     pub(crate) fn held_inputs(&self, first: f64, last: f64) -> Vec<String> {
+        let calendar = self.calendar();
         let mut notes = Vec::new();
         for (input, series) in self.model.inputs.iter().zip(self.inputs()) {
             let Some(series) = series else { continue };
             let ((start, opening), (_, closing)) =
                 (series.points[0], series.points[series.points.len() - 1]);
             if first < start && !same_time(first, start) {
-                notes.push(format!("the input `{}` has no value before {start}, so its first, {opening}, is used until then", input.name));
+                notes.push(format!("the input `{}` has no value before {}, so its first, {opening}, is used until then", input.name, calendar.name(start)));
             }
             if last > series.end || same_time(last, series.end) {
                 notes.push(format!(
                     "the input `{}` is held at its last value, {closing}, from {} on",
-                    input.name, series.end
+                    input.name,
+                    calendar.name(series.end)
                 ));
             }
         }
@@ -279,7 +315,7 @@ impl Study {
             "{} has nothing to fit: no row in use belongs to an observed output",
             data.name
         ))
-        .with_help(self.warnings.join("\n")))
+        .with_help(self.warnings.join("\n") + "\nif it is a line list, with a row for each case, count the rows with `⟨count_rows⟩`"))
     }
 }
 
@@ -289,16 +325,5 @@ pub(super) fn build_model(files: &StudyFiles, scenario: Option<&Source>) -> Resu
     Model::build(
         &sources.collect::<Result<Vec<_>>>()?,
         &Changes { set: &files.settings.set, scenario },
-    )
-}
-
-fn read_table(files: &StudyFiles, model: &Model) -> Result<Table> {
-    let Some(file) = &files.data else { return Ok(Table::default()) };
-    data::read(
-        &file.name,
-        &file.bytes,
-        &model.clock,
-        &observations::wanted(model),
-        &files.settings.table,
     )
 }

@@ -1,6 +1,7 @@
 //! A study: a model, its priors and a table, found, read and tied together.
 
 pub(crate) mod bundled;
+pub(crate) mod choices;
 mod derived;
 mod doubts;
 mod experiment;
@@ -16,11 +17,12 @@ mod options;
 pub(crate) mod overview;
 mod regions;
 mod row_inputs;
+mod tables;
 
 pub use loaded::Study;
 pub(crate) use observations::Observation;
 pub(crate) use options::named_values;
-pub use options::{Input, StudyOptions};
+pub use options::{Input, StudyOptions, TableInput};
 pub(crate) use regions::{Region, is_reserved};
 
 #[doc(hidden)]

@@ -2,9 +2,9 @@
 
 use std::cell::LazyCell;
 
-use crate::data::{Reading, Row, Series, Table};
+use crate::data::{Name, Purpose, Reading, Row, Series, Table};
 use crate::error::near_miss;
-use crate::model::{Family, Graph, Measurement, Model, Node, Op, Symbol, Unary};
+use crate::model::{Family, Graph, Measurement, Model, Node, Op, Symbol, Unary, Uses};
 use crate::ode::{InputSeries, Inputs, Probe, same_time};
 use crate::{Error, Result};
 
@@ -37,48 +37,66 @@ pub(crate) fn wanted(model: &Model) -> Vec<&str> {
     named.flat_map(|(name, label)| [Some(name.as_str()), label.as_deref()]).flatten().collect()
 }
 
+/// The same, each with what the model does with its series.
+pub(crate) fn names(model: &Model) -> Vec<Name<'_>> {
+    let mut purposes = vec![Purpose::Input; model.outputs.len()];
+    for measurement in &model.measurements {
+        let spans = model.graph.uses(model.outputs[measurement.output].value).any(Uses::PERIOD);
+        purposes[measurement.output] = if spans { Purpose::Total } else { Purpose::Instant };
+    }
+    let inputs =
+        model.inputs.iter().map(|it| (&it.name, &it.label, &it.other_labels, Purpose::Input));
+    let outputs = model.outputs.iter().zip(purposes);
+    let outputs = outputs.map(|(it, purpose)| (&it.name, &it.label, &it.other_labels, purpose));
+    let mut names = Vec::new();
+    for (name, label, others, purpose) in inputs.chain(outputs) {
+        let labels =
+            std::iter::once(label.as_deref()).chain(others.iter().map(|it| Some(it.as_str())));
+        names.extend(labels.map(|label| Name { name, label, purpose }));
+    }
+    names
+}
+
+/// Gives each input and output that has several labels the one that the table uses.
+pub(super) fn adopt_labels(model: &mut Model, table: &Table) {
+    let inputs = model.inputs.iter_mut().map(|it| (&mut it.label, &mut it.other_labels));
+    let outputs = model.outputs.iter_mut().map(|it| (&mut it.label, &mut it.other_labels));
+    for (label, others) in inputs.chain(outputs) {
+        let used = others.iter_mut().find(|other| table.known_as(other).is_some());
+        if let Some((label, used)) = label.as_mut().zip(used) {
+            std::mem::swap(label, used);
+        }
+    }
+}
+
 /// The series that goes by this name or label.
 pub(crate) fn series_for<'a>(
-    model: &Model,
     table: &'a Table,
     name: &str,
     label: Option<&str>,
 ) -> Result<Option<&'a Series>> {
-    // Letter case is forgiven, but not where it is all that tells two of the model's names apart.
-    let wanted = wanted(model);
-    let find = |text: &str| {
-        table
-            .find(text)
-            .filter(|series| series.name == text || !wanted.contains(&series.name.as_str()))
-    };
-    match (find(name), label.and_then(find)) {
+    match (table.known_as(name), label.and_then(|label| table.known_as(label))) {
         (Some(by_name), Some(by_label)) if !std::ptr::eq(by_name, by_label) => {
             Err(Error::bad_input(format!(
                 "the table has both `{}` and `{}`, and either could be the data for `{name}`",
                 by_name.name, by_label.name
             ))
-            .with_help(
-                "keep one of them, or give both the same name to make their rows one series",
-            ))
+            .with_help(format!("leave one out, as with `⟨ignore={}⟩`", by_name.name)))
         }
         (by_name, by_label) => Ok(by_name.or(by_label)),
     }
 }
 
-pub(super) fn is_kept(row: &Row, until: Option<f64>) -> bool {
-    until.is_none_or(|until| row.time <= until || same_time(row.time, until))
-}
-
-pub(crate) fn inputs(model: &Model, table: &Table, until: Option<f64>) -> Result<Inputs> {
+pub(crate) fn inputs(model: &Model, table: &Table) -> Result<Inputs> {
     let mut inputs = Vec::new();
     for (index, input) in model.inputs.iter().enumerate() {
         let is_by_row = LazyCell::new(|| may_differ_by_row(model, index));
-        let rows = series_for(model, table, &input.name, input.label.as_deref())?
+        let rows = series_for(table, &input.name, input.label.as_deref())?
             .into_iter()
             .flat_map(|series| &series.rows);
         let mut series =
             InputSeries { points: Vec::new(), end: f64::NEG_INFINITY, linear: input.linear };
-        for row in rows.filter(|row| is_kept(row, until) && !input.is_set) {
+        for row in rows.filter(|row| !row.is_late && !input.is_set) {
             let refuse = |fault: String| {
                 Err(Error::bad_input(format!("{}: the input `{}` {fault}", row.place, input.name)))
             };
@@ -107,7 +125,6 @@ pub(crate) fn inputs(model: &Model, table: &Table, until: Option<f64>) -> Result
 pub(super) fn observations(
     model: &Model,
     table: &Table,
-    until: Option<f64>,
     warnings: &mut Vec<String>,
 ) -> Result<Vec<Observation>> {
     let mut observations = Vec::new();
@@ -115,9 +132,8 @@ pub(super) fn observations(
         let output = &model.outputs[measurement.output];
         let name = &output.name;
         let start = model.clock.start;
-        let series = series_for(model, table, name, output.label.as_deref())?;
-        let kept =
-            series.into_iter().flat_map(|series| &series.rows).filter(|row| is_kept(row, until));
+        let series = series_for(table, name, output.label.as_deref())?;
+        let kept = series.into_iter().flat_map(|series| &series.rows).filter(|row| !row.is_late);
         let (rows, early): (Vec<&Row>, Vec<&Row>) =
             kept.partition(|row| row.time >= start || same_time(row.time, start));
         if let Some(first) = early.first() {
@@ -140,8 +156,12 @@ pub(super) fn observations(
                 .into_iter()
                 .flatten()
                 .find_map(|text| near_miss(text, names()));
-            let hint =
-                near.filter(|_| series.is_none()).map(|near| format!("; the table has `{near}`"));
+            let hint = series.is_none().then(|| match near {
+                Some(near) => {
+                    format!("; the table has `{near}`, which `⟨rename={near}={name}⟩` gives it")
+                }
+                None => format!("; if the table calls it otherwise, pass `⟨rename=COLUMN={name}⟩`"),
+            });
             warnings
                 .push(format!("`{name}` is observed, but has no data{}", hint.unwrap_or_default()));
         }

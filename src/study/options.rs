@@ -7,7 +7,7 @@ use serde::{Deserialize, Deserializer};
 
 use super::bundled::Part;
 use super::loaded::build_model;
-use super::{File, Settings, Study, StudyFiles};
+use super::{File, Study, StudyFiles};
 use crate::clock::Clock;
 use crate::csv::Csv;
 use crate::data::ReadOptions;
@@ -67,13 +67,27 @@ pub struct StudyOptions {
     pub priors: Option<Input>,
     /// The table, likewise.
     pub data: Option<Input>,
+    /// Tables with options of their own, after any `data`.
+    pub tables: Vec<TableInput>,
     /// Values for parameters and inputs. An unknown that is set is no longer one.
     #[serde(deserialize_with = "named_values")]
     pub set: Vec<(String, f64)>,
-    /// Rows after this time are left out.
+    /// Rows that start after this time are left out.
     pub until: Option<f64>,
-    /// How to read the table.
+    /// In its place, a time as a table would write it. `2023-12` keeps all of that month.
+    pub until_date: Option<String>,
+    /// How to read every table.
     pub table: ReadOptions,
+}
+
+/// One of several tables.
+#[derive(Clone, Debug, PartialEq, Deserialize)]
+pub struct TableInput {
+    /// The file.
+    pub data: Input,
+    /// How to read it, over the study's options for all tables.
+    #[serde(default)]
+    pub options: ReadOptions,
 }
 
 /// Reads a map from names to numbers.
@@ -95,7 +109,7 @@ impl StudyOptions {
         Ok([
             read(&self.model, Part::Model)?,
             read(&self.priors, Part::Priors)?,
-            read(&self.data, Part::Data)?,
+            read(&self.data.clone().or(self.tables.first().map(|it| it.data.clone())), Part::Data)?,
         ])
     }
 
@@ -108,9 +122,35 @@ impl StudyOptions {
         if let Some((name, value)) = self.set.iter().find(|(_, value)| !value.is_finite()) {
             return Err(Error::bad_input(format!("⟨set⟩: `{name}` must be finite, not {value}")));
         }
-        let mut files = StudyFiles::completed(self.study.as_deref(), self.parts()?)?;
-        files.settings =
-            Settings { set: self.set.clone(), until: self.until, table: self.table.clone() };
+        let files = StudyFiles::completed(self.study.as_deref(), self.parts()?, self.more_data()?)?;
+        self.laid_over(files)
+    }
+
+    pub(crate) fn more_data(&self) -> Result<Vec<File>> {
+        let more = self.tables.iter().skip(usize::from(self.data.is_none()));
+        more.map(|table| table.data.read(Part::Data)).collect()
+    }
+
+    pub(crate) fn laid_over(&self, mut files: StudyFiles) -> Result<StudyFiles> {
+        files.settings.set.clone_from(&self.set);
+        if let Some(until) = self.until_date.clone().or(self.until.map(|until| until.to_string())) {
+            files.settings.set_until(&until);
+        }
+        files.settings.more_tables.resize(files.more_data.len(), ReadOptions::default());
+        let none = self.data.iter().map(|_| None);
+        let own = none.chain(self.tables.iter().map(|table| Some(&table.options)));
+        for (options, own) in files.options_mut().zip(own.chain(std::iter::repeat(None))) {
+            for given in [Some(&self.table), own].into_iter().flatten() {
+                *options = options.overlaid(given).map_err(Error::bad_input)?;
+            }
+        }
+        // A region is one of the whole study, and so is the name of its column unless a table has its own.
+        let by = files.tables().find_map(|(_, options)| options.by.clone());
+        let only = files.region().map(str::to_owned);
+        for options in files.options_mut() {
+            options.by = options.by.take().or(by.clone());
+            options.only = options.only.take().or(only.clone());
+        }
         Ok(files)
     }
 }

@@ -4,10 +4,10 @@ use std::collections::HashMap;
 
 use serde::Serialize;
 
-use super::observations::{is_kept, series_for};
+use super::observations::series_for;
 use super::{Study, doubts};
 use crate::Result;
-use crate::data::{Row, Series};
+use crate::data::{LeftOut, Row, Series};
 use crate::model::{Node, Symbol};
 use crate::ode::same_time;
 
@@ -17,6 +17,8 @@ pub(crate) struct Overview<'a> {
     pub model: &'a str,
     pub priors: Option<&'a str>,
     pub data: Option<&'a str>,
+    /// Any tables after the first.
+    pub more_data: Vec<&'a str>,
     pub time: Time,
     pub compartments: Vec<Value<'a>>,
     pub flows: Vec<Flow<'a>>,
@@ -28,6 +30,9 @@ pub(crate) struct Overview<'a> {
     pub outputs: Vec<Link<'a>>,
     /// How the table was understood.
     pub notes: &'a [String],
+    /// Those of the notes that bear on the numbers.
+    pub table_assumptions: &'a [String],
+    pub left_out: &'a [LeftOut],
     pub series: Vec<UsedSeries<'a>>,
     pub unmatched: Vec<Unmatched<'a>>,
     pub warnings: Vec<String>,
@@ -156,6 +161,7 @@ impl<'a> Overview<'a> {
             model: &files.model.name,
             priors: files.priors.as_ref().map(|file| file.name.as_str()),
             data: files.data.as_ref().map(|file| file.name.as_str()),
+            more_data: files.more_data.iter().map(|file| file.name.as_str()).collect(),
             time: Time {
                 unit: model.clock.unit.name(),
                 start: model.clock.start,
@@ -193,6 +199,8 @@ impl<'a> Overview<'a> {
             inputs: Vec::new(),
             outputs: Vec::new(),
             notes: &table.notes,
+            table_assumptions: &table.assumptions,
+            left_out: &table.left_out,
             series: Vec::new(),
             unmatched: (doubts::unmatched(model, table).into_iter())
                 .map(|(series, near_miss)| Unmatched {
@@ -228,7 +236,7 @@ impl<'a> Overview<'a> {
         label: Option<&'a str>,
         role: Use,
     ) -> Result<Link<'a>> {
-        let series: Option<&Series> = series_for(study.model(), study.table(), name, label)?;
+        let series: Option<&Series> = series_for(study.table(), name, label)?;
         let rows = series.iter().flat_map(|series| &series.rows);
         let rows: Vec<UsedRow> = rows.map(|row| used_row(study, row, role)).collect();
         let is_used = |row: &&UsedRow| matches!(row.role, Use::Fitted | Use::Checked | Use::Input);
@@ -250,7 +258,7 @@ fn used_row<'a>(study: &Study, row: &'a Row, role: Use) -> UsedRow<'a> {
         censored: row.reading.sign(),
         standard_error: row.standard_error,
         role: match role {
-            _ if !is_kept(row, study.files().settings.until) => Use::AfterUntil,
+            _ if row.is_late => Use::AfterUntil,
             Use::Fitted | Use::Checked if is_early => Use::BeforeStart,
             role => role,
         },

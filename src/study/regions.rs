@@ -5,8 +5,9 @@ use sha2::{Digest, Sha256};
 
 use super::StudyFiles;
 use super::loaded::build_model;
-use super::observations::wanted;
-use crate::{Error, Result, data};
+use super::observations;
+use crate::data::Reader;
+use crate::{Error, Result};
 
 const MOST_REGIONS: usize = 10_000;
 const LONGEST_FOLDER: usize = 50;
@@ -20,6 +21,17 @@ pub(crate) struct Region {
 }
 
 impl StudyFiles {
+    /// Whether a column of regions is named.
+    pub(crate) fn names_regions(&self) -> bool {
+        self.settings.table.by.is_some()
+    }
+
+    /// The one region that is read, if there is one.
+    pub(crate) fn region(&self) -> Option<&str> {
+        let mut options = [&self.settings.table].into_iter().chain(&self.settings.more_tables);
+        options.find_map(|options| options.only.as_deref())
+    }
+
     /// The regions that `--by` names, or the one that `--only` does.
     pub(crate) fn regions(&self) -> Result<Vec<Region>> {
         let Some(file) = &self.data else {
@@ -27,8 +39,15 @@ impl StudyFiles {
                 .with_help("name a table with ⟨data⟩"));
         };
         let model = build_model(self, None)?;
-        let options = &self.settings.table;
-        let names = data::regions(&file.name, &file.bytes, &model.clock, &wanted(&model), options)?;
+        let wanted = observations::names(&model);
+        // The first table that has regions lists them.
+        let mut names = Vec::new();
+        let mut tables = self.tables();
+        while let Some((file, options)) = tables.next().filter(|_| names.is_empty()) {
+            let mut reader = Reader::new(&model.clock, &wanted, options)?;
+            reader.is_one_of_several = !self.more_data.is_empty();
+            names = reader.regions(&file.name, &file.bytes)?;
+        }
         if !(1..=MOST_REGIONS).contains(&names.len()) {
             let file = &file.name;
             let count = names.len();
@@ -42,7 +61,7 @@ impl StudyFiles {
     /// The same study, of one region's rows.
     pub(crate) fn of_region(&self, region: &Region) -> Self {
         let mut files = self.clone();
-        files.settings.table.only = Some(region.name.clone());
+        files.options_mut().for_each(|options| options.only = Some(region.name.clone()));
         files
     }
 }

@@ -258,3 +258,30 @@ def test_ctrl_c_stops_a_run_that_then_resumes(study):
     pd.testing.assert_frame_equal(
         resumed.draws().loc[1][:1000], study.sample(draws=1000).draws().loc[1]
     )
+
+
+def test_several_tables_take_their_own_options_and_a_date_cuts_them():
+    model = """time day from 2021-03-01
+        parameter k
+        parameter doubled = 2 * k
+        compartment X = 0
+        flow f = -> X : k
+        output heroin = total(f)
+        output fentanyl = total(f)
+        observe heroin ~ poisson()
+        observe fentanyl ~ poisson()
+        k ~ gamma(shape = 2, rate = 0.2)"""
+    days = pd.date_range("2021-03-01", periods=3)
+    by_state = pd.DataFrame({"date": [*days, *days], "State": [*"AAABBB"], "Deaths": range(6)})
+    running = pd.DataFrame({"date": days, "Deaths": [4, 9, 12]})
+    data = [
+        (by_state, {"where": {"State": "B"}, "rename": {"Deaths": "heroin"}}),
+        (running, {"rename": "Deaths=fentanyl", "cumulative": "Deaths"}),
+    ]
+    study = calibrant.Study(model=model, data=data, until=days[1])
+    series = study.check()["series"]
+    fitted = [[row["value"] for row in it["rows"] if row["use"] == "fitted"] for it in series]
+    assert fitted == [[3, 4], [4, 5]]
+    assert list(study.simulate(to=days[2])["date"]) == list(days)
+    posterior = study.sample().to_arviz().posterior
+    assert (posterior["doubled"] == 2 * posterior["k"]).all()

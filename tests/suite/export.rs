@@ -1,4 +1,4 @@
-//! `export`. tests/python/check_arviz.py reads the Parquet files.
+//! `export`. tests/python/tests/readers reads the Parquet files.
 
 use crate::support::{assert_near, columns};
 use crate::validate::decay;

@@ -3,6 +3,7 @@
 mod calibrate;
 mod check;
 mod control;
+mod dates;
 mod diagnose;
 mod equilibrium;
 mod export;
@@ -23,7 +24,10 @@ mod sample;
 mod scenarios;
 mod sensitivity;
 mod simulate;
+mod stored_tables;
 mod studies;
 mod support;
+mod table_faults;
+mod table_options;
 mod tutorial;
 mod validate;

@@ -33,7 +33,8 @@ impl Scratch {
     /// Copies a run folder of the repository.
     pub fn copy(&self, run: &str, name: &str) {
         for folder in ["", "inputs", "checkpoints"] {
-            let files = std::fs::read_dir(repository(run).join(folder)).unwrap().flatten();
+            let files =
+                std::fs::read_dir(repository(run).join(folder)).into_iter().flatten().flatten();
             for file in files.filter(|file| file.path().is_file()) {
                 let path = format!("{name}/{folder}/{}", file.file_name().display());
                 self.write(&path, std::fs::read(file.path()).unwrap());
@@ -94,6 +95,15 @@ impl Ran {
             .unwrap_or_else(|cause| panic!("{cause}:\n{}", self.stdout))
     }
 
+    /// Of `check --json`, one number of each row that is fitted, such as its `time` or `value`.
+    #[track_caller]
+    pub fn fitted(&self, key: &str) -> Vec<f64> {
+        let json = self.json();
+        let rows =
+            json["series"].as_array().unwrap().iter().flat_map(|it| it["rows"].as_array().unwrap());
+        rows.filter(|row| row["use"] == "fitted").map(|row| number(&row[key])).collect()
+    }
+
     /// Standard output as columns of numbers.
     pub fn columns(&self) -> HashMap<String, Vec<f64>> {
         columns(&self.stdout)
@@ -142,7 +152,8 @@ pub struct Bands(pub Vec<Vec<String>>);
 
 impl Bands {
     pub fn parse(csv: &str) -> Self {
-        assert_eq!(csv.lines().next(), Some("scenario,series,time,kind,level,value"));
+        let headings = csv.lines().next().unwrap().trim_end_matches(",date");
+        assert_eq!(headings, "scenario,series,time,kind,level,value");
         Self(csv.lines().skip(1).map(|line| line.split(',').map(str::to_owned).collect()).collect())
     }
 
@@ -240,5 +251,16 @@ pub fn abrupt_onset() -> Scratch {
     let rows: String = days.map(|(y, day)| format!("{day},{y}\n")).collect();
     let scratch = Scratch::new();
     scratch.write("m.cal", model).write("d.csv", format!("day,y\n{rows}"));
+    scratch
+}
+
+/// `m.cal`, in which `deaths` come at a constant rate `k` in the given `time`, and `d.csv`.
+pub fn steady_deaths(time: &str, table: &str) -> Scratch {
+    let model = format!(
+        "time {time}\nparameter k\ncompartment X = 0\nflow f = -> X : k\noutput deaths = total(f)\n\
+         observe deaths ~ poisson()\nk ~ gamma(shape = 1, rate = 0.001)\n"
+    );
+    let scratch = Scratch::new();
+    scratch.write("m.cal", model).write("d.csv", table);
     scratch
 }

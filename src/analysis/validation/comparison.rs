@@ -95,8 +95,7 @@ fn entries(study: &Study) -> Result<Vec<Entry<'_>>> {
     let mut entries = Vec::new();
     for (term, seen) in study.observations().iter().filter(|seen| seen.fitted).enumerate() {
         let (output, row) = (&study.model().outputs[seen.output], &seen.row);
-        let series =
-            series_for(study.model(), study.table(), &output.name, output.label.as_deref())?;
+        let series = series_for(study.table(), &output.name, output.label.as_deref())?;
         entries.push(Entry {
             series: series.map_or(&output.name, |series| &series.name).to_lowercase(),
             time: row.time,

@@ -3,68 +3,86 @@
 use super::{Entries, FILL, ONE_TABLE};
 use crate::Result;
 use crate::data::Table;
-use crate::data::moment::moment;
 use crate::data::number::{is_present, is_words};
-use crate::data::timeline::not_a_time;
-use crate::data::words::{fold, is_summary};
+use crate::data::select::TOTALS;
+use crate::data::timeline::{TIME_FORMS, not_a_time};
+use crate::data::words::{fold, is_summary, is_total_of_groups, is_total_of_times};
 
 impl Entries<'_> {
-    /// The lines that hold data, where times run down the table.
+    /// The lines that hold data, where times run down the table. A line that `is_used` by the
+    /// model is never taken for a note.
     pub(super) fn timed_lines(
         &mut self,
         lines: &[usize],
         values: &[usize],
+        is_used: impl Fn(usize) -> bool,
         table: &mut Table,
     ) -> Result<Vec<usize>> {
-        let (grid, header) = (self.grid, self.header);
-        let main = header.time.main;
-        let is_timed = |&line: &usize| moment(&header.time.joined(grid, (line, main))).is_some();
-        let notes = self.footnotes(lines, values, is_timed);
-        self.skipped.extend(&notes);
-        let lines: Vec<usize> =
-            lines.iter().copied().filter(|line| notes.binary_search(line).is_err()).collect();
-        let (timed, untimed): (Vec<usize>, Vec<usize>) = lines.iter().copied().partition(is_timed);
-        let (first, last) = (timed.first().copied(), timed.last().copied());
-        for line in untimed {
-            let time = header.time.joined(grid, (line, main));
-            let text = time.text();
+        let grid = self.grid;
+        let time = &self.header.time;
+        let is_timed = |&line: &usize| time.moment(grid, line).is_some();
+        // In `Source: CDC, 2019` the comma is punctuation, if no row of data is spaced like that.
+        let is_compact = !lines.iter().any(|line| grid.lines[*line].is_spaced && is_timed(line));
+        let must_be_read = |line: usize| {
             let row = &grid.lines[line];
-            let cells = || values.iter().map(|&column| row.cell(column));
-            let is_inside = first.is_some_and(|first| line > first) && Some(line) < last;
-            let is_prose = text.contains(": ")
-                || text.split(' ').count() > 4
-                || text.starts_with(['#', '*', '†']);
-            let repeats_header = || {
-                row.filled().all(|(at, cell)| {
-                    header.headings.get(at).is_some_and(|text| fold(text) == fold(&cell.text()))
-                })
-            };
-            let is_total = is_summary(&text)
-                || (time.is_empty()
-                    && row.filled().next().is_some_and(|(_, cell)| {
-                        is_summary(&cell.text()) && self.wanted.find(&cell.text()).is_none()
-                    }));
-            if is_prose || is_total || repeats_header() {
-                self.skipped.push(line);
-            } else if !cells().any(is_present) {
-                if is_inside && cells().any(is_words) {
-                    let error = grid.error((line, main), "another table seems to start here");
-                    return Err(error.with_help(ONE_TABLE));
-                }
-                self.skipped.push(line);
-            } else if time.is_empty() && (is_inside || Some(&line) != lines.last()) {
-                return Err(grid
-                    .error((line, main), "this row has values but no time")
-                    .with_help(FILL));
-            } else if is_inside || first.is_none() || text.contains(|c: char| c.is_ascii_digit()) {
-                return Err(not_a_time(grid, (line, main), &time));
+            let is_sentence = is_compact && row.is_spaced && row.cell(0).text().contains(": ");
+            self.reader.is_current() && is_used(line) && !is_sentence
+        };
+        let mut notes = self.footnotes(lines, values, is_timed);
+        notes.retain(|&line| !must_be_read(line));
+        let rest = lines.iter().copied().filter(|line| notes.binary_search(line).is_err());
+        let (timed, untimed): (Vec<usize>, Vec<usize>) = rest.partition(is_timed);
+        let inside = timed.first().copied().unwrap_or(0)..timed.last().copied().unwrap_or(0);
+        for line in untimed {
+            if must_be_read(line) {
+                self.require_total(line)?;
+                table.leave_out(grid, line, TOTALS);
+            } else if inside.contains(&line) && self.starts_a_table(line, values) {
+                let error = grid.error((line, time.main), "another table seems to start here");
+                return Err(error.with_help(ONE_TABLE));
             } else {
-                let place = grid.place((line, main));
-                table.warnings.push(format!("{place}: this row has no time, so it was not read"));
+                notes.push(line);
             }
         }
-        self.times.extend(timed.iter().map(|&line| (line, main)));
+        self.skipped.extend(notes);
+        self.times.extend(timed.iter().map(|&line| (line, time.main)));
         Ok(timed)
+    }
+
+    /// Refuses a line that has values and no time, unless it sums up the others.
+    fn require_total(&self, line: usize) -> Result<()> {
+        let at = (line, self.header.time.main);
+        let time = self.header.time.joined(self.grid, at);
+        let is_total = |text: &str| is_total_of_groups(text) && self.known_as(text).is_none();
+        let first = self.grid.lines[line].filled().next();
+        if is_total_of_times(&time.text())
+            || (time.is_empty() && first.is_some_and(|(_, cell)| is_total(&cell.text())))
+        {
+            return Ok(());
+        }
+        let condition = format!("{}!={}", self.header.name(at.1), self.grid.cell(at).text());
+        let (error, help) = match time.is_empty() {
+            true => (self.grid.error(at, "this row has values but no time"), FILL),
+            false => (not_a_time(self.grid, at, &time), TIME_FORMS),
+        };
+        Err(error.with_help(format!("{help}\nto leave the row out, pass `⟨where={condition}⟩`")))
+    }
+
+    /// Whether a line without a time has other headings where the values are.
+    fn starts_a_table(&self, line: usize, values: &[usize]) -> bool {
+        let row = &self.grid.lines[line];
+        let text =
+            self.header.time.joined(self.grid, (line, self.header.time.main)).text().into_owned();
+        let is_prose =
+            text.contains(": ") || text.split(' ').count() > 4 || text.starts_with(['#', '*', '†']);
+        let is_total = is_summary(&text)
+            || (text.is_empty() && row.filled().take(1).any(|it| is_summary(&it.1.text())));
+        let repeats_header = row.filled().all(|(at, cell)| {
+            self.header.headings.get(at).is_some_and(|text| fold(text) == fold(&cell.text()))
+        });
+        let cells = || values.iter().map(|&column| row.cell(column));
+        !(is_prose || is_total || repeats_header || cells().any(is_present))
+            && cells().any(is_words)
     }
 
     /// Sentences set apart below the table. Their numbers could pass for times or values.
@@ -85,7 +103,7 @@ impl Entries<'_> {
         let is_note = |&line: &usize| {
             let texts = || rows[line].filled().map(|(_, cell)| cell.text());
             texts().any(|text| text.split(' ').count() > 2)
-                && texts().all(|text| self.wanted.find(&text).is_none())
+                && texts().all(|text| self.reader.wanted.find(&text).is_none())
                 && rows[line].cells.iter().filter(|cell| is_present(cell)).count() <= 1
         };
         lines[last + 1..].iter().copied().skip_while(carries_on).filter(is_note).collect()

@@ -1,9 +1,9 @@
 //! What to tell the user about the cells that were not read.
 
-use super::Entries;
+use super::{Entries, NOTES};
 use crate::Result;
 use crate::data::Table;
-use crate::data::grid::{At, Format, shorten};
+use crate::data::grid::{At, Format};
 use crate::data::header::Layout;
 use crate::data::number::is_present;
 use crate::data::words::mentions_scale;
@@ -14,12 +14,13 @@ impl Entries<'_> {
         let (grid, headings) = (self.grid, &self.header.headings);
         let is_text = matches!(grid.format, Format::Delimited { .. });
         let first_headed = headings.iter().position(|text| !text.is_empty()).unwrap_or(0);
-        let known = self.entries.iter().filter(|entry| self.names[entry.series].1.is_some());
+        let filled = || self.entries.iter().filter(|entry| !grid.cell(entry.value).is_empty());
+        let known = filled().filter(|entry| self.is_known(entry));
         let mut lines: Vec<usize> = known.map(|entry| entry.value.0).collect();
         lines.dedup();
         let last_read = match &self.header.layout {
             Layout::Rows { times, .. } => times.last().copied(),
-            _ => self.entries.iter().map(|entry| entry.value.1).max(),
+            _ => filled().map(|entry| entry.value.1).max(),
         };
         let (mut unheaded, mut short) = (None, None);
         for line in lines {
@@ -59,29 +60,17 @@ impl Entries<'_> {
     }
 
     pub(super) fn describe_skipped(&self, table: &mut Table) {
-        const MOST_LISTED: usize = 12;
         let grid = self.grid;
-        if !self.skipped.is_empty() {
-            let mut listed: Vec<String> =
-                self.skipped.iter().take(MOST_LISTED).map(|&line| grid.line_name(line)).collect();
-            if self.skipped.len() > MOST_LISTED {
-                listed.push(format!("and {} more", self.skipped.len() - MOST_LISTED));
-            }
-            table
-                .notes
-                .push(format!("Passed over as titles, notes or totals: {}.", listed.join(", ")));
-        }
-        let others = self.other_columns.iter().map(|&column| &self.header.headings[column]);
-        let others: Vec<String> =
-            others.filter(|text| !text.is_empty()).map(|t| shorten(t)).collect();
-        if !others.is_empty() {
-            table.notes.push(format!("Columns not read: {}.", others.join(", ")));
+        self.skipped.iter().for_each(|&line| table.leave_out(grid, line, NOTES));
+        let others = self.other_columns.iter().filter(|&&it| !self.header.headings[it].is_empty());
+        for column in others.filter(|&&column| column < grid.first_added) {
+            table.left_out_as(&grid.file, "labels or remarks").columns.push(column + 1);
         }
         let in_notes = self
             .skipped
             .iter()
             .flat_map(|&line| grid.lines[line].filled().map(move |(column, _)| (line, column)));
-        let known = self.entries.iter().filter(|entry| self.names[entry.series].1.is_some());
+        let known = self.entries.iter().filter(|entry| self.is_known(entry));
         let beside = known.flat_map(|entry| self.other_columns.iter().map(|&c| (entry.value.0, c)));
         if let Some(at) = in_notes.chain(beside).find(|&at| mentions_scale(&grid.cell(at).text())) {
             table.warnings.push(format!(

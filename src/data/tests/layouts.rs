@@ -59,6 +59,16 @@ fn slipped_or_mixed_tables_are_refused() {
     assert_refused("year,cases,year,deaths\n2013,1,2014,2\n", "second column");
     assert_refused("year,cases\n2013,\"1\n2014,2\n", "quote");
     assert_refused("", "no table");
+    assert_refused("clinic,year,cases\na,2013,1\nb,2013,2\n", "--replicates clinic");
+    assert_refused(
+        "dose,year,cases\n.5,2013,1\n1.5,2013,2\n.5,2014,1\n1.5,2014,2\n",
+        "column `dose`",
+    );
+    assert_refused(
+        ",2013,2014\nMen\ncases,1,2\nWomen\ncases,3,4\n",
+        "`Men cases` and `Women cases`",
+    );
+    assert_refused("year,cases\n2013,1\n2014,2\nLatest figure for the whole year,3\n", "line 4");
 }
 
 #[test]
@@ -67,7 +77,8 @@ fn what_may_be_a_slip_is_a_warning() {
         (",2013,2014\ncases,1\ndeaths,1,2\n", "shorter than the header"),
         ("Cases in thousands\nyear,cases\n2013,1\n", "scaled"),
         ("year,cases\n2013,Suppressed\n2014,20\n", "gives no limit"),
-        ("clinic,year,cases\na,2013,1\nb,2013,2\n", "taken as replicates"),
+        ("year,cases\n2013,1\n2013,2\n", "taken as replicates"),
+        ("state,year,cases\na,2013,1\na,2014,1\nb,2015,2\n", "differ in `state`"),
     ] {
         assert!(table(text).warnings.concat().contains(expected), "{text}");
     }
@@ -137,4 +148,21 @@ fn parquet_of_decimals_is_read() {
 #[test]
 fn parquet_of_timestamps_is_read() {
     assert_eq!(listed(&table(fixture("timestamps.parquet")), "cases"), "2015-01-01=1 2016-01-01=2");
+}
+
+// Written with pandas and pyarrow.
+#[test]
+fn parquet_of_periods_and_durations_is_read() {
+    for (name, first, length) in [
+        ("months", "2015-03-01", 1.0 / 12.0),
+        ("fiscal-quarters", "2014-07-01", 0.25),
+        ("weeks", "2015-03-01", 7.0 / 31.0 / 12.0),
+    ] {
+        let table = table(fixture(&format!("{name}.parquet")));
+        let row = &table.find("cases").unwrap().rows[0];
+        assert!(row.when == first && (row.period - length).abs() < 1e-9, "{name}: {row:?}");
+    }
+    let days = Clock { unit: TimeUnit::Day, start: 0.0, origin: None };
+    let table = read_with(fixture("durations.parquet"), &days, &ReadOptions::default()).unwrap();
+    assert_eq!(listed(&table, "cases"), "0.5=1 2=2");
 }

@@ -1,5 +1,6 @@
 //! Whole tables through [`read`]. Expected values are worked out by hand from each table.
 
+mod accounting;
 mod damage;
 mod layouts;
 mod times;

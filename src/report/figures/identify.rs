@@ -5,7 +5,7 @@ use crate::analysis::{
     Contraction, Identification, Identified, NextMeasurement, PROFILE_THRESHOLD, ProfileEnd,
 };
 use crate::clock::Clock;
-use crate::report::format;
+use crate::report::Calendar;
 
 const MOST_PANELS: usize = 40;
 
@@ -83,7 +83,11 @@ pub(crate) fn profiles(found: &Identification) -> Figure {
 }
 
 /// How much one more observation of each series, at each time, would narrow the forecast.
-pub(crate) fn next_measurement(next: &NextMeasurement, clock: &Clock) -> Figure {
+pub(crate) fn next_measurement(
+    next: &NextMeasurement,
+    clock: &Clock,
+    calendar: Calendar,
+) -> Figure {
     const MOST_SERIES: usize = 8;
     let mut names: Vec<&str> = Vec::new();
     for candidate in &next.candidates {
@@ -100,7 +104,7 @@ pub(crate) fn next_measurement(next: &NextMeasurement, clock: &Clock) -> Figure 
             .map(|mark| mark.colour(Colour::series(index)))
     };
     let panel = Panel::new(Axis::time(clock), Axis::percent("Expected narrowing").including(0.0));
-    Figure::new(format!("What would narrow {} at {}", next.target, format::time(next.time)))
+    Figure::new(format!("What would narrow {} at {}", next.target, calendar.name(next.time)))
         .panel(panel.marks(names.iter().enumerate().flat_map(line)))
         .note("Each point is one more observation, with the noise that the model gives its series.")
 }

@@ -1,8 +1,9 @@
 //! Sensitivity indices as bars.
 
 use crate::analysis::sensitivity::{Index, Kind, Method, Response, Sensitivity};
+use crate::report::Calendar;
 use crate::report::figures::chart::{Axis, Figure, Mark, Panel};
-use crate::report::format::{count, time};
+use crate::report::format::count;
 use crate::report::terminal::sensitivity::{failures, heading, ignored, name, ranked};
 
 const MOST_BARS: usize = 25;
@@ -10,21 +11,22 @@ const MOST_BARS_FOR_ONE_OUTPUT: usize = 10;
 const MOST_PANELS: usize = 24;
 
 /// Each figure with the stem of its file's name.
-pub(crate) fn figures(result: &Sensitivity) -> Vec<(&'static str, Figure)> {
+pub(crate) fn figures(result: &Sensitivity, calendar: Calendar) -> Vec<(&'static str, Figure)> {
     const STACKED: &str = "Each colour is one output, so a whole bar can be longer than 1.";
     let share = |order: &str, kind| {
-        let figure = stacked(result, kind, &format!("{order} Sobol indices"), "Share of variance");
+        let figure =
+            stacked(result, calendar, kind, &format!("{order} Sobol indices"), "Share of variance");
         figure.note(caption(result, STACKED))
     };
     if result.method == Method::Prcc {
-        let figure = by_output(result, "Partial rank correlations", &[("", Kind::Prcc)]);
+        let figure = by_output(result, calendar, "Partial rank correlations", &[("", Kind::Prcc)]);
         return vec![("prcc", figure)];
     }
     let both = [("total", Kind::Total), ("first order", Kind::First)];
     let mut figures = vec![
         ("first-order", share("First-order", Kind::First)),
         ("total-order", share("Total-order", Kind::Total)),
-        ("intervals", by_output(result, "Sobol indices", &both)),
+        ("intervals", by_output(result, calendar, "Sobol indices", &both)),
     ];
     if result.outputs[0].of_kind(Kind::Second).next().is_some() {
         figures.push(("second-order", share("Second-order", Kind::Second)));
@@ -52,7 +54,13 @@ fn shown_of(shown: usize, all: usize, what: &str) -> String {
 }
 
 /// A panel for each time, a bar for each parameter and a colour for each output.
-fn stacked(result: &Sensitivity, kind: Kind, title: &str, axis: &str) -> Figure {
+fn stacked(
+    result: &Sensitivity,
+    calendar: Calendar,
+    kind: Kind,
+    title: &str,
+    axis: &str,
+) -> Figure {
     let panel = |outputs: &[Response]| {
         let indices: Vec<Vec<&Index>> =
             outputs.iter().map(|output| output.of_kind(kind).collect()).collect();
@@ -69,7 +77,7 @@ fn stacked(result: &Sensitivity, kind: Kind, title: &str, axis: &str) -> Figure 
         let names = Axis::categories(rows.iter().map(|&row| name(indices[0][row])));
         let shown = shown_of(rows.len(), indices[0].len(), "bars, the longest");
         Panel::new(Axis::linear(axis).including(0.0), names)
-            .title(format!("At {}{shown}", time(outputs[0].time)))
+            .title(format!("At {}{shown}", calendar.name(outputs[0].time)))
             .stacked_bars(&series.collect::<Vec<_>>())
     };
     let times = result.outputs.chunk_by(|a, b| a.time == b.time);
@@ -78,7 +86,12 @@ fn stacked(result: &Sensitivity, kind: Kind, title: &str, axis: &str) -> Figure 
 }
 
 /// A panel for each output, with intervals. Bars are ordered by the first of `kinds`.
-fn by_output(result: &Sensitivity, title: &str, kinds: &[(&str, Kind)]) -> Figure {
+fn by_output(
+    result: &Sensitivity,
+    calendar: Calendar,
+    title: &str,
+    kinds: &[(&str, Kind)],
+) -> Figure {
     let most = if result.outputs.len() == 1 { MOST_BARS } else { MOST_BARS_FOR_ONE_OUTPUT };
     let panel = |output: &Response| {
         let mut rows = ranked(output, kinds[0].1);
@@ -98,7 +111,7 @@ fn by_output(result: &Sensitivity, title: &str, kinds: &[(&str, Kind)]) -> Figur
             Method::Prcc => Axis::linear("PRCC").range(-1.0, 1.0),
         };
         Panel::new(axis, Axis::categories(rows.iter().map(|(_, index)| name(index))))
-            .title(heading(output))
+            .title(heading(output, calendar))
             .grouped_bars(&series)
             .mark(Mark::intervals(intervals))
     };

@@ -124,6 +124,7 @@ pub(crate) fn sentences(study: &Study) -> Vec<String> {
         let output = &model.outputs[measurement.output];
         output.label.as_ref().map_or_else(|| output.name.clone(), |label| format!("“{label}”"))
     });
+    let until = settings.until_date.clone().or(settings.until.map(format::time));
     let sentences = [
         Some("The model's equations are taken as true. No interval here allows for a missing compartment or a wrong flow.".to_owned()),
         Some(noise(study)).filter(|text| !text.is_empty()).map(|text| text + " Errors are taken as independent."),
@@ -135,9 +136,9 @@ pub(crate) fn sentences(study: &Study) -> Vec<String> {
         list(values.collect()).map(|list| format!("Taken as known exactly: {list}.")),
         list(set.collect()).map(|list| format!("Set for this run, whatever the files say: {list}.")),
         list(checked.collect()).map(|list| format!("Compared with the data but not fitted: {list}.")),
-        settings.until.map(|until| format!("Rows after {} were left out.", format::time(until))),
+        until.map(|until| format!("Rows after {until} were left out.")),
     ];
-    sentences.into_iter().flatten().collect()
+    sentences.into_iter().flatten().chain(study.table().assumptions.iter().cloned()).collect()
 }
 
 /// The prior of each unknown, as written.

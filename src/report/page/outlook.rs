@@ -2,30 +2,29 @@
 
 use super::findings::{Finding, sentence};
 use super::html::Tone;
-use crate::clock::{Clock, TimeUnit};
 use crate::predict::{Contrast, Forecast, Role, Scenario};
-use crate::report::format;
 use crate::report::format::{approximate, approximate_range};
+use crate::report::{Calendar, format};
 
 /// A sentence gives this many series. Tables have the rest.
 const MOST_SERIES: usize = 6;
 
 /// The forecast's warnings, where its baseline ends, and what each scenario changes.
-pub(crate) fn finding(forecast: &Forecast, clock: &Clock) -> Option<Finding> {
+pub(crate) fn finding(forecast: &Forecast, calendar: Calendar) -> Option<Finding> {
     let (baseline, scenarios) = forecast.scenarios.split_first()?;
     // Outputs come first, if there are any.
     let role = baseline.bands.series.first()?.role;
     let warnings = crate::report::terminal::forecast::warnings(forecast);
     let mut details: Vec<String> = warnings.iter().map(|warning| sentence(warning)).collect();
     details.push(ending(baseline, role));
-    details.extend(scenarios.iter().map(|scenario| changes(scenario, role, clock)));
+    details.extend(scenarios.iter().map(|scenario| changes(scenario, role, calendar)));
     if !scenarios.is_empty() {
         let caveat = "These differences follow from the model's structure. They are not evidence \
                       about a policy.";
         details.push(caveat.to_owned());
     }
     let tone = if warnings.is_empty() { Tone::Neutral } else { Tone::Caution };
-    let headline = format!("The forecast to {}", when(clock, forecast.to));
+    let headline = format!("The forecast to {}", calendar.name(forecast.to));
     Some(Finding::new("forecast", tone, headline, details))
 }
 
@@ -44,7 +43,7 @@ fn ending(baseline: &Scenario, role: Role) -> String {
     )
 }
 
-fn changes(scenario: &Scenario, role: Role, clock: &Clock) -> String {
+fn changes(scenario: &Scenario, role: Role, calendar: Calendar) -> String {
     let contrasts = scenario.contrasts.iter().filter(|contrast| contrast.role == role);
     let (clear, unclear): (Vec<&Contrast>, Vec<&Contrast>) = contrasts.partition(|contrast| {
         let (low, high) = contrast.cumulative.interval();
@@ -60,7 +59,7 @@ fn changes(scenario: &Scenario, role: Role, clock: &Clock) -> String {
     };
     let mut text = format!(
         "Summed from {} on, the {} {} ",
-        when(clock, scenario.starts.unwrap_or(clock.start)),
+        calendar.name(scenario.starts.unwrap_or_default()),
         if scenario.counterfactual { "counterfactual" } else { "scenario" },
         scenario.bands.scenario,
     );
@@ -74,12 +73,4 @@ fn changes(scenario: &Scenario, role: Role, clock: &Clock) -> String {
         text += &format::list_at_most(labels, MOST_SERIES);
     }
     text + "."
-}
-
-/// A time, with its date where the number alone would say little.
-fn when(clock: &Clock, t: f64) -> String {
-    match clock.date_near(t).filter(|_| matches!(clock.unit, TimeUnit::Day | TimeUnit::Week)) {
-        Some(date) => format!("{} {} ({date})", clock.unit.name(), format::time(t)),
-        None => format::time(t),
-    }
 }

@@ -14,7 +14,6 @@ pub(crate) fn command(run: &Run, fit: Option<&Fit>) -> String {
     let plan = run.plan();
     let study = &run.study.files().settings;
     let sampling = &plan.settings;
-    let table = &study.table;
     let flags = [
         ("seed", Some(sampling.seed.to_string())),
         ("chains", Some(sampling.chains.to_string())),
@@ -30,17 +29,14 @@ pub(crate) fn command(run: &Run, fit: Option<&Fit>) -> String {
         ),
         ("starts", fit.map(|fit| fit.starts.len().to_string())),
         ("objective", fit.and_then(|fit| name(fit.objective))),
-        ("until", study.until.map(format::exact)),
-        ("date-order", table.date_order.and_then(name)),
-        ("decimal", table.decimal.and_then(name)),
-        ("period", table.period.map(|period| period.to_string())),
-        ("sheet", table.sheet.clone()),
-        ("by", table.by.clone()),
-        ("only", table.only.clone()),
+        ("until", study.until_date.clone().or(study.until.map(format::exact))),
     ];
     let set =
         study.set.iter().map(|(name, x)| ("set", Some(format!("{name}={}", format::exact(*x)))));
-    let flags = flags.into_iter().chain(set);
+    // Later formats keep these in inputs/tables.toml.
+    let table = study.table.given().filter(|_| run.manifest.is_format_1());
+    let table = table.map(|(flag, mut texts)| (flag, texts.pop()));
+    let flags = flags.into_iter().chain(table).chain(set);
     let flags: String = flags
         .filter_map(|(flag, value)| Some(format!(" {}", shell::option(flag, &value?))))
         .collect();

@@ -104,6 +104,9 @@ impl Writer<'_> {
         let Report { run, fit, .. } = self.report;
         self.page.section("Estimates");
         self.page.table(&estimates::table(run, fit.as_ref(), 0..run.study.prior().unknowns.len()));
+        if let Some(derived) = estimates::derived(run, usize::MAX) {
+            self.page.table(&derived);
+        }
         let best = match fit {
             Some(_) => {
                 " The multistart's value is one point of many that may fit about as well, so it can lie outside the interval."
@@ -164,20 +167,21 @@ impl Writer<'_> {
     }
 
     fn forecast(&mut self, found: &Forecast) {
+        let calendar = self.report.run.study.calendar();
         self.page.section("Forecast");
         self.sentences(&forecast::warnings(found));
         self.figures(Topic::Forecast);
         for scenario in &found.scenarios {
             self.page.heading(&scenario.bands.scenario);
             if scenario.starts.is_none() {
-                self.page.table(&forecast::last_period(scenario));
+                self.page.table(&forecast::last_period(scenario, calendar));
             } else {
                 self.page.code(&scenario.definition);
-                self.page.paragraph(&forecast::heading(scenario));
-                self.page.table(&forecast::contrasts(scenario));
+                self.page.paragraph(&forecast::heading(scenario, calendar));
+                self.page.table(&forecast::contrasts(scenario, calendar));
             }
         }
-        if let Some(table) = forecast::probabilities(found) {
+        if let Some(table) = forecast::probabilities(found, calendar) {
             self.page.heading("Probabilities");
             self.page.table(&table);
         }

@@ -3,6 +3,7 @@
 use crate::analysis::control::{Gains, Path, Policy, Schedule, Standing};
 use crate::analysis::ensemble::Spread;
 use crate::clock::Clock;
+use crate::report::Calendar;
 use crate::report::figures::chart::{Axis, Colour, Figure, Mark, Panel};
 use crate::report::format::{
     count, digits_to_separate, interval, list_at_most, number, percent, plural, significant, time,
@@ -12,10 +13,10 @@ use crate::report::{Cell, Table};
 
 const MOST_PATHS: usize = 9;
 
-pub(crate) fn terminal(policy: &Policy) -> String {
+pub(crate) fn terminal(policy: &Policy, calendar: Calendar) -> String {
     let verb = if policy.maximise { "Maximise " } else { "Minimise " };
     let mut sections: Vec<String> = policy.about.iter().map(|about| paragraph("", about)).collect();
-    sections.extend([paragraph(verb, &policy.aim), schedule(policy).terminal()]);
+    sections.extend([paragraph(verb, &policy.aim), schedule(policy, calendar).terminal()]);
     sections.push(outcome(policy).terminal());
     sections.extend((!policy.constraints.is_empty()).then(|| constraints(policy).terminal()));
     sections.push(paragraph("", &gain(policy)));
@@ -23,7 +24,7 @@ pub(crate) fn terminal(policy: &Policy) -> String {
 }
 
 /// One row for each interval.
-pub(crate) fn schedule(policy: &Policy) -> Table {
+pub(crate) fn schedule(policy: &Policy, calendar: Calendar) -> Table {
     let times = Table::new().number("from").number("to");
     let mut table =
         policy.controls.iter().fold(times, |table, control| table.number(&control.name));
@@ -31,7 +32,7 @@ pub(crate) fn schedule(policy: &Policy) -> Table {
         let values = policy.controls.iter().map(|control| control.values[index].into());
         table.row(ends.iter().map(|&end| Cell::shown_as(end, time(end))).chain(values));
     }
-    table
+    table.dated(calendar, "from", "from_date").dated(calendar, "to", "to_date")
 }
 
 fn outcome(policy: &Policy) -> Table {

@@ -6,8 +6,9 @@ use crate::analysis::equilibrium::{
     ConservedTotal, Equilibria, Obstacle, OverPosterior, PreventingFlow, Stability, SteadyState,
     Threshold,
 };
+use crate::report::Calendar;
 use crate::report::format::{
-    count, given, interval, list_at_most, number, percent, plural, significant, time,
+    count, given, interval, list_at_most, number, percent, plural, significant,
 };
 use crate::report::text::paragraph;
 use crate::report::{Cell, Table};
@@ -226,12 +227,12 @@ pub(crate) fn notes(found: &Equilibria) -> Vec<String> {
     notes
 }
 
-pub(crate) fn warnings(found: &Equilibria) -> Vec<String> {
+pub(crate) fn warnings(found: &Equilibria, calendar: Calendar) -> Vec<String> {
     let mut warnings = Vec::new();
     if !found.time_varying.is_empty() {
         warnings.push(format!(
             "rates and inputs are held at their values at time {} (⟨at⟩ chooses another), though these change with time: {}",
-            time(found.time),
+            calendar.name(found.time),
             quoted(&found.time_varying, 3)
         ));
     }

@@ -2,6 +2,7 @@
 
 use super::diagnosis;
 use crate::analysis::{Contraction, Fit, Learning, Misfit, misfit};
+use crate::diagnostics::Summary;
 use crate::report::page::assumptions;
 use crate::report::page::assumptions::MOST_NAMED;
 use crate::report::page::findings;
@@ -26,26 +27,48 @@ pub(crate) fn table(
         table =
             table.number(if fit.objective.is_least_squares() { "least sq." } else { "best fit" });
     }
-    table = table.number("median").number("95% interval").number("R-hat").number("ESS");
+    table = with_posterior(table);
     for index in indices {
         let unknown = &run.study.prior().unknowns[index];
         let summary = &run.diagnosis().parameters[index];
-        let ends = summary.q025.zip(summary.q975);
-        let digits = ends.map_or(3, |(low, high)| format::digits_to_separate(low, high));
-        let value = |x: f64| Cell::shown_as(x, format::significant(x, digits));
         let fitted = best.map(|(fit, best)| {
-            fit.unknowns[index].estimated.then(|| value(best.values[index])).into()
+            fit.unknowns[index].estimated.then(|| value(summary, best.values[index])).into()
         });
-        let posterior = [
-            summary.median.map(value).into(),
-            ends.map(|(low, high)| format::interval(low, high)).into(),
-            Cell::fixed(summary.rhat.unwrap_or(f64::NAN), 3),
-            summary.smaller_ess().map(|ess| Cell::fixed(ess.floor(), 0)).into(),
-        ];
         let names = [Cell::from(&unknown.name), unknown.label.as_ref().into()];
-        table.row(names.into_iter().chain(fitted).chain(posterior));
+        table.row(names.into_iter().chain(fitted).chain(posterior(summary)));
     }
     table
+}
+
+/// The first `most` of the parameters that follow from the unknowns, if there are any.
+pub(crate) fn derived(run: &Run, most: usize) -> Option<Table> {
+    let derived = run.derived();
+    let mut table = with_posterior(Table::new().text("derived").label("label"));
+    for (summary, label) in derived.summaries.iter().zip(&derived.labels).take(most) {
+        let names = [Cell::from(&summary.name), label.as_ref().into()];
+        table.row(names.into_iter().chain(posterior(summary)));
+    }
+    Some(table).filter(|table| !table.is_empty())
+}
+
+fn with_posterior(table: Table) -> Table {
+    table.number("median").number("95% interval").number("R-hat").number("ESS")
+}
+
+/// With the digits that the width of the summary's interval calls for.
+fn value(summary: &Summary, x: f64) -> Cell {
+    let ends = summary.q025.zip(summary.q975);
+    let digits = ends.map_or(3, |(low, high)| format::digits_to_separate(low, high));
+    Cell::shown_as(x, format::significant(x, digits))
+}
+
+fn posterior(summary: &Summary) -> [Cell; 4] {
+    [
+        summary.median.map(|median| value(summary, median)).into(),
+        summary.q025.zip(summary.q975).map(|(low, high)| format::interval(low, high)).into(),
+        Cell::fixed(summary.rhat.unwrap_or(f64::NAN), 3),
+        summary.smaller_ess().map(|ess| Cell::fixed(ess.floor(), 0)).into(),
+    ]
 }
 
 /// The result of `sample`, which has no bands and no report.
@@ -74,6 +97,7 @@ pub(crate) fn terminal(run: &Run, fit: Option<&Fit>, cautions: &[String]) -> Str
         );
     }
     text += "\n";
+    text.extend(derived(run, MOST_ROWS).map(|table| table.terminal() + "\n"));
     text.extend(diagnosis::modes(run.diagnosis()).map(|table| table.terminal() + "\n"));
     text += &paragraph("", &diagnosis::verdict(run.diagnosis()));
     for problem in &verdict.problems {

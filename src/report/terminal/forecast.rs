@@ -1,32 +1,45 @@
 //! A forecast as tables: where the baseline ends, what each scenario changes, and probabilities.
 
 use crate::predict::{Forecast, Quantiles, Role, Scenario};
+use crate::report::Calendar;
 use crate::report::text::paragraph;
 use crate::report::{Cell, Table, escape, format};
 
 /// The terminal's whole result.
-pub(crate) fn terminal(forecast: &Forecast) -> String {
-    let data_end = forecast.data_end.map(|end| format!("; the data end at {}", format::time(end)));
+pub(crate) fn terminal(forecast: &Forecast, calendar: Calendar) -> String {
+    let data_end = forecast.data_end.map(|end| {
+        format!(
+            "; the data end {} {}",
+            if calendar.has_dates() { "on" } else { "at" },
+            calendar.end(end)
+        )
+    });
     let lead = format!(
         "Baseline forecast to {} from {}{}. The expected value is the model's; the predictive interval adds measurement noise.",
-        format::time(forecast.to),
+        calendar.name(forecast.to),
         format::plural(forecast.draws, "draw"),
         data_end.unwrap_or_default()
     );
-    let mut text =
-        format!("{}\n{}", paragraph("", &lead), last_period(&forecast.scenarios[0]).terminal());
+    let mut text = format!(
+        "{}\n{}",
+        paragraph("", &lead),
+        last_period(&forecast.scenarios[0], calendar).terminal()
+    );
     for scenario in &forecast.scenarios[1..] {
-        text +=
-            &format!("\n{}\n{}", paragraph("", &heading(scenario)), contrasts(scenario).terminal());
+        text += &format!(
+            "\n{}\n{}",
+            paragraph("", &heading(scenario, calendar)),
+            contrasts(scenario, calendar).terminal()
+        );
     }
-    if let Some(table) = probabilities(forecast) {
+    if let Some(table) = probabilities(forecast, calendar) {
         text += &format!("\n{}", table.terminal());
     }
     text
 }
 
 /// What a scenario's table of contrasts shows.
-pub(crate) fn heading(scenario: &Scenario) -> String {
+pub(crate) fn heading(scenario: &Scenario, calendar: Calendar) -> String {
     let label = if scenario.counterfactual {
         " is a counterfactual, since it starts before the data end"
     } else {
@@ -35,13 +48,13 @@ pub(crate) fn heading(scenario: &Scenario) -> String {
     format!(
         "Scenario {}, from {},{label}{} Its difference from the baseline, draw by draw, with outputs summed over their periods:",
         escape::printable(&scenario.bands.scenario),
-        format::time(scenario.starts.unwrap_or_default()),
+        calendar.name(scenario.starts.unwrap_or_default()),
         if scenario.counterfactual { "." } else { " is a projection." },
     )
 }
 
 /// Each series in its last period.
-pub(crate) fn last_period(scenario: &Scenario) -> Table {
+pub(crate) fn last_period(scenario: &Scenario, calendar: Calendar) -> Table {
     let mut table = Table::new()
         .text("series")
         .label("label")
@@ -54,7 +67,7 @@ pub(crate) fn last_period(scenario: &Scenario) -> Table {
         table.row([
             (&series.name).into(),
             Some(&series.label).filter(|&label| *label != series.name).into(),
-            Cell::shown_as(point.time, format::time(point.time)),
+            Cell::shown_as(point.time, calendar.name(point.time)),
             point.expected.median().into(),
             interval(&point.expected),
             series.measured.then(|| interval(&point.predictive)).into(),
@@ -64,7 +77,7 @@ pub(crate) fn last_period(scenario: &Scenario) -> Table {
 }
 
 /// Each output's cumulative difference from the baseline; each compartment's if there is no output.
-pub(crate) fn contrasts(scenario: &Scenario) -> Table {
+pub(crate) fn contrasts(scenario: &Scenario, calendar: Calendar) -> Table {
     let mut table = Table::new()
         .text("series")
         .text("periods")
@@ -76,14 +89,14 @@ pub(crate) fn contrasts(scenario: &Scenario) -> Table {
     for contrast in
         scenario.contrasts.iter().filter(|contrast| contrast.role == Role::Output || !has_outputs)
     {
-        let from = format::time(contrast.from);
-        let to = format::time(contrast.to);
+        let from = calendar.name(contrast.from);
+        let to = calendar.name(contrast.to);
         let length = scenario
             .bands
             .find(&contrast.series)
             .and_then(|series| series.points.last())
             .map(|point| point.period);
-        let periods = match length.filter(|&length| length != 1.0) {
+        let periods = match length.filter(|&length| length != 1.0 && !calendar.has_dates()) {
             _ if from == to => from,
             Some(length) => format!("{from} to {to} by {}", format::time(length)),
             None => format!("{from} to {to}"),
@@ -101,14 +114,14 @@ pub(crate) fn contrasts(scenario: &Scenario) -> Table {
 }
 
 /// The user's statements under each scenario, if there are any.
-pub(crate) fn probabilities(forecast: &Forecast) -> Option<Table> {
+pub(crate) fn probabilities(forecast: &Forecast, calendar: Calendar) -> Option<Table> {
     let mut table =
         Table::new().text("statement").number("time").text("scenario").number("probability");
     let statements = forecast.scenarios[0].probabilities.len();
     for index in 0..statements {
         for scenario in &forecast.scenarios {
             let found = &scenario.probabilities[index];
-            let time = Cell::shown_as(found.time, format::time(found.time));
+            let time = Cell::shown_as(found.time, calendar.name(found.time));
             table.row([
                 (&found.statement).into(),
                 time,

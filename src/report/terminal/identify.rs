@@ -4,6 +4,7 @@ use crate::analysis::{
     Contraction, Identifiability, Identification, Identified, Information, NextMeasurement,
     Profile, ProfileEnd,
 };
+use crate::report::Calendar;
 use crate::report::format;
 use crate::report::text::paragraph;
 use crate::report::{Cell, Table};
@@ -165,7 +166,12 @@ fn information(information: &Information) -> String {
 }
 
 /// The candidates, best first, with at most `per_series` of any one series.
-pub(crate) fn candidates(next: &NextMeasurement, per_series: usize, most: usize) -> Table {
+pub(crate) fn candidates(
+    next: &NextMeasurement,
+    per_series: usize,
+    most: usize,
+    calendar: Calendar,
+) -> Table {
     let mut table = Table::new().text("measure").number("at").number("narrows it by").label("note");
     let all = &next.candidates;
     let is_shown = |&k: &usize| {
@@ -174,7 +180,7 @@ pub(crate) fn candidates(next: &NextMeasurement, per_series: usize, most: usize)
     for candidate in (0..all.len()).filter(is_shown).take(most).map(|k| &all[k]) {
         table.row([
             (&candidate.series).into(),
-            format::time(candidate.time).into(),
+            Cell::shown_as(candidate.time, format::time(candidate.time)),
             Cell::shown_as(
                 candidate.narrowing,
                 format!("{}%", format::fixed(100.0 * candidate.narrowing, 0)),
@@ -182,21 +188,22 @@ pub(crate) fn candidates(next: &NextMeasurement, per_series: usize, most: usize)
             candidate.is_repeat.then_some("a second measurement").into(),
         ]);
     }
-    table
+    table.dated(calendar, "at", "date")
 }
 
 /// The whole result for a terminal.
-pub(crate) fn terminal(found: &Identification) -> String {
+pub(crate) fn terminal(found: &Identification, calendar: Calendar) -> String {
     let mut sections = vec![verdicts(found).terminal() + &notes(found)];
     sections.extend(found.information.as_ref().map(information));
     sections.extend(found.next.as_ref().map(|next| {
         let lead = format!(
             "What to measure next, to narrow {} at {} (now {}, 95%):",
             next.target,
-            format::time(next.time),
+            calendar.name(next.time),
             format::approximate_range(next.forecast[0], next.forecast[2]),
         );
-        paragraph("", &lead) + &candidates(next, CANDIDATES_A_SERIES, CANDIDATES_SHOWN).terminal()
+        paragraph("", &lead)
+            + &candidates(next, CANDIDATES_A_SERIES, CANDIDATES_SHOWN, calendar).terminal()
     }));
     sections.join("\n")
 }

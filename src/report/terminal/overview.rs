@@ -21,7 +21,8 @@ pub(crate) fn terminal(overview: &Overview, all_rows: bool) -> String {
     add(overview.outputs.len(), links("output", &overview.outputs));
     if let Some(file) = overview.data {
         let notes = overview.notes.iter().map(|note| paragraph("  ", note));
-        sections.push(paragraph("Table ", file) + &notes.collect::<String>());
+        let files = [&[file], &overview.more_data[..]].concat().join(", ");
+        sections.push(paragraph("Table ", &files) + &notes.collect::<String>());
         sections.extend((!overview.series.is_empty()).then(|| rows(overview, all_rows)));
         sections.extend((!overview.unmatched.is_empty()).then(|| unmatched(overview, all_rows)));
         sections.push(tally(overview));
@@ -125,7 +126,7 @@ fn rows(overview: &Overview, all_rows: bool) -> String {
         .label("standard error")
         .text("use")
         .text("from");
-    let file = overview.data.unwrap_or_default();
+    let file = overview.data.filter(|_| overview.more_data.is_empty()).unwrap_or_default();
     let cells = |name: &str, row: &UsedRow| -> [Cell; 8] {
         [
             name.into(),

@@ -1,8 +1,9 @@
 //! Sensitivity indices in words and tables.
 
 use crate::analysis::sensitivity::{Estimate, Index, Kind, Method, Response, Sensitivity};
+use crate::report::Calendar;
 use crate::report::escape::printable;
-use crate::report::format::{count, fixed, given, list_at_most, number, percent, plural, time};
+use crate::report::format::{count, fixed, given, list_at_most, number, percent, plural};
 use crate::report::text::paragraph;
 use crate::report::{Cell, Table};
 
@@ -20,7 +21,7 @@ const FAINT: f64 = 1e-5;
 const LOW_R_SQUARED: f64 = 0.6;
 
 /// The result for the terminal.
-pub(crate) fn terminal(result: &Sensitivity) -> String {
+pub(crate) fn terminal(result: &Sensitivity, calendar: Calendar) -> String {
     let (method, meaning) = match result.method {
         Method::Sobol => (
             "Sobol indices",
@@ -51,7 +52,7 @@ pub(crate) fn terminal(result: &Sensitivity) -> String {
     for output in &result.outputs {
         let mean = number(output.mean);
         let sd = number(output.sd);
-        text += &format!("\n{}: mean {mean}, sd {sd}\n", printable(&heading(output)));
+        text += &format!("\n{}: mean {mean}, sd {sd}\n", printable(&heading(output, calendar)));
         text += &match result.method {
             _ if !output.is_defined() => "It does not vary, so its indices are undefined.\n".into(),
             Method::Sobol => sobol_table(output, rows).terminal() + &interactions(output),
@@ -64,9 +65,9 @@ pub(crate) fn terminal(result: &Sensitivity) -> String {
     text
 }
 
-pub(crate) fn heading(output: &Response) -> String {
+pub(crate) fn heading(output: &Response, calendar: Calendar) -> String {
     let label = output.label.as_ref().map(|label| format!(" ({label})")).unwrap_or_default();
-    format!("{}{label} at {}", output.name, time(output.time))
+    format!("{}{label} at {}", output.name, calendar.name(output.time))
 }
 
 fn ranges(result: &Sensitivity) -> Table {
@@ -161,7 +162,7 @@ pub(crate) fn table(result: &Sensitivity) -> Table {
 }
 
 /// All that bears on whether to trust the indices.
-pub(crate) fn warnings(result: &Sensitivity) -> Vec<String> {
+pub(crate) fn warnings(result: &Sensitivity, calendar: Calendar) -> Vec<String> {
     let mut warnings: Vec<String> =
         [failures(result), ignored(result)].into_iter().flatten().collect();
     if result.method == Method::Sobol && result.samples - result.solves.samples_lost < FEW_SAMPLES {
@@ -170,7 +171,8 @@ pub(crate) fn warnings(result: &Sensitivity) -> Vec<String> {
     }
     let outputs_where = |is_so: fn(&Response) -> bool| {
         let outputs = result.outputs.iter().filter(|output| is_so(output));
-        let names = outputs.map(|output| format!("{} at {}", output.name, time(output.time)));
+        let names =
+            outputs.map(|output| format!("{} at {}", output.name, calendar.name(output.time)));
         Some(list_at_most(names, 5)).filter(|names| !names.is_empty())
     };
     let is_rough = |output: &Response| {

@@ -1,6 +1,6 @@
 //! The tables that have rows for each draw.
 
-use ndarray::{ArrayView3, s};
+use ndarray::{ArrayView3, Axis, concatenate, s};
 
 use super::bundle::Bundle;
 use super::frame::{Format, Frame};
@@ -55,12 +55,19 @@ impl<'a> Thinned<'a> {
             .whole("draw", |row| self.place(row, items)[1] * self.stride + 1)
     }
 
+    fn derived(&self) -> ArrayView3<'a, f64> {
+        self.run.derived().values.slice(s![.., ..;self.stride, ..])
+    }
+
+    /// The unknowns, and the parameters that follow from them.
     pub fn unknowns(&self, bundle: &mut Bundle) -> Result<()> {
-        let names = &self.run.draws.names;
+        let derived = self.run.derived();
+        let names: Vec<&String> = self.run.draws.names.iter().chain(&derived.names).collect();
         self.require_room("draws", names.len())?;
+        let values = concatenate![Axis(2), self.values, self.derived()];
         let frame = (self.frame(names.len()))
-            .text("variable", |row| &names[row % names.len()])
-            .real("value", |row| self.values[self.place(row, names.len())]);
+            .text("variable", |row| names[row % names.len()])
+            .real("value", |row| values[self.place(row, names.len())]);
         bundle.add("draws", frame)
     }
 
@@ -93,7 +100,8 @@ impl<'a> Thinned<'a> {
                 Some(Side::Below) => "below",
                 Some(Side::Above) => "above",
             })
-            .whole("fitted", |row| data[row].fitted.into());
+            .whole("fitted", |row| data[row].fitted.into())
+            .dated(self.run.study.calendar(), data.iter().map(|datum| datum.time));
         bundle.add("observations", frame)
     }
 
@@ -126,7 +134,8 @@ impl<'a> Thinned<'a> {
             .text("series", |row| &data[row % count].series)
             .real("time", |row| data[row % count].time)
             .real("expected", |row| value(row, 0))
-            .real("predictive", |row| value(row, 1));
+            .real("predictive", |row| value(row, 1))
+            .dated(study.calendar(), data.iter().map(|datum| datum.time));
         bundle.add("predictive", frame)
     }
 
@@ -148,6 +157,7 @@ impl<'a> Thinned<'a> {
         let parts = [
             (&statistic_names[..], statistics),
             (&self.run.draws.names, self.values),
+            (&self.run.derived().names, self.derived()),
             (&names, logs.view()),
         ];
         for chain in 0..logs.dim().0 {
@@ -190,7 +200,8 @@ impl<'a> Thinned<'a> {
             .real("time", |row| points[row % count].1.time)
             .real("period", |row| points[row % count].1.period)
             .real("expected", |row| values[row % count][row / count].0)
-            .real("predictive", |row| values[row % count][row / count].1);
+            .real("predictive", |row| values[row % count][row / count].1)
+            .dated(study.calendar(), points.iter().map(|(_, point)| point.time));
         bundle.add("trajectories", frame)
     }
 }

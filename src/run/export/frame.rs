@@ -1,9 +1,14 @@
 //! A table of typed columns, as CSV or Parquet.
 
 use chrono::NaiveDate;
-use polars::prelude::{Column as Stored, DataFrame, DataType, ParquetWriter, PolarsResult};
+use polars::prelude::{
+    Column as Stored, CompatLevel, DataFrame, DataType, KeyValueMetadata, ParquetWriter,
+    PolarsResult, SchemaExt,
+};
+use polars_parquet::write::schema_to_metadata_key;
 
 use crate::csv::Csv;
+use crate::report::Calendar;
 use crate::{Error, Result};
 
 /// The kind of file that a table becomes.
@@ -63,6 +68,15 @@ impl<'a> Frame<'a> {
         self.with(name, value, Column::Date)
     }
 
+    /// Adds the column `date` if the study has dates. The rows go through `times` again and again.
+    pub fn dated(self, calendar: Calendar, times: impl Iterator<Item = f64>) -> Self {
+        let dates: Option<Vec<NaiveDate>> = times.map(|time| calendar.0?.date_at(time)).collect();
+        match dates.filter(|dates| !dates.is_empty()) {
+            Some(dates) => self.date("date", |row| dates[row % dates.len()]),
+            None => self,
+        }
+    }
+
     fn with<T>(
         mut self,
         name: &str,
@@ -112,8 +126,13 @@ impl<'a> Frame<'a> {
             }
         };
         let columns = self.columns.iter().map(typed).collect::<PolarsResult<_>>()?;
+        let mut frame = DataFrame::new(self.rows, columns)?;
+        // Left to itself, polars declares texts as views, which R's arrow cannot read.
+        let schema = schema_to_metadata_key(&frame.schema().to_arrow(CompatLevel::oldest()));
         let mut bytes = Vec::new();
-        ParquetWriter::new(&mut bytes).finish(&mut DataFrame::new(self.rows, columns)?)?;
+        ParquetWriter::new(&mut bytes)
+            .with_key_value_metadata(Some(KeyValueMetadata::Static(vec![schema])))
+            .finish(&mut frame)?;
         Ok(bytes)
     }
 }

@@ -1,27 +1,40 @@
 //! A forecast as a hubverse model-output table of quantiles.
 
-use chrono::{NaiveDate, TimeDelta};
+use chrono::NaiveDate;
 
 use super::Bundle;
 use super::frame::Frame;
-use crate::clock::Clock;
-use crate::predict::{BASELINE, Forecast, LEVELS, Point};
+use crate::model::{Op, Unary};
+use crate::predict::{self, BASELINE, Forecast, LEVELS, Point, Series};
+use crate::report::format::list_at_most;
 use crate::study::Study;
 use crate::{Error, Result};
-
-/// Shares of a period that are smaller than this are rounding.
-const ROUNDING: f64 = 1e-6;
 
 /// One series in one period of one scenario.
 struct Task<'a> {
     scenario: &'a str,
     target: &'a str,
-    /// Counts the target's periods after the data's end, from 1.
+    /// The whole periods from the data's end to its own.
     horizon: usize,
+    end: f64,
     point: &'a Point,
+    least: f64,
 }
 
-/// The predictive quantiles of every period that ends after the data do.
+/// Whether a series can't be below zero, although the noise that it is given may reach there.
+fn is_count(study: &Study, series: &Series) -> bool {
+    let model = study.model();
+    let output = model.outputs.iter().find(|output| output.name == series.name);
+    let is_integral = |node| matches!(model.graph.op(node), Op::Unary(Unary::Integral, _));
+    let nodes = output.map(|output| model.graph.reachable_until(&[output.value], is_integral));
+    let is_logarithm = |node| matches!(model.graph.op(node), Op::Unary(Unary::Log, _));
+    let largest =
+        series.points.iter().map(|point| point.expected.median().abs()).fold(0.0, f64::max);
+    !nodes.into_iter().flatten().any(is_logarithm)
+        && series.points.iter().all(|point| point.expected.0[0] >= -1e-6 * largest)
+}
+
+/// The predictive quantiles of every series, in each whole period after the data.
 pub(super) fn quantiles(
     bundle: &mut Bundle,
     forecast: &Forecast,
@@ -29,21 +42,27 @@ pub(super) fn quantiles(
     location: &str,
 ) -> Result<()> {
     let clock = &study.model().clock;
-    let data_ends = study.observations().iter().map(|seen| seen.row.time + seen.row.period);
-    let origin = data_ends.fold(clock.start, f64::max);
-    let end = |point: &Point| point.time + point.period;
+    let (origin, periods) = predict::horizons(study, forecast.to);
     let mut tasks = Vec::new();
+    let mut raised = Vec::new();
+    let mut lacking = Vec::new();
     for bands in forecast.scenarios.iter().map(|scenario| &scenario.bands) {
         for series in &bands.series {
-            let future =
-                series.points.iter().filter(|point| end(point) > origin + ROUNDING * point.period);
-            let task = |(point, horizon)| Task {
-                scenario: &bands.scenario,
-                target: &series.name,
-                horizon,
-                point,
+            let least = if is_count(study, series) { 0.0 } else { f64::NEG_INFINITY };
+            let points = predict::points_in(study, series, &periods);
+            let points = points
+                .filter(|all| all.iter().all(|it| it.predictive.0.iter().all(|x| x.is_finite())));
+            let Some(points) = points else {
+                lacking.push(format!("`{}`", series.name));
+                continue;
             };
-            tasks.extend(future.zip(1..).map(task));
+            if series.measured && points.iter().any(|point| point.predictive.0[0] < least) {
+                raised.push(format!("`{}`", series.name));
+            }
+            for ((point, period), horizon) in points.into_iter().zip(&periods).zip(1..) {
+                let (scenario, target) = (&bands.scenario, &series.name);
+                tasks.push(Task { scenario, target, horizon, end: period.end(), point, least });
+            }
         }
         let is_baseline = bands.scenario == BASELINE;
         let lead =
@@ -51,23 +70,37 @@ pub(super) fn quantiles(
         bundle.warn(bands.warnings.iter().map(|warning| format!("{lead}{warning}")));
     }
     if tasks.is_empty() {
+        let end = study.calendar().end(origin);
         return Err(Error::bad_input(format!(
-            "the forecast does not go beyond the data, which end at {origin}"
+            "the forecast does not go beyond the data, which end at {end}"
         ))
         .with_help("forecast again with a later ⟨to⟩"));
     }
+    let listed = |mut names: Vec<String>| {
+        names.sort_unstable();
+        names.dedup();
+        (!names.is_empty()).then(|| list_at_most(names, 5))
+    };
+    bundle.warn(listed(raised).map(|names| {
+        format!(
+            "the noise of {names} reaches below 0, so those quantiles are 0 in the hubverse table"
+        )
+    }));
+    bundle.warn(listed(lacking).map(|names| {
+        format!("the hubverse table leaves out {names}, for want of a value in each of its periods; `⟨forecast()⟩` may supply them")
+    }));
 
     let task = |row: usize| &tasks[row / LEVELS.len()];
     let frame = Frame::new(tasks.len() * LEVELS.len());
     let ends: Option<Vec<NaiveDate>> =
-        tasks.iter().map(|task| last_day_before(clock, end(task.point))).collect();
-    let frame = match last_day_before(clock, origin).zip(ends) {
+        tasks.iter().map(|task| clock.last_day_before(task.end)).collect();
+    let frame = match clock.last_day_before(origin).zip(ends) {
         Some((reference, ends)) => frame
             .date("reference_date", |_| reference)
             .date("target_end_date", |row| ends[row / LEVELS.len()]),
-        None => frame
-            .real("reference_time", |_| origin)
-            .real("target_end_time", |row| end(task(row).point)),
+        None => {
+            frame.real("reference_time", |_| origin).real("target_end_time", |row| task(row).end)
+        }
     };
     let frame = frame
         .text("scenario_id", |row| task(row).scenario)
@@ -76,46 +109,6 @@ pub(super) fn quantiles(
         .text("location", |_| location)
         .text("output_type", |_| "quantile")
         .real("output_type_id", |row| LEVELS[row % LEVELS.len()])
-        .real("value", |row| task(row).point.predictive.0[row % LEVELS.len()]);
+        .real("value", |row| task(row).point.predictive.0[row % LEVELS.len()].max(task(row).least));
     bundle.add("hubverse", frame)
-}
-
-/// The last day that begins before `time`, if the clock is tied to the calendar.
-fn last_day_before(clock: &Clock, time: f64) -> Option<NaiveDate> {
-    let is_calendar = clock.counts_calendar_years();
-    let known = clock
-        .origin
-        .or(NaiveDate::from_ymd_opt(clock.start as i32, 1, 1).filter(|_| is_calendar))?;
-    let days = (time - clock.time_of(known)?) * clock.unit.days();
-    // Months differ in length, so this can be out by a few days either way.
-    let near = known.checked_add_signed(TimeDelta::try_days((days - 30.0) as i64)?)?;
-    let begins_before = |day: &NaiveDate| {
-        clock.time_of(*day).is_some_and(|begins| (time - begins) * clock.unit.days() > ROUNDING)
-    };
-    near.iter_days().take_while(begins_before).last()
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::clock::TimeUnit;
-
-    #[test]
-    fn periods_end_on_their_last_day() {
-        let march = NaiveDate::from_ymd_opt(2020, 3, 1).unwrap();
-        let years = |start| Clock { unit: TimeUnit::Year, start, origin: None };
-        for (clock, time, expected) in [
-            (years(2013.0), 2019.0, Some("2018-12-31")),
-            (years(2013.0), 2020.0 + 2.0 / 12.0, Some("2020-02-29")),
-            (Clock::from_date(TimeUnit::Month, march), 12.0, Some("2021-02-28")),
-            (Clock::from_date(TimeUnit::Week, march), 1.0, Some("2020-03-07")),
-            (Clock::from_date(TimeUnit::Day, march), 1.0, Some("2020-03-01")),
-            (years(0.0), 5.0, None),
-        ] {
-            assert_eq!(
-                last_day_before(&clock, time).map(|day| day.to_string()).as_deref(),
-                expected
-            );
-        }
-    }
 }

@@ -125,8 +125,8 @@ fn dates(scale: Scale, clock: &Clock, origin: NaiveDate) -> Option<Vec<Vec<Tick>
         ["Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec"];
     let tick = |date, label| Some(Tick { value: clock.time_of(date)?, label });
     let month = |date: NaiveDate| MONTHS[date.month0() as usize];
-    let first = clock.date_near(scale.low)?;
-    let last = clock.date_near(scale.high)?;
+    let first = clock.date_at(scale.low)?;
+    let last = clock.date_at(scale.high)?;
     let days = (last - first).num_days();
     let mut sets = Vec::new();
     for step in [1, 2, 7, 14, 28].into_iter().filter(|step| days / step <= 12 && days < 92) {

@@ -1,5 +1,7 @@
 //! Parquet to cells.
 
+mod spans;
+
 use std::io::Cursor;
 
 use chrono::DateTime;
@@ -12,7 +14,7 @@ use polars::prelude::{
 };
 
 use super::grid::{self, Cell, Format, Grid, Line};
-use crate::Result;
+use crate::{Result, clock};
 
 const KIND: &str = "Parquet";
 
@@ -20,7 +22,8 @@ pub(super) fn is_parquet(bytes: &[u8]) -> bool {
     bytes.starts_with(b"PAR1")
 }
 
-pub(super) fn read(file: &str, bytes: &[u8]) -> Result<Grid> {
+/// With the model's `unit`, durations and periods become times. Otherwise they are plain numbers.
+pub(super) fn read(file: &str, bytes: &[u8], unit: Option<clock::TimeUnit>) -> Result<Grid> {
     grid::guarded(file, KIND, || {
         let damaged = |cause| grid::damaged(file, KIND, cause);
         let mut reader = ParquetReader::new(Cursor::new(bytes));
@@ -30,14 +33,16 @@ pub(super) fn read(file: &str, bytes: &[u8]) -> Result<Grid> {
         grid::check_size(file, rows.saturating_mul(metadata.schema().columns().len().max(1)))?;
         let unpacked = groups().map(|group| group.total_byte_size()).fold(0, usize::saturating_add);
         grid::check_unpacked(file, unpacked as u64)?;
+        let kinds = unit.map(|unit| spans::kinds(&metadata, unit)).unwrap_or_default();
         // Without the writer's own schema, factors and categories are read as plain text.
         metadata.key_value_metadata = None;
 
         let mut lines: Vec<Line> =
-            (0..=rows).map(|number| Line { number, cells: Vec::new() }).collect();
+            (0..=rows).map(|number| Line { number, ..Line::default() }).collect();
         for field in infer_schema(&metadata).map_err(damaged)?.iter_values() {
-            let is_row_count =
-                field.name.starts_with("__index_level_") && field.dtype == ArrowDataType::Int64;
+            let kind = kinds.get(field.name.as_str());
+            let is_index = field.name.starts_with("__index_level_");
+            let is_row_count = is_index && field.dtype == ArrowDataType::Int64 && kind.is_none();
             if is_row_count || field.dtype.is_nested() {
                 continue;
             }
@@ -45,9 +50,15 @@ pub(super) fn read(file: &str, bytes: &[u8]) -> Result<Grid> {
             if cells.len() != rows {
                 return Err(grid::damaged(file, KIND, "its columns differ in length"));
             }
-            let heading = std::iter::once(Cell::from_text(&field.name));
-            for (line, cell) in lines.iter_mut().zip(heading.chain(cells)) {
-                line.cells.push(cell);
+            let columns = match kind {
+                Some(kind) => kind.columns(if is_index { "time" } else { &field.name }, cells),
+                None => vec![(field.name.to_string(), cells)],
+            };
+            for (heading, cells) in columns {
+                let heading = std::iter::once(Cell::from_text(&heading));
+                for (line, cell) in lines.iter_mut().zip(heading.chain(cells)) {
+                    line.cells.push(cell);
+                }
             }
         }
         Ok(Grid::new(file, Format::Parquet, lines))

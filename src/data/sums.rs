@@ -1,0 +1,162 @@
+//! Adds up a series' values over groups.
+
+use std::collections::{BTreeMap, BTreeSet, HashMap};
+
+use super::repeats::{Repeats, Sourced};
+use super::select::TOTALS;
+use super::words::{is_total_of_groups, label, words};
+use super::{Reading, Row, Table};
+
+/// How one group's values stand to those of the others, at the times that have both.
+#[derive(Default)]
+struct Comparison {
+    /// Its value over the sum of theirs.
+    ratios: Vec<f64>,
+    is_ever_smaller: bool,
+    most_others: usize,
+    total: f64,
+}
+
+impl Repeats<'_> {
+    /// One row for each period and replicate. The rows are in order.
+    pub(super) fn sums(&self, name: &str, mut rows: Vec<Sourced>, table: &mut Table) -> Vec<Row> {
+        for &column in &self.summed {
+            self.drop_totals(name, column, &mut rows, table);
+        }
+        let members: BTreeMap<_, _> =
+            rows.iter().map(|it| (self.key(it, &self.summed), it.entry.value.0)).collect();
+        let mut sums = Vec::new();
+        let mut incomplete = Vec::new();
+        let mut are_all_alike = members.len() > 1;
+        for together in rows.chunk_by(|a, b| a.row.has_period_of(&b.row)) {
+            let mut replicates = BTreeMap::<_, Vec<&Sourced>>::new();
+            together.iter().for_each(|it| {
+                replicates.entry(self.key(it, &self.declared)).or_default().push(it)
+            });
+            for parts in replicates.values() {
+                let present: BTreeSet<_> =
+                    parts.iter().map(|it| self.key(it, &self.summed)).collect();
+                let absent = members.iter().find(|(key, _)| !present.contains(*key));
+                incomplete.extend(absent.map(|(_, &line)| (&parts[0].row, line)));
+                are_all_alike &= parts.iter().all(|it| it.row.reading == parts[0].row.reading);
+                sums.push(sum(parts));
+            }
+        }
+        sums.sort_by(Row::order);
+        let over: Vec<String> =
+            self.summed.iter().map(|&column| format!("`{}`", self.header.name(column))).collect();
+        let over =
+            if over.is_empty() { "its repeated values".to_owned() } else { over.join(" and ") };
+        table.assume(format!("`{name}` was summed over {over}."));
+        let file = &self.grid.file;
+        if let Some(&(row, line)) = incomplete.first() {
+            let absent: Vec<String> =
+                self.summed.iter().map(|&it| self.grid.cell((line, it)).shown()).collect();
+            let absent = absent.join(", ");
+            table.warn(format!(
+                "{file}: at {} of its {} times, the sum of `{name}` lacks a group that it has at others, \
+                 first `{absent}` at {}; it is too small unless such groups were 0",
+                incomplete.len(),
+                sums.len(),
+                row.when
+            ));
+        }
+        let censored = sums.iter().filter(|row| row.reading.sign().is_some()).count();
+        if censored > 0 {
+            table.warn(format!(
+                "{file}: {censored} sums of `{name}` have a censored part, so they are only limits"
+            ));
+        }
+        let is_rate = |word: &String| {
+            ["rate", "percent", "pct", "per", "share", "mean", "average"].contains(&word.as_str())
+        };
+        let has_percentages =
+            rows.iter().any(|it| self.grid.cell(it.entry.value).text().ends_with('%'));
+        if has_percentages || name.contains('%') || words(name).iter().any(is_rate) {
+            table.warn(format!("{file}: `{name}` seems to be a rate, and the sum of rates is not the rate of the whole"));
+        } else if are_all_alike && sums.iter().any(|row| row.reading.number() > 100.0) {
+            table.warn(format!(
+                "{file}: `{name}` is the same in every group, so its sum is too large if it is one figure \
+                 written beside each; if so, name the file twice, with `⟨ignore={name}⟩` where it is summed"
+            ));
+        }
+        sums
+    }
+
+    /// Leaves out a group of `column` that is itself the sum of the others.
+    fn drop_totals(&self, name: &str, column: usize, rows: &mut Vec<Sourced>, table: &mut Table) {
+        let mut others = [&self.summed[..], &self.declared].concat();
+        others.retain(|&other| other != column);
+        let cell = |it: &Sourced| self.grid.cell((it.entry.value.0, column));
+        let mut groups = BTreeMap::<String, Comparison>::new();
+        for together in rows.chunk_by(|a, b| a.row.has_period_of(&b.row)) {
+            let mut peers = HashMap::<_, Vec<&Sourced>>::new();
+            together.iter().for_each(|it| peers.entry(self.key(it, &others)).or_default().push(it));
+            for peers in peers.values().filter(|peers| peers.len() > 1) {
+                let values = || peers.iter().map(|it| it.row.reading.number());
+                let all: f64 = values().sum();
+                let largest = values().fold(f64::MIN, f64::max);
+                for (it, value) in peers.iter().zip(values()).filter(|_| all != 0.0) {
+                    let group = groups.entry(cell(it).text().into_owned()).or_default();
+                    group.ratios.push(value / (all - value));
+                    group.is_ever_smaller |= value < largest;
+                    group.most_others = group.most_others.max(peers.len() - 1);
+                    group.total += value;
+                }
+            }
+        }
+        let heading = self.header.name(column);
+        for (group, found) in groups {
+            let share_within = |tolerance: f64| {
+                let near = found.ratios.iter().filter(|ratio| (*ratio - 1.0).abs() <= tolerance);
+                near.count() as f64 / found.ratios.len() as f64
+            };
+            let is_asked_for = |filter: &String| {
+                filter.split_once('=').is_some_and(|it| label(it.1) == label(&group))
+            };
+            let is_named = is_total_of_groups(&group) && !found.is_ever_smaller;
+            let is_exact = found.most_others > 1 && found.total > 20.0 && share_within(1e-9) == 1.0;
+            let is_near =
+                found.most_others > 3 && found.ratios.len() > 2 && share_within(0.02) > 0.8;
+            let lead = format!("`{group}` in `{heading}`");
+            if self.reader.options.filters.iter().any(is_asked_for) {
+                continue;
+            } else if is_named || is_exact || is_near {
+                table.assume(format!(
+                    "{lead} is the total of the others, so the sum of `{name}` leaves it out."
+                ));
+                for it in rows.extract_if(.., |it| cell(it).text() == group) {
+                    table.leave_out(self.grid, it.entry.value.0, TOTALS);
+                }
+            } else if found.most_others > 1 && found.total > 20.0 && share_within(0.1) > 0.8 {
+                table.warn(format!(
+                    "{}: {lead} is about the sum of the others; if it is their total, `{name}` counts \
+                     everything twice unless you pass `⟨where={heading}!={group}⟩`",
+                    self.grid.file
+                ));
+            }
+        }
+    }
+}
+
+/// With a censored part, all that is known is the least that the sum can be.
+fn sum(parts: &[&Sourced]) -> Row {
+    let rows = || parts.iter().map(|it| &it.row);
+    let first = parts.iter().min_by_key(|it| it.entry.value).map_or(&parts[0].row, |it| &it.row);
+    if parts.len() == 1 {
+        return first.clone();
+    }
+    let is_small = |row: &&Row| matches!(row.reading, Reading::Below(_) | Reading::AtMost(_));
+    let least =
+        rows().filter(|row| !is_small(row)).map(|row| row.reading.number()).sum::<f64>() + 0.0;
+    let is_exact = rows().all(|row| row.reading.sign().is_none());
+    let variance: Option<f64> = rows().map(|row| Some(row.standard_error?.powi(2))).sum();
+    Row {
+        reading: if is_exact { Reading::Exact(least) } else { Reading::AtLeast(least) },
+        standard_error: variance.map(f64::sqrt),
+        interval: None,
+        is_partial: rows().any(|row| row.is_partial),
+        records: rows().flat_map(|row| row.records.clone()).collect(),
+        ..first.clone()
+    }
+}
