@@ -3,7 +3,8 @@
 use std::path::PathBuf;
 
 use super::Context;
-use crate::{Result, Run, Status};
+use super::study_args::open_run;
+use crate::{Result, Status};
 
 /// Write a run's report.html and figures, with its latest forecast
 ///
@@ -21,6 +22,6 @@ pub(super) struct Args {
 impl Args {
     pub fn run(self, context: &Context) -> Result<Status> {
         let out = self.out.as_ref().unwrap_or(&self.run);
-        context.show(&crate::report(&Run::open(&self.run)?, Some(out))?)
+        context.show(&crate::report(&open_run(&self.run, context)?, Some(out))?)
     }
 }

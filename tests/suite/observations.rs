@@ -33,7 +33,7 @@ fn blank_trials_are_refused() {
         "day,1,5\ntested,1000,NA\npos,100,20\n",
         "day,series,value\n1,tested,1000\n1,pos,100\n5,pos,20\n",
         "day,series,value,tested\n1,pos,100,1000\n1,pos,20,\n",
-        "day,sample,series,value\n1,a,tested,1000\n1,a,pos,100\n1,b,pos,20\n",
+        "day,replicate,series,value\n1,a,tested,1000\n1,a,pos,100\n1,b,pos,20\n",
     ] {
         scratch.write("other.csv", table);
         scratch.run("check m.cal --data other.csv").exits(2).says("no `tested` of its own");
@@ -49,7 +49,7 @@ fn samples_of_one_day_are_each_scored_with_their_own_trials() {
     for table in [
         "day,tested,pos\n5,1000,300\n5,50,10\n5,50,45\n",
         "day,series,value,tested\n5,pos,300,1000\n5,pos,10,50\n5,pos,45,50\n",
-        "day,sample,series,value\n5,a,pos,300\n5,b,pos,55\n5,b,tested,100\n5,a,tested,1000\n",
+        "day,replicate,series,value\n5,a,pos,300\n5,b,pos,55\n5,b,tested,100\n5,a,tested,1000\n",
     ] {
         scratch.write("d.csv", table);
         // The likelihood peaks where 1 − exp(−5 l) is the pooled share.

@@ -120,8 +120,10 @@ fn suggested_commands_run_as_printed() {
     };
     let advice = scratch.run("calibrate s").exits(2).stderr;
     let flags: Vec<&str> = advice.split('`').filter(|part| part.starts_with("--")).collect();
-    assert_eq!(flags[..2], ["--by county", "--only=-1"]);
-    run_in_shell(&format!("calibrant calibrate s --out r {}", flags[..2].join(" ")));
+    assert_eq!(flags[0], "--where county=-1");
+    assert!(flags.contains(&"--by county"), "{advice}");
+    run_in_shell(&format!("calibrant check s {}", flags[0]));
+    run_in_shell("calibrant calibrate s --out r --by county --only=-1");
     run_in_shell("calibrant calibrate s --out r --by county");
     let taken =
         scratch.run_with(&["sample", "s", "--by", "county", "--only=-1", "--out", "r/New York"]);

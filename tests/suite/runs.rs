@@ -215,7 +215,7 @@ fn a_damaged_run_is_never_taken_for_a_whole_one() {
         ("run.json", |text| text[..100].into(), "run.json cannot be read"),
         ("run.json", |_| "[]".into(), "run.json cannot be read"),
         ("run.json", |text| text.replace("\"chains\": 4", "\"chains\": 0"), "contradicts itself"),
-        ("run.json", |_| "{\"format\": 2}".into(), "format version 2"),
+        ("run.json", |_| "{\"format\": 3}".into(), "format version 3"),
     ];
     for (name, damage, cause) in damages {
         let name = format!("run/{name}");

@@ -34,8 +34,11 @@ impl Entries<'_> {
 
     /// As [`Self::role`], but a column headed `period` must hold lengths of time.
     fn role_of_column(&self, column: usize, lines: &[usize]) -> Option<Role> {
-        let is_length =
-            |&line: &usize| written_period(&self.grid.cell((line, column)).text()).is_ok();
+        // A number that is no length, such as 0, is a mistake to report, not a label.
+        let is_length = |&line: &usize| {
+            let text = self.grid.cell((line, column)).text();
+            written_period(&text).is_ok() || text.parse::<f64>().is_ok()
+        };
         match self.role(&self.header.headings[column]) {
             Some(Role::Period) if !lines.iter().any(is_length) => Some(Role::Remark),
             role => role,
