@@ -23,6 +23,12 @@ pub trait Target: Sync {
         self.initial_point(rng)
     }
 
+    /// A position that is known to lie near the highest peak. In many dimensions, it spares a long
+    /// search for modes.
+    fn known_peak(&self) -> Option<Vec<f64>> {
+        None
+    }
+
     /// The position at which a draw would report these values: the inverse of [`Density::values`].
     /// It serves only to propose points to the search for modes.
     fn position_of(&self, values: &[f64]) -> Vec<f64> {

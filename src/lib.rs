@@ -33,7 +33,6 @@
 
 pub mod analysis;
 pub mod cli;
-pub mod clock;
 mod commands;
 mod compat;
 mod csv;
@@ -45,6 +44,7 @@ mod error;
 pub mod fit;
 #[cfg(test)]
 mod fuzz;
+mod index;
 mod kernel;
 mod lang;
 pub mod mcmc;
@@ -61,6 +61,7 @@ mod shell;
 mod source;
 mod special;
 pub mod study;
+mod time;
 mod watcher;
 mod wording;
 
@@ -72,6 +73,9 @@ pub use commands::{
     export, fit, forecast, identify, list, new, report, resume, sample, sensitivity, simulate,
     validate, with_threads,
 };
+#[doc(hidden)]
+#[deprecated]
+pub use compat::clock;
 pub use density::{Density, Rejection, Target};
 pub use error::{Error, ErrorKind, Result};
 pub use posterior::Posterior;
@@ -79,4 +83,5 @@ pub use random::Rng;
 pub use run::{Destination, Run};
 pub use source::{Source, Span};
 pub use study::{Input, Study, StudyOptions, TableInput};
+pub use time::{Clock, TimeUnit};
 pub use watcher::Watcher;

@@ -85,6 +85,7 @@ choices!(Check {
     Backtest = "backtest": "Fits to earlier data against what came next",
     Tolerance = "tolerance": "Whether a tighter solver would move the posterior",
     Sbc = "sbc": "Simulation-based calibration: whether the sampler recovers known values",
+    Groups = "groups": "Each level of an index against a fit to the other levels",
 });
 
 choices!(Content {

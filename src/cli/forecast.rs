@@ -18,8 +18,16 @@ pub(super) struct Args {
     /// A folder that `sample` or `calibrate` wrote
     run: PathBuf,
     /// The start of the last period: a number, or a time as a table would give it
-    #[arg(long, value_name = "T", allow_negative_numbers = true)]
-    to: String,
+    #[arg(
+        long,
+        value_name = "T",
+        allow_negative_numbers = true,
+        required_unless_present = "against"
+    )]
+    to: Option<String>,
+    /// A table of later data to score against; without --to, the run's latest forecast is scored
+    #[arg(long, value_name = "TABLE")]
+    against: Option<PathBuf>,
     /// A scenario: a path or a bundled name; may be repeated
     #[arg(long, value_name = "FILE")]
     scenario: Vec<PathBuf>,
@@ -47,7 +55,8 @@ impl Args {
     pub fn run(self, context: &Context) -> Result<Status> {
         let options = ForecastOptions {
             seed: context.seed(),
-            to: self.to,
+            to: self.to.unwrap_or_default(),
+            against: self.against.map(Input::Path),
             scenarios: self.scenario.into_iter().map(Input::Path).collect(),
             set: self.set,
             probability: self.probability,

@@ -6,8 +6,9 @@ use super::study_args::positive;
 use super::{Context, StudyArgs};
 use crate::analysis::Check;
 use crate::commands::SBC_FITS;
+use crate::report::PAGE;
 use crate::report::terminal::validation::STEMS;
-use crate::{Result, Status, ValidateOptions};
+use crate::{Result, Status, Subject, ValidateOptions};
 
 /// Check a fit: against its data, against data left out, and for faults in the computation
 ///
@@ -22,7 +23,7 @@ use crate::{Result, Status, ValidateOptions};
   calibrant validate tennessee --check sbc --sbc 200"
 )]
 pub(super) struct Args {
-    /// The checks to make, separated by commas [default: all but sbc]
+    /// The checks to make, separated by commas [default: all but sbc and groups]
     #[arg(long, value_name = "CHECKS", value_delimiter = ',')]
     check: Vec<Check>,
     /// Add simulation-based calibration, with this many fits [default: 200]
@@ -34,6 +35,9 @@ pub(super) struct Args {
     /// How far ahead each backtest predicts [default: the longest period in the data]
     #[arg(long, value_name = "DT", value_parser = positive)]
     horizon: Option<f64>,
+    /// Add fits without a whole group: each level of INDEX, or one; may be repeated
+    #[arg(long, value_name = "INDEX[=LEVEL]")]
+    leave_out: Vec<String>,
     #[command(flatten)]
     refits: Refits,
     /// A folder for the tables and figures [default: RUN/validation; for a study, none are saved]
@@ -46,7 +50,7 @@ pub(super) struct Args {
 /// The flag that `compare` shares.
 #[derive(clap::Args)]
 pub(super) struct Refits {
-    /// The most fits without one observation, which are made where Pareto k is high [default: 100]
+    /// The most fits without one observation, which are made where Pareto k is high, or without one group [default: 100, and fewer for a large hierarchy]
     #[arg(long, value_name = "N")]
     pub max_refits: Option<usize>,
 }
@@ -59,6 +63,7 @@ impl Args {
             sbc: self.sbc.map(|fits| fits.unwrap_or(SBC_FITS)),
             backtests: self.backtests,
             horizon: self.horizon,
+            leave_out: self.leave_out,
             max_refits: self.refits.max_refits,
         };
         let opened = self.study.open(context)?;
@@ -72,6 +77,12 @@ impl Args {
             }
         }
         context.save(&output, self.out.as_deref(), own.as_deref())?;
+        if let Subject::Run(run) = opened.subject()
+            && own.is_some()
+            && run.path().join(PAGE).exists()
+        {
+            crate::report(run, Some(run.path()))?;
+        }
         Ok(status)
     }
 }

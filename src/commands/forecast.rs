@@ -9,7 +9,7 @@ use super::Output;
 use super::output::Content;
 use super::subject::Changes;
 use crate::data::{DateOrder, DecimalMark};
-use crate::predict::{LEVELS, Request};
+use crate::predict::{LEVELS, Later, Request};
 use crate::run::{Run, tables};
 use crate::study::bundled::Part;
 use crate::study::{File, Input, named_values};
@@ -20,10 +20,14 @@ use crate::{Error, Result, report};
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct ForecastOptions {
-    /// The seed of the measurement noise. By default the run's.
+    /// The seed of the measurement noise and of the drifts' future. By default the run's.
     pub seed: Option<u64>,
-    /// The start of the last period: a number, or a time as a table would give it.
+    /// The start of the last period: a number, or a time as a table would give it. It may be empty if
+    /// there is a table to score `against`: then the run's latest forecast is scored, or failing
+    /// that a new one through the table's end.
     pub to: String,
+    /// A table of later data, to score the baseline against.
+    pub against: Option<Input>,
     /// Each is named by its file's stem.
     pub scenarios: Vec<Input>,
     /// Values for parameters that the scenarios declare.
@@ -67,7 +71,13 @@ impl ForecastOptions {
 /// Projects a run's draws forward, under the baseline and any scenarios. Its files are `bands.csv`
 /// and `contrasts.csv`.
 pub fn forecast(run: &Run, options: &ForecastOptions) -> Result<Output> {
-    let mut request = Request::new(run.study().time(&options.to)?);
+    let later = options.against.as_ref().map(|it| Later::read(run.study(), &it.read(Part::Data)?));
+    let later = later.transpose()?;
+    let to = match &later {
+        Some(later) if options.to.is_empty() => later.last_time(),
+        _ => run.study().time(&options.to)?,
+    };
+    let mut request = Request::new(to);
     request.scenarios = options.scenario_files()?;
     request.statements.clone_from(&options.probability);
     request.inputs = options.inputs.as_ref().map(|input| input.read(Part::Data)).transpose()?;
@@ -76,7 +86,17 @@ pub fn forecast(run: &Run, options: &ForecastOptions) -> Result<Output> {
     request.table.weeks = run.study().table().weeks;
     request.seed = options.seed.unwrap_or(run.plan().settings.seed);
     let out = options.out.as_deref();
-    let saved = run.project(&request, out)?;
+    let asks_more = !(options.scenarios.is_empty()
+        && options.probability.is_empty()
+        && options.inputs.is_none());
+    let stored = (options.to.is_empty() && !asks_more).then(|| run.forecast()).flatten();
+    let saved = match (stored, later) {
+        (Some(mut stored), Some(later)) => {
+            later.score(run.study(), &mut stored)?;
+            run.keep(stored, out)?
+        }
+        (_, against) => run.project(&Request { against, ..request }, out)?,
+    };
     let forecast = &saved.forecast;
     let calendar = run.study().calendar();
     let text = report::terminal::forecast::terminal(forecast, calendar);
@@ -91,6 +111,9 @@ pub fn forecast(run: &Run, options: &ForecastOptions) -> Result<Output> {
             &format!("\nThe forecast is in {folder}, and its charts in {}\n", charts.display());
     }
     output.warnings = report::terminal::forecast::warnings(forecast);
+    if let Some(against) = &forecast.against {
+        output.warnings.extend(against.warnings.iter().cloned());
+    }
     output.add(tables::BANDS, Content::Bytes(forecast.bands_csv().into()));
     output.add(
         "contrasts.csv",

@@ -1,13 +1,14 @@
 //! `validate` and `compare`.
 
 use serde::Deserialize;
+use serde_json::json;
 
 use super::output::Content;
 use super::subject::fitted;
 use super::{Output, SampleOptions, Status, Subject, count_within, positive};
 use crate::analysis::validation::{self, Check, ValidationSettings};
 use crate::run::Run;
-use crate::{Error, Result, Watcher, report};
+use crate::{Error, Result, Study, Watcher, report};
 
 const USUAL_CHECKS: [Check; 5] =
     [Check::Prior, Check::Posterior, Check::Loo, Check::Backtest, Check::Tolerance];
@@ -30,7 +31,10 @@ pub struct ValidateOptions {
     pub backtests: Option<usize>,
     /// How far ahead each predicts. By default, the longest period in the data.
     pub horizon: Option<f64>,
-    /// The most fits without one observation, which are made where Pareto k is high. By default 100.
+    /// Adds fits without a whole group: each level of `INDEX`, or the one of `INDEX=LEVEL`.
+    pub leave_out: Vec<String>,
+    /// The most fits without one observation, which are made where Pareto k is high, or without one
+    /// group. By default 100, and fewer for a hierarchy of many unknowns.
     pub max_refits: Option<usize>,
 }
 
@@ -44,19 +48,27 @@ pub fn validate<'a>(
     let mut checks =
         if options.check.is_empty() { USUAL_CHECKS.to_vec() } else { options.check.clone() };
     checks.extend(options.sbc.map(|_| Check::Sbc));
+    checks.extend(options.leave_out.first().map(|_| Check::Groups));
+    let subject = subject.into();
     let settings = ValidationSettings {
         checks,
-        most_refits: options.max_refits.unwrap_or(MOST_REFITS),
+        leave_out: options.leave_out.clone(),
+        most_refits: most_refits(options, subject.study()),
         backtests: count_within("backtests", options.backtests.unwrap_or(BACKTESTS), 1..=1000)?,
         horizon: options.horizon.map(|horizon| positive("horizon", horizon)).transpose()?,
         sbc_fits: count_within("sbc", options.sbc.unwrap_or(SBC_FITS), 10..=10_000)?,
     };
     let sampling = SampleOptions { seed: options.seed, ..Default::default() };
-    subject.into().with_posterior(&sampling, watcher, |fitted| {
+    let draws = if let Subject::Run(run) = subject { Some(run.draws_sha256()) } else { None };
+    subject.with_posterior(&sampling, watcher, |fitted| {
         let found = validation::validate(fitted, &settings, watcher);
         watcher.stopped();
         let found = found?;
-        let mut output = Output::new(&found, report::terminal::validation::terminal(&found));
+        let sections = report::terminal::validation::sections(&found);
+        let mut output = Output::new(&found, report::terminal::validation::terminal(&sections));
+        // A run's report shows these for as long as its draws are the same.
+        output.json["sections"] = json!(sections);
+        output.json["draws_sha256"] = json!(draws);
         output.status = Status::trusted_if(found.passed);
         for (stem, table) in report::terminal::validation::tables(&found) {
             let table = table.dated(fitted.study.calendar(), "time", "date");
@@ -69,6 +81,15 @@ pub fn validate<'a>(
         output.add("validation.json", Content::Json);
         Ok(output.stating(fitted.study))
     })
+}
+
+fn most_refits(options: &ValidateOptions, study: &Study) -> usize {
+    /// The unknowns of a hierarchy times its refits.
+    const BUDGET: usize = 1_000;
+    let prior = study.prior();
+    let affordable =
+        if prior.is_hierarchical() { BUDGET / prior.unknowns.len() } else { usize::MAX };
+    options.max_refits.unwrap_or(affordable.min(MOST_REFITS))
 }
 
 /// Ranks runs on the same observations by how well they predict each one left out.
@@ -84,7 +105,7 @@ pub fn compare(runs: &[&Run], options: &ValidateOptions, watcher: &dyn Watcher) 
         };
         fits.push((name, fitted(run, options.seed)?));
     }
-    let found = validation::compare(&fits, options.max_refits.unwrap_or(MOST_REFITS), watcher);
+    let found = validation::compare(&fits, most_refits(options, runs[0].study()), watcher);
     watcher.stopped();
     let found = found?;
     let mut output = Output::new(&found, report::terminal::comparison::terminal(&found));

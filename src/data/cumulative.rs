@@ -2,8 +2,8 @@
 
 use super::grid::Grid;
 use super::{Reading, Row, Series, Table};
-use crate::clock::Clock;
 use crate::ode::same_time;
+use crate::time::Clock;
 use crate::{Error, Result};
 
 /// Each value counts through the end of its period, so a difference covers the time between two ends.

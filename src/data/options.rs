@@ -5,7 +5,7 @@ use std::str::FromStr;
 use serde::{Deserialize, Serialize};
 
 use super::Weeks;
-use crate::clock::TimeUnit;
+use crate::time::TimeUnit;
 
 /// Choices that override what would be judged from the file.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]

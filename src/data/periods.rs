@@ -12,7 +12,7 @@ use super::timeline::When;
 use super::words::TimeWord;
 use super::{Dates, DecimalMark, Period, Reader, Reading, Table};
 use crate::Result;
-use crate::clock::{Clock, TimeUnit};
+use crate::time::{Clock, TimeUnit};
 
 const DAY: Period = Period::Days(1.0);
 const WEEK: Period = Period::Days(7.0);
@@ -269,7 +269,7 @@ pub(super) fn length(clock: &Clock, when: &When, period: Period) -> f64 {
         (Period::Units(units), _) => return units,
         (Period::Months(months), TimeUnit::Year) => return months / 12.0,
         (Period::Months(months), TimeUnit::Month) => return months,
-        (Period::Days(days), TimeUnit::Week | TimeUnit::Day) => return days / clock.unit.days(),
+        (Period::Days(days), unit) if !unit.counts_months() => return days / unit.days(),
         _ => {}
     }
     let by_calendar =

@@ -16,7 +16,7 @@ fn columns_named(header: &Line, name: &str, names: &[String]) -> Vec<usize> {
     header.filled().filter(matches).map(|(column, _)| column).collect()
 }
 
-fn grids(file: &str, bytes: &[u8]) -> Result<Vec<Grid>> {
+pub(super) fn grids(file: &str, bytes: &[u8]) -> Result<Vec<Grid>> {
     if workbook::is_workbook(bytes) {
         return workbook::read(file, bytes, None);
     }

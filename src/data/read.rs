@@ -6,8 +6,10 @@ use super::header::Layout;
 use super::locate::{Located, locate};
 use super::series::Builder;
 use super::wanted::Wanted;
-use super::{Name, Purpose, ReadOptions, Table, select, time_columns};
-use crate::clock::Clock;
+use super::{Name, Purpose, ReadOptions, Table, levels, select, time_columns};
+use crate::compat::clock::Clock as ReleasedClock;
+use crate::index::Index;
+use crate::time::Clock;
 use crate::{Error, Result};
 
 /// The size of the largest file that is read.
@@ -30,12 +32,21 @@ pub(crate) struct Reader<'a> {
     pub rules: Rules,
     /// Whether another table may have the column of regions, if this one does not.
     pub is_one_of_several: bool,
+    /// Whether the rows of a level that the model lacks are left out, rather than refused.
+    pub skips_other_levels: bool,
 }
 
 impl<'a> Reader<'a> {
     pub fn new(clock: &'a Clock, names: &'a [Name<'a>], options: &'a ReadOptions) -> Result<Self> {
         let wanted = Wanted::new(names, options)?;
-        Ok(Self { clock, wanted, options, rules: Rules::Current, is_one_of_several: false })
+        Ok(Self {
+            clock,
+            wanted,
+            options,
+            rules: Rules::Current,
+            is_one_of_several: false,
+            skips_other_levels: false,
+        })
     }
 
     pub(super) fn is_current(&self) -> bool {
@@ -77,6 +88,19 @@ impl<'a> Reader<'a> {
         Ok(table)
     }
 
+    /// Adds to each index the levels in its column, if the table has that. Gives the table's headings.
+    pub fn add_levels<'i>(
+        &self,
+        name: &str,
+        bytes: &[u8],
+        indices: impl Iterator<Item = &'i mut Index>,
+    ) -> Result<Vec<String>> {
+        let Located { grid, header, .. } = locate(name, bytes, self)?;
+        let lines = select::lines_with_values(&grid, &header, self)?;
+        indices.for_each(|index| levels::add(&grid, &header, &lines, index));
+        Ok(header.headings)
+    }
+
     /// The regions in the column `options.by`, in the order of the file, or just `options.only`.
     /// There are none if it is one of several tables and has no such column.
     pub fn regions(&self, name: &str, bytes: &[u8]) -> Result<Vec<String>> {
@@ -85,8 +109,11 @@ impl<'a> Reader<'a> {
     }
 }
 
-fn observed<'a>(names: &[&'a str]) -> Vec<Name<'a>> {
-    names.iter().map(|name| Name { name, label: None, purpose: Purpose::Instant }).collect()
+pub(super) fn observed<'a>(names: &[&'a str]) -> Vec<Name<'a>> {
+    names
+        .iter()
+        .map(|name| Name { name, label: None, purpose: Purpose::Instant, array: None })
+        .collect()
 }
 
 /// Reads a table saved as delimited text, a workbook or Parquet, whatever its layout.
@@ -96,22 +123,22 @@ fn observed<'a>(names: &[&'a str]) -> Vec<Name<'a>> {
 pub fn read(
     name: &str,
     bytes: &[u8],
-    clock: &Clock,
+    clock: &ReleasedClock,
     wanted: &[&str],
     options: &ReadOptions,
 ) -> Result<Table> {
-    Reader::new(clock, &observed(wanted), options)?.read(name, bytes)
+    Reader::new(&clock.current(), &observed(wanted), options)?.read(name, bytes)
 }
 
 /// The regions in the column `options.by`, in the order of the file; or just `options.only`.
 pub fn regions(
     name: &str,
     bytes: &[u8],
-    clock: &Clock,
+    clock: &ReleasedClock,
     wanted: &[&str],
     options: &ReadOptions,
 ) -> Result<Vec<String>> {
-    Reader::new(clock, &observed(wanted), options)?.regions(name, bytes)
+    Reader::new(&clock.current(), &observed(wanted), options)?.regions(name, bytes)
 }
 
 /// The start and the length of a time that stands alone, in any spelling that a table may use.
@@ -119,7 +146,9 @@ pub(crate) fn span(text: &str, clock: &Clock, options: &ReadOptions) -> Result<(
     let text = text.trim();
     let options =
         ReadOptions { date_order: options.date_order, weeks: options.weeks, ..Default::default() };
-    let table = read("", format!("time\tx\n{text}\t1\n").as_bytes(), clock, &["x"], &options);
+    let names = observed(&["x"]);
+    let table =
+        Reader::new(clock, &names, &options)?.read("", format!("time\tx\n{text}\t1\n").as_bytes());
     let span = |table: &Table| table.find("x")?.rows.first().map(|row| (row.time, row.period));
     table.as_ref().ok().and_then(span).ok_or_else(|| {
         let unit = clock.unit.name();

@@ -5,6 +5,7 @@ use std::collections::{HashMap, HashSet};
 use super::entries::{Entries, Entry};
 use super::grid::{Grid, shorten};
 use super::header::{Header, Layout};
+use super::levels::all_columns;
 use super::number::{is_present, is_words};
 use super::time_columns::is_named;
 use super::words::{Role, fold, role};
@@ -26,6 +27,8 @@ pub(super) struct Repeats<'a> {
     /// The columns that are summed over, and those that tell replicates apart.
     pub summed: Vec<usize>,
     pub declared: Vec<usize>,
+    /// The columns that hold the levels of the model's indices.
+    levels: Vec<usize>,
 }
 
 impl<'a> Repeats<'a> {
@@ -61,7 +64,8 @@ impl<'a> Repeats<'a> {
             ["replicate", "rep", "repeat"].contains(&fold(&header.name(column)).as_str())
         };
         declared.extend(unread.iter().copied().filter(says_so).filter(|it| !summed.contains(it)));
-        Ok(Self { grid, header, reader, unread, summed, declared })
+        let levels = reader.wanted.arrays().map(|it| all_columns(header, it)).unwrap_or_default();
+        Ok(Self { grid, header, reader, unread, summed, declared, levels })
     }
 
     /// What a value's line has in these columns.
@@ -74,7 +78,7 @@ impl<'a> Repeats<'a> {
         &self,
         name: &str,
         known: &str,
-        rows: Vec<Sourced>,
+        mut rows: Vec<Sourced>,
         table: &mut Table,
     ) -> Result<Vec<Row>> {
         let options = self.reader.options;
@@ -86,6 +90,9 @@ impl<'a> Repeats<'a> {
             || self.declared.iter().any(|it| !self.unread.contains(it));
         let sums = is_summed || !self.summed.is_empty();
         let name = shorten(name);
+        if !sums && !is_declared && !is_input {
+            self.drop_copies(&name, &mut rows, table);
+        }
         // An input is often written again beside each of several other values.
         let is_repeated = |rows: &&[Sourced]| {
             rows.len() > 1
@@ -144,6 +151,26 @@ impl<'a> Repeats<'a> {
             return Ok(self.sums(&name, rows, table));
         }
         Ok(rows.into_iter().map(|it| it.row).collect())
+    }
+
+    /// A series that lacks one of the model's indices may be written again on each level's row.
+    fn drop_copies(&self, name: &str, rows: &mut Vec<Sourced>, table: &mut Table) {
+        let are_copies = |together: &[Sourced]| {
+            let keys: HashSet<_> = together.iter().map(|it| self.key(it, &self.levels)).collect();
+            keys.len() == together.len()
+                && together.iter().all(|it| it.row.reading == together[0].row.reading)
+        };
+        let count = rows.len();
+        if !self.levels.is_empty()
+            && rows.chunk_by(|a, b| a.row.has_period_of(&b.row)).all(are_copies)
+        {
+            rows.dedup_by(|later, first| later.row.has_period_of(&first.row));
+        }
+        if rows.len() < count {
+            table.assume(format!(
+                "`{name}` is the same on the rows of every level, and counts once."
+            ));
+        }
     }
 
     /// The unread columns that name groups, the likeliest first. A measurement does not.

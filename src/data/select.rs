@@ -70,6 +70,17 @@ pub(super) fn rows(
     Ok(selection)
 }
 
+/// The lines that are chosen, and are rows of the table.
+pub(super) fn lines_with_values(
+    grid: &Grid,
+    header: &Header,
+    reader: &Reader,
+) -> Result<Vec<usize>> {
+    let mut lines = rows(grid, header, reader, &mut Table::default())?.kept;
+    lines.retain(|&line| Body { grid, header, reader }.has_values(line));
+    Ok(lines)
+}
+
 /// The regions among the rows that meet the user's conditions.
 pub(super) fn regions(grid: &Grid, header: &Header, reader: &Reader) -> Result<Vec<String>> {
     let body = Body { grid, header, reader };

@@ -13,7 +13,9 @@ use super::select::Selection;
 use super::suppression::Suppression;
 use super::timeline::{Timeline, When};
 use super::words::fold;
-use super::{DecimalMark, Purpose, Reader, Reading, Row, Series, Table, cumulative, line_list};
+use super::{
+    DecimalMark, Purpose, Reader, Reading, Row, Series, Table, cumulative, levels, line_list,
+};
 use crate::{Error, Result};
 
 pub(super) struct Builder<'a> {
@@ -85,12 +87,28 @@ impl Builder<'_> {
             dates(times.iter().filter(|it| Some(it.0.1) != header.time.last).map(|it| it.1));
         let repeats = Repeats::new(grid, header, self.entries, reader)?;
         self.check_cumulative()?;
+        let mut parts = Vec::new();
         for ((name, known), entries) in self.entries.names.iter().zip(by_series) {
+            let Some(array) = known.and_then(|known| reader.wanted.array(known)) else {
+                parts.push((name, *known, None, entries));
+                continue;
+            };
+            for (member, entries) in levels::split(self, array, &entries, table)? {
+                parts.push((name, *known, Some(member), entries));
+            }
+        }
+        for (heading, known, member, entries) in parts {
+            let name = &member.clone().unwrap_or_else(|| heading.clone());
+            if table.series.iter().any(|it| it.known_as.as_ref() == Some(name)) && known.is_some() {
+                let message =
+                    format!("`{name}` has both a series of its own and rows of its array");
+                return Err(Error::bad_input(format!("{}: {message}", grid.file)));
+            }
             let mut periods =
                 Periods::new((grid, header, reader), &times, mark, &entries, &all_dates);
             let mut series = Series {
                 name: name.clone(),
-                known_as: known.map(str::to_owned),
+                known_as: member.clone().or(known.map(str::to_owned)),
                 rows: Vec::new(),
                 assumes_days: periods.assumes_days(),
                 assumes_units: !periods.is_given
@@ -98,7 +116,7 @@ impl Builder<'_> {
                 has_period: periods.is_given,
                 was_cumulative: false,
             };
-            let Some(known) = *known else {
+            let Some(known) = known else {
                 match self.rows(&entries, &times, &periods, mark, None) {
                     Ok(rows) => series.rows = rows.into_iter().map(|it| it.row).collect(),
                     Err(error) => {
@@ -130,7 +148,9 @@ impl Builder<'_> {
             if is_cumulative {
                 cumulative::difference(&mut series, grid, reader.clock, table)?;
             }
-            if reader.wanted.renames.iter().any(|(old, _)| fold(old) == fold(name)) {
+            if member.is_none()
+                && reader.wanted.renames.iter().any(|(old, _)| fold(old) == fold(name))
+            {
                 known.clone_into(&mut series.name);
             }
             table.series.push(series);

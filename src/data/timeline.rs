@@ -12,7 +12,7 @@ use super::periods::length;
 use super::time_columns::heading_words;
 use super::words::{TimeWord, unit_of};
 use super::{DateOrder, DecimalMark, Period, Reader, Table, Weeks};
-use crate::clock::TimeUnit;
+use crate::time::TimeUnit;
 use crate::{Error, Result};
 
 /// A time that has been read.

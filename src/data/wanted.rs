@@ -4,6 +4,7 @@ use std::collections::HashMap;
 
 use super::ReadOptions;
 use super::words::fold;
+use crate::index::Arrays;
 use crate::{Error, Result};
 
 /// The name of a line list's count, or of a table's rows together, for an option to rename.
@@ -26,6 +27,8 @@ pub(crate) struct Name<'a> {
     pub name: &'a str,
     pub label: Option<&'a str>,
     pub purpose: Purpose,
+    /// For an array's own name, the model's indices and those that it takes.
+    pub array: Option<(&'a Arrays, &'a [usize])>,
 }
 
 pub(super) struct Wanted<'a> {
@@ -43,7 +46,10 @@ impl<'a> Wanted<'a> {
         for name in names {
             for text in [Some(name.name), name.label].into_iter().flatten() {
                 by_fold.entry(fold(text)).or_default().push(text);
-                purposes.insert(text, name.purpose);
+                // An array is observed if any of its members is.
+                if name.array.is_none() || name.purpose != Purpose::Input {
+                    purposes.insert(text, name.purpose);
+                }
             }
         }
         by_fold.remove("");
@@ -83,6 +89,17 @@ impl<'a> Wanted<'a> {
 
     pub fn purpose(&self, known: &str) -> Purpose {
         self.purposes.get(known).copied().unwrap_or(Purpose::Input)
+    }
+
+    /// The array that is known as `known`, if it is one.
+    pub fn array(&self, known: &str) -> Option<&'a Name<'a>> {
+        let is_named = |it: &&Name| it.name == known || it.label == Some(known);
+        self.names.iter().filter(|it| it.array.is_some()).find(is_named)
+    }
+
+    /// The indices of the model, if it has any that a series takes.
+    pub fn arrays(&self) -> Option<&'a Arrays> {
+        self.names.iter().find_map(|name| Some(name.array?.0))
     }
 
     pub fn is_observed(&self, text: &str) -> bool {

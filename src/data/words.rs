@@ -1,7 +1,7 @@
 //! What the words in a table's headings mean.
 
 use super::grid::plain_characters;
-use crate::clock::TimeUnit;
+use crate::time::TimeUnit;
 
 /// Marks that point to a footnote.
 pub(super) fn is_footnote_mark(character: char) -> bool {
@@ -45,6 +45,8 @@ pub(super) enum TimeWord {
     Month,
     Week,
     Day,
+    /// An hour, a minute or a second.
+    Short(TimeUnit),
 }
 
 pub(super) fn time_word(word: &str) -> Option<TimeWord> {
@@ -60,6 +62,9 @@ pub(super) fn time_word(word: &str) -> Option<TimeWord> {
         "month" | "months" | "monat" | "mois" | "mes" => TimeWord::Month,
         "week" | "weeks" | "wk" | "isoweek" | "woche" | "semaine" | "semana" => TimeWord::Week,
         "day" | "days" | "tag" | "jour" | "día" | "dia" => TimeWord::Day,
+        "hour" | "hours" | "hrs" => TimeWord::Short(TimeUnit::Hour),
+        "minute" | "minutes" | "mins" => TimeWord::Short(TimeUnit::Minute),
+        "seconds" | "secs" => TimeWord::Short(TimeUnit::Second),
         _ => return None,
     })
 }
@@ -196,6 +201,7 @@ pub(super) fn unit_of(word: TimeWord) -> Option<TimeUnit> {
         TimeWord::Month => Some(TimeUnit::Month),
         TimeWord::Week => Some(TimeUnit::Week),
         TimeWord::Day => Some(TimeUnit::Day),
+        TimeWord::Short(unit) => Some(unit),
         _ => None,
     }
 }

@@ -251,6 +251,7 @@ fn unary_partial(graph: &mut Graph, op: Unary, a: Node, result: Node) -> Node {
             let square = graph.mul(result, result);
             graph.sub(one, square)
         }
+        Unary::Floor => graph.constant(0.0),
         Unary::Integral => graph.constant(f64::NAN),
     }
 }
@@ -281,6 +282,7 @@ fn binary_partials(
             let by_exponent = graph.when(result, by_exponent);
             vec![(a, graph.select(a, by_base, at_zero)), (b, graph.when(a, by_exponent))]
         }
+        Binary::Lag => vec![(a, graph.constant(f64::NAN))],
         Binary::Min | Binary::Max | Binary::Less | Binary::LessOrEqual | Binary::Equal => {
             Vec::new()
         }

@@ -61,7 +61,9 @@ impl<'a> Program<'a> {
                     homes.insert(node, (CONSTANT_BANK, constants.len()));
                     constants.push(f64::from_bits(bits));
                 }
-                op @ (Op::Symbol(_) | Op::Unary(Unary::Integral, _)) => return Err(op),
+                op @ (Op::Symbol(_)
+                | Op::Unary(Unary::Integral, _)
+                | Op::Binary(Binary::Lag, ..)) => return Err(op),
                 _ => steps.push(node),
             }
         }
@@ -239,6 +241,7 @@ impl Emitter<'_> {
             Unary::Sin => sin,
             Unary::Cos => cos,
             Unary::Tanh => tanh,
+            Unary::Floor => floor,
         };
         self.call(routine as usize, &[a])
     }
@@ -257,6 +260,7 @@ impl Emitter<'_> {
             Binary::Power => {
                 return self.call(power as extern "C" fn(f64, f64) -> f64 as usize, &[a, b]);
             }
+            Binary::Lag => return self.cursor.ins().f64const(f64::NAN),
             Binary::Less => FloatCC::LessThan,
             Binary::LessOrEqual => FloatCC::LessThanOrEqual,
             Binary::Equal => FloatCC::Equal,
@@ -317,6 +321,10 @@ extern "C" fn cos(x: f64) -> f64 {
 
 extern "C" fn tanh(x: f64) -> f64 {
     x.tanh()
+}
+
+extern "C" fn floor(x: f64) -> f64 {
+    x.floor()
 }
 
 extern "C" fn power(x: f64, y: f64) -> f64 {

@@ -67,7 +67,7 @@ impl<'a> Cursor<'a> {
 
     pub fn take_name(&mut self) -> Option<Name> {
         let Token::Name(text) = self.peek(0) else { return None };
-        let name = Name { text: text.clone(), span: self.span() };
+        let name = Name::plain(text.clone(), self.span());
         self.advance();
         Some(name)
     }

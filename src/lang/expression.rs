@@ -92,6 +92,12 @@ impl Cursor<'_> {
         let kind = match self.peek(0) {
             Token::Number(value) => ExprKind::Number(*value),
             Token::Date(date) => ExprKind::Date(*date),
+            Token::Name(_) if self.sees(0, "sum") && self.sees(1, "(") => return self.sum(),
+            Token::Sign("[") => return self.list(),
+            Token::Name(_) if self.sees(1, "[") => {
+                let name = self.member("a name")?;
+                return Ok(Expr { span: name.span, kind: ExprKind::Member(name) });
+            }
             Token::Name(_) if self.sees(1, "(") => {
                 let call = self.call("a function")?;
                 return Ok(Expr { span: call.span, kind: ExprKind::Call(call) });

@@ -50,7 +50,7 @@ pub(super) fn tokenise(source: &Source) -> Result<Vec<(Token, Span)>> {
             _ if first.is_whitespace() => (None, first.len_utf8()),
             '∞' => (Some(Token::Name("inf".into())), first.len_utf8()),
             _ => {
-                let after_time_word = matches!(tokens.last(), Some((Token::Name(word), _)) if word == "from" || word == "to");
+                let after_time_word = matches!(tokens.last(), Some((Token::Name(word), _)) if ["from", "to", "at"].contains(&word.as_str()));
                 let (token, length) = word(rest, first, after_time_word)
                     .map_err(|(message, length)| fail(message, length))?;
                 (Some(token), length)

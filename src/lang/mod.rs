@@ -1,7 +1,9 @@
 //! Text to syntax with spans.
 
 mod cursor;
+mod events;
 mod expression;
+mod indices;
 mod lexer;
 mod overrides;
 mod problem;
@@ -11,6 +13,7 @@ mod syntax;
 mod tests;
 
 pub(crate) use expression::parse_expression;
+pub(crate) use indices::MOST_LEVELS;
 pub(crate) use overrides::with_values;
 pub(crate) use problem::{ProblemStatement, parse_problem};
 pub(crate) use statement::parse;

@@ -47,7 +47,8 @@ pub(crate) fn parse_problem(source: &Source) -> Result<Vec<(ProblemStatement, Sp
 
 impl Cursor<'_> {
     fn problem_statement(&mut self) -> Result<ProblemStatement> {
-        if ["parameter", "let", "from"].iter().any(|word| self.sees(0, word)) {
+        if ["parameter", "let", "from", "flow", "at", "when"].iter().any(|word| self.sees(0, word))
+        {
             return self.statement().map(ProblemStatement::Scenario);
         }
         let word = self.name("a statement")?;

@@ -2,14 +2,15 @@
 
 use super::cursor::Cursor;
 use super::lexer::Token;
-use super::{ChangeSyntax, Declared, Expr, FlowSyntax, Name, Statement, StatementKind};
-use crate::clock::{Clock, TimeUnit};
-use crate::{Result, Source};
+use super::{ChangeSyntax, Declared, Expr, FlowSyntax, Law, Name, Statement, StatementKind};
+use crate::time::{Clock, TimeUnit};
+use crate::{Result, Source, Span};
 
 #[rustfmt::skip]
-const KEYWORDS: [&str; 15] = [
+const KEYWORDS: [&str; 21] = [
     "time", "discrete", "parameter", "compartment", "let", "flow", "rate", "next", "cases",
-    "input", "output", "observe", "check", "require", "from",
+    "input", "output", "observe", "check", "require", "from", "index", "prior", "drift", "at",
+    "when", "start",
 ];
 
 /// Parses a model, priors or scenario file.
@@ -29,33 +30,63 @@ pub(crate) fn parse(source: &Source) -> Result<Vec<Statement>> {
 
 impl Cursor<'_> {
     pub(super) fn statement(&mut self) -> Result<StatementKind> {
-        let first = self.take_name().ok_or_else(|| {
+        let first = self.take_member()?.ok_or_else(|| {
             let help = "a statement continues on the next line only inside parentheses";
             self.expected("a statement").with_help(help)
         })?;
         // Looking at the second token first leaves words such as `rate` free to be names.
         if self.take("~") {
-            return self.prior(first);
+            return Ok(StatementKind::Prior(first, self.law()?));
         }
         if self.take("=") {
             return Ok(StatementKind::Fix(first, self.expression()?));
         }
+        if !first.subscripts.is_empty() {
+            return Err(self.expected("`~` and a prior, or `=` and a value"));
+        }
         Ok(match first.text.as_str() {
             "time" => StatementKind::Time(self.clock()?),
             "discrete" => StatementKind::Discrete,
-            "parameter" => StatementKind::Parameter(self.declared()?, self.after("=")?),
-            "compartment" => StatementKind::Compartment(
-                self.declared()?,
-                self.value("=", "and a starting value")?,
-            ),
+            "parameter" => {
+                let declared = self.declared()?;
+                let file = self.file()?;
+                let value = if file.is_some() { file } else { self.after("=")? };
+                StatementKind::Parameter(declared, value)
+            }
+            "compartment" => {
+                let declared = self.declared()?;
+                let file = self.file()?;
+                let value = file.map_or_else(|| self.value("=", "and a starting value"), Ok)?;
+                StatementKind::Compartment(declared, value)
+            }
+            "index" => StatementKind::Index(self.declared()?, self.levels()?),
+            "drift" => {
+                let declared = self.declared()?;
+                self.expect("~", "as in `drift w ~ random_walk(sd = 0.1, every = 1)`")?;
+                let process = self.call("`random_walk` or `mean_reverting`")?;
+                StatementKind::Drift { declared, process, knots: Vec::new() }
+            }
+            "prior" => {
+                let quantity = self.expression()?;
+                self.expect("~", "and a distribution")?;
+                StatementKind::SoftPrior(quantity, self.law()?)
+            }
+            "at" => StatementKind::Event(self.timed_event()?),
+            "when" => StatementKind::Event(self.triggered_event(None)?),
+            "start" => {
+                for word in ["at", "steady", "state"] {
+                    self.expect(word, "as in `start at steady state`")?;
+                }
+                StatementKind::SteadyStart
+            }
             "let" => StatementKind::Let(self.declared()?, self.value("=", "and an expression")?),
-            "flow" => StatementKind::Flow(self.flow()?),
+            "flow" => StatementKind::Flow(self.flow(None)?),
             "rate" => StatementKind::Rate(
-                self.name("a compartment")?,
+                self.member("a compartment")?,
                 self.value(":", "and its rate of change")?,
             ),
             "next" => StatementKind::Next(
-                self.name("a compartment")?,
+                self.member("a compartment")?,
                 self.value(":", "and its next value")?,
             ),
             "cases" => StatementKind::Cases(self.names()?),
@@ -70,13 +101,22 @@ impl Cursor<'_> {
                 per: self.after("per")?,
             },
             "observe" | "check" => {
-                let output = self.name("the name of an output")?;
+                let output = self.member("the name of an output")?;
                 self.expect("~", "and a distribution")?;
                 let distribution = self.call("a distribution")?;
                 StatementKind::Measure { output, fitted: first.text == "observe", distribution }
             }
             "require" => StatementKind::Require(self.condition()?),
-            "from" => StatementKind::Change(self.change()?),
+            "from" => {
+                let from = self.expression()?;
+                if self.take("flow") {
+                    StatementKind::Flow(self.flow(Some(from))?)
+                } else if self.take("when") {
+                    StatementKind::Event(self.triggered_event(Some(from))?)
+                } else {
+                    StatementKind::Change(self.change(from)?)
+                }
+            }
             word => {
                 return Err(self
                     .error(format!("`{word}` does not start a statement"), first.span)
@@ -90,7 +130,11 @@ impl Cursor<'_> {
     }
 
     fn declared(&mut self) -> Result<Declared> {
-        let name = self.name("a name")?;
+        let name = self.member("a name")?;
+        self.labelled(name)
+    }
+
+    fn labelled(&mut self, name: Name) -> Result<Declared> {
         let mut labels = Vec::new();
         while let Token::Label(label) = self.peek(0).clone() {
             labels.extend(Some(label).filter(|label| !label.is_empty()));
@@ -101,9 +145,9 @@ impl Cursor<'_> {
     }
 
     fn names(&mut self) -> Result<Vec<Name>> {
-        let mut names = vec![self.name("a compartment")?];
+        let mut names = vec![self.member("a compartment")?];
         while self.take(",") {
-            names.push(self.name("a compartment")?);
+            names.push(self.member("a compartment")?);
         }
         Ok(names)
     }
@@ -129,13 +173,12 @@ impl Cursor<'_> {
     }
 
     fn clock(&mut self) -> Result<Clock> {
-        const UNITS: [TimeUnit; 4] =
-            [TimeUnit::Year, TimeUnit::Month, TimeUnit::Week, TimeUnit::Day];
-        let word = self.name("a unit: year, month, week or day")?;
+        const UNITS: [TimeUnit; 7] = TimeUnit::ALL;
+        let word = self.name("a unit, such as year or day")?;
         let singular = word.text.strip_suffix('s').unwrap_or(&word.text);
         let unit = UNITS.into_iter().find(|unit| unit.name() == singular).ok_or_else(|| {
             self.error(format!("`{}` is not a unit of time", word.text), word.span)
-                .with_help("the units are year, month, week and day")
+                .with_help("the units are year, month, week, day, hour, minute and second")
                 .with_near_miss(&word.text, UNITS.map(TimeUnit::name))
         })?;
         if !self.take("from") {
@@ -151,25 +194,36 @@ impl Cursor<'_> {
         Ok(clock)
     }
 
-    fn flow(&mut self) -> Result<FlowSyntax> {
+    fn flow(&mut self, since: Option<Expr>) -> Result<FlowSyntax> {
         let start = self.span();
-        let is_named = self.sees(1, "=") || matches!(self.peek(1), Token::Label(_));
-        let declared = is_named.then(|| self.declared()).transpose()?;
-        if is_named {
+        let mut from = self.take_member()?;
+        let is_named = self.sees(0, "=") || matches!(self.peek(0), Token::Label(_));
+        let declared = from.take_if(|_| is_named).map(|name| self.labelled(name)).transpose()?;
+        if declared.is_some() {
             self.expect("=", "after the flow's name")?;
+            from = self.take_member()?;
         }
-        let from = self.take_name();
-        self.expect("->", "as in `flow S -> I : rate`")?;
-        let to = self.take_name();
-        if from.is_none() && to.is_none() {
-            return Err(
-                self.error("a flow needs a compartment on one side at least", self.since(start))
-            );
-        }
-        Ok(FlowSyntax { declared, from, to, rate: self.value(":", "and the flow's rate")? })
+        let to = self.destination(from.is_some(), "flow", start)?;
+        Ok(FlowSyntax { declared, from, to, rate: self.value(":", "and the flow's rate")?, since })
     }
 
-    fn prior(&mut self, parameter: Name) -> Result<StatementKind> {
+    /// The arrow of a flow or a move, and any compartment after it.
+    pub(super) fn destination(
+        &mut self,
+        has_origin: bool,
+        kind: &str,
+        start: Span,
+    ) -> Result<Option<Name>> {
+        self.expect("->", &format!("as in `{kind} S -> I : …`"))?;
+        let to = self.take_member()?;
+        if !has_origin && to.is_none() {
+            let message = format!("a {kind} needs a compartment on one side at least");
+            return Err(self.error(message, self.since(start)));
+        }
+        Ok(to)
+    }
+
+    fn law(&mut self) -> Result<Law> {
         let distribution = self.call("a distribution")?;
         let mut range = None;
         if self.take("in") {
@@ -179,15 +233,14 @@ impl Cursor<'_> {
             ));
             self.expect("]", "after the upper bound")?;
         }
-        Ok(StatementKind::Prior { parameter, distribution, range })
+        Ok(Law { distribution, range })
     }
 
-    fn change(&mut self) -> Result<ChangeSyntax> {
-        let from = self.expression()?;
+    fn change(&mut self, from: Expr) -> Result<ChangeSyntax> {
         let (to, over) = (self.after("to")?, self.after("over")?);
         let to = if to.is_some() { to } else { self.after("to")? };
         self.expect("set", "as in `from 2020 set rate = 2 * rate`")?;
-        let target = self.name("the name of what changes")?;
+        let target = self.member("the name of what changes")?;
         Ok(ChangeSyntax { from, to, over, target, value: self.value("=", "and the new value")? })
     }
 }

@@ -3,11 +3,29 @@
 use chrono::NaiveDate;
 
 use crate::Span;
-use crate::clock::Clock;
+use crate::time::Clock;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Name {
     pub text: String,
+    /// None are left once the model's indices have been written out.
+    pub subscripts: Vec<Subscript>,
+    pub span: Span,
+}
+
+impl Name {
+    pub fn plain(text: String, span: Span) -> Self {
+        Self { text, subscripts: Vec::new(), span }
+    }
+}
+
+/// An index, perhaps with an offset, or one level.
+#[derive(Clone, Debug)]
+pub(crate) struct Subscript {
+    pub text: String,
+    /// False for a number or a quoted text, which can only be a level.
+    pub is_word: bool,
+    pub offset: i64,
     pub span: Span,
 }
 
@@ -54,13 +72,21 @@ impl Expr {
     /// Whether it holds a name that is `wanted`.
     pub fn mentions(&self, wanted: &dyn Fn(&str) -> bool) -> bool {
         match &self.kind {
-            ExprKind::Number(_) | ExprKind::Date(_) => false,
             ExprKind::Name(name) => wanted(name),
-            ExprKind::Negate(inner) | ExprKind::Not(inner) => inner.mentions(wanted),
-            ExprKind::Chain(first, rest) => {
-                first.mentions(wanted) || rest.iter().any(|(_, operand)| operand.mentions(wanted))
+            _ => self.operands().into_iter().any(|operand| operand.mentions(wanted)),
+        }
+    }
+
+    pub fn operands(&self) -> Vec<&Expr> {
+        use ExprKind::*;
+        match &self.kind {
+            Number(_) | Date(_) | Name(_) | Member(_) | File(_) => Vec::new(),
+            Negate(inner) | Not(inner) | Sum(inner, _) => vec![inner],
+            Chain(first, rest) => {
+                [&**first].into_iter().chain(rest.iter().map(|it| &it.1)).collect()
             }
-            ExprKind::Call(call) => call.arguments.iter().any(|(_, value)| value.mentions(wanted)),
+            Call(call) => call.arguments.iter().map(|(_, value)| value).collect(),
+            List(items) => items.iter().collect(),
         }
     }
 }
@@ -75,6 +101,14 @@ pub(crate) enum ExprKind {
     /// Operators of one precedence, kept flat so that a long sum is not a deep tree.
     Chain(Box<Expr>, Vec<(Operator, Expr)>),
     Call(Call),
+    /// A name with subscripts. This and the kinds below are gone once indices are written out.
+    Member(Name),
+    /// A term, and each variable with the index that it runs over.
+    Sum(Box<Expr>, Vec<(Name, Name)>),
+    /// A value for each level.
+    List(Vec<Expr>),
+    /// The name of a table that has a value for each level.
+    File(String),
 }
 
 #[derive(Clone, Debug)]
@@ -90,6 +124,42 @@ pub(crate) struct FlowSyntax {
     pub from: Option<Name>,
     pub to: Option<Name>,
     pub rate: Expr,
+    /// In a scenario, the time from which it runs.
+    pub since: Option<Expr>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum Levels {
+    Listed(Vec<Name>),
+    /// Those in the table's column.
+    FromTable,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum TimingSyntax {
+    /// The first time, and any interval and last time.
+    At(Expr, Option<Expr>, Option<Expr>),
+    Each(Name),
+    /// A condition and, in a scenario, the time from which it is watched.
+    When(Expr, Option<Expr>),
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct EventSyntax {
+    pub timing: TimingSyntax,
+    pub timing_span: Span,
+    /// Whether `to` is set to the amount, rather than given it.
+    pub sets: bool,
+    pub from: Option<Name>,
+    pub to: Option<Name>,
+    pub amount: Expr,
+}
+
+/// What follows the `~` of a prior.
+#[derive(Clone, Debug)]
+pub(crate) struct Law {
+    pub distribution: Call,
+    pub range: Option<(Expr, Expr)>,
 }
 
 /// A scenario's `from … set …`.
@@ -119,10 +189,32 @@ pub(crate) enum StatementKind {
     Rate(Name, Expr),
     Next(Name, Expr),
     Cases(Vec<Name>),
-    Input { declared: Declared, linear: bool, default: Option<Expr> },
-    Output { declared: Declared, value: Expr, per: Option<Expr> },
-    Measure { output: Name, fitted: bool, distribution: Call },
-    Prior { parameter: Name, distribution: Call, range: Option<(Expr, Expr)> },
+    Input {
+        declared: Declared,
+        linear: bool,
+        default: Option<Expr>,
+    },
+    Output {
+        declared: Declared,
+        value: Expr,
+        per: Option<Expr>,
+    },
+    Measure {
+        output: Name,
+        fitted: bool,
+        distribution: Call,
+    },
+    Prior(Name, Law),
+    SoftPrior(Expr, Law),
+    Index(Declared, Levels),
+    /// Its knots are filled in when the indices are written out.
+    Drift {
+        declared: Declared,
+        process: Call,
+        knots: Vec<Declared>,
+    },
+    Event(EventSyntax),
+    SteadyStart,
     Fix(Name, Expr),
     Require(Expr),
     Change(ChangeSyntax),

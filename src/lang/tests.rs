@@ -19,6 +19,9 @@ fn grouped(expr: &Expr) -> String {
                 format!("({left} {sign} {})", grouped(right))
             })
         }
+        ExprKind::Member(_) | ExprKind::Sum(..) | ExprKind::List(_) | ExprKind::File(_) => {
+            format!("{:?}", expr.kind)
+        }
         ExprKind::Call(call) => {
             let arguments: Vec<String> =
                 call.arguments.iter().map(|(_, value)| grouped(value)).collect();

@@ -11,6 +11,8 @@ const INERTIA: f64 = 3.0;
 /// The weight of the positions' covariance against the inverse of the gradients'. Above a half, it
 /// favours the wide directions, which are the slowest to mix.
 const SPREAD_SHARE: f64 = 0.7;
+/// In more dimensions than this the draws span too few, and only a half leaves the others alone.
+const FEW_DIMENSIONS: usize = 50;
 
 /// A square root `L` of the target's covariance: a position moves by `L` times a whitened step.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -113,8 +115,9 @@ impl Metric {
             None => spread.cholesky()?.unpack(),
             Some(gradients) => {
                 let curvature = covariance(gradients, &scales).cholesky()?.unpack();
+                let share = if self.dimension > FEW_DIMENSIONS { 0.5 } else { SPREAD_SHARE };
                 let middle = eigen_map(curvature.tr_mul(&spread) * &curvature, |value| {
-                    value.powf(0.5 * SPREAD_SHARE)
+                    value.powf(0.5 * share)
                 })?;
                 curvature.tr_solve_lower_triangular(&middle)?
             }

@@ -29,6 +29,7 @@ mod tests;
 pub use draws::{Draw, Draws};
 pub use runner::sample;
 pub(crate) use runner::sample_doubling;
+pub(crate) use search::highest_peak;
 pub use settings::{Sampler, Settings, Tempering};
 pub(crate) use start::{review, start_with};
 

@@ -14,6 +14,7 @@ use crate::{Error, Result, Target};
 
 /// A round tries this many initial points, remote points and variations of the highest peak.
 const INITIAL: usize = 200;
+const FEW_INITIAL: usize = 60;
 const REMOTE: usize = 60;
 const VARIED: usize = 100;
 /// A round climbs from this many of its local maxima, of its best remote points and of the rest.
@@ -47,16 +48,33 @@ pub(super) struct Search<'a> {
 }
 
 impl<'a> Search<'a> {
+    fn begin(target: &'a dyn Target, settings: &'a Settings) -> Self {
+        let tally = Tally::default();
+        Self { target, settings, scales: Vec::new(), peaks: Vec::new(), rounds: 0, tally }
+    }
+
+    /// Climbs only from `known`, and from the best few of some initial points.
+    pub fn brief(
+        target: &'a dyn Target,
+        settings: &'a Settings,
+        known: Option<Vec<f64>>,
+        others: usize,
+    ) -> Self {
+        let mut search = Self::begin(target, settings);
+        let initial =
+            |index| target.initial_point(&mut stream(settings.seed, "initial point", index));
+        let positions: Vec<Vec<f64>> = (0..FEW_INITIAL).into_par_iter().map(initial).collect();
+        search.scales = spreads(&positions);
+        let points = search.evaluate(if others > 0 { positions } else { Vec::new() });
+        let best = highest_first(&points).into_iter().take(others).map(|point| point.position);
+        search.peaks = search.peaks_above(&known.into_iter().chain(best).collect::<Vec<_>>());
+        search.peaks.sort_by(|a, b| b.log_density.total_cmp(&a.log_density));
+        search
+    }
+
     /// Searches for as long as climbs keep ending at new heights.
     pub fn new(target: &'a dyn Target, settings: &'a Settings) -> Result<Self> {
-        let mut search = Self {
-            target,
-            settings,
-            scales: Vec::new(),
-            peaks: Vec::new(),
-            rounds: 0,
-            tally: Tally::default(),
-        };
+        let mut search = Self::begin(target, settings);
         let mut defined = 0;
         while search.peaks.len() < FROM_ANYWHERE && search.rounds < MOST_EMPTY_ROUNDS {
             defined += search.round();
@@ -209,6 +227,16 @@ impl<'a> Search<'a> {
         Error::failed(format!("{what}: {}", example.cause))
             .with_help(format!("that was at {}", values.join(", ")))
     }
+}
+
+/// The highest peak above `known` and this many other points, whatever the seed of a run.
+pub(crate) fn highest_peak(
+    target: &dyn Target,
+    known: Option<Vec<f64>>,
+    others: usize,
+) -> Option<Vec<f64>> {
+    let settings = Settings::default();
+    Some(Search::brief(target, &settings, known, others).peaks.first()?.position.clone())
 }
 
 fn highest_first(points: &[Option<Point>]) -> Vec<Point> {

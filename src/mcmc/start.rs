@@ -17,6 +17,9 @@ use crate::random::stream;
 use crate::{Error, Result, Target};
 
 const SCATTER: f64 = 2.0;
+/// In more dimensions than this, a target that knows its peak is searched from a few points only.
+const MANY_DIMENSIONS: usize = 40;
+const BRIEF_CLIMBS: usize = 5;
 const MOST_MODES: usize = 64;
 /// Fewer modes than this are no sign of others like them, however seldom they were reached.
 const MANY_MODES: usize = 8;
@@ -101,8 +104,22 @@ fn find_modes(
     settings: &Settings,
     hints: &[Vec<f64>],
 ) -> Result<(Vec<Mode>, Point)> {
+    let known = target.known_peak();
+    if known.as_ref().is_some_and(|peak| peak.len() > MANY_DIMENSIONS)
+        && settings.tempering != Tempering::On
+    {
+        let mut search = Search::brief(target, settings, known.clone(), BRIEF_CLIMBS);
+        let hinted = search.peaks_above(hints);
+        let peaks = [&search.peaks[..], &hinted].concat();
+        if let Some(highest) = peaks.iter().max_by(|a, b| a.log_density.total_cmp(&b.log_density)) {
+            let find = |evaluator: &mut Evaluator| {
+                modes(evaluator, &peaks, &search.scales, settings.sampler)
+            };
+            return Ok((with_evaluator(target, find), highest.clone()));
+        }
+    }
     let mut search = Search::new(target, settings)?;
-    let hinted = search.peaks_above(hints);
+    let hinted = search.peaks_above(&[hints, known.as_slice()].concat());
     let mut nearby: Vec<Point> = Vec::new();
     let mut visited: Vec<Vec<f64>> = Vec::new();
     let mut is_exhausted = false;

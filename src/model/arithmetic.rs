@@ -1,6 +1,6 @@
 //! Builds nodes, folding constants and dropping operations that change nothing.
 
-use super::{Binary, Graph, Node, Op, Unary};
+use super::{Binary, Graph, Node, Op, Unary, Uses};
 
 impl Unary {
     pub fn apply(self, a: f64) -> f64 {
@@ -13,6 +13,7 @@ impl Unary {
             Unary::Sin => a.sin(),
             Unary::Cos => a.cos(),
             Unary::Tanh => a.tanh(),
+            Unary::Floor => a.floor(),
             Unary::Integral => f64::NAN,
         }
     }
@@ -32,6 +33,7 @@ impl Binary {
             Binary::Less => f64::from(a < b),
             Binary::LessOrEqual => f64::from(a <= b),
             Binary::Equal => f64::from(a == b),
+            Binary::Lag => f64::NAN,
         }
     }
 
@@ -66,6 +68,7 @@ impl Graph {
             _ => {}
         }
         match (op, self.number(a), self.number(b)) {
+            (Lag, _, lag) if lag == Some(0.0) || self.uses(a).only(Uses::PARAMETER) => a,
             (_, Some(a), Some(b)) => self.constant(op.apply(a, b)),
             (Add | Subtract, _, Some(0.0)) | (Multiply | Divide | Power, _, Some(1.0)) => a,
             (Add, Some(0.0), _) | (Multiply, Some(1.0), _) => b,
@@ -159,6 +162,39 @@ impl Graph {
     pub fn sum(&mut self, terms: impl IntoIterator<Item = Node>) -> Node {
         let zero = self.constant(0.0);
         terms.into_iter().fold(zero, |sum, term| self.add(sum, term))
+    }
+
+    /// `root` as a sum of terms, each after a factor that is constant in time. Only nodes that are
+    /// `compound` are taken apart.
+    pub fn terms(
+        &mut self,
+        root: Node,
+        compound: impl Fn(&Graph, Node) -> bool,
+    ) -> Vec<(Node, Node)> {
+        const MOST_TERMS: usize = 100_000;
+        let mut terms = Vec::new();
+        let mut pending = vec![(self.constant(1.0), root)];
+        while let Some((factor, node)) = pending.pop() {
+            let is_steady = |node| self.uses(node).only(Uses::PARAMETER);
+            match self.op(node) {
+                _ if !compound(self, node) || terms.len() > MOST_TERMS => {
+                    terms.push((factor, node))
+                }
+                Op::Unary(Unary::Negate, a) => pending.push((self.neg(factor), a)),
+                Op::Binary(Binary::Add, a, b) => pending.extend([(factor, a), (factor, b)]),
+                Op::Binary(Binary::Subtract, a, b) => {
+                    pending.extend([(factor, a), (self.neg(factor), b)])
+                }
+                Op::Binary(op @ (Binary::Multiply | Binary::Divide), a, b) if is_steady(b) => {
+                    pending.push((self.binary(op, factor, b), a))
+                }
+                Op::Binary(Binary::Multiply, a, b) if is_steady(a) => {
+                    pending.push((self.mul(factor, a), b))
+                }
+                _ => terms.push((factor, node)),
+            }
+        }
+        terms
     }
 
     pub fn clamp(&mut self, value: Node, low: Node, high: Node) -> Node {

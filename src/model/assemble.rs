@@ -1,10 +1,13 @@
 //! Puts a [`Model`] together from its files.
 
+use std::sync::Arc;
+
 use super::declarations::{Declarations, In, Meaning};
+use super::expand::{self, Expansion};
 use super::lower::Lowering;
 use super::stocks::resolve_initial_values;
 use super::*;
-use crate::lang::{self, Expr, Statement, StatementKind};
+use crate::lang::{self, EventSyntax, Expr, FlowSyntax, Statement, StatementKind, TimingSyntax};
 use crate::{Error, Result, Source};
 
 /// What is laid over a model's files.
@@ -13,6 +16,7 @@ pub(crate) struct Changes<'a> {
     /// Values for parameters and inputs. They override priors.
     pub set: &'a [(String, f64)],
     pub scenario: Option<&'a Source>,
+    pub surroundings: Surroundings<'a>,
 }
 
 impl Model {
@@ -24,7 +28,8 @@ impl Model {
             check_file_kind(source, &statements, index >= sources.len())?;
             files.push((source, statements));
         }
-        let declarations = Declarations::collect(&files, changes.set)?;
+        let (files, expansion) = expand::expand(&files, changes.surroundings)?;
+        let declarations = Declarations::collect(&files, changes, &expansion.arrays)?;
         if declarations.compartments.is_empty()
             && declarations.outputs.is_empty()
             && declarations.parameters.is_empty()
@@ -34,7 +39,7 @@ impl Model {
                 "{name} declares no compartment, parameter or output"
             )));
         }
-        Lowering::new(&declarations, declarations.clock()?, Graph::default()).assemble()
+        Lowering::new(&declarations, declarations.clock()?, Graph::default()).assemble(expansion)
     }
 
     #[cfg(test)]
@@ -49,13 +54,16 @@ impl Model {
 
     /// As [`Model::expression`], for one that is already parsed out of `source`.
     pub fn add_expression(&mut self, source: &Source, expr: &Expr) -> Result<Node> {
+        let expr = &expand::expression(&self.arrays, source, expr)?;
         let declarations = Declarations::default();
         let mut lowering = Lowering::new(&declarations, self.clock, self.graph.clone());
         lowering.names.clone_from(&self.names);
         let node = lowering.root(In { source, item: expr })?;
         if !lowering.smoothings.is_empty() {
-            return Err(Error::bad_input("`smooth` can only be used in a model's file")
-                .at(source, expr.span));
+            return Err(Error::bad_input(
+                "`smooth` and `delay` can only be used in a model's file",
+            )
+            .at(source, expr.span));
         }
         self.graph = lowering.graph;
         Ok(node)
@@ -69,12 +77,23 @@ fn check_file_kind(source: &Source, statements: &[Statement], is_scenario: bool)
                 "`from … set …` belongs in a scenario file; in a model, use `step` or `if`"
             }
             (
-                StatementKind::Change(_) | StatementKind::Parameter(..) | StatementKind::Let(..),
+                StatementKind::Flow(FlowSyntax { since: Some(_), .. })
+                | StatementKind::Event(EventSyntax {
+                    timing: TimingSyntax::When(_, Some(_)), ..
+                }),
+                false,
+            ) => "`from …` belongs in a scenario file; in a model, use `step` or `if`",
+            (
+                StatementKind::Change(_)
+                | StatementKind::Parameter(..)
+                | StatementKind::Let(..)
+                | StatementKind::Flow(_)
+                | StatementKind::Event(_),
                 true,
             )
             | (_, false) => continue,
             (_, true) => {
-                "a scenario holds only `from … set …` lines, and its own `parameter`s and `let`s"
+                "a scenario holds only `from … set …` lines, events, flows, and its own `parameter`s and `let`s"
             }
         };
         return Err(Error::bad_input(message).at(source, *span));
@@ -83,9 +102,9 @@ fn check_file_kind(source: &Source, statements: &[Statement], is_scenario: bool)
 }
 
 impl Lowering<'_> {
-    fn assemble(mut self) -> Result<Model> {
+    fn assemble(mut self, expansion: Expansion) -> Result<Model> {
         let declarations = self.declarations;
-        let parameters = self.parameters()?;
+        let mut parameters = self.parameters()?;
         for definition in &declarations.lets {
             let name = &definition.item.0.name;
             self.name(definition.with(&name.text), name.span)?;
@@ -95,7 +114,11 @@ impl Lowering<'_> {
         let mut compartments = self.compartments(&flows)?;
         let mut outputs = self.outputs()?;
         let measurements = self.measurements(&mut outputs)?;
-        let priors = self.priors()?;
+        let events = self.events()?;
+        let drifts = self.drifts()?;
+        let mut priors = self.priors()?;
+        priors.extend(self.knot_priors(&drifts, &mut parameters));
+        let soft_priors = self.soft_priors()?;
         let mut constraints = Vec::new();
         for requirement in &declarations.requirements {
             self.constraints(*requirement, &mut constraints)?;
@@ -104,6 +127,10 @@ impl Lowering<'_> {
             declarations.compartments.iter().map(|at| at.place(at.item.1.span)).collect();
         self.smoothing_stages(&mut compartments, &mut initial_places)?;
         resolve_initial_values(&mut self.graph, &mut compartments, &initial_places)?;
+        for stock in compartments.iter_mut().filter(|_| !drifts.is_empty()) {
+            let is_drift = |symbol| matches!(symbol, Symbol::Drift(_));
+            stock.initial = self.graph.zeroed(&[stock.initial], is_drift)[0];
+        }
         let one = self.graph.constant(1.0);
         let Lowering { graph, clock, names, expressions, changes, .. } = self;
         let discrete = declarations.discrete;
@@ -114,6 +141,14 @@ impl Lowering<'_> {
             parameters,
             compartments,
             flows,
+            events,
+            starts_at_rest: declarations.starts_at_rest,
+            drifts,
+            future_seed: None,
+            soft_priors,
+            arrays: Arc::new(expansion.arrays),
+            notes: expansion.notes,
+            warnings: expansion.warnings,
             inputs,
             outputs,
             measurements,

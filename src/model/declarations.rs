@@ -1,14 +1,19 @@
 //! Sorts the statements of several files by what they declare, and refuses clashes.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
-use super::{Freed, Place};
-use crate::clock::{Clock, TimeUnit};
-use crate::lang::{Call, ChangeSyntax, Declared, Expr, FlowSyntax, Name, Statement, StatementKind};
+use super::{Changes, Freed, Place};
+use crate::index::Arrays;
+use crate::lang::{
+    Call, ChangeSyntax, Declared, EventSyntax, Expr, FlowSyntax, Law, Name, Statement,
+    StatementKind,
+};
+use crate::time::{Clock, TimeUnit};
 use crate::{Error, Result, Source, Span};
 
-const MOST_COMPARTMENTS: usize = 2_000;
-const MOST_PARAMETERS: usize = 10_000;
+const MOST_COMPARTMENTS: usize = 20_000;
+const MOST_PARAMETERS: usize = 200_000;
+const MOST_OUTPUTS: usize = 10_000;
 const RESERVED: [&str; 6] = ["t", "inf", "and", "or", "not", "per"];
 
 /// A piece of syntax with the file that it is in.
@@ -41,6 +46,7 @@ pub(super) enum Meaning {
     Flow(usize),
     Input(usize),
     Output(usize),
+    Drift(usize),
 }
 
 /// What gives a parameter its value.
@@ -54,8 +60,7 @@ pub(super) enum Setting<'a> {
 
 pub(super) struct PriorSyntax<'a> {
     pub parameter: usize,
-    pub distribution: &'a Call,
-    pub range: Option<&'a (Expr, Expr)>,
+    pub law: &'a Law,
     pub span: Span,
 }
 
@@ -63,6 +68,9 @@ pub(super) struct PriorSyntax<'a> {
 pub(super) struct Declarations<'a> {
     pub clock: Option<Clock>,
     pub discrete: bool,
+    pub starts_at_rest: bool,
+    /// The scenario's file, if there is one.
+    pub scenario: Option<&'a Source>,
     pub meanings: HashMap<&'a str, Meaning>,
     pub parameters: Vec<(In<'a, &'a Declared>, Setting<'a>)>,
     pub compartments: Vec<In<'a, (&'a Declared, &'a Expr)>>,
@@ -70,14 +78,20 @@ pub(super) struct Declarations<'a> {
     pub flows: Vec<In<'a, &'a FlowSyntax>>,
     /// The compartments that each flow leaves and enters.
     pub flow_ends: Vec<[Option<usize>; 2]>,
+    pub events: Vec<In<'a, (&'a EventSyntax, Span)>>,
+    pub event_ends: Vec<[Option<usize>; 2]>,
+    /// Each with its process, and the parameters that are its knots.
+    pub drifts: Vec<In<'a, (&'a Declared, &'a Call, [usize; 2])>>,
     /// By compartment: its `rate`, or its `next` (marked true).
     pub direct: HashMap<usize, In<'a, (&'a Expr, bool)>>,
     pub cases: Vec<usize>,
     pub inputs: Vec<In<'a, (&'a Declared, bool, Option<&'a Expr>)>>,
     pub input_overrides: HashMap<usize, f64>,
     pub outputs: Vec<In<'a, (&'a Declared, &'a Expr, Option<&'a Expr>)>>,
+    output_names: HashSet<&'a str>,
     pub measurements: Vec<In<'a, (&'a Name, bool, &'a Call)>>,
     pub priors: Vec<In<'a, PriorSyntax<'a>>>,
+    pub soft_priors: Vec<In<'a, (&'a Expr, &'a Law, Span)>>,
     /// By parameter: the last expression that a prior has replaced.
     replaced: HashMap<usize, In<'a, &'a Expr>>,
     pub requirements: Vec<In<'a, &'a Expr>>,
@@ -87,9 +101,10 @@ pub(super) struct Declarations<'a> {
 impl<'a> Declarations<'a> {
     pub fn collect(
         files: &'a [(&'a Source, Vec<Statement>)],
-        set: &[(String, f64)],
+        changes: &Changes<'a>,
+        arrays: &Arrays,
     ) -> Result<Self> {
-        let mut all = Self::default();
+        let mut all = Self { scenario: changes.scenario, ..Self::default() };
         let statements = |(source, statements): &'a (&'a Source, Vec<Statement>)| {
             statements.iter().map(|item| In { source, item })
         };
@@ -105,8 +120,8 @@ impl<'a> Declarations<'a> {
                 all.attach(statement, &mut settled)?;
             }
         }
-        for (name, value) in set {
-            all.set(name, *value)?;
+        for (name, value) in changes.set {
+            all.set(name, *value, arrays)?;
         }
         all.priors
             .retain(|prior| matches!(all.parameters[prior.item.parameter].1, Setting::Unknown));
@@ -124,7 +139,7 @@ impl<'a> Declarations<'a> {
     }
 
     fn introduce(&mut self, declared: In<'a, &'a Declared>, meaning: Meaning) -> Result<()> {
-        let Name { text, span } = &declared.item.name;
+        let Name { text, span, .. } = &declared.item.name;
         if RESERVED.contains(&text.as_str()) {
             return Err(declared.error(
                 format!("`{text}` has a meaning of its own and cannot be declared"),
@@ -132,9 +147,7 @@ impl<'a> Declarations<'a> {
             ));
         }
         let clashes = match meaning {
-            Meaning::Output(_) => {
-                self.outputs.iter().any(|output| output.item.0.name.text == *text)
-            }
+            Meaning::Output(_) => !self.output_names.insert(text),
             _ => self.meanings.insert(text, meaning).is_some(),
         };
         if clashes {
@@ -143,7 +156,7 @@ impl<'a> Declarations<'a> {
         let (limit, kind) = match meaning {
             Meaning::Compartment(MOST_COMPARTMENTS) => (MOST_COMPARTMENTS, "compartments"),
             Meaning::Parameter(MOST_PARAMETERS) => (MOST_PARAMETERS, "parameters"),
-            Meaning::Output(MOST_PARAMETERS) => (MOST_PARAMETERS, "outputs"),
+            Meaning::Output(MOST_OUTPUTS) => (MOST_OUTPUTS, "outputs"),
             _ => return Ok(()),
         };
         Err(declared.error(format!("the model has more than the limit of {limit} {kind}"), *span))
@@ -188,6 +201,21 @@ impl<'a> Declarations<'a> {
             StatementKind::Measure { output, fitted, distribution } => {
                 self.measurements.push(at.with((output, *fitted, distribution)));
             }
+            StatementKind::Drift { declared, process, knots } => {
+                self.introduce(at.with(declared), Meaning::Drift(self.drifts.len()))?;
+                let first = self.parameters.len();
+                for knot in knots {
+                    self.introduce(at.with(knot), Meaning::Parameter(self.parameters.len()))?;
+                    self.parameters.push((at.with(knot), Setting::Missing));
+                }
+                self.drifts.push(at.with((declared, process, [first, self.parameters.len()])));
+            }
+            StatementKind::Event(event) => self.events.push(at.with((event, at.item.span))),
+            StatementKind::SteadyStart => self.starts_at_rest = true,
+            StatementKind::SoftPrior(quantity, law) => {
+                let span = law.distribution.span.through(at.item.span);
+                self.soft_priors.push(at.with((quantity, law, span)));
+            }
             StatementKind::Require(condition) => self.requirements.push(at.with(condition)),
             _ => {}
         }
@@ -202,10 +230,10 @@ impl<'a> Declarations<'a> {
     ) -> Result<()> {
         match &at.item.kind {
             StatementKind::Flow(flow) => {
-                let end = |name: &'a Option<Name>| {
-                    name.as_ref().map(|name| self.compartment(at.with(name))).transpose()
-                };
-                self.flow_ends.push([end(&flow.from)?, end(&flow.to)?]);
+                self.flow_ends.push(self.ends(at.with([&flow.from, &flow.to]))?);
+            }
+            StatementKind::Event(event) => {
+                self.event_ends.push(self.ends(at.with([&event.from, &event.to]))?);
             }
             StatementKind::Rate(name, value) | StatementKind::Next(name, value) => {
                 let is_next = matches!(at.item.kind, StatementKind::Next(..));
@@ -234,18 +262,13 @@ impl<'a> Declarations<'a> {
             StatementKind::Fix(name, value) => {
                 self.settle(at.with(name), Setting::Expression(at.with(value)), settled)?;
             }
-            StatementKind::Prior { parameter, distribution, range } => {
+            StatementKind::Prior(parameter, law) => {
                 let parameter = self.settle(at.with(parameter), Setting::Unknown, settled)?;
-                let span = distribution.span.through(at.item.span);
-                self.priors.push(at.with(PriorSyntax {
-                    parameter,
-                    distribution,
-                    range: range.as_ref(),
-                    span,
-                }));
+                let span = law.distribution.span.through(at.item.span);
+                self.priors.push(at.with(PriorSyntax { parameter, law, span }));
             }
             StatementKind::Change(change) => {
-                let Name { text, span } = &change.target;
+                let Name { text, span, .. } = &change.target;
                 let changeable = |meaning: &Meaning| {
                     !matches!(meaning, Meaning::Compartment(_) | Meaning::Output(_))
                 };
@@ -271,7 +294,7 @@ impl<'a> Declarations<'a> {
         setting: Setting<'a>,
         settled: &mut HashMap<usize, Span>,
     ) -> Result<usize> {
-        let Name { text, span } = name.item;
+        let Name { text, span, .. } = name.item;
         let index = match self.meanings.get(text.as_str()) {
             Some(&Meaning::Parameter(index)) => index,
             Some(_) => {
@@ -317,22 +340,41 @@ impl<'a> Declarations<'a> {
         self.priors.iter().enumerate().filter_map(freed).collect()
     }
 
-    fn set(&mut self, name: &str, value: f64) -> Result<()> {
-        match self.meanings.get(name) {
-            Some(&Meaning::Parameter(index)) => self.parameters[index].1 = Setting::Number(value),
-            Some(&Meaning::Input(index)) => drop(self.input_overrides.insert(index, value)),
-            _ => {
-                let settable = self
-                    .names(|meaning| matches!(meaning, Meaning::Parameter(_) | Meaning::Input(_)));
-                let message = format!("⟨set⟩ {name}: the model has no parameter or input `{name}`");
-                return Err(Error::bad_input(message).with_near_miss(name, settable));
+    /// Gives a value to a parameter or an input, or to each member of an array of them.
+    fn set(&mut self, name: &str, value: f64, arrays: &Arrays) -> Result<()> {
+        let settable =
+            self.names(|meaning| matches!(meaning, Meaning::Parameter(_) | Meaning::Input(_)));
+        let is_drift = self.drifts.iter().any(|it| arrays.covers(name, &it.item.0.name.text));
+        let covered: Vec<&&str> = settable.iter().filter(|it| arrays.covers(name, it)).collect();
+        if covered.is_empty() || is_drift {
+            let message = format!("⟨set⟩ {name}: the model has no parameter or input `{name}`");
+            let error = Error::bad_input(message);
+            return Err(match is_drift {
+                true => error.with_help("it is a drift: to switch it off, set its `sd` to 0"),
+                false => error.with_near_miss(name, settable),
+            });
+        }
+        for member in covered {
+            match self.meanings[member] {
+                Meaning::Parameter(index) => self.parameters[index].1 = Setting::Number(value),
+                Meaning::Input(index) => drop(self.input_overrides.insert(index, value)),
+                _ => {}
             }
         }
         Ok(())
     }
 
+    fn ends(&self, names: In<'a, [&Option<Name>; 2]>) -> Result<[Option<usize>; 2]> {
+        let [from, to] = names.item.map(|name| Some(self.compartment(names.with(name.as_ref()?))));
+        Ok([from.transpose()?, to.transpose()?])
+    }
+
+    pub fn is_in_scenario(&self, source: &Source) -> bool {
+        self.scenario.is_some_and(|scenario| std::ptr::eq(scenario, source))
+    }
+
     pub fn compartment(&self, name: In<'a, &Name>) -> Result<usize> {
-        let Name { text, span } = name.item;
+        let Name { text, span, .. } = name.item;
         match self.meanings.get(text.as_str()) {
             Some(&Meaning::Compartment(index)) => Ok(index),
             _ => Err(name.error(format!("`{text}` is not a compartment"), *span).with_near_miss(

@@ -27,6 +27,12 @@ pub(super) const PRIORS: [Signature<PriorFamily>; 9] = [
     (PriorFamily::StudentT, "student_t", &["df", "location", "scale"]),
 ];
 
+/// Each with whether it reverts to 0.
+pub(super) const DRIFTS: [Signature<bool>; 2] = [
+    (false, "random_walk", &["sd", "every"]),
+    (true, "mean_reverting", &["sd", "half_life", "every"]),
+];
+
 impl Family {
     pub fn name(self) -> &'static str {
         MEASUREMENTS[self as usize].1
@@ -45,6 +51,21 @@ impl Family {
 impl PriorFamily {
     pub fn arguments(self) -> &'static [&'static str] {
         PRIORS[self as usize].2
+    }
+
+    /// The least and the most that it gives, unless its arguments say.
+    pub fn support(self) -> Option<[f64; 2]> {
+        use PriorFamily::*;
+        match self {
+            Uniform | LogUniform => None,
+            Normal | Cauchy | StudentT => Some([f64::NEG_INFINITY, f64::INFINITY]),
+            LogNormal | Gamma | Exponential => Some([0.0, f64::INFINITY]),
+            Beta => Some([0.0, 1.0]),
+        }
+    }
+
+    pub fn needs_gamma_function(self) -> bool {
+        matches!(self, PriorFamily::Gamma | PriorFamily::Beta | PriorFamily::StudentT)
     }
 }
 

@@ -17,10 +17,21 @@ pub(crate) enum Symbol {
     Parameter(usize),
     State(usize),
     Input(usize),
+    Drift(usize),
+    /// What this event moves, as a rate: 0 at every instant, and its amount in an integral.
+    Moved(usize),
+    /// The same for `during`, whose compartment already holds what came as the period began.
+    Entered(usize),
     /// Whether this line of a scenario may act: 0 in starting values, and 1 everywhere else.
     Change(usize),
     /// A placeholder made by [`Graph::fresh`].
     Fresh(u32),
+}
+
+impl Symbol {
+    pub fn is_move(self) -> bool {
+        matches!(self, Symbol::Moved(_) | Symbol::Entered(_))
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -33,6 +44,7 @@ pub(crate) enum Unary {
     Sin,
     Cos,
     Tanh,
+    Floor,
     /// The integral over an output's period. Only the solver can evaluate it.
     Integral,
 }
@@ -50,6 +62,8 @@ pub(crate) enum Binary {
     Less,
     LessOrEqual,
     Equal,
+    /// The first operand, as it was the second earlier. Only the solver can evaluate it.
+    Lag,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -64,6 +78,12 @@ pub(crate) enum Op {
 }
 
 impl Op {
+    /// Whether it is a comparison or a `floor`.
+    pub fn jumps(self) -> bool {
+        matches!(self, Op::Unary(Unary::Floor, _))
+            || matches!(self, Op::Binary(op, ..) if op.compares())
+    }
+
     pub fn operands(self) -> impl Iterator<Item = Node> {
         let operands = match self {
             Op::Constant(_) | Op::Symbol(_) => [None; 3],
@@ -87,6 +107,9 @@ impl Uses {
     /// An integral over the period, or its length.
     pub const PERIOD: Uses = Uses(16);
     pub const FRESH: Uses = Uses(32);
+    pub const LAG: Uses = Uses(64);
+    /// A drift, which also counts as an input and a parameter.
+    pub const DRIFT: Uses = Uses(128);
 
     pub const fn and(self, other: Uses) -> Uses {
         Uses(self.0 | other.0)
@@ -113,6 +136,11 @@ impl Graph {
         self.nodes[node.0 as usize].0
     }
 
+    /// Every node's operation, in order.
+    pub fn ops(&self) -> Vec<Op> {
+        self.nodes.iter().map(|node| node.0).collect()
+    }
+
     pub fn uses(&self, node: Node) -> Uses {
         self.nodes[node.0 as usize].1
     }
@@ -131,7 +159,11 @@ impl Graph {
         }
         let own = match op {
             Op::Symbol(Symbol::Parameter(_)) => Uses::PARAMETER,
-            Op::Symbol(Symbol::Time | Symbol::Change(_)) => Uses::TIME,
+            Op::Symbol(
+                Symbol::Time | Symbol::Change(_) | Symbol::Moved(_) | Symbol::Entered(_),
+            ) => Uses::TIME,
+            Op::Symbol(Symbol::Drift(_)) => Uses::DRIFT.and(Uses::INPUT).and(Uses::PARAMETER),
+            Op::Binary(Binary::Lag, ..) => Uses::LAG,
             Op::Symbol(Symbol::State(_)) => Uses::STATE,
             Op::Symbol(Symbol::Input(_)) => Uses::INPUT,
             Op::Symbol(Symbol::Period) | Op::Unary(Unary::Integral, _) => Uses::PERIOD,
@@ -200,10 +232,26 @@ impl Graph {
         roots.iter().map(|root| new[root]).collect()
     }
 
+    /// `roots` with 0 for each symbol that is `chosen`.
+    pub fn zeroed(&mut self, roots: &[Node], chosen: impl Fn(Symbol) -> bool) -> Vec<Node> {
+        let mut symbols = self.symbols(roots);
+        symbols.retain(|&symbol| chosen(symbol));
+        if symbols.is_empty() {
+            return roots.to_vec();
+        }
+        let zeros = symbols.into_iter().map(|it| (self.symbol(it), self.constant(0.0))).collect();
+        self.substitute(roots, &zeros)
+    }
+
     /// `node`'s operation on other operands.
     pub fn rebuild(&mut self, node: Node, operand: impl Fn(Node) -> Node) -> Node {
-        match self.op(node) {
-            Op::Constant(_) | Op::Symbol(_) => node,
+        self.build(self.op(node), operand)
+    }
+
+    /// An operation, which may be another graph's, on the nodes that stand for its operands.
+    pub fn build(&mut self, op: Op, operand: impl Fn(Node) -> Node) -> Node {
+        match op {
+            Op::Constant(_) | Op::Symbol(_) => self.intern(op),
             Op::Unary(op, a) => self.unary(op, operand(a)),
             Op::Binary(op, a, b) => self.binary(op, operand(a), operand(b)),
             Op::Select(a, b, c) => self.select(operand(a), operand(b), operand(c)),

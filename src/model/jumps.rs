@@ -41,6 +41,7 @@ impl Model {
         let mut graph = self.graph.clone();
         let mut roots: Vec<Node> = self.compartments.iter().map(|stock| stock.derivative).collect();
         roots.extend(self.compartments.iter().map(|stock| stock.initial));
+        roots.extend(self.events.iter().map(|event| event.rule.amount));
         for measurement in self.measurements.iter().filter(|measurement| measurement.fitted) {
             roots.push(self.outputs[measurement.output].value);
             roots.extend(&measurement.arguments);
@@ -61,14 +62,13 @@ impl Model {
                 && at_instants.binary_search(&node).is_err()
         };
         let moves = |node| {
-            let Op::Binary(op, a, b) = graph.op(node) else { return false };
+            let varies = graph.uses(node).any(Uses::PARAMETER.and(Uses::STATE));
+            let Op::Binary(op, a, b) = graph.op(node) else { return varies };
             // Such as `if(N > 0, I / N, 0)`.
             let is_guard = [[a, b], [b, a]].into_iter().any(|[zero, other]| {
                 graph.number(zero) == Some(0.0) && is_sum_of_states(&graph, other)
             });
-            op != Binary::Equal
-                && !is_guard
-                && graph.uses(node).any(Uses::PARAMETER.and(Uses::STATE))
+            op != Binary::Equal && !is_guard && varies
         };
         let found =
             comparisons(&graph, all.clone()).find(|&node| moves(node) && !is_followed(node))?;
@@ -95,7 +95,7 @@ impl Model {
 }
 
 fn comparisons(graph: &Graph, nodes: Vec<Node>) -> impl Iterator<Item = Node> {
-    nodes.into_iter().filter(|&node| matches!(graph.op(node), Op::Binary(op, ..) if op.compares()))
+    nodes.into_iter().filter(|&node| graph.op(node).jumps())
 }
 
 fn is_sum_of_states(graph: &Graph, node: Node) -> bool {
@@ -113,7 +113,7 @@ fn straight_in_time(graph: &Graph, nodes: &[Node]) -> HashSet<Node> {
             Op::Unary(op, _) => matches!(op, Unary::Negate | Unary::Abs),
             Op::Binary(Binary::Multiply, a, b) => is_steady(a) || is_steady(b),
             Op::Binary(Binary::Divide, _, b) => is_steady(b),
-            Op::Binary(op, ..) => op != Binary::Power,
+            Op::Binary(op, ..) => !matches!(op, Binary::Power | Binary::Lag),
             Op::Constant(_) | Op::Select(..) => true,
         };
         let has_straight_operands = graph.op(node).operands().all(|node| straight.contains(&node));

@@ -5,8 +5,8 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 use super::declarations::{Declarations, In, Meaning, Setting};
 use super::{Binary, Change, Graph, Node, Op, Place, Symbol, Uses};
 use crate::Result;
-use crate::clock::Clock;
 use crate::lang::{Expr, ExprKind, Operator};
+use crate::time::Clock;
 
 /// Counts enclosing expressions and definitions together, to bound the recursion.
 const DEEPEST_DEFINITION: usize = 600;
@@ -15,6 +15,8 @@ const DEEPEST_DEFINITION: usize = 600;
 pub(super) struct Smoothing<'a> {
     pub arguments: In<'a, Vec<&'a Expr>>,
     pub stages: usize,
+    /// `smooth` or `delay`.
+    pub kind: &'a str,
 }
 
 pub(super) struct Lowering<'a> {
@@ -82,7 +84,30 @@ impl<'a> Lowering<'a> {
             let message = "`during`, `total` and `average` span a period, so they can only stand in an output, and not inside one another";
             return Err(at.error(message, at.item.span));
         }
+        if self.graph.uses(node).any(Uses::LAG) {
+            let help = "for a delay within the model, use `delay(x, mean = D, stages = n)`";
+            return Err(at
+                .error("`lag` can only stand in an output", at.item.span)
+                .with_help(help));
+        }
         Ok(node)
+    }
+
+    /// The value of `node` before any scenario, if it is made of fixed parameters and numbers.
+    pub fn known_number(&mut self, node: Node) -> Option<f64> {
+        let mut node = node;
+        loop {
+            node = self.graph.zeroed(&[node], |symbol| matches!(symbol, Symbol::Change(_)))[0];
+            let mut values = HashMap::new();
+            for symbol in self.graph.symbols(&[node]) {
+                let Symbol::Parameter(index) = symbol else { return None };
+                values.insert(self.graph.symbol(symbol), *self.parameter_values.get(&index)?);
+            }
+            if values.is_empty() {
+                return self.graph.number(node);
+            }
+            node = self.graph.substitute(&[node], &values)[0];
+        }
     }
 
     /// Lowers an expression of parameters and numbers.
@@ -126,6 +151,9 @@ impl<'a> Lowering<'a> {
             }
             ExprKind::Chain(first, rest) => self.chain(at.with(first), rest)?,
             ExprKind::Call(call) => self.call(at.with(call))?,
+            ExprKind::Member(_) | ExprKind::Sum(..) | ExprKind::List(_) | ExprKind::File(_) => {
+                unreachable!("indices are written out before anything is lowered")
+            }
         };
         self.depth -= 1;
         Ok(node)
@@ -192,7 +220,10 @@ impl<'a> Lowering<'a> {
         }
         self.in_progress.push(name);
         let unchanged = self.define(meaning)?;
-        let node = self.with_changes(name, unchanged)?;
+        let mut node = self.with_changes(name, unchanged)?;
+        if let Meaning::Flow(flow) = meaning {
+            node = self.with_moves(flow, node);
+        }
         self.in_progress.pop();
         self.names.insert(name.to_owned(), node);
         Ok(node)
@@ -221,9 +252,8 @@ impl<'a> Lowering<'a> {
             Meaning::Let(index) => {
                 self.root(declarations.lets[index].with(declarations.lets[index].item.1))?
             }
-            Meaning::Flow(index) => {
-                self.instant(declarations.flows[index].with(&declarations.flows[index].item.rate))?
-            }
+            Meaning::Flow(index) => self.written_rate(index)?,
+            Meaning::Drift(index) => self.graph.symbol(Symbol::Drift(index)),
             Meaning::Input(index) => match declarations.input_overrides.get(&index) {
                 Some(&value) => self.graph.constant(value),
                 None => self.graph.symbol(Symbol::Input(index)),
@@ -240,6 +270,16 @@ impl<'a> Lowering<'a> {
         Ok((per, per.map_or(share, |per| self.graph.mul(share, per))))
     }
 
+    fn written_rate(&mut self, index: usize) -> Result<Node> {
+        let flow = self.declarations.flows[index];
+        let rate = self.instant(flow.with(&flow.item.rate))?;
+        let rate = self.without_moves(rate);
+        if self.declarations.is_in_scenario(flow.source) {
+            return self.new_flow(index, rate);
+        }
+        Ok(rate)
+    }
+
     pub fn flow_rate(&mut self, index: usize) -> Result<Node> {
         if let Some(&rate) = self.flow_rates.get(&index) {
             return Ok(rate);
@@ -247,8 +287,9 @@ impl<'a> Lowering<'a> {
         let flow = self.declarations.flows[index];
         let rate = match &flow.item.declared {
             Some(declared) => self.name(flow.with(&declared.name.text), declared.name.span)?,
-            None => self.instant(flow.with(&flow.item.rate))?,
+            None => self.written_rate(index)?,
         };
+        let rate = self.without_moves(rate);
         self.flow_rates.insert(index, rate);
         Ok(rate)
     }

@@ -4,6 +4,9 @@ mod arithmetic;
 mod assemble;
 mod declarations;
 mod distributions;
+mod drift;
+mod events;
+mod expand;
 mod functions;
 mod graph;
 mod jumps;
@@ -17,5 +20,6 @@ mod stocks;
 mod tests;
 
 pub(crate) use assemble::Changes;
+pub(crate) use expand::{Surroundings, outline};
 pub(crate) use graph::{Binary, Graph, Node, Op, Symbol, Unary, Uses};
 pub(crate) use parts::*;

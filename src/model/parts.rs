@@ -1,9 +1,11 @@
 //! What a checked model is made of.
 
 use std::collections::HashMap;
+use std::sync::Arc;
 
 use super::{Graph, Node};
-use crate::clock::Clock;
+use crate::index::Arrays;
+use crate::time::Clock;
 use crate::{Error, Source, Span};
 
 /// A model with its priors, every name resolved.
@@ -17,16 +19,27 @@ pub(crate) struct Model {
     /// The declared compartments, then the hidden ones.
     pub compartments: Vec<Compartment>,
     pub flows: Vec<Flow>,
+    pub events: Vec<Event>,
+    /// Whether it is first run to rest from its starting values.
+    pub starts_at_rest: bool,
+    pub drifts: Vec<Drift>,
+    /// The seed of the drifts' steps past their last knots. Without one, those steps are 0.
+    pub future_seed: Option<u64>,
     pub inputs: Vec<Input>,
     pub outputs: Vec<Output>,
     pub measurements: Vec<Measurement>,
-    /// One for each unknown, in the order written.
+    /// One for each unknown, in the order written, and then for each knot.
     pub priors: Vec<PriorStatement>,
+    pub soft_priors: Vec<SoftPrior>,
     pub constraints: Vec<Constraint>,
     /// The parameters whose priors replace definitions in terms of other parameters.
     pub freed: Vec<Freed>,
     /// What the scenario changes, if there is one.
     pub changes: Vec<Change>,
+    pub arrays: Arc<Arrays>,
+    /// What was left out or overridden when the indices were written out.
+    pub notes: Vec<String>,
+    pub warnings: Vec<String>,
     /// The number 1.
     pub one: Node,
     pub(super) names: HashMap<String, Node>,
@@ -141,7 +154,7 @@ pub(crate) struct Measurement {
     pub place: Place,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum PriorFamily {
     Uniform,
     LogUniform,
@@ -157,12 +170,96 @@ pub(crate) enum PriorFamily {
 #[derive(Clone, Debug)]
 pub(crate) struct PriorStatement {
     pub parameter: usize,
+    pub law: Law,
+    /// The drift that it is a knot of.
+    pub drift: Option<usize>,
+}
+
+/// Soft knowledge of a quantity that the unknowns determine.
+#[derive(Clone, Debug)]
+pub(crate) struct SoftPrior {
+    pub quantity: Node,
+    pub law: Law,
+    /// The quantity as written.
+    pub place: Place,
+}
+
+/// A distribution in a prior.
+#[derive(Clone, Debug)]
+pub(crate) struct Law {
     pub family: PriorFamily,
     /// In the order of [`PriorFamily::arguments`].
     pub arguments: Vec<Node>,
     pub range: Option<[Node; 2]>,
     /// All that follows the `~`.
     pub place: Place,
+}
+
+impl Law {
+    pub fn nodes(&self) -> impl Iterator<Item = Node> {
+        self.arguments.iter().chain(self.range.iter().flatten()).copied()
+    }
+}
+
+/// An unknown function of time: 0 at the start, and straight between knots.
+#[derive(Clone, Debug)]
+pub(crate) struct Drift {
+    pub name: String,
+    pub label: Option<String>,
+    pub every: f64,
+    /// The parameters that hold its values after 1, 2, … intervals.
+    pub knots: Vec<usize>,
+    /// A knot is `carry` times the one before, plus a normal step.
+    pub carry: Node,
+    pub step_sd: Node,
+    /// The process as written.
+    pub place: Place,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Event {
+    pub rule: Rule,
+    pub place: Place,
+}
+
+/// When an event happens, and what it does.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Rule {
+    pub timing: Timing,
+    pub from: Option<usize>,
+    pub to: Option<usize>,
+    /// Whether `to` is set to the amount, rather than given it.
+    pub sets: bool,
+    pub amount: Node,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Timing {
+    /// The first time, the interval and the last time. One event has an infinite interval.
+    At([Node; 3]),
+    /// At each row of this input.
+    Each(usize),
+    When(Node),
+}
+
+impl Rule {
+    pub fn nodes_mut(&mut self) -> impl Iterator<Item = &mut Node> {
+        let timing = match &mut self.timing {
+            Timing::At(times) => &mut times[..],
+            Timing::Each(_) => &mut [],
+            Timing::When(condition) => std::slice::from_mut(condition),
+        };
+        [&mut self.amount].into_iter().chain(timing)
+    }
+
+    pub fn nodes(mut self) -> Vec<Node> {
+        self.nodes_mut().map(|node| *node).collect()
+    }
+
+    /// The compartments that it changes.
+    pub fn ends(self) -> impl Iterator<Item = usize> {
+        self.from.into_iter().chain(self.to)
+    }
 }
 
 /// A parameter that is defined by others, and then given a prior.
@@ -184,12 +281,13 @@ pub(crate) struct Constraint {
 /// One line of a scenario.
 #[derive(Clone, Debug)]
 pub(crate) struct Change {
-    pub target: String,
+    /// What it sets. A new flow or an event has no target.
+    pub target: Option<String>,
     pub from: Node,
     pub place: Place,
 }
 
-/// A compartment or an output, as bands and tables report it.
+/// A compartment, a drift or an output, as bands and tables report it.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Quantity<'a> {
     pub name: &'a str,
@@ -197,4 +295,5 @@ pub(crate) struct Quantity<'a> {
     pub node: Node,
     /// Its index among the outputs, if it is one.
     pub output: Option<usize>,
+    pub is_drift: bool,
 }

@@ -2,7 +2,7 @@
 
 use std::collections::{HashMap, HashSet};
 
-use super::{Binary, Graph, Measurement, Model, Node, Op, Quantity, Symbol, Unary, Uses};
+use super::{Binary, Graph, Measurement, Model, Node, Op, Quantity, Symbol, Timing, Unary, Uses};
 use crate::Result;
 
 impl Model {
@@ -25,7 +25,7 @@ impl Model {
         [&[output.value, output.per.unwrap_or(self.one)], &measurement.arguments[..]].concat()
     }
 
-    /// The visible compartments and then the outputs, no name twice.
+    /// The visible compartments, the drifts and then the outputs, no name twice.
     pub fn quantities(&self) -> Vec<Quantity<'_>> {
         let visible = self.compartments.iter().filter(|compartment| !compartment.hidden);
         let mut quantities: Vec<Quantity> = visible
@@ -34,13 +34,26 @@ impl Model {
                 label: stock.label.as_deref(),
                 node: self.names[&stock.name],
                 output: None,
+                is_drift: false,
             })
             .collect();
+        quantities.extend(self.drifts.iter().map(|drift| Quantity {
+            name: &drift.name,
+            label: drift.label.as_deref(),
+            node: self.names[&drift.name],
+            output: None,
+            is_drift: true,
+        }));
         let stocks = quantities.len();
         for (index, output) in self.outputs.iter().enumerate() {
             let label = output.label.as_deref();
-            let quantity =
-                Quantity { name: &output.name, label, node: output.value, output: Some(index) };
+            let quantity = Quantity {
+                name: &output.name,
+                label,
+                node: output.value,
+                output: Some(index),
+                is_drift: false,
+            };
             match quantities[..stocks].iter_mut().find(|stock| stock.name == output.name) {
                 Some(stock) => *stock = Quantity { label: label.or(stock.label), ..quantity },
                 None => quantities.push(quantity),
@@ -94,16 +107,36 @@ impl Model {
         )))
     }
 
-    /// All that is evaluated once the model has started: rates, outputs and their noise.
+    /// All that is evaluated once the model has started: rates, events, outputs and their noise.
     pub fn running_expressions(&self) -> impl Iterator<Item = Node> {
         let derivatives = self.compartments.iter().map(|stock| stock.derivative);
         let flows = self.flows.iter().map(|flow| flow.rate);
         let outputs = self.outputs.iter().map(|output| output.value);
         let noise = self.measurements.iter().flat_map(|measurement| &measurement.arguments);
-        derivatives.chain(flows).chain(outputs).chain(noise.copied())
+        derivatives
+            .chain(flows)
+            .chain(self.event_expressions())
+            .chain(outputs)
+            .chain(noise.copied())
     }
 
-    /// The symbols that `roots` read, also through parameters' values and inputs' defaults.
+    pub fn event_expressions(&self) -> impl Iterator<Item = Node> {
+        self.events.iter().flat_map(|event| event.rule.nodes())
+    }
+
+    /// All that a solve of the compartments reads.
+    pub fn dynamics(&self) -> impl Iterator<Item = Node> {
+        let stocks = self.compartments.iter().flat_map(|stock| [stock.initial, stock.derivative]);
+        stocks.chain(self.event_expressions())
+    }
+
+    /// Whether an event happens at each row of this input.
+    pub fn is_dosed_by(&self, input: usize) -> bool {
+        self.events.iter().any(|event| event.rule.timing == Timing::Each(input))
+    }
+
+    /// The symbols that `roots` read, also through parameters' values, inputs' defaults and
+    /// drifts' knots.
     pub fn symbols_behind(&self, roots: impl IntoIterator<Item = Node>) -> HashSet<Symbol> {
         let mut roots: Vec<Node> = roots.into_iter().collect();
         let mut read = HashSet::new();
@@ -115,6 +148,11 @@ impl Model {
                 _ => None,
             });
             roots = definitions.collect();
+        }
+        for (index, drift) in self.drifts.iter().enumerate() {
+            if read.contains(&Symbol::Drift(index)) {
+                read.extend(drift.knots.iter().copied().map(Symbol::Parameter));
+            }
         }
         read
     }
@@ -128,7 +166,7 @@ impl Model {
         })
     }
 
-    /// Whether no rate depends on time, directly or through an input.
+    /// Whether no rate depends on time, directly or through an input or a drift.
     pub fn is_steady(&self) -> bool {
         let varies = |node| self.graph.uses(node).any(Uses::TIME.and(Uses::INPUT));
         !self.compartments.iter().any(|compartment| varies(compartment.derivative))

@@ -4,9 +4,9 @@ use std::collections::HashMap;
 
 use super::declarations::In;
 use super::lower::Lowering;
-use super::{Binary, Change, Graph, Model, Node, Symbol};
+use super::{Binary, Change, Graph, Model, Node, Op, Symbol, Uses};
 use crate::Result;
-use crate::lang::ChangeSyntax;
+use crate::lang::{ChangeSyntax, Expr};
 
 /// One line: when it starts, and its target's value in terms of the value so far.
 struct Line {
@@ -38,6 +38,44 @@ impl<'a> Lowering<'a> {
             self.lowered_roots = roots;
         }
         Ok(compose(&mut self.graph, &lines, so_far, unchanged))
+    }
+
+    /// The rate of a flow that the scenario adds. It starts when its `from` or its `step` says.
+    pub(super) fn new_flow(&mut self, flow: usize, mut rate: Node) -> Result<Node> {
+        let at = self.declarations.flows[flow];
+        if let Some(since) = &at.item.since {
+            rate = self.since(at.with(since), rate)?;
+        }
+        let from = self.first_moment(rate);
+        let line = self.declarations.changes.len() + flow;
+        self.changes
+            .insert(line, Change { target: None, from, place: at.place(at.item.rate.span) });
+        let may_act = self.graph.symbol(Symbol::Change(line));
+        Ok(self.graph.when(may_act, rate))
+    }
+
+    /// `value` from a time on, and 0 before it.
+    pub(super) fn since(&mut self, time: In<'a, &'a Expr>, value: Node) -> Result<Node> {
+        let from = self.steady(time, "a time")?;
+        let now = self.graph.symbol(Symbol::Time);
+        let begun = self.graph.binary(Binary::LessOrEqual, from, now);
+        Ok(self.graph.when(begun, value))
+    }
+
+    /// A time before which `node` is 0: that of the switch that it is under, or else the start.
+    pub(super) fn first_moment(&mut self, mut node: Node) -> Node {
+        let now = self.graph.symbol(Symbol::Time);
+        loop {
+            match self.graph.op(node) {
+                Op::Select(gate, _, off) if self.graph.number(off) == Some(0.0) => node = gate,
+                Op::Binary(Binary::Less | Binary::LessOrEqual, from, time)
+                    if time == now && self.graph.uses(from).only(Uses::PARAMETER) =>
+                {
+                    return from;
+                }
+                _ => return self.graph.constant(self.clock.start),
+            }
+        }
     }
 
     /// Whether the line with this index may act while any line of `name` does.
@@ -94,7 +132,7 @@ impl<'a> Lowering<'a> {
         let may_act = self.graph.symbol(Symbol::Change(index));
         let active = self.graph.when(may_act, active);
         let place = at.place(change.from.span.through(change.value.span));
-        self.changes.insert(index, Change { target: target.to_owned(), from, place });
+        self.changes.insert(index, Change { target: Some(target.to_owned()), from, place });
         Ok(Line { from, value: self.graph.select(active, value, so_far) })
     }
 }
@@ -142,8 +180,9 @@ impl Model {
             return roots.to_vec();
         }
         let value = graph.constant(f64::from(on));
-        let switch = |index| (graph.symbol(Symbol::Change(index)), value);
-        let switches = (0..self.changes.len()).map(switch).collect();
+        let mut lines = graph.symbols(roots);
+        lines.retain(|symbol| matches!(symbol, Symbol::Change(_)));
+        let switches = lines.into_iter().map(|line| (graph.symbol(line), value)).collect();
         graph.substitute(roots, &switches)
     }
 
@@ -158,9 +197,9 @@ impl Model {
         let defaults = self.inputs.iter().filter_map(|input| input.default);
         let defining = self.symbols_behind(values.chain(defaults));
         for (index, change) in self.changes.iter().enumerate() {
+            let Some(target) = &change.target else { continue };
             let line = Symbol::Change(index);
-            let alters_target =
-                || self.graph.symbols(&[self.names[&change.target]]).contains(&line);
+            let alters_target = || self.graph.symbols(&[self.names[target]]).contains(&line);
             if running.contains(&line) || !alters_target() {
                 continue;
             }
@@ -169,8 +208,7 @@ impl Model {
             );
             if starting.contains(&line) {
                 return Err(error.with_help(format!(
-                    "a scenario never changes starting values; to start elsewhere, use ⟨set={}=VALUE⟩",
-                    change.target
+                    "a scenario never changes starting values; to start elsewhere, use ⟨set={target}=VALUE⟩"
                 )));
             }
             // What is left may still be read by a control's objective.

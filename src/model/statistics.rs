@@ -3,9 +3,9 @@
 use super::declarations::{In, Meaning};
 use super::distributions::{MEASUREMENTS, PRIORS, match_call};
 use super::lower::Lowering;
-use super::{Constraint, Family, Measurement, Output, PriorStatement, Symbol};
-use crate::Result;
-use crate::lang::{Expr, ExprKind, Operator};
+use super::{Constraint, Family, Law, Measurement, Output, PriorStatement, SoftPrior, Symbol};
+use crate::lang::{self, Expr, ExprKind, Operator};
+use crate::{Result, Span};
 
 impl<'a> Lowering<'a> {
     pub(super) fn measurements(&mut self, outputs: &mut Vec<Output>) -> Result<Vec<Measurement>> {
@@ -66,22 +66,32 @@ impl<'a> Lowering<'a> {
     pub(super) fn priors(&mut self) -> Result<Vec<PriorStatement>> {
         let mut priors = Vec::new();
         for at in &self.declarations.priors {
-            let (family, written) = match_call(at.source, at.item.distribution, &PRIORS, "prior")?;
-            let mut lower = |expr| self.steady(at.with(expr), "a prior");
-            let arguments = written.into_iter().map(&mut lower).collect::<Result<_>>()?;
-            let range = match at.item.range {
-                Some((low, high)) => Some([lower(low)?, lower(high)?]),
-                None => None,
-            };
-            priors.push(PriorStatement {
-                parameter: at.item.parameter,
-                family,
-                arguments,
-                range,
-                place: at.place(at.item.span),
-            });
+            let law = self.law(at.with(at.item.law), at.item.span)?;
+            priors.push(PriorStatement { parameter: at.item.parameter, law, drift: None });
         }
         Ok(priors)
+    }
+
+    pub(super) fn soft_priors(&mut self) -> Result<Vec<SoftPrior>> {
+        let mut priors = Vec::new();
+        for at in &self.declarations.soft_priors {
+            let (written, law, span) = at.item;
+            let quantity = self.steady(at.with(written), "a prior")?;
+            let law = self.law(at.with(law), span)?;
+            priors.push(SoftPrior { quantity, law, place: at.place(written.span) });
+        }
+        Ok(priors)
+    }
+
+    fn law(&mut self, at: In<'a, &'a lang::Law>, span: Span) -> Result<Law> {
+        let (family, written) = match_call(at.source, &at.item.distribution, &PRIORS, "prior")?;
+        let mut lower = |expr| self.steady(at.with(expr), "a prior");
+        let arguments = written.into_iter().map(&mut lower).collect::<Result<_>>()?;
+        let range = match &at.item.range {
+            Some((low, high)) => Some([lower(low)?, lower(high)?]),
+            None => None,
+        };
+        Ok(Law { family, arguments, range, place: at.place(span) })
     }
 
     pub(super) fn constraints(

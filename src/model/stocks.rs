@@ -2,8 +2,8 @@
 
 use std::collections::HashMap;
 
-use super::functions::{during, during_key};
-use super::lower::Lowering;
+use super::functions::during_key;
+use super::lower::{Lowering, Smoothing};
 use super::{Compartment, Flow, Graph, Node, Op, Place, Symbol};
 use crate::Result;
 
@@ -24,18 +24,20 @@ impl Lowering<'_> {
             let derivative = if let Some(direct) = direct {
                 let (written, is_next) = direct.item;
                 let value = self.instant(direct.with(written))?;
+                let value = self.without_moves(value);
                 if is_next { self.graph.sub(value, state) } else { value }
             } else {
-                let count = during(&mut self.graph, index, entering.clone());
+                let count = self.during(index, entering.clone());
                 self.names.insert(during_key(&declared.name.text), count);
                 let (inflow, outflow) =
                     (self.graph.sum(entering), self.graph.sum(leaving[index].iter().copied()));
                 self.graph.sub(inflow, outflow)
             };
+            let initial = self.instant(at.with(initial))?;
             compartments.push(Compartment {
                 name: declared.name.text.clone(),
                 label: declared.label.clone(),
-                initial: self.instant(at.with(initial))?,
+                initial: self.without_moves(initial),
                 derivative,
                 direct: direct.is_some(),
                 hidden: false,
@@ -53,14 +55,17 @@ impl Lowering<'_> {
     ) -> Result<()> {
         let mut done = 0;
         while let Some(smoothing) = self.smoothings.get(done) {
-            let (at, stages) = (smoothing.arguments.clone(), smoothing.stages);
+            let Smoothing { stages, kind, .. } = *smoothing;
+            let at = smoothing.arguments.clone();
             let nodes: Vec<Node> = at
                 .item
                 .iter()
-                .map(|&argument| self.instant(at.with(argument)))
+                .map(|&argument| self.instant(at.with(argument)).map(|it| self.without_moves(it)))
                 .collect::<Result<_>>()?;
             if self.graph.number(nodes[1]).is_some_and(|delay| delay <= 0.0) {
-                return Err(at.error("the delay of a `smooth` must be above 0", at.item[1].span));
+                return Err(
+                    at.error(format!("the delay of a `{kind}` must be above 0"), at.item[1].span)
+                );
             }
             let count = self.graph.constant(stages as f64);
             let speed = self.graph.div(count, nodes[1]);
@@ -70,7 +75,7 @@ impl Lowering<'_> {
                 let gap = self.graph.sub(target, state);
                 let place = at.place(at.item[0].span);
                 compartments.push(Compartment {
-                    name: format!("smooth({})", place.text()),
+                    name: format!("{kind}({})", place.text()),
                     label: None,
                     initial: nodes.get(2).copied().unwrap_or(nodes[0]),
                     derivative: self.graph.mul(speed, gap),

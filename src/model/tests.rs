@@ -51,8 +51,8 @@ fn priors_override_the_model_and_set_overrides_priors() {
     assert_eq!(value_at(&fixed, "k", 0.0), 5.0);
     let prior = "k ~ exponential(rate = 1)";
     assert_eq!(build(&[DECAY, prior], &Changes::default()).unwrap().unknowns(), [0]);
-    let set =
-        build(&[DECAY, prior], &Changes { set: &[("k".into(), 7.0)], scenario: None }).unwrap();
+    let set = build(&[DECAY, prior], &Changes { set: &[("k".into(), 7.0)], ..Changes::default() })
+        .unwrap();
     assert_eq!((set.unknowns(), value_at(&set, "k", 0.0)), (vec![], 7.0));
 }
 
@@ -62,7 +62,7 @@ fn scenario_lines_compose_and_reach_derived_parameters() {
     let scenario = Source::new("s.cal", lines);
     let model = build(
         &[DECAY, "parameter twice = 2 * k"],
-        &Changes { set: &[], scenario: Some(&scenario) },
+        &Changes { scenario: Some(&scenario), ..Changes::default() },
     )
     .unwrap();
     let times = [2000.5, 2001.0, 2003.5, 2004.0, 2009.0];
@@ -83,7 +83,7 @@ fn a_scenario_that_could_do_nothing_is_refused() {
         let scenario = Source::new("s.cal", line);
         let error = build(
             &[DECAY, "parameter x0 = 1\ncompartment y = x0"],
-            &Changes { set: &[], scenario: Some(&scenario) },
+            &Changes { scenario: Some(&scenario), ..Changes::default() },
         )
         .unwrap_err();
         assert!(error.to_string().contains(expected), "{error}");

@@ -4,7 +4,7 @@ use super::implicit::fastest_mode;
 use super::system::slot;
 use super::tableau::Method;
 use super::tape::Step;
-use super::{SolveFailure, Worker};
+use super::{Solve, SolveFailure};
 
 /// Slow progress is reviewed once in this many steps.
 const REVIEW_INTERVAL: usize = 256;
@@ -23,17 +23,18 @@ const TIME_OF_A_JUMP: f64 = 1e-3;
 /// twice as fast, and the method is stable up to 3.5.
 const STABLE_AT_REST: f64 = 1.6;
 
-impl Worker<'_> {
+impl Solve<'_> {
     /// Picks the first step of a solve that lasts for `span`.
     pub(super) fn propose_first_step(&mut self, span: f64) {
-        let (values, rates) = self.point.split_at(self.simulator.system.rates.len());
+        let (values, rates) = self.point.split_at(self.block.system.rates.len());
         let moving = values.iter().zip(rates).filter(|(value, _)| **value != 0.0);
         let speed = moving.map(|(value, rate)| (rate / value).abs()).fold(0.0, f64::max);
         self.proposal = (3.0 * rough_power(self.tolerance, 0.2) / speed).max(1e-9 * span);
     }
 
-    pub(super) fn cross(&mut self, start: f64, end: f64) -> Result<(), SolveFailure> {
-        let floors = self.simulator.system.floors();
+    /// Gives the time reached: `end`, unless an event's condition turns before that.
+    pub(super) fn cross(&mut self, start: f64, end: f64) -> Result<f64, SolveFailure> {
+        let floors = self.block.system.floors();
         let span = end - start;
         // Time is counted from `start`, so that a short step is not lost in a large date.
         let mut elapsed = 0.0;
@@ -68,10 +69,15 @@ impl Worker<'_> {
                 0.0
             };
             if squared_error <= 1.0 || (is_forced && squared_error.is_finite()) {
-                self.tape.accept(Step { time, length, method });
+                let is_watched = self.block.watch.is_some();
+                let cut = if is_watched { self.cut_at_a_turn(time, length)? } else { None };
+                self.tape.accept(Step { time, length: cut.unwrap_or(length), method });
                 std::mem::swap(&mut self.point, &mut self.next);
                 if self.scales.needs_every_step() || self.attempts.is_multiple_of(PEAK_INTERVAL) {
                     self.scales.follow(&self.point, &mut self.setting[floors.clone()]);
+                }
+                if let Some(length) = cut {
+                    return Ok((time + length).min(end));
                 }
                 elapsed += length;
                 // A step cut short by a stop says little against the longer one proposed.
@@ -80,7 +86,7 @@ impl Worker<'_> {
                 most_growth = 6.0;
                 self.limit_proposal(start + elapsed)?;
                 if is_last {
-                    return self.review(end);
+                    return self.review(end).map(|()| end);
                 }
             } else {
                 self.proposal = length * factor.max(0.2);
@@ -92,7 +98,7 @@ impl Worker<'_> {
 
     #[inline(always)]
     fn limit_proposal(&mut self, time: f64) -> Result<(), SolveFailure> {
-        let system = &self.simulator.system;
+        let system = &self.block.system;
         let rates = &self.point[system.rates.len()..][..system.states.len()];
         let any_rests = rates.iter().fold(false, |any, &rate| any | (rate == 0.0));
         self.proposal = self.proposal.min(self.longest_step);
@@ -102,11 +108,11 @@ impl Worker<'_> {
     /// A state at rest shows no error in a step that is unstable for it, but its derivatives do.
     #[inline(never)]
     fn keep_stable(&mut self, time: f64) -> Result<(), SolveFailure> {
-        let system = &self.simulator.system;
+        let system = &self.block.system;
         let states = &self.point[..system.states.len()];
         let rates = &self.point[system.rates.len()..];
         self.setting[slot::TIME] = time;
-        let code = self.simulator.resolution()?;
+        let code = self.block.resolution()?;
         let speed = code.speed_at_rest(&self.setting, states, rates, &mut self.resolution);
         self.proposal = self.proposal.min(STABLE_AT_REST / speed);
         Ok(())
@@ -114,9 +120,14 @@ impl Worker<'_> {
 
     /// Fills `next`, and gives the mean squared error as a share of what is allowed.
     #[inline]
-    fn try_step(&mut self, time: f64, length: f64, is_forced: bool) -> Result<f64, SolveFailure> {
-        let simulator = self.simulator;
-        let error_at = 2 * simulator.system.rates.len();
+    pub(super) fn try_step(
+        &mut self,
+        time: f64,
+        length: f64,
+        is_forced: bool,
+    ) -> Result<f64, SolveFailure> {
+        let block = self.block;
+        let error_at = 2 * block.system.rates.len();
         let per_tolerance = self.tolerance.powi(-2);
         self.setting[slot::TIME] = time;
         self.setting[slot::STEP] = length;
@@ -129,7 +140,7 @@ impl Worker<'_> {
                 }
             }
             self.implicit.step(
-                simulator,
+                block,
                 (self.tolerance, &self.noisy_floors),
                 &mut self.setting,
                 &self.point,
@@ -138,14 +149,12 @@ impl Worker<'_> {
             )?;
             return Ok(self.next[error_at] * per_tolerance);
         }
-        simulator
-            .step
-            .call([&self.setting, &self.point], [&mut self.next, self.tape.next_stages()]);
+        self.explicit_step();
         let squared_error = self.next[error_at] * per_tolerance;
-        if squared_error > 1.0 && simulator.system.has_hidden_switch {
+        if squared_error > 1.0 && block.system.has_hidden_switch {
             // What a jump starts to fill has no relative accuracy, only that of the jump's time.
-            let moment = TIME_OF_A_JUMP * simulator.schedule.span();
-            let floors = &self.setting[simulator.system.floors()];
+            let moment = TIME_OF_A_JUMP * self.schedule.span();
+            let floors = &self.setting[block.system.floors()];
             let rates = &self.next[floors.len()..];
             let filled = |index: usize| f64::from(self.point[index] == 0.0) * rates[index].abs();
             let eased = self.squared_error(|index| floors[index] + moment * filled(index));
@@ -167,9 +176,9 @@ impl Worker<'_> {
 
     /// Sets `noisy_floors` for the setting's step.
     fn raise_floors_to_noise(&mut self) -> Result<(), SolveFailure> {
-        let system = &self.simulator.system;
+        let system = &self.block.system;
         let states = &self.point[..system.states.len()];
-        let code = self.simulator.resolution()?;
+        let code = self.block.resolution()?;
         code.find_noise(&self.setting, states, system.rates.len(), &mut self.resolution);
         let floors = self.setting[system.floors()].iter().zip(&self.resolution.noise);
         self.noisy_floors.clear();
@@ -179,7 +188,7 @@ impl Worker<'_> {
 
     /// The error of the step just tried, judged with other floors.
     fn squared_error(&self, floor: impl Fn(usize) -> f64) -> f64 {
-        let width = self.simulator.system.rates.len();
+        let width = self.block.system.rates.len();
         let square = |(index, error): (usize, &f64)| {
             let size = floor(index) + 0.5 * (self.point[index].abs() + self.next[index].abs());
             (error / size / self.tolerance).powi(2)
@@ -198,14 +207,14 @@ impl Worker<'_> {
         if !self.attempts.is_multiple_of(REVIEW_INTERVAL) || self.method != Method::Explicit {
             return Ok(());
         }
-        let simulator = self.simulator;
-        let stops = &simulator.schedule.stops;
+        let block = self.block;
+        let stops = &self.schedule.stops;
         let steps_left = (stops[stops.len() - 1] - time) / self.proposal;
         // An implicit step costs tens of explicit ones, and more as its linear systems grow.
-        let states = simulator.system.states.len();
+        let states = block.system.states.len();
         let worthwhile = (2_000 + 30 * stops.len() + 20 * states * states).min(self.most_steps / 2);
         if steps_left > worthwhile as f64
-            && self.proposal * fastest_mode(simulator, &self.setting, &self.point)? > 1.0
+            && self.proposal * fastest_mode(block, &self.setting, &self.point)? > 1.0
         {
             self.method = Method::Implicit;
         }

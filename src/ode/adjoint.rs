@@ -9,10 +9,16 @@ use crate::Result;
 use crate::kernel::{Function, Seeds, pull_back};
 use crate::model::{Graph, Node};
 
-pub(super) struct AdjointCode {
+pub(super) enum StepBack {
     /// Setting, stage states, the carry and the quadratures' weights to the carry a step earlier.
     /// The carry is the adjoint of the hoisted terms and then of the states.
-    pub step: Function<4, 1>,
+    Whole(Function<4, 1>),
+    /// Setting, states and the rates' weights to what one stage adds to the carry.
+    Stage(Function<3, 1>),
+}
+
+pub(super) struct AdjointCode {
+    pub step: StepBack,
     /// Setting, states, integrals and the readouts' weights to the adjoint of the terms, the
     /// states and the integrals.
     pub read: Function<4, 1>,
@@ -32,7 +38,7 @@ pub(super) struct AdjointMemory {
 }
 
 impl AdjointCode {
-    pub fn compile(system: &System, method: Method) -> Result<Self> {
+    pub fn compile(system: &System) -> Result<Self> {
         let graph = &mut system.graph.clone();
         let weights = graph.fresh_many(system.readouts.len());
         let weighted: Vec<(Node, Node)> =
@@ -44,8 +50,20 @@ impl AdjointCode {
             [&system.setting, &system.states, &system.integrals, &weights],
             [&from_readout],
         )?;
-        Ok(Self { step: compile_step(system, graph, method)?, read })
+        let step = match system.is_large {
+            true => StepBack::Stage(compile_stage(system, graph)?),
+            false => StepBack::Whole(compile_step(system, graph, system.method)?),
+        };
+        Ok(Self { step, read })
     }
+}
+
+fn compile_stage(system: &System, graph: &mut Graph) -> Result<Function<3, 1>> {
+    let weights = graph.fresh_many(system.rates.len());
+    let weighted: Vec<_> = system.rates.iter().copied().zip(weights.iter().copied()).collect();
+    let adjoints =
+        pull_back(graph, &weighted, &[system.terms(), &system.states].concat(), Seeds::Live);
+    Function::compile(graph, [&system.setting, &system.states, &weights], [&adjoints])
 }
 
 fn compile_step(system: &System, graph: &mut Graph, method: Method) -> Result<Function<4, 1>> {

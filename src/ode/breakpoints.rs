@@ -17,21 +17,47 @@ const STEPS_PAST_A_HIDDEN_SWITCH: f64 = 200.0;
 type Line = (Node, Node);
 
 pub(super) struct Breakpoints {
-    /// The rates, with conditions on time asked of `side` instead.
-    pub rates: Vec<Node>,
+    pub fixed: Vec<f64>,
     /// Candidates, in terms of parameters. A needless one costs a step and does no harm.
-    pub times: Vec<Node>,
-    /// Functions of time alone that are not made of straight pieces, and switch a rate at zero.
-    pub curved: Vec<Node>,
+    pub moving: Vec<Node>,
     /// The fewest steps to take in a unit of time, lest one pass over something brief.
     pub pace: Node,
     /// Whether a rate jumps at times that cannot be known beforehand.
     pub has_hidden_switch: bool,
 }
 
-/// Within a stretch that has no breakpoint, a switch on time goes one way. Asking it of `side`, a
-/// time inside the stretch, keeps it and its derivative that way at the stretch's very ends.
-pub(super) fn find(graph: &mut Graph, rates: &[Node], side: Node, span: f64) -> Breakpoints {
+impl Breakpoints {
+    pub fn none(graph: &mut Graph) -> Self {
+        let pace = graph.constant(0.0);
+        Self { fixed: Vec::new(), moving: Vec::new(), pace, has_hidden_switch: false }
+    }
+}
+
+/// Within a stretch that has no breakpoint, a switch on time goes one way. `rates` are rewritten to
+/// ask it of `side`, a time inside the stretch, which keeps it and its derivative that way at the
+/// stretch's very ends. The events' `conditions` only set the pace.
+pub(super) fn find(
+    graph: &mut Graph,
+    rates: &mut [Node],
+    conditions: &[Node],
+    side: Node,
+    [start, end]: [f64; 2],
+) -> Result<Breakpoints> {
+    let mut found = in_rates(graph, rates, side, [start, end])?;
+    if !conditions.is_empty() && end > start {
+        let pace = in_rates(graph, &mut conditions.to_vec(), side, [start, end])?.pace;
+        found.pace = graph.binary(Binary::Max, found.pace, pace);
+    }
+    Ok(found)
+}
+
+fn in_rates(
+    graph: &mut Graph,
+    rates: &mut [Node],
+    side: Node,
+    [start, end]: [f64; 2],
+) -> Result<Breakpoints> {
+    let span = end - start;
     let time = graph.symbol(Symbol::Time);
     // A search can miss a switch, so a curved one is asked of the time itself, drawn slightly in.
     let inwards = graph.sub(side, time);
@@ -43,10 +69,12 @@ pub(super) fn find(graph: &mut Graph, rates: &[Node], side: Node, span: f64) -> 
     let (mut pace, mut has_hidden_switch) = (zero, false);
     let mut rewritten: HashMap<Node, Node> = HashMap::new();
     let (mut times, mut curved) = (BTreeSet::new(), Vec::new());
+    let mut fixed = Vec::new();
+    let mut floors = HashMap::new();
     for node in graph.reachable(rates) {
         rewritten.insert(node, graph.rebuild(node, |operand| rewritten[&operand]));
         let uses = graph.uses(node);
-        let jumps = matches!(graph.op(node), Op::Binary(op, ..) if op.compares());
+        let jumps = graph.op(node).jumps();
         if !uses.only(Uses::TIME.and(Uses::PARAMETER)) {
             has_hidden_switch |= jumps && uses.any(Uses::STATE.and(Uses::TIME));
             continue;
@@ -57,6 +85,26 @@ pub(super) fn find(graph: &mut Graph, rates: &[Node], side: Node, span: f64) -> 
                 let steps = graph.scale(STEPS_A_CYCLE / std::f64::consts::TAU, speed);
                 pace = graph.binary(Binary::Max, pace, steps);
             }
+        }
+        if let Op::Unary(Unary::Floor, a) = graph.op(node)
+            && uses.any(Uses::TIME)
+        {
+            match lines.get(&a).and_then(|lines| whole_crossings(graph, lines, [start, end])) {
+                Some(crossings) => fixed.extend(crossings),
+                // It is zero wherever the operand is whole.
+                None if uses == Uses::TIME => {
+                    let angle = graph.scale(std::f64::consts::PI, a);
+                    curved.push(graph.unary(Unary::Sin, angle));
+                }
+                None => {
+                    has_hidden_switch = true;
+                    continue;
+                }
+            }
+            let decided = graph.substitute(&[node], &HashMap::from([(time, side)]))[0];
+            floors.insert(node, decided);
+            rewritten.insert(node, decided);
+            continue;
         }
         if let Op::Unary(Unary::Exp, exponent) = graph.op(node) {
             curved.extend(wave_slopes(graph, exponent));
@@ -87,10 +135,8 @@ pub(super) fn find(graph: &mut Graph, rates: &[Node], side: Node, span: f64) -> 
                 nudged
             }
         };
-        let [a_then, b_then] = graph.substitute(&[a, b], &HashMap::from([(time, asked_at)]))[..]
-        else {
-            continue;
-        };
+        floors.insert(time, asked_at);
+        let [a_then, b_then] = graph.substitute(&[a, b], &floors)[..] else { continue };
         let first_is_less = graph.binary(Binary::Less, a_then, b_then);
         let decided = match graph.op(node) {
             Op::Binary(op, ..) if op.compares() => graph.binary(op, a_then, b_then),
@@ -108,12 +154,28 @@ pub(super) fn find(graph: &mut Graph, rates: &[Node], side: Node, span: f64) -> 
         };
         rewritten.insert(node, decided);
     }
-    let rates = rates.iter().map(|rate| rewritten[rate]).collect();
+    rates.iter_mut().for_each(|rate| *rate = rewritten[rate]);
     if has_hidden_switch && span > 0.0 {
         let finer = graph.scale(8.0, pace);
         pace = graph.with_number(Binary::Max, finer, STEPS_PAST_A_HIDDEN_SWITCH / span);
     }
-    Breakpoints { rates, times: times.into_iter().collect(), curved, pace, has_hidden_switch }
+    fixed.extend(search(graph, &curved, start, end)?);
+    fixed.extend(times.iter().filter_map(|&time| graph.number(time)));
+    let moving = times.into_iter().filter(|&time| graph.number(time).is_none()).collect();
+    Ok(Breakpoints { fixed, moving, pace, has_hidden_switch })
+}
+
+/// The times at which any of `lines` is a whole number, if they are fixed and not too many.
+fn whole_crossings(graph: &Graph, lines: &[Line], ends: [f64; 2]) -> Option<Vec<f64>> {
+    let mut times = Vec::new();
+    for &(offset, slope) in lines {
+        let (offset, slope) = graph.number(offset).zip(graph.number(slope))?;
+        let [first, last] = ends.map(|time| offset + slope * time);
+        ((last - first).abs() <= SEARCH_POINTS as f64).then_some(())?;
+        let wholes = first.min(last).ceil() as i64..=first.max(last).floor() as i64;
+        times.extend(wholes.filter(|_| slope != 0.0).map(|whole| (whole as f64 - offset) / slope));
+    }
+    Some(times)
 }
 
 /// Whether `rates` are curved in time, or in a state as a bell or a window is.
@@ -121,7 +183,7 @@ pub(super) fn may_hide_a_pulse(graph: &Graph, rates: &[Node]) -> bool {
     let moves = |node| graph.uses(node).any(Uses::TIME.and(Uses::STATE));
     let is_timed = |node| graph.uses(node).any(Uses::TIME);
     graph.reachable(rates).into_iter().any(|node| match graph.op(node) {
-        Op::Unary(Unary::Negate | Unary::Sqrt | Unary::Log, _) => false,
+        Op::Unary(Unary::Negate | Unary::Sqrt | Unary::Log | Unary::Floor, _) => false,
         Op::Unary(_, a) => moves(a),
         Op::Binary(Binary::Divide, _, b) => is_timed(b),
         Op::Binary(Binary::Multiply, a, b) => a == b && moves(a),
@@ -213,7 +275,7 @@ fn combine(graph: &mut Graph, op: Binary, a: &[Line], b: &[Line]) -> Vec<Line> {
 }
 
 /// The times between `start` and `end` at which any of `curved` changes sign.
-pub(super) fn search(graph: &mut Graph, curved: &[Node], start: f64, end: f64) -> Result<Vec<f64>> {
+fn search(graph: &mut Graph, curved: &[Node], start: f64, end: f64) -> Result<Vec<f64>> {
     let mut roots = Vec::new();
     if curved.is_empty() {
         return Ok(roots);

@@ -12,7 +12,8 @@ use crate::model::{Binary, Graph, Node, Unary};
 /// mean squared error, relative to the size of each value, and then each value's error.
 pub(super) type StepFunction = Function<2, 2>;
 
-pub(super) fn compile(system: &System, method: Method) -> Result<StepFunction> {
+pub(super) fn compile(system: &System) -> Result<StepFunction> {
+    let method = system.method;
     let tableau = method.tableau();
     let graph = &mut system.graph.clone();
     let (states, width) = (system.states.len(), system.rates.len());

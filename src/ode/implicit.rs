@@ -5,7 +5,7 @@ use nalgebra::DVector;
 use super::factors::Factors;
 use super::system::slot;
 use super::tableau::Method;
-use super::{Simulator, SolveFailure};
+use super::{Block, SolveFailure};
 
 const MOST_NEWTON_ITERATIONS: usize = 10;
 /// Newton's method stops at this fraction of the step's tolerance.
@@ -23,7 +23,7 @@ impl ImplicitStepper {
     /// Does what a compiled explicit step does. An error that is not finite rejects the step.
     pub fn step(
         &mut self,
-        simulator: &Simulator,
+        block: &Block,
         (tolerance, floors): (f64, &[f64]),
         setting: &mut [f64],
         point: &[f64],
@@ -31,10 +31,10 @@ impl ImplicitStepper {
         stages: &mut [f64],
     ) -> Result<(), SolveFailure> {
         let tableau = Method::Implicit.tableau();
-        let (states, width) = (simulator.system.states.len(), simulator.system.rates.len());
+        let (states, width) = (block.system.states.len(), block.system.rates.len());
         let (time, length) = (setting[slot::TIME], setting[slot::STEP]);
         let scale = length * tableau.diagonal;
-        let jacobian = &simulator.jacobians()?.rates;
+        let jacobian = &block.jacobians()?.rates;
         jacobian.evaluate([setting, point], &mut self.entries);
         self.factors.set(states, scale, &jacobian.positions, &self.entries);
         self.rates.resize(tableau.b.len() * width, 0.0);
@@ -56,7 +56,7 @@ impl ImplicitStepper {
             setting[slot::TIME] = time + tableau.c[index] * length;
             let mut previous = f64::INFINITY;
             for iteration in 1.. {
-                simulator.rates.call([setting, stage], [rates]);
+                block.rates.call([setting, stage], [rates]);
                 (0..states).for_each(|state| {
                     change[state] = known[state] + scale * rates[state] - stage[state]
                 });
@@ -83,7 +83,7 @@ impl ImplicitStepper {
             }
             // The integrands need the final stage. The states' rates come from the stage equation,
             // since evaluating them would magnify what is left of Newton's error.
-            simulator.rates.call([setting, stage], [rates]);
+            block.rates.call([setting, stage], [rates]);
             (0..states).for_each(|state| rates[state] = (stage[state] - known[state]) / scale);
         }
 
@@ -116,16 +116,16 @@ fn weighted(weights: &[f64], rates: &[f64], width: usize, index: usize) -> f64 {
 
 /// The speed of the fastest mode at `states`: the Jacobian's spectral radius, by power iteration.
 pub(super) fn fastest_mode(
-    simulator: &Simulator,
+    block: &Block,
     setting: &[f64],
     states: &[f64],
 ) -> Result<f64, SolveFailure> {
     const SETTLING: usize = 12;
     const MEASURED: usize = 8;
-    let jacobian = &simulator.jacobians()?.rates;
+    let jacobian = &block.jacobians()?.rates;
     let mut entries = Vec::new();
     jacobian.evaluate([setting, states], &mut entries);
-    let count = simulator.system.states.len();
+    let count = block.system.states.len();
     let mut direction = DVector::from_fn(count, |index, _| (1.0 + index as f64).sin());
     let mut log_growth = 0.0;
     for iteration in 0..SETTLING + MEASURED {

@@ -48,10 +48,20 @@ impl ResolutionCode {
         rates: &[f64],
         memory: &mut ResolutionMemory,
     ) -> f64 {
+        let resting = self.speeds(setting, states, memory).zip(rates).filter(|it| *it.1 == 0.0);
+        resting.map(|(speed, _)| speed).fold(0.0, f64::max)
+    }
+
+    /// How fast each state responds to a change in itself.
+    pub fn speeds<'a>(
+        &self,
+        setting: &[f64],
+        states: &[f64],
+        memory: &'a mut ResolutionMemory,
+    ) -> impl Iterator<Item = f64> + Clone + use<'a> {
         memory.diagonal.resize(states.len(), 0.0);
         self.diagonal.call([setting, states], [&mut memory.diagonal]);
-        let resting = memory.diagonal.iter().zip(rates).filter(|(_, rate)| **rate == 0.0);
-        resting.map(|(slope, _)| slope.abs()).filter(|speed| speed.is_finite()).fold(0.0, f64::max)
+        memory.diagonal.iter().map(|slope| if slope.is_finite() { slope.abs() } else { 0.0 })
     }
 
     /// Sets `memory.noise`, of length `width`, for the setting's step from `states`.

@@ -2,38 +2,34 @@
 //!
 //! Each quantity has a row with one vector lane for each parameter.
 
+use std::sync::Arc;
+
+use super::event_slopes::{Linear, Variable};
 use super::jacobians::{JacobianCode, SensitivityMemory};
 use super::system::slot;
 use super::tableau::Method;
-use super::{SolveFailure, Worker};
+use super::{Solve, SolveFailure};
 use crate::Result;
 use crate::kernel::LANES;
+use crate::numeric::add_scaled;
 
-impl Worker<'_> {
-    /// Solves the model. Gives each probe's value, and its derivatives as one row a probe.
-    #[cfg(test)]
-    pub fn jacobian(&mut self, varied: &[f64]) -> Result<(&[f64], &[f64]), SolveFailure> {
-        self.values(varied)?;
-        self.last_jacobian()?;
-        Ok((&self.values, &self.sensitivities.jacobian))
-    }
-
+impl Solve<'_> {
     /// The Jacobian for the last call of `values`.
     pub fn last_jacobian(&mut self) -> Result<&[f64], SolveFailure> {
         if self.tape.overflowed {
             return Err(SolveFailure::TapeFull);
         }
-        let code = self.simulator.jacobians()?;
+        let code = self.block.jacobians()?;
         let mut memory = std::mem::take(&mut self.sensitivities);
         self.seed(code, &mut memory);
-        self.carry_forward(code, &mut memory);
+        self.carry_forward(code, &mut memory)?;
         self.read_sensitivities(code, &mut memory);
         self.sensitivities = memory;
         Ok(&self.sensitivities.jacobian)
     }
 
     fn seed(&self, code: &JacobianCode, memory: &mut SensitivityMemory) {
-        let system = &self.simulator.system;
+        let system = &self.block.system;
         let width = system.varied.len().max(1).next_multiple_of(LANES);
         let (terms, states) = (system.terms().len() * width, system.states.len() * width);
         memory.width = width;
@@ -52,16 +48,25 @@ impl Worker<'_> {
         memory.at_stops.clone_from(&memory.current);
     }
 
-    fn carry_forward(&mut self, code: &JacobianCode, memory: &mut SensitivityMemory) {
-        let (width, states) = (memory.width, self.simulator.system.states.len());
+    fn carry_forward(
+        &mut self,
+        code: &JacobianCode,
+        memory: &mut SensitivityMemory,
+    ) -> Result<(), SolveFailure> {
+        let (width, states) = (memory.width, self.block.system.states.len());
+        let mut of_time = vec![0.0; width];
         for index in 0..self.tape.stretches.len() {
             let stretch = self.tape.stretches[index];
+            if let Some(linear) = self.linear(index)? {
+                memory.apply(&linear, &mut of_time);
+            }
             if let Some(breakpoint) = self.jump_before(index, &mut memory.jump) {
                 for (row, &jump) in memory.current.chunks_mut(width).zip(&memory.jump) {
                     code.lanes.add_scaled(row, jump, &memory.prepared[breakpoint * width..]);
                 }
             }
-            self.simulator.set_side(&mut self.setting, stretch.side);
+            self.set_side(stretch.side);
+            self.take_from_knots(memory);
             (stretch.first_step..stretch.end_step)
                 .for_each(|step| self.carry_over_step(code, memory, step));
             if self
@@ -74,6 +79,16 @@ impl Worker<'_> {
                 memory.current[states * width..].fill(0.0);
             }
         }
+        Ok(())
+    }
+
+    /// Gives the terms that stand for knots the rows of the knots that they now are.
+    fn take_from_knots(&self, memory: &mut SensitivityMemory) {
+        let width = memory.width;
+        let terms = memory.columns[self.block.system.states.len() * width..].chunks_mut(width);
+        for (row, &knot) in terms.zip(&self.knots) {
+            row.copy_from_slice(&memory.prepared[knot * width..][..width]);
+        }
     }
 
     fn carry_over_step(
@@ -84,7 +99,7 @@ impl Worker<'_> {
     ) {
         let (step, lanes, width) = (self.tape.steps[index], code.lanes, memory.width);
         let tableau = step.method.tableau();
-        let (states, block) = (self.simulator.system.states.len(), memory.current.len());
+        let (states, block) = (self.block.system.states.len(), memory.current.len());
         let SensitivityMemory { current, columns, stages, entries, factors, solved, .. } = memory;
         stages.resize(stages.len().max(tableau.b.len() * block), 0.0);
         for (stage, weights) in tableau.a.iter().enumerate() {
@@ -118,25 +133,25 @@ impl Worker<'_> {
     }
 
     fn read_sensitivities(&mut self, code: &JacobianCode, memory: &mut SensitivityMemory) {
-        let simulator = self.simulator;
-        let system = &simulator.system;
+        let system = &self.block.system;
         let (width, block, varied) = (memory.width, memory.current.len(), system.varied.len());
         let states = system.states.len() * width;
         let first_integral = states + system.terms().len() * width;
         memory.readouts.resize(system.readouts.len() * width, 0.0);
-        memory.jacobian.resize(simulator.probe_count * varied, 0.0);
-        for window in &simulator.schedule.windows {
+        memory.jacobian.resize(self.values.len() * varied, 0.0);
+        for window in &Arc::clone(&self.schedule).windows {
             memory.columns[..states]
                 .copy_from_slice(&memory.at_stops[window.first * block..][..states]);
             memory.columns[first_integral..].fill(0.0);
-            for stop in window.first + 1..=window.last {
-                code.lanes.add_scaled(
-                    &mut memory.columns[first_integral..],
-                    1.0,
-                    &memory.at_stops[stop * block + states..],
-                );
+            let integrals = memory.columns[first_integral..].chunks_mut(width);
+            for (integral, row) in integrals.enumerate() {
+                for interval in window.intervals(system, integral) {
+                    let at = (interval + 1) * block + states + integral * width;
+                    add_scaled(row, 1.0, &memory.at_stops[at..]);
+                }
             }
             self.open(window);
+            self.take_from_knots(memory);
             let point = &self.at_stops[window.first * system.states.len()..];
             code.read.evaluate([&self.setting, point, &self.integrals], &mut memory.entries);
             code.lanes.multiply(
@@ -149,6 +164,36 @@ impl Worker<'_> {
             for &(probe, readout) in &window.probes {
                 memory.jacobian[probe * varied..][..varied]
                     .copy_from_slice(&memory.readouts[readout * width..][..varied]);
+            }
+        }
+    }
+}
+
+impl SensitivityMemory {
+    /// Goes through an event's act.
+    fn apply(&mut self, linear: &Linear, of_time: &mut [f64]) {
+        let width = self.width;
+        let share = |&(_, source, factor): &(Variable, Variable, f64)| {
+            let row = match source {
+                Variable::Row(row) => &self.current[row * width..][..width],
+                Variable::Prepared(place) => &self.prepared[place * width..][..width],
+                Variable::Time => &*of_time,
+            };
+            Some(
+                row.iter()
+                    .map(|&it| if it == 0.0 { 0.0 } else { factor * it })
+                    .collect::<Vec<f64>>(),
+            )
+        };
+        let shares: Vec<_> = linear.entries.iter().map(|entry| (entry.0, share(entry))).collect();
+        for (target, share) in linear.replaced.iter().map(|&it| (it, None)).chain(shares) {
+            let row = match target {
+                Variable::Row(row) => &mut self.current[row * width..][..width],
+                _ => &mut *of_time,
+            };
+            match share {
+                Some(share) => add_scaled(row, 1.0, &share),
+                None => row.fill(0.0),
             }
         }
     }

@@ -41,8 +41,8 @@ impl Simulator {
         let mut tight = self.worker();
         usual.loosen(factor);
         tight.loosen((REFERENCE / self.tolerance.relative).min(0.01 * factor));
-        let probes = || self.schedule.windows.iter().flat_map(|window| &window.probes);
-        let mut largest = vec![0.0_f64; self.system.readouts.len()];
+        let probes = || self.kinds.iter().copied().enumerate();
+        let mut largest = vec![0.0_f64; self.kinds.len()];
         let mut pairs = Vec::new();
         for point in points {
             if usual.values(point).is_err() || tight.values(point).is_err() {
@@ -51,17 +51,17 @@ impl Simulator {
             let mut values = usual.last_values().to_vec();
             // These have a warning of their own.
             usual.vanished_ratios().into_iter().for_each(|probe| values[probe] = f64::NAN);
-            for &(probe, readout) in probes() {
+            for (probe, readout) in probes() {
                 largest[readout] = largest[readout].max(tight.last_values()[probe].abs());
             }
             pairs.push((values, tight.last_values().to_vec()));
         }
-        let has_moved = |&&(probe, readout): &&(usize, usize)| {
+        let has_moved = |&(probe, readout): &(usize, usize)| {
             pairs.iter().any(|(usual, tight)| {
                 let size = tight[probe].abs() + ALLOWED * largest[readout];
                 (usual[probe] - tight[probe]).abs() > ALLOWED * size
             })
         };
-        probes().filter(has_moved).copied().collect()
+        probes().filter(has_moved).collect()
     }
 }

@@ -1,40 +1,48 @@
 //! A model compiled for one list of questions.
 
 use std::collections::HashMap;
-use std::sync::OnceLock;
+use std::sync::Arc;
 
-use super::adjoint::AdjointCode;
-use super::explicit;
-use super::jacobians::JacobianCode;
-use super::resolution::ResolutionCode;
-use super::schedule::{Schedule, end_of};
-use super::system::{System, slot};
-use super::tableau::Method;
-use super::{InputSeries, Inputs, Probe, SolveFailure, Tolerance};
+use rayon::prelude::*;
+
+use super::block::{Block, Code};
+use super::equations::{Equations, Shocks};
+use super::groups::{Groups, is_worth_splitting};
+use super::schedule::{check_probe, end_of};
+use super::shapes::{Argument, Filling, Members, shapes};
+use super::sources::{Demand, Source, Sources};
+use super::{Inputs, Probe, Tolerance, rest};
 use crate::Result;
-use crate::kernel::{Function, Map, Seeds};
-use crate::model::Model;
+use crate::kernel::{Map, Seeds};
+use crate::model::{Model, Node};
 
 /// Native code that solves a model for given values of its varied parameters.
 pub(crate) struct Simulator {
-    pub(super) system: System,
-    pub(super) schedule: Schedule,
-    pub(super) probe_count: usize,
+    /// One for each group of compartments that a probe reads.
+    pub(super) blocks: Vec<Block>,
+    /// For each block, where its arguments come from.
+    pub(super) arguments: Vec<Vec<Argument>>,
+    pub(super) sources: Vec<Source>,
+    pub(super) blends: Vec<Map>,
+    /// From the arguments to the lags, if there are any.
+    pub(super) lags: Option<Map>,
+    /// The arguments are the varied parameters, these shocks, and then the states at rest.
+    pub(super) varied: usize,
+    pub(super) shocks: Vec<Shocks>,
+    pub(super) rest: Option<Box<Simulator>>,
+    /// Whether its one block takes the varied parameters and reads the probes, each in their order.
+    pub(super) is_plain: bool,
+    /// For each probe, the index of its expression among the distinct ones.
+    pub(super) kinds: Vec<usize>,
     pub(super) tolerance: Tolerance,
-    /// How every solve starts.
-    pub(super) method: Method,
-    /// The series of `system.inputs`.
-    series: Vec<InputSeries>,
-    pub(super) prepare: Map,
-    /// Setting and states to rates.
-    pub(super) rates: Function<2, 1>,
-    pub(super) step: explicit::StepFunction,
-    /// Setting, states and integrals to readouts.
-    pub(super) read: Function<3, 1>,
-    // Compiled on first use, since most callers need one at most.
-    adjoint: OnceLock<Option<AdjointCode>>,
-    jacobians: OnceLock<Option<JacobianCode>>,
-    resolution: OnceLock<Option<ResolutionCode>>,
+}
+
+/// How to compile.
+#[derive(Clone, Copy)]
+struct Manner {
+    tolerance: Tolerance,
+    splits: bool,
+    for_gradients: bool,
 }
 
 impl Simulator {
@@ -58,93 +66,109 @@ impl Simulator {
         tolerance: Tolerance,
         for_gradients: bool,
     ) -> Result<Self> {
-        let (mut readouts, mut known) = (Vec::new(), HashMap::new());
-        let mut readout_of = |probe: &Probe| {
+        probes.iter().try_for_each(|probe| check_probe(model, probe))?;
+        let mut readouts: Vec<Node> = Vec::new();
+        let mut known = HashMap::new();
+        let mut kind_of = |probe: &Probe| {
             *known.entry(probe.node).or_insert_with(|| {
                 readouts.push(probe.node);
                 readouts.len() - 1
             })
         };
-        let indices: Vec<usize> = probes.iter().map(&mut readout_of).collect();
+        let kinds: Vec<usize> = probes.iter().map(&mut kind_of).collect();
         let end = probes.iter().map(|probe| end_of(model, probe)).fold(model.clock.start, f64::max);
-        let system = System::new(model, inputs, varied, &readouts, end)?;
+        let (mut equations, shocks) = Equations::of(model, inputs, varied, &readouts, end)?;
+        let splits = is_worth_splitting(model);
+        let manner = Manner { tolerance, splits, for_gradients };
 
-        let (mut series, mut breakpoints) = (Vec::new(), system.fixed_breakpoints.clone());
-        for &(index, drives_rates) in &system.inputs {
-            series.extend(inputs[index].clone());
-            let points = inputs[index].iter().flat_map(|series| &series.points);
-            breakpoints.extend(points.filter(|_| drives_rates).map(|point| point.0));
+        let mut rest = None;
+        if model.starts_at_rest && !model.compartments.is_empty() {
+            let (before, states) = rest::equations(model, inputs, varied, &equations)?;
+            let kinds = (0..states.len()).collect();
+            let manner = Manner { for_gradients: false, ..manner };
+            rest = Some(Box::new(Self::of(before, &Vec::new(), &states, kinds, 0.0, manner)?));
+            equations.parts.initial =
+                states.iter().map(|_| equations.add_argument(model)).collect();
         }
-        let method = if model.discrete { Method::Discrete } else { Method::Explicit };
-        let schedule = Schedule::new(model, probes, &indices, &breakpoints)?;
-        let System { graph, varied, prepared, setting, states, rates, integrals, readouts, .. } =
-            &system;
-        let adjoint = OnceLock::new();
-        let (_, step) = rayon::join(
-            || {
-                for_gradients
-                    .then(|| adjoint.set(AdjointCode::compile(&system, method).ok()).is_ok())
-            },
-            || explicit::compile(&system, method),
-        );
+        let simulator = Self::of(equations, inputs, probes, kinds, end, manner)?;
+        let is_plain = simulator.is_plain && shocks.is_empty() && rest.is_none();
+        Ok(Self { varied: varied.len(), shocks, rest, is_plain, ..simulator })
+    }
+
+    fn of(
+        mut equations: Equations,
+        inputs: &Inputs,
+        probes: &[Probe],
+        kinds: Vec<usize>,
+        end: f64,
+        manner: Manner,
+    ) -> Result<Self> {
+        let groups = if manner.splits { Groups::find(&mut equations) } else { Groups::whole() };
+        let Sources { of_probes, blends, lags, demands } =
+            Sources::new(&mut equations, &groups, probes, &kinds, end)?;
+        let fixed_lags: Vec<Option<f64>> =
+            lags.iter().map(|&it| equations.graph.number(it)).collect();
+        let Equations { graph, arguments, .. } = &mut equations;
+        let varied = arguments.len();
+        let compile = || Map::compile(graph, arguments, &lags, lags.len(), Seeds::MayBeUnused);
+        let lags = (!lags.is_empty()).then(compile).transpose()?;
+
+        let (shapes, fillings) = match &demands[..] {
+            [demand] if groups.is_whole() => {
+                equations.parts.readouts.clone_from(&demand.readouts);
+                let arguments = (0..varied).map(Argument::Given).collect();
+                let inputs = (0..inputs.len()).collect();
+                (vec![equations], vec![Filling { shape: 0, arguments, inputs }])
+            }
+            _ => shapes(&equations, &members(&equations, &groups, &demands)),
+        };
+        let compile = |shape| Code::compile(shape, end, manner.for_gradients).map(Arc::new);
+        let codes: Vec<Result<_>> = shapes.into_par_iter().map(compile).collect();
+        let codes = codes.into_iter().collect::<Result<Vec<_>>>()?;
+        let mut blocks = Vec::new();
+        let mut arguments = Vec::new();
+        for (filling, demand) in fillings.into_iter().zip(demands) {
+            let series =
+                filling.inputs.iter().map(|&it| inputs.get(it).cloned().flatten()).collect();
+            blocks.push(Block::new(
+                Arc::clone(&codes[filling.shape]),
+                series,
+                demand.reads,
+                &fixed_lags,
+            ));
+            arguments.push(filling.arguments);
+        }
         Ok(Self {
-            schedule,
-            prepare: Map::compile(
-                &mut graph.clone(),
-                varied,
-                prepared,
-                prepared.len(),
-                Seeds::MayBeUnused,
-            )?,
-            rates: Function::compile(graph, [setting, states], [rates])?,
-            read: Function::compile(graph, [setting, states, integrals], [readouts])?,
-            step: step?,
-            system,
-            probe_count: probes.len(),
-            tolerance,
-            method,
-            series,
-            adjoint,
-            jacobians: OnceLock::new(),
-            resolution: OnceLock::new(),
+            is_plain: groups.is_whole() && blocks.len() == 1 && blends.is_empty(),
+            blocks,
+            arguments,
+            sources: of_probes,
+            blends,
+            lags,
+            varied,
+            shocks: Vec::new(),
+            rest: None,
+            kinds,
+            tolerance: manner.tolerance,
         })
     }
+}
 
-    pub(super) fn adjoint(&self) -> Result<&AdjointCode, SolveFailure> {
-        let code =
-            self.adjoint.get_or_init(|| AdjointCode::compile(&self.system, self.method).ok());
-        code.as_ref().ok_or(SolveFailure::NotCompiled)
-    }
-
-    pub(super) fn jacobians(&self) -> Result<&JacobianCode, SolveFailure> {
-        let code = self.jacobians.get_or_init(|| JacobianCode::compile(&self.system).ok());
-        code.as_ref().ok_or(SolveFailure::NotCompiled)
-    }
-
-    pub(super) fn resolution(&self) -> Result<&ResolutionCode, SolveFailure> {
-        let code = self.resolution.get_or_init(|| ResolutionCode::compile(&self.system).ok());
-        code.as_ref().ok_or(SolveFailure::NotCompiled)
-    }
-
-    /// Makes `setting` describe the stretch that holds `side`.
-    pub(super) fn set_side(&self, setting: &mut [f64], side: f64) {
-        self.set_inputs(setting, side, false);
-    }
-
-    fn set_inputs(&self, setting: &mut [f64], side: f64, for_readouts: bool) {
-        setting[slot::SIDE] = side;
-        for (index, series) in self.series.iter().enumerate() {
-            if for_readouts || self.system.inputs[index].1 {
-                let at = slot::INPUTS + 2 * index;
-                (setting[at], setting[at + 1]) = series.at(side);
-            }
+/// The states and events of each group that is in demand.
+fn members(equations: &Equations, groups: &Groups, demands: &[Demand]) -> Vec<Members> {
+    let blocks: HashMap<Option<usize>, usize> =
+        demands.iter().map(|it| it.group).zip(0..).collect();
+    let own = |demand: &Demand| Members { readouts: demand.readouts.clone(), ..Members::default() };
+    let mut members: Vec<Members> = demands.iter().map(own).collect();
+    for state in 0..equations.parts.derivatives.len() {
+        if let Some(&block) = blocks.get(&Some(groups.of_state(state))) {
+            members[block].states.push(state);
         }
     }
-
-    /// Makes `setting` describe a probe's time and period.
-    pub(super) fn set_window(&self, setting: &mut [f64], time: f64, period: f64) {
-        self.set_inputs(setting, time, true);
-        setting[slot::TIME] = time;
-        setting[slot::PERIOD] = period;
+    for event in 0..equations.parts.events.len() {
+        if let Some(&block) = blocks.get(&Some(groups.of_event(event))) {
+            members[block].events.push(event);
+        }
     }
+    members
 }

@@ -1,12 +1,18 @@
-//! A model rewritten for solving: fixed values folded in, integrals made into quadratures, and
-//! terms that depend on parameters alone hoisted out of the loop.
+//! Equations rewritten for solving: integrals made into quadratures, and terms that depend on
+//! parameters alone hoisted out of the loop.
 
 use std::collections::{BTreeSet, HashMap};
 use std::ops::Range;
 
-use super::{Inputs, breakpoints, feedback, guards};
+use super::equations::{Equations, Knots};
+use super::jumps::{self, Jump};
+use super::tableau::Method;
+use super::{breakpoints, feedback, guards};
 use crate::Result;
-use crate::model::{Binary, Graph, Model, Node, Op, Symbol, Unary, Uses};
+use crate::model::{Binary, Graph, Node, Op, Symbol, Unary, Uses};
+
+/// Rates of more operations than this are compiled once, and not once for each stage of a step.
+const MOST_UNROLLED: usize = 1_500;
 
 /// Positions in the setting: the vector that every compiled function of a solve reads.
 pub(super) mod slot {
@@ -15,16 +21,30 @@ pub(super) mod slot {
     /// A time inside the stretch being solved.
     pub const SIDE: usize = 2;
     pub const PERIOD: usize = 3;
-    /// A value and a slope for each input, then an error floor for each rate, then the hoisted terms.
+    /// A value and a slope for each input, then how far each drift is between its knots, then an
+    /// error floor for each rate, then the hoisted terms.
     pub const INPUTS: usize = 4;
+}
+
+/// A drift that is read. The first hoisted terms are each drift's knots on either side of a stretch.
+#[derive(Clone)]
+pub(super) struct Path {
+    pub every: f64,
+    /// Where its knots are among the prepared values.
+    pub knots: Range<usize>,
 }
 
 #[derive(Clone)]
 pub(super) struct System {
     pub graph: Graph,
+    pub start: f64,
+    pub method: Method,
+    pub seeks_rest: bool,
     pub varied: Vec<Node>,
-    /// The hoisted terms, the starting values, the least pace and the moving breakpoints.
+    /// The hoisted terms, the starting values, the least pace, the knots, the events' times and the
+    /// moving breakpoints.
     pub prepared: Vec<Node>,
+    pub first_breakpoint: usize,
     pub setting: Vec<Node>,
     /// Where the hoisted terms start in the setting.
     pub first_term: usize,
@@ -34,10 +54,20 @@ pub(super) struct System {
     pub rates: Vec<Node>,
     /// Each quadrature over a probe's period.
     pub integrals: Vec<Node>,
+    /// For each of those, whether it counts what is moved as the period starts.
+    pub counts_opening: Vec<bool>,
     pub readouts: Vec<Node>,
-    /// The model's inputs that are read, each with whether a rate reads it.
+    /// The inputs that are read, each with whether it is read between stops.
     pub inputs: Vec<(usize, bool)>,
+    pub drifts: Vec<Path>,
+    pub events: Vec<Jump>,
+    /// The conditions of the events that have one.
+    pub conditions: Vec<Node>,
+    /// The comparisons within them, and the differences of their sides.
+    pub comparisons: Vec<Node>,
+    pub gaps: Vec<Node>,
     pub fixed_breakpoints: Vec<f64>,
+    pub is_large: bool,
     /// Whether a rate could hold a smooth pulse, which a long step might pass over.
     pub may_hide_a_pulse: bool,
     pub has_hidden_switch: bool,
@@ -52,26 +82,21 @@ pub(super) struct System {
 }
 
 impl System {
-    pub fn new(
-        model: &Model,
-        inputs: &Inputs,
-        varied: &[usize],
-        readouts: &[Node],
-        end: f64,
-    ) -> Result<Self> {
-        let mut graph = model.graph.clone();
-        let count = model.compartments.len();
-        let mut roots: Vec<Node> =
-            model.compartments.iter().map(|stock| stock.derivative).collect();
-        roots.extend(readouts);
-        let roots = resolve_with_start(model, &mut graph, inputs, varied, &roots)?;
-        let roots = guards::against_overflow(&mut graph, &roots);
-        let (integrands, integrals, readouts) = split_integrals(&mut graph, &roots[2 * count..]);
-        let mut rates = [&roots[count..2 * count], &integrands].concat();
-        let signed: Vec<bool> = model.compartments.iter().map(|stock| stock.direct).collect();
+    pub fn new(equations: Equations, end: f64) -> Result<Self> {
+        let Equations { mut graph, arguments, start, method, seeks_rest, mut parts } = equations;
+        let count = parts.derivatives.len();
+        parts.rewrite(|nodes| guards::against_overflow(&mut graph, nodes));
+        let (integrands, integrals, readouts) = split_integrals(&mut graph, &parts.readouts);
+        let (mut events, conditions) = jumps::of(&mut graph, &parts.events, count, &integrands);
+        let counts_opening =
+            integrands.iter().map(|&it| jumps::counts_opening(&graph, it)).collect();
+        let mut rates = [parts.derivatives, graph.zeroed(&integrands, Symbol::is_move)].concat();
+        let readouts = graph.zeroed(&readouts, Symbol::is_move);
+        let changes: Vec<Node> = events.iter().flat_map(|event| event.values.clone()).collect();
+        let read = [&readouts[..], &changes, &conditions].concat();
         let matters_when_small =
-            feedback::matters_when_small(&mut graph, &rates, &readouts, &signed);
-        let is_read = feedback::is_read(&graph, &rates, count, &readouts);
+            feedback::matters_when_small(&mut graph, &rates, &read, &parts.signed);
+        let is_read = feedback::is_read(&graph, &rates, count, &read);
         let rates_have_ratio = !feedback::vanishing_divisors(&mut graph, &rates, count).is_empty();
         let readouts_with_ratio = readouts.iter().map(|&node| has_ratio(&graph, node)).collect();
         let may_hide_a_pulse = breakpoints::may_hide_a_pulse(&graph, &rates);
@@ -79,79 +104,100 @@ impl System {
         let time = graph.symbol(Symbol::Time);
         let mut setting = vec![time, graph.fresh(), graph.fresh(), graph.symbol(Symbol::Period)];
         let side = setting[slot::SIDE];
-        let (mut fixed_breakpoints, mut moving_breakpoints) = (Vec::new(), Vec::new());
-        let mut pace = graph.constant(0.0);
-        let mut has_hidden_switch = false;
-        if model.discrete {
-            for (index, rate) in rates[..count].iter_mut().enumerate() {
-                let state = graph.symbol(Symbol::State(index));
-                // Adding a change to the state would round away a next value that is far smaller.
-                *rate = match graph.op(*rate) {
-                    Op::Binary(Binary::Subtract, next, last) if last == state => next,
-                    _ => graph.add(state, *rate),
-                };
-            }
+        let mut found = breakpoints::Breakpoints::none(&mut graph);
+        if method == Method::Discrete {
+            next_values(&mut graph, &mut rates[..count]);
         } else {
-            let found = breakpoints::find(&mut graph, &rates, side, end - model.clock.start);
-            pace = found.pace;
-            has_hidden_switch = found.has_hidden_switch;
-            fixed_breakpoints =
-                breakpoints::search(&mut graph, &found.curved, model.clock.start, end)?;
-            for node in found.times {
-                match graph.number(node) {
-                    Some(time) => fixed_breakpoints.push(time),
-                    None => moving_breakpoints.push(node),
-                }
-            }
-            rates = found.rates;
+            found = breakpoints::find(&mut graph, &mut rates, &conditions, side, [start, end])?;
         }
 
-        let mut at_start = HashMap::from([(time, graph.constant(model.clock.start))]);
+        let between_stops = graph.symbols(&[&rates[..], &conditions].concat());
+        let anywhere = graph.symbols(&[&rates[..], &read].concat());
         let mut within_stretch = HashMap::new();
-        let (in_rates, in_readouts) = (graph.symbols(&rates), graph.symbols(&readouts));
-        let mut used_inputs = Vec::new();
-        for (index, series) in inputs.iter().enumerate() {
-            let (Some(series), name) = (series, Symbol::Input(index)) else { continue };
-            let symbol = graph.symbol(name);
-            at_start.insert(symbol, graph.constant(series.at(model.clock.start).0));
-            if in_rates.contains(&name) || in_readouts.contains(&name) {
-                let (value, slope, elapsed) = (graph.fresh(), graph.fresh(), graph.sub(time, side));
-                within_stretch.insert(
-                    symbol,
-                    if series.linear { graph.add_product(value, slope, elapsed) } else { value },
-                );
+        let mut inputs = Vec::new();
+        for (index, &is_linear) in parts.linear.iter().enumerate() {
+            let name = Symbol::Input(index);
+            if anywhere.contains(&name) {
+                let [value, slope] = [graph.fresh(), graph.fresh()];
+                let elapsed = graph.sub(time, side);
+                let now = if is_linear { graph.add_product(value, slope, elapsed) } else { value };
+                within_stretch.insert(graph.symbol(name), now);
                 setting.extend([value, slope]);
-                used_inputs.push((index, in_rates.contains(&name)));
+                inputs.push((index, between_stops.contains(&name)));
             }
         }
-        let initial = graph.substitute(&roots[..count], &at_start);
-        let moving = graph.substitute(&[&rates[..], &readouts].concat(), &within_stretch);
-        let moving = if model.discrete {
-            moving
-        } else {
-            guards::against_overshoot(&mut graph, &moving, &signed)
-        };
+        let mut drifts: Vec<&Knots> = Vec::new();
+        let mut knot_terms = Vec::new();
+        for (index, knots) in parts.drifts.iter().enumerate() {
+            let name = Symbol::Drift(index);
+            let every = f64::from_bits(knots.every);
+            if anywhere.contains(&name) {
+                let symbols = [(); 3].map(|()| graph.fresh());
+                let now = between_knots(&mut graph, symbols, side, every);
+                within_stretch.insert(graph.symbol(name), now);
+                setting.push(symbols[0]);
+                knot_terms.extend(&symbols[1..]);
+                drifts.push(knots);
+            }
+            if between_stops.contains(&name) {
+                found.fixed.extend((1..knots.values.len()).map(|knot| start + knot as f64 * every));
+            }
+        }
+        let (comparisons, gaps) = jumps::comparisons(&mut graph, &conditions);
+        let moving = [&rates[..], &read, &comparisons, &gaps].concat();
+        let mut moving = graph.substitute(&moving, &within_stretch);
+        if method != Method::Discrete {
+            moving = guards::against_overshoot(&mut graph, &moving, &parts.signed);
+        }
 
         let terms = steady_terms(&graph, &moving);
         setting.extend(graph.fresh_many(rates.len()));
         let first_term = setting.len();
-        setting.extend(graph.fresh_many(terms.len()));
-        let hoisted = terms.iter().copied().zip(setting[first_term..].iter().copied()).collect();
-        let mut moving = graph.substitute(&moving, &hoisted);
+        let symbols = graph.fresh_many(terms.len());
+        let hoisted = terms.iter().copied().zip(symbols.iter().copied()).collect();
+        let mut moving = graph.substitute(&moving, &hoisted).into_iter();
+        let mut take = |list: &[Node]| moving.by_ref().take(list.len()).collect::<Vec<Node>>();
+        let rates = take(&rates);
+        let readouts = take(&readouts);
+        events.iter_mut().for_each(|event| event.values = take(&event.values));
+
+        let unset = vec![graph.constant(0.0); knot_terms.len()];
+        setting.extend(knot_terms.into_iter().chain(symbols));
+        let mut prepared = [unset, terms, parts.initial, vec![found.pace]].concat();
+        let path = |knots: &Knots| {
+            prepared.extend(&knots.values);
+            let knots_at = prepared.len() - knots.values.len()..prepared.len();
+            Path { every: f64::from_bits(knots.every), knots: knots_at }
+        };
+        let drifts = drifts.into_iter().map(path).collect();
+        jumps::prepare_times(&graph, &mut events, &parts.events, &mut prepared);
+        let first_breakpoint = prepared.len();
+        prepared.extend(found.moving);
         Ok(Self {
-            varied: varied.iter().map(|&index| graph.symbol(Symbol::Parameter(index))).collect(),
-            prepared: [terms, initial, vec![pace], moving_breakpoints].concat(),
+            start,
+            method,
+            seeks_rest,
+            varied: arguments,
+            prepared,
+            first_breakpoint,
             states: (0..count).map(|index| graph.symbol(Symbol::State(index))).collect(),
-            readouts: moving.split_off(rates.len()),
-            rates: moving,
-            inputs: used_inputs,
+            is_large: method != Method::Discrete && graph.reachable(&rates).len() > MOST_UNROLLED,
+            rates,
+            readouts,
+            events,
+            conditions: take(&conditions),
+            comparisons: take(&comparisons),
+            gaps: take(&gaps),
+            inputs,
+            drifts,
             graph,
             setting,
             first_term,
             integrals,
-            fixed_breakpoints,
+            counts_opening,
+            fixed_breakpoints: found.fixed,
             may_hide_a_pulse,
-            has_hidden_switch,
+            has_hidden_switch: found.has_hidden_switch,
             matters_when_small,
             is_read,
             rates_have_ratio,
@@ -168,9 +214,12 @@ impl System {
         self.first_term - self.rates.len()..self.first_term
     }
 
-    /// Where the moving breakpoints start in `prepared`.
-    pub fn first_breakpoint(&self) -> usize {
-        self.terms().len() + self.states.len() + 1
+    /// In discrete time, the first step at or after `time`.
+    pub fn on_a_step(&self, time: f64) -> f64 {
+        match self.method {
+            Method::Discrete => self.start + (time - self.start - 1e-9).ceil(),
+            _ => time,
+        }
     }
 
     /// The rates at `states`, a fraction of the way through the setting's step.
@@ -184,69 +233,31 @@ impl System {
     }
 }
 
-/// Folds in fixed parameters, and the defaults of inputs that have no series.
-pub(crate) fn resolve(
-    model: &Model,
-    graph: &mut Graph,
-    inputs: &Inputs,
-    varied: &[usize],
-    roots: &[Node],
-) -> Result<Vec<Node>> {
-    let roots = fold_values(model, graph, inputs, varied, roots)?;
-    Ok(model.switch_changes(graph, &roots, true))
+/// Turns each state's change in one step into its next value.
+fn next_values(graph: &mut Graph, changes: &mut [Node]) {
+    for (index, change) in changes.iter_mut().enumerate() {
+        let state = graph.symbol(Symbol::State(index));
+        // Adding a change to the state would round away a next value that is far smaller.
+        *change = match graph.op(*change) {
+            Op::Binary(Binary::Subtract, next, last) if last == state => next,
+            _ => graph.add(state, *change),
+        };
+    }
 }
 
-/// As [`resolve`], for the starting values, which no scenario changes, and then `roots`.
-pub(crate) fn resolve_with_start(
-    model: &Model,
+/// A drift near the time `side`, at which it is `share` of the way from one knot to the next.
+fn between_knots(
     graph: &mut Graph,
-    inputs: &Inputs,
-    varied: &[usize],
-    roots: &[Node],
-) -> Result<Vec<Node>> {
-    let starts = model.compartments.iter().map(|stock| stock.initial);
-    let all: Vec<Node> = starts.chain(roots.iter().copied()).collect();
-    let all = fold_values(model, graph, inputs, varied, &all)?;
-    let (starts, roots) = all.split_at(model.compartments.len());
-    let starts = model.switch_changes(graph, starts, false);
-    Ok([starts, model.switch_changes(graph, roots, true)].concat())
-}
-
-fn fold_values(
-    model: &Model,
-    graph: &mut Graph,
-    inputs: &Inputs,
-    varied: &[usize],
-    roots: &[Node],
-) -> Result<Vec<Node>> {
-    let lacks_series = |index: usize| inputs.get(index).is_none_or(Option::is_none);
-    let mut defaults = HashMap::new();
-    for (index, input) in model.inputs.iter().enumerate().filter(|&(index, _)| lacks_series(index))
-    {
-        defaults.extend(input.default.map(|default| (graph.symbol(Symbol::Input(index)), default)));
-    }
-    // Twice, since a scenario can make a parameter's value read an input.
-    let mut roots = roots.to_vec();
-    for _ in 0..2 {
-        roots = graph.substitute(&roots, &defaults);
-        roots = model.fix_parameters(graph, &roots, varied)?;
-    }
-    for symbol in graph.symbols(&roots) {
-        if let Symbol::Input(index) = symbol
-            && lacks_series(index)
-        {
-            let input = &model.inputs[index];
-            let help = format!(
-                "give a series of that name or label in the table, or use ⟨set={}=VALUE⟩",
-                input.name
-            );
-            return Err(input
-                .place
-                .error(format!("the input `{}` has no data", input.name))
-                .with_help(help));
-        }
-    }
-    Ok(roots)
+    [share, left, right]: [Node; 3],
+    side: Node,
+    every: f64,
+) -> Node {
+    let time = graph.symbol(Symbol::Time);
+    let elapsed = graph.sub(time, side);
+    let pace = graph.constant(every.recip());
+    let share = graph.add_product(share, pace, elapsed);
+    let rise = graph.sub(right, left);
+    graph.add_product(left, rise, share)
 }
 
 /// The integrands in `readouts`, a symbol for the integral of each, and the readouts in those.

@@ -12,7 +12,27 @@ pub(super) struct Step {
     pub method: Method,
 }
 
-/// A span of time without a stop or a breakpoint inside it.
+/// What decides when an event happens.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Cause {
+    Fixed,
+    /// The first time and the interval that are prepared at this place, and how many intervals.
+    Timed(usize, f64),
+    /// The turning of this comparison.
+    Crossing(usize),
+}
+
+/// One of the things that happen at the moment of an event.
+#[derive(Clone, Copy)]
+pub(super) enum Act {
+    /// The events that follow have this cause.
+    Delay(Cause),
+    /// The derivatives move along the rates with that cause's time, or back.
+    Shift(f64),
+    Jump(usize),
+}
+
+/// A span of time without a stop, a breakpoint or an event inside it. It may have no length.
 #[derive(Clone, Copy)]
 pub(super) struct Stretch {
     pub side: f64,
@@ -24,6 +44,8 @@ pub(super) struct Stretch {
     pub end_step: usize,
     /// The moving breakpoint at which it starts, if it does.
     pub breakpoint: Option<usize>,
+    /// What happens in it, and where [`Tape::at_events`] has the states before that.
+    pub act: Option<(Act, usize)>,
 }
 
 #[derive(Default)]
@@ -35,6 +57,7 @@ pub(super) struct Tape {
     stride: usize,
     /// The states at each moving breakpoint, by its index.
     pub at_breakpoints: Vec<f64>,
+    pub at_events: Vec<f64>,
     pub overflowed: bool,
 }
 
@@ -46,6 +69,7 @@ impl Tape {
     pub fn clear(&mut self) {
         self.stretches.clear();
         self.steps.clear();
+        self.at_events.clear();
         self.overflowed = false;
     }
 

@@ -1,20 +1,22 @@
 //! Finds the values of a solve that are ratios of compartments too small to have been followed.
 
-use super::Worker;
+use std::sync::Arc;
+
+use super::Solve;
 use super::scales::{LEAST_FLOOR, VANISHED};
 use super::system::slot;
 use super::tableau::Method;
 
-/// What [`Worker::vanished_ratios`] finds, as the end of a sentence about one quantity.
+/// What a vanished ratio is, as the end of a sentence about one quantity.
 pub(crate) const VANISHED_RATIO: &str = "rests on a ratio or a logarithm of compartments that have \
     vanished (to under 1e-20 of their peaks), and may be noise; add a small constant to the divisor";
 
-impl Worker<'_> {
-    /// The probes of the last solve that would be undefined, or far from what they are, if all that
+impl Solve<'_> {
+    /// The reads of the last solve that would be undefined, or far from what they are, if all that
     /// has vanished by then were exactly zero.
     pub fn vanished_ratios(&mut self) -> Vec<usize> {
-        let simulator = self.simulator;
-        let system = &simulator.system;
+        let block = self.block;
+        let system = &block.system;
         let has_ratios = system.rates_have_ratio || system.readouts_with_ratio.contains(&true);
         if !has_ratios || self.method == Method::Discrete {
             return Vec::new();
@@ -23,17 +25,16 @@ impl Worker<'_> {
         let over_intervals = self.quadratures_left();
         let lost_from = self.first_lost_rate().unwrap_or(usize::MAX);
         let mut largest = vec![0.0_f64; system.readouts.len()];
-        for &(probe, readout) in simulator.schedule.windows.iter().flat_map(|window| &window.probes)
-        {
+        for &(probe, readout) in self.schedule.windows.iter().flat_map(|window| &window.probes) {
             largest[readout] = largest[readout].max(self.values[probe].abs());
         }
         let mut emptied = vec![0.0; system.readouts.len()];
         let mut found = Vec::new();
-        for window in &simulator.schedule.windows {
-            simulator.set_window(&mut self.setting, window.time, window.period);
-            window.sum(&over_intervals, &mut self.integrals);
+        for window in &Arc::clone(&self.schedule).windows {
+            self.open(window);
+            window.sum(system, &over_intervals, &mut self.integrals);
             let states = &at_stops[window.first * system.states.len()..];
-            simulator.read.call([&self.setting, states, &self.integrals], [&mut emptied]);
+            block.read.call([&self.setting, states, &self.integrals], [&mut emptied]);
             for &(probe, readout) in &window.probes {
                 let value = self.values[probe];
                 // A share of something that remains may vanish with its numerator.
@@ -50,7 +51,7 @@ impl Worker<'_> {
 
     /// The states at each stop, with 0 for those that have vanished.
     fn states_left(&self) -> Vec<f64> {
-        let states = self.simulator.system.states.len();
+        let states = self.block.system.states.len();
         let mut left = self.at_stops.clone();
         let mut peaks = vec![0.0_f64; states];
         let mut stretches = self.tape.stretches.iter().peekable();
@@ -77,20 +78,21 @@ impl Worker<'_> {
 
     /// The first stop at which a rate divides by states that have sunk beneath the lowest floor.
     fn first_lost_rate(&mut self) -> Option<usize> {
-        let simulator = self.simulator;
-        let system = &simulator.system;
+        let block = self.block;
+        let system = &block.system;
         let states = system.states.len();
         let mut rates = vec![0.0; system.rates.len()];
         let is_lost = |value: f64| value.abs() < LEAST_FLOOR;
-        for stretch in self.tape.stretches.iter().filter(|_| system.rates_have_ratio) {
+        for index in (0..self.tape.stretches.len()).filter(|_| system.rates_have_ratio) {
+            let stretch = self.tape.stretches[index];
             let stop = stretch.interval + 1;
             let values = &self.at_stops[stop * states..][..states];
             if values.iter().any(|&value| value != 0.0 && is_lost(value)) {
                 let left: Vec<f64> =
                     values.iter().map(|&value| if is_lost(value) { 0.0 } else { value }).collect();
-                simulator.set_side(&mut self.setting, stretch.side);
+                self.set_side(stretch.side);
                 self.setting[slot::TIME] = stretch.end;
-                simulator.rates.call([&self.setting, &left], [&mut rates]);
+                block.rates.call([&self.setting, &left], [&mut rates]);
                 if !rates.iter().all(|rate| rate.is_finite()) {
                     return Some(stop);
                 }

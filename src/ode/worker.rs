@@ -1,290 +1,326 @@
-//! One solve: from stop to stop with an adaptive step, and then the readouts.
+//! Solves each of a simulator's blocks, and puts their results and derivatives together.
 
-use super::adjoint::AdjointMemory;
-use super::implicit::ImplicitStepper;
-use super::jacobians::SensitivityMemory;
-use super::resolution::ResolutionMemory;
-use super::scales::Scales;
-use super::schedule::Window;
-use super::system::slot;
-use super::tableau::Method;
-use super::tape::{Step, Stretch, Tape};
-use super::{Simulator, SolveFailure, Tolerance, same_time};
+use std::ops::Range;
+
+use super::equations::Shocks;
+use super::shapes::Argument;
+use super::sources::{Lagged, Piece, Slot, Source};
+use super::{Simulator, Solve, SolveFailure};
 use crate::kernel::MapState;
-
-const STEPS_ALLOWED_A_STOP: usize = 20;
-/// The fewest steps, at the default tolerance, in a solve whose rates could hold a smooth pulse.
-const STEPS_PAST_A_PULSE: f64 = 16.0;
-/// Rounding allows no better.
-const LEAST_TOLERANCE: f64 = 1e-14;
+use crate::numeric::add_scaled;
 
 /// The memory for solves on one thread. A solve depends on its parameters alone, never on the last.
 pub(crate) struct Worker<'a> {
-    pub(super) simulator: &'a Simulator,
-    pub(super) prepared: MapState,
-    pub(super) setting: Vec<f64>,
-    pub(super) tape: Tape,
-    /// The states at each stop.
-    pub(super) at_stops: Vec<f64>,
-    /// The quadratures over each interval between stops.
-    pub(super) over_intervals: Vec<f64>,
-    /// The quadratures over the window that was last opened.
-    pub(super) integrals: Vec<f64>,
-    pub(super) method: Method,
-    pub(super) adjoint: AdjointMemory,
-    pub(super) sensitivities: SensitivityMemory,
-    pub(super) values: Vec<f64>,
-    readouts: Vec<f64>,
-    /// The point reached and the one tried, as a compiled step lays them out.
-    pub(super) point: Vec<f64>,
-    pub(super) next: Vec<f64>,
-    /// The moving breakpoints, latest first.
-    breakpoints: Vec<(f64, usize)>,
-    /// The length of the next step to try.
-    pub(super) proposal: f64,
-    pub(super) longest_step: f64,
-    /// The relative tolerance.
-    pub(super) tolerance: f64,
-    pub(super) most_steps: usize,
-    pub(super) attempts: usize,
-    pub(super) scales: Scales,
-    pub(super) resolution: ResolutionMemory,
-    /// The floors, raised so that rounding alone is within the tolerance.
-    pub(super) noisy_floors: Vec<f64>,
-    /// Whether rounding has been found to make up most of a step's error.
-    pub(super) is_noisy: bool,
-    pub(super) implicit: ImplicitStepper,
+    simulator: &'a Simulator,
+    solves: Vec<Solve<'a>>,
+    rest: Option<Box<Worker<'a>>>,
+    arguments: Vec<f64>,
+    lags: Option<MapState>,
+    blends: Vec<MapState>,
+    values: Vec<f64>,
+    /// Whether the solves hold the sensitivities of the last values.
+    has_sensitivities: bool,
+    jacobian: Vec<f64>,
+    /// For each block, a weight on each of its reads.
+    weights: Vec<Vec<f64>>,
+    scratch: Vec<f64>,
+}
+
+/// What a probe's value depends on.
+#[derive(Clone, Copy)]
+enum Cause {
+    Read(Slot),
+    Lag(usize),
 }
 
 impl Simulator {
     /// The memory for solves on one thread.
     pub fn worker(&self) -> Worker<'_> {
-        Worker::new(self)
+        let mut worker = Worker {
+            simulator: self,
+            solves: self.blocks.iter().map(Solve::new).collect(),
+            rest: self.rest.as_ref().map(|rest| Box::new(rest.worker())),
+            arguments: Vec::new(),
+            lags: self.lags.as_ref().map(|lags| lags.state()),
+            blends: self.blends.iter().map(|blend| blend.state()).collect(),
+            values: vec![0.0; self.sources.len()],
+            has_sensitivities: false,
+            jacobian: Vec::new(),
+            weights: self.blocks.iter().map(|block| vec![0.0; block.reads.len()]).collect(),
+            scratch: Vec::new(),
+        };
+        worker.loosen(1.0);
+        worker
     }
 }
 
-impl<'a> Worker<'a> {
-    fn new(simulator: &'a Simulator) -> Self {
-        let system = &simulator.system;
-        let (states, stops) = (system.states.len(), simulator.schedule.stops.len());
-        Self {
-            simulator,
-            prepared: simulator.prepare.state(),
-            setting: vec![0.0; system.setting.len()],
-            tape: Tape::new(states * simulator.method.tableau().b.len()),
-            at_stops: vec![0.0; stops * states],
-            over_intervals: vec![0.0; stops * system.integrals.len()],
-            integrals: vec![0.0; system.integrals.len()],
-            method: simulator.method,
-            adjoint: AdjointMemory::default(),
-            sensitivities: SensitivityMemory::default(),
-            values: vec![0.0; simulator.probe_count],
-            readouts: vec![0.0; system.readouts.len()],
-            point: vec![0.0; 3 * system.rates.len() + 1],
-            next: vec![0.0; 3 * system.rates.len() + 1],
-            breakpoints: Vec::new(),
-            proposal: 0.0,
-            longest_step: f64::INFINITY,
-            tolerance: simulator.tolerance.relative,
-            attempts: 0,
-            most_steps: simulator.tolerance.most_steps,
-            scales: Scales::default(),
-            resolution: ResolutionMemory::default(),
-            noisy_floors: Vec::new(),
-            is_noisy: false,
-            implicit: ImplicitStepper::default(),
-        }
-    }
-
+impl Worker<'_> {
     /// Solves the model for these values of the varied parameters, and reads each probe.
     pub fn values(&mut self, varied: &[f64]) -> Result<&[f64], SolveFailure> {
-        self.begin(varied)?;
         let simulator = self.simulator;
-        loop {
-            self.rewind();
-            let outcome = self.integrate();
-            let is_spent = matches!(outcome, Err(SolveFailure::TooManySteps(..)));
-            if is_spent || !self.scales.revise(&simulator.system) {
-                break outcome?;
+        self.has_sensitivities = false;
+        if simulator.is_plain {
+            return self.solves[0].values(varied, &[]);
+        }
+        self.arguments.clear();
+        self.arguments.extend_from_slice(varied);
+        Shocks::append(&simulator.shocks, &mut self.arguments);
+        if let Some(rest) = &mut self.rest {
+            let states = rest.values(varied).map_err(|_| SolveFailure::NoRest)?;
+            self.arguments.extend_from_slice(states);
+        }
+        if let Some((map, lags)) = simulator.lags.as_ref().zip(self.lags.as_mut()) {
+            map.apply(&self.arguments, lags);
+            if !lags.outputs.iter().all(|&lag| lag >= 0.0) {
+                return Err(SolveFailure::NegativeLag);
             }
         }
-        let states = simulator.system.states.len();
-        for window in &simulator.schedule.windows {
-            self.open(window);
-            let inputs =
-                [&self.setting[..], &self.at_stops[window.first * states..], &self.integrals];
-            simulator.read.call(inputs, [&mut self.readouts]);
-            window
-                .probes
-                .iter()
-                .for_each(|&(probe, readout)| self.values[probe] = self.readouts[readout]);
+        let lags = self.lags.as_ref().map_or(&[][..], |lags| &lags.outputs);
+        for (solve, own) in self.solves.iter_mut().zip(&simulator.arguments) {
+            self.scratch.clear();
+            self.scratch.extend(own.iter().map(|argument| match *argument {
+                Argument::Given(place) => self.arguments[place],
+                Argument::Number(number) => number,
+            }));
+            solve.values(&self.scratch, lags)?;
+        }
+        for (probe, source) in simulator.sources.iter().enumerate() {
+            self.values[probe] = match source {
+                Source::Read(slot) => self.read(*slot),
+                Source::Blend(blend, pieces) => self.blend(*blend, pieces),
+            };
         }
         Ok(&self.values)
     }
 
+    fn read(&self, (block, read): Slot) -> f64 {
+        self.solves[block].values[read]
+    }
+
+    fn lag(&self, piece: &Lagged) -> f64 {
+        self.lags.as_ref().map_or(0.0, |lags| lags.outputs[piece.lag])
+    }
+
+    /// A lagged piece, from the read that is `nudge` further back.
+    fn lagged(&self, piece: &Lagged, slot: Slot, nudge: f64) -> f64 {
+        let overhang = piece.overhang(self.lag(piece) + nudge);
+        let before = piece.still.filter(|_| overhang > 0.0).map(|it| overhang * self.read(it));
+        self.read(slot) + before.unwrap_or(0.0)
+    }
+
+    fn blend(&mut self, blend: usize, pieces: &[Piece]) -> f64 {
+        let mut inputs = std::mem::take(&mut self.scratch);
+        inputs.clear();
+        inputs.extend(pieces.iter().map(|piece| match piece {
+            Piece::Read(slot) => self.read(*slot),
+            Piece::Lagged(piece) => self.lagged(piece, piece.slot, 0.0),
+        }));
+        self.simulator.blends[blend].apply(&inputs, &mut self.blends[blend]);
+        self.scratch = inputs;
+        self.blends[blend].outputs[0]
+    }
+
+    /// Adds the derivatives of `weight` times a probe by what it is made of.
+    fn causes(&mut self, probe: usize, weight: f64, causes: &mut Vec<(Cause, f64)>) {
+        let simulator = self.simulator;
+        let (blend, pieces) = match &simulator.sources[probe] {
+            Source::Read(slot) => return causes.push((Cause::Read(*slot), weight)),
+            Source::Blend(blend, pieces) => (*blend, pieces),
+        };
+        self.blend(blend, pieces);
+        simulator.blends[blend].pull_back(&self.blends[blend], &[weight], &mut self.scratch);
+        for (piece, &slope) in pieces.iter().zip(&self.scratch) {
+            let piece = match piece {
+                Piece::Read(slot) => {
+                    causes.push((Cause::Read(*slot), slope));
+                    continue;
+                }
+                Piece::Lagged(piece) => piece,
+            };
+            causes.push((Cause::Read(piece.slot), slope));
+            let overhang = piece.overhang(self.lag(piece));
+            causes.extend(piece.still.map(|still| (Cause::Read(still), slope * overhang)));
+            // Both reads are of one solve, so their difference has none of its error.
+            if let Some(([longer, shorter], nudge)) = piece.nudged {
+                let change =
+                    self.lagged(piece, longer, nudge) - self.lagged(piece, shorter, -nudge);
+                causes.push((Cause::Lag(piece.lag), slope * change / (2.0 * nudge)));
+            }
+        }
+    }
+
+    /// Adds to a gradient by the arguments what comes through the lags.
+    fn through_lags(&self, causes: &[(Cause, f64)], by_arguments: &mut [f64]) {
+        let Some((map, lags)) = self.simulator.lags.as_ref().zip(self.lags.as_ref()) else {
+            return;
+        };
+        let mut weights = vec![0.0; lags.outputs.len()];
+        for &(cause, slope) in causes {
+            if let Cause::Lag(lag) = cause {
+                weights[lag] += slope;
+            }
+        }
+        let mut gradient = vec![0.0; by_arguments.len()];
+        map.pull_back(lags, &weights, &mut gradient);
+        add_scaled(by_arguments, 1.0, &gradient);
+    }
+
+    /// Sets `gradient` to that of `Σ weights[i] * values[i]`, for the last call of `values`.
+    pub fn pull_back(&mut self, weights: &[f64], gradient: &mut [f64]) -> Result<(), SolveFailure> {
+        let simulator = self.simulator;
+        if simulator.is_plain {
+            return self.solves[0].pull_back(weights, gradient);
+        }
+        self.weights.iter_mut().for_each(|weights| weights.fill(0.0));
+        let mut causes = Vec::new();
+        for (probe, (source, &weight)) in simulator.sources.iter().zip(weights).enumerate() {
+            match source {
+                Source::Read((block, read)) => self.weights[*block][*read] += weight,
+                Source::Blend(..) if weight != 0.0 => self.causes(probe, weight, &mut causes),
+                Source::Blend(..) => {}
+            }
+        }
+        for &(cause, slope) in &causes {
+            if let Cause::Read((block, read)) = cause {
+                self.weights[block][read] += slope;
+            }
+        }
+        let mut by_arguments = vec![0.0; self.arguments.len()];
+        for ((solve, own), weights) in
+            self.solves.iter_mut().zip(&simulator.arguments).zip(&self.weights)
+        {
+            if weights.iter().any(|&weight| weight != 0.0) {
+                self.scratch.resize(own.len(), 0.0);
+                solve.pull_back(weights, &mut self.scratch)?;
+                scatter(own, 1.0, &self.scratch, &mut by_arguments);
+            }
+        }
+        self.through_lags(&causes, &mut by_arguments);
+        gradient.copy_from_slice(&by_arguments[..simulator.varied]);
+        if let Some(rest) = &mut self.rest {
+            let by_states = &by_arguments[by_arguments.len() - rest.values.len()..];
+            self.scratch.resize(gradient.len(), 0.0);
+            rest.pull_back(by_states, &mut self.scratch)?;
+            add_scaled(gradient, 1.0, &self.scratch);
+        }
+        Ok(())
+    }
+
+    /// The derivatives of the last values by the varied parameters, one row a probe.
+    pub fn last_jacobian(&mut self) -> Result<&[f64], SolveFailure> {
+        self.last_slopes(0..self.values.len())
+    }
+
+    /// The rows of [`Worker::last_jacobian`] for these probes.
+    pub fn last_slopes(&mut self, probes: Range<usize>) -> Result<&[f64], SolveFailure> {
+        let simulator = self.simulator;
+        let varied = simulator.varied;
+        if !self.has_sensitivities {
+            self.solves.iter_mut().try_for_each(|solve| solve.last_jacobian().map(drop))?;
+            self.rest.iter_mut().try_for_each(|rest| rest.last_jacobian().map(drop))?;
+            self.has_sensitivities = true;
+        }
+        if simulator.is_plain {
+            let all = &self.solves[0].sensitivities.jacobian;
+            return Ok(&all[probes.start * varied..probes.end * varied]);
+        }
+        self.jacobian.clear();
+        let mut causes = Vec::new();
+        let mut row = vec![0.0; self.arguments.len()];
+        for probe in probes {
+            causes.clear();
+            row.fill(0.0);
+            self.causes(probe, 1.0, &mut causes);
+            for &(cause, slope) in causes.iter().filter(|cause| cause.1 != 0.0) {
+                if let Cause::Read((block, read)) = cause {
+                    let own = &simulator.arguments[block];
+                    let slopes = &self.solves[block].sensitivities.jacobian[read * own.len()..];
+                    scatter(own, slope, slopes, &mut row);
+                }
+            }
+            self.through_lags(&causes, &mut row);
+            let (by_varied, others) = row.split_at_mut(varied);
+            if let Some(rest) = &self.rest {
+                let by_states = &others[others.len() - rest.values.len()..];
+                let rows = by_states.iter().zip(rest.held_jacobian().chunks(varied.max(1)));
+                for (&slope, slopes) in rows.filter(|row| *row.0 != 0.0) {
+                    add_scaled(by_varied, slope, slopes);
+                }
+            }
+            self.jacobian.extend_from_slice(by_varied);
+        }
+        Ok(&self.jacobian)
+    }
+
+    /// What the last call of [`Worker::last_jacobian`] gave.
+    fn held_jacobian(&self) -> &[f64] {
+        if self.simulator.is_plain {
+            &self.solves[0].sensitivities.jacobian
+        } else {
+            &self.jacobian
+        }
+    }
+
+    /// Solves the model. Gives each probe's value, and its derivatives as one row a probe.
+    #[cfg(test)]
+    pub fn jacobian(&mut self, varied: &[f64]) -> Result<(&[f64], &[f64]), SolveFailure> {
+        self.values(varied)?;
+        self.last_jacobian()?;
+        Ok((self.last_values(), self.held_jacobian()))
+    }
+
     /// Makes later solves `factor` times less accurate than the simulator's tolerance.
     ///
-    /// A factor below 1 tightens them as a smaller [`Tolerance`] would, and allows more steps.
+    /// A factor below 1 tightens them as a smaller [`Tolerance`](super::Tolerance) would, and allows
+    /// more steps.
     pub fn loosen(&mut self, factor: f64) {
-        let Tolerance { relative, most_steps } = self.simulator.tolerance;
-        self.tolerance = (factor * relative).max(LEAST_TOLERANCE);
-        let more_steps = (relative / self.tolerance).max(1.0).sqrt().sqrt();
-        self.most_steps = (more_steps * most_steps as f64) as usize;
+        let tolerance = self.simulator.tolerance;
+        let at_rest = self.rest.iter_mut().flat_map(|rest| &mut rest.solves);
+        self.solves.iter_mut().chain(at_rest).for_each(|solve| solve.loosen(tolerance, factor));
     }
 
     /// What the last call of [`Worker::values`] gave.
     pub fn last_values(&self) -> &[f64] {
-        &self.values
+        if self.simulator.is_plain { &self.solves[0].values } else { &self.values }
     }
 
     /// Whether the last solve switched to the implicit method.
     pub fn was_stiff(&self) -> bool {
-        self.method == Method::Implicit
+        self.solves.iter().any(Solve::was_stiff)
     }
 
     /// How many steps the last solve tried.
     pub fn steps(&self) -> usize {
-        self.attempts
+        let at_rest = self.rest.as_ref().map_or(0, |rest| rest.steps());
+        at_rest + self.solves.iter().map(|solve| solve.attempts).sum::<usize>()
     }
 
-    /// Sets the setting and the integrals to those of `window`.
-    pub(super) fn open(&mut self, window: &Window) {
-        self.simulator.set_window(&mut self.setting, window.time, window.period);
-        window.sum(&self.over_intervals, &mut self.integrals);
+    /// The probes of the last solve that would be undefined, or far from what they are, if all that
+    /// has vanished by then were exactly zero.
+    pub fn vanished_ratios(&mut self) -> Vec<usize> {
+        let mut reads: Vec<Vec<usize>> =
+            self.solves.iter_mut().map(Solve::vanished_ratios).collect();
+        if reads.iter().all(Vec::is_empty) {
+            return Vec::new();
+        }
+        reads.iter_mut().for_each(|reads| reads.sort_unstable());
+        let is_lost = |&(block, read): &Slot| reads[block].binary_search(&read).is_ok();
+        let has_lost = |piece: &Piece| match piece {
+            Piece::Read(slot) | Piece::Lagged(Lagged { slot, .. }) => is_lost(slot),
+        };
+        let is_affected = |&probe: &usize| match &self.simulator.sources[probe] {
+            Source::Read(slot) => is_lost(slot),
+            Source::Blend(_, pieces) => pieces.iter().any(has_lost),
+        };
+        (0..self.values.len()).filter(is_affected).collect()
     }
+}
 
-    fn begin(&mut self, varied: &[f64]) -> Result<(), SolveFailure> {
-        let system = &self.simulator.system;
-        self.simulator.prepare.apply(varied, &mut self.prepared);
-        let (terms, rest) = self.prepared.outputs.split_at(system.terms().len());
-        let (initial, rest) = rest.split_at(system.states.len());
-        // A tighter solve looks more closely, lest it pass over the same brief event.
-        let closeness = (Tolerance::DEFAULT.relative / self.tolerance).sqrt();
-        let for_pulses = if system.may_hide_a_pulse { STEPS_PAST_A_PULSE * closeness } else { 0.0 };
-        let pace = rest[0] * closeness.sqrt().max(1.0);
-        self.longest_step = pace.max(for_pulses / self.simulator.schedule.span()).recip();
-        self.setting[system.first_term..].copy_from_slice(terms);
-        self.at_stops[..initial.len()].copy_from_slice(initial);
-        self.scales.assume(system, initial, self.tolerance);
-        self.attempts = 0;
-        if initial.iter().all(|value| value.is_finite()) {
-            Ok(())
-        } else {
-            Err(SolveFailure::BadStart)
+/// Adds `factor` times a block's `slopes` to those by the whole model's arguments.
+fn scatter(own: &[Argument], factor: f64, slopes: &[f64], by_arguments: &mut [f64]) {
+    for (argument, slope) in own.iter().zip(slopes) {
+        if let Argument::Given(place) = *argument {
+            by_arguments[place] += factor * slope;
         }
-    }
-
-    /// Goes back to the start, for a pass through the whole span.
-    fn rewind(&mut self) {
-        let system = &self.simulator.system;
-        let initial = &self.at_stops[..system.states.len()];
-        let breakpoints = &self.prepared.outputs[system.first_breakpoint()..];
-        self.point[..initial.len()].copy_from_slice(initial);
-        self.scales.start(initial, &mut self.setting[system.floors()]);
-        self.breakpoints.clear();
-        self.breakpoints
-            .extend(breakpoints.iter().copied().zip(0..).filter(|(time, _)| time.is_finite()));
-        self.breakpoints.sort_unstable_by(|a, b| b.0.total_cmp(&a.0));
-        self.tape.clear();
-        self.tape.at_breakpoints.resize(breakpoints.len() * initial.len(), 0.0);
-        self.method = self.simulator.method;
-        self.is_noisy = false;
-    }
-
-    fn integrate(&mut self) -> Result<(), SolveFailure> {
-        let simulator = self.simulator;
-        let (states, width) = (simulator.system.states.len(), simulator.system.rates.len());
-        if width == 0 {
-            return Ok(());
-        }
-        for (interval, ends) in simulator.schedule.stops.windows(2).enumerate() {
-            self.point[states..width].fill(0.0);
-            let mut start = ends[0];
-            while start < ends[1] {
-                let mut breakpoint = None;
-                while let Some((time, which)) =
-                    self.breakpoints.pop_if(|next| next.0 <= start || same_time(next.0, start))
-                {
-                    breakpoint = same_time(time, start).then_some(which);
-                }
-                if let Some(which) = breakpoint {
-                    self.tape.at_breakpoints[which * states..][..states]
-                        .copy_from_slice(&self.point[..states]);
-                }
-                let upcoming = self.breakpoints.last().map(|next| next.0);
-                let end = upcoming
-                    .filter(|&time| time < ends[1] && !same_time(time, ends[1]))
-                    .unwrap_or(ends[1]);
-                let side =
-                    if self.method == Method::Discrete { start } else { 0.5 * (start + end) };
-                let first_step = self.tape.steps.len();
-                self.enter(start, side)?;
-                if self.method == Method::Discrete {
-                    self.iterate(start, end)?
-                } else {
-                    self.cross(start, end)?
-                }
-                self.tape.stretches.push(Stretch {
-                    side,
-                    end,
-                    interval,
-                    first_step,
-                    end_step: self.tape.steps.len(),
-                    breakpoint,
-                });
-                start = end;
-            }
-            self.at_stops[(interval + 1) * states..][..states]
-                .copy_from_slice(&self.point[..states]);
-            self.over_intervals[interval * (width - states)..][..width - states]
-                .copy_from_slice(&self.point[states..width]);
-        }
-        Ok(())
-    }
-
-    /// Evaluates the rates afresh, since they may have jumped, and picks a solve's first step.
-    fn enter(&mut self, start: f64, side: f64) -> Result<(), SolveFailure> {
-        let simulator = self.simulator;
-        simulator.set_side(&mut self.setting, side);
-        self.setting[slot::TIME] = start;
-        let (values, rates) = self.point.split_at_mut(simulator.system.rates.len());
-        simulator.rates.call([&self.setting, values], [rates]);
-        let rates = &rates[..values.len()];
-        if !rates.iter().all(|rate| rate.is_finite()) {
-            return Err(SolveFailure::NotFinite(start));
-        }
-        let span = simulator.schedule.span();
-        self.scales.seed(rates, span, &mut self.setting[simulator.system.floors()]);
-        if self.tape.stretches.is_empty() {
-            self.propose_first_step(span);
-        }
-        Ok(())
-    }
-
-    pub(super) fn count_attempt(&mut self, time: f64) -> Result<(), SolveFailure> {
-        let limit = self.most_steps;
-        self.attempts += 1;
-        if self.attempts > limit + STEPS_ALLOWED_A_STOP * self.simulator.schedule.stops.len() {
-            return Err(SolveFailure::TooManySteps(time, limit));
-        }
-        Ok(())
-    }
-
-    fn iterate(&mut self, start: f64, end: f64) -> Result<(), SolveFailure> {
-        let width = self.simulator.system.rates.len();
-        for count in 0..(end - start).round() as usize {
-            let time = start + count as f64;
-            self.count_attempt(time)?;
-            (self.setting[slot::TIME], self.setting[slot::STEP]) = (time, 1.0);
-            self.simulator
-                .step
-                .call([&self.setting, &self.point], [&mut self.next, self.tape.next_stages()]);
-            if !self.next[..width].iter().all(|value| value.is_finite()) {
-                return Err(SolveFailure::NotFinite(time));
-            }
-            self.tape.accept(Step { time, length: 1.0, method: Method::Discrete });
-            std::mem::swap(&mut self.point, &mut self.next);
-        }
-        Ok(())
     }
 }

@@ -1,5 +1,7 @@
 //! Log probabilities of counts, exact and censored.
 
+use std::sync::LazyLock;
+
 use statrs::function::gamma::{digamma, ln_gamma};
 
 use super::distribution::{Noise, Scored};
@@ -112,7 +114,6 @@ fn exact(noise: &Noise, count: f64) -> Scored {
         return Scored::IMPOSSIBLE;
     }
     let mean = noise.centre.max(LEAST_MEAN);
-    let log_factorial = if count == 0.0 { 0.0 } else { ln_gamma(count + 1.0) };
     let (log, mut slopes) = match noise.family {
         Family::NegativeBinomial => {
             let size = noise.arguments[0];
@@ -143,7 +144,7 @@ fn exact(noise: &Noise, count: f64) -> Scored {
     if noise.centre < LEAST_MEAN && count > 0.0 {
         slopes[0] = 0.0;
     }
-    Scored { log: log - log_factorial, slopes }
+    Scored { log: log - log_factorial(count), slopes }
 }
 
 /// `ln Γ(size + count) − ln Γ(size) − count ln size` and its derivative by `size`.
@@ -151,17 +152,32 @@ fn exact(noise: &Noise, count: f64) -> Scored {
 /// Stirling's series keeps it accurate as `size` grows and the distribution tends to Poisson's.
 fn log_rising_over_power(size: f64, count: f64) -> (f64, f64) {
     let total = size + count;
-    if size < 1e4 {
+    if size < 30.0 {
         return (
             ln_gamma(total) - ln_gamma(size) - count * size.ln(),
             digamma(total) - digamma(size) - count / size,
         );
     }
     let log_ratio = (count / size).ln_1p();
-    let value = (total - 0.5) * log_ratio - count + (total.recip() - size.recip()) / 12.0;
-    (
-        value,
-        log_ratio - (total - 0.5) * count / (size * total)
-            + (size.powi(-2) - total.powi(-2)) / 12.0,
-    )
+    let [(above, by_above), (below, by_below)] = [total, size].map(stirling_remainder);
+    let value = (total - 0.5) * log_ratio - count + (above - below);
+    (value, log_ratio - (total - 0.5) * count / (size * total) + (by_above - by_below))
+}
+
+/// What `ln Γ(x)` has beyond `(x − ½) ln x − x + ½ ln 2π`, and its derivative, for `x` of 30 or more.
+fn stirling_remainder(x: f64) -> (f64, f64) {
+    let inverse = x.recip();
+    let square = inverse * inverse;
+    let value = 1.0 / 12.0 - square * (1.0 / 360.0 - square * (1.0 / 1260.0 - square / 1680.0));
+    let slope = 1.0 / 12.0 - square * (1.0 / 120.0 - square * (1.0 / 252.0 - square / 240.0));
+    (inverse * value, -square * slope)
+}
+
+/// From a table, since a likelihood asks for the same ones at every evaluation.
+fn log_factorial(count: f64) -> f64 {
+    static TABLE: LazyLock<Vec<f64>> = LazyLock::new(|| {
+        (0..2_048).map(|n| if n == 0 { 0.0 } else { ln_gamma(f64::from(n + 1)) }).collect()
+    });
+    let known = TABLE.get(count as usize).filter(|_| f64::from(count as u32) == count);
+    known.copied().unwrap_or_else(|| ln_gamma(count + 1.0))
 }

@@ -50,10 +50,17 @@ impl Noise {
     }
 }
 
+impl Noise {
+    /// The standard deviation of a normal distribution that says as much about the centre.
+    pub fn spread(&self) -> f64 {
+        self.root_information()[0][0].recip()
+    }
+}
+
 impl Term {
     /// Adds this observation's rows, with a column for each of `n` unknowns, to `root`.
     ///
-    /// `values` and `slopes` are those of all the probes.
+    /// `values` are those of all the probes, and `slopes` those of its own.
     pub fn add_information(&self, values: &[f64], slopes: &[f64], n: usize, root: &mut Vec<f64>) {
         let noise = self.noise(values);
         let rows = match self.reading {
@@ -70,7 +77,7 @@ impl Term {
             let start = root.len();
             root.resize(start + n, 0.0);
             for probe in (0..4).filter(|&probe| weights[probe] != 0.0 && self.is_moved_by(probe)) {
-                let slopes = &slopes[(self.first_probe + probe) * n..];
+                let slopes = &slopes[probe * n..];
                 root[start..]
                     .iter_mut()
                     .zip(slopes)

@@ -2,12 +2,13 @@
 
 use std::sync::Arc;
 
+use nalgebra::DMatrix;
+
 use super::Noise;
-use super::solver::{Part, Solver};
 use crate::Result;
 use crate::data::Reading;
 use crate::model::Family;
-use crate::ode::{SolveFailure, Tolerance};
+use crate::ode::{Simulator, SolveFailure, Tolerance, Worker};
 use crate::study::Study;
 
 /// One observation in a [`Likelihood`].
@@ -29,7 +30,7 @@ pub(crate) struct Term {
 pub(crate) struct Likelihood<'a> {
     pub study: &'a Study,
     pub terms: Vec<Term>,
-    parts: Arc<[Part]>,
+    simulator: Arc<Simulator>,
 }
 
 impl<'a> Likelihood<'a> {
@@ -62,35 +63,42 @@ impl<'a> Likelihood<'a> {
                 family,
                 own_spread,
             });
-            probes.extend(seen.probes().map(|probe| (observation, probe)));
+            probes.extend(seen.probes());
         }
-        Ok(Self { study, terms, parts: Part::all(study, &probes, tolerance)?.into() })
+        let model = study.model();
+        let simulator =
+            Simulator::compile(model, study.inputs(), &model.unknowns(), &probes, tolerance, true)?;
+        Ok(Self { study, terms, simulator: Arc::new(simulator) })
     }
 
     pub fn detach(self) -> CompiledLikelihood {
-        CompiledLikelihood { terms: self.terms, parts: self.parts }
+        CompiledLikelihood { terms: self.terms, simulator: self.simulator }
     }
 
     /// The memory for evaluations on one thread.
     pub fn worker(&self) -> LikelihoodWorker<'_> {
-        LikelihoodWorker { likelihood: self, solver: Solver::new(&self.parts), weights: Vec::new() }
+        LikelihoodWorker { likelihood: self, solver: self.simulator.worker(), weights: Vec::new() }
     }
 }
 
 /// A likelihood without its hold on the study, so that one handle can own both.
 pub(crate) struct CompiledLikelihood {
     terms: Vec<Term>,
-    parts: Arc<[Part]>,
+    simulator: Arc<Simulator>,
 }
 
 impl CompiledLikelihood {
     /// `study` is the one that it was made from.
     pub fn attach<'a>(&self, study: &'a Study) -> Likelihood<'a> {
-        Likelihood { study, terms: self.terms.clone(), parts: Arc::clone(&self.parts) }
+        Likelihood { study, terms: self.terms.clone(), simulator: Arc::clone(&self.simulator) }
     }
 }
 
 impl Term {
+    pub fn probes(&self) -> std::ops::Range<usize> {
+        self.first_probe..self.first_probe + 2 + self.family.arguments().len()
+    }
+
     /// Whether its distribution depends on the probe this many places after its first.
     pub(super) fn is_moved_by(&self, probe: usize) -> bool {
         probe < 2 + self.family.arguments().len()
@@ -110,7 +118,7 @@ impl Term {
 pub(crate) struct LikelihoodWorker<'a> {
     likelihood: &'a Likelihood<'a>,
     /// Its probes are laid out as [`Term::first_probe`] says.
-    pub solver: Solver<'a>,
+    pub solver: Worker<'a>,
     weights: Vec<f64>,
 }
 
@@ -151,11 +159,41 @@ impl LikelihoodWorker<'_> {
 
     /// Rows, with a column for each unknown, whose Gram matrix is the Fisher information at `x`.
     pub fn root_information(&mut self, x: &[f64]) -> Result<Vec<f64>, SolveFailure> {
-        let ((values, slopes), mut root) = (self.solver.jacobian(x)?, Vec::new());
-        for term in &self.likelihood.terms {
-            term.add_information(values, slopes, x.len(), &mut root);
-        }
+        let mut root = Vec::new();
+        self.each_information_row(x, |row| root.extend(row))?;
         Ok(root)
+    }
+
+    /// The Fisher information at `x`.
+    pub fn information(&mut self, x: &[f64]) -> Result<DMatrix<f64>, SolveFailure> {
+        let mut information = DMatrix::zeros(x.len(), x.len());
+        self.each_information_row(x, |row| {
+            let entries: Vec<_> = row.iter().enumerate().filter(|entry| *entry.1 != 0.0).collect();
+            for &(column, one) in &entries {
+                entries.iter().for_each(|&(row, other)| information[(row, column)] += one * other);
+            }
+        })?;
+        Ok(information)
+    }
+
+    fn each_information_row(
+        &mut self,
+        x: &[f64],
+        mut take: impl FnMut(&[f64]),
+    ) -> Result<(), SolveFailure> {
+        let values = self.solver.values(x)?.to_vec();
+        let mut rows = Vec::new();
+        for term in &self.likelihood.terms {
+            rows.clear();
+            term.add_information(
+                &values,
+                self.solver.last_slopes(term.probes())?,
+                x.len(),
+                &mut rows,
+            );
+            rows.chunks(x.len().max(1)).for_each(&mut take);
+        }
+        Ok(())
     }
 
     /// Which observation the last evaluation could not have produced, and why.

@@ -5,11 +5,11 @@ mod distribution;
 mod information;
 mod likelihood;
 mod noise;
-mod solver;
 mod tails;
 mod target;
 #[cfg(test)]
 mod tests;
+mod tuning;
 
 pub(crate) use distribution::Noise;
 pub(crate) use likelihood::{CompiledLikelihood, Likelihood, LikelihoodWorker};

@@ -11,10 +11,12 @@ use crate::{Density, Rejection, Result, Rng, Target};
 /// The distribution of a study's unknowns, ready for a sampler.
 #[derive(Clone)]
 pub struct Posterior<'a> {
-    prior: &'a Prior,
-    coordinates: Arc<Coordinates>,
+    pub(super) prior: &'a Prior,
+    pub(super) coordinates: Arc<Coordinates>,
     /// `None` leaves the prior alone.
     pub(crate) likelihood: Option<Likelihood<'a>>,
+    /// The peak that the coordinates are tuned to, if they are.
+    pub(super) tuned_at: Option<Vec<f64>>,
 }
 
 impl<'a> Posterior<'a> {
@@ -28,20 +30,18 @@ impl<'a> Posterior<'a> {
     /// The prior, which needs no data.
     pub fn prior_only(study: &'a Study) -> Result<Self> {
         study.require_unknowns()?;
-        Ok(Self {
-            prior: study.prior(),
-            coordinates: Arc::new(study.prior().coordinates()?),
-            likelihood: None,
-        })
+        Self::of_prior(study.prior())
     }
 
-    /// The same prior with another likelihood. Nothing is compiled again.
+    pub(crate) fn of_prior(prior: &'a Prior) -> Result<Self> {
+        let coordinates = Arc::new(prior.coordinates(None)?);
+        Ok(Self { prior, coordinates, likelihood: None, tuned_at: None })
+    }
+
+    /// The same prior with another likelihood. Only a hierarchy's coordinates are compiled again.
     pub(crate) fn with(&self, likelihood: Likelihood<'a>) -> Self {
-        Self {
-            prior: self.prior,
-            coordinates: Arc::clone(&self.coordinates),
-            likelihood: Some(likelihood),
-        }
+        let plain = Self { likelihood: Some(likelihood), ..self.clone() };
+        if self.prior.is_hierarchical() { plain.tuned() } else { plain }
     }
 
     /// As [`Prior::describe`].
@@ -76,11 +76,15 @@ impl Target for Posterior<'_> {
     }
 
     fn initial_point(&self, rng: &mut Rng) -> Vec<f64> {
-        self.position_of(&self.prior.draw(rng))
+        self.near_the_data(self.position_of(&self.prior.draw(rng)), rng)
+    }
+
+    fn known_peak(&self) -> Option<Vec<f64>> {
+        self.tuned_at.clone()
     }
 
     fn remote_point(&self, rng: &mut Rng) -> Vec<f64> {
-        self.position_of(&self.prior.remote_draw(rng))
+        self.near_the_data(self.position_of(&self.prior.remote_draw(rng)), rng)
     }
 
     fn position_of(&self, values: &[f64]) -> Vec<f64> {
@@ -133,6 +137,14 @@ impl Density for Evaluator<'_> {
             if !log_density.is_finite() {
                 return Err(Rejection::Failed(likelihood.impossibility()));
             }
+        }
+        if self.likelihood.is_none() {
+            self.weights.fill(0.0);
+        }
+        let by_unknowns = gradient.is_some().then(|| &mut self.weights[..x.len()]);
+        log_density += self.posterior.prior.log_remainder(x, by_unknowns);
+        if log_density.is_nan() {
+            return Ok(f64::NEG_INFINITY);
         }
         if let Some(gradient) = gradient {
             self.weights[x.len()] = 1.0;

@@ -20,6 +20,7 @@ pub(crate) fn draw_by_draw(
     bands: &Bands,
     seed: u64,
 ) -> Result<Vec<Vec<(f64, f64)>>> {
+    let study = &*study.with_future(seed);
     let (mut probes, mut points) = (Vec::new(), Vec::new());
     for (quantity, series) in quantities(study).iter().zip(&bands.series) {
         let measurement = quantity.output.and_then(|output| study.model().measurement_of(output));

@@ -7,9 +7,11 @@ use super::grid::slack;
 use super::paths::{Paths, Sample, pooled};
 use super::questions::{Questions, check_horizon, data_end, quantities, spans_a_period};
 use super::survey::{Sum, Survey, band, survey};
-use super::{BASELINE, Bands, Contrast, Forecast, Scenario, Series, future, signs, statement};
+use super::{
+    BASELINE, Bands, Contrast, Forecast, Later, Scenario, Series, future, signs, statement,
+};
 use crate::data::ReadOptions;
-
+use crate::model::Model;
 use crate::ode::Probe;
 use crate::study::{File, Study};
 use crate::{Error, Result};
@@ -33,8 +35,9 @@ pub struct Request {
     pub inputs: Option<File>,
     /// How to read that table.
     pub table: ReadOptions,
-    /// The seed of the measurement noise.
+    /// The seed of the measurement noise, and of the drifts' future.
     pub seed: u64,
+    pub(crate) against: Option<Later>,
 }
 
 impl Request {
@@ -47,6 +50,7 @@ impl Request {
             inputs: None,
             table: ReadOptions::default(),
             seed: 1,
+            against: None,
         }
     }
 }
@@ -54,18 +58,21 @@ impl Request {
 /// Bands from the model's start to the last observation, for draws given as chain × draw × unknown.
 pub fn bands(study: &Study, draws: ArrayView3<f64>, seed: u64) -> Result<Bands> {
     let sample = sample_of(study, draws)?;
+    let study = &*study.with_future(seed);
     let to = study
         .observations()
         .iter()
         .map(|seen| seen.row.time)
         .fold(study.model().clock.start, f64::max);
-    Ok(checked_survey(BASELINE, study, &sample, &Questions::new(study, to, None), &[], seed)?.bands)
+    Ok(checked_survey(BASELINE, study, &sample, &Questions::new(study, to, None, &[]), &[], seed)?
+        .bands)
 }
 
 /// Projects draws, given as chain × draw × unknown, under the baseline and each scenario.
 pub fn forecast(study: &Study, draws: ArrayView3<f64>, request: &Request) -> Result<Forecast> {
     let (sample, to) = (sample_of(study, draws)?, request.to);
-
+    let study = &*study.with_future(request.seed);
+    let later = request.against.as_ref().map_or(&[][..], |later| &later.rows);
     let (study, input_warnings) = match &request.inputs {
         Some(file) => future::with_inputs(study, file, &request.table)?,
         None => (study.clone(), Vec::new()),
@@ -74,7 +81,7 @@ pub fn forecast(study: &Study, draws: ArrayView3<f64>, request: &Request) -> Res
     let starts: Vec<f64> = cases.iter().filter_map(|case| case.starts).collect();
     let summed_from = starts.iter().copied().reduce(f64::min);
     check_horizon(&study, summed_from, to, cases.len())?;
-    let questions = Questions::new(&study, to, summed_from);
+    let questions = Questions::new(&study, to, summed_from, later);
     let project = |case: &Case| {
         let probabilities =
             statement::probabilities(&case.study, &sample, &request.statements, to)?;
@@ -117,7 +124,21 @@ pub fn forecast(study: &Study, draws: ArrayView3<f64>, request: &Request) -> Res
             probabilities,
         });
     }
-    Ok(Forecast { to, data_end, draws: sample.len(), scenarios })
+    let assumption = assumption(study.model()).to_owned();
+    let mut forecast =
+        Forecast { to, data_end, draws: sample.len(), scenarios, assumption, against: None };
+    request.against.iter().try_for_each(|later| later.score(&study, &mut forecast))?;
+    Ok(forecast)
+}
+
+fn assumption(model: &Model) -> &'static str {
+    if !model.drifts.is_empty() {
+        "The drifts go on at random, so these bands allow for changes of the size seen so far, and not for larger ones."
+    } else if model.is_steady() {
+        "The model's rates are constant, so these bands hold only if nothing changes; a `drift` would allow for change."
+    } else {
+        "The model's rates are constant but for the changes written into it, so these bands hold only if there are no others; a `drift` would allow for them."
+    }
 }
 
 fn sample_of(study: &Study, draws: ArrayView3<f64>) -> Result<Vec<Vec<f64>>> {

@@ -3,9 +3,9 @@
 use chrono::{Datelike, Months, NaiveDate, TimeDelta};
 
 use super::paths::evenly;
-use crate::clock::{Clock, TimeUnit};
 use crate::numeric::rounded;
 use crate::study::Study;
+use crate::time::Clock;
 
 /// Times closer than this many paces are the same time.
 const SAME_TIME: f64 = 1e-9;
@@ -66,11 +66,8 @@ impl Period {
     }
 
     fn shifted_by_months(self, steps: i32, clock: &Clock) -> Option<Self> {
-        let origin = clock.origin?;
-        let days = match clock.unit {
-            TimeUnit::Day | TimeUnit::Week => clock.unit.days(),
-            TimeUnit::Year | TimeUnit::Month => return None,
-        };
+        let origin = clock.origin.filter(|_| !clock.unit.counts_months())?;
+        let days = clock.unit.days();
         let first_of_month = |time: f64| {
             let offset = TimeDelta::try_days(((time - clock.start) * days).round() as i64)?;
             origin.checked_add_signed(offset).filter(|date| date.day() == 1)
@@ -207,6 +204,7 @@ impl Rhythm {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::time::TimeUnit;
 
     const YEARS: Clock = Clock { unit: TimeUnit::Year, start: 2013.0, origin: None };
 

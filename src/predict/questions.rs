@@ -7,6 +7,7 @@ use super::horizons::{horizons, serves};
 use super::paths::evenly;
 use super::trajectory::missing_input;
 use crate::model::{Node, Quantity, Uses};
+use crate::ode::groups_of;
 use crate::posterior::Noise;
 use crate::study::{Observation, Study};
 use crate::{Error, Result};
@@ -34,7 +35,7 @@ pub(super) struct Question {
 #[derive(Default)]
 pub(super) struct Layout<'a> {
     pub points: Vec<usize>,
-    /// Those of the study's [`horizons`] that are not among its points.
+    /// Those of the study's [`horizons`], and of later data, that are not among its points.
     pub other_points: Vec<usize>,
     pub observed: Vec<(&'a Observation, usize)>,
 }
@@ -42,17 +43,19 @@ pub(super) struct Layout<'a> {
 pub(super) struct Questions<'a> {
     pub list: Vec<Question>,
     pub series: Vec<Layout<'a>>,
+    /// For each series, the group of compartments that it reads, if the model has several.
+    pub groups: Vec<Option<usize>>,
     known: HashMap<Key, usize>,
 }
 
 /// A series, a period, and what sets a row apart from others in that period.
 type Key = (usize, (i64, i64), Option<u64>, Option<usize>);
 
-/// The outputs, then the compartments, without any that needs an input which has no data.
+/// The outputs, the drifts, then the compartments, without any that needs an input which has no data.
 pub(super) fn quantities(study: &Study) -> Vec<Quantity<'_>> {
     let mut quantities = study.model().quantities();
     quantities.retain(|quantity| missing_input(study, quantity).is_none());
-    quantities.sort_by_key(|quantity| quantity.output.unwrap_or(usize::MAX));
+    quantities.sort_by_key(|quantity| (quantity.output.unwrap_or(usize::MAX), !quantity.is_drift));
     quantities
 }
 
@@ -72,10 +75,18 @@ fn rows_of(study: &Study, output: Option<usize>) -> impl Iterator<Item = &Observ
     study.observations().iter().filter(move |seen| Some(seen.output) == output)
 }
 
-/// The periods of an output's data, if it has any.
+/// The periods of an output's data, if it has any. A level without data takes another level's.
 pub(super) fn rhythm_of(study: &Study, output: Option<usize>) -> Option<Rhythm> {
+    let model = study.model();
+    let array = |output: usize| model.arrays.array_of(&model.outputs[output].name);
+    let own = array(output?);
+    let sibling = || {
+        let alike = study.observations().iter().filter(|seen| array(seen.output) == own);
+        alike.max_by(|a, b| a.row.time.total_cmp(&b.row.time))
+    };
+    let output = rows_of(study, output).next().or_else(sibling)?.output;
     let pace = pace(study);
-    let rows = rows_of(study, output).map(|seen| period_of(study, seen, pace));
+    let rows = rows_of(study, Some(output)).map(|seen| period_of(study, seen, pace));
     Rhythm::of_rows(&rows.collect::<Vec<_>>())
 }
 
@@ -119,8 +130,9 @@ pub(super) fn check_horizon(
 }
 
 impl<'a> Questions<'a> {
-    /// Through the period that starts at `to`. Periods from `summed_from` on can be summed.
-    pub fn new(study: &'a Study, to: f64, summed_from: Option<f64>) -> Self {
+    /// Through the period that starts at `to`. Periods from `summed_from` on can be summed, and
+    /// those of `later` rows are among them.
+    pub fn new(study: &'a Study, to: f64, summed_from: Option<f64>, later: &[Observation]) -> Self {
         let clock = &study.model().clock;
         let quantities = quantities(study);
         let rhythms: Vec<_> =
@@ -133,12 +145,25 @@ impl<'a> Questions<'a> {
         let slack = slack(study);
         let units = Rhythm::units(clock, pace);
         let unit_times = units.spread_times(to);
-        let shared_times = shared_times(study, to, &unit_times, own.iter().flatten().flatten());
+        let nodes: Vec<Node> = quantities.iter().map(|quantity| quantity.node).collect();
+        let groups = groups_of(study.model(), study.inputs(), &nodes);
+        // One subject's times say nothing about another.
+        let mut by_group: HashMap<Option<usize>, Vec<&Period>> = HashMap::new();
+        for (&group, periods) in groups.iter().zip(&own) {
+            for key in [Some(None), group.map(Some)].into_iter().flatten() {
+                by_group.entry(key).or_default().extend(periods.iter().flatten());
+            }
+        }
+        let times_of = |(group, periods): (_, Vec<_>)| {
+            (group, shared_times(study, to, &unit_times, periods.into_iter()))
+        };
+        let shared_times: HashMap<_, _> = by_group.into_iter().map(times_of).collect();
 
         let mut horizons = horizons(study, to).1;
         horizons.truncate(MOST_TIMES);
 
-        let mut questions = Self { list: Vec::new(), series: Vec::new(), known: HashMap::new() };
+        let mut questions =
+            Self { list: Vec::new(), series: Vec::new(), groups, known: HashMap::new() };
         for (series, (quantity, periods)) in quantities.iter().zip(own).enumerate() {
             let mut layout = Layout::default();
             let mut at_rows = HashMap::new();
@@ -157,13 +182,21 @@ impl<'a> Questions<'a> {
                 layout.observed.push((seen, index));
             }
             let periods = match (periods, spans_a_period(study, quantity.node)) {
+                _ if quantity.is_drift => with_times(Vec::new(), &knots(study, quantity, to), pace),
                 (Some(periods), true) => periods,
                 (None, true) => with_times(Vec::new(), &unit_times, pace),
                 // What needs no period can be read whenever anything else is.
-                (periods, false) => with_times(periods.unwrap_or_default(), &shared_times, pace),
+                (periods, false) => {
+                    let times = &shared_times[&questions.groups[series]];
+                    with_times(periods.unwrap_or_default(), times, pace)
+                }
             };
             let spans = spans_a_period(study, quantity.node);
-            for &wanted in &horizons {
+            let later = later
+                .iter()
+                .filter(|it| Some(it.output) == quantity.output && it.row.time < to + slack);
+            let later = later.map(|seen| period_of(study, seen, pace));
+            for wanted in horizons.iter().copied().filter(|_| !quantity.is_drift).chain(later) {
                 let at = periods.partition_point(|it| it.time < wanted.time - 1e-6 * wanted.length);
                 if !periods.get(at).is_some_and(|it| serves((it.time, it.length), wanted, spans)) {
                     layout.other_points.push(questions.ask(series, wanted, None, None));
@@ -182,6 +215,7 @@ impl<'a> Questions<'a> {
                 questions.list[index].banded = true;
             }
             let rhythm = rhythms[series].as_ref().unwrap_or(&units);
+            let summed_from = summed_from.filter(|_| !quantity.is_drift);
             for period in summed_from.map_or(Vec::new(), |from| rhythm.tiles(clock, from, to)) {
                 let index = questions.ask(series, period, None, None);
                 questions.list[index].summed = true;
@@ -213,6 +247,19 @@ impl<'a> Questions<'a> {
                 self.list.len() - 1
             })
     }
+}
+
+/// The times of a drift's knots, and `to`.
+fn knots(study: &Study, drift: &Quantity, to: f64) -> Vec<f64> {
+    let model = study.model();
+    let every = model.drifts.iter().find(|it| it.name == drift.name).map_or(1.0, |it| it.every);
+    let count = ((to - model.clock.start) / every - 1e-6).ceil() as usize;
+    let knots = evenly(count, MOST_TIMES).map(|knot| model.clock.start + knot as f64 * every);
+    let on_a_step = |time: f64| model.clock.start + (time - model.clock.start).floor();
+    let mut times: Vec<f64> =
+        knots.chain([to]).map(|it| if model.discrete { on_a_step(it) } else { it }).collect();
+    times.dedup();
+    times
 }
 
 /// `periods`, and one like its neighbour at each of `times` where none starts.

@@ -67,7 +67,7 @@ impl Quantiles {
 pub struct Bands {
     /// [`BASELINE`], or the stem of a scenario's file.
     pub scenario: String,
-    /// The outputs, then the compartments, each in the model's order.
+    /// The outputs, the drifts, then the compartments, each in the model's order.
     pub series: Vec<Series>,
     /// What a reader should know, in sentences: failed solves, negative flows, inputs held.
     pub warnings: Vec<String>,
@@ -92,7 +92,7 @@ impl Bands {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Role {
-    /// An `output`.
+    /// An `output`, or a `drift`.
     Output,
     /// A `compartment`.
     Compartment,
@@ -159,6 +159,9 @@ pub struct Observed {
     pub band: Point,
     /// The side of the 95% predictive band on which it lies, if it is not inside.
     pub outside: Option<Side>,
+    /// Whether it is one of the later data that a forecast was scored against.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_later: bool,
 }
 
 /// One side of a limit or a band.
@@ -194,6 +197,12 @@ pub struct Forecast {
     pub draws: usize,
     /// The baseline first, then the scenarios in the order given.
     pub scenarios: Vec<Scenario>,
+    /// What the bands take for granted about the future, in one sentence.
+    #[serde(default)]
+    pub assumption: String,
+    /// How the baseline did against later data, if it has been given any.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) against: Option<super::Against>,
 }
 
 /// What a [`Forecast`] says about one scenario.

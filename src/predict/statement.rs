@@ -52,7 +52,12 @@ pub(super) fn probabilities(
 }
 
 fn probe(study: &mut Study, statement: &str, to: f64) -> Result<Probe> {
-    let split = [" in ", " at ", "@"].iter().find_map(|word| statement.rsplit_once(word));
+    // The `in` of a sum is inside its parentheses.
+    let is_outside = |(before, _): &(&str, &str)| {
+        before.matches(['(', '[']).count() == before.matches([')', ']']).count()
+    };
+    let split =
+        [" in ", " at ", "@"].iter().find_map(|it| statement.rsplit_once(it).filter(is_outside));
     let (condition, time) = match split {
         Some((condition, time)) => (condition, study.time(time)?),
         None => (statement, to),
@@ -63,8 +68,13 @@ fn probe(study: &mut Study, statement: &str, to: f64) -> Result<Probe> {
     // An output means what it does in its bands: a quarter's deaths, if its data are quarterly.
     let (model, clock) = (study.model(), &study.model().clock);
     let words: Vec<&str> = condition.split(|c: char| !c.is_alphanumeric() && c != '_').collect();
+    let bare = |text: &str| text.replace(['"', '\'', ' '], "");
+    let is_named = |name: &str| bare(condition).contains(&bare(name));
+    let is_meant = |name: &str| is_named(name) || words.contains(&"sum");
     let spanning = model.outputs.iter().enumerate().filter(|(_, output)| {
-        words.contains(&output.name.as_str()) && spans_a_period(study, output.value)
+        words.contains(&model.arrays.array_of(&output.name))
+            && is_meant(&output.name)
+            && spans_a_period(study, output.value)
     });
     let lengths: Vec<_> = spanning
         .map(|(index, output)| {

@@ -61,7 +61,10 @@ pub(super) fn survey(
     let measurements: Vec<_> =
         quantities.iter().map(|quantity| study.model().measurement_of(quantity.output?)).collect();
     let mut order: Vec<usize> = (0..questions.list.len()).collect();
-    order.sort_by(|&a, &b| questions.list[a].period.time.total_cmp(&questions.list[b].period.time));
+    // A pass solves only the groups that it reads, and only as far as it reads them.
+    let group = |index: usize| questions.groups[questions.list[index].series];
+    let time = |index: usize| questions.list[index].period.time;
+    order.sort_by(|&a, &b| group(a).cmp(&group(b)).then(time(a).total_cmp(&time(b))));
     let calendar = study.calendar();
     let mut answers = BTreeMap::new();
     let mut sums = vec![vec![None; quantities.len()]; sums_from.len()];
@@ -140,7 +143,11 @@ pub(super) fn survey(
         series.push(Series {
             name: quantity.name.to_owned(),
             label: quantity.label.unwrap_or(quantity.name).to_owned(),
-            role: if quantity.output.is_some() { Role::Output } else { Role::Compartment },
+            role: if quantity.output.is_some() || quantity.is_drift {
+                Role::Output
+            } else {
+                Role::Compartment
+            },
             measured: measurement.is_some(),
             points: found.iter().map(|answer| answer.point.clone()).collect(),
             other_points: layout
@@ -155,6 +162,7 @@ pub(super) fn survey(
                 .collect(),
         });
     }
+    let warnings = study.model().arrays.condensed(warnings);
     Ok(Survey { bands: Bands { scenario: name.to_owned(), series, warnings }, sums })
 }
 
@@ -220,7 +228,7 @@ fn add(sum: &mut Option<Sum>, time: f64, column: &[f64]) {
     sum.span.1 = time;
 }
 
-fn observed(seen: &Observation, band: &Point) -> Observed {
+pub(super) fn observed(seen: &Observation, band: &Point) -> Observed {
     Observed {
         when: seen.row.when.clone(),
         value: seen.row.reading.number(),
@@ -228,6 +236,7 @@ fn observed(seen: &Observation, band: &Point) -> Observed {
         fitted: seen.fitted,
         band: band.clone(),
         outside: band.predictive.side_of(seen.row.reading),
+        is_later: false,
     }
 }
 

@@ -10,6 +10,7 @@ use crate::study::Study;
 use crate::{Error, Result};
 
 const MOST_VALUES: f64 = 2e7;
+const MOST_LISTED: usize = 30;
 
 pub(crate) struct TrajectorySettings {
     pub to: f64,
@@ -92,6 +93,9 @@ impl TrajectorySolver {
             }
         }
         if !listed.is_empty() {
+            let more = listed.len().saturating_sub(MOST_LISTED);
+            listed.truncate(MOST_LISTED);
+            listed.extend((more > 0).then(|| format!("and {more} more")));
             notes.push(format!("unknowns are at their prior medians: {}", listed.join(", ")));
         }
         let simulator =
@@ -182,13 +186,14 @@ impl Column {
 /// The index of a parameter that can change without the prior's changing.
 fn parameter(model: &Model, name: &str) -> Result<usize> {
     let names = || model.parameters.iter().map(|parameter| parameter.name.as_str());
-    let index = names().position(|other| other == name).ok_or_else(|| {
+    let is_spelt = |other| model.arrays.covers(name, other) && model.arrays.array_of(other) != name;
+    let index = names().position(|other| other == name || is_spelt(other)).ok_or_else(|| {
         let message = format!("the model has no parameter `{name}`");
         Error::bad_input(message).with_near_miss(name, names())
     })?;
-    let priors =
-        model.priors.iter().flat_map(|it| it.arguments.iter().chain(it.range.iter().flatten()));
-    let in_prior = priors.copied().chain(model.constraints.iter().map(|it| it.slack));
+    let priors = model.priors.iter().flat_map(|it| it.law.nodes());
+    let soft = model.soft_priors.iter().flat_map(|it| it.law.nodes().chain([it.quantity]));
+    let in_prior = priors.chain(soft).chain(model.constraints.iter().map(|it| it.slack));
     if !model.unknowns().contains(&index)
         && model.symbols_behind(in_prior).contains(&Symbol::Parameter(index))
     {

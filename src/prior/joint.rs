@@ -1,20 +1,26 @@
 //! The joint prior of a model's unknowns.
 
-use std::collections::{BTreeSet, HashMap};
 use std::sync::OnceLock;
 
+use rand::RngExt;
+use rand::distr::Open01;
+use rand::seq::IndexedRandom;
+
+use super::Marginal;
+use super::conditional::{Conditional, Remainders};
+use super::constraints::{Constraint, Constraints};
 use super::draws::{Gibbs, remote, unconstrained};
-use super::elimination::{Failure, Interval, Row, eliminate};
-use super::{Marginal, transform};
-use crate::kernel::{Function, Map, Seeds, pull_back};
-use crate::model::{Binary, Graph, Model, Node, Op, Place, PriorStatement, Symbol, Unary};
+use super::elimination::Interval;
+use super::hierarchy::Hierarchy;
+use super::soft::Soft;
+use crate::kernel::{Function, Map, Seeds};
+use crate::model::{Graph, Law, Model, Node, Symbol};
 use crate::random::stream;
 use crate::{Error, Result, Rng};
 
-const MOST_UNKNOWNS: usize = 1_000;
-/// Rejection is tried on up to this many draws, or until this many pass.
-const TRIAL_DRAWS: usize = 20_000;
-const TYPICAL_DRAWS: usize = 100;
+const MOST_UNKNOWNS: usize = 2_000;
+/// The draws by which rejection is judged for soft priors.
+const SOFT_TRIALS: usize = 4_000;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Unknown {
@@ -22,18 +28,15 @@ pub(crate) struct Unknown {
     pub label: Option<String>,
     /// Its index among the model's parameters.
     pub parameter: usize,
-    /// Its `low` and `high` are the least-squares box.
+    /// Its `low` and `high` are the least-squares box. If it is dependent or has a soft prior, its
+    /// quantiles are those of draws.
     pub marginal: Marginal,
+    /// Whether its prior depends on other unknowns, or it is a knot.
+    pub is_dependent: bool,
+    /// The drift that it is a knot of.
+    pub drift: Option<usize>,
     /// The prior as written.
     pub text: String,
-}
-
-#[derive(Clone, Debug)]
-pub(crate) struct Constraint {
-    pub text: String,
-    /// Whether it is a change of variables. The others are enforced by rejection.
-    pub is_transformed: bool,
-    strict: bool,
 }
 
 pub(crate) struct Prior {
@@ -42,152 +45,152 @@ pub(crate) struct Prior {
     pub constraints: Vec<Constraint>,
     /// One for each constraint that the fixed values break, in a study that has no unknowns.
     pub warnings: Vec<String>,
-    marginals: Vec<Marginal>,
-    /// The unknowns to the log density and then each constraint's slack.
+    /// A dependent unknown's is the one that it has when the others are at their medians.
+    pub(super) marginals: Vec<Marginal>,
+    pub(super) hierarchy: Hierarchy,
+    remainders: Option<Remainders>,
+    soft: Option<Soft>,
+    /// The unknowns to the log density, without remainders, and then each constraint's slack.
     density: Function<1, 1>,
     /// The same, with derivatives. Only optimisers need it.
     differentiable: OnceLock<Option<Map>>,
-    graph: Graph,
-    symbols: Vec<Node>,
-    outputs: Vec<Node>,
-    intervals: Vec<Interval>,
-    gibbs: Option<Gibbs>,
-}
-
-/// The prior in the sampler's coordinates.
-pub(crate) struct Coordinates {
-    /// Coordinates to the unknowns, the log density with its Jacobian, and then the slacks.
-    pub forward: Map,
-    /// Unknowns to coordinates.
-    pub inverse: Function<1, 1>,
+    pub(super) graph: Graph,
+    pub(super) symbols: Vec<Node>,
+    pub(super) outputs: Vec<Node>,
+    pub(super) intervals: Vec<Interval>,
+    pub(super) gibbs: Option<Gibbs>,
 }
 
 impl Prior {
+    /// If it then [`Prior::needs_pool`], its draws leave the soft priors out until it has one.
     pub fn new(model: &Model) -> Result<Self> {
         if let Some(extra) = model.priors.get(MOST_UNKNOWNS) {
-            return Err(extra
-                .place
-                .error(format!("there are more than the limit of {MOST_UNKNOWNS} unknowns")));
+            let count = model.priors.len();
+            let message = format!("there are {count} unknowns, over the limit of {MOST_UNKNOWNS}");
+            return Err(extra.law.place.error(message));
         }
         let mut graph = model.graph.clone();
-        let varied = model.unknowns();
-        let unknowns = model
-            .priors
-            .iter()
-            .map(|prior| unknown(model, &mut graph, &varied, prior))
-            .collect::<Result<Vec<_>>>()?;
-        let marginals: Vec<Marginal> =
-            unknowns.iter().map(|unknown| unknown.marginal.clone()).collect();
-        let symbols: Vec<Node> =
-            varied.iter().map(|&index| graph.symbol(Symbol::Parameter(index))).collect();
-        let terms: Vec<Node> = marginals
-            .iter()
-            .zip(&symbols)
-            .map(|(marginal, &x)| marginal.log_density(&mut graph, x))
-            .collect();
-        let mut outputs = vec![graph.sum(terms)];
+        let symbol = |index| graph.symbol(Symbol::Parameter(index));
+        let symbols: Vec<Node> = model.unknowns().into_iter().map(symbol).collect();
+        let written: Vec<&Law> = model.priors.iter().map(|prior| &prior.law).collect();
+        let laws = Conditional::all(model, &mut graph, &written)?;
+        let hierarchy = Hierarchy::new(model, &mut graph, &symbols, &laws)?;
+        let unknowns = unknowns(model, &mut graph, &laws, &hierarchy)?;
+        let soft = Soft::new(model, &mut graph, &symbols)?;
+        let terms: Vec<Node> =
+            laws.iter().zip(&symbols).map(|(law, &x)| law.log_density(&mut graph, x)).collect();
+        let log_density = graph.sum(terms.into_iter().chain(soft.as_ref().map(|soft| soft.node)));
 
-        let (mut constraints, mut places, mut rows, mut warnings) =
-            (Vec::new(), Vec::new(), Vec::new(), Vec::new());
-        for constraint in &model.constraints {
-            let slack = model.fix_parameters(&mut graph, &[constraint.slack], &varied)?[0];
-            let mut entry = Constraint {
-                text: constraint.place.text(),
-                is_transformed: false,
-                strict: constraint.strict,
-            };
-            match graph.number(slack) {
-                Some(slack) if entry.holds(slack) => {}
-                Some(_) if unknowns.is_empty() => {
-                    warnings.push(format!("the values given break the constraint `{}`", entry.text))
-                }
-                Some(_) => {
-                    return Err(constraint
-                        .place
-                        .error(format!("the fixed values break the constraint `{}`", entry.text)));
-                }
-                None => {
-                    let row = linear_row(&mut graph, slack, &symbols, constraints.len());
-                    entry.is_transformed = row.is_some();
-                    rows.extend(row);
-                    outputs.push(slack);
-                    constraints.push(entry);
-                    places.push(&constraint.place);
+        let is_dependent: Vec<bool> = unknowns.iter().map(|unknown| unknown.is_dependent).collect();
+        let mut constraints = Constraints::default();
+        for written in model.constraints.iter().chain(soft.iter().flat_map(|soft| &soft.walls)) {
+            constraints.add(model, &mut graph, written, &symbols, &is_dependent)?;
+        }
+        for (index, law) in laws.iter().enumerate() {
+            let [low, high] = law.ends(&mut graph);
+            for (end, [above, below]) in
+                [(low, [symbols[index], low]), (high, [high, symbols[index]])]
+            {
+                if graph.number(end).is_none() {
+                    let slack = graph.sub(above, below);
+                    constraints.add_end(slack, &unknowns[index].name, &written[index].place);
                 }
             }
         }
-        let density = Function::compile(&graph, [&symbols], [&outputs])?;
-        let (differentiable, intervals) = (OnceLock::new(), Vec::new());
+        let outputs = [vec![log_density], constraints.slacks].concat();
         let mut prior = Self {
+            marginals: unknowns.iter().map(|unknown| unknown.marginal.clone()).collect(),
             unknowns,
-            constraints,
-            warnings,
-            marginals,
-            density,
-            differentiable,
+            constraints: constraints.list,
+            warnings: constraints.warnings,
+            hierarchy,
+            remainders: Remainders::new(&mut graph, &symbols, &laws.iter().collect::<Vec<_>>())?,
+            soft,
+            density: Function::compile(&graph, [&symbols], [&outputs])?,
+            differentiable: OnceLock::new(),
             graph,
             symbols,
             outputs,
-            intervals,
+            intervals: Vec::new(),
             gibbs: None,
         };
-        prior.settle_constraints(rows, &places)?;
+        prior.settle_constraints(constraints.rows)?;
+        if let Some(mut soft) = prior.soft.take() {
+            let rng = &mut stream(0, "soft prior trial", 0);
+            soft.ceiling = soft.ceiling_for((0..SOFT_TRIALS).map(|_| prior.draw(rng)));
+            prior.soft = Some(soft);
+        }
+        prior.follow_draws();
         Ok(prior)
     }
 
-    /// Works out the intervals and how to draw, or finds that the constraints cannot be met.
-    fn settle_constraints(&mut self, mut rows: Vec<Row>, places: &[&Place]) -> Result<()> {
-        let rng = &mut stream(0, "prior trial", 0);
-        let ranges: Vec<[f64; 2]> =
-            self.marginals.iter().map(|marginal| [marginal.low, marginal.high]).collect();
-        let trials = if self.constraints.is_empty() { 0 } else { TRIAL_DRAWS };
-        let candidates = (0..trials).map(|_| unconstrained(&self.marginals, rng));
-        let typical: Vec<Vec<f64>> =
-            candidates.filter(|x| self.satisfied(x)).take(TYPICAL_DRAWS).collect();
-        self.intervals = loop {
-            match eliminate(&rows, &ranges, &typical) {
-                Ok(intervals) => break intervals,
-                Err(Failure::Infeasible(origins)) => {
-                    return Err(unmet(places, &origins, "within the priors' ranges"));
-                }
-                Err(Failure::TooManyRows) => {
-                    let demoted = rows.pop().into_iter().flat_map(|row| row.origins);
-                    demoted.for_each(|index| self.constraints[index].is_transformed = false);
-                }
-            }
-        };
-        if typical.len() == TYPICAL_DRAWS.min(trials) {
-            return Ok(());
-        }
-        self.gibbs = (!rows.is_empty() && typical.len() < TYPICAL_DRAWS / 10)
-            .then(|| Gibbs::new(&self.intervals, &rows));
-        let trials = if self.gibbs.is_some() { TRIAL_DRAWS / 20 } else { 10 * TRIAL_DRAWS };
-        let mut never_held: BTreeSet<usize> = (0..self.constraints.len()).collect();
-        for _ in 0..trials {
-            let x = self.candidate(rng);
-            if self.satisfied(&x) {
-                return Ok(());
-            }
-            let values = self.evaluate(&x);
-            never_held.retain(|&index| !self.constraints[index].holds(values[index + 1]));
-        }
-        let blamed =
-            if never_held.is_empty() { (0..self.constraints.len()).collect() } else { never_held };
-        Err(unmet(places, &blamed, &format!("in any of {trials} draws from the priors")))
+    /// Whether its soft priors leave too little of the rest for rejection.
+    pub fn needs_pool(&self) -> bool {
+        self.soft.as_ref().is_some_and(|soft| soft.ceiling.is_none() && soft.pool.is_none())
     }
 
-    fn candidate(&self, rng: &mut Rng) -> Vec<f64> {
-        match &self.gibbs {
-            Some(gibbs) => gibbs.draw(&self.marginals, rng),
-            None => unconstrained(&self.marginals, rng),
+    /// Takes its draws from these from now on.
+    pub fn adopt_pool(&mut self, draws: Vec<Vec<f64>>) {
+        self.soft.iter_mut().for_each(|soft| soft.pool = Some(draws.clone().into()));
+        self.follow_draws();
+    }
+
+    /// Whether any unknown's prior depends on others.
+    pub fn is_hierarchical(&self) -> bool {
+        !self.hierarchy.dependents.is_empty()
+    }
+
+    /// Whether a soft prior bears on this unknown.
+    pub fn is_softened(&self, unknown: usize) -> bool {
+        let is_under =
+            |soft: &Soft| self.graph.reachable(&[soft.node]).contains(&self.symbols[unknown]);
+        self.soft.as_ref().is_some_and(is_under)
+    }
+
+    /// Gives the unknowns that other parts of the prior shape the quantiles of their draws.
+    fn follow_draws(&mut self) {
+        let is_shaped = |&it: &usize| self.unknowns[it].is_dependent || self.is_softened(it);
+        let shaped: Vec<usize> = (0..self.unknowns.len()).filter(is_shaped).collect();
+        if shaped.is_empty() {
+            return;
+        }
+        let draws =
+            self.draws("prior quantiles", (200_000 / self.unknowns.len()).clamp(501, 10_001));
+        for index in shaped {
+            let values = draws.iter().map(|draw| draw[index]).collect();
+            self.unknowns[index].marginal = self.marginals[index].following(values);
         }
     }
 
-    /// A draw that obeys every constraint.
+    /// Draws that depend on `purpose` alone.
+    pub fn draws(&self, purpose: &str, count: usize) -> Vec<Vec<f64>> {
+        let rng = &mut stream(0, purpose, 0);
+        (0..count).map(|_| self.draw(rng)).collect()
+    }
+
+    /// A draw that may break a constraint, and heeds no soft prior.
+    pub(super) fn candidate(&self, rng: &mut Rng) -> Vec<f64> {
+        loop {
+            let mut x = match &self.gibbs {
+                Some(gibbs) => gibbs.draw(&self.marginals, rng),
+                None => unconstrained(&self.marginals, rng),
+            };
+            // At the medians every distribution is defined, so this ends.
+            if self.hierarchy.complete(&mut x, |_, it| it.quantile(rng.sample(Open01))).is_ok() {
+                return x;
+            }
+        }
+    }
+
+    /// A draw that obeys every constraint and soft prior.
     pub fn draw(&self, rng: &mut Rng) -> Vec<f64> {
+        let pool = self.soft.as_ref().and_then(|soft| soft.pool.as_ref());
+        if let Some(draw) = pool.and_then(|pool| pool.choose(rng)) {
+            return draw.clone();
+        }
         loop {
             let x = self.candidate(rng);
-            if self.satisfied(&x) {
+            if self.satisfied(&x) && self.soft.as_ref().is_none_or(|soft| soft.accepts(&x, rng)) {
                 return x;
             }
         }
@@ -200,23 +203,23 @@ impl Prior {
         moved.find(|x| self.satisfied(x)).unwrap_or(draw)
     }
 
-    /// A typical point: the marginals' medians, or if those break a constraint, the constrained prior's.
+    /// A typical point: each unknown's median given those that it depends on. Where that breaks a
+    /// constraint, or a soft prior bears on it, it is the median of draws.
     pub fn centre(&self) -> Vec<f64> {
         const DRAWS: usize = 1_001;
-        let medians: Vec<f64> =
-            self.marginals.iter().map(|marginal| marginal.quantile(0.5)).collect();
-        if self.satisfied(&medians) {
-            return medians;
+        let mut centre: Vec<f64> = self.marginals.iter().map(|it| it.quantile(0.5)).collect();
+        if self.satisfied(&centre) && self.soft.is_none() {
+            return centre;
         }
-        let rng = &mut stream(0, "prior centre", 0);
-        let mut draws: Vec<Vec<f64>> = (0..DRAWS).map(|_| self.draw(rng)).collect();
-        let tied = self.graph.reachable(&self.outputs[1..]);
-        let mut centre = medians;
+        let mut draws = self.draws("prior centre", DRAWS);
+        let soft = self.soft.as_ref().map(|soft| soft.node);
+        let tied = self.graph.reachable(&[&self.outputs[1..], soft.as_slice()].concat());
         for index in (0..centre.len()).filter(|&index| tied.contains(&self.symbols[index])) {
             draws.sort_by(|a, b| a[index].total_cmp(&b[index]));
             centre[index] = draws[DRAWS / 2][index];
         }
-        if self.satisfied(&centre) { centre } else { draws.swap_remove(DRAWS / 2) }
+        let is_possible = self.satisfied(&centre) && self.log_density(&centre).is_finite();
+        if is_possible { centre } else { draws.swap_remove(DRAWS / 2) }
     }
 
     pub fn names(&self) -> Vec<String> {
@@ -232,7 +235,7 @@ impl Prior {
             .join(", ")
     }
 
-    fn evaluate(&self, x: &[f64]) -> Vec<f64> {
+    pub(super) fn evaluate(&self, x: &[f64]) -> Vec<f64> {
         let mut values = vec![0.0; self.outputs.len()];
         self.density.call([x], [&mut values]);
         values
@@ -253,9 +256,17 @@ impl Prior {
         self.admits(x, &self.evaluate(x)[1..])
     }
 
-    /// The sum of the marginals' log densities. Ranges and constraints are not tested.
+    /// The log density, up to a constant if there are constraints or soft priors. Ranges and
+    /// constraints are not tested.
     pub fn log_density(&self, x: &[f64]) -> f64 {
-        self.evaluate(x)[0]
+        self.evaluate(x)[0] + self.log_remainder(x, None)
+    }
+
+    /// The part of the log density that [`Prior::coordinates`] leave out. Its gradient is added to
+    /// `gradient`.
+    pub fn log_remainder(&self, x: &[f64], mut gradient: Option<&mut [f64]>) -> f64 {
+        let all = self.remainders.iter().chain(self.soft.iter().flat_map(|soft| &soft.remainders));
+        all.map(|remainders| remainders.log(x, gradient.as_deref_mut())).sum()
     }
 
     /// How far inside each constraint `x` is; negative where it is broken.
@@ -266,6 +277,7 @@ impl Prior {
     /// The gradient of [`Prior::log_density`].
     pub fn log_density_gradient(&self, x: &[f64], gradient: &mut [f64]) {
         self.gradients(x, 0, gradient);
+        self.log_remainder(x, Some(gradient));
     }
 
     /// The gradient of each of [`Prior::slacks`], one row a constraint.
@@ -295,107 +307,49 @@ impl Prior {
             weights[output] = 0.0;
         }
     }
-
-    pub fn coordinates(&self) -> Result<Coordinates> {
-        let graph = &mut self.graph.clone();
-        let coordinates = graph.fresh_many(self.symbols.len());
-        let transform =
-            transform::build(graph, &self.intervals, &self.marginals, &self.symbols, &coordinates);
-        let placed: HashMap<Node, Node> =
-            self.symbols.iter().copied().zip(transform.unknowns.iter().copied()).collect();
-        let mut outputs = graph.substitute(&self.outputs, &placed);
-        outputs[0] = graph.add(outputs[0], transform.log_jacobian);
-        Ok(Coordinates {
-            forward: Map::compile(
-                graph,
-                &coordinates,
-                &[transform.unknowns, outputs].concat(),
-                coordinates.len() + 1,
-                Seeds::Live,
-            )?,
-            inverse: Function::compile(graph, [&self.symbols], [&transform.inverse])?,
-        })
-    }
 }
 
-impl Constraint {
-    fn holds(&self, slack: f64) -> bool {
-        if self.strict { slack > 0.0 } else { slack >= 0.0 }
-    }
-}
-
-fn unknown(
+fn unknowns(
     model: &Model,
     graph: &mut Graph,
-    varied: &[usize],
-    prior: &PriorStatement,
-) -> Result<Unknown> {
-    let parameter = &model.parameters[prior.parameter];
-    let unbounded = [f64::NEG_INFINITY, f64::INFINITY].map(|end| graph.constant(end));
-    let nodes = model.fix_parameters(
-        graph,
-        &[&prior.range.unwrap_or(unbounded)[..], &prior.arguments].concat(),
-        varied,
-    )?;
-    let Some(numbers) = nodes.iter().map(|&node| graph.number(node)).collect::<Option<Vec<f64>>>()
-    else {
-        let help = "for a bound, use `require`; for a hierarchy, write `x = centre + spread * z` and give `z` a prior";
-        return Err(prior
-            .place
-            .error(format!("the prior of `{}` cannot depend on another unknown", parameter.name))
-            .with_help(help));
+    laws: &[Conditional],
+    hierarchy: &Hierarchy,
+) -> Result<Vec<Unknown>> {
+    let refusal = |index: usize, reason: String, context: &str| -> Error {
+        let prior = &model.priors[index];
+        let name = &model.parameters[prior.parameter].name;
+        prior.law.place.error(format!("in the prior of `{name}`, {reason}{context}"))
     };
-    if numbers.iter().any(|number| number.is_nan()) {
-        return Err(prior.place.error(format!(
-            "the prior of `{}` holds something that is not a number",
-            parameter.name
-        )));
+    let mut marginals = Vec::new();
+    for (index, law) in laws.iter().enumerate() {
+        let marginal = law.numbers(graph).map(|numbers| law.given(&numbers));
+        marginals.push(marginal.transpose().map_err(|reason| refusal(index, reason, ""))?);
     }
-    let marginal =
-        Marginal::new(prior.family, &numbers[2..], [numbers[0], numbers[1]]).map_err(|reason| {
-            prior.place.error(format!("in the prior of `{}`, {reason}", parameter.name))
-        })?;
-    Ok(Unknown {
-        name: parameter.name.clone(),
-        label: parameter.label.clone(),
-        parameter: prior.parameter,
-        marginal,
-        text: prior.place.text(),
-    })
-}
-
-/// `slack` as a row, if it is linear in `symbols`.
-fn linear_row(graph: &mut Graph, slack: Node, symbols: &[Node], origin: usize) -> Option<Row> {
-    let is_arithmetic = |node| match graph.op(node) {
-        Op::Constant(_) | Op::Symbol(_) | Op::Unary(Unary::Negate, _) => true,
-        Op::Binary(op, ..) => {
-            matches!(op, Binary::Add | Binary::Subtract | Binary::Multiply | Binary::Divide)
-        }
-        _ => false,
-    };
-    graph.reachable(&[slack]).into_iter().all(is_arithmetic).then_some(())?;
-    let one = graph.constant(1.0);
-    let slopes = pull_back(graph, &[(slack, one)], symbols, Seeds::Live);
-    let slopes: Vec<f64> = slopes
-        .into_iter()
-        .map(|slope| graph.number(slope).filter(|slope| slope.is_finite()))
-        .collect::<Option<_>>()?;
-    let constant =
-        Some(graph.evaluate(&[slack], |_| 0.0)[0]).filter(|constant| constant.is_finite())?;
-    let coefficients = slopes.into_iter().enumerate().filter(|&(_, slope)| slope != 0.0).collect();
-    Some(Row { coefficients, constant, origins: BTreeSet::from([origin]) })
-}
-
-fn unmet(places: &[&Place], which: &BTreeSet<usize>, scope: &str) -> Error {
-    let named: Vec<String> = which
-        .iter()
-        .map(|&index| format!("`{}` ({})", places[index].text(), places[index].line()))
-        .collect();
-    let message = match &named[..] {
-        [one] => format!("the constraint {one} cannot hold {scope}"),
-        _ => format!("these constraints cannot all hold {scope}: {}", named.join(", ")),
-    };
-    places[which.last().copied().unwrap_or(0)]
-        .error(message)
-        .with_help("loosen a constraint, or widen a prior")
+    let median = |marginal: &Option<Marginal>| marginal.as_ref().map_or(0.0, |it| it.quantile(0.5));
+    let mut medians: Vec<f64> = marginals.iter().map(median).collect();
+    let keep = |index: usize, marginal: Marginal| marginals[index].insert(marginal).quantile(0.5);
+    hierarchy.complete(&mut medians, keep).map_err(|(index, reason)| {
+        refusal(index, reason, " when the unknowns in it are at their medians").with_help(
+            "give a scale a prior on positive values, as in `normal(mean = 0, sd = 1) in [0, inf]`",
+        )
+    })?;
+    let mut unknowns = Vec::new();
+    for (prior, marginal) in model.priors.iter().zip(marginals.into_iter().flatten()) {
+        let parameter = &model.parameters[prior.parameter];
+        unknowns.push(Unknown {
+            name: parameter.name.clone(),
+            label: parameter.label.clone(),
+            parameter: prior.parameter,
+            marginal,
+            is_dependent: false,
+            drift: prior.drift,
+            text: prior.law.place.text(),
+        });
+    }
+    for dependent in &hierarchy.dependents {
+        let unknown = &mut unknowns[dependent.unknown];
+        unknown.is_dependent = true;
+        [unknown.marginal.low, unknown.marginal.high] = dependent.law.bounds(graph);
+    }
+    Ok(unknowns)
 }

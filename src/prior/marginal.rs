@@ -1,13 +1,14 @@
 //! One unknown's distribution, truncated to its range.
 
 use std::f64::consts::{PI, SQRT_2};
+use std::sync::Arc;
 
 use statrs::function::beta::{beta_reg, ln_beta};
 use statrs::function::erf::erfc_inv;
 use statrs::function::gamma::{gamma_lr, gamma_ur, ln_gamma};
 
-use crate::model::{Binary, Graph, Node, PriorFamily, Unary};
-use crate::special::{LOG_ROOT_TWO_PI, normal_cdf, student_cdf, student_log_constant};
+use crate::model::PriorFamily;
+use crate::special::{normal_cdf, student_cdf, student_log_constant};
 
 #[derive(Clone, Debug)]
 pub(crate) struct Marginal {
@@ -21,6 +22,8 @@ pub(crate) struct Marginal {
     from_above: bool,
     /// The untruncated probability beyond each end, in that direction.
     tails: [f64; 2],
+    /// Sorted draws that give its quantiles, where other parts of the prior shape it.
+    sample: Option<Arc<[f64]>>,
 }
 
 impl Marginal {
@@ -38,12 +41,7 @@ impl Marginal {
         }
         let mut arguments = [0.0; 3];
         arguments[..given.len()].copy_from_slice(given);
-        let (least, most) = match family {
-            Uniform | LogUniform => (arguments[0], arguments[1]),
-            Normal | Cauchy | StudentT => (f64::NEG_INFINITY, f64::INFINITY),
-            LogNormal | Gamma | Exponential => (0.0, f64::INFINITY),
-            Beta => (0.0, 1.0),
-        };
+        let [least, most] = family.support().unwrap_or([arguments[0], arguments[1]]);
         if least >= most {
             return Err(format!("`low` ({least}) must be below `high` ({most})"));
         }
@@ -60,6 +58,7 @@ impl Marginal {
             high: most,
             from_above: false,
             tails: [0.0, 1.0],
+            sample: None,
         };
         whole.within(range[0], range[1]).ok_or_else(|| {
             format!("this distribution has no probability in [{}, {}]", range[0], range[1])
@@ -72,7 +71,32 @@ impl Marginal {
         (low < high).then_some(())?;
         let from_above = self.tail(low, false) > 0.5;
         let tails = [self.tail(low, from_above), self.tail(high, from_above)];
-        (tails[1] - tails[0]).is_normal().then_some(Self { low, high, from_above, tails, ..*self })
+        (tails[1] - tails[0]).is_normal().then_some(Self {
+            low,
+            high,
+            from_above,
+            tails,
+            sample: None,
+            ..*self
+        })
+    }
+
+    /// The same, with the quantiles of these draws.
+    pub(super) fn following(&self, mut draws: Vec<f64>) -> Self {
+        draws.sort_by(f64::total_cmp);
+        Self { sample: Some(draws.into()), ..self.clone() }
+    }
+
+    /// The log of the factors of its density that have no expression in its arguments.
+    pub(super) fn log_remainder(&self) -> f64 {
+        let [a, b, _] = self.arguments;
+        let special = match self.family {
+            PriorFamily::Gamma => -ln_gamma(a),
+            PriorFamily::Beta => -ln_beta(a, b),
+            PriorFamily::StudentT => student_log_constant(a),
+            _ => 0.0,
+        };
+        special - (self.tails[1] - self.tails[0]).abs().ln()
     }
 
     /// The untruncated probability below `x`, or above it.
@@ -112,6 +136,11 @@ impl Marginal {
     }
 
     pub fn quantile(&self, level: f64) -> f64 {
+        if let Some(sample) = &self.sample {
+            let rank = level * (sample.len() - 1) as f64;
+            let [below, above] = [rank.floor(), rank.ceil()].map(|rank| sample[rank as usize]);
+            return below + rank.fract() * (above - below);
+        }
         let [a, b, _] = self.arguments;
         let tail = (self.tails[0] + level * (self.tails[1] - self.tails[0])).clamp(0.0, 1.0);
         let (sign, below) = if self.from_above { (-1.0, 1.0 - tail) } else { (1.0, tail) };
@@ -146,53 +175,5 @@ impl Marginal {
             }) = middle;
         }
         value(high)
-    }
-
-    /// The log density at `x`, which is taken to lie in the range.
-    pub(super) fn log_density(&self, graph: &mut Graph, x: Node) -> Node {
-        let [a, b, c] = self.arguments;
-        let log = graph.unary(Unary::Log, x);
-        let squared = |graph: &mut Graph, node, centre: f64, scale: f64| {
-            let centred = graph.shift(node, -centre);
-            let z = graph.scale(1.0 / scale, centred);
-            graph.mul(z, z)
-        };
-        let log_one_plus = |graph: &mut Graph, node| {
-            let sum = graph.shift(node, 1.0);
-            graph.unary(Unary::Log, sum)
-        };
-        let (constant, terms) = match self.family {
-            PriorFamily::Uniform => (-(b - a).ln(), vec![]),
-            PriorFamily::LogUniform => (-(b.ln() - a.ln()).ln(), vec![(-1.0, log)]),
-            PriorFamily::Normal => {
-                (-b.ln() - LOG_ROOT_TWO_PI, vec![(-0.5, squared(graph, x, a, b))])
-            }
-            PriorFamily::LogNormal => (
-                -b.ln() - LOG_ROOT_TWO_PI,
-                vec![(-1.0, log), (-0.5, squared(graph, log, a.ln(), b))],
-            ),
-            PriorFamily::Gamma => (a * b.ln() - ln_gamma(a), vec![(a - 1.0, log), (-b, x)]),
-            PriorFamily::Beta => {
-                let negated = graph.neg(x);
-                (-ln_beta(a, b), vec![(a - 1.0, log), (b - 1.0, log_one_plus(graph, negated))])
-            }
-            PriorFamily::Exponential => (a.ln(), vec![(-a, x)]),
-            PriorFamily::Cauchy => {
-                let square = squared(graph, x, a, b);
-                (-(PI * b).ln(), vec![(-1.0, log_one_plus(graph, square))])
-            }
-            PriorFamily::StudentT => {
-                let square = squared(graph, x, b, c * a.sqrt());
-                (
-                    student_log_constant(a) - c.ln(),
-                    vec![(-0.5 * (a + 1.0), log_one_plus(graph, square))],
-                )
-            }
-        };
-        let constant = graph.constant(constant - (self.tails[1] - self.tails[0]).abs().ln());
-        terms.into_iter().fold(constant, |sum, (factor, term)| {
-            let scaled = graph.with_number(Binary::Multiply, term, factor);
-            graph.add(sum, scaled)
-        })
     }
 }

@@ -1,12 +1,20 @@
-//! The prior: a product of marginals, restricted to where every constraint holds.
+//! The prior: each unknown's distribution given those that it depends on, times any soft priors,
+//! restricted to where every constraint holds.
 
+mod centring;
+mod conditional;
+mod constraints;
 mod draws;
 mod elimination;
+mod hierarchy;
 mod joint;
 mod marginal;
+mod soft;
 #[cfg(test)]
 mod tests;
 mod transform;
 
-pub(crate) use joint::{Coordinates, Prior};
+pub(crate) use centring::Pull;
+pub(crate) use joint::Prior;
 pub(crate) use marginal::Marginal;
+pub(crate) use transform::Coordinates;

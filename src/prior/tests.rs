@@ -150,7 +150,7 @@ fn the_change_of_variables_is_onto_the_constraints_with_the_right_jacobian() {
                 &format!("require {a} * (a - 0.5) + {b} * (b - 0.5) + {c} * (c - 0.5) < 0.3\n");
         }
         let prior = prior("a b c", &lines).unwrap();
-        let Coordinates { forward, inverse } = prior.coordinates().unwrap();
+        let Coordinates { forward, inverse } = prior.coordinates(None).unwrap();
         let mut state = forward.state();
         let mut place = |position: &[f64]| {
             forward.apply(position, &mut state);

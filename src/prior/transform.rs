@@ -4,44 +4,154 @@
 //! the unknown's interval by a softplus at each end. A logit would do the same job, but it bends
 //! the whole interval, and with it the straight ridges that sparse data leave between log rates.
 
-use super::Marginal;
+use std::collections::HashMap;
+
+use nalgebra::DMatrix;
+
 use super::elimination::Interval;
-use crate::model::{Binary, Graph, Node, Unary};
+use super::{Marginal, Prior, Pull};
+use crate::Result;
+use crate::kernel::{Function, Map, Seeds};
+use crate::model::{Binary, Graph, Node, Symbol, Unary};
 
 /// How far in from an end the easing reaches, as a share of the prior's interquartile range.
 const SOFTNESS: f64 = 0.2;
 
-pub(super) struct Transform {
-    /// The unknowns in terms of the coordinates.
-    pub unknowns: Vec<Node>,
-    pub log_jacobian: Node,
-    /// The coordinates in terms of the unknowns' own symbols.
-    pub inverse: Vec<Node>,
+/// The prior in the sampler's coordinates.
+pub(crate) struct Coordinates {
+    /// Coordinates to the unknowns, the log density with its Jacobian, and then the slacks.
+    pub forward: Map,
+    /// Unknowns to coordinates.
+    pub inverse: Function<1, 1>,
 }
 
-pub(super) fn build(
-    graph: &mut Graph,
-    intervals: &[Interval],
-    marginals: &[Marginal],
-    symbols: &[Node],
-    coordinates: &[Node],
-) -> Transform {
-    let mut transform = Transform {
-        unknowns: symbols.to_vec(),
-        log_jacobian: graph.constant(0.0),
-        inverse: symbols.to_vec(),
-    };
-    for interval in intervals {
+struct Transform<'a> {
+    prior: &'a Prior,
+    graph: Graph,
+    coordinates: Vec<Node>,
+    /// The unknowns in terms of the coordinates, and the same by their symbols.
+    unknowns: Vec<Node>,
+    placed: HashMap<Node, Node>,
+    log_jacobian: Node,
+    /// The coordinates in terms of the unknowns' own symbols.
+    inverse: Vec<Node>,
+}
+
+impl Prior {
+    /// `pulls` come from [`Prior::pulls`]. Without them, the coordinates suit the prior alone.
+    pub fn coordinates(&self, pulls: Option<&[Pull]>) -> Result<Coordinates> {
+        let mut graph = self.graph.clone();
+        let mut transform = Transform {
+            prior: self,
+            coordinates: graph.fresh_many(self.symbols.len()),
+            log_jacobian: graph.constant(0.0),
+            graph,
+            unknowns: self.symbols.clone(),
+            placed: HashMap::new(),
+            inverse: self.symbols.clone(),
+        };
+        for interval in self.intervals.iter().filter(|it| !self.unknowns[it.unknown].is_dependent) {
+            let index = interval.unknown;
+            transform.inverse[index] = transform.add(interval, None, transform.coordinates[index]);
+        }
+        for (index, run) in self.hierarchy.runs.iter().enumerate() {
+            let pull = pulls.map_or_else(|| Pull::none(run.members.len()), |it| it[index].clone());
+            transform.add_run(&run.members, &pull);
+        }
+        let Transform { mut graph, coordinates, unknowns, placed, log_jacobian, inverse, .. } =
+            transform;
+        let mut outputs = graph.substitute(&self.outputs, &placed);
+        outputs[0] = graph.add(outputs[0], log_jacobian);
+        let outputs = [unknowns, outputs].concat();
+        let count = coordinates.len() + 1;
+        Ok(Coordinates {
+            forward: Map::compile(&mut graph, &coordinates, &outputs, count, Seeds::Live)?,
+            inverse: Function::compile(&graph, [&self.symbols], [&inverse])?,
+        })
+    }
+
+    fn interval_of(&self, unknown: usize) -> &Interval {
+        let found = self.intervals.iter().find(|interval| interval.unknown == unknown);
+        found.expect("every unknown has an interval")
+    }
+
+    /// How a likelihood pulls the dependent unknowns, from its gradient and its information at `x`.
+    pub fn pulls(&self, x: &[f64], gradient: &[f64], information: &DMatrix<f64>) -> Vec<Pull> {
+        let values: HashMap<Symbol, f64> = self
+            .unknowns
+            .iter()
+            .map(|it| Symbol::Parameter(it.parameter))
+            .zip(x.to_vec())
+            .collect();
+        let hierarchy = &self.hierarchy;
+        let pull = |members: &[usize], carry: Node| {
+            let own: Vec<usize> =
+                members.iter().map(|&it| hierarchy.dependents[it].unknown).collect();
+            let on_log_scale = self.interval_of(own[0]).range[0] >= 0.0;
+            let slope = |row: usize| if on_log_scale { x[own[row]] } else { 1.0 };
+            let eased: Vec<f64> =
+                own.iter().map(|&it| if on_log_scale { x[it].ln() } else { x[it] }).collect();
+            let gradient: Vec<f64> =
+                (0..own.len()).map(|row| slope(row) * gradient[own[row]]).collect();
+            let entry =
+                |row, column| slope(row) * slope(column) * information[(own[row], own[column])];
+            let carry = self.graph.evaluate(&[carry], |symbol| values[&symbol])[0];
+            Pull::new(&eased, carry, &gradient, DMatrix::from_fn(own.len(), own.len(), entry))
+        };
+        let runs = hierarchy.runs.iter();
+        runs.map(|it| pull(&it.members, it.carry).unwrap_or_else(|| Pull::none(it.members.len())))
+            .collect()
+    }
+}
+
+impl Transform<'_> {
+    /// Places an unknown at `eased`, within its interval and any `ends` that depend on others. Gives
+    /// `eased` in terms of the unknowns' symbols.
+    fn add(&mut self, interval: &Interval, ends: Option<[Node; 2]>, eased: Node) -> Node {
+        let Prior { symbols, marginals, .. } = self.prior;
+        let graph = &mut self.graph;
         let index = interval.unknown;
         let easing = Easing::new(interval, &marginals[index]);
-        let ends = easing.ends(graph, &transform.unknowns);
-        let (value, log_slope) = easing.place(graph, ends, coordinates[index]);
-        transform.unknowns[index] = value;
-        transform.log_jacobian = graph.add(transform.log_jacobian, log_slope);
-        let ends = easing.ends(graph, symbols);
-        transform.inverse[index] = easing.locate(graph, ends, symbols[index]);
+        let placed = ends.map(|ends| ends.map(|end| graph.substitute(&[end], &self.placed)[0]));
+        let placed = easing.ends(graph, &self.unknowns, placed);
+        let (value, log_slope) = easing.place(graph, placed, eased);
+        self.unknowns[index] = value;
+        self.placed.insert(symbols[index], value);
+        self.log_jacobian = graph.add(self.log_jacobian, log_slope);
+        let ends = easing.ends(graph, symbols, ends);
+        easing.locate(graph, ends, symbols[index])
     }
-    transform
+
+    fn add_run(&mut self, members: &[usize], pull: &Pull) {
+        let prior = self.prior;
+        let members = || members.iter().map(|&member| &prior.hierarchy.dependents[member]);
+        let shapes = members().map(|it| {
+            let on_log_scale = prior.interval_of(it.unknown).range[0] >= 0.0;
+            it.law.location_and_scale(&mut self.graph, on_log_scale)
+        });
+        let shapes: Option<Vec<[Node; 2]>> = shapes.collect();
+        let own: Vec<Node> = members().map(|it| self.coordinates[it.unknown]).collect();
+        let mut steps = own.clone();
+        if let Some(shapes) = &shapes {
+            let first = shapes[0].map(|node| self.graph.substitute(&[node], &self.placed)[0]);
+            let (pulled, log_jacobian) = pull.steps(&mut self.graph, first, &own);
+            self.log_jacobian = self.graph.add(self.log_jacobian, log_jacobian);
+            steps = pulled;
+        }
+        let zero = self.graph.constant(0.0);
+        for (row, (member, step)) in members().zip(&mut steps).enumerate() {
+            let location = shapes.as_ref().map_or(zero, |shapes| shapes[row][0]);
+            let placed = self.graph.substitute(&[location], &self.placed)[0];
+            let eased = self.graph.add(placed, *step);
+            let ends = member.law.ends(&mut self.graph);
+            let eased = self.add(prior.interval_of(member.unknown), Some(ends), eased);
+            *step = self.graph.sub(eased, location);
+        }
+        if let Some(shapes) = shapes {
+            steps = pull.coordinates(&mut self.graph, shapes[0], &steps);
+        }
+        members().zip(steps).for_each(|(member, step)| self.inverse[member.unknown] = step);
+    }
 }
 
 struct Easing<'a> {
@@ -71,9 +181,18 @@ impl<'a> Easing<'a> {
     }
 
     /// The interval's ends on the coordinate's scale, in terms of the earlier unknowns.
-    fn ends(&self, graph: &mut Graph, unknowns: &[Node]) -> [Option<Node>; 2] {
+    fn ends(
+        &self,
+        graph: &mut Graph,
+        unknowns: &[Node],
+        own: Option<[Node; 2]>,
+    ) -> [Option<Node>; 2] {
         let Interval { unknown, range, rows } = self.interval;
         let mut ends = range.map(|end| graph.constant(end));
+        if let Some([low, high]) = own {
+            ends =
+                [graph.binary(Binary::Max, ends[0], low), graph.binary(Binary::Min, ends[1], high)];
+        }
         for row in rows {
             let own = row.coefficients[unknown];
             let mut limit = graph.constant(-row.constant / own);

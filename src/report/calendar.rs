@@ -1,7 +1,7 @@
 //! A study's times as its user wrote them.
 
 use super::format;
-use crate::clock::{Clock, TimeUnit};
+use crate::time::{Clock, TimeUnit};
 
 /// The clock of a study whose results are given in dates, or none.
 #[derive(Clone, Copy, Debug, Default)]

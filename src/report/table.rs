@@ -1,5 +1,7 @@
 //! One table for the terminal, CSV, LaTeX and HTML.
 
+use std::collections::{HashMap, HashSet};
+
 use unicode_width::UnicodeWidthStr;
 
 use super::text::{SCREEN_WIDTH, columns, wrap_at_most};
@@ -8,6 +10,9 @@ use crate::csv::Csv;
 use crate::wording::as_flags;
 
 const GAP: &str = "  ";
+/// A terminal shows only the first members of each array in a table of more rows than this.
+const LONG: usize = 30;
+const FIRST_MEMBERS: usize = 3;
 /// A label is not shortened below this to fit the screen.
 const NARROWEST_LABEL: usize = 16;
 
@@ -154,8 +159,42 @@ impl Table {
         columns.collect()
     }
 
-    /// Aligned lines of text, each ending in a newline.
+    /// If it is long, only the first few members of each array, and a row that counts the others.
+    fn abridged(&self) -> Self {
+        let array = |row: &[Cell]| {
+            let name = row.first().map(|cell| &cell.text).filter(|name| name.contains('['))?;
+            Some(name.split(['[', ']']).step_by(2).collect::<Vec<_>>().join("[…]"))
+        };
+        let mut members: HashMap<String, Vec<&str>> = HashMap::new();
+        for (array, row) in self.rows.iter().filter_map(|row| Some((array(row)?, row))) {
+            let names = members.entry(array).or_default();
+            if names.last() != Some(&row[0].text.as_str()) {
+                names.push(&row[0].text);
+            }
+        }
+        members.retain(|_, names| self.rows.len() > LONG && names.len() > FIRST_MEMBERS + 1);
+        let mut short = Self { columns: self.columns.clone(), rows: Vec::new() };
+        let mut counted = HashSet::new();
+        for row in &self.rows {
+            match array(row).and_then(|array| members.get_key_value(&array)) {
+                Some((array, names)) if !names[..FIRST_MEMBERS].contains(&row[0].text.as_str()) => {
+                    if counted.insert(array) {
+                        short.row([format!("… {} more", names.len() - FIRST_MEMBERS).into()]);
+                    }
+                }
+                _ => short.rows.push(row.clone()),
+            }
+        }
+        short
+    }
+
+    /// Aligned lines of text, each ending in a newline. Long arrays are cut short.
     pub(crate) fn terminal(&self) -> String {
+        self.abridged().whole_terminal()
+    }
+
+    /// As [`Table::terminal`], with every row.
+    pub(crate) fn whole_terminal(&self) -> String {
         let shown = self.shown(escape::printable);
         let widest = |cells: &[String]| cells.iter().map(|cell| cell.width()).max().unwrap_or(0);
         let mut widths: Vec<usize> = shown.iter().map(|(_, cells)| widest(cells)).collect();

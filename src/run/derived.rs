@@ -24,14 +24,18 @@ impl Derived {
         let mut graph = model.graph.clone();
         let mut derived = Self::default();
         let mut nodes = Vec::new();
-        for (index, parameter) in model.parameters.iter().enumerate() {
-            let value = parameter
-                .value
-                .filter(|&it| !unknowns.contains(&index) && graph.number(it).is_none());
+        let defined = model.parameters.iter().filter_map(|it| Some((it, it.value?)));
+        let defined: Vec<_> = defined.filter(|&(_, value)| graph.number(value).is_none()).collect();
+        let valueless: Vec<usize> = (0..model.parameters.len())
+            .filter(|&it| model.parameters[it].value.is_none())
+            .collect();
+        let values: Vec<_> = defined.iter().map(|it| it.1).collect();
+        let values = model.fix_parameters(&mut graph, &values, &valueless)?;
+        for ((parameter, _), node) in defined.into_iter().zip(values) {
             // One that rests on a parameter without a value is of no use to the model either.
-            let fixed =
-                value.and_then(|it| model.fix_parameters(&mut graph, &[it], &unknowns).ok());
-            if let Some(node) = fixed.map(|it| it[0]).filter(|&it| graph.number(it).is_none()) {
+            let is_unknown =
+                |it: &Symbol| matches!(it, Symbol::Parameter(it) if unknowns.contains(it));
+            if graph.number(node).is_none() && graph.symbols(&[node]).iter().all(is_unknown) {
                 nodes.push(node);
                 derived.names.push(parameter.name.clone());
                 derived.labels.push(parameter.label.clone());

@@ -52,7 +52,11 @@ impl Run {
         ];
         let doubts = doubts.into_iter().filter(|doubt| doubt.0).map(|doubt| doubt.1.to_owned());
         forecast.scenarios[0].bands.warnings.splice(..0, doubts);
+        self.keep(forecast, out)
+    }
 
+    /// Saves a forecast of its draws, as [`Run::project`] does.
+    pub(crate) fn keep(&self, forecast: Forecast, out: Option<&Path>) -> Result<SavedForecast> {
         let (lock, path) = match (out, self.folder()) {
             (Some(out), _) => (Folder::lock_empty(out)?, out.to_owned()),
             (None, Some(folder)) => {
@@ -99,7 +103,7 @@ impl Run {
         })
     }
 
-    fn draws_sha256(&self) -> String {
+    pub(crate) fn draws_sha256(&self) -> String {
         sha256(
             self.outcome()
                 .chains

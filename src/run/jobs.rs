@@ -150,7 +150,7 @@ fn restore(
     watcher: &dyn Watcher,
 ) -> Result<Vec<Progress>> {
     let settings = &manifest.settings.settings;
-    let unknowns = &manifest.unknowns;
+    let unknowns = manifest.columns();
     let mut restored = Vec::new();
     for index in 0..settings.chains {
         let found = checkpoint::load(path, settings, index, target);

@@ -1,5 +1,6 @@
 //! `run.json`: what a run is, how far it has come, and the hashes of its files.
 
+use std::collections::BTreeMap;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -12,6 +13,7 @@ use crate::analysis::Fit;
 use crate::analysis::sampling::Attempt;
 use crate::data::Table;
 use crate::diagnostics::Audit;
+use crate::index::Index;
 use crate::mcmc::Tally;
 use crate::study::choices::CHOICES;
 use crate::study::{self, File, Study, StudyFiles};
@@ -46,6 +48,15 @@ pub(crate) struct Manifest {
     /// Format 1 has none.
     observations_sha256: Option<String>,
     pub unknowns: Vec<String>,
+    /// The unknowns as the chain files name them, if any is a member of an array.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    columns: Vec<String>,
+    /// The model's indices, with those that run over its drifts' knots.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    indices: Vec<Index>,
+    /// The indices of each array of unknowns.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    arrays: BTreeMap<String, Vec<String>>,
     pub timings: Timings,
     /// Present once the run is complete.
     pub outcome: Option<Outcome>,
@@ -96,6 +107,9 @@ struct Inputs {
     data: Option<Input>,
     #[serde(default)]
     more_data: Vec<Input>,
+    /// The tables that the model takes values from.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    values: Vec<Input>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -140,6 +154,10 @@ impl Manifest {
         // With these names, inputs/ serves wherever a study's folder does.
         let tables = files.table_names().zip(files.tables());
         let mut tables = tables.map(|(name, (file, _))| Input::new(&name, file));
+        let values = files.value_names().zip(&files.found.values);
+        let arrays = &study.model().arrays;
+        let unknowns = study.prior().names();
+        let columns: Vec<String> = unknowns.iter().map(|name| arrays.dotted(name)).collect();
         Self {
             format: FORMAT,
             program_version: env!("CARGO_PKG_VERSION").into(),
@@ -157,12 +175,21 @@ impl Manifest {
                 priors: files.priors.as_ref().map(|file| Input::new("priors.cal", file)),
                 data: tables.next(),
                 more_data: tables.collect(),
+                values: values.map(|(name, file)| Input::new(&name, file)).collect(),
             },
             observations_sha256: Some(sha256(&observations(study))),
-            unknowns: study.prior().names(),
+            columns: if columns == unknowns { Vec::new() } else { columns },
+            indices: arrays.indices.clone(),
+            arrays: arrays.shapes(&unknowns),
+            unknowns,
             timings: Timings::default(),
             outcome: None,
         }
+    }
+
+    /// The unknowns as the chain files name them.
+    pub(super) fn columns(&self) -> &[String] {
+        if self.columns.is_empty() { &self.unknowns } else { &self.columns }
     }
 
     pub fn is_format_1(&self) -> bool {
@@ -210,6 +237,7 @@ impl Manifest {
                 && outcome.chains.iter().all(|chain| chain.draws == settings.draws)
         };
         self.format == 1 + u64::from(self.observations_sha256.is_some())
+            && self.columns().len() == self.unknowns.len()
             && settings.check(self.unknowns.len()).is_ok()
             && (self.state == State::Unfinished || self.outcome.as_ref().is_some_and(whole))
     }
@@ -224,12 +252,13 @@ impl Manifest {
             .into_iter()
             .flatten()
             .chain(&self.inputs.more_data)
+            .chain(&self.inputs.values)
     }
 
     /// Writes all that a run needs to be resumed.
     pub(super) fn write_with_inputs(&self, folder: &Path, study: &Study) -> Result<()> {
         let files = study.files();
-        let tables = files.tables().map(|(file, _)| file);
+        let tables = files.tables().map(|(file, _)| file).chain(&files.found.values);
         for (input, file) in
             self.inputs().zip([&files.model].into_iter().chain(&files.priors).chain(tables))
         {
@@ -260,11 +289,14 @@ impl Manifest {
     pub(super) fn load_study(&self, folder: &Path) -> Result<Study> {
         let optional =
             |input: &Option<Input>| input.as_ref().map(|input| input.read(folder)).transpose();
-        let Inputs { model, priors, data, more_data } = &self.inputs;
+        let Inputs { model, priors, data, more_data, values } = &self.inputs;
         let mut files =
             StudyFiles::new(&self.study, model.read(folder)?, optional(priors)?, optional(data)?);
         files.more_data =
             more_data.iter().map(|input| input.read(folder)).collect::<Result<_>>()?;
+        files.found.values =
+            values.iter().map(|input| input.read(folder)).collect::<Result<_>>()?;
+        files.found.indices.clone_from(&self.indices);
         files.settings = self.study_settings.clone();
         files.stored = self.read_observations(folder)?.map(Arc::new);
         let study = Study::load_stored(files)?;

@@ -69,7 +69,7 @@ impl<'a> Recorder<'a> {
         let mut tracks = Vec::new();
         let begun = Instant::now();
         for (index, Progress { chain, text, values }) in progress.into_iter().enumerate() {
-            let header = header(&settings, index, &manifest.unknowns);
+            let header = header(&settings, index, manifest.columns());
             let path = folder.map(|folder| folder.join(chain_name(index)));
             let file = path.map(|path| ChainFile::open(path, &header, &text, chain.draws()));
             let file = file.transpose()?;
@@ -91,7 +91,7 @@ impl<'a> Recorder<'a> {
         for (index, track) in self.tracks.iter_mut().map(unlocked).enumerate() {
             let Some(file) = &mut track.file else { continue };
             file.replace_header(
-                &header(&self.saver.settings, index, &manifest.unknowns),
+                &header(&self.saver.settings, index, manifest.columns()),
                 self.saver.durability(),
             )?;
         }

@@ -48,7 +48,7 @@ impl Run {
             .with_help(format!("finish it with: ⟨resume({shown})⟩")));
         };
         let read = |(index, extent)| {
-            read_whole_chain(path, &manifest.unknowns, index, extent).map(|chain| chain.1)
+            read_whole_chain(path, manifest.columns(), index, extent).map(|chain| chain.1)
         };
         let (study, chains) = rayon::join(
             || manifest.load_study(path),

@@ -9,14 +9,14 @@ pub(super) fn check(model: &Model, findings: &mut Findings) {
     if model.freed.is_empty() {
         return;
     }
-    let starts = model.compartments.iter().map(|stock| stock.initial);
     // An output of parameters alone, such as a half-life, only reports them unless it is observed.
     let moving =
         model.running_expressions().filter(|&node| !model.graph.uses(node).only(Uses::PARAMETER));
-    let rates = model.compartments.iter().map(|stock| stock.derivative);
     let flows = model.flows.iter().map(|flow| flow.rate);
     let measured = model.measurements.iter().flat_map(|it| model.noise_nodes(it));
-    let used = model.symbols_behind(moving.chain(rates).chain(flows).chain(measured).chain(starts));
+    let priors = model.priors.iter().flat_map(|prior| prior.law.nodes());
+    let all = moving.chain(model.dynamics()).chain(flows).chain(measured).chain(priors);
+    let used = model.symbols_behind(all);
     for freed in &model.freed {
         let prior = &model.priors[freed.prior];
         let name = &model.parameters[prior.parameter].name;
@@ -31,14 +31,15 @@ pub(super) fn check(model: &Model, findings: &mut Findings) {
         if used.contains(&symbol) || model.constraints.iter().any(bounds_another) {
             findings.warnings.push(format!(
                 "{}: this prior makes `{name}` an unknown of its own, and sets aside {definition}",
-                prior.place.line()
+                prior.law.place.line()
             ));
         } else {
             let message = format!(
                 "this prior sets aside {definition}, and nothing else uses `{name}`, so it has no bearing on the other unknowns"
             );
-            findings.faults.push(prior.place.error(message).with_help(format!(
-                "remove it and bound the value, as in `require LOW < {name} < HIGH`; or keep it, and define one of the others in terms of `{name}` in place of its own prior"
+            findings.faults.push(prior.law.place.error(message).with_help(format!(
+                "for soft knowledge of it, write `prior {name} ~ {}`; to bound it, `require LOW < {name} < HIGH`",
+                prior.law.place.text()
             )));
         }
     }

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
+use super::building::Found;
 use super::bundled::{self, Part};
 use super::choices::{CHOICES, Choices};
 use super::file::{File, TABLE_EXTENSIONS};
@@ -57,6 +58,7 @@ pub struct StudyFiles {
     pub settings: Settings,
     /// What was read from them when a run was made, which then stands in their place.
     pub(crate) stored: Option<Arc<Table>>,
+    pub(crate) found: Found,
 }
 
 impl Settings {
@@ -79,6 +81,7 @@ impl StudyFiles {
             more_data: Vec::new(),
             settings: Settings::default(),
             stored: None,
+            found: Found::default(),
         }
     }
 

@@ -27,6 +27,10 @@ impl StudyFiles {
         let mut files = vec![("model.cal".to_owned(), &self.model)];
         files.extend(self.priors.as_ref().map(|file| ("priors.cal".to_owned(), file)));
         files.extend(self.table_names().zip(self.tables().map(|(file, _)| file)));
+        // A model that cannot be read yet is still copied, to be mended there.
+        let mut gathered = self.clone();
+        let _ = gathered.gather();
+        files.extend(gathered.value_names().zip(&gathered.found.values));
         files.extend(choices.as_ref().map(|file| (CHOICES.to_owned(), file)));
         let names = files.iter().map(|(name, _)| name.as_str()).chain([CHOICES]);
         let mut taken = names

@@ -3,26 +3,25 @@
 use std::borrow::Cow;
 use std::sync::Arc;
 
-use super::experiment::Experiment;
 use super::findings::Findings;
 use super::observations::{self, Observation};
 use super::{StudyFiles, derived, doubts, row_inputs, tables};
-use crate::clock::Clock;
 use crate::data::{self, ReadOptions, Rules, Table};
-use crate::model::{Changes, Model, Node};
+use crate::model::{Model, Node, Symbol};
 use crate::ode::{Inputs, Probe, Simulator, Tolerance, same_time};
 use crate::prior::Prior;
 use crate::report::Calendar;
-use crate::{Error, Result, Source};
+use crate::time::Clock;
+use crate::{Error, Posterior, Result, Source, mcmc};
 
-/// A model and a prior, with the data of one or more experiments, checked against each other.
+/// A model and a prior, with their data, checked against each other.
 #[derive(Clone)]
 pub struct Study {
     files: Arc<StudyFiles>,
     model: Model,
     prior: Arc<Prior>,
     table: Arc<Table>,
-    experiments: Vec<Experiment>,
+    inputs: Inputs,
     observations: Vec<Observation>,
     warnings: Vec<String>,
     faults: Vec<String>,
@@ -41,7 +40,7 @@ impl Study {
     pub(crate) fn load_stored(mut files: StudyFiles) -> Result<Self> {
         let mut change = None;
         if files.stored.is_none() {
-            let model = build_model(&files, None)?;
+            let model = files.build(None)?;
             let mut table = tables::read(&files, &model, Rules::Format1)?;
             change = tables::change_in_reading(&files, &model, &table);
             // What its user was not told then is in the warning, and options no longer help.
@@ -54,22 +53,36 @@ impl Study {
         Ok(Self { faults: faults.iter().map(warning).chain(change).collect(), ..study })
     }
 
-    fn read(files: StudyFiles) -> Result<(Self, Vec<Error>)> {
-        let mut model = build_model(&files, None)?;
+    fn read(mut files: StudyFiles) -> Result<(Self, Vec<Error>)> {
+        files.gather()?;
+        files.found.knots.clear();
+        let mut model = files.build(None)?;
         let read = || tables::read(&files, &model, Rules::Current).map(Arc::new);
-        let (prior, table) =
-            rayon::join(|| Prior::new(&model), || files.stored.clone().map_or_else(read, Ok));
+        // The prior of a model with drifts must wait for the data to give them knots.
+        let (prior, table) = rayon::join(
+            || model.drifts.is_empty().then(|| prior_of(&model)).transpose(),
+            || files.stored.clone().map_or_else(read, Ok),
+        );
         let prior = prior?;
         let table = table?;
         observations::adopt_labels(&mut model, &table);
-        let mut findings = Findings { faults: Vec::new(), warnings: prior.warnings.clone() };
-        derived::check(&model, &mut findings);
-        findings.warnings.extend(doubts::about(&model, &table));
         let inputs = observations::inputs(&model, &table)?;
+        let mut of_rows = Vec::new();
         let mut observations = match files.data {
-            Some(_) => observations::observations(&model, &table, &mut findings.warnings)?,
+            Some(_) => observations::observations(&model, &table, &mut of_rows)?,
             None => Vec::new(),
         };
+        if !model.drifts.is_empty() {
+            files.place_knots(&model, &observations)?;
+            model = files.build(None)?;
+            observations::adopt_labels(&mut model, &table);
+        }
+        let prior = prior.map_or_else(|| prior_of(&model), Ok)?;
+        let warnings = [&model.warnings[..], &prior.warnings].concat();
+        let mut findings = Findings { faults: Vec::new(), warnings };
+        derived::check(&model, &mut findings);
+        findings.warnings.extend(doubts::about(&model, &table));
+        findings.warnings.extend(of_rows);
         row_inputs::attach(&model, &table, &inputs, &mut observations, &mut findings)?;
         row_inputs::write_in(&mut model, &mut observations);
         let Findings { faults, warnings } = findings;
@@ -78,7 +91,7 @@ impl Study {
             model,
             prior: Arc::new(prior),
             table,
-            experiments: vec![Experiment { inputs, observations: 0..observations.len() }],
+            inputs,
             observations,
             warnings,
             faults: Vec::new(),
@@ -97,6 +110,7 @@ impl Study {
                 "{jump}, which gradients do not see: `fit` may stop short, and sampling defaults to Metropolis"
             ));
         }
+        study.warnings = study.model.arrays.condensed(study.warnings);
         Ok((study, faults))
     }
 
@@ -104,18 +118,6 @@ impl Study {
     pub(crate) fn from_text(model: &str, table: Option<&str>) -> Result<Self> {
         let table = table.map(|text| super::File::new("t.csv", text));
         Self::load(StudyFiles::new("test", super::File::new("m.cal", model), None, table))
-    }
-
-    /// With the experiments of another study of the same model, whose rows have no inputs of their own.
-    #[cfg(test)]
-    pub(crate) fn joined(mut self, other: Self) -> Self {
-        let before = self.observations.len();
-        for Experiment { inputs, observations } in other.experiments {
-            let observations = before + observations.start..before + observations.end;
-            self.experiments.push(Experiment { inputs, observations });
-        }
-        self.observations.extend(other.observations);
-        self
     }
 
     pub(crate) fn files(&self) -> &StudyFiles {
@@ -135,17 +137,11 @@ impl Study {
         &self.table
     }
 
-    /// A table makes one.
-    pub(crate) fn experiments(&self) -> &[Experiment] {
-        &self.experiments
-    }
-
-    /// Those of the first experiment, which is the one that is simulated and projected.
     pub(crate) fn inputs(&self) -> &Inputs {
-        &self.experiments[0].inputs
+        &self.inputs
     }
 
-    /// The rows in use: by experiment, then by measurement, then in order of time.
+    /// The rows in use: by measurement, then in order of time.
     pub(crate) fn observations(&self) -> &[Observation] {
         &self.observations
     }
@@ -166,9 +162,17 @@ impl Study {
 
     /// With others in place of [`Study::inputs`].
     pub(crate) fn with_inputs(&self, inputs: Inputs) -> Self {
+        Self { inputs, ..self.clone() }
+    }
+
+    /// With drifts that go on at random past their last knots.
+    pub(crate) fn with_future(&self, seed: u64) -> Cow<'_, Self> {
+        if self.model.drifts.is_empty() {
+            return Cow::Borrowed(self);
+        }
         let mut study = self.clone();
-        study.experiments[0].inputs = inputs;
-        study
+        study.model.future_seed = Some(seed);
+        Cow::Owned(study)
     }
 
     /// Adds an expression to the model.
@@ -239,7 +243,8 @@ impl Study {
 
     /// The model with a scenario's lines, which need not change anything.
     pub(crate) fn model_with(&self, scenario: &Source) -> Result<Model> {
-        let mut model = build_model(&self.files, Some(scenario))?;
+        let mut model = self.files.build(Some(scenario))?;
+        model.future_seed = self.model.future_seed;
         observations::adopt_labels(&mut model, &self.table);
         Ok(model)
     }
@@ -270,8 +275,11 @@ impl Study {
     pub(crate) fn held_inputs(&self, first: f64, last: f64) -> Vec<String> {
         let calendar = self.calendar();
         let mut notes = Vec::new();
-        for (input, series) in self.model.inputs.iter().zip(self.inputs()) {
-            let Some(series) = series else { continue };
+        let model = &self.model;
+        let doses = model.symbols_behind(model.event_expressions());
+        for (index, (input, series)) in model.inputs.iter().zip(self.inputs()).enumerate() {
+            let is_dose = model.is_dosed_by(index) || doses.contains(&Symbol::Input(index));
+            let Some(series) = series.as_ref().filter(|_| !is_dose) else { continue };
             let ((start, opening), (_, closing)) =
                 (series.points[0], series.points[series.points.len() - 1]);
             if first < start && !same_time(first, start) {
@@ -285,7 +293,7 @@ impl Study {
                 ));
             }
         }
-        notes
+        model.arrays.condensed(notes)
     }
 
     pub(crate) fn require_unknowns(&self) -> Result<()> {
@@ -319,11 +327,16 @@ impl Study {
     }
 }
 
-pub(super) fn build_model(files: &StudyFiles, scenario: Option<&Source>) -> Result<Model> {
-    let sources =
-        [Some(&files.model), files.priors.as_ref()].into_iter().flatten().map(|file| file.source());
-    Model::build(
-        &sources.collect::<Result<Vec<_>>>()?,
-        &Changes { set: &files.settings.set, scenario },
-    )
+/// The prior, with a pool of draws if its soft priors call for one.
+fn prior_of(model: &Model) -> Result<Prior> {
+    let mut prior = Prior::new(model)?;
+    if prior.needs_pool() {
+        let settings = mcmc::Settings { draws: 2_500, ..Default::default() };
+        let draws = mcmc::sample(&Posterior::of_prior(&prior)?, &settings).map_err(|_| {
+            let message = "this prior is zero wherever the other priors lead";
+            model.soft_priors[0].law.place.error(message).with_help("check its sign and its range")
+        })?;
+        prior.adopt_pool(draws.values.rows().into_iter().map(|draw| draw.to_vec()).collect());
+    }
+    Ok(prior)
 }

@@ -1,10 +1,10 @@
 //! A study: a model, its priors and a table, found, read and tied together.
 
+mod building;
 pub(crate) mod bundled;
 pub(crate) mod choices;
 mod derived;
 mod doubts;
-mod experiment;
 pub(crate) mod file;
 pub(crate) mod files;
 mod findings;

@@ -1,10 +1,11 @@
 //! Ties a table's series to a model's inputs and outputs.
 
 use std::cell::LazyCell;
+use std::collections::HashSet;
 
 use crate::data::{Name, Purpose, Reading, Row, Series, Table};
 use crate::error::near_miss;
-use crate::model::{Family, Graph, Measurement, Model, Node, Op, Symbol, Unary, Uses};
+use crate::model::{Binary, Family, Graph, Measurement, Model, Node, Op, Symbol, Unary, Uses};
 use crate::ode::{InputSeries, Inputs, Probe, same_time};
 use crate::{Error, Result};
 
@@ -52,7 +53,21 @@ pub(crate) fn names(model: &Model) -> Vec<Name<'_>> {
     for (name, label, others, purpose) in inputs.chain(outputs) {
         let labels =
             std::iter::once(label.as_deref()).chain(others.iter().map(|it| Some(it.as_str())));
-        names.extend(labels.map(|label| Name { name, label, purpose }));
+        names.extend(labels.map(|label| Name { name, label, purpose, array: None }));
+    }
+    // An array's own name heads the values of all its members, which other columns tell apart.
+    let arrays = &model.arrays;
+    let mut seen = HashSet::new();
+    for member in names.clone() {
+        let Some((name, array)) = arrays.arrays.get_key_value(arrays.array_of(member.name)) else {
+            continue;
+        };
+        if seen.insert((name, member.purpose == Purpose::Input)) {
+            let labels = array.labels.iter().map(|label| Some(label.as_str()));
+            let labels = labels.chain(array.labels.is_empty().then_some(None));
+            let array = Some((&**arrays, &array.indices[..]));
+            names.extend(labels.map(|label| Name { name, label, array, ..member }));
+        }
     }
     names
 }
@@ -96,7 +111,9 @@ pub(crate) fn inputs(model: &Model, table: &Table) -> Result<Inputs> {
             .flat_map(|series| &series.rows);
         let mut series =
             InputSeries { points: Vec::new(), end: f64::NEG_INFINITY, linear: input.linear };
-        for row in rows.filter(|row| !row.is_late && !input.is_set) {
+        // Doses that are set keep their times.
+        let is_read = !input.is_set || model.is_dosed_by(index);
+        for row in rows.filter(|row| !row.is_late && is_read) {
             let refuse = |fault: String| {
                 Err(Error::bad_input(format!("{}: the input `{}` {fault}", row.place, input.name)))
             };
@@ -122,7 +139,7 @@ pub(crate) fn inputs(model: &Model, table: &Table) -> Result<Inputs> {
     Ok(inputs)
 }
 
-pub(super) fn observations(
+pub(crate) fn observations(
     model: &Model,
     table: &Table,
     warnings: &mut Vec<String>,
@@ -156,14 +173,25 @@ pub(super) fn observations(
                 .into_iter()
                 .flatten()
                 .find_map(|text| near_miss(text, names()));
-            let hint = series.is_none().then(|| match near {
-                Some(near) => {
-                    format!("; the table has `{near}`, which `⟨rename={near}={name}⟩` gives it")
-                }
-                None => format!("; if the table calls it otherwise, pass `⟨rename=COLUMN={name}⟩`"),
-            });
-            warnings
-                .push(format!("`{name}` is observed, but has no data{}", hint.unwrap_or_default()));
+            let array = model.arrays.array_of(name);
+            let is_alike = |it: &Series| {
+                it.known_as.as_deref().map(|it| model.arrays.array_of(it)) == Some(array)
+            };
+            let name = if table.series.iter().any(is_alike) { name } else { array };
+            let hint =
+                (!table.series.iter().any(is_alike) && series.is_none()).then(|| match near {
+                    Some(near) => {
+                        format!("; the table has `{near}`, which `⟨rename={near}={name}⟩` gives it")
+                    }
+                    None => {
+                        format!("; if the table calls it otherwise, pass `⟨rename=COLUMN={name}⟩`")
+                    }
+                });
+            let warning =
+                format!("`{name}` is observed, but has no data{}", hint.unwrap_or_default());
+            if warnings.last() != Some(&warning) {
+                warnings.push(warning);
+            }
         }
         if measurement.family.counts() && rows.iter().any(|row| row.standard_error.is_some()) {
             warnings.push(format!(
@@ -218,13 +246,14 @@ fn check_row(name: &str, measurement: &Measurement, row: &Row) -> Result<()> {
     Err(Error::bad_input(message).with_help(help))
 }
 
-fn is_integral(graph: &Graph, node: Node) -> bool {
-    matches!(graph.op(node), Op::Unary(Unary::Integral, _))
+/// Whether a node is about other times than its row's.
+fn reads_other_times(graph: &Graph, node: Node) -> bool {
+    matches!(graph.op(node), Op::Unary(Unary::Integral, _) | Op::Binary(Binary::Lag, ..))
 }
 
-/// Whether `roots` read the input at a row's own time, outside any integral.
+/// Whether `roots` read the input at a row's own time, outside any integral or lag.
 pub(super) fn reads_at_row(graph: &Graph, roots: &[Node], input: usize) -> bool {
-    let nodes = graph.reachable_until(roots, |node| is_integral(graph, node));
+    let nodes = graph.reachable_until(roots, |node| reads_other_times(graph, node));
     nodes.into_iter().any(|node| graph.op(node) == Op::Symbol(Symbol::Input(input)))
 }
 
@@ -234,8 +263,8 @@ fn may_differ_by_row(model: &Model, input: usize) -> bool {
     let measured: Vec<Node> =
         model.measurements.iter().flat_map(|measurement| model.noise_nodes(measurement)).collect();
     let mut over_time = graph.reachable(&measured);
-    over_time.retain(|&node| is_integral(graph, node));
-    over_time.extend(model.compartments.iter().flat_map(|stock| [stock.initial, stock.derivative]));
+    over_time.retain(|&node| reads_other_times(graph, node));
+    over_time.extend(model.dynamics());
     reads_at_row(graph, &measured, input)
         && !graph.symbols(&over_time).contains(&Symbol::Input(input))
 }

@@ -6,11 +6,10 @@ use std::path::{Path, PathBuf};
 use serde::{Deserialize, Deserializer};
 
 use super::bundled::Part;
-use super::loaded::build_model;
 use super::{File, Study, StudyFiles};
-use crate::clock::Clock;
 use crate::csv::Csv;
 use crate::data::ReadOptions;
+use crate::time::Clock;
 use crate::{Error, Result};
 
 /// A file on disk, a bundled one, or one in memory.
@@ -115,7 +114,7 @@ impl StudyOptions {
 
     /// The model's unit of time and its start, for a caller that has yet to write the table.
     pub fn clock(&self) -> Result<Clock> {
-        Ok(build_model(&self.files()?, None)?.clock)
+        self.files()?.clock()
     }
 
     pub(crate) fn files(&self) -> Result<StudyFiles> {

@@ -4,7 +4,6 @@ use serde::Serialize;
 use sha2::{Digest, Sha256};
 
 use super::StudyFiles;
-use super::loaded::build_model;
 use super::observations;
 use crate::data::Reader;
 use crate::{Error, Result};
@@ -38,7 +37,9 @@ impl StudyFiles {
             return Err(Error::bad_input("regions are rows of a table, and the study has none")
                 .with_help("name a table with ⟨data⟩"));
         };
-        let model = build_model(self, None)?;
+        let mut files = self.clone();
+        files.gather()?;
+        let model = files.build(None)?;
         let wanted = observations::names(&model);
         // The first table that has regions lists them.
         let mut names = Vec::new();

@@ -1,10 +1,10 @@
 //! A study's tables, read into one.
 
 use super::{StudyFiles, doubts, observations};
-use crate::clock::Clock;
 use crate::data::{self, Name, Purpose, ReadOptions, Reader, Row, Rules, Table};
 use crate::model::Model;
 use crate::ode::same_time;
+use crate::time::Clock;
 use crate::{Error, Result};
 
 pub(super) fn read(files: &StudyFiles, model: &Model, rules: Rules) -> Result<Table> {
@@ -49,6 +49,9 @@ pub(super) fn read(files: &StudyFiles, model: &Model, rules: Rules) -> Result<Ta
         }
     }
     let mut table = data::merge(tables, has_replicates)?;
+    for sentences in [&mut table.notes, &mut table.assumptions, &mut table.warnings] {
+        *sentences = model.arrays.condensed(std::mem::take(sentences));
+    }
     table.warnings.extend(doubts::about_names(model, &table));
     Ok(table)
 }

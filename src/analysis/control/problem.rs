@@ -200,7 +200,7 @@ impl Problem {
     }
 
     fn control(&self, model: &mut Model, name: &Name, low: &Expr, high: &Expr) -> Result<Control> {
-        let Name { text, span } = name;
+        let Name { text, span, .. } = name;
         let alone = Expr { kind: ExprKind::Name(text.clone()), span: *span };
         model.add_expression(&self.source, &alone).map_err(|error| match error.advice() {
             Some(_) => error,
@@ -221,7 +221,7 @@ impl Problem {
             return Err(self.error(message, low.span.through(high.span)));
         }
         let mut other_changes = Vec::new();
-        for change in model.changes.iter().filter(|change| change.target == *text) {
+        for change in model.changes.iter().filter(|change| change.target.as_ref() == Some(text)) {
             other_changes.push(model.number(change.from).ok_or_else(|| {
                 change.place.error(format!("`{text}` is controlled, so this needs a fixed time"))
             })?);

@@ -40,7 +40,7 @@ fn relations(model: &Model, node: Node) -> Vec<Relation> {
         Op::Unary(Unary::Negate | Unary::Abs, a) => vec![same(node, a)],
         Op::Unary(Unary::Sqrt, a) => sum(&[(node, 2), (a, -1)], 0),
         Op::Unary(Unary::Integral, a) => sum(&[(node, 1), (a, -1)], 1),
-        Op::Unary(Unary::Log | Unary::Exp, _) => Vec::new(),
+        Op::Unary(Unary::Log | Unary::Exp | Unary::Floor, _) => Vec::new(),
         Op::Unary(_, a) => vec![fixed(node, 0), fixed(a, 0)],
         Op::Binary(Binary::Multiply, a, b) => sum(&[(node, 1), (a, -1), (b, -1)], 0),
         Op::Binary(Binary::Divide, a, b) => sum(&[(node, 1), (a, -1), (b, 1)], 0),

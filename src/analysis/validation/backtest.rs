@@ -7,40 +7,19 @@ use super::predictive::check;
 use super::{Fitted, Predicted, fit_until_converged};
 use crate::Result;
 use crate::Watcher;
-use crate::diagnostics::mean;
 use crate::model::Uses;
 use crate::ode::same_time;
 use crate::posterior::Posterior;
+use crate::predict::{Scores, carried_forward};
 use crate::study::Study;
 
 #[derive(Clone, Debug, Serialize)]
 pub(crate) struct Backtests {
     pub horizon: f64,
-    /// Over all series. Scores have each series' unit, so they are not pooled.
     #[serde(flatten)]
-    pub coverage: Coverage,
-    pub series: Vec<SeriesScore>,
+    pub scores: Scores,
     /// Earliest first. There are none if all the data lie within one horizon.
     pub fits: Vec<Backtest>,
-}
-
-/// How many exact observations were scored, and the share inside their central intervals.
-#[derive(Clone, Debug, Serialize)]
-pub(crate) struct Coverage {
-    pub scored: usize,
-    pub coverage_50: f64,
-    pub coverage_95: f64,
-}
-
-#[derive(Clone, Debug, Serialize)]
-pub(crate) struct SeriesScore {
-    pub series: String,
-    #[serde(flatten)]
-    pub coverage: Coverage,
-    /// The mean weighted interval score. Lower is better.
-    pub wis: f64,
-    /// The mean distance from the median to the observation.
-    pub absolute_error: f64,
 }
 
 #[derive(Clone, Debug, Serialize)]
@@ -54,6 +33,9 @@ pub(crate) struct Backtest {
     /// Draws that could not be carried over the horizon.
     pub failed_draws: usize,
     pub predictions: Vec<Predicted>,
+    /// For each of them, the last value of its series that the fit saw.
+    #[serde(skip)]
+    flat: Vec<Option<f64>>,
 }
 
 /// Each observation's period. That of a value at an instant is only nominal, and where it would
@@ -103,6 +85,10 @@ pub(super) fn backtests(
         let sampling = fitted.sampling_for("backtest", index);
         let draws =
             fit_until_converged(&prior.with(likelihood_of(study, past.clone())?), &sampling)?;
+        let all = study.observations();
+        let carried =
+            |&it: &usize| carried_forward(study, past.iter().map(|&it| &all[it]), &all[it]);
+        let flat = next.iter().map(carried).collect();
         let checked = check(&likelihood_of(study, next)?, draws.values.view(), sampling.seed);
         fits.push(Backtest {
             cutoff,
@@ -111,34 +97,13 @@ pub(super) fn backtests(
             chains_passed: draws.diagnose().verdict.passed,
             failed_draws: checked.failed_draws,
             predictions: checked.observations,
+            flat,
         });
         known = past;
     }
     fits.reverse();
 
-    let scored: Vec<&Predicted> =
-        fits.iter().flat_map(|fit| &fit.predictions).filter(|row| row.wis.is_some()).collect();
-    let series = study.model().outputs.iter().filter_map(|output| {
-        let rows: Vec<_> =
-            scored.iter().copied().filter(|row| row.datum.series == output.name).collect();
-        (!rows.is_empty()).then(|| SeriesScore {
-            series: output.name.clone(),
-            coverage: coverage(&rows),
-            wis: average(&rows, |row| row.wis.unwrap_or(f64::NAN)),
-            absolute_error: average(&rows, |row| (row.median - row.datum.observed).abs()),
-        })
-    });
-    Ok(Backtests { horizon, coverage: coverage(&scored), series: series.collect(), fits })
-}
-
-fn coverage(rows: &[&Predicted]) -> Coverage {
-    Coverage {
-        scored: rows.len(),
-        coverage_50: average(rows, |row| (row.q25..=row.q75).contains(&row.datum.observed).into()),
-        coverage_95: average(rows, |row| row.outside.is_none().into()),
-    }
-}
-
-fn average(rows: &[&Predicted], value: fn(&Predicted) -> f64) -> f64 {
-    mean(&rows.iter().copied().map(value).collect::<Vec<_>>())
+    let predictions = fits.iter().flat_map(|fit| fit.predictions.iter().zip(&fit.flat));
+    let outcomes: Vec<_> = predictions.filter_map(|(row, &flat)| row.outcome(flat)).collect();
+    Ok(Backtests { horizon, scores: Scores::of(study, &outcomes), fits })
 }

@@ -3,10 +3,10 @@
 mod backtest;
 mod comparison;
 mod evaluate;
+mod groups;
 mod loo;
 mod predictive;
 mod sbc;
-mod score;
 #[cfg(test)]
 mod tests;
 mod tolerance;
@@ -18,6 +18,7 @@ use serde::Serialize;
 pub(crate) use backtest::Backtests;
 pub(crate) use comparison::{Comparison, Ranked, compare};
 pub(crate) use evaluate::{Datum, at_draws, pointwise_log_likelihood};
+pub(crate) use groups::LeftOutGroups;
 pub(crate) use loo::Loo;
 pub(crate) use predictive::{Predicted, PredictiveCheck};
 pub(crate) use sbc::{Ranks, Sbc};
@@ -50,6 +51,8 @@ pub enum Check {
     Tolerance,
     /// Simulation-based calibration: whether the sampler recovers known values
     Sbc,
+    /// Each level of an index against a fit to the other levels
+    Groups,
 }
 
 /// What to check, and how hard.
@@ -61,6 +64,8 @@ pub(crate) struct ValidationSettings {
     /// How far ahead a backtest looks. By default, the longest period in the data.
     pub horizon: Option<f64>,
     pub sbc_fits: usize,
+    /// `INDEX` or `INDEX=LEVEL`. By default, the first index of what is observed.
+    pub leave_out: Vec<String>,
 }
 
 /// A study with its posterior draws, and the settings for fitting it again.
@@ -95,6 +100,8 @@ pub(crate) struct Validation {
     pub posterior_predictive: Option<PredictiveCheck>,
     pub loo: Option<Loo>,
     pub backtests: Option<Backtests>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub groups: Option<LeftOutGroups>,
     pub tolerance: Option<ToleranceCheck>,
     pub sbc: Option<Sbc>,
 }
@@ -106,6 +113,8 @@ pub(crate) fn validate(
 ) -> Result<Validation> {
     fitted.study.require_fitted()?;
     let wants = |check| settings.checks.contains(&check);
+    let levels =
+        wants(Check::Groups).then(|| groups::chosen(fitted.study, settings)).transpose()?;
     let chains = fitted.draws.diagnose().verdict;
     let prior = wants(Check::Prior).then(|| predictive::of_prior(fitted)).transpose()?;
     let posterior =
@@ -116,6 +125,7 @@ pub(crate) fn validate(
     let backtests = wants(Check::Backtest)
         .then(|| backtest::backtests(fitted, settings.backtests, settings.horizon, watcher))
         .transpose()?;
+    let groups = levels.map(|levels| groups::leave_out(fitted, levels, watcher)).transpose()?;
     let sbc = wants(Check::Sbc)
         .then(|| sbc::sbc(fitted, settings.sbc_fits, sbc::until_mixed, watcher))
         .transpose()?;
@@ -129,6 +139,7 @@ pub(crate) fn validate(
         posterior_predictive: posterior,
         loo,
         backtests,
+        groups,
         tolerance,
         sbc,
     })

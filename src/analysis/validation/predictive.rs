@@ -8,12 +8,12 @@ use serde::Serialize;
 
 use super::Fitted;
 use super::evaluate::{Datum, at_draws, likelihood_of, thinned};
-use super::score::weighted_interval_score;
 use crate::Result;
 use crate::data::Reading;
 use crate::diagnostics::quantiles;
 use crate::posterior::{Likelihood, Noise};
 use crate::predict::{LEVELS, Quantiles, Side};
+use crate::predict::{Outcome, weighted_interval_score};
 use crate::random::stream;
 
 const PRIOR_DRAWS: usize = 4000;
@@ -180,5 +180,18 @@ fn predicted(datum: Datum, reading: Reading, replicates: ArrayView2<f64>) -> Pre
         outside: band.side_of(reading),
         pit: is_scored.then(|| below / replicates.len() as f64),
         wis: is_scored.then(|| weighted_interval_score(&band, observed)),
+    }
+}
+
+impl Predicted {
+    /// How it did, if it is exact and was predicted.
+    pub(super) fn outcome(&self, flat: Option<f64>) -> Option<Outcome<'_>> {
+        Some(Outcome {
+            series: &self.datum.series,
+            observed: self.datum.observed,
+            quantiles: [self.q025, self.q25, self.median, self.q75, self.q975],
+            wis: self.wis?,
+            flat,
+        })
     }
 }

@@ -14,7 +14,7 @@ use polars::prelude::{
 };
 
 use super::grid::{self, Cell, Format, Grid, Line};
-use crate::{Result, clock};
+use crate::{Result, time};
 
 const KIND: &str = "Parquet";
 
@@ -23,7 +23,7 @@ pub(super) fn is_parquet(bytes: &[u8]) -> bool {
 }
 
 /// With the model's `unit`, durations and periods become times. Otherwise they are plain numbers.
-pub(super) fn read(file: &str, bytes: &[u8], unit: Option<clock::TimeUnit>) -> Result<Grid> {
+pub(super) fn read(file: &str, bytes: &[u8], unit: Option<time::TimeUnit>) -> Result<Grid> {
     grid::guarded(file, KIND, || {
         let damaged = |cause| grid::damaged(file, KIND, cause);
         let mut reader = ParquetReader::new(Cursor::new(bytes));

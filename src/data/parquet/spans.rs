@@ -6,9 +6,9 @@ use chrono::{Months, NaiveDate, TimeDelta, Weekday};
 use polars::io::parquet::read::{FileMetadata, infer_schema};
 use polars::prelude::ArrowDataType;
 
-use crate::clock::TimeUnit;
 use crate::data::grid::Cell;
 use crate::data::words::{Role, role};
+use crate::time::TimeUnit;
 
 pub(super) enum Kind {
     /// So many ticks make one of the model's units.

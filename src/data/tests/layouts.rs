@@ -1,4 +1,8 @@
 use super::*;
+use crate::compat::clock;
+
+const RELEASED: clock::Clock =
+    clock::Clock { unit: clock::TimeUnit::Year, start: 2013.0, origin: None };
 use crate::data::regions;
 
 #[test]
@@ -87,7 +91,7 @@ fn what_may_be_a_slip_is_a_warning() {
 #[test]
 fn a_series_belongs_to_the_name_that_matches_it_exactly() {
     let options = ReadOptions::default();
-    let table = read("t", b"year,S\n2013,1\n", &YEARS, &["s", "S"], &options).unwrap();
+    let table = read("t", b"year,S\n2013,1\n", &RELEASED, &["s", "S"], &options).unwrap();
     assert!(table.find("S").is_some() && table.find("s").is_none());
 }
 
@@ -107,7 +111,7 @@ fn regions_are_read_one_at_a_time() {
         assert_refused(text, "--by State");
         let mut options = ReadOptions { by: Some("state".into()), ..ReadOptions::default() };
         assert_eq!(
-            regions("t", text.as_bytes(), &YEARS, &["cases"], &options).unwrap(),
+            regions("t", text.as_bytes(), &RELEASED, &["cases"], &options).unwrap(),
             ["Ohio", "Utah"]
         );
         options.only = Some("UTAH".into());

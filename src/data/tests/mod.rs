@@ -8,13 +8,14 @@ mod values;
 
 use super::{ReadOptions, Table, read};
 use crate::Result;
-use crate::clock::{Clock, TimeUnit};
+use crate::time::{Clock, TimeUnit};
 use crate::wording::as_flags;
 
 const YEARS: Clock = Clock { unit: TimeUnit::Year, start: 2013.0, origin: None };
 
 fn read_with(bytes: impl AsRef<[u8]>, clock: &Clock, options: &ReadOptions) -> Result<Table> {
-    read("t", bytes.as_ref(), clock, &["cases", "deaths", "Heroin users"], options)
+    let names = read::observed(&["cases", "deaths", "Heroin users"]);
+    Reader::new(clock, &names, options)?.read("t", bytes.as_ref())
 }
 
 fn table(bytes: impl AsRef<[u8]>) -> Table {

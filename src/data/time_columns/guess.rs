@@ -1,11 +1,11 @@
 //! The likeliest column of times under a line that may be the header.
 
 use super::{TimeColumns, is_named, year_and_week};
-use crate::clock::{Clock, TimeUnit};
 use crate::data::Reader;
 use crate::data::grid::{Cell, Line};
 use crate::data::moment::{Moment, moment};
 use crate::data::words::{Role, TimeWord, is_among, unit_of};
+use crate::time::{Clock, TimeUnit};
 
 /// Judges by the headings and the first rows `below` them.
 pub(in crate::data) fn first_guess(

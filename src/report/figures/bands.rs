@@ -1,10 +1,10 @@
 //! Bands over time with the data on them.
 
 use super::chart::{Axis, Colour, Figure, Mark, Panel, Symbol};
-use crate::clock::Clock;
 use crate::model::{Model, Uses};
 use crate::predict::{Bands, Observed, Point, Role, Series, Side};
 use crate::report::{Cell, Table, format};
+use crate::time::Clock;
 
 /// A figure with more panels than this is continued in another.
 const MOST_PANELS: usize = 24;
@@ -126,12 +126,15 @@ impl<'a> Stretch<'a> {
             let chosen = rows.iter().filter(|row| wanted(row));
             Mark::points(chosen.map(|row| (row.band.time, row.value))).size(radius)
         };
-        let exact = |fitted| points(&|row| row.censored.is_none() && row.fitted == fitted);
+        let exact =
+            |fitted| points(&|row| row.censored.is_none() && row.fitted == fitted && !row.is_later);
+        let later = points(&|row| row.censored.is_none() && row.is_later);
         let censored = |side| points(&|row| row.censored == Some(side));
         let outside = points(&|row| row.outside.is_some()).symbol(Symbol::Ring).size(radius + 3.0);
         vec![
             exact(true).label("Data, fitted"),
             exact(false).symbol(Symbol::Diamond).label("Data, not fitted"),
+            later.symbol(Symbol::Diamond).colour(Colour::ORANGE).label("Later data"),
             censored(Side::Below).symbol(Symbol::Below).label("Data, below this limit"),
             censored(Side::Above).symbol(Symbol::Above).label("Data, above this limit"),
             outside.colour(Colour::VERMILION).label("Outside its band"),

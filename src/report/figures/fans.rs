@@ -14,7 +14,7 @@ pub(crate) struct Fans<'a> {
     scenarios: &'a [Scenario],
     /// What the bands assume.
     note: String,
-    /// The forecast's first warnings, each with a space after it. A figure travels without its
+    /// The forecast's first warnings and its assumption, each with a space after it. A figure travels without its
     /// report, so it carries them itself.
     caution: String,
 }
@@ -23,9 +23,8 @@ impl<'a> Fans<'a> {
     pub fn new(model: &'a Model, forecast: &'a Forecast, note: String) -> Option<Self> {
         let (baseline, scenarios) = forecast.scenarios.split_first()?;
         let warnings = crate::report::terminal::forecast::warnings(forecast);
-        let caution = warnings
-            .iter()
-            .take(2)
+        let assumption = Some(&forecast.assumption).filter(|sentence| !sentence.is_empty());
+        let caution = (warnings.iter().take(2).chain(assumption))
             .map(|text| sentence(&as_flags(text)).replace('`', "") + " ")
             .collect();
         Some(Self { model, baseline, scenarios, note, caution })
@@ -39,7 +38,8 @@ impl<'a> Fans<'a> {
     /// A line at the last observation, which is drawn at the start of its period.
     fn end_of_data(&self) -> Option<Mark> {
         let observed = self.baseline.bands.series.iter().flat_map(|series| &series.observed);
-        let last = observed.map(|row| row.band.time).reduce(f64::max)?;
+        let last =
+            observed.filter(|row| !row.is_later).map(|row| row.band.time).reduce(f64::max)?;
         Some(Mark::vertical(last).label("End of the data"))
     }
 

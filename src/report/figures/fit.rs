@@ -2,8 +2,8 @@
 
 use super::chart::{Axis, Colour, Figure, Mark, Panel, Symbol};
 use crate::analysis::{Fit, SeriesFit, StartResult};
-use crate::clock::Clock;
 use crate::predict::Side;
+use crate::time::Clock;
 
 /// The final objective of each start, lowest first.
 pub(crate) fn waterfall(fit: &Fit) -> Figure {

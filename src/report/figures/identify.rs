@@ -4,8 +4,8 @@ use super::chart::{Axis, Colour, Figure, Mark, Panel, Symbol};
 use crate::analysis::{
     Contraction, Identification, Identified, NextMeasurement, PROFILE_THRESHOLD, ProfileEnd,
 };
-use crate::clock::Clock;
 use crate::report::Calendar;
+use crate::time::Clock;
 
 const MOST_PANELS: usize = 40;
 

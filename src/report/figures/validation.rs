@@ -2,9 +2,9 @@
 
 use super::chart::{Axis, Colour, Figure, Mark, Panel, Symbol};
 use crate::analysis::validation::{Datum, Loo, Predicted, Ranks, Sbc, Validation};
-use crate::clock::Clock;
 use crate::predict::Side;
 use crate::report::format;
+use crate::time::Clock;
 
 const MOST_PANELS: usize = 24;
 /// A panel gets a log axis if its positive values differ by more than this factor.

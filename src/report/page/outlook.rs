@@ -17,6 +17,8 @@ pub(crate) fn finding(forecast: &Forecast, calendar: Calendar) -> Option<Finding
     let warnings = crate::report::terminal::forecast::warnings(forecast);
     let mut details: Vec<String> = warnings.iter().map(|warning| sentence(warning)).collect();
     details.push(ending(baseline, role));
+    details.extend(Some(forecast.assumption.clone()).filter(|sentence| !sentence.is_empty()));
+    details.extend(forecast.against.as_ref().map(crate::report::terminal::forecast::scored));
     details.extend(scenarios.iter().map(|scenario| changes(scenario, role, calendar)));
     if !scenarios.is_empty() {
         let caveat = "These differences follow from the model's structure. They are not evidence \
@@ -38,7 +40,7 @@ fn ending(baseline: &Scenario, role: Role) -> String {
         Some(format!("“{}” at {median} ({range})", series.label))
     });
     format!(
-        "If nothing changes, the model ends with {}. The ranges are 95% intervals.",
+        "The baseline ends with {}. The ranges are 95% intervals.",
         format::list_at_most(ends, MOST_SERIES)
     )
 }

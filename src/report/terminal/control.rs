@@ -2,7 +2,6 @@
 
 use crate::analysis::control::{Gains, Path, Policy, Schedule, Standing};
 use crate::analysis::ensemble::Spread;
-use crate::clock::Clock;
 use crate::report::Calendar;
 use crate::report::figures::chart::{Axis, Colour, Figure, Mark, Panel};
 use crate::report::format::{
@@ -10,6 +9,7 @@ use crate::report::format::{
 };
 use crate::report::text::paragraph;
 use crate::report::{Cell, Table};
+use crate::time::Clock;
 
 const MOST_PATHS: usize = 9;
 

@@ -1,6 +1,7 @@
 //! A forecast as tables: where the baseline ends, what each scenario changes, and probabilities.
 
-use crate::predict::{Forecast, Quantiles, Role, Scenario};
+use super::scores;
+use crate::predict::{Against, Forecast, Quantiles, Role, Scenario};
 use crate::report::Calendar;
 use crate::report::text::paragraph;
 use crate::report::{Cell, Table, escape, format};
@@ -15,10 +16,11 @@ pub(crate) fn terminal(forecast: &Forecast, calendar: Calendar) -> String {
         )
     });
     let lead = format!(
-        "Baseline forecast to {} from {}{}. The expected value is the model's; the predictive interval adds measurement noise.",
+        "Baseline forecast to {} from {}{}. The expected value is the model's; the predictive interval adds measurement noise. {}",
         calendar.name(forecast.to),
         format::plural(forecast.draws, "draw"),
-        data_end.unwrap_or_default()
+        data_end.unwrap_or_default(),
+        forecast.assumption
     );
     let mut text = format!(
         "{}\n{}",
@@ -35,7 +37,16 @@ pub(crate) fn terminal(forecast: &Forecast, calendar: Calendar) -> String {
     if let Some(table) = probabilities(forecast, calendar) {
         text += &format!("\n{}", table.terminal());
     }
+    if let Some(against) = &forecast.against {
+        let table = scores::table(&against.scores).terminal();
+        text += &format!("\n{}\n{table}", paragraph("", &scored(against)));
+    }
     text
+}
+
+/// How the baseline did against later data.
+pub(crate) fn scored(against: &Against) -> String {
+    format!("Against {}: {}", escape::printable(&against.table), scores::sentences(&against.scores))
 }
 
 /// What a scenario's table of contrasts shows.

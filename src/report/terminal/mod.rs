@@ -12,5 +12,6 @@ pub(crate) mod growth;
 pub(crate) mod identify;
 pub(crate) mod overview;
 pub(crate) mod regions;
+pub(crate) mod scores;
 pub(crate) mod sensitivity;
 pub(crate) mod validation;

@@ -1,11 +1,14 @@
 //! The results of `validate` as tables and sentences.
 
-use super::diagnosis;
+use serde::{Deserialize, Serialize};
+
+use super::{diagnosis, scores};
 use crate::analysis::validation::{
-    Backtests, Datum, Loo, Predicted, PredictiveCheck, Ranks, Sbc, ToleranceCheck, Validation,
+    Backtests, Datum, LeftOutGroups, Loo, Predicted, PredictiveCheck, Ranks, Sbc, ToleranceCheck,
+    Validation,
 };
 use crate::predict::Side;
-use crate::report::format::{count, fixed, list, list_at_most, percent, plural, significant, time};
+use crate::report::format::{count, fixed, list, list_at_most, plural, significant, time};
 use crate::report::text::paragraph;
 use crate::report::{Cell, Table, format};
 
@@ -15,32 +18,53 @@ const RARE: f64 = 0.025;
 const MOST_LISTED: usize = 8;
 
 /// The stem of every table's and figure's file.
-pub(crate) const STEMS: [&str; 5] =
-    ["prior-predictive", "posterior-predictive", "backtests", "loo", "calibration"];
+pub(crate) const STEMS: [&str; 6] =
+    ["prior-predictive", "posterior-predictive", "backtests", "groups", "loo", "calibration"];
 
-pub(crate) fn terminal(validation: &Validation) -> String {
+/// What one check found. A run keeps these for its report.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Section {
+    pub heading: String,
+    pub text: String,
+    pub points: Vec<String>,
+    /// As the terminal shows it.
+    pub table: String,
+}
+
+pub(crate) fn terminal(sections: &[Section]) -> String {
+    let shown = |Section { heading, text, points, table }: &Section| {
+        let points: String = points.iter().map(|point| paragraph("  - ", point)).collect();
+        let heading = if heading.is_empty() { String::new() } else { format!("{heading}\n") };
+        format!("{heading}{}{points}{table}", paragraph("", text))
+    };
+    sections.iter().map(shown).collect::<Vec<_>>().join("\n")
+}
+
+/// The last is the conclusion, which has no heading.
+pub(crate) fn sections(validation: &Validation) -> Vec<Section> {
     let prior = validation.prior_predictive.as_ref().map(|check| {
         let advice = "The priors or the model may rule out what was seen.";
         predictive("Prior predictive check", check, advice)
     });
     let posterior = validation.posterior_predictive.as_ref().map(|check| {
         let advice = "One in twenty would by chance.";
-        predictive("Posterior predictive check", check, advice) + &series(check)
+        Section { table: series(check), ..predictive("Posterior predictive check", check, advice) }
     });
     let sections = [
         prior,
         posterior,
         validation.loo.as_ref().map(leave_one_out),
         validation.backtests.as_ref().map(backtests),
+        validation.groups.as_ref().map(groups),
         validation.tolerance.as_ref().map(tolerance),
         validation.sbc.as_ref().map(calibration),
         Some(conclusion(validation)),
     ];
-    sections.into_iter().flatten().collect::<Vec<_>>().join("\n")
+    sections.into_iter().flatten().collect()
 }
 
-fn section(heading: &str, text: &str) -> String {
-    format!("{heading}\n{}", paragraph("", text))
+fn section(heading: &str, text: &str) -> Section {
+    Section { heading: heading.to_owned(), text: text.trim_end().to_owned(), ..Section::default() }
 }
 
 fn named(datum: &Datum) -> String {
@@ -52,20 +76,19 @@ fn miss(row: &Predicted) -> Option<String> {
     let seen = format::given(row.datum.observed);
     let band = format::interval(row.q025, row.q975);
     let limit = if row.datum.censored.is_some() { "the limit " } else { "" };
-    Some(paragraph("  - ", &format!("{}: {limit}{seen} is {side} {band}", named(&row.datum))))
+    Some(format!("{}: {limit}{seen} is {side} {band}", named(&row.datum)))
 }
 
-fn misses<'a>(rows: impl IntoIterator<Item = &'a Predicted>) -> String {
-    let lines: Vec<String> = rows.into_iter().filter_map(miss).collect();
-    match lines.split_at_checked(MOST_LISTED) {
-        Some((first, rest @ [_, _, ..])) => {
-            format!("{}  - and {} more\n", first.concat(), rest.len())
-        }
-        _ => lines.concat(),
+fn misses<'a>(rows: impl IntoIterator<Item = &'a Predicted>) -> Vec<String> {
+    let mut lines: Vec<String> = rows.into_iter().filter_map(miss).collect();
+    if lines.len() > MOST_LISTED + 1 {
+        let more = lines.split_off(MOST_LISTED).len();
+        lines.push(format!("and {more} more"));
     }
+    lines
 }
 
-fn predictive(heading: &str, check: &PredictiveCheck, advice: &str) -> String {
+fn predictive(heading: &str, check: &PredictiveCheck, advice: &str) -> Section {
     let all = plural(check.observations.len(), "observation");
     let mut text = match check.outside {
         0 => format!("Of {all}, none lies outside its 95% interval."),
@@ -79,7 +102,7 @@ fn predictive(heading: &str, check: &PredictiveCheck, advice: &str) -> String {
             plural(check.draws, "draw")
         );
     }
-    section(heading, &text) + &misses(&check.observations)
+    Section { points: misses(&check.observations), ..section(heading, &text) }
 }
 
 fn series(check: &PredictiveCheck) -> String {
@@ -105,7 +128,7 @@ fn series(check: &PredictiveCheck) -> String {
     table.terminal()
 }
 
-fn leave_one_out(loo: &Loo) -> String {
+fn leave_one_out(loo: &Loo) -> Section {
     let mut text = format!(
         "elpd {} (standard error {}, Monte Carlo error {}) over {}; p_loo {}. ",
         fixed(loo.elpd, 1),
@@ -142,22 +165,19 @@ pub(crate) fn doubts(loo: &Loo) -> Vec<String> {
     causes.into_iter().filter_map(doubt).collect()
 }
 
-fn backtests(backtests: &Backtests) -> String {
-    let Backtests { horizon, coverage, fits, .. } = backtests;
+fn backtests(backtests: &Backtests) -> Section {
+    let Backtests { horizon, scores, fits } = backtests;
     if fits.is_empty() {
         let text = format!("None: no observation ends {} or more before the last.", time(*horizon));
         return section("Backtests", &text);
     }
     let mut text = format!(
-        "Fitted to the data through {}, each time with a horizon of {}. Of {} predicted, \
-         the 50% intervals hold {} and the 95% intervals {}.",
+        "Fitted to the data through {}, each time with a horizon of {}. {}",
         list_at_most(fits.iter().map(|fit| &fit.through), MOST_LISTED),
         time(*horizon),
-        plural(coverage.scored, "observation"),
-        percent(coverage.coverage_50),
-        percent(coverage.coverage_95),
+        scores::sentences(scores),
     );
-    let unscored = fits.iter().flat_map(|fit| &fit.predictions).count() - coverage.scored;
+    let unscored = fits.iter().flat_map(|fit| &fit.predictions).count() - scores.coverage.scored;
     if unscored > 0 {
         text += &format!(" That leaves out {} censored or not predicted.", count(unscored));
     }
@@ -173,24 +193,25 @@ fn backtests(backtests: &Backtests) -> String {
             );
         }
     }
-    let headings = ["points", "in 50%", "in 95%", "mean WIS", "mean error"];
-    let mut table = headings.into_iter().fold(Table::new().text("series"), Table::number);
-    for row in &backtests.series {
-        table.row([
-            (&row.series).into(),
-            row.coverage.scored.into(),
-            percent(row.coverage.coverage_50).into(),
-            percent(row.coverage.coverage_95).into(),
-            row.wis.into(),
-            row.absolute_error.into(),
-        ]);
-    }
-    section("Backtests", &text)
-        + &misses(fits.iter().flat_map(|fit| &fit.predictions))
-        + &table.terminal()
+    let points = misses(fits.iter().flat_map(|fit| &fit.predictions));
+    Section { points, table: scores::table(scores).terminal(), ..section("Backtests", &text) }
 }
 
-fn tolerance(check: &ToleranceCheck) -> String {
+fn groups(LeftOutGroups { scores, skipped, fits }: &LeftOutGroups) -> Section {
+    let levels = list_at_most(fits.iter().map(|fit| &fit.level), MOST_LISTED);
+    let mut text = format!("Fitted without {levels}, one at a time. {}", scores::sentences(scores));
+    if *skipped > 0 {
+        text +=
+            &format!(" To leave out the other {}, raise ⟨max_refits⟩.", plural(*skipped, "level"));
+    }
+    for fit in fits.iter().filter(|fit| !fit.chains_passed) {
+        text += &format!(" The chains of the fit without {} fail their diagnostics.", fit.level);
+    }
+    let points = misses(fits.iter().flat_map(|fit| &fit.predictions));
+    Section { points, table: scores::table(scores).terminal(), ..section("Groups left out", &text) }
+}
+
+fn tolerance(check: &ToleranceCheck) -> Section {
     let mut text = format!(
         "{} From {:e} to {:e}, the log likelihood changes by up to {}, and no mean or sd by more \
          than {} sd ({}).",
@@ -214,7 +235,7 @@ fn tolerance(check: &ToleranceCheck) -> String {
     section("Solver tolerance", &text)
 }
 
-fn calibration(sbc: &Sbc) -> String {
+fn calibration(sbc: &Sbc) -> Section {
     let p_value =
         |ranks: &&Ranks| format!("{} (p = {})", ranks.name, significant(ranks.p_value, 2));
     let mut rarest: Vec<_> = sbc.quantities.iter().collect();
@@ -251,7 +272,7 @@ fn calibration(sbc: &Sbc) -> String {
     section("Simulation-based calibration", &text)
 }
 
-fn conclusion(validation: &Validation) -> String {
+fn conclusion(validation: &Validation) -> Section {
     let failures = validation.chains.problems.iter().filter(|problem| problem.fails);
     let text = match (validation.passed, validation.chains.passed) {
         (true, _) => {
@@ -260,7 +281,7 @@ fn conclusion(validation: &Validation) -> String {
         (false, true) => "The computation fails a check, so do not rely on this posterior.",
         (false, false) => "The chains fail their diagnostics, so do not rely on the results above.",
     };
-    paragraph("", text) + &failures.map(diagnosis::explained).collect::<String>()
+    Section { table: failures.map(diagnosis::explained).collect(), ..section("", text) }
 }
 
 /// Every observation's results, as named CSV tables.
@@ -268,10 +289,13 @@ pub(crate) fn tables(validation: &Validation) -> Vec<(&'static str, Table)> {
     let of_check = |check: &PredictiveCheck| predictions(&check.observations);
     let of_backtests =
         |all: &Backtests| predictions(all.fits.iter().flat_map(|fit| &fit.predictions));
+    let of_groups =
+        |all: &LeftOutGroups| predictions(all.fits.iter().flat_map(|fit| &fit.predictions));
     let tables = [
         ("prior-predictive", validation.prior_predictive.as_ref().map(of_check)),
         ("posterior-predictive", validation.posterior_predictive.as_ref().map(of_check)),
         ("backtests", validation.backtests.as_ref().map(of_backtests)),
+        ("groups", validation.groups.as_ref().map(of_groups)),
         ("loo", validation.loo.as_ref().map(left_out)),
     ];
     tables.into_iter().filter_map(|(stem, table)| Some((stem, table?))).collect()

@@ -154,10 +154,13 @@ impl<'a> Thinned<'a> {
 
         let statistics = self.run.draws.statistics.slice(s![.., ..;self.stride, ..]);
         let statistic_names = Draw::STATISTICS.map(String::from);
+        let arrays = &self.run.study.model().arrays;
+        let [unknowns, derived] = [&self.run.draws.names, &self.run.derived().names]
+            .map(|names| names.iter().map(|name| arrays.dotted(name)).collect::<Vec<_>>());
         let parts = [
             (&statistic_names[..], statistics),
-            (&self.run.draws.names, self.values),
-            (&self.run.derived().names, self.derived()),
+            (&unknowns, self.values),
+            (&derived, self.derived()),
             (&names, logs.view()),
         ];
         for chain in 0..logs.dim().0 {
@@ -179,7 +182,7 @@ impl<'a> Thinned<'a> {
         let study = &self.run.study;
         let bands = match to {
             Some(to) => {
-                predict::forecast(study, self.values, &Request::new(to))?
+                predict::forecast(study, self.values, &Request { seed, ..Request::new(to) })?
                     .scenarios
                     .swap_remove(0)
                     .bands

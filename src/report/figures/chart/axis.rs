@@ -2,7 +2,7 @@
 
 use chrono::NaiveDate;
 
-use crate::clock::{Clock, TimeUnit};
+use crate::time::{Clock, TimeUnit};
 
 /// One direction of a panel.
 #[derive(Clone, Debug)]

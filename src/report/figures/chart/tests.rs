@@ -45,7 +45,7 @@ fn labels_stay_text() {
 #[test]
 fn awkward_values_leave_a_drawable_figure() {
     let awkward = [f64::NAN, f64::INFINITY, f64::MIN, f64::MAX, 5e-324, 0.0, -1.0, 7.0];
-    let days = crate::clock::Clock::from_date(crate::clock::TimeUnit::Day, Default::default());
+    let days = crate::time::Clock::from_date(crate::time::TimeUnit::Day, Default::default());
     for (a, b) in awkward.iter().flat_map(|&a| awkward.map(|b| (a, b))) {
         let panels = [Axis::linear("x"), Axis::log("x"), Axis::time(&days)].map(|axis| {
             Panel::new(axis.clone(), axis.range(a, b)).marks([

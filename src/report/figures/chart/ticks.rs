@@ -3,8 +3,8 @@
 use chrono::{Datelike, Months, NaiveDate};
 
 use super::axis::{Axis, Kind, Scale};
-use crate::clock::Clock;
 use crate::report::format;
+use crate::time::Clock;
 
 #[derive(Clone, Debug)]
 pub(super) struct Tick {
@@ -153,8 +153,8 @@ fn dates(scale: Scale, clock: &Clock, origin: NaiveDate) -> Option<Vec<Vec<Tick>
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::clock::TimeUnit;
     use crate::report::figures::chart::font::Font;
+    use crate::time::TimeUnit;
 
     fn labels(axis: Axis, low: f64, high: f64) -> Vec<String> {
         let ticks = choose(&axis, axis.scale(&[low, high]), 300.0, |text| Font::SMALL.width(text));

@@ -8,6 +8,8 @@ pub(crate) mod analysis {
     pub use crate::analysis::identify::{IdentifySettings, contraction, identify};
 }
 
+pub mod clock;
+
 pub(crate) mod mcmc {
     pub use crate::mcmc::chain::Chain;
     pub use crate::mcmc::evaluation::{FailedPoint, Tally};

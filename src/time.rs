@@ -7,6 +7,7 @@ const ROUNDING: f64 = 1e-5;
 
 /// The unit of a model's time and of its rates.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum TimeUnit {
     /// `time year`
     Year,
@@ -16,9 +17,23 @@ pub enum TimeUnit {
     Week,
     /// `time day`
     Day,
+    /// `time hour`
+    Hour,
+    /// `time minute`
+    Minute,
+    /// `time second`
+    Second,
 }
 
 impl TimeUnit {
+    pub(crate) const ALL: [Self; 7] =
+        [Self::Year, Self::Month, Self::Week, Self::Day, Self::Hour, Self::Minute, Self::Second];
+
+    /// Whether its length varies with the calendar.
+    pub(crate) fn counts_months(self) -> bool {
+        matches!(self, Self::Year | Self::Month)
+    }
+
     /// The unit as a model file spells it.
     pub fn name(self) -> &'static str {
         match self {
@@ -26,6 +41,9 @@ impl TimeUnit {
             Self::Month => "month",
             Self::Week => "week",
             Self::Day => "day",
+            Self::Hour => "hour",
+            Self::Minute => "minute",
+            Self::Second => "second",
         }
     }
 
@@ -36,6 +54,9 @@ impl TimeUnit {
             Self::Month => 365.25 / 12.0,
             Self::Week => 7.0,
             Self::Day => 1.0,
+            Self::Hour => 1.0 / 24.0,
+            Self::Minute => 1.0 / 1_440.0,
+            Self::Second => 1.0 / 86_400.0,
         }
     }
 }
@@ -136,7 +157,7 @@ mod tests {
     #[test]
     fn every_day_is_found_again_from_its_time() {
         let origin = NaiveDate::from_ymd_opt(2019, 11, 17).unwrap();
-        for unit in [TimeUnit::Year, TimeUnit::Month, TimeUnit::Week, TimeUnit::Day] {
+        for unit in TimeUnit::ALL {
             let clock = Clock::from_date(unit, origin);
             for day in
                 NaiveDate::from_ymd_opt(1700, 1, 1).unwrap().iter_days().step_by(37).take(6000)

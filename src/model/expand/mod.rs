@@ -1,0 +1,56 @@
+//! Writes a model's indices out, so that each level has its own names and statements.
+
+mod arrays;
+mod expressions;
+mod outline;
+mod statements;
+
+pub(crate) use outline::outline;
+
+use crate::index::{Arrays, Index};
+use crate::lang::{Expr, Statement};
+use crate::{Result, Source};
+use expressions::Expander;
+
+/// Reads the table that a source names, for an array with these indices. The last runs fastest.
+pub(crate) type ReadValues<'a> = &'a dyn Fn(&Source, &str, &str, &[&Index]) -> Result<Vec<f64>>;
+
+/// What a model takes from outside its own text.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Surroundings<'a> {
+    /// The indices whose levels come from the tables.
+    pub indices: &'a [Index],
+    /// Each drift's name without subscripts, and the times of its knots.
+    pub knots: &'a [(String, Vec<String>)],
+    pub values: Option<ReadValues<'a>>,
+}
+
+pub(super) struct Expansion {
+    pub arrays: Arrays,
+    pub notes: Vec<String>,
+    pub warnings: Vec<String>,
+}
+
+type Files<'a> = Vec<(&'a Source, Vec<Statement>)>;
+
+pub(super) fn expand<'a>(
+    files: &Files<'a>,
+    surroundings: Surroundings,
+) -> Result<(Files<'a>, Expansion)> {
+    let mut arrays = arrays::collect(files, surroundings)?;
+    let mut written = statements::Written::default();
+    let mut expanded = Vec::new();
+    for (source, statements) in files {
+        let mut expander = Expander::new(&arrays, source, surroundings);
+        expanded.push((*source, written.file(&mut expander, statements)?));
+    }
+    for member in written.members {
+        arrays.add(member);
+    }
+    Ok((expanded, Expansion { arrays, notes: written.notes, warnings: written.warnings }))
+}
+
+/// An expression that stands alone, in terms of a built model's members.
+pub(super) fn expression(arrays: &Arrays, source: &Source, expr: &Expr) -> Result<Expr> {
+    Expander::new(arrays, source, Surroundings::default()).expression(expr)
+}

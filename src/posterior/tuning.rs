@@ -1,0 +1,50 @@
+//! Suits a hierarchy's coordinates to the data, by climbing to a peak and measuring their pull there.
+//!
+//! It depends on the study alone, so a run that is resumed finds the same coordinates.
+
+use std::sync::Arc;
+
+use rand::RngExt;
+use rand_distr::StandardNormal;
+
+use super::Posterior;
+use crate::mcmc::highest_peak;
+use crate::{Rng, Target};
+
+const ROUNDS: usize = 3;
+
+impl Posterior<'_> {
+    pub(super) fn tuned(mut self) -> Self {
+        let mut x = self.prior.centre();
+        for round in 0..ROUNDS {
+            let start = self.position_near(&x);
+            // Only the first round looks further afield.
+            let Some(peak) = highest_peak(&self, start, if round == 0 { 3 } else { 0 }) else {
+                break;
+            };
+            x = self.density().values(&peak);
+            let Some(coordinates) = self.coordinates_at(&x) else { break };
+            self.coordinates = coordinates;
+            self.tuned_at = self.position_near(&x);
+        }
+        self
+    }
+
+    fn coordinates_at(&self, x: &[f64]) -> Option<Arc<crate::prior::Coordinates>> {
+        let mut worker = self.likelihood.as_ref()?.worker();
+        let mut gradient = vec![0.0; x.len()];
+        worker.log_likelihood(x, Some(&mut gradient)).ok()?;
+        let pulls = self.prior.pulls(x, &gradient, &worker.information(x).ok()?);
+        self.prior.coordinates(Some(&pulls)).ok().map(Arc::new)
+    }
+
+    /// `position`, with the tuned coordinates drawn from about their posterior. A draw from their
+    /// prior can be thousands of standard deviations from it.
+    pub(super) fn near_the_data(&self, mut position: Vec<f64>, rng: &mut Rng) -> Vec<f64> {
+        let own = position.iter_mut().zip(&self.prior.unknowns);
+        for (coordinate, _) in own.filter(|it| it.1.is_dependent && self.tuned_at.is_some()) {
+            *coordinate = rng.sample(StandardNormal);
+        }
+        position
+    }
+}

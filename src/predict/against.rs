@@ -1,0 +1,141 @@
+//! Scores a forecast against data that came later.
+
+use serde::{Deserialize, Serialize};
+
+use super::grid::slack;
+use super::questions::{last_moment, spans_a_period};
+use super::survey::observed;
+use super::{Forecast, Observed, Outcome, Point, Scores, carried_forward, weighted_interval_score};
+use crate::data::{ReadOptions, Reader, Reading};
+use crate::report::format::plural;
+use crate::study::{File, Observation, Study, observations};
+use crate::{Error, Result};
+
+/// The rows of a table that come after those that a study was fitted to.
+#[derive(Clone, Debug)]
+pub(crate) struct Later {
+    file: String,
+    pub(super) rows: Vec<Observation>,
+    warnings: Vec<String>,
+}
+
+/// How a forecast did.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Against {
+    pub table: String,
+    #[serde(flatten)]
+    pub scores: Scores,
+    /// What was assumed of the table, and which of its rows were not scored.
+    pub warnings: Vec<String>,
+}
+
+impl Later {
+    /// The table is read as one of the study's own was, or else as it stands.
+    pub fn read(study: &Study, file: &File) -> Result<Self> {
+        let model = study.model();
+        let names = observations::names(model);
+        let read = |options: &ReadOptions| {
+            let mut reader = Reader::new(&model.clock, &names, options)?;
+            reader.skips_other_levels = true;
+            reader.read(&file.name, &file.bytes)
+        };
+        let plain = ReadOptions::default();
+        let mut readings =
+            study.files().tables().map(|(_, options)| options).chain([&plain]).map(read);
+        let first = readings.next().unwrap_or_else(|| read(&plain));
+        let table = first.or_else(|error| readings.find_map(Result::ok).ok_or(error))?;
+        let fitted = study.observations().iter().filter(|seen| seen.fitted);
+        let end = fitted.map(|seen| last_moment(study, seen)).fold(f64::NEG_INFINITY, f64::max);
+        let mut rows = observations::observations(model, &table, &mut Vec::new())?;
+        rows.retain(|seen| last_moment(study, seen) > end + slack(study));
+        if rows.is_empty() {
+            let observed = model
+                .measurements
+                .iter()
+                .map(|it| model.arrays.array_of(&model.outputs[it.output].name));
+            let mut observed: Vec<&str> = observed.collect();
+            observed.dedup();
+            return Err(Error::bad_input(format!(
+                "{} has no values after the data that were fitted",
+                file.name
+            ))
+            .with_help(format!("it needs later rows of `{}`", observed.join("`, `"))));
+        }
+        let sentences = table.warnings.into_iter().chain(table.assumptions);
+        let known = |it: &String| study.table().assumptions.contains(it);
+        let warnings = model.arrays.condensed(sentences.filter(|it| !known(it)).collect());
+        Ok(Self { file: file.name.clone(), rows, warnings })
+    }
+
+    /// The start of its last period.
+    pub fn last_time(&self) -> f64 {
+        self.rows.iter().map(|seen| seen.row.time).fold(f64::NEG_INFINITY, f64::max)
+    }
+
+    /// Sets the rows beside the forecast's baseline, in place of any that were there, and scores it.
+    pub fn score(&self, study: &Study, forecast: &mut Forecast) -> Result<()> {
+        let model = study.model();
+        let all = &mut forecast.scenarios[0].bands.series;
+        all.iter_mut().for_each(|series| series.observed.retain(|row| !row.is_later));
+        let mut outcomes = Vec::new();
+        let mut unscored = [0; 3];
+        for seen in &self.rows {
+            let output = &model.outputs[seen.output];
+            let row = &seen.row;
+            let is_its = |point: &&Point| {
+                let is_near = |a: f64, b: f64| (a - b).abs() <= 1e-6 * row.period;
+                is_near(point.time, row.time)
+                    && (is_near(point.period, row.period) || !spans_a_period(study, output.value))
+            };
+            let series = all.iter_mut().find(|series| series.name == output.name);
+            let found = series.and_then(|it| {
+                Some((it.points.iter().chain(&it.other_points).find(is_its)?.clone(), it))
+            });
+            let Some((point, series)) = found else {
+                unscored[usize::from(row.time < forecast.to + slack(study))] += 1;
+                continue;
+            };
+            series.observed.push(Observed {
+                fitted: false,
+                is_later: true,
+                ..observed(seen, &point)
+            });
+            let band = point.predictive;
+            match row.reading {
+                Reading::Exact(value) if !row.is_partial && band.median().is_finite() => outcomes
+                    .push(Outcome {
+                        series: &output.name,
+                        observed: value,
+                        quantiles: [0.025, 0.25, 0.5, 0.75, 0.975].map(|level| band.at(level)),
+                        wis: weighted_interval_score(&band, value),
+                        flat: carried_forward(
+                            study,
+                            study.observations().iter().filter(|it| it.fitted),
+                            seen,
+                        ),
+                    }),
+                _ => unscored[2] += 1,
+            }
+        }
+        let reasons = [
+            "after the end of the forecast",
+            "at times that the stored forecast lacks, which a new one with ⟨to⟩ would have",
+            "censored, incomplete or not predicted",
+        ];
+        let counted = unscored.into_iter().zip(reasons).filter(|it| it.0 > 0);
+        let left_out: Vec<String> =
+            counted.map(|(count, why)| format!("{} {why}", plural(count, "value"))).collect();
+        let left_out = format!("{}: not scored are {}", self.file, left_out.join("; "));
+        if outcomes.is_empty() {
+            return Err(Error::bad_input(left_out + ", which leaves none"));
+        }
+        let mut warnings = self.warnings.clone();
+        warnings.extend((unscored != [0; 3]).then_some(left_out));
+        forecast.against = Some(Against {
+            table: self.file.clone(),
+            scores: Scores::of(study, &outcomes),
+            warnings,
+        });
+        Ok(())
+    }
+}
