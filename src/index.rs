@@ -95,6 +95,32 @@ impl Arrays {
         self.member(name).map_or_else(|| name.to_owned(), Member::dotted)
     }
 
+    /// `names`, with an array's own name in place of more than a few of its members.
+    pub fn abridged<'a>(&'a self, names: impl IntoIterator<Item = &'a str>) -> Vec<&'a str> {
+        let names: Vec<&str> = names.into_iter().collect();
+        let arrays = names.chunk_by(|a, b| self.array_of(a) == self.array_of(b));
+        let shown = |members: &[&'a str]| match members {
+            [first, _, _, _, ..] => vec![self.array_of(first)],
+            _ => members.to_vec(),
+        };
+        arrays.flat_map(shown).collect()
+    }
+
+    /// `name` as a model's file would spell it.
+    pub fn spelt(&self, name: &str) -> String {
+        let quoted = |level: &&str| {
+            if level.contains('"') { format!("'{level}'") } else { format!("\"{level}\"") }
+        };
+        let spelt = |it: &Member| {
+            format!(
+                "{}[{}]",
+                it.array,
+                self.levels(it).iter().map(quoted).collect::<Vec<_>>().join(", ")
+            )
+        };
+        self.member(name).map_or_else(|| name.to_owned(), spelt)
+    }
+
     /// The names of the indices of each array that has a member among `names`.
     pub fn shapes(&self, names: &[String]) -> BTreeMap<String, Vec<String>> {
         let shape = |member: &Member| {

@@ -24,6 +24,37 @@ STATISTICS = {
 }
 
 
+def variables(run: _native.Run, names: list[str], values: NDArray[np.float64]) -> Any:
+    """The members of an array become one variable, which is NaN at any level that is fixed."""
+    import numpy as np
+    import xarray as xr
+
+    arrays: dict[str, list[tuple[int, list[str]]]] = {}
+    dims: dict[str, list[str]] = {}
+    levels: dict[str, dict[str, int]] = {}
+    for column, name in enumerate(names):
+        array, places = run.member(name) or (name, [])
+        # xarray needs distinct names for the dimensions of a matrix, and for each variable.
+        own: list[str] = []
+        for index, level in places:
+            while index in own or index in names or index in ("chain", "draw"):
+                index += "_"
+            own.append(index)
+            known = levels.setdefault(index, {})
+            known.setdefault(level, len(known))
+        dims[array] = own
+        arrays.setdefault(array, []).append((column, [level for _, level in places]))
+    found = {}
+    for array, members in arrays.items():
+        shape = [len(levels[index]) for index in dims[array]]
+        filled = np.full((*values.shape[:2], *shape), np.nan)
+        for column, at in members:
+            place = [levels[index][level] for index, level in zip(dims[array], at, strict=True)]
+            filled[(slice(None), slice(None), *place)] = values[..., column]
+        found[array] = (("chain", "draw", *dims[array]), filled)
+    return xr.Dataset(found, {index: list(known) for index, known in levels.items()})
+
+
 def to_arviz(
     run: _native.Run,
     unknowns: list[str],
@@ -47,9 +78,7 @@ def to_arviz(
             statistics[name] = (dims, found.astype(kind))
     source = "prior" if is_prior else "posterior"
     groups = {
-        source: xr.Dataset(
-            {name: (dims, values[..., i]) for i, name in enumerate(unknowns)}, coords
-        ),
+        source: variables(run, unknowns, values).assign_coords(coords),
         "sample_stats_prior" if is_prior else "sample_stats": xr.Dataset(statistics, coords),
     }
     if tables is not None:

@@ -126,7 +126,7 @@ def control(
     return subject_of(subject, options, ["set"]).control(problem, **options)
 
 
-def forecast(run: Run | Path, to: Time, **options: Any) -> Forecast:
+def forecast(run: Run | Path, to: Time | None = None, **options: Any) -> Forecast:
     """Projects a run's draws forward."""
     return run_of(run).forecast(to, **options)
 

@@ -13,6 +13,7 @@ from typing import Any
 from ._messages import InputError, warn
 
 DAYS = {"day": 1.0, "week": 7.0, "month": 365.25 / 12, "year": 365.25}
+DAYS |= {"hour": 1 / 24, "minute": 1 / 1_440, "second": 1 / 86_400}
 DAY = timedelta(days=1)
 TIME_HEADING = re.compile(r"\d|^t$|time|date|day|week|month|quarter|year", re.IGNORECASE)
 # The frequencies that `resample` labels by their last day.
@@ -138,7 +139,7 @@ def table_text(frame: Any, time_unit: Callable[[], str], decimal: str | None) ->
             unit = DAY * DAYS[time_unit()]
             values = [v / unit if isinstance(v, timedelta) else None for v in values]
             # A heading such as `hours` would no longer be true.
-            if word.removesuffix("s") in {*DAYS, "hour", "elapsed", "time"}:
+            if word.removesuffix("s") in {*DAYS, "elapsed", "time"}:
                 name = None if has_dates else "time"
         elif holds(values, pd.Period):
             name = None if has_dates else "date"

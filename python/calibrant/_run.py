@@ -87,8 +87,9 @@ class Run(Subject):
 
     def forecast(
         self,
-        to: Time,
+        to: Time | None = None,
         *,
+        against: Table = None,
         scenarios: Source | Sequence[Source] | Mapping[str, Source] = (),
         set: Values | None = None,
         probability: Names | None = None,
@@ -102,14 +103,18 @@ class Run(Subject):
         """Projects the draws through the period that starts at `to`.
 
         Scenarios that are given as text take their names from a mapping, or else are numbered.
+        `against` is a table of later data to score; without `to`, the latest forecast is scored.
         """
+        if to is None and against is None:
+            raise InputError("a forecast needs `to`, or a table to score `against`")
         if not isinstance(scenarios, Mapping):
             scenarios = {f"scenario-{n}": it for n, it in enumerate(several(scenarios) or [], 1)}
             files = [source(it, f"{name}.cal") for name, it in scenarios.items()]
         else:
             files = [named(it, name) for name, it in scenarios.items()]
         options = given(
-            to=time_text(to),
+            to=None if to is None else time_text(to),
+            against=table(against, "later.csv", lambda: self._handle.time_unit),
             scenarios=files,
             set=set,
             probability=several(probability),

@@ -55,6 +55,7 @@ class Subject:
         sbc: int | None = None,
         backtests: int | None = None,
         horizon: float | None = None,
+        leave_out: Names | None = None,
         max_refits: int | None = None,
         seed: int | None = None,
         out: Path | None = None,
@@ -66,6 +67,7 @@ class Subject:
             sbc=sbc,
             backtests=backtests,
             horizon=horizon,
+            leave_out=several(leave_out),
             max_refits=max_refits,
             seed=seed,
         )

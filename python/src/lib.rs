@@ -213,6 +213,10 @@ impl Run {
         self.0.study().has_observations()
     }
 
+    fn member(&self, name: &str) -> Option<(&str, Vec<(&str, &str)>)> {
+        self.0.study().member(name)
+    }
+
     /// Chain × draw × unknown.
     fn draws<'py>(&self, py: Python<'py>) -> Bound<'py, PyByteArray> {
         bytes(py, self.0.draws().values.iter())

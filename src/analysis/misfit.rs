@@ -207,6 +207,7 @@ mod tests {
             value,
             censored: None,
             fitted: true,
+            is_later: false,
             band: Point {
                 time: year.into(),
                 period: 1.0,

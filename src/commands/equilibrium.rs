@@ -54,5 +54,12 @@ pub fn equilibrium<'a>(
     let found = equilibria(&study, &ensemble, &settings)?;
     let mut output = Output::new(&found, report::terminal(&found, study.model().clock.unit.name()));
     output.notes = report::notes(&found);
-    Ok(output.with_warnings(report::warnings(&found, study.calendar())).stating(&study))
+    let mut warnings = report::warnings(&found, study.calendar());
+    warnings.extend(study.model().events.first().map(|event| {
+        format!(
+            "events are left out, such as that at {}: these results are of the flows alone",
+            event.place.line()
+        )
+    }));
+    Ok(output.with_warnings(warnings).stating(&study))
 }

@@ -8,6 +8,7 @@ use serde::Deserialize;
 use super::output::Content;
 use super::seed;
 use super::{Output, Status, positive};
+use crate::analysis::fitting::is_large_hierarchy;
 use crate::analysis::{FitSettings, Objective, StartPoints, fit_study_observed};
 use crate::fit::{Exit, StartsToRun};
 use crate::report::figures::fit as fit_figures;
@@ -61,8 +62,11 @@ pub struct FitOptions {
 }
 
 impl FitOptions {
-    fn settings(&self) -> Result<FitSettings> {
-        let usual = FitSettings::default();
+    fn settings(&self, study: &Study) -> Result<FitSettings> {
+        let mut usual = FitSettings::default();
+        if is_large_hierarchy(study) {
+            usual.starts = 2;
+        }
         let mut settings = FitSettings {
             objective: self.objective,
             starts: self.starts.unwrap_or(usual.starts),
@@ -108,7 +112,7 @@ impl FitOptions {
 
 /// Finds the best fit from many start points, as MATLAB's MultiStart with fmincon does.
 pub fn fit(study: &Study, options: &FitOptions, watcher: &dyn Watcher) -> Result<Output> {
-    let settings = options.settings()?;
+    let settings = options.settings(study)?;
     if options.log {
         watcher.log(tables::ITERATION_HEADING);
     }

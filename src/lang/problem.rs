@@ -59,7 +59,7 @@ impl Cursor<'_> {
                 every: self.after("every")?,
             },
             "control" => {
-                let name = self.name("the name of what is controlled")?;
+                let name = self.member("the name of what is controlled")?;
                 self.expect("in", "and its bounds, as in `in [0, 1]`")?;
                 let low = self.value("[", "as in `in [0, 1]`")?;
                 let high = self.value(",", "and the upper bound")?;

@@ -7,7 +7,9 @@ use super::expand::{self, Expansion};
 use super::lower::Lowering;
 use super::stocks::resolve_initial_values;
 use super::*;
-use crate::lang::{self, EventSyntax, Expr, FlowSyntax, Statement, StatementKind, TimingSyntax};
+use crate::lang::{
+    self, EventSyntax, Expr, FlowSyntax, Name, Statement, StatementKind, TimingSyntax,
+};
 use crate::{Error, Result, Source};
 
 /// What is laid over a model's files.
@@ -50,6 +52,11 @@ impl Model {
     /// Adds an expression such as an output may hold. `source` is its text.
     pub fn expression(&mut self, source: &Source) -> Result<Node> {
         self.add_expression(source, &lang::parse_expression(source)?)
+    }
+
+    /// The names that `name` stands for: one for each level of the indices in its subscripts.
+    pub fn members(&self, source: &Source, name: &Name) -> Result<Vec<Name>> {
+        expand::members(&self.arrays, source, name)
     }
 
     /// As [`Model::expression`], for one that is already parsed out of `source`.

@@ -10,6 +10,12 @@ impl Model {
         self.parameters.iter().position(|parameter| parameter.name == name)
     }
 
+    /// The parameter that a user calls so, or the members of that array.
+    pub fn parameters_named(&self, written: &str) -> Vec<usize> {
+        let is_named = |&index: &usize| self.arrays.covers(written, &self.parameters[index].name);
+        (0..self.parameters.len()).filter(is_named).collect()
+    }
+
     /// The parameters that have priors, in the priors' order.
     pub fn unknowns(&self) -> Vec<usize> {
         self.priors.iter().map(|prior| prior.parameter).collect()

@@ -53,6 +53,8 @@ pub(super) struct Knots {
 pub(super) struct Shocks {
     key: u64,
     count: usize,
+    /// How many of the arguments are the draw. Any after them are choices, such as a control's.
+    unknowns: usize,
 }
 
 impl Shocks {
@@ -62,7 +64,7 @@ impl Shocks {
         let mix = |key: u64, value: &f64| {
             (key ^ value.to_bits()).wrapping_mul(0x9e37_79b9_7f4a_7c15).rotate_left(29)
         };
-        let draw = arguments.iter().take(if all.is_empty() { 0 } else { usize::MAX }).fold(0, mix);
+        let draw = arguments.iter().take(all.first().map_or(0, |it| it.unknowns)).fold(0, mix);
         for shocks in all {
             let rng = &mut Rng::seed_from_u64(shocks.key ^ draw);
             arguments.extend((0..shocks.count).map(|_| rng.sample::<f64, _>(StandardNormal)));
@@ -167,8 +169,11 @@ impl Equations {
         }
         values.truncate(needed as usize + 1);
         self.parts.drifts.push(Knots { every: drift.every.to_bits(), values });
-        let key = |seed| stream(seed, &drift.name, 0).next_u64();
-        Ok(model.future_seed.filter(|_| count > 0).map(|seed| Shocks { key: key(seed), count }))
+        let shocks = |seed| {
+            let key = stream(seed, &drift.name, 0).next_u64();
+            Shocks { key, count, unknowns: model.priors.len() }
+        };
+        Ok(model.future_seed.filter(|_| count > 0).map(shocks))
     }
 
     fn check_events(&self, model: &Model, inputs: &Inputs) -> Result<()> {

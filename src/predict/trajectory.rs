@@ -61,6 +61,7 @@ pub(crate) struct TrajectorySolver {
 impl TrajectorySolver {
     /// Each solve is given values of `parameters`. Other unknowns are at their prior's centre.
     pub fn new(study: &Study, settings: &TrajectorySettings, parameters: &[&str]) -> Result<Self> {
+        let study = &*study.with_future(None);
         let model = study.model();
         let quantities = model.quantities();
         let times = grid(model.clock.start, settings, quantities.len())?;

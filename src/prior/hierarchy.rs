@@ -4,6 +4,7 @@ use std::collections::HashMap;
 
 use super::Marginal;
 use super::conditional::Conditional;
+use super::steps::Steps;
 use crate::Result;
 use crate::kernel::Function;
 use crate::model::{Graph, Model, Node};
@@ -70,6 +71,18 @@ impl Hierarchy {
         let values = (!nodes.is_empty()).then(compile).transpose()?;
         let runs = runs(model, graph, &dependents)?;
         Ok(Self { dependents, runs, values })
+    }
+
+    /// The step to each knot, in standard deviations.
+    pub fn steps(&self, model: &Model, graph: &mut Graph, symbols: &[Node]) -> Option<Steps> {
+        let mut nodes = Vec::new();
+        for Dependent { unknown, law, .. } in &self.dependents {
+            if let (Some(_), &[_, _, mean, sd]) = (model.priors[*unknown].drift, &law.nodes[..]) {
+                let step = graph.sub(symbols[*unknown], mean);
+                nodes.push(graph.div(step, sd));
+            }
+        }
+        (!nodes.is_empty()).then(|| Steps::new(graph, symbols, nodes))
     }
 
     /// Gives each dependent in `x` the value that `choose` takes from its distribution. Fails with

@@ -6,13 +6,14 @@ use rand::RngExt;
 use rand::distr::Open01;
 use rand::seq::IndexedRandom;
 
-use super::Marginal;
 use super::conditional::{Conditional, Remainders};
 use super::constraints::{Constraint, Constraints};
 use super::draws::{Gibbs, remote, unconstrained};
 use super::elimination::Interval;
 use super::hierarchy::Hierarchy;
 use super::soft::Soft;
+use super::{Marginal, Steps};
+use crate::diagnostics::quantile;
 use crate::kernel::{Function, Map, Seeds};
 use crate::model::{Graph, Law, Model, Node, Symbol};
 use crate::random::stream;
@@ -45,6 +46,8 @@ pub(crate) struct Prior {
     pub constraints: Vec<Constraint>,
     /// One for each constraint that the fixed values break, in a study that has no unknowns.
     pub warnings: Vec<String>,
+    /// If any unknown is a knot.
+    pub steps: Option<Steps>,
     /// A dependent unknown's is the one that it has when the others are at their medians.
     pub(super) marginals: Vec<Marginal>,
     pub(super) hierarchy: Hierarchy,
@@ -103,6 +106,7 @@ impl Prior {
             unknowns,
             constraints: constraints.list,
             warnings: constraints.warnings,
+            steps: hierarchy.steps(model, &mut graph, &symbols),
             hierarchy,
             remainders: Remainders::new(&mut graph, &symbols, &laws.iter().collect::<Vec<_>>())?,
             soft,
@@ -140,22 +144,37 @@ impl Prior {
         !self.hierarchy.dependents.is_empty()
     }
 
-    /// Whether a soft prior bears on this unknown.
-    pub fn is_softened(&self, unknown: usize) -> bool {
-        let is_under =
-            |soft: &Soft| self.graph.reachable(&[soft.node]).contains(&self.symbols[unknown]);
-        self.soft.as_ref().is_some_and(is_under)
+    /// The 2.5%, 50% and 97.5% points of each soft prior's quantity, under the whole prior.
+    pub fn soft_quantiles(&self) -> Vec<[f64; 3]> {
+        let Some(soft) = &self.soft else { return Vec::new() };
+        let mut values = vec![Vec::new(); soft.count];
+        for draw in self.draws("prior quantiles", self.draws_for_quantiles()) {
+            values.iter_mut().zip(soft.quantities(&draw)).for_each(|(all, value)| all.push(value));
+        }
+        let points = |mut values: Vec<f64>| {
+            values.sort_by(f64::total_cmp);
+            [0.025, 0.5, 0.975].map(|level| quantile(&values, level))
+        };
+        values.into_iter().map(points).collect()
+    }
+
+    fn draws_for_quantiles(&self) -> usize {
+        (200_000 / self.unknowns.len().max(1)).clamp(501, 10_001)
     }
 
     /// Gives the unknowns that other parts of the prior shape the quantiles of their draws.
     fn follow_draws(&mut self) {
-        let is_shaped = |&it: &usize| self.unknowns[it].is_dependent || self.is_softened(it);
+        // A soft prior on a dependent unknown reaches those that it depends on.
+        let reaches_all = self.soft.is_some() && self.is_hierarchical();
+        let soft = self.graph.reachable(self.soft.as_ref().map(|soft| soft.node).as_slice());
+        let is_shaped = |&it: &usize| {
+            reaches_all || self.unknowns[it].is_dependent || soft.contains(&self.symbols[it])
+        };
         let shaped: Vec<usize> = (0..self.unknowns.len()).filter(is_shaped).collect();
         if shaped.is_empty() {
             return;
         }
-        let draws =
-            self.draws("prior quantiles", (200_000 / self.unknowns.len()).clamp(501, 10_001));
+        let draws = self.draws("prior quantiles", self.draws_for_quantiles());
         for index in shaped {
             let values = draws.iter().map(|draw| draw[index]).collect();
             self.unknowns[index].marginal = self.marginals[index].following(values);

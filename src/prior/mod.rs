@@ -10,11 +10,13 @@ mod hierarchy;
 mod joint;
 mod marginal;
 mod soft;
+mod steps;
 #[cfg(test)]
 mod tests;
 mod transform;
 
 pub(crate) use centring::Pull;
-pub(crate) use joint::Prior;
+pub(crate) use joint::{Prior, Unknown};
 pub(crate) use marginal::Marginal;
+pub(crate) use steps::Steps;
 pub(crate) use transform::Coordinates;

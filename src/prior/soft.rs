@@ -15,6 +15,8 @@ const LEAST_ACCEPTED: f64 = 20.0;
 pub(super) struct Soft {
     /// The log of the product of their kernels.
     pub node: Node,
+    pub count: usize,
+    /// The unknowns to that, and then to each quantity.
     kernel: Function<1, 1>,
     pub remainders: Option<Remainders>,
     /// The edges at which a density drops to zero.
@@ -36,7 +38,8 @@ impl Soft {
         let quantities = model.fix_parameters(graph, &quantities, &model.unknowns())?;
         let mut terms = Vec::new();
         let mut walls = Vec::new();
-        for ((prior, law), quantity) in model.soft_priors.iter().zip(&laws).zip(quantities) {
+        for ((prior, law), quantity) in model.soft_priors.iter().zip(&laws).zip(quantities.clone())
+        {
             if let Some(Err(reason)) = law.numbers(graph).map(|numbers| law.given(&numbers)) {
                 return Err(prior.law.place.error(format!("in this prior, {reason}")));
             }
@@ -60,7 +63,8 @@ impl Soft {
         let node = graph.sum(terms);
         Ok(Some(Self {
             node,
-            kernel: Function::compile(graph, [symbols], [&[node]])?,
+            count: quantities.len(),
+            kernel: Function::compile(graph, [symbols], [&[vec![node], quantities].concat()])?,
             remainders: Remainders::new(graph, symbols, &laws.iter().collect::<Vec<_>>())?,
             walls,
             ceiling: None,
@@ -68,11 +72,19 @@ impl Soft {
         }))
     }
 
+    fn evaluate(&self, x: &[f64]) -> Vec<f64> {
+        let mut values = vec![0.0; 1 + self.count];
+        self.kernel.call([x], [&mut values]);
+        values
+    }
+
+    pub fn quantities(&self, x: &[f64]) -> Vec<f64> {
+        self.evaluate(x).split_off(1)
+    }
+
     /// Minus infinity where a quantity is outside its distribution's support.
     pub fn log_weight(&self, x: &[f64]) -> f64 {
-        let mut kernel = [0.0];
-        self.kernel.call([x], [&mut kernel]);
-        let log = kernel[0] + self.remainders.as_ref().map_or(0.0, |it| it.log(x, None));
+        let log = self.evaluate(x)[0] + self.remainders.as_ref().map_or(0.0, |it| it.log(x, None));
         if log.is_nan() { f64::NEG_INFINITY } else { log }
     }
 

@@ -1,5 +1,7 @@
 //! A run's results, gathered for a reader.
 
+use super::terminal::estimates::by_kind;
+use super::terminal::validation::{self, Section};
 use crate::analysis::{Contraction, Fit, contraction};
 use crate::predict::{Bands, Forecast};
 use crate::run::Run;
@@ -13,6 +15,8 @@ pub struct Report<'a> {
     /// Empty for draws from the prior.
     pub(super) contractions: Vec<Contraction>,
     pub(super) forecast: Option<Forecast>,
+    /// Empty unless `validate` has checked these very draws.
+    pub(super) validation: Vec<Section>,
 }
 
 impl<'a> Report<'a> {
@@ -31,6 +35,17 @@ impl<'a> Report<'a> {
         };
         let (bands, (contractions, forecast)) =
             rayon::join(|| run.bands().ok(), || (contractions(), forecast()));
-        Self { run, bands, fit: run.fit(), contractions, forecast }
+        // A drift is shown by its band. Shared unknowns come before the levels' own.
+        let [shared, members, _] = by_kind(run);
+        let shown = shared.into_iter().chain(members);
+        let contractions = shown.filter_map(|index| contractions.get(index).cloned()).collect();
+        Self {
+            run,
+            bands,
+            fit: run.fit(),
+            contractions,
+            forecast,
+            validation: validation::stored(run).unwrap_or_default(),
+        }
     }
 }

@@ -68,8 +68,8 @@ impl Run {
     ) -> Self {
         Self {
             folder: folder.map(Path::to_owned),
+            study: study.with_future(manifest.settings.settings.seed).into_owned(),
             manifest,
-            study,
             draws,
             diagnosis: OnceLock::new(),
             derived: OnceLock::new(),

@@ -165,13 +165,14 @@ impl Study {
         Self { inputs, ..self.clone() }
     }
 
-    /// With drifts that go on at random past their last knots.
-    pub(crate) fn with_future(&self, seed: u64) -> Cow<'_, Self> {
-        if self.model.drifts.is_empty() {
+    /// With drifts that go on at random past their last knots, or without a seed stay on their course.
+    pub(crate) fn with_future(&self, seed: impl Into<Option<u64>>) -> Cow<'_, Self> {
+        let seed = seed.into();
+        if self.model.drifts.is_empty() || self.model.future_seed == seed {
             return Cow::Borrowed(self);
         }
         let mut study = self.clone();
-        study.model.future_seed = Some(seed);
+        study.model.future_seed = seed;
         Cow::Owned(study)
     }
 
@@ -188,6 +189,14 @@ impl Study {
     /// The names of the parameters that have priors, in the order of draws.
     pub fn unknowns(&self) -> Vec<String> {
         self.prior.names()
+    }
+
+    /// For a member such as `S[child,Ohio]`: its array's name, and each of its indices with its level.
+    pub fn member(&self, name: &str) -> Option<(&str, Vec<(&str, &str)>)> {
+        let arrays = &self.model.arrays;
+        let member = arrays.member(name)?;
+        let indices = member.places.iter().map(|place| arrays.indices[place.0].name.as_str());
+        Some((&member.array, indices.zip(arrays.levels(member)).collect()))
     }
 
     /// Whether its table has a row for any output that the model observes.
@@ -233,7 +242,7 @@ impl Study {
         files.settings.set.extend_from_slice(set);
         let study =
             if self.faults.is_empty() { Self::load(files) } else { Self::load_stored(files) };
-        study.map(Cow::Owned)
+        Ok(Cow::Owned(study?.with_future(self.model.future_seed).into_owned()))
     }
 
     /// What the user should know about how the files fit together.

@@ -8,6 +8,7 @@ use super::observations::series_for;
 use super::{Study, doubts};
 use crate::Result;
 use crate::data::{LeftOut, Row, Series};
+use crate::index::Index;
 use crate::model::{Node, Symbol};
 use crate::ode::same_time;
 
@@ -20,11 +21,18 @@ pub(crate) struct Overview<'a> {
     /// Any tables after the first.
     pub more_data: Vec<&'a str>,
     pub time: Time,
+    pub indices: &'a [Index],
     pub compartments: Vec<Value<'a>>,
+    pub starts_at_steady_state: bool,
     pub flows: Vec<Flow<'a>>,
+    pub events: Vec<Event<'a>>,
+    pub drifts: Vec<Drift<'a>>,
+    /// What was left out of the model for want of a neighbour.
+    pub model_notes: &'a [String],
     /// The parameters that are not unknowns.
     pub parameters: Vec<Value<'a>>,
     pub unknowns: Vec<Unknown<'a>>,
+    pub soft_priors: Vec<SoftPrior>,
     pub constraints: Vec<Constraint<'a>>,
     pub inputs: Vec<Link<'a>>,
     pub outputs: Vec<Link<'a>>,
@@ -66,11 +74,38 @@ pub(crate) struct Flow<'a> {
 }
 
 #[derive(Serialize)]
+pub(crate) struct Event<'a> {
+    pub from: Option<&'a str>,
+    pub to: Option<&'a str>,
+    pub text: String,
+}
+
+#[derive(Serialize)]
+pub(crate) struct Drift<'a> {
+    pub name: &'a str,
+    pub process: String,
+    pub knots: usize,
+    /// The time of the last.
+    pub through: f64,
+}
+
+#[derive(Serialize)]
+pub(crate) struct SoftPrior {
+    pub quantity: String,
+    pub prior: String,
+    /// The quantity's 2.5%, 50% and 97.5% points, under all the priors together.
+    pub quantiles: [f64; 3],
+}
+
+#[derive(Serialize)]
 pub(crate) struct Unknown<'a> {
+    #[serde(skip)]
+    pub is_knot: bool,
     pub name: &'a str,
     pub label: Option<&'a str>,
     pub prior: &'a str,
-    /// The 2.5%, 50% and 97.5% points of its prior, before any constraint.
+    /// The 2.5%, 50% and 97.5% points of its prior, before any constraint. If its prior depends on
+    /// unknowns or a soft prior bears on it, they are those of draws from the whole prior.
     pub quantiles: [f64; 3],
 }
 
@@ -177,9 +212,35 @@ impl<'a> Overview<'a> {
                     rate: flow.place.text(),
                 })
                 .collect(),
+            indices: &model.arrays.indices[..model.arrays.indices.len() - files.found.knots.len()],
+            starts_at_steady_state: model.starts_at_rest,
+            events: (model.events.iter())
+                .map(|event| Event {
+                    from: compartment(event.rule.from),
+                    to: compartment(event.rule.to),
+                    text: event.place.text(),
+                })
+                .collect(),
+            drifts: (model.drifts.iter())
+                .map(|drift| Drift {
+                    name: &drift.name,
+                    process: drift.place.text(),
+                    knots: drift.knots.len(),
+                    through: model.clock.start + drift.knots.len() as f64 * drift.every,
+                })
+                .collect(),
+            model_notes: &model.notes,
+            soft_priors: (model.soft_priors.iter().zip(prior.soft_quantiles()))
+                .map(|(soft, quantiles)| SoftPrior {
+                    quantity: soft.place.text(),
+                    prior: soft.law.place.text(),
+                    quantiles,
+                })
+                .collect(),
             parameters: fixed().map(|p| value(&p.name, &p.label, p.value)).collect(),
             unknowns: (prior.unknowns.iter())
                 .map(|unknown| Unknown {
+                    is_knot: unknown.drift.is_some(),
                     name: &unknown.name,
                     label: unknown.label.as_deref(),
                     prior: &unknown.text,

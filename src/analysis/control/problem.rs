@@ -85,6 +85,15 @@ impl Problem {
         for (statement, span) in &self.statements {
             let set = self.overrides.iter().find(|(name, _)| declares(statement, name));
             if let Some((name, value)) = set {
+                let ProblemStatement::Scenario(StatementKind::Parameter(declared, _)) = statement
+                else {
+                    continue;
+                };
+                let name = if declared.name.subscripts.is_empty() {
+                    name
+                } else {
+                    self.source.excerpt(declared.name.span)
+                };
                 appended += &format!("parameter {name} = {value:?}\n");
             } else if matches!(statement, ProblemStatement::Scenario(_)) {
                 continue;
@@ -109,11 +118,13 @@ impl Problem {
                     }
                 }
                 ProblemStatement::Control { name, low, high } => {
-                    if controls.iter().any(|other| other.name == name.text) {
-                        let message = format!("`{}` is controlled twice", name.text);
-                        return Err(self.error(message, name.span));
+                    for name in model.members(&self.source, name)? {
+                        if controls.iter().any(|other| other.name == name.text) {
+                            let message = format!("`{}` is controlled twice", name.text);
+                            return Err(self.error(message, name.span));
+                        }
+                        controls.push(self.control(&mut model, &name, low, high)?);
                     }
-                    controls.push(self.control(&mut model, name, low, high)?);
                 }
                 ProblemStatement::Objective { maximise, value } => {
                     self.refuse_during(value)?;
@@ -293,6 +304,7 @@ impl Plan<'_> {
         let mut text = self.scenario.clone();
         for (control, values) in self.controls.iter().zip(values.chunks(self.intervals())) {
             text.push('\n');
+            let name = self.idle.model().arrays.spelt(&control.name);
             let mut at = 0;
             for same in values.chunk_by(|a, b| a == b) {
                 let (from, to) = (self.knots[at], self.knots[at + same.len()]);
@@ -301,7 +313,7 @@ impl Plan<'_> {
                 let times: Vec<f64> =
                     [from].into_iter().chain(others.copied()).chain([to]).collect();
                 for (from, to) in times.iter().zip(&times[1..]) {
-                    text += &format!("from {from} to {to} set {} = {}\n", control.name, same[0]);
+                    text += &format!("from {from} to {to} set {name} = {}\n", same[0]);
                 }
                 at += same.len();
             }

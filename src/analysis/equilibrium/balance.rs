@@ -17,7 +17,7 @@ const SPAN_WITHOUT_DATA: f64 = 10.0;
 #[derive(Clone, Debug, Serialize)]
 pub(crate) struct Balance {
     pub total: Conservation,
-    /// The flows into and out of the model, and its `rate` and `next` lines.
+    /// The flows into and out of the model, its `rate` and `next` lines, and events that add or remove.
     pub open_terms: Vec<String>,
     pub drains: Vec<Drain>,
 }
@@ -93,14 +93,18 @@ pub(crate) fn balance(study: &Study) -> Result<Balance> {
         let sums: Vec<(f64, f64)> = sums.filter(|(_, gross)| gross.is_finite()).collect();
         !sums.is_empty() && sums.iter().all(|(net, gross)| net.abs() <= 1e-11 * gross)
     };
+    let open_events = model.events.iter().filter(|event| event.rule.ends().count() == 1);
+    let open_events: Vec<String> = open_events.map(|event| event.place.text()).collect();
+    let open_terms = open.iter().map(|&(term, _)| terms.list[term].name.clone());
     Ok(Balance {
         total: match () {
+            () if !open_events.is_empty() => Conservation::Changes,
             () if open.is_empty() => Conservation::Closed,
             () if !balances(1.0) => Conservation::Changes,
             () if balances(0.6) => Conservation::Balanced,
             () => Conservation::BalancedAtStart,
         },
-        open_terms: open.iter().map(|&(term, _)| terms.list[term].name.clone()).collect(),
+        open_terms: open_terms.chain(open_events).collect(),
         drains: (0..model.compartments.len())
             .filter(|&index| is_visible(index))
             .flat_map(|index| drains(&terms, &trials, index))

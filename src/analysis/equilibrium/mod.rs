@@ -106,14 +106,15 @@ fn check(study: &Study, time: f64) -> Result<()> {
 fn case_mask(study: &Study, given: &[String]) -> Result<Vec<bool>> {
     let stocks = &study.model().compartments;
     let known = || stocks.iter().filter(|stock| !stock.hidden).map(|stock| stock.name.as_str());
-    if let Some(name) = given.iter().find(|name| known().all(|other| other != *name)) {
+    let arrays = &study.model().arrays;
+    if let Some(name) = given.iter().find(|name| !known().any(|other| arrays.covers(name, other))) {
         return Err(Error::bad_input(format!("⟨cases⟩: `{name}` is not a compartment"))
-            .with_help(format!("the compartments are {}", known().collect::<Vec<_>>().join(", ")))
+            .with_help(format!("the compartments are {}", arrays.abridged(known()).join(", ")))
             .with_near_miss(name, known()));
     }
     let is_case = |stock: &crate::model::Compartment| match given {
         [] => stock.is_case,
-        _ => given.contains(&stock.name),
+        _ => given.iter().any(|name| arrays.covers(name, &stock.name)),
     };
     Ok(stocks.iter().map(is_case).collect())
 }

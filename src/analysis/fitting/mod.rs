@@ -4,6 +4,7 @@ mod accuracy;
 mod assess;
 mod decades;
 mod objective;
+mod penalty;
 mod plateau;
 mod result;
 mod search;
@@ -22,3 +23,4 @@ pub use result::{
 pub use settings::{FitSettings, StartPoints};
 pub use study_fit::fit_study;
 pub(crate) use study_fit::fit_study_observed;
+pub(crate) use study_fit::is_large_hierarchy;

@@ -4,10 +4,12 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
+use super::penalty;
 use crate::data::Reading;
 use crate::fit::{Problem, Shape};
 use crate::ode::Tolerance;
 use crate::posterior::{Likelihood, LikelihoodWorker};
+use crate::prior::Steps;
 use crate::study::Study;
 
 /// Tight enough for the sixth digit of an objective.
@@ -100,6 +102,8 @@ pub(in crate::analysis) struct StudyProblem<'a> {
     magnitudes: Vec<f64>,
     /// The usual size of each constraint's terms, which its margin is measured in.
     constraint_units: Vec<f64>,
+    /// In least squares, the knots' steps and their weight as further residuals.
+    penalty: Option<(&'a Steps, f64)>,
     /// The point whose solution the solver holds.
     solved_at: Option<Vec<f64>>,
     work: u64,
@@ -117,7 +121,9 @@ impl<'a> StudyProblem<'a> {
             let terms = magnitudes.iter().zip(&normals[k * magnitudes.len()..]);
             Some(terms.map(|(x, a)| (a * x).abs()).sum::<f64>()).filter(|unit| unit.is_normal())
         };
+        let steps = prior.steps.as_ref().filter(|_| objective.is_least_squares());
         Self {
+            penalty: steps.map(|it| (it, penalty::weight(likelihood, objective, it.count()))),
             likelihood,
             worker: likelihood.worker(),
             objective,
@@ -168,7 +174,7 @@ impl<'a> StudyProblem<'a> {
     pub fn contributions(&mut self, x: &[f64]) -> Option<Vec<f64>> {
         let terms = &self.likelihood.terms;
         if self.objective.is_least_squares() {
-            let mut residuals = vec![0.0; terms.len()];
+            let mut residuals = vec![0.0; self.shape().count()];
             return self.values(x, &mut residuals).then_some(residuals);
         }
         let noises = self.worker.noises(x).ok()?;
@@ -234,11 +240,11 @@ fn divisor(objective: Objective, shares: impl Iterator<Item = Share>) -> Option<
 
 impl Problem for StudyProblem<'_> {
     fn shape(&self) -> Shape {
+        let knots = self.penalty.map(|(steps, _)| steps.count());
+        let lengths = self.series.iter().map(Range::len).chain(knots);
         match self.objective {
-            Objective::RelativeNorm => {
-                Shape::SumOfNorms(self.series.iter().map(Range::len).collect())
-            }
-            Objective::SumOfSquares => Shape::SumOfSquares(self.likelihood.terms.len()),
+            Objective::RelativeNorm => Shape::SumOfNorms(lengths.collect()),
+            Objective::SumOfSquares => Shape::SumOfSquares(lengths.sum()),
             Objective::Likelihood | Objective::Posterior => Shape::Smooth,
         }
     }
@@ -266,6 +272,9 @@ impl Problem for StudyProblem<'_> {
             for (value, share) in values[series.clone()].iter_mut().zip(shares()) {
                 *value = share.residual / norm;
             }
+        }
+        if let Some((steps, weight)) = self.penalty {
+            steps.values(x, weight, &mut values[self.likelihood.terms.len()..]);
         }
         true
     }
@@ -309,6 +318,9 @@ impl Problem for StudyProblem<'_> {
                 }
             }
         }
+        if let Some((steps, weight)) = self.penalty {
+            steps.slopes(x, weight, &mut jacobian[self.likelihood.terms.len() * n..]);
+        }
         true
     }
 
@@ -318,8 +330,8 @@ impl Problem for StudyProblem<'_> {
         }
         let mut rows = self.worker.root_information(x).ok()?;
         if self.objective == Objective::Posterior {
-            // The marginals are independent, so one difference gives all their curvatures, and a
-            // rough figure will do: it shapes the steps but not the optimum.
+            // One difference gives the curvatures of all independent marginals, and a rough figure
+            // will do for the others: it shapes the steps but not the optimum.
             let (prior, n) = (self.likelihood.study.prior(), x.len());
             let near: Vec<f64> = x.iter().map(|x| x * (1.0 - 1e-6) + 1e-100).collect();
             let [here, there] = [x, &near].map(|x| {

@@ -18,10 +18,16 @@ use crate::model::{Node, Symbol};
 use crate::ode::Tolerance;
 use crate::posterior::Likelihood;
 use crate::study::Study;
-use crate::{Result, Watcher};
+use crate::{Error, Result, Watcher};
 
 /// A fit that misses by this share of the data's norm is no nearer to them than zero is.
 const NO_NEARER: f64 = 0.999;
+/// The optimiser's algebra is dense, and past this many unknowns would outlast the sampler.
+const MANY_UNKNOWNS: usize = 100;
+
+pub(crate) fn is_large_hierarchy(study: &Study) -> bool {
+    study.prior().is_hierarchical() && study.prior().unknowns.len() > MANY_UNKNOWNS
+}
 
 /// Minimises one of a study's objectives from many start points.
 ///
@@ -53,6 +59,12 @@ fn search_and_check(
 ) -> Result<Fit> {
     let mut warnings = Vec::new();
     let points = settings.points(study, &mut warnings)?;
+    if settings.limits_work && is_large_hierarchy(study) {
+        return Err(Error::failed(format!(
+            "a calibration leaves it out for a hierarchy of more than {MANY_UNKNOWNS} unknowns; `⟨fit()⟩` makes one"
+        )));
+    }
+    warnings.extend(warnings::of_hierarchy(study, settings.objective));
     let likelihood = Likelihood::new(study, TOLERANCE)?;
     let (names, objective) = (study.prior().names(), settings.objective);
     let (unknowns, bounds) = unknowns(study, objective)?;
@@ -182,11 +194,11 @@ fn unknowns(study: &Study, objective: Objective) -> Result<(Vec<FitUnknown>, Bou
     let model = study.model();
     let parameters_in = |roots: Vec<Node>| -> Result<Vec<Symbol>> {
         let mut graph = model.graph.clone();
+        let roots = model.with_drifts_written_out(&mut graph, &roots);
         let roots = model.fix_parameters(&mut graph, &roots, &model.unknowns())?;
         Ok(graph.symbols(&roots))
     };
-    let mut roots: Vec<Node> =
-        model.compartments.iter().flat_map(|c| [c.initial, c.derivative]).collect();
+    let mut roots: Vec<Node> = model.dynamics().collect();
     roots.extend(model.inputs.iter().filter_map(|input| input.default));
     let mut fitted: Vec<usize> = study
         .observations()

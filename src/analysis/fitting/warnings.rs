@@ -4,6 +4,34 @@ use super::plateau::{Flat, Scan};
 use super::{Estimate, Fit, Minimum, Objective};
 use crate::fit::Exit;
 use crate::numeric::rounded;
+use crate::study::Study;
+
+/// What an objective makes of drifts and of priors that depend on unknowns.
+pub(super) fn of_hierarchy(study: &Study, objective: Objective) -> Vec<String> {
+    let prior = study.prior();
+    let has_knots = prior.steps.is_some();
+    let is_pooled = prior.unknowns.iter().any(|it| it.is_dependent && it.drift.is_none());
+    let is_posterior = objective == Objective::Posterior;
+    let sentences = [
+        (
+            has_knots && objective.is_least_squares(),
+            "the knots of drifts are penalised by their prior, with its `sd` and the noise at their prior medians, and the objective includes that penalty",
+        ),
+        (
+            has_knots && objective == Objective::Likelihood,
+            "the likelihood leaves the knots of drifts free to follow the noise; least squares and `⟨objective=posterior⟩` penalise them by their prior",
+        ),
+        (
+            is_pooled && !is_posterior,
+            "this objective uses no prior, so each level is fitted by itself, without pooling",
+        ),
+        (
+            prior.is_hierarchical() && is_posterior,
+            "the peak of a hierarchy's posterior understates its spreads, and can lie where they are 0; `⟨sample()⟩` estimates them",
+        ),
+    ];
+    sentences.into_iter().filter(|it| it.0).map(|it| it.1.to_owned()).collect()
+}
 
 /// Reasons not to take the best point at face value.
 pub(super) fn of_fit(fit: &Fit, scan: &Scan) -> Vec<String> {
@@ -107,7 +135,13 @@ fn shown(x: f64) -> String {
 }
 
 fn quoted<'a>(names: impl IntoIterator<Item = &'a String>) -> String {
-    names.into_iter().map(|name| format!("`{name}`")).collect::<Vec<_>>().join(", ")
+    const MOST: usize = 30;
+    let mut names: Vec<String> = names.into_iter().map(|name| format!("`{name}`")).collect();
+    if names.len() > MOST {
+        let more = names.split_off(MOST).len();
+        names.push(format!("and {more} more"));
+    }
+    names.join(", ")
 }
 
 /// What the values of the objective along each unknown add to the best point.

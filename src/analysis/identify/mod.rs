@@ -41,7 +41,7 @@ pub struct IdentifySettings {
     pub target: Option<String>,
     /// Its time. By default, half the span of the data past their end.
     pub time: Option<f64>,
-    /// The unknowns to profile. By default, all.
+    /// The unknowns to profile. By default, all, or none if any prior depends on other unknowns.
     pub profiled: Option<Vec<String>>,
     /// The seed of the prior's draws and of simulated measurements.
     pub seed: u64,
@@ -92,7 +92,9 @@ impl IdentifySettings {
         study.require_unknowns()?;
         study.require_fitted()?;
         let names = study.prior().names();
-        if let Some(stray) = self.profiled.iter().flatten().find(|name| !names.contains(name)) {
+        let is_stray =
+            |name: &&String| !names.iter().any(|it| study.model().arrays.covers(name, it));
+        if let Some(stray) = self.profiled.iter().flatten().find(is_stray) {
             return Err(Error::bad_input(format!(
                 "⟨profile⟩ names `{stray}`, which is not an unknown"
             ))
@@ -158,9 +160,14 @@ pub fn identify(
         &solved,
     );
     let information = information.inspect_err(|error| warnings.push(error.to_string())).ok();
-    let is_wanted = |unknown: &Contraction| {
-        settings.profiled.as_ref().is_none_or(|names| names.contains(&unknown.name))
+    let is_hierarchical = study.prior().is_hierarchical();
+    let is_wanted = |unknown: &Contraction| match &settings.profiled {
+        Some(names) => names.iter().any(|name| study.model().arrays.covers(name, &unknown.name)),
+        None => !is_hierarchical,
     };
+    if is_hierarchical && settings.profiled.is_none() {
+        warnings.push("no unknown is profiled, since a profile sets aside the priors that pool levels and smooth drifts; ⟨profile⟩ names some to profile all the same".to_owned());
+    }
     let wanted: Vec<bool> = contractions.iter().map(is_wanted).collect();
     let profiles =
         profile::profiles(&likelihood, &contractions, &solved, &log_likelihoods, &wanted, seed);

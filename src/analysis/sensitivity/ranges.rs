@@ -6,7 +6,7 @@ use serde::Serialize;
 
 use super::{Range, Selection, Settings};
 use crate::model::{Model, Node, PriorFamily, Symbol};
-use crate::prior::{Marginal, Prior};
+use crate::prior::{Marginal, Prior, Unknown};
 use crate::{Error, Result};
 
 /// A fixed parameter has no prior or bounds, so it goes this share either way unless told otherwise.
@@ -40,8 +40,9 @@ pub(super) struct Chooser<'a> {
 impl Chooser<'_> {
     /// The parameters that vary, in the model's order.
     pub fn choose(mut self, settings: &Settings) -> Result<Vec<Varied>> {
-        let unknowns = self.model.unknowns();
-        let is_named = |selection: &&Selection| self.model.parameter(&selection.name).is_some();
+        let unknowns = self.free_unknowns();
+        let is_named =
+            |selection: &&Selection| !self.model.parameters_named(&selection.name).is_empty();
         let (named, sets): (Vec<_>, Vec<_>) = settings.vary.iter().partition(is_named);
         let mut chosen: BTreeMap<usize, Option<Range>> = BTreeMap::new();
         if settings.vary.is_empty() {
@@ -50,7 +51,9 @@ impl Chooser<'_> {
         }
         // `all` gives way to `unknowns`, and both to a name, in whatever order they are written.
         let named: Vec<(usize, Option<Range>)> = (named.iter())
-            .filter_map(|selection| Some((self.model.parameter(&selection.name)?, selection.range)))
+            .flat_map(|it| {
+                self.model.parameters_named(&it.name).into_iter().map(|index| (index, it.range))
+            })
             .collect();
         for set in sets {
             match set.name.as_str() {
@@ -69,9 +72,23 @@ impl Chooser<'_> {
                 .with_help("give one a range, as in ⟨vary=rate=0.1:0.5⟩"));
         }
         let held = self.prior.unknowns.iter().filter(|held| !chosen.contains_key(&held.parameter));
-        let held = held.map(|unknown| unknown.parameter).collect();
+        let held = held.filter(|it| it.drift.is_none()).map(|unknown| unknown.parameter).collect();
         self.note(held, "held at their prior medians");
+        if !self.model.drifts.is_empty() {
+            self.notes.push("drifts stay at 0, unless their knots are named in ⟨vary⟩".to_owned());
+        }
+        let pooled = self
+            .prior
+            .unknowns
+            .iter()
+            .filter(|it| it.is_dependent && chosen.contains_key(&it.parameter));
+        let pooled = pooled.map(|unknown| unknown.parameter).collect();
+        self.note(
+            pooled,
+            "varied independently, each over its own prior's draws, though their priors tie them",
+        );
 
+        let unknowns = self.model.unknowns();
         let ranges = chosen.into_iter().map(|(index, range)| {
             let shared = match settings.ranges {
                 Range::Prior | Range::Bounds if !unknowns.contains(&index) => {
@@ -82,6 +99,15 @@ impl Chooser<'_> {
             self.vary(index, range.unwrap_or(shared))
         });
         ranges.collect()
+    }
+
+    /// The unknowns, but for knots and those of a hierarchy that act only through other priors.
+    fn free_unknowns(&self) -> Vec<usize> {
+        let read = self.read();
+        let acts = |it: &&Unknown| {
+            !self.prior.is_hierarchical() || (it.drift.is_none() && read.contains(&it.parameter))
+        };
+        self.prior.unknowns.iter().filter(acts).map(|unknown| unknown.parameter).collect()
     }
 
     /// The fixed parameters that are worth varying by a percentage. One that is computed from
@@ -112,19 +138,12 @@ impl Chooser<'_> {
     /// The parameters that the dynamics or the outputs use.
     fn read(&self) -> HashSet<usize> {
         let model = self.model;
-        let stocks = model.compartments.iter().flat_map(|stock| [stock.initial, stock.derivative]);
         let defaults = model.inputs.iter().filter_map(|input| input.default);
-        let mut roots: Vec<Node> = stocks.chain(defaults).chain(self.outputs.to_vec()).collect();
-        let mut read = HashSet::new();
-        while !roots.is_empty() {
-            let symbols = model.graph.symbols(&roots).into_iter();
-            let values = symbols.filter_map(|symbol| match symbol {
-                Symbol::Parameter(index) if read.insert(index) => model.parameters[index].value,
-                _ => None,
-            });
-            roots = values.collect();
-        }
-        read
+        let read =
+            model.symbols_behind(model.dynamics().chain(defaults).chain(self.outputs.to_vec()));
+        let parameter =
+            |symbol| if let Symbol::Parameter(index) = symbol { Some(index) } else { None };
+        read.into_iter().filter_map(parameter).collect()
     }
 
     fn vary(&mut self, index: usize, range: Range) -> Result<Varied> {
@@ -167,8 +186,8 @@ impl Chooser<'_> {
     }
 
     fn note(&mut self, parameters: Vec<usize>, what: &str) {
-        let name = |index: usize| self.model.parameters[index].name.as_str();
-        let names: Vec<&str> = parameters.into_iter().map(name).collect();
+        let names = parameters.into_iter().map(|index| self.model.parameters[index].name.as_str());
+        let names = self.model.arrays.abridged(names);
         if !names.is_empty() {
             self.notes.push(format!("{what}: {}", names.join(", ")));
         }

@@ -144,6 +144,7 @@ impl Experiment for Subject<'_> {
 /// `model` with these values for whichever of its unknowns are not varied.
 fn holding(model: &Model, values: &[f64]) -> Model {
     let mut model = model.clone();
+    model.future_seed = None;
     for (index, &value) in model.unknowns().into_iter().zip(values) {
         model.parameters[index].value = Some(model.graph.constant(value));
     }
@@ -177,7 +178,7 @@ fn outputs(
 ) -> Result<Vec<Target>> {
     let time = model.clock.start;
     let mut known = Vec::new();
-    for quantity in study.model().quantities() {
+    for quantity in study.model().quantities().into_iter().filter(|quantity| !quantity.is_drift) {
         let (name, label) = (quantity.name.to_owned(), quantity.label.map(str::to_owned));
         match missing_input(study, &quantity).filter(|_| settings.outputs.is_empty()) {
             Some(input) => notes.push(format!("`{name}` is left out, as `{input}` has no data")),

@@ -6,6 +6,7 @@ mod layouts;
 mod times;
 mod values;
 
+use super::Reader;
 use super::{ReadOptions, Table, read};
 use crate::Result;
 use crate::time::{Clock, TimeUnit};

@@ -8,7 +8,7 @@ mod statements;
 pub(crate) use outline::outline;
 
 use crate::index::{Arrays, Index};
-use crate::lang::{Expr, Statement};
+use crate::lang::{Expr, Name, Statement, StatementKind};
 use crate::{Result, Source};
 use expressions::Expander;
 
@@ -53,4 +53,15 @@ pub(super) fn expand<'a>(
 /// An expression that stands alone, in terms of a built model's members.
 pub(super) fn expression(arrays: &Arrays, source: &Source, expr: &Expr) -> Result<Expr> {
     Expander::new(arrays, source, Surroundings::default()).expression(expr)
+}
+
+/// A name that stands alone, for each level of the indices that it names.
+pub(super) fn members(arrays: &Arrays, source: &Source, name: &Name) -> Result<Vec<Name>> {
+    let kind = StatementKind::Cases(vec![name.clone()]);
+    let mut expander = Expander::new(arrays, source, Surroundings::default());
+    let written = statements::Written::default()
+        .file(&mut expander, &[Statement { kind, span: name.span }])?;
+    let names =
+        |it: Statement| if let StatementKind::Cases(names) = it.kind { names } else { Vec::new() };
+    Ok(written.into_iter().flat_map(names).collect())
 }

@@ -11,6 +11,28 @@ const MOST_PANELS: usize = 24;
 /// A series with more lengths of period than this is drawn as one, however it zigzags.
 const MOST_PERIODS: usize = 3;
 
+/// The series that share figures.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Kind {
+    Outputs,
+    Drifts,
+    Compartments,
+}
+
+impl Kind {
+    pub fn of(model: &Model, name: &str, role: Role) -> Self {
+        match role {
+            Role::Compartment => Self::Compartments,
+            Role::Output if model.drifts.iter().any(|drift| drift.name == name) => Self::Drifts,
+            Role::Output => Self::Outputs,
+        }
+    }
+
+    pub fn name(self) -> &'static str {
+        ["outputs", "drifts", "compartments"][self as usize]
+    }
+}
+
 /// The part of a series that one panel shows. Values over periods of different lengths, such as
 /// yearly and quarterly totals, don't belong on one curve.
 pub(crate) struct Stretch<'a> {
@@ -22,10 +44,10 @@ pub(crate) struct Stretch<'a> {
 }
 
 impl<'a> Stretch<'a> {
-    /// The stretches of every series with this role.
-    pub fn all(model: &Model, bands: &'a Bands, role: Role) -> Vec<Self> {
-        let series = bands.series.iter().filter(|series| series.role == role);
-        let are_shares = role == Role::Compartment && are_shares(bands);
+    /// The stretches of every series of this kind.
+    pub fn all(model: &Model, bands: &'a Bands, kind: Kind) -> Vec<Self> {
+        let series = bands.series.iter().filter(|it| Kind::of(model, &it.name, it.role) == kind);
+        let are_shares = kind == Kind::Compartments && are_shares(bands);
         series.flat_map(|series| Self::of(model, series, are_shares)).collect()
     }
 
@@ -38,7 +60,7 @@ impl<'a> Stretch<'a> {
         } else if output.is_some_and(|o| o.per.is_some()) || family.is_some_and(|f| f.counts()) {
             "Number"
         } else {
-            &series.name
+            model.arrays.array_of(&series.name)
         };
         let title = match series.role {
             Role::Compartment if series.label != series.name => {

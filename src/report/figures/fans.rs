@@ -1,11 +1,15 @@
 //! Fan charts of a forecast, and its scenarios against the baseline.
 
-use super::bands::{Stretch, expected_ribbon, median_line, paged};
+use super::bands::{Kind, Stretch, expected_ribbon, median_line, paged};
 use super::chart::{Axis, Colour, Figure, Mark, Panel};
+use super::levels::Pages;
 use crate::model::Model;
-use crate::predict::{Forecast, Role, Scenario};
+use crate::predict::{Forecast, Scenario};
 use crate::report::page::findings::sentence;
 use crate::wording::as_flags;
+
+/// Contrasts are drawn for this many levels of an index.
+const MOST_LEVELS: usize = 6;
 
 /// Figures of one forecast.
 pub(crate) struct Fans<'a> {
@@ -31,8 +35,8 @@ impl<'a> Fans<'a> {
     }
 
     /// Outputs, or compartments in a model that has none.
-    fn main_role(&self) -> Role {
-        if self.model.outputs.is_empty() { Role::Compartment } else { Role::Output }
+    fn main_kind(&self) -> Kind {
+        if self.model.outputs.is_empty() { Kind::Compartments } else { Kind::Outputs }
     }
 
     /// A line at the last observation, which is drawn at the start of its period.
@@ -43,17 +47,32 @@ impl<'a> Fans<'a> {
         Some(Mark::vertical(last).label("End of the data"))
     }
 
-    fn panels(&self, role: Role, marks: impl Fn(&Stretch) -> Vec<Mark>) -> Vec<Panel> {
-        let stretches = Stretch::all(self.model, &self.baseline.bands, role);
-        let panel = |stretch: &Stretch| {
-            stretch.panel(&self.model.clock, marks(stretch).into_iter().chain(self.end_of_data()))
-        };
-        stretches.iter().map(panel).collect()
+    fn pages(
+        &self,
+        kind: Kind,
+        [title, note]: [&str; 2],
+        marks: impl Fn(&Stretch) -> Vec<Mark>,
+    ) -> Pages {
+        let end = self.end_of_data();
+        let panel =
+            |it: &Stretch| it.panel(&self.model.clock, marks(it).into_iter().chain(end.clone()));
+        Pages::of(
+            self.model,
+            &self.baseline.bands,
+            kind,
+            [title, &format!("{}{note}", self.caution)],
+            panel,
+        )
     }
 
     /// The baseline's fan, with the median of each scenario.
-    pub fn overview(&self, role: Role) -> Vec<Figure> {
-        let panels = self.panels(role, |stretch| {
+    pub fn overview(&self, kind: Kind) -> Pages {
+        let lines = match self.scenarios {
+            [] => "",
+            _ => " The bands are the baseline's, and each scenario's line is its median.",
+        };
+        let title = format!("Forecast of the {}", kind.name());
+        self.pages(kind, [&title, &format!("{}{lines}", self.note)], |stretch| {
             let medians = self.scenarios.iter().enumerate().filter_map(|(index, scenario)| {
                 let points = stretch.points(scenario.bands.find(&stretch.series.name)?);
                 Some(median_line(&points).colour(colour(index)).label(name(scenario)))
@@ -62,22 +81,16 @@ impl<'a> Fans<'a> {
             let mut marks = stretch.fan();
             let median = marks.pop();
             marks.into_iter().chain(medians).chain(median).collect()
-        });
-        let title = match role {
-            Role::Output => "Forecast of the outputs",
-            Role::Compartment => "Forecast of the compartments",
-        };
-        let lines = match self.scenarios {
-            [] => "",
-            _ => " The bands are the baseline's, and each scenario's line is its median.",
-        };
-        paged(title, &format!("{}{}{lines}", self.caution, self.note), &panels)
+        })
     }
 
     /// Each scenario's name, and its band over the baseline's.
-    pub fn each_scenario(&self) -> impl Iterator<Item = (&'a str, Vec<Figure>)> {
+    pub fn each_scenario(&self) -> impl Iterator<Item = (&'a str, Pages)> {
         self.scenarios.iter().enumerate().map(|(index, scenario)| {
-            let panels = self.panels(self.main_role(), |stretch| {
+            let title = format!("{} against the baseline", name(scenario));
+            let note = "Medians and 95% bands of expected values, the scenario's dashed. Both use the \
+                        same draws, so the bands can overlap even where the difference is sure.";
+            let pages = self.pages(self.main_kind(), [&title, note], |stretch| {
                 let baseline = stretch.points(stretch.series);
                 let own = scenario.bands.find(&stretch.series.name).map(|series| stretch.points(series));
                 let own = own.unwrap_or_default();
@@ -94,20 +107,23 @@ impl<'a> Fans<'a> {
                     .chain(of_scenario.map(|mark| mark.colour(colour(index))))
                     .collect()
             });
-            let title = format!("{} against the baseline", name(scenario));
-            let note = "Medians and 95% bands of expected values, the scenario's dashed. Both use the \
-                        same draws, so the bands can overlap even where the difference is sure.";
-            (
-                scenario.bands.scenario.as_str(),
-                paged(&title, &format!("{}{note}", self.caution), &panels),
-            )
+            (scenario.bands.scenario.as_str(), pages)
         })
     }
 
     /// Each scenario's cumulative difference from the baseline.
     pub fn contrasts(&self) -> Vec<Figure> {
         let series = self.scenarios.first().map_or(&[][..], |first| &first.contrasts);
-        let panels = series.iter().filter(|first| first.role == self.main_role()).map(|first| {
+        let mut series: Vec<_> = series.iter().collect();
+        series.retain(|it| Kind::of(self.model, &it.series, it.role) == self.main_kind());
+        // The tables have every level.
+        let is_far = |name: &str| {
+            self.model
+                .arrays
+                .member(name)
+                .is_some_and(|it| it.places.iter().any(|at| at.1 >= MOST_LEVELS))
+        };
+        let panels = series.into_iter().filter(|first| !is_far(&first.series)).map(|first| {
             let marks = self.scenarios.iter().enumerate().filter_map(|(index, scenario)| {
                 let contrast = scenario.contrasts.iter().find(|c| c.series == first.series)?;
                 let y = index as f64;

@@ -1,23 +1,36 @@
 //! A model's flows, as a diagram and as a table.
 
+use std::collections::HashSet;
+
 use super::chart::{Arrow, Figure, Network};
-use crate::model::{Model, Node, Symbol};
+use crate::model::{Event, Model, Node, Symbol};
 use crate::report::{Cell, Table};
 
 /// Beyond these a diagram can't be read, and the table serves alone.
 const MOST_BOXES: usize = 100;
 const MOST_ARROWS: usize = 400;
+const MOST_LEVELS: usize = 4;
 
 /// The compartments as boxes and the flows as arrows, unless there are none or far too many.
 pub(crate) fn diagram(model: &Model) -> Option<Figure> {
-    let visible = model.compartments.iter().filter(|compartment| !compartment.hidden);
+    let is_drawn = |&index: &usize| {
+        let stock = &model.compartments[index];
+        let mut places = model.arrays.member(&stock.name).into_iter().flat_map(|it| &it.places);
+        let is_first = |&(index, at): &(usize, usize)| {
+            at == 0 || model.arrays.indices[index].levels.len() <= MOST_LEVELS
+        };
+        !stock.hidden && places.all(is_first)
+    };
+    let drawn: Vec<usize> = (0..model.compartments.len()).filter(is_drawn).collect();
+    let stocks = drawn.iter().map(|&index| &model.compartments[index]);
     let boxes: Vec<_> =
-        visible.map(|c| (c.name.clone(), c.label.clone().unwrap_or_default())).collect();
+        stocks.map(|it| (it.name.clone(), it.label.clone().unwrap_or_default())).collect();
     if !(1..=MOST_BOXES).contains(&boxes.len()) {
         return None;
     }
     let mut rates: Vec<(_, Vec<Node>)> = Vec::new();
-    for flow in &model.flows {
+    let is_drawn = |end: Option<usize>| end.is_none_or(|it| drawn.binary_search(&it).is_ok());
+    for flow in model.flows.iter().filter(|flow| is_drawn(flow.from) && is_drawn(flow.to)) {
         match rates.iter_mut().find(|(ends, _)| *ends == (flow.from, flow.to)) {
             Some((_, known)) => known.push(flow.rate),
             None => rates.push(((flow.from, flow.to), vec![flow.rate])),
@@ -29,7 +42,14 @@ pub(crate) fn diagram(model: &Model) -> Option<Figure> {
         label: parameters_in(model, &rates),
         dashed: false,
     });
-    let arrows: Vec<Arrow> = flows.chain(influences(model, boxes.len())).collect();
+    let visible = model.compartments.iter().filter(|compartment| !compartment.hidden).count();
+    let renumbered = |arrow: Arrow| {
+        let [from, to] =
+            [arrow.from, arrow.to].map(|end| end.map(|it| drawn.binary_search(&it)).transpose());
+        Some(Arrow { from: from.ok()?, to: to.ok()?, ..arrow })
+    };
+    let arrows: Vec<Arrow> =
+        flows.chain(influences(model, visible)).filter_map(renumbered).collect();
     let kinds = [
         (
             false,
@@ -38,7 +58,9 @@ pub(crate) fn diagram(model: &Model) -> Option<Figure> {
         (true, "A dashed arrow means that one compartment enters the equation of another."),
     ];
     let shown = kinds.into_iter().filter(|(dashed, _)| arrows.iter().any(|a| a.dashed == *dashed));
-    let note = shown.map(|(_, sentence)| sentence).collect::<Vec<_>>().join(" ");
+    let partial =
+        (drawn.len() < visible).then_some("Of a long index, only the first level is drawn.");
+    let note = shown.map(|(_, sentence)| sentence).chain(partial).collect::<Vec<_>>().join(" ");
     (arrows.len() <= MOST_ARROWS).then(|| {
         Figure::new("Compartments and flows").note(note).network(&Network { boxes, arrows })
     })
@@ -46,10 +68,12 @@ pub(crate) fn diagram(model: &Model) -> Option<Figure> {
 
 fn parameters_in(model: &Model, rates: &[Node]) -> String {
     let names = model.graph.symbols(rates).into_iter().filter_map(|symbol| match symbol {
-        Symbol::Parameter(index) => Some(model.parameters[index].name.as_str()),
+        Symbol::Parameter(index) => Some(model.arrays.array_of(&model.parameters[index].name)),
+        Symbol::Drift(index) => Some(model.arrays.array_of(&model.drifts[index].name)),
         _ => None,
     });
-    names.collect::<Vec<_>>().join(", ")
+    let mut seen = HashSet::new();
+    names.filter(|name| seen.insert(*name)).collect::<Vec<_>>().join(", ")
 }
 
 /// What each compartment that has an equation of its own, rather than flows, depends on.
@@ -66,7 +90,7 @@ fn influences(model: &Model, visible: usize) -> impl Iterator<Item = Arrow> {
     })
 }
 
-/// Each flow with its rate as written.
+/// Each flow with its rate, and each event, as written.
 pub(crate) fn table(model: &Model) -> Table {
     let mut table = Table::new().text("from").text("to").text("rate").label("name");
     let end = |index: Option<usize>| index.map_or("outside", |i| &model.compartments[i].name);
@@ -78,6 +102,9 @@ pub(crate) fn table(model: &Model) -> Table {
             flow.place.text().into(),
             name.into(),
         ]);
+    }
+    for Event { rule, place } in &model.events {
+        table.row([Cell::from(end(rule.from)), end(rule.to).into(), place.text().into()]);
     }
     table
 }

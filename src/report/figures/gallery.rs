@@ -4,13 +4,14 @@ use std::path::Path;
 
 use rayon::prelude::*;
 
-use super::bands::{Stretch, paged};
+use super::bands::{Kind, Stretch};
 use super::chains::Chains;
 use super::chart::Figure;
 use super::fans::Fans;
-use super::{fit as fit_figures, flows, identify as identify_figures};
+use super::levels::Pages;
+use super::{fit as fit_figures, flows, identify as identify_figures, levels};
 use crate::Result;
-use crate::predict::{Bands, Forecast, Role};
+use crate::predict::{Bands, Forecast};
 use crate::report::Report;
 use crate::report::page::assumptions;
 use crate::run::{Run, replace};
@@ -27,8 +28,10 @@ const MOST_ALONE: usize = 12;
 pub(crate) enum Topic {
     Outputs,
     Compartments,
-    /// One series alone, for a paper. The page has it among the outputs.
-    Series,
+    Drifts,
+    /// Not on the page: one series alone, for a paper, or the later levels of a long array.
+    FileOnly,
+    Levels,
     Learning,
     Multistart,
     Traces,
@@ -62,6 +65,9 @@ impl Gallery {
         let (chains, flows) = rayon::join(chains, || flows::diagram(run.study.model()));
         if let Some(bands) = report.bands {
             gallery.add_bands(run, bands);
+        }
+        for (array, figure) in levels::forests(run) {
+            gallery.add(Topic::Levels, &format!("levels-{array}"), [figure]);
         }
         let learning = Some(&report.contractions).filter(|unknowns| !unknowns.is_empty());
         gallery.add(
@@ -120,25 +126,26 @@ impl Gallery {
         let model = run.study.model();
         let note = doubt.to_owned() + &band_note(run);
         let source = if run.plan().prior_only { "Prior" } else { "Posterior" };
-        let panels = |stretches: &[Stretch]| -> Vec<_> {
-            stretches.iter().map(|stretch| stretch.panel(&model.clock, stretch.fan())).collect()
-        };
-        let outputs = Stretch::all(model, bands, Role::Output);
-        let drawn = panels(&outputs);
-        self.add(
-            Topic::Outputs,
-            "bands",
-            paged(&format!("{source} bands of the outputs"), &note, &drawn),
-        );
-        let compartments = panels(&Stretch::all(model, bands, Role::Compartment));
-        let title = format!("{source} bands of the compartments");
-        self.add(Topic::Compartments, "compartments", paged(&title, &note, &compartments));
-        if (2..=MOST_ALONE).contains(&outputs.len()) {
-            for (stretch, panel) in outputs.iter().zip(drawn) {
-                let figure = Figure::new(&stretch.title).note(&note).panel(panel.title(""));
-                self.add(Topic::Series, &format!("bands-{}", stretch.series.name), [figure]);
-            }
+        let panel = |stretch: &Stretch| stretch.panel(&model.clock, stretch.fan());
+        for (kind, topic, stem) in [
+            (Kind::Outputs, Topic::Outputs, "bands"),
+            (Kind::Drifts, Topic::Drifts, "drifts"),
+            (Kind::Compartments, Topic::Compartments, "compartments"),
+        ] {
+            let title = format!("{source} bands of the {}", kind.name());
+            let pages = Pages::of(model, bands, kind, [&title, &note], panel);
+            self.add_pages(topic, stem, pages);
         }
+        let outputs = Stretch::all(model, bands, Kind::Outputs);
+        for stretch in outputs.iter().filter(|_| (2..=MOST_ALONE).contains(&outputs.len())) {
+            let figure = Figure::new(&stretch.title).note(&note).panel(panel(stretch).title(""));
+            self.add(Topic::FileOnly, &format!("bands-{}", stretch.series.name), [figure]);
+        }
+    }
+
+    fn add_pages(&mut self, topic: Topic, stem: &str, pages: Pages) {
+        self.add(topic, stem, pages.shown);
+        self.add(Topic::FileOnly, stem, pages.further);
     }
 
     fn add_forecast(&mut self, run: &Run, forecast: &Forecast) {
@@ -147,11 +154,12 @@ impl Gallery {
         };
         let has_outputs = !run.study.model().outputs.is_empty();
         let of_compartments = if has_outputs { Topic::ForecastDetail } else { Topic::Forecast };
-        self.add(Topic::Forecast, "forecast", fans.overview(Role::Output));
-        self.add(of_compartments, "forecast-compartments", fans.overview(Role::Compartment));
+        self.add_pages(Topic::Forecast, "forecast", fans.overview(Kind::Outputs));
+        self.add_pages(Topic::ForecastDetail, "forecast-drifts", fans.overview(Kind::Drifts));
+        self.add_pages(of_compartments, "forecast-compartments", fans.overview(Kind::Compartments));
         self.add(Topic::Forecast, OF_SCENARIOS[1], fans.contrasts());
-        for (name, figures) in fans.each_scenario() {
-            self.add(Topic::ForecastDetail, &format!("{}{name}", OF_SCENARIOS[0]), figures);
+        for (name, pages) in fans.each_scenario() {
+            self.add_pages(Topic::ForecastDetail, &format!("{}{name}", OF_SCENARIOS[0]), pages);
         }
     }
 

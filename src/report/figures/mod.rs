@@ -8,5 +8,6 @@ pub(crate) mod fit;
 pub(crate) mod flows;
 pub(crate) mod gallery;
 pub(crate) mod identify;
+mod levels;
 pub(crate) mod sensitivity;
 pub(crate) mod validation;

@@ -61,9 +61,18 @@ fn has_own_unknown(model: &Model, measurement: &Measurement) -> bool {
 pub(crate) fn noise(study: &Study) -> String {
     let model = study.model();
     let mut groups: Vec<(Spread, Vec<&str>)> = Vec::new();
-    for (index, measurement) in model.measurements.iter().enumerate().filter(|(_, m)| m.fitted) {
+    let mut fitted: Vec<_> =
+        model.measurements.iter().enumerate().filter(|(_, m)| m.fitted).collect();
+    let array =
+        |measurement: &Measurement| model.arrays.array_of(&model.outputs[measurement.output].name);
+    // One statement for a whole array is judged by its first member.
+    fitted.dedup_by_key(|(_, it)| (array(it), it.place.span, it.arguments.clone()));
+    for &(index, measurement) in &fitted {
         let spread = spread(study, index);
-        let name = model.outputs[measurement.output].name.as_str();
+        let is_whole =
+            fitted.iter().filter(|other| array(other.1) == array(measurement)).count() == 1;
+        let name =
+            if is_whole { array(measurement) } else { &model.outputs[measurement.output].name };
         match groups.iter_mut().find(|(known, _)| *known == spread) {
             Some((_, names)) => names.push(name),
             None => groups.push((spread, vec![name])),
@@ -117,6 +126,10 @@ pub(crate) fn sentences(study: &Study) -> Vec<String> {
     let mut constraints: Vec<String> =
         study.prior().constraints.iter().map(|c| c.text.clone()).collect();
     constraints.dedup();
+    let soft =
+        model.soft_priors.iter().map(|it| format!("{} ~ {}", it.place.text(), it.law.place.text()));
+    let mut soft: Vec<String> = soft.collect();
+    soft.dedup();
     let set =
         settings.set.iter().map(|(name, value)| format!("{name} = {}", format::given(*value)));
     let checked = model.measurements.iter().filter(|measurement| !measurement.fitted);
@@ -132,6 +145,7 @@ pub(crate) fn sentences(study: &Study) -> Vec<String> {
             "The priors of the {}, and their widths, are assumptions. Where the data say little, other priors give other results.",
             format::plural(study.prior().unknowns.len(), "unknown")
         )),
+        list(soft).map(|list| format!("The priors are weighted by {list}.")),
         list(constraints).map(|list| format!("Every draw obeys {list}.")),
         list(values.collect()).map(|list| format!("Taken as known exactly: {list}.")),
         list(set.collect()).map(|list| format!("Set for this run, whatever the files say: {list}.")),
@@ -144,7 +158,14 @@ pub(crate) fn sentences(study: &Study) -> Vec<String> {
 /// The prior of each unknown, as written.
 pub(crate) fn priors(study: &Study) -> Table {
     let mut table = Table::new().text("unknown").label("label").text("prior");
-    for unknown in &study.prior().unknowns {
+    for drift in &study.model().drifts {
+        table.row([
+            Cell::from(&drift.name),
+            drift.label.as_ref().into(),
+            drift.place.text().into(),
+        ]);
+    }
+    for unknown in study.prior().unknowns.iter().filter(|unknown| unknown.drift.is_none()) {
         table.row([
             Cell::from(&unknown.name),
             unknown.label.as_ref().into(),

@@ -8,11 +8,12 @@ use crate::analysis::Fit;
 use crate::predict::{Bands, Forecast};
 use crate::report::figures::gallery::{Exhibit, Gallery, Topic};
 use crate::report::figures::{bands, flows};
-use crate::report::terminal::{diagnosis, estimates, fit, forecast, identify};
-use crate::report::{Report, format};
+use crate::report::terminal::{diagnosis, estimates, fit, forecast, identify, scores};
+use crate::report::{Report, Table, format};
 
 /// With more observations than this, the page lists only those outside their band.
 const MOST_OBSERVATIONS: usize = 500;
+const MOST_OPEN_ROWS: usize = 30;
 
 /// A page, and the figures that have yet to go on it, each with its markup.
 struct Writer<'a> {
@@ -23,7 +24,7 @@ struct Writer<'a> {
 
 /// The whole of `report.html`.
 pub(crate) fn page(report: &Report, gallery: &Gallery) -> String {
-    let shown = gallery.exhibits.par_iter().filter(|exhibit| exhibit.topic != Topic::Series);
+    let shown = gallery.exhibits.par_iter().filter(|exhibit| exhibit.topic != Topic::FileOnly);
     let figures = shown.map(|exhibit| (exhibit, exhibit.figure.html())).collect();
     let mut writer = Writer { page: Page::default(), report, figures };
     writer.findings();
@@ -36,6 +37,7 @@ pub(crate) fn page(report: &Report, gallery: &Gallery) -> String {
         writer.multistart(fit);
     }
     writer.diagnostics();
+    writer.validation();
     if let Some(forecast) = &report.forecast {
         writer.forecast(forecast);
     }
@@ -76,6 +78,15 @@ impl Writer<'_> {
         self.page.end_fold();
     }
 
+    /// A table of many levels stays closed until the reader opens it.
+    fn long_table(&mut self, summary: &str, rows: usize, table: &Table) {
+        if rows > MOST_OPEN_ROWS && !self.report.run.study.model().arrays.arrays.is_empty() {
+            self.folded(summary, |writer| writer.page.table(table));
+        } else {
+            self.page.table(table);
+        }
+    }
+
     fn findings(&mut self) {
         self.page.section("Findings");
         for finding in self.report.findings() {
@@ -97,13 +108,22 @@ impl Writer<'_> {
             _ => ("The observations outside their band", bands::observations(bands.misses())),
         };
         self.folded(summary, |writer| writer.page.table(&table));
+        self.figures(Topic::Drifts);
         self.figures(Topic::Compartments);
     }
 
     fn estimates(&mut self) {
         let Report { run, fit, .. } = self.report;
         self.page.section("Estimates");
-        self.page.table(&estimates::table(run, fit.as_ref(), 0..run.study.prior().unknowns.len()));
+        let [shared, members, knots] = estimates::by_kind(run);
+        self.page.table(&estimates::table(run, fit.as_ref(), shared));
+        self.figures(Topic::Levels);
+        for (summary, unknowns) in
+            [("Each level's unknowns", members), ("The drifts' knots", knots)]
+        {
+            let table = estimates::table(run, fit.as_ref(), unknowns);
+            self.folded(summary, |writer| writer.page.table(&table));
+        }
         if let Some(derived) = estimates::derived(run, usize::MAX) {
             self.page.table(&derived);
         }
@@ -130,7 +150,8 @@ impl Writer<'_> {
         }
         self.page.section("What the data determine");
         self.figures(Topic::Learning);
-        self.page.table(&identify::contractions(&self.report.contractions));
+        let table = identify::contractions(&self.report.contractions);
+        self.long_table("Each unknown", self.report.contractions.len(), &table);
         self.page.note(
             "Contraction is 0 where the posterior is as wide as the prior, and nears 1 as it narrows. \
              An unknown can also be narrowed by the priors of others: `⟨identify()⟩` tests \
@@ -166,19 +187,50 @@ impl Writer<'_> {
         });
     }
 
+    fn validation(&mut self) {
+        let Some((conclusion, checks)) = self.report.validation.split_last() else { return };
+        self.page.section("Validation");
+        for section in [conclusion].into_iter().chain(checks) {
+            if !section.heading.is_empty() {
+                self.page.heading(&section.heading);
+            }
+            self.page.paragraph(&section.text);
+            self.page.list(&section.points);
+            if !section.table.is_empty() {
+                self.page.code(&section.table);
+            }
+        }
+        self.page
+            .note("The folder validation/ has each observation's results, and figures of them.");
+    }
+
     fn forecast(&mut self, found: &Forecast) {
         let calendar = self.report.run.study.calendar();
         self.page.section("Forecast");
         self.sentences(&forecast::warnings(found));
+        if !found.assumption.is_empty() {
+            self.page.paragraph(&found.assumption);
+        }
         self.figures(Topic::Forecast);
+        if let Some(against) = &found.against {
+            self.page.paragraph(&forecast::scored(against));
+            self.sentences(&against.warnings);
+            self.long_table(
+                "Each series' score",
+                against.scores.series.len(),
+                &scores::table(&against.scores),
+            );
+        }
         for scenario in &found.scenarios {
             self.page.heading(&scenario.bands.scenario);
             if scenario.starts.is_none() {
-                self.page.table(&forecast::last_period(scenario, calendar));
+                let table = forecast::last_period(scenario, calendar);
+                self.long_table("Each series at the end", scenario.bands.series.len(), &table);
             } else {
                 self.page.code(&scenario.definition);
                 self.page.paragraph(&forecast::heading(scenario, calendar));
-                self.page.table(&forecast::contrasts(scenario, calendar));
+                let table = forecast::contrasts(scenario, calendar);
+                self.long_table("Each series", scenario.contrasts.len(), &table);
             }
         }
         if let Some(table) = forecast::probabilities(found, calendar) {

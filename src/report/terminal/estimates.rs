@@ -40,6 +40,16 @@ pub(crate) fn table(
     table
 }
 
+/// The unknowns that all levels share, the members of arrays, and the knots of drifts.
+pub(crate) fn by_kind(run: &Run) -> [Vec<usize>; 3] {
+    let mut kinds: [Vec<usize>; 3] = Default::default();
+    for (index, unknown) in run.study.prior().unknowns.iter().enumerate() {
+        let is_member = run.study.model().arrays.member(&unknown.name).is_some();
+        kinds[usize::from(is_member) + usize::from(unknown.drift.is_some())].push(index);
+    }
+    kinds
+}
+
 /// The first `most` of the parameters that follow from the unknowns, if there are any.
 pub(crate) fn derived(run: &Run, most: usize) -> Option<Table> {
     let derived = run.derived();
@@ -84,17 +94,23 @@ pub(crate) fn sampled(run: &Run) -> String {
 pub(crate) fn terminal(run: &Run, fit: Option<&Fit>, cautions: &[String]) -> String {
     let summaries = &run.diagnosis().parameters;
     let verdict = &run.diagnosis().verdict;
-    let mut shown: Vec<usize> = (0..summaries.len()).collect();
+    let [mut shown, members, knots] = by_kind(run);
+    let shared = shown.len();
     let ess = |index: usize| summaries[index].smaller_ess().unwrap_or(0.0);
     shown.sort_by(|&a, &b| ess(a).total_cmp(&ess(b)));
     shown.truncate(MOST_ROWS);
     shown.sort_unstable();
-    let mut text = table(run, fit, shown).terminal();
-    if summaries.len() > MOST_ROWS {
-        let all = format::count(summaries.len());
+    let all = format::count(summaries.len());
+    let mut text = table(run, fit, shown.into_iter().chain(members.clone())).terminal();
+    if shared > MOST_ROWS {
         text += &format!(
             "These are the {MOST_ROWS} with the smallest ESS; summary.csv has all {all}.\n"
         );
+    } else if !knots.is_empty() {
+        let knots = format::plural(knots.len(), "knot");
+        text += &format!("summary.csv has all {all} unknowns, with the drifts' {knots}.\n");
+    } else if shared + members.len() > MOST_ROWS {
+        text += &format!("summary.csv has all {all} unknowns.\n");
     }
     text += "\n";
     text.extend(derived(run, MOST_ROWS).map(|table| table.terminal() + "\n"));

@@ -11,11 +11,16 @@ const MOST_UNMATCHED: usize = 40;
 
 pub(crate) fn terminal(overview: &Overview, all_rows: bool) -> String {
     let mut sections = vec![model(overview)];
-    let mut add = |rows: usize, table: Table| sections.extend((rows > 0).then(|| table.terminal()));
+    let shown = if all_rows { Table::whole_terminal } else { Table::terminal };
+    let mut add = |rows: usize, table: Table| sections.extend((rows > 0).then(|| shown(&table)));
+    add(overview.indices.len(), indices(overview));
     add(overview.compartments.len(), values("compartment", "starts at", &overview.compartments));
     add(overview.flows.len(), flows(overview));
+    add(overview.events.len(), events(overview));
+    add(overview.drifts.len(), drifts(overview));
     add(overview.parameters.len(), values("parameter", "value", &overview.parameters));
-    add(overview.unknowns.len(), unknowns(overview));
+    add(overview.unknowns.iter().filter(|unknown| !unknown.is_knot).count(), unknowns(overview));
+    add(overview.soft_priors.len(), soft_priors(overview));
     add(overview.constraints.len(), constraints(overview));
     add(overview.inputs.len(), links("input", &overview.inputs));
     add(overview.outputs.len(), links("output", &overview.outputs));
@@ -40,6 +45,54 @@ fn model(overview: &Overview) -> String {
     let steps = if clock.discrete { ", in whole steps" } else { "" };
     paragraph("Study ", &format!("{}: model {}{priors}", overview.study, overview.model))
         + &format!("Time is in {}s from {start}{steps}.\n", clock.unit)
+        + if overview.starts_at_steady_state {
+            "It is first run to rest from the starting values below.\n"
+        } else {
+            ""
+        }
+        + &overview
+            .model_notes
+            .iter()
+            .map(|note| paragraph("", &format!("{note}.")))
+            .collect::<String>()
+}
+
+fn indices(overview: &Overview) -> Table {
+    let mut table = Table::new().text("index").number("levels").label("which are");
+    for index in overview.indices {
+        table.row([(&index.name).into(), index.levels.len().into(), index.listed().into()]);
+    }
+    table
+}
+
+fn route(from: Option<&str>, to: Option<&str>) -> Cell {
+    format!("{} -> {}", from.unwrap_or_default(), to.unwrap_or_default()).trim().into()
+}
+
+fn events(overview: &Overview) -> Table {
+    let mut table = Table::new().text("event").text("as written");
+    for event in &overview.events {
+        table.row([route(event.from, event.to), (&event.text).into()]);
+    }
+    table
+}
+
+fn drifts(overview: &Overview) -> Table {
+    let mut table = Table::new().text("drift").text("process").number("knots").number("through");
+    for drift in &overview.drifts {
+        let process = (&drift.process).into();
+        table.row([drift.name.into(), process, drift.knots.into(), time(drift.through).into()]);
+    }
+    table
+}
+
+fn soft_priors(overview: &Overview) -> Table {
+    let mut table = Table::new().text("quantity").text("soft prior").number("95% under all priors");
+    for soft in &overview.soft_priors {
+        let [low, _, high] = soft.quantiles;
+        table.row([(&soft.quantity).into(), (&soft.prior).into(), interval(low, high).into()]);
+    }
+    table
 }
 
 fn values(kind: &str, heading: &str, values: &[Value]) -> Table {
@@ -58,9 +111,8 @@ fn values(kind: &str, heading: &str, values: &[Value]) -> Table {
 fn flows(overview: &Overview) -> Table {
     let mut table = Table::new().text("flow").label("name").text("rate");
     for flow in &overview.flows {
-        let ends = format!("{} -> {}", flow.from.unwrap_or_default(), flow.to.unwrap_or_default());
         table.row([
-            ends.trim().into(),
+            route(flow.from, flow.to),
             flow.name.unwrap_or_default().into(),
             flow.rate.as_str().into(),
         ]);
@@ -70,7 +122,7 @@ fn flows(overview: &Overview) -> Table {
 
 fn unknowns(overview: &Overview) -> Table {
     let mut table = Table::new().text("unknown").text("prior").number("95% of it");
-    for unknown in &overview.unknowns {
+    for unknown in overview.unknowns.iter().filter(|unknown| !unknown.is_knot) {
         let [low, _, high] = unknown.quantiles;
         table.row([unknown.name.into(), unknown.prior.into(), interval(low, high).into()]);
     }
@@ -146,14 +198,14 @@ fn rows(overview: &Overview, all_rows: bool) -> String {
         series.rows[..ends].iter().for_each(|row| table.row(cells(series.of, row)));
         if !is_whole {
             hidden += series.rows.len() - 2 * ends;
-            table.row(["…".into()]);
+            table.row([series.of.into(), "…".into()]);
             series.rows[series.rows.len() - ends..]
                 .iter()
                 .for_each(|row| table.row(cells(series.of, row)));
         }
     }
     let more = (hidden > 0).then(|| format!("⟨all_rows⟩ shows {} more.\n", count(hidden)));
-    table.terminal() + &more.unwrap_or_default()
+    (if all_rows { table.whole_terminal() } else { table.terminal() }) + &more.unwrap_or_default()
 }
 
 fn unmatched(overview: &Overview, all_rows: bool) -> String {

@@ -11,6 +11,7 @@ use crate::predict::Side;
 use crate::report::format::{count, fixed, list, list_at_most, plural, significant, time};
 use crate::report::text::paragraph;
 use crate::report::{Cell, Table, format};
+use crate::run::Run;
 
 /// A series is called out if its p-value is below this.
 const RARE: f64 = 0.025;
@@ -29,6 +30,18 @@ pub(crate) struct Section {
     pub points: Vec<String>,
     /// As the terminal shows it.
     pub table: String,
+}
+
+/// The sections that `validate` left in a run's folder, unless its draws have changed since.
+pub(crate) fn stored(run: &Run) -> Option<Vec<Section>> {
+    #[derive(Deserialize)]
+    struct Stored {
+        draws_sha256: String,
+        sections: Vec<Section>,
+    }
+    let bytes = std::fs::read(run.folder()?.join("validation").join("validation.json")).ok()?;
+    let stored: Stored = serde_json::from_slice(&bytes).ok()?;
+    (stored.draws_sha256 == run.draws_sha256()).then_some(stored.sections)
 }
 
 pub(crate) fn terminal(sections: &[Section]) -> String {

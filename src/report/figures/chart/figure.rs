@@ -70,6 +70,11 @@ impl Figure {
         self
     }
 
+    /// Lays its panels out as small multiples: five across, or two on a phone.
+    pub(crate) fn small(self) -> Self {
+        self.columns(5).plot_height(80.0)
+    }
+
     /// Sets the height in pixels of each panel's plot, without its text.
     pub(crate) fn plot_height(mut self, pixels: f64) -> Self {
         self.plot_height = Some(pixels);

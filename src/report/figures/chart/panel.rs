@@ -38,6 +38,14 @@ impl Panel {
         self
     }
 
+    /// Without the titles of its axes, and with finer points, as one of many.
+    pub(crate) fn small(mut self) -> Self {
+        self.x.title.clear();
+        self.y.title.clear();
+        self.marks.iter_mut().for_each(|mark| mark.radius *= 0.55);
+        self
+    }
+
     /// Adds a mark over the earlier ones.
     pub(crate) fn mark(self, mark: Mark) -> Self {
         self.marks([mark])

@@ -1,0 +1,118 @@
+//! Figures that stay short however many levels an index has: forest plots and small multiples.
+
+use super::bands::{Kind, Stretch, paged};
+use super::chart::{Axis, Colour, Figure, Mark, Panel};
+use crate::diagnostics::Summary;
+use crate::model::Model;
+use crate::predict::Bands;
+use crate::report::terminal::estimates::by_kind;
+use crate::run::Run;
+
+/// An array with more members than this has figures of its own, in small panels.
+const FEW: usize = 12;
+/// The most small panels in a figure, and the most such figures for one array.
+const SMALL_PANELS: usize = 60;
+const MOST_FIGURES: usize = 10;
+const MOST_ROWS: usize = 120;
+const MOST_FORESTS: usize = 12;
+
+/// The figures of one kind of series.
+pub(crate) struct Pages {
+    pub shown: Vec<Figure>,
+    /// Those that are only written as files.
+    pub further: Vec<Figure>,
+}
+
+impl Pages {
+    pub fn of(
+        model: &Model,
+        bands: &Bands,
+        kind: Kind,
+        [title, note]: [&str; 2],
+        panel: impl Fn(&Stretch) -> Panel,
+    ) -> Self {
+        let stretches = Stretch::all(model, bands, kind);
+        let array =
+            |stretch: &Stretch| model.arrays.member(&stretch.series.name).map(|it| &it.array);
+        let arrays = stretches.chunk_by(|a, b| array(a) == array(b));
+        let (long, short): (Vec<_>, Vec<_>) =
+            arrays.partition(|it| it.len() > FEW && array(&it[0]).is_some());
+        let panels: Vec<Panel> = short.into_iter().flatten().map(&panel).collect();
+        let mut pages = Self { shown: paged(title, note, &panels), further: Vec::new() };
+        for members in long {
+            let name = model.arrays.array_of(&members[0].series.name);
+            let small = |stretch: &Stretch| {
+                let levels =
+                    model.arrays.member(&stretch.series.name).map(|it| model.arrays.levels(it));
+                panel(stretch).title(levels.unwrap_or_default().join(", ")).small()
+            };
+            let figure = |part: &[Stretch], extent: String| {
+                let title = format!("{title}: {name}{extent}");
+                let note = format!("Each panel has its own scale. {note}");
+                Figure::new(title).note(note).panels(part.iter().map(small)).small()
+            };
+            let count = members.len();
+            let whole = members.chunks(SMALL_PANELS).take(MOST_FIGURES).enumerate();
+            let mut whole = whole.map(|(page, part)| match page * SMALL_PANELS {
+                _ if count <= SMALL_PANELS => figure(part, String::new()),
+                before => figure(
+                    part,
+                    format!(", levels {} to {} of {count}", before + 1, before + part.len()),
+                ),
+            });
+            // The outputs are what a reader looks for, level by level.
+            pages.shown.extend(match kind {
+                Kind::Outputs => whole.next(),
+                _ => Some(figure(&members[..FEW], format!(", the first {FEW} of {count} levels"))),
+            });
+            pages.further.extend(whole);
+        }
+        pages
+    }
+}
+
+/// For each array of unknowns, its name and its members' intervals.
+pub(crate) fn forests(run: &Run) -> Vec<(&str, Figure)> {
+    let arrays = &run.study.model().arrays;
+    let summaries = &run.diagnosis().parameters;
+    let [_, members, _] = by_kind(run);
+    let members: Vec<&Summary> = members.into_iter().map(|index| &summaries[index]).collect();
+    let forest = |members: &[&Summary]| {
+        let point = |summary: &Summary| summary.median.unwrap_or(f64::NAN);
+        let mut sorted = members.to_vec();
+        if members.len() > FEW {
+            sorted.sort_by(|a, b| point(b).total_cmp(&point(a)));
+        }
+        let rows: Vec<&Summary> =
+            sorted.into_iter().step_by(members.len().div_ceil(MOST_ROWS)).collect();
+        let level = |it: &&Summary| arrays.member(&it.name).map(|it| arrays.levels(it).join(", "));
+        let placed = || (0..).map(f64::from).zip(&rows);
+        let intervals = |ends: fn(&Summary) -> Option<(f64, f64)>| {
+            Mark::intervals(
+                placed().filter_map(|(y, it)| ends(it).map(|(low, high)| (y, low, high))),
+            )
+        };
+        let marks = [
+            intervals(|it| it.q025.zip(it.q975)),
+            intervals(|it| it.q25.zip(it.q75)).size(3.5),
+            Mark::points(placed().map(|(y, it)| (point(it), y))).size(3.0),
+        ];
+        let low = rows.iter().filter_map(|it| it.q025).fold(f64::INFINITY, f64::min);
+        let is_wide = low > 0.0 && rows.iter().any(|it| it.q975 > Some(10.0 * low));
+        let name = arrays.member(&members[0].name).map_or("", |member| &member.array);
+        let axis = if is_wide { Axis::log(name) } else { Axis::linear(name) };
+        let panel = Panel::new(axis, Axis::categories(rows.iter().filter_map(level)));
+        let thinned = if rows.len() < members.len() {
+            " Evenly spaced levels stand for the rest."
+        } else {
+            ""
+        };
+        let figure = Figure::new(format!("{name}, level by level"))
+            .panel(panel.marks(marks.map(|mark| mark.colour(Colour::NAVY))))
+            .plot_height(30.0 + 16.0 * rows.len() as f64)
+            .note(format!("Medians, with 50% and 95% intervals.{thinned}"));
+        (name, figure)
+    };
+    let by_array = members.chunk_by(|a, b| arrays.array_of(&a.name) == arrays.array_of(&b.name));
+    by_array.filter(|members| members.len() > 1).take(MOST_FORESTS).map(forest).collect()
+}
