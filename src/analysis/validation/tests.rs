@@ -124,7 +124,7 @@ fn a_backtest_sees_only_the_past() {
         assert_eq!((fit.fitted_observations, row.datum.observed), (seen, values[seen]));
         assert!((level_predicts(&values[..seen]).cdf(row.median) - 0.5).abs() < 0.04, "{row:?}");
     }
-    assert_eq!(found.scores.coverage.coverage_95, Some(2.0) / 3.0);
+    assert_eq!(found.scores.coverage.coverage_95, Some(2.0 / 3.0));
 }
 
 #[test]
