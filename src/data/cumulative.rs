@@ -6,6 +6,9 @@ use crate::ode::same_time;
 use crate::time::Clock;
 use crate::{Error, Result};
 
+/// A first value this small hides no backlog that matters.
+const FEW: f64 = 3.0;
+
 /// Each value counts through the end of its period, so a difference covers the time between two ends.
 pub(super) fn difference(
     series: &mut Series,
@@ -38,15 +41,19 @@ pub(super) fn difference(
     // A total that was later revised down gives way, so that no difference is negative.
     let mut kept: Vec<Row> = Vec::new();
     let mut revised = Vec::new();
-    for row in rows.into_iter().rev() {
+    // One value below both of those before it, which the next makes good, is itself the slip.
+    let value = |index: usize| rows.get(index).map_or(f64::NAN, |row| row.reading.number());
+    let is_slip = |at: usize| at > 1 && value(at) < value(at - 2) && value(at + 1) >= value(at - 1);
+    let slips: Vec<bool> = (0..rows.len()).map(is_slip).collect();
+    for (row, is_slip) in rows.into_iter().zip(slips).rev() {
         let is_revised =
-            kept.last().is_some_and(|next| next.reading.number() < row.reading.number());
+            is_slip || kept.last().is_some_and(|next| next.reading.number() < row.reading.number());
         if is_revised { revised.push(row) } else { kept.push(row) }
     }
     kept.reverse();
     if let Some(first) = revised.last() {
         table.warn(format!(
-            "{}: the running total `{name}` falls after {}, so the values above a later one were left out \
+            "{}: the running total `{name}` falls about {}, so the values that are out of order were left out \
              ({}), and their periods joined to the next",
             first.place,
             first.when,
@@ -79,10 +86,9 @@ pub(super) fn difference(
     };
     let mut steps: Vec<Row> = kept.windows(2).map(step).collect();
     let Some(first) = kept.first() else { return Ok(()) };
-    // The first value may hold years of earlier counts, unless it is the size of those after it.
-    let largest =
-        steps.iter().take(7).map(|row| row.reading.number() * (first.period / row.period).min(1.0));
-    let is_count = first.reading.number() <= 2.0 * largest.fold(1.0, f64::max)
+    // The first value may hold years of earlier counts, unless it is the size of the next.
+    let next = steps.first().map(|row| row.reading.number() * (first.period / row.period).min(1.0));
+    let is_count = first.reading.number() <= (1.25 * next.unwrap_or(0.0)).max(FEW)
         && steps.first().is_none_or(|next| {
             next.period < 1.5 * first.period || same_time(first.time, clock.start)
         });

@@ -31,13 +31,15 @@ fn declared_separator(text: &str) -> Option<u8> {
 }
 
 pub(super) fn read(file: &str, decoded: &Decoded, separator: u8) -> Result<Grid> {
-    let lines = records(file, &decoded.text, char::from(separator))?;
-    Ok(Grid::new(file, Format::Delimited { separator, encoding: decoded.encoding }, lines))
+    let (lines, comments) = records(file, &decoded.text, char::from(separator))?;
+    let format = Format::Delimited { separator, encoding: decoded.encoding };
+    Ok(Grid { comments, ..Grid::new(file, format, lines) })
 }
 
-/// The cells of each record, less blank lines and comments.
-fn records(file: &str, text: &str, separator: char) -> Result<Vec<Line>> {
+/// The cells of each record, less blank lines and comments; and the comments' numbers.
+fn records(file: &str, text: &str, separator: char) -> Result<(Vec<Line>, Vec<usize>)> {
     let mut records = Vec::new();
+    let mut comments = Vec::new();
     let mut rest = text;
     let mut line = 1;
     let mut widest = 0;
@@ -46,6 +48,7 @@ fn records(file: &str, text: &str, separator: char) -> Result<Vec<Line>> {
         let is_rule = first.chars().all(|c| c.is_whitespace() || "-=|:+`".contains(c));
         let is_comment = first == "#" || (first.starts_with("# ") && !first.starts_with("# of "));
         if is_rule || is_comment || (line == 1 && declared_separator(text).is_some()) {
+            comments.extend(is_comment.then_some(line));
             (rest, line) = (after, line + 1);
             continue;
         }
@@ -78,7 +81,7 @@ fn records(file: &str, text: &str, separator: char) -> Result<Vec<Line>> {
         records.push(record);
         grid::check_size(file, widest * records.len())?;
     }
-    Ok(records)
+    Ok((records, comments))
 }
 
 /// A field's text, and what follows it from its separator or line end on.

@@ -113,6 +113,8 @@ pub(super) struct Grid {
     pub partial: HashSet<At>,
     /// Columns from this one on are not the file's own, but were split off another.
     pub first_added: usize,
+    /// The numbers of the file's lines that are comments, and so are not among `lines`.
+    pub comments: Vec<usize>,
 }
 
 impl Grid {
@@ -124,6 +126,7 @@ impl Grid {
             lines,
             partial: HashSet::new(),
             first_added: usize::MAX,
+            comments: Vec::new(),
         }
     }
 

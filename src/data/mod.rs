@@ -36,6 +36,7 @@ mod table;
 mod tests;
 mod time_columns;
 mod timeline;
+mod totals;
 mod values;
 mod wanted;
 mod weeks;

@@ -136,6 +136,7 @@ impl std::fmt::Display for Period {
     fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
         match self {
             Self::Units(units) => write!(out, "{units}"),
+            Self::Months(1.0) => write!(out, "1 month"),
             Self::Months(months) => write!(out, "{months} months"),
             Self::Days(days) => write!(out, "{days} days"),
         }

@@ -72,6 +72,9 @@ impl<'a> Periods<'a> {
         let ends = match reader.options.dates {
             Some(Dates::Start) => None,
             Some(Dates::End) => Some("as was asked"),
+            None if columns.ends_its_week => {
+                Some("since each is the last day of its numbered week")
+            }
             None if columns.ends => Some("as the heading says"),
             None if reader.is_current() && !is_daily && are_month_ends => {
                 Some("since each is a month's last day")

@@ -146,6 +146,7 @@ impl<'a> Repeats<'a> {
             let mut groups = self.unread.clone();
             groups.retain(|&column| role(&self.header.name(column)) == Some(Role::Group));
             self.warn_of_groups(&name, &rows, &groups, table);
+            self.warn_of_sections(&name, &rows, table);
         }
         if sums {
             return Ok(self.sums(&name, rows, table));
@@ -238,6 +239,20 @@ impl<'a> Repeats<'a> {
         let message =
             format!("{lead} `{}` and `{}` in column `{heading}`", one.shown(), other.shown());
         Err(Error::bad_input(message).with_help(help.join("\n")))
+    }
+
+    /// Warns if rows that are fitted as one series stand under different titles.
+    fn warn_of_sections(&self, name: &str, rows: &[Sourced], table: &mut Table) {
+        let is_label = |title: &&String| !title.is_empty() && !title.contains(char::is_numeric);
+        let mut titles = rows.iter().map(|it| &it.entry.title).filter(is_label);
+        let Some(one) = titles.next() else { return };
+        if let Some(other) = titles.find(|&other| other != one) {
+            table.warn(format!(
+                "{}: `{one}` and `{other}` are fitted as one series, `{name}`; to tell them apart, label \
+                 an output with each",
+                self.grid.file
+            ));
+        }
     }
 
     /// Warns if rows that are fitted as one series are of several named groups.

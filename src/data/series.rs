@@ -183,9 +183,9 @@ impl Builder<'_> {
                 _ => table.leave_out(grid, line, REASON),
             }
         }
-        let Some(first) = entries.first() else { return };
         let is_lost =
             |entry: &&&Entry| self.entries.is_known(entry) && is_present(grid.cell(entry.value));
+        let Some(first) = entries.iter().find(is_lost) else { return };
         table.warn(format!(
             "{}: `{}` stands for an unknown week, so it was not read; values of the model's series there: {}",
             grid.place(first.time),
@@ -237,7 +237,9 @@ impl Builder<'_> {
 
     pub(super) fn value(&self, at: At, mark: DecimalMark) -> Result<Value> {
         let cell = self.grid.cell(at);
-        number::value(cell, mark).ok_or_else(|| {
+        // Elsewhere in a table, `x` is a name.
+        let is_crossed_out = || cell.text().eq_ignore_ascii_case("x").then_some(Value::Suppressed);
+        number::value(cell, mark).or_else(is_crossed_out).ok_or_else(|| {
             let help = match cell.text() {
                 _ if number::is_present(cell) => {
                     "it does not fit the file's decimal mark; see `⟨decimal⟩`"

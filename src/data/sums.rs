@@ -1,30 +1,25 @@
 //! Adds up a series' values over groups.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::repeats::{Repeats, Sourced};
-use super::select::TOTALS;
-use super::words::{is_total_of_groups, label, words};
+use super::totals::Groups;
+use super::words::words;
 use super::{Reading, Row, Table};
-
-/// How one group's values stand to those of the others, at the times that have both.
-#[derive(Default)]
-struct Comparison {
-    /// Its value over the sum of theirs.
-    ratios: Vec<f64>,
-    is_ever_smaller: bool,
-    most_others: usize,
-    total: f64,
-}
 
 impl Repeats<'_> {
     /// One row for each period and replicate. The rows are in order.
     pub(super) fn sums(&self, name: &str, mut rows: Vec<Sourced>, table: &mut Table) -> Vec<Row> {
+        let mut totals = Vec::new();
         for &column in &self.summed {
-            self.drop_totals(name, column, &mut rows, table);
+            totals.extend(Groups { repeats: self, name, column }.drop_totals(&mut rows, table));
         }
-        let members: BTreeMap<_, _> =
-            rows.iter().map(|it| (self.key(it, &self.summed), it.entry.value.0)).collect();
+        let is_part = |it: &&Sourced| !totals.contains(&it.row.line);
+        let members: BTreeMap<_, _> = rows
+            .iter()
+            .filter(is_part)
+            .map(|it| (self.key(it, &self.summed), it.entry.value.0))
+            .collect();
         let mut sums = Vec::new();
         let mut incomplete = Vec::new();
         let mut are_all_alike = members.len() > 1;
@@ -36,7 +31,10 @@ impl Repeats<'_> {
             for parts in replicates.values() {
                 let present: BTreeSet<_> =
                     parts.iter().map(|it| self.key(it, &self.summed)).collect();
-                let absent = members.iter().find(|(key, _)| !present.contains(*key));
+                let absent = members
+                    .iter()
+                    .find(|(key, _)| !present.contains(*key))
+                    .filter(|_| parts.iter().all(is_part));
                 incomplete.extend(absent.map(|(_, &line)| (&parts[0].row, line)));
                 are_all_alike &= parts.iter().all(|it| it.row.reading == parts[0].row.reading);
                 sums.push(sum(parts));
@@ -81,61 +79,6 @@ impl Repeats<'_> {
             ));
         }
         sums
-    }
-
-    /// Leaves out a group of `column` that is itself the sum of the others.
-    fn drop_totals(&self, name: &str, column: usize, rows: &mut Vec<Sourced>, table: &mut Table) {
-        let mut others = [&self.summed[..], &self.declared].concat();
-        others.retain(|&other| other != column);
-        let cell = |it: &Sourced| self.grid.cell((it.entry.value.0, column));
-        let mut groups = BTreeMap::<String, Comparison>::new();
-        for together in rows.chunk_by(|a, b| a.row.has_period_of(&b.row)) {
-            let mut peers = HashMap::<_, Vec<&Sourced>>::new();
-            together.iter().for_each(|it| peers.entry(self.key(it, &others)).or_default().push(it));
-            for peers in peers.values().filter(|peers| peers.len() > 1) {
-                let values = || peers.iter().map(|it| it.row.reading.number());
-                let all: f64 = values().sum();
-                let largest = values().fold(f64::MIN, f64::max);
-                for (it, value) in peers.iter().zip(values()).filter(|_| all != 0.0) {
-                    let group = groups.entry(cell(it).text().into_owned()).or_default();
-                    group.ratios.push(value / (all - value));
-                    group.is_ever_smaller |= value < largest;
-                    group.most_others = group.most_others.max(peers.len() - 1);
-                    group.total += value;
-                }
-            }
-        }
-        let heading = self.header.name(column);
-        for (group, found) in groups {
-            let share_within = |tolerance: f64| {
-                let near = found.ratios.iter().filter(|ratio| (*ratio - 1.0).abs() <= tolerance);
-                near.count() as f64 / found.ratios.len() as f64
-            };
-            let is_asked_for = |filter: &String| {
-                filter.split_once('=').is_some_and(|it| label(it.1) == label(&group))
-            };
-            let is_named = is_total_of_groups(&group) && !found.is_ever_smaller;
-            let is_exact = found.most_others > 1 && found.total > 20.0 && share_within(1e-9) == 1.0;
-            let is_near =
-                found.most_others > 3 && found.ratios.len() > 2 && share_within(0.02) > 0.8;
-            let lead = format!("`{group}` in `{heading}`");
-            if self.reader.options.filters.iter().any(is_asked_for) {
-                continue;
-            } else if is_named || is_exact || is_near {
-                table.assume(format!(
-                    "{lead} is the total of the others, so the sum of `{name}` leaves it out."
-                ));
-                for it in rows.extract_if(.., |it| cell(it).text() == group) {
-                    table.leave_out(self.grid, it.entry.value.0, TOTALS);
-                }
-            } else if found.most_others > 1 && found.total > 20.0 && share_within(0.1) > 0.8 {
-                table.warn(format!(
-                    "{}: {lead} is about the sum of the others; if it is their total, `{name}` counts \
-                     everything twice unless you pass `⟨where={heading}!={group}⟩`",
-                    self.grid.file
-                ));
-            }
-        }
     }
 }
 

@@ -23,6 +23,8 @@ pub struct Table {
     pub left_out: Vec<LeftOut>,
     /// The kind of its numbered weeks, if it has any.
     pub(crate) weeks: Option<Weeks>,
+    /// Whether it writes a week as `2020-05`.
+    pub(crate) has_bare_weeks: bool,
     /// Whether it has the column of regions, if one was asked for.
     pub(crate) has_regions: bool,
 }

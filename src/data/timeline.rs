@@ -137,6 +137,11 @@ impl Timeline<'_> {
             weeks
         });
         table.weeks = Some(weeks);
+        let text = self.grid.cell(first).text();
+        table.has_bare_weeks = self.header.time.is_year_and_week
+            && self.header.time.parts.is_empty()
+            && text.contains('-')
+            && !text.contains(['W', 'w']);
         weeks
     }
 

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::bends::Bends;
 use super::{Likelihood, LikelihoodWorker};
 use crate::kernel::MapState;
 use crate::prior::{Coordinates, Prior};
@@ -17,6 +18,7 @@ pub struct Posterior<'a> {
     pub(crate) likelihood: Option<Likelihood<'a>>,
     /// The peak that the coordinates are tuned to, if they are.
     pub(super) tuned_at: Option<Vec<f64>>,
+    pub(super) bends: Bends,
 }
 
 impl<'a> Posterior<'a> {
@@ -35,7 +37,7 @@ impl<'a> Posterior<'a> {
 
     pub(crate) fn of_prior(prior: &'a Prior) -> Result<Self> {
         let coordinates = Arc::new(prior.coordinates(None)?);
-        Ok(Self { prior, coordinates, likelihood: None, tuned_at: None })
+        Ok(Self { prior, coordinates, likelihood: None, tuned_at: None, bends: Bends::default() })
     }
 
     /// The same prior with another likelihood. Only a hierarchy's coordinates are compiled again.
@@ -69,6 +71,7 @@ impl Target for Posterior<'_> {
     fn density(&self) -> Box<dyn Density + '_> {
         Box::new(Evaluator {
             posterior: self,
+            bent: Vec::new(),
             placed: self.coordinates.forward.state(),
             likelihood: self.likelihood.as_ref().map(Likelihood::worker),
             weights: vec![0.0; self.prior.unknowns.len() + 1],
@@ -90,16 +93,26 @@ impl Target for Posterior<'_> {
     fn position_of(&self, values: &[f64]) -> Vec<f64> {
         let mut position = vec![0.0; values.len()];
         self.coordinates.inverse.call([values], [&mut position]);
+        self.bends.apply(-1.0, &mut position);
         position
     }
 }
 
 struct Evaluator<'a> {
     posterior: &'a Posterior<'a>,
+    bent: Vec<f64>,
     placed: MapState,
     likelihood: Option<LikelihoodWorker<'a>>,
     /// The likelihood's gradient by the unknowns, then 1 for the prior.
     weights: Vec<f64>,
+}
+
+impl Evaluator<'_> {
+    fn place(&mut self, position: &[f64]) {
+        position.clone_into(&mut self.bent);
+        self.posterior.bends.apply(1.0, &mut self.bent);
+        self.posterior.coordinates.forward.apply(&self.bent, &mut self.placed);
+    }
 }
 
 impl Density for Evaluator<'_> {
@@ -117,8 +130,7 @@ impl Density for Evaluator<'_> {
         gradient: Option<&mut [f64]>,
         roughness: f64,
     ) -> Result<f64, Rejection> {
-        let forward = &self.posterior.coordinates.forward;
-        forward.apply(position, &mut self.placed);
+        self.place(position);
         let (x, rest) = self.placed.outputs.split_at(position.len());
         let mut log_density = rest[0];
         if !log_density.is_finite() {
@@ -148,13 +160,14 @@ impl Density for Evaluator<'_> {
         }
         if let Some(gradient) = gradient {
             self.weights[x.len()] = 1.0;
-            forward.pull_back(&self.placed, &self.weights, gradient);
+            self.posterior.coordinates.forward.pull_back(&self.placed, &self.weights, gradient);
+            self.posterior.bends.pull_back(position, gradient);
         }
         Ok(log_density)
     }
 
     fn values(&mut self, position: &[f64]) -> Vec<f64> {
-        self.posterior.coordinates.forward.apply(position, &mut self.placed);
+        self.place(position);
         self.placed.outputs[..position.len()].to_vec()
     }
 

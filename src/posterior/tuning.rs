@@ -8,6 +8,7 @@ use rand::RngExt;
 use rand_distr::StandardNormal;
 
 use super::Posterior;
+use super::bends::Bends;
 use crate::mcmc::highest_peak;
 use crate::{Rng, Target};
 
@@ -16,6 +17,7 @@ const ROUNDS: usize = 3;
 impl Posterior<'_> {
     pub(super) fn tuned(mut self) -> Self {
         let mut x = self.prior.centre();
+        self.bends = Bends::default();
         for round in 0..ROUNDS {
             let start = self.position_near(&x);
             // Only the first round looks further afield.
@@ -27,7 +29,14 @@ impl Posterior<'_> {
             self.coordinates = coordinates;
             self.tuned_at = self.position_near(&x);
         }
+        self.bends = self.measure_bends().unwrap_or_default();
         self
+    }
+
+    fn measure_bends(&self) -> Option<Bends> {
+        let is_dependent: Vec<bool> =
+            self.prior.unknowns.iter().map(|it| it.is_dependent).collect();
+        Bends::measure(&mut *self.density(), self.tuned_at.as_ref()?, &is_dependent)
     }
 
     fn coordinates_at(&self, x: &[f64]) -> Option<Arc<crate::prior::Coordinates>> {

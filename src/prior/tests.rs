@@ -121,7 +121,7 @@ fn a_malformed_prior_is_refused_with_its_cause() {
         ("uniform(low = 0, high = inf)", "finite"),
         ("beta(a = 1, b = 1) in [2, 3]", "no probability in [2, 3]"),
         ("normal(mean = 0, sd = 1) in [1, 0]", "lower end"),
-        ("normal(mean = y, sd = 1)", "cannot depend on another unknown"),
+        ("normal(mean = x, sd = 1)", "depends on itself"),
     ] {
         let error = prior("x y", &format!("x ~ {text}\ny ~ exponential(rate = 1)"))
             .err()

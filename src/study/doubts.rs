@@ -56,6 +56,7 @@ pub(super) fn about(model: &Model, table: &Table) -> Vec<String> {
             let period = doubtful_period(name, series, model.clock.unit.name());
             // A period that the user has not given is the likelier cause of an overlap.
             warnings.extend(period.or(overlap).or_else(|| running_total(name, series, &rows)));
+            warnings.extend(subtotal(name, &rows).filter(|_| measurement.fitted));
         } else if let Some(row) = rows.iter().find(|row| row.stated > row.time + 1e-6 * row.period)
         {
             warnings.push(format!(
@@ -91,6 +92,25 @@ fn overlapping_windows(name: &str, rows: &[&Row]) -> Option<String> {
     })
 }
 
+/// A warning if a row is just the sum of those within its period.
+fn subtotal(name: &str, rows: &[&Row]) -> Option<String> {
+    let shortest = rows.iter().map(|row| row.period).reduce(f64::min)?;
+    let is_sum = |whole: &&&Row| {
+        let slack = 0.01 * shortest;
+        let from = rows.partition_point(|row| row.time < whole.time - slack);
+        let inside = rows[from..].iter().take_while(|row| row.time < whole.end() - slack);
+        let parts = || inside.clone().filter(|row| row.period < 0.75 * whole.period);
+        let sum: f64 = parts().map(|row| row.reading.number()).sum();
+        parts().count() > 1 && sum > 0.0 && (sum / whole.reading.number() - 1.0).abs() < 1e-9
+    };
+    let whole = rows.iter().filter(|row| row.period > 1.5 * shortest).find(is_sum)?;
+    Some(format!(
+        "{}: `{name}` at {} is the sum of the rows within it, so they count twice and the intervals \
+         will be too narrow; leave it out with ⟨where⟩ or ⟨ignore⟩",
+        whole.place, whole.when
+    ))
+}
+
 /// Counts go up and down, unless they grow fast and are few.
 fn running_total(name: &str, series: &Series, rows: &[&Row]) -> Option<String> {
     let values: Vec<f64> = rows.iter().map(|row| row.reading.number()).collect();
@@ -99,7 +119,7 @@ fn running_total(name: &str, series: &Series, rows: &[&Row]) -> Option<String> {
     };
     let rises = steps(|before, after| after > before);
     // Published totals are now and then revised down a little.
-    let never_falls = 30 * steps(|before, after| after < before) <= rises
+    let never_falls = steps(|before, after| after < before) <= (rises + 20) / 30
         && steps(|before, after| after < 0.95 * before) == 0;
     let is_steep = *values.last()? >= 4.0 * values[0];
     let is_named = series.name.to_lowercase().contains("cum");

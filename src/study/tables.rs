@@ -81,6 +81,8 @@ fn cut(
     });
     let end = match &settings.until_date {
         Some(text) => {
+            let is_week = tables.iter().any(|it| it.1.has_bare_weeks) && text.len() == 7;
+            let text = &if is_week { text.replace('-', "-W") } else { text.clone() };
             let (start, length) = data::span(text, clock, &options).map_err(|error| {
                 Error::bad_input(format!("⟨until⟩: {error}"))
                     .with_help(error.advice().unwrap_or(UNTIL))

@@ -4,6 +4,8 @@ use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
+use calibrant::{Input, LogDensity, Study, StudyOptions};
+
 /// An empty folder that is removed afterwards.
 pub struct Scratch(tempfile::TempDir);
 
@@ -263,4 +265,47 @@ pub fn steady_deaths(time: &str, table: &str) -> Scratch {
     let scratch = Scratch::new();
     scratch.write("m.cal", model).write("d.csv", table);
     scratch
+}
+
+/// A scratch folder with `m.cal` and `d.csv`.
+pub fn study(model: &str, table: &str) -> Scratch {
+    let scratch = Scratch::new();
+    scratch.write("m.cal", model).write("d.csv", table);
+    scratch
+}
+
+/// The log density of a model and a table, solved tightly.
+#[track_caller]
+pub fn density(model: &str, table: &str) -> LogDensity {
+    let mut options = StudyOptions::default();
+    options.model = Some(Input::text("m.cal", model));
+    options.data = Some(Input::text("d.csv", table));
+    options.rtol = Some(1e-9);
+    LogDensity::new(&Study::open(&options).unwrap_or_else(|error| panic!("{error}"))).unwrap()
+}
+
+/// Asserts that the gradient at `x` equals central differences, and is not trivially zero.
+#[track_caller]
+pub fn assert_gradient(density: &LogDensity, x: &[f64], context: &str) {
+    for (index, slope) in density.at(x).unwrap().1.into_iter().enumerate() {
+        let step = 1e-4 * x[index].abs();
+        let [above, below] = [step, -step].map(|offset| {
+            let mut moved = x.to_vec();
+            moved[index] += offset;
+            density.at(&moved).unwrap().0
+        });
+        let expected = (above - below) / (2.0 * step);
+        let is_near = (slope - expected).abs() < 1e-4 * expected.abs();
+        assert!(is_near, "unknown {index}: {slope}, not {expected}, in\n{context}");
+    }
+}
+
+/// Asserts that an unknown's posterior mean is within four standard errors of `mean`, and its sd
+/// within a tenth of `sd`.
+#[track_caller]
+pub fn assert_posterior(diagnosis: &serde_json::Value, name: &str, mean: f64, sd: f64) {
+    let found = &diagnosis["parameters"][name];
+    let error = sd / number(&found["ess_bulk"]).sqrt();
+    assert!((number(&found["mean"]) - mean).abs() < 4.0 * error, "{name}: {found}, not {mean}");
+    assert_near(number(&found["sd"]), sd, 0.1);
 }

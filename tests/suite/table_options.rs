@@ -45,7 +45,7 @@ fn replicates_warn_unless_they_are_declared() {
 #[test]
 fn a_running_total_is_differenced_across_gaps_and_revisions() {
     let table = "date,deaths\n2021-03-01,500\n2021-03-02,504\n2021-03-05,520\n2021-03-06,519\n2021-03-07,525\n";
-    let ran = check(DAYS, table, "--cumulative deaths").ok().says("falls after 2021-03-05");
+    let ran = check(DAYS, table, "--cumulative deaths").ok().says("falls about 2021-03-05");
     assert_eq!(ran.fitted("value"), [4.0, 15.0, 6.0]);
     assert_eq!(ran.fitted("time"), [1.0, 2.0, 6.0]);
     assert_eq!(ran.fitted("period"), [1.0, 4.0, 1.0]);
@@ -155,4 +155,58 @@ fn every_command_states_what_was_guessed() {
     assert!(scratch.run("diagnose run").ok().stdout.contains("MMWR weeks"));
     assert!(scratch.read("run/report.html").contains("MMWR weeks"));
     scratch.run("simulate m.cal --data d.csv --to 3").ok().says("MMWR weeks");
+}
+
+#[test]
+fn a_sum_keeps_groups_that_only_look_like_totals() {
+    let sum = |rows: &str| check(YEARS, &format!("year,g,deaths\n{rows}"), "--sum-over g").ok();
+    assert_eq!(sum("2018,M,40\n2018,F,40\n2018,U,0\n").fitted("value"), [80.0]);
+    assert_eq!(sum("2018,A,10\n2018,Total Health Clinic,40\n").fitted("value"), [50.0]);
+    let lone = sum("2018,a,10\n2018,b,5\n2018,All ages,15\n2019,All ages,22\n");
+    assert_eq!((lone.fitted("value"), lone.stderr), (vec![15.0, 22.0], String::new()));
+    sum("2018,0-64,90\n2018,65+,50\n2018,75+,30\n2018,All ages,140\n").says("some overlap");
+    let area = |n: u32| format!("{n},E,100\n{n},W,{}\n{n},S,90\n{n},EW,{}\n", n - 2000, n - 1900);
+    sum(&[2018, 2019, 2020].map(area).concat()).says("is the sum of `E` and `W`");
+}
+
+#[test]
+fn a_running_total_neither_counts_its_backlog_nor_trusts_a_slip() {
+    let steps = |values: &[u32]| {
+        let rows = values.iter().zip(1..).map(|(value, day)| format!("2021-03-0{day},{value}\n"));
+        let table = format!("date,deaths\n{}", rows.collect::<String>());
+        check(DAYS, &table, "--cumulative deaths").ok().fitted("value")
+    };
+    assert_eq!(steps(&[1000, 1400, 2000, 2800]), [400.0, 600.0, 800.0]);
+    assert_eq!(steps(&[100, 110, 120, 90, 140]), [10.0, 10.0, 20.0]);
+}
+
+#[test]
+fn a_week_or_month_finds_its_year() {
+    let weeks = "week from 2019-12-22";
+    let times = |table: &str, flags: &str| check(weeks, table, flags).ok().fitted("time");
+    assert_eq!(
+        times("season,week,deaths\n2019-20,52,3\n2019-20,1,4\n", "--weeks mmwr"),
+        [0.0, 1.0]
+    );
+    let dated = "mmwr_year,mmwr_week,date,deaths\n2020,1,2020-01-04,1\n2020,2,2020-01-11,2\n";
+    assert_eq!(times(dated, ""), [1.0, 2.0]);
+    let bare = "year_week,deaths\n2020-01,1\n2020-02,2\n2020-03,3\n";
+    assert_eq!(times(bare, "--weeks mmwr --until 2020-02"), [1.0, 2.0]);
+    let months =
+        check("month from 2020-01-01", "Report Year,Month,deaths\n2020,4,1\n2020,5,2\n", "");
+    assert_eq!(months.ok().fitted("time"), [3.0, 4.0]);
+}
+
+#[test]
+fn what_would_count_wrongly_draws_a_warning() {
+    check(YEARS, "series,2018 Q1,2018 Q2,2018\ndeaths,10,12,22\n", "").ok().says("count twice");
+    check(YEARS, "year,deaths\nMales,\n2018,1\nFemales,\n2019,9\n", "").ok().says("as one series");
+    check(YEARS, "year,deaths\n2018,X\n2019,9\n", "").ok().says("suppressed");
+    let list = "date,county,count\n2021-03-01,a,5\n2021-03-01,b,7\n";
+    check(DAYS, list, "--count-rows").ok().says("counted once");
+    let outcomes = "onset,outcome\n2021-03-01,deaths\n2021-03-01,recovered\n";
+    let all = check(DAYS, outcomes, "--count-rows --rename rows=deaths");
+    assert_eq!(all.ok().fitted("value"), [2.0]);
+    let json = check(YEARS, "year,deaths\n2018,1\n# 2019,5\n", "").ok().json();
+    assert!(json.to_string().contains(r#""reason":"comments","rows":[3]"#), "{json}");
 }

@@ -173,7 +173,7 @@ impl Entries<'_> {
         let wanted = &self.reader.wanted;
         let main = header.time.main;
         let names = match header.layout {
-            Layout::Long { names, .. } => Some(names),
+            Layout::Long { names, .. } if wanted.find(ROWS).is_none() => Some(names),
             _ => None,
         };
         let mut lanes = Vec::new();
@@ -205,6 +205,22 @@ impl Entries<'_> {
                 series: self.series_as(ROWS, Some(known)),
                 spreads: Vec::new(),
             });
+        }
+        if let Some(heading) = names.map(|names| header.name(names)) {
+            table.assume(format!(
+                "A row counts only for the series in its `{heading}`; `⟨rename={ROWS}=OUTPUT⟩` counts them all."
+            ));
+        }
+        let is_value = |&&column: &&usize| role(&header.name(column)) == Some(Role::Value);
+        let unread = self.other_columns.iter().find(is_value).map(|&column| header.name(column));
+        if let Some(heading) =
+            unread.filter(|it| lanes.iter().all(|lane| lane.index == main) && !self.is_ignored(it))
+        {
+            table.warn(format!(
+                "{}: each row was counted once, whatever its `{heading}`; `⟨rename={heading}=OUTPUT⟩` \
+                 adds those up, and `⟨ignore={heading}⟩` says that they are no counts",
+                grid.file
+            ));
         }
         let is_case = |line: usize| header.headings.len() == 1 || grid.lines[line].cells.len() > 1;
         for line in self.timed_lines(lines, &[], is_case, table)? {

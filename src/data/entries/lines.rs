@@ -62,6 +62,9 @@ impl Entries<'_> {
         }
         let condition = format!("{}!={}", self.header.name(at.1), self.grid.cell(at).text());
         let (error, help) = match time.is_empty() {
+            true if self.reader.options.count_rows => {
+                (self.grid.error(at, "this case has no time"), "it can't be counted in any period")
+            }
             true => (self.grid.error(at, "this row has values but no time"), FILL),
             false => (not_a_time(self.grid, at, &time), TIME_FORMS),
         };

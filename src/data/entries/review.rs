@@ -62,6 +62,10 @@ impl Entries<'_> {
     pub(super) fn describe_skipped(&self, table: &mut Table) {
         let grid = self.grid;
         self.skipped.iter().for_each(|&line| table.leave_out(grid, line, NOTES));
+        let top = grid.lines[self.header.line].number;
+        for &number in grid.comments.iter().filter(|&&number| number > top) {
+            table.left_out_as(&grid.file, "comments").rows.push(number);
+        }
         let others = self.other_columns.iter().filter(|&&it| !self.header.headings[it].is_empty());
         for column in others.filter(|&&column| column < grid.first_added) {
             table.left_out_as(&grid.file, "labels or remarks").columns.push(column + 1);

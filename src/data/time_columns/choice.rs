@@ -2,14 +2,14 @@
 
 use std::collections::{HashMap, HashSet};
 
-use super::TimeColumns;
 use super::heading::{Heading, is_part};
+use super::{FIRST_WEEK_OF_SEASON, TimeColumns, first_of_season};
 use crate::data::grid::{Cell, Grid};
 use crate::data::header::{Header, Layout};
 use crate::data::moment::{Moment, moment, month_number};
 use crate::data::number::is_words;
 use crate::data::words::{Role, TimeWord, role};
-use crate::data::{Reader, Table};
+use crate::data::{Reader, Table, Weeks};
 use crate::{Error, Result};
 
 /// One way to date the rows.
@@ -60,6 +60,13 @@ pub(in crate::data) fn choose(
         return rows.given(given);
     }
     let first = rows.candidate(header.time.main, header.time.parts.clone());
+    let is_placed = reader.clock.origin.is_some() || reader.clock.counts_calendar_years();
+    let completed = rows.completed(header.time.main).or_else(|| rows.in_season(reader));
+    if let Some((year, parts)) = completed.filter(|_| is_placed && first.kind == Kind::Numbers) {
+        let time = rows.candidate(year, parts).time;
+        rows.state(&time, table);
+        return Ok(time);
+    }
     let is_elapsed = first.kind == Kind::Numbers && !rows.holds_years(header.time.main);
     let mut others = if is_elapsed { Vec::new() } else { rows.candidates() };
     others.retain(|other| {
@@ -67,17 +74,17 @@ pub(in crate::data) fn choose(
     });
     let best = rows.best(&first, &others);
     let all = || others.iter().chain([&first]).filter(|other| !std::ptr::eq(*other, best));
-    let time = rows.paired(best, all());
+    let mut time = rows.paired(best, all());
+    if time.last.is_none() && !time.ends && all().any(|weeks| rows.end_weeks(best, weeks)) {
+        time = TimeColumns { ends: true, ends_its_week: true, is_weekly: true, ..time };
+    }
     let rivals: Vec<&Candidate> = all().filter(|other| !time.has(other.time.main)).collect();
     rows.refuse_rival(best, &rivals)?;
     let is_plain = matches!(role(&header.name(time.main)), Some(Role::Time(_)));
     let has_rival = rivals.iter().any(|rival| !rival.agrees_with(best));
     let is_obvious = std::ptr::eq(best, &first) && time.last.is_none() && !has_rival;
     if !(is_obvious && (is_plain || best.kind != Kind::Numbers)) {
-        let columns = [time.main].into_iter().chain(time.parts.iter().map(|part| part.0));
-        let names: Vec<String> = columns.chain(time.last).map(|it| header.name(it)).collect();
-        let names = names.join("` and `");
-        table.assume(format!("The time was taken from `{names}`; `⟨time=COLUMN⟩` changes that."));
+        rows.state(&time, table);
     }
     Ok(time)
 }
@@ -91,6 +98,40 @@ impl Candidate {
 }
 
 impl Rows<'_> {
+    fn state(&self, time: &TimeColumns, table: &mut Table) {
+        let columns = [time.main].into_iter().chain(time.parts.iter().map(|part| part.0));
+        let names: Vec<String> = columns.chain(time.last).map(|it| self.header.name(it)).collect();
+        let names = names.join("` and `");
+        table.assume(format!("The time was taken from `{names}`; `⟨time=COLUMN⟩` changes that."));
+    }
+
+    /// The column of seasons that goes with weeks of the year. Weeks that start low may instead
+    /// count from the season's start.
+    fn in_season(&self, reader: &Reader) -> Option<(usize, Vec<(usize, TimeWord)>)> {
+        let weeks = self.header.time.main;
+        let first: u32 = self.grid.cell((*self.lines.first()?, weeks)).text().parse().ok()?;
+        let are_of_year = first >= FIRST_WEEK_OF_SEASON || reader.options.weeks.is_some();
+        (are_of_year && self.holds_part(weeks, TimeWord::Week)).then_some(())?;
+        let is_season = |&column: &usize| self.mostly(column, |it| first_of_season(it).is_some());
+        Some((self.free_columns().find(is_season)?, vec![(weeks, TimeWord::Week)]))
+    }
+
+    /// Whether each of `dates` is the last day of the numbered week on its row.
+    fn end_weeks(&self, dates: &Candidate, weeks: &Candidate) -> bool {
+        let ends = |kind: Weeks, line: usize| match [dates, weeks]
+            .map(|it| it.time.moment(self.grid, line))
+        {
+            [Some(Moment::Day(date, _)), Some(Moment::NumberedWeek(year, week))] => {
+                kind.start(year, week).is_some_and(|start| (date - start).num_days() == 6)
+            }
+            [date, _] => date.is_none(),
+        };
+        (dates.kind, weeks.kind) == (Kind::Days, Kind::NumberedWeeks)
+            && [Weeks::Mmwr, Weeks::Iso]
+                .iter()
+                .any(|&kind| self.lines.iter().all(|&it| ends(kind, it)))
+    }
+
     fn heading(&self, column: usize) -> Heading {
         Heading::new(&self.header.name(column))
     }
@@ -151,6 +192,7 @@ impl Rows<'_> {
             main,
             parts,
             last: None,
+            ends_its_week: false,
             word: heading.word(),
             ends: heading.ends(),
             is_weekly: is_weekly && heading.ends(),

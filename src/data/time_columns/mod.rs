@@ -15,6 +15,9 @@ use super::moment::{Moment, moment};
 use super::number::{is_present, is_words};
 use super::words::{TimeWord, time_word, words};
 
+/// A season that spans two years turns in the summer.
+const FIRST_WEEK_OF_SEASON: u32 = 27;
+
 /// Where times are, and what their heading says.
 #[derive(Clone, Default)]
 pub(super) struct TimeColumns {
@@ -26,6 +29,8 @@ pub(super) struct TimeColumns {
     pub word: Option<TimeWord>,
     /// The heading says that each date ends its period.
     pub ends: bool,
+    /// Each date is the last day of the numbered week beside it.
+    pub ends_its_week: bool,
     /// The heading says that the periods are weeks.
     pub is_weekly: bool,
     /// `2020-05` is a week and not a month.
@@ -63,6 +68,9 @@ impl TimeColumns {
             if joined.is_empty() || !(is_present(part) || is_words(part)) {
                 break;
             }
+            if let Some(year) = year_in_season(&joined, part).filter(|_| word == TimeWord::Week) {
+                joined = Cow::Owned(year);
+            }
             let letter = match word {
                 TimeWord::Quarter if is_present(part) => "Q",
                 TimeWord::Week if is_present(part) => "W",
@@ -85,4 +93,18 @@ fn year_and_week(cell: &Cell) -> Option<Cell> {
     let (year, week) = text.split_once(['-', '/', '_', ' '])?;
     (year.len() == 4 && week.parse::<u8>().is_ok())
         .then(|| Cell::from_text(&format!("{year} W{week}")))
+}
+
+/// The first of the two years in `2019-20` or `2019/2020`.
+fn first_of_season(cell: &Cell) -> Option<u32> {
+    let text = cell.text();
+    let (first, second) = text.split_once(['-', '/'])?;
+    let year = first.parse::<u32>().ok().filter(|_| first.len() == 4)?;
+    (second.len() > 1 && (year + 1).to_string().ends_with(second)).then_some(year)
+}
+
+/// The year of a season's week.
+fn year_in_season(season: &Cell, week: &Cell) -> Option<Cell> {
+    let is_early = week.text().parse::<u32>().ok()? >= FIRST_WEEK_OF_SEASON;
+    Some(Cell::from_text(&(first_of_season(season)? + u32::from(!is_early)).to_string()))
 }

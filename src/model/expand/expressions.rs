@@ -160,6 +160,24 @@ impl<'a> Expander<'a> {
         })
     }
 
+    /// As [`Self::existing`], but an array's bare name stands for all its members.
+    pub fn all_of(&self, name: &Name) -> Result<Vec<Name>> {
+        let Some(array) = self.arrays.arrays.get(&name.text).filter(|_| name.subscripts.is_empty())
+        else {
+            return Ok(vec![self.existing(name)?]);
+        };
+        let mut members = vec![Vec::new()];
+        for &index in &array.indices {
+            let levels = 0..self.arrays.indices[index].levels.len();
+            let longer = |places: Vec<_>| {
+                levels.clone().map(move |it| [&places[..], &[(index, it)]].concat())
+            };
+            members = members.into_iter().flat_map(longer).collect();
+        }
+        let named = |places| self.arrays.name_of(&Member { array: name.text.clone(), places });
+        Ok(members.into_iter().map(|places| Name::plain(named(places), name.span)).collect())
+    }
+
     /// `where stage is 3`
     pub fn levels_in_force(&self) -> String {
         let stated = |binding: &Binding| {

@@ -189,7 +189,7 @@ impl Written {
             }),
             (Require(condition), ..) => Require(e.expression(condition)?),
             (Cases(names), ..) => {
-                Cases(names.iter().map(|name| e.existing(name)).collect::<Result<_>>()?)
+                Cases(names.iter().map(|name| e.all_of(name)).collect::<Result<Vec<_>>>()?.concat())
             }
             (other, ..) => other.clone(),
         }))
