@@ -51,6 +51,7 @@ pub mod mcmc;
 mod model;
 mod numeric;
 mod ode;
+mod petab;
 mod posterior;
 pub mod predict;
 mod prior;

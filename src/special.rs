@@ -22,6 +22,10 @@ pub(crate) fn normal_log_cdf(z: f64) -> f64 {
         + (inverse * (-1.0 + inverse * (3.0 - 15.0 * inverse))).ln_1p()
 }
 
+pub(crate) fn laplace_log_cdf(z: f64) -> f64 {
+    if z < 0.0 { z - std::f64::consts::LN_2 } else { (-0.5 * (-z).exp()).ln_1p() }
+}
+
 pub(crate) fn student_cdf(z: f64, df: f64) -> f64 {
     let ratio = df / (df + z * z);
     if ratio.is_nan() {

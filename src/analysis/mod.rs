@@ -6,6 +6,7 @@ pub(crate) mod equilibrium;
 pub(crate) mod fitting;
 pub(crate) mod identify;
 mod misfit;
+pub(crate) mod nominal;
 pub(crate) mod sampling;
 pub(crate) mod sensitivity;
 mod trial;

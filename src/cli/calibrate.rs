@@ -12,9 +12,9 @@ pub(super) struct Args {
     /// The number of start points of the multistart fit [default: 30]
     #[arg(long, value_name = "N")]
     starts: Option<usize>,
-    /// What the multistart fit minimises
-    #[arg(long, value_enum, default_value_t)]
-    objective: Objective,
+    /// What the multistart fit minimises [default: relative-norm; for a PEtab problem, likelihood]
+    #[arg(long, value_enum)]
+    objective: Option<Objective>,
     /// With --by, move a region's run that was made otherwise to .replaced/, and make it again
     #[arg(long)]
     redo: bool,

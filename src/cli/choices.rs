@@ -94,6 +94,7 @@ choices!(Content {
     LogLikelihood = "log-likelihood" or "log-lik": "Each draw's log likelihood of each fitted observation, for ArviZ and loo",
     Trajectories = "trajectories": "Each draw's outputs and compartments in each period",
     Hubverse = "hubverse": "The latest forecast as a hubverse table of quantiles",
+    Petab = "petab": "The best fit as a PEtab parameter table",
 });
 
 choices!(Format { Csv = "csv", Parquet = "parquet", });

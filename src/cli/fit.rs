@@ -15,9 +15,9 @@ use crate::{Error, FitOptions, Input, Result, Status};
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  calibrant fit tennessee --starts 200 --out tennessee-fit")]
 pub(super) struct Args {
-    /// What to minimise
-    #[arg(long, value_enum, default_value_t)]
-    objective: Objective,
+    /// What to minimise [default: relative-norm; for a PEtab problem, likelihood]
+    #[arg(long, value_enum)]
+    objective: Option<Objective>,
     /// How much to print
     #[arg(long, value_enum, default_value_t)]
     display: Display,

@@ -16,7 +16,7 @@ pub(super) struct Args {
     /// The folder to make
     #[arg(value_name = "DIR")]
     folder: PathBuf,
-    /// The study to copy: a bundled name or a folder
+    /// The study to copy: a bundled name, a folder, or a PEtab problem's YAML file
     #[arg(long, value_name = "STUDY")]
     from: Option<PathBuf>,
     /// The model to copy instead: a path or a bundled name

@@ -9,9 +9,9 @@ use crate::{Error, Input, Result, Run, Study, StudyOptions, Subject, Watcher};
 
 #[derive(clap::Args, Clone, Default, PartialEq)]
 pub(super) struct StudyArgs {
-    /// A bundled study (see `calibrant list`), a study's folder, or a model file
+    /// A bundled study (see `calibrant list`), a study's folder, a model file, or a PEtab problem's YAML file
     pub study: Option<PathBuf>,
-    /// The model: a path or a bundled name
+    /// The model, in the language or in SBML: a path or a bundled name
     #[arg(long, value_name = "FILE", help_heading = "Study")]
     pub model: Option<PathBuf>,
     /// The priors: a path or a bundled name

@@ -1,11 +1,13 @@
 //! `check`
 
-use serde_json::json;
+use serde_json::{Value, json};
 
 use super::Output;
 use crate::Result;
 use crate::analysis::equilibrium::balance;
+use crate::analysis::nominal::{Nominal, nominal};
 use crate::analysis::try_out;
+use crate::numeric::rounded;
 use crate::report;
 use crate::report::Table;
 use crate::run::sha256;
@@ -24,14 +26,32 @@ pub fn check(study: &StudyOptions, all_rows: bool) -> Result<Output> {
     let study = Study::load(files)?;
     let mut overview = Overview::of(&study)?;
     // What was read is shown in any case, since it is the best clue to why a study can't be run.
-    let trial = try_out(&study);
+    let stated = nominal(&study);
+    // With values that fit, it is of no concern that the middle of wide bounds does not.
+    let fits = matches!(&stated, Some(Ok(stated)) if stated.log_likelihood.is_finite());
+    let trial = if fits && study.files().petab_parameters().is_some() {
+        Ok(Vec::new())
+    } else {
+        try_out(&study)
+    };
+    let stated = stated.and_then(|it| {
+        it.map_err(|fault| overview.warnings.push(format!("at the stated values, {fault}"))).ok()
+    });
     overview.warnings.extend(trial.iter().flatten().cloned());
     let balance = (!study.model().compartments.is_empty()).then(|| balance(&study)).transpose()?;
     overview.warnings.extend(balance.iter().flat_map(report::terminal::balance::warnings));
     let mut sections = vec![report::terminal::overview::terminal(&overview, all_rows)];
     sections.extend(balance.iter().map(report::terminal::balance::terminal));
+    let sentence = |it: &Nominal| {
+        format!("At the stated values, the log likelihood is {}.\n", rounded(it.log_likelihood, 8))
+    };
+    sections.extend(stated.iter().map(sentence));
     let mut output = Output::new(&overview, sections.join("\n"));
     output.json["balance"] = json!(balance);
+    output.json["log_likelihood"] = json!(null);
+    if let Value::Object(fields) = json!(stated) {
+        fields.into_iter().for_each(|(key, value)| output.json[key] = value);
+    }
     output.warnings = overview.warnings;
     output.error = trial.err();
     Ok(output)

@@ -13,6 +13,7 @@ use crate::analysis::{FitSettings, Objective, StartPoints, fit_study_observed};
 use crate::fit::{Exit, StartsToRun};
 use crate::report::figures::fit as fit_figures;
 use crate::report::terminal::fit as tables;
+use crate::run::export::{PETAB_FILE, parameter_table};
 use crate::study::bundled::Part;
 use crate::study::{Input, Study, named_values};
 use crate::{Error, Result, Watcher};
@@ -26,8 +27,8 @@ const LARGEST_BOUND: f64 = 1e300;
 pub struct FitOptions {
     /// By default 1.
     pub seed: Option<u64>,
-    /// What to minimise.
-    pub objective: Objective,
+    /// What to minimise. By default the relative norm, or a PEtab problem's likelihood.
+    pub objective: Option<Objective>,
     /// The number of start points.
     pub starts: Option<usize>,
     /// How they are drawn.
@@ -68,7 +69,7 @@ impl FitOptions {
             usual.starts = 2;
         }
         let mut settings = FitSettings {
-            objective: self.objective,
+            objective: self.objective.unwrap_or(Objective::usual_for(study)),
             starts: self.starts.unwrap_or(usual.starts),
             start_points: self.start_points,
             start_table: self.start_table.as_ref().map(|it| it.read(Part::Data)).transpose()?,
@@ -140,6 +141,9 @@ pub fn fit(study: &Study, options: &FitOptions, watcher: &dyn Watcher) -> Result
     output.add("solutions.csv", Content::Csv(tables::solutions(&fit)));
     output.add("starts.csv", Content::Csv(tables::starts(&fit)));
     output.add("residuals.csv", Content::Csv(tables::residuals(&fit)));
+    if let Some(best) = fit.best.as_ref().filter(|_| study.files().petab_parameters().is_some()) {
+        output.add(PETAB_FILE, Content::Bytes(parameter_table(study, &best.values)?.into()));
+    }
     output.add("figures/waterfall.svg", Content::Svg(fit_figures::waterfall(&fit)));
     let against_data = fit_figures::fit_against_data(&fit, &study.model().clock);
     output.add("figures/fit.svg", Content::Svg(against_data));

@@ -93,7 +93,7 @@ impl<'a> Job<'a> {
         let study = Study::load(self.files.of_region(region))?;
         self.warn(region, study.warnings());
         let plan = self.options.plan(&study);
-        self.folder.calibrate(region, &study, &plan, &self.options.fit(), self.watcher)
+        self.folder.calibrate(region, &study, &plan, &self.options.fit(&study), self.watcher)
     }
 
     fn calibrate_and_report(&self, region: &Region) -> Result<(Run, bool)> {

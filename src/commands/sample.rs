@@ -45,7 +45,13 @@ pub fn sample(study: &Study, options: &SampleOptions, watcher: &dyn Watcher) -> 
 /// As [`sample`], with a multistart fit, the bands and the findings as well.
 pub fn calibrate(study: &Study, options: &SampleOptions, watcher: &dyn Watcher) -> Result<Sampled> {
     let plan = options.plan(study);
-    Sampled::new(run::create(study, &plan, Some(&options.fit()), options.out.as_ref(), watcher)?)
+    Sampled::new(run::create(
+        study,
+        &plan,
+        Some(&options.fit(study)),
+        options.out.as_ref(),
+        watcher,
+    )?)
 }
 
 /// Finishes a run that was stopped, or extends a complete one, with the very draws that one

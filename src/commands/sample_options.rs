@@ -36,8 +36,8 @@ pub struct SampleOptions {
     pub prior_only: bool,
     /// The start points of a calibration's multistart fit. By default 30.
     pub starts: Option<usize>,
-    /// What that fit minimises.
-    pub objective: Objective,
+    /// What that fit minimises. By default the relative norm, or a PEtab problem's likelihood.
+    pub objective: Option<Objective>,
     /// The run's folder. Without one, the run is kept in memory.
     pub out: Option<Destination>,
     /// For regions: moves aside a run that was made otherwise, rather than fail.
@@ -66,11 +66,11 @@ impl SampleOptions {
         }
     }
 
-    pub(super) fn fit(&self) -> FitSettings {
+    pub(super) fn fit(&self, study: &Study) -> FitSettings {
         FitSettings {
             seed: seed(self.seed),
             starts: self.starts.unwrap_or(STARTS),
-            objective: self.objective,
+            objective: self.objective.unwrap_or(Objective::usual_for(study)),
             limits_work: true,
             ..FitSettings::default()
         }

@@ -185,7 +185,7 @@ impl Builder<'_> {
         }
         let is_lost =
             |entry: &&&Entry| self.entries.is_known(entry) && is_present(grid.cell(entry.value));
-        let Some(first) = entries.iter().find(is_lost) else { return };
+        let Some(first) = entries.iter().find(is_lost).or(entries.first()) else { return };
         table.warn(format!(
             "{}: `{}` stands for an unknown week, so it was not read; values of the model's series there: {}",
             grid.place(first.time),

@@ -81,7 +81,7 @@ pub struct Row {
     /// Where the value stands, for messages: `table.csv, line 7, column 3`.
     pub place: String,
     /// The number of its line or row in the file.
-    pub(super) line: usize,
+    pub(crate) line: usize,
     /// The time that the table gives it, which is later than `time` if that ends the period.
     pub(crate) stated: f64,
     /// Whether the table marks it as incomplete.

@@ -77,7 +77,11 @@ impl Cursor<'_> {
                 for word in ["at", "steady", "state"] {
                     self.expect(word, "as in `start at steady state`")?;
                 }
-                StatementKind::SteadyStart
+                let with_events = self.take("with");
+                if with_events {
+                    self.expect("events", "as in `start at steady state with events`")?;
+                }
+                StatementKind::SteadyStart { with_events }
             }
             "let" => StatementKind::Let(self.declared()?, self.value("=", "and an expression")?),
             "flow" => StatementKind::Flow(self.flow(None)?),

@@ -214,7 +214,9 @@ pub(crate) enum StatementKind {
         knots: Vec<Declared>,
     },
     Event(EventSyntax),
-    SteadyStart,
+    SteadyStart {
+        with_events: bool,
+    },
     Fix(Name, Expr),
     Require(Expr),
     Change(ChangeSyntax),

@@ -150,6 +150,7 @@ impl Lowering<'_> {
             flows,
             events,
             starts_at_rest: declarations.starts_at_rest,
+            rests_with_events: declarations.rests_with_events,
             drifts,
             future_seed: None,
             soft_priors,

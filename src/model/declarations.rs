@@ -14,7 +14,7 @@ use crate::{Error, Result, Source, Span};
 const MOST_COMPARTMENTS: usize = 20_000;
 const MOST_PARAMETERS: usize = 200_000;
 const MOST_OUTPUTS: usize = 10_000;
-const RESERVED: [&str; 6] = ["t", "inf", "and", "or", "not", "per"];
+pub(crate) const RESERVED: [&str; 6] = ["t", "inf", "and", "or", "not", "per"];
 
 /// A piece of syntax with the file that it is in.
 #[derive(Clone, Copy)]
@@ -69,6 +69,7 @@ pub(super) struct Declarations<'a> {
     pub clock: Option<Clock>,
     pub discrete: bool,
     pub starts_at_rest: bool,
+    pub rests_with_events: bool,
     /// The scenario's file, if there is one.
     pub scenario: Option<&'a Source>,
     pub meanings: HashMap<&'a str, Meaning>,
@@ -211,7 +212,10 @@ impl<'a> Declarations<'a> {
                 self.drifts.push(at.with((declared, process, [first, self.parameters.len()])));
             }
             StatementKind::Event(event) => self.events.push(at.with((event, at.item.span))),
-            StatementKind::SteadyStart => self.starts_at_rest = true,
+            StatementKind::SteadyStart { with_events } => {
+                self.starts_at_rest = true;
+                self.rests_with_events |= with_events;
+            }
             StatementKind::SoftPrior(quantity, law) => {
                 let span = law.distribution.span.through(at.item.span);
                 self.soft_priors.push(at.with((quantity, law, span)));

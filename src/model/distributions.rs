@@ -6,16 +6,18 @@ use crate::{Error, Result, Source};
 
 type Signature<F> = (F, &'static str, &'static [&'static str]);
 
-pub(super) const MEASUREMENTS: [Signature<Family>; 6] = [
+pub(super) const MEASUREMENTS: [Signature<Family>; 8] = [
     (Family::Normal, "normal", &["sd"]),
     (Family::LogNormal, "lognormal", &["sd"]),
     (Family::StudentT, "student_t", &["df", "scale"]),
     (Family::Poisson, "poisson", &[]),
     (Family::NegativeBinomial, "negative_binomial", &["dispersion"]),
     (Family::Binomial, "binomial", &[]),
+    (Family::Laplace, "laplace", &["scale"]),
+    (Family::LogLaplace, "loglaplace", &["scale"]),
 ];
 
-pub(super) const PRIORS: [Signature<PriorFamily>; 9] = [
+pub(super) const PRIORS: [Signature<PriorFamily>; 12] = [
     (PriorFamily::Uniform, "uniform", &["low", "high"]),
     (PriorFamily::LogUniform, "loguniform", &["low", "high"]),
     (PriorFamily::Normal, "normal", &["mean", "sd"]),
@@ -25,6 +27,9 @@ pub(super) const PRIORS: [Signature<PriorFamily>; 9] = [
     (PriorFamily::Exponential, "exponential", &["rate"]),
     (PriorFamily::Cauchy, "cauchy", &["location", "scale"]),
     (PriorFamily::StudentT, "student_t", &["df", "location", "scale"]),
+    (PriorFamily::Laplace, "laplace", &["location", "scale"]),
+    (PriorFamily::LogLaplace, "loglaplace", &["median", "scale"]),
+    (PriorFamily::Rayleigh, "rayleigh", &["scale"]),
 ];
 
 /// Each with whether it reverts to 0.
@@ -40,6 +45,15 @@ impl Family {
 
     pub fn arguments(self) -> &'static [&'static str] {
         MEASUREMENTS[self as usize].2
+    }
+
+    /// Whether it is a distribution of the log of the observation.
+    pub fn is_on_logs(self) -> bool {
+        matches!(self, Family::LogNormal | Family::LogLaplace)
+    }
+
+    pub fn is_laplace(self) -> bool {
+        matches!(self, Family::Laplace | Family::LogLaplace)
     }
 
     /// Whether observations are whole numbers.
@@ -58,8 +72,8 @@ impl PriorFamily {
         use PriorFamily::*;
         match self {
             Uniform | LogUniform => None,
-            Normal | Cauchy | StudentT => Some([f64::NEG_INFINITY, f64::INFINITY]),
-            LogNormal | Gamma | Exponential => Some([0.0, f64::INFINITY]),
+            Normal | Cauchy | StudentT | Laplace => Some([f64::NEG_INFINITY, f64::INFINITY]),
+            LogNormal | Gamma | Exponential | LogLaplace | Rayleigh => Some([0.0, f64::INFINITY]),
             Beta => Some([0.0, 1.0]),
         }
     }

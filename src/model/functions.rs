@@ -12,7 +12,7 @@ const MANY: usize = usize::MAX;
 const MOST_STAGES: f64 = 200.0;
 
 /// Name, fewest and most arguments, and how a call is written.
-const FUNCTIONS: [(&str, usize, usize, &str); 24] = [
+const FUNCTIONS: [(&str, usize, usize, &str); 25] = [
     ("exp", 1, 1, "exp(x)"),
     ("log", 1, 1, "log(x)"),
     ("sqrt", 1, 1, "sqrt(x)"),
@@ -34,6 +34,7 @@ const FUNCTIONS: [(&str, usize, usize, &str); 24] = [
     ("smooth3", 2, 3, "smooth3(x, delay, initial)"),
     ("delay", 3, 4, "delay(x, mean, stages, initial)"),
     ("lag", 2, 2, "lag(x, by)"),
+    ("steady", 1, 1, "steady(x)"),
     ("during", 1, 1, "during(compartment)"),
     ("total", 1, 1, "total(x)"),
     ("average", 1, 1, "average(x)"),
@@ -69,6 +70,12 @@ impl<'a> Lowering<'a> {
                     return Err(at.error("a lag must be 0 or more", arguments[1].span));
                 }
                 Ok(self.graph.binary(Binary::Lag, value, by))
+            }
+            "steady" => {
+                let value = self.instant(at.with(arguments[0]))?;
+                let value = self.without_moves(value);
+                let ever_after = self.graph.constant(f64::NEG_INFINITY);
+                Ok(self.graph.binary(Binary::Lag, value, ever_after))
             }
             "weekday" => self.weekday(at.with(arguments[0])),
             _ => {

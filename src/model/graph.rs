@@ -62,7 +62,8 @@ pub(crate) enum Binary {
     Less,
     LessOrEqual,
     Equal,
-    /// The first operand, as it was the second earlier. Only the solver can evaluate it.
+    /// The first operand, as it was the second earlier; at minus infinity, once the model is at rest.
+    /// Only the solver can evaluate it.
     Lag,
 }
 

@@ -20,6 +20,7 @@ mod stocks;
 mod tests;
 
 pub(crate) use assemble::Changes;
+pub(crate) use declarations::RESERVED;
 pub(crate) use expand::{Surroundings, outline};
 pub(crate) use graph::{Binary, Graph, Node, Op, Symbol, Unary, Uses};
 pub(crate) use parts::*;

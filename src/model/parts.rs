@@ -22,6 +22,8 @@ pub(crate) struct Model {
     pub events: Vec<Event>,
     /// Whether it is first run to rest from its starting values.
     pub starts_at_rest: bool,
+    /// Whether its `when` events act on the way there.
+    pub rests_with_events: bool,
     pub drifts: Vec<Drift>,
     /// The seed of the drifts' steps past their last knots. Without one, those steps are 0.
     pub future_seed: Option<u64>,
@@ -140,6 +142,8 @@ pub(crate) enum Family {
     Poisson,
     NegativeBinomial,
     Binomial,
+    Laplace,
+    LogLaplace,
 }
 
 #[derive(Clone, Debug)]
@@ -165,6 +169,9 @@ pub(crate) enum PriorFamily {
     Exponential,
     Cauchy,
     StudentT,
+    Laplace,
+    LogLaplace,
+    Rayleigh,
 }
 
 #[derive(Clone, Debug)]

@@ -100,6 +100,8 @@ pub(super) struct Block {
     pub series: Inputs,
     pub reads: Vec<Read>,
     breakpoints: Vec<f64>,
+    /// The last fixed time at which a rate switches.
+    pub last_switch: f64,
     /// Whether its reads move with an unknown lag, so that each solve has its own schedule.
     pub is_rescheduled: bool,
     pub schedule: Schedule,
@@ -121,13 +123,15 @@ impl Block {
         for &(index, _) in system.inputs.iter().filter(|(_, drives_rates)| *drives_rates) {
             breakpoints.extend(series[index].iter().flat_map(|it| &it.points).map(|it| it.0));
         }
+        let last_switch = breakpoints.iter().copied().fold(system.start, f64::max);
         if system.seeks_rest {
-            breakpoints.extend(rest::checkpoints(system.method));
+            breakpoints
+                .extend(rest::checkpoints(system.method).into_iter().map(|it| system.start + it));
         }
         let is_rescheduled = reads.iter().flat_map(|it| it.lag).any(|it| lags[it.index].is_none());
         let lags: Vec<f64> = lags.iter().map(|lag| lag.unwrap_or(0.0)).collect();
         let schedule = Schedule::new(system, &reads, &lags, &breakpoints);
-        Self { code, series, reads, breakpoints, is_rescheduled, schedule }
+        Self { code, series, reads, breakpoints, last_switch, is_rescheduled, schedule }
     }
 
     pub fn schedule_for(&self, lags: &[f64]) -> Schedule {

@@ -8,7 +8,7 @@ use rand_distr::StandardNormal;
 use super::Inputs;
 use super::resolve::{no_data, resolve_both};
 use super::tableau::Method;
-use crate::model::{Drift, Graph, Model, Node, Rule, Symbol, Timing, Uses};
+use crate::model::{Binary, Drift, Graph, Model, Node, Op, Rule, Symbol, Timing, Uses};
 use crate::random::stream;
 use crate::{Result, Rng};
 
@@ -115,7 +115,13 @@ impl Equations {
         let running: Vec<Node> = parts.nodes_mut().map(|node| *node).collect();
         let [mut unchanged, running] =
             resolve_both(model, &mut graph, inputs, varied, [&unchanged, &running])?;
-        parts.rewrite(|_| running);
+        parts.rewrite(|_| {
+            if model.starts_at_rest {
+                after_start(&mut graph, &running, model.clock.start)
+            } else {
+                running
+            }
+        });
         let mut of_drifts = unchanged.split_off(stocks.len()).into_iter();
         parts.initial = at_start(&mut graph, &unchanged, inputs, model.clock.start);
         let mut equations = Self {
@@ -197,6 +203,22 @@ impl Equations {
         }
         Ok(())
     }
+}
+
+/// Without what `t < start` and `max(t, start)` say of the time before it.
+fn after_start(graph: &mut Graph, roots: &[Node], start: f64) -> Vec<Node> {
+    let time = graph.symbol(Symbol::Time);
+    let zero = graph.constant(0.0);
+    let is_past = |node| graph.number(node).is_some_and(|it| it <= start);
+    let settled = |node| match graph.op(node) {
+        Op::Binary(Binary::Less, a, b) if a == time && is_past(b) => Some((node, zero)),
+        Op::Binary(Binary::Max, a, b) if (a == time && is_past(b)) || (b == time && is_past(a)) => {
+            Some((node, time))
+        }
+        _ => None,
+    };
+    let values = graph.reachable(roots).into_iter().filter_map(settled).collect();
+    graph.substitute(roots, &values)
 }
 
 fn at_start(graph: &mut Graph, roots: &[Node], inputs: &Inputs, start: f64) -> Vec<Node> {

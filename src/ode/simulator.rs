@@ -26,7 +26,7 @@ pub(crate) struct Simulator {
     pub(super) blends: Vec<Map>,
     /// From the arguments to the lags, if there are any.
     pub(super) lags: Option<Map>,
-    /// The arguments are the varied parameters, these shocks, and then the states at rest.
+    /// The arguments are the varied parameters, these shocks, and then the values at rest.
     pub(super) varied: usize,
     pub(super) shocks: Vec<Shocks>,
     pub(super) rest: Option<Box<Simulator>>,
@@ -89,6 +89,14 @@ impl Simulator {
             rest = Some(Box::new(Self::of(before, &Vec::new(), &states, kinds, 0.0, manner)?));
             equations.parts.initial =
                 states.iter().map(|_| equations.add_argument(model)).collect();
+        }
+        if let Some((later, reads)) = rest::at_last(model, &mut equations, varied.len())? {
+            let kinds = (0..reads.len()).collect();
+            let manner = Manner { for_gradients: false, ..manner };
+            let end = reads[0].time;
+            let settled = Self::of(later, inputs, &reads, kinds, end, manner)?;
+            let is_plain = settled.is_plain && rest.is_none();
+            rest = Some(Box::new(Self { varied: varied.len(), rest, is_plain, ..settled }));
         }
         let simulator = Self::of(equations, inputs, probes, kinds, end, manner)?;
         let is_plain = simulator.is_plain && shocks.is_empty() && rest.is_none();

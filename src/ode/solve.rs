@@ -235,7 +235,12 @@ impl<'a> Solve<'a> {
             self.plan_events()?;
         }
         let mut is_at_rest = false;
+        let mut calm = 0;
         for (interval, ends) in Arc::clone(&self.schedule).stops.windows(2).enumerate() {
+            let is_pending = !self.breakpoints.is_empty() || self.agenda.next_time().is_some();
+            if is_pending || ends[0] < block.last_switch {
+                calm = interval + 1;
+            }
             self.point[states..width].fill(0.0);
             if ends[0] == ends[1] || is_at_rest {
                 self.pause(ends[1], interval, None);
@@ -254,7 +259,7 @@ impl<'a> Solve<'a> {
             self.over_intervals[interval * (width - states)..][..width - states]
                 .copy_from_slice(&self.point[states..width]);
             is_at_rest =
-                block.system.seeks_rest && (is_at_rest || self.is_at_rest(interval + 1)?);
+                block.system.seeks_rest && (is_at_rest || self.is_at_rest(interval + 1, calm)?);
         }
         if block.system.seeks_rest && !is_at_rest { Err(SolveFailure::NoRest) } else { Ok(()) }
     }

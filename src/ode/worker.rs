@@ -275,8 +275,8 @@ impl Worker<'_> {
     /// more steps.
     pub fn loosen(&mut self, factor: f64) {
         let tolerance = self.simulator.tolerance;
-        let at_rest = self.rest.iter_mut().flat_map(|rest| &mut rest.solves);
-        self.solves.iter_mut().chain(at_rest).for_each(|solve| solve.loosen(tolerance, factor));
+        self.rest.iter_mut().for_each(|rest| rest.loosen(factor));
+        self.solves.iter_mut().for_each(|solve| solve.loosen(tolerance, factor));
     }
 
     /// What the last call of [`Worker::values`] gave.

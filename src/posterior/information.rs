@@ -25,6 +25,10 @@ impl Noise {
             Family::LogNormal => {
                 (rows[0][0], rows[1][2]) = (1.0 / (first * self.centre), 2_f64.sqrt() / first)
             }
+            Family::Laplace => (rows[0][0], rows[1][2]) = (1.0 / first, 1.0 / first),
+            Family::LogLaplace => {
+                (rows[0][0], rows[1][2]) = (1.0 / (first * self.centre), 1.0 / first)
+            }
             Family::StudentT => {
                 let (df, scale) = (first, second);
                 rows[0][0] = ((df + 1.0) / (df + 3.0)).sqrt() / scale;
@@ -102,6 +106,8 @@ mod tests {
             (Family::Normal, [3.0, 1.0]),
             (Family::LogNormal, [0.4, 1.0]),
             (Family::StudentT, [4.0, 2.0]),
+            (Family::Laplace, [3.0, 1.0]),
+            (Family::LogLaplace, [0.4, 1.0]),
             (Family::Poisson, [1.0, 1.0]),
             (Family::NegativeBinomial, [5.0, 1.0]),
             (Family::Binomial, [1.0, 1.0]),

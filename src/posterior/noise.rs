@@ -1,7 +1,7 @@
 //! How an observation scatters about its output.
 
 use rand::RngExt;
-use rand_distr::{Binomial, Gamma, Poisson, StandardNormal, StudentT};
+use rand_distr::{Binomial, Exp1, Gamma, Poisson, StandardNormal, StudentT};
 use statrs::function::gamma::digamma;
 
 use super::counts;
@@ -10,7 +10,9 @@ use crate::Rng;
 use crate::data::{Reading, Row};
 use crate::model::{Family, Measurement, Model};
 use crate::ode::Probe;
-use crate::special::{LOG_ROOT_TWO_PI, normal_log_cdf, student_cdf, student_log_constant};
+use crate::special::{
+    LOG_ROOT_TWO_PI, laplace_log_cdf, normal_log_cdf, student_cdf, student_log_constant,
+};
 
 impl Noise {
     /// Adds the probes that [`Noise::read`] needs for one row: the output, its `per`, the arguments.
@@ -34,11 +36,11 @@ impl Noise {
 
     /// The argument that a row's own standard error stands in for, if any, and its value.
     pub fn own_spread(family: Family, row: &Row) -> Option<(usize, f64)> {
-        let error = if family == Family::LogNormal {
-            row.standard_error_of_log()
-        } else {
-            row.standard_error
-        };
+        let error =
+            if family.is_on_logs() { row.standard_error_of_log() } else { row.standard_error };
+        // Laplace's distribution has an sd of √2 times its scale.
+        let error =
+            error.map(|sd| if family.is_laplace() { sd / std::f64::consts::SQRT_2 } else { sd });
         (!family.counts()).then(|| family.arguments().len() - 1).zip(error)
     }
 
@@ -49,8 +51,8 @@ impl Noise {
             return Some(format!("`{name}` is {value}, not a positive number"));
         }
         let allowed = match self.family {
-            Family::Normal | Family::StudentT => true,
-            Family::LogNormal => self.centre > 0.0,
+            Family::Normal | Family::StudentT | Family::Laplace => true,
+            Family::LogNormal | Family::LogLaplace => self.centre > 0.0,
             Family::Poisson | Family::NegativeBinomial => self.centre >= -counts::HAIR,
             Family::Binomial => {
                 self.per >= 0.0 && (-counts::HAIR..=self.per + counts::HAIR).contains(&self.centre)
@@ -59,6 +61,14 @@ impl Noise {
         (!allowed || !self.centre.is_finite()).then(|| {
             format!("the output is {}, which `{}` does not allow", self.centre, self.family.name())
         })
+    }
+
+    /// The distance of an exact reading from the centre, in spreads. Counts have none.
+    pub fn residual(&self, value: f64) -> Option<f64> {
+        let spread = self.arguments[self.family.arguments().len().checked_sub(1)?];
+        let distance =
+            if self.family.is_on_logs() { (value / self.centre).ln() } else { value - self.centre };
+        (!self.family.counts()).then(|| distance / spread)
     }
 
     /// The log density of an exact reading, or the log probability of a censored one.
@@ -73,7 +83,7 @@ impl Noise {
         if self.family.counts() {
             return counts::score(self, reading);
         }
-        let on_logs = self.family == Family::LogNormal;
+        let on_logs = self.family.is_on_logs();
         let (value, spread_at) = (reading.number(), 1 + self.family.arguments().len());
         if on_logs && value <= 0.0 {
             let certain = matches!(reading, Reading::Above(_) | Reading::AtLeast(_));
@@ -102,7 +112,9 @@ impl Noise {
 
     /// The log density of a standardised residual, and its derivatives by that and by `df`.
     fn standard_density(&self, z: f64) -> (f64, f64, f64) {
-        if self.family != Family::StudentT {
+        if self.family.is_laplace() {
+            return (-z.abs() - std::f64::consts::LN_2, -z.signum(), 0.0);
+        } else if self.family != Family::StudentT {
             return (-0.5 * z * z - LOG_ROOT_TWO_PI, -z, 0.0);
         }
         let df = self.arguments[0];
@@ -119,6 +131,8 @@ impl Noise {
             // The incomplete beta function's derivative by its order has no closed form.
             let at = |factor: f64| student_cdf(sign * z, factor * self.arguments[0]).ln();
             (at(1.0), (at(1.0 + 1e-4) - at(1.0 - 1e-4)) / (2e-4 * self.arguments[0]))
+        } else if self.family.is_laplace() {
+            (laplace_log_cdf(sign * z), 0.0)
         } else {
             (normal_log_cdf(sign * z), 0.0)
         };
@@ -135,7 +149,11 @@ impl Noise {
         let poisson = |mean: f64, rng: &mut Rng| {
             Poisson::new(mean).map_or(mean.round(), |law| rng.sample(law))
         };
+        let laplace =
+            |rng: &mut Rng| first * (rng.sample::<f64, _>(Exp1) - rng.sample::<f64, _>(Exp1));
         match self.family {
+            Family::Laplace => self.centre + laplace(rng),
+            Family::LogLaplace => self.centre * laplace(rng).exp(),
             Family::Normal => self.centre + first * rng.sample::<f64, _>(StandardNormal),
             Family::LogNormal => self.centre * (first * rng.sample::<f64, _>(StandardNormal)).exp(),
             Family::StudentT => {

@@ -1,6 +1,6 @@
 //! Distributions whose arguments depend on unknowns.
 
-use std::f64::consts::PI;
+use std::f64::consts::{LN_2, PI};
 
 use super::Marginal;
 use crate::Result;
@@ -96,6 +96,11 @@ impl Conditional {
             let z = graph.mul(distance, precision);
             graph.mul(z, z)
         };
+        let distance = |graph: &mut Graph, value, centre, scale| {
+            let difference = graph.sub(value, centre);
+            let size = graph.unary(Unary::Abs, difference);
+            graph.div(size, scale)
+        };
         let log_one_plus = |graph: &mut Graph, node| {
             let sum = graph.shift(node, 1.0);
             log(graph, sum)
@@ -129,6 +134,15 @@ impl Conditional {
             PriorFamily::Exponential => {
                 (0.0, vec![(graph.constant(1.0), log_a), (graph.neg(a), x)])
             }
+            PriorFamily::Laplace => (-LN_2, vec![(less, log_b), (less, distance(graph, x, a, b))]),
+            PriorFamily::LogLaplace => (
+                -LN_2,
+                vec![(less, log_b), (less, log_x), (less, distance(graph, log_x, log_a, b))],
+            ),
+            PriorFamily::Rayleigh => {
+                let [zero, one, twice] = [0.0, 1.0, -2.0].map(|number| graph.constant(number));
+                (0.0, vec![(one, log_x), (twice, log_a), (half, squared(graph, x, zero, a))])
+            }
             PriorFamily::Cauchy => {
                 let square = squared(graph, x, a, b);
                 (-PI.ln(), vec![(less, log_b), (less, log_one_plus(graph, square))])
@@ -149,7 +163,10 @@ impl Conditional {
         let log = |graph: &mut Graph, node| graph.unary(Unary::Log, node);
         let one = graph.constant(1.0);
         Some(match (self.family, &self.nodes[2..]) {
-            (PriorFamily::LogNormal, &[median, sd]) => [log(graph, median), sd],
+            (PriorFamily::LogNormal | PriorFamily::LogLaplace, &[median, sd]) => {
+                [log(graph, median), sd]
+            }
+            (PriorFamily::Rayleigh, &[scale]) => [log(graph, scale), one],
             (PriorFamily::Exponential, &[rate]) => {
                 let log_rate = log(graph, rate);
                 [graph.neg(log_rate), one]
@@ -248,7 +265,10 @@ impl Conditional {
         match self.family {
             PriorFamily::Uniform => values[3] - values[2],
             PriorFamily::StudentT if index == 2 => values[2],
-            PriorFamily::Normal | PriorFamily::Cauchy | PriorFamily::StudentT => values[last],
+            PriorFamily::Normal
+            | PriorFamily::Cauchy
+            | PriorFamily::StudentT
+            | PriorFamily::Laplace => values[last],
             _ => values[index].abs().max(1e-100),
         }
     }

@@ -8,7 +8,7 @@ use statrs::function::erf::erfc_inv;
 use statrs::function::gamma::{gamma_lr, gamma_ur, ln_gamma};
 
 use crate::model::PriorFamily;
-use crate::special::{normal_cdf, student_cdf, student_log_constant};
+use crate::special::{laplace_log_cdf, normal_cdf, student_cdf, student_log_constant};
 
 #[derive(Clone, Debug)]
 pub(crate) struct Marginal {
@@ -125,6 +125,10 @@ impl Marginal {
             PriorFamily::Exponential if above => (-a * x).exp(),
             PriorFamily::Exponential => -(-a * x).exp_m1(),
             PriorFamily::Cauchy => 1.0_f64.atan2(-sign * (x - a) / b) / PI,
+            PriorFamily::Laplace => laplace_log_cdf(sign * (x - a) / b).exp(),
+            PriorFamily::LogLaplace => laplace_log_cdf(sign * (x / a).ln() / b).exp(),
+            PriorFamily::Rayleigh if above => (-0.5 * (x / a).powi(2)).exp(),
+            PriorFamily::Rayleigh => -(-0.5 * (x / a).powi(2)).exp_m1(),
             PriorFamily::StudentT => student_cdf(sign * (x - b) / c, a),
         }
     }
@@ -153,9 +157,7 @@ impl Marginal {
             PriorFamily::Exponential if self.from_above => -tail.ln() / a,
             PriorFamily::Exponential => -(-tail).ln_1p() / a,
             PriorFamily::Cauchy => a - sign * b / (PI * tail).tan(),
-            PriorFamily::Gamma | PriorFamily::Beta | PriorFamily::StudentT => {
-                self.bisect(tail, sign)
-            }
+            _ => self.bisect(tail, sign),
         };
         x.clamp(self.low, self.high)
     }

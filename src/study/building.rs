@@ -18,7 +18,8 @@ const MOST_KNOTS: f64 = 2_000.0;
 pub(crate) struct Found {
     /// The indices whose levels come from the tables.
     pub indices: Vec<Index>,
-    /// The tables of values that the model names, each under the name that it uses.
+    /// The tables of values that the model names, each under the name that it uses, and any table of
+    /// parameters that it was translated from.
     pub values: Vec<File>,
     /// Each drift's name without subscripts, and the times of its knots.
     pub knots: Vec<(String, Vec<String>)>,

@@ -9,8 +9,9 @@ use super::building::Found;
 use super::bundled::{self, Part};
 use super::choices::{CHOICES, Choices};
 use super::file::{File, TABLE_EXTENSIONS};
+use super::imported;
 use crate::data::{ReadOptions, Table};
-use crate::{Error, Result};
+use crate::{Error, Result, petab};
 
 /// Paths or bundled names that replace the parts of a study, or together make one.
 #[derive(Clone, Copy, Debug, Default)]
@@ -98,7 +99,7 @@ impl StudyFiles {
         [&mut self.settings.table].into_iter().chain(&mut self.settings.more_tables)
     }
 
-    /// Finds `study` (a folder, a bundled study's name or a model) and replaces the `parts` given.
+    /// Finds `study` (a folder, a bundled study's name, a model or a PEtab problem) and replaces the `parts` given.
     pub fn locate(study: Option<&Path>, parts: Parts) -> Result<Self> {
         let find =
             |part, given: Option<&Path>| given.map(|given| File::find(part, given)).transpose();
@@ -134,7 +135,14 @@ impl StudyFiles {
             found[2] = listed.next();
             more_data = listed.collect();
         }
-        let name = study.map(|study| fill_from(study, &mut found)).transpose()?;
+        let mut values = Vec::new();
+        let name = match study {
+            Some(problem) if petab::is_problem(problem) && !problem.is_dir() => {
+                Some(imported::fill_from(problem, &mut found, &mut values)?)
+            }
+            _ => study.map(|study| fill_from(study, &mut found)).transpose()?,
+        };
+        values.extend(folder.map(imported::parameters_in).transpose()?.flatten());
         let [Some(model), priors, data] = found else {
             return Err(match study {
                 Some(folder) => {
@@ -145,7 +153,9 @@ impl StudyFiles {
                     .with_help("give a study from `⟨list()⟩`, a study's folder, or ⟨model⟩"),
             });
         };
-        let mut files = Self::new(&name.unwrap_or_else(|| model.stem()), model, priors, data);
+        let name = name.unwrap_or_else(|| model.stem());
+        let mut files = Self::new(&name, imported::in_language(model)?, priors, data);
+        files.found.values = values;
         let mut options: Vec<ReadOptions> =
             choices.tables.into_iter().map(|table| table.1).collect();
         if options.len() != 1 + more_data.len() {

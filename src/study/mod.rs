@@ -11,6 +11,7 @@ mod findings;
 mod folder;
 #[cfg(test)]
 mod fuzzing;
+mod imported;
 mod loaded;
 pub(crate) mod observations;
 mod options;

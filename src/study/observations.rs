@@ -5,7 +5,7 @@ use std::collections::HashSet;
 
 use crate::data::{Name, Purpose, Reading, Row, Series, Table};
 use crate::error::near_miss;
-use crate::model::{Binary, Family, Graph, Measurement, Model, Node, Op, Symbol, Unary, Uses};
+use crate::model::{Binary, Graph, Measurement, Model, Node, Op, Symbol, Unary, Uses};
 use crate::ode::{InputSeries, Inputs, Probe, same_time};
 use crate::{Error, Result};
 
@@ -220,7 +220,7 @@ fn check_row(name: &str, measurement: &Measurement, row: &Row) -> Result<()> {
     let (fault, help) = match row.reading {
         _ if !measurement.fitted => return Ok(()),
         Reading::Exact(value) | Reading::Below(value) | Reading::AtMost(value)
-            if family == Family::LogNormal && value <= 0.0 =>
+            if family.is_on_logs() && value <= 0.0 =>
         {
             (
                 "positive values",

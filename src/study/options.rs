@@ -58,7 +58,7 @@ impl<P: AsRef<Path>> From<P> for Input {
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct StudyOptions {
-    /// A bundled study's name, a study's folder, or a model file.
+    /// A bundled study's name, a study's folder, a model file, or a PEtab problem's YAML file.
     pub study: Option<PathBuf>,
     /// The model, in place of the study's.
     pub model: Option<Input>,

@@ -17,7 +17,7 @@ flow I[age] -> : gamma[age] * I[age]
 output y[age] = total(new[age])
 observe y[age] ~ poisson()
 beta ~ lognormal(median = 0.2, sd = 1)
-gamma[age] ~ lognormal(median = 0.3, sd = 1)
+gamma[age] ~ lognormal(median = 0.3, sd = 0.3)
 ";
 const TABLE: &str = "day,age,y\n2,child,5\n2,65+,2\n6,child,25\n6,65+,14\n";
 
@@ -30,7 +30,7 @@ flow n2 = S2 -> I2 : beta * S2 * (0.5 * I1 / 2000 + 2 * I2 / 5000)
 flow I1 -> : g1 * I1\nflow I2 -> : g2 * I2
 output y1 = total(n1)\noutput y2 = total(n2)\nobserve y1 ~ poisson()\nobserve y2 ~ poisson()
 beta ~ lognormal(median = 0.2, sd = 1)
-g1 ~ lognormal(median = 0.3, sd = 1)\ng2 ~ lognormal(median = 0.3, sd = 1)";
+g1 ~ lognormal(median = 0.3, sd = 0.3)\ng2 ~ lognormal(median = 0.3, sd = 0.3)";
     let x = [0.21, 0.25, 0.4];
     let indexed = density(INDEXED, TABLE).at(&x).unwrap();
     let written = density(by_hand, "day,y1,y2\n2,5,2\n6,25,14\n").at(&x).unwrap();
@@ -49,7 +49,7 @@ fn r0_across_strata_is_the_spectral_radius() {
     let set = "--set beta=0.2 --set gamma[child]=0.25 --set gamma[65+]=0.25";
     let json = study(INDEXED, "").run(&format!("equilibrium m.cal --json {set}")).ok().json();
     let radius = (5.0 + 3.0_f64.sqrt()) / 2.0;
-    assert_near(number(&json["r0"]), 0.8 * radius, 1e-6);
+    assert_near(number(&json["reproduction_number"]), 0.8 * radius, 1e-6);
 }
 
 /// Thirty stocks that decay, each observed once, and their sum.

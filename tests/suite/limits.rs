@@ -30,9 +30,9 @@ fn oversized_models() {
         (format!("let a = {}1{}", "(".repeat(100_000), ")".repeat(100_000)), "100"),
         (format!("let a = {}1", "k^".repeat(100_000)), "100"),
         (chain, "600"),
-        (lines(2000, |at| format!("compartment c{at} = 0")), "2000"),
-        (lines(10_000, |at| format!("parameter p{at} = 0")), "10000"),
-        (lines(1000, |at| format!("parameter p{at}\np{at} ~ exponential(rate = 1)")), "1000"),
+        (lines(20_000, |at| format!("compartment c{at} = 0")), "20000"),
+        (lines(200_000, |at| format!("parameter p{at} = 0")), "200000"),
+        (lines(2000, |at| format!("parameter p{at}\np{at} ~ exponential(rate = 1)")), "2000"),
     ] {
         scratch.write("s/model.cal", MODEL.to_owned() + &extra);
         scratch.run("check s").exits(2).says(&format!("limit of {limit}"));

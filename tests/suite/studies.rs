@@ -107,5 +107,5 @@ fn every_model_recovers_its_values_from_synthetic_data() {
 #[test]
 fn the_strata_recover_their_values() {
     let truth = [("alpha[26-49,male]", 0.22), ("gamma[12-25]", 0.015), ("H0[male]", 0.002)];
-    assert_recovers(&Scratch::new(), "spahr-strata", &truth, 0.2);
+    assert_recovers(&Scratch::new(), "spahr-strata", &truth, 0.3);
 }

@@ -280,7 +280,6 @@ pub fn density(model: &str, table: &str) -> LogDensity {
     let mut options = StudyOptions::default();
     options.model = Some(Input::text("m.cal", model));
     options.data = Some(Input::text("d.csv", table));
-    options.rtol = Some(1e-9);
     LogDensity::new(&Study::open(&options).unwrap_or_else(|error| panic!("{error}"))).unwrap()
 }
 

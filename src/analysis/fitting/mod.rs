@@ -14,7 +14,8 @@ pub(super) mod units;
 mod warnings;
 
 pub use objective::Objective;
-pub(super) use objective::{StudyProblem, TOLERANCE, bounds};
+pub(crate) use objective::bounds;
+pub(super) use objective::{StudyProblem, TOLERANCE};
 pub(super) use plateau::Scanner;
 pub use result::{
     Criteria, Estimate, Fit, FitCounts, FitUnknown, Minimum, Residual, RunCounts, SeriesFit,

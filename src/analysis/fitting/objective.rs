@@ -58,7 +58,7 @@ impl Objective {
 }
 
 /// The range of each unknown's prior.
-pub(in crate::analysis) fn bounds(study: &Study) -> Vec<(f64, f64)> {
+pub(crate) fn bounds(study: &Study) -> Vec<(f64, f64)> {
     study
         .prior()
         .unknowns

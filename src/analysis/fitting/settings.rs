@@ -29,6 +29,13 @@ pub enum StartPoints {
     Prior,
 }
 
+impl Objective {
+    /// A PEtab problem defines its own.
+    pub(crate) fn usual_for(study: &Study) -> Self {
+        if study.files().petab_parameters().is_some() { Self::Likelihood } else { Self::default() }
+    }
+}
+
 /// How to fit a study.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(default)]

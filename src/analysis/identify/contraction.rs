@@ -112,7 +112,10 @@ fn conflicts(marginal: &Marginal, prior: [f64; 3], [low, median, high]: [f64; 3]
         _ if median > prior[2] => marginal.high - high,
         _ => return false,
     };
-    let has_tails = matches!(marginal.family, PriorFamily::LogNormal | PriorFamily::Gamma);
+    let has_tails = matches!(
+        marginal.family,
+        PriorFamily::LogNormal | PriorFamily::LogLaplace | PriorFamily::Gamma
+    );
     has_tails || gap.is_infinite() || gap < 0.02 * (high - low)
 }
 

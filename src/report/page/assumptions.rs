@@ -32,7 +32,11 @@ fn spread(study: &Study, index: usize) -> Spread {
         // Beyond this, the sd of a logarithm is no longer near a percentage.
         (Some(sd), Family::LogNormal) if sd <= 0.5 => Spread::Assumed(format::percent(sd)),
         (Some(size), family) => {
-            let name = if family == Family::LogNormal { "log sd" } else { last_argument(family) };
+            let name = match family {
+                Family::LogNormal => "log sd",
+                Family::LogLaplace => "log scale",
+                _ => last_argument(family),
+            };
             Spread::Assumed(format!("{name} {}", format::given(size)))
         }
         (None, _) if has_own_unknown(model, measurement) => Spread::Estimated,

@@ -4,8 +4,10 @@ mod bundle;
 mod draws;
 mod frame;
 mod hubverse;
+mod petab;
 
 pub use frame::Format;
+pub(crate) use petab::{PETAB_FILE, parameter_table};
 
 use super::Run;
 use crate::{Error, Result};
@@ -28,6 +30,8 @@ pub enum Content {
     Trajectories,
     /// The latest forecast as a hubverse table of quantiles
     Hubverse,
+    /// The best fit as a PEtab parameter table
+    Petab,
 }
 
 pub(crate) struct ExportRequest<'a> {
@@ -81,6 +85,12 @@ impl Run {
             })?;
             let location = request.location.unwrap_or(self.study.name());
             hubverse::quantiles(&mut bundle, &forecast, &self.study, location)?;
+        }
+        if wants(
+            Content::Petab,
+            self.study.files().petab_parameters().is_some() && self.fit().is_some(),
+        ) {
+            petab::add(&mut bundle, self)?;
         }
         bundle.warn(self.stale_forecast());
         if !was_fitted {

@@ -1,0 +1,29 @@
+//! A fit as a PEtab parameter table.
+
+use super::bundle::Bundle;
+use crate::analysis::fitting::bounds;
+use crate::petab::{self, Estimated};
+use crate::run::Run;
+use crate::study::{File, Study};
+use crate::{Error, Result};
+
+pub(crate) const PETAB_FILE: &str = "parameters.tsv";
+
+pub(crate) fn parameter_table(study: &Study, values: &[f64]) -> Result<String> {
+    let unknowns = study.unknowns().into_iter().zip(values).zip(bounds(study));
+    let estimates: Vec<Estimated> = unknowns
+        .map(|((name, &value), bounds)| Estimated { name, value, bounds: bounds.into() })
+        .collect();
+    let original = study.files().petab_parameters().map(File::source).transpose()?;
+    petab::parameter_table(original.as_ref(), &estimates, &study.files().settings.set)
+}
+
+pub(super) fn add(bundle: &mut Bundle, run: &Run) -> Result<()> {
+    let best = run.fit().and_then(|fit| fit.best).ok_or_else(|| {
+        Error::bad_input(format!("{} holds no fit to write as a parameter table", run.name()))
+            .with_help("`⟨calibrate()⟩` makes a run with one")
+    })?;
+    let table = parameter_table(run.study(), &best.values)?;
+    bundle.files.push((PETAB_FILE.to_owned(), table.lines().count() - 1, table.into()));
+    Ok(())
+}
