@@ -29,13 +29,12 @@ struct Simulated {
 /// None unless every unknown has a value as well as a prior, and there are data. Fails with the reason.
 pub(crate) fn nominal(study: &Study) -> Option<Result<Nominal, String>> {
     let model = study.model();
-    let values: Option<Vec<_>> =
-        model.unknowns().iter().map(|&it| model.parameters[it].value).collect();
-    let mut graph = model.graph.clone();
-    let values = model.fix_parameters(&mut graph, &values?, &[]).ok()?;
-    let x: Vec<f64> = values.iter().map(|&value| graph.number(value)).collect::<Option<_>>()?;
+    let x: Vec<f64> =
+        model.unknowns().iter().map(|&it| model.parameters[it].nominal).collect::<Option<_>>()?;
     study.require_fitted().ok()?;
-    let likelihood = Likelihood::new(study, Tolerance::DEFAULT.tightened(1e-3)).ok()?;
+    let fitted = (0..study.observations().len()).filter(|&it| study.observations()[it].fitted);
+    let likelihood =
+        Likelihood::compile(study, fitted, Tolerance::DEFAULT.tightened(1e-3), false).ok()?;
     let noises = match likelihood.worker().noises(&x) {
         Ok(noises) => noises,
         Err(failure) => return Some(Err(format!("the model can't be solved: {failure}"))),

@@ -26,7 +26,8 @@ pub fn check(study: &StudyOptions, all_rows: bool) -> Result<Output> {
     let study = Study::load(files)?;
     let mut overview = Overview::of(&study)?;
     // What was read is shown in any case, since it is the best clue to why a study can't be run.
-    let stated = nominal(&study);
+    let balance = || (!study.model().compartments.is_empty()).then(|| balance(&study)).transpose();
+    let (stated, balance) = rayon::join(|| nominal(&study), balance);
     // With values that fit, it is of no concern that the middle of wide bounds does not.
     let fits = matches!(&stated, Some(Ok(stated)) if stated.log_likelihood.is_finite());
     let trial = if fits && study.files().petab_parameters().is_some() {
@@ -38,7 +39,7 @@ pub fn check(study: &StudyOptions, all_rows: bool) -> Result<Output> {
         it.map_err(|fault| overview.warnings.push(format!("at the stated values, {fault}"))).ok()
     });
     overview.warnings.extend(trial.iter().flatten().cloned());
-    let balance = (!study.model().compartments.is_empty()).then(|| balance(&study)).transpose()?;
+    let balance = balance?;
     overview.warnings.extend(balance.iter().flat_map(report::terminal::balance::warnings));
     let mut sections = vec![report::terminal::overview::terminal(&overview, all_rows)];
     sections.extend(balance.iter().map(report::terminal::balance::terminal));

@@ -3,11 +3,10 @@
 //! Every emitted function takes one pointer, to a table of pointers to banks of doubles: the
 //! constants, a scratch bank, then the caller's inputs and outputs.
 
-use std::collections::{HashMap, HashSet};
-
 use cranelift_codegen::cursor::{Cursor, FuncCursor};
 use cranelift_codegen::ir::condcodes::FloatCC;
 use cranelift_codegen::ir::{self, AbiParam, InstBuilder, MemFlagsData, Value, types};
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::model::{Binary, Graph, Node, Op, Unary};
 
@@ -26,12 +25,12 @@ pub(super) struct Program<'a> {
     graph: &'a Graph,
     steps: Vec<Node>,
     /// Where inputs, constants, and values that outlive their piece are read from.
-    homes: HashMap<Node, Slot>,
-    stores: HashMap<Node, Vec<Slot>>,
+    homes: FxHashMap<Node, Slot>,
+    stores: FxHashMap<Node, Vec<Slot>>,
     /// Outputs that are inputs or constants, in the order given.
     copies: Vec<(Node, Slot)>,
     /// Products that their one user computes as part of a fused multiply-add.
-    fused: HashSet<Node>,
+    fused: FxHashSet<Node>,
     pub constants: Vec<f64>,
     pub scratch_length: usize,
 }
@@ -52,7 +51,8 @@ impl<'a> Program<'a> {
                 })
                 .collect()
         };
-        let mut homes: HashMap<Node, Slot> = slots(inputs, FIRST_CALLER_BANK).into_iter().collect();
+        let mut homes: FxHashMap<Node, Slot> =
+            slots(inputs, FIRST_CALLER_BANK).into_iter().collect();
         let (mut steps, mut constants) = (Vec::new(), Vec::new());
         for node in graph.reachable_until(&outputs.concat(), |node| homes.contains_key(&node)) {
             match graph.op(node) {
@@ -67,7 +67,7 @@ impl<'a> Program<'a> {
                 _ => steps.push(node),
             }
         }
-        let (mut stores, mut copies) = (HashMap::<Node, Vec<Slot>>::new(), Vec::new());
+        let (mut stores, mut copies) = (FxHashMap::<Node, Vec<Slot>>::default(), Vec::new());
         for (node, slot) in slots(outputs, FIRST_CALLER_BANK + inputs.len()) {
             if homes.contains_key(&node) {
                 copies.push((node, slot));
@@ -81,7 +81,7 @@ impl<'a> Program<'a> {
             homes,
             stores,
             copies,
-            fused: HashSet::new(),
+            fused: FxHashSet::default(),
             constants,
             scratch_length: 0,
         };
@@ -95,14 +95,14 @@ impl<'a> Program<'a> {
     /// Marks products that only sums use, where each of those sums can take it in.
     fn fuse_products(&mut self) {
         let graph = self.graph;
-        let mut users: HashMap<Node, Vec<Node>> = HashMap::new();
+        let mut users: FxHashMap<Node, Vec<Node>> = FxHashMap::default();
         for &step in &self.steps {
             graph
                 .op(step)
                 .operands()
                 .for_each(|operand| users.entry(operand).or_default().push(step));
         }
-        let mut taken: HashSet<Node> = HashSet::new();
+        let mut taken: FxHashSet<Node> = FxHashSet::default();
         // The later of two products is the one that a sum would otherwise wait for.
         for &step in self.steps.iter().rev() {
             let is_product = matches!(graph.op(step), Op::Binary(Binary::Multiply, ..));
@@ -119,7 +119,7 @@ impl<'a> Program<'a> {
     }
 
     fn spill_between_pieces(&mut self) {
-        let piece_of: HashMap<Node, usize> = self
+        let piece_of: FxHashMap<Node, usize> = self
             .steps
             .iter()
             .enumerate()
@@ -160,8 +160,8 @@ impl<'a> Program<'a> {
             cursor,
             pointer,
             table,
-            banks: HashMap::new(),
-            values: HashMap::new(),
+            banks: FxHashMap::default(),
+            values: FxHashMap::default(),
         };
         if piece == 0 {
             for &(node, slot) in &self.copies {
@@ -185,8 +185,8 @@ struct Emitter<'a> {
     cursor: FuncCursor<'a>,
     pointer: ir::Type,
     table: Value,
-    banks: HashMap<usize, Value>,
-    values: HashMap<Node, Value>,
+    banks: FxHashMap<usize, Value>,
+    values: FxHashMap<Node, Value>,
 }
 
 impl Emitter<'_> {

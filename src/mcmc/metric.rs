@@ -3,6 +3,7 @@
 use nalgebra::{DMatrix, DVector, Dyn, SymmetricEigen};
 use serde::{Deserialize, Serialize};
 
+use super::dot_in;
 use crate::kernel::Lanes;
 use crate::numeric::add_scaled;
 
@@ -13,6 +14,9 @@ const INERTIA: f64 = 3.0;
 const SPREAD_SHARE: f64 = 0.7;
 /// In more dimensions than this the draws span too few, and only a half leaves the others alone.
 const FEW_DIMENSIONS: usize = 50;
+
+/// A larger root is turned into a triangle, which takes a quarter of the cache.
+const MOST_SQUARE: usize = 120;
 
 /// A square root `L` of the target's covariance: a position moves by `L` times a whitened step.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -26,20 +30,48 @@ pub(super) struct Metric {
 pub(super) struct Whitening {
     dimension: usize,
     columns: Vec<f64>,
-    rows: Vec<f64>,
+    /// None if the columns are those of a lower triangle, each from the diagonal down.
+    rows: Option<Vec<f64>>,
     lanes: Lanes,
 }
 
 impl Whitening {
     /// `position += factor * L * step`
     pub fn advance(&self, position: &mut [f64], factor: f64, step: &[f64]) {
-        self.accumulate(position, &self.columns, factor, step);
+        if self.rows.is_some() {
+            return self.accumulate(position, &self.columns, factor, step);
+        }
+        self.lanes.run(
+            #[inline(always)]
+            || {
+                for (index, column) in self.triangle() {
+                    add_scaled(&mut position[index..], factor * step[index], column);
+                }
+            },
+        );
     }
 
     /// `whitened = Lᵀ * gradient`
     pub fn whiten(&self, gradient: &[f64], whitened: &mut [f64]) {
-        whitened.fill(0.0);
-        self.accumulate(whitened, &self.rows, 1.0, gradient);
+        if let Some(rows) = &self.rows {
+            whitened.fill(0.0);
+            return self.accumulate(whitened, rows, 1.0, gradient);
+        }
+        self.lanes.run(
+            #[inline(always)]
+            || {
+                for (index, column) in self.triangle() {
+                    whitened[index] = dot_in::<16>(column, &gradient[index..]);
+                }
+            },
+        );
+    }
+
+    #[inline(always)]
+    fn triangle(&self) -> impl Iterator<Item = (usize, &[f64])> {
+        let mut rest = &self.columns[..];
+        (0..self.dimension)
+            .map_while(move |index| Some((index, rest.split_off(..self.dimension - index)?)))
     }
 
     fn accumulate(&self, sum: &mut [f64], vectors: &[f64], factor: f64, weights: &[f64]) {
@@ -72,13 +104,21 @@ impl Metric {
     }
 
     pub fn whitening(&self) -> Whitening {
-        let rows = self.matrix().transpose().as_slice().to_vec();
-        Whitening {
-            dimension: self.dimension,
-            columns: self.root.clone(),
-            rows,
-            lanes: Lanes::detect(),
+        let Self { dimension, .. } = *self;
+        let lanes = Lanes::detect();
+        let transpose = self.matrix().transpose();
+        if dimension <= MOST_SQUARE {
+            return Whitening {
+                dimension,
+                columns: self.root.clone(),
+                rows: Some(transpose.as_slice().to_vec()),
+                lanes,
+            };
         }
+        let upper = transpose.qr().unpack_r();
+        let cells =
+            (0..dimension).flat_map(|row| (row..dimension).map(move |column| (row, column)));
+        Whitening { dimension, columns: cells.map(|at| upper[at]).collect(), rows: None, lanes }
     }
 
     /// A better metric, from positions and the gradients at them (none for Metropolis).

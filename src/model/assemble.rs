@@ -181,10 +181,23 @@ impl Lowering<'_> {
                 name: name.text.clone(),
                 label: at.item.label.clone(),
                 value: self.parameter_values.get(&index).copied(),
+                nominal: self
+                    .declarations
+                    .replaced
+                    .get(&index)
+                    .and_then(|at| self.plain_number(*at)),
                 place: at.place(name.span),
             });
         }
         Ok(parameters)
+    }
+
+    /// The value of an expression that names nothing.
+    fn plain_number(&self, at: In<&Expr>) -> Option<f64> {
+        let none = Declarations::default();
+        let mut lowering = Lowering::new(&none, self.clock, Graph::default());
+        let node = lowering.root(at).ok()?;
+        lowering.graph.number(node)
     }
 
     fn flows(&mut self) -> Result<Vec<Flow>> {

@@ -94,7 +94,7 @@ pub(super) struct Declarations<'a> {
     pub priors: Vec<In<'a, PriorSyntax<'a>>>,
     pub soft_priors: Vec<In<'a, (&'a Expr, &'a Law, Span)>>,
     /// By parameter: the last expression that a prior has replaced.
-    replaced: HashMap<usize, In<'a, &'a Expr>>,
+    pub replaced: HashMap<usize, In<'a, &'a Expr>>,
     pub requirements: Vec<In<'a, &'a Expr>>,
     pub changes: Vec<In<'a, &'a ChangeSyntax>>,
 }

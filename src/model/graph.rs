@@ -2,7 +2,9 @@
 //!
 //! A node's operands always precede it, so every pass is a loop and none recurses.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashMap;
+
+use rustc_hash::{FxHashMap, FxHashSet};
 
 /// An expression in a [`Graph`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -128,7 +130,7 @@ impl Uses {
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Graph {
     nodes: Vec<(Op, Uses)>,
-    known: HashMap<Op, Node>,
+    known: FxHashMap<Op, Node>,
     fresh_count: u32,
 }
 
@@ -198,7 +200,7 @@ impl Graph {
 
     /// All that `roots` need, operands first, not looking beneath nodes that `is_leaf`.
     pub fn reachable_until(&self, roots: &[Node], is_leaf: impl Fn(Node) -> bool) -> Vec<Node> {
-        let mut seen: HashSet<Node> = HashSet::new();
+        let mut seen = FxHashSet::default();
         let mut pending = roots.to_vec();
         while let Some(node) = pending.pop() {
             if seen.insert(node) && !is_leaf(node) {
@@ -224,7 +226,7 @@ impl Graph {
 
     /// `roots` with each key of `replacements` swapped for its value, and simplified again.
     pub fn substitute(&mut self, roots: &[Node], replacements: &HashMap<Node, Node>) -> Vec<Node> {
-        let mut new: HashMap<Node, Node> = HashMap::new();
+        let mut new: FxHashMap<Node, Node> = FxHashMap::default();
         for node in self.reachable_until(roots, |node| replacements.contains_key(&node)) {
             let replaced = replacements.get(&node).copied();
             let replaced = replaced.unwrap_or_else(|| self.rebuild(node, |operand| new[&operand]));
@@ -261,7 +263,7 @@ impl Graph {
 
     /// Evaluates `roots` without compiling them: for a few evaluations, never for a hot loop.
     pub fn evaluate(&self, roots: &[Node], symbol: impl Fn(Symbol) -> f64) -> Vec<f64> {
-        let mut values: HashMap<Node, f64> = HashMap::new();
+        let mut values: FxHashMap<Node, f64> = FxHashMap::default();
         for node in self.reachable(roots) {
             let value = match self.op(node) {
                 Op::Constant(bits) => f64::from_bits(bits),

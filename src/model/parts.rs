@@ -79,6 +79,8 @@ pub(crate) struct Parameter {
     pub label: Option<String>,
     /// Its value where it is not varied, in terms of other parameters.
     pub value: Option<Node>,
+    /// For an unknown, the number that was written for it before its prior.
+    pub nominal: Option<f64>,
     pub place: Place,
 }
 

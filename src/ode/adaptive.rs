@@ -212,7 +212,7 @@ impl Solve<'_> {
         let steps_left = (stops[stops.len() - 1] - time) / self.proposal;
         // An implicit step costs tens of explicit ones, and more as its linear systems grow.
         let states = block.system.states.len();
-        let worthwhile = (2_000 + 30 * stops.len() + 20 * states * states).min(self.most_steps / 2);
+        let worthwhile = (1_000 + 20 * stops.len() + 2 * states * states).min(self.most_steps / 2);
         if steps_left > worthwhile as f64
             && self.proposal * fastest_mode(block, &self.setting, &self.point)? > 1.0
         {

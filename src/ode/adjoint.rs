@@ -18,7 +18,8 @@ pub(super) enum StepBack {
 }
 
 pub(super) struct AdjointCode {
-    pub step: StepBack,
+    /// For explicit steps, which a system that starts implicit never takes.
+    pub step: Option<StepBack>,
     /// Setting, states, integrals and the readouts' weights to the adjoint of the terms, the
     /// states and the integrals.
     pub read: Function<4, 1>,
@@ -50,9 +51,10 @@ impl AdjointCode {
             [&system.setting, &system.states, &system.integrals, &weights],
             [&from_readout],
         )?;
-        let step = match system.is_large {
-            true => StepBack::Stage(compile_stage(system, graph)?),
-            false => StepBack::Whole(compile_step(system, graph, system.method)?),
+        let step = match system.method {
+            Method::Implicit => None,
+            _ if system.is_large => Some(StepBack::Stage(compile_stage(system, graph)?)),
+            method => Some(StepBack::Whole(compile_step(system, graph, method)?)),
         };
         Ok(Self { step, read })
     }

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::adjoint::{AdjointCode, AdjointMemory, StepBack};
 use super::event_slopes::{Linear, Variable};
 use super::system::slot;
+use super::tableau::Method;
 use super::{Solve, SolveFailure};
 use crate::Result;
 use crate::numeric::add_scaled;
@@ -21,9 +22,6 @@ fn add(sums: &mut [f64], values: &[f64]) {
 impl Solve<'_> {
     /// Sets `gradient` to that of `Σ weights[i] * values[i]`, for the last call of `values`.
     pub fn pull_back(&mut self, weights: &[f64], gradient: &mut [f64]) -> Result<(), SolveFailure> {
-        if self.was_stiff() {
-            return self.weigh_jacobian(weights, gradient);
-        }
         if self.tape.overflowed {
             return Err(SolveFailure::TapeFull);
         }
@@ -85,7 +83,9 @@ impl Solve<'_> {
                 &mut memory.at_stops[window.first * states..][..states],
                 &memory.from_readout[terms..],
             );
-            self.hand_to_knots(memory);
+            if system.reads_drift {
+                self.hand_to_knots(memory);
+            }
             for (integral, weight) in memory.from_readout[terms + states..].iter().enumerate() {
                 for interval in window.intervals(system, integral) {
                     memory.over_intervals[interval * integrals + integral] += weight;
@@ -130,22 +130,38 @@ impl Solve<'_> {
             for step in (stretch.first_step..stretch.end_step).rev() {
                 self.setting[slot::TIME] = self.tape.steps[step].time;
                 self.setting[slot::STEP] = self.tape.steps[step].length;
-                match &code.step {
-                    StepBack::Whole(function) => {
+                match code
+                    .step
+                    .as_ref()
+                    .filter(|_| self.tape.steps[step].method != Method::Implicit)
+                {
+                    Some(StepBack::Whole(function)) => {
                         let quadratures = &memory.over_intervals[quadratures.clone()];
                         function.call(
                             [&self.setting, self.tape.stages(step), &memory.carry, quadratures],
                             [&mut memory.earlier],
                         )
                     }
-                    StepBack::Stage(function) => {
+                    None => {
+                        let stages = self.tape.stages(step);
+                        self.implicit.step_back(
+                            block,
+                            &mut self.setting,
+                            stages,
+                            quadratures.start,
+                            memory,
+                        )?
+                    }
+                    Some(StepBack::Stage(function)) => {
                         self.looped_adjoint(function, step, interval, memory)
                     }
                 }
                 std::mem::swap(&mut memory.carry, &mut memory.earlier);
             }
             self.hand_to_knots(memory);
-            if let Some(breakpoint) = self.jump_before(index, &mut memory.jump) {
+            if stretch.breakpoint.is_some()
+                && let Some(breakpoint) = self.jump_before(index, &mut memory.jump)
+            {
                 let adjoints =
                     memory.carry[terms..].iter().chain(&memory.over_intervals[quadratures]);
                 memory.prepared[breakpoint] =

@@ -1,6 +1,6 @@
 //! The compiled Jacobians, and the memory for forward sensitivities.
 
-use super::factors::Factors;
+use super::factors::{Factors, Pattern};
 use super::system::System;
 use crate::Result;
 use crate::kernel::{Lanes, SparseJacobian};
@@ -8,6 +8,7 @@ use crate::kernel::{Lanes, SparseJacobian};
 /// Columns are the states, then the hoisted terms, then (for readouts) the integrals.
 pub(super) struct JacobianCode {
     pub rates: SparseJacobian<2>,
+    pub pattern: Pattern,
     pub read: SparseJacobian<3>,
     pub prepare: SparseJacobian<1>,
     pub lanes: Lanes,
@@ -18,8 +19,10 @@ impl JacobianCode {
         let System { setting, states, integrals, varied, .. } = system;
         let graph = &mut system.graph.clone();
         let columns = [states, system.terms(), integrals].concat();
+        let rates = SparseJacobian::compile(graph, [setting, states], &system.rates, &columns)?;
         Ok(Self {
-            rates: SparseJacobian::compile(graph, [setting, states], &system.rates, &columns)?,
+            pattern: Pattern::new(states.len(), &rates.positions),
+            rates,
             read: SparseJacobian::compile(
                 graph,
                 [setting, states, integrals],

@@ -56,6 +56,7 @@ impl Window {
     }
 
     /// Sets `integrals` to the sums of the quadratures over its intervals.
+    #[inline]
     pub fn sum(&self, system: &System, over_intervals: &[f64], integrals: &mut [f64]) {
         let count = integrals.len();
         for (index, integral) in integrals.iter_mut().enumerate() {

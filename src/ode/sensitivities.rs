@@ -115,13 +115,15 @@ impl Solve<'_> {
             lanes.multiply(&code.rates.positions, entries, columns, rates, width);
             if tableau.diagonal != 0.0 {
                 let scale = step.length * tableau.diagonal;
-                solved.clear();
-                solved.extend(&rates[..states * width]);
-                factors.set(states, scale, &code.rates.positions, entries);
-                factors.solve(solved, width);
-                lanes.add_scaled(&mut columns[..states * width], scale, solved);
-                lanes.multiply(&code.rates.positions, entries, columns, rates, width);
-                rates[..states * width].copy_from_slice(solved);
+                factors.set(&code.pattern, scale, entries);
+                factors.solve_rows(&code.pattern, lanes, &mut rates[..states * width], width);
+                if block > states * width {
+                    // The integrands need the final stage.
+                    rates[..states * width].clone_into(solved);
+                    lanes.add_scaled(&mut columns[..states * width], scale, solved);
+                    lanes.multiply(&code.rates.positions, entries, columns, rates, width);
+                    rates[..states * width].copy_from_slice(solved);
+                }
             }
         }
         if step.method == Method::Discrete {

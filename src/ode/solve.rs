@@ -148,11 +148,13 @@ impl<'a> Solve<'a> {
     /// Makes the setting describe the stretch that holds `side`.
     pub(super) fn set_side(&mut self, side: f64) {
         self.set_inputs(side, false);
+        self.set_drifts(side);
     }
 
     /// Makes the setting describe an instant.
     pub(super) fn set_moment(&mut self, time: f64) {
         self.set_inputs(time, true);
+        self.set_drifts(time);
         self.setting[slot::TIME] = time;
     }
 
@@ -167,12 +169,18 @@ impl<'a> Solve<'a> {
                 (self.setting[at], self.setting[at + 1]) = series.at(side);
             }
         }
+    }
+
+    #[inline]
+    fn set_drifts(&mut self, side: f64) {
+        let system = &self.block.system;
         for (index, path) in system.drifts.iter().enumerate() {
-            let position = (side - system.start) / path.every;
-            let passed = ((position + 1e-9) as usize).min(path.knots.len() - 2);
-            self.setting[slot::INPUTS + 2 * system.inputs.len() + index] = position - passed as f64;
+            let position = (side - system.start) * path.pace;
+            let passed = ((position + 1e-9) as i32).clamp(0, path.knots.len() as i32 - 2);
+            self.setting[slot::INPUTS + 2 * system.inputs.len() + index] =
+                position - f64::from(passed);
             for end in 0..2 {
-                let knot = path.knots.start + passed + end;
+                let knot = path.knots.start + passed as usize + end;
                 self.knots[2 * index + end] = knot;
                 self.setting[system.first_term + 2 * index + end] = self.prepared.outputs[knot];
             }
@@ -180,8 +188,13 @@ impl<'a> Solve<'a> {
     }
 
     /// Sets the setting and the integrals to those of `window`.
+    #[inline]
     pub(super) fn open(&mut self, window: &Window) {
-        self.set_moment(window.time);
+        self.set_inputs(window.time, true);
+        if self.block.system.reads_drift {
+            self.set_drifts(window.time);
+        }
+        self.setting[slot::TIME] = window.time;
         self.setting[slot::PERIOD] = window.period;
         window.sum(&self.block.system, &self.over_intervals, &mut self.integrals);
     }

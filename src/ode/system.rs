@@ -29,7 +29,8 @@ pub(super) mod slot {
 /// A drift that is read. The first hoisted terms are each drift's knots on either side of a stretch.
 #[derive(Clone)]
 pub(super) struct Path {
-    pub every: f64,
+    /// Knots in a unit of time.
+    pub pace: f64,
     /// Where its knots are among the prepared values.
     pub knots: Range<usize>,
 }
@@ -60,6 +61,8 @@ pub(super) struct System {
     /// The inputs that are read, each with whether it is read between stops.
     pub inputs: Vec<(usize, bool)>,
     pub drifts: Vec<Path>,
+    /// Whether a readout reads a drift outside its integrals.
+    pub reads_drift: bool,
     pub events: Vec<Jump>,
     /// The conditions of the events that have one.
     pub conditions: Vec<Node>,
@@ -99,6 +102,7 @@ impl System {
         let is_read = feedback::is_read(&graph, &rates, count, &read);
         let rates_have_ratio = !feedback::vanishing_divisors(&mut graph, &rates, count).is_empty();
         let readouts_with_ratio = readouts.iter().map(|&node| has_ratio(&graph, node)).collect();
+        let reads_drift = readouts.iter().any(|&node| graph.uses(node).any(Uses::DRIFT));
         let may_hide_a_pulse = breakpoints::may_hide_a_pulse(&graph, &rates);
 
         let time = graph.symbol(Symbol::Time);
@@ -167,7 +171,7 @@ impl System {
         let path = |knots: &Knots| {
             prepared.extend(&knots.values);
             let knots_at = prepared.len() - knots.values.len()..prepared.len();
-            Path { every: f64::from_bits(knots.every), knots: knots_at }
+            Path { pace: f64::from_bits(knots.every).recip(), knots: knots_at }
         };
         let drifts = drifts.into_iter().map(path).collect();
         jumps::prepare_times(&graph, &mut events, &parts.events, &mut prepared);
@@ -190,6 +194,7 @@ impl System {
             gaps: take(&gaps),
             inputs,
             drifts,
+            reads_drift,
             graph,
             setting,
             first_term,

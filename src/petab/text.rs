@@ -53,7 +53,12 @@ fn indexed(dynamics: &Dynamics, series: &AllSeries) -> HashSet<String> {
     };
     let arrays =
         series.series.iter().filter(|it| it.experiment.is_none()).map(|it| it.name.as_str());
-    let seeds = names.clone().filter(|it| differs(it.1)).map(|it| it.0).chain(arrays);
+    let seeds = names
+        .clone()
+        .filter(|it| differs(it.1))
+        .map(|it| it.0)
+        .chain(arrays)
+        .chain(series.inputs.iter().map(|it| it.1.as_str()));
     dependents(seeds, names.filter_map(|(name, it)| Some((name, it.values[0].as_ref()?))))
 }
 
@@ -201,7 +206,7 @@ impl Writer<'_> {
     }
 
     fn observables(&mut self, all: &AllSeries) {
-        let inputs = all.inputs.iter().map(|input| format!("input {}", spelt(&input.1)));
+        let inputs = all.inputs.iter().map(|input| format!("input {}", self.name(&input.1, None)));
         self.section("Numbers that each row of the table brings", inputs.collect());
         let mut lines = Vec::new();
         for series in &all.series {

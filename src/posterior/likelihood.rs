@@ -8,6 +8,7 @@ use super::Noise;
 use crate::Result;
 use crate::data::Reading;
 use crate::model::Family;
+use crate::numeric::add_scaled;
 use crate::ode::{Simulator, SolveFailure, Tolerance, Worker};
 use crate::study::Study;
 
@@ -48,6 +49,16 @@ impl<'a> Likelihood<'a> {
         observations: impl IntoIterator<Item = usize>,
         tolerance: Tolerance,
     ) -> Result<Self> {
+        Self::compile(study, observations, tolerance, true)
+    }
+
+    /// As [`Likelihood::of`]. Unless it is `for_gradients`, their code waits until it is needed.
+    pub fn compile(
+        study: &'a Study,
+        observations: impl IntoIterator<Item = usize>,
+        tolerance: Tolerance,
+        for_gradients: bool,
+    ) -> Result<Self> {
         let mut terms = Vec::new();
         let mut probes = Vec::new();
         for observation in observations {
@@ -66,8 +77,14 @@ impl<'a> Likelihood<'a> {
             probes.extend(seen.probes());
         }
         let model = study.model();
-        let simulator =
-            Simulator::compile(model, study.inputs(), &model.unknowns(), &probes, tolerance, true)?;
+        let simulator = Simulator::compile(
+            model,
+            study.inputs(),
+            &model.unknowns(),
+            &probes,
+            tolerance,
+            for_gradients,
+        )?;
         Ok(Self { study, terms, simulator: Arc::new(simulator) })
     }
 
@@ -159,15 +176,40 @@ impl LikelihoodWorker<'_> {
 
     /// Rows, with a column for each unknown, whose Gram matrix is the Fisher information at `x`.
     pub fn root_information(&mut self, x: &[f64]) -> Result<Vec<f64>, SolveFailure> {
+        self.solver.values(x)?;
+        self.last_root_information(x.len())
+    }
+
+    /// The same for the last point that was solved, which has `count` unknowns.
+    pub fn last_root_information(&mut self, count: usize) -> Result<Vec<f64>, SolveFailure> {
         let mut root = Vec::new();
-        self.each_information_row(x, |row| root.extend(row))?;
+        self.each_information_row(count, |row| root.extend(row))?;
         Ok(root)
+    }
+
+    /// The gradient of the last log likelihood, from the sensitivities that its information needs too.
+    pub fn last_gradient(&mut self, gradient: &mut [f64]) -> Result<(), SolveFailure> {
+        gradient.fill(0.0);
+        for term in &self.likelihood.terms {
+            let rows = self.solver.last_slopes(term.probes())?.chunks(gradient.len().max(1));
+            for (row, &weight) in
+                rows.zip(&self.weights[term.first_probe..]).filter(|it| *it.1 != 0.0)
+            {
+                add_scaled(gradient, weight, row);
+            }
+        }
+        if gradient.iter().all(|slope| slope.is_finite()) {
+            Ok(())
+        } else {
+            self.solver.pull_back(&self.weights, gradient)
+        }
     }
 
     /// The Fisher information at `x`.
     pub fn information(&mut self, x: &[f64]) -> Result<DMatrix<f64>, SolveFailure> {
         let mut information = DMatrix::zeros(x.len(), x.len());
-        self.each_information_row(x, |row| {
+        self.solver.values(x)?;
+        self.each_information_row(x.len(), |row| {
             let entries: Vec<_> = row.iter().enumerate().filter(|entry| *entry.1 != 0.0).collect();
             for &(column, one) in &entries {
                 entries.iter().for_each(|&(row, other)| information[(row, column)] += one * other);
@@ -178,20 +220,20 @@ impl LikelihoodWorker<'_> {
 
     fn each_information_row(
         &mut self,
-        x: &[f64],
+        count: usize,
         mut take: impl FnMut(&[f64]),
     ) -> Result<(), SolveFailure> {
-        let values = self.solver.values(x)?.to_vec();
+        let values = self.solver.last_values().to_vec();
         let mut rows = Vec::new();
         for term in &self.likelihood.terms {
             rows.clear();
             term.add_information(
                 &values,
                 self.solver.last_slopes(term.probes())?,
-                x.len(),
+                count,
                 &mut rows,
             );
-            rows.chunks(x.len().max(1)).for_each(&mut take);
+            rows.chunks(count.max(1)).for_each(&mut take);
         }
         Ok(())
     }

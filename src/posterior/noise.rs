@@ -45,6 +45,7 @@ impl Noise {
     }
 
     /// Why these numbers make no distribution, if they don't.
+    #[inline]
     pub fn fault(&self) -> Option<String> {
         let mut named = self.family.arguments().iter().zip(self.arguments);
         if let Some((name, value)) = named.find(|&(_, value)| !(value > 0.0 && value.is_finite())) {

@@ -97,13 +97,18 @@ impl Study {
             faults: Vec::new(),
             tolerance: Tolerance::DEFAULT,
         };
-        let fitted: Vec<&Observation> =
-            study.observations.iter().filter(|seen| seen.fitted).collect();
-        let times = fitted.iter().map(|seen| seen.row.time);
-        let held = study.held_inputs(
-            times.clone().fold(f64::INFINITY, f64::min),
-            times.fold(f64::NEG_INFINITY, f64::max),
-        );
+        let held = study.inputs_held_over(|input| {
+            let model = &study.model;
+            let is_by_row = observations::may_differ_by_row(model, input);
+            let reads =
+                |it| observations::reads_at_row(&model.graph, &model.noise_nodes(it), input);
+            let readers: Vec<bool> =
+                model.measurements.iter().map(|it| !is_by_row || reads(it)).collect();
+            let rows =
+                study.observations.iter().filter(|seen| seen.fitted && readers[seen.measurement]);
+            let times = rows.map(|seen| seen.row.time);
+            [times.clone().fold(f64::INFINITY, f64::min), times.fold(f64::NEG_INFINITY, f64::max)]
+        });
         study.warnings.extend(held);
         if let Some(jump) = study.model.jump().filter(|_| !study.observations.is_empty()) {
             study.warnings.push(format!(
@@ -282,6 +287,11 @@ impl Study {
 
     /// A note for each input that is held beyond its rows, when it is read from `first` to `last`.
     pub(crate) fn held_inputs(&self, first: f64, last: f64) -> Vec<String> {
+        self.inputs_held_over(|_| [first, last])
+    }
+
+    /// The same, given the first and last times at which each is read.
+    fn inputs_held_over(&self, span: impl Fn(usize) -> [f64; 2]) -> Vec<String> {
         let calendar = self.calendar();
         let mut notes = Vec::new();
         let model = &self.model;
@@ -289,6 +299,7 @@ impl Study {
         for (index, (input, series)) in model.inputs.iter().zip(self.inputs()).enumerate() {
             let is_dose = model.is_dosed_by(index) || doses.contains(&Symbol::Input(index));
             let Some(series) = series.as_ref().filter(|_| !is_dose) else { continue };
+            let [first, last] = span(index);
             let ((start, opening), (_, closing)) =
                 (series.points[0], series.points[series.points.len() - 1]);
             if first < start && !same_time(first, start) {

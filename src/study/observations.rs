@@ -258,7 +258,7 @@ pub(super) fn reads_at_row(graph: &Graph, roots: &[Node], input: usize) -> bool 
 }
 
 /// Whether measurements alone read the input, so that replicates may each have their own value.
-fn may_differ_by_row(model: &Model, input: usize) -> bool {
+pub(super) fn may_differ_by_row(model: &Model, input: usize) -> bool {
     let graph = &model.graph;
     let measured: Vec<Node> =
         model.measurements.iter().flat_map(|measurement| model.noise_nodes(measurement)).collect();

@@ -171,7 +171,7 @@ fn drains(terms: &Terms, trials: &[Trial], index: usize) -> Vec<Drain> {
         .collect();
     let (mut draining, mut overdrawn) = (vec![false; own.len()], false);
     // Each trial evaluates the whole model, so a large one gets fewer for each compartment.
-    let count = (20_000_000 / terms.list.len().pow(2).max(1)).clamp(8, TRIALS);
+    let count = (20_000_000 / terms.list.len().pow(2).max(1)).clamp(2, TRIALS);
     for Trial { state, setting } in &trials[..count] {
         if terms.model.discrete {
             let rates = terms.rates(state, setting);

@@ -177,12 +177,19 @@ impl<'a> StudyProblem<'a> {
             let mut residuals = vec![0.0; self.shape().count()];
             return self.values(x, &mut residuals).then_some(residuals);
         }
+        self.solved_at = None;
         let noises = self.worker.noises(x).ok()?;
         terms
             .iter()
             .zip(noises)
             .map(|(term, noise)| Some(noise.log_density(term.reading?)))
             .collect()
+    }
+
+    /// Solves for the likelihood at `x` unless that was the last point. Tells whether it is finite.
+    fn holds(&mut self, x: &[f64]) -> bool {
+        self.solved_at.as_deref() == Some(x)
+            || (self.values(x, &mut [0.0]) && self.solved_at.is_some())
     }
 
     /// Adds the steps of the last solve to the work done.
@@ -253,6 +260,7 @@ impl Problem for StudyProblem<'_> {
         if !self.objective.is_least_squares() {
             let log_likelihood = self.worker.log_likelihood(x, None);
             self.charge();
+            self.solved_at = log_likelihood.is_ok_and(f64::is_finite).then(|| x.to_vec());
             let Ok(log_likelihood) = log_likelihood else { return false };
             values[0] = -log_likelihood;
             if self.objective == Objective::Posterior {
@@ -282,14 +290,16 @@ impl Problem for StudyProblem<'_> {
     fn derivatives(&mut self, x: &[f64], jacobian: &mut [f64]) -> bool {
         let n = x.len();
         if !self.objective.is_least_squares() {
-            let log_likelihood = self.worker.log_likelihood(x, Some(jacobian));
+            if !self.holds(x) || self.worker.last_gradient(jacobian).is_err() {
+                return false;
+            }
             self.charge();
             let mut prior = vec![0.0; n];
             if self.objective == Objective::Posterior {
                 self.likelihood.study.prior().log_density_gradient(x, &mut prior);
             }
             jacobian.iter_mut().zip(prior).for_each(|(slope, prior)| *slope = -*slope - prior);
-            return log_likelihood.is_ok_and(f64::is_finite);
+            return true;
         }
         if self.solved_at.as_deref() != Some(x) && self.contributions(x).is_none() {
             return false;
@@ -325,10 +335,10 @@ impl Problem for StudyProblem<'_> {
     }
 
     fn root_curvature(&mut self, x: &[f64]) -> Option<Vec<f64>> {
-        if self.objective.is_least_squares() {
+        if self.objective.is_least_squares() || !self.holds(x) {
             return None;
         }
-        let mut rows = self.worker.root_information(x).ok()?;
+        let mut rows = self.worker.last_root_information(x.len()).ok()?;
         if self.objective == Objective::Posterior {
             // One difference gives the curvatures of all independent marginals, and a rough figure
             // will do for the others: it shapes the steps but not the optimum.

@@ -136,7 +136,8 @@ impl FitSettings {
         let (x0, others) = match self.start_points {
             StartPoints::LatinHypercube => (space.middle(), space.latin_hypercube(count, rng)),
             StartPoints::Uniform => (space.middle(), space.uniform(count, rng)),
-            StartPoints::Auto if is_bounded => {
+            // A PEtab problem's bounds are on each parameter's own scale, as its prior is.
+            StartPoints::Auto if is_bounded && study.files().petab_parameters().is_none() => {
                 let mut points = space.uniform(count, rng);
                 points.iter_mut().step_by(5).for_each(|point| *point = study.prior().draw(rng));
                 (space.middle(), points)
