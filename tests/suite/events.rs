@@ -79,6 +79,8 @@ fn gradients_equal_finite_differences() {
             ("when Y > a + b move Y -> X : Y / b", "X + 2 * Y"),
             ("when X < 5 * b set X = 5 * a", "during(X)"),
             ("flow -> X : a + step(b, 0)\nstart at steady state", "X + 2 * Y"),
+            ("flow -> X : a\nat b move X -> : 1", "steady(X) + X"),
+            ("flow -> X : a + step(b, 0)\nstart at steady state", "steady(Y) / 9 + X"),
             ("flow -> X : a", "lag(X + 2 * Y, b)"),
             ("flow -> X : a", "lag(total(f), b)"),
             ("flow -> X : delay(a * Y / 9, mean = b, stages = 3)", "X"),

@@ -20,6 +20,7 @@ mod modes;
 mod numerics;
 mod observations;
 mod outside_models;
+mod petab;
 mod pooling;
 mod regions;
 mod report;
