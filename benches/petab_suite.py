@@ -38,20 +38,21 @@ def case_faults(solution: pathlib.Path) -> list[str]:
     stated = {key: float(value) for key, value in re.findall(r"^(\w+): ([-+.\de]+)$", text, re.MULTILINE)}
     found = check(solution.with_name(solution.name.replace("_solution", "")))
     pairs = [("llh", found["log_likelihood"], stated["llh"]), ("chi2", found["chi_squared"], stated["chi2"])]
-    if "unnorm_log_posterior" in stated:
-        pairs.append(("log_prior", found["log_prior"], stated["unnorm_log_posterior"] - stated["llh"]))
+    # Only the sum of the log priors is reported, so it is allowed the sum of their tolerances.
+    priors = [float(value) for value in re.findall(r"^  \w+: (\S+)$", text, re.MULTILINE)]
+    if priors:
+        pairs.append(("log_prior", found["log_prior"], math.fsum(priors)))
+        stated["tol_log_prior"] *= len(priors)
     expected = []
     for name in re.findall(r"^- (\S+)$", text, re.MULTILINE):
         with solution.with_name(name).open() as table:
             expected += [float(row["simulation"]) for row in csv.DictReader(table, delimiter="\t")]
     simulated = sorted(found["simulated"], key=lambda row: row["line"])
     pairs += [("simulations", row["value"], value) for row, value in zip(simulated, expected, strict=True)]
-    # The log prior is stated to 14 decimals for each of its terms, so their sum has their rounding.
-    tolerances = {**stated, "tol_log_prior": 20 * stated.get("tol_log_prior", 0)}
     return [
         f"{name} is {value}, not {right}"
         for name, value, right in pairs
-        if not abs(value - right) <= tolerances[f"tol_{name}"]
+        if not abs(value - right) <= stated[f"tol_{name}"]
     ]
 
 
@@ -70,8 +71,9 @@ def run_suite(folder: pathlib.Path, solutions: list[pathlib.Path]) -> int:
 
 def run_collection(folder: pathlib.Path, reference: dict[str, Any]) -> int:
     failed = 0
-    for problem in sorted(folder.glob("*/*.yaml")):
-        name = problem.parent.name
+    for name in sorted({path.parent.name for path in folder.glob("*/*.yaml")}):
+        # A folder may hold variants beside its own problem.
+        problem = min((folder / name).glob("*.yaml"), key=lambda path: (path.stem != name, path))
         begun = time.perf_counter()
         try:
             found = check(problem)["log_likelihood"]

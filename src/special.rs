@@ -3,13 +3,12 @@
 use std::f64::consts::{PI, SQRT_2};
 
 use statrs::function::beta::beta_reg;
-use statrs::function::erf::erfc;
 use statrs::function::gamma::ln_gamma;
 
 pub(crate) const LOG_ROOT_TWO_PI: f64 = 0.918_938_533_204_672_8;
 
 pub(crate) fn normal_cdf(z: f64) -> f64 {
-    0.5 * erfc(-z / SQRT_2)
+    0.5 * libm::erfc(-z / SQRT_2)
 }
 
 /// Accurate far into the lower tail, where the probability itself underflows.

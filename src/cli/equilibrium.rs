@@ -37,7 +37,7 @@ impl Args {
         let opened = self.study.open(context)?;
         let options = EquilibriumOptions {
             seed: context.seed(),
-            cases: self.cases,
+            cases: super::study_args::rejoined(self.cases),
             at: self.at.map(|at| opened.subject().study().time(&at)).transpose()?,
             set,
             scenario,

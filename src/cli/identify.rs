@@ -43,6 +43,7 @@ pub(super) struct Args {
 impl Args {
     pub fn run(self, context: &Context) -> Result<Status> {
         let Self { target, at, profile, chains, warmup, draws, out, study } = self;
+        let profile = profile.map(super::study_args::rejoined);
         let opened = study.open(context)?;
         let at = at.map(|at| opened.subject().study().time(&at)).transpose()?;
         let options =

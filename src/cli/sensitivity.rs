@@ -66,7 +66,7 @@ impl Args {
             samples: self.samples,
             output: self.output,
             at: self.at.iter().map(|at| study.time(at)).collect::<Result<_>>()?,
-            vary: self.vary,
+            vary: super::study_args::rejoined(self.vary),
             ranges: self.ranges,
             keep_constraints: self.constraints == "keep",
             set,

@@ -124,6 +124,18 @@ pub(super) fn positive(text: &str) -> Result<f64, String> {
         .ok_or_else(|| format!("`{text}` is not above 0"))
 }
 
+/// A list that was cut at every comma, with members such as `S[child,Ohio]` whole again.
+pub(super) fn rejoined(pieces: Vec<String>) -> Vec<String> {
+    let mut names: Vec<String> = Vec::new();
+    for piece in pieces {
+        match names.last_mut().filter(|last| last.rfind('[') > last.rfind(']')) {
+            Some(open) => *open += &format!(",{piece}"),
+            None => names.push(piece),
+        }
+    }
+    names
+}
+
 pub(super) fn assignment(text: &str) -> Result<(String, f64), String> {
     let (name, value) = text.split_once('=').ok_or("write NAME=VALUE, as in mu=0.0071")?;
     Ok((name.trim().replace('\u{b5}', "μ"), finite(value)?))

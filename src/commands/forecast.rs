@@ -9,7 +9,7 @@ use super::Output;
 use super::output::Content;
 use super::subject::Changes;
 use crate::data::{DateOrder, DecimalMark};
-use crate::predict::{LEVELS, Later, Request};
+use crate::predict::{LEVELS, Later, Request, bands};
 use crate::run::{Run, tables};
 use crate::study::bundled::Part;
 use crate::study::{File, Input, named_values};
@@ -92,7 +92,8 @@ pub fn forecast(run: &Run, options: &ForecastOptions) -> Result<Output> {
     let stored = (options.to.is_empty() && !asks_more).then(|| run.forecast()).flatten();
     let saved = match (stored, later) {
         (Some(mut stored), Some(later)) => {
-            later.score(run.study(), &mut stored)?;
+            let draws = run.draws().values.view();
+            later.score(run.study(), &|it| bands(it, draws, request.seed), &mut stored)?;
             run.keep(stored, out)?
         }
         (_, against) => run.project(&Request { against, ..request }, out)?,

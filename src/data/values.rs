@@ -33,7 +33,14 @@ pub(crate) fn read_values(
         |grid: &&Grid| grid.lines.iter().flat_map(|it| &it.cells).filter(|it| is_level(it)).count();
     let grid = grids.iter().rev().max_by_key(named).filter(|grid| !grid.lines.is_empty());
     let grid = grid.ok_or_else(|| Error::bad_input(format!("{file} is empty")))?;
-    let placed = layout(grid, array, indices)?;
+    let placed = match indices {
+        &[first, second] if is_turned(grid, [first, second]) => {
+            let mut placed = layout(grid, array, &[second, first])?;
+            placed.iter_mut().for_each(|(labels, _)| labels.reverse());
+            placed
+        }
+        _ => layout(grid, array, indices)?,
+    };
     let evidence = Evidence::gather(grid, placed.iter().map(|placed| placed.1));
     let mut doubts = Vec::new();
     let mark = evidence.judge(grid, Evidence::default, &mut doubts)?;
@@ -72,6 +79,18 @@ pub(crate) fn read_values(
     values.into_iter().enumerate().map(found).collect()
 }
 
+/// Whether the rows of a matrix are the levels of its second index, by its corner or by their labels.
+fn is_turned(grid: &Grid, indices: [&Index; 2]) -> bool {
+    let corner = fold(&grid.cell((0, 0)).text());
+    let [first, second] = indices.map(|index| {
+        let levels = positions(index);
+        let is_level = |line: &usize| levels.contains_key(&key(&grid.cell((*line, 0)).text()));
+        let is_named = index.labels.iter().chain([&index.name]).any(|name| fold(name) == corner);
+        (is_named, (1..grid.lines.len()).filter(is_level).count())
+    });
+    second > first
+}
+
 fn member(array: &str, indices: &[&Index], mut offset: usize) -> String {
     let mut levels = Vec::new();
     for index in indices.iter().rev() {
@@ -108,7 +127,10 @@ fn layout(grid: &Grid, array: &str, indices: &[&Index]) -> Result<Vec<Placed>> {
     let starts_with_level = positions(indices[0]).contains_key(&key(&heading(0)));
     let is_headless = width == count + 1 && starts_with_level && shift == 0 && named < 2;
     let values = headed(&[array.to_owned()]).filter(|column| !keys(count).contains(column));
-    if 2 * named > across.len()
+    let is_long = count > 1
+        && indices.iter().all(|index| own(index).is_some())
+        && indices[0].name != indices[1].name;
+    if (2 * named > across.len() || (2 * named == across.len() && count == 2 && !is_long))
         && values.is_none()
         && !is_headless
         && (count > 1 || grid.lines.len() == 2)

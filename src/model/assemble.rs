@@ -1,5 +1,6 @@
 //! Puts a [`Model`] together from its files.
 
+use std::collections::HashMap;
 use std::sync::Arc;
 
 use super::declarations::{Declarations, In, Meaning};
@@ -7,6 +8,7 @@ use super::expand::{self, Expansion};
 use super::lower::Lowering;
 use super::stocks::resolve_initial_values;
 use super::*;
+use crate::index::Arrays;
 use crate::lang::{
     self, EventSyntax, Expr, FlowSyntax, Name, Statement, StatementKind, TimingSyntax,
 };
@@ -77,6 +79,20 @@ impl Model {
     }
 }
 
+/// Keeps each array's members together, with the first index running fastest, as readers of chain
+/// files expect.
+fn in_cmdstan_order(priors: &mut [PriorStatement], parameters: &[Parameter], arrays: &Arrays) {
+    let name = |prior: &PriorStatement| parameters[prior.parameter].name.as_str();
+    let mut firsts = HashMap::new();
+    for (position, prior) in priors.iter().enumerate() {
+        firsts.entry(arrays.array_of(name(prior))).or_insert(position);
+    }
+    priors.sort_by_cached_key(|prior| {
+        let places = arrays.member(name(prior)).into_iter().flat_map(|it| it.places.iter().rev());
+        (firsts[arrays.array_of(name(prior))], places.collect::<Vec<_>>())
+    });
+}
+
 fn check_file_kind(source: &Source, statements: &[Statement], is_scenario: bool) -> Result<()> {
     for Statement { kind, span } in statements {
         let message = match (kind, is_scenario) {
@@ -125,6 +141,11 @@ impl Lowering<'_> {
         let drifts = self.drifts()?;
         let mut priors = self.priors()?;
         priors.extend(self.knot_priors(&drifts, &mut parameters));
+        let mut freed = declarations.freed();
+        freed.iter_mut().for_each(|it| it.prior = priors[it.prior].parameter);
+        in_cmdstan_order(&mut priors, &parameters, &expansion.arrays);
+        let position = |parameter| priors.iter().position(|it| it.parameter == parameter);
+        freed.iter_mut().for_each(|it| it.prior = position(it.prior).unwrap_or_default());
         let soft_priors = self.soft_priors()?;
         let mut constraints = Vec::new();
         for requirement in &declarations.requirements {
@@ -162,7 +183,7 @@ impl Lowering<'_> {
             measurements,
             priors,
             constraints,
-            freed: declarations.freed(),
+            freed,
             changes: changes.into_values().collect(),
             one,
             names,

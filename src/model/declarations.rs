@@ -121,7 +121,10 @@ impl<'a> Declarations<'a> {
                 all.attach(statement, &mut settled)?;
             }
         }
-        for (name, value) in changes.set {
+        // A value for one member overrides that for its array.
+        let (whole, single): (Vec<_>, Vec<_>) =
+            changes.set.iter().partition(|it| !it.0.contains('['));
+        for (name, value) in whole.into_iter().chain(single) {
             all.set(name, *value, arrays)?;
         }
         all.priors

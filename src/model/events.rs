@@ -1,5 +1,7 @@
 //! Lowers events, and counts what they move in named flows.
 
+use std::collections::HashMap;
+
 use super::declarations::{In, Meaning};
 use super::lower::Lowering;
 use super::{Binary, Change, Event, Node, Op, Rule, Symbol, Timing, Uses};
@@ -37,6 +39,7 @@ impl<'a> Lowering<'a> {
     pub(super) fn events(&mut self) -> Result<Vec<Event>> {
         let declarations = self.declarations;
         let mut events = Vec::new();
+        let mut firsts = HashMap::new();
         for (at, &[from, to]) in declarations.events.iter().zip(&declarations.event_ends) {
             let (event, span) = at.item;
             let timing = match &event.timing {
@@ -63,7 +66,10 @@ impl<'a> Lowering<'a> {
             }
             let amount = self.instant(at.with(&event.amount))?;
             let amount = self.without_moves(amount);
-            let rule = Rule { timing, from, to, sets: event.sets, amount };
+            let statement = *firsts
+                .entry((std::ptr::from_ref(at.source), event.timing_span.start))
+                .or_insert(events.len());
+            let rule = Rule { timing, from, to, sets: event.sets, amount, statement };
             events.push(Event { rule, place: at.place(span) });
         }
         Ok(events)

@@ -30,7 +30,7 @@ pub(crate) struct Model {
     pub inputs: Vec<Input>,
     pub outputs: Vec<Output>,
     pub measurements: Vec<Measurement>,
-    /// One for each unknown, in the order written, and then for each knot.
+    /// One for each unknown, in the order written but for an array's members, and then for each knot.
     pub priors: Vec<PriorStatement>,
     pub soft_priors: Vec<SoftPrior>,
     pub constraints: Vec<Constraint>,
@@ -240,6 +240,8 @@ pub(crate) struct Rule {
     /// Whether `to` is set to the amount, rather than given it.
     pub sets: bool,
     pub amount: Node,
+    /// The first event that its statement makes. Those with one timing act all at once.
+    pub statement: usize,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

@@ -57,11 +57,17 @@ impl Lowering<'_> {
         while let Some(smoothing) = self.smoothings.get(done) {
             let Smoothing { stages, kind, .. } = *smoothing;
             let at = smoothing.arguments.clone();
-            let nodes: Vec<Node> = at
-                .item
-                .iter()
-                .map(|&argument| self.instant(at.with(argument)).map(|it| self.without_moves(it)))
-                .collect::<Result<_>>()?;
+            let delayed = self.instant(at.with(at.item[0]))?;
+            if self.without_moves(delayed) != delayed {
+                return Err(at
+                    .error(format!("an event moves amounts along this flow, which `{kind}` would miss"), at.item[0].span)
+                    .with_help("give the delay stages of its own, as compartments that the event moves into"));
+            }
+            let mut nodes = vec![delayed];
+            for &argument in &at.item[1..] {
+                let node = self.instant(at.with(argument))?;
+                nodes.push(self.without_moves(node));
+            }
             if self.graph.number(nodes[1]).is_some_and(|delay| delay <= 0.0) {
                 return Err(
                     at.error(format!("the delay of a `{kind}` must be above 0"), at.item[1].span)

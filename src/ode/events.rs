@@ -59,7 +59,7 @@ impl Solve<'_> {
                 }
             };
             match jump.trigger {
-                Trigger::Times { place, are_fixed } => {
+                Trigger::Times { place, are_fixed, .. } => {
                     let [first, every, last] =
                         [0, 1, 2].map(|it| self.prepared.outputs[place + it]);
                     if first.is_nan() || last.is_nan() || every.is_nan() || every <= 0.0 {

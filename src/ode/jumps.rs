@@ -1,12 +1,14 @@
 //! What each event does to the states and the quadratures, as expressions.
 
+use std::collections::HashMap;
+
 use crate::kernel::{Seeds, pull_back};
 use crate::model::{Binary, Graph, Node, Op, Rule, Symbol, Timing};
 
 #[derive(Clone, Copy)]
 pub(super) enum Trigger {
     /// Its first time, interval and last time are prepared from this place on.
-    Times { place: usize, are_fixed: bool },
+    Times { times: [Node; 3], place: usize, are_fixed: bool },
     /// The rows of this input.
     Rows(usize),
     /// The condition with this index.
@@ -30,28 +32,35 @@ pub(super) fn of(
     integrands: &[Node],
 ) -> (Vec<Jump>, Vec<Node>) {
     let mut conditions = Vec::new();
-    let mut jumps = Vec::new();
+    let mut jumps: Vec<Jump> = Vec::new();
+    // The jump of each rule. The levels of one statement share theirs.
+    let mut places = Vec::new();
+    let mut known = HashMap::new();
     for rule in rules {
-        let trigger = match rule.timing {
-            Timing::At(_) => Trigger::Times { place: 0, are_fixed: true },
-            Timing::Each(input) => Trigger::Rows(input),
-            Timing::When(condition) => {
-                conditions.push(condition);
-                Trigger::Condition(conditions.len() - 1)
-            }
-        };
-        let mut jump = Jump { trigger, rows: Vec::new(), values: Vec::new() };
+        let place = *known.entry((rule.statement, rule.timing)).or_insert(jumps.len());
+        places.push(place);
+        if place == jumps.len() {
+            let trigger = match rule.timing {
+                Timing::At(times) => Trigger::Times { times, place: 0, are_fixed: true },
+                Timing::Each(input) => Trigger::Rows(input),
+                Timing::When(condition) => {
+                    conditions.push(condition);
+                    Trigger::Condition(conditions.len() - 1)
+                }
+            };
+            jumps.push(Jump { trigger, rows: Vec::new(), values: Vec::new() });
+        }
+        let Jump { rows, values, .. } = &mut jumps[place];
         for (end, op) in [(rule.from, Binary::Subtract), (rule.to, Binary::Add)] {
             let Some(end) = end.filter(|_| rule.from != rule.to) else { continue };
-            let state = graph.symbol(Symbol::State(end));
-            jump.rows.push(end);
-            jump.values.push(if rule.sets {
-                rule.amount
-            } else {
-                graph.binary(op, state, rule.amount)
+            let row = rows.iter().position(|&row| row == end).unwrap_or_else(|| {
+                rows.push(end);
+                values.push(graph.symbol(Symbol::State(end)));
+                rows.len() - 1
             });
+            values[row] =
+                if rule.sets { rule.amount } else { graph.binary(op, values[row], rule.amount) };
         }
-        jumps.push(jump);
     }
     let one = graph.constant(1.0);
     for (row, &integrand) in (states..).zip(integrands).filter(|_| !rules.is_empty()) {
@@ -60,24 +69,19 @@ pub(super) fn of(
             let symbol = graph.symbol(symbol);
             let factor = pull_back(graph, &[(integrand, one)], &[symbol], Seeds::Live);
             let factor = graph.zeroed(&factor, Symbol::is_move)[0];
-            jumps[event].rows.push(row);
-            jumps[event].values.push(graph.mul(factor, rules[event].amount));
+            jumps[places[event]].rows.push(row);
+            jumps[places[event]].values.push(graph.mul(factor, rules[event].amount));
         }
     }
     (jumps, conditions)
 }
 
-pub(super) fn prepare_times(
-    graph: &Graph,
-    jumps: &mut [Jump],
-    rules: &[Rule],
-    prepared: &mut Vec<Node>,
-) {
-    for (jump, rule) in jumps.iter_mut().zip(rules) {
-        if let Timing::At(times) = rule.timing {
-            let are_fixed = times.iter().all(|&time| graph.number(time).is_some());
-            jump.trigger = Trigger::Times { place: prepared.len(), are_fixed };
-            prepared.extend(times);
+pub(super) fn prepare_times(graph: &Graph, jumps: &mut [Jump], prepared: &mut Vec<Node>) {
+    for jump in jumps {
+        if let Trigger::Times { times, place, are_fixed } = &mut jump.trigger {
+            *are_fixed = times.iter().all(|&time| graph.number(time).is_some());
+            *place = prepared.len();
+            prepared.extend(*times);
         }
     }
 }

@@ -117,20 +117,25 @@ impl Solve<'_> {
     pub(super) fn is_at_rest(&mut self, stop: usize, calm: usize) -> Result<bool, SolveFailure> {
         let states = self.block.system.states.len();
         let at = |stop: usize| &self.at_stops[stop * states..][..states];
-        let is_still = |earlier: usize| {
-            at(earlier).iter().zip(at(stop)).enumerate().all(|(index, (before, now))| {
+        let is_still = |other: &[f64]| {
+            other.iter().zip(at(stop)).enumerate().all(|(index, (before, now))| {
                 let size = 10.0 * now.abs() + 1e-3 * self.scales.extent(index);
                 (now - before).abs() <= self.tolerance * size
             })
         };
         let stride = if self.block.system.events.is_empty() { 1 } else { 2 };
-        if stop < calm + 3 * stride || !is_still(stop - stride) || !is_still(stop - 2 * stride) {
+        if stop < calm + 3 * stride
+            || !is_still(at(stop - stride))
+            || !is_still(at(stop - 2 * stride))
+        {
             return Ok(false);
         }
         // States that start at rest show nothing of how long their sensitivities take.
         let elapsed = self.schedule.stops[stop] - self.schedule.stops[calm];
         if self.method == Method::Discrete {
-            return Ok(elapsed >= LEAST_DISCRETE_STEPS);
+            // A cycle is the same at every checkpoint that is a multiple of its length.
+            let next = &self.point[self.block.system.rates.len()..];
+            return Ok(elapsed >= LEAST_DISCRETE_STEPS && is_still(&next[..states]));
         }
         let code = self.block.resolution()?;
         let speeds = code.speeds(&self.setting, at(stop), &mut self.resolution);

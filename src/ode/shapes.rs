@@ -109,13 +109,15 @@ impl Extraction {
         let mut this = Self::default();
         let mut graph = Graph::default();
         let local = |state: usize| own.states.binary_search(&state).unwrap_or_default();
+        let mut statements = Vec::new();
         let mut rule = |&event: &usize| {
             let rule = all.events[event];
             let timing = match rule.timing {
                 Timing::Each(input) => Timing::Each(place_in(&mut this.inputs, input)),
                 timing => timing,
             };
-            Rule { timing, from: rule.from.map(local), to: rule.to.map(local), ..rule }
+            let statement = place_in(&mut statements, rule.statement);
+            Rule { timing, from: rule.from.map(local), to: rule.to.map(local), statement, ..rule }
         };
         let mut parts = Parts {
             initial: own.states.iter().map(|&state| all.initial[state]).collect(),

@@ -174,7 +174,7 @@ impl System {
             Path { pace: f64::from_bits(knots.every).recip(), knots: knots_at }
         };
         let drifts = drifts.into_iter().map(path).collect();
-        jumps::prepare_times(&graph, &mut events, &parts.events, &mut prepared);
+        jumps::prepare_times(&graph, &mut events, &mut prepared);
         let first_breakpoint = prepared.len();
         prepared.extend(found.moving);
         Ok(Self {

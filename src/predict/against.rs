@@ -1,12 +1,16 @@
 //! Scores a forecast against data that came later.
 
+use std::collections::HashMap;
+
 use serde::{Deserialize, Serialize};
 
 use super::grid::slack;
 use super::questions::{last_moment, spans_a_period};
 use super::survey::observed;
-use super::{Forecast, Observed, Outcome, Point, Scores, carried_forward, weighted_interval_score};
-use crate::data::{ReadOptions, Reader, Reading};
+use super::{
+    Bands, Forecast, Observed, Outcome, Point, Scores, carried_forward, weighted_interval_score,
+};
+use crate::data::{ReadOptions, Reader, Reading, Table};
 use crate::report::format::plural;
 use crate::study::{File, Observation, Study, observations};
 use crate::{Error, Result};
@@ -15,6 +19,7 @@ use crate::{Error, Result};
 #[derive(Clone, Debug)]
 pub(crate) struct Later {
     file: String,
+    table: Table,
     pub(super) rows: Vec<Observation>,
     warnings: Vec<String>,
 }
@@ -61,10 +66,10 @@ impl Later {
             ))
             .with_help(format!("it needs later rows of `{}`", observed.join("`, `"))));
         }
-        let sentences = table.warnings.into_iter().chain(table.assumptions);
+        let sentences = table.warnings.iter().chain(&table.assumptions).cloned();
         let known = |it: &String| study.table().assumptions.contains(it);
         let warnings = model.arrays.condensed(sentences.filter(|it| !known(it)).collect());
-        Ok(Self { file: file.name.clone(), rows, warnings })
+        Ok(Self { file: file.name.clone(), table, rows, warnings })
     }
 
     /// The start of its last period.
@@ -72,14 +77,41 @@ impl Later {
         self.rows.iter().map(|seen| seen.row.time).fold(f64::NEG_INFINITY, f64::max)
     }
 
+    /// For each row that has its own standard error or inputs, such as trials, its band with those.
+    fn own_bands(
+        &self,
+        study: &Study,
+        bands: &dyn Fn(&Study) -> Result<Bands>,
+    ) -> Result<Vec<Option<Point>>> {
+        let study = study.with_rows(&self.table, self.rows.clone())?;
+        let is_own =
+            |seen: &Observation| seen.row.standard_error.is_some() || !seen.own_inputs.is_empty();
+        if !study.observations().iter().any(is_own) {
+            return Ok(vec![None; self.rows.len()]);
+        }
+        let found = bands(&study)?.series.into_iter();
+        let mut found: HashMap<_, _> = found.map(|it| (it.name, it.observed.into_iter())).collect();
+        let own = |seen: &Observation| {
+            let next = found.get_mut(&study.model().outputs[seen.output].name)?.next()?;
+            is_own(seen).then_some(next.band)
+        };
+        Ok(study.observations().iter().map(own).collect())
+    }
+
     /// Sets the rows beside the forecast's baseline, in place of any that were there, and scores it.
-    pub fn score(&self, study: &Study, forecast: &mut Forecast) -> Result<()> {
+    /// `bands` gives a study's bands from the forecast's draws.
+    pub fn score(
+        &self,
+        study: &Study,
+        bands: &dyn Fn(&Study) -> Result<Bands>,
+        forecast: &mut Forecast,
+    ) -> Result<()> {
         let model = study.model();
         let all = &mut forecast.scenarios[0].bands.series;
         all.iter_mut().for_each(|series| series.observed.retain(|row| !row.is_later));
         let mut outcomes = Vec::new();
         let mut unscored = [0; 3];
-        for seen in &self.rows {
+        for (seen, own) in self.rows.iter().zip(self.own_bands(study, bands)?) {
             let output = &model.outputs[seen.output];
             let row = &seen.row;
             let is_its = |point: &&Point| {
@@ -95,6 +127,7 @@ impl Later {
                 unscored[usize::from(row.time < forecast.to + slack(study))] += 1;
                 continue;
             };
+            let point = own.unwrap_or(point);
             series.observed.push(Observed {
                 fitted: false,
                 is_later: true,

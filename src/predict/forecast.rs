@@ -127,7 +127,9 @@ pub fn forecast(study: &Study, draws: ArrayView3<f64>, request: &Request) -> Res
     let assumption = assumption(study.model()).to_owned();
     let mut forecast =
         Forecast { to, data_end, draws: sample.len(), scenarios, assumption, against: None };
-    request.against.iter().try_for_each(|later| later.score(&study, &mut forecast))?;
+    request.against.iter().try_for_each(|later| {
+        later.score(&study, &|it| bands(it, draws, request.seed), &mut forecast)
+    })?;
     Ok(forecast)
 }
 

@@ -165,6 +165,23 @@ impl Study {
         Self { tolerance, ..self.clone() }
     }
 
+    /// With rows of another table in place of its own observations.
+    pub(crate) fn with_rows(
+        &self,
+        table: &Table,
+        mut observations: Vec<Observation>,
+    ) -> Result<Self> {
+        let mut model = self.model.clone();
+        let mut findings = Findings { faults: Vec::new(), warnings: Vec::new() };
+        row_inputs::attach(&model, table, &self.inputs, &mut observations, &mut findings)?;
+        row_inputs::write_in(&mut model, &mut observations);
+        findings
+            .faults
+            .into_iter()
+            .next()
+            .map_or(Ok(Self { model, observations, ..self.clone() }), Err)
+    }
+
     /// With others in place of [`Study::inputs`].
     pub(crate) fn with_inputs(&self, inputs: Inputs) -> Self {
         Self { inputs, ..self.clone() }
@@ -298,6 +315,16 @@ impl Study {
         let doses = model.symbols_behind(model.event_expressions());
         for (index, (input, series)) in model.inputs.iter().zip(self.inputs()).enumerate() {
             let is_dose = model.is_dosed_by(index) || doses.contains(&Symbol::Input(index));
+            let first_row = series.as_ref().map(|series| series.points[0].0);
+            let is_early =
+                |&time: &f64| time < model.clock.start && !same_time(time, model.clock.start);
+            if let Some(time) = first_row.filter(is_early).filter(|_| model.is_dosed_by(index)) {
+                notes.push(format!(
+                    "the rows of `{}` before the model's start, from {}, cause no events",
+                    input.name,
+                    calendar.name(time)
+                ));
+            }
             let Some(series) = series.as_ref().filter(|_| !is_dose) else { continue };
             let [first, last] = span(index);
             let ((start, opening), (_, closing)) =

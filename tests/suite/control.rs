@@ -167,3 +167,12 @@ fn faults_in_a_problem_are_bad_input_with_their_place() {
     }
     scratch.run("control harvest").exits(2).says("no control is named");
 }
+
+#[test]
+fn a_dose_can_be_the_control() {
+    let model = "parameter u = 0; compartment X = 0; flow X -> : X; at 0.5 every 1 move -> X : u";
+    let problem = "plan from 0 to 2 every 1; control u in [0, 5]; maximise X - total(u^2) / 2";
+    let doses = schedule(&solve(&Scratch::new(), model, problem));
+    assert_near(doses[0], (-1.5_f64).exp(), 1e-4);
+    assert_near(doses[1], (-0.5_f64).exp(), 1e-4);
+}

@@ -72,3 +72,15 @@ fn a_forecast_says_that_its_rates_are_constant_and_is_scored() {
     let score = (widths + 40.0 * (200.0 - at(2014, 0.975))) / 2.0;
     assert_near(number(&series["interval_score_95"]), score, 1e-4);
 }
+
+#[test]
+fn later_rows_are_scored_with_their_own_errors_and_trials() {
+    let model = "time day from 0\nparameter p\ninput n\noutput k = p per n\noutput y = 10 + p\n\
+                 observe k ~ binomial()\nobserve y ~ normal(sd = 1)\np ~ beta(a = 1, b = 1)";
+    let scratch = study(model, "day,k,n,y\n1,30,100,10\n2,30,100,10\n");
+    scratch.write("later.csv", "day,k,n,y,y_se\n3,300,1000,25,20\n4,3,10,-5,20\n");
+    scratch.run("sample m.cal --data d.csv --out run").ok();
+    scratch.run("forecast run --to 4").ok();
+    let against = &scratch.run("forecast run --against later.csv --json").ok().json()["against"];
+    assert_eq!((&against["scored"], &against["coverage_95"]), (&4.into(), &1.0.into()));
+}

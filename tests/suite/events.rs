@@ -103,3 +103,28 @@ fn a_scenario_may_hold_events_and_flows() {
     let columns = scratch.run("simulate m.cal --scenario s.cal --to 6").ok().columns();
     assert_near(columns["X"][6], 5.0 * (-0.6 - 0.4_f64).exp(), 1e-6);
 }
+
+#[test]
+fn the_levels_of_one_event_act_at_once() {
+    let model = "time year from 0\nindex age = 1 to 3\ncompartment X[age] = [100, 10, 1]\n";
+    for (lines, expected) in [
+        ("at 1 move X[age] -> X[age + 1] : X[age]", [0.0, 100.0, 11.0]),
+        (
+            "at 1 move X[2] -> X[3] : X[2] / 2\nat 1 move X[age] -> X[age + 1] : X[age]",
+            [0.0, 105.0, 6.0],
+        ),
+        ("at 1 set X[age] = sum(X[a] for a in age) / 3", [37.0; 3]),
+    ] {
+        let columns = simulate(&format!("{model}{lines}"), "--to 1");
+        assert_eq!(["X[1]", "X[2]", "X[3]"].map(|name| columns[name][1]), expected);
+    }
+}
+
+#[test]
+fn what_would_be_missed_is_refused() {
+    let refusal = |model: &str| study(model, "").run("simulate m.cal --to 2");
+    let cycle = "time day from 0\ndiscrete\ncompartment X = 0.3\nnext X : 3.2 * X * (1 - X)\nstart at steady state";
+    refusal(cycle).exits(1).says("steady state");
+    let moved = "flow f = -> X : 1\nat 1 move -> X : 5\noutput y = delay(f, mean = 1, stages = 2)";
+    refusal(&format!("{DECAY}{moved}")).exits(2).says("would miss");
+}

@@ -137,3 +137,16 @@ fn a_run_keeps_its_matrix_and_goes_through_every_command() {
     let bands = Bands::parse(&scratch.read("run/forecast/bands.csv"));
     assert!(bands.at("s,y[child],12,expected,0.5") < bands.at("baseline,y[child],12,expected,0.5"));
 }
+
+#[test]
+fn members_are_matched_by_label_and_kept_in_cmdstan_order() {
+    let model = "time day from 0\nindex a = 1 to 2\nindex b = 1 to 2\nparameter c[a, b] from \"d.csv\"\n\
+                 parameter r[a, b]\noutput y = c[1, 2] * r[1, 2] + r[2, 1]\n\
+                 r[a, b] ~ normal(mean = 1, sd = 1)\nr[1, 1] ~ exponential(rate = 1)";
+    let scratch = study(model, "b,1,2\n1,11,21\n2,12,22\n");
+    let columns = scratch.run("simulate m.cal --to 1 --set r[2,1]=0 --set r=1").ok().columns();
+    assert_eq!(columns["y"][0], 12.0);
+    scratch.run("sample m.cal --prior-only --out run").ok();
+    assert!(scratch.read("run/chain-1.csv").contains("r.1.1,r.2.1,r.1.2,r.2.2\n"));
+    scratch.run("sensitivity m.cal --vary r[1,2],r[2,1] --output y --at 1").ok();
+}

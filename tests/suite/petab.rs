@@ -10,7 +10,9 @@ fn math(prefix: &str) -> String {
         ("(", _) => "<apply>".to_owned(),
         (")", _) => "</apply>".to_owned(),
         (_, true) if word.starts_with(char::is_lowercase) => format!("<{word}/>"),
-        ("time", _) => "<csymbol definitionURL='http://www.sbml.org/sbml/symbols/time'/>".to_owned(),
+        ("time", _) => {
+            "<csymbol definitionURL='http://www.sbml.org/sbml/symbols/time'/>".to_owned()
+        }
         _ if word.parse::<f64>().is_ok() => format!("<cn>{word}</cn>"),
         _ => format!("<ci>{word}</ci>"),
     };
@@ -55,7 +57,8 @@ fn simulate(model: &str) -> Ran {
 #[test]
 fn amounts_concentrations_and_events_follow_sbml() {
     let left = (-1.0_f64).exp();
-    let rule = format!("<listOfRules><rateRule variable='c'>{}</rateRule></listOfRules>", math("1"));
+    let rule =
+        format!("<listOfRules><rateRule variable='c'>{}</rateRule></listOfRules>", math("1"));
     for (more, expected) in [
         (String::new(), [3.0 * left, 3.0 - 3.0 * left]),
         (event("(geq time 2)", &[("A", "B"), ("B", "A")], ""), [3.0 - 3.0 * left, 3.0 * left]),
@@ -71,7 +74,8 @@ fn amounts_concentrations_and_events_follow_sbml() {
 
 #[test]
 fn what_cannot_be_translated_is_refused_by_name() {
-    let algebraic = format!("<listOfRules><algebraicRule>{}</algebraicRule></listOfRules>", math("k"));
+    let algebraic =
+        format!("<listOfRules><algebraicRule>{}</algebraicRule></listOfRules>", math("k"));
     let delay = format!("<delay>{}</delay>", math("1"));
     let circle = format!(
         "<listOfInitialAssignments><initialAssignment symbol='A'>{}</initialAssignment></listOfInitialAssignments>",
@@ -106,12 +110,21 @@ fn version_one() -> Scratch {
         "format_version: 1\nparameter_file: p\nproblems:\n- sbml_files: [m.xml]\n  condition_files: [c]\n  \
          observable_files: [o]\n  measurement_files: [m]",
         &[
-            ("p", "parameterId,parameterScale,lowerBound,upperBound,nominalValue,estimate,note|k,log10,0.1,2,0.5,1,rate|s,lin,0,9,2,0,"),
+            (
+                "p",
+                "parameterId,parameterScale,lowerBound,upperBound,nominalValue,estimate,note|k,log10,0.1,2,0.5,1,rate|s,lin,0,9,2,0,",
+            ),
             ("c", "conditionId,p,A|fed,1,|starved,0,NaN|reset,2,5"),
-            ("o", "observableId,observableFormula,noiseFormula,observableTransformation,noiseDistribution|\
-                   y,observableParameter1_y * A,noiseParameter1_y,lin,laplace|z,A,0.1,log10,normal"),
-            ("m", "observableId,preequilibrationConditionId,simulationConditionId,time,measurement,observableParameters,noiseParameters|\
-                   y,fed,starved,2,1.5,s,0.2|y,fed,starved,2,1.4,s,0.3|y,,starved,2,1,1,0.2|z,fed,reset,0,5,,|z,fed,reset,inf,4.4,,"),
+            (
+                "o",
+                "observableId,observableFormula,noiseFormula,observableTransformation,noiseDistribution|\
+                   y,observableParameter1_y * A,noiseParameter1_y,lin,laplace|z,A,0.1,log10,normal",
+            ),
+            (
+                "m",
+                "observableId,preequilibrationConditionId,simulationConditionId,time,measurement,observableParameters,noiseParameters|\
+                   y,fed,starved,2,1.5,s,0.2|y,fed,starved,2,1.4,s,0.3|y,,starved,2,1,1,0.2|z,fed,reset,0,5,,|z,fed,reset,inf,4.4,,",
+            ),
         ],
     )
 }
@@ -131,13 +144,22 @@ fn version_one_gives_its_closed_form_as_a_problem_and_as_a_folder() {
         assert_eq!(ran.stderr, "");
         let left = (-2.0 * k).exp();
         let expected = [2.0 * left / k, 2.0 * left / k, 3.0 * left, 5.0, 2.0 / k];
-        simulated(&ran.json()).iter().zip(expected).for_each(|(&found, it)| assert_near(found, it, 1e-7));
-        let laplace = |y: f64, row: usize, scale: f64| -(y - expected[row]).abs() / scale - (2.0 * scale).ln();
+        simulated(&ran.json())
+            .iter()
+            .zip(expected)
+            .for_each(|(&found, it)| assert_near(found, it, 1e-7));
+        let laplace = |y: f64, row: usize, scale: f64| {
+            -(y - expected[row]).abs() / scale - (2.0 * scale).ln()
+        };
         let on_logs = |y: f64, row: usize| {
             let constant = 0.1 * y * std::f64::consts::LN_10 * std::f64::consts::TAU.sqrt();
             -50.0 * (y / expected[row]).log10().powi(2) - constant.ln()
         };
-        let total = laplace(1.5, 0, 0.2) + laplace(1.4, 1, 0.3) + laplace(1.0, 2, 0.2) + on_logs(5.0, 3) + on_logs(4.4, 4);
+        let total = laplace(1.5, 0, 0.2)
+            + laplace(1.4, 1, 0.3)
+            + laplace(1.0, 2, 0.2)
+            + on_logs(5.0, 3)
+            + on_logs(4.4, 4);
         assert_near(number(&ran.json()["log_likelihood"]), total, 1e-6);
     }
 }
@@ -160,12 +182,18 @@ fn version_two_has_periods_late_starts_and_priors() {
         "format_version: 2.0.0\nparameter_files: [p]\nmodel_files: {m: {location: m.xml, language: sbml}}\n\
          condition_files: [c]\nexperiment_files: [e]\nobservable_files: [o]\nmeasurement_files: [m]",
         &[
-            ("p", "parameterId,lowerBound,upperBound,nominalValue,estimate,priorDistribution,priorParameters|\
-                   u,0,inf,3,true,rayleigh,2|v,1,inf,2,true,laplace,1;4"),
+            (
+                "p",
+                "parameterId,lowerBound,upperBound,nominalValue,estimate,priorDistribution,priorParameters|\
+                   u,0,inf,3,true,rayleigh,2|v,1,inf,2,true,laplace,1;4",
+            ),
             ("c", "conditionId,targetId,targetValue|dose,A,A + u|faster,k,v * k|faster,p,k"),
             ("e", "experimentId,time,conditionId|one,0,|one,2,dose|two,1,|two,3,faster"),
             ("o", "observableId,observableFormula,noiseFormula|y,A,1"),
-            ("m", "observableId,experimentId,time,measurement|y,one,2,0|y,two,1,0|y,two,4,0|y,two,inf,0"),
+            (
+                "m",
+                "observableId,experimentId,time,measurement|y,one,2,0|y,two,1,0|y,two,4,0|y,two,inf,0",
+            ),
         ],
     );
     let json = scratch.run("check p.yaml --json").ok().json();

@@ -71,3 +71,13 @@ fn a_pooled_model_with_drift_is_calibrated() {
     let text = scratch.run("validate m.cal --data d.csv --check sbc --sbc 100").ok().stdout;
     assert!(text.contains("ranks are uniform"), "{text}");
 }
+
+#[test]
+fn a_soft_prior_for_one_level_overrides_the_general_one() {
+    let model = "time year from 0\nindex g = a, b\nparameter p[g]\noutput y = p[a]\n\
+                 p[g] ~ normal(mean = 0, sd = 1)\nprior 2 * p[g] ~ normal(mean = 4, sd = 2)\n\
+                 prior 2 * p[a] ~ normal(mean = -4, sd = 2)";
+    let diagnosis = diagnosed(&study(model, ""), "--prior-only");
+    assert_posterior(&diagnosis, "p[a]", -1.0, 0.5_f64.sqrt());
+    assert_posterior(&diagnosis, "p[b]", 1.0, 0.5_f64.sqrt());
+}

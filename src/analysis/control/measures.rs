@@ -97,7 +97,12 @@ fn read(graph: &Graph, roots: &[Node], free: &[usize]) -> Vec<usize> {
 /// A control that no rate reads would give a schedule that looks like advice.
 pub(super) fn check_controls_act(plan: &Plan, study: &Study, free: &[usize]) -> Result<()> {
     let (model, mut graph) = (study.model(), study.model().graph.clone());
-    let rates: Vec<Node> = model.compartments.iter().map(|stock| stock.derivative).collect();
+    let rates: Vec<Node> = model
+        .compartments
+        .iter()
+        .map(|stock| stock.derivative)
+        .chain(model.event_expressions())
+        .collect();
     let varied = [&model.unknowns(), free].concat();
     let rates = resolve(model, &mut graph, study.inputs(), &varied, &rates)?;
     let acting = read(&graph, &rates, free);

@@ -77,11 +77,14 @@ impl Chooser<'_> {
         if !self.model.drifts.is_empty() {
             self.notes.push("drifts stay at 0, unless their knots are named in ⟨vary⟩".to_owned());
         }
+        let softly_tied =
+            self.model.symbols_behind(self.model.soft_priors.iter().map(|it| it.quantity));
         let pooled = self
             .prior
             .unknowns
             .iter()
-            .filter(|it| it.is_dependent && chosen.contains_key(&it.parameter));
+            .filter(|it| it.is_dependent || softly_tied.contains(&Symbol::Parameter(it.parameter)))
+            .filter(|it| chosen.contains_key(&it.parameter));
         let pooled = pooled.map(|unknown| unknown.parameter).collect();
         self.note(
             pooled,

@@ -16,6 +16,8 @@ pub(crate) struct LeftOutGroups {
     pub scores: Scores,
     /// How many levels with data were not left out, for want of refits.
     pub skipped: usize,
+    /// Whether series without the index stayed in the fits, and so may have told of the level.
+    pub kept_other_series: bool,
     pub fits: Vec<LeftOutGroup>,
 }
 
@@ -107,5 +109,11 @@ pub(super) fn leave_out(
     }
     let outcomes: Vec<_> =
         fits.iter().flat_map(|it| &it.predictions).filter_map(|it| it.outcome(None)).collect();
-    Ok(LeftOutGroups { scores: Scores::of(study, &outcomes), skipped, fits })
+    let lacks_index = |it: usize| {
+        let own = levels_of(study, it);
+        study.observations()[it].fitted
+            && levels.iter().any(|level| own.iter().all(|it| it.0 != level.0))
+    };
+    let kept_other_series = (0..study.observations().len()).any(lacks_index);
+    Ok(LeftOutGroups { scores: Scores::of(study, &outcomes), skipped, kept_other_series, fits })
 }

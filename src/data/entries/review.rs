@@ -5,6 +5,7 @@ use crate::Result;
 use crate::data::Table;
 use crate::data::grid::{At, Format};
 use crate::data::header::Layout;
+use crate::data::levels::all_columns;
 use crate::data::number::is_present;
 use crate::data::words::mentions_scale;
 
@@ -66,8 +67,12 @@ impl Entries<'_> {
         for &number in grid.comments.iter().filter(|&&number| number > top) {
             table.left_out_as(&grid.file, "comments").rows.push(number);
         }
+        let levels =
+            self.reader.wanted.arrays().map(|it| all_columns(self.header, it)).unwrap_or_default();
         let others = self.other_columns.iter().filter(|&&it| !self.header.headings[it].is_empty());
-        for column in others.filter(|&&column| column < grid.first_added) {
+        for column in
+            others.filter(|&column| *column < grid.first_added && !levels.contains(column))
+        {
             table.left_out_as(&grid.file, "labels or remarks").columns.push(column + 1);
         }
         let in_notes = self

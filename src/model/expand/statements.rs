@@ -1,6 +1,6 @@
 //! Writes out a file's statements, once for each level of the indices that they name.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::mem::{Discriminant, discriminant};
 
 use super::arrays::{declared, knot_index};
@@ -36,21 +36,39 @@ struct Instance<'a> {
 
 impl Written {
     pub fn file(&mut self, expander: &mut Expander, file: &[Statement]) -> Result<Vec<Statement>> {
-        let mut instances = Vec::new();
+        let mut instances: Vec<Instance> = Vec::new();
         for statement in file {
             self.add_instances(expander, statement, &mut instances)?;
         }
         let winners = winners(&instances);
+        // One that is written above the general statement waits for its place there too.
+        let overriding = instances.iter().filter_map(|it| {
+            Some(winners[it.topic.as_ref()?]).filter(|winner| winner.named > it.named)
+        });
+        let overriding: HashSet<_> = overriding.map(std::ptr::from_ref).collect();
         let mut statements = Vec::new();
-        for instance in &instances {
-            let Instance { statement, bindings, subject, topic, named } = instance;
-            let winner = topic.as_ref().map(|topic| winners[topic]).filter(|it| it.named > *named);
-            if let Some(winner) = winner {
-                self.note_override(expander, instance, winner);
+        let mut is_written = HashSet::new();
+        for general in &instances {
+            let winner = general
+                .topic
+                .as_ref()
+                .map(|topic| winners[topic])
+                .filter(|it| it.named > general.named);
+            winner.inspect(|winner| self.note_override(expander, general, winner));
+            // What overrides a level takes its place, so that members keep their order.
+            let instance = winner.unwrap_or(general);
+            let waits = winner.is_none() && overriding.contains(&std::ptr::from_ref(general));
+            if waits || !is_written.insert(std::ptr::from_ref(instance)) {
                 continue;
             }
+            let Instance { statement, bindings, subject, .. } = instance;
             expander.enter(bindings, subject.clone());
-            let kind = self.statement(expander, &statement.kind, subject.as_ref())?;
+            let mut kind = self.statement(expander, &statement.kind, subject.as_ref())?;
+            if let (Some(StatementKind::Event(own)), StatementKind::Event(general)) =
+                (&mut kind, &general.statement.kind)
+            {
+                own.timing_span = general.timing_span;
+            }
             statements.extend(kind.map(|kind| Statement { kind, span: statement.span }));
         }
         self.warnings.dedup();
@@ -73,7 +91,10 @@ impl Written {
         let sizes: Vec<usize> = bindings.iter().map(size).collect();
         let count = sizes.iter().fold(1_usize, |count, &size| count.saturating_mul(size));
         expander.spend(count.saturating_mul(TERMS_A_STATEMENT), statement.span)?;
-        let ends = ends(kind);
+        let ends = match kind {
+            StatementKind::SoftPrior(quantity, _) => members_in(quantity),
+            _ => ends(kind),
+        };
         let defining = || subject.iter().chain(ends.iter().copied().filter(|_| subject.is_none()));
         let is_level =
             |it: &&Subscript| !it.is_word || !bindings.iter().any(|b| b.variable == it.text);
@@ -269,6 +290,9 @@ fn topic(expander: &Expander, kind: &StatementKind, names: Vec<Name>) -> Option<
             format!("{} {} {}", written(event.timing_span), event.sets, event.from.is_some())
         }
         StatementKind::Change(change) => written(change.from.span),
+        StatementKind::SoftPrior(quantity, _) => {
+            written(quantity.span).split(['[', ']']).step_by(2).collect()
+        }
         _ => String::new(),
     };
     let is_setting = matches!(kind, StatementKind::Prior(..) | StatementKind::Fix(..));
@@ -355,11 +379,17 @@ fn parts(kind: &StatementKind) -> (Vec<&Name>, Vec<&Expr>) {
 
 /// Whether an end of a flow or a move, or a term of a constraint, is past the end of its index.
 fn lacks_a_neighbour(expander: &Expander, kind: &StatementKind) -> Result<bool> {
-    let mut names = ends(kind);
-    let mut pending = match kind {
-        StatementKind::Require(expr) | StatementKind::SoftPrior(expr, _) => vec![expr],
-        _ => Vec::new(),
+    let names = match kind {
+        StatementKind::Require(expr) | StatementKind::SoftPrior(expr, _) => members_in(expr),
+        _ => ends(kind),
     };
+    names.into_iter().try_fold(false, |lacks, name| Ok(lacks | expander.name(name)?.is_none()))
+}
+
+/// The names with subscripts in an expression, outside its sums.
+fn members_in(expr: &Expr) -> Vec<&Name> {
+    let mut names = Vec::new();
+    let mut pending = vec![expr];
     while let Some(expr) = pending.pop() {
         match &expr.kind {
             ExprKind::Member(name) => names.push(name),
@@ -367,7 +397,7 @@ fn lacks_a_neighbour(expander: &Expander, kind: &StatementKind) -> Result<bool> 
             _ => pending.extend(expr.operands()),
         }
     }
-    names.into_iter().try_fold(false, |lacks, name| Ok(lacks | expander.name(name)?.is_none()))
+    names
 }
 
 /// A member's declaration. A label for the whole array is followed by the member's levels.

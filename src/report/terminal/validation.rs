@@ -210,9 +210,12 @@ fn backtests(backtests: &Backtests) -> Section {
     Section { points, table: scores::table(scores).terminal(), ..section("Backtests", &text) }
 }
 
-fn groups(LeftOutGroups { scores, skipped, fits }: &LeftOutGroups) -> Section {
+fn groups(LeftOutGroups { scores, skipped, kept_other_series, fits }: &LeftOutGroups) -> Section {
     let levels = list_at_most(fits.iter().map(|fit| &fit.level), MOST_LISTED);
     let mut text = format!("Fitted without {levels}, one at a time. {}", scores::sentences(scores));
+    if *kept_other_series {
+        text += " Series without that index stayed in: a total among them gives away part of the answer.";
+    }
     if *skipped > 0 {
         text +=
             &format!(" To leave out the other {}, raise ⟨max_refits⟩.", plural(*skipped, "level"));
