@@ -1,7 +1,7 @@
 //! Sends each value of an indexed series to its member, by the columns that hold the levels.
 
 use std::cmp::Ordering;
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, HashMap, HashSet};
 
 use super::entries::Entry;
 use super::grid::{At, Grid};
@@ -35,22 +35,37 @@ pub(super) fn all_columns(header: &Header, arrays: &Arrays) -> Vec<usize> {
 }
 
 /// A level without its case and spacing, or as a number. `+` and `<` are part of it.
-pub(super) fn key(level: &str) -> String {
+fn key(level: &str) -> String {
     level.trim().parse::<f64>().map_or_else(|_| label(level), |number| number.to_string())
 }
 
-/// Each level's position, by its [`key`].
-pub(super) fn positions(index: &Index) -> HashMap<String, usize> {
-    index.levels.iter().map(|level| key(level)).zip(0..).collect()
+/// Finds a level as it is written, or else by its [`key`] if no other level has that.
+pub(super) struct Positions {
+    exact: HashMap<String, usize>,
+    by_key: HashMap<String, Option<usize>>,
+}
+
+impl Positions {
+    pub fn of(index: &Index) -> Self {
+        let mut by_key = HashMap::new();
+        for (position, level) in index.levels.iter().enumerate() {
+            by_key.entry(key(level)).and_modify(|it| *it = None).or_insert(Some(position));
+        }
+        Self { exact: index.levels.iter().cloned().zip(0..).collect(), by_key }
+    }
+
+    pub fn find(&self, text: &str) -> Option<usize> {
+        self.exact.get(text).copied().or_else(|| *self.by_key.get(&key(text))?)
+    }
 }
 
 /// Adds the levels on these lines, and sorts them all, so that no result depends on the file's order.
 pub(super) fn add(grid: &Grid, header: &Header, lines: &[usize], index: &mut Index) {
     let Some(&column) = columns_of(header, index).first() else { return };
-    let mut known = positions(index);
+    let mut known: HashSet<String> = index.levels.iter().map(|level| key(level)).collect();
     for level in lines.iter().map(|&line| grid.cell((line, column)).text()) {
         let is_level = !level.is_empty() && !is_total_of_groups(&level);
-        if is_level && known.insert(key(&level), 0).is_none() {
+        if is_level && known.insert(key(&level)) {
             index.levels.push(level.into_owned());
         }
     }
@@ -118,7 +133,7 @@ pub(super) fn split<'e>(
                 .with_help(help)
                 .with_near_miss(heading, header.headings.iter().map(String::as_str))
         })?;
-        keys.push((number, column, positions(index)));
+        keys.push((number, column, Positions::of(index)));
     }
     let mut members: BTreeMap<Vec<(usize, usize)>, Vec<&Entry>> = BTreeMap::new();
     'entries: for &entry in entries {
@@ -127,7 +142,7 @@ pub(super) fn split<'e>(
         for &(number, column, ref positions) in &keys {
             let index = &arrays.indices[number];
             let level = grid.cell((line, column)).text();
-            if let Some(&position) = positions.get(&key(&level)) {
+            if let Some(position) = positions.find(&level) {
                 places.push((number, position));
             } else if !is_present(grid.cell(entry.value)) && entry.value != entry.time {
                 continue 'entries;

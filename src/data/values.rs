@@ -2,7 +2,7 @@
 
 use super::decimal::Evidence;
 use super::grid::{At, Cell, Grid};
-use super::levels::{key, no_such_level, positions};
+use super::levels::{Positions, no_such_level};
 use super::number::number;
 use super::points::grids;
 use super::words::fold;
@@ -27,8 +27,8 @@ pub(crate) fn read_values(
         let is_remark = |cell: &Cell| cell.text().starts_with('#');
         grid.lines.retain(|line| line.filled().next().is_some() && !is_remark(line.cell(0)));
     }
-    let levels: Vec<_> = indices.iter().map(|index| positions(index)).collect();
-    let is_level = |cell: &Cell| levels.iter().any(|it| it.contains_key(&key(&cell.text())));
+    let levels: Vec<_> = indices.iter().map(|index| Positions::of(index)).collect();
+    let is_level = |cell: &Cell| levels.iter().any(|it| it.find(&cell.text()).is_some());
     let named =
         |grid: &&Grid| grid.lines.iter().flat_map(|it| &it.cells).filter(|it| is_level(it)).count();
     let grid = grids.iter().rev().max_by_key(named).filter(|grid| !grid.lines.is_empty());
@@ -52,7 +52,7 @@ pub(crate) fn read_values(
     for (labels, at) in placed {
         let mut offset = 0;
         for ((&label, index), levels) in labels.iter().zip(indices).zip(&levels) {
-            let position = levels.get(&key(&grid.cell(label).text()));
+            let position = levels.find(&grid.cell(label).text());
             offset = offset * index.levels.len()
                 + position.ok_or_else(|| no_such_level(grid, label, index))?;
         }
@@ -83,8 +83,8 @@ pub(crate) fn read_values(
 fn is_turned(grid: &Grid, indices: [&Index; 2]) -> bool {
     let corner = fold(&grid.cell((0, 0)).text());
     let [first, second] = indices.map(|index| {
-        let levels = positions(index);
-        let is_level = |line: &usize| levels.contains_key(&key(&grid.cell((*line, 0)).text()));
+        let levels = Positions::of(index);
+        let is_level = |line: &usize| levels.find(&grid.cell((*line, 0)).text()).is_some();
         let is_named = index.labels.iter().chain([&index.name]).any(|name| fold(name) == corner);
         (is_named, (1..grid.lines.len()).filter(is_level).count())
     });
@@ -118,13 +118,13 @@ fn layout(grid: &Grid, array: &str, indices: &[&Index]) -> Result<Vec<Placed>> {
     let levels_of =
         |line: usize, keys: &[usize]| keys.iter().map(|&it| (line, it)).collect::<Vec<At>>();
 
-    let last = positions(indices[count - 1]);
+    let last = Positions::of(indices[count - 1]);
     // R writes no heading over the labels of the rows.
     let shift =
-        usize::from(count == 2 && length(0) + 1 == width && last.contains_key(&key(&heading(0))));
+        usize::from(count == 2 && length(0) + 1 == width && last.find(&heading(0)).is_some());
     let across = count - 1..width;
-    let named = across.clone().filter(|&it| last.contains_key(&key(&heading(it - shift)))).count();
-    let starts_with_level = positions(indices[0]).contains_key(&key(&heading(0)));
+    let named = across.clone().filter(|&it| last.find(&heading(it - shift)).is_some()).count();
+    let starts_with_level = Positions::of(indices[0]).find(&heading(0)).is_some();
     let is_headless = width == count + 1 && starts_with_level && shift == 0 && named < 2;
     let values = headed(&[array.to_owned()]).filter(|column| !keys(count).contains(column));
     let is_long = count > 1

@@ -196,7 +196,7 @@ mod tests {
                 (0..size + 1).flat_map(|row| (0..size + 2).map(move |column| (row, column)));
             let positions: Vec<(usize, usize)> = cells.filter(|_| rng.random_bool(0.15)).collect();
             let entries: Vec<f64> = positions.iter().map(|_| rng.random_range(-1.0..1.0)).collect();
-            let mut dense = DMatrix::identity(size + 1, size + 2);
+            let mut dense = DMatrix::<f64>::identity(size + 1, size + 2);
             positions.iter().zip(&entries).for_each(|(&at, entry)| dense[at] -= 0.2 * entry);
             let dense = dense.view((0, 0), (size, size));
             let pattern = Pattern::new(size, &positions);

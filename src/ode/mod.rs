@@ -42,6 +42,7 @@ mod tape;
 #[cfg(test)]
 mod tests;
 mod tolerance;
+mod unrolled;
 mod vanished;
 mod worker;
 
@@ -55,6 +56,7 @@ pub(crate) use settling::UNSETTLED;
 pub(crate) use simulator::Simulator;
 use solve::Solve;
 pub(crate) use tolerance::Tolerance;
+pub(crate) use unrolled::Unrolled;
 pub(crate) use vanished::VANISHED_RATIO;
 pub(crate) use worker::Worker;
 

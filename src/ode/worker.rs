@@ -5,14 +5,21 @@ use std::ops::Range;
 use super::equations::Shocks;
 use super::shapes::Argument;
 use super::sources::{Lagged, Piece, Slot, Source};
+use super::unrolled::{Unrolled, UnrolledSolve, unroll};
 use super::{Simulator, Solve, SolveFailure};
 use crate::kernel::MapState;
 use crate::numeric::add_scaled;
+
+/// Solves that may be this many times less accurate use any unrolled code.
+const UNROLLED_FROM: f64 = 1000.0;
 
 /// The memory for solves on one thread. A solve depends on its parameters alone, never on the last.
 pub(crate) struct Worker<'a> {
     simulator: &'a Simulator,
     solves: Vec<Solve<'a>>,
+    /// For each block, any rougher solve, and whether those are now used.
+    unrolled: Vec<Option<UnrolledSolve<'a>>>,
+    is_unrolled: bool,
     rest: Option<Box<Worker<'a>>>,
     arguments: Vec<f64>,
     lags: Option<MapState>,
@@ -39,6 +46,8 @@ impl Simulator {
         let mut worker = Worker {
             simulator: self,
             solves: self.blocks.iter().map(Solve::new).collect(),
+            unrolled: self.blocks.iter().map(|_| None).collect(),
+            is_unrolled: false,
             rest: self.rest.as_ref().map(|rest| Box::new(rest.worker())),
             arguments: Vec::new(),
             lags: self.lags.as_ref().map(|lags| lags.state()),
@@ -54,7 +63,19 @@ impl Simulator {
     }
 }
 
-impl Worker<'_> {
+impl<'a> Worker<'a> {
+    /// For each block, any code with as many fixed steps as the last solve took.
+    pub fn unroll(&mut self) -> Vec<Option<Unrolled>> {
+        unroll(&mut self.solves)
+    }
+
+    /// Takes that code for the roughest solves, which then give values and `pull_back` alone.
+    pub fn adopt(&mut self, code: &'a [Option<Unrolled>]) {
+        for (own, code) in self.unrolled.iter_mut().zip(code) {
+            *own = code.as_ref().map(UnrolledSolve::new);
+        }
+    }
+
     /// Solves the model for these values of the varied parameters, and reads each probe.
     pub fn values(&mut self, varied: &[f64]) -> Result<&[f64], SolveFailure> {
         let simulator = self.simulator;
@@ -76,13 +97,18 @@ impl Worker<'_> {
             }
         }
         let lags = self.lags.as_ref().map_or(&[][..], |lags| &lags.outputs);
-        for (solve, own) in self.solves.iter_mut().zip(&simulator.arguments) {
+        for ((solve, own), unrolled) in
+            self.solves.iter_mut().zip(&simulator.arguments).zip(&mut self.unrolled)
+        {
             self.scratch.clear();
             self.scratch.extend(own.iter().map(|argument| match *argument {
                 Argument::Given(place) => self.arguments[place],
                 Argument::Number(number) => number,
             }));
-            solve.values(&self.scratch, lags)?;
+            match unrolled.as_mut().filter(|_| self.is_unrolled) {
+                Some(unrolled) => unrolled.values(&self.scratch, &mut solve.values),
+                None => _ = solve.values(&self.scratch, lags)?,
+            }
         }
         for (probe, source) in simulator.sources.iter().enumerate() {
             self.values[probe] = match source {
@@ -186,12 +212,19 @@ impl Worker<'_> {
             }
         }
         let mut by_arguments = vec![0.0; self.arguments.len()];
-        for ((solve, own), weights) in
-            self.solves.iter_mut().zip(&simulator.arguments).zip(&self.weights)
+        for (((solve, own), weights), unrolled) in self
+            .solves
+            .iter_mut()
+            .zip(&simulator.arguments)
+            .zip(&self.weights)
+            .zip(&mut self.unrolled)
         {
             if weights.iter().any(|&weight| weight != 0.0) {
                 self.scratch.resize(own.len(), 0.0);
-                solve.pull_back(weights, &mut self.scratch)?;
+                match unrolled.as_mut().filter(|_| self.is_unrolled) {
+                    Some(unrolled) => unrolled.pull_back(weights, &mut self.scratch),
+                    None => solve.pull_back(weights, &mut self.scratch)?,
+                }
                 scatter(own, 1.0, &self.scratch, &mut by_arguments);
             }
         }
@@ -275,6 +308,7 @@ impl Worker<'_> {
     /// more steps.
     pub fn loosen(&mut self, factor: f64) {
         let tolerance = self.simulator.tolerance;
+        self.is_unrolled = factor >= UNROLLED_FROM;
         self.rest.iter_mut().for_each(|rest| rest.loosen(factor));
         self.solves.iter_mut().for_each(|solve| solve.loosen(tolerance, factor));
     }

@@ -84,16 +84,14 @@ impl Dynamics<'_> {
             };
             let before = rules.inline(&volume)?;
             let after = before.substitute(new_value);
-            if value.is_none() && after != before {
-                value = match (kept, amount) {
-                    (Kept::Amount, None) => Some(Formula::name(id).times(&volume).over(&after)),
-                    (Kept::Concentration, Some(_)) => Some(Formula::name(id)),
-                    _ => None,
-                };
-            }
-            all.extend(value.map(|value| match amount {
-                Some(amount) => (amount.clone(), value.times(&after)),
-                None => (id.clone(), value),
+            // An event gives a concentration in the old volume, and a condition in the new.
+            let is_rescaled = after != before && (kept == Kept::Amount) == amount.is_none();
+            value = value.or(is_rescaled.then(|| Formula::name(id)));
+            all.extend(value.map(|value| match (amount, kept) {
+                (Some(amount), Kept::Amount) => (amount.clone(), value.times(&volume)),
+                (Some(amount), Kept::Concentration) => (amount.clone(), value.times(&after)),
+                (None, _) if is_rescaled => (id.clone(), value.times(&volume).over(&after)),
+                (None, _) => (id.clone(), value),
             }));
         }
         Ok(all)

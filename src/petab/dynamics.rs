@@ -79,11 +79,17 @@ impl<'a> Dynamics<'a> {
         Ok(())
     }
 
-    /// `name`, or the first like it that nothing else has.
+    /// `name`, or the first like it that nothing else has, and that heads no column of the table.
     pub fn fresh(&mut self, name: &str) -> String {
         let numbered = (2..).map(|number| format!("{name}_{number}"));
         let mut names = [name.to_owned()].into_iter().chain(numbered);
-        names.find(|name| self.taken.insert(name.clone())).unwrap_or_default()
+        let is_heading = |name: &str| {
+            let bare = name.trim_matches('_');
+            ["time", "series", "value", "replicate", &self.index]
+                .iter()
+                .any(|it| it.eq_ignore_ascii_case(bare))
+        };
+        names.find(|name| !is_heading(name) && self.taken.insert(name.clone())).unwrap_or_default()
     }
 
     pub fn kind(&self, name: &str) -> Option<Kind> {
@@ -128,6 +134,11 @@ impl<'a> Dynamics<'a> {
             {
                 states.insert(target.clone());
             }
+            states.extend(read.into_iter().filter(|name| targets.contains(name)));
+        }
+        // An event must see the change to fire.
+        for event in &self.sbml.events {
+            let read = reads(&event.trigger, |name| self.rule(name));
             states.extend(read.into_iter().filter(|name| targets.contains(name)));
         }
         states
@@ -329,6 +340,22 @@ impl<'a> Dynamics<'a> {
             *rate = running.times(rate);
         }
         self.add(Variable::parameter(&name, None), Declaration { kind: Kind::Let, values });
+        if self.experiments.iter().any(|it| it.start() != self.start) && !self.triggered.is_empty()
+        {
+            self.hold_time();
+        }
+    }
+
+    /// Stops the clock of an experiment that has yet to start, lest it set events off.
+    fn hold_time(&mut self) {
+        let name = self.fresh("begun");
+        let held = Formula::apply("max", [Term::Time.into(), Formula::name(&name)]);
+        let values = self.declarations.iter_mut().flat_map(|it| it.values.iter_mut().flatten());
+        for formula in values.chain(self.triggered.iter_mut().map(|it| &mut it.0)) {
+            *formula = formula.rewrite(&mut |term| (*term == Term::Time).then(|| held.clone()));
+        }
+        let values = self.experiments.iter().map(|it| Some(it.start().into())).collect();
+        self.add(Variable::parameter(&name, None), Declaration { kind: Kind::Parameter, values });
     }
 }
 

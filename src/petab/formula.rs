@@ -28,7 +28,14 @@ pub(super) enum Term {
 
 impl From<f64> for Formula {
     fn from(number: f64) -> Self {
-        Term::Number(number).into()
+        // The language has no name for NaN, and a formula must equal itself.
+        let infinity = || Self::from(f64::INFINITY);
+        if number.is_nan() {
+            Term::Apply("-", vec![infinity(), infinity()])
+        } else {
+            Term::Number(number)
+        }
+        .into()
     }
 }
 

@@ -7,7 +7,7 @@ use crate::lang::{Expr, ExprKind, Operator, parse_expression};
 const OWN: [&str; 8] = ["exp", "log", "sqrt", "abs", "sin", "cos", "tanh", "floor"];
 
 /// Each in terms of its arguments `x` and `y`.
-const DERIVED: [(&str, &str); 30] = [
+const DERIVED: [(&str, &str); 29] = [
     ("ln", "log(x)"),
     ("log", "log(x) / log(y)"),
     ("log10", "log(x) / log(10)"),
@@ -23,13 +23,12 @@ const DERIVED: [(&str, &str); 30] = [
     ("sign", "(x > 0) - (x < 0)"),
     ("quotient", "sign(x / y) * floor(abs(x / y))"),
     ("rem", "x - y * quotient(x, y)"),
-    ("xor", "(x != 0) != (y != 0)"),
     ("implies", "not x or y"),
     ("tan", "sin(x) / cos(x)"),
     ("cot", "cos(x) / sin(x)"),
     ("sec", "1 / cos(x)"),
     ("csc", "1 / sin(x)"),
-    ("sinh", "(exp(x) - exp(-x)) / 2"),
+    ("sinh", "tanh(x) * cosh(x)"),
     ("cosh", "(exp(x) + exp(-x)) / 2"),
     ("coth", "1 / tanh(x)"),
     ("sech", "1 / cosh(x)"),
@@ -65,6 +64,11 @@ pub(super) fn call(name: &str, arguments: Vec<Formula>) -> Result<Formula, Strin
             "min" | "max" if count == 1 => arguments[0].clone(),
             "min" if count > 1 => Formula::apply("min", arguments),
             "max" if count > 1 => Formula::apply("max", arguments),
+            "xor" => {
+                let truth = |it: &Formula| Formula::apply("!=", [it.clone(), 0.0.into()]);
+                let count = Formula::apply("+", arguments.iter().map(truth).collect::<Vec<_>>());
+                Formula::apply("==", [Formula::apply("mod", [count, 2.0.into()]), 1.0.into()])
+            }
             "piecewise" if count > 0 => piecewise(&arguments)?,
             _ => {
                 return Err(format!(

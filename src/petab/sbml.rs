@@ -320,7 +320,9 @@ impl<'a> Reader<'a> {
         let trigger =
             event.child("trigger").ok_or_else(|| event.error("this event has no trigger"))?;
         let mut assignments = Vec::new();
-        for assignment in event.list("listOfEventAssignments") {
+        for assignment in
+            event.list("listOfEventAssignments").filter(|it| it.child("math").is_some())
+        {
             let variable = &self.sbml.variables[self.named(assignment, "variable")?];
             if variable.rule.is_some() {
                 return Err(assignment.error(format!("`{}` is given by a rule", variable.id)));
@@ -339,7 +341,19 @@ impl<'a> Reader<'a> {
             _ => condition.clone(),
         };
         let may_fire_at_start = trigger.flag("initialValue")? == Some(false);
-        self.sbml.events.push(Event { trigger: condition, may_fire_at_start, assignments });
+        // With one trigger, the later event still reads the values from before the earlier.
+        let is_twin =
+            |it: &&mut Event| it.trigger == condition && it.may_fire_at_start == may_fire_at_start;
+        let reads_before = event.flag("useValuesFromTriggerTime")? != Some(false);
+        match self.sbml.events.iter_mut().rfind(is_twin).filter(|_| reads_before) {
+            Some(twin) => {
+                twin.assignments.retain(|it| assignments.iter().all(|later| later.0 != it.0));
+                twin.assignments.extend(assignments);
+            }
+            None => {
+                self.sbml.events.push(Event { trigger: condition, may_fire_at_start, assignments })
+            }
+        }
         Ok(())
     }
 }

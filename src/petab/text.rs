@@ -18,7 +18,7 @@ pub(super) fn spelt(name: &str) -> String {
 }
 
 pub(super) fn number(value: f64) -> String {
-    crate::csv::shortest(value, &mut ryu::Buffer::new()).replace("NaN", "(inf - inf)")
+    crate::csv::shortest(value, &mut ryu::Buffer::new()).to_owned()
 }
 
 fn quoted(text: &str) -> String {
@@ -217,6 +217,13 @@ impl Writer<'_> {
             lines.push(format!(
                 "output {name} = {formula}\nobserve {name} ~ {family}({spread} = {noise})"
             ));
+        }
+        let ruled = self.dynamics.sbml.variables.iter().zip(&self.dynamics.declarations);
+        let ruled = ruled.filter(|(it, own)| {
+            own.kind == Kind::Let && it.rule.is_some() && it.role != Role::Reaction
+        });
+        if lines.is_empty() {
+            lines.extend(ruled.map(|(it, _)| format!("output {0} = {0}", self.name(&it.id, None))));
         }
         self.section("Observables", lines);
     }

@@ -118,7 +118,7 @@ fn exact(noise: &Noise, count: f64) -> Scored {
         Family::NegativeBinomial => {
             let size = noise.arguments[0];
             let (rising, by_size) = log_rising_over_power(size, count);
-            let log_ratio = (mean / size).ln_1p();
+            let log_ratio = log_one_plus(mean / size);
             let log = rising + count * mean.ln() - (size + count) * log_ratio;
             let pull = (size + count) / (size + mean);
             (log, [count / mean - pull, 0.0, by_size - log_ratio + pull * mean / size, 0.0])
@@ -158,18 +158,26 @@ fn log_rising_over_power(size: f64, count: f64) -> (f64, f64) {
             digamma(total) - digamma(size) - count / size,
         );
     }
-    let log_ratio = (count / size).ln_1p();
+    let log_ratio = log_one_plus(count / size);
     let [(above, by_above), (below, by_below)] = [total, size].map(stirling_remainder);
     let value = (total - 0.5) * log_ratio - count + (above - below);
     (value, log_ratio - (total - 0.5) * count / (size * total) + (by_above - by_below))
+}
+
+/// `ln_1p` takes three times as long as `ln`, and is needed only near 0.
+#[inline]
+fn log_one_plus(x: f64) -> f64 {
+    if x > 0.02 { (1.0 + x).ln() } else { x.ln_1p() }
 }
 
 /// What `ln Γ(x)` has beyond `(x − ½) ln x − x + ½ ln 2π`, and its derivative, for `x` of 30 or more.
 fn stirling_remainder(x: f64) -> (f64, f64) {
     let inverse = x.recip();
     let square = inverse * inverse;
-    let value = 1.0 / 12.0 - square * (1.0 / 360.0 - square * (1.0 / 1260.0 - square / 1680.0));
-    let slope = 1.0 / 12.0 - square * (1.0 / 120.0 - square * (1.0 / 252.0 - square / 240.0));
+    let value =
+        1.0 / 12.0 - square * (1.0 / 360.0 - square * (1.0 / 1260.0 - square * (1.0 / 1680.0)));
+    let slope =
+        1.0 / 12.0 - square * (1.0 / 120.0 - square * (1.0 / 252.0 - square * (1.0 / 240.0)));
     (inverse * value, -square * slope)
 }
 

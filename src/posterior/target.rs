@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::bends::Bends;
 use super::{Likelihood, LikelihoodWorker};
 use crate::kernel::MapState;
+use crate::ode::Unrolled;
 use crate::prior::{Coordinates, Prior};
 use crate::study::Study;
 use crate::{Density, Rejection, Result, Rng, Target};
@@ -19,6 +20,8 @@ pub struct Posterior<'a> {
     /// The peak that the coordinates are tuned to, if they are.
     pub(super) tuned_at: Option<Vec<f64>>,
     pub(super) bends: Bends,
+    /// Rough solves with the steps that suit that peak.
+    pub(super) unrolled: Arc<[Option<Unrolled>]>,
 }
 
 impl<'a> Posterior<'a> {
@@ -37,7 +40,14 @@ impl<'a> Posterior<'a> {
 
     pub(crate) fn of_prior(prior: &'a Prior) -> Result<Self> {
         let coordinates = Arc::new(prior.coordinates(None)?);
-        Ok(Self { prior, coordinates, likelihood: None, tuned_at: None, bends: Bends::default() })
+        Ok(Self {
+            prior,
+            coordinates,
+            likelihood: None,
+            tuned_at: None,
+            bends: Bends::default(),
+            unrolled: Arc::default(),
+        })
     }
 
     /// The same prior with another likelihood. Only a hierarchy's coordinates are compiled again.
@@ -69,11 +79,13 @@ impl Target for Posterior<'_> {
     }
 
     fn density(&self) -> Box<dyn Density + '_> {
+        let mut likelihood = self.likelihood.as_ref().map(Likelihood::worker);
+        likelihood.iter_mut().for_each(|it| it.solver.adopt(&self.unrolled));
         Box::new(Evaluator {
             posterior: self,
             bent: Vec::new(),
             placed: self.coordinates.forward.state(),
-            likelihood: self.likelihood.as_ref().map(Likelihood::worker),
+            likelihood,
             weights: vec![0.0; self.prior.unknowns.len() + 1],
         })
     }

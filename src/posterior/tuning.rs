@@ -10,6 +10,7 @@ use rand_distr::StandardNormal;
 use super::Posterior;
 use super::bends::Bends;
 use crate::mcmc::highest_peak;
+use crate::ode::Unrolled;
 use crate::{Rng, Target};
 
 const ROUNDS: usize = 3;
@@ -29,8 +30,16 @@ impl Posterior<'_> {
             self.coordinates = coordinates;
             self.tuned_at = self.position_near(&x);
         }
-        self.bends = self.measure_bends().unwrap_or_default();
+        let (bends, unrolled) = rayon::join(|| self.measure_bends(), || self.unrolled_at(&x));
+        self.bends = bends.unwrap_or_default();
+        self.unrolled = unrolled.unwrap_or_default();
         self
+    }
+
+    fn unrolled_at(&self, x: &[f64]) -> Option<Arc<[Option<Unrolled>]>> {
+        let mut solver = self.likelihood.as_ref()?.worker().solver;
+        solver.values(x).ok()?;
+        Some(solver.unroll().into())
     }
 
     fn measure_bends(&self) -> Option<Bends> {

@@ -37,7 +37,8 @@ struct Track {
     /// `None` for a run in memory.
     file: Option<ChainFile>,
     values: Vec<f64>,
-    saved: Instant,
+    /// When the last checkpoint was made, and how long that took.
+    saved: (Instant, Duration),
 }
 
 pub(super) struct Recorder<'a> {
@@ -73,7 +74,7 @@ impl<'a> Recorder<'a> {
             let path = folder.map(|folder| folder.join(chain_name(index)));
             let file = path.map(|path| ChainFile::open(path, &header, &text, chain.draws()));
             let file = file.transpose()?;
-            tracks.push(Mutex::new(Track { file, values, saved: begun }));
+            tracks.push(Mutex::new(Track { file, values, saved: (begun, Duration::ZERO) }));
             chains.push(chain);
         }
         let first_files = manifest.first_files();
@@ -112,7 +113,9 @@ impl<'a> Recorder<'a> {
             let Some(file) = &mut track.file else { return Ok(()) };
             file.append(&track.values[before..], columns)?;
             let gap = (saver.begun.elapsed() / 20).clamp(CHECKPOINT_GAPS.0, CHECKPOINT_GAPS.1);
-            if track.saved.elapsed() >= gap { saver.save(index, chain, track) } else { Ok(()) }
+            // A chain of hundreds of unknowns takes megabytes.
+            let gap = gap.max(100 * track.saved.1).min(CHECKPOINT_GAPS.1);
+            if track.saved.0.elapsed() >= gap { saver.save(index, chain, track) } else { Ok(()) }
         };
         watcher.started(&saver.settings);
         let flow = mcmc::advance_all(target, chains, saver.settings.draws, |index, chain, made| {
@@ -160,6 +163,7 @@ impl Saver<'_> {
     }
 
     fn save(&self, index: usize, chain: &Chain, track: &mut Track) -> Result<()> {
+        let begun = Instant::now();
         let Some((folder, file)) = self.folder.zip(track.file.as_ref()) else { return Ok(()) };
         let rows = file.extent();
         let durability = self.durability();
@@ -177,7 +181,7 @@ impl Saver<'_> {
             file.sync()?;
         }
         checkpoint::save(folder, &self.settings, index, chain, rows, durability)?;
-        track.saved = Instant::now();
+        track.saved = (Instant::now(), begun.elapsed());
         Ok(())
     }
 }

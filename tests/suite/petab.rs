@@ -63,6 +63,17 @@ fn amounts_concentrations_and_events_follow_sbml() {
         (String::new(), [3.0 * left, 3.0 - 3.0 * left]),
         (event("(geq time 2)", &[("A", "B"), ("B", "A")], ""), [3.0 - 3.0 * left, 3.0 * left]),
         (event("(geq time 1)", &[("c", "8")], ""), [0.75 * left, 3.0 - 3.0 * left]),
+        (event("(geq time 2)", &[("c", "8"), ("A", "4")], ""), [1.0, 3.0 - 3.0 * left]),
+        (
+            event("(geq time 2)", &[("A", "B")], "") + &event("(geq time 2)", &[("B", "A")], ""),
+            [3.0 - 3.0 * left, 3.0 * left],
+        ),
+        (
+            "<listOfRules><assignmentRule variable='k'><math><piecewise><piece><cn>0.5</cn><apply><gt/>\
+             <ci>A</ci><cn>0</cn></apply></piece></piecewise></math></assignmentRule></listOfRules>"
+                .to_owned(),
+            [3.0 * left, 3.0 - 3.0 * left],
+        ),
         (event("(gt A 1)", &[("A", "0.5")], ""), [0.5 * left, 0.5 - 0.5 * left]),
     ] {
         let columns = simulate(&sbml(&more)).ok().columns();
@@ -217,4 +228,31 @@ fn a_fault_in_a_table_is_named_with_its_line() {
         scratch.write(file, scratch.read(file).replace(from, to));
         scratch.run("check p.yaml").exits(2).says(words);
     }
+}
+
+#[test]
+fn experiments_keep_their_own_names_clocks_and_events() {
+    let scratch = problem(
+        "format_version: 2.0.0\nmodel_files: {m: {location: m.xml, language: sbml}}\ncondition_files: [c]\n\
+         experiment_files: [e]\nobservable_files: [o]\nmeasurement_files: [m]",
+        &[
+            ("c", "conditionId,targetId,targetValue|fed,p,1"),
+            ("e", "experimentId,time,conditionId|wt,-inf,|wt,0,fed|WT,5,"),
+            ("o", "observableId,observableFormula,noiseFormula|series,A,1"),
+            ("m", "observableId,experimentId,time,measurement|series,wt,0,0|series,WT,5,0"),
+        ],
+    );
+    scratch.write(
+        "m.xml",
+        sbml(&event(
+            "(or (gt p 0.5) (eq 1 (times (gt time 2) (lt time 3))))",
+            &[("A", "(plus A 7)")],
+            "",
+        )),
+    );
+    let found = simulated(&scratch.run("check p.yaml --json").ok().json());
+    found
+        .into_iter()
+        .zip([7.0, 3.0])
+        .for_each(|(found, expected)| assert_near(found, expected, 1e-7));
 }

@@ -1,5 +1,7 @@
 //! Priors that depend on unknowns, and soft priors, against known posteriors.
 
+use calibrant::{Input, Posterior, Study, StudyOptions, Target};
+
 use crate::support::{Bands, Scratch, assert_near, assert_posterior, density, study};
 
 fn diagnosed(scratch: &Scratch, flags: &str) -> serde_json::Value {
@@ -80,4 +82,35 @@ fn a_soft_prior_for_one_level_overrides_the_general_one() {
     let diagnosis = diagnosed(&study(model, ""), "--prior-only");
     assert_posterior(&diagnosis, "p[a]", -1.0, 0.5_f64.sqrt());
     assert_posterior(&diagnosis, "p[b]", 1.0, 0.5_f64.sqrt());
+}
+
+#[test]
+fn the_rough_density_of_many_groups_is_close_to_the_accurate_one() {
+    let study = Study::open(&StudyOptions::of("spahr-counties")).unwrap();
+    let model = "time year from 0\nindex g\ninput size[g]\nparameter k[g]\nparameter typical\n\
+                 drift w ~ random_walk(sd = 0.1, every = 1)\ncompartment X[g] = 1\n\
+                 flow f[g] = X[g] -> : k[g] * exp(w) * X[g]\noutput y[g] = total(f[g]) per size[g]\n\
+                 observe y[g] ~ poisson()\nk[g] ~ lognormal(median = typical, sd = 0.3)\n\
+                 typical ~ lognormal(median = 0.2, sd = 1)";
+    let rows: String =
+        (1..30).map(|row| format!("{},{},{},20\n", row % 3, row / 3, 90 + row)).collect();
+    let mut options = StudyOptions::default();
+    options.model = Some(Input::text("m.cal", model));
+    options.data = Some(Input::text("d.csv", &format!("year,g,size,y\n{rows}")));
+    for study in [study, Study::open(&options).unwrap()] {
+        let posterior = Posterior::new(&study).unwrap();
+        let position: Vec<f64> =
+            posterior.known_peak().unwrap().iter().map(|it| it + 0.01).collect();
+        let [accurate, rough] = [1.0, 1000.0].map(|roughness| {
+            let mut slopes = vec![0.0; position.len()];
+            let log =
+                posterior.density().rough_log_density(&position, Some(&mut slopes), roughness);
+            [vec![log.unwrap()], slopes].concat()
+        });
+        assert_ne!(accurate, rough);
+        assert!(
+            accurate.iter().zip(&rough).all(|(a, b)| (a - b).abs() < 0.05),
+            "{accurate:?} {rough:?}"
+        );
+    }
 }
