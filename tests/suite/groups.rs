@@ -8,7 +8,7 @@ parameter contact[age, age] = [[3, 1], [0.5, 2]]
 parameter people[age] = [2000, 5000]
 parameter beta
 parameter gamma[age]
-compartment S[age] = people[age]
+compartment S[age] = people[age] - I[age]
 compartment I[age] = 0
 compartment I[child] = 5
 cases I
@@ -24,7 +24,7 @@ const TABLE: &str = "day,age,y\n2,child,5\n2,65+,2\n6,child,25\n6,65+,14\n";
 #[test]
 fn an_indexed_model_equals_the_same_one_written_out() {
     let by_hand = "time day from 0\nparameter beta\nparameter g1\nparameter g2
-compartment S1 = 2000\ncompartment S2 = 5000\ncompartment I1 = 5\ncompartment I2 = 0
+compartment S1 = 1995\ncompartment S2 = 5000\ncompartment I1 = 5\ncompartment I2 = 0
 flow n1 = S1 -> I1 : beta * S1 * (3 * I1 / 2000 + I2 / 5000)
 flow n2 = S2 -> I2 : beta * S2 * (0.5 * I1 / 2000 + 2 * I2 / 5000)
 flow I1 -> : g1 * I1\nflow I2 -> : g2 * I2
@@ -128,7 +128,7 @@ fn a_run_keeps_its_matrix_and_goes_through_every_command() {
         "validate run --backtests 1",
         "identify run",
         "equilibrium run",
-        "sensitivity run --output y[child] --at 6",
+        "sensitivity run/inputs --output y[child] --at 6",
         "export run --format csv --out draws",
         "report run",
     ] {

@@ -106,10 +106,11 @@ fn what_cannot_be_translated_is_refused_by_name() {
     }
 }
 
-/// A problem of `sbml("")`. In the tables, `,` stands for a tab and `|` ends a line.
+/// A problem of `sbml("")`, with B held so that it can come to rest. In the tables, `,` stands for a tab and `|` ends a line.
 fn problem(listing: &str, tables: &[(&str, &str)]) -> Scratch {
     let scratch = Scratch::new();
-    scratch.write("m.xml", sbml("")).write("p.yaml", listing);
+    let model = sbml("").replace("id='B'", "id='B' boundaryCondition='true'");
+    scratch.write("m.xml", model).write("p.yaml", listing);
     for (name, table) in tables {
         scratch.write(name, table.replace(',', "\t").replace('|', "\n"));
     }

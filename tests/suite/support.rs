@@ -115,7 +115,12 @@ impl Ran {
 /// A CSV text as columns of numbers. Comment lines are skipped, and other text becomes NaN.
 pub fn columns(csv: &str) -> HashMap<String, Vec<f64>> {
     let mut lines = csv.lines().filter(|line| !line.starts_with('#'));
-    let names: Vec<&str> = lines.next().unwrap().split(',').collect();
+    let mut is_quoted = false;
+    let headings = lines.next().unwrap().split(|letter| {
+        is_quoted ^= letter == '"';
+        letter == ',' && !is_quoted
+    });
+    let names: Vec<&str> = headings.map(|name| name.trim_matches('"')).collect();
     let rows: Vec<Vec<f64>> = lines
         .map(|line| line.split(',').map(|cell| cell.parse().unwrap_or(f64::NAN)).collect())
         .collect();

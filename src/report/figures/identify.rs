@@ -8,6 +8,8 @@ use crate::report::Calendar;
 use crate::time::Clock;
 
 const MOST_PANELS: usize = 40;
+/// Of one array.
+const MOST_MEMBERS: usize = 6;
 
 fn axis(unknown: &Contraction) -> Axis {
     let name = unknown.label.as_ref().unwrap_or(&unknown.name);
@@ -16,11 +18,8 @@ fn axis(unknown: &Contraction) -> Axis {
     if unknown.scale.is_log { Axis::log(title) } else { Axis::linear(title) }
 }
 
-fn with_omissions(note: &str, count: usize) -> String {
-    match count {
-        ..=MOST_PANELS => note.to_owned(),
-        _ => format!("{note} The first {MOST_PANELS} of {count} unknowns are shown."),
-    }
+fn with_omissions(note: &str, shown: usize, count: usize) -> String {
+    if shown < count { format!("{note} {shown} of {count} unknowns are shown.") } else { note.to_owned() }
 }
 
 /// Each unknown's posterior over its prior.
@@ -38,10 +37,13 @@ pub(crate) fn prior_against_posterior(unknowns: &[Contraction]) -> Figure {
             .mark(Mark::histogram(&posterior.edges, &posterior.heights).label("posterior"))
     };
     let note = "The prior is shown with its constraints applied. Where the two shapes match, the data have added nothing, unless they tie that unknown to others.";
+    let is_kin = |a: &Contraction, b: &Contraction| a.name.split('[').next() == b.name.split('[').next();
+    let shown = unknowns.chunk_by(is_kin).flat_map(|array| array.iter().take(MOST_MEMBERS));
+    let shown: Vec<&Contraction> = shown.take(MOST_PANELS).collect();
     Figure::new("Prior against posterior")
-        .panels(unknowns.iter().take(MOST_PANELS).map(panel))
+        .note(with_omissions(note, shown.len(), unknowns.len()))
+        .panels(shown.into_iter().map(panel))
         .plot_height(90.0)
-        .note(with_omissions(note, unknowns.len()))
 }
 
 /// The log likelihood that is lost at each value of each unknown.
@@ -75,7 +77,7 @@ pub(crate) fn profiles(found: &Identification) -> Figure {
     };
     let panels: Vec<Panel> = found.unknowns.iter().filter_map(panel).collect();
     let note = "At each value, every other unknown is fitted again within its bounds; the priors' shapes play no part. The data rule out values at which the curve is above the threshold.";
-    let note = with_omissions(note, panels.len());
+    let note = with_omissions(note, panels.len().min(MOST_PANELS), panels.len());
     Figure::new("Profile likelihoods")
         .panels(panels.into_iter().take(MOST_PANELS))
         .plot_height(110.0)
