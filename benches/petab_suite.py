@@ -25,7 +25,7 @@ COLLECTION_TOLERANCE = 2e-3
 
 
 def check(problem: pathlib.Path) -> dict[str, Any]:
-    ran = subprocess.run([BINARY, "check", problem, "--json"], capture_output=True, text=True)
+    ran = subprocess.run([BINARY, "check", problem, "--json"], check=False, capture_output=True, text=True)
     result: dict[str, Any] = json.loads(ran.stdout) if ran.returncode == 0 else {}
     if result.get("log_likelihood") is None:
         raise ValueError(ran.stderr.strip())

@@ -9,6 +9,7 @@ const KEYWORDS: [&str; 8] =
     ["plan", "control", "minimise", "maximise", "require", "parameter", "let", "from"];
 
 #[derive(Clone, Debug)]
+#[expect(clippy::large_enum_variant, reason = "a problem has only a few statements")]
 pub(crate) enum ProblemStatement {
     Plan {
         from: Expr,

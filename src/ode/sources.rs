@@ -69,6 +69,9 @@ pub(super) struct Sources {
 /// An expression of one group, and how long before the probe it is read.
 type Part = (Node, Option<Node>);
 
+/// An expression and when it is read, with times as bits so that it can be a key.
+type SharedRead = (Node, [u64; 2], Option<(usize, u64)>);
+
 struct Planner<'a> {
     graph: &'a mut Graph,
     owners: HashMap<Node, Owner>,
@@ -79,7 +82,7 @@ struct Planner<'a> {
     readouts: HashMap<(usize, Node), usize>,
     blends: HashMap<Node, (usize, Vec<Part>)>,
     /// The reads that blends share.
-    shared: HashMap<(Node, [u64; 2], Option<(usize, u64)>), Slot>,
+    shared: HashMap<SharedRead, Slot>,
 }
 
 impl Sources {

@@ -53,6 +53,9 @@ impl Files {
             }
         };
         let parameters = if is_one { "parameter_file" } else { "parameter_files" };
+        if is_one && listing.under(parameters).next().is_none() {
+            return Err(Error::bad_input(format!("{} names no `{parameters}`", source.name())));
+        }
         let conditions = ["conditionId", "targetId", "targetValue"];
         let measurements = ["observableId", "time", "measurement", "simulationConditionId"];
         Ok(Self {
