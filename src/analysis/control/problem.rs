@@ -264,15 +264,7 @@ impl Problem {
             ExprKind::Call(call) if call.function.text == "during" => Err(self
                 .error("`during` counts over one row of a table, not over a plan", call.span)
                 .with_help("use `total(…)` of the flows that enter, or name an output")),
-            ExprKind::Call(call) => {
-                call.arguments.iter().try_for_each(|(_, argument)| self.refuse_during(argument))
-            }
-            ExprKind::Negate(inner) | ExprKind::Not(inner) => self.refuse_during(inner),
-            ExprKind::Chain(first, rest) => {
-                self.refuse_during(first)?;
-                rest.iter().try_for_each(|(_, operand)| self.refuse_during(operand))
-            }
-            _ => Ok(()),
+            _ => expr.operands().into_iter().try_for_each(|operand| self.refuse_during(operand)),
         }
     }
 }
