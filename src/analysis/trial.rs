@@ -12,7 +12,8 @@ pub(crate) fn try_out(study: &Study) -> Result<Vec<String>> {
         let starts = model.compartments.iter().map(|compartment| compartment.initial);
         let rates = model.compartments.iter().map(|compartment| compartment.derivative);
         let outputs = model.outputs.iter().map(|output| output.value);
-        let roots: Vec<_> = starts.chain(rates).chain(outputs).collect();
+        let roots: Vec<_> =
+            starts.chain(rates).chain(model.event_expressions()).chain(outputs).collect();
         return match model.fix_parameters(&mut model.graph.clone(), &roots, &model.unknowns()) {
             // A model may be checked alone, before it has priors.
             Err(lack) if files.priors.is_none() => Ok(vec![lack.to_string()]),
