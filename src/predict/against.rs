@@ -4,8 +4,7 @@ use std::collections::HashMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::grid::slack;
-use super::questions::{last_moment, spans_a_period};
+use super::grid::{last_moment, slack, spans_a_period};
 use super::survey::observed;
 use super::{
     Bands, Forecast, Observed, Outcome, Point, Scores, carried_forward, weighted_interval_score,

@@ -3,9 +3,9 @@
 use ndarray::ArrayView3;
 use rayon::prelude::*;
 
-use super::grid::slack;
+use super::grid::{data_end, slack, spans_a_period};
 use super::paths::{Paths, Sample, pooled};
-use super::questions::{Questions, check_horizon, data_end, quantities, spans_a_period};
+use super::questions::{Questions, check_horizon, quantities};
 use super::survey::{Sum, Survey, band, survey};
 use super::{
     BASELINE, Bands, Contrast, Forecast, Later, Scenario, Series, future, signs, statement,

@@ -1,7 +1,6 @@
 //! Adds future values to a study's inputs.
 
-use super::grid::slack;
-use super::questions::data_end;
+use super::grid::{data_end, slack};
 use crate::data::{ReadOptions, Reader};
 use crate::ode::same_time;
 use crate::study::{File, Study, observations};

@@ -3,8 +3,9 @@
 use chrono::{Datelike, Months, NaiveDate, TimeDelta};
 
 use super::paths::evenly;
+use crate::model::{Node, Uses};
 use crate::numeric::rounded;
-use crate::study::Study;
+use crate::study::{Observation, Study};
 use crate::time::Clock;
 
 /// Times closer than this many paces are the same time.
@@ -29,6 +30,47 @@ pub(super) fn pace(study: &Study) -> f64 {
 /// Times closer than this are the same time.
 pub(super) fn slack(study: &Study) -> f64 {
     SAME_TIME * pace(study)
+}
+
+/// Whether an expression is about a whole period, rather than the moment at which it starts.
+pub(super) fn spans_a_period(study: &Study, node: Node) -> bool {
+    study.model().graph.uses(node).any(Uses::PERIOD)
+}
+
+pub(super) fn period_of(study: &Study, seen: &Observation, pace: f64) -> Period {
+    // A reading at an instant has one unit only for want of any other period.
+    let is_instant =
+        seen.row.period == 1.0 && !spans_a_period(study, study.model().outputs[seen.output].value);
+    Period { time: seen.row.time, length: if is_instant { pace } else { seen.row.period }, pace }
+}
+
+fn rows_of(study: &Study, output: Option<usize>) -> impl Iterator<Item = &Observation> {
+    study.observations().iter().filter(move |seen| Some(seen.output) == output)
+}
+
+/// The periods of an output's data, if it has any. A level without data takes another level's.
+pub(super) fn rhythm_of(study: &Study, output: Option<usize>) -> Option<Rhythm> {
+    let model = study.model();
+    let array = |output: usize| model.arrays.array_of(&model.outputs[output].name);
+    let own = array(output?);
+    let sibling = || {
+        let alike = study.observations().iter().filter(|seen| array(seen.output) == own);
+        alike.max_by(|a, b| a.row.time.total_cmp(&b.row.time))
+    };
+    let output = rows_of(study, output).next().or_else(sibling)?.output;
+    let pace = pace(study);
+    let rows = rows_of(study, Some(output)).map(|seen| period_of(study, seen, pace));
+    Rhythm::of_rows(&rows.collect::<Vec<_>>())
+}
+
+/// The last moment that an observation tells of.
+pub(super) fn last_moment(study: &Study, seen: &Observation) -> f64 {
+    let spans = spans_a_period(study, study.model().outputs[seen.output].value);
+    if spans { seen.row.end() } else { seen.row.time }
+}
+
+pub(super) fn data_end(study: &Study) -> Option<f64> {
+    study.observations().iter().map(|seen| last_moment(study, seen)).reduce(f64::max)
 }
 
 /// A span of the model's time.

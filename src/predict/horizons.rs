@@ -1,7 +1,6 @@
 //! The periods after the data, the same for every series, by which forecast hubs count.
 
-use super::grid::{Period, Rhythm, pace};
-use super::questions::{last_moment, rhythm_of, spans_a_period};
+use super::grid::{Period, Rhythm, last_moment, pace, rhythm_of, spans_a_period};
 use super::{Point, Series};
 use crate::study::{Observation, Study};
 
@@ -40,11 +39,14 @@ pub(crate) fn points_in<'a>(
     let output = study.model().outputs.iter().find(|output| output.name == series.name);
     let spans = output.is_some_and(|output| spans_a_period(study, output.value));
     let find = |&period: &Period| {
-        [&series.points, &series.other_points].into_iter().find_map(|points| {
+        let is_its = |point: &&Point| serves((point.time, point.period), period, spans);
+        let in_order = [&series.points, &series.other_points].into_iter().find_map(|points| {
             let at =
                 points.partition_point(|point| point.time < period.time - 1e-6 * period.length);
-            points.get(at).filter(|point| serves((point.time, point.period), period, spans))
-        })
+            points.get(at).filter(is_its)
+        });
+        // The periods of later data follow the horizons, and so may be out of order.
+        in_order.or_else(|| series.other_points.iter().find(is_its))
     };
     periods.iter().map(find).collect()
 }

@@ -112,7 +112,7 @@ pub struct Series {
     pub measured: bool,
     /// One point for each time, in order. Periods differ where those of the data do.
     pub points: Vec<Point>,
-    /// Its bands in the periods that a hub's table has for all series, where those are not its own.
+    /// Its bands in a hub's periods, then in those of later data, where these are not its own.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub(crate) other_points: Vec<Point>,
     /// Its data, in order. Only the baseline has any.

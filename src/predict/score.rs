@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use serde::{Deserialize, Serialize};
 
 use super::Quantiles;
-use super::questions::spans_a_period;
+use super::grid::spans_a_period;
 use crate::data::Reading;
 use crate::diagnostics::mean;
 use crate::model::{Op, Symbol, Unary};

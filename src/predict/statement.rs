@@ -1,9 +1,9 @@
 //! The probability of a statement such as `H > A in 2022`.
 
 use super::Probability;
-use super::grid::slack;
+use super::grid::{rhythm_of, slack, spans_a_period};
 use super::paths::{Paths, Sample};
-use super::questions::{check_horizon, rhythm_of, spans_a_period};
+use super::questions::check_horizon;
 
 use crate::ode::Probe;
 use crate::study::Study;
