@@ -1,11 +1,10 @@
 //! Everything that can be said about a set of chains.
 
 use ndarray::ArrayView3;
-use serde::{Serialize, Serializer};
+use serde::{Deserialize, Serialize, Serializer};
 
 use super::verdict::judge;
 use super::{ChainSummary, ESS_LIMIT, SamplerStatistics, Summary, Verdict, summarise};
-use serde::Deserialize;
 
 /// Summaries of a set of chains, and whether they can be trusted.
 #[derive(Clone, Debug, Serialize)]

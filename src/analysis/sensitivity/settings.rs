@@ -10,13 +10,13 @@ pub(crate) struct Settings {
     pub method: Method,
     /// Base samples: each is one solve for PRCC, and 2D + 2 for Sobol.
     pub samples: usize,
-    /// Names or expressions. None means every compartment and output.
+    /// Names or expressions. Empty means every compartment and output.
     pub outputs: Vec<String>,
-    /// None means the last observation's time, or ten units after the start.
+    /// Empty means the last observation's time, or ten units after the start.
     pub times: Vec<f64>,
     /// The span that an output's integrals cover.
     pub period: f64,
-    /// None means the unknowns, or every parameter if there are no unknowns.
+    /// Empty means the unknowns, or every parameter if there are no unknowns.
     pub vary: Vec<Selection>,
     /// For parameters that are not given a range of their own.
     pub ranges: Range,
