@@ -179,6 +179,9 @@ fn difference(old: &Study, stored: &Plan, new: &Study, plan: &Plan) -> Option<&'
         let files = study.files();
         (files.model.bytes.clone(), files.priors.as_ref().map(|file| file.bytes.clone()))
     };
+    let values = |study: &Study| -> Vec<Vec<u8>> {
+        study.files().found.values.iter().map(|file| file.bytes.clone()).collect()
+    };
     let was = &old.files().settings;
     let is = &new.files().settings;
     let sampling = |plan: &Plan| {
@@ -187,6 +190,7 @@ fn difference(old: &Study, stored: &Plan, new: &Study, plan: &Plan) -> Option<&'
     };
     let differences = [
         (bytes(old) != bytes(new), "another model or other priors"),
+        (values(old) != values(new), "another table of values"),
         (old.table().values() != new.table().values(), "other data"),
         (
             (&was.set, was.until, &was.until_date) != (&is.set, is.until, &is.until_date),
