@@ -5,6 +5,7 @@ use std::path::Path;
 use serde::Serialize;
 
 use crate::analysis::Fit;
+use crate::mcmc::Sampler;
 use crate::report::{Table, format};
 use crate::run::Run;
 use crate::shell;
@@ -14,15 +15,14 @@ pub(crate) fn command(run: &Run, fit: Option<&Fit>) -> String {
     let plan = run.plan();
     let study = &run.study.files().settings;
     let sampling = &plan.settings;
+    // Where the likelihood has jumps, the command would choose Metropolis by itself.
+    let names_sampler = sampling.sampler != Sampler::Nuts || run.study.model().jump().is_some();
     let flags = [
         ("seed", Some(sampling.seed.to_string())),
         ("chains", Some(sampling.chains.to_string())),
         ("warmup", Some(sampling.warmup.to_string())),
         ("draws", Some(sampling.draws.to_string())),
-        (
-            "sampler",
-            Some(sampling.sampler).filter(|&sampler| sampler != Default::default()).and_then(name),
-        ),
+        ("sampler", name(sampling.sampler).filter(|_| names_sampler)),
         (
             "tempering",
             Some(sampling.tempering).filter(|&when| when != Default::default()).and_then(name),
