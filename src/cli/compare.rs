@@ -9,9 +9,10 @@ use crate::{Result, Status, ValidateOptions};
 
 /// Rank runs on the same observations by how well they predict each one left out
 #[derive(clap::Args)]
-#[command(
-    after_help = "Example:\n  calibrant compare chains/tennessee chains/spahr-trend chains/spahr-split"
-)]
+#[command(after_help = "Example:
+  calibrant sample tennessee
+  calibrant sample spahr-trend
+  calibrant compare chains/tennessee chains/spahr-trend")]
 pub(super) struct Args {
     /// Two or more folders that `sample` or `calibrate` wrote
     #[arg(required = true, num_args = 2.., value_name = "RUN")]

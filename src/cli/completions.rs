@@ -10,8 +10,11 @@ use crate::{Result, Status};
 #[derive(clap::Args)]
 #[command(after_help = "\
 Examples:
+  mkdir -p ~/.local/share/bash-completion/completions
   calibrant completions bash > ~/.local/share/bash-completion/completions/calibrant
+  mkdir -p ~/.zfunc
   calibrant completions zsh > ~/.zfunc/_calibrant
+  mkdir -p ~/.config/fish/completions
   calibrant completions fish > ~/.config/fish/completions/calibrant.fish")]
 pub(super) struct Args {
     /// The shell

@@ -14,6 +14,7 @@ use crate::{ControlOptions, Error, Input, Result, Status, Watcher};
 /// saves the schedule as a scenario for `forecast`, with a table and a figure.
 #[derive(clap::Args)]
 #[command(after_help = "Example:
+  calibrant calibrate tennessee
   calibrant control chains/tennessee --problem tennessee
   calibrant control harvest --control \"h_L in [0, 0.4]\" --to 20 --maximise \"timber + x\"")]
 pub(super) struct Args {

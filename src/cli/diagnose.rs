@@ -13,8 +13,9 @@ use crate::{Result, Run, Status};
 /// than 0.1% of the draws are divergent.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
+  calibrant calibrate tennessee
   calibrant diagnose chains/tennessee
-  calibrant diagnose output_1.csv output_2.csv output_3.csv output_4.csv --out figures")]
+  calibrant diagnose chains/tennessee/chain-*.csv --out figures")]
 pub(super) struct Args {
     /// A run's folder, or one CSV file for each chain
     #[arg(required = true, value_name = "RUN | FILE.csv")]

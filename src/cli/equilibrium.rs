@@ -12,6 +12,7 @@ use crate::{EquilibriumOptions, Input, Result, Status};
 #[derive(clap::Args)]
 #[command(after_help = "Example:
   calibrant equilibrium spahr-2018
+  calibrant calibrate tennessee
   calibrant equilibrium chains/tennessee --set gamma=0 --set beta_P=0")]
 pub(super) struct Args {
     /// The compartments that hold cases [default: the model's `cases`]

@@ -9,7 +9,9 @@ use crate::{ExportOptions, Result, Status};
 
 /// Write a run's draws, predictions, log likelihood and forecast as tidy CSV or Parquet
 #[derive(clap::Args)]
-#[command(after_help = "Example:\n  calibrant export chains/tennessee --format parquet --to 2023")]
+#[command(after_help = "Example:
+  calibrant calibrate tennessee
+  calibrant export chains/tennessee --format parquet --to 2023")]
 pub(super) struct Args {
     /// A folder that `sample` or `calibrate` wrote
     run: PathBuf,

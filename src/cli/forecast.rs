@@ -13,7 +13,9 @@ use crate::{ForecastOptions, Input, Result, Status};
 /// differences between them are paired.
 #[derive(clap::Args)]
 #[command(after_help = "Example:
-  calibrant forecast chains/tennessee --to 2023 --scenario less-relapse --probability \"H > A in 2022\"")]
+  calibrant calibrate tennessee
+  calibrant forecast chains/tennessee --to 2023 --scenario less-relapse
+  calibrant forecast chains/tennessee --to 2023 --probability \"H > A in 2022\"")]
 pub(super) struct Args {
     /// A folder that `sample` or `calibrate` wrote
     run: PathBuf,

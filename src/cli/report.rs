@@ -10,7 +10,9 @@ use crate::{Result, Status};
 ///
 /// Nothing is sampled again. The findings that open the page are printed as well.
 #[derive(clap::Args)]
-#[command(after_help = "Example:\n  calibrant report chains/tennessee")]
+#[command(after_help = "Example:
+  calibrant calibrate tennessee
+  calibrant report chains/tennessee")]
 pub(super) struct Args {
     /// A folder that `sample` or `calibrate` wrote
     run: PathBuf,

@@ -19,6 +19,7 @@ use crate::{Result, Status, Subject, ValidateOptions};
 #[command(
     override_usage = "calibrant validate [OPTIONS] <RUN | STUDY>",
     after_help = "Examples:
+  calibrant calibrate tennessee
   calibrant validate chains/tennessee
   calibrant validate tennessee --check sbc --sbc 200"
 )]
