@@ -94,7 +94,7 @@ def fit(study: Study | Source | None = None, **options: Any) -> Result:
     return study_of(study, options).fit(**options)
 
 
-def simulate(study: Study | Source | None = None, *, to: float, **options: Any) -> pd.DataFrame:
+def simulate(study: Study | Source | None = None, *, to: Time, **options: Any) -> pd.DataFrame:
     """One trajectory. For many, make a `Study` and call its method."""
     return study_of(study, options, ["set"]).simulate(to, **options)
 

@@ -23,7 +23,7 @@ pub(crate) const SBC_FITS: usize = 200;
 pub struct ValidateOptions {
     /// By default the run's, or 1.
     pub seed: Option<u64>,
-    /// By default, all but simulation-based calibration.
+    /// By default, all but simulation-based calibration and groups left out.
     pub check: Vec<Check>,
     /// Adds simulation-based calibration, with this many fits.
     pub sbc: Option<usize>,

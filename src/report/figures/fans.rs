@@ -18,8 +18,8 @@ pub(crate) struct Fans<'a> {
     scenarios: &'a [Scenario],
     /// What the bands assume.
     note: String,
-    /// The forecast's first warnings and its assumption, each with a space after it. A figure travels without its
-    /// report, so it carries them itself.
+    /// The forecast's first warnings and its assumption, each with a space after it. A figure
+    /// travels without its report, so it carries them itself.
     caution: String,
 }
 

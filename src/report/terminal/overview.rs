@@ -221,7 +221,7 @@ fn unmatched(overview: &Overview, all_rows: bool) -> String {
     }
     let hidden = overview.unmatched.len().saturating_sub(shown);
     let more = (hidden > 0).then(|| format!("⟨all_rows⟩ shows {} more.\n", count(hidden)));
-    table.terminal() + &more.unwrap_or_default()
+    (if all_rows { table.whole_terminal() } else { table.terminal() }) + &more.unwrap_or_default()
 }
 
 fn tally(overview: &Overview) -> String {
