@@ -1,6 +1,6 @@
 //! Writes values from the command line into a scenario's own `parameter` lines.
 
-use super::{StatementKind, parse};
+use super::{ExprKind, StatementKind, parse};
 use crate::{Result, Source};
 
 /// `source` with those of `values` that it declares, and their names. Its lines keep their numbers.
@@ -18,7 +18,10 @@ pub(crate) fn with_values(
             continue;
         };
         let end = statement.span.end;
-        let sign = written.as_ref().and_then(|written| text[..written.span.start].rfind('='));
+        let sign = written.as_ref().and_then(|written| {
+            let sign = if matches!(written.kind, ExprKind::File(_)) { "from" } else { "=" };
+            text[..written.span.start].rfind(sign)
+        });
         let start = text[..sign.unwrap_or(end)].trim_end().len();
         let breaks = "\n".repeat(text[start..end].matches('\n').count());
         text.replace_range(start..end, &format!(" = {value:?}{breaks}"));

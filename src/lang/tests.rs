@@ -75,6 +75,13 @@ fn a_keyword_can_be_a_name() {
 }
 
 #[test]
+fn a_value_replaces_a_table_and_leaves_other_lines_alone() {
+    let source = Source::new("s", "parameter q = 1\nparameter p[g] from \"p.csv\"\n");
+    let (changed, _) = with_values(&source, &[("p".to_owned(), 2.0)]).unwrap();
+    assert_eq!(changed.text(), "parameter q = 1\nparameter p[g] = 2.0\n");
+}
+
+#[test]
 fn errors_give_line_column_and_cause() {
     for (text, expected) in [
         ("let a = (1 +\n2", "m.cal:1:9: this `(` is never closed"),
