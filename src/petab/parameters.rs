@@ -33,8 +33,8 @@ pub(crate) fn parameter_table(
         let fixed = set.iter().rfind(|it| it.0 == name).map(|it| it.1);
         match (heading, estimate.or(fixed), row.cell(heading)) {
             ("nominalValue", Some(value), _) => number(value),
-            ("estimate", _, "1") if fixed.is_some() => "0".to_owned(),
-            ("estimate", _, "true" | "True") if fixed.is_some() => "false".to_owned(),
+            ("estimate", _, "1" | "1.0") if fixed.is_some() => "0".to_owned(),
+            ("estimate", _, "true" | "True" | "TRUE") if fixed.is_some() => "false".to_owned(),
             (.., cell) => cell.to_owned(),
         }
     };

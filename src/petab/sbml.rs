@@ -131,11 +131,11 @@ fn model_in(root: Element) -> Result<Element> {
         return Err(root.unsupported("levels of SBML other than 2 and 3"));
     }
     let required =
-        root.node.attributes().find(|it| it.name() == "required" && it.value() == "true");
+        root.node.attributes().filter(|it| it.name() == "required" && it.value() == "true");
     let is_used = |package: &&str| {
         model.node.descendants().any(|it| it.tag_name().namespace() == Some(package))
     };
-    if let Some(package) = required.and_then(|it| it.namespace()).filter(is_used) {
+    if let Some(package) = required.filter_map(|it| it.namespace()).find(is_used) {
         let name = root.node.lookup_prefix(package).unwrap_or(package);
         return Err(root.unsupported(&format!("SBML packages such as `{name}`")));
     }
