@@ -37,7 +37,7 @@ pub(super) struct Periods<'a> {
     ends: Option<&'static str>,
     /// Whether a column of last days gives each next period's first day instead.
     excludes_last: bool,
-    pub has_dates: bool,
+    has_dates: bool,
     pub is_given: bool,
 }
 

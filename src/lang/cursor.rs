@@ -1,4 +1,4 @@
-//! A position in the tokens, with the small steps that both parsers take.
+//! A position in the tokens, with the small steps that every parser takes.
 
 use super::Name;
 use super::lexer::{Token, tokenise};

@@ -11,7 +11,7 @@ use crate::time::Clock;
 /// Counts enclosing expressions and definitions together, to bound the recursion.
 const DEEPEST_DEFINITION: usize = 600;
 
-/// A `smooth` whose stages exist but whose arguments wait, since they may depend on it.
+/// A `smooth` or `delay` whose stages exist but whose arguments wait, since they may depend on it.
 pub(super) struct Smoothing<'a> {
     pub arguments: In<'a, Vec<&'a Expr>>,
     pub stages: usize,
@@ -27,7 +27,7 @@ pub(super) struct Lowering<'a> {
     pub parameter_values: HashMap<usize, Node>,
     pub flow_rates: HashMap<usize, Node>,
     pub smoothings: Vec<Smoothing<'a>>,
-    /// The scenario's lines, by their order in its file.
+    /// The scenario's lines: those that `set`, then its flows, then its events.
     pub changes: BTreeMap<usize, Change>,
     /// While a line is lowered, the placeholder for what the earlier lines make of its target,
     /// and the line's index.
@@ -94,8 +94,7 @@ impl<'a> Lowering<'a> {
     }
 
     /// The value of `node` before any scenario, if it is made of fixed parameters and numbers.
-    pub fn known_number(&mut self, node: Node) -> Option<f64> {
-        let mut node = node;
+    pub fn known_number(&mut self, mut node: Node) -> Option<f64> {
         loop {
             node = self.graph.zeroed(&[node], |symbol| matches!(symbol, Symbol::Change(_)))[0];
             let mut values = HashMap::new();
@@ -113,7 +112,8 @@ impl<'a> Lowering<'a> {
     /// Lowers an expression of parameters and numbers.
     pub fn steady(&mut self, at: In<'a, &'a Expr>, what: &str) -> Result<Node> {
         let node = self.root(at)?;
-        // A scenario makes parameters vary in time; the model was checked without it first.
+        // A scenario makes parameters vary, so with one nothing is checked here. The model's own
+        // files were checked without it first.
         if !self.graph.uses(node).only(Uses::PARAMETER) && self.declarations.changes.is_empty() {
             let message = format!(
                 "{what} can use only parameters and numbers, not time, inputs or compartments"

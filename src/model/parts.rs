@@ -93,7 +93,7 @@ pub(crate) struct Compartment {
     pub derivative: Node,
     /// Whether `rate` or `next` gives the derivative, rather than flows.
     pub direct: bool,
-    /// Whether it is a stage of a `smooth`, and so not reported.
+    /// Whether it is a stage of a `smooth` or `delay`, and so not reported.
     pub hidden: bool,
     /// Whether `cases` names it.
     pub is_case: bool,

@@ -47,7 +47,7 @@ impl Lowering<'_> {
         Ok(compartments)
     }
 
-    /// Adds the hidden stages of every `smooth`. Lowering one's arguments may reveal more.
+    /// Adds the hidden stages of every `smooth` and `delay`. Lowering one's arguments may reveal more.
     pub(super) fn smoothing_stages(
         &mut self,
         compartments: &mut Vec<Compartment>,

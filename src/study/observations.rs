@@ -177,16 +177,16 @@ pub(crate) fn observations(
             let is_alike = |it: &Series| {
                 it.known_as.as_deref().map(|it| model.arrays.array_of(it)) == Some(array)
             };
-            let name = if table.series.iter().any(is_alike) { name } else { array };
-            let hint =
-                (!table.series.iter().any(is_alike) && series.is_none()).then(|| match near {
-                    Some(near) => {
-                        format!("; the table has `{near}`, which `⟨rename={near}={name}⟩` gives it")
-                    }
-                    None => {
-                        format!("; if the table calls it otherwise, pass `⟨rename=COLUMN={name}⟩`")
-                    }
-                });
+            let has_alike = table.series.iter().any(is_alike);
+            let name = if has_alike { name } else { array };
+            let hint = (!has_alike && series.is_none()).then(|| match near {
+                Some(near) => {
+                    format!("; the table has `{near}`, which `⟨rename={near}={name}⟩` gives it")
+                }
+                None => {
+                    format!("; if the table calls it otherwise, pass `⟨rename=COLUMN={name}⟩`")
+                }
+            });
             let warning =
                 format!("`{name}` is observed, but has no data{}", hint.unwrap_or_default());
             if warnings.last() != Some(&warning) {

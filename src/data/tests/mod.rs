@@ -1,4 +1,4 @@
-//! Whole tables through [`read`]. Expected values are worked out by hand from each table.
+//! Whole tables through [`read`]. Expected values are worked out from each table.
 
 mod accounting;
 mod damage;

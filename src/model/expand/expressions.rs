@@ -220,11 +220,9 @@ impl<'a> Expander<'a> {
             ExprKind::Sum(term, loops) => {
                 let mut terms = Vec::new();
                 self.add_terms(term, loops, &mut terms)?;
-                let first = terms.remove(0);
-                let rest = terms.into_iter().map(|term| (Operator::Add, term));
                 // `0 + …`, so that a sum of one term is still a sum.
                 let zero = Expr { kind: ExprKind::Number(0.0), span };
-                let all = [(Operator::Add, first)].into_iter().chain(rest);
+                let all = terms.into_iter().map(|term| (Operator::Add, term));
                 ExprKind::Chain(Box::new(zero), all.collect())
             }
             ExprKind::List(_) => return self.item(expr),
