@@ -6,7 +6,7 @@ use std::time::Instant;
 
 use serde::{Deserialize, Serialize};
 
-use super::outcome::Exit;
+use super::outcome::{Exit, LocalRun};
 
 /// When a local solve stops.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -40,6 +40,12 @@ pub struct Limits {
     /// Whether a run ends once it gains little and its evaluations have grown dear.
     #[serde(skip)]
     pub(crate) stops_crawling: bool,
+    /// A run ends once a few steps in a row each gain less than this share of the objective's size.
+    #[serde(skip)]
+    pub(crate) least_gain: Option<f64>,
+    /// Whether a change of 1 counts as large in each unknown, as it does in a logarithm.
+    #[serde(skip)]
+    pub(crate) unit_scales: Vec<bool>,
 }
 
 impl Default for Limits {
@@ -56,11 +62,22 @@ impl Default for Limits {
             cancelled: None,
             max_work: None,
             stops_crawling: false,
+            least_gain: None,
+            unit_scales: Vec::new(),
         }
     }
 }
 
 impl Limits {
+    /// What `run` has left of the iterations and evaluations.
+    pub(crate) fn after(&self, run: &LocalRun) -> Self {
+        Self {
+            max_iterations: self.max_iterations.saturating_sub(run.iterations),
+            max_evaluations: self.max_evaluations.map(|most| most.saturating_sub(run.evaluations)),
+            ..self.clone()
+        }
+    }
+
     /// Fails with the limit that has been reached, if any has.
     pub(super) fn check(&self, evaluations: u64) -> Result<(), Exit> {
         let mut flags = self.stop.into_iter().chain(self.cancelled.as_deref());

@@ -100,6 +100,7 @@ fn descend(
     limits: &Limits,
 ) -> LocalRun {
     let mut evaluator = Evaluator::new(problem, bounds);
+    evaluator.unit_scales = &limits.unit_scales;
     let (mut exit, mut optimality, mut iterations) = (Exit::Failed, None, 0);
     let mut end = evaluator.evaluate(x.clone());
     if x.is_empty() && end.is_some() {

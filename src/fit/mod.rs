@@ -28,6 +28,7 @@ mod curvature;
 mod dense;
 mod limits;
 mod local;
+mod logarithmic;
 mod multistart;
 mod outcome;
 mod point;
@@ -41,6 +42,7 @@ mod tests;
 
 pub use limits::Limits;
 pub use local::minimise;
+pub(crate) use logarithmic::minimise_in_logs;
 pub(crate) use multistart::multistart_by;
 pub use multistart::{MultiStart, Settings, Solution, Start, StartsToRun, multistart};
 pub use outcome::{Exit, LocalRun};

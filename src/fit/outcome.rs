@@ -94,3 +94,13 @@ pub struct LocalRun {
     /// The free unknowns in which even such a change does nothing, to judge by derivatives.
     pub(crate) flat: Vec<usize>,
 }
+
+impl LocalRun {
+    /// This run, with the cost of the `earlier` one that it went on from.
+    pub(crate) fn following(mut self, earlier: &Self) -> Self {
+        self.iterations += earlier.iterations;
+        self.evaluations += earlier.evaluations;
+        self.failed_evaluations += earlier.failed_evaluations;
+        self
+    }
+}

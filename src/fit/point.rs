@@ -22,6 +22,8 @@ pub(super) struct Evaluator<'a> {
     problem: &'a mut dyn Problem,
     pub shape: Shape,
     pub bounds: &'a [(f64, f64)],
+    /// See [`Limits::unit_scales`](super::Limits).
+    pub unit_scales: &'a [bool],
     pub evaluations: u64,
     pub failures: u64,
     work_before: u64,
@@ -55,7 +57,15 @@ pub(super) fn violation(x: &[f64], margins: &[f64], normals: &[f64]) -> f64 {
 impl<'a> Evaluator<'a> {
     pub fn new(problem: &'a mut dyn Problem, bounds: &'a [(f64, f64)]) -> Self {
         let work_before = problem.work();
-        Self { shape: problem.shape(), problem, bounds, evaluations: 0, failures: 0, work_before }
+        Self {
+            shape: problem.shape(),
+            problem,
+            bounds,
+            unit_scales: &[],
+            evaluations: 0,
+            failures: 0,
+            work_before,
+        }
     }
 
     /// What this evaluator's calls have cost.
@@ -119,6 +129,9 @@ impl Point {
     /// matter, and an unknown that has fallen to a tiny lower bound can leave it in one step.
     pub fn scales(&self, evaluator: &Evaluator) -> Vec<f64> {
         let scale = |(i, (x, (lower, upper))): (usize, (&f64, &(f64, f64)))| {
+            if evaluator.unit_scales.get(i) == Some(&true) {
+                return 1.0;
+            }
             let width = upper - lower;
             let most =
                 if width.is_finite() { width } else { x.abs().max(evaluator.problem.magnitude(i)) };

@@ -121,6 +121,10 @@ impl<'a> Sqp<'a> {
             }
             let merit = self.prices.merit(self.point.objective, violation);
             let promised = merit - self.prices.merit(self.step.objective, self.step.slack);
+            let is_futile = growth > 2.0 && self.least_gain().is_some_and(|least| promised < least);
+            if is_futile && !failed && self.is_feasible() {
+                return Err(Exit::SmallChange);
+            }
             failed = false;
             if promised > 0.0 {
                 match self.try_step(evaluator, &mut model, &scales, merit - 0.75 * promised) {
@@ -237,14 +241,22 @@ impl<'a> Sqp<'a> {
     fn note_gain(&mut self, gain: f64, evaluator: &Evaluator) -> Result<(), Exit> {
         const NEGLIGIBLE: f64 = 1e-11;
         const PATIENCE: usize = 5;
-        self.idle_steps = if gain < NEGLIGIBLE * self.size() { self.idle_steps + 1 } else { 0 };
+        let least = self.least_gain().unwrap_or(NEGLIGIBLE * self.size());
+        self.idle_steps = if gain < least { self.idle_steps + 1 } else { 0 };
         if self.idle_steps < PATIENCE { Ok(()) } else { self.stall(Exit::SmallChange, evaluator) }
+    }
+
+    fn least_gain(&self) -> Option<f64> {
+        self.limits.least_gain.map(|share| share * self.size())
     }
 
     /// Ends the run, unless stale curvature may be what holds it back.
     fn stall(&mut self, exit: Exit, evaluator: &Evaluator) -> Result<(), Exit> {
         let progress = self.restarted_at - self.point.objective;
-        if self.curvature.is_empty() || progress <= 1e-8 * self.size() {
+        if self.curvature.is_empty()
+            || progress <= 1e-8 * self.size()
+            || self.least_gain().is_some()
+        {
             return Err(if self.is_feasible() { exit } else { Exit::Infeasible });
         }
         let fresh = Self::new(evaluator, self.point.clone(), self.limits);

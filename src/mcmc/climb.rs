@@ -4,6 +4,7 @@ use std::collections::VecDeque;
 
 use super::evaluation::Evaluator;
 use super::point::Point;
+use super::surrogate::ROUGHEST;
 use super::{Sampler, dot};
 use crate::numeric::add_scaled;
 use crate::{Density, Rejection};
@@ -29,8 +30,23 @@ pub(super) fn climb(
     }
     let mut gradient = vec![0.0; scales.len()];
     match evaluator.at(&point.position, Some(&mut gradient)) {
-        Ok(_) => quasi_newton(evaluator, Point { gradient, ..point }, scales),
+        Ok(log_density) => {
+            quasi_newton(evaluator, Point { gradient, log_density, ..point }, scales)
+        }
         Err(_) => point,
+    }
+}
+
+/// Most of the way up from `point`, on the roughest density.
+pub(super) fn climb_roughly(evaluator: &mut Evaluator, point: Point, scales: &[f64]) -> Point {
+    evaluator.roughness = ROUGHEST;
+    let reached = climb(evaluator, point.clone(), scales, Sampler::Nuts).position;
+    evaluator.roughness = 1.0;
+    match evaluator.at(&reached, None) {
+        Ok(log_density) if log_density > point.log_density => {
+            Point { position: reached, log_density, gradient: Vec::new() }
+        }
+        _ => point,
     }
 }
 

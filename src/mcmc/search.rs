@@ -4,7 +4,7 @@ use rand::RngExt;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
-use super::climb::climb;
+use super::climb::{climb, climb_roughly};
 use super::evaluation::{Evaluator, Tally, with_evaluator};
 use super::nearby::Nearby;
 use super::point::Point;
@@ -198,8 +198,13 @@ impl<'a> Search<'a> {
     /// The peak above each point, unless the sampler could not start from it.
     fn climb_all(&mut self, starts: Vec<Point>) -> Vec<Point> {
         let sampler = self.settings.sampler;
-        let one = |start| {
+        // Accuracy costs most where the model is stiff.
+        let starts_roughly = sampler == Sampler::Nuts && self.tally.stiff > 0;
+        let one = |mut start| {
             with_evaluator(self.target, |evaluator| {
+                if starts_roughly {
+                    start = climb_roughly(evaluator, start, &self.scales);
+                }
                 (climb(evaluator, start, &self.scales, sampler), evaluator.tally.clone())
             })
         };

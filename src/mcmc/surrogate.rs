@@ -12,7 +12,7 @@ use super::metric::Metric;
 use super::point::Point;
 use crate::Rng;
 
-const ROUGHEST: f64 = 1000.0;
+pub(super) const ROUGHEST: f64 = 1000.0;
 /// A shorter warm-up is too little to judge a rough density by.
 const SHORTEST_WARMUP: usize = 100;
 /// A larger error, in a move's log density or in a whitened gradient, counts against the rough density.

@@ -110,7 +110,9 @@ impl<'a> Lowering<'a> {
         let time = self.graph.symbol(Symbol::Time);
         if let Some(over) = &change.over {
             let length = self.steady(at.with(over), "a length of time")?;
-            if self.graph.number(length).is_some_and(|length| length <= 0.0) {
+            // A parameter may be swept down to 0, which is a change at once.
+            let is_negative = self.known_number(length).is_some_and(|length| length < 0.0);
+            if is_negative || self.graph.number(length) == Some(0.0) {
                 return Err(at.error("a change must be phased in over a time above 0", over.span));
             }
             let elapsed = self.graph.sub(time, from);
@@ -122,8 +124,12 @@ impl<'a> Lowering<'a> {
         let mut active = self.graph.binary(Binary::LessOrEqual, from, time);
         if let Some(end) = &change.to {
             let to = self.steady(at.with(end), "a time")?;
-            let ends = self.graph.number(to).zip(self.graph.number(from));
-            if ends.is_some_and(|(to, from)| to <= from) {
+            let written = self.graph.number(to).zip(self.graph.number(from));
+            let known = self.known_number(to).zip(self.known_number(from));
+            // A parameter may be swept down to a change that lasts no time.
+            if written.is_some_and(|(to, from)| to == from)
+                || known.is_some_and(|(to, from)| to < from)
+            {
                 return Err(at.error("a change must end after it starts", end.span));
             }
             let before_end = self.graph.binary(Binary::Less, time, to);

@@ -68,7 +68,7 @@ impl Lowering<'_> {
                 let node = self.instant(at.with(argument))?;
                 nodes.push(self.without_moves(node));
             }
-            if self.graph.number(nodes[1]).is_some_and(|delay| delay <= 0.0) {
+            if self.known_number(nodes[1]).is_some_and(|delay| delay <= 0.0) {
                 return Err(
                     at.error(format!("the delay of a `{kind}` must be above 0"), at.item[1].span)
                 );

@@ -78,6 +78,8 @@ fn a_scenario_that_could_do_nothing_is_refused() {
         ("from 2001 set kk = 2", "`kk` is not a parameter"),
         ("from 2001 set x = 2", "`x` is not a parameter"),
         ("from 2003 to 2001 set k = 1", "must end after"),
+        ("parameter n = 2001\nfrom 2003 to n set k = 1", "must end after"),
+        ("parameter n = -1\nfrom 2003 over n set k = 1", "a time above 0"),
         ("k = 1", "a scenario holds only"),
     ] {
         let scenario = Source::new("s.cal", line);
@@ -110,6 +112,7 @@ fn faults_are_named_in_the_users_terms() {
         ("observe y ~ poisson()", "`y` is not an output"),
         ("require k + 1", "must be an inequality"),
         ("require x < 1", "only parameters and numbers"),
+        ("parameter n = -1\noutput a = delay(x, n, 2, 0)", "must be above 0"),
         ("let a = pulse(5, 0.1)", "must end after it starts"),
         ("let a = interpolate(t, 2, 0, 1, 5)", "must rise"),
         ("let a = step(at = 1, height = 2)", "in this position"),

@@ -8,6 +8,17 @@ use super::{Solve, SolveFailure};
 
 /// Slow progress is reviewed once in this many steps.
 const REVIEW_INTERVAL: usize = 256;
+/// At a looser tolerance than this, a solve is a sketch that an accurate one will correct.
+const SKETCH: f64 = 5e-5;
+/// A stiff sketch is reviewed sooner, and doesn't follow a value below this share of its peak:
+/// each power of ten that a fast decay passes through costs several steps.
+const SKETCH_INTERVAL: usize = 32;
+static KNOBS: std::sync::LazyLock<[f64; 4]> = std::sync::LazyLock::new(|| {
+    [("K_DEPTH", 1e-5), ("K_SHARE", 0.3), ("K_STIFF", 0.3), ("K_NEWTON", 0.03)]
+        .map(|(name, default)| std::env::var(name).map_or(default, |it| it.parse().unwrap()))
+});
+/// Newton's method stops at this fraction of the step's tolerance.
+const NEWTON_TOLERANCE: f64 = 1e-3;
 /// Peaks are brought up to date once in this many steps.
 const PEAK_INTERVAL: usize = 8;
 /// A solve that takes fewer steps than this is not held back by rounding.
@@ -133,15 +144,21 @@ impl Solve<'_> {
         self.setting[slot::STEP] = length;
         if self.method == Method::Implicit {
             self.raise_floors_to_noise()?;
-            if is_forced {
-                // Newton's method cannot resolve the last of a compartment that drains by a root.
+            let is_sketch = self.tolerance > SKETCH;
+            // Newton's method cannot resolve the last of a compartment that drains by a root.
+            if is_forced || is_sketch {
+                let depth = if is_sketch { KNOBS[0] } else { NEGLIGIBLE };
                 for (index, floor) in self.noisy_floors.iter_mut().enumerate() {
-                    *floor = floor.max(NEGLIGIBLE * self.scales.extent(index));
+                    *floor = floor.max(depth * self.scales.extent(index));
                 }
             }
             self.implicit.step(
                 block,
-                (self.tolerance, &self.noisy_floors),
+                (
+                    self.tolerance,
+                    if is_sketch { KNOBS[3] } else { NEWTON_TOLERANCE },
+                    &self.noisy_floors,
+                ),
                 &mut self.setting,
                 &self.point,
                 &mut self.next,
@@ -204,17 +221,22 @@ impl Solve<'_> {
     /// left to do.
     #[inline]
     fn review(&mut self, time: f64) -> Result<(), SolveFailure> {
-        if !self.attempts.is_multiple_of(REVIEW_INTERVAL) || self.method != Method::Explicit {
+        if !self.attempts.is_multiple_of(SKETCH_INTERVAL) || self.method != Method::Explicit {
             return Ok(());
         }
+        let is_sketch = self.tolerance > SKETCH;
+        if !is_sketch && !self.attempts.is_multiple_of(REVIEW_INTERVAL) {
+            return Ok(());
+        }
+        let (share, stiffness) = if is_sketch { (KNOBS[1], KNOBS[2]) } else { (1.0, 1.0) };
         let block = self.block;
         let stops = &self.schedule.stops;
         let steps_left = (stops[stops.len() - 1] - time) / self.proposal;
         // An implicit step costs tens of explicit ones, and more as its linear systems grow.
         let states = block.system.states.len();
         let worthwhile = (1_000 + 20 * stops.len() + 2 * states * states).min(self.most_steps / 2);
-        if steps_left > worthwhile as f64
-            && self.proposal * fastest_mode(block, &self.setting, &self.point)? > 1.0
+        if steps_left > share * worthwhile as f64
+            && self.proposal * fastest_mode(block, &self.setting, &self.point)? > stiffness
         {
             self.method = Method::Implicit;
         }

@@ -10,8 +10,6 @@ use super::{Block, SolveFailure};
 use crate::numeric::add_scaled;
 
 const MOST_NEWTON_ITERATIONS: usize = 10;
-/// Newton's method stops at this fraction of the step's tolerance.
-const NEWTON_TOLERANCE: f64 = 1e-3;
 
 #[derive(Default)]
 pub(super) struct ImplicitStepper {
@@ -29,7 +27,7 @@ impl ImplicitStepper {
     pub fn step(
         &mut self,
         block: &Block,
-        (tolerance, floors): (f64, &[f64]),
+        (tolerance, newton_share, floors): (f64, f64, &[f64]),
         setting: &mut [f64],
         point: &[f64],
         next: &mut [f64],
@@ -84,7 +82,7 @@ impl ImplicitStepper {
                 let is_solved = if has_stalled {
                     size <= 0.3 * tolerance
                 } else {
-                    left <= NEWTON_TOLERANCE * tolerance
+                    left <= newton_share * tolerance
                 };
                 if is_solved || size <= 1e-14 {
                     break;

@@ -65,7 +65,7 @@ pub(crate) fn translate(
         model: text::model(&dynamics, &series),
         priors: priors::text(&problem.parameters),
         data: series.table(&problem, &dynamics),
-        parameters: sheet::joined(&files.parameters),
+        parameters: files.parameter_table(),
     })
 }
 

@@ -70,10 +70,7 @@ struct Reader<'a> {
 impl Problem {
     /// Gives `sbml` the parameter table's values, and the parameters that only the tables have.
     pub fn read(files: &Files, sbml: &mut Sbml) -> Result<Self> {
-        let alias = |row: Row<'_>| row.text("modelEntityId").is_some();
-        let mapped = rows(&files.mappings).filter(|&row| alias(row));
-        let aliases =
-            mapped.map(|row| (row.cell("petabEntityId"), row.cell("modelEntityId"))).collect();
+        let aliases = files.aliases();
         let (tabled, conditions, problem) = Default::default();
         let mut reader = Reader { files, sbml, aliases, tabled, conditions, problem };
         rows(&files.parameters).try_for_each(|row| reader.parameter(row))?;

@@ -134,7 +134,3 @@ pub(super) fn rewritten(sheets: &[Sheet], cell: impl Fn(Row, &str) -> String) ->
     let line = |row| headings.iter().map(|it| cell(row, it)).collect::<Vec<_>>().join("\t") + "\n";
     headings.join("\t") + "\n" + &rows(sheets).map(line).collect::<String>()
 }
-
-pub(super) fn joined(sheets: &[Sheet]) -> String {
-    rewritten(sheets, |row, heading| row.cell(heading).to_owned())
-}

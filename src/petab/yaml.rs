@@ -1,8 +1,10 @@
 //! Reads the YAML file that lists a problem's other files.
 
+use std::collections::HashMap;
+
 use saphyr_parser::{Event, Parser};
 
-use super::sheet::Sheet;
+use super::sheet::{Sheet, rewritten, rows};
 use crate::{Error, Result, Source};
 
 const DEEPEST: usize = 20;
@@ -38,6 +40,22 @@ struct Listing<'a> {
 }
 
 impl Files {
+    /// The model's name for each of PEtab's own.
+    pub fn aliases(&self) -> HashMap<&str, &str> {
+        let mapped = rows(&self.mappings).filter(|row| row.text("modelEntityId").is_some());
+        mapped.map(|row| (row.cell("petabEntityId"), row.cell("modelEntityId"))).collect()
+    }
+
+    /// The parameter tables as one, with the model's names, which are those that a fit reports.
+    pub fn parameter_table(&self) -> String {
+        let aliases = self.aliases();
+        rewritten(&self.parameters, |row, heading| {
+            let cell = row.cell(heading);
+            let alias = aliases.get(cell).filter(|_| heading == "parameterId");
+            alias.copied().unwrap_or(cell).to_owned()
+        })
+    }
+
     pub fn read(source: &Source, read: &dyn Fn(&str) -> Result<Source>) -> Result<Self> {
         let listing = Listing { source, entries: entries(source)?, read };
         let version = listing.version()?;

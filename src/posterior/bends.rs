@@ -1,10 +1,10 @@
 //! Straightens the curved ridges of a hierarchy's posterior.
 //!
 //! The data may fix only the sum of a rate and a drift's trend. The rate's coordinate is its log, so
-//! that ridge is curved, and no metric can follow it. A bend moves the dependent coordinates by the
+//! that ridge is curved, and no metric can follow it. A bend moves the later coordinates by the
 //! curve's departure from its tangent. It is a shear, so it leaves volumes, and the target, alone.
 
-use nalgebra::{Cholesky, DMatrix, DVector, Dyn};
+use nalgebra::{DMatrix, DVector};
 
 use crate::Density;
 use crate::numeric::add_scaled;
@@ -13,6 +13,8 @@ const NUDGE: f64 = 1e-5;
 /// A ridge is measured this many standard deviations to either side of the peak.
 const REACH: f64 = 1.5;
 const NEWTON_STEPS: usize = 3;
+/// Correlated unknowns share a ridge, so each bend is fitted with the others in place, in turns.
+const SWEEPS: usize = 3;
 /// A bend must raise the log density there by this much.
 const LEAST_GAIN: f64 = 0.5;
 
@@ -23,7 +25,7 @@ struct Bend {
     centre: f64,
     /// How fast the slope of its unknown grows with that coordinate, relative to itself.
     growth: f64,
-    /// It is zero but for the dependent coordinates.
+    /// It is zero but for the later coordinates: those after `along`, and the dependent ones.
     direction: Vec<f64>,
 }
 
@@ -39,6 +41,7 @@ impl Bend {
     }
 }
 
+/// In the order of the coordinates that they run along.
 #[derive(Clone, Default)]
 pub(super) struct Bends(Vec<Bend>);
 
@@ -47,18 +50,47 @@ impl Bends {
     pub fn measure(density: &mut dyn Density, peak: &[f64], is_dependent: &[bool]) -> Option<Self> {
         let slope = gradient(density, peak)?.1;
         let curvature = curvature(density, peak, &slope)?;
-        let dependents: Vec<usize> = (0..peak.len()).filter(|&it| is_dependent[it]).collect();
-        let across = curvature.select_rows(&dependents).select_columns(&dependents).cholesky()?;
-        let whole = curvature.cholesky()?;
-        let mut ridges = Ridges { density, peak, slope, dependents, across, whole };
         let tops = (0..peak.len()).filter(|&it| !is_dependent[it]);
-        Some(Self(tops.filter_map(|along| ridges.bend(along)).collect()))
+        let dependents = (0..peak.len()).filter(|&it| is_dependent[it]);
+        let order: Vec<usize> = dependents.chain(tops.clone().rev()).collect();
+        let root = curvature.select_rows(&order).select_columns(&order).cholesky()?.l();
+        let mut ridges = Ridges { density, peak, slope, order, root };
+        let mut bends = Self::default();
+        let sweeps = std::env::var("K_SWEEPS").map_or(SWEEPS, |it| it.parse().unwrap());
+        for along in std::iter::repeat_n(tops, sweeps).flatten() {
+            bends.0.retain(|bend| bend.along != along);
+            let found = ridges.bend(along, &bends);
+            bends.0.extend(found);
+            bends.0.sort_by_key(|bend| bend.along);
+            if std::env::var("K_LOG").is_ok() {
+                eprintln!(
+                    "{:?}",
+                    bends
+                        .0
+                        .iter()
+                        .map(|b| (
+                            b.along,
+                            b.growth,
+                            b.direction.iter().map(|x| x * x).sum::<f64>().sqrt()
+                        ))
+                        .collect::<Vec<_>>()
+                );
+            }
+        }
+        Some(bends)
     }
 
-    /// From the sampler's coordinates to the prior's, or back with a negative `sign`.
-    pub fn apply(&self, sign: f64, position: &mut [f64]) {
+    /// From the sampler's coordinates to the prior's.
+    pub fn apply(&self, position: &mut [f64]) {
+        for bend in self.0.iter().rev() {
+            add_scaled(position, bend.departure(position).0, &bend.direction);
+        }
+    }
+
+    /// From the prior's coordinates to the sampler's.
+    pub fn undo(&self, position: &mut [f64]) {
         for bend in &self.0 {
-            add_scaled(position, sign * bend.departure(position).0, &bend.direction);
+            add_scaled(position, -bend.departure(position).0, &bend.direction);
         }
     }
 
@@ -75,17 +107,33 @@ struct Ridges<'a> {
     density: &'a mut dyn Density,
     peak: &'a [f64],
     slope: DVector<f64>,
-    dependents: Vec<usize>,
-    /// The curvature among the dependent coordinates, and among all.
-    across: Cholesky<f64, Dyn>,
-    whole: Cholesky<f64, Dyn>,
+    /// The coordinates, the latest first.
+    order: Vec<usize>,
+    /// The Cholesky factor of the curvature, in that order.
+    root: DMatrix<f64>,
 }
 
 impl Ridges<'_> {
-    fn bend(&mut self, along: usize) -> Option<Bend> {
+    /// Newton's step for `pull`, in which only the `count` latest coordinates move.
+    fn step(&self, pull: &DVector<f64>, count: usize) -> Option<DVector<f64>> {
+        let root = self.root.view((0, 0), (count, count));
+        let half = root.solve_lower_triangular(&pull.select_rows(&self.order[..count]))?;
+        let mut step = DVector::zeros(pull.len());
+        for (&place, &value) in self.order.iter().zip(&root.tr_solve_lower_triangular(&half)?) {
+            step[place] = value;
+        }
+        Some(step)
+    }
+
+    fn bend(&mut self, along: usize, others: &Bends) -> Option<Bend> {
         let size = self.peak.len();
+        let later = if std::env::var("K_TOPS").is_ok() {
+            std::env::var("K_TOPS").unwrap().parse().unwrap()
+        } else {
+            self.order.iter().position(|&it| it == along)?
+        };
         let covariances =
-            self.whole.solve(&DVector::from_fn(size, |row, _| f64::from(row == along)));
+            self.step(&DVector::from_fn(size, |row, _| f64::from(row == along)), size)?;
         let tangent = &covariances * (REACH / covariances[along].sqrt());
         let ends = [1.0, -1.0].map(|sign| DVector::from_column_slice(self.peak) + &tangent * sign);
         let growth = self.growth(along);
@@ -98,6 +146,7 @@ impl Ridges<'_> {
             let mut pull = &self.slope * -2.0;
             for (end, departure) in ends.iter().zip(departures) {
                 let mut position = end.as_slice().to_vec();
+                others.apply(&mut position);
                 add_scaled(&mut position, departure, &bend.direction);
                 let Some((log_density, slope)) = gradient(self.density, &position) else {
                     return Some(best?.1);
@@ -109,10 +158,12 @@ impl Ridges<'_> {
             if height > best.as_ref().map_or(floor, |best| best.0) {
                 best = Some((height, bend.clone()));
             }
-            let step = self.across.solve(&pull.select_rows(&self.dependents));
-            for (&place, step) in self.dependents.iter().zip(&step) {
-                bend.direction[place] += step / (departures[0] + departures[1]);
-            }
+            let step = self.step(&pull, later)?;
+            add_scaled(
+                &mut bend.direction,
+                (departures[0] + departures[1]).recip(),
+                step.as_slice(),
+            );
         }
         Some(best?.1)
     }
@@ -144,4 +195,71 @@ fn curvature(density: &mut dyn Density, at: &[f64], slope: &DVector<f64>) -> Opt
         matrix.set_column(column, &((slope - gradient(density, &position)?.1) / NUDGE));
     }
     Some((&matrix + matrix.transpose()) * 0.5)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Rejection;
+
+    /// Three normals, of which the second and third lie along parabolas in those before.
+    struct Bananas;
+
+    impl Density for Bananas {
+        fn log_density(
+            &mut self,
+            x: &[f64],
+            gradient: Option<&mut [f64]>,
+        ) -> Result<f64, Rejection> {
+            let second = (x[1] - x[0] - 0.5 * x[0] * x[0]) / 0.2;
+            let third = (x[2] - x[0] * x[0]) / 0.1;
+            if let Some(gradient) = gradient {
+                gradient[0] = -x[0] + second * (1.0 + x[0]) / 0.2 + third * 2.0 * x[0] / 0.1;
+                gradient[1] = -second / 0.2;
+                gradient[2] = -third / 0.1;
+            }
+            Ok(-0.5 * (x[0] * x[0] + second * second + third * third))
+        }
+    }
+
+    #[test]
+    fn a_ridge_that_two_unknowns_share_is_straightened_once() {
+        let bends = Bends::measure(&mut Bananas, &[0.0; 3], &[false, false, true]).unwrap();
+        for along in [-2.0, -0.7, 1.0, 2.5] {
+            let mut position = [along, along, 0.0];
+            bends.apply(&mut position);
+            let height = Bananas.log_density(&position, None).unwrap();
+            assert!((height + 0.5 * along * along).abs() < 0.01, "{height} at {along}");
+        }
+    }
+
+    #[test]
+    fn bends_of_bent_coordinates_are_undone_and_differentiated() {
+        let bend = |along, growth, direction: [f64; 3]| Bend {
+            along,
+            centre: 0.1,
+            growth,
+            direction: direction.to_vec(),
+        };
+        let bends = Bends(vec![bend(0, 1.0, [0.0, 0.7, -0.4]), bend(1, 0.0, [0.0, 0.0, 1.3])]);
+        let bent = |mut position: [f64; 3]| {
+            bends.apply(&mut position);
+            position
+        };
+        let position = [0.8, -0.5, 0.3];
+        let mut back = bent(position);
+        bends.undo(&mut back);
+        let mut slopes = [0.0; 3];
+        Bananas.log_density(&bent(position), Some(&mut slopes)).unwrap();
+        bends.pull_back(&position, &mut slopes);
+        for axis in 0..3 {
+            let [above, below] = [1e-6, -1e-6].map(|nudge| {
+                let mut moved = position;
+                moved[axis] += nudge;
+                Bananas.log_density(&bent(moved), None).unwrap()
+            });
+            assert!((back[axis] - position[axis]).abs() < 1e-14);
+            assert!(((above - below) / 2e-6 - slopes[axis]).abs() < 1e-5);
+        }
+    }
 }

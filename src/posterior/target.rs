@@ -105,7 +105,7 @@ impl Target for Posterior<'_> {
     fn position_of(&self, values: &[f64]) -> Vec<f64> {
         let mut position = vec![0.0; values.len()];
         self.coordinates.inverse.call([values], [&mut position]);
-        self.bends.apply(-1.0, &mut position);
+        self.bends.undo(&mut position);
         position
     }
 }
@@ -122,7 +122,7 @@ struct Evaluator<'a> {
 impl Evaluator<'_> {
     fn place(&mut self, position: &[f64]) {
         position.clone_into(&mut self.bent);
-        self.posterior.bends.apply(1.0, &mut self.bent);
+        self.posterior.bends.apply(&mut self.bent);
         self.posterior.coordinates.forward.apply(&self.bent, &mut self.placed);
     }
 }

@@ -257,3 +257,21 @@ fn experiments_keep_their_own_names_clocks_and_events() {
         .zip([7.0, 3.0])
         .for_each(|(found, expected)| assert_near(found, expected, 1e-7));
 }
+
+#[test]
+fn a_fit_reaches_a_parameter_that_the_tables_call_by_another_name() {
+    let scratch = problem(
+        "format_version: 2.0.0\nparameter_files: [p]\nmodel_files: {m: {location: m.xml, language: sbml}}\n\
+         mapping_files: [a]\nobservable_files: [o]\nmeasurement_files: [m]",
+        &[
+            ("p", "parameterId,lowerBound,upperBound,nominalValue,estimate|decay,0.1,2,0.5,true"),
+            ("a", "petabEntityId,modelEntityId|decay,k"),
+            ("o", "observableId,observableFormula,noiseFormula|y,A,1"),
+            ("m", "observableId,experimentId,time,measurement|y,,1,1.5"),
+        ],
+    );
+    scratch.run("fit p.yaml --starts 3 --out best").ok();
+    let table = scratch.read("best/parameters.tsv");
+    let again = scratch.write("p", table).run("check p.yaml --json").ok().json();
+    assert_near(simulated(&again)[0], 1.5, 1e-3);
+}

@@ -7,6 +7,7 @@ mod objective;
 mod penalty;
 mod plateau;
 mod result;
+mod scout;
 mod search;
 mod settings;
 mod study_fit;

@@ -58,12 +58,24 @@ impl<'a> Scanner<'a> {
         Self { bounds, ranges: (0..bounds.len()).map(range).collect(), most_work }
     }
 
-    /// Whether a quick look along a run's flat unknowns finds a lower point.
-    pub fn is_on_plateau(&self, problem: &mut StudyProblem, run: &LocalRun) -> bool {
+    /// Whether a quick look along a run's flat unknowns finds a lower point. A `rough` problem
+    /// sifts the points first.
+    pub fn is_on_plateau(
+        &self,
+        problem: &mut StudyProblem,
+        rough: Option<&mut StudyProblem>,
+        run: &LocalRun,
+    ) -> bool {
         let Some(objective) = run.objective.filter(|_| !run.flat.is_empty()) else { return false };
         let lower = objective - problem.resolution(objective);
         let along = run.flat.iter().flat_map(|&i| self.along(&run.x, i, Mesh::Coarse));
-        self.scored(problem, along.chain(self.together(run))).any(|(score, _)| score < lower)
+        let mut points: Vec<Vec<f64>> = along.chain(self.together(run)).collect();
+        if let Some(rough) = rough {
+            let lower = rough.score(&run.x).map_or(lower, |own| own + lower - objective);
+            let scored = self.scored(rough, points.into_iter());
+            points = scored.filter(|(score, _)| *score < lower).map(|(_, x)| x).collect();
+        }
+        self.scored(problem, points.into_iter()).any(|(score, _)| score < lower)
     }
 
     /// Takes `run` down a staircase: `go_on` continues it from the lowest step in sight, each time.

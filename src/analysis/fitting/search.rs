@@ -2,8 +2,11 @@
 
 use super::decades::{is_spread, spread};
 use super::plateau::{MOST_ESCAPES, Scan, Scanner};
+use super::scout::{ROUGHNESS, knob, scout, spans_decades};
 use super::{FitSettings, StudyProblem};
-use crate::fit::{Exit, Limits, LocalRun, MultiStart, Problem, Start, minimise, multistart_by};
+use crate::fit::{
+    Exit, Limits, LocalRun, MultiStart, Problem, Start, minimise, minimise_in_logs, multistart_by,
+};
 use crate::posterior::Likelihood;
 use crate::random::stream;
 
@@ -24,6 +27,8 @@ pub(super) struct Search<'a> {
     /// The factor on the likelihood's tolerance.
     tightening: f64,
     limits: Limits,
+    /// Which unknowns are searched in their logarithms, if any are.
+    is_logged: Option<Vec<bool>>,
     scanner: Scanner<'a>,
 }
 
@@ -43,7 +48,9 @@ impl<'a> Search<'a> {
         });
         let limits = Limits { max_work, stops_crawling: true, ..settings.search.limits.clone() };
         let scanner = Scanner::new(likelihood.study, bounds, max_work);
-        Self { likelihood, settings, bounds, estimated, tightening, limits, scanner }
+        let is_logged = Some(spans_decades(likelihood.study, bounds))
+            .filter(|each| settings.is_free() && each.contains(&true));
+        Self { likelihood, settings, bounds, estimated, tightening, limits, is_logged, scanner }
     }
 
     pub fn problem(&self) -> StudyProblem<'a> {
@@ -58,12 +65,16 @@ impl<'a> Search<'a> {
     ) -> (MultiStart, Scan) {
         let settings = self.settings;
         let takes_stairs = settings.is_free() && self.likelihood.study.model().jump().is_some();
-        let run = |problem: &mut StudyProblem, number: usize, mut x0: Vec<f64>| {
+        let run = |problem: &mut StudyProblem<'a>, number: usize, mut x0: Vec<f64>| {
+            let mut rough = self
+                .is_logged
+                .as_ref()
+                .map(|_| self.problem().tightened(self.tightening * knob("K_ROUGH", ROUGHNESS)));
             if settings.is_free() && is_spread(number) {
                 let rng = &mut stream(settings.seed, "start decades", number);
-                x0 = spread(problem, self.bounds, x0, rng);
+                x0 = spread(rough.as_mut().unwrap_or(problem), self.bounds, x0, rng);
             }
-            let mut run = self.descend(problem, &x0, &self.limits);
+            let mut run = self.first_descent(problem, rough.as_mut(), &x0);
             if takes_stairs {
                 let go_on = |problem: &mut StudyProblem, run: &LocalRun, x: &[f64]| {
                     self.go_on(problem, run, x)
@@ -71,7 +82,9 @@ impl<'a> Search<'a> {
                 run = self.scanner.descend_stairs(problem, run, go_on);
                 run = self.along_a_cliff(problem, run);
             }
-            if self.scanner.is_on_plateau(problem, &run) {
+            if knob("K_PLATEAU", 1.0) > 0.0
+                && self.scanner.is_on_plateau(problem, rough.as_mut(), &run)
+            {
                 run.exit = Exit::Plateau;
             }
             let start = Start { number, x0, run };
@@ -90,6 +103,44 @@ impl<'a> Search<'a> {
             }
         });
         (found, scan)
+    }
+
+    /// Among decades, a run stops short of the last digits: only the best one needs them.
+    fn first_descent(
+        &self,
+        problem: &mut StudyProblem,
+        rough: Option<&mut StudyProblem>,
+        x0: &[f64],
+    ) -> LocalRun {
+        let Some((is_logged, rough)) = self.is_logged.as_ref().zip(rough) else {
+            return self.descend(problem, x0, &self.limits);
+        };
+        let limits = Limits { least_gain: Some(knob("K_LEAST", 1e-5)), ..self.limits.clone() };
+        let scouted = scout(rough, self.bounds, is_logged, x0, &limits);
+        let limits =
+            Limits { least_gain: Some(knob("K_LAST", 1e-6)), ..self.limits.after(&scouted) };
+        let w0 = problem.work();
+        let nearer = if knob("K_LOGLAST", 0.0) > 0.0 {
+            minimise_in_logs(problem, self.bounds, is_logged, &scouted.x, &limits).x
+        } else {
+            scouted.x.clone()
+        };
+        let run = self.descend(problem, &nearer, &limits);
+        if knob("K_LOG", 0.0) > 0.0 {
+            eprintln!(
+                "{:?} {} {} w{} | {:?} {} {} {:?} w{}",
+                scouted.objective,
+                scouted.iterations,
+                scouted.evaluations,
+                rough.work(),
+                run.objective,
+                run.iterations,
+                run.evaluations,
+                run.exit,
+                problem.work() - w0
+            );
+        }
+        run.following(&scouted)
     }
 
     fn descend(&self, problem: &mut StudyProblem, x0: &[f64], limits: &Limits) -> LocalRun {
@@ -146,19 +197,14 @@ impl<'a> Search<'a> {
     /// `run`, continued from `x` within what is left of its limits.
     fn go_on(&self, problem: &mut StudyProblem, run: &LocalRun, x: &[f64]) -> LocalRun {
         let limits = Limits {
-            max_iterations: self.limits.max_iterations.saturating_sub(run.iterations),
-            max_evaluations: self
-                .limits
-                .max_evaluations
-                .map(|most| most.saturating_sub(run.evaluations)),
             max_work: self.limits.max_work.map(|most| BEST_RUN_SHARES * most),
             stops_crawling: self.settings.limits_work,
-            ..self.limits.clone()
+            ..self.limits.after(run)
         };
-        let mut further = self.descend(problem, x, &limits);
-        further.iterations += run.iterations;
-        further.evaluations += run.evaluations;
-        further.failed_evaluations += run.failed_evaluations;
-        further
+        let Some(is_logged) = &self.is_logged else {
+            return self.descend(problem, x, &limits).following(run);
+        };
+        let nearer = minimise_in_logs(problem, self.bounds, is_logged, x, &limits);
+        self.descend(problem, &nearer.x, &limits.after(&nearer)).following(&nearer).following(run)
     }
 }

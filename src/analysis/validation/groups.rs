@@ -1,5 +1,7 @@
 //! Fits without one level of an index, scored on all of that level's data.
 
+use std::collections::BTreeSet;
+
 use serde::Serialize;
 
 use super::evaluate::likelihood_of;
@@ -79,6 +81,9 @@ pub(super) fn chosen(study: &Study, settings: &ValidationSettings) -> Result<(Ve
         levels.extend((0..count).map(|kept| own[kept * own.len() / count]));
         skipped += own.len() - count;
     }
+    // `g` and `g=a` both ask for `a`, which must count once.
+    let mut seen = BTreeSet::new();
+    levels.retain(|level| seen.insert(*level));
     Ok((levels, skipped))
 }
 

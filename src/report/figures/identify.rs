@@ -19,7 +19,11 @@ fn axis(unknown: &Contraction) -> Axis {
 }
 
 fn with_omissions(note: &str, shown: usize, count: usize) -> String {
-    if shown < count { format!("{note} {shown} of {count} unknowns are shown.") } else { note.to_owned() }
+    if shown < count {
+        format!("{note} {shown} of {count} unknowns are shown.")
+    } else {
+        note.to_owned()
+    }
 }
 
 /// Each unknown's posterior over its prior.
@@ -37,7 +41,8 @@ pub(crate) fn prior_against_posterior(unknowns: &[Contraction]) -> Figure {
             .mark(Mark::histogram(&posterior.edges, &posterior.heights).label("posterior"))
     };
     let note = "The prior is shown with its constraints applied. Where the two shapes match, the data have added nothing, unless they tie that unknown to others.";
-    let is_kin = |a: &Contraction, b: &Contraction| a.name.split('[').next() == b.name.split('[').next();
+    let is_kin =
+        |a: &Contraction, b: &Contraction| a.name.split('[').next() == b.name.split('[').next();
     let shown = unknowns.chunk_by(is_kin).flat_map(|array| array.iter().take(MOST_MEMBERS));
     let shown: Vec<&Contraction> = shown.take(MOST_PANELS).collect();
     Figure::new("Prior against posterior")
