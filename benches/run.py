@@ -12,45 +12,17 @@ import pathlib
 import shutil
 import statistics
 import subprocess
-import sys
 import tempfile
-import time
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
 
 from generated import write_study
+from timing import BINARY, ROOT, Timed, gradients, least_ess, measure, peer
 
-ROOT = pathlib.Path(__file__).resolve().parent.parent
-BINARY = ROOT / "target" / "release" / "calibrant"
 SEEDS = range(1, 21)
 
 
-@dataclass
-class Timed:
-    seconds: float
-    megabytes: float
-    code: int
-    stdout: str
-
-
 def timed(arguments: str, **environment: str) -> Timed:
-    """Runs the binary in the working folder, from the start of the process to its end."""
-    with tempfile.TemporaryFile("w+") as output:
-        begun = time.perf_counter()
-        process = subprocess.Popen(
-            [str(BINARY), *arguments.split()],
-            stdout=output,
-            stderr=subprocess.DEVNULL,
-            env=os.environ | environment,
-        )
-        _, status, usage = os.wait4(process.pid, 0)
-        seconds = time.perf_counter() - begun
-        process.returncode = os.waitstatus_to_exitcode(status)
-        if process.returncode not in (0, 3):
-            sys.exit(f"`calibrant {arguments}` ended with {process.returncode}")
-        output.seek(0)
-        return Timed(seconds, usage.ru_maxrss / 1024, process.returncode, output.read())
+    return measure([BINARY, *arguments.split()], environment=environment)
 
 
 def median_seconds(arguments: str, **environment: str) -> float:
@@ -62,18 +34,11 @@ def sampled(study: str, seeds: range) -> float:
     runs, speeds, yields = [], [], []
     for seed in seeds:
         run = timed(f"sample {study} --seed {seed} --threads 2 --out run")
-        parameters = json.loads(timed("diagnose run --json").stdout)["parameters"]
-        ess = min(parameter["ess_bulk"] or 0 for parameter in parameters.values())
-        gradients = sum(
-            float(line.split(",")[4])
-            for chain in pathlib.Path("run").glob("chain-*.csv")
-            for line in chain.read_text().splitlines()
-            if not line.startswith(("#", "lp__"))
-        )
-        shutil.rmtree("run")
+        ess = least_ess(json.loads(timed("diagnose run --json").stdout))
         runs.append(run)
         speeds.append(ess / run.seconds)
-        yields.append(ess / gradients)
+        yields.append(ess / gradients(pathlib.Path("run")))
+        shutil.rmtree("run")
     seconds = [run.seconds for run in runs]
     print(
         f"sample {study}: {sum(run.code == 0 for run in runs)} of {len(runs)} seeds pass; "
@@ -84,18 +49,11 @@ def sampled(study: str, seeds: range) -> float:
     return statistics.median(speeds)
 
 
-def peer(name: str) -> Any:
-    command = [sys.executable, str(ROOT / "benches" / "peers" / "peers.py"), name]
-    environment = os.environ | {"OMP_NUM_THREADS": "1"}
-    done = subprocess.run(command, check=True, capture_output=True, text=True, env=environment)
-    return json.loads(done.stdout.splitlines()[-1])
-
-
 def sample(peers: list[str]) -> None:
     ours = sampled("tennessee", SEEDS)
     for name in peers:
         if name != "slsqp":
-            theirs = peer(name)["ess_per_second"]
+            theirs = peer("peers.py", name).last_line()["ess_per_second"]
             print(f"{name}: {theirs:.1f} ESS/s; Calibrant is {ours / theirs:.0f} times as fast")
 
 
@@ -103,7 +61,7 @@ def fit(peers: list[str]) -> None:
     ours = median_seconds("fit tennessee --starts 100 --threads 2")
     print(f"fit tennessee, 100 starts: {ours:.3f} s")
     if "slsqp" in peers:
-        theirs = peer("slsqp")["seconds"]
+        theirs = peer("peers.py", "slsqp").last_line()["seconds"]
         print(f"slsqp: {theirs:.1f} s; Calibrant is {theirs / ours:.0f} times as fast")
 
 
