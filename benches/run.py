@@ -16,7 +16,7 @@ import tempfile
 from collections.abc import Callable
 
 from generated import write_study
-from timing import BINARY, ROOT, Timed, gradients, least_ess, measure, peer
+from timing import BINARY, ROOT, Timed, least_ess, measure, peer
 
 SEEDS = range(1, 21)
 
@@ -27,6 +27,16 @@ def timed(arguments: str, **environment: str) -> Timed:
 
 def median_seconds(arguments: str, **environment: str) -> float:
     return statistics.median(timed(arguments, **environment).seconds for _ in range(7))
+
+
+def gradients(run: pathlib.Path) -> float:
+    """The leapfrog steps of a run's draws, without those of its warm-up."""
+    return sum(
+        float(line.split(",")[4])
+        for chain in run.glob("chain-*.csv")
+        for line in chain.read_text().splitlines()
+        if not line.startswith(("#", "lp__"))
+    )
 
 
 def sampled(study: str, seeds: range) -> float:

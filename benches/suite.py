@@ -3,8 +3,9 @@
     python benches/suite.py [--tables FOLDER] [--petab FOLDER] [--only seir,fit-boehm] [--no-peers]
 
 Times are for whole processes, with default settings and two threads. Nothing is built: run
-`cargo build --release` first, and use an idle machine. Peers need the packages in
-benches/peers/requirements.txt, and the row `seir` always needs SciPy. `tennessee` is in run.py.
+`cargo build --release --bin calibrant --bench gradient` first, and use an idle machine. Peers need
+the packages in benches/peers/requirements.txt, and AMICI a C++ compiler. The row `seir` always
+needs SciPy. `tennessee` is in run.py.
 
 Samplers are compared by their smallest bulk ESS a second. Fits are compared by optima a CPU second,
 where an optimum is a start that ends within 0.1 of the best known negative log likelihood.
@@ -15,13 +16,14 @@ import contextlib
 import csv
 import json
 import pathlib
+import shutil
 import sys
 import tempfile
 from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from timing import BENCHES, BINARY, Failed, Timed, gradients, least_ess, measure, peer
+from timing import BENCHES, BINARY, Failed, Timed, least_ess, measure, peer
 
 Options = argparse.Namespace
 
@@ -123,25 +125,27 @@ def seir(options: Options) -> None:
 
 
 def regions(options: Options) -> None:
-    """The cost of a gradient of states.cal, in 5 states and in 50.
-
-    A chain is resumed, so that its warm-up is left out. The sampler's own work on each leapfrog
-    step is counted with the gradient, and so is reading the run and diagnosing it.
-    """
+    """The cost of a gradient of states.cal, in 5 states and in 50, by benches/gradient."""
     with outside(options.tables, "--tables", DEATHS).open() as file:
-        rows = [row for row in csv.DictReader(file, delimiter="\t") if row["Deaths"]]
-    names, costs = sorted({row["Residence State"] for row in rows}), []
-    for size, draws in ((5, 2000), (50, 400)):
-        table, run = pathlib.Path(f"{size}.csv"), pathlib.Path(f"run-{size}")
-        kept = [row for row in rows if row["Residence State"] in names[:size]]
-        lines = [f"{row['Month Code']},{row['Residence State']},{row['Deaths']}\n" for row in kept]
-        table.write_text("month,state,deaths\n" + "".join(lines))
-        flags = ["--until", "2023-12", "--chains", 1, "--draws", 10, "--tempering", "off"]
-        calibrant(options, "sample", STUDIES / "states.cal", "--data", table, *flags, "--out", run)
-        before = gradients(run)
-        resumed = calibrant(options, "sample", "--resume", run, "--draws", draws)
-        costs.append(1e6 * resumed.cpu_seconds / (gradients(run) - before))
-        say(f"{size} states: {costs[-1]:.1f} µs a gradient, over {resumed.cpu_seconds:.2f} CPU s")
+        rows = [
+            (row["Month Code"], row["Residence State"], row["Deaths"])
+            for row in csv.DictReader(file, delimiter="\t")
+            if row["Deaths"] and row["Month Code"] < "2024"
+        ]
+    built = [path for path in options.binary.parent.glob("deps/gradient-*") if not path.suffix]
+    if not built:
+        raise Skipped("needs `cargo build --release --bench gradient`, in the binary's folder")
+    bench = max(built, key=lambda path: path.stat().st_mtime)
+    names, costs = sorted({state for _, state, _ in rows}), []
+    for size in (5, 50):
+        study = pathlib.Path(f"states-{size}")
+        study.mkdir()
+        shutil.copy(STUDIES / "states.cal", study / "model.cal")
+        lines = [",".join(row) + "\n" for row in rows if row[1] in names[:size]]
+        (study / "data.csv").write_text("month,state,deaths\n" + "".join(lines))
+        found = measure([bench, study], (0,), options.limit).last_line()
+        costs.append(found["gradient_us"])
+        say(f"{size} states, {found['unknowns']} unknowns: {costs[-1]:.1f} µs a gradient")
     say(f"ten times the regions cost {costs[1] / costs[0]:.1f} times as much")
 
 

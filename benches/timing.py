@@ -32,7 +32,7 @@ class Timed:
     stdout: str
 
     def last_line(self) -> Any:
-        """A peer's figures, which follow whatever its libraries print."""
+        """The figures, which follow whatever a peer's libraries print."""
         return json.loads(self.stdout.splitlines()[-1])
 
 
@@ -75,13 +75,3 @@ def peer(script: str, *arguments: object) -> Timed:
 def least_ess(diagnosis: Any) -> float:
     """The smallest bulk ESS in the result of `diagnose --json`."""
     return float(min(parameter["ess_bulk"] or 0 for parameter in diagnosis["parameters"].values()))
-
-
-def gradients(run: pathlib.Path) -> float:
-    """The leapfrog steps of a run's draws, without those of its warm-up."""
-    return sum(
-        float(line.split(",")[4])
-        for chain in run.glob("chain-*.csv")
-        for line in chain.read_text().splitlines()
-        if not line.startswith(("#", "lp__"))
-    )

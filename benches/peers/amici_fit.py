@@ -10,16 +10,20 @@ import argparse
 import json
 import logging
 import math
+import multiprocessing
 import os
 import pathlib
+import sysconfig
 import time
 from typing import Any
 
 import numpy as np
 import petab.v1 as petab
-from pypesto.engine import MultiProcessEngine
 from pypesto.optimize import FidesOptimizer, minimize
 from pypesto.petab import PetabImporter
+
+# Workers inherit it by forking. pyPESTO's own pool pickles it for every start, which needs HDF5.
+problem: Any = None
 
 
 def load(path: pathlib.Path, models: pathlib.Path) -> Any:
@@ -35,35 +39,38 @@ def load(path: pathlib.Path, models: pathlib.Path) -> Any:
     return importer.create_problem(objective, startpoint_kwargs=checks)
 
 
+def descend(seed: int) -> float | None:
+    np.random.seed(seed)
+    optimizer = FidesOptimizer(verbose=logging.ERROR)
+    end = minimize(problem, optimizer, n_starts=1, progress_bar=False).optimize_result.list[0].fval
+    return float(end) if end is not None and math.isfinite(end) else None
+
+
 def cpu_seconds() -> float:
     """Of this process, and of the workers that have ended."""
     return sum(os.times()[:4])
 
 
 def main() -> None:
+    global problem
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("problem", type=pathlib.Path, help="its YAML file")
     parser.add_argument("--models", type=pathlib.Path, required=True, help="keeps compiled models")
     parser.add_argument("--starts", type=int, default=100)
     options = parser.parse_args()
+    # AMICI builds with pip's CMake, Ninja and SWIG, which an inactive environment would hide.
+    os.environ["PATH"] = sysconfig.get_path("scripts") + os.pathsep + os.environ["PATH"]
     problem = load(options.problem, options.models.resolve())
     if not options.starts:
         return
     logging.disable(logging.ERROR)
-    np.random.seed(1)
     begun, used = time.perf_counter(), cpu_seconds()
-    result = minimize(
-        problem,
-        FidesOptimizer(verbose=logging.ERROR),
-        n_starts=options.starts,
-        engine=MultiProcessEngine(2, method="fork"),
-        progress_bar=False,
-    )
-    ends = [start.fval for start in result.optimize_result.list]
+    with multiprocessing.get_context("fork").Pool(2) as pool:
+        ends = pool.map(descend, range(options.starts), chunksize=1)
     figures = {
         "seconds": time.perf_counter() - begun,
         "cpu_seconds": cpu_seconds() - used,
-        "objectives": [end if end is not None and math.isfinite(end) else None for end in ends],
+        "objectives": ends,
     }
     print(json.dumps(figures))
 
