@@ -1,9 +1,32 @@
 //! Small arithmetic that several layers share.
 
+use nalgebra::{DMatrix, Dyn, SymmetricEigen};
+
 /// `sum += factor * values`. Always inlined, to take on its caller's vector instructions.
 #[inline(always)]
 pub(crate) fn add_scaled(sum: &mut [f64], factor: f64, values: &[f64]) {
     sum.iter_mut().zip(values).for_each(|(sum, value)| *sum += factor * value);
+}
+
+/// `N` sums, a power of two, break the chain of additions, so that they can be vectorised.
+#[inline(always)]
+pub(crate) fn dot_in<const N: usize>(a: &[f64], b: &[f64]) -> f64 {
+    let ((a, a_rest), (b, b_rest)) = (a.as_chunks::<N>(), b.as_chunks::<N>());
+    let mut sums = [0.0; N];
+    for (a, b) in a.iter().zip(b) {
+        (0..N).for_each(|lane| sums[lane] += a[lane] * b[lane]);
+    }
+    for level in (0..N.ilog2()).rev() {
+        (0..1 << level).for_each(|lane| sums[lane] = sums[2 * lane] + sums[2 * lane + 1]);
+    }
+    a_rest.iter().zip(b_rest).fold(sums[0], |sum, (a, b)| sum + a * b)
+}
+
+/// The eigenvalues and eigenvectors of a symmetric matrix, if they can be found.
+pub(crate) fn eigen(matrix: DMatrix<f64>) -> Option<SymmetricEigen<f64, Dyn>> {
+    matrix.iter().all(|entry| entry.is_finite()).then_some(())?;
+    let limit = 1_000 + 100 * matrix.nrows();
+    matrix.try_symmetric_eigen(f64::EPSILON, limit)
 }
 
 /// `value` to this many significant digits.

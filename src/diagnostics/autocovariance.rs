@@ -4,6 +4,7 @@ use rustfft::FftPlanner;
 use rustfft::num_complex::Complex;
 
 use super::mean;
+use crate::numeric::dot_in;
 
 /// Chains that mix well need only a few lags, and up to here direct sums beat a Fourier transform.
 const DIRECT_LAGS: usize = 128;
@@ -30,26 +31,15 @@ impl Autocovariance {
     pub fn at(&mut self, lag: usize) -> f64 {
         let (centred, length) = (&self.centred, self.length);
         let sum = if lag < DIRECT_LAGS {
-            centred.chunks(length).map(|chain| dot(&chain[..length - lag], &chain[lag..])).sum()
+            centred
+                .chunks(length)
+                .map(|chain| dot_in::<8>(&chain[..length - lag], &chain[lag..]))
+                .sum()
         } else {
             self.every_lag.get_or_insert_with(|| lagged_sums(centred, length))[lag]
         };
         sum / centred.len() as f64
     }
-}
-
-/// Eight running sums, so that the loop can use vector instructions.
-fn dot(left: &[f64], right: &[f64]) -> f64 {
-    let ((left_blocks, left_rest), (right_blocks, right_rest)) =
-        (left.as_chunks::<8>(), right.as_chunks::<8>());
-    let mut sums = [0.0; 8];
-    for (left, right) in left_blocks.iter().zip(right_blocks) {
-        for lane in 0..8 {
-            sums[lane] += left[lane] * right[lane];
-        }
-    }
-    let rest: f64 = left_rest.iter().zip(right_rest).map(|(left, right)| left * right).sum();
-    sums.iter().sum::<f64>() + rest
 }
 
 /// The sum of products at every lag, from the chains' summed power spectra.

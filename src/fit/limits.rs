@@ -69,11 +69,12 @@ impl Default for Limits {
 }
 
 impl Limits {
-    /// What `run` has left of the iterations and evaluations.
+    /// What `run` has left of the iterations, the evaluations and the work.
     pub(crate) fn after(&self, run: &LocalRun) -> Self {
         Self {
             max_iterations: self.max_iterations.saturating_sub(run.iterations),
             max_evaluations: self.max_evaluations.map(|most| most.saturating_sub(run.evaluations)),
+            max_work: self.max_work.map(|most| most.saturating_sub(run.work)),
             ..self.clone()
         }
     }

@@ -88,6 +88,7 @@ fn ending(problem: &mut dyn Problem, x: Vec<f64>, exit: Exit, limits: &Limits) -
         iterations: 0,
         evaluations: 0,
         failed_evaluations: 0,
+        work: 0,
         scales: Vec::new(),
         flat: Vec::new(),
     }
@@ -124,6 +125,7 @@ fn descend(
         }
     }
     let (evaluations, failed_evaluations) = (evaluator.evaluations, evaluator.failures);
+    let work = evaluator.work();
     let (mut scales, mut flat) = (Vec::new(), Vec::new());
     if let Some(end) = end.as_ref().filter(|_| exit.converged()) {
         scales = end.scales(&evaluator);
@@ -135,6 +137,7 @@ fn descend(
     let optimality = optimality.filter(|optimality: &f64| optimality.is_finite());
     let run = ending(problem, x, exit, limits);
     LocalRun {
+        work,
         objective,
         optimality,
         iterations,

@@ -89,6 +89,8 @@ pub struct LocalRun {
     pub evaluations: u64,
     /// Evaluations that failed.
     pub failed_evaluations: u64,
+    /// As [`Problem::work`](super::Problem::work) counts it.
+    pub(crate) work: u64,
     /// For each unknown, a change from `x` that counts as large. Empty if it is not known.
     pub(crate) scales: Vec<f64>,
     /// The free unknowns in which even such a change does nothing, to judge by derivatives.
@@ -101,6 +103,7 @@ impl LocalRun {
         self.iterations += earlier.iterations;
         self.evaluations += earlier.evaluations;
         self.failed_evaluations += earlier.failed_evaluations;
+        self.work += earlier.work;
         self
     }
 }

@@ -52,7 +52,7 @@ impl Adaptation {
             return None;
         }
         let improved = metric.improved(&self.positions, &self.gradients);
-        // Only the first window is forgotten: after it the chain has found the mass.
+        // After a first window that is long enough to use, the chain has found the mass.
         if done == ends[0] {
             self.positions.clear();
             self.gradients.clear();

@@ -8,11 +8,20 @@ use super::metric::Metric;
 use super::mover::Mover;
 use super::nuts::ideal_step_size;
 use super::point::Point;
-use super::search::SearchSummary;
 use super::surrogate::Surrogate;
 use super::tempering::{Ladder, Tuning};
 use super::{Draw, MAX_TREE_DEPTH, Sampler, Settings};
 use crate::{Density, Rng};
+
+/// What the search for modes learnt, to hold the draws against.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct SearchSummary {
+    /// The highest peak.
+    pub position: Vec<f64>,
+    pub log_density: f64,
+    /// An estimate of the share of the mass in modes that the chains are not told of.
+    pub missed: f64,
+}
 
 /// A chain. One that is serialised and read back goes on to the very same draws.
 #[derive(Serialize, Deserialize)]
@@ -33,6 +42,9 @@ pub struct Chain {
     /// In a tempered chain it makes every move, and the fields for a plain one lie idle.
     #[serde(default)]
     pub(super) ladder: Option<Ladder>,
+    /// A limit on the doublings of a trajectory, below the usual one.
+    #[serde(skip)]
+    pub(super) most_depth: Option<u32>,
     #[serde(skip)]
     mover: Option<Mover>,
 }
@@ -58,6 +70,7 @@ impl Chain {
             tallies,
             search: None,
             ladder: None,
+            most_depth: None,
             mover: None,
         }
     }
@@ -153,7 +166,8 @@ impl Chain {
             surrogate.begin(evaluator, point, self.warmup);
         }
         let before = point.clone();
-        let mover = self.mover.get_or_insert_with(|| Mover::new(self.sampler, metric));
+        let most_depth = self.most_depth.unwrap_or(MAX_TREE_DEPTH);
+        let mover = self.mover.get_or_insert_with(|| Mover::new(self.sampler, metric, most_depth));
         let excess = mover.transition(evaluator, rng, point, draw);
         draw.leapfrogs = (evaluator.tally.evaluations - evaluations) as u32;
         let error = surrogate.confirm(evaluator, rng, before, point).abs();

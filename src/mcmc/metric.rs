@@ -1,11 +1,10 @@
 //! The linear change of coordinates under which the target looks like a standard normal.
 
-use nalgebra::{DMatrix, DVector, Dyn, SymmetricEigen};
+use nalgebra::{DMatrix, DVector};
 use serde::{Deserialize, Serialize};
 
-use super::dot_in;
 use crate::kernel::Lanes;
-use crate::numeric::add_scaled;
+use crate::numeric::{add_scaled, dot_in, eigen};
 
 /// The weight, in draws, of the present metric in the next one.
 const INERTIA: f64 = 3.0;
@@ -167,13 +166,6 @@ impl Metric {
             && improved.iter().all(|entry| entry.is_finite()))
         .then(|| Self::new(&improved))
     }
-}
-
-/// The eigenvalues and eigenvectors of a symmetric matrix, if they can be found.
-pub(super) fn eigen(matrix: DMatrix<f64>) -> Option<SymmetricEigen<f64, Dyn>> {
-    matrix.iter().all(|entry| entry.is_finite()).then_some(())?;
-    let limit = 1_000 + 100 * matrix.nrows();
-    matrix.try_symmetric_eigen(f64::EPSILON, limit)
 }
 
 /// The symmetric matrix with `map` applied to its eigenvalues.

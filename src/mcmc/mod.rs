@@ -27,6 +27,7 @@ mod tempering;
 mod tests;
 
 pub use draws::{Draw, Draws};
+pub(crate) use pilot::FEW_DIMENSIONS;
 pub use runner::sample;
 pub(crate) use runner::sample_doubling;
 pub(crate) use search::highest_peak;
@@ -41,21 +42,7 @@ pub use crate::compat::mcmc::*;
 pub(crate) const MAX_TREE_DEPTH: u32 = 10;
 
 fn dot(a: &[f64], b: &[f64]) -> f64 {
-    dot_in::<4>(a, b)
-}
-
-/// `N` sums, a power of two, break the chain of additions, so that they can be vectorised.
-#[inline(always)]
-fn dot_in<const N: usize>(a: &[f64], b: &[f64]) -> f64 {
-    let ((a, a_rest), (b, b_rest)) = (a.as_chunks::<N>(), b.as_chunks::<N>());
-    let mut sums = [0.0; N];
-    for (a, b) in a.iter().zip(b) {
-        (0..N).for_each(|lane| sums[lane] += a[lane] * b[lane]);
-    }
-    for level in (0..N.ilog2()).rev() {
-        (0..1 << level).for_each(|lane| sums[lane] = sums[2 * lane] + sums[2 * lane + 1]);
-    }
-    a_rest.iter().zip(b_rest).fold(sums[0], |sum, (a, b)| sum + a * b)
+    crate::numeric::dot_in::<4>(a, b)
 }
 
 fn fill_normal(values: &mut [f64], rng: &mut crate::Rng) {

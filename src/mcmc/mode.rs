@@ -5,8 +5,8 @@ use nalgebra::{DMatrix, DVector};
 use super::Sampler;
 use super::climb::climb_across;
 use super::evaluation::Evaluator;
-use super::metric::eigen;
 use super::point::Point;
+use crate::numeric::eigen;
 
 /// A mode is kept if its mass is within this of the largest, on the log scale.
 const RIVAL: f64 = 7.0;

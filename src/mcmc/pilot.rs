@@ -9,29 +9,40 @@ use rayon::prelude::*;
 
 use super::chain::Chain;
 use super::evaluation::{Evaluator, Tally};
-use super::metric::{Metric, eigen};
+use super::metric::Metric;
 use super::mixture::{Component, Mixture, Part};
 use super::mode::Mode;
 use super::point::Point;
 use super::tempering::{Ladder, Rung, Tuning};
 use super::{Sampler, Settings, Tempering};
 use crate::diagnostics::{log_sum_exp, mean};
+use crate::numeric::eigen;
 use crate::random::stream;
 use crate::{Rng, Target};
 
 const WARMUP: usize = 300;
+/// The halves of a component start with the shape of its draws.
+const SPLIT_WARMUP: usize = 100;
 const LEAST_DRAWS: usize = 200;
-const DRAWS_A_DIMENSION: usize = 30;
+const DRAWS_A_DIMENSION: usize = 20;
 const MOST_RUNGS: usize = 8;
-/// One rung is enough if it accepts one draw in nine from the reference.
-const MISMATCH_A_RUNG: f64 = 2.2;
+/// One rung is enough if it accepts one draw in twenty from the reference.
+const MISMATCH_A_RUNG: f64 = 3.0;
+/// In this few dimensions, a mixture can follow a curved ridge. Its draws then carry a chain along
+/// the ridge, for far less than the longest trajectories would cost.
+pub(crate) const FEW_DIMENSIONS: usize = 16;
+const SHORT_DEPTH: u32 = 5;
+/// A reference that needs more rungs than this has not followed it.
+const FEW_RUNGS: usize = 2;
 /// Two components are one mode if either claims this share of the other's draws. Equal normals
 /// overlap so much when they are four standard deviations apart.
 const OVERLAP: f64 = 0.03;
-/// A component with a larger mismatch is split in two, while there are few and splitting helps.
+/// A component with a larger mismatch is split in two, while there are few.
 const GOOD_MISMATCH: f64 = 0.9;
 const MOST_SPLITS: usize = 3;
 const MOST_TO_SPLIT: usize = 8;
+/// A mismatch is estimated roughly, and may fall only at the second split.
+const TOLERATED_WORSENING: f64 = 1.25;
 
 /// Where a pilot chain starts, and a guess at what it will find.
 #[derive(Clone)]
@@ -63,8 +74,11 @@ impl Pilots {
             Some(Guess { position, component, log_mass: mode.log_mass, mode: index })
         };
         let guesses: Vec<Guess> = modes.iter().enumerate().map(guess).collect::<Option<_>>()?;
-        let mut pilots = Self::from_guesses(target, &guesses, settings)?;
-        if settings.tempering == Tempering::Auto && pilots.mode_count() == 1 && pilots.rungs() > 1 {
+        let with_warmup = |warmup| Settings { warmup, ..settings.clone() };
+        let first = with_warmup(settings.warmup.max(WARMUP));
+        let mut pilots = Self::from_guesses(target, &guesses, &first)?;
+        let is_needless = settings.tempering == Tempering::Auto && pilots.mode_count() == 1;
+        if is_needless && pilots.rungs() > 1 {
             return None;
         }
         for _ in 0..MOST_SPLITS {
@@ -72,8 +86,10 @@ impl Pilots {
                 break;
             }
             let halves: Vec<Guess> = pilots.0.iter().flat_map(Pilot::split).collect();
-            match Self::from_guesses(target, &halves, settings) {
-                Some(finer) if finer.mismatch() < 0.9 * pilots.mismatch() => pilots = finer,
+            match Self::from_guesses(target, &halves, &with_warmup(SPLIT_WARMUP)) {
+                Some(finer) if finer.mismatch() < TOLERATED_WORSENING * pilots.mismatch() => {
+                    pilots = finer
+                }
                 _ => break,
             }
         }
@@ -139,8 +155,15 @@ impl Pilots {
             self.0.iter().map(|pilot| pilot.tuning.clone()).collect(),
             self.guesses().map(|guess| guess.mode).collect(),
             firsts[chain % firsts.len()].draws.sample(rng, self.rungs()).cloned().collect(),
+            // Enough for about two draws an iteration to be accepted.
+            (2.0 * (self.mismatch() / self.rungs() as f64).exp()) as usize,
+            most_depth(firsts[0].found.position.len()).filter(|_| self.rungs() <= FEW_RUNGS),
         )
     }
+}
+
+fn most_depth(dimension: usize) -> Option<u32> {
+    (dimension <= FEW_DIMENSIONS).then_some(SHORT_DEPTH)
 }
 
 fn mixture<'a>(guesses: impl Iterator<Item = &'a Guess> + Clone) -> Mixture {
@@ -158,11 +181,12 @@ impl Pilot {
         let log_density =
             Evaluator { density: &mut part, tally, roughness: 1.0 }.at(&position, wanted).ok()?;
         let mut chain = Chain::new(
-            &Settings { warmup: settings.warmup.max(WARMUP), ..settings.clone() },
+            settings,
             stream(settings.seed, "pilot", part.component),
             Point { position, log_density, gradient },
             Metric::new(&guess.component.root()),
         );
+        chain.most_depth = most_depth(dimension);
         let mut draws = Vec::new();
         let mut log_densities = Vec::new();
         while chain.draws() < LEAST_DRAWS + DRAWS_A_DIMENSION * dimension {

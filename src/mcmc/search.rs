@@ -2,7 +2,6 @@
 
 use rand::RngExt;
 use rayon::prelude::*;
-use serde::{Deserialize, Serialize};
 
 use super::climb::{climb, climb_roughly};
 use super::evaluation::{Evaluator, Tally, with_evaluator};
@@ -280,14 +279,4 @@ fn is_local_maximum(points: &[Point], rank: usize, scales: &[f64]) -> bool {
     let to_higher = points[..rank].iter().map(distance).fold(f64::INFINITY, f64::min);
     let nearer = points[rank + 1..].iter().filter(|lower| distance(lower) < to_higher);
     rank == 0 || nearer.take(NEIGHBOURS).count() == NEIGHBOURS
-}
-
-/// What the search for modes learnt, to hold the draws against.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub(crate) struct SearchSummary {
-    /// The highest peak.
-    pub position: Vec<f64>,
-    pub log_density: f64,
-    /// An estimate of the share of the mass in modes that the chains are not told of.
-    pub missed: f64,
 }

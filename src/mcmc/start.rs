@@ -5,13 +5,13 @@
 
 use nalgebra::DVector;
 
-use super::chain::Chain;
+use super::chain::{Chain, SearchSummary};
 use super::evaluation::{Evaluator, with_evaluator};
 use super::metric::Metric;
 use super::mode::{Mode, modes};
 use super::pilot::Pilots;
 use super::point::Point;
-use super::search::{Search, SearchSummary};
+use super::search::Search;
 use super::{Sampler, Settings, Tempering, fill_normal};
 use crate::random::stream;
 use crate::{Error, Result, Target};

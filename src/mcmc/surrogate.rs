@@ -1,7 +1,7 @@
 //! Moves a chain on a cheap, rough density, and lets the accurate one decide whether the move stands.
 //!
-//! This is Liu's surrogate transition. It is exact however rough the cheap density is; a poor one
-//! only has its moves refused, and warm-up then picks a finer one.
+//! This is Liu's surrogate transition. It is exact however rough the cheap density is, so long as
+//! that is defined wherever the accurate one is. A poor one only has its moves refused, and warm-up then picks a finer one.
 
 use nalgebra::DVector;
 use rand::RngExt;

@@ -12,11 +12,12 @@ use super::metric::Metric;
 use super::mixture::{Mixture, Part, choose};
 use super::mover::Mover;
 use super::point::Point;
-use super::{Draw, Sampler};
+use super::{Draw, MAX_TREE_DEPTH, Sampler};
 use crate::{Density, Rng};
 
-/// Draws from the reference in one iteration. Each costs far less than a rung's move.
-const SWEEPS: usize = 4;
+/// The least and the most draws from the reference in one iteration. Each costs far less than a
+/// rung's move.
+const SWEEPS: (usize, usize) = (4, 16);
 
 /// How to move within one component's part of the density.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -42,6 +43,12 @@ pub(super) struct Ladder {
     modes: Vec<usize>,
     /// At evenly spaced powers of the target, up to 1.
     rungs: Vec<Rung>,
+    /// The draws from the reference that would suit an iteration.
+    #[serde(default)]
+    sweeps: usize,
+    /// A limit on the doublings of a trajectory, below the usual one.
+    #[serde(default)]
+    most_depth: Option<u32>,
     #[serde(skip)]
     movers: Vec<Mover>,
 }
@@ -52,8 +59,10 @@ impl Ladder {
         tunings: Vec<Tuning>,
         modes: Vec<usize>,
         rungs: Vec<Rung>,
+        sweeps: usize,
+        most_depth: Option<u32>,
     ) -> Self {
-        Self { reference, tunings, modes, rungs, movers: Vec::new() }
+        Self { reference, tunings, modes, rungs, sweeps, most_depth, movers: Vec::new() }
     }
 
     /// The rung that samples the target.
@@ -78,12 +87,16 @@ impl Ladder {
         draw: &mut Draw,
     ) {
         if self.movers.is_empty() {
-            self.movers =
-                self.tunings.iter().map(|tuning| Mover::new(sampler, &tuning.metric)).collect();
+            let most_depth = self.most_depth.unwrap_or(MAX_TREE_DEPTH);
+            self.movers = self
+                .tunings
+                .iter()
+                .map(|tuning| Mover::new(sampler, &tuning.metric, most_depth))
+                .collect();
         }
         // What fails below the top rung is no sign that the target's own draws avoid a region.
         let mut below = Tally::default();
-        for _ in 0..SWEEPS {
+        for _ in 0..self.sweeps.clamp(SWEEPS.0, SWEEPS.1) {
             self.swap(&mut Evaluator { density, tally: &mut below, roughness: 1.0 }, rng);
         }
         let top = self.rungs.len() - 1;

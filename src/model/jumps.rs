@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 use std::fmt;
 
-use super::{Binary, Graph, Model, Node, Op, Unary, Uses};
+use super::{Binary, Graph, Model, Node, Op, Timing, Unary, Uses};
 
 /// A comparison that makes results jump as an unknown changes.
 pub(crate) struct Jump {
@@ -42,6 +42,13 @@ impl Model {
         let mut roots: Vec<Node> = self.compartments.iter().map(|stock| stock.derivative).collect();
         roots.extend(self.compartments.iter().map(|stock| stock.initial));
         roots.extend(self.events.iter().map(|event| event.rule.amount));
+        // The solver follows the time at which a condition turns, unless it turns in jumps.
+        for event in &self.events {
+            let Timing::When(condition) = event.rule.timing else { continue };
+            let is_floor = |&node: &Node| matches!(graph.op(node), Op::Unary(Unary::Floor, _));
+            roots.extend(graph.reachable(&[condition]).into_iter().filter(is_floor));
+            roots.extend(self.discrete.then_some(condition));
+        }
         for measurement in self.measurements.iter().filter(|measurement| measurement.fitted) {
             roots.push(self.outputs[measurement.output].value);
             roots.extend(&measurement.arguments);

@@ -8,17 +8,15 @@ use super::{Solve, SolveFailure};
 
 /// Slow progress is reviewed once in this many steps.
 const REVIEW_INTERVAL: usize = 256;
-/// At a looser tolerance than this, a solve is a sketch that an accurate one will correct.
-const SKETCH: f64 = 5e-5;
-/// A stiff sketch is reviewed sooner, and doesn't follow a value below this share of its peak:
-/// each power of ten that a fast decay passes through costs several steps.
+/// A sketch is reviewed sooner, and turns implicit at this share of the usual thresholds.
 const SKETCH_INTERVAL: usize = 32;
-static KNOBS: std::sync::LazyLock<[f64; 4]> = std::sync::LazyLock::new(|| {
-    [("K_DEPTH", 1e-5), ("K_SHARE", 0.3), ("K_STIFF", 0.3), ("K_NEWTON", 0.03)]
-        .map(|(name, default)| std::env::var(name).map_or(default, |it| it.parse().unwrap()))
-});
-/// Newton's method stops at this fraction of the step's tolerance.
+const SKETCH_SHARE: f64 = 0.3;
+/// A stiff sketch doesn't follow a value below this share of its peak: each power of ten that a
+/// fast decay passes through costs several steps.
+const SKETCH_DEPTH: f64 = 1e-5;
+/// Newton's method stops at this fraction of the step's tolerance, or in a sketch at this.
 const NEWTON_TOLERANCE: f64 = 1e-3;
+const SKETCH_NEWTON_TOLERANCE: f64 = 0.03;
 /// Peaks are brought up to date once in this many steps.
 const PEAK_INTERVAL: usize = 8;
 /// A solve that takes fewer steps than this is not held back by rounding.
@@ -40,7 +38,12 @@ impl Solve<'_> {
         let (values, rates) = self.point.split_at(self.block.system.rates.len());
         let moving = values.iter().zip(rates).filter(|(value, _)| **value != 0.0);
         let speed = moving.map(|(value, rate)| (rate / value).abs()).fold(0.0, f64::max);
-        self.proposal = (3.0 * rough_power(self.tolerance, 0.2) / speed).max(1e-9 * span);
+        self.proposal = (self.usual_reach() / speed).max(1e-9 * span);
+    }
+
+    /// About how far an explicit step goes, as a share of the time in which a value changes e-fold.
+    pub(super) fn usual_reach(&self) -> f64 {
+        3.0 * rough_power(self.tolerance, 0.2)
     }
 
     /// Gives the time reached: `end`, unless an event's condition turns before that.
@@ -144,21 +147,17 @@ impl Solve<'_> {
         self.setting[slot::STEP] = length;
         if self.method == Method::Implicit {
             self.raise_floors_to_noise()?;
-            let is_sketch = self.tolerance > SKETCH;
+            let newton = if self.is_sketch { SKETCH_NEWTON_TOLERANCE } else { NEWTON_TOLERANCE };
             // Newton's method cannot resolve the last of a compartment that drains by a root.
-            if is_forced || is_sketch {
-                let depth = if is_sketch { KNOBS[0] } else { NEGLIGIBLE };
+            if is_forced || self.is_sketch {
+                let depth = if self.is_sketch { SKETCH_DEPTH } else { NEGLIGIBLE };
                 for (index, floor) in self.noisy_floors.iter_mut().enumerate() {
                     *floor = floor.max(depth * self.scales.extent(index));
                 }
             }
             self.implicit.step(
                 block,
-                (
-                    self.tolerance,
-                    if is_sketch { KNOBS[3] } else { NEWTON_TOLERANCE },
-                    &self.noisy_floors,
-                ),
+                (self.tolerance, newton, &self.noisy_floors),
                 &mut self.setting,
                 &self.point,
                 &mut self.next,
@@ -221,14 +220,12 @@ impl Solve<'_> {
     /// left to do.
     #[inline]
     fn review(&mut self, time: f64) -> Result<(), SolveFailure> {
-        if !self.attempts.is_multiple_of(SKETCH_INTERVAL) || self.method != Method::Explicit {
+        let (interval, share) =
+            if self.is_sketch { (SKETCH_INTERVAL, SKETCH_SHARE) } else { (REVIEW_INTERVAL, 1.0) };
+        // Both are powers of two.
+        if self.attempts & (interval - 1) != 0 || self.method != Method::Explicit {
             return Ok(());
         }
-        let is_sketch = self.tolerance > SKETCH;
-        if !is_sketch && !self.attempts.is_multiple_of(REVIEW_INTERVAL) {
-            return Ok(());
-        }
-        let (share, stiffness) = if is_sketch { (KNOBS[1], KNOBS[2]) } else { (1.0, 1.0) };
         let block = self.block;
         let stops = &self.schedule.stops;
         let steps_left = (stops[stops.len() - 1] - time) / self.proposal;
@@ -236,7 +233,7 @@ impl Solve<'_> {
         let states = block.system.states.len();
         let worthwhile = (1_000 + 20 * stops.len() + 2 * states * states).min(self.most_steps / 2);
         if steps_left > share * worthwhile as f64
-            && self.proposal * fastest_mode(block, &self.setting, &self.point)? > stiffness
+            && self.proposal * fastest_mode(block, &self.setting, &self.point)? > share
         {
             self.method = Method::Implicit;
         }

@@ -8,6 +8,7 @@ use super::system::slot;
 use super::tableau::Method;
 use super::{Solve, SolveFailure};
 use crate::Result;
+use crate::kernel::Function;
 use crate::numeric::add_scaled;
 
 fn zeroed(memory: &mut Vec<f64>, length: usize) {
@@ -16,7 +17,7 @@ fn zeroed(memory: &mut Vec<f64>, length: usize) {
 }
 
 fn add(sums: &mut [f64], values: &[f64]) {
-    sums.iter_mut().zip(values).for_each(|(sum, value)| *sum += value);
+    add_scaled(sums, 1.0, values);
 }
 
 impl Solve<'_> {
@@ -130,29 +131,27 @@ impl Solve<'_> {
             for step in (stretch.first_step..stretch.end_step).rev() {
                 self.setting[slot::TIME] = self.tape.steps[step].time;
                 self.setting[slot::STEP] = self.tape.steps[step].length;
-                match code
-                    .step
-                    .as_ref()
-                    .filter(|_| self.tape.steps[step].method != Method::Implicit)
-                {
-                    Some(StepBack::Whole(function)) => {
-                        let quadratures = &memory.over_intervals[quadratures.clone()];
-                        function.call(
-                            [&self.setting, self.tape.stages(step), &memory.carry, quadratures],
-                            [&mut memory.earlier],
-                        )
+                let stages = self.tape.stages(step);
+                let mut whole = |function: &Function<4, 1>| {
+                    let weights = &memory.over_intervals[quadratures.clone()];
+                    function.call(
+                        [&self.setting, stages, &memory.carry, weights],
+                        [&mut memory.earlier],
+                    )
+                };
+                match (self.tape.steps[step].method, &code.step) {
+                    (Method::Exponential, _) => {
+                        whole(&block.exponential().ok_or(SolveFailure::NotCompiled)?.step_back)
                     }
-                    None => {
-                        let stages = self.tape.stages(step);
-                        self.implicit.step_back(
-                            block,
-                            &mut self.setting,
-                            stages,
-                            quadratures.start,
-                            memory,
-                        )?
-                    }
-                    Some(StepBack::Stage(function)) => {
+                    (Method::Implicit, _) | (_, None) => self.implicit.step_back(
+                        block,
+                        &mut self.setting,
+                        stages,
+                        quadratures.start,
+                        memory,
+                    )?,
+                    (_, Some(StepBack::Whole(function))) => whole(function),
+                    (_, Some(StepBack::Stage(function))) => {
                         self.looped_adjoint(function, step, interval, memory)
                     }
                 }
@@ -186,6 +185,12 @@ impl Solve<'_> {
         self.setting[slot::TIME] = before.end;
         for (side, rates) in [before.side, after.side].into_iter().zip(jump.chunks_mut(width)) {
             self.set_side(side);
+            // A held input that changes at the same time does not move with the breakpoint.
+            for (place, &(input, _)) in block.system.inputs.iter().enumerate() {
+                if let Some(series) = block.series[input].as_ref().filter(|it| !it.linear) {
+                    self.setting[slot::INPUTS + 2 * place] = series.at(after.side).0;
+                }
+            }
             let point = &self.tape.at_breakpoints[breakpoint * states..];
             block.rates.call([&self.setting, point], [rates]);
         }

@@ -7,6 +7,7 @@ use super::adjoint::AdjointCode;
 use super::equations::Equations;
 use super::event_slopes::EventSlopes;
 use super::explicit::{self, StepFunction};
+use super::exponential::ExponentialCode;
 use super::jacobians::JacobianCode;
 use super::resolution::ResolutionCode;
 use super::schedule::{Read, Schedule};
@@ -35,6 +36,7 @@ pub(super) struct Code {
     jacobians: OnceLock<Option<JacobianCode>>,
     resolution: OnceLock<Option<ResolutionCode>>,
     event_slopes: OnceLock<Option<EventSlopes>>,
+    exponential: OnceLock<Option<ExponentialCode>>,
 }
 
 impl Code {
@@ -66,6 +68,7 @@ impl Code {
             jacobians: OnceLock::new(),
             resolution: OnceLock::new(),
             event_slopes: OnceLock::new(),
+            exponential: OnceLock::new(),
         })
     }
 
@@ -87,6 +90,11 @@ impl Code {
 
     pub fn resolution(&self) -> Result<&ResolutionCode, SolveFailure> {
         self.on_demand(&self.resolution, ResolutionCode::compile)
+    }
+
+    #[inline]
+    pub fn exponential(&self) -> Option<&ExponentialCode> {
+        self.exponential.get_or_init(|| ExponentialCode::compile(&self.system)).as_ref()
     }
 
     pub fn event_slopes(&self) -> Result<&EventSlopes, SolveFailure> {

@@ -35,17 +35,19 @@ impl Breakpoints {
 
 /// Within a stretch that has no breakpoint, a switch on time goes one way. `rates` are rewritten to
 /// ask it of `side`, a time inside the stretch, which keeps it and its derivative that way at the
-/// stretch's very ends. The events' `conditions` only set the pace.
+/// stretch's very ends. The events' `conditions` only set the pace. `sloping` are the inputs
+/// that run straight between their rows.
 pub(super) fn find(
     graph: &mut Graph,
     rates: &mut [Node],
     conditions: &[Node],
+    sloping: &[Node],
     side: Node,
     [start, end]: [f64; 2],
 ) -> Result<Breakpoints> {
-    let mut found = in_rates(graph, rates, side, [start, end])?;
+    let mut found = in_rates(graph, rates, sloping, side, [start, end])?;
     if !conditions.is_empty() && end > start {
-        let pace = in_rates(graph, &mut conditions.to_vec(), side, [start, end])?.pace;
+        let pace = in_rates(graph, &mut conditions.to_vec(), sloping, side, [start, end])?.pace;
         found.pace = graph.binary(Binary::Max, found.pace, pace);
     }
     Ok(found)
@@ -54,6 +56,7 @@ pub(super) fn find(
 fn in_rates(
     graph: &mut Graph,
     rates: &mut [Node],
+    sloping: &[Node],
     side: Node,
     [start, end]: [f64; 2],
 ) -> Result<Breakpoints> {
@@ -76,7 +79,9 @@ fn in_rates(
         let uses = graph.uses(node);
         let jumps = graph.op(node).jumps();
         if !uses.only(Uses::TIME.and(Uses::PARAMETER)) {
-            has_hidden_switch |= jumps && uses.any(Uses::STATE.and(Uses::TIME));
+            let slopes = || graph.reachable(&[node]).iter().any(|it| sloping.contains(it));
+            let moving = Uses::STATE.and(Uses::TIME).and(Uses::DRIFT);
+            has_hidden_switch |= jumps && (uses.any(moving) || slopes());
             continue;
         }
         if let Op::Unary(Unary::Sin | Unary::Cos, angle) = graph.op(node) {

@@ -198,6 +198,21 @@ impl Equations {
                         return Err(no_data(input).with_help(help));
                     }
                 }
+                Timing::Each(index) if model.discrete => {
+                    let step = |row: &(f64, f64)| (row.0 - self.start - 1e-9).ceil();
+                    let mut pairs = inputs[index].iter().flat_map(|it| it.points.windows(2));
+                    let collide = |it: &&[_]| step(&it[0]) == step(&it[1]) && step(&it[1]) >= 0.0;
+                    if let Some([(first, _), (second, _)]) = pairs.find(collide) {
+                        let name = &model.inputs[index].name;
+                        let message = format!(
+                            "the rows of `{name}` at times {first} and {second} fall in one step"
+                        );
+                        return Err(event
+                            .place
+                            .error(message)
+                            .with_help("add them up in the table"));
+                    }
+                }
                 _ => {}
             }
         }

@@ -184,6 +184,9 @@ impl Solve<'_> {
         let is_due = |next: &mut Occurrence| next.time <= time || same_time(next.time, time);
         let mut due: Vec<Occurrence> =
             std::iter::from_fn(|| self.agenda.coming.pop_if(is_due)).collect();
+        if due.is_empty() && system.conditions.is_empty() {
+            return Ok(());
+        }
         let mut inherited = self.agenda.crossing.take().map_or(Cause::Fixed, Cause::Crossing);
         let mut open = Cause::Fixed;
         for round in 0.. {

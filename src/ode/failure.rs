@@ -21,9 +21,7 @@ pub(crate) enum SolveFailure {
     TooManyEvents(f64),
     #[error("a lag is negative")]
     NegativeLag,
-    #[error(
-        "the model comes to no steady state before its start: it cycles, or a compartment never stops changing"
-    )]
+    #[error("the model comes to no steady state: it cycles, or a compartment never stops changing")]
     NoRest,
     #[error("the solve took too many steps to keep for its derivatives")]
     TapeFull,

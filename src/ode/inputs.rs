@@ -18,7 +18,11 @@ pub(crate) struct InputSeries {
 
 impl InputSeries {
     /// The value at `time`, and the slope from there on.
+    #[inline]
     pub fn at(&self, time: f64) -> (f64, f64) {
+        if let [(_, value)] = self.points[..] {
+            return (value, 0.0);
+        }
         let reached =
             self.points.partition_point(|&(start, _)| start <= time || same_time(start, time));
         let (start, value) = self.points[reached.saturating_sub(1)];

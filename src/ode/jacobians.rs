@@ -1,6 +1,6 @@
-//! The compiled Jacobians, and the memory for forward sensitivities.
+//! The compiled Jacobians.
 
-use super::factors::{Factors, Pattern};
+use super::factors::Pattern;
 use super::system::System;
 use crate::Result;
 use crate::kernel::{Lanes, SparseJacobian};
@@ -33,25 +33,4 @@ impl JacobianCode {
             lanes: Lanes::detect(),
         })
     }
-}
-
-#[derive(Default)]
-pub(super) struct SensitivityMemory {
-    /// The length of a row.
-    pub width: usize,
-    pub prepared: Vec<f64>,
-    /// Rows for the states and the quadratures, at the time reached.
-    pub current: Vec<f64>,
-    /// Rows for the columns of a Jacobian.
-    pub columns: Vec<f64>,
-    /// Rows for the rates at each stage.
-    pub stages: Vec<f64>,
-    /// `current` as it was at each stop.
-    pub at_stops: Vec<f64>,
-    pub readouts: Vec<f64>,
-    pub entries: Vec<f64>,
-    pub factors: Factors,
-    pub solved: Vec<f64>,
-    pub jump: Vec<f64>,
-    pub jacobian: Vec<f64>,
 }

@@ -15,6 +15,7 @@ mod equations;
 mod event_slopes;
 mod events;
 mod explicit;
+mod exponential;
 mod factors;
 mod failure;
 mod feedback;

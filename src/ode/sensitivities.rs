@@ -5,13 +5,35 @@
 use std::sync::Arc;
 
 use super::event_slopes::{Linear, Variable};
-use super::jacobians::{JacobianCode, SensitivityMemory};
+use super::factors::Factors;
+use super::jacobians::JacobianCode;
 use super::system::slot;
 use super::tableau::Method;
 use super::{Solve, SolveFailure};
 use crate::Result;
 use crate::kernel::LANES;
 use crate::numeric::add_scaled;
+
+#[derive(Default)]
+pub(super) struct SensitivityMemory {
+    /// The length of a row.
+    pub width: usize,
+    pub prepared: Vec<f64>,
+    /// Rows for the states and the quadratures, at the time reached.
+    pub current: Vec<f64>,
+    /// Rows for the columns of a Jacobian.
+    pub columns: Vec<f64>,
+    /// Rows for the rates at each stage.
+    pub stages: Vec<f64>,
+    /// `current` as it was at each stop.
+    pub at_stops: Vec<f64>,
+    pub readouts: Vec<f64>,
+    pub entries: Vec<f64>,
+    pub factors: Factors,
+    pub solved: Vec<f64>,
+    pub jump: Vec<f64>,
+    pub jacobian: Vec<f64>,
+}
 
 impl Solve<'_> {
     /// The Jacobian for the last call of `values`.
@@ -100,6 +122,13 @@ impl Solve<'_> {
         let (step, lanes, width) = (self.tape.steps[index], code.lanes, memory.width);
         let tableau = step.method.tableau();
         let (states, block) = (self.block.system.states.len(), memory.current.len());
+        if step.method == Method::Exponential
+            && let Some(exponential) = self.block.exponential()
+        {
+            self.setting[slot::STEP] = step.length;
+            let start = &self.tape.stages(index)[..states];
+            return exponential.carry(code, &self.setting, start, memory);
+        }
         let SensitivityMemory { current, columns, stages, entries, factors, solved, .. } = memory;
         stages.resize(stages.len().max(tableau.b.len() * block), 0.0);
         for (stage, weights) in tableau.a.iter().enumerate() {

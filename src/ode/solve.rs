@@ -5,10 +5,10 @@ use std::sync::Arc;
 use super::adjoint::AdjointMemory;
 use super::events::Agenda;
 use super::implicit::ImplicitStepper;
-use super::jacobians::SensitivityMemory;
 use super::resolution::ResolutionMemory;
 use super::scales::Scales;
 use super::schedule::{Schedule, Window};
+use super::sensitivities::SensitivityMemory;
 use super::system::slot;
 use super::tableau::Method;
 use super::tape::{Act, Step, Stretch, Tape};
@@ -18,6 +18,8 @@ use crate::kernel::MapState;
 const STEPS_ALLOWED_A_STOP: usize = 20;
 /// The fewest steps, at the default tolerance, in a solve whose rates could hold a smooth pulse.
 const STEPS_PAST_A_PULSE: f64 = 16.0;
+/// A solve that is loosened past this tolerance is a sketch.
+const SKETCH: f64 = 5e-5;
 /// Rounding allows no better.
 const LEAST_TOLERANCE: f64 = 1e-14;
 
@@ -53,6 +55,8 @@ pub(super) struct Solve<'a> {
     pub(super) longest_step: f64,
     /// The relative tolerance.
     pub(super) tolerance: f64,
+    /// Whether it is a loose solve that an accurate one will correct.
+    pub(super) is_sketch: bool,
     pub(super) most_steps: usize,
     pub(super) attempts: usize,
     pub(super) scales: Scales,
@@ -91,6 +95,7 @@ impl<'a> Solve<'a> {
             proposal: 0.0,
             longest_step: f64::INFINITY,
             tolerance: Tolerance::DEFAULT.relative,
+            is_sketch: false,
             attempts: 0,
             most_steps: Tolerance::DEFAULT.most_steps,
             scales: Scales::default(),
@@ -136,6 +141,7 @@ impl<'a> Solve<'a> {
     /// Makes later solves `factor` times less accurate than `tolerance`.
     pub fn loosen(&mut self, Tolerance { relative, most_steps }: Tolerance, factor: f64) {
         self.tolerance = (factor * relative).max(LEAST_TOLERANCE);
+        self.is_sketch = factor > 1.0 && self.tolerance > SKETCH;
         let more_steps = (relative / self.tolerance).max(1.0).sqrt().sqrt();
         self.most_steps = (more_steps * most_steps as f64) as usize;
     }
@@ -308,7 +314,7 @@ impl<'a> Solve<'a> {
         self.enter(start, side)?;
         if is_discrete {
             self.iterate(start, end)?
-        } else {
+        } else if !self.leap(start, end)? {
             end = self.cross(start, end)?
         }
         let end_step = self.tape.steps.len();

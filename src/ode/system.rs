@@ -112,7 +112,16 @@ impl System {
         if method == Method::Discrete {
             next_values(&mut graph, &mut rates[..count]);
         } else {
-            found = breakpoints::find(&mut graph, &mut rates, &conditions, side, [start, end])?;
+            let linear = parts.linear.iter().enumerate().filter(|it| *it.1);
+            let sloping: Vec<Node> = linear.map(|it| graph.symbol(Symbol::Input(it.0))).collect();
+            found = breakpoints::find(
+                &mut graph,
+                &mut rates,
+                &conditions,
+                &sloping,
+                side,
+                [start, end],
+            )?;
         }
 
         let between_stops = graph.symbols(&[&rates[..], &conditions].concat());

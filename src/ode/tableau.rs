@@ -4,6 +4,8 @@
 pub(super) enum Method {
     Explicit,
     Implicit,
+    /// By the matrix exponential, whose only stage is its start.
+    Exponential,
     /// One whole unit of discrete time.
     Discrete,
 }
@@ -24,7 +26,7 @@ impl Method {
         match self {
             Method::Explicit => &TSITOURAS,
             Method::Implicit => &SDIRK,
-            Method::Discrete => {
+            Method::Exponential | Method::Discrete => {
                 &Tableau { a: &[&[]], diagonal: 0.0, b: &[1.0], c: &[0.0], error: &[] }
             }
         }

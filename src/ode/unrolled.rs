@@ -1,8 +1,9 @@
-//! A rough solve for many small groups: all its steps fixed, and compiled as one expression.
+//! A rough solve with all its steps fixed, and compiled as one expression.
 //!
-//! In a group of one or two compartments, choosing and recording steps costs far more than taking
-//! them. This takes classical Runge–Kutta steps, as many as an adaptive solve needed at one point.
-//! It controls no error, so it serves only where an accurate solve has the last word.
+//! In a small group, or where a table has a row every day, choosing and recording steps costs far
+//! more than taking them. This takes classical Runge–Kutta steps, as many as an adaptive solve needed
+//! at one point. It only notices when they are much too long, so it serves only where an accurate
+//! solve has the last word.
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -12,15 +13,21 @@ use super::system::{System, slot};
 use super::tableau::Method;
 use super::{Solve, same_time};
 use crate::kernel::{Map, MapState, Seeds};
-use crate::model::{Graph, Node};
+use crate::model::{Binary, Graph, Node};
 
-/// Fewer groups don't repay the compilation, and longer code no longer fits the cache.
+/// Fewer groups, with fewer intervals between stops, don't repay the compilation.
 const FEWEST_GROUPS: usize = 8;
+const FEWEST_INTERVALS: usize = 40;
+/// Longer code no longer fits the cache.
 const MOST_OPERATIONS: usize = 20_000;
+/// The most that the states may bend within the steps, as a share of their sizes. A decay does so
+/// when a step is about as long as it takes to fall e-fold.
+const MOST_BEND: f64 = 0.15;
 
 /// One block's share of the code of those like it.
 pub(crate) struct Unrolled {
-    /// The block's arguments, and then its `numbers`, to every readout in every window.
+    /// The block's arguments, and then its `numbers`, to every readout in every window, and then the
+    /// square of the bend.
     map: Arc<Map>,
     /// What the table's inputs put into its settings, where blocks differ.
     numbers: Vec<f64>,
@@ -33,21 +40,26 @@ pub(super) struct UnrolledSolve<'a> {
     state: MapState,
     scratch: Vec<f64>,
     weights: Vec<f64>,
+    /// Whether the block's last values came from this.
+    pub is_current: bool,
 }
 
 impl<'a> UnrolledSolve<'a> {
     pub fn new(code: &'a Unrolled) -> Self {
         let state = code.map.state();
-        Self { code, scratch: Vec::new(), weights: vec![0.0; state.outputs.len()], state }
+        let weights = vec![0.0; state.outputs.len() - 1];
+        Self { code, scratch: Vec::new(), weights, state, is_current: false }
     }
 
-    pub fn values(&mut self, arguments: &[f64], values: &mut [f64]) {
+    /// Tells whether its steps are short enough for these arguments.
+    pub fn values(&mut self, arguments: &[f64], values: &mut [f64]) -> bool {
         arguments.clone_into(&mut self.scratch);
         self.scratch.extend(&self.code.numbers);
         self.code.map.apply(&self.scratch, &mut self.state);
         for (value, &place) in values.iter_mut().zip(&self.code.places) {
             *value = self.state.outputs[place];
         }
+        self.state.outputs[self.weights.len()] <= MOST_BEND.powi(2)
     }
 
     pub fn pull_back(&mut self, weights: &[f64], gradient: &mut [f64]) {
@@ -60,34 +72,52 @@ impl<'a> UnrolledSolve<'a> {
     }
 }
 
-/// For each of `solves`, which have just been made, its code if it is one of many alike.
-pub(super) fn unroll(solves: &mut [Solve]) -> Vec<Option<Unrolled>> {
-    let mut all: Vec<Option<Unrolled>> = solves.iter().map(|_| None).collect();
-    let mut kinds: Vec<Vec<(usize, &mut Solve)>> = Vec::new();
-    for (index, solve) in solves.iter_mut().enumerate().filter(|it| it.1.is_smooth()) {
-        match kinds.iter_mut().find(|kind| kind[0].1.is_like(solve)) {
-            Some(kind) => kind.push((index, solve)),
-            None => kinds.push(vec![(index, solve)]),
+/// The indices of each set of `solves`, which have just been made, that is worth one piece of code.
+pub(super) fn kinds(solves: &[Solve]) -> Vec<Vec<usize>> {
+    let mut kinds: Vec<Vec<usize>> = Vec::new();
+    for (index, solve) in solves.iter().enumerate().filter(|it| it.1.is_smooth()) {
+        match kinds.iter_mut().find(|kind| solves[kind[0]].is_like(solve)) {
+            Some(kind) => kind.push(index),
+            None => kinds.push(vec![index]),
         }
     }
-    for kind in kinds.into_iter().filter(|kind| kind.len() >= FEWEST_GROUPS) {
-        let (indices, mut alike): (Vec<usize>, Vec<&mut Solve>) = kind.into_iter().unzip();
-        for (index, code) in indices.into_iter().zip(compile(&mut alike).into_iter().flatten()) {
+    kinds.retain(|kind| {
+        let solve = &solves[kind[0]];
+        let intervals = solve.schedule.stops.len() - 1;
+        (kind.len() >= FEWEST_GROUPS || intervals >= FEWEST_INTERVALS)
+            && fits(&solve.block.system, intervals)
+    });
+    kinds
+}
+
+/// For each of `solves`, which have just been made, any code that is worth having.
+pub(super) fn unroll(solves: &mut [Solve]) -> Vec<Option<Unrolled>> {
+    let mut all: Vec<Option<Unrolled>> = solves.iter().map(|_| None).collect();
+    for kind in kinds(solves) {
+        let alike = solves.iter_mut().enumerate().filter(|it| kind.contains(&it.0));
+        let mut alike: Vec<&mut Solve> = alike.map(|it| it.1).collect();
+        for (&index, code) in kind.iter().zip(compile(&mut alike).into_iter().flatten()) {
             all[index] = Some(code);
         }
     }
     all
 }
 
+fn fits(system: &System, steps: usize) -> bool {
+    steps.saturating_mul(4 * system.graph.reachable(&system.rates).len()) <= MOST_OPERATIONS
+}
+
 impl Solve<'_> {
-    /// Whether its stretches are its intervals, whatever the arguments, and are not stiff.
+    /// Whether its rates switch only at its stops, whatever the arguments, and it took explicit steps.
     fn is_smooth(&self) -> bool {
         let system = &self.block.system;
-        self.method == Method::Explicit
+        // A breakpoint may only mark the middle of an S-shaped curve.
+        let switches = system.prepared.len() > system.first_breakpoint
+            && system.graph.reachable(&system.rates).contains(&system.setting[slot::SIDE]);
+        self.tape.steps.iter().all(|step| step.method == Method::Explicit)
             && system.events.is_empty()
-            && system.prepared.len() == system.first_breakpoint
-            && !(system.has_hidden_switch || self.block.is_rescheduled)
-            && self.tape.stretches.len() + 1 == self.schedule.stops.len()
+            && !(switches || system.has_hidden_switch || self.block.is_rescheduled)
+            && !self.tape.stretches.is_empty()
     }
 
     fn is_like(&self, other: &Solve) -> bool {
@@ -102,27 +132,36 @@ fn window_key(window: &Window) -> (usize, usize, u64) {
     (window.first, window.last, window.period.to_bits())
 }
 
+/// For each interval, the most steps that any solve took. None is longer than the usual interval.
+fn step_counts(alike: &[&mut Solve]) -> Vec<usize> {
+    let lengths: Vec<f64> = alike[0].schedule.stops.windows(2).map(|it| it[1] - it[0]).collect();
+    let mut sorted = lengths.clone();
+    sorted.sort_by(f64::total_cmp);
+    let usual = sorted[sorted.len() / 2];
+    let mut counts: Vec<usize> = lengths.iter().map(|it| (it / usual).round() as usize).collect();
+    for solve in alike {
+        for stretches in solve.tape.stretches.chunk_by(|a, b| a.interval == b.interval) {
+            let count = &mut counts[stretches[0].interval];
+            *count = (*count).max(stretches.iter().map(|it| it.end_step - it.first_step).sum());
+        }
+    }
+    counts
+}
+
 fn compile(alike: &mut [&mut Solve]) -> Option<Vec<Unrolled>> {
     let system = &alike[0].block.system;
     let stops = alike[0].schedule.stops.clone();
-    let most_steps = |interval: usize| {
-        alike
-            .iter()
-            .map(|it| it.tape.stretches[interval])
-            .map(|it| it.end_step - it.first_step)
-            .max()
-    };
-    let counts: Vec<usize> = (0..stops.len() - 1).map(most_steps).collect::<Option<_>>()?;
-    let size = 4 * counts.iter().sum::<usize>() * system.graph.reachable(&system.rates).len();
-    (size <= MOST_OPERATIONS).then_some(())?;
+    let counts = step_counts(alike);
+    fits(system, counts.iter().sum()).then_some(())?;
     let mut windows: Vec<Window> =
         alike.iter().flat_map(|it| it.schedule.windows.clone()).collect();
     windows.sort_by_key(window_key);
     windows.dedup_by_key(|window| window_key(window));
 
     let numbers = vec![Vec::new(); alike.len()];
-    let mut builder =
-        Builder { system, graph: system.graph.clone(), inputs: system.varied.clone(), numbers };
+    let mut graph = system.graph.clone();
+    let squares = vec![[graph.constant(0.0); 2]; system.states.len()];
+    let mut builder = Builder { system, graph, inputs: system.varied.clone(), numbers, squares };
     let first_state = system.terms().len();
     let mut at_stops = vec![system.prepared[first_state..][..system.states.len()].to_vec()];
     let mut over_intervals = Vec::new();
@@ -151,9 +190,10 @@ fn compile(alike: &mut [&mut Solve]) -> Option<Vec<Unrolled>> {
         }
         outputs.extend(builder.graph.substitute(&system.readouts, &setting));
     }
+    outputs.push(builder.squared_bend());
     let Builder { mut graph, inputs, numbers, .. } = builder;
-    let map =
-        Arc::new(Map::compile(&mut graph, &inputs, &outputs, outputs.len(), Seeds::Live).ok()?);
+    let map = Map::compile(&mut graph, &inputs, &outputs, outputs.len() - 1, Seeds::Live);
+    let map = Arc::new(map.ok()?);
     let own = |(solve, numbers): (&&mut Solve, Vec<f64>)| {
         let mut places = vec![0; solve.values.len()];
         for window in &solve.schedule.windows {
@@ -172,6 +212,8 @@ struct Builder<'a> {
     inputs: Vec<Node>,
     /// For each block, the values of the inputs after its arguments.
     numbers: Vec<Vec<f64>>,
+    /// For each state, the sums over the steps of the squares of its bend and of its value.
+    squares: Vec<[Node; 2]>,
 }
 
 impl Builder<'_> {
@@ -205,9 +247,10 @@ impl Builder<'_> {
         time: f64,
         length: f64,
     ) -> Vec<Node> {
-        let Self { system, graph, .. } = self;
+        let Self { system, graph, squares, .. } = self;
         let mut next = point.to_vec();
         let mut rates = vec![graph.constant(0.0); point.len()];
+        let mut stages = Vec::new();
         for (share, weight) in [(0.0, 1.0), (0.5, 2.0), (0.5, 2.0), (1.0, 1.0)] {
             let [advance, weight, now] =
                 [share * length, weight * length / 6.0, time + share * length]
@@ -220,7 +263,25 @@ impl Builder<'_> {
             next.iter_mut()
                 .zip(&rates)
                 .for_each(|(sum, &rate)| *sum = graph.add_product(*sum, weight, rate));
+            stages.push(rates.clone());
+        }
+        for (index, [bends, values]) in squares.iter_mut().enumerate() {
+            let outer = graph.add(stages[0][index], stages[3][index]);
+            let inner = graph.add(stages[1][index], stages[2][index]);
+            let difference = graph.sub(outer, inner);
+            let bend = graph.scale(length, difference);
+            *bends = graph.add_product(*bends, bend, bend);
+            *values = graph.add_product(*values, next[index], next[index]);
         }
         next
+    }
+
+    fn squared_bend(&mut self) -> Node {
+        let Self { graph, squares, .. } = self;
+        squares.iter().fold(graph.constant(0.0), |sum, &[bends, values]| {
+            let values = graph.with_number(Binary::Add, values, f64::MIN_POSITIVE);
+            let share = graph.div(bends, values);
+            graph.add(sum, share)
+        })
     }
 }

@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::equations::Shocks;
 use super::shapes::Argument;
 use super::sources::{Lagged, Piece, Slot, Source};
-use super::unrolled::{Unrolled, UnrolledSolve, unroll};
+use super::unrolled::{Unrolled, UnrolledSolve, kinds, unroll};
 use super::{Simulator, Solve, SolveFailure};
 use crate::kernel::MapState;
 use crate::numeric::add_scaled;
@@ -17,7 +17,7 @@ const UNROLLED_FROM: f64 = 1000.0;
 pub(crate) struct Worker<'a> {
     simulator: &'a Simulator,
     solves: Vec<Solve<'a>>,
-    /// For each block, any rougher solve, and whether those are now used.
+    /// For each block, any rougher solve, and whether those are now tried first.
     unrolled: Vec<Option<UnrolledSolve<'a>>>,
     is_unrolled: bool,
     rest: Option<Box<Worker<'a>>>,
@@ -64,6 +64,11 @@ impl Simulator {
 }
 
 impl<'a> Worker<'a> {
+    /// Whether the last solve is of a kind that may be unrolled.
+    pub fn can_unroll(&self) -> bool {
+        !kinds(&self.solves).is_empty()
+    }
+
     /// For each block, any code with as many fixed steps as the last solve took.
     pub fn unroll(&mut self) -> Vec<Option<Unrolled>> {
         unroll(&mut self.solves)
@@ -81,13 +86,17 @@ impl<'a> Worker<'a> {
         let simulator = self.simulator;
         self.has_sensitivities = false;
         if simulator.is_plain {
-            return self.solves[0].values(varied, &[]);
+            self.solve(0, varied)?;
+            return Ok(&self.solves[0].values);
         }
         self.arguments.clear();
         self.arguments.extend_from_slice(varied);
         Shocks::append(&simulator.shocks, &mut self.arguments);
         if let Some(rest) = &mut self.rest {
-            let states = rest.values(varied).map_err(|_| SolveFailure::NoRest)?;
+            let states = rest.values(varied).map_err(|failure| match failure {
+                SolveFailure::BadStart | SolveFailure::NotCompiled => failure,
+                _ => SolveFailure::NoRest,
+            })?;
             self.arguments.extend_from_slice(states);
         }
         if let Some((map, lags)) = simulator.lags.as_ref().zip(self.lags.as_mut()) {
@@ -96,19 +105,15 @@ impl<'a> Worker<'a> {
                 return Err(SolveFailure::NegativeLag);
             }
         }
-        let lags = self.lags.as_ref().map_or(&[][..], |lags| &lags.outputs);
-        for ((solve, own), unrolled) in
-            self.solves.iter_mut().zip(&simulator.arguments).zip(&mut self.unrolled)
-        {
-            self.scratch.clear();
-            self.scratch.extend(own.iter().map(|argument| match *argument {
+        for (block, own) in simulator.arguments.iter().enumerate() {
+            let mut arguments = std::mem::take(&mut self.scratch);
+            arguments.clear();
+            arguments.extend(own.iter().map(|argument| match *argument {
                 Argument::Given(place) => self.arguments[place],
                 Argument::Number(number) => number,
             }));
-            match unrolled.as_mut().filter(|_| self.is_unrolled) {
-                Some(unrolled) => unrolled.values(&self.scratch, &mut solve.values),
-                None => _ = solve.values(&self.scratch, lags)?,
-            }
+            self.solve(block, &arguments)?;
+            self.scratch = arguments;
         }
         for (probe, source) in simulator.sources.iter().enumerate() {
             self.values[probe] = match source {
@@ -117,6 +122,18 @@ impl<'a> Worker<'a> {
             };
         }
         Ok(&self.values)
+    }
+
+    #[inline]
+    fn solve(&mut self, block: usize, arguments: &[f64]) -> Result<(), SolveFailure> {
+        let solve = &mut self.solves[block];
+        if let Some(unrolled) = &mut self.unrolled[block] {
+            unrolled.is_current = self.is_unrolled && unrolled.values(arguments, &mut solve.values);
+            if unrolled.is_current {
+                return Ok(());
+            }
+        }
+        solve.values(arguments, self.lags.as_ref().map_or(&[], |lags| &lags.outputs)).map(drop)
     }
 
     fn read(&self, (block, read): Slot) -> f64 {
@@ -195,7 +212,7 @@ impl<'a> Worker<'a> {
     pub fn pull_back(&mut self, weights: &[f64], gradient: &mut [f64]) -> Result<(), SolveFailure> {
         let simulator = self.simulator;
         if simulator.is_plain {
-            return self.solves[0].pull_back(weights, gradient);
+            return pull_back(&mut self.solves[0], &mut self.unrolled[0], weights, gradient);
         }
         self.weights.iter_mut().for_each(|weights| weights.fill(0.0));
         let mut causes = Vec::new();
@@ -221,10 +238,7 @@ impl<'a> Worker<'a> {
         {
             if weights.iter().any(|&weight| weight != 0.0) {
                 self.scratch.resize(own.len(), 0.0);
-                match unrolled.as_mut().filter(|_| self.is_unrolled) {
-                    Some(unrolled) => unrolled.pull_back(weights, &mut self.scratch),
-                    None => solve.pull_back(weights, &mut self.scratch)?,
-                }
+                pull_back(solve, unrolled, weights, &mut self.scratch)?;
                 scatter(own, 1.0, &self.scratch, &mut by_arguments);
             }
         }
@@ -320,7 +334,12 @@ impl<'a> Worker<'a> {
 
     /// Whether the last solve switched to the implicit method.
     pub fn was_stiff(&self) -> bool {
-        self.solves.iter().any(Solve::was_stiff)
+        let is_unrolled =
+            |block: usize| self.unrolled[block].as_ref().is_some_and(|it| it.is_current);
+        self.solves
+            .iter()
+            .enumerate()
+            .any(|(block, solve)| solve.was_stiff() && !is_unrolled(block))
     }
 
     /// How many steps the last solve tried.
@@ -348,6 +367,20 @@ impl<'a> Worker<'a> {
         };
         (0..self.values.len()).filter(is_affected).collect()
     }
+}
+
+/// Through whichever of the two gave a block's last values.
+fn pull_back(
+    solve: &mut Solve,
+    unrolled: &mut Option<UnrolledSolve>,
+    weights: &[f64],
+    gradient: &mut [f64],
+) -> Result<(), SolveFailure> {
+    match unrolled.as_mut().filter(|it| it.is_current) {
+        Some(unrolled) => unrolled.pull_back(weights, gradient),
+        None => solve.pull_back(weights, gradient)?,
+    }
+    Ok(())
 }
 
 /// Adds `factor` times a block's `slopes` to those by the whole model's arguments.

@@ -1,7 +1,7 @@
 //! Straightens the curved ridges of a hierarchy's posterior.
 //!
 //! The data may fix only the sum of a rate and a drift's trend. The rate's coordinate is its log, so
-//! that ridge is curved, and no metric can follow it. A bend moves the later coordinates by the
+//! that ridge is curved, and no metric can follow it. A bend moves the dependent coordinates by the
 //! curve's departure from its tangent. It is a shear, so it leaves volumes, and the target, alone.
 
 use nalgebra::{DMatrix, DVector};
@@ -25,7 +25,7 @@ struct Bend {
     centre: f64,
     /// How fast the slope of its unknown grows with that coordinate, relative to itself.
     growth: f64,
-    /// It is zero but for the later coordinates: those after `along`, and the dependent ones.
+    /// It is zero but for the dependent coordinates.
     direction: Vec<f64>,
 }
 
@@ -41,7 +41,6 @@ impl Bend {
     }
 }
 
-/// In the order of the coordinates that they run along.
 #[derive(Clone, Default)]
 pub(super) struct Bends(Vec<Bend>);
 
@@ -52,37 +51,22 @@ impl Bends {
         let curvature = curvature(density, peak, &slope)?;
         let tops = (0..peak.len()).filter(|&it| !is_dependent[it]);
         let dependents = (0..peak.len()).filter(|&it| is_dependent[it]);
-        let order: Vec<usize> = dependents.chain(tops.clone().rev()).collect();
+        let order: Vec<usize> = dependents.clone().chain(tops.clone()).collect();
         let root = curvature.select_rows(&order).select_columns(&order).cholesky()?.l();
-        let mut ridges = Ridges { density, peak, slope, order, root };
+        let mut ridges =
+            Ridges { density, peak, slope, dependents: dependents.count(), order, root };
         let mut bends = Self::default();
-        let sweeps = std::env::var("K_SWEEPS").map_or(SWEEPS, |it| it.parse().unwrap());
-        for along in std::iter::repeat_n(tops, sweeps).flatten() {
+        for along in std::iter::repeat_n(tops, SWEEPS).flatten() {
             bends.0.retain(|bend| bend.along != along);
             let found = ridges.bend(along, &bends);
             bends.0.extend(found);
-            bends.0.sort_by_key(|bend| bend.along);
-            if std::env::var("K_LOG").is_ok() {
-                eprintln!(
-                    "{:?}",
-                    bends
-                        .0
-                        .iter()
-                        .map(|b| (
-                            b.along,
-                            b.growth,
-                            b.direction.iter().map(|x| x * x).sum::<f64>().sqrt()
-                        ))
-                        .collect::<Vec<_>>()
-                );
-            }
         }
         Some(bends)
     }
 
     /// From the sampler's coordinates to the prior's.
     pub fn apply(&self, position: &mut [f64]) {
-        for bend in self.0.iter().rev() {
+        for bend in &self.0 {
             add_scaled(position, bend.departure(position).0, &bend.direction);
         }
     }
@@ -107,14 +91,15 @@ struct Ridges<'a> {
     density: &'a mut dyn Density,
     peak: &'a [f64],
     slope: DVector<f64>,
-    /// The coordinates, the latest first.
+    /// The coordinates, of which this many at the front are the dependent ones.
+    dependents: usize,
     order: Vec<usize>,
     /// The Cholesky factor of the curvature, in that order.
     root: DMatrix<f64>,
 }
 
 impl Ridges<'_> {
-    /// Newton's step for `pull`, in which only the `count` latest coordinates move.
+    /// Newton's step for `pull`, in which only the first `count` in the order move.
     fn step(&self, pull: &DVector<f64>, count: usize) -> Option<DVector<f64>> {
         let root = self.root.view((0, 0), (count, count));
         let half = root.solve_lower_triangular(&pull.select_rows(&self.order[..count]))?;
@@ -127,11 +112,6 @@ impl Ridges<'_> {
 
     fn bend(&mut self, along: usize, others: &Bends) -> Option<Bend> {
         let size = self.peak.len();
-        let later = if std::env::var("K_TOPS").is_ok() {
-            std::env::var("K_TOPS").unwrap().parse().unwrap()
-        } else {
-            self.order.iter().position(|&it| it == along)?
-        };
         let covariances =
             self.step(&DVector::from_fn(size, |row, _| f64::from(row == along)), size)?;
         let tangent = &covariances * (REACH / covariances[along].sqrt());
@@ -158,7 +138,7 @@ impl Ridges<'_> {
             if height > best.as_ref().map_or(floor, |best| best.0) {
                 best = Some((height, bend.clone()));
             }
-            let step = self.step(&pull, later)?;
+            let step = self.step(&pull, self.dependents)?;
             add_scaled(
                 &mut bend.direction,
                 (departures[0] + departures[1]).recip(),
@@ -202,7 +182,7 @@ mod tests {
     use super::*;
     use crate::Rejection;
 
-    /// Three normals, of which the second and third lie along parabolas in those before.
+    /// Three normals, of which the second and third lie along parabolas in the first.
     struct Bananas;
 
     impl Density for Bananas {
@@ -223,8 +203,8 @@ mod tests {
     }
 
     #[test]
-    fn a_ridge_that_two_unknowns_share_is_straightened_once() {
-        let bends = Bends::measure(&mut Bananas, &[0.0; 3], &[false, false, true]).unwrap();
+    fn a_parabolic_ridge_is_straightened() {
+        let bends = Bends::measure(&mut Bananas, &[0.0; 3], &[false, true, true]).unwrap();
         for along in [-2.0, -0.7, 1.0, 2.5] {
             let mut position = [along, along, 0.0];
             bends.apply(&mut position);
@@ -234,29 +214,30 @@ mod tests {
     }
 
     #[test]
-    fn bends_of_bent_coordinates_are_undone_and_differentiated() {
+    fn bends_are_undone_and_differentiated() {
         let bend = |along, growth, direction: [f64; 3]| Bend {
             along,
             centre: 0.1,
             growth,
             direction: direction.to_vec(),
         };
-        let bends = Bends(vec![bend(0, 1.0, [0.0, 0.7, -0.4]), bend(1, 0.0, [0.0, 0.0, 1.3])]);
-        let bent = |mut position: [f64; 3]| {
+        let bends = Bends(vec![bend(0, 1.0, [0.0, 0.0, -0.4]), bend(1, 0.0, [0.0, 0.0, 1.3])]);
+        let bent = |position: &[f64]| {
+            let mut position = position.to_vec();
             bends.apply(&mut position);
             position
         };
         let position = [0.8, -0.5, 0.3];
-        let mut back = bent(position);
+        let mut back = bent(&position);
         bends.undo(&mut back);
         let mut slopes = [0.0; 3];
-        Bananas.log_density(&bent(position), Some(&mut slopes)).unwrap();
+        Bananas.log_density(&bent(&position), Some(&mut slopes)).unwrap();
         bends.pull_back(&position, &mut slopes);
         for axis in 0..3 {
             let [above, below] = [1e-6, -1e-6].map(|nudge| {
                 let mut moved = position;
                 moved[axis] += nudge;
-                Bananas.log_density(&bent(moved), None).unwrap()
+                Bananas.log_density(&bent(&moved), None).unwrap()
             });
             assert!((back[axis] - position[axis]).abs() < 1e-14);
             assert!(((above - below) / 2e-6 - slopes[axis]).abs() < 1e-5);

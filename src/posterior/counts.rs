@@ -2,7 +2,7 @@
 
 use std::sync::LazyLock;
 
-use statrs::function::gamma::{digamma, ln_gamma};
+use statrs::function::gamma::ln_gamma;
 
 use super::distribution::{Noise, Scored};
 use super::tails::Cut;
@@ -17,6 +17,9 @@ const LEAST_MEAN: f64 = 1e-30;
 const MOST_TERMS: f64 = 1000.0;
 /// An upper tail is the complement of that sum if it is this large, and so keeps its digits.
 const LEAST_COMPLEMENT: f64 = 1e-4;
+
+/// From here on, six terms of Stirling's series have thirteen digits.
+const LEAST_FOR_STIRLING: f64 = 8.0;
 
 pub(super) fn score(noise: &Noise, reading: Reading) -> Scored {
     // The greatest count on the lower side of the limit, and whether that side is the one seen.
@@ -152,10 +155,13 @@ fn exact(noise: &Noise, count: f64) -> Scored {
 /// Stirling's series keeps it accurate as `size` grows and the distribution tends to Poisson's.
 fn log_rising_over_power(size: f64, count: f64) -> (f64, f64) {
     let total = size + count;
-    if size < 30.0 {
+    if size < LEAST_FOR_STIRLING {
+        let raised = size + LEAST_FOR_STIRLING;
+        let (value, slope) = log_rising_over_power(raised, count);
+        let [(above, by_above), (below, by_below)] = [total, size].map(rising);
         return (
-            ln_gamma(total) - ln_gamma(size) - count * size.ln(),
-            digamma(total) - digamma(size) - count / size,
+            value + count * (raised / size).ln() - (above / below).ln(),
+            slope + count * (raised.recip() - size.recip()) - (by_above - by_below),
         );
     }
     let log_ratio = log_one_plus(count / size);
@@ -164,20 +170,33 @@ fn log_rising_over_power(size: f64, count: f64) -> (f64, f64) {
     (value, log_ratio - (total - 0.5) * count / (size * total) + (by_above - by_below))
 }
 
+/// `Γ(x + 8) / Γ(x)`, and the derivative of its log.
+fn rising(x: f64) -> (f64, f64) {
+    let factors = (1..LEAST_FOR_STIRLING as u32).map(|step| x + f64::from(step));
+    let (product, slope) =
+        factors.fold((x, 1.0), |(product, slope), it| (product * it, slope * it + product));
+    (product, slope / product)
+}
+
 /// `ln_1p` takes three times as long as `ln`, and is needed only near 0.
 #[inline]
 fn log_one_plus(x: f64) -> f64 {
     if x > 0.02 { (1.0 + x).ln() } else { x.ln_1p() }
 }
 
-/// What `ln Γ(x)` has beyond `(x − ½) ln x − x + ½ ln 2π`, and its derivative, for `x` of 30 or more.
+/// What `ln Γ(x)` has beyond `(x − ½) ln x − x + ½ ln 2π`, and its derivative, for `x` of 8 or more.
 fn stirling_remainder(x: f64) -> (f64, f64) {
     let inverse = x.recip();
     let square = inverse * inverse;
-    let value =
-        1.0 / 12.0 - square * (1.0 / 360.0 - square * (1.0 / 1260.0 - square * (1.0 / 1680.0)));
-    let slope =
-        1.0 / 12.0 - square * (1.0 / 120.0 - square * (1.0 / 252.0 - square * (1.0 / 240.0)));
+    // Bernoulli's numbers over their indices, the last first.
+    let terms =
+        [-691.0 / 32760.0, 1.0 / 132.0, -1.0 / 240.0, 1.0 / 252.0, -1.0 / 120.0, 1.0 / 12.0];
+    let mut value = 0.0;
+    let mut slope = 0.0;
+    for (term, power) in terms.into_iter().zip([11.0, 9.0, 7.0, 5.0, 3.0, 1.0]) {
+        value = value * square + term / power;
+        slope = slope * square + term;
+    }
     (inverse * value, -square * slope)
 }
 
@@ -188,4 +207,23 @@ fn log_factorial(count: f64) -> f64 {
     });
     let known = TABLE.get(count as usize).filter(|_| f64::from(count as u32) == count);
     known.copied().unwrap_or_else(|| ln_gamma(count + 1.0))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_rising_factorial_equals_its_product() {
+        for size in [1e-9, 0.3, 7.99, 8.0, 31.0, 1e6] {
+            for count in [0, 1, 7, 2_000] {
+                let steps = || (0..count).map(f64::from);
+                let value: f64 = steps().map(|step| (step / size).ln_1p()).sum();
+                let slope: f64 = steps().map(|step| -step / (size * (size + step))).sum();
+                let found = log_rising_over_power(size, f64::from(count));
+                assert!((found.0 - value).abs() < 1e-12 * (1.0 + value), "{size}, {count}");
+                assert!((found.1 - slope).abs() < 1e-12 * (1.0 / size - slope), "{size}, {count}");
+            }
+        }
+    }
 }

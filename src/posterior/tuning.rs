@@ -10,19 +10,23 @@ use rand_distr::StandardNormal;
 use super::Posterior;
 use super::bends::Bends;
 use crate::mcmc::highest_peak;
-use crate::ode::Unrolled;
+use crate::ode::{Unrolled, Worker};
 use crate::{Rng, Target};
 
 const ROUNDS: usize = 3;
+const OTHER_CLIMBS: usize = 3;
+/// Unrolled code takes the steps of a solve that is this much looser than the accurate one.
+const PATTERN_ROUGHNESS: f64 = 300.0;
 
 impl Posterior<'_> {
     pub(super) fn tuned(mut self) -> Self {
         let mut x = self.prior.centre();
-        self.bends = Bends::default();
+        (self.bends, self.tuned_at, self.unrolled) = Default::default();
         for round in 0..ROUNDS {
             let start = self.position_near(&x);
             // Only the first round looks further afield.
-            let Some(peak) = highest_peak(&self, start, if round == 0 { 3 } else { 0 }) else {
+            let Some(peak) = highest_peak(&self, start, if round == 0 { OTHER_CLIMBS } else { 0 })
+            else {
                 break;
             };
             x = self.density().values(&peak);
@@ -36,10 +40,28 @@ impl Posterior<'_> {
         self
     }
 
-    fn unrolled_at(&self, x: &[f64]) -> Option<Arc<[Option<Unrolled>]>> {
+    /// With rough solves that repay their compilation over a whole run. Tuning has made its own.
+    pub(crate) fn for_a_run(mut self) -> Self {
+        let centre = self.prior.centre();
+        if self.tuned_at.is_none()
+            && self.solved_at(&centre).is_some_and(|solver| solver.can_unroll())
+            && let Some(peak) = highest_peak(&self, self.position_near(&centre), OTHER_CLIMBS)
+        {
+            let x = self.density().values(&peak);
+            self.unrolled = self.unrolled_at(&x).unwrap_or_default();
+        }
+        self
+    }
+
+    fn solved_at(&self, x: &[f64]) -> Option<Worker<'_>> {
         let mut solver = self.likelihood.as_ref()?.worker().solver;
+        solver.loosen(PATTERN_ROUGHNESS);
         solver.values(x).ok()?;
-        Some(solver.unroll().into())
+        Some(solver)
+    }
+
+    fn unrolled_at(&self, x: &[f64]) -> Option<Arc<[Option<Unrolled>]>> {
+        Some(self.solved_at(x)?.unroll().into())
     }
 
     fn measure_bends(&self) -> Option<Bends> {

@@ -10,6 +10,8 @@
 
 use nalgebra::{DMatrix, DVector};
 
+use crate::numeric::eigen;
+
 use crate::model::{Graph, Node, Unary};
 
 /// The pull on the steps `s` of one run: `exp(shift · w − Σ precision w² / 2)`, where `s = axes · w`.
@@ -45,7 +47,7 @@ impl Pull {
         let shift = &information * DVector::from_fn(size, step)
             + effects.tr_mul(&DVector::from_column_slice(gradient));
         shift.iter().all(|value| value.is_finite()).then_some(())?;
-        let eigen = information.try_symmetric_eigen(f64::EPSILON, 1_000 + 100 * size)?;
+        let eigen = eigen(information)?;
         Some(Self {
             shift: eigen.eigenvectors.tr_mul(&shift),
             precision: eigen.eigenvalues.map(|value| value.max(0.0)),

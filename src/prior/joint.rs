@@ -6,11 +6,12 @@ use rand::RngExt;
 use rand::distr::Open01;
 use rand::seq::IndexedRandom;
 
-use super::conditional::{Conditional, Remainders};
+use super::conditional::Conditional;
 use super::constraints::{Constraint, Constraints};
 use super::draws::{Gibbs, remote, unconstrained};
 use super::elimination::Interval;
 use super::hierarchy::Hierarchy;
+use super::remainders::Remainders;
 use super::soft::Soft;
 use super::{Marginal, Steps};
 use crate::diagnostics::quantile;
@@ -239,6 +240,11 @@ impl Prior {
         }
         let is_possible = self.satisfied(&centre) && self.log_density(&centre).is_finite();
         if is_possible { centre } else { draws.swap_remove(DRAWS / 2) }
+    }
+
+    /// The symbols of the unknowns that any constraint, or the end of another's range, depends on.
+    pub fn constrained(&self) -> Vec<Symbol> {
+        self.graph.symbols(&self.outputs[1..])
     }
 
     pub fn names(&self) -> Vec<String> {

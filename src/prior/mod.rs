@@ -9,6 +9,7 @@ mod elimination;
 mod hierarchy;
 mod joint;
 mod marginal;
+mod remainders;
 mod soft;
 mod steps;
 #[cfg(test)]

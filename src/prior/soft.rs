@@ -4,7 +4,8 @@ use std::sync::Arc;
 
 use rand::RngExt;
 
-use super::conditional::{Conditional, Remainders};
+use super::conditional::Conditional;
+use super::remainders::Remainders;
 use crate::kernel::Function;
 use crate::model::{self, Graph, Law, Model, Node, PriorFamily};
 use crate::{Result, Rng};

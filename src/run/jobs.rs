@@ -139,7 +139,11 @@ impl Extension {
 }
 
 fn target<'a>(study: &'a Study, plan: &Plan) -> Result<Posterior<'a>> {
-    if plan.prior_only { Posterior::prior_only(study) } else { Posterior::new(study) }
+    if plan.prior_only {
+        Posterior::prior_only(study)
+    } else {
+        Posterior::new(study).map(Posterior::for_a_run)
+    }
 }
 
 /// Each chain at its checkpoint or, failing that, at its start.
@@ -257,8 +261,15 @@ impl Job<'_> {
             draws.audit = audit(target, &recorder.chains[0], &draws);
             let diagnosis = draws.diagnose();
             let Plan { settings, until_converged, .. } = &mut manifest.settings;
+            let is_tempered = recorder.chains[0].is_tempered();
             if manifest.may_restart
-                && manifest.attempt.revise(settings, &draws, &diagnosis, *until_converged)
+                && manifest.attempt.revise(
+                    settings,
+                    &draws,
+                    &diagnosis,
+                    *until_converged,
+                    is_tempered,
+                )
             {
                 settings.draws = manifest.first_draws;
                 if let Some(path) = path {

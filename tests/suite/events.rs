@@ -128,3 +128,11 @@ fn what_would_be_missed_is_refused() {
     let moved = "flow f = -> X : 1\nat 1 move -> X : 5\noutput y = delay(f, mean = 1, stages = 2)";
     refusal(&format!("{DECAY}{moved}")).exits(2).says("would miss");
 }
+
+#[test]
+fn two_rows_in_one_discrete_step_are_refused() {
+    let model =
+        "time day from 0\ndiscrete\ninput dose\ncompartment X = 0\nat each dose move -> X : dose";
+    let scratch = study(model, "day,dose\n0.2,10\n0.7,30\n");
+    scratch.run("simulate m.cal --data d.csv --to 3").exits(2).says("fall in one step");
+}

@@ -10,6 +10,7 @@ mod equilibrium;
 mod events;
 mod export;
 mod fit;
+mod fit_hazards;
 mod forecast;
 mod groups;
 mod help;

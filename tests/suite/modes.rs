@@ -170,6 +170,7 @@ fn only_a_jump_that_gradients_miss_changes_the_sampler() {
         ("1", "X > c", Some("as an unknown changes (m.cal:6)")),
         ("if(twice > 2, 1, 2)", "X", Some("as an unknown changes (m.cal:5)")),
         ("sin(c * t) > 0.5", "X", Some("as an unknown changes (m.cal:5)")),
+        ("c\nwhen floor(X) >= 2 move X -> : 1", "X", Some("as an unknown changes (m.cal:6)")),
         ("if(X > c, 1, 2)", "X", Some("crosses a threshold (m.cal:5)")),
     ];
     for (rate, output, warning) in cases {

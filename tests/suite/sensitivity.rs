@@ -189,7 +189,7 @@ fn a_conserved_total_has_no_indices() {
 #[test]
 fn an_output_that_has_settled_is_flagged() {
     let scratch =
-        scratch("time day from 0\nparameter k = 2\ncompartment X = 3\nrate X : k * (1 - X)");
+        scratch("time day from 0\nparameter k = 2\ncompartment X = 3\nrate X : k * (1 - X^2)");
     scratch.run("sensitivity m.cal --at 40 --samples 64").ok().says("only the solver's error");
 }
 

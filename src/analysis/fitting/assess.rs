@@ -3,7 +3,7 @@
 use std::f64::consts::TAU;
 
 use super::Objective;
-use super::objective::{miss, share_factor};
+use super::problem::{miss, share_factor};
 use super::result::{Criteria, Residual, SeriesFit};
 use crate::Result;
 use crate::data::Reading;
@@ -47,10 +47,7 @@ pub(super) fn series_fits(
         let curve = curve_times(study, rows).into_iter();
         probes.extend(curve.map(|(time, period)| Probe { node: output.value, time, period }));
     }
-    let simulator = study.simulator(&probes, tolerance)?;
-    let mut worker = simulator.worker();
-    // A checked series may reach beyond the fitted ones, to where the model can't be solved.
-    let values = worker.values(x).map_or_else(|_| vec![f64::NAN; probes.len()], <[f64]>::to_vec);
+    let values = solved(study, &probes, x, tolerance)?;
     let mut rest = values.as_slice();
     let fit = |rows: &[Observation]| {
         let (at_rows, later) = rest.split_at(2 * rows.len());
@@ -60,6 +57,23 @@ pub(super) fn series_fits(
         series_fit(study, rows, at_rows, curve.filter(|point| point.1.is_finite()).collect())
     };
     Ok(all_series().map(fit).collect())
+}
+
+/// A checked series may reach beyond the fitted ones, to where the model can't be solved. The probes
+/// after the fitted rows are then NaN.
+fn solved(study: &Study, probes: &[Probe], x: &[f64], tolerance: Tolerance) -> Result<Vec<f64>> {
+    let solve = |probes: &[Probe]| -> Result<Option<Vec<f64>>> {
+        Ok(study.simulator(probes, tolerance)?.worker().values(x).ok().map(<[f64]>::to_vec))
+    };
+    if let Some(values) = solve(probes)? {
+        return Ok(values);
+    }
+    let fitted = study.observations().iter().filter(|seen| seen.fitted);
+    let last = fitted.map(|seen| seen.row.time).fold(f64::MIN, f64::max);
+    let early: Vec<Probe> = probes.iter().copied().filter(|probe| probe.time <= last).collect();
+    let mut found = solve(&early)?.into_iter().flatten();
+    let value = |probe: &Probe| if probe.time <= last { found.next() } else { None };
+    Ok(probes.iter().map(value).map(|value| value.unwrap_or(f64::NAN)).collect())
 }
 
 /// `values` holds each row's output and then its `per`.
@@ -105,11 +119,12 @@ fn series_fit(
 
 /// AIC and AICc for an objective whose least `value` took `unknowns` to reach.
 pub(super) fn criteria(
+    study: &Study,
     objective: Objective,
     value: f64,
-    observations: usize,
     unknowns: usize,
 ) -> Criteria {
+    let observations = study.observations().iter().filter(|seen| seen.fitted).count();
     let n = observations as f64;
     let parameters = unknowns + usize::from(objective == Objective::SumOfSquares);
     let undefined = |why: &str| {
@@ -124,6 +139,9 @@ pub(super) fn criteria(
         }
         Objective::Posterior => {
             return undefined("they need the maximum of the likelihood, not of the posterior");
+        }
+        Objective::SumOfSquares if study.prior().steps.is_some() => {
+            return undefined("the objective includes the penalty on a drift's steps");
         }
         Objective::SumOfSquares if value <= 0.0 || observations <= unknowns => {
             return undefined("nothing is left over to estimate the noise from");

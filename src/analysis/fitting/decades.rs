@@ -13,7 +13,7 @@ const CANDIDATES: usize = 6;
 /// A bound of zero spans every power of ten. Points go down by this many on average.
 const MEAN_DEPTH: f64 = 8.0;
 
-/// Whether the start with this number is moved. Two in five are, and none from the prior.
+/// Whether the start with this number is moved. Two in five are.
 pub(super) fn is_spread(number: usize) -> bool {
     matches!(number % 5, 3 | 4)
 }

@@ -6,6 +6,7 @@ mod decades;
 mod objective;
 mod penalty;
 mod plateau;
+mod problem;
 mod result;
 mod scout;
 mod search;
@@ -15,9 +16,9 @@ pub(super) mod units;
 mod warnings;
 
 pub use objective::Objective;
-pub(crate) use objective::bounds;
-pub(super) use objective::{StudyProblem, TOLERANCE};
 pub(super) use plateau::Scanner;
+pub(crate) use problem::bounds;
+pub(super) use problem::{StudyProblem, TOLERANCE};
 pub use result::{
     Criteria, Estimate, Fit, FitCounts, FitUnknown, Minimum, Residual, RunCounts, SeriesFit,
     StartResult, Values,

@@ -1,7 +1,7 @@
 //! Holds a drift's knots to their prior in least squares, which they would otherwise fit exactly.
 
 use super::Objective;
-use super::objective::{series_ranges, share_factor};
+use super::problem::{series_ranges, share_factor};
 use crate::diagnostics::mean;
 use crate::posterior::{Likelihood, Noise};
 

@@ -7,14 +7,11 @@ use super::StudyProblem;
 use crate::fit::{Limits, LocalRun, minimise, minimise_in_logs};
 use crate::study::Study;
 
-/// The factor on the fit's tolerance.
-pub(super) const ROUGHNESS: f64 = 1e4;
 /// How often a run may go on after lifting an unknown out of a decade where it has no effect.
 const MOST_ROUNDS: usize = 4;
-
-pub(super) fn knob(name: &str, default: f64) -> f64 {
-    std::env::var(name).map_or(default, |it| it.parse().unwrap())
-}
+/// A lift takes this many iterations, and must gain this many times the least change that matters.
+const LIFT_ITERATIONS: u64 = 5;
+const LIFT_GAIN: f64 = 100.0;
 
 /// For each unknown, whether its prior is bounded, positive and nearer even in the logarithm.
 pub(super) fn spans_decades(study: &Study, bounds: &[(f64, f64)]) -> Vec<bool> {
@@ -34,14 +31,11 @@ pub(super) fn scout(
     limits: &Limits,
 ) -> LocalRun {
     let mut run = minimise_in_logs(problem, bounds, is_logged, x0, limits);
-    for _ in 0..knob("K_ROUNDS", MOST_ROUNDS as f64) as usize {
+    for _ in 0..MOST_ROUNDS {
         let Some(before) = run.objective else { break };
-        let gain = knob("K_GAIN", 100.0) * problem.resolution(before);
+        let gain = LIFT_GAIN * problem.resolution(before);
         let brief = limits.after(&run);
-        let brief = Limits {
-            max_iterations: brief.max_iterations.min(knob("K_BRIEF", 5.0) as u64),
-            ..brief
-        };
+        let brief = Limits { max_iterations: brief.max_iterations.min(LIFT_ITERATIONS), ..brief };
         run = minimise(problem, bounds, &run.x, &brief).following(&run);
         if run.objective.is_none_or(|after| before - after < gain) {
             break;

@@ -2,7 +2,7 @@
 
 use super::decades::{is_spread, spread};
 use super::plateau::{MOST_ESCAPES, Scan, Scanner};
-use super::scout::{ROUGHNESS, knob, scout, spans_decades};
+use super::scout::{scout, spans_decades};
 use super::{FitSettings, StudyProblem};
 use crate::fit::{
     Exit, Limits, LocalRun, MultiStart, Problem, Start, minimise, minimise_in_logs, multistart_by,
@@ -16,6 +16,10 @@ const SOLVES_A_RUN: u64 = 1_000;
 const STEPS_A_RUN: (u64, u64) = (200_000, 1_000_000);
 /// The best run may then go on for this many times as much.
 const BEST_RUN_SHARES: u64 = 4;
+/// Among decades a run has two stages. Each has a factor on the fit's tolerance, and a share of the
+/// objective that a step must gain.
+const SCOUTING: (f64, f64) = (1e4, 1e-5);
+const CLOSING: (f64, f64) = (1e2, 1e-6);
 
 /// A search with one tolerance of the ODE solver.
 pub(super) struct Search<'a> {
@@ -54,7 +58,12 @@ impl<'a> Search<'a> {
     }
 
     pub fn problem(&self) -> StudyProblem<'a> {
-        StudyProblem::new(self.likelihood, self.settings.objective).tightened(self.tightening)
+        self.loosened(1.0)
+    }
+
+    fn loosened(&self, factor: f64) -> StudyProblem<'a> {
+        StudyProblem::new(self.likelihood, self.settings.objective)
+            .tightened(factor * self.tightening)
     }
 
     /// Runs from all the `points`. Also gives what lies around the best end, if it converged.
@@ -66,10 +75,7 @@ impl<'a> Search<'a> {
         let settings = self.settings;
         let takes_stairs = settings.is_free() && self.likelihood.study.model().jump().is_some();
         let run = |problem: &mut StudyProblem<'a>, number: usize, mut x0: Vec<f64>| {
-            let mut rough = self
-                .is_logged
-                .as_ref()
-                .map(|_| self.problem().tightened(self.tightening * knob("K_ROUGH", ROUGHNESS)));
+            let mut rough = self.is_logged.as_ref().map(|_| self.loosened(SCOUTING.0));
             if settings.is_free() && is_spread(number) {
                 let rng = &mut stream(settings.seed, "start decades", number);
                 x0 = spread(rough.as_mut().unwrap_or(problem), self.bounds, x0, rng);
@@ -82,9 +88,7 @@ impl<'a> Search<'a> {
                 run = self.scanner.descend_stairs(problem, run, go_on);
                 run = self.along_a_cliff(problem, run);
             }
-            if knob("K_PLATEAU", 1.0) > 0.0
-                && self.scanner.is_on_plateau(problem, rough.as_mut(), &run)
-            {
+            if self.scanner.is_on_plateau(problem, rough.as_mut(), &run) {
                 run.exit = Exit::Plateau;
             }
             let start = Start { number, x0, run };
@@ -115,31 +119,11 @@ impl<'a> Search<'a> {
         let Some((is_logged, rough)) = self.is_logged.as_ref().zip(rough) else {
             return self.descend(problem, x0, &self.limits);
         };
-        let limits = Limits { least_gain: Some(knob("K_LEAST", 1e-5)), ..self.limits.clone() };
+        let limits = Limits { least_gain: Some(SCOUTING.1), ..self.limits.clone() };
         let scouted = scout(rough, self.bounds, is_logged, x0, &limits);
-        let limits =
-            Limits { least_gain: Some(knob("K_LAST", 1e-6)), ..self.limits.after(&scouted) };
-        let w0 = problem.work();
-        let nearer = if knob("K_LOGLAST", 0.0) > 0.0 {
-            minimise_in_logs(problem, self.bounds, is_logged, &scouted.x, &limits).x
-        } else {
-            scouted.x.clone()
-        };
-        let run = self.descend(problem, &nearer, &limits);
-        if knob("K_LOG", 0.0) > 0.0 {
-            eprintln!(
-                "{:?} {} {} w{} | {:?} {} {} {:?} w{}",
-                scouted.objective,
-                scouted.iterations,
-                scouted.evaluations,
-                rough.work(),
-                run.objective,
-                run.iterations,
-                run.evaluations,
-                run.exit,
-                problem.work() - w0
-            );
-        }
+        let limits = Limits { least_gain: Some(CLOSING.1), ..self.limits.after(&scouted) };
+        let mut run = self.descend(&mut self.loosened(CLOSING.0), &scouted.x, &limits);
+        run.objective = problem.score(&run.x).or(run.objective);
         run.following(&scouted)
     }
 
@@ -157,18 +141,14 @@ impl<'a> Search<'a> {
         let holding = |unknown: usize| {
             let mut bounds = self.bounds.to_vec();
             bounds[unknown] = (run.x[unknown], run.x[unknown]);
-            let held = minimise(problem, &bounds, &run.x, &self.limits);
+            let held = minimise(problem, &bounds, &run.x, &self.limits.after(&run));
             Some((
                 held.objective.filter(|&reached| reached < lower && held.exit.converged())?,
                 held,
             ))
         };
         match (0..run.x.len()).filter_map(holding).min_by(|a, b| a.0.total_cmp(&b.0)) {
-            Some((_, held)) => LocalRun {
-                iterations: run.iterations + held.iterations,
-                evaluations: run.evaluations + held.evaluations,
-                ..held
-            },
+            Some((_, held)) => held.following(&run),
             None => run,
         }
     }
@@ -176,7 +156,8 @@ impl<'a> Search<'a> {
     /// Takes the best run to its very end and, if the search is free, on from any lower point.
     fn finish(&self, run: &mut LocalRun) -> Scan {
         let problem = &mut self.problem();
-        if matches!(run.exit, Exit::SmallChange | Exit::OutOfWork) {
+        let is_rough = self.is_logged.is_some() && run.exit.converged();
+        if is_rough || matches!(run.exit, Exit::SmallChange | Exit::OutOfWork) {
             let further = self.go_on(problem, run, &run.x);
             if further.exit.converged() || !run.exit.converged() {
                 *run = further;

@@ -29,13 +29,6 @@ pub enum StartPoints {
     Prior,
 }
 
-impl Objective {
-    /// A PEtab problem defines its own.
-    pub(crate) fn usual_for(study: &Study) -> Self {
-        if study.files().petab_parameters().is_some() { Self::Likelihood } else { Self::default() }
-    }
-}
-
 /// How to fit a study.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(default)]
@@ -104,6 +97,9 @@ impl FitSettings {
     ) -> Result<Vec<Vec<f64>>> {
         let names = study.prior().names();
         Self::check_count(self.starts, names.len())?;
+        if self.artificial_bound.is_nan() || self.artificial_bound <= 0.0 {
+            return Err(Error::bad_input("⟨artificial_bound⟩ must be above 0"));
+        }
         let mut points = match &self.start_table {
             _ if names.is_empty() => vec![Vec::new()],
             Some(file) => read_points(

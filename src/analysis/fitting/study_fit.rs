@@ -212,7 +212,7 @@ fn unknowns(study: &Study, objective: Objective) -> Result<(Vec<FitUnknown>, Bou
         roots.extend(measurement.arguments.iter().filter(|_| !objective.is_least_squares()));
     }
     let used = parameters_in(roots)?;
-    let constrained = parameters_in(model.constraints.iter().map(|c| c.slack).collect())?;
+    let constrained = study.prior().constrained();
     let (mut bounds, mut described) = (bounds(study), Vec::new());
     for ((unknown, unit), bounds) in
         study.prior().unknowns.iter().zip(units(model)).zip(&mut bounds)
@@ -285,7 +285,6 @@ fn estimate(
     let mut active_constraints: Vec<String> =
         run.active_constraints.iter().map(|&k| study.prior().constraints[k].text.clone()).collect();
     active_constraints.dedup();
-    let observations = study.observations().iter().filter(|seen| seen.fitted).count();
     let estimated = unknowns.iter().filter(|unknown| unknown.estimated).count();
     Ok(Estimate {
         objective: value,
@@ -299,6 +298,6 @@ fn estimate(
         flat: run.flat.iter().map(|&i| unknowns[i].name.clone()).collect(),
         active_constraints,
         series: series_fits(study, &run.x, tolerance)?,
-        criteria: criteria(objective, value, observations, estimated),
+        criteria: criteria(study, objective, value, estimated),
     })
 }

@@ -4,8 +4,8 @@ use ndarray::s;
 use serde::{Deserialize, Serialize};
 
 use crate::analysis::Fit;
-use crate::diagnostics::{Diagnosis, ProblemKind};
-use crate::mcmc::{self, Chain, Draws, Settings, Tempering};
+use crate::diagnostics::{Diagnosis, ESS_LIMIT, ProblemKind};
+use crate::mcmc::{self, Chain, Draws, FEW_DIMENSIONS, Settings, Tempering};
 use crate::ode::Tolerance;
 use crate::study::Study;
 use crate::{Posterior, Result};
@@ -16,6 +16,8 @@ const MOST_TIGHTENINGS: u8 = 2;
 const MOST_MINIMA: usize = 4;
 /// Chains that would still lack ESS at this length are not cured by drawing on.
 const LONG_RUN: usize = 16_000;
+/// In few dimensions, a whole tempered run costs about half this many evaluations.
+const DEAR: f64 = 1.5e6;
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Attempt {
@@ -56,6 +58,7 @@ impl Attempt {
         draws: &Draws,
         diagnosis: &Diagnosis,
         until_converged: bool,
+        is_tempered: bool,
     ) -> bool {
         let verdict = &diagnosis.verdict;
         let Some(failure) = verdict.problems.iter().find(|problem| problem.fails) else {
@@ -65,16 +68,15 @@ impl Attempt {
             [ProblemKind::BetterPoint, ProblemKind::FarFromData, ProblemKind::StrandedChain]
                 .into_iter()
                 .any(|kind| verdict.has(kind));
+        let is_slow = diagnosis.falls_short_at(LONG_RUN)
+            || (!is_tempered && is_dear_to_go_on(draws, diagnosis));
         let remedy = if verdict.has(ProblemKind::SolverError) {
             if self.tightenings >= MOST_TIGHTENINGS {
                 return false;
             }
             self.tightenings += 1;
             "a solver 100 times tighter"
-        } else if until_converged
-            && settings.tempering == Tempering::Auto
-            && (is_lost || diagnosis.falls_short_at(LONG_RUN))
-        {
+        } else if until_converged && settings.tempering == Tempering::Auto && (is_lost || is_slow) {
             settings.tempering = Tempering::On;
             "parallel tempering"
         } else {
@@ -89,4 +91,12 @@ impl Attempt {
         self.good_points.extend(last.rows().into_iter().map(|x| x.to_vec()));
         true
     }
+}
+
+/// Whether tempering is likely to reach enough ESS sooner than more of these draws would.
+fn is_dear_to_go_on(draws: &Draws, diagnosis: &Diagnosis) -> bool {
+    let spent = draws.statistic("n_leapfrog__").map_or(0.0, |counts| counts.sum());
+    // Doubling overshoots the limit by half, on average.
+    let growth = diagnosis.smallest_ess().map_or(0.0, |ess| 1.5 * ESS_LIMIT / ess);
+    draws.names.len() <= FEW_DIMENSIONS && growth > 3.0 && spent * (growth - 1.0) > DEAR
 }

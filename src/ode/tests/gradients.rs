@@ -63,3 +63,13 @@ fn an_epidemic_that_is_never_seeded_has_a_finite_gradient() {
     let simulator = compiled(model, &Vec::new(), 1, &["s"], &[500.0], Tolerance::DEFAULT);
     assert_derivatives(&simulator, &[2.0], 1e-7);
 }
+
+#[test]
+fn an_unknown_time_is_not_credited_with_an_input_that_changes_then() {
+    let model =
+        "time day from 0\nparameter tau\ninput u\ncompartment x = 0\nflow -> x : u + step(1, tau)";
+    let points = vec![(0.0, 0.0), (10.0, 100.0)];
+    let inputs = vec![Some(InputSeries { points, end: 20.0, linear: false })];
+    let simulator = compiled(model, &inputs, 1, &["x"], &[20.0], EXACT);
+    assert_near(simulator.worker().jacobian(&[10.0]).unwrap().1, &[-1.0], 1e-9);
+}

@@ -1,5 +1,6 @@
 mod gradients;
 mod scales;
+mod shortcuts;
 
 use rand::RngExt;
 
@@ -147,6 +148,15 @@ fn coarse_and_fine_grids_agree_across_rate_changes() {
     let expected = [(-3.0_f64).exp()];
     assert_near(&solve(model, "x", &[10.0]).unwrap(), &expected, 2e-6);
     assert_near(&solve(model, "x", &fine).unwrap()[99..], &expected, 2e-6);
+}
+
+#[test]
+fn a_window_on_a_sloping_input_is_not_passed_over() {
+    let model = "time day from 0\ninput u linear\ncompartment x = 1\nflow -> x : if(u > 3 and u < 3.1, 10, 0)";
+    let points = vec![(0.0, 0.0), (10.0, 10.0)];
+    let inputs = vec![Some(InputSeries { points, end: 10.0, linear: true })];
+    let simulator = compiled(model, &inputs, 0, &["x"], &[10.0], Tolerance::DEFAULT);
+    assert_near(simulator.worker().values(&[]).unwrap(), &[2.0], 1e-4);
 }
 
 #[test]
