@@ -129,7 +129,7 @@ def main() -> None:
     parts: list[Callable[[list[str]], None]] = [sample, fit, commands, hardware, gradient, hard]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
-        "--peers", default="numpyro-rk4,slsqp", help="also numpyro, stan, emcee; or none"
+        "--peers", default="numpyro-kernel,numpyro-rk4,slsqp", help="also numpyro, stan, emcee; or none"
     )
     parser.add_argument("--only", default=",".join(part.__name__ for part in parts))
     arguments = parser.parse_args()

@@ -14,13 +14,12 @@ import numpyro
 import numpyro.distributions as dist
 import nuts
 from nuts import Array
+from xla_flags import ONE_KERNEL
 
 WEEKS, STEPS = 52, 3
 PEOPLE = np.array([1_800_000, 5_200_000, 1_600_000])
 CONTACT = np.array([[7.9, 5.2, 0.4], [1.8, 9.1, 0.8], [0.45, 2.6, 2.2]])
 LATENT, INFECTIOUS = 3 / 7, 5 / 7
-# XLA then compiles the time loop as one kernel, and a gradient takes a fifth as long.
-ONE_KERNEL = "--xla_backend_extra_options=xla_cpu_small_while_loop_byte_threshold=1000000"
 
 
 def read(path: str) -> Array:

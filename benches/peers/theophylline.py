@@ -37,14 +37,15 @@ def model(table: Array, centred: bool) -> None:
 
 def main() -> None:
     parser = nuts.parser(__doc__, draws=2000)
-    parser.add_argument("--centred", action="store_true")
+    parser.add_argument("--non-centred", action="store_true", help="a third as fast")
     options = parser.parse_args()
     # The priors' centres, from which chains find the mode where absorption is the faster rate.
     guess = {"ke": np.exp(-2.5), "sigma": 1.0}
     for name, median in (("ka", np.exp(0.5)), ("clearance", np.exp(-3))):
         guess |= {f"typical_{name}": median, f"sd_{name}": 0.5}
         guess |= {name: np.full(SUBJECTS, median), f"{name}_z": np.zeros(SUBJECTS)}
-    nuts.run(partial(model, read(options.table), options.centred), guess, options, dense=True)
+    centred = not options.non_centred
+    nuts.run(partial(model, read(options.table), centred), guess, options, dense=True)
 
 
 if __name__ == "__main__":

@@ -158,6 +158,9 @@ impl Chain {
     }
 
     fn advance_plain(&mut self, density: &mut dyn Density, draw: &mut Draw) {
+        if self.mover.is_none() {
+            self.surrogate.verify(density, &mut self.point);
+        }
         let tally = &mut self.tallies[usize::from(!draw.warmup)];
         let Tally { evaluations, failures, .. } = *tally;
         let evaluator = &mut Evaluator { density, tally, roughness: self.surrogate.roughness };

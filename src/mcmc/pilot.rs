@@ -81,15 +81,15 @@ impl Pilots {
         if is_needless && pilots.rungs() > 1 {
             return None;
         }
+        let mut least = f64::INFINITY;
         for _ in 0..MOST_SPLITS {
+            least = least.min(pilots.mismatch());
             if pilots.mismatch() < GOOD_MISMATCH || pilots.0.len() > MOST_TO_SPLIT {
                 break;
             }
             let halves: Vec<Guess> = pilots.0.iter().flat_map(Pilot::split).collect();
             match Self::from_guesses(target, &halves, &with_warmup(SPLIT_WARMUP)) {
-                Some(finer) if finer.mismatch() < TOLERATED_WORSENING * pilots.mismatch() => {
-                    pilots = finer
-                }
+                Some(finer) if finer.mismatch() < TOLERATED_WORSENING * least => pilots = finer,
                 _ => break,
             }
         }

@@ -7,10 +7,10 @@ use nalgebra::DVector;
 use rand::RngExt;
 use serde::{Deserialize, Serialize};
 
-use super::evaluation::Evaluator;
+use super::evaluation::{Evaluator, Tally};
 use super::metric::Metric;
 use super::point::Point;
-use crate::Rng;
+use crate::{Density, Rng};
 
 pub(super) const ROUGHEST: f64 = 1000.0;
 /// A shorter warm-up is too little to judge a rough density by.
@@ -35,6 +35,21 @@ impl Surrogate {
     pub fn begin(&mut self, evaluator: &mut Evaluator, point: &mut Point, warmup: usize) {
         if warmup >= SHORTEST_WARMUP {
             self.change_to(ROUGHEST, evaluator, point);
+        }
+    }
+
+    /// A chain that another version saved may have moved on another rough density.
+    pub fn verify(&mut self, density: &mut dyn Density, point: &mut Point) {
+        if self.roughness == 1.0 {
+            return;
+        }
+        let tally = &mut Tally::default();
+        let evaluator = &mut Evaluator { density, tally, roughness: self.roughness };
+        let found = evaluator.at(&point.position, None).unwrap_or(f64::INFINITY);
+        match (found - point.log_density).abs() {
+            0.0..1e-6 => {}
+            0.0..TOLERATED_ERROR => self.change_to(self.roughness, evaluator, point),
+            _ => self.change_to(1.0, evaluator, point),
         }
     }
 

@@ -4,6 +4,8 @@
 //! A Taylor series over a small share of the step is squared up to the whole. The number of squarings
 //! is fixed, so the step is one expression, in which every structural zero is folded away.
 
+use std::collections::HashMap;
+
 use super::jacobians::JacobianCode;
 use super::sensitivities::SensitivityMemory;
 use super::system::{System, slot};
@@ -154,20 +156,38 @@ fn is_linear(system: &System) -> bool {
 
 /// The square matrix whose rows and columns are the states, the quadratures, and a constant 1.
 fn coefficients(system: &System, graph: &mut Graph) -> Matrix {
-    let zero = graph.constant(0.0);
-    let one = graph.constant(1.0);
     let size = system.rates.len() + 1;
-    let emptied = system.states.iter().map(|&state| (state, zero)).collect();
-    let mut matrix = Vec::new();
-    for &rate in &system.rates {
-        let mut row = pull_back(graph, &[(rate, one)], &system.states, Seeds::Live);
-        row.resize(size - 1, zero);
-        row.push(rate);
-        let row = graph.substitute(&row, &emptied);
-        matrix.push(row);
+    let mut matrix = vec![vec![graph.constant(0.0); size]; size];
+    let states = system.states.iter().copied().map(Some).zip(0..);
+    for (state, column) in states.chain([(None, size - 1)]) {
+        let found = factors_of(graph, &system.rates, state);
+        matrix.iter_mut().zip(found).for_each(|(row, factor)| row[column] = factor);
     }
-    matrix.push(vec![zero; size]);
     matrix
+}
+
+/// What multiplies `state` in each of the linear `rates`, or else their constant terms.
+///
+/// A derivative would not do: it is masked where it is zero, and so has no slope of its own there.
+fn factors_of(graph: &mut Graph, rates: &[Node], state: Option<Node>) -> Vec<Node> {
+    let zero = graph.constant(0.0);
+    let mut factors = HashMap::new();
+    for node in graph.reachable(rates) {
+        let moves = |node| graph.uses(node).any(Uses::STATE);
+        let factor = match graph.op(node) {
+            _ if !moves(node) && state.is_none() => node,
+            _ if !moves(node) => zero,
+            Op::Symbol(_) => graph.constant(f64::from(state == Some(node))),
+            Op::Binary(Binary::Multiply, a, b) if moves(a) => graph.mul(factors[&a], b),
+            Op::Binary(Binary::Multiply, a, b) => graph.mul(a, factors[&b]),
+            Op::Binary(Binary::Divide, a, _) if factors[&a] == zero => zero,
+            Op::Binary(Binary::Divide, a, b) => graph.div(factors[&a], b),
+            Op::Select(condition, yes, no) => graph.select(condition, factors[&yes], factors[&no]),
+            _ => graph.rebuild(node, |operand| factors[&operand]),
+        };
+        factors.insert(node, factor);
+    }
+    rates.iter().map(|rate| factors[rate]).collect()
 }
 
 /// The largest column sum among the states. It is infinite if one state lowers another: terms then

@@ -16,9 +16,7 @@ m ~ uniform(low = 0, high = 1)
 ";
 
 fn with_table(table: &str) -> Scratch {
-    let scratch = Scratch::new();
-    scratch.write("s/model.cal", MODEL).write("s/data.csv", table);
-    scratch
+    crate::support::study_folder(MODEL, table)
 }
 
 /// Each row's series, time, period and value.

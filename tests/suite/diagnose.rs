@@ -122,5 +122,6 @@ fn draws_with_fixed_parameters_are_diagnosed() {
         let head = "# method = sample (Default)\n#   sample\n#     algorithm = fixed_param\n";
         scratch.write(&name, format!("{head}{draws}"));
     }
-    scratch.run("diagnose 1.csv 2.csv 3.csv 4.csv").ok();
+    let found = scratch.run("diagnose 1.csv 2.csv 3.csv 4.csv --json").ok().json();
+    assert!(found["parameters"].as_object().unwrap().values().all(|it| it["rhat"].is_number()));
 }

@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-use crate::support::{Scratch, assert_near, columns, number};
+use crate::support::{Scratch, assert_near, columns, number, study_folder};
 
 /// Two constants, each observed directly.
 pub const LEVELS: &str = "time day from 0
@@ -31,12 +31,6 @@ pub const DECAY: &str = "time day from 0
     noise ~ lognormal(median = 1, sd = 1)
 ";
 pub const DECAY_DATA: &str = "time,x\n0,101\n1,72\n2,56\n3,39\n4,31\n5,21\n6,18\n";
-
-pub fn study(model: &str, data: &str) -> Scratch {
-    let scratch = Scratch::new();
-    scratch.write("s/model.cal", model).write("s/data.csv", data);
-    scratch
-}
 
 pub fn starts(fit: &Value) -> &Vec<Value> {
     fit["starts"].as_array().unwrap()
@@ -121,7 +115,7 @@ fn an_epidemic_is_recovered_from_noise_free_data_by_every_objective() {
 
 #[test]
 fn an_optimum_on_a_constraint_is_found_and_named() {
-    let scratch = study(&format!("{LEVELS}require a < b"), "time,first,second\n0,0.7,0.3\n");
+    let scratch = study_folder(&format!("{LEVELS}require a < b"), "time,first,second\n0,0.7,0.3\n");
     let fit = scratch.run("fit s --objective sum-of-squares --json").ok().json();
     let [a, b] = ["a", "b"].map(|name| number(&fit["best"]["values"][name]));
     assert!(a < b && (a - 0.5).abs() < 1e-6 && (b - 0.5).abs() < 1e-6, "{a}, {b}");
@@ -133,7 +127,7 @@ fn likelihood_and_least_squares_agree_with_scipy_on_estimates_and_criteria() {
     // `curve_fit` gives k, start and the sum of squares; the rest follows from n = 7 and k = 3.
     let (k, start, squares) = (0.30204656, 100.049472, 13.7497811);
     let aic = 7.0 * (1.0 + (std::f64::consts::TAU * squares / 7.0).ln()) + 6.0;
-    let scratch = study(DECAY, DECAY_DATA);
+    let scratch = study_folder(DECAY, DECAY_DATA);
     for objective in ["sum-of-squares", "likelihood"] {
         let fit =
             scratch.run(&format!("fit s --starts 10 --objective {objective} --json")).ok().json();
@@ -153,13 +147,14 @@ fn bounds_that_span_many_powers_of_ten_do_not_hide_the_minimum() {
     let model = DECAY
         .replace("k ~ lognormal(median = 1, sd = 1)", "k ~ loguniform(low = 1e-6, high = 1e5)")
         .replace("sd = 30)", "sd = 30) in [1, 200]");
-    let fit = study(&model, DECAY_DATA).run("fit s --set noise=1 --starts 30 --json").ok().json();
+    let fit =
+        study_folder(&model, DECAY_DATA).run("fit s --set noise=1 --starts 30 --json").ok().json();
     assert!(number(&fit["best"]["objective"]) < 0.05);
 }
 
 #[test]
 fn a_study_with_nothing_unknown_is_scored() {
-    let scratch = study(LEVELS, "time,first,second\n0,0.5,0.25\n");
+    let scratch = study_folder(LEVELS, "time,first,second\n0,0.5,0.25\n");
     let fit = scratch.run("fit s --set a=0.6 --set b=0.2 --json").ok().json();
     assert_near(number(&fit["best"]["objective"]), 0.4, 1e-12);
 }
@@ -167,7 +162,7 @@ fn a_study_with_nothing_unknown_is_scored() {
 #[test]
 fn one_minimum_is_listed_once() {
     let model = DECAY.replace("normal(sd = noise)", "negative_binomial(dispersion = noise)");
-    let scratch = study(&model, "time,x\n0,131\n1,52\n2,76\n3,21\n4,44\n5,12\n6,25\n");
+    let scratch = study_folder(&model, "time,x\n0,131\n1,52\n2,76\n3,21\n4,44\n5,12\n6,25\n");
     let fit = scratch.run("fit s --objective posterior --starts 20 --json").ok().json();
     assert_eq!(fit["solutions"].as_array().unwrap().len(), 1);
 }
@@ -175,7 +170,7 @@ fn one_minimum_is_listed_once() {
 #[test]
 fn the_posterior_mode_of_a_normal_mean_has_its_closed_form() {
     let model = LEVELS.replace("a ~ uniform(low = 0, high = 1)", "a ~ normal(mean = 0, sd = 0.1)");
-    let scratch = study(&model, "time,first,second\n0,0.5,0.3\n1,0.7,<0.9\n");
+    let scratch = study_folder(&model, "time,first,second\n0,0.5,0.3\n1,0.7,<0.9\n");
     let fit = scratch.run("fit s --objective posterior --json").ok().json();
     assert_near(number(&fit["best"]["values"]["a"]), 0.4, 1e-5);
     assert_near(number(&fit["best"]["values"]["b"]), 0.3, 1e-5);
@@ -183,7 +178,7 @@ fn the_posterior_mode_of_a_normal_mean_has_its_closed_form() {
 
 #[test]
 fn start_points_come_from_the_middle_the_artificial_bound_and_the_user() {
-    let scratch = study(DECAY, DECAY_DATA);
+    let scratch = study_folder(DECAY, DECAY_DATA);
     let x0 = |flags: &str| {
         let fit = scratch.run(&format!("fit s --max-iterations 0 --json {flags}")).json();
         let point = |start: &Value| ["k", "start"].map(|name| number(&start["x0"][name]));
@@ -200,7 +195,7 @@ fn start_points_come_from_the_middle_the_artificial_bound_and_the_user() {
 
 #[test]
 fn bad_starts_are_refused_with_their_cause() {
-    let scratch = study(DECAY, DECAY_DATA);
+    let scratch = study_folder(DECAY, DECAY_DATA);
     scratch
         .write("short.csv", "k,strat,noise\n1,2,3\n")
         .write("word.csv", "k,start,noise\n1,many,3\n");
@@ -219,7 +214,7 @@ fn starts_that_blow_up_are_counted_and_explained() {
         output x = X
         observe x ~ normal(sd = 1)
         k ~ uniform(low = 0, high = 1)";
-    let scratch = study(model, "time,x\n4,5\n");
+    let scratch = study_folder(model, "time,x\n4,5\n");
     let fit = scratch.run("fit s --starts 20 --json").ok().says("blows up").json();
     assert_near(number(&fit["best"]["values"]["k"]), 0.2, 1e-6);
     let failed = starts(&fit).iter().filter(|start| start["exit_flag"] == -10).count();
@@ -231,7 +226,7 @@ fn starts_that_blow_up_are_counted_and_explained() {
 
 #[test]
 fn the_lowest_objective_is_shown_and_labelled_when_its_run_did_not_converge() {
-    let ran = study(DECAY, DECAY_DATA).run("fit s --starts 3 --max-iterations 1").exits(1);
+    let ran = study_folder(DECAY, DECAY_DATA).run("fit s --starts 3 --max-iterations 1").exits(1);
     assert!(ran.says("did not converge").stdout.contains("(not converged)"));
 }
 
@@ -245,7 +240,7 @@ fn the_time_limit_ends_a_search_that_would_take_an_hour() {
 #[test]
 fn a_ridge_of_equal_fits_is_pointed_out() {
     let model = LEVELS.replace("first = a", "first = a * b");
-    study(&model, "time,first\n0,0.2\n1,0.3\n").run("fit s").ok().says("fit equally well");
+    study_folder(&model, "time,first\n0,0.2\n1,0.3\n").run("fit s").ok().says("fit equally well");
 }
 
 #[test]
@@ -258,7 +253,7 @@ fn the_result_does_not_depend_on_the_threads() {
 
 #[test]
 fn display_levels_and_files() {
-    let scratch = study(LEVELS, "time,first,second\n0,0.25,1.5\n");
+    let scratch = study_folder(LEVELS, "time,first,second\n0,0.25,1.5\n");
     assert_eq!(scratch.run("fit s --display off").ok().stdout, "");
     assert_eq!(
         scratch.run("fit s --starts 5 --display iter --quiet").ok().stderr.lines().count(),
@@ -283,7 +278,8 @@ fn a_range_that_ends_at_an_unknown_does_not_cap_the_estimate() {
     let model = "time day from 0\nparameter k\nparameter top\ncompartment X = 0\nflow -> X : k
         output x = X\nobserve x ~ normal(sd = 0.1)
         k ~ uniform(low = 0, high = top)\ntop ~ uniform(low = 0, high = 1)";
-    let fit = study(model, "time,x\n1,0.8\n2,1.6\n").run("fit s --starts 5 --json").ok().json();
+    let fit =
+        study_folder(model, "time,x\n1,0.8\n2,1.6\n").run("fit s --starts 5 --json").ok().json();
     assert_near(number(&fit["best"]["values"]["k"]), 0.8, 1e-5);
 }
 
@@ -293,7 +289,7 @@ fn a_checked_series_past_a_blow_up_leaves_the_fitted_ones_their_residuals() {
         output x = X\noutput later = X\nobserve x ~ normal(sd = 0.1)\ncheck later ~ normal(sd = 1)
         k ~ uniform(low = 0, high = 0.3)";
     let data = "time,x,later\n1,1.25,\n3,2.5,\n9,,4\n";
-    let fit = study(model, data).run("fit s --starts 5 --json").ok().json();
+    let fit = study_folder(model, data).run("fit s --starts 5 --json").ok().json();
     let series = &fit["best"]["series"];
     assert_near(number(&series[0]["points"][1]["model"]), 2.5, 1e-5);
     assert!(series[1]["points"][0]["model"].is_null());

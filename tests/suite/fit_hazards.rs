@@ -2,8 +2,10 @@
 
 use serde_json::Value;
 
-use crate::fit::{DECAY, DECAY_DATA, LEVELS, starts, study};
-use crate::support::{Scratch, abrupt_onset, assert_near, fault, number, two_change_points};
+use crate::fit::{DECAY, DECAY_DATA, LEVELS, starts};
+use crate::support::{
+    Scratch, abrupt_onset, assert_near, fault, number, study_folder, two_change_points,
+};
 
 /// Regression of log I on time gives a growth rate of 0.4385, and a negative log likelihood of 68.5.
 #[test]
@@ -47,7 +49,7 @@ fn two_rates_that_hide_each_other_are_a_plateau_too() {
         observe x ~ normal(sd = 2)
         a ~ uniform(low = 0, high = 1000)
         b ~ uniform(low = 0, high = 1000)";
-    let scratch = study(model, DECAY_DATA);
+    let scratch = study_folder(model, DECAY_DATA);
     scratch.run("fit s --start-points uniform --starts 3").exits(1).says("on a plateau");
     let values = &scratch.run("fit s --starts 5 --json").ok().json()["best"]["values"];
     // `curve_fit` gives this for the sum.
@@ -98,7 +100,7 @@ fn no_estimate_depends_on_the_units() {
         );
         let rows = [101.0, 72.0, 56.0, 39.0, 31.0, 21.0, 18.0].iter().zip(0..);
         let rows = rows.map(|(x, day)| format!("{:e},{:e}\n", f64::from(day) * time, x * amount));
-        let scratch = study(&model, &format!("time,x\n{}", rows.collect::<String>()));
+        let scratch = study_folder(&model, &format!("time,x\n{}", rows.collect::<String>()));
         let fit = |objective: &str| {
             let ran = scratch.run(&format!("fit s --starts 10 --objective {objective} --json"));
             let fit = ran.ok().json();
@@ -123,7 +125,7 @@ fn mirrored_minima_stay_apart_in_small_units() {
     let model = LEVELS.replace("first = a", "first = (1e12 * a)^2");
     let model =
         model.replace("a ~ uniform(low = 0, high = 1)", "a ~ uniform(low = -2e-12, high = 3e-12)");
-    let scratch = study(&model, "time,first,second\n0,0.9,0.5\n1,1.1,0.5\n");
+    let scratch = study_folder(&model, "time,first,second\n0,0.9,0.5\n1,1.1,0.5\n");
     let fit = scratch.run("fit s --objective sum-of-squares --starts 20 --json").ok().json();
     assert_eq!(fit["solutions"].as_array().unwrap().len(), 2);
 }
@@ -140,7 +142,7 @@ fn a_fit_that_a_tighter_solve_moves_is_made_again() {
         observe x ~ normal(sd = 1e-6)
         a ~ uniform(low = 0.5, high = 2)";
     let rows = [500.0, 1000.0, 2000.0].map(|t: f64| format!("{t},{}\n", t.cos()));
-    let scratch = study(model, &format!("time,x\n{}", rows.concat()));
+    let scratch = study_folder(model, &format!("time,x\n{}", rows.concat()));
     let ran = scratch.run("fit s --objective likelihood --starts 2 --json");
     let fit = ran.ok().says("the search was made again").json();
     assert_near(number(&fit["best"]["values"]["a"]), 1.0, 1e-7);
@@ -159,7 +161,7 @@ fn a_fit_that_no_tolerance_settles_fails() {
         output z = a * Z
         observe z ~ normal(sd = 1)
         a ~ uniform(low = 0, high = 5)";
-    let ran = study(lorenz, "time,z\n36,20\n38,30\n40,25\n").run("fit s --starts 2 --json");
+    let ran = study_folder(lorenz, "time,z\n36,20\n38,30\n40,25\n").run("fit s --starts 2 --json");
     let fit = ran.exits(1).says("cannot be trusted").json();
     assert!(fit["exit_flag"] == -10 && fit["best"]["converged"] == false);
 }
@@ -180,7 +182,7 @@ const RUNAWAY: &str = "time day from 0
 
 #[test]
 fn a_rate_that_runs_off_to_infinity_is_followed_by_the_best_run_alone() {
-    let scratch = study(RUNAWAY, "time,x\n1,60\n2,50\n3,39\n4,31\n30,1\n");
+    let scratch = study_folder(RUNAWAY, "time,x\n1,60\n2,50\n3,39\n4,31\n30,1\n");
     let fit = scratch.run("fit s --starts 6 --json").ok().json();
     let ends = starts(&fit).iter().map(|start| number(&start["values"]["fast"]));
     let best = number(&fit["best"]["values"]["fast"]);
@@ -192,7 +194,7 @@ fn calibrate_limits_the_work_of_its_fit_and_says_so() {
     // A fast cycle on the side makes every solve take tens of thousands of steps.
     let model =
         format!("{DECAY}compartment u = 1\ncompartment v = 0\nrate u : 900 * v\nrate v : -900 * u");
-    let study = study(&model, DECAY_DATA);
+    let study = study_folder(&model, DECAY_DATA);
     let ran = study.run("calibrate s --starts 2 --objective likelihood --chains 1 --warmup 5 --draws 5 --sampler metropolis --out run");
     assert!(ran.stdout.contains("of 2 runs were cut short"), "{}", ran.stdout);
 }
@@ -209,7 +211,7 @@ fn a_fit_that_is_no_better_than_zero_fails() {
     let model = "time day from 0\nparameter b\nparameter g\ncompartment I = 1\n\
                  flow -> I : b * I\nflow I -> : g * I\nobserve I ~ poisson()\n\
                  b ~ uniform(low = 0, high = 1)\ng ~ uniform(low = 0.9, high = 2)";
-    let scratch = study(model, "time,I\n1,1e4\n2,2e4\n3,4e4\n");
+    let scratch = study_folder(model, "time,I\n1,1e4\n2,2e4\n3,4e4\n");
     scratch.run("fit s --starts 5").exits(1).says("far from the data");
 }
 
@@ -218,7 +220,7 @@ fn a_fit_that_is_no_better_than_zero_fails() {
 fn large_censored_counts_do_not_slow_a_fit() {
     let model = "time day from 0\nparameter k\ncompartment X = 1\nflow X -> : k * X\n\
                  output y = X per 1e7\nobserve y ~ binomial()\nk ~ uniform(low = 0.01, high = 1)";
-    let scratch = study(model, "time,y\n1,>5000000\n4,<5000000\n");
+    let scratch = study_folder(model, "time,y\n1,>5000000\n4,<5000000\n");
     let command = "fit s --objective likelihood --start-points uniform --starts 10 --json";
     let fit = scratch.run(command).ok().json();
     assert_eq!(fit["output"]["local_solver_incomplete"], 0);
@@ -237,7 +239,7 @@ fn no_effect_is_an_optimum_like_any_other() {
     let model = "time day from 0\nparameter a\nparameter k\ncompartment X = 0\nflow -> X : a\n\
                  flow X -> : k * X\nobserve X ~ normal(sd = 1)\n\
                  a ~ uniform(low = 0, high = 10)\nk ~ uniform(low = 0.1, high = 1)";
-    let scratch = study(model, "time,X\n1,0.4\n2,-1.1\n3,0.7\n4,-0.9\n5,-0.2\n");
+    let scratch = study_folder(model, "time,X\n1,0.4\n2,-1.1\n3,0.7\n4,-0.9\n5,-0.2\n");
     let fit = scratch.run("fit s --objective likelihood --starts 5 --json").ok().json();
     assert_eq!(fit["best"]["values"]["a"], 0.0);
 }
@@ -272,7 +274,7 @@ fn a_valley_that_is_straight_in_logarithms_takes_few_iterations() {
         a ~ loguniform(low = 1e-5, high = 1e5)\nb ~ loguniform(low = 1e-5, high = 1e5)";
     let data = format!("time,x,weak\n1,{},0.07\n", (-0.5_f64).exp());
     let command = "fit s --objective likelihood --starts 20 --json";
-    let fit = study(model, &data).run(command).ok().json();
+    let fit = study_folder(model, &data).run(command).ok().json();
     assert_near(number(&fit["best"]["values"]["a"]), 7.0_f64.exp(), 1e-3);
     assert_near(number(&fit["best"]["values"]["b"]), 0.5 / 7.0_f64.exp(), 1e-3);
     let best = number(&fit["best"]["objective"]);

@@ -12,9 +12,7 @@ k ~ lognormal(median = 0.1, sd = 1)
 ";
 
 fn study() -> Scratch {
-    let scratch = Scratch::new();
-    scratch.write("s/model.cal", MODEL).write("s/data.csv", "time,y\n1,90\n");
-    scratch
+    crate::support::study_folder(MODEL, "time,y\n1,90\n")
 }
 
 fn lines(count: usize, line: impl Fn(usize) -> String) -> String {

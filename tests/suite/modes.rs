@@ -3,19 +3,13 @@
 use calibrant::diagnostics::{mean, variance};
 use serde_json::Value;
 
-use crate::support::{Scratch, fault, number};
+use crate::support::{Scratch, fault, number, study};
 
 const SAMPLE: &str = "sample m.cal --data d.csv --out r --json";
 
 /// The data fix `a^2` at 1, so the modes at 1 and -1 are weighed by the prior alone: 4 to 1.
 const SQUARE: &str = "time day from 0\nparameter a\ncompartment X = 0\nflow -> X : a^2\n\
                       observe X ~ normal(sd = 0.02)\na ~ normal(mean = 0.693147, sd = 1)\n";
-
-fn study(model: &str, table: &str) -> Scratch {
-    let scratch = Scratch::new();
-    scratch.write("m.cal", model).write("d.csv", table);
-    scratch
-}
 
 fn square() -> Scratch {
     study(SQUARE, "day,X\n1,1\n2,2\n3,3\n")

@@ -9,10 +9,7 @@ use crate::support::{Scratch, assert_near, fault, number, repository};
 fn assert_posterior(scratch: &Scratch, options: &str, name: &str, mean: f64, sd: f64) {
     scratch.run(&format!("sample m.cal --data d.csv --out run {options}")).ok();
     let found = scratch.run("diagnose run --json").ok().json();
-    let found = &found["parameters"][name];
-    let error = sd / number(&found["ess_bulk"]).sqrt();
-    assert_near(number(&found["mean"]), mean, 4.0 * error / mean);
-    assert_near(number(&found["sd"]), sd, 0.1);
+    crate::support::assert_posterior(&found, name, mean, sd);
 }
 
 fn best_fit(scratch: &Scratch) -> Value {

@@ -17,9 +17,7 @@ Broken,2020,-3
 ";
 
 fn study(table: &str) -> Scratch {
-    let scratch = Scratch::new();
-    scratch.write("s/model.cal", MODEL).write("s/data.csv", table);
-    scratch
+    crate::support::study_folder(MODEL, table)
 }
 
 fn draws(scratch: &Scratch, run: &str) -> Vec<String> {

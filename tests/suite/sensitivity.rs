@@ -191,6 +191,10 @@ fn an_output_that_has_settled_is_flagged() {
     let scratch =
         scratch("time day from 0\nparameter k = 2\ncompartment X = 3\nrate X : k * (1 - X^2)");
     scratch.run("sensitivity m.cal --at 40 --samples 64").ok().says("only the solver's error");
+    // A linear model is solved to rounding.
+    scratch.write("m.cal", scratch.read("m.cal").replace("X^2", "X"));
+    let ran = scratch.run("sensitivity m.cal --at 40 --samples 64").ok();
+    assert!(ran.stdout.contains("undefined"), "{}", ran.stdout);
 }
 
 #[test]

@@ -238,9 +238,7 @@ pub fn two_change_points() -> Scratch {
         5, 4, 8, 9, 5, 10, 7, 4, 7,
     ];
     let rows: String = counts.iter().zip(0..).map(|(y, day)| format!("{day},{y}\n")).collect();
-    let scratch = Scratch::new();
-    scratch.write("m.cal", model).write("d.csv", format!("day,y\n{rows}"));
-    scratch
+    study(model, &format!("day,y\n{rows}"))
 }
 
 /// Counts that start abruptly on day 12, in `m.cal` and `d.csv`.
@@ -256,9 +254,7 @@ pub fn abrupt_onset() -> Scratch {
     ];
     let days = [0; 12].iter().chain(&counts).zip(0..);
     let rows: String = days.map(|(y, day)| format!("{day},{y}\n")).collect();
-    let scratch = Scratch::new();
-    scratch.write("m.cal", model).write("d.csv", format!("day,y\n{rows}"));
-    scratch
+    study(model, &format!("day,y\n{rows}"))
 }
 
 /// `m.cal`, in which `deaths` come at a constant rate `k` in the given `time`, and `d.csv`.
@@ -267,15 +263,20 @@ pub fn steady_deaths(time: &str, table: &str) -> Scratch {
         "time {time}\nparameter k\ncompartment X = 0\nflow f = -> X : k\noutput deaths = total(f)\n\
          observe deaths ~ poisson()\nk ~ gamma(shape = 1, rate = 0.001)\n"
     );
-    let scratch = Scratch::new();
-    scratch.write("m.cal", model).write("d.csv", table);
-    scratch
+    study(&model, table)
 }
 
 /// A scratch folder with `m.cal` and `d.csv`.
 pub fn study(model: &str, table: &str) -> Scratch {
     let scratch = Scratch::new();
     scratch.write("m.cal", model).write("d.csv", table);
+    scratch
+}
+
+/// A scratch folder with the study `s`.
+pub fn study_folder(model: &str, table: &str) -> Scratch {
+    let scratch = Scratch::new();
+    scratch.write("s/model.cal", model).write("s/data.csv", table);
     scratch
 }
 

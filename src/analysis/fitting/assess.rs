@@ -69,10 +69,11 @@ fn solved(study: &Study, probes: &[Probe], x: &[f64], tolerance: Tolerance) -> R
         return Ok(values);
     }
     let fitted = study.observations().iter().filter(|seen| seen.fitted);
-    let last = fitted.map(|seen| seen.row.time).fold(f64::MIN, f64::max);
-    let early: Vec<Probe> = probes.iter().copied().filter(|probe| probe.time <= last).collect();
+    let last = fitted.map(|seen| seen.row.time + seen.row.period).fold(f64::MIN, f64::max);
+    let is_early = |probe: &Probe| probe.time + probe.period <= last;
+    let early: Vec<Probe> = probes.iter().copied().filter(is_early).collect();
     let mut found = solve(&early)?.into_iter().flatten();
-    let value = |probe: &Probe| if probe.time <= last { found.next() } else { None };
+    let value = |probe: &Probe| if is_early(probe) { found.next() } else { None };
     Ok(probes.iter().map(value).map(|value| value.unwrap_or(f64::NAN)).collect())
 }
 

@@ -138,10 +138,11 @@ impl<'a> Search<'a> {
         let is_stuck = matches!(run.exit, Exit::Failed | Exit::SmallStep | Exit::SmallChange);
         let Some(objective) = run.objective.filter(|_| is_stuck) else { return run };
         let lower = objective - problem.resolution(objective);
+        let limits = Limits { max_work: self.limits.max_work, ..self.limits.after(&run) };
         let holding = |unknown: usize| {
             let mut bounds = self.bounds.to_vec();
             bounds[unknown] = (run.x[unknown], run.x[unknown]);
-            let held = minimise(problem, &bounds, &run.x, &self.limits.after(&run));
+            let held = minimise(problem, &bounds, &run.x, &limits);
             Some((
                 held.objective.filter(|&reached| reached < lower && held.exit.converged())?,
                 held,
@@ -159,7 +160,11 @@ impl<'a> Search<'a> {
         let is_rough = self.is_logged.is_some() && run.exit.converged();
         if is_rough || matches!(run.exit, Exit::SmallChange | Exit::OutOfWork) {
             let further = self.go_on(problem, run, &run.x);
-            if further.exit.converged() || !run.exit.converged() {
+            let is_lower = further
+                .objective
+                .zip(run.objective)
+                .is_none_or(|(after, before)| after < before - problem.resolution(before));
+            if further.exit.converged() || !run.exit.converged() || (is_rough && is_lower) {
                 *run = further;
             }
         }

@@ -16,8 +16,9 @@ const MOST_TIGHTENINGS: u8 = 2;
 const MOST_MINIMA: usize = 4;
 /// Chains that would still lack ESS at this length are not cured by drawing on.
 const LONG_RUN: usize = 16_000;
-/// In few dimensions, a whole tempered run costs about half this many evaluations.
-const DEAR: f64 = 1.5e6;
+/// In few dimensions a tempered run costs about a quarter of this many evaluations, but may have to
+/// draw on too.
+const DEAR: f64 = 4e6;
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Attempt {

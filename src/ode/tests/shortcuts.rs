@@ -29,6 +29,19 @@ fn a_small_loss_from_a_large_compartment_keeps_its_digits() {
 }
 
 #[test]
+fn a_rate_of_zero_under_a_switch_has_its_slope() {
+    let model = "time day from 0\nparameter clearance\nparameter volume\ncompartment x = 100
+        flow x -> : 0.5 * x + if(t > 1, clearance * (x / volume), 0)";
+    let simulator = compiled(model, &Vec::new(), 2, &["x"], &[3.0], Tolerance::DEFAULT);
+    let mut worker = simulator.worker();
+    let expected = [-100.0 * (-1.5_f64).exp()];
+    assert_near(&worker.jacobian(&[0.0, 2.0]).unwrap().1[..1], &expected, 1e-9);
+    let mut gradient = [0.0; 2];
+    worker.pull_back(&[1.0], &mut gradient).unwrap();
+    assert_near(&gradient[..1], &expected, 1e-9);
+}
+
+#[test]
 fn random_linear_models_agree_with_tight_solves_and_with_differences() {
     let rng = &mut stream(1, "linear models", 0);
     let inputs =
