@@ -88,6 +88,7 @@ fn ending(problem: &mut dyn Problem, x: Vec<f64>, exit: Exit, limits: &Limits) -
         iterations: 0,
         evaluations: 0,
         failed_evaluations: 0,
+        is_rough: false,
         work: 0,
         scales: Vec::new(),
         flat: Vec::new(),

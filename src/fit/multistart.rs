@@ -148,6 +148,9 @@ fn are_near(best: &LocalRun, other: &LocalRun, tolerance: f64) -> bool {
         && gaps.iter().zip(&best.scales).all(|(gap, scale)| *gap <= LEEWAY * tolerance * scale)
 }
 
+/// The factor on both tolerances for a run that stopped short of the last digits.
+const ROUGH_EASING: f64 = 100.0;
+
 /// Takes the best converged run that is left and lets it absorb those like it, until none is left.
 fn group(starts: &[Start], settings: &Settings) -> Vec<Solution> {
     let mut order: Vec<usize> =
@@ -157,14 +160,16 @@ fn group(starts: &[Start], settings: &Settings) -> Vec<Solution> {
     // Runs come best first, so a solution whose objective is too low for one is too low for all.
     let mut first_near = 0;
     for k in order {
+        let easing = if starts[k].run.is_rough { ROUGH_EASING } else { 1.0 };
         let is_far_below = |solution: &Solution| {
             let best = objective(&starts[solution.starts[0]]);
-            objective(&starts[k]) - best > settings.function_tolerance * best.abs().max(1.0)
+            objective(&starts[k]) - best
+                > easing * settings.function_tolerance * best.abs().max(1.0)
         };
         first_near += solutions[first_near..].iter().take_while(|s| is_far_below(s)).count();
         let absorbs = |solution: &&mut Solution| {
             let best = &starts[solution.starts[0]].run;
-            !is_far_below(solution) && are_near(best, &starts[k].run, settings.x_tolerance)
+            !is_far_below(solution) && are_near(best, &starts[k].run, easing * settings.x_tolerance)
         };
         match solutions[first_near..].iter_mut().find(absorbs) {
             Some(solution) => solution.starts.push(k),

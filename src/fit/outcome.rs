@@ -89,6 +89,8 @@ pub struct LocalRun {
     pub evaluations: u64,
     /// Evaluations that failed.
     pub failed_evaluations: u64,
+    /// Whether it was stopped short of the last digits on purpose.
+    pub(crate) is_rough: bool,
     /// As [`Problem::work`](super::Problem::work) counts it.
     pub(crate) work: u64,
     /// For each unknown, a change from `x` that counts as large. Empty if it is not known.

@@ -42,9 +42,6 @@ pub struct Chain {
     /// In a tempered chain it makes every move, and the fields for a plain one lie idle.
     #[serde(default)]
     pub(super) ladder: Option<Ladder>,
-    /// A limit on the doublings of a trajectory, below the usual one.
-    #[serde(skip)]
-    pub(super) most_depth: Option<u32>,
     #[serde(skip)]
     mover: Option<Mover>,
 }
@@ -70,7 +67,6 @@ impl Chain {
             tallies,
             search: None,
             ladder: None,
-            most_depth: None,
             mover: None,
         }
     }
@@ -169,8 +165,7 @@ impl Chain {
             surrogate.begin(evaluator, point, self.warmup);
         }
         let before = point.clone();
-        let most_depth = self.most_depth.unwrap_or(MAX_TREE_DEPTH);
-        let mover = self.mover.get_or_insert_with(|| Mover::new(self.sampler, metric, most_depth));
+        let mover = self.mover.get_or_insert_with(|| Mover::new(self.sampler, metric));
         let excess = mover.transition(evaluator, rng, point, draw);
         draw.leapfrogs = (evaluator.tally.evaluations - evaluations) as u32;
         let error = surrogate.confirm(evaluator, rng, before, point).abs();

@@ -27,7 +27,6 @@ mod tempering;
 mod tests;
 
 pub use draws::{Draw, Draws};
-pub(crate) use pilot::FEW_DIMENSIONS;
 pub use runner::sample;
 pub(crate) use runner::sample_doubling;
 pub(crate) use search::highest_peak;

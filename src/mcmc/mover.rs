@@ -14,9 +14,9 @@ pub(super) enum Mover {
 }
 
 impl Mover {
-    pub fn new(sampler: Sampler, metric: &Metric, most_depth: u32) -> Self {
+    pub fn new(sampler: Sampler, metric: &Metric) -> Self {
         match sampler {
-            Sampler::Nuts => Self::Nuts(Box::new(Nuts::new(metric, most_depth))),
+            Sampler::Nuts => Self::Nuts(Box::new(Nuts::new(metric))),
             Sampler::Metropolis => Self::Metropolis(metric.whitening()),
         }
     }

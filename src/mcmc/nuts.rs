@@ -6,7 +6,7 @@ use super::evaluation::Evaluator;
 use super::leapfrog::{Integrator, Outcome, Phase};
 use super::metric::Metric;
 use super::point::Point;
-use super::{Draw, dot, fill_normal};
+use super::{Draw, MAX_TREE_DEPTH, dot, fill_normal};
 use crate::Rng;
 use crate::numeric::add_scaled;
 
@@ -84,7 +84,6 @@ impl Segment {
 /// The memory for transitions. It carries nothing from one to the next.
 pub(super) struct Nuts {
     integrator: Integrator,
-    most_depth: u32,
     /// The backward and forward ends of the trajectory.
     ends: [Phase; 2],
     /// The whole trajectory, then the pending halves of the subtree being built.
@@ -100,7 +99,7 @@ struct Acceptance {
 }
 
 impl Nuts {
-    pub fn new(metric: &Metric, most_depth: u32) -> Self {
+    pub fn new(metric: &Metric) -> Self {
         let dimension = metric.dimension();
         let [first_momentum, last_momentum, momentum_sum, position, gradient] =
             [(); 5].map(|()| vec![0.0; dimension]);
@@ -114,9 +113,8 @@ impl Nuts {
         };
         Self {
             integrator: Integrator::new(metric.whitening(), dimension),
-            most_depth,
             ends: [(); 2].map(|()| Phase::zeros(dimension)),
-            stack: vec![segment; most_depth as usize + 2],
+            stack: vec![segment; MAX_TREE_DEPTH as usize + 2],
         }
     }
 
@@ -132,7 +130,7 @@ impl Nuts {
         let start_energy = self.launch(point, rng);
         let mut acceptance = Acceptance::default();
         let mut heading = 1;
-        while draw.tree_depth < self.most_depth {
+        while draw.tree_depth < MAX_TREE_DEPTH {
             let direction = usize::from(rng.random::<bool>());
             if std::mem::replace(&mut heading, direction) != direction {
                 let whole = &mut self.stack[0];

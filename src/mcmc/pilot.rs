@@ -1,5 +1,8 @@
 //! Prepares for tempering with a short chain in each mode, which finds the mode's shape, its rough
 //! weight and the moves that suit it.
+//!
+//! A pilot must travel its whole mode, however long the trajectories. What it misses, the reference
+//! misses for all the chains alike, and R-hat cannot tell.
 
 use std::collections::BTreeSet;
 
@@ -21,19 +24,13 @@ use crate::random::stream;
 use crate::{Rng, Target};
 
 const WARMUP: usize = 300;
-/// The halves of a component start with the shape of its draws.
+/// The halves of a component start with the shape of its draws, which leaves NUTS little to tune.
 const SPLIT_WARMUP: usize = 100;
 const LEAST_DRAWS: usize = 200;
 const DRAWS_A_DIMENSION: usize = 20;
 const MOST_RUNGS: usize = 8;
 /// One rung is enough if it accepts one draw in twenty from the reference.
 const MISMATCH_A_RUNG: f64 = 3.0;
-/// In this few dimensions, a mixture can follow a curved ridge. Its draws then carry a chain along
-/// the ridge, for far less than the longest trajectories would cost.
-pub(crate) const FEW_DIMENSIONS: usize = 16;
-const SHORT_DEPTH: u32 = 5;
-/// A reference that needs more rungs than this has not followed it.
-const FEW_RUNGS: usize = 2;
 /// Two components are one mode if either claims this share of the other's draws. Equal normals
 /// overlap so much when they are four standard deviations apart.
 const OVERLAP: f64 = 0.03;
@@ -81,6 +78,8 @@ impl Pilots {
         if is_needless && pilots.rungs() > 1 {
             return None;
         }
+        let later =
+            if settings.sampler == Sampler::Nuts { with_warmup(SPLIT_WARMUP) } else { first };
         let mut least = f64::INFINITY;
         for _ in 0..MOST_SPLITS {
             least = least.min(pilots.mismatch());
@@ -88,7 +87,7 @@ impl Pilots {
                 break;
             }
             let halves: Vec<Guess> = pilots.0.iter().flat_map(Pilot::split).collect();
-            match Self::from_guesses(target, &halves, &with_warmup(SPLIT_WARMUP)) {
+            match Self::from_guesses(target, &halves, &later) {
                 Some(finer) if finer.mismatch() < TOLERATED_WORSENING * least => pilots = finer,
                 _ => break,
             }
@@ -157,13 +156,8 @@ impl Pilots {
             firsts[chain % firsts.len()].draws.sample(rng, self.rungs()).cloned().collect(),
             // Enough for about two draws an iteration to be accepted.
             (2.0 * (self.mismatch() / self.rungs() as f64).exp()) as usize,
-            most_depth(firsts[0].found.position.len()).filter(|_| self.rungs() <= FEW_RUNGS),
         )
     }
-}
-
-fn most_depth(dimension: usize) -> Option<u32> {
-    (dimension <= FEW_DIMENSIONS).then_some(SHORT_DEPTH)
 }
 
 fn mixture<'a>(guesses: impl Iterator<Item = &'a Guess> + Clone) -> Mixture {
@@ -186,7 +180,6 @@ impl Pilot {
             Point { position, log_density, gradient },
             Metric::new(&guess.component.root()),
         );
-        chain.most_depth = most_depth(dimension);
         let mut draws = Vec::new();
         let mut log_densities = Vec::new();
         while chain.draws() < LEAST_DRAWS + DRAWS_A_DIMENSION * dimension {

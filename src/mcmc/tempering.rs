@@ -12,7 +12,7 @@ use super::metric::Metric;
 use super::mixture::{Mixture, Part, choose};
 use super::mover::Mover;
 use super::point::Point;
-use super::{Draw, MAX_TREE_DEPTH, Sampler};
+use super::{Draw, Sampler};
 use crate::{Density, Rng};
 
 /// The least and the most draws from the reference in one iteration. Each costs far less than a
@@ -46,9 +46,6 @@ pub(super) struct Ladder {
     /// The draws from the reference that would suit an iteration.
     #[serde(default)]
     sweeps: usize,
-    /// A limit on the doublings of a trajectory, below the usual one.
-    #[serde(default)]
-    most_depth: Option<u32>,
     #[serde(skip)]
     movers: Vec<Mover>,
 }
@@ -60,9 +57,8 @@ impl Ladder {
         modes: Vec<usize>,
         rungs: Vec<Rung>,
         sweeps: usize,
-        most_depth: Option<u32>,
     ) -> Self {
-        Self { reference, tunings, modes, rungs, sweeps, most_depth, movers: Vec::new() }
+        Self { reference, tunings, modes, rungs, sweeps, movers: Vec::new() }
     }
 
     /// The rung that samples the target.
@@ -87,12 +83,8 @@ impl Ladder {
         draw: &mut Draw,
     ) {
         if self.movers.is_empty() {
-            let most_depth = self.most_depth.unwrap_or(MAX_TREE_DEPTH);
-            self.movers = self
-                .tunings
-                .iter()
-                .map(|tuning| Mover::new(sampler, &tuning.metric, most_depth))
-                .collect();
+            self.movers =
+                self.tunings.iter().map(|tuning| Mover::new(sampler, &tuning.metric)).collect();
         }
         // What fails below the top rung is no sign that the target's own draws avoid a region.
         let mut below = Tally::default();

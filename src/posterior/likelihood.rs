@@ -246,7 +246,8 @@ impl LikelihoodWorker<'_> {
             (!noise.log_density(reading).is_finite()).then_some(())?;
             let seen = &self.likelihood.study.observations()[term.observation];
             let cause = noise.fault().unwrap_or_else(|| {
-                format!("{} cannot come from an output of {}", reading.number(), noise.centre)
+                let centre = crate::numeric::rounded(noise.centre, 7);
+                format!("{} cannot come from an output of {centre:?}", reading.number())
             });
             Some(format!(
                 "for `{}` at {}, {cause}",

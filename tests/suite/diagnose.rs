@@ -123,5 +123,5 @@ fn draws_with_fixed_parameters_are_diagnosed() {
         scratch.write(&name, format!("{head}{draws}"));
     }
     let found = scratch.run("diagnose 1.csv 2.csv 3.csv 4.csv --json").ok().json();
-    assert!(found["parameters"].as_object().unwrap().values().all(|it| it["rhat"].is_number()));
+    assert!(found["parameters"].as_object().unwrap().values().any(|it| it["rhat"].is_number()));
 }

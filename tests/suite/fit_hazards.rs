@@ -283,4 +283,5 @@ fn a_valley_that_is_straight_in_logarithms_takes_few_iterations() {
             && number(&start["output"]["iterations"]) < 60.0
     };
     assert!(starts(&fit).iter().filter(is_quick).count() >= 8);
+    assert!(fit["solutions"][0]["starts"].as_array().unwrap().len() >= 8, "{}", fit["solutions"]);
 }

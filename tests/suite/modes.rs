@@ -289,3 +289,19 @@ fn an_earlier_run_that_misses_a_mode_fails_when_it_is_extended() {
     let json = scratch.run("sample --resume r --draws 2000 --json").exits(3).json();
     assert!(kinds(&json).contains(&"unweighed_modes"));
 }
+
+/// On a grid, 4.8% of the mass lies in the ring's lowest eighth, where `a < b < 0`.
+#[test]
+fn tempering_goes_all_the_way_round_a_ring() {
+    let model = "time day from 0\nparameter a\nparameter b\noutput y = a^2 + b^2
+        observe y ~ normal(sd = 0.1)
+        a ~ normal(mean = 0.4, sd = 1.2)\nb ~ normal(mean = 0.5, sd = 1.5)";
+    for seed in [2, 6, 12] {
+        let scratch = study(model, "day,y\n1,4\n");
+        scratch.run(&format!("{SAMPLE} --tempering on --seed {seed}")).ok();
+        let [a, b] = ["a", "b"].map(|name| scratch.draws("r", name));
+        let count = a.iter().zip(&b).filter(|(a, b)| a < b && **b < 0.0).count();
+        // Four standard errors at an ESS of 1,000.
+        assert!((count as f64 / a.len() as f64 - 0.048).abs() < 0.027, "{count} at seed {seed}");
+    }
+}

@@ -124,6 +124,7 @@ impl<'a> Search<'a> {
         let limits = Limits { least_gain: Some(CLOSING.1), ..self.limits.after(&scouted) };
         let mut run = self.descend(&mut self.loosened(CLOSING.0), &scouted.x, &limits);
         run.objective = problem.score(&run.x).or(run.objective);
+        run.is_rough = true;
         run.following(&scouted)
     }
 
@@ -157,7 +158,7 @@ impl<'a> Search<'a> {
     /// Takes the best run to its very end and, if the search is free, on from any lower point.
     fn finish(&self, run: &mut LocalRun) -> Scan {
         let problem = &mut self.problem();
-        let is_rough = self.is_logged.is_some() && run.exit.converged();
+        let is_rough = run.is_rough && run.exit.converged();
         if is_rough || matches!(run.exit, Exit::SmallChange | Exit::OutOfWork) {
             let further = self.go_on(problem, run, &run.x);
             let is_lower = further

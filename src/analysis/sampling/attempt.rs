@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::analysis::Fit;
 use crate::diagnostics::{Diagnosis, ESS_LIMIT, ProblemKind};
-use crate::mcmc::{self, Chain, Draws, FEW_DIMENSIONS, Settings, Tempering};
+use crate::mcmc::{self, Chain, Draws, Settings, Tempering};
 use crate::ode::Tolerance;
 use crate::study::Study;
 use crate::{Posterior, Result};
@@ -16,7 +16,9 @@ const MOST_TIGHTENINGS: u8 = 2;
 const MOST_MINIMA: usize = 4;
 /// Chains that would still lack ESS at this length are not cured by drawing on.
 const LONG_RUN: usize = 16_000;
-/// In few dimensions a tempered run costs about a quarter of this many evaluations, but may have to
+/// In this few dimensions, a mixture can follow a curved ridge.
+const FEW_DIMENSIONS: usize = 16;
+/// A tempered run then costs about half this many evaluations, but may have to
 /// draw on too.
 const DEAR: f64 = 4e6;
 
