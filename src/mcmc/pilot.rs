@@ -24,13 +24,8 @@ use crate::random::stream;
 use crate::{Rng, Target};
 
 const WARMUP: usize = 300;
-/// The halves of a component start with the shape of its draws, which leaves NUTS little to tune.
-const SPLIT_WARMUP: usize = 100;
 const LEAST_DRAWS: usize = 200;
-const DRAWS_A_DIMENSION: usize = 20;
 const MOST_RUNGS: usize = 8;
-/// One rung is enough if it accepts one draw in twenty from the reference.
-const MISMATCH_A_RUNG: f64 = 3.0;
 /// Two components are one mode if either claims this share of the other's draws. Equal normals
 /// overlap so much when they are four standard deviations apart.
 const OVERLAP: f64 = 0.03;
@@ -38,8 +33,40 @@ const OVERLAP: f64 = 0.03;
 const GOOD_MISMATCH: f64 = 0.9;
 const MOST_SPLITS: usize = 3;
 const MOST_TO_SPLIT: usize = 8;
-/// A mismatch is estimated roughly, and may fall only at the second split.
-const TOLERATED_WORSENING: f64 = 1.25;
+
+/// What differs between the samplers. A random walk tunes itself and leaves a tail slowly, so it
+/// needs longer pilots and more rungs.
+struct Effort {
+    draws_a_dimension: usize,
+    /// Less than a whole warm-up, for halves that start with the shape of their draws.
+    split_warmup: Option<usize>,
+    /// A split stands if it leaves this share of the least mismatch, which may fall only at the next.
+    after_a_split: f64,
+    /// One rung is enough if it accepts one draw from the reference in the exponential of this.
+    mismatch_a_rung: f64,
+    most_sweeps: usize,
+}
+
+impl Effort {
+    fn of(sampler: Sampler) -> Self {
+        match sampler {
+            Sampler::Nuts => Self {
+                draws_a_dimension: 20,
+                split_warmup: Some(100),
+                after_a_split: 1.25,
+                mismatch_a_rung: 3.0,
+                most_sweeps: 16,
+            },
+            Sampler::Metropolis => Self {
+                draws_a_dimension: 30,
+                split_warmup: None,
+                after_a_split: 0.9,
+                mismatch_a_rung: 2.2,
+                most_sweeps: 4,
+            },
+        }
+    }
+}
 
 /// Where a pilot chain starts, and a guess at what it will find.
 #[derive(Clone)]
@@ -60,7 +87,10 @@ struct Pilot {
     mismatch: f64,
 }
 
-pub(super) struct Pilots(Vec<Pilot>);
+pub(super) struct Pilots {
+    all: Vec<Pilot>,
+    effort: Effort,
+}
 
 impl Pilots {
     /// `None` if tempering is not possible, or would cost much and not be needed.
@@ -78,17 +108,18 @@ impl Pilots {
         if is_needless && pilots.rungs() > 1 {
             return None;
         }
-        let later =
-            if settings.sampler == Sampler::Nuts { with_warmup(SPLIT_WARMUP) } else { first };
+        let later = pilots.effort.split_warmup.map_or(first, with_warmup);
         let mut least = f64::INFINITY;
         for _ in 0..MOST_SPLITS {
             least = least.min(pilots.mismatch());
-            if pilots.mismatch() < GOOD_MISMATCH || pilots.0.len() > MOST_TO_SPLIT {
+            if pilots.mismatch() < GOOD_MISMATCH || pilots.all.len() > MOST_TO_SPLIT {
                 break;
             }
-            let halves: Vec<Guess> = pilots.0.iter().flat_map(Pilot::split).collect();
+            let halves: Vec<Guess> = pilots.all.iter().flat_map(Pilot::split).collect();
             match Self::from_guesses(target, &halves, &later) {
-                Some(finer) if finer.mismatch() < TOLERATED_WORSENING * least => pilots = finer,
+                Some(finer) if finer.mismatch() < pilots.effort.after_a_split * least => {
+                    pilots = finer
+                }
                 _ => break,
             }
         }
@@ -101,22 +132,23 @@ impl Pilots {
             let part = Part { target: &mut *target.density(), mixture, component, power: 1.0 };
             Pilot::run(part, guess, settings)
         };
-        let mut pilots = Self(guesses.par_iter().enumerate().map(one).collect::<Option<_>>()?);
+        let all = guesses.par_iter().enumerate().map(one).collect::<Option<_>>()?;
+        let mut pilots = Self { all, effort: Effort::of(settings.sampler) };
         pilots.merge_overlapping();
         Some(pilots)
     }
 
     fn guesses(&self) -> impl Iterator<Item = &Guess> + Clone {
-        self.0.iter().map(|pilot| &pilot.found)
+        self.all.iter().map(|pilot| &pilot.found)
     }
 
     /// The root mean square over the modes, each counted alike, since each must be entered and left.
     fn mismatch(&self) -> f64 {
-        mean(&self.0.iter().map(|pilot| pilot.mismatch.powi(2)).collect::<Vec<_>>()).sqrt()
+        mean(&self.all.iter().map(|pilot| pilot.mismatch.powi(2)).collect::<Vec<_>>()).sqrt()
     }
 
     fn rungs(&self) -> usize {
-        ((self.mismatch() / MISMATCH_A_RUNG).ceil() as usize).clamp(1, MOST_RUNGS)
+        ((self.mismatch() / self.effort.mismatch_a_rung).ceil() as usize).clamp(1, MOST_RUNGS)
     }
 
     pub fn mode_count(&self) -> usize {
@@ -124,11 +156,11 @@ impl Pilots {
     }
 
     fn merge_overlapping(&mut self) {
-        let count = self.0.len();
+        let count = self.all.len();
         let components = self.guesses().map(|guess| guess.component.clone());
         let even = Mixture::new(components.collect(), &vec![0.0; count]);
         for own in 0..count {
-            let draws = &self.0[own].draws;
+            let draws = &self.all[own].draws;
             let mut claims = vec![0.0; count];
             for draw in draws {
                 let terms = even.terms(&draw.position);
@@ -138,8 +170,8 @@ impl Pilots {
                 }
             }
             for other in (0..count).filter(|&other| claims[other] > OVERLAP) {
-                let [kept, merged] = [own, other].map(|index| self.0[index].found.mode);
-                let labels = self.0.iter_mut().map(|pilot| &mut pilot.found.mode);
+                let [kept, merged] = [own, other].map(|index| self.all[index].found.mode);
+                let labels = self.all.iter_mut().map(|pilot| &mut pilot.found.mode);
                 labels.filter(|label| **label == merged).for_each(|label| *label = kept);
             }
         }
@@ -147,15 +179,16 @@ impl Pilots {
 
     /// The ladder for a chain. Chains take the modes in turn, to start in.
     pub fn ladder(&self, chain: usize, rng: &mut Rng) -> Ladder {
-        let mut firsts: Vec<&Pilot> = self.0.iter().collect();
+        let mut firsts: Vec<&Pilot> = self.all.iter().collect();
         firsts.dedup_by_key(|pilot| pilot.found.mode);
+        // Enough for about two draws an iteration to be accepted.
+        let sweeps = (2.0 * (self.mismatch() / self.rungs() as f64).exp()) as usize;
         Ladder::new(
             mixture(self.guesses()),
-            self.0.iter().map(|pilot| pilot.tuning.clone()).collect(),
+            self.all.iter().map(|pilot| pilot.tuning.clone()).collect(),
             self.guesses().map(|guess| guess.mode).collect(),
             firsts[chain % firsts.len()].draws.sample(rng, self.rungs()).cloned().collect(),
-            // Enough for about two draws an iteration to be accepted.
-            (2.0 * (self.mismatch() / self.rungs() as f64).exp()) as usize,
+            sweeps.min(self.effort.most_sweeps),
         )
     }
 }
@@ -182,7 +215,9 @@ impl Pilot {
         );
         let mut draws = Vec::new();
         let mut log_densities = Vec::new();
-        while chain.draws() < LEAST_DRAWS + DRAWS_A_DIMENSION * dimension {
+        while chain.draws()
+            < LEAST_DRAWS + Effort::of(settings.sampler).draws_a_dimension * dimension
+        {
             let draw = chain.advance(&mut part);
             if !draw.warmup {
                 let position = chain.position().to_vec();

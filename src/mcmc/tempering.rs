@@ -15,9 +15,8 @@ use super::point::Point;
 use super::{Draw, Sampler};
 use crate::{Density, Rng};
 
-/// The least and the most draws from the reference in one iteration. Each costs far less than a
-/// rung's move.
-const SWEEPS: (usize, usize) = (4, 16);
+/// The fewest draws from the reference in one iteration.
+const LEAST_SWEEPS: usize = 4;
 
 /// How to move within one component's part of the density.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -88,7 +87,7 @@ impl Ladder {
         }
         // What fails below the top rung is no sign that the target's own draws avoid a region.
         let mut below = Tally::default();
-        for _ in 0..self.sweeps.clamp(SWEEPS.0, SWEEPS.1) {
+        for _ in 0..self.sweeps.max(LEAST_SWEEPS) {
             self.swap(&mut Evaluator { density, tally: &mut below, roughness: 1.0 }, rng);
         }
         let top = self.rungs.len() - 1;
