@@ -71,7 +71,7 @@ def model(cases: Array, centred: bool) -> None:
 
 def main() -> None:
     parser = nuts.parser(__doc__, draws=1000)
-    parser.add_argument("--centred", action="store_true")
+    parser.add_argument("--non-centred", action="store_true", help="about a third as fast")
     options = parser.parse_args()
     os.environ["XLA_FLAGS"] += f" {ONE_KERNEL}"
     # Slow growth all year, so that no week begins with an expected count near 0.
@@ -85,7 +85,8 @@ def main() -> None:
         "w": np.zeros(WEEKS),
         "w_z": np.zeros(WEEKS),
     }
-    nuts.run(partial(model, read(options.table), options.centred), guess, options, dense=True)
+    centred = not options.non_centred
+    nuts.run(partial(model, read(options.table), centred), guess, options, dense=True)
 
 
 if __name__ == "__main__":
