@@ -215,9 +215,8 @@ impl Pilot {
         );
         let mut draws = Vec::new();
         let mut log_densities = Vec::new();
-        while chain.draws()
-            < LEAST_DRAWS + Effort::of(settings.sampler).draws_a_dimension * dimension
-        {
+        let length = LEAST_DRAWS + Effort::of(settings.sampler).draws_a_dimension * dimension;
+        while chain.draws() < length {
             let draw = chain.advance(&mut part);
             if !draw.warmup {
                 let position = chain.position().to_vec();

@@ -199,7 +199,7 @@ impl Equations {
                     }
                 }
                 Timing::Each(index) if model.discrete => {
-                    let step = |row: &(f64, f64)| (row.0 - self.start - 1e-9).ceil();
+                    let step = |row: &(f64, f64)| steps_to(row.0, self.start);
                     let mut pairs = inputs[index].iter().flat_map(|it| it.points.windows(2));
                     let collide = |it: &&[_]| step(&it[0]) == step(&it[1]) && step(&it[1]) >= 0.0;
                     if let Some([(first, _), (second, _)]) = pairs.find(collide) {
@@ -218,6 +218,11 @@ impl Equations {
         }
         Ok(())
     }
+}
+
+/// In discrete time, the number of the first step at or after `time`.
+pub(super) fn steps_to(time: f64, start: f64) -> f64 {
+    (time - start - 1e-9).ceil()
 }
 
 /// Without what `t < start` and `max(t, start)` say of the time before it.

@@ -4,7 +4,7 @@
 use std::collections::{BTreeSet, HashMap};
 use std::ops::Range;
 
-use super::equations::{Equations, Knots};
+use super::equations::{Equations, Knots, steps_to};
 use super::jumps::{self, Jump};
 use super::tableau::Method;
 use super::{breakpoints, feedback, guards};
@@ -231,7 +231,7 @@ impl System {
     /// In discrete time, the first step at or after `time`.
     pub fn on_a_step(&self, time: f64) -> f64 {
         match self.method {
-            Method::Discrete => self.start + (time - self.start - 1e-9).ceil(),
+            Method::Discrete => self.start + steps_to(time, self.start),
             _ => time,
         }
     }
