@@ -1,8 +1,11 @@
-//! Tunes the step size and the metric during warm-up.
+//! Tunes the step size, the warp and the metric during warm-up.
 
 use serde::{Deserialize, Serialize};
 
 use super::metric::Metric;
+use super::point::Point;
+use super::warp::Warp;
+use super::warp_fit;
 
 /// The metric is estimated after each of these fractions of the warm-up.
 const WINDOW_ENDS: [f64; 5] = [0.05, 0.12, 0.25, 0.45, 0.8];
@@ -16,6 +19,7 @@ pub(super) struct Adaptation {
     updates: usize,
     /// The running mean of the log step size, which is what warm-up ends with.
     mean_log_step: f64,
+    /// In the target's own coordinates, as are the gradients.
     positions: Vec<f64>,
     gradients: Vec<f64>,
 }
@@ -30,28 +34,29 @@ impl Adaptation {
         if is_last { self.mean_log_step } else { log_step }.exp()
     }
 
-    /// Records the draw that completes `done` iterations of `warmup`. Gives a new metric when one is due.
+    /// Records the draw that completes `done` iterations of `warmup`. Gives a new warp and metric when due.
     pub fn record(
         &mut self,
+        warp: &Warp,
         metric: &Metric,
-        position: &[f64],
-        gradient: &[f64],
+        mut point: Point,
         done: usize,
         warmup: usize,
-    ) -> Option<Metric> {
+    ) -> Option<(Warp, Metric)> {
         let ends = WINDOW_ENDS.map(|fraction| (fraction * warmup as f64) as usize);
         if done > ends[ends.len() - 1] {
             (self.positions, self.gradients) = (Vec::new(), Vec::new());
             return None;
         }
         if done.is_multiple_of(warmup.div_ceil(2 * LONGEST_WINDOW)) {
-            self.positions.extend(position);
-            self.gradients.extend(gradient);
+            warp.inverse().carry(&mut point);
+            self.positions.extend(&point.position);
+            self.gradients.extend(&point.gradient);
         }
-        if !ends.contains(&done) || self.positions.len() < SHORTEST_WINDOW * position.len() {
+        if !ends.contains(&done) || self.positions.len() < SHORTEST_WINDOW * point.position.len() {
             return None;
         }
-        let improved = metric.improved(&self.positions, &self.gradients);
+        let improved = self.improved(warp, metric);
         // After a first window that is long enough to use, the chain has found the mass.
         if done == ends[0] {
             self.positions.clear();
@@ -59,5 +64,15 @@ impl Adaptation {
         }
         self.updates = 0;
         improved
+    }
+
+    fn improved(&self, warp: &Warp, metric: &Metric) -> Option<(Warp, Metric)> {
+        let dimension = metric.dimension();
+        let fitted = warp_fit::fit(&self.positions, &self.gradients, dimension);
+        let (warp, metric) = fitted.unwrap_or_else(|| (warp.clone(), metric.clone()));
+        let mut positions = self.positions.clone();
+        let mut gradients = self.gradients.clone();
+        warp.carry_all(&mut positions, &mut gradients, dimension);
+        Some((warp, metric.improved(&positions, &gradients)?))
     }
 }

@@ -9,7 +9,8 @@ use super::mover::Mover;
 use super::nuts::ideal_step_size;
 use super::point::Point;
 use super::surrogate::Surrogate;
-use super::tempering::{Ladder, Tuning};
+use super::tempering::{Ladder, Rung, Tuning};
+use super::warp::{Image, Warp, Warped};
 use super::{Draw, MAX_TREE_DEPTH, Sampler, Settings};
 use crate::{Density, Rng};
 
@@ -42,6 +43,9 @@ pub struct Chain {
     /// In a tempered chain it makes every move, and the fields for a plain one lie idle.
     #[serde(default)]
     pub(super) ladder: Option<Ladder>,
+    /// The point, the metric and the step size are in the coordinates that this gives.
+    #[serde(default)]
+    warp: Warp,
     #[serde(skip)]
     mover: Option<Mover>,
 }
@@ -67,8 +71,16 @@ impl Chain {
             tallies,
             search: None,
             ladder: None,
+            warp: Warp::default(),
             mover: None,
         }
+    }
+
+    /// Goes on in the coordinates that `warp` gives, which the metric must suit.
+    pub(super) fn change_warp(&mut self, warp: Warp) {
+        self.warp.inverse().carry(&mut self.point);
+        warp.carry(&mut self.point);
+        self.warp = warp;
     }
 
     /// Iterations done, warm-up included.
@@ -100,19 +112,23 @@ impl Chain {
         self.ladder.is_some()
     }
 
-    pub(crate) fn position(&self) -> &[f64] {
-        self.ladder.as_ref().map_or(&self.point.position, |ladder| &ladder.top().position)
+    pub(crate) fn position(&self) -> Vec<f64> {
+        self.place().position
     }
 
-    /// The accurate log density at the chain's position.
-    fn log_density(&self) -> f64 {
-        let plain = self.point.log_density + self.surrogate.error;
-        self.ladder.as_ref().map_or(plain, |ladder| ladder.top().log_density)
+    /// Where the chain stands, in the target's own coordinates.
+    fn place(&self) -> Rung {
+        if let Some(ladder) = &self.ladder {
+            return ladder.top().clone();
+        }
+        let Image { position, log_growth, .. } = self.warp.inverse().image(&self.point.position);
+        Rung { position, log_density: self.point.log_density + self.surrogate.error - log_growth }
     }
 
     /// What the warm-up of a plain chain came to.
     pub(super) fn tuning(&self) -> Tuning {
         Tuning {
+            warp: self.warp.clone(),
             metric: self.metric.clone(),
             step_size: self.step_size,
             roughness: self.surrogate.roughness,
@@ -124,14 +140,15 @@ impl Chain {
         let gradient = if self.sampler == Sampler::Nuts { dimension } else { 0 };
         self.point.position.len() == dimension
             && self.point.gradient.len() == gradient
+            && self.warp.has_dimension(dimension)
             && self.metric.has_dimension(dimension)
     }
 
     /// Whether a chain that was read back finds the density where it left it. It would not in other
     /// coordinates, where to go on would give wrong draws.
     pub(crate) fn recognises(&self, density: &mut dyn Density) -> bool {
-        let found = density.log_density(self.position(), None);
-        let saved = self.log_density();
+        let Rung { position, log_density: saved } = self.place();
+        let found = density.log_density(&position, None);
         found.is_ok_and(|found| (found - saved).abs() < 0.01 + 1e-9 * found.abs())
     }
 
@@ -146,10 +163,11 @@ impl Chain {
             ladder.advance(density, tally, self.sampler, &mut self.rng, &mut draw);
             draw.leapfrogs = (tally.evaluations - evaluations) as u32;
         } else {
-            self.advance_plain(density, &mut draw);
+            self.advance_plain(&mut Warped::new(density, &self.warp), &mut draw);
         }
-        draw.lp = self.log_density();
-        draw.values = density.values(self.position());
+        let place = self.place();
+        draw.lp = place.log_density;
+        draw.values = density.values(&place.position);
         draw
     }
 
@@ -184,10 +202,14 @@ impl Chain {
             excess_acceptance,
             self.iterations == self.warmup,
         );
-        let Point { position, gradient, .. } = &self.point;
-        if let Some(metric) =
-            self.adaptation.record(&self.metric, position, gradient, self.iterations, self.warmup)
-        {
+        if let Some((warp, metric)) = self.adaptation.record(
+            &self.warp,
+            &self.metric,
+            self.point.clone(),
+            self.iterations,
+            self.warmup,
+        ) {
+            self.change_warp(warp);
             self.metric = metric;
             self.mover = None;
         }

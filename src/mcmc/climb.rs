@@ -30,9 +30,12 @@ pub(super) fn climb(
     }
     let mut gradient = vec![0.0; scales.len()];
     match evaluator.at(&point.position, Some(&mut gradient)) {
-        Ok(log_density) => {
-            quasi_newton(evaluator, Point { gradient, log_density, ..point }, scales)
-        }
+        Ok(log_density) => quasi_newton(
+            evaluator,
+            Point { gradient, log_density, ..point },
+            scales,
+            MOST_ITERATIONS,
+        ),
         Err(_) => point,
     }
 }
@@ -62,7 +65,12 @@ pub(super) fn climb_across(
     let evaluator = &mut Evaluator { density, tally: evaluator.tally, roughness: 1.0 };
     let mut gradient = vec![0.0; scales.len()];
     let log_density = evaluator.at(&position, Some(&mut gradient)).ok()?;
-    Some(quasi_newton(evaluator, Point { position, log_density, gradient }, scales))
+    Some(quasi_newton(
+        evaluator,
+        Point { position, log_density, gradient },
+        scales,
+        MOST_ITERATIONS,
+    ))
 }
 
 /// A density whose gradient has no part along `direction`, so that a climb keeps to a plane.
@@ -110,10 +118,15 @@ fn compass_search(evaluator: &mut Evaluator, mut point: Point, scales: &[f64]) -
 }
 
 /// Limited-memory BFGS.
-fn quasi_newton(evaluator: &mut Evaluator, mut point: Point, scales: &[f64]) -> Point {
+pub(super) fn quasi_newton(
+    evaluator: &mut Evaluator,
+    mut point: Point,
+    scales: &[f64],
+    most_iterations: usize,
+) -> Point {
     let mut history: VecDeque<(Vec<f64>, Vec<f64>)> = VecDeque::new();
     let (mut trial, mut small_gains) = (point.clone(), 0);
-    for _ in 0..MOST_ITERATIONS {
+    for _ in 0..most_iterations {
         let direction = ascent(&point.gradient, &history, scales);
         let slope = dot(&direction, &point.gradient);
         let reach = direction

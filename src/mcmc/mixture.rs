@@ -6,6 +6,7 @@ use rand::RngExt;
 use rand_distr::ChiSquared;
 use serde::{Deserialize, Serialize};
 
+use super::warp::Warp;
 use super::{dot, fill_normal};
 use crate::diagnostics::log_sum_exp;
 use crate::numeric::add_scaled;
@@ -14,8 +15,11 @@ use crate::{Density, Rejection, Rng};
 /// The light components together get about this weight, so that each is proposed often.
 const EVEN_SHARE: f64 = 0.1;
 
+/// Student's t, in the coordinates that a warp gives.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(super) struct Component {
+    #[serde(default)]
+    pub warp: Warp,
     centre: Vec<f64>,
     /// A square root of the scale matrix, by columns.
     root: Vec<f64>,
@@ -31,6 +35,7 @@ impl Component {
         let inverse = factors.try_inverse()?.transpose();
         let log_volume: f64 = factors.u().diagonal().iter().map(|pivot| pivot.abs().ln()).sum();
         (log_volume.is_finite() && inverse.iter().all(|entry| entry.is_finite())).then(|| Self {
+            warp: Warp::default(),
             centre: centre.to_vec(),
             root: root.as_slice().to_vec(),
             inverse: inverse.as_slice().to_vec(),
@@ -38,13 +43,15 @@ impl Component {
         })
     }
 
-    /// The one with the mean and covariance of the columns of `positions`, if they span the space.
-    pub fn fitted(positions: &DMatrix<f64>) -> Option<Self> {
+    /// The one with the mean and covariance of the warped columns of `positions`, if they span the space.
+    pub fn fitted(positions: &DMatrix<f64>, warp: &Warp) -> Option<Self> {
         let mut offsets = positions.clone();
+        warp.carry_all(offsets.as_mut_slice(), &mut [], positions.nrows());
         let mean = offsets.column_mean();
         offsets.column_iter_mut().for_each(|mut column| column -= &mean);
         let covariance = &offsets * offsets.transpose() / positions.ncols() as f64;
-        Self::new(mean.as_slice(), &covariance.cholesky()?.unpack())
+        let root = covariance.cholesky()?.unpack();
+        Some(Self { warp: warp.clone(), ..Self::new(mean.as_slice(), &root)? })
     }
 
     pub fn root(&self) -> DMatrix<f64> {
@@ -59,18 +66,21 @@ impl Component {
     /// Up to a constant that depends on the dimension alone. `gradient` is overwritten.
     pub fn log_density(&self, position: &[f64], gradient: &mut [f64]) -> f64 {
         let dimension = position.len();
-        let offset: Vec<f64> = position.iter().zip(&self.centre).map(|(x, c)| x - c).collect();
+        let mut image = self.warp.image(position);
+        let offset = &mut image.position;
+        add_scaled(offset, -1.0, &self.centre);
         let mut square = 0.0;
         gradient.fill(0.0);
         for row in self.inverse.chunks_exact(dimension) {
-            let whitened = dot(row, &offset);
+            let whitened = dot(row, offset);
             square += whitened * whitened;
             add_scaled(gradient, whitened, row);
         }
         let degrees = self.degrees_of_freedom();
         let power = degrees + dimension as f64;
         gradient.iter_mut().for_each(|slope| *slope *= -power / (degrees + square));
-        -0.5 * power * (square / degrees).ln_1p() - self.log_volume
+        let log_density = -0.5 * power * (square / degrees).ln_1p() - self.log_volume;
+        self.warp.pull_back(&image, log_density, gradient)
     }
 
     pub fn draw(&self, rng: &mut Rng) -> Vec<f64> {
@@ -82,7 +92,7 @@ impl Component {
         for (column, normal) in self.root.chunks_exact(self.centre.len()).zip(&normal) {
             add_scaled(&mut position, normal * (degrees / chi_squared).sqrt(), column);
         }
-        position
+        self.warp.inverse().image(&position).position
     }
 }
 

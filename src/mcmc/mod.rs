@@ -25,6 +25,8 @@ mod surrogate;
 mod tempering;
 #[cfg(test)]
 mod tests;
+mod warp;
+mod warp_fit;
 
 pub use draws::{Draw, Draws};
 pub use runner::sample;

@@ -31,7 +31,6 @@ const MOST_RUNGS: usize = 8;
 const OVERLAP: f64 = 0.03;
 /// A component with a larger mismatch is split in two, while there are few.
 const GOOD_MISMATCH: f64 = 0.9;
-const MOST_SPLITS: usize = 3;
 const MOST_TO_SPLIT: usize = 8;
 
 /// What differs between the samplers. A random walk tunes itself and leaves a tail slowly, so it
@@ -40,7 +39,10 @@ struct Effort {
     draws_a_dimension: usize,
     /// Less than a whole warm-up, for halves that start with the shape of their draws.
     split_warmup: Option<usize>,
-    /// A split stands if it leaves this share of the least mismatch, which may fall only at the next.
+    /// For each round of splits, the mismatch that is worth its cost.
+    before_a_split: [f64; 3],
+    /// A split stands if it leaves this share of the mismatch. With NUTS any does, since the
+    /// mismatch rises just where a half has found an arm that the whole had missed.
     after_a_split: f64,
     /// One rung is enough if it accepts one draw from the reference in the exponential of this.
     mismatch_a_rung: f64,
@@ -53,13 +55,15 @@ impl Effort {
             Sampler::Nuts => Self {
                 draws_a_dimension: 20,
                 split_warmup: Some(100),
-                after_a_split: 1.25,
+                before_a_split: [GOOD_MISMATCH, 1.4, 1.8],
+                after_a_split: f64::INFINITY,
                 mismatch_a_rung: 3.0,
                 most_sweeps: 16,
             },
             Sampler::Metropolis => Self {
                 draws_a_dimension: 30,
                 split_warmup: None,
+                before_a_split: [GOOD_MISMATCH; 3],
                 after_a_split: 0.9,
                 mismatch_a_rung: 2.2,
                 most_sweeps: 4,
@@ -105,19 +109,18 @@ impl Pilots {
         let first = with_warmup(settings.warmup.max(WARMUP));
         let mut pilots = Self::from_guesses(target, &guesses, &first)?;
         let is_needless = settings.tempering == Tempering::Auto && pilots.mode_count() == 1;
-        if is_needless && pilots.rungs() > 1 {
+        if is_needless && pilots.rungs() > 2 {
             return None;
         }
         let later = pilots.effort.split_warmup.map_or(first, with_warmup);
-        let mut least = f64::INFINITY;
-        for _ in 0..MOST_SPLITS {
-            least = least.min(pilots.mismatch());
-            if pilots.mismatch() < GOOD_MISMATCH || pilots.all.len() > MOST_TO_SPLIT {
+        for worthwhile in pilots.effort.before_a_split {
+            let mismatch = pilots.mismatch();
+            if mismatch < worthwhile || pilots.all.len() > MOST_TO_SPLIT {
                 break;
             }
             let halves: Vec<Guess> = pilots.all.iter().flat_map(Pilot::split).collect();
             match Self::from_guesses(target, &halves, &later) {
-                Some(finer) if finer.mismatch() < pilots.effort.after_a_split * least => {
+                Some(finer) if finer.mismatch() < pilots.effort.after_a_split * mismatch => {
                     pilots = finer
                 }
                 _ => break,
@@ -213,20 +216,23 @@ impl Pilot {
             Point { position, log_density, gradient },
             Metric::new(&guess.component.root()),
         );
+        chain.change_warp(guess.component.warp.clone());
         let mut draws = Vec::new();
         let mut log_densities = Vec::new();
         let length = LEAST_DRAWS + Effort::of(settings.sampler).draws_a_dimension * dimension;
         while chain.draws() < length {
             let draw = chain.advance(&mut part);
             if !draw.warmup {
-                let position = chain.position().to_vec();
+                let position = chain.position();
                 let log_share = part.blend(&position, 0.0, None);
                 draws.push(Rung { position, log_density: draw.lp - log_share });
                 log_densities.push(draw.lp);
             }
         }
 
-        let component = Component::fitted(&positions(&draws)).unwrap_or(guess.component.clone());
+        let tuning = chain.tuning();
+        let fitted = Component::fitted(&positions(&draws), &tuning.warp);
+        let component = fitted.unwrap_or(guess.component.clone());
         let mut unused = vec![0.0; dimension];
         let mut log_ratio = |position: &[f64], log_density: f64| {
             log_density - component.log_density(position, &mut unused)
@@ -244,7 +250,7 @@ impl Pilot {
         let log_mass = bridge(&of_draws, &of_proposals);
         Some(Self {
             draws,
-            tuning: chain.tuning(),
+            tuning,
             found: Guess { component, log_mass, ..guess.clone() },
             mismatch: -acceptance(&of_draws, &of_proposals).max(1e-9).ln(),
         })
@@ -271,7 +277,7 @@ impl Pilot {
             let draws: Vec<Rung> = sided.map(|(draw, _)| draw.clone()).collect();
             Some(Guess {
                 position: draws.last()?.position.clone(),
-                component: Component::fitted(&positions(&draws))?,
+                component: Component::fitted(&positions(&draws), &self.tuning.warp)?,
                 log_mass: self.found.log_mass + (draws.len() as f64 / along.len() as f64).ln(),
                 mode: self.found.mode,
             })

@@ -12,6 +12,7 @@ use super::metric::Metric;
 use super::mixture::{Mixture, Part, choose};
 use super::mover::Mover;
 use super::point::Point;
+use super::warp::{Image, Warp, Warped};
 use super::{Draw, Sampler};
 use crate::{Density, Rng};
 
@@ -21,6 +22,8 @@ const LEAST_SWEEPS: usize = 4;
 /// How to move within one component's part of the density.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(super) struct Tuning {
+    #[serde(default)]
+    pub warp: Warp,
     pub metric: Metric,
     pub step_size: f64,
     pub roughness: f64,
@@ -133,20 +136,22 @@ impl Ladder {
         let power = (rung + 1) as f64 / self.rungs.len() as f64;
         let rung = &mut self.rungs[rung];
         let component = choose(&self.reference.terms(&rung.position), rng);
-        let Tuning { step_size, roughness, .. } = self.tunings[component];
+        let Tuning { ref warp, step_size, roughness, .. } = self.tunings[component];
         let mover = &mut self.movers[component];
         let mut part = Part { target, mixture: &self.reference, component, power };
         let accurate = part.blend(&rung.position, rung.log_density, None);
-        let evaluator = &mut Evaluator { density: &mut part, tally, roughness };
+        let density = &mut Warped::new(&mut part, warp);
+        let evaluator = &mut Evaluator { density, tally, roughness };
 
-        let position = rung.position.clone();
+        let Image { position, log_growth, .. } = warp.image(&rung.position);
         let mut gradient = vec![0.0; if mover.needs_gradients() { position.len() } else { 0 }];
         let wanted = mover.needs_gradients().then_some(&mut gradient[..]);
         draw.step_size = step_size;
         let Ok(log_density) = evaluator.at(&position, wanted) else { return };
-        let error = accurate - log_density;
+        let error = accurate - log_growth - log_density;
         let mut point = Point { position, log_density, gradient };
         mover.transition(evaluator, rng, &mut point, draw);
+        warp.inverse().carry(&mut point);
 
         let mut evaluator = Evaluator { density: &mut *part.target, tally, roughness: 1.0 };
         let Ok(log_density) = evaluator.at(&point.position, None) else { return };

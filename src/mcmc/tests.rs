@@ -3,6 +3,7 @@ use std::ops::ControlFlow;
 use ndarray::{Array3, Axis};
 
 use super::mixture::{Component, Mixture, Part};
+use super::warp::{Hinge, Shear, Stage, Warp, Warped};
 use super::*;
 use crate::diagnostics::{Diagnosis, SamplerStatistics, diagnose, log_sum_exp};
 use crate::study::Study;
@@ -155,30 +156,96 @@ fn a_hint_leads_to_a_mode_that_the_search_cannot_find() {
     assert_mean(&draws, |x| f64::from(x.iter().all(|&x| x > 2.9)), 0.2, 0.01);
 }
 
+fn some_warp() -> Warp {
+    let hinge = |(centre, width, tilt)| Hinge { centre, width, tilt };
+    let layers = [[(0.5, 2.0, 0.7), (-1.0, 0.3, -0.4)], [(-0.2, 0.6, -1.5), (2.0, 1.0, 0.2)]];
+    let [first, second] = layers.map(|layer| Stage::Hinges(layer.map(hinge).into()));
+    let shear = Shear { across: vec![0.5, 0.25], centre: 0.3, shift: vec![-0.3, 0.6] };
+    Warp { stages: vec![first, second, Stage::Shear(shear)] }
+}
+
+#[track_caller]
+pub(super) fn assert_gradient(density: &mut dyn Density, x: &[f64]) {
+    let mut gradient = vec![0.0; x.len()];
+    density.log_density(x, Some(&mut gradient)).unwrap();
+    for (axis, slope) in gradient.into_iter().enumerate() {
+        let [up, down] = [1e-6, -1e-6].map(|step| {
+            let mut moved = x.to_vec();
+            moved[axis] += step;
+            density.log_density(&moved, None).unwrap()
+        });
+        let expected = (up - down) / 2e-6;
+        assert!((expected - slope).abs() < 1e-6 * (1.0 + slope.abs()), "{slope} for {expected}");
+    }
+}
+
 #[test]
 fn the_gradient_of_a_tempered_part_matches_finite_differences() {
     let component = |centre: [f64; 2], root: [f64; 4]| {
         Component::new(&centre, &nalgebra::DMatrix::from_column_slice(2, 2, &root)).unwrap()
     };
-    let components = vec![
+    let mut components = vec![
         component([0.0, 1.0], [1.0, 0.5, 0.0, 2.0]),
         component([1.0, -1.0], [0.3, 0.0, 0.2, 1.0]),
     ];
+    components[0].warp = some_warp();
     let mixture = Mixture::new(components, &[0.0, -1.0]);
     let rng = &mut crate::random::stream(1, "test", 0);
     for (component, power) in [(0, 1.0), (1, 0.25)] {
         let mut part = Part { target: &mut { FUNNEL }, mixture: &mixture, component, power };
-        let [x, mut gradient] = [(); 2].map(|()| FUNNEL.initial_point(rng));
-        part.log_density(&x, Some(&mut gradient)).unwrap();
-        for axis in 0..2 {
-            let [up, down] = [1e-6, -1e-6].map(|step| {
-                let mut moved = x.clone();
-                moved[axis] += step;
-                part.log_density(&moved, None).unwrap()
-            });
-            assert!(((up - down) / 2e-6 - gradient[axis]).abs() < 1e-6);
-        }
+        assert_gradient(&mut part, &FUNNEL.initial_point(rng));
     }
+}
+
+#[test]
+fn a_warp_keeps_the_mass_and_has_an_inverse_and_a_gradient() {
+    let warp = some_warp();
+    let mut normal = Written(2, |x, gradient| {
+        gradient.copy_from_slice(&[-x[0], -x[1]]);
+        Ok(-0.5 * dot(x, x) - std::f64::consts::TAU.ln())
+    });
+    let mut warped = Warped::new(&mut normal, &warp);
+    let grid = || (-400..400).map(|step| 0.05 * f64::from(step));
+    let points = grid().flat_map(|x| grid().map(move |y| [x, y]));
+    let mass: f64 = points.map(|at| 0.0025 * warped.log_density(&at, None).unwrap().exp()).sum();
+    assert!((mass - 1.0).abs() < 1e-6, "{mass}");
+
+    let rng = &mut crate::random::stream(1, "test", 0);
+    for _ in 0..100 {
+        let own = FUNNEL.initial_point(rng);
+        let mut gradient = vec![0.0; 2];
+        let log_density = FUNNEL.1(&own, &mut gradient).unwrap();
+        let mut point = point::Point { position: own.clone(), log_density, gradient };
+        warp.carry(&mut point);
+        let point::Point { position, log_density: carried, gradient } = point;
+        let target = &mut { FUNNEL };
+        let mut warped = Warped::new(target, &warp);
+        let mut found = vec![0.0; 2];
+        let log_density = warped.log_density(&position, Some(&mut found)).unwrap();
+        let ours = [vec![log_density], found, warped.values(&position)].concat();
+        for (ours, expected) in ours.iter().zip([vec![carried], gradient, own].concat()) {
+            assert!((ours - expected).abs() < 1e-10 * (1.0 + expected.abs()));
+        }
+        assert_gradient(&mut warped, &position);
+    }
+}
+
+/// `exp(x0)` and `x1` are close, and gamma with a shape of 4: a ridge that curves by one axis alone.
+const CURVED: Written = Written(2, |x, gradient| {
+    let across = (x[1] - x[0].exp()) / 0.1;
+    gradient.copy_from_slice(&[4.0 + x[0].exp() * (10.0 * across - 1.0), -10.0 * across]);
+    Ok(4.0 * x[0] - x[0].exp() - 0.5 * across * across)
+});
+
+#[test]
+fn a_warm_up_straightens_a_curved_ridge_and_the_draws_stay_exact() {
+    let steps = |draws: &Draws| draws.statistic("n_leapfrog__").unwrap().mean().unwrap();
+    let draws = sample(&CURVED, &settings(20_000, Sampler::Nuts)).unwrap();
+    assert_mean(&draws, |x| x[1], 4.0, 0.02);
+    assert_mean(&draws, |x| (x[1] - 4.0).powi(2), 4.01, 0.08);
+    assert_mean(&draws, |x| f64::from(x[0] < 0.0), 0.018988, 0.0015);
+    let too_short_to_warp = Settings { warmup: 80, ..settings(2_000, Sampler::Nuts) };
+    assert!(steps(&draws) < 0.5 * steps(&sample(&CURVED, &too_short_to_warp).unwrap()));
 }
 
 #[test]
@@ -207,15 +274,15 @@ fn failures_are_rejected_counted_and_explained() {
 fn a_chain_saved_after_any_draw_goes_on_to_the_same_draws() {
     let plain = [Sampler::Nuts, Sampler::Metropolis].map(|sampler| (sampler, Tempering::Off));
     for (sampler, tempering) in plain.into_iter().chain([(Sampler::Nuts, Tempering::On)]) {
-        let settings = Settings { chains: 1, warmup: 100, tempering, ..settings(50, sampler) };
+        let settings = Settings { chains: 1, warmup: 200, tempering, ..settings(50, sampler) };
         let [mut whole, mut interrupted] =
-            [(); 2].map(|()| start(&FUNNEL, &settings).unwrap().remove(0));
-        for _ in 0..150 {
+            [(); 2].map(|()| start(&CURVED, &settings).unwrap().remove(0));
+        for _ in 0..250 {
             interrupted =
                 serde_json::from_str(&serde_json::to_string(&interrupted).unwrap()).unwrap();
             assert_eq!(
-                interrupted.advance(&mut { FUNNEL }).values,
-                whole.advance(&mut { FUNNEL }).values
+                interrupted.advance(&mut { CURVED }).values,
+                whole.advance(&mut { CURVED }).values
             );
         }
     }

@@ -108,7 +108,7 @@ pub fn resume(path: impl AsRef<Path>, extension: &Extension, watcher: &dyn Watch
     }
     // Chains that an earlier release started have nothing to hold their draws against.
     if progress[0].chain.search.is_none() {
-        let positions: Vec<_> = progress.iter().map(|it| it.chain.position().to_vec()).collect();
+        let positions: Vec<_> = progress.iter().map(|it| it.chain.position()).collect();
         progress[0].chain.search = Some(crate::mcmc::review(&target, &plan.settings, &positions)?);
     }
     if extension.draws.is_some() {

@@ -1,0 +1,232 @@
+//! A change of coordinates under which skewed margins and curved ridges look more normal.
+//!
+//! Hinges stretch each coordinate by itself, and shears slide the points along one direction by how
+//! far out they lie in another. Both are hyperbolas, which run straight far out, so the tails keep
+//! their kind.
+
+use serde::{Deserialize, Serialize};
+
+use super::dot;
+use super::point::Point;
+use crate::numeric::add_scaled;
+use crate::{Density, Rejection};
+
+/// Takes `x` to `centre + width * sinh(asinh((x - centre) / width) + asinh(tilt))`: Jones and
+/// Pewsey's sinh-arcsinh transform.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub(super) struct Hinge {
+    pub centre: f64,
+    pub width: f64,
+    pub tilt: f64,
+}
+
+impl Hinge {
+    /// The slope at the centre.
+    #[inline(always)]
+    pub fn gain(&self) -> f64 {
+        (1.0 + self.tilt * self.tilt).sqrt()
+    }
+
+    /// Where `value` goes, the slope there, and the slope of that slope's log.
+    #[inline(always)]
+    pub fn at(&self, value: f64) -> [f64; 3] {
+        let Self { centre, width, tilt } = *self;
+        let offset = value - centre;
+        let square = offset * offset + width * width;
+        let radius = square.sqrt();
+        let rise = self.gain() * radius + tilt * offset;
+        let image = centre + self.gain() * offset + tilt * radius;
+        [image, rise / radius, tilt * width * width / (rise * square)]
+    }
+}
+
+/// Takes `x` to `x + shift * hypot(across · x - centre, 1)`. The two vectors are at right angles.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(super) struct Shear {
+    pub across: Vec<f64>,
+    pub centre: f64,
+    pub shift: Vec<f64>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(super) enum Stage {
+    /// One for each coordinate.
+    Hinges(Vec<Hinge>),
+    Shear(Shear),
+}
+
+impl Stage {
+    fn inverse(&self) -> Self {
+        let mut inverse = self.clone();
+        match &mut inverse {
+            Self::Hinges(hinges) => hinges.iter_mut().for_each(|hinge| hinge.tilt *= -1.0),
+            Self::Shear(shear) => shear.shift.iter_mut().for_each(|step| *step *= -1.0),
+        }
+        inverse
+    }
+
+    /// Moves `position`, and fills in `slopes`. Gives the log of the growth in volume.
+    fn apply(&self, position: &mut [f64], slopes: &mut [[f64; 2]]) -> f64 {
+        match self {
+            Self::Hinges(hinges) => {
+                for ((hinge, value), slopes) in hinges.iter().zip(position).zip(&mut *slopes) {
+                    [*value, slopes[0], slopes[1]] = hinge.at(*value);
+                }
+                // One log for many slopes, but not for so many that their product could overflow.
+                let product = |some: &[[f64; 2]]| some.iter().map(|it| it[0]).product::<f64>();
+                slopes.chunks(32).map(|some| product(some).ln()).sum()
+            }
+            Self::Shear(Shear { across, centre, shift }) => {
+                let offset = dot(across, position) - centre;
+                let radius = (offset * offset + 1.0).sqrt();
+                add_scaled(position, radius, shift);
+                slopes[0][0] = offset / radius;
+                0.0
+            }
+        }
+    }
+
+    /// Takes a log density's gradient from the stage's result to its argument.
+    fn pull_back(&self, slopes: &[[f64; 2]], gradient: &mut [f64]) {
+        match self {
+            Self::Hinges(_) => {
+                for (pull, [slope, bend]) in gradient.iter_mut().zip(slopes) {
+                    *pull = *pull * slope + bend;
+                }
+            }
+            Self::Shear(Shear { across, shift, .. }) => {
+                add_scaled(gradient, slopes[0][0] * dot(shift, gradient), across);
+            }
+        }
+    }
+}
+
+/// Without stages, it changes nothing.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(super) struct Warp {
+    pub stages: Vec<Stage>,
+}
+
+/// What a warp makes of a position.
+#[derive(Default)]
+pub(super) struct Image {
+    pub position: Vec<f64>,
+    /// Of a small volume about the position.
+    pub log_growth: f64,
+    /// For each stage and coordinate: the slope, and the slope of its log.
+    slopes: Vec<[f64; 2]>,
+}
+
+impl Warp {
+    pub fn inverse(&self) -> Self {
+        Self { stages: self.stages.iter().rev().map(Stage::inverse).collect() }
+    }
+
+    pub fn has_dimension(&self, dimension: usize) -> bool {
+        self.stages.iter().all(|stage| match stage {
+            Stage::Hinges(hinges) => hinges.len() == dimension,
+            Stage::Shear(shear) => [shear.across.len(), shear.shift.len()] == [dimension; 2],
+        })
+    }
+
+    pub fn image(&self, position: &[f64]) -> Image {
+        let mut image = Image::default();
+        self.write_image(position, &mut image);
+        image
+    }
+
+    fn write_image(&self, of: &[f64], image: &mut Image) {
+        let Image { position, log_growth, slopes } = image;
+        of.clone_into(position);
+        slopes.resize(self.stages.len() * of.len(), [0.0; 2]);
+        let stages = self.stages.iter().zip(slopes.chunks_mut(of.len()));
+        *log_growth = stages.map(|(stage, slopes)| stage.apply(position, slopes)).sum();
+    }
+
+    /// From a log density and its gradient (or none) at an image, those at what it is the image of.
+    pub fn pull_back(&self, image: &Image, log_density: f64, gradient: &mut [f64]) -> f64 {
+        let slopes = image.slopes.chunks(image.position.len());
+        for (stage, slopes) in self.stages.iter().zip(slopes).rev() {
+            stage.pull_back(slopes, gradient);
+        }
+        log_density + image.log_growth
+    }
+
+    /// Makes a point of a density one of the warped density.
+    pub fn carry(&self, point: &mut Point) {
+        let dimension = point.position.len();
+        point.log_density -= self.image(&point.position).log_growth;
+        self.carry_all(&mut point.position, &mut point.gradient, dimension);
+    }
+
+    /// Warps positions that follow one another, and a log density's gradients at them (or none).
+    pub fn carry_all(&self, positions: &mut [f64], gradients: &mut [f64], dimension: usize) {
+        let inverse = self.inverse();
+        let mut image = Image::default();
+        let mut gradients = gradients.chunks_mut(dimension);
+        for position in positions.chunks_mut(dimension) {
+            self.write_image(position, &mut image);
+            position.copy_from_slice(&image.position);
+            if let Some(gradient) = gradients.next() {
+                inverse.write_image(position, &mut image);
+                inverse.pull_back(&image, 0.0, gradient);
+            }
+        }
+    }
+}
+
+/// A density over the coordinates that a warp gives.
+pub(super) struct Warped<'a> {
+    target: &'a mut dyn Density,
+    inverse: Warp,
+    image: Image,
+}
+
+impl<'a> Warped<'a> {
+    pub fn new(target: &'a mut dyn Density, warp: &Warp) -> Self {
+        Self { target, inverse: warp.inverse(), image: Image::default() }
+    }
+
+    fn evaluate(
+        &mut self,
+        position: &[f64],
+        mut gradient: Option<&mut [f64]>,
+        at: impl FnOnce(&mut dyn Density, &[f64], Option<&mut [f64]>) -> Result<f64, Rejection>,
+    ) -> Result<f64, Rejection> {
+        if self.inverse.stages.is_empty() {
+            return at(self.target, position, gradient);
+        }
+        self.inverse.write_image(position, &mut self.image);
+        let log_density = at(self.target, &self.image.position, gradient.as_deref_mut())?;
+        Ok(self.inverse.pull_back(&self.image, log_density, gradient.unwrap_or_default()))
+    }
+}
+
+impl Density for Warped<'_> {
+    fn log_density(
+        &mut self,
+        position: &[f64],
+        gradient: Option<&mut [f64]>,
+    ) -> Result<f64, Rejection> {
+        self.evaluate(position, gradient, |target, at, gradient| target.log_density(at, gradient))
+    }
+
+    fn rough_log_density(
+        &mut self,
+        position: &[f64],
+        gradient: Option<&mut [f64]>,
+        roughness: f64,
+    ) -> Result<f64, Rejection> {
+        self.evaluate(position, gradient, |target, at, gradient| {
+            target.rough_log_density(at, gradient, roughness)
+        })
+    }
+
+    fn values(&mut self, position: &[f64]) -> Vec<f64> {
+        self.target.values(&self.inverse.image(position).position)
+    }
+
+    fn was_stiff(&self) -> bool {
+        self.target.was_stiff()
+    }
+}
