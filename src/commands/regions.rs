@@ -3,6 +3,7 @@
 use serde_json::json;
 
 use super::{Output, SampleOptions, Sampled, Status};
+use crate::data::Parsed;
 use crate::report;
 use crate::report::Report;
 use crate::run::{RegionResult, RegionStatus, Regions, Run};
@@ -25,7 +26,7 @@ pub fn calibrate_region(
     watcher: &dyn Watcher,
 ) -> Result<Sampled> {
     let job = Job::new(study, options, watcher)?;
-    let (run, was_complete) = job.calibrate(&job.regions[0])?;
+    let (run, was_complete) = job.calibrate(&job.regions[0], &mut Vec::new())?;
     if was_complete {
         watcher.note("this region's run was already finished");
     }
@@ -42,10 +43,11 @@ pub fn calibrate_regions(
     let job = Job::new(study, options, watcher)?;
     let mut results = Vec::new();
     let mut assumptions = Vec::new();
+    let mut parsed = Vec::new();
     let mut is_all_bad_input = true;
     for (number, region) in (1..).zip(&job.regions) {
         watcher.note(&format!("region {number} of {}: {}", job.regions.len(), region.name));
-        let outcome = job.calibrate_and_report(region);
+        let outcome = job.calibrate_and_report(region, &mut parsed);
         if let Err(error) = &outcome {
             if error.kind() == ErrorKind::Interrupted {
                 return Err(error.clone().with_help("the same command goes on from here"));
@@ -89,15 +91,19 @@ impl<'a> Job<'a> {
     }
 
     /// The region's run, and whether it was complete already.
-    fn calibrate(&self, region: &Region) -> Result<(Run, bool)> {
-        let study = Study::load(self.files.of_region(region))?;
+    fn calibrate(&self, region: &Region, parsed: &mut Vec<Parsed>) -> Result<(Run, bool)> {
+        let study = Study::load_again(self.files.of_region(region), parsed)?;
         self.warn(region, study.warnings());
         let plan = self.options.plan(&study);
         self.folder.calibrate(region, &study, &plan, &self.options.fit(&study), self.watcher)
     }
 
-    fn calibrate_and_report(&self, region: &Region) -> Result<(Run, bool)> {
-        let (run, was_complete) = self.calibrate(region)?;
+    fn calibrate_and_report(
+        &self,
+        region: &Region,
+        parsed: &mut Vec<Parsed>,
+    ) -> Result<(Run, bool)> {
+        let (run, was_complete) = self.calibrate(region, parsed)?;
         if !was_complete || !run.path().join(report::PAGE).exists() {
             Report::of(&run).write(run.path())?;
         }

@@ -15,6 +15,7 @@ const DEEPEST: usize = 200;
 /// How many rows under a header are looked at to judge it.
 const SAMPLE: usize = 30;
 
+#[derive(Clone)]
 pub(super) struct Header {
     pub line: usize,
     /// Each column's heading; empty where it has none.
@@ -31,6 +32,7 @@ pub(super) struct Header {
     pub matches: bool,
 }
 
+#[derive(Clone)]
 pub(super) enum Layout {
     /// Times across the header, and the series' names down one column.
     Rows { names: usize, times: Vec<usize> },

@@ -47,7 +47,7 @@ pub(crate) use merge::merge;
 pub use options::{DateOrder, Dates, DecimalMark, Period, ReadOptions};
 pub(crate) use points::read_points;
 pub use read::{MOST_BYTES, read, regions};
-pub(crate) use read::{Reader, Rules, span};
+pub(crate) use read::{Parsed, Reader, Rules, span};
 pub use table::{Interval, LeftOut, Reading, Row, Series, Table};
 pub(crate) use values::read_values;
 pub(crate) use wanted::{Name, Purpose};

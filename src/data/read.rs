@@ -24,6 +24,10 @@ pub(crate) enum Rules {
     Current,
 }
 
+/// A file's cells and header, with the names that found them, kept from one region to the next.
+#[derive(Default)]
+pub(crate) struct Parsed(Option<(Vec<String>, Located)>);
+
 /// What a model wants of a table, and what the user says about it.
 pub(crate) struct Reader<'a> {
     pub(super) clock: &'a Clock,
@@ -55,11 +59,21 @@ impl<'a> Reader<'a> {
 
     /// `name` is what messages call the file.
     pub fn read(&self, name: &str, bytes: &[u8]) -> Result<Table> {
+        self.read_again(name, bytes, &mut Parsed::default())
+    }
+
+    /// The same, where `parsed` is new or has served this file, with these options but for `only`.
+    pub fn read_again(&self, name: &str, bytes: &[u8], parsed: &mut Parsed) -> Result<Table> {
         if let (Some(by), None) = (&self.options.by, &self.options.only) {
             return Err(Error::bad_input(format!("`⟨by={by}⟩` needs `⟨only=REGION⟩` here"))
                 .with_help("only `calibrate` goes through every region"));
         }
-        let Located { grid, mut header, notes } = locate(name, bytes, self)?;
+        let names = self.wanted.spellings();
+        let (_, Located { grid, header, notes }) = &*match parsed.0.take() {
+            Some(kept) if kept.0 == names => parsed.0.insert(kept),
+            _ => parsed.0.insert((names, locate(name, bytes, self)?)),
+        };
+        let mut header = header.clone();
         let layout = match header.layout {
             _ if self.options.count_rows => "one case a row",
             Layout::Rows { .. } => "one series a row",
@@ -72,13 +86,13 @@ impl<'a> Reader<'a> {
         };
         let mut table = Table::default();
         table.notes.push(format!("Read as {}, with {layout}{from}.", grid.describe()));
-        table.notes.extend(notes);
-        let selection = select::rows(&grid, &header, self, &mut table)?;
+        table.notes.extend_from_slice(notes);
+        let selection = select::rows(grid, &header, self, &mut table)?;
         if self.is_current() {
-            header.time = time_columns::choose(&grid, &header, self, &selection.kept, &mut table)?;
+            header.time = time_columns::choose(grid, &header, self, &selection.kept, &mut table)?;
         }
-        let entries = Entries::collect(&grid, &header, self, &selection, &mut table)?;
-        Builder { grid: &grid, header: &header, entries: &entries, reader: self }
+        let entries = Entries::collect(grid, &header, self, &selection, &mut table)?;
+        Builder { grid, header: &header, entries: &entries, reader: self }
             .build(&selection, &mut table)?;
         for left_out in &mut table.left_out {
             left_out.rows.sort_unstable();

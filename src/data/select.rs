@@ -145,14 +145,16 @@ impl Body<'_> {
         };
         let mut selection = Selection { kept: Vec::new(), others: Vec::new() };
         let mut unlabelled = Vec::new();
+        let reasons = conditions.iter().map(|it| format!("excluded by {}", it.mention));
+        let reasons: Vec<String> = reasons.collect();
         for line in self.lines() {
-            let fails = |it: &&Condition| {
+            let fails = |(it, _): &(&Condition, _)| {
                 it.labels.contains(&grid.label((line, it.column))) == it.is_negated
             };
             if self.reader.is_current() && !asks_for_totals && is_total(line) {
                 table.leave_out(grid, line, TOTALS);
-            } else if let Some(failed) = conditions.iter().find(fails) {
-                table.leave_out(grid, line, &format!("excluded by {}", failed.mention));
+            } else if let Some((failed, reason)) = conditions.iter().zip(&reasons).find(fails) {
+                table.leave_out(grid, line, reason);
                 selection.others.push(line);
                 let at = (line, failed.column);
                 if !failed.is_negated && grid.cell(at).is_empty() && self.has_known_values(line) {
@@ -180,7 +182,7 @@ impl Body<'_> {
             let is_note = || role(&self.header.name(column)) == Some(Role::Remark);
             let text = cell.text();
             text.len() < 20
-                && text.to_lowercase().contains("total")
+                && text.as_bytes().windows(5).any(|it| it.eq_ignore_ascii_case(b"total"))
                 && is_total_of_groups(&text)
                 && (column == 0 || is_note())
                 && self.reader.wanted.find(&text).is_none()

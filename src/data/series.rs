@@ -1,6 +1,7 @@
 //! Entries to series: reads each number and time.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::{BTreeSet, HashMap, HashSet};
+use std::mem::discriminant;
 
 use super::decimal::Evidence;
 use super::entries::{Entries, Entry};
@@ -64,8 +65,16 @@ impl Builder<'_> {
     ) -> Result<HashMap<At, When>> {
         let Self { grid, header, reader, .. } = *self;
         let runs_down = !matches!(header.layout, Layout::Rows { .. });
-        let others =
-            selection.others.iter().filter(|_| runs_down).map(|&line| (line, header.time.main));
+        let parts = header.time.parts.iter().map(|part| part.0);
+        let columns: Vec<usize> = parts.chain([header.time.main]).collect();
+        // Regions repeat each other's times, and one of each shows as much as all.
+        let mut seen = HashSet::new();
+        let is_new = |&&line: &&usize| {
+            let cells = columns.iter().map(|&column| grid.cell((line, column)));
+            seen.insert(cells.map(|cell| (discriminant(cell), cell.text())).collect::<Vec<_>>())
+        };
+        let others = selection.others.iter().filter(|_| runs_down).filter(is_new);
+        let others = others.map(|&line| (line, header.time.main));
         let lasts = selection.kept.iter().filter_map(|&line| Some((line, header.time.last?)));
         Timeline { grid, header, reader, mark }.read(
             &self.entries.times,

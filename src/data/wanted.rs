@@ -106,6 +106,12 @@ impl<'a> Wanted<'a> {
         self.find(text).is_some_and(|known| self.purpose(known) != Purpose::Input)
     }
 
+    /// Every name and label.
+    pub fn spellings(&self) -> Vec<String> {
+        let texts = self.names.iter().flat_map(|it| [it.name, it.label.unwrap_or_default()]);
+        texts.map(str::to_owned).collect()
+    }
+
     pub fn observed(&self) -> impl Iterator<Item = &'a str> {
         let named = self.names.chunk_by(|a, b| a.name == b.name).map(|labels| labels[0]);
         named.filter(|it| it.purpose != Purpose::Input).map(|it| it.name)

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::findings::Findings;
 use super::observations::{self, Observation};
 use super::{StudyFiles, derived, doubts, row_inputs, tables};
-use crate::data::{self, ReadOptions, Rules, Table};
+use crate::data::{self, Parsed, ReadOptions, Rules, Table};
 use crate::model::{Model, Node, Symbol};
 use crate::ode::{Inputs, Probe, Simulator, Tolerance, same_time};
 use crate::prior::Prior;
@@ -31,7 +31,12 @@ pub struct Study {
 impl Study {
     /// Reads the files and checks them.
     pub fn load(files: StudyFiles) -> Result<Self> {
-        let (study, faults) = Self::read(files)?;
+        Self::load_again(files, &mut Vec::new())
+    }
+
+    /// The same, for one region after another of a study, whose tables are then parsed once.
+    pub(crate) fn load_again(files: StudyFiles, parsed: &mut Vec<Parsed>) -> Result<Self> {
+        let (study, faults) = Self::read(files, parsed)?;
         faults.into_iter().next().map_or(Ok(study), Err)
     }
 
@@ -41,23 +46,23 @@ impl Study {
         let mut change = None;
         if files.stored.is_none() {
             let model = files.build(None)?;
-            let mut table = tables::read(&files, &model, Rules::Format1)?;
+            let mut table = tables::read(&files, &model, Rules::Format1, &mut Vec::new())?;
             change = tables::change_in_reading(&files, &model, &table);
             // What its user was not told then is in the warning, and options no longer help.
             table.assumptions.clear();
             files.stored = Some(Arc::new(table));
         }
-        let (study, faults) = Self::read(files)?;
+        let (study, faults) = Self::read(files, &mut Vec::new())?;
         let warning =
             |fault| format!("the run's study has a fault that bears on its draws: {fault}");
         Ok(Self { faults: faults.iter().map(warning).chain(change).collect(), ..study })
     }
 
-    fn read(mut files: StudyFiles) -> Result<(Self, Vec<Error>)> {
+    fn read(mut files: StudyFiles, parsed: &mut Vec<Parsed>) -> Result<(Self, Vec<Error>)> {
         files.gather()?;
         files.found.knots.clear();
         let mut model = files.build(None)?;
-        let read = || tables::read(&files, &model, Rules::Current).map(Arc::new);
+        let read = || tables::read(&files, &model, Rules::Current, parsed).map(Arc::new);
         // The prior of a model with drifts must wait for the data to give them knots.
         let (prior, table) = rayon::join(
             || model.drifts.is_empty().then(|| prior_of(&model)).transpose(),

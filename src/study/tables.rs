@@ -1,20 +1,27 @@
 //! A study's tables, read into one.
 
 use super::{StudyFiles, doubts, observations};
-use crate::data::{self, Name, Purpose, ReadOptions, Reader, Row, Rules, Table};
+use crate::data::{self, Name, Parsed, Purpose, ReadOptions, Reader, Row, Rules, Table};
 use crate::model::Model;
 use crate::ode::same_time;
 use crate::time::Clock;
 use crate::{Error, Result};
 
-pub(super) fn read(files: &StudyFiles, model: &Model, rules: Rules) -> Result<Table> {
+/// `parsed` is empty, or as another region of the same study left it.
+pub(super) fn read(
+    files: &StudyFiles,
+    model: &Model,
+    rules: Rules,
+    parsed: &mut Vec<Parsed>,
+) -> Result<Table> {
     let names = observations::names(model);
     let mut tables = Vec::new();
-    for (file, options) in files.tables() {
+    parsed.resize_with(files.tables().count(), Parsed::default);
+    for ((file, options), parsed) in files.tables().zip(parsed) {
         let mut reader = Reader::new(&model.clock, &names, options)?;
         reader.rules = rules;
         reader.is_one_of_several = !files.more_data.is_empty();
-        tables.push((file.name.as_str(), reader.read(&file.name, &file.bytes)?));
+        tables.push((file.name.as_str(), reader.read_again(&file.name, &file.bytes, parsed)?));
     }
     if let Some(region) = files.region().filter(|_| !tables.is_empty())
         && !tables.iter().any(|(_, table)| table.has_regions)
@@ -123,7 +130,7 @@ pub(super) fn change_in_reading(
     model: &Model,
     fitted: &Table,
 ) -> Option<String> {
-    let fate = match read(files, model, Rules::Current) {
+    let fate = match read(files, model, Rules::Current, &mut Vec::new()) {
         Ok(table) if table.values() == fitted.values() => return None,
         Ok(_) => "be read otherwise".to_owned(),
         Err(error) => format!("be refused ({error})"),
