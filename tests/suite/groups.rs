@@ -149,4 +149,6 @@ fn members_are_matched_by_label_and_kept_in_cmdstan_order() {
     scratch.run("sample m.cal --prior-only --out run").ok();
     assert!(scratch.read("run/chain-1.csv").contains("r.1.1,r.2.1,r.1.2,r.2.2\n"));
     scratch.run("sensitivity m.cal --vary r[1,2],r[2,1] --output y --at 1").ok();
+    let listed = scratch.run("sensitivity m.cal --vary r[1,2] --output y,2*r[1,2] --at 1").ok();
+    assert!(listed.stdout.contains("2*r[1,2]"));
 }

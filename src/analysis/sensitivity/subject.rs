@@ -202,11 +202,17 @@ fn outputs(
         let node = model.expression(&Source::new("⟨output⟩", text))?;
         Ok(Target { name: text.to_owned(), label: None, time, node })
     };
-    // `A,H` is a list, but the commas of `max(A, H)` or of a label are not.
-    let is_name = |part: &str| known.iter().any(|known| known.name == part.trim());
+    // `A,H` is a list, but the commas of `max(A, H)`, of `S[a,b]` or of a label are not.
     let texts = settings.outputs.iter().flat_map(|text| {
-        let is_list = text.split(',').any(is_name) && !text.contains('(');
-        text.split(move |c| c == ',' && is_list)
+        let mut depth = 0;
+        let parts = text.split(|letter| {
+            depth +=
+                i32::from(matches!(letter, '(' | '[')) - i32::from(matches!(letter, ')' | ']'));
+            letter == ',' && depth == 0
+        });
+        let parts: Vec<&str> = parts.collect();
+        let is_label = known.iter().any(|known| known.label.as_ref() == Some(text));
+        if is_label { vec![text.as_str()] } else { parts }
     });
     texts.map(str::trim).map(target).collect()
 }
