@@ -211,15 +211,17 @@ impl Timeline<'_> {
         for (_, parts) in others.iter().filter_map(digits) {
             agreed.retain(|&order| date_in_order(parts, order).is_some());
         }
+        let is_mixed = agreed.is_empty() && given.is_none() && !open.is_empty();
         let orders = if agreed.is_empty() { orders } else { agreed };
         let differs = |parts| {
             orders.iter().any(|&o| date_in_order(parts, o) != date_in_order(parts, orders[0]))
         };
         if let Some(&(at, _)) = open.iter().find(|(_, parts)| differs(*parts)) {
             let shown = self.grid.cell(at).shown();
+            let reason =
+                if is_mixed { "the file's dates differ in" } else { "no date in the file shows" };
             let message = format!(
-                "`{shown}` is ambiguous: no date in the file shows whether the day or the month \
-                 comes first"
+                "`{shown}` is ambiguous: {reason} whether the day or the month comes first"
             );
             return Err(self.grid.error(at, message).with_help(
                 "pass `⟨date_order=dmy⟩` for day first or `⟨date_order=mdy⟩` for month first",
@@ -232,6 +234,12 @@ impl Timeline<'_> {
                 DateOrder::Ymd => "year",
             };
             table.assume(format!("Dates have the {first} first."));
+            if is_mixed {
+                table.warn(format!(
+                    "{}: these dates have the {first} first, but some in the file's other rows do not",
+                    self.grid.file
+                ));
+            }
         }
         Ok(orders[0])
     }

@@ -150,3 +150,20 @@ fn fiscal_years_are_not_taken_for_months() {
         );
     }
 }
+
+#[test]
+fn regions_that_differ_in_the_order_of_their_dates_are_told_so() {
+    let text = "date,area,cases\n25/01/2015,A,1\n01/26/2015,B,2\n03/04/2015,C,3\n";
+    let read = |region: &str| {
+        let by = Some("area".into());
+        read_with(
+            text,
+            &YEARS,
+            &ReadOptions { by, only: Some(region.into()), ..Default::default() },
+        )
+    };
+    let first = read("A").unwrap();
+    assert_eq!(listed(&first, "cases"), "2015-01-25=1");
+    assert!(first.warnings.iter().any(|it| it.contains("day first, but some")));
+    assert!(read("C").unwrap_err().to_string().contains("the file's dates differ"));
+}
