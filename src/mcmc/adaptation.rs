@@ -12,6 +12,8 @@ const WINDOW_ENDS: [f64; 5] = [0.05, 0.12, 0.25, 0.45, 0.8];
 const SHORTEST_WINDOW: usize = 10;
 /// A longer window keeps every so-many draws, so that a saved chain stays small.
 const LONGEST_WINDOW: usize = 1_000;
+/// There is a scout for this many of the draws that are kept.
+const DRAWS_A_SCOUT: usize = 4;
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(super) struct Adaptation {
@@ -34,24 +36,37 @@ impl Adaptation {
         if is_last { self.mean_log_step } else { log_step }.exp()
     }
 
+    /// A warp that had seen only draws would leave the tails bent, and far slower to travel than
+    /// the rest. Chains could then pass their diagnostics without having entered them.
+    pub fn wants_scout(warp: &Warp, done: usize, warmup: usize) -> bool {
+        !warp.layers.is_empty()
+            && done < window_ends(warmup)[WINDOW_ENDS.len() - 1]
+            && done.is_multiple_of(DRAWS_A_SCOUT * stride(warmup))
+    }
+
+    /// Adds a point, in the coordinates of `warp`, to those that the next warp and metric will suit.
+    pub fn keep(&mut self, warp: &Warp, mut point: Point) {
+        warp.inverse().carry(&mut point);
+        self.positions.extend(point.position);
+        self.gradients.extend(point.gradient);
+    }
+
     /// Records the draw that completes `done` iterations of `warmup`. Gives a new warp and metric when due.
     pub fn record(
         &mut self,
         warp: &Warp,
         metric: &Metric,
-        mut point: Point,
+        point: &Point,
         done: usize,
         warmup: usize,
     ) -> Option<(Warp, Metric)> {
-        let ends = WINDOW_ENDS.map(|fraction| (fraction * warmup as f64) as usize);
+        let ends = window_ends(warmup);
         if done > ends[ends.len() - 1] {
             (self.positions, self.gradients) = (Vec::new(), Vec::new());
             return None;
         }
-        if done.is_multiple_of(warmup.div_ceil(2 * LONGEST_WINDOW)) {
-            warp.inverse().carry(&mut point);
-            self.positions.extend(&point.position);
-            self.gradients.extend(&point.gradient);
+        if done.is_multiple_of(stride(warmup)) {
+            self.keep(warp, point.clone());
         }
         if !ends.contains(&done) || self.positions.len() < SHORTEST_WINDOW * point.position.len() {
             return None;
@@ -75,4 +90,12 @@ impl Adaptation {
         warp.carry_all(&mut positions, &mut gradients, dimension);
         Some((warp, metric.improved(&positions, &gradients)?))
     }
+}
+
+fn window_ends(warmup: usize) -> [usize; WINDOW_ENDS.len()] {
+    WINDOW_ENDS.map(|fraction| (fraction * warmup as f64) as usize)
+}
+
+fn stride(warmup: usize) -> usize {
+    warmup.div_ceil(2 * LONGEST_WINDOW)
 }

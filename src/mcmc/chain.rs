@@ -183,7 +183,7 @@ impl Chain {
             surrogate.begin(evaluator, point, self.warmup);
         }
         let before = point.clone();
-        let mover = self.mover.get_or_insert_with(|| Mover::new(self.sampler, metric));
+        let mover = self.mover.get_or_insert_with(|| Mover::new(self.sampler, &self.warp, metric));
         let excess = mover.transition(evaluator, rng, point, draw);
         draw.leapfrogs = (evaluator.tally.evaluations - evaluations) as u32;
         let error = surrogate.confirm(evaluator, rng, before, point).abs();
@@ -192,6 +192,16 @@ impl Chain {
                 evaluator.tally.failures > failures || draw.tree_depth == MAX_TREE_DEPTH;
             let slope_error = surrogate.gradient_error(evaluator, metric, point);
             surrogate.judge(evaluator, point, error.max(slope_error).max(struggled.into()));
+            if let Mover::Nuts(nuts) = mover
+                && Adaptation::wants_scout(&self.warp, self.iterations, self.warmup)
+            {
+                // What fails out there is no sign that the draws avoid a region.
+                let tally = &mut Tally::default();
+                let evaluator = &mut Evaluator { density, tally, roughness: surrogate.roughness };
+                let scout = nuts.scout(evaluator, rng, point.clone(), self.step_size);
+                self.adaptation.keep(&self.warp, scout);
+                self.tallies[0].evaluations += tally.evaluations;
+            }
             self.tune(excess);
         }
     }
@@ -205,7 +215,7 @@ impl Chain {
         if let Some((warp, metric)) = self.adaptation.record(
             &self.warp,
             &self.metric,
-            self.point.clone(),
+            &self.point,
             self.iterations,
             self.warmup,
         ) {

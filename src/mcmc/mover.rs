@@ -4,6 +4,7 @@ use super::evaluation::Evaluator;
 use super::metric::{Metric, Whitening};
 use super::nuts::Nuts;
 use super::point::Point;
+use super::warp::Warp;
 use super::{Draw, Sampler, metropolis};
 use crate::Rng;
 
@@ -14,9 +15,9 @@ pub(super) enum Mover {
 }
 
 impl Mover {
-    pub fn new(sampler: Sampler, metric: &Metric) -> Self {
+    pub fn new(sampler: Sampler, warp: &Warp, metric: &Metric) -> Self {
         match sampler {
-            Sampler::Nuts => Self::Nuts(Box::new(Nuts::new(metric))),
+            Sampler::Nuts => Self::Nuts(Box::new(Nuts::new(warp, metric))),
             Sampler::Metropolis => Self::Metropolis(metric.whitening()),
         }
     }

@@ -6,6 +6,7 @@ use super::evaluation::Evaluator;
 use super::leapfrog::{Integrator, Outcome, Phase};
 use super::metric::Metric;
 use super::point::Point;
+use super::warp::Warp;
 use super::{Draw, MAX_TREE_DEPTH, dot, fill_normal};
 use crate::Rng;
 use crate::numeric::add_scaled;
@@ -13,6 +14,13 @@ use crate::numeric::add_scaled;
 /// A rise in energy of this much is a divergence, as in Stan.
 const DIVERGENCE: f64 = 1000.0;
 const REFINEMENT_PENALTY: f64 = 5.0;
+/// A scout gets this much extra energy, and this share of the step size.
+const SCOUT_ENERGY: f64 = 20.0;
+const SCOUT_STEP: f64 = 0.5;
+/// Under a warp, the log of the range of step sizes is at least this over the dimension.
+const LEAST_WARPED_RANGE: f64 = 8.0;
+/// The share of a warp's straightening that counts as a shortfall of the step size.
+const HIDDEN_SHORTFALL: f64 = 0.7;
 
 /// The best step size for a standard normal, which the metric aims to make of the target.
 pub(super) fn ideal_step_size(dimension: usize) -> f64 {
@@ -21,9 +29,14 @@ pub(super) fn ideal_step_size(dimension: usize) -> f64 {
 
 /// The tuned step size, or now and then a much shorter one that can travel a narrow part of the
 /// target. A tuned size far below the ideal is the sign of such parts, and widens the range.
-fn varied(step_size: f64, dimension: usize, rng: &mut Rng) -> f64 {
-    let shortfall = (ideal_step_size(dimension) / step_size).ln();
-    let log_range = (4.0 * (shortfall - 0.5)).clamp(0.2, 2.0);
+///
+/// A warp hides that sign, though the ridge that it straightened still curves beyond the draws that
+/// it saw. Few dimensions leave a step the least margin there.
+fn varied(step_size: f64, dimension: usize, straightening: Option<f64>, rng: &mut Rng) -> f64 {
+    let hidden = straightening.map_or(0.0, |it| HIDDEN_SHORTFALL * it);
+    let shortfall = (ideal_step_size(dimension) / step_size).ln() + hidden;
+    let least = straightening.map_or(0.0, |_| LEAST_WARPED_RANGE / dimension as f64);
+    let log_range = (4.0 * (shortfall - 0.5)).max(least).clamp(0.2, 2.0);
     step_size * (-log_range * rng.random::<f64>().powi(2)).exp()
 }
 
@@ -88,6 +101,8 @@ pub(super) struct Nuts {
     ends: [Phase; 2],
     /// The whole trajectory, then the pending halves of the subtree being built.
     stack: Vec<Segment>,
+    /// That of the warp, if there is one.
+    straightening: Option<f64>,
 }
 
 #[derive(Default)]
@@ -99,7 +114,7 @@ struct Acceptance {
 }
 
 impl Nuts {
-    pub fn new(metric: &Metric) -> Self {
+    pub fn new(warp: &Warp, metric: &Metric) -> Self {
         let dimension = metric.dimension();
         let [first_momentum, last_momentum, momentum_sum, position, gradient] =
             [(); 5].map(|()| vec![0.0; dimension]);
@@ -115,6 +130,7 @@ impl Nuts {
             integrator: Integrator::new(metric.whitening(), dimension),
             ends: [(); 2].map(|()| Phase::zeros(dimension)),
             stack: vec![segment; MAX_TREE_DEPTH as usize + 2],
+            straightening: (!warp.layers.is_empty()).then_some(warp.straightening),
         }
     }
 
@@ -126,8 +142,32 @@ impl Nuts {
         point: &mut Point,
         draw: &mut Draw,
     ) -> f64 {
-        draw.step_size = varied(draw.step_size, point.position.len(), rng);
-        let start_energy = self.launch(point, rng);
+        self.travel(evaluator, rng, point, draw, 0.0)
+    }
+
+    /// A point further out in the tails than draws lie. It is no draw, but shows the shape there.
+    pub fn scout(
+        &mut self,
+        evaluator: &mut Evaluator,
+        rng: &mut Rng,
+        mut point: Point,
+        step_size: f64,
+    ) -> Point {
+        let draw = &mut Draw { step_size: SCOUT_STEP * step_size, ..Draw::default() };
+        self.travel(evaluator, rng, &mut point, draw, SCOUT_ENERGY);
+        point
+    }
+
+    fn travel(
+        &mut self,
+        evaluator: &mut Evaluator,
+        rng: &mut Rng,
+        point: &mut Point,
+        draw: &mut Draw,
+        extra_energy: f64,
+    ) -> f64 {
+        draw.step_size = varied(draw.step_size, point.position.len(), self.straightening, rng);
+        let start_energy = self.launch(point, extra_energy, rng);
         let mut acceptance = Acceptance::default();
         let mut heading = 1;
         while draw.tree_depth < MAX_TREE_DEPTH {
@@ -154,9 +194,11 @@ impl Nuts {
     }
 
     /// Starts a trajectory at `point` with fresh momentum, and gives its energy.
-    fn launch(&mut self, point: &Point, rng: &mut Rng) -> f64 {
+    fn launch(&mut self, point: &Point, extra_energy: f64, rng: &mut Rng) -> f64 {
         let [backward, forward] = &mut self.ends;
         fill_normal(&mut forward.momentum, rng);
+        let speed = (1.0 + 2.0 * extra_energy / dot(&forward.momentum, &forward.momentum)).sqrt();
+        forward.momentum.iter_mut().for_each(|momentum| *momentum *= speed);
         backward.momentum.clone_from(&forward.momentum);
         for end in &mut self.ends {
             end.position.clone_from(&point.position);

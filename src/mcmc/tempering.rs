@@ -85,8 +85,11 @@ impl Ladder {
         draw: &mut Draw,
     ) {
         if self.movers.is_empty() {
-            self.movers =
-                self.tunings.iter().map(|tuning| Mover::new(sampler, &tuning.metric)).collect();
+            self.movers = self
+                .tunings
+                .iter()
+                .map(|tuning| Mover::new(sampler, &tuning.warp, &tuning.metric))
+                .collect();
         }
         // What fails below the top rung is no sign that the target's own draws avoid a region.
         let mut below = Tally::default();

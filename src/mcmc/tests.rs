@@ -3,7 +3,7 @@ use std::ops::ControlFlow;
 use ndarray::{Array3, Axis};
 
 use super::mixture::{Component, Mixture, Part};
-use super::warp::{Hinge, Shear, Stage, Warp, Warped};
+use super::warp::{Hinge, Warp, Warped};
 use super::*;
 use crate::diagnostics::{Diagnosis, SamplerStatistics, diagnose, log_sum_exp};
 use crate::study::Study;
@@ -159,9 +159,7 @@ fn a_hint_leads_to_a_mode_that_the_search_cannot_find() {
 fn some_warp() -> Warp {
     let hinge = |(centre, width, tilt)| Hinge { centre, width, tilt };
     let layers = [[(0.5, 2.0, 0.7), (-1.0, 0.3, -0.4)], [(-0.2, 0.6, -1.5), (2.0, 1.0, 0.2)]];
-    let [first, second] = layers.map(|layer| Stage::Hinges(layer.map(hinge).into()));
-    let shear = Shear { across: vec![0.5, 0.25], centre: 0.3, shift: vec![-0.3, 0.6] };
-    Warp { stages: vec![first, second, Stage::Shear(shear)] }
+    Warp { layers: layers.map(|layer| layer.map(hinge).into()).into(), straightening: 0.0 }
 }
 
 #[track_caller]
@@ -246,6 +244,27 @@ fn a_warm_up_straightens_a_curved_ridge_and_the_draws_stay_exact() {
     assert_mean(&draws, |x| f64::from(x[0] < 0.0), 0.018988, 0.0015);
     let too_short_to_warp = Settings { warmup: 80, ..settings(2_000, Sampler::Nuts) };
     assert!(steps(&draws) < 0.5 * steps(&sample(&CURVED, &too_short_to_warp).unwrap()));
+}
+
+/// `x1 - exp(x0)` is near 0, and `x0` is standard normal: a ridge that thins as it climbs.
+const THINNING: Written = Written(2, |x, gradient| {
+    let across = (x[1] - x[0].exp()) / 0.1;
+    gradient.copy_from_slice(&[10.0 * across * x[0].exp() - x[0], -10.0 * across]);
+    Ok(-0.5 * (x[0] * x[0] + across * across))
+});
+
+/// A warp that suits only the bulk lets chains pass their diagnostics without entering the tail.
+#[test]
+fn short_runs_enter_the_thin_end_of_a_ridge() {
+    let tail = |seed| {
+        let draws = sample(&THINNING, &Settings { seed, ..Settings::default() }).unwrap();
+        draws.values.index_axis(Axis(2), 0).mapv(|x| f64::from(x > 1.96)).mean().unwrap()
+    };
+    let tails = ndarray::Array1::from_iter((1..=40).map(tail));
+    let short = tails.iter().filter(|&&tail| tail < 0.01).count();
+    assert!(short <= 3, "{tails}");
+    let error = tails.std(1.0) / 40_f64.sqrt();
+    assert!((tails.mean().unwrap() - 0.025).abs() < 4.0 * error, "{tails}");
 }
 
 #[test]

@@ -1,14 +1,11 @@
-//! A change of coordinates under which skewed margins and curved ridges look more normal.
+//! A change of coordinates under which skewed margins look more normal.
 //!
-//! Hinges stretch each coordinate by itself, and shears slide the points along one direction by how
-//! far out they lie in another. Both are hyperbolas, which run straight far out, so the tails keep
-//! their kind.
+//! Hinges stretch each coordinate by itself. They are hyperbolas, which run straight far out, so the
+//! tails keep their kind.
 
 use serde::{Deserialize, Serialize};
 
-use super::dot;
 use super::point::Point;
-use crate::numeric::add_scaled;
 use crate::{Density, Rejection};
 
 /// Takes `x` to `centre + width * sinh(asinh((x - centre) / width) + asinh(tilt))`: Jones and
@@ -40,71 +37,13 @@ impl Hinge {
     }
 }
 
-/// Takes `x` to `x + shift * hypot(across · x - centre, 1)`. The two vectors are at right angles.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub(super) struct Shear {
-    pub across: Vec<f64>,
-    pub centre: f64,
-    pub shift: Vec<f64>,
-}
-
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub(super) enum Stage {
-    /// One for each coordinate.
-    Hinges(Vec<Hinge>),
-    Shear(Shear),
-}
-
-impl Stage {
-    fn inverse(&self) -> Self {
-        let mut inverse = self.clone();
-        match &mut inverse {
-            Self::Hinges(hinges) => hinges.iter_mut().for_each(|hinge| hinge.tilt *= -1.0),
-            Self::Shear(shear) => shear.shift.iter_mut().for_each(|step| *step *= -1.0),
-        }
-        inverse
-    }
-
-    /// Moves `position`, and fills in `slopes`. Gives the log of the growth in volume.
-    fn apply(&self, position: &mut [f64], slopes: &mut [[f64; 2]]) -> f64 {
-        match self {
-            Self::Hinges(hinges) => {
-                for ((hinge, value), slopes) in hinges.iter().zip(position).zip(&mut *slopes) {
-                    [*value, slopes[0], slopes[1]] = hinge.at(*value);
-                }
-                // One log for many slopes, but not for so many that their product could overflow.
-                let product = |some: &[[f64; 2]]| some.iter().map(|it| it[0]).product::<f64>();
-                slopes.chunks(32).map(|some| product(some).ln()).sum()
-            }
-            Self::Shear(Shear { across, centre, shift }) => {
-                let offset = dot(across, position) - centre;
-                let radius = (offset * offset + 1.0).sqrt();
-                add_scaled(position, radius, shift);
-                slopes[0][0] = offset / radius;
-                0.0
-            }
-        }
-    }
-
-    /// Takes a log density's gradient from the stage's result to its argument.
-    fn pull_back(&self, slopes: &[[f64; 2]], gradient: &mut [f64]) {
-        match self {
-            Self::Hinges(_) => {
-                for (pull, [slope, bend]) in gradient.iter_mut().zip(slopes) {
-                    *pull = *pull * slope + bend;
-                }
-            }
-            Self::Shear(Shear { across, shift, .. }) => {
-                add_scaled(gradient, slopes[0][0] * dot(shift, gradient), across);
-            }
-        }
-    }
-}
-
-/// Without stages, it changes nothing.
+/// Without layers, it changes nothing.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(super) struct Warp {
-    pub stages: Vec<Stage>,
+    /// Each has a hinge for each coordinate.
+    pub layers: Vec<Vec<Hinge>>,
+    /// The log of how many times the warp lessened the bend of the draws' most curved ridge.
+    pub straightening: f64,
 }
 
 /// What a warp makes of a position.
@@ -113,20 +52,19 @@ pub(super) struct Image {
     pub position: Vec<f64>,
     /// Of a small volume about the position.
     pub log_growth: f64,
-    /// For each stage and coordinate: the slope, and the slope of its log.
+    /// For each layer and coordinate: the slope, and the slope of its log.
     slopes: Vec<[f64; 2]>,
 }
 
 impl Warp {
     pub fn inverse(&self) -> Self {
-        Self { stages: self.stages.iter().rev().map(Stage::inverse).collect() }
+        let undo = |hinge: &Hinge| Hinge { tilt: -hinge.tilt, ..*hinge };
+        let layers = self.layers.iter().rev().map(|layer| layer.iter().map(undo).collect());
+        Self { layers: layers.collect(), straightening: -self.straightening }
     }
 
     pub fn has_dimension(&self, dimension: usize) -> bool {
-        self.stages.iter().all(|stage| match stage {
-            Stage::Hinges(hinges) => hinges.len() == dimension,
-            Stage::Shear(shear) => [shear.across.len(), shear.shift.len()] == [dimension; 2],
-        })
+        self.layers.iter().all(|layer| layer.len() == dimension)
     }
 
     pub fn image(&self, position: &[f64]) -> Image {
@@ -138,16 +76,23 @@ impl Warp {
     fn write_image(&self, of: &[f64], image: &mut Image) {
         let Image { position, log_growth, slopes } = image;
         of.clone_into(position);
-        slopes.resize(self.stages.len() * of.len(), [0.0; 2]);
-        let stages = self.stages.iter().zip(slopes.chunks_mut(of.len()));
-        *log_growth = stages.map(|(stage, slopes)| stage.apply(position, slopes)).sum();
+        slopes.resize(self.layers.len() * of.len(), [0.0; 2]);
+        for (layer, slopes) in self.layers.iter().zip(slopes.chunks_mut(of.len())) {
+            for ((hinge, value), slopes) in layer.iter().zip(&mut *position).zip(slopes) {
+                [*value, slopes[0], slopes[1]] = hinge.at(*value);
+            }
+        }
+        // One log for many slopes, but not for so many that their product could overflow.
+        let product = |some: &[[f64; 2]]| some.iter().map(|it| it[0]).product::<f64>();
+        *log_growth = slopes.chunks(32).map(|some| product(some).ln()).sum();
     }
 
     /// From a log density and its gradient (or none) at an image, those at what it is the image of.
     pub fn pull_back(&self, image: &Image, log_density: f64, gradient: &mut [f64]) -> f64 {
-        let slopes = image.slopes.chunks(image.position.len());
-        for (stage, slopes) in self.stages.iter().zip(slopes).rev() {
-            stage.pull_back(slopes, gradient);
+        for slopes in image.slopes.chunks(image.position.len()).rev() {
+            for (pull, [slope, bend]) in gradient.iter_mut().zip(slopes) {
+                *pull = *pull * slope + bend;
+            }
         }
         log_density + image.log_growth
     }
@@ -193,7 +138,7 @@ impl<'a> Warped<'a> {
         mut gradient: Option<&mut [f64]>,
         at: impl FnOnce(&mut dyn Density, &[f64], Option<&mut [f64]>) -> Result<f64, Rejection>,
     ) -> Result<f64, Rejection> {
-        if self.inverse.stages.is_empty() {
+        if self.inverse.layers.is_empty() {
             return at(self.target, position, gradient);
         }
         self.inverse.write_image(position, &mut self.image);

@@ -2,14 +2,13 @@
 //! mean squared difference between their gradients and the normal's.
 
 mod hinges;
-mod shears;
 #[cfg(test)]
 mod tests;
 
 use nalgebra::DMatrix;
 
 use super::metric::Metric;
-use super::warp::{Stage, Warp};
+use super::warp::Warp;
 use crate::numeric::eigen;
 
 const LEAST_DRAWS: usize = 70;
@@ -17,7 +16,6 @@ const LEAST_DRAWS_A_DIMENSION: usize = 4;
 const MOST_DRAWS: usize = 300;
 /// So small a divergence hardly slows a chain.
 const SLIGHT: f64 = 0.3;
-const MOST_SHEARS: usize = 10;
 
 /// Positions and the gradients at them, with a column for each coordinate.
 type Sample = [DMatrix<f64>; 2];
@@ -40,39 +38,32 @@ pub(super) fn fit(
         DMatrix::from_fn(count, dimension, value)
     };
     let mut sample = [positions, gradients].map(thinned);
-    if Normal::nearest(&sample)?.divergence < SLIGHT {
+    let before = Normal::nearest(&sample)?;
+    if before.divergence < SLIGHT {
         return None;
     }
-    let mut stages = Vec::new();
-    for layer in hinges::fit(&sample)? {
-        hinges::apply(&layer, &mut sample);
-        stages.push(Stage::Hinges(layer));
-    }
-    let mut normal = Normal::nearest(&sample)?;
-    for _ in 0..MOST_SHEARS {
-        let Some(shear) = shears::fit(&normal) else { break };
-        shears::apply(&shear, &mut sample);
-        stages.push(Stage::Shear(shear));
-        normal = Normal::nearest(&sample)?;
-    }
-    Some((Warp { stages }, Metric::new(&normal.covariance_root)))
+    let layers = hinges::fit(&sample)?;
+    layers.iter().for_each(|layer| hinges::apply(layer, &mut sample));
+    let after = Normal::nearest(&sample)?;
+    let straightening = (before.bend / after.bend).ln();
+    Some((Warp { layers, straightening }, Metric::new(&after.covariance_root)))
 }
 
 /// The normal that is nearest to a sample.
 struct Normal {
-    mean: Vec<f64>,
     covariance_root: DMatrix<f64>,
     /// The transpose of its inverse.
     precision_root: DMatrix<f64>,
     /// The sample where the normal is standard, so that its own gradients would be minus the positions.
     whitened: Sample,
     divergence: f64,
+    /// The most by which the sample's spread exceeds the width that its gradients show.
+    bend: f64,
 }
 
 impl Normal {
     fn nearest(sample: &Sample) -> Option<Self> {
         let count = sample[0].nrows() as f64;
-        let mean = sample[0].column_iter().map(|column| column.mean()).collect();
         let mut centred = sample.clone();
         for mut column in centred.iter_mut().flat_map(DMatrix::column_iter_mut) {
             column.add_scalar_mut(-column.mean());
@@ -87,7 +78,8 @@ impl Normal {
         let precision_root = root * scaled(-0.25);
         let whitened = [&centred[0] * &precision_root, &centred[1] * &covariance_root];
         let divergence = (&whitened[0] + &whitened[1]).norm_squared() / count;
-        let normal = Self { mean, covariance_root, precision_root, whitened, divergence };
+        let bend = axes.eigenvalues.max().sqrt();
+        let normal = Self { covariance_root, precision_root, whitened, divergence, bend };
         divergence.is_finite().then_some(normal)
     }
 }

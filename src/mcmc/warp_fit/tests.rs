@@ -23,20 +23,19 @@ fn a_normal_is_left_alone() {
     assert_eq!(fit(positions.as_slice(), gradients.as_slice(), 3), None);
 }
 
-/// A standard normal is bent by a known hyperbola and turned, so one shear can undo all of it.
+/// The logs of exponential draws are as skewed as a rate that the data bound on one side only.
 #[test]
-fn a_shear_straightens_a_banana() {
-    let turn = normal(4, 4, 0).qr().q();
-    let mut positions = normal(296, 4, 1);
-    let mut gradients = -&positions;
-    for (mut position, mut gradient) in positions.row_iter_mut().zip(gradients.row_iter_mut()) {
-        let radius = position[0].hypot(1.5);
-        gradient[0] -= 3.0 * position[0] / radius * gradient[1];
-        position[1] += 3.0 * radius;
+fn a_warp_takes_out_skew() {
+    let [first, second] = [0, 1].map(|index| normal(2, 296, index));
+    let positions = first.zip_map(&second, |a, b| (0.5 * (a * a + b * b)).ln());
+    let mut gradients = positions.map(|position| 1.0 - position.exp());
+    let mut warped = positions.clone();
+    let (warp, _) = fit(positions.as_slice(), gradients.as_slice(), 2).unwrap();
+    warp.carry_all(warped.as_mut_slice(), gradients.as_mut_slice(), 2);
+    for row in warped.row_iter() {
+        let skewness = row.add_scalar(-row.mean()).map(|it| it.powi(3)).mean();
+        let skewness = skewness / row.variance().powf(1.5);
+        // It was -1.14, and a normal sample's has a standard error of 0.14.
+        assert!(skewness.abs() < 0.45, "{skewness}");
     }
-    let mut sample = [positions * &turn, gradients * &turn];
-    let before = Normal::nearest(&sample).unwrap();
-    shears::apply(&shears::fit(&before).unwrap(), &mut sample);
-    let after = Normal::nearest(&sample).unwrap().divergence;
-    assert!(after < 0.05 * before.divergence, "{after} from {}", before.divergence);
 }
