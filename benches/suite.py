@@ -124,6 +124,29 @@ def seir(options: Options) -> None:
     beside_numpyro(options, "sample", "seir", table)
 
 
+def gradient_cost(options: Options, study: pathlib.Path) -> Any:
+    built = [path for path in options.binary.parent.glob("deps/gradient-*") if not path.suffix]
+    if not built:
+        raise Skipped("needs `cargo build --release --bench gradient`, in the binary's folder")
+    bench = max(built, key=lambda path: path.stat().st_mtime)
+    return measure([bench, study], (0,), options.limit).last_line()
+
+
+def stiff(options: Options) -> None:
+    """The costs of a density and a gradient, beside diffsol's, which also makes the tables."""
+    if options.no_peers:
+        raise Skipped("needs its peer")
+    for name in ("robertson", "hires"):
+        study = pathlib.Path(name)
+        study.mkdir()
+        shutil.copy(STUDIES / f"{name}.cal", study / "model.cal")
+        theirs = peer("stiff.py", name, study / "data.csv").last_line()
+        ours = gradient_cost(options, study)
+        for what in ("density", "gradient"):
+            key = f"{what}_us"
+            say(f"{name}: {ours[key]:.0f} µs a {what}, and diffsol {theirs[key]:.0f} µs")
+
+
 def regions(options: Options) -> None:
     """The cost of a gradient of states.cal, in 5 states and in 50, by benches/gradient."""
     with outside(options.tables, "--tables", DEATHS).open() as file:
@@ -132,10 +155,6 @@ def regions(options: Options) -> None:
             for row in csv.DictReader(file, delimiter="\t")
             if row["Deaths"] and row["Month Code"] < "2024"
         ]
-    built = [path for path in options.binary.parent.glob("deps/gradient-*") if not path.suffix]
-    if not built:
-        raise Skipped("needs `cargo build --release --bench gradient`, in the binary's folder")
-    bench = max(built, key=lambda path: path.stat().st_mtime)
     names, costs = sorted({state for _, state, _ in rows}), []
     for size in (5, 50):
         study = pathlib.Path(f"states-{size}")
@@ -143,7 +162,7 @@ def regions(options: Options) -> None:
         shutil.copy(STUDIES / "states.cal", study / "model.cal")
         lines = [",".join(row) + "\n" for row in rows if row[1] in names[:size]]
         (study / "data.csv").write_text("month,state,deaths\n" + "".join(lines))
-        found = measure([bench, study], (0,), options.limit).last_line()
+        found = gradient_cost(options, study)
         costs.append(found["gradient_us"])
         say(f"{size} states, {found['unknowns']} unknowns: {costs[-1]:.1f} µs a gradient")
     say(f"ten times the regions cost {costs[1] / costs[0]:.1f} times as much")
@@ -187,7 +206,7 @@ def sample(name: str, options: Options) -> None:
 
 
 ROWS: dict[str, Callable[[Options], None]] = {
-    **{row.__name__: row for row in (theophylline, swiss, states, seir, regions)},
+    **{row.__name__: row for row in (theophylline, swiss, states, seir, regions, stiff)},
     **{f"fit-{name}": partial(fit, name) for name in PROBLEMS},
     **{f"sample-{name}": partial(sample, name) for name in ("boehm", "bruno", "rahman")},
 }
