@@ -4,6 +4,7 @@
 //! A pilot must travel its whole mode, however long the trajectories. What it misses, the reference
 //! misses for all the chains alike, and R-hat cannot tell.
 
+use std::cmp::max_by;
 use std::collections::BTreeSet;
 
 use nalgebra::DMatrix;
@@ -32,6 +33,9 @@ const OVERLAP: f64 = 0.03;
 /// A component with a larger mismatch is split in two, while there are few.
 const GOOD_MISMATCH: f64 = 0.9;
 const MOST_TO_SPLIT: usize = 8;
+/// A pilot has strayed if the log of the mass that it found is so far below that under its guess.
+const STRAYED: f64 = 1.5;
+const MOST_ATTEMPTS: u64 = 4;
 
 /// What differs between the samplers. A random walk tunes itself and leaves a tail slowly, so it
 /// needs longer pilots and more rungs.
@@ -202,14 +206,31 @@ fn mixture<'a>(guesses: impl Iterator<Item = &'a Guess> + Clone) -> Mixture {
 }
 
 impl Pilot {
+    /// A chain can stick in a thin tail, and the reference would then lack the whole mode.
+    /// Importance sampling from the guess shows that, since it seldom finds too much mass.
     fn run(mut part: Part, guess: &Guess, settings: &Settings) -> Option<Self> {
+        let rng = &mut stream(settings.seed, "pilot's guess", part.component);
+        let least = log_mean(&proposal_ratios(&mut part, &guess.component, rng), 1.0) - STRAYED;
+        let mut best = Self::attempt(&mut part, guess, settings)?;
+        for attempt in 1..MOST_ATTEMPTS {
+            if best.found.log_mass >= least {
+                break;
+            }
+            let seed = settings.seed.wrapping_add(attempt);
+            let again = Self::attempt(&mut part, guess, &Settings { seed, ..settings.clone() })?;
+            best = max_by(best, again, |a, b| a.found.log_mass.total_cmp(&b.found.log_mass));
+        }
+        Some(best)
+    }
+
+    fn attempt(part: &mut Part, guess: &Guess, settings: &Settings) -> Option<Self> {
         let position = guess.position.clone();
         let dimension = position.len();
         let mut gradient = vec![0.0; if settings.sampler == Sampler::Nuts { dimension } else { 0 }];
         let wanted = (!gradient.is_empty()).then_some(&mut gradient[..]);
         let tally = &mut Tally::default();
         let log_density =
-            Evaluator { density: &mut part, tally, roughness: 1.0 }.at(&position, wanted).ok()?;
+            Evaluator { density: part, tally, roughness: 1.0 }.at(&position, wanted).ok()?;
         let mut chain = Chain::new(
             settings,
             stream(settings.seed, "pilot", part.component),
@@ -221,7 +242,7 @@ impl Pilot {
         let mut log_densities = Vec::new();
         let length = LEAST_DRAWS + Effort::of(settings.sampler).draws_a_dimension * dimension;
         while chain.draws() < length {
-            let draw = chain.advance(&mut part);
+            let draw = chain.advance(part);
             if !draw.warmup {
                 let position = chain.position();
                 let log_share = part.blend(&position, 0.0, None);
@@ -234,19 +255,11 @@ impl Pilot {
         let fitted = Component::fitted(&positions(&draws), &tuning.warp);
         let component = fitted.unwrap_or(guess.component.clone());
         let mut unused = vec![0.0; dimension];
-        let mut log_ratio = |position: &[f64], log_density: f64| {
-            log_density - component.log_density(position, &mut unused)
-        };
-        let of_draws =
-            draws.iter().zip(log_densities).map(|(draw, at)| log_ratio(&draw.position, at));
-        let of_draws: Vec<f64> = of_draws.collect();
-        let evaluator = &mut Evaluator { density: &mut part, tally, roughness: 1.0 };
+        let log_ratio =
+            |(draw, at): (&Rung, f64)| at - component.log_density(&draw.position, &mut unused);
+        let of_draws: Vec<f64> = draws.iter().zip(log_densities).map(log_ratio).collect();
         let rng = &mut stream(settings.seed, "pilot proposals", guess.mode);
-        let of_proposal = |_| {
-            let position = component.draw(rng);
-            log_ratio(&position, evaluator.at(&position, None).unwrap_or(f64::NEG_INFINITY))
-        };
-        let of_proposals: Vec<f64> = (0..LEAST_DRAWS).map(of_proposal).collect();
+        let of_proposals = proposal_ratios(part, &component, rng);
         let log_mass = bridge(&of_draws, &of_proposals);
         Some(Self {
             draws,
@@ -286,13 +299,26 @@ impl Pilot {
     }
 }
 
+/// The log ratios of `part` to `component`, at draws from the component.
+fn proposal_ratios(part: &mut Part, component: &Component, rng: &mut Rng) -> Vec<f64> {
+    let evaluator = &mut Evaluator { density: part, tally: &mut Tally::default(), roughness: 1.0 };
+    let log_ratio = |_| {
+        let position = component.draw(rng);
+        let log_density = evaluator.at(&position, None).unwrap_or(f64::NEG_INFINITY);
+        log_density - component.log_density(&position, &mut vec![0.0; position.len()])
+    };
+    (0..LEAST_DRAWS).map(log_ratio).collect()
+}
+
+/// The log of the mean of a power of the ratios.
+fn log_mean(log_ratios: &[f64], power: f64) -> f64 {
+    let powers: Vec<f64> = log_ratios.iter().map(|log_ratio| power * log_ratio).collect();
+    log_sum_exp(&powers) - (powers.len() as f64).ln()
+}
+
 /// The log of a density's mass, by Meng and Wong's geometric bridge. The arguments are the log
 /// ratios of it to a component, at its own draws and at the component's.
 fn bridge(of_draws: &[f64], of_proposals: &[f64]) -> f64 {
-    let log_mean = |log_ratios: &[f64], power: f64| {
-        let powers: Vec<f64> = log_ratios.iter().map(|log_ratio| power * log_ratio).collect();
-        log_sum_exp(&powers) - (powers.len() as f64).ln()
-    };
     let log_mass = log_mean(of_proposals, 0.5) - log_mean(of_draws, -0.5);
     if log_mass.is_finite() { log_mass } else { mean(of_draws) }
 }

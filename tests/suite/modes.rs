@@ -76,6 +76,30 @@ fn two_modes_get_their_weights_on_every_seed() {
 }
 
 #[test]
+fn a_pilot_that_sticks_in_a_tail_does_not_lose_its_mode() {
+    let model = "time day from 0
+        compartment X = 1
+        parameter a
+        parameter b
+        parameter c
+        a ~ normal(mean = 0.3, sd = 1)
+        b ~ normal(mean = 0.2, sd = 1)
+        c ~ gamma(shape = 0.3, rate = 1)
+        output y = a^2 - c
+        output z = b^2
+        observe y ~ normal(sd = 0.15)
+        observe z ~ normal(sd = 0.2)";
+    let scratch = study(model, "day,y,z\n1,1,1\n");
+    // On this seed, the heaviest mode's first pilot stays far up the ridge, at a large `c`.
+    scratch.run(&format!("{SAMPLE} --sampler metropolis --seed 3")).ok();
+    // By quadrature.
+    for (name, expected) in [("a", 0.654), ("b", 0.596)] {
+        let positive = share(&scratch.draws("r", name), |x| x > 0.0);
+        assert!((positive - expected).abs() < 0.04, "{positive} for {name}");
+    }
+}
+
+#[test]
 fn modes_of_unlike_width_are_weighed_by_mass_and_not_by_height() {
     // The output is 1 at a = 1/100 and at a = -1, and 100 times steeper at the first. A prior that
     // is flat there gives that mode 1/101 of the mass, though the peaks are equally high.
