@@ -47,7 +47,7 @@ def microseconds(work: Any) -> float:
     try:
         return 1e6 * min(timeit.repeat(work, number=10, repeat=25)) / 10
     except RuntimeError:
-        return np.inf
+        return float("inf")
 
 
 def costs(ode: Any, parameters: Any, times: Any) -> tuple[float, float]:
