@@ -255,15 +255,16 @@ const THINNING: Written = Written(2, |x, gradient| {
 
 /// A warp that suits only the bulk lets chains pass their diagnostics without entering the tail.
 #[test]
-fn short_runs_enter_the_thin_end_of_a_ridge() {
+fn a_warp_does_not_keep_short_runs_from_the_thin_end_of_a_ridge() {
     let tail = |seed| {
         let draws = sample(&THINNING, &Settings { seed, ..Settings::default() }).unwrap();
         draws.values.index_axis(Axis(2), 0).mapv(|x| f64::from(x > 1.96)).mean().unwrap()
     };
-    let tails = ndarray::Array1::from_iter((1..=40).map(tail));
+    let tails = ndarray::Array1::from_iter((1..=100).map(tail));
+    // With no warp, one run in ten falls so short. This is three binomial errors above that.
     let short = tails.iter().filter(|&&tail| tail < 0.01).count();
-    assert!(short <= 3, "{tails}");
-    let error = tails.std(1.0) / 40_f64.sqrt();
+    assert!(short <= 19, "{tails}");
+    let error = tails.std(1.0) / 100_f64.sqrt();
     assert!((tails.mean().unwrap() - 0.025).abs() < 4.0 * error, "{tails}");
 }
 
