@@ -50,11 +50,8 @@ fn smooth_tail(log_weights: &mut [f64], length: usize) -> Option<f64> {
     if cutoff > -FLAT {
         return Some(f64::NEG_INFINITY);
     }
-    // A repeated draw can tie with the cutoff. It stays in the tail, as in R's loo, unless so many
-    // do that the fit would fail.
-    let above = order.partition_point(|&(weight, _)| weight <= cutoff);
-    let tied = order.partition_point(|&(weight, _)| weight < cutoff).max(order.len() - length);
-    let tail = &order[if above - tied < length / 5 { tied } else { above }..];
+    // Draws that tie with the cutoff are left out, as in ArviZ 0.23. R's loo keeps them.
+    let tail = &order[order.partition_point(|&(weight, _)| weight <= cutoff)..];
     if tail.len() < SHORTEST_TAIL {
         return None;
     }

@@ -121,18 +121,6 @@ fn psis_matches_arviz() {
 }
 
 #[test]
-fn psis_matches_loo_where_repeated_draws_tie_with_the_cutoff() {
-    let ratios: Vec<f64> =
-        (0..1000).map(|at| -0.5 * (f64::from(at / 4 + 1) / 250.0).ln()).collect();
-    let found = psis(&ratios, 1.0);
-    let largest = found.log_weights.iter().copied().fold(f64::MIN, f64::max);
-    assert_close(&[found.pareto_k, largest], &[0.3443676, -4.790815]);
-
-    let mostly_tied: Vec<f64> = ratios.iter().map(|ratio| ratio.max(1.5)).collect();
-    assert!(psis(&mostly_tied, 1.0).pareto_k.is_finite());
-}
-
-#[test]
 fn psis_trusts_equal_weights_and_distrusts_broken_ones() {
     let equal = psis(&[3.0; 100], 1.0);
     assert_eq!(equal.pareto_k, f64::NEG_INFINITY);
