@@ -16,6 +16,8 @@ const SMALL_GAIN: f64 = 2e-3;
 const MOST_SWEEPS: usize = 40;
 /// The compass search ends once its steps are this share of the coordinates' spreads.
 const SHORTEST_STEP: f64 = 2e-3;
+/// A quasi-Newton step may be this many times as long as the last.
+const GROWTH: f64 = 4.0;
 
 /// The peak above `point`, without a gradient if there is none. `scales` are the coordinates' rough
 /// spreads. Chains start scattered about the result, so it need not be precise.
@@ -25,8 +27,11 @@ pub(super) fn climb(
     scales: &[f64],
     sampler: Sampler,
 ) -> Point {
+    let mut first_reach = 1.0;
     if sampler == Sampler::Metropolis {
         point = compass_search(evaluator, point, scales);
+        // A hill's climbs have now met. Long steps could take them all over a valley, and lose it.
+        first_reach = SHORTEST_STEP;
     }
     let mut gradient = vec![0.0; scales.len()];
     match evaluator.at(&point.position, Some(&mut gradient)) {
@@ -34,6 +39,7 @@ pub(super) fn climb(
             evaluator,
             Point { gradient, log_density, ..point },
             scales,
+            first_reach,
             MOST_ITERATIONS,
         ),
         Err(_) => point,
@@ -69,6 +75,7 @@ pub(super) fn climb_across(
         evaluator,
         Point { position, log_density, gradient },
         scales,
+        1.0,
         MOST_ITERATIONS,
     ))
 }
@@ -117,15 +124,17 @@ fn compass_search(evaluator: &mut Evaluator, mut point: Point, scales: &[f64]) -
     point
 }
 
-/// Limited-memory BFGS.
+/// Limited-memory BFGS. The limit on a step, in `scales`, grows from `first_reach` up to 1.
 pub(super) fn quasi_newton(
     evaluator: &mut Evaluator,
     mut point: Point,
     scales: &[f64],
+    first_reach: f64,
     most_iterations: usize,
 ) -> Point {
     let mut history: VecDeque<(Vec<f64>, Vec<f64>)> = VecDeque::new();
     let (mut trial, mut small_gains) = (point.clone(), 0);
+    let mut limit = first_reach;
     for _ in 0..most_iterations {
         let direction = ascent(&point.gradient, &history, scales);
         let slope = dot(&direction, &point.gradient);
@@ -135,9 +144,9 @@ pub(super) fn quasi_newton(
             .map(|(step, scale)| (step / scale).abs())
             .fold(0.0, f64::max);
         let mut lengths =
-            std::iter::successors(Some(reach.recip().min(1.0)), |length| Some(0.3 * length))
+            std::iter::successors(Some((limit / reach).min(1.0)), |length| Some(0.3 * length))
                 .take(30);
-        let found = lengths.any(|length| {
+        let found = lengths.find(|&length| {
             trial.position.copy_from_slice(&point.position);
             add_scaled(&mut trial.position, length, &direction);
             trial.log_density = evaluator
@@ -145,9 +154,9 @@ pub(super) fn quasi_newton(
                 .unwrap_or(f64::NEG_INFINITY);
             trial.log_density > point.log_density + 1e-4 * length * slope
         });
-        if !found {
-            break;
-        }
+        let Some(length) = found else { break };
+        let was_limited = length == limit / reach && limit < 1.0;
+        limit = (GROWTH * length * reach).clamp(first_reach, 1.0);
         let difference =
             |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(a, b)| a - b).collect::<Vec<f64>>();
         let (step, change) = (
@@ -160,8 +169,8 @@ pub(super) fn quasi_newton(
         } else {
             history.clear();
         }
-        small_gains =
-            if trial.log_density - point.log_density < SMALL_GAIN { small_gains + 1 } else { 0 };
+        let is_small = trial.log_density - point.log_density < SMALL_GAIN && !was_limited;
+        small_gains = if is_small { small_gains + 1 } else { 0 };
         std::mem::swap(&mut point, &mut trial);
         if small_gains == 3 {
             break;

@@ -100,6 +100,28 @@ fn a_pilot_that_sticks_in_a_tail_does_not_lose_its_mode() {
 }
 
 #[test]
+fn both_sides_of_a_gap_in_the_prior_are_found_on_every_seed() {
+    let model = "time day from 0
+        parameter a
+        compartment X = 1
+        output y = a
+        observe y ~ normal(sd = 1)
+        a ~ normal(mean = 0, sd = 2)
+        require a < -2 or a > 2.5";
+    let scratch = study(model, "day,y\n0,0.6\n");
+    for sampler in ["nuts", "metropolis"] {
+        for seed in 1..=8 {
+            let out = format!("{sampler}{seed}");
+            let options = format!("--sampler {sampler} --seed {seed} --out {out}");
+            scratch.run(&format!("sample m.cal --data d.csv {options}")).ok();
+            // The two tails of a normal with mean 0.48 and variance 0.8.
+            let negative = share(&scratch.draws(&out, "a"), |a| a < 0.0);
+            assert!((negative - 0.189).abs() < 0.04, "{negative} in {out}");
+        }
+    }
+}
+
+#[test]
 fn modes_of_unlike_width_are_weighed_by_mass_and_not_by_height() {
     // The output is 1 at a = 1/100 and at a = -1, and 100 times steeper at the first. A prior that
     // is flat there gives that mode 1/101 of the mass, though the peaks are equally high.

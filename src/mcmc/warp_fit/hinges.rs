@@ -29,7 +29,7 @@ pub(super) fn fit(sample: &Sample) -> Option<Vec<Vec<Hinge>>> {
     let tally = &mut Tally::default();
     let evaluator = &mut Evaluator { density: &mut objective, tally, roughness: 1.0 };
     let start = Point { position, log_density, gradient };
-    let found = quasi_newton(evaluator, start, &scales, MOST_ITERATIONS);
+    let found = quasi_newton(evaluator, start, &scales, 1.0, MOST_ITERATIONS);
     Some(objective.layers(&found.position))
 }
 
