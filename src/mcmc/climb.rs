@@ -19,19 +19,23 @@ const SHORTEST_STEP: f64 = 2e-3;
 /// A quasi-Newton step may be this many times as long as the last.
 const GROWTH: f64 = 4.0;
 
+/// The limit on a climb's first step, in spreads. A long one may leap a valley to a higher hill.
+pub(super) const LEAPING: f64 = 1.0;
+pub(super) const CAREFUL: f64 = 0.01;
+
 /// The peak above `point`, without a gradient if there is none. `scales` are the coordinates' rough
 /// spreads. Chains start scattered about the result, so it need not be precise.
 pub(super) fn climb(
     evaluator: &mut Evaluator,
     mut point: Point,
     scales: &[f64],
+    mut first_reach: f64,
     sampler: Sampler,
 ) -> Point {
-    let mut first_reach = 1.0;
     if sampler == Sampler::Metropolis {
         point = compass_search(evaluator, point, scales);
         // A hill's climbs have now met. Long steps could take them all over a valley, and lose it.
-        first_reach = SHORTEST_STEP;
+        first_reach = CAREFUL;
     }
     let mut gradient = vec![0.0; scales.len()];
     match evaluator.at(&point.position, Some(&mut gradient)) {
@@ -47,9 +51,14 @@ pub(super) fn climb(
 }
 
 /// Most of the way up from `point`, on the roughest density.
-pub(super) fn climb_roughly(evaluator: &mut Evaluator, point: Point, scales: &[f64]) -> Point {
+pub(super) fn climb_roughly(
+    evaluator: &mut Evaluator,
+    point: Point,
+    scales: &[f64],
+    first_reach: f64,
+) -> Point {
     evaluator.roughness = ROUGHEST;
-    let reached = climb(evaluator, point.clone(), scales, Sampler::Nuts).position;
+    let reached = climb(evaluator, point.clone(), scales, first_reach, Sampler::Nuts).position;
     evaluator.roughness = 1.0;
     match evaluator.at(&reached, None) {
         Ok(log_density) if log_density > point.log_density => {
@@ -75,7 +84,7 @@ pub(super) fn climb_across(
         evaluator,
         Point { position, log_density, gradient },
         scales,
-        1.0,
+        LEAPING,
         MOST_ITERATIONS,
     ))
 }
@@ -124,7 +133,7 @@ fn compass_search(evaluator: &mut Evaluator, mut point: Point, scales: &[f64]) -
     point
 }
 
-/// Limited-memory BFGS. The limit on a step, in `scales`, grows from `first_reach` up to 1.
+/// Limited-memory BFGS. The limit on a step, in `scales`, grows from `first_reach` up to `LEAPING`.
 pub(super) fn quasi_newton(
     evaluator: &mut Evaluator,
     mut point: Point,
@@ -155,8 +164,8 @@ pub(super) fn quasi_newton(
             trial.log_density > point.log_density + 1e-4 * length * slope
         });
         let Some(length) = found else { break };
-        let was_limited = length == limit / reach && limit < 1.0;
-        limit = (GROWTH * length * reach).clamp(first_reach, 1.0);
+        let was_limited = length == limit / reach && limit < LEAPING;
+        limit = (GROWTH * length * reach).clamp(first_reach, LEAPING);
         let difference =
             |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(a, b)| a - b).collect::<Vec<f64>>();
         let (step, change) = (

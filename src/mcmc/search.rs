@@ -3,7 +3,7 @@
 use rand::RngExt;
 use rayon::prelude::*;
 
-use super::climb::{climb, climb_roughly};
+use super::climb::{CAREFUL, LEAPING, climb, climb_roughly};
 use super::evaluation::{Evaluator, Tally, with_evaluator};
 use super::nearby::Nearby;
 use super::point::Point;
@@ -97,7 +97,7 @@ impl<'a> Search<'a> {
     /// The peaks above those of these positions at which the density is defined.
     pub fn peaks_above(&mut self, positions: &[Vec<f64>]) -> Vec<Point> {
         let points = self.evaluate(positions.to_vec());
-        self.climb_all(points.into_iter().flatten().collect())
+        self.climb_all(Vec::new(), points.into_iter().flatten().collect())
     }
 
     /// The peaks above points near `position`. `label` tells one call's random numbers from another's.
@@ -113,12 +113,11 @@ impl<'a> Search<'a> {
         let all = highest_first(&scattered);
         // The highest of them is most likely on the peak's own hill.
         let maxima = (1..all.len()).filter(|&rank| is_local_maximum(&all, rank, &self.scales));
-        let starts = (maxima.map(|rank| all[rank].clone()).take(count))
-            .chain(scattered.into_iter().flatten().take(count))
+        let maxima = maxima.map(|rank| all[rank].clone()).take(count).collect();
+        let others = (scattered.into_iter().flatten().take(count))
             .chain(highest_first(&exchanged).into_iter().take(count))
             .chain(highest_first(&humps).into_iter().take(count));
-        let starts = starts.collect();
-        self.climb_all(starts)
+        self.climb_all(maxima, others.collect())
     }
 
     fn work(&self) -> u64 {
@@ -143,16 +142,15 @@ impl<'a> Search<'a> {
         let all = highest_first(&points);
         let remote = highest_first(&points[INITIAL..INITIAL + REMOTE]);
         let maxima = (0..all.len()).filter(|&rank| is_local_maximum(&all, rank, &self.scales));
-        let chosen = (maxima.map(|rank| &all[rank]).take(FROM_MAXIMA))
-            .chain(remote.iter().take(FROM_REMOTE))
-            .chain(points[..INITIAL].iter().flatten().take(FROM_ANYWHERE));
-        let mut starts: Vec<Point> = Vec::new();
-        for point in chosen {
-            if !starts.contains(point) {
-                starts.push(point.clone());
+        let maxima: Vec<Point> = maxima.map(|rank| all[rank].clone()).take(FROM_MAXIMA).collect();
+        let anywhere = points[..INITIAL].iter().flatten().take(FROM_ANYWHERE);
+        let mut others: Vec<Point> = Vec::new();
+        for point in remote.iter().take(FROM_REMOTE).chain(anywhere) {
+            if !maxima.contains(point) && !others.contains(point) {
+                others.push(point.clone());
             }
         }
-        let peaks = self.climb_all(starts);
+        let peaks = self.climb_all(maxima, others);
         self.peaks.extend(peaks);
         self.peaks.sort_by(|a, b| b.log_density.total_cmp(&a.log_density));
         self.rounds += 1;
@@ -194,21 +192,25 @@ impl<'a> Search<'a> {
         points.concat()
     }
 
-    /// The peak above each point, unless the sampler could not start from it.
-    fn climb_all(&mut self, starts: Vec<Point>) -> Vec<Point> {
+    /// The peak above each point, unless the sampler could not start from it. Climbs from local
+    /// maxima keep to their hills, since no other may start there.
+    fn climb_all(&mut self, maxima: Vec<Point>, others: Vec<Point>) -> Vec<Point> {
         let sampler = self.settings.sampler;
         // Accuracy costs most where the model is stiff.
         let starts_roughly = sampler == Sampler::Nuts && self.tally.stiff > 0;
-        let one = |mut start| {
+        let one = |(mut start, first_reach)| {
             with_evaluator(self.target, |evaluator| {
                 if starts_roughly {
-                    start = climb_roughly(evaluator, start, &self.scales);
+                    start = climb_roughly(evaluator, start, &self.scales, first_reach);
                 }
-                (climb(evaluator, start, &self.scales, sampler), evaluator.tally.clone())
+                let peak = climb(evaluator, start, &self.scales, first_reach, sampler);
+                (peak, evaluator.tally.clone())
             })
         };
+        let careful = maxima.into_par_iter().map(|start| (start, CAREFUL));
+        let leaping = others.into_par_iter().map(|start| (start, LEAPING));
         let (mut peaks, tallies): (Vec<Point>, Vec<Tally>) =
-            starts.into_par_iter().map(one).unzip();
+            careful.chain(leaping).map(one).unzip();
         tallies.iter().for_each(|tally| self.tally.absorb(tally));
         peaks.retain(|peak| sampler == Sampler::Metropolis || !peak.gradient.is_empty());
         peaks

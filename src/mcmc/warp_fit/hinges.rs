@@ -2,7 +2,7 @@
 
 use super::{Normal, Sample};
 use crate::kernel::Lanes;
-use crate::mcmc::climb::quasi_newton;
+use crate::mcmc::climb::{LEAPING, quasi_newton};
 use crate::mcmc::dot;
 use crate::mcmc::evaluation::{Evaluator, Tally};
 use crate::mcmc::point::Point;
@@ -29,7 +29,7 @@ pub(super) fn fit(sample: &Sample) -> Option<Vec<Vec<Hinge>>> {
     let tally = &mut Tally::default();
     let evaluator = &mut Evaluator { density: &mut objective, tally, roughness: 1.0 };
     let start = Point { position, log_density, gradient };
-    let found = quasi_newton(evaluator, start, &scales, 1.0, MOST_ITERATIONS);
+    let found = quasi_newton(evaluator, start, &scales, LEAPING, MOST_ITERATIONS);
     Some(objective.layers(&found.position))
 }
 
