@@ -173,7 +173,7 @@ pub(super) fn assert_gradient(density: &mut dyn Density, x: &[f64]) {
             density.log_density(&moved, None).unwrap()
         });
         let expected = (up - down) / 2e-6;
-        assert!((expected - slope).abs() < 1e-6 * (1.0 + slope.abs()), "{slope} for {expected}");
+        assert!((expected - slope).abs() < 1e-6, "{slope} for {expected}");
     }
 }
 
@@ -294,16 +294,19 @@ fn failures_are_rejected_counted_and_explained() {
 fn a_chain_saved_after_any_draw_goes_on_to_the_same_draws() {
     let plain = [Sampler::Nuts, Sampler::Metropolis].map(|sampler| (sampler, Tempering::Off));
     for (sampler, tempering) in plain.into_iter().chain([(Sampler::Nuts, Tempering::On)]) {
-        let settings = Settings { chains: 1, warmup: 200, tempering, ..settings(50, sampler) };
-        let [mut whole, mut interrupted] =
-            [(); 2].map(|()| start(&CURVED, &settings).unwrap().remove(0));
-        for _ in 0..250 {
-            interrupted =
-                serde_json::from_str(&serde_json::to_string(&interrupted).unwrap()).unwrap();
-            assert_eq!(
-                interrupted.advance(&mut { CURVED }).values,
-                whole.advance(&mut { CURVED }).values
-            );
+        // The second warm-up is long enough to fit a warp.
+        for (mut target, warmup) in [(FUNNEL, 100), (CURVED, 200)] {
+            let settings = Settings { chains: 1, warmup, tempering, ..settings(50, sampler) };
+            let [mut whole, mut interrupted] =
+                [(); 2].map(|()| start(&target, &settings).unwrap().remove(0));
+            for _ in 0..warmup + 50 {
+                interrupted =
+                    serde_json::from_str(&serde_json::to_string(&interrupted).unwrap()).unwrap();
+                assert_eq!(
+                    interrupted.advance(&mut target).values,
+                    whole.advance(&mut target).values
+                );
+            }
         }
     }
 }
