@@ -22,6 +22,30 @@ pub(crate) fn dot_in<const N: usize>(a: &[f64], b: &[f64]) -> f64 {
     a_rest.iter().zip(b_rest).fold(sums[0], |sum, (a, b)| sum + a * b)
 }
 
+/// The log of a product of positive factors, by one logarithm for as many as cannot overflow.
+pub(crate) struct LogProduct {
+    log: f64,
+    pending: f64,
+}
+
+impl LogProduct {
+    pub const ONE: Self = Self { log: 0.0, pending: 1.0 };
+
+    #[inline]
+    pub fn multiply(&mut self, factor: f64) {
+        let product = self.pending * factor;
+        if (1e-300..1e300).contains(&product) {
+            self.pending = product;
+        } else {
+            *self = Self { log: self.log(), pending: factor };
+        }
+    }
+
+    pub fn log(&self) -> f64 {
+        self.log + self.pending.ln()
+    }
+}
+
 /// The eigenvalues and eigenvectors of a symmetric matrix, if they can be found.
 pub(crate) fn eigen(matrix: DMatrix<f64>) -> Option<SymmetricEigen<f64, Dyn>> {
     matrix.iter().all(|entry| entry.is_finite()).then_some(())?;

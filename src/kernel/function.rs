@@ -2,29 +2,91 @@
 
 use std::cell::RefCell;
 use std::fmt::Display;
+use std::mem::MaybeUninit;
 use std::sync::Mutex;
 
+use cranelift_codegen::ir::AbiParam;
 use cranelift_codegen::isa::OwnedTargetIsa;
 use cranelift_codegen::settings::{self, Configurable};
 use cranelift_jit::{JITBuilder, JITModule};
 use cranelift_module::{Module, default_libcall_names};
 
-use super::emit::{CONSTANT_BANK, FIRST_CALLER_BANK, Program, SCRATCH_BANK};
+use super::avx;
+use super::elementary::Routine;
+use super::program::{BANKS, CONSTANT_BANK, FIRST_CALLER_BANK, Program, SCRATCH_BANK};
 use crate::model::{Graph, Node};
 use crate::{Error, Result};
 
-const MOST_BANKS: usize = 6;
+/// In quads. A larger scratch bank is kept by its thread.
+const MOST_ON_THE_STACK: usize = 64;
 
+type Table = [*mut f64; BANKS];
 type Piece = unsafe extern "C" fn(*const *mut f64);
 
 thread_local! {
-    static SCRATCH: RefCell<Vec<f64>> = const { RefCell::new(Vec::new()) };
+    static SCRATCH: RefCell<Vec<Quad>> = const { RefCell::new(Vec::new()) };
+}
+
+/// What a [`Function`] computes with. It is sealed, since the code relies on its layout: `LANES`
+/// doubles, and no more than a [`Quad`] has.
+pub(crate) trait Number: sealed::Sealed + Copy + Default {
+    const LANES: usize;
+
+    fn splat(value: f64) -> Self;
+    fn lane(&self, lane: usize) -> f64;
+    fn lane_mut(&mut self, lane: usize) -> &mut f64;
+}
+
+mod sealed {
+    pub trait Sealed {}
+    impl Sealed for f64 {}
+    impl Sealed for super::Quad {}
+}
+
+/// A value in each of four separate evaluations, which are made at once.
+#[derive(Clone, Copy, Default)]
+#[repr(C, align(32))]
+pub(crate) struct Quad([f64; 4]);
+
+impl Number for f64 {
+    const LANES: usize = 1;
+
+    fn splat(value: f64) -> Self {
+        value
+    }
+
+    fn lane(&self, _: usize) -> f64 {
+        *self
+    }
+
+    fn lane_mut(&mut self, _: usize) -> &mut f64 {
+        self
+    }
+}
+
+impl Number for Quad {
+    const LANES: usize = 4;
+
+    fn splat(value: f64) -> Self {
+        Self([value; 4])
+    }
+
+    fn lane(&self, lane: usize) -> f64 {
+        self.0[lane]
+    }
+
+    fn lane_mut(&mut self, lane: usize) -> &mut f64 {
+        &mut self.0[lane]
+    }
 }
 
 /// Compiled expressions that read `I` slices and write `O` slices.
-pub(crate) struct Function<const I: usize, const O: usize> {
+pub(crate) struct Function<const I: usize, const O: usize, T = f64> {
     pieces: Vec<Piece>,
-    constants: Vec<f64>,
+    /// One if the code computes all lanes at once, or else one for each.
+    passes: usize,
+    constants: Vec<T>,
+    /// In quads.
     scratch_length: usize,
     input_lengths: [usize; I],
     output_lengths: [usize; O],
@@ -43,7 +105,7 @@ impl Drop for CodeMemory {
     }
 }
 
-impl<const I: usize, const O: usize> Function<I, O> {
+impl<const I: usize, const O: usize, T: Number> Function<I, O, T> {
     /// Any node may be an input; what lies beneath it is then not computed.
     pub fn compile(graph: &Graph, inputs: [&[Node]; I], outputs: [&[Node]; O]) -> Result<Self> {
         Self::compile_for(graph, inputs, outputs, super::portable())
@@ -55,22 +117,35 @@ impl<const I: usize, const O: usize> Function<I, O> {
         outputs: [&[Node]; O],
         portable: bool,
     ) -> Result<Self> {
-        const { assert!(I + O <= MOST_BANKS) };
+        const { assert!(FIRST_CALLER_BANK + I + O <= BANKS) };
         let isa = target(portable)?;
-        let (pointer, fuse) = (isa.pointer_type(), !portable && isa.has_native_fma());
-        let program = Program::new(graph, &inputs, &outputs, fuse)
+        let pointer = isa.pointer_type();
+        let fuse = !portable && isa.has_native_fma();
+        let uses_avx = fuse && cfg!(all(target_arch = "x86_64", unix));
+        let mut program = Program::new(graph, &inputs, &outputs, fuse)
             .map_err(|op| failure(format!("{op:?} has no value")))?;
         let mut memory = CodeMemory(None);
         let module =
             memory.0.insert(JITModule::new(JITBuilder::with_isa(isa, default_libcall_names())));
-        let mut context = module.make_context();
         let mut ids = Vec::new();
-        for piece in 0..program.piece_count() {
-            program.emit(piece, &mut context.func, pointer);
-            let id = module.declare_anonymous_function(&context.func.signature).map_err(failure)?;
-            module.define_function(id, &mut context).map_err(failure)?;
-            module.clear_context(&mut context);
+        if uses_avx {
+            let code = avx::assemble(&mut program, T::LANES, apply_routine);
+            let mut signature = module.make_signature();
+            signature.params.push(AbiParam::new(pointer));
+            let id = module.declare_anonymous_function(&signature).map_err(failure)?;
+            module.define_function_bytes(id, 64, &code, &[]).map_err(failure)?;
             ids.push(id);
+        } else {
+            let mut context = module.make_context();
+            program.spill_between_pieces();
+            for piece in 0..program.piece_count() {
+                program.emit(piece, &mut context.func, pointer, T::LANES);
+                let signature = &context.func.signature;
+                let id = module.declare_anonymous_function(signature).map_err(failure)?;
+                module.define_function(id, &mut context).map_err(failure)?;
+                module.clear_context(&mut context);
+                ids.push(id);
+            }
         }
         module.finalize_definitions().map_err(failure)?;
         let as_piece = |id| {
@@ -80,8 +155,9 @@ impl<const I: usize, const O: usize> Function<I, O> {
         };
         Ok(Self {
             pieces: ids.into_iter().map(as_piece).collect(),
-            constants: program.constants,
-            scratch_length: program.scratch_length,
+            passes: if uses_avx { 1 } else { T::LANES },
+            constants: program.constants.into_iter().map(T::splat).collect(),
+            scratch_length: (program.scratch_length * T::LANES).div_ceil(Quad::LANES),
             input_lengths: inputs.map(<[Node]>::len),
             output_lengths: outputs.map(<[Node]>::len),
             _memory: Mutex::new(memory),
@@ -90,32 +166,58 @@ impl<const I: usize, const O: usize> Function<I, O> {
 
     /// Evaluates the outputs. Slices may be longer than their lists of nodes, never shorter.
     #[inline]
-    pub fn call(&self, inputs: [&[f64]; I], outputs: [&mut [f64]; O]) {
-        let mut table = [std::ptr::null_mut(); FIRST_CALLER_BANK + MOST_BANKS];
-        table[CONSTANT_BANK] = self.constants.as_ptr().cast_mut();
+    pub fn call(&self, inputs: [&[T]; I], outputs: [&mut [T]; O]) {
+        let mut table: Table = [std::ptr::null_mut(); BANKS];
+        table[CONSTANT_BANK] = self.constants.as_ptr().cast_mut().cast();
         for (bank, input) in inputs.into_iter().enumerate() {
-            table[FIRST_CALLER_BANK + bank] = input[..self.input_lengths[bank]].as_ptr().cast_mut();
+            let input = &input[..self.input_lengths[bank]];
+            table[FIRST_CALLER_BANK + bank] = input.as_ptr().cast_mut().cast();
         }
         for (bank, output) in outputs.into_iter().enumerate() {
-            table[FIRST_CALLER_BANK + I + bank] = output[..self.output_lengths[bank]].as_mut_ptr();
+            let output = &mut output[..self.output_lengths[bank]];
+            table[FIRST_CALLER_BANK + I + bank] = output.as_mut_ptr().cast();
         }
-        let run = |table: &[*mut f64]| {
-            for piece in &self.pieces {
-                // SAFETY: the code touches each bank only within the length that was sliced above
-                // or reserved below, and writes only the outputs and the scratch bank, which are
-                // borrowed exclusively. It lives as long as `self`.
-                unsafe { piece(table.as_ptr()) };
-            }
-        };
-        if self.scratch_length == 0 {
-            return run(&table);
+        if self.scratch_length > MOST_ON_THE_STACK {
+            return self.run_with_heap(table);
         }
+        // The code reads only what it has written there.
+        let mut scratch = MaybeUninit::<[Quad; MOST_ON_THE_STACK]>::uninit();
+        table[SCRATCH_BANK] = scratch.as_mut_ptr().cast();
+        self.run(table);
+    }
+
+    #[inline(never)]
+    fn run_with_heap(&self, mut table: Table) {
         SCRATCH.with_borrow_mut(|scratch| {
-            scratch.resize(scratch.len().max(self.scratch_length), 0.0);
-            table[SCRATCH_BANK] = scratch.as_mut_ptr();
-            run(&table);
+            if scratch.len() < self.scratch_length {
+                scratch.resize(self.scratch_length, Quad::default());
+            }
+            table[SCRATCH_BANK] = scratch.as_mut_ptr().cast();
+            self.run(table);
         });
     }
+
+    /// Only for [`Function::call`], which fills the table.
+    #[inline]
+    fn run(&self, table: Table) {
+        for lane in 0..self.passes.clamp(1, T::LANES) {
+            let table = table.map(|bank| bank.wrapping_add(lane));
+            for piece in &self.pieces {
+                // SAFETY: the code touches each bank only within the length that `call` sliced or
+                // reserved, and writes only the outputs and the scratch bank, which are borrowed
+                // exclusively. It lives as long as `self`.
+                unsafe { piece(table.as_ptr()) };
+            }
+        }
+    }
+}
+
+/// # Safety
+///
+/// `values` must point to `length` doubles that nothing else is using.
+unsafe extern "C" fn apply_routine(values: *mut f64, length: usize, routine: Routine) {
+    // SAFETY: the code passes a part of its scratch bank, and waits for the result.
+    routine.apply(unsafe { std::slice::from_raw_parts_mut(values, length) });
 }
 
 fn target(portable: bool) -> Result<OwnedTargetIsa> {

@@ -1,5 +1,7 @@
 //! Wide loops, on the widest vector instructions that the processor turns out to have.
 
+use std::sync::LazyLock;
+
 use pulp::{Arch, Simd, WithSimd};
 
 /// Rows are padded to a multiple of this many doubles, the widest vector there is.
@@ -11,7 +13,11 @@ pub(crate) struct Lanes(Arch);
 
 impl Lanes {
     pub fn detect() -> Self {
-        if super::portable() { Self::portable() } else { Self(Arch::new()) }
+        static FOUND: LazyLock<Lanes> =
+            LazyLock::new(
+                || if super::portable() { Lanes::portable() } else { Lanes(Arch::new()) },
+            );
+        *FOUND
     }
 
     pub fn portable() -> Self {

@@ -1,27 +1,29 @@
 //! Compiled functions that come with their derivatives.
 
+use rustc_hash::FxHashSet;
+
 use super::derivative::sparse_jacobian;
-use super::{Function, Seeds, pull_back};
+use super::{Function, Number, Seeds, pull_back};
 use crate::Result;
-use crate::model::{Binary, Graph, Node, Op, Unary};
+use crate::model::{Graph, Node, Op};
 
 /// A function from one vector to another, and its reverse derivative.
-pub(crate) struct Map {
-    forward: Function<1, 2>,
-    backward: Function<3, 1>,
+pub(crate) struct Map<T = f64> {
+    forward: Function<1, 2, T>,
+    backward: Function<3, 1, T>,
     lengths: [usize; 3],
 }
 
 /// The point at which a [`Map`] was last applied, and what it gave.
 #[derive(Clone)]
-pub(crate) struct MapState {
-    pub inputs: Vec<f64>,
-    pub outputs: Vec<f64>,
-    /// The results of slow operations, which the derivative reuses.
-    saved: Vec<f64>,
+pub(crate) struct MapState<T = f64> {
+    pub inputs: Vec<T>,
+    pub outputs: Vec<T>,
+    /// What the derivative needs of the values in between.
+    saved: Vec<T>,
 }
 
-impl Map {
+impl<T: Number> Map<T> {
     /// Only the first `differentiated` outputs take part in [`Map::pull_back`].
     pub fn compile(
         graph: &mut Graph,
@@ -30,17 +32,15 @@ impl Map {
         differentiated: usize,
         seeds: Seeds,
     ) -> Result<Self> {
-        let is_slow = |node: &Node| match graph.op(*node) {
-            Op::Unary(op, _) => !matches!(op, Unary::Negate | Unary::Abs),
-            Op::Binary(op, ..) => matches!(op, Binary::Divide | Binary::Power),
-            _ => false,
-        };
-        let saved: Vec<Node> =
-            graph.reachable(&outputs[..differentiated]).into_iter().filter(is_slow).collect();
         let weights = graph.fresh_many(differentiated);
         let weighted: Vec<(Node, Node)> =
             outputs.iter().copied().zip(weights.iter().copied()).collect();
         let gradient = pull_back(graph, &weighted, inputs, seeds);
+        let computed: FxHashSet<Node> = graph.reachable(outputs).into_iter().collect();
+        let mut saved = graph.reachable_until(&gradient, |node| computed.contains(&node));
+        saved.retain(|node| {
+            computed.contains(node) && !matches!(graph.op(*node), Op::Constant(_) | Op::Symbol(_))
+        });
         Ok(Self {
             forward: Function::compile(graph, [inputs], [outputs, &saved])?,
             backward: Function::compile(graph, [inputs, &saved, &weights], [&gradient])?,
@@ -48,18 +48,18 @@ impl Map {
         })
     }
 
-    pub fn state(&self) -> MapState {
-        let [inputs, outputs, saved] = self.lengths.map(|length| vec![0.0; length]);
+    pub fn state(&self) -> MapState<T> {
+        let [inputs, outputs, saved] = self.lengths.map(|length| vec![T::default(); length]);
         MapState { inputs, outputs, saved }
     }
 
-    pub fn apply(&self, point: &[f64], state: &mut MapState) {
+    pub fn apply(&self, point: &[T], state: &mut MapState<T>) {
         state.inputs.copy_from_slice(point);
         self.forward.call([point], [&mut state.outputs, &mut state.saved]);
     }
 
     /// The gradient of the outputs' weighted sum, at the point last applied.
-    pub fn pull_back(&self, state: &MapState, weights: &[f64], gradient: &mut [f64]) {
+    pub fn pull_back(&self, state: &MapState<T>, weights: &[T], gradient: &mut [T]) {
         self.backward.call([&state.inputs, &state.saved, weights], [gradient]);
     }
 }

@@ -1,16 +1,19 @@
 //! Expressions to fast code, with symbolic derivatives.
 
+mod avx;
+mod cranelift;
 mod derivative;
-mod emit;
+mod elementary;
 #[allow(unsafe_code)]
 mod function;
 mod lanes;
 mod map;
+mod program;
 #[cfg(test)]
 mod tests;
 
 pub(crate) use derivative::{Seeds, pull_back, rounding_errors};
-pub(crate) use function::Function;
+pub(crate) use function::{Function, Number, Quad};
 pub(crate) use lanes::{LANES, Lanes};
 pub(crate) use map::{Map, MapState, SparseJacobian};
 

@@ -1,5 +1,7 @@
 //! The linear change of coordinates under which the target looks like a standard normal.
 
+use std::array::from_fn;
+
 use nalgebra::{DMatrix, DVector};
 use serde::{Deserialize, Serialize};
 
@@ -16,6 +18,7 @@ const FEW_DIMENSIONS: usize = 50;
 
 /// A larger root is turned into a triangle, which takes a quarter of the cache.
 const MOST_SQUARE: usize = 120;
+const BAND: usize = 16;
 
 /// A square root `L` of the target's covariance: a position moves by `L` times a whitened step.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -28,61 +31,85 @@ pub(super) struct Metric {
 /// A metric laid out for the two products that each leapfrog step takes.
 pub(super) struct Whitening {
     dimension: usize,
-    columns: Vec<f64>,
-    /// None if the columns are those of a lower triangle, each from the diagonal down.
-    rows: Option<Vec<f64>>,
+    layout: Layout,
     lanes: Lanes,
 }
+
+enum Layout {
+    /// The root and its transpose.
+    Bands([Vec<Band>; 2]),
+    /// The columns of a lower triangle, each from the diagonal down.
+    Triangle(Vec<f64>),
+}
+
+/// One column's part of a band of rows.
+type Band = [f64; BAND];
 
 impl Whitening {
     /// `position += factor * L * step`
     pub fn advance(&self, position: &mut [f64], factor: f64, step: &[f64]) {
-        if self.rows.is_some() {
-            return self.accumulate(position, &self.columns, factor, step);
+        match &self.layout {
+            Layout::Bands([root, _]) => self.accumulate(position, root, factor, step),
+            Layout::Triangle(entries) => self.lanes.run(
+                #[inline(always)]
+                || {
+                    for (index, column) in self.columns(entries) {
+                        add_scaled(&mut position[index..], factor * step[index], column);
+                    }
+                },
+            ),
         }
-        self.lanes.run(
-            #[inline(always)]
-            || {
-                for (index, column) in self.triangle() {
-                    add_scaled(&mut position[index..], factor * step[index], column);
-                }
-            },
-        );
     }
 
     /// `whitened = Lᵀ * gradient`
     pub fn whiten(&self, gradient: &[f64], whitened: &mut [f64]) {
-        if let Some(rows) = &self.rows {
-            whitened.fill(0.0);
-            return self.accumulate(whitened, rows, 1.0, gradient);
+        match &self.layout {
+            Layout::Bands([_, transpose]) => {
+                whitened.fill(0.0);
+                self.accumulate(whitened, transpose, 1.0, gradient);
+            }
+            Layout::Triangle(entries) => self.lanes.run(
+                #[inline(always)]
+                || {
+                    for (index, column) in self.columns(entries) {
+                        whitened[index] = dot_in::<16>(column, &gradient[index..]);
+                    }
+                },
+            ),
         }
-        self.lanes.run(
-            #[inline(always)]
-            || {
-                for (index, column) in self.triangle() {
-                    whitened[index] = dot_in::<16>(column, &gradient[index..]);
-                }
-            },
-        );
     }
 
     #[inline(always)]
-    fn triangle(&self) -> impl Iterator<Item = (usize, &[f64])> {
-        let mut rest = &self.columns[..];
-        (0..self.dimension)
-            .map_while(move |index| Some((index, rest.split_off(..self.dimension - index)?)))
+    fn columns<'a>(&self, mut triangle: &'a [f64]) -> impl Iterator<Item = (usize, &'a [f64])> {
+        let dimension = self.dimension;
+        (0..dimension)
+            .map_while(move |index| Some((index, triangle.split_off(..dimension - index)?)))
     }
 
-    fn accumulate(&self, sum: &mut [f64], vectors: &[f64], factor: f64, weights: &[f64]) {
+    /// Takes a band of the rows at a time, so that its sums stay in registers.
+    fn accumulate(&self, sum: &mut [f64], bands: &[Band], factor: f64, weights: &[f64]) {
         self.lanes.run(
             #[inline(always)]
             || {
-                for (vector, weight) in vectors.chunks_exact(self.dimension).zip(weights) {
-                    add_scaled(sum, factor * weight, vector);
+                for (sum, band) in sum.chunks_mut(BAND).zip(bands.chunks_exact(self.dimension)) {
+                    let mut products = [0.0; BAND];
+                    for (column, &weight) in band.iter().zip(weights) {
+                        add_scaled(&mut products, weight, column);
+                    }
+                    add_scaled(sum, factor, &products);
                 }
             },
         );
     }
+}
+
+/// Each band of a square matrix's rows, by columns. The last is filled with zeros.
+fn bands(matrix: &DMatrix<f64>) -> Vec<Band> {
+    let size = matrix.nrows();
+    let entry = |row: usize, column: usize| matrix.get((row, column)).copied().unwrap_or(0.0);
+    let band =
+        |first: usize| (0..size).map(move |column| from_fn(|row| entry(first + row, column)));
+    (0..size).step_by(BAND).flat_map(band).collect()
 }
 
 impl Metric {
@@ -105,19 +132,17 @@ impl Metric {
     pub fn whitening(&self) -> Whitening {
         let Self { dimension, .. } = *self;
         let lanes = Lanes::detect();
-        let transpose = self.matrix().transpose();
-        if dimension <= MOST_SQUARE {
-            return Whitening {
-                dimension,
-                columns: self.root.clone(),
-                rows: Some(transpose.as_slice().to_vec()),
-                lanes,
-            };
-        }
-        let upper = transpose.qr().unpack_r();
-        let cells =
-            (0..dimension).flat_map(|row| (row..dimension).map(move |column| (row, column)));
-        Whitening { dimension, columns: cells.map(|at| upper[at]).collect(), rows: None, lanes }
+        let root = self.matrix();
+        let transpose = root.transpose();
+        let layout = if dimension <= MOST_SQUARE {
+            Layout::Bands([&root, &transpose].map(bands))
+        } else {
+            let upper = transpose.qr().unpack_r();
+            let cells =
+                (0..dimension).flat_map(|row| (row..dimension).map(move |column| (row, column)));
+            Layout::Triangle(cells.map(|at| upper[at]).collect())
+        };
+        Whitening { dimension, layout, lanes }
     }
 
     /// A better metric, from positions and the gradients at them (none for Metropolis).

@@ -6,6 +6,8 @@
 use serde::{Deserialize, Serialize};
 
 use super::point::Point;
+use crate::kernel::Lanes;
+use crate::numeric::LogProduct;
 use crate::{Density, Rejection};
 
 /// Takes `x` to `centre + width * sinh(asinh((x - centre) / width) + asinh(tilt))`: Jones and
@@ -31,9 +33,12 @@ impl Hinge {
         let offset = value - centre;
         let square = offset * offset + width * width;
         let radius = square.sqrt();
-        let rise = self.gain() * radius + tilt * offset;
-        let image = centre + self.gain() * offset + tilt * radius;
-        [image, rise / radius, tilt * width * width / (rise * square)]
+        let gain = self.gain();
+        let rise = gain * radius + tilt * offset;
+        // One division serves both slopes.
+        let reciprocal = (rise * square).recip();
+        let image = centre + gain * offset + tilt * radius;
+        [image, rise * rise * radius * reciprocal, tilt * width * width * reciprocal]
     }
 }
 
@@ -77,14 +82,19 @@ impl Warp {
         let Image { position, log_growth, slopes } = image;
         of.clone_into(position);
         slopes.resize(self.layers.len() * of.len(), [0.0; 2]);
-        for (layer, slopes) in self.layers.iter().zip(slopes.chunks_mut(of.len())) {
-            for ((hinge, value), slopes) in layer.iter().zip(&mut *position).zip(slopes) {
-                [*value, slopes[0], slopes[1]] = hinge.at(*value);
-            }
-        }
-        // One log for many slopes, but not for so many that their product could overflow.
-        let product = |some: &[[f64; 2]]| some.iter().map(|it| it[0]).product::<f64>();
-        *log_growth = slopes.chunks(32).map(|some| product(some).ln()).sum();
+        Lanes::detect().run(
+            #[inline(always)]
+            || {
+                for (layer, slopes) in self.layers.iter().zip(slopes.chunks_mut(of.len())) {
+                    for ((hinge, value), slopes) in layer.iter().zip(&mut *position).zip(slopes) {
+                        [*value, slopes[0], slopes[1]] = hinge.at(*value);
+                    }
+                }
+            },
+        );
+        let mut growth = LogProduct::ONE;
+        slopes.iter().for_each(|[slope, _]| growth.multiply(*slope));
+        *log_growth = growth.log();
     }
 
     /// From a log density and its gradient (or none) at an image, those at what it is the image of.

@@ -22,7 +22,7 @@ const SQUARINGS: i32 = 14;
 const REACH: f64 = 60.0;
 /// The squarings lose about 1e-12 to rounding. Tighter solves, which check the others, take
 /// Runge–Kutta steps.
-const LEAST_TOLERANCE: f64 = 1e-9;
+pub(super) const LEAST_TOLERANCE: f64 = 1e-9;
 /// A stretch that needs more steps is stiff enough for the implicit method.
 const MOST_STEPS: f64 = 64.0;
 const MOST_RATES: usize = 12;
@@ -79,6 +79,14 @@ impl ExponentialCode {
         })
     }
 
+    /// How many steps a stretch of this length needs, before rounding up.
+    #[inline]
+    pub fn steps_for(&self, setting: &[f64], length: f64) -> f64 {
+        let mut norm = [0.0];
+        self.norm.call([setting], [&mut norm]);
+        norm[0] * length / REACH
+    }
+
     /// Carries the sensitivities over the setting's step from `states`.
     pub fn carry(
         &self,
@@ -98,6 +106,17 @@ impl ExponentialCode {
     }
 }
 
+/// The setting's step of a linear system: what [`ExponentialCode::step`] gives, and the expression
+/// of [`ExponentialCode::steps_for`] its length.
+pub(super) fn step(system: &System, graph: &mut Graph) -> (Vec<Node>, Node) {
+    let length = system.setting[slot::STEP];
+    let matrix = coefficients(system, graph);
+    let norm = norm(graph, &matrix, system.states.len());
+    let reach = graph.mul(norm, length);
+    let (_, refined) = exponential(graph, &matrix, length);
+    (applied(graph, &refined, &system.states), graph.scale(REACH.recip(), reach))
+}
+
 impl Solve<'_> {
     /// Crosses a stretch by the exponential, if that pays. Tells whether it did.
     #[inline]
@@ -107,10 +126,9 @@ impl Solve<'_> {
         let Some(code) = is_allowed.then(|| block.exponential()).flatten() else {
             return Ok(false);
         };
-        let mut reach = [0.0];
-        code.norm.call([&self.setting], [&mut reach]);
-        let reach = reach[0] * (end - start);
-        let count = if reach <= REACH { 1.0 } else { (reach / REACH).ceil() };
+        let needed = code.steps_for(&self.setting, end - start);
+        let reach = needed * REACH;
+        let count = if needed <= 1.0 { 1.0 } else { needed.ceil() };
         if !(count <= MOST_STEPS && count * code.cost <= 1.0 + reach / self.usual_reach()) {
             return Ok(false);
         }
@@ -140,18 +158,24 @@ impl Solve<'_> {
 fn is_linear(system: &System) -> bool {
     let graph = &system.graph;
     let moves = |node| graph.uses(node).any(Uses::STATE);
-    let keeps_linear = |node| match graph.op(node) {
-        _ if graph.uses(node).any(Uses::TIME) => false,
+    let is_linear = |node| {
+        !graph.uses(node).any(Uses::TIME) && (!moves(node) || keeps_linear(graph.op(node), moves))
+    };
+    system.rates.len() <= MOST_RATES
+        && system.conditions.is_empty()
+        && graph.reachable(&system.rates).into_iter().all(is_linear)
+}
+
+/// Whether `op` is linear in those of its operands that move.
+fn keeps_linear(op: Op, moves: impl Fn(Node) -> bool) -> bool {
+    match op {
         Op::Symbol(_)
         | Op::Unary(Unary::Negate, _)
         | Op::Binary(Binary::Add | Binary::Subtract, ..) => true,
         Op::Binary(Binary::Multiply, a, b) => !(moves(a) && moves(b)),
         Op::Binary(Binary::Divide, _, operand) | Op::Select(operand, ..) => !moves(operand),
-        _ => !moves(node),
-    };
-    system.rates.len() <= MOST_RATES
-        && system.conditions.is_empty()
-        && graph.reachable(&system.rates).into_iter().all(keeps_linear)
+        _ => false,
+    }
 }
 
 /// The square matrix whose rows and columns are the states, the quadratures, and a constant 1.
@@ -166,18 +190,19 @@ fn coefficients(system: &System, graph: &mut Graph) -> Matrix {
     matrix
 }
 
-/// What multiplies `state` in each of the linear `rates`, or else their constant terms.
+/// What multiplies `state` in the linear terms of each of `rates`, or else their constant terms.
 ///
 /// A derivative would not do: it is masked where it is zero, and so has no slope of its own there.
-fn factors_of(graph: &mut Graph, rates: &[Node], state: Option<Node>) -> Vec<Node> {
+pub(super) fn factors_of(graph: &mut Graph, rates: &[Node], state: Option<Node>) -> Vec<Node> {
     let zero = graph.constant(0.0);
     let mut factors = HashMap::new();
     for node in graph.reachable(rates) {
-        let moves = |node| graph.uses(node).any(Uses::STATE);
+        let moves = |node| graph.uses(node).any(Uses::STATE.and(Uses::TIME));
         let factor = match graph.op(node) {
             _ if !moves(node) && state.is_none() => node,
             _ if !moves(node) => zero,
             Op::Symbol(_) => graph.constant(f64::from(state == Some(node))),
+            _ if !keeps_linear(graph.op(node), moves) => zero,
             Op::Binary(Binary::Multiply, a, b) if moves(a) => graph.mul(factors[&a], b),
             Op::Binary(Binary::Multiply, a, b) => graph.mul(a, factors[&b]),
             Op::Binary(Binary::Divide, a, _) if factors[&a] == zero => zero,

@@ -14,6 +14,24 @@ pub(super) enum Argument {
     Number(f64),
 }
 
+impl Argument {
+    pub fn value(self, given: &[f64]) -> f64 {
+        match self {
+            Self::Given(place) => given[place],
+            Self::Number(number) => number,
+        }
+    }
+
+    /// Adds the slopes by a group's `own` arguments to those by the whole model's.
+    pub fn scatter(own: &[Self], slopes: impl Iterator<Item = f64>, by_given: &mut [f64]) {
+        for (argument, slope) in own.iter().zip(slopes) {
+            if let Self::Given(place) = *argument {
+                by_given[place] += slope;
+            }
+        }
+    }
+}
+
 /// What is a group's own, by index in the whole model.
 #[derive(Default)]
 pub(super) struct Members {

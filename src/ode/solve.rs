@@ -44,6 +44,8 @@ pub(super) struct Solve<'a> {
     pub(super) adjoint: AdjointMemory,
     pub(super) sensitivities: SensitivityMemory,
     pub(super) values: Vec<f64>,
+    /// Whether those came from unrolled code, and not from the tape.
+    pub(super) is_unrolled: bool,
     readouts: Vec<f64>,
     /// The point reached and the one tried, as a compiled step lays them out.
     pub(super) point: Vec<f64>,
@@ -88,6 +90,7 @@ impl<'a> Solve<'a> {
             adjoint: AdjointMemory::default(),
             sensitivities: SensitivityMemory::default(),
             values: vec![0.0; block.reads.len()],
+            is_unrolled: false,
             readouts: vec![0.0; system.readouts.len()],
             point: vec![0.0; 3 * system.rates.len() + 1],
             next: vec![0.0; 3 * system.rates.len() + 1],
@@ -148,7 +151,7 @@ impl<'a> Solve<'a> {
 
     /// Whether the last solve switched to the implicit method.
     pub fn was_stiff(&self) -> bool {
-        self.method == Method::Implicit
+        self.method == Method::Implicit && !self.is_unrolled
     }
 
     /// Makes the setting describe the stretch that holds `side`.

@@ -5,21 +5,17 @@ use std::ops::Range;
 use super::equations::Shocks;
 use super::shapes::Argument;
 use super::sources::{Lagged, Piece, Slot, Source};
-use super::unrolled::{Unrolled, UnrolledSolve, kinds, unroll};
+use super::unrolled::{Unrolled, UnrolledSolves, kinds};
 use super::{Simulator, Solve, SolveFailure};
 use crate::kernel::MapState;
 use crate::numeric::add_scaled;
-
-/// Solves that may be this many times less accurate use any unrolled code.
-const UNROLLED_FROM: f64 = 1000.0;
 
 /// The memory for solves on one thread. A solve depends on its parameters alone, never on the last.
 pub(crate) struct Worker<'a> {
     simulator: &'a Simulator,
     solves: Vec<Solve<'a>>,
-    /// For each block, any rougher solve, and whether those are now tried first.
-    unrolled: Vec<Option<UnrolledSolve<'a>>>,
-    is_unrolled: bool,
+    /// They are tried first.
+    unrolled: UnrolledSolves<'a>,
     rest: Option<Box<Worker<'a>>>,
     arguments: Vec<f64>,
     lags: Option<MapState>,
@@ -46,8 +42,7 @@ impl Simulator {
         let mut worker = Worker {
             simulator: self,
             solves: self.blocks.iter().map(Solve::new).collect(),
-            unrolled: self.blocks.iter().map(|_| None).collect(),
-            is_unrolled: false,
+            unrolled: UnrolledSolves::default(),
             rest: self.rest.as_ref().map(|rest| Box::new(rest.worker())),
             arguments: Vec::new(),
             lags: self.lags.as_ref().map(|lags| lags.state()),
@@ -69,16 +64,14 @@ impl<'a> Worker<'a> {
         !kinds(&self.solves).is_empty()
     }
 
-    /// For each block, any code with as many fixed steps as the last solve took.
-    pub fn unroll(&mut self) -> Vec<Option<Unrolled>> {
-        unroll(&mut self.solves)
+    /// Code with fixed steps that suit the last solve.
+    pub fn unroll(&mut self) -> Unrolled {
+        Unrolled::new(&mut self.solves, &self.simulator.arguments)
     }
 
-    /// Takes that code for the roughest solves, which then give values and `pull_back` alone.
-    pub fn adopt(&mut self, code: &'a [Option<Unrolled>]) {
-        for (own, code) in self.unrolled.iter_mut().zip(code) {
-            *own = code.as_ref().map(UnrolledSolve::new);
-        }
+    /// Uses that code where it can. Solves then give values and `pull_back` alone.
+    pub fn adopt(&mut self, code: &'a Unrolled) {
+        self.unrolled = UnrolledSolves::new(code);
     }
 
     /// Solves the model for these values of the varied parameters, and reads each probe.
@@ -86,7 +79,10 @@ impl<'a> Worker<'a> {
         let simulator = self.simulator;
         self.has_sensitivities = false;
         if simulator.is_plain {
-            self.solve(0, varied)?;
+            self.unrolled.values(varied, &mut self.solves);
+            if !self.solves[0].is_unrolled {
+                self.solves[0].values(varied, &[])?;
+            }
             return Ok(&self.solves[0].values);
         }
         self.arguments.clear();
@@ -105,15 +101,14 @@ impl<'a> Worker<'a> {
                 return Err(SolveFailure::NegativeLag);
             }
         }
-        for (block, own) in simulator.arguments.iter().enumerate() {
-            let mut arguments = std::mem::take(&mut self.scratch);
-            arguments.clear();
-            arguments.extend(own.iter().map(|argument| match *argument {
-                Argument::Given(place) => self.arguments[place],
-                Argument::Number(number) => number,
-            }));
-            self.solve(block, &arguments)?;
-            self.scratch = arguments;
+        self.unrolled.values(&self.arguments, &mut self.solves);
+        let lags = self.lags.as_ref().map_or(&[][..], |lags| &lags.outputs);
+        for (solve, own) in self.solves.iter_mut().zip(&simulator.arguments) {
+            if !solve.is_unrolled {
+                self.scratch.clear();
+                self.scratch.extend(own.iter().map(|argument| argument.value(&self.arguments)));
+                solve.values(&self.scratch, lags)?;
+            }
         }
         for (probe, source) in simulator.sources.iter().enumerate() {
             self.values[probe] = match source {
@@ -122,18 +117,6 @@ impl<'a> Worker<'a> {
             };
         }
         Ok(&self.values)
-    }
-
-    #[inline]
-    fn solve(&mut self, block: usize, arguments: &[f64]) -> Result<(), SolveFailure> {
-        let solve = &mut self.solves[block];
-        if let Some(unrolled) = &mut self.unrolled[block] {
-            unrolled.is_current = self.is_unrolled && unrolled.values(arguments, &mut solve.values);
-            if unrolled.is_current {
-                return Ok(());
-            }
-        }
-        solve.values(arguments, self.lags.as_ref().map_or(&[], |lags| &lags.outputs)).map(drop)
     }
 
     fn read(&self, (block, read): Slot) -> f64 {
@@ -212,7 +195,10 @@ impl<'a> Worker<'a> {
     pub fn pull_back(&mut self, weights: &[f64], gradient: &mut [f64]) -> Result<(), SolveFailure> {
         let simulator = self.simulator;
         if simulator.is_plain {
-            return pull_back(&mut self.solves[0], &mut self.unrolled[0], weights, gradient);
+            gradient.fill(0.0);
+            self.unrolled.pull_back(&[weights], &mut self.solves, gradient)?;
+            let solve = &mut self.solves[0];
+            return if solve.is_unrolled { Ok(()) } else { solve.pull_back(weights, gradient) };
         }
         self.weights.iter_mut().for_each(|weights| weights.fill(0.0));
         let mut causes = Vec::new();
@@ -229,17 +215,13 @@ impl<'a> Worker<'a> {
             }
         }
         let mut by_arguments = vec![0.0; self.arguments.len()];
-        for (((solve, own), weights), unrolled) in self
-            .solves
-            .iter_mut()
-            .zip(&simulator.arguments)
-            .zip(&self.weights)
-            .zip(&mut self.unrolled)
-        {
-            if weights.iter().any(|&weight| weight != 0.0) {
+        self.unrolled.pull_back(&self.weights, &mut self.solves, &mut by_arguments)?;
+        let blocks = self.solves.iter_mut().zip(&simulator.arguments);
+        for ((solve, own), weights) in blocks.zip(&self.weights) {
+            if !solve.is_unrolled && weights.iter().any(|&weight| weight != 0.0) {
                 self.scratch.resize(own.len(), 0.0);
-                pull_back(solve, unrolled, weights, &mut self.scratch)?;
-                scatter(own, 1.0, &self.scratch, &mut by_arguments);
+                solve.pull_back(weights, &mut self.scratch)?;
+                Argument::scatter(own, self.scratch.iter().copied(), &mut by_arguments);
             }
         }
         self.through_lags(&causes, &mut by_arguments);
@@ -282,7 +264,7 @@ impl<'a> Worker<'a> {
                 if let Cause::Read((block, read)) = cause {
                     let own = &simulator.arguments[block];
                     let slopes = &self.solves[block].sensitivities.jacobian[read * own.len()..];
-                    scatter(own, slope, slopes, &mut row);
+                    Argument::scatter(own, slopes.iter().map(|it| slope * it), &mut row);
                 }
             }
             self.through_lags(&causes, &mut row);
@@ -322,7 +304,6 @@ impl<'a> Worker<'a> {
     /// more steps.
     pub fn loosen(&mut self, factor: f64) {
         let tolerance = self.simulator.tolerance;
-        self.is_unrolled = factor >= UNROLLED_FROM;
         self.rest.iter_mut().for_each(|rest| rest.loosen(factor));
         self.solves.iter_mut().for_each(|solve| solve.loosen(tolerance, factor));
     }
@@ -334,12 +315,13 @@ impl<'a> Worker<'a> {
 
     /// Whether the last solve switched to the implicit method.
     pub fn was_stiff(&self) -> bool {
-        let is_unrolled =
-            |block: usize| self.unrolled[block].as_ref().is_some_and(|it| it.is_current);
-        self.solves
-            .iter()
-            .enumerate()
-            .any(|(block, solve)| solve.was_stiff() && !is_unrolled(block))
+        self.solves.iter().any(Solve::was_stiff)
+    }
+
+    /// How many blocks had their last values from unrolled code.
+    #[cfg(test)]
+    pub fn unrolled_blocks(&self) -> usize {
+        self.solves.iter().filter(|solve| solve.is_unrolled).count()
     }
 
     /// How many steps the last solve tried.
@@ -366,28 +348,5 @@ impl<'a> Worker<'a> {
             Source::Blend(_, pieces) => pieces.iter().any(has_lost),
         };
         (0..self.values.len()).filter(is_affected).collect()
-    }
-}
-
-/// Through whichever of the two gave a block's last values.
-fn pull_back(
-    solve: &mut Solve,
-    unrolled: &mut Option<UnrolledSolve>,
-    weights: &[f64],
-    gradient: &mut [f64],
-) -> Result<(), SolveFailure> {
-    match unrolled.as_mut().filter(|it| it.is_current) {
-        Some(unrolled) => unrolled.pull_back(weights, gradient),
-        None => solve.pull_back(weights, gradient)?,
-    }
-    Ok(())
-}
-
-/// Adds `factor` times a block's `slopes` to those by the whole model's arguments.
-fn scatter(own: &[Argument], factor: f64, slopes: &[f64], by_arguments: &mut [f64]) {
-    for (argument, slope) in own.iter().zip(slopes) {
-        if let Argument::Given(place) = *argument {
-            by_arguments[place] += factor * slope;
-        }
     }
 }

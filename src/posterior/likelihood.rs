@@ -8,7 +8,7 @@ use super::Noise;
 use crate::Result;
 use crate::data::Reading;
 use crate::model::Family;
-use crate::numeric::add_scaled;
+use crate::numeric::{LogProduct, add_scaled};
 use crate::ode::{Simulator, SolveFailure, Tolerance, Worker};
 use crate::study::Study;
 
@@ -123,6 +123,7 @@ impl Term {
     }
 
     /// Its distribution, from the values of all the probes.
+    #[inline]
     pub fn noise(&self, values: &[f64]) -> Noise {
         let mut noise = Noise::read(self.family, &values[self.first_probe..]);
         if let Some((index, spread)) = self.own_spread {
@@ -155,12 +156,13 @@ impl LikelihoodWorker<'_> {
         let values = self.solver.values(x)?;
         self.weights.resize(values.len() + 2, 0.0);
         let mut total = 0.0;
+        let mut divisors = LogProduct::ONE;
         for term in &self.likelihood.terms {
             let Some(reading) = term.reading else {
                 self.weights[term.first_probe..][..4].fill(0.0);
                 continue;
             };
-            let mut scored = term.noise(values).score(reading);
+            let mut scored = term.noise(values).score_over(reading, &mut divisors);
             if let Some((index, _)) = term.own_spread {
                 scored.slopes[2 + index] = 0.0;
             }
@@ -168,6 +170,7 @@ impl LikelihoodWorker<'_> {
             self.weights[term.first_probe..][..4].copy_from_slice(&scored.slopes);
             total += scored.log;
         }
+        total -= divisors.log();
         if let Some(gradient) = gradient.filter(|_| total.is_finite()) {
             self.solver.pull_back(&self.weights, gradient)?;
         }

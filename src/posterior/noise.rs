@@ -9,6 +9,7 @@ use super::distribution::{Noise, Scored};
 use crate::Rng;
 use crate::data::{Reading, Row};
 use crate::model::{Family, Measurement, Model};
+use crate::numeric::LogProduct;
 use crate::ode::Probe;
 use crate::special::{
     LOG_ROOT_TWO_PI, laplace_log_cdf, normal_log_cdf, student_cdf, student_log_constant,
@@ -28,6 +29,7 @@ impl Noise {
     }
 
     /// From values that start with those of [`Noise::probes`].
+    #[inline]
     pub fn read(family: Family, values: &[f64]) -> Self {
         let argument =
             |index: usize| if index < family.arguments().len() { values[2 + index] } else { 1.0 };
@@ -44,13 +46,9 @@ impl Noise {
         (!family.counts()).then(|| family.arguments().len() - 1).zip(error)
     }
 
-    /// Why these numbers make no distribution, if they don't.
+    /// Whether these numbers make a distribution.
     #[inline]
-    pub fn fault(&self) -> Option<String> {
-        let mut named = self.family.arguments().iter().zip(self.arguments);
-        if let Some((name, value)) = named.find(|&(_, value)| !(value > 0.0 && value.is_finite())) {
-            return Some(format!("`{name}` is {value}, not a positive number"));
-        }
+    fn is_sound(&self) -> bool {
         let allowed = match self.family {
             Family::Normal | Family::StudentT | Family::Laplace => true,
             Family::LogNormal | Family::LogLaplace => self.centre > 0.0,
@@ -59,7 +57,21 @@ impl Noise {
                 self.per >= 0.0 && (-counts::HAIR..=self.per + counts::HAIR).contains(&self.centre)
             }
         };
-        (!allowed || !self.centre.is_finite()).then(|| {
+        allowed && self.centre.is_finite() && self.bad_argument().is_none()
+    }
+
+    #[inline]
+    fn bad_argument(&self) -> Option<(&'static str, f64)> {
+        let mut named = self.family.arguments().iter().copied().zip(self.arguments);
+        named.find(|&(_, value)| !(value > 0.0 && value.is_finite()))
+    }
+
+    /// Why they don't, if they don't.
+    pub fn fault(&self) -> Option<String> {
+        if let Some((name, value)) = self.bad_argument() {
+            return Some(format!("`{name}` is {value}, not a positive number"));
+        }
+        (!self.is_sound()).then(|| {
             format!("the output is {}, which `{}` does not allow", self.centre, self.family.name())
         })
     }
@@ -78,7 +90,15 @@ impl Noise {
     }
 
     pub(super) fn score(&self, reading: Reading) -> Scored {
-        if self.fault().is_some() {
+        let mut divisor = LogProduct::ONE;
+        let scored = self.score_over(reading, &mut divisor);
+        Scored { log: scored.log - divisor.log(), ..scored }
+    }
+
+    /// The same, but that the density's divisor goes into `divisors`, so many share one logarithm.
+    #[inline(always)]
+    pub(super) fn score_over(&self, reading: Reading, divisors: &mut LogProduct) -> Scored {
+        if !self.is_sound() {
             return Scored::IMPOSSIBLE;
         }
         if self.family.counts() {
@@ -95,23 +115,26 @@ impl Noise {
             };
         }
         let spread = self.arguments[spread_at - 2];
-        let z = if on_logs { (value / self.centre).ln() } else { value - self.centre } / spread;
-        let (mut log, by_z, by_df) = match reading {
+        let precision = spread.recip();
+        let z = if on_logs { (value / self.centre).ln() } else { value - self.centre } * precision;
+        let (log, by_z, by_df) = match reading {
             Reading::Exact(_) => self.standard_density(z),
             Reading::Below(_) | Reading::AtMost(_) => self.standard_tail(z, 1.0),
             Reading::Above(_) | Reading::AtLeast(_) => self.standard_tail(z, -1.0),
         };
-        let mut slopes =
-            [-by_z / if on_logs { spread * self.centre } else { spread }, 0.0, by_df, 0.0];
-        slopes[spread_at] = -by_z * z / spread;
+        let by_centre = -by_z * precision;
+        let mut by_spread = by_centre * z;
         if let Reading::Exact(_) = reading {
-            log -= if on_logs { spread * value } else { spread }.ln();
-            slopes[spread_at] -= spread.recip();
+            divisors.multiply(if on_logs { spread * value } else { spread });
+            by_spread -= precision;
         }
-        Scored { log, slopes }
+        let by_centre = if on_logs { by_centre / self.centre } else { by_centre };
+        let [first, second] = if spread_at == 2 { [by_spread, 0.0] } else { [by_df, by_spread] };
+        Scored { log, slopes: [by_centre, 0.0, first, second] }
     }
 
     /// The log density of a standardised residual, and its derivatives by that and by `df`.
+    #[inline]
     fn standard_density(&self, z: f64) -> (f64, f64, f64) {
         if self.family.is_laplace() {
             return (-z.abs() - std::f64::consts::LN_2, -z.signum(), 0.0);
@@ -142,7 +165,7 @@ impl Noise {
 
     /// A replicate observation, or NaN where the numbers make no distribution.
     pub fn draw(&self, rng: &mut Rng) -> f64 {
-        if self.fault().is_some() {
+        if !self.is_sound() {
             return f64::NAN;
         }
         let [first, second] = self.arguments;

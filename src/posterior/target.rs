@@ -20,8 +20,8 @@ pub struct Posterior<'a> {
     /// The peak that the coordinates are tuned to, if they are.
     pub(super) tuned_at: Option<Vec<f64>>,
     pub(super) bends: Bends,
-    /// Rough solves with the steps that suit that peak.
-    pub(super) unrolled: Arc<[Option<Unrolled>]>,
+    /// Solves with the steps that suit the peak.
+    pub(super) unrolled: Arc<Unrolled>,
 }
 
 impl<'a> Posterior<'a> {
@@ -56,6 +56,13 @@ impl<'a> Posterior<'a> {
         if self.prior.is_hierarchical() { plain.tuned() } else { plain }
     }
 
+    /// Evaluates the likelihood as the sampler does.
+    pub(crate) fn worker(&self) -> Option<LikelihoodWorker<'_>> {
+        let mut worker = self.likelihood.as_ref()?.worker();
+        worker.solver.adopt(&self.unrolled);
+        Some(worker)
+    }
+
     /// As [`Prior::describe`].
     pub(crate) fn describe(&self, x: &[f64]) -> String {
         self.prior.describe(x)
@@ -79,13 +86,11 @@ impl Target for Posterior<'_> {
     }
 
     fn density(&self) -> Box<dyn Density + '_> {
-        let mut likelihood = self.likelihood.as_ref().map(Likelihood::worker);
-        likelihood.iter_mut().for_each(|it| it.solver.adopt(&self.unrolled));
         Box::new(Evaluator {
             posterior: self,
             bent: Vec::new(),
             placed: self.coordinates.forward.state(),
-            likelihood,
+            likelihood: self.worker(),
             weights: vec![0.0; self.prior.unknowns.len() + 1],
         })
     }

@@ -15,10 +15,6 @@ use crate::{Rng, Target};
 
 const ROUNDS: usize = 3;
 const OTHER_CLIMBS: usize = 3;
-/// Unrolled code takes the steps of a solve that is this much looser than the accurate one. The
-/// errors of many groups add up, so theirs is finer.
-const PATTERN: f64 = 300.0;
-const PATTERN_FOR_GROUPS: f64 = 30.0;
 
 impl Posterior<'_> {
     pub(super) fn tuned(mut self) -> Self {
@@ -36,35 +32,33 @@ impl Posterior<'_> {
             self.coordinates = coordinates;
             self.tuned_at = self.position_near(&x);
         }
-        let (bends, unrolled) =
-            rayon::join(|| self.measure_bends(), || self.unrolled_at(&x, PATTERN_FOR_GROUPS));
+        let (bends, unrolled) = rayon::join(|| self.measure_bends(), || self.unrolled_at(&x));
         self.bends = bends.unwrap_or_default();
         self.unrolled = unrolled.unwrap_or_default();
         self
     }
 
-    /// With rough solves that repay their compilation over a whole run. Tuning has made its own.
+    /// With unrolled solves, which repay their compilation over a whole run. Tuning has made its own.
     pub(crate) fn for_a_run(mut self) -> Self {
         let centre = self.prior.centre();
         if self.tuned_at.is_none()
-            && self.solved_at(&centre, PATTERN).is_some_and(|solver| solver.can_unroll())
+            && self.solved_at(&centre).is_some_and(|solver| solver.can_unroll())
             && let Some(peak) = highest_peak(&self, self.position_near(&centre), OTHER_CLIMBS)
         {
             let x = self.density().values(&peak);
-            self.unrolled = self.unrolled_at(&x, PATTERN).unwrap_or_default();
+            self.unrolled = self.unrolled_at(&x).unwrap_or_default();
         }
         self
     }
 
-    fn solved_at(&self, x: &[f64], roughness: f64) -> Option<Worker<'_>> {
+    fn solved_at(&self, x: &[f64]) -> Option<Worker<'_>> {
         let mut solver = self.likelihood.as_ref()?.worker().solver;
-        solver.loosen(roughness);
         solver.values(x).ok()?;
         Some(solver)
     }
 
-    fn unrolled_at(&self, x: &[f64], roughness: f64) -> Option<Arc<[Option<Unrolled>]>> {
-        Some(self.solved_at(x, roughness)?.unroll().into())
+    fn unrolled_at(&self, x: &[f64]) -> Option<Arc<Unrolled>> {
+        Some(self.solved_at(x)?.unroll().into())
     }
 
     fn measure_bends(&self) -> Option<Bends> {

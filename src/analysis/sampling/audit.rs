@@ -33,7 +33,7 @@ pub(crate) fn audit(posterior: &Posterior, chain: &Chain, draws: &Draws) -> Audi
     let best = lp.indexed_iter().max_by(|a, b| a.1.total_cmp(b.1));
     let ((best_chain, best_draw), &highest) = best.expect("there are draws");
     if let Some(likelihood) = &posterior.likelihood {
-        audit.problems.extend(solver_error(likelihood, draws));
+        audit.problems.extend(solver_error(posterior, draws));
         audit.problems.extend(unsolved_region(likelihood, chain));
         let x = draws.values.slice(s![best_chain, best_draw, ..]).to_vec();
         let far = far_from_data(likelihood, &x);
@@ -57,10 +57,10 @@ pub(crate) fn audit(posterior: &Posterior, chain: &Chain, draws: &Draws) -> Audi
 }
 
 /// Solves a few draws again, far more tightly.
-fn solver_error(likelihood: &Likelihood, draws: &Draws) -> Option<(ProblemKind, String)> {
+fn solver_error(posterior: &Posterior, draws: &Draws) -> Option<(ProblemKind, String)> {
     let all: Vec<_> = draws.values.lanes(Axis(2)).into_iter().collect();
     let some: Vec<_> = all.iter().step_by(all.len().div_ceil(DRAWS_SOLVED_AGAIN)).collect();
-    let used = likelihood.study.tolerance().relative;
+    let used = posterior.likelihood.as_ref()?.study.tolerance().relative;
     let tightening = TIGHTENING.max(TIGHTEST / used);
     let error_at = |worker: &mut LikelihoodWorker, x: &[f64]| {
         let mut at = |factor| {
@@ -69,8 +69,9 @@ fn solver_error(likelihood: &Likelihood, draws: &Draws) -> Option<(ProblemKind, 
         };
         Some(at(tightening).or_else(|| at(tightening.sqrt()))? - at(1.0)?)
     };
-    let errors =
-        some.par_iter().map_init(|| likelihood.worker(), |worker, x| error_at(worker, &x.to_vec()));
+    let errors = some
+        .par_iter()
+        .map_init(|| posterior.worker(), |worker, x| error_at(worker.as_mut()?, &x.to_vec()));
     let errors: Vec<f64> = errors.flatten().collect();
     let is_large = |error: &f64| error.is_nan() || error.abs() > LARGEST_ERROR;
     if errors.iter().any(is_large) || variance(&errors).sqrt() > ERROR_SPREAD {

@@ -77,11 +77,10 @@ fn unrolled_steps_give_way_where_they_are_too_long() {
     let simulator = compiled(model, &Vec::new(), 2, &["total(cases)"], &times, Tolerance::DEFAULT);
     let mut accurate = simulator.worker();
     let mut rough = simulator.worker();
-    rough.loosen(1000.0);
     rough.values(&[0.4, 0.2]).unwrap();
     let code = rough.unroll();
-    assert!(code[0].is_some());
     rough.adopt(&code);
+    rough.loosen(1000.0);
     // Steps of a day are unstable at the last of these.
     for (x, tolerance) in [([0.45, 0.2], 1e-3), ([0.3, 0.1], 1e-3), ([4.6, 4.0], 0.05)] {
         let [found, expected] = [&mut rough, &mut accurate].map(|worker| {
@@ -91,5 +90,6 @@ fn unrolled_steps_give_way_where_they_are_too_long() {
             [total, gradient[0], gradient[1]]
         });
         assert_near(&found, &expected, tolerance);
+        assert_eq!(rough.unrolled_blocks(), usize::from(x[0] < 1.0));
     }
 }

@@ -1,124 +1,19 @@
-//! Graph nodes to Cranelift instructions.
-//!
-//! Every emitted function takes one pointer, to a table of pointers to banks of doubles: the
-//! constants, a scratch bank, then the caller's inputs and outputs.
+//! A program to Cranelift's instructions, for any processor.
 
 use cranelift_codegen::cursor::{Cursor, FuncCursor};
 use cranelift_codegen::ir::condcodes::FloatCC;
 use cranelift_codegen::ir::{self, AbiParam, InstBuilder, MemFlagsData, Value, types};
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashMap;
 
-use crate::model::{Binary, Graph, Node, Op, Unary};
-
-pub(super) const CONSTANT_BANK: usize = 0;
-pub(super) const SCRATCH_BANK: usize = 1;
-pub(super) const FIRST_CALLER_BANK: usize = 2;
+use super::program::{Program, SCRATCH_BANK, Slot};
+use crate::model::{Binary, Node, Op, Unary};
 
 /// Register allocation is worse than linear in a function's length, so long programs are cut up.
 const PIECE_LENGTH: usize = 2_500;
 
-/// A bank and an index in it.
-type Slot = (usize, usize);
-
-/// The operations of a function in order, and where each value is kept.
-pub(super) struct Program<'a> {
-    graph: &'a Graph,
-    steps: Vec<Node>,
-    /// Where inputs, constants, and values that outlive their piece are read from.
-    homes: FxHashMap<Node, Slot>,
-    stores: FxHashMap<Node, Vec<Slot>>,
-    /// Outputs that are inputs or constants, in the order given.
-    copies: Vec<(Node, Slot)>,
-    /// Products that their one user computes as part of a fused multiply-add.
-    fused: FxHashSet<Node>,
-    pub constants: Vec<f64>,
-    pub scratch_length: usize,
-}
-
-impl<'a> Program<'a> {
-    /// Fails with the symbol, if the outputs need one that is not an input.
-    pub fn new(
-        graph: &'a Graph,
-        inputs: &[&[Node]],
-        outputs: &[&[Node]],
-        fuse: bool,
-    ) -> Result<Self, Op> {
-        let slots = |banks: &[&[Node]], first: usize| -> Vec<(Node, Slot)> {
-            let numbered = banks.iter().zip(first..);
-            numbered
-                .flat_map(|(nodes, bank)| {
-                    nodes.iter().zip(0..).map(move |(&node, index)| (node, (bank, index)))
-                })
-                .collect()
-        };
-        let mut homes: FxHashMap<Node, Slot> =
-            slots(inputs, FIRST_CALLER_BANK).into_iter().collect();
-        let (mut steps, mut constants) = (Vec::new(), Vec::new());
-        for node in graph.reachable_until(&outputs.concat(), |node| homes.contains_key(&node)) {
-            match graph.op(node) {
-                _ if homes.contains_key(&node) => {}
-                Op::Constant(bits) => {
-                    homes.insert(node, (CONSTANT_BANK, constants.len()));
-                    constants.push(f64::from_bits(bits));
-                }
-                op @ (Op::Symbol(_)
-                | Op::Unary(Unary::Integral, _)
-                | Op::Binary(Binary::Lag, ..)) => return Err(op),
-                _ => steps.push(node),
-            }
-        }
-        let (mut stores, mut copies) = (FxHashMap::<Node, Vec<Slot>>::default(), Vec::new());
-        for (node, slot) in slots(outputs, FIRST_CALLER_BANK + inputs.len()) {
-            if homes.contains_key(&node) {
-                copies.push((node, slot));
-            } else {
-                stores.entry(node).or_default().push(slot);
-            }
-        }
-        let mut program = Self {
-            graph,
-            steps,
-            homes,
-            stores,
-            copies,
-            fused: FxHashSet::default(),
-            constants,
-            scratch_length: 0,
-        };
-        if fuse {
-            program.fuse_products();
-        }
-        program.spill_between_pieces();
-        Ok(program)
-    }
-
-    /// Marks products that only sums use, where each of those sums can take it in.
-    fn fuse_products(&mut self) {
-        let graph = self.graph;
-        let mut users: FxHashMap<Node, Vec<Node>> = FxHashMap::default();
-        for &step in &self.steps {
-            graph
-                .op(step)
-                .operands()
-                .for_each(|operand| users.entry(operand).or_default().push(step));
-        }
-        let mut taken: FxHashSet<Node> = FxHashSet::default();
-        // The later of two products is the one that a sum would otherwise wait for.
-        for &step in self.steps.iter().rev() {
-            let is_product = matches!(graph.op(step), Op::Binary(Binary::Multiply, ..));
-            let can_take = |user: &Node| {
-                matches!(graph.op(*user), Op::Binary(Binary::Add | Binary::Subtract, a, b) if a != b)
-                    && !taken.contains(user)
-            };
-            if is_product && !self.stores.contains_key(&step) && users[&step].iter().all(can_take) {
-                taken.extend(&users[&step]);
-                self.fused.insert(step);
-            }
-        }
-        self.steps.retain(|step| !self.fused.contains(step));
-    }
-
-    fn spill_between_pieces(&mut self) {
+impl Program<'_> {
+    /// Gives a home to each value that outlives its piece.
+    pub fn spill_between_pieces(&mut self) {
         let piece_of: FxHashMap<Node, usize> = self
             .steps
             .iter()
@@ -148,8 +43,9 @@ impl<'a> Program<'a> {
         self.steps.len().div_ceil(PIECE_LENGTH).max(1)
     }
 
-    /// Writes one piece into `function`, whose signature is set but for its parameter.
-    pub fn emit(&self, piece: usize, function: &mut ir::Function, pointer: ir::Type) {
+    /// Writes one piece into `function`, whose signature is set but for its parameter. It computes
+    /// the first of each number's `lanes`.
+    pub fn emit(&self, piece: usize, function: &mut ir::Function, pointer: ir::Type, lanes: usize) {
         function.signature.params.push(AbiParam::new(pointer));
         let block = function.dfg.make_block();
         let table = function.dfg.append_block_param(block, pointer);
@@ -159,6 +55,7 @@ impl<'a> Program<'a> {
             program: self,
             cursor,
             pointer,
+            lanes,
             table,
             banks: FxHashMap::default(),
             values: FxHashMap::default(),
@@ -184,6 +81,7 @@ struct Emitter<'a> {
     program: &'a Program<'a>,
     cursor: FuncCursor<'a>,
     pointer: ir::Type,
+    lanes: usize,
     table: Value,
     banks: FxHashMap<usize, Value>,
     values: FxHashMap<Node, Value>,
@@ -194,7 +92,8 @@ impl Emitter<'_> {
         let offset = (bank * self.pointer.bytes() as usize) as i32;
         let load =
             || self.cursor.ins().load(self.pointer, MemFlagsData::trusted(), self.table, offset);
-        (*self.banks.entry(bank).or_insert_with(load), (index * size_of::<f64>()) as i32)
+        let base = *self.banks.entry(bank).or_insert_with(load);
+        (base, (index * self.lanes * size_of::<f64>()) as i32)
     }
 
     fn store(&mut self, value: Value, slot: Slot) {
@@ -276,11 +175,7 @@ impl Emitter<'_> {
     }
 
     fn fused_sum(&mut self, op: Binary, a: Node, b: Node) -> Option<Value> {
-        let product_is_first = self.program.fused.contains(&a);
-        let (product, other) = if product_is_first { (a, b) } else { (b, a) };
-        let Op::Binary(_, x, y) = self.program.graph.op(*self.program.fused.get(&product)?) else {
-            return None;
-        };
+        let (product_is_first, [x, y, other]) = self.program.fused_operands(a, b)?;
         let (x, y) = self.register_first(x, y);
         let (mut other, mut x) = (self.value(other), self.value(x));
         match (op, product_is_first) {

@@ -1,0 +1,192 @@
+//! Instructions to bytes, by the VEX encoding of Intel's and AMD's manuals.
+
+use std::ops::Range;
+
+use super::{Callback, Comparison, Operation, Signs};
+use crate::kernel::elementary::Routine;
+use crate::kernel::program::{BANKS, SCRATCH_BANK, Slot};
+
+/// The general register that points to each bank: rax, rcx, rdx, rsi, rdi, r8, r9 and r10. The
+/// table of those pointers is at rbx, which calls preserve.
+const BASES: [u8; BANKS] = [0, 1, 2, 6, 7, 8, 9, 10];
+const RDI: u8 = 7;
+
+/// The prefixes that a VEX byte stands for.
+const PACKED: u8 = 1;
+const SCALAR: u8 = 3;
+/// The tables of opcodes.
+const MAP_0F: u8 = 1;
+const MAP_0F38: u8 = 2;
+const MAP_0F3A: u8 = 3;
+
+/// A vector register's number.
+pub(super) type Register = usize;
+
+#[derive(Clone, Copy)]
+pub(super) enum Operand {
+    Register(Register),
+    Memory(Slot),
+}
+
+/// What an instruction makes of its first and second operands.
+#[derive(Clone, Copy)]
+pub(super) enum Form {
+    Sqrt,
+    Floor,
+    Binary(Operation),
+    Compare(Comparison),
+    /// The second where the mask in this register holds, or else the first.
+    Blend(Register),
+    /// The fused multiply-adds, by what the result's register holds before.
+    FactorTimesSecond(Signs),
+    FactorTimesFirst(Signs),
+    OntoAddend(Signs),
+}
+
+impl Form {
+    /// Those on bits have no scalar form.
+    fn is_on_bits(self) -> bool {
+        use Operation::{And, AndNot, Or, Xor};
+        matches!(self, Form::Blend(_) | Form::Binary(And | AndNot | Or | Xor))
+    }
+}
+
+pub(super) struct Encoder {
+    code: Vec<u8>,
+    lanes: usize,
+    callback: Callback,
+    is_loaded: [bool; BANKS],
+}
+
+impl Encoder {
+    pub fn new(lanes: usize, callback: Callback) -> Self {
+        // push rbx, which also aligns the stack for calls; mov rbx, rdi
+        Self { code: vec![0x53, 0x48, 0x89, 0xfb], lanes, callback, is_loaded: [false; BANKS] }
+    }
+
+    pub fn finish(mut self) -> Vec<u8> {
+        self.clear_upper_halves();
+        // pop rbx; ret
+        self.code.extend([0x5b, 0xc3]);
+        self.code
+    }
+
+    /// In one lane, an instruction on bits would read past its operand.
+    pub fn may_read_memory(&self, form: Form) -> bool {
+        self.is_wide() || !form.is_on_bits()
+    }
+
+    pub fn load(&mut self, register: Register, source: Operand) {
+        match source {
+            Operand::Register(_) => self.vex([MAP_0F, PACKED, 0x28], register, 0, source),
+            Operand::Memory(_) => self.vex([MAP_0F, self.prefix(), 0x10], register, 0, source),
+        }
+    }
+
+    pub fn store(&mut self, register: Register, slot: Slot) {
+        self.vex([MAP_0F, self.prefix(), 0x11], register, 0, Operand::Memory(slot));
+    }
+
+    pub fn compute(&mut self, form: Form, result: Register, first: Register, second: Operand) {
+        let prefix = if form.is_on_bits() { PACKED } else { self.prefix() };
+        let scalar = u8::from(!self.is_wide());
+        let fused = |opcode: u8, signs: Signs| [MAP_0F38, PACKED, opcode + signs as u8 + scalar];
+        let (opcode, immediate) = match form {
+            Form::Sqrt => ([MAP_0F, prefix, 0x51], None),
+            Form::Floor => ([MAP_0F3A, PACKED, 0x09 + 2 * scalar], Some(0b1001)),
+            Form::Binary(operation) => ([MAP_0F, prefix, operation as u8], None),
+            Form::Compare(comparison) => ([MAP_0F, prefix, 0xc2], Some(comparison as u8)),
+            Form::Blend(mask) => ([MAP_0F3A, PACKED, 0x4b], Some((mask as u8) << 4)),
+            Form::FactorTimesSecond(signs) => (fused(0x98, signs), None),
+            Form::FactorTimesFirst(signs) => (fused(0xa8, signs), None),
+            Form::OntoAddend(signs) => (fused(0xb8, signs), None),
+        };
+        // On whole vectors these two take no first operand, and its field must be empty.
+        let has_first = !(self.is_wide() && matches!(form, Form::Sqrt | Form::Floor));
+        self.vex(opcode, result, if has_first { first } else { 0 }, second);
+        self.code.extend(immediate);
+    }
+
+    /// It keeps no vector register.
+    pub fn call(&mut self, routine: Routine, range: Range<usize>) {
+        self.clear_upper_halves();
+        let base = self.base(SCRATCH_BANK);
+        // lea rdi, [the first operand]
+        self.code.extend([0x48 | base >> 3, 0x8d]);
+        self.address(RDI, (SCRATCH_BANK, range.start));
+        // mov esi, length; mov edx, routine; mov rax, callback; call rax
+        self.code.push(0xbe);
+        self.code.extend(((range.len() * self.lanes) as u32).to_le_bytes());
+        self.code.push(0xba);
+        self.code.extend((routine as u32).to_le_bytes());
+        self.code.extend([0x48, 0xb8]);
+        self.code.extend((self.callback as usize as u64).to_le_bytes());
+        self.code.extend([0xff, 0xd0]);
+        self.is_loaded = [false; BANKS];
+    }
+
+    fn is_wide(&self) -> bool {
+        self.lanes > 1
+    }
+
+    fn prefix(&self) -> u8 {
+        if self.is_wide() { PACKED } else { SCALAR }
+    }
+
+    /// vzeroupper, without which the older instructions of other code can be slow.
+    fn clear_upper_halves(&mut self) {
+        if self.is_wide() {
+            self.code.extend([0xc5, 0xf8, 0x77]);
+        }
+    }
+
+    fn base(&mut self, bank: usize) -> u8 {
+        let base = BASES[bank];
+        if !std::mem::replace(&mut self.is_loaded[bank], true) {
+            // mov base, [rbx + 8 * bank]
+            self.code.extend([0x48 | base >> 3 << 2, 0x8b, 0x43 | (base & 7) << 3, 8 * bank as u8]);
+        }
+        base
+    }
+
+    fn vex(
+        &mut self,
+        [map, prefix, opcode]: [u8; 3],
+        main: Register,
+        first: Register,
+        second: Operand,
+    ) {
+        let [main, first] = [main, first].map(|register| register as u8);
+        let other = match second {
+            Operand::Register(register) => register as u8,
+            Operand::Memory((bank, _)) => self.base(bank),
+        };
+        // The prefix holds register numbers with their bits inverted.
+        let is_low = |register: u8| u8::from(register < 8);
+        let last = (!first & 15) << 3 | u8::from(self.is_wide()) << 2 | prefix;
+        if map == MAP_0F && other < 8 {
+            self.code.extend([0xc5, is_low(main) << 7 | last, opcode]);
+        } else {
+            // Only the fused multiply-adds tell doubles from singles by the top bit.
+            let doubles = u8::from(map == MAP_0F38) << 7;
+            let registers = is_low(main) << 7 | 1 << 6 | is_low(other) << 5;
+            self.code.extend([0xc4, registers | map, doubles | last, opcode]);
+        }
+        match second {
+            Operand::Register(_) => self.code.push(0xc0 | (main & 7) << 3 | other & 7),
+            Operand::Memory(slot) => self.address(main, slot),
+        }
+    }
+
+    /// The ModRM byte and the displacement.
+    fn address(&mut self, register: u8, (bank, index): Slot) {
+        let fields = (register & 7) << 3 | BASES[bank] & 7;
+        let offset = index * self.lanes * size_of::<f64>();
+        if offset < 128 {
+            self.code.extend([0x40 | fields, offset as u8]);
+        } else {
+            self.code.push(0x80 | fields);
+            self.code.extend(i32::try_from(offset).expect("a bank is under 2 GB").to_le_bytes());
+        }
+    }
+}

@@ -1,0 +1,132 @@
+//! Runs an unrolled solve for several blocks at once, one in each lane.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::Expression;
+use crate::kernel::{Map, MapState, Number, Seeds};
+use crate::ode::shapes::Argument;
+use crate::ode::{Solve, SolveFailure};
+
+pub(super) struct Batch<T> {
+    map: Arc<Map<T>>,
+    /// Those of the solves that it may stand in for.
+    tolerances: Range<f64>,
+    members: Vec<Member>,
+}
+
+struct Member {
+    block: usize,
+    /// Its own, and then the numbers in which its times and its table differ from the others'.
+    arguments: Vec<Argument>,
+    /// The output that each of its reads is.
+    places: Vec<usize>,
+}
+
+impl<T: Number> Batch<T> {
+    /// Enough for all of `blocks`, which are those of the expression. `arguments` are by block.
+    pub fn compile(
+        expression: &mut Expression,
+        blocks: &[usize],
+        arguments: &[Vec<Argument>],
+        tolerances: Range<f64>,
+    ) -> Vec<Self> {
+        let Expression { graph, inputs, outputs, numbers, places } = expression;
+        let Ok(map) = Map::compile(graph, inputs, outputs, outputs.len() - 1, Seeds::Live) else {
+            return Vec::new();
+        };
+        let map = Arc::new(map);
+        let member = |index: usize| {
+            let block = blocks[index];
+            let numbers = numbers.iter().map(|number| Argument::Number(number[index]));
+            let arguments = arguments[block].iter().copied().chain(numbers).collect();
+            Member { block, arguments, places: places[index].clone() }
+        };
+        let batch = |first: usize| Self {
+            map: Arc::clone(&map),
+            tolerances: tolerances.clone(),
+            members: (first..blocks.len()).take(T::LANES).map(member).collect(),
+        };
+        (0..blocks.len()).step_by(T::LANES).map(batch).collect()
+    }
+}
+
+pub(super) struct BatchSolve<'a, T> {
+    batch: &'a Batch<T>,
+    /// Made at first use, since most workers need only one set of steps.
+    state: Option<MapState<T>>,
+    inputs: Vec<T>,
+    weights: Vec<T>,
+    gradient: Vec<T>,
+}
+
+impl<'a, T: Number> BatchSolve<'a, T> {
+    pub fn new(batch: &'a Batch<T>) -> Self {
+        let inputs = vec![T::default(); batch.members[0].arguments.len()];
+        Self { batch, state: None, gradient: inputs.clone(), inputs, weights: Vec::new() }
+    }
+
+    fn serves(&self, solves: &[Solve]) -> bool {
+        self.batch.tolerances.contains(&solves[self.batch.members[0].block].tolerance)
+    }
+
+    pub fn values(&mut self, arguments: &[f64], solves: &mut [Solve]) {
+        if !self.serves(solves) {
+            return;
+        }
+        let Batch { map, members, .. } = self.batch;
+        // Spare lanes repeat the others, lest they hold numbers that are slow to compute with.
+        for (lane, member) in members.iter().cycle().take(T::LANES).enumerate() {
+            for (input, argument) in self.inputs.iter_mut().zip(&member.arguments) {
+                *input.lane_mut(lane) = argument.value(arguments);
+            }
+        }
+        let state = self.state.get_or_insert_with(|| map.state());
+        map.apply(&self.inputs, state);
+        let guard = state.outputs[state.outputs.len() - 1];
+        for (lane, member) in members.iter().enumerate() {
+            let solve = &mut solves[member.block];
+            let mut is_sound = guard.lane(lane) <= 1.0;
+            for (value, &place) in solve.values.iter_mut().zip(&member.places) {
+                *value = state.outputs[place].lane(lane);
+                is_sound &= value.is_finite();
+            }
+            solve.is_unrolled = is_sound;
+        }
+    }
+
+    pub fn pull_back(
+        &mut self,
+        weights: &[impl AsRef<[f64]>],
+        solves: &mut [Solve],
+        gradient: &mut [f64],
+    ) -> Result<(), SolveFailure> {
+        let Batch { map, members, .. } = self.batch;
+        let is_used = self.serves(solves) && members.iter().any(|it| solves[it.block].is_unrolled);
+        let Some(state) = self.state.as_ref().filter(|_| is_used) else { return Ok(()) };
+        self.weights.clear();
+        self.weights.resize(state.outputs.len(), T::default());
+        for (lane, member) in members.iter().enumerate() {
+            for (weight, &place) in weights[member.block].as_ref().iter().zip(&member.places) {
+                *self.weights[place].lane_mut(lane) += weight;
+            }
+        }
+        map.pull_back(state, &self.weights, &mut self.gradient);
+        for (lane, member) in members.iter().enumerate() {
+            let solve = &mut solves[member.block];
+            let own = solve.block.system.varied.len();
+            let slopes = self.gradient[..own].iter().map(|slope| slope.lane(lane));
+            if !solve.is_unrolled {
+                continue;
+            } else if slopes.clone().all(f64::is_finite) {
+                Argument::scatter(&member.arguments, slopes, gradient);
+            } else {
+                let arguments: Vec<f64> =
+                    self.inputs[..own].iter().map(|it| it.lane(lane)).collect();
+                solve.is_unrolled = false;
+                solve.values(&arguments, &[])?;
+            }
+        }
+        Ok(())
+    }
+}
