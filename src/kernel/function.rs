@@ -80,6 +80,16 @@ impl Number for Quad {
     }
 }
 
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Backend {
+    /// Our own AVX code where it can run, and else Cranelift's for this processor.
+    Best,
+    #[cfg(test)]
+    Cranelift,
+    /// Cranelift's, with the instructions that every processor of this family has.
+    Portable,
+}
+
 /// Compiled expressions that read `I` slices and write `O` slices.
 pub(crate) struct Function<const I: usize, const O: usize, T = f64> {
     pieces: Vec<Piece>,
@@ -108,20 +118,22 @@ impl Drop for CodeMemory {
 impl<const I: usize, const O: usize, T: Number> Function<I, O, T> {
     /// Any node may be an input; what lies beneath it is then not computed.
     pub fn compile(graph: &Graph, inputs: [&[Node]; I], outputs: [&[Node]; O]) -> Result<Self> {
-        Self::compile_for(graph, inputs, outputs, super::portable())
+        let backend = if super::portable() { Backend::Portable } else { Backend::Best };
+        Self::compile_for(graph, inputs, outputs, backend)
     }
 
     pub(super) fn compile_for(
         graph: &Graph,
         inputs: [&[Node]; I],
         outputs: [&[Node]; O],
-        portable: bool,
+        backend: Backend,
     ) -> Result<Self> {
         const { assert!(FIRST_CALLER_BANK + I + O <= BANKS) };
+        let portable = backend == Backend::Portable;
         let isa = target(portable)?;
         let pointer = isa.pointer_type();
         let fuse = !portable && isa.has_native_fma();
-        let uses_avx = fuse && cfg!(all(target_arch = "x86_64", unix));
+        let uses_avx = fuse && backend == Backend::Best && cfg!(all(target_arch = "x86_64", unix));
         let mut program = Program::new(graph, &inputs, &outputs, fuse)
             .map_err(|op| failure(format!("{op:?} has no value")))?;
         let mut memory = CodeMemory(None);

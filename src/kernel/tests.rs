@@ -1,5 +1,8 @@
 use rand::RngExt;
+use rand::seq::IndexedRandom;
 
+use super::elementary::Routine;
+use super::function::Backend;
 use super::*;
 use crate::Rng;
 use crate::model::{Binary, Graph, Node, Symbol, Unary};
@@ -52,16 +55,106 @@ fn native_and_portable_code_agree_with_direct_evaluation() {
         let (graph, inputs, outputs) = random_graph(rng, size);
         let point = [(); 3].map(|()| rng.random_range(-1.0..1.0));
         let expected = interpreted(&graph, &outputs, &point);
-        for portable in [false, true] {
+        for backend in [Backend::Best, Backend::Cranelift, Backend::Portable] {
             let mut values = vec![0.0; outputs.len()];
-            Function::compile_for(&graph, [&inputs], [&outputs], portable)
+            Function::compile_for(&graph, [&inputs], [&outputs], backend)
                 .unwrap()
                 .call([&point], [&mut values]);
-            let tolerance = if portable { 0.0 } else { 1e-9 };
+            let tolerance = if backend == Backend::Portable { 0.0 } else { 1e-9 };
             assert!(
                 values.iter().zip(&expected).all(|(a, b)| (a - b).abs() <= tolerance),
                 "size {size}"
             );
+        }
+    }
+}
+
+/// Few of its values are outputs and few need calls, so that registers are both scarce and reused.
+fn random_arithmetic(rng: &mut Rng, size: usize) -> (Graph, Vec<Node>, Vec<Node>) {
+    use {Binary::*, Unary::*};
+    let mut graph = Graph::default();
+    let inputs: Vec<Node> = (0..40).map(|index| graph.symbol(Symbol::Parameter(index))).collect();
+    let mut pool = inputs.clone();
+    pool.extend([0.0, 1.0, -2.5].map(|number| graph.constant(number)));
+    for _ in 0..size {
+        let reach = [2, 8, pool.len()][rng.random_range(0..3)];
+        let [a, b, c] = [(); 3].map(|()| pool[pool.len() - 1 - rng.random_range(0..reach)]);
+        let node = match rng.random_range(0..40) {
+            0 => graph.unary(*[Sin, Cos, Tanh].choose(rng).unwrap(), a),
+            1..4 => graph.unary(*[Negate, Abs, Abs, Floor, Sqrt].choose(rng).unwrap(), a),
+            4..8 => graph.select(a, b, c),
+            8..16 => graph.binary(*[Min, Max, Less, LessOrEqual, Equal].choose(rng).unwrap(), a, b),
+            _ => graph.binary(
+                *[Add, Subtract, Multiply, Multiply, Divide].choose(rng).unwrap(),
+                a,
+                b,
+            ),
+        };
+        // Else all would soon be NaN.
+        let is_finite = graph.with_number(Less, node, 1e6);
+        let kept = graph.select(is_finite, node, inputs[pool.len() % 40]);
+        pool.push(if rng.random_range(0..3) == 0 { kept } else { node });
+    }
+    let outputs = pool.sample(rng, 10 + size / 5).copied().collect();
+    (graph, inputs, outputs)
+}
+
+#[test]
+fn each_lane_gives_the_very_numbers_that_cranelift_does() {
+    for index in 0..300 {
+        let rng = &mut stream(3, "kernel", index);
+        let size = [10, 60, 300, 3_000][if index < 4 { 3 } else { index % 3 }];
+        let (graph, inputs, outputs) = random_arithmetic(rng, size);
+        let odd = [0.0, 1.0, f64::NAN, f64::INFINITY];
+        let mut point = vec![Quad::default(); inputs.len()];
+        for (value, lane) in (0..inputs.len()).flat_map(|it| (0..4).map(move |lane| (it, lane))) {
+            let number = odd.get(rng.random_range(0..100)).copied();
+            *point[value].lane_mut(lane) = number.unwrap_or(rng.random_range(-1.0..3.0));
+        }
+        let lane_of =
+            |quads: &[Quad], lane| quads.iter().map(|it| it.lane(lane)).collect::<Vec<_>>();
+        let [expected, scalar] = [Backend::Cranelift, Backend::Best].map(|backend| {
+            let function = Function::compile_for(&graph, [&inputs], [&outputs], backend).unwrap();
+            [0, 1, 2, 3].map(|lane| {
+                let mut values = vec![0.0; outputs.len()];
+                function.call([&lane_of(&point, lane)], [&mut values]);
+                values
+            })
+        });
+        let wide = [Backend::Cranelift, Backend::Best].map(|backend| {
+            let function = Function::compile_for(&graph, [&inputs], [&outputs], backend).unwrap();
+            let mut values = vec![Quad::default(); outputs.len()];
+            function.call([&point], [&mut values]);
+            [0, 1, 2, 3].map(|lane| lane_of(&values, lane))
+        });
+        for found in wide.into_iter().chain([scalar]) {
+            for (found, expected) in found.concat().into_iter().zip(expected.concat()) {
+                // The sign of the least or greatest of two zeros is free, and so of a quotient by it.
+                let is_alike = found == expected
+                    || (found.is_nan() && expected.is_nan())
+                    || (found.is_infinite() && expected.is_infinite());
+                assert!(is_alike, "graph {index}: {found} for {expected}");
+            }
+        }
+    }
+}
+
+#[test]
+fn exponentials_and_logs_in_lanes_err_in_the_last_bit_at_most() {
+    let rng = &mut stream(4, "kernel", 0);
+    let mut given = vec![0.0, -0.0, 1.0, -1.0, 709.7, 710.0, -745.0, 5e-324, 1e-310, f64::MAX];
+    given.extend([f64::NAN, f64::INFINITY, f64::NEG_INFINITY]);
+    for _ in 0..20_000 {
+        let near_zero = rng.random_range(-1.0..1.0) * 10.0_f64.powi(rng.random_range(-17..1));
+        let wide: f64 = rng.random_range(-750.0..750.0);
+        given.extend([near_zero, 1.0 + near_zero, wide, wide.exp()]);
+    }
+    for (routine, exact) in [(Routine::Exp, f64::exp as fn(f64) -> f64), (Routine::Log, f64::ln)] {
+        let mut values = given.clone();
+        routine.apply(&mut values);
+        for (&x, found) in given.iter().zip(values) {
+            let is_near = found.to_bits().abs_diff(exact(x).to_bits()) <= 1;
+            assert!(is_near || (found.is_nan() && exact(x).is_nan()), "{found} at {x}");
         }
     }
 }

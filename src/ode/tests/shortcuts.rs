@@ -93,3 +93,97 @@ fn unrolled_steps_give_way_where_they_are_too_long() {
         assert_eq!(rough.unrolled_blocks(), usize::from(x[0] < 1.0));
     }
 }
+
+/// The values, and then the gradient of a weighted sum of them, each times its parameter.
+fn values_and_slopes(worker: &mut Worker, x: &[f64]) -> [Vec<f64>; 2] {
+    let values = worker.values(x).unwrap().to_vec();
+    let weight = |(index, value): (usize, &f64)| (1.0 + index as f64).sin() / value;
+    let weights: Vec<f64> = values.iter().enumerate().map(weight).collect();
+    let mut gradient = vec![0.0; x.len()];
+    worker.pull_back(&weights, &mut gradient).unwrap();
+    [values, gradient.iter().zip(x).map(|(slope, x)| slope * x).collect()]
+}
+
+#[test]
+fn a_fast_decay_does_not_shorten_unrolled_steps() {
+    let model = "time year from 0\nparameter stop\nparameter start\ncompartment S = 0.8
+        compartment P = 0.2\ncompartment A = 0.01\nflow S -> P : start * S\nflow P -> S : stop * P
+        flow new = P -> A : 0.01 * P + 0.1 * A * P\nflow A -> S : 0.1 * A";
+    let reads = ["S", "P", "A", "total(new)"];
+    let simulator = compiled(model, &Vec::new(), 2, &reads, &[1.0, 2.0, 3.0], Tolerance::DEFAULT);
+    let [mut accurate, mut rough] = [simulator.worker(), simulator.worker()];
+    rough.values(&[2.0, 0.2]).unwrap();
+    let code = rough.unroll();
+    rough.adopt(&code);
+    // The classical method would be unstable at the last, with any steps that suit the first.
+    for x in [[2.0, 0.2], [1e-9, 0.1], [25.0, 0.2]] {
+        let [values, slopes] = values_and_slopes(&mut accurate, &x);
+        for (factor, tolerance) in [(1000.0, 1e-2), (100.0, 3e-3)] {
+            rough.loosen(factor);
+            let [rough_values, rough_slopes] = values_and_slopes(&mut rough, &x);
+            assert_eq!(rough.unrolled_blocks(), 1, "{x:?}");
+            assert_near(&rough_values, &values, tolerance);
+            assert!((0..2).all(|it| (rough_slopes[it] - slopes[it]).abs() < 3.0 * tolerance));
+        }
+    }
+    rough.loosen(1.0);
+    assert_eq!(rough.values(&[2.0, 0.2]).unwrap(), accurate.values(&[2.0, 0.2]).unwrap());
+}
+
+/// Subjects with their own doses and times of doses and readings. The last has a reading more.
+fn subjects(count: usize, elimination: &str, rng: &mut Rng) -> [Simulator; 2] {
+    let levels: Vec<String> = (0..count).map(|it| format!("s{it}")).collect();
+    let mut model = Model::from_text(&format!(
+        "time hour from 0\nindex subject = {}\nparameter ke\nparameter ka[subject]
+        input dose[subject]\ncompartment gut[subject] = 0\ncompartment body[subject] = 0
+        at each dose[subject] move -> gut[subject] : dose[subject]
+        flow gut[subject] -> body[subject] : ka[subject] * gut[subject]
+        flow out[subject] = body[subject] -> : {elimination}",
+        levels.join(", ")
+    ));
+    let mut inputs = Vec::new();
+    let mut probes = Vec::new();
+    for (index, level) in levels.iter().enumerate() {
+        let points = [0.0, rng.random_range(3.1..3.9)].map(|it| (it, rng.random_range(1.0..5.0)));
+        inputs.push(Some(InputSeries { points: points.into(), end: 9.0, linear: false }));
+        for read in [format!("body[{level}]"), format!("total(out[{level}])")] {
+            let node = model.expression(&Source::new("e", &read)).unwrap();
+            for turn in 0..if index + 1 == count { 4 } else { 3 } {
+                let time = 2.0 * f64::from(turn) + 0.5 + 0.01 * index as f64;
+                probes.push(Probe { node, time, period: 0.5 });
+            }
+        }
+    }
+    let varied: Vec<usize> = (0..=count).collect();
+    [Tolerance::DEFAULT, Tolerance::TIGHT]
+        .map(|tolerance| Simulator::new(&model, &inputs, &varied, &probes, tolerance).unwrap())
+}
+
+#[test]
+fn subjects_with_their_own_doses_and_times_share_unrolled_code() {
+    let rng = &mut stream(1, "subjects", 0);
+    let linear = ("ke * body[subject]", 1.0, 1e-8);
+    let saturating = ("ke * body[subject] / (1 + 0.1 * body[subject])", 100.0, 2e-3);
+    for ((elimination, factor, tolerance), count) in [(linear, 7), (linear, 3), (saturating, 6)] {
+        let [usual, tight] = subjects(count, elimination, rng);
+        let [mut worker, mut tight] = [usual.worker(), tight.worker()];
+        let mut x = [vec![0.2], vec![1.5; count]].concat();
+        worker.values(&x).unwrap();
+        let code = worker.unroll();
+        worker.adopt(&code);
+        worker.loosen(factor);
+        x.iter_mut().for_each(|value| *value *= rng.random_range(0.8..1.2));
+        // The second time, one subject is beyond the steps, and the others in its batch are not.
+        for (ka, unrolled) in [(1.4, count), (900.0, count - 1)] {
+            x[2] = ka;
+            let [values, slopes] = values_and_slopes(&mut worker, &x);
+            let [expected, expected_slopes] = values_and_slopes(&mut tight, &x);
+            assert!(worker.unrolled_blocks() == unrolled || (factor > 1.0 && ka > 100.0));
+            let tolerance = if unrolled == count { tolerance } else { f64::max(tolerance, 1e-5) };
+            assert_near(&values, &expected, tolerance);
+            for (slope, expected) in slopes.iter().zip(expected_slopes) {
+                assert!((slope - expected).abs() < 10.0 * tolerance, "{slope} for {expected}");
+            }
+        }
+    }
+}
