@@ -11,11 +11,19 @@ from program import calibrant
 
 TOLERANCE = 1e-6
 COMPARE = Path(__file__).with_name("compare_parquet.R")
-TIED = """mapply(
-    function(logs, length) diff(sort(logs)[length + 0:1]) == 0,
-    asplit(log_lik, 3),
-    attr(loo::psis(-log_lik, r_eff = loo::relative_eff(exp(log_lik))), "tail_len")
-)"""
+# Calibrant, like ArviZ, leaves out of the Pareto tail any draw that ties with its cutoff, and loo
+# does not. So those observations are fitted again, with an r_eff that ends loo's tail before them.
+WITHOUT_TIES = """local({
+    r_eff <- loo::relative_eff(exp(log_lik))
+    length <- attr(loo::psis(-log_lik, r_eff = r_eff), "tail_len")
+    untied <- mapply(function(logs, n) sum(logs < sort(logs)[n + 1]), asplit(log_lik, 3), length)
+    shortening <- 9 * prod(dim(log_lik)[1:2]) / (untied - 0.5)^2
+    again <- loo::loo(log_lik, r_eff = shortening)$pointwise
+    again[, "mcse_elpd_loo"] <- sqrt(log1p(expm1(again[, "mcse_elpd_loo"]^2) * shortening / r_eff))
+    table <- fit$pointwise
+    table[untied < length, ] <- again[untied < length, ]
+    table
+})"""
 
 
 def rscript(*arguments):
@@ -43,22 +51,16 @@ def test_posterior_agrees_with_the_summary(run):
 
 
 def test_loo_agrees_with_validate(run, loo):
-    theirs = after_block("loo in R", f"cbind(fit$pointwise, tied = {TIED})")
+    theirs = after_block("loo in R", WITHOUT_TIES)
     ours = pd.DataFrame(loo["observations"])
-    # Where a repeated draw ties with the tail's cutoff, loo and ArviZ differ, and test_arviz.py
-    # holds Calibrant to ArviZ's value.
-    tied = theirs["tied"] == 1
-    assert tied.sum() <= 2
-    assert_allclose(ours["elpd"][tied], theirs["elpd_loo"][tied], atol=0.005)
-    expected = theirs["elpd_loo"].where(~tied, ours["elpd"]).sum()
-    assert_allclose(loo["elpd"], expected, rtol=TOLERANCE)
+    assert_allclose(loo["elpd"], theirs["elpd_loo"].sum(), rtol=TOLERANCE)
     for column, name in [
         ("elpd", "elpd_loo"),
         ("mcse", "mcse_elpd_loo"),
         ("p_loo", "p_loo"),
         ("pareto_k", "influence_pareto_k"),
     ]:
-        assert_allclose(ours[column][~tied], theirs[name][~tied], rtol=TOLERANCE, err_msg=column)
+        assert_allclose(ours[column], theirs[name], rtol=TOLERANCE, err_msg=column)
 
 
 def test_arrow_gives_the_types_that_hubs_require(run):
