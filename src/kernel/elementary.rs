@@ -129,8 +129,9 @@ fn exp(x: f64) -> f64 {
 }
 
 /// `k * log(2) + log(1 + f)`, by the series of `2 * atanh(s)` in the small `s = f / (2 + f)`.
+/// It is for `x` from 1e-300 to 1e300, and is quick only where [`Lanes`] are not portable.
 #[inline(always)]
-fn log(x: f64) -> f64 {
+pub(crate) fn log(x: f64) -> f64 {
     let one = 1.0_f64.to_bits();
     let exponent = x.to_bits().wrapping_add(one - FRAC_1_SQRT_2.to_bits()) >> MANTISSA_BITS;
     let k = f64::from_bits(SHIFT.to_bits() + exponent) - (SHIFT + 1023.0);

@@ -24,6 +24,10 @@ impl Lanes {
         Self(Arch::Scalar)
     }
 
+    pub fn is_portable(self) -> bool {
+        matches!(self.0, Arch::Scalar)
+    }
+
     /// Runs `work` compiled for this instruction set, so that its inlined loops are vectorised.
     #[inline]
     pub fn run<R>(self, work: impl FnOnce() -> R) -> R {

@@ -13,6 +13,7 @@ mod program;
 mod tests;
 
 pub(crate) use derivative::{Seeds, pull_back, rounding_errors};
+pub(crate) use elementary::log as log_in_lanes;
 pub(crate) use function::{Function, Number, Quad};
 pub(crate) use lanes::{LANES, Lanes};
 pub(crate) use map::{Map, MapState, SparseJacobian};

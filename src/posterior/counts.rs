@@ -5,9 +5,11 @@ use std::sync::LazyLock;
 use statrs::function::gamma::ln_gamma;
 
 use super::distribution::{Noise, Scored};
+use super::negative_binomial;
 use super::tails::Cut;
 use crate::data::Reading;
 use crate::model::Family;
+use crate::special::LOG_ROOT_TWO_PI;
 
 /// An expected count may be this far below zero through the solver's error alone.
 pub(super) const HAIR: f64 = 1e-3;
@@ -19,7 +21,7 @@ const MOST_TERMS: f64 = 1000.0;
 const LEAST_COMPLEMENT: f64 = 1e-4;
 
 /// From here on, six terms of Stirling's series have thirteen digits.
-const LEAST_FOR_STIRLING: f64 = 8.0;
+pub(super) const LEAST_FOR_STIRLING: f64 = 8.0;
 
 pub(super) fn score(noise: &Noise, reading: Reading) -> Scored {
     // The greatest count on the lower side of the limit, and whether that side is the one seen.
@@ -119,12 +121,9 @@ fn exact(noise: &Noise, count: f64) -> Scored {
     let mean = noise.centre.max(LEAST_MEAN);
     let (log, mut slopes) = match noise.family {
         Family::NegativeBinomial => {
-            let size = noise.arguments[0];
-            let (rising, by_size) = log_rising_over_power(size, count);
-            let log_ratio = log_one_plus(mean / size);
-            let log = rising + count * mean.ln() - (size + count) * log_ratio;
-            let pull = (size + count) / (size + mean);
-            (log, [count / mean - pull, 0.0, by_size - log_ratio + pull * mean / size, 0.0])
+            let [log, by_mean, by_size] =
+                negative_binomial::score(count, mean, noise.arguments[0], f64::ln);
+            (log, [by_mean, 0.0, by_size, 0.0])
         }
         Family::Binomial => {
             let trials = noise.per.round();
@@ -150,43 +149,10 @@ fn exact(noise: &Noise, count: f64) -> Scored {
     Scored { log: log - log_factorial(count), slopes }
 }
 
-/// `ln Γ(size + count) − ln Γ(size) − count ln size` and its derivative by `size`.
-///
-/// Stirling's series keeps it accurate as `size` grows and the distribution tends to Poisson's.
-fn log_rising_over_power(size: f64, count: f64) -> (f64, f64) {
-    let total = size + count;
-    if size < LEAST_FOR_STIRLING {
-        let raised = size + LEAST_FOR_STIRLING;
-        let (value, slope) = log_rising_over_power(raised, count);
-        let [(above, by_above), (below, by_below)] = [total, size].map(rising);
-        return (
-            value + count * (raised / size).ln() - (above / below).ln(),
-            slope + count * (raised.recip() - size.recip()) - (by_above - by_below),
-        );
-    }
-    let log_ratio = log_one_plus(count / size);
-    let [(above, by_above), (below, by_below)] = [total, size].map(stirling_remainder);
-    let value = (total - 0.5) * log_ratio - count + (above - below);
-    (value, log_ratio - (total - 0.5) * count / (size * total) + (by_above - by_below))
-}
-
-/// `Γ(x + 8) / Γ(x)`, and the derivative of its log.
-fn rising(x: f64) -> (f64, f64) {
-    let factors = (1..LEAST_FOR_STIRLING as u32).map(|step| x + f64::from(step));
-    let (product, slope) =
-        factors.fold((x, 1.0), |(product, slope), it| (product * it, slope * it + product));
-    (product, slope / product)
-}
-
-/// `ln_1p` takes three times as long as `ln`, and is needed only near 0.
-#[inline]
-fn log_one_plus(x: f64) -> f64 {
-    if x > 0.02 { (1.0 + x).ln() } else { x.ln_1p() }
-}
-
-/// What `ln Γ(x)` has beyond `(x − ½) ln x − x + ½ ln 2π`, and its derivative, for `x` of 8 or more.
-fn stirling_remainder(x: f64) -> (f64, f64) {
-    let inverse = x.recip();
+/// What `ln Γ(x)` has beyond `(x − ½) ln x − x + ½ ln 2π`, and its derivative, from the `inverse`
+/// of an `x` of 8 or more.
+#[inline(always)]
+pub(super) fn stirling_remainder(inverse: f64) -> (f64, f64) {
     let square = inverse * inverse;
     // Bernoulli's numbers over their indices, the last first.
     let terms =
@@ -201,29 +167,16 @@ fn stirling_remainder(x: f64) -> (f64, f64) {
 }
 
 /// From a table, since a likelihood asks for the same ones at every evaluation.
-fn log_factorial(count: f64) -> f64 {
+#[inline]
+pub(super) fn log_factorial(count: f64) -> f64 {
     static TABLE: LazyLock<Vec<f64>> = LazyLock::new(|| {
         (0..2_048).map(|n| if n == 0 { 0.0 } else { ln_gamma(f64::from(n + 1)) }).collect()
     });
     let known = TABLE.get(count as usize).filter(|_| f64::from(count as u32) == count);
-    known.copied().unwrap_or_else(|| ln_gamma(count + 1.0))
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn the_rising_factorial_equals_its_product() {
-        for size in [1e-9, 0.3, 7.99, 8.0, 31.0, 1e6] {
-            for count in [0, 1, 7, 2_000] {
-                let steps = || (0..count).map(f64::from);
-                let value: f64 = steps().map(|step| (step / size).ln_1p()).sum();
-                let slope: f64 = steps().map(|step| -step / (size * (size + step))).sum();
-                let found = log_rising_over_power(size, f64::from(count));
-                assert!((found.0 - value).abs() < 1e-12 * (1.0 + value), "{size}, {count}");
-                assert!((found.1 - slope).abs() < 1e-12 * (1.0 / size - slope), "{size}, {count}");
-            }
+    known.copied().unwrap_or_else(|| {
+        if count < LEAST_FOR_STIRLING {
+            return ln_gamma(count + 1.0);
         }
-    }
+        (count + 0.5) * count.ln() - count + LOG_ROOT_TWO_PI + stirling_remainder(count.recip()).0
+    })
 }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use nalgebra::DMatrix;
 
-use super::Noise;
+use super::{Noise, negative_binomial};
 use crate::Result;
 use crate::data::Reading;
 use crate::model::Family;
@@ -94,7 +94,12 @@ impl<'a> Likelihood<'a> {
 
     /// The memory for evaluations on one thread.
     pub fn worker(&self) -> LikelihoodWorker<'_> {
-        LikelihoodWorker { likelihood: self, solver: self.simulator.worker(), weights: Vec::new() }
+        LikelihoodWorker {
+            likelihood: self,
+            solver: self.simulator.worker(),
+            weights: Vec::new(),
+            batch: negative_binomial::Batch::default(),
+        }
     }
 }
 
@@ -138,6 +143,7 @@ pub(crate) struct LikelihoodWorker<'a> {
     /// Its probes are laid out as [`Term::first_probe`] says.
     pub solver: Worker<'a>,
     weights: Vec<f64>,
+    batch: negative_binomial::Batch,
 }
 
 impl LikelihoodWorker<'_> {
@@ -162,7 +168,11 @@ impl LikelihoodWorker<'_> {
                 self.weights[term.first_probe..][..4].fill(0.0);
                 continue;
             };
-            let mut scored = term.noise(values).score_over(reading, &mut divisors);
+            let noise = term.noise(values);
+            if self.batch.take(&noise, reading, term.first_probe) {
+                continue;
+            }
+            let mut scored = noise.score_over(reading, &mut divisors);
             if let Some((index, _)) = term.own_spread {
                 scored.slopes[2 + index] = 0.0;
             }
@@ -170,7 +180,7 @@ impl LikelihoodWorker<'_> {
             self.weights[term.first_probe..][..4].copy_from_slice(&scored.slopes);
             total += scored.log;
         }
-        total -= divisors.log();
+        total += self.batch.finish(&mut self.weights) - divisors.log();
         if let Some(gradient) = gradient.filter(|_| total.is_finite()) {
             self.solver.pull_back(&self.weights, gradient)?;
         }

@@ -5,6 +5,7 @@ mod counts;
 mod distribution;
 mod information;
 mod likelihood;
+mod negative_binomial;
 mod noise;
 mod tails;
 mod target;

@@ -24,7 +24,7 @@ use crate::kernel::Quad;
 use crate::model::{Graph, Node};
 
 /// For one kind of group, and for all the kinds together. Longer code no longer fits the cache.
-const MOST_OPERATIONS: usize = 20_000;
+const MOST_OPERATIONS: usize = 40_000;
 const MOST_OPERATIONS_IN_ALL: usize = 60_000;
 
 /// One step of a method, and how many of them cross each stretch.
