@@ -25,8 +25,10 @@ const SCATTERED: usize = 90;
 const FROM_NEARBY: usize = 24;
 /// A candidate is a local maximum if it is higher than this many of its nearest neighbours.
 const NEIGHBOURS: usize = 4;
-/// The least and the most evaluations in a search. A run of the sampler takes 25,000 or more.
+/// The evaluations in a search: the least, the least if its climbs disagree, and the most. A run
+/// of the sampler takes 25,000 or more.
 const LEAST_WORK: u64 = 2_500;
+const WORK_IN_DOUBT: u64 = 10_000;
 const MOST_WORK: u64 = 25_000;
 /// A stiff or a failed solve counts as this many evaluations.
 const SLOW_SOLVE: u64 = 20;
@@ -71,7 +73,7 @@ impl<'a> Search<'a> {
         search
     }
 
-    /// Searches for as long as climbs keep ending at new heights.
+    /// Searches for as long as the climbs give reason to.
     pub fn new(target: &'a dyn Target, settings: &'a Settings) -> Result<Self> {
         let mut search = Self::begin(target, settings);
         let mut defined = 0;
@@ -81,7 +83,7 @@ impl<'a> Search<'a> {
         if search.peaks.is_empty() {
             return Err(search.failure(defined));
         }
-        while search.work() < LEAST_WORK || (search.expects_more() && search.work() < MOST_WORK) {
+        while search.work() < search.work_due() {
             search.round();
         }
         Ok(search)
@@ -122,6 +124,19 @@ impl<'a> Search<'a> {
 
     fn work(&self) -> u64 {
         self.tally.evaluations + SLOW_SOLVE * (self.tally.stiff + self.tally.failures)
+    }
+
+    fn work_due(&self) -> u64 {
+        let highest = self.peaks[0].log_density;
+        let agreeing = self.peaks.iter().filter(|peak| highest - peak.log_density < SAME_HEIGHT);
+        if self.expects_more() {
+            MOST_WORK
+        } else if 3 * agreeing.count() < 2 * self.peaks.len() {
+            // Climbs that stall on ridges end at a run of close heights, none of which looks new.
+            WORK_IN_DOUBT
+        } else {
+            LEAST_WORK
+        }
     }
 
     /// Whether the next round is likely to reach a new height. By Good and Turing's estimate, a

@@ -156,6 +156,22 @@ fn a_hint_leads_to_a_mode_that_the_search_cannot_find() {
     assert_mean(&draws, |x| f64::from(x.iter().all(|&x| x > 2.9)), 0.2, 0.01);
 }
 
+/// Climbs stall on low terraces. One initial point in 700 lands on the tower.
+const TERRACES_AND_TOWER: Written = Written(1, |x, gradient| {
+    gradient[0] = 0.0;
+    let on_tower = (1.5..1.5 + 4.0 / 700.0).contains(&x[0]);
+    Ok(if on_tower { 10.0 } else { -(10.0 * x[0].abs()).floor() / 10.0 })
+});
+
+#[test]
+fn a_search_goes_on_while_its_climbs_disagree() {
+    for seed in 1..=30 {
+        let settings = Settings { seed, ..Settings::default() };
+        let search = search::Search::new(&TERRACES_AND_TOWER, &settings).unwrap();
+        assert_eq!(search.peaks[0].log_density, 10.0, "seed {seed}");
+    }
+}
+
 fn some_warp() -> Warp {
     let hinge = |(centre, width, tilt)| Hinge { centre, width, tilt };
     let layers = [[(0.5, 2.0, 0.7), (-1.0, 0.3, -0.4)], [(-0.2, 0.6, -1.5), (2.0, 1.0, 0.2)]];
