@@ -75,7 +75,8 @@ fn random_arithmetic(rng: &mut Rng, size: usize) -> (Graph, Vec<Node>, Vec<Node>
     let mut graph = Graph::default();
     let inputs: Vec<Node> = (0..40).map(|index| graph.symbol(Symbol::Parameter(index))).collect();
     let mut pool = inputs.clone();
-    pool.extend([0.0, 1.0, -2.5].map(|number| graph.constant(number)));
+    let zero = graph.constant(0.0);
+    pool.extend([zero, graph.constant(1.0), graph.constant(-2.5)]);
     for _ in 0..size {
         let reach = [2, 8, pool.len()][rng.random_range(0..3)];
         let [a, b, c] = [(); 3].map(|()| pool[pool.len() - 1 - rng.random_range(0..reach)]);
@@ -84,11 +85,13 @@ fn random_arithmetic(rng: &mut Rng, size: usize) -> (Graph, Vec<Node>, Vec<Node>
             1..4 => graph.unary(*[Negate, Abs, Abs, Floor, Sqrt].choose(rng).unwrap(), a),
             4..8 => graph.select(a, b, c),
             8..16 => graph.binary(*[Min, Max, Less, LessOrEqual, Equal].choose(rng).unwrap(), a, b),
-            _ => graph.binary(
-                *[Add, Subtract, Multiply, Multiply, Divide].choose(rng).unwrap(),
-                a,
-                b,
-            ),
+            16..21 => {
+                // The sign of the least or greatest of two zeros is free, so a divisor loses it.
+                let is_zero = graph.with_number(Equal, b, 0.0);
+                let divisor = graph.select(is_zero, zero, b);
+                graph.div(a, divisor)
+            }
+            _ => graph.binary(*[Add, Subtract, Multiply, Multiply].choose(rng).unwrap(), a, b),
         };
         // Else all would soon be NaN.
         let is_finite = graph.with_number(Less, node, 1e6);
@@ -129,10 +132,7 @@ fn each_lane_gives_the_very_numbers_that_cranelift_does() {
         });
         for found in wide.into_iter().chain([scalar]) {
             for (found, expected) in found.concat().into_iter().zip(expected.concat()) {
-                // The sign of the least or greatest of two zeros is free, and so of a quotient by it.
-                let is_alike = found == expected
-                    || (found.is_nan() && expected.is_nan())
-                    || (found.is_infinite() && expected.is_infinite());
+                let is_alike = found == expected || (found.is_nan() && expected.is_nan());
                 assert!(is_alike, "graph {index}: {found} for {expected}");
             }
         }

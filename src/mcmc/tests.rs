@@ -160,7 +160,7 @@ fn a_hint_leads_to_a_mode_that_the_search_cannot_find() {
 const TERRACES_AND_TOWER: Written = Written(1, |x, gradient| {
     gradient[0] = 0.0;
     let on_tower = (1.5..1.5 + 4.0 / 700.0).contains(&x[0]);
-    Ok(if on_tower { 10.0 } else { -(10.0 * x[0].abs()).floor() / 10.0 })
+    Ok(if on_tower { 10.0 } else { -(10.0 * x[0].abs().sqrt()).floor() / 4.0 })
 });
 
 #[test]

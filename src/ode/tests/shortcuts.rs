@@ -81,8 +81,8 @@ fn unrolled_steps_give_way_where_they_are_too_long() {
     let code = rough.unroll();
     rough.adopt(&code);
     rough.loosen(1000.0);
-    // Steps of a day are unstable at the last of these.
-    for (x, tolerance) in [([0.45, 0.2], 1e-3), ([0.3, 0.1], 1e-3), ([4.6, 4.0], 0.05)] {
+    // Steps of a day are far too long at the last of these.
+    for (x, tolerance) in [([0.45, 0.2], 1e-3), ([0.3, 0.1], 1e-3), ([4.0, 2.0], 0.05)] {
         let [found, expected] = [&mut rough, &mut accurate].map(|worker| {
             let total: f64 = worker.values(&x).unwrap().iter().sum();
             let mut gradient = [0.0; 2];
@@ -107,7 +107,8 @@ fn values_and_slopes(worker: &mut Worker, x: &[f64]) -> [Vec<f64>; 2] {
 #[test]
 fn a_fast_decay_does_not_shorten_unrolled_steps() {
     let model = "time year from 0\nparameter stop\nparameter start\ncompartment S = 0.8
-        compartment P = 0.2\ncompartment A = 0.01\nflow S -> P : start * S\nflow P -> S : stop * P
+        compartment P = 0.8 * start / (1 + stop)\ncompartment A = 0.01
+        flow S -> P : start * S\nflow P -> S : stop * P
         flow new = P -> A : 0.01 * P + 0.1 * A * P\nflow A -> S : 0.1 * A";
     let reads = ["S", "P", "A", "total(new)"];
     let simulator = compiled(model, &Vec::new(), 2, &reads, &[1.0, 2.0, 3.0], Tolerance::DEFAULT);
