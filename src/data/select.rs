@@ -64,7 +64,11 @@ pub(super) fn rows(
     }
     let selection = body.select(&conditions, table);
     if !conditions.is_empty() && !selection.kept.iter().any(|&line| body.has_values(line)) {
-        let message = format!("no row of {} meets all the conditions and has a value", grid.file);
+        let file = &grid.file;
+        if let (Some(region), []) = (&reader.options.only, &reader.options.filters[..]) {
+            return Err(Error::bad_input(format!("{file} has no value for `{region}`")));
+        }
+        let message = format!("no row of {file} meets all the conditions and has a value");
         return Err(Error::bad_input(message).with_help("leave out a ⟨where⟩"));
     }
     Ok(selection)
@@ -91,7 +95,9 @@ pub(super) fn regions(grid: &Grid, header: &Header, reader: &Reader) -> Result<V
     let mut seen = HashSet::from([label(&header.name(column))]);
     let mut regions = Vec::new();
     let kept = body.select(&body.conditions()?, &mut Table::default()).kept;
-    for line in kept.into_iter().filter(|&line| body.has_values(line)) {
+    // A region whose values are all missing is listed too, lest it vanish unremarked.
+    for line in kept.into_iter().filter(|&line| body.has_values(line) || body.names_a_series(line))
+    {
         let region = grid.cell((line, column)).text();
         if region.is_empty() && body.has_known_values(line) && !body.is_marked_total(line) {
             return Err(grid.error((line, column), "this row has no region").with_help(
@@ -211,14 +217,18 @@ impl Body<'_> {
         }
     }
 
+    fn names_a_series(&self, line: usize) -> bool {
+        match self.header.layout {
+            Layout::Rows { names, .. } | Layout::Long { names, .. } => {
+                self.reader.wanted.find(&self.grid.cell((line, names)).text()).is_some()
+            }
+            Layout::Columns => false,
+        }
+    }
+
     fn has_known_values(&self, line: usize) -> bool {
         let row = &self.grid.lines[line];
-        let is_known = match self.header.layout {
-            Layout::Rows { names, .. } | Layout::Long { names, .. } => {
-                self.reader.wanted.find(&row.cell(names).text()).is_some()
-            }
-            Layout::Columns => true,
-        };
+        let is_known = matches!(self.header.layout, Layout::Columns) || self.names_a_series(line);
         is_known && self.value_columns().iter().any(|&column| is_present(row.cell(column)))
     }
 

@@ -86,6 +86,9 @@ impl<'a> Program<'a> {
     }
 
     /// Marks products that only sums use, where each of those sums can take it in.
+    ///
+    /// Fused, `1 - 0.1 * 10` is not quite 0. So a product is rounded first where that would last, as
+    /// past the end of a ramp, or would decide a comparison or make a root undefined.
     fn fuse_products(&mut self) {
         let graph = self.graph;
         let mut users: FxHashMap<Node, Vec<Node>> = FxHashMap::default();
@@ -95,15 +98,30 @@ impl<'a> Program<'a> {
                 .operands()
                 .for_each(|operand| users.entry(operand).or_default().push(step));
         }
+        let has_plateaus = |node| {
+            matches!(
+                graph.op(node),
+                Op::Unary(Unary::Floor, _)
+                    | Op::Binary(Binary::Min | Binary::Max, ..)
+                    | Op::Select(..)
+            )
+        };
+        let levels_off = |node| has_plateaus(node) || graph.op(node).operands().any(has_plateaus);
+        let minds_zero = |user: &Node| {
+            let op = graph.op(*user);
+            op.jumps() || matches!(op, Op::Unary(Unary::Sqrt, _) | Op::Binary(Binary::Power, ..))
+        };
         let mut taken: FxHashSet<Node> = FxHashSet::default();
         // The later of two products is the one that a sum would otherwise wait for.
         for &step in self.steps.iter().rev() {
-            let is_product = matches!(graph.op(step), Op::Binary(Binary::Multiply, ..));
+            let Op::Binary(Binary::Multiply, x, y) = graph.op(step) else { continue };
             let can_take = |user: &Node| {
                 matches!(graph.op(*user), Op::Binary(Binary::Add | Binary::Subtract, a, b) if a != b)
                     && !taken.contains(user)
+                    && !users.get(user).is_some_and(|next| next.iter().any(minds_zero))
             };
-            if is_product && !self.stores.contains_key(&step) && users[&step].iter().all(can_take) {
+            let is_needed = self.stores.contains_key(&step) || levels_off(x) || levels_off(y);
+            if !is_needed && users[&step].iter().all(can_take) {
                 taken.extend(&users[&step]);
                 self.fused.insert(step);
             }

@@ -290,24 +290,29 @@ fn pointwise(graph: &mut Graph, name: &str, arguments: &[Node]) -> Node {
         }
         "ramp" => {
             let to = rest.get(1).copied().unwrap_or_else(|| graph.constant(f64::INFINITY));
-            rise(graph, time, first, rest[0], to)
+            let distance = gone(graph, time, rest[0], to);
+            graph.mul(first, distance)
         }
         _ => interpolate(graph, first, rest),
     }
 }
 
-/// `slope` times how far `x` has gone from `from` towards `to`.
-fn rise(graph: &mut Graph, x: Node, slope: Node, from: Node, to: Node) -> Node {
+/// How far `x` has gone from `from` towards `to`.
+fn gone(graph: &mut Graph, x: Node, from: Node, to: Node) -> Node {
     let held = graph.clamp(x, from, to);
-    let distance = graph.sub(held, from);
-    graph.mul(slope, distance)
+    graph.sub(held, from)
 }
 
+/// Each line adds a share of its height, which is exactly 1 past its end. The height is measured from
+/// the rounded sum of those before, so that a table which ends at 0 leaves nothing over.
 pub(super) fn interpolate(graph: &mut Graph, x: Node, points: &[Node]) -> Node {
+    let mut reached = points[1];
     points.windows(4).step_by(2).fold(points[1], |value, pair| {
-        let (run, height) = (graph.sub(pair[2], pair[0]), graph.sub(pair[3], pair[1]));
-        let slope = graph.div(height, run);
-        let risen = rise(graph, x, slope, pair[0], pair[2]);
-        graph.add(value, risen)
+        let run = graph.sub(pair[2], pair[0]);
+        let distance = gone(graph, x, pair[0], pair[2]);
+        let share = graph.div(distance, run);
+        let height = graph.sub(pair[3], reached);
+        reached = graph.add(reached, height);
+        graph.add_product(value, share, height)
     })
 }

@@ -87,7 +87,7 @@ impl<'a> Lowering<'a> {
         if self.graph.uses(node).any(Uses::LAG) {
             let help = "for a delay within the model, use `delay(x, mean = D, stages = n)`";
             return Err(at
-                .error("`lag` can only stand in an output", at.item.span)
+                .error("`steady` or `lag` can only stand in an output", at.item.span)
                 .with_help(help));
         }
         Ok(node)

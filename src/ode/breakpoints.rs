@@ -26,6 +26,14 @@ pub(super) struct Breakpoints {
     pub has_hidden_switch: bool,
 }
 
+/// Curves in time, whose zeros are worth a stop but have no formula.
+#[derive(Default)]
+struct Curves {
+    fixed: Vec<Node>,
+    /// Those with parameters, which cannot be searched beforehand.
+    moving: Vec<Node>,
+}
+
 impl Breakpoints {
     pub fn none(graph: &mut Graph) -> Self {
         let pace = graph.constant(0.0);
@@ -45,12 +53,20 @@ pub(super) fn find(
     side: Node,
     [start, end]: [f64; 2],
 ) -> Result<Breakpoints> {
-    let mut found = in_rates(graph, rates, sloping, side, [start, end])?;
+    let (mut found, curves) = in_rates(graph, rates, sloping, side, [start, end]);
+    found.fixed.extend(search(graph, &curves.fixed, start, end)?);
     if !conditions.is_empty() && end > start {
-        let pace = in_rates(graph, &mut conditions.to_vec(), sloping, side, [start, end])?.pace;
+        let pace = in_rates(graph, &mut conditions.to_vec(), sloping, side, [start, end]).0.pace;
         found.pace = graph.binary(Binary::Max, found.pace, pace);
     }
     Ok(found)
+}
+
+/// The parameters whose values must be folded into `rates` for every breakpoint to be found.
+pub(super) fn hiding_parameters(mut graph: Graph, mut rates: Vec<Node>) -> Vec<Symbol> {
+    let side = graph.fresh();
+    let (_, curves) = in_rates(&mut graph, &mut rates, &[], side, [0.0; 2]);
+    graph.symbols(&curves.moving)
 }
 
 fn in_rates(
@@ -59,7 +75,7 @@ fn in_rates(
     sloping: &[Node],
     side: Node,
     [start, end]: [f64; 2],
-) -> Result<Breakpoints> {
+) -> (Breakpoints, Curves) {
     let span = end - start;
     let time = graph.symbol(Symbol::Time);
     // A search can miss a switch, so a curved one is asked of the time itself, drawn slightly in.
@@ -71,7 +87,8 @@ fn in_rates(
     lines.insert(zero, vec![(zero, zero)]);
     let (mut pace, mut has_hidden_switch) = (zero, false);
     let mut rewritten: HashMap<Node, Node> = HashMap::new();
-    let (mut times, mut curved) = (BTreeSet::new(), Vec::new());
+    let mut times = BTreeSet::new();
+    let mut curves = Curves::default();
     let mut fixed = Vec::new();
     let mut floors = HashMap::new();
     for node in graph.reachable(rates) {
@@ -99,10 +116,11 @@ fn in_rates(
                 // It is zero wherever the operand is whole.
                 None if uses == Uses::TIME => {
                     let angle = graph.scale(std::f64::consts::PI, a);
-                    curved.push(graph.unary(Unary::Sin, angle));
+                    curves.fixed.push(graph.unary(Unary::Sin, angle));
                 }
                 None => {
                     has_hidden_switch = true;
+                    curves.moving.push(a);
                     continue;
                 }
             }
@@ -112,7 +130,7 @@ fn in_rates(
             continue;
         }
         if let Op::Unary(Unary::Exp, exponent) = graph.op(node) {
-            curved.extend(wave_slopes(graph, exponent));
+            curves.fixed.extend(wave_slopes(graph, exponent));
         }
         let found = pieces(graph, node, &lines).filter(|pieces| pieces.len() <= MOST_PIECES);
         lines.extend(found.map(|pieces| (node, pieces)));
@@ -136,7 +154,9 @@ fn in_rates(
                 // The pace already resolves a power of a wave.
                 let is_paced = is_power && graph.reachable(&[a]).iter().any(is_wave);
                 has_hidden_switch |= jumps && !uses.only(Uses::TIME);
-                curved.extend((uses.only(Uses::TIME) && !is_paced).then_some(difference));
+                let list =
+                    if uses.only(Uses::TIME) { &mut curves.fixed } else { &mut curves.moving };
+                list.extend((!is_paced).then_some(difference));
                 nudged
             }
         };
@@ -164,10 +184,9 @@ fn in_rates(
         let finer = graph.scale(8.0, pace);
         pace = graph.with_number(Binary::Max, finer, STEPS_PAST_A_HIDDEN_SWITCH / span);
     }
-    fixed.extend(search(graph, &curved, start, end)?);
     fixed.extend(times.iter().filter_map(|&time| graph.number(time)));
     let moving = times.into_iter().filter(|&time| graph.number(time).is_none()).collect();
-    Ok(Breakpoints { fixed, moving, pace, has_hidden_switch })
+    (Breakpoints { fixed, moving, pace, has_hidden_switch }, curves)
 }
 
 /// The times at which any of `lines` is a whole number, if they are fixed and not too many.

@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 
+use super::breakpoints::hiding_parameters;
 use super::equations::{Equations, Parts};
 use crate::model::{Graph, Node, Op, Rule, Symbol, Timing};
 
@@ -20,6 +21,10 @@ impl Argument {
             Self::Given(place) => given[place],
             Self::Number(number) => number,
         }
+    }
+
+    fn number(self) -> Option<f64> {
+        if let Self::Number(number) = self { Some(number) } else { None }
     }
 
     /// Adds the slopes by a group's `own` arguments to those by the whole model's.
@@ -51,18 +56,28 @@ pub(super) struct Filling {
 /// The equations of each shape, and how each group fills one.
 pub(super) fn shapes(whole: &Equations, groups: &[Members]) -> (Vec<Equations>, Vec<Filling>) {
     let places: HashMap<Node, usize> = whole.arguments.iter().copied().zip(0..).collect();
+    let mut forms = HashMap::new();
     let mut known = HashMap::new();
     let mut shapes = Vec::new();
     let mut fillings = Vec::new();
     for members in groups {
         let (graph, parts, copy) = Extraction::run(whole, members, &places);
         // What the solver makes of a number depends on its sign.
-        let sign = |argument: &Argument| match argument {
-            Argument::Given(_) => None,
-            Argument::Number(number) => number.partial_cmp(&0.0),
-        };
+        let sign = |argument: &Argument| argument.number()?.partial_cmp(&0.0);
         let signs: Vec<_> = copy.arguments.iter().map(sign).collect();
-        let shape = *known.entry((graph.ops(), parts.clone(), signs)).or_insert(shapes.len());
+        let count = forms.len();
+        let (form, timing) =
+            forms.entry((graph.ops(), parts.clone(), signs)).or_insert_with(|| {
+                let rates = [&parts.derivatives[..], &parts.readouts].concat();
+                (count, hiding_parameters(graph.clone(), rates))
+            });
+        // Groups that differ in these have breakpoints that only code of their own can find.
+        let bits = |symbol: &Symbol| match *symbol {
+            Symbol::Parameter(place) => copy.arguments[place].number().map(f64::to_bits),
+            _ => None,
+        };
+        let numbers: Vec<u64> = timing.iter().filter_map(bits).collect();
+        let shape = *known.entry((*form, numbers)).or_insert(shapes.len());
         if shape == shapes.len() {
             shapes.push(Equations { graph, parts, arguments: Vec::new(), ..*whole });
         }
@@ -77,10 +92,7 @@ pub(super) fn shapes(whole: &Equations, groups: &[Members]) -> (Vec<Equations>, 
 
 /// Puts back the numbers that all the groups of a shape share.
 fn restore_numbers(shape: &mut Equations, mut groups: Vec<&mut Filling>) {
-    let number = |group: &Filling, place: usize| match group.arguments[place] {
-        Argument::Given(_) => None,
-        Argument::Number(number) => Some(number),
-    };
+    let number = |group: &Filling, place: usize| group.arguments[place].number();
     let mut numbers = HashMap::new();
     let mut kept = Vec::new();
     for place in 0..groups[0].arguments.len() {

@@ -121,6 +121,21 @@ fn regions_are_read_one_at_a_time() {
     }
 }
 
+#[test]
+fn a_region_without_values_is_listed_and_then_refused() {
+    for text in [
+        "State,year,cases\nOhio,2013,1\nUtah,2013,\nIowa,2013,*\n",
+        "State,,2013,2014\nOhio,cases,1,2\nUtah,cases,,\nIowa,cases,*,*\n",
+    ] {
+        let options = ReadOptions { by: Some("state".into()), ..ReadOptions::default() };
+        let found = regions("t", text.as_bytes(), &RELEASED, &["cases"], &options).unwrap();
+        assert_eq!(found, ["Ohio", "Utah", "Iowa"]);
+    }
+    let options = ReadOptions { only: Some("Utah".into()), ..ReadOptions::default() };
+    let refusal = read_with("State,,2013,2014\nOhio,cases,1,2\nUtah,cases,,\n", &YEARS, &options);
+    assert!(refusal.unwrap_err().to_string().contains("no value for `Utah`"));
+}
+
 // The fixtures were written with openpyxl and pyarrow.
 #[test]
 fn workbooks_and_parquet_read_like_text() {

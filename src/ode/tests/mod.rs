@@ -142,6 +142,53 @@ fn a_short_pulse_arrives_whole_however_it_is_written() {
 }
 
 #[test]
+fn groups_that_differ_in_the_timing_of_short_pulses_get_them_all() {
+    for (rate, masses) in [
+        ("if(mod(t, c[g]) < 0.05, 20, 0)", [90.0, 60.0, 30.0]),
+        ("if(mod(t - c[g] / 2, 24) < 0.01, 100, 0)", [30.0; 3]),
+        ("if(mod(t, 24) < c[g] / 1000, 1000, 0)", [240.0, 360.0, 720.0]),
+        ("if((t - 10 * c[g])^2 < 1e-4, 50, 0)", [1.0; 3]),
+    ] {
+        let total = format!("total({rate} + 1e-15 * x[g])");
+        for (flow, read, time) in [(rate, "x[g] - 1", 720.0), ("0", &total, 0.0)] {
+            let mut model = Model::from_text(&format!(
+                "time hour from 0\nindex g = a, b, d\nparameter c[g] = [8, 12, 24]
+                compartment x[g] = 1\nflow -> x[g] : {flow}\nflow x[g] -> : 1e-15 * x[g]
+                output y[g] = {read}"
+            ));
+            let probes = ["y[a]", "y[b]", "y[d]"].map(|name| {
+                let node = model.expression(&Source::new("e", name)).unwrap();
+                Probe { node, time, period: 720.0 }
+            });
+            let simulator = Simulator::new(&model, &Vec::new(), &[], &probes, Tolerance::DEFAULT);
+            assert_near(simulator.unwrap().worker().values(&[]).unwrap(), &masses, 1e-5);
+        }
+    }
+}
+
+#[test]
+fn what_falls_to_zero_leaves_nothing_over() {
+    for falling in [
+        "interpolate(t, 0, 1, 3, 0)",
+        "interpolate(t, 0, 1, 49, 0)",
+        "interpolate(t, 0, 0.1, 0.7, 0.83, 3.3, 0.3, 7.1, 0)",
+        "1 - ramp(1 / 3, 0, 3)",
+        "1 + ramp(-0.1, 2, 12)",
+        "1 - 0.1 * min(t, 10)",
+        "mod(t, 0.1)",
+        "floor(0.7 * t - 42)",
+    ] {
+        let found = solve("time day from 0\ncompartment x = 1\nflow x -> : x", falling, &[60.0]);
+        assert_eq!(found.unwrap(), [0.0], "{falling}");
+    }
+    for falling in ["interpolate(t, 0, 1, 10, 0)", "1 - ramp(0.1, 0, 10)"] {
+        let model =
+            format!("time day from 0\ncompartment x = 1\nflow -> x : (4 * ({falling}))^1.5");
+        assert_near(&solve(&model, "x - 1", &[60.0]).unwrap(), &[32.0], 1e-5);
+    }
+}
+
+#[test]
 fn coarse_and_fine_grids_agree_across_rate_changes() {
     let model = "time day from 0\ncompartment x = 1\nflow x -> : (0.1 + step(2, 3.2) - step(2, 3.7) + ramp(0.1, 4, 6)) * x";
     let fine: Vec<f64> = (1..=100).map(|step| 0.1 * f64::from(step)).collect();
