@@ -19,6 +19,9 @@ const SCOUT_ENERGY: f64 = 20.0;
 const SCOUT_STEP: f64 = 0.5;
 /// Under a warp, the log of the range of step sizes is at least this over the dimension.
 const LEAST_WARPED_RANGE: f64 = 8.0;
+/// In so few dimensions short steps cost little, so under a warp their logs spread evenly over this.
+const FEW_DIMENSIONS: usize = 3;
+const WIDEST_RANGE: f64 = 2.3;
 /// The share of a warp's straightening that counts as a shortfall of the step size.
 const HIDDEN_SHORTFALL: f64 = 0.7;
 
@@ -33,6 +36,9 @@ pub(super) fn ideal_step_size(dimension: usize) -> f64 {
 /// A warp hides that sign, though the ridge that it straightened still curves beyond the draws that
 /// it saw. Few dimensions leave a step the least margin there.
 fn varied(step_size: f64, dimension: usize, straightening: Option<f64>, rng: &mut Rng) -> f64 {
+    if straightening.is_some() && dimension <= FEW_DIMENSIONS {
+        return step_size * (-WIDEST_RANGE * rng.random::<f64>()).exp();
+    }
     let hidden = straightening.map_or(0.0, |it| HIDDEN_SHORTFALL * it);
     let shortfall = (ideal_step_size(dimension) / step_size).ln() + hidden;
     let least = straightening.map_or(0.0, |_| LEAST_WARPED_RANGE / dimension as f64);

@@ -276,11 +276,10 @@ fn a_warp_does_not_keep_short_runs_from_the_thin_end_of_a_ridge() {
         let draws = sample(&THINNING, &Settings { seed, ..Settings::default() }).unwrap();
         draws.values.index_axis(Axis(2), 0).mapv(|x| f64::from(x > 1.96)).mean().unwrap()
     };
-    let tails = ndarray::Array1::from_iter((1..=100).map(tail));
-    // With no warp, one run in ten falls so short. This is three binomial errors above that.
+    let tails = ndarray::Array1::from_iter((1..=1_000).map(tail));
     let short = tails.iter().filter(|&&tail| tail < 0.01).count();
-    assert!(short <= 19, "{tails}");
-    let error = tails.std(1.0) / 100_f64.sqrt();
+    assert!(short <= 75, "{short} runs fall short");
+    let error = tails.std(1.0) / 1_000_f64.sqrt();
     assert!((tails.mean().unwrap() - 0.025).abs() < 4.0 * error, "{tails}");
 }
 
