@@ -219,6 +219,10 @@ impl System {
         })
     }
 
+    pub fn has_ratios(&self) -> bool {
+        self.rates_have_ratio || self.readouts_with_ratio.contains(&true)
+    }
+
     pub fn terms(&self) -> &[Node] {
         &self.setting[self.first_term..]
     }

@@ -17,8 +17,7 @@ impl Solve<'_> {
     pub fn vanished_ratios(&mut self) -> Vec<usize> {
         let block = self.block;
         let system = &block.system;
-        let has_ratios = system.rates_have_ratio || system.readouts_with_ratio.contains(&true);
-        if !has_ratios || self.method == Method::Discrete {
+        if !system.has_ratios() || self.method == Method::Discrete {
             return Vec::new();
         }
         let at_stops = self.states_left();

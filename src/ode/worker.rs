@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::equations::Shocks;
 use super::shapes::Argument;
 use super::sources::{Lagged, Piece, Slot, Source};
-use super::unrolled::{Unrolled, UnrolledSolves, kinds};
+use super::unrolled::{Purpose, Unrolled, UnrolledSolves, kinds};
 use super::{Simulator, Solve, SolveFailure};
 use crate::kernel::MapState;
 use crate::numeric::add_scaled;
@@ -66,7 +66,12 @@ impl<'a> Worker<'a> {
 
     /// Code with fixed steps that suit the last solve.
     pub fn unroll(&mut self) -> Unrolled {
-        Unrolled::new(&mut self.solves, &self.simulator.arguments)
+        Unrolled::new(&mut self.solves, &self.simulator.arguments, Purpose::Sampling)
+    }
+
+    /// As [`Worker::unroll`], for accurate values and no gradient.
+    pub fn unroll_for_values(&mut self) -> Unrolled {
+        Unrolled::new(&mut self.solves, &self.simulator.arguments, Purpose::Prediction)
     }
 
     /// Uses that code where it can. Solves then give values and `pull_back` alone.

@@ -11,6 +11,8 @@ use crate::study::Study;
 
 /// The draws that one task solves.
 const BLOCK: usize = 64;
+/// So many draws repay the compilation of unrolled solves.
+const LEAST_DRAWS_TO_UNROLL: usize = 500;
 const DRAWS_SOLVED_AGAIN: usize = 6;
 
 /// The values of the unknowns in each draw.
@@ -53,8 +55,12 @@ impl Paths {
         let tried = evenly(sample.len(), DRAWS_SOLVED_AGAIN).map(|draw| sample[draw].clone());
         let unsettled = simulator.settle(&tried.collect::<Vec<_>>());
         let vanished: Vec<_> = probes.iter().map(|_| AtomicUsize::new(0)).collect();
+        let mut first = simulator.worker();
+        let repays = sample.len() >= LEAST_DRAWS_TO_UNROLL && first.values(&sample[0]).is_ok();
+        let unrolled = if repays { first.unroll_for_values() } else { Default::default() };
         let solve_block = |(block, draws): (usize, &Sample)| {
             let mut worker = simulator.worker();
+            worker.adopt(&unrolled);
             let (mut values, mut failures) =
                 (vec![f64::NAN; probes.len() * draws.len()], Vec::new());
             for (index, draw) in draws.iter().enumerate() {

@@ -161,6 +161,24 @@ fn subjects(count: usize, elimination: &str, rng: &mut Rng) -> [Simulator; 2] {
 }
 
 #[test]
+fn predictions_are_unrolled_only_where_that_is_accurate_and_nothing_can_vanish() {
+    let saturating = ORAL.replace("ke * body", "ke * body / (1 + body)");
+    for (model, read, unrolled) in
+        [(ORAL, "body", 1), (ORAL, "gut / (gut + body)", 0), (&saturating, "body", 0)]
+    {
+        let [usual, tight] = [Tolerance::DEFAULT, Tolerance::TIGHT]
+            .map(|tolerance| compiled(model, &Vec::new(), 2, &[read], &[0.5, 3.0], tolerance));
+        let [mut worker, mut tight] = [usual.worker(), tight.worker()];
+        worker.values(&[1.5, 0.1]).unwrap();
+        let code = worker.unroll_for_values();
+        worker.adopt(&code);
+        let x = [1.1, 0.3];
+        assert_near(worker.values(&x).unwrap(), tight.values(&x).unwrap(), 1e-5);
+        assert_eq!(worker.unrolled_blocks(), unrolled, "{read} in {model}");
+    }
+}
+
+#[test]
 fn subjects_with_their_own_doses_and_times_share_unrolled_code() {
     let rng = &mut stream(1, "subjects", 0);
     let linear = ("ke * body[subject]", 1.0, 1e-8);

@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::Expression;
+use super::{Expression, Purpose};
 use crate::kernel::{Map, MapState, Number, Seeds};
 use crate::ode::shapes::Argument;
 use crate::ode::{Solve, SolveFailure};
@@ -30,9 +30,11 @@ impl<T: Number> Batch<T> {
         blocks: &[usize],
         arguments: &[Vec<Argument>],
         tolerances: Range<f64>,
+        purpose: Purpose,
     ) -> Vec<Self> {
         let Expression { graph, inputs, outputs, numbers, places } = expression;
-        let Ok(map) = Map::compile(graph, inputs, outputs, outputs.len() - 1, Seeds::Live) else {
+        let differentiated = if purpose == Purpose::Sampling { outputs.len() - 1 } else { 0 };
+        let Ok(map) = Map::compile(graph, inputs, outputs, differentiated, Seeds::Live) else {
             return Vec::new();
         };
         let map = Arc::new(map);

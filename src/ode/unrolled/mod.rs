@@ -50,6 +50,14 @@ enum Guard {
     Bend(Vec<Node>, f64),
 }
 
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Purpose {
+    /// Values and gradients, accurate or rough.
+    Sampling,
+    /// Accurate values alone, none of which needs the tape to tell whether it has vanished.
+    Prediction,
+}
+
 /// The code for a simulator's blocks, or for some of them.
 #[derive(Default)]
 pub(crate) struct Unrolled {
@@ -59,14 +67,15 @@ pub(crate) struct Unrolled {
 
 impl Unrolled {
     /// With the steps that suit `solves`, which have just been made.
-    pub(super) fn new(solves: &mut [Solve], arguments: &[Vec<Argument>]) -> Self {
+    pub(super) fn new(solves: &mut [Solve], arguments: &[Vec<Argument>], purpose: Purpose) -> Self {
         let mut unrolled = Self::default();
-        let mut room = MOST_OPERATIONS_IN_ALL;
+        // Without a gradient, the code is a third as long.
+        let mut room = MOST_OPERATIONS_IN_ALL * if purpose == Purpose::Sampling { 1 } else { 3 };
         for kind in kinds(solves) {
             let alike = solves.iter_mut().enumerate().filter(|it| kind.contains(&it.0));
             let alike: &mut [&mut Solve] = &mut alike.map(|it| it.1).collect::<Vec<_>>();
             let mut largest = 0;
-            for (steps, tolerances) in steps_for(alike) {
+            for (steps, tolerances) in steps_for(alike, purpose) {
                 let operations = steps.operations();
                 if operations > MOST_OPERATIONS.min(room) {
                     continue;
@@ -74,10 +83,12 @@ impl Unrolled {
                 largest = largest.max(operations);
                 let mut expression = Expression::new(alike, steps);
                 if kind.len() == 1 {
-                    let batches = Batch::compile(&mut expression, &kind, arguments, tolerances);
+                    let batches =
+                        Batch::compile(&mut expression, &kind, arguments, tolerances, purpose);
                     unrolled.single.extend(batches);
                 } else {
-                    let batches = Batch::compile(&mut expression, &kind, arguments, tolerances);
+                    let batches =
+                        Batch::compile(&mut expression, &kind, arguments, tolerances, purpose);
                     unrolled.wide.extend(batches);
                 }
             }
@@ -88,9 +99,13 @@ impl Unrolled {
 }
 
 /// Each set of steps, and the tolerances of the solves that it may stand in for.
-fn steps_for(alike: &mut [&mut Solve]) -> Vec<(Steps, Range<f64>)> {
+fn steps_for(alike: &mut [&mut Solve], purpose: Purpose) -> Vec<(Steps, Range<f64>)> {
+    if purpose == Purpose::Prediction && alike[0].block.system.has_ratios() {
+        return Vec::new();
+    }
     match exponential_steps(alike).filter(|steps| steps.operations() <= MOST_OPERATIONS) {
         Some(steps) => vec![(steps, exponential::LEAST_TOLERANCE..f64::INFINITY)],
+        None if purpose == Purpose::Prediction => Vec::new(),
         None => runge_kutta::steps(alike),
     }
 }
