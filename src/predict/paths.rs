@@ -55,9 +55,13 @@ impl Paths {
         let tried = evenly(sample.len(), DRAWS_SOLVED_AGAIN).map(|draw| sample[draw].clone());
         let unsettled = simulator.settle(&tried.collect::<Vec<_>>());
         let vanished: Vec<_> = probes.iter().map(|_| AtomicUsize::new(0)).collect();
-        let mut first = simulator.worker();
-        let repays = sample.len() >= LEAST_DRAWS_TO_UNROLL && first.values(&sample[0]).is_ok();
-        let unrolled = if repays { first.unroll_for_values() } else { Default::default() };
+        let unroll = || {
+            let mut worker = simulator.worker();
+            worker.values(&sample[0]).ok()?;
+            Some(worker.unroll_for_values())
+        };
+        let repays = sample.len() >= LEAST_DRAWS_TO_UNROLL;
+        let unrolled = repays.then(unroll).flatten().unwrap_or_default();
         let solve_block = |(block, draws): (usize, &Sample)| {
             let mut worker = simulator.worker();
             worker.adopt(&unrolled);
