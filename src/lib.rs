@@ -31,41 +31,27 @@
 //! the tables and figures. [`Simulation`] and [`LogDensity`] compile a model once for many calls.
 //! To sample a density of your own, implement [`Target`] and call [`mcmc::sample`].
 
+#![warn(missing_docs)]
+
 pub mod analysis;
 pub mod cli;
 mod commands;
 mod compat;
-mod csv;
 pub mod data;
-mod density;
 pub mod diagnostics;
-mod encoding;
-mod error;
 pub mod fit;
-#[cfg(test)]
-mod fuzz;
-mod index;
-mod kernel;
-mod lang;
 pub mod mcmc;
-mod model;
-mod numeric;
-mod ode;
-mod petab;
-mod posterior;
 pub mod predict;
-mod prior;
-mod random;
 pub mod report;
 pub mod run;
-mod shell;
-mod source;
-mod special;
 pub mod study;
-mod time;
-mod watcher;
-mod wording;
 
+#[doc(hidden)]
+#[deprecated]
+pub use calibrant_core::released_clock as clock;
+pub use calibrant_core::{Clock, Error, ErrorKind, Result, Rng, Source, Span, TimeUnit};
+pub use calibrant_infer::{Density, Rejection, Target, Watcher};
+pub use calibrant_study::{Input, Posterior, Study, StudyOptions, TableInput};
 pub use commands::{
     ControlOptions, EquilibriumOptions, ExportOptions, FitOptions, ForecastOptions,
     IdentifyOptions, LogDensity, Output, SampleOptions, Sampled, SensitivityOptions,
@@ -74,15 +60,4 @@ pub use commands::{
     export, fit, forecast, identify, list, new, report, resume, sample, sensitivity, simulate,
     validate, with_threads,
 };
-#[doc(hidden)]
-#[deprecated]
-pub use compat::clock;
-pub use density::{Density, Rejection, Target};
-pub use error::{Error, ErrorKind, Result};
-pub use posterior::Posterior;
-pub use random::Rng;
 pub use run::{Destination, Run};
-pub use source::{Source, Span};
-pub use study::{Input, Study, StudyOptions, TableInput};
-pub use time::{Clock, TimeUnit};
-pub use watcher::Watcher;

@@ -1,8 +1,9 @@
 //! `calibrant calibrate`
 
+use calibrant_analysis::Objective;
+
 use super::sampling::SamplingArgs;
 use super::{Context, StudyArgs};
-use crate::analysis::Objective;
 use crate::{Destination, Result, SampleOptions, Status, Study, Watcher};
 
 /// Calibrate a study: multistart, MCMC, diagnostics, bands and report

@@ -4,10 +4,10 @@ use std::io::{self, IsTerminal, Write};
 use std::path::Path;
 use std::sync::Mutex;
 
+use calibrant_core::wording::{as_flags, json_with_flags};
 use indicatif::ProgressBar;
 use miette::{GraphicalReportHandler, GraphicalTheme};
 
-use crate::wording::{as_flags, json_with_flags};
 use crate::{Error, Output, Result, Status, Watcher};
 
 #[derive(clap::Args)]

@@ -2,9 +2,10 @@
 
 use std::path::{Path, PathBuf};
 
+use calibrant_analysis::control::Problem;
+use calibrant_study::study::bundled::Part;
+
 use super::{Context, StudyArgs};
-use crate::analysis::control::Problem;
-use crate::study::bundled::Part;
 use crate::{ControlOptions, Error, Input, Result, Status, Watcher};
 
 /// Find the best schedule for bounded controls, and its gain over doing nothing

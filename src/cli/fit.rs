@@ -2,10 +2,11 @@
 
 use std::path::PathBuf;
 
+use calibrant_analysis::{Objective, StartPoints};
+use calibrant_infer::fit::StartsToRun;
+
 use super::study_args::{assignment, positive};
 use super::{Context, StudyArgs, signals};
-use crate::analysis::{Objective, StartPoints};
-use crate::fit::StartsToRun;
 use crate::{Error, FitOptions, Input, Result, Status};
 
 /// Find the best fit from many start points, as MATLAB's MultiStart with fmincon does

@@ -2,9 +2,10 @@
 
 use std::path::PathBuf;
 
+use calibrant_tables::{DateOrder, DecimalMark};
+
 use super::Context;
 use super::study_args::{assignment, open_run};
-use crate::data::{DateOrder, DecimalMark};
 use crate::{ForecastOptions, Input, Result, Status};
 
 /// Project a run's draws forward, under the baseline and any scenarios

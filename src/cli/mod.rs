@@ -2,7 +2,6 @@
 
 mod calibrate;
 mod check;
-mod choices;
 mod compare;
 mod completions;
 mod context;
@@ -30,10 +29,10 @@ use std::ffi::OsString;
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
-
-use crate::{ErrorKind, Result, Status};
 use context::{Context, SharedArgs};
 use study_args::StudyArgs;
+
+use crate::{ErrorKind, Result, Status};
 
 /// Fits compartmental models to sparse data, and says how sure the answer is.
 #[derive(Parser)]
@@ -128,8 +127,8 @@ pub fn run(arguments: impl IntoIterator<Item = OsString>) -> u8 {
         context.report(&error);
         match error.kind() {
             ErrorKind::BadInput => Status::BadInput,
-            ErrorKind::Failed => Status::Failed,
             ErrorKind::Interrupted => Status::Interrupted,
+            _ => Status::Failed,
         }
     }))
 }

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use super::Context;
 use super::table_args::TableArgs;
-use crate::{Input, Result, Status, StudyOptions};
+use crate::{Input, Result, Status};
 
 /// Start a study: a folder with a model, priors and a table to edit
 ///
@@ -34,12 +34,13 @@ pub(super) struct Args {
 
 impl Args {
     pub fn run(self, context: &Context) -> Result<Status> {
-        let from = StudyOptions {
-            study: self.from,
-            model: self.model.map(Input::Path),
-            priors: self.priors.map(Input::Path),
-            until_date: self.until,
-            ..self.tables.options()
+        let from = {
+            let mut study_options = self.tables.options();
+            study_options.study = self.from;
+            study_options.model = self.model.map(Input::Path);
+            study_options.priors = self.priors.map(Input::Path);
+            study_options.until_date = self.until;
+            study_options
         };
         context.show(&crate::new(&self.folder, &from)?)
     }

@@ -4,12 +4,12 @@ use std::io::{self, IsTerminal};
 use std::ops::ControlFlow;
 use std::sync::{MutexGuard, PoisonError};
 
+use calibrant_core::wording::as_flags;
+use calibrant_infer::mcmc::Settings;
+use calibrant_present::text::paragraph;
 use indicatif::{MultiProgress, ProgressBar, ProgressStyle};
 
 use super::{Context, signals};
-use crate::mcmc::Settings;
-use crate::report::text::paragraph;
-use crate::wording::as_flags;
 use crate::{Error, Watcher};
 
 /// Chains keep pace with each other, so any beyond this many need no bar.

@@ -2,9 +2,10 @@
 
 use std::path::PathBuf;
 
+use calibrant_infer::mcmc::{Sampler, Tempering};
+
 use super::Context;
 use super::study_args::positive;
-use crate::mcmc::{Sampler, Tempering};
 use crate::{Destination, SampleOptions};
 
 #[derive(clap::Args, Clone)]

@@ -2,8 +2,9 @@
 
 use std::path::PathBuf;
 
+use calibrant_analysis::Method;
+
 use super::{Context, StudyArgs};
-use crate::analysis::Method;
 use crate::{Input, Result, SensitivityOptions, Status};
 
 /// Find which parameters an output's variation comes from: Sobol indices or PRCC

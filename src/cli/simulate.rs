@@ -2,12 +2,12 @@
 
 use std::path::PathBuf;
 
+use calibrant_core::csv::Csv;
+use calibrant_study::predict::Trajectory;
 use serde_json::Value;
 
 use super::study_args::positive;
 use super::{Context, StudyArgs};
-use crate::csv::Csv;
-use crate::predict::Trajectory;
 use crate::{Input, Result, SimulateOptions, Status, Study, Watcher};
 
 /// Print one trajectory as CSV: time, compartments, outputs

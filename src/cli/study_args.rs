@@ -50,13 +50,14 @@ impl Opened {
 
 impl StudyArgs {
     pub fn options(&self) -> StudyOptions {
-        StudyOptions {
-            study: self.study.clone(),
-            model: self.model.clone().map(Input::Path),
-            priors: self.priors.clone().map(Input::Path),
-            set: self.set.clone(),
-            until_date: self.until.clone(),
-            ..self.tables.options()
+        {
+            let mut study_options = self.tables.options();
+            study_options.study = self.study.clone();
+            study_options.model = self.model.clone().map(Input::Path);
+            study_options.priors = self.priors.clone().map(Input::Path);
+            study_options.set = self.set.clone();
+            study_options.until_date = self.until.clone();
+            study_options
         }
     }
 
@@ -97,7 +98,7 @@ impl StudyArgs {
                 "{} is a run, which has its own model, priors and data, and whose study can't be changed",
                 path.display()
             );
-            let inputs = crate::shell::path(&path.join("inputs"));
+            let inputs = calibrant_core::shell::path(&path.join("inputs"));
             return Err(Error::bad_input(message)
                 .with_help(format!("to change it, name its study: {inputs}\nonly --set applies to a run, in `equilibrium` and `control`")));
         }

@@ -3,11 +3,11 @@
 
 use std::path::PathBuf;
 
+use calibrant_tables::{DateOrder, Dates, DecimalMark, ReadOptions, Weeks};
 use clap::builder::{EnumValueParser, ValueParser};
 use clap::error::ErrorKind;
 use clap::{Arg, ArgAction, ArgMatches, Command, value_parser};
 
-use crate::data::{DateOrder, Dates, DecimalMark, ReadOptions, Weeks};
 use crate::{Input, StudyOptions, TableInput};
 
 /// Each option's name, what it takes, and its help.
@@ -43,10 +43,11 @@ pub(super) struct TableArgs {
 
 impl TableArgs {
     pub fn options(&self) -> StudyOptions {
-        StudyOptions {
-            table: self.shared.clone(),
-            tables: self.tables.clone(),
-            ..Default::default()
+        {
+            let mut study_options = StudyOptions::default();
+            study_options.table = self.shared.clone();
+            study_options.tables = self.tables.clone();
+            study_options
         }
     }
 }

@@ -2,9 +2,10 @@
 
 use std::path::PathBuf;
 
+use calibrant_analysis::Check;
+
 use super::study_args::positive;
 use super::{Context, StudyArgs};
-use crate::analysis::Check;
 use crate::commands::SBC_FITS;
 use crate::report::PAGE;
 use crate::report::terminal::validation::STEMS;

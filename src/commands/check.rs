@@ -1,18 +1,17 @@
 //! `check`
 
+use calibrant_analysis::equilibrium::balance;
+use calibrant_analysis::nominal::{Nominal, nominal};
+use calibrant_analysis::try_out;
+use calibrant_core::numeric::rounded;
+use calibrant_present::Table;
+use calibrant_study::study::overview::Overview;
+use calibrant_study::study::{Study, StudyFiles, StudyOptions};
 use serde_json::{Value, json};
 
 use super::Output;
-use crate::Result;
-use crate::analysis::equilibrium::balance;
-use crate::analysis::nominal::{Nominal, nominal};
-use crate::analysis::try_out;
-use crate::numeric::rounded;
-use crate::report;
-use crate::report::Table;
 use crate::run::sha256;
-use crate::study::overview::Overview;
-use crate::study::{Study, StudyFiles, StudyOptions};
+use crate::{Result, report};
 
 /// Reads a study back and checks it: the model, the priors, and every row of the table. The text
 /// shows only the ends of a long series, unless `all_rows` is set.

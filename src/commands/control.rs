@@ -1,14 +1,13 @@
 //! `control`
 
+use calibrant_analysis::control::{Problem, Settings, best_policy};
+use calibrant_study::study::bundled::Part;
+use calibrant_study::study::{Input, named_values};
 use serde::Deserialize;
 
 use super::output::Content;
-use super::seed;
-use super::{Output, Subject, count_within};
-use crate::analysis::control::{Problem, Settings, best_policy};
+use super::{Output, Subject, count_within, seed};
 use crate::report::terminal::control as report;
-use crate::study::bundled::Part;
-use crate::study::{Input, named_values};
 use crate::{Result, Watcher};
 
 const DRAWS: usize = 500;

@@ -2,9 +2,11 @@
 
 use std::path::PathBuf;
 
+use calibrant_infer::diagnostics;
+use calibrant_infer::diagnostics::{Diagnosis, ProblemKind};
+
 use super::output::Content;
 use super::{Output, Status};
-use crate::diagnostics::{self, Diagnosis, ProblemKind};
 use crate::report::figures::chains::Chains;
 use crate::run::{ChainSet, Run};
 use crate::{Error, Result, report};

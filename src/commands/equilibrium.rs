@@ -1,13 +1,12 @@
 //! `equilibrium`
 
+use calibrant_analysis::equilibrium::{Settings, equilibria};
+use calibrant_study::study::{Input, named_values};
 use serde::Deserialize;
 
-use super::seed;
 use super::subject::Changes;
-use super::{Output, Subject, count_within};
-use crate::analysis::equilibrium::{Settings, equilibria};
+use super::{Output, Subject, count_within, seed};
 use crate::report::terminal::equilibrium as report;
-use crate::study::{Input, named_values};
 use crate::{Error, Result, Watcher};
 
 const STEPS: usize = 10;

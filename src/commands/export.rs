@@ -2,12 +2,13 @@
 
 use std::path::{Path, PathBuf};
 
+use calibrant_present::Table;
 use serde::Deserialize;
 use serde_json::json;
 
 use super::output::Content;
 use super::{Output, count_within};
-use crate::report::{PAGE, Report, Table};
+use crate::report::{PAGE, Report};
 use crate::run::Run;
 use crate::run::export::{self, ExportRequest, Format};
 use crate::{Error, Result};

@@ -3,19 +3,18 @@
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::{Duration, Instant};
 
+use calibrant_analysis::fitting::is_large_hierarchy;
+use calibrant_analysis::{FitSettings, Objective, StartPoints, fit_study_observed};
+use calibrant_infer::fit::{Exit, StartsToRun};
+use calibrant_study::study::bundled::Part;
+use calibrant_study::study::{Input, Study, named_values};
 use serde::Deserialize;
 
 use super::output::Content;
-use super::seed;
-use super::{Output, Status, positive};
-use crate::analysis::fitting::is_large_hierarchy;
-use crate::analysis::{FitSettings, Objective, StartPoints, fit_study_observed};
-use crate::fit::{Exit, StartsToRun};
+use super::{Output, Status, positive, seed};
 use crate::report::figures::fit as fit_figures;
 use crate::report::terminal::fit as tables;
 use crate::run::export::{PETAB_FILE, parameter_table};
-use crate::study::bundled::Part;
-use crate::study::{Input, Study, named_values};
 use crate::{Error, Result, Watcher};
 
 const LARGEST_BOUND: f64 = 1e300;
@@ -64,19 +63,17 @@ pub struct FitOptions {
 
 impl FitOptions {
     fn settings(&self, study: &Study) -> Result<FitSettings> {
-        let mut usual = FitSettings::default();
+        let mut settings = FitSettings::default();
         if is_large_hierarchy(study) {
-            usual.starts = 2;
+            settings.starts = 2;
         }
-        let mut settings = FitSettings {
-            objective: self.objective.unwrap_or(Objective::usual_for(study)),
-            starts: self.starts.unwrap_or(usual.starts),
-            start_points: self.start_points,
-            start_table: self.start_table.as_ref().map(|it| it.read(Part::Data)).transpose()?,
-            x0: self.x0.clone(),
-            seed: seed(self.seed),
-            ..usual
-        };
+        settings.objective = self.objective.unwrap_or(Objective::usual_for(study));
+        settings.starts = self.starts.unwrap_or(settings.starts);
+        settings.start_points = self.start_points;
+        settings.start_table =
+            self.start_table.as_ref().map(|it| it.read(Part::Data)).transpose()?;
+        settings.x0 = self.x0.clone();
+        settings.seed = seed(self.seed);
         if let Some(bound) = self.artificial_bound {
             if positive("artificial_bound", bound)? > LARGEST_BOUND {
                 return Err(Error::bad_input("the limit of ⟨artificial_bound⟩ is 1e300"));

@@ -2,17 +2,17 @@
 
 use std::path::PathBuf;
 
+use calibrant_study::predict::{LEVELS, Later, Request, bands};
+use calibrant_study::study::bundled::Part;
+use calibrant_study::study::{File, Input, named_values};
+use calibrant_tables::{DateOrder, DecimalMark};
 use serde::Deserialize;
 use serde_json::json;
 
 use super::Output;
 use super::output::Content;
 use super::subject::Changes;
-use crate::data::{DateOrder, DecimalMark};
-use crate::predict::{LEVELS, Later, Request, bands};
 use crate::run::{Run, tables};
-use crate::study::bundled::Part;
-use crate::study::{File, Input, named_values};
 use crate::{Error, Result, report};
 
 /// What to forecast.
@@ -96,7 +96,14 @@ pub fn forecast(run: &Run, options: &ForecastOptions) -> Result<Output> {
             later.score(run.study(), &|it| bands(it, draws, request.seed), &mut stored)?;
             run.keep(stored, out)?
         }
-        (_, against) => run.project(&Request { against, ..request }, out)?,
+        (_, against) => run.project(
+            &{
+                let mut request = request;
+                request.against = against;
+                request
+            },
+            out,
+        )?,
     };
     let forecast = &saved.forecast;
     let calendar = run.study().calendar();

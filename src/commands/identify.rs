@@ -1,12 +1,12 @@
 //! `identify`
 
+use calibrant_analysis as analysis;
+use calibrant_analysis::IdentifySettings;
+use calibrant_analysis::validation::Fitted;
 use serde::Deserialize;
 
 use super::output::Content;
-use super::seed;
-use super::{Output, SampleOptions, Status, Subject};
-use crate::analysis::validation::Fitted;
-use crate::analysis::{self, IdentifySettings};
+use super::{Output, SampleOptions, Status, Subject, seed};
 use crate::report::figures::identify as figures;
 use crate::report::terminal::identify as tables;
 use crate::{Error, Result, Watcher};
@@ -40,12 +40,11 @@ pub fn identify<'a>(
 ) -> Result<Output> {
     let subject = subject.into();
     let IdentifyOptions { chains, warmup, draws, .. } = *options;
-    let settings = IdentifySettings {
-        target: options.target.clone(),
-        time: options.at,
-        profiled: options.profile.clone(),
-        seed: seed(options.seed),
-    };
+    let mut settings = IdentifySettings::default();
+    settings.target = options.target.clone();
+    settings.time = options.at;
+    settings.profiled = options.profile.clone();
+    settings.seed = seed(options.seed);
     match subject {
         Subject::Study(study) => settings.check(study)?,
         Subject::Run(run) if chains.or(warmup).or(draws).is_some() => {

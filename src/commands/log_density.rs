@@ -1,7 +1,8 @@
 //! A study's log density, for other samplers and optimisers.
 
-use crate::posterior::{CompiledLikelihood, Likelihood};
-use crate::study::Study;
+use calibrant_study::posterior::{CompiledLikelihood, Likelihood};
+use calibrant_study::study::Study;
+
 use crate::{Error, Result};
 
 /// The log of the prior times the likelihood, over the unknowns as they are written.
@@ -40,7 +41,7 @@ impl LogDensity {
         let log_density = solved.map_err(failed)? + prior.log_density(values);
         let mut of_prior = vec![0.0; count];
         prior.log_density_gradient(values, &mut of_prior);
-        crate::numeric::add_scaled(&mut gradient, 1.0, &of_prior);
+        calibrant_core::numeric::add_scaled(&mut gradient, 1.0, &of_prior);
         if log_density > f64::NEG_INFINITY { Ok((log_density, gradient)) } else { ruled_out }
     }
 }

@@ -29,6 +29,7 @@ pub use export::{ExportOptions, export, report};
 pub use fit::{FitOptions, fit};
 pub use forecast::{ForecastOptions, forecast};
 pub use identify::{IdentifyOptions, identify};
+use limits::{count_within, positive, seed};
 pub use log_density::LogDensity;
 pub use output::{Output, Status};
 pub use regions::{calibrate_region, calibrate_regions};
@@ -43,5 +44,3 @@ pub use subject::Subject;
 pub use threads::with_threads;
 pub(crate) use validate::SBC_FITS;
 pub use validate::{ValidateOptions, compare, validate};
-
-use limits::{count_within, positive, seed};

@@ -3,14 +3,14 @@
 use std::borrow::Cow;
 use std::path::Path;
 
+use calibrant_core::wording::json_with_flags;
+use calibrant_present::Table;
+use calibrant_present::chart::Figure;
+use calibrant_present::text::paragraph;
 use serde::Serialize;
 use serde_json::{Value, json};
 
-use crate::report::Table;
-use crate::report::figures::chart::Figure;
-use crate::report::text::paragraph;
 use crate::run::replace;
-use crate::wording::json_with_flags;
 use crate::{Error, Result, Study};
 
 /// How a command ended.

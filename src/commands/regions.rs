@@ -1,14 +1,13 @@
 //! `calibrate`, for each region of a table.
 
+use calibrant_study::study::{Region, Study, StudyFiles, StudyOptions};
+use calibrant_tables::Parsed;
 use serde_json::json;
 
 use super::{Output, SampleOptions, Sampled, Status};
-use crate::data::Parsed;
-use crate::report;
 use crate::report::Report;
 use crate::run::{RegionResult, RegionStatus, Regions, Run};
-use crate::study::{Region, Study, StudyFiles, StudyOptions};
-use crate::{ErrorKind, Result, Watcher};
+use crate::{ErrorKind, Result, Watcher, report};
 
 /// The regions of a study, and the folder of their runs.
 struct Job<'a> {

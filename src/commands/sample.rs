@@ -2,17 +2,15 @@
 
 use std::path::Path;
 
+use calibrant_infer::mcmc::Tempering;
+use calibrant_study::study::Study;
 use serde_json::{Value, json};
 
-use super::SampleOptions;
 use super::output::Content;
-use super::{Output, Status};
-use crate::mcmc::Tempering;
-use crate::report;
+use super::{Output, SampleOptions, Status};
 use crate::report::Report;
 use crate::run::{self, Destination, Extension, Plan, Run, tables};
-use crate::study::Study;
-use crate::{Error, Result, Watcher};
+use crate::{Error, Result, Watcher, report};
 
 /// A run that has just been made, and what there is to say of it.
 #[non_exhaustive]

@@ -1,12 +1,12 @@
 //! How to sample, and the choices that are made for a caller.
 
+use calibrant_analysis::{FitSettings, Objective};
+use calibrant_infer::mcmc::{Sampler, Settings, Tempering};
+use calibrant_study::study::Study;
 use serde::Deserialize;
 
 use super::limits::seed;
-use crate::analysis::{FitSettings, Objective};
-use crate::mcmc::{Sampler, Settings, Tempering};
 use crate::run::{Destination, Plan};
-use crate::study::Study;
 
 /// Fewer than `fit` takes: here the fit stands beside the sampler's own search for modes.
 const STARTS: usize = 30;
@@ -46,33 +46,32 @@ pub struct SampleOptions {
 
 impl SampleOptions {
     pub(super) fn plan(&self, study: &Study) -> Plan {
+        let mut plan = Plan::default();
         let usual = Settings::default();
         let first_draws = usual.draws.min(self.max_draws.unwrap_or(usize::MAX));
         let suited =
             if study.model().jump().is_some() { Sampler::Metropolis } else { Sampler::Nuts };
-        Plan {
-            settings: Settings {
-                chains: self.chains.unwrap_or(usual.chains),
-                warmup: self.warmup.unwrap_or(usual.warmup),
-                draws: self.draws.unwrap_or(first_draws),
-                seed: seed(self.seed),
-                sampler: self.sampler.unwrap_or(suited),
-                tempering: self.tempering.unwrap_or(usual.tempering),
-            },
-            prior_only: self.prior_only,
-            until_converged: self.draws.is_none(),
-            target_ess: self.target_ess,
-            most_draws: self.max_draws,
-        }
+        plan.settings.chains = self.chains.unwrap_or(usual.chains);
+        plan.settings.warmup = self.warmup.unwrap_or(usual.warmup);
+        plan.settings.draws = self.draws.unwrap_or(first_draws);
+        plan.settings.seed = seed(self.seed);
+        plan.settings.sampler = self.sampler.unwrap_or(suited);
+        plan.settings.tempering = self.tempering.unwrap_or(usual.tempering);
+        plan.prior_only = self.prior_only;
+        plan.until_converged = self.draws.is_none();
+        plan.target_ess = self.target_ess;
+        plan.most_draws = self.max_draws;
+        plan
     }
 
     pub(super) fn fit(&self, study: &Study) -> FitSettings {
-        FitSettings {
-            seed: seed(self.seed),
-            starts: self.starts.unwrap_or(STARTS),
-            objective: self.objective.unwrap_or(Objective::usual_for(study)),
-            limits_work: true,
-            ..FitSettings::default()
+        {
+            let mut fit_settings = FitSettings::default();
+            fit_settings.seed = seed(self.seed);
+            fit_settings.starts = self.starts.unwrap_or(STARTS);
+            fit_settings.objective = self.objective.unwrap_or(Objective::usual_for(study));
+            fit_settings.limits_work = true;
+            fit_settings
         }
     }
 }

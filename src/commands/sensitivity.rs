@@ -1,15 +1,14 @@
 //! `sensitivity`
 
+use calibrant_analysis::sensitivity::{Method, Range, Settings, analyse};
+use calibrant_study::study::{Input, Study, named_values};
 use serde::Deserialize;
 
-use super::Output;
 use super::output::Content;
-use super::seed;
 use super::subject::Changes;
-use crate::analysis::sensitivity::{Method, Range, Settings, analyse};
+use super::{Output, seed};
 use crate::report::figures::sensitivity::figures;
 use crate::report::terminal::sensitivity as report;
-use crate::study::{Input, Study, named_values};
 use crate::{Error, Result, Watcher};
 
 const SAMPLES: usize = 8192;

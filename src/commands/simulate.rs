@@ -1,12 +1,12 @@
 //! `simulate`
 
+use calibrant_solve::ode::Tolerance;
+use calibrant_study::predict::{Trajectory, TrajectorySettings, TrajectorySolver};
+use calibrant_study::study::{Input, Study, named_values};
 use serde::Deserialize;
 
 use super::positive;
 use super::subject::Changes;
-use crate::ode::Tolerance;
-use crate::predict::{Trajectory, TrajectorySettings, TrajectorySolver};
-use crate::study::{Input, Study, named_values};
 use crate::{Error, Result};
 
 /// What to simulate.

@@ -2,14 +2,14 @@
 
 use std::path::Path;
 
+use calibrant_present::Table;
+use calibrant_present::text::paragraph;
+use calibrant_study::study::bundled::Part;
+use calibrant_study::study::{StudyFiles, StudyOptions, bundled};
 use serde_json::json;
 
 use super::Output;
 use crate::Result;
-use crate::report::Table;
-use crate::report::text::paragraph;
-use crate::study::bundled::{self, Part};
-use crate::study::{StudyFiles, StudyOptions};
 
 /// The bundled studies, models, priors, tables, scenarios and control problems.
 pub fn list() -> Output {

@@ -2,13 +2,14 @@
 
 use std::borrow::Cow;
 
+use calibrant_analysis::ensemble::Ensemble;
+use calibrant_analysis::validation::Fitted;
+use calibrant_model::lang::with_values;
+use calibrant_study::study::bundled::Part;
+use calibrant_study::study::{Input, Study};
+
 use super::SampleOptions;
-use crate::analysis::ensemble::Ensemble;
-use crate::analysis::validation::Fitted;
-use crate::lang::with_values;
 use crate::run::{self, Run};
-use crate::study::bundled::Part;
-use crate::study::{Input, Study};
 use crate::{Error, Result, Source, Watcher};
 
 /// A study or a run. Either converts into it.

@@ -1,12 +1,13 @@
 //! `validate` and `compare`.
 
+use calibrant_analysis::validation;
+use calibrant_analysis::validation::{Check, ValidationSettings};
 use serde::Deserialize;
 use serde_json::json;
 
 use super::output::Content;
 use super::subject::fitted;
 use super::{Output, SampleOptions, Status, Subject, count_within, positive};
-use crate::analysis::validation::{self, Check, ValidationSettings};
 use crate::run::Run;
 use crate::{Error, Result, Study, Watcher, report};
 

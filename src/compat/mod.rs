@@ -4,21 +4,19 @@
 //! module of the same name.
 
 pub(crate) mod analysis {
-    pub use crate::analysis::fitting::{FitSettings, fit_study};
-    pub use crate::analysis::identify::{IdentifySettings, contraction, identify};
+    pub use calibrant_analysis::fitting::{FitSettings, fit_study};
+    pub use calibrant_analysis::identify::{IdentifySettings, contraction, identify};
 }
 
-pub mod clock;
-
 pub(crate) mod mcmc {
-    pub use crate::mcmc::chain::Chain;
-    pub use crate::mcmc::evaluation::{FailedPoint, Tally};
-    pub use crate::mcmc::runner::advance_all;
-    pub use crate::mcmc::start::start;
+    pub use calibrant_infer::mcmc::chain::Chain;
+    pub use calibrant_infer::mcmc::evaluation::{FailedPoint, Tally};
+    pub use calibrant_infer::mcmc::runner::advance_all;
+    pub use calibrant_infer::mcmc::start::start;
 }
 
 pub(crate) mod predict {
-    pub use crate::predict::forecast::{Request, bands, forecast};
+    pub use calibrant_study::predict::forecast::{Request, bands, forecast};
 }
 
 pub(crate) mod report {
@@ -26,12 +24,12 @@ pub(crate) mod report {
 }
 
 pub(crate) mod run {
+    use calibrant_analysis::FitSettings;
+
     pub use crate::Watcher;
     pub use crate::run::chain_table::ChainTable;
     pub use crate::run::forecasts::SavedForecast;
     pub use crate::run::jobs::{Extension, resume};
-
-    use crate::analysis::FitSettings;
     use crate::run::{Destination, Plan, Run, create};
     use crate::{Result, Study};
 
@@ -58,6 +56,6 @@ pub(crate) mod run {
 }
 
 pub(crate) mod study {
-    pub use crate::study::file::File;
-    pub use crate::study::files::{Parts, Settings, StudyFiles};
+    pub use calibrant_study::study::file::File;
+    pub use calibrant_study::study::files::{Parts, Settings, StudyFiles};
 }

@@ -2,17 +2,17 @@
 
 use std::path::{Path, PathBuf};
 
+use calibrant_analysis::misfit;
+use calibrant_present::chart::Figure;
+use calibrant_present::html::Tone;
+use calibrant_study::predict::Forecast;
+
 use super::Report;
-use super::figures::chart::Figure;
 use super::figures::gallery::{FIGURES, Gallery};
-use super::page::findings;
 use super::page::findings::Finding;
-use super::page::html::Tone;
-use super::page::{assumptions, outlook, sections};
+use super::page::{assumptions, findings, outlook, sections};
 use super::terminal::estimates;
 use crate::Result;
-use crate::analysis::misfit;
-use crate::predict::Forecast;
 use crate::run::{Run, replace};
 
 /// The name of a run's page.

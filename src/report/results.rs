@@ -1,9 +1,10 @@
 //! A run's results, gathered for a reader.
 
+use calibrant_analysis::{Contraction, Fit, contraction};
+use calibrant_study::predict::{Bands, Forecast};
+
 use super::terminal::estimates::by_kind;
 use super::terminal::validation::{self, Section};
-use crate::analysis::{Contraction, Fit, contraction};
-use crate::predict::{Bands, Forecast};
 use crate::run::Run;
 
 /// A run's results, gathered for a reader.

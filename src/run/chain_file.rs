@@ -4,13 +4,13 @@ use std::fs::{self, File};
 use std::io::{Seek, SeekFrom, Write};
 use std::path::PathBuf;
 
+use calibrant_core::csv::Csv;
+use calibrant_infer::mcmc::{Draw, MAX_TREE_DEPTH, Sampler, Settings};
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
 use super::files::{Durability, cannot_write, hex, replace_with, sha256};
 use crate::Result;
-use crate::csv::Csv;
-use crate::mcmc::{Draw, MAX_TREE_DEPTH, Sampler, Settings};
 
 /// Identifies the first rows of a chain file. The lines above them are left out, since extending a
 /// run changes those.
@@ -50,7 +50,7 @@ pub(super) fn header(settings: &Settings, chain: usize, unknowns: &[String]) -> 
     let Settings { warmup, draws, seed, .. } = settings;
     let algorithm = match settings.sampler {
         Sampler::Nuts => format!("hmc\n#     engine = nuts\n#     max_depth = {MAX_TREE_DEPTH}"),
-        Sampler::Metropolis => "metropolis".into(),
+        _ => "metropolis".into(),
     };
     format!(
         "# Written by Calibrant in the layout of CmdStan 2.36\n\

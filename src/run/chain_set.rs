@@ -2,11 +2,11 @@
 
 use std::path::PathBuf;
 
+use calibrant_infer::diagnostics::{Audit, SamplerStatistics};
 use ndarray::{Array2, Array3};
 use rayon::prelude::*;
 
 use super::{ChainTable, Run};
-use crate::diagnostics::{Audit, SamplerStatistics};
 use crate::{Error, Result};
 
 /// The chains of several files in CmdStan's layout, in the order given.

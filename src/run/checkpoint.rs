@@ -3,12 +3,12 @@
 use std::io::ErrorKind;
 use std::path::Path;
 
+use calibrant_infer::mcmc::{Chain, Settings};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use super::chain_file::Extent;
 use super::files::{Durability, cannot_write, replace_with, sha256};
-use crate::mcmc::{Chain, Settings};
 use crate::{Result, Target};
 
 #[derive(Serialize, Deserialize)]

@@ -1,12 +1,12 @@
 //! Parameters that are worked out from the unknowns, such as `R0 = beta / gamma`, in each draw.
 
+use calibrant_infer::diagnostics::{Summary, summarise};
+use calibrant_model::Symbol;
+use calibrant_solve::kernel::Function;
+use calibrant_study::study::Study;
 use ndarray::{Array3, ArrayView3, Axis};
 
 use crate::Result;
-use crate::diagnostics::{Summary, summarise};
-use crate::kernel::Function;
-use crate::model::Symbol;
-use crate::study::Study;
 
 #[derive(Default)]
 pub(crate) struct Derived {

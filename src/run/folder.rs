@@ -5,9 +5,10 @@ use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicUsize, Ordering};
 
+use calibrant_study::study::is_reserved;
+
 use super::files::{PARTIAL, cannot_write};
 use super::manifest::MANIFEST;
-use crate::study::is_reserved;
 use crate::{Error, Result};
 
 const LOCK: &str = ".lock";

@@ -4,14 +4,15 @@ use std::borrow::Cow;
 use std::path::{Path, PathBuf};
 use std::sync::PoisonError;
 
+use calibrant_core::wording::json_with_flags;
+use calibrant_study::predict;
+use calibrant_study::predict::{Forecast, Request};
 use serde::{Deserialize, Serialize};
 
 use super::files::{replace, sha256};
 use super::folder::Folder;
 use super::{Run, tables};
 use crate::Result;
-use crate::predict::{self, Forecast, Request};
-use crate::wording::json_with_flags;
 
 const FOLDER: &str = "forecast";
 const RECORD: &str = "forecast.json";

@@ -3,6 +3,13 @@
 use std::path::Path;
 use std::time::Instant;
 
+use calibrant_analysis::sampling::audit;
+use calibrant_analysis::{FitSettings, fit_study_observed};
+use calibrant_core::wording::json_with_flags;
+use calibrant_infer::diagnostics::Diagnosis;
+use calibrant_infer::mcmc::{Chain, Draws, Tally};
+use calibrant_study::study::Study;
+
 use super::chain_file::chain_name;
 use super::checkpoint::{self, Found, checkpoint_name};
 use super::files::{Durability, damaged, replace};
@@ -11,12 +18,6 @@ use super::manifest::{Manifest, Outcome, State};
 use super::recorder::{Progress, Recorder};
 use super::stored::{FIT, read_rows, read_whole_chain};
 use super::{Destination, Plan, Run, Watcher, tables};
-use crate::analysis::sampling::audit;
-use crate::analysis::{FitSettings, fit_study_observed};
-use crate::diagnostics::Diagnosis;
-use crate::mcmc::{Chain, Draws, Tally};
-use crate::study::Study;
-use crate::wording::json_with_flags;
 use crate::{Error, Posterior, Result};
 
 /// How far to take a run that is resumed. The default is as far as it was meant to go.
@@ -109,7 +110,8 @@ pub fn resume(path: impl AsRef<Path>, extension: &Extension, watcher: &dyn Watch
     // Chains that an earlier release started have nothing to hold their draws against.
     if progress[0].chain.search.is_none() {
         let positions: Vec<_> = progress.iter().map(|it| it.chain.position()).collect();
-        progress[0].chain.search = Some(crate::mcmc::review(&target, &plan.settings, &positions)?);
+        progress[0].chain.search =
+            Some(calibrant_infer::mcmc::review(&target, &plan.settings, &positions)?);
     }
     if extension.draws.is_some() {
         manifest.first_draws = plan.settings.draws;

@@ -4,19 +4,20 @@ use std::collections::BTreeMap;
 use std::path::Path;
 use std::sync::Arc;
 
+use calibrant_analysis::Fit;
+use calibrant_analysis::sampling::Attempt;
+use calibrant_core::index::Index;
+use calibrant_infer::diagnostics::Audit;
+use calibrant_infer::mcmc::Tally;
+use calibrant_study::study;
+use calibrant_study::study::choices::CHOICES;
+use calibrant_study::study::{File, Study, StudyFiles};
+use calibrant_tables::Table;
 use serde::{Deserialize, Serialize};
 
 use super::Plan;
 use super::chain_file::Extent;
 use super::files::{Durability, damaged, read_part, replace, replace_with, sha256};
-use crate::analysis::Fit;
-use crate::analysis::sampling::Attempt;
-use crate::data::Table;
-use crate::diagnostics::Audit;
-use crate::index::Index;
-use crate::mcmc::Tally;
-use crate::study::choices::CHOICES;
-use crate::study::{self, File, Study, StudyFiles};
 use crate::{Error, Result};
 
 pub(crate) const MANIFEST: &str = "run.json";

@@ -19,6 +19,7 @@ mod regions;
 mod stored;
 pub(crate) mod tables;
 
+pub use calibrant_analysis::sampling::Plan;
 pub(crate) use chain_set::ChainSet;
 pub use export::{Content, Format};
 pub(crate) use files::{replace, sha256};
@@ -27,8 +28,6 @@ pub(crate) use jobs::{create, plan_of};
 pub(crate) use manifest::MANIFEST;
 pub(crate) use regions::{RegionResult, RegionStatus, Regions};
 pub use stored::Run;
-
-pub use crate::analysis::sampling::Plan;
 
 #[doc(hidden)]
 #[deprecated]

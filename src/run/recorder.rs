@@ -5,12 +5,14 @@ use std::path::Path;
 use std::sync::{Mutex, Once, PoisonError};
 use std::time::{Duration, Instant};
 
+use calibrant_infer::mcmc;
+use calibrant_infer::mcmc::{Chain, Draw, Draws, Settings};
+
 use super::chain_file::{ChainFile, Extent, chain_name, header};
 use super::checkpoint;
 use super::files::Durability;
 use super::manifest::Manifest;
 use super::stored::gather;
-use crate::mcmc::{self, Chain, Draw, Draws, Settings};
 use crate::{Error, Result, Target, Watcher};
 
 /// Checkpoints are a twentieth of the time so far apart, within these limits.

@@ -2,17 +2,17 @@
 
 use std::path::{Path, PathBuf};
 
+use calibrant_analysis::FitSettings;
+use calibrant_core::csv::Csv;
+use calibrant_core::wording::as_flags;
+use calibrant_infer::diagnostics::Summary;
+use calibrant_study::study::{Region, Study};
 use serde::Serialize;
 
 use super::folder::Folder;
 use super::manifest::{MANIFEST, Manifest, State};
 use super::stored::read_fit;
 use super::{Destination, Extension, Plan, Run, Watcher, create, replace, resume};
-use crate::analysis::FitSettings;
-use crate::csv::Csv;
-use crate::diagnostics::Summary;
-use crate::study::{Region, Study};
-use crate::wording::as_flags;
 use crate::{Error, Result};
 
 const TABLE: &str = "regions.csv";

@@ -3,6 +3,12 @@
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, OnceLock};
 
+use calibrant_analysis::Fit;
+use calibrant_infer::diagnostics::{Diagnosis, SamplerStatistics};
+use calibrant_infer::mcmc::{Draw, Draws};
+use calibrant_study::predict;
+use calibrant_study::predict::{Bands, Forecast};
+use calibrant_study::study::Study;
 use ndarray::Array3;
 use rayon::prelude::*;
 
@@ -11,11 +17,6 @@ use super::chain_file::{Extent, chain_name, rows};
 use super::derived::Derived;
 use super::files::{damaged, read_part};
 use super::manifest::{MANIFEST, Manifest, Outcome, State};
-use crate::analysis::Fit;
-use crate::diagnostics::{Audit, Diagnosis, SamplerStatistics};
-use crate::mcmc::{Draw, Draws};
-use crate::predict::{self, Bands, Forecast};
-use crate::study::Study;
 use crate::{Error, Result};
 
 pub(super) const FIT: &str = "fit.json";
@@ -263,10 +264,5 @@ pub(super) fn gather(names: Vec<String>, chains: &[impl AsRef<[f64]>]) -> Draws 
         Array3::from_shape_vec((chains.len(), length, range.len()), values)
             .expect("the chains have one length")
     };
-    Draws {
-        values: part(statistics..columns),
-        statistics: part(0..statistics),
-        names,
-        audit: Audit::default(),
-    }
+    Draws::new(names, part(statistics..columns), part(0..statistics))
 }

@@ -1,13 +1,12 @@
 //! The CSV files of results: summary, bands and contrasts.
 
+use calibrant_core::Calendar;
+use calibrant_core::csv::Csv;
+use calibrant_study::predict::Scenario;
+
 use super::Run;
-use crate::csv::Csv;
-use crate::predict::{Bands, Forecast, Scenario};
-use crate::report::Calendar;
 
 pub(crate) const BANDS: &str = "bands.csv";
-/// The median, and the ends of the central 50%, 80%, 90% and 95%.
-const LEVELS_WRITTEN: [f64; 9] = [0.025, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.975];
 
 /// The unknowns, and then the parameters that follow from them.
 pub(crate) fn summary(run: &Run) -> String {
@@ -21,49 +20,6 @@ pub(crate) fn summary(run: &Run) -> String {
         csv.numbers([it.rhat, it.ess_bulk, it.ess_tail, it.mcse_mean]).end_row();
     }
     csv.finish()
-}
-
-fn bands<'a>(scenarios: impl IntoIterator<Item = &'a Bands>) -> String {
-    let scenarios: Vec<&Bands> = scenarios.into_iter().collect();
-    let mut points = scenarios.iter().flat_map(|it| &it.series).flat_map(|it| &it.points);
-    let date = points.any(|point| point.date.is_some()).then_some("date");
-    let mut csv =
-        Csv::new(["scenario", "series", "time", "kind", "level", "value"].into_iter().chain(date));
-    for bands in scenarios {
-        for series in &bands.series {
-            for point in &series.points {
-                let time = point.time.to_string();
-                for (kind, quantiles) in
-                    [("expected", &point.expected), ("predictive", &point.predictive)]
-                {
-                    for (level, value) in
-                        quantiles.iter().filter(|it| LEVELS_WRITTEN.contains(&it.0))
-                    {
-                        csv.text(&bands.scenario).text(&series.name).plain(&time).plain(kind);
-                        csv.numbers([level, value]);
-                        if date.is_some() {
-                            csv.plain(point.date.as_deref().unwrap_or_default());
-                        }
-                        csv.end_row();
-                    }
-                }
-            }
-        }
-    }
-    csv.finish()
-}
-
-impl Bands {
-    /// As in a run's `bands.csv`.
-    pub fn csv(&self) -> String {
-        bands([self])
-    }
-}
-
-impl Forecast {
-    pub(crate) fn bands_csv(&self) -> String {
-        bands(self.scenarios.iter().map(|scenario| &scenario.bands))
-    }
 }
 
 pub(crate) fn contrasts(scenarios: &[Scenario], calendar: Calendar) -> String {

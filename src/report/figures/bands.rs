@@ -1,10 +1,11 @@
 //! Bands over time with the data on them.
 
-use super::chart::{Axis, Colour, Figure, Mark, Panel, Symbol};
-use crate::model::{Model, Uses};
-use crate::predict::{Bands, Observed, Point, Role, Series, Side};
-use crate::report::{Cell, Table, format};
-use crate::time::Clock;
+use calibrant_core::format;
+use calibrant_core::time::Clock;
+use calibrant_model::{Model, Uses};
+use calibrant_present::chart::{Axis, Colour, Figure, Mark, Panel, Symbol};
+use calibrant_present::{Cell, Table};
+use calibrant_study::predict::{Bands, Observed, Point, Role, Series, Side};
 
 /// A figure with more panels than this is continued in another.
 const MOST_PANELS: usize = 24;

@@ -1,12 +1,11 @@
 //! Figures of chains: traces, ranks, autocorrelation, energy and pairs.
 
-use ndarray::{ArrayView1, ArrayView3, s};
-
-use super::chart::{Axis, Colour, Figure, Mark, Panel, Symbol};
-use crate::diagnostics::{
+use calibrant_core::format;
+use calibrant_infer::diagnostics::{
     Diagnosis, SamplerStatistics, Undefined, autocorrelation, energy_histograms, rank_histograms,
 };
-use crate::report::format;
+use calibrant_present::chart::{Axis, Colour, Figure, Mark, Panel, Symbol};
+use ndarray::{ArrayView1, ArrayView3, s};
 
 const MOST_UNKNOWNS: usize = 20;
 const MOST_IN_PAIRS: usize = 5;

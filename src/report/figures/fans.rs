@@ -1,12 +1,13 @@
 //! Fan charts of a forecast, and its scenarios against the baseline.
 
+use calibrant_core::wording::as_flags;
+use calibrant_model::Model;
+use calibrant_present::chart::{Axis, Colour, Figure, Mark, Panel};
+use calibrant_study::predict::{Forecast, Scenario};
+
 use super::bands::{Kind, Stretch, expected_ribbon, median_line, paged};
-use super::chart::{Axis, Colour, Figure, Mark, Panel};
 use super::levels::Pages;
-use crate::model::Model;
-use crate::predict::{Forecast, Scenario};
 use crate::report::page::findings::sentence;
-use crate::wording::as_flags;
 
 /// Contrasts are drawn for this many levels of an index.
 const MOST_LEVELS: usize = 6;

@@ -1,9 +1,9 @@
 //! Figures of a fit: how the starts ended, and the model against the data.
 
-use super::chart::{Axis, Colour, Figure, Mark, Panel, Symbol};
-use crate::analysis::{Fit, SeriesFit, StartResult};
-use crate::predict::Side;
-use crate::time::Clock;
+use calibrant_analysis::{Fit, SeriesFit, StartResult};
+use calibrant_core::time::Clock;
+use calibrant_present::chart::{Axis, Colour, Figure, Mark, Panel, Symbol};
+use calibrant_study::predict::Side;
 
 /// The final objective of each start, lowest first.
 pub(crate) fn waterfall(fit: &Fit) -> Figure {

@@ -2,9 +2,9 @@
 
 use std::collections::HashSet;
 
-use super::chart::{Arrow, Figure, Network};
-use crate::model::{Event, Model, Node, Symbol};
-use crate::report::{Cell, Table};
+use calibrant_model::{Event, Model, Node, Symbol};
+use calibrant_present::chart::{Arrow, Figure, Network};
+use calibrant_present::{Cell, Table};
 
 /// Beyond these a diagram can't be read, and the table serves alone.
 const MOST_BOXES: usize = 100;

@@ -2,16 +2,16 @@
 
 use std::path::Path;
 
+use calibrant_present::chart::Figure;
+use calibrant_study::predict::{Bands, Forecast};
 use rayon::prelude::*;
 
 use super::bands::{Kind, Stretch};
 use super::chains::Chains;
-use super::chart::Figure;
 use super::fans::Fans;
 use super::levels::Pages;
 use super::{fit as fit_figures, flows, identify as identify_figures, levels};
 use crate::Result;
-use crate::predict::{Bands, Forecast};
 use crate::report::Report;
 use crate::report::page::assumptions;
 use crate::run::{Run, replace};

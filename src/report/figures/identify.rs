@@ -1,11 +1,11 @@
 //! Figures of what the data determine.
 
-use super::chart::{Axis, Colour, Figure, Mark, Panel, Symbol};
-use crate::analysis::{
+use calibrant_analysis::{
     Contraction, Identification, Identified, NextMeasurement, PROFILE_THRESHOLD, ProfileEnd,
 };
-use crate::report::Calendar;
-use crate::time::Clock;
+use calibrant_core::Calendar;
+use calibrant_core::time::Clock;
+use calibrant_present::chart::{Axis, Colour, Figure, Mark, Panel, Symbol};
 
 const MOST_PANELS: usize = 40;
 /// Of one array.

@@ -1,10 +1,11 @@
 //! Figures that stay short however many levels an index has: forest plots and small multiples.
 
+use calibrant_infer::diagnostics::Summary;
+use calibrant_model::Model;
+use calibrant_present::chart::{Axis, Colour, Figure, Mark, Panel};
+use calibrant_study::predict::Bands;
+
 use super::bands::{Kind, Stretch, paged};
-use super::chart::{Axis, Colour, Figure, Mark, Panel};
-use crate::diagnostics::Summary;
-use crate::model::Model;
-use crate::predict::Bands;
 use crate::report::terminal::estimates::by_kind;
 use crate::run::Run;
 

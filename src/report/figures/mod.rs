@@ -2,7 +2,6 @@
 
 pub(crate) mod bands;
 pub(crate) mod chains;
-pub(crate) mod chart;
 pub(crate) mod fans;
 pub(crate) mod fit;
 pub(crate) mod flows;

@@ -1,9 +1,10 @@
 //! Sensitivity indices as bars.
 
-use crate::analysis::sensitivity::{Index, Kind, Method, Response, Sensitivity};
-use crate::report::Calendar;
-use crate::report::figures::chart::{Axis, Figure, Mark, Panel};
-use crate::report::format::count;
+use calibrant_analysis::sensitivity::{Index, Kind, Method, Response, Sensitivity};
+use calibrant_core::Calendar;
+use calibrant_core::format::count;
+use calibrant_present::chart::{Axis, Figure, Mark, Panel};
+
 use crate::report::terminal::sensitivity::{failures, heading, ignored, name, ranked};
 
 const MOST_BARS: usize = 25;
@@ -108,7 +109,7 @@ fn by_output(
         }
         let axis = match result.method {
             Method::Sobol => Axis::linear("Share of variance").including(0.0),
-            Method::Prcc => Axis::linear("PRCC").range(-1.0, 1.0),
+            _ => Axis::linear("PRCC").range(-1.0, 1.0),
         };
         Panel::new(axis, Axis::categories(rows.iter().map(|(_, index)| name(index))))
             .title(heading(output, calendar))

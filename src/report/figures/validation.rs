@@ -1,10 +1,10 @@
 //! The figures of `validate`.
 
-use super::chart::{Axis, Colour, Figure, Mark, Panel, Symbol};
-use crate::analysis::validation::{Datum, Loo, Predicted, Ranks, Sbc, Validation};
-use crate::predict::Side;
-use crate::report::format;
-use crate::time::Clock;
+use calibrant_analysis::validation::{Datum, Loo, Predicted, Ranks, Sbc, Validation};
+use calibrant_core::format;
+use calibrant_core::time::Clock;
+use calibrant_present::chart::{Axis, Colour, Figure, Mark, Panel, Symbol};
+use calibrant_study::predict::Side;
 
 const MOST_PANELS: usize = 24;
 /// A panel gets a log axis if its positive values differ by more than this factor.

@@ -1,8 +1,9 @@
 //! What a study takes for granted, in sentences and tables.
 
-use crate::model::{Family, Measurement, Model, Symbol};
-use crate::report::{Cell, Table, format};
-use crate::study::Study;
+use calibrant_core::format;
+use calibrant_model::{Family, Measurement, Model, Symbol};
+use calibrant_present::{Cell, Table};
+use calibrant_study::study::Study;
 
 /// A sentence names this many things and counts the rest.
 pub(crate) const MOST_NAMED: usize = 8;

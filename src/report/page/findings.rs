@@ -1,17 +1,17 @@
 //! What a run shows, in sentences that an analyst could pass on.
 
+use calibrant_analysis::{Contraction, Coverage, Learning, Misfit, Movement, SeriesMisfit};
+use calibrant_core::format;
+use calibrant_core::format::{approximate, approximate_range, count, plural};
+use calibrant_infer::diagnostics::Diagnosis;
+use calibrant_present::html::Tone;
+use calibrant_present::text::paragraph;
+use calibrant_study::predict::{Observed, Side};
 use serde::Serialize;
 
 use super::assumptions::MOST_NAMED;
-use super::html::Tone;
 use crate::Error;
-use crate::analysis::{Contraction, Coverage, Learning, Misfit, Movement, SeriesMisfit};
-use crate::diagnostics::Diagnosis;
-use crate::predict::{Observed, Side};
 use crate::report::figures::bands::{observed_value, side_name};
-use crate::report::format;
-use crate::report::format::{approximate, approximate_range, count, plural};
-use crate::report::text::paragraph;
 
 /// The findings name this many series, and this many misses in each. Tables have the rest.
 const MOST_SERIES: usize = 8;

@@ -2,7 +2,6 @@
 
 pub(crate) mod assumptions;
 pub(crate) mod findings;
-pub(crate) mod html;
 pub(crate) mod outlook;
 pub(crate) mod reproduce;
 pub(crate) mod sections;

@@ -1,10 +1,11 @@
 //! A forecast in plain sentences.
 
+use calibrant_core::format::{approximate, approximate_range};
+use calibrant_core::{Calendar, format};
+use calibrant_present::html::Tone;
+use calibrant_study::predict::{Contrast, Forecast, Role, Scenario};
+
 use super::findings::{Finding, sentence};
-use super::html::Tone;
-use crate::predict::{Contrast, Forecast, Role, Scenario};
-use crate::report::format::{approximate, approximate_range};
-use crate::report::{Calendar, format};
 
 /// A sentence gives this many series. Tables have the rest.
 const MOST_SERIES: usize = 6;

@@ -2,13 +2,13 @@
 
 use std::path::Path;
 
+use calibrant_analysis::Fit;
+use calibrant_core::{format, shell};
+use calibrant_infer::mcmc::Sampler;
+use calibrant_present::Table;
 use serde::Serialize;
 
-use crate::analysis::Fit;
-use crate::mcmc::Sampler;
-use crate::report::{Table, format};
 use crate::run::Run;
-use crate::shell;
 
 /// The command that makes the same run, when given in its folder.
 pub(crate) fn command(run: &Run, fit: Option<&Fit>) -> String {

@@ -1,15 +1,17 @@
 //! What a run's page says, section by section.
 
+use calibrant_analysis::Fit;
+use calibrant_core::format;
+use calibrant_present::Table;
+use calibrant_present::html::Page;
+use calibrant_study::predict::{Bands, Forecast};
 use rayon::prelude::*;
 
-use super::html::Page;
 use super::{assumptions, findings, reproduce};
-use crate::analysis::Fit;
-use crate::predict::{Bands, Forecast};
+use crate::report::Report;
 use crate::report::figures::gallery::{Exhibit, Gallery, Topic};
 use crate::report::figures::{bands, flows};
 use crate::report::terminal::{diagnosis, estimates, fit, forecast, identify, scores};
-use crate::report::{Report, Table, format};
 
 /// With more observations than this, the page lists only those outside their band.
 const MOST_OBSERVATIONS: usize = 500;

@@ -1,8 +1,8 @@
 //! What `check` says about a model's total, and about compartments that can go below zero.
 
-use crate::analysis::equilibrium::{Balance, Conservation, DrainKind};
-use crate::report::format::list_at_most;
-use crate::report::text::paragraph;
+use calibrant_analysis::equilibrium::{Balance, Conservation, DrainKind};
+use calibrant_core::format::list_at_most;
+use calibrant_present::text::paragraph;
 
 const MOST_WARNINGS: usize = 10;
 

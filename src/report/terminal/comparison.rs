@@ -1,10 +1,11 @@
 //! The result of `compare`.
 
+use calibrant_analysis::validation::{Comparison, Ranked};
+use calibrant_core::format::{fixed, list, plural};
+use calibrant_present::text::paragraph;
+use calibrant_present::{Cell, Table};
+
 use super::validation::doubts;
-use crate::analysis::validation::{Comparison, Ranked};
-use crate::report::format::{fixed, list, plural};
-use crate::report::text::paragraph;
-use crate::report::{Cell, Table};
 
 /// A smaller difference in elpd hardly changes predictions.
 const SMALL_DIFFERENCE: f64 = 4.0;

@@ -1,15 +1,15 @@
 //! A best policy as sentences, tables and a figure.
 
-use crate::analysis::control::{Gains, Path, Policy, Schedule, Standing};
-use crate::analysis::ensemble::Spread;
-use crate::report::Calendar;
-use crate::report::figures::chart::{Axis, Colour, Figure, Mark, Panel};
-use crate::report::format::{
+use calibrant_analysis::control::{Gains, Path, Policy, Schedule, Standing};
+use calibrant_analysis::ensemble::Spread;
+use calibrant_core::Calendar;
+use calibrant_core::format::{
     count, digits_to_separate, interval, list_at_most, number, percent, plural, significant, time,
 };
-use crate::report::text::paragraph;
-use crate::report::{Cell, Table};
-use crate::time::Clock;
+use calibrant_core::time::Clock;
+use calibrant_present::chart::{Axis, Colour, Figure, Mark, Panel};
+use calibrant_present::text::paragraph;
+use calibrant_present::{Cell, Table};
 
 const MOST_PATHS: usize = 9;
 

@@ -1,8 +1,9 @@
 //! Chain diagnostics as tables and sentences.
 
-use crate::diagnostics::{Diagnosis, ESS_LIMIT, Problem, RHAT_LIMIT, Summary};
-use crate::report::text::paragraph;
-use crate::report::{Cell, Table, format};
+use calibrant_core::format;
+use calibrant_infer::diagnostics::{Diagnosis, ESS_LIMIT, Problem, RHAT_LIMIT, Summary};
+use calibrant_present::text::paragraph;
+use calibrant_present::{Cell, Table};
 
 /// The terminal's whole result: both tables, the verdict and each problem.
 pub(crate) fn terminal(diagnosis: &Diagnosis) -> String {

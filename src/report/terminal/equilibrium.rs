@@ -1,17 +1,18 @@
 //! Steady states and reproduction numbers, as sentences and tables.
 
-use super::balance::quoted;
-use super::growth;
-use crate::analysis::equilibrium::{
+use calibrant_analysis::equilibrium::{
     ConservedTotal, Equilibria, Obstacle, OverPosterior, PreventingFlow, Stability, SteadyState,
     Threshold,
 };
-use crate::report::Calendar;
-use crate::report::format::{
+use calibrant_core::Calendar;
+use calibrant_core::format::{
     count, given, interval, list_at_most, number, percent, plural, significant,
 };
-use crate::report::text::paragraph;
-use crate::report::{Cell, Table};
+use calibrant_present::text::paragraph;
+use calibrant_present::{Cell, Table};
+
+use super::balance::quoted;
+use super::growth;
 
 const MOST_STATES: usize = 6;
 const MOST_ELASTICITIES: usize = 12;

@@ -1,13 +1,15 @@
 //! A run's estimates, and the one screen that `sample` and `calibrate` end with.
 
+use calibrant_analysis::{Contraction, Fit, Learning, Misfit, misfit};
+use calibrant_core::format;
+use calibrant_infer::diagnostics::Summary;
+use calibrant_present::text::paragraph;
+use calibrant_present::{Cell, Table};
+
 use super::diagnosis;
-use crate::analysis::{Contraction, Fit, Learning, Misfit, misfit};
-use crate::diagnostics::Summary;
-use crate::report::page::assumptions;
+use crate::report::Report;
 use crate::report::page::assumptions::MOST_NAMED;
-use crate::report::page::findings;
-use crate::report::text::paragraph;
-use crate::report::{Cell, Report, Table, format};
+use crate::report::page::{assumptions, findings};
 use crate::run::Run;
 
 /// With more unknowns, the screen shows those that were sampled worst.

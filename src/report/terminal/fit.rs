@@ -1,11 +1,11 @@
 //! A fit as text and tables.
 
-use crate::analysis::{Criteria, Estimate, Fit, StartResult};
-use crate::predict::Side;
-use crate::report::format;
-use crate::report::format::significant;
-use crate::report::text::paragraph;
-use crate::report::{Cell, Table};
+use calibrant_analysis::{Criteria, Estimate, Fit, StartResult};
+use calibrant_core::format;
+use calibrant_core::format::significant;
+use calibrant_present::text::paragraph;
+use calibrant_present::{Cell, Table};
+use calibrant_study::predict::Side;
 
 /// Objectives are compared with published ones, which takes more digits than usual.
 const OBJECTIVE_DIGITS: usize = 6;

@@ -1,10 +1,11 @@
 //! A forecast as tables: where the baseline ends, what each scenario changes, and probabilities.
 
+use calibrant_core::{Calendar, format};
+use calibrant_present::text::paragraph;
+use calibrant_present::{Cell, Table, escape};
+use calibrant_study::predict::{Against, Forecast, Quantiles, Role, Scenario};
+
 use super::scores;
-use crate::predict::{Against, Forecast, Quantiles, Role, Scenario};
-use crate::report::Calendar;
-use crate::report::text::paragraph;
-use crate::report::{Cell, Table, escape, format};
 
 /// The terminal's whole result.
 pub(crate) fn terminal(forecast: &Forecast, calendar: Calendar) -> String {

@@ -1,9 +1,9 @@
 //! The growth of a linear model, as sentences and tables.
 
-use crate::analysis::equilibrium::{Growth, Stages};
-use crate::report::format::{fixed, number, percent, significant};
-use crate::report::text::paragraph;
-use crate::report::{Cell, Table};
+use calibrant_analysis::equilibrium::{Growth, Stages};
+use calibrant_core::format::{fixed, number, percent, significant};
+use calibrant_present::text::paragraph;
+use calibrant_present::{Cell, Table};
 
 pub(crate) fn sections(growth: &Growth, unit: &str) -> Vec<String> {
     let mut sections = vec![paragraph("", &long_run(growth, unit))];

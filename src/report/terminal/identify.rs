@@ -1,13 +1,12 @@
 //! What the data determine, as text and tables.
 
-use crate::analysis::{
+use calibrant_analysis::{
     Contraction, Identifiability, Identification, Identified, Information, NextMeasurement,
     Profile, ProfileEnd,
 };
-use crate::report::Calendar;
-use crate::report::format;
-use crate::report::text::paragraph;
-use crate::report::{Cell, Table};
+use calibrant_core::{Calendar, format};
+use calibrant_present::text::paragraph;
+use calibrant_present::{Cell, Table};
 
 const CANDIDATES_SHOWN: usize = 8;
 const CANDIDATES_A_SERIES: usize = 2;

@@ -1,9 +1,9 @@
 //! What `check` prints.
 
-use crate::report::format::{count, exact, given, interval, list_at_most, plural, time};
-use crate::report::text::paragraph;
-use crate::report::{Cell, Table};
-use crate::study::overview::{Link, Overview, Use, UsedRow, Value};
+use calibrant_core::format::{count, exact, given, interval, list_at_most, plural, time};
+use calibrant_present::text::paragraph;
+use calibrant_present::{Cell, Table};
+use calibrant_study::study::overview::{Link, Overview, Use, UsedRow, Value};
 
 /// A longer series is shown by its two ends, unless every row is asked for.
 const MOST_ROWS: usize = 60;

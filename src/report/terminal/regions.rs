@@ -1,6 +1,7 @@
 //! What `calibrate --by` prints.
 
-use crate::report::{Cell, Table};
+use calibrant_present::{Cell, Table};
+
 use crate::run::RegionResult;
 
 pub(crate) fn terminal(results: &[RegionResult]) -> String {

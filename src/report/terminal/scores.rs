@@ -1,8 +1,8 @@
 //! How predictions did against what came, in words and as a table.
 
-use crate::predict::Scores;
-use crate::report::format::{fixed, percent, plural};
-use crate::report::{Cell, Table};
+use calibrant_core::format::{fixed, percent, plural};
+use calibrant_present::{Cell, Table};
+use calibrant_study::predict::Scores;
 
 pub(crate) fn sentences(scores: &Scores) -> String {
     let all = &scores.coverage;

@@ -1,11 +1,11 @@
 //! Sensitivity indices in words and tables.
 
-use crate::analysis::sensitivity::{Estimate, Index, Kind, Method, Response, Sensitivity};
-use crate::report::Calendar;
-use crate::report::escape::printable;
-use crate::report::format::{count, fixed, given, list_at_most, number, percent, plural};
-use crate::report::text::paragraph;
-use crate::report::{Cell, Table};
+use calibrant_analysis::sensitivity::{Estimate, Index, Kind, Method, Response, Sensitivity};
+use calibrant_core::Calendar;
+use calibrant_core::format::{count, fixed, given, list_at_most, number, percent, plural};
+use calibrant_present::escape::printable;
+use calibrant_present::text::paragraph;
+use calibrant_present::{Cell, Table};
 
 /// With several outputs, the terminal shows this many parameters for each.
 const ROWS_AMONG_SEVERAL: usize = 4;
@@ -28,7 +28,7 @@ pub(crate) fn terminal(result: &Sensitivity, calendar: Calendar) -> String {
             "An index is a share of the output's variance: from the parameter alone (first order), \
              or with all its interactions (total).",
         ),
-        Method::Prcc => (
+        _ => (
             "Partial rank correlations",
             "Near 1 or -1, the output steadily rises or falls with the parameter.",
         ),
@@ -56,7 +56,7 @@ pub(crate) fn terminal(result: &Sensitivity, calendar: Calendar) -> String {
         text += &match result.method {
             _ if !output.is_defined() => "It does not vary, so its indices are undefined.\n".into(),
             Method::Sobol => sobol_table(output, rows).terminal() + &interactions(output),
-            Method::Prcc => prcc_table(output, rows).terminal(),
+            _ => prcc_table(output, rows).terminal(),
         };
     }
     if result.parameters.len() > rows {
@@ -237,7 +237,7 @@ pub(crate) fn notes(result: &Sensitivity) -> Vec<String> {
     let kept = broken(result).filter(|_| result.constraints_kept).map(|broken| {
         let tied = match result.method {
             Method::Sobol => ", and parameters that a constraint ties share one index",
-            Method::Prcc => "",
+            _ => "",
         };
         format!("constraints are kept: points that break one are drawn again ({broken}){tied}")
     });

@@ -1,16 +1,17 @@
 //! The results of `validate` as tables and sentences.
 
-use serde::{Deserialize, Serialize};
-
-use super::{diagnosis, scores};
-use crate::analysis::validation::{
+use calibrant_analysis::validation::{
     Backtests, Datum, LeftOutGroups, Loo, Predicted, PredictiveCheck, Ranks, Sbc, ToleranceCheck,
     Validation,
 };
-use crate::predict::Side;
-use crate::report::format::{count, fixed, list, list_at_most, plural, significant, time};
-use crate::report::text::paragraph;
-use crate::report::{Cell, Table, format};
+use calibrant_core::format;
+use calibrant_core::format::{count, fixed, list, list_at_most, plural, significant, time};
+use calibrant_present::text::paragraph;
+use calibrant_present::{Cell, Table};
+use calibrant_study::predict::Side;
+use serde::{Deserialize, Serialize};
+
+use super::{diagnosis, scores};
 use crate::run::Run;
 
 /// A series is called out if its p-value is below this.

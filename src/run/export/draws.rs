@@ -1,14 +1,15 @@
 //! The tables that have rows for each draw.
 
+use calibrant_analysis::validation::{Datum, at_draws, pointwise_log_likelihood};
+use calibrant_core::random::stream;
+use calibrant_infer::mcmc::Draw;
+use calibrant_study::posterior::Likelihood;
+use calibrant_study::predict;
+use calibrant_study::predict::{Request, Side};
 use ndarray::{ArrayView3, Axis, concatenate, s};
 
 use super::bundle::Bundle;
 use super::frame::{Format, Frame};
-use crate::analysis::validation::{Datum, at_draws, pointwise_log_likelihood};
-use crate::mcmc::Draw;
-use crate::posterior::Likelihood;
-use crate::predict::{self, Request, Side};
-use crate::random::stream;
 use crate::run::Run;
 use crate::{Error, Result};
 
@@ -182,10 +183,14 @@ impl<'a> Thinned<'a> {
         let study = &self.run.study;
         let bands = match to {
             Some(to) => {
-                predict::forecast(study, self.values, &Request { seed, ..Request::new(to) })?
-                    .scenarios
-                    .swap_remove(0)
-                    .bands
+                predict::forecast(study, self.values, &{
+                    let mut request = Request::new(to);
+                    request.seed = seed;
+                    request
+                })?
+                .scenarios
+                .swap_remove(0)
+                .bands
             }
             None => predict::bands(study, self.values, seed)?,
         };

@@ -1,5 +1,7 @@
 //! A table of typed columns, as CSV or Parquet.
 
+use calibrant_core::Calendar;
+use calibrant_core::csv::Csv;
 use chrono::NaiveDate;
 use polars::prelude::{
     Column as Stored, CompatLevel, DataFrame, DataType, KeyValueMetadata, ParquetWriter,
@@ -7,8 +9,6 @@ use polars::prelude::{
 };
 use polars_parquet::write::schema_to_metadata_key;
 
-use crate::csv::Csv;
-use crate::report::Calendar;
 use crate::{Error, Result};
 
 /// The kind of file that a table becomes.
@@ -22,6 +22,8 @@ pub enum Format {
     /// Typed and compressed.
     Parquet,
 }
+
+calibrant_core::choices!(Format { Csv = "csv", Parquet = "parquet", });
 
 impl Format {
     pub(super) fn extension(self) -> &'static str {

@@ -1,13 +1,14 @@
 //! A forecast as a hubverse model-output table of quantiles.
 
+use calibrant_core::format::list_at_most;
+use calibrant_model::{Op, Unary};
+use calibrant_study::predict;
+use calibrant_study::predict::{BASELINE, Forecast, LEVELS, Point, Series};
+use calibrant_study::study::Study;
 use chrono::NaiveDate;
 
 use super::Bundle;
 use super::frame::Frame;
-use crate::model::{Op, Unary};
-use crate::predict::{self, BASELINE, Forecast, LEVELS, Point, Series};
-use crate::report::format::list_at_most;
-use crate::study::Study;
 use crate::{Error, Result};
 
 /// One series in one period of one scenario.

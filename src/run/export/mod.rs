@@ -6,13 +6,13 @@ mod frame;
 mod hubverse;
 mod petab;
 
+use bundle::Bundle;
+use draws::Thinned;
 pub use frame::Format;
 pub(crate) use petab::{PETAB_FILE, parameter_table};
 
 use super::Run;
 use crate::{Error, Result};
-use bundle::Bundle;
-use draws::Thinned;
 
 /// Something that can be exported.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Deserialize)]
@@ -33,6 +33,15 @@ pub enum Content {
     /// The best fit as a PEtab parameter table
     Petab,
 }
+
+calibrant_core::choices!(Content {
+    Draws = "draws": "Each unknown in each draw",
+    Predictive = "predictive": "Each draw's expected value and replicate of each observation",
+    LogLikelihood = "log-likelihood" or "log-lik": "Each draw's log likelihood of each fitted observation, for ArviZ and loo",
+    Trajectories = "trajectories": "Each draw's outputs and compartments in each period",
+    Hubverse = "hubverse": "The latest forecast as a hubverse table of quantiles",
+    Petab = "petab": "The best fit as a PEtab parameter table",
+});
 
 pub(crate) struct ExportRequest<'a> {
     /// If empty, all that the run allows; trajectories only with `to`.

@@ -1,10 +1,12 @@
 //! A fit as a PEtab parameter table.
 
+use calibrant_analysis::fitting::bounds;
+use calibrant_model::petab;
+use calibrant_model::petab::Estimated;
+use calibrant_study::study::{File, Study};
+
 use super::bundle::Bundle;
-use crate::analysis::fitting::bounds;
-use crate::petab::{self, Estimated};
 use crate::run::Run;
-use crate::study::{File, Study};
 use crate::{Error, Result};
 
 pub(crate) const PETAB_FILE: &str = "parameters.tsv";

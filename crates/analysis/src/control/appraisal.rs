@@ -1,0 +1,197 @@
+//! What a schedule achieves, measured through the scenario file that the user is given.
+
+use calibrant_core::{Error, Result};
+use calibrant_infer::diagnostics::mean;
+use calibrant_model::{Node, Symbol};
+use calibrant_solve::ode::{Probe, Tolerance};
+use calibrant_study::study::Study;
+use rayon::prelude::*;
+
+use super::measures::{Failure, Limit, Measures, terms};
+use super::problem::Plan;
+use super::results::{Gains, Kept, Path, Standing, Term};
+use crate::ensemble::{Ensemble, Spread};
+
+const MOST_DRAWS: usize = 10_000;
+const MOST_DRAWS_FOR_PATHS: usize = 400;
+const PATH_STEPS: f64 = 120.0;
+/// Limits are read more often here than in the search, to catch a breach between its times.
+const CHECKS_AN_INTERVAL: usize = 12;
+/// A margin this small beside its largest size is zero.
+const BINDING: f64 = 1e-4;
+
+/// The rows of [`Measures`] for each draw.
+pub(super) struct Outcomes {
+    rows: Vec<Result<Vec<f64>, Failure>>,
+    margins: Vec<std::ops::Range<usize>>,
+}
+
+impl Outcomes {
+    pub fn of(
+        plan: &Plan,
+        study: &Study,
+        limits: &[Limit],
+        ensemble: &Ensemble,
+        what: &str,
+    ) -> Result<Self> {
+        let measures = Measures::compile(plan, study, &[], limits, CHECKS_AN_INTERVAL)?;
+        let draws = ensemble.thinned(MOST_DRAWS).into_par_iter();
+        let rows: Vec<_> =
+            draws.map_init(|| measures.gauge(), |gauge, draw| gauge.rows(draw)).collect();
+        match rows[0] {
+            Err(cause) if rows.iter().all(Result::is_err) => {
+                Err(Error::failed(format!("{what} cannot be evaluated: {cause}")).with_help(
+"the objective must be defined there too: look for the log of 0, or a division by it"))
+            }
+            _ => Ok(Self { rows, margins: measures.margins }),
+        }
+    }
+}
+
+/// The draws in which both the baseline and the schedule could be solved.
+pub(super) struct Comparison<'a> {
+    baseline: Vec<&'a [f64]>,
+    best: Vec<&'a [f64]>,
+    margins: &'a [std::ops::Range<usize>],
+    failed: usize,
+}
+
+fn column(draws: &[&[f64]], row: usize) -> Vec<f64> {
+    draws.iter().map(|rows| rows[row]).collect()
+}
+
+impl<'a> Comparison<'a> {
+    pub fn new(baseline: &'a Outcomes, best: &'a Outcomes) -> Self {
+        let both = baseline.rows.iter().zip(&best.rows);
+        let both = both.filter_map(|(a, b)| Some((a.as_deref().ok()?, b.as_deref().ok()?)));
+        let (margins, all) = (&best.margins, best.rows.len());
+        let (baseline, best): (Vec<_>, Vec<_>) = both.unzip();
+        Self { failed: all - best.len(), baseline, best, margins }
+    }
+
+    pub fn gains(&self, maximise: bool) -> Option<Gains> {
+        let (baseline, objective) = (column(&self.baseline, 0), column(&self.best, 0));
+        let gain =
+            |(before, after): (&f64, &f64)| if maximise { after - before } else { before - after };
+        let each: Vec<f64> = baseline.iter().zip(&objective).map(gain).collect();
+        Some(Gains {
+            draws: each.len(),
+            failed_draws: self.failed,
+            objective: Spread::of(objective)?,
+            baseline: Spread::of(baseline)?,
+            gain: Spread::of(each.clone())?,
+            probability_of_gain: each.iter().filter(|&&gain| gain > 0.0).count() as f64
+                / each.len() as f64,
+            each,
+        })
+    }
+
+    pub fn terms(&self, plan: &Plan) -> Vec<Term> {
+        let term = |(index, (text, _, negative)): (usize, (String, _, bool))| Term {
+            text: if negative { format!("- {text}") } else { text },
+            baseline: mean(&column(&self.baseline, 1 + index)),
+            value: mean(&column(&self.best, 1 + index)),
+        };
+        terms(plan).into_iter().enumerate().map(term).collect()
+    }
+
+    pub fn constraints(&self, limits: &[Limit]) -> Vec<Kept> {
+        let least = |values: &[f64]| values.iter().copied().fold(f64::INFINITY, f64::min);
+        let kept = |(limit, rows): (&Limit, &std::ops::Range<usize>)| {
+            let combine = if limit.is_for_every_draw() { least } else { mean };
+            let margins = |draws| rows.clone().map(|row| combine(&column(draws, row))).collect();
+            let (before, after): (Vec<f64>, Vec<f64>) =
+                (margins(&self.baseline), margins(&self.best));
+            let size = before.iter().chain(&after).fold(1e-9, |most: f64, x| most.max(x.abs()));
+            let (margin, zero) = (least(&after), BINDING * size);
+            let holding = self.best.iter().filter(|draw| least(&draw[rows.clone()]) >= -zero);
+            Kept {
+                text: limit.text.clone(),
+                standing: match margin > 0.0 {
+                    _ if margin.abs() <= zero => Standing::Binding,
+                    true => Standing::Slack,
+                    false => Standing::Broken,
+                },
+                margin: if margin.abs() <= 1e-2 * zero { 0.0 } else { margin },
+                probability: holding.count() as f64 / self.best.len() as f64,
+                baseline_keeps_it: least(&before) >= -zero,
+            }
+        };
+        limits.iter().zip(self.margins).map(kept).collect()
+    }
+}
+
+/// Each visible compartment, then each flow, at each time.
+struct Course {
+    spreads: Vec<Vec<(f64, Spread)>>,
+    is_negative: Vec<bool>,
+}
+
+fn course(study: &Study, times: &[f64], ensemble: &Ensemble) -> Result<Course> {
+    let mut model = study.model().clone();
+    let visible = model.compartments.iter().filter(|stock| !stock.hidden).count();
+    let mut nodes: Vec<Node> =
+        (0..visible).map(|at| model.graph.symbol(Symbol::State(at))).collect();
+    nodes.extend(model.flows.iter().map(|flow| flow.rate));
+    let probes = |&node: &Node| times.iter().map(move |&time| Probe { node, time, period: 1.0 });
+    let probes: Vec<Probe> = nodes.iter().flat_map(probes).collect();
+    let study = study.with_model(model);
+    let simulator = study.simulator(&probes, Tolerance { relative: 1e-8, ..Tolerance::DEFAULT })?;
+    let draws = ensemble.thinned(MOST_DRAWS_FOR_PATHS).into_par_iter();
+    let solved: Vec<Vec<f64>> = draws
+        .map_init(
+            || simulator.worker(),
+            |worker, draw| worker.values(draw).ok().map(<[f64]>::to_vec),
+        )
+        .flatten()
+        .collect();
+    let spreads = |series: usize| {
+        let at = |(index, &time): (usize, &f64)| {
+            Some((
+                time,
+                Spread::of(solved.iter().map(|all| all[series * times.len() + index]).collect())?,
+            ))
+        };
+        times.iter().enumerate().filter_map(at).collect()
+    };
+    let is_negative = |series: usize| {
+        solved.iter().any(|all| {
+            let own = &all[series * times.len()..][..times.len()];
+            let size = own.iter().fold(0.0, |most: f64, value| most.max(value.abs()));
+            own.iter().any(|&value| value < -1e-4 * size)
+        })
+    };
+    Ok(Course {
+        spreads: (0..visible).map(spreads).collect(),
+        is_negative: (0..nodes.len()).map(is_negative).collect(),
+    })
+}
+
+/// The compartments over the plan, and what only the schedule takes below zero.
+pub(super) fn paths(
+    plan: &Plan,
+    best: &Study,
+    ensemble: &Ensemble,
+) -> Result<(Vec<Path>, Vec<String>)> {
+    let (model, length) = (best.model(), plan.end() - plan.start());
+    let step = if model.discrete { (length / PATH_STEPS).ceil() } else { length / PATH_STEPS };
+    let steps = (length / step - 1e-6).ceil() as usize;
+    let times: Vec<f64> =
+        (0..steps).map(|at| plan.start() + at as f64 * step).chain([plan.end()]).collect();
+    let (before, after) = (course(&plan.idle, &times, ensemble)?, course(best, &times, ensemble)?);
+    let stocks = &model.compartments[..after.spreads.len()];
+    let names = (stocks.iter().map(|stock| (!stock.direct).then(|| stock.name.clone()))).chain(
+        model.flows.iter().map(|flow| Some(flow.name.clone().unwrap_or_else(|| flow.place.text()))),
+    );
+    let turns_negative = before.is_negative.iter().zip(&after.is_negative).map(|(a, b)| !a && *b);
+    let negative = names.zip(turns_negative).filter_map(|(name, turns)| name.filter(|_| turns));
+    let paths = stocks.iter().zip(before.spreads.into_iter().zip(after.spreads)).map(
+        |(stock, (baseline, best))| Path {
+            name: stock.name.clone(),
+            label: stock.label.clone(),
+            baseline,
+            best,
+        },
+    );
+    Ok((paths.collect(), negative.collect()))
+}

@@ -1,0 +1,99 @@
+//! Optimal control by direct shooting: each control is held for an interval, the model's adjoint
+//! gives the objective's exact gradient in those values, and a local solver chooses them.
+
+mod appraisal;
+mod measures;
+mod problem;
+mod results;
+mod search;
+#[cfg(test)]
+mod tests;
+
+use appraisal::{Comparison, Outcomes};
+use calibrant_core::{Error, Result};
+use calibrant_model::Place;
+use calibrant_study::study::Study;
+use measures::Measures;
+pub use problem::Problem;
+pub use results::{Gains, Path, Policy, Schedule, Standing};
+
+use crate::ensemble::Ensemble;
+
+/// How often the search reads a constraint on compartments.
+const CHECKS_AN_INTERVAL: usize = 4;
+/// The digits of a control's range that its values keep.
+const DIGITS: i32 = 7;
+
+pub struct Settings {
+    /// The most draws whose mean objective is optimised.
+    pub draws: usize,
+    /// The schedules from which the search sets out.
+    pub starts: usize,
+    pub seed: u64,
+}
+
+/// The one schedule that is best on average over the ensemble.
+pub fn best_policy(
+    study: &Study,
+    ensemble: &Ensemble,
+    problem: &Problem,
+    settings: &Settings,
+) -> Result<Policy> {
+    let plan = problem.resolve(study)?;
+    let (free_study, free) = plan.free_study()?;
+    measures::check_controls_act(&plan, &free_study, &free)?;
+    let limits = measures::limits(&plan, &free_study, &free)?;
+    let baseline = Outcomes::of(&plan, &plan.idle, &limits, ensemble, "doing nothing")?;
+    let measures = Measures::compile(&plan, &free_study, &free, &limits, CHECKS_AN_INTERVAL)?;
+    let (values, search) = search::best_schedule(&plan, &measures, &limits, ensemble, settings)?;
+
+    let values: Vec<f64> = values.into_iter().zip(plan.bounds()).map(tidy).collect();
+    let scenario = plan.scenario_with(&values.iter().map(|x| format!("{x:?}")).collect::<Vec<_>>());
+    let best = plan.study_with(&scenario)?;
+    let outcomes = Outcomes::of(&plan, &best, &limits, ensemble, "the best schedule")?;
+    let comparison = Comparison::new(&baseline, &outcomes);
+    let gains = comparison.gains(plan.maximise).ok_or_else(|| {
+        Error::failed("no draw can be solved both with the best schedule and without it")
+    })?;
+    let (paths, negative) = appraisal::paths(&plan, &best, ensemble)?;
+    let schedules = plan.controls.iter().zip(values.chunks(plan.intervals()));
+    let schedules = schedules.map(|(control, values)| Schedule {
+        name: control.name.clone(),
+        label: control.label.clone(),
+        bounds: control.bounds,
+        values: values.to_vec(),
+    });
+    Ok(Policy {
+        about: problem.about(),
+        aim: Place { source: plan.source.clone(), span: plan.objective.span }.text(),
+        maximise: plan.maximise,
+        times: plan.knots.clone(),
+        controls: schedules.collect(),
+        objective: gains.objective.mean,
+        baseline: gains.baseline.mean,
+        gain: gains.gain.mean,
+        terms: comparison.terms(&plan),
+        constraints: comparison.constraints(&limits),
+        posterior: ensemble.is_posterior.then_some(gains),
+        search,
+        negative,
+        switches_on_state: free_study.model().threshold().is_some(),
+        threshold: free_study.model().threshold().map(|jump| jump.to_string()),
+        notes: study.held_inputs(plan.start(), plan.end() - 1e-9 * (plan.end() - plan.start())),
+        paths,
+        scenario: format!(
+            "# The best schedule that `calibrant control` found for this problem.\n{scenario}"
+        ),
+    })
+}
+
+/// `value` without the digits that the search did not settle.
+fn tidy((value, (low, high)): (f64, (f64, f64))) -> f64 {
+    let unit = 10f64.powi((high - low).log10().floor() as i32 - DIGITS);
+    match [low, high].into_iter().find(|bound| (value - bound).abs() <= unit) {
+        Some(bound) => bound,
+        None => {
+            calibrant_core::numeric::rounded((value / unit).round() * unit, 14).clamp(low, high)
+        }
+    }
+}

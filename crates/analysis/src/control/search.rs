@@ -1,0 +1,233 @@
+//! The schedule that is best on average over some draws.
+
+use calibrant_core::random::stream;
+use calibrant_core::{Error, Result};
+use calibrant_infer::fit;
+use calibrant_infer::fit::{Limits, LocalRun};
+use rand::RngExt as _;
+use rayon::prelude::*;
+
+use super::measures::{Failure, Gauge, Limit, Measures};
+use super::problem::Plan;
+use super::results::Search;
+use crate::ensemble::Ensemble;
+
+/// Starts are compared on this many draws, and the best is then refined on them all.
+const DRAWS_FOR_STARTS: usize = 12;
+/// Draws are summed in this many groups, whatever the number of threads, so sums round alike.
+const GROUPS: usize = 16;
+
+/// The mean objective and the limits' margins, as the optimiser sees them.
+struct Expected<'a> {
+    gauges: Vec<Gauge<'a>>,
+    draws: &'a [&'a [f64]],
+    sign: f64,
+    /// The objective's row and then the margins', each with whether its worst draw counts.
+    rows: Vec<(usize, bool)>,
+    /// The last schedule, and what it gave.
+    last: (Vec<f64>, Option<Sums>),
+    failure: Option<Failure>,
+}
+
+/// A value and a gradient for each row.
+struct Sums {
+    values: Vec<f64>,
+    gradients: Vec<f64>,
+}
+
+impl<'a> Expected<'a> {
+    fn new(plan: &Plan, measures: &'a Measures, limits: &[Limit], draws: &'a [&'a [f64]]) -> Self {
+        let margins = limits
+            .iter()
+            .zip(&measures.margins)
+            .flat_map(|(limit, rows)| rows.clone().map(|row| (row, limit.is_for_every_draw())));
+        Self {
+            gauges: (0..GROUPS.min(draws.len())).map(|_| measures.gauge()).collect(),
+            draws,
+            sign: if plan.maximise { -1.0 } else { 1.0 },
+            rows: [(0, false)].into_iter().chain(margins).collect(),
+            last: (Vec::new(), None),
+            failure: None,
+        }
+    }
+
+    /// Nothing if any draw fails: leaving it out would reward schedules that break the bad draws.
+    fn at(&mut self, schedule: &[f64]) -> Option<&Sums> {
+        if self.last.0 != schedule {
+            let sums = self.evaluate(schedule).map_err(|failure| self.failure = Some(failure));
+            self.last = (schedule.to_vec(), sums.ok());
+        }
+        self.last.1.as_ref()
+    }
+
+    /// How many of the schedule's values change nothing, at either of their bounds.
+    fn arbitrary_values(&mut self, schedule: &[f64], bounds: &[(f64, f64)]) -> usize {
+        let Ok(here) = self.evaluate(schedule) else { return 0 };
+        let is_flat = |at: &usize| {
+            here.gradients.iter().skip(*at).step_by(schedule.len()).all(|&slope| slope == 0.0)
+        };
+        let changes_nothing = |&at: &usize| {
+            [bounds[at].0, bounds[at].1].into_iter().all(|bound| {
+                let mut moved = schedule.to_vec();
+                moved[at] = bound;
+                let is_same = |(a, b): (&f64, &f64)| (a - b).abs() <= 1e-8 * a.abs();
+                self.evaluate(&moved)
+                    .is_ok_and(|there| here.values.iter().zip(&there.values).all(is_same))
+            })
+        };
+        (0..schedule.len()).filter(is_flat).filter(changes_nothing).count()
+    }
+
+    fn evaluate(&mut self, schedule: &[f64]) -> Result<Sums, Failure> {
+        let (rows, width, share) = (&self.rows, schedule.len(), 1.0 / self.draws.len() as f64);
+        let wanted: Vec<usize> = rows.iter().map(|row| row.0).collect();
+        let nothing = || Sums {
+            values: rows.iter().map(|row| if row.1 { f64::INFINITY } else { 0.0 }).collect(),
+            gradients: vec![0.0; rows.len() * width],
+        };
+        let add = |sums: &mut Sums, part: &Sums, weight: f64| {
+            for (at, &(_, is_worst)) in rows.iter().enumerate() {
+                let span = at * width..(at + 1) * width;
+                let (sum, gradient) = (&mut sums.gradients[span.clone()], &part.gradients[span]);
+                if !is_worst {
+                    sums.values[at] += weight * part.values[at];
+                    sum.iter_mut().zip(gradient).for_each(|(sum, slope)| *sum += weight * slope);
+                } else if part.values[at] < sums.values[at] {
+                    sums.values[at] = part.values[at];
+                    sum.copy_from_slice(gradient);
+                }
+            }
+        };
+        let group = |(gauge, draws): (&mut Gauge, &[&[f64]])| {
+            let mut sums = nothing();
+            for draw in draws {
+                let varied = [draw, schedule].concat();
+                let all = gauge.rows(&varied)?;
+                let values = wanted.iter().map(|&row| all[row]).collect();
+                let gradients = gauge.gradients(&wanted, varied.len(), width)?;
+                add(&mut sums, &Sums { values, gradients }, share);
+            }
+            Ok(sums)
+        };
+        let draws = self.draws.par_chunks(self.draws.len().div_ceil(self.gauges.len()));
+        let groups: Vec<Result<Sums, Failure>> =
+            self.gauges.par_iter_mut().zip(draws).map(group).collect();
+        let mut sums = nothing();
+        for group in groups {
+            add(&mut sums, &group?, 1.0);
+        }
+        Ok(sums)
+    }
+}
+
+impl fit::Problem for Expected<'_> {
+    fn values(&mut self, x: &[f64], values: &mut [f64]) -> bool {
+        let sign = self.sign;
+        self.at(x).map(|sums| values[0] = sign * sums.values[0]).is_some()
+    }
+
+    fn derivatives(&mut self, x: &[f64], gradient: &mut [f64]) -> bool {
+        let sign = self.sign;
+        let Some(sums) = self.at(x) else { return false };
+        gradient.iter_mut().zip(&sums.gradients).for_each(|(out, slope)| *out = sign * slope);
+        true
+    }
+
+    fn constraint_count(&self) -> usize {
+        self.rows.len() - 1
+    }
+
+    fn constraints(&mut self, x: &[f64], margins: &mut [f64], jacobian: &mut [f64]) -> bool {
+        let Some(sums) = self.at(x) else { return false };
+        margins.copy_from_slice(&sums.values[1..]);
+        jacobian.copy_from_slice(&sums.gradients[x.len()..]);
+        true
+    }
+}
+
+/// The middle of the bounds, each end, and then random schedules that change slowly.
+fn start(plan: &Plan, seed: u64, index: usize) -> Vec<f64> {
+    let (rng, mut schedule) = (&mut stream(seed, "control starts", index), Vec::new());
+    for control in &plan.controls {
+        let (low, high) = control.bounds;
+        let ends = match [0.5, 0.0, 1.0].get(index) {
+            Some(&level) => [level; 2],
+            None => [rng.random(), rng.random()],
+        };
+        let level = |at: usize| ends[0] + (ends[1] - ends[0]) * at as f64 / plan.intervals() as f64;
+        schedule.extend((0..plan.intervals()).map(|at| low + (high - low) * level(at)));
+    }
+    schedule
+}
+
+pub(super) fn best_schedule(
+    plan: &Plan,
+    measures: &Measures,
+    limits: &[Limit],
+    ensemble: &Ensemble,
+    settings: &super::Settings,
+) -> Result<(Vec<f64>, Search)> {
+    let bounds = plan.bounds();
+    // The gain can be a small part of the objective, and an interval's a small part of the gain.
+    let mut effort = Limits::default();
+    effort.optimality_tolerance = 1e-8;
+    let descend = |draws: &[&[f64]], start: &[f64]| {
+        let mut problem = Expected::new(plan, measures, limits, draws);
+        (fit::minimise(&mut problem, &bounds, start, &effort), problem.failure)
+    };
+    let draws = ensemble.thinned(settings.draws);
+    let few = ensemble.thinned(DRAWS_FOR_STARTS.min(draws.len()));
+    let tried: Vec<(LocalRun, Option<Failure>)> = (0..settings.starts)
+        .into_par_iter()
+        .map(|index| descend(&few, &start(plan, settings.seed, index)))
+        .collect();
+    let score = |run: &LocalRun| run.objective.filter(|_| run.feasible);
+    let mut ranked: Vec<(f64, &LocalRun)> =
+        tried.iter().filter_map(|(run, _)| Some((score(run)?, run))).collect();
+    ranked.sort_by(|a, b| a.0.total_cmp(&b.0));
+    let Some(&(lowest, first)) = ranked.first() else {
+        return Err(refusal(&tried, limits, measures));
+    };
+    let agrees = |score: f64| score - lowest <= 1e-5 * lowest.abs().max(1e-9);
+    let best = if few.len() < draws.len() {
+        let mut refined = vec![descend(&draws, &first.x)];
+        // On more draws another optimum may be the better one, or the first may not be solvable.
+        let rival = ranked.iter().find(|(score, run)| !agrees(*score) && run.exit.converged());
+        refined.extend(rival.map(|(_, run)| descend(&draws, &run.x)));
+        let scored = refined.iter().filter_map(|(run, _)| Some((score(run)?, run)));
+        let best = scored.min_by(|a, b| a.0.total_cmp(&b.0));
+        best.ok_or_else(|| refusal(&refined, limits, measures))?.1.clone()
+    } else {
+        let converged = ranked.iter().find(|(score, run)| agrees(*score) && run.exit.converged());
+        converged.map_or(first, |found| found.1).clone()
+    };
+    let search = Search {
+        converged: best.exit.converged(),
+        exit: best.exit.meaning(),
+        iterations: best.iterations,
+        starts: settings.starts,
+        starts_agreeing: ranked.iter().filter(|(score, _)| agrees(*score)).count(),
+        arbitrary_values: Expected::new(plan, measures, limits, &few)
+            .arbitrary_values(&best.x, &bounds),
+        draws: draws.len(),
+    };
+    Ok((best.x, search))
+}
+
+fn refusal(tried: &[(LocalRun, Option<Failure>)], limits: &[Limit], measures: &Measures) -> Error {
+    let first_row = measures.margins.first().map_or(0, |rows| rows.start);
+    let infeasible =
+        tried.iter().find(|(run, _)| !run.feasible && !run.active_constraints.is_empty());
+    if let Some((run, _)) = infeasible {
+        let is_broken = |rows: &std::ops::Range<usize>| {
+            run.active_constraints.iter().any(|at| rows.contains(&(first_row + at)))
+        };
+        let broken = limits.iter().zip(&measures.margins).filter(|(_, rows)| is_broken(rows));
+        let broken: Vec<String> = broken.map(|(limit, _)| format!("`{}`", limit.text)).collect();
+        return Error::failed(format!("no schedule was found that keeps {}", broken.join(" and ")))
+            .with_help("widen the controls' bounds, or loosen the constraint");
+    }
+    let cause = tried.iter().find_map(|(_, failure)| *failure).unwrap_or(Failure::Undefined);
+    Error::failed(format!("no schedule that was tried could be evaluated: {cause}"))
+        .with_help("narrow the controls' bounds to where the model and the objective are defined")
+}

@@ -1,0 +1,66 @@
+//! The parameter values that an analysis runs over, and the spread of what it finds.
+
+use calibrant_core::{Error, Result};
+use calibrant_infer::diagnostics::{mean, quantiles};
+use calibrant_infer::mcmc::Draws;
+use calibrant_study::study::Study;
+use ndarray::Axis;
+use serde::Serialize;
+
+/// Values of a study's unknowns: a posterior's draws, or the prior's centre alone.
+pub struct Ensemble {
+    /// The median of each unknown.
+    pub centre: Vec<f64>,
+    pub draws: Vec<Vec<f64>>,
+    pub is_posterior: bool,
+}
+
+impl Ensemble {
+    pub fn at_prior_centre(study: &Study) -> Self {
+        let centre = study.prior().centre();
+        Self { draws: vec![centre.clone()], centre, is_posterior: false }
+    }
+
+    /// Takes the study's unknowns by name, so that it may fix some that were drawn.
+    pub fn of_draws(study: &Study, draws: &Draws) -> Result<Self> {
+        let column = |name: &String| {
+            let position = draws.names.iter().position(|other| other == name);
+            position.ok_or_else(|| Error::bad_input(format!("the run has no draws of `{name}`")))
+        };
+        let columns = study.prior().names().iter().map(column).collect::<Result<Vec<_>>>()?;
+        let rows = draws.values.lanes(Axis(2)).into_iter();
+        let draws: Vec<Vec<f64>> =
+            rows.map(|row| columns.iter().map(|&at| row[at]).collect()).collect();
+        if draws.is_empty() {
+            return Err(Error::bad_input("the run has no draws"));
+        }
+        let median = |at: usize| {
+            quantiles(&mut draws.iter().map(|draw| draw[at]).collect::<Vec<_>>(), &[0.5])[0]
+        };
+        Ok(Self { centre: (0..columns.len()).map(median).collect(), draws, is_posterior: true })
+    }
+
+    /// At most `most` draws, evenly spaced through all the chains.
+    pub fn thinned(&self, most: usize) -> Vec<&[f64]> {
+        let (all, count) = (self.draws.len(), most.min(self.draws.len()));
+        (0..count).map(|index| &self.draws[(2 * index + 1) * all / (2 * count)][..]).collect()
+    }
+}
+
+/// A quantity's mean and quantiles over draws.
+#[derive(Clone, Copy, Debug, Serialize)]
+pub struct Spread {
+    pub mean: f64,
+    pub median: f64,
+    pub q025: f64,
+    pub q975: f64,
+}
+
+impl Spread {
+    pub fn of(mut values: Vec<f64>) -> Option<Self> {
+        (!values.is_empty()).then(|| {
+            let (mean, at) = (mean(&values), quantiles(&mut values, &[0.025, 0.5, 0.975]));
+            Self { mean, median: at[1], q025: at[0], q975: at[2] }
+        })
+    }
+}

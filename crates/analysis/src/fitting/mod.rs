@@ -1,0 +1,27 @@
+//! A study's best fit: its objectives handed to the multistart search.
+
+mod accuracy;
+mod assess;
+mod decades;
+mod objective;
+mod penalty;
+mod plateau;
+mod problem;
+mod result;
+mod scout;
+mod search;
+mod settings;
+mod study_fit;
+pub(crate) mod units;
+mod warnings;
+
+pub use objective::Objective;
+pub(crate) use plateau::Scanner;
+pub use problem::bounds;
+pub(crate) use problem::{StudyProblem, TOLERANCE};
+pub use result::{
+    Criteria, Estimate, Fit, FitCounts, FitUnknown, Minimum, Residual, RunCounts, SeriesFit,
+    StartResult, Values,
+};
+pub use settings::{FitSettings, StartPoints};
+pub use study_fit::{fit_study, fit_study_observed, is_large_hierarchy};

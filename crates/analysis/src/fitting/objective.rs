@@ -1,0 +1,60 @@
+//! What a fit can minimise.
+
+use calibrant_study::study::Study;
+use serde::{Deserialize, Serialize};
+
+/// What a fit minimises.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Objective {
+    /// The sum over series of ‖model − data‖ / ‖data‖
+    #[default]
+    RelativeNorm,
+    /// The sum of (model − data)² over all observations
+    SumOfSquares,
+    /// The negative log likelihood
+    Likelihood,
+    /// The negative log of likelihood times prior
+    Posterior,
+}
+
+calibrant_core::choices!(Objective {
+    RelativeNorm = "relative-norm": "The sum over series of ‖model − data‖ / ‖data‖",
+    SumOfSquares = "sum-of-squares": "The sum of (model − data)² over all observations",
+    Likelihood = "likelihood": "The negative log likelihood",
+    Posterior = "posterior": "The negative log of likelihood times prior",
+});
+
+impl Objective {
+    /// A PEtab problem defines its own.
+    #[doc(hidden)]
+    pub fn usual_for(study: &Study) -> Self {
+        if study.files().petab_parameters().is_some() { Self::Likelihood } else { Self::default() }
+    }
+
+    /// Its name on the command line.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::RelativeNorm => "relative-norm",
+            Self::SumOfSquares => "sum-of-squares",
+            Self::Likelihood => "likelihood",
+            Self::Posterior => "posterior",
+        }
+    }
+
+    /// What it is, for a reader.
+    #[doc(hidden)]
+    pub fn words(self) -> &'static str {
+        match self {
+            Self::RelativeNorm | Self::SumOfSquares => self.name(),
+            Self::Likelihood => "negative log likelihood",
+            Self::Posterior => "negative log posterior",
+        }
+    }
+
+    #[doc(hidden)]
+    pub fn is_least_squares(self) -> bool {
+        matches!(self, Self::RelativeNorm | Self::SumOfSquares)
+    }
+}

@@ -1,0 +1,305 @@
+//! Fits a study: searches, checks the result, and names what was found.
+
+use std::cell::LazyCell;
+
+use calibrant_core::{Error, Result};
+use calibrant_infer::Watcher;
+use calibrant_infer::fit::{Exit, LocalRun, MultiStart, Solution, Start};
+use calibrant_model::{Node, Symbol};
+use calibrant_solve::ode::Tolerance;
+use calibrant_study::posterior::Likelihood;
+use calibrant_study::study::Study;
+
+use super::accuracy::{self, Accuracy, TIGHTENINGS};
+use super::assess::{criteria, series_fits};
+use super::plateau::Scan;
+use super::result::{
+    Estimate, Fit, FitCounts, FitUnknown, Minimum, RunCounts, StartResult, Values,
+};
+use super::search::Search;
+use super::units::units;
+use super::warnings::{self, is_farther_than};
+use super::{FitSettings, Objective, TOLERANCE, bounds};
+use crate::sampling::far_from_data;
+
+/// A fit that misses by this share of the data's norm is no nearer to them than zero is.
+const NO_NEARER: f64 = 0.999;
+/// The optimiser's algebra is dense, and past this many unknowns would outlast the sampler.
+const MANY_UNKNOWNS: usize = 100;
+
+pub fn is_large_hierarchy(study: &Study) -> bool {
+    study.prior().is_hierarchical() && study.prior().unknowns.len() > MANY_UNKNOWNS
+}
+
+/// Minimises one of a study's objectives from many start points.
+///
+/// A search that finds no minimum is not an error: see [`Fit::exit_flag`].
+pub fn fit_study(study: &Study, settings: &FitSettings) -> Result<Fit> {
+    fit_study_observed(study, settings, &(), |_| {})
+}
+
+/// As [`fit_study`], showing each start to `observe` as it ends.
+pub fn fit_study_observed(
+    study: &Study,
+    settings: &FitSettings,
+    watcher: &dyn Watcher,
+    observe: impl Fn(&StartResult) + Sync,
+) -> Result<Fit> {
+    let fit = watcher.with_flag(|flag| {
+        let mut settings = settings.clone();
+        settings.search.limits.cancelled = Some(flag);
+        search_and_check(study, &settings, observe)
+    });
+    watcher.stopped();
+    fit
+}
+
+fn search_and_check(
+    study: &Study,
+    settings: &FitSettings,
+    observe: impl Fn(&StartResult) + Sync,
+) -> Result<Fit> {
+    let mut warnings = Vec::new();
+    let points = settings.points(study, &mut warnings)?;
+    if settings.limits_work && is_large_hierarchy(study) {
+        return Err(Error::failed(format!(
+            "a calibration leaves it out for a hierarchy of more than {MANY_UNKNOWNS} unknowns; `⟨fit()⟩` makes one"
+        )));
+    }
+    warnings.extend(warnings::of_hierarchy(study, settings.objective));
+    let likelihood = Likelihood::new(study, TOLERANCE)?;
+    let (names, objective) = (study.prior().names(), settings.objective);
+    let (unknowns, bounds) = unknowns(study, objective)?;
+    let estimated: Vec<bool> = unknowns.iter().map(|unknown| unknown.estimated).collect();
+    // Tighter solves take more steps. Few fits need the room, so it is compiled on demand.
+    let with_room = Tolerance { most_steps: 10 * TOLERANCE.most_steps, ..TOLERANCE };
+    let compiled = LazyCell::new(|| Likelihood::new(study, with_room));
+    let roomy = || compiled.as_ref().unwrap_or(&likelihood);
+    let mut level = 0;
+    let (search, mut found, scan, accuracy) = loop {
+        let factors = [TIGHTENINGS[level], TIGHTENINGS[level + 1]];
+        let likelihood = if level == 0 { &likelihood } else { roomy() };
+        let search = Search::new(likelihood, settings, &bounds, &estimated, factors[0]);
+        let (found, scan) = search.run(points.clone(), |start| {
+            if level == 0 {
+                observe(&start_result(start, &names));
+            }
+        });
+        let accuracy = match accuracy::check(likelihood, objective, &found, factors) {
+            Accuracy::Unchecked if level == 0 => {
+                accuracy::check(roomy(), objective, &found, factors)
+            }
+            accuracy => accuracy,
+        };
+        if accuracy != Accuracy::Moved
+            || found.cut_short.is_some()
+            || level + 2 == TIGHTENINGS.len()
+        {
+            break (search, found, scan, accuracy);
+        }
+        level += 1;
+    };
+    let tolerance = Tolerance { relative: TIGHTENINGS[level] * TOLERANCE.relative, ..TOLERANCE };
+    let relative = tolerance.relative;
+    warnings.extend(match accuracy {
+        Accuracy::Moved => Some(format!(
+            "the best fits change when the model is solved more tightly than at a tolerance of {relative:.0e}, so they cannot be trusted"
+        )),
+        Accuracy::Unchecked => Some(
+            "the model could not be solved more tightly at the best point, so its accuracy is unchecked".to_owned(),
+        ),
+        Accuracy::Confirmed => (level > 0).then(|| {
+            format!("the best fits changed when the model was solved more tightly, so the search was made again at a tolerance of {relative:.0e}")
+        }),
+    });
+    let best = found.best().map(|start| estimate(study, objective, &unknowns, start, tolerance));
+    let mut best = best.transpose()?;
+    if let Some(best) = &mut best {
+        // Noise alone can be as far from the model as from zero.
+        let is_absurd = far_from_data(&likelihood, &best.values).is_some();
+        let is_plateau = is_plateau(best, &scan, &unknowns, is_absurd);
+        // Where the model is all but zero, the objective is flat along a ridge rather than an axis.
+        let is_void = is_absurd
+            && objective.is_least_squares()
+            && is_farther_than(best, NO_NEARER)
+            && !is_farther_than(best, NO_NEARER.recip());
+        found.revise(&settings.search, |Start { number, run, .. }| {
+            if accuracy == Accuracy::Moved && (run.exit.converged() || *number == best.start) {
+                run.exit = Exit::Inaccurate;
+            } else if (is_plateau && !run.flat.is_empty()) || (is_void && run.exit.converged()) {
+                run.exit = Exit::Plateau;
+            }
+            if *number == best.start {
+                best.converged = run.exit.converged();
+                best.exit_flag = run.exit.flag();
+            }
+        });
+    }
+    let count = |exit: Exit| found.starts.iter().filter(|start| start.run.exit == exit).count();
+    let mut fit = Fit {
+        exit_flag: found.exit_flag(),
+        objective,
+        seed: settings.seed,
+        unknowns,
+        best,
+        solutions: found.solutions.iter().map(|s| minimum(s, &found, &names)).collect(),
+        starts: found.starts.iter().map(|start| start_result(start, &names)).collect(),
+        output: FitCounts {
+            func_count: found.evaluations(),
+            failed_evaluations: found.starts.iter().map(|start| start.run.failed_evaluations).sum(),
+            local_solver_total: found.starts.len(),
+            local_solver_success: found.count_with_sign(1),
+            local_solver_incomplete: found.count_with_sign(0),
+            local_solver_no_solution: found.count_with_sign(-1),
+            on_plateau: count(Exit::Plateau),
+            out_of_work: count(Exit::OutOfWork),
+            filtered: found.filtered,
+            message: found.message().to_owned(),
+        },
+        warnings,
+    };
+    let failed: Vec<&Start> = found.starts.iter().filter(|s| s.run.exit == Exit::Failed).collect();
+    if let Some(first) = failed.first() {
+        let cause = match first.run.objective {
+            None => search.problem().failure_at(&first.run.x),
+            Some(_) => "it is undefined, or has no derivatives, beside the last point".to_owned(),
+        };
+        let (count, total, number) = (failed.len(), found.starts.len(), first.number);
+        fit.warnings.push(format!(
+            "the objective failed in {count} of {total} runs; in run {number}, {cause}"
+        ));
+    }
+    if found.cut_short.is_some() {
+        fit.warnings.push(format!(
+            "the search was cut short ({}), so there may be a lower minimum",
+            found.message()
+        ));
+    }
+    fit.warnings.extend(warnings::of_fit(&fit, &scan));
+    Ok(fit)
+}
+
+/// Whether the best point is flat in an unknown and no optimum: a lower point is known, or the
+/// model is far from the data. An unknown that the data merely don't inform leaves a good fit.
+fn is_plateau(best: &Estimate, scan: &Scan, unknowns: &[FitUnknown], is_absurd: bool) -> bool {
+    let estimated = unknowns.iter().filter(|unknown| unknown.estimated).count();
+    let idle = scan.flats.iter().filter(|flat| flat.level.is_none()).count();
+    // Where no unknown has any effect, nothing has been fitted, and less of a miss will do.
+    let far = if idle == estimated { 0.3 } else { NO_NEARER };
+    !scan.flats.is_empty() && (scan.lower.is_some() || (is_absurd && is_farther_than(best, far)))
+}
+
+type Bounds = Vec<(f64, f64)>;
+
+/// The unknowns and their bounds in the search, which pin those that nothing in it depends on.
+fn unknowns(study: &Study, objective: Objective) -> Result<(Vec<FitUnknown>, Bounds)> {
+    let model = study.model();
+    let parameters_in = |roots: Vec<Node>| -> Result<Vec<Symbol>> {
+        let mut graph = model.graph.clone();
+        let roots = model.with_drifts_written_out(&mut graph, &roots);
+        let roots = model.fix_parameters(&mut graph, &roots, &model.unknowns())?;
+        Ok(graph.symbols(&roots))
+    };
+    let mut roots: Vec<Node> = model.dynamics().collect();
+    roots.extend(model.inputs.iter().filter_map(|input| input.default));
+    let mut fitted: Vec<usize> = study
+        .observations()
+        .iter()
+        .filter(|seen| seen.fitted)
+        .map(|seen| seen.measurement)
+        .collect();
+    fitted.dedup();
+    for measurement in fitted.into_iter().map(|index| &model.measurements[index]) {
+        roots.push(model.outputs[measurement.output].value);
+        roots.extend(measurement.arguments.iter().filter(|_| !objective.is_least_squares()));
+    }
+    let used = parameters_in(roots)?;
+    let constrained = study.prior().constrained();
+    let (mut bounds, mut described) = (bounds(study), Vec::new());
+    for ((unknown, unit), bounds) in
+        study.prior().unknowns.iter().zip(units(model)).zip(&mut bounds)
+    {
+        let symbol = Symbol::Parameter(unknown.parameter);
+        let estimated = objective == Objective::Posterior || used.contains(&symbol);
+        let [lower, upper] = [bounds.0, bounds.1].map(|bound| bound.is_finite().then_some(bound));
+        let (name, label) = (unknown.name.clone(), unknown.label.clone());
+        described.push(FitUnknown { name, label, unit, lower, upper, estimated });
+        if !estimated && !constrained.contains(&symbol) {
+            let median = unknown.marginal.quantile(0.5);
+            *bounds = (median, median);
+        }
+    }
+    Ok((described, bounds))
+}
+
+fn values(names: &[String], x: &[f64]) -> Values {
+    Values { names: names.to_vec(), numbers: x.to_vec() }
+}
+
+fn run_counts(run: &LocalRun) -> RunCounts {
+    RunCounts {
+        iterations: run.iterations,
+        func_count: run.evaluations,
+        first_order_optimality: run.optimality,
+        message: run.exit.meaning().to_owned(),
+    }
+}
+
+fn start_result(start: &Start, names: &[String]) -> StartResult {
+    StartResult {
+        start: start.number,
+        objective: start.run.objective,
+        exit_flag: start.run.exit.flag(),
+        feasible: start.run.feasible,
+        output: run_counts(&start.run),
+        x0: values(names, &start.x0),
+        values: values(names, &start.run.x),
+    }
+}
+
+fn minimum(solution: &Solution, found: &MultiStart, names: &[String]) -> Minimum {
+    let starts = || solution.starts.iter().map(|&index| &found.starts[index]);
+    let run = &found.starts[solution.starts[0]].run;
+    Minimum {
+        objective: run.objective.unwrap_or_default(),
+        values: values(names, &run.x),
+        exit_flag: run.exit.flag(),
+        output: run_counts(run),
+        starts: starts().map(|start| start.number).collect(),
+        x0: starts().map(|start| values(names, &start.x0)).collect(),
+    }
+}
+
+fn estimate(
+    study: &Study,
+    objective: Objective,
+    unknowns: &[FitUnknown],
+    start: &Start,
+    tolerance: Tolerance,
+) -> Result<Estimate> {
+    let (run, value) = (&start.run, start.run.objective.unwrap_or_default());
+    let resting_on = |bound: fn(&FitUnknown) -> Option<f64>| {
+        let is_on = |(unknown, x): &(&FitUnknown, &f64)| {
+            unknown.estimated && bound(unknown).is_some_and(|b| (*x - b).abs() <= 1e-9 * b.abs())
+        };
+        unknowns.iter().zip(&run.x).filter(is_on).map(|(unknown, _)| unknown.name.clone()).collect()
+    };
+    let mut active_constraints: Vec<String> =
+        run.active_constraints.iter().map(|&k| study.prior().constraints[k].text.clone()).collect();
+    active_constraints.dedup();
+    let estimated = unknowns.iter().filter(|unknown| unknown.estimated).count();
+    Ok(Estimate {
+        objective: value,
+        values: values(&study.prior().names(), &run.x),
+        start: start.number,
+        converged: run.exit.converged(),
+        exit_flag: run.exit.flag(),
+        first_order_optimality: run.optimality,
+        on_lower_bound: resting_on(|unknown| unknown.lower),
+        on_upper_bound: resting_on(|unknown| unknown.upper),
+        flat: run.flat.iter().map(|&i| unknowns[i].name.clone()).collect(),
+        active_constraints,
+        series: series_fits(study, &run.x, tolerance)?,
+        criteria: criteria(study, objective, value, estimated),
+    })
+}

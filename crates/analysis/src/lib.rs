@@ -1,0 +1,27 @@
+//! The results of fits and of identifiability analyses, and the choices that their options hold.
+
+pub mod control;
+pub mod ensemble;
+pub mod equilibrium;
+pub mod fitting;
+pub mod identify;
+mod misfit;
+pub mod nominal;
+pub mod sampling;
+pub mod sensitivity;
+mod trial;
+pub mod validation;
+
+pub use fitting::{
+    Criteria, Estimate, Fit, FitCounts, FitSettings, FitUnknown, Minimum, Objective, Residual,
+    RunCounts, SeriesFit, StartPoints, StartResult, Values, fit_study, fit_study_observed,
+};
+pub use identify::{
+    Candidate, Combination, Contraction, Identifiability, Identification, Identified,
+    IdentifySettings, Information, Learning, NextMeasurement, PROFILE_THRESHOLD, PowerScaling,
+    Profile, ProfileEnd, contraction, identify,
+};
+pub use misfit::{Coverage, Misfit, Movement, SeriesMisfit, misfit};
+pub use sensitivity::Method;
+pub use trial::try_out;
+pub use validation::Check;

@@ -1,0 +1,107 @@
+//! One attempt at sampling a study, and what to change when its draws fail.
+
+use calibrant_core::Result;
+use calibrant_infer::diagnostics::{Diagnosis, ESS_LIMIT, ProblemKind};
+use calibrant_infer::mcmc;
+use calibrant_infer::mcmc::{Chain, Draws, Settings, Tempering};
+use calibrant_solve::ode::Tolerance;
+use calibrant_study::Posterior;
+use calibrant_study::study::Study;
+use ndarray::s;
+use serde::{Deserialize, Serialize};
+
+use crate::Fit;
+
+/// Each tightening divides the solver's tolerance by 100.
+const MOST_TIGHTENINGS: u8 = 2;
+/// How many of a multistart's minima the search for modes climbs from.
+const MOST_MINIMA: usize = 4;
+/// Chains that would still lack ESS at this length are not cured by drawing on.
+const LONG_RUN: usize = 16_000;
+/// In this few dimensions, a mixture can follow a curved ridge.
+const FEW_DIMENSIONS: usize = 16;
+/// A tempered run then costs about half this many evaluations, but may have to
+/// draw on too.
+const DEAR: f64 = 4e6;
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Attempt {
+    tightenings: u8,
+    /// Values of the unknowns that are known to be good.
+    good_points: Vec<Vec<f64>>,
+    /// Why each earlier attempt was given up.
+    pub restarts: Vec<String>,
+}
+
+impl Attempt {
+    /// A first attempt, which knows the best points of a multistart.
+    pub fn after(fit: &Fit) -> Self {
+        let best = fit.best.iter().map(|best| &best.values);
+        let minima = fit.solutions.iter().take(MOST_MINIMA).map(|minimum| &minimum.values);
+        let mut good_points: Vec<Vec<f64>> = best.chain(minima).map(|x| x.to_vec()).collect();
+        good_points.retain(|x| x.iter().all(|value| value.is_finite()));
+        good_points.dedup();
+        Self { good_points, ..Self::default() }
+    }
+
+    /// The study, to be solved as tightly as this attempt asks.
+    pub fn applied_to(&self, study: &Study) -> Study {
+        let tolerance = Tolerance::DEFAULT.tightened(0.01_f64.powi(self.tightenings.into()));
+        study.with_tolerance(tolerance)
+    }
+
+    pub fn start(&self, posterior: &Posterior, settings: &Settings) -> Result<Vec<Chain>> {
+        let hints = self.good_points.iter().filter_map(|x| posterior.position_near(x));
+        mcmc::start_with(posterior, settings, &hints.collect::<Vec<_>>())
+    }
+
+    /// Changes this attempt and `settings`, if another might pass where these draws fail, and says
+    /// whether it did. Slow mixing is a reason only if the run was to go on `until_converged`.
+    pub fn revise(
+        &mut self,
+        settings: &mut Settings,
+        draws: &Draws,
+        diagnosis: &Diagnosis,
+        until_converged: bool,
+        is_tempered: bool,
+    ) -> bool {
+        let verdict = &diagnosis.verdict;
+        let Some(failure) = verdict.problems.iter().find(|problem| problem.fails) else {
+            return false;
+        };
+        let is_lost =
+            [ProblemKind::BetterPoint, ProblemKind::FarFromData, ProblemKind::StrandedChain]
+                .into_iter()
+                .any(|kind| verdict.has(kind));
+        let is_slow = diagnosis.falls_short_at(LONG_RUN)
+            || (!is_tempered && is_dear_to_go_on(draws, diagnosis));
+        let remedy = if verdict.has(ProblemKind::SolverError) {
+            if self.tightenings >= MOST_TIGHTENINGS {
+                return false;
+            }
+            self.tightenings += 1;
+            "a solver 100 times tighter"
+        } else if until_converged && settings.tempering == Tempering::Auto && (is_lost || is_slow) {
+            settings.tempering = Tempering::On;
+            "parallel tempering"
+        } else {
+            return false;
+        };
+        self.restarts.push(format!(
+            "the chains started again with {remedy}, after this failure: {}",
+            failure.finding
+        ));
+        // A chain may have found a mode that the search did not.
+        let last = draws.values.slice(s![.., -1, ..]);
+        self.good_points.extend(last.rows().into_iter().map(|x| x.to_vec()));
+        true
+    }
+}
+
+/// Whether tempering is likely to reach enough ESS sooner than more of these draws would.
+fn is_dear_to_go_on(draws: &Draws, diagnosis: &Diagnosis) -> bool {
+    let spent = draws.statistic("n_leapfrog__").map_or(0.0, |counts| counts.sum());
+    // Doubling overshoots the limit by half, on average.
+    let growth = diagnosis.smallest_ess().map_or(0.0, |ess| 1.5 * ESS_LIMIT / ess);
+    draws.names.len() <= FEW_DIMENSIONS && growth > 3.0 && spent * (growth - 1.0) > DEAR
+}

@@ -1,0 +1,219 @@
+//! A study as the designs see it: parameters in, outputs at some times out.
+
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use calibrant_core::random::stream;
+use calibrant_core::{Error, Result, Rng, Source};
+use calibrant_infer::Watcher;
+use calibrant_model::{Model, Node};
+use calibrant_solve::ode::{Probe, Simulator, Tolerance, UNSETTLED, VANISHED_RATIO};
+use calibrant_study::predict::missing_input;
+use calibrant_study::study::Study;
+use rand::RngExt;
+
+use super::Settings;
+use super::constraints::Constraints;
+use super::experiment::Experiment;
+use super::ranges::{Chooser, Varied};
+
+/// How far past its start a model without data is read.
+const DEFAULT_SPAN: f64 = 10.0;
+const POINTS_SOLVED_AGAIN: usize = 32;
+
+/// One output at one time.
+#[derive(Clone)]
+pub(super) struct Target {
+    pub name: String,
+    pub label: Option<String>,
+    pub time: f64,
+    node: Node,
+}
+
+pub(super) struct Subject<'a> {
+    pub varied: Vec<Varied>,
+    pub targets: Vec<Target>,
+    pub constraints: Constraints,
+    pub notes: Vec<String>,
+    pub was_stiff: AtomicBool,
+    simulator: Simulator,
+    watcher: &'a dyn Watcher,
+}
+
+impl<'a> Subject<'a> {
+    pub fn new(study: &Study, settings: &Settings, watcher: &'a dyn Watcher) -> Result<Self> {
+        let centre = study.prior().centre();
+        let changed =
+            settings.scenario.as_ref().map(|file| study.with_scenario(file)).transpose()?;
+        let changed = changed.as_ref().unwrap_or(study);
+        let mut model = holding(changed.model(), &centre);
+        let times = times(study, settings)?;
+        let mut notes = study.held_inputs(model.clock.start, times[times.len() - 1]);
+        let outputs = outputs(&mut model, changed, settings, &mut notes)?;
+        let nodes: Vec<Node> = outputs.iter().map(|output| output.node).collect();
+        let chooser =
+            Chooser { model: &model, prior: study.prior(), outputs: &nodes, notes: &mut notes };
+        let varied = chooser.choose(settings)?;
+
+        let at = |&time| outputs.iter().map(move |output| Target { time, ..output.clone() });
+        let targets: Vec<Target> = times.iter().flat_map(at).collect();
+        let period = settings.period;
+        let probes: Vec<Probe> =
+            targets.iter().map(|&Target { node, time, .. }| Probe { node, time, period }).collect();
+        let parameters: Vec<usize> = varied.iter().map(|input| input.parameter).collect();
+        let simulator =
+            Simulator::new(&model, study.inputs(), &parameters, &probes, Tolerance::DEFAULT)?;
+        let constraints =
+            Constraints::new(&holding(study.model(), &centre), &varied, settings.keep_constraints)?;
+        let mut subject = Self {
+            varied,
+            targets,
+            constraints,
+            notes,
+            was_stiff: false.into(),
+            simulator,
+            watcher,
+        };
+        subject.check_solver(settings.seed);
+        Ok(subject)
+    }
+
+    /// Tightens the solver as far as a few points call for, and notes the outputs that are noise.
+    fn check_solver(&mut self, seed: u64) {
+        let rng = &mut stream(seed, "solver check", 0);
+        let draw = |_| {
+            let mut point: Vec<f64> = self.varied.iter().map(|_| rng.random()).collect();
+            self.place(&mut point, rng);
+            point
+        };
+        let points: Vec<Vec<f64>> = (0..POINTS_SOLVED_AGAIN).map(draw).collect();
+        let unsettled = self.simulator.settle(&points);
+        let mut worker = self.simulator.worker();
+        let mut vanished = Vec::new();
+        for point in &points {
+            if worker.values(point).is_ok() {
+                vanished.extend(worker.vanished_ratios());
+            }
+        }
+        for (probe, Target { name, time, .. }) in self.targets.iter().enumerate() {
+            let doubts = [(&vanished, VANISHED_RATIO), (&unsettled, UNSETTLED)];
+            let doubt = doubts.iter().find(|(probes, _)| probes.contains(&probe));
+            self.notes.extend(doubt.map(|(_, doubt)| format!("at {time}, `{name}` {doubt}")));
+        }
+    }
+}
+
+impl Experiment for Subject<'_> {
+    fn inputs(&self) -> usize {
+        self.varied.len()
+    }
+
+    fn outputs(&self) -> usize {
+        self.targets.len()
+    }
+
+    fn place(&self, point: &mut [f64], rng: &mut Rng) {
+        for (value, input) in point.iter_mut().zip(&self.varied) {
+            *value = input.marginal.quantile(*value);
+        }
+        self.constraints.enforce(&self.varied, point, rng);
+    }
+
+    fn solver(&self) -> impl FnMut(&[f64], &mut [f64]) -> Result<(), String> {
+        let mut worker = self.simulator.worker();
+        move |values, outputs| {
+            self.watcher.check().map_err(|error| error.to_string())?;
+            outputs.copy_from_slice(worker.values(values).map_err(|cause| cause.to_string())?);
+            if worker.was_stiff() {
+                self.was_stiff.store(true, Ordering::Relaxed);
+            }
+            match outputs.iter().zip(&self.targets).find(|(value, _)| !value.is_finite()) {
+                Some((value, Target { name, time, .. })) => {
+                    Err(format!("`{name}` is {value} at time {time}"))
+                }
+                None => Ok(()),
+            }
+        }
+    }
+
+    fn describe(&self, values: &[f64]) -> String {
+        let pairs = self.varied.iter().zip(values);
+        let pairs = pairs.map(|(input, value)| format!("{} = {value:.5e}", input.name));
+        pairs.collect::<Vec<_>>().join(", ")
+    }
+}
+
+/// `model` with these values for whichever of its unknowns are not varied.
+fn holding(model: &Model, values: &[f64]) -> Model {
+    let mut model = model.clone();
+    model.future_seed = None;
+    for (index, &value) in model.unknowns().into_iter().zip(values) {
+        model.parameters[index].value = Some(model.graph.constant(value));
+    }
+    model
+}
+
+/// At least one time, in order.
+fn times(study: &Study, settings: &Settings) -> Result<Vec<f64>> {
+    let start = study.model().clock.start;
+    let mut times = settings.times.clone();
+    times.sort_by(f64::total_cmp);
+    times.dedup();
+    match times.first() {
+        Some(first) if *first < start => {
+            Err(Error::bad_input(format!("⟨at={first}⟩ is before the model's start, {start}")))
+        }
+        Some(_) => Ok(times),
+        None => {
+            let last = study.observations().iter().map(|seen| seen.row.time).reduce(f64::max);
+            Ok(vec![last.unwrap_or(start + DEFAULT_SPAN)])
+        }
+    }
+}
+
+/// At least one output, as yet at the model's start.
+fn outputs(
+    model: &mut Model,
+    study: &Study,
+    settings: &Settings,
+    notes: &mut Vec<String>,
+) -> Result<Vec<Target>> {
+    let time = model.clock.start;
+    let mut known = Vec::new();
+    for quantity in study.model().quantities().into_iter().filter(|quantity| !quantity.is_drift) {
+        let (name, label) = (quantity.name.to_owned(), quantity.label.map(str::to_owned));
+        match missing_input(study, &quantity).filter(|_| settings.outputs.is_empty()) {
+            Some(input) => notes.push(format!("`{name}` is left out, as `{input}` has no data")),
+            None => known.push(Target { name, label, time, node: quantity.node }),
+        }
+    }
+    if settings.outputs.is_empty() {
+        if known.is_empty() {
+            return Err(Error::bad_input(
+                "the model has no compartment or output that can be solved",
+            )
+            .with_help("name an expression with ⟨output⟩"));
+        }
+        return Ok(known);
+    }
+    let target = |text: &str| {
+        let is_named = |known: &&Target| known.name == text || known.label.as_deref() == Some(text);
+        if let Some(known) = known.iter().find(is_named) {
+            return Ok(known.clone());
+        }
+        let node = model.expression(&Source::new("⟨output⟩", text))?;
+        Ok(Target { name: text.to_owned(), label: None, time, node })
+    };
+    // `A,H` is a list, but the commas of `max(A, H)`, of `S[a,b]` or of a label are not.
+    let texts = settings.outputs.iter().flat_map(|text| {
+        let mut depth = 0;
+        let parts = text.split(|letter| {
+            depth +=
+                i32::from(matches!(letter, '(' | '[')) - i32::from(matches!(letter, ')' | ']'));
+            letter == ',' && depth == 0
+        });
+        let parts: Vec<&str> = parts.collect();
+        let is_label = known.iter().any(|known| known.label.as_ref() == Some(text));
+        if is_label { vec![text.as_str()] } else { parts }
+    });
+    texts.map(str::trim).map(target).collect()
+}

@@ -1,0 +1,148 @@
+//! Ranks fits of the same observations by how well they predict them.
+
+use std::cmp::Ordering;
+
+use calibrant_core::time::same_time;
+use calibrant_core::{Error, Result};
+use calibrant_infer::Watcher;
+use calibrant_study::study::Study;
+use calibrant_study::study::observations::series_for;
+use calibrant_tables::Reading;
+use serde::Serialize;
+
+use super::loo::{loo, standard_error_of_sum};
+use super::{Fitted, Loo};
+
+#[derive(Clone, Debug, Serialize)]
+pub struct Comparison {
+    pub observations: usize,
+    /// Best first.
+    pub runs: Vec<Ranked>,
+    /// The series that one run takes as counts and another as continuous.
+    pub counted_by_some: Vec<String>,
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub struct Ranked {
+    pub run: String,
+    pub study: String,
+    pub rank: usize,
+    /// Its elpd less the best run's.
+    pub elpd_diff: f64,
+    /// The standard error of that, from the differences observation by observation.
+    pub se_diff: f64,
+    pub chains_passed: bool,
+    #[serde(flatten)]
+    pub loo: Loo,
+}
+
+/// A fitted observation as the table gives it, whatever the model calls it.
+struct Entry<'a> {
+    series: String,
+    time: f64,
+    period: f64,
+    when: &'a str,
+    reading: Reading,
+    is_count: bool,
+    /// Its place among the fitted observations.
+    term: usize,
+}
+
+/// Compares named fits. They must have been fitted to the same observations.
+pub fn compare(
+    fits: &[(String, Fitted)],
+    most_refits: usize,
+    watcher: &dyn Watcher,
+) -> Result<Comparison> {
+    let tables: Vec<Vec<Entry>> =
+        fits.iter().map(|(_, fit)| entries(fit.study)).collect::<Result<_>>()?;
+    let mut counted_by_some = Vec::new();
+    for ((name, _), table) in fits.iter().zip(&tables).skip(1) {
+        require_same([&fits[0].0, name], [&tables[0], table])?;
+        let differing = tables[0].iter().zip(table).filter(|(a, b)| a.is_count != b.is_count);
+        counted_by_some.extend(differing.map(|(entry, _)| entry.series.clone()));
+    }
+    counted_by_some.sort_unstable();
+    counted_by_some.dedup();
+
+    let mut scored = Vec::new();
+    for ((name, fit), table) in fits.iter().zip(&tables) {
+        let loo = loo(fit, most_refits, watcher)?;
+        let elpds: Vec<f64> = table.iter().map(|entry| loo.observations[entry.term].elpd).collect();
+        scored.push((name, fit, loo, elpds));
+    }
+    let merit = |loo: &Loo| if loo.elpd.is_nan() { f64::NEG_INFINITY } else { loo.elpd };
+    scored.sort_by(|left, right| merit(&right.2).total_cmp(&merit(&left.2)));
+    let best = scored.first().map(|best| best.3.clone()).unwrap_or_default();
+    let runs = scored.into_iter().zip(1..).map(|((name, fit, loo, elpds), rank)| {
+        let differences: Vec<f64> = elpds.iter().zip(&best).map(|(own, best)| own - best).collect();
+        Ranked {
+            run: name.clone(),
+            study: fit.study.name().to_owned(),
+            rank,
+            elpd_diff: differences.iter().sum(),
+            se_diff: standard_error_of_sum(&differences),
+            chains_passed: fit.draws.diagnose().verdict.passed,
+            loo,
+        }
+    });
+    Ok(Comparison { observations: best.len(), runs: runs.collect(), counted_by_some })
+}
+
+/// The fitted observations, in an order that doesn't depend on the model's or the table's.
+fn entries(study: &Study) -> Result<Vec<Entry<'_>>> {
+    study.require_fitted()?;
+    let mut entries = Vec::new();
+    for (term, seen) in study.observations().iter().filter(|seen| seen.fitted).enumerate() {
+        let (output, row) = (&study.model().outputs[seen.output], &seen.row);
+        let series = series_for(study.table(), &output.name, output.label.as_deref())?;
+        entries.push(Entry {
+            series: series.map_or(&output.name, |series| &series.name).to_lowercase(),
+            time: row.time,
+            period: row.period,
+            when: &row.when,
+            reading: row.reading,
+            is_count: study.model().measurements[seen.measurement].family.counts(),
+            term,
+        });
+    }
+    entries.sort_by(Entry::order);
+    Ok(entries)
+}
+
+impl Entry<'_> {
+    fn order(&self, other: &Self) -> Ordering {
+        (self.series.cmp(&other.series))
+            .then(self.time.total_cmp(&other.time))
+            .then(self.period.total_cmp(&other.period))
+            .then(self.reading.number().total_cmp(&other.reading.number()))
+    }
+
+    fn is_same(&self, other: &Self) -> bool {
+        (&self.series, self.reading) == (&other.series, other.reading)
+            && same_time(self.time, other.time)
+            && same_time(self.period, other.period)
+    }
+}
+
+fn require_same(names: [&str; 2], tables: [&[Entry]; 2]) -> Result<()> {
+    let shared = tables[0].iter().zip(tables[1]).take_while(|(a, b)| a.is_same(b)).count();
+    let side = match tables.map(|table| table.get(shared)) {
+        [None, None] => return Ok(()),
+        [Some(first), Some(second)] => usize::from(first.order(second).is_gt()),
+        [first, _] => usize::from(first.is_none()),
+    };
+    let entry = &tables[side][shared];
+    Err(Error::bad_input(format!(
+        "{} and {} were fitted to different observations ({} and {}): only {} has {} for `{}` at {}",
+        names[0],
+        names[1],
+        tables[0].len(),
+        tables[1].len(),
+        names[side],
+        entry.reading.number(),
+        entry.series,
+        entry.when,
+    ))
+    .with_help("scores of different data can't be ranked; use the same table, `observe` lines and ⟨until⟩"))
+}

@@ -1,0 +1,125 @@
+//! Fits without one level of an index, scored on all of that level's data.
+
+use std::collections::BTreeSet;
+
+use calibrant_core::{Error, Result};
+use calibrant_infer::Watcher;
+use calibrant_study::posterior::Posterior;
+use calibrant_study::predict::Scores;
+use calibrant_study::study::Study;
+use serde::Serialize;
+
+use super::evaluate::likelihood_of;
+use super::predictive::check;
+use super::{Fitted, Predicted, ValidationSettings, fit_until_converged};
+
+#[derive(Clone, Debug, Serialize)]
+pub struct LeftOutGroups {
+    #[serde(flatten)]
+    pub scores: Scores,
+    /// How many levels with data were not left out, for want of refits.
+    pub skipped: usize,
+    /// Whether series without the index stayed in the fits, and so may have told of the level.
+    pub kept_other_series: bool,
+    pub fits: Vec<LeftOutGroup>,
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub struct LeftOutGroup {
+    pub index: String,
+    pub level: String,
+    pub chains_passed: bool,
+    pub failed_draws: usize,
+    pub predictions: Vec<Predicted>,
+}
+
+/// An index and the position of one of its levels.
+type Level = (usize, usize);
+
+/// The levels of a fitted observation's output.
+fn levels_of(study: &Study, observation: usize) -> &[Level] {
+    let model = study.model();
+    let seen = &study.observations()[observation];
+    let member = model.arrays.member(&model.outputs[seen.output].name).filter(|_| seen.fitted);
+    member.map_or(&[], |member| &member.places)
+}
+
+/// The levels to leave out, and how many more would have been with more refits.
+pub(super) fn chosen(study: &Study, settings: &ValidationSettings) -> Result<(Vec<Level>, usize)> {
+    let arrays = &study.model().arrays;
+    let observed = (0..study.observations().len()).flat_map(|it| levels_of(study, it));
+    let mut observed: Vec<Level> = observed.copied().collect();
+    let first =
+        observed.first().map(|level| arrays.indices[level.0].name.clone()).ok_or_else(|| {
+            Error::bad_input("no fitted series has an index, so there is no group to leave out")
+        })?;
+    observed.sort_unstable();
+    observed.dedup();
+    let mut levels = Vec::new();
+    let mut skipped = 0;
+    for text in settings.leave_out.iter().chain(settings.leave_out.is_empty().then_some(&first)) {
+        let (name, level) =
+            text.split_once('=').map_or((text.trim(), None), |it| (it.0.trim(), Some(it.1.trim())));
+        let refusal = |message: String| Error::bad_input(format!("⟨leave_out={text}⟩: {message}"));
+        let &number = arrays.index_names.get(name).ok_or_else(|| {
+            refusal(format!("the model has no index `{name}`"))
+                .with_near_miss(name, arrays.index_names.keys().map(String::as_str))
+        })?;
+        let index = &arrays.indices[number];
+        let mut own: Vec<Level> = observed.iter().copied().filter(|it| it.0 == number).collect();
+        if own.len() < 2 {
+            return Err(refusal(format!("fewer than two levels of `{name}` have fitted data")));
+        }
+        if let Some(level) = level {
+            let names = own.iter().map(|it| index.levels[it.1].as_str());
+            let error = refusal(format!("`{level}` is not a level that has fitted data"))
+                .with_near_miss(level, names);
+            own.retain(|it| Some(it.1) == index.position(level));
+            levels.push(*own.first().ok_or(error)?);
+            continue;
+        }
+        let count = own.len().min(settings.most_refits.max(1));
+        levels.extend((0..count).map(|kept| own[kept * own.len() / count]));
+        skipped += own.len() - count;
+    }
+    // `g` and `g=a` both ask for `a`, which must count once.
+    let mut seen = BTreeSet::new();
+    levels.retain(|level| seen.insert(*level));
+    Ok((levels, skipped))
+}
+
+pub(super) fn leave_out(
+    fitted: &Fitted,
+    (levels, skipped): (Vec<Level>, usize),
+    watcher: &dyn Watcher,
+) -> Result<LeftOutGroups> {
+    let study = fitted.study;
+    let prior = Posterior::prior_only(study)?;
+    let mut fits = Vec::new();
+    for (done, level) in levels.iter().enumerate() {
+        watcher.step("groups left out", done, levels.len())?;
+        let all = (0..study.observations().len()).filter(|&it| study.observations()[it].fitted);
+        let (own, others): (Vec<usize>, Vec<usize>) =
+            all.partition(|&it| levels_of(study, it).contains(level));
+        let sampling = fitted.sampling_for("group left out", level.1);
+        let draws = fit_until_converged(&prior.with(likelihood_of(study, others)?), &sampling)?;
+        let checked = check(&likelihood_of(study, own)?, draws.values.view(), sampling.seed);
+        let index = &study.model().arrays.indices[level.0];
+        fits.push(LeftOutGroup {
+            index: index.name.clone(),
+            level: index.levels[level.1].clone(),
+            chains_passed: draws.diagnose().verdict.passed,
+            failed_draws: checked.failed_draws,
+            predictions: checked.observations,
+        });
+    }
+    let outcomes: Vec<_> =
+        fits.iter().flat_map(|it| &it.predictions).filter_map(|it| it.outcome(None)).collect();
+    let lacks_index = |it: usize| {
+        let own = levels_of(study, it);
+        study.observations()[it].fitted
+            && levels.iter().any(|level| own.iter().all(|it| it.0 != level.0))
+    };
+    let kept_other_series = (0..study.observations().len()).any(lacks_index);
+    Ok(LeftOutGroups { scores: Scores::of(study, &outcomes), skipped, kept_other_series, fits })
+}

@@ -1,0 +1,160 @@
+//! Whether to trust a fit: does it predict its data, and was it computed correctly?
+
+mod backtest;
+mod comparison;
+mod evaluate;
+mod groups;
+mod loo;
+mod predictive;
+mod sbc;
+#[cfg(test)]
+mod tests;
+mod tolerance;
+mod uniformity;
+
+pub use backtest::Backtests;
+use calibrant_core::Result;
+use calibrant_core::random::stream;
+use calibrant_infer::diagnostics::Verdict;
+use calibrant_infer::mcmc::Draws;
+use calibrant_infer::{Target, Watcher, mcmc};
+use calibrant_study::study::Study;
+pub use comparison::{Comparison, Ranked, compare};
+pub use evaluate::{Datum, at_draws, pointwise_log_likelihood};
+pub use groups::LeftOutGroups;
+pub use loo::Loo;
+pub use predictive::{Predicted, PredictiveCheck};
+use rand::Rng as _;
+pub use sbc::{Ranks, Sbc};
+use serde::Serialize;
+pub use tolerance::ToleranceCheck;
+
+use crate::sampling::is_worth_doubling;
+
+/// A fit that a check makes grows at most eightfold.
+const DOUBLINGS: usize = 3;
+
+/// One of the things that can be checked.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Check {
+    /// The data against what the priors alone predict
+    Prior,
+    /// The data against what the fit predicts
+    Posterior,
+    /// Each observation against a fit to all the others
+    Loo,
+    /// Fits to earlier data against what came next
+    Backtest,
+    /// Whether a tighter solver would move the posterior
+    Tolerance,
+    /// Simulation-based calibration: whether the sampler recovers known values
+    Sbc,
+    /// Each level of an index against a fit to the other levels
+    Groups,
+}
+
+calibrant_core::choices!(Check {
+    Prior = "prior": "The data against what the priors alone predict",
+    Posterior = "posterior": "The data against what the fit predicts",
+    Loo = "loo": "Each observation against a fit to all the others",
+    Backtest = "backtest": "Fits to earlier data against what came next",
+    Tolerance = "tolerance": "Whether a tighter solver would move the posterior",
+    Sbc = "sbc": "Simulation-based calibration: whether the sampler recovers known values",
+    Groups = "groups": "Each level of an index against a fit to the other levels",
+});
+
+/// What to check, and how hard.
+#[derive(Clone, Debug)]
+pub struct ValidationSettings {
+    pub checks: Vec<Check>,
+    pub most_refits: usize,
+    pub backtests: usize,
+    /// How far ahead a backtest looks. By default, the longest period in the data.
+    pub horizon: Option<f64>,
+    pub sbc_fits: usize,
+    /// `INDEX` or `INDEX=LEVEL`. By default, the first index of what is observed.
+    pub leave_out: Vec<String>,
+}
+
+/// A study with its posterior draws, and the settings for fitting it again.
+pub struct Fitted<'a> {
+    pub study: &'a Study,
+    pub draws: &'a Draws,
+    pub sampling: mcmc::Settings,
+}
+
+impl Fitted<'_> {
+    /// The sampler's settings, with a seed of its own for item `index` of a job.
+    fn sampling_for(&self, job: &str, index: usize) -> mcmc::Settings {
+        let seed = stream(self.sampling.seed, job, index).next_u64();
+        {
+            let mut settings = self.sampling.clone();
+            settings.seed = seed;
+            settings
+        }
+    }
+}
+
+/// Samples as `sample` does: for longer, if that is all that the chains lack.
+fn fit_until_converged(target: &dyn Target, settings: &mcmc::Settings) -> Result<Draws> {
+    mcmc::sample_doubling(target, settings, DOUBLINGS, |draws| is_worth_doubling(&draws.diagnose()))
+}
+
+/// The results of the checks that were asked for.
+#[derive(Clone, Debug, Serialize)]
+pub struct Validation {
+    pub study: String,
+    /// Whether the computation is sound: the chains, the solver and the sampler. A model that
+    /// predicts badly does not make this false.
+    pub passed: bool,
+    pub chains: Verdict,
+    pub prior_predictive: Option<PredictiveCheck>,
+    pub posterior_predictive: Option<PredictiveCheck>,
+    pub loo: Option<Loo>,
+    pub backtests: Option<Backtests>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub groups: Option<LeftOutGroups>,
+    pub tolerance: Option<ToleranceCheck>,
+    pub sbc: Option<Sbc>,
+}
+
+pub fn validate(
+    fitted: &Fitted,
+    settings: &ValidationSettings,
+    watcher: &dyn Watcher,
+) -> Result<Validation> {
+    fitted.study.require_fitted()?;
+    let wants = |check| settings.checks.contains(&check);
+    let levels =
+        wants(Check::Groups).then(|| groups::chosen(fitted.study, settings)).transpose()?;
+    let chains = fitted.draws.diagnose().verdict;
+    let prior = wants(Check::Prior).then(|| predictive::of_prior(fitted)).transpose()?;
+    let posterior =
+        wants(Check::Posterior).then(|| predictive::of_posterior(fitted)).transpose()?;
+    let tolerance = wants(Check::Tolerance).then(|| tolerance::check(fitted)).transpose()?;
+    let loo =
+        wants(Check::Loo).then(|| loo::loo(fitted, settings.most_refits, watcher)).transpose()?;
+    let backtests = wants(Check::Backtest)
+        .then(|| backtest::backtests(fitted, settings.backtests, settings.horizon, watcher))
+        .transpose()?;
+    let groups = levels.map(|levels| groups::leave_out(fitted, levels, watcher)).transpose()?;
+    let sbc = wants(Check::Sbc)
+        .then(|| sbc::sbc(fitted, settings.sbc_fits, sbc::until_mixed, watcher))
+        .transpose()?;
+    Ok(Validation {
+        study: fitted.study.name().to_owned(),
+        passed: chains.passed
+            && tolerance.as_ref().is_none_or(|tolerance| tolerance.passed)
+            && sbc.as_ref().is_none_or(|sbc| sbc.passed),
+        chains,
+        prior_predictive: prior,
+        posterior_predictive: posterior,
+        loo,
+        backtests,
+        groups,
+        tolerance,
+        sbc,
+    })
+}

@@ -1,0 +1,167 @@
+//! Simulation-based calibration (Talts et al., 2018; Modrák et al., 2023): values drawn from the
+//! prior must have uniform ranks among the draws of a fit to data simulated from them.
+
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use calibrant_core::random::stream;
+use calibrant_core::{Error, Result, Rng};
+use calibrant_infer::mcmc::{Draws, Settings, sample_doubling};
+use calibrant_infer::{Target, Watcher};
+use calibrant_study::posterior::{Likelihood, Posterior};
+use calibrant_tables::Reading;
+use ndarray::s;
+use rand::RngExt;
+use rayon::prelude::*;
+use serde::Serialize;
+use statrs::distribution::{Binomial, DiscreteCDF};
+
+use super::Fitted;
+use super::uniformity::uniformity_p_value;
+
+/// Each fit is thinned to this many draws, so ranks run from 0 to this.
+const DRAWS_KEPT: usize = 99;
+const CHAINS: usize = 2;
+/// The draws a chain, which are doubled until the kept ones are as good as independent.
+const FIRST_DRAWS: usize = 300;
+const DOUBLINGS: usize = 5;
+/// The chance that a correct sampler fails, over all quantities together.
+const FALSE_ALARMS: f64 = 0.01;
+/// If more than this share of fits give no ranks, those that did are not a fair sample.
+const MOST_FAILED: f64 = 0.05;
+const SIMULATION_ATTEMPTS: usize = 1000;
+
+#[derive(Clone, Debug, Serialize)]
+pub struct Sbc {
+    pub passed: bool,
+    pub fits: usize,
+    /// Fits that could not be made, and have no ranks.
+    pub failed_fits: usize,
+    pub first_failure: Option<String>,
+    /// Fits whose kept draws were still correlated at the greatest length. Their ranks count.
+    pub poorly_mixed: usize,
+    pub largest_rank: usize,
+    /// A quantity fails if its p-value is below this.
+    pub p_value_limit: f64,
+    /// The range that holds 99% of the bars in histograms of uniform ranks.
+    #[serde(skip)]
+    pub histogram_band: (f64, f64),
+    /// Each unknown, then the log likelihood, which catches a fit that ignores its data.
+    pub quantities: Vec<Ranks>,
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub struct Ranks {
+    pub name: String,
+    pub p_value: f64,
+    pub uniform: bool,
+    pub ranks: Vec<usize>,
+    #[serde(skip)]
+    pub histogram: [usize; Self::BINS],
+}
+
+impl Ranks {
+    pub const BINS: usize = 10;
+}
+
+struct Trial {
+    ranks: Vec<usize>,
+    mixed: bool,
+}
+
+/// Tests `sample` on this many simulated tables of the shape of the study's.
+pub(super) fn sbc(
+    fitted: &Fitted,
+    fits: usize,
+    sample: impl Fn(&dyn Target, &Settings) -> Result<Draws> + Sync,
+    watcher: &dyn Watcher,
+) -> Result<Sbc> {
+    let likelihood = Likelihood::new(fitted.study, fitted.study.tolerance())?;
+    let prior = Posterior::prior_only(fitted.study)?;
+    let done = AtomicUsize::new(0);
+    let trial = |index: usize| -> Result<Trial> {
+        watcher.step("calibration", done.fetch_add(1, Ordering::Relaxed), fits)?;
+        let rng = &mut stream(fitted.sampling.seed, "calibration data", index);
+        let (truth, simulated) = simulate(&likelihood, rng)?;
+        let mut settings = fitted.sampling_for("calibration", index);
+        settings.chains = CHAINS;
+        settings.draws = FIRST_DRAWS;
+        let draws = sample(&prior.with(simulated.clone()), &settings)?;
+        Ok(Trial { ranks: ranks(&simulated, &truth, &draws, rng), mixed: is_mixed(&draws) })
+    };
+    let outcomes: Vec<Result<Trial>> = (0..fits).into_par_iter().map(trial).collect();
+    watcher.check()?;
+    let trials: Vec<&Trial> = outcomes.iter().flatten().collect();
+
+    let names = prior.names().into_iter().chain(["log likelihood".to_owned()]);
+    let p_value_limit = FALSE_ALARMS / names.clone().count() as f64;
+    let quantity = |(index, name): (usize, String)| {
+        let ranks: Vec<usize> = trials.iter().map(|trial| trial.ranks[index]).collect();
+        let p_value = uniformity_p_value(&ranks, DRAWS_KEPT + 1);
+        let mut histogram = [0; Ranks::BINS];
+        ranks.iter().for_each(|rank| histogram[rank * Ranks::BINS / (DRAWS_KEPT + 1)] += 1);
+        Ranks { name, p_value, uniform: p_value >= p_value_limit, ranks, histogram }
+    };
+    let quantities: Vec<Ranks> = names.enumerate().map(quantity).collect();
+    let failed_fits = fits - trials.len();
+    let bar = Binomial::new(1.0 / Ranks::BINS as f64, trials.len() as u64).expect("a probability");
+    let height = |level: f64| (0..).take_while(|&count| bar.cdf(count) < level).count() as f64;
+    Ok(Sbc {
+        passed: quantities.iter().all(|ranks| ranks.uniform)
+            && failed_fits as f64 <= MOST_FAILED * fits as f64,
+        fits,
+        failed_fits,
+        first_failure: outcomes
+            .iter()
+            .find_map(|outcome| Some(outcome.as_ref().err()?.to_string())),
+        poorly_mixed: trials.iter().filter(|trial| !trial.mixed).count(),
+        largest_rank: DRAWS_KEPT,
+        p_value_limit,
+        histogram_band: (height(0.005), height(0.995)),
+        quantities,
+    })
+}
+
+/// Values from the prior, and data from them. Values that can't be solved are drawn again, which
+/// is fair because the sampler rejects them too.
+fn simulate<'a>(likelihood: &Likelihood<'a>, rng: &mut Rng) -> Result<(Vec<f64>, Likelihood<'a>)> {
+    let mut worker = likelihood.worker();
+    let attempt = |_| {
+        let truth = likelihood.study.prior().draw(rng);
+        let mut simulated = likelihood.clone();
+        for (term, noise) in simulated.terms.iter_mut().zip(worker.noises(&truth).ok()?) {
+            let reading = Reading::Exact(noise.draw(rng));
+            term.reading = Some(Some(reading).filter(|&it| noise.log_density(it).is_finite())?);
+        }
+        Some((truth, simulated))
+    };
+    (0..SIMULATION_ATTEMPTS).find_map(attempt).ok_or_else(|| {
+        Error::failed(format!("none of {SIMULATION_ATTEMPTS} draws from the prior gave data"))
+    })
+}
+
+pub(super) fn until_mixed(target: &dyn Target, settings: &Settings) -> Result<Draws> {
+    sample_doubling(target, settings, DOUBLINGS, |draws| !is_mixed(draws))
+}
+
+fn is_mixed(draws: &Draws) -> bool {
+    draws.diagnose().smallest_ess() >= Some(DRAWS_KEPT as f64)
+}
+
+/// The rank of each true value, and of their log likelihood, with ties broken at random.
+fn ranks(likelihood: &Likelihood, truth: &[f64], draws: &Draws, rng: &mut Rng) -> Vec<usize> {
+    let mut worker = likelihood.worker();
+    let mut quantities = |mut x: Vec<f64>| {
+        x.push(worker.log_likelihood(&x, None).unwrap_or(f64::NEG_INFINITY));
+        x
+    };
+    let (chains, length, _) = draws.values.dim();
+    let places = (0..DRAWS_KEPT).map(|kept| kept * chains * length / DRAWS_KEPT);
+    let draw = |place: usize| draws.values.slice(s![place / length, place % length, ..]).to_vec();
+    let kept: Vec<Vec<f64>> = places.map(draw).map(&mut quantities).collect();
+    let rank = |(index, value): (usize, f64)| {
+        let below = kept.iter().filter(|draw| draw[index] < value).count();
+        let tied = kept.iter().filter(|draw| draw[index] == value).count();
+        below + rng.random_range(0..=tied)
+    };
+    quantities(truth.to_vec()).into_iter().enumerate().map(rank).collect()
+}

@@ -1,0 +1,24 @@
+//! What every layer of Calibrant shares: errors, sources, time, indices, arithmetic and random streams.
+
+mod calendar;
+pub mod choices;
+pub mod csv;
+pub mod encoding;
+pub mod error;
+pub mod format;
+pub mod index;
+pub mod lanes;
+pub mod numeric;
+pub mod random;
+pub mod released_clock;
+pub mod shell;
+mod source;
+pub mod special;
+pub mod time;
+pub mod wording;
+
+pub use calendar::Calendar;
+pub use error::{Error, ErrorKind, Result};
+pub use random::Rng;
+pub use source::{Source, Span};
+pub use time::{Clock, TimeUnit};

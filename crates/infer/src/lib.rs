@@ -1,0 +1,10 @@
+//! Samplers, optimisers and diagnostics. Nothing here knows a model.
+
+mod density;
+pub mod diagnostics;
+pub mod fit;
+pub mod mcmc;
+mod watcher;
+
+pub use density::{Density, Rejection, Target};
+pub use watcher::Watcher;

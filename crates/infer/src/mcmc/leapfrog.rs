@@ -1,0 +1,111 @@
+//! One step along a Hamiltonian trajectory, cut into shorter ones where the energy error is large.
+//!
+//! The refinement follows WALNUTS (Bou-Rabee, Carpenter, Kleppe and Liu, 2025). A step is used only
+//! if the step back would be cut in the same way, which keeps the sampler exact.
+
+use calibrant_core::numeric::add_scaled;
+
+use super::dot;
+use super::evaluation::{Evaluator, Refusal};
+use super::metric::Whitening;
+
+/// The change in energy that one step may make.
+const ENERGY_TOLERANCE: f64 = 2.0;
+const MOST_HALVINGS: u32 = 5;
+
+/// A point in phase space. The momentum and the gradient are in whitened coordinates.
+#[derive(Clone)]
+pub(super) struct Phase {
+    pub position: Vec<f64>,
+    pub momentum: Vec<f64>,
+    pub gradient: Vec<f64>,
+    /// The gradient in the target's own coordinates.
+    pub raw_gradient: Vec<f64>,
+    pub log_density: f64,
+    pub energy: f64,
+}
+
+impl Phase {
+    pub fn zeros(dimension: usize) -> Self {
+        let [position, momentum, gradient, raw_gradient] = [(); 4].map(|()| vec![0.0; dimension]);
+        Self { position, momentum, gradient, raw_gradient, log_density: 0.0, energy: 0.0 }
+    }
+
+    pub fn update_energy(&mut self) {
+        self.energy = 0.5 * dot(&self.momentum, &self.momentum) - self.log_density;
+    }
+}
+
+pub(super) enum Outcome {
+    Moved {
+        refined: bool,
+    },
+    /// It left the support.
+    Wall,
+    /// The step back would be cut differently.
+    Irreversible,
+    /// The density is undefined even along the finest steps.
+    Broken,
+}
+
+pub(super) struct Integrator {
+    pub whitening: Whitening,
+    trial: Phase,
+    back: Phase,
+}
+
+impl Integrator {
+    pub fn new(whitening: Whitening, dimension: usize) -> Self {
+        Self { whitening, trial: Phase::zeros(dimension), back: Phase::zeros(dimension) }
+    }
+
+    /// Moves `phase` on by `length`, which may be negative. It is unchanged unless it `Moved`.
+    pub fn step(&mut self, evaluator: &mut Evaluator, phase: &mut Phase, length: f64) -> Outcome {
+        let mut halvings = 0;
+        loop {
+            let is_finest = halvings == MOST_HALVINGS;
+            match leapfrogs(&self.whitening, evaluator, phase, &mut self.trial, length, halvings) {
+                Ok(is_accurate) if is_accurate || is_finest => break,
+                Err(Refusal::Wall) => return Outcome::Wall,
+                Err(Refusal::Undefined) if is_finest => return Outcome::Broken,
+                Ok(_) | Err(Refusal::Undefined) => halvings += 1,
+            }
+        }
+        for coarser in (0..halvings).rev() {
+            if let Ok(true) | Err(Refusal::Wall) =
+                leapfrogs(&self.whitening, evaluator, &self.trial, &mut self.back, -length, coarser)
+            {
+                return Outcome::Irreversible;
+            }
+        }
+        std::mem::swap(phase, &mut self.trial);
+        Outcome::Moved { refined: halvings > 0 }
+    }
+}
+
+/// Covers `length` in 2^`halvings` leapfrog steps, and says whether the energy was kept.
+fn leapfrogs(
+    whitening: &Whitening,
+    evaluator: &mut Evaluator,
+    from: &Phase,
+    to: &mut Phase,
+    length: f64,
+    halvings: u32,
+) -> Result<bool, Refusal> {
+    let length = length / f64::from(1 << halvings);
+    to.position.copy_from_slice(&from.position);
+    to.momentum.copy_from_slice(&from.momentum);
+    for count in 0..1 << halvings {
+        add_scaled(
+            &mut to.momentum,
+            0.5 * length,
+            if count == 0 { &from.gradient } else { &to.gradient },
+        );
+        whitening.advance(&mut to.position, length, &to.momentum);
+        to.log_density = evaluator.at(&to.position, Some(&mut to.raw_gradient))?;
+        whitening.whiten(&to.raw_gradient, &mut to.gradient);
+        add_scaled(&mut to.momentum, 0.5 * length, &to.gradient);
+    }
+    to.update_energy();
+    Ok((to.energy - from.energy).abs() <= ENERGY_TOLERANCE)
+}

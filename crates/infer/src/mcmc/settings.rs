@@ -1,0 +1,113 @@
+//! What to sample, and how much.
+
+use calibrant_core::{Error, Result};
+use serde::{Deserialize, Serialize};
+
+const MOST_CHAINS: usize = 256;
+const MOST_ITERATIONS: usize = 10_000_000;
+/// Draws times chains times columns: 2 GB of doubles.
+const MOST_VALUES: usize = 250_000_000;
+
+/// The algorithm that moves a chain.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Sampler {
+    /// The No-U-Turn sampler, which follows gradients
+    #[default]
+    Nuts,
+    /// Adaptive random-walk Metropolis, which needs none
+    Metropolis,
+}
+
+calibrant_core::choices!(Sampler {
+    Nuts = "nuts": "The No-U-Turn sampler, which follows gradients",
+    Metropolis = "metropolis": "Adaptive random-walk Metropolis, which needs none",
+});
+
+/// When to use parallel tempering, which samples separate modes in their right proportions.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Tempering {
+    /// If there are separate modes, or plain chains do not mix
+    #[default]
+    Auto,
+    /// Always, after the longest search for modes
+    On,
+    /// Never
+    Off,
+}
+
+calibrant_core::choices!(Tempering {
+    Auto = "auto": "If there are separate modes, or plain chains do not mix",
+    On = "on": "Always, after the longest search for modes",
+    Off = "off": "Never",
+});
+
+/// The size and seed of a sample.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Settings {
+    /// The number of chains.
+    pub chains: usize,
+    /// Iterations a chain spends on tuning, which are not kept.
+    pub warmup: usize,
+    /// Draws kept from each chain.
+    pub draws: usize,
+    /// The same seed gives the same draws, on any number of threads.
+    pub seed: u64,
+    /// The algorithm.
+    pub sampler: Sampler,
+    /// When the algorithm's moves are joined by swaps between tempered copies of a chain.
+    #[serde(default)]
+    pub tempering: Tempering,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self {
+            chains: 4,
+            warmup: 400,
+            draws: 1000,
+            seed: 1,
+            sampler: Sampler::Nuts,
+            tempering: Tempering::Auto,
+        }
+    }
+}
+
+impl Settings {
+    /// Refuses a sample that is empty, or past the limits for this many unknowns.
+    #[doc(hidden)]
+    pub fn check(&self, unknowns: usize) -> Result<()> {
+        let limits = [
+            ("chains", self.chains, 1, MOST_CHAINS),
+            ("warmup", self.warmup, 0, MOST_ITERATIONS),
+            ("draws", self.draws, 1, MOST_ITERATIONS),
+        ];
+        for (name, value, least, most) in limits {
+            if !(least..=most).contains(&value) {
+                return Err(Error::bad_input(format!(
+                    "⟨{name}⟩ must be from {least} to the limit of {most}, not {value}"
+                )));
+            }
+        }
+        if self.draws > self.most_draws(unknowns) {
+            return Err(Error::bad_input(format!(
+                "⟨draws={}⟩ is over the limit of {} for {} chains of {unknowns} unknowns",
+                self.draws,
+                self.most_draws(unknowns),
+                self.chains
+            )));
+        }
+        Ok(())
+    }
+
+    /// The most draws a chain that a sample of this many unknowns may hold.
+    #[doc(hidden)]
+    pub fn most_draws(&self, unknowns: usize) -> usize {
+        (MOST_VALUES / self.chains.max(1) / (unknowns + super::Draw::STATISTICS.len()))
+            .min(MOST_ITERATIONS)
+    }
+}

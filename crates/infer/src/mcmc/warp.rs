@@ -1,0 +1,187 @@
+//! A change of coordinates under which skewed margins look more normal.
+//!
+//! Hinges stretch each coordinate by itself. They are hyperbolas, which run straight far out, so the
+//! tails keep their kind.
+
+use calibrant_core::lanes::Lanes;
+use calibrant_core::numeric::LogProduct;
+use serde::{Deserialize, Serialize};
+
+use super::point::Point;
+use crate::{Density, Rejection};
+
+/// Takes `x` to `centre + width * sinh(asinh((x - centre) / width) + asinh(tilt))`: Jones and
+/// Pewsey's sinh-arcsinh transform.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub(super) struct Hinge {
+    pub centre: f64,
+    pub width: f64,
+    pub tilt: f64,
+}
+
+impl Hinge {
+    /// The slope at the centre.
+    #[inline(always)]
+    pub fn gain(&self) -> f64 {
+        (1.0 + self.tilt * self.tilt).sqrt()
+    }
+
+    /// Where `value` goes, the slope there, and the slope of that slope's log.
+    #[inline(always)]
+    pub fn at(&self, value: f64) -> [f64; 3] {
+        let Self { centre, width, tilt } = *self;
+        let offset = value - centre;
+        let square = offset * offset + width * width;
+        let radius = square.sqrt();
+        let gain = self.gain();
+        let rise = gain * radius + tilt * offset;
+        // One division serves both slopes.
+        let reciprocal = (rise * square).recip();
+        let image = centre + gain * offset + tilt * radius;
+        [image, rise * rise * radius * reciprocal, tilt * width * width * reciprocal]
+    }
+}
+
+/// Without layers, it changes nothing.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(super) struct Warp {
+    /// Each has a hinge for each coordinate.
+    pub layers: Vec<Vec<Hinge>>,
+    /// The log of how many times the warp lessened the bend of the draws' most curved ridge.
+    pub straightening: f64,
+}
+
+/// What a warp makes of a position.
+#[derive(Default)]
+pub(super) struct Image {
+    pub position: Vec<f64>,
+    /// Of a small volume about the position.
+    pub log_growth: f64,
+    /// For each layer and coordinate: the slope, and the slope of its log.
+    slopes: Vec<[f64; 2]>,
+}
+
+impl Warp {
+    pub fn inverse(&self) -> Self {
+        let undo = |hinge: &Hinge| Hinge { tilt: -hinge.tilt, ..*hinge };
+        let layers = self.layers.iter().rev().map(|layer| layer.iter().map(undo).collect());
+        Self { layers: layers.collect(), straightening: -self.straightening }
+    }
+
+    pub fn has_dimension(&self, dimension: usize) -> bool {
+        self.layers.iter().all(|layer| layer.len() == dimension)
+    }
+
+    pub fn image(&self, position: &[f64]) -> Image {
+        let mut image = Image::default();
+        self.write_image(position, &mut image);
+        image
+    }
+
+    fn write_image(&self, of: &[f64], image: &mut Image) {
+        let Image { position, log_growth, slopes } = image;
+        of.clone_into(position);
+        slopes.resize(self.layers.len() * of.len(), [0.0; 2]);
+        Lanes::detect().run(
+            #[inline(always)]
+            || {
+                for (layer, slopes) in self.layers.iter().zip(slopes.chunks_mut(of.len())) {
+                    for ((hinge, value), slopes) in layer.iter().zip(&mut *position).zip(slopes) {
+                        [*value, slopes[0], slopes[1]] = hinge.at(*value);
+                    }
+                }
+            },
+        );
+        let mut growth = LogProduct::ONE;
+        slopes.iter().for_each(|[slope, _]| growth.multiply(*slope));
+        *log_growth = growth.log();
+    }
+
+    /// From a log density and its gradient (or none) at an image, those at what it is the image of.
+    pub fn pull_back(&self, image: &Image, log_density: f64, gradient: &mut [f64]) -> f64 {
+        for slopes in image.slopes.chunks(image.position.len()).rev() {
+            for (pull, [slope, bend]) in gradient.iter_mut().zip(slopes) {
+                *pull = *pull * slope + bend;
+            }
+        }
+        log_density + image.log_growth
+    }
+
+    /// Makes a point of a density one of the warped density.
+    pub fn carry(&self, point: &mut Point) {
+        let dimension = point.position.len();
+        point.log_density -= self.image(&point.position).log_growth;
+        self.carry_all(&mut point.position, &mut point.gradient, dimension);
+    }
+
+    /// Warps positions that follow one another, and a log density's gradients at them (or none).
+    pub fn carry_all(&self, positions: &mut [f64], gradients: &mut [f64], dimension: usize) {
+        let inverse = self.inverse();
+        let mut image = Image::default();
+        let mut gradients = gradients.chunks_mut(dimension);
+        for position in positions.chunks_mut(dimension) {
+            self.write_image(position, &mut image);
+            position.copy_from_slice(&image.position);
+            if let Some(gradient) = gradients.next() {
+                inverse.write_image(position, &mut image);
+                inverse.pull_back(&image, 0.0, gradient);
+            }
+        }
+    }
+}
+
+/// A density over the coordinates that a warp gives.
+pub(super) struct Warped<'a> {
+    target: &'a mut dyn Density,
+    inverse: Warp,
+    image: Image,
+}
+
+impl<'a> Warped<'a> {
+    pub fn new(target: &'a mut dyn Density, warp: &Warp) -> Self {
+        Self { target, inverse: warp.inverse(), image: Image::default() }
+    }
+
+    fn evaluate(
+        &mut self,
+        position: &[f64],
+        mut gradient: Option<&mut [f64]>,
+        at: impl FnOnce(&mut dyn Density, &[f64], Option<&mut [f64]>) -> Result<f64, Rejection>,
+    ) -> Result<f64, Rejection> {
+        if self.inverse.layers.is_empty() {
+            return at(self.target, position, gradient);
+        }
+        self.inverse.write_image(position, &mut self.image);
+        let log_density = at(self.target, &self.image.position, gradient.as_deref_mut())?;
+        Ok(self.inverse.pull_back(&self.image, log_density, gradient.unwrap_or_default()))
+    }
+}
+
+impl Density for Warped<'_> {
+    fn log_density(
+        &mut self,
+        position: &[f64],
+        gradient: Option<&mut [f64]>,
+    ) -> Result<f64, Rejection> {
+        self.evaluate(position, gradient, |target, at, gradient| target.log_density(at, gradient))
+    }
+
+    fn rough_log_density(
+        &mut self,
+        position: &[f64],
+        gradient: Option<&mut [f64]>,
+        roughness: f64,
+    ) -> Result<f64, Rejection> {
+        self.evaluate(position, gradient, |target, at, gradient| {
+            target.rough_log_density(at, gradient, roughness)
+        })
+    }
+
+    fn values(&mut self, position: &[f64]) -> Vec<f64> {
+        self.target.values(&self.inverse.image(position).position)
+    }
+
+    fn was_stiff(&self) -> bool {
+        self.target.was_stiff()
+    }
+}

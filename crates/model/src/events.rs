@@ -1,0 +1,142 @@
+//! Lowers events, and counts what they move in named flows.
+
+use std::collections::HashMap;
+
+use calibrant_core::Result;
+use calibrant_core::time::same_time;
+
+use crate::declarations::{In, Meaning};
+use crate::lang::{Expr, Name, TimingSyntax};
+use crate::lower::Lowering;
+use crate::{Binary, Change, Event, Node, Op, Rule, Symbol, Timing, Uses};
+
+impl<'a> Lowering<'a> {
+    /// A named flow's `rate`, with the moves between its ends unless an earlier one has those ends.
+    pub(crate) fn with_moves(&mut self, flow: usize, mut rate: Node) -> Node {
+        let declarations = self.declarations;
+        let ends = declarations.flow_ends[flow];
+        let is_rival = |other: usize| {
+            declarations.flow_ends[other] == ends
+                && declarations.flows[other].item.declared.is_some()
+        };
+        for (event, at) in declarations.events.iter().enumerate() {
+            if !at.item.0.sets && declarations.event_ends[event] == ends && !(0..flow).any(is_rival)
+            {
+                let moved = self.graph.symbol(Symbol::Moved(event));
+                rate = self.graph.add(rate, moved);
+            }
+        }
+        rate
+    }
+
+    /// The value of `node` at an instant.
+    pub(crate) fn without_moves(&mut self, node: Node) -> Node {
+        if self.declarations.events.is_empty() {
+            return node;
+        }
+        self.graph.zeroed(&[node], Symbol::is_move)[0]
+    }
+
+    pub(crate) fn events(&mut self) -> Result<Vec<Event>> {
+        let declarations = self.declarations;
+        let mut events = Vec::new();
+        let mut firsts = HashMap::new();
+        for (at, &[from, to]) in declarations.events.iter().zip(&declarations.event_ends) {
+            let (event, span) = at.item;
+            let timing = match &event.timing {
+                TimingSyntax::At(first, every, last) => {
+                    self.times(at.with(first), every.as_ref(), last.as_ref())?
+                }
+                TimingSyntax::Each(input) => self.rows_of(at.with(input))?,
+                TimingSyntax::When(condition, since) => {
+                    let mut holds = self.condition(at.with(condition))?;
+                    if let Some(since) = since {
+                        holds = self.since(at.with(since), holds)?;
+                    }
+                    Timing::When(holds)
+                }
+            };
+            if declarations.is_in_scenario(at.source) {
+                let from = match timing {
+                    Timing::At([first, ..]) => first,
+                    Timing::When(condition) => self.first_moment(condition),
+                    Timing::Each(_) => self.graph.constant(self.clock.start),
+                };
+                let line = declarations.changes.len() + declarations.flows.len() + events.len();
+                self.changes.insert(line, Change { target: None, from, place: at.place(span) });
+            }
+            let amount = self.instant(at.with(&event.amount))?;
+            let amount = self.without_moves(amount);
+            let statement = *firsts
+                .entry((std::ptr::from_ref(at.source), event.timing_span.start))
+                .or_insert(events.len());
+            let rule = Rule { timing, from, to, sets: event.sets, amount, statement };
+            events.push(Event { rule, place: at.place(span) });
+        }
+        Ok(events)
+    }
+
+    fn times(
+        &mut self,
+        at: In<'a, &'a Expr>,
+        every: Option<&'a Expr>,
+        last: Option<&'a Expr>,
+    ) -> Result<Timing> {
+        let mut times = [self.graph.constant(f64::INFINITY); 3];
+        for (time, written) in times.iter_mut().zip([Some(at.item), every, last]) {
+            if let Some(written) = written {
+                *time = self.steady(at.with(written), "the time of an event")?;
+            }
+        }
+        let [first, interval, end] = times.map(|time| self.known_number(time));
+        let start = self.clock.start;
+        let is_early = first.is_some_and(|first| first < start && !same_time(first, start));
+        let (fault, written) = match (every, last) {
+            (None, _) if is_early => {
+                (format!("this is before the model's start, {start}"), at.item)
+            }
+            (Some(every), _) if interval.is_some_and(|interval| interval <= 0.0) => {
+                ("the interval must be above 0".to_owned(), every)
+            }
+            (_, Some(last)) if first.zip(end).is_some_and(|(first, end)| end < first) => {
+                ("the last time is before the first".to_owned(), last)
+            }
+            _ => return Ok(Timing::At(times)),
+        };
+        Err(at.error(fault, written.span))
+    }
+
+    fn rows_of(&self, at: In<'a, &'a Name>) -> Result<Timing> {
+        let Name { text, span, .. } = at.item;
+        if let Some(&Meaning::Input(input)) = self.declarations.meanings.get(text.as_str()) {
+            return Ok(Timing::Each(input));
+        }
+        let inputs = self.declarations.names(|meaning| matches!(meaning, Meaning::Input(_)));
+        Err(at
+            .error(format!("`{text}` is not an input, so it has no rows"), *span)
+            .with_help(format!("declare it: `input {text}`"))
+            .with_near_miss(text, inputs))
+    }
+
+    fn condition(&mut self, at: In<'a, &'a Expr>) -> Result<Node> {
+        let node = self.instant(at)?;
+        let node = self.without_moves(node);
+        let fault = match self.graph.op(node) {
+            _ if self.graph.uses(node).only(Uses::PARAMETER) => {
+                "this condition never changes, so it never becomes true"
+            }
+            Op::Binary(Binary::Equal, a, b)
+                if !self.declarations.discrete
+                    && [a, b].iter().any(|&side| {
+                        matches!(self.graph.op(side), Op::Symbol(Symbol::State(_) | Symbol::Time))
+                    }) =>
+            {
+                "an equality holds for no length of time, and would be passed over"
+            }
+            Op::Binary(op, ..) if op.compares() => return Ok(node),
+            Op::Select(..) => return Ok(node),
+            _ => "this is a quantity, not a condition",
+        };
+        Err(at.error(fault, at.item.span).with_help("write a comparison, as in `when I > 100`"))
+    }
+}

@@ -1,0 +1,28 @@
+//! The checked model: compartments, flows, outputs and measurements over one expression graph.
+
+mod arithmetic;
+mod assemble;
+mod declarations;
+mod distributions;
+mod drift;
+mod events;
+mod expand;
+mod functions;
+mod graph;
+mod jumps;
+pub mod lang;
+mod lower;
+mod parts;
+pub mod petab;
+mod queries;
+mod scenario;
+mod statistics;
+mod stocks;
+#[cfg(test)]
+mod tests;
+
+pub use assemble::Changes;
+pub(crate) use declarations::RESERVED;
+pub use expand::{Surroundings, outline};
+pub use graph::{Binary, Graph, Node, Op, Symbol, Unary, Uses};
+pub use parts::*;

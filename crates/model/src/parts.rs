@@ -1,0 +1,311 @@
+//! What a checked model is made of.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use calibrant_core::index::Arrays;
+use calibrant_core::time::Clock;
+use calibrant_core::{Error, Source, Span};
+
+use crate::{Graph, Node};
+
+/// A model with its priors, every name resolved.
+#[derive(Clone, Debug)]
+pub struct Model {
+    pub graph: Graph,
+    pub clock: Clock,
+    /// Whether time moves in whole steps. A compartment's `derivative` is then its change in one.
+    pub discrete: bool,
+    pub parameters: Vec<Parameter>,
+    /// The declared compartments, then the hidden ones.
+    pub compartments: Vec<Compartment>,
+    pub flows: Vec<Flow>,
+    pub events: Vec<Event>,
+    /// Whether it is first run to rest from its starting values.
+    pub starts_at_rest: bool,
+    /// Whether its `when` events act on the way there.
+    pub rests_with_events: bool,
+    pub drifts: Vec<Drift>,
+    /// The seed of the drifts' steps past their last knots. Without one, those steps are 0.
+    pub future_seed: Option<u64>,
+    pub inputs: Vec<Input>,
+    pub outputs: Vec<Output>,
+    pub measurements: Vec<Measurement>,
+    /// One for each unknown, in the order written but for an array's members, and then for each knot.
+    pub priors: Vec<PriorStatement>,
+    pub soft_priors: Vec<SoftPrior>,
+    pub constraints: Vec<Constraint>,
+    /// The parameters whose priors replace definitions in terms of other parameters.
+    pub freed: Vec<Freed>,
+    /// What the scenario changes, if there is one.
+    pub changes: Vec<Change>,
+    pub arrays: Arc<Arrays>,
+    /// What was left out or overridden when the indices were written out.
+    pub notes: Vec<String>,
+    pub warnings: Vec<String>,
+    /// The number 1.
+    pub one: Node,
+    pub(crate) names: HashMap<String, Node>,
+    /// Each statement's expression, after those that it uses.
+    pub(crate) expressions: Vec<(Node, Place)>,
+}
+
+/// Where something was written.
+#[derive(Clone, Debug)]
+pub struct Place {
+    pub source: Source,
+    pub span: Span,
+}
+
+impl Place {
+    pub fn error(&self, message: impl Into<String>) -> Error {
+        Error::bad_input(message).at(&self.source, self.span)
+    }
+
+    /// What is written there, on one line.
+    pub fn text(&self) -> String {
+        let code = self.source.excerpt(self.span).lines().flat_map(|line| line.split('#').next());
+        code.flat_map(str::split_whitespace).collect::<Vec<_>>().join(" ")
+    }
+
+    /// `file:line`
+    pub fn line(&self) -> String {
+        format!("{}:{}", self.source.name(), self.source.line_and_column(self.span).0)
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Parameter {
+    pub name: String,
+    pub label: Option<String>,
+    /// Its value where it is not varied, in terms of other parameters.
+    pub value: Option<Node>,
+    /// For an unknown, the number that was written for it before its prior.
+    pub nominal: Option<f64>,
+    pub place: Place,
+}
+
+#[derive(Clone, Debug)]
+pub struct Compartment {
+    pub name: String,
+    pub label: Option<String>,
+    /// In terms of parameters, inputs and time.
+    pub initial: Node,
+    pub derivative: Node,
+    /// Whether `rate` or `next` gives the derivative, rather than flows.
+    pub direct: bool,
+    /// Whether it is a stage of a `smooth` or `delay`, and so not reported.
+    pub hidden: bool,
+    /// Whether `cases` names it.
+    pub is_case: bool,
+}
+
+#[derive(Clone, Debug)]
+pub struct Flow {
+    pub name: Option<String>,
+    pub label: Option<String>,
+    pub from: Option<usize>,
+    pub to: Option<usize>,
+    pub rate: Node,
+    /// The rate as written.
+    pub place: Place,
+}
+
+#[derive(Clone, Debug)]
+pub struct Input {
+    pub name: String,
+    pub label: Option<String>,
+    pub other_labels: Vec<String>,
+    /// Whether it runs straight from row to row, rather than being held.
+    pub linear: bool,
+    /// Its value where the table has no such series.
+    pub default: Option<Node>,
+    /// Whether `--set` gives it a value, which the table then does not override.
+    pub is_set: bool,
+    pub place: Place,
+}
+
+#[derive(Clone, Debug)]
+pub struct Output {
+    pub name: String,
+    /// The one that the table uses, or else the first.
+    pub label: Option<String>,
+    pub other_labels: Vec<String>,
+    pub per: Option<Node>,
+    /// The expression times its `per`: what the data count.
+    pub value: Node,
+}
+
+/// The distribution of an observation about its output.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Family {
+    Normal,
+    LogNormal,
+    StudentT,
+    Poisson,
+    NegativeBinomial,
+    Binomial,
+    Laplace,
+    LogLaplace,
+}
+
+#[derive(Clone, Debug)]
+pub struct Measurement {
+    pub output: usize,
+    /// `observe` rather than `check`.
+    pub fitted: bool,
+    pub family: Family,
+    /// In the order of [`Family::arguments`].
+    pub arguments: Vec<Node>,
+    /// The distribution as written.
+    pub place: Place,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum PriorFamily {
+    Uniform,
+    LogUniform,
+    Normal,
+    LogNormal,
+    Gamma,
+    Beta,
+    Exponential,
+    Cauchy,
+    StudentT,
+    Laplace,
+    LogLaplace,
+    Rayleigh,
+}
+
+#[derive(Clone, Debug)]
+pub struct PriorStatement {
+    pub parameter: usize,
+    pub law: Law,
+    /// The drift that it is a knot of.
+    pub drift: Option<usize>,
+}
+
+/// Soft knowledge of a quantity that the unknowns determine.
+#[derive(Clone, Debug)]
+pub struct SoftPrior {
+    pub quantity: Node,
+    pub law: Law,
+    /// The quantity as written.
+    pub place: Place,
+}
+
+/// A distribution in a prior.
+#[derive(Clone, Debug)]
+pub struct Law {
+    pub family: PriorFamily,
+    /// In the order of [`PriorFamily::arguments`].
+    pub arguments: Vec<Node>,
+    pub range: Option<[Node; 2]>,
+    /// All that follows the `~`.
+    pub place: Place,
+}
+
+impl Law {
+    pub fn nodes(&self) -> impl Iterator<Item = Node> {
+        self.arguments.iter().chain(self.range.iter().flatten()).copied()
+    }
+}
+
+/// An unknown function of time: 0 at the start, and straight between knots.
+#[derive(Clone, Debug)]
+pub struct Drift {
+    pub name: String,
+    pub label: Option<String>,
+    pub every: f64,
+    /// The parameters that hold its values after 1, 2, … intervals.
+    pub knots: Vec<usize>,
+    /// A knot is `carry` times the one before, plus a normal step.
+    pub carry: Node,
+    pub step_sd: Node,
+    /// The process as written.
+    pub place: Place,
+}
+
+#[derive(Clone, Debug)]
+pub struct Event {
+    pub rule: Rule,
+    pub place: Place,
+}
+
+/// When an event happens, and what it does.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Rule {
+    pub timing: Timing,
+    pub from: Option<usize>,
+    pub to: Option<usize>,
+    /// Whether `to` is set to the amount, rather than given it.
+    pub sets: bool,
+    pub amount: Node,
+    /// The first event that its statement makes. Those with one timing act all at once.
+    pub statement: usize,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Timing {
+    /// The first time, the interval and the last time. One event has an infinite interval.
+    At([Node; 3]),
+    /// At each row of this input.
+    Each(usize),
+    When(Node),
+}
+
+impl Rule {
+    pub fn nodes_mut(&mut self) -> impl Iterator<Item = &mut Node> {
+        let timing = match &mut self.timing {
+            Timing::At(times) => &mut times[..],
+            Timing::Each(_) => &mut [],
+            Timing::When(condition) => std::slice::from_mut(condition),
+        };
+        [&mut self.amount].into_iter().chain(timing)
+    }
+
+    pub fn nodes(mut self) -> Vec<Node> {
+        self.nodes_mut().map(|node| *node).collect()
+    }
+
+    /// The compartments that it changes.
+    pub fn ends(self) -> impl Iterator<Item = usize> {
+        self.from.into_iter().chain(self.to)
+    }
+}
+
+/// A parameter that is defined by others, and then given a prior.
+#[derive(Clone, Debug)]
+pub struct Freed {
+    /// An index among the priors.
+    pub prior: usize,
+    pub definition: Place,
+}
+
+/// One inequality: `slack > 0`, or `slack >= 0` unless it is strict.
+#[derive(Clone, Debug)]
+pub struct Constraint {
+    pub slack: Node,
+    pub strict: bool,
+    pub place: Place,
+}
+
+/// One line of a scenario.
+#[derive(Clone, Debug)]
+pub struct Change {
+    /// What it sets. A new flow or an event has no target.
+    pub target: Option<String>,
+    pub from: Node,
+    pub place: Place,
+}
+
+/// A compartment, a drift or an output, as bands and tables report it.
+#[derive(Clone, Copy, Debug)]
+pub struct Quantity<'a> {
+    pub name: &'a str,
+    pub label: Option<&'a str>,
+    pub node: Node,
+    /// Its index among the outputs, if it is one.
+    pub output: Option<usize>,
+    pub is_drift: bool,
+}

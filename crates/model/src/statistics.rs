@@ -1,0 +1,144 @@
+//! Lowers the statistical statements: measurements, priors and constraints.
+
+use calibrant_core::{Result, Span};
+
+use crate::declarations::{In, Meaning};
+use crate::distributions::{MEASUREMENTS, PRIORS, match_call};
+use crate::lang::{self, Expr, ExprKind, Operator};
+use crate::lower::Lowering;
+use crate::{Constraint, Family, Law, Measurement, Output, PriorStatement, SoftPrior, Symbol};
+
+impl<'a> Lowering<'a> {
+    pub(crate) fn measurements(&mut self, outputs: &mut Vec<Output>) -> Result<Vec<Measurement>> {
+        let declarations = self.declarations;
+        let mut measurements: Vec<Measurement> = Vec::new();
+        for at in &declarations.measurements {
+            let (name, fitted, call) = at.item;
+            let text = name.text.as_str();
+            let output = match (
+                outputs.iter().position(|output| output.name == text),
+                declarations.meanings.get(text),
+            ) {
+                (Some(output), _) => output,
+                (None, Some(&Meaning::Compartment(index))) => {
+                    let value = self.graph.symbol(Symbol::State(index));
+                    let label = declarations.compartments[index].item.0.label.clone();
+                    outputs.push(Output {
+                        other_labels: Vec::new(),
+                        name: text.to_owned(),
+                        label,
+                        per: None,
+                        value,
+                    });
+                    outputs.len() - 1
+                }
+                _ => {
+                    return Err(at
+                        .error(format!("`{text}` is not an output"), name.span)
+                        .with_help(format!("say what the data count: `output {text} = …`"))
+                        .with_near_miss(text, outputs.iter().map(|output| output.name.as_str())));
+                }
+            };
+            if measurements.iter().any(|other| other.output == output) {
+                return Err(at.error(format!("`{text}` is observed or checked twice"), name.span));
+            }
+            let (family, written) = match_call(at.source, call, &MEASUREMENTS, "measurement")?;
+            if family == Family::Binomial && outputs[output].per.is_none() {
+                let help = format!("write `output {text} = probability per trials`");
+                return Err(at
+                    .error("`binomial` needs an output with `per`", call.span)
+                    .with_help(help));
+            }
+            let arguments = written
+                .into_iter()
+                .map(|argument| self.root(at.with(argument)))
+                .collect::<Result<_>>()?;
+            measurements.push(Measurement {
+                output,
+                fitted,
+                family,
+                arguments,
+                place: at.place(call.span),
+            });
+        }
+        Ok(measurements)
+    }
+
+    pub(crate) fn priors(&mut self) -> Result<Vec<PriorStatement>> {
+        let mut priors = Vec::new();
+        for at in &self.declarations.priors {
+            let law = self.law(at.with(at.item.law), at.item.span)?;
+            priors.push(PriorStatement { parameter: at.item.parameter, law, drift: None });
+        }
+        Ok(priors)
+    }
+
+    pub(crate) fn soft_priors(&mut self) -> Result<Vec<SoftPrior>> {
+        let mut priors = Vec::new();
+        for at in &self.declarations.soft_priors {
+            let (written, law, span) = at.item;
+            let quantity = self.steady(at.with(written), "a prior")?;
+            let law = self.law(at.with(law), span)?;
+            priors.push(SoftPrior { quantity, law, place: at.place(written.span) });
+        }
+        Ok(priors)
+    }
+
+    fn law(&mut self, at: In<'a, &'a lang::Law>, span: Span) -> Result<Law> {
+        let (family, written) = match_call(at.source, &at.item.distribution, &PRIORS, "prior")?;
+        let mut lower = |expr| self.steady(at.with(expr), "a prior");
+        let arguments = written.into_iter().map(&mut lower).collect::<Result<_>>()?;
+        let range = match &at.item.range {
+            Some((low, high)) => Some([lower(low)?, lower(high)?]),
+            None => None,
+        };
+        Ok(Law { family, arguments, range, place: at.place(span) })
+    }
+
+    pub(crate) fn constraints(
+        &mut self,
+        at: In<'a, &'a Expr>,
+        constraints: &mut Vec<Constraint>,
+    ) -> Result<()> {
+        let not_an_inequality = || {
+            at.error("a constraint must be an inequality, such as `a < b`", at.item.span)
+                .with_help("to tie parameters together, define one by the others: `b = 1 - a`")
+        };
+        let ExprKind::Chain(first, rest) = &at.item.kind else { return Err(not_an_inequality()) };
+        let mut left: &Expr = first;
+        for (operator, right) in rest {
+            let (larger, smaller, strict) = match operator {
+                Operator::And => {
+                    let mut parts =
+                        std::iter::once(&**first).chain(rest.iter().map(|(_, part)| part));
+                    return parts.try_for_each(|part| self.constraints(at.with(part), constraints));
+                }
+                Operator::Or => {
+                    let holds = self.steady(at, "a constraint")?;
+                    let slack = self.graph.shift(holds, -0.5);
+                    constraints.push(Constraint {
+                        slack,
+                        strict: true,
+                        place: at.place(at.item.span),
+                    });
+                    return Ok(());
+                }
+                Operator::Less => (right, left, true),
+                Operator::LessOrEqual => (right, left, false),
+                Operator::Greater => (left, right, true),
+                Operator::GreaterOrEqual => (left, right, false),
+                _ => return Err(not_an_inequality()),
+            };
+            let larger = self.steady(at.with(larger), "a constraint")?;
+            let smaller = self.steady(at.with(smaller), "a constraint")?;
+            let slack = self.graph.sub(larger, smaller);
+            constraints.push(Constraint {
+                slack,
+                strict,
+                place: at.place(left.span.through(right.span)),
+            });
+            left = right;
+        }
+        Ok(())
+    }
+}

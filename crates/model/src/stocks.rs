@@ -1,0 +1,137 @@
+//! Lowers the compartments, declared and hidden, with their derivatives and starting values.
+
+use std::collections::HashMap;
+
+use calibrant_core::Result;
+
+use crate::functions::during_key;
+use crate::lower::{Lowering, Smoothing};
+use crate::{Compartment, Flow, Graph, Node, Op, Place, Symbol};
+
+impl Lowering<'_> {
+    pub(crate) fn compartments(&mut self, flows: &[Flow]) -> Result<Vec<Compartment>> {
+        let declarations = self.declarations;
+        let mut entering = vec![Vec::new(); declarations.compartments.len()];
+        let mut leaving = entering.clone();
+        for flow in flows.iter().filter(|flow| flow.from != flow.to) {
+            flow.to.into_iter().for_each(|to| entering[to].push(flow.rate));
+            flow.from.into_iter().for_each(|from| leaving[from].push(flow.rate));
+        }
+        let mut compartments = Vec::new();
+        for (index, (at, entering)) in declarations.compartments.iter().zip(entering).enumerate() {
+            let (declared, initial) = at.item;
+            let state = self.name(at.with(&declared.name.text), declared.name.span)?;
+            let direct = declarations.direct.get(&index);
+            let derivative = if let Some(direct) = direct {
+                let (written, is_next) = direct.item;
+                let value = self.instant(direct.with(written))?;
+                let value = self.without_moves(value);
+                if is_next { self.graph.sub(value, state) } else { value }
+            } else {
+                let count = self.during(index, entering.clone());
+                self.names.insert(during_key(&declared.name.text), count);
+                let (inflow, outflow) =
+                    (self.graph.sum(entering), self.graph.sum(leaving[index].iter().copied()));
+                self.graph.sub(inflow, outflow)
+            };
+            let initial = self.instant(at.with(initial))?;
+            compartments.push(Compartment {
+                name: declared.name.text.clone(),
+                label: declared.label.clone(),
+                initial: self.without_moves(initial),
+                derivative,
+                direct: direct.is_some(),
+                hidden: false,
+                is_case: declarations.cases.contains(&index),
+            });
+        }
+        Ok(compartments)
+    }
+
+    /// Adds the hidden stages of every `smooth` and `delay`. Lowering one's arguments may reveal more.
+    pub(crate) fn smoothing_stages(
+        &mut self,
+        compartments: &mut Vec<Compartment>,
+        places: &mut Vec<Place>,
+    ) -> Result<()> {
+        let mut done = 0;
+        while let Some(smoothing) = self.smoothings.get(done) {
+            let Smoothing { stages, kind, .. } = *smoothing;
+            let at = smoothing.arguments.clone();
+            let delayed = self.instant(at.with(at.item[0]))?;
+            if self.without_moves(delayed) != delayed {
+                return Err(at
+                    .error(format!("an event moves amounts along this flow, which `{kind}` would miss"), at.item[0].span)
+                    .with_help("give the delay stages of its own, as compartments that the event moves into"));
+            }
+            let mut nodes = vec![delayed];
+            for &argument in &at.item[1..] {
+                let node = self.instant(at.with(argument))?;
+                nodes.push(self.without_moves(node));
+            }
+            if self.known_number(nodes[1]).is_some_and(|delay| delay <= 0.0) {
+                return Err(
+                    at.error(format!("the delay of a `{kind}` must be above 0"), at.item[1].span)
+                );
+            }
+            let count = self.graph.constant(stages as f64);
+            let speed = self.graph.div(count, nodes[1]);
+            let mut target = nodes[0];
+            for _ in 0..stages {
+                let state = self.graph.symbol(Symbol::State(compartments.len()));
+                let gap = self.graph.sub(target, state);
+                let place = at.place(at.item[0].span);
+                compartments.push(Compartment {
+                    name: format!("{kind}({})", place.text()),
+                    label: None,
+                    initial: nodes.get(2).copied().unwrap_or(nodes[0]),
+                    derivative: self.graph.mul(speed, gap),
+                    direct: true,
+                    hidden: true,
+                    is_case: false,
+                });
+                places.push(place);
+                target = state;
+            }
+            done += 1;
+        }
+        Ok(())
+    }
+}
+
+/// Rewrites starting values that mention compartments in terms of those compartments' own.
+pub(crate) fn resolve_initial_values(
+    graph: &mut Graph,
+    compartments: &mut [Compartment],
+    places: &[Place],
+) -> Result<()> {
+    let mut known: HashMap<Node, Node> = HashMap::new();
+    let mut started = vec![false; compartments.len()];
+    let mut pending: Vec<usize> = (0..compartments.len()).rev().collect();
+    while let Some(&index) = pending.last() {
+        let initial = compartments[index].initial;
+        let waits_for =
+            graph.reachable(&[initial]).into_iter().find_map(|node| match graph.op(node) {
+                Op::Symbol(Symbol::State(other)) if !known.contains_key(&node) => Some(other),
+                _ => None,
+            });
+        started[index] = true;
+        match waits_for {
+            Some(other) if started[other] => {
+                let message = format!(
+                    "the starting value of `{}` depends on itself",
+                    compartments[index].name
+                );
+                let help = "give it, or a `smooth` that it uses, a starting value that does not";
+                return Err(places[index].error(message).with_help(help));
+            }
+            Some(other) => pending.push(other),
+            None => {
+                compartments[index].initial = graph.substitute(&[initial], &known)[0];
+                known.insert(graph.symbol(Symbol::State(index)), compartments[index].initial);
+                pending.pop();
+            }
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,191 @@
+//! Round values along an axis, as many as have room for their labels.
+
+use calibrant_core::format;
+use calibrant_core::time::Clock;
+use chrono::{Datelike, Months, NaiveDate};
+
+use super::axis::{Axis, Kind, Scale};
+
+#[derive(Clone, Debug)]
+pub(super) struct Tick {
+    pub(super) value: f64,
+    pub(super) label: String,
+}
+
+/// The ticks of an axis `length` pixels long, on which a label needs `room(label)` pixels.
+pub(super) fn choose(
+    axis: &Axis,
+    scale: Scale,
+    length: f64,
+    room: impl Fn(&str) -> f64,
+) -> Vec<Tick> {
+    let fits = |ticks: &[Tick], slack: f64| {
+        ticks.windows(2).all(|pair| {
+            let [a, b] = [&pair[0], &pair[1]].map(|t| scale.fraction(t.value).unwrap_or(0.0));
+            (b - a) * length >= slack + room(&pair[0].label).midpoint(room(&pair[1].label))
+        })
+    };
+    let mut sets = candidates(axis, scale);
+    for set in &mut sets {
+        set.retain(|tick| scale.fraction(tick.value).is_some_and(|f| (f - 0.5).abs() < 0.500_001));
+    }
+    // An airy axis is best, but not at the price of having too few ticks to read it by.
+    let airy = (length / 14.0).clamp(8.0, 30.0);
+    [(3, airy), (3, 4.0), (2, 0.0), (1, 0.0)]
+        .into_iter()
+        .find_map(|(least, slack)| sets.iter().find(|set| set.len() >= least && fits(set, slack)))
+        .cloned()
+        .unwrap_or_default()
+}
+
+/// Sets of ticks, the densest first.
+fn candidates(axis: &Axis, scale: Scale) -> Vec<Vec<Tick>> {
+    let linear = |low: f64, high: f64| {
+        let is_whole = axis.whole_numbers || matches!(axis.kind, Kind::Time) && high - low > 2.0;
+        let steps = round_steps(high - low).filter(|&step| !is_whole || step >= 1.0);
+        steps.map(|step| evenly(low, high, step, &axis.kind)).collect::<Vec<_>>()
+    };
+    match &axis.kind {
+        Kind::Bare | Kind::Categories(_) => Vec::new(),
+        Kind::Log if scale.high - scale.low < 0.8 => {
+            linear(10f64.powf(scale.low), 10f64.powf(scale.high))
+        }
+        Kind::Log => logarithmic(scale),
+        Kind::Dates(clock, origin) => {
+            dates(scale, clock, *origin).unwrap_or_else(|| linear(scale.low, scale.high))
+        }
+        Kind::Linear | Kind::Percent | Kind::Time => linear(scale.low, scale.high),
+    }
+}
+
+/// Steps of 1, 2 or 5 times a power of ten that cut `span` into at most twelve parts.
+fn round_steps(span: f64) -> impl Iterator<Item = f64> {
+    let first = (span / 12.0).log10().floor().clamp(-320.0, 305.0) as i32;
+    (first..first + 3)
+        .flat_map(|power| [1.0, 2.0, 5.0].map(|digit| digit * 10f64.powf(f64::from(power))))
+        .filter(move |step| *step > 0.0 && span / step <= 12.0)
+}
+
+fn evenly(low: f64, high: f64, step: f64, kind: &Kind) -> Vec<Tick> {
+    let multiples = (low / step - 1e-6).ceil() as i64..=(high / step + 1e-6).floor() as i64;
+    let largest = multiples.clone().map(|i| (i as f64 * step).abs()).fold(step, f64::max);
+    let power = |x: f64| (x.log10() + 1e-9).floor();
+    let decimals = |unit: f64| (-power(step / unit)).max(0.0) as usize;
+    let label = |x: f64| match (kind, format::large_unit(largest)) {
+        (Kind::Percent, _) => format!("{}%", format::fixed(100.0 * x, decimals(0.01))),
+        _ if x == 0.0 => "0".to_owned(),
+        (Kind::Time | Kind::Dates(..), _) => format::fixed(x, decimals(1.0)).replace(',', ""),
+        (_, Some((unit, word))) if decimals(unit) <= 2 => {
+            format!("{} {word}", format::fixed(x / unit, decimals(unit)))
+        }
+        _ if !(2e-4..1e15).contains(&largest) => {
+            let unit = 10f64.powf(power(largest));
+            format!("{}×{}", format::fixed(x / unit, decimals(unit)), ten_to(power(largest) as i32))
+        }
+        _ => format::fixed(x, decimals(1.0)),
+    };
+    let values = multiples.map(|i| i as f64 * step);
+    values.map(|value| Tick { value, label: label(value).replace('-', "−") }).collect()
+}
+
+fn logarithmic(scale: Scale) -> Vec<Vec<Tick>> {
+    let powers = scale.low.floor() as i32..=scale.high.ceil() as i32;
+    let is_plain = scale.low > -4.5 && scale.high < 6.5;
+    let tick = |digit: f64, power: i32| {
+        let value = digit * 10f64.powi(power);
+        let label = match digit {
+            _ if is_plain => format::fixed(value, (-power).max(0) as usize),
+            1.0 => ten_to(power),
+            _ => format!("{digit}×{}", ten_to(power)),
+        };
+        Tick { value, label }
+    };
+    let within_decades = [&[1.0, 2.0, 5.0][..], &[1.0, 3.0]]
+        .into_iter()
+        .filter(|_| scale.high - scale.low < 3.0)
+        .map(|digits| {
+            powers.clone().flat_map(|p| digits.iter().map(move |&digit| tick(digit, p))).collect()
+        });
+    let whole_decades = [1, 2, 3, 5, 10, 20, 50, 100, 200]
+        .into_iter()
+        .filter(|&step| (scale.high - scale.low) / f64::from(step) <= 12.0)
+        .map(|step| powers.clone().filter(|p| p % step == 0).map(|p| tick(1.0, p)).collect());
+    within_decades.chain(whole_decades).collect()
+}
+
+fn ten_to(power: i32) -> String {
+    const RAISED: [char; 10] = ['⁰', '¹', '²', '³', '⁴', '⁵', '⁶', '⁷', '⁸', '⁹'];
+    let raise = |c: char| c.to_digit(10).map_or('⁻', |digit| RAISED[digit as usize]);
+    "10".chars().chain(power.to_string().chars().map(raise)).collect()
+}
+
+/// Ticks on days, months and years, or `None` beyond the calendar.
+fn dates(scale: Scale, clock: &Clock, origin: NaiveDate) -> Option<Vec<Vec<Tick>>> {
+    const MONTHS: [&str; 12] =
+        ["Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec"];
+    let tick = |date, label| Some(Tick { value: clock.time_of(date)?, label });
+    let month = |date: NaiveDate| MONTHS[date.month0() as usize];
+    let first = clock.date_at(scale.low)?;
+    let last = clock.date_at(scale.high)?;
+    let days = (last - first).num_days();
+    let mut sets = Vec::new();
+    for step in [1, 2, 7, 14, 28].into_iter().filter(|step| days / step <= 12 && days < 92) {
+        let dates = first.iter_days().take_while(|&date| date <= last);
+        let dates = dates.filter(|&date| (date - origin).num_days() % step == 0);
+        sets.push(dates.filter_map(|d| tick(d, format!("{} {}", d.day(), month(d)))).collect());
+    }
+    for step in [1, 2, 3, 6, 12, 24, 60, 120, 240, 600, 1200] {
+        if days / 30 / i64::from(step) > 12 {
+            continue;
+        }
+        let january = NaiveDate::from_ymd_opt(first.year().div_euclid(100) * 100, 1, 1)?;
+        let dates = (0..).map_while(|i| january.checked_add_months(Months::new(i * step)));
+        let label = |d: NaiveDate| match step {
+            12.. => d.year().to_string(),
+            _ => format!("{} {}", month(d), d.year()),
+        };
+        let dates = dates.skip_while(|&date| date < first).take_while(|&date| date <= last);
+        sets.push(dates.filter_map(|date| tick(date, label(date))).collect());
+    }
+    Some(sets)
+}
+
+#[cfg(test)]
+mod tests {
+    use calibrant_core::time::TimeUnit;
+
+    use super::*;
+    use crate::chart::font::Font;
+
+    fn labels(axis: Axis, low: f64, high: f64) -> Vec<String> {
+        let ticks = choose(&axis, axis.scale(&[low, high]), 300.0, |text| Font::SMALL.width(text));
+        ticks.into_iter().map(|tick| tick.label).collect()
+    }
+
+    #[test]
+    fn labels_suit_what_is_measured() {
+        let years = Clock { unit: TimeUnit::Year, start: 2013.0, origin: None };
+        assert_eq!(labels(Axis::time(&years), 2013.0, 2019.0), ["2014", "2016", "2018"]);
+        let millions = ["0", "0.5 million", "1.0 million", "1.5 million"];
+        assert_eq!(labels(Axis::linear(""), 0.0, 1.7e6), millions);
+        assert_eq!(labels(Axis::log(""), 1e-3, 1.0), ["0.001", "0.01", "0.1", "1"]);
+        assert_eq!(labels(Axis::log(""), 1e-9, 1e-6), ["10⁻⁹", "10⁻⁸", "10⁻⁷", "10⁻⁶"]);
+        assert_eq!(labels(Axis::linear("").whole_numbers(), 1.0, 3.0), ["1", "2", "3"]);
+        let days = Clock::from_date(TimeUnit::Day, NaiveDate::from_ymd_opt(2020, 3, 1).unwrap());
+        assert_eq!(labels(Axis::time(&days), 0.0, 130.0), ["Mar 2020", "May 2020", "Jul 2020"]);
+    }
+
+    #[test]
+    fn every_range_gets_distinct_labels() {
+        for power in (-280..280).step_by(7) {
+            for spread in [0.0, 1e-8, 1e-3, 0.3, 9.0, 1e6] {
+                let low = 1.37 * 10f64.powi(power);
+                for axis in [Axis::linear(""), Axis::log("")] {
+                    let shown = labels(axis, low, low * (1.0 + spread));
+                    assert!(!shown.is_empty(), "{low} {spread}");
+                    assert!(shown.windows(2).all(|pair| pair[0] != pair[1]), "{shown:?}");
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,17 @@
+//! Expressions to fast code, with symbolic derivatives.
+
+mod avx;
+mod cranelift;
+mod derivative;
+mod elementary;
+#[allow(unsafe_code)]
+mod function;
+mod map;
+mod program;
+#[cfg(test)]
+mod tests;
+
+pub use derivative::{Seeds, pull_back, rounding_errors};
+pub use elementary::log as log_in_lanes;
+pub use function::{Function, Number, Quad};
+pub use map::{Map, MapState, SparseJacobian};

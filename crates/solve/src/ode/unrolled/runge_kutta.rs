@@ -1,0 +1,309 @@
+//! Fixed steps for rough solves, by Cox and Matthews's exponential Runge–Kutta method of order 4.
+//!
+//! It is exact for a state's own linear decay, so a short stay in one compartment does not shorten
+//! the steps. For a state without such a decay it is the classical method.
+
+use std::ops::Range;
+
+use calibrant_core::numeric::add_scaled;
+use calibrant_model::{Binary, Graph, Node, Unary};
+
+use super::{Guard, MOST_OPERATIONS, Steps};
+use crate::kernel::Function;
+use crate::ode::Solve;
+use crate::ode::exponential::factors_of;
+use crate::ode::system::{System, slot};
+
+struct Level {
+    /// Those of the adaptive solves that it stands in for.
+    tolerances: Range<f64>,
+    /// The relative error over the whole solve, at the point that the steps are chosen for.
+    error: f64,
+    /// A classical step bends a decay by 0.08 when it is long enough to halve it.
+    most_bend: f64,
+}
+
+const LEVELS: [Level; 2] = [
+    Level { tolerances: 5e-4..f64::INFINITY, error: 1e-2, most_bend: 0.08 },
+    Level { tolerances: 5e-5..5e-4, error: 2e-4, most_bend: 0.025 },
+];
+/// A decay is fast if it falls by this many e-folds in a stretch.
+const FAST: f64 = 0.5;
+/// The weights of a slower decay than this would be lost to rounding.
+const SLOWEST: f64 = 0.01;
+/// The bend may grow this many times before the adaptive solver takes over.
+const MARGIN: f64 = 3.0;
+const COUNTS: [usize; 12] = [1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64];
+
+/// The steps for each level, with its tolerances.
+pub(super) fn steps(alike: &mut [&mut Solve]) -> Vec<(Steps, Range<f64>)> {
+    let system = &alike[0].block.system;
+    let mut graph = system.graph.clone();
+    let own = |(&rate, &state): (&Node, &Node)| factors_of(&mut graph, &[rate], Some(state))[0];
+    let factors: Vec<Node> = system.rates.iter().zip(&system.states).map(own).collect();
+    let Some(decays) = decays(alike, &graph, &factors) else { return Vec::new() };
+    let fast = factors.iter().zip(decays).map(|(&it, decay)| (decay > FAST).then_some(it));
+    let Some(method) = Method::new(system, graph, &fast.collect::<Vec<_>>()) else {
+        return Vec::new();
+    };
+    let steps = |level: Level| Some((method.steps(alike, &level)?, level.tolerances));
+    LEVELS.into_iter().filter_map(steps).collect()
+}
+
+/// For each state, the most e-folds that it falls in any stretch.
+fn decays(alike: &mut [&mut Solve], graph: &Graph, factors: &[Node]) -> Option<Vec<f64>> {
+    let setting = &alike[0].block.system.setting;
+    let function = Function::compile(graph, [setting], [factors]).ok()?;
+    let mut found = vec![0.0; factors.len()];
+    let mut decays = vec![0.0_f64; factors.len()];
+    for solve in alike {
+        for (index, span) in solve.spans() {
+            solve.set_side(solve.tape.stretches[index].side);
+            function.call([&solve.setting], [&mut found]);
+            for (decay, factor) in decays.iter_mut().zip(&found) {
+                *decay = decay.max(factor * (span.start - span.end));
+            }
+        }
+    }
+    Some(decays)
+}
+
+/// One step, as an expression and as code.
+struct Method {
+    graph: Graph,
+    next: Vec<Node>,
+    bends: Vec<Node>,
+    code: Function<2, 2>,
+}
+
+/// How one value takes in its rates, in a step of the setting's length.
+struct Weights {
+    /// Its rate holds itself times this, which is dealt with exactly.
+    factor: Node,
+    /// The share of it that is left after the step.
+    left: Node,
+    /// The same after half the step, and what it gains in that time from a rate of 1.
+    half_left: Node,
+    half_gain: Node,
+    /// Of the rest of the rate: at the start, at either of the middle stages, and at the end.
+    stages: [Node; 3],
+}
+
+impl Weights {
+    fn classical(graph: &mut Graph, length: Node) -> Self {
+        Self {
+            factor: graph.constant(0.0),
+            left: graph.constant(1.0),
+            half_left: graph.constant(1.0),
+            half_gain: graph.scale(0.5, length),
+            stages: [1.0, 2.0, 1.0].map(|weight| graph.scale(weight / 6.0, length)),
+        }
+    }
+
+    fn exponential(graph: &mut Graph, length: Node, factor: Node) -> Self {
+        let exponent = graph.mul(factor, length);
+        let exponent = graph.with_number(Binary::Min, exponent, -SLOWEST);
+        let one = graph.constant(1.0);
+        let reciprocal = graph.div(one, exponent);
+        let half = graph.scale(0.5, exponent);
+        let half_left = graph.unary(Unary::Exp, half);
+        let left = graph.mul(half_left, half_left);
+        let mut phi = left;
+        let mut next_phi = |before: Node, term: f64| {
+            let rest = graph.shift(before, -term);
+            graph.mul(rest, reciprocal)
+        };
+        let half_phi = next_phi(half_left, 1.0);
+        let phis = [1.0, 1.0, 0.5].map(|term| {
+            phi = next_phi(phi, term);
+            phi
+        });
+        let stages = [[1.0, -3.0, 4.0], [0.0, 2.0, -4.0], [0.0, -1.0, 4.0]].map(|shares| {
+            let terms: Vec<Node> = (0..3).map(|it| graph.scale(shares[it], phis[it])).collect();
+            let sum = graph.sum(terms);
+            graph.mul(length, sum)
+        });
+        let half_gain = graph.mul(length, half_phi);
+        Self { factor: graph.div(exponent, length), left, half_left, half_gain, stages }
+    }
+
+    fn halfway(&self, graph: &mut Graph, value: Node, rate: Node) -> Node {
+        let left = graph.mul(self.half_left, value);
+        graph.add_product(left, self.half_gain, rate)
+    }
+
+    fn at_end(&self, graph: &mut Graph, value: Node, first_rate: Node, rate: Node) -> Node {
+        let lost = graph.shift(self.half_left, -1.0);
+        let correction = graph.mul(lost, self.half_gain);
+        let gain = graph.scale(2.0, self.half_gain);
+        let left = graph.mul(self.left, value);
+        let corrected = graph.add_product(left, correction, first_rate);
+        graph.add_product(corrected, gain, rate)
+    }
+}
+
+/// The states and the quadratures, as the method sees them.
+///
+/// What a fast decay feeds rises as sharply as the decay falls. So a slow row is shifted by all that
+/// it has yet to receive from the fast ones, which leaves it smooth.
+struct Rows<'a> {
+    system: &'a System,
+    weights: Vec<Weights>,
+    /// A slow row, a fast one, and the slow one's gain over the fast one's.
+    shares: Vec<(usize, usize, Node)>,
+}
+
+impl<'a> Rows<'a> {
+    fn new(system: &'a System, graph: &mut Graph, factors: &[Option<Node>]) -> Self {
+        let length = system.setting[slot::STEP];
+        let factor = |row: usize| factors.get(row).copied().flatten();
+        let weigh = |row| match factor(row) {
+            Some(factor) => Weights::exponential(graph, length, factor),
+            None => Weights::classical(graph, length),
+        };
+        let weights: Vec<Weights> = (0..system.rates.len()).map(weigh).collect();
+        let mut shares = Vec::new();
+        for fast in (0..factors.len()).filter(|&row| factor(row).is_some()) {
+            let gains = factors_of(graph, &system.rates, Some(system.states[fast]));
+            for (slow, gain) in gains.into_iter().enumerate() {
+                if factor(slow).is_none() && graph.number(gain) != Some(0.0) {
+                    shares.push((slow, fast, graph.div(gain, weights[fast].factor)));
+                }
+            }
+        }
+        Self { system, weights, shares }
+    }
+
+    /// Subtracting makes the shift, and adding undoes it.
+    fn shifted(&self, graph: &mut Graph, values: &[Node], op: Binary) -> Vec<Node> {
+        let mut values = values.to_vec();
+        for &(slow, fast, share) in &self.shares {
+            if slow < values.len() {
+                let shift = graph.mul(share, values[fast]);
+                values[slow] = graph.binary(op, values[slow], shift);
+            }
+        }
+        values
+    }
+
+    /// The rates of the shifted rows without their exact decays, a fraction of the way through a step.
+    fn rest(&self, graph: &mut Graph, states: &[Node], fraction: f64) -> Vec<Node> {
+        let rates = self.system.rates_at(graph, states, fraction);
+        let mut rates = self.shifted(graph, &rates, Binary::Subtract);
+        for ((rate, weights), &state) in rates.iter_mut().zip(&self.weights).zip(states) {
+            let decay = graph.mul(weights.factor, state);
+            *rate = graph.sub(*rate, decay);
+        }
+        rates
+    }
+}
+
+impl Method {
+    /// `factors` has that of each state whose decay is to be exact.
+    fn new(system: &System, mut owned: Graph, factors: &[Option<Node>]) -> Option<Self> {
+        let graph = &mut owned;
+        let rows = Rows::new(system, graph, factors);
+        let zero = graph.constant(0.0);
+        let states = system.states.len();
+        let mut start = system.states.clone();
+        start.resize(system.rates.len(), zero);
+        let start = rows.shifted(graph, &start, Binary::Subtract);
+        let mut stages = vec![rows.rest(graph, &system.states, 0.0)];
+        for fraction in [0.5, 0.5, 1.0] {
+            let value = |(row, weights): (usize, &Weights)| {
+                let [first, latest] = [0, stages.len() - 1].map(|stage| stages[stage][row]);
+                if fraction < 1.0 {
+                    weights.halfway(graph, start[row], latest)
+                } else {
+                    weights.at_end(graph, start[row], first, latest)
+                }
+            };
+            let point: Vec<Node> = rows.weights[..states].iter().enumerate().map(value).collect();
+            let point = rows.shifted(graph, &point, Binary::Add);
+            stages.push(rows.rest(graph, &point, fraction));
+        }
+        let mut next = Vec::new();
+        let mut bends = Vec::new();
+        for (row, weights) in rows.weights.iter().enumerate() {
+            let inner = graph.add(stages[1][row], stages[2][row]);
+            let terms = weights.stages.into_iter().zip([stages[0][row], inner, stages[3][row]]);
+            let left = graph.mul(weights.left, start[row]);
+            next.push(terms.fold(left, |sum, (weight, rate)| graph.add_product(sum, weight, rate)));
+            let outer = graph.add(stages[0][row], stages[3][row]);
+            let difference = graph.sub(outer, inner);
+            let reach = graph.scale(2.0, weights.half_gain);
+            bends.push(graph.mul(reach, difference));
+        }
+        bends.truncate(states);
+        let next = rows.shifted(graph, &next, Binary::Add);
+        let code =
+            Function::compile(graph, [&system.setting, &system.states], [&next, &bends]).ok()?;
+        Some(Self { graph: owned, next, bends, code })
+    }
+
+    /// The fewest that suffice in each stretch. `None` if they are too many.
+    fn steps(&self, alike: &mut [&mut Solve], level: &Level) -> Option<Steps> {
+        let mut counts = vec![0; alike[0].tape.stretches.len()];
+        let most = MOST_OPERATIONS / self.graph.reachable(&self.next).len();
+        for solve in alike {
+            let spans = solve.spans();
+            let limits = [level.error / spans.len() as f64, level.most_bend / MARGIN];
+            for (index, span) in spans {
+                let least = counts[index];
+                let mut enough = COUNTS.into_iter().filter(|&count| count >= least);
+                counts[index] =
+                    enough.find(|&it| self.suffices(solve, index, &span, it, limits))?;
+            }
+            (counts.iter().sum::<usize>() <= most).then_some(())?;
+        }
+        let guard = Guard::Bend(self.bends.clone(), level.most_bend);
+        Some(Steps { graph: self.graph.clone(), next: self.next.clone(), guard, counts })
+    }
+
+    /// Whether `count` steps over a stretch keep within a relative error, by what twice as many
+    /// give, and within a bend.
+    fn suffices(
+        &self,
+        solve: &mut Solve,
+        stretch: usize,
+        span: &Range<f64>,
+        count: usize,
+        [error, bend]: [f64; 2],
+    ) -> bool {
+        let [coarse, bends] = self.cross(solve, stretch, span, count);
+        let [fine, _] = self.cross(solve, stretch, span, 2 * count);
+        let is_read = &solve.block.system.is_read;
+        (0..fine.len()).filter(|&row| is_read.get(row) != Some(&false)).all(|row| {
+            let size = fine[row].abs();
+            (coarse[row] - fine[row]).abs() <= error * size
+                && bends.get(row).is_none_or(|&own| own <= bend * size)
+        })
+    }
+
+    /// The states at the end of a stretch with the quadratures over it, and each state's most bend.
+    fn cross(
+        &self,
+        solve: &mut Solve,
+        stretch: usize,
+        span: &Range<f64>,
+        count: usize,
+    ) -> [Vec<f64>; 2] {
+        let stretch = solve.tape.stretches[stretch];
+        let states = self.bends.len();
+        let mut point = solve.tape.stages(stretch.first_step)[..states].to_vec();
+        point.resize(self.next.len(), 0.0);
+        let mut next = point.clone();
+        let [mut bends, mut most] = [(); 2].map(|()| vec![0.0_f64; states]);
+        let length = (span.end - span.start) / count as f64;
+        solve.set_side(stretch.side);
+        solve.setting[slot::STEP] = length;
+        for step in 0..count {
+            solve.setting[slot::TIME] = span.start + step as f64 * length;
+            self.code.call([&solve.setting, &point], [&mut next, &mut bends]);
+            point[..states].fill(0.0);
+            add_scaled(&mut point, 1.0, &next);
+            most.iter_mut().zip(&bends).for_each(|(most, bend)| *most = most.max(bend.abs()));
+        }
+        [point, most]
+    }
+}

@@ -1,0 +1,9 @@
+//! A study, its prior and posterior, and what its draws predict.
+
+pub mod posterior;
+pub mod predict;
+pub mod prior;
+pub mod study;
+
+pub use posterior::Posterior;
+pub use study::{Input, Study, StudyOptions, TableInput};

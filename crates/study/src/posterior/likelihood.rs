@@ -1,0 +1,277 @@
+//! The probability of a study's observations, given values of its unknowns.
+
+use std::sync::Arc;
+
+use calibrant_core::Result;
+use calibrant_core::numeric::{LogProduct, add_scaled};
+use calibrant_model::Family;
+use calibrant_solve::ode::{Simulator, SolveFailure, Tolerance, Worker};
+use calibrant_tables::Reading;
+use nalgebra::DMatrix;
+
+use super::{Noise, negative_binomial};
+use crate::study::Study;
+
+/// One observation in a [`Likelihood`].
+#[derive(Clone, Debug)]
+pub struct Term {
+    /// Its index among the study's observations.
+    pub observation: usize,
+    /// What was seen. `None` leaves it out of the likelihood; it is still predicted.
+    pub reading: Option<Reading>,
+    /// Where its probes start: the output's value, then its `per`, then the noise's arguments.
+    pub first_probe: usize,
+    family: Family,
+    /// The argument that the row's own standard error replaces, and its value.
+    own_spread: Option<(usize, f64)>,
+}
+
+/// A clone shares the compiled model, so `terms` can be given other readings cheaply.
+#[derive(Clone)]
+pub struct Likelihood<'a> {
+    pub study: &'a Study,
+    pub terms: Vec<Term>,
+    simulator: Arc<Simulator>,
+}
+
+impl<'a> Likelihood<'a> {
+    /// Of the fitted observations. Fails if there are none.
+    pub fn new(study: &'a Study, tolerance: Tolerance) -> Result<Self> {
+        study.require_fitted()?;
+        let fitted =
+            (0..study.observations().len()).filter(|&index| study.observations()[index].fitted);
+        Self::of(study, fitted, tolerance)
+    }
+
+    /// Of any of the study's observations, by index.
+    pub fn of(
+        study: &'a Study,
+        observations: impl IntoIterator<Item = usize>,
+        tolerance: Tolerance,
+    ) -> Result<Self> {
+        Self::compile(study, observations, tolerance, true)
+    }
+
+    /// As [`Likelihood::of`]. Unless it is `for_gradients`, their code waits until it is needed.
+    pub fn compile(
+        study: &'a Study,
+        observations: impl IntoIterator<Item = usize>,
+        tolerance: Tolerance,
+        for_gradients: bool,
+    ) -> Result<Self> {
+        let mut terms = Vec::new();
+        let mut probes = Vec::new();
+        for observation in observations {
+            let seen = &study.observations()[observation];
+            let measurement = &study.model().measurements[seen.measurement];
+            let row = &seen.row;
+            let family = measurement.family;
+            let own_spread = Noise::own_spread(family, row);
+            terms.push(Term {
+                observation,
+                reading: Some(row.reading),
+                first_probe: probes.len(),
+                family,
+                own_spread,
+            });
+            probes.extend(seen.probes());
+        }
+        let model = study.model();
+        let simulator = Simulator::compile(
+            model,
+            study.inputs(),
+            &model.unknowns(),
+            &probes,
+            tolerance,
+            for_gradients,
+        )?;
+        Ok(Self { study, terms, simulator: Arc::new(simulator) })
+    }
+
+    pub fn detach(self) -> CompiledLikelihood {
+        CompiledLikelihood { terms: self.terms, simulator: self.simulator }
+    }
+
+    /// The memory for evaluations on one thread.
+    pub fn worker(&self) -> LikelihoodWorker<'_> {
+        LikelihoodWorker {
+            likelihood: self,
+            solver: self.simulator.worker(),
+            weights: Vec::new(),
+            batch: negative_binomial::Batch::default(),
+        }
+    }
+}
+
+/// A likelihood without its hold on the study, so that one handle can own both.
+pub struct CompiledLikelihood {
+    terms: Vec<Term>,
+    simulator: Arc<Simulator>,
+}
+
+impl CompiledLikelihood {
+    /// `study` is the one that it was made from.
+    pub fn attach<'a>(&self, study: &'a Study) -> Likelihood<'a> {
+        Likelihood { study, terms: self.terms.clone(), simulator: Arc::clone(&self.simulator) }
+    }
+}
+
+impl Term {
+    pub fn probes(&self) -> std::ops::Range<usize> {
+        self.first_probe..self.first_probe + 2 + self.family.arguments().len()
+    }
+
+    /// Whether its distribution depends on the probe this many places after its first.
+    pub(super) fn is_moved_by(&self, probe: usize) -> bool {
+        probe < 2 + self.family.arguments().len()
+            && self.own_spread.is_none_or(|(index, _)| probe != 2 + index)
+    }
+
+    /// Its distribution, from the values of all the probes.
+    #[inline]
+    pub fn noise(&self, values: &[f64]) -> Noise {
+        let mut noise = Noise::read(self.family, &values[self.first_probe..]);
+        if let Some((index, spread)) = self.own_spread {
+            noise.arguments[index] = spread;
+        }
+        noise
+    }
+}
+
+pub struct LikelihoodWorker<'a> {
+    likelihood: &'a Likelihood<'a>,
+    /// Its probes are laid out as [`Term::first_probe`] says.
+    pub solver: Worker<'a>,
+    weights: Vec<f64>,
+    batch: negative_binomial::Batch,
+}
+
+impl LikelihoodWorker<'_> {
+    /// Each term's distribution at `x`.
+    pub fn noises(&mut self, x: &[f64]) -> Result<Vec<Noise>, SolveFailure> {
+        let values = self.solver.values(x)?;
+        Ok(self.likelihood.terms.iter().map(|term| term.noise(values)).collect())
+    }
+
+    /// The log likelihood at `x`. Where it is finite, its gradient is written to `gradient`.
+    pub fn log_likelihood(
+        &mut self,
+        x: &[f64],
+        gradient: Option<&mut [f64]>,
+    ) -> Result<f64, SolveFailure> {
+        let values = self.solver.values(x)?;
+        self.weights.resize(values.len() + 2, 0.0);
+        let mut total = 0.0;
+        let mut divisors = LogProduct::ONE;
+        for term in &self.likelihood.terms {
+            let Some(reading) = term.reading else {
+                self.weights[term.first_probe..][..4].fill(0.0);
+                continue;
+            };
+            let noise = term.noise(values);
+            if self.batch.take(&noise, reading, term.first_probe) {
+                continue;
+            }
+            let mut scored = noise.score_over(reading, &mut divisors);
+            if let Some((index, _)) = term.own_spread {
+                scored.slopes[2 + index] = 0.0;
+            }
+            // Slopes past this term's own probes are overwritten by the next term's.
+            self.weights[term.first_probe..][..4].copy_from_slice(&scored.slopes);
+            total += scored.log;
+        }
+        total += self.batch.finish(&mut self.weights) - divisors.log();
+        if let Some(gradient) = gradient.filter(|_| total.is_finite()) {
+            self.solver.pull_back(&self.weights, gradient)?;
+        }
+        Ok(total)
+    }
+
+    /// Rows, with a column for each unknown, whose Gram matrix is the Fisher information at `x`.
+    pub fn root_information(&mut self, x: &[f64]) -> Result<Vec<f64>, SolveFailure> {
+        self.solver.values(x)?;
+        self.last_root_information(x.len())
+    }
+
+    /// The same for the last point that was solved, which has `count` unknowns.
+    pub fn last_root_information(&mut self, count: usize) -> Result<Vec<f64>, SolveFailure> {
+        let mut root = Vec::new();
+        self.each_information_row(count, |row| root.extend(row))?;
+        Ok(root)
+    }
+
+    /// The gradient of the last log likelihood, from the sensitivities that its information needs too.
+    pub fn last_gradient(&mut self, gradient: &mut [f64]) -> Result<(), SolveFailure> {
+        gradient.fill(0.0);
+        for term in &self.likelihood.terms {
+            let rows = self.solver.last_slopes(term.probes())?.chunks(gradient.len().max(1));
+            for (row, &weight) in
+                rows.zip(&self.weights[term.first_probe..]).filter(|it| *it.1 != 0.0)
+            {
+                add_scaled(gradient, weight, row);
+            }
+        }
+        if gradient.iter().all(|slope| slope.is_finite()) {
+            Ok(())
+        } else {
+            self.solver.pull_back(&self.weights, gradient)
+        }
+    }
+
+    /// The Fisher information at `x`.
+    pub fn information(&mut self, x: &[f64]) -> Result<DMatrix<f64>, SolveFailure> {
+        let mut information = DMatrix::zeros(x.len(), x.len());
+        self.solver.values(x)?;
+        self.each_information_row(x.len(), |row| {
+            let entries: Vec<_> = row.iter().enumerate().filter(|entry| *entry.1 != 0.0).collect();
+            for &(column, one) in &entries {
+                entries.iter().for_each(|&(row, other)| information[(row, column)] += one * other);
+            }
+        })?;
+        Ok(information)
+    }
+
+    fn each_information_row(
+        &mut self,
+        count: usize,
+        mut take: impl FnMut(&[f64]),
+    ) -> Result<(), SolveFailure> {
+        let values = self.solver.last_values().to_vec();
+        let mut rows = Vec::new();
+        for term in &self.likelihood.terms {
+            rows.clear();
+            term.add_information(
+                &values,
+                self.solver.last_slopes(term.probes())?,
+                count,
+                &mut rows,
+            );
+            rows.chunks(count.max(1)).for_each(&mut take);
+        }
+        Ok(())
+    }
+
+    /// Which observation the last evaluation could not have produced, and why.
+    pub fn impossibility(&self) -> String {
+        let explain = |term: &Term| {
+            let noise = term.noise(self.solver.last_values());
+            let reading = term.reading?;
+            (!noise.log_density(reading).is_finite()).then_some(())?;
+            let seen = &self.likelihood.study.observations()[term.observation];
+            let cause = noise.fault().unwrap_or_else(|| {
+                let centre = calibrant_core::numeric::rounded(noise.centre, 7);
+                format!("{} cannot come from an output of {centre:?}", reading.number())
+            });
+            Some(format!(
+                "for `{}` at {}, {cause}",
+                self.likelihood.study.model().outputs[seen.output].name,
+                seen.row.when
+            ))
+        };
+        self.likelihood
+            .terms
+            .iter()
+            .find_map(explain)
+            .unwrap_or_else(|| "the likelihood is not finite".into())
+    }
+}

@@ -1,0 +1,89 @@
+//! Suits a hierarchy's coordinates to the data, by climbing to a peak and measuring their pull there.
+//!
+//! It depends on the study alone, so a run that is resumed finds the same coordinates.
+
+use std::sync::Arc;
+
+use calibrant_core::Rng;
+use calibrant_infer::Target;
+use calibrant_infer::mcmc::highest_peak;
+use calibrant_solve::ode::{Unrolled, Worker};
+use rand::RngExt;
+use rand_distr::StandardNormal;
+
+use super::Posterior;
+use super::bends::Bends;
+
+const ROUNDS: usize = 3;
+const OTHER_CLIMBS: usize = 3;
+
+impl Posterior<'_> {
+    pub(super) fn tuned(mut self) -> Self {
+        let mut x = self.prior.centre();
+        (self.bends, self.tuned_at, self.unrolled) = Default::default();
+        for round in 0..ROUNDS {
+            let start = self.position_near(&x);
+            // Only the first round looks further afield.
+            let Some(peak) = highest_peak(&self, start, if round == 0 { OTHER_CLIMBS } else { 0 })
+            else {
+                break;
+            };
+            x = self.density().values(&peak);
+            let Some(coordinates) = self.coordinates_at(&x) else { break };
+            self.coordinates = coordinates;
+            self.tuned_at = self.position_near(&x);
+        }
+        let (bends, unrolled) = rayon::join(|| self.measure_bends(), || self.unrolled_at(&x));
+        self.bends = bends.unwrap_or_default();
+        self.unrolled = unrolled.unwrap_or_default();
+        self
+    }
+
+    /// With unrolled solves, which repay their compilation over a whole run. Tuning has made its own.
+    #[doc(hidden)]
+    pub fn for_a_run(mut self) -> Self {
+        let centre = self.prior.centre();
+        if self.tuned_at.is_none()
+            && self.solved_at(&centre).is_some_and(|solver| solver.can_unroll())
+            && let Some(peak) = highest_peak(&self, self.position_near(&centre), OTHER_CLIMBS)
+        {
+            let x = self.density().values(&peak);
+            self.unrolled = self.unrolled_at(&x).unwrap_or_default();
+        }
+        self
+    }
+
+    fn solved_at(&self, x: &[f64]) -> Option<Worker<'_>> {
+        let mut solver = self.likelihood.as_ref()?.worker().solver;
+        solver.values(x).ok()?;
+        Some(solver)
+    }
+
+    fn unrolled_at(&self, x: &[f64]) -> Option<Arc<Unrolled>> {
+        Some(self.solved_at(x)?.unroll().into())
+    }
+
+    fn measure_bends(&self) -> Option<Bends> {
+        let is_dependent: Vec<bool> =
+            self.prior.unknowns.iter().map(|it| it.is_dependent).collect();
+        Bends::measure(&mut *self.density(), self.tuned_at.as_ref()?, &is_dependent)
+    }
+
+    fn coordinates_at(&self, x: &[f64]) -> Option<Arc<crate::prior::Coordinates>> {
+        let mut worker = self.likelihood.as_ref()?.worker();
+        let mut gradient = vec![0.0; x.len()];
+        worker.log_likelihood(x, Some(&mut gradient)).ok()?;
+        let pulls = self.prior.pulls(x, &gradient, &worker.information(x).ok()?);
+        self.prior.coordinates(Some(&pulls)).ok().map(Arc::new)
+    }
+
+    /// `position`, with the tuned coordinates drawn from about their posterior. A draw from their
+    /// prior can be thousands of standard deviations from it.
+    pub(super) fn near_the_data(&self, mut position: Vec<f64>, rng: &mut Rng) -> Vec<f64> {
+        let own = position.iter_mut().zip(&self.prior.unknowns);
+        for (coordinate, _) in own.filter(|it| it.1.is_dependent && self.tuned_at.is_some()) {
+            *coordinate = rng.sample(StandardNormal);
+        }
+        position
+    }
+}

@@ -1,0 +1,299 @@
+//! The periods for which a series is predicted: those of its data, continued at the same pace.
+
+use calibrant_core::numeric::rounded;
+use calibrant_core::time::Clock;
+use calibrant_model::{Node, Uses};
+use chrono::{Datelike, Months, NaiveDate, TimeDelta};
+
+use super::paths::evenly;
+use crate::study::{Observation, Study};
+
+/// Times closer than this many paces are the same time.
+const SAME_TIME: f64 = 1e-9;
+/// Gaps in the data are left open if it would take more periods than this to fill them.
+const MOST_FILLED: f64 = 2000.0;
+/// A series without data of its own is read at about this many times at most.
+pub(super) const MOST_TIMES: usize = 5000;
+
+/// The time between the readings of a series that has no periods of its own.
+///
+/// It is one unit, unless the data span so many or so few that it must be a power of 1,000.
+pub(super) fn pace(study: &Study) -> f64 {
+    let start = study.model().clock.start;
+    let span = study.observations().iter().map(|seen| seen.row.time - start).fold(0.0, f64::max);
+    if span == 0.0 || (1e-6..1e7).contains(&span) || study.model().discrete {
+        return 1.0;
+    }
+    rounded(1000.0_f64.powf((span.log10() / 3.0).floor()), 1)
+}
+
+/// Times closer than this are the same time.
+pub(super) fn slack(study: &Study) -> f64 {
+    SAME_TIME * pace(study)
+}
+
+/// Whether an expression is about a whole period, rather than the moment at which it starts.
+pub(super) fn spans_a_period(study: &Study, node: Node) -> bool {
+    study.model().graph.uses(node).any(Uses::PERIOD)
+}
+
+pub(super) fn period_of(study: &Study, seen: &Observation, pace: f64) -> Period {
+    // A reading at an instant has one unit only for want of any other period.
+    let is_instant =
+        seen.row.period == 1.0 && !spans_a_period(study, study.model().outputs[seen.output].value);
+    Period { time: seen.row.time, length: if is_instant { pace } else { seen.row.period }, pace }
+}
+
+fn rows_of(study: &Study, output: Option<usize>) -> impl Iterator<Item = &Observation> {
+    study.observations().iter().filter(move |seen| Some(seen.output) == output)
+}
+
+/// The periods of an output's data, if it has any. A level without data takes another level's.
+pub(super) fn rhythm_of(study: &Study, output: Option<usize>) -> Option<Rhythm> {
+    let model = study.model();
+    let array = |output: usize| model.arrays.array_of(&model.outputs[output].name);
+    let own = array(output?);
+    let sibling = || {
+        let alike = study.observations().iter().filter(|seen| array(seen.output) == own);
+        alike.max_by(|a, b| a.row.time.total_cmp(&b.row.time))
+    };
+    let output = rows_of(study, output).next().or_else(sibling)?.output;
+    let pace = pace(study);
+    let rows = rows_of(study, Some(output)).map(|seen| period_of(study, seen, pace));
+    Rhythm::of_rows(&rows.collect::<Vec<_>>())
+}
+
+/// The last moment that an observation tells of.
+pub(super) fn last_moment(study: &Study, seen: &Observation) -> f64 {
+    let spans = spans_a_period(study, study.model().outputs[seen.output].value);
+    if spans { seen.row.end() } else { seen.row.time }
+}
+
+pub(super) fn data_end(study: &Study) -> Option<f64> {
+    study.observations().iter().map(|seen| last_moment(study, seen)).reduce(f64::max)
+}
+
+/// A span of the model's time.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Period {
+    pub time: f64,
+    pub length: f64,
+    /// The study's [`pace`], by which rounding is judged.
+    pub pace: f64,
+}
+
+impl Period {
+    pub fn end(self) -> f64 {
+        self.time + self.length
+    }
+
+    /// Times closer than this are the same time.
+    pub fn slack(self) -> f64 {
+        SAME_TIME * self.pace
+    }
+
+    /// Equal for periods that differ only by rounding.
+    pub fn key(self) -> (i64, i64) {
+        let ticks = |time: f64| (time / self.slack() / 10.0).round() as i64;
+        (ticks(self.time), ticks(self.length))
+    }
+
+    /// The period `steps` later. Calendar months stay calendar months, whatever their lengths.
+    fn shifted(self, steps: i32, clock: &Clock) -> Self {
+        self.shifted_by_months(steps, clock).unwrap_or_else(|| {
+            let time = self.time + f64::from(steps) * self.length;
+            let round = rounded_to_millionths(time, self.pace);
+            Self { time: if (round - time).abs() < self.slack() { round } else { time }, ..self }
+        })
+    }
+
+    fn shifted_by_months(self, steps: i32, clock: &Clock) -> Option<Self> {
+        let origin = clock.origin.filter(|_| !clock.unit.counts_months())?;
+        let days = clock.unit.days();
+        let first_of_month = |time: f64| {
+            let offset = TimeDelta::try_days(((time - clock.start) * days).round() as i64)?;
+            origin.checked_add_signed(offset).filter(|date| date.day() == 1)
+        };
+        let (first, next) = (first_of_month(self.time)?, first_of_month(self.end())?);
+        let index = |date: NaiveDate| date.year() * 12 + date.month0() as i32;
+        let months = Some(index(next) - index(first)).filter(|&months| months > 0)?;
+        let time_after = |steps: i32| {
+            let shift = Months::new(steps.checked_mul(months)?.unsigned_abs());
+            let date = match steps {
+                0.. => first.checked_add_months(shift),
+                _ => first.checked_sub_months(shift),
+            };
+            clock.time_of(date?)
+        };
+        let time = time_after(steps)?;
+        Some(Self { time, length: time_after(steps + 1)? - time, ..self })
+    }
+
+    fn later(self, clock: &Clock) -> impl Iterator<Item = Self> {
+        (1..i32::MAX).map(move |steps| self.shifted(steps, clock))
+    }
+
+    /// Those before this one, in order, back to the one in which `from` falls or the model's start.
+    fn earlier(self, clock: &Clock, from: f64) -> Vec<Self> {
+        let back = (1..i32::MAX).map(|steps| self.shifted(-steps, clock));
+        let mut periods: Vec<_> = back
+            .take_while(|period| period.time > clock.start - self.slack() && period.end() > from)
+            .collect();
+        periods.reverse();
+        periods.iter_mut().for_each(|period| period.time = period.time.max(clock.start));
+        periods
+    }
+}
+
+/// `time` to a millionth of `pace`, as the number that its decimal form is read as.
+fn rounded_to_millionths(time: f64, pace: f64) -> f64 {
+    let round = (time / pace * 1e6).round() / 1e6;
+    if pace == 1.0 { round } else { rounded(round * pace, 15) }
+}
+
+/// A series' own periods: one for each time at which it has a row.
+#[derive(Clone, Debug)]
+pub(super) struct Rhythm {
+    anchors: Vec<Period>,
+}
+
+impl Rhythm {
+    /// From rows in order of time. Of several that start together, the one whose length is most
+    /// usual in the series stands for that time, and the longest of those.
+    pub fn of_rows(rows: &[Period]) -> Option<Self> {
+        let mut lengths: Vec<f64> = rows.iter().map(|row| row.length).collect();
+        lengths.sort_by(f64::total_cmp);
+        // Months and years differ a little in length and are still of a kind.
+        let alike = |length: f64| {
+            lengths.partition_point(|&other| other <= length * 1.15)
+                - lengths.partition_point(|&other| other < length / 1.15)
+        };
+        let usual = |a: &&Period, b: &&Period| {
+            alike(a.length).cmp(&alike(b.length)).then(a.length.total_cmp(&b.length))
+        };
+        let together = rows.chunk_by(|a, b| b.time - a.time < a.slack());
+        let anchors: Vec<_> =
+            together.filter_map(|rows| rows.iter().max_by(usual)).copied().collect();
+        (!anchors.is_empty()).then_some(Self { anchors })
+    }
+
+    /// Periods of one pace from the model's start, for a series without data.
+    pub fn units(clock: &Clock, pace: f64) -> Self {
+        Self { anchors: vec![Period { time: clock.start, length: pace, pace }] }
+    }
+
+    /// The starts of the periods from the last row through `to`, thinned if there are very many.
+    pub fn spread_times(&self, to: f64) -> Vec<f64> {
+        let count = (self.count(to, to) + SAME_TIME).min(f64::from(u32::MAX)) as usize + 1;
+        let time = |index| {
+            let time = self.last().time + index as f64 * self.last().length;
+            if self.last().pace == 1.0 { time } else { rounded(time, 15) }
+        };
+        evenly(count, MOST_TIMES).map(time).collect()
+    }
+
+    /// The length of the series' periods about `time`.
+    pub fn length_at(&self, clock: &Clock, time: f64) -> f64 {
+        self.periods(clock, time).last().unwrap_or(&self.anchors[0]).length
+    }
+
+    /// The last row's period, which sets the pace from then on.
+    pub fn last(&self) -> Period {
+        self.anchors[self.anchors.len() - 1]
+    }
+
+    /// About how many periods like the last row's lie between it, or `from` if that is earlier, and `to`.
+    pub fn count(&self, from: f64, to: f64) -> f64 {
+        ((to - self.last().time.min(from)) / self.last().length).max(0.0)
+    }
+
+    /// The rows' periods, with whole periods before, between and after them, through the one that
+    /// starts at `to`.
+    pub fn periods(&self, clock: &Clock, to: f64) -> Vec<Period> {
+        let first = self.anchors[0];
+        let gaps =
+            self.anchors.windows(2).map(|pair| (pair[1].time - pair[0].end()) / pair[0].length);
+        let missing =
+            gaps.map(|gap| gap.max(0.0)).sum::<f64>() + (first.time - clock.start) / first.length;
+        let fill = missing <= MOST_FILLED;
+        let mut periods = if fill { first.earlier(clock, clock.start) } else { Vec::new() };
+        for pair in self.anchors.windows(2) {
+            periods.push(pair[0]);
+            let fits = |period: &Period| fill && period.end() < pair[1].time + 1e-6 * period.length;
+            periods.extend(pair[0].later(clock).take_while(fits));
+        }
+        periods.push(self.last());
+        let wanted = |period: &Period| period.time < to + period.slack();
+        periods.extend(self.last().later(clock).take_while(wanted));
+        periods.retain(wanted);
+        periods
+    }
+
+    /// Periods like the last row's, without gap or overlap, from the one in which `from` falls
+    /// through the one that starts at `to`: what a cumulative sum runs over.
+    pub fn tiles(&self, clock: &Clock, from: f64, to: f64) -> Vec<Period> {
+        let last = self.last();
+        let mut tiles = last.earlier(clock, from);
+        tiles.push(last);
+        tiles.extend(last.later(clock).take_while(|period| period.time < to + period.slack()));
+        tiles.retain(|period| {
+            period.end() > from + period.slack() && period.time < to + period.slack()
+        });
+        tiles
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use calibrant_core::time::TimeUnit;
+
+    use super::*;
+
+    const YEARS: Clock = Clock { unit: TimeUnit::Year, start: 2013.0, origin: None };
+
+    fn rhythm(rows: &[(f64, f64)]) -> Rhythm {
+        let rows: Vec<_> =
+            rows.iter().map(|&(time, length)| Period { time, length, pace: 1.0 }).collect();
+        Rhythm::of_rows(&rows).unwrap()
+    }
+
+    fn pairs(periods: Vec<Period>) -> Vec<(f64, f64)> {
+        periods.iter().map(|period| (period.time, period.length)).collect()
+    }
+
+    #[test]
+    fn gaps_are_filled_and_the_last_pace_continues() {
+        let rows = rhythm(&[(2014.0, 1.0), (2016.0, 0.25), (2016.5, 0.25)]);
+        let years = [2013.0, 2014.0, 2015.0].map(|time| (time, 1.0));
+        let quarters = [2016.0, 2016.25, 2016.5, 2016.75, 2017.0].map(|time| (time, 0.25));
+        assert_eq!(pairs(rows.periods(&YEARS, 2017.0)), [&years[..], &quarters].concat());
+        assert_eq!(pairs(rows.periods(&YEARS, 2014.0)), years[..2]);
+    }
+
+    #[test]
+    fn a_year_beside_its_quarters_gives_way_to_them() {
+        let rows = rhythm(&[(2013.0, 0.25), (2013.0, 1.0), (2013.25, 0.25)]);
+        assert_eq!(pairs(rows.periods(&YEARS, 2013.25)), [(2013.0, 0.25), (2013.25, 0.25)]);
+    }
+
+    #[test]
+    fn tiles_never_overlap_though_rows_do() {
+        let rows = rhythm(&[(2013.0, 1.0), (2013.5, 1.0), (2014.0, 1.0)]);
+        let tiles = [2013.0, 2014.0, 2015.0].map(|time| (time, 1.0));
+        assert_eq!(pairs(rows.tiles(&YEARS, 2013.5, 2015.0)), tiles);
+        assert_eq!(pairs(rows.tiles(&YEARS, 2015.0, 2015.0)), tiles[2..]);
+    }
+
+    #[test]
+    fn months_follow_the_calendar() {
+        let clock = Clock::from_date(TimeUnit::Day, NaiveDate::from_ymd_opt(2020, 1, 1).unwrap());
+        let months = [(0.0, 31.0), (31.0, 29.0), (60.0, 31.0), (91.0, 30.0)];
+        assert_eq!(pairs(rhythm(&[(31.0, 29.0)]).periods(&clock, 91.0)), months);
+    }
+
+    #[test]
+    fn twelfths_of_a_year_meet_the_new_year() {
+        let periods = rhythm(&[(2013.0 + 1.0 / 12.0, 1.0 / 12.0)]).periods(&YEARS, 2023.0);
+        assert_eq!((periods.len(), periods[0].time, periods[120].time), (121, 2013.0, 2023.0));
+    }
+}

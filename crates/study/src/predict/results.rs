@@ -1,0 +1,265 @@
+//! What a prediction gives: bands, contrasts and probabilities.
+
+use calibrant_tables::Reading;
+use serde::{Deserialize, Serialize};
+
+/// The name of the scenario without changes.
+pub const BASELINE: &str = "baseline";
+
+/// The probabilities at which every band is cut: the 23 that forecast hubs ask for.
+pub const LEVELS: [f64; 23] = [
+    0.01, 0.025, 0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 0.35, 0.4, 0.45, 0.5, 0.55, 0.6, 0.65, 0.7, 0.75,
+    0.8, 0.85, 0.9, 0.95, 0.975, 0.99,
+];
+
+/// One quantity's quantiles at [`LEVELS`]. They are NaN where the quantity is undefined.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(from = "[Option<f64>; LEVELS.len()]")]
+pub struct Quantiles(pub [f64; LEVELS.len()]);
+
+/// JSON has null for what is not finite.
+impl From<[Option<f64>; LEVELS.len()]> for Quantiles {
+    fn from(values: [Option<f64>; LEVELS.len()]) -> Self {
+        Self(values.map(|value| value.unwrap_or(f64::NAN)))
+    }
+}
+
+impl Quantiles {
+    /// The quantile at the one of [`LEVELS`] that is nearest to `level`.
+    pub fn at(&self, level: f64) -> f64 {
+        let distance = |&(at, _): &(f64, f64)| (at - level).abs();
+        let nearest = self.iter().min_by(|a, b| distance(a).total_cmp(&distance(b)));
+        nearest.map_or(f64::NAN, |(_, value)| value)
+    }
+
+    /// The median.
+    pub fn median(&self) -> f64 {
+        self.at(0.5)
+    }
+
+    /// The ends of the central 95% interval.
+    pub fn interval(&self) -> (f64, f64) {
+        (self.at(0.025), self.at(0.975))
+    }
+
+    /// The side of the 95% interval on which a reading must lie, if it can't be inside.
+    #[doc(hidden)]
+    pub fn side_of(&self, reading: Reading) -> Option<Side> {
+        let (low, high) = self.interval();
+        match reading {
+            Reading::Exact(value) | Reading::AtMost(value) if value < low => Some(Side::Below),
+            Reading::Exact(value) | Reading::AtLeast(value) if value > high => Some(Side::Above),
+            Reading::Below(limit) if limit <= low => Some(Side::Below),
+            Reading::Above(limit) if limit >= high => Some(Side::Above),
+            _ => None,
+        }
+    }
+
+    /// Each level with its quantile.
+    pub fn iter(&self) -> impl Iterator<Item = (f64, f64)> {
+        LEVELS.into_iter().zip(self.0)
+    }
+}
+
+/// Every output and compartment under one scenario.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Bands {
+    /// [`BASELINE`], or the stem of a scenario's file.
+    pub scenario: String,
+    /// The outputs, the drifts, then the compartments, each in the model's order.
+    pub series: Vec<Series>,
+    /// What a reader should know, in sentences: failed solves, negative flows, inputs held.
+    pub warnings: Vec<String>,
+}
+
+impl Bands {
+    /// The output or compartment of this name.
+    pub fn find(&self, name: &str) -> Option<&Series> {
+        self.series.iter().find(|series| series.name == name)
+    }
+
+    /// The observations that lie outside their 95% predictive band.
+    pub fn misses(&self) -> impl Iterator<Item = (&Series, &Observed)> {
+        self.series.iter().flat_map(|series| {
+            let outside = series.observed.iter().filter(|observed| observed.outside.is_some());
+            outside.map(move |observed| (series, observed))
+        })
+    }
+}
+
+/// What a [`Series`] is in its model.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Role {
+    /// An `output`, or a `drift`.
+    Output,
+    /// A `compartment`.
+    Compartment,
+}
+
+/// The bands of one output or compartment over time.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Series {
+    /// Its name in the model.
+    pub name: String,
+    /// Its label, or its name if it has none.
+    pub label: String,
+    /// Output or compartment.
+    pub role: Role,
+    /// Whether it has measurement noise. Without any, the predictive band is the expected one.
+    pub measured: bool,
+    /// One point for each time, in order. Periods differ where those of the data do.
+    pub points: Vec<Point>,
+    /// Its bands in a hub's periods, then in those of later data, where these are not its own.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    #[doc(hidden)]
+    pub other_points: Vec<Point>,
+    /// Its data, in order. Only the baseline has any.
+    pub observed: Vec<Observed>,
+}
+
+/// The bands of one period.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Point {
+    /// The start of the period.
+    pub time: f64,
+    /// The length of the period.
+    pub period: f64,
+    /// The first day of the period, in a study with dates.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub date: Option<String>,
+    /// The model's value.
+    pub expected: Quantiles,
+    /// What would be measured.
+    pub predictive: Quantiles,
+}
+
+impl Point {
+    /// Whether its period is this long, give or take the difference between two months.
+    #[doc(hidden)]
+    pub fn has_period_like(&self, period: f64) -> bool {
+        (self.period - period).abs() <= 0.12 * period
+    }
+}
+
+/// An observation beside the bands of its own period.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Observed {
+    /// The time as a person would write it.
+    pub when: String,
+    /// The value, or the limit of a censored one.
+    pub value: f64,
+    /// For a censored observation, the side of `value` on which it lies.
+    pub censored: Option<Side>,
+    /// Whether it entered the likelihood.
+    pub fitted: bool,
+    /// Its period and what the model predicts for it.
+    pub band: Point,
+    /// The side of the 95% predictive band on which it lies, if it is not inside.
+    pub outside: Option<Side>,
+    /// Whether it is one of the later data that a forecast was scored against.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_later: bool,
+}
+
+/// One side of a limit or a band.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Side {
+    /// Under it.
+    Below,
+    /// Over it.
+    Above,
+}
+
+impl Side {
+    /// The side of its limit on which a censored reading lies.
+    #[doc(hidden)]
+    pub fn of_limit(reading: Reading) -> Option<Self> {
+        match reading {
+            Reading::Exact(_) => None,
+            Reading::Below(_) | Reading::AtMost(_) => Some(Self::Below),
+            Reading::Above(_) | Reading::AtLeast(_) => Some(Self::Above),
+        }
+    }
+}
+
+/// Projections of the same draws under the baseline and each scenario.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Forecast {
+    /// The start of the last period.
+    pub to: f64,
+    /// The end of the last observed period, if there are observations.
+    pub data_end: Option<f64>,
+    /// How many draws were projected.
+    pub draws: usize,
+    /// The baseline first, then the scenarios in the order given.
+    pub scenarios: Vec<Scenario>,
+    /// What the bands take for granted about the future, in one sentence.
+    #[serde(default)]
+    pub assumption: String,
+    /// How the baseline did against later data, if it has been given any.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[doc(hidden)]
+    pub against: Option<super::Against>,
+}
+
+/// What a [`Forecast`] says about one scenario.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Scenario {
+    /// Its name, bands and warnings.
+    #[serde(flatten)]
+    pub bands: Bands,
+    /// The text of its file. Empty for the baseline.
+    pub definition: String,
+    /// When its first change takes effect. None for the baseline.
+    pub starts: Option<f64>,
+    /// Whether it starts before the data end, and so says what might have been.
+    pub counterfactual: bool,
+    /// Each series against the baseline. Empty for the baseline.
+    pub contrasts: Vec<Contrast>,
+    /// The user's statements.
+    pub probabilities: Vec<Probability>,
+}
+
+/// A scenario less the baseline, draw by draw, for one series.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Contrast {
+    /// The series' name.
+    pub series: String,
+    /// The series' label.
+    pub label: String,
+    /// Output or compartment.
+    pub role: Role,
+    /// The start of the first period summed.
+    pub from: f64,
+    /// The start of the last period summed.
+    pub to: f64,
+    /// The difference in expected values, summed over those periods.
+    pub cumulative: Quantiles,
+    /// The share of draws in which that sum is negative.
+    pub probability_of_fall: f64,
+    /// The baseline's own sum over those periods, for scale.
+    pub baseline: Quantiles,
+    /// The difference in the last period alone.
+    pub last: Quantiles,
+}
+
+/// How likely a statement is.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Probability {
+    /// The statement as the user wrote it, such as `H > A in 2022`.
+    pub statement: String,
+    /// The start of the period that it is about.
+    pub time: f64,
+    /// The share of draws in which it holds.
+    pub probability: f64,
+}

@@ -1,0 +1,240 @@
+//! One solution of a study's model, on a regular grid of times.
+
+use std::sync::Arc;
+
+use calibrant_core::numeric::rounded;
+use calibrant_core::{Error, Result};
+use calibrant_model::{Model, Quantity, Symbol};
+use calibrant_solve::ode::{Probe, Simulator, Tolerance, VANISHED_RATIO};
+
+use crate::prior::Prior;
+use crate::study::Study;
+
+const MOST_VALUES: f64 = 2e7;
+const MOST_LISTED: usize = 30;
+
+pub struct TrajectorySettings {
+    pub to: f64,
+    pub every: f64,
+    /// The span that each row's outputs cover.
+    pub period: f64,
+    pub tolerance: Tolerance,
+}
+
+/// One solution of a model.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Trajectory {
+    /// `time`, then each compartment and output. NaN marks a value that is undefined.
+    pub columns: Vec<(String, Vec<f64>)>,
+    /// The day in which each time falls. Empty unless the study has dates.
+    pub dates: Arc<[String]>,
+    /// What a reader may like to know.
+    pub notes: Vec<String>,
+    /// What bears on whether to trust it.
+    pub warnings: Vec<String>,
+}
+
+/// A compartment or an output.
+struct Column {
+    name: String,
+    /// False if it reads an input that has no data.
+    is_solved: bool,
+    is_amount: bool,
+}
+
+/// A model compiled for one grid of times.
+pub struct TrajectorySolver {
+    simulator: Simulator,
+    times: Vec<f64>,
+    dates: Arc<[String]>,
+    columns: Vec<Column>,
+    /// How many values a solve is given, and those of the other unknowns, which follow them.
+    given: usize,
+    held: Vec<f64>,
+    /// The prior, and the place of each of its unknowns among those values.
+    prior: (Arc<Prior>, Vec<usize>),
+    advice: Option<String>,
+    notes: Vec<String>,
+    warnings: Vec<String>,
+}
+
+impl TrajectorySolver {
+    /// Each solve is given values of `parameters`. Other unknowns are at their prior's centre.
+    pub fn new(study: &Study, settings: &TrajectorySettings, parameters: &[&str]) -> Result<Self> {
+        let study = &*study.with_future(None);
+        let model = study.model();
+        let quantities = model.quantities();
+        let times = grid(model.clock.start, settings, quantities.len())?;
+        let mut notes = study.held_inputs(model.clock.start, times[times.len() - 1]);
+        let mut warnings = [&study.table().warnings[..], &study.prior().warnings].concat();
+        let mut columns = Vec::new();
+        let mut probes = Vec::new();
+        for (index, quantity) in quantities.iter().enumerate() {
+            let missing = missing_input(study, quantity);
+            let Quantity { name, node, .. } = *quantity;
+            let probe = |&time| Probe { node, time, period: settings.period };
+            match missing {
+                Some(input) => warnings
+                    .push(format!("`{name}` is left empty, since the input `{input}` has no data")),
+                None => probes.extend(times.iter().map(probe)),
+            }
+            let is_amount =
+                model.compartments.get(index).is_some_and(|it| it.name == name && !it.direct);
+            columns.push(Column { name: name.to_owned(), is_solved: missing.is_none(), is_amount });
+        }
+        let mut varied =
+            parameters.iter().map(|name| parameter(model, name)).collect::<Result<Vec<_>>>()?;
+        let mut held = Vec::new();
+        let mut listed = Vec::new();
+        for (unknown, value) in study.prior().unknowns.iter().zip(study.prior().centre()) {
+            if !varied.contains(&unknown.parameter) {
+                varied.push(unknown.parameter);
+                held.push(value);
+                listed.push(format!("{} = {}", unknown.name, rounded(value, 4)));
+            }
+        }
+        if !listed.is_empty() {
+            let more = listed.len().saturating_sub(MOST_LISTED);
+            listed.truncate(MOST_LISTED);
+            listed.extend((more > 0).then(|| format!("and {more} more")));
+            notes.push(format!("unknowns are at their prior medians: {}", listed.join(", ")));
+        }
+        let simulator =
+            Simulator::new(model, study.inputs(), &varied, &probes, settings.tolerance)?;
+        let advice = model.solver_advice();
+        let calendar = study.calendar();
+        let dates: Option<Arc<[String]>> = times.iter().map(|&time| calendar.date(time)).collect();
+        notes.extend_from_slice(&study.table().assumptions);
+        let place = |unknown| varied.iter().position(|&index| index == unknown);
+        let prior =
+            (Arc::clone(study.prior()), model.unknowns().into_iter().filter_map(place).collect());
+        Ok(Self {
+            simulator,
+            dates: dates.unwrap_or_default(),
+            times,
+            columns,
+            given: parameters.len(),
+            held,
+            prior,
+            advice,
+            notes,
+            warnings,
+        })
+    }
+
+    pub fn solve(&self, values: &[f64]) -> Result<Trajectory> {
+        let Self { times, given, .. } = self;
+        if values.len() != *given || values.iter().any(|value| !value.is_finite()) {
+            return Err(Error::bad_input(format!(
+                "{given} finite values are needed, not {values:?}"
+            )));
+        }
+        let mut worker = self.simulator.worker();
+        let varied = [values, &self.held].concat();
+        let solved = worker.values(&varied).map_err(|failure| {
+            let error = Error::failed(format!("the model cannot be solved: {failure}"));
+            self.advice.iter().fold(error, Error::with_help)
+        })?;
+        let mut solved = solved.chunks(times.len());
+        let mut columns = vec![("time".to_owned(), times.clone())];
+        let mut warnings = self.warnings.clone();
+        warnings.extend(self.broken_constraints(&varied));
+        for column in &self.columns {
+            let values = column.is_solved.then(|| solved.next()).flatten();
+            warnings.extend(column.faults(values.unwrap_or_default(), times));
+            let values = values.map_or_else(|| vec![f64::NAN; times.len()], <[f64]>::to_vec);
+            columns.push((column.name.clone(), values));
+        }
+        let solved: Vec<&Column> = self.columns.iter().filter(|column| column.is_solved).collect();
+        let mut vanished = worker.vanished_ratios();
+        vanished.sort_unstable();
+        vanished.dedup_by_key(|probe| *probe / times.len());
+        for probe in vanished {
+            let name = &solved[probe / times.len()].name;
+            let time = times[probe % times.len()];
+            warnings.push(format!("from time {time}, `{name}` {VANISHED_RATIO}"));
+        }
+        let mut notes = self.notes.clone();
+        if worker.was_stiff() {
+            notes.push("the system is stiff, so the solver switched to an implicit method".into());
+        }
+        Ok(Trajectory { columns, dates: Arc::clone(&self.dates), notes, warnings })
+    }
+
+    fn broken_constraints(&self, varied: &[f64]) -> impl Iterator<Item = String> {
+        let (prior, places) = &self.prior;
+        let unknowns: Vec<f64> = places.iter().map(|&place| varied[place]).collect();
+        let slacks = prior.constraints.iter().zip(prior.slacks(&unknowns));
+        let broken = slacks.filter(|(_, slack)| self.given > 0 && *slack < 0.0);
+        broken.map(|(constraint, _)| format!("these values break `require {}`", constraint.text))
+    }
+}
+
+impl Column {
+    fn faults(&self, values: &[f64], times: &[f64]) -> impl Iterator<Item = String> + use<> {
+        let name = &self.name;
+        let hair = 1e-6 * values.iter().fold(0.0, |largest, value| value.abs().max(largest));
+        let undefined = values.iter().position(|value| !value.is_finite());
+        let negative = values.iter().position(|&value| self.is_amount && value < -hair);
+        let undefined =
+            undefined.map(|row| format!("`{name}` is not a finite number at time {}", times[row]));
+        let negative = negative
+            .map(|row| format!("the compartment `{name}` is negative at time {}", times[row]));
+        undefined.into_iter().chain(negative)
+    }
+}
+
+/// The index of a parameter that can change without the prior's changing.
+fn parameter(model: &Model, name: &str) -> Result<usize> {
+    let names = || model.parameters.iter().map(|parameter| parameter.name.as_str());
+    let is_spelt = |other| model.arrays.covers(name, other) && model.arrays.array_of(other) != name;
+    let index = names().position(|other| other == name || is_spelt(other)).ok_or_else(|| {
+        let message = format!("the model has no parameter `{name}`");
+        Error::bad_input(message).with_near_miss(name, names())
+    })?;
+    let priors = model.priors.iter().flat_map(|it| it.law.nodes());
+    let soft = model.soft_priors.iter().flat_map(|it| it.law.nodes().chain([it.quantity]));
+    let in_prior = priors.chain(soft).chain(model.constraints.iter().map(|it| it.slack));
+    if !model.unknowns().contains(&index)
+        && model.symbols_behind(in_prior).contains(&Symbol::Parameter(index))
+    {
+        let message =
+            format!("`{name}` is part of a prior or a `require`, which a sweep cannot follow");
+        return Err(Error::bad_input(message).with_help(format!("use ⟨set={name}=VALUE⟩")));
+    }
+    Ok(index)
+}
+
+/// From the start to `to`, which is the last time even where it is off the grid.
+fn grid(start: f64, settings: &TrajectorySettings, columns: usize) -> Result<Vec<f64>> {
+    let TrajectorySettings { to, every, .. } = *settings;
+    if to.is_nan() || to < start {
+        return Err(Error::bad_input(format!("⟨to={to}⟩ is before the model's start, {start}")));
+    }
+    let steps = ((to - start) / every - 1e-6).ceil().max(0.0);
+    if (steps + 1.0) * (columns + 1) as f64 > MOST_VALUES {
+        return Err(Error::bad_input(format!(
+            "{} rows are over the limit of {MOST_VALUES} values in a trajectory",
+            steps + 1.0
+        ))
+        .with_help("use a larger ⟨every⟩ or an earlier ⟨to⟩"));
+    }
+    // Rounding keeps 0.1 × 3 from being written 0.30000000000000004.
+    Ok((0..steps as usize)
+        .map(|step| rounded(start + step as f64 * every, 15))
+        .chain([to])
+        .collect())
+}
+
+/// An input that `quantity` reads and that has neither data nor a default.
+pub fn missing_input<'a>(study: &'a Study, quantity: &Quantity) -> Option<&'a str> {
+    study.model().graph.symbols(&[quantity.node]).into_iter().find_map(|symbol| match symbol {
+        Symbol::Input(index)
+            if study.inputs()[index].is_none() && study.model().inputs[index].default.is_none() =>
+        {
+            Some(study.model().inputs[index].name.as_str())
+        }
+        _ => None,
+    })
+}

@@ -1,0 +1,157 @@
+//! The unknowns whose priors depend on other unknowns, in an order that puts those others first.
+
+use std::collections::HashMap;
+
+use calibrant_core::Result;
+use calibrant_model::{Graph, Model, Node};
+use calibrant_solve::kernel::Function;
+
+use super::Marginal;
+use super::conditional::Conditional;
+use super::steps::Steps;
+
+/// The most knots that are centred together. The cost of a gradient grows as its square.
+const LONGEST_RUN: usize = 128;
+
+pub(super) struct Dependent {
+    pub unknown: usize,
+    pub law: Conditional,
+    /// One more than the deepest unknown that it depends on.
+    depth: usize,
+    /// Where its nodes are among the hierarchy's values.
+    place: usize,
+}
+
+/// Unknowns that are centred together: one by itself, or successive knots of a drift.
+pub(super) struct Run {
+    /// Indices among the dependents.
+    pub members: Vec<usize>,
+    /// What each knot keeps of the one before.
+    pub carry: Node,
+}
+
+#[derive(Default)]
+pub(super) struct Hierarchy {
+    /// By depth.
+    pub dependents: Vec<Dependent>,
+    /// Each after all that it depends on.
+    pub runs: Vec<Run>,
+    /// The unknowns to the dependents' nodes.
+    values: Option<Function<1, 1>>,
+}
+
+impl Hierarchy {
+    /// `laws` has one for each unknown. A drift's first knot counts as dependent, like the rest.
+    pub fn new(
+        model: &Model,
+        graph: &mut Graph,
+        symbols: &[Node],
+        laws: &[Conditional],
+    ) -> Result<Self> {
+        let places: HashMap<Node, usize> = symbols.iter().copied().zip(0..).collect();
+        let parents_of = |law: &Conditional| -> Vec<usize> {
+            graph
+                .reachable(&law.nodes)
+                .iter()
+                .filter_map(|node| places.get(node).copied())
+                .collect()
+        };
+        let parents: Vec<Vec<usize>> = laws.iter().map(parents_of).collect();
+        let depths = depths(model, &parents)?;
+        let mut order: Vec<usize> = (0..laws.len()).filter(|&it| depths[it] > 0).collect();
+        order.sort_by_key(|&unknown| depths[unknown]);
+        let mut nodes = Vec::new();
+        let mut dependents = Vec::new();
+        for unknown in order {
+            let law = laws[unknown].clone();
+            nodes.extend(&law.nodes);
+            let place = nodes.len() - law.nodes.len();
+            dependents.push(Dependent { unknown, law, depth: depths[unknown], place });
+        }
+        let compile = || Function::compile(graph, [symbols], [&nodes]);
+        let values = (!nodes.is_empty()).then(compile).transpose()?;
+        let runs = runs(model, graph, &dependents)?;
+        Ok(Self { dependents, runs, values })
+    }
+
+    /// The step to each knot, in standard deviations.
+    pub fn steps(&self, model: &Model, graph: &mut Graph, symbols: &[Node]) -> Option<Steps> {
+        let mut nodes = Vec::new();
+        for Dependent { unknown, law, .. } in &self.dependents {
+            if let (Some(_), &[_, _, mean, sd]) = (model.priors[*unknown].drift, &law.nodes[..]) {
+                let step = graph.sub(symbols[*unknown], mean);
+                nodes.push(graph.div(step, sd));
+            }
+        }
+        (!nodes.is_empty()).then(|| Steps::new(graph, symbols, nodes))
+    }
+
+    /// Gives each dependent in `x` the value that `choose` takes from its distribution. Fails with
+    /// an unknown that has none, and the reason.
+    pub fn complete(
+        &self,
+        x: &mut [f64],
+        mut choose: impl FnMut(usize, Marginal) -> f64,
+    ) -> Result<(), (usize, String)> {
+        let Some((function, last)) = self.values.as_ref().zip(self.dependents.last()) else {
+            return Ok(());
+        };
+        let mut values = vec![0.0; last.place + last.law.nodes.len()];
+        for level in self.dependents.chunk_by(|a, b| a.depth == b.depth) {
+            function.call([x], [&mut values]);
+            for Dependent { unknown, law, place, .. } in level {
+                let given = law.given(&values[*place..][..law.nodes.len()]);
+                x[*unknown] = choose(*unknown, given.map_err(|reason| (*unknown, reason))?);
+            }
+        }
+        Ok(())
+    }
+}
+
+fn depths(model: &Model, parents: &[Vec<usize>]) -> Result<Vec<usize>> {
+    let mut depths: Vec<Option<usize>> = vec![None; parents.len()];
+    let mut is_started = vec![false; parents.len()];
+    let mut pending: Vec<usize> = (0..parents.len()).rev().collect();
+    while let Some(&unknown) = pending.last() {
+        is_started[unknown] = true;
+        let prior = &model.priors[unknown];
+        match parents[unknown].iter().find(|&&parent| depths[parent].is_none()) {
+            Some(&parent) if is_started[parent] => {
+                let name = &model.parameters[prior.parameter].name;
+                let error =
+                    prior.law.place.error(format!("the prior of `{name}` depends on itself"));
+                return Err(error.with_help("one of the priors in the circle must stand alone"));
+            }
+            Some(&parent) => pending.push(parent),
+            None => {
+                let below = parents[unknown].iter().filter_map(|&parent| Some(depths[parent]? + 1));
+                depths[unknown] = Some(below.fold(usize::from(prior.drift.is_some()), usize::max));
+                pending.pop();
+            }
+        }
+    }
+    Ok(depths.into_iter().flatten().collect())
+}
+
+fn runs(model: &Model, graph: &mut Graph, dependents: &[Dependent]) -> Result<Vec<Run>> {
+    let carries: Vec<Node> = model.drifts.iter().map(|drift| drift.carry).collect();
+    let carries = model.fix_parameters(graph, &carries, &model.unknowns())?;
+    let mut runs: Vec<Run> = Vec::new();
+    // By drift: its latest run, and the parameter that would continue it.
+    let mut open: HashMap<usize, (usize, usize)> = HashMap::new();
+    for (index, dependent) in dependents.iter().enumerate() {
+        let prior = &model.priors[dependent.unknown];
+        let continued = prior.drift.and_then(|drift| open.get(&drift).copied());
+        let continued = continued.filter(|&(run, next)| {
+            next == prior.parameter && runs[run].members.len() < LONGEST_RUN
+        });
+        let run = continued.map_or(runs.len(), |(run, _)| run);
+        if run == runs.len() {
+            let carry = prior.drift.map_or(model.one, |drift| carries[drift]);
+            runs.push(Run { members: Vec::new(), carry });
+        }
+        runs[run].members.push(index);
+        open.extend(prior.drift.map(|drift| (drift, (run, prior.parameter + 1))));
+    }
+    Ok(runs)
+}

@@ -1,0 +1,23 @@
+//! The prior: each unknown's distribution given those that it depends on, times any soft priors,
+//! restricted to where every constraint holds.
+
+mod centring;
+mod conditional;
+mod constraints;
+mod draws;
+mod elimination;
+mod hierarchy;
+mod joint;
+mod marginal;
+mod remainders;
+mod soft;
+mod steps;
+#[cfg(test)]
+mod tests;
+mod transform;
+
+pub use centring::Pull;
+pub use joint::{Prior, Unknown};
+pub use marginal::Marginal;
+pub use steps::Steps;
+pub use transform::Coordinates;

@@ -1,0 +1,168 @@
+//! Builds a study's model, with what it takes from the tables: levels, values and knots.
+
+use std::path::Path;
+
+use calibrant_core::index::Index;
+use calibrant_core::time::{Clock, TimeUnit};
+use calibrant_core::{Error, Result, Source};
+use calibrant_model as model;
+use calibrant_model::{Changes, Model, Surroundings, Uses};
+use calibrant_tables as data;
+use calibrant_tables::{Name, Purpose, Reader};
+
+use super::bundled::Part;
+use super::{File, Observation, StudyFiles};
+
+/// The most knots in one drift, which is also the most unknowns.
+const MOST_KNOTS: f64 = 2_000.0;
+
+/// What a model takes from outside its text. A run keeps it.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Found {
+    /// The indices whose levels come from the tables.
+    pub indices: Vec<Index>,
+    /// The tables of values that the model names, each under the name that it uses, and any table of
+    /// parameters that it was translated from.
+    pub values: Vec<File>,
+    /// Each drift's name without subscripts, and the times of its knots.
+    pub knots: Vec<(String, Vec<String>)>,
+}
+
+impl StudyFiles {
+    fn sources(&self) -> Result<Vec<Source>> {
+        [&self.model].into_iter().chain(&self.priors).map(File::source).collect()
+    }
+
+    pub(super) fn clock(&self) -> Result<Clock> {
+        let unstated = Clock { unit: TimeUnit::Year, start: 0.0, origin: None };
+        Ok(model::outline(&self.sources()?)?.clock.unwrap_or(unstated))
+    }
+
+    /// Reads the levels and the tables of values that are not yet known.
+    pub(super) fn gather(&mut self) -> Result<()> {
+        let outline = model::outline(&self.sources()?)?;
+        for (name, place) in &outline.files {
+            if self.found.values.iter().all(|file| file.name != *name) {
+                if self.stored.is_some() {
+                    return Err(place.error(format!("the run has no copy of {name}")));
+                }
+                let file =
+                    beside(&place.source, name).map_err(|it| it.at(&place.source, place.span))?;
+                self.found.values.push(file);
+            }
+        }
+        let name = |name| Name { name, label: None, purpose: Purpose::Instant, array: None };
+        let names: Vec<Name> = outline.series.iter().map(|it| name(it)).collect();
+        let clock = self.clock()?;
+        let mut open = outline.open_indices;
+        open.retain(|(index, _)| self.found.indices.iter().all(|it| it.name != index.name));
+        let mut headings = Vec::new();
+        let is_wanted = !open.is_empty();
+        for (file, options) in self.tables().filter(|_| is_wanted) {
+            let mut reader = Reader::new(&clock, &names, options)?;
+            reader.is_one_of_several = !self.more_data.is_empty();
+            headings.extend(reader.add_levels(
+                &file.name,
+                &file.bytes,
+                open.iter_mut().map(|it| &mut it.0),
+            )?);
+        }
+        for (index, place) in open {
+            if index.levels.is_empty() {
+                let name = &index.name;
+                let heading = index.labels.first().unwrap_or(name);
+                let error =
+                    place.error(format!("no table has levels of `{name}` in a column `{heading}`"));
+                return Err(error
+                    .with_help(format!(
+                        "name a table with ⟨data⟩, give its heading as in `index {name} \"Heading\"`, or list the levels: `index {name} = a, b`"
+                    ))
+                    .with_near_miss(heading, headings.iter().map(String::as_str)));
+            }
+            self.found.indices.push(index);
+        }
+        Ok(())
+    }
+
+    /// What a study's folder calls the tables of values: as the model does, if that is a plain name.
+    #[doc(hidden)]
+    pub fn value_names(&self) -> impl Iterator<Item = String> {
+        let is_free = |name: &str| {
+            let is_plain = |letter: char| letter.is_alphanumeric() || " -_.".contains(letter);
+            let lower = name.to_lowercase();
+            let is_ours = lower.starts_with(['.', ' '])
+                || lower.ends_with(".cal")
+                || lower.ends_with(".toml");
+            let is_a_table = self.table_names().any(|table| table == lower);
+            name.chars().all(is_plain) && !is_ours && !is_a_table && !super::is_reserved(name)
+        };
+        let named = (1..).zip(&self.found.values);
+        named.map(move |(number, file)| match is_free(&file.name) {
+            true => file.name.clone(),
+            false => format!("values-{number}.{}", file.table_extension()),
+        })
+    }
+
+    /// The model, once its levels and values have been gathered.
+    pub(super) fn build(&self, scenario: Option<&Source>) -> Result<Model> {
+        let values = |source: &Source, name: &str, array: &str, indices: &[&Index]| {
+            let is_scenario = scenario.is_some_and(|it| std::ptr::eq(it, source));
+            let kept = self.found.values.iter().find(|file| file.name == name && !is_scenario);
+            let file = kept.cloned().map_or_else(|| beside(source, name), Ok)?;
+            data::read_values(name, &file.bytes, array, indices)
+        };
+        let Found { indices, knots, .. } = &self.found;
+        let surroundings = Surroundings { indices, knots, values: Some(&values) };
+        Model::build(&self.sources()?, &Changes { set: &self.settings.set, scenario, surroundings })
+    }
+
+    /// Gives each drift of `model` knots through the first at or after the end of the fitted data.
+    pub(super) fn place_knots(
+        &mut self,
+        model: &Model,
+        observations: &[Observation],
+    ) -> Result<()> {
+        let start = model.clock.start;
+        let last_moment = |seen: &Observation| {
+            let spans = model.graph.uses(model.outputs[seen.output].value).any(Uses::PERIOD);
+            if spans { seen.row.end() } else { seen.row.time }
+        };
+        let end = observations.iter().filter(|it| it.fitted).map(last_moment).fold(start, f64::max);
+        for drift in &model.drifts {
+            let name = model.arrays.array_of(&drift.name);
+            let count = ((end - start) / drift.every - 1e-9).ceil().max(1.0);
+            if count > MOST_KNOTS {
+                let message = format!(
+                    "to reach {end}, this needs {count} knots, over the limit of {MOST_KNOTS}"
+                );
+                return Err(drift.place.error(message).with_help("use a longer `every`"));
+            }
+            let decimals = (2.0 - drift.every.log10().floor()).clamp(0.0, 300.0) as usize;
+            let time = |knot: usize| {
+                let text = format!("{:.decimals$}", start + knot as f64 * drift.every);
+                text.parse::<f64>().map_or(text, |time| time.to_string())
+            };
+            let times: Vec<String> = (1..=count as usize).map(time).collect();
+            match self.found.knots.iter().find(|known| known.0 == name) {
+                Some(known) if known.1 != times => {
+                    return Err(drift
+                        .place
+                        .error(format!("all levels of `{name}` need the same `every`")));
+                }
+                Some(_) => {}
+                None => self.found.knots.push((name.to_owned(), times)),
+            }
+        }
+        Ok(())
+    }
+}
+
+/// The file of this name in the folder of `source`, or for a bundled model the bundled one.
+fn beside(source: &Source, name: &str) -> Result<File> {
+    let path = Path::new(source.name());
+    let stem = Path::new(name).file_stem().unwrap_or_default().to_string_lossy();
+    let bundled = Part::Data.bundled(&stem).filter(|_| !path.exists());
+    let read = File::read(&path.parent().unwrap_or(Path::new("")).join(name));
+    let file = read.or_else(|error: Error| bundled.ok_or(error))?;
+    Ok(File::new(name, file.bytes))
+}

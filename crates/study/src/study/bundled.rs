@@ -1,0 +1,83 @@
+//! The studies and parts that are embedded in the binary.
+
+use std::path::Path;
+
+use calibrant_core::{Error, Result};
+
+use super::File;
+
+/// Folder, file name and content.
+const FILES: &[(&str, &str, &[u8])] = include!(concat!(env!("OUT_DIR"), "/bundled.rs"));
+const STUDIES: &str = include!(concat!(env!("OUT_DIR"), "/studies.rs"));
+
+/// A kind of file that a study or a forecast takes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Part {
+    Model,
+    Priors,
+    Data,
+    Scenario,
+    /// The controls and the objective that `control` takes.
+    Problem,
+}
+
+impl Part {
+    pub fn noun(self) -> &'static str {
+        ["model", "priors", "data", "scenario", "problem"][self as usize]
+    }
+
+    fn files(self) -> impl Iterator<Item = (&'static str, &'static str, &'static [u8])> {
+        let folder = ["models", "priors", "data", "scenarios", "controls"][self as usize];
+        let stem = |name: &'static str| name.rsplit_once('.').map_or(name, |(stem, _)| stem);
+        FILES
+            .iter()
+            .filter(move |file| file.0 == folder)
+            .map(move |&(_, name, bytes)| (stem(name), name, bytes))
+    }
+
+    /// The names of the bundled parts of this kind.
+    pub fn names(self) -> Vec<&'static str> {
+        self.files().map(|file| file.0).collect()
+    }
+
+    pub fn bundled(self, name: &str) -> Option<File> {
+        self.files().find(|file| file.0 == name).map(|(_, name, bytes)| File::new(name, bytes))
+    }
+}
+
+/// A row of `studies.tsv`. A part that the study lacks is an empty name.
+#[derive(Clone, Copy, Debug, serde::Serialize)]
+pub struct BundledStudy {
+    pub name: &'static str,
+    pub model: &'static str,
+    pub priors: &'static str,
+    pub data: &'static str,
+    pub description: &'static str,
+}
+
+pub fn studies() -> impl Iterator<Item = BundledStudy> {
+    STUDIES.lines().skip(1).map(|line| {
+        let mut cells = line.split('\t').map(|cell| if cell == "-" { "" } else { cell });
+        let [name, model, priors, data, description] =
+            [(); 5].map(|()| cells.next().unwrap_or_default());
+        BundledStudy { name, model, priors, data, description }
+    })
+}
+
+impl File {
+    /// The file at this path, or else the bundled part of this name.
+    #[doc(hidden)]
+    pub fn find(part: Part, given: &Path) -> Result<Self> {
+        let name = given.to_string_lossy();
+        match part.bundled(&name) {
+            Some(file) if !given.is_file() => Ok(file),
+            _ if given.exists() => Self::read(given),
+            _ => Err(Error::bad_input(format!(
+                "there is no {} file `{name}`, and no bundled one of that name",
+                part.noun()
+            ))
+            .with_help("`⟨list()⟩` shows what is bundled")
+            .with_near_miss(&name, part.names())),
+        }
+    }
+}

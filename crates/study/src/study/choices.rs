@@ -1,0 +1,118 @@
+//! `tables.toml`: a study's tables and how to read them, kept in its folder.
+
+use std::path::Path;
+
+use calibrant_core::{Error, Result};
+use calibrant_tables::ReadOptions;
+use toml::Value;
+
+use super::{File, StudyFiles};
+
+pub const CHOICES: &str = "tables.toml";
+
+/// What the file says.
+#[derive(Default)]
+pub(super) struct Choices {
+    pub until: Option<String>,
+    /// For every table.
+    pub shared: ReadOptions,
+    /// Each table's file, if it is named, with the shared options and its own.
+    pub tables: Vec<(Option<String>, ReadOptions)>,
+}
+
+/// A value as the texts that a flag would take. `{ State = "Ohio" }` is `State=Ohio`.
+fn texts(value: &Value) -> Vec<String> {
+    match value {
+        Value::String(text) => vec![text.clone()],
+        Value::Array(values) => values.iter().flat_map(texts).collect(),
+        Value::Table(pairs) => {
+            let pair =
+                |(key, value)| texts(value).into_iter().map(move |text| format!("{key}={text}"));
+            pairs.iter().flat_map(pair).collect()
+        }
+        other => vec![other.to_string()],
+    }
+}
+
+impl Choices {
+    /// Empty if the folder has no such file.
+    pub fn in_folder(folder: &Path) -> Result<Self> {
+        let path = folder.join(CHOICES);
+        if !path.exists() {
+            return Ok(Self::default());
+        }
+        let source = File::read(&path)?.source()?;
+        let mut top: toml::Table = toml::from_str(source.text()).map_err(|cause| {
+            let range = cause.span().unwrap_or_default();
+            Error::bad_input(cause.message())
+                .at(&source, calibrant_core::Span { start: range.start, end: range.end })
+        })?;
+        let refusal = |fault: &str| Error::bad_input(format!("{}: {fault}", source.name()));
+        let options = |pairs: &toml::Table| {
+            let mut options = ReadOptions::default();
+            for (key, value) in pairs {
+                let name = key.replace('_', "-");
+                for text in texts(value) {
+                    options.set(&name, &text).map_err(|fault| {
+                        let others =
+                            ReadOptions::NAMES.into_iter().chain(["file", "until", "table"]);
+                        refusal(&format!("`{key}`: {fault}"))
+                            .with_near_miss(key, others.filter(|it| *it != name))
+                    })?;
+                }
+            }
+            Ok(options)
+        };
+        let until = top.remove("until").and_then(|value| texts(&value).pop());
+        let listed = match top.remove("table") {
+            Some(Value::Array(tables)) => tables,
+            other => Vec::from_iter(other),
+        };
+        let file = top.remove("file").and_then(|value| texts(&value).pop());
+        let shared = options(&top)?;
+        let mut tables = Vec::from_iter(file.map(|file| (Some(file), shared.clone())));
+        for table in listed {
+            let Value::Table(mut pairs) = table else {
+                return Err(refusal("each table starts with `[[table]]`"));
+            };
+            let file = pairs.remove("file").and_then(|value| texts(&value).pop());
+            tables
+                .push((file, shared.overlaid(&options(&pairs)?).map_err(|fault| refusal(&fault))?));
+        }
+        Ok(Self { until, shared, tables })
+    }
+}
+
+impl StudyFiles {
+    /// What each table is called in a study's folder.
+    #[doc(hidden)]
+    pub fn table_names(&self) -> impl Iterator<Item = String> {
+        (1..).zip(self.tables()).map(|(number, (file, _)): (usize, _)| match number {
+            1 => format!("data.{}", file.table_extension()),
+            _ => format!("data-{number}.{}", file.table_extension()),
+        })
+    }
+
+    /// The text of `tables.toml` for such a folder, if it needs one.
+    #[doc(hidden)]
+    pub fn choices(&self, until: Option<String>) -> Option<String> {
+        let mut lines =
+            Vec::from_iter(until.map(|until| format!("until = {}\n", Value::from(until))));
+        let is_plain = lines.is_empty()
+            && self.more_data.is_empty()
+            && self.settings.table == ReadOptions::default();
+        for (name, (_, options)) in self.table_names().zip(self.tables()) {
+            lines.push(format!("[[table]]\nfile = {}", Value::from(name)));
+            for (option, mut texts) in options.given() {
+                let value = match &texts[..] {
+                    [only] if only == "true" => Value::from(true),
+                    [_] => Value::from(texts.remove(0)),
+                    _ => Value::from(texts),
+                };
+                lines.push(format!("{option} = {value}"));
+            }
+            lines.push(String::new());
+        }
+        (!is_plain && !lines.is_empty()).then(|| lines.join("\n"))
+    }
+}

@@ -1,0 +1,195 @@
+//! Warnings about a table that take the model to see.
+
+use calibrant_core::error::near_miss;
+use calibrant_core::numeric::rounded;
+use calibrant_model::{Model, Uses};
+use calibrant_tables::{Row, Series, Table};
+
+use super::observations::{series_for, wanted};
+
+/// Comparing every name with every other must not take longer than reading them.
+const MOST_COMPARED: usize = 200;
+
+/// Warnings of series that the model does not know, and probably should.
+pub(super) fn about_names(model: &Model, table: &Table) -> Vec<String> {
+    let mut warnings = Vec::new();
+    for (series, near) in unmatched(model, table) {
+        // Rows at times that the real series lacks are probably its own, under a slip of the name.
+        let fills_gaps = |real: &Series| {
+            let lacks =
+                |time: f64| real.rows.binary_search_by(|row| row.time.total_cmp(&time)).is_err();
+            series.rows.iter().all(|row| lacks(row.time))
+        };
+        let is_reported_as_empty = |name: &str| {
+            model.measurements.iter().filter(|measurement| measurement.fitted).any(|measurement| {
+                let output = &model.outputs[measurement.output];
+                output.name == name || output.label.as_deref() == Some(name)
+            })
+        };
+        let letters = |name: &str| name.to_lowercase().replace(|c: char| !c.is_alphanumeric(), "");
+        let is_slip = |&near: &&str| match table.known_as(near) {
+            Some(real) => fills_gaps(real) || letters(&series.name) == letters(near),
+            None => !is_reported_as_empty(near),
+        };
+        if let (Some(near), Some(row)) = (
+            near.filter(is_slip).filter(|near| !near.eq_ignore_ascii_case(&series.name)),
+            series.rows.first(),
+        ) {
+            warnings.push(format!(
+                "{}: `{}` matches nothing in the model, so it is not used; did you mean `{near}`?",
+                row.place, series.name
+            ));
+        }
+    }
+    warnings
+}
+
+/// The table's own warnings, and those of series that seem to be other than the model takes them for.
+pub(super) fn about(model: &Model, table: &Table) -> Vec<String> {
+    let mut warnings = table.warnings.clone();
+    for measurement in &model.measurements {
+        let output = &model.outputs[measurement.output];
+        let name = &output.name;
+        let Ok(Some(series)) = series_for(table, name, output.label.as_deref()) else { continue };
+        let rows: Vec<&Row> = series.rows.iter().filter(|row| !row.is_late).collect();
+        if model.graph.uses(output.value).any(Uses::PERIOD) {
+            let overlap = overlapping_windows(name, &rows).filter(|_| measurement.fitted);
+            let period = doubtful_period(name, series, model.clock.unit.name());
+            // A period that the user has not given is the likelier cause of an overlap.
+            warnings.extend(period.or(overlap).or_else(|| running_total(name, series, &rows)));
+            warnings.extend(subtotal(name, &rows).filter(|_| measurement.fitted));
+        } else if let Some(row) = rows.iter().find(|row| row.stated > row.time + 1e-6 * row.period)
+        {
+            warnings.push(format!(
+                "`{name}` is a value at an instant, so `{}` is compared with the start of that period; \
+                 `⟨dates=start⟩` compares it with the time as written",
+                row.when
+            ));
+        }
+        let partial: Vec<_> = rows.iter().filter(|row| row.is_partial).collect();
+        if let Some(first) = partial.first().filter(|_| measurement.fitted) {
+            warnings.push(format!(
+                "{}: `{name}` at {} is incomplete, and is fitted as if it were whole ({} such); cut it off with ⟨until⟩",
+                first.place,
+                first.when,
+                partial.len()
+            ));
+        }
+    }
+    warnings
+}
+
+fn overlapping_windows(name: &str, rows: &[&Row]) -> Option<String> {
+    // A year beside its quarters is another matter.
+    let is_rolling = |pair: &&[&Row]| {
+        pair[0].overlaps(pair[1]) && pair[0].time < pair[1].time && pair[0].end() < pair[1].end()
+    };
+    let count = rows.windows(2).filter(is_rolling).count();
+    (count > 1).then(|| {
+        format!(
+            "the periods of `{name}` overlap, so its values are not independent and the intervals will be \
+             too narrow; `⟨thin_windows⟩` keeps only those that do not"
+        )
+    })
+}
+
+/// A warning if a row is just the sum of those within its period.
+fn subtotal(name: &str, rows: &[&Row]) -> Option<String> {
+    let shortest = rows.iter().map(|row| row.period).reduce(f64::min)?;
+    let is_sum = |whole: &&&Row| {
+        let slack = 0.01 * shortest;
+        let from = rows.partition_point(|row| row.time < whole.time - slack);
+        let inside = rows[from..].iter().take_while(|row| row.time < whole.end() - slack);
+        let parts = || inside.clone().filter(|row| row.period < 0.75 * whole.period);
+        let sum: f64 = parts().map(|row| row.reading.number()).sum();
+        parts().count() > 1 && sum > 0.0 && (sum / whole.reading.number() - 1.0).abs() < 1e-9
+    };
+    let whole = rows.iter().filter(|row| row.period > 1.5 * shortest).find(is_sum)?;
+    Some(format!(
+        "{}: `{name}` at {} is the sum of the rows within it, so they count twice and the intervals \
+         will be too narrow; leave it out with ⟨where⟩ or ⟨ignore⟩",
+        whole.place, whole.when
+    ))
+}
+
+/// Counts go up and down, unless they grow fast and are few.
+fn running_total(name: &str, series: &Series, rows: &[&Row]) -> Option<String> {
+    let values: Vec<f64> = rows.iter().map(|row| row.reading.number()).collect();
+    let steps = |holds: fn(f64, f64) -> bool| {
+        values.windows(2).filter(|pair| holds(pair[0], pair[1])).count()
+    };
+    let rises = steps(|before, after| after > before);
+    // Published totals are now and then revised down a little.
+    let never_falls = steps(|before, after| after < before) <= (rises + 20) / 30
+        && steps(|before, after| after < 0.95 * before) == 0;
+    let is_steep = *values.last()? >= 4.0 * values[0];
+    let is_named = series.name.to_lowercase().contains("cum");
+    let least = if is_named {
+        2
+    } else if is_steep {
+        5
+    } else {
+        8
+    };
+    let is_apart =
+        rows.windows(2).all(|pair| pair[0].time < pair[1].time && !pair[0].overlaps(pair[1]));
+    (never_falls && rises >= least && is_apart && !series.was_cumulative).then(|| {
+        format!(
+            "`{name}` never falls, so it may be cumulative, but each value is fitted as its own period's; \
+             if it is a running total, pass `⟨cumulative={name}⟩`"
+        )
+    })
+}
+
+/// The series that the model does not know, each with the name that it may be a slip for.
+pub(super) fn unmatched<'a>(
+    model: &'a Model,
+    table: &'a Table,
+) -> Vec<(&'a Series, Option<&'a str>)> {
+    let wanted = wanted(model);
+    let nearest = |name: &str| {
+        // A unit or a remark in brackets is the commonest reason for no match.
+        let bare = name.split(['(', '[', ',']).next().unwrap_or(name).trim();
+        [name, bare].into_iter().find_map(|name| near_miss(name, wanted.iter().copied()))
+    };
+    let unknown = table.series.iter().filter(|series| series.known_as.is_none());
+    unknown
+        .enumerate()
+        .map(|(index, series)| {
+            (series, (index < MOST_COMPARED).then(|| nearest(&series.name)).flatten())
+        })
+        .collect()
+}
+
+/// A warning if the rows of a total keep another pace than the period that was assumed for them.
+fn doubtful_period(name: &str, series: &Series, unit: &str) -> Option<String> {
+    let gaps = series.rows.windows(2).map(|pair| (pair[1].time - pair[0].time) / pair[0].period);
+    let gap = rounded(gaps.filter(|&gap| gap > 0.0).reduce(f64::min)?, 6);
+    if series.assumes_days && gap > 6.0 {
+        Some(format!(
+            "each date of `{name}` counts as one day, although the dates are a week or more apart; \
+             if a value covers a week, month or year from its date, pass `⟨period=week⟩` or the like, \
+             with `⟨dates=end⟩` if the date ends it, and for a running total `⟨cumulative={name}⟩`"
+        ))
+    } else if series.assumes_days && gap > 1.5 {
+        let days = gap.round();
+        Some(format!(
+            "each date of `{name}` counts as one day, although the dates are {days} or more days apart; \
+             if a value covers that long from its date, pass `⟨period={days}days⟩`"
+        ))
+    } else if series.assumes_units && (gap - 1.0).abs() > 0.01 {
+        Some(format!(
+            "each row of `{name}` counts as one {unit}, although the nearest are {gap} {unit}s apart; \
+             if a value covers that long from its time, pass `⟨period={gap}⟩`, and otherwise `⟨period=1⟩`"
+        ))
+    } else if !series.has_period && !series.was_cumulative && gap > 1.5 && series.rows.len() > 2 {
+        let length = rounded(gap.round() * series.rows[0].period, 6);
+        Some(format!(
+            "each row of `{name}` covers only the time that it names, although the nearest are {} times \
+             that apart; if a value covers the whole gap, pass `⟨period⟩` with its length, about {length} {unit}s",
+            gap.round()
+        ))
+    } else {
+        None
+    }
+}

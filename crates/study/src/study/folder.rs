@@ -1,0 +1,62 @@
+//! Starts a study's folder.
+
+use std::fs;
+use std::io::Write;
+use std::path::{Path, PathBuf};
+
+use calibrant_core::{Error, Result};
+
+use super::bundled::Part;
+use super::choices::CHOICES;
+use super::files::in_folder;
+use super::{File, StudyFiles};
+
+impl StudyFiles {
+    /// A small example study, but for any priors or table that are given.
+    #[doc(hidden)]
+    pub fn starter([_, priors, data]: [Option<File>; 3], more_data: Vec<File>) -> Self {
+        let model = File::new("model.cal", include_str!("starter/model.cal"));
+        let priors = priors.unwrap_or(File::new("priors.cal", include_str!("starter/priors.cal")));
+        let data = data.unwrap_or(File::new("data.csv", include_str!("starter/data.csv")));
+        Self { more_data, ..Self::new("starter", model, Some(priors), Some(data)) }
+    }
+
+    /// Writes `model.cal`, `priors.cal`, the tables and any `tables.toml` into a folder that holds none of them.
+    #[doc(hidden)]
+    pub fn write_to(&self, folder: &Path) -> Result<Vec<PathBuf>> {
+        let until =
+            self.settings.until_date.clone().or(self.settings.until.map(|it| it.to_string()));
+        let choices = self.choices(until).map(|text| File::new(CHOICES, text));
+        let mut files = vec![("model.cal".to_owned(), &self.model)];
+        files.extend(self.priors.as_ref().map(|file| ("priors.cal".to_owned(), file)));
+        files.extend(self.table_names().zip(self.tables().map(|(file, _)| file)));
+        // A model that cannot be read yet is still copied, to be mended there.
+        let mut gathered = self.clone();
+        let _ = gathered.gather();
+        files.extend(gathered.value_names().zip(&gathered.found.values));
+        files.extend(choices.as_ref().map(|file| (CHOICES.to_owned(), file)));
+        let names = files.iter().map(|(name, _)| name.as_str()).chain([CHOICES]);
+        let mut taken = names
+            .map(|name| folder.join(name))
+            .find(|path| path.exists())
+            .map(|it| it.display().to_string());
+        for part in [Part::Model, Part::Priors, Part::Data] {
+            taken = taken.or(in_folder(folder, part)?.map(|file| file.name));
+        }
+        if let Some(name) = taken {
+            return Err(Error::bad_input(format!("{name} already exists"))
+                .with_help("name a new folder; nothing was changed"));
+        }
+        let refusal = |path: &Path, cause| {
+            Error::bad_input(format!("cannot write {}: {cause}", path.display()))
+        };
+        fs::create_dir_all(folder).map_err(|cause| refusal(folder, cause))?;
+        let write = |(name, file): (String, &File)| {
+            let path = folder.join(name);
+            let written =
+                fs::File::create_new(&path).and_then(|mut new| new.write_all(&file.bytes));
+            written.map_err(|cause| refusal(&path, cause)).map(|()| path)
+        };
+        files.into_iter().map(write).collect()
+    }
+}

@@ -1,0 +1,423 @@
+//! A study that has been read and checked.
+
+use std::borrow::Cow;
+use std::sync::Arc;
+
+use calibrant_core::time::{Clock, same_time};
+use calibrant_core::{Calendar, Error, Result, Source};
+use calibrant_infer::mcmc;
+use calibrant_model::{Model, Node, Symbol};
+use calibrant_solve::ode::{Inputs, Probe, Simulator, Tolerance};
+use calibrant_tables as data;
+use calibrant_tables::{Parsed, ReadOptions, Rules, Table};
+
+use super::findings::Findings;
+use super::observations::{self, Observation};
+use super::{StudyFiles, derived, doubts, row_inputs, tables};
+use crate::Posterior;
+use crate::prior::Prior;
+
+/// A model and a prior, with their data, checked against each other.
+#[derive(Clone)]
+pub struct Study {
+    files: Arc<StudyFiles>,
+    model: Model,
+    prior: Arc<Prior>,
+    table: Arc<Table>,
+    inputs: Inputs,
+    observations: Vec<Observation>,
+    warnings: Vec<String>,
+    faults: Vec<String>,
+    tolerance: Tolerance,
+}
+
+impl Study {
+    /// Reads the files and checks them.
+    pub fn load(files: StudyFiles) -> Result<Self> {
+        Self::load_again(files, &mut Vec::new())
+    }
+
+    /// The same, for one region after another of a study, whose tables are then parsed once.
+    #[doc(hidden)]
+    pub fn load_again(files: StudyFiles, parsed: &mut Vec<Parsed>) -> Result<Self> {
+        let (study, faults) = Self::read(files, parsed)?;
+        faults.into_iter().next().map_or(Ok(study), Err)
+    }
+
+    /// As [`Study::load`], for the files of a run, which must open whenever it was made. One that
+    /// has not stored what it read is of format 1.
+    #[doc(hidden)]
+    pub fn load_stored(mut files: StudyFiles) -> Result<Self> {
+        let mut change = None;
+        if files.stored.is_none() {
+            let model = files.build(None)?;
+            let mut table = tables::read(&files, &model, Rules::Format1, &mut Vec::new())?;
+            change = tables::change_in_reading(&files, &model, &table);
+            // What its user was not told then is in the warning, and options no longer help.
+            table.assumptions.clear();
+            files.stored = Some(Arc::new(table));
+        }
+        let (study, faults) = Self::read(files, &mut Vec::new())?;
+        let warning =
+            |fault| format!("the run's study has a fault that bears on its draws: {fault}");
+        Ok(Self { faults: faults.iter().map(warning).chain(change).collect(), ..study })
+    }
+
+    fn read(mut files: StudyFiles, parsed: &mut Vec<Parsed>) -> Result<(Self, Vec<Error>)> {
+        files.gather()?;
+        files.found.knots.clear();
+        let mut model = files.build(None)?;
+        let read = || tables::read(&files, &model, Rules::Current, parsed).map(Arc::new);
+        // The prior of a model with drifts must wait for the data to give them knots.
+        let (prior, table) = rayon::join(
+            || model.drifts.is_empty().then(|| prior_of(&model)).transpose(),
+            || files.stored.clone().map_or_else(read, Ok),
+        );
+        let prior = prior?;
+        let table = table?;
+        observations::adopt_labels(&mut model, &table);
+        let inputs = observations::inputs(&model, &table)?;
+        let mut of_rows = Vec::new();
+        let mut observations = match files.data {
+            Some(_) => observations::observations(&model, &table, &mut of_rows)?,
+            None => Vec::new(),
+        };
+        if !model.drifts.is_empty() {
+            files.place_knots(&model, &observations)?;
+            model = files.build(None)?;
+            observations::adopt_labels(&mut model, &table);
+        }
+        let prior = prior.map_or_else(|| prior_of(&model), Ok)?;
+        let warnings = [&model.warnings[..], &prior.warnings].concat();
+        let mut findings = Findings { faults: Vec::new(), warnings };
+        derived::check(&model, &mut findings);
+        findings.warnings.extend(doubts::about(&model, &table));
+        findings.warnings.extend(of_rows);
+        row_inputs::attach(&model, &table, &inputs, &mut observations, &mut findings)?;
+        row_inputs::write_in(&mut model, &mut observations);
+        let Findings { faults, warnings } = findings;
+        let mut study = Self {
+            files: Arc::new(files),
+            model,
+            prior: Arc::new(prior),
+            table,
+            inputs,
+            observations,
+            warnings,
+            faults: Vec::new(),
+            tolerance: Tolerance::DEFAULT,
+        };
+        let held = study.inputs_held_over(|input| {
+            let model = &study.model;
+            let is_by_row = observations::may_differ_by_row(model, input);
+            let reads =
+                |it| observations::reads_at_row(&model.graph, &model.noise_nodes(it), input);
+            let readers: Vec<bool> =
+                model.measurements.iter().map(|it| !is_by_row || reads(it)).collect();
+            let rows =
+                study.observations.iter().filter(|seen| seen.fitted && readers[seen.measurement]);
+            let times = rows.map(|seen| seen.row.time);
+            [times.clone().fold(f64::INFINITY, f64::min), times.fold(f64::NEG_INFINITY, f64::max)]
+        });
+        study.warnings.extend(held);
+        if let Some(jump) = study.model.jump().filter(|_| !study.observations.is_empty()) {
+            study.warnings.push(format!(
+                "{jump}, which gradients do not see: `fit` may stop short, and sampling defaults to Metropolis"
+            ));
+        }
+        study.warnings = study.model.arrays.condensed(study.warnings);
+        Ok((study, faults))
+    }
+
+    #[doc(hidden)]
+    pub fn from_text(model: &str, table: Option<&str>) -> Result<Self> {
+        let table = table.map(|text| super::File::new("t.csv", text));
+        Self::load(StudyFiles::new("test", super::File::new("m.cal", model), None, table))
+    }
+
+    #[doc(hidden)]
+    pub fn files(&self) -> &StudyFiles {
+        &self.files
+    }
+
+    #[doc(hidden)]
+    pub fn model(&self) -> &Model {
+        &self.model
+    }
+
+    #[doc(hidden)]
+    pub fn prior(&self) -> &Arc<Prior> {
+        &self.prior
+    }
+
+    /// All that was read, rows after `until` included.
+    #[doc(hidden)]
+    pub fn table(&self) -> &Table {
+        &self.table
+    }
+
+    #[doc(hidden)]
+    pub fn inputs(&self) -> &Inputs {
+        &self.inputs
+    }
+
+    /// The rows in use: by measurement, then in order of time.
+    #[doc(hidden)]
+    pub fn observations(&self) -> &[Observation] {
+        &self.observations
+    }
+
+    /// What [`Study::load`] refuses, in the study of a stored run that an earlier release made.
+    #[doc(hidden)]
+    pub fn faults(&self) -> &[String] {
+        &self.faults
+    }
+
+    /// For the many solves of a posterior. A run tightens it if it must.
+    #[doc(hidden)]
+    pub fn tolerance(&self) -> Tolerance {
+        self.tolerance
+    }
+
+    #[doc(hidden)]
+    pub fn with_tolerance(&self, tolerance: Tolerance) -> Self {
+        Self { tolerance, ..self.clone() }
+    }
+
+    /// With rows of another table in place of its own observations.
+    pub(crate) fn with_rows(
+        &self,
+        table: &Table,
+        mut observations: Vec<Observation>,
+    ) -> Result<Self> {
+        let mut model = self.model.clone();
+        let mut findings = Findings { faults: Vec::new(), warnings: Vec::new() };
+        row_inputs::attach(&model, table, &self.inputs, &mut observations, &mut findings)?;
+        row_inputs::write_in(&mut model, &mut observations);
+        findings
+            .faults
+            .into_iter()
+            .next()
+            .map_or(Ok(Self { model, observations, ..self.clone() }), Err)
+    }
+
+    /// With others in place of [`Study::inputs`].
+    pub(crate) fn with_inputs(&self, inputs: Inputs) -> Self {
+        Self { inputs, ..self.clone() }
+    }
+
+    /// With drifts that go on at random past their last knots, or without a seed stay on their course.
+    #[doc(hidden)]
+    pub fn with_future(&self, seed: impl Into<Option<u64>>) -> Cow<'_, Self> {
+        let seed = seed.into();
+        if self.model.drifts.is_empty() || self.model.future_seed == seed {
+            return Cow::Borrowed(self);
+        }
+        let mut study = self.clone();
+        study.model.future_seed = seed;
+        Cow::Owned(study)
+    }
+
+    /// Adds an expression to the model.
+    #[doc(hidden)]
+    pub fn expression(&mut self, source: &Source) -> Result<Node> {
+        self.model.expression(source)
+    }
+
+    /// The study's name.
+    pub fn name(&self) -> &str {
+        &self.files.name
+    }
+
+    /// The names of the parameters that have priors, in the order of draws.
+    pub fn unknowns(&self) -> Vec<String> {
+        self.prior.names()
+    }
+
+    /// For a member such as `S[child,Ohio]`: its array's name, and each of its indices with its level.
+    pub fn member(&self, name: &str) -> Option<(&str, Vec<(&str, &str)>)> {
+        let arrays = &self.model.arrays;
+        let member = arrays.member(name)?;
+        let indices = member.places.iter().map(|place| arrays.indices[place.0].name.as_str());
+        Some((&member.array, indices.zip(arrays.levels(member)).collect()))
+    }
+
+    /// Whether its table has a row for any output that the model observes.
+    pub fn has_observations(&self) -> bool {
+        !self.observations.is_empty()
+    }
+
+    /// The model's unit of time, and its start.
+    pub fn clock(&self) -> &Clock {
+        &self.model.clock
+    }
+
+    /// A time of the model, from a number or from any spelling that its table may use.
+    pub fn time(&self, text: &str) -> Result<f64> {
+        let date_order = self.files.settings.table.date_order;
+        let mut options = ReadOptions::default();
+        options.date_order = date_order;
+        options.weeks = self.table.weeks;
+        match text.trim().replace('−', "-").parse::<f64>() {
+            Ok(time) if time.is_finite() => Ok(time),
+            _ => Ok(data::span(text, self.clock(), &options)?.0),
+        }
+    }
+
+    /// Results are given in dates if the model starts on one, or counts years and has finer data.
+    #[doc(hidden)]
+    pub fn calendar(&self) -> Calendar {
+        let clock = *self.clock();
+        let is_dated = |seen: &Observation| seen.row.when.contains('-');
+        let has_dates = clock.origin.is_some()
+            || (clock.counts_calendar_years() && self.observations.iter().any(is_dated));
+        Calendar(has_dates.then_some(clock))
+    }
+
+    /// The span that an output's integrals cover where no row says.
+    #[doc(hidden)]
+    pub fn period(&self) -> f64 {
+        self.files.settings.table.period.map_or(1.0, |period| period.in_units(self.clock().unit))
+    }
+
+    /// The same study with more values set.
+    #[doc(hidden)]
+    pub fn with_values(&self, set: &[(String, f64)]) -> Result<Cow<'_, Self>> {
+        if set.is_empty() {
+            return Ok(Cow::Borrowed(self));
+        }
+        let mut files = (*self.files).clone();
+        files.settings.set.extend_from_slice(set);
+        let study =
+            if self.faults.is_empty() { Self::load(files) } else { Self::load_stored(files) };
+        Ok(Cow::Owned(study?.with_future(self.model.future_seed).into_owned()))
+    }
+
+    /// What the user should know about how the files fit together.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
+
+    /// The model with a scenario's lines, which need not change anything.
+    #[doc(hidden)]
+    pub fn model_with(&self, scenario: &Source) -> Result<Model> {
+        let mut model = self.files.build(Some(scenario))?;
+        model.future_seed = self.model.future_seed;
+        observations::adopt_labels(&mut model, &self.table);
+        Ok(model)
+    }
+
+    /// The same study with a scenario's changes in its model. Parameters keep their indices.
+    #[doc(hidden)]
+    pub fn with_scenario(&self, scenario: &Source) -> Result<Self> {
+        let model = self.model_with(scenario)?;
+        if model.changes.is_empty() {
+            return Err(Error::bad_input(format!("{} changes nothing", scenario.name()))
+                .with_help("a scenario has lines such as `from 2020 set rate = 2 * rate`"));
+        }
+        Ok(self.with_model(model))
+    }
+
+    /// The same study with a model from [`Study::model_with`].
+    #[doc(hidden)]
+    pub fn with_model(&self, model: Model) -> Self {
+        let mut study = Self { model, ..self.clone() };
+        row_inputs::write_in(&mut study.model, &mut study.observations);
+        study
+    }
+
+    /// Compiles the model to be solved for values of the unknowns.
+    #[doc(hidden)]
+    pub fn simulator(&self, probes: &[Probe], tolerance: Tolerance) -> Result<Simulator> {
+        Simulator::new(&self.model, self.inputs(), &self.model.unknowns(), probes, tolerance)
+    }
+
+    /// A note for each input that is held beyond its rows, when it is read from `first` to `last`.
+    #[doc(hidden)]
+    pub fn held_inputs(&self, first: f64, last: f64) -> Vec<String> {
+        self.inputs_held_over(|_| [first, last])
+    }
+
+    /// The same, given the first and last times at which each is read.
+    fn inputs_held_over(&self, span: impl Fn(usize) -> [f64; 2]) -> Vec<String> {
+        let calendar = self.calendar();
+        let mut notes = Vec::new();
+        let model = &self.model;
+        let doses = model.symbols_behind(model.event_expressions());
+        for (index, (input, series)) in model.inputs.iter().zip(self.inputs()).enumerate() {
+            let is_dose = model.is_dosed_by(index) || doses.contains(&Symbol::Input(index));
+            let first_row = series.as_ref().map(|series| series.points[0].0);
+            let is_early =
+                |&time: &f64| time < model.clock.start && !same_time(time, model.clock.start);
+            if let Some(time) = first_row.filter(is_early).filter(|_| model.is_dosed_by(index)) {
+                notes.push(format!(
+                    "the rows of `{}` before the model's start, from {}, cause no events",
+                    input.name,
+                    calendar.name(time)
+                ));
+            }
+            let Some(series) = series.as_ref().filter(|_| !is_dose) else { continue };
+            let [first, last] = span(index);
+            let ((start, opening), (_, closing)) =
+                (series.points[0], series.points[series.points.len() - 1]);
+            if first < start && !same_time(first, start) {
+                notes.push(format!("the input `{}` has no value before {}, so its first, {opening}, is used until then", input.name, calendar.name(start)));
+            }
+            if last > series.end || same_time(last, series.end) {
+                notes.push(format!(
+                    "the input `{}` is held at its last value, {closing}, from {} on",
+                    input.name,
+                    calendar.name(series.end)
+                ));
+            }
+        }
+        model.arrays.condensed(notes)
+    }
+
+    #[doc(hidden)]
+    pub fn require_unknowns(&self) -> Result<()> {
+        if self.prior.unknowns.is_empty() {
+            return Err(Error::bad_input(format!("the study `{}` has no unknowns", self.name()))
+                .with_help("give a parameter a prior, as in `rate ~ lognormal(median = 0.2, sd = 0.5)`, in a file named by ⟨priors⟩"));
+        }
+        Ok(())
+    }
+
+    #[doc(hidden)]
+    pub fn require_fitted(&self) -> Result<()> {
+        if self.observations.iter().any(|seen| seen.fitted) {
+            return Ok(());
+        }
+        let Some(data) = &self.files.data else {
+            return Err(Error::bad_input(format!("the study `{}` has no data", self.name()))
+                .with_help("name a table with ⟨data⟩"));
+        };
+        if !self.model.measurements.iter().any(|measurement| measurement.fitted) {
+            return Err(Error::bad_input(format!(
+                "{} observes nothing, so there is nothing to fit",
+                self.files.model.name
+            ))
+            .with_help("add a line such as `observe cases ~ poisson()`"));
+        }
+        Err(Error::bad_input(format!(
+            "{} has nothing to fit: no row in use belongs to an observed output",
+            data.name
+        ))
+        .with_help(self.warnings.join("\n") + "\nif it is a line list, with a row for each case, count the rows with `⟨count_rows⟩`"))
+    }
+}
+
+/// The prior, with a pool of draws if its soft priors call for one.
+fn prior_of(model: &Model) -> Result<Prior> {
+    let mut prior = Prior::new(model)?;
+    if prior.needs_pool() {
+        let mut settings = mcmc::Settings::default();
+        settings.draws = 2_500;
+        let draws = mcmc::sample(&Posterior::of_prior(&prior)?, &settings).map_err(|_| {
+            let message = "this prior is zero wherever the other priors lead";
+            model.soft_priors[0].law.place.error(message).with_help("check its sign and its range")
+        })?;
+        prior.adopt_pool(draws.values.rows().into_iter().map(|draw| draw.to_vec()).collect());
+    }
+    Ok(prior)
+}

@@ -1,0 +1,28 @@
+//! A study: a model, its priors and a table, found, read and tied together.
+
+mod building;
+pub mod bundled;
+pub mod choices;
+mod derived;
+mod doubts;
+pub mod file;
+pub mod files;
+mod findings;
+mod folder;
+#[cfg(test)]
+mod fuzzing;
+mod imported;
+mod loaded;
+pub mod observations;
+mod options;
+pub mod overview;
+mod regions;
+mod row_inputs;
+mod tables;
+
+pub use file::File;
+pub use files::{Parts, Settings, StudyFiles};
+pub use loaded::Study;
+pub use observations::Observation;
+pub use options::{Input, StudyOptions, TableInput, named_values};
+pub use regions::{Region, is_reserved};

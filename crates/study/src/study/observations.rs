@@ -1,0 +1,271 @@
+//! Ties a table's series to a model's inputs and outputs.
+
+use std::cell::LazyCell;
+use std::collections::HashSet;
+
+use calibrant_core::error::near_miss;
+use calibrant_core::time::same_time;
+use calibrant_core::{Error, Result};
+use calibrant_model::{Binary, Graph, Measurement, Model, Node, Op, Symbol, Unary, Uses};
+use calibrant_solve::ode::{InputSeries, Inputs, Probe};
+use calibrant_tables::{Name, Purpose, Reading, Row, Series, Table};
+
+/// A row of the table that an output is compared with.
+#[derive(Clone, Debug)]
+pub struct Observation {
+    pub output: usize,
+    pub measurement: usize,
+    /// `observe` rather than `check`.
+    pub fitted: bool,
+    pub row: Row,
+    /// The inputs for which its row gives another value than their series has at that time.
+    pub own_inputs: Vec<(usize, f64)>,
+    /// The output, its `per` and the noise's arguments, with those values in them.
+    pub(super) nodes: Vec<Node>,
+}
+
+impl Observation {
+    /// What its distribution is read from: the output, its `per`, then the noise's arguments.
+    pub fn probes(&self) -> impl Iterator<Item = Probe> {
+        let Row { time, period, .. } = self.row;
+        self.nodes.iter().map(move |&node| Probe { node, time, period })
+    }
+}
+
+/// The names and labels by which a table may call the model's inputs and outputs.
+pub fn wanted(model: &Model) -> Vec<&str> {
+    let inputs = model.inputs.iter().map(|input| (&input.name, &input.label));
+    let named = inputs.chain(model.outputs.iter().map(|output| (&output.name, &output.label)));
+    named.flat_map(|(name, label)| [Some(name.as_str()), label.as_deref()]).flatten().collect()
+}
+
+/// The same, each with what the model does with its series.
+pub fn names(model: &Model) -> Vec<Name<'_>> {
+    let mut purposes = vec![Purpose::Input; model.outputs.len()];
+    for measurement in &model.measurements {
+        let spans = model.graph.uses(model.outputs[measurement.output].value).any(Uses::PERIOD);
+        purposes[measurement.output] = if spans { Purpose::Total } else { Purpose::Instant };
+    }
+    let inputs =
+        model.inputs.iter().map(|it| (&it.name, &it.label, &it.other_labels, Purpose::Input));
+    let outputs = model.outputs.iter().zip(purposes);
+    let outputs = outputs.map(|(it, purpose)| (&it.name, &it.label, &it.other_labels, purpose));
+    let mut names = Vec::new();
+    for (name, label, others, purpose) in inputs.chain(outputs) {
+        let labels =
+            std::iter::once(label.as_deref()).chain(others.iter().map(|it| Some(it.as_str())));
+        names.extend(labels.map(|label| Name { name, label, purpose, array: None }));
+    }
+    // An array's own name heads the values of all its members, which other columns tell apart.
+    let arrays = &model.arrays;
+    let mut seen = HashSet::new();
+    for member in names.clone() {
+        let Some((name, array)) = arrays.arrays.get_key_value(arrays.array_of(member.name)) else {
+            continue;
+        };
+        if seen.insert((name, member.purpose == Purpose::Input)) {
+            let labels = array.labels.iter().map(|label| Some(label.as_str()));
+            let labels = labels.chain(array.labels.is_empty().then_some(None));
+            let array = Some((&**arrays, &array.indices[..]));
+            names.extend(labels.map(|label| Name { name, label, array, ..member }));
+        }
+    }
+    names
+}
+
+/// Gives each input and output that has several labels the one that the table uses.
+pub(super) fn adopt_labels(model: &mut Model, table: &Table) {
+    let inputs = model.inputs.iter_mut().map(|it| (&mut it.label, &mut it.other_labels));
+    let outputs = model.outputs.iter_mut().map(|it| (&mut it.label, &mut it.other_labels));
+    for (label, others) in inputs.chain(outputs) {
+        let used = others.iter_mut().find(|other| table.known_as(other).is_some());
+        if let Some((label, used)) = label.as_mut().zip(used) {
+            std::mem::swap(label, used);
+        }
+    }
+}
+
+/// The series that goes by this name or label.
+pub fn series_for<'a>(
+    table: &'a Table,
+    name: &str,
+    label: Option<&str>,
+) -> Result<Option<&'a Series>> {
+    match (table.known_as(name), label.and_then(|label| table.known_as(label))) {
+        (Some(by_name), Some(by_label)) if !std::ptr::eq(by_name, by_label) => {
+            Err(Error::bad_input(format!(
+                "the table has both `{}` and `{}`, and either could be the data for `{name}`",
+                by_name.name, by_label.name
+            ))
+            .with_help(format!("leave one out, as with `⟨ignore={}⟩`", by_name.name)))
+        }
+        (by_name, by_label) => Ok(by_name.or(by_label)),
+    }
+}
+
+pub fn inputs(model: &Model, table: &Table) -> Result<Inputs> {
+    let mut inputs = Vec::new();
+    for (index, input) in model.inputs.iter().enumerate() {
+        let is_by_row = LazyCell::new(|| may_differ_by_row(model, index));
+        let rows = series_for(table, &input.name, input.label.as_deref())?
+            .into_iter()
+            .flat_map(|series| &series.rows);
+        let mut series =
+            InputSeries { points: Vec::new(), end: f64::NEG_INFINITY, linear: input.linear };
+        // Doses that are set keep their times.
+        let is_read = !input.is_set || model.is_dosed_by(index);
+        for row in rows.filter(|row| !row.is_late && is_read) {
+            let refuse = |fault: String| {
+                Err(Error::bad_input(format!("{}: the input `{}` {fault}", row.place, input.name)))
+            };
+            let Reading::Exact(value) = row.reading else {
+                return refuse("needs a number, not a limit".into());
+            };
+            match series.points.last() {
+                Some(&(time, earlier))
+                    if same_time(time, row.time) && earlier != value && !*is_by_row =>
+                {
+                    return refuse(format!(
+                        "has two values at {}: {earlier} and {value}",
+                        row.when
+                    ));
+                }
+                Some(&(time, _)) if same_time(time, row.time) => {}
+                _ => series.points.push((row.time, value)),
+            }
+            series.end = series.end.max(row.time + row.period);
+        }
+        inputs.push((!series.points.is_empty()).then_some(series));
+    }
+    Ok(inputs)
+}
+
+pub fn observations(
+    model: &Model,
+    table: &Table,
+    warnings: &mut Vec<String>,
+) -> Result<Vec<Observation>> {
+    let mut observations = Vec::new();
+    for (index, measurement) in model.measurements.iter().enumerate() {
+        let output = &model.outputs[measurement.output];
+        let name = &output.name;
+        let start = model.clock.start;
+        let series = series_for(table, name, output.label.as_deref())?;
+        let kept = series.into_iter().flat_map(|series| &series.rows).filter(|row| !row.is_late);
+        let (rows, early): (Vec<&Row>, Vec<&Row>) =
+            kept.partition(|row| row.time >= start || same_time(row.time, start));
+        if let Some(first) = early.first() {
+            warnings.push(format!(
+                "rows of `{name}` before the model's start at {start} are not used: {}, from {}",
+                early.len(),
+                first.when
+            ));
+        }
+        if rows.is_empty() && measurement.fitted {
+            let wanted = wanted(model);
+            let names = || {
+                table
+                    .series
+                    .iter()
+                    .map(|series| series.name.as_str())
+                    .filter(|other| !wanted.contains(other))
+            };
+            let near = [Some(name), output.label.as_ref()]
+                .into_iter()
+                .flatten()
+                .find_map(|text| near_miss(text, names()));
+            let array = model.arrays.array_of(name);
+            let is_alike = |it: &Series| {
+                it.known_as.as_deref().map(|it| model.arrays.array_of(it)) == Some(array)
+            };
+            let has_alike = table.series.iter().any(is_alike);
+            let name = if has_alike { name } else { array };
+            let hint = (!has_alike && series.is_none()).then(|| match near {
+                Some(near) => {
+                    format!("; the table has `{near}`, which `⟨rename={near}={name}⟩` gives it")
+                }
+                None => {
+                    format!("; if the table calls it otherwise, pass `⟨rename=COLUMN={name}⟩`")
+                }
+            });
+            let warning =
+                format!("`{name}` is observed, but has no data{}", hint.unwrap_or_default());
+            if warnings.last() != Some(&warning) {
+                warnings.push(warning);
+            }
+        }
+        if measurement.family.counts() && rows.iter().any(|row| row.standard_error.is_some()) {
+            warnings.push(format!(
+                "the standard errors of `{name}` are not used, since `{}` sets its own spread",
+                measurement.family.name()
+            ));
+        }
+        for row in rows {
+            check_row(name, measurement, row)?;
+            observations.push(Observation {
+                output: measurement.output,
+                measurement: index,
+                fitted: measurement.fitted,
+                row: row.clone(),
+                own_inputs: Vec::new(),
+                nodes: Vec::new(),
+            });
+        }
+    }
+    Ok(observations)
+}
+
+/// Refuses a fitted value that its distribution could never give.
+fn check_row(name: &str, measurement: &Measurement, row: &Row) -> Result<()> {
+    let family = measurement.family;
+    let (fault, help) = match row.reading {
+        _ if !measurement.fitted => return Ok(()),
+        Reading::Exact(value) | Reading::Below(value) | Reading::AtMost(value)
+            if family.is_on_logs() && value <= 0.0 =>
+        {
+            (
+                "positive values",
+                "for counts with zeros, use `poisson()` or `negative_binomial(dispersion = …)`",
+            )
+        }
+        Reading::Exact(value) if family.counts() && (value < 0.0 || value.fract() != 0.0) => (
+            "whole numbers from 0 up",
+            "for other values, use `normal(sd = …)` or `lognormal(sd = …)`",
+        ),
+        Reading::Below(limit) if family.counts() && limit <= 0.0 => {
+            ("whole numbers from 0 up", "correct the limit")
+        }
+        _ => return Ok(()),
+    };
+    let message = format!(
+        "{}: `{name}` is {} at {}, but `{}` gives only {fault}",
+        row.place,
+        row.reading.number(),
+        row.when,
+        family.name()
+    );
+    Err(Error::bad_input(message).with_help(help))
+}
+
+/// Whether a node is about other times than its row's.
+fn reads_other_times(graph: &Graph, node: Node) -> bool {
+    matches!(graph.op(node), Op::Unary(Unary::Integral, _) | Op::Binary(Binary::Lag, ..))
+}
+
+/// Whether `roots` read the input at a row's own time, outside any integral or lag.
+pub(super) fn reads_at_row(graph: &Graph, roots: &[Node], input: usize) -> bool {
+    let nodes = graph.reachable_until(roots, |node| reads_other_times(graph, node));
+    nodes.into_iter().any(|node| graph.op(node) == Op::Symbol(Symbol::Input(input)))
+}
+
+/// Whether measurements alone read the input, so that replicates may each have their own value.
+pub(super) fn may_differ_by_row(model: &Model, input: usize) -> bool {
+    let graph = &model.graph;
+    let measured: Vec<Node> =
+        model.measurements.iter().flat_map(|measurement| model.noise_nodes(measurement)).collect();
+    let mut over_time = graph.reachable(&measured);
+    over_time.retain(|&node| reads_other_times(graph, node));
+    over_time.extend(model.dynamics());
+    reads_at_row(graph, &measured, input)
+        && !graph.symbols(&over_time).contains(&Symbol::Input(input))
+}

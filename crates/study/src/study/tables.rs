@@ -1,0 +1,144 @@
+//! A study's tables, read into one.
+
+use calibrant_core::time::{Clock, same_time};
+use calibrant_core::{Error, Result};
+use calibrant_model::Model;
+use calibrant_tables as data;
+use calibrant_tables::{Name, Parsed, Purpose, ReadOptions, Reader, Row, Rules, Table};
+
+use super::{StudyFiles, doubts, observations};
+
+/// `parsed` is empty, or as another region of the same study left it.
+pub(super) fn read(
+    files: &StudyFiles,
+    model: &Model,
+    rules: Rules,
+    parsed: &mut Vec<Parsed>,
+) -> Result<Table> {
+    let names = observations::names(model);
+    let mut tables = Vec::new();
+    parsed.resize_with(files.tables().count(), Parsed::default);
+    for ((file, options), parsed) in files.tables().zip(parsed) {
+        let mut reader = Reader::new(&model.clock, &names, options)?;
+        reader.rules = rules;
+        reader.is_one_of_several = !files.more_data.is_empty();
+        tables.push((file.name.as_str(), reader.read_again(&file.name, &file.bytes, parsed)?));
+    }
+    if let Some(region) = files.region().filter(|_| !tables.is_empty())
+        && !tables.iter().any(|(_, table)| table.has_regions)
+    {
+        return Err(Error::bad_input(format!(
+            "no table has a column of regions that holds `{region}`"
+        ))
+        .with_help("name the column with `⟨by=COLUMN⟩`"));
+    }
+    cut(files, &model.clock, rules, &mut tables)?;
+    let named = |known: &str| -> Vec<&Name> {
+        names.iter().filter(|it| it.name == known || it.label == Some(known)).collect()
+    };
+    for ((file, table), (_, options)) in tables.iter_mut().zip(files.tables()) {
+        if options.thin_windows {
+            table.thin_windows(file, |known| {
+                named(known).iter().any(|it| it.purpose == Purpose::Total)
+            });
+        }
+    }
+    let has_replicates = |known: &str| {
+        let declared = || files.tables().flat_map(|(_, options)| &options.replicates);
+        let mut texts = named(known).into_iter().flat_map(|it| [Some(it.name), it.label]).flatten();
+        texts.any(|text| declared().any(|other| other.eq_ignore_ascii_case(text)))
+    };
+    // One file may use a series' name, and another its label.
+    if tables.len() > 1 {
+        for series in tables.iter_mut().flat_map(|(_, table)| &mut table.series) {
+            let name =
+                series.known_as.as_deref().and_then(|known| Some(named(known).first()?.name));
+            series.known_as = name.map(str::to_owned);
+        }
+    }
+    let mut table = data::merge(tables, has_replicates)?;
+    for sentences in [&mut table.notes, &mut table.assumptions, &mut table.warnings] {
+        *sentences = model.arrays.condensed(std::mem::take(sentences));
+    }
+    table.warnings.extend(doubts::about_names(model, &table));
+    Ok(table)
+}
+
+/// Marks the rows after `until`.
+fn cut(
+    files: &StudyFiles,
+    clock: &Clock,
+    rules: Rules,
+    tables: &mut [(&str, Table)],
+) -> Result<()> {
+    let settings = &files.settings;
+    let mut options = ReadOptions::default();
+    options.date_order = settings.table.date_order;
+    options.weeks = tables.iter().find_map(|(_, table)| table.weeks);
+    let rows =
+        || tables.iter().flat_map(|(_, table)| &table.series).flat_map(|series| &series.rows);
+    let is_after = |time: f64, limit: f64| time > limit && !same_time(time, limit);
+    // In a model that counts days from a date, `2021` and `20210310` would otherwise cut nothing.
+    let in_disguise = settings.until.filter(|&until| {
+        rules == Rules::Current
+            && clock.origin.is_some()
+            && !rows().any(|row| is_after(row.time, until))
+    });
+    let disguised = in_disguise.and_then(|until| {
+        let (start, length) = data::span(&until.to_string(), clock, &options).ok()?;
+        (start != until).then_some(start + length)
+    });
+    let end = match &settings.until_date {
+        Some(text) => {
+            let is_week = tables.iter().any(|it| it.1.has_bare_weeks) && text.len() == 7;
+            let text = &if is_week { text.replace('-', "-W") } else { text.clone() };
+            let (start, length) = data::span(text, clock, &options).map_err(|error| {
+                Error::bad_input(format!("⟨until⟩: {error}"))
+                    .with_help(error.advice().unwrap_or(UNTIL))
+            })?;
+            Some(start + length)
+        }
+        None => disguised,
+    };
+    let is_late = |row: &Row| match (end, settings.until) {
+        (Some(end), _) => !is_after(end, row.stated),
+        (None, until) => until.is_some_and(|until| is_after(row.time, until)),
+    };
+    for (_, table) in tables {
+        let mut splits_a_year = None;
+        for series in &mut table.series {
+            for row in &mut series.rows {
+                row.is_late = is_late(row);
+                let is_split =
+                    |year: &f64| year.fract() == 0.0 && row.is_late && row.time < year + 0.999;
+                splits_a_year = splits_a_year
+                    .or(settings.until.filter(is_split).filter(|_| series.known_as.is_some()));
+            }
+        }
+        if let Some(year) = splits_a_year.filter(|_| clock.counts_calendar_years()) {
+            table.assume(format!(
+                "Of {year}, only the period that starts with it is kept; `⟨until={year}-12⟩` keeps it all."
+            ));
+        }
+    }
+    Ok(())
+}
+
+const UNTIL: &str = "write a number, or a time such as 2023-12, 2023-W05 or 2023-12-31";
+
+/// Why a run's own rows are not those that its tables give now, if they are not.
+pub(super) fn change_in_reading(
+    files: &StudyFiles,
+    model: &Model,
+    fitted: &Table,
+) -> Option<String> {
+    let fate = match read(files, model, Rules::Current, &mut Vec::new()) {
+        Ok(table) if table.values() == fitted.values() => return None,
+        Ok(_) => "be read otherwise".to_owned(),
+        Err(error) => format!("be refused ({error})"),
+    };
+    Some(format!(
+        "the run's table would now {fate}. The run keeps the values that it was fitted to, which may be \
+         wrong: `⟨check()⟩` its inputs folder, and calibrate again"
+    ))
+}

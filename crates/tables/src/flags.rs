@@ -1,0 +1,128 @@
+//! [`ReadOptions`] as names and texts, which is how the command line and `tables.toml` give them.
+
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use crate::grid::Cell;
+use crate::number::{Value, value};
+use crate::{DecimalMark, ReadOptions, Reading};
+
+/// One of an enum's variants, by its name in a run's record.
+fn choice<T: DeserializeOwned>(text: &str, choices: &str) -> Result<Option<T>, String> {
+    serde_json::from_value(text.to_lowercase().into())
+        .map_err(|_| format!("`{text}` is not {choices}"))
+}
+
+fn name(choice: Option<impl Serialize>) -> Option<String> {
+    Some(serde_json::to_value(choice?).ok()?.as_str()?.to_owned())
+}
+
+fn pair<'a>(text: &'a str, form: &str) -> Result<&'a str, String> {
+    match text.split_once('=') {
+        Some((name, _)) if !name.trim_end_matches('!').trim().is_empty() => Ok(text),
+        _ => Err(format!("`{text}` is not of the form {form}")),
+    }
+}
+
+/// The range that a text such as `<10` names.
+pub(crate) fn limit(text: &str) -> Result<Reading, String> {
+    match value(&Cell::from_text(text), DecimalMark::Point) {
+        Some(Value::Present(reading, None)) if reading.sign().is_some() => Ok(reading),
+        _ => Err(format!("`{text}` is not a limit such as `<10`")),
+    }
+}
+
+impl ReadOptions {
+    /// The names that [`Self::set`] takes.
+    #[rustfmt::skip]
+    #[doc(hidden)]
+    pub const NAMES: [&str; 19] = [
+        "date-order", "decimal", "period", "sheet", "by", "only", "where", "sum-over", "replicates",
+        "time", "count-rows", "cumulative", "weeks", "dates", "rename", "ignore", "standard-error",
+        "suppressed", "thin-windows",
+    ];
+
+    /// Sets an option, or adds to one that is a list.
+    #[doc(hidden)]
+    pub fn set(&mut self, option: &str, text: &str) -> Result<(), String> {
+        let add = |list: &mut Vec<String>, text: &str| {
+            if !list.iter().any(|other| other == text) {
+                list.push(text.to_owned());
+            }
+        };
+        let switch = || text.parse().map_err(|_| format!("`{text}` is not true or false"));
+        match option {
+            "date-order" => self.date_order = choice(text, "dmy, mdy or ymd")?,
+            "decimal" if text == "." => self.decimal = Some(DecimalMark::Point),
+            "decimal" if text == "," => self.decimal = Some(DecimalMark::Comma),
+            "decimal" => self.decimal = choice(text, "point or comma")?,
+            "period" => self.period = Some(text.parse()?),
+            "sheet" => self.sheet = Some(text.to_owned()),
+            "by" => self.by = Some(text.to_owned()),
+            "only" => self.only = Some(text.to_owned()),
+            "where" => add(&mut self.filters, pair(text, "COLUMN=VALUE")?),
+            "sum-over" => add(&mut self.sum_over, text),
+            "replicates" => add(&mut self.replicates, text),
+            "time" => add(&mut self.time, text),
+            "count-rows" => self.count_rows = switch()?,
+            "cumulative" => add(&mut self.cumulative, text),
+            "weeks" => self.weeks = choice(text, "iso or mmwr")?,
+            "dates" => self.dates = choice(text, "start or end")?,
+            "rename" => add(&mut self.rename, pair(text, "OLD=NEW")?),
+            "ignore" => add(&mut self.ignore, text),
+            "standard-error" => add(&mut self.standard_error, text),
+            "suppressed" => self.suppressed = limit(text).map(|_| Some(text.to_owned()))?,
+            "thin-windows" => self.thin_windows = switch()?,
+            _ => return Err(format!("there is no option `{option}`")),
+        }
+        Ok(())
+    }
+
+    /// Each option that is set, with its texts.
+    #[doc(hidden)]
+    pub fn given(&self) -> impl Iterator<Item = (&'static str, Vec<String>)> + use<> {
+        let one = |text: Option<String>| Vec::from_iter(text);
+        let switch = |is_on: bool| one(is_on.then(|| "true".to_owned()));
+        let texts = [
+            one(name(self.date_order)),
+            one(name(self.decimal)),
+            one(self.period.map(|period| period.to_string())),
+            one(self.sheet.clone()),
+            one(self.by.clone()),
+            one(self.only.clone()),
+            self.filters.clone(),
+            self.sum_over.clone(),
+            self.replicates.clone(),
+            self.time.clone(),
+            switch(self.count_rows),
+            self.cumulative.clone(),
+            one(name(self.weeks)),
+            one(name(self.dates)),
+            self.rename.clone(),
+            self.ignore.clone(),
+            self.standard_error.clone(),
+            one(self.suppressed.clone()),
+            switch(self.thin_windows),
+        ];
+        Self::NAMES.into_iter().zip(texts).filter(|(_, texts)| !texts.is_empty())
+    }
+
+    /// These options, with `other` laid over them. Its conditions replace those on their columns.
+    #[doc(hidden)]
+    pub fn overlaid(&self, other: &Self) -> Result<Self, String> {
+        let subject = |text: &str| super::words::fold(text.split('=').next().unwrap_or_default());
+        let mut options = self.clone();
+        for (own, others) in
+            [(&mut options.filters, &other.filters), (&mut options.rename, &other.rename)]
+        {
+            own.retain(|text| others.iter().all(|other| subject(other) != subject(text)));
+        }
+        if !other.time.is_empty() {
+            options.time.clear();
+        }
+        for (option, texts) in other.given() {
+            texts.iter().try_for_each(|text| options.set(option, text))?;
+        }
+        Ok(options)
+    }
+}

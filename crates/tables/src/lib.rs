@@ -1,0 +1,53 @@
+//! Tables to series.
+//!
+//! A file becomes a grid of cells (`delimited`, `workbook`, `parquet`), less its publisher's own
+//! marks (`dialects`). Its header is found (`header`), its rows are chosen (`select`) and its time
+//! is settled (`time_columns`). Each value is tied to the cells that name and date it (`entries`),
+//! and only then are numbers and times read, by conventions judged from all of them (`decimal`,
+//! `timeline`, `periods`). Every value ends in a series, in [`Table::left_out`], or in an error.
+
+mod cumulative;
+mod decimal;
+mod delimited;
+mod dialects;
+mod entries;
+mod flags;
+mod grid;
+mod header;
+mod levels;
+mod line_list;
+mod locate;
+mod merge;
+mod moment;
+mod number;
+mod options;
+mod parquet;
+mod periods;
+mod points;
+mod read;
+mod repeats;
+mod select;
+mod series;
+mod spread;
+mod sums;
+mod suppression;
+mod table;
+#[cfg(test)]
+mod tests;
+mod time_columns;
+mod timeline;
+mod totals;
+mod values;
+mod wanted;
+mod weeks;
+mod words;
+mod workbook;
+
+pub use merge::merge;
+pub use options::{DateOrder, Dates, DecimalMark, Period, ReadOptions};
+pub use points::read_points;
+pub use read::{MOST_BYTES, Parsed, Reader, Rules, read, regions, span};
+pub use table::{Interval, LeftOut, Reading, Row, Series, Table};
+pub use values::read_values;
+pub use wanted::{Name, Purpose};
+pub use weeks::Weeks;

@@ -1,0 +1,173 @@
+//! What a user may settle when a table is ambiguous.
+
+use std::str::FromStr;
+
+use calibrant_core::time::TimeUnit;
+use serde::{Deserialize, Serialize};
+
+use crate::Weeks;
+
+/// Choices that override what would be judged from the file.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct ReadOptions {
+    /// How to read `03/04/2015`.
+    pub date_order: Option<DateOrder>,
+    /// How to read `1,234` and `1.234`.
+    pub decimal: Option<DecimalMark>,
+    /// The period of every row that has none in a `period` column.
+    pub period: Option<Period>,
+    /// The sheet of a workbook.
+    pub sheet: Option<String>,
+    /// The column that names regions.
+    pub by: Option<String>,
+    /// The one region whose rows are read.
+    pub only: Option<String>,
+    /// Conditions on the rows to read: `COLUMN=VALUE` or `COLUMN!=VALUE`. A row may have any of
+    /// the values given for one column.
+    #[serde(rename = "where")]
+    pub filters: Vec<String>,
+    /// Columns whose groups are added up, or series whose repeated values are.
+    pub sum_over: Vec<String>,
+    /// Columns that tell replicates apart, or series whose repeated values are replicates.
+    pub replicates: Vec<String>,
+    /// The column of times, or a year's and its parts'.
+    pub time: Vec<String>,
+    /// Whether each row is one case, to be counted.
+    pub count_rows: bool,
+    /// Series that are running totals, to be differenced.
+    pub cumulative: Vec<String>,
+    /// The kind of numbered weeks.
+    pub weeks: Option<Weeks>,
+    /// Which end of its period a time names.
+    pub dates: Option<Dates>,
+    /// Other names for series: `OLD=NEW`.
+    pub rename: Vec<String>,
+    /// Columns or rows that are not to be taken for a standard error, a limit or a period.
+    pub ignore: Vec<String>,
+    /// Columns or rows that hold the standard error of the series before them.
+    pub standard_error: Vec<String>,
+    /// What a suppressed value stands for, such as `<10`.
+    pub suppressed: Option<String>,
+    /// Whether to keep only windows that do not overlap, counting back from the last.
+    pub thin_windows: bool,
+}
+
+/// The end of its period that a time names.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Dates {
+    /// The period starts with it.
+    Start,
+    /// The period ends with it.
+    End,
+}
+
+calibrant_core::choices!(Dates {
+    Start = "start": "The period starts with it",
+    End = "end": "The period ends with it",
+});
+
+/// The order of the parts of a date written in digits.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum DateOrder {
+    /// Day, month, year
+    Dmy,
+    /// Month, day, year
+    Mdy,
+    /// Year, month, day
+    Ymd,
+}
+
+calibrant_core::choices!(DateOrder {
+    Dmy = "dmy": "Day, month, year",
+    Mdy = "mdy": "Month, day, year",
+    Ymd = "ymd": "Year, month, day",
+});
+
+/// The character before the fraction of a number.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum DecimalMark {
+    /// 1,234.5
+    Point,
+    /// 1.234,5
+    Comma,
+}
+
+calibrant_core::choices!(DecimalMark {
+    Point = "point" or ".": "1,234.5",
+    Comma = "comma" or ",": "1.234,5",
+});
+
+/// A length of time.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Period {
+    /// So many of the model's units.
+    Units(f64),
+    /// Calendar months; a quarter is 3 and a year 12.
+    Months(f64),
+    /// Days; a week is 7.
+    Days(f64),
+}
+
+impl FromStr for Period {
+    type Err = String;
+
+    /// Reads `0.25`, `1/12`, `quarter`, `weekly` or `2 years`.
+    fn from_str(text: &str) -> Result<Self, String> {
+        let refusal =
+            || format!("`{text}` is not a period, such as `0.25`, `week`, `quarter` or `2 years`");
+        let lower = text.to_lowercase();
+        let word_at = lower.trim_end_matches(char::is_alphabetic).len();
+        let (count, word) = (lower[..word_at].trim_end_matches([' ', '-']), &lower[word_at..]);
+        let number = |text: &str| text.trim().parse::<f64>().map_err(|_| refusal());
+        let count = match count.split_once('/') {
+            Some((above, below)) => number(above)? / number(below)?,
+            None if count.is_empty() && !word.is_empty() => 1.0,
+            None => number(count)?,
+        };
+        // The model's own unit may be of any size.
+        let most = if word.is_empty() { f64::INFINITY } else { 1e12 };
+        if !(count > 0.0 && count < most) {
+            return Err(refusal());
+        }
+        Ok(match word.strip_suffix('s').filter(|stem| !stem.is_empty()).unwrap_or(word) {
+            "" => Self::Units(count),
+            "y" | "yr" | "year" | "yearly" | "annual" | "annually" => Self::Months(12.0 * count),
+            "q" | "quarter" | "quarterly" => Self::Months(3.0 * count),
+            "mo" | "month" | "monthly" => Self::Months(count),
+            "w" | "wk" | "week" | "weekly" => Self::Days(7.0 * count),
+            "d" | "day" | "daily" => Self::Days(count),
+            _ => return Err(refusal()),
+        })
+    }
+}
+
+/// The form that [`FromStr`] reads back.
+impl std::fmt::Display for Period {
+    fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
+        match self {
+            Self::Units(units) => write!(out, "{units}"),
+            Self::Months(1.0) => write!(out, "1 month"),
+            Self::Months(months) => write!(out, "{months} months"),
+            Self::Days(days) => write!(out, "{days} days"),
+        }
+    }
+}
+
+impl Period {
+    /// Its mean length in `unit`.
+    #[doc(hidden)]
+    pub fn in_units(self, unit: TimeUnit) -> f64 {
+        match self {
+            Self::Units(units) => units,
+            Self::Months(months) if unit == TimeUnit::Year => months / 12.0,
+            Self::Months(months) => months * (TimeUnit::Month.days() / unit.days()),
+            Self::Days(days) => days / unit.days(),
+        }
+    }
+}

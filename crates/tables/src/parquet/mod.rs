@@ -1,0 +1,132 @@
+//! Parquet to cells.
+
+mod spans;
+
+use std::io::Cursor;
+
+use calibrant_core::{Result, time};
+use chrono::DateTime;
+use polars::io::parquet::read::_internal::to_deserializer;
+use polars::io::parquet::read::{FileMetadata, infer_schema};
+use polars::polars_compute::cast::{cast_default, primitive_to_primitive};
+use polars::prelude::{
+    AnyValue, ArrayRef, ArrowDataType, ArrowField, ParquetReader, PolarsResult, SerReader, Series,
+    TimeUnit,
+};
+
+use crate::grid;
+use crate::grid::{Cell, Format, Grid, Line};
+
+const KIND: &str = "Parquet";
+
+pub(crate) fn is_parquet(bytes: &[u8]) -> bool {
+    bytes.starts_with(b"PAR1")
+}
+
+/// With the model's `unit`, durations and periods become times. Otherwise they are plain numbers.
+pub(crate) fn read(file: &str, bytes: &[u8], unit: Option<time::TimeUnit>) -> Result<Grid> {
+    grid::guarded(file, KIND, || {
+        let damaged = |cause| grid::damaged(file, KIND, cause);
+        let mut reader = ParquetReader::new(Cursor::new(bytes));
+        let mut metadata = reader.get_metadata().map_err(damaged)?.as_ref().clone();
+        let groups = || metadata.row_groups.iter();
+        let rows = groups().map(|group| group.num_rows()).fold(0, usize::saturating_add);
+        grid::check_size(file, rows.saturating_mul(metadata.schema().columns().len().max(1)))?;
+        let unpacked = groups().map(|group| group.total_byte_size()).fold(0, usize::saturating_add);
+        grid::check_unpacked(file, unpacked as u64)?;
+        let kinds = unit.map(|unit| spans::kinds(&metadata, unit)).unwrap_or_default();
+        // Without the writer's own schema, factors and categories are read as plain text.
+        metadata.key_value_metadata = None;
+
+        let mut lines: Vec<Line> =
+            (0..=rows).map(|number| Line { number, ..Line::default() }).collect();
+        for field in infer_schema(&metadata).map_err(damaged)?.iter_values() {
+            let kind = kinds.get(field.name.as_str());
+            let is_index = field.name.starts_with("__index_level_");
+            let is_row_count = is_index && field.dtype == ArrowDataType::Int64 && kind.is_none();
+            if is_row_count || field.dtype.is_nested() {
+                continue;
+            }
+            let cells = column(bytes, &metadata, field).map_err(damaged)?;
+            if cells.len() != rows {
+                return Err(grid::damaged(file, KIND, "its columns differ in length"));
+            }
+            let columns = match kind {
+                Some(kind) => kind.columns(if is_index { "time" } else { &field.name }, cells),
+                None => vec![(field.name.to_string(), cells)],
+            };
+            for (heading, cells) in columns {
+                let heading = std::iter::once(Cell::from_text(&heading));
+                for (line, cell) in lines.iter_mut().zip(heading.chain(cells)) {
+                    line.cells.push(cell);
+                }
+            }
+        }
+        Ok(Grid::new(file, Format::Parquet, lines))
+    })
+}
+
+/// Column by column, since a data frame would need polars built with every type of number.
+fn column(bytes: &[u8], metadata: &FileMetadata, field: &ArrowField) -> PolarsResult<Vec<Cell>> {
+    let mut cells = Vec::new();
+    for group in &metadata.row_groups {
+        let chunks =
+            group.columns_under_root_iter(&field.name).into_iter().flatten().map(|chunk| {
+                let range = chunk.byte_range();
+                let stored =
+                    bytes.get(range.start as usize..range.end as usize).unwrap_or_default();
+                (chunk, stored.to_vec().into())
+            });
+        for array in to_deserializer(chunks.collect(), field.clone(), None)?.0 {
+            let (array, divisor) = widened(array)?;
+            let series = Series::from_arrow(field.name.clone(), array)?;
+            cells.extend(series.iter().map(|value| match cell(&value) {
+                Cell::Number(number) => Cell::Number(number / divisor),
+                other => other,
+            }));
+        }
+    }
+    Ok(cells)
+}
+
+/// An array of a type that polars holds, and what its numbers must be divided by.
+fn widened(array: ArrayRef) -> PolarsResult<(ArrayRef, f64)> {
+    use ArrowDataType::{Decimal, Float16, Float64, Int8, Int16, UInt8, UInt16};
+    Ok(match (array.dtype(), array.as_any().downcast_ref()) {
+        (&Decimal(_, places), Some(digits)) => {
+            let digits = primitive_to_primitive::<i128, f64>(digits, &Float64);
+            (Box::new(digits), 10f64.powi(places as i32))
+        }
+        (Int8 | Int16 | UInt8 | UInt16 | Float16, _) => (cast_default(&*array, &Float64)?, 1.0),
+        _ => (array, 1.0),
+    })
+}
+
+fn cell(value: &AnyValue) -> Cell {
+    let stamp = |seconds: i64| match DateTime::from_timestamp(seconds, 0) {
+        Some(stamp) if seconds % 86_400 == 0 => Cell::from_text(&stamp.date_naive().to_string()),
+        Some(stamp) => Cell::from_text(&stamp.naive_utc().to_string()),
+        None => Cell::from_text("a date out of range"),
+    };
+    match *value {
+        AnyValue::Null => Cell::Empty,
+        AnyValue::String(text) => Cell::from_text(text),
+        AnyValue::Binary(bytes) => Cell::from_text(&String::from_utf8_lossy(bytes)),
+        AnyValue::Date(days) => stamp(i64::from(days) * 86_400),
+        AnyValue::Datetime(ticks, unit, _) => stamp(ticks.div_euclid(match unit {
+            TimeUnit::Nanoseconds => 1_000_000_000,
+            TimeUnit::Microseconds => 1_000_000,
+            TimeUnit::Milliseconds => 1_000,
+        })),
+        // Through its shortest digits, so that 0.1 stays 0.1.
+        AnyValue::Float32(number) => float(number.to_string().parse().unwrap_or(f64::NAN)),
+        _ => match value.extract::<f64>().filter(|_| value.dtype().is_primitive_numeric()) {
+            Some(number) => float(number),
+            None => Cell::from_text(&format!("a value of type {}", value.dtype())),
+        },
+    }
+}
+
+fn float(number: f64) -> Cell {
+    if number.is_finite() { Cell::Number(number) } else { Cell::from_text(&number.to_string()) }
+}

@@ -1,0 +1,302 @@
+//! The span of time that each value covers.
+
+use std::collections::{BTreeSet, HashMap};
+
+use calibrant_core::Result;
+use calibrant_core::time::{Clock, TimeUnit};
+use chrono::{Datelike, Days, Months, NaiveDate};
+
+use crate::entries::Entry;
+use crate::grid::{At, Grid};
+use crate::header::{Header, Layout};
+use crate::number::{Value, value};
+use crate::timeline::When;
+use crate::words::TimeWord;
+use crate::{Dates, DecimalMark, Period, Reader, Reading, Table};
+
+const DAY: Period = Period::Days(1.0);
+const WEEK: Period = Period::Days(7.0);
+
+/// A value's place in time.
+pub(crate) struct Span {
+    pub time: f64,
+    pub length: f64,
+    pub label: String,
+}
+
+/// How one series' times become spans.
+pub(crate) struct Periods<'a> {
+    grid: &'a Grid,
+    header: &'a Header,
+    reader: &'a Reader<'a>,
+    times: &'a HashMap<At, When>,
+    mark: DecimalMark,
+    /// What a date stands for, and its name.
+    of_dates: (Period, &'static str),
+    /// Why its times were taken to end their periods, if they were.
+    ends: Option<&'static str>,
+    /// Whether a column of last days gives each next period's first day instead.
+    excludes_last: bool,
+    has_dates: bool,
+    pub is_given: bool,
+}
+
+/// A period as a table writes it, and whether it says that the time ends it: `12 month-ending`.
+pub(crate) fn written_period(text: &str) -> Result<(Period, bool), String> {
+    let lower = text.to_lowercase().replace(',', ".");
+    let bare = lower.strip_prefix("by ").unwrap_or(&lower);
+    let ending = ["ending", "ended"].iter().find_map(|word| bare.strip_suffix(word));
+    let period = ending.unwrap_or(bare).trim_end_matches([' ', '-']).parse();
+    Ok((period.or_else(|_| text.parse())?, ending.is_some()))
+}
+
+impl<'a> Periods<'a> {
+    pub fn new(
+        (grid, header, reader): (&'a Grid, &'a Header, &'a Reader<'a>),
+        times: &'a HashMap<At, When>,
+        mark: DecimalMark,
+        entries: &[&Entry],
+        all_dates: &BTreeSet<NaiveDate>,
+    ) -> Self {
+        let written = || {
+            entries.iter().filter(|entry| {
+                !grid.cell(entry.value).is_empty() || !matches!(header.layout, Layout::Columns)
+            })
+        };
+        let own = dates(written().map(|entry| &times[&entry.time]));
+        let dates = if own.len() >= 3 { &own } else { all_dates };
+        let columns = &header.time;
+        let is_daily = reader.clock.unit == TimeUnit::Day;
+        let are_month_ends = dates.len() >= 3
+            && dates.iter().all(|date| date.day() == u32::from(date.num_days_in_month()));
+        let ends = match reader.options.dates {
+            Some(Dates::Start) => None,
+            Some(Dates::End) => Some("as was asked"),
+            None if columns.ends_its_week => {
+                Some("since each is the last day of its numbered week")
+            }
+            None if columns.ends => Some("as the heading says"),
+            None if reader.is_current() && !is_daily && are_month_ends => {
+                Some("since each is a month's last day")
+            }
+            None => None,
+        };
+        let is_named =
+            reader.is_current() && matches!(columns.word, Some(TimeWord::Week | TimeWord::Month));
+        let rhythm = match ends {
+            _ if reader.options.count_rows => None,
+            Some(_) if columns.is_weekly => Some((WEEK, "week")),
+            Some(_) => cadence(&dates.iter().filter_map(NaiveDate::succ_opt).collect()),
+            None => cadence(dates).filter(|_| !is_daily || is_named),
+        };
+        let has_own = columns.last.is_some() || written().all(|entry| entry.period.is_some());
+        let is_start = |date: Option<NaiveDate>| date.is_some_and(|date| own.contains(&date));
+        let lasts = || entries.iter().filter_map(|it| times.get(&(it.time.0, columns.last?))?.date);
+        Self {
+            grid,
+            header,
+            reader,
+            times,
+            mark,
+            of_dates: rhythm.unwrap_or((DAY, "day")),
+            ends,
+            excludes_last: lasts().any(|last| is_start(Some(last)))
+                && !lasts().any(|last| is_start(last.succ_opt())),
+            has_dates: !own.is_empty(),
+            is_given: reader.options.period.is_some() || has_own,
+        }
+    }
+
+    pub fn assumes_days(&self) -> bool {
+        self.has_dates && !self.is_given && self.of_dates.0 == DAY
+    }
+
+    /// Rolling totals are published under the time at which they end.
+    pub fn judge_windows(&mut self, name: &str, entries: &[&Entry], table: &mut Table) {
+        let options = self.reader.options;
+        let Some(period) = options.period else { return };
+        let whens = || entries.iter().map(|entry| &self.times[&entry.time]);
+        let is_open = self.ends.is_none() && options.dates.is_none() && !options.count_rows;
+        let has_own =
+            self.header.time.last.is_some() || entries.iter().any(|entry| entry.period.is_some());
+        let mut times: Vec<f64> = whens().map(|when| when.time).collect();
+        times.sort_by(f64::total_cmp);
+        times.dedup();
+        let length = period.in_units(self.reader.clock.unit);
+        let overlaps = times.windows(2).filter(|pair| pair[1] - pair[0] < 0.6 * length).count();
+        let is_rolling = overlaps >= 2 && 2 * overlaps >= times.len();
+        if is_open && is_rolling && !has_own && whens().all(|when| when.date.is_some()) {
+            self.ends = Some("since the periods overlap, as rolling totals do");
+            table.warn(format!(
+                "{}: each time of `{name}` was taken to end its period, since the periods overlap as \
+                 rolling totals do; pass `⟨dates=end⟩` if so, or else `⟨dates=start⟩`",
+                self.grid.file
+            ));
+        }
+    }
+
+    /// States what was guessed for these entries.
+    pub fn state(&self, entries: &[&Entry], table: &mut Table) {
+        let options = self.reader.options;
+        let span = self.of_dates.1;
+        if let Some((line, column)) = entries.iter().find_map(|entry| entry.period) {
+            let name = match self.header.layout {
+                Layout::Rows { names, .. } => self.grid.cell((line, names)).shown(),
+                _ => self.header.name(column),
+            };
+            let example = self.grid.cell((line, column)).shown();
+            let example =
+                if example.is_empty() { example } else { format!(", such as `{example}`") };
+            let is_new =
+                !table.assumptions.iter().any(|it| it.starts_with(&format!("`{name}` gives")));
+            if is_new {
+                table.assume(format!(
+                    "`{name}` gives each value's period{example}; `⟨ignore={name}⟩` changes that."
+                ));
+            }
+        }
+        let is_guessed = self.has_dates && !self.is_given;
+        match self.ends {
+            Some(reason) if is_guessed => table.assume(format!(
+                "A date ends a period of one {span}, {reason}; `⟨dates=start⟩` or `⟨period⟩` changes that."
+            )),
+            Some(reason) if options.dates.is_none() => table.assume(format!(
+                "A time ends its period, {reason}; `⟨dates=start⟩` changes that."
+            )),
+            None if is_guessed => {
+                let sentence = format!(
+                    "A date starts a period of one {span}; `⟨period⟩`, `⟨dates=end⟩` or a `period` column changes that."
+                );
+                // That a date is a day is no guess, but a reader of the table may still wonder.
+                if span != "day" {
+                    table.assume(sentence);
+                } else if !table.notes.contains(&sentence) {
+                    table.notes.push(sentence);
+                }
+            }
+            _ => {}
+        }
+    }
+
+    pub fn span(&self, entry: &Entry) -> Result<Span> {
+        let clock = self.reader.clock;
+        let options = self.reader.options;
+        let when = &self.times[&entry.time];
+        let own = entry.period.map(|at| self.written(at)).transpose()?.flatten();
+        let between = self.between(entry.time)?;
+        let period = between
+            .or(own.map(|own| own.0))
+            .or(options.period)
+            .or(when.span)
+            .unwrap_or(self.of_dates.0);
+        let says_so = own.is_some_and(|own| own.1) && options.dates != Some(Dates::Start);
+        let is_whole = when.date.is_some() && when.span == Some(period);
+        let may_end = self.reader.is_current() || when.span.is_none();
+        if between.is_some() || is_whole || !(may_end && (says_so || self.ends.is_some())) {
+            return Ok(Span {
+                time: when.time,
+                length: length(clock, when, period),
+                label: when.label.clone(),
+            });
+        }
+        // By the rules of format 1, a week ends with the date whatever its period is said to be.
+        let back = if self.reader.is_current() { period } else { WEEK };
+        let start = start_before(clock, when, back);
+        let label = match period {
+            _ if back == WEEK => format!("week ending {}", when.label),
+            DAY => when.label.clone(),
+            _ => format!("to {}", when.label),
+        };
+        Ok(Span { time: start.time, length: length(clock, &start, period), label })
+    }
+
+    fn written(&self, at: At) -> Result<Option<(Period, bool)>> {
+        let text = match value(self.grid.cell(at), self.mark) {
+            Some(Value::Missing | Value::Suppressed) => return Ok(None),
+            Some(Value::Present(Reading::Exact(number), None)) => number.to_string(),
+            _ => self.grid.cell(at).text().into_owned(),
+        };
+        written_period(&text).map(Some).map_err(|message| self.grid.error(at, message))
+    }
+
+    /// The period from a row's first day through its last, if the table has both.
+    fn between(&self, at: At) -> Result<Option<Period>> {
+        let Some(column) = self.header.time.last else { return Ok(None) };
+        let date = |at: At| self.times.get(&at)?.date;
+        let after = |last: NaiveDate| if self.excludes_last { Some(last) } else { last.succ_opt() };
+        let days =
+            date(at).zip(date((at.0, column)).and_then(after)).filter(|(first, next)| first < next);
+        let (first, next) = days.ok_or_else(|| {
+            self.grid
+                .error((at.0, column), "this row needs a last day that is not before its first")
+        })?;
+        let months = |date: NaiveDate| f64::from(date.year() * 12 + date.month0() as i32);
+        Ok(Some(match (first.day(), next.day()) {
+            (1, 1) => Period::Months(months(next) - months(first)),
+            _ => Period::Days((next - first).num_days() as f64),
+        }))
+    }
+}
+
+/// The dates among times, leaving out years, quarters, months and weeks.
+pub(crate) fn dates<'a>(times: impl Iterator<Item = &'a When>) -> BTreeSet<NaiveDate> {
+    times.filter(|when| when.span.is_none()).filter_map(|when| when.date).collect()
+}
+
+/// The date a period after `date`, or before it, if that is a whole number of days or months.
+pub(crate) fn shifted(date: NaiveDate, period: Period, is_forward: bool) -> Option<NaiveDate> {
+    match (period, is_forward) {
+        (Period::Months(n) | Period::Days(n), _) if n.fract() != 0.0 => None,
+        (Period::Months(n), true) => date.checked_add_months(Months::new(n as u32)),
+        (Period::Months(n), false) => date.checked_sub_months(Months::new(n as u32)),
+        (Period::Days(n), true) => date.checked_add_days(Days::new(n as u64)),
+        (Period::Days(n), false) => date.checked_sub_days(Days::new(n as u64)),
+        (Period::Units(_), _) => None,
+    }
+}
+
+/// The start of the period that ends as `when` does. A number that is not a year is an instant.
+fn start_before(clock: &Clock, when: &When, period: Period) -> When {
+    let named = when.span.unwrap_or(DAY);
+    let date = when.date.and_then(|date| shifted(shifted(date, named, true)?, period, false));
+    let is_instant = when.date.is_none() && !clock.counts_calendar_years();
+    let end = when.time + if is_instant { 0.0 } else { length(clock, when, named) };
+    let time =
+        date.and_then(|date| clock.time_of(date)).unwrap_or(end - period.in_units(clock.unit));
+    When { time, label: String::new(), date, span: None }
+}
+
+/// The length in the model's unit of the period that starts at `when`.
+pub(crate) fn length(clock: &Clock, when: &When, period: Period) -> f64 {
+    match (period, clock.unit) {
+        (Period::Units(units), _) => return units,
+        (Period::Months(months), TimeUnit::Year) => return months / 12.0,
+        (Period::Months(months), TimeUnit::Month) => return months,
+        (Period::Days(days), unit) if !unit.counts_months() => return days / unit.days(),
+        _ => {}
+    }
+    let by_calendar =
+        |date| Some(clock.time_of(shifted(date, period, true)?)? - clock.time_of(date)?);
+    when.date.and_then(by_calendar).unwrap_or(period.in_units(clock.unit))
+}
+
+/// The span that regularly spaced dates stand for, and its name.
+///
+/// Spreadsheets store `2015-03` as 1 March, and weekly counts are filed under one day of the week.
+fn cadence(dates: &BTreeSet<NaiveDate>) -> Option<(Period, &'static str)> {
+    let steps = || dates.iter().zip(dates.iter().skip(1)).map(|(a, b)| (*b - *a).num_days());
+    let shortest = steps().min()?;
+    if dates.iter().all(|date| date.day() == 1) {
+        let first = dates.first()?.month0();
+        let are_apart = |months| dates.iter().all(|date| date.month0() % months == first % months);
+        return match shortest {
+            _ if are_apart(12) && (first == 0 || shortest <= 366) => {
+                Some((Period::Months(12.0), "year"))
+            }
+            ..=92 if are_apart(3) => Some((Period::Months(3.0), "quarter")),
+            ..=31 => Some((Period::Months(1.0), "month")),
+            _ => None,
+        };
+    }
+    (shortest == 7 && steps().all(|days| days % 7 == 0)).then_some((Period::Days(7.0), "week"))
+}

@@ -1,0 +1,103 @@
+//! A table of values of the unknowns: a column for each, and a row for each point.
+
+use calibrant_core::{Error, Result};
+
+use crate::decimal::Evidence;
+use crate::grid::{Cell, Grid, Line};
+use crate::number::number;
+use crate::words::fold;
+use crate::{ReadOptions, delimited, parquet, workbook};
+
+/// The column with this heading. Letter case is forgiven unless it tells two `names` apart.
+fn columns_named(header: &Line, name: &str, names: &[String]) -> Vec<usize> {
+    let matches = |(_, cell): &(usize, &Cell)| {
+        let text = cell.text();
+        text == name || (fold(&text) == fold(name) && !names.iter().any(|other| *other == text))
+    };
+    header.filled().filter(matches).map(|(column, _)| column).collect()
+}
+
+pub(crate) fn grids(file: &str, bytes: &[u8]) -> Result<Vec<Grid>> {
+    if workbook::is_workbook(bytes) {
+        return workbook::read(file, bytes, None);
+    }
+    if parquet::is_parquet(bytes) {
+        return Ok(vec![parquet::read(file, bytes, None)?]);
+    }
+    let decoded = calibrant_core::encoding::decode(file, bytes)?;
+    let separators = delimited::separators(&decoded.text).into_iter();
+    let readings: Vec<_> = separators.map(|s| delimited::read(file, &decoded, s)).collect();
+    if readings.iter().any(Result::is_ok) {
+        return Ok(readings.into_iter().flatten().collect());
+    }
+    readings.into_iter().collect()
+}
+
+/// Reads each row's values in the order of `names`. Other columns are ignored.
+pub fn read_points(
+    file: &str,
+    bytes: &[u8],
+    names: &[String],
+    options: &ReadOptions,
+    warnings: &mut Vec<String>,
+) -> Result<Vec<Vec<f64>>> {
+    const MOST_LINES_ABOVE: usize = 200;
+    let grids = grids(file, bytes)?;
+    let named = |line: &Line| {
+        names.iter().filter(|name| !columns_named(line, name, names).is_empty()).count()
+    };
+    let lines = grids
+        .iter()
+        .flat_map(|grid| (0..grid.lines.len().min(MOST_LINES_ABOVE)).map(move |at| (grid, at)));
+    let Some((grid, header)) = lines.rev().max_by_key(|&(grid, at)| named(&grid.lines[at])) else {
+        return Err(Error::bad_input(format!("{file} is empty")));
+    };
+    let headings: Vec<_> = grid.lines[header].filled().map(|(_, cell)| cell.text()).collect();
+    let column = |name: &String| match columns_named(&grid.lines[header], name, names)[..] {
+        [column] => Ok(column),
+        [] => Err(Error::bad_input(format!("{file} has no column `{name}`"))
+            .with_help("give each unknown a column, headed by its name, and each point a row")
+            .with_near_miss(
+                name,
+                headings
+                    .iter()
+                    .map(AsRef::as_ref)
+                    .filter(|text| !names.iter().any(|name| name == text)),
+            )),
+        [_, second, ..] => Err(grid.error((header, second), format!("`{name}` heads two columns"))),
+    };
+    let columns = names.iter().map(column).collect::<Result<Vec<usize>>>()?;
+    let is_point = |&line: &usize| !grid.cell((line, 0)).text().starts_with('#');
+    let rows: Vec<usize> = (header + 1..grid.lines.len()).filter(is_point).collect();
+    if rows.is_empty() {
+        return Err(Error::bad_input(format!("{file} has no rows under its headings")));
+    }
+    let width = grid.lines[header].filled().last().map_or(0, |(column, _)| column + 1);
+    let stray =
+        |&line: &usize| Some((line, grid.lines[line].filled().find(|cell| cell.0 >= width)?.0));
+    if let Some(at) = rows.iter().find_map(stray) {
+        return Err(grid.error(at, "this row has more cells than there are headings"));
+    }
+    let cells = rows.iter().flat_map(|&line| columns.iter().map(move |&column| (line, column)));
+    let mark = match options.decimal {
+        Some(mark) => mark,
+        None => Evidence::gather(grid, cells).judge(grid, Evidence::default, warnings)?,
+    };
+    let value = |line: usize, column: usize, name: &str| {
+        let cell = grid.cell((line, column));
+        let value =
+            if let Cell::Number(value) = cell { Some(*value) } else { number(&cell.text(), mark) };
+        value.filter(|value| value.is_finite()).ok_or_else(|| {
+            let found = if cell.is_empty() {
+                "an empty cell".into()
+            } else {
+                format!("`{}`", cell.shown())
+            };
+            grid.error((line, column), format!("`{name}` needs a number, not {found}"))
+        })
+    };
+    let point = |&line: &usize| {
+        columns.iter().zip(names).map(|(&column, name)| value(line, column, name)).collect()
+    };
+    rows.iter().map(point).collect()
+}

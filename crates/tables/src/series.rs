@@ -1,0 +1,267 @@
+//! Entries to series: reads each number and time.
+
+use std::collections::{BTreeSet, HashMap, HashSet};
+use std::mem::discriminant;
+
+use calibrant_core::{Error, Result};
+
+use crate::decimal::Evidence;
+use crate::entries::{Entries, Entry};
+use crate::grid::{At, Grid, shorten};
+use crate::header::{Header, Layout};
+use crate::number::{Value, is_present};
+use crate::periods::{Periods, dates};
+use crate::repeats::{Repeats, Sourced};
+use crate::select::Selection;
+use crate::suppression::Suppression;
+use crate::timeline::{Timeline, When};
+use crate::words::fold;
+use crate::{
+    DecimalMark, Purpose, Reader, Reading, Row, Series, Table, cumulative, levels, line_list,
+    number,
+};
+
+pub(crate) struct Builder<'a> {
+    pub grid: &'a Grid,
+    pub header: &'a Header,
+    pub entries: &'a Entries<'a>,
+    pub reader: &'a Reader<'a>,
+}
+
+impl Builder<'_> {
+    fn decimal_mark(&self, table: &mut Table) -> Result<DecimalMark> {
+        if let Some(mark) = self.reader.options.decimal {
+            return Ok(mark);
+        }
+        let has_number = |entry: &&Entry| self.entries.is_known(entry) && entry.value != entry.time;
+        let cells = self.entries.entries.iter().filter(has_number).flat_map(|entry| {
+            std::iter::once(entry.value).chain(entry.spreads.iter().map(|&(_, at)| at))
+        });
+        let whole_table = || {
+            let lines = self.grid.lines.iter().enumerate().skip(self.header.line);
+            let cells = lines.flat_map(|(at, line)| line.filled().map(move |(c, _)| (at, c)));
+            // `03.2015` is a month and `1.2` in a column of notes may be a section.
+            let is_numeric = |at: &At| {
+                let is_time = at.0 == self.header.line || at.1 == self.header.time.main;
+                !is_time && !self.entries.other_columns.contains(&at.1)
+            };
+            Evidence::gather(self.grid, cells.filter(is_numeric))
+        };
+        let mark = Evidence::gather(self.grid, cells).judge(
+            self.grid,
+            whole_table,
+            &mut table.warnings,
+        )?;
+        if mark == DecimalMark::Comma {
+            table.assume("Numbers have a decimal comma.".to_owned());
+        }
+        Ok(mark)
+    }
+
+    /// The lines that were not chosen still show the file's conventions.
+    fn times(
+        &self,
+        selection: &Selection,
+        mark: DecimalMark,
+        table: &mut Table,
+    ) -> Result<HashMap<At, When>> {
+        let Self { grid, header, reader, .. } = *self;
+        let runs_down = !matches!(header.layout, Layout::Rows { .. });
+        let parts = header.time.parts.iter().map(|part| part.0);
+        let columns: Vec<usize> = parts.chain([header.time.main]).collect();
+        // Regions repeat each other's times, and one of each shows as much as all.
+        let mut seen = HashSet::new();
+        let is_new = |&&line: &&usize| {
+            let cells = columns.iter().map(|&column| grid.cell((line, column)));
+            seen.insert(cells.map(|cell| (discriminant(cell), cell.text())).collect::<Vec<_>>())
+        };
+        let others = selection.others.iter().filter(|_| runs_down).filter(is_new);
+        let others = others.map(|&line| (line, header.time.main));
+        let lasts = selection.kept.iter().filter_map(|&line| Some((line, header.time.last?)));
+        Timeline { grid, header, reader, mark }.read(
+            &self.entries.times,
+            others.chain(lasts),
+            table,
+        )
+    }
+
+    pub fn build(&self, selection: &Selection, table: &mut Table) -> Result<()> {
+        let Self { grid, header, reader, .. } = *self;
+        let mark = self.decimal_mark(table)?;
+        let times = self.times(selection, mark, table)?;
+        let (dated, undated): (Vec<&Entry>, _) =
+            self.entries.entries.iter().partition(|entry| times.contains_key(&entry.time));
+        self.leave_out_unknown_weeks(&undated, table);
+        let mut by_series = vec![Vec::new(); self.entries.names.len()];
+        dated.into_iter().for_each(|entry| by_series[entry.series].push(entry));
+        let all_dates =
+            dates(times.iter().filter(|it| Some(it.0.1) != header.time.last).map(|it| it.1));
+        let repeats = Repeats::new(grid, header, self.entries, reader)?;
+        self.check_cumulative()?;
+        let mut parts = Vec::new();
+        for ((name, known), entries) in self.entries.names.iter().zip(by_series) {
+            let Some(array) = known.and_then(|known| reader.wanted.array(known)) else {
+                parts.push((name, *known, None, entries));
+                continue;
+            };
+            for (member, entries) in levels::split(self, array, &entries, table)? {
+                parts.push((name, *known, Some(member), entries));
+            }
+        }
+        for (heading, known, member, entries) in parts {
+            let name = &member.clone().unwrap_or_else(|| heading.clone());
+            if table.series.iter().any(|it| it.known_as.as_ref() == Some(name)) && known.is_some() {
+                let message =
+                    format!("`{name}` has both a series of its own and rows of its array");
+                return Err(Error::bad_input(format!("{}: {message}", grid.file)));
+            }
+            let mut periods =
+                Periods::new((grid, header, reader), &times, mark, &entries, &all_dates);
+            let mut series = Series {
+                name: name.clone(),
+                known_as: member.clone().or(known.map(str::to_owned)),
+                rows: Vec::new(),
+                assumes_days: periods.assumes_days(),
+                assumes_units: !periods.is_given
+                    && entries.iter().all(|it| times[&it.time].date.is_none()),
+                has_period: periods.is_given,
+                was_cumulative: false,
+            };
+            let Some(known) = known else {
+                match self.rows(&entries, &times, &periods, mark, None) {
+                    Ok(rows) => series.rows = rows.into_iter().map(|it| it.row).collect(),
+                    Err(error) => {
+                        table.notes.push(format!("`{}` was not read: {error}.", shorten(name)));
+                        continue;
+                    }
+                }
+                table.series.push(series);
+                continue;
+            };
+            let purpose = reader.wanted.purpose(known);
+            let is_cumulative =
+                reader.options.cumulative.iter().any(|it| reader.wanted.is_name_of(it, known));
+            if purpose == Purpose::Total && reader.is_current() && !is_cumulative {
+                periods.judge_windows(name, &entries, table);
+            }
+            periods.state(&entries, table);
+            let mut suppression = Suppression::new(self, purpose, &entries, mark)?;
+            let rows = self.rows(&entries, &times, &periods, mark, Some(&mut suppression))?;
+            suppression.report(name, table);
+            if reader.options.count_rows {
+                series.rows = line_list::count(self, name, rows, &times, table)?;
+                series.has_period = true;
+                series.assumes_days = false;
+                series.assumes_units = false;
+            } else {
+                series.rows = repeats.settle(name, known, rows, table)?;
+            }
+            if is_cumulative {
+                cumulative::difference(&mut series, grid, reader.clock, table)?;
+            }
+            if member.is_none()
+                && reader.wanted.renames.iter().any(|(old, _)| fold(old) == fold(name))
+            {
+                known.clone_into(&mut series.name);
+            }
+            table.series.push(series);
+        }
+        Ok(())
+    }
+
+    fn check_cumulative(&self) -> Result<()> {
+        let wanted = &self.reader.wanted;
+        let known =
+            || self.entries.names.iter().filter_map(|(name, known)| Some((name, (*known)?)));
+        let is_absent = |name: &&String| !known().any(|(_, known)| wanted.is_name_of(name, known));
+        let Some(name) = self.reader.options.cumulative.iter().find(is_absent) else {
+            return Ok(());
+        };
+        let message =
+            format!("⟨cumulative⟩: the model uses no series `{name}` of {}", self.grid.file);
+        Err(Error::bad_input(message).with_near_miss(name, known().map(|(name, _)| name.as_str())))
+    }
+
+    fn leave_out_unknown_weeks(&self, entries: &[&Entry], table: &mut Table) {
+        const REASON: &str = "week unknown";
+        let grid = self.grid;
+        let cells: BTreeSet<At> = entries.iter().map(|entry| entry.time).collect();
+        for (line, column) in cells {
+            match self.header.layout {
+                Layout::Rows { .. } => {
+                    table.left_out_as(&grid.file, REASON).columns.push(column + 1)
+                }
+                _ => table.leave_out(grid, line, REASON),
+            }
+        }
+        let is_lost =
+            |entry: &&&Entry| self.entries.is_known(entry) && is_present(grid.cell(entry.value));
+        let Some(first) = entries.iter().find(is_lost).or(entries.first()) else { return };
+        table.warn(format!(
+            "{}: `{}` stands for an unknown week, so it was not read; values of the model's series there: {}",
+            grid.place(first.time),
+            self.header.time.joined(grid, first.time).shown(),
+            entries.iter().filter(is_lost).count()
+        ));
+    }
+
+    /// The values that are present, in order.
+    fn rows<'e>(
+        &self,
+        entries: &[&'e Entry],
+        times: &HashMap<At, When>,
+        periods: &Periods,
+        mark: DecimalMark,
+        mut suppression: Option<&mut Suppression>,
+    ) -> Result<Vec<Sourced<'e>>> {
+        let mut rows = Vec::with_capacity(entries.len());
+        for &entry in entries {
+            let value = match entry.value == entry.time {
+                true => Value::Present(Reading::Exact(1.0), None),
+                false => self.value(entry.value, mark)?,
+            };
+            let value = suppression.as_mut().map_or(value, |it| it.applied(entry.value, value));
+            let Value::Present(reading, range) = value else { continue };
+            let span = periods.span(entry)?;
+            let (standard_error, interval) = self.spread(entry, reading, range, mark)?;
+            let is_partial = |column| self.grid.partial.contains(&(entry.time.0, column));
+            let row = Row {
+                time: span.time,
+                period: span.length,
+                when: span.label,
+                reading,
+                standard_error,
+                interval,
+                place: self.grid.place(entry.value),
+                line: self.grid.lines[entry.value.0].number,
+                stated: times[&entry.time].time,
+                is_partial: is_partial(entry.time.1)
+                    || self.header.time.parts.iter().any(|it| is_partial(it.0)),
+                is_late: false,
+                records: entry.records.clone(),
+            };
+            rows.push(Sourced { row, entry });
+        }
+        rows.sort_by(|a, b| a.row.order(&b.row));
+        Ok(rows)
+    }
+
+    pub(crate) fn value(&self, at: At, mark: DecimalMark) -> Result<Value> {
+        let cell = self.grid.cell(at);
+        // Elsewhere in a table, `x` is a name.
+        let is_crossed_out = || cell.text().eq_ignore_ascii_case("x").then_some(Value::Suppressed);
+        number::value(cell, mark).or_else(is_crossed_out).ok_or_else(|| {
+            let help = match cell.text() {
+                _ if number::is_present(cell) => {
+                    "it does not fit the file's decimal mark; see `⟨decimal⟩`"
+                }
+                text if text.starts_with('=') => {
+                    "open and save the workbook to calculate its formulas"
+                }
+                text if text.contains('±') => "put the standard error in a column headed `se`",
+                _ => "write a number, a limit such as `<10`, or `NA` for a missing value",
+            };
+            self.grid.error(at, format!("`{}` is not a number", cell.shown())).with_help(help)
+        })
+    }
+}

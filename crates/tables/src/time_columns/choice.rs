@@ -1,0 +1,361 @@
+//! Settles the time by all the rows that are read.
+
+use std::collections::{HashMap, HashSet};
+
+use calibrant_core::{Error, Result};
+
+use super::heading::{Heading, is_part};
+use super::{FIRST_WEEK_OF_SEASON, TimeColumns, first_of_season};
+use crate::grid::{Cell, Grid};
+use crate::header::{Header, Layout};
+use crate::moment::{Moment, moment, month_number};
+use crate::number::is_words;
+use crate::words::{Role, TimeWord, role};
+use crate::{Reader, Table, Weeks};
+
+/// One way to date the rows.
+struct Candidate {
+    time: TimeColumns,
+    /// Each row's time, as a number that is the same for the same text.
+    values: Vec<usize>,
+    distinct: usize,
+    /// What most of its cells are.
+    kind: Kind,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Kind {
+    NoTime,
+    /// Time that has elapsed, or years.
+    Numbers,
+    Periods,
+    NumberedWeeks,
+    Days,
+}
+
+struct Rows<'a> {
+    grid: &'a Grid,
+    header: &'a Header,
+    lines: Vec<usize>,
+}
+
+/// The user's columns, or else the header's first guess unless the rows show a better one.
+pub(crate) fn choose(
+    grid: &Grid,
+    header: &Header,
+    reader: &Reader,
+    lines: &[usize],
+    table: &mut Table,
+) -> Result<TimeColumns> {
+    let given = &reader.options.time;
+    if let Layout::Rows { .. } = header.layout {
+        let Some(name) = given.first() else { return Ok(header.time.clone()) };
+        let message = format!("⟨time={name}⟩: the times of {} run across its top", grid.file);
+        return Err(Error::bad_input(message));
+    }
+    let is_row = |&line: &usize| grid.lines[line].filled().nth(1).is_some();
+    let is_list = header.headings.len() == 1;
+    let lines = lines.iter().copied().filter(|line| is_list || is_row(line)).collect();
+    let rows = Rows { grid, header, lines };
+    if !given.is_empty() {
+        return rows.given(given);
+    }
+    let first = rows.candidate(header.time.main, header.time.parts.clone());
+    let is_placed = reader.clock.origin.is_some() || reader.clock.counts_calendar_years();
+    let completed = rows.completed(header.time.main).or_else(|| rows.in_season(reader));
+    if let Some((year, parts)) = completed.filter(|_| is_placed && first.kind == Kind::Numbers) {
+        let time = rows.candidate(year, parts).time;
+        rows.state(&time, table);
+        return Ok(time);
+    }
+    let is_elapsed = first.kind == Kind::Numbers && !rows.holds_years(header.time.main);
+    let mut others = if is_elapsed { Vec::new() } else { rows.candidates() };
+    others.retain(|other| {
+        (other.time.main, &other.time.parts) != (first.time.main, &first.time.parts)
+    });
+    let best = rows.best(&first, &others);
+    let all = || others.iter().chain([&first]).filter(|other| !std::ptr::eq(*other, best));
+    let mut time = rows.paired(best, all());
+    if time.last.is_none() && !time.ends && all().any(|weeks| rows.end_weeks(best, weeks)) {
+        time = TimeColumns { ends: true, ends_its_week: true, is_weekly: true, ..time };
+    }
+    let rivals: Vec<&Candidate> = all().filter(|other| !time.has(other.time.main)).collect();
+    rows.refuse_rival(best, &rivals)?;
+    let is_plain = matches!(role(&header.name(time.main)), Some(Role::Time(_)));
+    let has_rival = rivals.iter().any(|rival| !rival.agrees_with(best));
+    let is_obvious = std::ptr::eq(best, &first) && time.last.is_none() && !has_rival;
+    if !(is_obvious && (is_plain || best.kind != Kind::Numbers)) {
+        rows.state(&time, table);
+    }
+    Ok(time)
+}
+
+impl Candidate {
+    /// Whether it only spells the other's times in another way.
+    fn agrees_with(&self, other: &Self) -> bool {
+        let pairs: HashSet<_> = self.values.iter().zip(&other.values).collect();
+        pairs.len() == self.distinct && pairs.len() == other.distinct
+    }
+}
+
+impl Rows<'_> {
+    fn state(&self, time: &TimeColumns, table: &mut Table) {
+        let columns = [time.main].into_iter().chain(time.parts.iter().map(|part| part.0));
+        let names: Vec<String> = columns.chain(time.last).map(|it| self.header.name(it)).collect();
+        let names = names.join("` and `");
+        table.assume(format!("The time was taken from `{names}`; `⟨time=COLUMN⟩` changes that."));
+    }
+
+    /// The column of seasons that goes with weeks of the year. Weeks that start low may instead
+    /// count from the season's start.
+    fn in_season(&self, reader: &Reader) -> Option<(usize, Vec<(usize, TimeWord)>)> {
+        let weeks = self.header.time.main;
+        let first: u32 = self.grid.cell((*self.lines.first()?, weeks)).text().parse().ok()?;
+        let are_of_year = first >= FIRST_WEEK_OF_SEASON || reader.options.weeks.is_some();
+        (are_of_year && self.holds_part(weeks, TimeWord::Week)).then_some(())?;
+        let is_season = |&column: &usize| self.mostly(column, |it| first_of_season(it).is_some());
+        Some((self.free_columns().find(is_season)?, vec![(weeks, TimeWord::Week)]))
+    }
+
+    /// Whether each of `dates` is the last day of the numbered week on its row.
+    fn end_weeks(&self, dates: &Candidate, weeks: &Candidate) -> bool {
+        let ends = |kind: Weeks, line: usize| match [dates, weeks]
+            .map(|it| it.time.moment(self.grid, line))
+        {
+            [Some(Moment::Day(date, _)), Some(Moment::NumberedWeek(year, week))] => {
+                kind.start(year, week).is_some_and(|start| (date - start).num_days() == 6)
+            }
+            [date, _] => date.is_none(),
+        };
+        (dates.kind, weeks.kind) == (Kind::Days, Kind::NumberedWeeks)
+            && [Weeks::Mmwr, Weeks::Iso]
+                .iter()
+                .any(|&kind| self.lines.iter().all(|&it| ends(kind, it)))
+    }
+
+    fn heading(&self, column: usize) -> Heading {
+        Heading::new(&self.header.name(column))
+    }
+
+    /// Whether most of a column's cells pass a test. Notes and totals may not.
+    fn mostly(&self, column: usize, test: impl Fn(&Cell) -> bool) -> bool {
+        let step = self.lines.len().div_ceil(200).max(1);
+        let cells = self.lines.iter().step_by(step).map(|&line| self.grid.cell((line, column)));
+        let filled: Vec<&Cell> = cells.filter(|cell| !cell.is_empty()).collect();
+        3 * filled.iter().filter(|cell| test(cell)).count() > 2 * filled.len()
+    }
+
+    fn holds_whole(&self, column: usize, range: std::ops::RangeInclusive<f64>) -> bool {
+        let is_within = |x: f64| x.fract() == 0.0 && range.contains(&x);
+        self.mostly(column, |cell| cell.text().parse().is_ok_and(is_within))
+    }
+
+    fn holds_years(&self, column: usize) -> bool {
+        self.heading(column).word() == Some(TimeWord::Year)
+            && self.holds_whole(column, 1000.0..=3000.0)
+    }
+
+    fn holds_part(&self, column: usize, word: TimeWord) -> bool {
+        let is_named = |cell: &Cell| {
+            let text = cell.text().to_lowercase();
+            match word {
+                TimeWord::Month => month_number(text.trim_end_matches('.')).is_some(),
+                _ => text.len() <= 3 && text.starts_with(['q', 'w']),
+            }
+        };
+        let most = match word {
+            TimeWord::Quarter => 4.0,
+            TimeWord::Month => 12.0,
+            TimeWord::Day => 31.0,
+            _ => 53.0,
+        };
+        is_part(&self.header.name(column))
+            && self.heading(column).word() == Some(word)
+            && (self.holds_whole(column, 1.0..=most) || self.mostly(column, is_named))
+    }
+
+    fn free_columns(&self) -> impl Iterator<Item = usize> {
+        (0..self.header.headings.len()).filter(|column| !self.header.known.contains(column))
+    }
+
+    /// The column of years that goes with a part: `MMWR Year` with `MMWR Week`.
+    fn year_of(&self, part: usize) -> Option<usize> {
+        let years = self.free_columns().filter(|&column| self.holds_years(column));
+        let prefix =
+            |column| self.header.name(column).to_lowercase().chars().take(3).collect::<String>();
+        years.min_by_key(|&year| (prefix(year) != prefix(part), year.abs_diff(part)))
+    }
+
+    fn candidate(&self, main: usize, parts: Vec<(usize, TimeWord)>) -> Candidate {
+        let heading = self.heading(main);
+        let is_weekly = heading.names(TimeWord::Week);
+        let time = TimeColumns {
+            main,
+            parts,
+            last: None,
+            ends_its_week: false,
+            word: heading.word(),
+            ends: heading.ends(),
+            is_weekly: is_weekly && heading.ends(),
+            is_year_and_week: is_weekly,
+        };
+        let mut known = HashMap::new();
+        let mut kinds = Vec::new();
+        let mut value = |&line: &usize| {
+            let cell = time.joined(self.grid, (line, main));
+            *known.entry(cell.text().into_owned()).or_insert_with(|| {
+                kinds.push(match moment(&cell) {
+                    None | Some(Moment::Years) => Kind::NoTime,
+                    Some(Moment::Number) => Kind::Numbers,
+                    Some(Moment::Day(..) | Moment::Digits(..) | Moment::Week(_)) => Kind::Days,
+                    Some(Moment::NumberedWeek(..)) => Kind::NumberedWeeks,
+                    Some(_) => Kind::Periods,
+                });
+                kinds.len() - 1
+            })
+        };
+        let values: Vec<usize> = self.lines.iter().map(&mut value).collect();
+        let count = |kind: &Kind| values.iter().filter(|&&value| kinds[value] == *kind).count();
+        let all = [Kind::NoTime, Kind::Numbers, Kind::Periods, Kind::NumberedWeeks, Kind::Days];
+        let kind = all.into_iter().max_by_key(count).unwrap_or(Kind::NoTime);
+        Candidate { time, distinct: kinds.len(), values, kind }
+    }
+
+    /// Each column of calendar times, and each year with its parts.
+    fn candidates(&self) -> Vec<Candidate> {
+        let mut found = Vec::new();
+        for column in self.free_columns() {
+            let is_calendar = |cell: &Cell| !matches!(moment(cell), None | Some(Moment::Number));
+            let is_week = self.heading(column).word() == Some(TimeWord::Week);
+            if self.mostly(column, is_calendar) || self.holds_years(column) {
+                found.push(self.candidate(column, Vec::new()));
+            } else if let Some((year, parts)) = self.completed(column) {
+                found.push(self.candidate(year, parts));
+            } else if is_week {
+                let mut weeks = self.candidate(column, Vec::new());
+                if self.holds_whole(column, 190_001.0..=210_053.0) {
+                    weeks.kind = Kind::NumberedWeeks;
+                }
+                found.extend((weeks.kind == Kind::NumberedWeeks).then_some(weeks));
+            }
+        }
+        found.retain(|it| it.kind != Kind::NoTime && !self.heading(it.time.main).is_vintage());
+        found
+    }
+
+    /// The year's column and the parts that end with `finest`, if that is a part.
+    fn completed(&self, finest: usize) -> Option<(usize, Vec<(usize, TimeWord)>)> {
+        use TimeWord::{Day, Month, Quarter, Week};
+        let word =
+            [Quarter, Month, Week, Day].into_iter().find(|&it| self.holds_part(finest, it))?;
+        let mut parts = vec![(finest, word)];
+        if word == Day {
+            parts.insert(0, (self.free_columns().find(|&it| self.holds_part(it, Month))?, Month));
+        }
+        Some((self.year_of(finest)?, parts))
+    }
+
+    /// Whether two rows have the same time and the same words, so that the time must be too coarse.
+    fn repeats(&self, candidate: &Candidate) -> bool {
+        let is_label = |&column: &usize| {
+            !super::is_named(&self.header.name(column))
+                && self.mostly(column, |cell| is_words(cell) && moment(cell).is_none())
+        };
+        let labels: Vec<usize> = self.free_columns().filter(is_label).collect();
+        let mut seen = HashSet::new();
+        !self.lines.iter().zip(&candidate.values).all(|(&line, time)| {
+            let words: Vec<_> =
+                labels.iter().map(|&it| self.grid.cell((line, it)).text()).collect();
+            seen.insert((time, words))
+        })
+    }
+
+    fn best<'a>(&self, first: &'a Candidate, others: &'a [Candidate]) -> &'a Candidate {
+        // Dates need no guess at the kind of week.
+        let rank = |it: &&Candidate| (it.distinct, it.kind == Kind::Days);
+        let Some(finest) = others.iter().rev().max_by_key(rank) else { return first };
+        let is_finer = finest.distinct > first.distinct;
+        let heading = self.heading(finest.time.main);
+        let is_better = match first.kind {
+            Kind::NoTime => true,
+            _ if self.heading(first.time.main).is_vintage() => true,
+            Kind::Days => first.distinct == 1 && is_finer,
+            Kind::NumberedWeeks if finest.agrees_with(first) => {
+                finest.kind == Kind::Days && (heading.starts() || heading.ends())
+            }
+            _ => is_finer && self.repeats(first),
+        };
+        if is_better { finest } else { first }
+    }
+
+    /// The columns of `best`, or the pair of first and last days that it is one of.
+    fn paired<'a>(
+        &self,
+        best: &'a Candidate,
+        others: impl Iterator<Item = &'a Candidate>,
+    ) -> TimeColumns {
+        let days: Vec<&Candidate> = [best].into_iter().chain(others).collect();
+        let with = |says: fn(&Heading) -> bool| {
+            let is_it =
+                |it: &&&Candidate| it.kind == Kind::Days && says(&self.heading(it.time.main));
+            days.iter().find(is_it).map(|it| it.time.clone())
+        };
+        match with(Heading::starts).zip(with(Heading::ends)) {
+            Some((first, last))
+                if first.main != last.main && [first.main, last.main].contains(&best.time.main) =>
+            {
+                TimeColumns { last: Some(last.main), ..first }
+            }
+            _ => best.time.clone(),
+        }
+    }
+
+    /// Two columns of dates, such as onset and report, leave nothing to choose by.
+    fn refuse_rival(&self, best: &Candidate, others: &[&Candidate]) -> Result<()> {
+        let name = self.header.name(best.time.main);
+        if best.kind != Kind::Days || matches!(role(&name), Some(Role::Time(_))) {
+            return Ok(());
+        }
+        let is_rival = |other: &&&Candidate| {
+            other.kind == Kind::Days
+                && other.distinct > 1
+                && !self.heading(other.time.main).is_vintage()
+                && !other.agrees_with(best)
+        };
+        let Some(rival) = others.iter().find(is_rival) else { return Ok(()) };
+        let other = self.header.name(rival.time.main);
+        let at = (self.header.line, rival.time.main);
+        Err(self
+            .grid
+            .error(at, format!("both `{name}` and `{other}` could be the time"))
+            .with_help(format!("choose with `⟨time={name}⟩` or `⟨time={other}⟩`")))
+    }
+
+    /// The columns that the user names. A week or month alone finds its year.
+    fn given(&self, names: &[String]) -> Result<TimeColumns> {
+        let column = |name: &String| self.header.column(self.grid, name);
+        let columns = names.iter().map(column).collect::<Result<Vec<usize>>>()?;
+        let part = |&column: &usize| {
+            let word = self.heading(column).word().filter(|word| *word != TimeWord::Year);
+            word.map(|word| (column, word)).ok_or_else(|| {
+                let name = self.header.name(column);
+                let message =
+                    format!("⟨time⟩: `{name}` is not headed as a quarter, month, week or day");
+                Error::bad_input(message).with_help("name the year first, and then its parts")
+            })
+        };
+        let first = self.candidate(columns[0], Vec::new());
+        Ok(match columns[..] {
+            [only] => {
+                self.completed(only).map_or(first, |(year, parts)| self.candidate(year, parts)).time
+            }
+            [_, last] if first.kind == Kind::Days => {
+                TimeColumns { last: Some(last), ends: false, ..first.time }
+            }
+            _ => {
+                let parts = columns[1..].iter().map(part).collect::<Result<_>>()?;
+                self.candidate(columns[0], parts).time
+            }
+        })
+    }
+}

@@ -1,0 +1,132 @@
+//! The names that a model knows, and the table's names for them.
+
+use std::collections::HashMap;
+
+use calibrant_core::index::Arrays;
+use calibrant_core::{Error, Result};
+
+use crate::ReadOptions;
+use crate::words::fold;
+
+/// The name of a line list's count, or of a table's rows together, for an option to rename.
+pub(crate) const ROWS: &str = "rows";
+
+/// What a model does with a series.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Purpose {
+    /// An input, or an output that is not observed.
+    Input,
+    /// Observed at an instant.
+    Instant,
+    /// Observed over a period.
+    Total,
+}
+
+/// An input or an output, once for each of its labels.
+#[derive(Clone, Copy, Debug)]
+pub struct Name<'a> {
+    pub name: &'a str,
+    pub label: Option<&'a str>,
+    pub purpose: Purpose,
+    /// For an array's own name, the model's indices and those that it takes.
+    pub array: Option<(&'a Arrays, &'a [usize])>,
+}
+
+pub(crate) struct Wanted<'a> {
+    names: &'a [Name<'a>],
+    by_fold: HashMap<String, Vec<&'a str>>,
+    purposes: HashMap<&'a str, Purpose>,
+    /// The table's names, each with the model's.
+    pub renames: Vec<(String, &'a str)>,
+}
+
+impl<'a> Wanted<'a> {
+    pub fn new(names: &'a [Name<'a>], options: &ReadOptions) -> Result<Self> {
+        let mut by_fold = HashMap::<String, Vec<&str>>::new();
+        let mut purposes = HashMap::new();
+        for name in names {
+            for text in [Some(name.name), name.label].into_iter().flatten() {
+                by_fold.entry(fold(text)).or_default().push(text);
+                // An array is observed if any of its members is.
+                if name.array.is_none() || name.purpose != Purpose::Input {
+                    purposes.insert(text, name.purpose);
+                }
+            }
+        }
+        by_fold.remove("");
+        let mut wanted = Self { names, by_fold, purposes, renames: Vec::new() };
+        for text in &options.rename {
+            let (old, new) = text.rsplit_once('=').unwrap_or((text, ""));
+            let new = wanted.find(new.trim()).ok_or_else(|| {
+                let message = format!("⟨rename={text}⟩: the model has no input or output `{new}`");
+                Error::bad_input(message).with_near_miss(new, names.iter().map(|it| it.name))
+            })?;
+            wanted.renames.push((old.trim().to_owned(), new));
+        }
+        wanted.apply_renames();
+        Ok(wanted)
+    }
+
+    /// What has been given a column no longer answers to its own name or label.
+    fn apply_renames(&mut self) {
+        for name in self.names {
+            let texts = [Some(name.name), name.label];
+            if self.renames.iter().any(|&(_, new)| texts.contains(&Some(new))) {
+                for alike in self.by_fold.values_mut() {
+                    alike.retain(|&text| !texts.contains(&Some(text)));
+                }
+            }
+        }
+        for (old, new) in &self.renames {
+            self.by_fold.insert(fold(old), vec![new]);
+        }
+    }
+
+    /// The model's name or label for a text of the table.
+    pub fn find(&self, text: &str) -> Option<&'a str> {
+        let alike = self.by_fold.get(&fold(text))?;
+        alike.iter().find(|&&name| name == text).or(alike.first()).copied()
+    }
+
+    pub fn purpose(&self, known: &str) -> Purpose {
+        self.purposes.get(known).copied().unwrap_or(Purpose::Input)
+    }
+
+    /// The array that is known as `known`, if it is one.
+    pub fn array(&self, known: &str) -> Option<&'a Name<'a>> {
+        let is_named = |it: &&Name| it.name == known || it.label == Some(known);
+        self.names.iter().filter(|it| it.array.is_some()).find(is_named)
+    }
+
+    /// The indices of the model, if it has any that a series takes.
+    pub fn arrays(&self) -> Option<&'a Arrays> {
+        self.names.iter().find_map(|name| Some(name.array?.0))
+    }
+
+    pub fn is_observed(&self, text: &str) -> bool {
+        self.find(text).is_some_and(|known| self.purpose(known) != Purpose::Input)
+    }
+
+    /// Every name and label.
+    pub fn spellings(&self) -> Vec<String> {
+        let texts = self.names.iter().flat_map(|it| [it.name, it.label.unwrap_or_default()]);
+        texts.map(str::to_owned).collect()
+    }
+
+    pub fn observed(&self) -> impl Iterator<Item = &'a str> {
+        let named = self.names.chunk_by(|a, b| a.name == b.name).map(|labels| labels[0]);
+        named.filter(|it| it.purpose != Purpose::Input).map(|it| it.name)
+    }
+
+    /// Whether `text` is the model's or the table's name for the series known as `known`.
+    pub fn is_name_of(&self, text: &str, known: &str) -> bool {
+        let named = self.names.iter().filter(|it| it.name == known || it.label == Some(known));
+        let mut texts = named.flat_map(|it| [Some(it.name), it.label]).flatten();
+        self.find(text) == Some(known) || texts.any(|other| fold(other) == fold(text))
+    }
+
+    /// Whether `text` names a series rather than a column of groups.
+    pub fn is_series(&self, text: &str) -> bool {
+        self.names.iter().any(|it| self.is_name_of(text, it.name)) || self.find(text).is_some()
+    }
+}

@@ -1,0 +1,12 @@
+//! The results of fits and of identifiability analyses, and the choices that their options hold.
+
+pub use calibrant_analysis::{
+    Candidate, Check, Combination, Contraction, Criteria, Estimate, Fit, FitCounts, FitUnknown,
+    Identifiability, Identification, Identified, Information, Learning, Method, Minimum,
+    NextMeasurement, Objective, PowerScaling, Profile, ProfileEnd, Residual, RunCounts, SeriesFit,
+    StartPoints, StartResult, Values,
+};
+
+#[doc(hidden)]
+#[deprecated]
+pub use crate::compat::analysis::*;

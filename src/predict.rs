@@ -1,0 +1,10 @@
+//! Draws to bands, forecasts and scenario contrasts.
+
+pub use calibrant_study::predict::{
+    BASELINE, Bands, Contrast, Forecast, LEVELS, Observed, Point, Probability, Quantiles, Role,
+    Scenario, Series, Side, Trajectory,
+};
+
+#[doc(hidden)]
+#[deprecated]
+pub use crate::compat::predict::*;

@@ -1,9 +1,0 @@
-//! What is wrong or doubtful in a study.
-
-use crate::Error;
-
-/// What is wrong or doubtful in a study that can nevertheless be put together.
-pub(super) struct Findings {
-    pub faults: Vec<Error>,
-    pub warnings: Vec<String>,
-}
