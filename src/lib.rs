@@ -33,6 +33,9 @@
 
 #![warn(missing_docs)]
 
+#[macro_use]
+extern crate calibrant_core;
+
 pub mod analysis;
 pub mod cli;
 mod commands;
@@ -49,6 +52,8 @@ pub mod study;
 #[doc(hidden)]
 #[deprecated]
 pub use calibrant_core::released_clock as clock;
+#[doc(hidden)]
+pub use calibrant_core::wording::keep_marks;
 pub use calibrant_core::{Clock, Error, ErrorKind, Result, Rng, Source, Span, TimeUnit};
 pub use calibrant_infer::{Density, Rejection, Target, Watcher};
 pub use calibrant_study::{Input, Posterior, Study, StudyOptions, TableInput};

@@ -10,15 +10,16 @@ from numbers import Integral
 from types import FrameType
 from typing import Any
 
-MENTION = re.compile(r"⟨([a-z_0]{2,})(?:=([^⟩]*)|\(([^⟩]*)\))?⟩")
+# The library puts each mention between two noncharacters, which no text of a user's holds.
+MENTION = re.compile(r"\ufdd0([a-z_0]+)(?:=([^\ufdd1]*)|\(([^\ufdd1]*)\))?\ufdd1")
 NUMBER = re.compile(r"-?[0-9.]+(e-?[0-9]+)?")
 # The options that are not arguments of the same name.
 OTHER_WORDS = {
-    "⟨json⟩": "`.json`",
-    "⟨constraints=keep⟩": "keep_constraints=True",
-    "⟨all_rows⟩": "all_rows=True",
-    "⟨count_rows⟩": "count_rows=True",
-    "⟨thin_windows⟩": "thin_windows=True",
+    "json": "`.json`",
+    "constraints=keep": "keep_constraints=True",
+    "all_rows": "all_rows=True",
+    "count_rows": "count_rows=True",
+    "thin_windows": "thin_windows=True",
 }
 
 log = logging.getLogger("calibrant")
@@ -38,8 +39,8 @@ class CalibrantWarning(UserWarning):
 
 def word(mention: re.Match[str]) -> str:
     name, value, path = mention.groups()
-    if mention[0] in OTHER_WORDS:
-        return OTHER_WORDS[mention[0]]
+    if other := OTHER_WORDS.get(mention[0][1:-1]):
+        return other
     if path is not None:
         return f"calibrant.{name}({path!r})" if path else f"calibrant.{name}()"
     if value is None:
@@ -54,7 +55,7 @@ def word(mention: re.Match[str]) -> str:
 def worded(value: Any) -> Any:
     """A text or JSON, with the options and commands that it mentions written as calls."""
     if isinstance(value, str):
-        return MENTION.sub(word, value) if "⟨" in value else value
+        return MENTION.sub(word, value) if "\ufdd0" in value else value
     if isinstance(value, list):
         return [worded(item) for item in value]
     if isinstance(value, dict):

@@ -323,4 +323,11 @@ mod _native {
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");
+
+    /// The Python side words the options that messages mention as keywords.
+    #[pymodule_init]
+    fn keep_marks(_module: &pyo3::Bound<'_, pyo3::types::PyModule>) -> pyo3::PyResult<()> {
+        calibrant::keep_marks();
+        Ok(())
+    }
 }

@@ -69,6 +69,6 @@ fn regions(files: &StudyFiles) -> Result<Output> {
         "priors_sha256": files.priors.as_ref().map(|file| sha256(&file.bytes)),
     });
     let mut output = Output::new(&json, table.terminal());
-    output.notes.push("add `⟨only=REGION⟩` to see what is read for one".into());
+    output.notes.push(say!("add `⟨only=REGION⟩` to see what is read for one"));
     Ok(output)
 }

@@ -51,7 +51,7 @@ pub fn control<'a>(
     let mut output = Output::new(&policy, report::terminal(&policy, study.calendar()));
     let mut warnings = report::warnings(&policy);
     if ensemble.is_posterior && !set.is_empty() {
-        warnings.push("the scenario does not carry the model's values given by ⟨set⟩, so `forecast` will not use them".into());
+        warnings.push(say!("the scenario does not carry the model's values given by ⟨set⟩, so `forecast` will not use them"));
     }
     if !ensemble.is_posterior && !ensemble.centre.is_empty() {
         output.notes.push("unknowns are at their prior medians, so this owes nothing to the data; give a run to use its posterior".into());

@@ -24,8 +24,9 @@ pub fn diagnose_files(paths: &[PathBuf], figures: bool) -> Result<Output> {
     }
     if let Some(folder) = paths.iter().find(|path| path.is_dir()) {
         let message = format!("{} is a folder, among other paths", folder.display());
-        return Err(Error::bad_input(message)
-            .with_help("give one run, or only chain files; `⟨compare()⟩` takes several runs"));
+        return Err(Error::bad_input(message).with_help(say!(
+            "give one run, or only chain files; `⟨compare()⟩` takes several runs"
+        )));
     }
     let (diagnosis, mut output) = judge(&ChainSet::read(paths)?, figures);
     let blamed = diagnosis.verdict.problems.iter().filter(|problem| {

@@ -39,7 +39,7 @@ pub fn equilibrium<'a>(
     watcher: &dyn Watcher,
 ) -> Result<Output> {
     if options.scenario.is_some() && options.at.is_none() {
-        return Err(Error::bad_input("⟨scenario⟩ needs ⟨at⟩, the time at which to take it"));
+        return Err(Error::bad_input(say!("⟨scenario⟩ needs ⟨at⟩, the time at which to take it")));
     }
     let changes = Changes::read(options.scenario.as_ref(), &options.set)?;
     let (study, ensemble) = subject.into().ensemble(&changes.set, watcher)?;

@@ -53,9 +53,8 @@ pub fn export(run: &Run, options: &ExportOptions) -> Result<Output> {
         let is_kept = options.out.is_some() && !options.replace;
         if is_kept && std::fs::read(&path).is_ok_and(|present| present != *content) {
             let message = format!("{} already exists, with other content", path.display());
-            return Err(
-                Error::bad_input(message).with_help("remove it, or name another folder with ⟨out⟩")
-            );
+            return Err(Error::bad_input(message)
+                .with_help(say!("remove it, or name another folder with ⟨out⟩")));
         }
         let path = path.display().to_string();
         table.row([(&path).into(), (*rows).into()]);
@@ -67,7 +66,8 @@ pub fn export(run: &Run, options: &ExportOptions) -> Result<Output> {
         output.add(name, Content::Bytes(content));
     }
     if !run.outcome().passed {
-        let warning = "the run's chains fail their diagnostics; `⟨diagnose()⟩` says why";
+        let warning =
+            say_static!("the run's chains fail their diagnostics; `⟨diagnose()⟩` says why");
         output.warnings.push(warning.to_owned());
     }
     options.out.as_deref().map(|out| output.save(out)).transpose()?;

@@ -76,7 +76,7 @@ impl FitOptions {
         settings.seed = seed(self.seed);
         if let Some(bound) = self.artificial_bound {
             if positive("artificial_bound", bound)? > LARGEST_BOUND {
-                return Err(Error::bad_input("the limit of ⟨artificial_bound⟩ is 1e300"));
+                return Err(Error::bad_input(say!("the limit of ⟨artificial_bound⟩ is 1e300")));
             }
             settings.artificial_bound = bound;
             if settings.start_points == StartPoints::Auto {
@@ -94,7 +94,7 @@ impl FitOptions {
         ] {
             *tolerance = given.unwrap_or(*tolerance);
             if !(0.0..f64::INFINITY).contains(tolerance) {
-                let message = format!("⟨{option}_tolerance⟩ must be 0 or more, not {tolerance}");
+                let message = say!("⟨{option}_tolerance⟩ must be 0 or more, not {tolerance}");
                 return Err(Error::bad_input(message));
             }
         }

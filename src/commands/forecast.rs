@@ -61,7 +61,7 @@ impl ForecastOptions {
             unused.retain(|value| set.contains(value));
         }
         let Some((name, _)) = unused.first() else { return Ok(files) };
-        let message = format!("⟨set⟩: no scenario declares a parameter `{name}`");
+        let message = say!("⟨set⟩: no scenario declares a parameter `{name}`");
         Err(Error::bad_input(message).with_help(format!(
             "the model keeps the run's values; change one in a scenario: `from TIME set {name} = …`"
         )))

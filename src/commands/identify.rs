@@ -49,7 +49,9 @@ pub fn identify<'a>(
         Subject::Study(study) => settings.check(study)?,
         Subject::Run(run) if chains.or(warmup).or(draws).is_some() => {
             let message = format!("{} is a run, which is not sampled again", run.name());
-            return Err(Error::bad_input(message).with_help("add draws to it with `⟨resume()⟩`"));
+            return Err(
+                Error::bad_input(message).with_help(say!("add draws to it with `⟨resume()⟩`"))
+            );
         }
         Subject::Run(_) => {}
     }

@@ -15,7 +15,7 @@ pub(super) fn count_within(
         return Ok(count);
     }
     let (least, most) = range.into_inner();
-    Err(Error::bad_input(format!("⟨{option}⟩ must be from {least} to {most}, not {count}")))
+    Err(Error::bad_input(say!("⟨{option}⟩ must be from {least} to {most}, not {count}")))
 }
 
 /// Refuses a number that is not finite and above 0.
@@ -23,7 +23,7 @@ pub(super) fn positive(option: &str, number: f64) -> Result<f64> {
     if number > 0.0 && number.is_finite() {
         return Ok(number);
     }
-    Err(Error::bad_input(format!("⟨{option}⟩ must be above 0, not {number}")))
+    Err(Error::bad_input(say!("⟨{option}⟩ must be above 0, not {number}")))
 }
 
 pub(super) fn seed(given: Option<u64>) -> u64 {

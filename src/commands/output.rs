@@ -37,9 +37,6 @@ impl Status {
 }
 
 /// A command's result: as data, as text, and as the files that it would be saved in.
-///
-/// Its messages mention an option as `⟨draws⟩` or `⟨period=week⟩`, and a command as `⟨diagnose()⟩`,
-/// for a front end to put in its own words.
 #[non_exhaustive]
 pub struct Output {
     /// Whether to trust it.

@@ -71,7 +71,7 @@ pub fn resume(folder: &Path, options: &SampleOptions, watcher: &dyn Watcher) -> 
         ("out", differs(options.out.as_ref(), &Destination::Exactly(folder.to_owned()))),
     ];
     if let Some((option, _)) = changes.iter().find(|change| change.1) {
-        return Err(fixed_by_the_run(&format!("⟨{option}⟩")));
+        return Err(fixed_by_the_run(&say!("⟨{option}⟩")));
     }
     let SampleOptions { draws, target_ess, max_draws, .. } = *options;
     Sampled::new(run::resume(
@@ -83,7 +83,7 @@ pub fn resume(folder: &Path, options: &SampleOptions, watcher: &dyn Watcher) -> 
 
 pub(crate) fn fixed_by_the_run(what: &str) -> Error {
     Error::bad_input(format!("a run that is resumed keeps {what}, and cannot change it")).with_help(
-        "only ⟨draws⟩, ⟨target_ess⟩ and ⟨max_draws⟩ can change; for anything else, make a new run",
+        say!("only ⟨draws⟩, ⟨target_ess⟩ and ⟨max_draws⟩ can change; for anything else, make a new run"),
     )
 }
 
@@ -117,7 +117,9 @@ fn summary(run: &Run, report: Option<&Report>) -> Result<Output> {
     output.warnings.extend(run.warnings().into_iter().chain(run.stale_forecast()));
     output.status = Status::trusted_if(run.diagnosis().verdict.passed);
     if output.status == Status::Untrusted {
-        let warning = "the chains fail their diagnostics; `⟨diagnose()⟩` says why and what to try";
+        let warning = say_static!(
+            "the chains fail their diagnostics; `⟨diagnose()⟩` says why and what to try"
+        );
         output.warnings.push(warning.to_owned());
     }
     Ok(output.stating(run.study()))

@@ -47,7 +47,7 @@ impl Simulation {
     pub fn new(study: &Study, options: &SimulateOptions, parameters: &[&str]) -> Result<Self> {
         let relative = options.rtol.unwrap_or(Tolerance::TIGHT.relative);
         if !(1e-13..=1e-2).contains(&relative) {
-            return Err(Error::bad_input("⟨rtol⟩ must be from 1e-13 to 0.01"));
+            return Err(Error::bad_input(say!("⟨rtol⟩ must be from 1e-13 to 0.01")));
         }
         let settings = TrajectorySettings {
             to: options.to,

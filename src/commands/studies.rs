@@ -20,7 +20,7 @@ pub fn list() -> Output {
     let mut table = Table::new().text("study").text("what it is");
     studies.iter().for_each(|study| table.row([study.name.into(), study.description.into()]));
     let line = |part: Part| {
-        paragraph(&format!("{:<11} ", format!("⟨{}⟩", part.noun())), &part.names().join(", "))
+        paragraph(&format!("{:<11} ", say!("⟨{}⟩", part.noun())), &part.names().join(", "))
     };
     Output::new(&listing, format!("{}\n{}", table.terminal(), parts.map(line).concat()))
 }
@@ -36,8 +36,6 @@ pub fn new(folder: &Path, from: &StudyOptions) -> Result<Output> {
     let written: Vec<String> = written.iter().map(|path| path.display().to_string()).collect();
     let mut output = Output::new(&json!({"files": written}), written.join("\n") + "\n");
     let folder = folder.display();
-    output
-        .notes
-        .push(format!("edit these, then run `⟨check({folder})⟩` and `⟨calibrate({folder})⟩`"));
+    output.notes.push(say!("edit these, then run `⟨check({folder})⟩` and `⟨calibrate({folder})⟩`"));
     Ok(output)
 }

@@ -77,15 +77,16 @@ impl<'a> Subject<'a> {
             }
         };
         if !run.diagnosis().verdict.passed {
-            watcher.warn("the run's chains fail their diagnostics, so do not rely on this; `⟨diagnose()⟩` says why");
+            watcher.warn(say_static!("the run's chains fail their diagnostics, so do not rely on this; `⟨diagnose()⟩` says why"));
         }
         if run.plan().prior_only {
             watcher.warn("the run sampled the prior alone, so this owes nothing to the data");
         }
         let study = run.study().with_values(set)?.into_owned();
         if !set.is_empty() {
-            watcher
-                .note("⟨set⟩ changes each draw as it is; the other unknowns are not fitted again");
+            watcher.note(say_static!(
+                "⟨set⟩ changes each draw as it is; the other unknowns are not fitted again"
+            ));
         }
         let ensemble = Ensemble::of_draws(&study, run.draws())?;
         Ok((study, ensemble))
@@ -97,7 +98,7 @@ pub(super) fn fitted(run: &Run, seed: Option<u64>) -> Result<Fitted<'_>> {
     if run.plan().prior_only {
         let message = format!("{} holds draws from the prior alone, not a fit", run.name());
         return Err(Error::bad_input(message)
-            .with_help("sample without ⟨prior_only⟩; `validate` then checks the prior too"));
+            .with_help(say!("sample without ⟨prior_only⟩; `validate` then checks the prior too")));
     }
     let mut sampling = run.plan().settings.clone();
     sampling.seed = seed.unwrap_or(sampling.seed);

@@ -105,7 +105,7 @@ fn cannot_make(path: &Path, cause: &std::io::Error) -> Error {
     let message = format!("cannot make the folder {}: {cause}", path.display());
     match cause.kind() {
         ErrorKind::StorageFull | ErrorKind::QuotaExceeded => Error::failed(message),
-        _ => Error::bad_input(message).with_help("name another folder with ⟨out⟩"),
+        _ => Error::bad_input(message).with_help(say!("name another folder with ⟨out⟩")),
     }
 }
 
@@ -123,10 +123,10 @@ fn occupied(path: &Path) -> Error {
     let shown = path.display();
     if path.join(MANIFEST).exists() {
         Error::bad_input(format!("{shown} already holds a run, and a run never overwrites another"))
-            .with_help(format!("name a new folder with ⟨out⟩, or continue it: ⟨resume({shown})⟩"))
+            .with_help(say!("name a new folder with ⟨out⟩, or continue it: ⟨resume({shown})⟩"))
     } else {
-        Error::bad_input(format!("{shown} is not empty, and ⟨out⟩ never overwrites files"))
-            .with_help("name a new or empty folder with ⟨out⟩")
+        Error::bad_input(say!("{shown} is not empty, and ⟨out⟩ never overwrites files"))
+            .with_help(say!("name a new or empty folder with ⟨out⟩"))
     }
 }
 

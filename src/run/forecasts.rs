@@ -44,7 +44,9 @@ impl Run {
         let doubts = [
             (
                 !self.outcome().passed,
-                "the run's chains fail their diagnostics, so this forecast cannot be trusted; `⟨diagnose()⟩` says why",
+                say_static!(
+                    "the run's chains fail their diagnostics, so this forecast cannot be trusted; `⟨diagnose()⟩` says why"
+                ),
             ),
             (
                 self.plan().prior_only,
@@ -61,7 +63,7 @@ impl Run {
         let (lock, path) = match (out, self.folder()) {
             (Some(out), _) => (Folder::lock_empty(out)?, out.to_owned()),
             (None, Some(folder)) => {
-                let help = "name another folder with ⟨out⟩";
+                let help = say_static!("name another folder with ⟨out⟩");
                 (Folder::lock(folder).map_err(|error| error.with_help(help))?, folder.join(FOLDER))
             }
             (None, None) => {
@@ -97,7 +99,7 @@ impl Run {
     pub(crate) fn stale_forecast(&self) -> Option<String> {
         let folder = self.folder()?.join(FOLDER);
         (folder.join(RECORD).exists() && self.forecast().is_none()).then(|| {
-            format!(
+            say!(
                 "the forecast in {} is of earlier draws; run `⟨forecast()⟩` again",
                 folder.display()
             )

@@ -87,7 +87,9 @@ pub fn resume(path: impl AsRef<Path>, extension: &Extension, watcher: &dyn Watch
     if manifest.state == State::Complete
         && (plan == manifest.settings || *extension == Extension::default())
     {
-        watcher.note("the run is already complete; ⟨draws⟩ or ⟨target_ess⟩ would extend it");
+        watcher.note(say_static!(
+            "the run is already complete; ⟨draws⟩ or ⟨target_ess⟩ would extend it"
+        ));
         return Run::open(path);
     }
     if manifest.program_version != env!("CARGO_PKG_VERSION") {
@@ -101,11 +103,11 @@ pub fn resume(path: impl AsRef<Path>, extension: &Extension, watcher: &dyn Watch
     let mut progress = restore(path, &manifest, &target, watcher)?;
     let made = progress.iter().map(|progress| progress.chain.draws()).max().unwrap_or(0);
     if plan.settings.draws < made {
-        return Err(Error::bad_input(format!(
+        return Err(Error::bad_input(say!(
             "the run already has {made} draws a chain, and ⟨draws={}⟩ would discard some",
             plan.settings.draws
         ))
-        .with_help("⟨draws⟩ is the length to end with, not the number to add"));
+        .with_help(say!("⟨draws⟩ is the length to end with, not the number to add")));
     }
     // Chains that an earlier release started have nothing to hold their draws against.
     if progress[0].chain.search.is_none() {
@@ -218,7 +220,7 @@ struct Job<'a> {
 impl Job<'_> {
     fn finish(self, target: &Posterior, progress: Vec<Progress>) -> Result<Run> {
         let Some(folder) = &self.folder else { return self.complete(target, progress) };
-        let help = format!("nothing is lost; go on with: ⟨resume({})⟩", folder.path().display());
+        let help = say!("nothing is lost; go on with: ⟨resume({})⟩", folder.path().display());
         self.complete(target, progress)
             .map_err(|error| if error.advice().is_some() { error } else { error.with_help(help) })
     }

@@ -7,6 +7,7 @@ use std::sync::Arc;
 use calibrant_analysis::Fit;
 use calibrant_analysis::sampling::Attempt;
 use calibrant_core::index::Index;
+use calibrant_core::wording::{from_first_release, worded};
 use calibrant_infer::diagnostics::Audit;
 use calibrant_infer::mcmc::Tally;
 use calibrant_study::study;
@@ -141,9 +142,9 @@ impl Input {
                 folder,
                 format!("{} has changed since the draws were made", self.path()),
             )
-            .with_help(
-                "restore it; to try other inputs, sample again, or give `forecast` a ⟨scenario⟩",
-            ));
+            .with_help(say!(
+                "restore it; to try other inputs, sample again, or give `forecast` a ⟨scenario⟩"
+            )));
         }
         Ok(File::new(&self.source, bytes))
     }
@@ -284,7 +285,13 @@ impl Manifest {
         let table = serde_json::from_slice(&bytes).ok().filter(|_| sha256(&bytes) == *expected);
         let changed =
             || damaged(folder, format!("{OBSERVATIONS} has changed since the draws were made"));
-        table.map(Some).ok_or_else(changed)
+        let mut table: Table = table.ok_or_else(changed)?;
+        let has_old_marks = String::from_utf8_lossy(&bytes).contains('⟨');
+        for said in table.notes.iter_mut().chain(&mut table.warnings).chain(&mut table.assumptions)
+        {
+            *said = if has_old_marks { from_first_release(said) } else { worded(said.clone()) };
+        }
+        Ok(Some(table))
     }
 
     pub(super) fn load_study(&self, folder: &Path) -> Result<Study> {
@@ -317,5 +324,7 @@ fn observations(study: &Study) -> Vec<u8> {
     table.series.retain(|series| series.known_as.is_some());
     // Thousands of other regions' rows would outweigh the rest. The notes count them.
     table.left_out.clear();
-    serde_json::to_vec(&table).expect("a table has only text keys")
+    let json = serde_json::to_string(&table).expect("a table has only text keys");
+    // A user's bracket is escaped, since a bare one tells of the first release's mentions.
+    json.replace('⟨', "\\u27e8").into_bytes()
 }

@@ -87,7 +87,7 @@ impl Regions {
         };
         match obstacle {
             Some(obstacle) => Err(Error::bad_input(format!("{} {obstacle}", root.display()))
-                .with_help("name another folder with ⟨out⟩")),
+                .with_help(say!("name another folder with ⟨out⟩"))),
             None => Ok(Self { root, redo }),
         }
     }
@@ -117,7 +117,7 @@ impl Regions {
         if let Some(what) = difference(&manifest.load_study(&path)?, stored, study, plan) {
             let shown = path.display();
             return Err(Error::bad_input(format!("the run in {shown} was made with {what}"))
-                .with_help("a run never overwrites another: remove it, choose another ⟨out⟩, or pass ⟨redo⟩"));
+                .with_help(say!("a run never overwrites another: remove it, choose another ⟨out⟩, or pass ⟨redo⟩")));
         }
         let extension = Extension {
             draws: Some(plan.settings.draws).filter(|&draws| draws > stored.settings.draws),
@@ -194,9 +194,12 @@ fn difference(old: &Study, stored: &Plan, new: &Study, plan: &Plan) -> Option<&'
         (old.table().values() != new.table().values(), "other data"),
         (
             (&was.set, was.until, &was.until_date) != (&is.set, is.until, &is.until_date),
-            "another ⟨set⟩ or ⟨until⟩",
+            say_static!("another ⟨set⟩ or ⟨until⟩"),
         ),
-        (sampling(stored) != sampling(plan), "another ⟨seed⟩, ⟨chains⟩, ⟨warmup⟩ or ⟨sampler⟩"),
+        (
+            sampling(stored) != sampling(plan),
+            say_static!("another ⟨seed⟩, ⟨chains⟩, ⟨warmup⟩ or ⟨sampler⟩"),
+        ),
     ];
     differences.into_iter().find_map(|(differs, what)| differs.then_some(what))
 }

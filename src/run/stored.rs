@@ -46,7 +46,7 @@ impl Run {
             return Err(Error::bad_input(format!(
                 "the run in {shown} is unfinished: it was stopped, or is still being written"
             ))
-            .with_help(format!("finish it with: ⟨resume({shown})⟩")));
+            .with_help(say!("finish it with: ⟨resume({shown})⟩")));
         };
         let read = |(index, extent)| {
             read_whole_chain(path, manifest.columns(), index, extent).map(|chain| chain.1)
@@ -178,7 +178,7 @@ impl Run {
         if let Some(target) =
             self.plan().target_ess.filter(|_| self.plan().shortfall(self.diagnosis()).is_some())
         {
-            warnings.push(format!(
+            warnings.push(say!(
                 "the smallest ESS is {:.0}, short of the target of {target}, at the cap of {} draws a chain; ⟨max_draws⟩ raises the cap",
                 self.diagnosis().smallest_ess().unwrap_or(0.0).floor(),
                 self.plan().settings.draws

@@ -285,3 +285,12 @@ def test_several_tables_take_their_own_options_and_a_date_cuts_them():
     assert list(study.simulate(to=days[2])["date"]) == list(days)
     posterior = study.sample().to_arviz().posterior
     assert (posterior["doubled"] == 2 * posterior["k"]).all()
+
+
+def test_options_become_keywords_and_a_users_brackets_stay():
+    model = DECAY.replace("parameter k", 'parameter k "mean degree ⟨draws⟩ --seed"')
+    with pytest.warns(calibrant.CalibrantWarning):
+        short = calibrant.calibrate(model=model, data=TABLE, draws=10, out="short")
+    assert "mean degree ⟨draws⟩ --seed" in repr(short) and "draws=" in repr(short)
+    page = Path("short/report.html").read_text(encoding="utf-8")
+    assert "mean degree ⟨draws⟩ --seed" in page and "--draws" in page and "\ufdd0" not in page

@@ -94,11 +94,16 @@ fn long_work_stops_when_its_watcher_says_so() {
 }
 
 #[test]
-fn the_library_names_no_flag_and_the_command_shows_no_mention() {
+fn the_library_and_the_command_give_messages_already_worded() {
     let mut options = SampleOptions::default();
     options.draws = Some(20);
-    let output = calibrant::sample(&study(), &options, &()).unwrap().output;
-    assert!(output.text.contains("⟨draws⟩") && !output.text.contains("--"), "{}", output.text);
+    let calibrant::Sampled { run, output, .. } =
+        calibrant::sample(&study(), &options, &()).unwrap();
+    assert!(output.text.contains("--draws"), "{}", output.text);
+    assert!(output.warnings.concat().contains("`calibrant diagnose`"), "{:?}", output.warnings);
+    assert!(run.diagnosis().verdict.problems.iter().any(|found| found.advice.contains("--draws")));
+    let error = calibrant::forecast(&run, &ForecastOptions::to(-1)).err().unwrap();
+    assert!(error.to_string().starts_with("--to"), "{error}");
     let scratch = Scratch::new();
     scratch.write("m.cal", MODEL).write("d.csv", "day,X\n1,75\n3,40\n");
     let ran = scratch.run("calibrate m.cal --data d.csv --draws 20 --out r").exits(3);
@@ -108,6 +113,8 @@ fn the_library_names_no_flag_and_the_command_shows_no_mention() {
         ["report.html", "figures/forecast.svg", "forecast/forecast.json", "fit.json", "run.json"];
     let written = files.map(|name| scratch.read(&format!("r/{name}"))).concat();
     assert!(
-        ![ran.stdout, ran.stderr, forecast.stdout, forecast.stderr, written].concat().contains('⟨')
+        ![ran.stdout, ran.stderr, forecast.stdout, forecast.stderr, written]
+            .concat()
+            .contains(['⟨', '\u{fdd0}'])
     );
 }

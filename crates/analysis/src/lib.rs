@@ -1,5 +1,8 @@
 //! The results of fits and of identifiability analyses, and the choices that their options hold.
 
+#[macro_use]
+extern crate calibrant_core;
+
 pub mod control;
 pub mod ensemble;
 pub mod equilibrium;

@@ -1,5 +1,8 @@
 //! Samplers, optimisers and diagnostics. Nothing here knows a model.
 
+#[macro_use]
+extern crate calibrant_core;
+
 mod density;
 pub mod diagnostics;
 pub mod fit;

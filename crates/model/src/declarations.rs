@@ -355,7 +355,7 @@ impl<'a> Declarations<'a> {
         let is_drift = self.drifts.iter().any(|it| arrays.covers(name, &it.item.0.name.text));
         let covered: Vec<&&str> = settable.iter().filter(|it| arrays.covers(name, it)).collect();
         if covered.is_empty() || is_drift {
-            let message = format!("⟨set⟩ {name}: the model has no parameter or input `{name}`");
+            let message = say!("⟨set⟩ {name}: the model has no parameter or input `{name}`");
             let error = Error::bad_input(message);
             return Err(match is_drift {
                 true => error.with_help("it is a drift: to switch it off, set its `sd` to 0"),

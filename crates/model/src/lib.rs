@@ -1,5 +1,8 @@
 //! The checked model: compartments, flows, outputs and measurements over one expression graph.
 
+#[macro_use]
+extern crate calibrant_core;
+
 mod arithmetic;
 mod assemble;
 mod declarations;

@@ -108,7 +108,7 @@ impl Model {
             .collect();
         let verb = if missing.len() == 1 { "has" } else { "have" };
         let first = &self.parameters[first];
-        Err(first.place.error(format!("{} {verb} no value", names.join(", "))).with_help(format!(
+        Err(first.place.error(format!("{} {verb} no value", names.join(", "))).with_help(say!(
             "give a prior or a value in the priors file, or use ⟨set={}=VALUE⟩",
             first.name
         )))

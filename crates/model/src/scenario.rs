@@ -214,7 +214,7 @@ impl Model {
                 "no flow, rate or output reads this after the start, so changing it does nothing",
             );
             if starting.contains(&line) {
-                return Err(error.with_help(format!(
+                return Err(error.with_help(say!(
                     "a scenario never changes starting values; to start elsewhere, use ⟨set={target}=VALUE⟩"
                 )));
             }

@@ -1,5 +1,8 @@
 //! A study, its prior and posterior, and what its draws predict.
 
+#[macro_use]
+extern crate calibrant_core;
+
 pub mod posterior;
 pub mod predict;
 pub mod prior;

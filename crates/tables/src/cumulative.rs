@@ -25,17 +25,18 @@ pub(crate) fn difference(
         ))
     };
     if let Some(row) = rows.iter().find(|row| row.reading.sign().is_some()) {
-        return Err(refusal(row, "is censored").with_help("leave the row out with ⟨where⟩"));
+        return Err(refusal(row, "is censored").with_help(say!("leave the row out with ⟨where⟩")));
     }
     for pair in rows.windows(2) {
         if pair[1].end() - pair[0].end() < 1e-6 * pair[0].period {
             return Err(refusal(&pair[1], "has a second value")
-                .with_help("choose one group with ⟨where⟩, or add them with ⟨sum_over⟩"));
+                .with_help(say!("choose one group with ⟨where⟩, or add them with ⟨sum_over⟩")));
         }
         let [before, after] = [&pair[0], &pair[1]].map(|row| row.reading.number());
         if after < 0.5 * before && before > 10.0 {
-            return Err(refusal(&pair[1], &format!("falls from {before} to {after}"))
-                .with_help("if it starts again each year or season, choose one with ⟨where⟩"));
+            return Err(refusal(&pair[1], &format!("falls from {before} to {after}")).with_help(
+                say!("if it starts again each year or season, choose one with ⟨where⟩"),
+            ));
         }
     }
     // A total that was later revised down gives way, so that no difference is negative.

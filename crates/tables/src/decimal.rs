@@ -84,7 +84,7 @@ impl Evidence {
         }
         let shown = grid.cell(example).shown();
         if separator == Some(b',') || (separator != Some(b';') && has_commas == looks_grouped) {
-            warnings.push(format!(
+            warnings.push(say!(
                 "{}: `{shown}` and numbers like it were read with {}; if that is wrong, pass \
                  `⟨decimal=comma⟩`",
                 grid.place(example),
@@ -96,8 +96,8 @@ impl Evidence {
             "`{shown}` is ambiguous: nothing in the file shows whether its mark starts the \
              decimals or separates thousands"
         );
-        Err(grid
-            .error(example, message)
-            .with_help("pass `⟨decimal=point⟩` (as in 1,234.5) or `⟨decimal=comma⟩` (1.234,5)"))
+        Err(grid.error(example, message).with_help(say!(
+            "pass `⟨decimal=point⟩` (as in 1,234.5) or `⟨decimal=comma⟩` (1.234,5)"
+        )))
     }
 }

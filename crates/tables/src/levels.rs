@@ -152,7 +152,7 @@ pub(crate) fn split<'e>(
                 continue 'entries;
             } else if level.is_empty() {
                 let message = format!("this value of `{name}` has no `{}`", index.name);
-                let help = format!(
+                let help = say!(
                     "fill it in, or leave such rows out with `⟨where={}!=⟩`",
                     header.name(column)
                 );
@@ -165,7 +165,7 @@ pub(crate) fn split<'e>(
                 continue 'entries;
             } else {
                 let error = no_such_level(grid, (line, column), index);
-                let help = format!(
+                let help = say!(
                     "{}\nto leave its rows out, pass `⟨where={}!={level}⟩`",
                     error.advice().unwrap_or_default(),
                     header.name(column)

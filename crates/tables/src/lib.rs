@@ -6,6 +6,9 @@
 //! and only then are numbers and times read, by conventions judged from all of them (`decimal`,
 //! `timeline`, `periods`). Every value ends in a series, in [`Table::left_out`], or in an error.
 
+#[macro_use]
+extern crate calibrant_core;
+
 mod cumulative;
 mod decimal;
 mod delimited;

@@ -35,7 +35,7 @@ pub(crate) fn count(
             "{}: `{}` and `{}` differ in length, so their rows can't be counted together",
             builder.grid.file, first.label, other.label
         );
-        return Err(Error::bad_input(message).with_help("leave one kind out with ⟨where⟩"));
+        return Err(Error::bad_input(message).with_help(say!("leave one kind out with ⟨where⟩")));
     }
     let given = builder.reader.options.period;
     let period = given.or(first.span).unwrap_or(Period::Days(1.0));
@@ -75,7 +75,7 @@ pub(crate) fn count(
             builder.grid.file
         );
         return Err(Error::bad_input(message)
-            .with_help("correct the first or last date, or pass a longer ⟨period⟩"));
+            .with_help(say!("correct the first or last date, or pass a longer ⟨period⟩")));
     }
     while when.time > first.time + slack {
         when = step(&when, false);
@@ -122,7 +122,7 @@ pub(crate) fn count(
         Period::Days(1.0) => "day".to_owned(),
         period => format!("period of {period}"),
     };
-    table.assume(format!(
+    table.assume(say!(
         "{what} for each {span} from {} to {}, with 0 where there are none; `⟨period⟩` changes the span.",
         first.label, last.label
     ));

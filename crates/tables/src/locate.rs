@@ -54,7 +54,7 @@ pub(crate) fn locate(name: &str, bytes: &[u8], reader: &Reader) -> Result<Locate
             let sheets: Vec<String> = found.iter().map(|it| it.grid.describe()).collect();
             let sheets = sheets.join(" and ").replace(" of a workbook", "");
             return Err(Error::bad_input(format!("{name} has the model's series in {sheets}"))
-                .with_help("choose one with `⟨sheet=NAME⟩`"));
+                .with_help(say!("choose one with `⟨sheet=NAME⟩`")));
         }
     }
     found.into_iter().next().ok_or_else(|| failure.unwrap_or_else(|| no_table(name, reader)))
@@ -62,7 +62,7 @@ pub(crate) fn locate(name: &str, bytes: &[u8], reader: &Reader) -> Result<Locate
 
 fn no_table(name: &str, reader: &Reader) -> Error {
     let example = reader.wanted.observed().last().unwrap_or("cases");
-    Error::bad_input(format!("{name} holds no table of values over time")).with_help(format!(
+    Error::bad_input(format!("{name} holds no table of values over time")).with_help(say!(
         "a table needs a header and rows of values under it: columns such as `time,{example}`, \
          columns `time,series,value`, or times across the top and one series a row\n\
          if it is a line list, with a row for each case, count the rows with `⟨count_rows⟩`; \

@@ -52,7 +52,7 @@ fn join(earlier: &mut Series, later: Series, has_replicates: impl Fn(&str) -> bo
         let name = &later.name;
         let message =
             format!("{}: `{name}` at {} is also given in {}", row.place, row.when, other.place);
-        return Err(Error::bad_input(message).with_help(format!(
+        return Err(Error::bad_input(message).with_help(say!(
             "after a file's ⟨data⟩, pass `⟨rename={name}=NAME⟩` to give its series to another \
              output, `⟨ignore={name}⟩` to leave it out, or `⟨replicates={name}⟩` if both count"
         )));

@@ -127,7 +127,7 @@ impl<'a> Periods<'a> {
         let is_rolling = overlaps >= 2 && 2 * overlaps >= times.len();
         if is_open && is_rolling && !has_own && whens().all(|when| when.date.is_some()) {
             self.ends = Some("since the periods overlap, as rolling totals do");
-            table.warn(format!(
+            table.warn(say!(
                 "{}: each time of `{name}` was taken to end its period, since the periods overlap as \
                  rolling totals do; pass `⟨dates=end⟩` if so, or else `⟨dates=start⟩`",
                 self.grid.file
@@ -150,21 +150,21 @@ impl<'a> Periods<'a> {
             let is_new =
                 !table.assumptions.iter().any(|it| it.starts_with(&format!("`{name}` gives")));
             if is_new {
-                table.assume(format!(
+                table.assume(say!(
                     "`{name}` gives each value's period{example}; `⟨ignore={name}⟩` changes that."
                 ));
             }
         }
         let is_guessed = self.has_dates && !self.is_given;
         match self.ends {
-            Some(reason) if is_guessed => table.assume(format!(
+            Some(reason) if is_guessed => table.assume(say!(
                 "A date ends a period of one {span}, {reason}; `⟨dates=start⟩` or `⟨period⟩` changes that."
             )),
-            Some(reason) if options.dates.is_none() => table.assume(format!(
+            Some(reason) if options.dates.is_none() => table.assume(say!(
                 "A time ends its period, {reason}; `⟨dates=start⟩` changes that."
             )),
             None if is_guessed => {
-                let sentence = format!(
+                let sentence = say!(
                     "A date starts a period of one {span}; `⟨period⟩`, `⟨dates=end⟩` or a `period` column changes that."
                 );
                 // That a date is a day is no guess, but a reader of the table may still wonder.

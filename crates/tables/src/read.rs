@@ -66,7 +66,7 @@ impl<'a> Reader<'a> {
     /// The same, where `parsed` is new or has served this file, with these options but for `only`.
     pub fn read_again(&self, name: &str, bytes: &[u8], parsed: &mut Parsed) -> Result<Table> {
         if let (Some(by), None) = (&self.options.by, &self.options.only) {
-            return Err(Error::bad_input(format!("`⟨by={by}⟩` needs `⟨only=REGION⟩` here"))
+            return Err(Error::bad_input(say!("`⟨by={by}⟩` needs `⟨only=REGION⟩` here"))
                 .with_help("only `calibrate` goes through every region"));
         }
         let names = self.wanted.spellings();

@@ -55,8 +55,7 @@ impl<'a> Repeats<'a> {
         };
         let summed = columns(&reader.options.sum_over)?;
         if let Some(&column) = summed.iter().find(|column| !unread.contains(column)) {
-            let message =
-                format!("⟨sum_over⟩: `{}` is not a column of groups", header.name(column));
+            let message = say!("⟨sum_over⟩: `{}` is not a column of groups", header.name(column));
             return Err(Error::bad_input(message)
                 .with_help("name a column such as the state or the age group"));
         }
@@ -129,10 +128,11 @@ impl<'a> Repeats<'a> {
                 let adding =
                     if are_cases { "count_rows".to_owned() } else { format!("sum_over={name}") };
                 if sums {
-                    return Err(Error::bad_input(twice)
-                        .with_help(format!("if both count, add `⟨{adding}⟩`")));
+                    return Err(
+                        Error::bad_input(twice).with_help(say!("if both count, add `⟨{adding}⟩`"))
+                    );
                 } else if !is_input {
-                    table.warn(format!(
+                    table.warn(say!(
                         "{twice}, so all such were taken as replicates; if they are, pass \
                          `⟨replicates={name}⟩`, and to add them up, `⟨{adding}⟩`"
                     ));
@@ -213,7 +213,7 @@ impl<'a> Repeats<'a> {
         let (one, other) = (&first.entry.title, &second.entry.title);
         if one != other {
             let one = if one.is_empty() { name } else { one };
-            return Err(Error::bad_input(format!("{lead} `{one}` and `{other}`")).with_help(format!(
+            return Err(Error::bad_input(format!("{lead} `{one}` and `{other}`")).with_help(say!(
                 "label an output \"{other}\", or pass `⟨rename={other}=OUTPUT⟩`; `⟨sum_over={name}⟩` adds \
                  them up, and `⟨replicates={name}⟩` fits both as measurements of one thing"
             )));
@@ -223,19 +223,16 @@ impl<'a> Repeats<'a> {
         let [one, other] = pair.map(|it| self.grid.cell((it.entry.value.0, column)));
         let heading = self.header.name(column);
         let mut help = vec![
-            format!("`⟨where={heading}={}⟩` reads one of them", one.text()),
-            format!("`⟨sum_over={heading}⟩` adds them up"),
-            format!("`⟨by={heading}⟩` calibrates each by itself"),
-            format!("`⟨replicates={heading}⟩` fits them all as measurements of one thing"),
+            say!("`⟨where={heading}={}⟩` reads one of them", one.text()),
+            say!("`⟨sum_over={heading}⟩` adds them up"),
+            say!("`⟨by={heading}⟩` calibrates each by itself"),
+            say!("`⟨replicates={heading}⟩` fits them all as measurements of one thing"),
         ];
         if is_named(&heading) {
-            help.push(format!("`⟨time={heading}⟩` takes the time from that column"));
+            help.push(say!("`⟨time={heading}⟩` takes the time from that column"));
         }
         if rows.iter().all(|it| it.row.reading == Reading::Exact(1.0)) {
-            help.insert(
-                0,
-                "if each row is one case, count the rows with `⟨count_rows⟩`".to_owned(),
-            );
+            help.insert(0, say!("if each row is one case, count the rows with `⟨count_rows⟩`"));
         }
         let message =
             format!("{lead} `{}` and `{}` in column `{heading}`", one.shown(), other.shown());
@@ -270,7 +267,7 @@ impl<'a> Repeats<'a> {
         };
         if let Some(heading) = columns.iter().find(is_group).map(|&column| self.header.name(column))
         {
-            table.warn(format!(
+            table.warn(say!(
                 "{}: the rows of `{name}` differ in `{heading}`, but are fitted as one series; choose with \
                  `⟨where={heading}=VALUE⟩`, or pass `⟨replicates={heading}⟩` if that is meant",
                 self.grid.file

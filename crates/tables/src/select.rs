@@ -55,8 +55,12 @@ pub(crate) fn rows(
                 table.notes.push(format!("Only the rows of `{region}` were read."));
                 table.has_regions = true;
                 let labels = vec![label];
-                conditions
-                    .push(Condition { column, labels, is_negated: false, mention: "⟨only⟩" });
+                conditions.push(Condition {
+                    column,
+                    labels,
+                    is_negated: false,
+                    mention: say_static!("⟨only⟩"),
+                });
             }
             None => {
                 table.assume(format!("It has no column of regions, so all of it serves `{only}`."))
@@ -70,7 +74,7 @@ pub(crate) fn rows(
             return Err(Error::bad_input(format!("{file} has no value for `{region}`")));
         }
         let message = format!("no row of {file} meets all the conditions and has a value");
-        return Err(Error::bad_input(message).with_help("leave out a ⟨where⟩"));
+        return Err(Error::bad_input(message).with_help(say!("leave out a ⟨where⟩")));
     }
     Ok(selection)
 }
@@ -132,8 +136,12 @@ impl Body<'_> {
                 Some(condition) => condition.labels.push(label),
                 None => {
                     let labels = vec![label];
-                    conditions
-                        .push(Condition { column, labels, is_negated, mention: "⟨where⟩" });
+                    conditions.push(Condition {
+                        column,
+                        labels,
+                        is_negated,
+                        mention: say_static!("⟨where⟩"),
+                    });
                 }
             }
         }
@@ -260,7 +268,7 @@ impl Body<'_> {
                     return Err(Error::bad_input(format!(
                         "{file} has no one column that holds `{only}`"
                     ))
-                    .with_help("name the column of regions with `⟨by=COLUMN⟩`"));
+                    .with_help(say!("name the column of regions with `⟨by=COLUMN⟩`")));
                 }
             },
         };

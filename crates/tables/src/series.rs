@@ -177,8 +177,7 @@ impl Builder<'_> {
         let Some(name) = self.reader.options.cumulative.iter().find(is_absent) else {
             return Ok(());
         };
-        let message =
-            format!("⟨cumulative⟩: the model uses no series `{name}` of {}", self.grid.file);
+        let message = say!("⟨cumulative⟩: the model uses no series `{name}` of {}", self.grid.file);
         Err(Error::bad_input(message).with_near_miss(name, known().map(|(name, _)| name.as_str())))
     }
 
@@ -253,7 +252,7 @@ impl Builder<'_> {
         number::value(cell, mark).or_else(is_crossed_out).ok_or_else(|| {
             let help = match cell.text() {
                 _ if number::is_present(cell) => {
-                    "it does not fit the file's decimal mark; see `⟨decimal⟩`"
+                    say_static!("it does not fit the file's decimal mark; see `⟨decimal⟩`")
                 }
                 text if text.starts_with('=') => {
                     "open and save the workbook to calculate its formulas"

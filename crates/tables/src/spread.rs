@@ -9,7 +9,9 @@ use crate::series::Builder;
 use crate::words::Spread;
 use crate::{DecimalMark, Interval, Reading, number};
 
-const IGNORE: &str = "if that is no measure of error, name its heading with `⟨ignore⟩`";
+fn how_to_ignore() -> String {
+    say!("if that is no measure of error, name its heading with `⟨ignore⟩`")
+}
 
 impl Builder<'_> {
     fn exact(&self, at: At, mark: DecimalMark) -> Result<Option<f64>> {
@@ -47,7 +49,7 @@ impl Builder<'_> {
                         _ => Err(self
                             .grid
                             .error(at, "a standard error must be above zero")
-                            .with_help(IGNORE)),
+                            .with_help(how_to_ignore())),
                     };
                 }
                 Spread::Low(own) => (low, level) = (self.exact(at, mark)?, own),
@@ -77,11 +79,11 @@ impl Builder<'_> {
                         "the interval from {low} to {high} does not surround the value {reading}"
                     ),
                 )
-                .with_help(IGNORE)),
+                .with_help(how_to_ignore())),
             _ => Err(self
                 .grid
                 .error(place, "this interval has only one of its two limits")
-                .with_help(IGNORE)),
+                .with_help(how_to_ignore())),
         }
     }
 }

@@ -73,7 +73,7 @@ impl Repeats<'_> {
         if has_percentages || name.contains('%') || words(name).iter().any(is_rate) {
             table.warn(format!("{file}: `{name}` seems to be a rate, and the sum of rates is not the rate of the whole"));
         } else if are_all_alike && sums.iter().any(|row| row.reading.number() > 100.0) {
-            table.warn(format!(
+            table.warn(say!(
                 "{file}: `{name}` is the same in every group, so its sum is too large if it is one figure \
                  written beside each; if so, name the file twice, with `⟨ignore={name}⟩` where it is summed"
             ));

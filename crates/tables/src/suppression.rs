@@ -109,14 +109,14 @@ impl<'a> Suppression<'a> {
         let grid = self.builder.grid;
         let limited = || self.found.iter().filter_map(|(_, limit)| *limit);
         if let Some(limit) = limited().next() {
-            table.assume(format!(
+            table.assume(say!(
                 "The withheld values of `{name}` ({}) were taken as `{limit}`; `⟨suppressed⟩` gives another limit.",
                 limited().count()
             ));
         }
         let unlimited = || self.found.iter().filter(|(_, limit)| limit.is_none());
         if let Some(&(at, _)) = unlimited().next() {
-            table.warn(format!(
+            table.warn(say!(
                 "{}: `{}` gives no limit, so the suppressed value was taken as missing ({} in `{name}`), \
                  which biases the fit if only small counts are withheld; give the limit, as with `⟨suppressed=<10⟩`",
                 grid.place(at),

@@ -172,10 +172,10 @@ impl Timeline<'_> {
             Some(&(at, _)) => {
                 let shown = self.grid.cell(at).shown();
                 let message = format!("`{shown}` does not say when its period starts and ends");
-                Err(self.grid.error(at, message).with_help(
+                Err(self.grid.error(at, message).with_help(say!(
                     "write its first month, such as `2015-07`, and give its length in a `period` \
-                     column or with `⟨period⟩ year`",
-                ))
+                     column or with `⟨period⟩ year`"
+                )))
             }
         }
     }
@@ -201,8 +201,11 @@ impl Timeline<'_> {
             orders.retain(|&order| date_in_order(parts, order).is_some());
             if orders.is_empty() {
                 let shown = self.grid.cell(at).shown();
-                let order =
-                    if given.is_some() { "given by ⟨date_order⟩" } else { "of the others" };
+                let order = if given.is_some() {
+                    say_static!("given by ⟨date_order⟩")
+                } else {
+                    "of the others"
+                };
                 let message = format!("`{shown}` is not a date in the order {order}");
                 return Err(self.grid.error(at, message));
             }
@@ -223,9 +226,9 @@ impl Timeline<'_> {
             let message = format!(
                 "`{shown}` is ambiguous: {reason} whether the day or the month comes first"
             );
-            return Err(self.grid.error(at, message).with_help(
-                "pass `⟨date_order=dmy⟩` for day first or `⟨date_order=mdy⟩` for month first",
-            ));
+            return Err(self.grid.error(at, message).with_help(say!(
+                "pass `⟨date_order=dmy⟩` for day first or `⟨date_order=mdy⟩` for month first"
+            )));
         }
         if !open.is_empty() {
             let first = match orders[0] {

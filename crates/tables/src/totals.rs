@@ -71,20 +71,20 @@ impl Groups<'_> {
         match large[..] {
             [(group, found)] if found.is_the_rest() => {
                 alone.extend(self.drop(group, rows, table));
-                table.warn(format!(
+                table.warn(say!(
                     "{}: `{group}` in `{heading}` was left out of the sum of `{name}`, since its values \
                      are the sum of the others; if it is a group like them, name every group with ⟨where⟩",
                     grid.file
                 ));
             }
-            [(group, _)] => table.warn(format!(
+            [(group, _)] => table.warn(say!(
                 "{}: `{group}` in `{heading}` is about the sum of the others; if it is their total, \
                  `{name}` counts everything twice unless you pass `⟨where={heading}!={group}⟩`",
                 grid.file
             )),
             _ => {
                 if let Some([whole, one, other]) = nested(&groups) {
-                    table.warn(format!(
+                    table.warn(say!(
                         "{}: `{whole}` in `{heading}` is the sum of `{one}` and `{other}`, so `{name}` \
                          counts them twice unless you pass `⟨where={heading}!={whole}⟩`",
                         grid.file
@@ -159,7 +159,7 @@ impl Groups<'_> {
         let excess = found.pairs.values().find(|&&(own, rest)| rest > 1.01 * own + rounding);
         if let Some((own, rest)) = excess.filter(|_| count == 1) {
             let heading = self.repeats.header.name(self.column);
-            table.warn(format!(
+            table.warn(say!(
                 "{}: the groups in `{heading}` add up to {rest} where `{total}` is {own}, so some overlap \
                  and `{}` counts them twice; pass `⟨where={heading}={total}⟩` in place of ⟨sum_over⟩",
                 self.repeats.grid.file, self.name

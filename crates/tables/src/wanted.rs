@@ -58,7 +58,7 @@ impl<'a> Wanted<'a> {
         for text in &options.rename {
             let (old, new) = text.rsplit_once('=').unwrap_or((text, ""));
             let new = wanted.find(new.trim()).ok_or_else(|| {
-                let message = format!("⟨rename={text}⟩: the model has no input or output `{new}`");
+                let message = say!("⟨rename={text}⟩: the model has no input or output `{new}`");
                 Error::bad_input(message).with_near_miss(new, names.iter().map(|it| it.name))
             })?;
             wanted.renames.push((old.trim().to_owned(), new));

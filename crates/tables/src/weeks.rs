@@ -42,7 +42,7 @@ impl Weeks {
 
     /// The option that chooses it.
     pub(crate) fn mention(self) -> String {
-        format!("`⟨weeks={}⟩`", self.name().to_lowercase())
+        say!("`⟨weeks={}⟩`", self.name().to_lowercase())
     }
 
     /// The kind that the `words` of a table's headings and its `weeks` show, and how they do.

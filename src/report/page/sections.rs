@@ -155,9 +155,9 @@ impl Writer<'_> {
         let table = identify::contractions(&self.report.contractions);
         self.long_table("Each unknown", self.report.contractions.len(), &table);
         self.page.note(
-            "Contraction is 0 where the posterior is as wide as the prior, and nears 1 as it narrows. \
+            say_static!("Contraction is 0 where the posterior is as wide as the prior, and nears 1 as it narrows. \
              An unknown can also be narrowed by the priors of others: `⟨identify()⟩` tests \
-             what the data fix alone.",
+             what the data fix alone."),
         );
     }
 

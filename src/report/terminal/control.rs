@@ -101,7 +101,9 @@ pub(crate) fn warnings(policy: &Policy) -> Vec<String> {
         ));
     }
     if search.starts > 1 && search.starts_agreeing == 1 {
-        warnings.push("only one start reached this optimum, so a better one may exist: try more with ⟨starts⟩".into());
+        warnings.push(say!(
+            "only one start reached this optimum, so a better one may exist: try more with ⟨starts⟩"
+        ));
     }
     if search.arbitrary_values > 0 {
         warnings.push(format!("neither the objective nor a constraint depends on {} of the schedule, so what is shown there is arbitrary; give the controls a cost", plural(search.arbitrary_values, "value")));
@@ -112,7 +114,7 @@ pub(crate) fn warnings(policy: &Policy) -> Vec<String> {
     for kept in &policy.constraints {
         if kept.standing == Standing::Broken {
             let remedy = if policy.posterior.is_some() {
-                "a smaller `every` or more ⟨draws⟩"
+                say_static!("a smaller `every` or more ⟨draws⟩")
             } else {
                 "a smaller `every`"
             };

@@ -70,7 +70,7 @@ fn prevented(cases: &str, flows: &[PreventingFlow]) -> String {
     let mut text = paragraph("", &opening);
     text.extend(flows.iter().map(|flow| paragraph("  ", &flow.flow)));
     let switches =
-        flows.iter().map(|flow| Some(format!("⟨set={}=0⟩", flow.vanishes_without.first()?)));
+        flows.iter().map(|flow| Some(say!("⟨set={}=0⟩", flow.vanishes_without.first()?)));
     if let Some(mut switches) = switches.collect::<Option<Vec<String>>>() {
         switches.sort();
         switches.dedup();
@@ -128,7 +128,7 @@ fn states(found: &Equilibria, unit: &str) -> String {
         remarks.push("There is a continuum of steady states, so where the model ends depends on its path: `simulate` follows it.".into());
     }
     if columns.len() > MOST_STATES {
-        remarks.push(format!("⟨json⟩ lists all {} steady states.", count(columns.len())));
+        remarks.push(say!("⟨json⟩ lists all {} steady states.", count(columns.len())));
         columns.truncate(MOST_STATES);
     }
     let table = columns.first().map(|_| state_table(&columns, unit).terminal());
@@ -209,9 +209,8 @@ pub(crate) fn notes(found: &Equilibria) -> Vec<String> {
         notes.push("unknowns are at their prior medians, so this owes nothing to the data; give a run's folder to use its posterior".into());
     }
     if found.cases.is_empty() && found.growth.is_none() {
-        notes.push(
-            "for R0, name the case compartments: `cases I` in the model, or ⟨cases=I⟩".into(),
-        );
+        notes
+            .push(say!("for R0, name the case compartments: `cases I` in the model, or ⟨cases=I⟩"));
     }
     if !found.carriers.is_empty() {
         notes.push(format!(
@@ -231,7 +230,7 @@ pub(crate) fn notes(found: &Equilibria) -> Vec<String> {
 pub(crate) fn warnings(found: &Equilibria, calendar: Calendar) -> Vec<String> {
     let mut warnings = Vec::new();
     if !found.time_varying.is_empty() {
-        warnings.push(format!(
+        warnings.push(say!(
             "rates and inputs are held at their values at time {} (⟨at⟩ chooses another), though these change with time: {}",
             calendar.name(found.time),
             quoted(&found.time_varying, 3)

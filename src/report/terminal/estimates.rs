@@ -87,7 +87,7 @@ fn posterior(summary: &Summary) -> [Cell; 4] {
 pub(crate) fn sampled(run: &Run) -> String {
     let files = run.folder().map(|folder| {
         let place = folder.display();
-        format!("Files:  {place} (for bands and figures: ⟨report({place})⟩)\n")
+        say!("Files:  {place} (for bands and figures: ⟨report({place})⟩)\n")
     });
     terminal(run, None, &[]) + &files.unwrap_or_default()
 }
@@ -176,7 +176,7 @@ pub(crate) fn fit_caution(fit: &Fit) -> Option<String> {
     });
     let faults: Vec<String> = cut_short.into_iter().chain(unconverged).collect();
     (!faults.is_empty())
-        .then(|| format!("In the multistart fit, {}. `⟨fit()⟩` says more.", faults.join(", and ")))
+        .then(|| say!("In the multistart fit, {}. `⟨fit()⟩` says more.", faults.join(", and ")))
 }
 
 /// Misses that chance explains are left out. A few others get a sentence each, and more are named.

@@ -57,7 +57,10 @@ fn stage_table(growth: &Growth, stages: &Stages) -> Table {
 fn entries(stages: &Stages, matrix: &[Vec<f64>]) -> String {
     const WIDEST: usize = 10;
     if matrix.len() > WIDEST {
-        return paragraph("", "⟨json⟩ gives the elasticity of λ to each entry of the matrix.");
+        return paragraph(
+            "",
+            say_static!("⟨json⟩ gives the elasticity of λ to each entry of the matrix."),
+        );
     }
     let names = || stages.stable.iter().map(|(name, _)| name);
     let mut table = names().fold(Table::new().text("to \\ from"), Table::number);

@@ -162,9 +162,9 @@ fn use_name(role: Use) -> &'static str {
         Use::Checked => "checked",
         Use::Input => "input",
         Use::NotObserved => "not used: no `observe`",
-        Use::Overridden => "not used: fixed by ⟨set⟩",
+        Use::Overridden => say_static!("not used: fixed by ⟨set⟩"),
         Use::BeforeStart => "not used: before the start",
-        Use::AfterUntil => "not used: after ⟨until⟩",
+        Use::AfterUntil => say_static!("not used: after ⟨until⟩"),
     }
 }
 
@@ -204,7 +204,7 @@ fn rows(overview: &Overview, all_rows: bool) -> String {
                 .for_each(|row| table.row(cells(series.of, row)));
         }
     }
-    let more = (hidden > 0).then(|| format!("⟨all_rows⟩ shows {} more.\n", count(hidden)));
+    let more = (hidden > 0).then(|| say!("⟨all_rows⟩ shows {} more.\n", count(hidden)));
     (if all_rows { table.whole_terminal() } else { table.terminal() }) + &more.unwrap_or_default()
 }
 
@@ -220,7 +220,7 @@ fn unmatched(overview: &Overview, all_rows: bool) -> String {
         ]);
     }
     let hidden = overview.unmatched.len().saturating_sub(shown);
-    let more = (hidden > 0).then(|| format!("⟨all_rows⟩ shows {} more.\n", count(hidden)));
+    let more = (hidden > 0).then(|| say!("⟨all_rows⟩ shows {} more.\n", count(hidden)));
     (if all_rows { table.whole_terminal() } else { table.terminal() }) + &more.unwrap_or_default()
 }
 

@@ -60,7 +60,7 @@ pub(crate) fn terminal(result: &Sensitivity, calendar: Calendar) -> String {
         };
     }
     if result.parameters.len() > rows {
-        text += &format!("\nThese are each output's {rows} largest. Name one ⟨output⟩ for all.\n");
+        text += &say!("\nThese are each output's {rows} largest. Name one ⟨output⟩ for all.\n");
     }
     text
 }
@@ -180,7 +180,7 @@ pub(crate) fn warnings(result: &Sensitivity, calendar: Calendar) -> Vec<String> 
         single.any(|index| index.estimate.high - index.estimate.low > WIDE_INTERVAL)
     };
     warnings.extend(outputs_where(is_rough).map(|names| {
-        format!(
+        say!(
             "intervals are wider than {WIDE_INTERVAL} for {names}. Raise ⟨samples⟩; if that does not \
              help, a few extreme values dominate, and ⟨output=log(NAME)⟩ may say more"
         )
@@ -194,7 +194,7 @@ pub(crate) fn warnings(result: &Sensitivity, calendar: Calendar) -> Vec<String> 
     let is_unexplained =
         |output: &Response| output.rank_r_squared.is_some_and(|r| r < LOW_R_SQUARED);
     warnings.extend(outputs_where(is_unexplained).map(|names| {
-        format!(
+        say!(
             "steady rises and falls explain under {} of the ranks of {names}, so a parameter can \
              matter and have a PRCC near 0. Use ⟨method=sobol⟩",
             percent(LOW_R_SQUARED)
@@ -226,7 +226,7 @@ fn broken(result: &Sensitivity) -> Option<String> {
 
 pub(crate) fn ignored(result: &Sensitivity) -> Option<String> {
     let broken = broken(result).filter(|_| !result.constraints_kept)?;
-    Some(format!(
+    Some(say!(
         "parameters vary independently, so constraints are ignored: of the points, {broken}. \
          To stay inside them, use ⟨constraints=keep⟩"
     ))

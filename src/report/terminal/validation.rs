@@ -168,8 +168,11 @@ fn leave_one_out(loo: &Loo) -> Section {
 /// What makes a leave-one-out score unreliable.
 pub(crate) fn doubts(loo: &Loo) -> Vec<String> {
     let causes = [
-        (false, "Pareto k is high and there was no refit; raise ⟨max_refits⟩"),
-        (true, "the refit fails its diagnostics; sample with more ⟨draws⟩ or ⟨warmup⟩"),
+        (false, say_static!("Pareto k is high and there was no refit; raise ⟨max_refits⟩")),
+        (
+            true,
+            say_static!("the refit fails its diagnostics; sample with more ⟨draws⟩ or ⟨warmup⟩"),
+        ),
     ];
     let doubt = |(refitted, cause): (bool, &str)| {
         let rows = loo.observations.iter().filter(|row| !row.reliable && row.refitted == refitted);
@@ -218,8 +221,7 @@ fn groups(LeftOutGroups { scores, skipped, kept_other_series, fits }: &LeftOutGr
         text += " Series without that index stayed in: a total among them gives away part of the answer.";
     }
     if *skipped > 0 {
-        text +=
-            &format!(" To leave out the other {}, raise ⟨max_refits⟩.", plural(*skipped, "level"));
+        text += &say!(" To leave out the other {}, raise ⟨max_refits⟩.", plural(*skipped, "level"));
     }
     for fit in fits.iter().filter(|fit| !fit.chains_passed) {
         text += &format!(" The chains of the fit without {} fail their diagnostics.", fit.level);

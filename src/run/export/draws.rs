@@ -45,7 +45,7 @@ impl<'a> Thinned<'a> {
         let message =
             format!("the {table} table would hold {values} values, over the limit of {MOST_ROWS}");
         let thin = self.stride * values.div_ceil(MOST_ROWS);
-        Err(Error::bad_input(message).with_help(format!("keep fewer draws, with ⟨thin={thin}⟩")))
+        Err(Error::bad_input(message).with_help(say!("keep fewer draws, with ⟨thin={thin}⟩")))
     }
 
     /// The columns `chain` and `draw`, numbered from 1 as in the chain files.
@@ -115,7 +115,7 @@ impl<'a> Thinned<'a> {
                 "the study `{}` has no observations to predict",
                 study.name()
             ))
-            .with_help("⟨what=trajectories⟩ gives every output in every period"));
+            .with_help(say!("⟨what=trajectories⟩ gives every output in every period")));
         }
         self.require_room("predictive", count)?;
         let likelihood = Likelihood::of(study, self.observation_order(), study.tolerance())?;

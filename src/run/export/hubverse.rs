@@ -75,7 +75,7 @@ pub(super) fn quantiles(
         return Err(Error::bad_input(format!(
             "the forecast does not go beyond the data, which end at {end}"
         ))
-        .with_help("forecast again with a later ⟨to⟩"));
+        .with_help(say!("forecast again with a later ⟨to⟩")));
     }
     let listed = |mut names: Vec<String>| {
         names.sort_unstable();
@@ -88,7 +88,7 @@ pub(super) fn quantiles(
         )
     }));
     bundle.warn(listed(lacking).map(|names| {
-        format!("the hubverse table leaves out {names}, for want of a value in each of its periods; `⟨forecast()⟩` may supply them")
+        say!("the hubverse table leaves out {names}, for want of a value in each of its periods; `⟨forecast()⟩` may supply them")
     }));
 
     let task = |row: usize| &tasks[row / LEVELS.len()];

@@ -87,10 +87,7 @@ impl Run {
         if wants(Content::Hubverse, forecast.is_some()) {
             let forecast = forecast.ok_or_else(|| {
                 Error::bad_input(format!("{} holds no forecast of its draws", self.name()))
-                    .with_help(format!(
-                        "make one with: ⟨forecast({})⟩ ⟨to=T⟩",
-                        self.path().display()
-                    ))
+                    .with_help(say!("make one with: ⟨forecast({})⟩ ⟨to=T⟩", self.path().display()))
             })?;
             let location = request.location.unwrap_or(self.study.name());
             hubverse::quantiles(&mut bundle, &forecast, &self.study, location)?;

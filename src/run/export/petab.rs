@@ -23,7 +23,7 @@ pub(crate) fn parameter_table(study: &Study, values: &[f64]) -> Result<String> {
 pub(super) fn add(bundle: &mut Bundle, run: &Run) -> Result<()> {
     let best = run.fit().and_then(|fit| fit.best).ok_or_else(|| {
         Error::bad_input(format!("{} holds no fit to write as a parameter table", run.name()))
-            .with_help("`⟨calibrate()⟩` makes a run with one")
+            .with_help(say!("`⟨calibrate()⟩` makes a run with one"))
     })?;
     let table = parameter_table(run.study(), &best.values)?;
     bundle.files.push((PETAB_FILE.to_owned(), table.lines().count() - 1, table.into()));

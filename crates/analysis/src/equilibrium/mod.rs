@@ -93,7 +93,7 @@ fn check(study: &Study, time: f64) -> Result<()> {
         _ if count > MOST_COMPARTMENTS => format!(
             "the model has {count} compartments, over the limit of {MOST_COMPARTMENTS} for equilibria"
         ),
-        _ if time < start => format!("⟨at={time}⟩ is before the model's start, {start}"),
+        _ if time < start => say!("⟨at={time}⟩ is before the model's start, {start}"),
         _ => return Ok(()),
     };
     Err(Error::bad_input(message))
@@ -104,7 +104,7 @@ fn case_mask(study: &Study, given: &[String]) -> Result<Vec<bool>> {
     let known = || stocks.iter().filter(|stock| !stock.hidden).map(|stock| stock.name.as_str());
     let arrays = &study.model().arrays;
     if let Some(name) = given.iter().find(|name| !known().any(|other| arrays.covers(name, other))) {
-        return Err(Error::bad_input(format!("⟨cases⟩: `{name}` is not a compartment"))
+        return Err(Error::bad_input(say!("⟨cases⟩: `{name}` is not a compartment"))
             .with_help(format!("the compartments are {}", arrays.abridged(known()).join(", ")))
             .with_near_miss(name, known()));
     }

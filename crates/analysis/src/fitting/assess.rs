@@ -135,9 +135,9 @@ pub(super) fn criteria(
     };
     let (deviance, assumption) = match objective {
         Objective::RelativeNorm => {
-            return undefined(
-                "relative-norm is not a likelihood. `⟨objective=likelihood⟩` gives them",
-            );
+            return undefined(say_static!(
+                "relative-norm is not a likelihood. `⟨objective=likelihood⟩` gives them"
+            ));
         }
         Objective::Posterior => {
             return undefined("they need the maximum of the likelihood, not of the posterior");

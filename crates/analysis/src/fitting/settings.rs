@@ -88,9 +88,7 @@ impl FitSettings {
         if (1..=most).contains(&count) {
             return Ok(());
         }
-        Err(Error::bad_input(format!(
-            "⟨starts⟩ must be from 1 to the limit of {most}, not {count}"
-        )))
+        Err(Error::bad_input(say!("⟨starts⟩ must be from 1 to the limit of {most}, not {count}")))
     }
 
     /// Whether it is left to the search where to look.
@@ -106,7 +104,7 @@ impl FitSettings {
         let names = study.prior().names();
         Self::check_count(self.starts, names.len())?;
         if self.artificial_bound.is_nan() || self.artificial_bound <= 0.0 {
-            return Err(Error::bad_input("⟨artificial_bound⟩ must be above 0"));
+            return Err(Error::bad_input(say!("⟨artificial_bound⟩ must be above 0")));
         }
         let mut points = match &self.start_table {
             _ if names.is_empty() => vec![Vec::new()],
@@ -122,10 +120,8 @@ impl FitSettings {
         Self::check_count(points.len(), names.len())?;
         for (name, value) in &self.x0 {
             let Some(index) = names.iter().position(|known| known == name) else {
-                return Err(Error::bad_input(format!(
-                    "⟨x0⟩ names `{name}`, which is not an unknown"
-                ))
-                .with_near_miss(name, names.iter().map(String::as_str)));
+                return Err(Error::bad_input(say!("⟨x0⟩ names `{name}`, which is not an unknown"))
+                    .with_near_miss(name, names.iter().map(String::as_str)));
             };
             points[0][index] = *value;
         }

@@ -62,7 +62,7 @@ fn search_and_check(
     let mut warnings = Vec::new();
     let points = settings.points(study, &mut warnings)?;
     if settings.limits_work && is_large_hierarchy(study) {
-        return Err(Error::failed(format!(
+        return Err(Error::failed(say!(
             "a calibration leaves it out for a hierarchy of more than {MANY_UNKNOWNS} unknowns; `⟨fit()⟩` makes one"
         )));
     }

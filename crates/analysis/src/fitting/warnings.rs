@@ -20,7 +20,9 @@ pub(super) fn of_hierarchy(study: &Study, objective: Objective) -> Vec<String> {
         ),
         (
             has_knots && objective == Objective::Likelihood,
-            "the likelihood leaves the knots of drifts free to follow the noise; least squares and `⟨objective=posterior⟩` penalise them by their prior",
+            say_static!(
+                "the likelihood leaves the knots of drifts free to follow the noise; least squares and `⟨objective=posterior⟩` penalise them by their prior"
+            ),
         ),
         (
             is_pooled && !is_posterior,
@@ -28,7 +30,9 @@ pub(super) fn of_hierarchy(study: &Study, objective: Objective) -> Vec<String> {
         ),
         (
             prior.is_hierarchical() && is_posterior,
-            "the peak of a hierarchy's posterior understates its spreads, and can lie where they are 0; `⟨sample()⟩` estimates them",
+            say_static!(
+                "the peak of a hierarchy's posterior understates its spreads, and can lie where they are 0; `⟨sample()⟩` estimates them"
+            ),
         ),
     ];
     sentences.into_iter().filter(|it| it.0).map(|it| it.1.to_owned()).collect()
@@ -40,7 +44,7 @@ pub(super) fn of_fit(fit: &Fit, scan: &Scan) -> Vec<String> {
     let mut warnings = of_scan(fit, best, scan);
     let runs = fit.starts.len();
     if fit.output.out_of_work > 0 {
-        warnings.push(format!(
+        warnings.push(say!(
             "{} of {runs} runs were cut short by the limit on work, so there may be a lower minimum; `⟨fit()⟩` has no such limit",
             fit.output.out_of_work
         ));
@@ -63,12 +67,12 @@ pub(super) fn of_fit(fit: &Fit, scan: &Scan) -> Vec<String> {
             others.unwrap_or_default()
         ));
     } else if best.converged && runs >= 10 && fit.starts_near_best() == 1 {
-        warnings.push("only one start reached the best objective, so there may be a lower one; try more ⟨starts⟩, or ⟨start_points=prior⟩".to_owned());
+        warnings.push(say!("only one start reached the best objective, so there may be a lower one; try more ⟨starts⟩, or ⟨start_points=prior⟩"));
     }
     let (estimated, ignored): (Vec<_>, Vec<_>) = fit.unknowns.iter().partition(|u| u.estimated);
     let (unknowns, observations) = (estimated.len(), best.criteria.observations);
     if unknowns > observations && fit.objective != Objective::Posterior {
-        warnings.push(format!(
+        warnings.push(say!(
             "there are more unknowns ({unknowns}) than observations ({observations}), so the data alone cannot determine them; `⟨identify()⟩` says which they do"
         ));
     }
@@ -152,7 +156,7 @@ fn of_scan(fit: &Fit, best: &Estimate, scan: &Scan) -> Vec<String> {
         let changed = (0..x.len()).filter(|&i| x[i] != best.values[i]);
         let changes: Vec<String> =
             changed.map(|i| format!("{} = {}", fit.unknowns[i].name, shown(x[i]))).collect();
-        format!(
+        say!(
             "it falls to {} with {}; start there with ⟨x0⟩, or use the default start points",
             shown(*value),
             changes.join(" and ")
@@ -160,7 +164,7 @@ fn of_scan(fit: &Fit, best: &Estimate, scan: &Scan) -> Vec<String> {
     });
     if best.exit_flag == Exit::Plateau.flag() {
         let cause = lower.unwrap_or_else(|| {
-            "the model is far from the data; check the bounds, or start nearer with ⟨x0⟩".to_owned()
+            say!("the model is far from the data; check the bounds, or start nearer with ⟨x0⟩")
         });
         let flat = match &best.flat[..] {
             [] => "that of a model of zeros".to_owned(),

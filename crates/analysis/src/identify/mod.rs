@@ -95,7 +95,7 @@ impl IdentifySettings {
         let is_stray =
             |name: &&String| !names.iter().any(|it| study.model().arrays.covers(name, it));
         if let Some(stray) = self.profiled.iter().flatten().find(is_stray) {
-            return Err(Error::bad_input(format!(
+            return Err(Error::bad_input(say!(
                 "⟨profile⟩ names `{stray}`, which is not an unknown"
             ))
             .with_near_miss(stray, names.iter().map(String::as_str)));
@@ -166,7 +166,7 @@ pub fn identify(
         None => !is_hierarchical,
     };
     if is_hierarchical && settings.profiled.is_none() {
-        warnings.push("no unknown is profiled, since a profile sets aside the priors that pool levels and smooth drifts; ⟨profile⟩ names some to profile all the same".to_owned());
+        warnings.push(say!("no unknown is profiled, since a profile sets aside the priors that pool levels and smooth drifts; ⟨profile⟩ names some to profile all the same"));
     }
     let wanted: Vec<bool> = contractions.iter().map(is_wanted).collect();
     let profiles =

@@ -74,13 +74,16 @@ impl Question {
         let units = ((last + 0.5 * span) / unit - 1e-9).ceil().max((last / unit).floor() + 1.0);
         let time = time.unwrap_or(rounded(units * unit, 15));
         if !(time.is_finite() && time >= start) {
-            return Err(Error::bad_input(format!(
+            return Err(Error::bad_input(say!(
                 "⟨at⟩ must be a time from the model's start at {start}, not {time}"
             )));
         }
         let nodes = match target {
             Some(text) => {
-                vec![(text.to_owned(), study.expression(&Source::new("⟨target⟩", text))?)]
+                vec![(
+                    text.to_owned(),
+                    study.expression(&Source::new(say_static!("⟨target⟩"), text))?,
+                )]
             }
             None => {
                 let outputs =

@@ -50,7 +50,7 @@ impl Plan {
     pub fn settled(&self, unknowns: usize) -> Result<Self> {
         self.settings.check(unknowns)?;
         if let Some(target) = self.target_ess.filter(|&ess| !(ess > 0.0 && ess.is_finite())) {
-            return Err(Error::bad_input(format!(
+            return Err(Error::bad_input(say!(
                 "⟨target_ess⟩ must be a positive number, not {target}"
             )));
         }

@@ -106,7 +106,7 @@ impl Constraints {
                 return Err(Error::bad_input(format!(
                     "under 0.1% of the ranges satisfies `{texts}`"
                 ))
-                .with_help("move the ranges inside the constraints with ⟨vary⟩"));
+                .with_help(say!("move the ranges inside the constraints with ⟨vary⟩")));
             }
             self.ties.push(joined);
         }

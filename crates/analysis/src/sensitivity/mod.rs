@@ -38,7 +38,7 @@ pub fn analyse(study: &Study, settings: &Settings, watcher: &dyn Watcher) -> Res
             if 2 * inputs > sequence::MOST_DIMENSIONS {
                 let most = sequence::MOST_DIMENSIONS / 2;
                 let message = format!("{inputs} parameters vary, but Sobol's limit is {most}");
-                return Err(Error::bad_input(message).with_help("choose some with ⟨vary⟩"));
+                return Err(Error::bad_input(message).with_help(say!("choose some with ⟨vary⟩")));
             }
             check_size(samples, sobol::FEWEST_SAMPLES, || sobol::memory(factors.len(), outputs))?;
             let progress = |done| progress(done, samples * (2 * factors.len() + 2));
@@ -59,7 +59,7 @@ pub fn analyse(study: &Study, settings: &Settings, watcher: &dyn Watcher) -> Res
 
 fn check_size(samples: usize, fewest: usize, bytes: impl Fn() -> usize) -> Result<()> {
     if !(fewest..=MOST_SAMPLES).contains(&samples) {
-        return Err(Error::bad_input(format!("⟨samples⟩ must be from {fewest} to {MOST_SAMPLES}")));
+        return Err(Error::bad_input(say!("⟨samples⟩ must be from {fewest} to {MOST_SAMPLES}")));
     }
     if bytes() > MOST_BYTES {
         return Err(Error::bad_input("this design needs more than the limit of 1 GB of memory")

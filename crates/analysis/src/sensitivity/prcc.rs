@@ -91,7 +91,7 @@ fn correlate(mut table: DMatrix<f64>, inputs: usize) -> Result<Vec<Correlations>
     let precision = products.columns(0, inputs).cholesky().map(|factor| factor.inverse());
     let precision = precision.ok_or_else(|| {
         Error::failed("an input is constant, or ranks the samples just as others do")
-            .with_help("widen its range, or leave it out of `⟨vary⟩`")
+            .with_help(say!("widen its range, or leave it out of `⟨vary⟩`"))
     })?;
 
     let of_output = |(output, spread): (usize, Spread)| {

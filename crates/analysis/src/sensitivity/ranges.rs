@@ -69,13 +69,13 @@ impl Chooser<'_> {
         chosen.extend(named);
         if chosen.is_empty() {
             return Err(Error::bad_input("there is no parameter to vary")
-                .with_help("give one a range, as in ⟨vary=rate=0.1:0.5⟩"));
+                .with_help(say!("give one a range, as in ⟨vary=rate=0.1:0.5⟩")));
         }
         let held = self.prior.unknowns.iter().filter(|held| !chosen.contains_key(&held.parameter));
         let held = held.filter(|it| it.drift.is_none()).map(|unknown| unknown.parameter).collect();
         self.note(held, "held at their prior medians");
         if !self.model.drifts.is_empty() {
-            self.notes.push("drifts stay at 0, unless their knots are named in ⟨vary⟩".to_owned());
+            self.notes.push(say!("drifts stay at 0, unless their knots are named in ⟨vary⟩"));
         }
         let softly_tied =
             self.model.symbols_behind(self.model.soft_priors.iter().map(|it| it.quantity));
@@ -133,7 +133,9 @@ impl Chooser<'_> {
         }
         self.note(
             unusable,
-            "not varied, as a percentage of 0 or inf is no range (use ⟨vary=NAME=LOW:HIGH⟩)",
+            say_static!(
+                "not varied, as a percentage of 0 or inf is no range (use ⟨vary=NAME=LOW:HIGH⟩)"
+            ),
         );
         Ok(usable)
     }
@@ -155,7 +157,7 @@ impl Chooser<'_> {
         let unknown = self.prior.unknowns.iter().find(|unknown| unknown.parameter == index);
         let refuse = |reason: &str| {
             Error::bad_input(format!("`{name}` {reason}"))
-                .with_help(format!("give it a range, as in ⟨vary={name}=LOW:HIGH⟩"))
+                .with_help(say!("give it a range, as in ⟨vary={name}=LOW:HIGH⟩"))
         };
         let uniform = |low: f64, high: f64| {
             let marginal = Marginal::new(PriorFamily::Uniform, &[low, high], [low, high]);
@@ -200,12 +202,12 @@ impl Chooser<'_> {
         let parameter = &self.model.parameters[index];
         let name = &parameter.name;
         (parameter.place.error(format!("`{name}` has no value to vary around")))
-            .with_help(format!("use ⟨set={name}=VALUE⟩ or ⟨vary={name}=LOW:HIGH⟩"))
+            .with_help(say!("use ⟨set={name}=VALUE⟩ or ⟨vary={name}=LOW:HIGH⟩"))
     }
 
     fn no_such_parameter(&self, name: &str) -> Error {
         let known = self.model.parameters.iter().map(|parameter| parameter.name.as_str());
-        Error::bad_input(format!("⟨vary⟩: `{name}` is not a parameter of the model"))
+        Error::bad_input(say!("⟨vary⟩: `{name}` is not a parameter of the model"))
             .with_help("name a parameter, `unknowns` or `all`")
             .with_near_miss(name, known.chain(["unknowns", "all"]))
     }

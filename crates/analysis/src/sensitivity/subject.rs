@@ -160,7 +160,7 @@ fn times(study: &Study, settings: &Settings) -> Result<Vec<f64>> {
     times.dedup();
     match times.first() {
         Some(first) if *first < start => {
-            Err(Error::bad_input(format!("⟨at={first}⟩ is before the model's start, {start}")))
+            Err(Error::bad_input(say!("⟨at={first}⟩ is before the model's start, {start}")))
         }
         Some(_) => Ok(times),
         None => {
@@ -191,7 +191,7 @@ fn outputs(
             return Err(Error::bad_input(
                 "the model has no compartment or output that can be solved",
             )
-            .with_help("name an expression with ⟨output⟩"));
+            .with_help(say!("name an expression with ⟨output⟩")));
         }
         return Ok(known);
     }
@@ -200,7 +200,7 @@ fn outputs(
         if let Some(known) = known.iter().find(is_named) {
             return Ok(known.clone());
         }
-        let node = model.expression(&Source::new("⟨output⟩", text))?;
+        let node = model.expression(&Source::new(say_static!("⟨output⟩"), text))?;
         Ok(Target { name: text.to_owned(), label: None, time, node })
     };
     // `A,H` is a list, but the commas of `max(A, H)`, of `S[a,b]` or of a label are not.

@@ -144,5 +144,5 @@ fn require_same(names: [&str; 2], tables: [&[Entry]; 2]) -> Result<()> {
         entry.series,
         entry.when,
     ))
-    .with_help("scores of different data can't be ranked; use the same table, `observe` lines and ⟨until⟩"))
+    .with_help(say!("scores of different data can't be ranked; use the same table, `observe` lines and ⟨until⟩")))
 }

@@ -60,7 +60,7 @@ pub(super) fn chosen(study: &Study, settings: &ValidationSettings) -> Result<(Ve
     for text in settings.leave_out.iter().chain(settings.leave_out.is_empty().then_some(&first)) {
         let (name, level) =
             text.split_once('=').map_or((text.trim(), None), |it| (it.0.trim(), Some(it.1.trim())));
-        let refusal = |message: String| Error::bad_input(format!("⟨leave_out={text}⟩: {message}"));
+        let refusal = |message: String| Error::bad_input(say!("⟨leave_out={text}⟩: {message}"));
         let &number = arrays.index_names.get(name).ok_or_else(|| {
             refusal(format!("the model has no index `{name}`"))
                 .with_near_miss(name, arrays.index_names.keys().map(String::as_str))

@@ -119,33 +119,45 @@ impl ProblemKind {
         match self {
             Self::NothingToCheck => (
                 "Nothing shows that these draws represent the posterior.",
-                "Sample with more draws (⟨draws⟩), and check that the files hold them.",
+                say_static!(
+                    "Sample with more draws (⟨draws⟩), and check that the files hold them."
+                ),
             ),
             Self::Stuck => (
                 "The sampler rejected its moves, so these draws are its starting points.",
-                "Look for a jump or a wall in the likelihood, or try ⟨sampler=metropolis⟩.",
+                say_static!(
+                    "Look for a jump or a wall in the likelihood, or try ⟨sampler=metropolis⟩."
+                ),
             ),
             Self::StrandedChain => (
                 "The posterior may have more than one mode, and pooled estimates weigh them wrongly.",
-                "Compare the traces. Lengthen ⟨warmup⟩, or rule out an implausible mode in the \
-                 priors; do not just drop a chain.",
+                say_static!(
+                    "Compare the traces. Lengthen ⟨warmup⟩, or rule out an implausible mode in the \
+                 priors; do not just drop a chain."
+                ),
             ),
             Self::HighRhat => (
                 "The chains disagree with each other or are still drifting.",
-                "Raise ⟨warmup⟩ and ⟨draws⟩. If it stays, look in the traces for separate modes.",
+                say_static!(
+                    "Raise ⟨warmup⟩ and ⟨draws⟩. If it stays, look in the traces for separate modes."
+                ),
             ),
             Self::LowEss => (
                 "There are too few independent draws for stable estimates and intervals.",
-                "Raise ⟨draws⟩, or let ⟨target_ess⟩ extend the run.",
+                say_static!("Raise ⟨draws⟩, or let ⟨target_ess⟩ extend the run."),
             ),
             Self::Divergences => (
                 "The sampler met curvature that it could not follow, and may have missed that region.",
-                "See where they gather in the pair plot. Lengthen ⟨warmup⟩, narrow vague priors, \
-                 or compare with ⟨sampler=metropolis⟩.",
+                say_static!(
+                    "See where they gather in the pair plot. Lengthen ⟨warmup⟩, narrow vague priors, \
+                 or compare with ⟨sampler=metropolis⟩."
+                ),
             ),
             Self::TreeDepth => (
                 "Trajectories were cut short, which costs efficiency but does not bias the draws.",
-                "Lengthen ⟨warmup⟩, or fix or narrow unknowns that only matter in combination.",
+                say_static!(
+                    "Lengthen ⟨warmup⟩, or fix or narrow unknowns that only matter in combination."
+                ),
             ),
             Self::LowEbfmi => (
                 "The sampler is slow to reach the tails, so intervals may be too narrow.",
@@ -161,7 +173,7 @@ impl ProblemKind {
             ),
             Self::OneChain => (
                 "R-hat compares only its two halves, and cannot reveal a mode that it never found.",
-                "Run four chains (⟨chains=4⟩).",
+                say_static!("Run four chains (⟨chains=4⟩)."),
             ),
             Self::SolverError => (
                 "The estimates rest in part on the solver's error, not on the model.",
@@ -174,8 +186,10 @@ impl ProblemKind {
             ),
             Self::BetterPoint => (
                 "The chains may have missed the main mode, or the density may have no upper limit.",
-                "Simulate at that point. If it fits the data, try ⟨tempering=on⟩; if it is \
-                 absurd, rule it out in the priors.",
+                say_static!(
+                    "Simulate at that point. If it fits the data, try ⟨tempering=on⟩; if it is \
+                 absurd, rule it out in the priors."
+                ),
             ),
             Self::FarFromData => (
                 "The model cannot explain these data, so its estimates and intervals mean nothing.",
@@ -186,12 +200,15 @@ impl ProblemKind {
                 "An overall mean or interval spans them, and may be a value that none supports.",
                 "Report each mode, or rule out an implausible one in the priors.",
             ),
-            Self::ImpreciseWeights => {
-                ("The chains change mode too seldom to say how likely each is.", "Raise ⟨draws⟩.")
-            }
+            Self::ImpreciseWeights => (
+                "The chains change mode too seldom to say how likely each is.",
+                say_static!("Raise ⟨draws⟩."),
+            ),
             Self::UnweighedModes => (
                 "The draws may leave out whole explanations of the data, or weigh them wrongly.",
-                "Narrow the priors to the modes that are plausible, and start anew with ⟨tempering=auto⟩.",
+                say_static!(
+                    "Narrow the priors to the modes that are plausible, and start anew with ⟨tempering=auto⟩."
+                ),
             ),
             Self::UnsolvedRegion => (
                 "The posterior is cut off where the model fails, and may belong beyond that.",

@@ -88,13 +88,13 @@ impl Settings {
         ];
         for (name, value, least, most) in limits {
             if !(least..=most).contains(&value) {
-                return Err(Error::bad_input(format!(
+                return Err(Error::bad_input(say!(
                     "⟨{name}⟩ must be from {least} to the limit of {most}, not {value}"
                 )));
             }
         }
         if self.draws > self.most_draws(unknowns) {
-            return Err(Error::bad_input(format!(
+            return Err(Error::bad_input(say!(
                 "⟨draws={}⟩ is over the limit of {} for {} chains of {unknowns} unknowns",
                 self.draws,
                 self.most_draws(unknowns),

@@ -82,7 +82,7 @@ fn fold_values(
 
 pub(super) fn no_data(input: &Input) -> Error {
     let name = &input.name;
-    input.place.error(format!("the input `{name}` has no data")).with_help(format!(
+    input.place.error(format!("the input `{name}` has no data")).with_help(say!(
         "give a series of that name or label in the table, or use ⟨set={name}=VALUE⟩"
     ))
 }

@@ -156,7 +156,7 @@ pub(super) fn check_probe(model: &Model, probe: &Probe) -> Result<()> {
             "a period of {} is too short to be told from the time {} at which it starts",
             probe.period, probe.time
         ))
-        .with_help("give its length with ⟨period⟩"));
+        .with_help(say!("give its length with ⟨period⟩")));
     }
     Ok(())
 }

@@ -151,7 +151,9 @@ impl Later {
         }
         let reasons = [
             "after the end of the forecast",
-            "at times that the stored forecast lacks, which a new one with ⟨to⟩ would have",
+            say_static!(
+                "at times that the stored forecast lacks, which a new one with ⟨to⟩ would have"
+            ),
             "censored, incomplete or not predicted",
         ];
         let counted = unscored.into_iter().zip(reasons).filter(|it| it.0 > 0);

@@ -63,7 +63,7 @@ fn probe(study: &mut Study, statement: &str, to: f64) -> Result<Probe> {
         None => (statement, to),
     };
     check_horizon(study, None, time, 1)?;
-    let node = study.expression(&Source::new("⟨probability⟩", condition))?;
+    let node = study.expression(&Source::new(say_static!("⟨probability⟩"), condition))?;
 
     // An output means what it does in its bands: a quarter's deaths, if its data are quarterly.
     let (model, clock) = (study.model(), &study.model().clock);

@@ -201,7 +201,7 @@ fn parameter(model: &Model, name: &str) -> Result<usize> {
     {
         let message =
             format!("`{name}` is part of a prior or a `require`, which a sweep cannot follow");
-        return Err(Error::bad_input(message).with_help(format!("use ⟨set={name}=VALUE⟩")));
+        return Err(Error::bad_input(message).with_help(say!("use ⟨set={name}=VALUE⟩")));
     }
     Ok(index)
 }
@@ -210,7 +210,7 @@ fn parameter(model: &Model, name: &str) -> Result<usize> {
 fn grid(start: f64, settings: &TrajectorySettings, columns: usize) -> Result<Vec<f64>> {
     let TrajectorySettings { to, every, .. } = *settings;
     if to.is_nan() || to < start {
-        return Err(Error::bad_input(format!("⟨to={to}⟩ is before the model's start, {start}")));
+        return Err(Error::bad_input(say!("⟨to={to}⟩ is before the model's start, {start}")));
     }
     let steps = ((to - start) / every - 1e-6).ceil().max(0.0);
     if (steps + 1.0) * (columns + 1) as f64 > MOST_VALUES {
@@ -218,7 +218,7 @@ fn grid(start: f64, settings: &TrajectorySettings, columns: usize) -> Result<Vec
             "{} rows are over the limit of {MOST_VALUES} values in a trajectory",
             steps + 1.0
         ))
-        .with_help("use a larger ⟨every⟩ or an earlier ⟨to⟩"));
+        .with_help(say!("use a larger ⟨every⟩ or an earlier ⟨to⟩")));
     }
     // Rounding keeps 0.1 × 3 from being written 0.30000000000000004.
     Ok((0..steps as usize)

@@ -74,7 +74,7 @@ impl StudyFiles {
                 let error =
                     place.error(format!("no table has levels of `{name}` in a column `{heading}`"));
                 return Err(error
-                    .with_help(format!(
+                    .with_help(say!(
                         "name a table with ⟨data⟩, give its heading as in `index {name} \"Heading\"`, or list the levels: `index {name} = a, b`"
                     ))
                     .with_near_miss(heading, headings.iter().map(String::as_str)));

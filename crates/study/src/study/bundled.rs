@@ -76,7 +76,7 @@ impl File {
                 "there is no {} file `{name}`, and no bundled one of that name",
                 part.noun()
             ))
-            .with_help("`⟨list()⟩` shows what is bundled")
+            .with_help(say!("`⟨list()⟩` shows what is bundled"))
             .with_near_miss(&name, part.names())),
         }
     }

@@ -60,7 +60,7 @@ pub(super) fn about(model: &Model, table: &Table) -> Vec<String> {
             warnings.extend(subtotal(name, &rows).filter(|_| measurement.fitted));
         } else if let Some(row) = rows.iter().find(|row| row.stated > row.time + 1e-6 * row.period)
         {
-            warnings.push(format!(
+            warnings.push(say!(
                 "`{name}` is a value at an instant, so `{}` is compared with the start of that period; \
                  `⟨dates=start⟩` compares it with the time as written",
                 row.when
@@ -68,7 +68,7 @@ pub(super) fn about(model: &Model, table: &Table) -> Vec<String> {
         }
         let partial: Vec<_> = rows.iter().filter(|row| row.is_partial).collect();
         if let Some(first) = partial.first().filter(|_| measurement.fitted) {
-            warnings.push(format!(
+            warnings.push(say!(
                 "{}: `{name}` at {} is incomplete, and is fitted as if it were whole ({} such); cut it off with ⟨until⟩",
                 first.place,
                 first.when,
@@ -86,7 +86,7 @@ fn overlapping_windows(name: &str, rows: &[&Row]) -> Option<String> {
     };
     let count = rows.windows(2).filter(is_rolling).count();
     (count > 1).then(|| {
-        format!(
+        say!(
             "the periods of `{name}` overlap, so its values are not independent and the intervals will be \
              too narrow; `⟨thin_windows⟩` keeps only those that do not"
         )
@@ -105,10 +105,11 @@ fn subtotal(name: &str, rows: &[&Row]) -> Option<String> {
         parts().count() > 1 && sum > 0.0 && (sum / whole.reading.number() - 1.0).abs() < 1e-9
     };
     let whole = rows.iter().filter(|row| row.period > 1.5 * shortest).find(is_sum)?;
-    Some(format!(
+    Some(say!(
         "{}: `{name}` at {} is the sum of the rows within it, so they count twice and the intervals \
          will be too narrow; leave it out with ⟨where⟩ or ⟨ignore⟩",
-        whole.place, whole.when
+        whole.place,
+        whole.when
     ))
 }
 
@@ -134,7 +135,7 @@ fn running_total(name: &str, series: &Series, rows: &[&Row]) -> Option<String> {
     let is_apart =
         rows.windows(2).all(|pair| pair[0].time < pair[1].time && !pair[0].overlaps(pair[1]));
     (never_falls && rises >= least && is_apart && !series.was_cumulative).then(|| {
-        format!(
+        say!(
             "`{name}` never falls, so it may be cumulative, but each value is fitted as its own period's; \
              if it is a running total, pass `⟨cumulative={name}⟩`"
         )
@@ -166,25 +167,25 @@ fn doubtful_period(name: &str, series: &Series, unit: &str) -> Option<String> {
     let gaps = series.rows.windows(2).map(|pair| (pair[1].time - pair[0].time) / pair[0].period);
     let gap = rounded(gaps.filter(|&gap| gap > 0.0).reduce(f64::min)?, 6);
     if series.assumes_days && gap > 6.0 {
-        Some(format!(
+        Some(say!(
             "each date of `{name}` counts as one day, although the dates are a week or more apart; \
              if a value covers a week, month or year from its date, pass `⟨period=week⟩` or the like, \
              with `⟨dates=end⟩` if the date ends it, and for a running total `⟨cumulative={name}⟩`"
         ))
     } else if series.assumes_days && gap > 1.5 {
         let days = gap.round();
-        Some(format!(
+        Some(say!(
             "each date of `{name}` counts as one day, although the dates are {days} or more days apart; \
              if a value covers that long from its date, pass `⟨period={days}days⟩`"
         ))
     } else if series.assumes_units && (gap - 1.0).abs() > 0.01 {
-        Some(format!(
+        Some(say!(
             "each row of `{name}` counts as one {unit}, although the nearest are {gap} {unit}s apart; \
              if a value covers that long from its time, pass `⟨period={gap}⟩`, and otherwise `⟨period=1⟩`"
         ))
     } else if !series.has_period && !series.was_cumulative && gap > 1.5 && series.rows.len() > 2 {
         let length = rounded(gap.round() * series.rows[0].period, 6);
-        Some(format!(
+        Some(say!(
             "each row of `{name}` covers only the time that it names, although the nearest are {} times \
              that apart; if a value covers the whole gap, pass `⟨period⟩` with its length, about {length} {unit}s",
             gap.round()

@@ -151,10 +151,10 @@ impl StudyFiles {
             return Err(match study {
                 Some(folder) => {
                     Error::bad_input(format!("the folder {} has no model.cal", folder.display()))
-                        .with_help("`⟨new(DIR)⟩` starts a study")
+                        .with_help(say!("`⟨new(DIR)⟩` starts a study"))
                 }
                 None => Error::bad_input("no study is named")
-                    .with_help("give a study from `⟨list()⟩`, a study's folder, or ⟨model⟩"),
+                    .with_help(say!("give a study from `⟨list()⟩`, a study's folder, or ⟨model⟩")),
             });
         };
         let name = name.unwrap_or_else(|| model.stem());
@@ -205,7 +205,7 @@ fn fill_from(study: &Path, found: &mut [Option<File>; 3]) -> Result<String> {
         return Err(Error::bad_input(format!(
             "`{name}` is not a bundled study, a folder or a file"
         ))
-        .with_help("`⟨list()⟩` shows the bundled studies")
+        .with_help(say!("`⟨list()⟩` shows the bundled studies"))
         .with_near_miss(&name, bundled::studies().map(|bundled| bundled.name)));
     }
     Ok(found[0].get_or_insert(File::find(Part::Model, study)?).stem())
@@ -224,6 +224,6 @@ pub(super) fn in_folder(folder: &Path, part: Part) -> Result<Option<File>> {
             first.display(),
             second.display()
         ))
-        .with_help("remove one, or choose with ⟨data⟩")),
+        .with_help(say!("remove one, or choose with ⟨data⟩"))),
     }
 }

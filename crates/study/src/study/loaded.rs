@@ -378,7 +378,7 @@ impl Study {
     pub fn require_unknowns(&self) -> Result<()> {
         if self.prior.unknowns.is_empty() {
             return Err(Error::bad_input(format!("the study `{}` has no unknowns", self.name()))
-                .with_help("give a parameter a prior, as in `rate ~ lognormal(median = 0.2, sd = 0.5)`, in a file named by ⟨priors⟩"));
+                .with_help(say!("give a parameter a prior, as in `rate ~ lognormal(median = 0.2, sd = 0.5)`, in a file named by ⟨priors⟩")));
         }
         Ok(())
     }
@@ -390,7 +390,7 @@ impl Study {
         }
         let Some(data) = &self.files.data else {
             return Err(Error::bad_input(format!("the study `{}` has no data", self.name()))
-                .with_help("name a table with ⟨data⟩"));
+                .with_help(say!("name a table with ⟨data⟩")));
         };
         if !self.model.measurements.iter().any(|measurement| measurement.fitted) {
             return Err(Error::bad_input(format!(
@@ -403,7 +403,7 @@ impl Study {
             "{} has nothing to fit: no row in use belongs to an observed output",
             data.name
         ))
-        .with_help(self.warnings.join("\n") + "\nif it is a line list, with a row for each case, count the rows with `⟨count_rows⟩`"))
+        .with_help(self.warnings.join("\n") + say_static!("\nif it is a line list, with a row for each case, count the rows with `⟨count_rows⟩`")))
     }
 }
 

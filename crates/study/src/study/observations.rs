@@ -97,7 +97,7 @@ pub fn series_for<'a>(
                 "the table has both `{}` and `{}`, and either could be the data for `{name}`",
                 by_name.name, by_label.name
             ))
-            .with_help(format!("leave one out, as with `⟨ignore={}⟩`", by_name.name)))
+            .with_help(say!("leave one out, as with `⟨ignore={}⟩`", by_name.name)))
         }
         (by_name, by_label) => Ok(by_name.or(by_label)),
     }
@@ -182,10 +182,10 @@ pub fn observations(
             let name = if has_alike { name } else { array };
             let hint = (!has_alike && series.is_none()).then(|| match near {
                 Some(near) => {
-                    format!("; the table has `{near}`, which `⟨rename={near}={name}⟩` gives it")
+                    say!("; the table has `{near}`, which `⟨rename={near}={name}⟩` gives it")
                 }
                 None => {
-                    format!("; if the table calls it otherwise, pass `⟨rename=COLUMN={name}⟩`")
+                    say!("; if the table calls it otherwise, pass `⟨rename=COLUMN={name}⟩`")
                 }
             });
             let warning =

@@ -122,7 +122,7 @@ impl StudyOptions {
     #[doc(hidden)]
     pub fn files(&self) -> Result<StudyFiles> {
         if let Some((name, value)) = self.set.iter().find(|(_, value)| !value.is_finite()) {
-            return Err(Error::bad_input(format!("⟨set⟩: `{name}` must be finite, not {value}")));
+            return Err(Error::bad_input(say!("⟨set⟩: `{name}` must be finite, not {value}")));
         }
         let files = StudyFiles::completed(self.study.as_deref(), self.parts()?, self.more_data()?)?;
         self.laid_over(files)

@@ -37,7 +37,7 @@ impl StudyFiles {
     pub fn regions(&self) -> Result<Vec<Region>> {
         let Some(file) = &self.data else {
             return Err(Error::bad_input("regions are rows of a table, and the study has none")
-                .with_help("name a table with ⟨data⟩"));
+                .with_help(say!("name a table with ⟨data⟩")));
         };
         let mut files = self.clone();
         files.gather()?;

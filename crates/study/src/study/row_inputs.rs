@@ -119,7 +119,7 @@ impl Gaps<'_> {
         };
         let is_trials = gives_trials(model, measurement, self.input);
         if is_trials || self.series.rows.windows(2).any(differ) {
-            let help = format!(
+            let help = say!(
                 "it is never taken from another row: fill in `{0}` or remove the row; for one value in every row, use ⟨set={0}=VALUE⟩",
                 input.name
             );

@@ -30,7 +30,7 @@ pub(super) fn read(
         return Err(Error::bad_input(format!(
             "no table has a column of regions that holds `{region}`"
         ))
-        .with_help("name the column with `⟨by=COLUMN⟩`"));
+        .with_help(say!("name the column with `⟨by=COLUMN⟩`")));
     }
     cut(files, &model.clock, rules, &mut tables)?;
     let named = |known: &str| -> Vec<&Name> {
@@ -93,7 +93,7 @@ fn cut(
             let is_week = tables.iter().any(|it| it.1.has_bare_weeks) && text.len() == 7;
             let text = &if is_week { text.replace('-', "-W") } else { text.clone() };
             let (start, length) = data::span(text, clock, &options).map_err(|error| {
-                Error::bad_input(format!("⟨until⟩: {error}"))
+                Error::bad_input(say!("⟨until⟩: {error}"))
                     .with_help(error.advice().unwrap_or(UNTIL))
             })?;
             Some(start + length)
@@ -116,7 +116,7 @@ fn cut(
             }
         }
         if let Some(year) = splits_a_year.filter(|_| clock.counts_calendar_years()) {
-            table.assume(format!(
+            table.assume(say!(
                 "Of {year}, only the period that starts with it is kept; `⟨until={year}-12⟩` keeps it all."
             ));
         }
@@ -137,7 +137,7 @@ pub(super) fn change_in_reading(
         Ok(_) => "be read otherwise".to_owned(),
         Err(error) => format!("be refused ({error})"),
     };
-    Some(format!(
+    Some(say!(
         "the run's table would now {fate}. The run keeps the values that it was fitted to, which may be \
          wrong: `⟨check()⟩` its inputs folder, and calibrate again"
     ))

@@ -124,7 +124,7 @@ impl<'a> Entries<'a> {
                     table.left_out_as(&grid.file, TOTALS).columns.push(column + 1);
                 }
                 None if heading.contains(|c: char| c.is_ascii_digit()) => {
-                    return Err(not_a_time(grid, at, grid.cell(at)).with_help(format!(
+                    return Err(not_a_time(grid, at, grid.cell(at)).with_help(say!(
                         "{TIME_FORMS}; `⟨ignore={heading}⟩` leaves the column out"
                     )));
                 }

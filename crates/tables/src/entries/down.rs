@@ -112,7 +112,7 @@ impl Entries<'_> {
                 Some(Role::Value) => {
                     let message =
                         format!("both `{}` and `{heading}` may hold the values", headings[values]);
-                    let help = format!("leave one out, as with `⟨ignore={heading}⟩`");
+                    let help = say!("leave one out, as with `⟨ignore={heading}⟩`");
                     return Err(grid.error((self.header.line, column), message).with_help(help));
                 }
                 _ => self.other_columns.push(column),
@@ -195,11 +195,11 @@ impl Entries<'_> {
                 wanted.find(ROWS).or(observed.first().copied().filter(|_| observed.len() == 1));
             let known = known.ok_or_else(|| {
                 let example = observed.first().unwrap_or(&"NAME");
-                Error::bad_input(format!(
+                Error::bad_input(say!(
                     "⟨count_rows⟩: nothing says which output the rows of {} are",
                     grid.file
                 ))
-                .with_help(format!("name it, as in `⟨rename={ROWS}={example}⟩`"))
+                .with_help(say!("name it, as in `⟨rename={ROWS}={example}⟩`"))
             })?;
             lanes.push(Lane {
                 index: main,
@@ -208,7 +208,7 @@ impl Entries<'_> {
             });
         }
         if let Some(heading) = names.map(|names| header.name(names)) {
-            table.assume(format!(
+            table.assume(say!(
                 "A row counts only for the series in its `{heading}`; `⟨rename={ROWS}=OUTPUT⟩` counts them all."
             ));
         }
@@ -217,7 +217,7 @@ impl Entries<'_> {
         if let Some(heading) =
             unread.filter(|it| lanes.iter().all(|lane| lane.index == main) && !self.is_ignored(it))
         {
-            table.warn(format!(
+            table.warn(say!(
                 "{}: each row was counted once, whatever its `{heading}`; `⟨rename={heading}=OUTPUT⟩` \
                  adds those up, and `⟨ignore={heading}⟩` says that they are no counts",
                 grid.file
@@ -256,7 +256,7 @@ impl Entries<'_> {
         let mut lines: Vec<usize> = dropped.map(|entry| entry.value.0).collect();
         lines.dedup();
         if !lines.is_empty() {
-            table.assume(format!(
+            table.assume(say!(
                 "Rows whose `{heading}` is not 0 hold no measurement, as in NONMEM ({}); \
                  `⟨ignore={heading}⟩` changes that.",
                 lines.len()

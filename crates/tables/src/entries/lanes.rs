@@ -56,7 +56,7 @@ impl Entries<'_> {
                 (role, _, owner) => {
                     let is_known = owner.is_some_and(|lane| self.names[lane.series].1.is_some());
                     if is_known && matches!(role, Some(Role::Spread(_))) {
-                        table.assume(format!(
+                        table.assume(say!(
                             "`{heading}` was taken for a code like its neighbours, not for a measure \
                              of error; `⟨standard_error={heading}⟩` changes that."
                         ));
@@ -115,7 +115,7 @@ pub(super) fn state_spreads<'a>(
     };
     let names: Vec<&str> = used.iter().map(|&(_, index)| heading(index)).collect();
     let verb = if names.len() == 1 { "was" } else { "were" };
-    let sentence = format!(
+    let sentence = say!(
         "`{}` {verb} taken for {measure} of {subject}, in place of the model's own spread; \
          `⟨ignore={}⟩` changes that",
         names.join("` and `"),

@@ -69,7 +69,7 @@ impl Entries<'_> {
             true => (self.grid.error(at, "this row has values but no time"), FILL),
             false => (not_a_time(self.grid, at, &time), TIME_FORMS),
         };
-        Err(error.with_help(format!("{help}\nto leave the row out, pass `⟨where={condition}⟩`")))
+        Err(error.with_help(say!("{help}\nto leave the row out, pass `⟨where={condition}⟩`")))
     }
 
     /// Whether a line without a time has other headings where the values are.

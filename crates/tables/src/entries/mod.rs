@@ -156,7 +156,7 @@ impl<'a> Entries<'a> {
             if !labels().any(|label| fold(&label) == fold(name)) {
                 let labels: Vec<String> = labels().collect();
                 let message =
-                    format!("⟨{option}⟩: {} has no series or column `{name}`", self.grid.file);
+                    say!("⟨{option}⟩: {} has no series or column `{name}`", self.grid.file);
                 return Err(Error::bad_input(message)
                     .with_near_miss(name, labels.iter().map(String::as_str)));
             }

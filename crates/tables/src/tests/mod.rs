@@ -8,7 +8,6 @@ mod values;
 
 use calibrant_core::Result;
 use calibrant_core::time::{Clock, TimeUnit};
-use calibrant_core::wording::as_flags;
 
 use crate::{ReadOptions, Reader, Table, read};
 
@@ -32,7 +31,7 @@ fn listed(table: &Table, name: &str) -> String {
 #[track_caller]
 fn assert_refused(bytes: impl AsRef<[u8]>, expected: &str) {
     let error = read_with(bytes, &YEARS, &ReadOptions::default()).unwrap_err();
-    let said = as_flags(&format!("{error} {}", error.advice().unwrap_or_default()));
+    let said = format!("{error} {}", error.advice().unwrap_or_default());
     assert!(said.contains(expected), "{said}");
 }
 

@@ -50,7 +50,7 @@ pub(crate) fn choose(
     let given = &reader.options.time;
     if let Layout::Rows { .. } = header.layout {
         let Some(name) = given.first() else { return Ok(header.time.clone()) };
-        let message = format!("⟨time={name}⟩: the times of {} run across its top", grid.file);
+        let message = say!("⟨time={name}⟩: the times of {} run across its top", grid.file);
         return Err(Error::bad_input(message));
     }
     let is_row = |&line: &usize| grid.lines[line].filled().nth(1).is_some();
@@ -103,7 +103,7 @@ impl Rows<'_> {
         let columns = [time.main].into_iter().chain(time.parts.iter().map(|part| part.0));
         let names: Vec<String> = columns.chain(time.last).map(|it| self.header.name(it)).collect();
         let names = names.join("` and `");
-        table.assume(format!("The time was taken from `{names}`; `⟨time=COLUMN⟩` changes that."));
+        table.assume(say!("The time was taken from `{names}`; `⟨time=COLUMN⟩` changes that."));
     }
 
     /// The column of seasons that goes with weeks of the year. Weeks that start low may instead
@@ -328,7 +328,7 @@ impl Rows<'_> {
         Err(self
             .grid
             .error(at, format!("both `{name}` and `{other}` could be the time"))
-            .with_help(format!("choose with `⟨time={name}⟩` or `⟨time={other}⟩`")))
+            .with_help(say!("choose with `⟨time={name}⟩` or `⟨time={other}⟩`")))
     }
 
     /// The columns that the user names. A week or month alone finds its year.
@@ -340,7 +340,7 @@ impl Rows<'_> {
             word.map(|word| (column, word)).ok_or_else(|| {
                 let name = self.header.name(column);
                 let message =
-                    format!("⟨time⟩: `{name}` is not headed as a quarter, month, week or day");
+                    say!("⟨time⟩: `{name}` is not headed as a quarter, month, week or day");
                 Error::bad_input(message).with_help("name the year first, and then its parts")
             })
         };
