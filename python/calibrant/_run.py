@@ -17,6 +17,7 @@ from ._inputs import (
     Values,
     given,
     is_frame,
+    reading_options,
     several,
     source,
     table,
@@ -99,11 +100,13 @@ class Run(Subject):
         seed: int | None = None,
         out: Path | None = None,
         threads: int | None = None,
+        **reading: Any,
     ) -> Forecast:
         """Projects the draws through the period that starts at `to`.
 
         Scenarios that are given as text take their names from a mapping, or else are numbered.
         `against` is a table of later data to score; without `to`, the latest forecast is scored.
+        `reading` takes a study's options for tables, such as `where` and `rename`, for that table.
         """
         if to is None and against is None:
             raise InputError("a forecast needs `to`, or a table to score `against`")
@@ -112,9 +115,15 @@ class Run(Subject):
             files = [source(it, f"{name}.cal") for name, it in scenarios.items()]
         else:
             files = [named(it, name) for name, it in scenarios.items()]
+        if inputs is None and against is not None:
+            reading |= given(decimal=decimal)
+        reading = reading_options(against, reading)
         options = given(
             to=None if to is None else time_text(to),
-            against=table(against, "later.csv", lambda: self._handle.time_unit),
+            against=table(
+                against, "later.csv", lambda: self._handle.time_unit, reading.get("decimal")
+            ),
+            table=reading,
             scenarios=files,
             set=set,
             probability=several(probability),

@@ -6,6 +6,7 @@ use calibrant_tables::{DateOrder, DecimalMark};
 
 use super::Context;
 use super::study_args::{assignment, open_run};
+use super::table_args::LaterTableArgs;
 use crate::{ForecastOptions, Input, Result, Status};
 
 /// Project a run's draws forward, under the baseline and any scenarios
@@ -17,6 +18,7 @@ use crate::{ForecastOptions, Input, Result, Status};
   calibrant calibrate tennessee
   calibrant forecast chains/tennessee --to 2023 --scenario less-relapse
   calibrant forecast chains/tennessee --to 2023 --probability \"H > A in 2022\"")]
+#[command(group(clap::ArgGroup::new("tables").args(["inputs", "against"]).multiple(true)))]
 pub(super) struct Args {
     /// A folder that `sample` or `calibrate` wrote
     run: PathBuf,
@@ -43,15 +45,17 @@ pub(super) struct Args {
     /// A table with future values of the model's inputs, such as population
     #[arg(long, value_name = "FILE", alias = "data")]
     inputs: Option<PathBuf>,
-    /// The order of the parts of dates such as 03/04/2015 in that table
-    #[arg(long, value_name = "ORDER", requires = "inputs")]
+    /// The order of the parts of dates such as 03/04/2015 in that table, or else in --against
+    #[arg(long, value_name = "ORDER", requires = "tables")]
     date_order: Option<DateOrder>,
-    /// The decimal mark of numbers such as 1,234 in that table
-    #[arg(long, value_name = "MARK", requires = "inputs")]
+    /// The decimal mark of numbers such as 1,234 in that table, or else in --against
+    #[arg(long, value_name = "MARK", requires = "tables")]
     decimal: Option<DecimalMark>,
     /// A new or empty folder for the result [default: RUN/forecast, replacing the last forecast]
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
+    #[command(flatten)]
+    table: LaterTableArgs,
 }
 
 impl Args {
@@ -60,6 +64,7 @@ impl Args {
             seed: context.seed(),
             to: self.to.unwrap_or_default(),
             against: self.against.map(Input::Path),
+            table: self.table.into(),
             scenarios: self.scenario.into_iter().map(Input::Path).collect(),
             set: self.set,
             probability: self.probability,

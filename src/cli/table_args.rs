@@ -62,6 +62,15 @@ fn parser(name: &'static str) -> ValueParser {
     }
 }
 
+fn option((name, takes, help): (&'static str, &'static str, &'static str)) -> Arg {
+    let option =
+        Arg::new(name).long(name).help(help).help_heading("Table").action(ArgAction::Append);
+    match takes {
+        "" => option.num_args(0).default_missing_value("true"),
+        _ => option.value_name(takes).value_parser(parser(name)),
+    }
+}
+
 impl clap::Args for TableArgs {
     fn augment_args(command: Command) -> Command {
         let data = Arg::new("data")
@@ -71,17 +80,6 @@ impl clap::Args for TableArgs {
             .action(ArgAction::Append)
             .help_heading("Table")
             .help("A table (CSV, TSV, xlsx or Parquet): a path or a bundled name. With several, an option below is for the one before it, or for all if it comes first");
-        let option = |(name, takes, help): (&'static str, &'static str, &'static str)| {
-            let option = Arg::new(name)
-                .long(name)
-                .help(help)
-                .help_heading("Table")
-                .action(ArgAction::Append);
-            match takes {
-                "" => option.num_args(0).default_missing_value("true"),
-                _ => option.value_name(takes).value_parser(parser(name)),
-            }
-        };
         command.arg(data).args(OPTIONS.map(option))
     }
 
@@ -131,6 +129,50 @@ impl clap::FromArgMatches for TableArgs {
         let paths = matches.get_many::<PathBuf>("data").into_iter().flatten();
         let table = |(path, options)| TableInput { data: Input::from(path), options };
         Ok(Self { shared, tables: paths.zip(scopes).map(table).collect() })
+    }
+
+    fn update_from_arg_matches(&mut self, matches: &ArgMatches) -> Result<(), clap::Error> {
+        Self::from_arg_matches(matches).map(|args| *self = args)
+    }
+}
+
+/// How to read the table that a forecast is scored against.
+#[derive(Clone)]
+pub(super) struct LaterTableArgs(ReadOptions);
+
+impl LaterTableArgs {
+    /// `forecast` has the others of its own, since they serve its table of inputs too.
+    fn options() -> impl Iterator<Item = (&'static str, &'static str, &'static str)> {
+        OPTIONS.into_iter().filter(|(name, ..)| !["date-order", "decimal"].contains(name))
+    }
+}
+
+impl From<LaterTableArgs> for ReadOptions {
+    fn from(LaterTableArgs(options): LaterTableArgs) -> Self {
+        options
+    }
+}
+
+impl clap::Args for LaterTableArgs {
+    fn augment_args(command: Command) -> Command {
+        command.args(Self::options().map(|own| option(own).help_heading("Table of --against")))
+    }
+
+    fn augment_args_for_update(command: Command) -> Command {
+        Self::augment_args(command)
+    }
+}
+
+impl clap::FromArgMatches for LaterTableArgs {
+    fn from_arg_matches(matches: &ArgMatches) -> Result<Self, clap::Error> {
+        let mut options = ReadOptions::default();
+        for (name, ..) in Self::options() {
+            for text in matches.get_raw(name).into_iter().flatten() {
+                let set = options.set(name, &text.to_string_lossy());
+                set.map_err(|message| clap::Error::raw(ErrorKind::InvalidValue, message))?;
+            }
+        }
+        Ok(Self(options))
     }
 
     fn update_from_arg_matches(&mut self, matches: &ArgMatches) -> Result<(), clap::Error> {

@@ -2,10 +2,10 @@
 
 use std::path::PathBuf;
 
-use calibrant_study::predict::{LEVELS, Later, Request, bands};
+use calibrant_study::predict::{LEVELS, Request, bands};
 use calibrant_study::study::bundled::Part;
-use calibrant_study::study::{File, Input, named_values};
-use calibrant_tables::{DateOrder, DecimalMark};
+use calibrant_study::study::{File, Input, Later, named_values};
+use calibrant_tables::{DateOrder, DecimalMark, ReadOptions};
 use serde::Deserialize;
 use serde_json::json;
 
@@ -13,7 +13,7 @@ use super::Output;
 use super::output::Content;
 use super::subject::Changes;
 use crate::run::{Run, tables};
-use crate::{Error, Result, report};
+use crate::{Error, Result, Study, report};
 
 /// What to forecast.
 #[derive(Clone, Debug, Default, Deserialize)]
@@ -28,6 +28,8 @@ pub struct ForecastOptions {
     pub to: String,
     /// A table of later data, to score the baseline against.
     pub against: Option<Input>,
+    /// How to read it, where that differs from how the study's own copy of it was read.
+    pub table: ReadOptions,
     /// Each is named by its file's stem.
     pub scenarios: Vec<Input>,
     /// Values for parameters that the scenarios declare.
@@ -37,7 +39,7 @@ pub struct ForecastOptions {
     pub probability: Vec<String>,
     /// A table with future values of the model's inputs.
     pub inputs: Option<Input>,
-    /// How to read that table's dates.
+    /// How to read that table's dates or, if there is none, those of `against`.
     pub date_order: Option<DateOrder>,
     /// How to read its numbers.
     pub decimal: Option<DecimalMark>,
@@ -49,6 +51,24 @@ impl ForecastOptions {
     /// The baseline alone, through the period that starts at `time`.
     pub fn to(time: impl ToString) -> Self {
         Self { to: time.to_string(), ..Self::default() }
+    }
+
+    /// The table to score against, if there is one.
+    fn later(&self, study: &Study) -> Result<Option<Later>> {
+        let mut table = self.table.clone();
+        let Some(against) = &self.against else {
+            return match table.given().next() {
+                Some((option, _)) => Err(Error::bad_input(format!(
+                    "`{option}` says how to read a table of later data, and ⟨against⟩ names none"
+                ))),
+                None => Ok(None),
+            };
+        };
+        if self.inputs.is_none() {
+            table.date_order = table.date_order.or(self.date_order);
+            table.decimal = table.decimal.or(self.decimal);
+        }
+        Later::read(study, &against.read(Part::Data)?, &table).map(Some)
     }
 
     /// The scenarios, with the values of `set` written into them.
@@ -71,8 +91,7 @@ impl ForecastOptions {
 /// Projects a run's draws forward, under the baseline and any scenarios. Its files are `bands.csv`
 /// and `contrasts.csv`.
 pub fn forecast(run: &Run, options: &ForecastOptions) -> Result<Output> {
-    let later = options.against.as_ref().map(|it| Later::read(run.study(), &it.read(Part::Data)?));
-    let later = later.transpose()?;
+    let later = options.later(run.study())?;
     let to = match &later {
         Some(later) if options.to.is_empty() => later.last_time(),
         _ => run.study().time(&options.to)?,

@@ -1,5 +1,6 @@
 //! Tests of the library and of the real binary. They share one executable, which links once.
 
+mod against;
 mod calibrate;
 mod check;
 mod control;

@@ -1,5 +1,6 @@
 //! A table once it has been read: named series of timed values.
 
+use calibrant_core::time::same_time;
 use serde::{Deserialize, Serialize};
 use statrs::distribution::{ContinuousCDF, Normal};
 
@@ -69,6 +70,16 @@ pub struct Series {
     pub was_cumulative: bool,
 }
 
+impl Series {
+    /// The rows that start at this time.
+    #[doc(hidden)]
+    pub fn rows_at(&self, time: f64) -> &[Row] {
+        let first = self.rows.partition_point(|row| row.time < time && !same_time(row.time, time));
+        let count = self.rows[first..].partition_point(|row| same_time(row.time, time));
+        &self.rows[first..first + count]
+    }
+}
+
 /// One value of a series.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
@@ -117,7 +128,8 @@ impl Row {
         self.time + self.period
     }
 
-    pub(crate) fn has_period_of(&self, other: &Row) -> bool {
+    #[doc(hidden)]
+    pub fn has_period_of(&self, other: &Row) -> bool {
         (self.time, self.period) == (other.time, other.period)
     }
 

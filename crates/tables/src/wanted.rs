@@ -32,6 +32,18 @@ pub struct Name<'a> {
     pub array: Option<(&'a Arrays, &'a [usize])>,
 }
 
+impl<'a> Name<'a> {
+    /// Its name, and its label if it has one.
+    pub fn texts(&self) -> impl Iterator<Item = &'a str> + use<'a> {
+        std::iter::once(self.name).chain(self.label)
+    }
+
+    /// Whether this is its name or its label.
+    pub fn is(&self, text: &str) -> bool {
+        self.name == text || self.label == Some(text)
+    }
+}
+
 pub(crate) struct Wanted<'a> {
     names: &'a [Name<'a>],
     by_fold: HashMap<String, Vec<&'a str>>,
@@ -45,7 +57,7 @@ impl<'a> Wanted<'a> {
         let mut by_fold = HashMap::<String, Vec<&str>>::new();
         let mut purposes = HashMap::new();
         for name in names {
-            for text in [Some(name.name), name.label].into_iter().flatten() {
+            for text in name.texts() {
                 by_fold.entry(fold(text)).or_default().push(text);
                 // An array is observed if any of its members is.
                 if name.array.is_none() || name.purpose != Purpose::Input {
@@ -70,10 +82,9 @@ impl<'a> Wanted<'a> {
     /// What has been given a column no longer answers to its own name or label.
     fn apply_renames(&mut self) {
         for name in self.names {
-            let texts = [Some(name.name), name.label];
-            if self.renames.iter().any(|&(_, new)| texts.contains(&Some(new))) {
+            if self.renames.iter().any(|&(_, new)| name.is(new)) {
                 for alike in self.by_fold.values_mut() {
-                    alike.retain(|&text| !texts.contains(&Some(text)));
+                    alike.retain(|&text| !name.is(text));
                 }
             }
         }
@@ -94,8 +105,7 @@ impl<'a> Wanted<'a> {
 
     /// The array that is known as `known`, if it is one.
     pub fn array(&self, known: &str) -> Option<&'a Name<'a>> {
-        let is_named = |it: &&Name| it.name == known || it.label == Some(known);
-        self.names.iter().filter(|it| it.array.is_some()).find(is_named)
+        self.names.iter().find(|name| name.array.is_some() && name.is(known))
     }
 
     /// The indices of the model, if it has any that a series takes.
@@ -109,8 +119,7 @@ impl<'a> Wanted<'a> {
 
     /// Every name and label.
     pub fn spellings(&self) -> Vec<String> {
-        let texts = self.names.iter().flat_map(|it| [it.name, it.label.unwrap_or_default()]);
-        texts.map(str::to_owned).collect()
+        self.names.iter().flat_map(Name::texts).map(str::to_owned).collect()
     }
 
     pub fn observed(&self) -> impl Iterator<Item = &'a str> {
@@ -120,8 +129,7 @@ impl<'a> Wanted<'a> {
 
     /// Whether `text` is the model's or the table's name for the series known as `known`.
     pub fn is_name_of(&self, text: &str, known: &str) -> bool {
-        let named = self.names.iter().filter(|it| it.name == known || it.label == Some(known));
-        let mut texts = named.flat_map(|it| [Some(it.name), it.label]).flatten();
+        let mut texts = self.names.iter().filter(|name| name.is(known)).flat_map(Name::texts);
         self.find(text) == Some(known) || texts.any(|other| fold(other) == fold(text))
     }
 

@@ -4,24 +4,15 @@ use std::collections::HashMap;
 
 use calibrant_core::format::plural;
 use calibrant_core::{Error, Result};
-use calibrant_tables::{ReadOptions, Reader, Reading, Table};
+use calibrant_tables::Reading;
 use serde::{Deserialize, Serialize};
 
-use super::grid::{last_moment, slack, spans_a_period};
+use super::grid::{slack, spans_a_period};
 use super::survey::observed;
 use super::{
     Bands, Forecast, Observed, Outcome, Point, Scores, carried_forward, weighted_interval_score,
 };
-use crate::study::{File, Observation, Study, observations};
-
-/// The rows of a table that come after those that a study was fitted to.
-#[derive(Clone, Debug)]
-pub struct Later {
-    file: String,
-    table: Table,
-    pub(super) rows: Vec<Observation>,
-    warnings: Vec<String>,
-}
+use crate::study::{Later, Observation, Study};
 
 /// How a forecast did.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -34,48 +25,6 @@ pub struct Against {
 }
 
 impl Later {
-    /// The table is read as one of the study's own was, or else as it stands.
-    pub fn read(study: &Study, file: &File) -> Result<Self> {
-        let model = study.model();
-        let names = observations::names(model);
-        let read = |options: &ReadOptions| {
-            let mut reader = Reader::new(&model.clock, &names, options)?;
-            reader.skips_other_levels = true;
-            reader.read(&file.name, &file.bytes)
-        };
-        let plain = ReadOptions::default();
-        let mut readings =
-            study.files().tables().map(|(_, options)| options).chain([&plain]).map(read);
-        let first = readings.next().unwrap_or_else(|| read(&plain));
-        let table = first.or_else(|error| readings.find_map(Result::ok).ok_or(error))?;
-        let fitted = study.observations().iter().filter(|seen| seen.fitted);
-        let end = fitted.map(|seen| last_moment(study, seen)).fold(f64::NEG_INFINITY, f64::max);
-        let mut rows = observations::observations(model, &table, &mut Vec::new())?;
-        rows.retain(|seen| last_moment(study, seen) > end + slack(study));
-        if rows.is_empty() {
-            let observed = model
-                .measurements
-                .iter()
-                .map(|it| model.arrays.array_of(&model.outputs[it.output].name));
-            let mut observed: Vec<&str> = observed.collect();
-            observed.dedup();
-            return Err(Error::bad_input(format!(
-                "{} has no values after the data that were fitted",
-                file.name
-            ))
-            .with_help(format!("it needs later rows of `{}`", observed.join("`, `"))));
-        }
-        let sentences = table.warnings.iter().chain(&table.assumptions).cloned();
-        let known = |it: &String| study.table().assumptions.contains(it);
-        let warnings = model.arrays.condensed(sentences.filter(|it| !known(it)).collect());
-        Ok(Self { file: file.name.clone(), table, rows, warnings })
-    }
-
-    /// The start of its last period.
-    pub fn last_time(&self) -> f64 {
-        self.rows.iter().map(|seen| seen.row.time).fold(f64::NEG_INFINITY, f64::max)
-    }
-
     /// For each row that has its own standard error or inputs, such as trials, its band with those.
     fn own_bands(
         &self,
@@ -142,7 +91,10 @@ impl Later {
                         wis: weighted_interval_score(&band, value),
                         flat: carried_forward(
                             study,
-                            study.observations().iter().filter(|it| it.fitted),
+                            study
+                                .observations()
+                                .iter()
+                                .filter(|old| old.fitted && old.row.time <= row.time),
                             seen,
                         ),
                     }),

@@ -11,10 +11,8 @@ use super::grid::{data_end, slack, spans_a_period};
 use super::paths::{Paths, Sample, pooled};
 use super::questions::{Questions, check_horizon, quantities};
 use super::survey::{Sum, Survey, band, survey};
-use super::{
-    BASELINE, Bands, Contrast, Forecast, Later, Scenario, Series, future, signs, statement,
-};
-use crate::study::{File, Study};
+use super::{BASELINE, Bands, Contrast, Forecast, Scenario, Series, future, signs, statement};
+use crate::study::{File, Later, Study};
 
 /// More draws than this are thinned evenly.
 const MOST_DRAWS: usize = 40_000;

@@ -19,7 +19,7 @@ mod statement;
 mod survey;
 mod trajectory;
 
-pub use against::{Against, Later};
+pub use against::Against;
 pub use draw_by_draw::draw_by_draw;
 pub use forecast::{Request, bands, forecast};
 pub use horizons::{horizons, points_in};

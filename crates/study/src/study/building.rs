@@ -6,12 +6,13 @@ use calibrant_core::index::Index;
 use calibrant_core::time::{Clock, TimeUnit};
 use calibrant_core::{Error, Result, Source};
 use calibrant_model as model;
-use calibrant_model::{Changes, Model, Surroundings, Uses};
+use calibrant_model::{Changes, Model, Surroundings};
 use calibrant_tables as data;
-use calibrant_tables::{Name, Purpose, Reader};
+use calibrant_tables::{Name, Purpose};
 
 use super::bundled::Part;
-use super::{File, Observation, StudyFiles};
+use super::observations::{Observation, fitted_end};
+use super::{File, StudyFiles};
 
 /// The most knots in one drift, which is also the most unknowns.
 const MOST_KNOTS: f64 = 2_000.0;
@@ -59,8 +60,7 @@ impl StudyFiles {
         let mut headings = Vec::new();
         let is_wanted = !open.is_empty();
         for (file, options) in self.tables().filter(|_| is_wanted) {
-            let mut reader = Reader::new(&clock, &names, options)?;
-            reader.is_one_of_several = !self.more_data.is_empty();
+            let reader = self.reader(&clock, &names, options)?;
             headings.extend(reader.add_levels(
                 &file.name,
                 &file.bytes,
@@ -123,11 +123,7 @@ impl StudyFiles {
         observations: &[Observation],
     ) -> Result<()> {
         let start = model.clock.start;
-        let last_moment = |seen: &Observation| {
-            let spans = model.graph.uses(model.outputs[seen.output].value).any(Uses::PERIOD);
-            if spans { seen.row.end() } else { seen.row.time }
-        };
-        let end = observations.iter().filter(|it| it.fitted).map(last_moment).fold(start, f64::max);
+        let end = fitted_end(model, observations);
         for drift in &model.drifts {
             let name = model.arrays.array_of(&drift.name);
             let count = ((end - start) / drift.every - 1e-9).ceil().max(1.0);

@@ -3,9 +3,10 @@
 use std::path::Path;
 use std::sync::Arc;
 
+use calibrant_core::time::Clock;
 use calibrant_core::{Error, Result};
 use calibrant_model::petab;
-use calibrant_tables::{ReadOptions, Table};
+use calibrant_tables::{Name, ReadOptions, Reader, Table};
 use serde::{Deserialize, Serialize};
 
 use super::building::Found;
@@ -101,6 +102,18 @@ impl StudyFiles {
 
     pub(crate) fn options_mut(&mut self) -> impl Iterator<Item = &mut ReadOptions> {
         [&mut self.settings.table].into_iter().chain(&mut self.settings.more_tables)
+    }
+
+    /// A reader for one of its tables.
+    pub(super) fn reader<'a>(
+        &self,
+        clock: &'a Clock,
+        names: &'a [Name<'a>],
+        options: &'a ReadOptions,
+    ) -> Result<Reader<'a>> {
+        let mut reader = Reader::new(clock, names, options)?;
+        reader.is_one_of_several = !self.more_data.is_empty();
+        Ok(reader)
     }
 
     /// Finds `study` (a folder, a bundled study's name, a model or a PEtab problem) and replaces the `parts` given.

@@ -3,6 +3,7 @@
 mod building;
 pub mod bundled;
 pub mod choices;
+mod counterpart;
 mod derived;
 mod doubts;
 pub mod file;
@@ -12,6 +13,7 @@ mod folder;
 #[cfg(test)]
 mod fuzzing;
 mod imported;
+mod later;
 mod loaded;
 pub mod observations;
 mod options;
@@ -22,6 +24,7 @@ mod tables;
 
 pub use file::File;
 pub use files::{Parts, Settings, StudyFiles};
+pub use later::Later;
 pub use loaded::Study;
 pub use observations::Observation;
 pub use options::{Input, StudyOptions, TableInput, named_values};

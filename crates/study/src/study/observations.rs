@@ -25,11 +25,27 @@ pub struct Observation {
 }
 
 impl Observation {
+    /// The last moment that it tells of.
+    pub fn last_moment(&self, model: &Model) -> f64 {
+        if is_total(model, self.output) { self.row.end() } else { self.row.time }
+    }
+
     /// What its distribution is read from: the output, its `per`, then the noise's arguments.
     pub fn probes(&self) -> impl Iterator<Item = Probe> {
         let Row { time, period, .. } = self.row;
         self.nodes.iter().map(move |&node| Probe { node, time, period })
     }
+}
+
+/// Whether an output is about a whole period, rather than the moment at which that starts.
+pub(super) fn is_total(model: &Model, output: usize) -> bool {
+    model.graph.uses(model.outputs[output].value).any(Uses::PERIOD)
+}
+
+/// The last moment of the fitted data, or else the model's start.
+pub(super) fn fitted_end(model: &Model, observations: &[Observation]) -> f64 {
+    let fitted = observations.iter().filter(|seen| seen.fitted);
+    fitted.map(|seen| seen.last_moment(model)).fold(model.clock.start, f64::max)
 }
 
 /// The names and labels by which a table may call the model's inputs and outputs.
@@ -43,7 +59,7 @@ pub fn wanted(model: &Model) -> Vec<&str> {
 pub fn names(model: &Model) -> Vec<Name<'_>> {
     let mut purposes = vec![Purpose::Input; model.outputs.len()];
     for measurement in &model.measurements {
-        let spans = model.graph.uses(model.outputs[measurement.output].value).any(Uses::PERIOD);
+        let spans = is_total(model, measurement.output);
         purposes[measurement.output] = if spans { Purpose::Total } else { Purpose::Instant };
     }
     let inputs =

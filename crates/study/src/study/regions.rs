@@ -1,7 +1,6 @@
 //! The regions of a study's table.
 
 use calibrant_core::{Error, Result};
-use calibrant_tables::Reader;
 use serde::Serialize;
 use sha2::{Digest, Sha256};
 
@@ -47,9 +46,8 @@ impl StudyFiles {
         let mut names = Vec::new();
         let mut tables = self.tables();
         while let Some((file, options)) = tables.next().filter(|_| names.is_empty()) {
-            let mut reader = Reader::new(&model.clock, &wanted, options)?;
-            reader.is_one_of_several = !self.more_data.is_empty();
-            names = reader.regions(&file.name, &file.bytes)?;
+            names =
+                self.reader(&model.clock, &wanted, options)?.regions(&file.name, &file.bytes)?;
         }
         if !(1..=MOST_REGIONS).contains(&names.len()) {
             let file = &file.name;

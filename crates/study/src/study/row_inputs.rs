@@ -27,21 +27,15 @@ fn covers(input: &Series, row: &Row) -> bool {
     overlaps.sum::<f64>() > 0.999 * row.period
 }
 
-fn rows_at(series: &Series, time: f64) -> &[Row] {
-    let first = series.rows.partition_point(|row| row.time < time && !same_time(row.time, time));
-    let count = series.rows[first..].partition_point(|row| same_time(row.time, time));
-    &series.rows[first..first + count]
-}
-
 /// The rows of `input` that belong to `row`: those written with it, or else those at its time
 /// that were not written with any other of the `measured` values.
 fn own_rows<'a>(row: &Row, input: &'a Series, measured: &[&Series]) -> Vec<&'a Row> {
-    let at_time = || rows_at(input, row.time).iter();
+    let at_time = || input.rows_at(row.time).iter();
     let beside: Vec<&Row> = at_time().filter(|other| other.is_written_with(row)).collect();
     if !beside.is_empty() {
         return beside;
     }
-    let others = || measured.iter().flat_map(|series| rows_at(series, row.time));
+    let others = || measured.iter().flat_map(|series| series.rows_at(row.time));
     at_time().filter(|value| others().all(|other| !value.is_written_with(other))).collect()
 }
 

@@ -4,7 +4,7 @@ use calibrant_core::time::{Clock, same_time};
 use calibrant_core::{Error, Result};
 use calibrant_model::Model;
 use calibrant_tables as data;
-use calibrant_tables::{Name, Parsed, Purpose, ReadOptions, Reader, Row, Rules, Table};
+use calibrant_tables::{Name, Parsed, Purpose, ReadOptions, Row, Rules, Table};
 
 use super::{StudyFiles, doubts, observations};
 
@@ -19,9 +19,8 @@ pub(super) fn read(
     let mut tables = Vec::new();
     parsed.resize_with(files.tables().count(), Parsed::default);
     for ((file, options), parsed) in files.tables().zip(parsed) {
-        let mut reader = Reader::new(&model.clock, &names, options)?;
+        let mut reader = files.reader(&model.clock, &names, options)?;
         reader.rules = rules;
-        reader.is_one_of_several = !files.more_data.is_empty();
         tables.push((file.name.as_str(), reader.read_again(&file.name, &file.bytes, parsed)?));
     }
     if let Some(region) = files.region().filter(|_| !tables.is_empty())
@@ -33,35 +32,41 @@ pub(super) fn read(
         .with_help(say!("name the column with `⟨by=COLUMN⟩`")));
     }
     cut(files, &model.clock, rules, &mut tables)?;
-    let named = |known: &str| -> Vec<&Name> {
-        names.iter().filter(|it| it.name == known || it.label == Some(known)).collect()
-    };
     for ((file, table), (_, options)) in tables.iter_mut().zip(files.tables()) {
         if options.thin_windows {
-            table.thin_windows(file, |known| {
-                named(known).iter().any(|it| it.purpose == Purpose::Total)
-            });
+            thin_windows(&names, file, table);
+        }
+        if !files.more_data.is_empty() {
+            replace_labels(&names, table);
         }
     }
     let has_replicates = |known: &str| {
         let declared = || files.tables().flat_map(|(_, options)| &options.replicates);
-        let mut texts = named(known).into_iter().flat_map(|it| [Some(it.name), it.label]).flatten();
+        let mut texts = names.iter().filter(|name| name.is(known)).flat_map(Name::texts);
         texts.any(|text| declared().any(|other| other.eq_ignore_ascii_case(text)))
     };
-    // One file may use a series' name, and another its label.
-    if tables.len() > 1 {
-        for series in tables.iter_mut().flat_map(|(_, table)| &mut table.series) {
-            let name =
-                series.known_as.as_deref().and_then(|known| Some(named(known).first()?.name));
-            series.known_as = name.map(str::to_owned);
-        }
-    }
     let mut table = data::merge(tables, has_replicates)?;
     for sentences in [&mut table.notes, &mut table.assumptions, &mut table.warnings] {
         *sentences = model.arrays.condensed(std::mem::take(sentences));
     }
     table.warnings.extend(doubts::about_names(model, &table));
     Ok(table)
+}
+
+/// Of each total, keeps only rows that do not overlap.
+pub(super) fn thin_windows(names: &[Name], file: &str, table: &mut Table) {
+    table.thin_windows(file, |known| {
+        names.iter().any(|name| name.is(known) && name.purpose == Purpose::Total)
+    });
+}
+
+/// Has each series go by the model's name, since one file may use that and another a label.
+pub(super) fn replace_labels(names: &[Name], table: &mut Table) {
+    for known in table.series.iter_mut().filter_map(|series| series.known_as.as_mut()) {
+        if let Some(name) = names.iter().find(|name| name.is(known)) {
+            name.name.clone_into(known);
+        }
+    }
 }
 
 /// Marks the rows after `until`.
