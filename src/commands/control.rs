@@ -46,7 +46,7 @@ pub fn control<'a>(
     let mut set = options.set.clone();
     set.retain(|(name, value)| !problem.set(name, *value));
     let (study, ensemble) = subject.into().ensemble(&set, watcher)?;
-    let policy = best_policy(&study, &ensemble, &problem, &settings)?;
+    let policy = best_policy(&study, &ensemble, &problem, &settings, watcher)?;
 
     let mut output = Output::new(&policy, report::terminal(&policy, study.calendar()));
     let mut warnings = report::warnings(&policy);

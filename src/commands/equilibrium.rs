@@ -50,7 +50,7 @@ pub fn equilibrium<'a>(
         steps: count_within("steps", options.steps.unwrap_or(STEPS), 1..=1000)?,
         seed: seed(options.seed),
     };
-    let found = equilibria(&study, &ensemble, &settings)?;
+    let found = equilibria(&study, &ensemble, &settings, watcher)?;
     let mut output = Output::new(&found, report::terminal(&found, study.model().clock.unit.name()));
     output.notes = report::notes(&found);
     let mut warnings = report::warnings(&found, study.calendar());

@@ -57,11 +57,20 @@ pub fn identify<'a>(
     }
     let sampling =
         SampleOptions { seed: options.seed, chains, warmup, draws, ..Default::default() };
-    subject.with_posterior(&sampling, watcher, |fitted| output(fitted, &settings))
+    subject.with_posterior(&sampling, watcher, |fitted| output(fitted, &settings, watcher))
 }
 
-fn output(Fitted { study, draws, .. }: &Fitted, settings: &IdentifySettings) -> Result<Output> {
-    let mut found = analysis::identify(study, draws.values.view(), settings)?;
+fn output(
+    Fitted { study, draws, .. }: &Fitted,
+    settings: &IdentifySettings,
+    watcher: &dyn Watcher,
+) -> Result<Output> {
+    let mut found = calibrant_analysis::identify::identify_watched(
+        study,
+        draws.values.view(),
+        settings,
+        watcher,
+    )?;
     let verdict = draws.diagnose().verdict;
     if let Some(problem) = verdict.problems.iter().find(|problem| problem.fails) {
         let finding = problem.finding.trim_end_matches('.');

@@ -3,11 +3,10 @@
 use std::path::Path;
 use std::time::Instant;
 
-use calibrant_analysis::sampling::audit;
+use calibrant_analysis::sampling::{Attempt, Job, Recorder, Sample};
 use calibrant_analysis::{FitSettings, fit_study_observed};
 use calibrant_core::wording::json_with_flags;
-use calibrant_infer::diagnostics::Diagnosis;
-use calibrant_infer::mcmc::{Chain, Draws, Tally};
+use calibrant_infer::mcmc::{self, Chain, Chains, Tally};
 use calibrant_study::study::Study;
 
 use super::chain_file::chain_name;
@@ -15,8 +14,8 @@ use super::checkpoint::{self, Found, checkpoint_name};
 use super::files::{Durability, damaged, replace};
 use super::folder::Folder;
 use super::manifest::{Manifest, Outcome, State};
-use super::recorder::{Progress, Recorder};
-use super::stored::{FIT, read_rows, read_whole_chain};
+use super::recorder::FolderRecorder;
+use super::stored::{FIT, Rows, read_rows, read_whole_chain};
 use super::{Destination, Plan, Run, Watcher, tables};
 use crate::{Error, Posterior, Result};
 
@@ -42,7 +41,7 @@ pub(crate) fn create(
     watcher: &dyn Watcher,
 ) -> Result<Run> {
     let begun = Instant::now();
-    let plan = plan.settled(study.prior().unknowns.len())?;
+    let mut job = Job::new(study, plan)?;
     destination.map(Destination::check).transpose()?;
     fit.map(|fit| FitSettings::check_count(fit.starts, study.prior().unknowns.len()))
         .transpose()?;
@@ -55,13 +54,14 @@ pub(crate) fn create(
         )));
     }
     // All that may refuse the study comes before the folder, so that a refusal leaves nothing.
-    let target = target(study, &plan)?;
+    let target = target(study, plan)?;
     let fit = fit.map(|settings| {
         fit_study_observed(study, settings, watcher, |_| watcher.fitted_one(settings.starts))
     });
     watcher.check()?;
-    let manifest = Manifest::new(study, plan, fit.as_ref());
-    let chains = manifest.attempt.start(&target, &manifest.settings.settings)?;
+    job.attempt = Attempt::first(study, fit.as_ref().and_then(|fit| fit.as_ref().ok()));
+    let chains = job.start(&target, watcher)?.chains;
+    let manifest = Manifest::new(study, job, fit.as_ref());
     let fill = |path: &Path| {
         if let Some(Ok(fit)) = &fit {
             replace(&path.join(FIT), json_with_flags(fit).to_string())?;
@@ -69,8 +69,8 @@ pub(crate) fn create(
         manifest.write_with_inputs(path, study)
     };
     let folder = destination.map(|destination| destination.claim(fill)).transpose()?;
-    let progress = chains.into_iter().map(Progress::from).collect();
-    let run = Job { folder, manifest, study, begun, watcher }.finish(&target, progress)?;
+    let progress = chains.into_iter().map(|chain| (chain, Rows::default())).collect();
+    let run = Unfinished { folder, manifest, study, begun, watcher }.finish(&target, progress)?;
     Ok(Run { fit: fit.and_then(Result::ok).into(), ..run })
 }
 
@@ -83,9 +83,9 @@ pub fn resume(path: impl AsRef<Path>, extension: &Extension, watcher: &dyn Watch
     Manifest::read(path)?;
     let folder = Folder::lock(path)?;
     let mut manifest = Manifest::read(path)?;
-    let plan = extension.applied_to(&manifest.settings).settled(manifest.unknowns.len())?;
+    let plan = extension.applied_to(&manifest.job.plan).settled(manifest.unknowns.len())?;
     if manifest.state == State::Complete
-        && (plan == manifest.settings || *extension == Extension::default())
+        && (plan == manifest.job.plan || *extension == Extension::default())
     {
         watcher.note(say_static!(
             "the run is already complete; ⟨draws⟩ or ⟨target_ess⟩ would extend it"
@@ -101,7 +101,7 @@ pub fn resume(path: impl AsRef<Path>, extension: &Extension, watcher: &dyn Watch
     let study = manifest.load_study(path)?;
     let target = target(&study, &plan)?;
     let mut progress = restore(path, &manifest, &target, watcher)?;
-    let made = progress.iter().map(|progress| progress.chain.draws()).max().unwrap_or(0);
+    let made = progress.iter().map(|(chain, _)| chain.draws()).max().unwrap_or(0);
     if plan.settings.draws < made {
         return Err(Error::bad_input(say!(
             "the run already has {made} draws a chain, and ⟨draws={}⟩ would discard some",
@@ -110,22 +110,26 @@ pub fn resume(path: impl AsRef<Path>, extension: &Extension, watcher: &dyn Watch
         .with_help(say!("⟨draws⟩ is the length to end with, not the number to add")));
     }
     // Chains that an earlier release started have nothing to hold their draws against.
-    if progress[0].chain.search.is_none() {
-        let positions: Vec<_> = progress.iter().map(|it| it.chain.position()).collect();
-        progress[0].chain.search =
-            Some(calibrant_infer::mcmc::review(&target, &plan.settings, &positions)?);
+    let positions: Vec<_> = progress.iter().map(|(chain, _)| chain.position()).collect();
+    if let [(first, _), ..] = &mut progress[..]
+        && first.search.is_none()
+    {
+        first.search = Some(mcmc::review(&target, &plan.settings, &positions, watcher)?);
     }
     if extension.draws.is_some() {
-        manifest.first_draws = plan.settings.draws;
+        manifest.job.first_draws = plan.settings.draws;
     }
-    (manifest.settings, manifest.state, manifest.outcome) = (plan, State::Unfinished, None);
+    manifest.job.plan = plan;
+    manifest.state = State::Unfinished;
+    manifest.outcome = None;
     manifest.write(path, Durability::OnDisk)?;
-    Job { folder: Some(folder), manifest, study: &study, begun, watcher }.finish(&target, progress)
+    Unfinished { folder: Some(folder), manifest, study: &study, begun, watcher }
+        .finish(&target, progress)
 }
 
 /// The plan of the run in a folder, finished or not.
 pub(crate) fn plan_of(path: &Path) -> Result<Plan> {
-    Ok(Manifest::read(path)?.settings)
+    Ok(Manifest::read(path)?.job.plan)
 }
 
 impl Extension {
@@ -156,8 +160,8 @@ fn restore(
     manifest: &Manifest,
     target: &Posterior,
     watcher: &dyn Watcher,
-) -> Result<Vec<Progress>> {
-    let settings = &manifest.settings.settings;
+) -> Result<Vec<(Chain, Rows)>> {
+    let settings = &manifest.job.plan.settings;
     let unknowns = manifest.columns();
     let mut restored = Vec::new();
     for index in 0..settings.chains {
@@ -166,19 +170,12 @@ fn restore(
             manifest.outcome.as_ref().filter(|_| manifest.state == State::Complete)
         {
             // Results may already rest on these draws, so they are never made again.
-            let (text, values) = read_whole_chain(path, unknowns, index, &outcome.chains[index])?;
+            let rows = read_whole_chain(path, unknowns, index, &outcome.chains[index])?;
             restored.push(match found {
-                Found::Whole(chain, rows) if rows == outcome.chains[index] => {
-                    Some(Progress { chain: *chain, text, values })
-                }
+                Found::Whole(chain, extent) if extent == outcome.chains[index] => Some((*chain, rows)),
                 _ => {
-                    return Err(damaged(
-                        path,
-                        format!(
-                            "{} is missing, changed or from a version that samples differently, so the run cannot be extended",
-                            checkpoint_name(index)
-                        ),
-                    ));
+                    let name = checkpoint_name(index);
+                    return Err(damaged(path, format!("{name} is missing, changed or from a version that samples differently, so the run cannot be extended")));
                 }
             });
             continue;
@@ -189,27 +186,27 @@ fn restore(
             None
         };
         restored.push(match found {
-            Found::Whole(chain, rows) => {
+            Found::Whole(chain, extent) => {
                 let content = std::fs::read(path.join(chain_name(index))).unwrap_or_default();
-                let kept = read_rows(&content, unknowns, &rows);
-                kept.map(|(text, values)| Progress { chain: *chain, text, values })
-                    .or_else(|| start_again(chain_name(index)))
+                let kept = read_rows(&content, unknowns, &extent);
+                kept.map(|rows| (*chain, rows)).or_else(|| start_again(chain_name(index)))
             }
             Found::Damaged => start_again(checkpoint_name(index)),
             Found::Missing => None,
         });
     }
     if restored.iter().any(Option::is_none) {
-        for (progress, chain) in restored.iter_mut().zip(manifest.attempt.start(target, settings)?)
+        for (progress, chain) in
+            restored.iter_mut().zip(manifest.job.start(target, watcher)?.chains)
         {
-            progress.get_or_insert(chain.into());
+            progress.get_or_insert((chain, Rows::default()));
         }
     }
     Ok(restored.into_iter().flatten().collect())
 }
 
-/// An unfinished run, with the right to write it.
-struct Job<'a> {
+/// A run, with the right to write it.
+struct Unfinished<'a> {
     folder: Option<Folder>,
     manifest: Manifest,
     study: &'a Study,
@@ -217,105 +214,50 @@ struct Job<'a> {
     watcher: &'a dyn Watcher,
 }
 
-impl Job<'_> {
-    fn finish(self, target: &Posterior, progress: Vec<Progress>) -> Result<Run> {
+impl Unfinished<'_> {
+    fn finish(self, target: &Posterior, progress: Vec<(Chain, Rows)>) -> Result<Run> {
         let Some(folder) = &self.folder else { return self.complete(target, progress) };
         let help = say!("nothing is lost; go on with: ⟨resume({})⟩", folder.path().display());
         self.complete(target, progress)
             .map_err(|error| if error.advice().is_some() { error } else { error.with_help(help) })
     }
 
-    fn complete(mut self, target: &Posterior, progress: Vec<Progress>) -> Result<Run> {
+    fn complete(self, target: &Posterior, progress: Vec<(Chain, Rows)>) -> Result<Run> {
+        let Self { folder, mut manifest, study, begun, watcher } = self;
         let sampling_begun = Instant::now();
-        let mut sampled = self.sample(target, progress)?;
-        let (draws, diagnosis, durability) = loop {
-            if let Some(sampled) = sampled {
-                break sampled;
-            }
-            let study = self.manifest.attempt.applied_to(self.study);
-            let target = self::target(&study, &self.manifest.settings)?;
-            let chains = self.manifest.attempt.start(&target, &self.manifest.settings.settings)?;
-            sampled = self.sample(&target, chains.into_iter().map(Progress::from).collect())?;
-        };
-        let Self { folder, mut manifest, study, begun, .. } = self;
-        manifest.timings.sampling += sampling_begun.elapsed().as_secs_f64();
-        let study = manifest.attempt.applied_to(study);
         let path = folder.as_ref().map(Folder::path);
-        let mut run = Run::new(path, manifest, study, draws);
-        run.diagnosis = diagnosis.into();
-        path.map(|path| write_results(&run, path)).transpose()?;
-        run.manifest.state = State::Complete;
-        run.manifest.may_restart = false;
-        run.manifest.timings.total += begun.elapsed().as_secs_f64();
-        path.map(|path| run.manifest.write(path, durability)).transpose()?;
-        Ok(run)
-    }
-
-    /// Draws until the plan is met. `None` if the chains are given up for another attempt.
-    fn sample(
-        &mut self,
-        target: &Posterior,
-        progress: Vec<Progress>,
-    ) -> Result<Option<(Draws, Diagnosis, Durability)>> {
-        let Self { folder, manifest, watcher, .. } = self;
-        let path = folder.as_ref().map(Folder::path);
-        let mut recorder = Recorder::new(path, manifest, progress)?;
-        let (draws, diagnosis) = loop {
-            let mut draws = recorder.advance(target, *watcher)?;
-            draws.audit = audit(target, &recorder.chains[0], &draws);
-            let diagnosis = draws.diagnose();
-            let Plan { settings, until_converged, .. } = &mut manifest.settings;
-            let is_tempered = recorder.chains[0].is_tempered();
-            if manifest.may_restart
-                && manifest.attempt.revise(
-                    settings,
-                    &draws,
-                    &diagnosis,
-                    *until_converged,
-                    is_tempered,
-                )
-            {
-                settings.draws = manifest.first_draws;
-                if let Some(path) = path {
-                    // The checkpoints go first, so that none is ever taken for one of the new chains.
-                    checkpoint::remove_all(path, settings)?;
-                    manifest.write(path, Durability::OnDisk)?;
-                }
-                return Ok(None);
-            }
-            let Some(next) = manifest.settings.next_draws(&diagnosis) else {
-                break (draws, diagnosis);
-            };
-            watcher.note(&going_on(&manifest.settings, &diagnosis, next));
-            manifest.settings.settings.draws = next;
-            path.map(|path| manifest.write(path, recorder.durability())).transpose()?;
-            recorder.lengthen(manifest)?;
-        };
+        let parts = progress.into_iter().map(|(chain, rows)| (chain, rows.values, rows.text));
+        let (chains, rows, texts): (Vec<_>, _, _) = parts.collect();
+        let recorder = path.map(|path| FolderRecorder::new(path, &manifest, &chains, texts));
+        let mut recorder = recorder.transpose()?;
+        let recording = recorder.as_mut().map(|recorder| recorder as &mut dyn Recorder);
+        let Sample { study, draws, diagnosis, chains } =
+            manifest.job.finish(study, target, Chains { chains, rows }, recording, watcher)?;
         let total = |tally: fn(&Chain) -> &Tally| {
             let mut total = Tally::default();
-            recorder.chains.iter().for_each(|chain| total.absorb(tally(chain)));
+            chains.iter().for_each(|chain| total.absorb(tally(chain)));
             total
         };
         manifest.outcome = Some(Outcome {
             passed: diagnosis.verdict.passed,
             warmup: total(Chain::warmup_tally),
             sampling: total(Chain::tally),
-            tempered: recorder.chains[0].is_tempered(),
+            tempered: chains[0].is_tempered(),
             audit: draws.audit.clone(),
-            chains: recorder.extents(),
+            chains: recorder.as_ref().map(FolderRecorder::extents).unwrap_or_default(),
         });
-        Ok(Some((draws, diagnosis, recorder.durability())))
+        manifest.timings.sampling += sampling_begun.elapsed().as_secs_f64();
+        manifest.state = State::Complete;
+        let durability = recorder.map(|recorder| recorder.durability());
+        let mut run = Run::new(path, manifest, study, draws);
+        run.diagnosis = diagnosis.into();
+        path.map(|path| write_results(&run, path)).transpose()?;
+        run.manifest.timings.total += begun.elapsed().as_secs_f64();
+        if let Some((path, durability)) = path.zip(durability) {
+            run.manifest.write(path, durability)?;
+        }
+        Ok(run)
     }
-}
-
-fn going_on(plan: &Plan, diagnosis: &Diagnosis, next: usize) -> String {
-    format!(
-        "after {} draws a chain the largest R-hat is {:.3} and the smallest ESS {:.0}, so the run goes on to {next} (the cap is {})",
-        plan.settings.draws,
-        diagnosis.largest_rhat().unwrap_or(f64::NAN),
-        diagnosis.smallest_ess().unwrap_or(0.0).floor(),
-        plan.most_draws.unwrap_or(next),
-    )
 }
 
 /// Writes what follows from the draws. Bands that cannot be had do not cost the run.
@@ -323,7 +265,7 @@ fn write_results(run: &Run, path: &Path) -> Result<()> {
     let manifest = &run.manifest;
     replace(&path.join("summary.csv"), tables::summary(run))?;
     let bands = path.join(tables::BANDS);
-    let shows_prior = manifest.settings.prior_only && !run.study.observations().is_empty();
+    let shows_prior = manifest.job.plan.prior_only && !run.study.observations().is_empty();
     if manifest.is_calibration() || shows_prior || bands.exists() {
         match run.bands() {
             Ok(found) => replace(&bands, found.csv())?,

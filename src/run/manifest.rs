@@ -5,7 +5,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use calibrant_analysis::Fit;
-use calibrant_analysis::sampling::Attempt;
+use calibrant_analysis::sampling::Job;
 use calibrant_core::index::Index;
 use calibrant_core::wording::{from_first_release, worded};
 use calibrant_infer::diagnostics::Audit;
@@ -16,7 +16,6 @@ use calibrant_study::study::{File, Study, StudyFiles};
 use calibrant_tables::Table;
 use serde::{Deserialize, Serialize};
 
-use super::Plan;
 use super::chain_file::Extent;
 use super::files::{Durability, damaged, read_part, replace, replace_with, sha256};
 use crate::{Error, Result};
@@ -33,18 +32,10 @@ pub(crate) struct Manifest {
     pub state: State,
     command: Command,
     pub study: String,
-    /// Its `draws` is the length that the chains have, or are on their way to.
-    pub settings: Plan,
-    /// The draws a chain before the run extended itself.
-    pub first_draws: usize,
+    #[serde(flatten)]
+    pub job: Job,
     /// Why a calibration has no multistart fit, if it has none.
     pub fit_failure: Option<String>,
-    #[serde(default)]
-    pub attempt: Attempt,
-    /// Whether the chains may be given up for another attempt. Not once they have been complete,
-    /// since results may rest on their draws.
-    #[serde(default)]
-    pub may_restart: bool,
     pub study_settings: study::Settings,
     inputs: Inputs,
     /// Format 1 has none.
@@ -151,7 +142,7 @@ impl Input {
 }
 
 impl Manifest {
-    pub(super) fn new(study: &Study, plan: Plan, fit: Option<&Result<Fit>>) -> Self {
+    pub(super) fn new(study: &Study, job: Job, fit: Option<&Result<Fit>>) -> Self {
         let files = study.files();
         // With these names, inputs/ serves wherever a study's folder does.
         let tables = files.table_names().zip(files.tables());
@@ -165,12 +156,9 @@ impl Manifest {
             program_version: env!("CARGO_PKG_VERSION").into(),
             state: State::Unfinished,
             study: files.name.clone(),
-            first_draws: plan.settings.draws,
-            settings: plan,
+            job,
             command: if fit.is_some() { Command::Calibrate } else { Command::Sample },
             fit_failure: fit.and_then(|fit| fit.as_ref().err()).map(Error::to_string),
-            attempt: fit.and_then(|fit| fit.as_ref().ok()).map(Attempt::after).unwrap_or_default(),
-            may_restart: true,
             study_settings: files.settings.clone(),
             inputs: Inputs {
                 model: Input::new("model.cal", &files.model),
@@ -233,7 +221,7 @@ impl Manifest {
     }
 
     fn is_consistent(&self) -> bool {
-        let settings = &self.settings.settings;
+        let settings = &self.job.plan.settings;
         let whole = |outcome: &Outcome| {
             outcome.chains.len() == settings.chains
                 && outcome.chains.iter().all(|chain| chain.draws == settings.draws)
@@ -314,7 +302,7 @@ impl Manifest {
                 format!("the unknowns in {MANIFEST} are not those of its inputs"),
             ));
         }
-        Ok(self.attempt.applied_to(&study))
+        Ok(self.job.attempt.applied_to(&study))
     }
 }
 

@@ -113,7 +113,7 @@ impl Regions {
             ));
         }
         let manifest = Manifest::read(&path)?;
-        let stored = &manifest.settings;
+        let stored = &manifest.job.plan;
         if let Some(what) = difference(&manifest.load_study(&path)?, stored, study, plan) {
             let shown = path.display();
             return Err(Error::bad_input(format!("the run in {shown} was made with {what}"))
@@ -145,10 +145,18 @@ impl Regions {
                 csv.text(&region.name).text(result.status.name());
                 csv.numbers([f64::NAN; 12]).text(&as_flags(error)).end_row();
             }
-            for it in &result.unknowns {
-                csv.text(&region.name).text(result.status.name()).text(&it.name);
-                csv.numbers([it.mean, it.sd, it.q025, it.q25, it.median, it.q75, it.q975]);
-                csv.numbers([it.rhat, it.ess_bulk, it.ess_tail])
+            for unknown in &result.unknowns {
+                csv.text(&region.name).text(result.status.name()).text(&unknown.name);
+                csv.numbers([
+                    unknown.mean,
+                    unknown.sd,
+                    unknown.q025,
+                    unknown.q25,
+                    unknown.median,
+                    unknown.q75,
+                    unknown.q975,
+                ]);
+                csv.numbers([unknown.rhat, unknown.ess_bulk, unknown.ess_tail])
                     .text(&region.folder)
                     .text("")
                     .end_row();
@@ -162,15 +170,15 @@ impl Regions {
 /// Whether a new run would differ from the one at `path` in more than further draws.
 fn is_outdated(path: &Path, study: &Study, plan: &Plan, fit: &FitSettings) -> Result<bool> {
     let manifest = Manifest::read(path)?;
-    let stored = &manifest.settings;
-    let has_restarted = !manifest.attempt.restarts.is_empty();
+    let stored = &manifest.job.plan;
+    let has_restarted = !manifest.job.attempt.restarts.is_empty();
     Ok(difference(&manifest.load_study(path)?, stored, study, plan).is_some()
         || (!plan.until_converged
             && plan.target_ess.is_none()
             && plan.settings.draws < stored.settings.draws)
         || (!has_restarted && plan.settings.tempering != stored.settings.tempering)
         || read_fit(path)
-            .is_some_and(|it| (it.objective, it.starts.len()) != (fit.objective, fit.starts)))
+            .is_some_and(|made| (made.objective, made.starts.len()) != (fit.objective, fit.starts)))
 }
 
 /// What sets a stored run apart from the one asked for. Other regions' rows may have changed.

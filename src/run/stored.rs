@@ -9,7 +9,6 @@ use calibrant_infer::mcmc::{Draw, Draws};
 use calibrant_study::predict;
 use calibrant_study::predict::{Bands, Forecast};
 use calibrant_study::study::Study;
-use ndarray::Array3;
 use rayon::prelude::*;
 
 use super::ChainTable;
@@ -49,14 +48,14 @@ impl Run {
             .with_help(say!("finish it with: ⟨resume({shown})⟩")));
         };
         let read = |(index, extent)| {
-            read_whole_chain(path, manifest.columns(), index, extent).map(|chain| chain.1)
+            read_whole_chain(path, manifest.columns(), index, extent).map(|rows| rows.values)
         };
         let (study, chains) = rayon::join(
             || manifest.load_study(path),
             || outcome.chains.par_iter().enumerate().map(read).collect::<Vec<_>>(),
         );
         let chains = chains.into_iter().collect::<Result<Vec<_>>>()?;
-        let mut draws = gather(manifest.unknowns.clone(), &chains);
+        let mut draws = Draws::from_rows(manifest.unknowns.clone(), &chains);
         draws.audit = outcome.audit.clone();
         Ok(Self::new(Some(path), manifest, study?, draws))
     }
@@ -69,7 +68,7 @@ impl Run {
     ) -> Self {
         Self {
             folder: folder.map(Path::to_owned),
-            study: study.with_future(manifest.settings.settings.seed).into_owned(),
+            study: study.with_future(manifest.job.plan.settings.seed).into_owned(),
             manifest,
             draws,
             diagnosis: OnceLock::new(),
@@ -108,7 +107,7 @@ impl Run {
 
     /// How it was sampled.
     pub fn plan(&self) -> &super::Plan {
-        &self.manifest.settings
+        &self.manifest.job.plan
     }
 
     /// The draws after warm-up.
@@ -190,9 +189,9 @@ impl Run {
     /// What is worth knowing about how the draws were made.
     pub fn notes(&self) -> Vec<String> {
         let Outcome { warmup, sampling, .. } = self.outcome();
-        let first = self.manifest.first_draws;
+        let first = self.manifest.job.first_draws;
         let draws = self.plan().settings.draws;
-        let mut notes = self.manifest.attempt.restarts.clone();
+        let mut notes = self.manifest.job.attempt.restarts.clone();
         if self.outcome().tempered {
             notes.push("the chains used parallel tempering".into());
         }
@@ -220,13 +219,21 @@ pub(super) fn read_fit(folder: &Path) -> Option<Fit> {
     serde_json::from_slice(&std::fs::read(folder.join(FIT)).ok()?).ok()
 }
 
-/// The text and the numbers of the rows of a chain file that should hold `extent` and no more.
+/// Rows of a chain file.
+#[derive(Default)]
+pub(super) struct Rows {
+    pub text: Vec<u8>,
+    /// The same as numbers, row after row.
+    pub values: Vec<f64>,
+}
+
+/// The rows of a chain file that should hold `extent` and no more.
 pub(super) fn read_whole_chain(
     folder: &Path,
     unknowns: &[String],
     index: usize,
     extent: &Extent,
-) -> Result<(Vec<u8>, Vec<f64>)> {
+) -> Result<Rows> {
     let name = chain_name(index);
     let content = read_part(folder, &name)?;
     let length = rows(&content).len();
@@ -237,32 +244,12 @@ pub(super) fn read_whole_chain(
     })
 }
 
-/// The text and the numbers of the rows in `extent`, if a chain file's content starts with them.
-pub(super) fn read_rows(
-    content: &[u8],
-    unknowns: &[String],
-    extent: &Extent,
-) -> Option<(Vec<u8>, Vec<f64>)> {
+/// The rows in `extent`, if a chain file's content starts with them.
+pub(super) fn read_rows(content: &[u8], unknowns: &[String], extent: &Extent) -> Option<Rows> {
     let text = extent.rows_in(content)?;
     let table =
         ChainTable::parse("", &content[..content.len() - rows(content).len() + text.len()]).ok()?;
     let columns = Draw::STATISTICS.into_iter().chain(unknowns.iter().map(String::as_str));
     (table.columns.iter().eq(columns) && table.values.nrows() == extent.draws)
-        .then(|| (text.to_vec(), table.values.into_raw_vec_and_offset().0))
-}
-
-/// From each chain's rows of statistics and unknowns.
-pub(super) fn gather(names: Vec<String>, chains: &[impl AsRef<[f64]>]) -> Draws {
-    let statistics = Draw::STATISTICS.len();
-    let columns = Draw::STATISTICS.len() + names.len();
-    let length = chains[0].as_ref().len() / columns;
-    let part = |range: std::ops::Range<usize>| {
-        let mut values = Vec::with_capacity(chains.len() * length * range.len());
-        for row in chains.iter().flat_map(|chain| chain.as_ref().chunks(columns)) {
-            values.extend_from_slice(&row[range.clone()]);
-        }
-        Array3::from_shape_vec((chains.len(), length, range.len()), values)
-            .expect("the chains have one length")
-    };
-    Draws::new(names, part(statistics..columns), part(0..statistics))
+        .then(|| Rows { text: text.to_vec(), values: table.values.into_iter().collect() })
 }

@@ -3,6 +3,7 @@
 #[macro_use]
 extern crate calibrant_core;
 
+mod absurdity;
 pub mod control;
 pub mod ensemble;
 pub mod equilibrium;

@@ -7,7 +7,9 @@ mod density;
 pub mod diagnostics;
 pub mod fit;
 pub mod mcmc;
+mod multistart;
 mod watcher;
 
 pub use density::{Density, Rejection, Target};
+pub use multistart::from_each_start;
 pub use watcher::Watcher;

@@ -1,10 +1,6 @@
 //! How long work reports its progress, and is cancelled.
 
 use std::ops::ControlFlow;
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::mpsc::{RecvTimeoutError, channel};
-use std::time::Duration;
 
 use calibrant_core::{Error, Result};
 
@@ -68,23 +64,5 @@ impl dyn Watcher + '_ {
     pub fn step(&self, task: &str, done: usize, total: usize) -> Result<()> {
         self.progress(task, done, total);
         self.check()
-    }
-
-    /// Does `work` with a flag that is set once it should stop, for code that knows no watcher.
-    #[doc(hidden)]
-    pub fn with_flag<T>(&self, work: impl FnOnce(Arc<AtomicBool>) -> T) -> T {
-        const POLL: Duration = Duration::from_millis(10);
-        let flag = Arc::new(AtomicBool::new(false));
-        let polled = Arc::clone(&flag);
-        let (working, done) = channel::<()>();
-        std::thread::scope(|scope| {
-            scope.spawn(move || {
-                while done.recv_timeout(POLL) == Err(RecvTimeoutError::Timeout) {
-                    polled.fetch_or(self.should_stop(), Ordering::Relaxed);
-                }
-            });
-            let _working = working;
-            work(flag)
-        })
     }
 }

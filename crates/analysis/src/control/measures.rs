@@ -2,6 +2,7 @@
 
 use std::collections::{HashMap, HashSet};
 
+use calibrant_core::numeric::add_scaled;
 use calibrant_core::{Error, Result};
 use calibrant_model::lang::{Expr, ExprKind, Operator};
 use calibrant_model::{Binary, Graph, Model, Node, Op, Place, Symbol, Unary, Uses};
@@ -62,7 +63,8 @@ impl Limit {
 pub(super) fn limits(plan: &Plan, study: &Study, free: &[usize]) -> Result<Vec<Limit>> {
     let mut model = study.model().clone();
     let own = model.constraints.iter().enumerate();
-    let mut candidates: Vec<_> = own.map(|(at, it)| (Origin::Model(at), it.place.text())).collect();
+    let mut candidates: Vec<_> =
+        own.map(|(at, constraint)| (Origin::Model(at), constraint.place.text())).collect();
     for (at, (larger, smaller, at_end)) in plan.requirements.iter().enumerate() {
         let (first, last) = if larger.span.start < smaller.span.start {
             (larger, smaller)
@@ -307,10 +309,9 @@ impl Gauge<'_> {
             self.measures.combine.pull_back(&self.state, &seeds, &mut weights);
             seeds[row] = 0.0;
             if let Some(jacobian) = &jacobian {
-                for (slopes, weight) in
-                    jacobian.chunks(count).zip(&weights).filter(|it| *it.1 != 0.0)
-                {
-                    gradient.iter_mut().zip(slopes).for_each(|(sum, slope)| *sum += weight * slope);
+                let probes = jacobian.chunks(count).zip(&weights);
+                for (slopes, &weight) in probes.filter(|(_, weight)| **weight != 0.0) {
+                    add_scaled(&mut gradient, weight, slopes);
                 }
             } else {
                 self.worker.pull_back(&weights, &mut gradient)?;

@@ -10,7 +10,9 @@ mod search;
 mod tests;
 
 use appraisal::{Comparison, Outcomes};
+use calibrant_core::numeric::rounded;
 use calibrant_core::{Error, Result};
+use calibrant_infer::Watcher;
 use calibrant_model::Place;
 use calibrant_study::study::Study;
 use measures::Measures;
@@ -38,6 +40,7 @@ pub fn best_policy(
     ensemble: &Ensemble,
     problem: &Problem,
     settings: &Settings,
+    watcher: &dyn Watcher,
 ) -> Result<Policy> {
     let plan = problem.resolve(study)?;
     let (free_study, free) = plan.free_study()?;
@@ -45,7 +48,8 @@ pub fn best_policy(
     let limits = measures::limits(&plan, &free_study, &free)?;
     let baseline = Outcomes::of(&plan, &plan.idle, &limits, ensemble, "doing nothing")?;
     let measures = Measures::compile(&plan, &free_study, &free, &limits, CHECKS_AN_INTERVAL)?;
-    let (values, search) = search::best_schedule(&plan, &measures, &limits, ensemble, settings)?;
+    let (values, search) =
+        search::best_schedule(&plan, &measures, &limits, ensemble, settings, watcher)?;
 
     let values: Vec<f64> = values.into_iter().zip(plan.bounds()).map(tidy).collect();
     let scenario = plan.scenario_with(&values.iter().map(|x| format!("{x:?}")).collect::<Vec<_>>());
@@ -55,6 +59,7 @@ pub fn best_policy(
     let gains = comparison.gains(plan.maximise).ok_or_else(|| {
         Error::failed("no draw can be solved both with the best schedule and without it")
     })?;
+    watcher.check()?;
     let (paths, negative) = appraisal::paths(&plan, &best, ensemble)?;
     let schedules = plan.controls.iter().zip(values.chunks(plan.intervals()));
     let schedules = schedules.map(|(control, values)| Schedule {
@@ -92,8 +97,6 @@ fn tidy((value, (low, high)): (f64, (f64, f64))) -> f64 {
     let unit = 10f64.powi((high - low).log10().floor() as i32 - DIGITS);
     match [low, high].into_iter().find(|bound| (value - bound).abs() <= unit) {
         Some(bound) => bound,
-        None => {
-            calibrant_core::numeric::rounded((value / unit).round() * unit, 14).clamp(low, high)
-        }
+        None => rounded((value / unit).round() * unit, 14).clamp(low, high),
     }
 }

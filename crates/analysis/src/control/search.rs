@@ -1,9 +1,10 @@
 //! The schedule that is best on average over some draws.
 
+use calibrant_core::numeric::add_scaled;
 use calibrant_core::random::stream;
 use calibrant_core::{Error, Result};
-use calibrant_infer::fit;
-use calibrant_infer::fit::{Limits, LocalRun};
+use calibrant_infer::Watcher;
+use calibrant_infer::fit::{self, MultiStart, multistart};
 use rand::RngExt as _;
 use rayon::prelude::*;
 
@@ -22,11 +23,14 @@ struct Expected<'a> {
     gauges: Vec<Gauge<'a>>,
     draws: &'a [&'a [f64]],
     sign: f64,
-    /// The objective's row and then the margins', each with whether its worst draw counts.
-    rows: Vec<(usize, bool)>,
+    /// The objective's row and then the margins'.
+    rows: Vec<usize>,
+    /// For each of them, whether its worst draw counts and not its mean.
+    takes_worst: Vec<bool>,
     /// The last schedule, and what it gave.
-    last: (Vec<f64>, Option<Sums>),
-    failure: Option<Failure>,
+    last_schedule: Vec<f64>,
+    last_sums: Option<Sums>,
+    watcher: &'a dyn Watcher,
 }
 
 /// A value and a gradient for each row.
@@ -36,28 +40,37 @@ struct Sums {
 }
 
 impl<'a> Expected<'a> {
-    fn new(plan: &Plan, measures: &'a Measures, limits: &[Limit], draws: &'a [&'a [f64]]) -> Self {
+    fn new(
+        plan: &Plan,
+        measures: &'a Measures,
+        limits: &[Limit],
+        draws: &'a [&'a [f64]],
+        watcher: &'a dyn Watcher,
+    ) -> Self {
         let margins = limits
             .iter()
             .zip(&measures.margins)
             .flat_map(|(limit, rows)| rows.clone().map(|row| (row, limit.is_for_every_draw())));
+        let (rows, takes_worst) = [(0, false)].into_iter().chain(margins).unzip();
         Self {
             gauges: (0..GROUPS.min(draws.len())).map(|_| measures.gauge()).collect(),
             draws,
             sign: if plan.maximise { -1.0 } else { 1.0 },
-            rows: [(0, false)].into_iter().chain(margins).collect(),
-            last: (Vec::new(), None),
-            failure: None,
+            rows,
+            takes_worst,
+            last_schedule: Vec::new(),
+            last_sums: None,
+            watcher,
         }
     }
 
     /// Nothing if any draw fails: leaving it out would reward schedules that break the bad draws.
     fn at(&mut self, schedule: &[f64]) -> Option<&Sums> {
-        if self.last.0 != schedule {
-            let sums = self.evaluate(schedule).map_err(|failure| self.failure = Some(failure));
-            self.last = (schedule.to_vec(), sums.ok());
+        if self.last_schedule != schedule {
+            self.last_sums = self.evaluate(schedule).ok();
+            self.last_schedule = schedule.to_vec();
         }
-        self.last.1.as_ref()
+        self.last_sums.as_ref()
     }
 
     /// How many of the schedule's values change nothing, at either of their bounds.
@@ -67,31 +80,36 @@ impl<'a> Expected<'a> {
             here.gradients.iter().skip(*at).step_by(schedule.len()).all(|&slope| slope == 0.0)
         };
         let changes_nothing = |&at: &usize| {
-            [bounds[at].0, bounds[at].1].into_iter().all(|bound| {
-                let mut moved = schedule.to_vec();
-                moved[at] = bound;
-                let is_same = |(a, b): (&f64, &f64)| (a - b).abs() <= 1e-8 * a.abs();
-                self.evaluate(&moved)
-                    .is_ok_and(|there| here.values.iter().zip(&there.values).all(is_same))
-            })
+            !self.watcher.should_stop()
+                && <[f64; 2]>::from(bounds[at]).into_iter().all(|bound| {
+                    let mut moved = schedule.to_vec();
+                    moved[at] = bound;
+                    let is_same = |(a, b): (&f64, &f64)| (a - b).abs() <= 1e-8 * a.abs();
+                    self.evaluate(&moved)
+                        .is_ok_and(|there| here.values.iter().zip(&there.values).all(is_same))
+                })
         };
         (0..schedule.len()).filter(is_flat).filter(changes_nothing).count()
     }
 
     fn evaluate(&mut self, schedule: &[f64]) -> Result<Sums, Failure> {
-        let (rows, width, share) = (&self.rows, schedule.len(), 1.0 / self.draws.len() as f64);
-        let wanted: Vec<usize> = rows.iter().map(|row| row.0).collect();
+        let Self { rows, takes_worst, .. } = self;
+        let width = schedule.len();
+        let share = 1.0 / self.draws.len() as f64;
         let nothing = || Sums {
-            values: rows.iter().map(|row| if row.1 { f64::INFINITY } else { 0.0 }).collect(),
+            values: takes_worst
+                .iter()
+                .map(|&worst| if worst { f64::INFINITY } else { 0.0 })
+                .collect(),
             gradients: vec![0.0; rows.len() * width],
         };
         let add = |sums: &mut Sums, part: &Sums, weight: f64| {
-            for (at, &(_, is_worst)) in rows.iter().enumerate() {
+            for (at, &is_worst) in takes_worst.iter().enumerate() {
                 let span = at * width..(at + 1) * width;
                 let (sum, gradient) = (&mut sums.gradients[span.clone()], &part.gradients[span]);
                 if !is_worst {
                     sums.values[at] += weight * part.values[at];
-                    sum.iter_mut().zip(gradient).for_each(|(sum, slope)| *sum += weight * slope);
+                    add_scaled(sum, weight, gradient);
                 } else if part.values[at] < sums.values[at] {
                     sums.values[at] = part.values[at];
                     sum.copy_from_slice(gradient);
@@ -103,8 +121,8 @@ impl<'a> Expected<'a> {
             for draw in draws {
                 let varied = [draw, schedule].concat();
                 let all = gauge.rows(&varied)?;
-                let values = wanted.iter().map(|&row| all[row]).collect();
-                let gradients = gauge.gradients(&wanted, varied.len(), width)?;
+                let values = rows.iter().map(|&row| all[row]).collect();
+                let gradients = gauge.gradients(rows, varied.len(), width)?;
                 add(&mut sums, &Sums { values, gradients }, share);
             }
             Ok(sums)
@@ -131,6 +149,10 @@ impl fit::Problem for Expected<'_> {
         let Some(sums) = self.at(x) else { return false };
         gradient.iter_mut().zip(&sums.gradients).for_each(|(out, slope)| *out = sign * slope);
         true
+    }
+
+    fn should_stop(&self) -> bool {
+        self.watcher.should_stop()
     }
 
     fn constraint_count(&self) -> usize {
@@ -166,40 +188,42 @@ pub(super) fn best_schedule(
     limits: &[Limit],
     ensemble: &Ensemble,
     settings: &super::Settings,
+    watcher: &dyn Watcher,
 ) -> Result<(Vec<f64>, Search)> {
     let bounds = plan.bounds();
+    let mut effort = fit::Settings::default();
     // The gain can be a small part of the objective, and an interval's a small part of the gain.
-    let mut effort = Limits::default();
-    effort.optimality_tolerance = 1e-8;
-    let descend = |draws: &[&[f64]], start: &[f64]| {
-        let mut problem = Expected::new(plan, measures, limits, draws);
-        (fit::minimise(&mut problem, &bounds, start, &effort), problem.failure)
+    effort.limits.optimality_tolerance = 1e-8;
+    effort.limits.polishing_steps = 0;
+    let search_from = |points: Vec<Vec<f64>>, draws: &[&[f64]]| {
+        let problem = || Expected::new(plan, measures, limits, draws, watcher);
+        let found = multistart(problem, &bounds, points, &effort, |_| {});
+        watcher.check()?;
+        if found.best().is_some() {
+            Ok(found)
+        } else {
+            Err(refusal(&found, problem(), limits, measures))
+        }
     };
     let draws = ensemble.thinned(settings.draws);
     let few = ensemble.thinned(DRAWS_FOR_STARTS.min(draws.len()));
-    let tried: Vec<(LocalRun, Option<Failure>)> = (0..settings.starts)
-        .into_par_iter()
-        .map(|index| descend(&few, &start(plan, settings.seed, index)))
-        .collect();
-    let score = |run: &LocalRun| run.objective.filter(|_| run.feasible);
-    let mut ranked: Vec<(f64, &LocalRun)> =
-        tried.iter().filter_map(|(run, _)| Some((score(run)?, run))).collect();
-    ranked.sort_by(|a, b| a.0.total_cmp(&b.0));
-    let Some(&(lowest, first)) = ranked.first() else {
-        return Err(refusal(&tried, limits, measures));
-    };
+    let starts = (0..settings.starts).map(|index| start(plan, settings.seed, index));
+    let tried = search_from(starts.collect(), &few)?;
+    let ranked = tried.ranked();
+    let (lowest, first) = ranked[0];
     let agrees = |score: f64| score - lowest <= 1e-5 * lowest.abs().max(1e-9);
+    let converged = |is_agreeing: bool| {
+        let mut ends = ranked.iter().filter(|(score, _)| agrees(*score) == is_agreeing);
+        ends.find_map(|&(_, start)| start.run.exit.converged().then_some(start))
+    };
     let best = if few.len() < draws.len() {
-        let mut refined = vec![descend(&draws, &first.x)];
         // On more draws another optimum may be the better one, or the first may not be solvable.
-        let rival = ranked.iter().find(|(score, run)| !agrees(*score) && run.exit.converged());
-        refined.extend(rival.map(|(_, run)| descend(&draws, &run.x)));
-        let scored = refined.iter().filter_map(|(run, _)| Some((score(run)?, run)));
-        let best = scored.min_by(|a, b| a.0.total_cmp(&b.0));
-        best.ok_or_else(|| refusal(&refined, limits, measures))?.1.clone()
+        let rivals = [first].into_iter().chain(converged(false));
+        let refined = search_from(rivals.map(|start| start.run.x.clone()).collect(), &draws)?;
+        let (_, best) = refined.ranked()[0];
+        best.run.clone()
     } else {
-        let converged = ranked.iter().find(|(score, run)| agrees(*score) && run.exit.converged());
-        converged.map_or(first, |found| found.1).clone()
+        converged(true).unwrap_or(first).run.clone()
     };
     let search = Search {
         converged: best.exit.converged(),
@@ -207,18 +231,22 @@ pub(super) fn best_schedule(
         iterations: best.iterations,
         starts: settings.starts,
         starts_agreeing: ranked.iter().filter(|(score, _)| agrees(*score)).count(),
-        arbitrary_values: Expected::new(plan, measures, limits, &few)
+        arbitrary_values: Expected::new(plan, measures, limits, &few, watcher)
             .arbitrary_values(&best.x, &bounds),
         draws: draws.len(),
     };
-    Ok((best.x, search))
+    watcher.check().map(|()| (best.x, search))
 }
 
-fn refusal(tried: &[(LocalRun, Option<Failure>)], limits: &[Limit], measures: &Measures) -> Error {
+fn refusal(
+    tried: &MultiStart,
+    mut problem: Expected,
+    limits: &[Limit],
+    measures: &Measures,
+) -> Error {
     let first_row = measures.margins.first().map_or(0, |rows| rows.start);
-    let infeasible =
-        tried.iter().find(|(run, _)| !run.feasible && !run.active_constraints.is_empty());
-    if let Some((run, _)) = infeasible {
+    let runs = || tried.starts.iter().map(|start| &start.run);
+    if let Some(run) = runs().find(|run| !run.feasible && !run.active_constraints.is_empty()) {
         let is_broken = |rows: &std::ops::Range<usize>| {
             run.active_constraints.iter().any(|at| rows.contains(&(first_row + at)))
         };
@@ -227,7 +255,7 @@ fn refusal(tried: &[(LocalRun, Option<Failure>)], limits: &[Limit], measures: &M
         return Error::failed(format!("no schedule was found that keeps {}", broken.join(" and ")))
             .with_help("widen the controls' bounds, or loosen the constraint");
     }
-    let cause = tried.iter().find_map(|(_, failure)| *failure).unwrap_or(Failure::Undefined);
+    let cause = runs().find_map(|run| problem.evaluate(&run.x).err()).unwrap_or(Failure::Undefined);
     Error::failed(format!("no schedule that was tried could be evaluated: {cause}"))
         .with_help("narrow the controls' bounds to where the model and the objective are defined")
 }

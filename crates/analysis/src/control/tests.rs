@@ -38,7 +38,7 @@ fn damaged_problems_are_solved_or_refused_and_never_panic() {
         (Ensemble::at_prior_centre(&study), Settings { draws: 1, starts: 1, seed: 1 });
     let solve = |bytes: &Vec<u8>| {
         let problem = Problem::parse(Source::decode("p.cal", bytes)?)?;
-        best_policy(&study, &ensemble, &problem, &settings)
+        best_policy(&study, &ensemble, &problem, &settings, &())
     };
     let solved = mutants(&[PROBLEM], PIECES).take(1_000).filter_map(|bytes| solve(&bytes).ok());
     let mut count = 0;

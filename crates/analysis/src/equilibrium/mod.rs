@@ -18,6 +18,7 @@ mod units;
 
 pub use balance::{Balance, Conservation, DrainKind, balance};
 use calibrant_core::{Error, Result};
+use calibrant_infer::Watcher;
 use calibrant_study::study::Study;
 use case_free::Infected;
 use generation::Linearised;
@@ -42,7 +43,12 @@ pub struct Settings {
 }
 
 /// Analyses the model at the ensemble's centre, and over its draws if it is a posterior.
-pub fn equilibria(study: &Study, ensemble: &Ensemble, settings: &Settings) -> Result<Equilibria> {
+pub fn equilibria(
+    study: &Study,
+    ensemble: &Ensemble,
+    settings: &Settings,
+    watcher: &dyn Watcher,
+) -> Result<Equilibria> {
     let time = settings.time.unwrap_or(study.model().clock.start);
     check(study, time)?;
     let is_case = case_mask(study, &settings.cases)?;
@@ -71,7 +77,8 @@ pub fn equilibria(study: &Study, ensemble: &Ensemble, settings: &Settings) -> Re
     let linear = Linear::of(&written).filter(|_| can_grow);
     found.growth = linear.map(|linear| linear.describe(settings.steps)).transpose()?;
 
-    let search = solver.search(settings.seed);
+    let search = solver.search(settings.seed, watcher);
+    watcher.check()?;
     (found.continuum, found.starts) = (search.continuum, search.starts);
     for state in search.isolated {
         if has_cases(&state, &is_case) {

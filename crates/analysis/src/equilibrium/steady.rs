@@ -1,10 +1,10 @@
 //! Finds steady states that keep the conserved totals, and judges their stability.
 
 use calibrant_core::random::stream;
+use calibrant_infer::{Watcher, from_each_start};
 use nalgebra::linalg::LU;
 use nalgebra::{DMatrix, DVector, Dyn};
 use rand::RngExt as _;
-use rayon::prelude::*;
 
 use super::results::{Stability, SteadyState};
 use super::spectrum::{eigenvalues, growth, modulus};
@@ -177,7 +177,7 @@ impl<'a> Solver<'a> {
                 let error = errors.component_div(&sizes);
                 error.sum().is_finite().then(|| (next, next_residual, error.amax()))
             });
-            let error = attempt.as_ref().map_or(f64::INFINITY, |attempt| attempt.2);
+            let error = attempt.as_ref().map_or(f64::INFINITY, |&(.., error)| error);
             if let Some((next, next_residual, _)) = attempt.filter(|_| error <= ERROR) {
                 (state, residual) = (next, next_residual);
                 jacobian = self.system.jacobian(state.as_slice());
@@ -194,10 +194,10 @@ impl<'a> Solver<'a> {
     }
 
     /// Looks for every steady state, from the start and from random points and faces.
-    pub fn search(&self, seed: u64) -> Found {
+    pub fn search(&self, seed: u64, watcher: &dyn Watcher) -> Found {
         let system = self.system;
         let starts = (4_000_000 / system.size().pow(3)).clamp(16, 1_000);
-        let from_point = |index: usize| {
+        let from_point = |(): &mut (), index: usize| {
             let rng = &mut stream(seed, "steady states", index);
             let mut point = system.random_state(rng, [1.5, 4.0, 9.0][index % 3]);
             let (stretch, emptied) = (10f64.powi(rng.random_range(0..7)), index % 4 == 1);
@@ -213,9 +213,9 @@ impl<'a> Solver<'a> {
                 _ => self.newton(&point),
             }
         };
-        let reached: Vec<Vec<f64>> = (0..starts).into_par_iter().filter_map(from_point).collect();
+        let reached = from_each_start(0..starts, || (), |()| watcher.should_stop(), from_point);
         let (mut isolated, mut singular) = (Vec::<Vec<f64>>::new(), Vec::<Vec<f64>>::new());
-        for state in reached.into_iter().filter(|state| !self.is_remnant(state)) {
+        for state in reached.into_iter().flatten().filter(|state| !self.is_remnant(state)) {
             if singular.len() > 1 && self.is_singular(&state) {
                 continue;
             }

@@ -10,7 +10,7 @@ use super::*;
 
 fn analyse(study: &Study) -> Equilibria {
     let settings = Settings { cases: Vec::new(), time: None, steps: 10, seed: 1 };
-    equilibria(study, &Ensemble::at_prior_centre(study), &settings).unwrap()
+    equilibria(study, &Ensemble::at_prior_centre(study), &settings, &()).unwrap()
 }
 
 fn written(text: &str) -> Study {

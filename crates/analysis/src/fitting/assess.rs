@@ -7,10 +7,9 @@ use calibrant_solve::ode::{Probe, Tolerance};
 use calibrant_study::predict::Side;
 use calibrant_study::study::Study;
 use calibrant_study::study::observations::Observation;
-use calibrant_tables::Reading;
 
 use super::Objective;
-use super::problem::{miss, share_factor};
+use super::residuals::{miss, share_factor};
 use super::result::{Criteria, Residual, SeriesFit};
 
 const CURVE_POINTS: usize = 120;
@@ -54,8 +53,8 @@ pub(super) fn series_fits(
         let (at_rows, later) = rest.split_at(2 * rows.len());
         let times = curve_times(study, rows);
         rest = &later[times.len()..];
-        let curve = times.iter().zip(later).map(|(at, &value)| (at.0, value));
-        series_fit(study, rows, at_rows, curve.filter(|point| point.1.is_finite()).collect())
+        let curve = times.iter().zip(later).map(|(&(time, _), &value)| (time, value));
+        series_fit(study, rows, at_rows, curve.filter(|(_, value)| value.is_finite()).collect())
     };
     Ok(all_series().map(fit).collect())
 }
@@ -97,11 +96,7 @@ fn series_fit(
             when: row.when.clone(),
             time: row.time,
             observed: row.reading.number(),
-            censored: match row.reading {
-                Reading::Exact(_) => None,
-                Reading::Below(_) | Reading::AtMost(_) => Some(Side::Below),
-                Reading::Above(_) | Reading::AtLeast(_) => Some(Side::Above),
-            },
+            censored: Side::of_limit(row.reading),
             model: finite(values[0]),
             residual: finite(residual),
         });

@@ -4,7 +4,7 @@ use calibrant_infer::diagnostics::mean;
 use calibrant_study::posterior::{Likelihood, Noise};
 
 use super::Objective;
-use super::problem::{series_ranges, share_factor};
+use super::residuals::{series_ranges, share_factor};
 
 /// The factor that puts the knots' standardised steps on the scale of the objective's residuals.
 ///
@@ -19,13 +19,16 @@ pub(super) fn weight(likelihood: &Likelihood, objective: Objective, knots: usize
         [data, spread].map(|value| (value * share_factor(noise.per)).powi(2))
     };
     let squares: Vec<[f64; 2]> = noises.iter().enumerate().map(share).collect();
-    let total = |squares: &[[f64; 2]], part: usize| squares.iter().map(|it| it[part]).sum::<f64>();
+    let total =
+        |squares: &[[f64; 2]], part: usize| squares.iter().map(|pair| pair[part]).sum::<f64>();
     let weight = if objective == Objective::SumOfSquares {
         (total(&squares, 1) / squares.len() as f64).sqrt()
     } else {
         let series = series_ranges(likelihood).into_iter().filter_map(|range| squares.get(range));
-        let of_series = series.map(|it| (total(it, 1) / total(it, 0)).sqrt() / it.len() as f64);
-        mean(&of_series.filter(|it| it.is_finite()).collect::<Vec<_>>()) * (knots as f64).sqrt()
+        let of_series =
+            series.map(|rows| (total(rows, 1) / total(rows, 0)).sqrt() / rows.len() as f64);
+        mean(&of_series.filter(|ratio| ratio.is_finite()).collect::<Vec<_>>())
+            * (knots as f64).sqrt()
     };
     if weight.is_normal() { weight } else { 1.0 }
 }

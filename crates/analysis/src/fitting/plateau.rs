@@ -6,7 +6,7 @@
 use calibrant_infer::fit::{LocalRun, Problem};
 use calibrant_study::study::Study;
 
-use super::StudyProblem;
+use super::problem::{Scored, StudyProblem, lowest};
 
 /// How often a run may go on from a lower point.
 pub(super) const MOST_ESCAPES: usize = 8;
@@ -27,8 +27,8 @@ enum Mesh {
 /// What was seen along every unknown from one point.
 #[derive(Default)]
 pub(super) struct Scan {
-    /// The lowest point and its objective, if it is lower than the one scanned from.
-    pub lower: Option<(f64, Vec<f64>)>,
+    /// The lowest point, if it is lower than the one scanned from.
+    pub lower: Option<Scored>,
     pub flats: Vec<Flat>,
 }
 
@@ -52,7 +52,8 @@ impl<'a> Scanner<'a> {
     pub fn new(study: &Study, bounds: &'a [(f64, f64)], most_work: Option<u64>) -> Self {
         let range = |i: usize| {
             let marginal = &study.prior().unknowns[i].marginal;
-            [(bounds[i].0, 0.001), (bounds[i].1, 0.999)].map(|(bound, level)| {
+            let (lower, upper) = bounds[i];
+            [(lower, 0.001), (upper, 0.999)].map(|(bound, level)| {
                 if bound.is_finite() { bound } else { marginal.quantile(level) }
             })
         };
@@ -74,9 +75,9 @@ impl<'a> Scanner<'a> {
         if let Some(rough) = rough {
             let lower = rough.score(&run.x).map_or(lower, |own| own + lower - objective);
             let scored = self.scored(rough, points.into_iter());
-            points = scored.filter(|(score, _)| *score < lower).map(|(_, x)| x).collect();
+            points = scored.filter(|point| point.objective < lower).map(|point| point.x).collect();
         }
-        self.scored(problem, points.into_iter()).any(|(score, _)| score < lower)
+        self.scored(problem, points.into_iter()).any(|point| point.objective < lower)
     }
 
     /// Takes `run` down a staircase: `go_on` continues it from the lowest step in sight, each time.
@@ -90,9 +91,12 @@ impl<'a> Scanner<'a> {
             let Some(objective) = run.objective else { break };
             let lower = objective - problem.resolution(objective);
             let along = run.flat.iter().flat_map(|&i| self.along(&run.x, i, Mesh::Stairs));
-            let lowest = self.scored(problem, along).min_by(|a, b| a.0.total_cmp(&b.0));
-            let Some((_, x)) = lowest.filter(|lowest| lowest.0 < lower) else { break };
-            run = go_on(problem, &run, &x);
+            let Some(step) =
+                lowest(self.scored(problem, along)).filter(|step| step.objective < lower)
+            else {
+                break;
+            };
+            run = go_on(problem, &run, &step.x);
         }
         run
     }
@@ -103,18 +107,18 @@ impl<'a> Scanner<'a> {
         // The resolution is that of the last point solved.
         problem.score(&run.x);
         let resolution = problem.resolution(objective);
-        let mut lowest =
-            self.scored(problem, self.together(run)).min_by(|a, b| a.0.total_cmp(&b.0));
+        let mut points: Vec<Scored> = self.scored(problem, self.together(run)).collect();
         let mut flats = Vec::new();
         for (i, &x) in run.x.iter().enumerate() {
+            if problem.should_stop() {
+                return Scan::default();
+            }
             let is_flat = run.flat.contains(&i);
             let mesh = if is_flat { Mesh::Fine } else { Mesh::Decades };
             let mut tried = vec![(x, true)];
-            for (score, point) in self.scored(problem, self.along(&run.x, i, mesh)) {
-                tried.push((point[i], (score - objective).abs() <= resolution));
-                if lowest.as_ref().is_none_or(|lowest| score < lowest.0) {
-                    lowest = Some((score, point));
-                }
+            for point in self.scored(problem, self.along(&run.x, i, mesh)) {
+                tried.push((point.x[i], (point.objective - objective).abs() <= resolution));
+                points.push(point);
             }
             let is_level = |value: f64| {
                 let point = [&run.x[..i], &[value], &run.x[i + 1..]].concat();
@@ -122,19 +126,19 @@ impl<'a> Scanner<'a> {
             };
             flats.extend(is_flat.then(|| Flat { unknown: i, level: level(tried, x, is_level) }));
         }
-        Scan { lower: lowest.filter(|lowest| lowest.0 < objective - resolution), flats }
+        let lower =
+            lowest(points.into_iter()).filter(|point| point.objective < objective - resolution);
+        Scan { lower, flats }
     }
 
-    /// Each of the `points` that has an objective, after it, for as long as the work allows.
+    /// Each of the `points` that has an objective, for as long as the work allows.
     fn scored(
         &self,
         problem: &mut StudyProblem,
         points: impl Iterator<Item = Vec<f64>>,
-    ) -> impl Iterator<Item = (f64, Vec<f64>)> {
+    ) -> impl Iterator<Item = Scored> {
         let end = self.most_work.map_or(u64::MAX, |most| problem.work() + most);
-        let score =
-            move |x: Vec<f64>| (problem.work() < end).then(|| Some((problem.score(&x)?, x)));
-        points.map_while(score).flatten()
+        points.map_while(move |x| (problem.work() < end).then(|| problem.scored(x))).flatten()
     }
 
     /// Points that differ from `x` in unknown `i` alone.
@@ -169,7 +173,8 @@ impl<'a> Scanner<'a> {
         shrinkages(1).filter(|_| run.flat.len() > 1).map(move |factor| {
             let mut x = run.x.clone();
             for &i in &run.flat {
-                x[i] = (x[i] * factor).clamp(self.bounds[i].0, self.bounds[i].1);
+                let (lower, upper) = self.bounds[i];
+                x[i] = (x[i] * factor).clamp(lower, upper);
             }
             x
         })
@@ -190,11 +195,11 @@ fn level(
     mut is_level: impl FnMut(f64) -> bool,
 ) -> Option<(f64, f64)> {
     const BISECTIONS: usize = 12;
-    tried.sort_by(|a, b| a.0.total_cmp(&b.0));
+    tried.sort_by(|(a, _), (b, _)| a.total_cmp(b));
     let own = tried.iter().position(|&point| point == (x, true))?;
     let mut end = |outwards: Vec<&(f64, bool)>| {
-        let count = outwards.iter().take_while(|point| point.1).count();
-        let mut inner = outwards[count - 1].0;
+        let count = outwards.iter().take_while(|(_, is_level)| *is_level).count();
+        let &(mut inner, _) = outwards[count - 1];
         let Some(&&(mut outer, _)) = outwards.get(count) else { return inner };
         for _ in 0..BISECTIONS {
             let middle = inner.midpoint(outer);
@@ -203,5 +208,5 @@ fn level(
         inner
     };
     let ends = (end(tried[..=own].iter().rev().collect()), end(tried[own..].iter().collect()));
-    tried.iter().any(|point| !point.1).then_some(ends)
+    tried.iter().any(|(_, is_level)| !is_level).then_some(ends)
 }

@@ -2,13 +2,14 @@
 
 use std::ops::Range;
 
+use calibrant_infer::Watcher;
 use calibrant_infer::fit::{Problem, Shape};
 use calibrant_solve::ode::Tolerance;
 use calibrant_study::posterior::{Likelihood, LikelihoodWorker};
 use calibrant_study::prior::Steps;
 use calibrant_study::study::Study;
-use calibrant_tables::Reading;
 
+use super::residuals::{Share, series_ranges, shares};
 use super::{Objective, penalty};
 
 /// Tight enough for the sixth digit of an objective.
@@ -22,31 +23,6 @@ pub fn bounds(study: &Study) -> Vec<(f64, f64)> {
         .iter()
         .map(|unknown| (unknown.marginal.low, unknown.marginal.high))
         .collect()
-}
-
-/// Model less data, which is zero wherever a censored reading is met.
-pub(super) fn miss(model: f64, reading: Reading) -> f64 {
-    match reading {
-        Reading::Below(limit) | Reading::AtMost(limit) if model <= limit => 0.0,
-        Reading::Above(limit) | Reading::AtLeast(limit) if model >= limit => 0.0,
-        _ => model - reading.number(),
-    }
-}
-
-/// What turns counts into shares. A row with nobody to count has no share, and so no weight.
-pub(super) fn share_factor(per: f64) -> f64 {
-    if per == 0.0 { 0.0 } else { per.recip() }
-}
-
-/// The ranges of a likelihood's terms that belong to one output.
-pub(super) fn series_ranges(likelihood: &Likelihood) -> Vec<Range<usize>> {
-    let output = |observation: usize| likelihood.study.observations()[observation].output;
-    let series = likelihood.terms.chunk_by(|a, b| output(a.observation) == output(b.observation));
-    let range = |end: &mut usize, terms: &[_]| {
-        *end += terms.len();
-        Some(*end - terms.len()..*end)
-    };
-    series.scan(0, range).collect()
 }
 
 /// One of a study's objectives, with the memory to evaluate it on one thread.
@@ -64,6 +40,18 @@ pub(crate) struct StudyProblem<'a> {
     /// The point whose solution the solver holds.
     solved_at: Option<Vec<f64>>,
     work: u64,
+    watcher: &'a dyn Watcher,
+}
+
+/// A point, and the objective there.
+pub(crate) struct Scored {
+    pub objective: f64,
+    pub x: Vec<f64>,
+}
+
+/// The first of the lowest.
+pub(super) fn lowest(points: impl Iterator<Item = Scored>) -> Option<Scored> {
+    points.min_by(|a, b| a.objective.total_cmp(&b.objective))
 }
 
 impl<'a> StudyProblem<'a> {
@@ -80,7 +68,8 @@ impl<'a> StudyProblem<'a> {
         };
         let steps = prior.steps.as_ref().filter(|_| objective.is_least_squares());
         Self {
-            penalty: steps.map(|it| (it, penalty::weight(likelihood, objective, it.count()))),
+            penalty: steps
+                .map(|steps| (steps, penalty::weight(likelihood, objective, steps.count()))),
             likelihood,
             worker: likelihood.worker(),
             objective,
@@ -91,7 +80,13 @@ impl<'a> StudyProblem<'a> {
             magnitudes,
             solved_at: None,
             work: 0,
+            watcher: &(),
         }
+    }
+
+    /// Its solves end once `watcher` says to stop.
+    pub fn watched_by(self, watcher: &'a dyn Watcher) -> Self {
+        Self { watcher, ..self }
     }
 
     /// Solves the model within `factor` times the likelihood's tolerance.
@@ -113,6 +108,10 @@ impl<'a> StudyProblem<'a> {
         Some(shape.objective(&values)).filter(|score| is_defined && score.is_finite())
     }
 
+    pub fn scored(&mut self, x: Vec<f64>) -> Option<Scored> {
+        Some(Scored { objective: self.score(&x)?, x })
+    }
+
     /// The least change that matters in an objective of this `size`, near the last point solved.
     pub fn resolution(&self, size: f64) -> f64 {
         let probes = self.worker.solver.last_values();
@@ -121,7 +120,7 @@ impl<'a> StudyProblem<'a> {
             // The second terms are the solver's error, which is all that a perfect fit leaves.
             Objective::RelativeNorm => 1e-4 * size + 1e-6,
             Objective::SumOfSquares => {
-                1e-4 * size + 1e-12 * all.map(|s| s.data * s.data).sum::<f64>()
+                1e-4 * size + 1e-12 * all.map(|share| share.data * share.data).sum::<f64>()
             }
             Objective::Likelihood | Objective::Posterior => 1e-3 + 1e-7 * size.abs(),
         }
@@ -172,28 +171,6 @@ impl<'a> StudyProblem<'a> {
             Ok(_) => "the objective or its derivatives are not finite".to_owned(),
         }
     }
-}
-
-/// One observation on the scale of shares.
-struct Share {
-    probe: usize,
-    factor: f64,
-    data: f64,
-    residual: f64,
-    is_censored: bool,
-}
-
-fn shares<'a>(
-    likelihood: &'a Likelihood,
-    series: &Range<usize>,
-    probes: &'a [f64],
-) -> impl Iterator<Item = Share> + 'a {
-    likelihood.terms[series.clone()].iter().map(move |term| {
-        let reading = likelihood.study.observations()[term.observation].row.reading;
-        let (probe, factor) = (term.first_probe, share_factor(probes[term.first_probe + 1]));
-        let (data, residual) = (factor * reading.number(), factor * miss(probes[probe], reading));
-        Share { probe, factor, data, residual, is_censored: !matches!(reading, Reading::Exact(_)) }
-    })
 }
 
 /// The norm that a series' residuals are divided by, if they are.
@@ -320,6 +297,10 @@ impl Problem for StudyProblem<'_> {
 
     fn work(&self) -> u64 {
         self.work
+    }
+
+    fn should_stop(&self) -> bool {
+        self.watcher.should_stop()
     }
 
     fn constraint_count(&self) -> usize {

@@ -1,26 +1,34 @@
 //! One multistart search of a study, and the second look that its best run gets.
 
 use calibrant_core::random::stream;
+use calibrant_infer::Watcher;
 use calibrant_infer::fit::{
     Exit, Limits, LocalRun, MultiStart, Problem, Start, minimise, minimise_in_logs, multistart_by,
 };
 use calibrant_study::posterior::Likelihood;
 
-use super::decades::{is_spread, spread};
+use super::decades::{descend_in_logs, is_spread, spans_decades, spread};
 use super::plateau::{MOST_ESCAPES, Scan, Scanner};
-use super::scout::{scout, spans_decades};
 use super::{FitSettings, StudyProblem};
 
 /// Where work is limited, a run may do that of this many solves at the prior's centre,
 const SOLVES_A_RUN: u64 = 1_000;
 /// but within this range of steps.
-const STEPS_A_RUN: (u64, u64) = (200_000, 1_000_000);
+const FEWEST_STEPS: u64 = 200_000;
+const MOST_STEPS: u64 = 1_000_000;
 /// The best run may then go on for this many times as much.
 const BEST_RUN_SHARES: u64 = 4;
-/// Among decades a run has two stages. Each has a factor on the fit's tolerance, and a share of the
-/// objective that a step must gain.
-const SCOUTING: (f64, f64) = (1e4, 1e-5);
-const CLOSING: (f64, f64) = (1e2, 1e-6);
+/// Among decades a run has two stages. Most of it is spent far from any minimum, where the model is
+/// often stiff and a rough solve shows the way as well as an accurate one.
+const COARSE: Stage = Stage { loosening: 1e4, least_gain: 1e-5 };
+const FINE: Stage = Stage { loosening: 1e2, least_gain: 1e-6 };
+
+struct Stage {
+    /// The factor on the fit's tolerance.
+    loosening: f64,
+    /// The share of the objective that a step must gain.
+    least_gain: f64,
+}
 
 /// A search with one tolerance of the ODE solver.
 pub(super) struct Search<'a> {
@@ -35,6 +43,7 @@ pub(super) struct Search<'a> {
     /// Which unknowns are searched in their logarithms, if any are.
     is_logged: Option<Vec<bool>>,
     scanner: Scanner<'a>,
+    watcher: &'a dyn Watcher,
 }
 
 impl<'a> Search<'a> {
@@ -44,12 +53,13 @@ impl<'a> Search<'a> {
         bounds: &'a [(f64, f64)],
         estimated: &'a [bool],
         tightening: f64,
+        watcher: &'a dyn Watcher,
     ) -> Self {
         let max_work = settings.limits_work.then(|| {
             let mut problem =
                 StudyProblem::new(likelihood, settings.objective).tightened(tightening);
             problem.score(&likelihood.study.prior().centre());
-            (SOLVES_A_RUN * problem.work()).clamp(STEPS_A_RUN.0, STEPS_A_RUN.1)
+            (SOLVES_A_RUN * problem.work()).clamp(FEWEST_STEPS, MOST_STEPS)
         });
         let mut limits = settings.search.limits.clone();
         limits.max_work = max_work;
@@ -57,7 +67,17 @@ impl<'a> Search<'a> {
         let scanner = Scanner::new(likelihood.study, bounds, max_work);
         let is_logged = Some(spans_decades(likelihood.study, bounds))
             .filter(|each| settings.is_free() && each.contains(&true));
-        Self { likelihood, settings, bounds, estimated, tightening, limits, is_logged, scanner }
+        Self {
+            likelihood,
+            settings,
+            bounds,
+            estimated,
+            tightening,
+            limits,
+            is_logged,
+            scanner,
+            watcher,
+        }
     }
 
     pub fn problem(&self) -> StudyProblem<'a> {
@@ -67,6 +87,7 @@ impl<'a> Search<'a> {
     fn loosened(&self, factor: f64) -> StudyProblem<'a> {
         StudyProblem::new(self.likelihood, self.settings.objective)
             .tightened(factor * self.tightening)
+            .watched_by(self.watcher)
     }
 
     /// Runs from all the `points`. Also gives what lies around the best end, if it converged.
@@ -77,13 +98,13 @@ impl<'a> Search<'a> {
     ) -> (MultiStart, Scan) {
         let settings = self.settings;
         let takes_stairs = settings.is_free() && self.likelihood.study.model().jump().is_some();
-        let run = |problem: &mut StudyProblem<'a>, number: usize, mut x0: Vec<f64>| {
-            let mut rough = self.is_logged.as_ref().map(|_| self.loosened(SCOUTING.0));
+        let run = |problem: &mut StudyProblem<'a>, number: usize, x0: &mut Vec<f64>| {
+            let mut rough = self.is_logged.as_ref().map(|_| self.loosened(COARSE.loosening));
             if settings.is_free() && is_spread(number) {
                 let rng = &mut stream(settings.seed, "start decades", number);
-                x0 = spread(rough.as_mut().unwrap_or(problem), self.bounds, x0, rng);
+                *x0 = spread(rough.as_mut().unwrap_or(problem), self.bounds, x0, rng);
             }
-            let mut run = self.first_descent(problem, rough.as_mut(), &x0);
+            let mut run = self.first_descent(problem, rough.as_mut(), x0);
             if takes_stairs {
                 let go_on = |problem: &mut StudyProblem, run: &LocalRun, x: &[f64]| {
                     self.go_on(problem, run, x)
@@ -94,16 +115,15 @@ impl<'a> Search<'a> {
             if self.scanner.is_on_plateau(problem, rough.as_mut(), &run) {
                 run.exit = Exit::Plateau;
             }
-            let start = Start::new(number, x0, run);
-            observe(&start);
-            start
+            run
         };
         let mut found =
-            multistart_by(|| self.problem(), self.bounds, points, &settings.search, run);
+            multistart_by(|| self.problem(), self.bounds, points, &settings.search, run, observe);
         let Some(mut best) = found.best().filter(|_| found.cut_short.is_none()).cloned() else {
             return (found, Scan::default());
         };
         let scan = self.finish(&mut best.run);
+        found.cut_short = self.watcher.should_stop().then_some(Exit::Stopped);
         found.revise(&settings.search, |start| {
             if start.number == best.number {
                 start.run = best.run.clone();
@@ -123,14 +143,14 @@ impl<'a> Search<'a> {
             return self.descend(problem, x0, &self.limits);
         };
         let mut limits = self.limits.clone();
-        limits.least_gain = Some(SCOUTING.1);
-        let scouted = scout(rough, self.bounds, is_logged, x0, &limits);
-        let mut limits = self.limits.after(&scouted);
-        limits.least_gain = Some(CLOSING.1);
-        let mut run = self.descend(&mut self.loosened(CLOSING.0), &scouted.x, &limits);
+        limits.least_gain = Some(COARSE.least_gain);
+        let coarse = descend_in_logs(rough, self.bounds, is_logged, x0, &limits);
+        let mut limits = self.limits.after(&coarse);
+        limits.least_gain = Some(FINE.least_gain);
+        let mut run = self.descend(&mut self.loosened(FINE.loosening), &coarse.x, &limits);
         run.objective = problem.score(&run.x).or(run.objective);
         run.is_rough = true;
-        run.following(&scouted)
+        run.following(&coarse)
     }
 
     fn descend(&self, problem: &mut StudyProblem, x0: &[f64], limits: &Limits) -> LocalRun {
@@ -144,21 +164,17 @@ impl<'a> Search<'a> {
         let is_stuck = matches!(run.exit, Exit::Failed | Exit::SmallStep | Exit::SmallChange);
         let Some(objective) = run.objective.filter(|_| is_stuck) else { return run };
         let lower = objective - problem.resolution(objective);
-        let limits = {
-            let mut limits = self.limits.after(&run);
-            limits.max_work = self.limits.max_work;
-            limits
-        };
+        let mut limits = self.limits.after(&run);
+        limits.max_work = self.limits.max_work;
         let holding = |unknown: usize| {
             let mut bounds = self.bounds.to_vec();
             bounds[unknown] = (run.x[unknown], run.x[unknown]);
             let held = minimise(problem, &bounds, &run.x, &limits);
-            Some((
-                held.objective.filter(|&reached| reached < lower && held.exit.converged())?,
-                held,
-            ))
+            let reached =
+                held.objective.filter(|&reached| reached < lower && held.exit.converged());
+            Some((reached?, held))
         };
-        match (0..run.x.len()).filter_map(holding).min_by(|a, b| a.0.total_cmp(&b.0)) {
+        match (0..run.x.len()).filter_map(holding).min_by(|(a, _), (b, _)| a.total_cmp(b)) {
             Some((_, held)) => held.following(&run),
             None => run,
         }
@@ -182,7 +198,7 @@ impl<'a> Search<'a> {
         while run.exit.converged() || run.exit == Exit::Plateau {
             let scan = self.scanner.scan(problem, run);
             match &scan.lower {
-                Some((_, lower)) if escapes > 0 => *run = self.go_on(problem, run, lower),
+                Some(lower) if escapes > 0 => *run = self.go_on(problem, run, &lower.x),
                 _ => return scan,
             }
             escapes -= 1;
@@ -192,12 +208,9 @@ impl<'a> Search<'a> {
 
     /// `run`, continued from `x` within what is left of its limits.
     fn go_on(&self, problem: &mut StudyProblem, run: &LocalRun, x: &[f64]) -> LocalRun {
-        let limits = {
-            let mut limits = self.limits.after(run);
-            limits.max_work = self.limits.max_work.map(|most| BEST_RUN_SHARES * most);
-            limits.stops_crawling = self.settings.limits_work;
-            limits
-        };
+        let mut limits = self.limits.after(run);
+        limits.max_work = self.limits.max_work.map(|most| BEST_RUN_SHARES * most);
+        limits.stops_crawling = self.settings.limits_work;
         let Some(is_logged) = &self.is_logged else {
             return self.descend(problem, x, &limits).following(run);
         };

@@ -20,7 +20,7 @@ use super::search::Search;
 use super::units::units;
 use super::warnings::{self, is_farther_than};
 use super::{FitSettings, Objective, TOLERANCE, bounds};
-use crate::sampling::far_from_data;
+use crate::absurdity::far_from_data;
 
 /// A fit that misses by this share of the data's norm is no nearer to them than zero is.
 const NO_NEARER: f64 = 0.999;
@@ -45,11 +45,7 @@ pub fn fit_study_observed(
     watcher: &dyn Watcher,
     observe: impl Fn(&StartResult) + Sync,
 ) -> Result<Fit> {
-    let fit = watcher.with_flag(|flag| {
-        let mut settings = settings.clone();
-        settings.search.limits.cancelled = Some(flag);
-        search_and_check(study, &settings, observe)
-    });
+    let fit = search_and_check(study, settings, watcher, observe);
     watcher.stopped();
     fit
 }
@@ -57,6 +53,7 @@ pub fn fit_study_observed(
 fn search_and_check(
     study: &Study,
     settings: &FitSettings,
+    watcher: &dyn Watcher,
     observe: impl Fn(&StartResult) + Sync,
 ) -> Result<Fit> {
     let mut warnings = Vec::new();
@@ -79,7 +76,7 @@ fn search_and_check(
     let (search, mut found, scan, accuracy) = loop {
         let factors = [TIGHTENINGS[level], TIGHTENINGS[level + 1]];
         let likelihood = if level == 0 { &likelihood } else { roomy() };
-        let search = Search::new(likelihood, settings, &bounds, &estimated, factors[0]);
+        let search = Search::new(likelihood, settings, &bounds, &estimated, factors[0], watcher);
         let (found, scan) = search.run(points.clone(), |start| {
             if level == 0 {
                 observe(&start_result(start, &names));
@@ -221,7 +218,8 @@ fn unknowns(study: &Study, objective: Objective) -> Result<(Vec<FitUnknown>, Bou
     {
         let symbol = Symbol::Parameter(unknown.parameter);
         let estimated = objective == Objective::Posterior || used.contains(&symbol);
-        let [lower, upper] = [bounds.0, bounds.1].map(|bound| bound.is_finite().then_some(bound));
+        let [lower, upper] =
+            <[f64; 2]>::from(*bounds).map(|bound| bound.is_finite().then_some(bound));
         let (name, label) = (unknown.name.clone(), unknown.label.clone());
         described.push(FitUnknown { name, label, unit, lower, upper, estimated });
         if !estimated && !constrained.contains(&symbol) {

@@ -58,7 +58,7 @@ fn powers_of_time(model: &Model) -> Option<HashMap<usize, i32>> {
     let mut pending: Vec<Relation> =
         nodes.iter().flat_map(|&node| relations(model, node)).collect();
     pending.extend(model.flows.iter().map(|flow| fixed(flow.rate, -1)));
-    pending.retain(|relation| relation.terms.iter().all(|term| graph.number(term.0).is_none()));
+    pending.retain(|relation| relation.terms.iter().all(|&(node, _)| graph.number(node).is_none()));
     let mut powers: HashMap<Node, i32> = HashMap::new();
     // Each pass settles at least one level of nesting; deeper expressions are left unsettled.
     for _ in 0..40 {
@@ -74,7 +74,8 @@ fn powers_of_time(model: &Model) -> Option<HashMap<usize, i32>> {
                 _ => {}
             }
         }
-        let (before, is_open) = (pending.len(), |term: &(Node, i32)| !powers.contains_key(&term.0));
+        let before = pending.len();
+        let is_open = |(node, _): &(Node, i32)| !powers.contains_key(node);
         pending.retain(|relation| relation.terms.iter().any(is_open));
         if pending.len() == before {
             break;

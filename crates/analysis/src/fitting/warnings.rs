@@ -5,13 +5,15 @@ use calibrant_infer::fit::Exit;
 use calibrant_study::study::Study;
 
 use super::plateau::{Flat, Scan};
+use super::problem::Scored;
 use super::{Estimate, Fit, Minimum, Objective};
 
 /// What an objective makes of drifts and of priors that depend on unknowns.
 pub(super) fn of_hierarchy(study: &Study, objective: Objective) -> Vec<String> {
     let prior = study.prior();
     let has_knots = prior.steps.is_some();
-    let is_pooled = prior.unknowns.iter().any(|it| it.is_dependent && it.drift.is_none());
+    let is_pooled =
+        prior.unknowns.iter().any(|unknown| unknown.is_dependent && unknown.drift.is_none());
     let is_posterior = objective == Objective::Posterior;
     let sentences = [
         (
@@ -35,7 +37,7 @@ pub(super) fn of_hierarchy(study: &Study, objective: Objective) -> Vec<String> {
             ),
         ),
     ];
-    sentences.into_iter().filter(|it| it.0).map(|it| it.1.to_owned()).collect()
+    sentences.into_iter().filter_map(|(applies, text)| applies.then(|| text.to_owned())).collect()
 }
 
 /// Reasons not to take the best point at face value.
@@ -118,7 +120,7 @@ fn undetermined<'a>(fit: &'a Fit, best: &Estimate) -> Option<&'a str> {
         .map(|(i, u)| (spread(i), u.name.as_str()));
     spreads
         .filter(|(spread, _)| *spread > 0.1)
-        .max_by(|a, b| a.0.total_cmp(&b.0))
+        .max_by(|(a, _), (b, _)| a.total_cmp(b))
         .map(|(_, name)| name)
 }
 
@@ -152,7 +154,7 @@ fn quoted<'a>(names: impl IntoIterator<Item = &'a String>) -> String {
 /// What the values of the objective along each unknown add to the best point.
 fn of_scan(fit: &Fit, best: &Estimate, scan: &Scan) -> Vec<String> {
     let objective = fit.objective.words();
-    let lower = scan.lower.as_ref().map(|(value, x)| {
+    let lower = scan.lower.as_ref().map(|Scored { objective: value, x }| {
         let changed = (0..x.len()).filter(|&i| x[i] != best.values[i]);
         let changes: Vec<String> =
             changed.map(|i| format!("{} = {}", fit.unknowns[i].name, shown(x[i]))).collect();

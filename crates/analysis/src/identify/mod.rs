@@ -12,6 +12,7 @@ mod verdict;
 mod walk;
 
 use calibrant_core::{Error, Result};
+use calibrant_infer::Watcher;
 use calibrant_study::posterior::Likelihood;
 use calibrant_study::study::Study;
 pub use combination::Combination;
@@ -93,7 +94,7 @@ impl IdentifySettings {
         study.require_fitted()?;
         let names = study.prior().names();
         let is_stray =
-            |name: &&String| !names.iter().any(|it| study.model().arrays.covers(name, it));
+            |name: &&String| !names.iter().any(|known| study.model().arrays.covers(name, known));
         if let Some(stray) = self.profiled.iter().flatten().find(is_stray) {
             return Err(Error::bad_input(say!(
                 "⟨profile⟩ names `{stray}`, which is not an unknown"
@@ -110,6 +111,16 @@ pub fn identify(
     draws: ArrayView3<f64>,
     settings: &IdentifySettings,
 ) -> Result<Identification> {
+    identify_watched(study, draws, settings, &())
+}
+
+/// As [`identify`], unless `watcher` stops it.
+pub fn identify_watched(
+    study: &Study,
+    draws: ArrayView3<f64>,
+    settings: &IdentifySettings,
+    watcher: &dyn Watcher,
+) -> Result<Identification> {
     settings.check(study)?;
     let (seed, sample) = (settings.seed, contraction::thinned(draws, MOST_DRAWS));
     if sample.len() < FEWEST_DRAWS || draws.dim().2 != study.prior().unknowns.len() {
@@ -122,6 +133,7 @@ pub fn identify(
     let mut warnings = Vec::new();
     let question = next::Question::new(study, settings.target.as_deref(), settings.time)?;
     let next = question.answer(&sample, seed, &mut warnings)?;
+    watcher.check()?;
     let contractions = contraction(study, draws, seed);
     let is_tighter = study.tolerance().relative < TOLERANCE.relative;
     let tolerance = if is_tighter { study.tolerance() } else { TOLERANCE };
@@ -169,8 +181,16 @@ pub fn identify(
         warnings.push(say!("no unknown is profiled, since a profile sets aside the priors that pool levels and smooth drifts; ⟨profile⟩ names some to profile all the same"));
     }
     let wanted: Vec<bool> = contractions.iter().map(is_wanted).collect();
-    let profiles =
-        profile::profiles(&likelihood, &contractions, &solved, &log_likelihoods, &wanted, seed);
+    let profiles = profile::profiles(
+        &likelihood,
+        &contractions,
+        &solved,
+        &log_likelihoods,
+        &wanted,
+        seed,
+        watcher,
+    );
+    watcher.check()?;
 
     let mut unknowns = Vec::new();
     for (index, (contraction, profile)) in contractions.into_iter().zip(profiles).enumerate() {
@@ -201,6 +221,6 @@ fn central<'a>(draws: &'a [Vec<f64>], unknowns: &[Contraction]) -> &'a [f64] {
         draw.iter().zip(unknowns).map(gap).sum()
     };
     let nearest =
-        draws.iter().map(|draw| (distance(draw), draw)).min_by(|a, b| a.0.total_cmp(&b.0));
+        draws.iter().map(|draw| (distance(draw), draw)).min_by(|(a, _), (b, _)| a.total_cmp(b));
     nearest.map_or(&[], |(_, draw)| draw)
 }

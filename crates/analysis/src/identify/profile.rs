@@ -1,5 +1,6 @@
 //! Profile likelihoods: the best fit that is possible at each value of one unknown.
 
+use calibrant_infer::Watcher;
 use calibrant_infer::diagnostics::quantiles;
 use calibrant_infer::fit::{Limits, LocalRun, Settings, minimise, multistart};
 use calibrant_study::posterior::Likelihood;
@@ -90,19 +91,20 @@ struct Profiler<'a> {
     /// The draws and the minima that were found, each after its loss, the lowest first.
     known: Vec<(f64, &'a [f64])>,
     bounds: Vec<(f64, f64)>,
-    has_stairs: bool,
+    watcher: &'a dyn Watcher,
 }
 
 impl Profiler<'_> {
     fn walker(&self, index: usize) -> Walker<'_> {
-        let problem = StudyProblem::new(self.likelihood, Objective::Likelihood);
+        let study = self.likelihood.study;
         Walker {
-            problem,
+            problem: StudyProblem::new(self.likelihood, Objective::Likelihood)
+                .watched_by(self.watcher),
             bounds: self.bounds.clone(),
             index,
             unknown: &self.unknowns[index],
             scattered: self.scattered,
-            stairs: self.has_stairs.then_some(self.likelihood.study),
+            stairs: study.model().jump().map(|_| study),
         }
     }
 
@@ -150,7 +152,8 @@ impl Profiler<'_> {
             let is_near = |bound: f64| {
                 bound != 0.0 && bound.is_finite() && (run.x[i] - bound).abs() <= 1e-3 * bound.abs()
             };
-            i != index && (is_near(self.bounds[i].0) || is_near(self.bounds[i].1))
+            let (lower, upper) = self.bounds[i];
+            i != index && (is_near(lower) || is_near(upper))
         };
         let constraints = run
             .active_constraints
@@ -275,8 +278,8 @@ impl Profiler<'_> {
         };
         let mut links: Vec<_> =
             (0..self.unknowns.len()).filter(|&i| i != index).filter_map(link).collect();
-        links.sort_by(|a, b| b.0.total_cmp(&a.0));
-        links.iter().take(3).map(|link| self.unknowns[link.1].name.clone()).collect()
+        links.sort_by(|(a, _), (b, _)| b.total_cmp(a));
+        links.iter().take(3).map(|&(_, partner)| self.unknowns[partner].name.clone()).collect()
     }
 }
 
@@ -288,6 +291,7 @@ pub(super) fn profiles(
     log_likelihoods: &[f64],
     wanted: &[bool],
     seed: u64,
+    watcher: &dyn Watcher,
 ) -> Vec<Option<Profile>> {
     /// How many starts of each kind find the maximum, and how many are tried again along the way.
     const STARTS: usize = 12;
@@ -301,17 +305,16 @@ pub(super) fn profiles(
     let starts: Vec<Vec<f64>> = wide.into_iter().zip(likely).flat_map(<[_; 2]>::from).collect();
     let scattered = &starts[..2 * RETRIES];
     let bounds = bounds(likelihood.study);
-    let problem = || StudyProblem::new(likelihood, Objective::Likelihood);
+    let problem = || StudyProblem::new(likelihood, Objective::Likelihood).watched_by(watcher);
     let mut known: Vec<(f64, &[f64])> =
         log_likelihoods.iter().zip(draws).map(|(log, x)| (-log, &x[..])).collect();
-    known.sort_by(|a, b| a.0.total_cmp(&b.0));
-    let points = [&starts[..], &[known[0].1.to_vec()]].concat();
+    known.sort_by(|(a, _), (b, _)| a.total_cmp(b));
+    let (_, likeliest) = known[0];
+    let points = [&starts[..], &[likeliest.to_vec()]].concat();
     let found = multistart(problem, &bounds, points, &Settings::default(), |_| {});
-    let ends = found.starts.iter().map(|start| &start.run).filter(|run| run.feasible);
-    known.extend(ends.filter_map(|run| Some((run.objective?, &run.x[..]))));
-    known.sort_by(|a, b| a.0.total_cmp(&b.0));
-    let has_stairs = likelihood.study.model().jump().is_some();
-    let profiler = Profiler { likelihood, unknowns, draws, scattered, known, bounds, has_stairs };
+    known.extend(found.ranked().into_iter().map(|(loss, start)| (loss, &start.run.x[..])));
+    known.sort_by(|(a, _), (b, _)| a.total_cmp(b));
+    let profiler = Profiler { likelihood, unknowns, draws, scattered, known, bounds, watcher };
     let Some(mut best) = found.best().map(|start| start.run.clone()) else {
         return vec![None; unknowns.len()];
     };

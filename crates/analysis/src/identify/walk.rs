@@ -1,6 +1,6 @@
 //! Steps along one unknown, fitting all the others at each stop.
 
-use calibrant_infer::fit::{Limits, LocalRun, minimise};
+use calibrant_infer::fit::{Limits, LocalRun, Problem, minimise};
 use calibrant_study::study::Study;
 
 use super::Contraction;
@@ -79,6 +79,9 @@ impl Walker<'_> {
     }
 
     pub fn stop(&mut self, place: f64, start: &[f64]) -> Option<Stop> {
+        if self.problem.should_stop() {
+            return None;
+        }
         let run = self.solve(place, start, 200);
         Some(Stop { place, loss: run.objective.filter(|_| run.feasible)?, run })
     }

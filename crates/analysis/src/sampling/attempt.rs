@@ -1,15 +1,14 @@
 //! One attempt at sampling a study, and what to change when its draws fail.
 
-use calibrant_core::Result;
 use calibrant_infer::diagnostics::{Diagnosis, ESS_LIMIT, ProblemKind};
-use calibrant_infer::mcmc;
-use calibrant_infer::mcmc::{Chain, Draws, Settings, Tempering};
+use calibrant_infer::mcmc::{Draws, Tempering};
 use calibrant_solve::ode::Tolerance;
 use calibrant_study::Posterior;
 use calibrant_study::study::Study;
 use ndarray::s;
 use serde::{Deserialize, Serialize};
 
+use super::plan::Plan;
 use crate::Fit;
 
 /// Each tightening divides the solver's tolerance by 100.
@@ -34,35 +33,38 @@ pub struct Attempt {
 }
 
 impl Attempt {
-    /// A first attempt, which knows the best points of a multistart.
-    pub fn after(fit: &Fit) -> Self {
-        let best = fit.best.iter().map(|best| &best.values);
-        let minima = fit.solutions.iter().take(MOST_MINIMA).map(|minimum| &minimum.values);
-        let mut good_points: Vec<Vec<f64>> = best.chain(minima).map(|x| x.to_vec()).collect();
+    /// A first attempt, as tight as the study is solved. It knows the best points of any multistart.
+    pub fn first(study: &Study, fit: Option<&Fit>) -> Self {
+        let is_looser = |&level: &u8| tolerance(level).relative > study.tolerance().relative;
+        let tightenings = (0..MOST_TIGHTENINGS).filter(is_looser).count() as u8;
+        let mut good_points = Vec::new();
+        if let Some(fit) = fit {
+            let minima = fit.solutions.iter().take(MOST_MINIMA).map(|minimum| &minimum.values);
+            let points = fit.best.iter().map(|best| &best.values).chain(minima);
+            good_points.extend(points.map(|x| x.to_vec()));
+        }
         good_points.retain(|x| x.iter().all(|value| value.is_finite()));
         good_points.dedup();
-        Self { good_points, ..Self::default() }
+        Self { tightenings, good_points, restarts: Vec::new() }
     }
 
     /// The study, to be solved as tightly as this attempt asks.
     pub fn applied_to(&self, study: &Study) -> Study {
-        let tolerance = Tolerance::DEFAULT.tightened(0.01_f64.powi(self.tightenings.into()));
-        study.with_tolerance(tolerance)
+        study.with_tolerance(tolerance(self.tightenings))
     }
 
-    pub fn start(&self, posterior: &Posterior, settings: &Settings) -> Result<Vec<Chain>> {
-        let hints = self.good_points.iter().filter_map(|x| posterior.position_near(x));
-        mcmc::start_with(posterior, settings, &hints.collect::<Vec<_>>())
+    /// The positions that the search for modes should climb from too.
+    pub(super) fn hints(&self, posterior: &Posterior) -> Vec<Vec<f64>> {
+        self.good_points.iter().filter_map(|x| posterior.position_near(x)).collect()
     }
 
-    /// Changes this attempt and `settings`, if another might pass where these draws fail, and says
+    /// Changes this attempt and `plan`, if another might pass where these draws fail, and says
     /// whether it did. Slow mixing is a reason only if the run was to go on `until_converged`.
-    pub fn revise(
+    pub(super) fn revise(
         &mut self,
-        settings: &mut Settings,
+        plan: &mut Plan,
         draws: &Draws,
         diagnosis: &Diagnosis,
-        until_converged: bool,
         is_tempered: bool,
     ) -> bool {
         let verdict = &diagnosis.verdict;
@@ -81,8 +83,11 @@ impl Attempt {
             }
             self.tightenings += 1;
             "a solver 100 times tighter"
-        } else if until_converged && settings.tempering == Tempering::Auto && (is_lost || is_slow) {
-            settings.tempering = Tempering::On;
+        } else if plan.until_converged
+            && plan.settings.tempering == Tempering::Auto
+            && (is_lost || is_slow)
+        {
+            plan.settings.tempering = Tempering::On;
             "parallel tempering"
         } else {
             return false;
@@ -96,6 +101,10 @@ impl Attempt {
         self.good_points.extend(last.rows().into_iter().map(|x| x.to_vec()));
         true
     }
+}
+
+fn tolerance(tightenings: u8) -> Tolerance {
+    Tolerance::DEFAULT.tightened(0.01_f64.powi(tightenings.into()))
 }
 
 /// Whether tempering is likely to reach enough ESS sooner than more of these draws would.

@@ -8,8 +8,8 @@ use calibrant_study::posterior::{Likelihood, LikelihoodWorker};
 use ndarray::{Axis, s};
 use rayon::prelude::*;
 
-use super::absurdity::far_from_data;
 use super::modes;
+use crate::absurdity::far_from_data;
 
 const DRAWS_SOLVED_AGAIN: usize = 32;
 /// The tolerance at which they are solved, as far as doubles allow, over that of the run.

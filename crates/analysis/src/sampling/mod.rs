@@ -1,13 +1,16 @@
-//! When a study's draws can be trusted, and what to do while they cannot.
+//! Samples a study until its draws can be trusted, or nothing more would help.
 
-mod absurdity;
 mod attempt;
 mod audit;
+mod driver;
 mod modes;
 mod plan;
+mod refit;
+#[cfg(test)]
+mod tests;
 
-pub(crate) use absurdity::far_from_data;
 pub use attempt::Attempt;
-pub use audit::audit;
+pub use driver::{Job, Recorder, Sample};
 pub use plan::Plan;
-pub(crate) use plan::is_worth_doubling;
+pub use refit::refit;
+pub(crate) use refit::refit_to_ess;

@@ -89,7 +89,7 @@ impl Plan {
 }
 
 /// Whether the chains fail only in ways that twice the draws may cure.
-pub(crate) fn is_worth_doubling(diagnosis: &Diagnosis) -> bool {
+fn is_worth_doubling(diagnosis: &Diagnosis) -> bool {
     let is_hopeless =
         diagnosis.draws >= HOPELESS_DRAWS && diagnosis.largest_rhat() > Some(HOPELESS_RHAT);
     diagnosis.verdict.needs_more_draws() && !is_hopeless

@@ -11,7 +11,8 @@ use serde::Serialize;
 
 use super::evaluate::likelihood_of;
 use super::predictive::check;
-use super::{Fitted, Predicted, fit_until_converged};
+use super::{Fitted, Predicted};
+use crate::sampling::refit;
 
 #[derive(Clone, Debug, Serialize)]
 pub struct Backtests {
@@ -83,18 +84,20 @@ pub(super) fn backtests(
             known.iter().partition(|index| has_ended(index));
         let Some(&latest) = past.iter().max_by(|&&a, &&b| end(a).total_cmp(&end(b))) else { break };
         let sampling = fitted.sampling_for("backtest", index);
-        let draws =
-            fit_until_converged(&prior.with(likelihood_of(study, past.clone())?), &sampling)?;
+        let posterior = prior.with(likelihood_of(study, past.clone())?);
+        let sample = refit(study, &posterior, &sampling, watcher)?;
         let all = study.observations();
-        let carried =
-            |&it: &usize| carried_forward(study, past.iter().map(|&it| &all[it]), &all[it]);
+        let carried = |&later: &usize| {
+            carried_forward(study, past.iter().map(|&seen| &all[seen]), &all[later])
+        };
         let flat = next.iter().map(carried).collect();
-        let checked = check(&likelihood_of(study, next)?, draws.values.view(), sampling.seed);
+        let checked =
+            check(&likelihood_of(&sample.study, next)?, sample.draws.values.view(), sampling.seed);
         fits.push(Backtest {
             cutoff,
             through: row(latest).when.clone(),
             fitted_observations: past.len(),
-            chains_passed: draws.diagnose().verdict.passed,
+            chains_passed: sample.diagnosis.verdict.passed,
             failed_draws: checked.failed_draws,
             predictions: checked.observations,
             flat,

@@ -11,7 +11,8 @@ use serde::Serialize;
 
 use super::evaluate::likelihood_of;
 use super::predictive::check;
-use super::{Fitted, Predicted, ValidationSettings, fit_until_converged};
+use super::{Fitted, Predicted, ValidationSettings};
+use crate::sampling::refit;
 
 #[derive(Clone, Debug, Serialize)]
 pub struct LeftOutGroups {
@@ -102,13 +103,14 @@ pub(super) fn leave_out(
         let (own, others): (Vec<usize>, Vec<usize>) =
             all.partition(|&it| levels_of(study, it).contains(level));
         let sampling = fitted.sampling_for("group left out", level.1);
-        let draws = fit_until_converged(&prior.with(likelihood_of(study, others)?), &sampling)?;
-        let checked = check(&likelihood_of(study, own)?, draws.values.view(), sampling.seed);
+        let sample = refit(study, &prior.with(likelihood_of(study, others)?), &sampling, watcher)?;
+        let checked =
+            check(&likelihood_of(&sample.study, own)?, sample.draws.values.view(), sampling.seed);
         let index = &study.model().arrays.indices[level.0];
         fits.push(LeftOutGroup {
             index: index.name.clone(),
             level: index.levels[level.1].clone(),
-            chains_passed: draws.diagnose().verdict.passed,
+            chains_passed: sample.diagnosis.verdict.passed,
             failed_draws: checked.failed_draws,
             predictions: checked.observations,
         });

@@ -9,8 +9,9 @@ use ndarray::{ArrayView2, s};
 use rayon::prelude::*;
 use serde::Serialize;
 
+use super::Fitted;
 use super::evaluate::{Datum, likelihood_of, log_likelihood, pointwise_log_likelihood, thinned};
-use super::{Fitted, fit_until_converged};
+use crate::sampling::refit;
 
 /// How well each observation is predicted from the others.
 #[derive(Clone, Debug, Serialize)]
@@ -71,15 +72,15 @@ pub(super) fn loo(fitted: &Fitted, most_refits: usize, watcher: &dyn Watcher) ->
         watcher.step("leave-one-out", done, doubtful.len())?;
         let mut others = likelihood.clone();
         others.terms[term].reading = None;
-        let draws =
-            fit_until_converged(&prior.with(others), &fitted.sampling_for("leave one out", term))?;
-        let alone = likelihood_of(study, [terms[term].observation])?;
-        let logs = log_likelihood(&alone, draws.values.view());
+        let sampling = fitted.sampling_for("leave one out", term);
+        let sample = refit(study, &prior.with(others), &sampling, watcher)?;
+        let alone = likelihood_of(&sample.study, [terms[term].observation])?;
+        let logs = log_likelihood(&alone, sample.draws.values.view());
         let equal = vec![-(logs.len() as f64).ln(); logs.len()];
         let (elpd, mcse) = log_mean_density(logs.view(), &equal);
         let row = &mut rows[term];
         (row.p_loo, row.elpd, row.mcse) = (row.p_loo + row.elpd - elpd, elpd, mcse);
-        (row.refitted, row.reliable) = (true, draws.diagnose().verdict.passed);
+        (row.refitted, row.reliable) = (true, sample.diagnosis.verdict.passed);
     }
 
     let elpds: Vec<f64> = rows.iter().map(|row| row.elpd).collect();

@@ -17,7 +17,7 @@ use calibrant_core::Result;
 use calibrant_core::random::stream;
 use calibrant_infer::diagnostics::Verdict;
 use calibrant_infer::mcmc::Draws;
-use calibrant_infer::{Target, Watcher, mcmc};
+use calibrant_infer::{Watcher, mcmc};
 use calibrant_study::study::Study;
 pub use comparison::{Comparison, Ranked, compare};
 pub use evaluate::{Datum, at_draws, pointwise_log_likelihood};
@@ -28,11 +28,6 @@ use rand::Rng as _;
 pub use sbc::{Ranks, Sbc};
 use serde::Serialize;
 pub use tolerance::ToleranceCheck;
-
-use crate::sampling::is_worth_doubling;
-
-/// A fit that a check makes grows at most eightfold.
-const DOUBLINGS: usize = 3;
 
 /// One of the things that can be checked.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Deserialize)]
@@ -95,11 +90,6 @@ impl Fitted<'_> {
             settings
         }
     }
-}
-
-/// Samples as `sample` does: for longer, if that is all that the chains lack.
-fn fit_until_converged(target: &dyn Target, settings: &mcmc::Settings) -> Result<Draws> {
-    mcmc::sample_doubling(target, settings, DOUBLINGS, |draws| is_worth_doubling(&draws.diagnose()))
 }
 
 /// The results of the checks that were asked for.

@@ -5,9 +5,10 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 use calibrant_core::random::stream;
 use calibrant_core::{Error, Result, Rng};
-use calibrant_infer::mcmc::{Draws, Settings, sample_doubling};
+use calibrant_infer::mcmc::{Draws, Settings};
 use calibrant_infer::{Target, Watcher};
 use calibrant_study::posterior::{Likelihood, Posterior};
+use calibrant_study::study::Study;
 use calibrant_tables::Reading;
 use ndarray::s;
 use rand::RngExt;
@@ -17,13 +18,13 @@ use statrs::distribution::{Binomial, DiscreteCDF};
 
 use super::Fitted;
 use super::uniformity::uniformity_p_value;
+use crate::sampling::refit_to_ess;
 
 /// Each fit is thinned to this many draws, so ranks run from 0 to this.
 const DRAWS_KEPT: usize = 99;
 const CHAINS: usize = 2;
 /// The draws a chain, which are doubled until the kept ones are as good as independent.
 const FIRST_DRAWS: usize = 300;
-const DOUBLINGS: usize = 5;
 /// The chance that a correct sampler fails, over all quantities together.
 const FALSE_ALARMS: f64 = 0.01;
 /// If more than this share of fits give no ranks, those that did are not a fair sample.
@@ -72,7 +73,7 @@ struct Trial {
 pub(super) fn sbc(
     fitted: &Fitted,
     fits: usize,
-    sample: impl Fn(&dyn Target, &Settings) -> Result<Draws> + Sync,
+    sample: impl Fn(&Study, &Posterior, &Settings, &dyn Watcher) -> Result<Draws> + Sync,
     watcher: &dyn Watcher,
 ) -> Result<Sbc> {
     let likelihood = Likelihood::new(fitted.study, fitted.study.tolerance())?;
@@ -85,7 +86,7 @@ pub(super) fn sbc(
         let mut settings = fitted.sampling_for("calibration", index);
         settings.chains = CHAINS;
         settings.draws = FIRST_DRAWS;
-        let draws = sample(&prior.with(simulated.clone()), &settings)?;
+        let draws = sample(fitted.study, &prior.with(simulated.clone()), &settings, watcher)?;
         Ok(Trial { ranks: ranks(&simulated, &truth, &draws, rng), mixed: is_mixed(&draws) })
     };
     let outcomes: Vec<Result<Trial>> = (0..fits).into_par_iter().map(trial).collect();
@@ -130,7 +131,8 @@ fn simulate<'a>(likelihood: &Likelihood<'a>, rng: &mut Rng) -> Result<(Vec<f64>,
         let mut simulated = likelihood.clone();
         for (term, noise) in simulated.terms.iter_mut().zip(worker.noises(&truth).ok()?) {
             let reading = Reading::Exact(noise.draw(rng));
-            term.reading = Some(Some(reading).filter(|&it| noise.log_density(it).is_finite())?);
+            term.reading =
+                Some(Some(reading).filter(|&drawn| noise.log_density(drawn).is_finite())?);
         }
         Some((truth, simulated))
     };
@@ -139,8 +141,13 @@ fn simulate<'a>(likelihood: &Likelihood<'a>, rng: &mut Rng) -> Result<(Vec<f64>,
     })
 }
 
-pub(super) fn until_mixed(target: &dyn Target, settings: &Settings) -> Result<Draws> {
-    sample_doubling(target, settings, DOUBLINGS, |draws| !is_mixed(draws))
+pub(super) fn until_mixed(
+    study: &Study,
+    posterior: &Posterior,
+    settings: &Settings,
+    watcher: &dyn Watcher,
+) -> Result<Draws> {
+    Ok(refit_to_ess(study, posterior, settings, DRAWS_KEPT as f64, watcher)?.draws)
 }
 
 fn is_mixed(draws: &Draws) -> bool {

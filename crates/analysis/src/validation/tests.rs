@@ -71,21 +71,6 @@ fn leave_one_out_matches_the_closed_form_with_and_without_refits() {
 }
 
 #[test]
-fn a_short_refit_grows_into_the_longer_sample() {
-    let case = Case::new(LEVEL, &[0.3]);
-    let posterior = Posterior::new(&case.study).unwrap();
-    let with_draws = |draws| {
-        let mut settings = mcmc::Settings::default();
-        settings.draws = draws;
-        settings
-    };
-    let grown = fit_until_converged(&posterior, &with_draws(50)).unwrap();
-    let length = grown.values.dim().1;
-    assert!(length > 50);
-    assert_eq!(grown, mcmc::sample(&posterior, &with_draws(length)).unwrap());
-}
-
-#[test]
 fn predictive_checks_match_the_closed_form() {
     let values = [0.3, -0.4, 0.9, 0.1, 5.0];
     let case = Case::new(LEVEL, &values);
@@ -186,8 +171,11 @@ fn assert_only_the_right_jacobian_calibrates(case: &Case, fits: usize) {
         |found: &Sbc| -> Vec<f64> { found.quantities.iter().map(|q| q.p_value).collect() };
     let right = sbc::sbc(&case.fitted(), fits, sbc::until_mixed, QUIET).unwrap();
     assert!(right.passed && right.failed_fits == 0, "{:?}", p_values(&right));
-    let sample =
-        |target: &dyn Target, settings: &_| sbc::until_mixed(&WrongJacobian(target), settings);
+    let sample = |_: &Study, posterior: &Posterior, settings: &mcmc::Settings, _: &dyn Watcher| {
+        let mut settings = settings.clone();
+        settings.draws *= 2;
+        mcmc::sample(&WrongJacobian(posterior as &dyn Target), &settings)
+    };
     let wrong = sbc::sbc(&case.fitted(), fits, sample, QUIET).unwrap();
     assert!(!wrong.passed && wrong.failed_fits == 0, "{:?}", p_values(&wrong));
 }

@@ -1,12 +1,12 @@
 //! When a local solve stops.
 
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Instant;
 
 use serde::{Deserialize, Serialize};
 
 use super::outcome::{Exit, LocalRun};
+use super::problem::Problem;
 
 /// When a local solve stops.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -31,10 +31,6 @@ pub struct Limits {
     /// A flag that another thread, or a signal handler, sets to stop the solve.
     #[serde(skip)]
     pub stop: Option<&'static AtomicBool>,
-    /// As `stop`, for a flag that lasts only as long as the search.
-    #[serde(skip)]
-    #[doc(hidden)]
-    pub cancelled: Option<Arc<AtomicBool>>,
     /// The most work, as [`Problem::work`] counts it.
     #[serde(skip)]
     #[doc(hidden)]
@@ -63,7 +59,6 @@ impl Default for Limits {
             max_evaluations: None,
             deadline: None,
             stop: None,
-            cancelled: None,
             max_work: None,
             stops_crawling: false,
             least_gain: None,
@@ -84,17 +79,17 @@ impl Limits {
         }
     }
 
-    /// Fails with the limit that has been reached, if any has.
-    pub(super) fn check(&self, evaluations: u64) -> Result<(), Exit> {
-        let mut flags = self.stop.into_iter().chain(self.cancelled.as_deref());
-        if flags.any(|flag| flag.load(Ordering::Relaxed)) {
-            Err(Exit::Stopped)
-        } else if self.deadline.is_some_and(|deadline| Instant::now() >= deadline) {
-            Err(Exit::OutOfTime)
-        } else if self.max_evaluations.is_some_and(|most| evaluations >= most) {
-            Err(Exit::Limit)
-        } else {
-            Ok(())
+    /// What ends all solves of `problem` now, if anything does.
+    pub(super) fn interruption(&self, problem: &dyn Problem) -> Option<Exit> {
+        if problem.should_stop() || self.stop.is_some_and(|flag| flag.load(Ordering::Relaxed)) {
+            return Some(Exit::Stopped);
         }
+        self.deadline.filter(|&deadline| Instant::now() >= deadline).map(|_| Exit::OutOfTime)
+    }
+
+    /// The limit that a solve has reached after this many evaluations, if any.
+    pub(super) fn reached(&self, problem: &dyn Problem, evaluations: u64) -> Option<Exit> {
+        let is_spent = self.max_evaluations.is_some_and(|most| evaluations >= most);
+        self.interruption(problem).or(is_spent.then_some(Exit::Limit))
     }
 }

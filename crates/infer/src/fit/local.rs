@@ -4,7 +4,7 @@ use argmin::core::{Executor, State as _};
 
 use super::limits::Limits;
 use super::outcome::{Exit, LocalRun};
-use super::point::{Evaluator, Point, constraints_at, margin_unit, violation};
+use super::point::{Evaluator, constraints_at, margin_unit, violation};
 use super::problem::Problem;
 use super::sqp::{Sqp, State};
 use super::subproblem::shortfall;
@@ -22,7 +22,8 @@ pub fn minimise(
     limits: &Limits,
 ) -> LocalRun {
     assert_eq!(bounds.len(), start.len(), "each unknown needs one pair of bounds");
-    let mut x: Vec<f64> = start.iter().zip(bounds).map(|(x, b)| x.clamp(b.0, b.1)).collect();
+    let clamped = |(x, &(lower, upper)): (&f64, &(f64, f64))| x.clamp(lower, upper);
+    let mut x: Vec<f64> = start.iter().zip(bounds).map(clamped).collect();
     if let Err(exit) = restore(problem, bounds, &mut x, limits) {
         return ending(problem, x, exit, limits);
     }
@@ -50,12 +51,7 @@ fn restore(
     let excess = shortfall(&margins, &units);
     let bounds = [bounds, &[(0.0, 2.0 * excess)]].concat();
     let start = [x.as_slice(), &[excess]].concat();
-    let effort = Limits {
-        deadline: limits.deadline,
-        stop: limits.stop,
-        cancelled: limits.cancelled.clone(),
-        ..Limits::default()
-    };
+    let effort = Limits { deadline: limits.deadline, stop: limits.stop, ..Limits::default() };
     let run = descend(&mut Relaxed { problem, units }, &bounds, start, &effort);
     *x = run.x;
     let reached = x.pop() == Some(0.0) && run.feasible;
@@ -125,29 +121,21 @@ fn descend(
             };
         }
     }
-    let (evaluations, failed_evaluations) = (evaluator.evaluations, evaluator.failures);
-    let work = evaluator.work();
-    let (mut scales, mut flat) = (Vec::new(), Vec::new());
-    if let Some(end) = end.as_ref().filter(|_| exit.converged()) {
-        scales = end.scales(&evaluator);
-        flat.extend(
-            (0..x.len()).filter(|&i| bounds[i].0 < bounds[i].1 && end.is_flat(i, scales[i])),
-        );
-    }
-    let (x, objective) = end.map_or((x, None), |Point { x, objective, .. }| (x, Some(objective)));
-    let optimality = optimality.filter(|optimality: &f64| optimality.is_finite());
-    let run = ending(problem, x, exit, limits);
-    LocalRun {
-        work,
-        objective,
-        optimality,
+    let mut run = LocalRun {
+        objective: end.as_ref().map(|end| end.objective),
+        optimality: optimality.filter(|optimality: &f64| optimality.is_finite()),
         iterations,
-        evaluations,
-        failed_evaluations,
-        scales,
-        flat,
-        ..run
+        evaluations: evaluator.evaluations,
+        failed_evaluations: evaluator.failures,
+        work: evaluator.work(),
+        ..ending(evaluator.problem, end.as_ref().map_or(x, |end| end.x.clone()), exit, limits)
+    };
+    if let Some(end) = end.filter(|_| exit.converged()) {
+        run.scales = end.scales(&evaluator);
+        let is_flat = |&i: &usize| !evaluator.is_pinned(i) && end.is_flat(i, run.scales[i]);
+        run.flat = (0..bounds.len()).filter(is_flat).collect();
     }
+    run
 }
 
 /// Minimises one more unknown, which is the amount by which every constraint is eased.
@@ -170,6 +158,10 @@ impl Problem for Relaxed<'_> {
 
     fn magnitude(&self, unknown: usize) -> f64 {
         self.problem.magnitude(unknown)
+    }
+
+    fn should_stop(&self) -> bool {
+        self.problem.should_stop()
     }
 
     fn constraint_count(&self) -> usize {

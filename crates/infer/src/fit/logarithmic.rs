@@ -21,8 +21,8 @@ pub fn minimise_in_logs(
     let inward = |i: usize, x: f64| {
         if is_logged[i] { x.clamp(bounds[i].0, bounds[i].1).ln() } else { x }
     };
-    let inner: Vec<(f64, f64)> =
-        bounds.iter().enumerate().map(|(i, it)| (inward(i, it.0), inward(i, it.1))).collect();
+    let both_inward = |(i, &(lower, upper))| (inward(i, lower), inward(i, upper));
+    let inner: Vec<(f64, f64)> = bounds.iter().enumerate().map(both_inward).collect();
     let start: Vec<f64> = start.iter().enumerate().map(|(i, &x)| inward(i, x)).collect();
     let limits = Limits { unit_scales: is_logged.to_vec(), ..limits.clone() };
     let mut logged = InLogs { problem, bounds, is_logged };
@@ -84,6 +84,10 @@ impl Problem for InLogs<'_> {
 
     fn work(&self) -> u64 {
         self.problem.work()
+    }
+
+    fn should_stop(&self) -> bool {
+        self.problem.should_stop()
     }
 
     fn constraint_count(&self) -> usize {

@@ -1,6 +1,5 @@
 //! Many local solves in parallel, and the distinct minima among them.
 
-use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::dense::norm;
@@ -8,6 +7,7 @@ use super::limits::Limits;
 use super::local::{is_feasible, minimise};
 use super::outcome::{Exit, LocalRun};
 use super::problem::Problem;
+use crate::from_each_start;
 
 /// Which start points are worth a local solve.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -67,13 +67,6 @@ pub struct Start {
     pub run: LocalRun,
 }
 
-impl Start {
-    #[doc(hidden)]
-    pub fn new(number: usize, x0: Vec<f64>, run: LocalRun) -> Self {
-        Self { number, x0, run }
-    }
-}
-
 /// A distinct local minimum.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
@@ -106,22 +99,22 @@ pub fn multistart<P: Problem>(
     settings: &Settings,
     observe: impl Fn(&Start) + Sync,
 ) -> MultiStart {
-    multistart_by(make, bounds, points, settings, |problem, number, x0| {
-        let start = Start { number, run: minimise(problem, bounds, &x0, &settings.limits), x0 };
-        observe(&start);
-        start
-    })
+    let solve =
+        |problem: &mut P, _, x0: &mut Vec<f64>| minimise(problem, bounds, x0, &settings.limits);
+    multistart_by(make, bounds, points, settings, solve, observe)
 }
 
-/// As [`multistart`], where `run` makes the run from a start point with a number.
+/// As [`multistart`], where `solve` makes the run from a numbered start point, which it may move.
 pub fn multistart_by<P: Problem>(
     make: impl Fn() -> P + Sync,
     bounds: &[(f64, f64)],
     points: Vec<Vec<f64>>,
     settings: &Settings,
-    run: impl Fn(&mut P, usize, Vec<f64>) -> Start + Sync,
+    solve: impl Fn(&mut P, usize, &mut Vec<f64>) -> LocalRun + Sync,
+    observe: impl Fn(&Start) + Sync,
 ) -> MultiStart {
-    let (offered, mut judge) = (points.len(), make());
+    let offered = points.len();
+    let mut judge = make();
     let mut is_wanted = |x: &[f64]| {
         let inside = x.iter().zip(bounds).all(|(x, (lower, upper))| (lower..=upper).contains(&x));
         match settings.starts_to_run {
@@ -132,20 +125,18 @@ pub fn multistart_by<P: Problem>(
     };
     let wanted: Vec<_> = (1..).zip(points).filter(|(_, x0)| is_wanted(x0)).collect();
     let filtered = offered - wanted.len();
-    // Bridging hands the points out in order, so a time limit cuts off the last ones.
-    let solve = |problem: &mut P, (number, x0): (usize, Vec<f64>)| {
-        settings
-            .limits
-            .check(0)
-            .or_else(|exit| if exit == Exit::Limit { Ok(()) } else { Err(exit) })?;
-        Ok(run(problem, number, x0))
+    let is_over = |problem: &P| settings.limits.interruption(problem).is_some();
+    let starts = from_each_start(wanted, make, is_over, |problem, (number, mut x0)| {
+        let start = Start { run: solve(problem, number, &mut x0), number, x0 };
+        observe(&start);
+        start
+    });
+    let mut exits = starts.iter().map(|start| start.run.exit);
+    let cut_short = if filtered + starts.len() < offered {
+        settings.limits.interruption(&judge).or(Some(Exit::Stopped))
+    } else {
+        exits.find(|exit| matches!(exit, Exit::Stopped | Exit::OutOfTime))
     };
-    let ends: Vec<Result<Start, Exit>> =
-        wanted.into_iter().par_bridge().map_init(&make, solve).collect();
-    let mut exits = ends.iter().map(|end| end.as_ref().map_or_else(|exit| *exit, |s| s.run.exit));
-    let cut_short = exits.find(|exit| matches!(exit, Exit::Stopped | Exit::OutOfTime));
-    let mut starts: Vec<Start> = ends.into_iter().flatten().collect();
-    starts.sort_by_key(|start| start.number);
     MultiStart { solutions: group(&starts, settings), starts, filtered, cut_short }
 }
 
@@ -200,15 +191,23 @@ impl MultiStart {
         self.solutions = group(&self.starts, settings);
     }
 
+    /// The runs that ended on a feasible point, each after its objective, the lowest first.
+    #[doc(hidden)]
+    pub fn ranked(&self) -> Vec<(f64, &Start)> {
+        let feasible = self.starts.iter().filter(|start| start.run.feasible);
+        let mut ranked: Vec<_> =
+            feasible.filter_map(|start| Some((start.run.objective?, start))).collect();
+        ranked.sort_by(|(a, _), (b, _)| a.total_cmp(b));
+        ranked
+    }
+
     /// The run that ended on the lowest feasible point, whether or not it converged.
     ///
     /// A converged run is preferred when only rounding separates the two.
     pub fn best(&self) -> Option<&Start> {
-        let usable = self.starts.iter().filter(|s| s.run.feasible && s.run.objective.is_some());
-        let lowest = usable.min_by(|a, b| objective(a).total_cmp(&objective(b)))?;
+        let &(least, lowest) = self.ranked().first()?;
         let converged = self.solutions.first().map(|solution| &self.starts[solution.starts[0]]);
-        let rounding = 1e-9 * objective(lowest).abs();
-        converged.filter(|start| objective(start) - objective(lowest) <= rounding).or(Some(lowest))
+        converged.filter(|start| objective(start) - least <= 1e-9 * least.abs()).or(Some(lowest))
     }
 
     /// How many runs ended with a flag of this sign: 1 converged, 0 hit a limit, -1 found nothing.
@@ -223,12 +222,14 @@ impl MultiStart {
 
     /// MATLAB's exit flag for the whole search.
     pub fn exit_flag(&self) -> i32 {
-        self.verdict().0
+        let (flag, _) = self.verdict();
+        flag
     }
 
     /// What the exit flag means.
     pub fn message(&self) -> &'static str {
-        self.verdict().1
+        let (_, message) = self.verdict();
+        message
     }
 
     fn verdict(&self) -> (i32, &'static str) {

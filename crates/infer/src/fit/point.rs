@@ -19,7 +19,7 @@ pub(super) struct Point {
 
 /// A problem and its bounds.
 pub(super) struct Evaluator<'a> {
-    problem: &'a mut dyn Problem,
+    pub problem: &'a mut dyn Problem,
     pub shape: Shape,
     pub bounds: &'a [(f64, f64)],
     /// See [`Limits::unit_scales`](super::Limits).
@@ -73,6 +73,12 @@ impl<'a> Evaluator<'a> {
         self.problem.work() - self.work_before
     }
 
+    /// Whether an unknown's bounds leave it one value.
+    pub fn is_pinned(&self, unknown: usize) -> bool {
+        let (lower, upper) = self.bounds[unknown];
+        lower == upper
+    }
+
     pub fn evaluate(&mut self, x: Vec<f64>) -> Option<Point> {
         self.evaluations += 1;
         let mut values = vec![0.0; self.shape.count()];
@@ -98,7 +104,7 @@ impl<'a> Evaluator<'a> {
         point.jacobian.resize(point.values.len() * point.x.len(), 0.0);
         let defined = self.problem.derivatives(&point.x, &mut point.jacobian);
         // An unknown that is pinned by its bounds needs no derivative, and may have none.
-        for (i, _) in self.bounds.iter().enumerate().filter(|(_, bounds)| bounds.0 == bounds.1) {
+        for i in (0..self.bounds.len()).filter(|&i| self.is_pinned(i)) {
             point.jacobian.iter_mut().skip(i).step_by(point.x.len()).for_each(|slope| *slope = 0.0);
         }
         let defined = defined && all_finite(&point.jacobian);

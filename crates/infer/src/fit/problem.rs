@@ -84,6 +84,13 @@ pub trait Problem {
         0
     }
 
+    /// Whether the caller wants the solve to end, which it then does with [`Exit::Stopped`].
+    ///
+    /// [`Exit::Stopped`]: super::Exit::Stopped
+    fn should_stop(&self) -> bool {
+        false
+    }
+
     /// How many constraints there are besides the bounds.
     fn constraint_count(&self) -> usize {
         0

@@ -110,7 +110,7 @@ impl<'a> Sqp<'a> {
                     return Err(Exit::Optimal);
                 }
             }
-            self.limits.check(evaluator.evaluations)?;
+            self.limits.reached(evaluator.problem, evaluator.evaluations).map_or(Ok(()), Err)?;
             if self.limits.max_work.is_some_and(|most| evaluator.work() >= most) {
                 return Err(Exit::OutOfWork);
             }
@@ -152,7 +152,7 @@ impl<'a> Sqp<'a> {
         self.polished <= limits.polishing_steps
             && length > limits.step_tolerance.max(0.01 * limits.optimality_tolerance)
             && self.iterations + 1 < limits.max_iterations
-            && limits.check(evaluator.evaluations).is_ok()
+            && limits.reached(evaluator.problem, evaluator.evaluations).is_none()
     }
 
     /// Solves the model, raising the penalty until the step makes headway on the constraints.
@@ -189,20 +189,20 @@ impl<'a> Sqp<'a> {
             let merit = self.prices.merit(point.objective, shortfall(&point.margins, &self.units));
             Some((point, merit))
         };
-        let mut best = visit(model, &self.step)?;
+        let (mut best, mut least) = visit(model, &self.step)?;
         let mut step = self.step.clone();
         for _ in 0..MOST_CORRECTIONS {
-            if best.1 <= target || (is_smooth && shortfall(&best.0.margins, &self.units) == 0.0) {
+            if least <= target || (is_smooth && shortfall(&best.margins, &self.units) == 0.0) {
                 break;
             }
-            let (values, margins) = model.corrected(&step, &best.0);
+            let (values, margins) = model.corrected(&step, &best);
             model.solve(&values, &margins, self.prices, &mut step);
             match visit(model, &step) {
-                Some(corrected) if corrected.1 < best.1 => best = corrected,
+                Some((corrected, merit)) if merit < least => (best, least) = (corrected, merit),
                 _ => break,
             }
         }
-        Some(best)
+        Some((best, least))
     }
 
     fn multipliers(&self) -> Vec<f64> {

@@ -70,36 +70,19 @@ pub struct Draws {
 }
 
 impl Draws {
+    /// From each chain's rows, which hold a draw's statistics and then its values.
     #[doc(hidden)]
-    pub fn new(names: Vec<String>, values: Array3<f64>, statistics: Array3<f64>) -> Self {
-        Self { names, values, statistics, audit: Audit::default() }
-    }
-}
-
-impl Draws {
-    /// Room for this many draws, all zero.
-    #[doc(hidden)]
-    pub fn zeros(names: Vec<String>, chains: usize, draws: usize) -> Self {
-        let values = Array3::zeros((chains, draws, names.len()));
-        let statistics = Array3::zeros((chains, draws, Draw::STATISTICS.len()));
-        Self { names, values, statistics, audit: Audit::default() }
-    }
-
-    /// The same draws, followed by room for `length` in all.
-    pub(super) fn lengthened(self, length: usize) -> Self {
-        let (chains, made, _) = self.values.dim();
-        let mut longer = Self::zeros(self.names, chains, length);
-        longer.values.slice_mut(s![.., ..made, ..]).assign(&self.values);
-        longer.statistics.slice_mut(s![.., ..made, ..]).assign(&self.statistics);
-        longer
-    }
-
-    #[doc(hidden)]
-    pub fn set(&mut self, chain: usize, index: usize, draw: &Draw) {
-        self.values.slice_mut(s![chain, index, ..]).assign(&ndarray::aview1(&draw.values));
-        self.statistics
-            .slice_mut(s![chain, index, ..])
-            .assign(&ndarray::aview1(&draw.statistics()));
+    pub fn from_rows(names: Vec<String>, chains: &[Vec<f64>]) -> Self {
+        let statistics = Draw::STATISTICS.len();
+        let columns = statistics + names.len();
+        let length = chains[0].len() / columns;
+        let part = |first: usize, width: usize| {
+            Array3::from_shape_fn((chains.len(), length, width), |(chain, draw, column)| {
+                chains[chain][draw * columns + first + column]
+            })
+        };
+        let values = part(statistics, names.len());
+        Self { names, values, statistics: part(0, statistics), audit: Audit::default() }
     }
 
     /// Chain × draw, for one of [`Draw::STATISTICS`].

@@ -31,7 +31,7 @@ mod warp_fit;
 pub use chain::Chain;
 pub use draws::{Draw, Draws};
 pub use evaluation::{FailedPoint, Tally};
-pub use runner::{advance_all, sample, sample_doubling};
+pub use runner::{Chains, advance_all, sample};
 pub use search::highest_peak;
 pub use settings::{Sampler, Settings, Tempering};
 pub use start::{review, start, start_with};

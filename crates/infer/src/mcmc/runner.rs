@@ -1,6 +1,7 @@
 //! Runs chains in parallel.
 
 use std::collections::VecDeque;
+use std::convert::Infallible;
 use std::ops::ControlFlow;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
@@ -36,7 +37,8 @@ pub fn advance_all<B: Send>(
     // The chain that is furthest behind goes next.
     let next = || {
         let mut waiting = lock(&waiting);
-        let behind = (0..waiting.len()).min_by_key(|&index| waiting[index].1.iterations())?;
+        let places = waiting.iter().enumerate();
+        let (behind, _) = places.min_by_key(|(_, (_, chain))| chain.iterations())?;
         waiting.remove(behind).filter(|_| lock(&stop).is_none())
     };
     let work = || {
@@ -61,46 +63,48 @@ pub fn advance_all<B: Send>(
 
 /// Starts chains, warms them up and gives their draws.
 pub fn sample(target: &dyn Target, settings: &Settings) -> Result<Draws> {
-    sample_doubling(target, settings, 0, |_| false)
+    Ok(Chains::from(start(target, settings)?).draw(target, settings.draws))
 }
 
-/// As [`sample`], but doubles the draws up to `doublings` times, while `needs_more` says so.
-pub fn sample_doubling(
-    target: &dyn Target,
-    settings: &Settings,
-    doublings: usize,
-    needs_more: impl Fn(&Draws) -> bool,
-) -> Result<Draws> {
-    Ok(draw_doubling(target, &mut start(target, settings)?, settings, doublings, needs_more))
+/// Chains, with the draws that they have made so far.
+pub struct Chains {
+    /// Their states.
+    pub chains: Vec<Chain>,
+    /// For each of them, as [`Draws::from_rows`] takes them.
+    pub rows: Vec<Vec<f64>>,
 }
 
-pub(super) fn draw_doubling(
-    target: &dyn Target,
-    chains: &mut [Chain],
-    settings: &Settings,
-    doublings: usize,
-    needs_more: impl Fn(&Draws) -> bool,
-) -> Draws {
-    let mut draws = Draws::zeros(target.names(), settings.chains, 0);
-    let most = settings.most_draws(draws.names.len());
-    let lengths = (0..=doublings).map(|doubling| settings.draws << doubling);
-    for length in lengths.take_while(|&length| length <= most) {
-        let all = Mutex::new(draws.lengthened(length));
-        let ControlFlow::Continue(()) =
-            advance_all(target, chains, length, |index, chain, made| {
-                let mut all = lock(&all);
-                (0..chain.draws())
-                    .rev()
-                    .zip(made.iter().rev())
-                    .for_each(|(number, draw)| all.set(index, number, draw));
-                ControlFlow::<std::convert::Infallible>::Continue(())
-            });
-        draws = all.into_inner().unwrap_or_else(PoisonError::into_inner);
-        if !needs_more(&draws) {
-            break;
-        }
+impl From<Vec<Chain>> for Chains {
+    fn from(chains: Vec<Chain>) -> Self {
+        Self { rows: vec![Vec::new(); chains.len()], chains }
     }
-    draws
+}
+
+impl Chains {
+    /// As [`advance_all`], but keeps the draws and gives them all. `observe` sees each turn's rows.
+    pub fn advance<B: Send>(
+        &mut self,
+        target: &dyn Target,
+        draws: usize,
+        observe: impl Fn(usize, &Chain, &[f64]) -> ControlFlow<B> + Sync,
+    ) -> ControlFlow<B, Draws> {
+        let rows: Vec<_> = self.rows.iter_mut().map(Mutex::new).collect();
+        advance_all(target, &mut self.chains, draws, |index, chain, made| {
+            let mut rows = lock(&rows[index]);
+            let before = rows.len();
+            for draw in made.iter().filter(|draw| !draw.warmup) {
+                rows.extend(draw.statistics().iter().chain(&draw.values));
+            }
+            observe(index, chain, &rows[before..])
+        })?;
+        ControlFlow::Continue(Draws::from_rows(target.names(), &self.rows))
+    }
+
+    pub(super) fn draw(&mut self, target: &dyn Target, draws: usize) -> Draws {
+        let go_on = |_, _: &Chain, _: &[f64]| ControlFlow::<Infallible>::Continue(());
+        let ControlFlow::Continue(draws) = self.advance(target, draws, go_on);
+        draws
+    }
 }
 
 /// A panic on another thread is already on its way to the caller, so poison is no news.

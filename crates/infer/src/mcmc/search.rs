@@ -10,7 +10,7 @@ use super::evaluation::{Evaluator, Tally, with_evaluator};
 use super::nearby::Nearby;
 use super::point::Point;
 use super::{Sampler, Settings};
-use crate::Target;
+use crate::{Target, Watcher, from_each_start};
 
 /// A round tries this many initial points, remote points and variations of the highest peak.
 const INITIAL: usize = 200;
@@ -41,6 +41,8 @@ const SAME_HEIGHT: f64 = 0.3;
 pub(super) struct Search<'a> {
     target: &'a dyn Target,
     settings: &'a Settings,
+    /// Once it says to stop, nothing more is found.
+    watcher: &'a dyn Watcher,
     /// The rough spread of each coordinate over the initial points.
     pub scales: Vec<f64>,
     /// Where each climb ended, the highest first.
@@ -50,9 +52,9 @@ pub(super) struct Search<'a> {
 }
 
 impl<'a> Search<'a> {
-    fn begin(target: &'a dyn Target, settings: &'a Settings) -> Self {
+    fn begin(target: &'a dyn Target, settings: &'a Settings, watcher: &'a dyn Watcher) -> Self {
         let tally = Tally::default();
-        Self { target, settings, scales: Vec::new(), peaks: Vec::new(), rounds: 0, tally }
+        Self { target, settings, watcher, scales: Vec::new(), peaks: Vec::new(), rounds: 0, tally }
     }
 
     /// Climbs only from `known`, and from the best few of some initial points.
@@ -61,8 +63,9 @@ impl<'a> Search<'a> {
         settings: &'a Settings,
         known: Option<Vec<f64>>,
         others: usize,
+        watcher: &'a dyn Watcher,
     ) -> Self {
-        let mut search = Self::begin(target, settings);
+        let mut search = Self::begin(target, settings, watcher);
         let initial =
             |index| target.initial_point(&mut stream(settings.seed, "initial point", index));
         let positions: Vec<Vec<f64>> = (0..FEW_INITIAL).into_par_iter().map(initial).collect();
@@ -70,29 +73,35 @@ impl<'a> Search<'a> {
         let points = search.evaluate(if others > 0 { positions } else { Vec::new() });
         let best = highest_first(&points).into_iter().take(others).map(|point| point.position);
         search.peaks = search.peaks_above(&known.into_iter().chain(best).collect::<Vec<_>>());
-        search.peaks.sort_by(|a, b| b.log_density.total_cmp(&a.log_density));
+        sort_highest_first(&mut search.peaks);
         search
     }
 
     /// Searches for as long as the climbs give reason to.
-    pub fn new(target: &'a dyn Target, settings: &'a Settings) -> Result<Self> {
-        let mut search = Self::begin(target, settings);
+    pub fn new(
+        target: &'a dyn Target,
+        settings: &'a Settings,
+        watcher: &'a dyn Watcher,
+    ) -> Result<Self> {
+        let mut search = Self::begin(target, settings, watcher);
         let mut defined = 0;
         while search.peaks.len() < FROM_ANYWHERE && search.rounds < MOST_EMPTY_ROUNDS {
             defined += search.round();
+            watcher.check()?;
         }
         if search.peaks.is_empty() {
             return Err(search.failure(defined));
         }
         while search.work() < search.work_due() {
             search.round();
+            watcher.check()?;
         }
         Ok(search)
     }
 
     /// Goes on to the limit.
     pub fn exhaust(&mut self) {
-        while self.work() < MOST_WORK {
+        while self.work() < MOST_WORK && !self.watcher.should_stop() {
             self.round();
         }
     }
@@ -168,7 +177,7 @@ impl<'a> Search<'a> {
         }
         let peaks = self.climb_all(maxima, others);
         self.peaks.extend(peaks);
-        self.peaks.sort_by(|a, b| b.log_density.total_cmp(&a.log_density));
+        sort_highest_first(&mut self.peaks);
         self.rounds += 1;
         all.len()
     }
@@ -192,20 +201,34 @@ impl<'a> Search<'a> {
         (0..INITIAL + REMOTE + VARIED).into_par_iter().filter_map(candidate).collect()
     }
 
-    fn evaluate(&mut self, positions: Vec<Vec<f64>>) -> Vec<Option<Point>> {
-        let evaluate = |position: &Vec<f64>, evaluator: &mut Evaluator| {
-            let log_density = evaluator.at(position, None).ok()?;
-            Some(Point { position: position.clone(), log_density, gradient: Vec::new() })
-        };
-        let block = |positions: &[Vec<f64>]| {
+    /// What `work` makes of each start, with its evaluations counted.
+    fn tallied<S: Send, T: Send>(
+        &mut self,
+        starts: Vec<S>,
+        work: impl Fn(&mut Evaluator, S) -> T + Sync,
+    ) -> Vec<T> {
+        let one = |(): &mut (), start| {
             with_evaluator(self.target, |evaluator| {
-                let points = positions.iter().map(|position| evaluate(position, evaluator));
-                (points.collect::<Vec<_>>(), evaluator.tally.clone())
+                (work(evaluator, start), evaluator.tally.clone())
             })
         };
-        let (points, tallies): (Vec<_>, Vec<_>) = positions.par_chunks(10).map(block).unzip();
-        tallies.iter().for_each(|tally| self.tally.absorb(tally));
-        points.concat()
+        let ends = from_each_start(starts, || (), |()| self.watcher.should_stop(), one);
+        ends.iter().for_each(|(_, tally)| self.tally.absorb(tally));
+        ends.into_iter().map(|(end, _)| end).collect()
+    }
+
+    /// The point at each position, where the density is defined.
+    fn evaluate(&mut self, positions: Vec<Vec<f64>>) -> Vec<Option<Point>> {
+        let block = |evaluator: &mut Evaluator, block: &[Vec<f64>]| -> Vec<Option<Point>> {
+            let point = |position: &Vec<f64>| {
+                let log_density = evaluator.at(position, None).ok()?;
+                Some(Point { position: position.clone(), log_density, gradient: Vec::new() })
+            };
+            block.iter().map(point).collect()
+        };
+        let mut points = self.tallied(positions.chunks(10).collect(), block).concat();
+        points.resize(positions.len(), None);
+        points
     }
 
     /// The peak above each point, unless the sampler could not start from it. Climbs from local
@@ -214,20 +237,16 @@ impl<'a> Search<'a> {
         let sampler = self.settings.sampler;
         // Accuracy costs most where the model is stiff.
         let starts_roughly = sampler == Sampler::Nuts && self.tally.stiff > 0;
-        let one = |(mut start, first_reach)| {
-            with_evaluator(self.target, |evaluator| {
-                if starts_roughly {
-                    start = climb_roughly(evaluator, start, &self.scales, first_reach);
-                }
-                let peak = climb(evaluator, start, &self.scales, first_reach, sampler);
-                (peak, evaluator.tally.clone())
-            })
-        };
-        let careful = maxima.into_par_iter().map(|start| (start, CAREFUL));
-        let leaping = others.into_par_iter().map(|start| (start, LEAPING));
-        let (mut peaks, tallies): (Vec<Point>, Vec<Tally>) =
-            careful.chain(leaping).map(one).unzip();
-        tallies.iter().for_each(|tally| self.tally.absorb(tally));
+        let scales = self.scales.clone();
+        let careful = maxima.into_iter().map(|start| (start, CAREFUL));
+        let leaping = others.into_iter().map(|start| (start, LEAPING));
+        let starts = careful.chain(leaping).collect();
+        let mut peaks = self.tallied(starts, |evaluator, (mut start, first_reach)| {
+            if starts_roughly {
+                start = climb_roughly(evaluator, start, &scales, first_reach);
+            }
+            climb(evaluator, start, &scales, first_reach, sampler)
+        });
         peaks.retain(|peak| sampler == Sampler::Metropolis || !peak.gradient.is_empty());
         peaks
     }
@@ -258,19 +277,25 @@ pub fn highest_peak(
     others: usize,
 ) -> Option<Vec<f64>> {
     let settings = Settings::default();
-    Some(Search::brief(target, &settings, known, others).peaks.first()?.position.clone())
+    Some(Search::brief(target, &settings, known, others, &()).peaks.first()?.position.clone())
 }
 
 fn highest_first(points: &[Option<Point>]) -> Vec<Point> {
     let mut points: Vec<Point> = points.iter().flatten().cloned().collect();
-    points.sort_by(|a, b| b.log_density.total_cmp(&a.log_density));
+    sort_highest_first(&mut points);
     points
+}
+
+fn sort_highest_first(points: &mut [Point]) {
+    points.sort_by(|a, b| b.log_density.total_cmp(&a.log_density));
 }
 
 /// The points on a line that are above the one before, and not below the next.
 fn humps(line: &[Option<Point>]) -> Vec<Point> {
     let height = |index: usize| {
-        line.get(index).and_then(Option::as_ref).map_or(f64::NEG_INFINITY, |it| it.log_density)
+        line.get(index)
+            .and_then(Option::as_ref)
+            .map_or(f64::NEG_INFINITY, |point| point.log_density)
     };
     let is_hump = |&at: &usize| height(at) > height(at - 1) && height(at) >= height(at + 1);
     (1..line.len()).filter(is_hump).filter_map(|at| line[at].clone()).collect()

@@ -15,7 +15,7 @@ use super::pilot::Pilots;
 use super::point::Point;
 use super::search::Search;
 use super::{Sampler, Settings, Tempering, fill_normal};
-use crate::Target;
+use crate::{Target, Watcher};
 
 const SCATTER: f64 = 2.0;
 /// In more dimensions than this, a target that knows its peak is searched from a few points only.
@@ -31,7 +31,7 @@ const OWN_HILL: f64 = 2.0;
 
 /// Chains that are ready for their warm-up.
 pub fn start(target: &dyn Target, settings: &Settings) -> Result<Vec<Chain>> {
-    start_with(target, settings, &[])
+    start_with(target, settings, &[], &())
 }
 
 /// As [`start`], climbing from the positions in `hints` too. They change the chains only by leading
@@ -40,13 +40,14 @@ pub fn start_with(
     target: &dyn Target,
     settings: &Settings,
     hints: &[Vec<f64>],
+    watcher: &dyn Watcher,
 ) -> Result<Vec<Chain>> {
     let dimension = target.names().len();
     settings.check(dimension)?;
     if dimension == 0 {
         return Err(Error::bad_input("there is nothing to sample: the target has no unknowns"));
     }
-    let (modes, highest) = find_modes(target, settings, hints)?;
+    let (modes, highest) = find_modes(target, settings, hints, watcher)?;
     let is_tempered = match settings.tempering {
         Tempering::Auto => modes.len() > 1,
         Tempering::On => true,
@@ -85,8 +86,10 @@ pub fn review(
     target: &dyn Target,
     settings: &Settings,
     positions: &[Vec<f64>],
+    watcher: &dyn Watcher,
 ) -> Result<SearchSummary> {
-    let (modes, Point { position, log_density, .. }) = find_modes(target, settings, positions)?;
+    let (modes, Point { position, log_density, .. }) =
+        find_modes(target, settings, positions, watcher)?;
     let piloted = &modes[..modes.len().min(MOST_MODES)];
     let pilots = (modes.len() > 1).then(|| Pilots::run(target, piloted, settings)).flatten();
     let nearest = |position: &Vec<f64>| {
@@ -104,13 +107,15 @@ fn find_modes(
     target: &dyn Target,
     settings: &Settings,
     hints: &[Vec<f64>],
+    watcher: &dyn Watcher,
 ) -> Result<(Vec<Mode>, Point)> {
     let known = target.known_peak();
     if known.as_ref().is_some_and(|peak| peak.len() > MANY_DIMENSIONS)
         && settings.tempering != Tempering::On
     {
-        let mut search = Search::brief(target, settings, known.clone(), BRIEF_CLIMBS);
+        let mut search = Search::brief(target, settings, known.clone(), BRIEF_CLIMBS, watcher);
         let hinted = search.peaks_above(hints);
+        watcher.check()?;
         let peaks = [&search.peaks[..], &hinted].concat();
         if let Some(highest) = peaks.iter().max_by(|a, b| a.log_density.total_cmp(&b.log_density)) {
             let find = |evaluator: &mut Evaluator| {
@@ -119,7 +124,7 @@ fn find_modes(
             return Ok((with_evaluator(target, find), highest.clone()));
         }
     }
-    let mut search = Search::new(target, settings)?;
+    let mut search = Search::new(target, settings, watcher)?;
     let hinted = search.peaks_above(&[hints, known.as_slice()].concat());
     let mut nearby: Vec<Point> = Vec::new();
     let mut visited: Vec<Vec<f64>> = Vec::new();
@@ -146,6 +151,7 @@ fn find_modes(
                 visited.push(mode.peak.position.clone());
             }
         }
+        watcher.check()?;
         if nearby.len() == known {
             let highest = peaks.into_iter().max_by(|a, b| a.log_density.total_cmp(&b.log_density));
             return Ok((modes, highest.expect("the search found a peak")));

@@ -150,8 +150,8 @@ fn tempering_is_exact_on_curved_modes_with_either_sampler() {
 #[test]
 fn a_hint_leads_to_a_mode_that_the_search_cannot_find() {
     let settings = settings(2_000, Sampler::Nuts);
-    let mut chains = start_with(&WIDE_AND_NARROW, &settings, &[vec![3.01; 5]]).unwrap();
-    let draws = runner::draw_doubling(&WIDE_AND_NARROW, &mut chains, &settings, 0, |_| false);
+    let chains = start_with(&WIDE_AND_NARROW, &settings, &[vec![3.01; 5]], &()).unwrap();
+    let draws = Chains::from(chains).draw(&WIDE_AND_NARROW, settings.draws);
     assert_mean(&draws, |x| f64::from(x.iter().all(|&x| x > 2.9)), 0.2, 0.01);
 }
 
@@ -166,7 +166,7 @@ const TERRACES_AND_TOWER: Written = Written(1, |x, gradient| {
 fn a_search_goes_on_while_its_climbs_disagree() {
     for seed in 1..=30 {
         let settings = Settings { seed, ..Settings::default() };
-        let search = search::Search::new(&TERRACES_AND_TOWER, &settings).unwrap();
+        let search = search::Search::new(&TERRACES_AND_TOWER, &settings, &()).unwrap();
         assert_eq!(search.peaks[0].log_density, 10.0, "seed {seed}");
     }
 }

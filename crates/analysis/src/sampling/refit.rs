@@ -1,0 +1,60 @@
+//! Samples that are made on the way to another result: in memory, and without a word.
+
+use calibrant_core::Result;
+use calibrant_infer::Watcher;
+use calibrant_infer::mcmc::Settings;
+use calibrant_study::Posterior;
+use calibrant_study::study::Study;
+
+use super::driver::{Job, Sample};
+use super::plan::Plan;
+
+/// How many times its first draws a refit may grow to, and one that aims at an ESS from few.
+const MOST_GROWTH: usize = 8;
+const MOST_GROWTH_TO_ESS: usize = 32;
+
+/// Samples as a run does. `posterior` is that of `study`, or of any readings of its rows.
+pub fn refit(
+    study: &Study,
+    posterior: &Posterior,
+    settings: &Settings,
+    watcher: &dyn Watcher,
+) -> Result<Sample> {
+    in_memory(job(study, settings, MOST_GROWTH)?, study, posterior, watcher)
+}
+
+/// As [`refit`], but grows only until every unknown has this ESS.
+pub(crate) fn refit_to_ess(
+    study: &Study,
+    posterior: &Posterior,
+    settings: &Settings,
+    ess: f64,
+    watcher: &dyn Watcher,
+) -> Result<Sample> {
+    let job = Job { enough_ess: Some(ess), ..job(study, settings, MOST_GROWTH_TO_ESS)? };
+    in_memory(job, study, posterior, watcher)
+}
+
+fn job(study: &Study, settings: &Settings, growth: usize) -> Result<Job> {
+    let most_draws = Some(growth * settings.draws);
+    Job::new(study, &Plan { settings: settings.clone(), most_draws, ..Plan::default() })
+}
+
+fn in_memory(
+    mut job: Job,
+    study: &Study,
+    posterior: &Posterior,
+    watcher: &dyn Watcher,
+) -> Result<Sample> {
+    let chains = job.start(posterior, watcher)?;
+    job.finish(study, posterior, chains, None, &Silenced(watcher))
+}
+
+/// Stops when the watcher of the whole task does, whose progress is not that of these chains.
+struct Silenced<'a>(&'a dyn Watcher);
+
+impl Watcher for Silenced<'_> {
+    fn should_stop(&self) -> bool {
+        self.0.should_stop()
+    }
+}

@@ -1,0 +1,104 @@
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use calibrant_core::ErrorKind;
+use calibrant_infer::Watcher;
+use calibrant_infer::diagnostics::ProblemKind;
+use calibrant_infer::mcmc::{self, Settings, Tempering};
+use calibrant_study::posterior::{Likelihood, Posterior};
+use calibrant_study::study::{File, Study, StudyFiles};
+use calibrant_tables::Reading;
+
+use super::{Attempt, refit, refit_to_ess};
+
+const LEVEL: &str = "time year from 0\ncompartment X = level\nrate X : 0\nparameter level
+output y = X\nobserve y ~ normal(sd = 1)\nlevel ~ normal(mean = 0, sd = 3)\n";
+
+/// `X` is cos(w t), and is seen far more closely than the default tolerance solves it.
+const SPRING: &str = "time year from 0\ncompartment X = 1\ncompartment V = 0\nparameter w
+rate X : V\nrate V : -w * w * X\noutput y = X\nobserve y ~ normal(sd = 1e-6)
+w ~ uniform(low = 3.9, high = 4.1)\n";
+
+/// With one value a year from 0.
+fn study(model: &str, values: impl IntoIterator<Item = f64>) -> Study {
+    let rows: String = (0..).zip(values).map(|(year, y)| format!("{year},{y}\n")).collect();
+    let data = File::new("data.csv", format!("time,y\n{rows}"));
+    Study::load(StudyFiles::new("case", File::new("model.cal", model), None, Some(data))).unwrap()
+}
+
+fn with_draws(draws: usize) -> Settings {
+    let mut settings = Settings::default();
+    settings.draws = draws;
+    settings
+}
+
+#[test]
+fn a_short_refit_grows_into_the_longer_sample() {
+    let study = study(LEVEL, [0.3]);
+    let posterior = Posterior::new(&study).unwrap();
+    let grown = refit(&study, &posterior, &with_draws(50), &()).unwrap();
+    let length = grown.diagnosis.draws;
+    assert!(length > 50);
+    assert_eq!(grown.draws, mcmc::sample(&posterior, &with_draws(length)).unwrap());
+
+    let enough = refit_to_ess(&study, &posterior, &with_draws(10), 60.0, &()).unwrap().diagnosis;
+    assert!(enough.smallest_ess() >= Some(60.0) && !enough.verdict.passed, "{enough:?}");
+}
+
+#[test]
+fn a_refit_is_audited() {
+    let study = study(&LEVEL.replace("sd = 3", "sd = 0.001"), [1e3; 5]);
+    let posterior = Posterior::new(&study).unwrap();
+    let mut settings = Settings::default();
+    settings.tempering = Tempering::Off;
+    assert!(mcmc::sample(&posterior, &settings).unwrap().diagnose().verdict.passed);
+    let verdict = refit(&study, &posterior, &settings, &()).unwrap().diagnosis.verdict;
+    assert!(!verdict.passed && verdict.has(ProblemKind::FarFromData), "{verdict:?}");
+}
+
+#[test]
+fn a_refit_starts_again_with_a_tighter_solver_and_its_own_readings() {
+    const W: f64 = 4.001;
+    let study = study(SPRING, (0..10).map(|year| (4.0 * f64::from(year)).cos()));
+    let mut likelihood = Likelihood::new(&study, study.tolerance()).unwrap();
+    for (year, term) in (0..).zip(&mut likelihood.terms) {
+        term.reading = Some(Reading::Exact((W * f64::from(year)).cos()));
+    }
+    let posterior = Posterior::prior_only(&study).unwrap().with(likelihood);
+    // The data lie on the curve, so the posterior is centred on W, as wide as its slopes say.
+    let slopes = (0..10).map(f64::from).map(|year| (year * (W * year).sin()).powi(2));
+    let sd = 1e-6 / slopes.sum::<f64>().sqrt();
+    let error = |draws: &mcmc::Draws| (draws.values.mean().unwrap() - W).abs() / sd;
+
+    let unaudited = mcmc::sample(&posterior, &Settings::default()).unwrap();
+    assert!(error(&unaudited) > 1.0, "the hazard is not met: {}", error(&unaudited));
+    let sample = refit(&study, &posterior, &Settings::default(), &()).unwrap();
+    assert!(sample.study.tolerance().relative < study.tolerance().relative);
+    // Four standard errors at the least ESS that passes.
+    assert!(sample.diagnosis.verdict.passed && error(&sample.draws) < 0.2);
+
+    let again = Attempt::first(&sample.study, None).applied_to(&study);
+    assert_eq!(again.tolerance(), sample.study.tolerance());
+}
+
+/// Says to stop once it has been asked this many times.
+struct StopsAfter {
+    asks: usize,
+    asked: AtomicUsize,
+}
+
+impl Watcher for StopsAfter {
+    fn should_stop(&self) -> bool {
+        self.asked.fetch_add(1, Ordering::Relaxed) >= self.asks
+    }
+}
+
+#[test]
+fn a_refit_can_be_stopped_wherever_it_has_come_to() {
+    let study = study(LEVEL, [0.3]);
+    let posterior = Posterior::new(&study).unwrap();
+    for asks in [0, 1, 10, 30, 40, 100, 200] {
+        let watcher = StopsAfter { asks, asked: AtomicUsize::new(0) };
+        let stopped = refit(&study, &posterior, &with_draws(1_000_000), &watcher).err().unwrap();
+        assert_eq!(stopped.kind(), ErrorKind::Interrupted);
+    }
+}
