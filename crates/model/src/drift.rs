@@ -6,9 +6,9 @@ use std::f64::consts::LN_2;
 use calibrant_core::Result;
 
 use crate::declarations::Setting;
-use crate::distributions::{DRIFTS, match_call};
 use crate::functions::interpolate;
 use crate::lower::Lowering;
+use crate::signatures::{DRIFTS, match_call};
 use crate::{
     Drift, Graph, Law, Model, Node, Parameter, PriorFamily, PriorStatement, Symbol, Unary, Uses,
 };

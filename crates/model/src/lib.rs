@@ -19,6 +19,7 @@ mod parts;
 pub mod petab;
 mod queries;
 mod scenario;
+mod signatures;
 mod statistics;
 mod stocks;
 #[cfg(test)]
@@ -26,6 +27,7 @@ mod tests;
 
 pub use assemble::Changes;
 pub(crate) use declarations::RESERVED;
+pub use distributions::{Batch, Estimate, Family, Noise, Support};
 pub use expand::{Surroundings, outline};
 pub use graph::{Binary, Graph, Node, Op, Symbol, Unary, Uses};
 pub use parts::*;

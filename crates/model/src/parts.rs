@@ -7,6 +7,7 @@ use calibrant_core::index::Arrays;
 use calibrant_core::time::Clock;
 use calibrant_core::{Error, Source, Span};
 
+use crate::distributions::Family;
 use crate::{Graph, Node};
 
 /// A model with its priors, every name resolved.
@@ -136,25 +137,12 @@ pub struct Output {
     pub value: Node,
 }
 
-/// The distribution of an observation about its output.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Family {
-    Normal,
-    LogNormal,
-    StudentT,
-    Poisson,
-    NegativeBinomial,
-    Binomial,
-    Laplace,
-    LogLaplace,
-}
-
 #[derive(Clone, Debug)]
 pub struct Measurement {
     pub output: usize,
     /// `observe` rather than `check`.
     pub fitted: bool,
-    pub family: Family,
+    pub family: &'static Family,
     /// In the order of [`Family::arguments`].
     pub arguments: Vec<Node>,
     /// The distribution as written.

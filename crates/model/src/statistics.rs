@@ -3,15 +3,18 @@
 use calibrant_core::{Result, Span};
 
 use crate::declarations::{In, Meaning};
-use crate::distributions::{MEASUREMENTS, PRIORS, match_call};
+use crate::distributions::{FAMILIES, Support};
 use crate::lang::{self, Expr, ExprKind, Operator};
 use crate::lower::Lowering;
-use crate::{Constraint, Family, Law, Measurement, Output, PriorStatement, SoftPrior, Symbol};
+use crate::signatures::{PRIORS, match_call};
+use crate::{Constraint, Law, Measurement, Output, PriorStatement, SoftPrior, Symbol};
 
 impl<'a> Lowering<'a> {
     pub(crate) fn measurements(&mut self, outputs: &mut Vec<Output>) -> Result<Vec<Measurement>> {
         let declarations = self.declarations;
         let mut measurements: Vec<Measurement> = Vec::new();
+        let signatures: Vec<_> =
+            FAMILIES.iter().map(|family| (family, family.name, family.arguments)).collect();
         for at in &declarations.measurements {
             let (name, fitted, call) = at.item;
             let text = name.text.as_str();
@@ -42,12 +45,16 @@ impl<'a> Lowering<'a> {
             if measurements.iter().any(|other| other.output == output) {
                 return Err(at.error(format!("`{text}` is observed or checked twice"), name.span));
             }
-            let (family, written) = match_call(at.source, call, &MEASUREMENTS, "measurement")?;
-            if family == Family::Binomial && outputs[output].per.is_none() {
-                let help = format!("write `output {text} = probability per trials`");
+            let (family, written) = match_call(at.source, call, &signatures, "measurement")?;
+            let misfit = match (family.support, outputs[output].per) {
+                (Support::Successes, None) => Some(("with", "probability per trials")),
+                (Support::Shares, Some(_)) => Some(("without", "share")),
+                _ => None,
+            };
+            if let Some((with, form)) = misfit {
                 return Err(at
-                    .error("`binomial` needs an output with `per`", call.span)
-                    .with_help(help));
+                    .error(format!("`{}` needs an output {with} `per`", family.name), call.span)
+                    .with_help(format!("write `output {text} = {form}`")));
             }
             let arguments = written
                 .into_iter()

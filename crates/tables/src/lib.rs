@@ -46,11 +46,12 @@ mod weeks;
 mod words;
 mod workbook;
 
+pub use calibrant_core::Reading;
 pub use merge::merge;
 pub use options::{DateOrder, Dates, DecimalMark, Period, ReadOptions};
 pub use points::read_points;
 pub use read::{MOST_BYTES, Parsed, Reader, Rules, read, regions, span};
-pub use table::{Interval, LeftOut, Reading, Row, Series, Table};
+pub use table::{Interval, LeftOut, Row, Series, Table};
 pub use values::read_values;
 pub use wanted::{Name, Purpose};
 pub use weeks::Weeks;

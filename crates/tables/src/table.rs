@@ -1,6 +1,7 @@
 //! A table once it has been read: named series of timed values.
 
 use calibrant_core::time::same_time;
+use calibrant_core::Reading;
 use serde::{Deserialize, Serialize};
 use statrs::distribution::{ContinuousCDF, Normal};
 
@@ -179,42 +180,6 @@ impl Interval {
     }
 }
 
-/// A value, or the range that a suppressed value lies in.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub enum Reading {
-    /// The value itself.
-    Exact(f64),
-    /// `<10`
-    Below(f64),
-    /// `<=10`
-    AtMost(f64),
-    /// `>10`
-    Above(f64),
-    /// `>=10`
-    AtLeast(f64),
-}
-
-impl Reading {
-    /// The sign before the limit of a censored value.
-    #[doc(hidden)]
-    pub fn sign(self) -> Option<&'static str> {
-        match self {
-            Self::Exact(_) => None,
-            Self::Below(_) => Some("<"),
-            Self::AtMost(_) => Some("<="),
-            Self::Above(_) => Some(">"),
-            Self::AtLeast(_) => Some(">="),
-        }
-    }
-
-    /// The value, or the limit of a censored one.
-    pub fn number(self) -> f64 {
-        let (Self::Exact(x) | Self::Below(x) | Self::AtMost(x) | Self::Above(x) | Self::AtLeast(x)) =
-            self;
-        x
-    }
-}
-
 impl LeftOut {
     pub(crate) fn sentence(&self) -> String {
         const MOST_LISTED: usize = 12;
@@ -323,11 +288,5 @@ impl Table {
     #[doc(hidden)]
     pub fn known_as(&self, name: &str) -> Option<&Series> {
         self.series.iter().find(|series| series.known_as.as_deref() == Some(name))
-    }
-}
-
-impl std::fmt::Display for Reading {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        write!(f, "{}{}", self.sign().unwrap_or_default(), self.number())
     }
 }

@@ -1,7 +1,7 @@
 //! What a study takes for granted, in sentences and tables.
 
 use calibrant_core::format;
-use calibrant_model::{Family, Measurement, Model, Symbol};
+use calibrant_model::{Measurement, Model, Symbol};
 use calibrant_present::{Cell, Table};
 use calibrant_study::study::Study;
 
@@ -26,27 +26,14 @@ fn spread(study: &Study, index: usize) -> Spread {
     let mut rows = study.observations().iter().filter(|seen| seen.measurement == index).peekable();
     let has_errors = rows.peek().is_some() && rows.all(|seen| seen.row.standard_error.is_some());
     let Some(&size) = measurement.arguments.last() else { return Spread::Counting };
-    if has_errors && !measurement.family.counts() {
+    if has_errors && measurement.family.takes_standard_errors() {
         return Spread::Given;
     }
-    match (model.number(size), measurement.family) {
-        // Beyond this, the sd of a logarithm is no longer near a percentage.
-        (Some(sd), Family::LogNormal) if sd <= 0.5 => Spread::Assumed(format::percent(sd)),
-        (Some(size), family) => {
-            let name = match family {
-                Family::LogNormal => "log sd",
-                Family::LogLaplace => "log scale",
-                _ => last_argument(family),
-            };
-            Spread::Assumed(format!("{name} {}", format::given(size)))
-        }
-        (None, _) if has_own_unknown(model, measurement) => Spread::Estimated,
-        (None, _) => Spread::Assumed(measurement.place.text()),
+    match model.number(size) {
+        Some(size) => Spread::Assumed(measurement.family.describe(size)),
+        None if has_own_unknown(model, measurement) => Spread::Estimated,
+        None => Spread::Assumed(measurement.place.text()),
     }
-}
-
-fn last_argument(family: Family) -> &'static str {
-    family.arguments().last().copied().unwrap_or_default()
 }
 
 /// Whether the noise depends on an unknown that the output itself does not.

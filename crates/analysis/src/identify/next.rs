@@ -10,7 +10,7 @@ use calibrant_core::time::same_time;
 use calibrant_core::{Error, Result, Source};
 use calibrant_infer::diagnostics::{mean, quantiles, variance};
 use calibrant_solve::ode::Probe;
-use calibrant_study::posterior::Noise;
+use calibrant_study::posterior::{Noise, noise_probes};
 use calibrant_study::study::Study;
 use rayon::prelude::*;
 use serde::Serialize;
@@ -124,7 +124,7 @@ impl Question {
             let period = usual_period(study, &model.outputs[measurement.output].name);
             for time in self.times() {
                 offers.push((measurement, time, probes.len()));
-                Noise::probes(model, measurement, time, period, &mut probes);
+                probes.extend(noise_probes(model, measurement, time, period));
             }
         }
         let simulator = study.simulator(&probes, study.tolerance())?;

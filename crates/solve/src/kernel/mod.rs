@@ -12,6 +12,5 @@ mod program;
 mod tests;
 
 pub use derivative::{Seeds, pull_back, rounding_errors};
-pub use elementary::log as log_in_lanes;
 pub use function::{Function, Number, Quad};
 pub use map::{Map, MapState, SparseJacobian};

@@ -4,27 +4,12 @@ use std::sync::Arc;
 
 use calibrant_core::Result;
 use calibrant_core::numeric::{LogProduct, add_scaled};
-use calibrant_model::Family;
+use calibrant_model::{Batch, Noise};
 use calibrant_solve::ode::{Simulator, SolveFailure, Tolerance, Worker};
-use calibrant_tables::Reading;
 use nalgebra::DMatrix;
 
-use super::{Noise, negative_binomial};
+use super::term::Term;
 use crate::study::Study;
-
-/// One observation in a [`Likelihood`].
-#[derive(Clone, Debug)]
-pub struct Term {
-    /// Its index among the study's observations.
-    pub observation: usize,
-    /// What was seen. `None` leaves it out of the likelihood; it is still predicted.
-    pub reading: Option<Reading>,
-    /// Where its probes start: the output's value, then its `per`, then the noise's arguments.
-    pub first_probe: usize,
-    family: Family,
-    /// The argument that the row's own standard error replaces, and its value.
-    own_spread: Option<(usize, f64)>,
-}
 
 /// A clone shares the compiled model, so `terms` can be given other readings cheaply.
 #[derive(Clone)]
@@ -62,19 +47,8 @@ impl<'a> Likelihood<'a> {
         let mut terms = Vec::new();
         let mut probes = Vec::new();
         for observation in observations {
-            let seen = &study.observations()[observation];
-            let measurement = &study.model().measurements[seen.measurement];
-            let row = &seen.row;
-            let family = measurement.family;
-            let own_spread = Noise::own_spread(family, row);
-            terms.push(Term {
-                observation,
-                reading: Some(row.reading),
-                first_probe: probes.len(),
-                family,
-                own_spread,
-            });
-            probes.extend(seen.probes());
+            terms.push(Term::new(study, observation, probes.len()));
+            probes.extend(study.observations()[observation].probes());
         }
         let model = study.model();
         let simulator = Simulator::compile(
@@ -98,7 +72,7 @@ impl<'a> Likelihood<'a> {
             likelihood: self,
             solver: self.simulator.worker(),
             weights: Vec::new(),
-            batch: negative_binomial::Batch::default(),
+            batch: Batch::default(),
         }
     }
 }
@@ -116,34 +90,12 @@ impl CompiledLikelihood {
     }
 }
 
-impl Term {
-    pub fn probes(&self) -> std::ops::Range<usize> {
-        self.first_probe..self.first_probe + 2 + self.family.arguments().len()
-    }
-
-    /// Whether its distribution depends on the probe this many places after its first.
-    pub(super) fn is_moved_by(&self, probe: usize) -> bool {
-        probe < 2 + self.family.arguments().len()
-            && self.own_spread.is_none_or(|(index, _)| probe != 2 + index)
-    }
-
-    /// Its distribution, from the values of all the probes.
-    #[inline]
-    pub fn noise(&self, values: &[f64]) -> Noise {
-        let mut noise = Noise::read(self.family, &values[self.first_probe..]);
-        if let Some((index, spread)) = self.own_spread {
-            noise.arguments[index] = spread;
-        }
-        noise
-    }
-}
-
 pub struct LikelihoodWorker<'a> {
     likelihood: &'a Likelihood<'a>,
     /// Its probes are laid out as [`Term::first_probe`] says.
     pub solver: Worker<'a>,
     weights: Vec<f64>,
-    batch: negative_binomial::Batch,
+    batch: Batch,
 }
 
 impl LikelihoodWorker<'_> {
@@ -173,8 +125,8 @@ impl LikelihoodWorker<'_> {
                 continue;
             }
             let mut scored = noise.score_over(reading, &mut divisors);
-            if let Some((index, _)) = term.own_spread {
-                scored.slopes[2 + index] = 0.0;
+            if let Some(place) = term.replaced() {
+                scored.slopes[place] = 0.0;
             }
             // Slopes past this term's own probes are overwritten by the next term's.
             self.weights[term.first_probe..][..4].copy_from_slice(&scored.slopes);
@@ -237,16 +189,10 @@ impl LikelihoodWorker<'_> {
         mut take: impl FnMut(&[f64]),
     ) -> Result<(), SolveFailure> {
         let values = self.solver.last_values().to_vec();
-        let mut rows = Vec::new();
+        let mut row = vec![0.0; count];
         for term in &self.likelihood.terms {
-            rows.clear();
-            term.add_information(
-                &values,
-                self.solver.last_slopes(term.probes())?,
-                count,
-                &mut rows,
-            );
-            rows.chunks(count.max(1)).for_each(&mut take);
+            let slopes = self.solver.last_slopes(term.probes())?;
+            term.each_information_row(&values, slopes, &mut row, &mut take);
         }
         Ok(())
     }
@@ -258,10 +204,7 @@ impl LikelihoodWorker<'_> {
             let reading = term.reading?;
             (!noise.log_density(reading).is_finite()).then_some(())?;
             let seen = &self.likelihood.study.observations()[term.observation];
-            let cause = noise.fault().unwrap_or_else(|| {
-                let centre = calibrant_core::numeric::rounded(noise.centre, 7);
-                format!("{} cannot come from an output of {centre:?}", reading.number())
-            });
+            let cause = noise.why_impossible(reading);
             Some(format!(
                 "for `{}` at {}, {cause}",
                 self.likelihood.study.model().outputs[seen.output].name,

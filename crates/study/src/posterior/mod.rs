@@ -1,18 +1,14 @@
 //! Model, priors and data as a log density, with derivatives.
 
 mod bends;
-mod counts;
-mod distribution;
-mod information;
 mod likelihood;
-mod negative_binomial;
-mod noise;
-mod tails;
 mod target;
+mod term;
 #[cfg(test)]
 mod tests;
 mod tuning;
 
-pub use distribution::Noise;
+pub use calibrant_model::Noise;
 pub use likelihood::{CompiledLikelihood, Likelihood, LikelihoodWorker};
 pub use target::Posterior;
+pub use term::noise_probes;

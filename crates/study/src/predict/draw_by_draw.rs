@@ -9,7 +9,7 @@ use rayon::prelude::*;
 use super::Bands;
 use super::paths::{Paths, pooled};
 use super::questions::quantities;
-use crate::posterior::Noise;
+use crate::posterior::{Noise, noise_probes};
 use crate::study::Study;
 
 /// For each point of each of the study's series in `bands`, each draw's expected value and that
@@ -28,7 +28,7 @@ pub fn draw_by_draw(
             let (first, time, period) = (probes.len(), point.time, point.period);
             match measurement {
                 Some(measurement) => {
-                    Noise::probes(study.model(), measurement, time, period, &mut probes)
+                    probes.extend(noise_probes(study.model(), measurement, time, period))
                 }
                 None => probes.push(Probe { node: quantity.node, time, period }),
             }

@@ -10,7 +10,6 @@ use super::grid::{MOST_TIMES, Period, Rhythm, pace, period_of, rhythm_of, slack,
 use super::horizons::{horizons, serves};
 use super::paths::evenly;
 use super::trajectory::missing_input;
-use crate::posterior::Noise;
 use crate::study::{Observation, Study};
 
 /// The most periods in a forecast, over all of its series and scenarios.
@@ -22,8 +21,8 @@ pub(super) struct Question {
     /// Its index among [`quantities`].
     pub series: usize,
     pub period: Period,
-    /// The argument of the noise that a row's own standard error replaces, and its value.
-    pub own_spread: Option<(usize, f64)>,
+    /// What a row's own standard error makes of the noise's last argument.
+    pub own_spread: Option<f64>,
     /// The observation that it is about, by index, if that has its own values of inputs.
     pub own_row: Option<usize>,
     /// Whether its bands are wanted.
@@ -131,11 +130,9 @@ impl<'a> Questions<'a> {
                 Some(seen.output) == quantity.output && seen.row.time < to + slack
             });
             for (position, seen) in rows {
-                let family = study.model().measurements[seen.measurement].family;
-                let own_spread = Noise::own_spread(family, &seen.row);
                 let own_row = (!seen.own_inputs.is_empty()).then_some(position);
                 let period = period_of(study, seen, pace);
-                let index = questions.ask(series, period, own_spread, own_row);
+                let index = questions.ask(series, period, seen.own_spread, own_row);
                 if own_row.is_none() {
                     at_rows.entry(period.key()).or_insert(index);
                 }
@@ -189,12 +186,12 @@ impl<'a> Questions<'a> {
         &mut self,
         series: usize,
         period: Period,
-        own_spread: Option<(usize, f64)>,
+        own_spread: Option<f64>,
         own_row: Option<usize>,
     ) -> usize {
         *self
             .known
-            .entry((series, period.key(), own_spread.map(|spread| spread.1.to_bits()), own_row))
+            .entry((series, period.key(), own_spread.map(f64::to_bits), own_row))
             .or_insert_with(|| {
                 self.list.push(Question {
                     series,

@@ -13,7 +13,7 @@ use super::paths::{Paths, Sample};
 use super::questions::{Question, Questions, quantities};
 use super::trajectory::missing_input;
 use super::{Bands, LEVELS, Observed, Point, Quantiles, Role, Series, Side};
-use crate::posterior::Noise;
+use crate::posterior::{Noise, noise_probes};
 use crate::study::{Observation, Study};
 
 /// The values held at once. Longer lists of questions are answered in several passes.
@@ -79,7 +79,7 @@ pub(super) fn survey(
             match (question.own_row, measurements[question.series].filter(|_| question.banded)) {
                 (Some(row), _) => probes.extend(study.observations()[row].probes()),
                 (None, Some(measurement)) => {
-                    Noise::probes(study.model(), measurement, time, period, &mut probes)
+                    probes.extend(noise_probes(study.model(), measurement, time, period))
                 }
                 (None, None) => {
                     probes.push(Probe { node: quantities[question.series].node, time, period })
@@ -188,10 +188,7 @@ fn answer(
         let mut measure = |draw: usize| {
             let values: [f64; MOST_PROBES] =
                 std::array::from_fn(|probe| columns.get(probe).map_or(0.0, |column| column[draw]));
-            let mut noise = Noise::read(measurement.family, &values);
-            if let Some((index, spread)) = question.own_spread {
-                noise.arguments[index] = spread;
-            }
+            let noise = Noise::read(measurement.family, &values).with_spread(question.own_spread);
             let measured = noise.draw(&mut rng);
             noiseless |= measured.is_nan() && noise.centre.abs() > 0.0;
             // To drop the draw would hide that it went where the noise cannot follow.

@@ -6,7 +6,7 @@ use std::collections::HashSet;
 use calibrant_core::error::near_miss;
 use calibrant_core::time::same_time;
 use calibrant_core::{Error, Result};
-use calibrant_model::{Binary, Graph, Measurement, Model, Node, Op, Symbol, Unary, Uses};
+use calibrant_model::{Binary, Estimate, Family, Graph, Model, Node, Op, Symbol, Unary, Uses};
 use calibrant_solve::ode::{InputSeries, Inputs, Probe};
 use calibrant_tables::{Name, Purpose, Reading, Row, Series, Table};
 
@@ -18,6 +18,8 @@ pub struct Observation {
     /// `observe` rather than `check`.
     pub fitted: bool,
     pub row: Row,
+    /// What its own standard error makes of the last argument of its distribution.
+    pub own_spread: Option<f64>,
     /// The inputs for which its row gives another value than their series has at that time.
     pub own_inputs: Vec<(usize, f64)>,
     /// The output, its `per` and the noise's arguments, with those values in them.
@@ -210,19 +212,23 @@ pub fn observations(
                 warnings.push(warning);
             }
         }
-        if measurement.family.counts() && rows.iter().any(|row| row.standard_error.is_some()) {
+        let family = measurement.family;
+        if !family.takes_standard_errors() && rows.iter().any(|row| row.standard_error.is_some()) {
             warnings.push(format!(
                 "the standard errors of `{name}` are not used, since `{}` sets its own spread",
-                measurement.family.name()
+                family.name
             ));
         }
         for row in rows {
-            check_row(name, measurement, row)?;
+            if measurement.fitted {
+                check_row(name, family, row)?;
+            }
             observations.push(Observation {
                 output: measurement.output,
                 measurement: index,
                 fitted: measurement.fitted,
                 row: row.clone(),
+                own_spread: own_spread(family, row),
                 own_inputs: Vec::new(),
                 nodes: Vec::new(),
             });
@@ -231,35 +237,27 @@ pub fn observations(
     Ok(observations)
 }
 
-/// Refuses a fitted value that its distribution could never give.
-fn check_row(name: &str, measurement: &Measurement, row: &Row) -> Result<()> {
-    let family = measurement.family;
-    let (fault, help) = match row.reading {
-        _ if !measurement.fitted => return Ok(()),
-        Reading::Exact(value) | Reading::Below(value) | Reading::AtMost(value)
-            if family.is_on_logs() && value <= 0.0 =>
-        {
-            (
-                "positive values",
-                "for counts with zeros, use `poisson()` or `negative_binomial(dispersion = …)`",
-            )
-        }
-        Reading::Exact(value) if family.counts() && (value < 0.0 || value.fract() != 0.0) => (
-            "whole numbers from 0 up",
-            "for other values, use `normal(sd = …)` or `lognormal(sd = …)`",
+fn own_spread(family: &Family, row: &Row) -> Option<f64> {
+    family.own_spread(Estimate {
+        value: row.reading.number(),
+        error: row.standard_error?,
+        error_of_log: row.standard_error_of_log()?,
+    })
+}
+
+/// Refuses a value, or a standard error, that its distribution could never give.
+fn check_row(name: &str, family: &Family, row: &Row) -> Result<()> {
+    let (fault, help) = match family.support.refusal(row.reading) {
+        Some((allowed, help)) => (format!("gives only {allowed}"), help),
+        None if own_spread(family, row).is_some_and(|spread| spread <= 0.0) => (
+            "can't have so large a standard error there".to_owned(),
+            "give the standard error in the value's unit, or leave it blank",
         ),
-        Reading::Below(limit) if family.counts() && limit <= 0.0 => {
-            ("whole numbers from 0 up", "correct the limit")
-        }
-        _ => return Ok(()),
+        None => return Ok(()),
     };
-    let message = format!(
-        "{}: `{name}` is {} at {}, but `{}` gives only {fault}",
-        row.place,
-        row.reading.number(),
-        row.when,
-        family.name()
-    );
+    let Row { place, reading, when, .. } = row;
+    let message =
+        format!("{place}: `{name}` is {reading} at {when}, but `{}` {fault}", family.name);
     Err(Error::bad_input(message).with_help(help))
 }
 

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use calibrant_core::time::same_time;
 use calibrant_core::{Error, Result};
-use calibrant_model::{Family, Measurement, Model, Node, Symbol};
+use calibrant_model::{Measurement, Model, Node, Support, Symbol};
 use calibrant_solve::ode::Inputs;
 use calibrant_tables::{Row, Series, Table};
 
@@ -14,7 +14,7 @@ use super::observations::{Observation, reads_at_row, series_for};
 /// Whether a binomial's trials read the input, at the row or summed over its period.
 fn gives_trials(model: &Model, measurement: &Measurement, input: usize) -> bool {
     let per = model.outputs[measurement.output].per;
-    measurement.family == Family::Binomial
+    measurement.family.support == Support::Successes
         && model.graph.symbols(per.as_slice()).contains(&Symbol::Input(input))
 }
 
@@ -133,7 +133,8 @@ impl Gaps<'_> {
         } else {
             // A row's own standard error replaces the last argument, unless it is of a count.
             let kept = measurement.arguments.len().saturating_sub(1);
-            let is_needed = measurement.family.counts() || reads(&measurement.arguments[..kept]);
+            let is_needed = !measurement.family.takes_standard_errors()
+                || reads(&measurement.arguments[..kept]);
             let is_noise = reads(&measurement.arguments) && !reads(&[output.value]);
             self.lacking.retain(|row| is_noise && (is_needed || row.standard_error.is_none()));
         }

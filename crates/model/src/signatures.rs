@@ -1,22 +1,11 @@
-//! The names and arguments of distributions, and the matching of a call to them.
+//! The names and arguments of priors and drifts, and the matching of a call to any distribution.
 
 use calibrant_core::{Error, Result, Source};
 
+use crate::PriorFamily;
 use crate::lang::{Call, Expr};
-use crate::{Family, PriorFamily};
 
 type Signature<F> = (F, &'static str, &'static [&'static str]);
-
-pub(crate) const MEASUREMENTS: [Signature<Family>; 8] = [
-    (Family::Normal, "normal", &["sd"]),
-    (Family::LogNormal, "lognormal", &["sd"]),
-    (Family::StudentT, "student_t", &["df", "scale"]),
-    (Family::Poisson, "poisson", &[]),
-    (Family::NegativeBinomial, "negative_binomial", &["dispersion"]),
-    (Family::Binomial, "binomial", &[]),
-    (Family::Laplace, "laplace", &["scale"]),
-    (Family::LogLaplace, "loglaplace", &["scale"]),
-];
 
 pub(crate) const PRIORS: [Signature<PriorFamily>; 12] = [
     (PriorFamily::Uniform, "uniform", &["low", "high"]),
@@ -38,30 +27,6 @@ pub(crate) const DRIFTS: [Signature<bool>; 2] = [
     (false, "random_walk", &["sd", "every"]),
     (true, "mean_reverting", &["sd", "half_life", "every"]),
 ];
-
-impl Family {
-    pub fn name(self) -> &'static str {
-        MEASUREMENTS[self as usize].1
-    }
-
-    pub fn arguments(self) -> &'static [&'static str] {
-        MEASUREMENTS[self as usize].2
-    }
-
-    /// Whether it is a distribution of the log of the observation.
-    pub fn is_on_logs(self) -> bool {
-        matches!(self, Family::LogNormal | Family::LogLaplace)
-    }
-
-    pub fn is_laplace(self) -> bool {
-        matches!(self, Family::Laplace | Family::LogLaplace)
-    }
-
-    /// Whether observations are whole numbers.
-    pub fn counts(self) -> bool {
-        matches!(self, Family::Poisson | Family::NegativeBinomial | Family::Binomial)
-    }
-}
 
 impl PriorFamily {
     pub fn arguments(self) -> &'static [&'static str] {

@@ -74,7 +74,7 @@ impl Cut {
     }
 
     /// The log density's slope `shift` from the cut, and the size of its curvature.
-    fn bend(self, shift: f64) -> (f64, f64) {
+    fn slope_and_curvature(self, shift: f64) -> (f64, f64) {
         match self {
             Self::Gamma { shape, value } => (shape - value * shift.exp(), value * shift.exp()),
             Self::Beta { a, b, odds } => {
@@ -93,7 +93,7 @@ impl Cut {
         let mut moment = 0.0;
         let mut reached = 0.0;
         for _ in 0..MOST_PANELS {
-            let (slope, curvature) = self.bend(direction * reached);
+            let (slope, curvature) = self.slope_and_curvature(direction * reached);
             let half = 1.0 / (0.4 * slope.abs() + curvature.sqrt() + 1.0 / (1.0 + reached / 8.0));
             let mut lowest = 0.0_f64;
             for (node, weight) in RULE {
