@@ -3,7 +3,7 @@
 use std::sync::LazyLock;
 
 use calibrant_core::special::LOG_ROOT_TWO_PI;
-use statrs::function::gamma::ln_gamma;
+use statrs::function::gamma::{digamma, ln_gamma};
 
 /// From here on, six terms of Stirling's series have thirteen digits.
 pub(super) const LEAST_FOR_STIRLING: f64 = 8.0;
@@ -46,4 +46,19 @@ pub(super) fn trigamma(x: f64) -> f64 {
     let near: f64 = (0..STEPS).map(|k| (x + f64::from(k)).powi(-2)).sum();
     let r = (x + f64::from(STEPS)).recip();
     near + r * (1.0 + r * (0.5 + r * (1.0 / 6.0 - r * r * (1.0 / 30.0 - r * r / 42.0))))
+}
+
+/// `x ln x − x − ln Γ(x)`, and its derivative. It is the log density, at its peak, of the log of a
+/// gamma variable, and stays small where its terms are huge.
+pub(super) fn log_peak(x: f64) -> [f64; 2] {
+    if x < LEAST_FOR_STIRLING {
+        return [x * x.ln() - x - ln_gamma(x), x.ln() - digamma(x)];
+    }
+    let (remainder, slope) = stirling_remainder(x.recip());
+    [0.5 * x.ln() - LOG_ROOT_TWO_PI - remainder, 0.5 / x - slope]
+}
+
+/// `ln(value / base)`. Near 0 it keeps its digits, by taking `value − base` as given.
+pub(super) fn log_ratio(value: f64, base: f64, difference: f64) -> f64 {
+    if difference.abs() < 0.5 * base { (difference / base).ln_1p() } else { (value / base).ln() }
 }

@@ -1,9 +1,11 @@
-//! Tails of the gamma and beta distributions, which are those of counts, at a bounded cost.
+//! Tails of the gamma and beta distributions, and so of counts, at a bounded cost.
 //!
 //! Over the log of a gamma variable, or the log odds of a beta one, the density is log-concave. A
 //! dozen Gauss–Legendre panels therefore cover a tail wherever it starts, however large the shapes,
 //! where series and continued fractions need more terms as those grow. The same points give the
-//! derivative by a shape, which has no closed form.
+//! derivatives by the shapes, which have no closed form.
+
+use calibrant_core::numeric::add_scaled;
 
 /// The positive nodes of the 8-point rule on [-1, 1], with their weights.
 const RULE: [(f64, f64); 4] = [
@@ -16,6 +18,8 @@ const RULE: [(f64, f64); 4] = [
 const LAST_FALL: f64 = 34.0;
 /// Enough for a shape of 1e-40, whose tail is very long.
 const MOST_PANELS: usize = 500;
+/// The exponential of more than this may overflow. Tails reach that far when both shapes are small.
+const LONGEST_SHIFT: f64 = 709.0;
 
 /// A value of a gamma or a beta variable.
 #[derive(Clone, Copy)]
@@ -29,6 +33,8 @@ pub(super) struct Tail {
     pub log: f64,
     /// Its derivative by the log of the value, or of the odds.
     pub by_log_cut: f64,
+    /// Its derivative by a gamma distribution's shape, or a beta distribution's `a`.
+    pub by_a: f64,
     /// Its derivative by a beta distribution's `b`.
     pub by_b: f64,
 }
@@ -40,35 +46,52 @@ impl Cut {
             Self::Gamma { shape, value } => (Self::Gamma { shape, value: shape }, value / shape),
             Self::Beta { a, b, odds } => (Self::Beta { a, b, odds: a / b }, odds / (a / b)),
         };
-        let [left, right] = [-1.0, 1.0].map(|direction| mode.integrate(direction));
-        let total = left.0 + right.0;
+        let (left_mass, left) = mode.integrate(-1.0);
+        let (right_mass, right) = mode.integrate(1.0);
+        let total = left_mass + right_mass;
         // The side away from the mode is integrated; the other is its complement.
         let direction = if offset < 1.0 { -1.0 } else { 1.0 };
-        let (mass, moment) = self.integrate(direction);
-        let (log_density, score) = mode.at(offset.ln());
+        let (mass, moments) = self.integrate(direction);
+        let (log_density, scores) = mode.at(offset.ln());
         let log = (log_density + (mass / total).ln()).min(0.0);
         let by_log_cut = -direction / mass;
-        let by_b = score + moment / mass - (left.1 + right.1) / total;
+        let [by_a, by_b] = [0, 1].map(|shape| {
+            scores[shape] + moments[shape] / mass - (left[shape] + right[shape]) / total
+        });
         if below == (offset < 1.0) {
-            return Tail { log, by_log_cut, by_b };
+            return Tail { log, by_log_cut, by_a, by_b };
         }
         let rest = -log.exp_m1();
         let factor = -log.exp() / rest;
-        Tail { log: rest.ln(), by_log_cut: factor * by_log_cut, by_b: factor * by_b }
+        Tail {
+            log: rest.ln(),
+            by_log_cut: factor * by_log_cut,
+            by_a: factor * by_a,
+            by_b: factor * by_b,
+        }
     }
 
-    /// The log density `shift` from the cut less that at the cut, and its derivative by `b`.
-    fn at(self, shift: f64) -> (f64, f64) {
+    /// The log density `shift` from the cut less that at the cut, and its derivatives by the shapes.
+    fn at(self, shift: f64) -> (f64, [f64; 2]) {
         match self {
-            Self::Gamma { shape, value } => (shape * shift - value * shift.exp_m1(), 0.0),
+            Self::Gamma { shape, value } => (shape * shift - value * shift.exp_m1(), [shift, 0.0]),
             // Of two equal forms, the one in which less cancels.
             Self::Beta { a, b, odds } if odds <= 1.0 => {
-                let log_ratio = (odds / (1.0 + odds) * shift.exp_m1()).ln_1p();
-                (a * shift - (a + b) * log_ratio, -log_ratio)
+                let share = odds / (1.0 + odds);
+                let log_ratio = if shift < LONGEST_SHIFT {
+                    (share * shift.exp_m1()).ln_1p()
+                } else {
+                    shift + share.ln()
+                };
+                (a * shift - (a + b) * log_ratio, [shift - log_ratio, -log_ratio])
             }
             Self::Beta { a, b, odds } => {
-                let log_ratio = ((-shift).exp_m1() / (1.0 + odds)).ln_1p();
-                (-b * shift - (a + b) * log_ratio, -shift - log_ratio)
+                let log_ratio = if -shift < LONGEST_SHIFT {
+                    ((-shift).exp_m1() / (1.0 + odds)).ln_1p()
+                } else {
+                    -shift - odds.ln_1p()
+                };
+                (-b * shift - (a + b) * log_ratio, [-log_ratio, -shift - log_ratio])
             }
         }
     }
@@ -87,10 +110,10 @@ impl Cut {
     }
 
     /// The integrals, from the cut in a `direction` in which the density falls, of the density and
-    /// of its derivative by `b`. Both are relative to the density at the cut.
-    fn integrate(self, direction: f64) -> (f64, f64) {
+    /// of its derivatives by the shapes. All are relative to the density at the cut.
+    fn integrate(self, direction: f64) -> (f64, [f64; 2]) {
         let mut mass = 0.0;
-        let mut moment = 0.0;
+        let mut moments = [0.0; 2];
         let mut reached = 0.0;
         for _ in 0..MOST_PANELS {
             let (slope, curvature) = self.slope_and_curvature(direction * reached);
@@ -98,10 +121,10 @@ impl Cut {
             let mut lowest = 0.0_f64;
             for (node, weight) in RULE {
                 for side in [1.0 - node, 1.0 + node] {
-                    let (log_density, score) = self.at(direction * (reached + half * side));
+                    let (log_density, scores) = self.at(direction * (reached + half * side));
                     let share = half * weight * log_density.exp();
                     mass += share;
-                    moment += share * score;
+                    add_scaled(&mut moments, share, &scores);
                     lowest = lowest.min(log_density);
                 }
             }
@@ -110,6 +133,6 @@ impl Cut {
                 break;
             }
         }
-        (mass, moment)
+        (mass, moments)
     }
 }
