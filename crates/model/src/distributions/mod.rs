@@ -7,6 +7,7 @@ mod batch;
 mod binomial;
 mod counts;
 mod family;
+mod gamma;
 mod gamma_function;
 mod laplace;
 mod location_scale;
@@ -35,4 +36,5 @@ pub(crate) static FAMILIES: &[Family] = &[
     binomial::FAMILY,
     laplace::FAMILY,
     loglaplace::FAMILY,
+    gamma::FAMILY,
 ];

@@ -1,0 +1,55 @@
+//! `gamma(shape)`. The output is the mean, and the standard deviation is mean / √shape.
+
+use calibrant_core::Rng;
+use calibrant_core::numeric::LogProduct;
+use rand::RngExt;
+use rand_distr::Gamma;
+
+use super::family::{Family, Noise, RootInformation, Scored, Spread, orthogonal};
+use super::gamma_function::{log_peak, log_ratio, trigamma};
+use super::support::Support;
+use super::tails::Cut;
+
+pub(super) const FAMILY: Family = Family {
+    name: "gamma",
+    arguments: &["shape"],
+    support: Support::Positive,
+    density,
+    tail,
+    draw,
+    information,
+    spread: Some(Spread {
+        matching: |row| (row.value / row.error).powi(2),
+        residual: |noise, value| (value / noise.centre - 1.0) * noise.arguments[0].sqrt(),
+    }),
+    describe: None,
+    in_lanes: None,
+};
+
+fn density(noise: &Noise, value: f64, divisors: &mut LogProduct) -> Scored {
+    let Noise { centre: mean, arguments: [shape, _], .. } = *noise;
+    let excess = (value - mean) / mean;
+    let fall = excess - log_ratio(value, mean, value - mean);
+    let [peak, by_peak] = log_peak(shape);
+    divisors.multiply(value);
+    Scored { log: peak - shape * fall, slopes: [shape * excess / mean, 0.0, by_peak - fall, 0.0] }
+}
+
+fn tail(noise: &Noise, limit: f64, below: bool) -> Scored {
+    let Noise { centre: mean, arguments: [shape, _], .. } = *noise;
+    // An output that has all but died away would overflow the ratio.
+    let value = shape * (limit / mean).min(1e200);
+    let tail = Cut::Gamma { shape, value }.tail(below);
+    let by_shape = tail.by_a + tail.by_log_cut / shape;
+    Scored { log: tail.log, slopes: [-tail.by_log_cut / mean, 0.0, by_shape, 0.0] }
+}
+
+fn draw(noise: &Noise, rng: &mut Rng) -> f64 {
+    let [shape, _] = noise.arguments;
+    Gamma::new(shape, shape.recip()).map_or(f64::NAN, |law| noise.centre * rng.sample(law))
+}
+
+fn information(noise: &Noise) -> RootInformation {
+    let [shape, _] = noise.arguments;
+    orthogonal(shape.sqrt() / noise.centre, (trigamma(shape) - 1.0 / shape).max(0.0).sqrt())
+}
