@@ -4,6 +4,7 @@
 //! one it has.
 
 mod batch;
+mod beta;
 mod binomial;
 mod counts;
 mod family;
@@ -37,4 +38,5 @@ pub(crate) static FAMILIES: &[Family] = &[
     laplace::FAMILY,
     loglaplace::FAMILY,
     gamma::FAMILY,
+    beta::FAMILY,
 ];
