@@ -5,6 +5,7 @@
 
 mod batch;
 mod beta;
+mod beta_binomial;
 mod binomial;
 mod counts;
 mod family;
@@ -39,4 +40,5 @@ pub(crate) static FAMILIES: &[Family] = &[
     loglaplace::FAMILY,
     gamma::FAMILY,
     beta::FAMILY,
+    beta_binomial::FAMILY,
 ];
