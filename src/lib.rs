@@ -57,12 +57,5 @@ pub use calibrant_core::wording::keep_marks;
 pub use calibrant_core::{Clock, Error, ErrorKind, Result, Rng, Source, Span, TimeUnit};
 pub use calibrant_infer::{Density, Rejection, Target, Watcher};
 pub use calibrant_study::{Input, Posterior, Study, StudyOptions, TableInput};
-pub use commands::{
-    ControlOptions, EquilibriumOptions, ExportOptions, FitOptions, ForecastOptions,
-    IdentifyOptions, LogDensity, Output, SampleOptions, Sampled, SensitivityOptions,
-    SimulateOptions, Simulation, Status, Subject, ValidateOptions, calibrate, calibrate_region,
-    calibrate_regions, check, compare, control, describe, diagnose, diagnose_files, equilibrium,
-    export, fit, forecast, identify, list, new, report, resume, sample, sensitivity, simulate,
-    validate, with_threads,
-};
+pub use commands::*;
 pub use run::{Destination, Run};

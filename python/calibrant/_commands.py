@@ -12,10 +12,11 @@ from typing import TYPE_CHECKING, Any
 
 from . import _native
 from ._inputs import STUDY_OPTIONS, Path, Source, Time, encoded, given, several, study_options
-from ._messages import Caller, InputError
+from ._messages import InputError
 from ._result import Forecast, Result
 from ._run import Run
 from ._study import Study
+from ._subject import Operand, call
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -34,7 +35,7 @@ def study_of(
     """Takes from `options` those that make a study, but for any that the command is to `keep`."""
     parts = take_study_options(options, keep)
     if not isinstance(study, Study):
-        return Study(study, **parts)
+        return Study._unopened(study_options(study, **parts)) if keep else Study(study, **parts)
     if parts:
         raise InputError(f"a Study that is already made cannot take {next(iter(parts))}=")
     return study
@@ -56,6 +57,11 @@ def subject_of(
     return subject
 
 
+def result_of(name: str, operands: list[Operand], /, **options: Any) -> Result:
+    output, _ = call(name, operands, options)
+    return Result(output)
+
+
 def calibrate(study: Study | Source | None = None, **options: Any) -> Run:
     """A multistart fit, MCMC, diagnostics, bands and findings."""
     return study_of(study, options).calibrate(**options)
@@ -75,18 +81,16 @@ def resume(
     threads: int | None = None,
 ) -> Run:
     """Finishes the run in a folder, or extends it to `draws` a chain."""
-    options = given(draws=draws, target_ess=target_ess, max_draws=max_draws)
-    return Run._of(*_native.resume(Caller(threads), folder, encoded(options)))
+    options = dict(locals(), folder=None, resume=folder)
+    return Run._of(*call("sample", [], options))
 
 
 def calibrate_regions(
     study: Source | None = None, *, by: str, out: Path, threads: int | None = None, **options: Any
 ) -> Result:
     """Calibrates each region in the column `by`, into a run folder of its own under `out`."""
-    parts = study_options(study, by=by, **take_study_options(options))
-    return Result(
-        _native.command(Caller(threads), "regions", encoded([parts, given(out=out, **options)]))
-    )
+    parts = encoded(study_options(study, by=by, **take_study_options(options)))
+    return result_of("calibrate", [parts], regions=True, out=out, threads=threads, **options)
 
 
 def fit(study: Study | Source | None = None, **options: Any) -> Result:
@@ -143,11 +147,10 @@ def report(run: Run | Path, out: Path | None = None) -> Result:
 
 def diagnose(chains: Run | Path | Sequence[Path], *, out: Path | None = None) -> Result:
     """Whether chains can be trusted: a run's, or any files in CmdStan's layout."""
-    if isinstance(chains, Run) or (
-        isinstance(chains, (str, os.PathLike)) and os.path.isdir(chains)
-    ):
-        return run_of(chains).diagnose(out=out)
-    return Result(_native.command(Caller(), "diagnose", encoded(several(chains))), out)
+    if isinstance(chains, Run):
+        return chains.diagnose(out=out)
+    paths: list[Operand] = [encoded({"study": path}) for path in several(chains) or []]
+    return result_of("diagnose", paths, figures=True, out=out)
 
 
 def compare(
@@ -157,28 +160,22 @@ def compare(
     threads: int | None = None,
 ) -> Result:
     """Ranks runs on the same observations by how well they predict each one left out."""
-    natives = [run_of(run)._handle for group in runs for run in several(group) or []]
-    return Result(
-        _native.compare(Caller(threads), natives, encoded(given(max_refits=max_refits, seed=seed)))
-    )
+    operands = [run_of(run)._operand for group in runs for run in several(group) or []]
+    return result_of("compare", operands, max_refits=max_refits, seed=seed, threads=threads)
 
 
 def check(study: Study | Source | None = None, *, all_rows: bool = False, **options: Any) -> Result:
     """Reads a study back: the model, the priors, and every row of the table."""
     if isinstance(study, Study):
         return study_of(study, options).check(all_rows=all_rows, **options)
-    return Result(
-        _native.command(Caller(), "check", encoded([study_options(study, **options), all_rows]))
-    )
+    return result_of("check", [encoded(study_options(study, **options))], all_rows=all_rows)
 
 
 def new(folder: Path, study: Source | None = None, **parts: Any) -> Result:
     """Starts a study's folder: a copy of `study` or of the parts given, or else a small example."""
-    return Result(
-        _native.command(Caller(), "new", encoded([folder, study_options(study, **parts)]))
-    )
+    return result_of("new", [encoded(study_options(study, **parts))], folder=folder)
 
 
 def list_bundled() -> Result:
     """The bundled studies, models, priors, tables, scenarios and control problems."""
-    return Result(_native.command(Caller(), "list", "null"))
+    return result_of("list", [])

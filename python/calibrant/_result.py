@@ -60,16 +60,12 @@ class Result:
     files: list[str]
     """The names of the tables and figures that `save` writes."""
 
-    def __init__(
-        self, native: _native.Output, out: Path | None = None, *, quiet: bool = False
-    ) -> None:
+    def __init__(self, native: _native.Output, *, quiet: bool = False) -> None:
         self._handle = native
         parts = worded(json.loads(native.parts()))
         self.status, self.json, self.text, self.notes, self.warnings, self.files = parts
         if self.status == "bad_input":
             raise InputError(f"every region was refused:\n{self.text}")
-        if out is not None:
-            self.save(out)
         if not quiet:
             for note in self.notes:
                 log.info(note)
@@ -93,7 +89,7 @@ class Result:
         return self._file(name, ".svg").decode()
 
     def save(self, folder: Path) -> None:
-        """Writes its files, in place of any with their names."""
+        """Writes its files, in place of any with their names, but never of a run's own results."""
         self._handle.save(folder)
 
     def _file(self, name: str, suffix: str) -> bytes:

@@ -42,12 +42,14 @@ class Run(Subject):
 
     def __init__(self, folder: Path) -> None:
         self._handle, output = _native.open_run(Caller(), folder)
+        self._operand = self._handle
         self.result = Result(output)
 
     @classmethod
-    def _of(cls, native: _native.Run, output: _native.Output) -> Run:
+    def _of(cls, output: _native.Output, native: _native.Run | None) -> Run:
+        assert native is not None
         run = cls.__new__(cls)
-        run._handle = native
+        run._operand = run._handle = native
         run.result = Result(output)
         return run
 
@@ -108,42 +110,32 @@ class Run(Subject):
         `against` is a table of later data to score; without `to`, the latest forecast is scored.
         `reading` takes a study's options for tables, such as `where` and `rename`, for that table.
         """
-        if to is None and against is None:
-            raise InputError("a forecast needs `to`, or a table to score `against`")
-        if not isinstance(scenarios, Mapping):
-            scenarios = {f"scenario-{n}": it for n, it in enumerate(several(scenarios) or [], 1)}
-            files = [source(it, f"{name}.cal") for name, it in scenarios.items()]
-        else:
-            files = [named(it, name) for name, it in scenarios.items()]
         if inputs is None and against is not None:
             reading |= given(decimal=decimal)
         reading = reading_options(against, reading)
-        options = given(
-            to=None if to is None else time_text(to),
+        output, _ = self._call(
+            "forecast",
+            locals(),
+            to=time_text(to),
             against=table(
                 against, "later.csv", lambda: self._handle.time_unit, reading.get("decimal")
             ),
+            reading=None,
             table=reading,
-            scenarios=files,
-            set=set,
+            scenarios=scenario_files(scenarios),
             probability=several(probability),
-            seed=seed,
-            out=out,
-        )
-        options |= given(
             inputs=table(inputs, "inputs.csv", lambda: self._handle.time_unit, decimal),
-            date_order=date_order,
             decimal=decimal or ("point" if is_frame(inputs) else None),
         )
-        return Forecast(self._command("forecast", options, threads))
+        return Forecast(output)
 
     def diagnose(self, *, out: Path | None = None) -> Result:
         """Whether the chains can be trusted, with their figures."""
-        return Result(self._command("diagnose", None, None), out)
+        return self._result("diagnose", locals())
 
     def report(self, out: Path | None = None) -> Result:
         """The findings. `report.html` and its figures go in `out`, or else in the run's folder."""
-        return Result(self._command("report", self.folder if out is None else out, None))
+        return self._result("report", {"out": self.folder if out is None else out})
 
     def export(
         self,
@@ -158,16 +150,7 @@ class Run(Subject):
         threads: int | None = None,
     ) -> Result:
         """Tidy tables of the draws and predictions, which are written in `out` if that is given."""
-        options = given(
-            out=out,
-            what=several(what),
-            format=format,
-            to=time_text(to),
-            thin=thin,
-            location=location,
-            seed=seed,
-        )
-        return Result(self._command("export", options, threads))
+        return self._result("export", locals(), what=several(what), to=time_text(to))
 
     def to_arviz(self) -> Any:
         """The posterior, sample stats, predictive draws, log likelihood and observed data.
@@ -195,7 +178,7 @@ class Run(Subject):
         return self.result.text
 
     def _repr_html_(self) -> str:
-        report = Result(self._command("report", None, None), quiet=True)
+        report = Result(self._call("report", {})[0], quiet=True)
         parts = []
         for finding in report["findings"]:
             details = "".join(f"<li>{html.escape(detail)}</li>" for detail in finding["details"])
@@ -204,6 +187,13 @@ class Run(Subject):
         parts.append(self.summary()[columns].to_html(float_format="{:.4g}".format))
         shown = [name for name in report.files if name == "figures/bands.svg"]
         return "".join(parts + [inline(report.figure(name)) for name in shown])
+
+
+def scenario_files(scenarios: Source | Sequence[Source] | Mapping[str, Source]) -> list[Any]:
+    if isinstance(scenarios, Mapping):
+        return [named(scenario, name) for name, scenario in scenarios.items()]
+    numbered = enumerate(several(scenarios) or [], 1)
+    return [source(scenario, f"scenario-{number}.cal") for number, scenario in numbered]
 
 
 def named(scenario: Source, name: str) -> Any:

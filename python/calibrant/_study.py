@@ -19,11 +19,12 @@ from ._inputs import (
     source,
     study_options,
     table,
+    time_text,
 )
 from ._messages import Caller, InputError, log, warn, worded
 from ._result import Result
 from ._run import Run
-from ._subject import Names, Subject
+from ._subject import Names, Subject, call
 
 if TYPE_CHECKING:
     import numpy as np
@@ -58,11 +59,22 @@ class Study(Subject):
         options = study_options(
             study, model=model, priors=priors, data=data, set=set, until=until, **reading
         )
+        self._name(options)
+        self._operand = self._handle = _native.Study(Caller(), encoded(options))
+        warn(self._handle.warnings)
+
+    def _name(self, options: dict[str, Any]) -> None:
         self._options = options
-        self._handle = _native.Study(Caller(), encoded(options))
+        self._operand = encoded(options)
         self._simulations: dict[Any, tuple[_native.Simulation, list[Any]]] = {}
         self._density: _native.LogDensity | None = None
-        warn(self._handle.warnings)
+
+    @classmethod
+    def _unopened(cls, options: dict[str, Any]) -> Study:
+        """For one command with `set`, some of whose values the study may need in order to open."""
+        study = cls.__new__(cls)
+        study._name(options)
+        return study
 
     @property
     def name(self) -> str:
@@ -78,7 +90,8 @@ class Study(Subject):
 
     def check(self, *, all_rows: bool = False) -> Result:
         """Reads the study back: the model, the priors, and every row of the table."""
-        return Result(_native.command(Caller(), "check", encoded([self._options, all_rows])))
+        output, _ = call("check", [encoded(self._options)], {"all_rows": all_rows})
+        return Result(output)
 
     def sample(
         self,
@@ -96,16 +109,7 @@ class Study(Subject):
         threads: int | None = None,
     ) -> Run:
         """Draws from the posterior. The run is kept in memory unless `out` names a new folder."""
-        options = given(
-            seed=seed,
-            chains=chains,
-            warmup=warmup,
-            draws=draws,
-            target_ess=target_ess,
-            max_draws=max_draws,
-        )
-        options |= given(sampler=sampler, tempering=tempering, prior_only=prior_only, out=out)
-        return Run._of(*self._handle.sample(Caller(threads), encoded(options), False))
+        return Run._of(*self._call("sample", locals()))
 
     def calibrate(
         self,
@@ -124,18 +128,7 @@ class Study(Subject):
         threads: int | None = None,
     ) -> Run:
         """As `sample`, with a multistart fit, the bands and the findings as well."""
-        options = given(
-            seed=seed,
-            chains=chains,
-            warmup=warmup,
-            draws=draws,
-            target_ess=target_ess,
-            max_draws=max_draws,
-        )
-        options |= given(
-            sampler=sampler, tempering=tempering, starts=starts, objective=objective, out=out
-        )
-        return Run._of(*self._handle.sample(Caller(threads), encoded(options), True))
+        return Run._of(*self._call("calibrate", locals()))
 
     def fit(
         self,
@@ -151,18 +144,10 @@ class Study(Subject):
         **limits: Any,
     ) -> Result:
         """The best fit from many starts. `limits` are the command's others, such as `max_time`."""
+        arguments = dict(locals(), limits=None) | limits
         decimal = self._options["table"].get("decimal")
         points = table(start_table, "starts.csv", lambda: self._handle.time_unit, decimal)
-        options = given(
-            objective=objective,
-            starts=starts,
-            start_points=start_points,
-            start_table=points,
-            x0=x0,
-            seed=seed,
-            **limits,
-        )
-        return Result(self._command("fit", options, threads), out)
+        return self._result("fit", arguments, start_table=points)
 
     def sensitivity(
         self,
@@ -181,24 +166,15 @@ class Study(Subject):
         threads: int | None = None,
     ) -> Result:
         """Which parameters an output's variation comes from: Sobol indices or PRCC."""
-        if isinstance(vary, Mapping):
-            spans = {k: v if isinstance(v, str) else ":".join(map(str, v)) for k, v in vary.items()}
-            vary = [f"{name}={span}" for name, span in spans.items()]
-        options = given(
-            method=method,
-            samples=samples,
+        return self._result(
+            "sensitivity",
+            locals(),
             output=several(output),
-            at=[self._time(time) for time in several(at) or []],
-            vary=several(vary),
-            ranges=ranges,
-        )
-        options |= given(
-            keep_constraints=keep_constraints,
+            at=None,
+            at_date=[time_text(time) for time in several(at) or []],
+            vary=varied(vary),
             scenario=source(scenario, "scenario.cal"),
-            set=set,
-            seed=seed,
         )
-        return Result(self._command("sensitivity", options, threads), out)
 
     def simulate(
         self,
@@ -227,13 +203,16 @@ class Study(Subject):
         key = (to, every, rtol, changes, *values)
         if (compiled := self._simulations.get(key)) is None:
             options = given(
-                to=self._time(to),
+                to_date=time_text(to),
                 every=every,
                 rtol=rtol,
                 set=set,
                 scenario=source(scenario, "scenario.cal"),
             )
-            compiled = (self._handle.simulation(Caller(), encoded(options), list(values)), [])
+            compiled = (
+                _native.Simulation(Caller(), self._operand, encoded(options), list(values)),
+                [],
+            )
             if len(self._simulations) >= MOST_COMPILED:
                 self._simulations.clear()
             self._simulations[key] = compiled
@@ -266,6 +245,13 @@ class Study(Subject):
             self._density = self._handle.log_density(Caller())
         density, gradient = self._density.at(np.asarray(values, dtype=float).ravel().tolist())
         return density, np.array(gradient)
+
+
+def varied(vary: Names | Mapping[str, str | tuple[float, float]] | None) -> list[str] | None:
+    if not isinstance(vary, Mapping):
+        return several(vary)
+    spans = {k: v if isinstance(v, str) else ":".join(map(str, v)) for k, v in vary.items()}
+    return [f"{name}={span}" for name, span in spans.items()]
 
 
 def changed_at(path: Source | None) -> int | None:

@@ -2,26 +2,39 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from . import _native
-from ._frames import cell
-from ._inputs import Path, Source, Time, Values, encoded, given, several, source
+from ._inputs import Path, Source, Time, Values, encoded, given, several, source, time_text
 from ._messages import Caller
 from ._result import Result
 
 Names = str | Sequence[str]
+# An open study or run, or else the JSON of a study's options.
+Operand = _native.Study | _native.Run | str
+
+
+def call(
+    name: str, operands: list[Operand], options: Mapping[str, Any]
+) -> tuple[_native.Output, _native.Run | None]:
+    """Runs a command. `options` are those that it declares, and `threads`."""
+    options = given(**options)
+    return _native.call(Caller(options.pop("threads", None)), name, operands, encoded(options))
 
 
 class Subject:
-    _handle: _native.Study | _native.Run
+    _operand: Operand
 
-    def _command(self, name: str, options: Any, threads: int | None) -> _native.Output:
-        return self._handle.command(Caller(threads), name, encoded(options))
+    def _call(
+        self, name: str, arguments: dict[str, Any], /, **converted: Any
+    ) -> tuple[_native.Output, _native.Run | None]:
+        """`arguments` are a method's `locals()`, and `converted` those that JSON has otherwise."""
+        return call(name, [self._operand], arguments | converted | {"self": None})
 
-    def _time(self, time: Time | None) -> float | None:
-        return None if time is None else self._handle.time(cell(time))
+    def _result(self, name: str, arguments: dict[str, Any], /, **converted: Any) -> Result:
+        output, _ = self._call(name, arguments, **converted)
+        return Result(output)
 
     def identify(
         self,
@@ -37,16 +50,9 @@ class Subject:
         threads: int | None = None,
     ) -> Result:
         """Which unknowns the data determine, and what to measure next. A study is sampled first."""
-        options = given(
-            target=target,
-            at=self._time(at),
-            profile=several(profile),
-            chains=chains,
-            warmup=warmup,
-            draws=draws,
-            seed=seed,
+        return self._result(
+            "identify", locals(), at=None, at_date=time_text(at), profile=several(profile)
         )
-        return Result(self._command("identify", options, threads), out)
 
     def validate(
         self,
@@ -62,16 +68,9 @@ class Subject:
         threads: int | None = None,
     ) -> Result:
         """Checks the fit against its data and data left out. A study is sampled first."""
-        options = given(
-            check=several(check),
-            sbc=sbc,
-            backtests=backtests,
-            horizon=horizon,
-            leave_out=several(leave_out),
-            max_refits=max_refits,
-            seed=seed,
+        return self._result(
+            "validate", locals(), check=several(check), leave_out=several(leave_out)
         )
-        return Result(self._command("validate", options, threads), out)
 
     def equilibrium(
         self,
@@ -85,15 +84,14 @@ class Subject:
         threads: int | None = None,
     ) -> Result:
         """Steady states and R0: at a study's prior medians, or over a run's posterior."""
-        options = given(
+        return self._result(
+            "equilibrium",
+            locals(),
             cases=several(cases),
-            at=self._time(at),
+            at=None,
+            at_date=time_text(at),
             scenario=source(scenario, "scenario.cal"),
-            set=set,
-            steps=steps,
-            seed=seed,
         )
-        return Result(self._command("equilibrium", options, threads))
 
     def control(
         self,
@@ -107,7 +105,4 @@ class Subject:
         threads: int | None = None,
     ) -> Result:
         """The best schedule for a problem's controls: at prior medians, or over a run's posterior."""
-        options = given(set=set, draws=draws, starts=starts, seed=seed)
-        return Result(
-            self._command("control", [source(problem, "problem.cal"), options], threads), out
-        )
+        return self._result("control", locals(), problem=source(problem, "problem.cal"))

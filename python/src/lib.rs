@@ -10,27 +10,51 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use calibrant::data::Period;
-use calibrant::{Error, Result, Sampled, Subject};
+use calibrant::{Error, Result, StudyOptions};
 use pyo3::prelude::*;
 use pyo3::types::PyByteArray;
 use serde::de::DeserializeOwned;
-use serde_json::{Value, json};
+use serde_json::json;
 
 use work::{Caller, raised};
 
 fn parse<T: DeserializeOwned>(options: &str) -> Result<T> {
-    let json: Value =
+    let json =
         serde_json::from_str(options).map_err(|cause| Error::bad_input(cause.to_string()))?;
-    T::deserialize(&json).map_err(|cause| {
-        // Every option has a default, so the one at fault fails by itself too.
-        let fails =
-            |(name, value): &(&String, &Value)| T::deserialize(json!({*name: value})).is_err();
-        match json.as_object().and_then(|options| options.iter().find(fails)) {
-            Some((name, value)) => {
-                Error::bad_input(format!("{name}={value} is not accepted: {cause}"))
-            }
-            None => Error::bad_input(cause.to_string()),
-        }
+    calibrant::options_from(&json)
+}
+
+/// What a command works on. A study that is not open is given as the JSON of its options.
+#[derive(FromPyObject)]
+enum Operand {
+    Study(Py<Study>),
+    Run(Py<Run>),
+    Named(String),
+}
+
+impl Operand {
+    fn read(&self) -> Result<calibrant::Operand> {
+        Ok(match self {
+            Self::Study(study) => calibrant::Operand::Study(Arc::clone(&study.get().0)),
+            Self::Run(run) => calibrant::Operand::Run(Arc::clone(&run.get().0)),
+            Self::Named(options) => parse::<StudyOptions>(options)?.into(),
+        })
+    }
+}
+
+/// Runs any command, and gives its output with the run that it made, if it made one.
+#[pyfunction]
+fn call(
+    caller: Caller,
+    name: String,
+    operands: Vec<Operand>,
+    options: String,
+) -> PyResult<(Output, Option<Run>)> {
+    caller.run(move |watcher| {
+        let operands = operands.iter().map(Operand::read).collect::<Result<_>>()?;
+        let mut reply = calibrant::call(&name, operands, &parse(&options)?, watcher)?;
+        let run = reply.result.take().map(|run| Run(run.into()));
+        Ok((Output(reply.untyped()), run))
     })
 }
 
@@ -93,67 +117,14 @@ impl Study {
         self.0.clock().unit.name()
     }
 
-    fn time(&self, py: Python, text: &str) -> PyResult<f64> {
-        self.0.time(text).map_err(|error| raised(py, &error))
-    }
-
     #[getter]
     fn warnings(&self) -> Vec<String> {
         self.0.warnings().to_vec()
     }
 
-    fn sample(&self, caller: Caller, options: String, fit: bool) -> PyResult<(Run, Output)> {
-        let study = Arc::clone(&self.0);
-        let command = if fit { calibrant::calibrate } else { calibrant::sample };
-        caller.run(move |watcher| command(&study, &parse(&options)?, watcher)).map(split)
-    }
-
-    fn command(&self, caller: Caller, name: String, options: String) -> PyResult<Output> {
-        let study = Arc::clone(&self.0);
-        let output = caller.run(move |watcher| match &name[..] {
-            "fit" => calibrant::fit(&study, &parse(&options)?, watcher),
-            "sensitivity" => calibrant::sensitivity(&study, &parse(&options)?, watcher),
-            name => of_either(Subject::Study(&study), name, &options, watcher),
-        });
-        output.map(Output)
-    }
-
-    fn simulation(
-        &self,
-        caller: Caller,
-        options: String,
-        names: Vec<String>,
-    ) -> PyResult<Simulation> {
-        let study = Arc::clone(&self.0);
-        let compiled = caller.run(move |_| {
-            let names: Vec<&str> = names.iter().map(String::as_str).collect();
-            calibrant::Simulation::new(&study, &parse(&options)?, &names)
-        });
-        compiled.map(Simulation)
-    }
-
     fn log_density(&self, caller: Caller) -> PyResult<LogDensity> {
         let study = Arc::clone(&self.0);
         caller.run(move |_| calibrant::LogDensity::new(&study)).map(LogDensity)
-    }
-}
-
-/// The commands that take a study or a run.
-fn of_either(
-    subject: Subject,
-    name: &str,
-    options: &str,
-    watcher: &dyn calibrant::Watcher,
-) -> Result<calibrant::Output> {
-    match name {
-        "identify" => calibrant::identify(subject, &parse(options)?, watcher),
-        "validate" => calibrant::validate(subject, &parse(options)?, watcher),
-        "equilibrium" => calibrant::equilibrium(subject, &parse(options)?, watcher),
-        "control" => {
-            let (problem, options) = parse(options)?;
-            calibrant::control(subject, &problem, &options, watcher)
-        }
-        _ => Err(Error::bad_input(format!("there is no command `{name}` for this"))),
     }
 }
 
@@ -164,12 +135,21 @@ type Solved<'py> = (Option<[Vec<String>; 3]>, Bound<'py, PyByteArray>, Vec<Strin
 
 #[pymethods]
 impl Simulation {
+    #[new]
+    fn new(caller: Caller, study: Operand, options: String, names: Vec<String>) -> PyResult<Self> {
+        caller.run(move |watcher| {
+            let names: Vec<&str> = names.iter().map(String::as_str).collect();
+            calibrant::Simulation::of(vec![study.read()?], parse(&options)?, &names, watcher)
+                .map(Self)
+        })
+    }
+
     /// The columns' values one after another, and the warnings. The `first` call also gives what
     /// never changes: the columns' names, the dates and the notes.
     fn solve<'py>(&self, py: Python<'py>, values: Vec<f64>, first: bool) -> PyResult<Solved<'py>> {
         let solved = py.detach(|| self.0.solve(&values)).map_err(|error| raised(py, &error))?;
-        let values = bytes(py, solved.columns.iter().flat_map(|column| &column.1));
-        let names = solved.columns.into_iter().map(|column| column.0);
+        let values = bytes(py, solved.columns.iter().flat_map(|(_, values)| values));
+        let names = solved.columns.into_iter().map(|(name, _)| name);
         let fixed = first.then(|| [names.collect(), solved.dates.to_vec(), solved.notes]);
         Ok((fixed, values, solved.warnings))
     }
@@ -188,10 +168,6 @@ impl LogDensity {
 #[pyclass(frozen, module = "calibrant._native")]
 struct Run(Arc<calibrant::Run>);
 
-fn split(sampled: Sampled) -> (Run, Output) {
-    (Run(sampled.run.into()), Output(sampled.output))
-}
-
 #[pymethods]
 impl Run {
     #[getter]
@@ -202,10 +178,6 @@ impl Run {
     #[getter]
     fn time_unit(&self) -> &str {
         self.0.study().clock().unit.name()
-    }
-
-    fn time(&self, py: Python, text: &str) -> PyResult<f64> {
-        self.0.study().time(text).map_err(|error| raised(py, &error))
     }
 
     #[getter]
@@ -232,18 +204,6 @@ impl Run {
         let run = Arc::clone(&self.0);
         caller.run(move |_| run.bands().map(|bands| (bands.csv(), bands.warnings.clone())))
     }
-
-    fn command(&self, caller: Caller, name: String, options: String) -> PyResult<Output> {
-        let run = Arc::clone(&self.0);
-        let output = caller.run(move |watcher| match &name[..] {
-            "diagnose" => Ok(calibrant::diagnose(&run)),
-            "forecast" => calibrant::forecast(&run, &parse(&options)?),
-            "export" => calibrant::export(&run, &parse(&options)?),
-            "report" => calibrant::report(&run, parse::<Option<PathBuf>>(&options)?.as_deref()),
-            name => of_either(Subject::Run(&run), name, &options, watcher),
-        });
-        output.map(Output)
-    }
 }
 
 #[pyfunction]
@@ -260,15 +220,10 @@ fn open_run(caller: Caller, folder: PathBuf) -> PyResult<(Run, Output)> {
     })
 }
 
-#[pyfunction]
-fn resume(caller: Caller, folder: PathBuf, options: String) -> PyResult<(Run, Output)> {
-    caller.run(move |watcher| calibrant::resume(&folder, &parse(&options)?, watcher).map(split))
-}
-
 /// That of a study's model, whose table is not read.
 #[pyfunction]
 fn time_unit(caller: Caller, study: String) -> PyResult<&'static str> {
-    caller.run(move |_| Ok(parse::<calibrant::StudyOptions>(&study)?.clock()?.unit.name()))
+    caller.run(move |_| Ok(parse::<StudyOptions>(&study)?.clock()?.unit.name()))
 }
 
 /// A span such as `2 weeks`, as the JSON that options hold.
@@ -276,36 +231,6 @@ fn time_unit(caller: Caller, study: String) -> PyResult<&'static str> {
 fn period(py: Python, text: &str) -> PyResult<String> {
     let period = text.parse::<Period>().map_err(|cause| raised(py, &Error::bad_input(cause)))?;
     Ok(json!(period).to_string())
-}
-
-/// The commands that take neither a loaded study nor a run.
-#[pyfunction]
-fn command(caller: Caller, name: String, arguments: String) -> PyResult<Output> {
-    let output = caller.run(move |watcher| match &name[..] {
-        "check" => {
-            parse(&arguments).and_then(|(study, all_rows)| calibrant::check(&study, all_rows))
-        }
-        "new" => parse::<(PathBuf, _)>(&arguments)
-            .and_then(|(folder, from)| calibrant::new(&folder, &from)),
-        "diagnose" => calibrant::diagnose_files(&parse::<Vec<PathBuf>>(&arguments)?, true),
-        "regions" => {
-            let (study, options) = parse(&arguments)?;
-            calibrant::calibrate_regions(&study, &options, watcher)
-        }
-        "list" => Ok(calibrant::list()),
-        name => Err(Error::bad_input(format!("there is no command `{name}`"))),
-    });
-    output.map(Output)
-}
-
-#[pyfunction]
-fn compare(caller: Caller, runs: Vec<PyRef<Run>>, options: String) -> PyResult<Output> {
-    let runs: Vec<_> = runs.iter().map(|run| Arc::clone(&run.0)).collect();
-    let output = caller.run(move |watcher| {
-        let runs: Vec<_> = runs.iter().map(Arc::as_ref).collect();
-        calibrant::compare(&runs, &parse(&options)?, watcher)
-    });
-    output.map(Output)
 }
 
 #[pyfunction]
@@ -317,8 +242,8 @@ fn command_line(py: Python, arguments: Vec<OsString>) -> u8 {
 mod _native {
     #[pymodule_export]
     use super::{
-        LogDensity, Output, Run, Simulation, Study, command, command_line, compare, is_run,
-        open_run, period, resume, time_unit,
+        LogDensity, Output, Run, Simulation, Study, call, command_line, is_run, open_run, period,
+        time_unit,
     };
 
     #[pymodule_export]

@@ -90,6 +90,7 @@ impl Caller<'_> {
 pub fn raised(py: Python, error: &Error) -> PyErr {
     let is_bad_input = error.kind() == ErrorKind::BadInput;
     let parts = (is_bad_input, error.to_string(), error.excerpt(), error.advice());
-    let made = py.import("calibrant._messages").and_then(|it| it.call_method1("exception", parts));
+    let made =
+        py.import("calibrant._messages").and_then(|module| module.call_method1("exception", parts));
     made.map_or_else(|failure| failure, PyErr::from_value)
 }

@@ -1,38 +1,18 @@
-//! The command line: arguments in, one library call, result out.
+//! The command line: arguments in, one command called, result out.
 
-mod calibrate;
-mod check;
-mod compare;
 mod completions;
-mod context;
-mod control;
-mod diagnose;
-mod equilibrium;
-mod export;
-mod fit;
-mod forecast;
-mod identify;
-mod list;
-mod new;
-mod progress;
-mod report;
-mod sample;
-mod sampling;
-mod sensitivity;
 mod signals;
-mod simulate;
-mod study_args;
-mod table_args;
-mod validate;
+mod terminal;
 
 use std::ffi::OsString;
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
-use context::{Context, SharedArgs};
-use study_args::StudyArgs;
+use clap::{CommandFactory, FromArgMatches, Parser};
 
-use crate::{ErrorKind, Result, Status};
+use crate::Status;
+use crate::commands::{self, COMMANDS, Printed};
+use completions::Completions;
+use terminal::Terminal;
 
 /// Fits compartmental models to sparse data, and says how sure the answer is.
 #[derive(Parser)]
@@ -40,6 +20,8 @@ use crate::{ErrorKind, Result, Status};
     name = "calibrant",
     version,
     max_term_width = 100,
+    subcommand_required = true,
+    arg_required_else_help = true,
     after_help = "\
 Example:
   calibrant calibrate tennessee
@@ -48,67 +30,30 @@ Exit codes: 0 done; 1 failed; 2 bad input; 3 saved, but the chains fail their di
 130 interrupted."
 )]
 struct Cli {
-    #[command(subcommand)]
-    command: Command,
     #[command(flatten)]
     shared: SharedArgs,
 }
 
-#[derive(Subcommand)]
-enum Command {
-    Fit(fit::Args),
-    Identify(identify::Args),
-    Calibrate(calibrate::Args),
-    Sample(sample::Args),
-    Diagnose(diagnose::Args),
-    Forecast(forecast::Args),
-    Validate(validate::Args),
-    Compare(compare::Args),
-    Export(export::Args),
-    Report(report::Args),
-    Simulate(simulate::Args),
-    Equilibrium(equilibrium::Args),
-    Control(control::Args),
-    Sensitivity(sensitivity::Args),
-    Check(check::Args),
-    New(new::Args),
-    List(list::Args),
-    Completions(completions::Args),
+#[derive(clap::Args)]
+#[command(next_help_heading = "Shared options")]
+struct SharedArgs {
+    /// Seed of all random numbers; the same seed gives the same result [default: 1]
+    #[arg(long, global = true, value_name = "N")]
+    seed: Option<u64>,
+    /// Threads to use; results do not depend on it [default: one for each core]
+    #[arg(long, global = true, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
+    threads: Option<u16>,
+    /// Print the result as JSON
+    #[arg(long, global = true)]
+    json: bool,
+    /// Print no progress and no notes; warnings and errors are still shown
+    #[arg(long, short, global = true)]
+    quiet: bool,
 }
 
-impl Command {
-    fn run(self, context: &Context) -> Result<Status> {
-        match self {
-            Self::Fit(args) => args.run(context),
-            Self::Identify(args) => args.run(context),
-            Self::Calibrate(args) => args.run(context),
-            Self::Sample(args) => args.run(context),
-            Self::Diagnose(args) => args.run(context),
-            Self::Forecast(args) => args.run(context),
-            Self::Validate(args) => args.run(context),
-            Self::Compare(args) => args.run(context),
-            Self::Export(args) => args.run(context),
-            Self::Report(args) => args.run(context),
-            Self::Simulate(args) => args.run(context),
-            Self::Equilibrium(args) => args.run(context),
-            Self::Control(args) => args.run(context),
-            Self::Sensitivity(args) => args.run(context),
-            Self::Check(args) => args.run(context),
-            Self::New(args) => args.run(context),
-            Self::List(args) => args.run(context),
-            Self::Completions(args) => args.run(context),
-        }
-    }
-}
-
-fn exit_code(status: Status) -> u8 {
-    match status {
-        Status::Done => 0,
-        Status::Failed => 1,
-        Status::BadInput => 2,
-        Status::Untrusted => 3,
-        Status::Interrupted => 130,
-    }
+fn program() -> clap::Command {
+    let commands = COMMANDS.iter().map(|entry| (entry.declare)(clap::Command::new(entry.name)));
+    Cli::command().subcommands(commands).subcommand(Completions::command())
 }
 
 /// Runs the command that the process's arguments name.
@@ -120,15 +65,20 @@ pub fn main() -> ExitCode {
 ///
 /// It takes over the process: it handles signals, and exits on `--help` or a wrong flag.
 pub fn run(arguments: impl IntoIterator<Item = OsString>) -> u8 {
-    let Cli { command, shared } = Cli::parse_from(arguments);
-    let context = Context::new(shared);
-    let outcome = crate::with_threads(context.threads(), || command.run(&context));
-    exit_code(outcome.unwrap_or_else(|error| {
-        context.report(&error);
-        match error.kind() {
-            ErrorKind::BadInput => Status::BadInput,
-            ErrorKind::Interrupted => Status::Interrupted,
-            _ => Status::Failed,
+    let arguments: Vec<OsString> = arguments.into_iter().collect();
+    let parsed = program().try_get_matches_from(&arguments);
+    let parsed = parsed.and_then(|matches| Ok((SharedArgs::from_arg_matches(&matches)?, matches)));
+    let (shared, matches) = parsed.unwrap_or_else(|fault| fault.exit());
+    let printed = if shared.json { Printed::Json } else { Printed::Text };
+    let terminal = Terminal::new(printed, shared.quiet);
+    signals::catch();
+    let outcome = crate::with_threads(shared.threads.map(usize::from), || {
+        let (name, flags) = matches.subcommand().expect("a command is required");
+        if name == Completions::NAME {
+            return terminal.print(&Completions::script(flags, program())?).map(|()| Status::Done);
         }
-    }))
+        terminal.show((commands::named(name)?.with_flags)(flags, &terminal, printed)?)
+    });
+    let status = outcome.unwrap_or_else(|error| terminal.fail(&error));
+    if signals::has_come() { Status::Interrupted } else { status }.exit_code()
 }

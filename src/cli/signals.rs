@@ -1,22 +1,28 @@
-//! Lets a first Ctrl-C or SIGTERM end the work with what it has.
+//! Lets a first Ctrl-C or SIGTERM ask the work to stop, and a second end the process.
 
 use std::sync::Once;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Duration;
 
 use crate::Status;
 
-static CAN_STOP: AtomicBool = AtomicBool::new(false);
-static INTERRUPTED: AtomicBool = AtomicBool::new(false);
+/// Work that has not looked for a signal by then is not waited for. It may be reading a pipe.
+const PATIENCE: Duration = Duration::from_secs(2);
 
-/// Whether the user has asked the process to stop.
-pub(super) fn is_interrupted() -> bool {
-    INTERRUPTED.load(Ordering::Relaxed)
+static HAS_COME: AtomicBool = AtomicBool::new(false);
+static IS_HEEDED: AtomicBool = AtomicBool::new(false);
+
+/// Whether the user has asked the process to stop. Whoever learns so is trusted to.
+pub(super) fn has_come() -> bool {
+    let has_come = HAS_COME.load(Ordering::Relaxed);
+    if has_come {
+        IS_HEEDED.store(true, Ordering::Relaxed);
+    }
+    has_come
 }
 
-/// From now on a first signal only asks the work to stop.
 pub(super) fn catch() {
     static CAUGHT: Once = Once::new();
-    CAN_STOP.store(true, Ordering::Relaxed);
     CAUGHT.call_once(|| {
         // This declines if any signal is ignored, as SIGHUP is under `nohup`, and that should stand.
         if ctrlc::try_set_handler(interrupt).is_err() {
@@ -25,15 +31,17 @@ pub(super) fn catch() {
     });
 }
 
-/// From now on a signal ends the process, which a run folder survives as well.
-pub(super) fn release() {
-    CAN_STOP.store(false, Ordering::Relaxed);
-}
-
 fn interrupt() {
-    if INTERRUPTED.swap(true, Ordering::Relaxed) || !CAN_STOP.load(Ordering::Relaxed) {
-        std::process::exit(super::exit_code(Status::Interrupted).into());
+    let exit = || std::process::exit(Status::Interrupted.exit_code().into());
+    if HAS_COME.swap(true, Ordering::Relaxed) {
+        exit();
     }
+    std::thread::spawn(move || {
+        std::thread::sleep(PATIENCE);
+        if !IS_HEEDED.load(Ordering::Relaxed) {
+            exit();
+        }
+    });
 }
 
 fn catch_termination() {

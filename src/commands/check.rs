@@ -5,13 +5,36 @@ use calibrant_analysis::nominal::{Nominal, nominal};
 use calibrant_analysis::try_out;
 use calibrant_core::numeric::rounded;
 use calibrant_present::Table;
+use calibrant_study::study::StudyFiles;
 use calibrant_study::study::overview::Overview;
-use calibrant_study::study::{Study, StudyFiles, StudyOptions};
+use serde::Deserialize;
 use serde_json::{Value, json};
 
-use super::Output;
+use super::call::{Call, Command, Reply};
+use super::operands::StudyArgs;
+use super::output::Output;
 use crate::run::sha256;
-use crate::{Result, report};
+use crate::{Result, Study, StudyOptions, report};
+
+/// Read a study back and check it: the model, the priors, and every row of the table
+///
+/// With --by and no --only, it lists the regions instead.
+#[derive(Default, clap::Args, Deserialize)]
+#[command(after_help = "Example:\n  calibrant check tennessee --until 2017")]
+#[serde(default, deny_unknown_fields)]
+pub(super) struct Check {
+    /// Show every row of a long series, not only its ends
+    #[arg(long)]
+    all_rows: bool,
+}
+
+impl Command for Check {
+    type Operands = StudyArgs;
+
+    fn call(self, call: Call) -> Result<Reply> {
+        check(call.named()?, self.all_rows).map(Output::reply)
+    }
+}
 
 /// Reads a study back and checks it: the model, the priors, and every row of the table. The text
 /// shows only the ends of a long series, unless `all_rows` is set.
@@ -34,16 +57,21 @@ pub fn check(study: &StudyOptions, all_rows: bool) -> Result<Output> {
     } else {
         try_out(&study)
     };
-    let stated = stated.and_then(|it| {
-        it.map_err(|fault| overview.warnings.push(format!("at the stated values, {fault}"))).ok()
+    let stated = stated.and_then(|solved| {
+        solved
+            .map_err(|fault| overview.warnings.push(format!("at the stated values, {fault}")))
+            .ok()
     });
     overview.warnings.extend(trial.iter().flatten().cloned());
     let balance = balance?;
     overview.warnings.extend(balance.iter().flat_map(report::terminal::balance::warnings));
     let mut sections = vec![report::terminal::overview::terminal(&overview, all_rows)];
     sections.extend(balance.iter().map(report::terminal::balance::terminal));
-    let sentence = |it: &Nominal| {
-        format!("At the stated values, the log likelihood is {}.\n", rounded(it.log_likelihood, 8))
+    let sentence = |stated: &Nominal| {
+        format!(
+            "At the stated values, the log likelihood is {}.\n",
+            rounded(stated.log_likelihood, 8)
+        )
     };
     sections.extend(stated.iter().map(sentence));
     let mut output = Output::new(&overview, sections.join("\n"));

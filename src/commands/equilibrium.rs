@@ -1,64 +1,98 @@
 //! `equilibrium`
 
-use calibrant_analysis::equilibrium::{Settings, equilibria};
-use calibrant_study::study::{Input, named_values};
+use calibrant_analysis::equilibrium::{Equilibria, Settings, equilibria};
+use calibrant_study::study::named_values;
 use serde::Deserialize;
 
-use super::subject::Changes;
-use super::{Output, Subject, count_within, seed};
+use super::call::{Call, Command, Reply};
+use super::limits::{count_within, input, rejoined, seed, time};
+use super::operands::StudyArgs;
+use super::output::Output;
+use super::subject::{Changes, Subject};
 use crate::report::terminal::equilibrium as report;
-use crate::{Error, Result, Watcher};
+use crate::{Error, Input, Result, Watcher};
 
 const STEPS: usize = 10;
 
-/// What to ask of [`equilibrium`].
-#[derive(Clone, Debug, Default, Deserialize)]
+/// Find steady states and their stability, R0, or the growth of a linear model
+///
+/// Takes a study, with its unknowns at their prior medians, or a run's folder, which gives the
+/// results over its posterior.
+#[derive(Clone, Debug, Default, clap::Args, Deserialize)]
+#[command(after_help = "Example:
+  calibrant equilibrium spahr-2018
+  calibrant calibrate tennessee
+  calibrant equilibrium chains/tennessee --set gamma=0 --set beta_P=0")]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct EquilibriumOptions {
     /// By default 1.
+    #[arg(from_global)]
     pub seed: Option<u64>,
-    /// The compartments that hold cases. By default, the model's `cases`.
+    /// The compartments that hold cases [default: the model's `cases`]
+    #[arg(long, value_name = "NAME,…", value_delimiter = ',')]
     pub cases: Vec<String>,
-    /// The time at which rates and inputs are held. By default, the model's start.
+    /// `at_date`, as a number.
+    #[arg(skip)]
     pub at: Option<f64>,
-    /// A scenario to apply, as it stands at that time.
+    /// The time at which rates and inputs are held [default: the model's start]
+    #[arg(long = "at", value_name = "T", allow_negative_numbers = true)]
+    pub at_date: Option<String>,
+    /// A scenario to apply, as it stands at --at: a path or a bundled name
+    #[arg(long, value_name = "FILE", value_parser = input(), requires = "at_date")]
     pub scenario: Option<Input>,
     /// Values for the scenario's parameters, or the model's.
+    #[arg(skip)]
     #[serde(deserialize_with = "named_values")]
     pub set: Vec<(String, f64)>,
-    /// The length of a linear model's short run, in units of time. By default 10.
+    /// The length of a linear model's short run, in units of time [default: 10]
+    #[arg(long, value_name = "N")]
     pub steps: Option<usize>,
 }
 
-/// Finds steady states and their stability, R0, or the growth of a linear model: at a study's prior
-/// medians, or over a run's posterior.
-pub fn equilibrium<'a>(
-    subject: impl Into<Subject<'a>>,
-    options: &EquilibriumOptions,
-    watcher: &dyn Watcher,
-) -> Result<Output> {
-    if options.scenario.is_some() && options.at.is_none() {
-        return Err(Error::bad_input(say!("⟨scenario⟩ needs ⟨at⟩, the time at which to take it")));
+impl Command for EquilibriumOptions {
+    type Operands = StudyArgs;
+
+    fn call(mut self, mut call: Call) -> Result<Reply> {
+        call.deal_with(&mut self.set, self.scenario.as_ref())?;
+        self.run(call.subject()?.subject(), call.watcher).map(Output::reply)
     }
-    let changes = Changes::read(options.scenario.as_ref(), &options.set)?;
-    let (study, ensemble) = subject.into().ensemble(&changes.set, watcher)?;
-    let study = changes.applied_to(&study)?;
-    let settings = Settings {
-        cases: options.cases.iter().map(|name| name.trim().to_owned()).collect(),
-        time: options.at,
-        steps: count_within("steps", options.steps.unwrap_or(STEPS), 1..=1000)?,
-        seed: seed(options.seed),
-    };
-    let found = equilibria(&study, &ensemble, &settings, watcher)?;
-    let mut output = Output::new(&found, report::terminal(&found, study.model().clock.unit.name()));
-    output.notes = report::notes(&found);
-    let mut warnings = report::warnings(&found, study.calendar());
-    warnings.extend(study.model().events.first().map(|event| {
-        format!(
-            "events are left out, such as that at {}: these results are of the flows alone",
-            event.place.line()
-        )
-    }));
-    Ok(output.with_warnings(warnings).stating(&study))
+}
+
+impl EquilibriumOptions {
+    /// Works at a study's prior medians, or over a run's posterior.
+    pub fn run<'a>(
+        &self,
+        subject: impl Into<Subject<'a>>,
+        watcher: &dyn Watcher,
+    ) -> Result<Output<Equilibria>> {
+        let subject = subject.into();
+        let at = time(subject.study(), self.at_date.as_deref(), self.at)?;
+        if self.scenario.is_some() && at.is_none() {
+            return Err(Error::bad_input(say!(
+                "⟨scenario⟩ needs ⟨at⟩, the time at which to take it"
+            )));
+        }
+        let changes = Changes::read(self.scenario.as_ref(), &self.set)?;
+        let (study, ensemble) = subject.ensemble(&changes.set, watcher)?;
+        let study = changes.applied_to(&study)?;
+        let settings = Settings {
+            cases: rejoined(&self.cases).iter().map(|name| name.trim().to_owned()).collect(),
+            time: at,
+            steps: count_within("steps", self.steps.unwrap_or(STEPS), 1..=1000)?,
+            seed: seed(self.seed),
+        };
+        let found = equilibria(&study, &ensemble, &settings, watcher)?;
+        let unit = study.model().clock.unit.name();
+        let mut output = Output::new(&found, report::terminal(&found, unit));
+        output.notes = report::notes(&found);
+        let mut warnings = report::warnings(&found, study.calendar());
+        warnings.extend(study.model().events.first().map(|event| {
+            format!(
+                "events are left out, such as that at {}: these results are of the flows alone",
+                event.place.line()
+            )
+        }));
+        Ok(output.with_warnings(warnings).stating(&study).holding(found))
+    }
 }

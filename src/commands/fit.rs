@@ -1,64 +1,142 @@
 //! `fit`
 
+use std::path::PathBuf;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::{Duration, Instant};
 
 use calibrant_analysis::fitting::is_large_hierarchy;
-use calibrant_analysis::{FitSettings, Objective, StartPoints, fit_study_observed};
+use calibrant_analysis::{Fit, FitSettings, Objective, StartPoints, fit_study_observed};
 use calibrant_infer::fit::{Exit, StartsToRun};
 use calibrant_study::study::bundled::Part;
-use calibrant_study::study::{Input, Study, named_values};
+use calibrant_study::study::named_values;
 use serde::Deserialize;
 
-use super::output::Content;
-use super::{Output, Status, positive, seed};
+use super::call::{Call, Command, Reply};
+use super::limits::{above_zero, assignment, input, positive, seed};
+use super::operands::StudyArgs;
+use super::output::{Content, Output, Status, protect_run};
 use crate::report::figures::fit as fit_figures;
 use crate::report::terminal::fit as tables;
 use crate::run::export::{PETAB_FILE, parameter_table};
-use crate::{Error, Result, Watcher};
+use crate::{Error, Input, Result, Study, Watcher};
 
 const LARGEST_BOUND: f64 = 1e300;
+const STARTS: &str = "Start points";
+const LIMITS: &str = "Tolerances and limits";
 
-/// How to fit. The manual's page on MATLAB gives each default.
-#[derive(Clone, Debug, Default, Deserialize)]
+/// Find the best fit from many start points, as MATLAB's MultiStart with fmincon does
+///
+/// The bounds are the ranges of the priors. Ctrl-C ends the search and shows what it has found.
+/// The exit code is 1 if no run converged, or the best point is on a plateau and is no optimum.
+#[derive(Clone, Debug, Default, clap::Args, Deserialize)]
+#[command(after_help = "Example:\n  calibrant fit tennessee --starts 200 --out tennessee-fit")]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct FitOptions {
     /// By default 1.
+    #[arg(from_global)]
     pub seed: Option<u64>,
-    /// What to minimise. By default the relative norm, or a PEtab problem's likelihood.
+    /// What to minimise [default: relative-norm; for a PEtab problem, likelihood]
+    #[arg(long)]
     pub objective: Option<Objective>,
-    /// The number of start points.
+    /// How much to print
+    #[arg(long, value_enum, default_value_t)]
+    display: Display,
+    /// Print only the table of estimates, in this form
+    #[arg(long, conflicts_with = "json")]
+    format: Option<Format>,
+    /// A folder for the tables (CSV, JSON, LaTeX) and the figures
+    #[arg(long, value_name = "DIR")]
+    out: Option<PathBuf>,
+    /// The number of start points [default: 100]
+    #[arg(long, value_name = "N", help_heading = STARTS)]
     pub starts: Option<usize>,
-    /// How they are drawn.
+    /// How they are drawn
+    #[arg(long, value_enum, value_name = "HOW", default_value_t, help_heading = STARTS)]
     pub start_points: StartPoints,
-    /// Start points to use instead: a column for each unknown, and a row for each start.
+    /// A table of your own, with a column for each unknown and a row for each start
+    #[arg(long, value_name = "FILE", value_parser = input(), help_heading = STARTS)]
+    #[arg(conflicts_with_all = ["starts", "start_points"])]
     pub start_table: Option<Input>,
-    /// Values of the first start point.
+    /// One value of the first start point; may be repeated
+    #[arg(long, value_name = "NAME=VALUE", value_parser = assignment, help_heading = STARTS)]
     #[serde(deserialize_with = "named_values")]
     pub x0: Vec<(String, f64)>,
-    /// Stands in for an infinite bound. It implies uniform points.
+    /// Draw within ±A of no bounds, or 2A of one; implies uniform points [default: 1000]
+    #[arg(long, value_name = "A", help_heading = STARTS)]
     pub artificial_bound: Option<f64>,
-    /// Which start points to run.
+    /// Which start points to run
+    #[arg(long, value_enum, value_name = "WHICH", default_value_t, help_heading = STARTS)]
     pub starts_to_run: StartsToRun,
-    /// Two solutions are one if their objectives are this near, relatively, and their points too.
+    /// Two solutions are one if their objectives are this near, relatively, and their points too [default: 1e-6]
+    #[arg(long, value_name = "TOL", help_heading = LIMITS)]
     pub function_tolerance: Option<f64>,
-    /// How near the points must be.
+    /// How near the points must be [default: 1e-6]
+    #[arg(long, value_name = "TOL", help_heading = LIMITS)]
     pub x_tolerance: Option<f64>,
-    /// First-order optimality at which a run has converged.
+    /// First-order optimality at which a run has converged [default: 1e-6]
+    #[arg(long, value_name = "TOL", help_heading = LIMITS)]
     pub optimality_tolerance: Option<f64>,
-    /// The relative step at which a run ends.
+    /// The relative step at which a run ends [default: 1e-10]
+    #[arg(long, value_name = "TOL", help_heading = LIMITS)]
     pub step_tolerance: Option<f64>,
-    /// How far a constraint may be broken, relative to its terms.
+    /// How far a constraint may be broken, relative to its terms [default: 1e-6]
+    #[arg(long, value_name = "TOL", help_heading = LIMITS)]
     pub constraint_tolerance: Option<f64>,
-    /// The most iterations of one run.
+    /// The most iterations of one run; 0 only scores the start points [default: 1000]
+    #[arg(long, value_name = "N", help_heading = LIMITS)]
     pub max_iterations: Option<u64>,
-    /// The most evaluations of one run.
+    /// The most evaluations of one run [default: no limit]
+    #[arg(long, value_name = "N", help_heading = LIMITS)]
     pub max_evaluations: Option<u64>,
-    /// The seconds after which the search stops.
+    /// Stop after this long, even in the middle of a run [default: no limit]
+    #[arg(long, value_name = "SECONDS", value_parser = above_zero, help_heading = LIMITS)]
     pub max_time: Option<f64>,
     /// Gives the watcher a line of its log as each start ends.
+    #[arg(skip)]
     pub log: bool,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, clap::ValueEnum, Deserialize)]
+#[serde(rename_all = "lowercase")]
+enum Display {
+    /// The result
+    #[default]
+    Final,
+    /// A row on standard error as each start ends, then the result
+    Iter,
+    /// Nothing but warnings, and what --json or --format asks for
+    Off,
+}
+
+#[derive(Clone, Copy, Debug, clap::ValueEnum, Deserialize)]
+#[serde(rename_all = "lowercase")]
+enum Format {
+    Csv,
+    Latex,
+}
+
+impl Command for FitOptions {
+    type Operands = StudyArgs;
+
+    fn call(mut self, call: Call) -> Result<Reply> {
+        let study = call.study()?;
+        // Saving would refuse too, but only after the work.
+        self.out.as_deref().map(|out| protect_run(out, "fit.json", None)).transpose()?;
+        self.log |= self.display == Display::Iter;
+        let mut output = self.run(&study, call.watcher)?;
+        if self.format.is_some() || self.display == Display::Off {
+            let table = self.format.and_then(|format| match format {
+                Format::Csv => output.file("estimates.csv"),
+                Format::Latex => output.file("estimates.tex"),
+            });
+            output.text = String::from_utf8_lossy(&table.unwrap_or_default()).into_owned();
+            if self.out.is_none() {
+                return Ok(output.reply());
+            }
+        }
+        call.reply(output, self.out.as_deref(), None)
+    }
 }
 
 impl FitOptions {
@@ -71,7 +149,7 @@ impl FitOptions {
         settings.starts = self.starts.unwrap_or(settings.starts);
         settings.start_points = self.start_points;
         settings.start_table =
-            self.start_table.as_ref().map(|it| it.read(Part::Data)).transpose()?;
+            self.start_table.as_ref().map(|table| table.read(Part::Data)).transpose()?;
         settings.x0 = self.x0.clone();
         settings.seed = seed(self.seed);
         if let Some(bound) = self.artificial_bound {
@@ -106,43 +184,45 @@ impl FitOptions {
         limits.deadline = allowed.and_then(|allowed| Instant::now().checked_add(allowed));
         Ok(settings)
     }
-}
 
-/// Finds the best fit from many start points, as MATLAB's MultiStart with fmincon does.
-pub fn fit(study: &Study, options: &FitOptions, watcher: &dyn Watcher) -> Result<Output> {
-    let settings = options.settings(study)?;
-    if options.log {
-        watcher.log(tables::ITERATION_HEADING);
-    }
-    let done = AtomicUsize::new(0);
-    let fit = fit_study_observed(study, &settings, watcher, |start| {
-        if options.log {
-            watcher.log(&tables::iteration(start));
-        } else if settings.start_table.is_none() {
-            watcher.progress("starts", done.fetch_add(1, Ordering::Relaxed) + 1, settings.starts);
+    /// Runs the search. If the watcher stops it, it gives what it has found.
+    pub fn run(&self, study: &Study, watcher: &dyn Watcher) -> Result<Output<Fit>> {
+        let settings = self.settings(study)?;
+        if self.log {
+            watcher.log(tables::ITERATION_HEADING);
         }
-    })?;
-    let mut output = Output::new(&fit, tables::terminal(&fit));
-    output.warnings.clone_from(&fit.warnings);
-    if watcher.should_stop() {
-        output.status = Status::Interrupted;
-    } else if fit.solutions.is_empty() {
-        output.warnings.push(format!("no run converged: {}", fit.output.message));
-        output.status = Status::Failed;
-    } else if fit.exit_flag == Exit::Plateau.flag() {
-        output.status = Status::Failed;
+        let done = AtomicUsize::new(0);
+        let fit = fit_study_observed(study, &settings, watcher, |start| {
+            if self.log {
+                watcher.log(&tables::iteration(start));
+            } else if settings.start_table.is_none() {
+                let done = done.fetch_add(1, Ordering::Relaxed) + 1;
+                watcher.progress("starts", done, settings.starts);
+            }
+        })?;
+        let mut output = Output::new(&fit, tables::terminal(&fit));
+        output.warnings.clone_from(&fit.warnings);
+        if watcher.should_stop() {
+            output.status = Status::Interrupted;
+        } else if fit.solutions.is_empty() {
+            output.warnings.push(format!("no run converged: {}", fit.output.message));
+            output.status = Status::Failed;
+        } else if fit.exit_flag == Exit::Plateau.flag() {
+            output.status = Status::Failed;
+        }
+        output.add("fit.json", Content::Json);
+        output.add("estimates.csv", Content::Csv(tables::estimates(&fit)));
+        output.add("estimates.tex", Content::Latex(tables::estimates(&fit)));
+        output.add("solutions.csv", Content::Csv(tables::solutions(&fit)));
+        output.add("starts.csv", Content::Csv(tables::starts(&fit)));
+        output.add("residuals.csv", Content::Csv(tables::residuals(&fit)));
+        if let Some(best) = fit.best.as_ref().filter(|_| study.files().petab_parameters().is_some())
+        {
+            output.add(PETAB_FILE, Content::Bytes(parameter_table(study, &best.values)?.into()));
+        }
+        output.add("figures/waterfall.svg", Content::Svg(fit_figures::waterfall(&fit)));
+        let against_data = fit_figures::fit_against_data(&fit, &study.model().clock);
+        output.add("figures/fit.svg", Content::Svg(against_data));
+        Ok(output.stating(study).holding(fit))
     }
-    output.add("fit.json", Content::Json);
-    output.add("estimates.csv", Content::Csv(tables::estimates(&fit)));
-    output.add("estimates.tex", Content::Latex(tables::estimates(&fit)));
-    output.add("solutions.csv", Content::Csv(tables::solutions(&fit)));
-    output.add("starts.csv", Content::Csv(tables::starts(&fit)));
-    output.add("residuals.csv", Content::Csv(tables::residuals(&fit)));
-    if let Some(best) = fit.best.as_ref().filter(|_| study.files().petab_parameters().is_some()) {
-        output.add(PETAB_FILE, Content::Bytes(parameter_table(study, &best.values)?.into()));
-    }
-    output.add("figures/waterfall.svg", Content::Svg(fit_figures::waterfall(&fit)));
-    let against_data = fit_figures::fit_against_data(&fit, &study.model().clock);
-    output.add("figures/fit.svg", Content::Svg(against_data));
-    Ok(output.stating(study))
 }

@@ -2,49 +2,81 @@
 
 use std::path::PathBuf;
 
-use calibrant_study::predict::{LEVELS, Request, bands};
+use calibrant_study::predict::{Forecast, LEVELS, Request, bands};
 use calibrant_study::study::bundled::Part;
-use calibrant_study::study::{File, Input, Later, named_values};
+use calibrant_study::study::{File, Later, named_values};
 use calibrant_tables::{DateOrder, DecimalMark, ReadOptions};
 use serde::Deserialize;
 use serde_json::json;
 
-use super::Output;
-use super::output::Content;
+use super::call::{Call, Command, Reply};
+use super::limits::{assignment, input};
+use super::operands::RunArg;
+use super::output::{Content, Output};
 use super::subject::Changes;
+use super::table_args::LaterTableArgs;
 use crate::run::{Run, tables};
-use crate::{Error, Result, Study, report};
+use crate::{Error, Input, Result, Study, Watcher, report};
 
-/// What to forecast.
-#[derive(Clone, Debug, Default, Deserialize)]
+/// Project a run's draws forward, under the baseline and any scenarios
+///
+/// Nothing is fitted again. Every scenario runs on the same draws as the baseline, so the
+/// differences between them are paired.
+#[derive(Clone, Debug, Default, clap::Args, Deserialize)]
+#[command(after_help = "Example:
+  calibrant calibrate tennessee
+  calibrant forecast chains/tennessee --to 2023 --scenario less-relapse
+  calibrant forecast chains/tennessee --to 2023 --probability \"H > A in 2022\"")]
+#[command(group(clap::ArgGroup::new("tables").args(["inputs", "against"]).multiple(true)))]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct ForecastOptions {
     /// The seed of the measurement noise and of the drifts' future. By default the run's.
+    #[arg(from_global)]
     pub seed: Option<u64>,
-    /// The start of the last period: a number, or a time as a table would give it. It may be empty if
-    /// there is a table to score `against`: then the run's latest forecast is scored, or failing
-    /// that a new one through the table's end.
+    /// The start of the last period: a number, or a time as a table would give it
+    #[arg(long, value_name = "T", allow_negative_numbers = true)]
+    #[arg(required_unless_present = "against", default_value = "", hide_default_value = true)]
     pub to: String,
-    /// A table of later data, to score the baseline against.
+    /// A table of later data to score against; without --to, the run's latest forecast is scored
+    #[arg(long, value_name = "TABLE", value_parser = input())]
     pub against: Option<Input>,
-    /// How to read it, where that differs from how the study's own copy of it was read.
-    pub table: ReadOptions,
-    /// Each is named by its file's stem.
+    /// A scenario: a path or a bundled name; may be repeated
+    #[arg(long = "scenario", value_name = "FILE", value_parser = input())]
     pub scenarios: Vec<Input>,
-    /// Values for parameters that the scenarios declare.
+    /// A value for a parameter that a scenario declares; may be repeated
+    #[arg(long, value_name = "NAME=VALUE", value_parser = assignment)]
     #[serde(deserialize_with = "named_values")]
     pub set: Vec<(String, f64)>,
-    /// Statements whose probability is wanted, such as `H > A in 2022`.
+    /// A statement whose probability is wanted, such as "H > A in 2022"; may be repeated
+    #[arg(long, value_name = "STATEMENT", allow_hyphen_values = true)]
     pub probability: Vec<String>,
-    /// A table with future values of the model's inputs.
+    /// A table with future values of the model's inputs, such as population
+    #[arg(long, value_name = "FILE", value_parser = input(), alias = "data")]
     pub inputs: Option<Input>,
-    /// How to read that table's dates or, if there is none, those of `against`.
+    /// The order of the parts of dates such as 03/04/2015 in that table, or else in --against
+    #[arg(long, value_name = "ORDER", requires = "tables")]
     pub date_order: Option<DateOrder>,
-    /// How to read its numbers.
+    /// The decimal mark of numbers such as 1,234 in that table, or else in --against
+    #[arg(long, value_name = "MARK", requires = "tables")]
     pub decimal: Option<DecimalMark>,
-    /// A new or empty folder for the result. Without one, it becomes the run's latest forecast.
+    /// A new or empty folder for the result [default: RUN/forecast, replacing the last forecast]
+    #[arg(long, value_name = "DIR")]
     pub out: Option<PathBuf>,
+    /// How to read `against`, where that differs from how the study's own copy of it was read.
+    #[arg(skip)]
+    pub table: ReadOptions,
+    #[command(flatten)]
+    #[serde(skip)]
+    table_flags: LaterTableArgs,
+}
+
+impl Command for ForecastOptions {
+    type Operands = RunArg;
+
+    fn call(self, call: Call) -> Result<Reply> {
+        self.run(&*call.run()?, call.watcher).map(Output::reply)
+    }
 }
 
 impl ForecastOptions {
@@ -55,10 +87,10 @@ impl ForecastOptions {
 
     /// The table to score against, if there is one.
     fn later(&self, study: &Study) -> Result<Option<Later>> {
-        let mut table = self.table.clone();
+        let mut table = self.table.overlaid(&self.table_flags.options).map_err(Error::bad_input)?;
         let Some(against) = &self.against else {
             return match table.given().next() {
-                Some((option, _)) => Err(Error::bad_input(format!(
+                Some((option, _)) => Err(Error::bad_input(say!(
                     "`{option}` says how to read a table of later data, and ⟨against⟩ names none"
                 ))),
                 None => Ok(None),
@@ -86,68 +118,72 @@ impl ForecastOptions {
             "the model keeps the run's values; change one in a scenario: `from TIME set {name} = …`"
         )))
     }
-}
 
-/// Projects a run's draws forward, under the baseline and any scenarios. Its files are `bands.csv`
-/// and `contrasts.csv`.
-pub fn forecast(run: &Run, options: &ForecastOptions) -> Result<Output> {
-    let later = options.later(run.study())?;
-    let to = match &later {
-        Some(later) if options.to.is_empty() => later.last_time(),
-        _ => run.study().time(&options.to)?,
-    };
-    let mut request = Request::new(to);
-    request.scenarios = options.scenario_files()?;
-    request.statements.clone_from(&options.probability);
-    request.inputs = options.inputs.as_ref().map(|input| input.read(Part::Data)).transpose()?;
-    request.table.date_order = options.date_order;
-    request.table.decimal = options.decimal;
-    request.table.weeks = run.study().table().weeks;
-    request.seed = options.seed.unwrap_or(run.plan().settings.seed);
-    let out = options.out.as_deref();
-    let asks_more = !(options.scenarios.is_empty()
-        && options.probability.is_empty()
-        && options.inputs.is_none());
-    let stored = (options.to.is_empty() && !asks_more).then(|| run.forecast()).flatten();
-    let saved = match (stored, later) {
-        (Some(mut stored), Some(later)) => {
-            let draws = run.draws().values.view();
-            later.score(run.study(), &|it| bands(it, draws, request.seed), &mut stored)?;
-            run.keep(stored, out)?
+    /// Projects the draws. Without `out`, this becomes the run's latest forecast. Its files are
+    /// `bands.csv` and `contrasts.csv`, in which each scenario is named by its file's stem.
+    ///
+    /// `to` may be empty if there is a table to score `against`: then the latest forecast is scored, or
+    /// failing that a new one through the table's end.
+    pub fn run(&self, run: &Run, watcher: &dyn Watcher) -> Result<Output<Forecast>> {
+        if self.to.is_empty() && self.against.is_none() {
+            return Err(Error::bad_input(say!(
+                "a forecast needs ⟨to⟩, or a table to score with ⟨against⟩"
+            )));
         }
-        (_, against) => run.project(
-            &{
-                let mut request = request;
+        watcher.check()?;
+        let later = self.later(run.study())?;
+        let to = match &later {
+            Some(later) if self.to.is_empty() => later.last_time(),
+            _ => run.study().time(&self.to)?,
+        };
+        let mut request = Request::new(to);
+        request.scenarios = self.scenario_files()?;
+        request.statements.clone_from(&self.probability);
+        request.inputs = self.inputs.as_ref().map(|input| input.read(Part::Data)).transpose()?;
+        request.table.date_order = self.date_order;
+        request.table.decimal = self.decimal;
+        request.table.weeks = run.study().table().weeks;
+        request.seed = self.seed.unwrap_or(run.plan().settings.seed);
+        let out = self.out.as_deref();
+        let asks_more =
+            !(self.scenarios.is_empty() && self.probability.is_empty() && self.inputs.is_none());
+        let stored = (self.to.is_empty() && !asks_more).then(|| run.forecast()).flatten();
+        let saved = match (stored, later) {
+            (Some(mut stored), Some(later)) => {
+                let draws = run.draws().values.view();
+                later.score(run.study(), &|it| bands(it, draws, request.seed), &mut stored)?;
+                run.keep(stored, out)?
+            }
+            (_, against) => {
                 request.against = against;
-                request
-            },
-            out,
-        )?,
-    };
-    let forecast = &saved.forecast;
-    let calendar = run.study().calendar();
-    let text = report::terminal::forecast::terminal(forecast, calendar);
-    let mut output = Output::new(forecast, text).stating(run.study());
-    output.json["folder"] = json!(null);
-    output.json["levels"] = json!(LEVELS);
-    if out.or(run.folder()).is_some() {
-        let charts = report::show_forecast(run, forecast, out)?;
-        let folder = saved.path.display();
-        output.json["folder"] = json!(folder.to_string());
-        output.text +=
-            &format!("\nThe forecast is in {folder}, and its charts in {}\n", charts.display());
+                run.project(&request, out)?
+            }
+        };
+        let forecast = &saved.forecast;
+        let calendar = run.study().calendar();
+        let text = report::terminal::forecast::terminal(forecast, calendar);
+        let mut output = Output::new(forecast, text).stating(run.study());
+        output.json["folder"] = json!(null);
+        output.json["levels"] = json!(LEVELS);
+        if out.or(run.folder()).is_some() {
+            let charts = report::show_forecast(run, forecast, out)?;
+            let folder = saved.path.display();
+            output.json["folder"] = json!(folder.to_string());
+            output.text +=
+                &format!("\nThe forecast is in {folder}, and its charts in {}\n", charts.display());
+        }
+        output.warnings = report::terminal::forecast::warnings(forecast);
+        if let Some(against) = &forecast.against {
+            output.warnings.extend(against.warnings.iter().cloned());
+        }
+        output.add(tables::BANDS, Content::Bytes(forecast.bands_csv().into()));
+        output.add(
+            "contrasts.csv",
+            Content::Bytes(tables::contrasts(&forecast.scenarios, calendar).into()),
+        );
+        for (name, figure) in report::forecast_figures(run, forecast) {
+            output.add(name, Content::Svg(figure));
+        }
+        Ok(output.holding(saved.forecast))
     }
-    output.warnings = report::terminal::forecast::warnings(forecast);
-    if let Some(against) = &forecast.against {
-        output.warnings.extend(against.warnings.iter().cloned());
-    }
-    output.add(tables::BANDS, Content::Bytes(forecast.bands_csv().into()));
-    output.add(
-        "contrasts.csv",
-        Content::Bytes(tables::contrasts(&forecast.scenarios, calendar).into()),
-    );
-    for (name, figure) in report::forecast_figures(run, forecast) {
-        output.add(name, Content::Svg(figure));
-    }
-    Ok(output)
 }

@@ -1,6 +1,8 @@
-//! The defaults and ranges that several options share.
+//! The defaults, ranges and spellings that several options share.
 
-use crate::{Error, Result};
+use clap::builder::{PathBufValueParser, TypedValueParser};
+
+use crate::{Error, Input, Result, Study};
 
 /// The seed of all random numbers, unless a caller or a run gives one.
 const SEED: u64 = 1;
@@ -28,4 +30,43 @@ pub(super) fn positive(option: &str, number: f64) -> Result<f64> {
 
 pub(super) fn seed(given: Option<u64>) -> u64 {
     given.unwrap_or(SEED)
+}
+
+/// A time as a table would write it, or else as a number.
+pub(super) fn time(study: &Study, date: Option<&str>, number: Option<f64>) -> Result<Option<f64>> {
+    Ok(date.map(|date| study.time(date)).transpose()?.or(number))
+}
+
+/// Reads a flag that names a file.
+pub(super) fn input() -> impl TypedValueParser<Value = Input> {
+    PathBufValueParser::new().map(Input::Path)
+}
+
+fn finite(text: &str) -> Result<f64, String> {
+    let number =
+        text.trim().replace('−', "-").parse::<f64>().ok().filter(|number| number.is_finite());
+    number.ok_or_else(|| format!("`{text}` is not a finite number"))
+}
+
+pub(super) fn above_zero(text: &str) -> Result<f64, String> {
+    Some(finite(text)?)
+        .filter(|&number| number > 0.0)
+        .ok_or_else(|| format!("`{text}` is not above 0"))
+}
+
+pub(super) fn assignment(text: &str) -> Result<(String, f64), String> {
+    let (name, value) = text.split_once('=').ok_or("write NAME=VALUE, as in mu=0.0071")?;
+    Ok((name.trim().replace('\u{b5}', "μ"), finite(value)?))
+}
+
+/// A list that was cut at every comma, with members such as `S[child,Ohio]` whole again.
+pub(super) fn rejoined(pieces: &[String]) -> Vec<String> {
+    let mut names: Vec<String> = Vec::new();
+    for piece in pieces {
+        match names.last_mut().filter(|last| last.rfind('[') > last.rfind(']')) {
+            Some(open) => *open += &format!(",{piece}"),
+            None => names.push(piece.clone()),
+        }
+    }
+    names
 }

@@ -1,46 +1,102 @@
-//! One function for each command. They hold every decision that front ends share.
+//! The commands, one a file, with every decision that front ends share.
 
+mod call;
 mod check;
+mod compare;
 mod control;
 mod diagnose;
 mod equilibrium;
 mod export;
 mod fit;
 mod forecast;
+mod functions;
 mod identify;
 mod limits;
+mod list;
 mod log_density;
+mod new;
+mod operands;
 mod output;
 mod regions;
+mod report;
 mod sample;
 mod sample_options;
+mod sampled;
 mod sensitivity;
 mod simulate;
-mod studies;
 mod subject;
+mod table_args;
 mod threads;
 mod validate;
 
+use serde_json::Value;
+
+pub(crate) use call::{Entry, Printed, misuse};
+pub use call::{Reply, options_from};
 pub use check::check;
-pub use control::{ControlOptions, control};
-pub use diagnose::{diagnose, diagnose_files};
-pub use equilibrium::{EquilibriumOptions, equilibrium};
-pub use export::{ExportOptions, export, report};
-pub use fit::{FitOptions, fit};
-pub use forecast::{ForecastOptions, forecast};
-pub use identify::{IdentifyOptions, identify};
-use limits::{count_within, positive, seed};
+pub use compare::CompareOptions;
+pub use control::ControlOptions;
+pub use diagnose::{DiagnoseOptions, diagnose};
+pub use equilibrium::EquilibriumOptions;
+pub use export::ExportOptions;
+pub use fit::FitOptions;
+pub use forecast::ForecastOptions;
+pub use functions::*;
+pub use identify::IdentifyOptions;
+pub use list::list;
 pub use log_density::LogDensity;
+pub use new::new;
+pub use operands::Operand;
 pub use output::{Output, Status};
 pub use regions::{calibrate_region, calibrate_regions};
-pub(crate) use sample::fixed_by_the_run;
-pub use sample::{Sampled, calibrate, describe, resume, sample};
+pub use report::ReportOptions;
+pub use sample::{calibrate, resume, sample};
 pub use sample_options::SampleOptions;
-pub use sensitivity::{SensitivityOptions, sensitivity};
+pub use sampled::{Sampled, describe};
+pub use sensitivity::SensitivityOptions;
 pub use simulate::{SimulateOptions, Simulation, simulate};
-pub use studies::{list, new};
-pub(crate) use subject::Changes;
 pub use subject::Subject;
 pub use threads::with_threads;
-pub(crate) use validate::SBC_FITS;
-pub use validate::{ValidateOptions, compare, validate};
+pub use validate::ValidateOptions;
+
+use crate::{Error, Result, Watcher};
+
+/// In the order of `--help`.
+pub(crate) const COMMANDS: &[Entry] = &[
+    Entry::of::<FitOptions>("fit"),
+    Entry::of::<IdentifyOptions>("identify"),
+    Entry::of::<sample::Calibrate>("calibrate"),
+    Entry::of::<sample::Sample>("sample"),
+    Entry::of::<DiagnoseOptions>("diagnose"),
+    Entry::of::<ForecastOptions>("forecast"),
+    Entry::of::<ValidateOptions>("validate"),
+    Entry::of::<CompareOptions>("compare"),
+    Entry::of::<ExportOptions>("export"),
+    Entry::of::<ReportOptions>("report"),
+    Entry::of::<SimulateOptions>("simulate"),
+    Entry::of::<EquilibriumOptions>("equilibrium"),
+    Entry::of::<ControlOptions>("control"),
+    Entry::of::<SensitivityOptions>("sensitivity"),
+    Entry::of::<check::Check>("check"),
+    Entry::of::<new::New>("new"),
+    Entry::of::<list::List>("list"),
+];
+
+pub(crate) fn named(name: &str) -> Result<&'static Entry> {
+    COMMANDS.iter().find(|entry| entry.name == name).ok_or_else(|| {
+        Error::bad_input(format!("there is no command `{name}`"))
+            .with_near_miss(name, COMMANDS.iter().map(|entry| entry.name))
+    })
+}
+
+/// Runs a command by its name, with its options as a JSON object: the way in for other languages.
+///
+/// It does what the command line does, except that a result has no folder unless `out` names one.
+pub fn call(
+    name: &str,
+    operands: Vec<Operand>,
+    options: &Value,
+    watcher: &dyn Watcher,
+) -> Result<Reply> {
+    (named(name)?.with_json)(options, call::Call { operands, watcher, printed: None })
+}

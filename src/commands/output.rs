@@ -10,8 +10,8 @@ use calibrant_present::text::paragraph;
 use serde::Serialize;
 use serde_json::{Value, json};
 
-use crate::run::replace;
-use crate::{Error, Result, Study};
+use crate::run::{MANIFEST, replace};
+use crate::{Error, ErrorKind, Result, Run, Study};
 
 /// How a command ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
@@ -31,6 +31,26 @@ pub enum Status {
 }
 
 impl Status {
+    /// How a command ends that has failed with this error.
+    pub fn of(error: &Error) -> Self {
+        match error.kind() {
+            ErrorKind::BadInput => Self::BadInput,
+            ErrorKind::Interrupted => Self::Interrupted,
+            _ => Self::Failed,
+        }
+    }
+
+    /// What the program then exits with.
+    pub fn exit_code(self) -> u8 {
+        match self {
+            Self::Done => 0,
+            Self::Failed => 1,
+            Self::BadInput => 2,
+            Self::Untrusted => 3,
+            Self::Interrupted => 130,
+        }
+    }
+
     pub(super) fn trusted_if(passed: bool) -> Self {
         if passed { Self::Done } else { Self::Untrusted }
     }
@@ -38,7 +58,9 @@ impl Status {
 
 /// A command's result: as data, as text, and as the files that it would be saved in.
 #[non_exhaustive]
-pub struct Output {
+pub struct Output<T = ()> {
+    /// What was found, in the command's own type.
+    pub result: T,
     /// Whether to trust it.
     pub status: Status,
     /// What the command prints with `--json`, which the manual describes.
@@ -67,6 +89,7 @@ pub(super) enum Content {
 impl Output {
     pub(super) fn new(result: &impl Serialize, text: String) -> Self {
         Self {
+            result: (),
             status: Status::Done,
             json: json!(result),
             text,
@@ -75,6 +98,27 @@ impl Output {
             error: None,
             files: Vec::new(),
         }
+    }
+}
+
+impl<T> Output<T> {
+    pub(super) fn holding<U>(self, result: U) -> Output<U> {
+        let Self { status, json, text, notes, warnings, error, files, .. } = self;
+        Output { result, status, json, text, notes, warnings, error, files }
+    }
+
+    /// The same, without its `result`.
+    pub fn untyped(self) -> Output {
+        self.holding(())
+    }
+
+    /// For a call by name that has made no run.
+    pub(super) fn reply(self) -> Output<Option<Run>> {
+        self.holding(None)
+    }
+
+    pub(super) fn warn(&mut self, warning: String) {
+        self.warnings.push(warning);
     }
 
     /// With warnings that its JSON holds too.
@@ -92,7 +136,7 @@ impl Output {
     pub(super) fn state(&mut self, assumptions: &[String]) {
         for assumption in assumptions {
             let mut stated = self.json["table_assumptions"].as_array().cloned().unwrap_or_default();
-            if !stated.iter().any(|it| it == assumption) {
+            if !stated.iter().any(|other| other == assumption) {
                 self.text += if stated.is_empty() { "\nHow the table was read:\n" } else { "" };
                 self.text += &paragraph("  ", assumption);
                 stated.push(json!(assumption));
@@ -112,7 +156,8 @@ impl Output {
 
     /// The content of one of them.
     pub fn file(&self, name: &str) -> Option<Cow<'_, [u8]>> {
-        let text = match &self.files.iter().find(|file| file.0 == name)?.1 {
+        let (_, content) = self.files.iter().find(|(other, _)| other == name)?;
+        let text = match content {
             Content::Bytes(bytes) => return Some(bytes.into()),
             Content::Json => format!("{:#}\n", json_with_flags(&self.json)),
             Content::Csv(table) => table.csv(),
@@ -122,9 +167,23 @@ impl Output {
         Some(text.into_bytes().into())
     }
 
-    /// Writes them all into `folder`, in place of any with their names.
+    /// Writes them all into `folder`, in place of any with their names, but never in place of a run's
+    /// own results.
     pub fn save(&self, folder: &Path) -> Result<()> {
-        let save = |name| replace(&folder.join(name), self.file(name).unwrap_or_default());
-        self.files().try_for_each(save)
+        let files = self.files().map(|name| (name, self.file(name).unwrap_or_default()));
+        let files: Vec<_> = files.collect();
+        files.iter().try_for_each(|(name, content)| protect_run(folder, name, Some(content)))?;
+        files.iter().try_for_each(|(name, content)| replace(&folder.join(name), content))
     }
+}
+
+/// Refuses to write a file that a run in `folder` has as its own, unless it has this `content` already.
+pub(super) fn protect_run(folder: &Path, name: &str, content: Option<&[u8]>) -> Result<()> {
+    let Some(stem @ ("fit" | "summary" | "bands")) = name.split('.').next() else { return Ok(()) };
+    let is_same = |content| std::fs::read(folder.join(name)).is_ok_and(|old| old == content);
+    if !folder.join(MANIFEST).exists() || content.is_some_and(is_same) {
+        return Ok(());
+    }
+    let message = format!("{} holds a run, whose own {stem} would be replaced", folder.display());
+    Err(Error::bad_input(message).with_help(say!("give ⟨out⟩ another folder")))
 }

@@ -4,7 +4,9 @@ use calibrant_study::study::{Region, Study, StudyFiles, StudyOptions};
 use calibrant_tables::Parsed;
 use serde_json::json;
 
-use super::{Output, SampleOptions, Sampled, Status};
+use super::output::{Output, Status};
+use super::sample_options::SampleOptions;
+use super::sampled::Sampled;
 use crate::report::Report;
 use crate::run::{RegionResult, RegionStatus, Regions, Run};
 use crate::{ErrorKind, Result, Watcher, report};

@@ -1,38 +1,112 @@
-//! `sample`, `calibrate` and `resume`.
+//! `sample` and `calibrate`, and the resumption of either.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
+use calibrant_analysis::Objective;
 use calibrant_infer::mcmc::Tempering;
-use calibrant_study::study::Study;
-use serde_json::{Value, json};
+use serde::Deserialize;
 
-use super::output::Content;
-use super::{Output, SampleOptions, Status};
-use crate::report::Report;
-use crate::run::{self, Destination, Extension, Plan, Run, tables};
-use crate::{Error, Result, Watcher, report};
+use super::call::{Call, Command, Reply};
+use super::operands::{Operand, StudyArgs, announced};
+use super::output::Output;
+use super::regions::{calibrate_region, calibrate_regions};
+use super::sample_options::SampleOptions;
+use super::sampled::Sampled;
+use crate::run::{self, Destination, Extension, Plan};
+use crate::{Error, Result, Study, StudyOptions, Watcher};
 
-/// A run that has just been made, and what there is to say of it.
-#[non_exhaustive]
-pub struct Sampled {
-    /// The draws.
-    pub run: Run,
-    /// Their summary, as from [`describe`].
-    pub output: Output,
+/// Draw from the posterior by MCMC, into a run folder
+///
+/// Draws reach the disk as they are made. A run that is stopped, for whatever cause, is finished by
+/// --resume with the very same draws; with --draws or --target-ess, --resume extends a complete one.
+#[derive(Default, clap::Args, Deserialize)]
+#[command(after_help = "Examples:
+  calibrant sample tennessee --out first
+  calibrant sample --resume first --draws 2000")]
+#[serde(default, deny_unknown_fields)]
+pub(super) struct Sample {
+    /// Leave the data out, and draw from the prior
+    #[arg(long)]
+    prior_only: bool,
+    /// Finish or extend the run in this folder
+    #[arg(long, value_name = "RUN")]
+    resume: Option<PathBuf>,
+    #[command(flatten)]
+    #[serde(flatten)]
+    options: SampleOptions,
 }
 
-impl Sampled {
-    /// Writes the report of a calibration in a folder, and any that the new draws make stale.
-    pub(super) fn new(run: Run) -> Result<Self> {
-        let has_page = |folder: &&Path| folder.join(report::PAGE).exists();
-        let folder = run.folder().filter(|it| run.manifest.is_calibration() || has_page(it));
-        let report = (folder.is_some() || run.manifest.is_calibration()).then(|| Report::of(&run));
-        if let Some((report, folder)) = report.as_ref().zip(folder) {
-            report.write(folder)?;
+impl Command for Sample {
+    type Operands = StudyArgs;
+
+    fn call(self, call: Call) -> Result<Reply> {
+        let options = SampleOptions { prior_only: self.prior_only, ..self.options };
+        let Some(folder) = self.resume else {
+            let study = call.study()?;
+            return sample(&study, &placed(options, &study, &call), call.watcher).map(reply);
+        };
+        let is_blank = |operand: &Operand| {
+            operand.named().is_ok_and(|study| *study == StudyOptions::default())
+        };
+        if !call.operands.iter().all(is_blank) {
+            return Err(fixed_by_the_run("the study"));
         }
-        let output = summary(&run, report.as_ref())?;
-        Ok(Self { run, output })
+        resume(&folder, &options, call.watcher).map(reply)
     }
+}
+
+/// Calibrate a study: multistart, MCMC, diagnostics, bands and report
+#[derive(Default, clap::Args, Deserialize)]
+#[command(after_help = "Example:\n  calibrant calibrate tennessee")]
+#[serde(default, deny_unknown_fields)]
+pub(super) struct Calibrate {
+    /// The number of start points of the multistart fit [default: 30]
+    #[arg(long, value_name = "N")]
+    starts: Option<usize>,
+    /// What the multistart fit minimises [default: relative-norm; for a PEtab problem, likelihood]
+    #[arg(long)]
+    objective: Option<Objective>,
+    /// With --by, move a region's run that was made otherwise to .replaced/, and make it again
+    #[arg(long)]
+    redo: bool,
+    /// Gives the table of regions, though there be only one.
+    #[arg(skip)]
+    regions: bool,
+    #[command(flatten)]
+    #[serde(flatten)]
+    options: SampleOptions,
+}
+
+impl Command for Calibrate {
+    type Operands = StudyArgs;
+
+    fn call(self, call: Call) -> Result<Reply> {
+        let Self { starts, objective, redo, .. } = self;
+        let options = SampleOptions { starts, objective, redo, ..self.options };
+        let study = match call.named() {
+            Ok(named) => {
+                let files = named.files()?;
+                if files.region().is_some() && !self.regions {
+                    return calibrate_region(named, &options, call.watcher).map(reply);
+                } else if files.names_regions() || self.regions {
+                    return calibrate_regions(named, &options, call.watcher).map(Output::reply);
+                }
+                announced(Study::load(files)?, call.watcher)
+            }
+            Err(_) => call.study()?,
+        };
+        calibrate(&study, &placed(options, &study, &call), call.watcher).map(reply)
+    }
+}
+
+/// With the usual folder for a new run, if they name none.
+fn placed(options: SampleOptions, study: &Study, call: &Call) -> SampleOptions {
+    let out = options.out.or(call.usual(Some(Destination::new(None, study.name()))));
+    SampleOptions { out, ..options }
+}
+
+fn reply(sampled: Sampled) -> Reply {
+    sampled.output.holding(Some(sampled.run))
 }
 
 /// Draws from the posterior by MCMC.
@@ -43,13 +117,8 @@ pub fn sample(study: &Study, options: &SampleOptions, watcher: &dyn Watcher) -> 
 /// As [`sample`], with a multistart fit, the bands and the findings as well.
 pub fn calibrate(study: &Study, options: &SampleOptions, watcher: &dyn Watcher) -> Result<Sampled> {
     let plan = options.plan(study);
-    Sampled::new(run::create(
-        study,
-        &plan,
-        Some(&options.fit(study)),
-        options.out.as_ref(),
-        watcher,
-    )?)
+    let fit = options.fit(study);
+    Sampled::new(run::create(study, &plan, Some(&fit), options.out.as_ref(), watcher)?)
 }
 
 /// Finishes a run that was stopped, or extends a complete one, with the very draws that one
@@ -70,75 +139,16 @@ pub fn resume(folder: &Path, options: &SampleOptions, watcher: &dyn Watcher) -> 
         ("prior_only", options.prior_only && !prior_only),
         ("out", differs(options.out.as_ref(), &Destination::Exactly(folder.to_owned()))),
     ];
-    if let Some((option, _)) = changes.iter().find(|change| change.1) {
+    if let Some((option, _)) = changes.iter().find(|(_, is_changed)| *is_changed) {
         return Err(fixed_by_the_run(&say!("⟨{option}⟩")));
     }
     let SampleOptions { draws, target_ess, max_draws, .. } = *options;
-    Sampled::new(run::resume(
-        folder,
-        &Extension { draws, target_ess, most_draws: max_draws },
-        watcher,
-    )?)
+    let extension = Extension { draws, target_ess, most_draws: max_draws };
+    Sampled::new(run::resume(folder, &extension, watcher)?)
 }
 
-pub(crate) fn fixed_by_the_run(what: &str) -> Error {
+fn fixed_by_the_run(what: &str) -> Error {
     Error::bad_input(format!("a run that is resumed keeps {what}, and cannot change it")).with_help(
         say!("only ⟨draws⟩, ⟨target_ess⟩ and ⟨max_draws⟩ can change; for anything else, make a new run"),
     )
-}
-
-/// A run's estimates and diagnostics, with a calibration's findings. Its file is `summary.csv`.
-pub fn describe(run: &Run) -> Result<Output> {
-    summary(run, run.manifest.is_calibration().then(|| Report::of(run)).as_ref())
-}
-
-fn summary(run: &Run, report: Option<&Report>) -> Result<Output> {
-    let report = report.filter(|_| run.manifest.is_calibration());
-    let mut json = json!({
-        "run": run.folder().map(Path::to_string_lossy),
-        "study": run.study().name(),
-        "settings": run.plan(),
-        "failed_solves": run.outcome().warmup.failures + run.outcome().sampling.failures,
-        "warnings": run.warnings(),
-        "notes": run.notes(),
-    });
-    if let (Value::Object(json), Value::Object(diagnosis)) = (&mut json, json!(run.diagnosis())) {
-        json.extend(diagnosis);
-    }
-    let derived = run.derived().summaries.iter().map(|it| (it.name.clone(), json!(it)));
-    json["derived"] = Value::Object(derived.collect());
-    let mut output =
-        Output::new(&json, report.map_or_else(|| report::sampled(run), Report::terminal));
-    if let Some(report) = report {
-        add_calibration(&mut output, run, report)?;
-    }
-    output.add("summary.csv", Content::Bytes(tables::summary(run).into()));
-    output.notes = run.notes();
-    output.warnings.extend(run.warnings().into_iter().chain(run.stale_forecast()));
-    output.status = Status::trusted_if(run.diagnosis().verdict.passed);
-    if output.status == Status::Untrusted {
-        let warning = say_static!(
-            "the chains fail their diagnostics; `⟨diagnose()⟩` says why and what to try"
-        );
-        output.warnings.push(warning.to_owned());
-    }
-    Ok(output.stating(run.study()))
-}
-
-fn add_calibration(output: &mut Output, run: &Run, report: &Report) -> Result<()> {
-    let bands = run.bands()?;
-    let misses = bands.misses().map(|(series, seen)| {
-        let (low, high) = seen.band.predictive.interval();
-        json!({"series": series.name, "time": seen.band.time, "value": seen.value, "side": seen.outside, "low": low, "high": high})
-    });
-    let fit = run.fit().and_then(|fit| fit.best).map(|best| {
-        json!({"objective": best.objective, "converged": best.converged, "values": best.values})
-    });
-    let page = run.folder().map(|folder| folder.join(report::PAGE));
-    output.json["outside_band"] = misses.collect();
-    output.json["fit"] = json!(fit);
-    output.json["report"] = json!(page.as_deref().map(Path::to_string_lossy));
-    output.json["findings"] = json!(report.findings());
-    output.warnings.clone_from(&bands.warnings);
-    Ok(())
 }

@@ -2,45 +2,61 @@
 
 use calibrant_analysis::{FitSettings, Objective};
 use calibrant_infer::mcmc::{Sampler, Settings, Tempering};
-use calibrant_study::study::Study;
+use clap::builder::{PathBufValueParser, TypedValueParser};
 use serde::Deserialize;
 
-use super::limits::seed;
+use super::limits::{above_zero, seed};
+use crate::Study;
 use crate::run::{Destination, Plan};
 
 /// Fewer than `fit` takes: here the fit stands beside the sampler's own search for modes.
 const STARTS: usize = 30;
 
 /// How to sample. What is left out is chosen to suit the study.
-#[derive(Clone, Debug, Default, PartialEq, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, clap::Args, Deserialize)]
+#[command(next_help_heading = "Sampling")]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct SampleOptions {
     /// By default 1.
+    #[arg(from_global)]
     pub seed: Option<u64>,
-    /// By default 4.
+    /// Number of chains [default: 4]
+    #[arg(long, value_name = "N")]
     pub chains: Option<usize>,
-    /// Tuning iterations a chain, which are not kept. By default 400.
+    /// Tuning iterations a chain, which are not kept [default: 400]
+    #[arg(long, value_name = "N")]
     pub warmup: Option<usize>,
-    /// Draws a chain. By default 1,000, doubled up to 16 times as many while R-hat or ESS fails.
+    /// Draws a chain [default: 1000, doubled up to 16 times as many while R-hat or ESS fails]
+    #[arg(long, value_name = "N")]
     pub draws: Option<usize>,
-    /// Adds draws until every unknown has this bulk and tail ESS.
+    /// Add draws until every unknown has this bulk and tail ESS, up to 100000 a chain
+    #[arg(long, value_name = "N", value_parser = above_zero)]
     pub target_ess: Option<f64>,
-    /// Another cap on the draws a chain to which a run extends itself.
+    /// Another cap on the draws a chain to which a run extends itself
+    #[arg(long, value_name = "N")]
     pub max_draws: Option<usize>,
-    /// By default NUTS, or Metropolis where the likelihood has jumps.
+    /// The algorithm [default: nuts, or metropolis where the likelihood has jumps]
+    #[arg(long, value_name = "NAME")]
     pub sampler: Option<Sampler>,
-    /// When to use parallel tempering.
+    /// When to use parallel tempering, which weighs separate modes [default: auto]
+    #[arg(long, value_name = "WHEN", num_args = 0..=1, default_missing_value = "on")]
     pub tempering: Option<Tempering>,
     /// Leaves the data out.
+    #[arg(skip)]
     pub prior_only: bool,
     /// The start points of a calibration's multistart fit. By default 30.
+    #[arg(skip)]
     pub starts: Option<usize>,
     /// What that fit minimises. By default the relative norm, or a PEtab problem's likelihood.
+    #[arg(skip)]
     pub objective: Option<Objective>,
     /// The run's folder. Without one, the run is kept in memory.
+    #[arg(long, value_name = "DIR", value_parser = PathBufValueParser::new().map(Destination::Exactly))]
+    #[arg(help = "The run's folder, new or empty [default: chains/<study>, then -2, -3, …]")]
     pub out: Option<Destination>,
     /// For regions: moves aside a run that was made otherwise, rather than fail.
+    #[arg(skip)]
     pub redo: bool,
 }
 
@@ -65,13 +81,11 @@ impl SampleOptions {
     }
 
     pub(super) fn fit(&self, study: &Study) -> FitSettings {
-        {
-            let mut fit_settings = FitSettings::default();
-            fit_settings.seed = seed(self.seed);
-            fit_settings.starts = self.starts.unwrap_or(STARTS);
-            fit_settings.objective = self.objective.unwrap_or(Objective::usual_for(study));
-            fit_settings.limits_work = true;
-            fit_settings
-        }
+        let mut settings = FitSettings::default();
+        settings.seed = seed(self.seed);
+        settings.starts = self.starts.unwrap_or(STARTS);
+        settings.objective = self.objective.unwrap_or(Objective::usual_for(study));
+        settings.limits_work = true;
+        settings
     }
 }

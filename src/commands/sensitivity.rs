@@ -1,82 +1,133 @@
 //! `sensitivity`
 
-use calibrant_analysis::sensitivity::{Method, Range, Settings, analyse};
-use calibrant_study::study::{Input, Study, named_values};
+use std::path::PathBuf;
+
+use calibrant_analysis::sensitivity::{Method, Range, Sensitivity, Settings, analyse};
+use calibrant_study::study::named_values;
+use clap::ArgAction;
+use clap::builder::{PossibleValuesParser, TypedValueParser};
 use serde::Deserialize;
 
-use super::output::Content;
+use super::call::{Call, Command, Reply};
+use super::limits::{input, rejoined, seed};
+use super::operands::StudyArgs;
+use super::output::{Content, Output};
 use super::subject::Changes;
-use super::{Output, seed};
 use crate::report::figures::sensitivity::figures;
 use crate::report::terminal::sensitivity as report;
-use crate::{Error, Result, Watcher};
+use crate::{Error, Input, Result, Study, Watcher};
 
 const SAMPLES: usize = 8192;
 
-/// What to ask of [`sensitivity`].
-#[derive(Clone, Debug, Default, Deserialize)]
+/// Find which parameters an output's variation comes from: Sobol indices or PRCC
+#[derive(Clone, Debug, Default, clap::Args, Deserialize)]
+#[command(after_help = "\
+Examples:
+  calibrant sensitivity tennessee --output H --at 2023
+  calibrant sensitivity tennessee --vary all --ranges 50% --output S,P,A,H,R --out sobol
+  calibrant sensitivity harvest --method prcc --vary h_L=0:0.2,h_N=0:0.5,K=20%")]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct SensitivityOptions {
     /// By default 1.
+    #[arg(from_global)]
     pub seed: Option<u64>,
-    /// Sobol indices or partial rank correlations.
+    /// Sobol indices from Saltelli's design, or partial rank correlations from a Latin hypercube
+    #[arg(long, default_value = "sobol")]
+    #[arg(value_parser = either(["sobol", "prcc"], [Method::Sobol, Method::Prcc]))]
     pub method: Method,
-    /// Base samples. By default 8,192.
+    /// Base samples. With D parameters, Sobol solves the model 2D + 2 times for each [default: 8192]
+    #[arg(long, short = 'n', value_name = "N")]
     pub samples: Option<usize>,
-    /// Compartments, outputs or expressions. By default, all compartments and outputs.
+    /// A compartment, an output or an expression; may be repeated [default: all compartments and
+    /// outputs]
+    #[arg(long, value_name = "EXPR")]
     pub output: Vec<String>,
-    /// The times to read them at. By default the last observation's, or 10 units after the start.
+    /// More of `at_date`, as numbers.
+    #[arg(skip)]
     pub at: Vec<f64>,
-    /// Names, `unknowns` or `all`, each perhaps with a range, as in `mu=20%` or `mu=0.005:0.01`.
+    /// The times to read them at [default: the last observation, or 10 units after the start]
+    #[arg(long = "at", alias = "to", value_name = "T", value_delimiter = ',')]
+    #[arg(allow_negative_numbers = true)]
+    pub at_date: Vec<String>,
+    /// Parameters to vary: names, `unknowns` or `all`, each perhaps with its own range, as in
+    /// mu=20% or mu=0.005:0.01 [default: the unknowns, or all if there are none]
+    #[arg(long, value_name = "NAME[=RANGE]", value_delimiter = ',')]
     pub vary: Vec<String>,
-    /// The other ranges: `priors`, which is the default, `bounds`, a percentage or `LOW:HIGH`.
+    /// The other ranges: `priors`, `bounds`, a percentage either side of the baseline, or LOW:HIGH.
+    /// With `priors` or `bounds`, a fixed parameter takes 50% [default: priors]
+    #[arg(long, value_name = "RANGE", allow_hyphen_values = true)]
     pub ranges: Option<String>,
-    /// Whether points are drawn within the constraints.
+    /// Ignore constraints and say how often they are broken, or keep them and give the parameters
+    /// that they tie one index
+    #[arg(long = "constraints", value_name = "CONSTRAINTS", default_value = "ignore")]
+    #[arg(action = ArgAction::Set, value_parser = either(["ignore", "keep"], [false, true]))]
     pub keep_constraints: bool,
-    /// A scenario to apply.
+    /// A scenario to apply: a path or a bundled name
+    #[arg(long, value_name = "FILE", value_parser = input())]
     pub scenario: Option<Input>,
     /// Values for the scenario's parameters, or the model's.
+    #[arg(skip)]
     #[serde(deserialize_with = "named_values")]
     pub set: Vec<(String, f64)>,
+    /// Write sensitivity.csv, sensitivity.json and figures to this folder
+    #[arg(long, value_name = "DIR")]
+    out: Option<PathBuf>,
 }
 
-/// Finds which parameters an output's variation comes from.
-pub fn sensitivity(
-    study: &Study,
-    options: &SensitivityOptions,
-    watcher: &dyn Watcher,
-) -> Result<Output> {
-    let Changes { scenario, set } = Changes::read(options.scenario.as_ref(), &options.set)?;
-    let study = study.with_values(&set)?;
-    let vary: Result<_, String> = options.vary.iter().map(|text| text.parse()).collect();
-    let ranges = options.ranges.as_ref().map_or(Ok(Range::Prior), |text| text.parse());
-    let settings = Settings {
-        method: options.method,
-        samples: options.samples.unwrap_or(SAMPLES),
-        outputs: options.output.clone(),
-        times: options.at.clone(),
-        period: study.period(),
-        vary: vary.map_err(|cause| Error::bad_input(say!("⟨vary⟩: {cause}")))?,
-        ranges: ranges.map_err(|cause| Error::bad_input(say!("⟨ranges⟩: {cause}")))?,
-        keep_constraints: options.keep_constraints,
-        scenario,
-        seed: seed(options.seed),
-    };
-    let found = analyse(&study, &settings, watcher);
-    watcher.stopped();
-    watcher.check()?;
-    let found = found?;
-    let calendar = study.calendar();
-    let mut output = Output::new(&found, report::terminal(&found, calendar));
-    output.notes = report::notes(&found);
-    output.add(
-        "sensitivity.csv",
-        Content::Csv(report::table(&found).dated(calendar, "time", "date")),
-    );
-    output.add("sensitivity.json", Content::Json);
-    for (stem, figure) in figures(&found, calendar) {
-        output.add(format!("figures/sensitivity-{stem}.svg"), Content::Svg(figure));
+/// Reads one of two words as what it means.
+fn either<T: Copy + Send + Sync + 'static>(
+    words: [&'static str; 2],
+    meanings: [T; 2],
+) -> impl TypedValueParser<Value = T> {
+    PossibleValuesParser::new(words).map(move |word| meanings[usize::from(word == words[1])])
+}
+
+impl Command for SensitivityOptions {
+    type Operands = StudyArgs;
+
+    fn call(mut self, mut call: Call) -> Result<Reply> {
+        call.deal_with(&mut self.set, self.scenario.as_ref())?;
+        call.reply(self.run(&*call.study()?, call.watcher)?, self.out.as_deref(), None)
     }
-    Ok(output.with_warnings(report::warnings(&found, calendar)).stating(&study))
+}
+
+impl SensitivityOptions {
+    /// Varies the parameters, and shares out each output's variation among them.
+    pub fn run(&self, study: &Study, watcher: &dyn Watcher) -> Result<Output<Sensitivity>> {
+        let Changes { scenario, set } = Changes::read(self.scenario.as_ref(), &self.set)?;
+        let study = study.with_values(&set)?;
+        let dates = self.at_date.iter().map(|date| study.time(date));
+        let vary: Result<_, String> =
+            rejoined(&self.vary).iter().map(|text| text.parse()).collect();
+        let ranges = self.ranges.as_ref().map_or(Ok(Range::Prior), |text| text.parse());
+        let settings = Settings {
+            method: self.method,
+            samples: self.samples.unwrap_or(SAMPLES),
+            outputs: self.output.clone(),
+            times: self.at.iter().copied().map(Ok).chain(dates).collect::<Result<_>>()?,
+            period: study.period(),
+            vary: vary.map_err(|cause| Error::bad_input(say!("⟨vary⟩: {cause}")))?,
+            ranges: ranges.map_err(|cause| Error::bad_input(say!("⟨ranges⟩: {cause}")))?,
+            keep_constraints: self.keep_constraints,
+            scenario,
+            seed: seed(self.seed),
+        };
+        let found = analyse(&study, &settings, watcher);
+        watcher.stopped();
+        watcher.check()?;
+        let found = found?;
+        let calendar = study.calendar();
+        let mut output = Output::new(&found, report::terminal(&found, calendar));
+        output.notes = report::notes(&found);
+        output.add(
+            "sensitivity.csv",
+            Content::Csv(report::table(&found).dated(calendar, "time", "date")),
+        );
+        output.add("sensitivity.json", Content::Json);
+        for (stem, figure) in figures(&found, calendar) {
+            output.add(format!("figures/sensitivity-{stem}.svg"), Content::Svg(figure));
+        }
+        Ok(output.with_warnings(report::warnings(&found, calendar)).stating(&study).holding(found))
+    }
 }

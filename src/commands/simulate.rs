@@ -1,29 +1,48 @@
 //! `simulate`
 
+use calibrant_core::csv::Csv;
 use calibrant_solve::ode::Tolerance;
 use calibrant_study::predict::{Trajectory, TrajectorySettings, TrajectorySolver};
-use calibrant_study::study::{Input, Study, named_values};
+use calibrant_study::study::named_values;
 use serde::Deserialize;
+use serde_json::Value;
 
-use super::positive;
+use super::call::{Call, Command, Printed, Reply};
+use super::limits::{above_zero, input, positive, time};
+use super::operands::{Operand, StudyArgs};
+use super::output::Output;
 use super::subject::Changes;
-use crate::{Error, Result};
+use crate::{Error, Input, Result, Study, Watcher};
 
-/// What to simulate.
-#[derive(Clone, Debug, Default, Deserialize)]
+/// Print one trajectory as CSV: time, compartments, outputs
+///
+/// Unknowns that are not given by --set take their prior medians. Outputs such as `total(…)` cover
+/// one unit of time from each row, as they would in a table, unless --period says otherwise.
+#[derive(Clone, Debug, Default, clap::Args, Deserialize)]
+#[command(
+    after_help = "Example:\n  calibrant simulate tennessee --to 2020 --every 0.5 --set alpha=0.25"
+)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct SimulateOptions {
-    /// The last time.
+    /// The last time, unless `to_date` gives it.
+    #[arg(skip)]
     pub to: f64,
-    /// The time between rows. By default 1.
+    /// The last time: a number or a date
+    #[arg(long = "to", value_name = "T", allow_negative_numbers = true, required = true)]
+    pub to_date: Option<String>,
+    /// The time between rows [default: 1]
+    #[arg(long, value_name = "DT", value_parser = above_zero)]
     pub every: Option<f64>,
-    /// A scenario to apply.
+    /// A scenario to apply: a path or a bundled name
+    #[arg(long, value_name = "FILE", value_parser = input())]
     pub scenario: Option<Input>,
     /// Values for the scenario's parameters, or the model's.
+    #[arg(skip)]
     #[serde(deserialize_with = "named_values")]
     pub set: Vec<(String, f64)>,
-    /// The solver's relative tolerance, from 1e-13 to 0.01. By default 1e-10.
+    /// The solver's relative tolerance [default: 1e-10]
+    #[arg(long, value_name = "TOL")]
     pub rtol: Option<f64>,
 }
 
@@ -31,6 +50,37 @@ impl SimulateOptions {
     /// A row for each unit of time, through `to`.
     pub fn to(to: f64) -> Self {
         Self { to, ..Self::default() }
+    }
+}
+
+impl Command for SimulateOptions {
+    type Operands = StudyArgs;
+
+    fn call(self, call: Call) -> Result<Reply> {
+        // Most of a study's warnings are about fitting it, so none are shown.
+        let trajectory = Simulation::of(call.operands, self, &[], &())?.solve(&[])?;
+        let Trajectory { columns, dates, notes, warnings, .. } = trajectory;
+        let is_dated = !dates.is_empty() && columns.iter().all(|(name, _)| name != "date");
+        let date = is_dated.then_some("date");
+        let mut output = Output::new(&(), String::new());
+        output.notes = notes;
+        warnings.into_iter().for_each(|warning| output.warn(warning));
+        // There may be millions of numbers, so only the form that is wanted is made.
+        if call.printed != Some(Printed::Json) {
+            let mut csv = Csv::new(columns.iter().map(|(name, _)| name.as_str()).chain(date));
+            let (_, times) = &columns[0];
+            for row in 0..times.len() {
+                csv.numbers(columns.iter().map(|(_, values)| values[row]));
+                date.inspect(|_| _ = csv.plain(&dates[row]));
+                csv.end_row();
+            }
+            output.text = csv.finish();
+        }
+        if call.printed != Some(Printed::Text) {
+            output.json = Value::from_iter(columns);
+            date.inspect(|&name| output.json[name] = dates[..].into());
+        }
+        Ok(output.reply())
     }
 }
 
@@ -50,7 +100,7 @@ impl Simulation {
             return Err(Error::bad_input(say!("⟨rtol⟩ must be from 1e-13 to 0.01")));
         }
         let settings = TrajectorySettings {
-            to: options.to,
+            to: time(study, options.to_date.as_deref(), None)?.unwrap_or(options.to),
             every: positive("every", options.every.unwrap_or(1.0))?,
             period: study.period(),
             tolerance: Tolerance { relative, ..Tolerance::TIGHT },
@@ -58,6 +108,19 @@ impl Simulation {
         let changes = Changes::read(options.scenario.as_ref(), &options.set)?;
         let study = study.with_values(&changes.set)?;
         TrajectorySolver::new(&*changes.applied_to(&study)?, &settings, parameters).map(Self)
+    }
+
+    /// As [`Simulation::new`], for a front end, whose study may not be open yet.
+    #[doc(hidden)]
+    pub fn of(
+        operands: Vec<Operand>,
+        mut options: SimulateOptions,
+        parameters: &[&str],
+        watcher: &dyn Watcher,
+    ) -> Result<Self> {
+        let mut call = Call { operands, watcher, printed: None };
+        call.deal_with(&mut options.set, options.scenario.as_ref())?;
+        Self::new(&*call.study()?, &options, parameters)
     }
 
     /// The trajectory for a value of each of those parameters, in their order.

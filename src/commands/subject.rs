@@ -8,7 +8,7 @@ use calibrant_model::lang::with_values;
 use calibrant_study::study::bundled::Part;
 use calibrant_study::study::{Input, Study};
 
-use super::SampleOptions;
+use super::sample_options::SampleOptions;
 use crate::run::{self, Run};
 use crate::{Error, Result, Source, Watcher};
 
@@ -106,7 +106,7 @@ pub(super) fn fitted(run: &Run, seed: Option<u64>) -> Result<Fitted<'_>> {
 }
 
 /// A scenario with those of some values that it declares written in, and the other values.
-pub(crate) struct Changes {
+pub(super) struct Changes {
     pub scenario: Option<Source>,
     pub set: Vec<(String, f64)>,
 }

@@ -1,5 +1,6 @@
 //! The threads that commands run on.
 
+use super::limits::count_within;
 use crate::{Error, Result};
 
 /// Reading a model recurses as deep as its definitions nest.
@@ -13,7 +14,7 @@ pub fn with_threads<T: Send>(
     threads: Option<usize>,
     work: impl FnOnce() -> Result<T> + Send,
 ) -> Result<T> {
-    let count = threads.map(|count| super::count_within("threads", count, 1..=MOST_THREADS));
+    let count = threads.map(|count| count_within("threads", count, 1..=MOST_THREADS));
     let builder = rayon::ThreadPoolBuilder::new().num_threads(count.transpose()?.unwrap_or(0));
     let pool = builder.stack_size(STACK_BYTES).build();
     pool.map_err(|cause| Error::failed(format!("cannot start threads: {cause}")))?.install(work)

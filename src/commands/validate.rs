@@ -1,116 +1,148 @@
-//! `validate` and `compare`.
+//! `validate`
 
-use calibrant_analysis::validation;
-use calibrant_analysis::validation::{Check, ValidationSettings};
+use std::path::PathBuf;
+
+use calibrant_analysis::validation::{self, Check, Validation, ValidationSettings};
 use serde::Deserialize;
 use serde_json::json;
 
-use super::output::Content;
-use super::subject::fitted;
-use super::{Output, SampleOptions, Status, Subject, count_within, positive};
-use crate::run::Run;
-use crate::{Error, Result, Study, Watcher, report};
+use super::call::{Call, Command, Reply};
+use super::limits::{above_zero, count_within, positive};
+use super::operands::StudyArgs;
+use super::output::{Content, Output, Status};
+use super::sample_options::SampleOptions;
+use super::subject::Subject;
+use crate::report::figures::validation::figures;
+use crate::report::terminal::validation as report;
+use crate::report::{PAGE, Report};
+use crate::{Result, Study, Watcher};
 
 const USUAL_CHECKS: [Check; 5] =
     [Check::Prior, Check::Posterior, Check::Loo, Check::Backtest, Check::Tolerance];
 const BACKTESTS: usize = 3;
 const MOST_REFITS: usize = 100;
-pub(crate) const SBC_FITS: usize = 200;
+const SBC_FITS: usize = 200;
+pub(super) const MAX_REFITS_HELP: &str = "The most fits without one observation, which are made where Pareto k is high, or without one group [default: 100, and fewer for a large hierarchy]";
 
-/// What to check, and how hard. [`compare`] reads `seed` and `max_refits`.
-#[derive(Clone, Debug, Default, Deserialize)]
+/// Check a fit: against its data, against data left out, and for faults in the computation
+///
+/// In place of STUDY, give a run's folder to check its draws; a study is sampled first. Exit 3
+/// means that the chains, the solver's tolerance or the calibration fail. A model that predicts
+/// badly is reported, with exit 0.
+#[derive(Clone, Debug, Default, clap::Args, Deserialize)]
+#[command(
+    override_usage = "calibrant validate [OPTIONS] <RUN | STUDY>",
+    after_help = "Examples:
+  calibrant calibrate tennessee
+  calibrant validate chains/tennessee
+  calibrant validate tennessee --check sbc --sbc 200"
+)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct ValidateOptions {
     /// By default the run's, or 1.
+    #[arg(from_global)]
     pub seed: Option<u64>,
-    /// By default, all but simulation-based calibration and groups left out.
+    /// The checks to make, separated by commas [default: all but sbc and groups]
+    #[arg(long, value_name = "CHECKS", value_delimiter = ',')]
     pub check: Vec<Check>,
-    /// Adds simulation-based calibration, with this many fits.
+    /// Add simulation-based calibration, with this many fits [default: 200]
+    #[arg(long, value_name = "FITS", num_args = 0..=1, default_missing_value = "200")]
     pub sbc: Option<usize>,
-    /// How many backtests, going back from the end of the data. By default 3.
+    /// How many backtests, going back from the end of the data [default: 3]
+    #[arg(long, value_name = "N")]
     pub backtests: Option<usize>,
-    /// How far ahead each predicts. By default, the longest period in the data.
+    /// How far ahead each backtest predicts [default: the longest period in the data]
+    #[arg(long, value_name = "DT", value_parser = above_zero)]
     pub horizon: Option<f64>,
-    /// Adds fits without a whole group: each level of `INDEX`, or the one of `INDEX=LEVEL`.
+    /// Add fits without a whole group: each level of INDEX, or one; may be repeated
+    #[arg(long, value_name = "INDEX[=LEVEL]")]
     pub leave_out: Vec<String>,
-    /// The most fits without one observation, which are made where Pareto k is high, or without one
-    /// group. By default 100, and fewer for a hierarchy of many unknowns.
+    /// The most fits without one observation or group. By default 100, and fewer for a large hierarchy.
+    #[arg(long, value_name = "N", help = MAX_REFITS_HELP)]
     pub max_refits: Option<usize>,
+    /// A folder for the tables and figures [default: RUN/validation; for a study, none are saved]
+    #[arg(long, value_name = "DIR")]
+    out: Option<PathBuf>,
 }
 
-/// Checks a fit against its data, against data left out, and for faults in the computation. A study
-/// is sampled first.
-pub fn validate<'a>(
-    subject: impl Into<Subject<'a>>,
-    options: &ValidateOptions,
-    watcher: &dyn Watcher,
-) -> Result<Output> {
-    let mut checks =
-        if options.check.is_empty() { USUAL_CHECKS.to_vec() } else { options.check.clone() };
-    checks.extend(options.sbc.map(|_| Check::Sbc));
-    checks.extend(options.leave_out.first().map(|_| Check::Groups));
-    let subject = subject.into();
-    let settings = ValidationSettings {
-        checks,
-        leave_out: options.leave_out.clone(),
-        most_refits: most_refits(options, subject.study()),
-        backtests: count_within("backtests", options.backtests.unwrap_or(BACKTESTS), 1..=1000)?,
-        horizon: options.horizon.map(|horizon| positive("horizon", horizon)).transpose()?,
-        sbc_fits: count_within("sbc", options.sbc.unwrap_or(SBC_FITS), 10..=10_000)?,
-    };
-    let sampling = SampleOptions { seed: options.seed, ..Default::default() };
-    let draws = if let Subject::Run(run) = subject { Some(run.draws_sha256()) } else { None };
-    subject.with_posterior(&sampling, watcher, |fitted| {
-        let found = validation::validate(fitted, &settings, watcher);
-        watcher.stopped();
-        let found = found?;
-        let sections = report::terminal::validation::sections(&found);
-        let mut output = Output::new(&found, report::terminal::validation::terminal(&sections));
-        // A run's report shows these for as long as its draws are the same.
-        output.json["sections"] = json!(sections);
-        output.json["draws_sha256"] = json!(draws);
-        output.status = Status::trusted_if(found.passed);
-        for (stem, table) in report::terminal::validation::tables(&found) {
-            let table = table.dated(fitted.study.calendar(), "time", "date");
-            output.add(format!("{stem}.csv"), Content::Csv(table));
+impl Command for ValidateOptions {
+    type Operands = StudyArgs;
+
+    fn call(self, call: Call) -> Result<Reply> {
+        let opened = call.subject()?;
+        let output = self.run(opened.subject(), call.watcher)?;
+        let out = self.out.as_deref();
+        let own = opened.own_folder("validation");
+        let folder = out.or(call.usual(own.as_deref())).filter(|&to| Some(to) == own.as_deref());
+        // What an earlier validation left may be of other draws.
+        for stem in folder.iter().flat_map(|folder| report::STEMS.map(|stem| folder.join(stem))) {
+            for extension in ["csv", "svg"] {
+                let _ = std::fs::remove_file(stem.with_extension(extension));
+            }
         }
-        let clock = &fitted.study.model().clock;
-        for (stem, figure) in report::figures::validation::figures(&found, clock) {
-            output.add(format!("{stem}.svg"), Content::Svg(figure));
+        let mut reply = call.reply(output, out, own.as_deref())?;
+        if let Subject::Run(run) = opened.subject()
+            && folder.is_some()
+            && run.path().join(PAGE).exists()
+        {
+            reply.error = reply.error.or(Report::of(run).write(run.path()).err());
         }
-        output.add("validation.json", Content::Json);
-        Ok(output.stating(fitted.study))
-    })
+        Ok(reply)
+    }
 }
 
-fn most_refits(options: &ValidateOptions, study: &Study) -> usize {
+impl ValidateOptions {
+    /// Checks a run's draws. A study is sampled first.
+    pub fn run<'a>(
+        &self,
+        subject: impl Into<Subject<'a>>,
+        watcher: &dyn Watcher,
+    ) -> Result<Output<Validation>> {
+        let mut checks =
+            if self.check.is_empty() { USUAL_CHECKS.to_vec() } else { self.check.clone() };
+        checks.extend(self.sbc.map(|_| Check::Sbc));
+        checks.extend(self.leave_out.first().map(|_| Check::Groups));
+        let subject = subject.into();
+        let settings = ValidationSettings {
+            checks,
+            leave_out: self.leave_out.clone(),
+            most_refits: most_refits(self.max_refits, subject.study()),
+            backtests: count_within("backtests", self.backtests.unwrap_or(BACKTESTS), 1..=1000)?,
+            horizon: self.horizon.map(|horizon| positive("horizon", horizon)).transpose()?,
+            sbc_fits: count_within("sbc", self.sbc.unwrap_or(SBC_FITS), 10..=10_000)?,
+        };
+        let sampling = SampleOptions { seed: self.seed, ..Default::default() };
+        let draws = if let Subject::Run(run) = subject { Some(run.draws_sha256()) } else { None };
+        subject.with_posterior(&sampling, watcher, |fitted| {
+            let found = validation::validate(fitted, &settings, watcher);
+            watcher.stopped();
+            watcher.check()?;
+            let found = found?;
+            let sections = report::sections(&found);
+            let mut output = Output::new(&found, report::terminal(&sections));
+            // A run's report shows these for as long as its draws are the same.
+            output.json["sections"] = json!(sections);
+            output.json["draws_sha256"] = json!(draws);
+            output.status = Status::trusted_if(found.passed);
+            for (stem, table) in report::tables(&found) {
+                let table = table.dated(fitted.study.calendar(), "time", "date");
+                output.add(format!("{stem}.csv"), Content::Csv(table));
+            }
+            for (stem, figure) in figures(&found, &fitted.study.model().clock) {
+                output.add(format!("{stem}.svg"), Content::Svg(figure));
+            }
+            output.add("validation.json", Content::Json);
+            Ok(output.stating(fitted.study).holding(found))
+        })
+    }
+}
+
+pub(super) fn most_refits(given: Option<usize>, study: &Study) -> usize {
     /// The unknowns of a hierarchy times its refits.
     const BUDGET: usize = 1_000;
     let prior = study.prior();
     let affordable =
         if prior.is_hierarchical() { BUDGET / prior.unknowns.len() } else { usize::MAX };
-    options.max_refits.unwrap_or(affordable.min(MOST_REFITS))
-}
-
-/// Ranks runs on the same observations by how well they predict each one left out.
-pub fn compare(runs: &[&Run], options: &ValidateOptions, watcher: &dyn Watcher) -> Result<Output> {
-    if runs.len() < 2 {
-        return Err(Error::bad_input("a comparison needs two runs or more"));
-    }
-    let mut fits = Vec::new();
-    for (number, run) in (1..).zip(runs) {
-        let name = match run.folder() {
-            Some(folder) => folder.display().to_string(),
-            None => format!("{number}: {}", run.study().name()),
-        };
-        fits.push((name, fitted(run, options.seed)?));
-    }
-    let found = validation::compare(&fits, most_refits(options, runs[0].study()), watcher);
-    watcher.stopped();
-    let found = found?;
-    let mut output = Output::new(&found, report::terminal::comparison::terminal(&found));
-    output.status = Status::trusted_if(found.runs.iter().all(|run| run.chains_passed));
-    let output = output.with_warnings(report::terminal::comparison::warnings(&found));
-    Ok(runs.iter().fold(output, |output, run| output.stating(run.study())))
+    given.unwrap_or(affordable.min(MOST_REFITS))
 }

@@ -1,15 +1,38 @@
-//! `list` and `new`.
-
-use std::path::Path;
+//! `list`
 
 use calibrant_present::Table;
 use calibrant_present::text::paragraph;
-use calibrant_study::study::bundled::Part;
-use calibrant_study::study::{StudyFiles, StudyOptions, bundled};
+use calibrant_study::study::bundled::{self, Part};
+use serde::Deserialize;
 use serde_json::json;
 
-use super::Output;
+use super::call::{Call, Command, Reply};
+use super::operands::Operand;
+use super::output::Output;
 use crate::Result;
+
+/// List the bundled studies, models, priors, tables, scenarios and control problems
+#[derive(clap::Args, Deserialize)]
+#[command(after_help = "Example:\n  calibrant list")]
+#[serde(deny_unknown_fields)]
+pub(super) struct List {}
+
+#[derive(clap::Args)]
+pub(super) struct Nothing {}
+
+impl From<Nothing> for Vec<Operand> {
+    fn from(_: Nothing) -> Self {
+        Self::new()
+    }
+}
+
+impl Command for List {
+    type Operands = Nothing;
+
+    fn call(self, _: Call) -> Result<Reply> {
+        Ok(list().reply())
+    }
+}
 
 /// The bundled studies, models, priors, tables, scenarios and control problems.
 pub fn list() -> Output {
@@ -23,19 +46,4 @@ pub fn list() -> Output {
         paragraph(&format!("{:<11} ", say!("⟨{}⟩", part.noun())), &part.names().join(", "))
     };
     Output::new(&listing, format!("{}\n{}", table.terminal(), parts.map(line).concat()))
-}
-
-/// Starts a study: a folder with copies of the model, priors and table of `from`, or else a small
-/// example of an outbreak. Nothing is ever overwritten.
-pub fn new(folder: &Path, from: &StudyOptions) -> Result<Output> {
-    let files = match (&from.study, &from.model) {
-        (None, None) => from.laid_over(StudyFiles::starter(from.parts()?, from.more_data()?))?,
-        _ => from.files()?,
-    };
-    let written = files.write_to(folder)?;
-    let written: Vec<String> = written.iter().map(|path| path.display().to_string()).collect();
-    let mut output = Output::new(&json!({"files": written}), written.join("\n") + "\n");
-    let folder = folder.display();
-    output.notes.push(say!("edit these, then run `⟨check({folder})⟩` and `⟨calibrate({folder})⟩`"));
-    Ok(output)
 }

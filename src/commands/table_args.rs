@@ -43,12 +43,10 @@ pub(super) struct TableArgs {
 
 impl TableArgs {
     pub fn options(&self) -> StudyOptions {
-        {
-            let mut study_options = StudyOptions::default();
-            study_options.table = self.shared.clone();
-            study_options.tables = self.tables.clone();
-            study_options
-        }
+        let mut study = StudyOptions::default();
+        study.table = self.shared.clone();
+        study.tables = self.tables.clone();
+        study
     }
 }
 
@@ -108,7 +106,7 @@ impl clap::FromArgMatches for TableArgs {
             };
             for (place, text) in places(name).zip(texts(name)).skip(paired) {
                 let options = &mut scopes[scope(place)];
-                let earlier = options.given().find(|given| given.0 == name);
+                let earlier = options.given().find(|(other, _)| *other == name);
                 options.set(name, &text).map_err(refusal)?;
                 let is_lost = |(_, earlier): &(_, Vec<String>)| {
                     options.given().any(|(other, now)| other == name && !now.starts_with(earlier))
@@ -119,7 +117,10 @@ impl clap::FromArgMatches for TableArgs {
             }
             // Written before each file, options would all slip to the file before theirs.
             let used: Vec<usize> = places(name).map(scope).collect();
-            if used.contains(&0) && used.iter().any(|&it| it > 0) && !used.contains(&files.len()) {
+            if used.contains(&0)
+                && used.iter().any(|&table| table > 0)
+                && !used.contains(&files.len())
+            {
                 return Err(refusal(format!(
                     "--{name} comes before the first --data and not after the last; put each after its own --data"
                 )));
@@ -137,19 +138,15 @@ impl clap::FromArgMatches for TableArgs {
 }
 
 /// How to read the table that a forecast is scored against.
-#[derive(Clone)]
-pub(super) struct LaterTableArgs(ReadOptions);
+#[derive(Clone, Debug, Default)]
+pub(super) struct LaterTableArgs {
+    pub options: ReadOptions,
+}
 
 impl LaterTableArgs {
     /// `forecast` has the others of its own, since they serve its table of inputs too.
     fn options() -> impl Iterator<Item = (&'static str, &'static str, &'static str)> {
         OPTIONS.into_iter().filter(|(name, ..)| !["date-order", "decimal"].contains(name))
-    }
-}
-
-impl From<LaterTableArgs> for ReadOptions {
-    fn from(LaterTableArgs(options): LaterTableArgs) -> Self {
-        options
     }
 }
 
@@ -172,7 +169,7 @@ impl clap::FromArgMatches for LaterTableArgs {
                 set.map_err(|message| clap::Error::raw(ErrorKind::InvalidValue, message))?;
             }
         }
-        Ok(Self(options))
+        Ok(Self { options })
     }
 
     fn update_from_arg_matches(&mut self, matches: &ArgMatches) -> Result<(), clap::Error> {

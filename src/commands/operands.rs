@@ -1,0 +1,160 @@
+//! What commands work on: how it is named, and how it is opened.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use super::limits::assignment;
+use super::subject::Subject;
+use super::table_args::TableArgs;
+use crate::{Error, Input, Result, Run, Study, StudyOptions, Watcher};
+
+/// What a command that is [called by name](crate::call) works on.
+#[derive(Clone)]
+#[non_exhaustive]
+pub enum Operand {
+    /// A study that the command opens. With a path alone, it may be a run's folder or a chain's file.
+    Named(Box<StudyOptions>),
+    /// A study that is open.
+    Study(Arc<Study>),
+    /// A run that is open.
+    Run(Arc<Run>),
+}
+
+impl From<StudyOptions> for Operand {
+    fn from(study: StudyOptions) -> Self {
+        Self::Named(Box::new(study))
+    }
+}
+
+impl Operand {
+    pub(super) fn named(&self) -> Result<&StudyOptions> {
+        let Self::Named(study) = self else {
+            return Err(Error::bad_input("this command takes files, not an open study or run"));
+        };
+        Ok(study)
+    }
+
+    pub(super) fn path(&self) -> Result<&Path> {
+        self.named()?.study.as_deref().ok_or_else(|| Error::bad_input("no path is named"))
+    }
+
+    pub(super) fn run_folder(&self) -> Option<&Path> {
+        self.path().ok().filter(|path| Run::is_at(path))
+    }
+
+    /// Whoever opens a study shows its warnings.
+    pub(super) fn study(&self, watcher: &dyn Watcher) -> Result<Arc<Study>> {
+        match self {
+            Self::Study(study) => Ok(Arc::clone(study)),
+            Self::Named(options) => Ok(announced(Study::open(options)?, watcher)),
+            Self::Run(_) => Err(Error::bad_input("this command takes a study, not a run")),
+        }
+    }
+
+    /// Whoever opens a run shows what would keep its study from being run again.
+    pub(super) fn run(&self, watcher: &dyn Watcher) -> Result<Arc<Run>> {
+        let path = match self {
+            Self::Run(run) => return Ok(Arc::clone(run)),
+            Self::Study(_) => {
+                return Err(Error::bad_input("this command takes a run, not a study"));
+            }
+            Self::Named(_) => self.path()?,
+        };
+        if *self.named()? != StudyOptions::of(path) {
+            let message = format!(
+                "{} is a run, which has its own model, priors and data, and whose study can't be changed",
+                path.display()
+            );
+            let inputs = calibrant_core::shell::path(&path.join("inputs"));
+            return Err(Error::bad_input(message).with_help(say!(
+                "to change it, name its study: {inputs}\nonly ⟨set⟩ applies to a run, in `equilibrium` and `control`"
+            )));
+        }
+        let run = Run::open(path)?;
+        run.study().faults().iter().for_each(|fault| watcher.warn(fault));
+        Ok(Arc::new(run))
+    }
+
+    pub(super) fn subject(&self, watcher: &dyn Watcher) -> Result<Opened> {
+        if matches!(self, Self::Run(_)) || self.run_folder().is_some() {
+            self.run(watcher).map(Opened::Run)
+        } else {
+            self.study(watcher).map(Opened::Study)
+        }
+    }
+}
+
+/// A study that has just been opened, once its warnings have been shown.
+pub(super) fn announced(study: Study, watcher: &dyn Watcher) -> Arc<Study> {
+    study.warnings().iter().for_each(|warning| watcher.warn(warning));
+    Arc::new(study)
+}
+
+/// What a [`Subject`] borrows.
+pub(super) enum Opened {
+    Study(Arc<Study>),
+    Run(Arc<Run>),
+}
+
+impl Opened {
+    pub fn subject(&self) -> Subject<'_> {
+        match self {
+            Self::Study(study) => Subject::Study(study),
+            Self::Run(run) => Subject::Run(run),
+        }
+    }
+
+    /// The folder of this name in a run's own.
+    pub fn own_folder(&self, name: &str) -> Option<PathBuf> {
+        let Self::Run(run) = self else { return None };
+        Some(run.folder()?.join(name))
+    }
+}
+
+#[derive(clap::Args)]
+pub(super) struct StudyArgs {
+    /// A bundled study (see `calibrant list`), a study's folder, a model file, or a PEtab problem's YAML file
+    study: Option<PathBuf>,
+    /// The model, in the language or in SBML: a path or a bundled name
+    #[arg(long, value_name = "FILE", help_heading = "Study")]
+    model: Option<PathBuf>,
+    /// The priors: a path or a bundled name
+    #[arg(long, value_name = "FILE", help_heading = "Study")]
+    priors: Option<PathBuf>,
+    /// Fix a parameter or an input, a scenario's too; may be repeated
+    #[arg(long, value_name = "NAME=VALUE", value_parser = assignment, help_heading = "Study")]
+    set: Vec<(String, f64)>,
+    /// Keep only rows that start by the number T, or are dated within or before a time such as 2023-12
+    #[arg(long, value_name = "T", allow_negative_numbers = true, help_heading = "Study")]
+    until: Option<String>,
+    #[command(flatten)]
+    tables: TableArgs,
+}
+
+impl From<StudyArgs> for Vec<Operand> {
+    fn from(args: StudyArgs) -> Self {
+        let mut study = args.tables.options();
+        study.study = args.study;
+        study.model = args.model.map(Input::Path);
+        study.priors = args.priors.map(Input::Path);
+        study.set = args.set;
+        study.until_date = args.until;
+        vec![study.into()]
+    }
+}
+
+#[derive(clap::Args)]
+pub(super) struct RunArg {
+    /// A folder that `sample` or `calibrate` wrote
+    run: PathBuf,
+}
+
+impl From<RunArg> for Vec<Operand> {
+    fn from(arg: RunArg) -> Self {
+        at_paths(&[arg.run])
+    }
+}
+
+pub(super) fn at_paths(paths: &[PathBuf]) -> Vec<Operand> {
+    paths.iter().map(|path| StudyOptions::of(path).into()).collect()
+}

@@ -1,0 +1,64 @@
+//! `report`
+
+use std::path::{Path, PathBuf};
+
+use serde::Deserialize;
+use serde_json::json;
+
+use super::call::{Call, Command, Reply};
+use super::operands::RunArg;
+use super::output::{Content, Output};
+use crate::report::{PAGE, Report};
+use crate::{Result, Run, Watcher};
+
+/// Write a run's report.html and figures, with its latest forecast
+///
+/// Nothing is sampled again. The findings that open the page are printed as well.
+#[derive(Clone, Debug, Default, clap::Args, Deserialize)]
+#[command(after_help = "Example:
+  calibrant calibrate tennessee
+  calibrant report chains/tennessee")]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct ReportOptions {
+    /// The folder for report.html and figures/ [default: RUN]
+    #[arg(long, value_name = "DIR")]
+    pub out: Option<PathBuf>,
+}
+
+impl Command for ReportOptions {
+    type Operands = RunArg;
+
+    fn call(mut self, call: Call) -> Result<Reply> {
+        let run = call.run()?;
+        self.out = self.out.or(call.usual(run.folder()).map(Path::to_owned));
+        self.run(&run, call.watcher).map(Output::reply)
+    }
+}
+
+impl ReportOptions {
+    /// Makes the page and the figures, and gives their paths, the page's first. They are written only
+    /// if there is an `out`.
+    pub fn run(&self, run: &Run, watcher: &dyn Watcher) -> Result<Output<Vec<PathBuf>>> {
+        let out = self.out.as_deref();
+        let report = Report::of(run);
+        let findings = report.findings();
+        watcher.check()?;
+        let mut text: String = findings.iter().map(|finding| finding.terminal()).collect();
+        let (page, figures) = report.render(out)?;
+        let names = std::iter::once(PAGE).chain(figures.iter().map(|(name, _)| name.as_str()));
+        let paths: Vec<_> = names.map(|name| out.unwrap_or(Path::new("")).join(name)).collect();
+        let shown: Vec<_> = paths.iter().map(|path| path.to_string_lossy()).collect();
+        text.extend(out.map(|_| format!("Report: {}\n", shown[0])));
+        let json = json!({"report": shown[0], "figures": shown[1..], "findings": findings});
+        let mut output = Output::new(&json, text);
+        output.add(PAGE, Content::Bytes(page.into()));
+        for (name, figure) in figures {
+            output.add(name, Content::Svg(figure));
+        }
+        if !run.diagnosis().verdict.passed {
+            output.warn("the run's chains fail their diagnostics, and the report says so".into());
+        }
+        Ok(output.stating(run.study()).holding(paths))
+    }
+}

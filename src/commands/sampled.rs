@@ -1,0 +1,91 @@
+//! What there is to say of a run.
+
+use std::path::Path;
+
+use serde_json::{Value, json};
+
+use super::output::{Content, Output, Status};
+use crate::Result;
+use crate::report::{self, Report};
+use crate::run::{Run, tables};
+
+/// A run that has just been made, and what there is to say of it.
+#[non_exhaustive]
+pub struct Sampled {
+    /// The draws.
+    pub run: Run,
+    /// Their summary, as from [`describe`].
+    pub output: Output,
+}
+
+impl Sampled {
+    /// Writes the report of a calibration in a folder, and any that the new draws make stale.
+    pub(super) fn new(run: Run) -> Result<Self> {
+        let has_page = |folder: &&Path| folder.join(report::PAGE).exists();
+        let folder =
+            run.folder().filter(|folder| run.manifest.is_calibration() || has_page(folder));
+        let report = (folder.is_some() || run.manifest.is_calibration()).then(|| Report::of(&run));
+        if let Some((report, folder)) = report.as_ref().zip(folder) {
+            report.write(folder)?;
+        }
+        let output = summary(&run, report.as_ref())?;
+        Ok(Self { run, output })
+    }
+}
+
+/// A run's estimates and diagnostics, with a calibration's findings. Its file is `summary.csv`.
+pub fn describe(run: &Run) -> Result<Output> {
+    summary(run, run.manifest.is_calibration().then(|| Report::of(run)).as_ref())
+}
+
+fn summary(run: &Run, report: Option<&Report>) -> Result<Output> {
+    let report = report.filter(|_| run.manifest.is_calibration());
+    let mut json = json!({
+        "run": run.folder().map(Path::to_string_lossy),
+        "study": run.study().name(),
+        "settings": run.plan(),
+        "failed_solves": run.outcome().warmup.failures + run.outcome().sampling.failures,
+        "warnings": run.warnings(),
+        "notes": run.notes(),
+    });
+    if let (Value::Object(json), Value::Object(diagnosis)) = (&mut json, json!(run.diagnosis())) {
+        json.extend(diagnosis);
+    }
+    let derived =
+        run.derived().summaries.iter().map(|summary| (summary.name.clone(), json!(summary)));
+    json["derived"] = Value::Object(derived.collect());
+    let mut output =
+        Output::new(&json, report.map_or_else(|| report::sampled(run), Report::terminal));
+    if let Some(report) = report {
+        add_calibration(&mut output, run, report)?;
+    }
+    output.add("summary.csv", Content::Bytes(tables::summary(run).into()));
+    output.notes = run.notes();
+    output.warnings.extend(run.warnings().into_iter().chain(run.stale_forecast()));
+    output.status = Status::trusted_if(run.diagnosis().verdict.passed);
+    if output.status == Status::Untrusted {
+        let warning = say_static!(
+            "the chains fail their diagnostics; `⟨diagnose()⟩` says why and what to try"
+        );
+        output.warnings.push(warning.to_owned());
+    }
+    Ok(output.stating(run.study()))
+}
+
+fn add_calibration(output: &mut Output, run: &Run, report: &Report) -> Result<()> {
+    let bands = run.bands()?;
+    let misses = bands.misses().map(|(series, seen)| {
+        let (low, high) = seen.band.predictive.interval();
+        json!({"series": series.name, "time": seen.band.time, "value": seen.value, "side": seen.outside, "low": low, "high": high})
+    });
+    let fit = run.fit().and_then(|fit| fit.best).map(|best| {
+        json!({"objective": best.objective, "converged": best.converged, "values": best.values})
+    });
+    let page = run.folder().map(|folder| folder.join(report::PAGE));
+    output.json["outside_band"] = misses.collect();
+    output.json["fit"] = json!(fit);
+    output.json["report"] = json!(page.as_deref().map(Path::to_string_lossy));
+    output.json["findings"] = json!(report.findings());
+    output.warnings.clone_from(&bands.warnings);
+    Ok(())
+}
