@@ -54,7 +54,9 @@ pub mod study;
 pub use calibrant_core::released_clock as clock;
 #[doc(hidden)]
 pub use calibrant_core::wording::keep_marks;
-pub use calibrant_core::{Clock, Error, ErrorKind, Result, Rng, Source, Span, TimeUnit};
+pub use calibrant_core::{
+    Clock, Code, Error, ErrorKind, Message, Result, Rng, Source, Span, TimeUnit,
+};
 pub use calibrant_infer::{Density, Rejection, Target, Watcher};
 pub use calibrant_study::{Input, Posterior, Study, StudyOptions, TableInput};
 pub use commands::*;

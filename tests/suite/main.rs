@@ -25,6 +25,7 @@ mod outside_models;
 mod petab;
 mod pooling;
 mod regions;
+mod released_api;
 mod report;
 mod runs;
 mod sample;

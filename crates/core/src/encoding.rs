@@ -2,7 +2,7 @@
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
-use crate::{Error, Result, Source};
+use crate::{Code, Result, Source};
 
 /// A file's text, with every line ending in `\n`.
 pub struct Decoded {
@@ -15,7 +15,8 @@ pub fn decode(name: &str, bytes: &[u8]) -> Result<Decoded> {
     let (encoding, mark) = Encoding::for_bom(bytes).unwrap_or_else(|| (unmarked(bytes), 0));
     let bytes = &bytes[mark..];
     let not_text = || {
-        Error::bad_input(format!("{name} is not text in UTF-8, UTF-16 or Windows-1252"))
+        Code::UnreadableFile
+            .bad_input(format!("{name} is not text in UTF-8, UTF-16 or Windows-1252"))
             .with_help("the file may be damaged or of another kind; save it again as UTF-8 text")
     };
     let (text, encoding) = if encoding != UTF_8 {
@@ -59,7 +60,9 @@ impl Source {
     pub fn decode(name: &str, bytes: &[u8]) -> Result<Self> {
         if bytes.len() > MOST_BYTES {
             let limit = MOST_BYTES >> 20;
-            return Err(Error::bad_input(format!("{name} is larger than the limit of {limit} MB")));
+            return Err(
+                Code::OverLimit.bad_input(format!("{name} is larger than the limit of {limit} MB"))
+            );
         }
         Ok(Self::new(name, &decode(name, bytes)?.text))
     }

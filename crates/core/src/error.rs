@@ -4,7 +4,7 @@ use std::fmt;
 
 use miette::{LabeledSpan, NamedSource};
 
-use crate::{Source, Span};
+use crate::{Code, Message, Source, Span};
 
 /// A result whose error is [`Error`].
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -29,6 +29,7 @@ pub struct Error(Box<Details>);
 #[derive(Clone, Debug)]
 struct Details {
     kind: ErrorKind,
+    code: Code,
     message: String,
     help: Option<String>,
     place: Option<(NamedSource<String>, Span)>,
@@ -37,25 +38,43 @@ struct Details {
 /// A longer line is not shown under the message, which still gives its place.
 const LONGEST_LINE_SHOWN: usize = 400;
 
-impl Error {
-    fn new(kind: ErrorKind, message: String) -> Self {
-        Self(Box::new(Details { kind, message, help: None, place: None }))
-    }
-
+impl Code {
     /// A fault in a file or an argument.
-    pub fn bad_input(message: impl Into<String>) -> Self {
-        Self::new(ErrorKind::BadInput, message.into())
+    pub fn bad_input(self, message: impl Into<String>) -> Error {
+        Error::new(ErrorKind::BadInput, self, message.into())
     }
 
     /// Work that could not be done.
+    pub fn failed(self, message: impl Into<String>) -> Error {
+        Error::new(ErrorKind::Failed, self, message.into())
+    }
+}
+
+impl Error {
+    fn new(kind: ErrorKind, code: Code, message: String) -> Self {
+        Self(Box::new(Details { kind, code, message, help: None, place: None }))
+    }
+
+    /// A fault in a file or an argument, with the code [`Code::Other`].
+    pub fn bad_input(message: impl Into<String>) -> Self {
+        Code::Other.bad_input(message)
+    }
+
+    /// Work that could not be done, with the code [`Code::Other`].
     pub fn failed(message: impl Into<String>) -> Self {
-        Self::new(ErrorKind::Failed, message.into())
+        Code::Other.failed(message)
     }
 
     /// Work that was stopped at the caller's request.
     #[doc(hidden)]
     pub fn interrupted(message: impl Into<String>) -> Self {
-        Self::new(ErrorKind::Interrupted, message.into())
+        Self::new(ErrorKind::Interrupted, Code::Interrupted, message.into())
+    }
+
+    /// Gives it another code.
+    pub fn with_code(mut self, code: Code) -> Self {
+        self.0.code = code;
+        self
     }
 
     /// Adds advice on what to try.
@@ -86,6 +105,16 @@ impl Error {
     /// Whose fault it is.
     pub fn kind(&self) -> ErrorKind {
         self.0.kind
+    }
+
+    /// What it is about.
+    pub fn code(&self) -> Code {
+        self.0.code
+    }
+
+    /// Its code and its words, as a warning when the work goes on.
+    pub fn message(&self) -> Message {
+        self.0.code.warning(&self.0.message)
     }
 
     /// The line at fault, with a mark under the place, if it is about one.

@@ -4,6 +4,8 @@ use std::collections::{BTreeMap, HashMap};
 
 use serde::{Deserialize, Serialize};
 
+use crate::{Code, Message};
+
 /// The levels that a subscript runs over.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Index {
@@ -142,22 +144,28 @@ impl Arrays {
 
     /// `sentences`, with one for those that differ only in their levels and numbers.
     pub fn condensed(&self, sentences: Vec<String>) -> Vec<String> {
-        let mut kept: Vec<(String, usize)> = Vec::new();
+        let messages = sentences.into_iter().map(|text| Code::Other.warning(text)).collect();
+        Message::texts(&self.condensed_warnings(messages))
+    }
+
+    /// The same for warnings.
+    pub fn condensed_warnings(&self, messages: Vec<Message>) -> Vec<Message> {
+        let mut kept: Vec<(Message, usize)> = Vec::new();
         let mut places = HashMap::new();
-        for sentence in sentences {
-            let is_of_a_level = !self.indices.is_empty() && sentence.contains("]`");
+        for message in messages {
+            let is_of_a_level = !self.indices.is_empty() && message.text.contains("]`");
             let place = match is_of_a_level {
-                true => *places.entry(pattern(&sentence)).or_insert(kept.len()),
+                true => *places.entry(pattern(&message.text)).or_insert(kept.len()),
                 false => kept.len(),
             };
             match kept.get_mut(place) {
                 Some((_, others)) => *others += 1,
-                None => kept.push((sentence, 0)),
+                None => kept.push((message, 0)),
             }
         }
-        let counted = |(sentence, others): (String, usize)| match others {
-            0 => sentence,
-            _ => format!("{sentence} (and {others} more like it)"),
+        let counted = |(message, others): (Message, usize)| match others {
+            0 => message,
+            _ => message.code.warning(format!("{message} (and {others} more like it)")),
         };
         kept.into_iter().map(counted).collect()
     }

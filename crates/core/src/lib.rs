@@ -2,6 +2,7 @@
 
 mod calendar;
 pub mod choices;
+mod code;
 pub mod csv;
 pub mod elementary;
 pub mod encoding;
@@ -9,7 +10,9 @@ pub mod error;
 pub mod format;
 pub mod index;
 pub mod lanes;
+mod message;
 pub mod numeric;
+mod options;
 pub mod random;
 mod reading;
 pub mod released_clock;
@@ -20,7 +23,9 @@ pub mod time;
 pub mod wording;
 
 pub use calendar::Calendar;
+pub use code::Code;
 pub use error::{Error, ErrorKind, Result};
+pub use message::Message;
 pub use random::Rng;
 pub use reading::Reading;
 pub use source::{Source, Span};

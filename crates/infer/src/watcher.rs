@@ -2,7 +2,7 @@
 
 use std::ops::ControlFlow;
 
-use calibrant_core::{Error, Result};
+use calibrant_core::{Error, Message, Result};
 
 use crate::mcmc::Settings;
 
@@ -26,9 +26,14 @@ pub trait Watcher: Sync {
     /// Something that bears on whether to trust the result, and cannot wait for it.
     fn warn(&self, _text: &str) {}
 
+    /// The same with its code. By default it passes the words to [`Watcher::warn`].
+    fn warning(&self, message: &Message) {
+        self.warn(&message.text);
+    }
+
     /// One part of the work has failed, and the others go on.
     fn failed(&self, error: &Error) {
-        self.warn(&error.to_string());
+        self.warning(&error.message());
     }
 
     /// One more of a calibration's `starts` local searches has ended.

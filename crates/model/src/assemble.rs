@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use calibrant_core::index::Arrays;
-use calibrant_core::{Error, Result, Source};
+use calibrant_core::{Code, Result, Source};
 
 use crate::declarations::{Declarations, In, Meaning};
 use crate::expand::Expansion;
@@ -40,9 +40,8 @@ impl Model {
             && declarations.parameters.is_empty()
         {
             let name = sources.first().map_or("the model", Source::name);
-            return Err(Error::bad_input(format!(
-                "{name} declares no compartment, parameter or output"
-            )));
+            return Err(Code::InvalidModel
+                .bad_input(format!("{name} declares no compartment, parameter or output")));
         }
         Lowering::new(&declarations, declarations.clock()?, Graph::default()).assemble(expansion)
     }
@@ -70,10 +69,9 @@ impl Model {
         lowering.names.clone_from(&self.names);
         let node = lowering.root(In { source, item: expr })?;
         if !lowering.smoothings.is_empty() {
-            return Err(Error::bad_input(
-                "`smooth` and `delay` can only be used in a model's file",
-            )
-            .at(source, expr.span));
+            return Err(Code::InvalidModel
+                .bad_input("`smooth` and `delay` can only be used in a model's file")
+                .at(source, expr.span));
         }
         self.graph = lowering.graph;
         Ok(node)
@@ -120,7 +118,7 @@ fn check_file_kind(source: &Source, statements: &[Statement], is_scenario: bool)
                 "a scenario holds only `from … set …` lines, events, flows, and its own `parameter`s and `let`s"
             }
         };
-        return Err(Error::bad_input(message).at(source, *span));
+        return Err(Code::InvalidModel.bad_input(message).at(source, *span));
     }
     Ok(())
 }

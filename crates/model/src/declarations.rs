@@ -4,7 +4,7 @@ use std::collections::{HashMap, HashSet};
 
 use calibrant_core::index::Arrays;
 use calibrant_core::time::{Clock, TimeUnit};
-use calibrant_core::{Error, Result, Source, Span};
+use calibrant_core::{Code, Error, Result, Source, Span};
 
 use crate::lang::{
     Call, ChangeSyntax, Declared, EventSyntax, Expr, FlowSyntax, Law, Name, Statement,
@@ -34,7 +34,7 @@ impl<'a, T> In<'a, T> {
     }
 
     pub fn error(&self, message: impl Into<String>, span: Span) -> Error {
-        Error::bad_input(message).at(self.source, span)
+        Code::InvalidModel.bad_input(message).at(self.source, span)
     }
 }
 
@@ -156,7 +156,9 @@ impl<'a> Declarations<'a> {
             _ => self.meanings.insert(text, meaning).is_some(),
         };
         if clashes {
-            return Err(declared.error(format!("`{text}` is declared twice"), *span));
+            return Err(declared
+                .error(format!("`{text}` is declared twice"), *span)
+                .with_code(Code::GivenTwice));
         }
         let (limit, kind) = match meaning {
             Meaning::Compartment(MOST_COMPARTMENTS) => (MOST_COMPARTMENTS, "compartments"),
@@ -164,14 +166,18 @@ impl<'a> Declarations<'a> {
             Meaning::Output(MOST_OUTPUTS) => (MOST_OUTPUTS, "outputs"),
             _ => return Ok(()),
         };
-        Err(declared.error(format!("the model has more than the limit of {limit} {kind}"), *span))
+        Err(declared
+            .error(format!("the model has more than the limit of {limit} {kind}"), *span)
+            .with_code(Code::OverLimit))
     }
 
     /// The first pass: statements that introduce something.
     fn declare(&mut self, at: In<'a, &'a Statement>) -> Result<()> {
         match &at.item.kind {
             StatementKind::Time(clock) if self.clock.replace(*clock).is_some() => {
-                return Err(at.error("`time` is given twice", at.item.span));
+                return Err(at
+                    .error("`time` is given twice", at.item.span)
+                    .with_code(Code::GivenTwice));
             }
             StatementKind::Discrete => self.discrete = true,
             StatementKind::Parameter(declared, value) => {
@@ -256,10 +262,9 @@ impl<'a> Declarations<'a> {
                     .insert(self.compartment(at.with(name))?, at.with((value, is_next)))
                     .is_some()
                 {
-                    return Err(at.error(
-                        format!("the change in `{}` is given twice", name.text),
-                        name.span,
-                    ));
+                    return Err(at
+                        .error(format!("the change in `{}` is given twice", name.text), name.span)
+                        .with_code(Code::GivenTwice));
                 }
             }
             StatementKind::Cases(names) => {
@@ -286,6 +291,7 @@ impl<'a> Declarations<'a> {
                     );
                     return Err(at
                         .error(message, *span)
+                        .with_code(Code::UnknownName)
                         .with_near_miss(text, self.names(changeable)));
                 }
                 self.changes.push(at.with(change));
@@ -306,14 +312,17 @@ impl<'a> Declarations<'a> {
         let index = match self.meanings.get(text.as_str()) {
             Some(&Meaning::Parameter(index)) => index,
             Some(_) => {
-                return Err(name.error(
-                    format!("`{text}` is not a parameter, so it takes no prior or value"),
-                    *span,
-                ));
+                return Err(name
+                    .error(
+                        format!("`{text}` is not a parameter, so it takes no prior or value"),
+                        *span,
+                    )
+                    .with_code(Code::UnknownName));
             }
             None => {
                 return Err(name
                     .error(format!("the model has no parameter `{text}`"), *span)
+                    .with_code(Code::UnknownName)
                     .with_help(format!("declare it in the model: `parameter {text}`"))
                     .with_near_miss(
                         text,
@@ -323,9 +332,9 @@ impl<'a> Declarations<'a> {
         };
         if let Some(earlier) = settled.insert(index, *span) {
             let line = name.source.line_and_column(earlier).0;
-            return Err(
-                name.error(format!("`{text}` already has a prior or value, on line {line}"), *span)
-            );
+            return Err(name
+                .error(format!("`{text}` already has a prior or value, on line {line}"), *span)
+                .with_code(Code::GivenTwice));
         }
         if matches!(self.parameters[index].1, Setting::Unknown) {
             self.priors.retain(|prior| prior.item.parameter != index);
@@ -356,7 +365,7 @@ impl<'a> Declarations<'a> {
         let covered: Vec<&&str> = settable.iter().filter(|it| arrays.covers(name, it)).collect();
         if covered.is_empty() || is_drift {
             let message = say!("⟨set⟩ {name}: the model has no parameter or input `{name}`");
-            let error = Error::bad_input(message);
+            let error = Code::UnknownName.bad_input(message);
             return Err(match is_drift {
                 true => error.with_help("it is a drift: to switch it off, set its `sd` to 0"),
                 false => error.with_near_miss(name, settable),
@@ -385,10 +394,13 @@ impl<'a> Declarations<'a> {
         let Name { text, span, .. } = name.item;
         match self.meanings.get(text.as_str()) {
             Some(&Meaning::Compartment(index)) => Ok(index),
-            _ => Err(name.error(format!("`{text}` is not a compartment"), *span).with_near_miss(
-                text,
-                self.names(|meaning| matches!(meaning, Meaning::Compartment(_))),
-            )),
+            _ => Err(name
+                .error(format!("`{text}` is not a compartment"), *span)
+                .with_code(Code::UnknownName)
+                .with_near_miss(
+                    text,
+                    self.names(|meaning| matches!(meaning, Meaning::Compartment(_))),
+                )),
         }
     }
 

@@ -2,8 +2,8 @@
 
 use std::collections::HashMap;
 
-use calibrant_core::Result;
 use calibrant_core::time::same_time;
+use calibrant_core::{Code, Result};
 
 use crate::declarations::{In, Meaning};
 use crate::lang::{Expr, Name, TimingSyntax};
@@ -114,6 +114,7 @@ impl<'a> Lowering<'a> {
         let inputs = self.declarations.names(|meaning| matches!(meaning, Meaning::Input(_)));
         Err(at
             .error(format!("`{text}` is not an input, so it has no rows"), *span)
+            .with_code(Code::UnknownName)
             .with_help(format!("declare it: `input {text}`"))
             .with_near_miss(text, inputs))
     }

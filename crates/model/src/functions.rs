@@ -1,6 +1,6 @@
 //! The built-in functions, each in terms of the graph's operations.
 
-use calibrant_core::Result;
+use calibrant_core::{Code, Result};
 use chrono::Datelike;
 
 use crate::declarations::In;
@@ -60,6 +60,7 @@ impl<'a> Lowering<'a> {
                 let stages = self.known_number(stages).filter(is_whole).ok_or_else(|| {
                     let limit = format!("a fixed whole number from 1 to {MOST_STAGES}");
                     at.error(format!("`stages` must be {limit}"), written.span)
+                        .with_code(Code::OverLimit)
                 })?;
                 Ok(self.smoothing("delay", at.with(arguments), stages as usize))
             }
@@ -215,6 +216,7 @@ fn checked_arguments<'a>(at: In<'a, &'a Call>) -> Result<Vec<&'a Expr>> {
         let known = FUNCTIONS.map(|entry| entry.0);
         return Err(at
             .error(format!("`{}` is not a function", function.text), function.span)
+            .with_code(Code::UnknownName)
             .with_help(format!("a product needs its `*`; the functions are {}", known.join(", ")))
             .with_near_miss(&function.text, known));
     };

@@ -2,8 +2,8 @@
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 
-use calibrant_core::Result;
 use calibrant_core::time::Clock;
+use calibrant_core::{Code, Result};
 
 use crate::declarations::{Declarations, In, Meaning, Setting};
 use crate::lang::{Expr, ExprKind, Operator};
@@ -129,6 +129,7 @@ impl<'a> Lowering<'a> {
             let message = format!("definitions nest deeper than the limit of {DEEPEST_DEFINITION}");
             return Err(at
                 .error(message, at.item.span)
+                .with_code(Code::OverLimit)
                 .with_help("write each `let` before those that use it"));
         }
         self.depth += 1;
@@ -208,6 +209,7 @@ impl<'a> Lowering<'a> {
                     let known = known.chain(self.names.keys().map(String::as_str));
                     Err(at
                         .error(format!("`{name}` is not defined"), span)
+                        .with_code(Code::UnknownName)
                         .with_near_miss(name, known))
                 }
             };

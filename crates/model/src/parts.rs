@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use calibrant_core::index::Arrays;
 use calibrant_core::time::Clock;
-use calibrant_core::{Error, Source, Span};
+use calibrant_core::{Code, Error, Message, Source, Span};
 
 use crate::distributions::Family;
 use crate::{Graph, Node};
@@ -43,7 +43,7 @@ pub struct Model {
     pub arrays: Arc<Arrays>,
     /// What was left out or overridden when the indices were written out.
     pub notes: Vec<String>,
-    pub warnings: Vec<String>,
+    pub warnings: Vec<Message>,
     /// The number 1.
     pub one: Node,
     pub(crate) names: HashMap<String, Node>,
@@ -60,7 +60,7 @@ pub struct Place {
 
 impl Place {
     pub fn error(&self, message: impl Into<String>) -> Error {
-        Error::bad_input(message).at(&self.source, self.span)
+        Code::InvalidModel.bad_input(message).at(&self.source, self.span)
     }
 
     /// What is written there, on one line.

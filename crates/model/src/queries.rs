@@ -2,7 +2,7 @@
 
 use std::collections::{HashMap, HashSet};
 
-use calibrant_core::Result;
+use calibrant_core::{Code, Result};
 
 use crate::{Binary, Graph, Measurement, Model, Node, Op, Quantity, Symbol, Timing, Unary, Uses};
 
@@ -108,10 +108,14 @@ impl Model {
             .collect();
         let verb = if missing.len() == 1 { "has" } else { "have" };
         let first = &self.parameters[first];
-        Err(first.place.error(format!("{} {verb} no value", names.join(", "))).with_help(say!(
-            "give a prior or a value in the priors file, or use ⟨set={}=VALUE⟩",
-            first.name
-        )))
+        Err(first
+            .place
+            .error(format!("{} {verb} no value", names.join(", ")))
+            .with_code(Code::MissingValue)
+            .with_help(say!(
+                "give a prior or a value in the priors file, or use ⟨set={}=VALUE⟩",
+                first.name
+            )))
     }
 
     /// All that is evaluated once the model has started: rates, events, outputs and their noise.

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use calibrant_core::Result;
+use calibrant_core::{Code, Result};
 
 use crate::declarations::In;
 use crate::lang::{ChangeSyntax, Expr};
@@ -114,7 +114,9 @@ impl<'a> Lowering<'a> {
             // A parameter may be swept down to 0, which is a change at once.
             let is_negative = self.known_number(length).is_some_and(|length| length < 0.0);
             if is_negative || self.graph.number(length) == Some(0.0) {
-                return Err(at.error("a change must be phased in over a time above 0", over.span));
+                return Err(at
+                    .error("a change must be phased in over a time above 0", over.span)
+                    .with_code(Code::InvalidScenario));
             }
             let elapsed = self.graph.sub(time, from);
             let fraction = self.graph.div(elapsed, length);
@@ -131,7 +133,9 @@ impl<'a> Lowering<'a> {
             if written.is_some_and(|(to, from)| to == from)
                 || known.is_some_and(|(to, from)| to < from)
             {
-                return Err(at.error("a change must end after it starts", end.span));
+                return Err(at
+                    .error("a change must end after it starts", end.span)
+                    .with_code(Code::InvalidScenario));
             }
             let before_end = self.graph.binary(Binary::Less, time, to);
             active = self.graph.when(active, before_end);
@@ -212,7 +216,7 @@ impl Model {
             }
             let error = change.place.error(
                 "no flow, rate or output reads this after the start, so changing it does nothing",
-            );
+            ).with_code(Code::NoEffect);
             if starting.contains(&line) {
                 return Err(error.with_help(say!(
                     "a scenario never changes starting values; to start elsewhere, use ⟨set={target}=VALUE⟩"

@@ -1,6 +1,6 @@
 //! The names and arguments of priors and drifts, and the matching of a call to any distribution.
 
-use calibrant_core::{Error, Result, Source};
+use calibrant_core::{Code, Result, Source};
 
 use crate::PriorFamily;
 use crate::lang::{Call, Expr};
@@ -60,14 +60,16 @@ pub(crate) fn match_call<'a, F: Copy>(
     let known: Vec<&str> = signatures.iter().map(|signature| signature.1).collect();
     let Some(&(family, name, wanted)) = signatures.iter().find(|entry| entry.1 == function.text)
     else {
-        return Err(Error::bad_input(format!("`{}` is not a {role} distribution", function.text))
+        return Err(Code::UnknownName
+            .bad_input(format!("`{}` is not a {role} distribution", function.text))
             .at(source, function.span)
             .with_help(format!("choose from {}", known.join(", ")))
             .with_near_miss(&function.text, known));
     };
     let form: Vec<String> = wanted.iter().map(|argument| format!("{argument} = …")).collect();
     let fail = |message: String, span| {
-        Error::bad_input(message)
+        Code::InvalidModel
+            .bad_input(message)
             .at(source, span)
             .with_help(format!("write `{name}({})`", form.join(", ")))
     };

@@ -1,6 +1,6 @@
 //! Lowers the statistical statements: measurements, priors and constraints.
 
-use calibrant_core::{Result, Span};
+use calibrant_core::{Code, Result, Span};
 
 use crate::declarations::{In, Meaning};
 use crate::distributions::{FAMILIES, Support};
@@ -38,12 +38,15 @@ impl<'a> Lowering<'a> {
                 _ => {
                     return Err(at
                         .error(format!("`{text}` is not an output"), name.span)
+                        .with_code(Code::UnknownName)
                         .with_help(format!("say what the data count: `output {text} = …`"))
                         .with_near_miss(text, outputs.iter().map(|output| output.name.as_str())));
                 }
             };
             if measurements.iter().any(|other| other.output == output) {
-                return Err(at.error(format!("`{text}` is observed or checked twice"), name.span));
+                return Err(at
+                    .error(format!("`{text}` is observed or checked twice"), name.span)
+                    .with_code(Code::GivenTwice));
             }
             let (family, written) = match_call(at.source, call, &signatures, "measurement")?;
             let misfit = match (family.support, outputs[output].per) {

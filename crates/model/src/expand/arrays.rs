@@ -3,7 +3,7 @@
 use std::collections::{HashMap, HashSet};
 
 use calibrant_core::index::{Array, Arrays, Index};
-use calibrant_core::{Error, Result, Source, Span};
+use calibrant_core::{Code, Result, Source, Span};
 
 use super::outline::labels;
 use super::{Files, Surroundings};
@@ -67,7 +67,8 @@ fn add_index(
     found: &[Index],
 ) -> Result<()> {
     let Name { text: name, span, subscripts } = &declared.name;
-    let fail = |message: String, span: Span| Err(Error::bad_input(message).at(source, span));
+    let fail =
+        |message: String, span: Span| Err(Code::InvalidIndex.bad_input(message).at(source, span));
     if !subscripts.is_empty() {
         return fail("an index takes no subscripts".to_owned(), *span);
     }
@@ -109,7 +110,7 @@ fn array(arrays: &Arrays, alike: &[(&Source, &Declared)]) -> Result<Array> {
     let count = first.name.subscripts.len();
     if let Some((source, other)) = alike.iter().find(|it| it.1.name.subscripts.len() != count) {
         let message = format!("`{name}` is declared twice, with different numbers of indices");
-        return Err(Error::bad_input(message).at(source, other.name.span));
+        return Err(Code::GivenTwice.bad_input(message).at(source, other.name.span));
     }
     let named = |subscript: &Subscript| {
         arrays.index_names.get(&subscript.text).copied().filter(|_| subscript.is_word)
@@ -122,7 +123,8 @@ fn array(arrays: &Arrays, alike: &[(&Source, &Declared)]) -> Result<Array> {
         let index = widest.or_else(|| arrays.indices.iter().position(holds)).ok_or_else(|| {
             let levels = arrays.indices.iter().flat_map(|index| &index.levels);
             let text = &subscript.text;
-            Error::bad_input(format!("`{text}` is not an index, or a level of one"))
+            Code::UnknownName
+                .bad_input(format!("`{text}` is not an index, or a level of one"))
                 .at(source, subscript.span)
                 .with_help(format!("declare it, as in `index {text} = first, second`"))
                 .with_near_miss(text, arrays.index_names.keys().chain(levels).map(String::as_str))

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use calibrant_core::format::plural;
 use calibrant_core::index::{Arrays, Index, Member};
-use calibrant_core::{Error, Result, Source, Span};
+use calibrant_core::{Code, Error, Result, Source, Span};
 
 use super::Surroundings;
 use crate::lang::{Call, Expr, ExprKind, Name, Operator, Subscript};
@@ -57,7 +57,7 @@ impl<'a> Expander<'a> {
     }
 
     pub fn error(&self, message: impl Into<String>, span: Span) -> Error {
-        Error::bad_input(message).at(self.source, span)
+        Code::InvalidIndex.bad_input(message).at(self.source, span)
     }
 
     /// Counts towards the limit on the model's size.
@@ -65,7 +65,10 @@ impl<'a> Expander<'a> {
         self.terms = self.terms.saturating_add(terms);
         if self.terms > MOST_TERMS && !self.arrays.indices.is_empty() {
             let message = format!("written out, the model is over the limit of {MOST_TERMS} terms");
-            return Err(self.error(message, span).with_help("name a repeated sum with `let`"));
+            return Err(self
+                .error(message, span)
+                .with_code(Code::OverLimit)
+                .with_help("name a repeated sum with `let`"));
         }
         Ok(())
     }
@@ -140,6 +143,7 @@ impl<'a> Expander<'a> {
             let variables = self.scope.iter().map(|binding| &binding.variable);
             let known = wanted.levels.iter().chain(self.arrays.index_names.keys()).chain(variables);
             self.error(format!("`{text}` is not an index, or a level of `{}`", wanted.name), *span)
+                .with_code(Code::UnknownName)
                 .with_help(format!("its levels are {}", wanted.listed()))
                 .with_near_miss(text, known.map(String::as_str))
         })
@@ -275,6 +279,7 @@ impl<'a> Expander<'a> {
         let names = &self.arrays.index_names;
         let &index = names.get(&over.text).ok_or_else(|| {
             self.error(format!("`{}` is not an index", over.text), over.span)
+                .with_code(Code::UnknownName)
                 .with_near_miss(&over.text, names.keys().map(String::as_str))
         })?;
         for position in 0..self.arrays.indices[index].levels.len() {
@@ -324,9 +329,9 @@ impl<'a> Expander<'a> {
             let size =
                 indices.iter().fold(1_usize, |size, it| size.saturating_mul(it.levels.len()));
             if size > MOST_TERMS {
-                return Err(
-                    self.error(format!("this is over the limit of {MOST_TERMS} values"), span)
-                );
+                return Err(self
+                    .error(format!("this is over the limit of {MOST_TERMS} values"), span)
+                    .with_code(Code::OverLimit));
             }
             let values = read(self.source, file, &member.array, &indices);
             self.tables.insert(span.start, values.map_err(|error| error.at(self.source, span))?);

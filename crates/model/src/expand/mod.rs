@@ -6,7 +6,7 @@ mod outline;
 mod statements;
 
 use calibrant_core::index::{Arrays, Index};
-use calibrant_core::{Result, Source};
+use calibrant_core::{Message, Result, Source};
 use expressions::Expander;
 pub use outline::outline;
 
@@ -28,7 +28,7 @@ pub struct Surroundings<'a> {
 pub(crate) struct Expansion {
     pub arrays: Arrays,
     pub notes: Vec<String>,
-    pub warnings: Vec<String>,
+    pub warnings: Vec<Message>,
 }
 
 type Files<'a> = Vec<(&'a Source, Vec<Statement>)>;

@@ -3,8 +3,8 @@
 use std::collections::{HashMap, HashSet};
 use std::mem::{Discriminant, discriminant};
 
-use calibrant_core::Result;
 use calibrant_core::index::Member;
+use calibrant_core::{Code, Message, Result};
 
 use super::arrays::{declared, knot_index};
 use super::expressions::{Binding, Expander};
@@ -19,7 +19,7 @@ const TERMS_A_STATEMENT: usize = 8;
 pub(super) struct Written {
     pub members: Vec<Member>,
     pub notes: Vec<String>,
-    pub warnings: Vec<String>,
+    pub warnings: Vec<Message>,
 }
 
 /// Statements of one kind about one thing are rivals. Priors and values are of one kind.
@@ -142,11 +142,11 @@ impl Written {
     fn note_override(&mut self, expander: &Expander, loser: &Instance, winner: &Instance) {
         let kind = &loser.statement.kind;
         if loser.subject.is_none() && !ends(kind).is_empty() {
-            self.warnings.push(format!(
+            self.warnings.push(Code::Overridden.warning(format!(
                 "{}: for its levels, this replaces the one at {}; for both to act, add the two up in one line",
                 place(expander, winner.statement).line(),
                 place(expander, loser.statement).line()
-            ));
+            )));
         }
     }
 

@@ -1,6 +1,6 @@
 //! A position in the tokens, with the small steps that every parser takes.
 
-use calibrant_core::{Error, Result, Source, Span};
+use calibrant_core::{Code, Error, Result, Source, Span};
 
 use super::Name;
 use super::lexer::{Token, tokenise};
@@ -86,7 +86,7 @@ impl<'a> Cursor<'a> {
     }
 
     pub fn error(&self, message: impl Into<String>, span: Span) -> Error {
-        Error::bad_input(message).at(self.source, span)
+        Code::Syntax.bad_input(message).at(self.source, span)
     }
 
     pub fn end_of_line(&mut self) -> Result<()> {

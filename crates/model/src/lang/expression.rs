@@ -1,6 +1,6 @@
 //! The parser of expressions.
 
-use calibrant_core::{Result, Source};
+use calibrant_core::{Code, Result, Source};
 
 use super::cursor::Cursor;
 use super::lexer::Token;
@@ -44,7 +44,10 @@ impl Cursor<'_> {
         if self.depth >= DEEPEST_NESTING {
             let message =
                 format!("this expression nests deeper than the limit of {DEEPEST_NESTING}");
-            return Err(self.error(message, self.span()).with_help("name its parts with `let`"));
+            return Err(self
+                .error(message, self.span())
+                .with_code(Code::OverLimit)
+                .with_help("name its parts with `let`"));
         }
         self.depth += 1;
         let expr = parse(self);

@@ -1,6 +1,6 @@
 //! The parser of indices, subscripts, sums and lists.
 
-use calibrant_core::Result;
+use calibrant_core::{Code, Result};
 
 use super::cursor::Cursor;
 use super::lexer::Token;
@@ -73,7 +73,7 @@ impl Cursor<'_> {
             let span = self.since(start);
             if !(first..first + MOST_LEVELS as i64).contains(&last) {
                 let message = format!("an index has from 1 to the limit of {MOST_LEVELS} levels");
-                return Err(self.error(message, span));
+                return Err(self.error(message, span).with_code(Code::OverLimit));
             }
             let numbered = (first..=last).map(|number| Name::plain(number.to_string(), span));
             return Ok(Levels::Listed(numbered.collect()));

@@ -1,6 +1,6 @@
 //! Text to tokens. Forgives the dashes, quotes and spaces that word processors put in.
 
-use calibrant_core::{Error, Result, Source, Span};
+use calibrant_core::{Code, Result, Source, Span};
 use chrono::NaiveDate;
 
 const LARGEST_FILE: usize = 16 << 20;
@@ -32,7 +32,9 @@ pub(super) fn tokenise(source: &Source) -> Result<Vec<(Token, Span)>> {
     let text = source.text();
     if text.len() > LARGEST_FILE {
         let limit = LARGEST_FILE >> 20;
-        return Err(Error::bad_input(format!("{} is over the limit of {limit} MB", source.name())));
+        return Err(
+            Code::OverLimit.bad_input(format!("{} is over the limit of {limit} MB", source.name()))
+        );
     }
     let mut tokens: Vec<(Token, Span)> = Vec::new();
     let mut open: Vec<Span> = Vec::new();
@@ -40,7 +42,7 @@ pub(super) fn tokenise(source: &Source) -> Result<Vec<(Token, Span)>> {
     while let Some(first) = text[at..].chars().next() {
         let rest = &text[at..];
         let fail = |message: String, length: usize| {
-            Error::bad_input(message).at(source, Span { start: at, end: at + length })
+            Code::Syntax.bad_input(message).at(source, Span { start: at, end: at + length })
         };
         let (token, length) = match first {
             '#' => (None, rest.find(['\n', '\r']).unwrap_or(rest.len())),
@@ -68,7 +70,7 @@ pub(super) fn tokenise(source: &Source) -> Result<Vec<(Token, Span)>> {
     }
     if let Some(&span) = open.first() {
         let message = format!("this `{}` is never closed", source.excerpt(span));
-        return Err(Error::bad_input(message).at(source, span));
+        return Err(Code::Syntax.bad_input(message).at(source, span));
     }
     tokens.push((Token::EndOfLine, Span { start: at, end: at }));
     Ok(tokens)

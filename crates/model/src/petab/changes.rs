@@ -1,19 +1,9 @@
 //! Turns assignments that SBML and PEtab make all at once into events that act in order.
 
 use super::dependence::{Inliner, reads};
-use super::dynamics::{Declaration, Dynamics, Kind};
+use super::dynamics::{Assignments, Declaration, Dynamics, Keyword, Timed};
 use super::formula::Formula;
 use super::sbml::Variable;
-
-/// Variables, each with its new value.
-pub(super) type Assignments = Vec<(String, Formula)>;
-
-/// What one experiment sets at one time.
-pub(super) struct Timed {
-    pub experiment: usize,
-    pub time: f64,
-    pub assignments: Assignments,
-}
 
 /// What a species keeps when its compartment is given another size.
 #[derive(Clone, Copy, PartialEq)]
@@ -49,7 +39,8 @@ impl Dynamics<'_> {
                     .iter()
                     .filter_map(|(target, value)| Some((target.clone(), value.clone()?)));
                 let is_solved = |it: &(String, _)| {
-                    self.kind(&it.0) == Some(Kind::Compartment) || self.amount_of(&it.0).is_some()
+                    self.kind(&it.0) == Some(Keyword::Compartment)
+                        || self.amount_of(&it.0).is_some()
                 };
                 let assignments =
                     self.completed(&given.filter(is_solved).collect(), Kept::Concentration)?;
@@ -77,7 +68,7 @@ impl Dynamics<'_> {
             let id = &variable.id;
             let amount = self.amount_of(id);
             let mut value = new_value(id);
-            let is_solved = amount.is_some() || self.kind(id) == Some(Kind::Compartment);
+            let is_solved = amount.is_some() || self.kind(id) == Some(Keyword::Compartment);
             let Some(volume) = variable.volume().filter(|_| is_solved).map(Formula::name) else {
                 all.extend(value.map(|value| (id.clone(), value)));
                 continue;
@@ -117,7 +108,7 @@ impl Dynamics<'_> {
             let values = vec![Some(0.0.into()); self.experiments.len()];
             self.add(
                 Variable::parameter(&name, None),
-                Declaration { kind: Kind::Compartment, values },
+                Declaration { kind: Keyword::Compartment, values },
             );
             waiting.push((Default::default(), target, Formula::name(&name)));
             ordered.push((name, value));

@@ -2,24 +2,30 @@
 
 use std::collections::HashSet;
 
-use calibrant_core::{Error, Result};
-
-use super::changes::{Assignments, Timed};
-use super::dependence::{Inliner, at_first, dependents, reads};
-use super::formula::{Formula, Term};
+use super::dependence::{Inliner, at_first};
+use super::formula::Formula;
 use super::problem::Experiment;
-use super::sbml::{Role, Sbml, Variable};
-use super::yaml::Version;
+use super::sbml::{Sbml, Variable};
+
+/// Variables, each with its new value.
+pub(super) type Assignments = Vec<(String, Formula)>;
+
+/// What one experiment sets at one time.
+pub(super) struct Timed {
+    pub experiment: usize,
+    pub time: f64,
+    pub assignments: Assignments,
+}
 
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Kind {
+pub(super) enum Keyword {
     Parameter,
     Compartment,
     Let,
 }
 
 pub(super) struct Declaration {
-    pub kind: Kind,
+    pub kind: Keyword,
     /// In each experiment: its value, or a compartment's at the start.
     pub values: Vec<Option<Formula>>,
 }
@@ -43,43 +49,12 @@ pub(super) struct Dynamics<'a> {
     /// The concentrations in volumes that change smoothly, each with the amount that is solved for.
     pub amounts: Vec<(String, String)>,
     /// The names that are given out.
-    taken: HashSet<String>,
+    pub taken: HashSet<String>,
     /// The name of the index of experiments.
     pub index: String,
 }
 
-impl<'a> Dynamics<'a> {
-    pub fn new(sbml: Sbml, experiments: &'a [Experiment], version: Version) -> Result<Self> {
-        let file = sbml.file.clone();
-        let mut this = Self {
-            taken: sbml.ids().map(str::to_owned).collect(),
-            start: experiments.iter().map(Experiment::start).fold(f64::INFINITY, f64::min),
-            sbml,
-            experiments,
-            declarations: Vec::new(),
-            flows: Vec::new(),
-            timed: Vec::new(),
-            triggered: Vec::new(),
-            amounts: Vec::new(),
-            index: String::new(),
-        };
-        this.index = this.fresh(if version == Version::One { "condition" } else { "experiment" });
-        this.build(version).map_err(|fault| Error::bad_input(format!("{file}: {fault}")))?;
-        Ok(this)
-    }
-
-    fn build(&mut self, version: Version) -> Result<(), String> {
-        let states = self.states();
-        let resized = self.resized_volumes(&states);
-        self.declare(&states, &resized, version);
-        self.settle_starts()?;
-        self.solve_for_amounts(&resized.smoothly)?;
-        self.add_changes()?;
-        self.add_flows();
-        self.hold_until_started();
-        Ok(())
-    }
-
+impl Dynamics<'_> {
     /// `name`, or the first like it that nothing else has, and that heads no column of the table.
     pub fn fresh(&mut self, name: &str) -> String {
         let numbered = (2..).map(|number| format!("{name}_{number}"));
@@ -93,7 +68,7 @@ impl<'a> Dynamics<'a> {
         names.find(|name| !is_heading(name) && self.taken.insert(name.clone())).unwrap_or_default()
     }
 
-    pub fn kind(&self, name: &str) -> Option<Kind> {
+    pub fn kind(&self, name: &str) -> Option<Keyword> {
         Some(self.declarations[self.sbml.place(name)?].kind)
     }
 
@@ -101,107 +76,13 @@ impl<'a> Dynamics<'a> {
         self.sbml.get(name)?.rule.as_ref()
     }
 
-    pub(super) fn add(&mut self, variable: Variable, declaration: Declaration) {
+    pub fn add(&mut self, variable: Variable, declaration: Declaration) {
         self.sbml.add(variable);
         self.declarations.push(declaration);
     }
 
-    /// The settings of every period but an experiment's first.
-    fn later_settings(&self) -> impl Iterator<Item = (&String, &Formula)> {
-        let periods = self.experiments.iter().flat_map(|it| it.periods.iter().skip(1));
-        periods
-            .flat_map(|period| &period.1)
-            .filter_map(|(target, value)| Some((target, value.as_ref()?)))
-    }
-
-    /// The variables that must be solved for, whatever their volumes do.
-    fn states(&self) -> HashSet<String> {
-        let is_solved = |it: &&Variable| {
-            let reacts = matches!(it.role, Role::Species { is_held: false, .. });
-            it.rule.is_none() && (reacts || it.rate.is_some())
-        };
-        let assigned = self.sbml.events.iter().flat_map(|event| &event.assignments);
-        let solved = self.sbml.variables.iter().filter(is_solved).map(|it| it.id.clone());
-        let mut states: HashSet<String> = solved.chain(assigned.map(|it| it.0.clone())).collect();
-        // A parameter can be a formula in time only if its new values don't depend on the past.
-        let targets: HashSet<&String> = self.later_settings().map(|it| it.0).collect();
-        let changing: HashSet<String> =
-            states.iter().chain(targets.iter().copied()).cloned().collect();
-        for (target, value) in self.later_settings() {
-            let read = reads(value, |name| self.rule(name));
-            let is_timed = |it: &Formula| it.any(&mut |term| *term == Term::Time);
-            if is_timed(value)
-                || read.iter().any(|it| changing.contains(it) || self.rule(it).is_some())
-            {
-                states.insert(target.clone());
-            }
-            states.extend(read.into_iter().filter(|name| targets.contains(name)));
-        }
-        // An event must see the change to fire.
-        for event in &self.sbml.events {
-            let read = reads(&event.trigger, |name| self.rule(name));
-            states.extend(read.into_iter().filter(|name| targets.contains(name)));
-        }
-        states
-    }
-
-    fn resized_volumes(&self, states: &HashSet<String>) -> Resized {
-        let variables = &self.sbml.variables;
-        let rules = variables.iter().filter_map(|it| Some((it.id.as_str(), it.rule.as_ref()?)));
-        let timed = rules.clone().filter(|rule| rule.1.any(&mut |term| *term == Term::Time));
-        let moving =
-            dependents(states.iter().map(String::as_str).chain(timed.map(|it| it.0)), rules);
-        let sizes = variables.iter().filter(|it| it.role == Role::Size && moving.contains(&it.id));
-        let is_smooth = |it: &&Variable| it.rule.is_some() || it.rate.is_some();
-        Resized {
-            smoothly: sizes.clone().filter(is_smooth).map(|it| it.id.clone()).collect(),
-            at_all: sizes.map(|it| it.id.clone()).collect(),
-        }
-    }
-
-    fn declare(&mut self, states: &HashSet<String>, resized: &Resized, version: Version) {
-        let variables = &self.sbml.variables;
-        let is_state = |it: &Variable| {
-            let is_diluted = it.volume().is_some_and(|volume| resized.at_all.contains(volume));
-            states.contains(&it.id) || (is_diluted && it.rule.is_none())
-        };
-        let mut varying = Vec::new();
-        let mut followers = Vec::new();
-        for variable in variables {
-            let is_solved = is_state(variable);
-            let value = |experiment| value_in(variable, experiment, is_solved, version);
-            let values: Vec<Option<Formula>> = self.experiments.iter().map(value).collect();
-            let is_timed = |term: &Term| {
-                matches!(term, Term::Until(..)) || (*term == Term::Time && variable.rule.is_some())
-            };
-            if is_solved || values.iter().flatten().any(|it| it.any(&mut |term| is_timed(term))) {
-                varying.push(variable.id.as_str());
-            }
-            // In version 1, what is assigned from parameters alone follows them into each condition.
-            let is_constant = |name: &String| {
-                self.sbml.get(name).is_some_and(|it| !is_state(it) && it.rule.is_none())
-            };
-            let follows = |it: &&Formula| {
-                let is_timeless = !it.any(&mut |term| *term == Term::Time);
-                version == Version::One && is_timeless && it.names().iter().all(is_constant)
-            };
-            let definition = variable.rule.as_ref().or(variable.initial.as_ref().filter(follows));
-            followers
-                .extend(definition.filter(|_| !is_solved).map(|it| (variable.id.as_str(), it)));
-            let kind = if is_solved { Kind::Compartment } else { Kind::Parameter };
-            self.declarations.push(Declaration { kind, values });
-        }
-        let varying = dependents(varying, followers);
-        for (variable, declaration) in variables.iter().zip(&mut self.declarations) {
-            let is_let = varying.contains(&variable.id) || variable.role == Role::Reaction;
-            if is_let && declaration.kind == Kind::Parameter {
-                declaration.kind = Kind::Let;
-            }
-        }
-    }
-
     /// `formula` as an experiment starts, in terms of constants alone.
-    pub(super) fn at_start(
+    pub fn at_start(
         &self,
         experiment: usize,
         formulas: &[Formula],
@@ -210,7 +91,7 @@ impl<'a> Dynamics<'a> {
         let definition = |name: &str| {
             let Some(place) = self.sbml.place(name) else { return Ok(None) };
             match &self.declarations[place] {
-                Declaration { kind: Kind::Parameter, .. } => Ok(None),
+                Declaration { kind: Keyword::Parameter, .. } => Ok(None),
                 Declaration { values, .. } => match &values[experiment] {
                     Some(value) => Ok(Some(at_first(value, start))),
                     None => Err(format!("`{name}` has no initial value")),
@@ -221,166 +102,7 @@ impl<'a> Dynamics<'a> {
         formulas.iter().map(|formula| inliner.inline(&at_first(formula, start))).collect()
     }
 
-    /// Writes the starting values of compartments and parameters in terms of constants.
-    fn settle_starts(&mut self) -> Result<(), String> {
-        for experiment in 0..self.experiments.len() {
-            let mut places = Vec::new();
-            let mut formulas = Vec::new();
-            for (place, (variable, declaration)) in
-                self.sbml.variables.iter().zip(&self.declarations).enumerate()
-            {
-                let formula = match (declaration.kind, &declaration.values[experiment]) {
-                    (Kind::Compartment, _) => Formula::name(&variable.id),
-                    (Kind::Parameter, Some(value)) => value.clone(),
-                    (Kind::Let, None) => {
-                        return Err(format!("`{}` has no initial value", variable.id));
-                    }
-                    _ => continue,
-                };
-                places.push(place);
-                formulas.push(formula);
-            }
-            for (place, value) in places.into_iter().zip(self.at_start(experiment, &formulas)?) {
-                self.declarations[place].values[experiment] = Some(value);
-            }
-            self.fire_at_start(experiment)?;
-        }
-        Ok(())
-    }
-
-    /// A concentration in a volume that changes smoothly is its amount over that volume.
-    fn solve_for_amounts(&mut self, volumes: &HashSet<String>) -> Result<(), String> {
-        for place in 0..self.declarations.len() {
-            let species = self.sbml.variables[place].clone();
-            let is_free = species.rule.is_none() && species.rate.is_none();
-            let Some(volume) = species.volume().filter(|it| is_free && volumes.contains(*it))
-            else {
-                continue;
-            };
-            let volume = Formula::name(volume);
-            let name = self.fresh(&format!("{}_amount", species.id));
-            let amount = [Formula::name(&species.id).times(&volume)];
-            let start = |experiment| Ok(self.at_start(experiment, &amount)?.pop());
-            let values =
-                (0..self.experiments.len()).map(start).collect::<Result<Vec<_>, String>>()?;
-            let rule = Some(Formula::name(&name).over(&volume));
-            self.declarations[place] =
-                Declaration { kind: Kind::Let, values: vec![rule.clone(); values.len()] };
-            self.sbml.variables[place].rule = rule;
-            self.add(
-                Variable::parameter(&name, None),
-                Declaration { kind: Kind::Compartment, values },
-            );
-            self.amounts.push((species.id, name));
-        }
-        Ok(())
-    }
-
-    pub(super) fn amount_of(&self, species: &str) -> Option<&String> {
+    pub fn amount_of(&self, species: &str) -> Option<&String> {
         self.amounts.iter().find(|it| it.0 == species).map(|it| &it.1)
     }
-
-    fn add_flows(&mut self) {
-        let mut flows = Vec::new();
-        for reaction in &self.sbml.reactions {
-            let change = |(id, stoichiometry): &(String, Formula)| {
-                let Role::Species { volume, is_held: false, factor } = &self.sbml.get(id)?.role
-                else {
-                    return None;
-                };
-                let amount = self.amount_of(id);
-                let mut rate = stoichiometry.times(&Formula::name(&reaction.id));
-                rate = factor.iter().fold(rate, |rate, factor| rate.times(&Formula::name(factor)));
-                let volume = volume.iter().filter(|_| amount.is_none());
-                rate = volume.fold(rate, |rate, volume| rate.over(&Formula::name(volume)));
-                Some((amount.unwrap_or(id).clone(), rate))
-            };
-            let [taken, mut given] = reaction
-                .sides
-                .each_ref()
-                .map(|side| side.iter().filter_map(change).collect::<Vec<_>>());
-            // A catalyst is given back.
-            let mut take_back = |it: &(String, Formula)| {
-                given.iter().position(|other| other == it).map(|at| given.remove(at))
-            };
-            let taken: Vec<_> = taken.into_iter().filter(|it| take_back(it).is_none()).collect();
-            let mut add =
-                |ends, rate| flows.push(Flow { reaction: reaction.id.clone(), ends, rate });
-            for (from, rate) in taken {
-                let to = given
-                    .iter()
-                    .position(|it| it.1 == rate && it.0 != from)
-                    .map(|at| given.remove(at).0);
-                add([Some(from), to], rate);
-            }
-            given.into_iter().for_each(|(to, rate)| add([None, Some(to)], rate));
-        }
-        self.flows = flows;
-    }
-
-    /// The model has one start, so an experiment that starts otherwise than the rest stands still until its own.
-    fn hold_until_started(&mut self) {
-        let any_rests = self.experiments.iter().any(Experiment::starts_at_rest);
-        let running = |it: &Experiment| {
-            let begun =
-                Formula::from(f64::from(it.start() == self.start)).until(it.start(), 1.0.into());
-            Some(Formula::from(f64::from(it.starts_at_rest())).until(self.start, begun))
-        };
-        if self
-            .experiments
-            .iter()
-            .all(|it| it.start() == self.start && it.starts_at_rest() == any_rests)
-        {
-            return;
-        }
-        let values = self.experiments.iter().map(running).collect();
-        let name = self.fresh("running");
-        let running = Formula::name(&name);
-        let rates = self.sbml.variables.iter_mut().filter_map(|it| it.rate.as_mut());
-        for rate in rates.chain(self.flows.iter_mut().map(|flow| &mut flow.rate)) {
-            *rate = running.times(rate);
-        }
-        self.add(Variable::parameter(&name, None), Declaration { kind: Kind::Let, values });
-        if self.experiments.iter().any(|it| it.start() != self.start) && !self.triggered.is_empty()
-        {
-            self.hold_time();
-        }
-    }
-
-    /// Stops the clock of an experiment that has yet to start, lest it set events off.
-    fn hold_time(&mut self) {
-        let name = self.fresh("begun");
-        let held = Formula::apply("max", [Term::Time.into(), Formula::name(&name)]);
-        let values = self.declarations.iter_mut().flat_map(|it| it.values.iter_mut().flatten());
-        for formula in values.chain(self.triggered.iter_mut().map(|it| &mut it.0)) {
-            *formula = formula.rewrite(&mut |term| (*term == Term::Time).then(|| held.clone()));
-        }
-        let values = self.experiments.iter().map(|it| Some(it.start().into())).collect();
-        self.add(Variable::parameter(&name, None), Declaration { kind: Kind::Parameter, values });
-    }
-}
-
-/// The compartments whose sizes change.
-struct Resized {
-    smoothly: HashSet<String>,
-    at_all: HashSet<String>,
-}
-
-/// A variable's rule, or its first value and, unless it is solved for, those of later periods.
-fn value_in(
-    variable: &Variable,
-    experiment: &Experiment,
-    is_solved: bool,
-    version: Version,
-) -> Option<Formula> {
-    let usual = variable.rule.as_ref().or(variable.initial.as_ref());
-    let mut periods = experiment.periods.iter().map(|(time, settings)| {
-        let setting = settings.iter().find(|setting| setting.0 == variable.id);
-        // An empty cell gives a parameter the model's value again, and leaves a species as it is.
-        let resets = version == Version::One && !matches!(variable.role, Role::Species { .. });
-        (*time, setting.and_then(|it| it.1.as_ref().or(usual.filter(|_| resets))))
-    });
-    let first = periods.next().and_then(|period| period.1).or(usual)?.clone();
-    let later = periods.filter(|_| !is_solved).filter_map(|(time, value)| Some((time, value?)));
-    Some(later.fold(first, |before, (time, value)| before.until(time, value.clone())))
 }

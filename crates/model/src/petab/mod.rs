@@ -1,9 +1,10 @@
 //! Translates PEtab problems and SBML models into the files of a study.
 //!
 //! The files are read (`yaml`, `sheet`, `problem`, `sbml`), the conditions are applied to the model
-//! (`dynamics`), the measurements are sorted into series (`series`), and all is written out as text
+//! (`assemble`), the measurements are sorted into series (`series`), and all is written out as text
 //! (`text`, `priors`). Nothing here solves anything.
 
+mod assemble;
 mod changes;
 mod dependence;
 mod dynamics;
@@ -16,6 +17,7 @@ mod problem;
 mod sbml;
 mod series;
 mod sheet;
+mod spelling;
 mod text;
 mod xml;
 mod yaml;

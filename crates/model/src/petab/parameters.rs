@@ -3,7 +3,7 @@
 use calibrant_core::{Result, Source};
 
 use super::sheet::{Row, Sheet, rewritten};
-use super::text::{number, spelt};
+use super::spelling::{number, spelt};
 
 pub struct Estimated {
     pub name: String,

@@ -2,10 +2,10 @@
 
 use std::f64::consts::LN_10;
 
-use calibrant_core::Result;
+use calibrant_core::{Code, Result};
 
 use super::sheet::Row;
-use super::text::{number, spelt};
+use super::spelling::{number, spelt};
 use super::yaml::Version;
 
 /// An estimated parameter, and all that follows its `~`.
@@ -67,9 +67,9 @@ pub(super) fn prior(row: Row, version: Version) -> Result<String> {
         ("rayleigh", &[scale]) => written(family, &[("scale", scale)]),
         _ => {
             let count = arguments.len();
-            return Err(row.error(format!(
-                "the prior `{family}`, with {count} parameters, is not supported"
-            )));
+            return Err(row
+                .error(format!("the prior `{family}`, with {count} parameters, is not supported"))
+                .with_code(Code::Unsupported));
         }
     };
     Ok(format!("{law} in [{}, {}]", number(low), number(high)))

@@ -2,7 +2,7 @@
 
 use std::collections::{HashMap, HashSet};
 
-use calibrant_core::{Error, Result};
+use calibrant_core::{Code, Error, Result};
 
 use super::formula::{Formula, Term};
 use super::priors::{Unknown, prior};
@@ -226,9 +226,9 @@ impl<'a> Reader<'a> {
                 ("loglaplace", "scale")
             }
             _ => {
-                return Err(
-                    row.error(format!("`{family}` noise on the scale `{scale}` is not supported"))
-                );
+                return Err(row
+                    .error(format!("`{family}` noise on the scale `{scale}` is not supported"))
+                    .with_code(Code::Unsupported));
             }
         };
         if scale == "log10" || family.starts_with("log10") {

@@ -3,9 +3,9 @@
 use std::collections::HashMap;
 
 use calibrant_core::csv::Csv;
-use calibrant_core::{Error, Result};
+use calibrant_core::{Code, Result};
 
-use super::dynamics::{Dynamics, Kind};
+use super::dynamics::{Dynamics, Keyword};
 use super::formula::{Formula, Term};
 use super::problem::{Measurement, Problem};
 
@@ -113,7 +113,7 @@ impl AllSeries {
             let formula =
                 if first.time.is_finite() { formula } else { at_rest(&formula, dynamics) };
             formula.checked().map_err(|fault| {
-                Error::bad_input(format!("the observable `{}`: {fault}", observable.id))
+                Code::InvalidPetab.bad_input(format!("the observable `{}`: {fault}", observable.id))
             })
         };
         let formula = written(&observable.formula)?;
@@ -165,7 +165,7 @@ impl AllSeries {
             }
             let own =
                 |input| row.overrides[series.inputs.iter().find(|it| it.1 == input)?.0].number();
-            csv.text(&super::text::spelt(&series.name))
+            csv.text(&super::spelling::spelt(&series.name))
                 .number(row.value)
                 .numbers((0..self.inputs.len()).map(own))
                 .end_row();
@@ -178,7 +178,7 @@ impl AllSeries {
 fn at_rest(formula: &Formula, dynamics: &Dynamics) -> Formula {
     formula.rewrite(&mut |term| {
         let changing = match term {
-            Term::Name(name) if dynamics.kind(name).is_some_and(|it| it != Kind::Parameter) => {
+            Term::Name(name) if dynamics.kind(name).is_some_and(|it| it != Keyword::Parameter) => {
                 Formula::name(name)
             }
             Term::Time => Term::Time.into(),

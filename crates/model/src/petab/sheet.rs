@@ -1,6 +1,6 @@
 //! PEtab's tables, whose layout is fixed: a line of headings, and cells between tabs.
 
-use calibrant_core::{Error, Result, Source};
+use calibrant_core::{Code, Error, Result, Source};
 
 use super::formula::{Formula, is_identifier};
 use super::functions::parse;
@@ -27,9 +27,8 @@ impl Sheet {
         let file = source.name().to_owned();
         let text = source.text().trim_start_matches('\u{feff}');
         if text.matches(['\t', '\n']).count() > MOST_CELLS {
-            return Err(Error::bad_input(format!(
-                "{file} is over the limit of {MOST_CELLS} cells"
-            )));
+            return Err(Code::OverLimit
+                .bad_input(format!("{file} is over the limit of {MOST_CELLS} cells")));
         }
         let lines = (1..).zip(text.lines()).filter(|(_, line)| !line.trim().is_empty());
         let mut rows =
@@ -39,14 +38,17 @@ impl Sheet {
         let Self { file, headings, .. } = &sheet;
         if let Some(absent) = needed.iter().find(|&needed| !headings.iter().any(|it| it == needed))
         {
-            return Err(Error::bad_input(format!("{file} has no column `{absent}`"))
+            return Err(Code::InvalidPetab
+                .bad_input(format!("{file} has no column `{absent}`"))
                 .with_help("a PEtab table has its headings in the first line, between tabs")
                 .with_near_miss(absent, headings.iter().map(String::as_str)));
         }
         let mut sorted: Vec<&String> = headings.iter().filter(|it| !it.is_empty()).collect();
         sorted.sort_unstable();
         if let Some(pair) = sorted.windows(2).find(|pair| pair[0] == pair[1]) {
-            return Err(Error::bad_input(format!("{file} has two columns `{}`", pair[0])));
+            return Err(
+                Code::InvalidPetab.bad_input(format!("{file} has two columns `{}`", pair[0]))
+            );
         }
         let is_long = |row: &Row| row.cells.iter().skip(headings.len()).any(|it| !it.is_empty());
         if let Some(row) = sheet.rows().find(is_long) {
@@ -68,7 +70,7 @@ fn unquoted(cell: &str) -> String {
 
 impl<'a> Row<'a> {
     pub fn error(self, message: impl std::fmt::Display) -> Error {
-        Error::bad_input(format!("{}, line {}: {message}", self.sheet.file, self.line))
+        Code::InvalidPetab.bad_input(format!("{}, line {}: {message}", self.sheet.file, self.line))
     }
 
     /// As written; empty if there is no such column.

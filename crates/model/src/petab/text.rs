@@ -6,21 +6,12 @@ use std::fmt::Write;
 use calibrant_core::time::TimeUnit;
 
 use super::dependence::dependents;
-use super::dynamics::{Declaration, Dynamics, Flow, Kind};
+use super::dynamics::{Declaration, Dynamics, Flow, Keyword};
 use super::formula::{Formula, Term};
 use super::problem::Experiment;
 use super::sbml::{Role, Variable};
 use super::series::AllSeries;
-use crate::RESERVED;
-
-/// A name, with a `_` after it if the language keeps it for itself.
-pub(super) fn spelt(name: &str) -> String {
-    format!("{name}{}", if RESERVED.contains(&name) { "_" } else { "" })
-}
-
-pub(super) fn number(value: f64) -> String {
-    calibrant_core::csv::shortest(value, &mut ryu::Buffer::new()).to_owned()
-}
+use super::spelling::{number, spelt};
 
 fn quoted(text: &str) -> String {
     format!("\"{}\"", text.replace(|it: char| it == '"' || it.is_control(), " "))
@@ -30,13 +21,14 @@ pub(super) fn model(dynamics: &Dynamics, series: &AllSeries) -> String {
     let mut writer = Writer { dynamics, indexed: indexed(dynamics, series), text: String::new() };
     writer.heading();
     writer.declarations("Compartment sizes", |it, kind| {
-        it.role == Role::Size && kind == Kind::Parameter
+        it.role == Role::Size && kind == Keyword::Parameter
     });
-    writer.declarations("Parameters", |it, kind| it.role != Role::Size && kind == Kind::Parameter);
+    writer
+        .declarations("Parameters", |it, kind| it.role != Role::Size && kind == Keyword::Parameter);
     writer.declarations("Species, and all else that is solved for", |_, kind| {
-        kind == Kind::Compartment
+        kind == Keyword::Compartment
     });
-    writer.declarations("Rules", |it, kind| it.role != Role::Reaction && kind == Kind::Let);
+    writer.declarations("Rules", |it, kind| it.role != Role::Reaction && kind == Keyword::Let);
     writer.reactions();
     writer.events();
     writer.observables(series);
@@ -50,7 +42,7 @@ fn indexed(dynamics: &Dynamics, series: &AllSeries) -> HashSet<String> {
     }
     let names = dynamics.sbml.ids().zip(&dynamics.declarations);
     let differs = |it: &Declaration| {
-        it.kind == Kind::Compartment || it.values.iter().any(|value| *value != it.values[0])
+        it.kind == Keyword::Compartment || it.values.iter().any(|value| *value != it.values[0])
     };
     let arrays =
         series.series.iter().filter(|it| it.experiment.is_none()).map(|it| it.name.as_str());
@@ -105,7 +97,7 @@ impl Writer<'_> {
         }
     }
 
-    fn declarations(&mut self, title: &str, is_wanted: impl Fn(&Variable, Kind) -> bool) {
+    fn declarations(&mut self, title: &str, is_wanted: impl Fn(&Variable, Keyword) -> bool) {
         let all = self.dynamics.sbml.variables.iter().zip(&self.dynamics.declarations);
         let wanted = all.filter(|(variable, declaration)| is_wanted(variable, declaration.kind));
         self.section(
@@ -221,7 +213,7 @@ impl Writer<'_> {
         }
         let ruled = self.dynamics.sbml.variables.iter().zip(&self.dynamics.declarations);
         let ruled = ruled.filter(|(it, own)| {
-            own.kind == Kind::Let && it.rule.is_some() && it.role != Role::Reaction
+            own.kind == Keyword::Let && it.rule.is_some() && it.role != Role::Reaction
         });
         if lines.is_empty() {
             lines.extend(ruled.map(|(it, _)| format!("output {0} = {0}", self.name(&it.id, None))));

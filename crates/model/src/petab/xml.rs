@@ -1,6 +1,6 @@
 //! Opens XML within limits, and points at places in it.
 
-use calibrant_core::{Error, Result, Source, Span};
+use calibrant_core::{Code, Error, Result, Source, Span};
 use roxmltree::{Document, Node, ParsingOptions};
 
 use super::formula::{DEEPEST, is_identifier};
@@ -13,7 +13,7 @@ pub(super) fn open(source: &Source) -> Result<Document<'_>> {
     let options = ParsingOptions { nodes_limit: MOST_NODES, ..Default::default() };
     Document::parse_with_options(source.text(), options).map_err(|cause| {
         let name = source.name();
-        Error::bad_input(match cause {
+        Code::InvalidPetab.bad_input(match cause {
             roxmltree::Error::DtdDetected => {
                 format!("{name} has a document type (DTD), which SBML does not use and is not read")
             }
@@ -57,7 +57,7 @@ fn check_depth(source: &Source) -> Result<()> {
         }
         if depth > DEEPEST {
             let message = format!("the XML is nested deeper than the limit of {DEEPEST}");
-            return Err(Error::bad_input(message).at(source, Span { start, end: at }));
+            return Err(Code::OverLimit.bad_input(message).at(source, Span { start, end: at }));
         }
     }
     Ok(())
@@ -91,11 +91,11 @@ impl<'a> Element<'a> {
 
     pub fn error(self, message: impl Into<String>) -> Error {
         let start = self.node.range().start;
-        Error::bad_input(message).at(self.source, Span { start, end: start + 1 })
+        Code::InvalidPetab.bad_input(message).at(self.source, Span { start, end: start + 1 })
     }
 
     pub fn unsupported(self, what: &str) -> Error {
-        self.error(format!("{what} are not supported"))
+        self.error(format!("{what} are not supported")).with_code(Code::Unsupported)
     }
 
     pub fn attribute(self, name: &str) -> Option<&'a str> {

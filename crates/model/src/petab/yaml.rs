@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use calibrant_core::{Error, Result, Source};
+use calibrant_core::{Code, Error, Result, Source};
 use saphyr_parser::{Event, Parser};
 
 use super::sheet::{Sheet, rewritten, rows};
@@ -65,14 +65,22 @@ impl Files {
             listing.under(if is_one { "sbml_files" } else { "location" }).collect();
         let model = match models[..] {
             [model] => listing.open(model)?,
-            [] => return Err(Error::bad_input(format!("{} names no SBML model", source.name()))),
+            [] => {
+                return Err(
+                    Code::InvalidPetab.bad_input(format!("{} names no SBML model", source.name()))
+                );
+            }
             [_, second, ..] => {
-                return Err(listing.error(second, "problems with several models are not supported"));
+                return Err(listing
+                    .error(second, "problems with several models are not supported")
+                    .with_code(Code::Unsupported));
             }
         };
         let parameters = if is_one { "parameter_file" } else { "parameter_files" };
         if is_one && listing.under(parameters).next().is_none() {
-            return Err(Error::bad_input(format!("{} names no `{parameters}`", source.name())));
+            return Err(
+                Code::InvalidPetab.bad_input(format!("{} names no `{parameters}`", source.name()))
+            );
         }
         let conditions = ["conditionId", "targetId", "targetValue"];
         let measurements = ["observableId", "time", "measurement", "simulationConditionId"];
@@ -104,7 +112,11 @@ const KEYS: [&str; 14] = [
 
 impl Listing<'_> {
     fn error(&self, entry: &Entry, message: impl std::fmt::Display) -> Error {
-        Error::bad_input(format!("{}, line {}: {message}", self.source.name(), entry.line))
+        Code::InvalidPetab.bad_input(format!(
+            "{}, line {}: {message}",
+            self.source.name(),
+            entry.line
+        ))
     }
 
     fn under(&self, key: &str) -> impl Iterator<Item = &Entry> {
@@ -114,16 +126,15 @@ impl Listing<'_> {
     fn version(&self) -> Result<Version> {
         let entry = self.under("format_version").next().ok_or_else(|| {
             let name = self.source.name();
-            Error::bad_input(format!(
-                "{name} has no `format_version`, so it is not a PEtab problem"
-            ))
+            Code::InvalidPetab
+                .bad_input(format!("{name} has no `format_version`, so it is not a PEtab problem"))
         })?;
         match entry.value.split('.').next() {
             Some("1") => Ok(Version::One),
             Some("2") => Ok(Version::Two),
-            _ => {
-                Err(self.error(entry, format!("PEtab's version {} is not supported", entry.value)))
-            }
+            _ => Err(self
+                .error(entry, format!("PEtab's version {} is not supported", entry.value))
+                .with_code(Code::Unsupported)),
         }
     }
 
@@ -157,6 +168,7 @@ impl Listing<'_> {
         if entry.value.contains("://") {
             return Err(self
                 .error(entry, "files are not fetched from an address")
+                .with_code(Code::Unsupported)
                 .with_help("save the file beside this one, and give its name"));
         }
         (self.read)(&entry.value).map_err(|error| self.error(entry, error))
@@ -176,7 +188,7 @@ enum Open {
 
 fn entries(source: &Source) -> Result<Vec<Entry>> {
     let fault = |line: usize, cause: &str| {
-        Error::bad_input(format!("{}, line {line}: {cause}", source.name()))
+        Code::InvalidPetab.bad_input(format!("{}, line {line}: {cause}", source.name()))
     };
     let mut entries = Vec::new();
     let mut open: Vec<Open> = Vec::new();

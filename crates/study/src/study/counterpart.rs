@@ -87,8 +87,8 @@ fn choose<'a>(file: &File, mut candidates: Vec<Candidate<'a>>) -> Result<Vec<Can
                 candidate.describe()
             ))
             .with_help(
-                "say which by that table's own options, such as `⟨rename=COLUMN=OUTPUT⟩` or ⟨where⟩, \
-                 or keep in it some rows that were fitted",
+                say!("say which by that table's own options, such as `⟨rename=COLUMN=OUTPUT⟩` or ⟨where⟩, \
+                 or keep in it some rows that were fitted"),
             ));
         }
         chosen.push(candidate);

@@ -88,7 +88,8 @@ impl Study {
             observations::adopt_labels(&mut model, &table);
         }
         let prior = prior.map_or_else(|| prior_of(&model), Ok)?;
-        let warnings = [&model.warnings[..], &prior.warnings].concat();
+        let warnings =
+            [calibrant_core::Message::texts(&model.warnings), prior.warnings.clone()].concat();
         let mut findings = Findings { faults: Vec::new(), warnings };
         derived::check(&model, &mut findings);
         findings.warnings.extend(doubts::about(&model, &table));
