@@ -4,9 +4,8 @@ use std::collections::VecDeque;
 
 use calibrant_core::numeric::add_scaled;
 
-use super::evaluation::Evaluator;
+use super::evaluation::{Evaluator, ROUGHEST};
 use super::point::Point;
-use super::surrogate::ROUGHEST;
 use super::{Sampler, dot};
 use crate::{Density, Rejection};
 

@@ -2,7 +2,11 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::point::Point;
 use crate::{Density, Rejection, Target};
+
+/// The most roughness that a density is asked for.
+pub(super) const ROUGHEST: f64 = 1000.0;
 
 /// What a chain's evaluations of the density came to.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -43,12 +47,12 @@ impl Tally {
 
 /// Why a point cannot be moved to.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Refusal {
+pub(crate) enum Refusal {
     Wall,
     Undefined,
 }
 
-pub(super) struct Evaluator<'a> {
+pub(crate) struct Evaluator<'a> {
     pub density: &'a mut dyn Density,
     pub tally: &'a mut Tally,
     /// 1 for the accurate density.
@@ -57,14 +61,43 @@ pub(super) struct Evaluator<'a> {
 
 /// Does `work` with an evaluator of the accurate density that has a tally of its own.
 pub(super) fn with_evaluator<R>(target: &dyn Target, work: impl FnOnce(&mut Evaluator) -> R) -> R {
-    work(&mut Evaluator {
-        density: &mut *target.density(),
-        tally: &mut Tally::default(),
-        roughness: 1.0,
-    })
+    work(&mut Evaluator::accurate(&mut *target.density(), &mut Tally::default()))
 }
 
-impl Evaluator<'_> {
+/// The accurate log density at a roughness of 1, and else the rough one.
+pub(super) fn at_roughness(
+    density: &mut dyn Density,
+    position: &[f64],
+    gradient: Option<&mut [f64]>,
+    roughness: f64,
+) -> Result<f64, Rejection> {
+    if roughness == 1.0 {
+        return density.log_density(position, gradient);
+    }
+    density.rough_log_density(position, gradient, roughness)
+}
+
+impl<'a> Evaluator<'a> {
+    pub fn accurate(density: &'a mut dyn Density, tally: &'a mut Tally) -> Self {
+        Self { density, tally, roughness: 1.0 }
+    }
+
+    pub fn with_roughness(&mut self, roughness: f64) -> Evaluator<'_> {
+        Evaluator { density: self.density, tally: self.tally, roughness }
+    }
+
+    /// Minus infinity where the position is refused.
+    pub fn log_density(&mut self, position: &[f64]) -> f64 {
+        self.at(position, None).unwrap_or(f64::NEG_INFINITY)
+    }
+
+    /// `None` where the position is refused.
+    pub fn point(&mut self, position: Vec<f64>, with_gradient: bool) -> Option<Point> {
+        let mut gradient = vec![0.0; if with_gradient { position.len() } else { 0 }];
+        let log_density = self.at(&position, with_gradient.then_some(&mut gradient)).ok()?;
+        Some(Point { position, log_density, gradient })
+    }
+
     /// A finite log density, with a finite gradient if one is asked for.
     pub fn at(
         &mut self,
@@ -72,11 +105,7 @@ impl Evaluator<'_> {
         mut gradient: Option<&mut [f64]>,
     ) -> Result<f64, Refusal> {
         self.tally.evaluations += 1;
-        let result = if self.roughness == 1.0 {
-            self.density.log_density(position, gradient.as_deref_mut())
-        } else {
-            self.density.rough_log_density(position, gradient.as_deref_mut(), self.roughness)
-        };
+        let result = at_roughness(self.density, position, gradient.as_deref_mut(), self.roughness);
         let cause = match result {
             Ok(log) if !log.is_finite() => return Err(Refusal::Undefined),
             Ok(log)

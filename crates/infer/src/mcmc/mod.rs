@@ -1,32 +1,25 @@
 //! Markov chain Monte Carlo over any [`Target`](crate::Target).
 //!
 //! [`sample`] finds the modes, starts the chains, warms them up and gives their draws.
+//!
+//! Each folder uses only those after it: `start` (modes, pilots and starting points), `chain` (plain
+//! and tempered), `transition` (NUTS and Metropolis) and `preconditioner` (the warp and the metric).
 
-mod adaptation;
 pub mod chain;
 mod climb;
 mod draws;
 pub mod evaluation;
-mod leapfrog;
-mod metric;
-mod metropolis;
-mod mixture;
-mod mode;
-mod mover;
 mod nearby;
-mod nuts;
-mod pilot;
+mod options;
 mod point;
+mod preconditioner;
 pub mod runner;
 mod search;
 mod settings;
 pub mod start;
-mod surrogate;
-mod tempering;
 #[cfg(test)]
 mod tests;
-mod warp;
-mod warp_fit;
+mod transition;
 
 pub use chain::Chain;
 pub use draws::{Draw, Draws};

@@ -25,6 +25,12 @@ calibrant_core::choices!(Sampler {
     Metropolis = "metropolis": "Adaptive random-walk Metropolis, which needs none",
 });
 
+impl Sampler {
+    pub(super) fn needs_gradients(self) -> bool {
+        self == Self::Nuts
+    }
+}
+
 /// When to use parallel tempering, which samples separate modes in their right proportions.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]

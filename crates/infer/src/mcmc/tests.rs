@@ -2,15 +2,15 @@ use std::ops::ControlFlow;
 
 use ndarray::{Array3, Axis};
 
-use super::mixture::{Component, Mixture, Part};
-use super::warp::{Hinge, Warp, Warped};
+use super::chain::{Component, Mixture, TemperedPart};
+use super::preconditioner::{SinhArcsinh, Warp, Warped};
 use super::*;
 use crate::diagnostics::{Diagnosis, SamplerStatistics, diagnose, log_sum_exp};
 use crate::{Density, Rejection, Target};
 
 /// A density written as a function that fills in its gradient.
 #[derive(Clone, Copy)]
-struct Written(usize, fn(&[f64], &mut [f64]) -> Result<f64, Rejection>);
+pub(super) struct Written(pub usize, pub fn(&[f64], &mut [f64]) -> Result<f64, Rejection>);
 
 impl Target for Written {
     fn names(&self) -> Vec<String> {
@@ -172,9 +172,9 @@ fn a_search_goes_on_while_its_climbs_disagree() {
 }
 
 fn some_warp() -> Warp {
-    let hinge = |(centre, width, tilt)| Hinge { centre, width, tilt };
+    let transform = |(centre, width, tilt)| SinhArcsinh { centre, width, tilt };
     let layers = [[(0.5, 2.0, 0.7), (-1.0, 0.3, -0.4)], [(-0.2, 0.6, -1.5), (2.0, 1.0, 0.2)]];
-    Warp { layers: layers.map(|layer| layer.map(hinge).into()).into(), straightening: 0.0 }
+    Warp { layers: layers.map(|layer| layer.map(transform).into()).into(), straightening: 0.0 }
 }
 
 #[track_caller]
@@ -202,10 +202,11 @@ fn the_gradient_of_a_tempered_part_matches_finite_differences() {
         component([1.0, -1.0], [0.3, 0.0, 0.2, 1.0]),
     ];
     components[0].warp = some_warp();
-    let mixture = Mixture::new(components, &[0.0, -1.0]);
+    let mixture = Mixture::new(components, &[0.0, -1.0], 0.1);
     let rng = &mut calibrant_core::random::stream(1, "test", 0);
     for (component, power) in [(0, 1.0), (1, 0.25)] {
-        let mut part = Part { target: &mut { FUNNEL }, mixture: &mixture, component, power };
+        let mut part =
+            TemperedPart { target: &mut { FUNNEL }, mixture: &mixture, component, power };
         assert_gradient(&mut part, &FUNNEL.initial_point(rng));
     }
 }
@@ -229,7 +230,7 @@ fn a_warp_keeps_the_mass_and_has_an_inverse_and_a_gradient() {
         let mut gradient = vec![0.0; 2];
         let log_density = FUNNEL.1(&own, &mut gradient).unwrap();
         let mut point = point::Point { position: own.clone(), log_density, gradient };
-        warp.carry(&mut point);
+        warp.push_forward(&mut point);
         let point::Point { position, log_density: carried, gradient } = point;
         let target = &mut { FUNNEL };
         let mut warped = Warped::new(target, &warp);
@@ -323,6 +324,28 @@ fn a_chain_saved_after_any_draw_goes_on_to_the_same_draws() {
             }
         }
     }
+}
+
+#[test]
+fn a_stored_chain_knows_its_dimension() {
+    for tempering in [Tempering::Off, Tempering::On] {
+        let chains = start(&FUNNEL, &Settings { tempering, ..Settings::default() }).unwrap();
+        assert_eq!(chains[0].is_tempered(), tempering == Tempering::On);
+        assert_eq!([1, 2, 3].map(|count| chains[0].has_dimension(count)), [false, true, false]);
+    }
+}
+
+/// Tempered chains were once stored with every field of a plain one.
+#[test]
+fn a_stored_chain_with_a_ladder_is_never_read_as_a_plain_one() {
+    let [mut stored, tempered] = [Tempering::Off, Tempering::On].map(|tempering| {
+        let chains = start(&FUNNEL, &Settings { tempering, ..Settings::default() }).unwrap();
+        serde_json::to_value(&chains[0]).unwrap()
+    });
+    stored["ladder"] = tempered["ladder"].clone();
+    assert!(serde_json::from_value::<Chain>(stored.clone()).unwrap().is_tempered());
+    stored["ladder"]["rungs"].take();
+    assert!(serde_json::from_value::<Chain>(stored).is_err());
 }
 
 #[test]

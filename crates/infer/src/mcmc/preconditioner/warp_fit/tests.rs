@@ -9,18 +9,19 @@ fn normal(rows: usize, columns: usize, index: usize) -> DMatrix<f64> {
 }
 
 #[test]
-fn the_gradient_by_the_hinges_matches_finite_differences() {
+fn the_gradient_by_the_transforms_matches_finite_differences() {
     let positions = normal(40, 3, 0) * normal(3, 3, 1);
     let gradients = normal(40, 3, 2) - &positions;
     let numbers = 0.5 * normal(18, 1, 3);
-    assert_gradient(&mut hinges::Objective::new(&[positions, gradients]), numbers.as_slice());
+    let sample = [positions, gradients];
+    assert_gradient(&mut Objective::new(&sample, WarpOptions::default()), numbers.as_slice());
 }
 
 #[test]
 fn a_normal_is_left_alone() {
     let positions = normal(3, 100, 0);
     let gradients = -&positions;
-    assert_eq!(fit(positions.as_slice(), gradients.as_slice(), 3), None);
+    assert_eq!(fit(positions.as_slice(), gradients.as_slice(), 3, &WarpOptions::default()), None);
 }
 
 /// The logs of exponential draws are as skewed as a rate that the data bound on one side only.
@@ -30,10 +31,11 @@ fn a_warp_takes_out_skew() {
     let positions = first.zip_map(&second, |a, b| (0.5 * (a * a + b * b)).ln());
     let mut gradients = positions.map(|position| 1.0 - position.exp());
     let mut warped = positions.clone();
-    let (warp, _) = fit(positions.as_slice(), gradients.as_slice(), 2).unwrap();
-    warp.carry_all(warped.as_mut_slice(), gradients.as_mut_slice(), 2);
+    let (warp, _) =
+        fit(positions.as_slice(), gradients.as_slice(), 2, &WarpOptions::default()).unwrap();
+    warp.push_all_forward(warped.as_mut_slice(), gradients.as_mut_slice(), 2);
     for row in warped.row_iter() {
-        let skewness = row.add_scalar(-row.mean()).map(|it| it.powi(3)).mean();
+        let skewness = row.add_scalar(-row.mean()).map(|offset| offset.powi(3)).mean();
         let skewness = skewness / row.variance().powf(1.5);
         // It was -1.14, and a normal sample's has a standard error of 0.14.
         assert!(skewness.abs() < 0.45, "{skewness}");

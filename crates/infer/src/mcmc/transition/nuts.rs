@@ -4,50 +4,20 @@ use calibrant_core::Rng;
 use calibrant_core::numeric::add_scaled;
 use rand::RngExt;
 
-use super::evaluation::Evaluator;
 use super::leapfrog::{Integrator, Outcome, Phase};
-use super::metric::Metric;
-use super::point::Point;
-use super::warp::Warp;
-use super::{Draw, MAX_TREE_DEPTH, dot, fill_normal};
+use crate::mcmc::evaluation::Evaluator;
+use crate::mcmc::options::NutsOptions;
+use crate::mcmc::point::Point;
+use crate::mcmc::preconditioner::Preconditioner;
+use crate::mcmc::{Draw, MAX_TREE_DEPTH, dot, fill_normal};
 
-/// A rise in energy of this much is a divergence, as in Stan.
-const DIVERGENCE: f64 = 1000.0;
-const REFINEMENT_PENALTY: f64 = 5.0;
-/// A scout gets this much extra energy, and this share of the step size.
-const SCOUT_ENERGY: f64 = 20.0;
-const SCOUT_STEP: f64 = 0.5;
-/// Under a warp, the log of the range of step sizes is at least this over the dimension.
-const LEAST_WARPED_RANGE: f64 = 8.0;
-/// In so few dimensions short steps cost little, so under a warp their logs spread evenly over this.
-const FEW_DIMENSIONS: usize = 3;
-const WIDEST_RANGE: f64 = 2.3;
-/// The share of a warp's straightening that counts as a shortfall of the step size.
-const HIDDEN_SHORTFALL: f64 = 0.7;
-
-/// The best step size for a standard normal, which the metric aims to make of the target.
+/// The best step size for a standard normal.
 pub(super) fn ideal_step_size(dimension: usize) -> f64 {
     (dimension as f64).powf(-0.25)
 }
 
-/// The tuned step size, or now and then a much shorter one that can travel a narrow part of the
-/// target. A tuned size far below the ideal is the sign of such parts, and widens the range.
-///
-/// A warp hides that sign, though the ridge that it straightened still curves beyond the draws that
-/// it saw. Few dimensions leave a step the least margin there.
-fn varied(step_size: f64, dimension: usize, straightening: Option<f64>, rng: &mut Rng) -> f64 {
-    if straightening.is_some() && dimension <= FEW_DIMENSIONS {
-        return step_size * (-WIDEST_RANGE * rng.random::<f64>()).exp();
-    }
-    let hidden = straightening.map_or(0.0, |it| HIDDEN_SHORTFALL * it);
-    let shortfall = (ideal_step_size(dimension) / step_size).ln() + hidden;
-    let least = straightening.map_or(0.0, |_| LEAST_WARPED_RANGE / dimension as f64);
-    let log_range = (4.0 * (shortfall - 0.5)).max(least).clamp(0.2, 2.0);
-    step_size * (-log_range * rng.random::<f64>().powi(2)).exp()
-}
-
 /// What is remembered of a run of consecutive points, in the order in which they were made.
-#[derive(Clone)]
+#[derive(Clone, Default)]
 struct Segment {
     first_momentum: Vec<f64>,
     last_momentum: Vec<f64>,
@@ -66,29 +36,21 @@ impl Segment {
         }
         self.chosen.position.clone_from(&phase.position);
         self.chosen.gradient.clone_from(&phase.raw_gradient);
-        (self.chosen.log_density, self.chosen_energy, self.weight) =
-            (phase.log_density, phase.energy, weight);
+        self.chosen.log_density = phase.log_density;
+        self.chosen_energy = phase.energy;
+        self.weight = weight;
     }
 
     /// Appends `later`, taking its chosen point if `take`. Says whether the whole has turned back.
     fn append(&mut self, later: &mut Segment, take: bool) -> bool {
-        let turns = |sum: &[f64], extra: &[f64], ends: [&[f64]; 2]| {
-            ends.iter().any(|end| dot(sum, end) + dot(extra, end) <= 0.0)
+        let turns = |sum: &[f64], extra: &[f64], first: &[f64], last: &[f64]| {
+            [first, last].iter().any(|end| dot(sum, end) + dot(extra, end) <= 0.0)
         };
+        let Self { first_momentum: first, last_momentum: last, momentum_sum: sum, .. } = &*self;
         // The last two tests straddle the join, and catch turns that the halves hide.
-        let turned = turns(
-            &self.momentum_sum,
-            &later.momentum_sum,
-            [&self.first_momentum, &later.last_momentum],
-        ) || turns(
-            &self.momentum_sum,
-            &later.first_momentum,
-            [&self.first_momentum, &later.first_momentum],
-        ) || turns(
-            &later.momentum_sum,
-            &self.last_momentum,
-            [&self.last_momentum, &later.last_momentum],
-        );
+        let turned = turns(sum, &later.momentum_sum, first, &later.last_momentum)
+            || turns(sum, &later.first_momentum, first, &later.first_momentum)
+            || turns(&later.momentum_sum, last, last, &later.last_momentum);
         add_scaled(&mut self.momentum_sum, 1.0, &later.momentum_sum);
         std::mem::swap(&mut self.last_momentum, &mut later.last_momentum);
         self.weight += later.weight;
@@ -100,71 +62,56 @@ impl Segment {
     }
 }
 
-/// The memory for transitions. It carries nothing from one to the next.
-pub(super) struct Nuts {
+pub(crate) struct Nuts {
+    options: NutsOptions,
+    /// That of the warp, if there is one.
+    straightening: Option<f64>,
     integrator: Integrator,
     /// The backward and forward ends of the trajectory.
     ends: [Phase; 2],
+    /// Room for the integrator's trial steps.
+    trials: [Phase; 2],
     /// The whole trajectory, then the pending halves of the subtree being built.
     stack: Vec<Segment>,
-    /// That of the warp, if there is one.
-    straightening: Option<f64>,
 }
 
 #[derive(Default)]
 struct Acceptance {
     steps: f64,
     total: f64,
-    /// With a penalty for each refined step, so that tuning keeps them rare.
+    /// With the penalty for each refined step.
     penalised: f64,
 }
 
 impl Nuts {
-    pub fn new(warp: &Warp, metric: &Metric) -> Self {
-        let dimension = metric.dimension();
-        let [first_momentum, last_momentum, momentum_sum, position, gradient] =
-            [(); 5].map(|()| vec![0.0; dimension]);
-        let segment = Segment {
-            first_momentum,
-            last_momentum,
-            momentum_sum,
-            weight: 0.0,
-            chosen: Point { position, log_density: 0.0, gradient },
-            chosen_energy: 0.0,
-        };
+    pub fn new(Preconditioner { warp, metric }: &Preconditioner, options: NutsOptions) -> Self {
+        let phases = [(); 2].map(|()| Phase::zeros(metric.dimension()));
         Self {
-            integrator: Integrator::new(metric.whitening(), dimension),
-            ends: [(); 2].map(|()| Phase::zeros(dimension)),
-            stack: vec![segment; MAX_TREE_DEPTH as usize + 2],
-            straightening: (!warp.layers.is_empty()).then_some(warp.straightening),
+            options,
+            straightening: (!warp.is_identity()).then_some(warp.straightening),
+            integrator: Integrator { whitening: metric.whitening(), options },
+            ends: phases.clone(),
+            trials: phases,
+            stack: vec![Segment::default(); MAX_TREE_DEPTH as usize + 2],
         }
     }
 
-    /// Moves `point`, fills in the statistics of `draw`, and gives the acceptance to tune by.
-    pub fn transition(
-        &mut self,
-        evaluator: &mut Evaluator,
-        rng: &mut Rng,
-        point: &mut Point,
-        draw: &mut Draw,
-    ) -> f64 {
-        self.travel(evaluator, rng, point, draw, 0.0)
-    }
-
     /// A point further out in the tails than draws lie. It is no draw, but shows the shape there.
-    pub fn scout(
+    pub fn probe_tail(
         &mut self,
         evaluator: &mut Evaluator,
         rng: &mut Rng,
         mut point: Point,
         step_size: f64,
     ) -> Point {
-        let draw = &mut Draw { step_size: SCOUT_STEP * step_size, ..Draw::default() };
-        self.travel(evaluator, rng, &mut point, draw, SCOUT_ENERGY);
+        let draw = &mut Draw { step_size: self.options.probe_step * step_size, ..Draw::default() };
+        self.advance(evaluator, rng, &mut point, draw, self.options.probe_energy);
         point
     }
 
-    fn travel(
+    /// Moves `point`, fills in the statistics of `draw`, and gives the acceptance above its target.
+    /// The move leaves the target unchanged only if there is no `extra_energy`.
+    pub(super) fn advance(
         &mut self,
         evaluator: &mut Evaluator,
         rng: &mut Rng,
@@ -172,7 +119,7 @@ impl Nuts {
         draw: &mut Draw,
         extra_energy: f64,
     ) -> f64 {
-        draw.step_size = varied(draw.step_size, point.position.len(), self.straightening, rng);
+        draw.step_size = self.jittered(draw.step_size, point.position.len(), rng);
         let start_energy = self.launch(point, extra_energy, rng);
         let mut acceptance = Acceptance::default();
         let mut heading = 1;
@@ -197,6 +144,25 @@ impl Nuts {
         draw.energy = self.stack[0].chosen_energy;
         draw.accept_stat = acceptance.total / acceptance.steps.max(1.0);
         (acceptance.penalised / acceptance.steps.max(1.0)).max(-2.0)
+            - self.options.target_acceptance
+    }
+
+    /// The tuned step size, or now and then a much shorter one that can travel a narrow part of the
+    /// target. A tuned size far below the ideal is the sign of such parts, and widens the range. A
+    /// warp raises the tuned size without straightening the far tails, so it widens the range too.
+    fn jittered(&self, tuned: f64, dimension: usize, rng: &mut Rng) -> f64 {
+        let options = &self.options;
+        let mut non_normality = (ideal_step_size(dimension) / tuned).ln();
+        let mut min_log_range = 0.0;
+        if let Some(straightening) = self.straightening {
+            if dimension <= options.few_dimensions {
+                return tuned * (-options.widest_jitter * rng.random::<f64>()).exp();
+            }
+            non_normality += options.remaining_curvature * straightening;
+            min_log_range = options.min_warped_jitter / dimension as f64;
+        }
+        let log_range = (4.0 * (non_normality - 0.5)).max(min_log_range).clamp(0.2, 2.0);
+        tuned * (-log_range * rng.random::<f64>().powi(2)).exp()
     }
 
     /// Starts a trajectory at `point` with fresh momentum, and gives its energy.
@@ -227,15 +193,16 @@ impl Nuts {
         draw: &mut Draw,
         acceptance: &mut Acceptance,
     ) -> bool {
-        let (end, length) = (&mut self.ends[direction], [-1.0, 1.0][direction] * draw.step_size);
+        let end = &mut self.ends[direction];
+        let length = [-1.0, 1.0][direction] * draw.step_size;
         let mut top = 0;
         for leaf in 1..=1_u32 << draw.tree_depth {
-            let outcome = self.integrator.step(evaluator, end, length);
+            let outcome = self.integrator.step(evaluator, end, length, &mut self.trials);
             // A wall says nothing about the step size, unless not one step can be taken.
             acceptance.steps += f64::from(!matches!(outcome, Outcome::Wall));
             let rise = end.energy - start_energy;
             let refined = match outcome {
-                Outcome::Moved { refined } if rise < DIVERGENCE => refined,
+                Outcome::Moved { refined } if rise < self.options.max_energy_error => refined,
                 Outcome::Moved { .. } | Outcome::Broken => {
                     draw.divergent = true;
                     return false;
@@ -244,13 +211,13 @@ impl Nuts {
             };
             // Only a start far out in the tails can fall this far; the cap keeps the sums finite.
             let weight = (-rise).min(600.0).exp();
-            acceptance.total += weight.min(1.0);
-            acceptance.penalised += if refined { -REFINEMENT_PENALTY } else { weight.min(1.0) };
+            let chance = weight.min(1.0);
+            acceptance.total += chance;
+            acceptance.penalised += if refined { -self.options.refinement_penalty } else { chance };
             top += 1;
             self.stack[top].reset(end, weight);
             for _ in 0..leaf.trailing_zeros() {
-                let (earlier, later) = self.stack.split_at_mut(top);
-                let (earlier, later) = (&mut earlier[top - 1], &mut later[0]);
+                let [.., earlier, later] = &mut self.stack[..=top] else { break };
                 let take = rng.random::<f64>() * (earlier.weight + later.weight) < later.weight;
                 if earlier.append(later, take) {
                     return false;

@@ -3,22 +3,20 @@
 
 use calibrant_core::Rng;
 use calibrant_core::numeric::add_scaled;
-use nalgebra::{DMatrix, DVector};
+use nalgebra::DMatrix;
 use rand::RngExt;
-use rand_distr::ChiSquared;
+use rand_distr::{ChiSquared, StandardNormal};
 use serde::{Deserialize, Serialize};
 
-use super::warp::Warp;
-use super::{dot, fill_normal};
 use crate::diagnostics::log_sum_exp;
+use crate::mcmc::dot;
+use crate::mcmc::evaluation::at_roughness;
+use crate::mcmc::preconditioner::Warp;
 use crate::{Density, Rejection};
-
-/// The light components together get about this weight, so that each is proposed often.
-const EVEN_SHARE: f64 = 0.1;
 
 /// Student's t, in the coordinates that a warp gives.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub(super) struct Component {
+pub(crate) struct Component {
     #[serde(default)]
     pub warp: Warp,
     centre: Vec<f64>,
@@ -47,7 +45,7 @@ impl Component {
     /// The one with the mean and covariance of the warped columns of `positions`, if they span the space.
     pub fn fitted(positions: &DMatrix<f64>, warp: &Warp) -> Option<Self> {
         let mut offsets = positions.clone();
-        warp.carry_all(offsets.as_mut_slice(), &mut [], positions.nrows());
+        warp.push_all_forward(offsets.as_mut_slice(), &mut [], positions.nrows());
         let mean = offsets.column_mean();
         offsets.column_iter_mut().for_each(|mut column| column -= &mean);
         let covariance = &offsets * offsets.transpose() / positions.ncols() as f64;
@@ -64,8 +62,12 @@ impl Component {
         6.0 + 2.0 * self.centre.len() as f64
     }
 
-    /// Up to a constant that depends on the dimension alone. `gradient` is overwritten.
-    pub fn log_density(&self, position: &[f64], gradient: &mut [f64]) -> f64 {
+    /// Up to a constant that depends on the dimension alone.
+    pub fn log_density(&self, position: &[f64]) -> f64 {
+        self.log_density_and_gradient(position, &mut vec![0.0; position.len()])
+    }
+
+    fn log_density_and_gradient(&self, position: &[f64], gradient: &mut [f64]) -> f64 {
         let dimension = position.len();
         let mut image = self.warp.image(position);
         let offset = &mut image.position;
@@ -87,10 +89,9 @@ impl Component {
     pub fn draw(&self, rng: &mut Rng) -> Vec<f64> {
         let degrees = self.degrees_of_freedom();
         let chi_squared = rng.sample(ChiSquared::new(degrees).expect("the degrees are positive"));
-        let mut normal = DVector::zeros(self.centre.len());
-        fill_normal(normal.as_mut_slice(), rng);
         let mut position = self.centre.clone();
-        for (column, normal) in self.root.chunks_exact(self.centre.len()).zip(&normal) {
+        for column in self.root.chunks_exact(self.centre.len()) {
+            let normal: f64 = rng.sample(StandardNormal);
             add_scaled(&mut position, normal * (degrees / chi_squared).sqrt(), column);
         }
         self.warp.inverse().image(&position).position
@@ -98,18 +99,18 @@ impl Component {
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub(super) struct Mixture {
+pub(crate) struct Mixture {
     components: Vec<Component>,
     log_weights: Vec<f64>,
 }
 
 impl Mixture {
-    /// With weights that follow `log_masses`, but leave no component very light.
-    pub fn new(components: Vec<Component>, log_masses: &[f64]) -> Self {
+    /// With weights that follow `log_masses`, but for `even_share`, which is spread over all alike.
+    pub fn new(components: Vec<Component>, log_masses: &[f64], even_share: f64) -> Self {
         let total = log_sum_exp(log_masses);
-        let even = EVEN_SHARE / components.len() as f64;
+        let even = even_share / components.len() as f64;
         let log_weight =
-            |log_mass: &f64| ((1.0 - EVEN_SHARE) * (log_mass - total).exp() + even).ln();
+            |log_mass: &f64| ((1.0 - even_share) * (log_mass - total).exp() + even).ln();
         Self { components, log_weights: log_masses.iter().map(log_weight).collect() }
     }
 
@@ -119,7 +120,8 @@ impl Mixture {
 
     /// The log of each component's weighted density.
     pub fn terms(&self, position: &[f64]) -> Vec<f64> {
-        self.terms_and_gradients(position).0
+        let (terms, _) = self.terms_and_gradients(position);
+        terms
     }
 
     /// The terms, and their gradients one after another.
@@ -127,7 +129,7 @@ impl Mixture {
         let mut gradients = vec![0.0; self.components.len() * position.len()];
         let mut terms = self.log_weights.clone();
         for (index, gradient) in gradients.chunks_exact_mut(position.len()).enumerate() {
-            terms[index] += self.components[index].log_density(position, gradient);
+            terms[index] += self.components[index].log_density_and_gradient(position, gradient);
         }
         (terms, gradients)
     }
@@ -150,14 +152,14 @@ pub(super) fn choose(log_weights: &[f64], rng: &mut Rng) -> usize {
 
 /// One component's part of `target^power * mixture^(1 - power)`: that density, times the
 /// component's share of the mixture. The parts sum to the whole, and each has one mode's shape.
-pub(super) struct Part<'a> {
+pub(crate) struct TemperedPart<'a> {
     pub target: &'a mut dyn Density,
     pub mixture: &'a Mixture,
     pub component: usize,
     pub power: f64,
 }
 
-impl Part<'_> {
+impl TemperedPart<'_> {
     /// The log density where the target's is `of_target`. `gradient` goes from the target's to this.
     pub fn blend(&self, position: &[f64], of_target: f64, gradient: Option<&mut [f64]>) -> f64 {
         let (terms, gradients) = self.mixture.terms_and_gradients(position);
@@ -166,25 +168,21 @@ impl Part<'_> {
             gradient.iter_mut().for_each(|slope| *slope *= self.power);
             for (index, slopes) in gradients.chunks_exact(position.len()).enumerate() {
                 let share = (terms[index] - of_mixture).exp();
-                add_scaled(
-                    gradient,
-                    f64::from(index == self.component) - self.power * share,
-                    slopes,
-                );
+                let factor = f64::from(index == self.component) - self.power * share;
+                add_scaled(gradient, factor, slopes);
             }
         }
         self.power * (of_target - of_mixture) + terms[self.component]
     }
 }
 
-impl Density for Part<'_> {
+impl Density for TemperedPart<'_> {
     fn log_density(
         &mut self,
         position: &[f64],
-        mut gradient: Option<&mut [f64]>,
+        gradient: Option<&mut [f64]>,
     ) -> Result<f64, Rejection> {
-        let of_target = self.target.log_density(position, gradient.as_deref_mut())?;
-        Ok(self.blend(position, of_target, gradient))
+        self.rough_log_density(position, gradient, 1.0)
     }
 
     fn rough_log_density(
@@ -193,8 +191,7 @@ impl Density for Part<'_> {
         mut gradient: Option<&mut [f64]>,
         roughness: f64,
     ) -> Result<f64, Rejection> {
-        let of_target =
-            self.target.rough_log_density(position, gradient.as_deref_mut(), roughness)?;
+        let of_target = at_roughness(self.target, position, gradient.as_deref_mut(), roughness)?;
         Ok(self.blend(position, of_target, gradient))
     }
 

@@ -1,32 +1,32 @@
 //! A change of coordinates under which skewed margins look more normal.
 //!
-//! Hinges stretch each coordinate by itself. They are hyperbolas, which run straight far out, so the
-//! tails keep their kind.
+//! Each coordinate goes by itself through sinh-arcsinh transforms (Jones and Pewsey, 2009). They
+//! run straight far out, so the tails keep their kind.
 
 use calibrant_core::lanes::Lanes;
 use calibrant_core::numeric::LogProduct;
 use serde::{Deserialize, Serialize};
 
-use super::point::Point;
+use crate::mcmc::evaluation::at_roughness;
+use crate::mcmc::point::Point;
 use crate::{Density, Rejection};
 
-/// Takes `x` to `centre + width * sinh(asinh((x - centre) / width) + asinh(tilt))`: Jones and
-/// Pewsey's sinh-arcsinh transform.
+/// Takes `x` to `centre + width * sinh(asinh((x - centre) / width) + asinh(tilt))`.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub(super) struct Hinge {
+pub(crate) struct SinhArcsinh {
     pub centre: f64,
     pub width: f64,
     pub tilt: f64,
 }
 
-impl Hinge {
+impl SinhArcsinh {
     /// The slope at the centre.
     #[inline(always)]
     pub fn gain(&self) -> f64 {
         (1.0 + self.tilt * self.tilt).sqrt()
     }
 
-    /// Where `value` goes, the slope there, and the slope of that slope's log.
+    /// Where `value` goes, the slope there, and the rate at which that slope's log changes.
     #[inline(always)]
     pub fn at(&self, value: f64) -> [f64; 3] {
         let Self { centre, width, tilt } = *self;
@@ -44,28 +44,31 @@ impl Hinge {
 
 /// Without layers, it changes nothing.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub(super) struct Warp {
-    /// Each has a hinge for each coordinate.
-    pub layers: Vec<Vec<Hinge>>,
-    /// The log of how many times the warp lessened the bend of the draws' most curved ridge.
+pub(crate) struct Warp {
+    /// Each has a transform for each coordinate.
+    pub layers: Vec<Vec<SinhArcsinh>>,
+    /// The log of how many times the warp lessened the curvature of the draws' most curved ridge.
     pub straightening: f64,
 }
 
 /// What a warp makes of a position.
 #[derive(Default)]
-pub(super) struct Image {
+pub(crate) struct Image {
     pub position: Vec<f64>,
-    /// Of a small volume about the position.
-    pub log_growth: f64,
-    /// For each layer and coordinate: the slope, and the slope of its log.
+    pub log_jacobian: f64,
+    /// For each layer and coordinate: the slope, and the rate at which its log changes.
     slopes: Vec<[f64; 2]>,
 }
 
 impl Warp {
     pub fn inverse(&self) -> Self {
-        let undo = |hinge: &Hinge| Hinge { tilt: -hinge.tilt, ..*hinge };
+        let undo = |transform: &SinhArcsinh| SinhArcsinh { tilt: -transform.tilt, ..*transform };
         let layers = self.layers.iter().rev().map(|layer| layer.iter().map(undo).collect());
         Self { layers: layers.collect(), straightening: -self.straightening }
+    }
+
+    pub fn is_identity(&self) -> bool {
+        self.layers.is_empty()
     }
 
     pub fn has_dimension(&self, dimension: usize) -> bool {
@@ -79,43 +82,44 @@ impl Warp {
     }
 
     fn write_image(&self, of: &[f64], image: &mut Image) {
-        let Image { position, log_growth, slopes } = image;
+        let Image { position, log_jacobian, slopes } = image;
         of.clone_into(position);
         slopes.resize(self.layers.len() * of.len(), [0.0; 2]);
         Lanes::detect().run(
             #[inline(always)]
             || {
                 for (layer, slopes) in self.layers.iter().zip(slopes.chunks_mut(of.len())) {
-                    for ((hinge, value), slopes) in layer.iter().zip(&mut *position).zip(slopes) {
-                        [*value, slopes[0], slopes[1]] = hinge.at(*value);
+                    for ((transform, value), slopes) in layer.iter().zip(&mut *position).zip(slopes)
+                    {
+                        [*value, slopes[0], slopes[1]] = transform.at(*value);
                     }
                 }
             },
         );
         let mut growth = LogProduct::ONE;
         slopes.iter().for_each(|[slope, _]| growth.multiply(*slope));
-        *log_growth = growth.log();
+        *log_jacobian = growth.log();
     }
 
     /// From a log density and its gradient (or none) at an image, those at what it is the image of.
     pub fn pull_back(&self, image: &Image, log_density: f64, gradient: &mut [f64]) -> f64 {
         for slopes in image.slopes.chunks(image.position.len()).rev() {
-            for (pull, [slope, bend]) in gradient.iter_mut().zip(slopes) {
-                *pull = *pull * slope + bend;
+            for (partial, [slope, log_slope_rate]) in gradient.iter_mut().zip(slopes) {
+                *partial = *partial * slope + log_slope_rate;
             }
         }
-        log_density + image.log_growth
+        log_density + image.log_jacobian
     }
 
     /// Makes a point of a density one of the warped density.
-    pub fn carry(&self, point: &mut Point) {
+    pub fn push_forward(&self, point: &mut Point) {
         let dimension = point.position.len();
-        point.log_density -= self.image(&point.position).log_growth;
-        self.carry_all(&mut point.position, &mut point.gradient, dimension);
+        point.log_density -= self.image(&point.position).log_jacobian;
+        self.push_all_forward(&mut point.position, &mut point.gradient, dimension);
     }
 
     /// Warps positions that follow one another, and a log density's gradients at them (or none).
-    pub fn carry_all(&self, positions: &mut [f64], gradients: &mut [f64], dimension: usize) {
+    pub fn push_all_forward(&self, positions: &mut [f64], gradients: &mut [f64], dimension: usize) {
         let inverse = self.inverse();
         let mut image = Image::default();
         let mut gradients = gradients.chunks_mut(dimension);
@@ -131,7 +135,7 @@ impl Warp {
 }
 
 /// A density over the coordinates that a warp gives.
-pub(super) struct Warped<'a> {
+pub(crate) struct Warped<'a> {
     target: &'a mut dyn Density,
     inverse: Warp,
     image: Image,
@@ -141,20 +145,6 @@ impl<'a> Warped<'a> {
     pub fn new(target: &'a mut dyn Density, warp: &Warp) -> Self {
         Self { target, inverse: warp.inverse(), image: Image::default() }
     }
-
-    fn evaluate(
-        &mut self,
-        position: &[f64],
-        mut gradient: Option<&mut [f64]>,
-        at: impl FnOnce(&mut dyn Density, &[f64], Option<&mut [f64]>) -> Result<f64, Rejection>,
-    ) -> Result<f64, Rejection> {
-        if self.inverse.layers.is_empty() {
-            return at(self.target, position, gradient);
-        }
-        self.inverse.write_image(position, &mut self.image);
-        let log_density = at(self.target, &self.image.position, gradient.as_deref_mut())?;
-        Ok(self.inverse.pull_back(&self.image, log_density, gradient.unwrap_or_default()))
-    }
 }
 
 impl Density for Warped<'_> {
@@ -163,18 +153,22 @@ impl Density for Warped<'_> {
         position: &[f64],
         gradient: Option<&mut [f64]>,
     ) -> Result<f64, Rejection> {
-        self.evaluate(position, gradient, |target, at, gradient| target.log_density(at, gradient))
+        self.rough_log_density(position, gradient, 1.0)
     }
 
     fn rough_log_density(
         &mut self,
         position: &[f64],
-        gradient: Option<&mut [f64]>,
+        mut gradient: Option<&mut [f64]>,
         roughness: f64,
     ) -> Result<f64, Rejection> {
-        self.evaluate(position, gradient, |target, at, gradient| {
-            target.rough_log_density(at, gradient, roughness)
-        })
+        if self.inverse.is_identity() {
+            return at_roughness(self.target, position, gradient, roughness);
+        }
+        self.inverse.write_image(position, &mut self.image);
+        let position = &self.image.position;
+        let log_density = at_roughness(self.target, position, gradient.as_deref_mut(), roughness)?;
+        Ok(self.inverse.pull_back(&self.image, log_density, gradient.unwrap_or_default()))
     }
 
     fn values(&mut self, position: &[f64]) -> Vec<f64> {

@@ -5,13 +5,10 @@
 
 use calibrant_core::numeric::add_scaled;
 
-use super::dot;
-use super::evaluation::{Evaluator, Refusal};
-use super::metric::Whitening;
-
-/// The change in energy that one step may make.
-const ENERGY_TOLERANCE: f64 = 2.0;
-const MOST_HALVINGS: u32 = 5;
+use crate::mcmc::dot;
+use crate::mcmc::evaluation::{Evaluator, Refusal};
+use crate::mcmc::options::NutsOptions;
+use crate::mcmc::preconditioner::Whitening;
 
 /// A point in phase space. The momentum and the gradient are in whitened coordinates.
 #[derive(Clone)]
@@ -19,7 +16,7 @@ pub(super) struct Phase {
     pub position: Vec<f64>,
     pub momentum: Vec<f64>,
     pub gradient: Vec<f64>,
-    /// The gradient in the target's own coordinates.
+    /// The gradient before whitening.
     pub raw_gradient: Vec<f64>,
     pub log_density: f64,
     pub energy: f64,
@@ -50,21 +47,22 @@ pub(super) enum Outcome {
 
 pub(super) struct Integrator {
     pub whitening: Whitening,
-    trial: Phase,
-    back: Phase,
+    pub options: NutsOptions,
 }
 
 impl Integrator {
-    pub fn new(whitening: Whitening, dimension: usize) -> Self {
-        Self { whitening, trial: Phase::zeros(dimension), back: Phase::zeros(dimension) }
-    }
-
     /// Moves `phase` on by `length`, which may be negative. It is unchanged unless it `Moved`.
-    pub fn step(&mut self, evaluator: &mut Evaluator, phase: &mut Phase, length: f64) -> Outcome {
+    pub fn step(
+        &self,
+        evaluator: &mut Evaluator,
+        phase: &mut Phase,
+        length: f64,
+        [trial, back]: &mut [Phase; 2],
+    ) -> Outcome {
         let mut halvings = 0;
         loop {
-            let is_finest = halvings == MOST_HALVINGS;
-            match leapfrogs(&self.whitening, evaluator, phase, &mut self.trial, length, halvings) {
+            let is_finest = halvings == self.options.max_halvings;
+            match self.leapfrogs(evaluator, phase, trial, length, halvings) {
                 Ok(is_accurate) if is_accurate || is_finest => break,
                 Err(Refusal::Wall) => return Outcome::Wall,
                 Err(Refusal::Undefined) if is_finest => return Outcome::Broken,
@@ -72,40 +70,36 @@ impl Integrator {
             }
         }
         for coarser in (0..halvings).rev() {
-            if let Ok(true) | Err(Refusal::Wall) =
-                leapfrogs(&self.whitening, evaluator, &self.trial, &mut self.back, -length, coarser)
-            {
+            let reverse = self.leapfrogs(evaluator, trial, back, -length, coarser);
+            if let Ok(true) | Err(Refusal::Wall) = reverse {
                 return Outcome::Irreversible;
             }
         }
-        std::mem::swap(phase, &mut self.trial);
+        std::mem::swap(phase, trial);
         Outcome::Moved { refined: halvings > 0 }
     }
-}
 
-/// Covers `length` in 2^`halvings` leapfrog steps, and says whether the energy was kept.
-fn leapfrogs(
-    whitening: &Whitening,
-    evaluator: &mut Evaluator,
-    from: &Phase,
-    to: &mut Phase,
-    length: f64,
-    halvings: u32,
-) -> Result<bool, Refusal> {
-    let length = length / f64::from(1 << halvings);
-    to.position.copy_from_slice(&from.position);
-    to.momentum.copy_from_slice(&from.momentum);
-    for count in 0..1 << halvings {
-        add_scaled(
-            &mut to.momentum,
-            0.5 * length,
-            if count == 0 { &from.gradient } else { &to.gradient },
-        );
-        whitening.advance(&mut to.position, length, &to.momentum);
-        to.log_density = evaluator.at(&to.position, Some(&mut to.raw_gradient))?;
-        whitening.whiten(&to.raw_gradient, &mut to.gradient);
-        add_scaled(&mut to.momentum, 0.5 * length, &to.gradient);
+    /// Covers `length` in 2^`halvings` leapfrog steps, and says whether the energy was kept.
+    fn leapfrogs(
+        &self,
+        evaluator: &mut Evaluator,
+        from: &Phase,
+        to: &mut Phase,
+        length: f64,
+        halvings: u32,
+    ) -> Result<bool, Refusal> {
+        let length = length / f64::from(1 << halvings);
+        to.position.copy_from_slice(&from.position);
+        to.momentum.copy_from_slice(&from.momentum);
+        for count in 0..1 << halvings {
+            let gradient = if count == 0 { &from.gradient } else { &to.gradient };
+            add_scaled(&mut to.momentum, 0.5 * length, gradient);
+            self.whitening.advance(&mut to.position, length, &to.momentum);
+            to.log_density = evaluator.at(&to.position, Some(&mut to.raw_gradient))?;
+            self.whitening.whiten(&to.raw_gradient, &mut to.gradient);
+            add_scaled(&mut to.momentum, 0.5 * length, &to.gradient);
+        }
+        to.update_energy();
+        Ok((to.energy - from.energy).abs() <= self.options.max_energy_change)
     }
-    to.update_energy();
-    Ok((to.energy - from.energy).abs() <= ENERGY_TOLERANCE)
 }

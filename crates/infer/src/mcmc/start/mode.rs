@@ -3,19 +3,11 @@
 use calibrant_core::numeric::eigen;
 use nalgebra::{DMatrix, DVector};
 
-use super::Sampler;
-use super::climb::climb_across;
-use super::evaluation::Evaluator;
-use super::point::Point;
-
-/// A mode is kept if its mass is within this of the largest, on the log scale.
-const RIVAL: f64 = 7.0;
-/// No peak this far below the highest is wide enough to be a rival.
-const DEEPEST: f64 = 30.0;
-/// A chain readily crosses a valley that is shallower than this.
-const VALLEY: f64 = 1.5;
-const POINTS_ON_A_PATH: usize = 9;
-const MOST_BENDS: usize = 5;
+use crate::mcmc::Sampler;
+use crate::mcmc::climb::climb_across;
+use crate::mcmc::evaluation::Evaluator;
+use crate::mcmc::options::StartOptions;
+use crate::mcmc::point::Point;
 
 pub(super) struct Mode {
     pub peak: Point,
@@ -34,28 +26,30 @@ pub(super) fn modes(
     peaks: &[Point],
     scales: &[f64],
     sampler: Sampler,
+    options: &StartOptions,
 ) -> Vec<Mode> {
     let highest = peaks.iter().map(|peak| peak.log_density).fold(f64::NEG_INFINITY, f64::max);
     let mut modes: Vec<Mode> = Vec::new();
-    for peak in peaks.iter().filter(|peak| peak.log_density > highest - DEEPEST) {
+    for peak in peaks.iter().filter(|peak| peak.log_density > highest - options.max_height_gap) {
         let mut nearest: Vec<&mut Mode> = modes.iter_mut().collect();
         nearest.sort_by(|a, b| a.distance(&peak.position).total_cmp(&b.distance(&peak.position)));
-        match nearest.into_iter().take(2).find(|mode| mode.holds(evaluator, peak, scales)) {
+        match nearest.into_iter().take(2).find(|mode| mode.holds(evaluator, peak, scales, options))
+        {
             Some(mode) => mode.climbs += 1,
             None => modes.push(Mode::new(evaluator, peak.clone(), scales, sampler)),
         }
     }
     modes.sort_by(|a, b| b.log_mass.total_cmp(&a.log_mass));
-    let rivals = modes.iter().filter(|mode| mode.log_mass > modes[0].log_mass - RIVAL).count();
-    modes.truncate(rivals.max(1));
+    let lightest = modes[0].log_mass - options.max_log_mass_gap;
+    modes.truncate(modes.iter().filter(|mode| mode.log_mass > lightest).count().max(1));
     modes
 }
 
 impl Mode {
     fn new(evaluator: &mut Evaluator, peak: Point, scales: &[f64], sampler: Sampler) -> Self {
-        let dimension = scales.len();
-        let fitted = (!peak.gradient.is_empty()).then(|| principal_axes(evaluator, &peak, scales));
-        let axes = fitted.flatten().unwrap_or_else(|| DMatrix::identity(dimension, dimension));
+        let identity = || DMatrix::identity(scales.len(), scales.len());
+        let fitted = peak.has_gradient().then(|| principal_axes(evaluator, &peak, scales));
+        let axes = fitted.flatten().unwrap_or_else(identity);
         let mut root = DMatrix::from_diagonal(&DVector::from_column_slice(scales)) * axes;
         // The curvature says nothing of a stair, which may be far closer than it suggests.
         let first = if sampler == Sampler::Metropolis { 1.0 / 64.0 } else { 2.0 };
@@ -65,15 +59,8 @@ impl Mode {
         }
         let factors = root.clone().lu();
         let log_volume: f64 = factors.u().diagonal().iter().map(|pivot| pivot.abs().ln()).sum();
-        Self {
-            inverse: factors
-                .try_inverse()
-                .unwrap_or_else(|| DMatrix::identity(dimension, dimension)),
-            log_mass: peak.log_density + log_volume,
-            climbs: 1,
-            peak,
-            root,
-        }
+        let inverse = factors.try_inverse().unwrap_or_else(identity);
+        Self { log_mass: peak.log_density + log_volume, peak, root, inverse, climbs: 1 }
     }
 
     /// In standard deviations.
@@ -85,26 +72,31 @@ impl Mode {
 
     /// Whether a chain would wander between this mode's peak and `point`. It would not across a
     /// valley, nor between a spike and a plain far below it.
-    fn holds(&self, evaluator: &mut Evaluator, point: &Point, scales: &[f64]) -> bool {
+    fn holds(
+        &self,
+        evaluator: &mut Evaluator,
+        point: &Point,
+        scales: &[f64],
+        options: &StartOptions,
+    ) -> bool {
         let usual_drop = 2.0 + 0.5 * point.position.len() as f64;
         if (self.peak.log_density - point.log_density).abs() > usual_drop {
             return false;
         }
-        let floor = self.peak.log_density.min(point.log_density) - VALLEY;
+        let floor = self.peak.log_density.min(point.log_density) - options.min_valley_depth;
         let ends = [&self.peak.position[..], &point.position];
-        self.distance(&point.position) < 1.0
-            || are_joined(evaluator, ends, floor, scales, MOST_BENDS)
+        self.distance(&point.position) < 1.0 || are_joined(evaluator, ends, floor, scales, *options)
     }
 }
 
-/// Whether a path between the ends stays above `floor`. A straight one that does not is bent at its
-/// middle toward the crest, to follow a curved ridge, and so are its halves `bends` times over.
+/// Whether a path between the ends stays above `floor`. A straight one that does not has its middle
+/// moved to the crest, to follow a curved ridge, and so in turn have its halves.
 fn are_joined(
     evaluator: &mut Evaluator,
     [from, to]: [&[f64]; 2],
     floor: f64,
     scales: &[f64],
-    bends: usize,
+    mut options: StartOptions,
 ) -> bool {
     let direction: Vec<f64> = to.iter().zip(from).map(|(to, from)| to - from).collect();
     let at = |share: f64| -> Vec<f64> {
@@ -112,14 +104,18 @@ fn are_joined(
     };
     // Evenly spaced points could all land on the peaks of a periodic density.
     let golden = (5.0_f64.sqrt() - 1.0) / 2.0;
-    let mut shares = (1..=POINTS_ON_A_PATH).map(|index| (index as f64 * golden).fract());
-    if shares.all(|share| evaluator.at(&at(share), None).is_ok_and(|height| height > floor)) {
+    let mut shares = (1..=options.path_points).map(|index| (index as f64 * golden).fract());
+    if shares.all(|share| evaluator.log_density(&at(share)) > floor) {
         return true;
     }
-    let crest = (bends > 0).then(|| climb_across(evaluator, at(0.5), &direction, scales)).flatten();
+    if options.max_bisections == 0 {
+        return false;
+    }
+    options.max_bisections -= 1;
+    let crest = climb_across(evaluator, at(0.5), &direction, scales);
     crest.filter(|crest| crest.log_density > floor).is_some_and(|crest| {
         let halves = [[from, &crest.position], [&crest.position, to]];
-        halves.into_iter().all(|ends| are_joined(evaluator, ends, floor, scales, bends - 1))
+        halves.into_iter().all(|ends| are_joined(evaluator, ends, floor, scales, options))
     })
 }
 
@@ -161,7 +157,7 @@ fn reach(evaluator: &mut Evaluator, peak: &Point, axis: &[f64], mut step: f64) -
     let mut drop_at = |step: f64| {
         let position: Vec<f64> =
             peak.position.iter().zip(axis).map(|(x, a)| x + step * a).collect();
-        peak.log_density - evaluator.at(&position, None).unwrap_or(f64::NEG_INFINITY)
+        peak.log_density - evaluator.log_density(&position)
     };
     let mut drop = drop_at(step);
     while drop < 1.0 && step.abs() < LONGEST {

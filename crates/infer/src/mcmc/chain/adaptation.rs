@@ -1,0 +1,81 @@
+//! Tunes the step size and the preconditioner during warm-up.
+
+use serde::{Deserialize, Serialize};
+
+use crate::mcmc::options::{ChainOptions, WINDOWS};
+use crate::mcmc::point::Point;
+use crate::mcmc::preconditioner::{Preconditioner, Warp};
+
+/// The iterations at which things fall due, in a warm-up of a given length.
+pub(super) struct Schedule<'a> {
+    options: &'a ChainOptions,
+    ends: [usize; WINDOWS],
+    thinning: usize,
+}
+
+impl<'a> Schedule<'a> {
+    pub fn new(options: &'a ChainOptions, warmup: usize) -> Self {
+        let ends = options.adaptation.window_ends.map(|share| (share * warmup as f64) as usize);
+        Self { options, ends, thinning: warmup.div_ceil(options.adaptation.max_unthinned) }
+    }
+
+    pub fn probes_tail(&self, iteration: usize) -> bool {
+        iteration < self.ends[WINDOWS - 1]
+            && iteration.is_multiple_of(self.options.adaptation.draws_per_probe * self.thinning)
+    }
+}
+
+#[derive(Default, Serialize, Deserialize)]
+pub(super) struct Adaptation {
+    /// Updates of the step size since the preconditioner was last fitted.
+    updates: usize,
+    /// The running mean of the log step size, which is what warm-up ends with.
+    mean_log_step: f64,
+    /// In the target's own coordinates, as are the gradients.
+    positions: Vec<f64>,
+    gradients: Vec<f64>,
+}
+
+impl Adaptation {
+    /// Nudges the step size by how much the acceptance exceeded its target (Robbins–Monro).
+    pub fn next_step_size(&mut self, step_size: f64, excess: f64, is_last: bool) -> f64 {
+        self.updates += 1;
+        let count = self.updates as f64;
+        let log_step = (step_size.ln() + excess / (count + 2.0).powf(0.6)).clamp(-30.0, 5.0);
+        self.mean_log_step += (log_step - self.mean_log_step) * 2.0 / (count + 1.0);
+        if is_last { self.mean_log_step } else { log_step }.exp()
+    }
+
+    /// Adds a point, in the coordinates of `warp`, to those that the next preconditioner will suit.
+    pub fn keep(&mut self, warp: &Warp, mut point: Point) {
+        warp.inverse().push_forward(&mut point);
+        self.positions.extend(point.position);
+        self.gradients.extend(point.gradient);
+    }
+
+    /// Records an iteration's draw. Gives a new preconditioner when one is due.
+    pub fn record(
+        &mut self,
+        present: &Preconditioner,
+        point: &Point,
+        iteration: usize,
+        &Schedule { options, ends, thinning }: &Schedule,
+    ) -> Option<Preconditioner> {
+        if iteration <= ends[WINDOWS - 1] && iteration.is_multiple_of(thinning) {
+            self.keep(&present.warp, point.clone());
+        }
+        let is_due = ends.contains(&iteration)
+            && self.positions.len() >= options.adaptation.min_window * point.position.len();
+        let mut next = None;
+        if is_due {
+            next = present.refitted(&self.positions, &self.gradients, options);
+            self.updates = 0;
+        }
+        // After a first window that is long enough to use, the chain has found the mass.
+        if (is_due && iteration == ends[0]) || iteration > ends[WINDOWS - 1] {
+            self.positions = Vec::new();
+            self.gradients = Vec::new();
+        }
+        next
+    }
+}
