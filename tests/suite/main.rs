@@ -32,6 +32,7 @@ mod sample;
 mod scenarios;
 mod sensitivity;
 mod simulate;
+mod stored_runs;
 mod stored_tables;
 mod studies;
 mod support;

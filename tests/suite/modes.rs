@@ -76,7 +76,7 @@ fn two_modes_get_their_weights_on_every_seed() {
 }
 
 #[test]
-fn a_pilot_that_sticks_in_a_tail_does_not_lose_its_mode() {
+fn metropolis_weighs_four_modes_that_lie_along_thin_ridges() {
     let model = "time day from 0
         compartment X = 1
         parameter a
@@ -90,7 +90,6 @@ fn a_pilot_that_sticks_in_a_tail_does_not_lose_its_mode() {
         observe y ~ normal(sd = 0.15)
         observe z ~ normal(sd = 0.2)";
     let scratch = study(model, "day,y,z\n1,1,1\n");
-    // On this seed, the heaviest mode's first pilot stays far up the ridge, at a large `c`.
     scratch.run(&format!("{SAMPLE} --sampler metropolis --seed 3")).ok();
     // By quadrature.
     for (name, expected) in [("a", 0.654), ("b", 0.596)] {
@@ -229,7 +228,10 @@ fn only_a_jump_that_gradients_miss_changes_the_sampler() {
         let ran = study(&model, "day,y\n1,1\n2,2\n").run(&format!("{SAMPLE} --draws 10")).saved();
         let sampler = if warning.is_some() { "metropolis" } else { "nuts" };
         assert_eq!(ran.json()["settings"]["sampler"], sampler, "{rate}; {output}");
-        ran.says(warning.unwrap_or_default());
+        match warning {
+            Some(warning) => drop(ran.says(warning)),
+            None => assert!(!ran.stderr.contains("jump"), "{}", ran.stderr),
+        }
     }
 }
 
