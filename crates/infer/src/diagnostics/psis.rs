@@ -46,7 +46,8 @@ fn smooth_tail(log_weights: &mut [f64], length: usize) -> Option<f64> {
         return None;
     }
     let order = order(log_weights.iter().copied());
-    let cutoff = order[order.len() - length - 1].0.max(f64::MIN_POSITIVE.ln());
+    let (cutoff, _) = order[order.len() - length - 1];
+    let cutoff = cutoff.max(f64::MIN_POSITIVE.ln());
     if cutoff > -FLAT {
         return Some(f64::NEG_INFINITY);
     }

@@ -38,19 +38,20 @@ impl Split {
 
 pub(super) fn order(values: impl IntoIterator<Item = f64>) -> Order {
     let mut order: Order = values.into_iter().zip(0..).collect();
-    order.sort_unstable_by(|left, right| left.0.total_cmp(&right.0));
+    order.sort_unstable_by(|(left, _), (right, _)| left.total_cmp(right));
     order
 }
 
 /// The order of the distances from the median, which a merge gives without sorting again.
 pub(super) fn fold(order: &Order) -> Order {
-    let median = f64::midpoint(order[(order.len() - 1) / 2].0, order[order.len() / 2].0);
+    let [(low, _), (high, _)] = [order[(order.len() - 1) / 2], order[order.len() / 2]];
+    let median = f64::midpoint(low, high);
     let (below, above) = order.split_at(order.len() / 2);
     let distance = |&(value, place): &(f64, usize)| ((value - median).abs(), place);
     let mut below = below.iter().rev().map(distance).peekable();
     let mut folded = Vec::with_capacity(order.len());
-    for next in above.iter().map(distance) {
-        while let Some(nearer) = below.next_if(|other| other.0 < next.0) {
+    for next @ (limit, _) in above.iter().map(distance) {
+        while let Some(nearer) = below.next_if(|&(other, _)| other < limit) {
             folded.push(nearer);
         }
         folded.push(next);
@@ -61,7 +62,7 @@ pub(super) fn fold(order: &Order) -> Order {
 
 /// Each run of equal values, with twice its average rank counted from zero.
 fn ties(order: &Order) -> impl Iterator<Item = (usize, &[(f64, usize)])> {
-    order.chunk_by(|left, right| left.0 == right.0).scan(0, |first, run| {
+    order.chunk_by(|(left, _), (right, _)| left == right).scan(0, |first, run| {
         let doubled_rank = 2 * *first + run.len() - 1;
         *first += run.len();
         Some((doubled_rank, run))

@@ -44,7 +44,7 @@ pub(super) fn stranded(
     if worst.is_empty() {
         return None;
     }
-    worst.sort_by(|left, right| right.0.total_cmp(&left.0));
+    worst.sort_by(|(left, _), (right, _)| right.total_cmp(left));
     log_density.and_then(at_lower_density).or_else(|| {
         worst.iter().take(COLUMNS_SEARCHED).find_map(|&(rhat, column)| {
             let chains = dissenters(draws.index_axis(Axis(2), column), rhat)?;

@@ -304,7 +304,7 @@ fn worst_first(
     show: impl Fn(f64) -> String,
 ) -> Option<(Vec<String>, String)> {
     let mut found: Vec<_> = summaries.iter().filter_map(|s| Some((badness(s)?, &s.name))).collect();
-    found.sort_by(|left, right| right.0.total_cmp(&left.0));
+    found.sort_by(|(left, _), (right, _)| right.total_cmp(left));
     let shown: Vec<_> =
         found.iter().map(|&(bad, name)| format!("{name} ({})", show(bad))).collect();
     let names = found.iter().map(|&(_, name)| name.clone()).collect();
@@ -380,14 +380,6 @@ fn name_chains(chains: &[usize]) -> String {
     list(&chains.iter().map(|chain| format!("chain {chain}")).collect::<Vec<_>>())
 }
 
-/// "a", "a and b", "a, b and c", or the first few "and 7 more".
 fn list(items: &[String]) -> String {
-    match items {
-        [] => String::new(),
-        [only] => only.clone(),
-        _ if items.len() > MOST_NAMED + 1 => {
-            format!("{} and {} more", items[..MOST_NAMED].join(", "), items.len() - MOST_NAMED)
-        }
-        [first @ .., last] => format!("{} and {last}", first.join(", ")),
-    }
+    calibrant_core::format::list_at_most(items, MOST_NAMED)
 }
