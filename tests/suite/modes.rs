@@ -118,13 +118,6 @@ fn both_sides_of_a_gap_in_the_prior_are_found_on_every_seed() {
             assert!((negative - 0.189).abs() < 0.04, "{negative} in {out}");
         }
     }
-
-    // Here a first step of one spread would carry every climb of NUTS across the gap.
-    let model = model.replace("-2 or a > 2.5", "-2.15785 or a > 1.09237");
-    let scratch = study(&model, "day,y\n0,-0.2815\n");
-    scratch.run(&format!("{SAMPLE} --seed 219")).ok();
-    let negative = share(&scratch.draws("r", "a"), |a| a < 0.0);
-    assert!((negative - 0.179).abs() < 0.04, "{negative}");
 }
 
 #[test]

@@ -155,6 +155,41 @@ fn a_hint_leads_to_a_mode_that_the_search_cannot_find() {
     assert_mean(&draws, |x| f64::from(x.iter().all(|&x| x > 2.9)), 0.2, 0.01);
 }
 
+/// A standard normal without its values from -2 to 1.5. Initial points lie about -2.3 and 3.3.
+struct Gap;
+
+impl Target for Gap {
+    fn names(&self) -> Vec<String> {
+        vec!["x".into()]
+    }
+
+    fn density(&self) -> Box<dyn Density + '_> {
+        Box::new(Written(1, |x, gradient| {
+            gradient[0] = -x[0];
+            if (-2.0..1.5).contains(&x[0]) { Err(Rejection::Outside) } else { Ok(-0.5 * dot(x, x)) }
+        }))
+    }
+
+    fn initial_point(&self, rng: &mut calibrant_core::Rng) -> Vec<f64> {
+        use rand::RngExt;
+        vec![rng.random_range(-0.1..0.1) + if rng.random() { -2.3 } else { 3.3 }]
+    }
+}
+
+#[test]
+fn a_mode_is_found_though_every_long_first_step_would_leap_from_it() {
+    let spread_of_initial_points = [(3.3 + 2.3) / 1.35];
+    for start in [-2.4, -2.3, -2.2] {
+        let peak = evaluation::with_evaluator(&Gap, |evaluator| {
+            let start = evaluator.point(vec![start], true).unwrap();
+            climb::quasi_newton(evaluator, start, &spread_of_initial_points, climb::LEAPING, 100)
+        });
+        assert!(peak.position[0] > 0.0, "the climb from {start} stayed on its side");
+    }
+    let draws = sample(&Gap, &settings(5_000, Sampler::Nuts)).unwrap();
+    assert_mean(&draws, |x| f64::from(x[0] < 0.0), 0.02275 / (0.02275 + 0.06681), 0.01);
+}
+
 /// Climbs stall on low terraces. One initial point in 700 lands on the tower.
 const TERRACES_AND_TOWER: Written = Written(1, |x, gradient| {
     gradient[0] = 0.0;
