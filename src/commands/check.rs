@@ -4,7 +4,7 @@ use calibrant_analysis::equilibrium::balance;
 use calibrant_analysis::nominal::{Nominal, nominal};
 use calibrant_analysis::try_out;
 use calibrant_core::numeric::rounded;
-use calibrant_present::Table;
+use calibrant_present::{Document, Table};
 use calibrant_study::study::StudyFiles;
 use calibrant_study::study::overview::Overview;
 use serde::Deserialize;
@@ -64,17 +64,17 @@ pub fn check(study: &StudyOptions, all_rows: bool) -> Result<Output> {
     });
     overview.warnings.extend(trial.iter().flatten().cloned());
     let balance = balance?;
-    overview.warnings.extend(balance.iter().flat_map(report::terminal::balance::warnings));
-    let mut sections = vec![report::terminal::overview::terminal(&overview, all_rows)];
-    sections.extend(balance.iter().map(report::terminal::balance::terminal));
+    overview.warnings.extend(balance.iter().flat_map(report::balance::warnings));
     let sentence = |stated: &Nominal| {
         format!(
-            "At the stated values, the log likelihood is {}.\n",
+            "At the stated values, the log likelihood is {}.",
             rounded(stated.log_likelihood, 8)
         )
     };
-    sections.extend(stated.iter().map(sentence));
-    let mut output = Output::new(&overview, sections.join("\n"));
+    let text = report::overview::document(&overview, all_rows)
+        .groups(balance.iter().map(report::balance::document))
+        .paragraphs(stated.iter().map(sentence));
+    let mut output = Output::new(&overview, text);
     output.json["balance"] = json!(balance);
     output.json["log_likelihood"] = json!(null);
     if let Value::Object(fields) = json!(stated) {
@@ -87,16 +87,15 @@ pub fn check(study: &StudyOptions, all_rows: bool) -> Result<Output> {
 
 fn regions(files: &StudyFiles) -> Result<Output> {
     let regions = files.regions()?;
-    let mut table = Table::new().text("region").text("folder");
-    for region in &regions {
-        table.row([region.name.as_str().into(), region.folder.as_str().into()]);
-    }
+    let table = Table::of(&regions)
+        .text("region", |region| &region.name)
+        .text("folder", |region| &region.folder);
     let json = json!({
         "regions": regions,
         "model_sha256": sha256(&files.model.bytes),
         "priors_sha256": files.priors.as_ref().map(|file| sha256(&file.bytes)),
     });
-    let mut output = Output::new(&json, table.terminal());
+    let mut output = Output::new(&json, Document::new().table(table));
     output.notes.push(say!("add `⟨only=REGION⟩` to see what is read for one"));
     Ok(output)
 }

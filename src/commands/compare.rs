@@ -11,7 +11,7 @@ use super::operands::{Operand, at_paths};
 use super::output::{Output, Status};
 use super::subject::fitted;
 use super::validate::{MAX_REFITS_HELP, most_refits};
-use crate::report::terminal::comparison as report;
+use crate::report::comparison as report;
 use crate::{Error, Result, Run, Watcher};
 
 /// Rank runs on the same observations by how well they predict each one left out
@@ -73,7 +73,7 @@ impl CompareOptions {
         watcher.stopped();
         watcher.check()?;
         let found = found?;
-        let mut output = Output::new(&found, report::terminal(&found));
+        let mut output = Output::new(&found, report::document(&found));
         output.status = Status::trusted_if(found.runs.iter().all(|run| run.chains_passed));
         let output = output.with_warnings(report::warnings(&found));
         Ok(runs.iter().fold(output, |output, run| output.stating(run.study())).holding(found))

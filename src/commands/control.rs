@@ -12,7 +12,8 @@ use super::limits::{count_within, input, seed};
 use super::operands::StudyArgs;
 use super::output::{Content, Output};
 use super::subject::Subject;
-use crate::report::terminal::control as report;
+use crate::report::control as report;
+use crate::report::figures::control::figure;
 use crate::{Error, Input, Result, Watcher};
 
 const DRAWS: usize = 500;
@@ -150,7 +151,7 @@ impl ControlOptions {
         let (study, ensemble) = subject.ensemble(&set, watcher)?;
         let policy = best_policy(&study, &ensemble, &problem, &settings, watcher)?;
 
-        let mut output = Output::new(&policy, report::terminal(&policy, study.calendar()));
+        let mut output = Output::new(&policy, report::document(&policy, study.calendar()));
         let mut warnings = report::warnings(&policy);
         if ensemble.is_posterior && !set.is_empty() {
             warnings.push(say!("the scenario does not carry the model's values given by ⟨set⟩, so `forecast` will not use them"));
@@ -161,7 +162,7 @@ impl ControlOptions {
         output.notes.extend_from_slice(&policy.notes);
         output.add(SCENARIO, Content::Bytes(policy.scenario.clone().into()));
         output.add("schedule.csv", Content::Csv(report::schedule(&policy, study.calendar())));
-        output.add("control.svg", Content::Svg(report::figure(&policy, &study.model().clock)));
+        output.add("control.svg", Content::Svg(figure(&policy, &study.model().clock)));
         output.add("control.json", Content::Json);
         Ok(output.with_warnings(warnings).stating(&study).holding(policy))
     }

@@ -108,7 +108,7 @@ pub fn diagnose(run: &Run) -> Output {
 fn judge(set: &ChainSet, figures: bool) -> Output<Diagnosis> {
     let draws = set.draws.view();
     let diagnosis = diagnostics::diagnose(&set.names, draws, &set.statistics).with(&set.audit);
-    let mut output = Output::new(&diagnosis, report::terminal::diagnosis::terminal(&diagnosis));
+    let mut output = Output::new(&diagnosis, report::diagnosis::document(&diagnosis));
     output.status = Status::trusted_if(diagnosis.verdict.passed);
     if figures {
         let chains = Chains { draws, statistics: &set.statistics, diagnosis: &diagnosis };

@@ -9,7 +9,7 @@ use super::limits::{count_within, input, rejoined, seed, time};
 use super::operands::StudyArgs;
 use super::output::Output;
 use super::subject::{Changes, Subject};
-use crate::report::terminal::equilibrium as report;
+use crate::report::equilibrium as report;
 use crate::{Error, Input, Result, Watcher};
 
 const STEPS: usize = 10;
@@ -84,7 +84,7 @@ impl EquilibriumOptions {
         };
         let found = equilibria(&study, &ensemble, &settings, watcher)?;
         let unit = study.model().clock.unit.name();
-        let mut output = Output::new(&found, report::terminal(&found, unit));
+        let mut output = Output::new(&found, report::document(&found, unit));
         output.notes = report::notes(&found);
         let mut warnings = report::warnings(&found, study.calendar());
         warnings.extend(study.model().events.first().map(|event| {

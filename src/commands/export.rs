@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use calibrant_present::Table;
+use calibrant_present::{Document, Table};
 use serde::Deserialize;
 use serde_json::json;
 
@@ -73,7 +73,6 @@ impl ExportOptions {
             seed: self.seed.unwrap_or(run.plan().settings.seed),
         })?;
         watcher.check()?;
-        let mut table = Table::new().text("file").number("rows");
         let mut listing = Vec::new();
         let mut paths = Vec::new();
         for (name, rows, content) in &bundle.files {
@@ -86,11 +85,13 @@ impl ExportOptions {
                 ))
                 .with_help(say!("remove it, or name another folder with ⟨out⟩")));
             }
-            table.row([(&shown).into(), (*rows).into()]);
             listing.push(json!({"path": shown, "rows": rows}));
             paths.push(path);
         }
-        let mut output = Output::new(&json!({"files": listing}), table.terminal())
+        let table = Table::of(paths.iter().zip(&bundle.files))
+            .text("file", |(path, _)| path.display().to_string())
+            .number("rows", |(_, (_, rows, _))| *rows);
+        let mut output = Output::new(&json!({"files": listing}), Document::new().table(table))
             .with_warnings(bundle.warnings);
         for (name, _, content) in bundle.files {
             output.add(name, Content::Bytes(content));

@@ -16,7 +16,7 @@ use super::limits::{above_zero, assignment, input, positive, seed};
 use super::operands::StudyArgs;
 use super::output::{Content, Output, Status, protect_run};
 use crate::report::figures::fit as fit_figures;
-use crate::report::terminal::fit as tables;
+use crate::report::fit as tables;
 use crate::run::export::{PETAB_FILE, parameter_table};
 use crate::{Error, Input, Result, Study, Watcher};
 
@@ -200,7 +200,7 @@ impl FitOptions {
                 watcher.progress("starts", done, settings.starts);
             }
         })?;
-        let mut output = Output::new(&fit, tables::terminal(&fit));
+        let mut output = Output::new(&fit, tables::document(&fit));
         output.warnings.clone_from(&fit.warnings);
         if watcher.should_stop() {
             output.status = Status::Interrupted;

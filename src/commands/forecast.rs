@@ -161,7 +161,7 @@ impl ForecastOptions {
         };
         let forecast = &saved.forecast;
         let calendar = run.study().calendar();
-        let text = report::terminal::forecast::terminal(forecast, calendar);
+        let text = report::forecast::document(forecast, calendar);
         let mut output = Output::new(forecast, text).stating(run.study());
         output.json["folder"] = json!(null);
         output.json["levels"] = json!(LEVELS);
@@ -172,7 +172,7 @@ impl ForecastOptions {
             output.text +=
                 &format!("\nThe forecast is in {folder}, and its charts in {}\n", charts.display());
         }
-        output.warnings = report::terminal::forecast::warnings(forecast);
+        output.warnings = report::forecast::warnings(forecast);
         if let Some(against) = &forecast.against {
             output.warnings.extend(against.warnings.iter().cloned());
         }

@@ -14,7 +14,7 @@ use super::output::{Content, Output, Status};
 use super::sample_options::SampleOptions;
 use super::subject::Subject;
 use crate::report::figures::identify as figures;
-use crate::report::terminal::identify as tables;
+use crate::report::identify as tables;
 use crate::{Error, Result, Watcher};
 
 /// Say which unknowns the data determine, and what to measure next
@@ -112,7 +112,7 @@ fn examine(
             "the chains fail their diagnostics, so the verdicts may be wrong: {finding}"
         ));
     }
-    let mut output = Output::new(&found, tables::terminal(&found, study.calendar()));
+    let mut output = Output::new(&found, tables::document(&found, study.calendar()));
     output.status = Status::trusted_if(verdict.passed);
     output.warnings.clone_from(&found.warnings);
     let contractions: Vec<_> =

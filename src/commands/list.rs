@@ -1,7 +1,6 @@
 //! `list`
 
-use calibrant_present::Table;
-use calibrant_present::text::paragraph;
+use calibrant_present::{Document, Table};
 use calibrant_study::study::bundled::{self, Part};
 use serde::Deserialize;
 use serde_json::json;
@@ -40,10 +39,12 @@ pub fn list() -> Output {
     let parts = [Part::Model, Part::Priors, Part::Data, Part::Scenario, Part::Problem];
     let [models, priors, data, scenarios, problems] = parts.map(Part::names);
     let listing = json!({"studies": studies, "models": models, "priors": priors, "data": data, "scenarios": scenarios, "problems": problems});
-    let mut table = Table::new().text("study").text("what it is");
-    studies.iter().for_each(|study| table.row([study.name.into(), study.description.into()]));
-    let line = |part: Part| {
-        paragraph(&format!("{:<11} ", say!("⟨{}⟩", part.noun())), &part.names().join(", "))
-    };
-    Output::new(&listing, format!("{}\n{}", table.terminal(), parts.map(line).concat()))
+    let table = Table::of(&studies)
+        .text("study", |study| study.name)
+        .text("what it is", |study| study.description);
+    let lines = parts.map(|part| {
+        Document::new()
+            .led_by(&format!("{:<11} ", say!("⟨{}⟩", part.noun())), &part.names().join(", "))
+    });
+    Output::new(&listing, Document::new().table(table).gap().then(lines))
 }

@@ -2,6 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
+use calibrant_present::Document;
 use calibrant_study::study::StudyFiles;
 use serde::Deserialize;
 use serde_json::json;
@@ -71,7 +72,8 @@ pub fn new(folder: &Path, from: &StudyOptions) -> Result<Output> {
     };
     let written = files.write_to(folder)?;
     let written: Vec<String> = written.iter().map(|path| path.display().to_string()).collect();
-    let mut output = Output::new(&json!({"files": written}), written.join("\n") + "\n");
+    let listing = written.iter().fold(Document::new(), |listing, path| listing.line(path));
+    let mut output = Output::new(&json!({"files": written}), listing);
     let folder = folder.display();
     output.notes.push(say!("edit these, then run `⟨check({folder})⟩` and `⟨calibrate({folder})⟩`"));
     Ok(output)

@@ -4,9 +4,9 @@ use std::borrow::Cow;
 use std::path::Path;
 
 use calibrant_core::wording::json_with_flags;
-use calibrant_present::Table;
 use calibrant_present::chart::Figure;
 use calibrant_present::text::paragraph;
+use calibrant_present::{Document, Table};
 use serde::Serialize;
 use serde_json::{Value, json};
 
@@ -87,12 +87,12 @@ pub(super) enum Content {
 }
 
 impl Output {
-    pub(super) fn new(result: &impl Serialize, text: String) -> Self {
+    pub(super) fn new(result: &impl Serialize, document: Document) -> Self {
         Self {
             result: (),
             status: Status::Done,
             json: json!(result),
-            text,
+            text: document.terminal(),
             notes: Vec::new(),
             warnings: Vec::new(),
             error: None,

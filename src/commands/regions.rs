@@ -63,8 +63,8 @@ pub fn calibrate_regions(
         results.push(RegionResult::new(region, &outcome));
     }
     let table = job.folder.write_table(&job.regions, &results)?.display().to_string();
-    let text = report::terminal::regions::terminal(&results);
-    let text = format!("{text}\nThe estimates for all regions are in {table}\n");
+    let text = report::regions::document(&results);
+    let text = text.gap().line(&format!("The estimates for all regions are in {table}"));
     let mut output = Output::new(&json!({"regions": results, "table": table}), text);
     output.state(&assumptions);
     let any = |status| results.iter().any(|result| result.status == status);

@@ -2,6 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
+use calibrant_present::Document;
 use serde::Deserialize;
 use serde_json::json;
 
@@ -44,12 +45,13 @@ impl ReportOptions {
         let report = Report::of(run);
         let findings = report.findings();
         watcher.check()?;
-        let mut text: String = findings.iter().map(|finding| finding.terminal()).collect();
         let (page, figures) = report.render(out)?;
         let names = std::iter::once(PAGE).chain(figures.iter().map(|(name, _)| name.as_str()));
         let paths: Vec<_> = names.map(|name| out.unwrap_or(Path::new("")).join(name)).collect();
         let shown: Vec<_> = paths.iter().map(|path| path.to_string_lossy()).collect();
-        text.extend(out.map(|_| format!("Report: {}\n", shown[0])));
+        let place = out.map(|_| Document::new().line(&format!("Report: {}", shown[0])));
+        let text =
+            Document::new().groups(findings.iter().map(|finding| finding.document()).chain(place));
         let json = json!({"report": shown[0], "figures": shown[1..], "findings": findings});
         let mut output = Output::new(&json, text);
         output.add(PAGE, Content::Bytes(page.into()));

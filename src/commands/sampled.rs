@@ -55,7 +55,7 @@ fn summary(run: &Run, report: Option<&Report>) -> Result<Output> {
         run.derived().summaries.iter().map(|summary| (summary.name.clone(), json!(summary)));
     json["derived"] = Value::Object(derived.collect());
     let mut output =
-        Output::new(&json, report.map_or_else(|| report::sampled(run), Report::terminal));
+        Output::new(&json, report.map_or_else(|| report::sampled(run), Report::document));
     if let Some(report) = report {
         add_calibration(&mut output, run, report)?;
     }

@@ -14,7 +14,7 @@ use super::operands::StudyArgs;
 use super::output::{Content, Output};
 use super::subject::Changes;
 use crate::report::figures::sensitivity::figures;
-use crate::report::terminal::sensitivity as report;
+use crate::report::sensitivity as report;
 use crate::{Error, Input, Result, Study, Watcher};
 
 const SAMPLES: usize = 8192;
@@ -118,7 +118,7 @@ impl SensitivityOptions {
         watcher.check()?;
         let found = found?;
         let calendar = study.calendar();
-        let mut output = Output::new(&found, report::terminal(&found, calendar));
+        let mut output = Output::new(&found, report::document(&found, calendar));
         output.notes = report::notes(&found);
         output.add(
             "sensitivity.csv",

@@ -1,6 +1,7 @@
 //! `simulate`
 
 use calibrant_core::csv::Csv;
+use calibrant_present::Document;
 use calibrant_solve::ode::Tolerance;
 use calibrant_study::predict::{Trajectory, TrajectorySettings, TrajectorySolver};
 use calibrant_study::study::named_values;
@@ -62,7 +63,7 @@ impl Command for SimulateOptions {
         let Trajectory { columns, dates, notes, warnings, .. } = trajectory;
         let is_dated = !dates.is_empty() && columns.iter().all(|(name, _)| name != "date");
         let date = is_dated.then_some("date");
-        let mut output = Output::new(&(), String::new());
+        let mut output = Output::new(&(), Document::new());
         output.notes = notes;
         warnings.into_iter().for_each(|warning| output.warn(warning));
         // There may be millions of numbers, so only the form that is wanted is made.

@@ -13,7 +13,7 @@ use super::output::{Content, Output, Status};
 use super::sample_options::SampleOptions;
 use super::subject::Subject;
 use crate::report::figures::validation::figures;
-use crate::report::terminal::validation as report;
+use crate::report::validation as report;
 use crate::report::{PAGE, Report};
 use crate::{Result, Study, Watcher};
 
@@ -120,7 +120,7 @@ impl ValidateOptions {
             watcher.check()?;
             let found = found?;
             let sections = report::sections(&found);
-            let mut output = Output::new(&found, report::terminal(&sections));
+            let mut output = Output::new(&found, report::document(&sections));
             // A run's report shows these for as long as its draws are the same.
             output.json["sections"] = json!(sections);
             output.json["draws_sha256"] = json!(draws);

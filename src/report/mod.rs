@@ -1,13 +1,33 @@
-//! Results as terminal tables, figures and HTML.
+//! Results in words, tables and figures. Each is worded once, as a document that a terminal or a page sets.
 
 mod account;
+mod assumptions;
+pub(crate) mod balance;
+pub(crate) mod comparison;
+pub(crate) mod control;
+pub(crate) mod diagnosis;
+pub(crate) mod equilibrium;
+mod estimates;
 pub(crate) mod figures;
+mod findings;
+pub(crate) mod fit;
+pub(crate) mod forecast;
+mod growth;
+pub(crate) mod identify;
+mod learning;
+mod misses;
+mod outlook;
+pub(crate) mod overview;
 mod page;
+pub(crate) mod regions;
+mod reproduce;
 pub(crate) mod results;
-pub(crate) mod terminal;
+mod scores;
+pub(crate) mod sensitivity;
+pub(crate) mod validation;
 
 pub(crate) use account::{PAGE, forecast_figures, show_forecast};
-pub(crate) use terminal::estimates::sampled;
+pub(crate) use estimates::sampled;
 
 #[doc(hidden)]
 #[deprecated]

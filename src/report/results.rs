@@ -1,10 +1,13 @@
 //! A run's results, gathered for a reader.
 
-use calibrant_analysis::{Contraction, Fit, contraction};
+use calibrant_analysis::{Contraction, Fit, contraction, misfit};
+use calibrant_present::Tone;
 use calibrant_study::predict::{Bands, Forecast};
 
-use super::terminal::estimates::by_kind;
-use super::terminal::validation::{self, Section};
+use super::estimates::by_kind;
+use super::findings::{self, Finding};
+use super::validation::{self, Section};
+use super::{assumptions, fit, learning, misses, outlook};
 use crate::run::Run;
 
 /// A run's results, gathered for a reader.
@@ -48,5 +51,40 @@ impl<'a> Report<'a> {
             forecast,
             validation: validation::stored(run).unwrap_or_default(),
         }
+    }
+
+    /// What the run shows, the most basic question first.
+    pub(crate) fn findings(&self) -> Vec<Finding> {
+        let run = self.run;
+        let study = &self.run.study;
+        let fit = match run.bands() {
+            _ if run.plan().prior_only => Some(findings::prior_only()),
+            Ok(bands) => misses::finding(&misfit(bands), study.model().is_steady()),
+            Err(error) => Some(findings::no_bands(&error)),
+        };
+        let assumed = assumptions::sentences(study);
+        let of_bands = self.bands.iter().flat_map(|bands| &bands.warnings);
+        let of_bands = of_bands.filter(|warning| !study.warnings().contains(warning));
+        let stale = run.stale_forecast();
+        let of_fit = self.fit.as_ref().and_then(fit::caution);
+        let warnings = study.warnings().iter().chain(of_bands).chain(&stale).chain(&of_fit);
+        let warnings: Vec<String> = warnings.map(|text| findings::sentence(text)).collect();
+        let all = [
+            Some(findings::chains(run.diagnosis(), &run.warnings())),
+            fit,
+            (!self.contractions.is_empty()).then(|| learning::finding(&self.contractions)),
+            self.forecast.as_ref().and_then(|found| outlook::finding(found, study.calendar())),
+            (!warnings.is_empty())
+                .then(|| Finding::new("warnings", Tone::Caution, "Other warnings", warnings)),
+            Some(Finding::new("assumptions", Tone::Neutral, "What is assumed", assumed)),
+        ];
+        let mut all: Vec<Finding> = all.into_iter().flatten().collect();
+        if !run.diagnosis().verdict.passed {
+            // Nothing that rests on untrusted draws may look like good news.
+            all.iter_mut()
+                .filter(|found| found.tone == Tone::Good)
+                .for_each(|found| found.tone = Tone::Neutral);
+        }
+        all
     }
 }

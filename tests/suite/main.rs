@@ -40,3 +40,4 @@ mod table_faults;
 mod table_options;
 mod tutorial;
 mod validate;
+mod wording;

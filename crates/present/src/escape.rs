@@ -1,16 +1,19 @@
 //! Users' labels as plain text in each output format.
 
+use calibrant_core::wording::as_flags;
+
 /// Replaces control characters, which could drive a terminal and which XML forbids, with spaces.
-pub fn printable(text: &str) -> String {
+pub(crate) fn printable(text: &str) -> String {
     let reorders = |c| matches!(c, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
     let is_unsafe = |c: char| c.is_control() || matches!(c, '\u{fffe}' | '\u{ffff}');
     text.chars().filter(|&c| !reorders(c)).map(|c| if is_unsafe(c) { ' ' } else { c }).collect()
 }
 
-/// Text for an element or a quoted attribute of HTML or SVG.
-pub fn html(text: &str) -> String {
+/// Text for an element or a quoted attribute of HTML or SVG. A file is read beside the command line,
+/// whichever front end made it.
+pub(crate) fn html(text: &str) -> String {
     let mut escaped = String::with_capacity(text.len());
-    for c in printable(text).chars() {
+    for c in printable(&as_flags(text)).chars() {
         match c {
             '&' => escaped.push_str("&amp;"),
             '<' => escaped.push_str("&lt;"),
@@ -24,7 +27,7 @@ pub fn html(text: &str) -> String {
 }
 
 /// Text for a LaTeX document that loads no packages.
-pub fn latex(text: &str) -> String {
+pub(crate) fn latex(text: &str) -> String {
     let mut escaped = String::with_capacity(text.len());
     for c in printable(text).chars() {
         match c {

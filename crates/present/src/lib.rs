@@ -1,9 +1,17 @@
-//! Tables, charts and pages, and their renderers. Nothing here knows a study.
+//! Documents and charts, and their renderers. Nothing here knows a study.
+//!
+//! A result is worded once, as a [`Document`] of plain text, [`Table`]s and [`chart::Figure`]s. Each
+//! renderer is one `match` over its blocks, and does all of its own escaping.
 
 pub mod chart;
-pub mod escape;
-pub mod html;
+mod document;
+mod escape;
+mod html;
 mod table;
+mod terminal;
+#[cfg(test)]
+mod tests;
 pub mod text;
 
-pub use table::{Cell, Table};
+pub use document::{Document, Tone};
+pub use table::{Cell, Rows, Table};

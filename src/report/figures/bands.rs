@@ -4,7 +4,6 @@ use calibrant_core::format;
 use calibrant_core::time::Clock;
 use calibrant_model::{Model, Uses};
 use calibrant_present::chart::{Axis, Colour, Figure, Mark, Panel, Symbol};
-use calibrant_present::{Cell, Table};
 use calibrant_study::predict::{Bands, Observed, Point, Role, Series, Side};
 
 /// A figure with more panels than this is continued in another.
@@ -14,13 +13,13 @@ const MOST_PERIODS: usize = 3;
 
 /// The series that share figures.
 #[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Kind {
+pub(crate) enum SeriesKind {
     Outputs,
     Drifts,
     Compartments,
 }
 
-impl Kind {
+impl SeriesKind {
     pub fn of(model: &Model, name: &str, role: Role) -> Self {
         match role {
             Role::Compartment => Self::Compartments,
@@ -46,9 +45,12 @@ pub(crate) struct Stretch<'a> {
 
 impl<'a> Stretch<'a> {
     /// The stretches of every series of this kind.
-    pub fn all(model: &Model, bands: &'a Bands, kind: Kind) -> Vec<Self> {
-        let series = bands.series.iter().filter(|it| Kind::of(model, &it.name, it.role) == kind);
-        let are_shares = kind == Kind::Compartments && are_shares(bands);
+    pub fn all(model: &Model, bands: &'a Bands, kind: SeriesKind) -> Vec<Self> {
+        let series = bands
+            .series
+            .iter()
+            .filter(|series| SeriesKind::of(model, &series.name, series.role) == kind);
+        let are_shares = kind == SeriesKind::Compartments && are_shares(bands);
         series.flat_map(|series| Self::of(model, series, are_shares)).collect()
     }
 
@@ -184,7 +186,7 @@ fn are_shares(bands: &Bands) -> bool {
     let mut points = stocks.flat_map(|series| &series.points);
     first.len() > 1
         && (first.iter().sum::<f64>() - 1.0).abs() < 0.05
-        && points.all(|point| point.expected.interval().1 <= 1.001)
+        && points.all(|point| point.expected.at(0.975) <= 1.001)
 }
 
 /// `year`, `quarter`, `3 days`.
@@ -213,43 +215,4 @@ pub(crate) fn paged(title: &str, note: &str, panels: &[Panel]) -> Vec<Figure> {
         Figure::new(format!("{title}{part}")).note(note).panels(panels.iter().cloned())
     });
     figures.collect()
-}
-
-/// Each observation beside its prediction.
-pub(crate) fn observations<'a>(rows: impl Iterator<Item = (&'a Series, &'a Observed)>) -> Table {
-    let mut table = (Table::new().label("series").text("time").number("observed"))
-        .number("predicted")
-        .number("95% band")
-        .text("use")
-        .label("outside");
-    for (series, row) in rows {
-        let (low, high) = row.band.predictive.interval();
-        table.row([
-            Cell::from(&series.label),
-            (&row.when).into(),
-            observed_value(row).into(),
-            row.band.predictive.median().into(),
-            format::interval(low, high).into(),
-            if row.fitted { "fitted" } else { "checked" }.into(),
-            row.outside.map(side_name).into(),
-        ]);
-    }
-    table
-}
-
-/// `679`, or `censored below 10`.
-pub(crate) fn observed_value(row: &Observed) -> String {
-    let limit = match row.censored {
-        None => "",
-        Some(Side::Below) => "censored below ",
-        Some(Side::Above) => "censored above ",
-    };
-    format!("{limit}{}", format::given(row.value))
-}
-
-pub(crate) fn side_name(side: Side) -> &'static str {
-    match side {
-        Side::Below => "below",
-        Side::Above => "above",
-    }
 }

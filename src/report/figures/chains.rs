@@ -7,6 +7,8 @@ use calibrant_infer::diagnostics::{
 use calibrant_present::chart::{Axis, Colour, Figure, Mark, Panel, Symbol};
 use ndarray::{ArrayView1, ArrayView3, s};
 
+use crate::report::diagnosis::worst_sampled;
+
 const MOST_UNKNOWNS: usize = 20;
 const MOST_IN_PAIRS: usize = 5;
 /// The palette has this many colours.
@@ -61,7 +63,7 @@ impl Chains<'_> {
             Panel::new(Axis::linear("Draw").whole_numbers(), self.value_axis(unknown, "Value"))
                 .title(self.name(unknown))
                 .marks(lines)
-                .marks(divergences(divergent.map(at).collect()))
+                .mark(divergences(divergent.map(at)))
         };
         let thinned =
             if stride > 1 { format!(" One draw in {stride} is shown.") } else { String::new() };
@@ -149,7 +151,7 @@ impl Chains<'_> {
             let axis = |unknown| self.value_axis(unknown, self.name(unknown));
             Panel::new(axis(across), axis(up))
                 .mark(cloud.size(1.3).opacity(0.4))
-                .marks(divergences(divergent.iter().map(at).collect()))
+                .mark(divergences(divergent.iter().map(at)))
         };
         let places = (0..side * side).map(|place| (place / side, place % side));
         let panels = places.map(|(row, column)| {
@@ -175,12 +177,7 @@ impl Chains<'_> {
         let summaries = &self.diagnosis.parameters;
         let varies =
             |&index: &usize| matches!(summaries[index].undefined, None | Some(Undefined::Stuck));
-        let ess = |index: usize| summaries[index].smaller_ess().unwrap_or(0.0);
-        let mut unknowns: Vec<usize> = (0..summaries.len()).filter(varies).collect();
-        unknowns.sort_by(|&left, &right| ess(left).total_cmp(&ess(right)));
-        unknowns.truncate(most);
-        unknowns.sort_unstable();
-        unknowns
+        worst_sampled(summaries, (0..summaries.len()).filter(varies).collect(), most)
     }
 
     /// All chains, or if there are too many, first those that a problem names.
@@ -230,11 +227,8 @@ impl Chains<'_> {
         let summary = &self.diagnosis.parameters[unknown];
         let is_wide =
             summary.q025.zip(summary.q975).is_some_and(|(low, high)| high > LOG_AXIS_RATIO * low);
-        if is_wide && self.draws.slice(s![.., .., unknown]).iter().all(|&value| value > 0.0) {
-            Axis::log(title)
-        } else {
-            Axis::linear(title)
-        }
+        let is_positive = self.draws.slice(s![.., .., unknown]).iter().all(|&value| value > 0.0);
+        Axis::log_if(is_wide && is_positive, title)
     }
 
     fn column(&self, chain: usize, unknown: usize) -> ArrayView1<'_, f64> {
@@ -246,7 +240,10 @@ impl Chains<'_> {
     }
 }
 
-fn divergences(points: Vec<(f64, f64)>) -> Option<Mark> {
-    let mark = (!points.is_empty()).then(|| Mark::points(points))?;
-    Some(mark.symbol(Symbol::Diamond).size(2.6).colour(Colour::VERMILION).label("divergent"))
+fn divergences(points: impl Iterator<Item = (f64, f64)>) -> Mark {
+    Mark::points(points)
+        .symbol(Symbol::Diamond)
+        .size(2.6)
+        .colour(Colour::VERMILION)
+        .label("divergent")
 }

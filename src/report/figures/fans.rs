@@ -1,13 +1,13 @@
 //! Fan charts of a forecast, and its scenarios against the baseline.
 
-use calibrant_core::wording::as_flags;
 use calibrant_model::Model;
 use calibrant_present::chart::{Axis, Colour, Figure, Mark, Panel};
 use calibrant_study::predict::{Forecast, Scenario};
 
-use super::bands::{Kind, Stretch, expected_ribbon, median_line, paged};
+use super::bands::{SeriesKind, Stretch, expected_ribbon, median_line, paged};
 use super::levels::Pages;
-use crate::report::page::findings::sentence;
+use crate::report::findings::sentence;
+use crate::report::forecast::warnings;
 
 /// Contrasts are drawn for this many levels of an index.
 const MOST_LEVELS: usize = 6;
@@ -27,17 +27,17 @@ pub(crate) struct Fans<'a> {
 impl<'a> Fans<'a> {
     pub fn new(model: &'a Model, forecast: &'a Forecast, note: String) -> Option<Self> {
         let (baseline, scenarios) = forecast.scenarios.split_first()?;
-        let warnings = crate::report::terminal::forecast::warnings(forecast);
+        let warnings = warnings(forecast);
         let assumption = Some(&forecast.assumption).filter(|sentence| !sentence.is_empty());
         let caution = (warnings.iter().take(2).chain(assumption))
-            .map(|text| sentence(&as_flags(text)).replace('`', "") + " ")
+            .map(|text| sentence(text).replace('`', "") + " ")
             .collect();
         Some(Self { model, baseline, scenarios, note, caution })
     }
 
     /// Outputs, or compartments in a model that has none.
-    fn main_kind(&self) -> Kind {
-        if self.model.outputs.is_empty() { Kind::Compartments } else { Kind::Outputs }
+    fn main_kind(&self) -> SeriesKind {
+        if self.model.outputs.is_empty() { SeriesKind::Compartments } else { SeriesKind::Outputs }
     }
 
     /// A line at the last observation, which is drawn at the start of its period.
@@ -50,13 +50,14 @@ impl<'a> Fans<'a> {
 
     fn pages(
         &self,
-        kind: Kind,
+        kind: SeriesKind,
         [title, note]: [&str; 2],
         marks: impl Fn(&Stretch) -> Vec<Mark>,
     ) -> Pages {
         let end = self.end_of_data();
-        let panel =
-            |it: &Stretch| it.panel(&self.model.clock, marks(it).into_iter().chain(end.clone()));
+        let panel = |stretch: &Stretch| {
+            stretch.panel(&self.model.clock, marks(stretch).into_iter().chain(end.clone()))
+        };
         Pages::of(
             self.model,
             &self.baseline.bands,
@@ -67,7 +68,7 @@ impl<'a> Fans<'a> {
     }
 
     /// The baseline's fan, with the median of each scenario.
-    pub fn overview(&self, kind: Kind) -> Pages {
+    pub fn overview(&self, kind: SeriesKind) -> Pages {
         let lines = match self.scenarios {
             [] => "",
             _ => " The bands are the baseline's, and each scenario's line is its median.",
@@ -115,16 +116,16 @@ impl<'a> Fans<'a> {
     /// Each scenario's cumulative difference from the baseline.
     pub fn contrasts(&self) -> Vec<Figure> {
         let series = self.scenarios.first().map_or(&[][..], |first| &first.contrasts);
-        let mut series: Vec<_> = series.iter().collect();
-        series.retain(|it| Kind::of(self.model, &it.series, it.role) == self.main_kind());
+        let series = series.iter().filter(|first| {
+            SeriesKind::of(self.model, &first.series, first.role) == self.main_kind()
+        });
         // The tables have every level.
         let is_far = |name: &str| {
-            self.model
-                .arrays
-                .member(name)
-                .is_some_and(|it| it.places.iter().any(|at| at.1 >= MOST_LEVELS))
+            let member = self.model.arrays.member(name);
+            member
+                .is_some_and(|member| member.places.iter().any(|&(_, level)| level >= MOST_LEVELS))
         };
-        let panels = series.into_iter().filter(|first| !is_far(&first.series)).map(|first| {
+        let panels = series.filter(|first| !is_far(&first.series)).map(|first| {
             let marks = self.scenarios.iter().enumerate().filter_map(|(index, scenario)| {
                 let contrast = scenario.contrasts.iter().find(|c| c.series == first.series)?;
                 let y = index as f64;

@@ -10,18 +10,18 @@ pub(crate) fn waterfall(fit: &Fit) -> Figure {
     let feasible = fit.starts.iter().filter(|start| start.feasible);
     let mut ends: Vec<(f64, &StartResult)> =
         feasible.filter_map(|start| Some((start.objective?, start))).collect();
-    ends.sort_by(|a, b| a.0.total_cmp(&b.0));
-    let lowest = ends.first().map_or(0.0, |e| e.0);
-    let highest = ends.last().map_or(0.0, |e| e.0);
+    ends.sort_by(|(a, _), (b, _)| a.total_cmp(b));
+    let lowest = ends.first().map_or(0.0, |&(objective, _)| objective);
+    let highest = ends.last().map_or(0.0, |&(objective, _)| objective);
     let name = fit.objective.words();
     let (offset, axis) = match highest - lowest {
         // Differences of rounding would otherwise be stretched over the whole height.
         spread if spread <= 0.1 * lowest.abs() => {
             (0.0, Axis::linear(name).including(0.98 * lowest).including(1.1 * lowest))
         }
-        spread if lowest > 0.0 && spread > 20.0 * lowest => (0.0, Axis::log(name)),
+        spread if lowest > 0.0 && spread > 20.0 * lowest => (0.0, Axis::log_if(true, name)),
         spread if lowest <= 0.0 && spread > 100.0 => {
-            (1.0 - lowest, Axis::log(format!("{name}, less the best, plus 1")))
+            (1.0 - lowest, Axis::log_if(true, format!("{name}, less the best, plus 1")))
         }
         _ => (0.0, Axis::linear(name)),
     };
@@ -34,12 +34,10 @@ pub(crate) fn waterfall(fit: &Fit) -> Figure {
         ("a poorer minimum", Colour::ORANGE, Symbol::Diamond),
         ("didn't converge", Colour::VERMILION, Symbol::Ring),
     ];
-    let marks = kinds.into_iter().enumerate().filter_map(|(index, (label, colour, symbol))| {
-        let ranked = ends.iter().enumerate().filter(|(_, end)| kind(end.1) == index);
-        let points: Vec<_> =
-            ranked.map(|(rank, end)| ((rank + 1) as f64, end.0 + offset)).collect();
-        (!points.is_empty())
-            .then(|| Mark::points(points).colour(colour).symbol(symbol).label(label))
+    let marks = kinds.into_iter().enumerate().map(|(index, (label, colour, symbol))| {
+        let ranked = (1..).zip(&ends).filter(|(_, (_, start))| kind(start) == index);
+        let points = ranked.map(|(rank, (objective, _))| (f64::from(rank), objective + offset));
+        Mark::points(points).colour(colour).symbol(symbol).label(label)
     });
     let mut note = "Each point is one local solve. A long level step at the left means that many \
         starts found the same objective, not that they found the same values."
@@ -54,7 +52,7 @@ pub(crate) fn waterfall(fit: &Fit) -> Figure {
 fn series_panel(series: &SeriesFit, clock: &Clock) -> Panel {
     let role = if series.fitted { "" } else { " (not fitted)" };
     let model = series.points.iter().filter_map(|point| Some((point.time, point.model?)));
-    let mut panel = Panel::new(Axis::time(clock), Axis::linear(&series.name).including(0.0))
+    let panel = Panel::new(Axis::time(clock), Axis::linear(&series.name).including(0.0))
         .title(format!("{}{role}", series.label))
         .mark(Mark::line(series.curve.iter().copied()).label("best fit"))
         .mark(Mark::points(model).colour(Colour::BLUE).size(2.0));
@@ -65,14 +63,10 @@ fn series_panel(series: &SeriesFit, clock: &Clock) -> Panel {
         (Some(Side::Below), (Symbol::Below, "data, below this")),
         (Some(Side::Above), (Symbol::Above, "data, above this")),
     ];
-    for (censored, (symbol, label)) in kinds {
+    panel.marks(kinds.map(|(censored, (symbol, label))| {
         let alike = series.points.iter().filter(|point| point.censored == censored);
-        let points: Vec<_> = alike.map(|point| (point.time, point.observed)).collect();
-        if !points.is_empty() {
-            panel = panel.mark(Mark::points(points).symbol(symbol).label(label));
-        }
-    }
-    panel
+        Mark::points(alike.map(|point| (point.time, point.observed))).symbol(symbol).label(label)
+    }))
 }
 
 /// Each measured series at the best point, with its data.

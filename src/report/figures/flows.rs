@@ -1,10 +1,9 @@
-//! A model's flows, as a diagram and as a table.
+//! A model's flows as a diagram.
 
 use std::collections::HashSet;
 
-use calibrant_model::{Event, Model, Node, Symbol};
+use calibrant_model::{Model, Node, Symbol};
 use calibrant_present::chart::{Arrow, Figure, Network};
-use calibrant_present::{Cell, Table};
 
 /// Beyond these a diagram can't be read, and the table serves alone.
 const MOST_BOXES: usize = 100;
@@ -15,7 +14,8 @@ const MOST_LEVELS: usize = 4;
 pub(crate) fn diagram(model: &Model) -> Option<Figure> {
     let is_drawn = |&index: &usize| {
         let stock = &model.compartments[index];
-        let mut places = model.arrays.member(&stock.name).into_iter().flat_map(|it| &it.places);
+        let mut places =
+            model.arrays.member(&stock.name).into_iter().flat_map(|member| &member.places);
         let is_first = |&(index, at): &(usize, usize)| {
             at == 0 || model.arrays.indices[index].levels.len() <= MOST_LEVELS
         };
@@ -24,12 +24,12 @@ pub(crate) fn diagram(model: &Model) -> Option<Figure> {
     let drawn: Vec<usize> = (0..model.compartments.len()).filter(is_drawn).collect();
     let stocks = drawn.iter().map(|&index| &model.compartments[index]);
     let boxes: Vec<_> =
-        stocks.map(|it| (it.name.clone(), it.label.clone().unwrap_or_default())).collect();
+        stocks.map(|stock| (stock.name.clone(), stock.label.clone().unwrap_or_default())).collect();
     if !(1..=MOST_BOXES).contains(&boxes.len()) {
         return None;
     }
     let mut rates: Vec<(_, Vec<Node>)> = Vec::new();
-    let is_drawn = |end: Option<usize>| end.is_none_or(|it| drawn.binary_search(&it).is_ok());
+    let is_drawn = |end: Option<usize>| end.is_none_or(|index| drawn.binary_search(&index).is_ok());
     for flow in model.flows.iter().filter(|flow| is_drawn(flow.from) && is_drawn(flow.to)) {
         match rates.iter_mut().find(|(ends, _)| *ends == (flow.from, flow.to)) {
             Some((_, known)) => known.push(flow.rate),
@@ -44,8 +44,8 @@ pub(crate) fn diagram(model: &Model) -> Option<Figure> {
     });
     let visible = model.compartments.iter().filter(|compartment| !compartment.hidden).count();
     let renumbered = |arrow: Arrow| {
-        let [from, to] =
-            [arrow.from, arrow.to].map(|end| end.map(|it| drawn.binary_search(&it)).transpose());
+        let [from, to] = [arrow.from, arrow.to]
+            .map(|end| end.map(|index| drawn.binary_search(&index)).transpose());
         Some(Arrow { from: from.ok()?, to: to.ok()?, ..arrow })
     };
     let arrows: Vec<Arrow> =
@@ -88,23 +88,4 @@ fn influences(model: &Model, visible: usize) -> impl Iterator<Item = Arrow> {
             _ => None,
         })
     })
-}
-
-/// Each flow with its rate, and each event, as written.
-pub(crate) fn table(model: &Model) -> Table {
-    let mut table = Table::new().text("from").text("to").text("rate").label("name");
-    let end = |index: Option<usize>| index.map_or("outside", |i| &model.compartments[i].name);
-    for flow in &model.flows {
-        let name = flow.label.as_ref().or(flow.name.as_ref());
-        table.row([
-            Cell::from(end(flow.from)),
-            end(flow.to).into(),
-            flow.place.text().into(),
-            name.into(),
-        ]);
-    }
-    for Event { rule, place } in &model.events {
-        table.row([Cell::from(end(rule.from)), end(rule.to).into(), place.text().into()]);
-    }
-    table
 }

@@ -2,18 +2,19 @@
 
 use std::path::Path;
 
+use calibrant_present::Document;
 use calibrant_present::chart::Figure;
 use calibrant_study::predict::{Bands, Forecast};
 use rayon::prelude::*;
 
-use super::bands::{Kind, Stretch};
+use super::bands::{SeriesKind, Stretch};
 use super::chains::Chains;
 use super::fans::Fans;
 use super::levels::Pages;
 use super::{fit as fit_figures, flows, identify as identify_figures, levels};
 use crate::Result;
-use crate::report::Report;
-use crate::report::page::assumptions;
+use crate::report::assumptions;
+use crate::report::results::Report;
 use crate::run::{Run, replace};
 
 /// The folder that holds the figures.
@@ -41,16 +42,16 @@ pub(crate) enum Topic {
     Flows,
 }
 
-pub(crate) struct Exhibit {
-    pub topic: Topic,
+struct Exhibit {
+    topic: Topic,
     /// Relative to the run's folder.
-    pub file: String,
-    pub figure: Figure,
+    file: String,
+    figure: Figure,
 }
 
 #[derive(Default)]
 pub(crate) struct Gallery {
-    pub exhibits: Vec<Exhibit>,
+    exhibits: Vec<Exhibit>,
 }
 
 impl Gallery {
@@ -119,24 +120,24 @@ impl Gallery {
 
     fn add_bands(&mut self, run: &Run, bands: &Bands) {
         // A figure travels without its report, so it carries the run's failure itself.
-        let doubt = match run.diagnosis().verdict.passed {
+        let caution = match run.diagnosis().verdict.passed {
             true => "",
             false => "The chains fail their diagnostics, so this figure can't be trusted. ",
         };
         let model = run.study.model();
-        let note = doubt.to_owned() + &band_note(run);
+        let note = caution.to_owned() + &band_note(run);
         let source = if run.plan().prior_only { "Prior" } else { "Posterior" };
         let panel = |stretch: &Stretch| stretch.panel(&model.clock, stretch.fan());
         for (kind, topic, stem) in [
-            (Kind::Outputs, Topic::Outputs, "bands"),
-            (Kind::Drifts, Topic::Drifts, "drifts"),
-            (Kind::Compartments, Topic::Compartments, "compartments"),
+            (SeriesKind::Outputs, Topic::Outputs, "bands"),
+            (SeriesKind::Drifts, Topic::Drifts, "drifts"),
+            (SeriesKind::Compartments, Topic::Compartments, "compartments"),
         ] {
             let title = format!("{source} bands of the {}", kind.name());
             let pages = Pages::of(model, bands, kind, [&title, &note], panel);
             self.add_pages(topic, stem, pages);
         }
-        let outputs = Stretch::all(model, bands, Kind::Outputs);
+        let outputs = Stretch::all(model, bands, SeriesKind::Outputs);
         for stretch in outputs.iter().filter(|_| (2..=MOST_ALONE).contains(&outputs.len())) {
             let figure = Figure::new(&stretch.title).note(&note).panel(panel(stretch).title(""));
             self.add(Topic::FileOnly, &format!("bands-{}", stretch.series.name), [figure]);
@@ -154,13 +155,23 @@ impl Gallery {
         };
         let has_outputs = !run.study.model().outputs.is_empty();
         let of_compartments = if has_outputs { Topic::ForecastDetail } else { Topic::Forecast };
-        self.add_pages(Topic::Forecast, "forecast", fans.overview(Kind::Outputs));
-        self.add_pages(Topic::ForecastDetail, "forecast-drifts", fans.overview(Kind::Drifts));
-        self.add_pages(of_compartments, "forecast-compartments", fans.overview(Kind::Compartments));
+        self.add_pages(Topic::Forecast, "forecast", fans.overview(SeriesKind::Outputs));
+        self.add_pages(Topic::ForecastDetail, "forecast-drifts", fans.overview(SeriesKind::Drifts));
+        self.add_pages(
+            of_compartments,
+            "forecast-compartments",
+            fans.overview(SeriesKind::Compartments),
+        );
         self.add(Topic::Forecast, OF_SCENARIOS[1], fans.contrasts());
         for (name, pages) in fans.each_scenario() {
             self.add_pages(Topic::ForecastDetail, &format!("{}{name}", OF_SCENARIOS[0]), pages);
         }
+    }
+
+    /// The figures of one place on the page.
+    pub fn on(&self, topic: Topic) -> Document {
+        let exhibits = self.exhibits.iter().filter(|exhibit| exhibit.topic == topic);
+        exhibits.fold(Document::new(), |page, exhibit| page.figure(&exhibit.figure, &exhibit.file))
     }
 
     /// Each figure, after its file's name.

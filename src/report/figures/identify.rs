@@ -15,7 +15,7 @@ fn axis(unknown: &Contraction) -> Axis {
     let name = unknown.label.as_ref().unwrap_or(&unknown.name);
     let title =
         unknown.unit.as_ref().map_or_else(|| name.clone(), |unit| format!("{name} ({unit})"));
-    if unknown.scale.is_log { Axis::log(title) } else { Axis::linear(title) }
+    Axis::log_if(unknown.scale.is_log, title)
 }
 
 fn with_omissions(note: &str, shown: usize, count: usize) -> String {
@@ -106,7 +106,7 @@ pub(crate) fn next_measurement(
         let own = next.candidates.iter().filter(|candidate| candidate.series == *name);
         let mut points: Vec<_> =
             own.map(|candidate| (candidate.time, candidate.narrowing)).collect();
-        points.sort_by(|a, b| a.0.total_cmp(&b.0));
+        points.sort_by(|(a, _), (b, _)| a.total_cmp(b));
         [Mark::line(points.clone()).label(*name), Mark::points(points)]
             .map(|mark| mark.colour(Colour::series(index)))
     };

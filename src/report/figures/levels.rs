@@ -5,8 +5,8 @@ use calibrant_model::Model;
 use calibrant_present::chart::{Axis, Colour, Figure, Mark, Panel};
 use calibrant_study::predict::Bands;
 
-use super::bands::{Kind, Stretch, paged};
-use crate::report::terminal::estimates::by_kind;
+use super::bands::{SeriesKind, Stretch, paged};
+use crate::report::estimates::by_kind;
 use crate::run::Run;
 
 /// An array with more members than this has figures of its own, in small panels.
@@ -28,24 +28,23 @@ impl Pages {
     pub fn of(
         model: &Model,
         bands: &Bands,
-        kind: Kind,
+        kind: SeriesKind,
         [title, note]: [&str; 2],
         panel: impl Fn(&Stretch) -> Panel,
     ) -> Self {
         let stretches = Stretch::all(model, bands, kind);
-        let array =
-            |stretch: &Stretch| model.arrays.member(&stretch.series.name).map(|it| &it.array);
+        let array = |stretch: &Stretch| {
+            model.arrays.member(&stretch.series.name).map(|member| &member.array)
+        };
         let arrays = stretches.chunk_by(|a, b| array(a) == array(b));
         let (long, short): (Vec<_>, Vec<_>) =
-            arrays.partition(|it| it.len() > FEW && array(&it[0]).is_some());
+            arrays.partition(|members| members.len() > FEW && array(&members[0]).is_some());
         let panels: Vec<Panel> = short.into_iter().flatten().map(&panel).collect();
         let mut pages = Self { shown: paged(title, note, &panels), further: Vec::new() };
         for members in long {
             let name = model.arrays.array_of(&members[0].series.name);
             let small = |stretch: &Stretch| {
-                let levels =
-                    model.arrays.member(&stretch.series.name).map(|it| model.arrays.levels(it));
-                panel(stretch).title(levels.unwrap_or_default().join(", ")).small()
+                panel(stretch).title(levels(model, &stretch.series.name)).small()
             };
             let figure = |part: &[Stretch], extent: String| {
                 let title = format!("{title}: {name}{extent}");
@@ -63,7 +62,7 @@ impl Pages {
             });
             // The outputs are what a reader looks for, level by level.
             pages.shown.extend(match kind {
-                Kind::Outputs => whole.next(),
+                SeriesKind::Outputs => whole.next(),
                 _ => Some(figure(&members[..FEW], format!(", the first {FEW} of {count} levels"))),
             });
             pages.further.extend(whole);
@@ -86,23 +85,25 @@ pub(crate) fn forests(run: &Run) -> Vec<(&str, Figure)> {
         }
         let rows: Vec<&Summary> =
             sorted.into_iter().step_by(members.len().div_ceil(MOST_ROWS)).collect();
-        let level = |it: &&Summary| arrays.member(&it.name).map(|it| arrays.levels(it).join(", "));
         let placed = || (0..).map(f64::from).zip(&rows);
         let intervals = |ends: fn(&Summary) -> Option<(f64, f64)>| {
             Mark::intervals(
-                placed().filter_map(|(y, it)| ends(it).map(|(low, high)| (y, low, high))),
+                placed().filter_map(|(y, summary)| ends(summary).map(|(low, high)| (y, low, high))),
             )
         };
         let marks = [
-            intervals(|it| it.q025.zip(it.q975)),
-            intervals(|it| it.q25.zip(it.q75)).size(3.5),
-            Mark::points(placed().map(|(y, it)| (point(it), y))).size(3.0),
+            intervals(|summary| summary.q025.zip(summary.q975)),
+            intervals(|summary| summary.q25.zip(summary.q75)).size(3.5),
+            Mark::points(placed().map(|(y, summary)| (point(summary), y))).size(3.0),
         ];
-        let low = rows.iter().filter_map(|it| it.q025).fold(f64::INFINITY, f64::min);
-        let is_wide = low > 0.0 && rows.iter().any(|it| it.q975 > Some(10.0 * low));
+        let low = rows.iter().filter_map(|summary| summary.q025).fold(f64::INFINITY, f64::min);
+        let is_wide = low > 0.0 && rows.iter().any(|summary| summary.q975 > Some(10.0 * low));
         let name = arrays.member(&members[0].name).map_or("", |member| &member.array);
-        let axis = if is_wide { Axis::log(name) } else { Axis::linear(name) };
-        let panel = Panel::new(axis, Axis::categories(rows.iter().filter_map(level)));
+        let axis = Axis::log_if(is_wide, name);
+        let panel = Panel::new(
+            axis,
+            Axis::categories(rows.iter().map(|summary| levels(run.study.model(), &summary.name))),
+        );
         let thinned = if rows.len() < members.len() {
             " Evenly spaced levels stand for the rest."
         } else {
@@ -116,4 +117,13 @@ pub(crate) fn forests(run: &Run) -> Vec<(&str, Figure)> {
     };
     let by_array = members.chunk_by(|a, b| arrays.array_of(&a.name) == arrays.array_of(&b.name));
     by_array.filter(|members| members.len() > 1).take(MOST_FORESTS).map(forest).collect()
+}
+
+/// The levels of an array's member, as in `Ohio, young`.
+fn levels(model: &Model, name: &str) -> String {
+    model
+        .arrays
+        .member(name)
+        .map(|member| model.arrays.levels(member).join(", "))
+        .unwrap_or_default()
 }

@@ -2,6 +2,7 @@
 
 pub(crate) mod bands;
 pub(crate) mod chains;
+pub(crate) mod control;
 pub(crate) mod fans;
 pub(crate) mod fit;
 pub(crate) mod flows;

@@ -5,7 +5,7 @@ use calibrant_core::Calendar;
 use calibrant_core::format::count;
 use calibrant_present::chart::{Axis, Figure, Mark, Panel};
 
-use crate::report::terminal::sensitivity::{failures, heading, ignored, name, ranked};
+use crate::report::sensitivity::{failures, heading, ignored, name, ranked};
 
 const MOST_BARS: usize = 25;
 const MOST_BARS_FOR_ONE_OUTPUT: usize = 10;
@@ -95,7 +95,8 @@ fn by_output(
 ) -> Figure {
     let most = if result.outputs.len() == 1 { MOST_BARS } else { MOST_BARS_FOR_ONE_OUTPUT };
     let panel = |output: &Response| {
-        let mut rows = ranked(output, kinds[0].1);
+        let (_, first) = kinds[0];
+        let mut rows = ranked(output, first);
         rows.truncate(most);
         let mut series = Vec::new();
         let mut intervals = Vec::new();

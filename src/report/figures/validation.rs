@@ -59,23 +59,17 @@ fn intervals(title: &str, rows: Vec<&Predicted>, clock: &Clock) -> Figure {
         let low = ends().fold(f64::INFINITY, f64::min);
         let high = ends().fold(0.0, f64::max);
         let name = &rows[0].datum.series;
-        let value = if low > 0.0 && high > LOG_AXIS_RATIO * low {
-            Axis::log(name)
-        } else {
-            Axis::linear(name)
-        };
-        let bars = |ends: fn(&Predicted) -> (f64, f64)| {
-            Mark::error_bars(rows.iter().map(|row| (row.datum.time, ends(row).0, ends(row).1)))
-        };
+        let value = Axis::log_if(low > 0.0 && high > LOG_AXIS_RATIO * low, name);
+        let wide = Mark::error_bars(rows.iter().map(|row| (row.datum.time, row.q025, row.q975)));
+        let narrow = Mark::error_bars(rows.iter().map(|row| (row.datum.time, row.q25, row.q75)));
         let seen = [
             (None, Symbol::Dot, "observed"),
             (Some(Side::Below), Symbol::Below, "observed to be lower"),
             (Some(Side::Above), Symbol::Above, "observed to be higher"),
         ];
-        let seen = seen.into_iter().filter_map(|(side, symbol, label)| {
+        let seen = seen.map(|(side, symbol, label)| {
             let data = rows.iter().map(|row| &row.datum).filter(|datum| datum.censored == side);
-            let points: Vec<_> = data.map(|datum| (datum.time, datum.observed)).collect();
-            (!points.is_empty()).then(|| Mark::points(points).symbol(symbol).label(label))
+            Mark::points(data.map(|datum| (datum.time, datum.observed))).symbol(symbol).label(label)
         });
         let width = (120.0 / rows.len() as f64).clamp(1.0, 8.0);
         let mut time = Axis::time(clock);
@@ -87,18 +81,8 @@ fn intervals(title: &str, rows: Vec<&Predicted>, clock: &Clock) -> Figure {
         let is_whole = rows.iter().all(|row| row.datum.time.fract() == 0.0);
         Panel::new(if is_whole { time.whole_numbers() } else { time }, value)
             .title(&rows[0].datum.label)
-            .mark(
-                bars(|row| (row.q025, row.q975))
-                    .colour(Colour::SKY)
-                    .size(width / 2.0)
-                    .label("95% interval"),
-            )
-            .mark(
-                bars(|row| (row.q25, row.q75))
-                    .colour(Colour::BLUE)
-                    .size(width)
-                    .label("50% interval"),
-            )
+            .mark(wide.colour(Colour::SKY).size(width / 2.0).label("95% interval"))
+            .mark(narrow.colour(Colour::BLUE).size(width).label("50% interval"))
             .marks(seen)
     };
     let note = "Intervals include measurement noise.".to_owned() + &cut_short(groups.len());

@@ -1,5 +1,7 @@
 //! What an axis measures, and the scale that the data give it.
 
+use std::ops::Range;
+
 use calibrant_core::time::{Clock, TimeUnit};
 use chrono::NaiveDate;
 
@@ -7,14 +9,14 @@ use chrono::NaiveDate;
 #[derive(Clone, Debug)]
 pub struct Axis {
     pub(super) title: String,
-    pub(super) kind: Kind,
+    pub(super) kind: AxisKind,
     pub(super) whole_numbers: bool,
     range: Option<(f64, f64)>,
     included: Vec<f64>,
 }
 
 #[derive(Clone, Debug)]
-pub(super) enum Kind {
+pub(super) enum AxisKind {
     Linear,
     Log,
     Percent,
@@ -27,44 +29,44 @@ pub(super) enum Kind {
 }
 
 impl Axis {
-    fn new(title: impl Into<String>, kind: Kind) -> Self {
+    fn new(title: impl Into<String>, kind: AxisKind) -> Self {
         Self { title: title.into(), kind, whole_numbers: false, range: None, included: Vec::new() }
     }
 
     /// An evenly spaced axis. Give the unit in the title.
     pub fn linear(title: impl Into<String>) -> Self {
-        Self::new(title, Kind::Linear)
+        Self::new(title, AxisKind::Linear)
     }
 
-    /// A logarithmic axis.
-    pub fn log(title: impl Into<String>) -> Self {
-        Self::new(title, Kind::Log)
+    /// A logarithmic axis if `is_log`, and otherwise a linear one.
+    pub fn log_if(is_log: bool, title: impl Into<String>) -> Self {
+        Self::new(title, if is_log { AxisKind::Log } else { AxisKind::Linear })
     }
 
     /// Shares, where 1 is shown as 100%.
     pub fn percent(title: impl Into<String>) -> Self {
-        Self::new(title, Kind::Percent)
+        Self::new(title, AxisKind::Percent)
     }
 
     /// A model's time: years, dates, or a count of its unit.
     pub fn time(clock: &Clock) -> Self {
         match (clock.unit, clock.origin) {
-            _ if clock.counts_calendar_years() => Self::new("Year", Kind::Time),
+            _ if clock.counts_calendar_years() => Self::new("Year", AxisKind::Time),
             (TimeUnit::Year, _) | (_, None) => {
-                Self::new(format!("Time ({}s)", clock.unit.name()), Kind::Time)
+                Self::new(format!("Time ({}s)", clock.unit.name()), AxisKind::Time)
             }
-            (_, Some(origin)) => Self::new("Date", Kind::Dates(*clock, origin)),
+            (_, Some(origin)) => Self::new("Date", AxisKind::Dates(*clock, origin)),
         }
     }
 
-    /// Named places at 0, 1, 2, … from the left or from the top.
+    /// Named rows at 0, 1, 2, … from the top, for a y axis.
     pub fn categories(labels: impl IntoIterator<Item = impl Into<String>>) -> Self {
-        Self::new("", Kind::Categories(labels.into_iter().map(Into::into).collect()))
+        Self::new("", AxisKind::Categories(labels.into_iter().map(Into::into).collect()))
     }
 
     /// A linear axis without ticks, for heights that matter only against each other.
     pub fn bare(title: impl Into<String>) -> Self {
-        Self::new(title, Kind::Bare)
+        Self::new(title, AxisKind::Bare)
     }
 
     /// Fixes the ends. Marks beyond them are clipped.
@@ -87,9 +89,9 @@ impl Axis {
 
     /// The scale that shows all of `values`.
     pub(super) fn scale(&self, values: &[f64]) -> Scale {
-        let log = matches!(self.kind, Kind::Log);
-        if let Kind::Categories(labels) = &self.kind {
-            return Scale { low: -0.5, high: labels.len().max(1) as f64 - 0.5, log };
+        let log = matches!(self.kind, AxisKind::Log);
+        if let AxisKind::Categories(labels) = &self.kind {
+            return Scale { low: labels.len().max(1) as f64 - 0.5, high: -0.5, log };
         }
         let unit = Scale { low: 0.0, high: 1.0, log };
         if let Some((low, high)) = self.range
@@ -106,12 +108,12 @@ impl Axis {
         };
         let margin = match self.kind {
             _ if is_wide(low, high) => 0.04 * (high - low),
-            Kind::Linear | Kind::Percent if high.abs() > SMALLEST => 0.1 * high.abs(),
+            AxisKind::Linear | AxisKind::Percent if high.abs() > SMALLEST => 0.1 * high.abs(),
             _ => (1e-6 * high.abs()).max(1.0),
         };
         // Bars and counts stand on the axis, with no margin below zero.
         let stands_on_zero =
-            !log && low == 0.0 && !matches!(self.kind, Kind::Time | Kind::Dates(..));
+            !log && low == 0.0 && !matches!(self.kind, AxisKind::Time | AxisKind::Dates(..));
         Scale { low: if stands_on_zero { 0.0 } else { low - margin }, high: high + margin, log }
     }
 }
@@ -134,7 +136,7 @@ pub(super) struct Scale {
 }
 
 impl Scale {
-    fn shows(self, x: f64) -> bool {
+    pub(super) fn shows(self, x: f64) -> bool {
         x.abs() < LARGEST && (!self.log || x > 0.0)
     }
 
@@ -147,8 +149,8 @@ impl Scale {
         Some((self.straightened(x)? - self.low) / (self.high - self.low))
     }
 
-    /// As `fraction`, for the edge of an area: one that can't be shown runs to the axis's end.
-    pub(super) fn edge(self, x: f64) -> Option<f64> {
-        self.fraction(x).or((!x.is_nan()).then_some(if x > 0.0 { 1.0 } else { 0.0 }))
+    /// The values at its ends.
+    pub(super) fn range(self) -> Range<f64> {
+        if self.log { 10f64.powf(self.low)..10f64.powf(self.high) } else { self.low..self.high }
     }
 }

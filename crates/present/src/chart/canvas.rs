@@ -11,7 +11,7 @@ use super::{Colour, Point};
 use crate::escape;
 
 /// plotters takes whole numbers, so everything is drawn this much larger than it is shown.
-const SCALE: f64 = 10.0;
+pub(super) const SCALE: f64 = 10.0;
 /// plotters divides a font's size by this.
 const FONT_SCALE: f64 = 1.24;
 /// Attributes that plotters repeats on each element, and that are defaults or set on the root.
@@ -37,7 +37,7 @@ impl Pen {
         Self { colour, opacity: 1.0, width, dashed: false }
     }
 
-    fn style(self) -> ShapeStyle {
+    pub(super) fn style(self) -> ShapeStyle {
         rgb(self.colour).mix(self.opacity).stroke_width(scaled(self.width) as u32)
     }
 }
@@ -50,8 +50,6 @@ pub(super) enum Anchor {
     End,
     /// The middle of text that reads upwards.
     Upright,
-    /// The end of text that reads upwards.
-    Hanging,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -63,8 +61,8 @@ pub(super) struct Rectangle {
 }
 
 impl Rectangle {
-    pub(super) fn between(a: Point, b: Point) -> Self {
-        Self { left: a.0.min(b.0), top: a.1.min(b.1), right: a.0.max(b.0), bottom: a.1.max(b.1) }
+    pub(super) fn between((x, y): Point, (u, v): Point) -> Self {
+        Self { left: x.min(u), top: y.min(v), right: x.max(u), bottom: y.max(v) }
     }
 
     pub(super) fn around((x, y): Point, width: f64, height: f64) -> Self {
@@ -112,45 +110,55 @@ pub(super) struct Canvas {
 }
 
 impl Canvas {
-    /// Keeps what `draw` puts on a backend of its own. plotters has no groups, so this is what
-    /// lets its elements be dashed and clipped.
-    fn keep<E>(&mut self, draw: impl FnOnce(&mut SVGBackend) -> Result<(), E>) {
+    /// Keeps what `draw` puts on a backend of its own, of this size. plotters has no groups, so this
+    /// is what lets its elements be dashed and clipped.
+    pub(super) fn keep<T, E>(
+        &mut self,
+        size: Point,
+        draw: impl FnOnce(SVGBackend) -> Result<T, E>,
+    ) -> Option<T> {
         let mut document = String::new();
+        let (width, height) = coordinate(size);
         // Drawing into a string can't fail.
-        let _ = draw(&mut SVGBackend::with_string(&mut document, (0, 0)));
+        let drawn =
+            draw(SVGBackend::with_string(&mut document, (width as u32, height as u32))).ok();
         let elements = document.split_once('\n').map_or("", |(_root, rest)| rest);
-        let elements = elements.trim_end().trim_end_matches("</svg>").trim_end();
-        let (head, points) =
-            elements.split_at(elements.find(" points=\"").unwrap_or(elements.len()));
-        let head =
-            REDUNDANT.iter().fold(head.to_owned(), |text, needless| text.replace(needless, ""));
-        self.body.extend([&head, points]);
+        let elements = elements.trim_end().trim_end_matches("</svg>");
+        self.body += &REDUNDANT
+            .iter()
+            .fold(elements.to_owned(), |text, needless| text.replace(needless, ""));
         self.body.push('\n');
+        drawn
+    }
+
+    /// One element. Only charts heed a backend's size.
+    fn element<E>(&mut self, draw: impl FnOnce(&mut SVGBackend) -> Result<(), E>) {
+        self.keep((0.0, 0.0), |mut svg| draw(&mut svg));
     }
 
     pub(super) fn line(&mut self, points: &[Point], pen: Pen) {
         if pen.dashed {
             self.body.push_str("<g stroke-dasharray=\"50 35\">");
         }
-        self.keep(|svg| svg.draw_path(points.iter().copied().map(coordinate), &pen.style()));
+        self.element(|svg| svg.draw_path(points.iter().copied().map(coordinate), &pen.style()));
         if pen.dashed {
             self.body.push_str("</g>");
         }
     }
 
     pub(super) fn polygon(&mut self, points: &[Point], pen: Pen) {
-        self.keep(|svg| svg.fill_polygon(points.iter().copied().map(coordinate), &pen.style()));
+        self.element(|svg| svg.fill_polygon(points.iter().copied().map(coordinate), &pen.style()));
     }
 
     pub(super) fn rectangle(&mut self, area: Rectangle, pen: Pen) {
         let from = coordinate((area.left, area.top));
         let to = coordinate((area.right, area.bottom));
-        self.keep(|svg| svg.draw_rect(from, to, &pen.style(), true));
+        self.element(|svg| svg.draw_rect(from, to, &pen.style(), true));
     }
 
     pub(super) fn circle(&mut self, centre: Point, radius: f64, pen: Pen, filled: bool) {
         let radius = scaled(radius) as u32;
-        self.keep(|svg| svg.draw_circle(coordinate(centre), radius, &pen.style(), filled));
+        self.element(|svg| svg.draw_circle(coordinate(centre), radius, &pen.style(), filled));
     }
 
     /// Many dots as round-ended strokes of no length, which take a fifth of the bytes of circles.
@@ -177,18 +185,14 @@ impl Canvas {
 
     /// One line of text, centred on `at` from top to bottom.
     pub(super) fn text(&mut self, text: &str, at: Point, font: Font, anchor: Anchor) {
-        let weight = if font.bold { FontStyle::Bold } else { FontStyle::Normal };
         let (across, turn) = match anchor {
             Anchor::Start => (HPos::Left, FontTransform::None),
             Anchor::Middle => (HPos::Center, FontTransform::None),
             Anchor::End => (HPos::Right, FontTransform::None),
             Anchor::Upright => (HPos::Center, FontTransform::Rotate270),
-            Anchor::Hanging => (HPos::Right, FontTransform::Rotate270),
         };
-        let face = ("sans-serif", font.size * SCALE * FONT_SCALE, weight).into_font();
-        let mut style = TextStyle::from(face.transform(turn)).pos(Pos::new(across, VPos::Center));
-        style.color = rgb(font.colour).to_backend_color();
-        self.keep(|svg| svg.draw_text(&escape::printable(text), &style, coordinate(at)));
+        let style = text_style(font).transform(turn).pos(Pos::new(across, VPos::Center));
+        self.element(|svg| svg.draw_text(&escape::printable(text), &style, coordinate(at)));
     }
 
     /// Lines of text, the top of the first at `top`.
@@ -233,13 +237,17 @@ impl Canvas {
     }
 }
 
+pub(super) fn text_style(font: Font) -> TextStyle<'static> {
+    let weight = if font.bold { FontStyle::Bold } else { FontStyle::Normal };
+    ("sans-serif", font.size * SCALE * FONT_SCALE, weight).into_font().color(&rgb(font.colour))
+}
+
 fn rgb(Colour(r, g, b): Colour) -> RGBColor {
     RGBColor(r, g, b)
 }
 
-fn scaled(pixels: f64) -> i32 {
-    // Renderers misdraw shapes that reach very far outside the picture.
-    (pixels.clamp(-1e5, 1e5) * SCALE).round() as i32
+pub(super) fn scaled(pixels: f64) -> i32 {
+    (pixels * SCALE).round() as i32
 }
 
 fn coordinate((x, y): Point) -> (i32, i32) {

@@ -1,5 +1,7 @@
 //! A grid of panels with a title, a legend and a note.
 
+use calibrant_core::wording::as_flags;
+
 use super::Point;
 use super::canvas::{Anchor, Canvas};
 use super::font::Font;
@@ -21,7 +23,7 @@ const NARROWEST_PANEL: f64 = 150.0;
 const PHONE_WIDTH: f64 = 340.0;
 
 /// Panels in rows, under one legend.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct Figure {
     title: String,
     note: String,
@@ -34,15 +36,7 @@ pub struct Figure {
 
 impl Figure {
     pub fn new(title: impl Into<String>) -> Self {
-        let title = title.into();
-        Self {
-            title,
-            note: String::new(),
-            panels: Vec::new(),
-            network: None,
-            columns: None,
-            plot_height: None,
-        }
+        Self { title: title.into(), ..Self::default() }
     }
 
     pub fn panel(self, panel: Panel) -> Self {
@@ -80,7 +74,7 @@ impl Figure {
 
     /// Sets the sentences under the figure: how to read it, and what it assumes.
     pub fn note(mut self, note: impl Into<String>) -> Self {
-        self.note = note.into();
+        self.note = as_flags(&note.into());
         self
     }
 
@@ -143,9 +137,7 @@ impl Figure {
             .map(|panel| Some(panel.as_ref()?.lay_out(width, self.height_for(width))))
             .collect();
         for column in 0..columns {
-            let lefts = layouts.iter().skip(column).step_by(columns).flatten().map(|l| l.left);
-            let left = lefts.fold(0.0, f64::max);
-            layouts.iter_mut().skip(column).step_by(columns).flatten().for_each(|l| l.left = left);
+            line_up(layouts.iter_mut().skip(column).step_by(columns).flatten().collect());
         }
         let mut top = 0.0;
         for row in layouts.chunks(columns) {
@@ -160,7 +152,7 @@ impl Figure {
     }
 
     /// A `figure` element whose panels are separate pictures, so that they stack on a phone.
-    pub fn html(&self) -> String {
+    pub(crate) fn html(&self) -> String {
         let body = if self.network.is_some() || self.panels.iter().any(Option::is_none) {
             // Places matter in these, so they stay whole.
             let (body, (width, height)) = self.body();
@@ -190,8 +182,7 @@ impl Figure {
         let panels = self.panels.iter().flatten();
         let mut layouts: Vec<Layout> =
             panels.clone().map(|panel| panel.lay_out(width, self.height_for(width))).collect();
-        let left = layouts.iter().map(|layout| layout.left).fold(0.0, f64::max);
-        layouts.iter_mut().for_each(|layout| layout.left = left);
+        line_up(layouts.iter_mut().collect());
         let top = layouts.iter().map(Layout::top).fold(0.0, f64::max);
         let pictures = panels.zip(layouts).map(|(panel, layout)| {
             let mut canvas = Canvas::default();
@@ -201,4 +192,10 @@ impl Figure {
         });
         pictures.collect()
     }
+}
+
+/// Gives them all the widest of their left margins.
+fn line_up(layouts: Vec<&mut Layout>) {
+    let left = layouts.iter().map(|layout| layout.left).fold(0.0, f64::max);
+    layouts.into_iter().for_each(|layout| layout.left = left);
 }

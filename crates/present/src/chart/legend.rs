@@ -10,7 +10,9 @@ const TEXT_OFFSET: f64 = SWATCH + 5.0;
 const GAP: f64 = 12.0;
 
 /// Labels in order of first use, each with one mark of every shape that bears it.
-pub(super) struct Legend<'a>(Vec<(&'a str, Vec<&'a Mark>)>);
+pub(super) struct Legend<'a> {
+    entries: Vec<(&'a str, Vec<&'a Mark>)>,
+}
 
 impl<'a> Legend<'a> {
     pub(super) fn of(marks: impl Iterator<Item = &'a Mark>) -> Self {
@@ -27,34 +29,34 @@ impl<'a> Legend<'a> {
                 }
             }
         }
-        Self(entries)
+        Self { entries }
     }
 
-    /// Draws the entries in rows from `corner`, and returns the height that they take.
-    pub(super) fn draw(&self, canvas: &mut Canvas, corner: Point, width: f64) -> f64 {
+    /// Draws the entries in rows from a corner, and returns the height that they take.
+    pub(super) fn draw(&self, canvas: &mut Canvas, (left, start): Point, width: f64) -> f64 {
         let font = Font::BODY;
         let mut x = 0.0;
-        let mut top = corner.1;
+        let mut top = start;
         let mut row_height = 0.0_f64;
-        for (label, marks) in &self.0 {
+        for (label, marks) in &self.entries {
             let lines = font.wrap(label, width - TEXT_OFFSET, 3);
             let entry_width = TEXT_OFFSET + font.widest(&lines);
             if x > 0.0 && x + entry_width > width {
                 (x, top, row_height) = (0.0, top + row_height, 0.0);
             }
             for mark in marks {
-                swatch(canvas, mark, (corner.0 + x + SWATCH / 2.0, top + font.leading() / 2.0));
+                swatch(canvas, mark, (left + x + SWATCH / 2.0, top + font.leading() / 2.0));
             }
-            canvas.lines(&lines, (corner.0 + x + TEXT_OFFSET, top), font, Anchor::Start);
+            canvas.lines(&lines, (left + x + TEXT_OFFSET, top), font, Anchor::Start);
             x += entry_width + GAP;
             row_height = row_height.max(font.height(&lines) + 4.0);
         }
-        top + row_height - corner.1
+        top + row_height - start
     }
 
     /// Each entry as a picture and its text, for a page to lay out.
     pub(super) fn html(&self) -> String {
-        let entries = self.0.iter().map(|(label, marks)| {
+        let entries = self.entries.iter().map(|(label, marks)| {
             let mut canvas = Canvas::default();
             for mark in marks {
                 swatch(&mut canvas, mark, (SWATCH / 2.0, 7.0));
@@ -76,8 +78,10 @@ fn swatch(canvas: &mut Canvas, mark: &Mark, (x, y): Point) {
         Shape::Ribbon(_) | Shape::Boxes(_) => {
             canvas.rectangle(Rectangle::around((x, y), SWATCH, 12.0), mark.pen);
         }
-        Shape::Vertical(_) => canvas.line(&[(x, y - 7.0), (x, y + 7.0)], bold),
-        Shape::Line(_) | Shape::Segments(_) | Shape::Horizontal(_) => {
+        Shape::Segments(ref ends) if ends.iter().all(|((_, low), _)| low.is_infinite()) => {
+            canvas.line(&[(x, y - 7.0), (x, y + 7.0)], bold);
+        }
+        Shape::Line(_) | Shape::Segments(_) => {
             canvas.line(&[(x - SWATCH / 2.0, y), (x + SWATCH / 2.0, y)], bold);
         }
     }

@@ -22,8 +22,6 @@ pub(super) enum Shape {
     Segments(Vec<(Point, Point)>),
     /// Opposite corners.
     Boxes(Vec<(Point, Point)>),
-    Vertical(f64),
-    Horizontal(f64),
 }
 
 /// How points are drawn.
@@ -95,12 +93,17 @@ impl Mark {
 
     /// A dashed line from the bottom of the panel to the top.
     pub fn vertical(x: f64) -> Self {
-        Self::new(Shape::Vertical(x), Colour::GREY, 1.2).dashed()
+        Self::error_bars(x.is_finite().then_some((x, f64::NEG_INFINITY, f64::INFINITY)))
+            .into_guide()
     }
 
     /// A dashed line across the panel.
     pub fn horizontal(y: f64) -> Self {
-        Self::new(Shape::Horizontal(y), Colour::GREY, 1.2).dashed()
+        Self::intervals(y.is_finite().then_some((y, f64::NEG_INFINITY, f64::INFINITY))).into_guide()
+    }
+
+    fn into_guide(self) -> Self {
+        self.colour(Colour::GREY).size(1.2).dashed()
     }
 
     /// Names the mark in the legend. Marks with the same label share an entry.
@@ -138,7 +141,7 @@ impl Mark {
         self
     }
 
-    /// The points that the axes must reach. NaN stands for a coordinate that the mark doesn't have.
+    /// The points that the axes must reach.
     pub(super) fn extent(&self) -> Vec<Point> {
         match &self.shape {
             Shape::Line(points) | Shape::Points(points) => points.clone(),
@@ -146,8 +149,6 @@ impl Mark {
             Shape::Segments(pairs) | Shape::Boxes(pairs) => {
                 pairs.iter().flat_map(|&(a, b)| [a, b]).collect()
             }
-            Shape::Vertical(x) => vec![(*x, f64::NAN)],
-            Shape::Horizontal(y) => vec![(f64::NAN, *y)],
         }
     }
 }

@@ -7,6 +7,7 @@ mod canvas;
 mod colour;
 mod figure;
 mod font;
+mod frame;
 mod legend;
 mod mark;
 mod network;

@@ -7,9 +7,11 @@ use super::font::Font;
 use super::placement::{Place, arrange};
 use super::{Colour, Point};
 
-const BOX: Point = (116.0, 52.0);
-/// From one place on the lattice to the next: half a column, and a row.
-const PITCH: Point = (102.0, 128.0);
+const BOX_WIDTH: f64 = 116.0;
+const BOX_HEIGHT: f64 = 52.0;
+/// From one place on the lattice to the next.
+const HALF_COLUMN: f64 = 102.0;
+const ROW: f64 = 128.0;
 const WIDEST: f64 = 940.0;
 const BORDER: f64 = 8.0;
 /// How far an arrow from or to the outside reaches beyond its box.
@@ -54,9 +56,10 @@ impl Drawing {
         let places = arrange(network.boxes.len(), &links);
         let labelled = network.arrows.iter().filter(|arrow| !arrow.label.is_empty()).count();
         // A tangle is spread out, as far as the page allows, until its labels have room.
-        let span = PITCH.0 * f64::from(places.iter().map(|place| place.0).max().unwrap_or(0));
+        let span = HALF_COLUMN * f64::from(places.iter().map(|place| place.x).max().unwrap_or(0));
         let mut best = Self::spread(network, &inner, &places, 1.0);
-        for stretch in [1.25, 1.5, 1.75, 2.0].into_iter().filter(|s| s * span + BOX.0 < WIDEST) {
+        for stretch in [1.25, 1.5, 1.75, 2.0].into_iter().filter(|s| s * span + BOX_WIDTH < WIDEST)
+        {
             if best.labels.len() < labelled {
                 let wider = Self::spread(network, &inner, &places, stretch);
                 best = std::cmp::max_by_key(wider, best, |drawing| drawing.labels.len());
@@ -66,9 +69,9 @@ impl Drawing {
     }
 
     fn spread(network: &Network, inner: &[(usize, usize)], places: &[Place], by: f64) -> Self {
-        let boxes = places.iter().map(|&(x, y)| {
-            let centre = (f64::from(x) * PITCH.0 * by, f64::from(y) * PITCH.1 * by);
-            Rectangle::around(centre, BOX.0, BOX.1)
+        let boxes = places.iter().map(|&Place { x, y }| {
+            let centre = (f64::from(x) * HALF_COLUMN * by, f64::from(y) * ROW * by);
+            Rectangle::around(centre, BOX_WIDTH, BOX_HEIGHT)
         });
         let texts = network.boxes.clone();
         let boxes = boxes.collect();
@@ -100,33 +103,29 @@ impl Drawing {
     fn route(&self, from: usize, to: usize, is_two_way: bool) -> Vec<Point> {
         let a = self.boxes[from].centre();
         let b = self.boxes[to].centre();
-        let length = (b.0 - a.0).hypot(b.1 - a.1);
-        let leftward = ((b.1 - a.1) / length, (a.0 - b.0) / length);
-        let steps = (length / 3.0) as u32;
+        let steps = (distance(a, b) / 3.0) as u32;
         let ends = [from, to].map(|end| self.boxes[end].grown(3.0));
         let curve = |bulge: f64| -> Vec<Point> {
             let points = (0..=steps).map(|i| f64::from(i) / f64::from(steps)).map(|s| {
                 let aside = if is_two_way { 6.0 } else { 0.0 } + 4.0 * bulge * s * (1.0 - s);
-                (
-                    a.0 + s * (b.0 - a.0) + aside * leftward.0,
-                    a.1 + s * (b.1 - a.1) + aside * leftward.1,
-                )
+                moved(moved(a, towards(a, b), s), leftward(a, b), aside)
             });
             points.filter(|&point| !ends.iter().any(|end| end.contains(point))).collect()
         };
-        let mut best = (usize::MAX, Vec::new());
+        let mut fewest = usize::MAX;
+        let mut best = Vec::new();
         for bulge in [0.0, 25.0, -25.0, 50.0, -50.0, 80.0, -80.0] {
             let path = curve(bulge);
             let meets = |area: &&Rectangle| path.iter().any(|&p| area.grown(2.0).contains(p));
             let met = self.boxes.iter().filter(meets).count();
-            if met < best.0 {
-                best = (met, path);
+            if met < fewest {
+                (fewest, best) = (met, path);
             }
             if met == 0 {
                 break;
             }
         }
-        best.1
+        best
     }
 
     /// A short path out of a box, clear of other arrows and near the `preferred` share of a turn.
@@ -140,7 +139,7 @@ impl Drawing {
         };
         let near: Vec<Point> = self.ink().filter(|&p| area.grown(2.0 * STUB).contains(p)).collect();
         let clearance = |path: &Vec<Point>| {
-            let gaps = path.iter().flat_map(|a| near.iter().map(|b| (a.0 - b.0).hypot(a.1 - b.1)));
+            let gaps = path.iter().flat_map(|&a| near.iter().map(move |&b| distance(a, b)));
             gaps.fold(20.0, f64::min)
         };
         let turns = [0.0, 0.5, 0.25, 0.75, 0.085, -0.085, 0.415, 0.585, 0.16, -0.16, 0.34, 0.66];
@@ -162,10 +161,8 @@ impl Drawing {
         let is_whole = |lines: &&Vec<String>| !lines.is_empty() && lines.join(" ") == arrow.label;
         let places = alongs.iter().flat_map(|along| {
             let i = ((path.len() - 2) as f64 * along) as usize;
-            let a = path[i];
-            let b = path[i + 1];
-            let step = (b.0 - a.0).hypot(b.1 - a.1);
-            [1.0, -1.0].map(|side| (a, (side * (b.1 - a.1) / step, side * (a.0 - b.0) / step)))
+            [leftward(path[i], path[i + 1]), leftward(path[i + 1], path[i])]
+                .map(|side| (path[i], side))
         });
         let mut candidates = places.flat_map(|((x, y), (nx, ny))| {
             wrappings.iter().filter(is_whole).map(move |lines| {
@@ -197,16 +194,26 @@ impl Drawing {
     /// Draws the network and returns its size.
     pub(super) fn draw(&self, canvas: &mut Canvas) -> Point {
         let bounds = self.bounds().grown(BORDER);
-        let moved = |(x, y): Point| (x - bounds.left, y - bounds.top);
+        let placed = |(x, y): Point| (x - bounds.left, y - bounds.top);
         for (arrow, path) in &self.paths {
-            let path: Vec<Point> = path.iter().copied().map(moved).collect();
+            let path: Vec<Point> = path.iter().copied().map(placed).collect();
             draw_arrow(canvas, &path, Pen { dashed: arrow.dashed, ..ARROW });
         }
         for (area, (name, label)) in self.boxes.iter().zip(&self.texts) {
-            draw_box(canvas, Rectangle::around(moved(area.centre()), BOX.0, BOX.1), name, label);
+            draw_box(
+                canvas,
+                Rectangle::around(placed(area.centre()), BOX_WIDTH, BOX_HEIGHT),
+                name,
+                label,
+            );
         }
         for (area, lines) in &self.labels {
-            canvas.lines(lines, moved((area.centre().0, area.top)), LABEL, Anchor::Middle);
+            canvas.lines(
+                lines,
+                placed((area.left.midpoint(area.right), area.top)),
+                LABEL,
+                Anchor::Middle,
+            );
         }
         (bounds.width(), bounds.height())
     }
@@ -215,11 +222,11 @@ impl Drawing {
 fn draw_arrow(canvas: &mut Canvas, path: &[Point], pen: Pen) {
     let tip = path[path.len() - 1];
     let neck = path.len().saturating_sub(4);
-    let (x, y) = path[neck];
-    let barb = (0.42 * (tip.1 - y), 0.42 * (x - tip.0));
-    let shaft: Vec<Point> = path[..neck].iter().step_by(6).copied().chain([(x, y)]).collect();
+    let barb =
+        |by: f64| moved(path[neck], leftward(path[neck], tip), by * distance(path[neck], tip));
+    let shaft: Vec<Point> = path[..neck].iter().step_by(6).copied().chain([path[neck]]).collect();
     canvas.line(&shaft, pen);
-    canvas.polygon(&[tip, (x + barb.0, y + barb.1), (x - barb.0, y - barb.1)], pen);
+    canvas.polygon(&[tip, barb(0.42), barb(-0.42)], pen);
 }
 
 fn draw_box(canvas: &mut Canvas, area: Rectangle, name: &str, label: &str) {
@@ -233,4 +240,22 @@ fn draw_box(canvas: &mut Canvas, area: Rectangle, name: &str, label: &str) {
     let top = middle - (bold.height(&name) + small.height(&label)) / 2.0;
     canvas.lines(&name, (x, top), bold, Anchor::Middle);
     canvas.lines(&label, (x, top + bold.height(&name)), small, Anchor::Middle);
+}
+
+fn towards((x, y): Point, (u, v): Point) -> Point {
+    (u - x, v - y)
+}
+
+fn distance((x, y): Point, (u, v): Point) -> f64 {
+    (u - x).hypot(v - y)
+}
+
+/// The unit vector to the left of the way from `a` to `b`.
+fn leftward(a: Point, b: Point) -> Point {
+    let (across, down) = towards(a, b);
+    (down / distance(a, b), -across / distance(a, b))
+}
+
+fn moved((x, y): Point, (across, down): Point, times: f64) -> Point {
+    (x + times * across, y + times * down)
 }

@@ -3,48 +3,30 @@
 use std::collections::HashSet;
 
 use super::Point;
-use super::axis::Scale;
 use super::canvas::{Canvas, Pen, Rectangle};
+use super::frame::Frame;
 use super::mark::{Mark, Shape, Symbol};
 
 /// More dots than this are written in the compact form.
 const MANY_DOTS: usize = 12;
 
-/// Where a panel's values fall on the canvas.
-pub(super) struct Frame {
-    pub(super) area: Rectangle,
-    pub(super) x: Scale,
-    pub(super) y: Scale,
-    /// Whether y grows down the page, as categories do.
-    pub(super) downward: bool,
-}
-
-impl Frame {
-    fn at(&self, across: f64, up: f64) -> Point {
-        let down = if self.downward { up } else { 1.0 - up };
-        (self.area.left + across * self.area.width(), self.area.top + down * self.area.height())
-    }
-
-    pub(super) fn across(&self, x: f64) -> Option<f64> {
-        Some(self.at(self.x.fraction(x)?, 0.0).0)
-    }
-
-    pub(super) fn down(&self, y: f64) -> Option<f64> {
-        Some(self.at(0.0, self.y.fraction(y)?).1)
-    }
-
-    fn point(&self, (x, y): Point) -> Option<Point> {
-        Some((self.across(x)?, self.down(y)?))
-    }
-
-    fn corner(&self, (x, y): Point) -> Option<Point> {
-        Some(self.at(self.x.edge(x)?, self.y.edge(y)?))
+/// Not by plotters' series, which bend a line that leaves the panel to its edge, and write every
+/// point, dot and dash as it comes.
+pub(super) fn paint(canvas: &mut Canvas, marks: &[Mark], frame: &Frame) {
+    let is_points = |mark: &Mark| matches!(mark.shape, Shape::Points(_));
+    for marks in marks.chunk_by(|a, b| is_points(a) == is_points(b)) {
+        let draw = |canvas: &mut Canvas| marks.iter().for_each(|mark| shapes(canvas, mark, frame));
+        // A point on the edge is shown whole.
+        if is_points(&marks[0]) {
+            draw(canvas)
+        } else {
+            canvas.clipped(frame.area.grown(1.0), draw)
+        }
     }
 }
 
-pub(super) fn paint(canvas: &mut Canvas, mark: &Mark, frame: &Frame) {
+fn shapes(canvas: &mut Canvas, mark: &Mark, frame: &Frame) {
     let pen = mark.pen;
-    let area = frame.area;
     match &mark.shape {
         Shape::Line(points) => {
             for run in unbroken(points.iter().map(|&point| frame.point(point))) {
@@ -66,23 +48,12 @@ pub(super) fn paint(canvas: &mut Canvas, mark: &Mark, frame: &Frame) {
                 canvas.rectangle(Rectangle::between(a, b), pen);
             }
         }
-        Shape::Vertical(x) => {
-            if let Some(x) = frame.across(*x) {
-                canvas.line(&[(x, area.bottom), (x, area.top)], pen);
-            }
-        }
-        Shape::Horizontal(y) => {
-            if let Some(y) = frame.down(*y) {
-                canvas.line(&[(area.left, y), (area.right, y)], pen);
-            }
-        }
     }
 }
 
 fn ribbon(canvas: &mut Canvas, rows: &[(f64, f64, f64)], pen: Pen, frame: &Frame) {
     let edges = |&(x, low, high): &(f64, f64, f64)| {
-        frame.across(x)?;
-        frame.corner((x, low)).zip(frame.corner((x, high)))
+        frame.corner((x, low)).zip(frame.corner((x, high))).filter(|_| frame.shows_x(x))
     };
     for run in unbroken(rows.iter().map(edges)) {
         if let [(low, high)] = run[..] {
@@ -113,9 +84,7 @@ pub(super) fn symbol(canvas: &mut Canvas, symbol: Symbol, (x, y): Point, radius:
     let r = 1.4 * radius;
     match symbol {
         Symbol::Dot => canvas.circle((x, y), radius, pen, true),
-        Symbol::Ring => {
-            canvas.circle((x, y), radius, pen, false);
-        }
+        Symbol::Ring => canvas.circle((x, y), radius, pen, false),
         Symbol::Diamond => canvas.polygon(&[(x - r, y), (x, y - r), (x + r, y), (x, y + r)], pen),
         Symbol::Below => {
             canvas.polygon(&[(x - r, y - 1.0), (x + r, y - 1.0), (x, y + 1.3 * r)], pen)
@@ -143,19 +112,19 @@ fn unbroken<T>(items: impl Iterator<Item = Option<T>>) -> Vec<Vec<T>> {
 /// ends of each level stretch.
 fn simplified(points: &[Point]) -> Vec<Point> {
     let mut kept: Vec<Point> = Vec::new();
-    let mut keep = |point: Point| match kept[..] {
-        [.., last] if last == point => {}
-        [.., a, ref mut b] if a.1 == b.1 && b.1 == point.1 && a.0 <= b.0 && b.0 <= point.0 => {
-            *b = point;
+    let mut keep = |(x, y): Point| match kept[..] {
+        [.., last] if last == (x, y) => {}
+        [.., (start, level), (ref mut end, last)]
+            if level == y && last == y && (start..=x).contains(end) =>
+        {
+            *end = x
         }
-        _ => kept.push(point),
+        _ => kept.push((x, y)),
     };
-    for column in points.chunk_by(|a, b| a.0.floor() == b.0.floor()) {
-        let by_height = |a: &usize, b: &usize| column[*a].1.total_cmp(&column[*b].1);
-        let (top, bottom) = (0..column.len())
-            .min_by(by_height)
-            .zip((0..column.len()).max_by(by_height))
-            .unwrap_or_default();
+    for column in points.chunk_by(|(a, _), (b, _)| a.floor() == b.floor()) {
+        let heights = column.iter().map(|&(_, y)| y).enumerate();
+        let (top, _) = heights.clone().min_by(|(_, a), (_, b)| a.total_cmp(b)).unwrap_or_default();
+        let (bottom, _) = heights.max_by(|(_, a), (_, b)| a.total_cmp(b)).unwrap_or_default();
         if column.len() <= 3 {
             column.iter().copied().for_each(&mut keep);
         } else {

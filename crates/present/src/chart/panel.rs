@@ -1,19 +1,16 @@
 //! One pair of axes with its marks, and the room that its text needs.
 
-use super::axis::{Axis, Kind, Scale};
-use super::canvas::{Anchor, Canvas, Pen, Rectangle};
+use super::axis::{Axis, AxisKind, Scale};
+use super::canvas::{Anchor, Canvas, Rectangle};
 use super::font::Font;
-use super::mark::{Mark, Shape};
-use super::paint::{Frame, paint};
-use super::ticks::{self, Tick};
-use super::{Colour, Point};
+use super::frame::{Frame, LABEL_GAP, Ruler};
+use super::mark::Mark;
+use super::paint::paint;
+use super::{Colour, Point, ticks};
 
-const AXIS: Pen = Pen::new(Colour(0x55, 0x55, 0x55), 0.8);
-const GRID: Pen = Pen::new(Colour(0xE8, 0xE8, 0xE8), 0.7);
-const TICK: f64 = 4.0;
-/// From an axis to its labels.
-const LABEL_GAP: f64 = TICK + 3.0;
 const RIGHT_MARGIN: f64 = 14.0;
+/// How far a tick's label may reach beyond its panel.
+const OVERHANG: f64 = 4.0;
 /// The share of its row that a bar, or a group of bars, fills.
 const BAR: f64 = 0.72;
 
@@ -100,25 +97,25 @@ impl Panel {
     pub(super) fn lay_out(&self, width: f64, height: f64) -> Layout<'_> {
         let (xs, ys): (Vec<f64>, Vec<f64>) = self.marks.iter().flat_map(Mark::extent).unzip();
         let x = self.x.scale(&xs);
-        let y = self.y.scale(&ys);
+        let scale = self.y.scale(&ys);
         let (rows, height) = match &self.y.kind {
-            Kind::Categories(names) => {
+            AxisKind::Categories(names) => {
                 let wrap = |name: &String| Font::SMALL.wrap(name, (0.4 * width).min(260.0), 3);
-                let rows: Vec<_> = (0..).map(f64::from).zip(names.iter().map(wrap)).collect();
-                let needed = rows.iter().map(|(_, lines)| Font::SMALL.height(lines) + 4.0);
+                let rows: Vec<_> = names.iter().map(wrap).collect();
+                let needed = rows.iter().map(|lines| Font::SMALL.height(lines) + 4.0);
                 let row_height = needed.fold(self.row_height, f64::max);
                 let count = names.len().max(1) as f64;
                 (rows, height.clamp(count * row_height, count * (row_height + 14.0)))
             }
-            _ => {
-                let ticks = ticks::choose(&self.y, y, height, |_| Font::SMALL.leading());
-                (ticks.into_iter().map(|tick| (tick.value, vec![tick.label])).collect(), height)
-            }
+            _ => (Vec::new(), height),
         };
+        let ticks =
+            ticks::choose(&self.y, scale, height, [RIGHT_MARGIN; 2], |_| Font::SMALL.leading());
         let y_title = Font::BODY.wrap(&self.y.title, height + 10.0, 3);
-        let labels = rows.iter().map(|(_, lines)| Font::SMALL.widest(lines)).fold(0.0, f64::max);
+        let labels = rows.iter().flatten().chain(ticks.iter().map(|tick| &tick.label));
+        let labels = labels.map(|label| Font::SMALL.width(label)).fold(0.0, f64::max);
         let left = (Font::BODY.height(&y_title) + 4.0 + labels + LABEL_GAP).max(RIGHT_MARGIN);
-        Layout { panel: self, x, y, rows, y_title, width, height, left }
+        Layout { panel: self, x, y: Ruler { scale, ticks }, rows, y_title, width, height, left }
     }
 }
 
@@ -126,8 +123,9 @@ impl Panel {
 pub(super) struct Layout<'a> {
     panel: &'a Panel,
     x: Scale,
-    y: Scale,
-    rows: Vec<(f64, Vec<String>)>,
+    y: Ruler,
+    /// The lines of each category's name.
+    rows: Vec<Vec<String>>,
     y_title: Vec<String>,
     width: f64,
     height: f64,
@@ -135,10 +133,6 @@ pub(super) struct Layout<'a> {
 }
 
 impl Layout<'_> {
-    fn plot_width(&self) -> f64 {
-        (self.width - self.left - RIGHT_MARGIN).max(20.0)
-    }
-
     /// The title's lines and indent: over the plot, or as near to that as lets it keep to one line.
     fn title(&self) -> (Vec<String>, f64) {
         let font = Font::PANEL_TITLE;
@@ -149,105 +143,44 @@ impl Layout<'_> {
 
     /// The room needed above the plot.
     pub(super) fn top(&self) -> f64 {
-        Font::PANEL_TITLE.height(&self.title().0) + 8.0
+        let (lines, _) = self.title();
+        Font::PANEL_TITLE.height(&lines) + 8.0
     }
 
-    /// Draws the plot `top` below `corner`, and returns the height of the whole panel.
-    pub(super) fn draw(&self, canvas: &mut Canvas, corner: Point, top: f64) -> f64 {
-        let left = corner.0 + self.left;
-        let top = corner.1 + top;
-        let area = Rectangle::between((left, top), (left + self.plot_width(), top + self.height));
-        let downward = matches!(self.panel.y.kind, Kind::Categories(_));
-        let frame = Frame { area, x: self.x, y: self.y, downward };
+    /// Draws the plot `above` below a corner, and returns the height of the whole panel.
+    pub(super) fn draw(&self, canvas: &mut Canvas, (edge, start): Point, above: f64) -> f64 {
+        let left = edge + self.left;
+        let top = start + above;
+        let width = (self.width - self.left - RIGHT_MARGIN).max(20.0);
+        let area = Rectangle::between((left, top), (left + width, top + self.height));
+        let (centre, middle) = area.centre();
+        let spare = [self.left + OVERHANG, RIGHT_MARGIN + OVERHANG];
+        let ticks =
+            ticks::choose(&self.panel.x, self.x, width, spare, |text| Font::SMALL.width(text));
+        let bottom =
+            area.bottom + if ticks.is_empty() { 2.0 } else { LABEL_GAP + Font::SMALL.leading() };
+        let x = Ruler { scale: self.x, ticks };
+        if let Some(frame) = Frame::draw(canvas, area, x, self.y.clone(), !self.rows.is_empty()) {
+            paint(canvas, &self.panel.marks, &frame);
+        }
+        // plotters sets each text on one line, however long, so those that wrap are set here.
         let (title, indent) = self.title();
-        canvas.lines(
-            &title,
-            (corner.0 + indent, top - self.top()),
-            Font::PANEL_TITLE,
-            Anchor::Start,
-        );
-        self.draw_y_axis(canvas, &frame, corner.0);
-        let mut bottom = match &self.panel.x.kind {
-            Kind::Categories(names) => draw_columns(canvas, &frame, names),
-            _ => self.draw_x_ticks(canvas, &frame, corner.0),
-        };
-        canvas.line(&[(left, top), (left, area.bottom), (area.right, area.bottom)], AXIS);
-        let is_points = |mark: &Mark| matches!(mark.shape, Shape::Points(_));
-        for marks in self.panel.marks.chunk_by(|a, b| is_points(a) == is_points(b)) {
-            let draw = |canvas: &mut Canvas| marks.iter().for_each(|m| paint(canvas, m, &frame));
-            // A point on the edge is shown whole.
-            if is_points(&marks[0]) {
-                draw(canvas);
-            } else {
-                canvas.clipped(area.grown(1.0), draw);
-            }
-        }
-        let x_title = Font::BODY.wrap(&self.panel.x.title, area.width() + 2.0 * RIGHT_MARGIN, 3);
-        canvas.lines(&x_title, (area.centre().0, bottom + 2.0), Font::BODY, Anchor::Middle);
-        bottom += Font::BODY.height(&x_title) + 4.0;
-        bottom - corner.1
-    }
-
-    fn draw_y_axis(&self, canvas: &mut Canvas, frame: &Frame, edge: f64) {
-        let area = frame.area;
-        for (value, lines) in &self.rows {
-            let Some(y) = frame.down(*value) else { continue };
-            if !frame.downward {
-                canvas.line(&[(area.left - TICK, y), (area.right, y)], GRID);
-            }
-            let top = y - Font::SMALL.height(lines) / 2.0;
-            canvas.lines(lines, (area.left - LABEL_GAP, top), Font::SMALL, Anchor::End);
-        }
-        for (i, line) in self.y_title.iter().enumerate() {
-            let x = edge + (i as f64 + 0.5) * Font::BODY.leading();
-            canvas.text(line, (x, area.centre().1), Font::BODY, Anchor::Upright);
-        }
-    }
-
-    /// Returns where the labels end.
-    fn draw_x_ticks(&self, canvas: &mut Canvas, frame: &Frame, edge: f64) -> f64 {
-        let area = frame.area;
-        let font = Font::SMALL;
-        let ticks = ticks::choose(&self.panel.x, self.x, area.width(), |text| font.width(text));
-        for Tick { value, label } in &ticks {
-            let Some(x) = frame.across(*value) else { continue };
-            if frame.downward {
-                canvas.line(&[(x, area.top), (x, area.bottom)], GRID);
-            }
-            canvas.line(&[(x, area.bottom), (x, area.bottom + TICK)], AXIS);
-            let half = font.width(label) / 2.0;
-            let x = x.min(edge + self.width + 4.0 - half).max(edge + half - 4.0);
-            canvas.text(
-                label,
-                (x, area.bottom + LABEL_GAP + font.size / 2.0),
-                font,
-                Anchor::Middle,
+        canvas.lines(&title, (edge + indent, top - self.top()), Font::PANEL_TITLE, Anchor::Start);
+        for (row, lines) in self.rows.iter().enumerate() {
+            let y = top + self.height * (row as f64 + 0.5) / self.rows.len() as f64;
+            canvas.lines(
+                lines,
+                (left - LABEL_GAP, y - Font::SMALL.height(lines) / 2.0),
+                Font::SMALL,
+                Anchor::End,
             );
         }
-        area.bottom + if ticks.is_empty() { 2.0 } else { LABEL_GAP + font.leading() }
-    }
-}
-
-/// Labels an x axis of categories, upright if they are too wide, and returns where the labels end.
-fn draw_columns(canvas: &mut Canvas, frame: &Frame, names: &[String]) -> f64 {
-    let font = Font::SMALL;
-    let top = frame.area.bottom + TICK;
-    let room = frame.area.width() / names.len().max(1) as f64;
-    let mut words = names.iter().flat_map(|name| name.split(' '));
-    let is_level = words.all(|word| font.width(word) <= room - 4.0);
-    let every = if is_level { 1 } else { (font.size / room).ceil() as usize };
-    let mut depth = 0.0_f64;
-    for (i, name) in names.iter().enumerate().step_by(every) {
-        let Some(x) = frame.across(i as f64) else { continue };
-        if is_level {
-            let lines = font.wrap(name, room - 4.0, 4);
-            canvas.lines(&lines, (x, top), font, Anchor::Middle);
-            depth = depth.max(font.height(&lines));
-        } else {
-            let line = font.wrap(name, 140.0, 1).concat();
-            canvas.text(&line, (x, top + 2.0), font, Anchor::Hanging);
-            depth = depth.max(font.width(&line) + 2.0);
+        for (index, line) in self.y_title.iter().enumerate() {
+            let x = edge + (index as f64 + 0.5) * Font::BODY.leading();
+            canvas.text(line, (x, middle), Font::BODY, Anchor::Upright);
         }
+        let x_title = Font::BODY.wrap(&self.panel.x.title, width + 2.0 * RIGHT_MARGIN, 3);
+        canvas.lines(&x_title, (centre, bottom + 2.0), Font::BODY, Anchor::Middle);
+        bottom + Font::BODY.height(&x_title) + 4.0 - start
     }
-    top + depth
 }

@@ -5,7 +5,11 @@ use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 /// Half-columns across, and rows down. A box is two half-columns wide.
-pub(super) type Place = (i32, i32);
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) struct Place {
+    pub(super) x: i32,
+    pub(super) y: i32,
+}
 
 const CROSSING: f64 = 3.0;
 const THROUGH_A_BOX: f64 = 7.0;
@@ -20,13 +24,13 @@ pub(super) fn arrange(count: usize, links: &[(usize, usize)]) -> Vec<Place> {
     let columns = if count <= 30 { 5 } else { (count as f64).sqrt().ceil() as i32 };
     let touching = (0..count)
         .map(|node| {
-            (0..links.len()).filter(|&i| links[i].0 == node || links[i].1 == node).collect()
+            (0..links.len()).filter(|&i| <[usize; 2]>::from(links[i]).contains(&node)).collect()
         })
         .collect();
-    let mut search = Search { links, touching, size: (2 * columns - 1, 3) };
+    let mut search = Search { links, touching, size: Place { x: 2 * columns - 1, y: 3 } };
     let start = search.best(in_order(count as i32, columns));
-    let rows = start.iter().map(|place| place.1 + 1).max().unwrap_or(0);
-    search.size.1 = rows.max(count as i32 * 3 / 2 / columns + 2).max(3);
+    let rows = start.iter().map(|place| place.y + 1).max().unwrap_or(0);
+    search.size.y = rows.max(count as i32 * 3 / 2 / columns + 2).max(3);
     // A move costs about (links + boxes) × the links of a box, and the whole has a fixed budget.
     let work = (links.len() + count) * (1 + 2 * links.len() / count.max(1));
     let moves = (600_000 / work.max(1)).min(250 * count);
@@ -34,9 +38,9 @@ pub(super) fn arrange(count: usize, links: &[(usize, usize)]) -> Vec<Place> {
         .map(|(seed, heat)| search.anneal(start.clone(), moves, heat, seed));
     let places = search.best(std::iter::once(start).chain(tries));
     let least = |part: fn(&Place) -> i32| places.iter().map(part).min().unwrap_or(0);
-    let left = least(|place| place.0);
-    let top = least(|place| place.1);
-    places.iter().map(|(x, y)| (x - left, y - top)).collect()
+    let left = least(|place| place.x);
+    let top = least(|place| place.y);
+    places.iter().map(|place| Place { x: place.x - left, y: place.y - top }).collect()
 }
 
 /// The boxes in their own order, by rows, by columns and in a snake. A stratified model, declared
@@ -44,9 +48,10 @@ pub(super) fn arrange(count: usize, links: &[(usize, usize)]) -> Vec<Place> {
 fn in_order(count: i32, most_columns: i32) -> impl Iterator<Item = Vec<Place>> {
     (1..=most_columns).flat_map(move |columns| {
         let rows = (count + columns - 1) / columns;
-        let by_rows = (0..count).map(move |i| (2 * (i % columns), i / columns));
-        let by_columns = (0..count).map(|i| (2 * (i / rows), i % rows));
-        let turned = |(x, y): Place| (if y % 2 == 0 { x } else { 2 * (columns - 1) - x }, y);
+        let by_rows = (0..count).map(move |i| Place { x: 2 * (i % columns), y: i / columns });
+        let by_columns = (0..count).map(|i| Place { x: 2 * (i / rows), y: i % rows });
+        let turned =
+            |Place { x, y }| Place { x: if y % 2 == 0 { x } else { 2 * (columns - 1) - x }, y };
         [by_rows.clone().collect(), by_columns.collect(), by_rows.map(turned).collect()]
     })
 }
@@ -62,7 +67,7 @@ impl Search<'_> {
     fn best(&self, layouts: impl Iterator<Item = Vec<Place>>) -> Vec<Place> {
         let all: Vec<usize> = (0..self.touching.len()).collect();
         let costed = layouts.map(|places| (self.cost(&places, &all), places));
-        costed.min_by(|a, b| a.0.total_cmp(&b.0)).unwrap_or_default().1
+        costed.min_by(|(a, _), (b, _)| a.total_cmp(b)).map(|(_, places)| places).unwrap_or_default()
     }
 
     fn anneal(&self, mut places: Vec<Place>, moves: usize, heat: f64, seed: u64) -> Vec<Place> {
@@ -70,13 +75,13 @@ impl Search<'_> {
         for step in 0..moves {
             let node = rng.random_range(0..places.len());
             let from = places[node];
-            let reach = if rng.random_bool(0.7) { (2, 1) } else { self.size };
-            let to = (
-                (from.0 + rng.random_range(-reach.0..=reach.0)).rem_euclid(self.size.0),
-                (from.1 + rng.random_range(-reach.1..=reach.1)).rem_euclid(self.size.1),
-            );
+            let reach = if rng.random_bool(0.7) { Place { x: 2, y: 1 } } else { self.size };
+            let to = Place {
+                x: (from.x + rng.random_range(-reach.x..=reach.x)).rem_euclid(self.size.x),
+                y: (from.y + rng.random_range(-reach.y..=reach.y)).rem_euclid(self.size.y),
+            };
             let is_in_the_way =
-                |&i: &usize| i != node && places[i].1 == to.1 && (places[i].0 - to.0).abs() < 2;
+                |&i: &usize| i != node && places[i].y == to.y && (places[i].x - to.x).abs() < 2;
             let (moved, targets) = match (0..places.len()).find(is_in_the_way) {
                 Some(other) => (vec![node, other], [places[other], from]),
                 None => (vec![node], [to, to]),
@@ -94,17 +99,17 @@ impl Search<'_> {
 
     /// The terms of the cost that depend on where `nodes` are.
     fn cost(&self, places: &[Place], nodes: &[usize]) -> f64 {
-        let ends = |link: usize| (places[self.links[link].0], places[self.links[link].1]);
+        let ends = |link: usize| <[usize; 2]>::from(self.links[link]).map(|node| places[node]);
         let mut own: Vec<usize> = nodes.iter().flat_map(|&n| &self.touching[n]).copied().collect();
         own.sort_unstable();
         own.dedup();
         let mut cost = 0.0;
         for link in 0..self.links.len() {
-            let (a, b) = ends(link);
-            let crossed = own.iter().filter(|&&other| cross((a, b), ends(other))).count() as f64;
+            let [a, b] = ends(link);
+            let crossed = own.iter().filter(|&&other| cross([a, b], ends(other))).count() as f64;
             if own.contains(&link) {
-                let dx = b.0 - a.0;
-                let dy = b.1 - a.1;
+                let dx = b.x - a.x;
+                let dy = b.y - a.y;
                 cost += (f64::from(dx) / 2.0).hypot(1.05 * f64::from(dy))
                     + BACKWARD * f64::from(u8::from(dx < 0) + u8::from(dy < 0))
                     + SLANTED * f64::from(u8::from(dx != 0 && dy != 0))
@@ -115,30 +120,31 @@ impl Search<'_> {
                 cost += CROSSING * crossed + THROUGH_A_BOX * pierced as f64;
             }
         }
-        let from_corner = |&n: &usize| f64::from(places[n].0) / 2.0 + 2.0 * f64::from(places[n].1);
+        let from_corner = |&n: &usize| f64::from(places[n].x) / 2.0 + 2.0 * f64::from(places[n].y);
         cost + GRAVITY * nodes.iter().map(from_corner).sum::<f64>()
     }
 }
 
 /// Twice the signed area of a triangle.
 fn turn(a: Place, b: Place, c: Place) -> i32 {
-    (b.0 - a.0) * (c.1 - a.1) - (b.1 - a.1) * (c.0 - a.0)
+    (b.x - a.x) * (c.y - a.y) - (b.y - a.y) * (c.x - a.x)
 }
 
-fn cross((a, b): (Place, Place), (c, d): (Place, Place)) -> bool {
+fn cross([a, b]: [Place; 2], [c, d]: [Place; 2]) -> bool {
     turn(a, b, c) * turn(a, b, d) < 0 && turn(c, d, a) * turn(c, d, b) < 0
 }
 
 /// Whether the link from `a` to `b` runs through, or close by, another box at `p`.
 fn pierces(a: Place, b: Place, p: Place) -> bool {
-    const HALF_BOX: (f64, f64) = (0.8, 0.28);
+    const HALF_WIDTH: f64 = 0.8;
+    const HALF_HEIGHT: f64 = 0.28;
     let within = |p: i32, a: i32, b: i32| a.min(b) <= p && p <= a.max(b);
     let reach =
-        HALF_BOX.0 * f64::from((b.1 - a.1).abs()) + HALF_BOX.1 * f64::from((b.0 - a.0).abs());
+        HALF_WIDTH * f64::from((b.y - a.y).abs()) + HALF_HEIGHT * f64::from((b.x - a.x).abs());
     p != a
         && p != b
-        && within(p.0, a.0, b.0)
-        && within(p.1, a.1, b.1)
+        && within(p.x, a.x, b.x)
+        && within(p.y, a.y, b.y)
         && f64::from(turn(a, b, p).abs()) < reach
 }
 
@@ -149,7 +155,7 @@ mod tests {
     #[test]
     fn a_chain_is_a_row() {
         let places = arrange(4, &[(0, 1), (1, 2), (2, 3)]);
-        assert_eq!(places, [(0, 0), (2, 0), (4, 0), (6, 0)]);
+        assert_eq!(places, [0, 2, 4, 6].map(|x| Place { x, y: 0 }));
     }
 
     #[test]
@@ -159,7 +165,7 @@ mod tests {
         let links: Vec<_> = stages.chain((0..16).map(|i| (i, i + 4))).collect();
         let places = arrange(20, &links);
         for (i, a) in places.iter().enumerate() {
-            assert!(places[..i].iter().all(|b| a.1 != b.1 || (a.0 - b.0).abs() >= 2));
+            assert!(places[..i].iter().all(|b| a.y != b.y || (a.x - b.x).abs() >= 2));
             assert!(links.iter().all(|&(from, to)| !pierces(places[from], places[to], *a)));
         }
     }

@@ -9,7 +9,9 @@ fn attributes(svg: &str, name: &str) -> Vec<f64> {
 #[test]
 fn points_are_placed_in_proportion_on_linear_and_log_axes() {
     let points = Mark::points([(0.0, 1.0), (1.0, 10.0), (4.0, 100.0)]);
-    let svg = Figure::new("").panel(Panel::new(Axis::linear(""), Axis::log("")).mark(points)).svg();
+    let svg = Figure::new("")
+        .panel(Panel::new(Axis::linear(""), Axis::log_if(true, "")).mark(points))
+        .svg();
     let x = attributes(&svg, "cx");
     let y = attributes(&svg, "cy");
     assert!(((x[1] - x[0]) / (x[2] - x[0]) - 0.25).abs() < 1e-3);
@@ -50,7 +52,7 @@ fn awkward_values_leave_a_drawable_figure() {
         Default::default(),
     );
     for (a, b) in awkward.iter().flat_map(|&a| awkward.map(|b| (a, b))) {
-        let panels = [Axis::linear("x"), Axis::log("x"), Axis::time(&days)].map(|axis| {
+        let panels = [Axis::linear("x"), Axis::log_if(true, "x"), Axis::time(&days)].map(|axis| {
             Panel::new(axis.clone(), axis.range(a, b)).marks([
                 Mark::line([(a, a), (b, b)]),
                 Mark::ribbon([(a, a, b), (b, a, b)]),

@@ -1,10 +1,14 @@
 //! Round values along an axis, as many as have room for their labels.
 
+use std::ops::Range;
+
 use calibrant_core::format;
 use calibrant_core::time::Clock;
 use chrono::{Datelike, Months, NaiveDate};
+use plotters::coord::ranged1d::Ranged;
+use plotters::coord::types::RangedCoordi64;
 
-use super::axis::{Axis, Kind, Scale};
+use super::axis::{Axis, AxisKind, Scale};
 
 #[derive(Clone, Debug)]
 pub(super) struct Tick {
@@ -12,23 +16,28 @@ pub(super) struct Tick {
     pub(super) label: String,
 }
 
-/// The ticks of an axis `length` pixels long, on which a label needs `room(label)` pixels.
+/// The ticks of an axis `length` pixels long, on which a label needs `room(label)` pixels and may
+/// reach this far beyond each end.
 pub(super) fn choose(
     axis: &Axis,
     scale: Scale,
     length: f64,
+    [before, after]: [f64; 2],
     room: impl Fn(&str) -> f64,
 ) -> Vec<Tick> {
     let fits = |ticks: &[Tick], slack: f64| {
         ticks.windows(2).all(|pair| {
-            let [a, b] = [&pair[0], &pair[1]].map(|t| scale.fraction(t.value).unwrap_or(0.0));
+            let [a, b] = [&pair[0], &pair[1]].map(|tick| scale.fraction(tick.value).unwrap_or(0.0));
             (b - a) * length >= slack + room(&pair[0].label).midpoint(room(&pair[1].label))
         })
     };
+    let is_inside = |tick: &Tick| {
+        let half = room(&tick.label) / 2.0;
+        let places = (half - before).max(-1e-3)..length + (after - half).min(1e-3);
+        scale.fraction(tick.value).is_some_and(|fraction| places.contains(&(fraction * length)))
+    };
     let mut sets = candidates(axis, scale);
-    for set in &mut sets {
-        set.retain(|tick| scale.fraction(tick.value).is_some_and(|f| (f - 0.5).abs() < 0.500_001));
-    }
+    sets.iter_mut().for_each(|set| set.retain(is_inside));
     // An airy axis is best, but not at the price of having too few ticks to read it by.
     let airy = (length / 14.0).clamp(8.0, 30.0);
     [(3, airy), (3, 4.0), (2, 0.0), (1, 0.0)]
@@ -40,41 +49,44 @@ pub(super) fn choose(
 
 /// Sets of ticks, the densest first.
 fn candidates(axis: &Axis, scale: Scale) -> Vec<Vec<Tick>> {
-    let linear = |low: f64, high: f64| {
-        let is_whole = axis.whole_numbers || matches!(axis.kind, Kind::Time) && high - low > 2.0;
-        let steps = round_steps(high - low).filter(|&step| !is_whole || step >= 1.0);
-        steps.map(|step| evenly(low, high, step, &axis.kind)).collect::<Vec<_>>()
-    };
     match &axis.kind {
-        Kind::Bare | Kind::Categories(_) => Vec::new(),
-        Kind::Log if scale.high - scale.low < 0.8 => {
-            linear(10f64.powf(scale.low), 10f64.powf(scale.high))
+        AxisKind::Bare | AxisKind::Categories(_) => Vec::new(),
+        AxisKind::Log if scale.high - scale.low >= 0.8 => logarithmic(scale),
+        AxisKind::Dates(clock, origin) => {
+            dates(scale, clock, *origin).unwrap_or_else(|| linear(axis, scale.range()))
         }
-        Kind::Log => logarithmic(scale),
-        Kind::Dates(clock, origin) => {
-            dates(scale, clock, *origin).unwrap_or_else(|| linear(scale.low, scale.high))
-        }
-        Kind::Linear | Kind::Percent | Kind::Time => linear(scale.low, scale.high),
+        _ => linear(axis, scale.range()),
     }
 }
 
-/// Steps of 1, 2 or 5 times a power of ten that cut `span` into at most twelve parts.
-fn round_steps(span: f64) -> impl Iterator<Item = f64> {
-    let first = (span / 12.0).log10().floor().clamp(-320.0, 305.0) as i32;
-    (first..first + 3)
-        .flat_map(|power| [1.0, 2.0, 5.0].map(|digit| digit * 10f64.powf(f64::from(power))))
-        .filter(move |step| *step > 0.0 && span / step <= 12.0)
+/// plotters' steps of 1, 2 or 5 times a power of ten, for each number of parts up to twelve.
+fn linear(axis: &Axis, Range { start: low, end: high }: Range<f64>) -> Vec<Vec<Tick>> {
+    let is_whole = axis.whole_numbers || matches!(axis.kind, AxisKind::Time) && high - low > 2.0;
+    let power =
+        ((high - low) / 12.0).log10().floor().clamp(if is_whole { 0.0 } else { -320.0 }, 305.0);
+    // In whole numbers of this, since its ticks for floats give up on a range under 2e-16.
+    let unit = 10f64.powf(power);
+    let range = RangedCoordi64::from(
+        (low / unit - 1e-6).ceil() as i64..(high / unit + 1e-6).floor() as i64,
+    );
+    let mut sets: Vec<Vec<i64>> = (2..=13_usize).rev().map(|most| range.key_points(most)).collect();
+    sets.dedup();
+    sets.iter().map(|multiples| labelled(multiples, unit, axis)).collect()
 }
 
-fn evenly(low: f64, high: f64, step: f64, kind: &Kind) -> Vec<Tick> {
-    let multiples = (low / step - 1e-6).ceil() as i64..=(high / step + 1e-6).floor() as i64;
-    let largest = multiples.clone().map(|i| (i as f64 * step).abs()).fold(step, f64::max);
+fn labelled(multiples: &[i64], unit: f64, axis: &Axis) -> Vec<Tick> {
+    let step =
+        if let [first, second, ..] = multiples { (second - first) as f64 * unit } else { unit };
+    let values = multiples.iter().map(|&multiple| multiple as f64 * unit);
+    let largest = values.clone().map(f64::abs).fold(step, f64::max);
     let power = |x: f64| (x.log10() + 1e-9).floor();
     let decimals = |unit: f64| (-power(step / unit)).max(0.0) as usize;
-    let label = |x: f64| match (kind, format::large_unit(largest)) {
-        (Kind::Percent, _) => format!("{}%", format::fixed(100.0 * x, decimals(0.01))),
+    let label = |x: f64| match (&axis.kind, format::large_unit(largest)) {
+        (AxisKind::Percent, _) => format!("{}%", format::fixed(100.0 * x, decimals(0.01))),
         _ if x == 0.0 => "0".to_owned(),
-        (Kind::Time | Kind::Dates(..), _) => format::fixed(x, decimals(1.0)).replace(',', ""),
+        (AxisKind::Time | AxisKind::Dates(..), _) => {
+            format::fixed(x, decimals(1.0)).replace(',', "")
+        }
         (_, Some((unit, word))) if decimals(unit) <= 2 => {
             format!("{} {word}", format::fixed(x / unit, decimals(unit)))
         }
@@ -84,10 +96,10 @@ fn evenly(low: f64, high: f64, step: f64, kind: &Kind) -> Vec<Tick> {
         }
         _ => format::fixed(x, decimals(1.0)),
     };
-    let values = multiples.map(|i| i as f64 * step);
     values.map(|value| Tick { value, label: label(value).replace('-', "−") }).collect()
 }
 
+/// plotters has ticks only at powers of ten, or at every digit, and none below 2e-16.
 fn logarithmic(scale: Scale) -> Vec<Vec<Tick>> {
     let powers = scale.low.floor() as i32..=scale.high.ceil() as i32;
     let is_plain = scale.low > -4.5 && scale.high < 6.5;
@@ -158,7 +170,9 @@ mod tests {
     use crate::chart::font::Font;
 
     fn labels(axis: Axis, low: f64, high: f64) -> Vec<String> {
-        let ticks = choose(&axis, axis.scale(&[low, high]), 300.0, |text| Font::SMALL.width(text));
+        let ticks = choose(&axis, axis.scale(&[low, high]), 300.0, [40.0; 2], |text| {
+            Font::SMALL.width(text)
+        });
         ticks.into_iter().map(|tick| tick.label).collect()
     }
 
@@ -168,11 +182,23 @@ mod tests {
         assert_eq!(labels(Axis::time(&years), 2013.0, 2019.0), ["2014", "2016", "2018"]);
         let millions = ["0", "0.5 million", "1.0 million", "1.5 million"];
         assert_eq!(labels(Axis::linear(""), 0.0, 1.7e6), millions);
-        assert_eq!(labels(Axis::log(""), 1e-3, 1.0), ["0.001", "0.01", "0.1", "1"]);
-        assert_eq!(labels(Axis::log(""), 1e-9, 1e-6), ["10⁻⁹", "10⁻⁸", "10⁻⁷", "10⁻⁶"]);
+        assert_eq!(labels(Axis::log_if(true, ""), 1e-3, 1.0), ["0.001", "0.01", "0.1", "1"]);
+        assert_eq!(labels(Axis::log_if(true, ""), 1e-9, 1e-6), ["10⁻⁹", "10⁻⁸", "10⁻⁷", "10⁻⁶"]);
         assert_eq!(labels(Axis::linear("").whole_numbers(), 1.0, 3.0), ["1", "2", "3"]);
         let days = Clock::from_date(TimeUnit::Day, NaiveDate::from_ymd_opt(2020, 3, 1).unwrap());
         assert_eq!(labels(Axis::time(&days), 0.0, 130.0), ["Mar 2020", "May 2020", "Jul 2020"]);
+    }
+
+    #[test]
+    fn no_label_reaches_beyond_its_room() {
+        let axis = Axis::linear("").range(0.0, 2e6);
+        let ticks =
+            choose(&axis, axis.scale(&[]), 400.0, [18.0; 2], |text| Font::SMALL.width(text));
+        assert_eq!(ticks.last().unwrap().label, "1.5 million");
+        assert_eq!(
+            labels(Axis::linear(""), -7.3, -1.2),
+            ["−7", "−6", "−5", "−4", "−3", "−2", "−1"]
+        );
     }
 
     #[test]
@@ -180,7 +206,7 @@ mod tests {
         for power in (-280..280).step_by(7) {
             for spread in [0.0, 1e-8, 1e-3, 0.3, 9.0, 1e6] {
                 let low = 1.37 * 10f64.powi(power);
-                for axis in [Axis::linear(""), Axis::log("")] {
+                for axis in [Axis::linear(""), Axis::log_if(true, "")] {
                     let shown = labels(axis, low, low * (1.0 + spread));
                     assert!(!shown.is_empty(), "{low} {spread}");
                     assert!(shown.windows(2).all(|pair| pair[0] != pair[1]), "{shown:?}");

@@ -2,7 +2,7 @@
 
 use calibrant_core::format;
 use calibrant_model::{Measurement, Model, Symbol};
-use calibrant_present::{Cell, Table};
+use calibrant_present::{Document, Table};
 use calibrant_study::study::Study;
 
 /// A sentence names this many things and counts the rest.
@@ -147,47 +147,48 @@ pub(crate) fn sentences(study: &Study) -> Vec<String> {
     sentences.into_iter().flatten().chain(study.table().assumptions.iter().cloned()).collect()
 }
 
-/// The prior of each unknown, as written.
-pub(crate) fn priors(study: &Study) -> Table {
-    let mut table = Table::new().text("unknown").label("label").text("prior");
-    for drift in &study.model().drifts {
-        table.row([
-            Cell::from(&drift.name),
-            drift.label.as_ref().into(),
-            drift.place.text().into(),
-        ]);
-    }
-    for unknown in study.prior().unknowns.iter().filter(|unknown| unknown.drift.is_none()) {
-        table.row([
-            Cell::from(&unknown.name),
-            unknown.label.as_ref().into(),
-            (&unknown.text).into(),
-        ]);
-    }
-    table
+/// The flows, priors, constants and measurements, as they were written.
+pub(crate) fn tables(study: &Study) -> Document {
+    let model = study.model();
+    let end =
+        |index: Option<usize>| index.map_or("outside", |index| &model.compartments[index].name);
+    let flows = model
+        .flows
+        .iter()
+        .map(|flow| (flow.from, flow.to, &flow.place, flow.label.as_ref().or(flow.name.as_ref())));
+    let events =
+        model.events.iter().map(|event| (event.rule.from, event.rule.to, &event.place, None));
+    let flows = Table::of(flows.chain(events))
+        .text("from", |(from, ..)| end(from))
+        .text("to", |(_, to, ..)| end(to))
+        .text("rate", |(.., place, _)| place.text())
+        .label("name", |(.., name)| name);
+    let drifts = model.drifts.iter().map(|drift| (&drift.name, &drift.label, drift.place.text()));
+    let unknowns = study.prior().unknowns.iter().filter(|unknown| unknown.drift.is_none());
+    let unknowns = unknowns.map(|unknown| (&unknown.name, &unknown.label, unknown.text.clone()));
+    let priors: Vec<_> = drifts.chain(unknowns).collect();
+    let priors = Table::of(&priors)
+        .text("unknown", |(name, ..)| *name)
+        .label("label", |(_, label, _)| label.as_ref())
+        .text("prior", |(.., text)| text);
+    let constants = Table::of(fixed(model))
+        .text("parameter", |(name, ..)| name)
+        .label("label", |(_, label, _)| label)
+        .number("value", |(.., value)| {
+            value.map_or("follows the unknowns".to_owned(), format::given)
+        });
+    let measurements = Table::of(&model.measurements)
+        .text("output", |measurement| &model.outputs[measurement.output].name)
+        .label("label", |measurement| model.outputs[measurement.output].label.as_ref())
+        .text("measured as", |measurement| measurement.place.text())
+        .text("use", |measurement| role(measurement.fitted));
+    Document::new()
+        .folded_table("Flows and their rates", flows)
+        .folded_table("Priors", priors)
+        .folded_table("Parameters without a prior", constants)
+        .folded_table("How the outputs are measured", measurements)
 }
 
-/// The parameters that have no prior.
-pub(crate) fn constants(model: &Model) -> Table {
-    let mut table = Table::new().text("parameter").label("label").number("value");
-    for (name, label, value) in fixed(model) {
-        let value = value.map_or_else(|| "follows the unknowns".to_owned(), format::given);
-        table.row([name.into(), label.into(), value.into()]);
-    }
-    table
-}
-
-/// How each output is measured, as written.
-pub(crate) fn measurements(model: &Model) -> Table {
-    let mut table = Table::new().text("output").label("label").text("measured as").text("use");
-    for measurement in &model.measurements {
-        let output = &model.outputs[measurement.output];
-        table.row([
-            Cell::from(&output.name),
-            output.label.as_ref().into(),
-            measurement.place.text().into(),
-            if measurement.fitted { "fitted" } else { "checked" }.into(),
-        ]);
-    }
-    table
+pub(super) fn role(is_fitted: bool) -> &'static str {
+    if is_fitted { "fitted" } else { "checked" }
 }

@@ -1,33 +1,15 @@
 //! What the data determine, as text and tables.
 
+use std::collections::BTreeSet;
+
 use calibrant_analysis::{
-    Contraction, Identifiability, Identification, Identified, Information, NextMeasurement,
-    Profile, ProfileEnd,
+    Identifiability, Identification, Identified, Information, NextMeasurement, Profile, ProfileEnd,
 };
 use calibrant_core::{Calendar, format};
-use calibrant_present::text::paragraph;
-use calibrant_present::{Cell, Table};
+use calibrant_present::{Cell, Document, Table};
 
 const CANDIDATES_SHOWN: usize = 8;
 const CANDIDATES_A_SERIES: usize = 2;
-
-/// Each unknown's prior against its posterior, with what that alone suggests.
-pub(crate) fn contractions(unknowns: &[Contraction]) -> Table {
-    let mut table =
-        Table::new().text("name").label("label").number("prior 95%").number("posterior 95%");
-    table = table.number("contraction").text("reading");
-    for unknown in unknowns {
-        table.row([
-            (&unknown.name).into(),
-            unknown.label.as_ref().into(),
-            format::interval(unknown.prior[0], unknown.prior[2]).into(),
-            format::interval(unknown.posterior[0], unknown.posterior[2]).into(),
-            Cell::fixed(unknown.contraction, 2),
-            unknown.learning.words().into(),
-        ]);
-    }
-    table
-}
 
 fn profile_in_short(profile: &Profile) -> String {
     match (&profile.lower, &profile.upper) {
@@ -46,20 +28,14 @@ fn profile_in_short(profile: &Profile) -> String {
 
 /// The verdict on each unknown, with its evidence.
 pub(crate) fn verdicts(found: &Identification) -> Table {
-    let mut table =
-        Table::new().text("name").text("verdict").number("contraction").text("profile 95%");
-    table = table.number("prior sens.").number("data sens.");
-    for unknown in &found.unknowns {
-        table.row([
-            (&unknown.contraction.name).into(),
-            <&str>::from(unknown.verdict).into(),
-            Cell::fixed(unknown.contraction.contraction, 2),
-            unknown.profile.as_ref().map(profile_in_short).into(),
-            Cell::fixed(unknown.power_scaling.prior, 3),
-            Cell::fixed(unknown.power_scaling.likelihood, 3),
-        ]);
-    }
-    table
+    Table::of(&found.unknowns)
+        .text("name", |unknown| &unknown.contraction.name)
+        .text("verdict", |unknown| <&str>::from(unknown.verdict))
+        .number("contraction", |unknown| Cell::fixed(unknown.contraction.contraction, 2))
+        .text("profile 95%", |unknown| unknown.profile.as_ref().map(profile_in_short))
+        .number("prior sens.", |unknown| Cell::fixed(unknown.power_scaling.prior, 3))
+        .number("data sens.", |unknown| Cell::fixed(unknown.power_scaling.likelihood, 3))
+        .into()
 }
 
 /// What the profile adds to the verdict, where the verdict alone could mislead.
@@ -97,12 +73,14 @@ fn caveat(unknown: &Identified) -> Option<String> {
     }
 }
 
-fn notes(found: &Identification) -> String {
+fn notes(found: &Identification) -> Vec<String> {
     let names = |pick: &dyn Fn(&Identified) -> bool| -> Vec<&str> {
-        found.unknowns.iter().filter(|u| pick(u)).map(|u| u.contraction.name.as_str()).collect()
+        let picked = found.unknowns.iter().filter(|unknown| pick(unknown));
+        picked.map(|unknown| unknown.contraction.name.as_str()).collect()
     };
     let mut notes: Vec<String> = found.unknowns.iter().filter_map(caveat).collect();
-    let split = names(&|unknown| unknown.profile.as_ref().is_some_and(|it| it.stretches > 1));
+    let split =
+        names(&|unknown| unknown.profile.as_ref().is_some_and(|profile| profile.stretches > 1));
     if !split.is_empty() {
         notes.push(format!(
             "Separate ranges of {} fit about equally well. A profile's limits span them all.",
@@ -115,18 +93,15 @@ fn notes(found: &Identification) -> String {
         let which = if all { "every unknown".to_owned() } else { format::list_at_most(loose, 12) };
         notes.push(format!("The data alone, without the priors and bounds, set no limit on one side or both for {which}."));
     }
-    let mut readings: Vec<&str> =
-        found.unknowns.iter().filter_map(|u| u.power_scaling.reading).collect();
-    readings.sort_unstable();
-    readings.dedup();
-    for reading in readings {
+    let readings = found.unknowns.iter().filter_map(|unknown| unknown.power_scaling.reading);
+    for reading in BTreeSet::from_iter(readings) {
         let which = names(&|unknown| unknown.power_scaling.reading == Some(reading));
         notes.push(format!("Power-scaling, {reading}: {}.", format::list_at_most(which, 12)));
     }
-    notes.iter().map(|note| paragraph("- ", note)).collect()
+    notes
 }
 
-fn information(information: &Information) -> String {
+fn information(information: &Information) -> Document {
     let Information { rank, unknowns, combinations, unconfirmed, .. } = information;
     let mut text = format!("The information matrix has rank {rank} of {unknowns}");
     if rank < unknowns {
@@ -143,25 +118,16 @@ fn information(information: &Information) -> String {
             format::plural(count, "combination")
         ),
     };
-    let text = paragraph("", &format!("{text}.{local}"));
-    if combinations.is_empty() {
-        return text;
-    }
-    let mut table = Table::new().number("standard error").number("sd in draws");
-    table = table.number("prior / data").text("well-determined combination");
-    for combination in combinations {
-        let shown = |spread: f64| match combination.is_product {
-            true => format!("{}%", format::significant(100.0 * spread, 2)),
-            false => format::number(spread),
-        };
-        table.row([
-            shown(combination.standard_error).into(),
-            shown(combination.posterior_sd).into(),
-            format::significant(combination.gain, 2).into(),
-            (&combination.formula).into(),
-        ]);
-    }
-    text + &table.terminal()
+    let spread = |is_product, spread: f64| match is_product {
+        true => format!("{}%", format::significant(100.0 * spread, 2)),
+        false => format::number(spread),
+    };
+    let table = Table::of(combinations)
+        .number("standard error", |found| spread(found.is_product, found.standard_error))
+        .number("sd in draws", |found| spread(found.is_product, found.posterior_sd))
+        .number("prior / data", |found| format::significant(found.gain, 2))
+        .text("well-determined combination", |found| &found.formula);
+    Document::new().paragraph(&format!("{text}.{local}")).table(table)
 }
 
 /// The candidates, best first, with at most `per_series` of any one series.
@@ -171,38 +137,32 @@ pub(crate) fn candidates(
     most: usize,
     calendar: Calendar,
 ) -> Table {
-    let mut table = Table::new().text("measure").number("at").number("narrows it by").label("note");
     let all = &next.candidates;
     let is_shown = |&k: &usize| {
         all[..k].iter().filter(|better| better.series == all[k].series).count() < per_series
     };
-    for candidate in (0..all.len()).filter(is_shown).take(most).map(|k| &all[k]) {
-        table.row([
-            (&candidate.series).into(),
-            Cell::shown_as(candidate.time, format::time(candidate.time)),
-            Cell::shown_as(
-                candidate.narrowing,
-                format!("{}%", format::fixed(100.0 * candidate.narrowing, 0)),
-            ),
-            candidate.is_repeat.then_some("a second measurement").into(),
-        ]);
-    }
-    table.dated(calendar, "at", "date")
+    let percent =
+        |share: f64| Cell::shown_as(share, format!("{}%", format::fixed(100.0 * share, 0)));
+    let table = Table::of((0..all.len()).filter(is_shown).take(most).map(|k| &all[k]))
+        .text("measure", |candidate| &candidate.series)
+        .number("at", |candidate| Cell::shown_as(candidate.time, format::time(candidate.time)))
+        .number("narrows it by", |candidate| percent(candidate.narrowing))
+        .label("note", |candidate| candidate.is_repeat.then_some("a second measurement"));
+    Table::from(table).dated(calendar, "at", "date")
 }
 
-/// The whole result for a terminal.
-pub(crate) fn terminal(found: &Identification, calendar: Calendar) -> String {
-    let mut sections = vec![verdicts(found).terminal() + &notes(found)];
-    sections.extend(found.information.as_ref().map(information));
-    sections.extend(found.next.as_ref().map(|next| {
+/// The whole result.
+pub(crate) fn document(found: &Identification, calendar: Calendar) -> Document {
+    let next = found.next.as_ref().map(|next| {
         let lead = format!(
             "What to measure next, to narrow {} at {} (now {}, 95%):",
             next.target,
             calendar.name(next.time),
             format::approximate_range(next.forecast[0], next.forecast[2]),
         );
-        paragraph("", &lead)
-            + &candidates(next, CANDIDATES_A_SERIES, CANDIDATES_SHOWN, calendar).terminal()
-    }));
-    sections.join("\n")
+        let table = candidates(next, CANDIDATES_A_SERIES, CANDIDATES_SHOWN, calendar);
+        Document::new().paragraph(&lead).table(table)
+    });
+    let information = found.information.iter().map(information);
+    Document::new().table(verdicts(found)).list("- ", notes(found)).groups(information.chain(next))
 }

@@ -1,5 +1,7 @@
 //! Steady states and reproduction numbers, as sentences and tables.
 
+use std::collections::BTreeSet;
+
 use calibrant_analysis::equilibrium::{
     ConservedTotal, Equilibria, Obstacle, OverPosterior, PreventingFlow, Stability, SteadyState,
     Threshold,
@@ -8,8 +10,7 @@ use calibrant_core::Calendar;
 use calibrant_core::format::{
     count, given, interval, list_at_most, number, percent, plural, significant,
 };
-use calibrant_present::text::paragraph;
-use calibrant_present::{Cell, Table};
+use calibrant_present::{Cell, Document, Table};
 
 use super::balance::quoted;
 use super::growth;
@@ -17,28 +18,22 @@ use super::growth;
 const MOST_STATES: usize = 6;
 const MOST_ELASTICITIES: usize = 12;
 
-pub(crate) fn terminal(found: &Equilibria, unit: &str) -> String {
-    let mut sections = Vec::new();
-    if let Some(posterior) = &found.posterior {
-        sections.extend(over_posterior(found, posterior));
-        sections.push("At the posterior's medians:\n".into());
-    }
-    sections.extend((!found.cases.is_empty()).then(|| threshold(found, unit)));
-    match &found.growth {
-        Some(linear) => sections.extend(growth::sections(linear, unit)),
-        None => sections.push(states(found, unit)),
-    }
-    if !found.elasticities.is_empty() {
-        let mut table = Table::new().text("parameter").number("elasticity of R0");
-        for (name, elasticity) in found.elasticities.iter().take(MOST_ELASTICITIES) {
-            table.row([name.into(), Cell::fixed(*elasticity, 4)]);
-        }
-        sections.push(table.terminal());
-    }
-    sections.join("\n")
+pub(crate) fn document(found: &Equilibria, unit: &str) -> Document {
+    let states = match &found.growth {
+        Some(linear) => growth::document(linear, unit),
+        None => states(found, unit),
+    };
+    let elasticities = Table::of(found.elasticities.iter().take(MOST_ELASTICITIES))
+        .text("parameter", |(name, _)| name)
+        .number("elasticity of R0", |(_, elasticity)| Cell::fixed(*elasticity, 4));
+    Document::new()
+        .groups(found.posterior.as_ref().map(|posterior| over_posterior(found, posterior)))
+        .groups(found.cases.first().map(|_| threshold(found, unit)))
+        .groups([states])
+        .table(elasticities)
 }
 
-fn threshold(found: &Equilibria, unit: &str) -> String {
+fn threshold(found: &Equilibria, unit: &str) -> Document {
     let cases = list_at_most(&found.cases, 8);
     let mut text = match (found.reproduction_number, &found.obstacle) {
         (Some(number), _) => format!("R0 = {}, with {cases} as cases.", significant(number, 6)),
@@ -59,24 +54,20 @@ fn threshold(found: &Equilibria, unit: &str) -> String {
         );
     }
     let flows = found.next_generation.iter().flat_map(|matrix| &matrix.new_case_flows);
-    let flows: Vec<String> = flows.map(|flow| paragraph("  ", flow)).take(12).collect();
-    let heading = if flows.is_empty() { "" } else { "New cases arise by:\n" };
-    paragraph("", &text) + heading + &flows.concat()
+    let heading = flows.clone().next().map(|_| "New cases arise by:");
+    Document::new().paragraph(&text).paragraphs(heading).list("  ", flows.take(12))
 }
 
-fn prevented(cases: &str, flows: &[PreventingFlow]) -> String {
+fn prevented(cases: &str, flows: &[PreventingFlow]) -> Document {
     let opening =
         format!("There is no case-free state, and so no R0. With {cases} empty, these still flow:");
-    let mut text = paragraph("", &opening);
-    text.extend(flows.iter().map(|flow| paragraph("  ", &flow.flow)));
     let switches =
         flows.iter().map(|flow| Some(say!("⟨set={}=0⟩", flow.vanishes_without.first()?)));
-    if let Some(mut switches) = switches.collect::<Option<Vec<String>>>() {
-        switches.sort();
-        switches.dedup();
-        text += &format!("For R0 without them, add: {}\n", switches.join(" "));
-    }
-    text
+    let remedy = switches.collect::<Option<BTreeSet<String>>>().map(|switches| {
+        Document::new()
+            .line(&format!("For R0 without them, add: {}", Vec::from_iter(switches).join(" ")))
+    });
+    Document::new().paragraph(&opening).list("  ", flows.iter().map(|flow| &flow.flow)).then(remedy)
 }
 
 fn explained(obstacle: &Obstacle) -> String {
@@ -103,7 +94,7 @@ fn explained(obstacle: &Obstacle) -> String {
     }
 }
 
-fn states(found: &Equilibria, unit: &str) -> String {
+fn states(found: &Equilibria, unit: &str) -> Document {
     let other = if found.cases.is_empty() { "steady state" } else { "no cases" };
     let mut columns: Vec<(String, &SteadyState)> = Vec::new();
     for (name, states) in [
@@ -131,31 +122,31 @@ fn states(found: &Equilibria, unit: &str) -> String {
         remarks.push(say!("⟨json⟩ lists all {} steady states.", count(columns.len())));
         columns.truncate(MOST_STATES);
     }
-    let table = columns.first().map(|_| state_table(&columns, unit).terminal());
-    table.unwrap_or_default()
-        + &remarks.iter().map(|remark| paragraph("", remark)).collect::<String>()
+    Document::new().table(state_table(&columns, unit)).paragraphs(remarks)
 }
 
 fn state_table(columns: &[(String, &SteadyState)], unit: &str) -> Table {
-    let mut table =
-        columns.iter().fold(Table::new().text(""), |table, (name, _)| table.number(name));
-    let mut row = |name: &str, cell: &dyn Fn(&SteadyState) -> Cell| {
-        table.row([name.into()].into_iter().chain(columns.iter().map(|(_, state)| cell(state))));
+    let Some((_, first)) = columns.first() else { return Table::default() };
+    let mut names: Vec<String> = first.values.iter().map(|(name, _)| name.clone()).collect();
+    names.extend(["stability".into(), format!("growth of a disturbance, per {unit}")]);
+    let has_periods = columns.iter().any(|(_, state)| state.period.is_some());
+    names.extend(has_periods.then(|| format!("its period, in {unit}s")));
+    let cell = |row: usize, state: &SteadyState| match state.values.get(row) {
+        Some((_, value)) => Cell::significant(*value, 6),
+        None if row == state.values.len() => Cell::from(match state.stability {
+            Stability::Stable => "stable",
+            Stability::Unstable => "unstable",
+            Stability::Neutral => "neutral",
+            Stability::Undefined => "undefined",
+        }),
+        None if row == state.values.len() + 1 => state.growth_rate.into(),
+        None => state.period.into(),
     };
-    for (index, (name, _)) in columns[0].1.values.iter().enumerate() {
-        row(name, &|state| significant(state.values[index].1, 6).into());
-    }
-    row("stability", &|state| match state.stability {
-        Stability::Stable => "stable".into(),
-        Stability::Unstable => "unstable".into(),
-        Stability::Neutral => "neutral".into(),
-        Stability::Undefined => "undefined".into(),
-    });
-    row(&format!("growth of a disturbance, per {unit}"), &|state| state.growth_rate.into());
-    if columns.iter().any(|(_, state)| state.period.is_some()) {
-        row(&format!("its period, in {unit}s"), &|state| state.period.into());
-    }
-    table
+    let rows = Table::of(0..names.len()).text("", |row| &names[row]);
+    columns
+        .iter()
+        .fold(rows, |rows, (name, state)| rows.number(name, |row| cell(row, state)))
+        .into()
 }
 
 fn conserved(total: &ConservedTotal) -> String {
@@ -167,40 +158,35 @@ fn conserved(total: &ConservedTotal) -> String {
     format!("{} stays at {}.", sum.trim_start_matches(" + ").trim(), given(total.value))
 }
 
-fn over_posterior(found: &Equilibria, posterior: &OverPosterior) -> Vec<String> {
-    let sentence = |name: &str, threshold: &Threshold| {
+fn over_posterior(found: &Equilibria, posterior: &OverPosterior) -> Document {
+    let thresholds = thresholds(posterior).map(|(name, threshold)| {
         let spread = threshold.spread;
         let above = percent(threshold.probability_above_one);
-        let text = format!(
+        Document::new().paragraph(&format!(
             "Over {}, {name} has median {} and 95% interval {}. P({name} > 1) = {above}.",
             plural(posterior.draws - threshold.undefined_draws, "draw"),
             significant(spread.median, 4),
             interval(spread.q025, spread.q975)
-        );
-        paragraph("", &text)
-    };
-    let mut sections = Vec::new();
-    sections.extend(posterior.reproduction_number.as_ref().map(|number| sentence("R0", number)));
-    sections.extend(posterior.growth_factor.as_ref().map(|factor| sentence("λ", factor)));
-    if let Some(state) = &posterior.stable_state {
+        ))
+    });
+    let stable = posterior.stable_state.as_ref().map(|state| {
         let kind = if found.cases.is_empty() { "steady" } else { "endemic" };
-        let mut text = format!(
-            "A stable {kind} state was reached in {} of {}.\n",
-            count(state.draws_found),
-            plural(state.draws_tried, "draw")
-        );
-        let mut table = Table::new().text("in those").number("median").number("95% interval");
-        for (name, spread) in &state.values {
-            table.row([
-                name.into(),
-                spread.median.into(),
-                interval(spread.q025, spread.q975).into(),
-            ]);
-        }
-        text.extend((state.draws_found > 0).then(|| table.terminal()));
-        sections.push(text);
-    }
-    sections
+        let reached =
+            format!("{} of {}", count(state.draws_found), plural(state.draws_tried, "draw"));
+        let table = Table::of(state.values.iter().filter(|_| state.draws_found > 0))
+            .text("in those", |(name, _)| name)
+            .number("median", |(_, spread)| spread.median)
+            .number("95% interval", |(_, spread)| interval(spread.q025, spread.q975));
+        Document::new()
+            .paragraph(&format!("A stable {kind} state was reached in {reached}."))
+            .table(table)
+    });
+    Document::new().groups(thresholds.chain(stable)).paragraph("At the posterior's medians:")
+}
+
+fn thresholds(posterior: &OverPosterior) -> impl Iterator<Item = (&str, &Threshold)> {
+    let named = [("R0", &posterior.reproduction_number), ("λ", &posterior.growth_factor)];
+    named.into_iter().filter_map(|(name, threshold)| Some((name, threshold.as_ref()?)))
 }
 
 pub(crate) fn notes(found: &Equilibria) -> Vec<String> {
@@ -261,11 +247,8 @@ pub(crate) fn warnings(found: &Equilibria, calendar: Calendar) -> Vec<String> {
             quoted(&found.kept_from_start, 6)
         ));
     }
-    let posterior = found.posterior.iter();
-    let thresholds =
-        posterior.flat_map(|it| [("R0", &it.reproduction_number), ("λ", &it.growth_factor)]);
-    for (name, threshold) in thresholds {
-        if let Some(threshold) = threshold.as_ref().filter(|it| it.undefined_draws > 0) {
+    for (name, threshold) in found.posterior.iter().flat_map(thresholds) {
+        if threshold.undefined_draws > 0 {
             let draws = plural(threshold.undefined_draws, "draw");
             warnings.push(format!(
                 "{name} is undefined in {draws}, which its interval and probability leave out"

@@ -25,20 +25,13 @@ pub(crate) fn sentences(scores: &Scores) -> String {
 
 pub(crate) fn table(scores: &Scores) -> Table {
     let has_flat = scores.coverage.relative_wis.is_some();
-    let headings = ["points", "in 50%", "in 95%", "mean WIS", "mean error"];
-    let headings = headings.into_iter().chain(has_flat.then_some("WIS / flat"));
-    let mut table = headings.fold(Table::new().text("series"), Table::number);
-    for row in &scores.series {
-        let cells: [Cell; 6] = [
-            (&row.series).into(),
-            row.coverage.scored.into(),
-            row.coverage.coverage_50.map(percent).into(),
-            row.coverage.coverage_95.map(percent).into(),
-            row.wis.into(),
-            row.absolute_error.into(),
-        ];
-        let ratio = row.coverage.relative_wis.map(|ratio| Cell::fixed(ratio, 2));
-        table.row(cells.into_iter().chain(has_flat.then(|| ratio.into())));
-    }
-    table
+    Table::of(&scores.series)
+        .text("series", |row| &row.series)
+        .number("points", |row| row.coverage.scored)
+        .number("in 50%", |row| row.coverage.coverage_50.map(percent))
+        .number("in 95%", |row| row.coverage.coverage_95.map(percent))
+        .number("mean WIS", |row| row.wis)
+        .number("mean error", |row| row.absolute_error)
+        .number_if(has_flat, "WIS / flat", |row| Cell::fixed(row.coverage.relative_wis, 2))
+        .into()
 }

@@ -2,10 +2,11 @@
 
 use calibrant_core::format::{approximate, approximate_range};
 use calibrant_core::{Calendar, format};
-use calibrant_present::html::Tone;
+use calibrant_present::Tone;
 use calibrant_study::predict::{Contrast, Forecast, Role, Scenario};
 
 use super::findings::{Finding, sentence};
+use super::forecast::{scored, warnings};
 
 /// A sentence gives this many series. Tables have the rest.
 const MOST_SERIES: usize = 6;
@@ -15,11 +16,11 @@ pub(crate) fn finding(forecast: &Forecast, calendar: Calendar) -> Option<Finding
     let (baseline, scenarios) = forecast.scenarios.split_first()?;
     // Outputs come first, if there are any.
     let role = baseline.bands.series.first()?.role;
-    let warnings = crate::report::terminal::forecast::warnings(forecast);
+    let warnings = warnings(forecast);
     let mut details: Vec<String> = warnings.iter().map(|warning| sentence(warning)).collect();
     details.push(ending(baseline, role));
     details.extend(Some(forecast.assumption.clone()).filter(|sentence| !sentence.is_empty()));
-    details.extend(forecast.against.as_ref().map(crate::report::terminal::forecast::scored));
+    details.extend(forecast.against.as_ref().map(scored));
     details.extend(scenarios.iter().map(|scenario| changes(scenario, role, calendar)));
     if !scenarios.is_empty() {
         let caveat = "These differences follow from the model's structure. They are not evidence \

@@ -3,9 +3,7 @@
 use calibrant_analysis::sensitivity::{Estimate, Index, Kind, Method, Response, Sensitivity};
 use calibrant_core::Calendar;
 use calibrant_core::format::{count, fixed, given, list_at_most, number, percent, plural};
-use calibrant_present::escape::printable;
-use calibrant_present::text::paragraph;
-use calibrant_present::{Cell, Table};
+use calibrant_present::{Document, Table};
 
 /// With several outputs, the terminal shows this many parameters for each.
 const ROWS_AMONG_SEVERAL: usize = 4;
@@ -20,8 +18,8 @@ const FAINT: f64 = 1e-5;
 /// Below this rank R², much of an output's response is not monotone.
 const LOW_R_SQUARED: f64 = 0.6;
 
-/// The result for the terminal.
-pub(crate) fn terminal(result: &Sensitivity, calendar: Calendar) -> String {
+/// The whole result.
+pub(crate) fn document(result: &Sensitivity, calendar: Calendar) -> Document {
     let (method, meaning) = match result.method {
         Method::Sobol => (
             "Sobol indices",
@@ -35,34 +33,35 @@ pub(crate) fn terminal(result: &Sensitivity, calendar: Calendar) -> String {
     };
     let varied = plural(result.parameters.len(), "parameter");
     let solves = &result.solves;
-    let mut text = paragraph(
-        "",
-        &format!(
-            "{method} of {varied}, from {} samples ({} solves, {} failed). {meaning}",
-            count(result.samples),
-            count(solves.total),
-            count(solves.failed)
-        ),
+    let lead = format!(
+        "{method} of {varied}, from {} samples ({} solves, {} failed). {meaning}",
+        count(result.samples),
+        count(solves.total),
+        count(solves.failed)
     );
-    if let Some(scenario) = &result.scenario {
-        text += &paragraph("Scenario: ", scenario);
-    }
-    text += &format!("\n{}", ranges(result).terminal());
     let rows = if result.outputs.len() == 1 { usize::MAX } else { ROWS_AMONG_SEVERAL };
-    for output in &result.outputs {
-        let mean = number(output.mean);
-        let sd = number(output.sd);
-        text += &format!("\n{}: mean {mean}, sd {sd}\n", printable(&heading(output, calendar)));
-        text += &match result.method {
-            _ if !output.is_defined() => "It does not vary, so its indices are undefined.\n".into(),
-            Method::Sobol => sobol_table(output, rows).terminal() + &interactions(output),
-            _ => prcc_table(output, rows).terminal(),
-        };
-    }
-    if result.parameters.len() > rows {
-        text += &say!("\nThese are each output's {rows} largest. Name one ⟨output⟩ for all.\n");
-    }
-    text
+    let outputs = result.outputs.iter().map(|output| {
+        let spread = format!("mean {}, sd {}", number(output.mean), number(output.sd));
+        let document = Document::new().heading(&format!("{}: {spread}", heading(output, calendar)));
+        match result.method {
+            _ if !output.is_defined() => {
+                document.paragraph("It does not vary, so its indices are undefined.")
+            }
+            Method::Sobol => document
+                .table(sobol_table(output, rows))
+                .led_by("second order: ", &interactions(output)),
+            _ => document.table(prcc_table(output, rows)),
+        }
+    });
+    let left_out = (result.parameters.len() > rows)
+        .then(|| say!("These are each output's {rows} largest. Name one ⟨output⟩ for all."));
+    Document::new()
+        .paragraph(&lead)
+        .led_by("Scenario: ", result.scenario.as_deref().unwrap_or_default())
+        .gap()
+        .table(ranges(result))
+        .groups(outputs)
+        .paragraphs(left_out)
 }
 
 pub(crate) fn heading(output: &Response, calendar: Calendar) -> String {
@@ -71,21 +70,20 @@ pub(crate) fn heading(output: &Response, calendar: Calendar) -> String {
 }
 
 fn ranges(result: &Sensitivity) -> Table {
-    let mut table = Table::new().text("parameter").label("").text("distribution");
-    for input in &result.parameters {
-        let distribution = match input.distribution.as_str() {
+    Table::of(&result.parameters)
+        .text("parameter", |input| &input.name)
+        .label("", |input| input.label.as_ref())
+        .text("distribution", |input| match input.distribution.as_str() {
             "uniform" => format!("uniform from {} to {}", given(input.low), given(input.high)),
             prior => prior.to_owned(),
-        };
-        table.row([(&input.name).into(), input.label.as_ref().into(), distribution.into()]);
-    }
-    table
+        })
+        .into()
 }
 
 /// The places of an output's indices of one kind, from the largest in size.
 pub(crate) fn ranked(output: &Response, kind: Kind) -> Vec<(usize, &Index)> {
     let mut indices: Vec<_> = output.of_kind(kind).enumerate().collect();
-    indices.sort_by(|a, b| b.1.estimate.value.abs().total_cmp(&a.1.estimate.value.abs()));
+    indices.sort_by(|(_, a), (_, b)| b.estimate.value.abs().total_cmp(&a.estimate.value.abs()));
     indices
 }
 
@@ -94,15 +92,14 @@ fn interval(estimate: Estimate) -> String {
 }
 
 fn sobol_table(output: &Response, rows: usize) -> Table {
-    let table = Table::new().text("parameter").number("first order").number("95% interval");
-    let mut table = table.number("total").number("95% interval");
     let firsts: Vec<&Index> = output.of_kind(Kind::First).collect();
-    for (place, total) in ranked(output, Kind::Total).into_iter().take(rows) {
-        let cells = [firsts[place].estimate, total.estimate]
-            .map(|estimate| [Cell::fixed(estimate.value, 3), interval(estimate).into()]);
-        table.row([Cell::from(&total.parameter)].into_iter().chain(cells.into_iter().flatten()));
-    }
-    table
+    Table::of(ranked(output, Kind::Total).into_iter().take(rows))
+        .text("parameter", |(_, total)| &total.parameter)
+        .number("first order", |(place, _)| fixed(firsts[place].estimate.value, 3))
+        .number("95% interval", |(place, _)| interval(firsts[place].estimate))
+        .number("total", |(_, total)| fixed(total.estimate.value, 3))
+        .number("95% interval", |(_, total)| interval(total.estimate))
+        .into()
 }
 
 /// The largest second-order indices whose intervals lie above zero.
@@ -112,11 +109,7 @@ fn interactions(output: &Response) -> String {
     let describe = |index: &Index| {
         format!("{} {} ({})", name(index), fixed(index.estimate.value, 3), interval(index.estimate))
     };
-    let described: Vec<String> = clear.take(PAIRS_SHOWN).map(describe).collect();
-    if described.is_empty() {
-        return String::new();
-    }
-    paragraph("second order: ", &described.join("; "))
+    clear.take(PAIRS_SHOWN).map(describe).collect::<Vec<_>>().join("; ")
 }
 
 pub(crate) fn name(index: &Index) -> String {
@@ -127,38 +120,30 @@ pub(crate) fn name(index: &Index) -> String {
 }
 
 fn prcc_table(output: &Response, rows: usize) -> Table {
-    let mut table =
-        Table::new().text("parameter").number("PRCC").number("95% interval").number("p");
-    for (_, index) in ranked(output, Kind::Prcc).into_iter().take(rows) {
-        let p = index.p_value.map(|p| if p < 0.001 { "<0.001".to_owned() } else { fixed(p, 3) });
-        let value = Cell::fixed(index.estimate.value, 3);
-        let interval = interval(index.estimate);
-        table.row([(&index.parameter).into(), value, interval.into(), p.into()]);
-    }
-    table
+    Table::of(ranked(output, Kind::Prcc).into_iter().take(rows).map(|(_, index)| index))
+        .text("parameter", |index| &index.parameter)
+        .number("PRCC", |index| fixed(index.estimate.value, 3))
+        .number("95% interval", |index| interval(index.estimate))
+        .number("p", |index| {
+            index.p_value.map(|p| if p < 0.001 { "<0.001".into() } else { fixed(p, 3) })
+        })
+        .into()
 }
 
 /// Every index, one to a row.
 pub(crate) fn table(result: &Sensitivity) -> Table {
-    let table = Table::new().text("output").number("time").text("kind").text("parameter");
-    let mut table =
-        table.text("other").number("value").number("low").number("high").number("p_value");
-    for output in &result.outputs {
-        for Index { kind, parameter, other, estimate, p_value } in &output.indices {
-            table.row([
-                (&output.name).into(),
-                output.time.into(),
-                format!("{kind:?}").to_lowercase().into(),
-                parameter.into(),
-                other.as_ref().into(),
-                estimate.value.into(),
-                estimate.low.into(),
-                estimate.high.into(),
-                (*p_value).into(),
-            ]);
-        }
-    }
-    table
+    let outputs = result.outputs.iter();
+    Table::of(outputs.flat_map(|output| output.indices.iter().map(move |index| (output, index))))
+        .text("output", |(output, _)| &output.name)
+        .number("time", |(output, _)| output.time)
+        .text("kind", |(_, index)| format!("{:?}", index.kind).to_lowercase())
+        .text("parameter", |(_, index)| &index.parameter)
+        .text("other", |(_, index)| index.other.as_ref())
+        .number("value", |(_, index)| index.estimate.value)
+        .number("low", |(_, index)| index.estimate.low)
+        .number("high", |(_, index)| index.estimate.high)
+        .number("p_value", |(_, index)| index.p_value)
+        .into()
 }
 
 /// All that bears on whether to trust the indices.

@@ -2,42 +2,31 @@
 
 use calibrant_analysis::validation::{Comparison, Ranked};
 use calibrant_core::format::{fixed, list, plural};
-use calibrant_present::text::paragraph;
-use calibrant_present::{Cell, Table};
+use calibrant_present::{Cell, Document, Table};
 
-use super::validation::doubts;
+use super::validation::cautions;
 
 /// A smaller difference in elpd hardly changes predictions.
 const SMALL_DIFFERENCE: f64 = 4.0;
 /// With fewer observations, the standard error tends to be too small.
 const MANY_OBSERVATIONS: usize = 100;
 
-pub(crate) fn terminal(comparison: &Comparison) -> String {
-    let headings = ["elpd", "se", "difference", "its se", "p_loo", "refits"];
-    let mut table =
-        headings.into_iter().fold(Table::new().text("run").label("study"), Table::number);
-    for run in &comparison.runs {
-        let numbers = [run.loo.elpd, run.loo.se, run.elpd_diff, run.se_diff, run.loo.p_loo];
-        let names = [(&run.run).into(), (&run.study).into()];
-        table.row(
-            names
-                .into_iter()
-                .chain(numbers.map(|x| Cell::fixed(x, 1)))
-                .chain([run.loo.refits.into()]),
-        );
-    }
-    let mut text = table.terminal() + "\n";
-    if let [best, others @ ..] = &comparison.runs[..] {
-        text.extend(others.iter().map(|other| paragraph("", &against(best, other))));
-    }
-    if comparison.observations < MANY_OBSERVATIONS {
-        let few = plural(comparison.observations, "observation");
-        text += &paragraph(
-            "",
-            &format!("With {few}, the standard errors are rough and tend to be too small."),
-        );
-    }
-    text
+pub(crate) fn document(comparison: &Comparison) -> Document {
+    let runs = &comparison.runs;
+    let table = Table::of(runs)
+        .text("run", |run| &run.run)
+        .label("study", |run| &run.study)
+        .number("elpd", |run| Cell::fixed(run.loo.elpd, 1))
+        .number("se", |run| Cell::fixed(run.loo.se, 1))
+        .number("difference", |run| Cell::fixed(run.elpd_diff, 1))
+        .number("its se", |run| Cell::fixed(run.se_diff, 1))
+        .number("p_loo", |run| Cell::fixed(run.loo.p_loo, 1))
+        .number("refits", |run| run.loo.refits);
+    let verdicts = runs.iter().skip(1).map(|other| against(&runs[0], other));
+    let few = plural(comparison.observations, "observation");
+    let caveat = (comparison.observations < MANY_OBSERVATIONS)
+        .then(|| format!("With {few}, the standard errors are rough and tend to be too small."));
+    Document::new().table(table).gap().paragraphs(verdicts.chain(caveat))
 }
 
 fn against(best: &Ranked, other: &Ranked) -> String {
@@ -63,7 +52,7 @@ pub(crate) fn warnings(comparison: &Comparison) -> Vec<String> {
                 run.run
             ));
         }
-        warnings.extend(doubts(&run.loo).iter().map(|doubt| format!("{}: {doubt}", run.run)));
+        warnings.extend(cautions(&run.loo).iter().map(|caution| format!("{}: {caution}", run.run)));
     }
     if !comparison.counted_by_some.is_empty() {
         warnings.push(format!(

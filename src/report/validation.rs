@@ -6,11 +6,11 @@ use calibrant_analysis::validation::{
 };
 use calibrant_core::format;
 use calibrant_core::format::{count, fixed, list, list_at_most, plural, significant, time};
-use calibrant_present::text::paragraph;
-use calibrant_present::{Cell, Table};
-use calibrant_study::predict::Side;
+use calibrant_present::{Cell, Document, Rows, Table};
 use serde::{Deserialize, Serialize};
 
+use super::assumptions::role;
+use super::misses::side_name;
 use super::{diagnosis, scores};
 use crate::run::Run;
 
@@ -45,13 +45,14 @@ pub(crate) fn stored(run: &Run) -> Option<Vec<Section>> {
     (stored.draws_sha256 == run.draws_sha256()).then_some(stored.sections)
 }
 
-pub(crate) fn terminal(sections: &[Section]) -> String {
-    let shown = |Section { heading, text, points, table }: &Section| {
-        let points: String = points.iter().map(|point| paragraph("  - ", point)).collect();
-        let heading = if heading.is_empty() { String::new() } else { format!("{heading}\n") };
-        format!("{heading}{}{points}{table}", paragraph("", text))
-    };
-    sections.iter().map(shown).collect::<Vec<_>>().join("\n")
+pub(crate) fn document<'a>(sections: impl IntoIterator<Item = &'a Section>) -> Document {
+    Document::new().groups(sections.into_iter().map(|Section { heading, text, points, table }| {
+        Document::new().heading(heading).paragraph(text).list("  - ", points).code(table)
+    }))
+}
+
+fn as_text(table: impl Into<Table>) -> String {
+    Document::new().table(table).terminal()
 }
 
 /// The last is the conclusion, which has no heading.
@@ -86,7 +87,7 @@ fn named(datum: &Datum) -> String {
 }
 
 fn miss(row: &Predicted) -> Option<String> {
-    let side = if row.outside? == Side::Below { "below" } else { "above" };
+    let side = side_name(row.outside?);
     let seen = format::given(row.datum.observed);
     let band = format::interval(row.q025, row.q975);
     let limit = if row.datum.censored.is_some() { "the limit " } else { "" };
@@ -120,26 +121,23 @@ fn predictive(heading: &str, check: &PredictiveCheck, advice: &str) -> Section {
 }
 
 fn series(check: &PredictiveCheck) -> String {
-    let mut table = Table::new().text("series").text("use").number("points").number("outside");
-    table = table.number("p misfit").number("p pattern").text("");
-    for row in &check.series {
-        let is_rare = |p: Option<f64>| p.is_some_and(|p| p < RARE);
-        let notes = [
-            (is_rare(row.p_misfit), "further off than its noise allows"),
-            (is_rare(row.p_misfit.map(|p| 1.0 - p)), "closer than its noise implies"),
-            (is_rare(row.p_pattern), "in long runs to one side"),
-        ];
-        table.row([
-            (&row.series).into(),
-            if row.fitted { "fitted" } else { "checked" }.into(),
-            row.observations.into(),
-            row.outside.into(),
-            row.p_misfit.map(|p| Cell::fixed(p, 3)).into(),
-            row.p_pattern.map(|p| Cell::fixed(p, 3)).into(),
-            list(notes.iter().filter(|note| note.0).map(|note| note.1)).into(),
-        ]);
-    }
-    table.terminal()
+    let is_rare = |p: Option<f64>| p.is_some_and(|p| p < RARE);
+    let table = Table::of(&check.series)
+        .text("series", |row| &row.series)
+        .text("use", |row| role(row.fitted))
+        .number("points", |row| row.observations)
+        .number("outside", |row| row.outside)
+        .number("p misfit", |row| Cell::fixed(row.p_misfit, 3))
+        .number("p pattern", |row| Cell::fixed(row.p_pattern, 3))
+        .text("", |row| {
+            let notes = [
+                is_rare(row.p_misfit).then_some("further off than its noise allows"),
+                is_rare(row.p_misfit.map(|p| 1.0 - p)).then_some("closer than its noise implies"),
+                is_rare(row.p_pattern).then_some("in long runs to one side"),
+            ];
+            list(notes.into_iter().flatten())
+        });
+    as_text(table)
 }
 
 fn leave_one_out(loo: &Loo) -> Section {
@@ -162,11 +160,11 @@ fn leave_one_out(loo: &Loo) -> Section {
     } else if loo.unreliable == 0 {
         text += &format!("No Pareto k is above {limit}, so no refit was needed. ");
     }
-    section("Leave-one-out", &(text + &doubts(loo).join(" ")))
+    section("Leave-one-out", &(text + &cautions(loo).join(" ")))
 }
 
 /// What makes a leave-one-out score unreliable.
-pub(crate) fn doubts(loo: &Loo) -> Vec<String> {
+pub(crate) fn cautions(loo: &Loo) -> Vec<String> {
     let causes = [
         (false, say_static!("Pareto k is high and there was no refit; raise ⟨max_refits⟩")),
         (
@@ -174,12 +172,12 @@ pub(crate) fn doubts(loo: &Loo) -> Vec<String> {
             say_static!("the refit fails its diagnostics; sample with more ⟨draws⟩ or ⟨warmup⟩"),
         ),
     ];
-    let doubt = |(refitted, cause): (bool, &str)| {
+    let caution = |(refitted, cause): (bool, &str)| {
         let rows = loo.observations.iter().filter(|row| !row.reliable && row.refitted == refitted);
         let names = list_at_most(rows.map(|row| named(&row.datum)), MOST_LISTED);
         (!names.is_empty()).then(|| format!("The score is unreliable for {names}: {cause}."))
     };
-    causes.into_iter().filter_map(doubt).collect()
+    causes.into_iter().filter_map(caution).collect()
 }
 
 fn backtests(backtests: &Backtests) -> Section {
@@ -211,7 +209,7 @@ fn backtests(backtests: &Backtests) -> Section {
         }
     }
     let points = misses(fits.iter().flat_map(|fit| &fit.predictions));
-    Section { points, table: scores::table(scores).terminal(), ..section("Backtests", &text) }
+    Section { points, table: as_text(scores::table(scores)), ..section("Backtests", &text) }
 }
 
 fn groups(LeftOutGroups { scores, skipped, kept_other_series, fits }: &LeftOutGroups) -> Section {
@@ -227,7 +225,7 @@ fn groups(LeftOutGroups { scores, skipped, kept_other_series, fits }: &LeftOutGr
         text += &format!(" The chains of the fit without {} fail their diagnostics.", fit.level);
     }
     let points = misses(fits.iter().flat_map(|fit| &fit.predictions));
-    Section { points, table: scores::table(scores).terminal(), ..section("Groups left out", &text) }
+    Section { points, table: as_text(scores::table(scores)), ..section("Groups left out", &text) }
 }
 
 fn tolerance(check: &ToleranceCheck) -> Section {
@@ -300,7 +298,10 @@ fn conclusion(validation: &Validation) -> Section {
         (false, true) => "The computation fails a check, so do not rely on this posterior.",
         (false, false) => "The chains fail their diagnostics, so do not rely on the results above.",
     };
-    Section { table: failures.map(diagnosis::explained).collect(), ..section("", text) }
+    Section {
+        table: Document::new().then(failures.map(diagnosis::explained)).terminal(),
+        ..section("", text)
+    }
 }
 
 /// Every observation's results, as named CSV tables.
@@ -320,34 +321,32 @@ pub(crate) fn tables(validation: &Validation) -> Vec<(&'static str, Table)> {
     tables.into_iter().filter_map(|(stem, table)| Some((stem, table?))).collect()
 }
 
-fn by_observation(headings: &[&str]) -> Table {
-    let table = Table::new().text("series").number("time").number("period").number("observed");
-    headings.iter().copied().fold(table, Table::number)
-}
-
-fn cells(datum: &Datum, numbers: &[f64]) -> Vec<Cell> {
-    let first = [datum.time, datum.period, datum.observed];
-    let numbers = first.iter().chain(numbers).map(|&value| value.into());
-    std::iter::once((&datum.series).into()).chain(numbers).collect()
+fn by_observation<T>(rows: Rows<&T>, datum: fn(&T) -> &Datum) -> Rows<&T> {
+    rows.text("series", |row| &datum(row).series)
+        .number("time", |row| datum(row).time)
+        .number("period", |row| datum(row).period)
+        .number("observed", |row| datum(row).observed)
 }
 
 fn predictions<'a>(rows: impl IntoIterator<Item = &'a Predicted>) -> Table {
-    let mut table = by_observation(&["q025", "q25", "median", "q75", "q975", "pit", "wis"]);
-    for row in rows {
-        let [pit, wis] = [row.pit, row.wis].map(|value| value.unwrap_or(f64::NAN));
-        table.row(cells(&row.datum, &[row.q025, row.q25, row.median, row.q75, row.q975, pit, wis]));
-    }
-    table
+    by_observation(Table::of(rows), |row| &row.datum)
+        .number("q025", |row| row.q025)
+        .number("q25", |row| row.q25)
+        .number("median", |row| row.median)
+        .number("q75", |row| row.q75)
+        .number("q975", |row| row.q975)
+        .number("pit", |row| row.pit)
+        .number("wis", |row| row.wis)
+        .into()
 }
 
 fn left_out(loo: &Loo) -> Table {
-    let mut table = by_observation(&["elpd", "mcse", "p_loo", "pareto_k", "refitted", "reliable"]);
-    for row in &loo.observations {
-        let [refitted, reliable] = [row.refitted, row.reliable].map(f64::from);
-        table.row(cells(
-            &row.datum,
-            &[row.elpd, row.mcse, row.p_loo, row.pareto_k, refitted, reliable],
-        ));
-    }
-    table
+    by_observation(Table::of(&loo.observations), |row| &row.datum)
+        .number("elpd", |row| row.elpd)
+        .number("mcse", |row| row.mcse)
+        .number("p_loo", |row| row.p_loo)
+        .number("pareto_k", |row| row.pareto_k)
+        .number("refitted", |row| f64::from(row.refitted))
+        .number("reliable", |row| f64::from(row.reliable))
+        .into()
 }

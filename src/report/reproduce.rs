@@ -5,13 +5,44 @@ use std::path::Path;
 use calibrant_analysis::Fit;
 use calibrant_core::{format, shell};
 use calibrant_infer::mcmc::Sampler;
-use calibrant_present::Table;
+use calibrant_present::{Document, Table};
+use calibrant_study::study::File;
 use serde::Serialize;
 
+use super::findings::sentence;
 use crate::run::Run;
 
+/// The command, and the files that the run used.
+pub(super) fn document(run: &Run, fit: Option<&Fit>) -> Document {
+    let place = match run.folder() {
+        Some(_) => "The run's folder keeps the files that it used, in inputs/",
+        None => "The run was not saved, so first put the files that it used in inputs/",
+    };
+    let inputs = Table::of(run.manifest.inputs())
+        .text("file", |input| input.path())
+        // A page is passed on, and the folders of its author's machine are nobody's business.
+        .text("copied from", |input| {
+            Path::new(&input.source).file_name().map(|name| name.display().to_string())
+        })
+        .text("SHA-256", |input| &input.sha256);
+    let notes = run.study.table().notes.iter().map(|note| sentence(note));
+    let files = run.study.files();
+    let listing = |file: &File| Some(Document::new().code(file.source().ok()?.text()));
+    Document::new()
+        .paragraph(&format!(
+            "{place}. With Calibrant {}, this command beside them makes the same draws on the same \
+             kind of processor:",
+            run.manifest.program_version
+        ))
+        .line(&command(run, fit))
+        .table(inputs)
+        .fold("How the table was read", Document::new().list("  - ", notes))
+        .fold("The model file", listing(&files.model).unwrap_or_default())
+        .fold("The priors file", files.priors.as_ref().and_then(listing).unwrap_or_default())
+}
+
 /// The command that makes the same run, when given in its folder.
-pub(crate) fn command(run: &Run, fit: Option<&Fit>) -> String {
+fn command(run: &Run, fit: Option<&Fit>) -> String {
     let plan = run.plan();
     let study = &run.study.files().settings;
     let sampling = &plan.settings;
@@ -48,15 +79,4 @@ pub(crate) fn command(run: &Run, fit: Option<&Fit>) -> String {
 /// A choice has one name in a run's record and on the command line.
 fn name(choice: impl Serialize) -> Option<String> {
     Some(serde_json::to_value(choice).ok()?.as_str()?.to_owned())
-}
-
-/// The files that the run used, with their hashes.
-pub(crate) fn inputs(run: &Run) -> Table {
-    let mut table = Table::new().text("file").text("copied from").text("SHA-256");
-    for input in run.manifest.inputs() {
-        // A page is passed on, and the folders of its author's machine are nobody's business.
-        let source = Path::new(&input.source).file_name().unwrap_or_default().to_string_lossy();
-        table.row([input.path().into(), source.into_owned().into(), (&input.sha256).into()]);
-    }
-    table
 }

@@ -2,7 +2,7 @@
 
 use calibrant_analysis::equilibrium::{Balance, Conservation, DrainKind};
 use calibrant_core::format::list_at_most;
-use calibrant_present::text::paragraph;
+use calibrant_present::Document;
 
 const MOST_WARNINGS: usize = 10;
 
@@ -10,7 +10,7 @@ pub(crate) fn quoted<'a>(names: impl IntoIterator<Item = &'a String>, most: usiz
     list_at_most(names.into_iter().map(|name| format!("`{name}`")), most)
 }
 
-pub(crate) fn terminal(balance: &Balance) -> String {
+pub(crate) fn document(balance: &Balance) -> Document {
     let total = match balance.total {
         Conservation::Closed => {
             "The total is conserved: every flow runs from one compartment to another.".into()
@@ -25,20 +25,16 @@ pub(crate) fn terminal(balance: &Balance) -> String {
     };
     let (signed, flows): (Vec<_>, Vec<_>) =
         balance.drains.iter().partition(|drain| drain.kind == DrainKind::Signed);
-    let mut text = paragraph("", &total);
-    text += &match flows.len() {
-        0 => paragraph("", "No flow drains an empty compartment, at any state tested."),
-        _ => {
-            let mut names: Vec<&String> = flows.iter().map(|drain| &drain.compartment).collect();
-            names.dedup();
-            paragraph("", &format!("Flows can take {} below zero.", quoted(names, 8)))
-        }
+    let mut drained: Vec<&String> = flows.iter().map(|drain| &drain.compartment).collect();
+    drained.dedup();
+    let by_flows = match drained.len() {
+        0 => "No flow drains an empty compartment, at any state tested.".to_owned(),
+        _ => format!("Flows can take {} below zero.", quoted(drained, 8)),
     };
-    if !signed.is_empty() {
-        let names = quoted(signed.iter().map(|drain| &drain.compartment), 8);
-        text += &paragraph("", &format!("A `rate` or `next` can take {names} below zero."));
-    }
-    text
+    let names = quoted(signed.iter().map(|drain| &drain.compartment), 8);
+    let by_rates =
+        signed.first().map(|_| format!("A `rate` or `next` can take {names} below zero."));
+    Document::new().paragraphs([total, by_flows]).paragraphs(by_rates)
 }
 
 pub(crate) fn warnings(balance: &Balance) -> Vec<String> {

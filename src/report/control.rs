@@ -1,0 +1,130 @@
+//! A best policy as sentences and tables.
+
+use calibrant_analysis::control::{Policy, Standing};
+use calibrant_core::Calendar;
+use calibrant_core::format::{
+    count, digits_to_separate, interval, list_at_most, number, percent, plural, time,
+};
+use calibrant_present::{Cell, Document, Table};
+
+pub(crate) fn document(policy: &Policy, calendar: Calendar) -> Document {
+    let verb = if policy.maximise { "Maximise " } else { "Minimise " };
+    let tables = [schedule(policy, calendar), outcome(policy), constraints(policy)];
+    Document::new()
+        .paragraphs(&policy.about)
+        .gap()
+        .led_by(verb, &policy.aim)
+        .groups(tables.map(|table| Document::new().table(table)))
+        .paragraph(&gain(policy))
+}
+
+/// One row for each interval.
+pub(crate) fn schedule(policy: &Policy, calendar: Calendar) -> Table {
+    let end = |index: usize| Cell::shown_as(policy.times[index], time(policy.times[index]));
+    let names = policy.controls.iter().map(|control| &control.name);
+    let table = Table::of(0..policy.times.len().saturating_sub(1))
+        .number("from", end)
+        .number("to", |index| end(index + 1))
+        .numbers(names, |index, control| policy.controls[control].values[index]);
+    Table::from(table).dated(calendar, "from", "from_date").dated(calendar, "to", "to_date")
+}
+
+fn outcome(policy: &Policy) -> Table {
+    let terms = policy.terms.iter().map(|term| (term.text.as_str(), term.baseline, term.value));
+    let cell = |value, other| Cell::significant(value, digits_to_separate(value, other));
+    Table::of(terms.chain([("the objective", policy.baseline, policy.objective)]))
+        .label(if policy.posterior.is_some() { "posterior mean of" } else { "" }, |(name, ..)| name)
+        .number("doing nothing", |(_, before, after)| cell(before, after))
+        .number("best schedule", |(_, before, after)| cell(after, before))
+        .number("change", |(_, before, after)| after - before)
+        .into()
+}
+
+fn constraints(policy: &Policy) -> Table {
+    Table::of(&policy.constraints)
+        .label("constraint", |kept| &kept.text)
+        .text("is", |kept| match kept.standing {
+            Standing::Slack => "slack",
+            Standing::Binding => "binding",
+            Standing::Broken => "exceeded",
+        })
+        .number("least margin", |kept| kept.margin)
+        .number_if(policy.posterior.is_some(), "holds in", |kept| percent(kept.probability))
+        .into()
+}
+
+pub(super) fn gain(policy: &Policy) -> String {
+    let search = &policy.search;
+    let gain = number(policy.gain);
+    let found = match &policy.posterior {
+        None => format!("The gain over doing nothing is {gain}."),
+        Some(gains) => format!(
+            "The expected gain over doing nothing is {gain} (95% of draws: {}). The schedule beats doing nothing in {} of {}; it was chosen on {}.",
+            interval(gains.gain.q025, gains.gain.q975),
+            percent(gains.probability_of_gain),
+            plural(gains.draws, "draw"),
+            count(search.draws),
+        ),
+    };
+    format!(
+        "{found} {} of {} reached this optimum.",
+        search.starts_agreeing,
+        plural(search.starts, "start")
+    )
+}
+
+pub(crate) fn warnings(policy: &Policy) -> Vec<String> {
+    let search = &policy.search;
+    let mut warnings = Vec::new();
+    if !search.converged {
+        warnings.push(format!(
+            "the search stopped before it converged ({}), so a better schedule may exist",
+            search.exit
+        ));
+    }
+    if search.starts > 1 && search.starts_agreeing == 1 {
+        warnings.push(say!(
+            "only one start reached this optimum, so a better one may exist: try more with ⟨starts⟩"
+        ));
+    }
+    if search.arbitrary_values > 0 {
+        warnings.push(format!("neither the objective nor a constraint depends on {} of the schedule, so what is shown there is arbitrary; give the controls a cost", plural(search.arbitrary_values, "value")));
+    }
+    if let Some(jump) = &policy.threshold {
+        warnings.push(format!("{jump}, which gradients do not see, so the schedule may be far from the best; smooth the jump with `tanh`"));
+    }
+    for kept in &policy.constraints {
+        if kept.standing == Standing::Broken {
+            let remedy = if policy.posterior.is_some() {
+                say_static!("a smaller `every` or more ⟨draws⟩")
+            } else {
+                "a smaller `every`"
+            };
+            warnings.push(format!(
+                "`{}` is exceeded by up to {} where the search did not read it; {remedy} tightens it",
+                kept.text,
+                number(-kept.margin)
+            ));
+        }
+    }
+    if policy.gain < -1e-7 * policy.baseline.abs() {
+        warnings.push(match policy.constraints.iter().find(|kept| !kept.baseline_keeps_it) {
+            Some(kept) => format!("doing nothing scores better, but breaks `{}`", kept.text),
+            None => {
+                "doing nothing scores better than the schedule; the controls' bounds may exclude it"
+                    .into()
+            }
+        });
+    }
+    if !policy.negative.is_empty() {
+        let names = list_at_most(policy.negative.iter().map(|name| format!("`{name}`")), 5);
+        warnings.push(format!("the schedule takes {names} below zero, so its gain may be an artefact; narrow the bounds or add a `require`"));
+    }
+    if let Some(gains) = policy.posterior.as_ref().filter(|gains| gains.failed_draws > 0) {
+        warnings.push(format!(
+            "{} could not be solved, with the schedule or without it, and the gain leaves them out",
+            plural(gains.failed_draws, "draw")
+        ));
+    }
+    warnings
+}

@@ -1,0 +1,104 @@
+//! What a run shows, in sentences that an analyst could pass on.
+
+use calibrant_core::format;
+use calibrant_core::format::plural;
+use calibrant_infer::diagnostics::Diagnosis;
+use calibrant_present::{Document, Tone};
+use serde::Serialize;
+
+use crate::Error;
+
+/// The answer to one question about a run.
+#[derive(Clone, Debug, Serialize)]
+pub(crate) struct Finding {
+    pub topic: &'static str,
+    pub tone: Tone,
+    pub headline: String,
+    pub details: Vec<String>,
+}
+
+impl Finding {
+    pub(crate) fn new(
+        topic: &'static str,
+        tone: Tone,
+        headline: impl Into<String>,
+        details: Vec<String>,
+    ) -> Self {
+        Self { topic, tone, headline: headline.into(), details }
+    }
+
+    /// The headline over its details.
+    pub(crate) fn document(&self) -> Document {
+        Document::new().finding(self.tone, &self.headline, &self.details)
+    }
+}
+
+/// Whether the chains can be trusted. `warnings` are the sampler's own, such as of failed solves.
+pub(crate) fn chains(diagnosis: &Diagnosis, warnings: &[String]) -> Finding {
+    let problems = &diagnosis.verdict.problems;
+    let (tone, headline) = match (diagnosis.verdict.passed, problems.len() + warnings.len()) {
+        (true, 0) => (Tone::Good, "The chains can be trusted"),
+        (true, _) => (Tone::Caution, "The chains pass their checks, with warnings"),
+        (false, _) => (Tone::Bad, "The chains can't be trusted: do not pass these results on"),
+    };
+    let agreement = diagnosis.largest_rhat().zip(diagnosis.smallest_ess()).map(|(rhat, ess)| {
+        format!(
+            "{} of {} settled on the same answer (largest R-hat {}), and every estimate rests on \
+             the equivalent of at least {} independent draws. This vouches for the computation, \
+             not for the model.",
+            plural(diagnosis.chains, "chain"),
+            plural(diagnosis.draws, "draw"),
+            format::fixed(rhat, 3),
+            format::fixed(ess.floor(), 0),
+        )
+    });
+    let problems = problems
+        .iter()
+        .map(|problem| [&problem.finding, problem.meaning, problem.advice].join(" "));
+    let details = (agreement.filter(|_| diagnosis.verdict.passed).into_iter())
+        .chain(problems)
+        .chain(warnings.iter().map(|warning| sentence(warning)));
+    Finding::new("chains", tone, headline, details.collect())
+}
+
+pub(crate) fn prior_only() -> Finding {
+    let detail = "No observation was fitted. The estimates and bands show what the priors allow, \
+                  not what the data say.";
+    Finding::new(
+        "fit",
+        Tone::Caution,
+        "These draws are from the prior alone",
+        vec![detail.to_owned()],
+    )
+}
+
+pub(crate) fn no_bands(cause: &Error) -> Finding {
+    let headline = "The model could not be compared with the data";
+    Finding::new("fit", Tone::Bad, headline, vec![sentence(&cause.to_string())])
+}
+
+/// A warning as a sentence: with a full stop, and a capital unless it starts with a name, such as a file's.
+pub(crate) fn sentence(text: &str) -> String {
+    let mut text = text.trim_end_matches('.').to_owned() + ".";
+    let is_word =
+        |word: &str| word.trim_end_matches(',').bytes().all(|letter| letter.is_ascii_lowercase());
+    if text.split(' ').next().is_some_and(is_word) {
+        text[..1].make_ascii_uppercase();
+    }
+    text
+}
+
+#[cfg(test)]
+mod tests {
+    use super::sentence;
+
+    #[test]
+    fn a_word_takes_a_capital_and_a_name_does_not() {
+        assert_eq!(sentence("the chains fail"), "The chains fail.");
+        for warning in
+            ["cases.csv, line 2: no value.", "counts: a sum is partial.", "k_in is 0.", "θ is 0."]
+        {
+            assert_eq!(sentence(warning), warning);
+        }
+    }
+}

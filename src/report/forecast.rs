@@ -1,0 +1,147 @@
+//! A forecast as tables: where the baseline ends, what each scenario changes, and probabilities.
+
+use calibrant_core::{Calendar, format};
+use calibrant_present::{Document, Table};
+use calibrant_study::predict::{Against, Contrast, Forecast, Quantiles, Role, Scenario};
+
+use super::findings::sentence;
+use super::scores;
+
+/// The whole result.
+pub(crate) fn document(forecast: &Forecast, calendar: Calendar) -> Document {
+    illustrated(forecast, calendar, Document::new())
+}
+
+/// The same, with `figures` after its first paragraph.
+pub(super) fn illustrated(forecast: &Forecast, calendar: Calendar, figures: Document) -> Document {
+    let data_end = forecast.data_end.map(|end| {
+        format!(
+            "; the data end {} {}",
+            if calendar.has_dates() { "on" } else { "at" },
+            calendar.end(end)
+        )
+    });
+    let lead = format!(
+        "Baseline forecast to {} from {}{}. The expected value is the model's; the predictive interval adds measurement noise. {}",
+        calendar.name(forecast.to),
+        format::plural(forecast.draws, "draw"),
+        data_end.unwrap_or_default(),
+        forecast.assumption
+    );
+    let scenarios = forecast.scenarios.iter().enumerate().map(|(index, scenario)| {
+        let title = Document::new().heading(&scenario.bands.scenario).code(&scenario.definition);
+        let document = Document::new().on_page(title);
+        match index {
+            0 => document.long_table("Each series at the end", last_period(scenario, calendar)),
+            _ => (document.paragraph(&heading(scenario, calendar)))
+                .long_table("Each series", contrasts(scenario, calendar)),
+        }
+    });
+    let against = forecast.against.as_ref().map(|against| {
+        Document::new()
+            .on_page(Document::new().heading("Later data"))
+            .paragraph(&scored(against))
+            .on_page(
+                Document::new().list("  - ", against.warnings.iter().map(|text| sentence(text))),
+            )
+            .gap()
+            .long_table("Each series' score", scores::table(&against.scores))
+    });
+    Document::new()
+        .paragraph(&lead)
+        .then([figures])
+        .groups(scenarios.chain(probabilities(forecast, calendar)).chain(against))
+}
+
+/// How the baseline did against later data.
+pub(crate) fn scored(against: &Against) -> String {
+    format!("Against {}: {}", against.table, scores::sentences(&against.scores))
+}
+
+/// What a scenario's table of contrasts shows.
+fn heading(scenario: &Scenario, calendar: Calendar) -> String {
+    let label = if scenario.counterfactual {
+        " is a counterfactual, since it starts before the data end"
+    } else {
+        ""
+    };
+    format!(
+        "Scenario {}, from {},{label}{} Its difference from the baseline, draw by draw, with outputs summed over their periods:",
+        scenario.bands.scenario,
+        calendar.name(scenario.starts.unwrap_or_default()),
+        if scenario.counterfactual { "." } else { " is a projection." },
+    )
+}
+
+/// Each series in its last period.
+fn last_period(scenario: &Scenario, calendar: Calendar) -> Table {
+    Table::of(
+        scenario.bands.series.iter().filter_map(|series| Some((series, series.points.last()?))),
+    )
+    .text("series", |(series, _)| &series.name)
+    .label("label", |(series, _)| Some(&series.label).filter(|&label| *label != series.name))
+    .number("time", |(_, point)| calendar.name(point.time))
+    .number("expected", |(_, point)| point.expected.median())
+    .number("95% interval", |(_, point)| interval(&point.expected))
+    .number("95% predictive", |(series, point)| {
+        series.measured.then(|| interval(&point.predictive))
+    })
+    .into()
+}
+
+/// Each output's cumulative difference from the baseline; each compartment's if there is no output.
+fn contrasts(scenario: &Scenario, calendar: Calendar) -> Table {
+    let has_outputs = scenario.contrasts.iter().any(|contrast| contrast.role == Role::Output);
+    Table::of(
+        scenario.contrasts.iter().filter(|contrast| contrast.role == Role::Output || !has_outputs),
+    )
+    .text("series", |contrast| &contrast.series)
+    .text("periods", |contrast| periods(scenario, contrast, calendar))
+    .number("baseline", |contrast| contrast.baseline.median())
+    .number("difference", |contrast| contrast.cumulative.median())
+    .number("95% interval", |contrast| interval(&contrast.cumulative))
+    .number("chance of a fall", |contrast| format::percent(contrast.probability_of_fall))
+    .into()
+}
+
+fn periods(scenario: &Scenario, contrast: &Contrast, calendar: Calendar) -> String {
+    let from = calendar.name(contrast.from);
+    let to = calendar.name(contrast.to);
+    let last = scenario.bands.find(&contrast.series).and_then(|series| series.points.last());
+    match last.map(|point| point.period).filter(|&length| length != 1.0 && !calendar.has_dates()) {
+        _ if from == to => from,
+        Some(length) => format!("{from} to {to} by {}", format::time(length)),
+        None => format!("{from} to {to}"),
+    }
+}
+
+/// The user's statements under each scenario, if there are any.
+fn probabilities(forecast: &Forecast, calendar: Calendar) -> Option<Document> {
+    let statements = forecast.scenarios[0].probabilities.len();
+    let rows = (0..statements).flat_map(|index| {
+        forecast.scenarios.iter().map(move |scenario| (scenario, &scenario.probabilities[index]))
+    });
+    let table = Table::of(rows)
+        .text("statement", |(_, found)| &found.statement)
+        .number("time", |(_, found)| calendar.name(found.time))
+        .text("scenario", |(scenario, _)| &scenario.bands.scenario)
+        .number("probability", |(_, found)| format::percent(found.probability));
+    (statements > 0)
+        .then(|| Document::new().on_page(Document::new().heading("Probabilities")).table(table))
+}
+
+/// The baseline's warnings, then those that only a scenario has.
+pub(crate) fn warnings(forecast: &Forecast) -> Vec<String> {
+    let baseline = &forecast.scenarios[0].bands.warnings;
+    let mut warnings = baseline.clone();
+    for Scenario { bands, .. } in &forecast.scenarios[1..] {
+        let own = bands.warnings.iter().filter(|warning| !baseline.contains(warning));
+        warnings.extend(own.map(|warning| format!("scenario {}: {warning}", bands.scenario)));
+    }
+    warnings
+}
+
+fn interval(quantiles: &Quantiles) -> String {
+    let (low, high) = quantiles.interval();
+    format::interval(low, high)
+}
