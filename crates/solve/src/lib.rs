@@ -1,7 +1,19 @@
-//! Machine code for a model's expressions, and the integrators that run it.
+//! What turns a model's parameters into series: machine code, and the processes that run it.
 
 #[macro_use]
 extern crate calibrant_core;
 
 pub mod kernel;
 pub mod ode;
+mod process;
+mod settling;
+mod simulator;
+
+pub use ode::{VANISHED_RATIO, groups_of, resolve, resolve_with_start};
+pub use process::failure::SolveFailure;
+pub use process::inputs::{InputSeries, Inputs};
+pub use process::probe::Probe;
+pub use process::tolerance::Tolerance;
+pub use process::{Ability, Process, Purpose, Solver, Worker};
+pub use settling::UNSETTLED;
+pub use simulator::{Simulator, lack, require};

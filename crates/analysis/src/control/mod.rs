@@ -14,6 +14,7 @@ use calibrant_core::numeric::rounded;
 use calibrant_core::{Error, Result};
 use calibrant_infer::Watcher;
 use calibrant_model::Place;
+use calibrant_solve::{Ability, require};
 use calibrant_study::study::Study;
 use measures::Measures;
 pub use problem::Problem;
@@ -42,6 +43,7 @@ pub fn best_policy(
     settings: &Settings,
     watcher: &dyn Watcher,
 ) -> Result<Policy> {
+    require(study.model(), "`control`", &[Ability::Derivatives, Ability::Determinism])?;
     let plan = problem.resolve(study)?;
     let (free_study, free) = plan.free_study()?;
     measures::check_controls_act(&plan, &free_study, &free)?;

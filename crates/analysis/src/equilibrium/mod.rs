@@ -19,6 +19,7 @@ mod units;
 pub use balance::{Balance, Conservation, DrainKind, balance};
 use calibrant_core::{Error, Result};
 use calibrant_infer::Watcher;
+use calibrant_solve::{Ability, require};
 use calibrant_study::study::Study;
 use case_free::Infected;
 use generation::Linearised;
@@ -50,6 +51,7 @@ pub fn equilibria(
     watcher: &dyn Watcher,
 ) -> Result<Equilibria> {
     let time = settings.time.unwrap_or(study.model().clock.start);
+    require(study.model(), "`equilibrium`", &[Ability::Stepping, Ability::Determinism])?;
     check(study, time)?;
     let is_case = case_mask(study, &settings.cases)?;
     let field = Field::compile(study, time)?;

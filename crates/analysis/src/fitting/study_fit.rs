@@ -7,6 +7,7 @@ use calibrant_infer::Watcher;
 use calibrant_infer::fit::{Exit, LocalRun, MultiStart, Solution, Start};
 use calibrant_model::{Node, Symbol};
 use calibrant_solve::ode::Tolerance;
+use calibrant_solve::{Ability, require};
 use calibrant_study::posterior::Likelihood;
 use calibrant_study::study::Study;
 
@@ -45,6 +46,7 @@ pub fn fit_study_observed(
     watcher: &dyn Watcher,
     observe: impl Fn(&StartResult) + Sync,
 ) -> Result<Fit> {
+    require(study.model(), "`fit`", &[Ability::Derivatives])?;
     let fit = search_and_check(study, settings, watcher, observe);
     watcher.stopped();
     fit

@@ -13,6 +13,7 @@ mod walk;
 
 use calibrant_core::{Error, Result};
 use calibrant_infer::Watcher;
+use calibrant_solve::{Ability, require};
 use calibrant_study::posterior::Likelihood;
 use calibrant_study::study::Study;
 pub use combination::Combination;
@@ -90,6 +91,7 @@ impl IdentifySettings {
     /// Finds faults in the settings, which is worth doing before the posterior is sampled.
     #[doc(hidden)]
     pub fn check(&self, study: &Study) -> Result<()> {
+        require(study.model(), "`identify`", &[Ability::Derivatives])?;
         study.require_unknowns()?;
         study.require_fitted()?;
         let names = study.prior().names();

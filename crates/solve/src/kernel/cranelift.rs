@@ -30,8 +30,7 @@ impl Program<'_> {
                 let is_earlier =
                     piece_of.get(&operand).is_some_and(|&piece| piece < index / PIECE_LENGTH);
                 if is_earlier && !self.homes.contains_key(&operand) {
-                    let slot = (SCRATCH_BANK, self.scratch_length);
-                    self.scratch_length += 1;
+                    let slot = self.bounds.add_slot(SCRATCH_BANK);
                     self.homes.insert(operand, slot);
                     self.stores.entry(operand).or_default().push(slot);
                 }
@@ -89,14 +88,16 @@ struct Emitter<'a> {
 
 impl Emitter<'_> {
     fn address(&mut self, (bank, index): Slot) -> (Value, i32) {
+        self.program.bounds.assert_readable((bank, index));
         let offset = (bank * self.pointer.bytes() as usize) as i32;
         let load =
             || self.cursor.ins().load(self.pointer, MemFlagsData::trusted(), self.table, offset);
         let base = *self.banks.entry(bank).or_insert_with(load);
-        (base, (index * self.lanes * size_of::<f64>()) as i32)
+        (base, i32::try_from(index * self.lanes * size_of::<f64>()).expect("a bank is under 2 GB"))
     }
 
     fn store(&mut self, value: Value, slot: Slot) {
+        self.program.bounds.assert_writable(slot);
         let (base, offset) = self.address(slot);
         self.cursor.ins().store(MemFlagsData::trusted(), value, base, offset);
     }

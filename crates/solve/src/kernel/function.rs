@@ -160,6 +160,7 @@ impl<const I: usize, const O: usize, T: Number> Function<I, O, T> {
                 ids.push(id);
             }
         }
+        assert_eq!(program.constants.len(), program.bounds.lengths[CONSTANT_BANK]);
         module.finalize_definitions().map_err(failure)?;
         let as_piece = |id| {
             // SAFETY: each function was defined above with one pointer parameter, no result and
@@ -170,7 +171,7 @@ impl<const I: usize, const O: usize, T: Number> Function<I, O, T> {
             pieces: ids.into_iter().map(as_piece).collect(),
             passes: if uses_avx { 1 } else { T::LANES },
             constants: program.constants.into_iter().map(T::splat).collect(),
-            scratch_length: (program.scratch_length * T::LANES).div_ceil(Quad::LANES),
+            scratch_length: (program.bounds.lengths[SCRATCH_BANK] * T::LANES).div_ceil(Quad::LANES),
             input_lengths: inputs.map(<[Node]>::len),
             output_lengths: outputs.map(<[Node]>::len),
             _memory: Mutex::new(memory),
@@ -216,9 +217,9 @@ impl<const I: usize, const O: usize, T: Number> Function<I, O, T> {
         for lane in 0..self.passes.clamp(1, T::LANES) {
             let table = table.map(|bank| bank.wrapping_add(lane));
             for piece in &self.pieces {
-                // SAFETY: the code touches each bank only within the length that `call` sliced or
-                // reserved, and writes only the outputs and the scratch bank, which are borrowed
-                // exclusively. It lives as long as `self`.
+                // SAFETY: as `Bounds` asserted when it was emitted, the code touches each bank only
+                // within the length that `call` sliced or reserved, and writes only the outputs and
+                // the scratch bank, which are borrowed exclusively. It lives as long as `self`.
                 unsafe { piece(table.as_ptr()) };
             }
         }

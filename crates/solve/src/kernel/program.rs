@@ -14,6 +14,35 @@ pub(super) const BANKS: usize = 8;
 /// A bank and an index in it.
 pub(super) type Slot = (usize, usize);
 
+/// How many numbers each bank holds. `Function::call` vouches for that memory and no more, so every
+/// address is held to these as it is emitted.
+#[derive(Clone, Copy)]
+pub(super) struct Bounds {
+    pub lengths: [usize; BANKS],
+    pub first_output: usize,
+}
+
+impl Bounds {
+    pub fn assert_readable(&self, (bank, index): Slot) {
+        let length = self.lengths[bank];
+        assert!(index < length, "slot {index} is past the {length} of bank {bank}");
+    }
+
+    pub fn assert_writable(&self, (bank, index): Slot) {
+        assert!(
+            bank == SCRATCH_BANK || bank >= self.first_output,
+            "bank {bank} is only to be read"
+        );
+        self.assert_readable((bank, index));
+    }
+
+    /// Lengthens a bank by one, and gives the new slot.
+    pub fn add_slot(&mut self, bank: usize) -> Slot {
+        self.lengths[bank] += 1;
+        (bank, self.lengths[bank] - 1)
+    }
+}
+
 pub(super) struct Program<'a> {
     pub graph: &'a Graph,
     pub steps: Vec<Node>,
@@ -25,7 +54,7 @@ pub(super) struct Program<'a> {
     /// Products that their users compute as part of a fused multiply-add.
     pub fused: FxHashSet<Node>,
     pub constants: Vec<f64>,
-    pub scratch_length: usize,
+    pub bounds: Bounds,
 }
 
 impl<'a> Program<'a> {
@@ -68,6 +97,13 @@ impl<'a> Program<'a> {
                 stores.entry(node).or_default().push(slot);
             }
         }
+        let mut lengths = [0; BANKS];
+        lengths[CONSTANT_BANK] = constants.len();
+        for (length, nodes) in
+            lengths[FIRST_CALLER_BANK..].iter_mut().zip([inputs, outputs].concat())
+        {
+            *length = nodes.len();
+        }
         let mut program = Self {
             graph,
             steps,
@@ -76,7 +112,7 @@ impl<'a> Program<'a> {
             copies,
             fused: FxHashSet::default(),
             constants,
-            scratch_length: 0,
+            bounds: Bounds { lengths, first_output: FIRST_CALLER_BANK + inputs.len() },
         };
         if fuse {
             program.fuse_products();

@@ -112,12 +112,14 @@ fn each_lane_gives_the_very_numbers_that_cranelift_does() {
         let (graph, inputs, outputs) = random_arithmetic(rng, size);
         let odd = [0.0, 1.0, f64::NAN, f64::INFINITY];
         let mut point = vec![Quad::default(); inputs.len()];
-        for (value, lane) in (0..inputs.len()).flat_map(|it| (0..4).map(move |lane| (it, lane))) {
+        for (value, lane) in
+            (0..inputs.len()).flat_map(|input| (0..4).map(move |lane| (input, lane)))
+        {
             let number = odd.get(rng.random_range(0..100)).copied();
             *point[value].lane_mut(lane) = number.unwrap_or(rng.random_range(-1.0..3.0));
         }
         let lane_of =
-            |quads: &[Quad], lane| quads.iter().map(|it| it.lane(lane)).collect::<Vec<_>>();
+            |quads: &[Quad], lane| quads.iter().map(|quad| quad.lane(lane)).collect::<Vec<_>>();
         let [expected, scalar] = [Backend::Cranelift, Backend::Best].map(|backend| {
             let function = Function::compile_for(&graph, [&inputs], [&outputs], backend).unwrap();
             [0, 1, 2, 3].map(|lane| {

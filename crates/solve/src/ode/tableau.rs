@@ -1,7 +1,11 @@
 //! The coefficients of the Runge–Kutta methods.
 
+use calibrant_core::numeric::add_scaled;
+
+use super::rows::Rows;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Method {
+pub enum Method {
     Explicit,
     Implicit,
     /// By the matrix exponential, whose only stage is its start.
@@ -10,7 +14,7 @@ pub(super) enum Method {
     Discrete,
 }
 
-pub(super) struct Tableau {
+pub struct Tableau {
     /// Row `i` weighs the rates of the stages before `i`.
     pub a: &'static [&'static [f64]],
     /// The weight of a stage's own rate; 0 for an explicit method.
@@ -19,6 +23,15 @@ pub(super) struct Tableau {
     pub c: &'static [f64],
     /// Weights of the error estimate. One more than `b` weighs the rate at the step's end.
     pub error: &'static [f64],
+}
+
+impl Tableau {
+    /// Adds to `sum` what a stage's rates pass to the later stages, given the adjoints of those.
+    pub fn add_later(&self, sum: &mut [f64], length: f64, stage: usize, adjoints: &Rows) {
+        for later in stage + 1..self.a.len() {
+            add_scaled(sum, length * self.a[later][stage], &adjoints[later]);
+        }
+    }
 }
 
 impl Method {
@@ -35,7 +48,7 @@ impl Method {
 
 /// Order 5(4). Tsitouras (2011), Computers & Mathematics with Applications 62, 770–775.
 #[rustfmt::skip]
-const TSITOURAS: Tableau = Tableau {
+pub const TSITOURAS: Tableau = Tableau {
     a: &[
         &[],
         &[0.161],
@@ -55,7 +68,7 @@ const TSITOURAS: Tableau = Tableau {
 
 /// Order 4(3), L-stable. Hairer and Wanner, Solving Ordinary Differential Equations II, IV.6.
 #[rustfmt::skip]
-const SDIRK: Tableau = Tableau {
+pub const SDIRK: Tableau = Tableau {
     a: &[
         &[],
         &[0.5],

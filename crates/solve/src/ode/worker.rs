@@ -1,23 +1,31 @@
-//! Solves each of a simulator's blocks, and puts their results and derivatives together.
+//! Solves each of a compiled model's blocks, and puts their results and derivatives together.
 
 use std::ops::Range;
 
 use calibrant_core::numeric::add_scaled;
 
+use super::code::Block;
+use super::compiled::Compiled;
 use super::equations::Shocks;
-use super::shapes::Argument;
-use super::sources::{Lagged, Piece, Slot, Source};
-use super::unrolled::{Purpose, Unrolled, UnrolledSolves, kinds};
-use super::{Simulator, Solve, SolveFailure};
+use super::groups::shapes::Argument;
+use super::groups::sources::{Lagged, Piece, Slot, Source};
+use super::solve::Solve;
+use super::solve::vanished::vanished_ratios;
+use super::state::Accuracy;
+use super::unrolled::{Unrolled, UnrolledSolves, like_sets};
 use crate::kernel::MapState;
+use crate::process::failure::SolveFailure;
+use crate::process::tolerance::Tolerance;
+use crate::process::{Purpose, Solver};
 
-/// The memory for solves on one thread. A solve depends on its parameters alone, never on the last.
-pub struct Worker<'a> {
-    simulator: &'a Simulator,
+/// The memory for solves on one thread.
+pub struct OdeSolver<'a> {
+    compiled: &'a Compiled,
+    tolerance: Tolerance,
     solves: Vec<Solve<'a>>,
     /// They are tried first.
     unrolled: UnrolledSolves<'a>,
-    rest: Option<Box<Worker<'a>>>,
+    rest: Option<Box<Self>>,
     arguments: Vec<f64>,
     lags: Option<MapState>,
     blends: Vec<MapState>,
@@ -37,92 +45,47 @@ enum Cause {
     Lag(usize),
 }
 
-impl Simulator {
-    /// The memory for solves on one thread.
-    pub fn worker(&self) -> Worker<'_> {
-        let mut worker = Worker {
-            simulator: self,
-            solves: self.blocks.iter().map(Solve::new).collect(),
+impl<'a> OdeSolver<'a> {
+    pub fn new(compiled: &'a Compiled, tolerance: Tolerance) -> Self {
+        let solve = |block: &'a Block| {
+            Solve::new(block, Accuracy::new(tolerance, 1.0, &block.system.options))
+        };
+        Self {
+            compiled,
+            tolerance,
+            solves: compiled.blocks.iter().map(solve).collect(),
             unrolled: UnrolledSolves::default(),
-            rest: self.rest.as_ref().map(|rest| Box::new(rest.worker())),
+            rest: compiled.rest.as_ref().map(|rest| Box::new(Self::new(rest, tolerance))),
             arguments: Vec::new(),
-            lags: self.lags.as_ref().map(|lags| lags.state()),
-            blends: self.blends.iter().map(|blend| blend.state()).collect(),
-            values: vec![0.0; self.sources.len()],
+            lags: compiled.lags.as_ref().map(|lags| lags.state()),
+            blends: compiled.blends.iter().map(|blend| blend.state()).collect(),
+            values: vec![0.0; compiled.sources.len()],
             has_sensitivities: false,
             jacobian: Vec::new(),
-            weights: self.blocks.iter().map(|block| vec![0.0; block.reads.len()]).collect(),
+            weights: compiled.blocks.iter().map(|block| vec![0.0; block.reads.len()]).collect(),
             scratch: Vec::new(),
-        };
-        worker.loosen(1.0);
-        worker
+        }
     }
-}
 
-impl<'a> Worker<'a> {
-    /// Whether the last solve is of a kind that may be unrolled.
+    /// Uses that code where it can. Such solves give values and `pull_back` alone.
+    pub fn with_unrolled(self, code: &'a Unrolled) -> Self {
+        Self { unrolled: UnrolledSolves::new(code), ..self }
+    }
+
+    /// Whether any of the last solve may be unrolled.
     pub fn can_unroll(&self) -> bool {
-        !kinds(&self.solves).is_empty()
+        !like_sets(&self.solves).is_empty()
     }
 
     /// Code with fixed steps that suit the last solve.
-    pub fn unroll(&mut self) -> Unrolled {
-        Unrolled::new(&mut self.solves, &self.simulator.arguments, Purpose::Sampling)
+    pub fn unroll(&mut self, purpose: Purpose) -> Unrolled {
+        Unrolled::new(&mut self.solves, &self.compiled.arguments, purpose)
     }
 
-    /// As [`Worker::unroll`], for accurate values and no gradient.
-    pub fn unroll_for_values(&mut self) -> Unrolled {
-        Unrolled::new(&mut self.solves, &self.simulator.arguments, Purpose::Prediction)
-    }
-
-    /// Uses that code where it can. Solves then give values and `pull_back` alone.
-    pub fn adopt(&mut self, code: &'a Unrolled) {
-        self.unrolled = UnrolledSolves::new(code);
-    }
-
-    /// Solves the model for these values of the varied parameters, and reads each probe.
-    pub fn values(&mut self, varied: &[f64]) -> Result<&[f64], SolveFailure> {
-        let simulator = self.simulator;
-        self.has_sensitivities = false;
-        if simulator.is_plain {
-            self.unrolled.values(varied, &mut self.solves);
-            if !self.solves[0].is_unrolled {
-                self.solves[0].values(varied, &[])?;
-            }
-            return Ok(&self.solves[0].values);
-        }
-        self.arguments.clear();
-        self.arguments.extend_from_slice(varied);
-        Shocks::append(&simulator.shocks, &mut self.arguments);
-        if let Some(rest) = &mut self.rest {
-            let states = rest.values(varied).map_err(|failure| match failure {
-                SolveFailure::BadStart | SolveFailure::NotCompiled => failure,
-                _ => SolveFailure::NoRest,
-            })?;
-            self.arguments.extend_from_slice(states);
-        }
-        if let Some((map, lags)) = simulator.lags.as_ref().zip(self.lags.as_mut()) {
-            map.apply(&self.arguments, lags);
-            if !lags.outputs.iter().all(|&lag| lag >= 0.0) {
-                return Err(SolveFailure::NegativeLag);
-            }
-        }
-        self.unrolled.values(&self.arguments, &mut self.solves);
-        let lags = self.lags.as_ref().map_or(&[][..], |lags| &lags.outputs);
-        for (solve, own) in self.solves.iter_mut().zip(&simulator.arguments) {
-            if !solve.is_unrolled {
-                self.scratch.clear();
-                self.scratch.extend(own.iter().map(|argument| argument.value(&self.arguments)));
-                solve.values(&self.scratch, lags)?;
-            }
-        }
-        for (probe, source) in simulator.sources.iter().enumerate() {
-            self.values[probe] = match source {
-                Source::Read(slot) => self.read(*slot),
-                Source::Blend(blend, pieces) => self.blend(*blend, pieces),
-            };
-        }
-        Ok(&self.values)
+    /// How many blocks had their last values from unrolled code.
+    #[cfg(test)]
+    pub fn unrolled_blocks(&self) -> usize {
+        self.solves.iter().filter(|solve| solve.is_unrolled).count()
     }
 
     fn read(&self, (block, read): Slot) -> f64 {
@@ -136,7 +99,8 @@ impl<'a> Worker<'a> {
     /// A lagged piece, from the read that is `nudge` further back.
     fn lagged(&self, piece: &Lagged, slot: Slot, nudge: f64) -> f64 {
         let overhang = piece.overhang(self.lag(piece) + nudge);
-        let before = piece.still.filter(|_| overhang > 0.0).map(|it| overhang * self.read(it));
+        let before =
+            piece.still.filter(|_| overhang > 0.0).map(|still| overhang * self.read(still));
         self.read(slot) + before.unwrap_or(0.0)
     }
 
@@ -147,20 +111,20 @@ impl<'a> Worker<'a> {
             Piece::Read(slot) => self.read(*slot),
             Piece::Lagged(piece) => self.lagged(piece, piece.slot, 0.0),
         }));
-        self.simulator.blends[blend].apply(&inputs, &mut self.blends[blend]);
+        self.compiled.blends[blend].apply(&inputs, &mut self.blends[blend]);
         self.scratch = inputs;
         self.blends[blend].outputs[0]
     }
 
     /// Adds the derivatives of `weight` times a probe by what it is made of.
     fn causes(&mut self, probe: usize, weight: f64, causes: &mut Vec<(Cause, f64)>) {
-        let simulator = self.simulator;
-        let (blend, pieces) = match &simulator.sources[probe] {
+        let compiled = self.compiled;
+        let (blend, pieces) = match &compiled.sources[probe] {
             Source::Read(slot) => return causes.push((Cause::Read(*slot), weight)),
             Source::Blend(blend, pieces) => (*blend, pieces),
         };
         self.blend(blend, pieces);
-        simulator.blends[blend].pull_back(&self.blends[blend], &[weight], &mut self.scratch);
+        compiled.blends[blend].pull_back(&self.blends[blend], &[weight], &mut self.scratch);
         for (piece, &slope) in pieces.iter().zip(&self.scratch) {
             let piece = match piece {
                 Piece::Read(slot) => {
@@ -183,7 +147,7 @@ impl<'a> Worker<'a> {
 
     /// Adds to a gradient by the arguments what comes through the lags.
     fn through_lags(&self, causes: &[(Cause, f64)], by_arguments: &mut [f64]) {
-        let Some((map, lags)) = self.simulator.lags.as_ref().zip(self.lags.as_ref()) else {
+        let Some((map, lags)) = self.compiled.lags.as_ref().zip(self.lags.as_ref()) else {
             return;
         };
         let mut weights = vec![0.0; lags.outputs.len()];
@@ -197,10 +161,64 @@ impl<'a> Worker<'a> {
         add_scaled(by_arguments, 1.0, &gradient);
     }
 
-    /// Sets `gradient` to that of `Σ weights[i] * values[i]`, for the last call of `values`.
-    pub fn pull_back(&mut self, weights: &[f64], gradient: &mut [f64]) -> Result<(), SolveFailure> {
-        let simulator = self.simulator;
-        if simulator.is_plain {
+    /// What the last call of [`Solver::last_jacobian`] gave.
+    fn held_jacobian(&self) -> &[f64] {
+        if self.compiled.is_plain {
+            &self.solves[0].sensitivities.jacobian.all
+        } else {
+            &self.jacobian
+        }
+    }
+}
+
+impl Solver for OdeSolver<'_> {
+    fn values(&mut self, varied: &[f64]) -> Result<&[f64], SolveFailure> {
+        let compiled = self.compiled;
+        self.has_sensitivities = false;
+        if compiled.is_plain {
+            self.unrolled.values(varied, &mut self.solves);
+            if !self.solves[0].is_unrolled {
+                self.solves[0].run(varied, &[])?;
+            }
+            return Ok(&self.solves[0].values);
+        }
+        self.arguments.clear();
+        self.arguments.extend_from_slice(varied);
+        Shocks::append(&compiled.shocks, &mut self.arguments);
+        if let Some(rest) = &mut self.rest {
+            let states = rest.values(varied).map_err(|failure| match failure {
+                SolveFailure::BadStart | SolveFailure::NotCompiled => failure,
+                _ => SolveFailure::NoRest,
+            })?;
+            self.arguments.extend_from_slice(states);
+        }
+        if let Some((map, lags)) = compiled.lags.as_ref().zip(self.lags.as_mut()) {
+            map.apply(&self.arguments, lags);
+            if !lags.outputs.iter().all(|&lag| lag >= 0.0) {
+                return Err(SolveFailure::NegativeLag);
+            }
+        }
+        self.unrolled.values(&self.arguments, &mut self.solves);
+        let lags = self.lags.as_ref().map_or(&[][..], |lags| &lags.outputs);
+        for (solve, own) in self.solves.iter_mut().zip(&compiled.arguments) {
+            if !solve.is_unrolled {
+                self.scratch.clear();
+                self.scratch.extend(own.iter().map(|argument| argument.value(&self.arguments)));
+                solve.run(&self.scratch, lags)?;
+            }
+        }
+        for (probe, source) in compiled.sources.iter().enumerate() {
+            self.values[probe] = match source {
+                Source::Read(slot) => self.read(*slot),
+                Source::Blend(blend, pieces) => self.blend(*blend, pieces),
+            };
+        }
+        Ok(&self.values)
+    }
+
+    fn pull_back(&mut self, weights: &[f64], gradient: &mut [f64]) -> Result<(), SolveFailure> {
+        let compiled = self.compiled;
+        if compiled.is_plain {
             gradient.fill(0.0);
             self.unrolled.pull_back(&[weights], &mut self.solves, gradient)?;
             let solve = &mut self.solves[0];
@@ -208,7 +226,7 @@ impl<'a> Worker<'a> {
         }
         self.weights.iter_mut().for_each(|weights| weights.fill(0.0));
         let mut causes = Vec::new();
-        for (probe, (source, &weight)) in simulator.sources.iter().zip(weights).enumerate() {
+        for (probe, (source, &weight)) in compiled.sources.iter().zip(weights).enumerate() {
             match source {
                 Source::Read((block, read)) => self.weights[*block][*read] += weight,
                 Source::Blend(..) if weight != 0.0 => self.causes(probe, weight, &mut causes),
@@ -222,7 +240,7 @@ impl<'a> Worker<'a> {
         }
         let mut by_arguments = vec![0.0; self.arguments.len()];
         self.unrolled.pull_back(&self.weights, &mut self.solves, &mut by_arguments)?;
-        let blocks = self.solves.iter_mut().zip(&simulator.arguments);
+        let blocks = self.solves.iter_mut().zip(&compiled.arguments);
         for ((solve, own), weights) in blocks.zip(&self.weights) {
             if !solve.is_unrolled && weights.iter().any(|&weight| weight != 0.0) {
                 self.scratch.resize(own.len(), 0.0);
@@ -231,7 +249,7 @@ impl<'a> Worker<'a> {
             }
         }
         self.through_lags(&causes, &mut by_arguments);
-        gradient.copy_from_slice(&by_arguments[..simulator.varied]);
+        gradient.copy_from_slice(&by_arguments[..compiled.varied]);
         if let Some(rest) = &mut self.rest {
             let by_states = &by_arguments[by_arguments.len() - rest.values.len()..];
             self.scratch.resize(gradient.len(), 0.0);
@@ -241,23 +259,18 @@ impl<'a> Worker<'a> {
         Ok(())
     }
 
-    /// The derivatives of the last values by the varied parameters, one row a probe.
-    pub fn last_jacobian(&mut self) -> Result<&[f64], SolveFailure> {
-        self.last_slopes(0..self.values.len())
-    }
-
-    /// The rows of [`Worker::last_jacobian`] for these probes.
-    pub fn last_slopes(&mut self, probes: Range<usize>) -> Result<&[f64], SolveFailure> {
-        let simulator = self.simulator;
-        let varied = simulator.varied;
+    fn last_slopes(&mut self, probes: Range<usize>) -> Result<&[f64], SolveFailure> {
+        let compiled = self.compiled;
+        let varied = compiled.varied;
         if !self.has_sensitivities {
-            self.solves.iter_mut().try_for_each(|solve| solve.last_jacobian().map(drop))?;
+            self.solves
+                .iter_mut()
+                .try_for_each(|solve| solve.sensitivities.find(&mut solve.state))?;
             self.rest.iter_mut().try_for_each(|rest| rest.last_jacobian().map(drop))?;
             self.has_sensitivities = true;
         }
-        if simulator.is_plain {
-            let all = &self.solves[0].sensitivities.jacobian;
-            return Ok(&all[probes.start * varied..probes.end * varied]);
+        if compiled.is_plain {
+            return Ok(&self.solves[0].sensitivities.jacobian[probes]);
         }
         self.jacobian.clear();
         let mut causes = Vec::new();
@@ -266,11 +279,11 @@ impl<'a> Worker<'a> {
             causes.clear();
             row.fill(0.0);
             self.causes(probe, 1.0, &mut causes);
-            for &(cause, slope) in causes.iter().filter(|cause| cause.1 != 0.0) {
+            for &(cause, slope) in causes.iter().filter(|&&(_, slope)| slope != 0.0) {
                 if let Cause::Read((block, read)) = cause {
-                    let own = &simulator.arguments[block];
-                    let slopes = &self.solves[block].sensitivities.jacobian[read * own.len()..];
-                    Argument::scatter(own, slopes.iter().map(|it| slope * it), &mut row);
+                    let own = &compiled.arguments[block];
+                    let slopes = &self.solves[block].sensitivities.jacobian[read];
+                    Argument::scatter(own, slopes.iter().map(|own| slope * own), &mut row);
                 }
             }
             self.through_lags(&causes, &mut row);
@@ -278,7 +291,7 @@ impl<'a> Worker<'a> {
             if let Some(rest) = &self.rest {
                 let by_states = &others[others.len() - rest.values.len()..];
                 let rows = by_states.iter().zip(rest.held_jacobian().chunks(varied.max(1)));
-                for (&slope, slopes) in rows.filter(|row| *row.0 != 0.0) {
+                for (&slope, slopes) in rows.filter(|&(&slope, _)| slope != 0.0) {
                     add_scaled(by_varied, slope, slopes);
                 }
             }
@@ -287,69 +300,37 @@ impl<'a> Worker<'a> {
         Ok(&self.jacobian)
     }
 
-    /// What the last call of [`Worker::last_jacobian`] gave.
-    fn held_jacobian(&self) -> &[f64] {
-        if self.simulator.is_plain {
-            &self.solves[0].sensitivities.jacobian
-        } else {
-            &self.jacobian
+    fn last_values(&self) -> &[f64] {
+        if self.compiled.is_plain { &self.solves[0].values } else { &self.values }
+    }
+
+    fn loosen(&mut self, factor: f64) {
+        self.rest.iter_mut().for_each(|rest| rest.loosen(factor));
+        for Solve { state, .. } in &mut self.solves {
+            state.accuracy = Accuracy::new(self.tolerance, factor, &state.block.system.options);
         }
     }
 
-    /// Solves the model. Gives each probe's value, and its derivatives as one row a probe.
-    #[cfg(test)]
-    pub fn jacobian(&mut self, varied: &[f64]) -> Result<(&[f64], &[f64]), SolveFailure> {
-        self.values(varied)?;
-        self.last_jacobian()?;
-        Ok((self.last_values(), self.held_jacobian()))
+    fn steps(&self) -> usize {
+        let at_rest = self.rest.as_ref().map_or(0, |rest| rest.steps());
+        at_rest + self.solves.iter().map(|solve| solve.state.attempts).sum::<usize>()
     }
 
-    /// Makes later solves `factor` times less accurate than the simulator's tolerance.
-    ///
-    /// A factor below 1 tightens them as a smaller [`Tolerance`](super::Tolerance) would, and allows
-    /// more steps.
-    pub fn loosen(&mut self, factor: f64) {
-        let tolerance = self.simulator.tolerance;
-        self.rest.iter_mut().for_each(|rest| rest.loosen(factor));
-        self.solves.iter_mut().for_each(|solve| solve.loosen(tolerance, factor));
-    }
-
-    /// What the last call of [`Worker::values`] gave.
-    pub fn last_values(&self) -> &[f64] {
-        if self.simulator.is_plain { &self.solves[0].values } else { &self.values }
-    }
-
-    /// Whether the last solve switched to the implicit method.
-    pub fn was_stiff(&self) -> bool {
+    fn was_stiff(&self) -> bool {
         self.solves.iter().any(Solve::was_stiff)
     }
 
-    /// How many blocks had their last values from unrolled code.
-    #[cfg(test)]
-    pub fn unrolled_blocks(&self) -> usize {
-        self.solves.iter().filter(|solve| solve.is_unrolled).count()
-    }
-
-    /// How many steps the last solve tried.
-    pub fn steps(&self) -> usize {
-        let at_rest = self.rest.as_ref().map_or(0, |rest| rest.steps());
-        at_rest + self.solves.iter().map(|solve| solve.attempts).sum::<usize>()
-    }
-
-    /// The probes of the last solve that would be undefined, or far from what they are, if all that
-    /// has vanished by then were exactly zero.
-    pub fn vanished_ratios(&mut self) -> Vec<usize> {
-        let mut reads: Vec<Vec<usize>> =
-            self.solves.iter_mut().map(Solve::vanished_ratios).collect();
+    fn vanished_ratios(&mut self) -> Vec<usize> {
+        let lost = |solve: &mut Solve| vanished_ratios(&mut solve.state, &solve.values);
+        let reads: Vec<Vec<usize>> = self.solves.iter_mut().map(lost).collect();
         if reads.iter().all(Vec::is_empty) {
             return Vec::new();
         }
-        reads.iter_mut().for_each(|reads| reads.sort_unstable());
         let is_lost = |&(block, read): &Slot| reads[block].binary_search(&read).is_ok();
         let has_lost = |piece: &Piece| match piece {
             Piece::Read(slot) | Piece::Lagged(Lagged { slot, .. }) => is_lost(slot),
         };
-        let is_affected = |&probe: &usize| match &self.simulator.sources[probe] {
+        let is_affected = |&probe: &usize| match &self.compiled.sources[probe] {
             Source::Read(slot) => is_lost(slot),
             Source::Blend(_, pieces) => pieces.iter().any(has_lost),
         };

@@ -1,11 +1,9 @@
 //! The probability of a study's observations, given values of its unknowns.
 
-use std::sync::Arc;
-
 use calibrant_core::Result;
 use calibrant_core::numeric::{LogProduct, add_scaled};
 use calibrant_model::{Batch, Noise};
-use calibrant_solve::ode::{Simulator, SolveFailure, Tolerance, Worker};
+use calibrant_solve::{Ability, Simulator, SolveFailure, Tolerance, Worker};
 use nalgebra::DMatrix;
 
 use super::term::Term;
@@ -16,7 +14,7 @@ use crate::study::Study;
 pub struct Likelihood<'a> {
     pub study: &'a Study,
     pub terms: Vec<Term>,
-    simulator: Arc<Simulator>,
+    pub(super) simulator: Simulator,
 }
 
 impl<'a> Likelihood<'a> {
@@ -51,6 +49,8 @@ impl<'a> Likelihood<'a> {
             probes.extend(study.observations()[observation].probes());
         }
         let model = study.model();
+        // With randomness, one path would not give the probability of the data.
+        calibrant_solve::require(model, "the likelihood", &[Ability::Determinism])?;
         let simulator = Simulator::compile(
             model,
             study.inputs(),
@@ -59,7 +59,7 @@ impl<'a> Likelihood<'a> {
             tolerance,
             for_gradients,
         )?;
-        Ok(Self { study, terms, simulator: Arc::new(simulator) })
+        Ok(Self { study, terms, simulator })
     }
 
     pub fn detach(self) -> CompiledLikelihood {
@@ -68,9 +68,14 @@ impl<'a> Likelihood<'a> {
 
     /// The memory for evaluations on one thread.
     pub fn worker(&self) -> LikelihoodWorker<'_> {
+        self.worker_on(&self.simulator)
+    }
+
+    /// `simulator` is its own, or one that was specialised from it.
+    pub(super) fn worker_on<'b>(&'b self, simulator: &'b Simulator) -> LikelihoodWorker<'b> {
         LikelihoodWorker {
             likelihood: self,
-            solver: self.simulator.worker(),
+            solver: simulator.worker(),
             weights: Vec::new(),
             batch: Batch::default(),
         }
@@ -80,13 +85,13 @@ impl<'a> Likelihood<'a> {
 /// A likelihood without its hold on the study, so that one handle can own both.
 pub struct CompiledLikelihood {
     terms: Vec<Term>,
-    simulator: Arc<Simulator>,
+    simulator: Simulator,
 }
 
 impl CompiledLikelihood {
     /// `study` is the one that it was made from.
     pub fn attach<'a>(&self, study: &'a Study) -> Likelihood<'a> {
-        Likelihood { study, terms: self.terms.clone(), simulator: Arc::clone(&self.simulator) }
+        Likelihood { study, terms: self.terms.clone(), simulator: self.simulator.clone() }
     }
 }
 

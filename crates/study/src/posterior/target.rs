@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use calibrant_core::{Result, Rng};
 use calibrant_infer::{Density, Rejection, Target};
+use calibrant_solve::Simulator;
 use calibrant_solve::kernel::MapState;
-use calibrant_solve::ode::Unrolled;
 
 use super::bends::Bends;
 use super::{Likelihood, LikelihoodWorker};
@@ -23,8 +23,8 @@ pub struct Posterior<'a> {
     /// The peak that the coordinates are tuned to, if they are.
     pub(super) tuned_at: Option<Vec<f64>>,
     pub(super) bends: Bends,
-    /// Solves with the steps that suit the peak.
-    pub(super) unrolled: Arc<Unrolled>,
+    /// The likelihood's simulator, made quicker near the peak.
+    pub(super) specialised: Option<Simulator>,
 }
 
 impl<'a> Posterior<'a> {
@@ -50,23 +50,22 @@ impl<'a> Posterior<'a> {
             likelihood: None,
             tuned_at: None,
             bends: Bends::default(),
-            unrolled: Arc::default(),
+            specialised: None,
         })
     }
 
     /// The same prior with another likelihood. Only a hierarchy's coordinates are compiled again.
     #[doc(hidden)]
     pub fn with(&self, likelihood: Likelihood<'a>) -> Self {
-        let plain = Self { likelihood: Some(likelihood), ..self.clone() };
+        let plain = Self { likelihood: Some(likelihood), specialised: None, ..self.clone() };
         if self.prior.is_hierarchical() { plain.tuned() } else { plain }
     }
 
     /// Evaluates the likelihood as the sampler does.
     #[doc(hidden)]
     pub fn worker(&self) -> Option<LikelihoodWorker<'_>> {
-        let mut worker = self.likelihood.as_ref()?.worker();
-        worker.solver.adopt(&self.unrolled);
-        Some(worker)
+        let likelihood = self.likelihood.as_ref()?;
+        Some(likelihood.worker_on(self.specialised.as_ref().unwrap_or(&likelihood.simulator)))
     }
 
     /// As [`Prior::describe`].

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use calibrant_core::Rng;
 use calibrant_infer::Target;
 use calibrant_infer::mcmc::highest_peak;
-use calibrant_solve::ode::{Unrolled, Worker};
+use calibrant_solve::{Purpose, Simulator};
 use rand::RngExt;
 use rand_distr::StandardNormal;
 
@@ -20,7 +20,7 @@ const OTHER_CLIMBS: usize = 3;
 impl Posterior<'_> {
     pub(super) fn tuned(mut self) -> Self {
         let mut x = self.prior.centre();
-        (self.bends, self.tuned_at, self.unrolled) = Default::default();
+        (self.bends, self.tuned_at, self.specialised) = Default::default();
         for round in 0..ROUNDS {
             let start = self.position_near(&x);
             // Only the first round looks further afield.
@@ -33,34 +33,28 @@ impl Posterior<'_> {
             self.coordinates = coordinates;
             self.tuned_at = self.position_near(&x);
         }
-        let (bends, unrolled) = rayon::join(|| self.measure_bends(), || self.unrolled_at(&x));
+        let (bends, specialised) = rayon::join(|| self.measure_bends(), || self.specialised_at(&x));
         self.bends = bends.unwrap_or_default();
-        self.unrolled = unrolled.unwrap_or_default();
+        self.specialised = specialised;
         self
     }
 
-    /// With unrolled solves, which repay their compilation over a whole run. Tuning has made its own.
+    /// With a specialised simulator, which repays its compilation over a whole run. Tuning has made its own.
     #[doc(hidden)]
     pub fn for_a_run(mut self) -> Self {
         let centre = self.prior.centre();
         if self.tuned_at.is_none()
-            && self.solved_at(&centre).is_some_and(|solver| solver.can_unroll())
+            && self.likelihood.as_ref().is_some_and(|own| own.simulator.can_specialise(&centre))
             && let Some(peak) = highest_peak(&self, self.position_near(&centre), OTHER_CLIMBS)
         {
             let x = self.density().values(&peak);
-            self.unrolled = self.unrolled_at(&x).unwrap_or_default();
+            self.specialised = self.specialised_at(&x);
         }
         self
     }
 
-    fn solved_at(&self, x: &[f64]) -> Option<Worker<'_>> {
-        let mut solver = self.likelihood.as_ref()?.worker().solver;
-        solver.values(x).ok()?;
-        Some(solver)
-    }
-
-    fn unrolled_at(&self, x: &[f64]) -> Option<Arc<Unrolled>> {
-        Some(self.solved_at(x)?.unroll().into())
+    fn specialised_at(&self, x: &[f64]) -> Option<Simulator> {
+        Some(self.likelihood.as_ref()?.simulator.specialised(x, Purpose::Sampling))
     }
 
     fn measure_bends(&self) -> Option<Bends> {

@@ -55,16 +55,11 @@ impl Paths {
         let tried = evenly(sample.len(), DRAWS_SOLVED_AGAIN).map(|draw| sample[draw].clone());
         let unsettled = simulator.settle(&tried.collect::<Vec<_>>());
         let vanished: Vec<_> = probes.iter().map(|_| AtomicUsize::new(0)).collect();
-        let unroll = || {
-            let mut worker = simulator.worker();
-            worker.values(&sample[0]).ok()?;
-            Some(worker.unroll_for_values())
-        };
-        let repays = sample.len() >= LEAST_DRAWS_TO_UNROLL;
-        let unrolled = repays.then(unroll).flatten().unwrap_or_default();
+        if sample.len() >= LEAST_DRAWS_TO_UNROLL {
+            simulator = simulator.specialised(&sample[0], calibrant_solve::Purpose::Prediction);
+        }
         let solve_block = |(block, draws): (usize, &Sample)| {
             let mut worker = simulator.worker();
-            worker.adopt(&unrolled);
             let (mut values, mut failures) =
                 (vec![f64::NAN; probes.len() * draws.len()], Vec::new());
             for (index, draw) in draws.iter().enumerate() {

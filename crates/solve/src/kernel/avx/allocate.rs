@@ -8,18 +8,17 @@ use crate::kernel::program::{SCRATCH_BANK, Slot};
 const REGISTERS: usize = 16;
 const NEVER: usize = usize::MAX;
 
-/// Values that lose their registers are kept in the scratch bank, from `scratch_length` on.
+/// Values that lose their registers are kept in the scratch bank.
 pub(super) fn encode(
     instructions: &[Instruction],
     homes: Vec<Option<Slot>>,
-    scratch_length: &mut usize,
     encoder: Encoder,
 ) -> Vec<u8> {
     let mut next_uses = vec![NEVER; homes.len()];
     let mut later_uses = Vec::new();
     for (index, instruction) in instructions.iter().enumerate().rev() {
-        later_uses.extend(instruction.operands().iter().rev().map(|&it| next_uses[it]));
-        instruction.operands().iter().for_each(|&it| next_uses[it] = index);
+        later_uses.extend(instruction.operands().iter().rev().map(|&value| next_uses[value]));
+        instruction.operands().iter().for_each(|&value| next_uses[value] = index);
     }
     let mut allocator = Allocator {
         encoder,
@@ -28,7 +27,6 @@ pub(super) fn encode(
         next_uses,
         holders: [None; REGISTERS],
         in_use: Vec::new(),
-        scratch_length: *scratch_length,
         free_slots: Vec::new(),
     };
     for instruction in instructions {
@@ -41,12 +39,11 @@ pub(super) fn encode(
         allocator.emit(instruction);
         allocator.recycle();
     }
-    *scratch_length = allocator.scratch_length;
     allocator.encoder.finish()
 }
 
-struct Allocator {
-    encoder: Encoder,
+struct Allocator<'a> {
+    encoder: Encoder<'a>,
     /// These three are by value. The next use is that after the present instruction.
     registers: Vec<Option<Register>>,
     homes: Vec<Option<Slot>>,
@@ -55,22 +52,21 @@ struct Allocator {
     holders: [Option<Value>; REGISTERS],
     /// The present instruction's operands, which keep their registers.
     in_use: Vec<Value>,
-    scratch_length: usize,
-    free_slots: Vec<usize>,
+    free_slots: Vec<Slot>,
 }
 
-impl Allocator {
+impl Allocator<'_> {
     fn emit(&mut self, instruction: &Instruction) {
         match *instruction {
             Instruction::Let(value, expression) => {
                 let register = self.compute(expression);
                 self.hold(value, register);
             }
-            Instruction::Store(value, slot) => {
+            Instruction::Store(value, slot @ (bank, _)) => {
                 let register = self.register(value);
                 self.encoder.store(register, slot);
                 // A call writes over its operands.
-                if slot.0 != SCRATCH_BANK {
+                if bank != SCRATCH_BANK {
                     self.homes[value].get_or_insert(slot);
                 }
                 self.release();
@@ -110,7 +106,8 @@ impl Allocator {
 
     /// The instruction writes over one of its operands, so it takes one that is not needed again.
     fn fused(&mut self, signs: Signs, [x, y, addend]: [Value; 3]) -> Register {
-        let is_spent = |it: Value| self.registers[it].is_some() && self.next_uses[it] == NEVER;
+        let is_spent =
+            |value: Value| self.registers[value].is_some() && self.next_uses[value] == NEVER;
         let (form, overwritten, first, second) = match [x, y].map(is_spent) {
             [x_is_spent, y_is_spent] if (x_is_spent || y_is_spent) && !is_spent(addend) => {
                 let [spent, factor] = if x_is_spent { [x, y] } else { [y, x] };
@@ -143,7 +140,7 @@ impl Allocator {
     /// Only an instruction's second operand can be read from memory. If neither is in a register,
     /// the one that is needed again sooner gets one.
     fn register_first(&self, a: Value, b: Value) -> [Value; 2] {
-        let rank = |it: Value| (self.registers[it].is_none(), self.next_uses[it]);
+        let rank = |value: Value| (self.registers[value].is_none(), self.next_uses[value]);
         if rank(a) <= rank(b) { [a, b] } else { [b, a] }
     }
 
@@ -184,18 +181,16 @@ impl Allocator {
         let Some(value) = self.holders[register].take() else { return };
         self.registers[value] = None;
         if self.homes[value].is_none() {
-            let index = self.free_slots.pop().unwrap_or_else(|| {
-                self.scratch_length += 1;
-                self.scratch_length - 1
-            });
-            self.encoder.store(register, (SCRATCH_BANK, index));
-            self.homes[value] = Some((SCRATCH_BANK, index));
+            let slot = self.free_slots.pop();
+            let slot = slot.unwrap_or_else(|| self.encoder.bounds.add_slot(SCRATCH_BANK));
+            self.encoder.store(register, slot);
+            self.homes[value] = Some(slot);
         }
     }
 
     /// The operands that are not needed again give up their registers.
     fn release(&mut self) {
-        for &value in self.in_use.iter().filter(|&&it| self.next_uses[it] == NEVER) {
+        for &value in self.in_use.iter().filter(|&&value| self.next_uses[value] == NEVER) {
             if let Some(register) = self.registers[value].take() {
                 self.holders[register] = None;
             }
@@ -204,9 +199,9 @@ impl Allocator {
 
     /// They give up their scratch slots only after the instruction, which may read them there.
     fn recycle(&mut self) {
-        for &value in self.in_use.iter().filter(|&&it| self.next_uses[it] == NEVER) {
-            if let Some((SCRATCH_BANK, index)) = self.homes[value].take() {
-                self.free_slots.push(index);
+        for &value in self.in_use.iter().filter(|&&value| self.next_uses[value] == NEVER) {
+            if let Some(slot @ (SCRATCH_BANK, _)) = self.homes[value].take() {
+                self.free_slots.push(slot);
             }
         }
     }

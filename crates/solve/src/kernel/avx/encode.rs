@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::{Callback, Comparison, Operation, Signs};
 use crate::kernel::elementary::Routine;
-use crate::kernel::program::{BANKS, SCRATCH_BANK, Slot};
+use crate::kernel::program::{BANKS, Bounds, SCRATCH_BANK, Slot};
 
 /// The general register that points to each bank: rax, rcx, rdx, rsi, rdi, r8, r9 and r10. The
 /// table of those pointers is at rbx, which calls preserve.
@@ -51,17 +51,26 @@ impl Form {
     }
 }
 
-pub(super) struct Encoder {
+pub(super) struct Encoder<'a> {
+    pub bounds: &'a mut Bounds,
     code: Vec<u8>,
     lanes: usize,
     callback: Callback,
     is_loaded: [bool; BANKS],
 }
 
-impl Encoder {
-    pub fn new(lanes: usize, callback: Callback) -> Self {
+impl<'a> Encoder<'a> {
+    pub fn new(lanes: usize, bounds: &'a mut Bounds, callback: Callback) -> Self {
+        // An instruction reads one double or four, which must be all that a slot holds.
+        assert!(lanes == 1 || lanes == 4);
         // push rbx, which also aligns the stack for calls; mov rbx, rdi
-        Self { code: vec![0x53, 0x48, 0x89, 0xfb], lanes, callback, is_loaded: [false; BANKS] }
+        Self {
+            bounds,
+            code: vec![0x53, 0x48, 0x89, 0xfb],
+            lanes,
+            callback,
+            is_loaded: [false; BANKS],
+        }
     }
 
     pub fn finish(mut self) -> Vec<u8> {
@@ -84,10 +93,13 @@ impl Encoder {
     }
 
     pub fn store(&mut self, register: Register, slot: Slot) {
+        self.bounds.assert_writable(slot);
         self.vex([MAP_0F, self.prefix(), 0x11], register, 0, Operand::Memory(slot));
     }
 
     pub fn compute(&mut self, form: Form, result: Register, first: Register, second: Operand) {
+        let is_safe = self.may_read_memory(form) || matches!(second, Operand::Register(_));
+        assert!(is_safe, "an instruction on bits would read past its slot");
         let prefix = if form.is_on_bits() { PACKED } else { self.prefix() };
         let scalar = u8::from(!self.is_wide());
         let fused = |opcode: u8, signs: Signs| [MAP_0F38, PACKED, opcode + signs as u8 + scalar];
@@ -109,6 +121,7 @@ impl Encoder {
 
     /// It keeps no vector register.
     pub fn call(&mut self, routine: Routine, range: Range<usize>) {
+        range.clone().for_each(|index| self.bounds.assert_writable((SCRATCH_BANK, index)));
         self.clear_upper_halves();
         let base = self.base(SCRATCH_BANK);
         // lea rdi, [the first operand]
@@ -180,6 +193,7 @@ impl Encoder {
 
     /// The ModRM byte and the displacement.
     fn address(&mut self, register: u8, (bank, index): Slot) {
+        self.bounds.assert_readable((bank, index));
         let fields = (register & 7) << 3 | BASES[bank] & 7;
         let offset = index * self.lanes * size_of::<f64>();
         if offset < 128 {
@@ -187,6 +201,56 @@ impl Encoder {
         } else {
             self.code.push(0x80 | fields);
             self.code.extend(i32::try_from(offset).expect("a bank is under 2 GB").to_le_bytes());
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::panic::catch_unwind;
+
+    use super::*;
+    use crate::kernel::program::{CONSTANT_BANK, FIRST_CALLER_BANK};
+
+    const INPUT: usize = FIRST_CALLER_BANK;
+    const OUTPUT: usize = INPUT + 1;
+
+    extern "C" fn never_called(_: *mut f64, _: usize, _: Routine) {}
+
+    /// With one constant, two slots of scratch, three inputs and four outputs.
+    fn is_emitted(lanes: usize, emit: fn(&mut Encoder)) -> bool {
+        let mut bounds = Bounds { lengths: [1, 2, 3, 4, 0, 0, 0, 0], first_output: OUTPUT };
+        catch_unwind(move || emit(&mut Encoder::new(lanes, &mut bounds, never_called))).is_ok()
+    }
+
+    fn compute(encoder: &mut Encoder, operation: Operation, slot: Slot) {
+        encoder.compute(Form::Binary(operation), 0, 1, Operand::Memory(slot));
+    }
+
+    #[test]
+    fn no_instruction_reaches_past_its_bank_or_writes_to_an_input() {
+        let within: [fn(&mut Encoder); 5] = [
+            |encoder| encoder.load(0, Operand::Memory((INPUT, 2))),
+            |encoder| compute(encoder, Operation::Add, (CONSTANT_BANK, 0)),
+            |encoder| encoder.store(0, (OUTPUT, 3)),
+            |encoder| encoder.store(0, (SCRATCH_BANK, 1)),
+            |encoder| encoder.call(Routine::Exp, 0..2),
+        ];
+        let beyond: [fn(&mut Encoder); 8] = [
+            |encoder| encoder.load(0, Operand::Memory((INPUT, 3))),
+            |encoder| compute(encoder, Operation::Add, (CONSTANT_BANK, 1)),
+            |encoder| encoder.store(0, (OUTPUT, 4)),
+            |encoder| encoder.store(0, (SCRATCH_BANK, 2)),
+            |encoder| encoder.call(Routine::Exp, 1..3),
+            |encoder| encoder.store(0, (OUTPUT + 1, 0)),
+            |encoder| encoder.store(0, (INPUT, 0)),
+            |encoder| encoder.store(0, (CONSTANT_BANK, 0)),
+        ];
+        for lanes in [1, 4] {
+            assert_eq!(within.map(|emit| is_emitted(lanes, emit)), [true; 5]);
+            assert_eq!(beyond.map(|emit| is_emitted(lanes, emit)), [false; 8]);
+            let on_bits = is_emitted(lanes, |encoder| compute(encoder, Operation::And, (INPUT, 2)));
+            assert_eq!(on_bits, lanes == 4);
         }
     }
 }

@@ -42,7 +42,7 @@ fn batches(program: &Program) -> BTreeMap<(usize, Routine), Vec<Node>> {
     let mut batches: BTreeMap<_, Vec<Node>> = BTreeMap::new();
     for node in nodes {
         let op = graph.op(node);
-        let mut depth = op.operands().filter_map(|it| depths.get(&it).copied()).max();
+        let mut depth = op.operands().filter_map(|node| depths.get(&node).copied()).max();
         if let Some(routine) = Routine::of(op) {
             let own = depth.map_or(0, |depth| depth + 1);
             batches.entry((own, routine)).or_default().push(node);
@@ -82,18 +82,21 @@ struct Lowering<'a, 'b> {
 impl Lowering<'_, '_> {
     fn call(&mut self, routine: Routine, calls: &[Node]) {
         let graph = self.program.graph;
-        let nth = |place| calls.iter().filter_map(move |&it| graph.op(it).operands().nth(place));
+        let nth =
+            |place| calls.iter().filter_map(move |&node| graph.op(node).operands().nth(place));
         let mut operands: Vec<Node> = nth(0).chain(nth(1)).collect();
         if self.lanes == 1 {
             operands.resize(routine.padded(operands.len()), operands[0]);
         }
-        let first = self.program.scratch_length;
+        let first = self.program.bounds.lengths[SCRATCH_BANK];
         for (&operand, index) in operands.iter().zip(first..) {
-            self.compute(&graph.reachable_until(&[operand], |it| self.values.contains_key(&it)));
+            self.compute(
+                &graph.reachable_until(&[operand], |node| self.values.contains_key(&node)),
+            );
             let store = Instruction::Store(self.values[&operand], (SCRATCH_BANK, index));
             self.instructions.push(store);
         }
-        self.program.scratch_length += operands.len();
+        self.program.bounds.lengths[SCRATCH_BANK] += operands.len();
         self.instructions.push(Instruction::Call(routine, first..first + operands.len()));
         for (&call, index) in calls.iter().zip(first..) {
             let value = self.value_at(Some((SCRATCH_BANK, index)));
@@ -125,7 +128,8 @@ impl Lowering<'_, '_> {
         if let Some(&value) = self.numbers.get(&number.to_bits()) {
             return value;
         }
-        let value = self.value_at(Some((CONSTANT_BANK, self.program.constants.len())));
+        let slot = self.program.bounds.add_slot(CONSTANT_BANK);
+        let value = self.value_at(Some(slot));
         self.program.constants.push(number);
         self.numbers.insert(number.to_bits(), value);
         value
@@ -158,7 +162,7 @@ impl Lowering<'_, '_> {
     }
 
     fn binary(&mut self, node: Node, op: Binary, a: Node, b: Node) -> Value {
-        let operands = [a, b].map(|it| self.values[&it]);
+        let operands = [a, b].map(|node| self.values[&node]);
         let operation = match op {
             Binary::Add => Operation::Add,
             Binary::Subtract => Operation::Subtract,
@@ -178,7 +182,7 @@ impl Lowering<'_, '_> {
     /// itself a NaN.
     fn extreme(&mut self, operation: Operation, a: Node, b: Node) -> Value {
         let order = if self.program.graph.number(a).is_some() { [b, a] } else { [a, b] };
-        let operands = order.map(|it| self.values[&it]);
+        let operands = order.map(|node| self.values[&node]);
         let extreme = self.push(Expression::Binary(operation, operands));
         let undefined = self.push(Expression::Compare(Comparison::Unordered, [operands[0]; 2]));
         self.push(Expression::Binary(Operation::Or, [extreme, undefined]))
@@ -213,6 +217,6 @@ impl Lowering<'_, '_> {
             Binary::Subtract => Signs::MinusProduct,
             _ => Signs::ProductPlus,
         };
-        Some(self.push(Expression::Fused(signs, operands.map(|it| self.values[&it]))))
+        Some(self.push(Expression::Fused(signs, operands.map(|node| self.values[&node]))))
     }
 }

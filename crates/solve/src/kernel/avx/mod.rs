@@ -83,6 +83,6 @@ impl Instruction {
 /// The code, for the System V calling convention. It adds to the program's constants and scratch.
 pub(super) fn assemble(program: &mut Program, lanes: usize, callback: Callback) -> Vec<u8> {
     let (instructions, homes) = lower::lower(program, lanes);
-    let encoder = encode::Encoder::new(lanes, callback);
-    allocate::encode(&instructions, homes, &mut program.scratch_length, encoder)
+    let encoder = encode::Encoder::new(lanes, &mut program.bounds, callback);
+    allocate::encode(&instructions, homes, encoder)
 }

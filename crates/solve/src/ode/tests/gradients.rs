@@ -71,5 +71,7 @@ fn an_unknown_time_is_not_credited_with_an_input_that_changes_then() {
     let points = vec![(0.0, 0.0), (10.0, 100.0)];
     let inputs = vec![Some(InputSeries { points, end: 20.0, linear: false })];
     let simulator = compiled(model, &inputs, 1, &["x"], &[20.0], EXACT);
-    assert_near(simulator.worker().jacobian(&[10.0]).unwrap().1, &[-1.0], 1e-9);
+    let mut worker = simulator.worker();
+    worker.values(&[10.0]).unwrap();
+    assert_near(worker.last_jacobian().unwrap(), &[-1.0], 1e-9);
 }

@@ -1,4 +1,5 @@
 mod gradients;
+mod methods;
 mod scales;
 mod shortcuts;
 
@@ -7,12 +8,30 @@ use calibrant_core::{Rng, Source};
 use calibrant_model::Model;
 use rand::RngExt;
 
-use super::*;
+use super::{Ode, Options};
+use crate::{InputSeries, Inputs, Probe, Purpose, Simulator, SolveFailure, Solver, Tolerance};
 
 const ROBERTSON: &str = "time day from 0
     parameter k1 = 0.04\nparameter k2 = 3e7\nparameter k3 = 1e4
     compartment a = 1\ncompartment b = 0\ncompartment c = 0
     flow a -> b : k1 * a\nflow b -> c : k2 * b^2\nflow b -> a : k3 * b * c";
+
+/// The model, and a probe of each expression at each time.
+fn probed(text: &str, expressions: &[&str], times: &[f64]) -> (Model, Vec<Probe>) {
+    let mut model = Model::from_text(text);
+    let mut probes = Vec::new();
+    for expression in expressions {
+        let node = model.expression(&Source::new("e", expression)).unwrap();
+        probes.extend(times.iter().map(|&time| Probe { node, time, period: 1.0 }));
+    }
+    (model, probes)
+}
+
+/// As [`compiled`], for tests that look inside the solver.
+fn ode(text: &str, varied: usize, expressions: &[&str], times: &[f64], options: Options) -> Ode {
+    let (model, probes) = probed(text, expressions, times);
+    Ode::compile(&model, &Vec::new(), &Vec::from_iter(0..varied), &probes, options).unwrap()
+}
 
 /// The model with its first `varied` parameters free, read as each expression at each time.
 fn compiled(
@@ -23,12 +42,7 @@ fn compiled(
     times: &[f64],
     tolerance: Tolerance,
 ) -> Simulator {
-    let mut model = Model::from_text(text);
-    let mut probes = Vec::new();
-    for expression in expressions {
-        let node = model.expression(&Source::new("e", expression)).unwrap();
-        probes.extend(times.iter().map(|&time| Probe { node, time, period: 1.0 }));
-    }
+    let (model, probes) = probed(text, expressions, times);
     Simulator::new(&model, inputs, &(0..varied).collect::<Vec<_>>(), &probes, tolerance).unwrap()
 }
 
@@ -52,9 +66,13 @@ fn assert_near(values: &[f64], expected: &[f64], tolerance: f64) {
 /// Checks the Jacobian and the adjoint against central differences.
 #[track_caller]
 fn assert_derivatives(simulator: &Simulator, x: &[f64], tolerance: f64) {
-    let mut worker = simulator.worker();
-    let (values, jacobian) =
-        worker.jacobian(x).map(|(values, jacobian)| (values.to_vec(), jacobian.to_vec())).unwrap();
+    assert_derivatives_of(&mut *simulator.worker(), x, tolerance);
+}
+
+#[track_caller]
+fn assert_derivatives_of(worker: &mut dyn Solver, x: &[f64], tolerance: f64) {
+    let values = worker.values(x).unwrap().to_vec();
+    let jacobian = worker.last_jacobian().unwrap().to_vec();
     let weights: Vec<f64> = values
         .iter()
         .enumerate()

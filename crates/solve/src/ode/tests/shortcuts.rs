@@ -35,7 +35,8 @@ fn a_rate_of_zero_under_a_switch_has_its_slope() {
     let simulator = compiled(model, &Vec::new(), 2, &["x"], &[3.0], Tolerance::DEFAULT);
     let mut worker = simulator.worker();
     let expected = [-100.0 * (-1.5_f64).exp()];
-    assert_near(&worker.jacobian(&[0.0, 2.0]).unwrap().1[..1], &expected, 1e-9);
+    worker.values(&[0.0, 2.0]).unwrap();
+    assert_near(&worker.last_jacobian().unwrap()[..1], &expected, 1e-9);
     let mut gradient = [0.0; 2];
     worker.pull_back(&[1.0], &mut gradient).unwrap();
     assert_near(&gradient[..1], &expected, 1e-9);
@@ -54,7 +55,7 @@ fn random_linear_models_agree_with_tight_solves_and_with_differences() {
         for _ in 0..3 {
             let from = rng.random_range(0..3);
             let [from, to] =
-                [from, from + rng.random_range(1..3)].map(|it| ["a", "b", "c"][it % 3]);
+                [from, from + rng.random_range(1..3)].map(|state| ["a", "b", "c"][state % 3]);
             let rate = ["p", "q * u", "p / q", "if(t > 4, p, q)"][rng.random_range(0..4)];
             model += &format!("\nflow {from} -> {to} : {rate} * {from}");
         }
@@ -74,12 +75,9 @@ fn unrolled_steps_give_way_where_they_are_too_long() {
     let model = "time day from 0\nparameter beta\nparameter gamma\ncompartment S = 0.999
         compartment I = 0.001\nflow cases = S -> I : beta * S * I\nflow I -> : gamma * I";
     let times: Vec<f64> = (0..60).map(f64::from).collect();
-    let simulator = compiled(model, &Vec::new(), 2, &["total(cases)"], &times, Tolerance::DEFAULT);
-    let mut accurate = simulator.worker();
-    let mut rough = simulator.worker();
-    rough.values(&[0.4, 0.2]).unwrap();
-    let code = rough.unroll();
-    rough.adopt(&code);
+    let plain = ode(model, 2, &["total(cases)"], &times, Options::default());
+    let unrolled = plain.unrolled(&[0.4, 0.2], Tolerance::DEFAULT, Purpose::Sampling).unwrap();
+    let [mut accurate, mut rough] = [&plain, &unrolled].map(|ode| ode.solver(Tolerance::DEFAULT));
     rough.loosen(1000.0);
     // Steps of a day are far too long at the last of these.
     for (x, tolerance) in [([0.45, 0.2], 1e-3), ([0.3, 0.1], 1e-3), ([4.0, 2.0], 0.05)] {
@@ -95,7 +93,7 @@ fn unrolled_steps_give_way_where_they_are_too_long() {
 }
 
 /// The values, and then the gradient of a weighted sum of them, each times its parameter.
-fn values_and_slopes(worker: &mut Worker, x: &[f64]) -> [Vec<f64>; 2] {
+fn values_and_slopes(worker: &mut dyn Solver, x: &[f64]) -> [Vec<f64>; 2] {
     let values = worker.values(x).unwrap().to_vec();
     let weight = |(index, value): (usize, &f64)| (1.0 + index as f64).sin() / value;
     let weights: Vec<f64> = values.iter().enumerate().map(weight).collect();
@@ -111,11 +109,9 @@ fn a_fast_decay_does_not_shorten_unrolled_steps() {
         flow S -> P : start * S\nflow P -> S : stop * P
         flow new = P -> A : 0.01 * P + 0.1 * A * P\nflow A -> S : 0.1 * A";
     let reads = ["S", "P", "A", "total(new)"];
-    let simulator = compiled(model, &Vec::new(), 2, &reads, &[1.0, 2.0, 3.0], Tolerance::DEFAULT);
-    let [mut accurate, mut rough] = [simulator.worker(), simulator.worker()];
-    rough.values(&[2.0, 0.2]).unwrap();
-    let code = rough.unroll();
-    rough.adopt(&code);
+    let plain = ode(model, 2, &reads, &[1.0, 2.0, 3.0], Options::default());
+    let unrolled = plain.unrolled(&[2.0, 0.2], Tolerance::DEFAULT, Purpose::Sampling).unwrap();
+    let [mut accurate, mut rough] = [&plain, &unrolled].map(|ode| ode.solver(Tolerance::DEFAULT));
     // The classical method would be unstable at the last, with any steps that suit the first.
     for x in [[2.0, 0.2], [1e-9, 0.1], [25.0, 0.2]] {
         let [values, slopes] = values_and_slopes(&mut accurate, &x);
@@ -124,7 +120,7 @@ fn a_fast_decay_does_not_shorten_unrolled_steps() {
             let [rough_values, rough_slopes] = values_and_slopes(&mut rough, &x);
             assert_eq!(rough.unrolled_blocks(), 1, "{x:?}");
             assert_near(&rough_values, &values, tolerance);
-            assert!((0..2).all(|it| (rough_slopes[it] - slopes[it]).abs() < 3.0 * tolerance));
+            assert!((0..2).all(|k| (rough_slopes[k] - slopes[k]).abs() < 3.0 * tolerance));
         }
     }
     rough.loosen(1.0);
@@ -132,8 +128,8 @@ fn a_fast_decay_does_not_shorten_unrolled_steps() {
 }
 
 /// Subjects with their own doses and times of doses and readings. The last has a reading more.
-fn subjects(count: usize, elimination: &str, rng: &mut Rng) -> [Simulator; 2] {
-    let levels: Vec<String> = (0..count).map(|it| format!("s{it}")).collect();
+fn subjects(count: usize, elimination: &str, rng: &mut Rng) -> Ode {
+    let levels: Vec<String> = (0..count).map(|level| format!("s{level}")).collect();
     let mut model = Model::from_text(&format!(
         "time hour from 0\nindex subject = {}\nparameter ke\nparameter ka[subject]
         input dose[subject]\ncompartment gut[subject] = 0\ncompartment body[subject] = 0
@@ -145,7 +141,8 @@ fn subjects(count: usize, elimination: &str, rng: &mut Rng) -> [Simulator; 2] {
     let mut inputs = Vec::new();
     let mut probes = Vec::new();
     for (index, level) in levels.iter().enumerate() {
-        let points = [0.0, rng.random_range(3.1..3.9)].map(|it| (it, rng.random_range(1.0..5.0)));
+        let points =
+            [0.0, rng.random_range(3.1..3.9)].map(|time| (time, rng.random_range(1.0..5.0)));
         inputs.push(Some(InputSeries { points: points.into(), end: 9.0, linear: false }));
         for read in [format!("body[{level}]"), format!("total(out[{level}])")] {
             let node = model.expression(&Source::new("e", &read)).unwrap();
@@ -156,8 +153,7 @@ fn subjects(count: usize, elimination: &str, rng: &mut Rng) -> [Simulator; 2] {
         }
     }
     let varied: Vec<usize> = (0..=count).collect();
-    [Tolerance::DEFAULT, Tolerance::TIGHT]
-        .map(|tolerance| Simulator::new(&model, &inputs, &varied, &probes, tolerance).unwrap())
+    Ode::compile(&model, &inputs, &varied, &probes, Options::default()).unwrap()
 }
 
 #[test]
@@ -166,12 +162,10 @@ fn predictions_are_unrolled_only_where_that_is_accurate_and_nothing_can_vanish()
     for (model, read, unrolled) in
         [(ORAL, "body", 1), (ORAL, "gut / (gut + body)", 0), (&saturating, "body", 0)]
     {
-        let [usual, tight] = [Tolerance::DEFAULT, Tolerance::TIGHT]
-            .map(|tolerance| compiled(model, &Vec::new(), 2, &[read], &[0.5, 3.0], tolerance));
-        let [mut worker, mut tight] = [usual.worker(), tight.worker()];
-        worker.values(&[1.5, 0.1]).unwrap();
-        let code = worker.unroll_for_values();
-        worker.adopt(&code);
+        let plain = ode(model, 2, &[read], &[0.5, 3.0], Options::default());
+        let quick = plain.unrolled(&[1.5, 0.1], Tolerance::DEFAULT, Purpose::Prediction).unwrap();
+        let mut worker = quick.solver(Tolerance::DEFAULT);
+        let mut tight = plain.solver(Tolerance::TIGHT);
         let x = [1.1, 0.3];
         assert_near(worker.values(&x).unwrap(), tight.values(&x).unwrap(), 1e-5);
         assert_eq!(worker.unrolled_blocks(), unrolled, "{read} in {model}");
@@ -184,12 +178,11 @@ fn subjects_with_their_own_doses_and_times_share_unrolled_code() {
     let linear = ("ke * body[subject]", 1.0, 1e-8);
     let saturating = ("ke * body[subject] / (1 + 0.1 * body[subject])", 100.0, 2e-3);
     for ((elimination, factor, tolerance), count) in [(linear, 7), (linear, 3), (saturating, 6)] {
-        let [usual, tight] = subjects(count, elimination, rng);
-        let [mut worker, mut tight] = [usual.worker(), tight.worker()];
+        let plain = subjects(count, elimination, rng);
         let mut x = [vec![0.2], vec![1.5; count]].concat();
-        worker.values(&x).unwrap();
-        let code = worker.unroll();
-        worker.adopt(&code);
+        let quick = plain.unrolled(&x, Tolerance::DEFAULT, Purpose::Sampling).unwrap();
+        let mut worker = quick.solver(Tolerance::DEFAULT);
+        let mut tight = plain.solver(Tolerance::TIGHT);
         worker.loosen(factor);
         x.iter_mut().for_each(|value| *value *= rng.random_range(0.8..1.2));
         // The second time, one subject is beyond the steps, and the others in its batch are not.

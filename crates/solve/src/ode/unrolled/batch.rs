@@ -3,12 +3,14 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::{Expression, Purpose};
+use super::expression::Expression;
 use crate::kernel::{Map, MapState, Number, Seeds};
-use crate::ode::shapes::Argument;
-use crate::ode::{Solve, SolveFailure};
+use crate::ode::groups::shapes::Argument;
+use crate::ode::solve::Solve;
+use crate::process::Purpose;
+use crate::process::failure::SolveFailure;
 
-pub(super) struct Batch<T> {
+pub struct Batch<T> {
     map: Arc<Map<T>>,
     /// Those of the solves that it may stand in for.
     tolerances: Range<f64>,
@@ -26,15 +28,15 @@ struct Member {
 impl<T: Number> Batch<T> {
     /// Enough for all of `blocks`, which are those of the expression. `arguments` are by block.
     pub fn compile(
-        expression: &mut Expression,
+        expression: Expression,
         blocks: &[usize],
         arguments: &[Vec<Argument>],
-        tolerances: Range<f64>,
         purpose: Purpose,
     ) -> Vec<Self> {
-        let Expression { graph, inputs, outputs, numbers, places } = expression;
+        let Expression { mut graph, inputs, outputs, numbers, places, tolerances } = expression;
         let differentiated = if purpose == Purpose::Sampling { outputs.len() - 1 } else { 0 };
-        let Ok(map) = Map::compile(graph, inputs, outputs, differentiated, Seeds::Live) else {
+        let Ok(map) = Map::compile(&mut graph, &inputs, &outputs, differentiated, Seeds::Live)
+        else {
             return Vec::new();
         };
         let map = Arc::new(map);
@@ -53,7 +55,7 @@ impl<T: Number> Batch<T> {
     }
 }
 
-pub(super) struct BatchSolve<'a, T> {
+pub struct BatchSolve<'a, T> {
     batch: &'a Batch<T>,
     /// Made at first use, since most workers need only one set of steps.
     state: Option<MapState<T>>,
@@ -69,7 +71,9 @@ impl<'a, T: Number> BatchSolve<'a, T> {
     }
 
     fn serves(&self, solves: &[Solve]) -> bool {
-        self.batch.tolerances.contains(&solves[self.batch.members[0].block].tolerance)
+        self.batch
+            .tolerances
+            .contains(&solves[self.batch.members[0].block].state.accuracy.tolerance)
     }
 
     pub fn values(&mut self, arguments: &[f64], solves: &mut [Solve]) {
@@ -104,7 +108,8 @@ impl<'a, T: Number> BatchSolve<'a, T> {
         gradient: &mut [f64],
     ) -> Result<(), SolveFailure> {
         let Batch { map, members, .. } = self.batch;
-        let is_used = self.serves(solves) && members.iter().any(|it| solves[it.block].is_unrolled);
+        let is_used =
+            self.serves(solves) && members.iter().any(|member| solves[member.block].is_unrolled);
         let Some(state) = self.state.as_ref().filter(|_| is_used) else { return Ok(()) };
         self.weights.clear();
         self.weights.resize(state.outputs.len(), T::default());
@@ -116,7 +121,7 @@ impl<'a, T: Number> BatchSolve<'a, T> {
         map.pull_back(state, &self.weights, &mut self.gradient);
         for (lane, member) in members.iter().enumerate() {
             let solve = &mut solves[member.block];
-            let own = solve.block.system.varied.len();
+            let own = solve.state.block.system.varied.len();
             let slopes = self.gradient[..own].iter().map(|slope| slope.lane(lane));
             if !solve.is_unrolled {
                 continue;
@@ -124,9 +129,9 @@ impl<'a, T: Number> BatchSolve<'a, T> {
                 Argument::scatter(&member.arguments, slopes, gradient);
             } else {
                 let arguments: Vec<f64> =
-                    self.inputs[..own].iter().map(|it| it.lane(lane)).collect();
+                    self.inputs[..own].iter().map(|input| input.lane(lane)).collect();
                 solve.is_unrolled = false;
-                solve.values(&arguments, &[])?;
+                solve.run(&arguments, &[])?;
             }
         }
         Ok(())

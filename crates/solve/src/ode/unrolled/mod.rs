@@ -8,58 +8,26 @@
 mod batch;
 mod expression;
 mod runge_kutta;
-
-use std::ops::Range;
+mod steps;
 
 use batch::{Batch, BatchSolve};
 use calibrant_core::time::same_time;
-use calibrant_model::{Graph, Node};
 use expression::Expression;
+use steps::{Guard, Steps};
 
-use super::jumps::Trigger;
-use super::shapes::Argument;
-use super::system::slot;
+use super::code::exponential;
+use super::groups::shapes::Argument;
+use super::solve::Solve;
+use super::state::State;
+use super::state::tape::Stretch;
+use super::system::jumps::Trigger;
+use super::system::layout::slot;
 use super::tableau::Method;
-use super::tape::{Act, Stretch};
-use super::{Solve, SolveFailure, exponential};
 use crate::kernel::Quad;
+use crate::process::Purpose;
+use crate::process::failure::SolveFailure;
 
-/// For one kind of group, and for all the kinds together. Longer code no longer fits the cache.
-const MOST_OPERATIONS: usize = 40_000;
-const MOST_OPERATIONS_IN_ALL: usize = 60_000;
-
-/// One step of a method, and how many of them cross each stretch.
-struct Steps {
-    graph: Graph,
-    /// The next states and what each quadrature gains, in terms of the setting and the states.
-    next: Vec<Node>,
-    guard: Guard,
-    counts: Vec<usize>,
-}
-
-impl Steps {
-    fn operations(&self) -> usize {
-        self.graph.reachable(&self.next).len().saturating_mul(self.counts.iter().sum())
-    }
-}
-
-/// How to tell that steps are too long.
-enum Guard {
-    /// This is over 1 in any step.
-    Reach(Node),
-    /// A step bends a state by more than this share of its size at the end of the stretch.
-    Bend(Vec<Node>, f64),
-}
-
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Purpose {
-    /// Values and gradients, accurate or rough.
-    Sampling,
-    /// Accurate values alone, none of which needs the tape to tell whether it has vanished.
-    Prediction,
-}
-
-/// The code for a simulator's blocks, or for some of them.
+/// The code for a model's blocks, or for some of them.
 #[derive(Default)]
 pub struct Unrolled {
     single: Vec<Batch<f64>>,
@@ -68,129 +36,118 @@ pub struct Unrolled {
 
 impl Unrolled {
     /// With the steps that suit `solves`, which have just been made.
-    pub(super) fn new(solves: &mut [Solve], arguments: &[Vec<Argument>], purpose: Purpose) -> Self {
+    pub fn new(solves: &mut [Solve], arguments: &[Vec<Argument>], purpose: Purpose) -> Self {
         let mut unrolled = Self::default();
-        // Without a gradient, the code is a third as long.
-        let mut room = MOST_OPERATIONS_IN_ALL * if purpose == Purpose::Sampling { 1 } else { 3 };
-        for kind in kinds(solves) {
-            let alike = solves.iter_mut().enumerate().filter(|it| kind.contains(&it.0));
-            let alike: &mut [&mut Solve] = &mut alike.map(|it| it.1).collect::<Vec<_>>();
+        let mut used = 0;
+        for set in like_sets(solves) {
+            let members = solves.iter_mut().enumerate().filter(|(index, _)| set.contains(index));
+            let alike = &mut members.map(|(_, solve)| &mut solve.state).collect::<Vec<_>>();
+            let options = &alike[0].block.system.options.unrolled;
+            // Without a gradient, the code is a third as long.
+            let room =
+                options.most_operations_in_all * if purpose == Purpose::Sampling { 1 } else { 3 };
+            let most = options.most_operations.min(room - used);
             let mut largest = 0;
-            for (steps, tolerances) in steps_for(alike, purpose) {
+            for steps in steps_for(alike, purpose) {
                 let operations = steps.operations();
-                if operations > MOST_OPERATIONS.min(room) {
+                if operations > most {
                     continue;
                 }
                 largest = largest.max(operations);
-                let mut expression = Expression::new(alike, steps);
-                if kind.len() == 1 {
-                    let batches =
-                        Batch::compile(&mut expression, &kind, arguments, tolerances, purpose);
-                    unrolled.single.extend(batches);
+                let expression = Expression::new(alike, steps);
+                if set.len() == 1 {
+                    unrolled.single.extend(Batch::compile(expression, &set, arguments, purpose));
                 } else {
-                    let batches =
-                        Batch::compile(&mut expression, &kind, arguments, tolerances, purpose);
-                    unrolled.wide.extend(batches);
+                    unrolled.wide.extend(Batch::compile(expression, &set, arguments, purpose));
                 }
             }
-            room -= largest;
+            used += largest;
         }
         unrolled
     }
 }
 
-/// Each set of steps, and the tolerances of the solves that it may stand in for.
-fn steps_for(alike: &mut [&mut Solve], purpose: Purpose) -> Vec<(Steps, Range<f64>)> {
-    if purpose == Purpose::Prediction && alike[0].block.system.has_ratios() {
+/// Each set of steps that may stand in for solves like these.
+fn steps_for(alike: &mut [&mut State], purpose: Purpose) -> Vec<Steps> {
+    let system = &alike[0].block.system;
+    // Only the tape can tell whether a predicted ratio has vanished.
+    if purpose == Purpose::Prediction && system.has_ratios() {
         return Vec::new();
     }
-    match exponential_steps(alike).filter(|steps| steps.operations() <= MOST_OPERATIONS) {
-        Some(steps) => vec![(steps, exponential::LEAST_TOLERANCE..f64::INFINITY)],
+    let fits = |steps: &Steps| steps.operations() <= system.options.unrolled.most_operations;
+    match exponential_steps(alike).filter(fits) {
+        Some(steps) => vec![steps],
         None if purpose == Purpose::Prediction => Vec::new(),
-        None => runge_kutta::steps(alike),
+        None => runge_kutta::steps(alike).unwrap_or_default(),
     }
 }
 
-fn exponential_steps(alike: &mut [&mut Solve]) -> Option<Steps> {
-    /// The rates may grow this many times before the adaptive solver takes over.
-    const MARGIN: f64 = 4.0;
+fn exponential_steps(alike: &mut [&mut State]) -> Option<Steps> {
     let block = alike[0].block;
-    let code = block.exponential()?;
+    let options = &block.system.options;
+    let code = block.exponential().ok()?;
     let mut counts = vec![0; alike[0].tape.stretches.len()];
-    for solve in alike {
-        for (index, span) in solve.spans() {
-            solve.set_side(solve.tape.stretches[index].side);
-            let needed = MARGIN * code.steps_for(&solve.setting, span.end - span.start);
+    for State { setting, tape, .. } in alike {
+        for (index, span) in tape.spans() {
+            setting.set_side(tape.stretches[index].side);
+            let needed =
+                options.unrolled.rate_margin * code.steps_for(setting, span.end - span.start);
             counts[index] = counts[index].max(needed.ceil().clamp(1.0, 1e6) as usize);
         }
     }
     let mut graph = block.system.graph.clone();
     let (next, needed) = exponential::step(&block.system, &mut graph);
-    Some(Steps { graph, next, guard: Guard::Reach(needed), counts })
+    let tolerances = options.exponential.least_tolerance..f64::INFINITY;
+    Some(Steps { graph, next, guard: Guard::Reach(needed), counts, tolerances })
 }
 
 /// The indices of each set of `solves` that can share their code, the largest set first.
-pub(super) fn kinds(solves: &[Solve]) -> Vec<Vec<usize>> {
-    let mut kinds: Vec<Vec<usize>> = Vec::new();
-    for (index, solve) in solves.iter().enumerate().filter(|it| it.1.has_fixed_course()) {
-        match kinds.iter_mut().find(|kind| solves[kind[0]].is_like(solve)) {
-            Some(kind) => kind.push(index),
-            None => kinds.push(vec![index]),
+pub fn like_sets(solves: &[Solve]) -> Vec<Vec<usize>> {
+    let mut sets: Vec<Vec<usize>> = Vec::new();
+    for index in (0..solves.len()).filter(|&index| has_fixed_course(&solves[index].state)) {
+        match sets.iter_mut().find(|set| are_alike(&solves[set[0]].state, &solves[index].state)) {
+            Some(set) => set.push(index),
+            None => sets.push(vec![index]),
         }
     }
-    kinds.sort_by_key(|kind| std::cmp::Reverse(kind.len()));
-    kinds
+    sets.sort_by_key(|set| std::cmp::Reverse(set.len()));
+    sets
 }
 
-impl Solve<'_> {
-    /// Whether its switches and events come at the same times whatever the arguments, and it was
-    /// neither stiff nor too long to unroll.
-    fn has_fixed_course(&self) -> bool {
-        let system = &self.block.system;
-        let rates = system.graph.reachable(&system.rates);
-        // A breakpoint may only mark the middle of an S-shaped curve.
-        let switches = system.prepared.len() > system.first_breakpoint
-            && rates.contains(&system.setting[slot::SIDE]);
-        let is_fixed =
-            |trigger| matches!(trigger, Trigger::Rows(_) | Trigger::Times { are_fixed: true, .. });
-        self.method == Method::Explicit
-            && system.events.iter().all(|event| is_fixed(event.trigger))
-            && !(switches || system.has_hidden_switch || system.seeks_rest)
-            && !(self.block.is_rescheduled || self.tape.overflowed)
-            && (1..=MOST_OPERATIONS).contains(&(self.spans().len() * 4 * rates.len()))
-    }
-
-    /// Their times may differ, unless those decide which of a drift's knots are read.
-    fn is_like(&self, other: &Solve) -> bool {
-        let system = &self.block.system;
-        let role = |it: &Stretch| (it.interval, it.first_step == it.end_step, it.event());
-        let agree = |(own, others): (&Stretch, &Stretch)| {
-            role(own) == role(others)
-                && (system.drifts.is_empty() || same_time(own.end, others.end))
-        };
-        let [own, others] = [self, other].map(|it| &it.tape.stretches);
-        std::ptr::eq(system, &other.block.system)
-            && own.len() == others.len()
-            && own.iter().zip(others).all(agree)
-    }
-
-    /// The index and the times of each stretch that has steps.
-    fn spans(&self) -> Vec<(usize, Range<f64>)> {
-        let stretches = self.tape.stretches.iter().enumerate();
-        let stepped = stretches.filter(|(_, it)| it.first_step < it.end_step);
-        stepped.map(|(index, it)| (index, self.tape.steps[it.first_step].time..it.end)).collect()
-    }
+/// Whether a solve's switches and events come at the same times whatever the arguments, and it was
+/// neither stiff nor too long to unroll.
+fn has_fixed_course(state: &State) -> bool {
+    let system = &state.block.system;
+    let rates = system.graph.reachable(&system.rates);
+    // A breakpoint may only mark the middle of an S-shaped curve.
+    let switches =
+        !system.in_prepared.breakpoints.is_empty() && rates.contains(&system.setting[slot::SIDE]);
+    let is_fixed =
+        |trigger| matches!(trigger, Trigger::Rows(_) | Trigger::Times { are_fixed: true, .. });
+    let least_operations = state.tape.spans().len() * 4 * rates.len();
+    state.method == Method::Explicit
+        && system.events.iter().all(|event| is_fixed(event.trigger))
+        && !(switches || system.has_hidden_switch || system.seeks_rest)
+        && !(state.block.is_rescheduled || state.tape.overflowed)
+        && (1..=system.options.unrolled.most_operations).contains(&least_operations)
 }
 
-impl Stretch {
-    fn event(&self) -> Option<usize> {
-        if let Some((Act::Jump(event), _)) = self.act { Some(event) } else { None }
-    }
+/// Their times may differ, unless those decide which of a drift's knots are read.
+fn are_alike(one: &State, other: &State) -> bool {
+    let system = &one.block.system;
+    let role = |stretch: &Stretch| (stretch.interval, stretch.steps.is_empty(), stretch.event());
+    let agree = |(own, others): (&Stretch, &Stretch)| {
+        role(own) == role(others)
+            && (system.in_setting.drifts.is_empty() || same_time(own.end, others.end))
+    };
+    std::ptr::eq(system, &other.block.system)
+        && one.tape.stretches.len() == other.tape.stretches.len()
+        && one.tape.stretches.iter().zip(&other.tape.stretches).all(agree)
 }
 
 /// The memory for unrolled solves on one thread.
 #[derive(Default)]
-pub(super) struct UnrolledSolves<'a> {
+pub struct UnrolledSolves<'a> {
     single: Vec<BatchSolve<'a, f64>>,
     wide: Vec<BatchSolve<'a, Quad>>,
 }
@@ -219,7 +176,7 @@ impl<'a> UnrolledSolves<'a> {
         solves: &mut [Solve],
         gradient: &mut [f64],
     ) -> Result<(), SolveFailure> {
-        self.single.iter_mut().try_for_each(|it| it.pull_back(weights, solves, gradient))?;
-        self.wide.iter_mut().try_for_each(|it| it.pull_back(weights, solves, gradient))
+        self.single.iter_mut().try_for_each(|batch| batch.pull_back(weights, solves, gradient))?;
+        self.wide.iter_mut().try_for_each(|batch| batch.pull_back(weights, solves, gradient))
     }
 }

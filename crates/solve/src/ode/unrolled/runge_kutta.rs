@@ -8,58 +8,53 @@ use std::ops::Range;
 use calibrant_core::numeric::add_scaled;
 use calibrant_model::{Binary, Graph, Node, Unary};
 
-use super::{Guard, MOST_OPERATIONS, Steps};
+use super::steps::{Guard, Steps};
 use crate::kernel::Function;
-use crate::ode::Solve;
-use crate::ode::exponential::factors_of;
-use crate::ode::system::{System, slot};
+use crate::ode::code::exponential::factors_of;
+use crate::ode::state::State;
+use crate::ode::system::System;
+use crate::ode::system::layout::slot;
 
 struct Level {
     /// Those of the adaptive solves that it stands in for.
     tolerances: Range<f64>,
     /// The relative error over the whole solve, at the point that the steps are chosen for.
     error: f64,
-    /// A classical step bends a decay by 0.08 when it is long enough to halve it.
-    most_bend: f64,
+    /// A classical step that is long enough to halve a decay has a curvature of 0.08.
+    most_curvature: f64,
 }
 
 const LEVELS: [Level; 2] = [
-    Level { tolerances: 5e-4..f64::INFINITY, error: 1e-2, most_bend: 0.08 },
-    Level { tolerances: 5e-5..5e-4, error: 2e-4, most_bend: 0.025 },
+    Level { tolerances: 5e-4..f64::INFINITY, error: 1e-2, most_curvature: 0.08 },
+    Level { tolerances: 5e-5..5e-4, error: 2e-4, most_curvature: 0.025 },
 ];
-/// A decay is fast if it falls by this many e-folds in a stretch.
-const FAST: f64 = 0.5;
 /// The weights of a slower decay than this would be lost to rounding.
 const SLOWEST: f64 = 0.01;
-/// The bend may grow this many times before the adaptive solver takes over.
-const MARGIN: f64 = 3.0;
 const COUNTS: [usize; 12] = [1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64];
 
-/// The steps for each level, with its tolerances.
-pub(super) fn steps(alike: &mut [&mut Solve]) -> Vec<(Steps, Range<f64>)> {
+/// The steps for each level that needs few enough.
+pub fn steps(alike: &mut [&mut State]) -> Option<Vec<Steps>> {
     let system = &alike[0].block.system;
     let mut graph = system.graph.clone();
     let own = |(&rate, &state): (&Node, &Node)| factors_of(&mut graph, &[rate], Some(state))[0];
     let factors: Vec<Node> = system.rates.iter().zip(&system.states).map(own).collect();
-    let Some(decays) = decays(alike, &graph, &factors) else { return Vec::new() };
-    let fast = factors.iter().zip(decays).map(|(&it, decay)| (decay > FAST).then_some(it));
-    let Some(method) = Method::new(system, graph, &fast.collect::<Vec<_>>()) else {
-        return Vec::new();
-    };
-    let steps = |level: Level| Some((method.steps(alike, &level)?, level.tolerances));
-    LEVELS.into_iter().filter_map(steps).collect()
+    let decays = decays(alike, &graph, &factors)?;
+    let if_fast = |(&factor, decay)| (decay > system.options.unrolled.fast_decay).then_some(factor);
+    let fast: Vec<Option<Node>> = factors.iter().zip(decays).map(if_fast).collect();
+    let method = Method::new(system, graph, &fast)?;
+    Some(LEVELS.into_iter().filter_map(|level| method.steps(alike, level)).collect())
 }
 
 /// For each state, the most e-folds that it falls in any stretch.
-fn decays(alike: &mut [&mut Solve], graph: &Graph, factors: &[Node]) -> Option<Vec<f64>> {
+fn decays(alike: &mut [&mut State], graph: &Graph, factors: &[Node]) -> Option<Vec<f64>> {
     let setting = &alike[0].block.system.setting;
     let function = Function::compile(graph, [setting], [factors]).ok()?;
     let mut found = vec![0.0; factors.len()];
     let mut decays = vec![0.0_f64; factors.len()];
-    for solve in alike {
-        for (index, span) in solve.spans() {
-            solve.set_side(solve.tape.stretches[index].side);
-            function.call([&solve.setting], [&mut found]);
+    for state in alike {
+        for (index, span) in state.tape.spans() {
+            state.setting.set_side(state.tape.stretches[index].side);
+            function.call([&state.setting], [&mut found]);
             for (decay, factor) in decays.iter_mut().zip(&found) {
                 *decay = decay.max(factor * (span.start - span.end));
             }
@@ -72,7 +67,7 @@ fn decays(alike: &mut [&mut Solve], graph: &Graph, factors: &[Node]) -> Option<V
 struct Method {
     graph: Graph,
     next: Vec<Node>,
-    bends: Vec<Node>,
+    curvatures: Vec<Node>,
     code: Function<2, 2>,
 }
 
@@ -119,7 +114,7 @@ impl Weights {
             phi
         });
         let stages = [[1.0, -3.0, 4.0], [0.0, 2.0, -4.0], [0.0, -1.0, 4.0]].map(|shares| {
-            let terms: Vec<Node> = (0..3).map(|it| graph.scale(shares[it], phis[it])).collect();
+            let terms: Vec<Node> = (0..3).map(|k| graph.scale(shares[k], phis[k])).collect();
             let sum = graph.sum(terms);
             graph.mul(length, sum)
         });
@@ -223,7 +218,7 @@ impl Method {
             stages.push(rows.rest(graph, &point, fraction));
         }
         let mut next = Vec::new();
-        let mut bends = Vec::new();
+        let mut curvatures = Vec::new();
         for (row, weights) in rows.weights.iter().enumerate() {
             let inner = graph.add(stages[1][row], stages[2][row]);
             let terms = weights.stages.into_iter().zip([stages[0][row], inner, stages[3][row]]);
@@ -232,77 +227,87 @@ impl Method {
             let outer = graph.add(stages[0][row], stages[3][row]);
             let difference = graph.sub(outer, inner);
             let reach = graph.scale(2.0, weights.half_gain);
-            bends.push(graph.mul(reach, difference));
+            curvatures.push(graph.mul(reach, difference));
         }
-        bends.truncate(states);
+        curvatures.truncate(states);
         let next = rows.shifted(graph, &next, Binary::Add);
         let code =
-            Function::compile(graph, [&system.setting, &system.states], [&next, &bends]).ok()?;
-        Some(Self { graph: owned, next, bends, code })
+            Function::compile(graph, [&system.setting, &system.states], [&next, &curvatures])
+                .ok()?;
+        Some(Self { graph: owned, next, curvatures, code })
     }
 
     /// The fewest that suffice in each stretch. `None` if they are too many.
-    fn steps(&self, alike: &mut [&mut Solve], level: &Level) -> Option<Steps> {
+    fn steps(&self, alike: &mut [&mut State], level: Level) -> Option<Steps> {
         let mut counts = vec![0; alike[0].tape.stretches.len()];
-        let most = MOST_OPERATIONS / self.graph.reachable(&self.next).len();
-        for solve in alike {
-            let spans = solve.spans();
-            let limits = [level.error / spans.len() as f64, level.most_bend / MARGIN];
+        let options = &alike[0].block.system.options.unrolled;
+        let most = options.most_operations / self.graph.reachable(&self.next).len();
+        for state in alike {
+            let spans = state.tape.spans();
+            let limits =
+                [level.error / spans.len() as f64, level.most_curvature / options.curvature_margin];
             for (index, span) in spans {
                 let least = counts[index];
                 let mut enough = COUNTS.into_iter().filter(|&count| count >= least);
                 counts[index] =
-                    enough.find(|&it| self.suffices(solve, index, &span, it, limits))?;
+                    enough.find(|&count| self.suffices(state, index, &span, count, limits))?;
             }
             (counts.iter().sum::<usize>() <= most).then_some(())?;
         }
-        let guard = Guard::Bend(self.bends.clone(), level.most_bend);
-        Some(Steps { graph: self.graph.clone(), next: self.next.clone(), guard, counts })
-    }
-
-    /// Whether `count` steps over a stretch keep within a relative error, by what twice as many
-    /// give, and within a bend.
-    fn suffices(
-        &self,
-        solve: &mut Solve,
-        stretch: usize,
-        span: &Range<f64>,
-        count: usize,
-        [error, bend]: [f64; 2],
-    ) -> bool {
-        let [coarse, bends] = self.cross(solve, stretch, span, count);
-        let [fine, _] = self.cross(solve, stretch, span, 2 * count);
-        let is_read = &solve.block.system.is_read;
-        (0..fine.len()).filter(|&row| is_read.get(row) != Some(&false)).all(|row| {
-            let size = fine[row].abs();
-            (coarse[row] - fine[row]).abs() <= error * size
-                && bends.get(row).is_none_or(|&own| own <= bend * size)
+        let guard = Guard::Curvature(self.curvatures.clone(), level.most_curvature);
+        Some(Steps {
+            graph: self.graph.clone(),
+            next: self.next.clone(),
+            guard,
+            counts,
+            tolerances: level.tolerances,
         })
     }
 
-    /// The states at the end of a stretch with the quadratures over it, and each state's most bend.
+    /// Whether `count` steps over a stretch keep within a relative error, by what twice as many
+    /// give, and within a curvature.
+    fn suffices(
+        &self,
+        state: &mut State,
+        stretch: usize,
+        span: &Range<f64>,
+        count: usize,
+        [error, curvature]: [f64; 2],
+    ) -> bool {
+        let [coarse, curvatures] = self.cross(state, stretch, span, count);
+        let [fine, _] = self.cross(state, stretch, span, 2 * count);
+        let is_read = &state.block.system.is_read;
+        (0..fine.len()).filter(|&row| is_read.get(row) != Some(&false)).all(|row| {
+            let size = fine[row].abs();
+            (coarse[row] - fine[row]).abs() <= error * size
+                && curvatures.get(row).is_none_or(|&own| own <= curvature * size)
+        })
+    }
+
+    /// The states at the end of a stretch with the quadratures over it, and each state's most curvature.
     fn cross(
         &self,
-        solve: &mut Solve,
+        state: &mut State,
         stretch: usize,
         span: &Range<f64>,
         count: usize,
     ) -> [Vec<f64>; 2] {
-        let stretch = solve.tape.stretches[stretch];
-        let states = self.bends.len();
-        let mut point = solve.tape.stages(stretch.first_step)[..states].to_vec();
+        let stretch = &state.tape.stretches[stretch];
+        let states = self.curvatures.len();
+        let mut point = state.tape.stage(stretch.steps.start, 0).to_vec();
         point.resize(self.next.len(), 0.0);
         let mut next = point.clone();
-        let [mut bends, mut most] = [(); 2].map(|()| vec![0.0_f64; states]);
+        let [mut curvatures, mut most] = [(); 2].map(|()| vec![0.0_f64; states]);
         let length = (span.end - span.start) / count as f64;
-        solve.set_side(stretch.side);
-        solve.setting[slot::STEP] = length;
+        state.setting.set_side(stretch.side);
         for step in 0..count {
-            solve.setting[slot::TIME] = span.start + step as f64 * length;
-            self.code.call([&solve.setting, &point], [&mut next, &mut bends]);
+            state.setting.set_step(span.start + step as f64 * length, length);
+            self.code.call([&state.setting, &point], [&mut next, &mut curvatures]);
             point[..states].fill(0.0);
             add_scaled(&mut point, 1.0, &next);
-            most.iter_mut().zip(&bends).for_each(|(most, bend)| *most = most.max(bend.abs()));
+            most.iter_mut()
+                .zip(&curvatures)
+                .for_each(|(most, curvature)| *most = most.max(curvature.abs()));
         }
         [point, most]
     }

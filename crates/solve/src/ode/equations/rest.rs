@@ -1,0 +1,111 @@
+//! The equations that run a model to rest, for `start at steady state` and for `steady(x)`.
+//!
+//! It is an ordinary solve, with the clock stopped if it is before the start. So totals that the model
+//! conserves are kept, and the sensitivities come to rest along with the states.
+
+use std::collections::HashMap;
+
+use calibrant_core::{Error, Result};
+use calibrant_model::{Binary, Model, Node, Op, Symbol, Timing, Uses};
+
+use super::resolve::resolve_both;
+use super::{Equations, Parts};
+use crate::ode::tableau::Method;
+use crate::process::inputs::Inputs;
+use crate::process::probe::Probe;
+
+/// The times since its start at which a solve is asked whether it has come to rest.
+pub fn checkpoints(method: Method) -> Vec<f64> {
+    match method {
+        Method::Discrete => (4..=16).map(|power| 2.0_f64.powi(power)).collect(),
+        _ => (-3..=15).map(|power| 10.0_f64.powi(power)).collect(),
+    }
+}
+
+/// The equations before the start of `main`, and a probe for each of their states at rest.
+pub fn equations(
+    model: &Model,
+    inputs: &Inputs,
+    varied: &[usize],
+    main: &Equations,
+) -> Result<(Equations, Vec<Probe>)> {
+    let mut graph = main.graph.clone();
+    let rules = model.events.iter().map(|event| event.rule);
+    let mut parts = Parts {
+        derivatives: model.compartments.iter().map(|stock| stock.derivative).collect(),
+        events: rules
+            .filter(|rule| model.rests_with_events && matches!(rule.timing, Timing::When(_)))
+            .collect(),
+        ..Parts::default()
+    };
+    let written: Vec<Node> = parts.nodes_mut().map(|node| *node).collect();
+    let [rates, _] = resolve_both(model, &mut graph, inputs, varied, [&written, &[]])?;
+    let rates = graph.zeroed(&rates, |symbol| matches!(symbol, Symbol::Drift(_)));
+
+    // A switch at the very start has not yet been thrown.
+    let before = main.start - 1e-9 * main.start.abs().max(1.0);
+    let time = graph.symbol(Symbol::Time);
+    let earlier = HashMap::from([(time, graph.constant(before))]);
+    let mut switches = graph.reachable(&rates);
+    switches.retain(|&node| graph.op(node).jumps() && graph.uses(node).any(Uses::TIME));
+    let thrown = graph.substitute(&switches, &earlier);
+    let rates = graph.substitute(&rates, &switches.into_iter().zip(thrown).collect());
+    let mut held = HashMap::from([(time, graph.constant(main.start))]);
+    for (index, series) in inputs.iter().enumerate() {
+        let Some(series) = series else { continue };
+        let (value, _) = series.at(if series.linear { main.start } else { before });
+        held.insert(graph.symbol(Symbol::Input(index)), graph.constant(value));
+    }
+
+    let method = if model.discrete { Method::Discrete } else { Method::Implicit };
+    parts.rewrite(|_| graph.substitute(&rates, &held));
+    parts.initial.clone_from(&main.parts.initial);
+    parts.signed.clone_from(&main.parts.signed);
+    parts.readouts =
+        (0..parts.signed.len()).map(|state| graph.symbol(Symbol::State(state))).collect();
+    let probes = probes(&parts.readouts, 0.0, method);
+    let arguments = main.arguments[..varied.len()].to_vec();
+    Ok((
+        Equations { graph, arguments, start: 0.0, method, seeks_rest: true, parts, ..*main },
+        probes,
+    ))
+}
+
+fn probes(readouts: &[Node], start: f64, method: Method) -> Vec<Probe> {
+    let time = start + checkpoints(method).into_iter().fold(0.0, f64::max);
+    readouts.iter().map(|&node| Probe { node, time, period: 1.0 }).collect()
+}
+
+/// If `main` reads any `steady(x)`: its equations run on to rest, and their probes. Those read the
+/// arguments of `main` from `passed` on, and then each `x`, which becomes a further argument of it.
+pub fn at_last(
+    model: &Model,
+    main: &mut Equations,
+    passed: usize,
+) -> Result<Option<(Equations, Vec<Probe>)>> {
+    let graph = &main.graph;
+    let inner = |node| match graph.op(node) {
+        Op::Binary(Binary::Lag, inner, by) if graph.number(by) == Some(f64::NEG_INFINITY) => {
+            Some((node, inner))
+        }
+        _ => None,
+    };
+    let (steady, inner): (Vec<Node>, Vec<Node>) =
+        graph.reachable(&main.parts.readouts).into_iter().filter_map(inner).unzip();
+    if steady.is_empty() {
+        return Ok(None);
+    } else if !model.drifts.is_empty() {
+        return Err(model.drifts[0]
+            .place
+            .error("a model with a drift never comes to rest, so it has no `steady`"));
+    } else if inner.iter().any(|&node| graph.uses(node).any(Uses::LAG)) {
+        return Err(Error::bad_input("`steady` cannot hold a `lag` or another `steady`"));
+    }
+    let method = if model.discrete { Method::Discrete } else { Method::Implicit };
+    let mut later = Equations { method, seeks_rest: true, ..main.clone() };
+    later.parts.readouts = [&main.arguments[passed..], &inner].concat();
+    let arguments = steady.iter().map(|&node| (node, main.add_argument(model))).collect();
+    main.parts.readouts = main.graph.substitute(&main.parts.readouts, &arguments);
+    let probes = probes(&later.parts.readouts, later.start, method);
+    Ok(Some((later, probes)))
+}

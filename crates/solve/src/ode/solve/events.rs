@@ -1,0 +1,174 @@
+//! Makes events happen in a solve: at their times, or when their conditions become true.
+
+use calibrant_core::time::same_time;
+
+use super::conditions::Conditions;
+use crate::ode::state::State;
+use crate::ode::state::tape::{Act, Cause};
+use crate::ode::system::jumps::Trigger;
+use crate::ode::tableau::Method;
+use crate::process::failure::SolveFailure;
+
+const MOST_OCCURRENCES: usize = 1_000_000;
+/// The most rounds in which events at one moment set one another off.
+const MOST_ROUNDS: usize = 1_000;
+
+/// An event that is due.
+#[derive(Clone, Copy)]
+struct Occurrence {
+    time: f64,
+    event: usize,
+    cause: Cause,
+}
+
+#[derive(Default)]
+pub struct Agenda {
+    /// Those at known times, latest first.
+    coming: Vec<Occurrence>,
+    pub conditions: Conditions,
+    /// What an event's code gives.
+    changes: Vec<f64>,
+}
+
+/// Whether `time` is no later than `limit`, but for rounding.
+pub fn is_by(time: f64, limit: f64) -> bool {
+    time <= limit || same_time(time, limit)
+}
+
+impl Agenda {
+    pub fn next_time(&self) -> Option<f64> {
+        self.coming.last().map(|next| next.time)
+    }
+
+    /// Lists the occurrences up to the last stop, and counts them. A condition that holds at the
+    /// start is not new.
+    pub fn plan(&mut self, state: &mut State) -> Result<usize, SolveFailure> {
+        let system = &state.block.system;
+        let start = system.start;
+        let end = state.schedule.end();
+        self.coming.clear();
+        for (event, jump) in system.events.iter().enumerate() {
+            let mut add = |time: f64, cause| {
+                let time = system.on_a_step(time);
+                if time.is_finite() && is_by(start, time) && is_by(time, end) {
+                    self.coming.push(Occurrence { time, event, cause });
+                }
+            };
+            match jump.trigger {
+                Trigger::Times { place, are_fixed, .. } => {
+                    let prepared = &state.setting.prepared.outputs;
+                    let [first, every, last] = [0, 1, 2].map(|offset| prepared[place + offset]);
+                    if first.is_nan() || last.is_nan() || every.is_nan() || every <= 0.0 {
+                        return Err(SolveFailure::BadEventTime);
+                    }
+                    let is_fixed = are_fixed || system.method == Method::Discrete;
+                    let cause =
+                        |turn| if is_fixed { Cause::Fixed } else { Cause::Timed(place, turn) };
+                    if every.is_infinite() {
+                        // An unknown time that falls before the start acts at the start.
+                        let cause = if first < start { Cause::Fixed } else { cause(0.0) };
+                        add(first.max(start), cause);
+                        continue;
+                    }
+                    let skipped = ((start - first) / every - 1e-9).ceil().max(0.0);
+                    let turns = ((last.min(end) - first) / every + 1e-9).floor() + 1.0 - skipped;
+                    if turns > MOST_OCCURRENCES as f64 {
+                        return Err(SolveFailure::TooManyEvents(start));
+                    }
+                    for turn in (0..turns.max(0.0) as usize).map(|turn| skipped + turn as f64) {
+                        add(first + turn * every, cause(turn));
+                    }
+                }
+                Trigger::Rows(input) => {
+                    let rows = state.block.series[input].iter().flat_map(|series| &series.points);
+                    rows.for_each(|&(time, _)| add(time, Cause::Fixed));
+                }
+                Trigger::Condition(_) => {}
+            }
+        }
+        self.coming.sort_by(|a, b| b.time.total_cmp(&a.time));
+        self.conditions.crossing = None;
+        state.setting.set_moment(start);
+        self.conditions.look(state, start);
+        self.conditions.heed();
+        Ok(self.coming.len())
+    }
+
+    /// Carries out all that is due at `time`. A condition that turned inside a stretch is asked of
+    /// that stretch's `side`, lest rounding turn it back.
+    pub fn happen(
+        &mut self,
+        state: &mut State,
+        time: f64,
+        interval: usize,
+        side: Option<f64>,
+    ) -> Result<(), SolveFailure> {
+        let system = &state.block.system;
+        let mut due: Vec<Occurrence> =
+            std::iter::from_fn(|| self.coming.pop_if(|next| is_by(next.time, time))).collect();
+        if due.is_empty() && system.conditions.is_empty() {
+            return Ok(());
+        }
+        let record = |state: &mut State, act| {
+            state.tape.pause(time, interval, Some((act, state.point.states())));
+        };
+        let mut inherited = self.conditions.crossing.take().map_or(Cause::Fixed, Cause::Crossing);
+        let mut open = Cause::Fixed;
+        for round in 0.. {
+            match side {
+                Some(side) => state.setting.set_side(side),
+                None => state.setting.set_moment(time),
+            }
+            self.conditions.look(state, time);
+            for (event, jump) in system.events.iter().enumerate() {
+                if let Trigger::Condition(condition) = jump.trigger
+                    && self.conditions.has_become_true(condition)
+                {
+                    due.push(Occurrence { time, event, cause: inherited });
+                }
+            }
+            self.conditions.heed();
+            if due.is_empty() {
+                break;
+            } else if round == MOST_ROUNDS {
+                return Err(SolveFailure::TooManyEvents(time));
+            }
+            due.sort_by_key(|occurrence| occurrence.event);
+            for Occurrence { event, cause, .. } in due.drain(..) {
+                change_of_cause(open, cause).for_each(|act| record(state, act));
+                record(state, Act::Jump(event));
+                self.jump(state, event, time)?;
+                open = cause;
+                inherited = cause;
+            }
+        }
+        change_of_cause(open, Cause::Fixed).for_each(|act| record(state, act));
+        Ok(())
+    }
+
+    fn jump(&mut self, state: &mut State, event: usize, time: f64) -> Result<(), SolveFailure> {
+        let system = &state.block.system;
+        let rows = &system.events[event].rows;
+        state.setting.set_moment(time);
+        self.changes.resize(rows.len(), 0.0);
+        state.block.jumps[event].call([&state.setting, &state.point.all], [&mut self.changes]);
+        if !self.changes.iter().all(|change| change.is_finite()) {
+            return Err(SolveFailure::BadAmount(time));
+        }
+        let values = state.point.parts().values;
+        for (&row, change) in rows.iter().zip(&self.changes) {
+            let kept = if row < system.states.len() { 0.0 } else { values[row] };
+            values[row] = kept + change;
+        }
+        state.follow_peaks();
+        Ok(())
+    }
+}
+
+/// The acts which record that the events to come move in time with another cause than those before.
+fn change_of_cause(before: Cause, after: Cause) -> impl Iterator<Item = Act> {
+    let moves = |cause| before != after && cause != Cause::Fixed;
+    let closing = moves(before).then_some(Act::Shift(-1.0));
+    let opening = moves(after).then_some([Act::Delay(after), Act::Shift(1.0)]);
+    closing.into_iter().chain(opening.into_iter().flatten())
+}

@@ -1,0 +1,124 @@
+//! The times at which a solve stops, and which of them each read is at.
+
+use std::collections::HashMap;
+use std::ops::Range;
+
+use calibrant_core::time::same_time;
+
+use super::System;
+use crate::ode::tableau::Method;
+
+/// One of a block's readouts, at a time.
+#[derive(Clone, Copy)]
+pub struct Read {
+    pub readout: usize,
+    pub time: f64,
+    pub period: f64,
+    /// Whether it is about the whole period.
+    pub spans: bool,
+    pub lag: Option<Lag>,
+}
+
+/// One of the simulator's lags, and a little more.
+#[derive(Clone, Copy)]
+pub struct Lag {
+    pub index: usize,
+    pub nudge: f64,
+}
+
+/// The reads that share a time and a period, and so one call of the readout.
+#[derive(Clone)]
+pub struct Window {
+    pub time: f64,
+    pub period: f64,
+    /// The stops at which it opens and closes; the same one unless it holds an integral.
+    pub first: usize,
+    pub last: usize,
+    /// The interval that holds the events at its very start, if it counts any.
+    pub opening: Option<usize>,
+    /// Each read's index, and its index among the readouts.
+    pub reads: Vec<(usize, usize)>,
+}
+
+impl Window {
+    /// The intervals that one of the system's integrals runs over.
+    pub fn intervals(&self, system: &System, integral: usize) -> Range<usize> {
+        self.opening.filter(|_| system.counts_opening[integral]).unwrap_or(self.first)..self.last
+    }
+}
+
+#[derive(Clone)]
+pub struct Schedule {
+    /// Rising, from the model's start. In a system with events each comes twice, and the events at
+    /// that time happen between the two.
+    pub stops: Vec<f64>,
+    pub windows: Vec<Window>,
+}
+
+impl Schedule {
+    pub fn end(&self) -> f64 {
+        self.stops[self.stops.len() - 1]
+    }
+
+    /// The time from the first stop to the last.
+    pub fn span(&self) -> f64 {
+        self.end() - self.stops[0]
+    }
+
+    pub fn new(system: &System, reads: &[Read], lags: &[f64], breakpoints: &[f64]) -> Self {
+        let start = system.start;
+        let is_discrete = system.method == Method::Discrete;
+        let placed = |time: f64| match time {
+            _ if time < start || same_time(time, start) => start,
+            _ if is_discrete => start + (time - start).round(),
+            _ => time,
+        };
+        let opens =
+            |read: &Read| read.time - read.lag.map_or(0.0, |lag| lags[lag.index] + lag.nudge);
+        let ends = |read: &Read| {
+            [0.0, if read.spans { read.period } else { 0.0 }]
+                .map(|after| placed(opens(read) + after))
+        };
+        let mut stops: Vec<f64> = reads.iter().flat_map(ends).chain([start]).collect();
+        let end = stops.iter().copied().fold(start, f64::max);
+        let on_steps = breakpoints.iter().map(|&time| system.on_a_step(time));
+        stops.extend(on_steps.filter(|&time| start < time && time < end));
+        stops.sort_by(f64::total_cmp);
+        stops.dedup_by(|later, earlier| same_time(*later, *earlier));
+
+        let copies = if system.events.is_empty() { 1 } else { 2 };
+        let mut windows: Vec<Window> = Vec::new();
+        let mut known = HashMap::new();
+        for (index, read) in reads.iter().enumerate() {
+            let [opening, closing] =
+                ends(read).map(|time| copies * (stops.partition_point(|&stop| stop <= time) - 1));
+            let time = opens(read);
+            let is_early = time < start && !same_time(time, start);
+            // Before the start, its events have yet to happen.
+            let first = if is_early && !read.spans { 0 } else { opening + copies - 1 };
+            let period = if read.lag.is_some() && read.spans { ends(read)[1] } else { read.period };
+            let time = if is_early { start } else { time };
+            let key = (time.to_bits(), period.to_bits(), first, read.lag.is_some());
+            let window = *known.entry(key).or_insert_with(|| {
+                let period = read.period;
+                windows.push(Window {
+                    time,
+                    period,
+                    first,
+                    last: first,
+                    opening: None,
+                    reads: Vec::new(),
+                });
+                windows.len() - 1
+            });
+            let window = &mut windows[window];
+            if closing > opening {
+                window.last = window.last.max(closing);
+                window.opening = (copies > 1).then_some(opening);
+            }
+            window.reads.push((index, read.readout));
+        }
+        let stops = stops.into_iter().flat_map(|stop| std::iter::repeat_n(stop, copies)).collect();
+        Self { stops, windows }
+    }
+}

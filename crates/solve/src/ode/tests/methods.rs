@@ -1,0 +1,60 @@
+//! Each way to step, on problems with known answers, in a pinned number of steps.
+
+use super::*;
+
+const LOGISTIC: &str = "time day from 0\nparameter r\ncompartment x = 0.01
+    flow growth = -> x : r * x * (1 - x)";
+const DECAY: &str = "time day from 0\nparameter k\ncompartment x = 1\nflow x -> : k * x";
+const STIFF: &str = "time day from 0\nparameter k\ncompartment x = 1
+    rate x : k * (cos(t) - x) - sin(t)";
+const DOUBLING: &str = "time day from 0\ndiscrete\nparameter g\ncompartment x = 1\nnext x : g * x";
+
+/// A change in these counts is a change in speed, and in the draws that a seed gives.
+#[test]
+fn each_method_reaches_a_closed_form_in_a_pinned_number_of_steps() {
+    let usual = Options::default();
+    let looped = Options { most_inlined: 0, ..usual };
+    let mut without_exponential = usual;
+    without_exponential.exponential.most_rates = 0;
+    let logistic = 1.0 / (1.0 + 99.0 * (-7.0_f64).exp());
+    for (model, options, parameter, expected, steps) in [
+        (LOGISTIC, usual, 0.7, logistic, [21, 122]),
+        (LOGISTIC, looped, 0.7, logistic, [21, 122]),
+        (DECAY, usual, 0.7, (-7.0_f64).exp(), [1, 169]),
+        (DECAY, without_exponential, 0.7, (-7.0_f64).exp(), [28, 169]),
+        (STIFF, usual, 1e6, 10.0_f64.cos(), [292, 96_764]),
+        (DOUBLING, usual, 2.0, 1024.0, [10, 10]),
+    ] {
+        let ode = ode(model, 1, &["x"], &[10.0], options);
+        for (tolerance, pinned) in [Tolerance::DEFAULT, Tolerance::TIGHT].into_iter().zip(steps) {
+            let mut solver = ode.solver(tolerance);
+            let values = solver.values(&[parameter]).unwrap();
+            assert_near(values, &[expected], 10.0 * tolerance.relative);
+            assert_eq!(solver.was_stiff(), model == STIFF);
+            // Processors round differently, which can move a long count a little.
+            let found = solver.steps();
+            assert!(found.abs_diff(pinned) <= pinned / 100, "{found} steps, not {pinned}: {model}");
+        }
+    }
+}
+
+#[test]
+fn steps_in_a_loop_have_the_derivatives_of_stocks_and_totals() {
+    let looped = Options { most_inlined: 0, ..Options::default() };
+    let ode = ode(LOGISTIC, 1, &["x", "total(growth)"], &[3.0, 10.0], looped);
+    assert_derivatives_of(&mut ode.solver(Tolerance::TIGHT), &[0.7], 1e-7);
+}
+
+#[test]
+fn another_tolerance_holds_for_the_run_to_rest_too() {
+    let model = "time day from 0\nstart at steady state\ncompartment x = 0.1\nrate x : 2 - x^2";
+    let [usual, tight] = [Tolerance::DEFAULT, Tolerance::TIGHT]
+        .map(|tolerance| compiled(model, &Vec::new(), 0, &["x"], &[0.0], tolerance));
+    let [usual, tightened, tight] = [usual.clone(), usual.with_tolerance(Tolerance::TIGHT), tight]
+        .map(|simulator| {
+            let mut worker = simulator.worker();
+            assert_near(worker.values(&[]).unwrap(), &[2.0_f64.sqrt()], 1e-6);
+            worker.steps()
+        });
+    assert!(usual < tightened && tightened == tight, "{usual}, {tightened}, {tight}");
+}

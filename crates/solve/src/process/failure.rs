@@ -1,0 +1,32 @@
+//! Why a solve could not be finished.
+
+use calibrant_core::numeric::rounded;
+
+/// A solve that was given up, with the model time that it had reached.
+#[derive(Clone, Copy, Debug, PartialEq, thiserror::Error)]
+pub enum SolveFailure {
+    #[error("a starting value is not a finite number")]
+    BadStart,
+    #[error("a rate is not a finite number at time {}", rounded(*.0, 7))]
+    NotFinite(f64),
+    #[error("the solution blows up or becomes undefined at time {}", rounded(*.0, 7))]
+    StepTooSmall(f64),
+    #[error("the solver reached its limit of {1} steps at time {time}", time = rounded(*.0, 7))]
+    TooManySteps(f64, usize),
+    #[error("the time or the interval of an event is not a usable number")]
+    BadEventTime,
+    #[error("the amount of an event is not a finite number at time {}", rounded(*.0, 7))]
+    BadAmount(f64),
+    #[error("events follow one another without end from time {}", rounded(*.0, 7))]
+    TooManyEvents(f64),
+    #[error("a lag is negative")]
+    NegativeLag,
+    #[error("the model comes to no steady state: it cycles, or a compartment never stops changing")]
+    NoRest,
+    #[error("the solve took too many steps to keep for its derivatives")]
+    TapeFull,
+    #[error("the model's derivatives could not be compiled")]
+    NotCompiled,
+    #[error("the model has no derivatives")]
+    NoDerivatives,
+}
