@@ -2,6 +2,7 @@
 
 use calibrant_analysis::{FitSettings, Objective};
 use calibrant_infer::mcmc::{Sampler, Settings, Tempering};
+use calibrant_solve::{Ability, lack};
 use clap::builder::{PathBufValueParser, TypedValueParser};
 use serde::Deserialize;
 
@@ -65,8 +66,11 @@ impl SampleOptions {
         let mut plan = Plan::default();
         let usual = Settings::default();
         let first_draws = usual.draws.min(self.max_draws.unwrap_or(usize::MAX));
-        let suited =
-            if study.model().jump().is_some() { Sampler::Metropolis } else { Sampler::Nuts };
+        let suited = if lack(study.model(), Ability::Smoothness).is_some() {
+            Sampler::Metropolis
+        } else {
+            Sampler::Nuts
+        };
         plan.settings.chains = self.chains.unwrap_or(usual.chains);
         plan.settings.warmup = self.warmup.unwrap_or(usual.warmup);
         plan.settings.draws = self.draws.unwrap_or(first_draws);

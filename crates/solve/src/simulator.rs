@@ -23,7 +23,9 @@ pub fn require(model: &Model, task: &str, needs: &[Ability]) -> Result<()> {
 
 fn require_of<P: Process>(model: &Model, task: &str, needs: &[Ability]) -> Result<()> {
     match needs.iter().find_map(|&need| P::lack(model, need)) {
-        Some(reason) => Err(Code::Unsupported.bad_input(format!("{task} cannot take this model: {reason}"))),
+        Some(reason) => {
+            Err(Code::Unsupported.bad_input(format!("{task} cannot take this model: {reason}")))
+        }
         None => Ok(()),
     }
 }

@@ -5,6 +5,7 @@ use calibrant_infer::Watcher;
 use calibrant_infer::fit::{
     Exit, Limits, LocalRun, MultiStart, Problem, Start, minimise, minimise_in_logs, multistart_by,
 };
+use calibrant_solve::{Ability, lack};
 use calibrant_study::posterior::Likelihood;
 
 use super::decades::{descend_in_logs, is_spread, spans_decades, spread};
@@ -97,7 +98,8 @@ impl<'a> Search<'a> {
         observe: impl Fn(&Start) + Sync,
     ) -> (MultiStart, Scan) {
         let settings = self.settings;
-        let takes_stairs = settings.is_free() && self.likelihood.study.model().jump().is_some();
+        let takes_stairs = settings.is_free()
+            && lack(self.likelihood.study.model(), Ability::Smoothness).is_some();
         let run = |problem: &mut StudyProblem<'a>, number: usize, x0: &mut Vec<f64>| {
             let mut rough = self.is_logged.as_ref().map(|_| self.loosened(COARSE.loosening));
             if settings.is_free() && is_spread(number) {

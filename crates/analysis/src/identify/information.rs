@@ -1,6 +1,7 @@
 //! The Fisher information matrix: its rank, and the combinations of unknowns that it pins down.
 
 use calibrant_core::{Error, Result};
+use calibrant_solve::{Ability, lack};
 use calibrant_study::posterior::Likelihood;
 use nalgebra::DMatrix;
 use serde::Serialize;
@@ -39,7 +40,7 @@ pub(super) fn information(
     let failed = |cause: String| {
         Error::failed(format!("the information matrix could not be found: {cause}"))
     };
-    if let Some(jump) = likelihood.study.model().jump() {
+    if let Some(jump) = lack(likelihood.study.model(), Ability::Smoothness) {
         return Err(failed(format!("{jump}, which derivatives do not see")));
     }
     let rows = worker.root_information(x).map_err(|failure| failed(failure.to_string()))?;

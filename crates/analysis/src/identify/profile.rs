@@ -3,6 +3,7 @@
 use calibrant_infer::Watcher;
 use calibrant_infer::diagnostics::quantiles;
 use calibrant_infer::fit::{Limits, LocalRun, Settings, minimise, multistart};
+use calibrant_solve::{Ability, lack};
 use calibrant_study::posterior::Likelihood;
 use ndarray::Array1;
 use rayon::prelude::*;
@@ -104,7 +105,7 @@ impl Profiler<'_> {
             index,
             unknown: &self.unknowns[index],
             scattered: self.scattered,
-            stairs: study.model().jump().map(|_| study),
+            stairs: lack(study.model(), Ability::Smoothness).map(|_| study),
         }
     }
 

@@ -6,6 +6,7 @@ use calibrant_core::{Error, Result};
 use calibrant_infer::Watcher;
 use calibrant_infer::diagnostics::Diagnosis;
 use calibrant_infer::mcmc::{self, Chain, Chains, Draws};
+use calibrant_solve::{Ability, require};
 use calibrant_study::posterior::{Likelihood, Posterior};
 use calibrant_study::study::Study;
 use serde::{Deserialize, Serialize};
@@ -61,6 +62,9 @@ pub struct Sample {
 impl Job {
     /// Fails if the plan is past the limits for the study.
     pub fn new(study: &Study, plan: &Plan) -> Result<Self> {
+        if plan.settings.sampler == mcmc::Sampler::Nuts && !plan.prior_only {
+            require(study.model(), "NUTS", &[Ability::Derivatives])?;
+        }
         Ok(Self {
             plan: plan.settled(study.prior().unknowns.len())?,
             first_draws: plan.settings.draws,
