@@ -7,6 +7,10 @@ use std::sync::Once;
 
 use calibrant_core::{Error, Result};
 
+use crate::words::{label, plain_characters};
+
+/// The size of the largest file that is read.
+pub const MOST_BYTES: usize = 64 << 20;
 /// The most cells in a table, empty ones included.
 pub(crate) const MOST_CELLS: usize = 5_000_000;
 /// The most that a compressed file may unpack to.
@@ -55,21 +59,6 @@ pub(crate) fn shorten(text: &str) -> String {
         Some((end, _)) => format!("{}…", &text[..end]),
         None => text.to_owned(),
     }
-}
-
-pub(crate) fn plain_characters(text: &str) -> Cow<'_, str> {
-    if text.bytes().all(|byte| matches!(byte, b' '..=b'~')) {
-        return text.into();
-    }
-    let plain = |character: char| match character {
-        '\u{ad}' | '\u{200b}'..='\u{200f}' | '\u{202a}'..='\u{202e}' | '\u{2060}' => None,
-        '\u{ff01}'..='\u{ff5e}' => char::from_u32(character as u32 - 0xfee0),
-        '\u{2010}'..='\u{2015}' | '\u{2212}' => Some('-'),
-        '‘' | '’' | 'ʼ' => Some('\''),
-        _ if character.is_whitespace() || character.is_control() => Some(' '),
-        _ => Some(character),
-    };
-    text.chars().filter_map(plain).collect::<String>().into()
 }
 
 /// A row that holds something.
@@ -136,7 +125,7 @@ impl Grid {
 
     /// A cell as the name of a group.
     pub fn label(&self, at: At) -> String {
-        super::words::label(&self.cell(at).text())
+        label(&self.cell(at).text())
     }
 
     /// `line 7` or `row 7`.

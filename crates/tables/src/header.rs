@@ -1,15 +1,15 @@
 //! Finds a table's header among titles and notes, and tells its layout.
 
-use std::collections::HashMap;
-
 use calibrant_core::{Error, Result};
 
 use crate::grid::{Cell, Grid, Line, shorten};
+use crate::heading::is_named;
 use crate::moment::moment;
 use crate::number::{is_present, is_words};
+use crate::reader::Reader;
 use crate::time_columns::TimeColumns;
+use crate::time_guess::first_guess;
 use crate::words::{Role, fold, is_among, role};
-use crate::{Reader, time_columns};
 
 /// How far down a header may lie.
 const DEEPEST: usize = 200;
@@ -201,8 +201,8 @@ impl Finder<'_> {
                 }
             }
         }
-        let is_current = self.reader.is_current();
-        let titles = if is_current { self.titles(line, &headings) } else { Vec::new() };
+        let conventions = self.reader.conventions;
+        let titles = (conventions.titles)(self.grid, line, &headings);
         let is_wanted = |title: &String| self.reader.wanted.find(title).is_some();
         if titles.iter().any(is_wanted) {
             let titled = headings.iter_mut().zip(&titles).filter(|(_, title)| !title.is_empty());
@@ -220,7 +220,7 @@ impl Finder<'_> {
             })
             .collect();
         let below: Vec<&Line> = self.grid.lines.iter().skip(line + 1).take(SAMPLE).collect();
-        let time = time_columns::first_guess(self.reader, &headings, &roles, &below)?;
+        let time = first_guess(self.reader, &headings, &roles, &below)?;
 
         let sample = self.sample(line + 1);
         let has = |column: usize, test: fn(&Cell) -> bool| {
@@ -237,7 +237,7 @@ impl Finder<'_> {
             .max_by_key(|&column| known[column]);
         let numeric: Vec<usize> = free()
             .filter(|&c| roles[c].is_none() && !headings[c].is_empty() && has(c, is_present))
-            .filter(|&column| !(is_current && time_columns::is_part(&headings[column])))
+            .filter(|&column| !(conventions.names_time_part)(&headings[column]))
             .collect();
         let names = by_name.or_else(|| with_role(Role::Series));
         let values =
@@ -251,7 +251,7 @@ impl Finder<'_> {
         let (layout, matches) = match (names, values) {
             _ if self.reader.options.count_rows => match by_name.filter(|_| !names_a_series) {
                 Some(names) => (Layout::Long { names, values: time.main }, true),
-                None => (Layout::Columns, time_columns::is_named(&headings[time.main])),
+                None => (Layout::Columns, is_named(&headings[time.main])),
             },
             (Some(names), Some(values)) if is_long(names, values) => {
                 (Layout::Long { names, values }, by_name.is_some())
@@ -263,34 +263,6 @@ impl Finder<'_> {
         };
         let known = (0..headings.len()).filter(|&column| is_known(column)).collect();
         Some(Header { line, headings, titles, known, body: line + 1, layout, time, matches })
-    }
-
-    /// Tells repeated headings apart by the row above, which may have merged cells, or below.
-    fn titles(&self, line: usize, headings: &[String]) -> Vec<String> {
-        let lines = &self.grid.lines;
-        let above = line.checked_sub(1).map(|line| &lines[line]);
-        let below =
-            lines.get(line + 1).filter(|row| row.cells.iter().all(|it| moment(it).is_none()));
-        let mut columns = HashMap::<String, Vec<usize>>::new();
-        for (column, heading) in headings.iter().enumerate().filter(|it| !it.1.is_empty()) {
-            columns.entry(fold(heading)).or_default().push(column);
-        }
-        let mut titles = vec![String::new(); headings.len()];
-        for repeated in columns.values().filter(|columns| columns.len() > 1) {
-            let groups = |row: &Line| -> Vec<String> {
-                let group = |&column: &usize| {
-                    let cells = (0..=column).rev().map(|left| row.cell(left));
-                    cells.map(Cell::text).find(|text| !text.is_empty()).unwrap_or_default().into()
-                };
-                repeated.iter().map(group).collect()
-            };
-            let differ = |groups: &Vec<String>| groups.iter().any(|group| *group != groups[0]);
-            let found = above.into_iter().chain(below).map(groups).find(differ);
-            for (&column, group) in repeated.iter().zip(found.unwrap_or_default()) {
-                titles[column] = format!("{group} {}", headings[column]).trim().to_owned();
-            }
-        }
-        titles
     }
 
     /// `2013,population,5519417` from the first line on.

@@ -2,24 +2,29 @@
 //!
 //! A file becomes a grid of cells (`delimited`, `workbook`, `parquet`), less its publisher's own
 //! marks (`dialects`). Its header is found (`header`), its rows are chosen (`select`) and its time
-//! is settled (`time_columns`). Each value is tied to the cells that name and date it (`entries`),
+//! is settled (`time_choice`). Each value is tied to the cells that name and date it (`entries`),
 //! and only then are numbers and times read, by conventions judged from all of them (`decimal`,
 //! `timeline`, `periods`). Every value ends in a series, in [`Table::left_out`], or in an error.
+//! `read` runs these stages in turn.
 
 #[macro_use]
 extern crate calibrant_core;
 
+mod conventions;
 mod cumulative;
 mod decimal;
 mod delimited;
 mod dialects;
 mod entries;
 mod flags;
+pub mod format1;
 mod grid;
 mod header;
+mod heading;
 mod levels;
 mod line_list;
 mod locate;
+mod members;
 mod merge;
 mod moment;
 mod number;
@@ -28,6 +33,7 @@ mod parquet;
 mod periods;
 mod points;
 mod read;
+mod reader;
 mod repeats;
 mod select;
 mod series;
@@ -37,21 +43,29 @@ mod suppression;
 mod table;
 #[cfg(test)]
 mod tests;
+mod time_choice;
 mod time_columns;
+mod time_guess;
 mod timeline;
 mod totals;
 mod values;
 mod wanted;
 mod weeks;
+mod when;
 mod words;
 mod workbook;
+mod written;
 
 pub use calibrant_core::Reading;
+pub use table::{Interval, LeftOut, Row, Series, Table};
+pub use grid::MOST_BYTES;
 pub use merge::merge;
 pub use options::{DateOrder, Dates, DecimalMark, Period, ReadOptions};
 pub use points::read_points;
-pub use read::{MOST_BYTES, Parsed, Reader, Rules, read, regions, span};
-pub use table::{Interval, LeftOut, Row, Series, Table};
+pub use read::{Parsed, read, regions};
+pub use reader::Reader;
+pub use table::{Interval, LeftOut, Reading, Row, Series, Table};
 pub use values::read_values;
 pub use wanted::{Name, Purpose};
 pub use weeks::Weeks;
+pub use written::span;

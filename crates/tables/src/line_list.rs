@@ -1,29 +1,26 @@
 //! Counts the rows of a line list in each period.
 
-use std::collections::HashMap;
-
 use calibrant_core::{Error, Result};
 
-use crate::grid::At;
-use crate::periods::{length, shifted};
+use crate::reader::Reader;
 use crate::repeats::Sourced;
-use crate::series::Builder;
-use crate::timeline::When;
+use crate::when::{When, shifted};
 use crate::{Period, Reading, Row, Table};
 
 const MOST_PERIODS: usize = 200_000;
 
 /// A row for every period from the first case's to the last's. Periods longer than a day are
-/// counted from the model's start.
+/// counted from the model's start. `times` are those of the cases of every series.
 pub(crate) fn count(
-    builder: &Builder,
+    file: &str,
+    reader: &Reader,
     name: &str,
     cases: Vec<Sourced>,
-    times: &HashMap<At, When>,
+    times: &[&When],
     table: &mut Table,
 ) -> Result<Vec<Row>> {
-    let clock = builder.reader.clock;
-    let whens = || builder.entries.entries.iter().filter_map(|entry| times.get(&entry.time));
+    let clock = reader.clock;
+    let whens = || times.iter().copied();
     let by_time = |a: &&When, b: &&When| a.time.total_cmp(&b.time);
     let (Some(first), Some(last), Some(example)) =
         (whens().min_by(by_time), whens().max_by(by_time), cases.first())
@@ -32,12 +29,12 @@ pub(crate) fn count(
     };
     if let Some(other) = whens().find(|when| when.span != first.span) {
         let message = format!(
-            "{}: `{}` and `{}` differ in length, so their rows can't be counted together",
-            builder.grid.file, first.label, other.label
+            "{file}: `{}` and `{}` differ in length, so their rows can't be counted together",
+            first.label, other.label
         );
         return Err(Error::bad_input(message).with_help(say!("leave one kind out with ⟨where⟩")));
     }
-    let given = builder.reader.options.period;
+    let given = reader.options.period;
     let period = given.or(first.span).unwrap_or(Period::Days(1.0));
     let step = |when: &When, is_forward: bool| {
         let date = when.date.and_then(|date| shifted(date, period, is_forward));
@@ -70,10 +67,8 @@ pub(crate) fn count(
     let reach =
         (last.time.max(when.time) - first.time.min(when.time)) / period.in_units(clock.unit);
     if reach > MOST_PERIODS as f64 {
-        let message = format!(
-            "{}: its cases span more than the limit of {MOST_PERIODS} periods",
-            builder.grid.file
-        );
+        let message =
+            format!("{file}: its cases span more than the limit of {MOST_PERIODS} periods");
         return Err(Error::bad_input(message)
             .with_help(say!("correct the first or last date, or pass a longer ⟨period⟩")));
     }
@@ -96,12 +91,12 @@ pub(crate) fn count(
         if next.time > first.time + slack {
             rows.push(Row {
                 time: when.time,
-                period: length(clock, &when, period),
+                period: when.length(clock, period),
                 when: when.label.clone(),
                 reading: Reading::Exact(
                     inside.iter().fold(0.0, |sum, it| sum + it.row.reading.number()),
                 ),
-                place: inside.first().map_or(builder.grid.file.clone(), |it| it.row.place.clone()),
+                place: inside.first().map_or(file.to_owned(), |it| it.row.place.clone()),
                 stated: when.time,
                 records: Vec::new(),
                 ..example.row.clone()
@@ -109,7 +104,7 @@ pub(crate) fn count(
         }
         when = next;
     }
-    let last_end = last.time + length(clock, last, last.span.unwrap_or(Period::Days(1.0)));
+    let last_end = last.time + last.length(clock, last.named());
     if let Some(row) = rows.last_mut().filter(|_| last.date.is_some()) {
         row.is_partial = row.end() > last_end + slack;
     }

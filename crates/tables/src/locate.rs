@@ -1,10 +1,12 @@
 //! Finds the table in a file: the right sheet of a workbook, or the right separator of a text.
 
+use calibrant_core::time::TimeUnit;
 use calibrant_core::{Error, Result};
 
-use crate::grid::Grid;
-use crate::header::{Finder, Header};
-use crate::{MOST_BYTES, Reader, delimited, dialects, parquet, workbook};
+use crate::grid::{Format, Grid, MOST_BYTES};
+use crate::header::{Finder, Header, Layout};
+use crate::reader::Reader;
+use crate::{ReadOptions, delimited, dialects, parquet, workbook};
 
 pub(crate) struct Located {
     pub grid: Grid,
@@ -13,14 +15,44 @@ pub(crate) struct Located {
     pub notes: Vec<String>,
 }
 
+impl Located {
+    /// How the file was understood, in sentences.
+    pub fn description(&self, options: &ReadOptions) -> Vec<String> {
+        let Self { grid, header, notes } = self;
+        let layout = match header.layout {
+            _ if options.count_rows => "one case a row",
+            Layout::Rows { .. } => "one series a row",
+            Layout::Columns => "one series a column",
+            Layout::Long { .. } => "one value a row",
+        };
+        let from = match grid.format {
+            Format::Parquet => String::new(),
+            _ => format!(", from {}", grid.line_name(header.line)),
+        };
+        [&[format!("Read as {}, with {layout}{from}.", grid.describe())], &notes[..]].concat()
+    }
+}
+
 pub(crate) fn locate(name: &str, bytes: &[u8], reader: &Reader) -> Result<Located> {
+    search(name, bytes, reader, Some(reader.clock.unit), dialects::simplify)
+}
+
+/// Tries each grid that the file may be, once `simplify` has been over it. `unit` is that of any
+/// durations.
+pub(crate) fn search(
+    name: &str,
+    bytes: &[u8],
+    reader: &Reader,
+    unit: Option<TimeUnit>,
+    simplify: fn(&mut Grid) -> Vec<String>,
+) -> Result<Located> {
     if bytes.len() > MOST_BYTES {
         let limit = MOST_BYTES >> 20;
         return Err(Error::bad_input(format!("{name} is larger than the limit of {limit} MB")));
     }
     let with_header = |mut grid: Grid| {
         dialects::restore_corner(&mut grid);
-        let notes = if reader.is_current() { dialects::simplify(&mut grid) } else { Vec::new() };
+        let notes = simplify(&mut grid);
         let header = Finder { grid: &grid, reader }.find()?;
         Some(Located { grid, header, notes })
     };
@@ -30,7 +62,6 @@ pub(crate) fn locate(name: &str, bytes: &[u8], reader: &Reader) -> Result<Locate
         let sheets = workbook::read(name, bytes, reader.options.sheet.as_deref())?;
         found.extend(sheets.into_iter().filter_map(with_header));
     } else if parquet::is_parquet(bytes) {
-        let unit = reader.is_current().then_some(reader.clock.unit);
         found.extend(with_header(parquet::read(name, bytes, unit)?));
     } else {
         let decoded = calibrant_core::encoding::decode(name, bytes)?;

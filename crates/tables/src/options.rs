@@ -147,6 +147,15 @@ impl FromStr for Period {
     }
 }
 
+/// A period as a table writes it, and whether it says that the time ends it: `12 month-ending`.
+pub(crate) fn written_period(text: &str) -> Result<(Period, bool), String> {
+    let lower = text.to_lowercase().replace(',', ".");
+    let bare = lower.strip_prefix("by ").unwrap_or(&lower);
+    let ending = ["ending", "ended"].iter().find_map(|word| bare.strip_suffix(word));
+    let period = ending.unwrap_or(bare).trim_end_matches([' ', '-']).parse();
+    Ok((period.or_else(|_| text.parse())?, ending.is_some()))
+}
+
 /// The form that [`FromStr`] reads back.
 impl std::fmt::Display for Period {
     fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {

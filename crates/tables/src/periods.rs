@@ -3,16 +3,17 @@
 use std::collections::{BTreeSet, HashMap};
 
 use calibrant_core::Result;
-use calibrant_core::time::{Clock, TimeUnit};
-use chrono::{Datelike, Days, Months, NaiveDate};
+use calibrant_core::time::TimeUnit;
+use chrono::{Datelike, NaiveDate};
 
 use crate::entries::Entry;
 use crate::grid::{At, Grid};
 use crate::header::{Header, Layout};
 use crate::number::{Value, value};
-use crate::timeline::When;
-use crate::words::TimeWord;
-use crate::{Dates, DecimalMark, Period, Reader, Reading, Table};
+use crate::options::written_period;
+use crate::reader::Reader;
+use crate::when::When;
+use crate::{Dates, DecimalMark, Period, Reading, Table};
 
 const DAY: Period = Period::Days(1.0);
 const WEEK: Period = Period::Days(7.0);
@@ -41,15 +42,6 @@ pub(crate) struct Periods<'a> {
     pub is_given: bool,
 }
 
-/// A period as a table writes it, and whether it says that the time ends it: `12 month-ending`.
-pub(crate) fn written_period(text: &str) -> Result<(Period, bool), String> {
-    let lower = text.to_lowercase().replace(',', ".");
-    let bare = lower.strip_prefix("by ").unwrap_or(&lower);
-    let ending = ["ending", "ended"].iter().find_map(|word| bare.strip_suffix(word));
-    let period = ending.unwrap_or(bare).trim_end_matches([' ', '-']).parse();
-    Ok((period.or_else(|_| text.parse())?, ending.is_some()))
-}
-
 impl<'a> Periods<'a> {
     pub fn new(
         (grid, header, reader): (&'a Grid, &'a Header, &'a Reader<'a>),
@@ -76,13 +68,10 @@ impl<'a> Periods<'a> {
                 Some("since each is the last day of its numbered week")
             }
             None if columns.ends => Some("as the heading says"),
-            None if reader.is_current() && !is_daily && are_month_ends => {
-                Some("since each is a month's last day")
-            }
+            None if !is_daily && are_month_ends => Some("since each is a month's last day"),
             None => None,
         };
-        let is_named =
-            reader.is_current() && matches!(columns.word, Some(TimeWord::Week | TimeWord::Month));
+        let is_named = columns.word.is_some_and(reader.conventions.names_period);
         let rhythm = match ends {
             _ if reader.options.count_rows => None,
             Some(_) if columns.is_weekly => Some((WEEK, "week")),
@@ -191,23 +180,18 @@ impl<'a> Periods<'a> {
             .unwrap_or(self.of_dates.0);
         let says_so = own.is_some_and(|own| own.1) && options.dates != Some(Dates::Start);
         let is_whole = when.date.is_some() && when.span == Some(period);
-        let may_end = self.reader.is_current() || when.span.is_none();
-        if between.is_some() || is_whole || !(may_end && (says_so || self.ends.is_some())) {
-            return Ok(Span {
-                time: when.time,
-                length: length(clock, when, period),
-                label: when.label.clone(),
-            });
-        }
-        // By the rules of format 1, a week ends with the date whatever its period is said to be.
-        let back = if self.reader.is_current() { period } else { WEEK };
-        let start = start_before(clock, when, back);
+        let ends = between.is_none() && !is_whole && (says_so || self.ends.is_some());
+        let Some(back) = (self.reader.conventions.reach)(when.span, period).filter(|_| ends) else {
+            let length = when.length(clock, period);
+            return Ok(Span { time: when.time, length, label: when.label.clone() });
+        };
+        let start = when.start_before(clock, back);
         let label = match period {
             _ if back == WEEK => format!("week ending {}", when.label),
             DAY => when.label.clone(),
             _ => format!("to {}", when.label),
         };
-        Ok(Span { time: start.time, length: length(clock, &start, period), label })
+        Ok(Span { time: start.time, length: start.length(clock, period), label })
     }
 
     fn written(&self, at: At) -> Result<Option<(Period, bool)>> {
@@ -241,43 +225,6 @@ impl<'a> Periods<'a> {
 /// The dates among times, leaving out years, quarters, months and weeks.
 pub(crate) fn dates<'a>(times: impl Iterator<Item = &'a When>) -> BTreeSet<NaiveDate> {
     times.filter(|when| when.span.is_none()).filter_map(|when| when.date).collect()
-}
-
-/// The date a period after `date`, or before it, if that is a whole number of days or months.
-pub(crate) fn shifted(date: NaiveDate, period: Period, is_forward: bool) -> Option<NaiveDate> {
-    match (period, is_forward) {
-        (Period::Months(n) | Period::Days(n), _) if n.fract() != 0.0 => None,
-        (Period::Months(n), true) => date.checked_add_months(Months::new(n as u32)),
-        (Period::Months(n), false) => date.checked_sub_months(Months::new(n as u32)),
-        (Period::Days(n), true) => date.checked_add_days(Days::new(n as u64)),
-        (Period::Days(n), false) => date.checked_sub_days(Days::new(n as u64)),
-        (Period::Units(_), _) => None,
-    }
-}
-
-/// The start of the period that ends as `when` does. A number that is not a year is an instant.
-fn start_before(clock: &Clock, when: &When, period: Period) -> When {
-    let named = when.span.unwrap_or(DAY);
-    let date = when.date.and_then(|date| shifted(shifted(date, named, true)?, period, false));
-    let is_instant = when.date.is_none() && !clock.counts_calendar_years();
-    let end = when.time + if is_instant { 0.0 } else { length(clock, when, named) };
-    let time =
-        date.and_then(|date| clock.time_of(date)).unwrap_or(end - period.in_units(clock.unit));
-    When { time, label: String::new(), date, span: None }
-}
-
-/// The length in the model's unit of the period that starts at `when`.
-pub(crate) fn length(clock: &Clock, when: &When, period: Period) -> f64 {
-    match (period, clock.unit) {
-        (Period::Units(units), _) => return units,
-        (Period::Months(months), TimeUnit::Year) => return months / 12.0,
-        (Period::Months(months), TimeUnit::Month) => return months,
-        (Period::Days(days), unit) if !unit.counts_months() => return days / unit.days(),
-        _ => {}
-    }
-    let by_calendar =
-        |date| Some(clock.time_of(shifted(date, period, true)?)? - clock.time_of(date)?);
-    when.date.and_then(by_calendar).unwrap_or(period.in_units(clock.unit))
 }
 
 /// The span that regularly spaced dates stand for, and its name.

@@ -7,16 +7,23 @@ use calibrant_core::{Error, Result};
 use crate::entries::{Entries, Entry};
 use crate::grid::{Grid, shorten};
 use crate::header::{Header, Layout};
+use crate::heading::is_named;
 use crate::levels::all_columns;
 use crate::number::{is_present, is_words};
-use crate::time_columns::is_named;
+use crate::reader::Reader;
 use crate::words::{Role, fold, role};
-use crate::{Purpose, Reader, Reading, Row, Table};
+use crate::{Purpose, Reading, Row, Table};
 
 /// A row, and the cells that it was read from.
 pub(crate) struct Sourced<'a> {
     pub row: Row,
     pub entry: &'a Entry,
+}
+
+impl Sourced<'_> {
+    pub fn rows(all: Vec<Self>) -> Vec<Row> {
+        all.into_iter().map(|sourced| sourced.row).collect()
+    }
 }
 
 pub(crate) struct Repeats<'a> {
@@ -73,14 +80,14 @@ impl<'a> Repeats<'a> {
         columns.iter().map(|&column| self.grid.label((it.entry.value.0, column))).collect()
     }
 
-    /// The series' rows, which are in order, with those of one time added up or checked.
-    pub fn settle(
+    /// Checks the series' rows, which are in order, and says whether those of one time are added up.
+    pub fn check(
         &self,
         name: &str,
         known: &str,
-        mut rows: Vec<Sourced>,
+        rows: &mut Vec<Sourced>,
         table: &mut Table,
-    ) -> Result<Vec<Row>> {
+    ) -> Result<bool> {
         let options = self.reader.options;
         let is_named_in =
             |names: &[String]| names.iter().any(|it| self.reader.wanted.is_name_of(it, known));
@@ -91,7 +98,7 @@ impl<'a> Repeats<'a> {
         let sums = is_summed || !self.summed.is_empty();
         let name = shorten(name);
         if !sums && !is_declared && !is_input {
-            self.drop_copies(&name, &mut rows, table);
+            self.drop_copies(&name, rows, table);
         }
         // An input is often written again beside each of several other values.
         let is_repeated = |rows: &&[Sourced]| {
@@ -102,8 +109,8 @@ impl<'a> Repeats<'a> {
         };
         let repeats: Vec<&[Sourced]> =
             rows.chunk_by(|a, b| a.row.has_period_of(&b.row)).filter(is_repeated).collect();
-        if !repeats.is_empty() && self.reader.is_current() {
-            let labels = self.label_columns(&rows);
+        if !repeats.is_empty() {
+            let labels = self.label_columns(rows);
             let keys = [&self.summed[..], &self.declared].concat();
             let mut alike = None;
             for together in &repeats {
@@ -112,7 +119,7 @@ impl<'a> Repeats<'a> {
                     let title = if is_summed || is_declared { it.entry.title.as_str() } else { "" };
                     let first = *firsts.entry((self.key(it, &keys), title)).or_insert(it);
                     if !std::ptr::eq(first, it) {
-                        self.refuse_if_apart(&name, [first, it], &labels, &rows)?;
+                        self.refuse_if_apart(&name, [first, it], &labels, rows)?;
                         alike.get_or_insert([first, it]);
                     }
                 }
@@ -141,18 +148,15 @@ impl<'a> Repeats<'a> {
             if !sums && !is_input {
                 let first = &repeats[0][0].row.when;
                 table.notes.push(format!("`{name}` has several values at one time (first at {first}); all count, as replicates."));
-                self.warn_of_groups(&name, &rows, &labels, table);
+                self.warn_of_groups(&name, rows, &labels, table);
             }
-        } else if !sums && !is_input && self.reader.is_current() {
+        } else if !sums && !is_input {
             let mut groups = self.unread.clone();
             groups.retain(|&column| role(&self.header.name(column)) == Some(Role::Group));
-            self.warn_of_groups(&name, &rows, &groups, table);
-            self.warn_of_sections(&name, &rows, table);
+            self.warn_of_groups(&name, rows, &groups, table);
+            self.warn_of_sections(&name, rows, table);
         }
-        if sums {
-            return Ok(self.sums(&name, rows, table));
-        }
-        Ok(rows.into_iter().map(|it| it.row).collect())
+        Ok(sums)
     }
 
     /// A series that lacks one of the model's indices may be written again on each level's row.

@@ -4,12 +4,13 @@ use std::collections::HashSet;
 
 use calibrant_core::{Error, Result};
 
+use crate::Table;
 use crate::dialects::without_remark;
 use crate::grid::{Grid, shorten};
 use crate::header::{Header, Layout};
 use crate::number::is_present;
+use crate::reader::Reader;
 use crate::words::{Role, is_total_of_groups, label, role};
-use crate::{Reader, Table};
 
 pub(crate) const TOTALS: &str = "totals";
 const MOST_LISTED: usize = 12;
@@ -166,7 +167,7 @@ impl Body<'_> {
             let fails = |(it, _): &(&Condition, _)| {
                 it.labels.contains(&grid.label((line, it.column))) == it.is_negated
             };
-            if self.reader.is_current() && !asks_for_totals && is_total(line) {
+            if !asks_for_totals && is_total(line) {
                 table.leave_out(grid, line, TOTALS);
             } else if let Some((failed, reason)) = conditions.iter().zip(&reasons).find(fails) {
                 table.leave_out(grid, line, reason);
@@ -198,7 +199,7 @@ impl Body<'_> {
             let text = cell.text();
             text.len() < 20
                 && text.as_bytes().windows(5).any(|it| it.eq_ignore_ascii_case(b"total"))
-                && is_total_of_groups(&text)
+                && (self.reader.conventions.marks_total)(&text)
                 && (column == 0 || is_note())
                 && self.reader.wanted.find(&text).is_none()
         })

@@ -11,14 +11,15 @@ use crate::grid::{At, Grid, shorten};
 use crate::header::{Header, Layout};
 use crate::number::{Value, is_present};
 use crate::periods::{Periods, dates};
-use crate::repeats::{Repeats, Sourced};
+use crate::reader::Reader;
+use crate::repeats::Sourced;
 use crate::select::Selection;
 use crate::suppression::Suppression;
-use crate::timeline::{Timeline, When};
+use crate::timeline::Timeline;
+use crate::when::When;
 use crate::words::fold;
 use crate::{
-    DecimalMark, Purpose, Reader, Reading, Row, Series, Table, cumulative, levels, line_list,
-    number,
+    DecimalMark, Purpose, Reading, Row, Series, Table, cumulative, line_list, members, spread,
 };
 
 pub(crate) struct Builder<'a> {
@@ -26,7 +27,12 @@ pub(crate) struct Builder<'a> {
     pub header: &'a Header,
     pub entries: &'a Entries<'a>,
     pub reader: &'a Reader<'a>,
+    /// The columns that may flag a blank as withheld.
+    pub flags: Vec<usize>,
 }
+
+/// Makes a series' rows of its values, given the file's name for it and the model's.
+type Settle<'a> = dyn Fn(&str, &str, Vec<Sourced>, &mut Table) -> Result<Vec<Row>> + 'a;
 
 impl Builder<'_> {
     fn decimal_mark(&self, table: &mut Table) -> Result<DecimalMark> {
@@ -85,7 +91,7 @@ impl Builder<'_> {
         )
     }
 
-    pub fn build(&self, selection: &Selection, table: &mut Table) -> Result<()> {
+    pub fn build(&self, selection: &Selection, table: &mut Table, settle: &Settle) -> Result<()> {
         let Self { grid, header, reader, .. } = *self;
         let mark = self.decimal_mark(table)?;
         let times = self.times(selection, mark, table)?;
@@ -96,7 +102,6 @@ impl Builder<'_> {
         dated.into_iter().for_each(|entry| by_series[entry.series].push(entry));
         let all_dates =
             dates(times.iter().filter(|it| Some(it.0.1) != header.time.last).map(|it| it.1));
-        let repeats = Repeats::new(grid, header, self.entries, reader)?;
         self.check_cumulative()?;
         let mut parts = Vec::new();
         for ((name, known), entries) in self.entries.names.iter().zip(by_series) {
@@ -104,7 +109,7 @@ impl Builder<'_> {
                 parts.push((name, *known, None, entries));
                 continue;
             };
-            for (member, entries) in levels::split(self, array, &entries, table)? {
+            for (member, entries) in members::split(grid, header, reader, array, &entries, table)? {
                 parts.push((name, *known, Some(member), entries));
             }
         }
@@ -129,7 +134,7 @@ impl Builder<'_> {
             };
             let Some(known) = known else {
                 match self.rows(&entries, &times, &periods, mark, None) {
-                    Ok(rows) => series.rows = rows.into_iter().map(|it| it.row).collect(),
+                    Ok(rows) => series.rows = Sourced::rows(rows),
                     Err(error) => {
                         table.notes.push(format!("`{}` was not read: {error}.", shorten(name)));
                         continue;
@@ -141,20 +146,30 @@ impl Builder<'_> {
             let purpose = reader.wanted.purpose(known);
             let is_cumulative =
                 reader.options.cumulative.iter().any(|it| reader.wanted.is_name_of(it, known));
-            if purpose == Purpose::Total && reader.is_current() && !is_cumulative {
+            if purpose == Purpose::Total && !is_cumulative {
                 periods.judge_windows(name, &entries, table);
             }
             periods.state(&entries, table);
-            let mut suppression = Suppression::new(self, purpose, &entries, mark)?;
+            let limit = reader.options.suppressed.as_deref();
+            let mut suppression =
+                Suppression::new(grid, header, &self.flags, limit, purpose, &entries, mark)?;
             let rows = self.rows(&entries, &times, &periods, mark, Some(&mut suppression))?;
             suppression.report(name, table);
             if reader.options.count_rows {
-                series.rows = line_list::count(self, name, rows, &times, table)?;
+                let cases = self.entries.entries.iter().filter_map(|entry| times.get(&entry.time));
+                series.rows = line_list::count(
+                    &grid.file,
+                    reader,
+                    name,
+                    rows,
+                    &Vec::from_iter(cases),
+                    table,
+                )?;
                 series.has_period = true;
                 series.assumes_days = false;
                 series.assumes_units = false;
             } else {
-                series.rows = repeats.settle(name, known, rows, table)?;
+                series.rows = settle(name, known, rows, table)?;
             }
             if is_cumulative {
                 cumulative::difference(&mut series, grid, reader.clock, table)?;
@@ -217,12 +232,13 @@ impl Builder<'_> {
         for &entry in entries {
             let value = match entry.value == entry.time {
                 true => Value::Present(Reading::Exact(1.0), None),
-                false => self.value(entry.value, mark)?,
+                false => spread::value(self.grid, entry.value, mark)?,
             };
             let value = suppression.as_mut().map_or(value, |it| it.applied(entry.value, value));
             let Value::Present(reading, range) = value else { continue };
             let span = periods.span(entry)?;
-            let (standard_error, interval) = self.spread(entry, reading, range, mark)?;
+            let (standard_error, interval) =
+                spread::spread(self.grid, entry, reading, range, mark)?;
             let is_partial = |column| self.grid.partial.contains(&(entry.time.0, column));
             let row = Row {
                 time: span.time,
@@ -243,24 +259,5 @@ impl Builder<'_> {
         }
         rows.sort_by(|a, b| a.row.order(&b.row));
         Ok(rows)
-    }
-
-    pub(crate) fn value(&self, at: At, mark: DecimalMark) -> Result<Value> {
-        let cell = self.grid.cell(at);
-        // Elsewhere in a table, `x` is a name.
-        let is_crossed_out = || cell.text().eq_ignore_ascii_case("x").then_some(Value::Suppressed);
-        number::value(cell, mark).or_else(is_crossed_out).ok_or_else(|| {
-            let help = match cell.text() {
-                _ if number::is_present(cell) => {
-                    say_static!("it does not fit the file's decimal mark; see `⟨decimal⟩`")
-                }
-                text if text.starts_with('=') => {
-                    "open and save the workbook to calculate its formulas"
-                }
-                text if text.contains('±') => "put the standard error in a column headed `se`",
-                _ => "write a number, a limit such as `<10`, or `NA` for a missing value",
-            };
-            self.grid.error(at, format!("`{}` is not a number", cell.shown())).with_help(help)
-        })
     }
 }

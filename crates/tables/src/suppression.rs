@@ -4,10 +4,9 @@ use calibrant_core::{Error, Result};
 
 use crate::entries::Entry;
 use crate::flags::limit;
-use crate::grid::At;
-use crate::header::Layout;
+use crate::grid::{At, Grid};
+use crate::header::{Header, Layout};
 use crate::number::{Value, value};
-use crate::series::Builder;
 use crate::words::words;
 use crate::{DecimalMark, Purpose, Reading, Table};
 
@@ -15,9 +14,10 @@ const STEMS: [&str; 7] = ["suppr", "withh", "censor", "confiden", "mask", "redac
 
 /// What is withheld of one series.
 pub(crate) struct Suppression<'a> {
-    builder: &'a Builder<'a>,
+    grid: &'a Grid,
+    header: &'a Header,
     /// The columns that may hold a flag.
-    flags: Vec<usize>,
+    flags: &'a [usize],
     /// What the user says that a withheld value stands for.
     given: Option<Reading>,
     /// Whether a limit on counts can apply to it.
@@ -49,26 +49,32 @@ fn limit_in(text: &str) -> Option<Reading> {
     at_most.map(Reading::AtMost).or_else(|| below().map(Reading::Below))
 }
 
+/// The columns that may flag a line's blanks, where `others` hold neither times, names nor values.
+pub(crate) fn flag_columns(header: &Header, others: &[usize]) -> Vec<usize> {
+    let has_flags = !matches!(header.layout, Layout::Rows { .. });
+    let may_flag = |column: &usize| others.contains(column) || speaks_of_it(&header.name(*column));
+    (0..header.headings.len()).filter(|_| has_flags).filter(may_flag).collect()
+}
+
 impl<'a> Suppression<'a> {
     pub fn new(
-        builder: &'a Builder<'a>,
+        grid: &'a Grid,
+        header: &'a Header,
+        flags: &'a [usize],
+        given: Option<&str>,
         purpose: Purpose,
         entries: &[&Entry],
         mark: DecimalMark,
     ) -> Result<Self> {
-        let Builder { grid, header, reader, .. } = *builder;
-        let has_flags = reader.is_current() && !matches!(header.layout, Layout::Rows { .. });
-        let may_flag = |&column: &usize| {
-            builder.entries.other_columns.contains(&column) || speaks_of_it(&header.name(column))
-        };
         let is_whole = |entry: &&Entry| match value(grid.cell(entry.value), mark) {
             Some(Value::Present(reading, _)) => reading.number().fract() == 0.0,
             _ => true,
         };
-        let given = reader.options.suppressed.as_deref().map(limit).transpose();
+        let given = given.map(limit).transpose();
         Ok(Self {
-            builder,
-            flags: (0..header.headings.len()).filter(|_| has_flags).filter(may_flag).collect(),
+            grid,
+            header,
+            flags,
             given: given.map_err(Error::bad_input)?.filter(|_| purpose != Purpose::Input),
             is_count: purpose != Purpose::Input && entries.iter().all(is_whole),
             found: Vec::new(),
@@ -78,8 +84,8 @@ impl<'a> Suppression<'a> {
     /// The cell that flags a line's blanks as withheld, and any limit that it gives.
     fn flag(&self, line: usize) -> Option<(At, Option<Reading>)> {
         self.flags.iter().find_map(|&column| {
-            let text = self.builder.grid.cell((line, column)).text().to_lowercase();
-            let heading = self.builder.header.name(column);
+            let text = self.grid.cell((line, column)).text().to_lowercase();
+            let heading = self.header.name(column);
             let is_set = !["", "0", "no", "n", "false", "f", "na", "none"].contains(&text.as_str())
                 && !text.starts_with("not ");
             let is_remark = ["note", "flag", "status", "comment"]
@@ -106,7 +112,7 @@ impl<'a> Suppression<'a> {
     }
 
     pub fn report(&self, name: &str, table: &mut Table) {
-        let grid = self.builder.grid;
+        let grid = self.grid;
         let limited = || self.found.iter().filter_map(|(_, limit)| *limit);
         if let Some(limit) = limited().next() {
             table.assume(say!(

@@ -181,7 +181,7 @@ impl Interval {
 }
 
 impl LeftOut {
-    pub(crate) fn sentence(&self) -> String {
+    fn sentence(&self) -> String {
         const MOST_LISTED: usize = 12;
         let (kind, numbers) =
             if self.rows.is_empty() { ("column", &self.columns) } else { ("row", &self.rows) };
@@ -229,6 +229,15 @@ impl Table {
             self.left_out.len() - 1
         });
         &mut self.left_out[index]
+    }
+
+    /// Adds a note for each reason for which something was not read.
+    pub(crate) fn list_left_out(&mut self) {
+        for left_out in &mut self.left_out {
+            left_out.rows.sort_unstable();
+            left_out.rows.dedup();
+            self.notes.push(left_out.sentence());
+        }
     }
 
     /// Lists one of the grid's lines as not read.

@@ -38,10 +38,10 @@ pub fn read_values(file: &str, bytes: &[u8], array: &str, indices: &[&Index]) ->
         _ => layout(grid, array, indices)?,
     };
     let evidence = Evidence::gather(grid, placed.iter().map(|placed| placed.1));
-    let mut doubts = Vec::new();
-    let mark = evidence.judge(grid, Evidence::default, &mut doubts)?;
-    if let Some(doubt) = doubts.pop() {
-        return Err(Error::bad_input(doubt).with_help("write the numbers without separators"));
+    let mut warnings = Vec::new();
+    let mark = evidence.judge(grid, Evidence::default, &mut warnings)?;
+    if let Some(warning) = warnings.pop() {
+        return Err(Error::bad_input(warning).with_help("write the numbers without separators"));
     }
 
     let mut values = vec![None; indices.iter().map(|index| index.levels.len()).product()];

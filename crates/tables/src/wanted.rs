@@ -33,6 +33,12 @@ pub struct Name<'a> {
 }
 
 impl<'a> Name<'a> {
+    /// Series of which nothing is known but their names.
+    pub fn plain(names: impl IntoIterator<Item = &'a str>) -> Vec<Self> {
+        let named = |name| Self { name, label: None, purpose: Purpose::Instant, array: None };
+        names.into_iter().map(named).collect()
+    }
+
     /// Its name, and its label if it has one.
     pub fn texts(&self) -> impl Iterator<Item = &'a str> + use<'a> {
         std::iter::once(self.name).chain(self.label)

@@ -1,8 +1,24 @@
 //! What the words in a table's headings mean.
 
+use std::borrow::Cow;
+
 use calibrant_core::time::TimeUnit;
 
-use crate::grid::plain_characters;
+/// Makes full-width letters, dashes and spaces plain.
+pub(crate) fn plain_characters(text: &str) -> Cow<'_, str> {
+    if text.bytes().all(|byte| matches!(byte, b' '..=b'~')) {
+        return text.into();
+    }
+    let plain = |character: char| match character {
+        '\u{ad}' | '\u{200b}'..='\u{200f}' | '\u{202a}'..='\u{202e}' | '\u{2060}' => None,
+        '\u{ff01}'..='\u{ff5e}' => char::from_u32(character as u32 - 0xfee0),
+        '\u{2010}'..='\u{2015}' | '\u{2212}' => Some('-'),
+        '‘' | '’' | 'ʼ' => Some('\''),
+        _ if character.is_whitespace() || character.is_control() => Some(' '),
+        _ => Some(character),
+    };
+    text.chars().filter_map(plain).collect::<String>().into()
+}
 
 /// Marks that point to a footnote.
 pub(crate) fn is_footnote_mark(character: char) -> bool {

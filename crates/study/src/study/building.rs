@@ -8,7 +8,7 @@ use calibrant_core::{Error, Result, Source};
 use calibrant_model as model;
 use calibrant_model::{Changes, Model, Surroundings};
 use calibrant_tables as data;
-use calibrant_tables::{Name, Purpose};
+use calibrant_tables::Name;
 
 use super::bundled::Part;
 use super::observations::{Observation, fitted_end};
@@ -52,8 +52,7 @@ impl StudyFiles {
                 self.found.values.push(file);
             }
         }
-        let name = |name| Name { name, label: None, purpose: Purpose::Instant, array: None };
-        let names: Vec<Name> = outline.series.iter().map(|it| name(it)).collect();
+        let names = Name::plain(outline.series.iter().map(String::as_str));
         let clock = self.clock()?;
         let mut open = outline.open_indices;
         open.retain(|(index, _)| self.found.indices.iter().all(|it| it.name != index.name));

@@ -9,11 +9,11 @@ use calibrant_infer::mcmc;
 use calibrant_model::{Model, Node, Symbol};
 use calibrant_solve::ode::{Inputs, Probe, Simulator, Tolerance};
 use calibrant_tables as data;
-use calibrant_tables::{Parsed, ReadOptions, Rules, Table};
+use calibrant_tables::{Parsed, ReadOptions, Table};
 
 use super::findings::Findings;
 use super::observations::{self, Observation};
-use super::{StudyFiles, derived, doubts, row_inputs, tables};
+use super::{StudyFiles, derived, row_inputs, table_checks, tables};
 use crate::Posterior;
 use crate::prior::Prior;
 
@@ -51,7 +51,7 @@ impl Study {
         let mut change = None;
         if files.stored.is_none() {
             let model = files.build(None)?;
-            let mut table = tables::read(&files, &model, Rules::Format1, &mut Vec::new())?;
+            let mut table = tables::read_format_1(&files, &model)?;
             change = tables::change_in_reading(&files, &model, &table);
             // What its user was not told then is in the warning, and options no longer help.
             table.assumptions.clear();
@@ -67,7 +67,7 @@ impl Study {
         files.gather()?;
         files.found.knots.clear();
         let mut model = files.build(None)?;
-        let read = || tables::read(&files, &model, Rules::Current, parsed).map(Arc::new);
+        let read = || tables::read(&files, &model, parsed).map(Arc::new);
         // The prior of a model with drifts must wait for the data to give them knots.
         let (prior, table) = rayon::join(
             || model.drifts.is_empty().then(|| prior_of(&model)).transpose(),
@@ -92,7 +92,7 @@ impl Study {
             [calibrant_core::Message::texts(&model.warnings), prior.warnings.clone()].concat();
         let mut findings = Findings { faults: Vec::new(), warnings };
         derived::check(&model, &mut findings);
-        findings.warnings.extend(doubts::about(&model, &table));
+        findings.warnings.extend(table_checks::warnings(&model, &table));
         findings.warnings.extend(of_rows);
         row_inputs::attach(&model, &table, &inputs, &mut observations, &mut findings)?;
         row_inputs::write_in(&mut model, &mut observations);

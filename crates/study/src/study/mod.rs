@@ -5,7 +5,6 @@ pub mod bundled;
 pub mod choices;
 mod counterpart;
 mod derived;
-mod doubts;
 pub mod file;
 pub mod files;
 mod findings;
@@ -20,6 +19,7 @@ mod options;
 pub mod overview;
 mod regions;
 mod row_inputs;
+mod table_checks;
 mod tables;
 
 pub use file::File;

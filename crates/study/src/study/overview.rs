@@ -10,7 +10,7 @@ use calibrant_tables::{LeftOut, Row, Series};
 use serde::Serialize;
 
 use super::observations::series_for;
-use super::{Study, doubts};
+use super::{Study, table_checks};
 
 #[derive(Serialize)]
 pub struct Overview<'a> {
@@ -263,7 +263,7 @@ impl<'a> Overview<'a> {
             table_assumptions: &table.assumptions,
             left_out: &table.left_out,
             series: Vec::new(),
-            unmatched: (doubts::unmatched(model, table).into_iter())
+            unmatched: (table_checks::unmatched(model, table).into_iter())
                 .map(|(series, near_miss)| Unmatched {
                     name: &series.name,
                     values: series.rows.len(),

@@ -3,24 +3,17 @@
 use calibrant_core::time::{Clock, same_time};
 use calibrant_core::{Error, Result};
 use calibrant_model::Model;
-use calibrant_tables as data;
-use calibrant_tables::{Name, Parsed, Purpose, ReadOptions, Row, Rules, Table};
+use calibrant_tables::{Name, Parsed, Purpose, ReadOptions, Row, Table, format1};
 
-use super::{StudyFiles, doubts, observations};
+use super::{StudyFiles, observations, table_checks};
 
 /// `parsed` is empty, or as another region of the same study left it.
-pub(super) fn read(
-    files: &StudyFiles,
-    model: &Model,
-    rules: Rules,
-    parsed: &mut Vec<Parsed>,
-) -> Result<Table> {
+pub(super) fn read(files: &StudyFiles, model: &Model, parsed: &mut Vec<Parsed>) -> Result<Table> {
     let names = observations::names(model);
     let mut tables = Vec::new();
     parsed.resize_with(files.tables().count(), Parsed::default);
     for ((file, options), parsed) in files.tables().zip(parsed) {
-        let mut reader = files.reader(&model.clock, &names, options)?;
-        reader.rules = rules;
+        let reader = files.reader(&model.clock, &names, options)?;
         tables.push((file.name.as_str(), reader.read_again(&file.name, &file.bytes, parsed)?));
     }
     if let Some(region) = files.region().filter(|_| !tables.is_empty())
@@ -31,7 +24,8 @@ pub(super) fn read(
         ))
         .with_help(say!("name the column with `⟨by=COLUMN⟩`")));
     }
-    cut(files, &model.clock, rules, &mut tables)?;
+    let end = end_of_period(files, &model.clock, &tables)?;
+    cut(files, &model.clock, end, &mut tables);
     for ((file, table), (_, options)) in tables.iter_mut().zip(files.tables()) {
         if options.thin_windows {
             thin_windows(&names, file, table);
@@ -45,12 +39,27 @@ pub(super) fn read(
         let mut texts = names.iter().filter(|name| name.is(known)).flat_map(Name::texts);
         texts.any(|text| declared().any(|other| other.eq_ignore_ascii_case(text)))
     };
-    let mut table = data::merge(tables, has_replicates)?;
+    Ok(reviewed(model, calibrant_tables::merge(tables, has_replicates)?))
+}
+
+/// The table that a run of format 1 was fitted to.
+pub(super) fn read_format_1(files: &StudyFiles, model: &Model) -> Result<Table> {
+    let Some((file, options)) = files.tables().next() else { return Ok(Table::default()) };
+    let names = observations::names(model);
+    let table = format1::read(&file.name, &file.bytes, &model.clock, &names, options)?;
+    let mut tables = [(file.name.as_str(), table)];
+    cut(files, &model.clock, None, &mut tables);
+    let [(_, table)] = tables;
+    Ok(reviewed(model, table))
+}
+
+/// Says once what is said of each member of an array, and warns of slips in names.
+fn reviewed(model: &Model, mut table: Table) -> Table {
     for sentences in [&mut table.notes, &mut table.assumptions, &mut table.warnings] {
         *sentences = model.arrays.condensed(std::mem::take(sentences));
     }
-    table.warnings.extend(doubts::about_names(model, &table));
-    Ok(table)
+    table.warnings.extend(table_checks::misnamed(model, &table));
+    table
 }
 
 /// Of each total, keeps only rows that do not overlap.
@@ -69,42 +78,48 @@ pub(super) fn replace_labels(names: &[Name], table: &mut Table) {
     }
 }
 
-/// Marks the rows after `until`.
-fn cut(
+/// The end of the period that `until` names, unless it is a plain number of the model.
+fn end_of_period(
     files: &StudyFiles,
     clock: &Clock,
-    rules: Rules,
-    tables: &mut [(&str, Table)],
-) -> Result<()> {
+    tables: &[(&str, Table)],
+) -> Result<Option<f64>> {
     let settings = &files.settings;
     let mut options = ReadOptions::default();
     options.date_order = settings.table.date_order;
     options.weeks = tables.iter().find_map(|(_, table)| table.weeks);
     let rows =
         || tables.iter().flat_map(|(_, table)| &table.series).flat_map(|series| &series.rows);
-    let is_after = |time: f64, limit: f64| time > limit && !same_time(time, limit);
     // In a model that counts days from a date, `2021` and `20210310` would otherwise cut nothing.
-    let in_disguise = settings.until.filter(|&until| {
-        rules == Rules::Current
-            && clock.origin.is_some()
-            && !rows().any(|row| is_after(row.time, until))
-    });
+    let in_disguise = settings
+        .until
+        .filter(|&until| clock.origin.is_some() && !rows().any(|row| is_after(row.time, until)));
     let disguised = in_disguise.and_then(|until| {
-        let (start, length) = data::span(&until.to_string(), clock, &options).ok()?;
+        let (start, length) = calibrant_tables::span(&until.to_string(), clock, &options).ok()?;
         (start != until).then_some(start + length)
     });
-    let end = match &settings.until_date {
+    Ok(match &settings.until_date {
         Some(text) => {
-            let is_week = tables.iter().any(|it| it.1.has_bare_weeks) && text.len() == 7;
+            let is_week = tables.iter().any(|(_, table)| table.has_bare_weeks) && text.len() == 7;
             let text = &if is_week { text.replace('-', "-W") } else { text.clone() };
-            let (start, length) = data::span(text, clock, &options).map_err(|error| {
-                Error::bad_input(say!("⟨until⟩: {error}"))
-                    .with_help(error.advice().unwrap_or(UNTIL))
-            })?;
+            let (start, length) =
+                calibrant_tables::span(text, clock, &options).map_err(|error| {
+                    Error::bad_input(say!("⟨until⟩: {error}"))
+                        .with_help(error.advice().unwrap_or(UNTIL))
+                })?;
             Some(start + length)
         }
         None => disguised,
-    };
+    })
+}
+
+fn is_after(time: f64, limit: f64) -> bool {
+    time > limit && !same_time(time, limit)
+}
+
+/// Marks the rows after `until`, or after the `end` of the period that it names.
+fn cut(files: &StudyFiles, clock: &Clock, end: Option<f64>, tables: &mut [(&str, Table)]) {
+    let settings = &files.settings;
     let is_late = |row: &Row| match (end, settings.until) {
         (Some(end), _) => !is_after(end, row.stated),
         (None, until) => until.is_some_and(|until| is_after(row.time, until)),
@@ -126,7 +141,6 @@ fn cut(
             ));
         }
     }
-    Ok(())
 }
 
 const UNTIL: &str = "write a number, or a time such as 2023-12, 2023-W05 or 2023-12-31";
@@ -137,7 +151,7 @@ pub(super) fn change_in_reading(
     model: &Model,
     fitted: &Table,
 ) -> Option<String> {
-    let fate = match read(files, model, Rules::Current, &mut Vec::new()) {
+    let fate = match read(files, model, &mut Vec::new()) {
         Ok(table) if table.values() == fitted.values() => return None,
         Ok(_) => "be read otherwise".to_owned(),
         Err(error) => format!("be refused ({error})"),

@@ -3,14 +3,16 @@
 use calibrant_core::Result;
 
 use super::Entries;
+use crate::Table;
 use crate::grid::shorten;
 use crate::moment::moment;
 use crate::number::is_present;
+use crate::reader::Reader;
 use crate::select::{Selection, TOTALS};
-use crate::timeline::{TIME_FORMS, not_a_time};
+use crate::timeline::not_a_time;
 use crate::wanted::ROWS;
-use crate::words::{Role, is_summary, is_total_of_times, role};
-use crate::{Reader, Table};
+use crate::when::TIME_FORMS;
+use crate::words::{Role, role};
 
 impl<'a> Entries<'a> {
     pub(super) fn by_rows(
@@ -108,19 +110,18 @@ impl<'a> Entries<'a> {
         table: &mut Table,
     ) -> Result<()> {
         let grid = self.grid;
-        let is_current = self.reader.is_current();
+        let conventions = self.reader.conventions;
         for &column in &self.other_columns {
             let heading = &self.header.headings[column];
             let at = (self.header.line, column);
             let has_numbers = || lines.iter().any(|&line| is_present(grid.cell((line, column))));
-            let is_label = column < first
-                && !(is_current && heading.starts_with(|c: char| c.is_ascii_digit()));
+            let is_label = column < first && !(conventions.may_be_time)(heading);
             if heading.is_empty() || is_label || self.is_ignored(heading) || !has_numbers() {
                 continue;
             }
             match role(heading) {
                 Some(Role::Remark | Role::Group) => {}
-                _ if is_total_of_times(heading) || (!is_current && is_summary(heading)) => {
+                _ if (conventions.sums_up_times)(heading) => {
                     table.left_out_as(&grid.file, TOTALS).columns.push(column + 1);
                 }
                 None if heading.contains(|c: char| c.is_ascii_digit()) => {

@@ -10,7 +10,7 @@ use crate::Table;
 use crate::grid::shorten;
 use crate::header::{Header, Layout};
 use crate::number::is_present;
-use crate::periods::written_period;
+use crate::options::written_period;
 use crate::table::Record;
 use crate::wanted::ROWS;
 use crate::words::{Role, fold, role, spreads_of, words};
@@ -71,7 +71,7 @@ impl Entries<'_> {
         let known: Vec<usize> = known.map(|lane| lane.index).collect();
         let is_used =
             |line: usize| known.iter().any(|&column| is_present(grid.cell((line, column))));
-        for line in self.timed_lines(lines, &values, is_used, table)? {
+        for line in self.timed_lines(lines, &values, is_used)? {
             for lane in &lanes {
                 if self.is_entry(lane, (line, lane.index)) {
                     self.push(lane, (line, self.header.time.main), period, |column| (line, column));
@@ -128,7 +128,7 @@ impl Entries<'_> {
             columns.any(|column| is_present(grid.cell((line, column))))
         };
         let mut seen = HashMap::new();
-        for line in self.timed_lines(lines, &[values], is_used, table)? {
+        for line in self.timed_lines(lines, &[values], is_used)? {
             let time = (line, self.header.time.main);
             // A column such as `population` repeats its value beside every series.
             for lane in &beside {
@@ -224,7 +224,7 @@ impl Entries<'_> {
             ));
         }
         let is_case = |line: usize| header.headings.len() == 1 || grid.lines[line].cells.len() > 1;
-        for line in self.timed_lines(lines, &[], is_case, table)? {
+        for line in self.timed_lines(lines, &[], is_case)? {
             if let Some(names) = names {
                 let series = self.series(&grid.cell((line, names)).text());
                 lanes = vec![Lane { index: main, series, spreads: Vec::new() }];
@@ -237,7 +237,7 @@ impl Entries<'_> {
     }
 
     /// In NONMEM's layout, `MDV` or else `EVID` marks the rows that hold a dose and no measurement.
-    pub(super) fn drop_dose_records(&mut self, table: &mut Table) {
+    pub fn drop_dose_records(&mut self, table: &mut Table) {
         let grid = self.grid;
         let headings = &self.header.headings;
         let find = |name: &str| headings.iter().position(|it| it.eq_ignore_ascii_case(name));

@@ -45,7 +45,8 @@ impl Entries<'_> {
             });
             let is_given = is_among(&self.reader.options.standard_error, heading);
             // Among `RI`, `SC` and `TN`, `SD` is South Dakota.
-            let is_place = self.reader.is_current() && is_code(heading) && codes > 2 && !is_given;
+            let is_place =
+                (self.reader.conventions.is_place_code)(heading) && codes > 2 && !is_given;
             let owner = lanes.iter().rfind(|lane| !is_given || self.names[lane.series].1.is_some());
             match (self.role(heading), named, owner) {
                 (Some(Role::Period), ..) => period = Some(*index),
@@ -91,8 +92,7 @@ impl Entries<'_> {
     pub(super) fn take_lone_limit(&self, lane: &mut Lane) -> Option<usize> {
         let is_limit = |it: &(Spread, usize)| matches!(it.0, Spread::Low(_) | Spread::High(_));
         let is_lone = lane.spreads.iter().filter(|it| is_limit(it)).count() == 1;
-        let lone =
-            lane.spreads.iter().position(is_limit).filter(|_| is_lone && self.reader.is_current());
+        let lone = lane.spreads.iter().position(is_limit).filter(|_| is_lone);
         lone.map(|position| lane.spreads.remove(position).1)
     }
 }

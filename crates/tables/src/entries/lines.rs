@@ -6,7 +6,8 @@ use super::{Entries, FILL, ONE_TABLE};
 use crate::Table;
 use crate::number::{is_present, is_words};
 use crate::select::TOTALS;
-use crate::timeline::{TIME_FORMS, not_a_time};
+use crate::timeline::not_a_time;
+use crate::when::TIME_FORMS;
 use crate::words::{fold, is_summary, is_total_of_groups, is_total_of_times};
 
 impl Entries<'_> {
@@ -17,7 +18,6 @@ impl Entries<'_> {
         lines: &[usize],
         values: &[usize],
         is_used: impl Fn(usize) -> bool,
-        table: &mut Table,
     ) -> Result<Vec<usize>> {
         let grid = self.grid;
         let time = &self.header.time;
@@ -27,7 +27,7 @@ impl Entries<'_> {
         let must_be_read = |line: usize| {
             let row = &grid.lines[line];
             let is_sentence = is_compact && row.is_spaced && row.cell(0).text().contains(": ");
-            self.reader.is_current() && is_used(line) && !is_sentence
+            is_used(line) && !is_sentence
         };
         let mut notes = self.footnotes(lines, values, is_timed);
         notes.retain(|&line| !must_be_read(line));
@@ -36,8 +36,7 @@ impl Entries<'_> {
         let inside = timed.first().copied().unwrap_or(0)..timed.last().copied().unwrap_or(0);
         for line in untimed {
             if must_be_read(line) {
-                self.require_total(line)?;
-                table.leave_out(grid, line, TOTALS);
+                self.untimed.push(line);
             } else if inside.contains(&line) && self.starts_a_table(line, values) {
                 let error = grid.error((line, time.main), "another table seems to start here");
                 return Err(error.with_help(ONE_TABLE));
@@ -48,6 +47,15 @@ impl Entries<'_> {
         self.skipped.extend(notes);
         self.times.extend(timed.iter().map(|&line| (line, time.main)));
         Ok(timed)
+    }
+
+    /// Leaves out the lines that have values and no time, all of which must be totals.
+    pub fn require_totals(&self, table: &mut Table) -> Result<()> {
+        for &line in &self.untimed {
+            self.require_total(line)?;
+            table.leave_out(self.grid, line, TOTALS);
+        }
+        Ok(())
     }
 
     /// Refuses a line that has values and no time, unless it sums up the others.

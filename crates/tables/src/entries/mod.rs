@@ -12,12 +12,13 @@ use std::collections::{BTreeSet, HashMap};
 use calibrant_core::{Error, Result};
 use lanes::Lane;
 
+use crate::Table;
 use crate::grid::{At, Grid};
 use crate::header::{Header, Layout};
+use crate::reader::Reader;
 use crate::select::Selection;
 use crate::table::Record;
 use crate::words::{Spread, fold, is_among};
-use crate::{Reader, Table};
 
 const NOTES: &str = "titles or notes";
 const ONE_TABLE: &str = "keep one table in a file or sheet, with one column of times";
@@ -50,7 +51,9 @@ pub(crate) struct Entries<'a> {
     /// Columns that are neither times, names nor values.
     pub other_columns: Vec<usize>,
     /// The lines that are titles or notes.
-    skipped: Vec<usize>,
+    pub skipped: Vec<usize>,
+    /// The lines that have values of the model's series, but no time.
+    pub untimed: Vec<usize>,
 }
 
 impl<'a> Entries<'a> {
@@ -72,6 +75,7 @@ impl<'a> Entries<'a> {
             times: BTreeSet::new(),
             other_columns: Vec::new(),
             skipped: (0..header.line).collect(),
+            untimed: Vec::new(),
         };
         let lines = &selection.kept;
         match &header.layout {
@@ -80,15 +84,16 @@ impl<'a> Entries<'a> {
             Layout::Columns => this.by_columns(lines, table)?,
             Layout::Long { names, values } => this.long(*names, *values, lines, table)?,
         }
-        this.skipped.sort_unstable();
-        if reader.is_current() {
-            this.title_by_sections();
-            this.drop_dose_records(table);
-        }
-        this.check_names(table)?;
-        this.check_widths(table)?;
-        this.describe_skipped(table);
         Ok(this)
+    }
+
+    /// Refuses what seems to be a mistake, and says what was not read.
+    pub fn review(&mut self, table: &mut Table) -> Result<()> {
+        self.skipped.sort_unstable();
+        self.check_names(table)?;
+        self.check_widths(table)?;
+        self.describe_skipped(table);
+        Ok(())
     }
 
     pub fn is_known(&self, entry: &Entry) -> bool {

@@ -26,7 +26,7 @@ impl Entries<'_> {
     }
 
     /// Gives each entry its title, and moves it to the series of that name if the model has one.
-    pub(super) fn title_by_sections(&mut self) {
+    pub fn title_by_sections(&mut self) {
         let sections = self.sections();
         let header = self.header;
         let last = self.entries.iter().map(|entry| entry.value.0).max().unwrap_or(0);

@@ -78,6 +78,11 @@ fn column(bytes: &[u8], metadata: &FileMetadata, field: &ArrowField) -> PolarsRe
                 (chunk, stored.to_vec().into())
             });
         for array in to_deserializer(chunks.collect(), field.clone(), None)?.0 {
+            // Times of day, which polars is built without.
+            if matches!(array.dtype(), ArrowDataType::Time32(_) | ArrowDataType::Time64(_)) {
+                cells.resize(cells.len() + array.len(), Cell::from_text("a value of type time"));
+                continue;
+            }
             let (array, divisor) = widened(array)?;
             let series = Series::from_arrow(field.name.clone(), array)?;
             cells.extend(series.iter().map(|value| match cell(&value) {

@@ -10,7 +10,8 @@ use polars::prelude::ArrowDataType;
 use crate::grid::Cell;
 use crate::words::{Role, role};
 
-pub(super) enum Kind {
+/// What a column of counts stands for.
+pub(super) enum Counted {
     /// So many ticks make one of the model's units.
     Duration(f64),
     /// A pandas frequency, such as `M` or `W-SAT`.
@@ -18,14 +19,14 @@ pub(super) enum Kind {
 }
 
 /// The columns whose writer declares them as durations or periods.
-pub(super) fn kinds(metadata: &FileMetadata, unit: TimeUnit) -> HashMap<String, Kind> {
+pub(super) fn kinds(metadata: &FileMetadata, unit: TimeUnit) -> HashMap<String, Counted> {
     let mut kinds = HashMap::new();
     for field in infer_schema(metadata).iter().flat_map(|schema| schema.iter_values()) {
         if let ArrowDataType::Duration(tick) = field.dtype {
             let in_a_second = 1000_f64.powi(tick as i32);
             kinds.insert(
                 field.name.to_string(),
-                Kind::Duration(in_a_second * 86_400.0 * unit.days()),
+                Counted::Duration(in_a_second * 86_400.0 * unit.days()),
             );
         }
     }
@@ -38,13 +39,13 @@ pub(super) fn kinds(metadata: &FileMetadata, unit: TimeUnit) -> HashMap<String, 
             .as_str()
             .and_then(|it| it.strip_prefix("period[")?.strip_suffix(']'));
         if let Some((name, frequency)) = column["field_name"].as_str().zip(frequency) {
-            kinds.insert(name.to_owned(), Kind::Period(frequency.to_owned()));
+            kinds.insert(name.to_owned(), Counted::Period(frequency.to_owned()));
         }
     }
     kinds
 }
 
-impl Kind {
+impl Counted {
     /// The headed columns that stand for a column of this kind.
     pub fn columns(&self, heading: &str, cells: Vec<Cell>) -> Vec<(String, Vec<Cell>)> {
         let convert = |convert: &dyn Fn(f64) -> Cell| {

@@ -14,7 +14,7 @@ use crate::{ReadOptions, Reader, Table, read};
 const YEARS: Clock = Clock { unit: TimeUnit::Year, start: 2013.0, origin: None };
 
 fn read_with(bytes: impl AsRef<[u8]>, clock: &Clock, options: &ReadOptions) -> Result<Table> {
-    let names = read::observed(&["cases", "deaths", "Heroin users"]);
+    let names = crate::Name::plain(["cases", "deaths", "Heroin users"]);
     Reader::new(clock, &names, options)?.read("t", bytes.as_ref())
 }
 

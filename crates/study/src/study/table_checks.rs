@@ -2,16 +2,16 @@
 
 use calibrant_core::error::near_miss;
 use calibrant_core::numeric::rounded;
-use calibrant_model::{Model, Uses};
+use calibrant_model::Model;
 use calibrant_tables::{Row, Series, Table};
 
-use super::observations::{series_for, wanted};
+use super::observations::{is_total, series_for, wanted};
 
 /// Comparing every name with every other must not take longer than reading them.
 const MOST_COMPARED: usize = 200;
 
 /// Warnings of series that the model does not know, and probably should.
-pub(super) fn about_names(model: &Model, table: &Table) -> Vec<String> {
+pub(super) fn misnamed(model: &Model, table: &Table) -> Vec<String> {
     let mut warnings = Vec::new();
     for (series, near) in unmatched(model, table) {
         // Rows at times that the real series lacks are probably its own, under a slip of the name.
@@ -45,16 +45,16 @@ pub(super) fn about_names(model: &Model, table: &Table) -> Vec<String> {
 }
 
 /// The table's own warnings, and those of series that seem to be other than the model takes them for.
-pub(super) fn about(model: &Model, table: &Table) -> Vec<String> {
+pub(super) fn warnings(model: &Model, table: &Table) -> Vec<String> {
     let mut warnings = table.warnings.clone();
     for measurement in &model.measurements {
         let output = &model.outputs[measurement.output];
         let name = &output.name;
         let Ok(Some(series)) = series_for(table, name, output.label.as_deref()) else { continue };
         let rows: Vec<&Row> = series.rows.iter().filter(|row| !row.is_late).collect();
-        if model.graph.uses(output.value).any(Uses::PERIOD) {
+        if is_total(model, measurement.output) {
             let overlap = overlapping_windows(name, &rows).filter(|_| measurement.fitted);
-            let period = doubtful_period(name, series, model.clock.unit.name());
+            let period = assumed_period(name, series, model.clock.unit.name());
             // A period that the user has not given is the likelier cause of an overlap.
             warnings.extend(period.or(overlap).or_else(|| running_total(name, series, &rows)));
             warnings.extend(subtotal(name, &rows).filter(|_| measurement.fitted));
@@ -163,7 +163,7 @@ pub(super) fn unmatched<'a>(
 }
 
 /// A warning if the rows of a total keep another pace than the period that was assumed for them.
-fn doubtful_period(name: &str, series: &Series, unit: &str) -> Option<String> {
+fn assumed_period(name: &str, series: &Series, unit: &str) -> Option<String> {
     let gaps = series.rows.windows(2).map(|pair| (pair[1].time - pair[0].time) / pair[0].period);
     let gap = rounded(gaps.filter(|&gap| gap > 0.0).reduce(f64::min)?, 6);
     if series.assumes_days && gap > 6.0 {

@@ -1,14 +1,6 @@
 //! Which columns hold the time, where it runs down a table.
 
-mod choice;
-mod guess;
-mod heading;
-
 use std::borrow::Cow;
-
-pub(crate) use choice::choose;
-pub(crate) use guess::first_guess;
-pub(crate) use heading::{heading_words, is_named, is_part};
 
 use crate::grid::{At, Cell, Grid};
 use crate::moment::{Moment, moment};
@@ -16,7 +8,7 @@ use crate::number::{is_present, is_words};
 use crate::words::{TimeWord, time_word, words};
 
 /// A season that spans two years turns in the summer.
-const FIRST_WEEK_OF_SEASON: u32 = 27;
+pub(crate) const FIRST_WEEK_OF_SEASON: u32 = 27;
 
 /// Where times are, and what their heading says.
 #[derive(Clone, Default)]
@@ -88,7 +80,7 @@ impl TimeColumns {
 }
 
 /// `2020-05`, written as a week.
-fn year_and_week(cell: &Cell) -> Option<Cell> {
+pub(crate) fn year_and_week(cell: &Cell) -> Option<Cell> {
     let text = cell.text();
     let (year, week) = text.split_once(['-', '/', '_', ' '])?;
     (year.len() == 4 && week.parse::<u8>().is_ok())
@@ -96,7 +88,7 @@ fn year_and_week(cell: &Cell) -> Option<Cell> {
 }
 
 /// The first of the two years in `2019-20` or `2019/2020`.
-fn first_of_season(cell: &Cell) -> Option<u32> {
+pub(crate) fn first_of_season(cell: &Cell) -> Option<u32> {
     let text = cell.text();
     let (first, second) = text.split_once(['-', '/'])?;
     let year = first.parse::<u32>().ok().filter(|_| first.len() == 4)?;

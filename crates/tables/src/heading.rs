@@ -1,6 +1,10 @@
-//! What a heading says about the times under it.
+//! What a heading says: about the times under it, and together with its neighbours.
 
-use crate::words::{TimeWord, time_word, words};
+use std::collections::HashMap;
+
+use crate::grid::{Cell, Grid, Line};
+use crate::moment::moment;
+use crate::words::{TimeWord, fold, time_word, words};
 
 /// Words that publishers run together, as in `weekendingdate`. Longer ones come first.
 #[rustfmt::skip]
@@ -36,7 +40,7 @@ pub(crate) fn heading_words(heading: &str) -> Vec<String> {
     words(&spaced).into_iter().flat_map(split).collect()
 }
 
-pub(super) struct Heading(Vec<String>);
+pub(crate) struct Heading(Vec<String>);
 
 impl Heading {
     pub fn new(heading: &str) -> Self {
@@ -87,4 +91,33 @@ pub(crate) fn is_part(heading: &str) -> bool {
     let is_count =
         heading.has(&["per", "days", "weeks", "months", "years", "last", "past", "prior"]);
     heading.word().is_some() && heading.0.len() <= 4 && !is_count
+}
+
+/// Tells repeated headings apart by the row above, which may have merged cells, or below.
+pub(crate) fn titles(grid: &Grid, line: usize, headings: &[String]) -> Vec<String> {
+    let lines = &grid.lines;
+    let above = line.checked_sub(1).map(|line| &lines[line]);
+    let below =
+        lines.get(line + 1).filter(|row| row.cells.iter().all(|cell| moment(cell).is_none()));
+    let mut columns = HashMap::<String, Vec<usize>>::new();
+    for (column, heading) in headings.iter().enumerate().filter(|(_, heading)| !heading.is_empty())
+    {
+        columns.entry(fold(heading)).or_default().push(column);
+    }
+    let mut titles = vec![String::new(); headings.len()];
+    for repeated in columns.values().filter(|columns| columns.len() > 1) {
+        let groups = |row: &Line| -> Vec<String> {
+            let group = |&column: &usize| {
+                let cells = (0..=column).rev().map(|left| row.cell(left));
+                cells.map(Cell::text).find(|text| !text.is_empty()).unwrap_or_default().into()
+            };
+            repeated.iter().map(group).collect()
+        };
+        let differ = |groups: &Vec<String>| groups.iter().any(|group| *group != groups[0]);
+        let found = above.into_iter().chain(below).map(groups).find(differ);
+        for (&column, group) in repeated.iter().zip(found.unwrap_or_default()) {
+            titles[column] = format!("{group} {}", headings[column]).trim().to_owned();
+        }
+    }
+    titles
 }

@@ -2,10 +2,10 @@
 
 use calibrant_core::time::{Clock, TimeUnit};
 
-use super::{TimeColumns, is_named, year_and_week};
-use crate::Reader;
 use crate::grid::{Cell, Line};
 use crate::moment::{Moment, moment};
+use crate::reader::Reader;
+use crate::time_columns::{TimeColumns, year_and_week};
 use crate::words::{Role, TimeWord, is_among, unit_of};
 
 /// Judges by the headings and the first rows `below` them.
@@ -30,9 +30,8 @@ pub(crate) fn first_guess(
                 .iter()
                 .all(|(cell, moment)| *moment != Moment::Number || is_year(reader.clock, cell));
         let is_placed = reader.clock.unit == TimeUnit::Year || reader.clock.origin.is_some();
-        let is_week = |cell: &Cell| {
-            reader.is_current() && is_named(&headings[column]) && year_and_week(cell).is_some()
-        };
+        let is_named = (reader.conventions.names_time)(&headings[column]);
+        let is_week = |cell: &Cell| is_named && year_and_week(cell).is_some();
         let starts_soon = cells().take(4).any(|cell| moment(cell).is_some() || is_week(cell));
         let is_loosely_named = TimeColumns::headed(column, &headings[column]).word.is_some();
         Some(match roles[column] {
@@ -47,7 +46,7 @@ pub(crate) fn first_guess(
             None if is_calendar => 3 + usize::from(is_loosely_named),
             None if is_loosely_named => 2,
             None if column == first_used => 1,
-            None if reader.is_current() && is_named(&headings[column]) => 0,
+            None if is_named => 0,
             _ => return None,
         })
     };

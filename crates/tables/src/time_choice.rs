@@ -4,14 +4,15 @@ use std::collections::{HashMap, HashSet};
 
 use calibrant_core::{Error, Result};
 
-use super::heading::{Heading, is_part};
-use super::{FIRST_WEEK_OF_SEASON, TimeColumns, first_of_season};
 use crate::grid::{Cell, Grid};
 use crate::header::{Header, Layout};
+use crate::heading::{Heading, is_named, is_part};
 use crate::moment::{Moment, moment, month_number};
 use crate::number::is_words;
+use crate::reader::Reader;
+use crate::time_columns::{FIRST_WEEK_OF_SEASON, TimeColumns, first_of_season};
 use crate::words::{Role, TimeWord, role};
-use crate::{Reader, Table, Weeks};
+use crate::{Table, Weeks};
 
 /// One way to date the rows.
 struct Candidate {
@@ -20,11 +21,11 @@ struct Candidate {
     values: Vec<usize>,
     distinct: usize,
     /// What most of its cells are.
-    kind: Kind,
+    form: Form,
 }
 
 #[derive(Clone, Copy, PartialEq)]
-enum Kind {
+enum Form {
     NoTime,
     /// Time that has elapsed, or years.
     Numbers,
@@ -63,12 +64,12 @@ pub(crate) fn choose(
     let first = rows.candidate(header.time.main, header.time.parts.clone());
     let is_placed = reader.clock.origin.is_some() || reader.clock.counts_calendar_years();
     let completed = rows.completed(header.time.main).or_else(|| rows.in_season(reader));
-    if let Some((year, parts)) = completed.filter(|_| is_placed && first.kind == Kind::Numbers) {
+    if let Some((year, parts)) = completed.filter(|_| is_placed && first.form == Form::Numbers) {
         let time = rows.candidate(year, parts).time;
         rows.state(&time, table);
         return Ok(time);
     }
-    let is_elapsed = first.kind == Kind::Numbers && !rows.holds_years(header.time.main);
+    let is_elapsed = first.form == Form::Numbers && !rows.holds_years(header.time.main);
     let mut others = if is_elapsed { Vec::new() } else { rows.candidates() };
     others.retain(|other| {
         (other.time.main, &other.time.parts) != (first.time.main, &first.time.parts)
@@ -84,7 +85,7 @@ pub(crate) fn choose(
     let is_plain = matches!(role(&header.name(time.main)), Some(Role::Time(_)));
     let has_rival = rivals.iter().any(|rival| !rival.agrees_with(best));
     let is_obvious = std::ptr::eq(best, &first) && time.last.is_none() && !has_rival;
-    if !(is_obvious && (is_plain || best.kind != Kind::Numbers)) {
+    if !(is_obvious && (is_plain || best.form != Form::Numbers)) {
         rows.state(&time, table);
     }
     Ok(time)
@@ -127,7 +128,7 @@ impl Rows<'_> {
             }
             [date, _] => date.is_none(),
         };
-        (dates.kind, weeks.kind) == (Kind::Days, Kind::NumberedWeeks)
+        (dates.form, weeks.form) == (Form::Days, Form::NumberedWeeks)
             && [Weeks::Mmwr, Weeks::Iso]
                 .iter()
                 .any(|&kind| self.lines.iter().all(|&it| ends(kind, it)))
@@ -200,25 +201,25 @@ impl Rows<'_> {
             is_year_and_week: is_weekly,
         };
         let mut known = HashMap::new();
-        let mut kinds = Vec::new();
+        let mut forms = Vec::new();
         let mut value = |&line: &usize| {
             let cell = time.joined(self.grid, (line, main));
             *known.entry(cell.text().into_owned()).or_insert_with(|| {
-                kinds.push(match moment(&cell) {
-                    None | Some(Moment::Years) => Kind::NoTime,
-                    Some(Moment::Number) => Kind::Numbers,
-                    Some(Moment::Day(..) | Moment::Digits(..) | Moment::Week(_)) => Kind::Days,
-                    Some(Moment::NumberedWeek(..)) => Kind::NumberedWeeks,
-                    Some(_) => Kind::Periods,
+                forms.push(match moment(&cell) {
+                    None | Some(Moment::Years) => Form::NoTime,
+                    Some(Moment::Number) => Form::Numbers,
+                    Some(Moment::Day(..) | Moment::Digits(..) | Moment::Week(_)) => Form::Days,
+                    Some(Moment::NumberedWeek(..)) => Form::NumberedWeeks,
+                    Some(_) => Form::Periods,
                 });
-                kinds.len() - 1
+                forms.len() - 1
             })
         };
         let values: Vec<usize> = self.lines.iter().map(&mut value).collect();
-        let count = |kind: &Kind| values.iter().filter(|&&value| kinds[value] == *kind).count();
-        let all = [Kind::NoTime, Kind::Numbers, Kind::Periods, Kind::NumberedWeeks, Kind::Days];
-        let kind = all.into_iter().max_by_key(count).unwrap_or(Kind::NoTime);
-        Candidate { time, distinct: kinds.len(), values, kind }
+        let count = |form: &Form| values.iter().filter(|&&value| forms[value] == *form).count();
+        let all = [Form::NoTime, Form::Numbers, Form::Periods, Form::NumberedWeeks, Form::Days];
+        let form = all.into_iter().max_by_key(count).unwrap_or(Form::NoTime);
+        Candidate { time, distinct: forms.len(), values, form }
     }
 
     /// Each column of calendar times, and each year with its parts.
@@ -234,12 +235,12 @@ impl Rows<'_> {
             } else if is_week {
                 let mut weeks = self.candidate(column, Vec::new());
                 if self.holds_whole(column, 190_001.0..=210_053.0) {
-                    weeks.kind = Kind::NumberedWeeks;
+                    weeks.form = Form::NumberedWeeks;
                 }
-                found.extend((weeks.kind == Kind::NumberedWeeks).then_some(weeks));
+                found.extend((weeks.form == Form::NumberedWeeks).then_some(weeks));
             }
         }
-        found.retain(|it| it.kind != Kind::NoTime && !self.heading(it.time.main).is_vintage());
+        found.retain(|it| it.form != Form::NoTime && !self.heading(it.time.main).is_vintage());
         found
     }
 
@@ -258,7 +259,7 @@ impl Rows<'_> {
     /// Whether two rows have the same time and the same words, so that the time must be too coarse.
     fn repeats(&self, candidate: &Candidate) -> bool {
         let is_label = |&column: &usize| {
-            !super::is_named(&self.header.name(column))
+            !is_named(&self.header.name(column))
                 && self.mostly(column, |cell| is_words(cell) && moment(cell).is_none())
         };
         let labels: Vec<usize> = self.free_columns().filter(is_label).collect();
@@ -272,16 +273,16 @@ impl Rows<'_> {
 
     fn best<'a>(&self, first: &'a Candidate, others: &'a [Candidate]) -> &'a Candidate {
         // Dates need no guess at the kind of week.
-        let rank = |it: &&Candidate| (it.distinct, it.kind == Kind::Days);
+        let rank = |it: &&Candidate| (it.distinct, it.form == Form::Days);
         let Some(finest) = others.iter().rev().max_by_key(rank) else { return first };
         let is_finer = finest.distinct > first.distinct;
         let heading = self.heading(finest.time.main);
-        let is_better = match first.kind {
-            Kind::NoTime => true,
+        let is_better = match first.form {
+            Form::NoTime => true,
             _ if self.heading(first.time.main).is_vintage() => true,
-            Kind::Days => first.distinct == 1 && is_finer,
-            Kind::NumberedWeeks if finest.agrees_with(first) => {
-                finest.kind == Kind::Days && (heading.starts() || heading.ends())
+            Form::Days => first.distinct == 1 && is_finer,
+            Form::NumberedWeeks if finest.agrees_with(first) => {
+                finest.form == Form::Days && (heading.starts() || heading.ends())
             }
             _ => is_finer && self.repeats(first),
         };
@@ -297,7 +298,7 @@ impl Rows<'_> {
         let days: Vec<&Candidate> = [best].into_iter().chain(others).collect();
         let with = |says: fn(&Heading) -> bool| {
             let is_it =
-                |it: &&&Candidate| it.kind == Kind::Days && says(&self.heading(it.time.main));
+                |it: &&&Candidate| it.form == Form::Days && says(&self.heading(it.time.main));
             days.iter().find(is_it).map(|it| it.time.clone())
         };
         match with(Heading::starts).zip(with(Heading::ends)) {
@@ -313,11 +314,11 @@ impl Rows<'_> {
     /// Two columns of dates, such as onset and report, leave nothing to choose by.
     fn refuse_rival(&self, best: &Candidate, others: &[&Candidate]) -> Result<()> {
         let name = self.header.name(best.time.main);
-        if best.kind != Kind::Days || matches!(role(&name), Some(Role::Time(_))) {
+        if best.form != Form::Days || matches!(role(&name), Some(Role::Time(_))) {
             return Ok(());
         }
         let is_rival = |other: &&&Candidate| {
-            other.kind == Kind::Days
+            other.form == Form::Days
                 && other.distinct > 1
                 && !self.heading(other.time.main).is_vintage()
                 && !other.agrees_with(best)
@@ -349,7 +350,7 @@ impl Rows<'_> {
             [only] => {
                 self.completed(only).map_or(first, |(year, parts)| self.candidate(year, parts)).time
             }
-            [_, last] if first.kind == Kind::Days => {
+            [_, last] if first.form == Form::Days => {
                 TimeColumns { last: Some(last), ends: false, ..first.time }
             }
             _ => {

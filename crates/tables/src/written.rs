@@ -1,0 +1,239 @@
+//! One written time to a model's time.
+
+use std::collections::BTreeSet;
+
+use calibrant_core::time::{Clock, TimeUnit};
+use calibrant_core::{Error, Result};
+use chrono::{Datelike, Days, NaiveDate};
+
+use crate::dialects::without_remark;
+use crate::grid::Cell;
+use crate::moment::{Moment, calendar, date_in_order, moment};
+use crate::number::{number, without_footnote};
+use crate::when::{TIME_FORMS, When};
+use crate::words::{TimeWord, unit_of};
+use crate::{DateOrder, DecimalMark, Period, ReadOptions, Weeks};
+
+/// A cell in the place of a time.
+pub(crate) struct Written<'a> {
+    pub cell: &'a Cell,
+    pub clock: &'a Clock,
+    /// What its heading counts in.
+    pub word: Option<TimeWord>,
+    pub mark: DecimalMark,
+}
+
+/// What one time leaves open, and the others of its table may settle.
+#[derive(Clone, Copy)]
+pub(crate) struct Spelling {
+    pub order: DateOrder,
+    pub weeks: Weeks,
+    /// Whether whole numbers are calendar years.
+    pub are_years: bool,
+}
+
+/// Makes the error for a fault, with the place at which the time is written.
+type Refuse<'a> = &'a dyn Fn(String) -> Error;
+
+/// The start and the length of a time that stands alone, in any spelling that a table may use.
+pub fn span(text: &str, clock: &Clock, options: &ReadOptions) -> Result<(f64, f64)> {
+    let text = text.trim();
+    let refusal = || {
+        let unit = clock.unit.name();
+        let start = clock.origin.map_or(clock.start.to_string(), |date| date.to_string());
+        Error::bad_input(format!(
+            "`{text}` is not a time of this model, which counts {unit}s from {start}"
+        ))
+    };
+    let cell = &Cell::from_text(without_remark(text).map_or(text, |(time, _)| time));
+    let written = Written { cell, clock, word: None, mark: DecimalMark::Point };
+    let moment = moment(cell).ok_or_else(refusal)?;
+    let mut orders = date_orders(options.date_order, cell.text().contains('-'));
+    let mut weeks = options.weeks;
+    match moment {
+        Moment::Digits(parts, _) => {
+            orders.retain(|&order| date_in_order(parts, order).is_some());
+            orders.dedup_by_key(|order| date_in_order(parts, *order));
+            if orders.len() > 1 {
+                return Err(ambiguous_order(refusal()));
+            }
+        }
+        Moment::NumberedWeek(year, week) => {
+            let judged = Weeks::judge(&[], &BTreeSet::from([(year, week)]));
+            weeks = weeks.or(judged.map(|(weeks, _)| weeks));
+        }
+        Moment::Years => return Err(refusal().with_help("write a month, such as `2015-07`")),
+        _ => {}
+    }
+    let spelling = Spelling {
+        order: *orders.first().ok_or_else(refusal)?,
+        weeks: weeks.unwrap_or(Weeks::Iso),
+        are_years: written.is_year(),
+    };
+    let when = written.when(moment, spelling, &|_| refusal())?;
+    Ok((when.time, when.length(clock, when.named())))
+}
+
+/// The orders that dates in digits may have, the likeliest first.
+pub(crate) fn date_orders(given: Option<DateOrder>, has_dashes: bool) -> Vec<DateOrder> {
+    match given {
+        Some(order) => vec![order],
+        // 15-03-04 may start with its year; with slashes or points that is not the custom.
+        None if has_dashes => vec![DateOrder::Dmy, DateOrder::Mdy, DateOrder::Ymd],
+        None => vec![DateOrder::Dmy, DateOrder::Mdy],
+    }
+}
+
+pub(crate) fn ambiguous_order(error: Error) -> Error {
+    error.with_help(say!(
+        "pass `⟨date_order=dmy⟩` for day first or `⟨date_order=mdy⟩` for month first"
+    ))
+}
+
+impl Written<'_> {
+    /// `moment` is what it says, with any parts of it that stand in other cells.
+    pub fn when(&self, moment: Moment, spelling: Spelling, refuse: Refuse) -> Result<When> {
+        let Spelling { order, weeks, are_years } = spelling;
+        match moment {
+            Moment::Number => self.plain(refuse, are_years),
+            Moment::Digits(parts, fraction) => {
+                let date = date_in_order(parts, order).ok_or_else(|| self.no_such_date(refuse))?;
+                self.dated(refuse, Moment::Day(date, fraction))
+            }
+            Moment::NumberedWeek(year, week) => {
+                let start = weeks.start(year, week).ok_or_else(|| {
+                    let message = format!("{year} has no {} week {week}", weeks.name());
+                    let other = weeks.other();
+                    let help = format!("for {} weeks, pass {}", other.name(), other.mention());
+                    refuse(message).with_help(help)
+                })?;
+                Ok(When {
+                    label: format!("{year}-W{week:02}"),
+                    ..self.dated(refuse, Moment::Week(start))?
+                })
+            }
+            moment => self.dated(refuse, moment),
+        }
+    }
+
+    /// Whether it may be a year such as 2015, although the model counts in something shorter.
+    pub fn is_year(&self) -> bool {
+        let Clock { unit, origin, .. } = *self.clock;
+        let is_near = |(number, origin): (f64, NaiveDate)| {
+            number.fract() == 0.0 && (number - f64::from(origin.year())).abs() <= 100.0
+        };
+        unit != TimeUnit::Year
+            && self.word.and_then(unit_of) != Some(unit)
+            && self.number().zip(origin).is_some_and(is_near)
+    }
+
+    fn number(&self) -> Option<f64> {
+        match self.cell {
+            Cell::Number(number) => Some(*number),
+            cell => {
+                let marks = [self.mark, DecimalMark::Point, DecimalMark::Comma];
+                marks.into_iter().find_map(|mark| number(without_footnote(&cell.text()), mark))
+            }
+        }
+    }
+
+    fn no_such_date(&self, refuse: Refuse) -> Error {
+        refuse(format!("`{}` is not a date", self.cell.shown()))
+    }
+
+    fn plain(&self, refuse: Refuse, are_years: bool) -> Result<When> {
+        let cell = self.cell;
+        let time = self.number().ok_or_else(|| {
+            refuse(format!("`{}` is not a time", cell.shown())).with_help(TIME_FORMS)
+        })?;
+        if are_years {
+            let date = NaiveDate::from_yo_opt(time as i32, 1);
+            return self
+                .dated(refuse, Moment::Year(date.ok_or_else(|| self.no_such_date(refuse))?));
+        }
+        if let Some(moment) = self.in_disguise() {
+            return self.dated(refuse, moment);
+        }
+        let (unit, word) = (self.clock.unit, self.word);
+        let counts_years = self.clock.counts_calendar_years();
+        if counts_years && !(100.0..10_000.0).contains(&time) {
+            let message =
+                format!("`{}` is not a year, and the model counts in years", cell.shown());
+            return Err(refuse(message).with_help(TIME_FORMS));
+        }
+        let is_other_unit = word == Some(TimeWord::Quarter)
+            || word.and_then(unit_of).is_some_and(|named| named != unit);
+        if is_other_unit && !counts_years {
+            let message = format!(
+                "the heading of the times names another unit than the model's, the {}",
+                unit.name()
+            );
+            return Err(refuse(message).with_help(format!(
+                "write dates, or give the times in {}s under the heading `time`",
+                unit.name()
+            )));
+        }
+        Ok(When { time, label: time.to_string(), date: None, span: Some(Period::Units(1.0)) })
+    }
+
+    /// `20150304`, `201503`, `03.2015`, or a spreadsheet's count of days.
+    pub fn in_disguise(&self) -> Option<Moment> {
+        let counts_years = self.clock.counts_calendar_years();
+        if !counts_years && self.clock.origin.is_none() {
+            return None;
+        }
+        let cell = self.cell;
+        let value = self.number()?;
+        let text = cell.text();
+        let word = self.word;
+        let is_date = counts_years || word == Some(TimeWord::Date);
+        if value.fract() != 0.0 || !text.is_ascii() {
+            let is_month = matches!(cell, Cell::Text(_)) && is_date && value < 13.0;
+            return calendar(&text).filter(|_| is_month);
+        }
+        let text = value.to_string();
+        match (text.len(), word) {
+            (8, _) => calendar(&format!("{}-{}-{}", &text[..4], &text[4..6], &text[6..])),
+            (6, Some(TimeWord::Month)) => calendar(&format!("{} M{}", &text[..4], &text[4..])),
+            (6, Some(TimeWord::Week)) => calendar(&format!("{} W{}", &text[..4], &text[4..])),
+            (5, Some(TimeWord::Quarter)) => calendar(&format!("{} Q{}", &text[..4], &text[4..])),
+            (5, Some(TimeWord::Date)) if value > 0.0 => {
+                let date = NaiveDate::from_ymd_opt(1899, 12, 30)? + Days::new(value as u64);
+                Some(Moment::Day(date, 0.0))
+            }
+            _ => None,
+        }
+    }
+
+    fn dated(&self, refuse: Refuse, moment: Moment) -> Result<When> {
+        let (months, days) = (|n| Some(Period::Months(n)), |n| Some(Period::Days(n)));
+        let part = |date: NaiveDate, letter: char, months: u32| {
+            format!("{} {letter}{}", date.year(), date.month0() / months + 1)
+        };
+        let (date, span, label) = match moment {
+            Moment::Year(date) => (date, months(12.0), date.year().to_string()),
+            Moment::Half(date) => (date, months(6.0), part(date, 'H', 6)),
+            Moment::Quarter(date) => (date, months(3.0), part(date, 'Q', 3)),
+            Moment::Month(date) => (date, months(1.0), date.format("%Y-%m").to_string()),
+            Moment::Week(date) => (date, days(7.0), format!("week ending {}", date + Days::new(6))),
+            Moment::Day(date, _) => (date, None, date.to_string()),
+            _ => return Err(self.no_such_date(refuse)),
+        };
+        let time = self.clock.time_of(date).ok_or_else(|| {
+            let message = format!("`{label}` is a calendar time, but the model has no start date");
+            refuse(message).with_help(format!(
+                "start the model on a date, as in `time {} from {date}`",
+                self.clock.unit.name()
+            ))
+        })?;
+        let mut when = When { time, label, date: Some(date), span };
+        if let Moment::Day(_, fraction) = moment
+            && fraction > 0.0
+        {
+            when.time += fraction * when.length(self.clock, Period::Days(1.0));
+            let minutes = (fraction * 1440.0).round() as u32;
+            when.label += &format!(" {:02}:{:02}", minutes / 60, minutes % 60);
+        }
+        Ok(when)
+    }
+}
