@@ -59,5 +59,7 @@ pub use calibrant_core::{
 };
 pub use calibrant_infer::{Density, Rejection, Target, Watcher};
 pub use calibrant_study::{Input, Posterior, Study, StudyOptions, TableInput};
+pub use calibrant_tables::polars;
+pub use calibrant_tables::polars::frame::DataFrame;
 pub use commands::*;
 pub use run::{Destination, Run};

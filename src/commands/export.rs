@@ -64,7 +64,7 @@ impl Command for ExportOptions {
 impl ExportOptions {
     /// Makes the tables, and gives their paths. They are written only if there is an `out`.
     pub fn run(&self, run: &Run, watcher: &dyn Watcher) -> Result<Output<Vec<PathBuf>>> {
-        let bundle = run.export(&ExportRequest {
+        let mut bundle = run.export(&ExportRequest {
             contents: &self.what,
             format: self.format,
             thin: count_within("thin", self.thin.unwrap_or(1), 1..=u32::MAX as usize)?,
@@ -94,7 +94,10 @@ impl ExportOptions {
         let mut output = Output::new(&json!({"files": listing}), Document::new().table(table))
             .with_warnings(bundle.warnings);
         for (name, _, content) in bundle.files {
-            output.add(name, Content::Bytes(content));
+            match bundle.frames.remove(&name) {
+                Some(frame) => output.add(name, Content::Exported(frame, content)),
+                None => output.add(name, Content::Bytes(content)),
+            }
         }
         if !run.outcome().passed {
             output.warn(say!("the run's chains fail their diagnostics; `⟨diagnose()⟩` says why"));

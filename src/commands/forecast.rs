@@ -176,10 +176,10 @@ impl ForecastOptions {
         if let Some(against) = &forecast.against {
             output.warnings.extend(against.warnings.iter().cloned());
         }
-        output.add(tables::BANDS, Content::Bytes(forecast.bands_csv().into()));
+        output.add(tables::BANDS, Content::Frame(forecast.bands_table()));
         output.add(
             "contrasts.csv",
-            Content::Bytes(tables::contrasts(&forecast.scenarios, calendar).into()),
+            Content::Frame(tables::contrasts(&forecast.scenarios, calendar)),
         );
         for (name, figure) in report::forecast_figures(run, forecast) {
             output.add(name, Content::Svg(figure));

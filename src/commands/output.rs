@@ -7,11 +7,12 @@ use calibrant_core::wording::json_with_flags;
 use calibrant_present::chart::Figure;
 use calibrant_present::text::paragraph;
 use calibrant_present::{Document, Table};
+use calibrant_tables::Frame;
 use serde::Serialize;
 use serde_json::{Value, json};
 
 use crate::run::{MANIFEST, replace};
-use crate::{Error, ErrorKind, Result, Run, Study};
+use crate::{DataFrame, Error, ErrorKind, Result, Run, Study};
 
 /// How a command ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
@@ -82,6 +83,9 @@ pub(super) enum Content {
     Json,
     Bytes(Vec<u8>),
     Csv(Table),
+    Frame(Frame),
+    /// A table, and its file in the format that was asked for.
+    Exported(Frame, Vec<u8>),
     Latex(Table),
     Svg(Figure),
 }
@@ -158,13 +162,23 @@ impl<T> Output<T> {
     pub fn file(&self, name: &str) -> Option<Cow<'_, [u8]>> {
         let (_, content) = self.files.iter().find(|(other, _)| other == name)?;
         let text = match content {
-            Content::Bytes(bytes) => return Some(bytes.into()),
+            Content::Bytes(bytes) | Content::Exported(_, bytes) => return Some(bytes.into()),
             Content::Json => format!("{:#}\n", json_with_flags(&self.json)),
             Content::Csv(table) => table.csv(),
+            Content::Frame(frame) => frame.csv(),
             Content::Latex(table) => table.latex(),
             Content::Svg(figure) => figure.svg(),
         };
         Some(text.into_bytes().into())
+    }
+
+    /// One of its tables, such as `bands.csv`, as a polars data frame.
+    pub fn frame(&self, name: &str) -> Result<DataFrame> {
+        match self.files.iter().find(|(other, _)| other == name) {
+            Some((_, Content::Frame(frame) | Content::Exported(frame, _))) => frame.data_frame(),
+            _ => Err(Error::bad_input(format!("the result has no table `{name}`"))
+                .with_help(format!("its files are {}", Vec::from_iter(self.files()).join(", ")))),
+        }
     }
 
     /// Writes them all into `folder`, in place of any with their names, but never in place of a run's

@@ -59,7 +59,7 @@ fn summary(run: &Run, report: Option<&Report>) -> Result<Output> {
     if let Some(report) = report {
         add_calibration(&mut output, run, report)?;
     }
-    output.add("summary.csv", Content::Bytes(tables::summary(run).into()));
+    output.add("summary.csv", Content::Frame(tables::summary(run)));
     output.notes = run.notes();
     output.warnings.extend(run.warnings().into_iter().chain(run.stale_forecast()));
     output.status = Status::trusted_if(run.diagnosis().verdict.passed);

@@ -74,13 +74,13 @@ impl Run {
         };
         let record =
             Record { draws_sha256: self.draws_sha256(), forecast: Cow::Borrowed(&forecast) };
-        let bands = || replace(&path.join(tables::BANDS), forecast.bands_csv());
+        let bands = || replace(&path.join(tables::BANDS), forecast.bands_table().csv());
         let json = || replace(&path.join(RECORD), json_with_flags(&record).to_string());
         let (bands, json) = rayon::join(bands, json);
         bands.and(json)?;
         replace(
             &path.join("contrasts.csv"),
-            tables::contrasts(&forecast.scenarios, self.study.calendar()),
+            tables::contrasts(&forecast.scenarios, self.study.calendar()).csv(),
         )?;
         Ok(SavedForecast { forecast, path, _lock: Some(lock) })
     }

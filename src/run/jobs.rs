@@ -263,7 +263,7 @@ impl Unfinished<'_> {
 /// Writes what follows from the draws. Bands that cannot be had do not cost the run.
 fn write_results(run: &Run, path: &Path) -> Result<()> {
     let manifest = &run.manifest;
-    replace(&path.join("summary.csv"), tables::summary(run))?;
+    replace(&path.join("summary.csv"), tables::summary(run).csv())?;
     let bands = path.join(tables::BANDS);
     let shows_prior = manifest.job.plan.prior_only && !run.study.observations().is_empty();
     if manifest.is_calibration() || shows_prior || bands.exists() {

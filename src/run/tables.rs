@@ -1,42 +1,79 @@
-//! The CSV files of results: summary, bands and contrasts.
+//! A run's results as tables: draws, summary and contrasts.
 
 use calibrant_core::Calendar;
-use calibrant_core::csv::Csv;
 use calibrant_study::predict::Scenario;
+use calibrant_tables::Frame;
 
 use super::Run;
+use crate::{DataFrame, Result};
 
 pub(crate) const BANDS: &str = "bands.csv";
 
-/// The unknowns, and then the parameters that follow from them.
-pub(crate) fn summary(run: &Run) -> String {
-    let headings = "name,label,mean,sd,q2.5,q25,median,q75,q97.5,rhat,ess_bulk,ess_tail,mcse_mean";
-    let mut csv = Csv::new(headings.split(','));
-    let derived = run.derived();
-    let labels = run.study.prior().unknowns.iter().map(|it| &it.label).chain(&derived.labels);
-    for (label, it) in labels.zip(run.diagnosis().parameters.iter().chain(&derived.summaries)) {
-        csv.text(&it.name).text(label.as_deref().unwrap_or_default());
-        csv.numbers([it.mean, it.sd, it.q025, it.q25, it.median, it.q75, it.q975]);
-        csv.numbers([it.rhat, it.ess_bulk, it.ess_tail, it.mcse_mean]).end_row();
+impl Run {
+    /// A row for each draw, with its `.chain` and `.iteration` from 1. A column for each unknown
+    /// follows, and then for each parameter that follows from them.
+    pub fn draws_frame(&self) -> Result<DataFrame> {
+        let (chains, length, _) = self.draws.values.dim();
+        let mut frame = Frame::new(chains * length)
+            .whole(".chain", |row| row / length + 1)
+            .whole(".iteration", |row| row % length + 1);
+        let derived = self.derived();
+        for (names, values) in
+            [(&self.draws.names, &self.draws.values), (&derived.names, &derived.values)]
+        {
+            for (column, name) in names.iter().enumerate() {
+                frame = frame.real(name, |row| values[[row / length, row % length, column]]);
+            }
+        }
+        frame.data_frame()
     }
-    csv.finish()
+
+    /// The columns of its `summary.csv`.
+    pub fn summary_frame(&self) -> Result<DataFrame> {
+        summary(self).data_frame()
+    }
 }
 
-pub(crate) fn contrasts(scenarios: &[Scenario], calendar: Calendar) -> String {
-    let headings =
-        "scenario,series,from,to,q2.5,q25,median,q75,q97.5,probability_of_fall,baseline_median";
-    let dates = if calendar.has_dates() { &["from_date", "to_date"][..] } else { &[] };
-    let mut csv = Csv::new(headings.split(',').chain(dates.iter().copied()));
-    for scenario in scenarios {
-        for it in &scenario.contrasts {
-            csv.text(&scenario.bands.scenario).text(&it.series).numbers([it.from, it.to]);
-            csv.numbers([0.025, 0.25, 0.5, 0.75, 0.975].map(|level| it.cumulative.at(level)));
-            csv.numbers([it.probability_of_fall, it.baseline.median()]);
-            for time in [it.from, it.to].into_iter().take(dates.len()) {
-                csv.plain(calendar.date(time).unwrap_or_default());
-            }
-            csv.end_row();
-        }
-    }
-    csv.finish()
+/// The unknowns, and then the parameters that follow from them.
+pub(crate) fn summary(run: &Run) -> Frame {
+    let derived = run.derived();
+    let unknowns = run.study.prior().unknowns.iter();
+    let labels: Vec<_> = unknowns.map(|unknown| &unknown.label).chain(&derived.labels).collect();
+    let rows: Vec<_> = run.diagnosis().parameters.iter().chain(&derived.summaries).collect();
+    Frame::new(rows.len())
+        .text("name", |row| &rows[row].name)
+        .text("label", |row| labels[row].as_deref().unwrap_or_default())
+        .real("mean", |row| rows[row].mean)
+        .real("sd", |row| rows[row].sd)
+        .real("q2.5", |row| rows[row].q025)
+        .real("q25", |row| rows[row].q25)
+        .real("median", |row| rows[row].median)
+        .real("q75", |row| rows[row].q75)
+        .real("q97.5", |row| rows[row].q975)
+        .real("rhat", |row| rows[row].rhat)
+        .real("ess_bulk", |row| rows[row].ess_bulk)
+        .real("ess_tail", |row| rows[row].ess_tail)
+        .real("mcse_mean", |row| rows[row].mcse_mean)
+}
+
+pub(crate) fn contrasts(scenarios: &[Scenario], calendar: Calendar) -> Frame {
+    let (names, rows): (Vec<&str>, Vec<_>) = (scenarios.iter())
+        .flat_map(|scenario| scenario.contrasts.iter().map(|row| (&*scenario.bands.scenario, row)))
+        .unzip();
+    let frame = Frame::new(rows.len())
+        .text("scenario", |row| names[row])
+        .text("series", |row| &rows[row].series)
+        .real("from", |row| rows[row].from)
+        .real("to", |row| rows[row].to)
+        .real("q2.5", |row| rows[row].cumulative.at(0.025))
+        .real("q25", |row| rows[row].cumulative.at(0.25))
+        .real("median", |row| rows[row].cumulative.median())
+        .real("q75", |row| rows[row].cumulative.at(0.75))
+        .real("q97.5", |row| rows[row].cumulative.at(0.975))
+        .real("probability_of_fall", |row| rows[row].probability_of_fall)
+        .real("baseline_median", |row| rows[row].baseline.median());
+    let Calendar(Some(clock)) = calendar else { return frame };
+    frame
+        .date("from_date", |row| clock.date_at(rows[row].from))
+        .date("to_date", |row| clock.date_at(rows[row].to))
 }

@@ -13,6 +13,7 @@ mod export;
 mod fit;
 mod fit_hazards;
 mod forecast;
+mod frames;
 mod groups;
 mod help;
 mod identify;

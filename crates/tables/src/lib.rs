@@ -1,4 +1,4 @@
-//! Tables to series.
+//! Tables to series, and results to tables (`frame`).
 //!
 //! A file becomes a grid of cells (`delimited`, `workbook`, `parquet`), less its publisher's own
 //! marks (`dialects`). Its header is found (`header`), its rows are chosen (`select`) and its time
@@ -18,6 +18,7 @@ mod dialects;
 mod entries;
 mod flags;
 pub mod format1;
+mod frame;
 mod grid;
 mod header;
 mod heading;
@@ -58,13 +59,14 @@ mod written;
 
 pub use calibrant_core::Reading;
 pub use table::{Interval, LeftOut, Row, Series, Table};
+pub use frame::{Format, Frame, parquet_bytes};
 pub use grid::MOST_BYTES;
 pub use merge::merge;
 pub use options::{DateOrder, Dates, DecimalMark, Period, ReadOptions};
 pub use points::read_points;
+pub use polars;
 pub use read::{Parsed, read, regions};
 pub use reader::Reader;
-pub use table::{Interval, LeftOut, Reading, Row, Series, Table};
 pub use values::read_values;
 pub use wanted::{Name, Purpose};
 pub use weeks::Weeks;

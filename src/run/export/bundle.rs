@@ -1,12 +1,17 @@
 //! The files of an export, held until all are ready so that a refusal writes nothing.
 
-use super::frame::{Format, Frame};
+use std::collections::HashMap;
+
+use calibrant_tables::{Format, Frame};
+
 use crate::Result;
 
 pub(crate) struct Bundle {
     pub(super) format: Format,
     /// Each one's name, rows and content.
     pub files: Vec<(String, usize, Vec<u8>)>,
+    /// The tables among them, by name.
+    pub frames: HashMap<String, Frame>,
     pub warnings: Vec<String>,
 }
 
@@ -26,7 +31,8 @@ impl Bundle {
 
     pub(super) fn add_as(&mut self, stem: &str, frame: Frame, format: Format) -> Result<()> {
         let name = format!("{stem}.{}", format.extension());
-        self.files.push((name, frame.rows, frame.encode(format)?));
+        self.files.push((name.clone(), frame.rows, frame.encode(format)?));
+        self.frames.insert(name, frame);
         Ok(())
     }
 }

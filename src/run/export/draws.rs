@@ -9,9 +9,9 @@ use calibrant_study::predict::{Request, Side};
 use ndarray::{ArrayView3, Axis, concatenate, s};
 
 use super::bundle::Bundle;
-use super::frame::{Format, Frame};
 use crate::run::Run;
 use crate::{Error, Result};
+use calibrant_tables::{Format, Frame};
 
 /// A table this long takes about 2 GB to write.
 const MOST_ROWS: usize = 10_000_000;
@@ -49,7 +49,7 @@ impl<'a> Thinned<'a> {
     }
 
     /// The columns `chain` and `draw`, numbered from 1 as in the chain files.
-    fn frame<'text>(&self, items: usize) -> Frame<'text> {
+    fn frame(&self, items: usize) -> Frame {
         let (chains, length, _) = self.values.dim();
         Frame::new(chains * length * items)
             .whole("chain", |row| self.place(row, items)[0] + 1)

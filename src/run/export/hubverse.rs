@@ -8,8 +8,8 @@ use calibrant_study::study::Study;
 use chrono::NaiveDate;
 
 use super::Bundle;
-use super::frame::Frame;
 use crate::{Error, Result};
+use calibrant_tables::Frame;
 
 /// One series in one period of one scenario.
 struct Task<'a> {

@@ -2,13 +2,13 @@
 
 mod bundle;
 mod draws;
-mod frame;
+
 mod hubverse;
 mod petab;
 
 use bundle::Bundle;
+pub use calibrant_tables::Format;
 use draws::Thinned;
-pub use frame::Format;
 pub(crate) use petab::{PETAB_FILE, parameter_table};
 
 use super::Run;
@@ -64,7 +64,7 @@ impl Run {
             [] => by_default,
             contents => contents.contains(&content),
         };
-        let mut bundle = Bundle { format: request.format, files: Vec::new(), warnings: Vec::new() };
+        let mut bundle = Bundle { format: request.format, files: Vec::new(), frames: Default::default(), warnings: Vec::new() };
         let draws = Thinned::new(self, request.thin);
         if wants(Content::Draws, true) {
             draws.unknowns(&mut bundle)?;

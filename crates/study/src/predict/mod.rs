@@ -4,7 +4,7 @@
 //! draw, and `survey` reduces the solutions to quantiles.
 
 mod against;
-mod bands_csv;
+mod bands_table;
 mod draw_by_draw;
 pub mod forecast;
 mod future;

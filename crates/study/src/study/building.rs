@@ -11,23 +11,12 @@ use calibrant_tables as data;
 use calibrant_tables::Name;
 
 use super::bundled::Part;
+use super::files::Found;
 use super::observations::{Observation, fitted_end};
 use super::{File, StudyFiles};
 
 /// The most knots in one drift, which is also the most unknowns.
 const MOST_KNOTS: f64 = 2_000.0;
-
-/// What a model takes from outside its text. A run keeps it.
-#[derive(Clone, Debug, Default, PartialEq)]
-pub struct Found {
-    /// The indices whose levels come from the tables.
-    pub indices: Vec<Index>,
-    /// The tables of values that the model names, each under the name that it uses, and any table of
-    /// parameters that it was translated from.
-    pub values: Vec<File>,
-    /// Each drift's name without subscripts, and the times of its knots.
-    pub knots: Vec<(String, Vec<String>)>,
-}
 
 impl StudyFiles {
     fn sources(&self) -> Result<Vec<Source>> {

@@ -3,13 +3,13 @@
 use std::path::Path;
 use std::sync::Arc;
 
+use calibrant_core::index::Index;
 use calibrant_core::time::Clock;
 use calibrant_core::{Error, Result};
 use calibrant_model::petab;
 use calibrant_tables::{Name, ReadOptions, Reader, Table};
 use serde::{Deserialize, Serialize};
 
-use super::building::Found;
 use super::bundled::{self, Part};
 use super::choices::{CHOICES, Choices};
 use super::file::{File, TABLE_EXTENSIONS};
@@ -66,6 +66,18 @@ pub struct StudyFiles {
     pub found: Found,
 }
 
+/// What a model takes from outside its text. A run keeps it.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Found {
+    /// The indices whose levels come from the tables.
+    pub indices: Vec<Index>,
+    /// The tables of values that the model names, each under the name that it uses, and any table of
+    /// parameters that it was translated from.
+    pub values: Vec<File>,
+    /// Each drift's name without subscripts, and the times of its knots.
+    pub knots: Vec<(String, Vec<String>)>,
+}
+
 impl Settings {
     /// Cuts the tables at a number, or at a time as they would write it.
     pub(crate) fn set_until(&mut self, text: &str) {
@@ -102,6 +114,12 @@ impl StudyFiles {
 
     pub(crate) fn options_mut(&mut self) -> impl Iterator<Item = &mut ReadOptions> {
         [&mut self.settings.table].into_iter().chain(&mut self.settings.more_tables)
+    }
+
+    /// The parameter table of the PEtab problem that the study was translated from, if it was.
+    #[doc(hidden)]
+    pub fn petab_parameters(&self) -> Option<&File> {
+        self.found.values.iter().find(|file| file.name == petab::PARAMETERS)
     }
 
     /// A reader for one of its tables.

@@ -1,4 +1,4 @@
-//! Starts a study's folder.
+//! Writes a study as a folder.
 
 use std::fs;
 use std::io::Write;
@@ -6,12 +6,47 @@ use std::path::{Path, PathBuf};
 
 use calibrant_core::{Error, Result};
 
+use calibrant_tables::ReadOptions;
+use toml::Value;
+
 use super::bundled::Part;
 use super::choices::CHOICES;
 use super::files::in_folder;
 use super::{File, StudyFiles};
 
 impl StudyFiles {
+    /// What each table is called in a study's folder.
+    #[doc(hidden)]
+    pub fn table_names(&self) -> impl Iterator<Item = String> {
+        (1..).zip(self.tables()).map(|(number, (file, _)): (usize, _)| match number {
+            1 => format!("data.{}", file.table_extension()),
+            _ => format!("data-{number}.{}", file.table_extension()),
+        })
+    }
+
+    /// The text of `tables.toml` for such a folder, if it needs one.
+    #[doc(hidden)]
+    pub fn choices(&self, until: Option<String>) -> Option<String> {
+        let mut lines =
+            Vec::from_iter(until.map(|until| format!("until = {}\n", Value::from(until))));
+        let is_plain = lines.is_empty()
+            && self.more_data.is_empty()
+            && self.settings.table == ReadOptions::default();
+        for (name, (_, options)) in self.table_names().zip(self.tables()) {
+            lines.push(format!("[[table]]\nfile = {}", Value::from(name)));
+            for (option, mut texts) in options.given() {
+                let value = match &texts[..] {
+                    [only] if only == "true" => Value::from(true),
+                    [_] => Value::from(texts.remove(0)),
+                    _ => Value::from(texts),
+                };
+                lines.push(format!("{option} = {value}"));
+            }
+            lines.push(String::new());
+        }
+        (!is_plain && !lines.is_empty()).then(|| lines.join("\n"))
+    }
+
     /// A small example study, but for any priors or table that are given.
     #[doc(hidden)]
     pub fn starter([_, priors, data]: [Option<File>; 3], more_data: Vec<File>) -> Self {

@@ -6,7 +6,7 @@ use calibrant_core::Result;
 use calibrant_model::petab;
 use calibrant_model::petab::PARAMETERS;
 
-use super::{File, StudyFiles};
+use super::File;
 
 /// Fills the parts not yet found from a PEtab problem, keeps its parameters, and gives its name.
 pub(super) fn fill_from(
@@ -38,12 +38,4 @@ pub(super) fn parameters_in(folder: &Path) -> Result<Option<File>> {
 pub(super) fn in_language(model: File) -> Result<File> {
     let Some(sbml) = model.source().ok().filter(petab::is_sbml) else { return Ok(model) };
     Ok(File::new(&format!("{} as model.cal", model.name), petab::translate_model(&sbml)?))
-}
-
-impl StudyFiles {
-    /// The parameter table of the PEtab problem that the study was translated from, if it was.
-    #[doc(hidden)]
-    pub fn petab_parameters(&self) -> Option<&File> {
-        self.found.values.iter().find(|file| file.name == PARAMETERS)
-    }
 }

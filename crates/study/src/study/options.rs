@@ -6,7 +6,8 @@ use std::path::{Path, PathBuf};
 use calibrant_core::csv::Csv;
 use calibrant_core::time::Clock;
 use calibrant_core::{Error, Result};
-use calibrant_tables::ReadOptions;
+use calibrant_tables::polars::frame::DataFrame;
+use calibrant_tables::{ReadOptions, parquet_bytes};
 use serde::{Deserialize, Deserializer};
 
 use super::bundled::Part;
@@ -26,6 +27,14 @@ pub enum Input {
         /// The content.
         text: String,
     },
+    /// The content of a file that is no text, such as a workbook.
+    #[serde(skip)]
+    Bytes {
+        /// The name that messages show.
+        name: String,
+        /// The content.
+        bytes: Vec<u8>,
+    },
 }
 
 impl Input {
@@ -39,11 +48,18 @@ impl Input {
         Self::text("data.csv", &Csv::of_columns(columns))
     }
 
+    /// A polars data frame, in any layout that a table may have. Messages call it `NAME.parquet`,
+    /// and a run keeps it as that file, with its types.
+    pub fn frame(name: &str, frame: &DataFrame) -> Result<Self> {
+        Ok(Self::Bytes { name: format!("{name}.parquet"), bytes: parquet_bytes(frame.clone())? })
+    }
+
     #[doc(hidden)]
     pub fn read(&self, part: Part) -> Result<File> {
         match self {
             Self::Path(path) => File::find(part, path),
             Self::Text { name, text } => Ok(File::new(name, text.as_str())),
+            Self::Bytes { name, bytes } => Ok(File::new(name, bytes.as_slice())),
         }
     }
 }
