@@ -177,10 +177,8 @@ impl ForecastOptions {
             output.warnings.extend(against.warnings.iter().cloned());
         }
         output.add(tables::BANDS, Content::Frame(forecast.bands_table()));
-        output.add(
-            "contrasts.csv",
-            Content::Frame(tables::contrasts(&forecast.scenarios, calendar)),
-        );
+        output
+            .add("contrasts.csv", Content::Frame(tables::contrasts(&forecast.scenarios, calendar)));
         for (name, figure) in report::forecast_figures(run, forecast) {
             output.add(name, Content::Svg(figure));
         }

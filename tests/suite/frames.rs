@@ -1,7 +1,10 @@
 //! polars data frames, into the library and out of it.
 
 use calibrant::polars::prelude::{AnyValue, Column, DataType};
-use calibrant::{DataFrame, Destination, ExportOptions, ForecastOptions, Input, Run, SampleOptions, Study, StudyOptions};
+use calibrant::{
+    DataFrame, Destination, ExportOptions, ForecastOptions, Input, Run, SampleOptions, Study,
+    StudyOptions,
+};
 
 use crate::support::{Scratch, assert_near, columns};
 

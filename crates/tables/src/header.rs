@@ -58,7 +58,7 @@ impl Header {
             .or_else(|| columns().find(|&column| fold(&self.name(column)) == fold(name)))
             .ok_or_else(|| {
                 let listed: Vec<String> =
-                    columns().take(20).map(|it| shorten(&self.name(it))).collect();
+                    columns().take(20).map(|column| shorten(&self.name(column))).collect();
                 Error::bad_input(format!("{} has no column `{name}`", grid.file))
                     .with_help(format!("its columns are {}", listed.join(", ")))
                     .with_near_miss(name, self.headings.iter().map(String::as_str))

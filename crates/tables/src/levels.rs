@@ -21,7 +21,7 @@ pub(crate) fn columns_of(header: &Header, index: &Index) -> Vec<usize> {
         .iter()
         .chain([&index.name])
         .map(named)
-        .find(|it| !it.is_empty())
+        .find(|columns| !columns.is_empty())
         .unwrap_or_default()
 }
 
@@ -45,7 +45,7 @@ impl Positions {
     pub fn of(index: &Index) -> Self {
         let mut by_key = HashMap::new();
         for (position, level) in index.levels.iter().enumerate() {
-            by_key.entry(key(level)).and_modify(|it| *it = None).or_insert(Some(position));
+            by_key.entry(key(level)).and_modify(|known| *known = None).or_insert(Some(position));
         }
         Self { exact: index.levels.iter().cloned().zip(0..).collect(), by_key }
     }

@@ -58,7 +58,6 @@ mod workbook;
 mod written;
 
 pub use calibrant_core::Reading;
-pub use table::{Interval, LeftOut, Row, Series, Table};
 pub use frame::{Format, Frame, parquet_bytes};
 pub use grid::MOST_BYTES;
 pub use merge::merge;
@@ -67,6 +66,7 @@ pub use points::read_points;
 pub use polars;
 pub use read::{Parsed, read, regions};
 pub use reader::Reader;
+pub use table::{Interval, LeftOut, Row, Series, Table};
 pub use values::read_values;
 pub use wanted::{Name, Purpose};
 pub use weeks::Weeks;

@@ -57,7 +57,7 @@ pub(crate) fn count(
             let date = first.date.and(clock.date_at(clock.start));
             When {
                 time: clock.start,
-                label: date.map_or(clock.start.to_string(), |it| it.to_string()),
+                label: date.map_or(clock.start.to_string(), |date| date.to_string()),
                 date,
                 span: None,
             }
@@ -80,12 +80,12 @@ pub(crate) fn count(
     while when.time <= last.time + slack {
         let next = step(&when, true);
         let inside: Vec<&Sourced> =
-            std::iter::from_fn(|| waiting.next_if(|it| it.row.stated < next.time - slack))
+            std::iter::from_fn(|| waiting.next_if(|case| case.row.stated < next.time - slack))
                 .collect();
-        if let Some(it) = inside.iter().find(|it| it.row.reading.sign().is_some()) {
+        if let Some(case) = inside.iter().find(|case| case.row.reading.sign().is_some()) {
             return Err(Error::bad_input(format!(
                 "{}: a censored value can't be counted",
-                it.row.place
+                case.row.place
             )));
         }
         if next.time > first.time + slack {
@@ -94,9 +94,9 @@ pub(crate) fn count(
                 period: when.length(clock, period),
                 when: when.label.clone(),
                 reading: Reading::Exact(
-                    inside.iter().fold(0.0, |sum, it| sum + it.row.reading.number()),
+                    inside.iter().fold(0.0, |sum, case| sum + case.row.reading.number()),
                 ),
-                place: inside.first().map_or(file.to_owned(), |it| it.row.place.clone()),
+                place: inside.first().map_or(file.to_owned(), |case| case.row.place.clone()),
                 stated: when.time,
                 records: Vec::new(),
                 ..example.row.clone()

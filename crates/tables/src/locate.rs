@@ -74,15 +74,15 @@ pub(crate) fn search(
                 Ok(grid) => found.extend(with_header(grid)),
                 Err(error) => _ = failure.get_or_insert(error),
             }
-            if found.last().is_some_and(|it| it.header.matches) {
+            if found.last().is_some_and(|located| located.header.matches) {
                 break;
             }
         }
     }
-    if found.iter().any(|it| it.header.matches) {
-        found.retain(|it| it.header.matches);
+    if found.iter().any(|located| located.header.matches) {
+        found.retain(|located| located.header.matches);
         if found.len() > 1 {
-            let sheets: Vec<String> = found.iter().map(|it| it.grid.describe()).collect();
+            let sheets: Vec<String> = found.iter().map(|located| located.grid.describe()).collect();
             let sheets = sheets.join(" and ").replace(" of a workbook", "");
             return Err(Error::bad_input(format!("{name} has the model's series in {sheets}"))
                 .with_help(say!("choose one with `⟨sheet=NAME⟩`")));

@@ -50,7 +50,7 @@ pub(crate) fn split<'e>(
     }
     let mut members: BTreeMap<Vec<(usize, usize)>, Vec<&Entry>> = BTreeMap::new();
     'entries: for &entry in entries {
-        let line = entry.value.0;
+        let line = entry.line();
         let mut places = Vec::new();
         for &(number, column, ref positions) in &keys {
             let index = &arrays.indices[number];

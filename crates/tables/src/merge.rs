@@ -30,7 +30,7 @@ pub fn merge(
                 }
             }
             let is_same =
-                |it: &&mut Series| it.known_as.is_some() && it.known_as == series.known_as;
+                |other: &&mut Series| other.known_as.is_some() && other.known_as == series.known_as;
             match all.series.iter_mut().find(is_same) {
                 Some(earlier) => join(earlier, series, &has_replicates)?,
                 None => all.series.push(series),

@@ -80,7 +80,8 @@ impl<'a> Periods<'a> {
         };
         let has_own = columns.last.is_some() || written().all(|entry| entry.period.is_some());
         let is_start = |date: Option<NaiveDate>| date.is_some_and(|date| own.contains(&date));
-        let lasts = || entries.iter().filter_map(|it| times.get(&(it.time.0, columns.last?))?.date);
+        let lasts =
+            || entries.iter().filter_map(|entry| times.get(&(entry.time.0, columns.last?))?.date);
         Self {
             grid,
             header,
@@ -136,8 +137,10 @@ impl<'a> Periods<'a> {
             let example = self.grid.cell((line, column)).shown();
             let example =
                 if example.is_empty() { example } else { format!(", such as `{example}`") };
-            let is_new =
-                !table.assumptions.iter().any(|it| it.starts_with(&format!("`{name}` gives")));
+            let is_new = !table
+                .assumptions
+                .iter()
+                .any(|sentence| sentence.starts_with(&format!("`{name}` gives")));
             if is_new {
                 table.assume(say!(
                     "`{name}` gives each value's period{example}; `⟨ignore={name}⟩` changes that."

@@ -47,9 +47,10 @@ impl<'a> Repeats<'a> {
         reader: &'a Reader,
     ) -> Result<Self> {
         let known = entries.entries.iter().filter(|entry| entries.is_known(entry));
-        let cells = known
-            .flat_map(|it| it.spreads.iter().map(|it| it.1).chain([it.value]).chain(it.period));
-        let read: HashSet<usize> = cells.map(|at| at.1).collect();
+        let cells = known.flat_map(|entry| {
+            entry.spreads.iter().map(|&(_, at)| at).chain([entry.value]).chain(entry.period)
+        });
+        let read: HashSet<usize> = cells.map(|(_, column)| column).collect();
         let is_unread = |column: &usize| match header.layout {
             Layout::Rows { .. } => entries.other_columns.contains(column),
             Layout::Long { names, .. } if names == *column => false,
@@ -70,14 +71,17 @@ impl<'a> Repeats<'a> {
         let says_so = |&column: &usize| {
             ["replicate", "rep", "repeat"].contains(&fold(&header.name(column)).as_str())
         };
-        declared.extend(unread.iter().copied().filter(says_so).filter(|it| !summed.contains(it)));
-        let levels = reader.wanted.arrays().map(|it| all_columns(header, it)).unwrap_or_default();
+        declared.extend(
+            unread.iter().copied().filter(says_so).filter(|column| !summed.contains(column)),
+        );
+        let levels =
+            reader.wanted.arrays().map(|arrays| all_columns(header, arrays)).unwrap_or_default();
         Ok(Self { grid, header, reader, unread, summed, declared, levels })
     }
 
     /// What a value's line has in these columns.
-    pub fn key(&self, it: &Sourced, columns: &[usize]) -> Vec<String> {
-        columns.iter().map(|&column| self.grid.label((it.entry.value.0, column))).collect()
+    pub fn key(&self, value: &Sourced, columns: &[usize]) -> Vec<String> {
+        columns.iter().map(|&column| self.grid.label((value.entry.line(), column))).collect()
     }
 
     /// Checks the series' rows, which are in order, and says whether those of one time are added up.
@@ -90,11 +94,11 @@ impl<'a> Repeats<'a> {
     ) -> Result<bool> {
         let options = self.reader.options;
         let is_named_in =
-            |names: &[String]| names.iter().any(|it| self.reader.wanted.is_name_of(it, known));
+            |names: &[String]| names.iter().any(|name| self.reader.wanted.is_name_of(name, known));
         let is_input = self.reader.wanted.purpose(known) == Purpose::Input;
         let is_summed = is_named_in(&options.sum_over);
         let is_declared = is_named_in(&options.replicates)
-            || self.declared.iter().any(|it| !self.unread.contains(it));
+            || self.declared.iter().any(|column| !self.unread.contains(column));
         let sums = is_summed || !self.summed.is_empty();
         let name = shorten(name);
         if !sums && !is_declared && !is_input {
@@ -105,7 +109,7 @@ impl<'a> Repeats<'a> {
             rows.len() > 1
                 && (sums
                     || !is_input
-                    || rows.iter().any(|it| it.row.reading != rows[0].row.reading))
+                    || rows.iter().any(|value| value.row.reading != rows[0].row.reading))
         };
         let repeats: Vec<&[Sourced]> =
             rows.chunk_by(|a, b| a.row.has_period_of(&b.row)).filter(is_repeated).collect();
@@ -115,12 +119,13 @@ impl<'a> Repeats<'a> {
             let mut alike = None;
             for together in &repeats {
                 let mut firsts = HashMap::new();
-                for it in *together {
-                    let title = if is_summed || is_declared { it.entry.title.as_str() } else { "" };
-                    let first = *firsts.entry((self.key(it, &keys), title)).or_insert(it);
-                    if !std::ptr::eq(first, it) {
-                        self.refuse_if_apart(&name, [first, it], &labels, rows)?;
-                        alike.get_or_insert([first, it]);
+                for value in *together {
+                    let title =
+                        if is_summed || is_declared { value.entry.title.as_str() } else { "" };
+                    let first = *firsts.entry((self.key(value, &keys), title)).or_insert(value);
+                    if !std::ptr::eq(first, value) {
+                        self.refuse_if_apart(&name, [first, value], &labels, rows)?;
+                        alike.get_or_insert([first, value]);
                     }
                 }
             }
@@ -129,9 +134,9 @@ impl<'a> Repeats<'a> {
                     "{}: `{name}` has a second value at {}, after {}, and nothing tells the two apart",
                     second.row.place,
                     second.row.when,
-                    self.grid.line_name(first.entry.value.0)
+                    self.grid.line_name(first.entry.line())
                 );
-                let are_cases = rows.iter().all(|it| it.row.reading == Reading::Exact(1.0));
+                let are_cases = rows.iter().all(|value| value.row.reading == Reading::Exact(1.0));
                 let adding =
                     if are_cases { "count_rows".to_owned() } else { format!("sum_over={name}") };
                 if sums {
@@ -162,9 +167,10 @@ impl<'a> Repeats<'a> {
     /// A series that lacks one of the model's indices may be written again on each level's row.
     fn drop_copies(&self, name: &str, rows: &mut Vec<Sourced>, table: &mut Table) {
         let are_copies = |together: &[Sourced]| {
-            let keys: HashSet<_> = together.iter().map(|it| self.key(it, &self.levels)).collect();
+            let keys: HashSet<_> =
+                together.iter().map(|value| self.key(value, &self.levels)).collect();
             keys.len() == together.len()
-                && together.iter().all(|it| it.row.reading == together[0].row.reading)
+                && together.iter().all(|value| value.row.reading == together[0].row.reading)
         };
         let count = rows.len();
         if !self.levels.is_empty()
@@ -182,7 +188,7 @@ impl<'a> Repeats<'a> {
     /// The unread columns that name groups, the likeliest first. A measurement does not.
     fn label_columns(&self, rows: &[Sourced]) -> Vec<usize> {
         let rank = |column: usize| {
-            let cells = || rows.iter().map(|it| self.grid.cell((it.entry.value.0, column)));
+            let cells = || rows.iter().map(|value| self.grid.cell((value.entry.line(), column)));
             let distinct = cells().map(|cell| cell.text()).collect::<HashSet<_>>().len();
             let has_words = cells().any(is_words);
             let has_fractions =
@@ -201,7 +207,7 @@ impl<'a> Repeats<'a> {
         };
         let mut ranked: Vec<_> = self.unread.iter().copied().filter_map(rank).collect();
         ranked.sort_unstable();
-        ranked.into_iter().map(|rank| rank.4).collect()
+        ranked.into_iter().map(|(.., column)| column).collect()
     }
 
     fn refuse_if_apart(
@@ -224,7 +230,7 @@ impl<'a> Repeats<'a> {
         }
         let differs = |&&column: &&usize| self.key(first, &[column]) != self.key(second, &[column]);
         let Some(&column) = labels.iter().find(differs) else { return Ok(()) };
-        let [one, other] = pair.map(|it| self.grid.cell((it.entry.value.0, column)));
+        let [one, other] = pair.map(|value| self.grid.cell((value.entry.line(), column)));
         let heading = self.header.name(column);
         let mut help = vec![
             say!("`⟨where={heading}={}⟩` reads one of them", one.text()),
@@ -235,7 +241,7 @@ impl<'a> Repeats<'a> {
         if is_named(&heading) {
             help.push(say!("`⟨time={heading}⟩` takes the time from that column"));
         }
-        if rows.iter().all(|it| it.row.reading == Reading::Exact(1.0)) {
+        if rows.iter().all(|value| value.row.reading == Reading::Exact(1.0)) {
             help.insert(0, say!("if each row is one case, count the rows with `⟨count_rows⟩`"));
         }
         let message =
@@ -246,7 +252,7 @@ impl<'a> Repeats<'a> {
     /// Warns if rows that are fitted as one series stand under different titles.
     fn warn_of_sections(&self, name: &str, rows: &[Sourced], table: &mut Table) {
         let is_label = |title: &&String| !title.is_empty() && !title.contains(char::is_numeric);
-        let mut titles = rows.iter().map(|it| &it.entry.title).filter(is_label);
+        let mut titles = rows.iter().map(|value| &value.entry.title).filter(is_label);
         let Some(one) = titles.next() else { return };
         if let Some(other) = titles.find(|&other| other != one) {
             table.warn(format!(
@@ -260,12 +266,12 @@ impl<'a> Repeats<'a> {
     /// Warns if rows that are fitted as one series are of several named groups.
     fn warn_of_groups(&self, name: &str, rows: &[Sourced], columns: &[usize], table: &mut Table) {
         let distinct = |columns: &[usize]| {
-            rows.iter().map(|it| self.key(it, columns)).collect::<HashSet<_>>().len()
+            rows.iter().map(|value| self.key(value, columns)).collect::<HashSet<_>>().len()
         };
         let most = if self.declared.is_empty() { rows.len() } else { distinct(&self.declared) };
         let is_group = |&&column: &&usize| {
             !self.declared.contains(&column)
-                && rows.iter().all(|it| is_words(self.grid.cell((it.entry.value.0, column))))
+                && rows.iter().all(|value| is_words(self.grid.cell((value.entry.line(), column))))
                 && role(&self.header.name(column)) != Some(Role::Remark)
                 && (2..most).contains(&distinct(&[column]))
         };

@@ -132,7 +132,9 @@ impl Body<'_> {
                 "" => String::new(),
                 value => self.value_in(column, value)?.0,
             };
-            let is_alike = |it: &&mut Condition| (it.column, it.is_negated) == (column, is_negated);
+            let is_alike = |condition: &&mut Condition| {
+                (condition.column, condition.is_negated) == (column, is_negated)
+            };
             match conditions.iter_mut().find(is_alike) {
                 Some(condition) => condition.labels.push(label),
                 None => {
@@ -151,9 +153,9 @@ impl Body<'_> {
 
     fn select(&self, conditions: &[Condition], table: &mut Table) -> Selection {
         let grid = self.grid;
-        let asks_for_totals = conditions
-            .iter()
-            .any(|it| !it.is_negated && it.labels.iter().any(|label| is_total_of_groups(label)));
+        let asks_for_totals = conditions.iter().any(|condition| {
+            !condition.is_negated && condition.labels.iter().any(|label| is_total_of_groups(label))
+        });
         let always_filled = self.always_filled();
         let is_total = |line: usize| {
             let is_blank = |&column: &usize| grid.cell((line, column)).is_empty();
@@ -161,11 +163,13 @@ impl Body<'_> {
         };
         let mut selection = Selection { kept: Vec::new(), others: Vec::new() };
         let mut unlabelled = Vec::new();
-        let reasons = conditions.iter().map(|it| format!("excluded by {}", it.mention));
+        let reasons =
+            conditions.iter().map(|condition| format!("excluded by {}", condition.mention));
         let reasons: Vec<String> = reasons.collect();
         for line in self.lines() {
-            let fails = |(it, _): &(&Condition, _)| {
-                it.labels.contains(&grid.label((line, it.column))) == it.is_negated
+            let fails = |(condition, _): &(&Condition, _)| {
+                condition.labels.contains(&grid.label((line, condition.column)))
+                    == condition.is_negated
             };
             if !asks_for_totals && is_total(line) {
                 table.leave_out(grid, line, TOTALS);
@@ -198,7 +202,7 @@ impl Body<'_> {
             let is_note = || role(&self.header.name(column)) == Some(Role::Remark);
             let text = cell.text();
             text.len() < 20
-                && text.as_bytes().windows(5).any(|it| it.eq_ignore_ascii_case(b"total"))
+                && text.as_bytes().windows(5).any(|letters| letters.eq_ignore_ascii_case(b"total"))
                 && (self.reader.conventions.marks_total)(&text)
                 && (column == 0 || is_note())
                 && self.reader.wanted.find(&text).is_none()

@@ -73,7 +73,7 @@ impl Builder<'_> {
     ) -> Result<HashMap<At, When>> {
         let Self { grid, header, reader, .. } = *self;
         let runs_down = !matches!(header.layout, Layout::Rows { .. });
-        let parts = header.time.parts.iter().map(|part| part.0);
+        let parts = header.time.parts.iter().map(|&(column, _)| column);
         let columns: Vec<usize> = parts.chain([header.time.main]).collect();
         // Regions repeat each other's times, and one of each shows as much as all.
         let mut seen = HashSet::new();
@@ -100,8 +100,12 @@ impl Builder<'_> {
         self.leave_out_unknown_weeks(&undated, table);
         let mut by_series = vec![Vec::new(); self.entries.names.len()];
         dated.into_iter().for_each(|entry| by_series[entry.series].push(entry));
-        let all_dates =
-            dates(times.iter().filter(|it| Some(it.0.1) != header.time.last).map(|it| it.1));
+        let all_dates = dates(
+            times
+                .iter()
+                .filter(|((_, column), _)| Some(*column) != header.time.last)
+                .map(|(_, when)| when),
+        );
         self.check_cumulative()?;
         let mut parts = Vec::new();
         for ((name, known), entries) in self.entries.names.iter().zip(by_series) {
@@ -115,7 +119,9 @@ impl Builder<'_> {
         }
         for (heading, known, member, entries) in parts {
             let name = &member.clone().unwrap_or_else(|| heading.clone());
-            if table.series.iter().any(|it| it.known_as.as_ref() == Some(name)) && known.is_some() {
+            if table.series.iter().any(|series| series.known_as.as_ref() == Some(name))
+                && known.is_some()
+            {
                 let message =
                     format!("`{name}` has both a series of its own and rows of its array");
                 return Err(Error::bad_input(format!("{}: {message}", grid.file)));
@@ -128,7 +134,7 @@ impl Builder<'_> {
                 rows: Vec::new(),
                 assumes_days: periods.assumes_days(),
                 assumes_units: !periods.is_given
-                    && entries.iter().all(|it| times[&it.time].date.is_none()),
+                    && entries.iter().all(|entry| times[&entry.time].date.is_none()),
                 has_period: periods.is_given,
                 was_cumulative: false,
             };
@@ -145,7 +151,7 @@ impl Builder<'_> {
             };
             let purpose = reader.wanted.purpose(known);
             let is_cumulative =
-                reader.options.cumulative.iter().any(|it| reader.wanted.is_name_of(it, known));
+                reader.options.cumulative.iter().any(|name| reader.wanted.is_name_of(name, known));
             if purpose == Purpose::Total && !is_cumulative {
                 periods.judge_windows(name, &entries, table);
             }
@@ -234,7 +240,9 @@ impl Builder<'_> {
                 true => Value::Present(Reading::Exact(1.0), None),
                 false => spread::value(self.grid, entry.value, mark)?,
             };
-            let value = suppression.as_mut().map_or(value, |it| it.applied(entry.value, value));
+            let value = suppression
+                .as_mut()
+                .map_or(value, |suppression| suppression.applied(entry.value, value));
             let Value::Present(reading, range) = value else { continue };
             let span = periods.span(entry)?;
             let (standard_error, interval) =
@@ -248,10 +256,10 @@ impl Builder<'_> {
                 standard_error,
                 interval,
                 place: self.grid.place(entry.value),
-                line: self.grid.lines[entry.value.0].number,
+                line: self.grid.lines[entry.line()].number,
                 stated: times[&entry.time].time,
                 is_partial: is_partial(entry.time.1)
-                    || self.header.time.parts.iter().any(|it| is_partial(it.0)),
+                    || self.header.time.parts.iter().any(|&(column, _)| is_partial(column)),
                 is_late: false,
                 records: entry.records.clone(),
             };

@@ -28,29 +28,29 @@ fn sums(repeats: &Repeats, name: &str, mut rows: Vec<Sourced>, table: &mut Table
     for &column in &repeats.summed {
         totals.extend(Groups { repeats, name, column }.drop_totals(&mut rows, table));
     }
-    let is_part = |it: &&Sourced| !totals.contains(&it.row.line);
+    let is_part = |part: &&Sourced| !totals.contains(&part.row.line);
     let members: BTreeMap<_, _> = rows
         .iter()
         .filter(is_part)
-        .map(|it| (repeats.key(it, &repeats.summed), it.entry.value.0))
+        .map(|part| (repeats.key(part, &repeats.summed), part.entry.line()))
         .collect();
     let mut sums = Vec::new();
     let mut incomplete = Vec::new();
     let mut are_all_alike = members.len() > 1;
     for together in rows.chunk_by(|a, b| a.row.has_period_of(&b.row)) {
         let mut replicates = BTreeMap::<_, Vec<&Sourced>>::new();
-        together.iter().for_each(|it| {
-            replicates.entry(repeats.key(it, &repeats.declared)).or_default().push(it)
+        together.iter().for_each(|part| {
+            replicates.entry(repeats.key(part, &repeats.declared)).or_default().push(part)
         });
         for parts in replicates.values() {
             let present: BTreeSet<_> =
-                parts.iter().map(|it| repeats.key(it, &repeats.summed)).collect();
+                parts.iter().map(|part| repeats.key(part, &repeats.summed)).collect();
             let absent = members
                 .iter()
                 .find(|(key, _)| !present.contains(*key))
                 .filter(|_| parts.iter().all(is_part));
             incomplete.extend(absent.map(|(_, &line)| (&parts[0].row, line)));
-            are_all_alike &= parts.iter().all(|it| it.row.reading == parts[0].row.reading);
+            are_all_alike &= parts.iter().all(|part| part.row.reading == parts[0].row.reading);
             sums.push(sum(parts));
         }
     }
@@ -61,8 +61,11 @@ fn sums(repeats: &Repeats, name: &str, mut rows: Vec<Sourced>, table: &mut Table
     table.assume(format!("`{name}` was summed over {over}."));
     let file = &repeats.grid.file;
     if let Some(&(row, line)) = incomplete.first() {
-        let absent: Vec<String> =
-            repeats.summed.iter().map(|&it| repeats.grid.cell((line, it)).shown()).collect();
+        let absent: Vec<String> = repeats
+            .summed
+            .iter()
+            .map(|&column| repeats.grid.cell((line, column)).shown())
+            .collect();
         let absent = absent.join(", ");
         table.warn(format!(
             "{file}: at {} of its {} times, the sum of `{name}` lacks a group that it has at others, \
@@ -82,7 +85,7 @@ fn sums(repeats: &Repeats, name: &str, mut rows: Vec<Sourced>, table: &mut Table
         ["rate", "percent", "pct", "per", "share", "mean", "average"].contains(&word.as_str())
     };
     let has_percentages =
-        rows.iter().any(|it| repeats.grid.cell(it.entry.value).text().ends_with('%'));
+        rows.iter().any(|part| repeats.grid.cell(part.entry.value).text().ends_with('%'));
     if has_percentages || name.contains('%') || words(name).iter().any(is_rate) {
         table.warn(format!(
             "{file}: `{name}` seems to be a rate, and the sum of rates is not the rate of the whole"
@@ -98,8 +101,9 @@ fn sums(repeats: &Repeats, name: &str, mut rows: Vec<Sourced>, table: &mut Table
 
 /// With a censored part, all that is known is the least that the sum can be.
 fn sum(parts: &[&Sourced]) -> Row {
-    let rows = || parts.iter().map(|it| &it.row);
-    let first = parts.iter().min_by_key(|it| it.entry.value).map_or(&parts[0].row, |it| &it.row);
+    let rows = || parts.iter().map(|part| &part.row);
+    let first =
+        parts.iter().min_by_key(|part| part.entry.value).map_or(&parts[0].row, |part| &part.row);
     if parts.len() == 1 {
         return first.clone();
     }

@@ -90,7 +90,7 @@ impl<'a> Suppression<'a> {
                 && !text.starts_with("not ");
             let is_remark = ["note", "flag", "status", "comment"]
                 .iter()
-                .any(|it| heading.to_lowercase().contains(it));
+                .any(|word| heading.to_lowercase().contains(word));
             let is_flagged = speaks_of_it(&text)
                 || (is_set && speaks_of_it(&heading))
                 || (is_remark && (text == "c" || text == "*" || limit_in(&text).is_some()));

@@ -218,7 +218,7 @@ impl Table {
     }
 
     pub(crate) fn left_out_as(&mut self, file: &str, reason: &str) -> &mut LeftOut {
-        let known = self.left_out.iter().position(|it| it.reason == reason);
+        let known = self.left_out.iter().position(|other| other.reason == reason);
         let index = known.unwrap_or_else(|| {
             self.left_out.push(LeftOut {
                 file: file.to_owned(),

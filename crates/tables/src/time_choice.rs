@@ -102,7 +102,8 @@ impl Candidate {
 impl Rows<'_> {
     fn state(&self, time: &TimeColumns, table: &mut Table) {
         let columns = [time.main].into_iter().chain(time.parts.iter().map(|part| part.0));
-        let names: Vec<String> = columns.chain(time.last).map(|it| self.header.name(it)).collect();
+        let names: Vec<String> =
+            columns.chain(time.last).map(|column| self.header.name(column)).collect();
         let names = names.join("` and `");
         table.assume(say!("The time was taken from `{names}`; `⟨time=COLUMN⟩` changes that."));
     }
@@ -114,14 +115,15 @@ impl Rows<'_> {
         let first: u32 = self.grid.cell((*self.lines.first()?, weeks)).text().parse().ok()?;
         let are_of_year = first >= FIRST_WEEK_OF_SEASON || reader.options.weeks.is_some();
         (are_of_year && self.holds_part(weeks, TimeWord::Week)).then_some(())?;
-        let is_season = |&column: &usize| self.mostly(column, |it| first_of_season(it).is_some());
+        let is_season =
+            |&column: &usize| self.mostly(column, |cell| first_of_season(cell).is_some());
         Some((self.free_columns().find(is_season)?, vec![(weeks, TimeWord::Week)]))
     }
 
     /// Whether each of `dates` is the last day of the numbered week on its row.
     fn end_weeks(&self, dates: &Candidate, weeks: &Candidate) -> bool {
         let ends = |kind: Weeks, line: usize| match [dates, weeks]
-            .map(|it| it.time.moment(self.grid, line))
+            .map(|candidate| candidate.time.moment(self.grid, line))
         {
             [Some(Moment::Day(date, _)), Some(Moment::NumberedWeek(year, week))] => {
                 kind.start(year, week).is_some_and(|start| (date - start).num_days() == 6)
@@ -131,7 +133,7 @@ impl Rows<'_> {
         (dates.form, weeks.form) == (Form::Days, Form::NumberedWeeks)
             && [Weeks::Mmwr, Weeks::Iso]
                 .iter()
-                .any(|&kind| self.lines.iter().all(|&it| ends(kind, it)))
+                .any(|&kind| self.lines.iter().all(|&line| ends(kind, line)))
     }
 
     fn heading(&self, column: usize) -> Heading {
@@ -240,7 +242,9 @@ impl Rows<'_> {
                 found.extend((weeks.form == Form::NumberedWeeks).then_some(weeks));
             }
         }
-        found.retain(|it| it.form != Form::NoTime && !self.heading(it.time.main).is_vintage());
+        found.retain(|candidate| {
+            candidate.form != Form::NoTime && !self.heading(candidate.time.main).is_vintage()
+        });
         found
     }
 
@@ -248,10 +252,13 @@ impl Rows<'_> {
     fn completed(&self, finest: usize) -> Option<(usize, Vec<(usize, TimeWord)>)> {
         use TimeWord::{Day, Month, Quarter, Week};
         let word =
-            [Quarter, Month, Week, Day].into_iter().find(|&it| self.holds_part(finest, it))?;
+            [Quarter, Month, Week, Day].into_iter().find(|&word| self.holds_part(finest, word))?;
         let mut parts = vec![(finest, word)];
         if word == Day {
-            parts.insert(0, (self.free_columns().find(|&it| self.holds_part(it, Month))?, Month));
+            parts.insert(
+                0,
+                (self.free_columns().find(|&column| self.holds_part(column, Month))?, Month),
+            );
         }
         Some((self.year_of(finest)?, parts))
     }
@@ -266,14 +273,14 @@ impl Rows<'_> {
         let mut seen = HashSet::new();
         !self.lines.iter().zip(&candidate.values).all(|(&line, time)| {
             let words: Vec<_> =
-                labels.iter().map(|&it| self.grid.cell((line, it)).text()).collect();
+                labels.iter().map(|&column| self.grid.cell((line, column)).text()).collect();
             seen.insert((time, words))
         })
     }
 
     fn best<'a>(&self, first: &'a Candidate, others: &'a [Candidate]) -> &'a Candidate {
         // Dates need no guess at the kind of week.
-        let rank = |it: &&Candidate| (it.distinct, it.form == Form::Days);
+        let rank = |candidate: &&Candidate| (candidate.distinct, candidate.form == Form::Days);
         let Some(finest) = others.iter().rev().max_by_key(rank) else { return first };
         let is_finer = finest.distinct > first.distinct;
         let heading = self.heading(finest.time.main);
@@ -297,9 +304,10 @@ impl Rows<'_> {
     ) -> TimeColumns {
         let days: Vec<&Candidate> = [best].into_iter().chain(others).collect();
         let with = |says: fn(&Heading) -> bool| {
-            let is_it =
-                |it: &&&Candidate| it.form == Form::Days && says(&self.heading(it.time.main));
-            days.iter().find(is_it).map(|it| it.time.clone())
+            let is_it = |candidate: &&&Candidate| {
+                candidate.form == Form::Days && says(&self.heading(candidate.time.main))
+            };
+            days.iter().find(is_it).map(|candidate| candidate.time.clone())
         };
         match with(Heading::starts).zip(with(Heading::ends)) {
             Some((first, last))

@@ -52,7 +52,8 @@ impl Timeline<'_> {
             self.written(at).when(moment, spelling, &|message| self.grid.error(at, message))
         };
         let mut times = HashMap::with_capacity(moments.len());
-        for (at, moment) in moments.into_iter().filter(|it| it.1 != Moment::UnknownWeek) {
+        for (at, moment) in moments.into_iter().filter(|(_, moment)| *moment != Moment::UnknownWeek)
+        {
             times.insert(at, when(at, moment)?);
         }
         times.extend(
@@ -76,7 +77,7 @@ impl Timeline<'_> {
     fn moment(&self, at: At) -> Option<Moment> {
         let moment = moment(&self.cell(at))?;
         let week = (moment == Moment::Number).then(|| self.written(at).in_disguise()).flatten();
-        week.filter(|it| matches!(it, Moment::NumberedWeek(..))).or(Some(moment))
+        week.filter(|moment| matches!(moment, Moment::NumberedWeek(..))).or(Some(moment))
     }
 
     fn weeks(&self, moments: &[(At, Moment)], others: &[(At, Moment)], table: &mut Table) -> Weeks {
@@ -84,13 +85,15 @@ impl Timeline<'_> {
             Moment::NumberedWeek(year, week) => Some((year, week)),
             _ => None,
         };
-        let Some(&(first, _)) = moments.iter().find(|it| numbered(it).is_some()) else {
+        let Some(&(first, _)) = moments.iter().find(|moment| numbered(moment).is_some()) else {
             return Weeks::Iso;
         };
         let all = moments.iter().chain(others).filter_map(numbered).collect();
         let above = self.grid.lines[..=self.header.line].iter().flat_map(|line| &line.cells);
-        let own = [first.1].into_iter().chain(self.header.time.parts.iter().map(|part| part.0));
-        let own: Vec<String> = own.flat_map(|it| heading_words(&self.header.name(it))).collect();
+        let own =
+            [first.1].into_iter().chain(self.header.time.parts.iter().map(|&(column, _)| column));
+        let own: Vec<String> =
+            own.flat_map(|column| heading_words(&self.header.name(column))).collect();
         // Elsewhere, `ISO` heads the codes of countries.
         let words = above.flat_map(|cell| heading_words(&cell.text())).filter(|word| word != "iso");
         let words: Vec<String> = match own.iter().any(|word| word == "iso") {

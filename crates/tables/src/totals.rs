@@ -23,7 +23,7 @@ struct Comparison {
 
 impl Comparison {
     fn total(&self) -> f64 {
-        self.pairs.values().map(|pair| pair.0).sum()
+        self.pairs.values().map(|(own, _)| *own).sum()
     }
 
     fn share_within(&self, tolerance: f64) -> f64 {
@@ -65,7 +65,7 @@ impl Groups<'_> {
         }
         let groups = self.compare(rows);
         // Of two equal halves, each is about the sum of the rest.
-        let large: Vec<_> = groups.iter().filter(|it| it.1.is_about_the_rest()).collect();
+        let large: Vec<_> = groups.iter().filter(|(_, found)| found.is_about_the_rest()).collect();
         let heading = self.repeats.header.name(self.column);
         let Self { name, repeats: Repeats { grid, .. }, .. } = self;
         match large[..] {
@@ -95,8 +95,8 @@ impl Groups<'_> {
         alone
     }
 
-    fn group(&self, it: &Sourced) -> String {
-        self.repeats.grid.cell((it.entry.value.0, self.column)).text().into_owned()
+    fn group(&self, part: &Sourced) -> String {
+        self.repeats.grid.cell((part.entry.line(), self.column)).text().into_owned()
     }
 
     /// The rows that are added together, by their indices.
@@ -105,11 +105,11 @@ impl Groups<'_> {
         others.retain(|&other| other != self.column);
         let mut occasions = BTreeMap::<_, Vec<usize>>::new();
         let mut first = 0;
-        for (index, it) in rows.iter().enumerate() {
-            if !it.row.has_period_of(&rows[first].row) {
+        for (index, part) in rows.iter().enumerate() {
+            if !part.row.has_period_of(&rows[first].row) {
                 first = index;
             }
-            occasions.entry((first, self.repeats.key(it, &others))).or_default().push(index);
+            occasions.entry((first, self.repeats.key(part, &others))).or_default().push(index);
         }
         occasions.into_values().collect()
     }
@@ -118,12 +118,13 @@ impl Groups<'_> {
     fn compare(&self, rows: &[Sourced]) -> BTreeMap<String, Comparison> {
         let mut groups = BTreeMap::<String, Comparison>::new();
         for (occasion, peers) in self.occasions(rows).iter().enumerate() {
-            let values = || peers.iter().map(|&it| rows[it].row.reading.number());
+            let values = || peers.iter().map(|&index| rows[index].row.reading.number());
             let all: f64 = values().sum();
             let largest = values().fold(f64::MIN, f64::max);
-            for (&it, value) in peers.iter().zip(values()).filter(|_| all != 0.0 && peers.len() > 1)
+            for (&index, value) in
+                peers.iter().zip(values()).filter(|_| all != 0.0 && peers.len() > 1)
             {
-                let group = groups.entry(self.group(&rows[it])).or_default();
+                let group = groups.entry(self.group(&rows[index])).or_default();
                 group.pairs.insert(occasion, (value, all - value));
                 group.is_ever_smaller |= value < largest;
                 group.most_others = group.most_others.max(peers.len() - 1);
@@ -143,12 +144,12 @@ impl Groups<'_> {
             self.name
         ));
         let lone = self.occasions(rows).into_iter().filter(|peers| peers.len() == 1);
-        let lone = lone.map(|peers| &rows[peers[0]]).filter(|it| self.group(it) == group);
-        let alone: Vec<usize> = lone.map(|it| it.row.line).collect();
+        let lone = lone.map(|peers| &rows[peers[0]]).filter(|part| self.group(part) == group);
+        let alone: Vec<usize> = lone.map(|part| part.row.line).collect();
         let is_doubled =
-            |it: &mut Sourced| self.group(it) == group && !alone.contains(&it.row.line);
-        for it in rows.extract_if(.., is_doubled) {
-            table.leave_out(self.repeats.grid, it.entry.value.0, TOTALS);
+            |part: &mut Sourced| self.group(part) == group && !alone.contains(&part.row.line);
+        for part in rows.extract_if(.., is_doubled) {
+            table.leave_out(self.repeats.grid, part.entry.line(), TOTALS);
         }
         alone
     }
@@ -173,13 +174,14 @@ fn nested(groups: &BTreeMap<String, Comparison>) -> Option<[&String; 3]> {
     let occasions = groups.values().map(|found| found.pairs.len()).max()?;
     let is_telling =
         |found: &Comparison| found.pairs.len() == occasions && found.total() > LEAST_EVIDENCE;
-    let values = |found: &Comparison| found.pairs.values().map(|pair| pair.0).collect::<Vec<f64>>();
-    let full = groups.iter().filter(|it| is_telling(it.1));
+    let values =
+        |found: &Comparison| found.pairs.values().map(|(own, _)| *own).collect::<Vec<f64>>();
+    let full = groups.iter().filter(|(_, found)| is_telling(found));
     let full: Vec<(&String, Vec<f64>)> = full.map(|(name, found)| (name, values(found))).collect();
     (occasions > 2 && full.len() <= MOST_PAIRED).then_some(())?;
     let by_values: HashMap<Vec<u64>, &String> = full
         .iter()
-        .map(|(name, values)| (values.iter().map(|it| it.to_bits()).collect(), *name))
+        .map(|(name, values)| (values.iter().map(|value| value.to_bits()).collect(), *name))
         .collect();
     full.iter().enumerate().find_map(|(index, (one, first))| {
         full[index + 1..].iter().find_map(|(other, second)| {

@@ -24,9 +24,11 @@ pub fn read_values(file: &str, bytes: &[u8], array: &str, indices: &[&Index]) ->
         grid.lines.retain(|line| line.filled().next().is_some() && !is_remark(line.cell(0)));
     }
     let levels: Vec<_> = indices.iter().map(|index| Positions::of(index)).collect();
-    let is_level = |cell: &Cell| levels.iter().any(|it| it.find(&cell.text()).is_some());
-    let named =
-        |grid: &&Grid| grid.lines.iter().flat_map(|it| &it.cells).filter(|it| is_level(it)).count();
+    let is_level =
+        |cell: &Cell| levels.iter().any(|positions| positions.find(&cell.text()).is_some());
+    let named = |grid: &&Grid| {
+        grid.lines.iter().flat_map(|line| &line.cells).filter(|cell| is_level(cell)).count()
+    };
     let grid = grids.iter().rev().max_by_key(named).filter(|grid| !grid.lines.is_empty());
     let grid = grid.ok_or_else(|| Error::bad_input(format!("{file} is empty")))?;
     let placed = match indices {
@@ -102,24 +104,27 @@ fn layout(grid: &Grid, array: &str, indices: &[&Index]) -> Result<Vec<Placed>> {
     let width = (0..grid.lines.len()).map(length).max().unwrap_or(0);
     let heading = |column: usize| grid.cell((0, column)).text();
     let headed = |names: &[String]| {
-        (0..width).find(|&it| names.iter().any(|name| fold(name) == fold(&heading(it))))
+        (0..width).find(|&column| names.iter().any(|name| fold(name) == fold(&heading(column))))
     };
     let own =
         |index: &&Index| headed(&[&index.labels[..], std::slice::from_ref(&index.name)].concat());
     let keys = |count: usize| {
         let named: Option<Vec<usize>> = indices[..count].iter().map(own).collect();
-        let is_distinct = |it: &Vec<usize>| (1..it.len()).all(|at| !it[..at].contains(&it[at]));
+        let is_distinct =
+            |keys: &Vec<usize>| (1..keys.len()).all(|at| !keys[..at].contains(&keys[at]));
         named.filter(is_distinct).unwrap_or_else(|| (0..count).collect())
     };
-    let levels_of =
-        |line: usize, keys: &[usize]| keys.iter().map(|&it| (line, it)).collect::<Vec<At>>();
+    let levels_of = |line: usize, keys: &[usize]| {
+        keys.iter().map(|&column| (line, column)).collect::<Vec<At>>()
+    };
 
     let last = Positions::of(indices[count - 1]);
     // R writes no heading over the labels of the rows.
     let shift =
         usize::from(count == 2 && length(0) + 1 == width && last.find(&heading(0)).is_some());
     let across = count - 1..width;
-    let named = across.clone().filter(|&it| last.find(&heading(it - shift)).is_some()).count();
+    let named =
+        across.clone().filter(|&column| last.find(&heading(column - shift)).is_some()).count();
     let starts_with_level = Positions::of(indices[0]).find(&heading(0)).is_some();
     let is_headless = width == count + 1 && starts_with_level && shift == 0 && named < 2;
     let values = headed(&[array.to_owned()]).filter(|column| !keys(count).contains(column));
@@ -132,10 +137,11 @@ fn layout(grid: &Grid, array: &str, indices: &[&Index]) -> Result<Vec<Placed>> {
         && (count > 1 || grid.lines.len() == 2)
     {
         let keys = keys(count - 1);
-        let cell = |line, it: usize| {
-            ([levels_of(line, &keys), vec![(0, it - shift)]].concat(), (line, it))
+        let cell = |line, column: usize| {
+            ([levels_of(line, &keys), vec![(0, column - shift)]].concat(), (line, column))
         };
-        let cells = (1..grid.lines.len()).flat_map(|line| across.clone().map(move |it| (line, it)));
+        let cells =
+            (1..grid.lines.len()).flat_map(|line| across.clone().map(move |column| (line, column)));
         return Ok(cells.map(|(line, column)| cell(line, column)).collect());
     }
     let keys = keys(count);

@@ -77,7 +77,7 @@ impl<'a> Wanted<'a> {
             let (old, new) = text.rsplit_once('=').unwrap_or((text, ""));
             let new = wanted.find(new.trim()).ok_or_else(|| {
                 let message = say!("⟨rename={text}⟩: the model has no input or output `{new}`");
-                Error::bad_input(message).with_near_miss(new, names.iter().map(|it| it.name))
+                Error::bad_input(message).with_near_miss(new, names.iter().map(|name| name.name))
             })?;
             wanted.renames.push((old.trim().to_owned(), new));
         }
@@ -130,7 +130,7 @@ impl<'a> Wanted<'a> {
 
     pub fn observed(&self) -> impl Iterator<Item = &'a str> {
         let named = self.names.chunk_by(|a, b| a.name == b.name).map(|labels| labels[0]);
-        named.filter(|it| it.purpose != Purpose::Input).map(|it| it.name)
+        named.filter(|name| name.purpose != Purpose::Input).map(|name| name.name)
     }
 
     /// Whether `text` is the model's or the table's name for the series known as `known`.
@@ -141,6 +141,6 @@ impl<'a> Wanted<'a> {
 
     /// Whether `text` names a series rather than a column of groups.
     pub fn is_series(&self, text: &str) -> bool {
-        self.names.iter().any(|it| self.is_name_of(text, it.name)) || self.find(text).is_some()
+        self.names.iter().any(|name| self.is_name_of(text, name.name)) || self.find(text).is_some()
     }
 }

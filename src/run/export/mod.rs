@@ -64,7 +64,12 @@ impl Run {
             [] => by_default,
             contents => contents.contains(&content),
         };
-        let mut bundle = Bundle { format: request.format, files: Vec::new(), frames: Default::default(), warnings: Vec::new() };
+        let mut bundle = Bundle {
+            format: request.format,
+            files: Vec::new(),
+            frames: Default::default(),
+            warnings: Vec::new(),
+        };
         let draws = Thinned::new(self, request.thin);
         if wants(Content::Draws, true) {
             draws.unknowns(&mut bundle)?;

@@ -36,15 +36,15 @@ impl StudyFiles {
                 if self.stored.is_some() {
                     return Err(place.error(format!("the run has no copy of {name}")));
                 }
-                let file =
-                    beside(&place.source, name).map_err(|it| it.at(&place.source, place.span))?;
+                let file = beside(&place.source, name)
+                    .map_err(|error| error.at(&place.source, place.span))?;
                 self.found.values.push(file);
             }
         }
         let names = Name::plain(outline.series.iter().map(String::as_str));
         let clock = self.clock()?;
         let mut open = outline.open_indices;
-        open.retain(|(index, _)| self.found.indices.iter().all(|it| it.name != index.name));
+        open.retain(|(index, _)| self.found.indices.iter().all(|known| known.name != index.name));
         let mut headings = Vec::new();
         let is_wanted = !open.is_empty();
         for (file, options) in self.tables().filter(|_| is_wanted) {
@@ -52,7 +52,7 @@ impl StudyFiles {
             headings.extend(reader.add_levels(
                 &file.name,
                 &file.bytes,
-                open.iter_mut().map(|it| &mut it.0),
+                open.iter_mut().map(|(index, _)| index),
             )?);
         }
         for (index, place) in open {
@@ -94,7 +94,7 @@ impl StudyFiles {
     /// The model, once its levels and values have been gathered.
     pub(super) fn build(&self, scenario: Option<&Source>) -> Result<Model> {
         let values = |source: &Source, name: &str, array: &str, indices: &[&Index]| {
-            let is_scenario = scenario.is_some_and(|it| std::ptr::eq(it, source));
+            let is_scenario = scenario.is_some_and(|scenario| std::ptr::eq(scenario, source));
             let kept = self.found.values.iter().find(|file| file.name == name && !is_scenario);
             let file = kept.cloned().map_or_else(|| beside(source, name), Ok)?;
             data::read_values(name, &file.bytes, array, indices)
@@ -127,8 +127,8 @@ impl StudyFiles {
                 text.parse::<f64>().map_or(text, |time| time.to_string())
             };
             let times: Vec<String> = (1..=count as usize).map(time).collect();
-            match self.found.knots.iter().find(|known| known.0 == name) {
-                Some(known) if known.1 != times => {
+            match self.found.knots.iter().find(|(known, _)| known == name) {
+                Some((_, known)) if *known != times => {
                     return Err(drift
                         .place
                         .error(format!("all levels of `{name}` need the same `every`")));

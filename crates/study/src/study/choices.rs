@@ -57,7 +57,7 @@ impl Choices {
                         let others =
                             ReadOptions::NAMES.into_iter().chain(["file", "until", "table"]);
                         refusal(&format!("`{key}`: {fault}"))
-                            .with_near_miss(key, others.filter(|it| *it != name))
+                            .with_near_miss(key, others.filter(|other| *other != name))
                     })?;
                 }
             }

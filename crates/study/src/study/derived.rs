@@ -14,7 +14,7 @@ pub(super) fn check(model: &Model, findings: &mut Findings) {
     let moving =
         model.running_expressions().filter(|&node| !model.graph.uses(node).only(Uses::PARAMETER));
     let flows = model.flows.iter().map(|flow| flow.rate);
-    let measured = model.measurements.iter().flat_map(|it| model.noise_nodes(it));
+    let measured = model.measurements.iter().flat_map(|measurement| model.noise_nodes(measurement));
     let priors = model.priors.iter().flat_map(|prior| prior.law.nodes());
     let all = moving.chain(model.dynamics()).chain(flows).chain(measured).chain(priors);
     let used = model.symbols_behind(all);
@@ -25,7 +25,7 @@ pub(super) fn check(model: &Model, findings: &mut Findings) {
         let bounds_another = |constraint: &Constraint| {
             let read = model.symbols_behind([constraint.slack]);
             let unknowns = model.unknowns().into_iter().map(Symbol::Parameter);
-            read.contains(&symbol) && unknowns.filter(|it| read.contains(it)).count() > 1
+            read.contains(&symbol) && unknowns.filter(|symbol| read.contains(symbol)).count() > 1
         };
         let definition =
             format!("`{name} = {}` at {}", freed.definition.text(), freed.definition.line());

@@ -60,7 +60,7 @@ impl StudyFiles {
     #[doc(hidden)]
     pub fn write_to(&self, folder: &Path) -> Result<Vec<PathBuf>> {
         let until =
-            self.settings.until_date.clone().or(self.settings.until.map(|it| it.to_string()));
+            self.settings.until_date.clone().or(self.settings.until.map(|until| until.to_string()));
         let choices = self.choices(until).map(|text| File::new(CHOICES, text));
         let mut files = vec![("model.cal".to_owned(), &self.model)];
         files.extend(self.priors.as_ref().map(|file| ("priors.cal".to_owned(), file)));
@@ -74,7 +74,7 @@ impl StudyFiles {
         let mut taken = names
             .map(|name| folder.join(name))
             .find(|path| path.exists())
-            .map(|it| it.display().to_string());
+            .map(|path| path.display().to_string());
         for part in [Part::Model, Part::Priors, Part::Data] {
             taken = taken.or(in_folder(folder, part)?.map(|file| file.name));
         }

@@ -111,10 +111,14 @@ impl Study {
         let held = study.inputs_held_over(|input| {
             let model = &study.model;
             let is_by_row = observations::may_differ_by_row(model, input);
-            let reads =
-                |it| observations::reads_at_row(&model.graph, &model.noise_nodes(it), input);
-            let readers: Vec<bool> =
-                model.measurements.iter().map(|it| !is_by_row || reads(it)).collect();
+            let reads = |measurement| {
+                observations::reads_at_row(&model.graph, &model.noise_nodes(measurement), input)
+            };
+            let readers: Vec<bool> = model
+                .measurements
+                .iter()
+                .map(|measurement| !is_by_row || reads(measurement))
+                .collect();
             let rows =
                 study.observations.iter().filter(|seen| seen.fitted && readers[seen.measurement]);
             let times = rows.map(|seen| seen.row.time);

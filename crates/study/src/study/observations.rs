@@ -64,14 +64,17 @@ pub fn names(model: &Model) -> Vec<Name<'_>> {
         let spans = is_total(model, measurement.output);
         purposes[measurement.output] = if spans { Purpose::Total } else { Purpose::Instant };
     }
-    let inputs =
-        model.inputs.iter().map(|it| (&it.name, &it.label, &it.other_labels, Purpose::Input));
+    let inputs = model
+        .inputs
+        .iter()
+        .map(|input| (&input.name, &input.label, &input.other_labels, Purpose::Input));
     let outputs = model.outputs.iter().zip(purposes);
-    let outputs = outputs.map(|(it, purpose)| (&it.name, &it.label, &it.other_labels, purpose));
+    let outputs = outputs
+        .map(|(output, purpose)| (&output.name, &output.label, &output.other_labels, purpose));
     let mut names = Vec::new();
     for (name, label, others, purpose) in inputs.chain(outputs) {
-        let labels =
-            std::iter::once(label.as_deref()).chain(others.iter().map(|it| Some(it.as_str())));
+        let labels = std::iter::once(label.as_deref())
+            .chain(others.iter().map(|label| Some(label.as_str())));
         names.extend(labels.map(|label| Name { name, label, purpose, array: None }));
     }
     // An array's own name heads the values of all its members, which other columns tell apart.
@@ -93,8 +96,9 @@ pub fn names(model: &Model) -> Vec<Name<'_>> {
 
 /// Gives each input and output that has several labels the one that the table uses.
 pub(super) fn adopt_labels(model: &mut Model, table: &Table) {
-    let inputs = model.inputs.iter_mut().map(|it| (&mut it.label, &mut it.other_labels));
-    let outputs = model.outputs.iter_mut().map(|it| (&mut it.label, &mut it.other_labels));
+    let inputs = model.inputs.iter_mut().map(|input| (&mut input.label, &mut input.other_labels));
+    let outputs =
+        model.outputs.iter_mut().map(|output| (&mut output.label, &mut output.other_labels));
     for (label, others) in inputs.chain(outputs) {
         let used = others.iter_mut().find(|other| table.known_as(other).is_some());
         if let Some((label, used)) = label.as_mut().zip(used) {
@@ -193,8 +197,8 @@ pub fn observations(
                 .flatten()
                 .find_map(|text| near_miss(text, names()));
             let array = model.arrays.array_of(name);
-            let is_alike = |it: &Series| {
-                it.known_as.as_deref().map(|it| model.arrays.array_of(it)) == Some(array)
+            let is_alike = |series: &Series| {
+                series.known_as.as_deref().map(|name| model.arrays.array_of(name)) == Some(array)
             };
             let has_alike = table.series.iter().any(is_alike);
             let name = if has_alike { name } else { array };

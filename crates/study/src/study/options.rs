@@ -122,11 +122,15 @@ impl StudyOptions {
     /// The model, priors and table that replace the study's.
     #[doc(hidden)]
     pub fn parts(&self) -> Result<[Option<File>; 3]> {
-        let read = |input: &Option<Input>, part| input.as_ref().map(|it| it.read(part)).transpose();
+        let read =
+            |input: &Option<Input>, part| input.as_ref().map(|input| input.read(part)).transpose();
         Ok([
             read(&self.model, Part::Model)?,
             read(&self.priors, Part::Priors)?,
-            read(&self.data.clone().or(self.tables.first().map(|it| it.data.clone())), Part::Data)?,
+            read(
+                &self.data.clone().or(self.tables.first().map(|table| table.data.clone())),
+                Part::Data,
+            )?,
         ])
     }
 

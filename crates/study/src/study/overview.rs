@@ -279,12 +279,14 @@ impl<'a> Overview<'a> {
         }
         for (index, output) in model.outputs.iter().enumerate() {
             let measurement = model.measurement_of(index);
-            let role = measurement
-                .map_or(Use::NotObserved, |it| if it.fitted { Use::Fitted } else { Use::Checked });
+            let role = measurement.map_or(Use::NotObserved, |measurement| {
+                if measurement.fitted { Use::Fitted } else { Use::Checked }
+            });
             let link = overview.link(study, &output.name, output.label.as_deref(), role)?;
-            overview
-                .outputs
-                .push(Link { measurement: measurement.map(|it| it.place.text()), ..link });
+            overview.outputs.push(Link {
+                measurement: measurement.map(|measurement| measurement.place.text()),
+                ..link
+            });
         }
         Ok(overview)
     }
@@ -331,7 +333,8 @@ fn used_row<'a>(study: &Study, row: &'a Row, role: Use) -> UsedRow<'a> {
 fn numbers(study: &Study) -> HashMap<Node, f64> {
     let model = study.model();
     let values = model.parameters.iter().filter_map(|parameter| parameter.value);
-    let roots: Vec<Node> = values.chain(model.compartments.iter().map(|it| it.initial)).collect();
+    let roots: Vec<Node> =
+        values.chain(model.compartments.iter().map(|compartment| compartment.initial)).collect();
     // Those without a value stay as symbols, like the unknowns.
     let mut open = model.unknowns();
     open.extend((0..model.parameters.len()).filter(|&at| model.parameters[at].value.is_none()));

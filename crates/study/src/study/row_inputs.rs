@@ -48,7 +48,7 @@ pub(super) fn attach(
     findings: &mut Findings,
 ) -> Result<()> {
     let mut measured = Vec::new();
-    for output in model.measurements.iter().map(|it| &model.outputs[it.output]) {
+    for output in model.measurements.iter().map(|measurement| &model.outputs[measurement.output]) {
         measured.extend(series_for(table, &output.name, output.label.as_deref())?);
     }
     for (index, (input, held)) in model.inputs.iter().zip(inputs).enumerate() {
@@ -117,7 +117,9 @@ impl Gaps<'_> {
                 "it is never taken from another row: fill in `{0}` or remove the row; for one value in every row, use ⟨set={0}=VALUE⟩",
                 input.name
             );
-            findings.faults.extend(self.describe().map(|it| Error::bad_input(it).with_help(help)));
+            findings
+                .faults
+                .extend(self.describe().map(|message| Error::bad_input(message).with_help(help)));
             return;
         }
         if is_per {

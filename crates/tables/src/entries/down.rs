@@ -99,7 +99,7 @@ impl Entries<'_> {
                 let mut named = named.filter(|_| !self.is_ignored(&heading));
                 named
                     .find(|(name, _)| *name == words(&headings[values]))
-                    .map(|it| Role::Spread(it.1))
+                    .map(|(_, spread)| Role::Spread(spread))
             };
             match self.role_of_column(column, lines).or_else(of_values) {
                 _ if column == names || column == values => {}
@@ -214,9 +214,9 @@ impl Entries<'_> {
         }
         let is_value = |&&column: &&usize| role(&header.name(column)) == Some(Role::Value);
         let unread = self.other_columns.iter().find(is_value).map(|&column| header.name(column));
-        if let Some(heading) =
-            unread.filter(|it| lanes.iter().all(|lane| lane.index == main) && !self.is_ignored(it))
-        {
+        if let Some(heading) = unread.filter(|heading| {
+            lanes.iter().all(|lane| lane.index == main) && !self.is_ignored(heading)
+        }) {
             table.warn(say!(
                 "{}: each row was counted once, whatever its `{heading}`; `⟨rename={heading}=OUTPUT⟩` \
                  adds those up, and `⟨ignore={heading}⟩` says that they are no counts",
@@ -240,7 +240,8 @@ impl Entries<'_> {
     pub fn drop_dose_records(&mut self, table: &mut Table) {
         let grid = self.grid;
         let headings = &self.header.headings;
-        let find = |name: &str| headings.iter().position(|it| it.eq_ignore_ascii_case(name));
+        let find =
+            |name: &str| headings.iter().position(|heading| heading.eq_ignore_ascii_case(name));
         let of_doses = find("AMT").filter(|_| find("DV").is_some());
         let Some(column) = find("MDV").or(find("EVID")).or(of_doses) else { return };
         let heading = &headings[column];
@@ -252,8 +253,8 @@ impl Entries<'_> {
         let is_observed: Vec<bool> =
             self.names.iter().map(|(name, _)| self.reader.wanted.is_observed(name)).collect();
         let dropped =
-            self.entries.extract_if(.., |it| is_observed[it.series] && is_dose(it.value.0));
-        let mut lines: Vec<usize> = dropped.map(|entry| entry.value.0).collect();
+            self.entries.extract_if(.., |entry| is_observed[entry.series] && is_dose(entry.line()));
+        let mut lines: Vec<usize> = dropped.map(|entry| entry.line()).collect();
         lines.dedup();
         if !lines.is_empty() {
             table.assume(say!(

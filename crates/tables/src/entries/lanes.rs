@@ -72,8 +72,9 @@ impl Entries<'_> {
                 lanes[lane].spreads.push((spread, index));
             }
         }
-        let heading =
-            |index: usize| headings.iter().find(|it| it.0 == index).map_or("", |it| &it.1);
+        let heading = |index: usize| {
+            headings.iter().find(|(at, _)| *at == index).map_or("", |(_, heading)| heading)
+        };
         let mut unpaired = Vec::new();
         for lane in &mut lanes {
             unpaired.extend(self.take_lone_limit(lane));
@@ -90,8 +91,9 @@ impl Entries<'_> {
 
     /// `High` without a `Low` is no limit of an interval.
     pub(super) fn take_lone_limit(&self, lane: &mut Lane) -> Option<usize> {
-        let is_limit = |it: &(Spread, usize)| matches!(it.0, Spread::Low(_) | Spread::High(_));
-        let is_lone = lane.spreads.iter().filter(|it| is_limit(it)).count() == 1;
+        let is_limit =
+            |(spread, _): &(Spread, usize)| matches!(spread, Spread::Low(_) | Spread::High(_));
+        let is_lone = lane.spreads.iter().filter(|spread| is_limit(spread)).count() == 1;
         let lone = lane.spreads.iter().position(is_limit).filter(|_| is_lone);
         lone.map(|position| lane.spreads.remove(position).1)
     }
@@ -104,7 +106,7 @@ pub(super) fn state_spreads<'a>(
     heading: impl Fn(usize) -> &'a str,
     table: &mut Table,
 ) {
-    let error = lane.spreads.iter().find(|it| it.0 == Spread::StandardError);
+    let error = lane.spreads.iter().find(|(spread, _)| *spread == Spread::StandardError);
     let used = error.map_or(&lane.spreads[..], std::slice::from_ref);
     let Some(&(spread, first)) = used.first() else { return };
     let measure = match spread {

@@ -88,7 +88,7 @@ impl Entries<'_> {
         let is_prose =
             text.contains(": ") || text.split(' ').count() > 4 || text.starts_with(['#', '*', '†']);
         let is_total = is_summary(&text)
-            || (text.is_empty() && row.filled().take(1).any(|it| is_summary(&it.1.text())));
+            || (text.is_empty() && row.filled().take(1).any(|(_, cell)| is_summary(&cell.text())));
         let repeats_header = row.filled().all(|(at, cell)| {
             self.header.headings.get(at).is_some_and(|text| fold(text) == fold(&cell.text()))
         });

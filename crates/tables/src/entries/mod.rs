@@ -38,6 +38,14 @@ pub(crate) struct Entry {
     pub title: String,
 }
 
+impl Entry {
+    /// The index of its value's line in the grid.
+    pub fn line(&self) -> usize {
+        let (line, _) = self.value;
+        line
+    }
+}
+
 pub(crate) struct Entries<'a> {
     grid: &'a Grid,
     header: &'a Header,

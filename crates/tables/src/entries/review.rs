@@ -18,7 +18,7 @@ impl Entries<'_> {
         let first_headed = headings.iter().position(|text| !text.is_empty()).unwrap_or(0);
         let filled = || self.entries.iter().filter(|entry| !grid.cell(entry.value).is_empty());
         let known = filled().filter(|entry| self.is_known(entry));
-        let mut lines: Vec<usize> = known.map(|entry| entry.value.0).collect();
+        let mut lines: Vec<usize> = known.map(|entry| entry.line()).collect();
         lines.dedup();
         let last_read = match &self.header.layout {
             Layout::Rows { times, .. } => times.last().copied(),
@@ -68,9 +68,14 @@ impl Entries<'_> {
         for &number in grid.comments.iter().filter(|&&number| number > top) {
             table.left_out_as(&grid.file, "comments").rows.push(number);
         }
-        let levels =
-            self.reader.wanted.arrays().map(|it| all_columns(self.header, it)).unwrap_or_default();
-        let others = self.other_columns.iter().filter(|&&it| !self.header.headings[it].is_empty());
+        let levels = self
+            .reader
+            .wanted
+            .arrays()
+            .map(|arrays| all_columns(self.header, arrays))
+            .unwrap_or_default();
+        let others =
+            self.other_columns.iter().filter(|&&column| !self.header.headings[column].is_empty());
         for column in
             others.filter(|&column| *column < grid.first_added && !levels.contains(column))
         {
@@ -81,7 +86,7 @@ impl Entries<'_> {
             .iter()
             .flat_map(|&line| grid.lines[line].filled().map(move |(column, _)| (line, column)));
         let known = self.entries.iter().filter(|entry| self.is_known(entry));
-        let beside = known.flat_map(|entry| self.other_columns.iter().map(|&c| (entry.value.0, c)));
+        let beside = known.flat_map(|entry| self.other_columns.iter().map(|&c| (entry.line(), c)));
         if let Some(at) = in_notes.chain(beside).find(|&at| mentions_scale(&grid.cell(at).text())) {
             table.warnings.push(format!(
                 "{}: `{}` suggests that numbers are scaled, but they were read as written",

@@ -29,7 +29,7 @@ impl Entries<'_> {
     pub fn title_by_sections(&mut self) {
         let sections = self.sections();
         let header = self.header;
-        let last = self.entries.iter().map(|entry| entry.value.0).max().unwrap_or(0);
+        let last = self.entries.iter().map(|entry| entry.line()).max().unwrap_or(0);
         if sections.range(header.body..=last.max(header.body)).next().is_none()
             && header.titles.concat().is_empty()
         {

@@ -33,11 +33,11 @@ pub(super) fn kinds(metadata: &FileMetadata, unit: TimeUnit) -> HashMap<String, 
     let pairs = metadata.key_value_metadata.iter().flatten();
     let pandas = pairs.filter(|pair| pair.key == "pandas").find_map(|pair| pair.value.as_deref());
     let pandas: serde_json::Value =
-        pandas.and_then(|it| serde_json::from_str(it).ok()).unwrap_or_default();
+        pandas.and_then(|text| serde_json::from_str(text).ok()).unwrap_or_default();
     for column in pandas["columns"].as_array().into_iter().flatten() {
         let frequency = column["numpy_type"]
             .as_str()
-            .and_then(|it| it.strip_prefix("period[")?.strip_suffix(']'));
+            .and_then(|text| text.strip_prefix("period[")?.strip_suffix(']'));
         if let Some((name, frequency)) = column["field_name"].as_str().zip(frequency) {
             kinds.insert(name.to_owned(), Counted::Period(frequency.to_owned()));
         }
@@ -70,8 +70,14 @@ impl Counted {
                     )
                 };
                 vec![
-                    ("date".to_owned(), convert(&|count| part(count, |it| it.0.to_string()))),
-                    ("period".to_owned(), convert(&|count| part(count, |it| it.1.to_owned()))),
+                    (
+                        "date".to_owned(),
+                        convert(&|count| part(count, |period| period.0.to_string())),
+                    ),
+                    (
+                        "period".to_owned(),
+                        convert(&|count| part(count, |period| period.1.to_owned())),
+                    ),
                 ]
             }
         }
