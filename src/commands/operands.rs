@@ -71,7 +71,7 @@ impl Operand {
             )));
         }
         let run = Run::open(path)?;
-        run.study().faults().iter().for_each(|fault| watcher.warn(fault));
+        run.study().faults().iter().for_each(|fault| watcher.warning(fault));
         Ok(Arc::new(run))
     }
 

@@ -158,7 +158,7 @@ impl Run {
     /// What bears on trusting the draws, besides their diagnostics.
     pub fn warnings(&self) -> Vec<String> {
         let Outcome { warmup, sampling, .. } = self.outcome();
-        let mut warnings = self.study.faults().to_vec();
+        let mut warnings = calibrant_core::Message::texts(self.study.faults());
         warnings.extend(
             self.manifest
                 .fit_failure

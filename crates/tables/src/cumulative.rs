@@ -1,7 +1,7 @@
 //! A running total to the amounts that were added to it.
 
 use calibrant_core::time::{Clock, same_time};
-use calibrant_core::{Error, Result};
+use calibrant_core::{Code, Result};
 
 use crate::grid::Grid;
 use crate::{Reading, Row, Series, Table};
@@ -19,10 +19,8 @@ pub(crate) fn difference(
     let name = &series.name;
     let rows = std::mem::take(&mut series.rows);
     let refusal = |row: &Row, fault: &str| {
-        Error::bad_input(format!(
-            "{}: the running total `{name}` {fault} at {}",
-            row.place, row.when
-        ))
+        Code::ImpossibleValue
+            .bad_input(format!("{}: the running total `{name}` {fault} at {}", row.place, row.when))
     };
     if let Some(row) = rows.iter().find(|row| row.reading.sign().is_some()) {
         return Err(refusal(row, "is censored").with_help(say!("leave the row out with ⟨where⟩")));
@@ -53,7 +51,7 @@ pub(crate) fn difference(
     }
     kept.reverse();
     if let Some(first) = revised.last() {
-        table.warn(format!(
+        table.warn(Code::RowsLeftOut, format!(
             "{}: the running total `{name}` falls about {}, so the values that are out of order were left out \
              ({}), and their periods joined to the next",
             first.place,

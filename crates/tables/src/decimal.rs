@@ -1,6 +1,6 @@
 //! Which mark a file uses for decimals.
 
-use calibrant_core::Result;
+use calibrant_core::{Code, Result};
 
 use crate::DecimalMark;
 use crate::DecimalMark::{Comma, Point};
@@ -50,7 +50,9 @@ impl Evidence {
                     "`{one}` needs a decimal comma, but `{other}` ({}) needs a decimal point",
                     grid.line_name(point.0)
                 );
-                return Err(grid.error(comma, message).with_help("write all numbers in one way"));
+                return Err(grid
+                    .error(Code::BadCell, comma, message)
+                    .with_help("write all numbers in one way"));
             }
             (Some(_), None) => return Ok(Point),
             (None, Some(_)) => return Ok(Comma),
@@ -96,7 +98,7 @@ impl Evidence {
             "`{shown}` is ambiguous: nothing in the file shows whether its mark starts the \
              decimals or separates thousands"
         );
-        Err(grid.error(example, message).with_help(say!(
+        Err(grid.error(Code::Ambiguous, example, message).with_help(say!(
             "pass `⟨decimal=point⟩` (as in 1,234.5) or `⟨decimal=comma⟩` (1.234,5)"
         )))
     }

@@ -4,7 +4,7 @@
 //! around quotes are all common in saved tables.
 
 use calibrant_core::encoding::Decoded;
-use calibrant_core::{Error, Result};
+use calibrant_core::{Code, Result};
 
 use crate::grid;
 use crate::grid::{Cell, Format, Grid, Line};
@@ -59,17 +59,19 @@ fn records(file: &str, text: &str, separator: char) -> Result<(Vec<Line>, Vec<us
         let mut record = Line { number: line, is_quoted: rest.starts_with('"'), ..Line::default() };
         loop {
             let (field, after) = next_field(rest, separator, gap).ok_or_else(|| {
-                Error::bad_input(format!("{file}, line {line}: a quote is opened and not closed"))
+                Code::TableLayout
+                    .bad_input(format!("{file}, line {line}: a quote is opened and not closed"))
             })?;
             if field.len() > LONGEST_CELL {
                 let message = format!("a cell is longer than the limit of {LONGEST_CELL} bytes");
-                return Err(Error::bad_input(format!("{file}, line {line}: {message}")));
+                return Err(Code::OverLimit.bad_input(format!("{file}, line {line}: {message}")));
             }
             line += field.matches('\n').count();
             record.cells.push(Cell::from_text(&field));
             if record.cells.len() > MOST_COLUMNS {
                 let message = format!("more columns than the limit of {MOST_COLUMNS}");
-                return Err(Error::bad_input(format!("{file}, line {line}: {message}"))
+                return Err(Code::OverLimit
+                    .bad_input(format!("{file}, line {line}: {message}"))
                     .with_help("put each time in a row of its own"));
             }
             rest = after.get(1..).unwrap_or_default();

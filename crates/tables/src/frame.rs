@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use calibrant_core::csv::Csv;
-use calibrant_core::{Calendar, Error, Result};
+use calibrant_core::{Calendar, Code, Result};
 use chrono::NaiveDate;
 use polars::prelude::{
     Column as Stored, CompatLevel, DataFrame, DataType, KeyValueMetadata, ParquetWriter,
@@ -155,7 +155,7 @@ impl Frame {
         };
         let columns = self.columns.iter().map(typed).collect::<PolarsResult<_>>();
         let frame = columns.and_then(|columns| DataFrame::new(self.rows, columns));
-        frame.map_err(|cause| Error::failed(format!("cannot make a data frame: {cause}")))
+        frame.map_err(|cause| Code::GivenTwice.failed(format!("cannot make a data frame: {cause}")))
     }
 }
 
@@ -167,6 +167,6 @@ pub fn parquet_bytes(mut frame: DataFrame) -> Result<Vec<u8>> {
     ParquetWriter::new(&mut bytes)
         .with_key_value_metadata(Some(KeyValueMetadata::Static(vec![schema])))
         .finish(&mut frame)
-        .map_err(|cause| Error::failed(format!("cannot write Parquet: {cause}")))?;
+        .map_err(|cause| Code::CannotWrite.failed(format!("cannot write Parquet: {cause}")))?;
     Ok(bytes)
 }

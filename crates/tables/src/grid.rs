@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use std::panic;
 use std::sync::Once;
 
-use calibrant_core::{Error, Result};
+use calibrant_core::{Code, Error, Result};
 
 use crate::words::{label, plain_characters};
 
@@ -144,8 +144,8 @@ impl Grid {
         }
     }
 
-    pub fn error(&self, at: At, message: impl std::fmt::Display) -> Error {
-        Error::bad_input(format!("{}: {message}", self.place(at)))
+    pub fn error(&self, code: Code, at: At, message: impl std::fmt::Display) -> Error {
+        code.bad_input(format!("{}: {message}", self.place(at)))
     }
 
     pub fn describe(&self) -> String {
@@ -178,7 +178,9 @@ fn column_letters(column: usize) -> String {
 pub(crate) fn check_size(file: &str, cells: usize) -> Result<()> {
     if cells > MOST_CELLS {
         let message = format!("{file} has more cells than the limit of {MOST_CELLS}");
-        return Err(Error::bad_input(message).with_help("keep only the rows and columns in use"));
+        return Err(Code::OverLimit
+            .bad_input(message)
+            .with_help("keep only the rows and columns in use"));
     }
     Ok(())
 }
@@ -186,9 +188,8 @@ pub(crate) fn check_size(file: &str, cells: usize) -> Result<()> {
 pub(crate) fn check_unpacked(file: &str, bytes: u64) -> Result<()> {
     if bytes > MOST_UNPACKED_BYTES {
         let limit = MOST_UNPACKED_BYTES >> 20;
-        return Err(Error::bad_input(format!(
-            "{file} unpacks to more than the limit of {limit} MB"
-        )));
+        return Err(Code::OverLimit
+            .bad_input(format!("{file} unpacks to more than the limit of {limit} MB")));
     }
     Ok(())
 }
@@ -214,6 +215,7 @@ pub(crate) fn guarded<T>(file: &str, kind: &str, read: impl FnOnce() -> Result<T
 pub(crate) fn damaged(file: &str, kind: &str, cause: impl std::fmt::Display) -> Error {
     let cause = cause.to_string();
     let cause = cause.lines().next().unwrap_or_default();
-    Error::bad_input(format!("{file} can't be read as {kind}: {cause}"))
+    Code::UnreadableFile
+        .bad_input(format!("{file} can't be read as {kind}: {cause}"))
         .with_help("the file may be damaged or cut short; save it again, or as CSV")
 }

@@ -1,6 +1,6 @@
 //! Finds a table's header among titles and notes, and tells its layout.
 
-use calibrant_core::{Error, Result};
+use calibrant_core::{Code, Result};
 
 use crate::grid::{Cell, Grid, Line, shorten};
 use crate::heading::is_named;
@@ -59,7 +59,8 @@ impl Header {
             .ok_or_else(|| {
                 let listed: Vec<String> =
                     columns().take(20).map(|column| shorten(&self.name(column))).collect();
-                Error::bad_input(format!("{} has no column `{name}`", grid.file))
+                Code::NotInTable
+                    .bad_input(format!("{} has no column `{name}`", grid.file))
                     .with_help(format!("its columns are {}", listed.join(", ")))
                     .with_near_miss(name, self.headings.iter().map(String::as_str))
             })

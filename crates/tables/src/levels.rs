@@ -3,8 +3,8 @@
 use std::cmp::Ordering;
 use std::collections::{HashMap, HashSet};
 
-use calibrant_core::Error;
 use calibrant_core::index::{Arrays, Index};
+use calibrant_core::{Code, Error};
 
 use crate::grid::{At, Grid};
 use crate::header::Header;
@@ -95,7 +95,11 @@ fn natural_order(a: &str, b: &str) -> Ordering {
 /// The error for a cell that names no level of `index`.
 pub(crate) fn no_such_level(grid: &Grid, at: At, index: &Index) -> Error {
     let cell = grid.cell(at);
-    grid.error(at, format!("`{}` is not a level of `{}`", cell.shown(), index.name))
-        .with_help(format!("its levels are {}", index.listed()))
-        .with_near_miss(&cell.text(), index.levels.iter().map(String::as_str))
+    grid.error(
+        Code::InvalidIndex,
+        at,
+        format!("`{}` is not a level of `{}`", cell.shown(), index.name),
+    )
+    .with_help(format!("its levels are {}", index.listed()))
+    .with_near_miss(&cell.text(), index.levels.iter().map(String::as_str))
 }

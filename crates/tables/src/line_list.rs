@@ -1,6 +1,6 @@
 //! Counts the rows of a line list in each period.
 
-use calibrant_core::{Error, Result};
+use calibrant_core::{Code, Result};
 
 use crate::reader::Reader;
 use crate::repeats::Sourced;
@@ -32,7 +32,9 @@ pub(crate) fn count(
             "{file}: `{}` and `{}` differ in length, so their rows can't be counted together",
             first.label, other.label
         );
-        return Err(Error::bad_input(message).with_help(say!("leave one kind out with ⟨where⟩")));
+        return Err(Code::BadTime
+            .bad_input(message)
+            .with_help(say!("leave one kind out with ⟨where⟩")));
     }
     let given = reader.options.period;
     let period = given.or(first.span).unwrap_or(Period::Days(1.0));
@@ -69,7 +71,8 @@ pub(crate) fn count(
     if reach > MOST_PERIODS as f64 {
         let message =
             format!("{file}: its cases span more than the limit of {MOST_PERIODS} periods");
-        return Err(Error::bad_input(message)
+        return Err(Code::OverLimit
+            .bad_input(message)
             .with_help(say!("correct the first or last date, or pass a longer ⟨period⟩")));
     }
     while when.time > first.time + slack {
@@ -83,10 +86,8 @@ pub(crate) fn count(
             std::iter::from_fn(|| waiting.next_if(|case| case.row.stated < next.time - slack))
                 .collect();
         if let Some(case) = inside.iter().find(|case| case.row.reading.sign().is_some()) {
-            return Err(Error::bad_input(format!(
-                "{}: a censored value can't be counted",
-                case.row.place
-            )));
+            return Err(Code::ImpossibleValue
+                .bad_input(format!("{}: a censored value can't be counted", case.row.place)));
         }
         if next.time > first.time + slack {
             rows.push(Row {

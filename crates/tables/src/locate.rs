@@ -1,7 +1,7 @@
 //! Finds the table in a file: the right sheet of a workbook, or the right separator of a text.
 
 use calibrant_core::time::TimeUnit;
-use calibrant_core::{Error, Result};
+use calibrant_core::{Code, Error, Result};
 
 use crate::grid::{Format, Grid, MOST_BYTES};
 use crate::header::{Finder, Header, Layout};
@@ -48,7 +48,9 @@ pub(crate) fn search(
 ) -> Result<Located> {
     if bytes.len() > MOST_BYTES {
         let limit = MOST_BYTES >> 20;
-        return Err(Error::bad_input(format!("{name} is larger than the limit of {limit} MB")));
+        return Err(
+            Code::OverLimit.bad_input(format!("{name} is larger than the limit of {limit} MB"))
+        );
     }
     let with_header = |mut grid: Grid| {
         dialects::restore_corner(&mut grid);
@@ -84,7 +86,8 @@ pub(crate) fn search(
         if found.len() > 1 {
             let sheets: Vec<String> = found.iter().map(|located| located.grid.describe()).collect();
             let sheets = sheets.join(" and ").replace(" of a workbook", "");
-            return Err(Error::bad_input(format!("{name} has the model's series in {sheets}"))
+            return Err(Code::Ambiguous
+                .bad_input(format!("{name} has the model's series in {sheets}"))
                 .with_help(say!("choose one with `⟨sheet=NAME⟩`")));
         }
     }
@@ -93,10 +96,12 @@ pub(crate) fn search(
 
 fn no_table(name: &str, reader: &Reader) -> Error {
     let example = reader.wanted.observed().last().unwrap_or("cases");
-    Error::bad_input(format!("{name} holds no table of values over time")).with_help(say!(
-        "a table needs a header and rows of values under it: columns such as `time,{example}`, \
+    Code::TableLayout.bad_input(format!("{name} holds no table of values over time")).with_help(
+        say!(
+            "a table needs a header and rows of values under it: columns such as `time,{example}`, \
          columns `time,series,value`, or times across the top and one series a row\n\
          if it is a line list, with a row for each case, count the rows with `⟨count_rows⟩`; \
          `⟨time=COLUMN⟩` names the column of times"
-    ))
+        ),
+    )
 }

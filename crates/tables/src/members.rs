@@ -2,8 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use calibrant_core::Result;
 use calibrant_core::index::Member;
+use calibrant_core::{Code, Result};
 
 use crate::entries::Entry;
 use crate::grid::Grid;
@@ -42,7 +42,7 @@ pub(crate) fn split<'e>(
                 "give that column's heading, as in `index {} \"Heading\"`, or head each series as in `{name}[{}]`",
                 index.name, index.levels[0]
             );
-            grid.error(first.value, message)
+            grid.error(Code::NotInTable, first.value, message)
                 .with_help(help)
                 .with_near_miss(heading, header.headings.iter().map(String::as_str))
         })?;
@@ -68,12 +68,15 @@ pub(crate) fn split<'e>(
                     "fill it in, or leave such rows out with `⟨where={}!=⟩`",
                     header.name(column)
                 );
-                return Err(grid.error((line, column), message).with_help(help));
+                return Err(grid.error(Code::BadCell, (line, column), message).with_help(help));
             } else if reader.skips_other_levels {
-                table.warn(format!(
-                    "{}: rows of levels that `{}` lacks were left out",
-                    grid.file, index.name
-                ));
+                table.warn(
+                    Code::RowsLeftOut,
+                    format!(
+                        "{}: rows of levels that `{}` lacks were left out",
+                        grid.file, index.name
+                    ),
+                );
                 continue 'entries;
             } else {
                 let error = no_such_level(grid, (line, column), index);

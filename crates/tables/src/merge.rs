@@ -1,6 +1,6 @@
 //! Several tables as one.
 
-use calibrant_core::{Error, Result};
+use calibrant_core::{Code, Result};
 
 use crate::table::Record;
 use crate::{Row, Series, Table};
@@ -20,6 +20,7 @@ pub fn merge(
         all.notes.extend(table.notes.iter().map(of_file));
         all.assumptions.extend(table.assumptions.iter().map(of_file));
         all.warnings.extend(table.warnings);
+        all.codes.extend(table.codes);
         all.left_out.extend(table.left_out);
         all.weeks = all.weeks.or(table.weeks);
         all.has_regions |= table.has_regions;
@@ -52,7 +53,7 @@ fn join(earlier: &mut Series, later: Series, has_replicates: impl Fn(&str) -> bo
         let name = &later.name;
         let message =
             format!("{}: `{name}` at {} is also given in {}", row.place, row.when, other.place);
-        return Err(Error::bad_input(message).with_help(say!(
+        return Err(Code::RepeatedRows.bad_input(message).with_help(say!(
             "after a file's ⟨data⟩, pass `⟨rename={name}=NAME⟩` to give its series to another \
              output, `⟨ignore={name}⟩` to leave it out, or `⟨replicates={name}⟩` if both count"
         )));

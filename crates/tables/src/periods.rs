@@ -2,8 +2,8 @@
 
 use std::collections::{BTreeSet, HashMap};
 
-use calibrant_core::Result;
 use calibrant_core::time::TimeUnit;
+use calibrant_core::{Code, Result};
 use chrono::{Datelike, NaiveDate};
 
 use crate::entries::Entry;
@@ -117,7 +117,7 @@ impl<'a> Periods<'a> {
         let is_rolling = overlaps >= 2 && 2 * overlaps >= times.len();
         if is_open && is_rolling && !has_own && whens().all(|when| when.date.is_some()) {
             self.ends = Some("since the periods overlap, as rolling totals do");
-            table.warn(say!(
+            table.warn(Code::AssumedReading, say!(
                 "{}: each time of `{name}` was taken to end its period, since the periods overlap as \
                  rolling totals do; pass `⟨dates=end⟩` if so, or else `⟨dates=start⟩`",
                 self.grid.file
@@ -203,7 +203,9 @@ impl<'a> Periods<'a> {
             Some(Value::Present(Reading::Exact(number), None)) => number.to_string(),
             _ => self.grid.cell(at).text().into_owned(),
         };
-        written_period(&text).map(Some).map_err(|message| self.grid.error(at, message))
+        written_period(&text)
+            .map(Some)
+            .map_err(|message| self.grid.error(Code::BadCell, at, message))
     }
 
     /// The period from a row's first day through its last, if the table has both.
@@ -214,8 +216,11 @@ impl<'a> Periods<'a> {
         let days =
             date(at).zip(date((at.0, column)).and_then(after)).filter(|(first, next)| first < next);
         let (first, next) = days.ok_or_else(|| {
-            self.grid
-                .error((at.0, column), "this row needs a last day that is not before its first")
+            self.grid.error(
+                Code::BadCell,
+                (at.0, column),
+                "this row needs a last day that is not before its first",
+            )
         })?;
         let months = |date: NaiveDate| f64::from(date.year() * 12 + date.month0() as i32);
         Ok(Some(match (first.day(), next.day()) {

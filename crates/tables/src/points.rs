@@ -1,6 +1,6 @@
 //! A table of values of the unknowns: a column for each, and a row for each point.
 
-use calibrant_core::{Error, Result};
+use calibrant_core::{Code, Result};
 
 use crate::decimal::Evidence;
 use crate::grid::{Cell, Grid, Line};
@@ -50,12 +50,13 @@ pub fn read_points(
         .iter()
         .flat_map(|grid| (0..grid.lines.len().min(MOST_LINES_ABOVE)).map(move |at| (grid, at)));
     let Some((grid, header)) = lines.rev().max_by_key(|&(grid, at)| named(&grid.lines[at])) else {
-        return Err(Error::bad_input(format!("{file} is empty")));
+        return Err(Code::NoData.bad_input(format!("{file} is empty")));
     };
     let headings: Vec<_> = grid.lines[header].filled().map(|(_, cell)| cell.text()).collect();
     let column = |name: &String| match columns_named(&grid.lines[header], name, names)[..] {
         [column] => Ok(column),
-        [] => Err(Error::bad_input(format!("{file} has no column `{name}`"))
+        [] => Err(Code::NotInTable
+            .bad_input(format!("{file} has no column `{name}`"))
             .with_help("give each unknown a column, headed by its name, and each point a row")
             .with_near_miss(
                 name,
@@ -64,19 +65,27 @@ pub fn read_points(
                     .map(AsRef::as_ref)
                     .filter(|text| !names.iter().any(|name| name == text)),
             )),
-        [_, second, ..] => Err(grid.error((header, second), format!("`{name}` heads two columns"))),
+        [_, second, ..] => Err(grid.error(
+            Code::GivenTwice,
+            (header, second),
+            format!("`{name}` heads two columns"),
+        )),
     };
     let columns = names.iter().map(column).collect::<Result<Vec<usize>>>()?;
     let is_point = |&line: &usize| !grid.cell((line, 0)).text().starts_with('#');
     let rows: Vec<usize> = (header + 1..grid.lines.len()).filter(is_point).collect();
     if rows.is_empty() {
-        return Err(Error::bad_input(format!("{file} has no rows under its headings")));
+        return Err(Code::NoData.bad_input(format!("{file} has no rows under its headings")));
     }
     let width = grid.lines[header].filled().last().map_or(0, |(column, _)| column + 1);
     let stray =
         |&line: &usize| Some((line, grid.lines[line].filled().find(|cell| cell.0 >= width)?.0));
     if let Some(at) = rows.iter().find_map(stray) {
-        return Err(grid.error(at, "this row has more cells than there are headings"));
+        return Err(grid.error(
+            Code::TableLayout,
+            at,
+            "this row has more cells than there are headings",
+        ));
     }
     let cells = rows.iter().flat_map(|&line| columns.iter().map(move |&column| (line, column)));
     let mark = match options.decimal {
@@ -93,7 +102,11 @@ pub fn read_points(
             } else {
                 format!("`{}`", cell.shown())
             };
-            grid.error((line, column), format!("`{name}` needs a number, not {found}"))
+            grid.error(
+                Code::BadCell,
+                (line, column),
+                format!("`{name}` needs a number, not {found}"),
+            )
         })
     };
     let point = |&line: &usize| {

@@ -2,7 +2,7 @@
 
 use calibrant_core::index::Index;
 use calibrant_core::released_clock::Clock as ReleasedClock;
-use calibrant_core::{Error, Result};
+use calibrant_core::{Code, Result};
 
 use crate::entries::Entries;
 use crate::header::Header;
@@ -25,7 +25,8 @@ impl Reader<'_> {
     /// The same, where `parsed` is new or has served this file, with these options but for `only`.
     pub fn read_again(&self, name: &str, bytes: &[u8], parsed: &mut Parsed) -> Result<Table> {
         if let (Some(by), None) = (&self.options.by, &self.options.only) {
-            return Err(Error::bad_input(say!("`⟨by={by}⟩` needs `⟨only=REGION⟩` here"))
+            return Err(Code::BadOption
+                .bad_input(say!("`⟨by={by}⟩` needs `⟨only=REGION⟩` here"))
                 .with_help("only `calibrate` goes through every region"));
         }
         let names = self.wanted.spellings();

@@ -2,7 +2,7 @@
 
 use std::collections::{HashMap, HashSet};
 
-use calibrant_core::{Error, Result};
+use calibrant_core::{Code, Result};
 
 use crate::entries::{Entries, Entry};
 use crate::grid::{Grid, shorten};
@@ -64,7 +64,8 @@ impl<'a> Repeats<'a> {
         let summed = columns(&reader.options.sum_over)?;
         if let Some(&column) = summed.iter().find(|column| !unread.contains(column)) {
             let message = say!("⟨sum_over⟩: `{}` is not a column of groups", header.name(column));
-            return Err(Error::bad_input(message)
+            return Err(Code::BadOption
+                .bad_input(message)
                 .with_help("name a column such as the state or the age group"));
         }
         let mut declared = columns(&reader.options.replicates)?;
@@ -140,14 +141,17 @@ impl<'a> Repeats<'a> {
                 let adding =
                     if are_cases { "count_rows".to_owned() } else { format!("sum_over={name}") };
                 if sums {
-                    return Err(
-                        Error::bad_input(twice).with_help(say!("if both count, add `⟨{adding}⟩`"))
-                    );
+                    return Err(Code::RepeatedRows
+                        .bad_input(twice)
+                        .with_help(say!("if both count, add `⟨{adding}⟩`")));
                 } else if !is_input {
-                    table.warn(say!(
-                        "{twice}, so all such were taken as replicates; if they are, pass \
+                    table.warn(
+                        Code::RepeatedRows,
+                        say!(
+                            "{twice}, so all such were taken as replicates; if they are, pass \
                          `⟨replicates={name}⟩`, and to add them up, `⟨{adding}⟩`"
-                    ));
+                        ),
+                    );
                 }
             }
             if !sums && !is_input {
@@ -223,7 +227,7 @@ impl<'a> Repeats<'a> {
         let (one, other) = (&first.entry.title, &second.entry.title);
         if one != other {
             let one = if one.is_empty() { name } else { one };
-            return Err(Error::bad_input(format!("{lead} `{one}` and `{other}`")).with_help(say!(
+            return Err(Code::RepeatedRows.bad_input(format!("{lead} `{one}` and `{other}`")).with_help(say!(
                 "label an output \"{other}\", or pass `⟨rename={other}=OUTPUT⟩`; `⟨sum_over={name}⟩` adds \
                  them up, and `⟨replicates={name}⟩` fits both as measurements of one thing"
             )));
@@ -246,7 +250,7 @@ impl<'a> Repeats<'a> {
         }
         let message =
             format!("{lead} `{}` and `{}` in column `{heading}`", one.shown(), other.shown());
-        Err(Error::bad_input(message).with_help(help.join("\n")))
+        Err(Code::RepeatedRows.bad_input(message).with_help(help.join("\n")))
     }
 
     /// Warns if rows that are fitted as one series stand under different titles.
@@ -255,7 +259,7 @@ impl<'a> Repeats<'a> {
         let mut titles = rows.iter().map(|value| &value.entry.title).filter(is_label);
         let Some(one) = titles.next() else { return };
         if let Some(other) = titles.find(|&other| other != one) {
-            table.warn(format!(
+            table.warn(Code::RepeatedRows, format!(
                 "{}: `{one}` and `{other}` are fitted as one series, `{name}`; to tell them apart, label \
                  an output with each",
                 self.grid.file
@@ -277,7 +281,7 @@ impl<'a> Repeats<'a> {
         };
         if let Some(heading) = columns.iter().find(is_group).map(|&column| self.header.name(column))
         {
-            table.warn(say!(
+            table.warn(Code::RepeatedRows, say!(
                 "{}: the rows of `{name}` differ in `{heading}`, but are fitted as one series; choose with \
                  `⟨where={heading}=VALUE⟩`, or pass `⟨replicates={heading}⟩` if that is meant",
                 self.grid.file

@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use calibrant_core::{Error, Result};
+use calibrant_core::{Code, Result};
 
 use crate::Table;
 use crate::dialects::without_remark;
@@ -72,10 +72,10 @@ pub(crate) fn rows(
     if !conditions.is_empty() && !selection.kept.iter().any(|&line| body.has_values(line)) {
         let file = &grid.file;
         if let (Some(region), []) = (&reader.options.only, &reader.options.filters[..]) {
-            return Err(Error::bad_input(format!("{file} has no value for `{region}`")));
+            return Err(Code::NoData.bad_input(format!("{file} has no value for `{region}`")));
         }
         let message = format!("no row of {file} meets all the conditions and has a value");
-        return Err(Error::bad_input(message).with_help(say!("leave out a ⟨where⟩")));
+        return Err(Code::NoData.bad_input(message).with_help(say!("leave out a ⟨where⟩")));
     }
     Ok(selection)
 }
@@ -106,7 +106,7 @@ pub(crate) fn regions(grid: &Grid, header: &Header, reader: &Reader) -> Result<V
     {
         let region = grid.cell((line, column)).text();
         if region.is_empty() && body.has_known_values(line) && !body.is_marked_total(line) {
-            return Err(grid.error((line, column), "this row has no region").with_help(
+            return Err(grid.error(Code::BadCell, (line, column), "this row has no region").with_help(
                 "name the region in every row, and repeat for each a value that all of them share",
             ));
         }
@@ -185,7 +185,7 @@ impl Body<'_> {
             }
         }
         if let Some(&at) = unlabelled.first().filter(|_| !asks_for_totals) {
-            table.warn(format!(
+            table.warn(Code::RowsLeftOut, format!(
                 "{}: rows with values but nothing under `{}` were left out ({}); a blank does not \
                  repeat the cell above it",
                 grid.place(at),
@@ -270,10 +270,9 @@ impl Body<'_> {
                 [] if self.reader.is_one_of_several => return Ok(None),
                 _ => {
                     let file = &self.grid.file;
-                    return Err(Error::bad_input(format!(
-                        "{file} has no one column that holds `{only}`"
-                    ))
-                    .with_help(say!("name the column of regions with `⟨by=COLUMN⟩`")));
+                    return Err(Code::NotInTable
+                        .bad_input(format!("{file} has no one column that holds `{only}`"))
+                        .with_help(say!("name the column of regions with `⟨by=COLUMN⟩`")));
                 }
             },
         };
@@ -298,7 +297,8 @@ impl Body<'_> {
             let more = if held.len() > MOST_LISTED { ", …" } else { "" };
             let file = &self.grid.file;
             let heading = self.header.name(column);
-            Error::bad_input(format!("{file} has no `{value}` in column `{heading}`"))
+            Code::NotInTable
+                .bad_input(format!("{file} has no `{value}` in column `{heading}`"))
                 .with_help(format!(
                     "it has {}{more}",
                     held[..held.len().min(MOST_LISTED)].join(", ")

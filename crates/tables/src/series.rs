@@ -3,7 +3,7 @@
 use std::collections::{BTreeSet, HashMap, HashSet};
 use std::mem::discriminant;
 
-use calibrant_core::{Error, Result};
+use calibrant_core::{Code, Result};
 
 use crate::decimal::Evidence;
 use crate::entries::{Entries, Entry};
@@ -53,11 +53,10 @@ impl Builder<'_> {
             };
             Evidence::gather(self.grid, cells.filter(is_numeric))
         };
-        let mark = Evidence::gather(self.grid, cells).judge(
-            self.grid,
-            whole_table,
-            &mut table.warnings,
-        )?;
+        let mut warnings = Vec::new();
+        let mark =
+            Evidence::gather(self.grid, cells).judge(self.grid, whole_table, &mut warnings)?;
+        warnings.into_iter().for_each(|warning| table.warn(Code::AssumedReading, warning));
         if mark == DecimalMark::Comma {
             table.assume("Numbers have a decimal comma.".to_owned());
         }
@@ -124,7 +123,7 @@ impl Builder<'_> {
             {
                 let message =
                     format!("`{name}` has both a series of its own and rows of its array");
-                return Err(Error::bad_input(format!("{}: {message}", grid.file)));
+                return Err(Code::GivenTwice.bad_input(format!("{}: {message}", grid.file)));
             }
             let mut periods =
                 Periods::new((grid, header, reader), &times, mark, &entries, &all_dates);
@@ -199,7 +198,9 @@ impl Builder<'_> {
             return Ok(());
         };
         let message = say!("⟨cumulative⟩: the model uses no series `{name}` of {}", self.grid.file);
-        Err(Error::bad_input(message).with_near_miss(name, known().map(|(name, _)| name.as_str())))
+        Err(Code::NotInTable
+            .bad_input(message)
+            .with_near_miss(name, known().map(|(name, _)| name.as_str())))
     }
 
     fn leave_out_unknown_weeks(&self, entries: &[&Entry], table: &mut Table) {
@@ -217,7 +218,7 @@ impl Builder<'_> {
         let is_lost =
             |entry: &&&Entry| self.entries.is_known(entry) && is_present(grid.cell(entry.value));
         let Some(first) = entries.iter().find(is_lost).or(entries.first()) else { return };
-        table.warn(format!(
+        table.warn(Code::RowsLeftOut, format!(
             "{}: `{}` stands for an unknown week, so it was not read; values of the model's series there: {}",
             grid.place(first.time),
             self.header.time.joined(grid, first.time).shown(),

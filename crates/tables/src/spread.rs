@@ -1,6 +1,6 @@
 //! Reads a value, and its own standard error or confidence interval.
 
-use calibrant_core::Result;
+use calibrant_core::{Code, Result};
 
 use crate::entries::Entry;
 use crate::grid::{At, Grid};
@@ -26,7 +26,7 @@ pub(crate) fn value(grid: &Grid, at: At, mark: DecimalMark) -> Result<Value> {
             text if text.contains('±') => "put the standard error in a column headed `se`",
             _ => "write a number, a limit such as `<10`, or `NA` for a missing value",
         };
-        grid.error(at, format!("`{}` is not a number", cell.shown())).with_help(help)
+        grid.error(Code::BadCell, at, format!("`{}` is not a number", cell.shown())).with_help(help)
     })
 }
 
@@ -34,9 +34,11 @@ fn exact(grid: &Grid, at: At, mark: DecimalMark) -> Result<Option<f64>> {
     match value(grid, at, mark)? {
         Value::Missing | Value::Suppressed => Ok(None),
         Value::Present(Reading::Exact(number), None) => Ok(Some(number)),
-        Value::Present(..) => {
-            Err(grid.error(at, format!("`{}` is not a plain number", grid.cell(at).shown())))
-        }
+        Value::Present(..) => Err(grid.error(
+            Code::BadCell,
+            at,
+            format!("`{}` is not a plain number", grid.cell(at).shown()),
+        )),
     }
 }
 
@@ -64,7 +66,7 @@ pub(crate) fn spread(
                 return match exact(grid, at, mark)?.map(|error| error * scale) {
                     Some(error) if error > 0.0 => Ok((Some(error), None)),
                     _ => Err(grid
-                        .error(at, "a standard error must be above zero")
+                        .error(Code::BadCell, at, "a standard error must be above zero")
                         .with_help(how_to_ignore())),
                 };
             }
@@ -73,6 +75,7 @@ pub(crate) fn spread(
             Spread::Interval(own) => {
                 let range = number::range(&cell.text(), mark).ok_or_else(|| {
                     grid.error(
+                        Code::BadCell,
                         at,
                         format!("`{}` is not an interval such as `40 to 56`", cell.shown()),
                     )
@@ -89,12 +92,13 @@ pub(crate) fn spread(
         }
         (Some(low), Some(high)) => Err(grid
             .error(
+                Code::BadCell,
                 place,
                 format!("the interval from {low} to {high} does not surround the value {reading}"),
             )
             .with_help(how_to_ignore())),
         _ => Err(grid
-            .error(place, "this interval has only one of its two limits")
+            .error(Code::BadCell, place, "this interval has only one of its two limits")
             .with_help(how_to_ignore())),
     }
 }

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use calibrant_core::Result;
+use calibrant_core::{Code, Result};
 
 use crate::grid::shorten;
 use crate::repeats::{Repeats, Sourced};
@@ -67,7 +67,7 @@ fn sums(repeats: &Repeats, name: &str, mut rows: Vec<Sourced>, table: &mut Table
             .map(|&column| repeats.grid.cell((line, column)).shown())
             .collect();
         let absent = absent.join(", ");
-        table.warn(format!(
+        table.warn(Code::SuspectSum, format!(
             "{file}: at {} of its {} times, the sum of `{name}` lacks a group that it has at others, \
              first `{absent}` at {}; it is too small unless such groups were 0",
             incomplete.len(),
@@ -77,9 +77,12 @@ fn sums(repeats: &Repeats, name: &str, mut rows: Vec<Sourced>, table: &mut Table
     }
     let censored = sums.iter().filter(|row| row.reading.sign().is_some()).count();
     if censored > 0 {
-        table.warn(format!(
-            "{file}: {censored} sums of `{name}` have a censored part, so they are only limits"
-        ));
+        table.warn(
+            Code::SuspectSum,
+            format!(
+                "{file}: {censored} sums of `{name}` have a censored part, so they are only limits"
+            ),
+        );
     }
     let is_rate = |word: &String| {
         ["rate", "percent", "pct", "per", "share", "mean", "average"].contains(&word.as_str())
@@ -87,11 +90,11 @@ fn sums(repeats: &Repeats, name: &str, mut rows: Vec<Sourced>, table: &mut Table
     let has_percentages =
         rows.iter().any(|part| repeats.grid.cell(part.entry.value).text().ends_with('%'));
     if has_percentages || name.contains('%') || words(name).iter().any(is_rate) {
-        table.warn(format!(
+        table.warn(Code::SuspectSum, format!(
             "{file}: `{name}` seems to be a rate, and the sum of rates is not the rate of the whole"
         ));
     } else if are_all_alike && sums.iter().any(|row| row.reading.number() > 100.0) {
-        table.warn(say!(
+        table.warn(Code::SuspectSum, say!(
             "{file}: `{name}` is the same in every group, so its sum is too large if it is one figure \
              written beside each; if so, name the file twice, with `⟨ignore={name}⟩` where it is summed"
         ));

@@ -1,6 +1,6 @@
 //! Values that a publisher withholds, by a word in their cell or by a flag beside a blank.
 
-use calibrant_core::{Error, Result};
+use calibrant_core::{Code, Result};
 
 use crate::entries::Entry;
 use crate::flags::limit;
@@ -75,7 +75,9 @@ impl<'a> Suppression<'a> {
             grid,
             header,
             flags,
-            given: given.map_err(Error::bad_input)?.filter(|_| purpose != Purpose::Input),
+            given: given
+                .map_err(|message| Code::BadOption.bad_input(message))?
+                .filter(|_| purpose != Purpose::Input),
             is_count: purpose != Purpose::Input && entries.iter().all(is_whole),
             found: Vec::new(),
         })
@@ -122,7 +124,7 @@ impl<'a> Suppression<'a> {
         }
         let unlimited = || self.found.iter().filter(|(_, limit)| limit.is_none());
         if let Some(&(at, _)) = unlimited().next() {
-            table.warn(say!(
+            table.warn(Code::RowsLeftOut, say!(
                 "{}: `{}` gives no limit, so the suppressed value was taken as missing ({} in `{name}`), \
                  which biases the fit if only small counts are withheld; give the limit, as with `⟨suppressed=<10⟩`",
                 grid.place(at),

@@ -2,6 +2,7 @@
 
 use calibrant_core::Reading;
 use calibrant_core::time::same_time;
+use calibrant_core::{Code, Message};
 use serde::{Deserialize, Serialize};
 use statrs::distribution::{ContinuousCDF, Normal};
 
@@ -23,6 +24,9 @@ pub struct Table {
     pub assumptions: Vec<String>,
     /// The rows and columns that are in no series.
     pub left_out: Vec<LeftOut>,
+    /// The code of each warning. Earlier releases stored none.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) codes: Vec<Code>,
     /// The kind of its numbered weeks, if it has any.
     #[doc(hidden)]
     pub weeks: Option<Weeks>,
@@ -211,10 +215,24 @@ impl Table {
         }
     }
 
-    pub(crate) fn warn(&mut self, warning: String) {
+    #[doc(hidden)]
+    pub fn warn(&mut self, code: Code, warning: String) {
         if !self.warnings.contains(&warning) {
             self.warnings.push(warning);
+            self.codes.push(code);
         }
+    }
+
+    /// Its warnings, with their codes.
+    pub fn messages(&self) -> Vec<Message> {
+        let codes = self.codes.iter().chain(std::iter::repeat(&Code::Other));
+        codes.zip(&self.warnings).map(|(code, text)| code.warning(text)).collect()
+    }
+
+    #[doc(hidden)]
+    pub fn replace_messages(&mut self, messages: Vec<Message>) {
+        (self.codes, self.warnings) =
+            messages.into_iter().map(|message| (message.code, message.text)).unzip();
     }
 
     pub(crate) fn left_out_as(&mut self, file: &str, reason: &str) -> &mut LeftOut {

@@ -2,7 +2,7 @@
 
 use std::collections::{HashMap, HashSet};
 
-use calibrant_core::{Error, Result};
+use calibrant_core::{Code, Result};
 
 use crate::grid::{Cell, Grid};
 use crate::header::{Header, Layout};
@@ -52,7 +52,7 @@ pub(crate) fn choose(
     if let Layout::Rows { .. } = header.layout {
         let Some(name) = given.first() else { return Ok(header.time.clone()) };
         let message = say!("⟨time={name}⟩: the times of {} run across its top", grid.file);
-        return Err(Error::bad_input(message));
+        return Err(Code::BadOption.bad_input(message));
     }
     let is_row = |&line: &usize| grid.lines[line].filled().nth(1).is_some();
     let is_list = header.headings.len() == 1;
@@ -336,7 +336,7 @@ impl Rows<'_> {
         let at = (self.header.line, rival.time.main);
         Err(self
             .grid
-            .error(at, format!("both `{name}` and `{other}` could be the time"))
+            .error(Code::Ambiguous, at, format!("both `{name}` and `{other}` could be the time"))
             .with_help(say!("choose with `⟨time={name}⟩` or `⟨time={other}⟩`")))
     }
 
@@ -350,7 +350,9 @@ impl Rows<'_> {
                 let name = self.header.name(column);
                 let message =
                     say!("⟨time⟩: `{name}` is not headed as a quarter, month, week or day");
-                Error::bad_input(message).with_help("name the year first, and then its parts")
+                Code::BadOption
+                    .bad_input(message)
+                    .with_help("name the year first, and then its parts")
             })
         };
         let first = self.candidate(columns[0], Vec::new());

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeSet, HashMap};
 
-use calibrant_core::{Error, Result};
+use calibrant_core::{Code, Error, Result};
 use chrono::Datelike;
 
 use crate::grid::{At, Cell, Grid};
@@ -49,7 +49,8 @@ impl Timeline<'_> {
         }
         let spelling = Spelling { order, weeks, are_years };
         let when = |at: At, moment: Moment| {
-            self.written(at).when(moment, spelling, &|message| self.grid.error(at, message))
+            self.written(at)
+                .when(moment, spelling, &|message| self.grid.error(Code::BadTime, at, message))
         };
         let mut times = HashMap::with_capacity(moments.len());
         for (at, moment) in moments.into_iter().filter(|(_, moment)| *moment != Moment::UnknownWeek)
@@ -112,7 +113,10 @@ impl Timeline<'_> {
                 weeks.other().name()
             );
             if judged.is_none() && !is_iso_form {
-                table.warn(format!("{}: the weeks {sentence}", self.grid.file));
+                table.warn(
+                    Code::AssumedReading,
+                    format!("{}: the weeks {sentence}", self.grid.file),
+                );
             }
             table.assume(format!("Weeks {sentence}."));
             weeks
@@ -139,7 +143,7 @@ impl Timeline<'_> {
             Some(&(at, _)) => {
                 let shown = self.grid.cell(at).shown();
                 let message = format!("`{shown}` does not say when its period starts and ends");
-                Err(self.grid.error(at, message).with_help(say!(
+                Err(self.grid.error(Code::BadTime, at, message).with_help(say!(
                     "write its first month, such as `2015-07`, and give its length in a `period` \
                      column or with `⟨period⟩ year`"
                 )))
@@ -171,7 +175,7 @@ impl Timeline<'_> {
                     "of the others"
                 };
                 let message = format!("`{shown}` is not a date in the order {order}");
-                return Err(self.grid.error(at, message));
+                return Err(self.grid.error(Code::BadTime, at, message));
             }
         }
         let mut agreed = orders.clone();
@@ -190,7 +194,7 @@ impl Timeline<'_> {
             let message = format!(
                 "`{shown}` is ambiguous: {reason} whether the day or the month comes first"
             );
-            return Err(ambiguous_order(self.grid.error(at, message)));
+            return Err(ambiguous_order(self.grid.error(Code::Ambiguous, at, message)));
         }
         if !open.is_empty() {
             let first = match orders[0] {
@@ -200,7 +204,7 @@ impl Timeline<'_> {
             };
             table.assume(format!("Dates have the {first} first."));
             if is_mixed {
-                table.warn(format!(
+                table.warn(Code::AssumedReading, format!(
                     "{}: these dates have the {first} first, but some in the file's other rows do not",
                     self.grid.file
                 ));
@@ -211,5 +215,5 @@ impl Timeline<'_> {
 }
 
 pub(crate) fn not_a_time(grid: &Grid, at: At, cell: &Cell) -> Error {
-    grid.error(at, format!("`{}` is not a time", cell.shown())).with_help(TIME_FORMS)
+    grid.error(Code::BadTime, at, format!("`{}` is not a time", cell.shown())).with_help(TIME_FORMS)
 }

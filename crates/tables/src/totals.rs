@@ -2,6 +2,8 @@
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 
+use calibrant_core::Code;
+
 use crate::Table;
 use crate::repeats::{Repeats, Sourced};
 use crate::select::TOTALS;
@@ -71,20 +73,20 @@ impl Groups<'_> {
         match large[..] {
             [(group, found)] if found.is_the_rest() => {
                 alone.extend(self.drop(group, rows, table));
-                table.warn(say!(
+                table.warn(Code::SuspectSum, say!(
                     "{}: `{group}` in `{heading}` was left out of the sum of `{name}`, since its values \
                      are the sum of the others; if it is a group like them, name every group with ⟨where⟩",
                     grid.file
                 ));
             }
-            [(group, _)] => table.warn(say!(
+            [(group, _)] => table.warn(Code::SuspectSum, say!(
                 "{}: `{group}` in `{heading}` is about the sum of the others; if it is their total, \
                  `{name}` counts everything twice unless you pass `⟨where={heading}!={group}⟩`",
                 grid.file
             )),
             _ => {
                 if let Some([whole, one, other]) = nested(&groups) {
-                    table.warn(say!(
+                    table.warn(Code::SuspectSum, say!(
                         "{}: `{whole}` in `{heading}` is the sum of `{one}` and `{other}`, so `{name}` \
                          counts them twice unless you pass `⟨where={heading}!={whole}⟩`",
                         grid.file
@@ -160,7 +162,7 @@ impl Groups<'_> {
         let excess = found.pairs.values().find(|&&(own, rest)| rest > 1.01 * own + rounding);
         if let Some((own, rest)) = excess.filter(|_| count == 1) {
             let heading = self.repeats.header.name(self.column);
-            table.warn(say!(
+            table.warn(Code::SuspectSum, say!(
                 "{}: the groups in `{heading}` add up to {rest} where `{total}` is {own}, so some overlap \
                  and `{}` counts them twice; pass `⟨where={heading}={total}⟩` in place of ⟨sum_over⟩",
                 self.repeats.grid.file, self.name

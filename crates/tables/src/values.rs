@@ -1,7 +1,7 @@
 //! A table of values by level, such as a contact matrix.
 
 use calibrant_core::index::Index;
-use calibrant_core::{Error, Result};
+use calibrant_core::{Code, Result};
 
 use crate::decimal::Evidence;
 use crate::grid::{At, Cell, Grid};
@@ -30,7 +30,7 @@ pub fn read_values(file: &str, bytes: &[u8], array: &str, indices: &[&Index]) ->
         grid.lines.iter().flat_map(|line| &line.cells).filter(|cell| is_level(cell)).count()
     };
     let grid = grids.iter().rev().max_by_key(named).filter(|grid| !grid.lines.is_empty());
-    let grid = grid.ok_or_else(|| Error::bad_input(format!("{file} is empty")))?;
+    let grid = grid.ok_or_else(|| Code::NoData.bad_input(format!("{file} is empty")))?;
     let placed = match indices {
         &[first, second] if is_turned(grid, [first, second]) => {
             let mut placed = layout(grid, array, &[second, first])?;
@@ -43,7 +43,9 @@ pub fn read_values(file: &str, bytes: &[u8], array: &str, indices: &[&Index]) ->
     let mut warnings = Vec::new();
     let mark = evidence.judge(grid, Evidence::default, &mut warnings)?;
     if let Some(warning) = warnings.pop() {
-        return Err(Error::bad_input(warning).with_help("write the numbers without separators"));
+        return Err(Code::Ambiguous
+            .bad_input(warning)
+            .with_help("write the numbers without separators"));
     }
 
     let mut values = vec![None; indices.iter().map(|index| index.levels.len()).product()];
@@ -58,20 +60,21 @@ pub fn read_values(file: &str, bytes: &[u8], array: &str, indices: &[&Index]) ->
         let value =
             if let Cell::Number(value) = cell { Some(*value) } else { number(&cell.text(), mark) };
         let value = value.filter(|value| value.is_finite());
-        let value =
-            value.ok_or_else(|| grid.error(at, format!("`{array}` needs a number here")))?;
+        let value = value.ok_or_else(|| {
+            grid.error(Code::BadCell, at, format!("`{array}` needs a number here"))
+        })?;
         if values[offset].replace(value).is_some() {
-            return Err(
-                grid.error(at, format!("`{}` is given twice", member(array, indices, offset)))
-            );
+            return Err(grid.error(
+                Code::GivenTwice,
+                at,
+                format!("`{}` is given twice", member(array, indices, offset)),
+            ));
         }
     }
     let found = |(offset, value): (usize, Option<f64>)| {
         value.ok_or_else(|| {
-            Error::bad_input(format!(
-                "{file} has no value for `{}`",
-                member(array, indices, offset)
-            ))
+            Code::InvalidIndex
+                .bad_input(format!("{file} has no value for `{}`", member(array, indices, offset)))
         })
     };
     values.into_iter().enumerate().map(found).collect()
@@ -149,7 +152,7 @@ fn layout(grid: &Grid, array: &str, indices: &[&Index]) -> Result<Vec<Placed>> {
     let Some(values) = values.or(only) else {
         let names: Vec<&str> = indices.iter().map(|index| index.name.as_str()).collect();
         let message = format!("{} has not the shape of `{array}[{}]`", grid.file, names.join(", "));
-        return Err(Error::bad_input(message).with_help(format!(
+        return Err(Code::TableLayout.bad_input(message).with_help(format!(
             "give a column for each index and one headed `{array}`; or, for a matrix, label its rows, and head its columns {}",
             indices[count - 1].listed()
         )));

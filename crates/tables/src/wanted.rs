@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use calibrant_core::index::Arrays;
-use calibrant_core::{Error, Result};
+use calibrant_core::{Code, Result};
 
 use crate::ReadOptions;
 use crate::words::fold;
@@ -77,7 +77,9 @@ impl<'a> Wanted<'a> {
             let (old, new) = text.rsplit_once('=').unwrap_or((text, ""));
             let new = wanted.find(new.trim()).ok_or_else(|| {
                 let message = say!("⟨rename={text}⟩: the model has no input or output `{new}`");
-                Error::bad_input(message).with_near_miss(new, names.iter().map(|name| name.name))
+                Code::UnknownName
+                    .bad_input(message)
+                    .with_near_miss(new, names.iter().map(|name| name.name))
             })?;
             wanted.renames.push((old.trim().to_owned(), new));
         }

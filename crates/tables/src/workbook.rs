@@ -3,7 +3,7 @@
 use std::io::Cursor;
 
 use calamine::{Data, Reader, Sheets};
-use calibrant_core::{Error, Result};
+use calibrant_core::{Code, Result};
 
 use crate::grid;
 use crate::grid::{Cell, Format, Grid, Line};
@@ -24,7 +24,8 @@ pub(crate) fn read(file: &str, bytes: &[u8], sheet: Option<&str>) -> Result<Vec<
         let mut names = book.sheet_names();
         if let Some(sheet) = sheet {
             let name = names.iter().find(|name| fold(name) == fold(sheet)).ok_or_else(|| {
-                Error::bad_input(format!("{file} has no sheet `{sheet}`"))
+                Code::NotInTable
+                    .bad_input(format!("{file} has no sheet `{sheet}`"))
                     .with_help(format!("its sheets are {}", names.join(", ")))
             })?;
             names = vec![name.clone()];

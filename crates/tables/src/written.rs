@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use calibrant_core::time::{Clock, TimeUnit};
-use calibrant_core::{Error, Result};
+use calibrant_core::{Code, Error, Result};
 use chrono::{Datelike, Days, NaiveDate};
 
 use crate::dialects::without_remark;
@@ -41,7 +41,7 @@ pub fn span(text: &str, clock: &Clock, options: &ReadOptions) -> Result<(f64, f6
     let refusal = || {
         let unit = clock.unit.name();
         let start = clock.origin.map_or(clock.start.to_string(), |date| date.to_string());
-        Error::bad_input(format!(
+        Code::BadTime.bad_input(format!(
             "`{text}` is not a time of this model, which counts {unit}s from {start}"
         ))
     };

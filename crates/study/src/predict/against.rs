@@ -115,7 +115,7 @@ impl Later {
         if outcomes.is_empty() {
             return Err(Error::bad_input(left_out + ", which leaves none"));
         }
-        let mut warnings = self.warnings.clone();
+        let mut warnings = calibrant_core::Message::texts(&self.warnings);
         warnings.extend((unscored != [0; 3]).then_some(left_out));
         forecast.against = Some(Against {
             table: self.file.clone(),

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use calibrant_core::{Error, Result};
+use calibrant_core::{Code, Result};
 
 use super::File;
 
@@ -72,12 +72,13 @@ impl File {
         match part.bundled(&name) {
             Some(file) if !given.is_file() => Ok(file),
             _ if given.exists() => Self::read(given),
-            _ => Err(Error::bad_input(format!(
-                "there is no {} file `{name}`, and no bundled one of that name",
-                part.noun()
-            ))
-            .with_help(say!("`⟨list()⟩` shows what is bundled"))
-            .with_near_miss(&name, part.names())),
+            _ => Err(Code::UnreadableFile
+                .bad_input(format!(
+                    "there is no {} file `{name}`, and no bundled one of that name",
+                    part.noun()
+                ))
+                .with_help(say!("`⟨list()⟩` shows what is bundled"))
+                .with_near_miss(&name, part.names())),
         }
     }
 }

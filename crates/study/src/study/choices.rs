@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use calibrant_core::{Error, Result};
+use calibrant_core::{Code, Result};
 use calibrant_tables::ReadOptions;
 use toml::Value;
 
@@ -44,10 +44,12 @@ impl Choices {
         let source = File::read(&path)?.source()?;
         let mut top: toml::Table = toml::from_str(source.text()).map_err(|cause| {
             let range = cause.span().unwrap_or_default();
-            Error::bad_input(cause.message())
+            Code::Syntax
+                .bad_input(cause.message())
                 .at(&source, calibrant_core::Span { start: range.start, end: range.end })
         })?;
-        let refusal = |fault: &str| Error::bad_input(format!("{}: {fault}", source.name()));
+        let refusal =
+            |fault: &str| Code::BadOption.bad_input(format!("{}: {fault}", source.name()));
         let options = |pairs: &toml::Table| {
             let mut options = ReadOptions::default();
             for (key, value) in pairs {

@@ -1,6 +1,6 @@
 //! Tells which of a study's tables a later one is a copy of, and reads it in the same way.
 
-use calibrant_core::{Error, Result};
+use calibrant_core::{Code, Error, Result};
 use calibrant_tables::{ReadOptions, Reading, Series, Table};
 
 use super::file::File;
@@ -40,7 +40,7 @@ pub(super) fn read(study: &Study, file: &File, given: &ReadOptions) -> Result<Ta
     let mut candidates = Vec::new();
     let mut refusals = Vec::new();
     for (source, own) in files.tables() {
-        let options = own.overlaid(given).map_err(Error::bad_input)?;
+        let options = own.overlaid(given).map_err(|message| Code::BadOption.bad_input(message))?;
         let is_overridden = own.filters.iter().any(|filter| !options.filters.contains(filter))
             || own.rename.iter().any(|pair| !options.rename.contains(pair));
         match read(file, &options) {
@@ -59,7 +59,10 @@ pub(super) fn read(study: &Study, file: &File, given: &ReadOptions) -> Result<Ta
     let parts = chosen.into_iter().map(|candidate| (file.name.as_str(), candidate.later));
     let mut table = calibrant_tables::merge(parts.collect(), |_| true)?;
     for (_, error) in refusals.iter().filter(|(other, _)| other.bytes == source.bytes) {
-        table.warnings.push(format!("part of what the study takes from it was not read: {error}"));
+        table.warn(
+            Code::RowsLeftOut,
+            format!("part of what the study takes from it was not read: {error}"),
+        );
     }
     Ok(table)
 }
@@ -80,7 +83,7 @@ fn choose<'a>(file: &File, mut candidates: Vec<Candidate<'a>>) -> Result<Vec<Can
             candidate.is_overridden || other.source.bytes != candidate.source.bytes
         };
         if let Some(rival) = chosen.iter().find(is_rival) {
-            return Err(Error::bad_input(format!(
+            return Err(Code::Ambiguous.bad_input(format!(
                 "{} could be a later copy of {} or of {}, which are read differently",
                 file.name,
                 rival.describe(),
@@ -114,17 +117,19 @@ fn as_it_stands(plain: Result<Table>, refusals: impl Iterator<Item = Error>) -> 
     match (plain, refusals.into_iter().next()) {
         (plain, None) => plain,
         (Ok(mut table), Some(_)) if known_series(&table).next().is_some() => {
-            table.warnings.push(format!(
-                "the later table was read without the study's options, which do not fit it: {}",
-                reasons.join("; ")
-            ));
+            table.warn(
+                Code::AssumedReading,
+                format!(
+                    "the later table was read without the study's options, which do not fit it: {}",
+                    reasons.join("; ")
+                ),
+            );
             Ok(table)
         }
         (_, Some(only)) if reasons.len() == 1 => Err(only),
-        _ => {
-            Err(Error::bad_input("the later table can't be read as any of the study's tables was")
-                .with_help(reasons.join("\n")))
-        }
+        _ => Err(Code::TableLayout
+            .bad_input("the later table can't be read as any of the study's tables was")
+            .with_help(reasons.join("\n"))),
     }
 }
 

@@ -1,5 +1,6 @@
 //! Priors on parameters that the model defines in terms of others.
 
+use calibrant_core::Code;
 use calibrant_model::{Constraint, Model, Symbol, Uses};
 
 use super::findings::Findings;
@@ -30,10 +31,10 @@ pub(super) fn check(model: &Model, findings: &mut Findings) {
         let definition =
             format!("`{name} = {}` at {}", freed.definition.text(), freed.definition.line());
         if used.contains(&symbol) || model.constraints.iter().any(bounds_another) {
-            findings.warnings.push(format!(
+            findings.warnings.push(Code::Overridden.warning(format!(
                 "{}: this prior makes `{name}` an unknown of its own, and sets aside {definition}",
                 prior.law.place.line()
-            ));
+            )));
         } else {
             let message = format!(
                 "this prior sets aside {definition}, and nothing else uses `{name}`, so it has no bearing on the other unknowns"

@@ -3,7 +3,7 @@
 use std::io::Read;
 use std::path::Path;
 
-use calibrant_core::{Error, Result, Source};
+use calibrant_core::{Code, Result, Source};
 use calibrant_tables::MOST_BYTES;
 
 pub(super) const TABLE_EXTENSIONS: [&str; 7] =
@@ -30,12 +30,12 @@ impl File {
         let mut bytes = Vec::new();
         std::fs::File::open(path)
             .and_then(|file| file.take(MOST_BYTES as u64 + 1).read_to_end(&mut bytes))
-            .map_err(|cause| Error::bad_input(format!("cannot read {name}: {cause}")))?;
+            .map_err(|cause| {
+                Code::UnreadableFile.bad_input(format!("cannot read {name}: {cause}"))
+            })?;
         if bytes.len() > MOST_BYTES {
-            return Err(Error::bad_input(format!(
-                "{name} is over the limit of {} MB",
-                MOST_BYTES >> 20
-            )));
+            return Err(Code::OverLimit
+                .bad_input(format!("{name} is over the limit of {} MB", MOST_BYTES >> 20)));
         }
         Ok(Self { name, bytes })
     }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use calibrant_core::index::Index;
 use calibrant_core::time::Clock;
-use calibrant_core::{Error, Result};
+use calibrant_core::{Code, Result};
 use calibrant_model::petab;
 use calibrant_tables::{Name, ReadOptions, Reader, Table};
 use serde::{Deserialize, Serialize};
@@ -159,7 +159,7 @@ impl StudyFiles {
             let read = |(name, _): &(Option<String>, _)| match name {
                 Some(name) => File::read(&folder.join(name)),
                 None => in_folder(folder, Part::Data)?.ok_or_else(|| {
-                    Error::bad_input(format!(
+                    Code::BadOption.bad_input(format!(
                         "{}: a table needs its `file`",
                         folder.join(CHOICES).display()
                     ))
@@ -180,11 +180,11 @@ impl StudyFiles {
         values.extend(folder.map(imported::parameters_in).transpose()?.flatten());
         let [Some(model), priors, data] = found else {
             return Err(match study {
-                Some(folder) => {
-                    Error::bad_input(format!("the folder {} has no model.cal", folder.display()))
-                        .with_help(say!("`⟨new(DIR)⟩` starts a study"))
-                }
-                None => Error::bad_input("no study is named")
+                Some(folder) => Code::UnreadableFile
+                    .bad_input(format!("the folder {} has no model.cal", folder.display()))
+                    .with_help(say!("`⟨new(DIR)⟩` starts a study")),
+                None => Code::BadOption
+                    .bad_input("no study is named")
                     .with_help(say!("give a study from `⟨list()⟩`, a study's folder, or ⟨model⟩")),
             });
         };
@@ -233,11 +233,10 @@ fn fill_from(study: &Path, found: &mut [Option<File>; 3]) -> Result<String> {
         return Ok(bundled.name.to_owned());
     }
     if !study.exists() && Part::Model.bundled(&name).is_none() {
-        return Err(Error::bad_input(format!(
-            "`{name}` is not a bundled study, a folder or a file"
-        ))
-        .with_help(say!("`⟨list()⟩` shows the bundled studies"))
-        .with_near_miss(&name, bundled::studies().map(|bundled| bundled.name)));
+        return Err(Code::UnreadableFile
+            .bad_input(format!("`{name}` is not a bundled study, a folder or a file"))
+            .with_help(say!("`⟨list()⟩` shows the bundled studies"))
+            .with_near_miss(&name, bundled::studies().map(|bundled| bundled.name)));
     }
     Ok(found[0].get_or_insert(File::find(Part::Model, study)?).stem())
 }
@@ -250,11 +249,12 @@ pub(super) fn in_folder(folder: &Path, part: Part) -> Result<Option<File>> {
     match &paths.filter(|path| path.exists()).collect::<Vec<_>>()[..] {
         [] => Ok(None),
         [path] => File::read(path).map(Some),
-        [first, second, ..] => Err(Error::bad_input(format!(
-            "both {} and {} could be the study's table",
-            first.display(),
-            second.display()
-        ))
-        .with_help(say!("remove one, or choose with ⟨data⟩"))),
+        [first, second, ..] => Err(Code::Ambiguous
+            .bad_input(format!(
+                "both {} and {} could be the study's table",
+                first.display(),
+                second.display()
+            ))
+            .with_help(say!("remove one, or choose with ⟨data⟩"))),
     }
 }

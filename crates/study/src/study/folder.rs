@@ -4,7 +4,7 @@ use std::fs;
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
-use calibrant_core::{Error, Result};
+use calibrant_core::{Code, Result};
 
 use calibrant_tables::ReadOptions;
 use toml::Value;
@@ -79,11 +79,12 @@ impl StudyFiles {
             taken = taken.or(in_folder(folder, part)?.map(|file| file.name));
         }
         if let Some(name) = taken {
-            return Err(Error::bad_input(format!("{name} already exists"))
+            return Err(Code::WouldOverwrite
+                .bad_input(format!("{name} already exists"))
                 .with_help("name a new folder; nothing was changed"));
         }
         let refusal = |path: &Path, cause| {
-            Error::bad_input(format!("cannot write {}: {cause}", path.display()))
+            Code::CannotWrite.bad_input(format!("cannot write {}: {cause}", path.display()))
         };
         fs::create_dir_all(folder).map_err(|cause| refusal(folder, cause))?;
         let write = |(name, file): (String, &File)| {

@@ -1,7 +1,7 @@
 //! A table that came after the fit: which of its rows are new, and which are revised.
 
 use calibrant_core::format::plural;
-use calibrant_core::{Error, Result};
+use calibrant_core::{Code, Message, Result};
 use calibrant_tables::{ReadOptions, Table};
 
 use super::counterpart;
@@ -17,7 +17,7 @@ pub struct Later {
     /// By measurement, then in order of time.
     pub(crate) rows: Vec<Observation>,
     /// What was assumed of the table, and what it revises.
-    pub(crate) warnings: Vec<String>,
+    pub(crate) warnings: Vec<Message>,
 }
 
 /// A later table's rows, set beside the study's.
@@ -41,7 +41,8 @@ impl Later {
                 outputs.map(|output| model.arrays.array_of(&model.outputs[output].name)).collect();
             observed.dedup();
             let message = format!("{} has no values after the data that were fitted", file.name);
-            return Err(Error::bad_input(message)
+            return Err(Code::NoData
+                .bad_input(message)
                 .with_help(format!("it needs later rows of `{}`", observed.join("`, `"))));
         }
         // With several tables, each of the study's assumptions follows its file's name.
@@ -50,10 +51,11 @@ impl Later {
             study.table().assumptions.iter().any(|known| known.ends_with(sentence))
         };
         let assumptions = table.assumptions.iter().filter(|sentence| !is_known(sentence));
-        let mut warnings =
-            model.arrays.condensed(table.warnings.iter().chain(assumptions).cloned().collect());
+        let mut warnings = table.messages();
+        warnings.extend(assumptions.map(|sentence| Code::AssumedReading.warning(sentence)));
+        let mut warnings = model.arrays.condensed_warnings(warnings);
         if let Some((old, now)) = revised.first() {
-            warnings.push(format!(
+            warnings.push(Code::RevisedData.warning(format!(
                 "{} revises {} that the run was fitted to, first `{}` at {} from {} to {}; the forecast \
                  rests on the old values, and revised ones are not scored",
                 file.name,
@@ -62,7 +64,7 @@ impl Later {
                 old.row.when,
                 old.row.reading,
                 now.row.reading
-            ));
+            )));
         }
         Ok(Self { file: file.name.clone(), table, rows: new, warnings })
     }

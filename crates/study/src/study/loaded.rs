@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::sync::Arc;
 
 use calibrant_core::time::{Clock, same_time};
-use calibrant_core::{Calendar, Error, Result, Source};
+use calibrant_core::{Calendar, Code, Error, Message, Result, Source};
 use calibrant_infer::mcmc;
 use calibrant_model::{Model, Node, Symbol};
 use calibrant_solve::ode::{Inputs, Probe, Simulator, Tolerance};
@@ -26,8 +26,10 @@ pub struct Study {
     table: Arc<Table>,
     inputs: Inputs,
     observations: Vec<Observation>,
+    messages: Vec<Message>,
+    /// The words of `messages`.
     warnings: Vec<String>,
-    faults: Vec<String>,
+    faults: Vec<Message>,
     tolerance: Tolerance,
 }
 
@@ -58,8 +60,9 @@ impl Study {
             files.stored = Some(Arc::new(table));
         }
         let (study, faults) = Self::read(files, &mut Vec::new())?;
-        let warning =
-            |fault| format!("the run's study has a fault that bears on its draws: {fault}");
+        let warning = |fault: &Error| {
+            fault.message().about("the run's study has a fault that bears on its draws")
+        };
         Ok(Self { faults: faults.iter().map(warning).chain(change).collect(), ..study })
     }
 
@@ -88,15 +91,16 @@ impl Study {
             observations::adopt_labels(&mut model, &table);
         }
         let prior = prior.map_or_else(|| prior_of(&model), Ok)?;
-        let warnings =
-            [calibrant_core::Message::texts(&model.warnings), prior.warnings.clone()].concat();
-        let mut findings = Findings { faults: Vec::new(), warnings };
+        let mut findings = Findings { faults: Vec::new(), warnings: model.warnings.clone() };
+        findings
+            .warnings
+            .extend(prior.warnings.iter().map(|text| Code::BrokenConstraint.warning(text)));
         derived::check(&model, &mut findings);
         findings.warnings.extend(table_checks::warnings(&model, &table));
         findings.warnings.extend(of_rows);
         row_inputs::attach(&model, &table, &inputs, &mut observations, &mut findings)?;
         row_inputs::write_in(&mut model, &mut observations);
-        let Findings { faults, warnings } = findings;
+        let Findings { faults, mut warnings } = findings;
         let mut study = Self {
             files: Arc::new(files),
             model,
@@ -104,7 +108,8 @@ impl Study {
             table,
             inputs,
             observations,
-            warnings,
+            messages: Vec::new(),
+            warnings: Vec::new(),
             faults: Vec::new(),
             tolerance: Tolerance::DEFAULT,
         };
@@ -124,13 +129,14 @@ impl Study {
             let times = rows.map(|seen| seen.row.time);
             [times.clone().fold(f64::INFINITY, f64::min), times.fold(f64::NEG_INFINITY, f64::max)]
         });
-        study.warnings.extend(held);
+        warnings.extend(held.into_iter().map(|text| Code::HeldFixed.warning(text)));
         if let Some(jump) = study.model.jump().filter(|_| !study.observations.is_empty()) {
-            study.warnings.push(format!(
+            warnings.push(Code::Jump.warning(format!(
                 "{jump}, which gradients do not see: `fit` may stop short, and sampling defaults to Metropolis"
-            ));
+            )));
         }
-        study.warnings = study.model.arrays.condensed(study.warnings);
+        study.messages = study.model.arrays.condensed_warnings(warnings);
+        study.warnings = Message::texts(&study.messages);
         Ok((study, faults))
     }
 
@@ -174,7 +180,7 @@ impl Study {
 
     /// What [`Study::load`] refuses, in the study of a stored run that an earlier release made.
     #[doc(hidden)]
-    pub fn faults(&self) -> &[String] {
+    pub fn faults(&self) -> &[Message] {
         &self.faults
     }
 
@@ -196,7 +202,7 @@ impl Study {
         mut observations: Vec<Observation>,
     ) -> Result<Self> {
         let mut model = self.model.clone();
-        let mut findings = Findings { faults: Vec::new(), warnings: Vec::new() };
+        let mut findings = Findings::default();
         row_inputs::attach(&model, table, &self.inputs, &mut observations, &mut findings)?;
         row_inputs::write_in(&mut model, &mut observations);
         findings
@@ -303,6 +309,11 @@ impl Study {
         &self.warnings
     }
 
+    /// The same, each with its code.
+    pub fn messages(&self) -> &[Message] {
+        &self.messages
+    }
+
     /// The model with a scenario's lines, which need not change anything.
     #[doc(hidden)]
     pub fn model_with(&self, scenario: &Source) -> Result<Model> {
@@ -317,7 +328,8 @@ impl Study {
     pub fn with_scenario(&self, scenario: &Source) -> Result<Self> {
         let model = self.model_with(scenario)?;
         if model.changes.is_empty() {
-            return Err(Error::bad_input(format!("{} changes nothing", scenario.name()))
+            return Err(Code::NoEffect
+                .bad_input(format!("{} changes nothing", scenario.name()))
                 .with_help("a scenario has lines such as `from 2020 set rate = 2 * rate`"));
         }
         Ok(self.with_model(model))
@@ -382,7 +394,7 @@ impl Study {
     #[doc(hidden)]
     pub fn require_unknowns(&self) -> Result<()> {
         if self.prior.unknowns.is_empty() {
-            return Err(Error::bad_input(format!("the study `{}` has no unknowns", self.name()))
+            return Err(Code::NoData.bad_input(format!("the study `{}` has no unknowns", self.name()))
                 .with_help(say!("give a parameter a prior, as in `rate ~ lognormal(median = 0.2, sd = 0.5)`, in a file named by ⟨priors⟩")));
         }
         Ok(())
@@ -394,17 +406,19 @@ impl Study {
             return Ok(());
         }
         let Some(data) = &self.files.data else {
-            return Err(Error::bad_input(format!("the study `{}` has no data", self.name()))
+            return Err(Code::NoData
+                .bad_input(format!("the study `{}` has no data", self.name()))
                 .with_help(say!("name a table with ⟨data⟩")));
         };
         if !self.model.measurements.iter().any(|measurement| measurement.fitted) {
-            return Err(Error::bad_input(format!(
-                "{} observes nothing, so there is nothing to fit",
-                self.files.model.name
-            ))
-            .with_help("add a line such as `observe cases ~ poisson()`"));
+            return Err(Code::NoData
+                .bad_input(format!(
+                    "{} observes nothing, so there is nothing to fit",
+                    self.files.model.name
+                ))
+                .with_help("add a line such as `observe cases ~ poisson()`"));
         }
-        Err(Error::bad_input(format!(
+        Err(Code::NoData.bad_input(format!(
             "{} has nothing to fit: no row in use belongs to an observed output",
             data.name
         ))

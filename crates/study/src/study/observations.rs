@@ -5,7 +5,7 @@ use std::collections::HashSet;
 
 use calibrant_core::error::near_miss;
 use calibrant_core::time::same_time;
-use calibrant_core::{Error, Result};
+use calibrant_core::{Code, Message, Result};
 use calibrant_model::{Binary, Estimate, Family, Graph, Model, Node, Op, Symbol, Unary, Uses};
 use calibrant_solve::ode::{InputSeries, Inputs, Probe};
 use calibrant_tables::{Name, Purpose, Reading, Row, Series, Table};
@@ -114,13 +114,12 @@ pub fn series_for<'a>(
     label: Option<&str>,
 ) -> Result<Option<&'a Series>> {
     match (table.known_as(name), label.and_then(|label| table.known_as(label))) {
-        (Some(by_name), Some(by_label)) if !std::ptr::eq(by_name, by_label) => {
-            Err(Error::bad_input(format!(
+        (Some(by_name), Some(by_label)) if !std::ptr::eq(by_name, by_label) => Err(Code::Ambiguous
+            .bad_input(format!(
                 "the table has both `{}` and `{}`, and either could be the data for `{name}`",
                 by_name.name, by_label.name
             ))
-            .with_help(say!("leave one out, as with `⟨ignore={}⟩`", by_name.name)))
-        }
+            .with_help(say!("leave one out, as with `⟨ignore={}⟩`", by_name.name))),
         (by_name, by_label) => Ok(by_name.or(by_label)),
     }
 }
@@ -138,7 +137,8 @@ pub fn inputs(model: &Model, table: &Table) -> Result<Inputs> {
         let is_read = !input.is_set || model.is_dosed_by(index);
         for row in rows.filter(|row| !row.is_late && is_read) {
             let refuse = |fault: String| {
-                Err(Error::bad_input(format!("{}: the input `{}` {fault}", row.place, input.name)))
+                Err(Code::ImpossibleValue
+                    .bad_input(format!("{}: the input `{}` {fault}", row.place, input.name)))
             };
             let Reading::Exact(value) = row.reading else {
                 return refuse("needs a number, not a limit".into());
@@ -165,7 +165,7 @@ pub fn inputs(model: &Model, table: &Table) -> Result<Inputs> {
 pub fn observations(
     model: &Model,
     table: &Table,
-    warnings: &mut Vec<String>,
+    warnings: &mut Vec<Message>,
 ) -> Result<Vec<Observation>> {
     let mut observations = Vec::new();
     for (index, measurement) in model.measurements.iter().enumerate() {
@@ -177,11 +177,11 @@ pub fn observations(
         let (rows, early): (Vec<&Row>, Vec<&Row>) =
             kept.partition(|row| row.time >= start || same_time(row.time, start));
         if let Some(first) = early.first() {
-            warnings.push(format!(
+            warnings.push(Code::RowsLeftOut.warning(format!(
                 "rows of `{name}` before the model's start at {start} are not used: {}, from {}",
                 early.len(),
                 first.when
-            ));
+            )));
         }
         if rows.is_empty() && measurement.fitted {
             let wanted = wanted(model);
@@ -210,18 +210,20 @@ pub fn observations(
                     say!("; if the table calls it otherwise, pass `⟨rename=COLUMN={name}⟩`")
                 }
             });
-            let warning =
-                format!("`{name}` is observed, but has no data{}", hint.unwrap_or_default());
+            let warning = Code::NoData.warning(format!(
+                "`{name}` is observed, but has no data{}",
+                hint.unwrap_or_default()
+            ));
             if warnings.last() != Some(&warning) {
                 warnings.push(warning);
             }
         }
         let family = measurement.family;
         if !family.takes_standard_errors() && rows.iter().any(|row| row.standard_error.is_some()) {
-            warnings.push(format!(
+            warnings.push(Code::RowsLeftOut.warning(format!(
                 "the standard errors of `{name}` are not used, since `{}` sets its own spread",
                 family.name
-            ));
+            )));
         }
         for row in rows {
             if measurement.fitted {
@@ -262,7 +264,7 @@ fn check_row(name: &str, family: &Family, row: &Row) -> Result<()> {
     let Row { place, reading, when, .. } = row;
     let message =
         format!("{place}: `{name}` is {reading} at {when}, but `{}` {fault}", family.name);
-    Err(Error::bad_input(message).with_help(help))
+    Err(Code::ImpossibleValue.bad_input(message).with_help(help))
 }
 
 /// Whether a node is about other times than its row's.

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use calibrant_core::csv::Csv;
 use calibrant_core::time::Clock;
-use calibrant_core::{Error, Result};
+use calibrant_core::{Code, Result};
 use calibrant_tables::polars::frame::DataFrame;
 use calibrant_tables::{ReadOptions, parquet_bytes};
 use serde::{Deserialize, Deserializer};
@@ -142,7 +142,9 @@ impl StudyOptions {
     #[doc(hidden)]
     pub fn files(&self) -> Result<StudyFiles> {
         if let Some((name, value)) = self.set.iter().find(|(_, value)| !value.is_finite()) {
-            return Err(Error::bad_input(say!("⟨set⟩: `{name}` must be finite, not {value}")));
+            return Err(
+                Code::BadOption.bad_input(say!("⟨set⟩: `{name}` must be finite, not {value}"))
+            );
         }
         let files = StudyFiles::completed(self.study.as_deref(), self.parts()?, self.more_data()?)?;
         self.laid_over(files)
@@ -165,7 +167,9 @@ impl StudyOptions {
         let own = none.chain(self.tables.iter().map(|table| Some(&table.options)));
         for (options, own) in files.options_mut().zip(own.chain(std::iter::repeat(None))) {
             for given in [Some(&self.table), own].into_iter().flatten() {
-                *options = options.overlaid(given).map_err(Error::bad_input)?;
+                *options = options
+                    .overlaid(given)
+                    .map_err(|message| Code::BadOption.bad_input(message))?;
             }
         }
         // A region is one of the whole study, and so is the name of its column unless a table has its own.

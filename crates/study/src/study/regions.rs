@@ -1,6 +1,6 @@
 //! The regions of a study's table.
 
-use calibrant_core::{Error, Result};
+use calibrant_core::{Code, Result};
 use serde::Serialize;
 use sha2::{Digest, Sha256};
 
@@ -35,7 +35,8 @@ impl StudyFiles {
     #[doc(hidden)]
     pub fn regions(&self) -> Result<Vec<Region>> {
         let Some(file) = &self.data else {
-            return Err(Error::bad_input("regions are rows of a table, and the study has none")
+            return Err(Code::NoData
+                .bad_input("regions are rows of a table, and the study has none")
                 .with_help(say!("name a table with ⟨data⟩")));
         };
         let mut files = self.clone();
@@ -52,7 +53,7 @@ impl StudyFiles {
         if !(1..=MOST_REGIONS).contains(&names.len()) {
             let file = &file.name;
             let count = names.len();
-            return Err(Error::bad_input(format!(
+            return Err(Code::OverLimit.bad_input(format!(
                 "{file} has {count} regions, and there must be from 1 to the limit of {MOST_REGIONS}"
             )));
         }

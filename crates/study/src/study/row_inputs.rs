@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use calibrant_core::time::same_time;
-use calibrant_core::{Error, Result};
+use calibrant_core::{Code, Result};
 use calibrant_model::{Measurement, Model, Node, Support, Symbol};
 use calibrant_solve::ode::Inputs;
 use calibrant_tables::{Row, Series, Table};
@@ -71,7 +71,7 @@ pub(super) fn attach(
                 let mut values = own.iter().map(|row| row.reading.number());
                 let value = values.next();
                 if let Some((one, other)) = value.zip(values.find(|&other| Some(other) != value)) {
-                    return Err(Error::bad_input(format!(
+                    return Err(Code::Ambiguous.bad_input(format!(
                         "{}: the input `{}` has two values at {}, {one} and {other}, and neither is this row's alone",
                         seen.row.place, input.name, seen.row.when
                     ))
@@ -117,9 +117,10 @@ impl Gaps<'_> {
                 "it is never taken from another row: fill in `{0}` or remove the row; for one value in every row, use ⟨set={0}=VALUE⟩",
                 input.name
             );
-            findings
-                .faults
-                .extend(self.describe().map(|message| Error::bad_input(message).with_help(help)));
+            findings.faults.extend(
+                self.describe()
+                    .map(|message| Code::MissingValue.bad_input(message).with_help(help)),
+            );
             return;
         }
         if is_per {
@@ -140,7 +141,8 @@ impl Gaps<'_> {
             let is_noise = reads(&measurement.arguments) && !reads(&[output.value]);
             self.lacking.retain(|row| is_noise && (is_needed || row.standard_error.is_none()));
         }
-        let warning = |text| format!("{text}, so another row's is used");
+        let warning =
+            |text| Code::MissingValue.warning(format!("{text}, so another row's is used"));
         findings.warnings.extend(self.describe().filter(|_| !input.linear).map(warning));
     }
 

@@ -2,6 +2,7 @@
 
 use calibrant_core::error::near_miss;
 use calibrant_core::numeric::rounded;
+use calibrant_core::{Code, Message};
 use calibrant_model::Model;
 use calibrant_tables::{Row, Series, Table};
 
@@ -11,7 +12,7 @@ use super::observations::{is_total, series_for, wanted};
 const MOST_COMPARED: usize = 200;
 
 /// Warnings of series that the model does not know, and probably should.
-pub(super) fn misnamed(model: &Model, table: &Table) -> Vec<String> {
+pub(super) fn misnamed(model: &Model, table: &Table) -> Vec<Message> {
     let mut warnings = Vec::new();
     for (series, near) in unmatched(model, table) {
         // Rows at times that the real series lacks are probably its own, under a slip of the name.
@@ -35,18 +36,18 @@ pub(super) fn misnamed(model: &Model, table: &Table) -> Vec<String> {
             near.filter(is_slip).filter(|near| !near.eq_ignore_ascii_case(&series.name)),
             series.rows.first(),
         ) {
-            warnings.push(format!(
+            warnings.push(Code::RowsLeftOut.warning(format!(
                 "{}: `{}` matches nothing in the model, so it is not used; did you mean `{near}`?",
                 row.place, series.name
-            ));
+            )));
         }
     }
     warnings
 }
 
 /// The table's own warnings, and those of series that seem to be other than the model takes them for.
-pub(super) fn warnings(model: &Model, table: &Table) -> Vec<String> {
-    let mut warnings = table.warnings.clone();
+pub(super) fn warnings(model: &Model, table: &Table) -> Vec<Message> {
+    let mut warnings = table.messages();
     for measurement in &model.measurements {
         let output = &model.outputs[measurement.output];
         let name = &output.name;
@@ -56,24 +57,26 @@ pub(super) fn warnings(model: &Model, table: &Table) -> Vec<String> {
             let overlap = overlapping_windows(name, &rows).filter(|_| measurement.fitted);
             let period = assumed_period(name, series, model.clock.unit.name());
             // A period that the user has not given is the likelier cause of an overlap.
-            warnings.extend(period.or(overlap).or_else(|| running_total(name, series, &rows)));
-            warnings.extend(subtotal(name, &rows).filter(|_| measurement.fitted));
+            let period = period.or(overlap).or_else(|| running_total(name, series, &rows));
+            warnings.extend(period.map(|text| Code::SuspectPeriods.warning(text)));
+            let subtotal = subtotal(name, &rows).filter(|_| measurement.fitted);
+            warnings.extend(subtotal.map(|text| Code::SuspectSum.warning(text)));
         } else if let Some(row) = rows.iter().find(|row| row.stated > row.time + 1e-6 * row.period)
         {
-            warnings.push(say!(
+            warnings.push(Code::SuspectPeriods.warning(say!(
                 "`{name}` is a value at an instant, so `{}` is compared with the start of that period; \
                  `⟨dates=start⟩` compares it with the time as written",
                 row.when
-            ));
+            )));
         }
         let partial: Vec<_> = rows.iter().filter(|row| row.is_partial).collect();
         if let Some(first) = partial.first().filter(|_| measurement.fitted) {
-            warnings.push(say!(
+            warnings.push(Code::SuspectPeriods.warning(say!(
                 "{}: `{name}` at {} is incomplete, and is fitted as if it were whole ({} such); cut it off with ⟨until⟩",
                 first.place,
                 first.when,
                 partial.len()
-            ));
+            )));
         }
     }
     warnings

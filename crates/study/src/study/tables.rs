@@ -1,7 +1,7 @@
 //! A study's tables, read into one.
 
 use calibrant_core::time::{Clock, same_time};
-use calibrant_core::{Error, Result};
+use calibrant_core::{Code, Message, Result};
 use calibrant_model::Model;
 use calibrant_tables::{Name, Parsed, Purpose, ReadOptions, Row, Table, format1};
 
@@ -19,10 +19,9 @@ pub(super) fn read(files: &StudyFiles, model: &Model, parsed: &mut Vec<Parsed>) 
     if let Some(region) = files.region().filter(|_| !tables.is_empty())
         && !tables.iter().any(|(_, table)| table.has_regions)
     {
-        return Err(Error::bad_input(format!(
-            "no table has a column of regions that holds `{region}`"
-        ))
-        .with_help(say!("name the column with `⟨by=COLUMN⟩`")));
+        return Err(Code::NotInTable
+            .bad_input(format!("no table has a column of regions that holds `{region}`"))
+            .with_help(say!("name the column with `⟨by=COLUMN⟩`")));
     }
     let end = end_of_period(files, &model.clock, &tables)?;
     cut(files, &model.clock, end, &mut tables);
@@ -55,10 +54,12 @@ pub(super) fn read_format_1(files: &StudyFiles, model: &Model) -> Result<Table> 
 
 /// Says once what is said of each member of an array, and warns of slips in names.
 fn reviewed(model: &Model, mut table: Table) -> Table {
-    for sentences in [&mut table.notes, &mut table.assumptions, &mut table.warnings] {
+    for sentences in [&mut table.notes, &mut table.assumptions] {
         *sentences = model.arrays.condensed(std::mem::take(sentences));
     }
-    table.warnings.extend(table_checks::misnamed(model, &table));
+    let mut messages = model.arrays.condensed_warnings(table.messages());
+    messages.extend(table_checks::misnamed(model, &table));
+    table.replace_messages(messages);
     table
 }
 
@@ -104,7 +105,8 @@ fn end_of_period(
             let text = &if is_week { text.replace('-', "-W") } else { text.clone() };
             let (start, length) =
                 calibrant_tables::span(text, clock, &options).map_err(|error| {
-                    Error::bad_input(say!("⟨until⟩: {error}"))
+                    Code::BadTime
+                        .bad_input(say!("⟨until⟩: {error}"))
                         .with_help(error.advice().unwrap_or(UNTIL))
                 })?;
             Some(start + length)
@@ -150,14 +152,14 @@ pub(super) fn change_in_reading(
     files: &StudyFiles,
     model: &Model,
     fitted: &Table,
-) -> Option<String> {
+) -> Option<Message> {
     let fate = match read(files, model, &mut Vec::new()) {
         Ok(table) if table.values() == fitted.values() => return None,
         Ok(_) => "be read otherwise".to_owned(),
         Err(error) => format!("be refused ({error})"),
     };
-    Some(say!(
+    Some(Code::AssumedReading.warning(say!(
         "the run's table would now {fate}. The run keeps the values that it was fitted to, which may be \
          wrong: `⟨check()⟩` its inputs folder, and calibrate again"
-    ))
+    )))
 }

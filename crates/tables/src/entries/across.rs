@@ -1,6 +1,6 @@
 //! The entries of a table whose times run across its top.
 
-use calibrant_core::Result;
+use calibrant_core::{Code, Result};
 
 use super::Entries;
 use crate::Table;
@@ -58,7 +58,10 @@ impl<'a> Entries<'a> {
                 blocks.last_mut().expect("starts with one").1.push((line, whole.to_owned()));
             } else if name.is_empty() && cells().any(is_present) {
                 let place = grid.place((line, names));
-                table.warnings.push(format!("{place}: this row has no name, so it was not read"));
+                table.warn(
+                    Code::RowsLeftOut,
+                    format!("{place}: this row has no name, so it was not read"),
+                );
                 table.leave_out(grid, line, "no name");
             } else if is_known || (cells().any(is_present) && !is_note) {
                 blocks.last_mut().expect("starts with one").1.push((line, name.into_owned()));
@@ -129,11 +132,14 @@ impl<'a> Entries<'a> {
                         "{TIME_FORMS}; `⟨ignore={heading}⟩` leaves the column out"
                     )));
                 }
-                _ => table.warnings.push(format!(
-                    "{}: `{}` is not a time, so the numbers under it were not read",
-                    grid.place(at),
-                    shorten(heading)
-                )),
+                _ => table.warn(
+                    Code::RowsLeftOut,
+                    format!(
+                        "{}: `{}` is not a time, so the numbers under it were not read",
+                        grid.place(at),
+                        shorten(heading)
+                    ),
+                ),
             }
         }
         Ok(())

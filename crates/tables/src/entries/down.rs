@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use calibrant_core::{Error, Result};
+use calibrant_core::{Code, Result};
 
 use super::lanes::{Lane, state_spreads};
 use super::{Entries, FILL, ONE_TABLE};
@@ -26,7 +26,10 @@ impl Entries<'_> {
             }
             if fold(heading) == fold(&headings[time.main]) {
                 let message = format!("a second column is headed `{}`", shorten(heading));
-                return Err(self.grid.error((*line, column), message).with_help(ONE_TABLE));
+                return Err(self
+                    .grid
+                    .error(Code::TableLayout, (*line, column), message)
+                    .with_help(ONE_TABLE));
             }
             columns.push((column, heading.clone()));
         }
@@ -113,7 +116,9 @@ impl Entries<'_> {
                     let message =
                         format!("both `{}` and `{heading}` may hold the values", headings[values]);
                     let help = say!("leave one out, as with `⟨ignore={heading}⟩`");
-                    return Err(grid.error((self.header.line, column), message).with_help(help));
+                    return Err(grid
+                        .error(Code::Ambiguous, (self.header.line, column), message)
+                        .with_help(help));
                 }
                 _ => self.other_columns.push(column),
             }
@@ -151,7 +156,9 @@ impl Entries<'_> {
                 self.push(&lane, time, period, |column| (line, column));
                 self.label_last(line);
             } else if is_present(grid.cell((line, values))) {
-                return Err(grid.error((line, names), "this value has no series").with_help(FILL));
+                return Err(grid
+                    .error(Code::BadCell, (line, names), "this value has no series")
+                    .with_help(FILL));
             }
         }
         Ok(())
@@ -195,11 +202,12 @@ impl Entries<'_> {
                 wanted.find(ROWS).or(observed.first().copied().filter(|_| observed.len() == 1));
             let known = known.ok_or_else(|| {
                 let example = observed.first().unwrap_or(&"NAME");
-                Error::bad_input(say!(
-                    "⟨count_rows⟩: nothing says which output the rows of {} are",
-                    grid.file
-                ))
-                .with_help(say!("name it, as in `⟨rename={ROWS}={example}⟩`"))
+                Code::Ambiguous
+                    .bad_input(say!(
+                        "⟨count_rows⟩: nothing says which output the rows of {} are",
+                        grid.file
+                    ))
+                    .with_help(say!("name it, as in `⟨rename={ROWS}={example}⟩`"))
             })?;
             lanes.push(Lane {
                 index: main,
@@ -217,7 +225,7 @@ impl Entries<'_> {
         if let Some(heading) = unread.filter(|heading| {
             lanes.iter().all(|lane| lane.index == main) && !self.is_ignored(heading)
         }) {
-            table.warn(say!(
+            table.warn(Code::AssumedReading, say!(
                 "{}: each row was counted once, whatever its `{heading}`; `⟨rename={heading}=OUTPUT⟩` \
                  adds those up, and `⟨ignore={heading}⟩` says that they are no counts",
                 grid.file

@@ -3,6 +3,8 @@
 use std::collections::HashMap;
 
 use super::Entries;
+use calibrant_core::Code;
+
 use crate::Table;
 use crate::words::{Role, Spread, is_among, is_code, role, spreads_of, words};
 
@@ -124,7 +126,7 @@ pub(super) fn state_spreads<'a>(
         heading(first)
     );
     if is_code(heading(first)) && is_code(subject.trim_matches('`')) {
-        table.warn(sentence.clone());
+        table.warn(Code::AssumedReading, sentence.clone());
     }
     table.assume(sentence + ".");
 }

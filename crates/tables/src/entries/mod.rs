@@ -9,7 +9,7 @@ mod sections;
 
 use std::collections::{BTreeSet, HashMap};
 
-use calibrant_core::{Error, Result};
+use calibrant_core::{Code, Result};
 use lanes::Lane;
 
 use crate::Table;
@@ -170,7 +170,8 @@ impl<'a> Entries<'a> {
                 let labels: Vec<String> = labels().collect();
                 let message =
                     say!("⟨{option}⟩: {} has no series or column `{name}`", self.grid.file);
-                return Err(Error::bad_input(message)
+                return Err(Code::NotInTable
+                    .bad_input(message)
                     .with_near_miss(name, labels.iter().map(String::as_str)));
             }
         }

@@ -1,6 +1,6 @@
 //! What to tell the user about the cells that were not read.
 
-use calibrant_core::Result;
+use calibrant_core::{Code, Result};
 
 use super::{Entries, NOTES};
 use crate::Table;
@@ -37,7 +37,7 @@ impl Entries<'_> {
                     let (found, expected) = (row.cells.len(), headings.len());
                     let message =
                         format!("this row has {found} fields but the header has {expected}");
-                    return Err(grid.error((line, column), message).with_help(
+                    return Err(grid.error(Code::TableLayout, (line, column), message).with_help(
                         "a number or name that holds the separator, such as 1,234, needs quotes",
                     ));
                 }
@@ -47,14 +47,20 @@ impl Entries<'_> {
             if is_text && last_read.is_some_and(|last| row.cells.len() <= last) {
                 let at = (line, row.cells.len());
                 if matches!(grid.format, Format::Delimited { separator: b' ', .. }) {
-                    let error = grid.error(at, "this row has fewer fields than the header");
+                    let error = grid.error(
+                        Code::TableLayout,
+                        at,
+                        "this row has fewer fields than the header",
+                    );
                     return Err(error.with_help("write `NA` for each missing value"));
                 }
                 short.get_or_insert(at);
             }
         }
         let mut warn = |at: Option<At>, text: &str| {
-            table.warnings.extend(at.map(|at| format!("{}: {text}", grid.place(at))));
+            if let Some(at) = at {
+                table.warn(Code::RowsLeftOut, format!("{}: {text}", grid.place(at)));
+            }
         };
         warn(unheaded, "this column has no heading, so its numbers were not read");
         warn(short, "this row is shorter than the header; its last values were taken as missing");
@@ -88,11 +94,14 @@ impl Entries<'_> {
         let known = self.entries.iter().filter(|entry| self.is_known(entry));
         let beside = known.flat_map(|entry| self.other_columns.iter().map(|&c| (entry.line(), c)));
         if let Some(at) = in_notes.chain(beside).find(|&at| mentions_scale(&grid.cell(at).text())) {
-            table.warnings.push(format!(
-                "{}: `{}` suggests that numbers are scaled, but they were read as written",
-                grid.place(at),
-                grid.cell(at).shown()
-            ));
+            table.warn(
+                Code::AssumedReading,
+                format!(
+                    "{}: `{}` suggests that numbers are scaled, but they were read as written",
+                    grid.place(at),
+                    grid.cell(at).shown()
+                ),
+            );
         }
     }
 }
