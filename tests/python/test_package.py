@@ -84,6 +84,12 @@ def test_a_forecast_takes_dates_and_scenarios_as_text(run):
     assert set(forecast.contrasts()["scenario"]) == {"halt"} and not os.listdir()
 
 
+def test_a_later_table_takes_table_options(run):
+    later = pd.DataFrame({"time": [9, 9], "site": ["a", "b"], "left": [7.0, 500.0]})
+    forecast = run.forecast(9, against=later, where={"site": "a"}, rename={"left": "X"})
+    assert forecast["against"]["series"][0]["flat_error"] == 12 - 7
+
+
 def test_simulate_and_the_log_density_match_closed_forms(study):
     for k, start in [(0.1, 5), (2.0, 70)]:
         solved = study.simulate(to=3, parameters={"k": k, "start": start})
