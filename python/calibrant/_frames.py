@@ -29,7 +29,8 @@ def with_index(frame: Any) -> Any:
     index = frame.index
     if isinstance(index, pd.DatetimeIndex) and LABELLED_BY_END.fullmatch(index.freqstr or ""):
         advice = "if these are totals over the periods that end then, use the frame's to_period()"
-        warn([f"each date of the index ({index.freqstr}) is taken to start its period; {advice}"])
+        text = f"each date of the index ({index.freqstr}) is taken to start its period; {advice}"
+        warn([("suspect_periods", text)])
     if any(name is not None for name in index.names):
         is_copy = all(name in frame.columns for name in index.names)
         return frame if is_copy else frame.reset_index(allow_duplicates=True)

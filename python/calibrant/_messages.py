@@ -28,13 +28,21 @@ log = logging.getLogger("calibrant")
 class CalibrantError(Exception):
     """The input is sound, but the work could not be done."""
 
+    code: str = "other"
+    """What it is about. The wording may change from release to release, but this does not."""
+
 
 class InputError(CalibrantError, ValueError):
     """A model, a table or an argument is wrong."""
 
+    code = "bad_option"
+
 
 class CalibrantWarning(UserWarning):
     """Something that bears on whether to trust a result."""
+
+    code: str = "other"
+    """As an error's."""
 
 
 def word(mention: re.Match[str]) -> str:
@@ -64,22 +72,26 @@ def worded(value: Any) -> Any:
 
 
 def exception(
-    is_bad_input: bool, message: str, excerpt: str | None, advice: str | None
+    is_bad_input: bool, code: str, message: str, excerpt: str | None, advice: str | None
 ) -> CalibrantError:
     lines = [message, excerpt, advice and f"help: {advice}"]
     kind = InputError if is_bad_input else CalibrantError
-    return kind(worded("\n".join(filter(None, lines))))
+    error = kind(worded("\n".join(filter(None, lines))))
+    error.code = code
+    return error
 
 
-def warn(texts: Iterable[str]) -> None:
-    """Warns at the line of the user's own call."""
-    for text in texts:
+def warn(messages: Iterable[tuple[str, str]]) -> None:
+    """Warns of each code and text, at the line of the user's own call."""
+    for code, text in messages:
         level = 1
         frame: FrameType | None = sys._getframe()
         while frame and frame.f_globals.get("__package__") == __package__:
             frame = frame.f_back
             level += 1
-        warnings.warn(worded(text), CalibrantWarning, stacklevel=level)
+        warning = CalibrantWarning(worded(text))
+        warning.code = code
+        warnings.warn(warning, stacklevel=level)
 
 
 @dataclass
@@ -93,8 +105,8 @@ class Caller:
         if self.threads is not None and not is_count:
             raise InputError(f"threads= must be a whole number above 0, not {self.threads!r}")
 
-    def say(self, kind: str, text: str) -> None:
-        if kind == "warning":
-            warn([text])
-        else:
+    def say(self, text: str, code: str | None) -> None:
+        if code is None:
             log.info(worded(text))
+        else:
+            warn([(code, text)])

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from . import _native
 from ._inputs import Path
-from ._messages import InputError, log, warn, worded
+from ._messages import InputError, exception, log, warn, worded
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -63,13 +63,16 @@ class Result:
     def __init__(self, native: _native.Output, *, quiet: bool = False) -> None:
         self._handle = native
         parts = worded(json.loads(native.parts()))
-        self.status, self.json, self.text, self.notes, self.warnings, self.files = parts
+        self.status, self.json, self.text, self.notes, warnings, self.files = parts
+        self.warnings = [warning["text"] for warning in warnings]
         if self.status == "bad_input":
-            raise InputError(f"every region was refused:\n{self.text}")
+            raise exception(
+                True, "region_failed", f"every region was refused:\n{self.text}", None, None
+            )
         if not quiet:
             for note in self.notes:
                 log.info(note)
-            warn(self.warnings)
+            warn((warning["code"], warning["text"]) for warning in warnings)
 
     @property
     def passed(self) -> bool:

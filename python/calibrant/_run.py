@@ -85,7 +85,7 @@ class Run(Subject):
     def bands(self) -> pd.DataFrame:
         """The bands over the span of the data: a row for each series, time, kind and level."""
         csv, warnings = self._handle.bands(Caller())
-        warn(text for text in warnings if text not in self.result.warnings)
+        warn((code, text) for code, text in warnings if text not in self.result.warnings)
         return frame_of(csv.encode())
 
     def forecast(

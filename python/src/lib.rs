@@ -10,7 +10,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use calibrant::data::Period;
-use calibrant::{Error, Result, StudyOptions};
+use calibrant::{Code, Message, Result, StudyOptions};
 use pyo3::prelude::*;
 use pyo3::types::PyByteArray;
 use serde::de::DeserializeOwned;
@@ -19,8 +19,8 @@ use serde_json::json;
 use work::{Caller, raised};
 
 fn parse<T: DeserializeOwned>(options: &str) -> Result<T> {
-    let json =
-        serde_json::from_str(options).map_err(|cause| Error::bad_input(cause.to_string()))?;
+    let json = serde_json::from_str(options)
+        .map_err(|cause| Code::BadOption.bad_input(cause.to_string()))?;
     calibrant::options_from(&json)
 }
 
@@ -58,6 +58,13 @@ fn call(
     })
 }
 
+/// The code and the text of each.
+type Warnings = Vec<(&'static str, String)>;
+
+fn warnings(messages: &[Message]) -> Warnings {
+    messages.iter().map(|message| (message.code.as_str(), message.text.clone())).collect()
+}
+
 /// Doubles in the machine's order, for NumPy to view.
 fn bytes<'py, 'a>(
     py: Python<'py>,
@@ -73,11 +80,13 @@ struct Output(calibrant::Output);
 impl Output {
     /// All but the files' contents, as JSON.
     fn parts(&self, py: Python) -> PyResult<String> {
-        let calibrant::Output { status, json, text, notes, warnings, error, .. } = &self.0;
+        let calibrant::Output { status, json, text, notes, warnings, messages, error, .. } =
+            &self.0;
         if let Some(error) = error {
             return Err(raised(py, error));
         }
         let files: Vec<&str> = self.0.files().collect();
+        let warnings = Message::coded(warnings, messages);
         Ok(json!([status, json, text, notes, warnings, files]).to_string())
     }
 
@@ -118,8 +127,8 @@ impl Study {
     }
 
     #[getter]
-    fn warnings(&self) -> Vec<String> {
-        self.0.warnings().to_vec()
+    fn warnings(&self) -> Warnings {
+        warnings(self.0.messages())
     }
 
     fn log_density(&self, caller: Caller) -> PyResult<LogDensity> {
@@ -131,7 +140,7 @@ impl Study {
 #[pyclass(frozen, module = "calibrant._native")]
 struct Simulation(calibrant::Simulation);
 
-type Solved<'py> = (Option<[Vec<String>; 3]>, Bound<'py, PyByteArray>, Vec<String>);
+type Solved<'py> = (Option<[Vec<String>; 3]>, Bound<'py, PyByteArray>, Warnings);
 
 #[pymethods]
 impl Simulation {
@@ -151,7 +160,7 @@ impl Simulation {
         let values = bytes(py, solved.columns.iter().flat_map(|(_, values)| values));
         let names = solved.columns.into_iter().map(|(name, _)| name);
         let fixed = first.then(|| [names.collect(), solved.dates.to_vec(), solved.notes]);
-        Ok((fixed, values, solved.warnings))
+        Ok((fixed, values, warnings(&Message::coded(&solved.warnings, &[]))))
     }
 }
 
@@ -200,9 +209,11 @@ impl Run {
     }
 
     /// As CSV, with their warnings.
-    fn bands(&self, caller: Caller) -> PyResult<(String, Vec<String>)> {
+    fn bands(&self, caller: Caller) -> PyResult<(String, Warnings)> {
         let run = Arc::clone(&self.0);
-        caller.run(move |_| run.bands().map(|bands| (bands.csv(), bands.warnings.clone())))
+        caller.run(move |_| {
+            run.bands().map(|bands| (bands.csv(), warnings(&Message::coded(&bands.warnings, &[]))))
+        })
     }
 }
 
@@ -229,7 +240,8 @@ fn time_unit(caller: Caller, study: String) -> PyResult<&'static str> {
 /// A span such as `2 weeks`, as the JSON that options hold.
 #[pyfunction]
 fn period(py: Python, text: &str) -> PyResult<String> {
-    let period = text.parse::<Period>().map_err(|cause| raised(py, &Error::bad_input(cause)))?;
+    let period =
+        text.parse::<Period>().map_err(|cause| raised(py, &Code::BadOption.bad_input(cause)))?;
     Ok(json!(period).to_string())
 }
 

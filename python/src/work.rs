@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{RecvTimeoutError, Sender, channel};
 use std::time::{Duration, Instant};
 
-use calibrant::{Error, ErrorKind, Watcher};
+use calibrant::{Code, Error, ErrorKind, Message, Watcher};
 use pyo3::exceptions::PyRuntimeError;
 use pyo3::prelude::*;
 
@@ -17,12 +17,12 @@ const PATIENCE: Duration = Duration::from_secs(2);
 #[derive(FromPyObject)]
 pub struct Caller<'py> {
     threads: Option<usize>,
-    /// Is given the kind of each message, `note` or `warning`, and its text.
+    /// Is given each message's text, and the code of one that is a warning.
     say: Bound<'py, PyAny>,
 }
 
 enum Event<T> {
-    Said(&'static str, String),
+    Said(String, Option<Code>),
     Ended(calibrant::Result<T>),
 }
 
@@ -37,7 +37,7 @@ impl<T: Send> Watcher for Relay<T> {
     }
 
     fn note(&self, text: &str) {
-        let _ = self.events.send(Event::Said("note", text.to_owned()));
+        let _ = self.events.send(Event::Said(text.to_owned(), None));
     }
 
     fn log(&self, line: &str) {
@@ -45,7 +45,11 @@ impl<T: Send> Watcher for Relay<T> {
     }
 
     fn warn(&self, text: &str) {
-        let _ = self.events.send(Event::Said("warning", text.to_owned()));
+        self.warning(&Code::Other.warning(text));
+    }
+
+    fn warning(&self, message: &Message) {
+        let _ = self.events.send(Event::Said(message.text.clone(), Some(message.code)));
     }
 }
 
@@ -68,7 +72,9 @@ impl Caller<'_> {
             let waiting = &mut *inbox;
             let heard = match py.detach(move || waiting.recv_timeout(POLL)) {
                 Ok(Event::Ended(outcome)) => return outcome.map_err(|error| raised(py, &error)),
-                Ok(Event::Said(kind, text)) => self.say.call1((kind, text)).map(drop),
+                Ok(Event::Said(text, code)) => {
+                    self.say.call1((text, code.map(Code::as_str))).map(drop)
+                }
                 Err(RecvTimeoutError::Timeout) => py.check_signals(),
                 Err(RecvTimeoutError::Disconnected) => {
                     return Err(PyRuntimeError::new_err("Calibrant met a fault of its own"));
@@ -89,7 +95,8 @@ impl Caller<'_> {
 /// The package's exception for an error.
 pub fn raised(py: Python, error: &Error) -> PyErr {
     let is_bad_input = error.kind() == ErrorKind::BadInput;
-    let parts = (is_bad_input, error.to_string(), error.excerpt(), error.advice());
+    let parts =
+        (is_bad_input, error.code().as_str(), error.to_string(), error.excerpt(), error.advice());
     let made =
         py.import("calibrant._messages").and_then(|module| module.call_method1("exception", parts));
     made.map_or_else(|failure| failure, PyErr::from_value)

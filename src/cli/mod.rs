@@ -68,7 +68,12 @@ pub fn run(arguments: impl IntoIterator<Item = OsString>) -> u8 {
     let arguments: Vec<OsString> = arguments.into_iter().collect();
     let parsed = program().try_get_matches_from(&arguments);
     let parsed = parsed.and_then(|matches| Ok((SharedArgs::from_arg_matches(&matches)?, matches)));
-    let (shared, matches) = parsed.unwrap_or_else(|fault| fault.exit());
+    let (shared, matches) = parsed.unwrap_or_else(|fault| {
+        if fault.use_stderr() && arguments.iter().any(|argument| argument == "--json") {
+            Terminal::new(Printed::Json, true).print_as_json(&commands::misuse(&fault));
+        }
+        fault.exit()
+    });
     let printed = if shared.json { Printed::Json } else { Printed::Text };
     let terminal = Terminal::new(printed, shared.quiet);
     signals::catch();

@@ -9,10 +9,11 @@ use calibrant_infer::mcmc::Settings;
 use calibrant_present::text::paragraph;
 use indicatif::{MultiProgress, ProgressBar, ProgressStyle};
 use miette::{GraphicalReportHandler, GraphicalTheme};
+use serde_json::json;
 
 use super::signals;
-use crate::commands::Printed;
-use crate::{Error, Reply, Result, Status, Watcher};
+use crate::commands::{Printed, error_json};
+use crate::{Code, Error, Reply, Result, Status, Watcher};
 
 /// Chains keep pace with each other, so any beyond this many need no bar.
 const MOST_BARS: usize = 8;
@@ -40,7 +41,7 @@ impl Terminal {
         let mut output = io::stdout().lock();
         match output.write_all(text.as_bytes()).and_then(|()| output.flush()) {
             Err(cause) if cause.kind() != io::ErrorKind::BrokenPipe => {
-                Err(Error::failed(format!("cannot write the result: {cause}")))
+                Err(Code::CannotWrite.failed(format!("cannot write the result: {cause}")))
             }
             _ => Ok(()),
         }
@@ -62,8 +63,17 @@ impl Terminal {
     /// Prints the error of a command that has no result.
     pub fn fail(&self, error: &Error) -> Status {
         self.stopped();
+        self.print_as_json(error);
         self.failed(error);
         Status::of(error)
+    }
+
+    /// Standard error gets it in any case, so a failure to print it here is passed over.
+    pub fn print_as_json(&self, error: &Error) {
+        if self.printed == Printed::Json {
+            let json = json_with_flags(&json!({"error": error_json(error)}));
+            let _ = self.print(&format!("{json:#}\n"));
+        }
     }
 
     fn bars(&self) -> MutexGuard<'_, Progress> {

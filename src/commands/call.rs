@@ -10,7 +10,7 @@ use serde_json::{Value, json};
 use super::operands::{Opened, Operand};
 use super::output::{Output, Status};
 use super::subject::Changes;
-use crate::{Error, Input, Result, Run, Study, StudyOptions, Watcher};
+use crate::{Code, Error, Input, Result, Run, Study, StudyOptions, Watcher};
 
 /// What a command that is called by name gives, with the run that it made, if it made one.
 pub type Reply = Output<Option<Run>>;
@@ -63,7 +63,7 @@ impl Entry {
 pub(crate) fn misuse(fault: &clap::Error) -> Error {
     let text = fault.to_string();
     let message = text.split("\n\n").next().unwrap_or_default();
-    Error::bad_input(message.trim_start_matches("error: ").trim_end())
+    Code::BadOption.bad_input(message.trim_start_matches("error: ").trim_end())
 }
 
 /// Reads options from a JSON object. An error names the one at fault.
@@ -72,10 +72,12 @@ pub fn options_from<T: DeserializeOwned>(json: &Value) -> Result<T> {
         // Every option has a default, so the one at fault fails by itself too.
         let fails =
             |(name, value): &(&String, &Value)| T::deserialize(json!({*name: value})).is_err();
-        Error::bad_input(match json.as_object().and_then(|options| options.iter().find(fails)) {
-            Some((name, value)) => format!("{name}={value} is not accepted: {cause}"),
-            None => cause.to_string(),
-        })
+        Code::BadOption.bad_input(
+            match json.as_object().and_then(|options| options.iter().find(fails)) {
+                Some((name, value)) => format!("{name}={value} is not accepted: {cause}"),
+                None => cause.to_string(),
+            },
+        )
     })
 }
 
@@ -87,7 +89,7 @@ fn refuse_conflicts(declared: &clap::Command, json: &Value) -> Result<()> {
     for option in declared.get_arguments().filter(is_given) {
         if let Some(other) = declared.get_arg_conflicts_with(option).into_iter().find(is_given) {
             let message = say!("⟨{}⟩ cannot be used with ⟨{}⟩", option.get_id(), other.get_id());
-            return Err(Error::bad_input(message));
+            return Err(Code::BadOption.bad_input(message));
         }
     }
     Ok(())
@@ -112,7 +114,10 @@ impl Call<'_> {
     fn only(&self) -> Result<&Operand> {
         match &self.operands[..] {
             [operand] => Ok(operand),
-            all => Err(Error::bad_input(format!("one study or run is needed, not {}", all.len()))),
+            all => {
+                Err(Code::BadOption
+                    .bad_input(format!("one study or run is needed, not {}", all.len())))
+            }
         }
     }
 
@@ -178,9 +183,10 @@ impl Call<'_> {
             Ok(()) => return Ok(Some(folder.to_owned())),
             // A run that is read-only can still be examined.
             Err(error) if out.is_none() => {
-                output.warn(say!("nothing was saved, so name a folder with ⟨out⟩: {error}"));
+                let text = say!("nothing was saved, so name a folder with ⟨out⟩: {error}");
+                output.warn([error.code().warning(text)]);
             }
-            Err(error) => output.error = Some(error),
+            Err(error) => output.fail(error),
         }
         Ok(None)
     }

@@ -12,7 +12,7 @@ use serde_json::{Value, json};
 
 use super::call::{Call, Command, Reply};
 use super::operands::StudyArgs;
-use super::output::Output;
+use super::output::{Output, uncoded};
 use crate::run::sha256;
 use crate::{Result, Study, StudyOptions, report};
 
@@ -80,8 +80,10 @@ pub fn check(study: &StudyOptions, all_rows: bool) -> Result<Output> {
     if let Value::Object(fields) = json!(stated) {
         fields.into_iter().for_each(|(key, value)| output.json[key] = value);
     }
-    output.warnings = overview.warnings;
-    output.error = trial.err();
+    output.warn(uncoded(&overview.warnings));
+    if let Err(error) = trial {
+        output.fail(error);
+    }
     Ok(output)
 }
 

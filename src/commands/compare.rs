@@ -8,11 +8,11 @@ use serde::Deserialize;
 
 use super::call::{Call, Command, Reply};
 use super::operands::{Operand, at_paths};
-use super::output::{Output, Status};
+use super::output::{Output, Status, uncoded};
 use super::subject::fitted;
 use super::validate::{MAX_REFITS_HELP, most_refits};
 use crate::report::comparison as report;
-use crate::{Error, Result, Run, Watcher};
+use crate::{Code, Result, Run, Watcher};
 
 /// Rank runs on the same observations by how well they predict each one left out
 #[derive(Clone, Debug, Default, clap::Args, Deserialize)]
@@ -58,7 +58,7 @@ impl CompareOptions {
     /// Ranks two runs or more.
     pub fn run(&self, runs: &[&Run], watcher: &dyn Watcher) -> Result<Output<Comparison>> {
         if runs.len() < 2 {
-            return Err(Error::bad_input("a comparison needs two runs or more"));
+            return Err(Code::BadOption.bad_input("a comparison needs two runs or more"));
         }
         let mut fits = Vec::new();
         for (number, run) in (1..).zip(runs) {
@@ -75,7 +75,7 @@ impl CompareOptions {
         let found = found?;
         let mut output = Output::new(&found, report::document(&found));
         output.status = Status::trusted_if(found.runs.iter().all(|run| run.chains_passed));
-        let output = output.with_warnings(report::warnings(&found));
+        let output = output.with_warnings(uncoded(&report::warnings(&found)));
         Ok(runs.iter().fold(output, |output, run| output.stating(run.study())).holding(found))
     }
 }

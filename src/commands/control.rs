@@ -10,11 +10,11 @@ use serde::Deserialize;
 use super::call::{Call, Command, Reply};
 use super::limits::{count_within, input, seed};
 use super::operands::StudyArgs;
-use super::output::{Content, Output};
+use super::output::{Content, Output, uncoded};
 use super::subject::Subject;
 use crate::report::control as report;
 use crate::report::figures::control::figure;
-use crate::{Error, Input, Result, Watcher};
+use crate::{Code, Input, Result, Watcher};
 
 const DRAWS: usize = 500;
 const STARTS: usize = 6;
@@ -112,7 +112,7 @@ impl ControlOptions {
     /// The options, as the lines of a problem's file.
     fn written(&self, start: f64) -> Result<Input> {
         let Some(to) = self.to.as_ref().filter(|_| !self.control.is_empty()) else {
-            return Err(Error::bad_input("no control is named").with_help(say!(
+            return Err(Code::InvalidPlan.bad_input("no control is named").with_help(say!(
                 "give ⟨problem=FILE⟩ (bundled: {}), or ⟨control⟩, ⟨to⟩ and ⟨minimise⟩ or ⟨maximise⟩",
                 Part::Problem.names().join(", ")
             )));
@@ -152,13 +152,14 @@ impl ControlOptions {
         let policy = best_policy(&study, &ensemble, &problem, &settings, watcher)?;
 
         let mut output = Output::new(&policy, report::document(&policy, study.calendar()));
-        let mut warnings = report::warnings(&policy);
+        let mut warnings = uncoded(&report::warnings(&policy));
         if ensemble.is_posterior && !set.is_empty() {
-            warnings.push(say!("the scenario does not carry the model's values given by ⟨set⟩, so `forecast` will not use them"));
+            warnings.push(Code::NoEffect.warning(say!("the scenario does not carry the model's values given by ⟨set⟩, so `forecast` will not use them")));
         }
         if !ensemble.is_posterior && !ensemble.centre.is_empty() {
             output.notes.push("unknowns are at their prior medians, so this owes nothing to the data; give a run to use its posterior".into());
         }
+        output.list(subject.cautions());
         output.notes.extend_from_slice(&policy.notes);
         output.add(SCENARIO, Content::Bytes(policy.scenario.clone().into()));
         output.add("schedule.csv", Content::Csv(report::schedule(&policy, study.calendar())));

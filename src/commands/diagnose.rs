@@ -8,10 +8,10 @@ use serde_json::json;
 
 use super::call::{Call, Command, Reply};
 use super::operands::{Operand, at_paths};
-use super::output::{Content, Output, Status};
+use super::output::{Content, Output, Status, uncoded};
 use crate::report::figures::chains::Chains;
 use crate::run::{ChainSet, Run};
-use crate::{Error, Result, report};
+use crate::{Code, Result, report};
 
 /// Say whether chains can be trusted: a run's, or any in CmdStan's CSV layout
 ///
@@ -80,11 +80,11 @@ impl DiagnoseOptions {
     /// Diagnoses one file in CmdStan's CSV layout for each chain. A run has [`Run::diagnosis`].
     pub fn run(&self, paths: &[PathBuf]) -> Result<Output<Diagnosis>> {
         if paths.is_empty() {
-            return Err(Error::bad_input("no chain file is named"));
+            return Err(Code::BadOption.bad_input("no chain file is named"));
         }
         if let Some(folder) = paths.iter().find(|path| path.is_dir()) {
             let message = format!("{} is a folder, among other paths", folder.display());
-            return Err(Error::bad_input(message).with_help(say!(
+            return Err(Code::BadOption.bad_input(message).with_help(say!(
                 "give one run, or only chain files; `⟨compare()⟩` takes several runs"
             )));
         }
@@ -110,11 +110,14 @@ fn judge(set: &ChainSet, figures: bool) -> Output<Diagnosis> {
     let diagnosis = diagnostics::diagnose(&set.names, draws, &set.statistics).with(&set.audit);
     let mut output = Output::new(&diagnosis, report::diagnosis::document(&diagnosis));
     output.status = Status::trusted_if(diagnosis.verdict.passed);
+    if !diagnosis.verdict.passed {
+        output.list([Code::ChainsFail.warning("the chains fail their diagnostics")]);
+    }
     if figures {
         let chains = Chains { draws, statistics: &set.statistics, diagnosis: &diagnosis };
         for (stem, figure) in chains.figures() {
             output.add(format!("{stem}.svg"), Content::Svg(figure));
         }
     }
-    output.with_warnings(set.warnings.clone()).holding(diagnosis)
+    output.with_warnings(uncoded(&set.warnings)).holding(diagnosis)
 }

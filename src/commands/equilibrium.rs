@@ -7,10 +7,10 @@ use serde::Deserialize;
 use super::call::{Call, Command, Reply};
 use super::limits::{count_within, input, rejoined, seed, time};
 use super::operands::StudyArgs;
-use super::output::Output;
+use super::output::{Output, uncoded};
 use super::subject::{Changes, Subject};
 use crate::report::equilibrium as report;
-use crate::{Error, Input, Result, Watcher};
+use crate::{Code, Input, Result, Watcher};
 
 const STEPS: usize = 10;
 
@@ -69,9 +69,8 @@ impl EquilibriumOptions {
         let subject = subject.into();
         let at = time(subject.study(), self.at_date.as_deref(), self.at)?;
         if self.scenario.is_some() && at.is_none() {
-            return Err(Error::bad_input(say!(
-                "⟨scenario⟩ needs ⟨at⟩, the time at which to take it"
-            )));
+            return Err(Code::BadOption
+                .bad_input(say!("⟨scenario⟩ needs ⟨at⟩, the time at which to take it")));
         }
         let changes = Changes::read(self.scenario.as_ref(), &self.set)?;
         let (study, ensemble) = subject.ensemble(&changes.set, watcher)?;
@@ -86,12 +85,13 @@ impl EquilibriumOptions {
         let unit = study.model().clock.unit.name();
         let mut output = Output::new(&found, report::document(&found, unit));
         output.notes = report::notes(&found);
-        let mut warnings = report::warnings(&found, study.calendar());
+        output.list(subject.cautions());
+        let mut warnings = uncoded(&report::warnings(&found, study.calendar()));
         warnings.extend(study.model().events.first().map(|event| {
-            format!(
+            Code::HeldFixed.warning(format!(
                 "events are left out, such as that at {}: these results are of the flows alone",
                 event.place.line()
-            )
+            ))
         }));
         Ok(output.with_warnings(warnings).stating(&study).holding(found))
     }

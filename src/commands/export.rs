@@ -9,10 +9,10 @@ use serde_json::json;
 use super::call::{Call, Command, Reply};
 use super::limits::count_within;
 use super::operands::RunArg;
-use super::output::{Content, Output};
+use super::output::{Content, Output, uncoded};
 use crate::run::export::ExportRequest;
 use crate::run::{self, Format, Run};
-use crate::{Error, Result, Watcher};
+use crate::{Code, Result, Watcher};
 
 /// Write a run's draws, predictions, log likelihood and forecast as tidy CSV or Parquet
 #[derive(Clone, Debug, Default, clap::Args, Deserialize)]
@@ -80,10 +80,9 @@ impl ExportOptions {
             let shown = path.display().to_string();
             let is_kept = self.out.is_some() && !self.replace;
             if is_kept && std::fs::read(&path).is_ok_and(|present| present != *content) {
-                return Err(Error::bad_input(format!(
-                    "{shown} already exists, with other content"
-                ))
-                .with_help(say!("remove it, or name another folder with ⟨out⟩")));
+                return Err(Code::WouldOverwrite
+                    .bad_input(format!("{shown} already exists, with other content"))
+                    .with_help(say!("remove it, or name another folder with ⟨out⟩")));
             }
             listing.push(json!({"path": shown, "rows": rows}));
             paths.push(path);
@@ -92,7 +91,7 @@ impl ExportOptions {
             .text("file", |(path, _)| path.display().to_string())
             .number("rows", |(_, (_, rows, _))| *rows);
         let mut output = Output::new(&json!({"files": listing}), Document::new().table(table))
-            .with_warnings(bundle.warnings);
+            .with_warnings(uncoded(&bundle.warnings));
         for (name, _, content) in bundle.files {
             match bundle.frames.remove(&name) {
                 Some(frame) => output.add(name, Content::Exported(frame, content)),
@@ -100,7 +99,8 @@ impl ExportOptions {
             }
         }
         if !run.outcome().passed {
-            output.warn(say!("the run's chains fail their diagnostics; `⟨diagnose()⟩` says why"));
+            let text = say!("the run's chains fail their diagnostics; `⟨diagnose()⟩` says why");
+            output.warn([Code::ChainsFail.warning(text)]);
         }
         self.out.as_deref().map(|out| output.save(out)).transpose()?;
         Ok(output.stating(run.study()).holding(paths))

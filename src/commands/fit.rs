@@ -14,11 +14,11 @@ use serde::Deserialize;
 use super::call::{Call, Command, Reply};
 use super::limits::{above_zero, assignment, input, positive, seed};
 use super::operands::StudyArgs;
-use super::output::{Content, Output, Status, protect_run};
+use super::output::{Content, Output, Status, protect_run, uncoded};
 use crate::report::figures::fit as fit_figures;
 use crate::report::fit as tables;
 use crate::run::export::{PETAB_FILE, parameter_table};
-use crate::{Error, Input, Result, Study, Watcher};
+use crate::{Code, Input, Result, Study, Watcher};
 
 const LARGEST_BOUND: f64 = 1e300;
 const STARTS: &str = "Start points";
@@ -154,7 +154,9 @@ impl FitOptions {
         settings.seed = seed(self.seed);
         if let Some(bound) = self.artificial_bound {
             if positive("artificial_bound", bound)? > LARGEST_BOUND {
-                return Err(Error::bad_input(say!("the limit of ⟨artificial_bound⟩ is 1e300")));
+                return Err(
+                    Code::BadOption.bad_input(say!("the limit of ⟨artificial_bound⟩ is 1e300"))
+                );
             }
             settings.artificial_bound = bound;
             if settings.start_points == StartPoints::Auto {
@@ -173,7 +175,7 @@ impl FitOptions {
             *tolerance = given.unwrap_or(*tolerance);
             if !(0.0..f64::INFINITY).contains(tolerance) {
                 let message = say!("⟨{option}_tolerance⟩ must be 0 or more, not {tolerance}");
-                return Err(Error::bad_input(message));
+                return Err(Code::BadOption.bad_input(message));
             }
         }
         search.starts_to_run = self.starts_to_run;
@@ -201,11 +203,12 @@ impl FitOptions {
             }
         })?;
         let mut output = Output::new(&fit, tables::document(&fit));
-        output.warnings.clone_from(&fit.warnings);
+        output.warn(uncoded(&fit.warnings));
         if watcher.should_stop() {
             output.status = Status::Interrupted;
         } else if fit.solutions.is_empty() {
-            output.warnings.push(format!("no run converged: {}", fit.output.message));
+            let text = format!("no run converged: {}", fit.output.message);
+            output.warn([Code::NotConverged.warning(text)]);
             output.status = Status::Failed;
         } else if fit.exit_flag == Exit::Plateau.flag() {
             output.status = Status::Failed;

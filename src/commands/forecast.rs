@@ -12,11 +12,11 @@ use serde_json::json;
 use super::call::{Call, Command, Reply};
 use super::limits::{assignment, input};
 use super::operands::RunArg;
-use super::output::{Content, Output};
+use super::output::{Content, Output, uncoded};
 use super::subject::Changes;
 use super::table_args::LaterTableArgs;
 use crate::run::{Run, tables};
-use crate::{Error, Input, Result, Study, Watcher, report};
+use crate::{Code, Input, Result, Study, Watcher, report};
 
 /// Project a run's draws forward, under the baseline and any scenarios
 ///
@@ -87,10 +87,13 @@ impl ForecastOptions {
 
     /// The table to score against, if there is one.
     fn later(&self, study: &Study) -> Result<Option<Later>> {
-        let mut table = self.table.overlaid(&self.table_flags.options).map_err(Error::bad_input)?;
+        let mut table = self
+            .table
+            .overlaid(&self.table_flags.options)
+            .map_err(|cause| Code::BadOption.bad_input(cause))?;
         let Some(against) = &self.against else {
             return match table.given().next() {
-                Some((option, _)) => Err(Error::bad_input(say!(
+                Some((option, _)) => Err(Code::BadOption.bad_input(say!(
                     "`{option}` says how to read a table of later data, and ⟨against⟩ names none"
                 ))),
                 None => Ok(None),
@@ -114,7 +117,7 @@ impl ForecastOptions {
         }
         let Some((name, _)) = unused.first() else { return Ok(files) };
         let message = say!("⟨set⟩: no scenario declares a parameter `{name}`");
-        Err(Error::bad_input(message).with_help(format!(
+        Err(Code::UnknownName.bad_input(message).with_help(format!(
             "the model keeps the run's values; change one in a scenario: `from TIME set {name} = …`"
         )))
     }
@@ -126,9 +129,8 @@ impl ForecastOptions {
     /// failing that a new one through the table's end.
     pub fn run(&self, run: &Run, watcher: &dyn Watcher) -> Result<Output<Forecast>> {
         if self.to.is_empty() && self.against.is_none() {
-            return Err(Error::bad_input(say!(
-                "a forecast needs ⟨to⟩, or a table to score with ⟨against⟩"
-            )));
+            return Err(Code::BadOption
+                .bad_input(say!("a forecast needs ⟨to⟩, or a table to score with ⟨against⟩")));
         }
         watcher.check()?;
         let later = self.later(run.study())?;
@@ -172,9 +174,9 @@ impl ForecastOptions {
             output.text +=
                 &format!("\nThe forecast is in {folder}, and its charts in {}\n", charts.display());
         }
-        output.warnings = report::forecast::warnings(forecast);
+        output.warn(uncoded(&report::forecast::warnings(forecast)));
         if let Some(against) = &forecast.against {
-            output.warnings.extend(against.warnings.iter().cloned());
+            output.warn(uncoded(&against.warnings));
         }
         output.add(tables::BANDS, Content::Frame(forecast.bands_table()));
         output

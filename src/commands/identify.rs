@@ -10,12 +10,12 @@ use serde::Deserialize;
 use super::call::{Call, Command, Reply};
 use super::limits::{rejoined, seed, time};
 use super::operands::StudyArgs;
-use super::output::{Content, Output, Status};
+use super::output::{Content, Output, Status, uncoded};
 use super::sample_options::SampleOptions;
 use super::subject::Subject;
 use crate::report::figures::identify as figures;
 use crate::report::identify as tables;
-use crate::{Error, Result, Watcher};
+use crate::{Code, Message, Result, Watcher};
 
 /// Say which unknowns the data determine, and what to measure next
 ///
@@ -87,9 +87,9 @@ impl IdentifyOptions {
             Subject::Study(study) => settings.check(study)?,
             Subject::Run(run) if chains.or(warmup).or(draws).is_some() => {
                 let message = format!("{} is a run, which is not sampled again", run.name());
-                return Err(
-                    Error::bad_input(message).with_help(say!("add draws to it with `⟨resume()⟩`"))
-                );
+                return Err(Code::FixedByRun
+                    .bad_input(message)
+                    .with_help(say!("add draws to it with `⟨resume()⟩`")));
             }
             Subject::Run(_) => {}
         }
@@ -105,16 +105,18 @@ fn examine(
     watcher: &dyn Watcher,
 ) -> Result<Output<Identification>> {
     let mut found = identify_watched(study, draws.values.view(), settings, watcher)?;
+    let mut warnings = uncoded(&found.warnings);
     let verdict = draws.diagnose().verdict;
     if let Some(problem) = verdict.problems.iter().find(|problem| problem.fails) {
         let finding = problem.finding.trim_end_matches('.');
-        found.warnings.push(format!(
+        warnings.push(Code::ChainsFail.warning(format!(
             "the chains fail their diagnostics, so the verdicts may be wrong: {finding}"
-        ));
+        )));
+        found.warnings = Message::texts(&warnings);
     }
     let mut output = Output::new(&found, tables::document(&found, study.calendar()));
     output.status = Status::trusted_if(verdict.passed);
-    output.warnings.clone_from(&found.warnings);
+    output.warn(warnings);
     let contractions: Vec<_> =
         found.unknowns.iter().map(|unknown| unknown.contraction.clone()).collect();
     let learning = figures::prior_against_posterior(&contractions);

@@ -2,7 +2,7 @@
 
 use clap::builder::{PathBufValueParser, TypedValueParser};
 
-use crate::{Error, Input, Result, Study};
+use crate::{Code, Input, Result, Study};
 
 /// The seed of all random numbers, unless a caller or a run gives one.
 const SEED: u64 = 1;
@@ -17,7 +17,7 @@ pub(super) fn count_within(
         return Ok(count);
     }
     let (least, most) = range.into_inner();
-    Err(Error::bad_input(say!("⟨{option}⟩ must be from {least} to {most}, not {count}")))
+    Err(Code::BadOption.bad_input(say!("⟨{option}⟩ must be from {least} to {most}, not {count}")))
 }
 
 /// Refuses a number that is not finite and above 0.
@@ -25,7 +25,7 @@ pub(super) fn positive(option: &str, number: f64) -> Result<f64> {
     if number > 0.0 && number.is_finite() {
         return Ok(number);
     }
-    Err(Error::bad_input(say!("⟨{option}⟩ must be above 0, not {number}")))
+    Err(Code::BadOption.bad_input(say!("⟨{option}⟩ must be above 0, not {number}")))
 }
 
 pub(super) fn seed(given: Option<u64>) -> u64 {

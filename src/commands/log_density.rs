@@ -3,7 +3,7 @@
 use calibrant_study::posterior::{CompiledLikelihood, Likelihood};
 use calibrant_study::study::Study;
 
-use crate::{Error, Result};
+use crate::{Code, Result};
 
 /// The log of the prior times the likelihood, over the unknowns as they are written.
 ///
@@ -28,7 +28,7 @@ impl LogDensity {
         let count = prior.unknowns.len();
         if values.len() != count {
             let message = format!("the study has {count} unknowns, not {}", values.len());
-            return Err(Error::bad_input(message));
+            return Err(Code::BadOption.bad_input(message));
         }
         let ruled_out = Ok((f64::NEG_INFINITY, vec![f64::NAN; count]));
         if !prior.satisfied(values) {
@@ -37,7 +37,8 @@ impl LogDensity {
         let mut gradient = vec![0.0; count];
         let likelihood = self.likelihood.attach(&self.study);
         let solved = likelihood.worker().log_likelihood(values, Some(&mut gradient));
-        let failed = |failure| Error::failed(format!("the model cannot be solved: {failure}"));
+        let failed =
+            |failure| Code::CannotSolve.failed(format!("the model cannot be solved: {failure}"));
         let log_density = solved.map_err(failed)? + prior.log_density(values);
         let mut of_prior = vec![0.0; count];
         prior.log_density_gradient(values, &mut of_prior);

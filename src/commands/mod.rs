@@ -47,6 +47,7 @@ pub use list::list;
 pub use log_density::LogDensity;
 pub use new::new;
 pub use operands::Operand;
+pub(crate) use output::error_json;
 pub use output::{Output, Status};
 pub use regions::{calibrate_region, calibrate_regions};
 pub use report::ReportOptions;
@@ -59,7 +60,7 @@ pub use subject::Subject;
 pub use threads::with_threads;
 pub use validate::ValidateOptions;
 
-use crate::{Error, Result, Watcher};
+use crate::{Code, Result, Watcher};
 
 /// In the order of `--help`.
 pub(crate) const COMMANDS: &[Entry] = &[
@@ -84,7 +85,8 @@ pub(crate) const COMMANDS: &[Entry] = &[
 
 pub(crate) fn named(name: &str) -> Result<&'static Entry> {
     COMMANDS.iter().find(|entry| entry.name == name).ok_or_else(|| {
-        Error::bad_input(format!("there is no command `{name}`"))
+        Code::BadOption
+            .bad_input(format!("there is no command `{name}`"))
             .with_near_miss(name, COMMANDS.iter().map(|entry| entry.name))
     })
 }
@@ -98,5 +100,11 @@ pub fn call(
     options: &Value,
     watcher: &dyn Watcher,
 ) -> Result<Reply> {
-    (named(name)?.with_json)(options, call::Call { operands, watcher, printed: None })
+    let mut reply =
+        (named(name)?.with_json)(options, call::Call { operands, watcher, printed: None })?;
+    // This caller sees no exit code, so the reason for one must be among the warnings.
+    if reply.status != Status::Done && reply.warnings.is_empty() {
+        reply.warnings.extend(reply.messages.first().map(ToString::to_string));
+    }
+    Ok(reply)
 }

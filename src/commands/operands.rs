@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::limits::assignment;
 use super::subject::Subject;
 use super::table_args::TableArgs;
-use crate::{Error, Input, Result, Run, Study, StudyOptions, Watcher};
+use crate::{Code, Input, Result, Run, Study, StudyOptions, Watcher};
 
 /// What a command that is [called by name](crate::call) works on.
 #[derive(Clone)]
@@ -29,13 +29,15 @@ impl From<StudyOptions> for Operand {
 impl Operand {
     pub(super) fn named(&self) -> Result<&StudyOptions> {
         let Self::Named(study) = self else {
-            return Err(Error::bad_input("this command takes files, not an open study or run"));
+            return Err(
+                Code::BadOption.bad_input("this command takes files, not an open study or run")
+            );
         };
         Ok(study)
     }
 
     pub(super) fn path(&self) -> Result<&Path> {
-        self.named()?.study.as_deref().ok_or_else(|| Error::bad_input("no path is named"))
+        self.named()?.study.as_deref().ok_or_else(|| Code::BadOption.bad_input("no path is named"))
     }
 
     pub(super) fn run_folder(&self) -> Option<&Path> {
@@ -47,7 +49,7 @@ impl Operand {
         match self {
             Self::Study(study) => Ok(Arc::clone(study)),
             Self::Named(options) => Ok(announced(Study::open(options)?, watcher)),
-            Self::Run(_) => Err(Error::bad_input("this command takes a study, not a run")),
+            Self::Run(_) => Err(Code::BadOption.bad_input("this command takes a study, not a run")),
         }
     }
 
@@ -56,7 +58,7 @@ impl Operand {
         let path = match self {
             Self::Run(run) => return Ok(Arc::clone(run)),
             Self::Study(_) => {
-                return Err(Error::bad_input("this command takes a run, not a study"));
+                return Err(Code::BadOption.bad_input("this command takes a run, not a study"));
             }
             Self::Named(_) => self.path()?,
         };
@@ -66,7 +68,7 @@ impl Operand {
                 path.display()
             );
             let inputs = calibrant_core::shell::path(&path.join("inputs"));
-            return Err(Error::bad_input(message).with_help(say!(
+            return Err(Code::FixedByRun.bad_input(message).with_help(say!(
                 "to change it, name its study: {inputs}\nonly ⟨set⟩ applies to a run, in `equilibrium` and `control`"
             )));
         }
@@ -86,7 +88,7 @@ impl Operand {
 
 /// A study that has just been opened, once its warnings have been shown.
 pub(super) fn announced(study: Study, watcher: &dyn Watcher) -> Arc<Study> {
-    study.warnings().iter().for_each(|warning| watcher.warn(warning));
+    study.messages().iter().for_each(|warning| watcher.warning(warning));
     Arc::new(study)
 }
 

@@ -12,7 +12,7 @@ use serde::Serialize;
 use serde_json::{Value, json};
 
 use crate::run::{MANIFEST, replace};
-use crate::{DataFrame, Error, ErrorKind, Result, Run, Study};
+use crate::{Code, DataFrame, Error, ErrorKind, Message, Result, Run, Study};
 
 /// How a command ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
@@ -72,6 +72,8 @@ pub struct Output<T = ()> {
     pub notes: Vec<String>,
     /// What bears on whether to trust it.
     pub warnings: Vec<String>,
+    /// Those with their codes, and all other warnings that bear on it, such as its study's.
+    pub messages: Vec<Message>,
     /// What stopped the command after it had this much to show.
     pub error: Option<Error>,
     files: Vec<(String, Content)>,
@@ -92,13 +94,16 @@ pub(super) enum Content {
 
 impl Output {
     pub(super) fn new(result: &impl Serialize, document: Document) -> Self {
+        let mut json = json!(result);
+        json["messages"] = json!([]);
         Self {
             result: (),
             status: Status::Done,
-            json: json!(result),
+            json,
             text: document.terminal(),
             notes: Vec::new(),
             warnings: Vec::new(),
+            messages: Vec::new(),
             error: None,
             files: Vec::new(),
         }
@@ -107,8 +112,8 @@ impl Output {
 
 impl<T> Output<T> {
     pub(super) fn holding<U>(self, result: U) -> Output<U> {
-        let Self { status, json, text, notes, warnings, error, files, .. } = self;
-        Output { result, status, json, text, notes, warnings, error, files }
+        let Self { status, json, text, notes, warnings, messages, error, files, .. } = self;
+        Output { result, status, json, text, notes, warnings, messages, error, files }
     }
 
     /// The same, without its `result`.
@@ -121,18 +126,37 @@ impl<T> Output<T> {
         self.holding(None)
     }
 
-    pub(super) fn warn(&mut self, warning: String) {
-        self.warnings.push(warning);
+    /// Lists warnings that are shown by other means.
+    pub(super) fn list(&mut self, messages: impl IntoIterator<Item = Message>) {
+        for message in messages {
+            if !self.messages.contains(&message) {
+                self.messages.push(message);
+            }
+        }
+        self.json["messages"] = json!(self.messages);
     }
 
-    /// With warnings that its JSON holds too.
-    pub(super) fn with_warnings(mut self, warnings: Vec<String>) -> Self {
-        self.json["warnings"] = json!(warnings);
-        Self { warnings, ..self }
+    pub(super) fn warn(&mut self, warnings: impl IntoIterator<Item = Message>) {
+        let warnings = Vec::from_iter(warnings);
+        self.warnings.extend(Message::texts(&warnings));
+        self.list(warnings);
     }
 
-    /// With what was assumed in reading the study's tables.
+    /// With warnings that its JSON has under `warnings` too.
+    pub(super) fn with_warnings(mut self, warnings: Vec<Message>) -> Self {
+        self.warn(warnings);
+        self.json["warnings"] = json!(self.warnings);
+        self
+    }
+
+    pub(super) fn fail(&mut self, error: Error) {
+        self.json["error"] = error_json(&error);
+        self.error = Some(error);
+    }
+
+    /// With the study's warnings, and what was assumed in reading its tables.
     pub(super) fn stating(mut self, study: &Study) -> Self {
+        self.list([study.faults(), study.messages()].concat());
         self.state(&study.table().assumptions);
         self
     }
@@ -176,7 +200,8 @@ impl<T> Output<T> {
     pub fn frame(&self, name: &str) -> Result<DataFrame> {
         match self.files.iter().find(|(other, _)| other == name) {
             Some((_, Content::Frame(frame) | Content::Exported(frame, _))) => frame.data_frame(),
-            _ => Err(Error::bad_input(format!("the result has no table `{name}`"))
+            _ => Err(Code::BadOption
+                .bad_input(format!("the result has no table `{name}`"))
                 .with_help(format!("its files are {}", Vec::from_iter(self.files()).join(", ")))),
         }
     }
@@ -191,6 +216,16 @@ impl<T> Output<T> {
     }
 }
 
+/// An error as `--json` gives it.
+pub(crate) fn error_json(error: &Error) -> Value {
+    json!({"code": error.code(), "message": error.to_string(), "help": error.advice()})
+}
+
+/// Warnings from a source that keeps no codes.
+pub(super) fn uncoded(texts: &[String]) -> Vec<Message> {
+    Message::coded(texts, &[])
+}
+
 /// Refuses to write a file that a run in `folder` has as its own, unless it has this `content` already.
 pub(super) fn protect_run(folder: &Path, name: &str, content: Option<&[u8]>) -> Result<()> {
     let Some(stem @ ("fit" | "summary" | "bands")) = name.split('.').next() else { return Ok(()) };
@@ -199,5 +234,5 @@ pub(super) fn protect_run(folder: &Path, name: &str, content: Option<&[u8]>) -> 
         return Ok(());
     }
     let message = format!("{} holds a run, whose own {stem} would be replaced", folder.display());
-    Err(Error::bad_input(message).with_help(say!("give ⟨out⟩ another folder")))
+    Err(Code::WouldOverwrite.bad_input(message).with_help(say!("give ⟨out⟩ another folder")))
 }

@@ -1,15 +1,17 @@
 //! `calibrate`, for each region of a table.
 
+use std::cell::RefCell;
+
 use calibrant_study::study::{Region, Study, StudyFiles, StudyOptions};
 use calibrant_tables::Parsed;
 use serde_json::json;
 
-use super::output::{Output, Status};
+use super::output::{Output, Status, uncoded};
 use super::sample_options::SampleOptions;
 use super::sampled::Sampled;
 use crate::report::Report;
 use crate::run::{RegionResult, RegionStatus, Regions, Run};
-use crate::{ErrorKind, Result, Watcher, report};
+use crate::{Code, ErrorKind, Message, Result, Watcher, report};
 
 /// The regions of a study, and the folder of their runs.
 struct Job<'a> {
@@ -18,6 +20,8 @@ struct Job<'a> {
     folder: Regions,
     options: &'a SampleOptions,
     watcher: &'a dyn Watcher,
+    /// The warnings that the watcher has been given.
+    said: RefCell<Vec<Message>>,
 }
 
 /// Calibrates the region that `study.table.only` names, as [`calibrate_regions`] would.
@@ -53,7 +57,9 @@ pub fn calibrate_regions(
             if error.kind() == ErrorKind::Interrupted {
                 return Err(error.clone().with_help("the same command goes on from here"));
             }
-            watcher.warn(&format!("{} failed, and the other regions go on:", region.name));
+            let text = format!("{} failed, and the other regions go on:", region.name);
+            job.say(Code::RegionFailed.warning(text));
+            job.said.borrow_mut().push(error.message().about(&region.name));
             watcher.failed(error);
         }
         is_all_bad_input &=
@@ -67,6 +73,9 @@ pub fn calibrate_regions(
     let text = text.gap().line(&format!("The estimates for all regions are in {table}"));
     let mut output = Output::new(&json!({"regions": results, "table": table}), text);
     output.state(&assumptions);
+    let untrusted = results.iter().filter(|result| result.status == RegionStatus::Untrusted);
+    let failing = Code::ChainsFail.warning("the chains fail their diagnostics");
+    output.list(untrusted.map(|result| failing.about(&result.region)).chain(job.said.take()));
     let any = |status| results.iter().any(|result| result.status == status);
     output.status = if is_all_bad_input {
         Status::BadInput
@@ -88,13 +97,13 @@ impl<'a> Job<'a> {
         let regions = files.regions()?;
         let folder =
             Regions::at(options.out.as_ref().map(|out| out.path()), &files.name, options.redo)?;
-        Ok(Self { files, regions, folder, options, watcher })
+        Ok(Self { files, regions, folder, options, watcher, said: RefCell::default() })
     }
 
     /// The region's run, and whether it was complete already.
     fn calibrate(&self, region: &Region, parsed: &mut Vec<Parsed>) -> Result<(Run, bool)> {
         let study = Study::load_again(self.files.of_region(region), parsed)?;
-        self.warn(region, study.warnings());
+        self.warn(region, study.messages());
         let plan = self.options.plan(&study);
         self.folder.calibrate(region, &study, &plan, &self.options.fit(&study), self.watcher)
     }
@@ -108,14 +117,17 @@ impl<'a> Job<'a> {
         if !was_complete || !run.path().join(report::PAGE).exists() {
             Report::of(&run).write(run.path())?;
         }
-        self.warn(region, &run.warnings());
-        self.warn(region, &run.bands()?.warnings);
+        self.warn(region, &uncoded(&run.warnings()));
+        self.warn(region, &uncoded(&run.bands()?.warnings));
         Ok((run, was_complete))
     }
 
-    fn warn(&self, region: &Region, warnings: &[String]) {
-        for warning in warnings {
-            self.watcher.warn(&format!("{}: {warning}", region.name));
-        }
+    fn warn(&self, region: &Region, warnings: &[Message]) {
+        warnings.iter().for_each(|warning| self.say(warning.about(&region.name)));
+    }
+
+    fn say(&self, warning: Message) {
+        self.watcher.warning(&warning);
+        self.said.borrow_mut().push(warning);
     }
 }

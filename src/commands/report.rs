@@ -10,7 +10,7 @@ use super::call::{Call, Command, Reply};
 use super::operands::RunArg;
 use super::output::{Content, Output};
 use crate::report::{PAGE, Report};
-use crate::{Result, Run, Watcher};
+use crate::{Code, Result, Run, Watcher};
 
 /// Write a run's report.html and figures, with its latest forecast
 ///
@@ -59,7 +59,8 @@ impl ReportOptions {
             output.add(name, Content::Svg(figure));
         }
         if !run.diagnosis().verdict.passed {
-            output.warn("the run's chains fail their diagnostics, and the report says so".into());
+            let text = "the run's chains fail their diagnostics, and the report says so";
+            output.warn([Code::ChainsFail.warning(text)]);
         }
         Ok(output.stating(run.study()).holding(paths))
     }

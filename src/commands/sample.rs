@@ -13,7 +13,7 @@ use super::regions::{calibrate_region, calibrate_regions};
 use super::sample_options::SampleOptions;
 use super::sampled::Sampled;
 use crate::run::{self, Destination, Extension, Plan};
-use crate::{Error, Result, Study, StudyOptions, Watcher};
+use crate::{Code, Error, Result, Study, StudyOptions, Watcher};
 
 /// Draw from the posterior by MCMC, into a run folder
 ///
@@ -148,7 +148,7 @@ pub fn resume(folder: &Path, options: &SampleOptions, watcher: &dyn Watcher) -> 
 }
 
 fn fixed_by_the_run(what: &str) -> Error {
-    Error::bad_input(format!("a run that is resumed keeps {what}, and cannot change it")).with_help(
+    Code::FixedByRun.bad_input(format!("a run that is resumed keeps {what}, and cannot change it")).with_help(
         say!("only ⟨draws⟩, ⟨target_ess⟩ and ⟨max_draws⟩ can change; for anything else, make a new run"),
     )
 }

@@ -4,10 +4,10 @@ use std::path::Path;
 
 use serde_json::{Value, json};
 
-use super::output::{Content, Output, Status};
-use crate::Result;
+use super::output::{Content, Output, Status, uncoded};
 use crate::report::{self, Report};
 use crate::run::{Run, tables};
+use crate::{Code, Result};
 
 /// A run that has just been made, and what there is to say of it.
 #[non_exhaustive]
@@ -61,13 +61,13 @@ fn summary(run: &Run, report: Option<&Report>) -> Result<Output> {
     }
     output.add("summary.csv", Content::Frame(tables::summary(run)));
     output.notes = run.notes();
-    output.warnings.extend(run.warnings().into_iter().chain(run.stale_forecast()));
+    output.warn(uncoded(&run.warnings()));
+    output.warn(run.stale_forecast().map(|text| Code::MissingResult.warning(text)));
     output.status = Status::trusted_if(run.diagnosis().verdict.passed);
     if output.status == Status::Untrusted {
-        let warning = say_static!(
-            "the chains fail their diagnostics; `⟨diagnose()⟩` says why and what to try"
-        );
-        output.warnings.push(warning.to_owned());
+        let warning =
+            say!("the chains fail their diagnostics; `⟨diagnose()⟩` says why and what to try");
+        output.warn([Code::ChainsFail.warning(warning)]);
     }
     Ok(output.stating(run.study()))
 }
@@ -86,6 +86,6 @@ fn add_calibration(output: &mut Output, run: &Run, report: &Report) -> Result<()
     output.json["fit"] = json!(fit);
     output.json["report"] = json!(page.as_deref().map(Path::to_string_lossy));
     output.json["findings"] = json!(report.findings());
-    output.warnings.clone_from(&bands.warnings);
+    output.warn(uncoded(&bands.warnings));
     Ok(())
 }

@@ -11,11 +11,11 @@ use serde::Deserialize;
 use super::call::{Call, Command, Reply};
 use super::limits::{input, rejoined, seed};
 use super::operands::StudyArgs;
-use super::output::{Content, Output};
+use super::output::{Content, Output, uncoded};
 use super::subject::Changes;
 use crate::report::figures::sensitivity::figures;
 use crate::report::sensitivity as report;
-use crate::{Error, Input, Result, Study, Watcher};
+use crate::{Code, Input, Result, Study, Watcher};
 
 const SAMPLES: usize = 8192;
 
@@ -107,8 +107,8 @@ impl SensitivityOptions {
             outputs: self.output.clone(),
             times: self.at.iter().copied().map(Ok).chain(dates).collect::<Result<_>>()?,
             period: study.period(),
-            vary: vary.map_err(|cause| Error::bad_input(say!("⟨vary⟩: {cause}")))?,
-            ranges: ranges.map_err(|cause| Error::bad_input(say!("⟨ranges⟩: {cause}")))?,
+            vary: vary.map_err(|cause| Code::BadOption.bad_input(say!("⟨vary⟩: {cause}")))?,
+            ranges: ranges.map_err(|cause| Code::BadOption.bad_input(say!("⟨ranges⟩: {cause}")))?,
             keep_constraints: self.keep_constraints,
             scenario,
             seed: seed(self.seed),
@@ -128,6 +128,7 @@ impl SensitivityOptions {
         for (stem, figure) in figures(&found, calendar) {
             output.add(format!("figures/sensitivity-{stem}.svg"), Content::Svg(figure));
         }
-        Ok(output.with_warnings(report::warnings(&found, calendar)).stating(&study).holding(found))
+        let warnings = uncoded(&report::warnings(&found, calendar));
+        Ok(output.with_warnings(warnings).stating(&study).holding(found))
     }
 }

@@ -11,9 +11,9 @@ use serde_json::Value;
 use super::call::{Call, Command, Printed, Reply};
 use super::limits::{above_zero, input, positive, time};
 use super::operands::{Operand, StudyArgs};
-use super::output::Output;
+use super::output::{Output, uncoded};
 use super::subject::Changes;
-use crate::{Error, Input, Result, Study, Watcher};
+use crate::{Code, Input, Result, Study, Watcher};
 
 /// Print one trajectory as CSV: time, compartments, outputs
 ///
@@ -65,7 +65,7 @@ impl Command for SimulateOptions {
         let date = is_dated.then_some("date");
         let mut output = Output::new(&(), Document::new());
         output.notes = notes;
-        warnings.into_iter().for_each(|warning| output.warn(warning));
+        output.warn(uncoded(&warnings));
         // There may be millions of numbers, so only the form that is wanted is made.
         if call.printed != Some(Printed::Json) {
             let mut csv = Csv::new(columns.iter().map(|(name, _)| name.as_str()).chain(date));
@@ -78,6 +78,7 @@ impl Command for SimulateOptions {
             output.text = csv.finish();
         }
         if call.printed != Some(Printed::Text) {
+            // Every key is a column, so there is no list of messages.
             output.json = Value::from_iter(columns);
             date.inspect(|&name| output.json[name] = dates[..].into());
         }
@@ -98,7 +99,7 @@ impl Simulation {
     pub fn new(study: &Study, options: &SimulateOptions, parameters: &[&str]) -> Result<Self> {
         let relative = options.rtol.unwrap_or(Tolerance::TIGHT.relative);
         if !(1e-13..=1e-2).contains(&relative) {
-            return Err(Error::bad_input(say!("⟨rtol⟩ must be from 1e-13 to 0.01")));
+            return Err(Code::BadOption.bad_input(say!("⟨rtol⟩ must be from 1e-13 to 0.01")));
         }
         let settings = TrajectorySettings {
             to: time(study, options.to_date.as_deref(), None)?.unwrap_or(options.to),

@@ -10,7 +10,7 @@ use calibrant_study::study::{Input, Study};
 
 use super::sample_options::SampleOptions;
 use crate::run::{self, Run};
-use crate::{Error, Result, Source, Watcher};
+use crate::{Code, Message, Result, Source, Watcher};
 
 /// A study or a run. Either converts into it.
 #[derive(Clone, Copy)]
@@ -62,6 +62,20 @@ impl<'a> Subject<'a> {
         }
     }
 
+    /// Why not to rely on what a run's draws imply.
+    pub(super) fn cautions(self) -> Vec<Message> {
+        let Self::Run(run) = self else { return Vec::new() };
+        let mut cautions = Vec::new();
+        if !run.diagnosis().verdict.passed {
+            cautions.push(Code::ChainsFail.warning(say!("the run's chains fail their diagnostics, so do not rely on this; `⟨diagnose()⟩` says why")));
+        }
+        if run.plan().prior_only {
+            let text = "the run sampled the prior alone, so this owes nothing to the data";
+            cautions.push(Code::PriorOnly.warning(text));
+        }
+        cautions
+    }
+
     /// The study with these values set, and a run's draws or else the prior's centre.
     pub(super) fn ensemble(
         self,
@@ -76,12 +90,7 @@ impl<'a> Subject<'a> {
                 return Ok((study, ensemble));
             }
         };
-        if !run.diagnosis().verdict.passed {
-            watcher.warn(say_static!("the run's chains fail their diagnostics, so do not rely on this; `⟨diagnose()⟩` says why"));
-        }
-        if run.plan().prior_only {
-            watcher.warn("the run sampled the prior alone, so this owes nothing to the data");
-        }
+        self.cautions().iter().for_each(|caution| watcher.warning(caution));
         let study = run.study().with_values(set)?.into_owned();
         if !set.is_empty() {
             watcher.note(say_static!(
@@ -97,7 +106,8 @@ impl<'a> Subject<'a> {
 pub(super) fn fitted(run: &Run, seed: Option<u64>) -> Result<Fitted<'_>> {
     if run.plan().prior_only {
         let message = format!("{} holds draws from the prior alone, not a fit", run.name());
-        return Err(Error::bad_input(message)
+        return Err(Code::PriorOnly
+            .bad_input(message)
             .with_help(say!("sample without ⟨prior_only⟩; `validate` then checks the prior too")));
     }
     let mut sampling = run.plan().settings.clone();

@@ -1,7 +1,7 @@
 //! The threads that commands run on.
 
 use super::limits::count_within;
-use crate::{Error, Result};
+use crate::{Code, Result};
 
 /// Reading a model recurses as deep as its definitions nest.
 const STACK_BYTES: usize = 32 << 20;
@@ -17,5 +17,6 @@ pub fn with_threads<T: Send>(
     let count = threads.map(|count| count_within("threads", count, 1..=MOST_THREADS));
     let builder = rayon::ThreadPoolBuilder::new().num_threads(count.transpose()?.unwrap_or(0));
     let pool = builder.stack_size(STACK_BYTES).build();
-    pool.map_err(|cause| Error::failed(format!("cannot start threads: {cause}")))?.install(work)
+    pool.map_err(|cause| Code::OverLimit.failed(format!("cannot start threads: {cause}")))?
+        .install(work)
 }

@@ -15,7 +15,7 @@ use super::subject::Subject;
 use crate::report::figures::validation::figures;
 use crate::report::validation as report;
 use crate::report::{PAGE, Report};
-use crate::{Result, Study, Watcher};
+use crate::{Code, Message, Result, Study, Watcher};
 
 const USUAL_CHECKS: [Check; 5] =
     [Check::Prior, Check::Posterior, Check::Loo, Check::Backtest, Check::Tolerance];
@@ -85,8 +85,9 @@ impl Command for ValidateOptions {
         if let Subject::Run(run) = opened.subject()
             && folder.is_some()
             && run.path().join(PAGE).exists()
+            && let Err(error) = Report::of(run).write(run.path())
         {
-            reply.error = reply.error.or(Report::of(run).write(run.path()).err());
+            reply.fail(error);
         }
         Ok(reply)
     }
@@ -125,6 +126,7 @@ impl ValidateOptions {
             output.json["sections"] = json!(sections);
             output.json["draws_sha256"] = json!(draws);
             output.status = Status::trusted_if(found.passed);
+            output.list(failures(&found));
             for (stem, table) in report::tables(&found) {
                 let table = table.dated(fitted.study.calendar(), "time", "date");
                 output.add(format!("{stem}.csv"), Content::Csv(table));
@@ -136,6 +138,18 @@ impl ValidateOptions {
             Ok(output.stating(fitted.study).holding(found))
         })
     }
+}
+
+/// The checks of the computation that have failed.
+fn failures(found: &Validation) -> impl Iterator<Item = Message> {
+    let is_inaccurate = found.tolerance.as_ref().is_some_and(|check| !check.passed);
+    let is_miscalibrated = found.sbc.as_ref().is_some_and(|check| !check.passed);
+    let failures = [
+        (!found.chains.passed, Code::ChainsFail, "the chains fail their diagnostics"),
+        (is_inaccurate, Code::SolverAccuracy, "a tighter solver would move the posterior"),
+        (is_miscalibrated, Code::MethodLimit, "simulation-based calibration fails"),
+    ];
+    failures.into_iter().filter_map(|(fails, code, text)| fails.then(|| code.warning(text)))
 }
 
 pub(super) fn most_refits(given: Option<usize>, study: &Study) -> usize {

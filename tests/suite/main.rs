@@ -3,6 +3,7 @@
 mod against;
 mod calibrate;
 mod check;
+mod commands;
 mod control;
 mod dates;
 mod diagnose;

@@ -110,7 +110,9 @@ pub struct TableInput {
 pub fn named_values<'de, D: Deserializer<'de>>(
     deserializer: D,
 ) -> Result<Vec<(String, f64)>, D::Error> {
-    Ok(BTreeMap::deserialize(deserializer)?.into_iter().collect())
+    let values = BTreeMap::<String, f64>::deserialize(deserializer)?;
+    // The micro sign is read as μ, as it is in a model.
+    Ok(values.into_iter().map(|(name, value)| (name.replace('\u{b5}', "μ"), value)).collect())
 }
 
 impl StudyOptions {
