@@ -7,7 +7,7 @@ use calibrant_present::chart::{Axis, Colour, Figure, Mark, Panel, Symbol};
 use calibrant_study::predict::{Bands, Observed, Point, Role, Series, Side};
 
 /// A figure with more panels than this is continued in another.
-const MOST_PANELS: usize = 24;
+pub(super) const MOST_PANELS: usize = 24;
 /// A series with more lengths of period than this is drawn as one, however it zigzags.
 const MOST_PERIODS: usize = 3;
 
@@ -205,6 +205,11 @@ fn period_name(clock: &Clock, period: f64) -> String {
         Some((_, name)) => (*name).to_owned(),
         None => format!("{} {}s", format::given(period), clock.unit.name()),
     }
+}
+
+/// A sentence for a note, with a space before it, if no more than `most` of `all` can be shown.
+pub(super) fn cut_short(most: usize, all: usize, what: &str) -> String {
+    if all > most { format!(" {most} of {all} {what} are shown.") } else { String::new() }
 }
 
 /// As many figures as it takes to hold `panels`.

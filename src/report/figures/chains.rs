@@ -61,16 +61,13 @@ impl Chains<'_> {
                 (draw as f64 + 1.0, self.draws[[chain, draw, unknown]])
             };
             Panel::new(Axis::linear("Draw").whole_numbers(), self.value_axis(unknown, "Value"))
-                .title(self.name(unknown))
                 .marks(lines)
                 .mark(divergences(divergent.map(at)))
         };
         let thinned =
             if stride > 1 { format!(" One draw in {stride} is shown.") } else { String::new() };
-        Figure::new("Traces").panels(unknowns.iter().map(panel)).plot_height(100.0).note(format!(
-            "Chains that have converged overlap, with no trend and no flat stretches.{thinned}{}",
-            self.left_out(unknowns)
-        ))
+        let note = "Chains that have converged overlap, with no trend and no flat stretches.";
+        self.grid("Traces", unknowns, panel, &(note.to_owned() + &thinned))
     }
 
     fn rank(&self, unknowns: &[usize]) -> Figure {
@@ -84,15 +81,12 @@ impl Chains<'_> {
             });
             let rank = Axis::percent("Rank among all draws").range(0.0, 1.0);
             Panel::new(rank, Axis::linear("Draws").including(0.0))
-                .title(self.name(unknown))
                 .mark(Mark::horizontal(even).label("even share"))
                 .marks(lines)
         };
-        Figure::new("Ranks").panels(unknowns.iter().map(panel)).plot_height(100.0).note(format!(
-            "Chains that agree share the ranks evenly. A slope means that a chain lies high or \
-             low, and a bow that it is wider or narrower than the rest.{}",
-            self.left_out(unknowns)
-        ))
+        let note = "Chains that agree share the ranks evenly. A slope means that a chain lies high or \
+                    low, and a bow that it is wider or narrower than the rest.";
+        self.grid("Ranks", unknowns, panel, note)
     }
 
     fn autocorrelation(&self, unknowns: &[usize]) -> Figure {
@@ -102,15 +96,11 @@ impl Chains<'_> {
                 self.of_chain(Mark::line((0..).map(f64::from).zip(by_lag)).size(1.1), chain)
             });
             Panel::new(Axis::linear("Lag (draws)").whole_numbers(), Axis::linear("Correlation"))
-                .title(self.name(unknown))
                 .mark(Mark::horizontal(0.0))
                 .marks(lines)
         };
         let note = "The sooner a line falls to zero, the more each draw is worth.";
-        Figure::new("Autocorrelation")
-            .panels(unknowns.iter().map(panel))
-            .plot_height(100.0)
-            .note(note.to_owned() + &self.left_out(unknowns))
+        self.grid("Autocorrelation", unknowns, panel, note)
     }
 
     fn energy(&self) -> Option<Figure> {
@@ -193,12 +183,14 @@ impl Chains<'_> {
         chains
     }
 
-    fn left_out(&self, unknowns: &[usize]) -> String {
-        let mut note = self.unknowns_left_out(unknowns);
+    /// A panel for each unknown, over a note that ends with what is left out.
+    fn grid(&self, title: &str, unknowns: &[usize], panel: impl Fn(&usize) -> Panel, note: &str) -> Figure {
+        let mut note = note.to_owned() + &self.unknowns_left_out(unknowns);
         if self.diagnosis.chains > MOST_CHAINS {
             note += &format!(" {MOST_CHAINS} of the {} chains are shown.", self.diagnosis.chains);
         }
-        note
+        let panels = unknowns.iter().map(|unknown| panel(unknown).title(self.name(*unknown)));
+        Figure::new(title).panels(panels).plot_height(100.0).note(note)
     }
 
     fn unknowns_left_out(&self, unknowns: &[usize]) -> String {

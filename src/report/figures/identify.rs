@@ -7,6 +7,8 @@ use calibrant_core::Calendar;
 use calibrant_core::time::Clock;
 use calibrant_present::chart::{Axis, Colour, Figure, Mark, Panel, Symbol};
 
+use super::bands::cut_short;
+
 const MOST_PANELS: usize = 40;
 /// Of one array.
 const MOST_MEMBERS: usize = 6;
@@ -16,14 +18,6 @@ fn axis(unknown: &Contraction) -> Axis {
     let title =
         unknown.unit.as_ref().map_or_else(|| name.clone(), |unit| format!("{name} ({unit})"));
     Axis::log_if(unknown.scale.is_log, title)
-}
-
-fn with_omissions(note: &str, shown: usize, count: usize) -> String {
-    if shown < count {
-        format!("{note} {shown} of {count} unknowns are shown.")
-    } else {
-        note.to_owned()
-    }
 }
 
 /// Each unknown's posterior over its prior.
@@ -46,7 +40,7 @@ pub(crate) fn prior_against_posterior(unknowns: &[Contraction]) -> Figure {
     let shown = unknowns.chunk_by(is_kin).flat_map(|array| array.iter().take(MOST_MEMBERS));
     let shown: Vec<&Contraction> = shown.take(MOST_PANELS).collect();
     Figure::new("Prior against posterior")
-        .note(with_omissions(note, shown.len(), unknowns.len()))
+        .note(note.to_owned() + &cut_short(shown.len(), unknowns.len(), "unknowns"))
         .panels(shown.into_iter().map(panel))
         .plot_height(90.0)
 }
@@ -82,7 +76,7 @@ pub(crate) fn profiles(found: &Identification) -> Figure {
     };
     let panels: Vec<Panel> = found.unknowns.iter().filter_map(panel).collect();
     let note = "At each value, every other unknown is fitted again within its bounds; the priors' shapes play no part. The data rule out values at which the curve is above the threshold.";
-    let note = with_omissions(note, panels.len().min(MOST_PANELS), panels.len());
+    let note = note.to_owned() + &cut_short(MOST_PANELS, panels.len(), "unknowns");
     Figure::new("Profile likelihoods")
         .panels(panels.into_iter().take(MOST_PANELS))
         .plot_height(110.0)

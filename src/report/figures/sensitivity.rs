@@ -5,11 +5,11 @@ use calibrant_core::Calendar;
 use calibrant_core::format::count;
 use calibrant_present::chart::{Axis, Figure, Mark, Panel};
 
+use super::bands::MOST_PANELS;
 use crate::report::sensitivity::{failures, heading, ignored, name, ranked};
 
 const MOST_BARS: usize = 25;
 const MOST_BARS_FOR_ONE_OUTPUT: usize = 10;
-const MOST_PANELS: usize = 24;
 
 /// Each figure with the stem of its file's name.
 pub(crate) fn figures(result: &Sensitivity, calendar: Calendar) -> Vec<(&'static str, Figure)> {

@@ -6,7 +6,8 @@ use calibrant_core::time::Clock;
 use calibrant_present::chart::{Axis, Colour, Figure, Mark, Panel, Symbol};
 use calibrant_study::predict::Side;
 
-const MOST_PANELS: usize = 24;
+use super::bands::{MOST_PANELS, cut_short};
+
 /// A panel gets a log axis if its positive values differ by more than this factor.
 const LOG_AXIS_RATIO: f64 = 20.0;
 
@@ -44,14 +45,6 @@ fn by_series<T>(mut rows: Vec<&T>, datum: fn(&T) -> &Datum) -> Vec<Vec<&T>> {
     groups
 }
 
-fn cut_short(panels: usize) -> String {
-    if panels > MOST_PANELS {
-        format!(" {MOST_PANELS} of {panels} panels are shown.")
-    } else {
-        String::new()
-    }
-}
-
 fn intervals(title: &str, rows: Vec<&Predicted>, clock: &Clock) -> Figure {
     let groups = by_series(rows, |row| &row.datum);
     let panel = |rows: &Vec<&Predicted>| {
@@ -85,7 +78,7 @@ fn intervals(title: &str, rows: Vec<&Predicted>, clock: &Clock) -> Figure {
             .mark(narrow.colour(Colour::BLUE).size(width).label("50% interval"))
             .marks(seen)
     };
-    let note = "Intervals include measurement noise.".to_owned() + &cut_short(groups.len());
+    let note = "Intervals include measurement noise.".to_owned() + &cut_short(MOST_PANELS, groups.len(), "panels");
     Figure::new(title).panels(groups.iter().take(MOST_PANELS).map(panel)).note(note)
 }
 
@@ -130,5 +123,5 @@ fn ranks(sbc: &Sbc) -> Figure {
     Figure::new("Simulation-based calibration")
         .panels(quantities.iter().copied().take(MOST_PANELS).map(panel))
         .plot_height(100.0)
-        .note(note.to_owned() + &cut_short(quantities.len()))
+        .note(note.to_owned() + &cut_short(MOST_PANELS, quantities.len(), "panels"))
 }
