@@ -3,6 +3,7 @@
 use calibrant_analysis::equilibrium::balance;
 use calibrant_analysis::nominal::{Nominal, nominal};
 use calibrant_analysis::try_out;
+use calibrant_core::Message;
 use calibrant_core::numeric::rounded;
 use calibrant_present::{Document, Table};
 use calibrant_study::study::StudyFiles;
@@ -12,7 +13,7 @@ use serde_json::{Value, json};
 
 use super::call::{Call, Command, Reply};
 use super::operands::StudyArgs;
-use super::output::{Output, uncoded};
+use super::output::Output;
 use crate::run::sha256;
 use crate::{Result, Study, StudyOptions, report};
 
@@ -64,7 +65,8 @@ pub fn check(study: &StudyOptions, all_rows: bool) -> Result<Output> {
     });
     overview.warnings.extend(trial.iter().flatten().cloned());
     let balance = balance?;
-    overview.warnings.extend(balance.iter().flat_map(report::balance::warnings));
+    let of_balance: Vec<_> = balance.iter().flat_map(report::balance::warnings).collect();
+    overview.warnings.extend(Message::texts(&of_balance));
     let sentence = |stated: &Nominal| {
         format!(
             "At the stated values, the log likelihood is {}.",
@@ -80,7 +82,7 @@ pub fn check(study: &StudyOptions, all_rows: bool) -> Result<Output> {
     if let Value::Object(fields) = json!(stated) {
         fields.into_iter().for_each(|(key, value)| output.json[key] = value);
     }
-    output.warn(uncoded(&overview.warnings));
+    output.warn(Message::coded(&overview.warnings, &[study.messages(), &of_balance].concat()));
     if let Err(error) = trial {
         output.fail(error);
     }

@@ -8,7 +8,7 @@ use serde::Deserialize;
 
 use super::call::{Call, Command, Reply};
 use super::operands::{Operand, at_paths};
-use super::output::{Output, Status, uncoded};
+use super::output::{Output, Status};
 use super::subject::fitted;
 use super::validate::{MAX_REFITS_HELP, most_refits};
 use crate::report::comparison as report;
@@ -75,7 +75,7 @@ impl CompareOptions {
         let found = found?;
         let mut output = Output::new(&found, report::document(&found));
         output.status = Status::trusted_if(found.runs.iter().all(|run| run.chains_passed));
-        let output = output.with_warnings(uncoded(&report::warnings(&found)));
+        let output = output.with_warnings(report::warnings(&found));
         Ok(runs.iter().fold(output, |output, run| output.stating(run.study())).holding(found))
     }
 }

@@ -10,7 +10,7 @@ use serde::Deserialize;
 use super::call::{Call, Command, Reply};
 use super::limits::{count_within, input, seed};
 use super::operands::StudyArgs;
-use super::output::{Content, Output, uncoded};
+use super::output::{Content, Output};
 use super::subject::Subject;
 use crate::report::control as report;
 use crate::report::figures::control::figure;
@@ -152,7 +152,7 @@ impl ControlOptions {
         let policy = best_policy(&study, &ensemble, &problem, &settings, watcher)?;
 
         let mut output = Output::new(&policy, report::document(&policy, study.calendar()));
-        let mut warnings = uncoded(&report::warnings(&policy));
+        let mut warnings = report::warnings(&policy);
         if ensemble.is_posterior && !set.is_empty() {
             warnings.push(Code::NoEffect.warning(say!("the scenario does not carry the model's values given by ⟨set⟩, so `forecast` will not use them")));
         }

@@ -7,7 +7,7 @@ use serde::Deserialize;
 use super::call::{Call, Command, Reply};
 use super::limits::{count_within, input, rejoined, seed, time};
 use super::operands::StudyArgs;
-use super::output::{Output, uncoded};
+use super::output::Output;
 use super::subject::{Changes, Subject};
 use crate::report::equilibrium as report;
 use crate::{Code, Input, Result, Watcher};
@@ -86,7 +86,7 @@ impl EquilibriumOptions {
         let mut output = Output::new(&found, report::document(&found, unit));
         output.notes = report::notes(&found);
         output.list(subject.cautions());
-        let mut warnings = uncoded(&report::warnings(&found, study.calendar()));
+        let mut warnings = report::warnings(&found, study.calendar());
         warnings.extend(study.model().events.first().map(|event| {
             Code::HeldFixed.warning(format!(
                 "events are left out, such as that at {}: these results are of the flows alone",

@@ -11,7 +11,7 @@ use serde::Deserialize;
 use super::call::{Call, Command, Reply};
 use super::limits::{input, rejoined, seed};
 use super::operands::StudyArgs;
-use super::output::{Content, Output, uncoded};
+use super::output::{Content, Output};
 use super::subject::Changes;
 use crate::report::figures::sensitivity::figures;
 use crate::report::sensitivity as report;
@@ -128,7 +128,7 @@ impl SensitivityOptions {
         for (stem, figure) in figures(&found, calendar) {
             output.add(format!("figures/sensitivity-{stem}.svg"), Content::Svg(figure));
         }
-        let warnings = uncoded(&report::warnings(&found, calendar));
+        let warnings = report::warnings(&found, calendar);
         Ok(output.with_warnings(warnings).stating(&study).holding(found))
     }
 }

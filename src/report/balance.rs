@@ -2,6 +2,7 @@
 
 use calibrant_analysis::equilibrium::{Balance, Conservation, DrainKind};
 use calibrant_core::format::list_at_most;
+use calibrant_core::{Code, Message};
 use calibrant_present::Document;
 
 const MOST_WARNINGS: usize = 10;
@@ -37,7 +38,7 @@ pub(crate) fn document(balance: &Balance) -> Document {
     Document::new().paragraphs([total, by_flows]).paragraphs(by_rates)
 }
 
-pub(crate) fn warnings(balance: &Balance) -> Vec<String> {
+pub(crate) fn warnings(balance: &Balance) -> Vec<Message> {
     let warnings = balance.drains.iter().filter_map(|drain| {
         let name = &drain.compartment;
         let flow = drain.term.as_deref().unwrap_or_default();
@@ -54,5 +55,5 @@ pub(crate) fn warnings(balance: &Balance) -> Vec<String> {
             ),
         })
     });
-    warnings.take(MOST_WARNINGS).collect()
+    warnings.take(MOST_WARNINGS).map(|text| Code::NegativeAmount.warning(text)).collect()
 }

@@ -2,6 +2,7 @@
 
 use calibrant_analysis::validation::{Comparison, Ranked};
 use calibrant_core::format::{fixed, list, plural};
+use calibrant_core::{Code, Message};
 use calibrant_present::{Cell, Document, Table};
 
 use super::validation::cautions;
@@ -43,23 +44,27 @@ fn against(best: &Ranked, other: &Ranked) -> String {
     }
 }
 
-pub(crate) fn warnings(comparison: &Comparison) -> Vec<String> {
+pub(crate) fn warnings(comparison: &Comparison) -> Vec<Message> {
     let mut warnings = Vec::new();
     for run in &comparison.runs {
         if !run.chains_passed {
-            warnings.push(format!(
+            warnings.push(Code::ChainsFail.warning(format!(
                 "{}: the chains fail their diagnostics, so its rank can't be trusted",
                 run.run
-            ));
+            )));
         }
-        warnings.extend(cautions(&run.loo).iter().map(|caution| format!("{}: {caution}", run.run)));
+        warnings.extend(
+            cautions(&run.loo)
+                .iter()
+                .map(|caution| Code::Imprecise.warning(caution).about(&run.run)),
+        );
     }
     if !comparison.counted_by_some.is_empty() {
-        warnings.push(format!(
+        warnings.push(Code::NotComparable.warning(format!(
             "some runs take {} as counts and others as continuous; probabilities and densities \
              are comparable only where the noise is well above 1",
             list(comparison.counted_by_some.iter().map(|name| format!("`{name}`")))
-        ));
+        )));
     }
     warnings
 }

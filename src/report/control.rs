@@ -1,10 +1,10 @@
 //! A best policy as sentences and tables.
 
 use calibrant_analysis::control::{Policy, Standing};
-use calibrant_core::Calendar;
 use calibrant_core::format::{
     count, digits_to_separate, interval, list_at_most, number, percent, plural, time,
 };
+use calibrant_core::{Calendar, Code, Message};
 use calibrant_present::{Cell, Document, Table};
 
 pub(crate) fn document(policy: &Policy, calendar: Calendar) -> Document {
@@ -73,25 +73,25 @@ pub(super) fn gain(policy: &Policy) -> String {
     )
 }
 
-pub(crate) fn warnings(policy: &Policy) -> Vec<String> {
+pub(crate) fn warnings(policy: &Policy) -> Vec<Message> {
     let search = &policy.search;
     let mut warnings = Vec::new();
     if !search.converged {
-        warnings.push(format!(
+        warnings.push(Code::NotConverged.warning(format!(
             "the search stopped before it converged ({}), so a better schedule may exist",
             search.exit
-        ));
+        )));
     }
     if search.starts > 1 && search.starts_agreeing == 1 {
-        warnings.push(say!(
+        warnings.push(Code::SeveralSolutions.warning(say!(
             "only one start reached this optimum, so a better one may exist: try more with ⟨starts⟩"
-        ));
+        )));
     }
     if search.arbitrary_values > 0 {
-        warnings.push(format!("neither the objective nor a constraint depends on {} of the schedule, so what is shown there is arbitrary; give the controls a cost", plural(search.arbitrary_values, "value")));
+        warnings.push(Code::NoEffect.warning(format!("neither the objective nor a constraint depends on {} of the schedule, so what is shown there is arbitrary; give the controls a cost", plural(search.arbitrary_values, "value"))));
     }
     if let Some(jump) = &policy.threshold {
-        warnings.push(format!("{jump}, which gradients do not see, so the schedule may be far from the best; smooth the jump with `tanh`"));
+        warnings.push(Code::Jump.warning(format!("{jump}, which gradients do not see, so the schedule may be far from the best; smooth the jump with `tanh`")));
     }
     for kept in &policy.constraints {
         if kept.standing == Standing::Broken {
@@ -100,31 +100,31 @@ pub(crate) fn warnings(policy: &Policy) -> Vec<String> {
             } else {
                 "a smaller `every`"
             };
-            warnings.push(format!(
+            warnings.push(Code::BrokenConstraint.warning(format!(
                 "`{}` is exceeded by up to {} where the search did not read it; {remedy} tightens it",
                 kept.text,
                 number(-kept.margin)
-            ));
+            )));
         }
     }
     if policy.gain < -1e-7 * policy.baseline.abs() {
-        warnings.push(match policy.constraints.iter().find(|kept| !kept.baseline_keeps_it) {
+        warnings.push(Code::MethodLimit.warning(match policy.constraints.iter().find(|kept| !kept.baseline_keeps_it) {
             Some(kept) => format!("doing nothing scores better, but breaks `{}`", kept.text),
             None => {
                 "doing nothing scores better than the schedule; the controls' bounds may exclude it"
                     .into()
             }
-        });
+        }));
     }
     if !policy.negative.is_empty() {
         let names = list_at_most(policy.negative.iter().map(|name| format!("`{name}`")), 5);
-        warnings.push(format!("the schedule takes {names} below zero, so its gain may be an artefact; narrow the bounds or add a `require`"));
+        warnings.push(Code::NegativeAmount.warning(format!("the schedule takes {names} below zero, so its gain may be an artefact; narrow the bounds or add a `require`")));
     }
     if let Some(gains) = policy.posterior.as_ref().filter(|gains| gains.failed_draws > 0) {
-        warnings.push(format!(
+        warnings.push(Code::DrawsLeftOut.warning(format!(
             "{} could not be solved, with the schedule or without it, and the gain leaves them out",
             plural(gains.failed_draws, "draw")
-        ));
+        )));
     }
     warnings
 }

@@ -6,10 +6,10 @@ use calibrant_analysis::equilibrium::{
     ConservedTotal, Equilibria, Obstacle, OverPosterior, PreventingFlow, Stability, SteadyState,
     Threshold,
 };
-use calibrant_core::Calendar;
 use calibrant_core::format::{
     count, given, interval, list_at_most, number, percent, plural, significant,
 };
+use calibrant_core::{Calendar, Code, Message};
 use calibrant_present::{Cell, Document, Table};
 
 use super::balance::quoted;
@@ -213,46 +213,46 @@ pub(crate) fn notes(found: &Equilibria) -> Vec<String> {
     notes
 }
 
-pub(crate) fn warnings(found: &Equilibria, calendar: Calendar) -> Vec<String> {
+pub(crate) fn warnings(found: &Equilibria, calendar: Calendar) -> Vec<Message> {
     let mut warnings = Vec::new();
     if !found.time_varying.is_empty() {
-        warnings.push(say!(
+        warnings.push(Code::HeldFixed.warning(say!(
             "rates and inputs are held at their values at time {} (⟨at⟩ chooses another), though these change with time: {}",
             calendar.name(found.time),
             quoted(&found.time_varying, 3)
-        ));
+        )));
     }
     if let Some(range) = &found.linear_range {
-        warnings.push(format!(
+        warnings.push(Code::MethodLimit.warning(format!(
             "R0 holds only while {} is well below {}, and the model starts with {}. With more cases than that, these flows are far from the form that R0 assumes, so it may not say whether cases grow: {}",
             found.cases.join(" + "),
             given(significant(range.cases, 1).parse().unwrap_or(range.cases)),
             number(range.starting_cases),
             quoted(&range.flows, 4)
-        ));
+        )));
     }
     let stable = found.endemic.iter().filter(|state| state.stability == Stability::Stable).count();
     if stable > 0 && found.reproduction_number.is_some_and(|number| number < 1.0) {
-        warnings.push("R0 is below 1, yet there is a stable endemic state: cases that are already established can persist".into());
+        warnings.push(Code::SeveralSolutions.warning("R0 is below 1, yet there is a stable endemic state: cases that are already established can persist"));
     }
     let others = found.other_states.iter().filter(|state| state.stability == Stability::Stable);
     if stable + others.count() > 1 {
-        warnings.push(
-            "there are several stable states, and which one is reached depends on the start".into(),
-        );
+        warnings.push(Code::SeveralSolutions.warning(
+            "there are several stable states, and which one is reached depends on the start",
+        ));
     }
     if !found.kept_from_start.is_empty() {
-        warnings.push(format!(
+        warnings.push(Code::HeldFixed.warning(format!(
             "the case-free state keeps those who start in {}, so R0 is for that population and not for one that is wholly susceptible",
             quoted(&found.kept_from_start, 6)
-        ));
+        )));
     }
     for (name, threshold) in found.posterior.iter().flat_map(thresholds) {
         if threshold.undefined_draws > 0 {
             let draws = plural(threshold.undefined_draws, "draw");
-            warnings.push(format!(
+            warnings.push(Code::DrawsLeftOut.warning(format!(
                 "{name} is undefined in {draws}, which its interval and probability leave out"
-            ));
+            )));
         }
     }
     warnings

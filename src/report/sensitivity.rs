@@ -1,8 +1,8 @@
 //! Sensitivity indices in words and tables.
 
 use calibrant_analysis::sensitivity::{Estimate, Index, Kind, Method, Response, Sensitivity};
-use calibrant_core::Calendar;
 use calibrant_core::format::{count, fixed, given, list_at_most, number, percent, plural};
+use calibrant_core::{Calendar, Code, Message};
 use calibrant_present::{Document, Table};
 
 /// With several outputs, the terminal shows this many parameters for each.
@@ -147,12 +147,16 @@ pub(crate) fn table(result: &Sensitivity) -> Table {
 }
 
 /// All that bears on whether to trust the indices.
-pub(crate) fn warnings(result: &Sensitivity, calendar: Calendar) -> Vec<String> {
-    let mut warnings: Vec<String> =
-        [failures(result), ignored(result)].into_iter().flatten().collect();
+pub(crate) fn warnings(result: &Sensitivity, calendar: Calendar) -> Vec<Message> {
+    let mut warnings =
+        Vec::from_iter(failures(result).map(|text| Code::DrawsLeftOut.warning(text)));
+    warnings.extend(ignored(result).map(|text| Code::BrokenConstraint.warning(text)));
     if result.method == Method::Sobol && result.samples - result.solves.samples_lost < FEW_SAMPLES {
         let few = count(FEW_SAMPLES);
-        warnings.push(format!("with fewer than {few} samples, the intervals can be too narrow"));
+        warnings
+            .push(Code::Imprecise.warning(format!(
+                "with fewer than {few} samples, the intervals can be too narrow"
+            )));
     }
     let outputs_where = |is_so: fn(&Response) -> bool| {
         let outputs = result.outputs.iter().filter(|output| is_so(output));
@@ -165,25 +169,25 @@ pub(crate) fn warnings(result: &Sensitivity, calendar: Calendar) -> Vec<String> 
         single.any(|index| index.estimate.high - index.estimate.low > WIDE_INTERVAL)
     };
     warnings.extend(outputs_where(is_rough).map(|names| {
-        say!(
+        Code::Imprecise.warning(say!(
             "intervals are wider than {WIDE_INTERVAL} for {names}. Raise ⟨samples⟩; if that does not \
              help, a few extreme values dominate, and ⟨output=log(NAME)⟩ may say more"
-        )
+        ))
     }));
     let is_faint = |output: &Response| output.is_defined() && output.sd < FAINT * output.mean.abs();
     warnings.extend(outputs_where(is_faint).map(|names| {
-        format!(
+        Code::SolverAccuracy.warning(format!(
             "the indices of {names} may describe only the solver's error, so little does it vary"
-        )
+        ))
     }));
     let is_unexplained =
         |output: &Response| output.rank_r_squared.is_some_and(|r| r < LOW_R_SQUARED);
     warnings.extend(outputs_where(is_unexplained).map(|names| {
-        say!(
+        Code::MethodLimit.warning(say!(
             "steady rises and falls explain under {} of the ranks of {names}, so a parameter can \
              matter and have a PRCC near 0. Use ⟨method=sobol⟩",
             percent(LOW_R_SQUARED)
-        )
+        ))
     }));
     warnings
 }

@@ -184,7 +184,13 @@ impl Chains<'_> {
     }
 
     /// A panel for each unknown, over a note that ends with what is left out.
-    fn grid(&self, title: &str, unknowns: &[usize], panel: impl Fn(&usize) -> Panel, note: &str) -> Figure {
+    fn grid(
+        &self,
+        title: &str,
+        unknowns: &[usize],
+        panel: impl Fn(&usize) -> Panel,
+        note: &str,
+    ) -> Figure {
         let mut note = note.to_owned() + &self.unknowns_left_out(unknowns);
         if self.diagnosis.chains > MOST_CHAINS {
             note += &format!(" {MOST_CHAINS} of the {} chains are shown.", self.diagnosis.chains);

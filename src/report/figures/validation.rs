@@ -78,7 +78,8 @@ fn intervals(title: &str, rows: Vec<&Predicted>, clock: &Clock) -> Figure {
             .mark(narrow.colour(Colour::BLUE).size(width).label("50% interval"))
             .marks(seen)
     };
-    let note = "Intervals include measurement noise.".to_owned() + &cut_short(MOST_PANELS, groups.len(), "panels");
+    let note = "Intervals include measurement noise.".to_owned()
+        + &cut_short(MOST_PANELS, groups.len(), "panels");
     Figure::new(title).panels(groups.iter().take(MOST_PANELS).map(panel)).note(note)
 }
 
