@@ -160,7 +160,7 @@ impl Simulation {
         let values = bytes(py, solved.columns.iter().flat_map(|(_, values)| values));
         let names = solved.columns.into_iter().map(|(name, _)| name);
         let fixed = first.then(|| [names.collect(), solved.dates.to_vec(), solved.notes]);
-        Ok((fixed, values, warnings(&Message::coded(&solved.warnings, &[]))))
+        Ok((fixed, values, warnings(&solved.messages)))
     }
 }
 
@@ -211,9 +211,7 @@ impl Run {
     /// As CSV, with their warnings.
     fn bands(&self, caller: Caller) -> PyResult<(String, Warnings)> {
         let run = Arc::clone(&self.0);
-        caller.run(move |_| {
-            run.bands().map(|bands| (bands.csv(), warnings(&Message::coded(&bands.warnings, &[]))))
-        })
+        caller.run(move |_| run.bands().map(|bands| (bands.csv(), warnings(&bands.messages))))
     }
 }
 

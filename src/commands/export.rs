@@ -9,7 +9,7 @@ use serde_json::json;
 use super::call::{Call, Command, Reply};
 use super::limits::count_within;
 use super::operands::RunArg;
-use super::output::{Content, Output, uncoded};
+use super::output::{Content, Output};
 use crate::run::export::ExportRequest;
 use crate::run::{self, Format, Run};
 use crate::{Code, Result, Watcher};
@@ -64,14 +64,17 @@ impl Command for ExportOptions {
 impl ExportOptions {
     /// Makes the tables, and gives their paths. They are written only if there is an `out`.
     pub fn run(&self, run: &Run, watcher: &dyn Watcher) -> Result<Output<Vec<PathBuf>>> {
-        let mut bundle = run.export(&ExportRequest {
-            contents: &self.what,
-            format: self.format,
-            thin: count_within("thin", self.thin.unwrap_or(1), 1..=u32::MAX as usize)?,
-            to: self.to.as_ref().map(|to| run.study().time(to)).transpose()?,
-            location: self.location.as_deref(),
-            seed: self.seed.unwrap_or(run.plan().settings.seed),
-        })?;
+        let mut bundle = run.export(
+            &ExportRequest {
+                contents: &self.what,
+                format: self.format,
+                thin: count_within("thin", self.thin.unwrap_or(1), 1..=u32::MAX as usize)?,
+                to: self.to.as_ref().map(|to| run.study().time(to)).transpose()?,
+                location: self.location.as_deref(),
+                seed: self.seed.unwrap_or(run.plan().settings.seed),
+            },
+            watcher,
+        )?;
         watcher.check()?;
         let mut listing = Vec::new();
         let mut paths = Vec::new();
@@ -91,7 +94,7 @@ impl ExportOptions {
             .text("file", |(path, _)| path.display().to_string())
             .number("rows", |(_, (_, rows, _))| *rows);
         let mut output = Output::new(&json!({"files": listing}), Document::new().table(table))
-            .with_warnings(uncoded(&bundle.warnings));
+            .with_warnings(bundle.warnings.clone());
         for (name, _, content) in bundle.files {
             match bundle.frames.remove(&name) {
                 Some(frame) => output.add(name, Content::Exported(frame, content)),

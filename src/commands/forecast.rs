@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use calibrant_study::predict::{Forecast, LEVELS, Request, bands};
+use calibrant_study::predict::{Forecast, LEVELS, Outcomes, Request};
 use calibrant_study::study::bundled::Part;
 use calibrant_study::study::{File, Later, named_values};
 use calibrant_tables::{DateOrder, DecimalMark, ReadOptions};
@@ -153,12 +153,15 @@ impl ForecastOptions {
         let saved = match (stored, later) {
             (Some(mut stored), Some(later)) => {
                 let draws = run.draws().values.view();
-                later.score(run.study(), &|it| bands(it, draws, request.seed), &mut stored)?;
+                later.score(
+                    &Outcomes::of(run.study(), draws, request.seed, watcher)?,
+                    &mut stored,
+                )?;
                 run.keep(stored, out)?
             }
             (_, against) => {
                 request.against = against;
-                run.project(&request, out)?
+                run.project_watched(&request, out, watcher)?
             }
         };
         let forecast = &saved.forecast;
@@ -176,7 +179,7 @@ impl ForecastOptions {
         }
         output.warn(uncoded(&report::forecast::warnings(forecast)));
         if let Some(against) = &forecast.against {
-            output.warn(uncoded(&against.warnings));
+            output.warn(against.messages.clone());
         }
         output.add(tables::BANDS, Content::Frame(forecast.bands_table()));
         output

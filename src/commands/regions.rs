@@ -118,7 +118,7 @@ impl<'a> Job<'a> {
             Report::of(&run).write(run.path())?;
         }
         self.warn(region, &uncoded(&run.warnings()));
-        self.warn(region, &uncoded(&run.bands()?.warnings));
+        self.warn(region, run.bands().map_or(&[], |bands| &bands.messages));
         Ok((run, was_complete))
     }
 

@@ -57,7 +57,7 @@ fn summary(run: &Run, report: Option<&Report>) -> Result<Output> {
     let mut output =
         Output::new(&json, report.map_or_else(|| report::sampled(run), Report::document));
     if let Some(report) = report {
-        add_calibration(&mut output, run, report)?;
+        add_calibration(&mut output, run, report);
     }
     output.add("summary.csv", Content::Frame(tables::summary(run)));
     output.notes = run.notes();
@@ -72,9 +72,10 @@ fn summary(run: &Run, report: Option<&Report>) -> Result<Output> {
     Ok(output.stating(run.study()))
 }
 
-fn add_calibration(output: &mut Output, run: &Run, report: &Report) -> Result<()> {
-    let bands = run.bands()?;
-    let misses = bands.misses().map(|(series, seen)| {
+fn add_calibration(output: &mut Output, run: &Run, report: &Report) {
+    // Bands that cannot be had are among the run's warnings, and do not cost its estimates.
+    let bands = run.bands().ok();
+    let misses = bands.iter().flat_map(|bands| bands.misses()).map(|(series, seen)| {
         let (low, high) = seen.band.predictive.interval();
         json!({"series": series.name, "time": seen.band.time, "value": seen.value, "side": seen.outside, "low": low, "high": high})
     });
@@ -86,6 +87,5 @@ fn add_calibration(output: &mut Output, run: &Run, report: &Report) -> Result<()
     output.json["fit"] = json!(fit);
     output.json["report"] = json!(page.as_deref().map(Path::to_string_lossy));
     output.json["findings"] = json!(report.findings());
-    output.warn(uncoded(&bands.warnings));
-    Ok(())
+    output.warn(bands.map(|bands| bands.messages.clone()).unwrap_or_default());
 }

@@ -106,12 +106,17 @@ fn contrasts(scenario: &Scenario, calendar: Calendar) -> Table {
 
 fn periods(scenario: &Scenario, contrast: &Contrast, calendar: Calendar) -> String {
     let from = calendar.name(contrast.from);
-    let to = calendar.name(contrast.to);
-    let last = scenario.bands.find(&contrast.series).and_then(|series| series.points.last());
-    match last.map(|point| point.period).filter(|&length| length != 1.0 && !calendar.has_dates()) {
+    let points = scenario.bands.find(&contrast.series).map_or(&[][..], |series| &series.points);
+    let last = points.iter().rfind(|point| point.time < contrast.to + 1e-6 * point.period);
+    let length = last.map_or(1.0, |point| point.period);
+    // A date is one day, so the last period's first would leave out the rest of it.
+    let end = if calendar.has_dates() { contrast.to + length } else { contrast.to };
+    let has_time_of_day = calendar.name(end).contains(':');
+    let to = if has_time_of_day { calendar.name(end) } else { calendar.end(end) };
+    match length != 1.0 && !calendar.has_dates() {
         _ if from == to => from,
-        Some(length) => format!("{from} to {to} by {}", format::time(length)),
-        None => format!("{from} to {to}"),
+        true => format!("{from} to {to} by {}", format::time(length)),
+        false => format!("{from} to {to}"),
     }
 }
 

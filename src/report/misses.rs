@@ -86,8 +86,8 @@ fn series_misses(found: &SeriesMisfit, is_steady: bool) -> String {
         sentences.push(format!(
             "The data stay {} the model from {} to {}, longer than independent errors would.",
             side_name(side),
-            from.when,
-            to.when
+            in_prose(&from.when),
+            in_prose(&to.when)
         ));
     }
     format!("{}: {}", series_title(found), sentences.join(" "))
@@ -109,7 +109,7 @@ fn miss(row: &Observed, side: Side) -> String {
     };
     format!(
         "The value for {}, {}, lies {} the 95% predictive band ({band}).",
-        row.when,
+        in_prose(&row.when),
         observed_value(row),
         side_name(side)
     )
@@ -121,7 +121,7 @@ fn unfollowed(Movement { from, to }: Movement, cause: &str) -> String {
     format!(
         "The model{cause} does not follow the {direction} after {}: the data go from {} to {}, and \
          its median from {} to {}.",
-        from.when,
+        in_prose(&from.when),
         approximate(from.value),
         approximate(to.value),
         approximate(start),
@@ -192,4 +192,10 @@ pub(super) fn side_name(side: Side) -> &'static str {
         Side::Below => "below",
         Side::Above => "above",
     }
+}
+
+/// A row's time within a sentence. A table names a rolling total by its end alone: `to 2021-12`.
+pub(super) fn in_prose(when: &str) -> String {
+    when.strip_prefix("to ")
+        .map_or_else(|| when.to_owned(), |end| format!("the period ending {end}"))
 }

@@ -44,7 +44,8 @@ fn subtitle(report: &Report) -> String {
     match first.zip(last) {
         Some((first, last)) => {
             let observations = format::plural(rows.count(), "observation");
-            format!("{unknowns} fitted to {observations} from {} to {}.", first.when, last.when)
+            let [from, to] = [first, last].map(|row| misses::in_prose(&row.when));
+            format!("{unknowns} fitted to {observations} from {from} to {to}.")
         }
         None => format!("{unknowns} drawn from the prior."),
     }

@@ -10,6 +10,7 @@ use calibrant_present::{Cell, Document, Rows, Table};
 use serde::{Deserialize, Serialize};
 
 use super::assumptions::role;
+use super::misses::in_prose;
 use super::misses::side_name;
 use super::{diagnosis, scores};
 use crate::run::Run;
@@ -83,7 +84,7 @@ fn section(heading: &str, text: &str) -> Section {
 }
 
 fn named(datum: &Datum) -> String {
-    format!("{} at {}", datum.series, datum.when)
+    format!("{} at {}", datum.series, in_prose(&datum.when))
 }
 
 fn miss(row: &Predicted) -> Option<String> {
@@ -188,7 +189,7 @@ fn backtests(backtests: &Backtests) -> Section {
     }
     let mut text = format!(
         "Fitted to the data through {}, each time with a horizon of {}. {}",
-        list_at_most(fits.iter().map(|fit| &fit.through), MOST_LISTED),
+        list_at_most(fits.iter().map(|fit| in_prose(&fit.through)), MOST_LISTED),
         time(*horizon),
         scores::sentences(scores),
     );
@@ -197,7 +198,7 @@ fn backtests(backtests: &Backtests) -> Section {
         text += &format!(" That leaves out {} censored or not predicted.", count(unscored));
     }
     for fit in fits {
-        let cutoff = &fit.through;
+        let cutoff = in_prose(&fit.through);
         if !fit.chains_passed {
             text += &format!(" The chains of the fit to {cutoff} fail their diagnostics.");
         }

@@ -5,14 +5,13 @@ use std::path::{Path, PathBuf};
 use std::sync::PoisonError;
 
 use calibrant_core::wording::json_with_flags;
-use calibrant_study::predict;
-use calibrant_study::predict::{Forecast, Request};
+use calibrant_study::predict::{Forecast, Request, forecast_watched};
 use serde::{Deserialize, Serialize};
 
 use super::files::{replace, sha256};
 use super::folder::Folder;
 use super::{Run, tables};
-use crate::Result;
+use crate::{Code, Result, Watcher};
 
 const FOLDER: &str = "forecast";
 const RECORD: &str = "forecast.json";
@@ -39,22 +38,40 @@ impl Run {
     /// Projects the draws and saves the result: in `out`, which must be new or empty, or else as
     /// the run's latest forecast.
     pub fn project(&self, request: &Request, out: Option<&Path>) -> Result<SavedForecast> {
+        self.project_watched(request, out, &())
+    }
+
+    pub(crate) fn project_watched(
+        &self,
+        request: &Request,
+        out: Option<&Path>,
+        watcher: &dyn Watcher,
+    ) -> Result<SavedForecast> {
         out.map(Folder::check_empty).transpose()?;
-        let mut forecast = predict::forecast(&self.study, self.draws.values.view(), request)?;
-        let doubts = [
+        let mut forecast =
+            forecast_watched(&self.study, self.draws.values.view(), request, watcher)?;
+        let cautions = [
             (
                 !self.outcome().passed,
+                Code::ChainsFail,
                 say_static!(
                     "the run's chains fail their diagnostics, so this forecast cannot be trusted; `⟨diagnose()⟩` says why"
                 ),
             ),
             (
                 self.plan().prior_only,
+                Code::PriorOnly,
                 "the draws are from the prior alone, so this forecast takes no account of any observation",
             ),
         ];
-        let doubts = doubts.into_iter().filter(|doubt| doubt.0).map(|doubt| doubt.1.to_owned());
-        forecast.scenarios[0].bands.warnings.splice(..0, doubts);
+        let bands = &mut forecast.scenarios[0].bands;
+        let own = std::mem::take(&mut bands.messages);
+        bands.warn(
+            cautions
+                .into_iter()
+                .filter_map(|(holds, code, text)| holds.then(|| code.warning(text)))
+                .chain(own),
+        );
         self.keep(forecast, out)
     }
 

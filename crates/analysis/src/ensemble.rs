@@ -1,8 +1,9 @@
 //! The parameter values that an analysis runs over, and the spread of what it finds.
 
-use calibrant_core::{Error, Result};
+use calibrant_core::{Code, Result};
 use calibrant_infer::diagnostics::{mean, quantiles};
 use calibrant_infer::mcmc::Draws;
+use calibrant_study::predict::thinned;
 use calibrant_study::study::Study;
 use ndarray::Axis;
 use serde::Serialize;
@@ -25,14 +26,16 @@ impl Ensemble {
     pub fn of_draws(study: &Study, draws: &Draws) -> Result<Self> {
         let column = |name: &String| {
             let position = draws.names.iter().position(|other| other == name);
-            position.ok_or_else(|| Error::bad_input(format!("the run has no draws of `{name}`")))
+            position.ok_or_else(|| {
+                Code::UnknownName.bad_input(format!("the run has no draws of `{name}`"))
+            })
         };
         let columns = study.prior().names().iter().map(column).collect::<Result<Vec<_>>>()?;
         let rows = draws.values.lanes(Axis(2)).into_iter();
         let draws: Vec<Vec<f64>> =
             rows.map(|row| columns.iter().map(|&at| row[at]).collect()).collect();
         if draws.is_empty() {
-            return Err(Error::bad_input("the run has no draws"));
+            return Err(Code::NoData.bad_input("the run has no draws"));
         }
         let median = |at: usize| {
             quantiles(&mut draws.iter().map(|draw| draw[at]).collect::<Vec<_>>(), &[0.5])[0]
@@ -42,8 +45,7 @@ impl Ensemble {
 
     /// At most `most` draws, evenly spaced through all the chains.
     pub fn thinned(&self, most: usize) -> Vec<&[f64]> {
-        let (all, count) = (self.draws.len(), most.min(self.draws.len()));
-        (0..count).map(|index| &self.draws[(2 * index + 1) * all / (2 * count)][..]).collect()
+        thinned(&self.draws, most).map(Vec::as_slice).collect()
     }
 }
 

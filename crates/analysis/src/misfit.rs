@@ -55,6 +55,8 @@ pub struct Movement<'a> {
 
 impl Coverage {
     fn of<'a>(observed: impl Iterator<Item = &'a Observed> + Clone) -> Self {
+        // A row that no draw predicts is neither inside nor outside.
+        let observed = observed.filter(|row| !row.band.predictive.median().is_nan());
         let outside = observed.clone().filter(|row| row.outside.is_some()).count();
         Self { observations: observed.count(), outside }
     }
@@ -119,7 +121,7 @@ pub fn misfit(bands: &Bands) -> Misfit<'_> {
 fn series_misfit(series: &Series) -> SeriesMisfit<'_> {
     let mut misses: Vec<_> =
         series.observed.iter().filter_map(|row| Some((row, row.outside?))).collect();
-    misses.sort_by(|a, b| distance(b.0).total_cmp(&distance(a.0)));
+    misses.sort_by(|(a, _), (b, _)| distance(b).total_cmp(&distance(a)));
     let exact: Vec<&Observed> =
         series.observed.iter().filter(|row| row.censored.is_none()).collect();
     SeriesMisfit {
@@ -182,7 +184,7 @@ fn drift<'a>(rows: &[&'a Observed]) -> Option<(&'a Observed, &'a Observed, Side)
     if sided.len() < FEWEST_FOR_RUNS {
         return None;
     }
-    let runs: Vec<_> = sided.chunk_by(|a, b| a.1 == b.1).collect();
+    let runs: Vec<_> = sided.chunk_by(|(_, one), (_, other)| one == other).collect();
     let n = sided.len() as f64;
     let above = sided.iter().filter(|(_, side)| *side == Side::Above).count() as f64;
     let mean = 1.0 + 2.0 * above * (n - above) / n;
@@ -190,7 +192,8 @@ fn drift<'a>(rows: &[&'a Observed]) -> Option<(&'a Observed, &'a Observed, Side)
     let is_unusual =
         runs.len() == 1 || Normal::standard().cdf((runs.len() as f64 + 0.5 - mean) / sd) < UNUSUAL;
     let longest = runs.into_iter().max_by_key(|run| run.len()).filter(|_| is_unusual)?;
-    Some((longest.first()?.0, longest.last()?.0, longest.first()?.1))
+    let ((first, side), (last, _)) = (*longest.first()?, *longest.last()?);
+    Some((first, last, side))
 }
 
 #[cfg(test)]

@@ -6,7 +6,6 @@ extern crate calibrant_core;
 pub mod kernel;
 pub mod ode;
 mod process;
-mod settling;
 mod simulator;
 
 pub use ode::{VANISHED_RATIO, groups_of, resolve, resolve_with_start};
@@ -15,5 +14,4 @@ pub use process::inputs::{InputSeries, Inputs};
 pub use process::probe::Probe;
 pub use process::tolerance::Tolerance;
 pub use process::{Ability, Process, Purpose, Solver, Worker};
-pub use settling::UNSETTLED;
 pub use simulator::{Simulator, lack, require};

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use calibrant_core::{Code, Result};
-use calibrant_model::{Model, Node};
+use calibrant_model::Model;
 
 use crate::ode::Ode;
 use crate::process::inputs::Inputs;
@@ -36,8 +36,6 @@ fn require_of<P: Process>(model: &Model, task: &str, needs: &[Ability]) -> Resul
 pub struct Simulator {
     process: Arc<dyn Process>,
     tolerance: Tolerance,
-    /// The expression that each probe reads.
-    pub(crate) expressions: Arc<[Node]>,
 }
 
 impl Simulator {
@@ -64,8 +62,7 @@ impl Simulator {
         probes.iter().try_for_each(|probe| probe.check(model))?;
         let options = crate::ode::Options { for_gradients, ..Default::default() };
         let process = Arc::new(Ode::compile(model, inputs, varied, probes, options)?);
-        let expressions = probes.iter().map(|probe| probe.node).collect();
-        Ok(Self { process, tolerance, expressions })
+        Ok(Self { process, tolerance })
     }
 
     /// The memory for solves on one thread.
@@ -142,8 +139,7 @@ mod tests {
         assert_eq!(refusal.to_string(), "`fit` cannot take this model: it counts individuals");
 
         let process = Arc::new(Doubling(Vec::new()));
-        let simulator =
-            Simulator { process, tolerance: Tolerance::DEFAULT, expressions: [].into() };
+        let simulator = Simulator { process, tolerance: Tolerance::DEFAULT };
         assert!(!simulator.can_specialise(&[3.0]));
         let simulator = simulator.specialised(&[3.0], Purpose::Sampling);
         let mut worker = simulator.worker();

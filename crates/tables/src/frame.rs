@@ -63,6 +63,10 @@ impl Frame {
         self.with(name, |row| value(row) as i64, Column::Whole)
     }
 
+    pub fn signed(self, name: &str, value: impl Fn(usize) -> i64) -> Self {
+        self.with(name, value, Column::Whole)
+    }
+
     pub fn real<T: Into<Option<f64>>>(self, name: &str, value: impl Fn(usize) -> T) -> Self {
         self.with(name, |row| value(row).into().unwrap_or(f64::NAN), Column::Real)
     }

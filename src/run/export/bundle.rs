@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use calibrant_tables::{Format, Frame};
 
-use crate::Result;
+use crate::{Message, Result};
 
 pub(crate) struct Bundle {
     pub(super) format: Format,
@@ -12,12 +12,12 @@ pub(crate) struct Bundle {
     pub files: Vec<(String, usize, Vec<u8>)>,
     /// The tables among them, by name.
     pub frames: HashMap<String, Frame>,
-    pub warnings: Vec<String>,
+    pub warnings: Vec<Message>,
 }
 
 impl Bundle {
     /// Tables of one forecast share its warnings, which are kept once.
-    pub(super) fn warn(&mut self, warnings: impl IntoIterator<Item = String>) {
+    pub(super) fn warn(&mut self, warnings: impl IntoIterator<Item = Message>) {
         for warning in warnings {
             if !self.warnings.contains(&warning) {
                 self.warnings.push(warning);

@@ -1,16 +1,15 @@
 //! The tables that have rows for each draw.
 
-use calibrant_analysis::validation::{Datum, at_draws, pointwise_log_likelihood};
-use calibrant_core::random::stream;
+use calibrant_analysis::validation::{Datum, pointwise_log_likelihood};
+use calibrant_infer::Watcher;
 use calibrant_infer::mcmc::Draw;
 use calibrant_study::posterior::Likelihood;
-use calibrant_study::predict;
-use calibrant_study::predict::{Request, Side};
+use calibrant_study::predict::{Baseline, Cell, Outcomes, Point, Side, baseline, pooled};
 use ndarray::{ArrayView3, Axis, concatenate, s};
 
 use super::bundle::Bundle;
 use crate::run::Run;
-use crate::{Error, Result};
+use crate::{Code, Message, Result};
 use calibrant_tables::{Format, Frame};
 
 /// A table this long takes about 2 GB to write.
@@ -21,12 +20,18 @@ pub(super) struct Thinned<'a> {
     run: &'a Run,
     stride: usize,
     values: ArrayView3<'a, f64>,
+    seed: u64,
+    watcher: &'a dyn Watcher,
 }
 
 impl<'a> Thinned<'a> {
-    pub fn new(run: &'a Run, stride: usize) -> Self {
+    pub fn new(run: &'a Run, stride: usize, seed: u64, watcher: &'a dyn Watcher) -> Self {
         let stride = stride.clamp(1, run.draws.values.dim().1.max(1));
-        Self { run, stride, values: run.draws.values.slice(s![.., ..;stride, ..]) }
+        Self { run, stride, values: run.draws.values.slice(s![.., ..;stride, ..]), seed, watcher }
+    }
+
+    fn outcomes(&self) -> Outcomes<'a> {
+        Outcomes::new(&self.run.study, pooled(self.values, usize::MAX), self.seed, self.watcher)
     }
 
     /// The chain, the kept draw and the item that a row is about, with `items` rows to a draw.
@@ -45,7 +50,9 @@ impl<'a> Thinned<'a> {
         let message =
             format!("the {table} table would hold {values} values, over the limit of {MOST_ROWS}");
         let thin = self.stride * values.div_ceil(MOST_ROWS);
-        Err(Error::bad_input(message).with_help(say!("keep fewer draws, with ⟨thin={thin}⟩")))
+        Err(Code::OverLimit
+            .bad_input(message)
+            .with_help(say!("keep fewer draws, with ⟨thin={thin}⟩")))
     }
 
     /// The columns `chain` and `draw`, numbered from 1 as in the chain files.
@@ -106,30 +113,21 @@ impl<'a> Thinned<'a> {
         bundle.add("observations", frame)
     }
 
-    pub fn predictive(&self, bundle: &mut Bundle, seed: u64) -> Result<()> {
+    pub fn predictive(&self, bundle: &mut Bundle) -> Result<()> {
         let study = &self.run.study;
         let data = self.data();
         let count = data.len();
         if count == 0 {
-            return Err(Error::bad_input(format!(
-                "the study `{}` has no observations to predict",
-                study.name()
-            ))
-            .with_help(say!("⟨what=trajectories⟩ gives every output in every period")));
+            return Err(Code::NoData
+                .bad_input(format!("the study `{}` has no observations to predict", study.name()))
+                .with_help(say!("⟨what=trajectories⟩ gives every output in every period")));
         }
         self.require_room("predictive", count)?;
-        let likelihood = Likelihood::of(study, self.observation_order(), study.tolerance())?;
-        let values = at_draws(&likelihood, self.values, 2 * count, |index, noises, row| {
-            let rng = &mut stream(seed, "exported replicates", index);
-            for (pair, noise) in row.chunks_mut(2).zip(noises) {
-                pair.copy_from_slice(&[noise.centre, noise.draw(rng)]);
-            }
-        });
-        bundle.warn(missing("predictive", values.iter().skip(1).step_by(2)));
-        let value = |row: usize, kind: usize| {
-            let [chain, draw, observation] = self.place(row, count);
-            values[[chain, draw, 2 * observation + kind]]
-        };
+        let cells = Cell::of_rows(study, &self.observation_order());
+        let values =
+            self.outcomes().map(&cells, |column| [column.expected(), column.replicates()])?;
+        bundle.warn(missing("predictive", values.iter().flat_map(|[_, replicates]| replicates)));
+        let value = |row: usize, kind: usize| values[row % count][kind][row / count];
         let frame = (self.frame(count))
             .whole("observation", |row| row % count + 1)
             .text("series", |row| &data[row % count].series)
@@ -144,7 +142,7 @@ impl<'a> Thinned<'a> {
     pub fn log_likelihood(&self, bundle: &mut Bundle) -> Result<()> {
         let likelihood = Likelihood::new(&self.run.study, self.run.study.tolerance())?;
         self.require_room("log-likelihood", likelihood.terms.len())?;
-        let logs = pointwise_log_likelihood(&likelihood, self.values);
+        let logs = pointwise_log_likelihood(&likelihood, self.values, self.watcher)?;
         bundle.warn(missing("log-likelihood", &logs));
         let names: Vec<String> =
             (1..=likelihood.terms.len()).map(|term| format!("log_lik.{term}")).collect();
@@ -179,44 +177,33 @@ impl<'a> Thinned<'a> {
         Ok(())
     }
 
-    pub fn trajectories(&self, bundle: &mut Bundle, to: Option<f64>, seed: u64) -> Result<()> {
+    pub fn trajectories(&self, bundle: &mut Bundle, to: Option<f64>) -> Result<()> {
         let study = &self.run.study;
-        let bands = match to {
-            Some(to) => {
-                predict::forecast(study, self.values, &{
-                    let mut request = Request::new(to);
-                    request.seed = seed;
-                    request
-                })?
-                .scenarios
-                .swap_remove(0)
-                .bands
-            }
-            None => predict::bands(study, self.values, seed)?,
-        };
-        let points = bands
-            .series
-            .iter()
-            .flat_map(|series| series.points.iter().map(move |point| (series, point)));
-        let points: Vec<_> = points.collect();
-        let count = points.len();
+        let outcomes = self.outcomes();
+        let Baseline { bands, cells } = baseline(&outcomes, to)?;
+        let count = cells.len();
         self.require_room("trajectories", count)?;
-        let values = predict::draw_by_draw(study, self.values, &bands, seed)?;
-        bundle.warn(bands.warnings.iter().cloned());
+        let values = outcomes.map(&cells, |column| column.values())?;
+        let (names, points): (Vec<&str>, Vec<&Point>) = (bands.series.iter())
+            .flat_map(|series| series.points.iter().map(|point| (&series.name[..], point)))
+            .unzip();
+        bundle.warn(bands.messages.iter().cloned());
         let frame = (self.frame(count))
-            .text("series", |row| &points[row % count].0.name)
-            .real("time", |row| points[row % count].1.time)
-            .real("period", |row| points[row % count].1.period)
-            .real("expected", |row| values[row % count][row / count].0)
-            .real("predictive", |row| values[row % count][row / count].1)
-            .dated(study.calendar(), points.iter().map(|(_, point)| point.time));
+            .text("series", |row| names[row % count])
+            .real("time", |row| points[row % count].time)
+            .real("period", |row| points[row % count].period)
+            .real("expected", |row| values[row % count].expected[row / count])
+            .real("predictive", |row| values[row % count].predictive[row / count])
+            .dated(study.calendar(), points.iter().map(|point| point.time));
         bundle.add("trajectories", frame)
     }
 }
 
-fn missing<'a>(table: &str, values: impl IntoIterator<Item = &'a f64>) -> Option<String> {
+fn missing<'a>(table: &str, values: impl IntoIterator<Item = &'a f64>) -> Option<Message> {
     let count = values.into_iter().filter(|value| value.is_nan()).count();
     (count > 0).then(|| {
-        format!("{count} values in the {table} table could not be computed, and are empty")
+        Code::UndefinedValues.warning(format!(
+            "{count} values in the {table} table could not be computed, and are empty"
+        ))
     })
 }

@@ -2,23 +2,19 @@
 
 use calibrant_core::format::list_at_most;
 use calibrant_model::{Op, Unary};
-use calibrant_study::predict;
-use calibrant_study::predict::{BASELINE, Forecast, LEVELS, Point, Series};
+use calibrant_study::predict::{BASELINE, Forecast, Horizon, Horizons, LEVELS, Series};
 use calibrant_study::study::Study;
 use chrono::NaiveDate;
 
 use super::Bundle;
-use crate::{Error, Result};
+use crate::{Code, Message, Result};
 use calibrant_tables::Frame;
 
 /// One series in one period of one scenario.
 struct Task<'a> {
     scenario: &'a str,
     target: &'a str,
-    /// The whole periods from the data's end to its own.
-    horizon: usize,
-    end: f64,
-    point: &'a Point,
+    horizon: Horizon<'a>,
     least: f64,
 }
 
@@ -32,10 +28,10 @@ fn is_count(study: &Study, series: &Series) -> bool {
     let largest =
         series.points.iter().map(|point| point.expected.median().abs()).fold(0.0, f64::max);
     !nodes.into_iter().flatten().any(is_logarithm)
-        && series.points.iter().all(|point| point.expected.0[0] >= -1e-6 * largest)
+        && series.points.iter().all(|point| point.expected.at(0.0) >= -1e-6 * largest)
 }
 
-/// The predictive quantiles of every series, in each whole period after the data.
+/// The predictive quantiles of every series, in each whole period after its data.
 pub(super) fn quantiles(
     bundle: &mut Bundle,
     forecast: &Forecast,
@@ -43,39 +39,41 @@ pub(super) fn quantiles(
     location: &str,
 ) -> Result<()> {
     let clock = &study.model().clock;
-    let (origin, periods) = predict::horizons(study, forecast.to);
+    let horizons = Horizons::new(study, forecast.to);
+    let origin = horizons.origin;
     let mut tasks = Vec::new();
     let mut raised = Vec::new();
     let mut lacking = Vec::new();
     for bands in forecast.scenarios.iter().map(|scenario| &scenario.bands) {
         for series in &bands.series {
             let least = if is_count(study, series) { 0.0 } else { f64::NEG_INFINITY };
-            let points = predict::points_in(study, series, &periods);
-            let points = points
-                .filter(|all| all.iter().all(|it| it.predictive.0.iter().all(|x| x.is_finite())));
-            let Some(points) = points else {
+            let is_finite = |horizon: &Horizon| {
+                horizon.point.predictive.iter().all(|(_, value)| value.is_finite())
+            };
+            let Some(own) = horizons.of(study, series).filter(|own| own.iter().all(is_finite))
+            else {
                 lacking.push(format!("`{}`", series.name));
                 continue;
             };
-            if series.measured && points.iter().any(|point| point.predictive.0[0] < least) {
+            if series.measured && own.iter().any(|horizon| horizon.point.predictive.at(0.0) < least)
+            {
                 raised.push(format!("`{}`", series.name));
             }
-            for ((point, period), horizon) in points.into_iter().zip(&periods).zip(1..) {
-                let (scenario, target) = (&bands.scenario, &series.name);
-                tasks.push(Task { scenario, target, horizon, end: period.end(), point, least });
-            }
+            let (scenario, target) = (&bands.scenario, &series.name);
+            tasks.extend(own.into_iter().map(|horizon| Task { scenario, target, horizon, least }));
         }
         let is_baseline = bands.scenario == BASELINE;
         let lead =
             if is_baseline { String::new() } else { format!("under `{}`, ", bands.scenario) };
-        bundle.warn(bands.warnings.iter().map(|warning| format!("{lead}{warning}")));
+        let messages = Message::coded(&bands.warnings, &bands.messages);
+        bundle
+            .warn(messages.iter().map(|warning| warning.code.warning(format!("{lead}{warning}"))));
     }
     if tasks.is_empty() {
         let end = study.calendar().end(origin);
-        return Err(Error::bad_input(format!(
-            "the forecast does not go beyond the data, which end at {end}"
-        ))
-        .with_help(say!("forecast again with a later ⟨to⟩")));
+        return Err(Code::MissingResult
+            .bad_input(format!("the forecast does not go beyond the data, which end at {end}"))
+            .with_help(say!("forecast again with a later ⟨to⟩")));
     }
     let listed = |mut names: Vec<String>| {
         names.sort_unstable();
@@ -83,33 +81,36 @@ pub(super) fn quantiles(
         (!names.is_empty()).then(|| list_at_most(names, 5))
     };
     bundle.warn(listed(raised).map(|names| {
-        format!(
+        Code::NegativeAmount.warning(format!(
             "the noise of {names} reaches below 0, so those quantiles are 0 in the hubverse table"
-        )
+        ))
     }));
     bundle.warn(listed(lacking).map(|names| {
-        say!("the hubverse table leaves out {names}, for want of a value in each of its periods; `⟨forecast()⟩` may supply them")
+        Code::MissingResult.warning(say!("the hubverse table leaves out {names}, for want of a value in each of its periods; `⟨forecast()⟩` may supply them"))
     }));
 
     let task = |row: usize| &tasks[row / LEVELS.len()];
     let frame = Frame::new(tasks.len() * LEVELS.len());
     let ends: Option<Vec<NaiveDate>> =
-        tasks.iter().map(|task| clock.last_day_before(task.end)).collect();
+        tasks.iter().map(|task| clock.last_day_before(task.horizon.end)).collect();
     let frame = match clock.last_day_before(origin).zip(ends) {
         Some((reference, ends)) => frame
             .date("reference_date", |_| reference)
             .date("target_end_date", |row| ends[row / LEVELS.len()]),
-        None => {
-            frame.real("reference_time", |_| origin).real("target_end_time", |row| task(row).end)
-        }
+        None => frame
+            .real("reference_time", |_| origin)
+            .real("target_end_time", |row| task(row).horizon.end),
     };
     let frame = frame
         .text("scenario_id", |row| task(row).scenario)
         .text("target", |row| task(row).target)
-        .whole("horizon", |row| task(row).horizon)
+        .signed("horizon", |row| task(row).horizon.number)
         .text("location", |_| location)
         .text("output_type", |_| "quantile")
         .real("output_type_id", |row| LEVELS[row % LEVELS.len()])
-        .real("value", |row| task(row).point.predictive.0[row % LEVELS.len()].max(task(row).least));
+        .real("value", |row| {
+            let Task { horizon, least, .. } = task(row);
+            horizon.point.predictive.0[row % LEVELS.len()].max(*least)
+        });
     bundle.add("hubverse", frame)
 }

@@ -12,7 +12,7 @@ use draws::Thinned;
 pub(crate) use petab::{PETAB_FILE, parameter_table};
 
 use super::Run;
-use crate::{Error, Result};
+use crate::{Code, Result, Watcher};
 
 /// Something that can be exported.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Deserialize)]
@@ -57,7 +57,7 @@ pub(crate) struct ExportRequest<'a> {
 }
 
 impl Run {
-    pub(crate) fn export(&self, request: &ExportRequest) -> Result<Bundle> {
+    pub(crate) fn export(&self, request: &ExportRequest, watcher: &dyn Watcher) -> Result<Bundle> {
         let forecast = self.forecast();
         let observations = self.study.observations();
         let wants = |content, by_default: bool| match request.contents {
@@ -70,13 +70,13 @@ impl Run {
             frames: Default::default(),
             warnings: Vec::new(),
         };
-        let draws = Thinned::new(self, request.thin);
+        let draws = Thinned::new(self, request.thin, request.seed, watcher);
         if wants(Content::Draws, true) {
             draws.unknowns(&mut bundle)?;
         }
         let predictive = wants(Content::Predictive, !observations.is_empty());
         if predictive {
-            draws.predictive(&mut bundle, request.seed)?;
+            draws.predictive(&mut bundle)?;
         }
         let was_fitted = !self.plan().prior_only;
         let log_likelihood = wants(Content::LogLikelihood, was_fitted);
@@ -87,11 +87,12 @@ impl Run {
             draws.observations(&mut bundle)?;
         }
         if wants(Content::Trajectories, false) || request.to.is_some() {
-            draws.trajectories(&mut bundle, request.to, request.seed)?;
+            draws.trajectories(&mut bundle, request.to)?;
         }
         if wants(Content::Hubverse, forecast.is_some()) {
             let forecast = forecast.ok_or_else(|| {
-                Error::bad_input(format!("{} holds no forecast of its draws", self.name()))
+                Code::MissingResult
+                    .bad_input(format!("{} holds no forecast of its draws", self.name()))
                     .with_help(say!("make one with: ⟨forecast({})⟩ ⟨to=T⟩", self.path().display()))
             })?;
             let location = request.location.unwrap_or(self.study.name());
@@ -103,9 +104,9 @@ impl Run {
         ) {
             petab::add(&mut bundle, self)?;
         }
-        bundle.warn(self.stale_forecast());
+        bundle.warn(self.stale_forecast().map(|text| Code::MissingResult.warning(text)));
         if !was_fitted {
-            bundle.warnings.push("the draws are from the prior alone".into());
+            bundle.warnings.push(Code::PriorOnly.warning("the draws are from the prior alone"));
         }
         Ok(bundle)
     }

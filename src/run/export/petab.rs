@@ -7,7 +7,7 @@ use calibrant_study::study::{File, Study};
 
 use super::bundle::Bundle;
 use crate::run::Run;
-use crate::{Error, Result};
+use crate::{Code, Result};
 
 pub(crate) const PETAB_FILE: &str = "parameters.tsv";
 
@@ -22,7 +22,8 @@ pub(crate) fn parameter_table(study: &Study, values: &[f64]) -> Result<String> {
 
 pub(super) fn add(bundle: &mut Bundle, run: &Run) -> Result<()> {
     let best = run.fit().and_then(|fit| fit.best).ok_or_else(|| {
-        Error::bad_input(format!("{} holds no fit to write as a parameter table", run.name()))
+        Code::MissingResult
+            .bad_input(format!("{} holds no fit to write as a parameter table", run.name()))
             .with_help(say!("`⟨calibrate()⟩` makes a run with one"))
     })?;
     let table = parameter_table(run.study(), &best.values)?;

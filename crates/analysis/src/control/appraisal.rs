@@ -1,11 +1,12 @@
 //! What a schedule achieves, measured through the scenario file that the user is given.
 
-use calibrant_core::{Error, Result};
+use calibrant_core::{Code, Result};
+use calibrant_infer::Watcher;
 use calibrant_infer::diagnostics::mean;
 use calibrant_model::{Node, Symbol};
 use calibrant_solve::ode::{Probe, Tolerance};
+use calibrant_study::predict::at_draws;
 use calibrant_study::study::Study;
-use rayon::prelude::*;
 
 use super::measures::{Failure, Limit, Measures, terms};
 use super::problem::Plan;
@@ -21,26 +22,29 @@ const CHECKS_AN_INTERVAL: usize = 12;
 const BINDING: f64 = 1e-4;
 
 /// The rows of [`Measures`] for each draw.
-pub(super) struct Outcomes {
+pub(super) struct Appraisal {
     rows: Vec<Result<Vec<f64>, Failure>>,
     margins: Vec<std::ops::Range<usize>>,
 }
 
-impl Outcomes {
+impl Appraisal {
     pub fn of(
         plan: &Plan,
         study: &Study,
         limits: &[Limit],
         ensemble: &Ensemble,
         what: &str,
+        watcher: &dyn Watcher,
     ) -> Result<Self> {
         let measures = Measures::compile(plan, study, &[], limits, CHECKS_AN_INTERVAL)?;
-        let draws = ensemble.thinned(MOST_DRAWS).into_par_iter();
-        let rows: Vec<_> =
-            draws.map_init(|| measures.gauge(), |gauge, draw| gauge.rows(draw)).collect();
+        let draws = ensemble.thinned(MOST_DRAWS);
+        let solved = at_draws(&measures.simulator, &draws, watcher, |worker| {
+            measures.rows_of(worker.last_values())
+        })?;
+        let rows: Vec<_> = solved.into_iter().map(|rows| rows?).collect();
         match rows[0] {
             Err(cause) if rows.iter().all(Result::is_err) => {
-                Err(Error::failed(format!("{what} cannot be evaluated: {cause}")).with_help(
+                Err(Code::CannotSolve.failed(format!("{what} cannot be evaluated: {cause}")).with_help(
 "the objective must be defined there too: look for the log of 0, or a division by it"))
             }
             _ => Ok(Self { rows, margins: measures.margins }),
@@ -61,7 +65,7 @@ fn column(draws: &[&[f64]], row: usize) -> Vec<f64> {
 }
 
 impl<'a> Comparison<'a> {
-    pub fn new(baseline: &'a Outcomes, best: &'a Outcomes) -> Self {
+    pub fn new(baseline: &'a Appraisal, best: &'a Appraisal) -> Self {
         let both = baseline.rows.iter().zip(&best.rows);
         let both = both.filter_map(|(a, b)| Some((a.as_deref().ok()?, b.as_deref().ok()?)));
         let (margins, all) = (&best.margins, best.rows.len());
@@ -127,7 +131,12 @@ struct Course {
     is_negative: Vec<bool>,
 }
 
-fn course(study: &Study, times: &[f64], ensemble: &Ensemble) -> Result<Course> {
+fn course(
+    study: &Study,
+    times: &[f64],
+    ensemble: &Ensemble,
+    watcher: &dyn Watcher,
+) -> Result<Course> {
     let mut model = study.model().clone();
     let visible = model.compartments.iter().filter(|stock| !stock.hidden).count();
     let mut nodes: Vec<Node> =
@@ -137,14 +146,9 @@ fn course(study: &Study, times: &[f64], ensemble: &Ensemble) -> Result<Course> {
     let probes: Vec<Probe> = nodes.iter().flat_map(probes).collect();
     let study = study.with_model(model);
     let simulator = study.simulator(&probes, Tolerance { relative: 1e-8, ..Tolerance::DEFAULT })?;
-    let draws = ensemble.thinned(MOST_DRAWS_FOR_PATHS).into_par_iter();
-    let solved: Vec<Vec<f64>> = draws
-        .map_init(
-            || simulator.worker(),
-            |worker, draw| worker.values(draw).ok().map(<[f64]>::to_vec),
-        )
-        .flatten()
-        .collect();
+    let draws = ensemble.thinned(MOST_DRAWS_FOR_PATHS);
+    let solved = at_draws(&simulator, &draws, watcher, |worker| worker.last_values().to_vec())?;
+    let solved: Vec<Vec<f64>> = solved.into_iter().flatten().collect();
     let spreads = |series: usize| {
         let at = |(index, &time): (usize, &f64)| {
             Some((
@@ -172,13 +176,15 @@ pub(super) fn paths(
     plan: &Plan,
     best: &Study,
     ensemble: &Ensemble,
+    watcher: &dyn Watcher,
 ) -> Result<(Vec<Path>, Vec<String>)> {
     let (model, length) = (best.model(), plan.end() - plan.start());
     let step = if model.discrete { (length / PATH_STEPS).ceil() } else { length / PATH_STEPS };
     let steps = (length / step - 1e-6).ceil() as usize;
     let times: Vec<f64> =
         (0..steps).map(|at| plan.start() + at as f64 * step).chain([plan.end()]).collect();
-    let (before, after) = (course(&plan.idle, &times, ensemble)?, course(best, &times, ensemble)?);
+    let before = course(&plan.idle, &times, ensemble, watcher)?;
+    let after = course(best, &times, ensemble, watcher)?;
     let stocks = &model.compartments[..after.spreads.len()];
     let names = (stocks.iter().map(|stock| (!stock.direct).then(|| stock.name.clone()))).chain(
         model.flows.iter().map(|flow| Some(flow.name.clone().unwrap_or_else(|| flow.place.text()))),

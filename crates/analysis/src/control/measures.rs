@@ -141,7 +141,7 @@ pub(super) fn terms<'a>(plan: &Plan<'a>) -> Vec<(String, &'a Expr, bool)> {
 
 /// Rows: the objective, each of its terms, then each limit's margin at each of its times.
 pub(super) struct Measures {
-    simulator: Simulator,
+    pub simulator: Simulator,
     /// From the probes to the rows.
     combine: Map,
     /// The rows of each limit.
@@ -188,6 +188,17 @@ impl Measures {
             margins,
             rows: rows.len(),
         })
+    }
+
+    /// The rows, from the values of the simulator's probes.
+    pub fn rows_of(&self, values: &[f64]) -> Result<Vec<f64>, Failure> {
+        self.combined(values, &mut self.combine.state())
+    }
+
+    fn combined(&self, values: &[f64], state: &mut MapState) -> Result<Vec<f64>, Failure> {
+        self.combine.apply(values, state);
+        let is_defined = state.outputs.iter().all(|value| value.is_finite());
+        is_defined.then(|| state.outputs.clone()).ok_or(Failure::Undefined)
     }
 
     pub fn gauge(&self) -> Gauge<'_> {
@@ -285,9 +296,7 @@ pub(super) enum Failure {
 
 impl Gauge<'_> {
     pub fn rows(&mut self, varied: &[f64]) -> Result<Vec<f64>, Failure> {
-        self.measures.combine.apply(self.worker.values(varied)?, &mut self.state);
-        let is_defined = self.state.outputs.iter().all(|value| value.is_finite());
-        is_defined.then(|| self.state.outputs.clone()).ok_or(Failure::Undefined)
+        self.measures.combined(self.worker.values(varied)?, &mut self.state)
     }
 
     /// The derivatives of the `wanted` rows, as last taken, by the last `free` of `count` values.

@@ -9,7 +9,7 @@ mod search;
 #[cfg(test)]
 mod tests;
 
-use appraisal::{Comparison, Outcomes};
+use appraisal::{Appraisal, Comparison};
 use calibrant_core::numeric::rounded;
 use calibrant_core::{Error, Result};
 use calibrant_infer::Watcher;
@@ -48,7 +48,7 @@ pub fn best_policy(
     let (free_study, free) = plan.free_study()?;
     measures::check_controls_act(&plan, &free_study, &free)?;
     let limits = measures::limits(&plan, &free_study, &free)?;
-    let baseline = Outcomes::of(&plan, &plan.idle, &limits, ensemble, "doing nothing")?;
+    let baseline = Appraisal::of(&plan, &plan.idle, &limits, ensemble, "doing nothing", watcher)?;
     let measures = Measures::compile(&plan, &free_study, &free, &limits, CHECKS_AN_INTERVAL)?;
     let (values, search) =
         search::best_schedule(&plan, &measures, &limits, ensemble, settings, watcher)?;
@@ -56,13 +56,12 @@ pub fn best_policy(
     let values: Vec<f64> = values.into_iter().zip(plan.bounds()).map(tidy).collect();
     let scenario = plan.scenario_with(&values.iter().map(|x| format!("{x:?}")).collect::<Vec<_>>());
     let best = plan.study_with(&scenario)?;
-    let outcomes = Outcomes::of(&plan, &best, &limits, ensemble, "the best schedule")?;
+    let outcomes = Appraisal::of(&plan, &best, &limits, ensemble, "the best schedule", watcher)?;
     let comparison = Comparison::new(&baseline, &outcomes);
     let gains = comparison.gains(plan.maximise).ok_or_else(|| {
         Error::failed("no draw can be solved both with the best schedule and without it")
     })?;
-    watcher.check()?;
-    let (paths, negative) = appraisal::paths(&plan, &best, ensemble)?;
+    let (paths, negative) = appraisal::paths(&plan, &best, ensemble, watcher)?;
     let schedules = plan.controls.iter().zip(values.chunks(plan.intervals()));
     let schedules = schedules.map(|(control, values)| Schedule {
         name: control.name.clone(),

@@ -2,11 +2,12 @@
 
 use calibrant_infer::fit::MultiStart;
 use calibrant_study::posterior::Likelihood;
+use calibrant_study::predict::{Compared, solve_twice};
 
 use super::{Objective, StudyProblem};
 
-/// The factors on the solver's tolerance: of the search, then of each check of the one before.
-pub(super) const TIGHTENINGS: [f64; 3] = [1.0, 1e-3, 1e-5];
+/// The factors on the solver's tolerance: of the search, and of another if its best points move.
+pub(super) const TIGHTENINGS: [f64; 2] = [1.0, 1e-3];
 const MINIMA_CHECKED: usize = 3;
 
 /// What a tighter solve shows.
@@ -18,14 +19,14 @@ pub(super) enum Accuracy {
     Moved,
 }
 
-/// Compares the best few points under two `factors` on the tolerance.
+/// Checks the best few points of a search at `tightening` times the likelihood's tolerance.
 ///
 /// Each observation is compared, since an error that moves a minimum leaves its objective alone.
 pub(super) fn check(
     likelihood: &Likelihood,
     objective: Objective,
     found: &MultiStart,
-    factors: [f64; 2],
+    tightening: f64,
 ) -> Accuracy {
     // Residuals are shares of their series' norm, and log densities move by about the error in sd.
     let (objective, allowed) = if objective.is_least_squares() {
@@ -33,21 +34,27 @@ pub(super) fn check(
     } else {
         (objective, 1e-2)
     };
-    let mut problems =
-        factors.map(|factor| StudyProblem::new(likelihood, objective).tightened(factor));
     let minima = found.solutions.iter().map(|solution| &found.starts[solution.starts[0]]);
-    let mut points: Vec<&[f64]> =
-        found.best().into_iter().chain(minima.take(MINIMA_CHECKED)).map(|s| &s.run.x[..]).collect();
+    let mut points: Vec<&[f64]> = found
+        .best()
+        .into_iter()
+        .chain(minima.take(MINIMA_CHECKED))
+        .map(|start| &start.run.x[..])
+        .collect();
     points.dedup();
-    let compare = |(rank, x): (usize, &&[f64])| {
-        let [Some(usual), Some(tight)] =
-            problems.each_mut().map(|problem| problem.contributions(x))
-        else {
+    let compared = solve_twice(
+        &points,
+        tightening * likelihood.simulator.tolerance().relative,
+        |factor| StudyProblem::new(likelihood, objective).tightened(tightening * factor),
+        |problem, x| problem.contributions(x),
+    );
+    let judge = |(rank, compared): (usize, Option<Compared<Vec<f64>>>)| {
+        let Some(Compared { usual, tight }) = compared else {
             return if rank == 0 { Accuracy::Unchecked } else { Accuracy::Confirmed };
         };
         let size = usual.iter().map(|value| value * value).sum::<f64>().sqrt();
         let change = usual.iter().zip(&tight).map(|(a, b)| (a - b).powi(2)).sum::<f64>().sqrt();
         if change <= allowed + 1e-5 * size { Accuracy::Confirmed } else { Accuracy::Moved }
     };
-    points.iter().enumerate().map(compare).max().unwrap_or(Accuracy::Confirmed)
+    compared.into_iter().enumerate().map(judge).max().unwrap_or(Accuracy::Confirmed)
 }

@@ -76,23 +76,23 @@ fn search_and_check(
     let roomy = || compiled.as_ref().unwrap_or(&likelihood);
     let mut level = 0;
     let (search, mut found, scan, accuracy) = loop {
-        let factors = [TIGHTENINGS[level], TIGHTENINGS[level + 1]];
+        let tightening = TIGHTENINGS[level];
         let likelihood = if level == 0 { &likelihood } else { roomy() };
-        let search = Search::new(likelihood, settings, &bounds, &estimated, factors[0], watcher);
+        let search = Search::new(likelihood, settings, &bounds, &estimated, tightening, watcher);
         let (found, scan) = search.run(points.clone(), |start| {
             if level == 0 {
                 observe(&start_result(start, &names));
             }
         });
-        let accuracy = match accuracy::check(likelihood, objective, &found, factors) {
+        let accuracy = match accuracy::check(likelihood, objective, &found, tightening) {
             Accuracy::Unchecked if level == 0 => {
-                accuracy::check(roomy(), objective, &found, factors)
+                accuracy::check(roomy(), objective, &found, tightening)
             }
             accuracy => accuracy,
         };
         if accuracy != Accuracy::Moved
             || found.cut_short.is_some()
-            || level + 2 == TIGHTENINGS.len()
+            || level + 1 == TIGHTENINGS.len()
         {
             break (search, found, scan, accuracy);
         }

@@ -3,9 +3,10 @@
 use calibrant_core::random::stream;
 use calibrant_infer::diagnostics::{mean, quantile, variance};
 use calibrant_model::PriorFamily;
+use calibrant_study::predict::pooled;
 use calibrant_study::prior::Marginal;
 use calibrant_study::study::Study;
-use ndarray::{ArrayView3, s};
+use ndarray::ArrayView3;
 use rayon::prelude::*;
 use serde::Serialize;
 use statrs::distribution::{ContinuousCDF, Normal};
@@ -98,14 +99,6 @@ impl Histogram {
     }
 }
 
-/// At most `most` of the draws, evenly spaced through all the chains.
-pub(super) fn thinned(draws: ArrayView3<f64>, most: usize) -> Vec<Vec<f64>> {
-    let (chains, length, _) = draws.dim();
-    let (total, count) = (chains * length, most.min(chains * length));
-    let draw = |index: usize| draws.slice(s![index / length, index % length, ..]).to_vec();
-    (0..count).map(|k| draw(k * total / count)).collect()
-}
-
 /// Whether the posterior's median lies beyond the prior's 95% range. Near a bound a prior may have
 /// no tail to speak of, so there the posterior must press on the bound as well.
 fn conflicts(marginal: &Marginal, prior: [f64; 3], [low, median, high]: [f64; 3]) -> bool {
@@ -129,7 +122,7 @@ pub fn contraction(study: &Study, draws: ArrayView3<f64>, seed: u64) -> Vec<Cont
         (0..PRIOR_DRAWS / BLOCKS).map(move |_| study.prior().draw(&mut rng))
     };
     let prior: Vec<Vec<f64>> = (0..BLOCKS).into_par_iter().flat_map_iter(block).collect();
-    let posterior = thinned(draws, MOST_POSTERIOR_DRAWS);
+    let posterior = pooled(draws, MOST_POSTERIOR_DRAWS);
     let score = |rank: usize| {
         Normal::standard().inverse_cdf((rank as f64 + 0.5) / (PRIOR_DRAWS + 1) as f64)
     };

@@ -15,6 +15,7 @@ use calibrant_core::{Error, Result};
 use calibrant_infer::Watcher;
 use calibrant_solve::{Ability, require};
 use calibrant_study::posterior::Likelihood;
+use calibrant_study::predict::pooled;
 use calibrant_study::study::Study;
 pub use combination::Combination;
 pub use contraction::{Contraction, Learning, contraction};
@@ -124,7 +125,7 @@ pub fn identify_watched(
     watcher: &dyn Watcher,
 ) -> Result<Identification> {
     settings.check(study)?;
-    let (seed, sample) = (settings.seed, contraction::thinned(draws, MOST_DRAWS));
+    let (seed, sample) = (settings.seed, pooled(draws, MOST_DRAWS));
     if sample.len() < FEWEST_DRAWS || draws.dim().2 != study.prior().unknowns.len() {
         let message = format!(
             "identify needs at least {FEWEST_DRAWS} draws of the study's unknowns, and has {}",
@@ -134,8 +135,7 @@ pub fn identify_watched(
     }
     let mut warnings = Vec::new();
     let question = next::Question::new(study, settings.target.as_deref(), settings.time)?;
-    let next = question.answer(&sample, seed, &mut warnings)?;
-    watcher.check()?;
+    let next = question.answer(&sample, seed, watcher, &mut warnings)?;
     let contractions = contraction(study, draws, seed);
     let is_tighter = study.tolerance().relative < TOLERANCE.relative;
     let tolerance = if is_tighter { study.tolerance() } else { TOLERANCE };

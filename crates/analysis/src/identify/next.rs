@@ -7,10 +7,12 @@
 use calibrant_core::numeric::rounded;
 use calibrant_core::random::stream;
 use calibrant_core::time::same_time;
-use calibrant_core::{Error, Result, Source};
+use calibrant_core::{Code, Result, Source};
+use calibrant_infer::Watcher;
 use calibrant_infer::diagnostics::{mean, quantiles, variance};
 use calibrant_solve::ode::Probe;
 use calibrant_study::posterior::{Noise, noise_probes};
+use calibrant_study::predict::{at_draws, period_at};
 use calibrant_study::study::Study;
 use rayon::prelude::*;
 use serde::Serialize;
@@ -51,10 +53,15 @@ pub struct Candidate {
 pub(super) struct Question {
     study: Study,
     /// Without a choice by the user there are several, and the least certain is taken.
-    targets: Vec<(String, Probe)>,
+    targets: Vec<Target>,
     time: f64,
     /// Times that are chosen here are multiples of this.
     unit: f64,
+}
+
+struct Target {
+    name: String,
+    probe: Probe,
 }
 
 /// The period of the latest data on the output `name`, so that a quarterly series stays quarterly.
@@ -72,9 +79,10 @@ impl Question {
         let is_brief = span > 0.0 && span < 0.1;
         let unit = if is_brief { 10_f64.powf(span.log10().floor() - 1.0) } else { 1.0 };
         let units = ((last + 0.5 * span) / unit - 1e-9).ceil().max((last / unit).floor() + 1.0);
+        let is_given = time.is_some();
         let time = time.unwrap_or(rounded(units * unit, 15));
         if !(time.is_finite() && time >= start) {
-            return Err(Error::bad_input(say!(
+            return Err(Code::BadTime.bad_input(say!(
                 "⟨at⟩ must be a time from the model's start at {start}, not {time}"
             )));
         }
@@ -91,13 +99,19 @@ impl Question {
                 outputs.map(|output| (output.name.clone(), output.value)).collect()
             }
         };
-        let targets = nodes
-            .into_iter()
-            .map(|(name, node)| {
-                let period = usual_period(&study, name.trim());
-                (name, Probe { node, time, period })
-            })
-            .collect();
+        let target = |(name, node): (String, _)| {
+            let output = study.model().outputs.iter().position(|output| output.name == name.trim());
+            // A user's date means the period that holds it, as in a forecast.
+            let probe = if is_given {
+                let period = period_at(&study, node, output, time);
+                Probe { node, time: period.time, period: period.length }
+            } else {
+                Probe { node, time, period: usual_period(&study, name.trim()) }
+            };
+            Target { name, probe }
+        };
+        let targets: Vec<Target> = nodes.into_iter().map(target).collect();
+        let time = targets.iter().map(|target| target.probe.time).fold(time, f64::min);
         Ok(Self { study, targets, time, unit })
     }
 
@@ -115,10 +129,11 @@ impl Question {
         &self,
         draws: &[Vec<f64>],
         seed: u64,
+        watcher: &dyn Watcher,
         warnings: &mut Vec<String>,
     ) -> Result<Option<NextMeasurement>> {
         let (study, model) = (&self.study, self.study.model());
-        let mut probes: Vec<Probe> = self.targets.iter().map(|target| target.1).collect();
+        let mut probes: Vec<Probe> = self.targets.iter().map(|target| target.probe).collect();
         let mut offers = Vec::new();
         for measurement in &model.measurements {
             let period = usual_period(study, &model.outputs[measurement.output].name);
@@ -127,14 +142,11 @@ impl Question {
                 probes.extend(noise_probes(model, measurement, time, period));
             }
         }
-        let simulator = study.simulator(&probes, study.tolerance())?;
-        let solved = draws.par_iter().map_init(
-            || simulator.worker(),
-            |worker, x| worker.values(x).map(<[f64]>::to_vec).ok(),
-        );
+        let simulator = study.with_future(seed).simulator(&probes, study.tolerance())?;
+        let solved = at_draws(&simulator, draws, watcher, |worker| worker.last_values().to_vec())?;
         let is_defined =
             |values: &Vec<f64>| values[..self.targets.len()].iter().all(|value| value.is_finite());
-        let solved: Vec<Vec<f64>> = solved.flatten().filter(is_defined).collect();
+        let solved: Vec<Vec<f64>> = solved.into_iter().flatten().filter(is_defined).collect();
         if solved.len() < draws.len() {
             let (lost, total, time) = (draws.len() - solved.len(), draws.len(), self.time);
             warnings.push(format!("{lost} of {total} draws give no forecast for {time}, and are left out of what to measure next"));
@@ -142,11 +154,11 @@ impl Question {
         let column =
             |target: usize| solved.iter().map(|values| values[target]).collect::<Vec<f64>>();
         let points = |target: usize| quantiles(&mut column(target), &[0.025, 0.5, 0.975]);
-        let doubt = |target: usize| {
+        let width = |target: usize| {
             Some(points(target)).map_or(0.0, |q| (q[2] - q[0]) / (q[2].abs() + q[0].abs()))
         };
-        let uncertain = (0..self.targets.len()).filter(|&target| doubt(target) > 1e-12);
-        let Some(target) = uncertain.max_by(|&a, &b| doubt(a).total_cmp(&doubt(b))) else {
+        let uncertain = (0..self.targets.len()).filter(|&target| width(target) > 1e-12);
+        let Some(target) = uncertain.max_by(|&a, &b| width(a).total_cmp(&width(b))) else {
             warnings.push("the forecast has no uncertainty for a measurement to narrow".to_owned());
             return Ok(None);
         };
@@ -185,10 +197,10 @@ impl Question {
         };
         let mut candidates: Vec<Candidate> = offers.par_iter().enumerate().map(assess).collect();
         candidates.sort_by(|a, b| b.narrowing.total_cmp(&a.narrowing));
-        let (name, q) = (self.targets[target].0.clone(), points(target));
+        let (name, q) = (self.targets[target].name.clone(), points(target));
         Ok(Some(NextMeasurement {
             target: name,
-            time: self.time,
+            time: self.targets[target].probe.time,
             forecast: [q[0], q[1], q[2]],
             candidates,
         }))

@@ -4,17 +4,14 @@ use calibrant_infer::Target;
 use calibrant_infer::diagnostics::{Audit, ProblemKind, variance};
 use calibrant_infer::mcmc::{Chain, Draws};
 use calibrant_study::Posterior;
-use calibrant_study::posterior::{Likelihood, LikelihoodWorker};
-use ndarray::{Axis, s};
-use rayon::prelude::*;
+use calibrant_study::posterior::Likelihood;
+use calibrant_study::predict::{likelihood_errors, pooled};
+use ndarray::s;
 
 use super::modes;
 use crate::absurdity::far_from_data;
 
 const DRAWS_SOLVED_AGAIN: usize = 32;
-/// The tolerance at which they are solved, as far as doubles allow, over that of the run.
-const TIGHTENING: f64 = 1e-4;
-const TIGHTEST: f64 = 1e-13;
 /// No mean moves by more standard deviations than the log likelihood's error varies by. This is
 /// less than the Monte Carlo error at the smallest ESS that passes.
 const ERROR_SPREAD: f64 = 0.03;
@@ -31,7 +28,7 @@ const MOST_UNSOLVED: f64 = 0.2;
 pub fn audit(posterior: &Posterior, chain: &Chain, draws: &Draws) -> Audit {
     let mut audit = modes::weigh(posterior, chain, draws);
     let lp = draws.statistic("lp__").expect("a statistic");
-    let best = lp.indexed_iter().max_by(|a, b| a.1.total_cmp(b.1));
+    let best = lp.indexed_iter().max_by(|(_, a), (_, b)| a.total_cmp(b));
     let ((best_chain, best_draw), &highest) = best.expect("there are draws");
     if let Some(likelihood) = &posterior.likelihood {
         audit.problems.extend(solver_error(posterior, draws));
@@ -59,21 +56,11 @@ pub fn audit(posterior: &Posterior, chain: &Chain, draws: &Draws) -> Audit {
 
 /// Solves a few draws again, far more tightly.
 fn solver_error(posterior: &Posterior, draws: &Draws) -> Option<(ProblemKind, String)> {
-    let all: Vec<_> = draws.values.lanes(Axis(2)).into_iter().collect();
-    let some: Vec<_> = all.iter().step_by(all.len().div_ceil(DRAWS_SOLVED_AGAIN)).collect();
+    let some = pooled(draws.values.view(), DRAWS_SOLVED_AGAIN);
     let used = posterior.likelihood.as_ref()?.study.tolerance().relative;
-    let tightening = TIGHTENING.max(TIGHTEST / used);
-    let error_at = |worker: &mut LikelihoodWorker, x: &[f64]| {
-        let mut at = |factor| {
-            worker.solver.loosen(factor);
-            worker.log_likelihood(x, None).ok()
-        };
-        Some(at(tightening).or_else(|| at(tightening.sqrt()))? - at(1.0)?)
-    };
-    let errors = some
-        .par_iter()
-        .map_init(|| posterior.worker(), |worker, x| error_at(worker.as_mut()?, &x.to_vec()));
-    let errors: Vec<f64> = errors.flatten().collect();
+    // The sampler's own, which may take shortcuts.
+    let worker = || posterior.worker().expect("there is a likelihood");
+    let errors: Vec<f64> = likelihood_errors(&some, used, worker).into_iter().flatten().collect();
     let is_large = |error: &f64| error.is_nan() || error.abs() > LARGEST_ERROR;
     if errors.iter().any(is_large) || variance(&errors).sqrt() > ERROR_SPREAD {
         let largest = errors.iter().fold(0.0, |largest, error| error.abs().max(largest));

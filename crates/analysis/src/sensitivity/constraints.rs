@@ -4,7 +4,7 @@
 //! parameters that they tie are drawn together and count as one factor. Factors are then independent.
 
 use calibrant_core::random::stream;
-use calibrant_core::{Error, Result, Rng};
+use calibrant_core::{Code, Result, Rng};
 use calibrant_model::{Model, Node, Symbol};
 use calibrant_solve::kernel::Function;
 use rand::RngExt;
@@ -103,10 +103,9 @@ impl Constraints {
                 let texts =
                     joined.constraints.iter().map(|&index| self.listed[index].text.as_str());
                 let texts = texts.collect::<Vec<_>>().join("` and `");
-                return Err(Error::bad_input(format!(
-                    "under 0.1% of the ranges satisfies `{texts}`"
-                ))
-                .with_help(say!("move the ranges inside the constraints with ⟨vary⟩")));
+                return Err(Code::BrokenConstraint
+                    .bad_input(format!("under 0.1% of the ranges satisfies `{texts}`"))
+                    .with_help(say!("move the ranges inside the constraints with ⟨vary⟩")));
             }
             self.ties.push(joined);
         }

@@ -1,6 +1,6 @@
 //! What the designs know of a model: a function of some inputs, which may fail.
 
-use calibrant_core::{Error, Result, Rng};
+use calibrant_core::{Code, Result, Rng};
 use serde::Serialize;
 
 /// A function under study, with the distribution of its inputs.
@@ -66,12 +66,13 @@ impl Solves {
             return Ok(());
         }
         let first = self.examples.first().map_or("", String::as_str);
-        Err(Error::failed(format!(
-            "{} of {} solves failed, which leaves {left} of {samples} samples: too few for an \
+        Err(Code::CannotSolve
+            .failed(format!(
+                "{} of {} solves failed, which leaves {left} of {samples} samples: too few for an \
              answer. The first failure: {first}",
-            self.failed, self.total
-        ))
-        .with_help("narrow the ranges to where the model can be solved"))
+                self.failed, self.total
+            ))
+            .with_help("narrow the ranges to where the model can be solved"))
     }
 }
 

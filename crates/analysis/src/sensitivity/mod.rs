@@ -12,7 +12,7 @@ mod subject;
 
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use calibrant_core::{Error, Result};
+use calibrant_core::{Code, Result};
 use calibrant_infer::Watcher;
 use calibrant_study::study::Study;
 pub use experiment::Estimate;
@@ -38,7 +38,9 @@ pub fn analyse(study: &Study, settings: &Settings, watcher: &dyn Watcher) -> Res
             if 2 * inputs > sequence::MOST_DIMENSIONS {
                 let most = sequence::MOST_DIMENSIONS / 2;
                 let message = format!("{inputs} parameters vary, but Sobol's limit is {most}");
-                return Err(Error::bad_input(message).with_help(say!("choose some with ⟨vary⟩")));
+                return Err(Code::OverLimit
+                    .bad_input(message)
+                    .with_help(say!("choose some with ⟨vary⟩")));
             }
             check_size(samples, sobol::FEWEST_SAMPLES, || sobol::memory(factors.len(), outputs))?;
             let progress = |done| progress(done, samples * (2 * factors.len() + 2));
@@ -59,10 +61,13 @@ pub fn analyse(study: &Study, settings: &Settings, watcher: &dyn Watcher) -> Res
 
 fn check_size(samples: usize, fewest: usize, bytes: impl Fn() -> usize) -> Result<()> {
     if !(fewest..=MOST_SAMPLES).contains(&samples) {
-        return Err(Error::bad_input(say!("⟨samples⟩ must be from {fewest} to {MOST_SAMPLES}")));
+        return Err(
+            Code::BadOption.bad_input(say!("⟨samples⟩ must be from {fewest} to {MOST_SAMPLES}"))
+        );
     }
     if bytes() > MOST_BYTES {
-        return Err(Error::bad_input("this design needs more than the limit of 1 GB of memory")
+        return Err(Code::OverLimit
+            .bad_input("this design needs more than the limit of 1 GB of memory")
             .with_help("ask for fewer outputs, times or parameters; with PRCC, fewer samples"));
     }
     Ok(())

@@ -1,7 +1,7 @@
 //! Partial rank correlation on a Latin hypercube (Marino, Hogue, Ray and Kirschner, 2008).
 
 use calibrant_core::random::stream;
-use calibrant_core::{Error, Result, Rng};
+use calibrant_core::{Code, Result, Rng};
 use calibrant_infer::diagnostics::{mean, ranks, variance};
 use nalgebra::DMatrix;
 use rand::RngExt;
@@ -90,7 +90,8 @@ fn correlate(mut table: DMatrix<f64>, inputs: usize) -> Result<Vec<Correlations>
     let products = table.columns(0, inputs).tr_mul(&table);
     let precision = products.columns(0, inputs).cholesky().map(|factor| factor.inverse());
     let precision = precision.ok_or_else(|| {
-        Error::failed("an input is constant, or ranks the samples just as others do")
+        Code::MethodLimit
+            .failed("an input is constant, or ranks the samples just as others do")
             .with_help(say!("widen its range, or leave it out of `⟨vary⟩`"))
     })?;
 

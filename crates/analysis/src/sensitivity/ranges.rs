@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, HashSet};
 
-use calibrant_core::{Error, Result};
+use calibrant_core::{Code, Error, Result};
 use calibrant_model::{Model, Node, PriorFamily, Symbol};
 use calibrant_study::prior::{Marginal, Prior, Unknown};
 use serde::Serialize;
@@ -68,7 +68,8 @@ impl Chooser<'_> {
         }
         chosen.extend(named);
         if chosen.is_empty() {
-            return Err(Error::bad_input("there is no parameter to vary")
+            return Err(Code::NoData
+                .bad_input("there is no parameter to vary")
                 .with_help(say!("give one a range, as in ⟨vary=rate=0.1:0.5⟩")));
         }
         let held = self.prior.unknowns.iter().filter(|held| !chosen.contains_key(&held.parameter));
@@ -156,7 +157,8 @@ impl Chooser<'_> {
         let name = &parameter.name;
         let unknown = self.prior.unknowns.iter().find(|unknown| unknown.parameter == index);
         let refuse = |reason: &str| {
-            Error::bad_input(format!("`{name}` {reason}"))
+            Code::BadOption
+                .bad_input(format!("`{name}` {reason}"))
                 .with_help(say!("give it a range, as in ⟨vary={name}=LOW:HIGH⟩"))
         };
         let uniform = |low: f64, high: f64| {
@@ -207,7 +209,8 @@ impl Chooser<'_> {
 
     fn no_such_parameter(&self, name: &str) -> Error {
         let known = self.model.parameters.iter().map(|parameter| parameter.name.as_str());
-        Error::bad_input(say!("⟨vary⟩: `{name}` is not a parameter of the model"))
+        Code::UnknownName
+            .bad_input(say!("⟨vary⟩: `{name}` is not a parameter of the model"))
             .with_help("name a parameter, `unknowns` or `all`")
             .with_near_miss(name, known.chain(["unknowns", "all"]))
     }

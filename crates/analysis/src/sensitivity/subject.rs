@@ -3,11 +3,11 @@
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use calibrant_core::random::stream;
-use calibrant_core::{Error, Result, Rng, Source};
+use calibrant_core::{Code, Result, Rng, Source};
 use calibrant_infer::Watcher;
 use calibrant_model::{Model, Node};
-use calibrant_solve::ode::{Probe, Simulator, Tolerance, UNSETTLED, VANISHED_RATIO};
-use calibrant_study::predict::missing_input;
+use calibrant_solve::ode::{Probe, Simulator, Tolerance, VANISHED_RATIO};
+use calibrant_study::predict::{UNSETTLED, at_draws, missing_input, settle};
 use calibrant_study::study::Study;
 use rand::RngExt;
 
@@ -73,12 +73,12 @@ impl<'a> Subject<'a> {
             simulator,
             watcher,
         };
-        subject.check_solver(settings.seed);
+        subject.check_solver(&probes, settings.seed)?;
         Ok(subject)
     }
 
     /// Tightens the solver as far as a few points call for, and notes the outputs that are noise.
-    fn check_solver(&mut self, seed: u64) {
+    fn check_solver(&mut self, probes: &[Probe], seed: u64) -> Result<()> {
         let rng = &mut stream(seed, "solver check", 0);
         let draw = |_| {
             let mut point: Vec<f64> = self.varied.iter().map(|_| rng.random()).collect();
@@ -86,19 +86,16 @@ impl<'a> Subject<'a> {
             point
         };
         let points: Vec<Vec<f64>> = (0..POINTS_SOLVED_AGAIN).map(draw).collect();
-        let unsettled = self.simulator.settle(&points);
-        let mut worker = self.simulator.worker();
-        let mut vanished = Vec::new();
-        for point in &points {
-            if worker.values(point).is_ok() {
-                vanished.extend(worker.vanished_ratios());
-            }
-        }
+        let unsettled = settle(&mut self.simulator, probes, &points);
+        let vanished =
+            at_draws(&self.simulator, &points, self.watcher, |worker| worker.vanished_ratios())?;
+        let vanished: Vec<usize> = vanished.into_iter().flatten().flatten().collect();
         for (probe, Target { name, time, .. }) in self.targets.iter().enumerate() {
-            let doubts = [(&vanished, VANISHED_RATIO), (&unsettled, UNSETTLED)];
-            let doubt = doubts.iter().find(|(probes, _)| probes.contains(&probe));
-            self.notes.extend(doubt.map(|(_, doubt)| format!("at {time}, `{name}` {doubt}")));
+            let flaws = [(&vanished, VANISHED_RATIO), (&unsettled, UNSETTLED)];
+            let flaw = flaws.iter().find(|(probes, _)| probes.contains(&probe));
+            self.notes.extend(flaw.map(|(_, flaw)| format!("at {time}, `{name}` {flaw}")));
         }
+        Ok(())
     }
 }
 
@@ -160,7 +157,7 @@ fn times(study: &Study, settings: &Settings) -> Result<Vec<f64>> {
     times.dedup();
     match times.first() {
         Some(first) if *first < start => {
-            Err(Error::bad_input(say!("⟨at={first}⟩ is before the model's start, {start}")))
+            Err(Code::BadTime.bad_input(say!("⟨at={first}⟩ is before the model's start, {start}")))
         }
         Some(_) => Ok(times),
         None => {
@@ -188,10 +185,9 @@ fn outputs(
     }
     if settings.outputs.is_empty() {
         if known.is_empty() {
-            return Err(Error::bad_input(
-                "the model has no compartment or output that can be solved",
-            )
-            .with_help(say!("name an expression with ⟨output⟩")));
+            return Err(Code::NoData
+                .bad_input("the model has no compartment or output that can be solved")
+                .with_help(say!("name an expression with ⟨output⟩")));
         }
         return Ok(known);
     }

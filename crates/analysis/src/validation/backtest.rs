@@ -92,7 +92,7 @@ pub(super) fn backtests(
         };
         let flat = next.iter().map(carried).collect();
         let checked =
-            check(&likelihood_of(&sample.study, next)?, sample.draws.values.view(), sampling.seed);
+            check(&sample.study, &next, sample.draws.values.view(), sampling.seed, watcher)?;
         fits.push(Backtest {
             cutoff,
             through: row(latest).when.clone(),

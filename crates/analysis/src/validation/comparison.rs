@@ -3,7 +3,7 @@
 use std::cmp::Ordering;
 
 use calibrant_core::time::same_time;
-use calibrant_core::{Error, Result};
+use calibrant_core::{Code, Result};
 use calibrant_infer::Watcher;
 use calibrant_study::study::Study;
 use calibrant_study::study::observations::series_for;
@@ -133,7 +133,7 @@ fn require_same(names: [&str; 2], tables: [&[Entry]; 2]) -> Result<()> {
         [first, _] => usize::from(first.is_none()),
     };
     let entry = &tables[side][shared];
-    Err(Error::bad_input(format!(
+    Err(Code::NotComparable.bad_input(format!(
         "{} and {} were fitted to different observations ({} and {}): only {} has {} for `{}` at {}",
         names[0],
         names[1],

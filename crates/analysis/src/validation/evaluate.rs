@@ -1,15 +1,16 @@
-//! Evaluates a study's observations at every draw.
+//! A study's observations, and their log likelihood at every draw.
 
 use calibrant_core::Result;
-use calibrant_study::posterior::{Likelihood, Noise};
-use calibrant_study::predict::Side;
+use calibrant_infer::Watcher;
+use calibrant_solve::Worker;
+use calibrant_study::posterior::{Likelihood, Term};
+use calibrant_study::predict::{Side, at_draws, pooled};
 use calibrant_study::study::Study;
-use ndarray::{Array2, Array3, ArrayView3, Axis, s};
-use rayon::prelude::*;
+use ndarray::{Array3, ArrayView3};
 use serde::Serialize;
 
-/// Checks keep about this many numbers for each quantity, and thin the draws to stay within it.
-const MOST_VALUES: usize = 25_000_000;
+/// The draws whose results are gathered at once, so that the whole is never held twice.
+const BATCH: usize = 1024;
 
 /// An observation, as results name it.
 #[derive(Clone, Debug, Serialize)]
@@ -44,46 +45,25 @@ impl Datum {
     }
 }
 
-/// Chain × draw × `width`. For each draw, `fill` is given its number among all draws and each
-/// term's distribution. Where the solver fails, the values are NaN.
-pub fn at_draws(
+/// Chain × draw × term; NaN where the solver fails.
+pub fn pointwise_log_likelihood(
     likelihood: &Likelihood,
     draws: ArrayView3<f64>,
-    width: usize,
-    fill: impl Fn(usize, &[Noise], &mut [f64]) + Sync,
-) -> Array3<f64> {
+    watcher: &dyn Watcher,
+) -> Result<Array3<f64>> {
+    let terms = &likelihood.terms;
+    let read = |worker: &mut Worker| -> Vec<f64> {
+        let log = |term: &Term| Some(term.noise(worker.last_values()).log_density(term.reading?));
+        terms.iter().map(|term| log(term).unwrap_or(0.0)).collect()
+    };
     let (chains, length, _) = draws.dim();
-    let mut values = vec![f64::NAN; chains * length * width];
-    values.par_chunks_mut(width.max(1)).enumerate().for_each_init(
-        || likelihood.worker(),
-        |worker, (index, row)| {
-            let x = draws.slice(s![index / length, index % length, ..]).to_vec();
-            if let Ok(noises) = worker.noises(&x) {
-                fill(index, &noises, row);
-            }
-        },
-    );
-    Array3::from_shape_vec((chains, length, width), values).expect("a row for each draw")
-}
-
-/// Chain × draw × term; NaN where the solver fails.
-pub fn pointwise_log_likelihood(likelihood: &Likelihood, draws: ArrayView3<f64>) -> Array3<f64> {
-    at_draws(likelihood, draws, likelihood.terms.len(), |_, noises, row| {
-        for ((value, noise), term) in row.iter_mut().zip(noises).zip(&likelihood.terms) {
-            *value = term.reading.map_or(0.0, |reading| noise.log_density(reading));
+    let mut logs = Vec::with_capacity(chains * length * terms.len());
+    for batch in pooled(draws, usize::MAX).chunks(BATCH) {
+        for solved in at_draws(&likelihood.simulator, batch, watcher, read)? {
+            logs.extend(solved.unwrap_or_else(|_| vec![f64::NAN; terms.len()]));
         }
-    })
-}
-
-/// Chain × draw, for all the fitted observations together; NaN where the solver fails.
-pub(super) fn log_likelihood(likelihood: &Likelihood, draws: ArrayView3<f64>) -> Array2<f64> {
-    let totals = at_draws(likelihood, draws, 1, |_, noises, total| {
-        let readings = likelihood.terms.iter().map(|term| term.reading);
-        let logs =
-            noises.iter().zip(readings).filter_map(|(noise, at)| Some(noise.log_density(at?)));
-        total[0] = logs.sum();
-    });
-    totals.remove_axis(Axis(2))
+    }
+    Ok(Array3::from_shape_vec((chains, length, terms.len()), logs).expect("a row for each draw"))
 }
 
 /// Of any of the study's observations, at the tolerance that the sampler uses.
@@ -92,11 +72,4 @@ pub(super) fn likelihood_of(
     observations: impl IntoIterator<Item = usize>,
 ) -> Result<Likelihood<'_>> {
     Likelihood::of(study, observations, study.tolerance())
-}
-
-/// As many of the draws, evenly spaced, as there is room to evaluate at this many observations.
-pub(super) fn thinned(draws: ArrayView3<'_, f64>, observations: usize) -> ArrayView3<'_, f64> {
-    let (chains, length, _) = draws.dim();
-    let stride = (chains * length * observations).div_ceil(MOST_VALUES).max(1);
-    draws.slice_move(s![.., ..;stride, ..])
 }

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use calibrant_core::{Error, Result};
+use calibrant_core::{Code, Result};
 use calibrant_infer::Watcher;
 use calibrant_study::posterior::Posterior;
 use calibrant_study::predict::Scores;
@@ -48,34 +48,39 @@ fn levels_of(study: &Study, observation: usize) -> &[Level] {
 /// The levels to leave out, and how many more would have been with more refits.
 pub(super) fn chosen(study: &Study, settings: &ValidationSettings) -> Result<(Vec<Level>, usize)> {
     let arrays = &study.model().arrays;
-    let observed = (0..study.observations().len()).flat_map(|it| levels_of(study, it));
+    let observed = (0..study.observations().len()).flat_map(|row| levels_of(study, row));
     let mut observed: Vec<Level> = observed.copied().collect();
-    let first =
-        observed.first().map(|level| arrays.indices[level.0].name.clone()).ok_or_else(|| {
-            Error::bad_input("no fitted series has an index, so there is no group to leave out")
-        })?;
+    let first = observed.first().map(|&(index, _)| arrays.indices[index].name.clone()).ok_or_else(
+        || {
+            Code::NoData
+                .bad_input("no fitted series has an index, so there is no group to leave out")
+        },
+    )?;
     observed.sort_unstable();
     observed.dedup();
     let mut levels = Vec::new();
     let mut skipped = 0;
     for text in settings.leave_out.iter().chain(settings.leave_out.is_empty().then_some(&first)) {
-        let (name, level) =
-            text.split_once('=').map_or((text.trim(), None), |it| (it.0.trim(), Some(it.1.trim())));
-        let refusal = |message: String| Error::bad_input(say!("⟨leave_out={text}⟩: {message}"));
+        let (name, level) = text
+            .split_once('=')
+            .map_or((text.trim(), None), |(name, level)| (name.trim(), Some(level.trim())));
+        let refusal =
+            |message: String| Code::BadOption.bad_input(say!("⟨leave_out={text}⟩: {message}"));
         let &number = arrays.index_names.get(name).ok_or_else(|| {
             refusal(format!("the model has no index `{name}`"))
                 .with_near_miss(name, arrays.index_names.keys().map(String::as_str))
         })?;
         let index = &arrays.indices[number];
-        let mut own: Vec<Level> = observed.iter().copied().filter(|it| it.0 == number).collect();
+        let mut own: Vec<Level> =
+            observed.iter().copied().filter(|&(index, _)| index == number).collect();
         if own.len() < 2 {
             return Err(refusal(format!("fewer than two levels of `{name}` have fitted data")));
         }
         if let Some(level) = level {
-            let names = own.iter().map(|it| index.levels[it.1].as_str());
+            let names = own.iter().map(|&(_, position)| index.levels[position].as_str());
             let error = refusal(format!("`{level}` is not a level that has fitted data"))
                 .with_near_miss(level, names);
-            own.retain(|it| Some(it.1) == index.position(level));
+            own.retain(|&(_, position)| Some(position) == index.position(level));
             levels.push(*own.first().ok_or(error)?);
             continue;
         }
@@ -97,30 +102,30 @@ pub(super) fn leave_out(
     let study = fitted.study;
     let prior = Posterior::prior_only(study)?;
     let mut fits = Vec::new();
-    for (done, level) in levels.iter().enumerate() {
+    for (done, level @ &(index, position)) in levels.iter().enumerate() {
         watcher.step("groups left out", done, levels.len())?;
-        let all = (0..study.observations().len()).filter(|&it| study.observations()[it].fitted);
+        let all = (0..study.observations().len()).filter(|&row| study.observations()[row].fitted);
         let (own, others): (Vec<usize>, Vec<usize>) =
-            all.partition(|&it| levels_of(study, it).contains(level));
-        let sampling = fitted.sampling_for("group left out", level.1);
+            all.partition(|&row| levels_of(study, row).contains(level));
+        let sampling = fitted.sampling_for("group left out", position);
         let sample = refit(study, &prior.with(likelihood_of(study, others)?), &sampling, watcher)?;
         let checked =
-            check(&likelihood_of(&sample.study, own)?, sample.draws.values.view(), sampling.seed);
-        let index = &study.model().arrays.indices[level.0];
+            check(&sample.study, &own, sample.draws.values.view(), sampling.seed, watcher)?;
+        let index = &study.model().arrays.indices[index];
         fits.push(LeftOutGroup {
             index: index.name.clone(),
-            level: index.levels[level.1].clone(),
+            level: index.levels[position].clone(),
             chains_passed: sample.diagnosis.verdict.passed,
             failed_draws: checked.failed_draws,
             predictions: checked.observations,
         });
     }
     let outcomes: Vec<_> =
-        fits.iter().flat_map(|it| &it.predictions).filter_map(|it| it.outcome(None)).collect();
-    let lacks_index = |it: usize| {
-        let own = levels_of(study, it);
-        study.observations()[it].fitted
-            && levels.iter().any(|level| own.iter().all(|it| it.0 != level.0))
+        fits.iter().flat_map(|fit| &fit.predictions).filter_map(|row| row.outcome(None)).collect();
+    let lacks_index = |row: usize| {
+        let own = levels_of(study, row);
+        study.observations()[row].fitted
+            && levels.iter().any(|(index, _)| own.iter().all(|(other, _)| other != index))
     };
     let kept_other_series = (0..study.observations().len()).any(lacks_index);
     Ok(LeftOutGroups { scores: Scores::of(study, &outcomes), skipped, kept_other_series, fits })

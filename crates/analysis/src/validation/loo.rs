@@ -1,17 +1,21 @@
 //! Leave-one-out cross-validation: by importance sampling where that is reliable, and by fitting
 //! again where it is not (Vehtari, Gelman and Gabry, 2017).
 
-use calibrant_core::{Error, Result};
+use calibrant_core::{Code, Result};
 use calibrant_infer::Watcher;
 use calibrant_infer::diagnostics::{ess_mean, log_sum_exp, pareto_k_limit, psis, variance};
 use calibrant_study::posterior::{Likelihood, Posterior};
-use ndarray::{ArrayView2, s};
+use calibrant_study::predict::thinned;
+use ndarray::{ArrayView2, Axis, s};
 use rayon::prelude::*;
 use serde::Serialize;
 
 use super::Fitted;
-use super::evaluate::{Datum, likelihood_of, log_likelihood, pointwise_log_likelihood, thinned};
+use super::evaluate::{Datum, likelihood_of, pointwise_log_likelihood};
 use crate::sampling::refit;
+
+/// The draws are thinned to keep about this many log densities.
+const MOST_VALUES: usize = 25_000_000;
 
 /// How well each observation is predicted from the others.
 #[derive(Clone, Debug, Serialize)]
@@ -49,10 +53,15 @@ pub(super) fn loo(fitted: &Fitted, most_refits: usize, watcher: &dyn Watcher) ->
     let study = fitted.study;
     let likelihood = Likelihood::new(study, study.tolerance())?;
     let terms = &likelihood.terms;
-    let logs =
-        pointwise_log_likelihood(&likelihood, thinned(fitted.draws.values.view(), terms.len()));
+    // Chain by chain, since their effective sample size is needed.
+    let (chains, length, _) = fitted.draws.values.dim();
+    let all: Vec<usize> = (0..length).collect();
+    let kept: Vec<usize> =
+        thinned(&all, MOST_VALUES.div_ceil(chains * terms.len())).copied().collect();
+    let draws = fitted.draws.values.select(Axis(1), &kept);
+    let logs = pointwise_log_likelihood(&likelihood, draws.view(), watcher)?;
     if !logs.iter().all(|log| log.is_finite()) {
-        return Err(Error::bad_input(format!(
+        return Err(Code::NotComparable.bad_input(format!(
             "some draws of `{}` could not have produced its data, so they are not its posterior",
             study.name()
         )));
@@ -75,7 +84,8 @@ pub(super) fn loo(fitted: &Fitted, most_refits: usize, watcher: &dyn Watcher) ->
         let sampling = fitted.sampling_for("leave one out", term);
         let sample = refit(study, &prior.with(others), &sampling, watcher)?;
         let alone = likelihood_of(&sample.study, [terms[term].observation])?;
-        let logs = log_likelihood(&alone, sample.draws.values.view());
+        let logs = pointwise_log_likelihood(&alone, sample.draws.values.view(), watcher)?
+            .remove_axis(Axis(2));
         let equal = vec![-(logs.len() as f64).ln(); logs.len()];
         let (elpd, mcse) = log_mean_density(logs.view(), &equal);
         let row = &mut rows[term];

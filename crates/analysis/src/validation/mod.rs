@@ -20,7 +20,7 @@ use calibrant_infer::mcmc::Draws;
 use calibrant_infer::{Watcher, mcmc};
 use calibrant_study::study::Study;
 pub use comparison::{Comparison, Ranked, compare};
-pub use evaluate::{Datum, at_draws, pointwise_log_likelihood};
+pub use evaluate::{Datum, pointwise_log_likelihood};
 pub use groups::LeftOutGroups;
 pub use loo::Loo;
 pub use predictive::{Predicted, PredictiveCheck};
@@ -84,11 +84,9 @@ impl Fitted<'_> {
     /// The sampler's settings, with a seed of its own for item `index` of a job.
     fn sampling_for(&self, job: &str, index: usize) -> mcmc::Settings {
         let seed = stream(self.sampling.seed, job, index).next_u64();
-        {
-            let mut settings = self.sampling.clone();
-            settings.seed = seed;
-            settings
-        }
+        let mut settings = self.sampling.clone();
+        settings.seed = seed;
+        settings
     }
 }
 
@@ -120,9 +118,9 @@ pub fn validate(
     let levels =
         wants(Check::Groups).then(|| groups::chosen(fitted.study, settings)).transpose()?;
     let chains = fitted.draws.diagnose().verdict;
-    let prior = wants(Check::Prior).then(|| predictive::of_prior(fitted)).transpose()?;
+    let prior = wants(Check::Prior).then(|| predictive::of_prior(fitted, watcher)).transpose()?;
     let posterior =
-        wants(Check::Posterior).then(|| predictive::of_posterior(fitted)).transpose()?;
+        wants(Check::Posterior).then(|| predictive::of_posterior(fitted, watcher)).transpose()?;
     let tolerance = wants(Check::Tolerance).then(|| tolerance::check(fitted)).transpose()?;
     let loo =
         wants(Check::Loo).then(|| loo::loo(fitted, settings.most_refits, watcher)).transpose()?;

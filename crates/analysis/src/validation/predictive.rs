@@ -1,19 +1,18 @@
 //! Prior and posterior predictive checks: the data beside replicates of them.
 
-use std::ops::Range;
-
 use calibrant_core::Result;
 use calibrant_core::random::stream;
-use calibrant_infer::diagnostics::quantiles;
-use calibrant_study::posterior::{Likelihood, Noise};
-use calibrant_study::predict::{LEVELS, Outcome, Quantiles, Side, weighted_interval_score};
+use calibrant_infer::Watcher;
+use calibrant_infer::diagnostics::mean;
+use calibrant_study::predict::{Cell, Column, Outcomes, Quantiles, Scored, Side};
+use calibrant_study::study::Study;
 use calibrant_tables::Reading;
-use ndarray::{Array3, ArrayView2, ArrayView3, s};
+use ndarray::{Array3, ArrayView3};
 use rayon::prelude::*;
 use serde::Serialize;
 
 use super::Fitted;
-use super::evaluate::{Datum, at_draws, likelihood_of, thinned};
+use super::evaluate::Datum;
 
 const PRIOR_DRAWS: usize = 4000;
 /// With fewer observations, no pattern of residuals is rare.
@@ -62,111 +61,150 @@ pub struct Predicted {
     pub wis: Option<f64>,
 }
 
-pub(super) fn of_prior(fitted: &Fitted) -> Result<PredictiveCheck> {
+pub(super) fn of_prior(fitted: &Fitted, watcher: &dyn Watcher) -> Result<PredictiveCheck> {
     let (prior, seed) = (fitted.study.prior(), fitted.sampling.seed);
     let draw = |index| prior.draw(&mut stream(seed, "prior check", index));
     let values: Vec<f64> = (0..PRIOR_DRAWS).into_par_iter().flat_map_iter(draw).collect();
     let draws = Array3::from_shape_vec((1, PRIOR_DRAWS, prior.unknowns.len()), values)
         .expect("a value for each unknown");
-    let likelihood = likelihood_of(fitted.study, 0..fitted.study.observations().len())?;
-    let mut found = check(&likelihood, draws.view(), seed);
+    let all: Vec<usize> = (0..fitted.study.observations().len()).collect();
+    let mut found = check(fitted.study, &all, draws.view(), seed, watcher)?;
     // These compare the data with each single draw, which a prior has no reason to put near them.
     found.series.iter_mut().for_each(|series| (series.p_misfit, series.p_pattern) = (None, None));
     Ok(found)
 }
 
-pub(super) fn of_posterior(fitted: &Fitted) -> Result<PredictiveCheck> {
-    let likelihood = likelihood_of(fitted.study, 0..fitted.study.observations().len())?;
-    Ok(check(&likelihood, fitted.draws.values.view(), fitted.sampling.seed))
+pub(super) fn of_posterior(fitted: &Fitted, watcher: &dyn Watcher) -> Result<PredictiveCheck> {
+    let all: Vec<usize> = (0..fitted.study.observations().len()).collect();
+    check(fitted.study, &all, fitted.draws.values.view(), fitted.sampling.seed, watcher)
 }
 
-/// Checks the terms of `likelihood`, which are grouped by series, against `draws`.
-pub(super) fn check(likelihood: &Likelihood, draws: ArrayView3<f64>, seed: u64) -> PredictiveCheck {
-    let (study, terms) = (likelihood.study, &likelihood.terms);
-    let seen = |term: usize| &study.observations()[terms[term].observation];
-    let indices: Vec<usize> = (0..terms.len()).collect();
-    let groups = indices.chunk_by(|&left, &right| seen(left).output == seen(right).output);
-    let groups: Vec<Range<usize>> = groups.map(|run| run[0]..run[0] + run.len()).collect();
-    let readings: Vec<Reading> = indices.iter().map(|&term| seen(term).row.reading).collect();
-
-    let width = terms.len() + 2 * groups.len();
-    let values = at_draws(likelihood, thinned(draws, terms.len()), width, |index, noises, row| {
-        let rng = &mut stream(seed, "predictive check", index);
-        let (replicates, tests) = row.split_at_mut(terms.len());
-        replicates.iter_mut().zip(noises).for_each(|(value, noise)| *value = noise.draw(rng));
-        for (group, tests) in groups.iter().zip(tests.chunks_mut(2)) {
-            let range = || group.clone();
-            tests.copy_from_slice(&contest(
-                &noises[range()],
-                &readings[range()],
-                &replicates[range()],
-            ));
-        }
-    });
-    let column = |index: usize| values.slice(s![.., .., index]);
-    let predict = |&term: &usize| {
-        predicted(Datum::of(study, terms[term].observation), readings[term], column(term))
+/// Checks some of the study's observations, by index and in order, against `draws`.
+pub(super) fn check(
+    study: &Study,
+    rows: &[usize],
+    draws: ArrayView3<f64>,
+    seed: u64,
+    watcher: &dyn Watcher,
+) -> Result<PredictiveCheck> {
+    let outcomes = Outcomes::of(study, draws, seed, watcher)?;
+    let draws = outcomes.draw_count();
+    let mut observations = Vec::new();
+    let mut tallies: Vec<Tally> = Vec::new();
+    let compare = |column: &Column| {
+        let row = rows[column.index];
+        let reading = study.observations()[row].row.reading;
+        let replicates = column.replicates();
+        let scores = column.noises().zip(&replicates).map(|(noise, &replicate)| {
+            let score = |value: f64| Score {
+                log_density: noise.log_density(Reading::Exact(value)),
+                is_above: value > noise.centre,
+            };
+            (!replicate.is_nan()).then(|| [reading.number(), replicate].map(score))
+        });
+        let scores: Vec<_> = scores.collect();
+        (predicted(Datum::of(study, row), reading, replicates), scores)
     };
-    let observations: Vec<Predicted> = indices.par_iter().map(predict).collect();
-    let outside = |rows: &[Predicted]| rows.iter().filter(|row| row.outside.is_some()).count();
-    let series = groups.iter().enumerate().map(|(index, group)| {
-        let rows = &observations[group.clone()];
-        let share = |test: usize| {
-            let outcomes = defined(column(terms.len() + 2 * index + test));
-            (!outcomes.is_empty()).then(|| calibrant_infer::diagnostics::mean(&outcomes))
+    outcomes.for_each_pass(&Cell::of_rows(study, rows), |columns| {
+        for (predicted, scores) in columns.par_iter().map(compare).collect::<Vec<_>>() {
+            if tallies.last().is_none_or(|tally| tally.check.series != predicted.datum.series) {
+                tallies.push(Tally::new(&predicted.datum, draws));
+            }
+            tallies.last_mut().expect("one was just added").add(&predicted, &scores);
+            observations.push(predicted);
+        }
+    })?;
+    let has_failed = |&draw: &usize| tallies.iter().any(|tally| tally.draws[draw].is_none());
+    Ok(PredictiveCheck {
+        draws,
+        failed_draws: (0..draws).filter(has_failed).count(),
+        outside: tallies.iter().map(|tally| tally.check.outside).sum(),
+        series: tallies.into_iter().map(Tally::finish).collect(),
+        observations,
+    })
+}
+
+/// One value against one draw's distribution for it.
+#[derive(Clone, Copy)]
+struct Score {
+    log_density: f64,
+    is_above: bool,
+}
+
+/// The test statistics of a series' values so far, against one draw.
+#[derive(Clone, Copy, Default)]
+struct Statistics {
+    log_density: f64,
+    /// Of the model's curve.
+    crossings: f64,
+    was_above: bool,
+}
+
+/// A series' observations so far.
+struct Tally {
+    check: SeriesCheck,
+    exact: usize,
+    /// Of the data and of their replicates. None if some observation could not be replicated.
+    draws: Vec<Option<[Statistics; 2]>>,
+}
+
+impl Tally {
+    fn new(first: &Datum, draws: usize) -> Self {
+        let check = SeriesCheck {
+            series: first.series.clone(),
+            fitted: first.fitted,
+            observations: 0,
+            outside: 0,
+            p_misfit: None,
+            p_pattern: None,
+        };
+        Self { check, exact: 0, draws: vec![Some(Default::default()); draws] }
+    }
+
+    fn add(&mut self, predicted: &Predicted, scores: &[Option<[Score; 2]>]) {
+        let is_exact = predicted.datum.censored.is_none();
+        for (draw, scores) in self.draws.iter_mut().zip(scores) {
+            let (Some(sums), Some(scores)) = (draw.as_mut(), scores) else {
+                *draw = None;
+                continue;
+            };
+            for (sum, score) in sums.iter_mut().zip(scores).filter(|_| is_exact) {
+                sum.log_density += score.log_density;
+                sum.crossings += f64::from(self.exact > 0 && sum.was_above != score.is_above);
+                sum.was_above = score.is_above;
+            }
+        }
+        self.exact += usize::from(is_exact);
+        self.check.observations += 1;
+        self.check.outside += usize::from(predicted.outside.is_some());
+    }
+
+    fn finish(self) -> SeriesCheck {
+        let share_lower = |statistic: fn(&Statistics) -> f64, fewest: usize| {
+            let pairs = self.draws.iter().flatten();
+            let lower =
+                pairs.map(|[data, replicates]| is_less(statistic(replicates), statistic(data)));
+            let lower: Vec<f64> = lower.collect();
+            (self.exact >= fewest && !lower.is_empty()).then(|| mean(&lower))
         };
         SeriesCheck {
-            series: rows[0].datum.series.clone(),
-            fitted: rows[0].datum.fitted,
-            observations: rows.len(),
-            outside: outside(rows),
-            p_misfit: share(0),
-            p_pattern: share(1),
+            p_misfit: share_lower(|sums| sums.log_density, 1),
+            p_pattern: share_lower(|sums| sums.crossings, FEWEST_FOR_PATTERN),
+            ..self.check
         }
-    });
-    let replicates = values.slice(s![.., .., ..terms.len()]);
-    let failed = replicates.rows().into_iter().filter(|row| row.iter().any(|value| value.is_nan()));
-    PredictiveCheck {
-        draws: values.len() / width.max(1),
-        failed_draws: failed.count(),
-        outside: outside(&observations),
-        series: series.collect(),
-        observations,
     }
 }
 
-/// For one series and one draw: whether the replicates are less likely than the data, and whether
-/// they cross the curve less often. A tie is a half, and a contest that can't be held is NaN.
-fn contest(noises: &[Noise], readings: &[Reading], replicates: &[f64]) -> [f64; 2] {
-    let is_exact = |&at: &usize| matches!(readings[at], Reading::Exact(_));
-    let exact: Vec<usize> = (0..readings.len()).filter(is_exact).collect();
-    if exact.is_empty() || replicates.iter().any(|value| value.is_nan()) {
-        return [f64::NAN; 2];
-    }
-    let measure = |value: &dyn Fn(usize) -> f64| {
-        let log_density = |&at: &usize| noises[at].log_density(Reading::Exact(value(at)));
-        let is_above = |at: usize| value(at) > noises[at].centre;
-        let crossings = exact.windows(2).filter(|pair| is_above(pair[0]) != is_above(pair[1]));
-        (exact.iter().map(log_density).sum::<f64>(), crossings.count() as f64)
-    };
-    let (data, copy) = (measure(&|at| readings[at].number()), measure(&|at| replicates[at]));
-    let pattern = if exact.len() < FEWEST_FOR_PATTERN { f64::NAN } else { is_less(copy.1, data.1) };
-    [is_less(copy.0, data.0), pattern]
-}
-
+/// A tie is a half.
 fn is_less(left: f64, right: f64) -> f64 {
     f64::midpoint(f64::from(left < right), f64::from(left <= right))
 }
 
-fn defined(values: ArrayView2<f64>) -> Vec<f64> {
-    values.iter().copied().filter(|value| !value.is_nan()).collect()
-}
-
-fn predicted(datum: Datum, reading: Reading, replicates: ArrayView2<f64>) -> Predicted {
-    let mut replicates = defined(replicates);
-    let band =
-        Quantiles(quantiles(&mut replicates, &LEVELS).try_into().expect("one for each level"));
-    let (observed, (low, high)) = (datum.observed, band.interval());
+fn predicted(datum: Datum, reading: Reading, mut replicates: Vec<f64>) -> Predicted {
+    replicates.retain(|value| !value.is_nan());
+    let band = Quantiles::of(replicates.clone());
+    let observed = datum.observed;
+    let (low, high) = band.interval();
     let is_scored = datum.censored.is_none() && !replicates.is_empty();
     let below: f64 = replicates.iter().map(|&value| is_less(value, observed)).sum();
     Predicted {
@@ -178,14 +216,14 @@ fn predicted(datum: Datum, reading: Reading, replicates: ArrayView2<f64>) -> Pre
         q975: high,
         outside: band.side_of(reading),
         pit: is_scored.then(|| below / replicates.len() as f64),
-        wis: is_scored.then(|| weighted_interval_score(&band, observed)),
+        wis: is_scored.then(|| band.weighted_interval_score(observed)),
     }
 }
 
 impl Predicted {
     /// How it did, if it is exact and was predicted.
-    pub(super) fn outcome(&self, flat: Option<f64>) -> Option<Outcome<'_>> {
-        Some(Outcome {
+    pub(super) fn outcome(&self, flat: Option<f64>) -> Option<Scored<'_>> {
+        Some(Scored {
             series: &self.datum.series,
             observed: self.datum.observed,
             quantiles: [self.q025, self.q25, self.median, self.q75, self.q975],

@@ -1,6 +1,6 @@
 use calibrant_core::Rng;
 use calibrant_infer::{Density, Rejection, Target};
-use calibrant_solve::ode::Tolerance;
+use calibrant_solve::Tolerance;
 use calibrant_study::posterior::Posterior;
 use calibrant_study::study::{File, Parts, StudyFiles};
 use statrs::distribution::{Continuous, ContinuousCDF, Normal};
@@ -74,8 +74,8 @@ fn leave_one_out_matches_the_closed_form_with_and_without_refits() {
 fn predictive_checks_match_the_closed_form() {
     let values = [0.3, -0.4, 0.9, 0.1, 5.0];
     let case = Case::new(LEVEL, &values);
-    let prior = predictive::of_prior(&case.fitted()).unwrap();
-    let posterior = predictive::of_posterior(&case.fitted()).unwrap();
+    let prior = predictive::of_prior(&case.fitted(), QUIET).unwrap();
+    let posterior = predictive::of_posterior(&case.fitted(), QUIET).unwrap();
     for (check, law) in [(&prior, level_predicts(&[])), (&posterior, level_predicts(&values))] {
         for row in &check.observations {
             // Four standard errors of a share of 4,000 draws.
@@ -91,7 +91,7 @@ fn predictive_checks_match_the_closed_form() {
 fn a_trend_that_the_model_lacks_shows_as_a_pattern() {
     let p_values = |value: fn(f64) -> f64| {
         let case = Case::new(LEVEL, &(0..20).map(|year| value(year.into())).collect::<Vec<_>>());
-        let series = predictive::of_posterior(&case.fitted()).unwrap().series.remove(0);
+        let series = predictive::of_posterior(&case.fitted(), QUIET).unwrap().series.remove(0);
         (series.p_misfit.unwrap(), series.p_pattern.unwrap())
     };
     let (misfit, pattern) = p_values(|year| 0.15 * year);

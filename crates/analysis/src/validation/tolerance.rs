@@ -2,14 +2,15 @@
 //! accurate solution (Timonen, Siccha, Bales, Lähdesmäki and Vehtari, 2023).
 
 use calibrant_core::Result;
+use calibrant_core::numeric::rounded;
 use calibrant_infer::diagnostics::{mean, pareto_k_limit, psis, variance};
-use calibrant_solve::ode::Tolerance;
+use calibrant_solve::Tolerance;
 use calibrant_study::posterior::Likelihood;
+use calibrant_study::predict::{likelihood_errors, pooled, tightening};
 use ndarray::s;
 use serde::Serialize;
 
 use super::Fitted;
-use super::evaluate::log_likelihood;
 
 /// The Monte Carlo error of a mean, in standard deviations, at the smallest ESS that passes.
 const LARGEST_SHIFT: f64 = 0.05;
@@ -38,14 +39,10 @@ pub(super) fn check(fitted: &Fitted) -> Result<ToleranceCheck> {
 /// For draws that were made at the tolerance `used`.
 pub(super) fn check_at(fitted: &Fitted, used: Tolerance) -> Result<ToleranceCheck> {
     let draws = &fitted.draws.values;
-    let at = |tolerance| {
-        Likelihood::new(fitted.study, tolerance).map(|of| log_likelihood(&of, draws.view()))
-    };
-    let tight = Tolerance {
-        relative: Tolerance::TIGHT.relative.min(0.01 * used.relative),
-        ..Tolerance::TIGHT
-    };
-    let errors = at(tight)? - at(used)?;
+    let likelihood = Likelihood::new(fitted.study, used)?;
+    let errors =
+        likelihood_errors(&pooled(draws.view(), usize::MAX), used.relative, || likelihood.worker());
+    let errors: Vec<f64> = errors.into_iter().map(|error| error.unwrap_or(f64::NAN)).collect();
     let known = |error: &f64| if error.is_finite() { *error } else { f64::NEG_INFINITY };
     let log_ratios: Vec<f64> = errors.iter().map(known).collect();
     let smoothed = psis(&log_ratios, 1.0);
@@ -54,7 +51,7 @@ pub(super) fn check_at(fitted: &Fitted, used: Tolerance) -> Result<ToleranceChec
         (shift(&draws.slice(s![.., .., index]).iter().copied().collect::<Vec<_>>(), &weights), name)
     });
     let (largest_shift, name) =
-        shifts.max_by(|a, b| a.0.total_cmp(&b.0)).expect("there are unknowns");
+        shifts.max_by(|(a, _), (b, _)| a.total_cmp(b)).expect("there are unknowns");
 
     let finite = || errors.iter().copied().filter(|error| error.is_finite());
     let (low, high) =
@@ -65,7 +62,7 @@ pub(super) fn check_at(fitted: &Fitted, used: Tolerance) -> Result<ToleranceChec
     Ok(ToleranceCheck {
         passed: is_reliable && largest_shift <= LARGEST_SHIFT && failed_draws == 0,
         tolerance: used.relative,
-        reference_tolerance: tight.relative,
+        reference_tolerance: rounded(used.relative * tightening(used.relative), 12),
         largest_error: high.abs().max(low.abs()),
         pareto_k: smoothed.pareto_k,
         largest_shift,

@@ -29,6 +29,4 @@ pub(crate) use options::Options;
 pub(crate) use process::Ode;
 pub use solve::vanished::VANISHED_RATIO;
 
-pub use crate::{
-    InputSeries, Inputs, Probe, Simulator, SolveFailure, Tolerance, UNSETTLED, Worker,
-};
+pub use crate::{InputSeries, Inputs, Probe, Simulator, SolveFailure, Tolerance, Worker};

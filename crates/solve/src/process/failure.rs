@@ -30,3 +30,17 @@ pub enum SolveFailure {
     #[error("the model has no derivatives")]
     NoDerivatives,
 }
+
+impl SolveFailure {
+    /// The time that the solve had reached, if it had begun.
+    pub fn time(self) -> Option<f64> {
+        match self {
+            Self::NotFinite(time)
+            | Self::StepTooSmall(time)
+            | Self::TooManySteps(time, _)
+            | Self::BadAmount(time)
+            | Self::TooManyEvents(time) => Some(time),
+            _ => None,
+        }
+    }
+}

@@ -18,7 +18,7 @@ impl Probe {
     }
 
     /// The time up to which the model must be solved for it.
-    pub(crate) fn end(&self, model: &Model) -> f64 {
+    pub fn end(&self, model: &Model) -> f64 {
         if self.spans(model) { self.time + self.period } else { self.time }
     }
 

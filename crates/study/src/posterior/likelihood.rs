@@ -14,7 +14,7 @@ use crate::study::Study;
 pub struct Likelihood<'a> {
     pub study: &'a Study,
     pub terms: Vec<Term>,
-    pub(super) simulator: Simulator,
+    pub simulator: Simulator,
 }
 
 impl<'a> Likelihood<'a> {

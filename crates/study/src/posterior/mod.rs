@@ -11,4 +11,4 @@ mod tuning;
 pub use calibrant_model::Noise;
 pub use likelihood::{CompiledLikelihood, Likelihood, LikelihoodWorker};
 pub use target::Posterior;
-pub use term::noise_probes;
+pub use term::{Term, noise_probes};

@@ -1,23 +1,21 @@
 //! Bands over the data's span, and forecasts under scenarios.
 
-use calibrant_core::{Error, Result};
+use calibrant_core::{Code, Message, Result};
+use calibrant_infer::Watcher;
 use calibrant_model::Model;
-use calibrant_solve::ode::Probe;
 use calibrant_tables::ReadOptions;
 use ndarray::ArrayView3;
 use rayon::prelude::*;
 
-use super::grid::{data_end, slack, spans_a_period};
-use super::paths::{Paths, Sample, pooled};
-use super::questions::{Questions, check_horizon, quantities};
-use super::survey::{Sum, Survey, band, survey};
-use super::{BASELINE, Bands, Contrast, Forecast, Scenario, Series, future, signs, statement};
+use super::cell::Cell;
+use super::contrasts::{Summed, contrasts};
+use super::grid::{Period, data_end, slack};
+use super::outcomes::Outcomes;
+use super::questions::{Questions, check_horizon};
+use super::results::{BASELINE, Bands, Contrast, Forecast, Scenario};
+use super::survey::Survey;
+use super::{future, statement};
 use crate::study::{File, Later, Study};
-
-/// More draws than this are thinned evenly.
-const MOST_DRAWS: usize = 40_000;
-/// A difference below this share of the baseline is the solver's error, and counts as none.
-const NO_DIFFERENCE: f64 = 3e-7;
 
 /// What to forecast.
 #[derive(Clone, Debug)]
@@ -56,80 +54,113 @@ impl Request {
 
 /// Bands from the model's start to the last observation, for draws given as chain × draw × unknown.
 pub fn bands(study: &Study, draws: ArrayView3<f64>, seed: u64) -> Result<Bands> {
-    let sample = sample_of(study, draws)?;
-    let study = &*study.with_future(seed);
-    let to = study
-        .observations()
-        .iter()
-        .map(|seen| seen.row.time)
-        .fold(study.model().clock.start, f64::max);
-    Ok(checked_survey(BASELINE, study, &sample, &Questions::new(study, to, None, &[]), &[], seed)?
-        .bands)
+    Ok(baseline(&Outcomes::of(study, draws, seed, &())?, None)?.bands)
+}
+
+/// The baseline's bands, and the cells behind them.
+pub struct Baseline<'a> {
+    pub bands: Bands,
+    /// One for each point of each series, in order.
+    pub cells: Vec<Cell<'a>>,
+}
+
+/// Through the period that starts at `to`, or else over as much of the data as can be solved.
+pub fn baseline<'a>(outcomes: &'a Outcomes, to: Option<f64>) -> Result<Baseline<'a>> {
+    let study = &*outcomes.study;
+    let times = study.observations().iter().map(|seen| seen.row.time);
+    let last = times.fold(study.model().clock.start, f64::max);
+    to.map(|to| check_horizon(study, None, to, 1)).transpose()?;
+    let questions = Questions::new(study, to.unwrap_or(last), None, &[]);
+    let mut survey = Survey::new(BASELINE, outcomes, &questions, &[])?;
+    if let Some(to) = to {
+        survey = survey.complete(outcomes)?;
+        survey.bands.warn(held_inputs(study, to));
+    }
+    let points: Vec<usize> =
+        questions.series.iter().flat_map(|layout| &layout.points).copied().collect();
+    Ok(Baseline { bands: survey.bands, cells: questions.cells(study, &points) })
 }
 
 /// Projects draws, given as chain × draw × unknown, under the baseline and each scenario.
 pub fn forecast(study: &Study, draws: ArrayView3<f64>, request: &Request) -> Result<Forecast> {
-    let (sample, to) = (sample_of(study, draws)?, request.to);
-    let study = &*study.with_future(request.seed);
+    forecast_watched(study, draws, request, &())
+}
+
+/// As [`forecast`], unless `watcher` stops it.
+pub fn forecast_watched(
+    study: &Study,
+    draws: ArrayView3<f64>,
+    request: &Request,
+    watcher: &dyn Watcher,
+) -> Result<Forecast> {
+    let to = request.to;
     let later = request.against.as_ref().map_or(&[][..], |later| &later.rows);
     let (study, input_warnings) = match &request.inputs {
         Some(file) => future::with_inputs(study, file, &request.table)?,
         None => (study.clone(), Vec::new()),
     };
-    let cases = cases(&study, &sample, &request.scenarios)?;
+    let outcomes = Outcomes::of(&study, draws, request.seed, watcher)?;
+    let study = &*outcomes.study;
+    let cases = cases(&outcomes, &request.scenarios)?;
     let starts: Vec<f64> = cases.iter().filter_map(|case| case.starts).collect();
     let summed_from = starts.iter().copied().reduce(f64::min);
-    check_horizon(&study, summed_from, to, cases.len())?;
-    let questions = Questions::new(&study, to, summed_from, later);
+    check_horizon(study, summed_from, to, cases.len())?;
+    let questions = Questions::new(study, to, summed_from, later);
     let project = |case: &Case| {
-        let probabilities =
-            statement::probabilities(&case.study, &sample, &request.statements, to)?;
+        let outcomes = outcomes.under(&case.study);
+        let probabilities = statement::probabilities(&outcomes, &request.statements, to)?;
         let sums_from = case.starts.as_ref().map_or(&starts[..], std::slice::from_ref);
-        Ok((
-            checked_survey(&case.name, &case.study, &sample, &questions, sums_from, request.seed)?,
-            probabilities,
-        ))
+        let survey = Survey::new(&case.name, &outcomes, &questions, sums_from)?;
+        Ok((survey.complete(&outcomes)?, probabilities))
     };
     // Gathered in order, so that which error is shown does not depend on the threads.
     let projected: Vec<Result<_>> = cases.par_iter().map(project).collect();
 
-    let data_end = data_end(&study);
-    let (mut scenarios, mut baseline_sums) = (Vec::new(), Vec::new().into_iter());
-    for (Case { definition, starts, .. }, projected) in cases.into_iter().zip(projected) {
-        let (Survey { mut bands, sums }, probabilities) = projected?;
-        let mut contrasts = Vec::new();
-        if let Some(starts) = starts {
-            let pairs =
-                bands.series.iter().zip(baseline_sums.next().into_iter().flatten()).zip(&sums[0]);
-            contrasts.extend(pairs.filter_map(|((series, baseline), sum)| {
-                contrast(series, baseline?, sum.as_ref()?)
-            }));
+    let data_end = data_end(study);
+    let mut scenarios = Vec::new();
+    let mut baseline_sums = Vec::new();
+    for (case, projected) in cases.into_iter().zip(projected) {
+        let (Survey { mut bands, sums, .. }, probabilities) = projected?;
+        let mut found = Vec::new();
+        if let Some(starts) = case.starts {
+            let baseline =
+                Summed { outcomes: &outcomes, sums: &baseline_sums[scenarios.len() - 1] };
+            let scenario = Summed { outcomes: &outcomes.under(&case.study), sums: &sums[0] };
+            found = contrasts(&baseline, &scenario, &questions, &bands.series)?;
             bands.series.iter_mut().for_each(|series| series.observed.clear());
-            bands.warnings.extend(without_effect(&contrasts, starts));
+            bands.warn(without_effect(&found, starts));
         } else {
-            baseline_sums = sums.into_iter();
-            bands
-                .warnings
-                .extend(input_warnings.iter().cloned().chain(study.held_inputs(f64::INFINITY, to)));
+            baseline_sums = sums;
+            bands.warn(input_warnings.iter().cloned());
+            bands.warn(held_inputs(study, to));
         }
         let counterfactual =
-            starts.zip(data_end).is_some_and(|(starts, end)| starts < end - slack(&study));
+            case.starts.zip(data_end).is_some_and(|(starts, end)| starts < end - slack(study));
         scenarios.push(Scenario {
             bands,
-            definition,
-            starts,
+            definition: case.definition,
+            starts: case.starts,
             counterfactual,
-            contrasts,
+            contrasts: found,
             probabilities,
         });
     }
-    let assumption = assumption(study.model()).to_owned();
-    let mut forecast =
-        Forecast { to, data_end, draws: sample.len(), scenarios, assumption, against: None };
-    request.against.iter().try_for_each(|later| {
-        later.score(&study, &|it| bands(it, draws, request.seed), &mut forecast)
-    })?;
+    let mut forecast = Forecast {
+        to,
+        data_end,
+        draws: outcomes.draw_count(),
+        scenarios,
+        assumption: assumption(study.model()).to_owned(),
+        against: None,
+    };
+    if let Some(later) = &request.against {
+        later.score(&outcomes, &mut forecast)?;
+    }
     Ok(forecast)
+}
+
+fn held_inputs(study: &Study, to: f64) -> impl Iterator<Item = Message> {
+    study.held_inputs(f64::INFINITY, to).into_iter().map(|text| Code::HeldFixed.warning(text))
 }
 
 fn assumption(model: &Model) -> &'static str {
@@ -142,41 +173,6 @@ fn assumption(model: &Model) -> &'static str {
     }
 }
 
-fn sample_of(study: &Study, draws: ArrayView3<f64>) -> Result<Vec<Vec<f64>>> {
-    let unknowns = study.prior().unknowns.len();
-    if draws.is_empty() || draws.dim().2 != unknowns {
-        return Err(Error::bad_input(format!(
-            "a prediction needs at least one draw of the study's {unknowns} unknowns"
-        )));
-    }
-    Ok(pooled(draws, MOST_DRAWS))
-}
-
-/// A survey with warnings of what turns negative within its periods.
-fn checked_survey(
-    name: &str,
-    study: &Study,
-    sample: &Sample,
-    questions: &Questions,
-    sums_from: &[f64],
-    seed: u64,
-) -> Result<Survey> {
-    let spans: Vec<bool> =
-        quantities(study).iter().map(|quantity| spans_a_period(study, quantity.node)).collect();
-    let ends = questions
-        .list
-        .iter()
-        .map(|asked| if spans[asked.series] { asked.period.end() } else { asked.period.time });
-    let end = ends.fold(study.model().clock.start, f64::max);
-    let (survey, negatives) = rayon::join(
-        || survey(name, study, sample, questions, sums_from, seed),
-        || signs::negatives(study, sample, end),
-    );
-    let mut survey = survey?;
-    survey.bands.warnings.splice(..0, negatives?);
-    Ok(survey)
-}
-
 /// The baseline or a scenario, ready to be solved.
 struct Case {
     name: String,
@@ -185,7 +181,8 @@ struct Case {
     starts: Option<f64>,
 }
 
-fn cases(study: &Study, sample: &Sample, scenarios: &[File]) -> Result<Vec<Case>> {
+fn cases(baseline: &Outcomes, scenarios: &[File]) -> Result<Vec<Case>> {
+    let study = &*baseline.study;
     let mut cases = vec![Case {
         name: BASELINE.into(),
         definition: String::new(),
@@ -195,17 +192,15 @@ fn cases(study: &Study, sample: &Sample, scenarios: &[File]) -> Result<Vec<Case>
     for file in scenarios {
         let (name, source) = (file.stem(), file.source()?);
         if cases.iter().any(|case| case.name == name) {
-            return Err(Error::bad_input(format!(
-                "{} would be a second scenario named `{name}`",
-                file.name
-            ))
-            .with_help("a scenario is named by its file's stem: rename the file"));
+            return Err(Code::GivenTwice
+                .bad_input(format!("{} would be a second scenario named `{name}`", file.name))
+                .with_help("a scenario is named by its file's stem: rename the file"));
         }
         let study = study.with_scenario(&source)?;
         cases.push(Case {
             name,
             definition: source.text().to_owned(),
-            starts: Some(first_change(&study, sample)?),
+            starts: Some(first_change(&baseline.under(&study))?),
             study,
         });
     }
@@ -213,58 +208,26 @@ fn cases(study: &Study, sample: &Sample, scenarios: &[File]) -> Result<Vec<Case>
 }
 
 /// When a scenario starts: if that depends on the unknowns, in the earliest draw.
-fn first_change(study: &Study, sample: &Sample) -> Result<f64> {
-    let model = study.model();
+fn first_change(scenario: &Outcomes) -> Result<f64> {
+    let model = scenario.study.model();
+    let start = Period::new(&scenario.study, model.clock.start, 1.0);
     let mut times = Vec::new();
+    let mut uncertain = Vec::new();
     for change in &model.changes {
         match model.number(change.from) {
             Some(time) => times.push(time),
-            None => times.extend(
-                Paths::solve(
-                    study,
-                    sample,
-                    &[Probe { node: change.from, time: model.clock.start, period: 1.0 }],
-                )?
-                .column(0),
-            ),
+            None => uncertain.push(Cell::expected(change.from, start)),
         }
     }
+    times.extend(scenario.map(&uncertain, |column| column.expected())?.concat());
     Ok(times.into_iter().fold(f64::MAX, f64::min).max(model.clock.start))
 }
 
-fn contrast(series: &Series, baseline: Sum, scenario: &Sum) -> Option<Contrast> {
-    let differences = |scenario: &[f64], baseline: &[f64]| -> Vec<f64> {
-        let difference = |(changed, base): (&f64, &f64)| {
-            if (changed - base).abs() <= NO_DIFFERENCE * base.abs() { 0.0 } else { changed - base }
-        };
-        scenario
-            .iter()
-            .zip(baseline)
-            .map(difference)
-            .filter(|difference| !difference.is_nan())
-            .collect()
-    };
-    let totals =
-        Some(differences(&scenario.total, &baseline.total)).filter(|totals| !totals.is_empty())?;
-    Some(Contrast {
-        series: series.name.clone(),
-        label: series.label.clone(),
-        role: series.role,
-        from: scenario.span.0,
-        to: scenario.span.1,
-        probability_of_fall: totals.iter().filter(|&&total| total < 0.0).count() as f64
-            / totals.len() as f64,
-        cumulative: band(totals),
-        last: band(differences(&scenario.last, &baseline.last)),
-        baseline: band(baseline.total),
-    })
-}
-
-fn without_effect(contrasts: &[Contrast], starts: f64) -> Option<String> {
+fn without_effect(contrasts: &[Contrast], starts: f64) -> Option<Message> {
     let unchanged =
-        |contrast: &Contrast| contrast.cumulative.0.iter().all(|&difference| difference == 0.0);
-    contrasts
-        .iter()
-        .all(unchanged)
-        .then(|| format!("it starts at {starts} and changes nothing within the forecast"))
+        |contrast: &Contrast| contrast.cumulative.iter().all(|(_, difference)| difference == 0.0);
+    contrasts.iter().all(unchanged).then(|| {
+        Code::NoEffect
+            .warning(format!("it starts at {starts} and changes nothing within the forecast"))
+    })
 }

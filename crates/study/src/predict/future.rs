@@ -1,7 +1,7 @@
 //! Adds future values to a study's inputs.
 
 use calibrant_core::time::same_time;
-use calibrant_core::{Error, Result};
+use calibrant_core::{Code, Message, Result};
 use calibrant_tables::{ReadOptions, Reader};
 
 use super::grid::{data_end, slack};
@@ -12,7 +12,7 @@ pub(super) fn with_inputs(
     study: &Study,
     file: &File,
     options: &ReadOptions,
-) -> Result<(Study, Vec<String>)> {
+) -> Result<(Study, Vec<Message>)> {
     let model = study.model();
     let names = observations::names(model);
     let table = Reader::new(&model.clock, &names, options)?.read(&file.name, &file.bytes)?;
@@ -25,44 +25,45 @@ pub(super) fn with_inputs(
         } else {
             format!("the model's inputs are {}", names.join(", "))
         };
-        return Err(Error::bad_input(format!(
-            "{} has no values for any of the model's inputs",
-            file.name
-        ))
-        .with_help(help));
+        return Err(Code::NotInTable
+            .bad_input(format!("{} has no values for any of the model's inputs", file.name))
+            .with_help(help));
     }
     let mut extended = study.inputs().clone();
-    let mut warnings = table.warnings.clone();
-    warnings.extend(table.assumptions.iter().map(|it| format!("{}: {it}", file.name)));
+    let mut warnings = table.messages();
+    warnings.extend(
+        table.assumptions.iter().map(|text| Code::AssumedReading.warning(text).about(&file.name)),
+    );
     let fitted_until = data_end(study).unwrap_or(model.clock.start) - slack(study);
     for ((input, series), given) in model.inputs.iter().zip(&mut extended).zip(given) {
         let (Some(mut given), name) = (given, &input.name) else { continue };
-        let first = given.points[0].0;
+        let (first, _) = given.points[0];
         let alters_fit = match series {
             Some(series) => given
                 .points
                 .iter()
                 .any(|&(time, value)| time < fitted_until && series.at(time).0 != value),
             None if first > model.clock.start + slack(study) => {
-                return Err(Error::bad_input(format!(
-                    "{} starts `{name}` at {first}, but the run has no rows of it before then",
-                    file.name
-                ))
-                .with_help(format!(
-                    "give its values from {}, or use a scenario: `from {first} set {name} = …`",
-                    model.clock.start
-                )));
+                return Err(Code::MissingValue
+                    .bad_input(format!(
+                        "{} starts `{name}` at {first}, but the run has no rows of it before then",
+                        file.name
+                    ))
+                    .with_help(format!(
+                        "give its values from {}, or use a scenario: `from {first} set {name} = …`",
+                        model.clock.start
+                    )));
             }
             None => first < fitted_until,
         };
         if alters_fit {
-            warnings.push(format!("{} changes `{name}` before the data end, but the draws were fitted with its old values", file.name));
+            warnings.push(Code::RevisedData.warning(format!("{} changes `{name}` before the data end, but the draws were fitted with its old values", file.name)));
         }
         if let Some(series) = series {
             // The sort is stable, so of two points at one time the given one is kept.
             given.points.extend(&series.points);
-            given.points.sort_by(|a, b| a.0.total_cmp(&b.0));
-            given.points.dedup_by(|later, earlier| same_time(later.0, earlier.0));
+            given.points.sort_by(|(a, _), (b, _)| a.total_cmp(b));
+            given.points.dedup_by(|(later, _), (earlier, _)| same_time(*later, *earlier));
             given.end = given.end.max(series.end);
         }
         *series = Some(given);

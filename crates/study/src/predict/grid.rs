@@ -5,15 +5,22 @@ use calibrant_core::time::Clock;
 use calibrant_model::{Node, Uses};
 use chrono::{Datelike, Months, NaiveDate, TimeDelta};
 
-use super::paths::evenly;
 use crate::study::{Observation, Study};
 
 /// Times closer than this many paces are the same time.
 const SAME_TIME: f64 = 1e-9;
 /// Gaps in the data are left open if it would take more periods than this to fill them.
 const MOST_FILLED: f64 = 2000.0;
+/// The most periods in a forecast, over all of its series and scenarios.
+pub(super) const MOST_PERIODS: f64 = 500_000.0;
 /// A series without data of its own is read at about this many times at most.
 pub(super) const MOST_TIMES: usize = 5000;
+
+/// At most `most` of the places of `count` times, evenly spread and with both ends.
+pub(super) fn evenly(count: usize, most: usize) -> impl Iterator<Item = usize> {
+    let kept = count.min(most);
+    (0..kept).map(move |index| index * (count - 1) / (kept - 1).max(1))
+}
 
 /// The time between the readings of a series that has no periods of its own.
 ///
@@ -63,14 +70,34 @@ pub(super) fn rhythm_of(study: &Study, output: Option<usize>) -> Option<Rhythm> 
     Rhythm::of_rows(&rows.collect::<Vec<_>>())
 }
 
-/// The last moment that an observation tells of.
-pub(super) fn last_moment(study: &Study, seen: &Observation) -> f64 {
-    let spans = spans_a_period(study, study.model().outputs[seen.output].value);
-    if spans { seen.row.end() } else { seen.row.time }
+/// The period that `time` names for an expression which reads `output`: the one in which the
+/// bands to that time end. So a date is the week that holds it, and not a new week from that day.
+pub fn period_at(study: &Study, node: Node, output: Option<usize>, time: f64) -> Period {
+    let clock = &study.model().clock;
+    let pace = pace(study);
+    if !spans_a_period(study, node) && !study.model().discrete {
+        return Period { time, length: pace, pace };
+    }
+    let rhythm = match output {
+        Some(_) => rhythm_of(study, output),
+        // An integral that is written out covers one unit, in step with any data that do.
+        None => (0..study.model().outputs.len())
+            .filter(|&output| spans_a_period(study, study.model().outputs[output].value))
+            .filter_map(|output| rhythm_of(study, Some(output)))
+            .find(|rhythm| (rhythm.last().length - pace).abs() < SAME_TIME * pace),
+    };
+    let rhythm = rhythm.filter(|_| spans_a_period(study, node));
+    let rhythm = rhythm.unwrap_or_else(|| Rhythm::units(clock, pace));
+    if rhythm.count(time, time) > MOST_PERIODS {
+        return Period { time, ..rhythm.last() };
+    }
+    let last = rhythm.periods(clock, time).pop().unwrap_or(Period { time, ..rhythm.anchors[0] });
+    // In a gap that the bands leave open, a period starts when it is asked for.
+    if time < last.end() - last.slack() { last } else { Period { time, ..last } }
 }
 
 pub(super) fn data_end(study: &Study) -> Option<f64> {
-    study.observations().iter().map(|seen| last_moment(study, seen)).reduce(f64::max)
+    study.observations().iter().map(|seen| seen.last_moment(study.model())).reduce(f64::max)
 }
 
 /// A span of the model's time.
@@ -83,6 +110,15 @@ pub struct Period {
 }
 
 impl Period {
+    pub fn new(study: &Study, time: f64, length: f64) -> Self {
+        Self { time, length, pace: pace(study) }
+    }
+
+    /// The last moment that a value tells of, which is its start unless the value `spans` it.
+    pub fn last_moment(self, spans: bool) -> f64 {
+        if spans { self.end() } else { self.time }
+    }
+
     pub fn end(self) -> f64 {
         self.time + self.length
     }
@@ -190,11 +226,6 @@ impl Rhythm {
             if self.last().pace == 1.0 { time } else { rounded(time, 15) }
         };
         evenly(count, MOST_TIMES).map(time).collect()
-    }
-
-    /// The length of the series' periods about `time`.
-    pub fn length_at(&self, clock: &Clock, time: f64) -> f64 {
-        self.periods(clock, time).last().unwrap_or(&self.anchors[0]).length
     }
 
     /// The last row's period, which sets the pace from then on.

@@ -1,17 +1,25 @@
-//! Draws to bands, forecasts and scenario contrasts.
+//! What a study's draws predict: bands, forecasts, contrasts, probabilities and scores.
 //!
-//! `grid` chooses each series' periods, `questions` lists them, `paths` solves the model for every
-//! draw, and `survey` reduces the solutions to quantiles.
+//! All of them read [`Outcomes`], the table of draw × series × period under one scenario. Its columns
+//! are [`Cell`]s, whose periods come from `grid`. `paths` fills it, as accurately as `accuracy` finds
+//! that it must, by the loop in `draws`. `questions` lists the cells of a forecast, which `survey`
+//! reduces to bands and `contrasts` to differences.
 
+mod accuracy;
 mod against;
 mod bands_table;
-mod draw_by_draw;
+mod cell;
+mod contrasts;
+mod draws;
 pub mod forecast;
 mod future;
 mod grid;
 mod horizons;
+mod outcomes;
 mod paths;
+mod quantities;
 mod questions;
+mod resolution;
 mod results;
 mod score;
 mod signs;
@@ -19,13 +27,17 @@ mod statement;
 mod survey;
 mod trajectory;
 
-pub use against::Against;
-pub use draw_by_draw::draw_by_draw;
-pub use forecast::{Request, bands, forecast};
-pub use horizons::{horizons, points_in};
+pub use accuracy::{Compared, UNSETTLED, likelihood_errors, settle, solve_twice, tightening};
+pub use cell::Cell;
+pub use draws::{at_draws, pooled, thinned};
+pub use forecast::{Baseline, Request, bands, baseline, forecast, forecast_watched};
+pub use grid::{Period, period_at};
+pub use horizons::{Horizon, Horizons};
+pub use outcomes::{Column, Outcomes, Values};
+pub use quantities::missing_input;
 pub use results::{
     BASELINE, Bands, Contrast, Forecast, LEVELS, Observed, Point, Probability, Quantiles, Role,
     Scenario, Series, Side,
 };
-pub use score::{Outcome, Scores, carried_forward, weighted_interval_score};
-pub use trajectory::{Trajectory, TrajectorySettings, TrajectorySolver, missing_input};
+pub use score::{Against, Scored, Scores, carried_forward};
+pub use trajectory::{Trajectory, TrajectorySettings, TrajectorySolver};

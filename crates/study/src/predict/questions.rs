@@ -2,18 +2,18 @@
 
 use std::collections::HashMap;
 
-use calibrant_core::{Error, Result};
+use calibrant_core::{Code, Result};
 use calibrant_model::{Node, Quantity};
-use calibrant_solve::ode::groups_of;
+use calibrant_solve::groups_of;
 
-use super::grid::{MOST_TIMES, Period, Rhythm, pace, period_of, rhythm_of, slack, spans_a_period};
-use super::horizons::{horizons, serves};
-use super::paths::evenly;
-use super::trajectory::missing_input;
+use super::cell::Cell;
+use super::grid::{
+    MOST_PERIODS, MOST_TIMES, Period, Rhythm, evenly, pace, period_of, rhythm_of, slack,
+    spans_a_period,
+};
+use super::horizons::{Horizons, serves};
+use super::quantities::quantities;
 use crate::study::{Observation, Study};
-
-/// The most periods in a forecast, over all of its series and scenarios.
-const MOST_PERIODS: f64 = 500_000.0;
 
 /// One series in one period.
 #[derive(Clone, Copy)]
@@ -21,10 +21,8 @@ pub(super) struct Question {
     /// Its index among [`quantities`].
     pub series: usize,
     pub period: Period,
-    /// What a row's own standard error makes of the noise's last argument.
-    pub own_spread: Option<f64>,
-    /// The observation that it is about, by index, if that has its own values of inputs.
-    pub own_row: Option<usize>,
+    /// The observation that it is about, by index, if that has its own standard error or inputs.
+    row: Option<usize>,
     /// Whether its bands are wanted.
     pub banded: bool,
     /// Whether it counts towards cumulative contrasts.
@@ -35,7 +33,7 @@ pub(super) struct Question {
 #[derive(Default)]
 pub(super) struct Layout<'a> {
     pub points: Vec<usize>,
-    /// Those of the study's [`horizons`], and of later data, that are not among its points.
+    /// Those of the study's [`Horizons`], and of later data, that are not among its points.
     pub other_points: Vec<usize>,
     pub observed: Vec<(&'a Observation, usize)>,
 }
@@ -44,20 +42,14 @@ pub(super) struct Questions<'a> {
     pub list: Vec<Question>,
     pub series: Vec<Layout<'a>>,
     /// For each series, the group of compartments that it reads, if the model has several.
-    pub groups: Vec<Option<usize>>,
+    groups: Vec<Option<usize>>,
+    /// The last moment that any of them is about.
+    pub end: f64,
     known: HashMap<Key, usize>,
 }
 
 /// A series, a period, and what sets a row apart from others in that period.
 type Key = (usize, (i64, i64), Option<u64>, Option<usize>);
-
-/// The outputs, the drifts, then the compartments, without any that needs an input which has no data.
-pub(super) fn quantities(study: &Study) -> Vec<Quantity<'_>> {
-    let mut quantities = study.model().quantities();
-    quantities.retain(|quantity| missing_input(study, quantity).is_none());
-    quantities.sort_by_key(|quantity| (quantity.output.unwrap_or(usize::MAX), !quantity.is_drift));
-    quantities
-}
 
 /// Refuses a horizon that lies before the model's start, or too far beyond it.
 pub(super) fn check_horizon(
@@ -68,7 +60,7 @@ pub(super) fn check_horizon(
 ) -> Result<()> {
     let clock = &study.model().clock;
     if !(to.is_finite() && to > clock.start - slack(study)) {
-        return Err(Error::bad_input(format!(
+        return Err(Code::BadTime.bad_input(format!(
             "the model starts at {}, so it cannot be projected to {to}",
             clock.start
         )));
@@ -82,7 +74,7 @@ pub(super) fn check_horizon(
     };
     let periods = quantities(study).iter().map(count).sum::<f64>() * scenarios as f64;
     if periods > MOST_PERIODS {
-        return Err(Error::bad_input(format!("a forecast to {to} is over the limit of {MOST_PERIODS} periods for all series and scenarios"))
+        return Err(Code::OverLimit.bad_input(format!("a forecast to {to} is over the limit of {MOST_PERIODS} periods for all series and scenarios"))
             .with_help(format!("time is in {}s from {}; choose an earlier time, or fewer scenarios", clock.unit.name(), clock.start)));
     }
     Ok(())
@@ -118,11 +110,16 @@ impl<'a> Questions<'a> {
         };
         let shared_times: HashMap<_, _> = by_group.into_iter().map(times_of).collect();
 
-        let mut horizons = horizons(study, to).1;
+        let mut horizons = Horizons::new(study, to).ahead;
         horizons.truncate(MOST_TIMES);
 
-        let mut questions =
-            Self { list: Vec::new(), series: Vec::new(), groups, known: HashMap::new() };
+        let mut questions = Self {
+            list: Vec::new(),
+            series: Vec::new(),
+            groups,
+            end: clock.start,
+            known: HashMap::new(),
+        };
         for (series, (quantity, periods)) in quantities.iter().zip(own).enumerate() {
             let mut layout = Layout::default();
             let mut at_rows = HashMap::new();
@@ -130,15 +127,15 @@ impl<'a> Questions<'a> {
                 Some(seen.output) == quantity.output && seen.row.time < to + slack
             });
             for (position, seen) in rows {
-                let own_row = (!seen.own_inputs.is_empty()).then_some(position);
                 let period = period_of(study, seen, pace);
-                let index = questions.ask(series, period, seen.own_spread, own_row);
-                if own_row.is_none() {
+                let index = questions.ask(series, period, Some((position, seen)));
+                if seen.own_inputs.is_empty() {
                     at_rows.entry(period.key()).or_insert(index);
                 }
                 layout.observed.push((seen, index));
             }
-            let periods = match (periods, spans_a_period(study, quantity.node)) {
+            let spans = spans_a_period(study, quantity.node);
+            let periods = match (periods, spans) {
                 _ if quantity.is_drift => with_times(Vec::new(), &knots(study, quantity, to), pace),
                 (Some(periods), true) => periods,
                 (None, true) => with_times(Vec::new(), &unit_times, pace),
@@ -148,15 +145,16 @@ impl<'a> Questions<'a> {
                     with_times(periods.unwrap_or_default(), times, pace)
                 }
             };
-            let spans = spans_a_period(study, quantity.node);
             let later = later
                 .iter()
-                .filter(|it| Some(it.output) == quantity.output && it.row.time < to + slack);
+                .filter(|seen| Some(seen.output) == quantity.output && seen.row.time < to + slack);
             let later = later.map(|seen| period_of(study, seen, pace));
             for wanted in horizons.iter().copied().filter(|_| !quantity.is_drift).chain(later) {
-                let at = periods.partition_point(|it| it.time < wanted.time - 1e-6 * wanted.length);
-                if !periods.get(at).is_some_and(|it| serves((it.time, it.length), wanted, spans)) {
-                    layout.other_points.push(questions.ask(series, wanted, None, None));
+                let at =
+                    periods.partition_point(|own| own.time < wanted.time - 1e-6 * wanted.length);
+                if !periods.get(at).is_some_and(|own| serves((own.time, own.length), wanted, spans))
+                {
+                    layout.other_points.push(questions.ask(series, wanted, None));
                 }
             }
             for period in periods {
@@ -164,57 +162,76 @@ impl<'a> Questions<'a> {
                     at_rows
                         .get(&period.key())
                         .copied()
-                        .unwrap_or_else(|| questions.ask(series, period, None, None)),
+                        .unwrap_or_else(|| questions.ask(series, period, None)),
                 );
             }
             let points = layout.points.iter().chain(&layout.other_points).copied();
-            for index in points.chain(layout.observed.iter().map(|seen| seen.1)) {
+            for index in points.chain(layout.observed.iter().map(|&(_, index)| index)) {
                 questions.list[index].banded = true;
             }
             let rhythm = rhythms[series].as_ref().unwrap_or(&units);
             let summed_from = summed_from.filter(|_| !quantity.is_drift);
             for period in summed_from.map_or(Vec::new(), |from| rhythm.tiles(clock, from, to)) {
-                let index = questions.ask(series, period, None, None);
+                let index = questions.ask(series, period, None);
                 questions.list[index].summed = true;
             }
             questions.series.push(layout);
         }
+        for Question { series, period, .. } in &questions.list {
+            let spans = spans_a_period(study, nodes[*series]);
+            questions.end = questions.end.max(period.last_moment(spans));
+        }
         questions
     }
 
-    fn ask(
-        &mut self,
-        series: usize,
-        period: Period,
-        own_spread: Option<f64>,
-        own_row: Option<usize>,
-    ) -> usize {
-        *self
-            .known
-            .entry((series, period.key(), own_spread.map(f64::to_bits), own_row))
-            .or_insert_with(|| {
-                self.list.push(Question {
-                    series,
-                    period,
-                    own_spread,
-                    own_row,
-                    banded: false,
-                    summed: false,
-                });
-                self.list.len() - 1
-            })
+    /// Rows that would have the same bands share a question.
+    fn ask(&mut self, series: usize, period: Period, row: Option<(usize, &Observation)>) -> usize {
+        let spread = row.and_then(|(_, seen)| seen.own_spread).map(f64::to_bits);
+        let with_inputs = row.filter(|(_, seen)| !seen.own_inputs.is_empty()).map(|(row, _)| row);
+        let row = with_inputs.or(spread.and(row).map(|(row, _)| row));
+        *self.known.entry((series, period.key(), spread, with_inputs)).or_insert_with(|| {
+            self.list.push(Question { series, period, row, banded: false, summed: false });
+            self.list.len() - 1
+        })
+    }
+
+    /// Their indices by group and then by time, so that a pass has the least to solve.
+    pub fn in_order(&self) -> Vec<usize> {
+        let group = |index: usize| self.groups[self.list[index].series];
+        let time = |index: usize| self.list[index].period.time;
+        let mut order: Vec<usize> = (0..self.list.len()).collect();
+        order.sort_by(|&a, &b| group(a).cmp(&group(b)).then(time(a).total_cmp(&time(b))));
+        order
+    }
+
+    /// Some of them, by index, in the terms of the study or of one of its scenarios.
+    pub fn cells<'b>(&self, study: &'b Study, indices: &[usize]) -> Vec<Cell<'b>> {
+        let quantities = quantities(study);
+        let measurements: Vec<_> = quantities
+            .iter()
+            .map(|quantity| study.model().measurement_of(quantity.output?))
+            .collect();
+        let cell = |&index: &usize| {
+            let Question { series, period, row, banded, .. } = self.list[index];
+            match (row, measurements[series].filter(|_| banded)) {
+                (Some(row), _) => Cell::observed(study, &study.observations()[row], period),
+                (None, Some(measurement)) => Cell::measured(study, measurement, period),
+                (None, None) => Cell::expected(quantities[series].node, period),
+            }
+        };
+        indices.iter().map(cell).collect()
     }
 }
 
 /// The times of a drift's knots, and `to`.
 fn knots(study: &Study, drift: &Quantity, to: f64) -> Vec<f64> {
     let model = study.model();
-    let every = model.drifts.iter().find(|it| it.name == drift.name).map_or(1.0, |it| it.every);
+    let every = model.drifts.iter().find(|own| own.name == drift.name).map_or(1.0, |own| own.every);
     let count = ((to - model.clock.start) / every - 1e-6).ceil() as usize;
     let knots = evenly(count, MOST_TIMES).map(|knot| model.clock.start + knot as f64 * every);
     let on_a_step = |time: f64| model.clock.start + (time - model.clock.start).floor();
     let mut times: Vec<f64> =
-        knots.chain([to]).map(|it| if model.discrete { on_a_step(it) } else { it }).collect();
+        knots.chain([to]).map(|time| if model.discrete { on_a_step(time) } else { time }).collect();
     times.dedup();
     times
 }

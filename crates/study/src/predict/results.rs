@@ -1,7 +1,12 @@
 //! What a prediction gives: bands, contrasts and probabilities.
 
+use calibrant_core::Message;
+use calibrant_infer::diagnostics::quantiles;
 use calibrant_tables::Reading;
 use serde::{Deserialize, Serialize};
+
+use super::score::Against;
+use crate::study::Observation;
 
 /// The name of the scenario without changes.
 pub const BASELINE: &str = "baseline";
@@ -25,6 +30,14 @@ impl From<[Option<f64>; LEVELS.len()]> for Quantiles {
 }
 
 impl Quantiles {
+    /// Of those values that are numbers.
+    #[doc(hidden)]
+    pub fn of(mut values: Vec<f64>) -> Self {
+        values.retain(|value| !value.is_nan());
+        let found = quantiles(&mut values, &LEVELS);
+        Self(std::array::from_fn(|index| found[index]))
+    }
+
     /// The quantile at the one of [`LEVELS`] that is nearest to `level`.
     pub fn at(&self, level: f64) -> f64 {
         let distance = |&(at, _): &(f64, f64)| (at - level).abs();
@@ -55,6 +68,15 @@ impl Quantiles {
         }
     }
 
+    /// The weighted interval score of Bracher, Ray, Gneiting and Reich (2021), in the unit of the
+    /// data. Over the median and symmetric intervals it is twice the mean quantile loss.
+    #[doc(hidden)]
+    pub fn weighted_interval_score(&self, observed: f64) -> f64 {
+        let loss =
+            |(level, value): (f64, f64)| (f64::from(observed < value) - level) * (value - observed);
+        2.0 * self.iter().map(loss).sum::<f64>() / LEVELS.len() as f64
+    }
+
     /// Each level with its quantile.
     pub fn iter(&self) -> impl Iterator<Item = (f64, f64)> {
         LEVELS.into_iter().zip(self.0)
@@ -71,9 +93,23 @@ pub struct Bands {
     pub series: Vec<Series>,
     /// What a reader should know, in sentences: failed solves, negative flows, inputs held.
     pub warnings: Vec<String>,
+    /// The same with their codes. Empty in a forecast that an earlier release stored.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub messages: Vec<Message>,
 }
 
 impl Bands {
+    pub(super) fn new(scenario: &str, series: Vec<Series>) -> Self {
+        Self { scenario: scenario.to_owned(), series, warnings: Vec::new(), messages: Vec::new() }
+    }
+
+    /// Adds warnings after those that it has.
+    #[doc(hidden)]
+    pub fn warn(&mut self, messages: impl IntoIterator<Item = Message>) {
+        self.messages.extend(messages);
+        self.warnings = Message::texts(&self.messages);
+    }
+
     /// The output or compartment of this name.
     pub fn find(&self, name: &str) -> Option<&Series> {
         self.series.iter().find(|series| series.name == name)
@@ -166,6 +202,20 @@ pub struct Observed {
     pub is_later: bool,
 }
 
+impl Observed {
+    pub(super) fn new(seen: &Observation, band: Point) -> Self {
+        Self {
+            when: seen.row.when.clone(),
+            value: seen.row.reading.number(),
+            censored: Side::of_limit(seen.row.reading),
+            fitted: seen.fitted,
+            outside: band.predictive.side_of(seen.row.reading),
+            band,
+            is_later: false,
+        }
+    }
+}
+
 /// One side of a limit or a band.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -206,7 +256,7 @@ pub struct Forecast {
     /// How the baseline did against later data, if it has been given any.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     #[doc(hidden)]
-    pub against: Option<super::Against>,
+    pub against: Option<Against>,
 }
 
 /// What a [`Forecast`] says about one scenario.
@@ -262,4 +312,23 @@ pub struct Probability {
     pub time: f64,
     /// The share of draws in which it holds.
     pub probability: f64,
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_score_equals_its_definition_by_intervals() {
+        let band = Quantiles(LEVELS.map(|level| 100.0 * level * level));
+        for observed in [-5.0f64, 3.0, 25.0, 60.0, 140.0] {
+            let mut sum = 0.5 * (observed - band.median()).abs();
+            for level in &LEVELS[..11] {
+                let (alpha, low, high) = (2.0 * level, band.at(*level), band.at(1.0 - level));
+                let miss = (low - observed).max(0.0) + (observed - high).max(0.0);
+                sum += alpha / 2.0 * (high - low + 2.0 / alpha * miss);
+            }
+            assert!((band.weighted_interval_score(observed) - sum / 11.5).abs() < 1e-12);
+        }
+    }
 }

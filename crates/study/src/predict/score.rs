@@ -2,17 +2,17 @@
 
 use std::collections::HashMap;
 
+use calibrant_core::Message;
 use calibrant_infer::diagnostics::mean;
 use calibrant_model::{Op, Symbol, Unary};
 use calibrant_tables::Reading;
 use serde::{Deserialize, Serialize};
 
-use super::Quantiles;
 use super::grid::spans_a_period;
 use crate::study::{Observation, Study};
 
 /// An exact observation, and how its prediction did.
-pub struct Outcome<'a> {
+pub struct Scored<'a> {
     pub series: &'a str,
     pub observed: f64,
     /// The 2.5%, 25%, 50%, 75% and 97.5% points of the prediction.
@@ -56,64 +56,82 @@ pub struct Scores {
     pub series: Vec<Score>,
 }
 
+/// How a forecast did.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Against {
+    pub table: String,
+    #[serde(flatten)]
+    pub scores: Scores,
+    /// What was assumed of the table, and which of its rows were not scored.
+    pub warnings: Vec<String>,
+    /// The same with their codes.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub messages: Vec<Message>,
+}
+
 impl Scores {
-    pub fn of(study: &Study, outcomes: &[Outcome]) -> Self {
+    pub fn of(study: &Study, values: &[Scored]) -> Self {
         let model = study.model();
-        let mut by_name: HashMap<&str, Vec<&Outcome>> = HashMap::new();
-        for outcome in outcomes {
-            let array = model.arrays.array_of(outcome.series);
-            for name in [array].into_iter().chain(Some(outcome.series).filter(|&it| it != array)) {
-                by_name.entry(name).or_default().push(outcome);
+        let mut by_name: HashMap<&str, Vec<&Scored>> = HashMap::new();
+        for value in values {
+            let array = model.arrays.array_of(value.series);
+            for name in [array].into_iter().chain(Some(value.series).filter(|&name| name != array))
+            {
+                by_name.entry(name).or_default().push(value);
             }
         }
-        let names = model.outputs.iter().flat_map(|it| [model.arrays.array_of(&it.name), &it.name]);
+        let names = model
+            .outputs
+            .iter()
+            .flat_map(|output| [model.arrays.array_of(&output.name), &output.name]);
         let series: Vec<Score> =
             names.filter_map(|name| Some(score(name, &by_name.remove(name)?))).collect();
-        let wholes = series.iter().filter(|it| model.arrays.member(&it.series).is_none());
-        let logs: Vec<f64> = wholes.filter_map(|it| Some(it.coverage.relative_wis?.ln())).collect();
+        let wholes = series.iter().filter(|score| model.arrays.member(&score.series).is_none());
+        let logs: Vec<f64> =
+            wholes.filter_map(|score| Some(score.coverage.relative_wis?.ln())).collect();
         let relative_wis = Some(mean(&logs).exp()).filter(|ratio| ratio.is_finite());
-        let all: Vec<&Outcome> = outcomes.iter().collect();
+        let all: Vec<&Scored> = values.iter().collect();
         Self { coverage: Coverage { relative_wis, ..coverage(&all) }, series }
     }
 }
 
-fn average(outcomes: &[&Outcome], value: impl Fn(&Outcome) -> Option<f64>) -> Option<f64> {
-    let values: Vec<f64> = outcomes.iter().filter_map(|outcome| value(outcome)).collect();
-    Some(mean(&values)).filter(|mean| mean.is_finite())
+fn average(values: &[&Scored], score: impl Fn(&Scored) -> Option<f64>) -> Option<f64> {
+    let scores: Vec<f64> = values.iter().filter_map(|value| score(value)).collect();
+    Some(mean(&scores)).filter(|mean| mean.is_finite())
 }
 
-fn flat_error(outcome: &Outcome) -> Option<f64> {
-    Some((outcome.flat? - outcome.observed).abs())
+fn flat_error(value: &Scored) -> Option<f64> {
+    Some((value.flat? - value.observed).abs())
 }
 
-fn coverage(outcomes: &[&Outcome]) -> Coverage {
+fn coverage(values: &[&Scored]) -> Coverage {
     let inside = |low: usize| {
-        average(outcomes, |it| {
-            Some((it.quantiles[low]..=it.quantiles[4 - low]).contains(&it.observed).into())
+        average(values, |value| {
+            Some((value.quantiles[low]..=value.quantiles[4 - low]).contains(&value.observed).into())
         })
     };
-    let wis = average(outcomes, |outcome| outcome.flat.map(|_| outcome.wis));
-    let ratio = wis.zip(average(outcomes, flat_error)).map(|(wis, flat)| wis / flat);
+    let wis = average(values, |value| value.flat.map(|_| value.wis));
+    let ratio = wis.zip(average(values, flat_error)).map(|(wis, flat)| wis / flat);
     Coverage {
-        scored: outcomes.len(),
+        scored: values.len(),
         coverage_50: inside(1),
         coverage_95: inside(0),
         relative_wis: ratio.filter(|ratio| ratio.is_finite()),
     }
 }
 
-fn score(series: &str, outcomes: &[&Outcome]) -> Score {
-    let interval_score = |&Outcome { observed, quantiles: [low, .., high], .. }: &Outcome| {
+fn score(series: &str, values: &[&Scored]) -> Score {
+    let interval_score = |&Scored { observed, quantiles: [low, .., high], .. }: &Scored| {
         Some(high - low + 2.0 / 0.05 * ((low - observed).max(0.0) + (observed - high).max(0.0)))
     };
-    let error = |outcome: &Outcome| Some((outcome.quantiles[2] - outcome.observed).abs());
+    let error = |value: &Scored| Some((value.quantiles[2] - value.observed).abs());
     Score {
         series: series.to_owned(),
-        coverage: coverage(outcomes),
-        wis: average(outcomes, |outcome| Some(outcome.wis)).unwrap_or(f64::MAX),
-        interval_score_95: average(outcomes, interval_score).unwrap_or(f64::MAX),
-        absolute_error: average(outcomes, error).unwrap_or(f64::MAX),
-        flat_error: average(outcomes, flat_error),
+        coverage: coverage(values),
+        wis: average(values, |value| Some(value.wis)).unwrap_or(f64::MAX),
+        interval_score_95: average(values, interval_score).unwrap_or(f64::MAX),
+        absolute_error: average(values, error).unwrap_or(f64::MAX),
+        flat_error: average(values, flat_error),
     }
 }
 
@@ -124,8 +142,9 @@ pub fn carried_forward<'a>(
     past: impl Iterator<Item = &'a Observation>,
     seen: &Observation,
 ) -> Option<f64> {
-    let is_own =
-        |it: &&Observation| it.output == seen.output && matches!(it.row.reading, Reading::Exact(_));
+    let is_own = |old: &&Observation| {
+        old.output == seen.output && matches!(old.row.reading, Reading::Exact(_))
+    };
     let last = &past.filter(is_own).max_by(|a, b| a.row.time.total_cmp(&b.row.time))?.row;
     let ratio = seen.row.period / last.period;
     let is_scaled = (ratio - 1.0).abs() > 0.12 && is_a_total(study, seen);
@@ -141,32 +160,4 @@ fn is_a_total(study: &Study, seen: &Observation) -> bool {
     let is_level =
         |node: &_| matches!(graph.op(*node), Op::Symbol(Symbol::Period | Symbol::State(_)));
     spans_a_period(study, value) && !outside.iter().any(is_level)
-}
-
-/// The weighted interval score of Bracher, Ray, Gneiting and Reich (2021), in the unit of the
-/// data. Over the median and symmetric intervals it is twice the mean quantile loss.
-pub fn weighted_interval_score(band: &Quantiles, observed: f64) -> f64 {
-    let loss =
-        |(level, value): (f64, f64)| (f64::from(observed < value) - level) * (value - observed);
-    2.0 * band.iter().map(loss).sum::<f64>() / band.0.len() as f64
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::predict::LEVELS;
-
-    #[test]
-    fn the_score_equals_its_definition_by_intervals() {
-        let band = Quantiles(LEVELS.map(|level| 100.0 * level * level));
-        for observed in [-5.0f64, 3.0, 25.0, 60.0, 140.0] {
-            let mut sum = 0.5 * (observed - band.median()).abs();
-            for level in &LEVELS[..11] {
-                let (alpha, low, high) = (2.0 * level, band.at(*level), band.at(1.0 - level));
-                let miss = (low - observed).max(0.0) + (observed - high).max(0.0);
-                sum += alpha / 2.0 * (high - low + 2.0 / alpha * miss);
-            }
-            assert!((weighted_interval_score(&band, observed) - sum / 11.5).abs() < 1e-12);
-        }
-    }
 }

@@ -3,11 +3,11 @@
 use calibrant_core::Result;
 use calibrant_core::numeric::rounded;
 use calibrant_model::{Flow, Model, Node, Quantity};
-use calibrant_solve::ode::Probe;
-use rayon::prelude::*;
+use calibrant_solve::{Probe, Worker};
 
-use super::paths::{Sample, evenly, tolerance};
-use super::questions::quantities;
+use super::draws::{at_draws, thinned};
+use super::outcomes::Outcomes;
+use super::quantities::quantities;
 use crate::study::Study;
 
 /// Signs are checked in this many draws, at this many times. Their intervals are a prime number,
@@ -21,9 +21,10 @@ const FLOW: &str = "flow";
 const COMPARTMENT: &str = "compartment";
 
 /// A warning for the flows, and one for the compartments, that are negative at any time up to `end`.
-pub(super) fn negatives(study: &Study, sample: &Sample, end: f64) -> Result<Vec<String>> {
-    let model = study.model();
-    let (watched, times) = (watched(study), times(model, end));
+pub(super) fn negatives(outcomes: &Outcomes, end: f64) -> Result<Vec<String>> {
+    let study = &*outcomes.study;
+    let watched = watched(study);
+    let times = times(study.model(), end);
     if watched.is_empty() {
         return Ok(Vec::new());
     }
@@ -33,15 +34,11 @@ pub(super) fn negatives(study: &Study, sample: &Sample, end: f64) -> Result<Vec<
             times.iter().map(move |&time| Probe { node, time, period: 1.0 })
         })
         .collect();
-    let simulator = study.simulator(&probes, tolerance(study))?;
-    let draws: Vec<usize> = evenly(sample.len(), DRAWS).collect();
-    let firsts: Vec<Vec<Option<usize>>> = (draws.par_iter())
-        .map_init(
-            || simulator.worker(),
-            |worker, &draw| Some(first_negatives(worker.values(&sample[draw]).ok()?, times.len())),
-        )
-        .flatten_iter()
-        .collect();
+    let simulator = study.simulator(&probes, outcomes.tolerance)?;
+    let draws: Vec<_> = thinned(&outcomes.draws, DRAWS).collect();
+    let read = |worker: &mut Worker| first_negatives(worker.last_values(), times.len());
+    let firsts = at_draws(&simulator, &draws, outcomes.watcher, read)?;
+    let firsts: Vec<Vec<Option<usize>>> = firsts.into_iter().flatten().collect();
 
     let turns_of = |(index, watched)| {
         let mut turns: Vec<f64> =
@@ -53,7 +50,7 @@ pub(super) fn negatives(study: &Study, sample: &Sample, end: f64) -> Result<Vec<
     found.retain(|(watched, turns)| {
         turns.first().is_some_and(|&first| watched.is_amount || first > times[0])
     });
-    found.sort_by(|a, b| a.1[0].total_cmp(&b.1[0]));
+    found.sort_by(|(_, one), (_, other)| one[0].total_cmp(&other[0]));
     let warning = |kind: &str| {
         let mut of_kind = found.iter().filter(|(watched, _)| watched.kind == kind);
         let (first, turns) = of_kind.next()?;

@@ -1,63 +1,58 @@
 //! The probability of a statement such as `H > A in 2022`.
 
-use calibrant_core::{Error, Result, Source};
-use calibrant_solve::ode::Probe;
+use calibrant_core::{Code, Result, Source};
+use calibrant_infer::diagnostics::mean;
 
-use super::Probability;
-use super::grid::{rhythm_of, slack, spans_a_period};
-use super::paths::{Paths, Sample};
+use super::cell::Cell;
+use super::grid::{period_at, rhythm_of, slack, spans_a_period};
+use super::outcomes::Outcomes;
 use super::questions::check_horizon;
+use super::results::Probability;
 use crate::study::Study;
 
 const EXAMPLE: &str = "a statement is a comparison and a time, such as \"H > A in 2022\"";
 
-/// A statement without a time is about the period that starts at `to`.
+/// A statement without a time is about `to`.
 pub(super) fn probabilities(
-    study: &Study,
-    sample: &Sample,
+    outcomes: &Outcomes,
     statements: &[String],
     to: f64,
 ) -> Result<Vec<Probability>> {
     if statements.is_empty() {
         return Ok(Vec::new());
     }
-    let mut study = study.clone();
-    let probes = statements
-        .iter()
-        .map(|statement| probe(&mut study, statement, to))
-        .collect::<Result<Vec<_>>>()?;
-    let paths = Paths::solve(&study, sample, &probes)?;
-    let probability = |(index, statement): (usize, &String)| {
-        let mut truths = paths.column(index);
+    let mut study = Study::clone(&outcomes.study);
+    let cells = statements.iter().map(|statement| cell(&mut study, statement, to));
+    let cells = cells.collect::<Result<Vec<_>>>()?;
+    let truths = outcomes.under(&study).map(&cells, |column| column.expected())?;
+    let probability = |((statement, cell), mut truths): ((&String, &Cell), Vec<f64>)| {
         truths.retain(|truth| !truth.is_nan());
         if truths.is_empty() {
-            return Err(Error::failed(format!(
-                "`{statement}` could not be worked out for any draw"
-            )));
+            return Err(Code::CannotSolve
+                .failed(format!("`{statement}` could not be worked out for any draw")));
         }
         if truths.iter().any(|&truth| truth != 0.0 && truth != 1.0) {
-            return Err(Error::bad_input(format!(
-                "`{statement}` is a quantity, not something true or false"
-            ))
-            .with_help(EXAMPLE));
+            return Err(Code::BadOption
+                .bad_input(format!("`{statement}` is a quantity, not something true or false"))
+                .with_help(EXAMPLE));
         }
-        let probability = calibrant_infer::diagnostics::mean(&truths);
         Ok(Probability {
             statement: statement.trim().to_owned(),
-            time: probes[index].time,
-            probability,
+            time: cell.period.time,
+            probability: mean(&truths),
         })
     };
-    statements.iter().enumerate().map(probability).collect()
+    statements.iter().zip(&cells).zip(truths).map(probability).collect()
 }
 
-fn probe(study: &mut Study, statement: &str, to: f64) -> Result<Probe> {
+fn cell(study: &mut Study, statement: &str, to: f64) -> Result<Cell<'static>> {
     // The `in` of a sum is inside its parentheses.
     let is_outside = |(before, _): &(&str, &str)| {
         before.matches(['(', '[']).count() == before.matches([')', ']']).count()
     };
-    let split =
-        [" in ", " at ", "@"].iter().find_map(|it| statement.rsplit_once(it).filter(is_outside));
+    let split = [" in ", " at ", "@"]
+        .iter()
+        .find_map(|word| statement.rsplit_once(word).filter(is_outside));
     let (condition, time) = match split {
         Some((condition, time)) => (condition, study.time(time)?),
         None => (statement, to),
@@ -66,33 +61,33 @@ fn probe(study: &mut Study, statement: &str, to: f64) -> Result<Probe> {
     let node = study.expression(&Source::new(say_static!("⟨probability⟩"), condition))?;
 
     // An output means what it does in its bands: a quarter's deaths, if its data are quarterly.
-    let (model, clock) = (study.model(), &study.model().clock);
+    let model = study.model();
     let words: Vec<&str> = condition.split(|c: char| !c.is_alphanumeric() && c != '_').collect();
     let bare = |text: &str| text.replace(['"', '\'', ' '], "");
     let is_named = |name: &str| bare(condition).contains(&bare(name));
     let is_meant = |name: &str| is_named(name) || words.contains(&"sum");
-    let spanning = model.outputs.iter().enumerate().filter(|(_, output)| {
+    let is_read = |&index: &usize| {
+        let output = &model.outputs[index];
         words.contains(&model.arrays.array_of(&output.name))
             && is_meant(&output.name)
             && spans_a_period(study, output.value)
-    });
-    let lengths: Vec<_> = spanning
-        .map(|(index, output)| {
-            (
-                &output.name,
-                rhythm_of(study, Some(index)).map_or(1.0, |rhythm| rhythm.length_at(clock, time)),
-            )
-        })
-        .collect();
-    let period = lengths.first().map_or(1.0, |first| first.1);
-    if let Some((other, _)) = lengths.iter().find(|other| (other.1 - period).abs() > slack(study)) {
-        return Err(Error::bad_input(format!(
-            "`{statement}` compares `{}` and `{other}`, whose periods differ in length",
-            lengths[0].0
-        ))
-        .with_help(
-            "write one of them out with `total` or `during`, and it takes the other's period",
-        ));
+    };
+    let mut spanning: Vec<usize> = (0..model.outputs.len()).filter(is_read).collect();
+    // One with data says on which day the weeks start.
+    spanning.sort_by_cached_key(|&output| rhythm_of(study, Some(output)).is_none());
+    let period = period_at(study, node, spanning.first().copied(), time);
+    let differs = |&&output: &&usize| {
+        (period_at(study, node, Some(output), time).length - period.length).abs() > slack(study)
+    };
+    if let Some(&other) = spanning.iter().find(differs) {
+        return Err(Code::Ambiguous
+            .bad_input(format!(
+                "`{statement}` compares `{}` and `{}`, whose periods differ in length",
+                model.outputs[spanning[0]].name, model.outputs[other].name
+            ))
+            .with_help(
+                "write one of them out with `total` or `during`, and it takes the other's period",
+            ));
     }
-    Ok(Probe { node, time, period })
+    Ok(Cell::expected(node, period))
 }

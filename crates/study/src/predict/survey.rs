@@ -1,238 +1,144 @@
-//! Answers a list of questions under one scenario.
+//! Reduces one scenario's outcomes to bands and sums.
 
 use std::collections::BTreeMap;
 
-use calibrant_core::random::stream;
-use calibrant_core::{Calendar, Error, Result};
-use calibrant_infer::diagnostics::quantiles;
-use calibrant_model::{Measurement, Quantity};
-use calibrant_solve::ode::{Probe, SolveFailure, UNSETTLED, VANISHED_RATIO};
+use calibrant_core::{Calendar, Code, Message, Result};
+use calibrant_model::Quantity;
+use calibrant_solve::VANISHED_RATIO;
 use rayon::prelude::*;
 
-use super::paths::{Paths, Sample};
-use super::questions::{Question, Questions, quantities};
-use super::trajectory::missing_input;
-use super::{Bands, LEVELS, Observed, Point, Quantiles, Role, Series, Side};
-use crate::posterior::{Noise, noise_probes};
-use crate::study::{Observation, Study};
-
-/// The values held at once. Longer lists of questions are answered in several passes.
-const MOST_VALUES: usize = 6_000_000;
-/// The probes of a measured output: itself, its `per` and up to two arguments.
-const MOST_PROBES: usize = 4;
-
-/// One series added up over periods, draw by draw.
-#[derive(Clone)]
-pub(super) struct Sum {
-    /// The starts of the first and last periods.
-    pub span: (f64, f64),
-    pub total: Vec<f64>,
-    /// The last period alone.
-    pub last: Vec<f64>,
-}
+use super::accuracy::UNSETTLED;
+use super::contrasts::Sums;
+use super::outcomes::{Column, Outcomes};
+use super::paths::{Failure, Flaws};
+use super::quantities::{missing_input, quantities};
+use super::questions::Questions;
+use super::results::{Bands, Observed, Point, Role, Series};
+use super::signs;
 
 pub(super) struct Survey {
     pub bands: Bands,
-    /// For each time from which sums were wanted, each series' sum if it has a period since.
-    pub sums: Vec<Vec<Option<Sum>>>,
+    /// For each time from which sums were wanted.
+    pub sums: Vec<Sums>,
+    failures: Vec<Failure>,
 }
 
-/// A question's bands, and how many draws had nothing to add to them.
+/// A question's bands, and what is amiss with them.
 struct Answer {
     point: Point,
+    flaws: Flaws,
+    /// The draws that were solved, and in which it is not a number.
     undefined: usize,
-    /// The draws in which it is a ratio of vanished compartments.
-    vanished: usize,
-    unsettled: bool,
-    /// Whether some draw went where its noise is not defined.
-    noiseless: bool,
+    is_noiseless: bool,
 }
 
-pub(super) fn survey(
-    name: &str,
-    study: &Study,
-    sample: &Sample,
-    questions: &Questions,
-    sums_from: &[f64],
-    seed: u64,
-) -> Result<Survey> {
-    let quantities = quantities(study);
-    let measurements: Vec<_> =
-        quantities.iter().map(|quantity| study.model().measurement_of(quantity.output?)).collect();
-    let mut order: Vec<usize> = (0..questions.list.len()).collect();
-    // A pass solves only the groups that it reads, and only as far as it reads them.
-    let group = |index: usize| questions.groups[questions.list[index].series];
-    let time = |index: usize| questions.list[index].period.time;
-    order.sort_by(|&a, &b| group(a).cmp(&group(b)).then(time(a).total_cmp(&time(b))));
-    let calendar = study.calendar();
-    let mut answers = BTreeMap::new();
-    let mut sums = vec![vec![None; quantities.len()]; sums_from.len()];
-    let mut failures = BTreeMap::new();
-    let mut waiting = order.into_iter().map(|index| (index, &questions.list[index])).peekable();
-    while waiting.peek().is_some() {
-        let (mut probes, mut pass) = (Vec::new(), Vec::new());
-        while let Some((index, question)) = waiting.next_if(|_| {
-            pass.is_empty() || (probes.len() + MOST_PROBES) * sample.len() <= MOST_VALUES
-        }) {
-            let (first, time, period) =
-                (probes.len(), question.period.time, question.period.length);
-            match (question.own_row, measurements[question.series].filter(|_| question.banded)) {
-                (Some(row), _) => probes.extend(study.observations()[row].probes()),
-                (None, Some(measurement)) => {
-                    probes.extend(noise_probes(study.model(), measurement, time, period))
+impl Survey {
+    /// Fails unless some draw was solved to the end.
+    pub fn complete(self, outcomes: &Outcomes) -> Result<Self> {
+        if self.failures.len() < outcomes.draw_count() {
+            return Ok(self);
+        }
+        Err(Code::CannotSolve.failed(format!(
+            "under `{}`, no draw could be solved: {}",
+            self.bands.scenario,
+            outcomes.explain(self.failures[0])
+        )))
+    }
+
+    /// With warnings of all that is amiss, what turns negative first.
+    pub fn new(
+        name: &str,
+        outcomes: &Outcomes,
+        questions: &Questions,
+        sums_from: &[f64],
+    ) -> Result<Self> {
+        let study = &*outcomes.study;
+        let calendar = study.calendar();
+        let draws = outcomes.draw_count();
+        let order = questions.in_order();
+        let cells = questions.cells(study, &order);
+        let mut answers = BTreeMap::new();
+        let mut sums: Vec<Sums> =
+            sums_from.iter().map(|&from| Sums::new(from, questions)).collect();
+        let solve = || {
+            outcomes.for_each_pass(&cells, |columns| {
+                let question = |column: &Column| &questions.list[order[column.index]];
+                let banded = columns.par_iter().filter(|column| question(column).banded);
+                answers.par_extend(
+                    banded.map(|column| (order[column.index], answer(column, calendar))),
+                );
+                for sums in &mut sums {
+                    columns.iter().for_each(|column| sums.add(question(column), column));
                 }
-                (None, None) => {
-                    probes.push(Probe { node: quantities[question.series].node, time, period })
-                }
+            })
+        };
+        let (failures, negatives) =
+            rayon::join(solve, || signs::negatives(outcomes, questions.end));
+        let failures = failures?;
+
+        let mut warnings = Vec::from_iter(failures.first().map(|&first| {
+            let (failed, cause) = (failures.len(), outcomes.explain(first));
+            if failed == draws {
+                return Code::CannotSolve.warning(format!("no draw could be solved to the end, so the bands stop short: {cause}"));
             }
-            pass.push((index, question, first..probes.len()));
+            Code::DrawsLeftOut.warning(format!("{failed} of {draws} draws could not be solved and are left out from about where they fail, so the bands may be too narrow: {cause}"))
+        }));
+        for quantity in study.model().quantities() {
+            let left_out = |input| {
+                format!("`{}` is left out, since the input `{input}` has no data", quantity.name)
+            };
+            warnings.extend(
+                missing_input(study, &quantity)
+                    .map(left_out)
+                    .map(|text| Code::MissingValue.warning(text)),
+            );
         }
-        let paths = Paths::solve(study, sample, &probes)?;
-        if paths.failures.len() == sample.len() {
-            return Err(Error::failed(format!(
-                "under `{name}`, no draw could be solved: {}",
-                explain(study, sample, paths.failures[0])
-            )));
-        }
-        failures.extend(paths.failures.iter().copied());
-        answers.par_extend(pass.par_iter().filter(|asked| asked.1.banded).map(
-            |(index, question, probes)| {
-                let columns = probes.clone().map(|probe| paths.column(probe)).collect();
-                let mut answer = answer(question, measurements[question.series], columns, seed);
-                answer.point.date = calendar.date(question.period.time);
-                answer.undefined -= paths.failures.len();
-                answer.vanished = paths.vanished(probes.start);
-                answer.unsettled = paths.unsettled.contains(&probes.start);
-                (*index, answer)
-            },
-        ));
-        for (_, question, probes) in pass.iter().filter(|asked| asked.1.summed) {
-            let column = paths.column(probes.start);
-            let since = sums
-                .iter_mut()
-                .zip(sums_from)
-                .filter(|&(_, &from)| question.period.end() > from + question.period.slack());
-            since.for_each(|(sums, _)| {
-                add(&mut sums[question.series], question.period.time, &column)
+        let points =
+            |indices: &[usize]| indices.iter().map(|index| answers[index].point.clone()).collect();
+        let mut series = Vec::new();
+        for (quantity, layout) in quantities(study).iter().zip(&questions.series) {
+            let found: Vec<&Answer> = layout.points.iter().map(|index| &answers[index]).collect();
+            warnings.extend(gaps(quantity, &found, draws, calendar));
+            let mut rows = layout.observed.iter().map(|(seen, index)| (*seen, &answers[index]));
+            let observed = rows
+                .clone()
+                .map(|(seen, answer)| Observed::new(seen, answer.point.clone()))
+                .collect();
+            warnings.extend(rows.find(|(_, answer)| answer.flaws.unsolved == draws).map(|(seen, _)| {
+                Code::RowsLeftOut.warning(format!(
+                    "`{}` is not compared with its data from the row for {} on, since no draw could be solved that far",
+                    quantity.name, seen.row.when
+                ))
+            }));
+            let is_output = quantity.output.is_some() || quantity.is_drift;
+            series.push(Series {
+                name: quantity.name.to_owned(),
+                label: quantity.label.unwrap_or(quantity.name).to_owned(),
+                role: if is_output { Role::Output } else { Role::Compartment },
+                measured: quantity
+                    .output
+                    .and_then(|output| study.model().measurement_of(output))
+                    .is_some(),
+                points: points(&layout.points),
+                other_points: points(&layout.other_points),
+                observed,
             });
         }
+        let mut bands = Bands::new(name, series);
+        bands.warn(negatives?.into_iter().map(|text| Code::NegativeAmount.warning(text)));
+        bands.warn(study.model().arrays.condensed_warnings(warnings));
+        Ok(Self { bands, sums, failures })
     }
-
-    let mut warnings = Vec::new();
-    if let Some((&draw, &failure)) = failures.first_key_value() {
-        warnings.push(format!(
-            "{} of {} draws could not be solved and are left out, so the bands may be too narrow: {}",
-            failures.len(),
-            sample.len(),
-            explain(study, sample, (draw, failure))
-        ));
-    }
-    for quantity in study.model().quantities() {
-        let left_out = |input| {
-            format!("`{}` is left out, since the input `{input}` has no data", quantity.name)
-        };
-        warnings.extend(missing_input(study, &quantity).map(left_out));
-    }
-    let mut series = Vec::new();
-    for ((quantity, layout), measurement) in
-        quantities.iter().zip(&questions.series).zip(measurements)
-    {
-        let found: Vec<&Answer> = layout.points.iter().map(|index| &answers[index]).collect();
-        warnings.extend(gaps(quantity, &found, sample.len(), calendar));
-        series.push(Series {
-            name: quantity.name.to_owned(),
-            label: quantity.label.unwrap_or(quantity.name).to_owned(),
-            role: if quantity.output.is_some() || quantity.is_drift {
-                Role::Output
-            } else {
-                Role::Compartment
-            },
-            measured: measurement.is_some(),
-            points: found.iter().map(|answer| answer.point.clone()).collect(),
-            other_points: layout
-                .other_points
-                .iter()
-                .map(|index| answers[index].point.clone())
-                .collect(),
-            observed: layout
-                .observed
-                .iter()
-                .map(|(seen, index)| observed(seen, &answers[index].point))
-                .collect(),
-        });
-    }
-    let warnings = study.model().arrays.condensed(warnings);
-    Ok(Survey { bands: Bands { scenario: name.to_owned(), series, warnings }, sums })
 }
 
-/// The quantiles of those values that are numbers.
-pub(super) fn band(mut values: Vec<f64>) -> Quantiles {
-    values.retain(|value| !value.is_nan());
-    let found = quantiles(&mut values, &LEVELS);
-    Quantiles(std::array::from_fn(|index| found[index]))
-}
-
-/// `columns` holds the value, and then what else the noise needs.
-fn answer(
-    question: &Question,
-    measurement: Option<&Measurement>,
-    mut columns: Vec<Vec<f64>>,
-    seed: u64,
-) -> Answer {
-    let undefined = columns[0].iter().filter(|value| value.is_nan()).count();
-    let mut noiseless = false;
-    let predictive = measurement.map(|measurement| {
-        // A period gets the same noise in every scenario and at every horizon.
-        let (time, length) = question.period.key();
-        let mut rng = stream(seed, &format!("noise {time} {length}"), question.series);
-        let mut measure = |draw: usize| {
-            let values: [f64; MOST_PROBES] =
-                std::array::from_fn(|probe| columns.get(probe).map_or(0.0, |column| column[draw]));
-            let noise = Noise::read(measurement.family, &values).with_spread(question.own_spread);
-            let measured = noise.draw(&mut rng);
-            noiseless |= measured.is_nan() && noise.centre.abs() > 0.0;
-            // To drop the draw would hide that it went where the noise cannot follow.
-            if measured.is_nan() { noise.centre } else { measured }
-        };
-        band((0..columns[0].len()).map(&mut measure).collect())
-    });
-    let expected = band(columns.swap_remove(0));
-    let (time, period) = (question.period.time, question.period.length);
+fn answer(column: &Column, calendar: Calendar) -> Answer {
+    let values = column.values();
+    let flaws = column.flaws();
     Answer {
-        point: Point {
-            time,
-            period,
-            date: None,
-            expected,
-            predictive: predictive.unwrap_or(expected),
-        },
-        undefined,
-        vanished: 0,
-        unsettled: false,
-        noiseless,
-    }
-}
-
-fn add(sum: &mut Option<Sum>, time: f64, column: &[f64]) {
-    let sum = sum.get_or_insert_with(|| Sum {
-        span: (time, time),
-        total: vec![0.0; column.len()],
-        last: column.to_vec(),
-    });
-    sum.total.iter_mut().zip(column).for_each(|(total, value)| *total += value);
-    sum.last.copy_from_slice(column);
-    sum.span.1 = time;
-}
-
-pub(super) fn observed(seen: &Observation, band: &Point) -> Observed {
-    Observed {
-        when: seen.row.when.clone(),
-        value: seen.row.reading.number(),
-        censored: Side::of_limit(seen.row.reading),
-        fitted: seen.fitted,
-        band: band.clone(),
-        outside: band.predictive.side_of(seen.row.reading),
-        is_later: false,
+        flaws,
+        undefined: values.expected.iter().filter(|value| value.is_nan()).count() - flaws.unsolved,
+        is_noiseless: values.is_noiseless,
+        point: column.point(values, calendar),
     }
 }
 
@@ -242,26 +148,29 @@ fn gaps(
     answers: &[&Answer],
     draws: usize,
     calendar: Calendar,
-) -> impl Iterator<Item = String> + use<> {
+) -> Vec<Message> {
     let name = quantity.name;
-    let undefined = answers.iter().find(|answer| answer.undefined > 0).map(|Answer { point, undefined, .. }| {
-        format!("`{name}` is undefined at {} in {undefined} of {draws} draws, which its bands leave out", calendar.name(point.time))
+    let first = |is_amiss: fn(&Answer) -> bool| {
+        let answer = answers.iter().find(|answer| is_amiss(answer))?;
+        Some((calendar.name(answer.point.time), answer.undefined))
+    };
+    let undefined = first(|answer| answer.undefined > 0).map(|(time, undefined)| {
+        format!("`{name}` is undefined at {time} in {undefined} of {draws} draws, which its bands leave out")
     });
-    let noiseless = answers.iter().find(|answer| answer.noiseless).map(|Answer { point, .. }| {
-        format!("from {}, some draws of `{name}` or of its noise's scale are outside what its measurement allows, and get no noise", calendar.name(point.time))
-    });
-    let vanished = answers.iter().find(|answer| answer.vanished > 0).map(|first| {
-        let most = answers.iter().map(|answer| answer.vanished).max().unwrap_or(0);
-        let time = calendar.name(first.point.time);
+    let vanished = first(|answer| answer.flaws.vanished > 0).map(|(time, _)| {
+        let most = answers.iter().map(|answer| answer.flaws.vanished).max().unwrap_or(0);
         format!("from {time}, in up to {most} of {draws} draws, `{name}` {VANISHED_RATIO}")
     });
-    let unsettled =
-        answers.iter().find(|answer| answer.unsettled).map(|Answer { point, .. }| {
-            format!("from {}, `{name}` {UNSETTLED}", calendar.name(point.time))
-        });
-    undefined.into_iter().chain(vanished).chain(unsettled).chain(noiseless)
-}
-
-fn explain(study: &Study, sample: &Sample, (draw, failure): (usize, SolveFailure)) -> String {
-    format!("{failure}, with {}", study.prior().describe(&sample[draw]))
+    let unsettled = first(|answer| answer.flaws.is_unsettled)
+        .map(|(time, _)| format!("from {time}, `{name}` {UNSETTLED}"));
+    let noiseless = first(|answer| answer.is_noiseless).map(|(time, _)| {
+        format!("from {time}, some draws of `{name}` or of its noise's scale are outside what its measurement allows, and get no noise")
+    });
+    let all = [
+        (Code::UndefinedValues, undefined),
+        (Code::SolverAccuracy, vanished),
+        (Code::SolverAccuracy, unsettled),
+        (Code::UndefinedValues, noiseless),
+    ];
+    all.into_iter().filter_map(|(code, text)| Some(code.warning(text?))).collect()
 }

@@ -3,10 +3,11 @@
 use std::sync::Arc;
 
 use calibrant_core::numeric::rounded;
-use calibrant_core::{Error, Result};
-use calibrant_model::{Model, Quantity, Symbol};
-use calibrant_solve::ode::{Probe, Simulator, Tolerance, VANISHED_RATIO};
+use calibrant_core::{Code, Error, Message, Result};
+use calibrant_model::{Drift, Model, Quantity, Symbol};
+use calibrant_solve::{Probe, Simulator, Tolerance, VANISHED_RATIO};
 
+use super::quantities::missing_input;
 use crate::prior::Prior;
 use crate::study::Study;
 
@@ -33,6 +34,8 @@ pub struct Trajectory {
     pub notes: Vec<String>,
     /// What bears on whether to trust it.
     pub warnings: Vec<String>,
+    /// The same with their codes.
+    pub messages: Vec<Message>,
 }
 
 /// A compartment or an output.
@@ -56,7 +59,7 @@ pub struct TrajectorySolver {
     prior: (Arc<Prior>, Vec<usize>),
     advice: Option<String>,
     notes: Vec<String>,
-    warnings: Vec<String>,
+    warnings: Vec<Message>,
 }
 
 impl TrajectorySolver {
@@ -67,7 +70,8 @@ impl TrajectorySolver {
         let quantities = model.quantities();
         let times = grid(model.clock.start, settings, quantities.len())?;
         let mut notes = study.held_inputs(model.clock.start, times[times.len() - 1]);
-        let mut warnings = [&study.table().warnings[..], &study.prior().warnings].concat();
+        let warnings = [&study.table().warnings[..], &study.prior().warnings].concat();
+        let mut warnings = Message::coded(&warnings, &[]);
         let mut columns = Vec::new();
         let mut probes = Vec::new();
         for (index, quantity) in quantities.iter().enumerate() {
@@ -75,13 +79,24 @@ impl TrajectorySolver {
             let Quantity { name, node, .. } = *quantity;
             let probe = |&time| Probe { node, time, period: settings.period };
             match missing {
-                Some(input) => warnings
-                    .push(format!("`{name}` is left empty, since the input `{input}` has no data")),
+                Some(input) => warnings.push(Code::MissingValue.warning(format!(
+                    "`{name}` is left empty, since the input `{input}` has no data"
+                ))),
                 None => probes.extend(times.iter().map(probe)),
             }
-            let is_amount =
-                model.compartments.get(index).is_some_and(|it| it.name == name && !it.direct);
+            let is_amount = model
+                .compartments
+                .get(index)
+                .is_some_and(|stock| stock.name == name && !stock.direct);
             columns.push(Column { name: name.to_owned(), is_solved: missing.is_none(), is_amount });
+        }
+        // With the drifts at their medians and nothing varied, nobody takes it for a draw.
+        let mut knots = model.drifts.iter().flat_map(|drift| &drift.knots);
+        let is_sweep =
+            !parameters.is_empty() || knots.any(|&knot| model.parameters[knot].value.is_some());
+        match drifts_held(study, &probes) {
+            Some(text) if is_sweep => warnings.push(Code::HeldFixed.warning(text)),
+            text => notes.extend(text),
         }
         let mut varied =
             parameters.iter().map(|name| parameter(model, name)).collect::<Result<Vec<_>>>()?;
@@ -126,14 +141,13 @@ impl TrajectorySolver {
     pub fn solve(&self, values: &[f64]) -> Result<Trajectory> {
         let Self { times, given, .. } = self;
         if values.len() != *given || values.iter().any(|value| !value.is_finite()) {
-            return Err(Error::bad_input(format!(
-                "{given} finite values are needed, not {values:?}"
-            )));
+            return Err(Code::BadOption
+                .bad_input(format!("{given} finite values are needed, not {values:?}")));
         }
         let mut worker = self.simulator.worker();
         let varied = [values, &self.held].concat();
         let solved = worker.values(&varied).map_err(|failure| {
-            let error = Error::failed(format!("the model cannot be solved: {failure}"));
+            let error = Code::CannotSolve.failed(format!("the model cannot be solved: {failure}"));
             self.advice.iter().fold(error, Error::with_help)
         })?;
         let mut solved = solved.chunks(times.len());
@@ -153,26 +167,38 @@ impl TrajectorySolver {
         for probe in vanished {
             let name = &solved[probe / times.len()].name;
             let time = times[probe % times.len()];
-            warnings.push(format!("from time {time}, `{name}` {VANISHED_RATIO}"));
+            warnings.push(
+                Code::SolverAccuracy
+                    .warning(format!("from time {time}, `{name}` {VANISHED_RATIO}")),
+            );
         }
         let mut notes = self.notes.clone();
         if worker.was_stiff() {
             notes.push("the system is stiff, so the solver switched to an implicit method".into());
         }
-        Ok(Trajectory { columns, dates: Arc::clone(&self.dates), notes, warnings })
+        Ok(Trajectory {
+            columns,
+            dates: Arc::clone(&self.dates),
+            notes,
+            warnings: Message::texts(&warnings),
+            messages: warnings,
+        })
     }
 
-    fn broken_constraints(&self, varied: &[f64]) -> impl Iterator<Item = String> {
+    fn broken_constraints(&self, varied: &[f64]) -> impl Iterator<Item = Message> {
         let (prior, places) = &self.prior;
         let unknowns: Vec<f64> = places.iter().map(|&place| varied[place]).collect();
         let slacks = prior.constraints.iter().zip(prior.slacks(&unknowns));
         let broken = slacks.filter(|(_, slack)| self.given > 0 && *slack < 0.0);
-        broken.map(|(constraint, _)| format!("these values break `require {}`", constraint.text))
+        broken.map(|(constraint, _)| {
+            Code::BrokenConstraint
+                .warning(format!("these values break `require {}`", constraint.text))
+        })
     }
 }
 
 impl Column {
-    fn faults(&self, values: &[f64], times: &[f64]) -> impl Iterator<Item = String> + use<> {
+    fn faults(&self, values: &[f64], times: &[f64]) -> impl Iterator<Item = Message> + use<> {
         let name = &self.name;
         let hair = 1e-6 * values.iter().fold(0.0, |largest, value| value.abs().max(largest));
         let undefined = values.iter().position(|value| !value.is_finite());
@@ -181,7 +207,8 @@ impl Column {
             undefined.map(|row| format!("`{name}` is not a finite number at time {}", times[row]));
         let negative = negative
             .map(|row| format!("the compartment `{name}` is negative at time {}", times[row]));
-        undefined.into_iter().chain(negative)
+        let undefined = undefined.map(|text| Code::UndefinedValues.warning(text));
+        undefined.into_iter().chain(negative.map(|text| Code::NegativeAmount.warning(text)))
     }
 }
 
@@ -191,17 +218,18 @@ fn parameter(model: &Model, name: &str) -> Result<usize> {
     let is_spelt = |other| model.arrays.covers(name, other) && model.arrays.array_of(other) != name;
     let index = names().position(|other| other == name || is_spelt(other)).ok_or_else(|| {
         let message = format!("the model has no parameter `{name}`");
-        Error::bad_input(message).with_near_miss(name, names())
+        Code::UnknownName.bad_input(message).with_near_miss(name, names())
     })?;
-    let priors = model.priors.iter().flat_map(|it| it.law.nodes());
-    let soft = model.soft_priors.iter().flat_map(|it| it.law.nodes().chain([it.quantity]));
-    let in_prior = priors.chain(soft).chain(model.constraints.iter().map(|it| it.slack));
+    let priors = model.priors.iter().flat_map(|prior| prior.law.nodes());
+    let soft = model.soft_priors.iter().flat_map(|soft| soft.law.nodes().chain([soft.quantity]));
+    let in_prior =
+        priors.chain(soft).chain(model.constraints.iter().map(|constraint| constraint.slack));
     if !model.unknowns().contains(&index)
         && model.symbols_behind(in_prior).contains(&Symbol::Parameter(index))
     {
         let message =
             format!("`{name}` is part of a prior or a `require`, which a sweep cannot follow");
-        return Err(Error::bad_input(message).with_help(say!("use ⟨set={name}=VALUE⟩")));
+        return Err(Code::Unsupported.bad_input(message).with_help(say!("use ⟨set={name}=VALUE⟩")));
     }
     Ok(index)
 }
@@ -210,15 +238,16 @@ fn parameter(model: &Model, name: &str) -> Result<usize> {
 fn grid(start: f64, settings: &TrajectorySettings, columns: usize) -> Result<Vec<f64>> {
     let TrajectorySettings { to, every, .. } = *settings;
     if to.is_nan() || to < start {
-        return Err(Error::bad_input(say!("⟨to={to}⟩ is before the model's start, {start}")));
+        return Err(Code::BadTime.bad_input(say!("⟨to={to}⟩ is before the model's start, {start}")));
     }
     let steps = ((to - start) / every - 1e-6).ceil().max(0.0);
     if (steps + 1.0) * (columns + 1) as f64 > MOST_VALUES {
-        return Err(Error::bad_input(format!(
-            "{} rows are over the limit of {MOST_VALUES} values in a trajectory",
-            steps + 1.0
-        ))
-        .with_help(say!("use a larger ⟨every⟩ or an earlier ⟨to⟩")));
+        return Err(Code::OverLimit
+            .bad_input(format!(
+                "{} rows are over the limit of {MOST_VALUES} values in a trajectory",
+                steps + 1.0
+            ))
+            .with_help(say!("use a larger ⟨every⟩ or an earlier ⟨to⟩")));
     }
     // Rounding keeps 0.1 × 3 from being written 0.30000000000000004.
     Ok((0..steps as usize)
@@ -227,14 +256,20 @@ fn grid(start: f64, settings: &TrajectorySettings, columns: usize) -> Result<Vec
         .collect())
 }
 
-/// An input that `quantity` reads and that has neither data nor a default.
-pub fn missing_input<'a>(study: &'a Study, quantity: &Quantity) -> Option<&'a str> {
-    study.model().graph.symbols(&[quantity.node]).into_iter().find_map(|symbol| match symbol {
-        Symbol::Input(index)
-            if study.inputs()[index].is_none() && study.model().inputs[index].default.is_none() =>
-        {
-            Some(study.model().inputs[index].name.as_str())
-        }
-        _ => None,
-    })
+/// A sentence if the trajectory goes past a drift's last knot, where a forecast's would be random.
+fn drifts_held(study: &Study, probes: &[Probe]) -> Option<String> {
+    let model = study.model();
+    let end = probes.iter().map(|probe| probe.end(model)).fold(f64::MIN, f64::max);
+    let last_knot = |drift: &Drift| model.clock.start + drift.knots.len() as f64 * drift.every;
+    let is_held = |drift: &&Drift| {
+        model.graph.number(drift.step_sd) != Some(0.0)
+            && end > last_knot(drift) + 1e-9 * drift.every
+    };
+    let held = || model.drifts.iter().filter(is_held);
+    let from = held().map(last_knot).reduce(f64::min)?;
+    Some(say!(
+        "past the last knot, at {}, the drift `{}` takes no random steps, so a sweep over draws is too narrow from then on; `⟨forecast()⟩` allows for them",
+        study.calendar().name(from),
+        model.arrays.abridged(held().map(|drift| drift.name.as_str())).join("`, `")
+    ))
 }

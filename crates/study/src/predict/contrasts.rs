@@ -1,0 +1,119 @@
+//! A scenario less the baseline, draw by draw.
+
+use calibrant_core::Result;
+
+use super::outcomes::{Column, Outcomes};
+use super::questions::{Question, Questions};
+use super::resolution::{Difference, resolve};
+use super::results::{Contrast, Quantiles, Series};
+
+/// One series added up over periods, draw by draw.
+#[derive(Clone)]
+struct Sum {
+    /// The starts of the first and last periods.
+    from: f64,
+    to: f64,
+    total: Vec<f64>,
+    /// The last period alone.
+    last: Vec<f64>,
+}
+
+/// The sum of each series that has a period since some time.
+pub(super) struct Sums {
+    since: f64,
+    series: Vec<Option<Sum>>,
+}
+
+impl Sums {
+    pub fn new(since: f64, questions: &Questions) -> Self {
+        Self { since, series: vec![None; questions.series.len()] }
+    }
+
+    fn counts(&self, question: &Question) -> bool {
+        question.summed && question.period.end() > self.since + question.period.slack()
+    }
+
+    /// A series' periods must come in order.
+    pub fn add(&mut self, question: &Question, column: &Column) {
+        if !self.counts(question) {
+            return;
+        }
+        let time = question.period.time;
+        let last = column.expected();
+        match &mut self.series[question.series] {
+            Some(sum) => {
+                sum.total.iter_mut().zip(&last).for_each(|(total, value)| *total += value);
+                sum.to = time;
+                sum.last = last;
+            }
+            first => *first = Some(Sum { from: time, to: time, total: last.clone(), last }),
+        }
+    }
+
+    fn solve(outcomes: &Outcomes, questions: &Questions, since: f64) -> Result<Self> {
+        let mut sums = Self::new(since, questions);
+        let mut summed = questions.in_order();
+        summed.retain(|&index| sums.counts(&questions.list[index]));
+        outcomes.for_each_pass(&questions.cells(&outcomes.study, &summed), |columns| {
+            for column in columns {
+                sums.add(&questions.list[summed[column.index]], column);
+            }
+        })?;
+        Ok(sums)
+    }
+
+    /// For each series that has a sum, its total and then its last period.
+    fn columns(&self) -> impl Iterator<Item = &[f64]> {
+        self.series.iter().flatten().flat_map(|sum| [&sum.total[..], &sum.last])
+    }
+
+    fn less(&self, baseline: &Self) -> Vec<Vec<f64>> {
+        let less =
+            |(own, base): (&[f64], &[f64])| own.iter().zip(base).map(|(a, b)| a - b).collect();
+        self.columns().zip(baseline.columns()).map(less).collect()
+    }
+}
+
+/// The baseline or a scenario, with its sums since the scenario's start.
+pub(super) struct Summed<'a> {
+    pub outcomes: &'a Outcomes<'a>,
+    pub sums: &'a Sums,
+}
+
+/// One for each of `series` that has a period since the scenario's start, and a value in some draw.
+pub(super) fn contrasts(
+    baseline: &Summed,
+    scenario: &Summed,
+    questions: &Questions,
+    series: &[Series],
+) -> Result<Vec<Contrast>> {
+    let differences = scenario.sums.less(baseline.sums).into_iter().zip(baseline.sums.columns());
+    let mut differences: Vec<_> =
+        differences.map(|(values, base)| Difference::new(values, base)).collect();
+    let solve_again = |draws: &[usize], tolerance| {
+        let solve = |summed: &Summed| {
+            Sums::solve(&summed.outcomes.tightened(draws, tolerance), questions, summed.sums.since)
+        };
+        Ok(solve(scenario)?.less(&solve(baseline)?))
+    };
+    resolve(&mut differences, solve_again)?;
+    let summed = series.iter().zip(&baseline.sums.series);
+    let summed = summed.filter_map(|(series, sum)| Some((series, sum.as_ref()?)));
+    let contrast = |((series, sum), pair): ((&Series, &Sum), &[Difference])| {
+        let totals: Vec<f64> =
+            pair[0].values.iter().copied().filter(|total| !total.is_nan()).collect();
+        let falls = totals.iter().filter(|&&total| total < 0.0).count();
+        (!totals.is_empty()).then(|| Contrast {
+            series: series.name.clone(),
+            label: series.label.clone(),
+            role: series.role,
+            from: sum.from,
+            to: sum.to,
+            probability_of_fall: falls as f64 / totals.len() as f64,
+            cumulative: Quantiles::of(totals),
+            last: Quantiles::of(pair[1].values.clone()),
+            baseline: Quantiles::of(sum.total.clone()),
+        })
+    };
+    Ok(summed.zip(differences.chunks(2)).filter_map(contrast).collect())
+}
