@@ -2,7 +2,7 @@
 //! which is Belady's rule.
 
 use super::encode::{Encoder, Form, Operand, Register};
-use super::{Expression, Instruction, Operation, Signs, Value};
+use super::instruction::{Expression, Instruction, Operation, Signs, Value};
 use crate::kernel::program::{SCRATCH_BANK, Slot};
 
 const REGISTERS: usize = 16;

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::{Callback, Comparison, Operation, Signs};
+use super::instruction::{Comparison, Operation, Signs};
 use crate::kernel::elementary::Routine;
 use crate::kernel::program::{BANKS, Bounds, SCRATCH_BANK, Slot};
 
@@ -18,6 +18,9 @@ const SCALAR: u8 = 3;
 const MAP_0F: u8 = 1;
 const MAP_0F38: u8 = 2;
 const MAP_0F3A: u8 = 3;
+
+/// Applies a routine to so many doubles in place.
+pub type Callback = unsafe extern "C" fn(*mut f64, usize, Routine);
 
 /// A vector register's number.
 pub(super) type Register = usize;

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use calibrant_model::{Binary, Node, Op, Unary};
 use rustc_hash::FxHashMap;
 
-use super::{Comparison, Expression, Instruction, Operation, Signs, Value};
+use super::instruction::{Comparison, Expression, Instruction, Operation, Signs, Value};
 use crate::kernel::elementary::Routine;
 use crate::kernel::program::{CONSTANT_BANK, Program, SCRATCH_BANK, Slot};
 

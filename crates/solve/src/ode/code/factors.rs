@@ -47,7 +47,7 @@ impl Pattern {
         let mut place_of = vec![0; size];
         for (rank, &state) in order.iter().enumerate() {
             is_filled[rank] = true;
-            given[state].iter().for_each(|entry| is_filled[pattern.ranks[entry.0]] = true);
+            given[state].iter().for_each(|&(column, _)| is_filled[pattern.ranks[column]] = true);
             let first = pattern.columns.len();
             for other in 0..size {
                 if !std::mem::take(&mut is_filled[other]) {
@@ -115,7 +115,8 @@ impl Factors {
 
     #[inline]
     pub fn solve(&self, pattern: &Pattern, side: &mut [f64]) {
-        self.substitute::<1>(pattern, side.as_chunks_mut().0, 1);
+        let (sides, _) = side.as_chunks_mut::<1>();
+        self.substitute(pattern, sides, 1);
     }
 
     /// For `width` right-hand sides, a multiple of [`LANES`], given row by row.
