@@ -12,7 +12,7 @@ use serde_json::json;
 use super::call::{Call, Command, Reply};
 use super::limits::{assignment, input};
 use super::operands::RunArg;
-use super::output::{Content, Output, uncoded};
+use super::output::{Content, Output};
 use super::subject::Changes;
 use super::table_args::LaterTableArgs;
 use crate::run::{Run, tables};
@@ -177,7 +177,7 @@ impl ForecastOptions {
             output.text +=
                 &format!("\nThe forecast is in {folder}, and its charts in {}\n", charts.display());
         }
-        output.warn(uncoded(&report::forecast::warnings(forecast)));
+        output.warn(report::forecast::warnings(forecast));
         if let Some(against) = &forecast.against {
             output.warn(against.messages.clone());
         }

@@ -1,5 +1,7 @@
 //! What a run shows, in sentences that an analyst could pass on.
 
+use std::fmt::Display;
+
 use calibrant_core::format;
 use calibrant_core::format::plural;
 use calibrant_infer::diagnostics::Diagnosis;
@@ -57,7 +59,7 @@ pub(crate) fn chains(diagnosis: &Diagnosis, warnings: &[String]) -> Finding {
         .map(|problem| [&problem.finding, problem.meaning, problem.advice].join(" "));
     let details = (agreement.filter(|_| diagnosis.verdict.passed).into_iter())
         .chain(problems)
-        .chain(warnings.iter().map(|warning| sentence(warning)));
+        .chain(warnings.iter().map(sentence));
     Finding::new("chains", tone, headline, details.collect())
 }
 
@@ -74,12 +76,12 @@ pub(crate) fn prior_only() -> Finding {
 
 pub(crate) fn no_bands(cause: &Error) -> Finding {
     let headline = "The model could not be compared with the data";
-    Finding::new("fit", Tone::Bad, headline, vec![sentence(&cause.to_string())])
+    Finding::new("fit", Tone::Bad, headline, vec![sentence(cause)])
 }
 
 /// A warning as a sentence: with a full stop, and a capital unless it starts with a name, such as a file's.
-pub(crate) fn sentence(text: &str) -> String {
-    let mut text = text.trim_end_matches('.').to_owned() + ".";
+pub(crate) fn sentence(text: impl Display) -> String {
+    let mut text = text.to_string().trim_end_matches('.').to_owned() + ".";
     let is_word =
         |word: &str| word.trim_end_matches(',').bytes().all(|letter| letter.is_ascii_lowercase());
     if text.split(' ').next().is_some_and(is_word) {

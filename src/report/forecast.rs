@@ -1,6 +1,6 @@
 //! A forecast as tables: where the baseline ends, what each scenario changes, and probabilities.
 
-use calibrant_core::{Calendar, format};
+use calibrant_core::{Calendar, Message, format};
 use calibrant_present::{Document, Table};
 use calibrant_study::predict::{Against, Contrast, Forecast, Quantiles, Role, Scenario};
 
@@ -41,9 +41,7 @@ pub(super) fn illustrated(forecast: &Forecast, calendar: Calendar, figures: Docu
         Document::new()
             .on_page(Document::new().heading("Later data"))
             .paragraph(&scored(against))
-            .on_page(
-                Document::new().list("  - ", against.warnings.iter().map(|text| sentence(text))),
-            )
+            .on_page(Document::new().list("  - ", against.warnings.iter().map(sentence)))
             .gap()
             .long_table("Each series' score", scores::table(&against.scores))
     });
@@ -136,12 +134,13 @@ fn probabilities(forecast: &Forecast, calendar: Calendar) -> Option<Document> {
 }
 
 /// The baseline's warnings, then those that only a scenario has.
-pub(crate) fn warnings(forecast: &Forecast) -> Vec<String> {
-    let baseline = &forecast.scenarios[0].bands.warnings;
-    let mut warnings = baseline.clone();
+pub(crate) fn warnings(forecast: &Forecast) -> Vec<Message> {
+    let baseline = &forecast.scenarios[0].bands;
+    let mut warnings = Message::coded(&baseline.warnings, &baseline.messages);
     for Scenario { bands, .. } in &forecast.scenarios[1..] {
-        let own = bands.warnings.iter().filter(|warning| !baseline.contains(warning));
-        warnings.extend(own.map(|warning| format!("scenario {}: {warning}", bands.scenario)));
+        let all = Message::coded(&bands.warnings, &bands.messages);
+        let own = all.iter().filter(|warning| !baseline.warnings.contains(&warning.text));
+        warnings.extend(own.map(|warning| warning.about(format!("scenario {}", bands.scenario))));
     }
     warnings
 }

@@ -17,7 +17,7 @@ pub(crate) fn finding(forecast: &Forecast, calendar: Calendar) -> Option<Finding
     // Outputs come first, if there are any.
     let role = baseline.bands.series.first()?.role;
     let warnings = warnings(forecast);
-    let mut details: Vec<String> = warnings.iter().map(|warning| sentence(warning)).collect();
+    let mut details: Vec<String> = warnings.iter().map(sentence).collect();
     details.push(ending(baseline, role));
     details.extend(Some(forecast.assumption.clone()).filter(|sentence| !sentence.is_empty()));
     details.extend(forecast.against.as_ref().map(scored));

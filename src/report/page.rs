@@ -1,5 +1,7 @@
 //! Where each of a run's results stands on its page.
 
+use std::fmt::Display;
+
 use calibrant_core::format;
 use calibrant_present::Document;
 
@@ -51,8 +53,8 @@ fn subtitle(report: &Report) -> String {
     }
 }
 
-fn sentences(warnings: &[String]) -> Document {
-    Document::new().list("  - ", warnings.iter().map(|warning| sentence(warning)))
+fn sentences(warnings: &[impl Display]) -> Document {
+    Document::new().list("  - ", warnings.iter().map(sentence))
 }
 
 fn bands(report: &Report, gallery: &Gallery) -> Option<Document> {

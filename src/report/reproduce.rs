@@ -25,7 +25,7 @@ pub(super) fn document(run: &Run, fit: Option<&Fit>) -> Document {
             Path::new(&input.source).file_name().map(|name| name.display().to_string())
         })
         .text("SHA-256", |input| &input.sha256);
-    let notes = run.study.table().notes.iter().map(|note| sentence(note));
+    let notes = run.study.table().notes.iter().map(sentence);
     let files = run.study.files();
     let listing = |file: &File| Some(Document::new().code(file.source().ok()?.text()));
     Document::new()

@@ -68,7 +68,7 @@ impl<'a> Report<'a> {
         let stale = run.stale_forecast();
         let of_fit = self.fit.as_ref().and_then(fit::caution);
         let warnings = study.warnings().iter().chain(of_bands).chain(&stale).chain(&of_fit);
-        let warnings: Vec<String> = warnings.map(|text| findings::sentence(text)).collect();
+        let warnings: Vec<String> = warnings.map(findings::sentence).collect();
         let all = [
             Some(findings::chains(run.diagnosis(), &run.warnings())),
             fit,

@@ -29,8 +29,8 @@ impl<'a> Fans<'a> {
         let (baseline, scenarios) = forecast.scenarios.split_first()?;
         let warnings = warnings(forecast);
         let assumption = Some(&forecast.assumption).filter(|sentence| !sentence.is_empty());
-        let caution = (warnings.iter().take(2).chain(assumption))
-            .map(|text| sentence(text).replace('`', "") + " ")
+        let caution = (warnings.iter().take(2).map(sentence).chain(assumption.map(sentence)))
+            .map(|text| text.replace('`', "") + " ")
             .collect();
         Some(Self { model, baseline, scenarios, note, caution })
     }
