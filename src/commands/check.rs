@@ -63,7 +63,8 @@ pub fn check(study: &StudyOptions, all_rows: bool) -> Result<Output> {
             .map_err(|fault| overview.warnings.push(format!("at the stated values, {fault}")))
             .ok()
     });
-    overview.warnings.extend(trial.iter().flatten().cloned());
+    let of_trial = trial.as_deref().unwrap_or_default();
+    overview.warnings.extend(Message::texts(of_trial));
     let balance = balance?;
     let of_balance: Vec<_> = balance.iter().flat_map(report::balance::warnings).collect();
     overview.warnings.extend(Message::texts(&of_balance));
@@ -82,7 +83,10 @@ pub fn check(study: &StudyOptions, all_rows: bool) -> Result<Output> {
     if let Value::Object(fields) = json!(stated) {
         fields.into_iter().for_each(|(key, value)| output.json[key] = value);
     }
-    output.warn(Message::coded(&overview.warnings, &[study.messages(), &of_balance].concat()));
+    output.warn(Message::coded(
+        &overview.warnings,
+        &[study.messages(), of_trial, &of_balance].concat(),
+    ));
     if let Err(error) = trial {
         output.fail(error);
     }

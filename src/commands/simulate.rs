@@ -11,7 +11,7 @@ use serde_json::Value;
 use super::call::{Call, Command, Printed, Reply};
 use super::limits::{above_zero, input, positive, time};
 use super::operands::{Operand, StudyArgs};
-use super::output::{Output, uncoded};
+use super::output::Output;
 use super::subject::Changes;
 use crate::{Code, Input, Result, Study, Watcher};
 
@@ -60,12 +60,12 @@ impl Command for SimulateOptions {
     fn call(self, call: Call) -> Result<Reply> {
         // Most of a study's warnings are about fitting it, so none are shown.
         let trajectory = Simulation::of(call.operands, self, &[], &())?.solve(&[])?;
-        let Trajectory { columns, dates, notes, warnings, .. } = trajectory;
+        let Trajectory { columns, dates, notes, messages, .. } = trajectory;
         let is_dated = !dates.is_empty() && columns.iter().all(|(name, _)| name != "date");
         let date = is_dated.then_some("date");
         let mut output = Output::new(&(), Document::new());
         output.notes = notes;
-        output.warn(uncoded(&warnings));
+        output.warn(messages);
         // There may be millions of numbers, so only the form that is wanted is made.
         if call.printed != Some(Printed::Json) {
             let mut csv = Csv::new(columns.iter().map(|(name, _)| name.as_str()).chain(date));

@@ -1,12 +1,12 @@
 //! One solve of a study, to find before a long run what would stop it.
 
-use calibrant_core::Result;
+use calibrant_core::{Code, Message, Result};
 use calibrant_solve::ode::Tolerance;
 use calibrant_study::posterior::Likelihood;
 use calibrant_study::study::Study;
 
 /// Fails as `calibrate` would on what the study lacks; otherwise gives any warnings.
-pub fn try_out(study: &Study) -> Result<Vec<String>> {
+pub fn try_out(study: &Study) -> Result<Vec<Message>> {
     let (files, model) = (study.files(), study.model());
     if files.data.is_none() || !model.measurements.iter().any(|measurement| measurement.fitted) {
         let starts = model.compartments.iter().map(|compartment| compartment.initial);
@@ -16,7 +16,7 @@ pub fn try_out(study: &Study) -> Result<Vec<String>> {
             starts.chain(rates).chain(model.event_expressions()).chain(outputs).collect();
         return match model.fix_parameters(&mut model.graph.clone(), &roots, &model.unknowns()) {
             // A model may be checked alone, before it has priors.
-            Err(lack) if files.priors.is_none() => Ok(vec![lack.to_string()]),
+            Err(lack) if files.priors.is_none() => Ok(vec![lack.message()]),
             fixed => fixed.map(|_| Vec::new()),
         };
     }
@@ -27,5 +27,5 @@ pub fn try_out(study: &Study) -> Result<Vec<String>> {
         Ok(_) => format!("the data are impossible: {}", worker.impossibility()),
         Err(failure) => format!("the model can't be solved: {failure}"),
     };
-    Ok(vec![format!("at the priors' medians, {fault}")])
+    Ok(vec![Code::CannotSolve.warning(format!("at the priors' medians, {fault}"))])
 }

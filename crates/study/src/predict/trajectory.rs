@@ -71,7 +71,8 @@ impl TrajectorySolver {
         let times = grid(model.clock.start, settings, quantities.len())?;
         let mut notes = study.held_inputs(model.clock.start, times[times.len() - 1]);
         let warnings = [&study.table().warnings[..], &study.prior().warnings].concat();
-        let mut warnings = Message::coded(&warnings, &[]);
+        let mut warnings =
+            Message::coded(&warnings, &[&study.table().messages()[..], study.messages()].concat());
         let mut columns = Vec::new();
         let mut probes = Vec::new();
         for (index, quantity) in quantities.iter().enumerate() {
