@@ -52,7 +52,7 @@ impl Entry {
             },
             with_json: |json, call| {
                 let options: C = options_from(json)?;
-                refuse_conflicts(&C::augment_args(clap::Command::default()), json)?;
+                refuse_conflicts(C::augment_args(clap::Command::default()), json)?;
                 options.call(call)
             },
         }
@@ -82,9 +82,11 @@ pub fn options_from<T: DeserializeOwned>(json: &Value) -> Result<T> {
 }
 
 /// Options that exclude each other as flags do so as keys too.
-fn refuse_conflicts(declared: &clap::Command, json: &Value) -> Result<()> {
+fn refuse_conflicts(declared: clap::Command, json: &Value) -> Result<()> {
     // The one shared flag that an option may exclude.
-    let declared = declared.clone().arg(Arg::new("json"));
+    let mut declared = declared.arg(Arg::new("json").long("json"));
+    // Until then, the groups that an option excludes do not exist.
+    declared.build();
     let is_given = |option: &&Arg| !json[option.get_id().as_str()].is_null();
     for option in declared.get_arguments().filter(is_given) {
         if let Some(other) = declared.get_arg_conflicts_with(option).into_iter().find(is_given) {
