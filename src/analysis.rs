@@ -1,5 +1,9 @@
-//! The results of fits and of identifiability analyses, and the choices that their options hold.
+//! The results of fits and other analyses, and the choices that their options hold.
 
+pub use calibrant_analysis::control::Policy;
+pub use calibrant_analysis::equilibrium::Equilibria;
+pub use calibrant_analysis::sensitivity::Sensitivity;
+pub use calibrant_analysis::validation::{Comparison, Validation};
 pub use calibrant_analysis::{
     Candidate, Check, Combination, Contraction, Criteria, Estimate, Fit, FitCounts, FitUnknown,
     Identifiability, Identification, Identified, Information, Learning, Method, Minimum,

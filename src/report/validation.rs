@@ -182,7 +182,7 @@ pub(crate) fn cautions(loo: &Loo) -> Vec<String> {
 }
 
 fn backtests(backtests: &Backtests) -> Section {
-    let Backtests { horizon, scores, fits } = backtests;
+    let Backtests { horizon, scores, fits, .. } = backtests;
     if fits.is_empty() {
         let text = format!("None: no observation ends {} or more before the last.", time(*horizon));
         return section("Backtests", &text);

@@ -51,10 +51,15 @@ impl Ensemble {
 
 /// A quantity's mean and quantiles over draws.
 #[derive(Clone, Copy, Debug, Serialize)]
+#[non_exhaustive]
 pub struct Spread {
+    /// The mean.
     pub mean: f64,
+    /// The median.
     pub median: f64,
+    /// The 2.5% quantile.
     pub q025: f64,
+    /// The 97.5% quantile.
     pub q975: f64,
 }
 

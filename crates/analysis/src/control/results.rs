@@ -6,15 +6,19 @@ use crate::ensemble::Spread;
 
 /// The best schedule and what it achieves. Over a posterior, single numbers are means.
 #[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
 pub struct Policy {
     /// The comment that opens the problem's file.
     pub about: Option<String>,
     /// The objective as written.
     pub aim: String,
+    /// Whether the objective is made large.
     pub maximise: bool,
     /// Where each interval starts, and where the last ends.
     pub times: Vec<f64>,
+    /// The schedule of each control.
     pub controls: Vec<Schedule>,
+    /// The objective under the schedule.
     pub objective: f64,
     /// The objective with the controls left alone.
     pub baseline: f64,
@@ -22,8 +26,11 @@ pub struct Policy {
     pub gain: f64,
     /// What the objective adds up, each with its sign.
     pub terms: Vec<Term>,
+    /// How each constraint fares.
     pub constraints: Vec<Kept>,
+    /// The same over all of a run's draws.
     pub posterior: Option<Gains>,
+    /// How the search went.
     pub search: Search,
     /// Compartments and flows that the schedule, and not the baseline, takes below zero.
     pub negative: Vec<String>,
@@ -34,6 +41,7 @@ pub struct Policy {
     pub threshold: Option<String>,
     /// On inputs that are held beyond their data.
     pub notes: Vec<String>,
+    /// The series that the figure shows.
     #[serde(skip)]
     pub paths: Vec<Path>,
     /// A scenario file that carries the schedule out.
@@ -41,31 +49,45 @@ pub struct Policy {
     pub scenario: String,
 }
 
+/// The best values of one control.
 #[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
 pub struct Schedule {
+    /// Its name.
     pub name: String,
+    /// Its label in the model.
     pub label: Option<String>,
+    /// The least and most that it may be.
     pub bounds: (f64, f64),
     /// One for each interval.
     pub values: Vec<f64>,
 }
 
+/// One summand of the objective.
 #[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
 pub struct Term {
+    /// As written.
     pub text: String,
+    /// With the controls left alone.
     pub baseline: f64,
+    /// Under the schedule.
     pub value: f64,
 }
 
 /// How the schedule stands to a constraint.
 #[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
 pub struct Kept {
+    /// As written.
     pub text: String,
+    /// Whether it limits the schedule.
     pub standing: Standing,
     /// The larger side less the smaller, where that is least.
     pub margin: f64,
     /// The share of the draws in which it holds.
     pub probability: f64,
+    /// Whether it holds with the controls left alone.
     pub baseline_keeps_it: bool,
 }
 
@@ -80,23 +102,36 @@ pub enum Standing {
 
 /// Draw by draw, the schedule against the baseline.
 #[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
 pub struct Gains {
+    /// The draws that were solved.
     pub draws: usize,
     /// Further draws in which either could not be solved.
     pub failed_draws: usize,
+    /// Under the schedule.
     pub objective: Spread,
+    /// With the controls left alone.
     pub baseline: Spread,
+    /// Draw by draw.
     pub gain: Spread,
+    /// The share of the draws in which the schedule is better.
     pub probability_of_gain: f64,
+    /// The gain in each draw.
     #[serde(skip)]
     pub each: Vec<f64>,
 }
 
+/// How the search for a schedule went.
 #[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
 pub struct Search {
+    /// Whether the best start converged.
     pub converged: bool,
+    /// Why it ended.
     pub exit: &'static str,
+    /// How many iterations it took.
     pub iterations: u64,
+    /// The schedules from which the search set out.
     pub starts: usize,
     /// The starts that reached the best objective.
     pub starts_agreeing: usize,
@@ -108,9 +143,14 @@ pub struct Search {
 
 /// A compartment over the plan.
 #[derive(Clone, Debug)]
+#[non_exhaustive]
 pub struct Path {
+    /// Its name.
     pub name: String,
+    /// Its label in the model.
     pub label: Option<String>,
+    /// Each time and value, with the controls left alone.
     pub baseline: Vec<(f64, Spread)>,
+    /// The same under the schedule.
     pub best: Vec<(f64, Spread)>,
 }

@@ -19,7 +19,9 @@ const FEWEST_INSIDE: usize = 10;
 
 /// A constraint that involves a parameter that varies.
 #[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
 pub struct Constraint {
+    /// As written.
     pub text: String,
     /// The share of the ranges, taken as independent, in which it does not hold.
     pub share_broken: f64,

@@ -21,6 +21,7 @@ pub(super) trait Experiment: Sync {
 
 /// How many solves a design made, and which of them failed.
 #[derive(Clone, Debug, Default, PartialEq, Serialize)]
+#[non_exhaustive]
 pub struct Solves {
     /// Every solve attempted.
     pub total: usize,

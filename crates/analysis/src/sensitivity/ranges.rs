@@ -14,12 +14,17 @@ const DEFAULT_SHARE: f64 = 0.5;
 
 /// A parameter that varies.
 #[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
 pub struct Varied {
+    /// Its name.
     pub name: String,
+    /// Its label in the model.
     pub label: Option<String>,
     /// `uniform`, or its prior as written.
     pub distribution: String,
+    /// The lower end of its range.
     pub low: f64,
+    /// The upper end.
     pub high: f64,
     /// Its index among the model's parameters.
     #[serde(skip)]

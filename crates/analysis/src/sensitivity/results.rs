@@ -12,45 +12,68 @@ use super::sobol::{Indices, pairs};
 use super::subject::Subject;
 use super::{Method, Settings};
 
+/// Which parameters each output's variation comes from.
 #[derive(Serialize)]
+#[non_exhaustive]
 pub struct Sensitivity {
+    /// The kind of index.
     pub method: Method,
+    /// The number of base samples.
     pub samples: usize,
+    /// Their seed.
     pub seed: u64,
+    /// The scenario that was applied.
     pub scenario: Option<String>,
+    /// What was varied.
     pub parameters: Vec<Varied>,
+    /// Whether points were drawn within the constraints.
     pub constraints_kept: bool,
+    /// Those on what was varied.
     pub constraints: Vec<Constraint>,
+    /// How many were made, and how many failed.
     pub solves: Solves,
     /// Time by time, and within each in the order asked for.
     pub outputs: Vec<Response>,
+    /// What a reader may like to know.
     pub notes: Vec<String>,
 }
 
 /// How one output at one time responds.
 #[derive(Serialize)]
+#[non_exhaustive]
 pub struct Response {
+    /// The compartment, output or expression.
     pub name: String,
+    /// Its label in the model.
     pub label: Option<String>,
+    /// When it is read.
     pub time: f64,
+    /// Over the samples.
     pub mean: f64,
+    /// Likewise.
     pub sd: f64,
     /// For PRCC, the share of the variance of its ranks that the parameters' ranks explain.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub rank_r_squared: Option<f64>,
+    /// What each parameter accounts for.
     pub indices: Vec<Index>,
 }
 
+/// One Sobol index or partial rank correlation.
 #[derive(Serialize)]
+#[non_exhaustive]
 pub struct Index {
+    /// Which it is.
     pub kind: Kind,
     /// A parameter, or several that constraints tie, joined by `&`.
     pub parameter: String,
     /// The other side of a second-order index.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub other: Option<String>,
+    /// Its value and interval.
     #[serde(flatten)]
     pub estimate: Estimate,
+    /// For PRCC, that of no correlation.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub p_value: Option<f64>,
 }

@@ -14,25 +14,34 @@ use super::predictive::check;
 use super::{Fitted, Predicted};
 use crate::sampling::refit;
 
+/// Fits to earlier data, against what came next.
 #[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
 pub struct Backtests {
+    /// How far ahead each predicts.
     pub horizon: f64,
+    /// Over all of them.
     #[serde(flatten)]
     pub scores: Scores,
     /// Earliest first. There are none if all the data lie within one horizon.
     pub fits: Vec<Backtest>,
 }
 
+/// One fit to earlier data.
 #[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
 pub struct Backtest {
     /// The fit saw the observations whose periods had ended by this time.
     pub cutoff: f64,
     /// The last of them, as the table writes its time.
     pub through: String,
+    /// How many it saw.
     pub fitted_observations: usize,
+    /// Whether the chains pass their diagnostics.
     pub chains_passed: bool,
     /// Draws that could not be carried over the horizon.
     pub failed_draws: usize,
+    /// The observations within the horizon.
     pub predictions: Vec<Predicted>,
     /// For each of them, the last value of its series that the fit saw.
     #[serde(skip)]

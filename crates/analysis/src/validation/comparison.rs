@@ -13,8 +13,11 @@ use serde::Serialize;
 use super::loo::{loo, standard_error_of_sum};
 use super::{Fitted, Loo};
 
+/// Runs, ranked by how well they predict each observation left out.
 #[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
 pub struct Comparison {
+    /// How many they share.
     pub observations: usize,
     /// Best first.
     pub runs: Vec<Ranked>,
@@ -22,16 +25,23 @@ pub struct Comparison {
     pub counted_by_some: Vec<String>,
 }
 
+/// One run of a comparison.
 #[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
 pub struct Ranked {
+    /// Its folder, or its number and study.
     pub run: String,
+    /// Its study's name.
     pub study: String,
+    /// From 1, the best.
     pub rank: usize,
     /// Its elpd less the best run's.
     pub elpd_diff: f64,
     /// The standard error of that, from the differences observation by observation.
     pub se_diff: f64,
+    /// Whether the chains pass their diagnostics.
     pub chains_passed: bool,
+    /// Its own estimates.
     #[serde(flatten)]
     pub loo: Loo,
 }

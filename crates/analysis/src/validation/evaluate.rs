@@ -14,17 +14,24 @@ const BATCH: usize = 1024;
 
 /// An observation, as results name it.
 #[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
 pub struct Datum {
+    /// Its series' name.
     pub series: String,
+    /// Its series' label.
     #[serde(skip)]
     pub label: String,
+    /// Its time, as the table writes it.
     pub when: String,
+    /// The same as a number.
     pub time: f64,
+    /// The span that it covers.
     pub period: f64,
     /// The value, or the limit of a censored one.
     pub observed: f64,
     /// The side of `observed` on which a censored value lies.
     pub censored: Option<Side>,
+    /// Whether the fit saw it.
     pub fitted: bool,
 }
 

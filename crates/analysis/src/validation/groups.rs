@@ -14,23 +14,34 @@ use super::predictive::check;
 use super::{Fitted, Predicted, ValidationSettings};
 use crate::sampling::refit;
 
+/// Each level of an index, against a fit to the others.
 #[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
 pub struct LeftOutGroups {
+    /// Over all levels.
     #[serde(flatten)]
     pub scores: Scores,
     /// How many levels with data were not left out, for want of refits.
     pub skipped: usize,
     /// Whether series without the index stayed in the fits, and so may have told of the level.
     pub kept_other_series: bool,
+    /// One for each level left out.
     pub fits: Vec<LeftOutGroup>,
 }
 
+/// One fit without a level.
 #[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
 pub struct LeftOutGroup {
+    /// The index.
     pub index: String,
+    /// The level left out.
     pub level: String,
+    /// Whether the chains pass their diagnostics.
     pub chains_passed: bool,
+    /// Draws that could not predict the level.
     pub failed_draws: usize,
+    /// The level's observations.
     pub predictions: Vec<Predicted>,
 }
 

@@ -19,6 +19,7 @@ const MOST_VALUES: usize = 25_000_000;
 
 /// How well each observation is predicted from the others.
 #[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
 pub struct Loo {
     /// The expected log predictive density, summed over observations. Higher is better.
     pub elpd: f64,
@@ -28,20 +29,30 @@ pub struct Loo {
     pub mcse: f64,
     /// The effective number of parameters.
     pub p_loo: f64,
+    /// Above this, importance sampling is not trusted.
     pub pareto_k_limit: f64,
+    /// The fits that were made without one observation.
     pub refits: usize,
     /// The observations whose estimate is not `reliable`.
     pub unreliable: usize,
+    /// Each one's share.
     pub observations: Vec<LeftOut>,
 }
 
+/// One observation, against a fit to all the others.
 #[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
 pub struct LeftOut {
+    /// The observation.
     #[serde(flatten)]
     pub datum: Datum,
+    /// Its log predictive density.
     pub elpd: f64,
+    /// The Monte Carlo standard error of that.
     pub mcse: f64,
+    /// Its share of the effective number of parameters.
     pub p_loo: f64,
+    /// The shape of the tail of its importance weights.
     pub pareto_k: f64,
     /// Whether `elpd` comes from a fit without it.
     pub refitted: bool,

@@ -92,19 +92,29 @@ impl Fitted<'_> {
 
 /// The results of the checks that were asked for.
 #[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
 pub struct Validation {
+    /// The study's name.
     pub study: String,
     /// Whether the computation is sound: the chains, the solver and the sampler. A model that
     /// predicts badly does not make this false.
     pub passed: bool,
+    /// Whether the chains can be trusted.
     pub chains: Verdict,
+    /// The data against what the priors alone predict.
     pub prior_predictive: Option<PredictiveCheck>,
+    /// The data against what the fit predicts.
     pub posterior_predictive: Option<PredictiveCheck>,
+    /// Each observation against a fit to all the others.
     pub loo: Option<Loo>,
+    /// Fits to earlier data against what came next.
     pub backtests: Option<Backtests>,
+    /// Each level of an index against a fit to the others.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub groups: Option<LeftOutGroups>,
+    /// Whether a tighter solver would move the posterior.
     pub tolerance: Option<ToleranceCheck>,
+    /// Whether the sampler recovers known values.
     pub sbc: Option<Sbc>,
 }
 

@@ -20,22 +20,31 @@ const FEWEST_FOR_PATTERN: usize = 6;
 
 /// Every observation against its replicates.
 #[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
 pub struct PredictiveCheck {
+    /// The draws that were used.
     pub draws: usize,
     /// Draws for which some observation could not be replicated. Bands are of the rest.
     pub failed_draws: usize,
     /// The observations outside their 95% interval.
     pub outside: usize,
+    /// A summary of each series.
     pub series: Vec<SeriesCheck>,
+    /// Each with its prediction.
     pub observations: Vec<Predicted>,
 }
 
 /// One series as a whole. The p-values are for the posterior only.
 #[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
 pub struct SeriesCheck {
+    /// Its name.
     pub series: String,
+    /// Whether the fit saw it.
     pub fitted: bool,
+    /// How many it has.
     pub observations: usize,
+    /// Those outside their 95% interval.
     pub outside: usize,
     /// How often replicates lie as far from the model as the data do.
     pub p_misfit: Option<f64>,
@@ -45,13 +54,20 @@ pub struct SeriesCheck {
 
 /// An observation and its predictive distribution.
 #[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
 pub struct Predicted {
+    /// The observation.
     #[serde(flatten)]
     pub datum: Datum,
+    /// The 2.5% quantile of its replicates.
     pub q025: f64,
+    /// The 25% quantile.
     pub q25: f64,
+    /// The median.
     pub median: f64,
+    /// The 75% quantile.
     pub q75: f64,
+    /// The 97.5% quantile.
     pub q975: f64,
     /// The side of the 95% interval on which it lies, if it is not inside.
     pub outside: Option<Side>,

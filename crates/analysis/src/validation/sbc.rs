@@ -31,15 +31,21 @@ const FALSE_ALARMS: f64 = 0.01;
 const MOST_FAILED: f64 = 0.05;
 const SIMULATION_ATTEMPTS: usize = 1000;
 
+/// Simulation-based calibration: the ranks of known values among the draws fitted to their data.
 #[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
 pub struct Sbc {
+    /// Whether all ranks look uniform.
     pub passed: bool,
+    /// The number of fits.
     pub fits: usize,
     /// Fits that could not be made, and have no ranks.
     pub failed_fits: usize,
+    /// Why the first of those failed.
     pub first_failure: Option<String>,
     /// Fits whose kept draws were still correlated at the greatest length. Their ranks count.
     pub poorly_mixed: usize,
+    /// Ranks run from 0 to this.
     pub largest_rank: usize,
     /// A quantity fails if its p-value is below this.
     pub p_value_limit: f64,
@@ -50,12 +56,19 @@ pub struct Sbc {
     pub quantities: Vec<Ranks>,
 }
 
+/// The ranks of one quantity.
 #[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
 pub struct Ranks {
+    /// Its name.
     pub name: String,
+    /// That of their being uniform.
     pub p_value: f64,
+    /// Whether they pass.
     pub uniform: bool,
+    /// One for each fit.
     pub ranks: Vec<usize>,
+    /// Their counts in equal bins.
     #[serde(skip)]
     pub histogram: [usize; Self::BINS],
 }

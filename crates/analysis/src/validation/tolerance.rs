@@ -17,16 +17,23 @@ const LARGEST_SHIFT: f64 = 0.05;
 /// Weights whose logs differ by less than this can't mislead, whatever the shape of their tail.
 const HARMLESS_RANGE: f64 = 0.5;
 
+/// Whether a tighter solver would move the posterior.
 #[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
 pub struct ToleranceCheck {
+    /// Whether it would not.
     pub passed: bool,
+    /// The solver's relative tolerance.
     pub tolerance: f64,
+    /// The tighter one.
     pub reference_tolerance: f64,
     /// The most that any draw's log likelihood changes.
     pub largest_error: f64,
+    /// The shape of the tail of the importance weights between the two.
     pub pareto_k: f64,
     /// The most that any unknown's mean or sd moves, in its standard deviations.
     pub largest_shift: f64,
+    /// The unknown that moves most.
     pub most_shifted: String,
     /// Draws that have no likelihood at one of the tolerances.
     pub failed_draws: usize,
