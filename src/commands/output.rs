@@ -200,6 +200,7 @@ impl<T> Output<T> {
     pub fn frame(&self, name: &str) -> Result<DataFrame> {
         match self.files.iter().find(|(other, _)| other == name) {
             Some((_, Content::Frame(frame) | Content::Exported(frame, _))) => frame.data_frame(),
+            Some((_, Content::Csv(table))) => typed(table).data_frame(),
             _ => Err(Code::BadOption
                 .bad_input(format!("the result has no table `{name}`"))
                 .with_help(format!("its files are {}", Vec::from_iter(self.files()).join(", ")))),
@@ -235,4 +236,15 @@ pub(super) fn protect_run(folder: &Path, name: &str, content: Option<&[u8]>) -> 
     }
     let message = format!("{} holds a run, whose own {stem} would be replaced", folder.display());
     Err(Code::WouldOverwrite.bad_input(message).with_help(say!("give ⟨out⟩ another folder")))
+}
+
+/// A column that holds any number is one of numbers.
+fn typed(table: &Table) -> Frame {
+    let rows = table.columns().next().map_or(0, |(_, cells)| cells.len());
+    table.columns().fold(Frame::new(rows), |frame, (heading, cells)| {
+        match cells.iter().any(|cell| cell.value().is_some()) {
+            true => frame.real(heading, |row| cells[row].value()),
+            false => frame.text(heading, |row| cells[row].text()),
+        }
+    })
 }

@@ -2,8 +2,8 @@
 
 use calibrant::polars::prelude::{AnyValue, Column, DataType};
 use calibrant::{
-    DataFrame, Destination, ExportOptions, ForecastOptions, Input, Run, SampleOptions, Study,
-    StudyOptions,
+    DataFrame, Destination, ExportOptions, FitOptions, ForecastOptions, Input, Run, SampleOptions,
+    Study, StudyOptions,
 };
 
 use crate::support::{Scratch, assert_near, columns};
@@ -63,6 +63,9 @@ fn results_are_typed_frames_with_the_numbers_of_their_files() {
     assert_eq!(bands.column("date").unwrap().get(0).unwrap(), AnyValue::Date(19_723));
     assert_eq!(run.bands().unwrap().frame().unwrap().width(), bands.width());
     assert!(forecast.frame("draws.csv").is_err());
+
+    let fit = calibrant::fit(run.study(), &FitOptions::default(), &()).unwrap();
+    assert_eq!(numbers(&fit.frame("residuals.csv").unwrap(), "observed"), [40.0, 44.0]);
 
     let exported = calibrant::export(&run, &ExportOptions::default()).unwrap();
     assert_eq!(numbers(&exported.frame("observations.csv").unwrap(), "observed"), [40.0, 44.0]);

@@ -39,6 +39,16 @@ pub struct Cell {
 }
 
 impl Cell {
+    /// What readers see.
+    pub fn text(&self) -> &str {
+        &self.text
+    }
+
+    /// The exact value, if it is a number.
+    pub fn value(&self) -> Option<f64> {
+        self.value
+    }
+
     /// A number that readers see as `text`.
     pub fn shown_as(value: f64, text: String) -> Self {
         Self { text, value: Some(value) }
@@ -191,6 +201,11 @@ impl Table {
             (!is_hidden).then(|| (column.role, texts.collect()))
         });
         columns.collect()
+    }
+
+    /// Each column's heading and cells.
+    pub fn columns(&self) -> impl Iterator<Item = (&str, &[Cell])> {
+        self.columns.iter().map(|column| (column.heading.as_str(), column.cells.as_slice()))
     }
 
     /// Every column, with numbers in full.

@@ -1,7 +1,7 @@
 //! [`ReadOptions`] as names and texts, which is how the command line and `tables.toml` give them.
 
-use serde::Serialize;
 use serde::de::DeserializeOwned;
+use serde_json::Value as Json;
 
 use crate::grid::Cell;
 use crate::number::{Value, value};
@@ -11,10 +11,6 @@ use crate::{DecimalMark, ReadOptions, Reading};
 fn choice<T: DeserializeOwned>(text: &str, choices: &str) -> Result<Option<T>, String> {
     serde_json::from_value(text.to_lowercase().into())
         .map_err(|_| format!("`{text}` is not {choices}"))
-}
-
-fn name(choice: Option<impl Serialize>) -> Option<String> {
-    Some(serde_json::to_value(choice?).ok()?.as_str()?.to_owned())
 }
 
 fn pair<'a>(text: &'a str, form: &str) -> Result<&'a str, String> {
@@ -81,29 +77,15 @@ impl ReadOptions {
     /// Each option that is set, with its texts.
     #[doc(hidden)]
     pub fn given(&self) -> impl Iterator<Item = (&'static str, Vec<String>)> + use<> {
-        let one = |text: Option<String>| Vec::from_iter(text);
-        let switch = |is_on: bool| one(is_on.then(|| "true".to_owned()));
-        let texts = [
-            one(name(self.date_order)),
-            one(name(self.decimal)),
-            one(self.period.map(|period| period.to_string())),
-            one(self.sheet.clone()),
-            one(self.by.clone()),
-            one(self.only.clone()),
-            self.filters.clone(),
-            self.sum_over.clone(),
-            self.replicates.clone(),
-            self.time.clone(),
-            switch(self.count_rows),
-            self.cumulative.clone(),
-            one(name(self.weeks)),
-            one(name(self.dates)),
-            self.rename.clone(),
-            self.ignore.clone(),
-            self.standard_error.clone(),
-            one(self.suppressed.clone()),
-            switch(self.thin_windows),
-        ];
+        let fields = serde_json::json!(self);
+        let texts = Self::NAMES.map(|name| match &fields[name.replace('-', "_")] {
+            _ if name == "period" => Vec::from_iter(self.period.map(|period| period.to_string())),
+            Json::Bool(true) => vec!["true".to_owned()],
+            Json::Array(texts) => {
+                texts.iter().filter_map(Json::as_str).map(str::to_owned).collect()
+            }
+            other => Vec::from_iter(other.as_str().map(str::to_owned)),
+        });
         Self::NAMES.into_iter().zip(texts).filter(|(_, texts)| !texts.is_empty())
     }
 

@@ -78,6 +78,11 @@ pub(crate) fn value(cell: &Cell, mark: DecimalMark) -> Option<Value> {
     Some(Value::Present(censor(number(rest, mark)?), None))
 }
 
+/// The number in a cell that may hold nothing else.
+pub(crate) fn plain(cell: &Cell, mark: DecimalMark) -> Option<f64> {
+    if let Cell::Number(number) = cell { Some(*number) } else { number(&cell.text(), mark) }
+}
+
 /// Whether the cell is a value under either decimal mark.
 pub(crate) fn is_present(cell: &Cell) -> bool {
     let marks = [DecimalMark::Point, DecimalMark::Comma];

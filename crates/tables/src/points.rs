@@ -4,7 +4,7 @@ use calibrant_core::{Code, Result};
 
 use crate::decimal::Evidence;
 use crate::grid::{Cell, Grid, Line};
-use crate::number::number;
+use crate::number;
 use crate::words::fold;
 use crate::{ReadOptions, delimited, parquet, workbook};
 
@@ -94,9 +94,7 @@ pub fn read_points(
     };
     let value = |line: usize, column: usize, name: &str| {
         let cell = grid.cell((line, column));
-        let value =
-            if let Cell::Number(value) = cell { Some(*value) } else { number(&cell.text(), mark) };
-        value.filter(|value| value.is_finite()).ok_or_else(|| {
+        number::plain(cell, mark).filter(|value| value.is_finite()).ok_or_else(|| {
             let found = if cell.is_empty() {
                 "an empty cell".into()
             } else {

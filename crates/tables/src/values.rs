@@ -6,7 +6,7 @@ use calibrant_core::{Code, Result};
 use crate::decimal::Evidence;
 use crate::grid::{At, Cell, Grid};
 use crate::levels::{Positions, no_such_level};
-use crate::number::number;
+use crate::number;
 use crate::points::grids;
 use crate::words::fold;
 
@@ -56,10 +56,7 @@ pub fn read_values(file: &str, bytes: &[u8], array: &str, indices: &[&Index]) ->
             offset = offset * index.levels.len()
                 + position.ok_or_else(|| no_such_level(grid, label, index))?;
         }
-        let cell = grid.cell(at);
-        let value =
-            if let Cell::Number(value) = cell { Some(*value) } else { number(&cell.text(), mark) };
-        let value = value.filter(|value| value.is_finite());
+        let value = number::plain(grid.cell(at), mark).filter(|value| value.is_finite());
         let value = value.ok_or_else(|| {
             grid.error(Code::BadCell, at, format!("`{array}` needs a number here"))
         })?;

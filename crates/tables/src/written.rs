@@ -128,12 +128,10 @@ impl Written<'_> {
     }
 
     fn number(&self) -> Option<f64> {
+        let marks = [self.mark, DecimalMark::Point, DecimalMark::Comma];
         match self.cell {
             Cell::Number(number) => Some(*number),
-            cell => {
-                let marks = [self.mark, DecimalMark::Point, DecimalMark::Comma];
-                marks.into_iter().find_map(|mark| number(without_footnote(&cell.text()), mark))
-            }
+            cell => marks.into_iter().find_map(|mark| number(without_footnote(&cell.text()), mark)),
         }
     }
 
