@@ -61,7 +61,7 @@ pub struct Noise {
     pub centre: f64,
     /// The output's `per`, or 1.
     pub per: f64,
-    /// In the order of [`Family::arguments`].
+    /// In the order of [`Family::arguments`], padded with ones.
     pub arguments: [f64; 2],
 }
 
@@ -129,8 +129,10 @@ impl Noise {
     /// With a row's [`Family::own_spread`], if it has one.
     #[inline]
     pub fn with_spread(mut self, own: Option<f64>) -> Self {
+        let [first, _] = self.arguments;
         if let Some(spread) = own {
-            self.arguments[self.family.arguments.len() - 1] = spread;
+            self.arguments =
+                if self.family.arguments.len() == 2 { [first, spread] } else { [spread, 1.0] };
         }
         self
     }
@@ -148,19 +150,15 @@ impl Noise {
     /// Whether these numbers make a distribution.
     #[inline]
     fn is_sound(&self) -> bool {
-        self.family.support.allows_output(self.centre, self.per) && self.bad_argument().is_none()
-    }
-
-    #[inline]
-    fn bad_argument(&self) -> Option<(&'static str, f64)> {
-        let mut named = self.family.arguments.iter().copied().zip(self.arguments);
-        named.find(|&(_, value)| !(value > 0.0 && value.is_finite()))
+        self.family.support.allows_output(self.centre, self.per)
+            && self.arguments.into_iter().all(is_positive)
     }
 
     /// Why `reading` has no probability, given that it has none.
     pub fn why_impossible(&self, reading: Reading) -> String {
         let value = reading.number();
-        if let Some((name, argument)) = self.bad_argument() {
+        let mut named = self.family.arguments.iter().zip(self.arguments);
+        if let Some((name, argument)) = named.find(|&(_, argument)| !is_positive(argument)) {
             format!("`{name}` is {argument}, not a positive number")
         } else if !self.is_sound() {
             format!("the output is {}, which `{}` does not allow", self.centre, self.family.name)
@@ -207,6 +205,7 @@ impl Noise {
         }
     }
 
+    #[inline]
     fn score_count(&self, reading: Reading, divisors: &mut LogProduct) -> Scored {
         // An output of exactly zero is structural, and no positive count can come of it.
         let most = if self.centre == 0.0 { 0.0 } else { self.trials() };
@@ -249,6 +248,11 @@ impl Noise {
     pub fn draw(&self, rng: &mut Rng) -> f64 {
         if self.is_sound() { (self.family.draw)(self, rng) } else { f64::NAN }
     }
+}
+
+#[inline]
+fn is_positive(argument: f64) -> bool {
+    argument > 0.0 && argument < f64::INFINITY
 }
 
 fn all_or_nothing(is_certain: bool) -> Scored {

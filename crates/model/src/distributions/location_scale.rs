@@ -17,8 +17,12 @@ fn is_on_logs(noise: &Noise) -> bool {
     noise.family.support == Support::Positive
 }
 
+fn has_shape(noise: &Noise) -> bool {
+    noise.family.arguments.len() == 2
+}
+
 fn scale(noise: &Noise) -> f64 {
-    noise.arguments[noise.family.arguments.len() - 1]
+    noise.arguments[usize::from(has_shape(noise))]
 }
 
 fn distance(noise: &Noise, value: f64) -> f64 {
@@ -74,7 +78,6 @@ fn score(noise: &Noise, value: f64, is_density: bool, at: impl Fn(f64) -> Standa
     let by_location = -by_z * precision;
     let by_scale = if is_density { by_location * z - precision } else { by_location * z };
     let by_centre = if is_on_logs(noise) { by_location / noise.centre } else { by_location };
-    let has_shape = noise.family.arguments.len() == 2;
-    let [first, second] = if has_shape { [by_shape, by_scale] } else { [by_scale, 0.0] };
+    let [first, second] = if has_shape(noise) { [by_shape, by_scale] } else { [by_scale, 0.0] };
     Scored { log, slopes: [by_centre, 0.0, first, second] }
 }
