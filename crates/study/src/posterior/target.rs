@@ -1,22 +1,19 @@
 //! The posterior in the sampler's coordinates.
 
-use std::sync::Arc;
-
 use calibrant_core::{Result, Rng};
 use calibrant_infer::{Density, Rejection, Target};
 use calibrant_solve::Simulator;
-use calibrant_solve::kernel::MapState;
 
 use super::bends::Bends;
 use super::{Likelihood, LikelihoodWorker};
-use crate::prior::{Coordinates, Prior};
+use crate::prior::{Prior, PriorDensity, PriorTarget};
 use crate::study::Study;
 
 /// The distribution of a study's unknowns, ready for a sampler.
 #[derive(Clone)]
 pub struct Posterior<'a> {
-    pub(super) prior: &'a Prior,
-    pub(super) coordinates: Arc<Coordinates>,
+    /// The prior, in the coordinates that the shears lead to.
+    pub(super) base: PriorTarget<'a>,
     /// `None` leaves the prior alone.
     #[doc(hidden)]
     pub likelihood: Option<Likelihood<'a>>,
@@ -38,15 +35,8 @@ impl<'a> Posterior<'a> {
     /// The prior, which needs no data.
     pub fn prior_only(study: &'a Study) -> Result<Self> {
         study.require_unknowns()?;
-        Self::of_prior(study.prior())
-    }
-
-    #[doc(hidden)]
-    pub fn of_prior(prior: &'a Prior) -> Result<Self> {
-        let coordinates = Arc::new(prior.coordinates(None)?);
         Ok(Self {
-            prior,
-            coordinates,
+            base: PriorTarget::new(study.prior())?,
             likelihood: None,
             tuned_at: None,
             bends: Bends::default(),
@@ -54,11 +44,15 @@ impl<'a> Posterior<'a> {
         })
     }
 
+    pub(super) fn prior(&self) -> &'a Prior {
+        self.base.prior
+    }
+
     /// The same prior with another likelihood. Only a hierarchy's coordinates are compiled again.
     #[doc(hidden)]
     pub fn with(&self, likelihood: Likelihood<'a>) -> Self {
         let plain = Self { likelihood: Some(likelihood), specialised: None, ..self.clone() };
-        if self.prior.is_hierarchical() { plain.tuned() } else { plain }
+        if self.prior().is_hierarchical() { plain.tuned() } else { plain }
     }
 
     /// Evaluates the likelihood as the sampler does.
@@ -71,13 +65,13 @@ impl<'a> Posterior<'a> {
     /// As [`Prior::describe`].
     #[doc(hidden)]
     pub fn describe(&self, x: &[f64]) -> String {
-        self.prior.describe(x)
+        self.prior().describe(x)
     }
 
     /// As [`Target::position_of`], drawn in a hair from any bound, which lies at infinity.
     #[doc(hidden)]
     pub fn position_near(&self, x: &[f64]) -> Option<Vec<f64>> {
-        let centre = self.prior.centre();
+        let centre = self.prior().centre();
         let drawn_in = |share: f64| {
             let near: Vec<f64> = x.iter().zip(&centre).map(|(x, c)| x + share * (c - x)).collect();
             self.position_of(&near)
@@ -89,21 +83,20 @@ impl<'a> Posterior<'a> {
 
 impl Target for Posterior<'_> {
     fn names(&self) -> Vec<String> {
-        self.prior.names()
+        self.prior().names()
     }
 
     fn density(&self) -> Box<dyn Density + '_> {
         Box::new(Evaluator {
-            posterior: self,
+            bends: &self.bends,
             bent: Vec::new(),
-            placed: self.coordinates.forward.state(),
+            prior: self.base.evaluator(),
             likelihood: self.worker(),
-            weights: vec![0.0; self.prior.unknowns.len() + 1],
         })
     }
 
     fn initial_point(&self, rng: &mut Rng) -> Vec<f64> {
-        self.near_the_data(self.position_of(&self.prior.draw(rng)), rng)
+        self.near_the_data(self.position_of(&self.prior().draw(rng)), rng)
     }
 
     fn known_peak(&self) -> Option<Vec<f64>> {
@@ -111,31 +104,27 @@ impl Target for Posterior<'_> {
     }
 
     fn remote_point(&self, rng: &mut Rng) -> Vec<f64> {
-        self.near_the_data(self.position_of(&self.prior.remote_draw(rng)), rng)
+        self.near_the_data(self.position_of(&self.prior().remote_draw(rng)), rng)
     }
 
     fn position_of(&self, values: &[f64]) -> Vec<f64> {
-        let mut position = vec![0.0; values.len()];
-        self.coordinates.inverse.call([values], [&mut position]);
+        let mut position = self.base.position_of(values);
         self.bends.undo(&mut position);
         position
     }
 }
 
 struct Evaluator<'a> {
-    posterior: &'a Posterior<'a>,
+    bends: &'a Bends,
     bent: Vec<f64>,
-    placed: MapState,
+    prior: PriorDensity<'a>,
     likelihood: Option<LikelihoodWorker<'a>>,
-    /// The likelihood's gradient by the unknowns, then 1 for the prior.
-    weights: Vec<f64>,
 }
 
 impl Evaluator<'_> {
     fn place(&mut self, position: &[f64]) {
         position.clone_into(&mut self.bent);
-        self.posterior.bends.apply(&mut self.bent);
-        self.posterior.coordinates.forward.apply(&self.bent, &mut self.placed);
+        self.bends.apply(&mut self.bent);
     }
 }
 
@@ -151,48 +140,29 @@ impl Density for Evaluator<'_> {
     fn rough_log_density(
         &mut self,
         position: &[f64],
-        gradient: Option<&mut [f64]>,
+        mut gradient: Option<&mut [f64]>,
         roughness: f64,
     ) -> Result<f64, Rejection> {
         self.place(position);
-        let (x, rest) = self.placed.outputs.split_at(position.len());
-        let mut log_density = rest[0];
-        if !log_density.is_finite() {
-            // A coordinate so far out that it overflows: a step too long, not a wall.
-            return Ok(f64::NEG_INFINITY);
-        }
-        if !self.posterior.prior.admits(x, &rest[1..]) {
-            return Err(Rejection::Outside);
-        }
-        if let Some(likelihood) = &mut self.likelihood {
-            likelihood.solver.loosen(roughness);
-            let by_unknowns = gradient.is_some().then(|| &mut self.weights[..x.len()]);
-            log_density += likelihood
-                .log_likelihood(x, by_unknowns)
-                .map_err(|failure| Rejection::Failed(failure.to_string()))?;
-            if !log_density.is_finite() {
-                return Err(Rejection::Failed(likelihood.impossibility()));
-            }
-        }
-        if self.likelihood.is_none() {
-            self.weights.fill(0.0);
-        }
-        let by_unknowns = gradient.is_some().then(|| &mut self.weights[..x.len()]);
-        log_density += self.posterior.prior.log_remainder(x, by_unknowns);
-        if log_density.is_nan() {
-            return Ok(f64::NEG_INFINITY);
-        }
-        if let Some(gradient) = gradient {
-            self.weights[x.len()] = 1.0;
-            self.posterior.coordinates.forward.pull_back(&self.placed, &self.weights, gradient);
-            self.posterior.bends.pull_back(position, gradient);
+        let log_density =
+            self.prior.times(&self.bent, gradient.as_deref_mut(), |x, by_unknowns| {
+                let Some(likelihood) = &mut self.likelihood else { return Ok(0.0) };
+                likelihood.solver.loosen(roughness);
+                match likelihood.log_likelihood(x, by_unknowns) {
+                    Ok(log) if log.is_finite() => Ok(log),
+                    Ok(_) => Err(Rejection::Failed(likelihood.impossibility())),
+                    Err(failure) => Err(Rejection::Failed(failure.to_string())),
+                }
+            })?;
+        if let Some(gradient) = gradient.filter(|_| log_density > f64::NEG_INFINITY) {
+            self.bends.pull_back(position, gradient);
         }
         Ok(log_density)
     }
 
     fn values(&mut self, position: &[f64]) -> Vec<f64> {
         self.place(position);
-        self.placed.outputs[..position.len()].to_vec()
+        self.prior.values(&self.bent)
     }
 
     fn was_stiff(&self) -> bool {

@@ -19,7 +19,7 @@ const OTHER_CLIMBS: usize = 3;
 
 impl Posterior<'_> {
     pub(super) fn tuned(mut self) -> Self {
-        let mut x = self.prior.centre();
+        let mut x = self.prior().centre();
         (self.bends, self.tuned_at, self.specialised) = Default::default();
         for round in 0..ROUNDS {
             let start = self.position_near(&x);
@@ -30,7 +30,7 @@ impl Posterior<'_> {
             };
             x = self.density().values(&peak);
             let Some(coordinates) = self.coordinates_at(&x) else { break };
-            self.coordinates = coordinates;
+            self.base.coordinates = coordinates;
             self.tuned_at = self.position_near(&x);
         }
         let (bends, specialised) = rayon::join(|| self.measure_bends(), || self.specialised_at(&x));
@@ -42,7 +42,7 @@ impl Posterior<'_> {
     /// With a specialised simulator, which repays its compilation over a whole run. Tuning has made its own.
     #[doc(hidden)]
     pub fn for_a_run(mut self) -> Self {
-        let centre = self.prior.centre();
+        let centre = self.prior().centre();
         if self.tuned_at.is_none()
             && self.likelihood.as_ref().is_some_and(|own| own.simulator.can_specialise(&centre))
             && let Some(peak) = highest_peak(&self, self.position_near(&centre), OTHER_CLIMBS)
@@ -59,7 +59,7 @@ impl Posterior<'_> {
 
     fn measure_bends(&self) -> Option<Bends> {
         let is_dependent: Vec<bool> =
-            self.prior.unknowns.iter().map(|it| it.is_dependent).collect();
+            self.prior().unknowns.iter().map(|it| it.is_dependent).collect();
         Bends::measure(&mut *self.density(), self.tuned_at.as_ref()?, &is_dependent)
     }
 
@@ -67,14 +67,14 @@ impl Posterior<'_> {
         let mut worker = self.likelihood.as_ref()?.worker();
         let mut gradient = vec![0.0; x.len()];
         worker.log_likelihood(x, Some(&mut gradient)).ok()?;
-        let pulls = self.prior.pulls(x, &gradient, &worker.information(x).ok()?);
-        self.prior.coordinates(Some(&pulls)).ok().map(Arc::new)
+        let pulls = self.prior().pulls(x, &gradient, &worker.information(x).ok()?);
+        self.prior().coordinates(Some(&pulls)).ok().map(Arc::new)
     }
 
     /// `position`, with the tuned coordinates drawn from about their posterior. A draw from their
     /// prior can be thousands of standard deviations from it.
     pub(super) fn near_the_data(&self, mut position: Vec<f64>, rng: &mut Rng) -> Vec<f64> {
-        let own = position.iter_mut().zip(&self.prior.unknowns);
+        let own = position.iter_mut().zip(&self.prior().unknowns);
         for (coordinate, _) in own.filter(|it| it.1.is_dependent && self.tuned_at.is_some()) {
             *coordinate = rng.sample(StandardNormal);
         }

@@ -67,7 +67,7 @@ pub struct Prior {
 
 impl Prior {
     /// If it then [`Prior::needs_pool`], its draws leave the soft priors out until it has one.
-    pub fn new(model: &Model) -> Result<Self> {
+    pub(super) fn new(model: &Model) -> Result<Self> {
         if let Some(extra) = model.priors.get(MOST_UNKNOWNS) {
             let count = model.priors.len();
             let message = format!("there are {count} unknowns, over the limit of {MOST_UNKNOWNS}");
@@ -130,12 +130,12 @@ impl Prior {
     }
 
     /// Whether its soft priors leave too little of the rest for rejection.
-    pub fn needs_pool(&self) -> bool {
+    pub(super) fn needs_pool(&self) -> bool {
         self.soft.as_ref().is_some_and(|soft| soft.ceiling.is_none() && soft.pool.is_none())
     }
 
     /// Takes its draws from these from now on.
-    pub fn adopt_pool(&mut self, draws: Vec<Vec<f64>>) {
+    pub(super) fn adopt_pool(&mut self, draws: Vec<Vec<f64>>) {
         self.soft.iter_mut().for_each(|soft| soft.pool = Some(draws.clone().into()));
         self.follow_draws();
     }

@@ -12,6 +12,7 @@ mod marginal;
 mod remainders;
 mod soft;
 mod steps;
+mod target;
 #[cfg(test)]
 mod tests;
 mod transform;
@@ -20,4 +21,5 @@ pub use centring::Pull;
 pub use joint::{Prior, Unknown};
 pub use marginal::Marginal;
 pub use steps::Steps;
+pub(crate) use target::{PriorDensity, PriorTarget};
 pub use transform::Coordinates;

@@ -5,7 +5,6 @@ use std::sync::Arc;
 
 use calibrant_core::time::{Clock, same_time};
 use calibrant_core::{Calendar, Code, Error, Message, Result, Source};
-use calibrant_infer::mcmc;
 use calibrant_model::{Model, Node, Symbol};
 use calibrant_solve::ode::{Inputs, Probe, Simulator, Tolerance};
 use calibrant_tables as data;
@@ -14,7 +13,6 @@ use calibrant_tables::{Parsed, ReadOptions, Table};
 use super::findings::Findings;
 use super::observations::{self, Observation};
 use super::{StudyFiles, derived, row_inputs, table_checks, tables};
-use crate::Posterior;
 use crate::prior::Prior;
 
 /// A model and a prior, with their data, checked against each other.
@@ -73,7 +71,7 @@ impl Study {
         let read = || tables::read(&files, &model, parsed).map(Arc::new);
         // The prior of a model with drifts must wait for the data to give them knots.
         let (prior, table) = rayon::join(
-            || model.drifts.is_empty().then(|| prior_of(&model)).transpose(),
+            || model.drifts.is_empty().then(|| Prior::of(&model)).transpose(),
             || files.stored.clone().map_or_else(read, Ok),
         );
         let prior = prior?;
@@ -90,7 +88,7 @@ impl Study {
             model = files.build(None)?;
             observations::adopt_labels(&mut model, &table);
         }
-        let prior = prior.map_or_else(|| prior_of(&model), Ok)?;
+        let prior = prior.map_or_else(|| Prior::of(&model), Ok)?;
         let mut findings = Findings { faults: Vec::new(), warnings: model.warnings.clone() };
         findings
             .warnings
@@ -424,19 +422,4 @@ impl Study {
         ))
         .with_help(self.warnings.join("\n") + say_static!("\nif it is a line list, with a row for each case, count the rows with `⟨count_rows⟩`")))
     }
-}
-
-/// The prior, with a pool of draws if its soft priors call for one.
-fn prior_of(model: &Model) -> Result<Prior> {
-    let mut prior = Prior::new(model)?;
-    if prior.needs_pool() {
-        let mut settings = mcmc::Settings::default();
-        settings.draws = 2_500;
-        let draws = mcmc::sample(&Posterior::of_prior(&prior)?, &settings).map_err(|_| {
-            let message = "this prior is zero wherever the other priors lead";
-            model.soft_priors[0].law.place.error(message).with_help("check its sign and its range")
-        })?;
-        prior.adopt_pool(draws.values.rows().into_iter().map(|draw| draw.to_vec()).collect());
-    }
-    Ok(prior)
 }
