@@ -163,7 +163,7 @@ impl LikelihoodWorker<'_> {
         for term in &self.likelihood.terms {
             let rows = self.solver.last_slopes(term.probes())?.chunks(gradient.len().max(1));
             for (row, &weight) in
-                rows.zip(&self.weights[term.first_probe..]).filter(|it| *it.1 != 0.0)
+                rows.zip(&self.weights[term.first_probe..]).filter(|&(_, &weight)| weight != 0.0)
             {
                 add_scaled(gradient, weight, row);
             }
@@ -180,7 +180,8 @@ impl LikelihoodWorker<'_> {
         let mut information = DMatrix::zeros(x.len(), x.len());
         self.solver.values(x)?;
         self.each_information_row(x.len(), |row| {
-            let entries: Vec<_> = row.iter().enumerate().filter(|entry| *entry.1 != 0.0).collect();
+            let entries: Vec<_> =
+                row.iter().enumerate().filter(|&(_, &entry)| entry != 0.0).collect();
             for &(column, one) in &entries {
                 entries.iter().for_each(|&(row, other)| information[(row, column)] += one * other);
             }

@@ -1,7 +1,7 @@
 //! Model, priors and data as a log density, with derivatives.
 
-mod bends;
 mod likelihood;
+mod shears;
 mod target;
 mod term;
 #[cfg(test)]

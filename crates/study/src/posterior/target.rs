@@ -4,7 +4,7 @@ use calibrant_core::{Result, Rng};
 use calibrant_infer::{Density, Rejection, Target};
 use calibrant_solve::Simulator;
 
-use super::bends::Bends;
+use super::shears::Shears;
 use super::{Likelihood, LikelihoodWorker};
 use crate::prior::{Prior, PriorDensity, PriorTarget};
 use crate::study::Study;
@@ -19,7 +19,7 @@ pub struct Posterior<'a> {
     pub likelihood: Option<Likelihood<'a>>,
     /// The peak that the coordinates are tuned to, if they are.
     pub(super) tuned_at: Option<Vec<f64>>,
-    pub(super) bends: Bends,
+    pub(super) shears: Shears,
     /// The likelihood's simulator, made quicker near the peak.
     pub(super) specialised: Option<Simulator>,
 }
@@ -39,7 +39,7 @@ impl<'a> Posterior<'a> {
             base: PriorTarget::new(study.prior())?,
             likelihood: None,
             tuned_at: None,
-            bends: Bends::default(),
+            shears: Shears::default(),
             specialised: None,
         })
     }
@@ -88,8 +88,8 @@ impl Target for Posterior<'_> {
 
     fn density(&self) -> Box<dyn Density + '_> {
         Box::new(Evaluator {
-            bends: &self.bends,
-            bent: Vec::new(),
+            shears: &self.shears,
+            sheared: Vec::new(),
             prior: self.base.evaluator(),
             likelihood: self.worker(),
         })
@@ -109,22 +109,22 @@ impl Target for Posterior<'_> {
 
     fn position_of(&self, values: &[f64]) -> Vec<f64> {
         let mut position = self.base.position_of(values);
-        self.bends.undo(&mut position);
+        self.shears.undo(&mut position);
         position
     }
 }
 
 struct Evaluator<'a> {
-    bends: &'a Bends,
-    bent: Vec<f64>,
+    shears: &'a Shears,
+    sheared: Vec<f64>,
     prior: PriorDensity<'a>,
     likelihood: Option<LikelihoodWorker<'a>>,
 }
 
 impl Evaluator<'_> {
     fn place(&mut self, position: &[f64]) {
-        position.clone_into(&mut self.bent);
-        self.bends.apply(&mut self.bent);
+        position.clone_into(&mut self.sheared);
+        self.shears.apply(&mut self.sheared);
     }
 }
 
@@ -145,7 +145,7 @@ impl Density for Evaluator<'_> {
     ) -> Result<f64, Rejection> {
         self.place(position);
         let log_density =
-            self.prior.times(&self.bent, gradient.as_deref_mut(), |x, by_unknowns| {
+            self.prior.times(&self.sheared, gradient.as_deref_mut(), |x, by_unknowns| {
                 let Some(likelihood) = &mut self.likelihood else { return Ok(0.0) };
                 likelihood.solver.loosen(roughness);
                 match likelihood.log_likelihood(x, by_unknowns) {
@@ -155,14 +155,14 @@ impl Density for Evaluator<'_> {
                 }
             })?;
         if let Some(gradient) = gradient.filter(|_| log_density > f64::NEG_INFINITY) {
-            self.bends.pull_back(position, gradient);
+            self.shears.pull_back(position, gradient);
         }
         Ok(log_density)
     }
 
     fn values(&mut self, position: &[f64]) -> Vec<f64> {
         self.place(position);
-        self.prior.values(&self.bent)
+        self.prior.values(&self.sheared)
     }
 
     fn was_stiff(&self) -> bool {

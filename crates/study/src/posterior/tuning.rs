@@ -12,7 +12,7 @@ use rand::RngExt;
 use rand_distr::StandardNormal;
 
 use super::Posterior;
-use super::bends::Bends;
+use super::shears::Shears;
 
 const ROUNDS: usize = 3;
 const OTHER_CLIMBS: usize = 3;
@@ -20,7 +20,7 @@ const OTHER_CLIMBS: usize = 3;
 impl Posterior<'_> {
     pub(super) fn tuned(mut self) -> Self {
         let mut x = self.prior().centre();
-        (self.bends, self.tuned_at, self.specialised) = Default::default();
+        (self.shears, self.tuned_at, self.specialised) = Default::default();
         for round in 0..ROUNDS {
             let start = self.position_near(&x);
             // Only the first round looks further afield.
@@ -33,8 +33,8 @@ impl Posterior<'_> {
             self.base.coordinates = coordinates;
             self.tuned_at = self.position_near(&x);
         }
-        let (bends, specialised) = rayon::join(|| self.measure_bends(), || self.specialised_at(&x));
-        self.bends = bends.unwrap_or_default();
+        let (shears, specialised) = rayon::join(|| self.measure_shears(), || self.specialised_at(&x));
+        self.shears = shears.unwrap_or_default();
         self.specialised = specialised;
         self
     }
@@ -57,10 +57,10 @@ impl Posterior<'_> {
         Some(self.likelihood.as_ref()?.simulator.specialised(x, Purpose::Sampling))
     }
 
-    fn measure_bends(&self) -> Option<Bends> {
+    fn measure_shears(&self) -> Option<Shears> {
         let is_dependent: Vec<bool> =
-            self.prior().unknowns.iter().map(|it| it.is_dependent).collect();
-        Bends::measure(&mut *self.density(), self.tuned_at.as_ref()?, &is_dependent)
+            self.prior().unknowns.iter().map(|unknown| unknown.is_dependent).collect();
+        Shears::measure(&mut *self.density(), self.tuned_at.as_ref()?, &is_dependent)
     }
 
     fn coordinates_at(&self, x: &[f64]) -> Option<Arc<crate::prior::Coordinates>> {
@@ -75,7 +75,9 @@ impl Posterior<'_> {
     /// prior can be thousands of standard deviations from it.
     pub(super) fn near_the_data(&self, mut position: Vec<f64>, rng: &mut Rng) -> Vec<f64> {
         let own = position.iter_mut().zip(&self.prior().unknowns);
-        for (coordinate, _) in own.filter(|it| it.1.is_dependent && self.tuned_at.is_some()) {
+        for (coordinate, _) in
+            own.filter(|(_, unknown)| unknown.is_dependent && self.tuned_at.is_some())
+        {
             *coordinate = rng.sample(StandardNormal);
         }
         position

@@ -68,7 +68,7 @@ impl Constraints {
                 // A dependent unknown is placed after the others, so it cannot bound them.
                 let is_usable = |row: &Row| {
                     row.coefficients.len() == 1
-                        || row.coefficients.keys().all(|&it| !is_dependent[it])
+                        || row.coefficients.keys().all(|&unknown| !is_dependent[unknown])
                 };
                 let row = linear_row(graph, slack, symbols, self.list.len()).filter(is_usable);
                 entry.is_transformed = row.is_some();

@@ -58,7 +58,8 @@ impl Hierarchy {
         };
         let parents: Vec<Vec<usize>> = laws.iter().map(parents_of).collect();
         let depths = depths(model, &parents)?;
-        let mut order: Vec<usize> = (0..laws.len()).filter(|&it| depths[it] > 0).collect();
+        let mut order: Vec<usize> =
+            (0..laws.len()).filter(|&unknown| depths[unknown] > 0).collect();
         order.sort_by_key(|&unknown| depths[unknown]);
         let mut nodes = Vec::new();
         let mut dependents = Vec::new();

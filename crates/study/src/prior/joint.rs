@@ -168,8 +168,8 @@ impl Prior {
         // A soft prior on a dependent unknown reaches those that it depends on.
         let reaches_all = self.soft.is_some() && self.is_hierarchical();
         let soft = self.graph.reachable(self.soft.as_ref().map(|soft| soft.node).as_slice());
-        let is_shaped = |&it: &usize| {
-            reaches_all || self.unknowns[it].is_dependent || soft.contains(&self.symbols[it])
+        let is_shaped = |&index: &usize| {
+            reaches_all || self.unknowns[index].is_dependent || soft.contains(&self.symbols[index])
         };
         let shaped: Vec<usize> = (0..self.unknowns.len()).filter(is_shaped).collect();
         if shaped.is_empty() {
@@ -196,7 +196,7 @@ impl Prior {
                 None => unconstrained(&self.marginals, rng),
             };
             // At the medians every distribution is defined, so this ends.
-            if self.hierarchy.complete(&mut x, |_, it| it.quantile(rng.sample(Open01))).is_ok() {
+            if self.hierarchy.complete(&mut x, |_, law| law.quantile(rng.sample(Open01))).is_ok() {
                 return x;
             }
         }
@@ -227,7 +227,8 @@ impl Prior {
     /// constraint, or a soft prior bears on it, it is the median of draws.
     pub fn centre(&self) -> Vec<f64> {
         const DRAWS: usize = 1_001;
-        let mut centre: Vec<f64> = self.marginals.iter().map(|it| it.quantile(0.5)).collect();
+        let mut centre: Vec<f64> =
+            self.marginals.iter().map(|marginal| marginal.quantile(0.5)).collect();
         if self.satisfied(&centre) && self.soft.is_none() {
             return centre;
         }
@@ -350,7 +351,8 @@ fn unknowns(
         let marginal = law.numbers(graph).map(|numbers| law.given(&numbers));
         marginals.push(marginal.transpose().map_err(|reason| refusal(index, reason, ""))?);
     }
-    let median = |marginal: &Option<Marginal>| marginal.as_ref().map_or(0.0, |it| it.quantile(0.5));
+    let median =
+        |marginal: &Option<Marginal>| marginal.as_ref().map_or(0.0, |law| law.quantile(0.5));
     let mut medians: Vec<f64> = marginals.iter().map(median).collect();
     let keep = |index: usize, marginal: Marginal| marginals[index].insert(marginal).quantile(0.5);
     hierarchy.complete(&mut medians, keep).map_err(|(index, reason)| {

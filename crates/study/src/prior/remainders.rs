@@ -10,27 +10,33 @@ use super::conditional::Conditional;
 /// The factors of some densities that have no expression: the share of each that its range keeps,
 /// and gamma functions. Their derivatives are differences.
 pub(super) struct Remainders {
-    /// Each distinct distribution, how many densities have it, and which of its nodes vary.
-    laws: Vec<(Conditional, f64, Vec<bool>)>,
+    laws: Vec<Distinct>,
     /// The unknowns to their nodes.
     values: Map,
 }
 
+/// A distribution, how many densities have it, and which of its nodes vary.
+struct Distinct {
+    law: Conditional,
+    count: f64,
+    varies: Vec<bool>,
+}
+
 impl Remainders {
     pub fn new(graph: &mut Graph, symbols: &[Node], all: &[&Conditional]) -> Result<Option<Self>> {
-        let mut laws: Vec<(Conditional, f64, Vec<bool>)> = Vec::new();
+        let mut laws: Vec<Distinct> = Vec::new();
         for &law in all {
-            if let Some(known) = laws.iter_mut().find(|known| known.0 == *law) {
-                known.1 += 1.0;
+            if let Some(known) = laws.iter_mut().find(|known| known.law == *law) {
+                known.count += 1.0;
             } else if law.has_remainder(graph) {
                 let varies = law.nodes.iter().map(|&node| graph.number(node).is_none());
-                laws.push((law.clone(), 1.0, varies.collect()));
+                laws.push(Distinct { law: law.clone(), count: 1.0, varies: varies.collect() });
             }
         }
         if laws.is_empty() {
             return Ok(None);
         }
-        let nodes: Vec<Node> = laws.iter().flat_map(|law| law.0.nodes.clone()).collect();
+        let nodes: Vec<Node> = laws.iter().flat_map(|known| known.law.nodes.clone()).collect();
         let values = Map::compile(graph, symbols, &nodes, nodes.len(), Seeds::MayBeUnused)?;
         Ok(Some(Self { laws, values }))
     }
@@ -42,9 +48,10 @@ impl Remainders {
         let mut rest = &state.outputs[..];
         let mut slopes = Vec::new();
         let mut total = 0.0;
-        for (law, count, varies) in &self.laws {
+        for Distinct { law, count, varies } in &self.laws {
             let mut values = rest.split_off(..varies.len()).unwrap_or_default().to_vec();
-            let log = |values: &[f64]| law.given(values).map_or(f64::NAN, |it| it.log_remainder());
+            let log =
+                |values: &[f64]| law.given(values).map_or(f64::NAN, |law| law.log_remainder());
             total += count * log(&values);
             for (index, &varies) in varies.iter().enumerate().filter(|_| gradient.is_some()) {
                 if !varies {

@@ -53,8 +53,9 @@ impl Soft {
             let ends = [(!tapers).then_some([quantity, low]), Some([high, quantity])];
             for [above, below] in ends.into_iter().flatten() {
                 let slack = graph.sub(above, below);
-                let is_open =
-                    [above, below].iter().any(|&it| graph.number(it).is_some_and(f64::is_infinite));
+                let is_open = [above, below]
+                    .iter()
+                    .any(|&node| graph.number(node).is_some_and(f64::is_infinite));
                 if !is_open && graph.number(slack).is_none() {
                     let span = prior.place.span.through(prior.law.place.span);
                     let place = model::Place { span, ..prior.place.clone() };
@@ -86,7 +87,8 @@ impl Soft {
 
     /// Minus infinity where a quantity is outside its distribution's support.
     pub fn log_weight(&self, x: &[f64]) -> f64 {
-        let log = self.evaluate(x)[0] + self.remainders.as_ref().map_or(0.0, |it| it.log(x, None));
+        let log = self.evaluate(x)[0]
+            + self.remainders.as_ref().map_or(0.0, |remainders| remainders.log(x, None));
         if log.is_nan() { f64::NEG_INFINITY } else { log }
     }
 

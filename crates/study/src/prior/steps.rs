@@ -35,7 +35,7 @@ impl Steps {
     /// Sets `values` to the steps times `factor`.
     pub fn values(&self, x: &[f64], factor: f64, values: &mut [f64]) {
         values.fill(f64::NAN);
-        self.code().inspect(|code| code.0.call([x], [values]));
+        self.code().inspect(|(steps, _)| steps.call([x], [values]));
         values.iter_mut().for_each(|value| *value *= factor);
     }
 

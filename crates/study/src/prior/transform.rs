@@ -50,12 +50,15 @@ impl Prior {
             placed: HashMap::new(),
             inverse: self.symbols.clone(),
         };
-        for interval in self.intervals.iter().filter(|it| !self.unknowns[it.unknown].is_dependent) {
+        for interval in
+            self.intervals.iter().filter(|interval| !self.unknowns[interval.unknown].is_dependent)
+        {
             let index = interval.unknown;
             transform.inverse[index] = transform.add(interval, None, transform.coordinates[index]);
         }
         for (index, run) in self.hierarchy.runs.iter().enumerate() {
-            let pull = pulls.map_or_else(|| Pull::none(run.members.len()), |it| it[index].clone());
+            let pull =
+                pulls.map_or_else(|| Pull::none(run.members.len()), |pulls| pulls[index].clone());
             transform.add_run(&run.members, &pull);
         }
         let Transform { mut graph, coordinates, unknowns, placed, log_jacobian, inverse, .. } =
@@ -80,17 +83,19 @@ impl Prior {
         let values: HashMap<Symbol, f64> = self
             .unknowns
             .iter()
-            .map(|it| Symbol::Parameter(it.parameter))
+            .map(|unknown| Symbol::Parameter(unknown.parameter))
             .zip(x.to_vec())
             .collect();
         let hierarchy = &self.hierarchy;
         let pull = |members: &[usize], carry: Node| {
             let own: Vec<usize> =
-                members.iter().map(|&it| hierarchy.dependents[it].unknown).collect();
+                members.iter().map(|&member| hierarchy.dependents[member].unknown).collect();
             let on_log_scale = self.interval_of(own[0]).range[0] >= 0.0;
             let slope = |row: usize| if on_log_scale { x[own[row]] } else { 1.0 };
-            let eased: Vec<f64> =
-                own.iter().map(|&it| if on_log_scale { x[it].ln() } else { x[it] }).collect();
+            let eased: Vec<f64> = own
+                .iter()
+                .map(|&index| if on_log_scale { x[index].ln() } else { x[index] })
+                .collect();
             let gradient: Vec<f64> =
                 (0..own.len()).map(|row| slope(row) * gradient[own[row]]).collect();
             let entry =
@@ -99,8 +104,10 @@ impl Prior {
             Pull::new(&eased, carry, &gradient, DMatrix::from_fn(own.len(), own.len(), entry))
         };
         let runs = hierarchy.runs.iter();
-        runs.map(|it| pull(&it.members, it.carry).unwrap_or_else(|| Pull::none(it.members.len())))
-            .collect()
+        runs.map(|run| {
+            pull(&run.members, run.carry).unwrap_or_else(|| Pull::none(run.members.len()))
+        })
+        .collect()
     }
 }
 
@@ -125,12 +132,12 @@ impl Transform<'_> {
     fn add_run(&mut self, members: &[usize], pull: &Pull) {
         let prior = self.prior;
         let members = || members.iter().map(|&member| &prior.hierarchy.dependents[member]);
-        let shapes = members().map(|it| {
-            let on_log_scale = prior.interval_of(it.unknown).range[0] >= 0.0;
-            it.law.location_and_scale(&mut self.graph, on_log_scale)
+        let shapes = members().map(|member| {
+            let on_log_scale = prior.interval_of(member.unknown).range[0] >= 0.0;
+            member.law.location_and_scale(&mut self.graph, on_log_scale)
         });
         let shapes: Option<Vec<[Node; 2]>> = shapes.collect();
-        let own: Vec<Node> = members().map(|it| self.coordinates[it.unknown]).collect();
+        let own: Vec<Node> = members().map(|member| self.coordinates[member.unknown]).collect();
         let mut steps = own.clone();
         if let Some(shapes) = &shapes {
             let first = shapes[0].map(|node| self.graph.substitute(&[node], &self.placed)[0]);

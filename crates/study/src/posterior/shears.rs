@@ -1,8 +1,8 @@
 //! Straightens the curved ridges of a hierarchy's posterior.
 //!
 //! The data may fix only the sum of a rate and a drift's trend. The rate's coordinate is its log, so
-//! that ridge is curved, and no metric can follow it. A bend moves the dependent coordinates by the
-//! curve's departure from its tangent. It is a shear, so it leaves volumes, and the target, alone.
+//! that ridge is curved, and no metric can follow it. A shear moves the dependent coordinates by the
+//! curve's departure from its tangent. It leaves volumes, and the target, alone.
 
 use calibrant_core::numeric::add_scaled;
 use calibrant_infer::Density;
@@ -12,13 +12,15 @@ const NUDGE: f64 = 1e-5;
 /// A ridge is measured this many standard deviations to either side of the peak.
 const REACH: f64 = 1.5;
 const NEWTON_STEPS: usize = 3;
-/// Correlated unknowns share a ridge, so each bend is fitted with the others in place, in turns.
+/// Correlated unknowns share a ridge, so each shear is fitted with the others in place, in turns.
 const SWEEPS: usize = 3;
-/// A bend must raise the log density there by this much.
+/// A shear must raise the log density there by this much.
 const LEAST_GAIN: f64 = 0.5;
+/// Below this growth, a ridge is taken for a parabola.
+const LEAST_GROWTH: f64 = 1e-3;
 
 #[derive(Clone)]
-struct Bend {
+struct Shear {
     /// The coordinate that the ridge runs along, and its value at the peak.
     along: usize,
     centre: f64,
@@ -28,60 +30,71 @@ struct Bend {
     direction: Vec<f64>,
 }
 
-impl Bend {
-    /// The unknown's departure from its tangent at `position`, and the slope of that.
-    fn departure(&self, position: &[f64]) -> (f64, f64) {
+impl Shear {
+    /// The unknown's departure from its tangent at `position`.
+    fn departure(&self, position: &[f64]) -> f64 {
         let distance = position[self.along] - self.centre;
-        if self.growth.abs() < 1e-3 {
-            return (0.5 * distance * distance, distance);
+        if self.growth.abs() < LEAST_GROWTH {
+            return 0.5 * distance * distance;
         }
-        let slope = (self.growth * distance).exp_m1() / self.growth;
-        ((slope - distance) / self.growth, slope)
+        (self.slope(position) - distance) / self.growth
+    }
+
+    /// The slope of that.
+    fn slope(&self, position: &[f64]) -> f64 {
+        let distance = position[self.along] - self.centre;
+        if self.growth.abs() < LEAST_GROWTH {
+            distance
+        } else {
+            (self.growth * distance).exp_m1() / self.growth
+        }
     }
 }
 
 #[derive(Clone, Default)]
-pub(super) struct Bends(Vec<Bend>);
+pub(super) struct Shears {
+    all: Vec<Shear>,
+}
 
-impl Bends {
+impl Shears {
     /// Those of `density` about `peak`. It has none if that is no peak.
     pub fn measure(density: &mut dyn Density, peak: &[f64], is_dependent: &[bool]) -> Option<Self> {
-        let slope = gradient(density, peak)?.1;
+        let (_, slope) = gradient(density, peak)?;
         let curvature = curvature(density, peak, &slope)?;
-        let tops = (0..peak.len()).filter(|&it| !is_dependent[it]);
-        let dependents = (0..peak.len()).filter(|&it| is_dependent[it]);
+        let tops = (0..peak.len()).filter(|&axis| !is_dependent[axis]);
+        let dependents = (0..peak.len()).filter(|&axis| is_dependent[axis]);
         let order: Vec<usize> = dependents.clone().chain(tops.clone()).collect();
         let root = curvature.select_rows(&order).select_columns(&order).cholesky()?.l();
         let mut ridges =
             Ridges { density, peak, slope, dependents: dependents.count(), order, root };
-        let mut bends = Self::default();
+        let mut shears = Self::default();
         for along in std::iter::repeat_n(tops, SWEEPS).flatten() {
-            bends.0.retain(|bend| bend.along != along);
-            let found = ridges.bend(along, &bends);
-            bends.0.extend(found);
+            shears.all.retain(|shear| shear.along != along);
+            let found = ridges.shear(along, &shears);
+            shears.all.extend(found);
         }
-        Some(bends)
+        Some(shears)
     }
 
     /// From the sampler's coordinates to the prior's.
     pub fn apply(&self, position: &mut [f64]) {
-        for bend in &self.0 {
-            add_scaled(position, bend.departure(position).0, &bend.direction);
+        for shear in &self.all {
+            add_scaled(position, shear.departure(position), &shear.direction);
         }
     }
 
     /// From the prior's coordinates to the sampler's.
     pub fn undo(&self, position: &mut [f64]) {
-        for bend in &self.0 {
-            add_scaled(position, -bend.departure(position).0, &bend.direction);
+        for shear in &self.all {
+            add_scaled(position, -shear.departure(position), &shear.direction);
         }
     }
 
     /// Turns a gradient by the prior's coordinates into one by the sampler's.
     pub fn pull_back(&self, position: &[f64], gradient: &mut [f64]) {
-        for bend in &self.0 {
-            let pull: f64 = gradient.iter().zip(&bend.direction).map(|(a, b)| a * b).sum();
-            gradient[bend.along] += pull * bend.departure(position).1;
+        for shear in &self.all {
+            let pull: f64 = gradient.iter().zip(&shear.direction).map(|(a, b)| a * b).sum();
+            gradient[shear.along] += pull * shear.slope(position);
         }
     }
 }
@@ -109,42 +122,44 @@ impl Ridges<'_> {
         Some(step)
     }
 
-    fn bend(&mut self, along: usize, others: &Bends) -> Option<Bend> {
+    fn shear(&mut self, along: usize, others: &Shears) -> Option<Shear> {
         let size = self.peak.len();
         let covariances =
             self.step(&DVector::from_fn(size, |row, _| f64::from(row == along)), size)?;
         let tangent = &covariances * (REACH / covariances[along].sqrt());
         let ends = [1.0, -1.0].map(|sign| DVector::from_column_slice(self.peak) + &tangent * sign);
         let growth = self.growth(along);
-        let mut bend = Bend { along, centre: self.peak[along], growth, direction: vec![0.0; size] };
-        let departures = ends.each_ref().map(|end| bend.departure(end.as_slice()).0);
-        let mut best: Option<(f64, Bend)> = None;
-        let mut straight = None;
+        let mut shear =
+            Shear { along, centre: self.peak[along], growth, direction: vec![0.0; size] };
+        let departures = ends.each_ref().map(|end| shear.departure(end.as_slice()));
+        let mut best = None;
+        let mut to_beat = None;
         for _ in 0..=NEWTON_STEPS {
             let mut height = 0.0;
             let mut pull = &self.slope * -2.0;
             for (end, departure) in ends.iter().zip(departures) {
                 let mut position = end.as_slice().to_vec();
                 others.apply(&mut position);
-                add_scaled(&mut position, departure, &bend.direction);
+                add_scaled(&mut position, departure, &shear.direction);
                 let Some((log_density, slope)) = gradient(self.density, &position) else {
-                    return Some(best?.1);
+                    return best;
                 };
                 height += 0.5 * log_density;
                 pull += slope;
             }
-            let floor = *straight.get_or_insert(height) + LEAST_GAIN;
-            if height > best.as_ref().map_or(floor, |best| best.0) {
-                best = Some((height, bend.clone()));
+            // The first trial is the straight one.
+            if height > *to_beat.get_or_insert(height + LEAST_GAIN) {
+                to_beat = Some(height);
+                best = Some(shear.clone());
             }
             let step = self.step(&pull, self.dependents)?;
             add_scaled(
-                &mut bend.direction,
+                &mut shear.direction,
                 (departures[0] + departures[1]).recip(),
                 step.as_slice(),
             );
         }
-        Some(best?.1)
+        best
     }
 
     fn growth(&mut self, along: usize) -> f64 {
@@ -171,7 +186,8 @@ fn curvature(density: &mut dyn Density, at: &[f64], slope: &DVector<f64>) -> Opt
     for column in 0..at.len() {
         let mut position = at.to_vec();
         position[column] += NUDGE;
-        matrix.set_column(column, &((slope - gradient(density, &position)?.1) / NUDGE));
+        let (_, nudged) = gradient(density, &position)?;
+        matrix.set_column(column, &((slope - nudged) / NUDGE));
     }
     Some((&matrix + matrix.transpose()) * 0.5)
 }
@@ -204,40 +220,41 @@ mod tests {
 
     #[test]
     fn a_parabolic_ridge_is_straightened() {
-        let bends = Bends::measure(&mut Bananas, &[0.0; 3], &[false, true, true]).unwrap();
+        let shears = Shears::measure(&mut Bananas, &[0.0; 3], &[false, true, true]).unwrap();
         for along in [-2.0, -0.7, 1.0, 2.5] {
             let mut position = [along, along, 0.0];
-            bends.apply(&mut position);
+            shears.apply(&mut position);
             let height = Bananas.log_density(&position, None).unwrap();
             assert!((height + 0.5 * along * along).abs() < 0.01, "{height} at {along}");
         }
     }
 
     #[test]
-    fn bends_are_undone_and_differentiated() {
-        let bend = |along, growth, direction: [f64; 3]| Bend {
+    fn shears_are_undone_and_differentiated() {
+        let shear = |along, growth, direction: [f64; 3]| Shear {
             along,
             centre: 0.1,
             growth,
             direction: direction.to_vec(),
         };
-        let bends = Bends(vec![bend(0, 1.0, [0.0, 0.0, -0.4]), bend(1, 0.0, [0.0, 0.0, 1.3])]);
-        let bent = |position: &[f64]| {
+        let shears =
+            Shears { all: vec![shear(0, 1.0, [0.0, 0.0, -0.4]), shear(1, 0.0, [0.0, 0.0, 1.3])] };
+        let sheared = |position: &[f64]| {
             let mut position = position.to_vec();
-            bends.apply(&mut position);
+            shears.apply(&mut position);
             position
         };
         let position = [0.8, -0.5, 0.3];
-        let mut back = bent(&position);
-        bends.undo(&mut back);
+        let mut back = sheared(&position);
+        shears.undo(&mut back);
         let mut slopes = [0.0; 3];
-        Bananas.log_density(&bent(&position), Some(&mut slopes)).unwrap();
-        bends.pull_back(&position, &mut slopes);
+        Bananas.log_density(&sheared(&position), Some(&mut slopes)).unwrap();
+        shears.pull_back(&position, &mut slopes);
         for axis in 0..3 {
             let [above, below] = [1e-6, -1e-6].map(|nudge| {
                 let mut moved = position;
                 moved[axis] += nudge;
-                Bananas.log_density(&bent(&moved), None).unwrap()
+                Bananas.log_density(&sheared(&moved), None).unwrap()
             });
             assert!((back[axis] - position[axis]).abs() < 1e-14);
             assert!(((above - below) / 2e-6 - slopes[axis]).abs() < 1e-5);
