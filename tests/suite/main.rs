@@ -21,6 +21,7 @@ mod help;
 mod identify;
 mod library;
 mod limits;
+mod measurements;
 mod modes;
 mod numerics;
 mod observations;
