@@ -33,7 +33,8 @@ impl Posterior<'_> {
             self.base.coordinates = coordinates;
             self.tuned_at = self.position_near(&x);
         }
-        let (shears, specialised) = rayon::join(|| self.measure_shears(), || self.specialised_at(&x));
+        let (shears, specialised) =
+            rayon::join(|| self.measure_shears(), || self.specialised_at(&x));
         self.shears = shears.unwrap_or_default();
         self.specialised = specialised;
         self

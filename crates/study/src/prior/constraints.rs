@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use calibrant_core::random::stream;
-use calibrant_core::{Error, Result};
+use calibrant_core::{Code, Error, Result};
 use calibrant_model as model;
 use calibrant_model::{Binary, Graph, Model, Node, Op, Place, Unary};
 use calibrant_solve::kernel::{Seeds, pull_back};
@@ -60,9 +60,8 @@ impl Constraints {
                 self.warnings.push(format!("the values given break the constraint `{text}`"))
             }
             Some(_) => {
-                return Err(entry
-                    .place
-                    .error(format!("the fixed values break the constraint `{text}`")));
+                let message = format!("the fixed values break the constraint `{text}`");
+                return Err(entry.place.error(message).with_code(Code::BrokenConstraint));
             }
             None => {
                 // A dependent unknown is placed after the others, so it cannot bound them.
@@ -170,5 +169,6 @@ fn unmet(all: &[Constraint], which: &BTreeSet<usize>, scope: &str) -> Error {
     all[which.last().copied().unwrap_or(0)]
         .place
         .error(message)
+        .with_code(Code::BrokenConstraint)
         .with_help("loosen a constraint, or widen a prior")
 }

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use calibrant_core::Result;
+use calibrant_core::{Code, Result};
 use calibrant_model::{Graph, Model, Node};
 use calibrant_solve::kernel::Function;
 
@@ -121,7 +121,9 @@ fn depths(model: &Model, parents: &[Vec<usize>]) -> Result<Vec<usize>> {
                 let name = &model.parameters[prior.parameter].name;
                 let error =
                     prior.law.place.error(format!("the prior of `{name}` depends on itself"));
-                return Err(error.with_help("one of the priors in the circle must stand alone"));
+                return Err(error
+                    .with_code(Code::InvalidPrior)
+                    .with_help("one of the priors in the circle must stand alone"));
             }
             Some(&parent) => pending.push(parent),
             None => {

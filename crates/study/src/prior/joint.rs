@@ -3,7 +3,7 @@
 use std::sync::OnceLock;
 
 use calibrant_core::random::stream;
-use calibrant_core::{Error, Result, Rng};
+use calibrant_core::{Code, Error, Result, Rng};
 use calibrant_infer::diagnostics::quantile;
 use calibrant_model::{Graph, Law, Model, Node, Symbol};
 use calibrant_solve::kernel::{Function, Map, Seeds};
@@ -71,7 +71,7 @@ impl Prior {
         if let Some(extra) = model.priors.get(MOST_UNKNOWNS) {
             let count = model.priors.len();
             let message = format!("there are {count} unknowns, over the limit of {MOST_UNKNOWNS}");
-            return Err(extra.law.place.error(message));
+            return Err(extra.law.place.error(message).with_code(Code::OverLimit));
         }
         let mut graph = model.graph.clone();
         let symbol = |index| graph.symbol(Symbol::Parameter(index));
@@ -344,7 +344,11 @@ fn unknowns(
     let refusal = |index: usize, reason: String, context: &str| -> Error {
         let prior = &model.priors[index];
         let name = &model.parameters[prior.parameter].name;
-        prior.law.place.error(format!("in the prior of `{name}`, {reason}{context}"))
+        prior
+            .law
+            .place
+            .error(format!("in the prior of `{name}`, {reason}{context}"))
+            .with_code(Code::InvalidPrior)
     };
     let mut marginals = Vec::new();
     for (index, law) in laws.iter().enumerate() {

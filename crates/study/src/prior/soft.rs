@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use calibrant_core::{Result, Rng};
+use calibrant_core::{Code, Result, Rng};
 use calibrant_model as model;
 use calibrant_model::{Graph, Law, Model, Node, PriorFamily};
 use calibrant_solve::kernel::Function;
@@ -43,7 +43,8 @@ impl Soft {
         for ((prior, law), quantity) in model.soft_priors.iter().zip(&laws).zip(quantities.clone())
         {
             if let Some(Err(reason)) = law.numbers(graph).map(|numbers| law.given(&numbers)) {
-                return Err(prior.law.place.error(format!("in this prior, {reason}")));
+                let error = prior.law.place.error(format!("in this prior, {reason}"));
+                return Err(error.with_code(Code::InvalidPrior));
             }
             terms.push(law.log_density(graph, quantity));
             let [low, high] = law.ends(graph);

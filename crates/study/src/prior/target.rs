@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use calibrant_core::{Result, Rng};
+use calibrant_core::{Code, Result, Rng};
 use calibrant_infer::{Density, Rejection, Target, mcmc};
 use calibrant_model::Model;
 use calibrant_solve::kernel::MapState;
@@ -38,6 +38,7 @@ impl Prior {
                     .law
                     .place
                     .error(message)
+                    .with_code(Code::InvalidPrior)
                     .with_help("check its sign and its range")
             })?;
             prior.adopt_pool(draws.values.rows().into_iter().map(|draw| draw.to_vec()).collect());
