@@ -171,13 +171,11 @@ fn restore(
         {
             // Results may already rest on these draws, so they are never made again.
             let rows = read_whole_chain(path, unknowns, index, &outcome.chains[index])?;
-            restored.push(match found {
-                Found::Whole(chain, extent) if extent == outcome.chains[index] => Some((*chain, rows)),
-                _ => {
-                    let name = checkpoint_name(index);
-                    return Err(damaged(path, format!("{name} is missing, changed or from a version that samples differently, so the run cannot be extended")));
-                }
-            });
+            let Found::Whole(chain, extent) = found else { return Err(cannot_extend(path, index)) };
+            if extent != outcome.chains[index] {
+                return Err(cannot_extend(path, index));
+            }
+            restored.push(Some((*chain, rows)));
             continue;
         }
         let start_again = |name: String| {
@@ -203,6 +201,11 @@ fn restore(
         }
     }
     Ok(restored.into_iter().flatten().collect())
+}
+
+fn cannot_extend(path: &Path, chain: usize) -> Error {
+    let fault = "is missing, changed or from a version that samples differently";
+    damaged(path, format!("{} {fault}, so the run cannot be extended", checkpoint_name(chain)))
 }
 
 /// A run, with the right to write it.

@@ -13,6 +13,8 @@ mod misfit;
 pub mod nominal;
 pub mod sampling;
 pub mod sensitivity;
+#[cfg(test)]
+mod tests;
 mod trial;
 pub mod validation;
 

@@ -82,7 +82,11 @@ pub(super) fn limits(plan: &Plan, study: &Study, free: &[usize]) -> Result<Vec<L
         let (uses, is_controlled) = (graph.uses(margin), !read(&graph, &[margin], free).is_empty());
         limit.when = match origin {
             Origin::Model(_) if !is_controlled => continue,
-            Origin::Problem(at) if plan.requirements[at].2 || uses.any(Uses::PERIOD) => When::Once,
+            Origin::Problem(at)
+                if matches!(plan.requirements[at], (.., true)) || uses.any(Uses::PERIOD) =>
+            {
+                When::Once
+            }
             _ if uses.any(Uses::STATE) => When::Throughout { at_end: !is_controlled },
             _ => When::EachInterval,
         };
@@ -131,7 +135,9 @@ fn written(plan: &Plan, span: calibrant_core::Span) -> String {
 pub(super) fn terms<'a>(plan: &Plan<'a>) -> Vec<(String, &'a Expr, bool)> {
     let term = |expr: &'a Expr, negative| (written(plan, expr.span), expr, negative);
     match &plan.objective.kind {
-        ExprKind::Chain(first, rest) if matches!(rest[0].0, Operator::Add | Operator::Subtract) => {
+        ExprKind::Chain(first, rest)
+            if matches!(rest[0], (Operator::Add | Operator::Subtract, _)) =>
+        {
             let rest = rest.iter().map(|(sign, expr)| term(expr, *sign == Operator::Subtract));
             [term(first, false)].into_iter().chain(rest).collect()
         }

@@ -220,16 +220,18 @@ impl Problem {
             None => error.with_help(format!("declare a new control first: `parameter {text} = 0`")),
         })?;
         let is_result = model.quantities().iter().any(|quantity| quantity.name == text);
-        let labels = (model.parameters.iter().map(|it| (Some(&it.name), &it.label)))
-            .chain(model.inputs.iter().map(|it| (Some(&it.name), &it.label)))
-            .chain(model.flows.iter().map(|it| (it.name.as_ref(), &it.label)));
-        let label = labels.into_iter().find(|it| it.0 == Some(text)).map(|it| it.1.clone());
+        let parameters = model.parameters.iter().map(|known| (Some(&known.name), &known.label));
+        let inputs = model.inputs.iter().map(|input| (Some(&input.name), &input.label));
+        let flows = model.flows.iter().map(|flow| (flow.name.as_ref(), &flow.label));
+        let mut labels = parameters.chain(inputs).chain(flows);
+        let label = labels.find_map(|(name, label)| (name == Some(text)).then(|| label.clone()));
         if (is_result && label.is_none()) || text == "t" {
             let message = format!("`{text}` is not a parameter, `let`, input or named flow");
             return Err(self.error(message, *span));
         }
-        let bounds = (self.number(model, low, "a bound")?, self.number(model, high, "a bound")?);
-        if bounds.0 >= bounds.1 || !(bounds.1 - bounds.0).is_finite() {
+        let lower = self.number(model, low, "a bound")?;
+        let upper = self.number(model, high, "a bound")?;
+        if lower >= upper || !(upper - lower).is_finite() {
             let message = "the upper bound must be above the lower, by a finite amount";
             return Err(self.error(message, low.span.through(high.span)));
         }
@@ -242,7 +244,13 @@ impl Problem {
         other_changes.sort_by(f64::total_cmp);
         other_changes.dedup();
         let label = label.flatten();
-        Ok(Control { name: text.clone(), label, bounds, span: *span, other_changes })
+        Ok(Control {
+            name: text.clone(),
+            label,
+            bounds: (lower, upper),
+            span: *span,
+            other_changes,
+        })
     }
 
     /// The larger and the smaller side of each comparison.

@@ -79,7 +79,9 @@ pub fn balance(study: &Study) -> Result<Balance> {
 
     let is_visible = |index: usize| !model.compartments[index].hidden;
     let open: Vec<(usize, f64)> = (terms.list.iter().enumerate())
-        .map(|(at, term)| (at, term.ends().filter(|end| is_visible(end.0)).map(|end| end.1).sum()))
+        .map(|(at, term)| {
+            (at, term.ends().filter_map(|(end, sign)| is_visible(end).then_some(sign)).sum())
+        })
         .filter(|&(_, sign)| sign != 0.0)
         .collect();
     let balances = |stretch: f64| {
@@ -141,7 +143,7 @@ fn time(study: &Study, terms: &Terms, parameters: &[f64], rng: &mut Rng) -> f64 
             [(a, b), (b, a)]
                 .into_iter()
                 .find(|&(a, b)| is_time(a) && is_steady(b))
-                .map(|pair| pair.1)
+                .map(|(_, moment)| moment)
         }
         _ => None,
     };
@@ -152,7 +154,9 @@ fn time(study: &Study, terms: &Terms, parameters: &[f64], rng: &mut Rng) -> f64 
         }
         _ => f64::NAN,
     });
-    times.extend(study.inputs().iter().flatten().flat_map(|series| &series.points).map(|at| at.0));
+    times.extend(
+        study.inputs().iter().flatten().flat_map(|series| &series.points).map(|&(time, _)| time),
+    );
     times.retain(|time| time.is_finite() && *time >= start);
     let last = study.observations().iter().map(|seen| seen.row.time).reduce(f64::max);
     let span = last.map_or(SPAN_WITHOUT_DATA, |last| last - start);
@@ -167,7 +171,9 @@ fn time(study: &Study, terms: &Terms, parameters: &[f64], rng: &mut Rng) -> f64 
 
 fn drains(terms: &Terms, trials: &[Trial], index: usize) -> Vec<Drain> {
     let own: Vec<(usize, f64)> = (terms.list.iter().enumerate())
-        .filter_map(|(at, term)| Some((at, term.ends().find(|end| end.0 == index)?.1)))
+        .filter_map(|(at, term)| {
+            term.ends().find_map(|(end, sign)| (end == index).then_some((at, sign)))
+        })
         .collect();
     let (mut draining, mut overdrawn) = (vec![false; own.len()], false);
     // Each trial evaluates the whole model, so a large one gets fewer for each compartment.

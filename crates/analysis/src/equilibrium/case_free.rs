@@ -59,7 +59,8 @@ impl<'a> Infected<'a> {
     /// A population is not among them, since one of nobody has no cases either.
     fn possible_carriers(&self) -> Vec<(usize, bool)> {
         let terms = self.system.terms;
-        let read: Vec<Vec<usize>> = terms.nodes.chunks(1).map(|it| terms.states_read(it)).collect();
+        let read: Vec<Vec<usize>> =
+            terms.nodes.chunks(1).map(|node| terms.states_read(node)).collect();
         let mut filled = self.is_case.to_vec();
         while let Some(next) = terms.list.iter().zip(&read).find_map(|(term, read)| {
             term.to.filter(|&to| !filled[to] && read.iter().any(|&at| filled[at]))
@@ -109,7 +110,7 @@ impl<'a> Infected<'a> {
             choices.retain(|(at, _)| !empty[*at] && read.contains(at));
             // In `S -> I : S * W`, emptying either would do, but it is W that carries the cases.
             let source = system.terms.list[term].from;
-            choices.sort_by(|a, b| system.start[a.0].total_cmp(&system.start[b.0]));
+            choices.sort_by(|&(a, _), &(b, _)| system.start[a].total_cmp(&system.start[b]));
             choices.sort_by_key(|&(at, is_filled)| (!is_filled, Some(at) == source));
             let silences = |wider: &[bool]| self.sizes_without(system, wider)[term] == 0.0;
             let widened = |added: &[(usize, bool)]| {

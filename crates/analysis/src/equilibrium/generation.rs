@@ -170,6 +170,6 @@ pub(super) fn elasticities(system: &System, is_case: &[bool]) -> Vec<(String, f6
     };
     let mut all: Vec<_> =
         (0..system.parameters.len()).into_par_iter().filter_map(elasticity).collect();
-    all.sort_by(|a, b| b.1.abs().total_cmp(&a.1.abs()));
+    all.sort_by(|(_, a), (_, b)| b.abs().total_cmp(&a.abs()));
     all
 }

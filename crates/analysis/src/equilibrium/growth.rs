@@ -25,7 +25,7 @@ impl<'a> Linear<'a> {
         let jacobian = system.jacobian(&system.start);
         let mut is_linear_at = |stretch: f64| {
             let state = DVector::from(system.random_state(rng, 3.0)) * stretch;
-            let error = DVector::from(system.change(state.as_slice()).0) - &jacobian * &state;
+            let error = DVector::from(system.net_change(state.as_slice())) - &jacobian * &state;
             let sizes = jacobian.abs() * state.abs() + state.abs() * f64::from(model.discrete);
             error.iter().zip(&sizes).all(|(error, size)| error.abs() <= 1e-12 * size)
         };

@@ -4,7 +4,6 @@ mod balance;
 mod case_free;
 mod generation;
 mod growth;
-mod natural;
 mod posterior;
 mod results;
 mod spectrum;
@@ -186,7 +185,7 @@ fn add_threshold(solver: &Solver, is_case: &[bool], found: &mut Equilibria) -> O
         let mut terms = system.terms.list.iter();
         terms.any(|term| term.to == Some(index) && term.from.is_some_and(|at| infected.members[at]))
     };
-    let rates = system.terms.net_and_gross(&system.rates(&state)).1;
+    let (_, rates) = system.terms.net_and_gross(&system.rates(&state));
     found.kept_from_start = names(system, |index| {
         let is_kept = state[index].min(system.start[index]) > 0.0
             && rates[index] == 0.0

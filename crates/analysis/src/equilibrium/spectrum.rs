@@ -41,8 +41,10 @@ fn blocks(matrix: &DMatrix<f64>) -> Vec<Vec<usize>> {
         }
     }
     let block = |a: usize| (0..size).filter(|&b| reaches[(a, b)] && reaches[(b, a)]).collect();
-    let blocks = (0..size).map(|first| (first, block(first)));
-    blocks.filter(|(first, block): &(_, Vec<_>)| block[0] == *first).map(|pair| pair.1).collect()
+
+    (0..size)
+        .filter_map(|first| Some(block(first)).filter(|block: &Vec<_>| block[0] == first))
+        .collect()
 }
 
 fn irreducible(mut matrix: DMatrix<f64>) -> Option<Vec<Eigenvalue>> {

@@ -41,7 +41,7 @@ impl<'a> Solver<'a> {
             (0..16).any(|_| {
                 let mut state = system.random_state(rng, 5.0);
                 state[index] = 0.0;
-                system.change(&state).0[index] < 0.0
+                system.net_change(&state)[index] < 0.0
             })
         };
         let signed = (0..system.size())
@@ -64,7 +64,7 @@ impl<'a> Solver<'a> {
     }
 
     fn residual(&self, state: &[f64]) -> DVector<f64> {
-        let mut residual = self.system.change(state).0;
+        let mut residual = self.system.net_change(state);
         for total in &self.totals {
             let missing = total.of(&self.system.start) - total.of(state);
             residual[total.pivot] = missing * self.system.units.pace;

@@ -7,12 +7,19 @@ use nalgebra::DMatrix;
 use rand::RngExt as _;
 
 use super::terms::Terms;
-use super::units::{Units, groups};
 
 /// Slopes are taken this far above an empty compartment, so that `max(0, x)` has that of `x`.
 const JUST_ABOVE_EMPTY: f64 = 1e-60;
 /// A smaller slope, beside the pace, is an artefact of that offset.
 const SMALLEST_SLOPE: f64 = 1e-40;
+
+/// A size for each compartment and a pace. Each is a power of two, so that converting loses nothing.
+#[derive(Clone)]
+pub(super) struct Units {
+    pub amounts: Vec<f64>,
+    /// About the fastest rate, in one unit of time.
+    pub pace: f64,
+}
 
 /// The compiled terms with their exact Jacobian.
 pub(super) struct Field<'a> {
@@ -30,14 +37,12 @@ impl<'a> Field<'a> {
         Ok(Self { groups: groups(&terms), by_state, terms, time })
     }
 
-    pub fn at_unknowns(&self, unknowns: &[f64]) -> System<'_> {
-        let parameters = self.terms.parameter_values(&self.terms.model.unknowns(), unknowns);
-        let written = self.at(parameters, Units::as_written(self.groups.len()));
-        let natural = self.at(written.parameters.clone(), Units::natural(&written));
-        System { scale: natural.scale.max(1.0), ..natural }
+    /// In the model's own units.
+    pub fn as_written(&self, parameters: Vec<f64>) -> System<'_> {
+        self.at(parameters, Units { amounts: vec![1.0; self.groups.len()], pace: 1.0 })
     }
 
-    fn at(&self, parameters: Vec<f64>, units: Units) -> System<'_> {
+    pub fn at(&self, parameters: Vec<f64>, units: Units) -> System<'_> {
         let mut start = self.terms.start(&parameters);
         start.iter_mut().zip(&units.amounts).for_each(|(value, unit)| *value /= unit);
         let largest = start.iter().fold(0.0, |most: f64, value| most.max(value.abs()));
@@ -52,6 +57,17 @@ impl<'a> Field<'a> {
             start,
         }
     }
+}
+
+/// For each compartment, the first of those that flows join it to. They share a unit.
+fn groups(terms: &Terms) -> Vec<usize> {
+    let mut groups: Vec<usize> = (0..terms.state_symbols.len()).collect();
+    for (from, to) in terms.list.iter().filter_map(|term| term.from.zip(term.to)) {
+        let first = groups[from].min(groups[to]);
+        let other = groups[from].max(groups[to]);
+        groups.iter_mut().filter(|group| **group == other).for_each(|group| *group = first);
+    }
+    groups
 }
 
 /// Its states, rates and slopes count in `units`.
@@ -84,8 +100,7 @@ impl<'a> System<'a> {
 
     /// The same model in its own units.
     pub fn as_written(&self) -> System<'a> {
-        let written = self.field.at(self.parameters.clone(), Units::as_written(self.size()));
-        System { held: self.held.clone(), ..written }
+        System { held: self.held.clone(), ..self.field.as_written(self.parameters.clone()) }
     }
 
     /// `state` in the model's own units.
@@ -101,6 +116,12 @@ impl<'a> System<'a> {
         let mut rates = self.terms.rates(&self.amounts(state), &self.setting);
         rates.iter_mut().enumerate().for_each(|(term, rate)| *rate /= self.unit_of(term));
         rates
+    }
+
+    /// Each compartment's net change.
+    pub fn net_change(&self, state: &[f64]) -> Vec<f64> {
+        let (net, _) = self.change(state);
+        net
     }
 
     /// Each compartment's net change, and the sum of the sizes of what makes it up.

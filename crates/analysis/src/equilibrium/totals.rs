@@ -85,7 +85,10 @@ fn sampled_changes(system: &System) -> Changes {
         .iter()
         .map(|(_, gross)| or_one(gross.iter().zip(&units).map(|(g, u)| g / u).fold(0.0, f64::max)))
         .collect();
-    let entry = |row: usize, column: usize| samples[row].0[column] / units[column] / row_units[row];
+    let entry = |row: usize, column: usize| {
+        let (net, _) = &samples[row];
+        net[column] / units[column] / row_units[row]
+    };
     Changes { scaled: DMatrix::from_fn(wanted, size, entry), units }
 }
 

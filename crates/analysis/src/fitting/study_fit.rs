@@ -47,17 +47,6 @@ pub fn fit_study_observed(
     observe: impl Fn(&StartResult) + Sync,
 ) -> Result<Fit> {
     require(study.model(), "`fit`", &[Ability::Derivatives])?;
-    let fit = search_and_check(study, settings, watcher, observe);
-    watcher.stopped();
-    fit
-}
-
-fn search_and_check(
-    study: &Study,
-    settings: &FitSettings,
-    watcher: &dyn Watcher,
-    observe: impl Fn(&StartResult) + Sync,
-) -> Result<Fit> {
     let mut warnings = Vec::new();
     let points = settings.points(study, &mut warnings)?;
     if settings.limits_work && is_large_hierarchy(study) {
@@ -98,6 +87,7 @@ fn search_and_check(
         }
         level += 1;
     };
+    watcher.stopped();
     let tolerance = Tolerance { relative: TIGHTENINGS[level] * TOLERANCE.relative, ..TOLERANCE };
     let relative = tolerance.relative;
     warnings.extend(match accuracy {

@@ -69,8 +69,12 @@ pub(super) fn combination(
     // Over a narrow posterior both hold. A sum must then have several terms, and be the closer or
     // the plainer.
     match (own, sum) {
-        (Some(own), Some(sum)) if 1.2 * sum.0 < own.0 && sum.1.formula.contains(' ') => Some(sum.1),
-        (own, sum) => Some(own.or(sum)?.1),
+        (Some((to_beat, _)), Some((score, sum)))
+            if 1.2 * score < to_beat && sum.formula.contains(' ') =>
+        {
+            Some(sum)
+        }
+        (own, sum) => own.or(sum).map(|(_, combination)| combination),
     }
 }
 

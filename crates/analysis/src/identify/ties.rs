@@ -27,10 +27,11 @@ pub(super) fn ties(
         else {
             continue;
         };
-        for (i, best) in best.iter_mut().enumerate() {
+        for (i, (least, tied)) in best.iter_mut().enumerate() {
             let left = before[(i, i)] / after[(i, i)];
-            if left <= best.0 {
-                *best = (left, partners(&after, i));
+            if left <= *least {
+                *least = left;
+                *tied = partners(&after, i);
             }
         }
     }

@@ -20,32 +20,21 @@ pub fn refit(
     settings: &Settings,
     watcher: &dyn Watcher,
 ) -> Result<Sample> {
-    in_memory(job(study, settings, MOST_GROWTH)?, study, posterior, watcher)
+    refit_to_ess(study, posterior, settings, None, watcher)
 }
 
-/// As [`refit`], but grows only until every unknown has this ESS.
+/// As [`refit`], but grows only until every unknown has `enough_ess`, if that is given.
 pub(crate) fn refit_to_ess(
     study: &Study,
     posterior: &Posterior,
     settings: &Settings,
-    ess: f64,
+    enough_ess: Option<f64>,
     watcher: &dyn Watcher,
 ) -> Result<Sample> {
-    let job = Job { enough_ess: Some(ess), ..job(study, settings, MOST_GROWTH_TO_ESS)? };
-    in_memory(job, study, posterior, watcher)
-}
-
-fn job(study: &Study, settings: &Settings, growth: usize) -> Result<Job> {
+    let growth = if enough_ess.is_some() { MOST_GROWTH_TO_ESS } else { MOST_GROWTH };
     let most_draws = Some(growth * settings.draws);
-    Job::new(study, &Plan { settings: settings.clone(), most_draws, ..Plan::default() })
-}
-
-fn in_memory(
-    mut job: Job,
-    study: &Study,
-    posterior: &Posterior,
-    watcher: &dyn Watcher,
-) -> Result<Sample> {
+    let plan = Plan { settings: settings.clone(), most_draws, ..Plan::default() };
+    let mut job = Job { enough_ess, ..Job::new(study, &plan)? };
     let chains = job.start(posterior, watcher)?;
     job.finish(study, posterior, chains, None, &Silenced(watcher))
 }
@@ -55,6 +44,7 @@ struct Silenced<'a>(&'a dyn Watcher);
 
 impl Watcher for Silenced<'_> {
     fn should_stop(&self) -> bool {
-        self.0.should_stop()
+        let Self(watcher) = self;
+        watcher.should_stop()
     }
 }

@@ -1,7 +1,3 @@
-use std::sync::atomic::{AtomicUsize, Ordering};
-
-use calibrant_core::ErrorKind;
-use calibrant_infer::Watcher;
 use calibrant_infer::diagnostics::ProblemKind;
 use calibrant_infer::mcmc::{self, Settings, Tempering};
 use calibrant_study::posterior::{Likelihood, Posterior};
@@ -40,7 +36,8 @@ fn a_short_refit_grows_into_the_longer_sample() {
     assert!(length > 50);
     assert_eq!(grown.draws, mcmc::sample(&posterior, &with_draws(length)).unwrap());
 
-    let enough = refit_to_ess(&study, &posterior, &with_draws(10), 60.0, &()).unwrap().diagnosis;
+    let enough =
+        refit_to_ess(&study, &posterior, &with_draws(10), Some(60.0), &()).unwrap().diagnosis;
     assert!(enough.smallest_ess() >= Some(60.0) && !enough.verdict.passed, "{enough:?}");
 }
 
@@ -78,27 +75,4 @@ fn a_refit_starts_again_with_a_tighter_solver_and_its_own_readings() {
 
     let again = Attempt::first(&sample.study, None).applied_to(&study);
     assert_eq!(again.tolerance(), sample.study.tolerance());
-}
-
-/// Says to stop once it has been asked this many times.
-struct StopsAfter {
-    asks: usize,
-    asked: AtomicUsize,
-}
-
-impl Watcher for StopsAfter {
-    fn should_stop(&self) -> bool {
-        self.asked.fetch_add(1, Ordering::Relaxed) >= self.asks
-    }
-}
-
-#[test]
-fn a_refit_can_be_stopped_wherever_it_has_come_to() {
-    let study = study(LEVEL, [0.3]);
-    let posterior = Posterior::new(&study).unwrap();
-    for asks in [0, 1, 10, 30, 40, 100, 200] {
-        let watcher = StopsAfter { asks, asked: AtomicUsize::new(0) };
-        let stopped = refit(&study, &posterior, &with_draws(1_000_000), &watcher).err().unwrap();
-        assert_eq!(stopped.kind(), ErrorKind::Interrupted);
-    }
 }

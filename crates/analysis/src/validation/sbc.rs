@@ -160,7 +160,7 @@ pub(super) fn until_mixed(
     settings: &Settings,
     watcher: &dyn Watcher,
 ) -> Result<Draws> {
-    Ok(refit_to_ess(study, posterior, settings, DRAWS_KEPT as f64, watcher)?.draws)
+    Ok(refit_to_ess(study, posterior, settings, Some(DRAWS_KEPT as f64), watcher)?.draws)
 }
 
 fn is_mixed(draws: &Draws) -> bool {

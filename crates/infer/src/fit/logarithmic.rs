@@ -19,7 +19,8 @@ pub fn minimise_in_logs(
     limits: &Limits,
 ) -> LocalRun {
     let inward = |i: usize, x: f64| {
-        if is_logged[i] { x.clamp(bounds[i].0, bounds[i].1).ln() } else { x }
+        let (lower, upper) = bounds[i];
+        if is_logged[i] { x.clamp(lower, upper).ln() } else { x }
     };
     let both_inward = |(i, &(lower, upper))| (inward(i, lower), inward(i, upper));
     let inner: Vec<(f64, f64)> = bounds.iter().enumerate().map(both_inward).collect();

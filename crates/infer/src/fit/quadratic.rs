@@ -54,7 +54,14 @@ impl Quadratic<'_> {
     }
 
     fn is_inside(&self, i: usize, z: &[f64]) -> bool {
-        self.bounds[i].0 < z[i] && z[i] < self.bounds[i].1
+        let (lower, upper) = self.bounds[i];
+        lower < z[i] && z[i] < upper
+    }
+
+    /// The bound that variable `i` moves toward.
+    fn bound_ahead(&self, i: usize, direction: f64) -> f64 {
+        let (lower, upper) = self.bounds[i];
+        if direction < 0.0 { lower } else { upper }
     }
 }
 
@@ -151,7 +158,7 @@ impl ActiveSet {
         self.move_by(length, qp, z);
         match obstacle {
             Obstacle::Bound(i) => {
-                z[i] = if self.direction[i] < 0.0 { qp.bounds[i].0 } else { qp.bounds[i].1 };
+                z[i] = qp.bound_ahead(i, self.direction[i]);
                 let stuck = |j: usize| {
                     let (p, (lower, upper)) = (self.direction[j], qp.bounds[j]);
                     (p < 0.0 && z[j] <= lower) || (p > 0.0 && z[j] >= upper)
@@ -176,7 +183,7 @@ impl ActiveSet {
         }
         let noise = 1e-13 * largest_magnitude(&self.direction);
         let bounds = self.free.iter().filter(|&&i| self.direction[i].abs() > noise).map(|&i| {
-            let bound = if self.direction[i] < 0.0 { qp.bounds[i].0 } else { qp.bounds[i].1 };
+            let bound = qp.bound_ahead(i, self.direction[i]);
             ((bound - z[i]) / self.direction[i], Obstacle::Bound(i))
         });
         let constraints =
@@ -185,10 +192,13 @@ impl ActiveSet {
                 (approach > noise * largest_magnitude(qp.normal(k)))
                     .then(|| (qp.margin(k, z).max(0.0) / approach, Obstacle::Constraint(k)))
             });
-        bounds.chain(constraints).filter(|found| found.0 < 1.0).min_by(|a, b| a.0.total_cmp(&b.0))
+        bounds
+            .chain(constraints)
+            .filter(|(length, _)| *length < 1.0)
+            .min_by(|(a, _), (b, _)| a.total_cmp(b))
     }
 
-    /// Bends the step along the bounds, which settles many of them with one factorisation.
+    /// Projects the step onto the bounds, which settles many of them with one factorisation.
     fn take_projected_step(&mut self, straight: f64, qp: &Quadratic, z: &mut [f64]) -> bool {
         const FEW_VARIABLES: usize = 24;
         if self.free.len() <= FEW_VARIABLES {
@@ -200,9 +210,10 @@ impl ActiveSet {
             moved
         };
         let to_beat = qp.value(&moved(straight));
-        let mut bent = [1.0, 0.3, 0.1].into_iter().filter(|&length| length > straight).map(moved);
+        let mut projected =
+            [1.0, 0.3, 0.1].into_iter().filter(|&length| length > straight).map(moved);
         let feasible = |z: &[f64]| (0..qp.margins.len()).all(|k| qp.margin(k, z) >= 0.0);
-        let Some(better) = bent.find(|z| qp.value(z) < to_beat && feasible(z)) else {
+        let Some(better) = projected.find(|z| qp.value(z) < to_beat && feasible(z)) else {
             return false;
         };
         z.copy_from_slice(&better);
@@ -214,16 +225,23 @@ impl ActiveSet {
     /// Lets go of whatever holds the point back, and says whether there was any such thing.
     fn release(&mut self, qp: &Quadratic, z: &[f64], multipliers: &[f64], bold: bool) -> bool {
         let weakest = self.held.iter().map(|&k| multipliers[k]).enumerate();
-        if let Some((k, _)) = weakest.filter(|m| m.1 < 0.0).min_by(|a, b| a.1.total_cmp(&b.1)) {
+        if let Some((k, _)) =
+            weakest.filter(|(_, value)| *value < 0.0).min_by(|(_, a), (_, b)| a.total_cmp(b))
+        {
             self.held.remove(k);
             self.whitened.clear();
             return true;
         }
         self.update_slope(qp, z);
         add_rows(&mut self.slope, -1.0, qp.normals, multipliers);
-        let pull = |i: usize| if z[i] <= qp.bounds[i].0 { -self.slope[i] } else { self.slope[i] };
+        // A variable whose bounds are equal has nowhere to go.
+        let pull = |i: usize| match qp.bounds[i] {
+            (lower, upper) if lower >= upper => 0.0,
+            (lower, _) if z[i] <= lower => -self.slope[i],
+            _ => self.slope[i],
+        };
         let mut pulled: Vec<usize> = (0..z.len())
-            .filter(|&i| !qp.is_inside(i, z) && qp.bounds[i].0 < qp.bounds[i].1)
+            .filter(|&i| !qp.is_inside(i, z))
             .filter(|&i| pull(i) > 1e-14 * qp.gradient[i].abs() && !self.free.contains(&i))
             .collect();
         if !bold {

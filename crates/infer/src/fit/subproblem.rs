@@ -98,17 +98,17 @@ impl<'a> Subproblem<'a> {
         scales: &[f64],
         bounds: &[(f64, f64)],
     ) -> Vec<f64> {
-        let end = |(i, &change): (usize, &f64)| match change {
-            _ if change <= self.bounds[i].0 => bounds[i].0,
-            _ if change >= self.bounds[i].1 => bounds[i].1,
-            _ => (x[i] + change * scales[i]).clamp(bounds[i].0, bounds[i].1),
+        let end = |(i, &change): (usize, &f64)| match (self.bounds[i], bounds[i]) {
+            ((least, _), (lower, _)) if change <= least => lower,
+            ((_, most), (_, upper)) if change >= most => upper,
+            (_, (lower, upper)) => (x[i] + change * scales[i]).clamp(lower, upper),
         };
         step.change.iter().enumerate().map(end).collect()
     }
 
     /// The values and margins at no step for which the model would be exact at `trial`.
     ///
-    /// Solving again with these bends the step along a curved valley or constraint.
+    /// Solving again with these turns the step along a curved valley or constraint.
     pub fn corrected(&self, step: &Step, trial: &Point) -> (Vec<f64>, Vec<f64>) {
         let mut values = trial.values.clone();
         add_product(&mut values, -1.0, &self.jacobian, &step.change);
@@ -132,9 +132,9 @@ impl<'a> Subproblem<'a> {
             Shape::SumOfNorms(_) => self.reweight(values, &margins, prices, step),
         }
         let linearised = self.linearised(values, step);
-        let mut bent = vec![0.0; n];
-        add_product(&mut bent, 0.5, &self.curvature, &step.change);
-        step.objective = self.shape.objective(&linearised) + dot(&bent, &step.change);
+        let mut half_curvature = vec![0.0; n];
+        add_product(&mut half_curvature, 0.5, &self.curvature, &step.change);
+        step.objective = self.shape.objective(&linearised) + dot(&half_curvature, &step.change);
         match self.shape {
             Shape::Smooth => step.weights = vec![1.0],
             Shape::SumOfSquares(_) => step.weights = linearised.iter().map(|r| 2.0 * r).collect(),

@@ -1,7 +1,10 @@
 //! Climbs from a point to a peak of the density.
+//!
+//! Each method says how to take one step, and argmin's executor owns the loop.
 
 use std::collections::VecDeque;
 
+use argmin::core::{Error, Executor, IterState, KV, Problem, Solver, TerminationReason};
 use calibrant_core::numeric::add_scaled;
 
 use super::evaluation::{Evaluator, ROUGHEST};
@@ -33,7 +36,8 @@ pub(super) fn climb(
     sampler: Sampler,
 ) -> Point {
     if sampler == Sampler::Metropolis {
-        point = compass_search(evaluator, point, scales);
+        let steps = vec![0.5; scales.len()];
+        run(Compass { evaluator, point: &mut point, scales, steps }, MOST_SWEEPS);
         // A hill's climbs have now met. Long steps could take them all over a valley, and lose it.
         first_reach = CAREFUL;
     }
@@ -111,10 +115,32 @@ impl Density for OnPlane<'_> {
     }
 }
 
+/// The methods keep their own points.
+type State = IterState<(), (), (), (), (), f64>;
+type Stepped = Result<(State, Option<KV>), Error>;
+
+fn run(method: impl Solver<(), State>, most_iterations: usize) {
+    let executor = Executor::new((), method).ctrlc(false);
+    let ended = executor.configure(|state| state.max_iters(most_iterations as u64)).run();
+    ended.expect("a step that cannot be taken ends a climb, and is no error");
+}
+
 /// Tries a step each way along each axis, so it climbs the stairs that a gradient does not see.
-fn compass_search(evaluator: &mut Evaluator, mut point: Point, scales: &[f64]) -> Point {
-    let mut steps = vec![0.5; scales.len()];
-    for _ in 0..MOST_SWEEPS {
+struct Compass<'a, 'b> {
+    evaluator: &'a mut Evaluator<'b>,
+    point: &'a mut Point,
+    scales: &'a [f64],
+    /// The length of the next step on each axis, in `scales`.
+    steps: Vec<f64>,
+}
+
+impl Solver<(), State> for Compass<'_, '_> {
+    fn name(&self) -> &str {
+        "compass search"
+    }
+
+    fn next_iter(&mut self, _: &mut Problem<()>, state: State) -> Stepped {
+        let Self { evaluator, point, scales, steps } = self;
         for (axis, step) in steps.iter_mut().enumerate().filter(|(_, step)| **step > SHORTEST_STEP)
         {
             let before = point.log_density;
@@ -123,14 +149,14 @@ fn compass_search(evaluator: &mut Evaluator, mut point: Point, scales: &[f64]) -
                 position[axis] += sign * *step * scales[axis];
                 let log_density = evaluator.at(&position, None).unwrap_or(f64::NEG_INFINITY);
                 if log_density > before + SMALL_GAIN {
-                    point = Point { position, log_density, gradient: Vec::new() };
+                    **point = Point { position, log_density, gradient: Vec::new() };
                     break;
                 }
             }
             *step *= if point.log_density > before { 1.5 } else { 0.5 };
         }
+        Ok((state, None))
     }
-    point
 }
 
 /// Limited-memory BFGS. The limit on a step, in `scales`, grows from `first_reach` up to `LEAPING`.
@@ -141,69 +167,94 @@ pub(super) fn quasi_newton(
     first_reach: f64,
     most_iterations: usize,
 ) -> Point {
-    let mut history: VecDeque<(Vec<f64>, Vec<f64>)> = VecDeque::new();
-    let (mut trial, mut small_gains) = (point.clone(), 0);
-    let mut limit = first_reach;
-    for _ in 0..most_iterations {
-        let direction = ascent(&point.gradient, &history, scales);
-        let slope = dot(&direction, &point.gradient);
-        let reach = direction
-            .iter()
-            .zip(scales)
-            .map(|(step, scale)| (step / scale).abs())
-            .fold(0.0, f64::max);
-        let mut lengths =
-            std::iter::successors(Some((limit / reach).min(1.0)), |length| Some(0.3 * length))
-                .take(30);
-        let found = lengths.find(|&length| {
-            trial.position.copy_from_slice(&point.position);
-            add_scaled(&mut trial.position, length, &direction);
-            trial.log_density = evaluator
-                .at(&trial.position, Some(&mut trial.gradient))
-                .unwrap_or(f64::NEG_INFINITY);
-            trial.log_density > point.log_density + 1e-4 * length * slope
-        });
-        let Some(length) = found else { break };
-        let was_limited = length == limit / reach && limit < LEAPING;
-        limit = (GROWTH * length * reach).clamp(first_reach, LEAPING);
-        let difference =
-            |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(a, b)| a - b).collect::<Vec<f64>>();
-        let (step, change) = (
-            difference(&trial.position, &point.position),
-            difference(&point.gradient, &trial.gradient),
-        );
-        if dot(&step, &change) > 0.0 {
-            history.push_front((step, change));
-            history.truncate(HISTORY);
-        } else {
-            history.clear();
-        }
-        let is_small = trial.log_density - point.log_density < SMALL_GAIN && !was_limited;
-        small_gains = if is_small { small_gains + 1 } else { 0 };
-        std::mem::swap(&mut point, &mut trial);
-        if small_gains == 3 {
-            break;
-        }
-    }
+    let history = VecDeque::new();
+    let limit = first_reach;
+    let method =
+        Lbfgs { evaluator, point: &mut point, scales, history, first_reach, limit, small_gains: 0 };
+    run(method, most_iterations);
     point
 }
 
-/// The two-loop recursion, over steps and changes in gradient with the latest first.
-fn ascent(gradient: &[f64], history: &VecDeque<(Vec<f64>, Vec<f64>)>, scales: &[f64]) -> Vec<f64> {
-    let mut direction = gradient.to_vec();
-    let mut shares = Vec::new();
-    for (step, change) in history {
-        shares.push(dot(step, &direction) / dot(step, change));
-        add_scaled(&mut direction, -shares[shares.len() - 1], change);
+/// argmin's own L-BFGS has no limit on a step, and so leaps from hill to hill.
+struct Lbfgs<'a, 'b> {
+    evaluator: &'a mut Evaluator<'b>,
+    point: &'a mut Point,
+    scales: &'a [f64],
+    /// Steps, and the changes in gradient over them, with the latest first.
+    history: VecDeque<(Vec<f64>, Vec<f64>)>,
+    first_reach: f64,
+    limit: f64,
+    small_gains: usize,
+}
+
+impl Solver<(), State> for Lbfgs<'_, '_> {
+    fn name(&self) -> &str {
+        "L-BFGS with limited steps"
     }
-    let size = history.front().map_or(1.0, |(step, change)| {
-        dot(step, change)
-            / change.iter().zip(scales).map(|(change, scale)| (change * scale).powi(2)).sum::<f64>()
-    });
-    direction.iter_mut().zip(scales).for_each(|(value, scale)| *value *= size * scale * scale);
-    for ((step, change), share) in history.iter().zip(shares).rev() {
-        let correction = share - dot(change, &direction) / dot(step, change);
-        add_scaled(&mut direction, correction, step);
+
+    fn next_iter(&mut self, _: &mut Problem<()>, state: State) -> Stepped {
+        let direction = self.ascent();
+        let in_scales = direction.iter().zip(self.scales).map(|(step, scale)| (step / scale).abs());
+        let reach = in_scales.fold(0.0, f64::max);
+        let longest = self.limit / reach;
+        let Some((length, next)) = self.backtrack(&direction, longest.min(1.0)) else {
+            return Ok((state.terminate_with(TerminationReason::SolverConverged), None));
+        };
+        let was_limited = length == longest && self.limit < LEAPING;
+        self.limit = (GROWTH * length * reach).clamp(self.first_reach, LEAPING);
+        let difference =
+            |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(a, b)| a - b).collect::<Vec<f64>>();
+        let step = difference(&next.position, &self.point.position);
+        let change = difference(&self.point.gradient, &next.gradient);
+        if dot(&step, &change) > 0.0 {
+            self.history.push_front((step, change));
+            self.history.truncate(HISTORY);
+        } else {
+            self.history.clear();
+        }
+        let is_small = next.log_density - self.point.log_density < SMALL_GAIN && !was_limited;
+        self.small_gains = if is_small { self.small_gains + 1 } else { 0 };
+        *self.point = next;
+        if self.small_gains == 3 {
+            return Ok((state.terminate_with(TerminationReason::SolverConverged), None));
+        }
+        Ok((state, None))
     }
-    direction
+}
+
+impl Lbfgs<'_, '_> {
+    /// The first of ever shorter steps that gains enough (Armijo's rule), and where it ends.
+    fn backtrack(&mut self, direction: &[f64], first: f64) -> Option<(f64, Point)> {
+        let slope = dot(direction, &self.point.gradient);
+        let lengths = std::iter::successors(Some(first), |length| Some(0.3 * length));
+        lengths.take(30).find_map(|length| {
+            let mut next = self.point.clone();
+            add_scaled(&mut next.position, length, direction);
+            next.log_density = self.evaluator.at(&next.position, Some(&mut next.gradient)).ok()?;
+            (next.log_density > self.point.log_density + 1e-4 * length * slope)
+                .then_some((length, next))
+        })
+    }
+
+    /// The two-loop recursion.
+    fn ascent(&self) -> Vec<f64> {
+        let Self { history, scales, .. } = self;
+        let mut direction = self.point.gradient.clone();
+        let mut shares = Vec::new();
+        for (step, change) in history {
+            shares.push(dot(step, &direction) / dot(step, change));
+            add_scaled(&mut direction, -shares[shares.len() - 1], change);
+        }
+        let size = history.front().map_or(1.0, |(step, change)| {
+            let squares =
+                change.iter().zip(*scales).map(|(change, scale)| (change * scale).powi(2));
+            dot(step, change) / squares.sum::<f64>()
+        });
+        direction.iter_mut().zip(*scales).for_each(|(value, scale)| *value *= size * scale * scale);
+        for ((step, change), share) in history.iter().zip(shares).rev() {
+            let correction = share - dot(change, &direction) / dot(step, change);
+            add_scaled(&mut direction, correction, step);
+        }
+        direction
+    }
 }
