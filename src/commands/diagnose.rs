@@ -8,7 +8,7 @@ use serde_json::json;
 
 use super::call::{Call, Command, Reply};
 use super::operands::{Operand, at_paths};
-use super::output::{Content, Output, Status, uncoded};
+use super::output::{Content, Output, Status};
 use crate::report::figures::chains::Chains;
 use crate::run::{ChainSet, Run};
 use crate::{Code, Result, report};
@@ -119,5 +119,5 @@ fn judge(set: &ChainSet, figures: bool) -> Output<Diagnosis> {
             output.add(format!("{stem}.svg"), Content::Svg(figure));
         }
     }
-    output.with_warnings(uncoded(&set.warnings)).holding(diagnosis)
+    output.with_warnings(set.warnings.clone()).holding(diagnosis)
 }

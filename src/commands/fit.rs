@@ -14,7 +14,7 @@ use serde::Deserialize;
 use super::call::{Call, Command, Reply};
 use super::limits::{above_zero, assignment, input, positive, seed};
 use super::operands::StudyArgs;
-use super::output::{Content, Output, Status, protect_run, uncoded};
+use super::output::{Content, Output, Status, protect_run};
 use crate::report::figures::fit as fit_figures;
 use crate::report::fit as tables;
 use crate::run::export::{PETAB_FILE, parameter_table};
@@ -203,7 +203,7 @@ impl FitOptions {
             }
         })?;
         let mut output = Output::new(&fit, tables::document(&fit));
-        output.warn(uncoded(&fit.warnings));
+        output.warn(fit.messages.clone());
         if watcher.should_stop() {
             output.status = Status::Interrupted;
         } else if fit.solutions.is_empty() {

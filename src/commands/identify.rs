@@ -10,7 +10,7 @@ use serde::Deserialize;
 use super::call::{Call, Command, Reply};
 use super::limits::{rejoined, seed, time};
 use super::operands::StudyArgs;
-use super::output::{Content, Output, Status, uncoded};
+use super::output::{Content, Output, Status};
 use super::sample_options::SampleOptions;
 use super::subject::Subject;
 use crate::report::figures::identify as figures;
@@ -105,7 +105,7 @@ fn examine(
     watcher: &dyn Watcher,
 ) -> Result<Output<Identification>> {
     let mut found = identify_watched(study, draws.values.view(), settings, watcher)?;
-    let mut warnings = uncoded(&found.warnings);
+    let mut warnings = found.messages.clone();
     let verdict = draws.diagnose().verdict;
     if let Some(problem) = verdict.problems.iter().find(|problem| problem.fails) {
         let finding = problem.finding.trim_end_matches('.');
@@ -113,6 +113,7 @@ fn examine(
             "the chains fail their diagnostics, so the verdicts may be wrong: {finding}"
         )));
         found.warnings = Message::texts(&warnings);
+        found.messages.clone_from(&warnings);
     }
     let mut output = Output::new(&found, tables::document(&found, study.calendar()));
     output.status = Status::trusted_if(verdict.passed);

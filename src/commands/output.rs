@@ -222,11 +222,6 @@ pub(crate) fn error_json(error: &Error) -> Value {
     json!({"code": error.code(), "message": error.to_string(), "help": error.advice()})
 }
 
-/// Warnings from a source that keeps no codes.
-pub(super) fn uncoded(texts: &[String]) -> Vec<Message> {
-    Message::coded(texts, &[])
-}
-
 /// Refuses to write a file that a run in `folder` has as its own, unless it has this `content` already.
 pub(super) fn protect_run(folder: &Path, name: &str, content: Option<&[u8]>) -> Result<()> {
     let Some(stem @ ("fit" | "summary" | "bands")) = name.split('.').next() else { return Ok(()) };

@@ -6,7 +6,7 @@ use calibrant_study::study::{Region, Study, StudyFiles, StudyOptions};
 use calibrant_tables::Parsed;
 use serde_json::json;
 
-use super::output::{Output, Status, uncoded};
+use super::output::{Output, Status};
 use super::sample_options::SampleOptions;
 use super::sampled::Sampled;
 use crate::report::Report;
@@ -117,7 +117,7 @@ impl<'a> Job<'a> {
         if !was_complete || !run.path().join(report::PAGE).exists() {
             Report::of(&run).write(run.path())?;
         }
-        self.warn(region, &uncoded(&run.warnings()));
+        self.warn(region, &run.messages());
         self.warn(region, run.bands().map_or(&[], |bands| &bands.messages));
         Ok((run, was_complete))
     }

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use serde_json::{Value, json};
 
-use super::output::{Content, Output, Status, uncoded};
+use super::output::{Content, Output, Status};
 use crate::report::{self, Report};
 use crate::run::{Run, tables};
 use crate::{Code, Result};
@@ -61,7 +61,7 @@ fn summary(run: &Run, report: Option<&Report>) -> Result<Output> {
     }
     output.add("summary.csv", Content::Frame(tables::summary(run)));
     output.notes = run.notes();
-    output.warn(uncoded(&run.warnings()));
+    output.warn(run.messages());
     output.warn(run.stale_forecast().map(|text| Code::MissingResult.warning(text)));
     output.status = Status::trusted_if(run.diagnosis().verdict.passed);
     if output.status == Status::Untrusted {

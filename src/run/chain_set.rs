@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 
+use calibrant_core::{Code, Message};
 use calibrant_infer::diagnostics::{Audit, SamplerStatistics};
 use ndarray::{Array2, Array3};
 use rayon::prelude::*;
@@ -16,7 +17,7 @@ pub(crate) struct ChainSet {
     /// Chain × draw × name.
     pub draws: Array3<f64>,
     pub statistics: SamplerStatistics,
-    pub warnings: Vec<String>,
+    pub warnings: Vec<Message>,
     /// What a run's own checks found.
     pub audit: Audit,
 }
@@ -57,8 +58,9 @@ impl ChainSet {
                 ));
             }
             if let Some(announced) = table.announced_draws.filter(|&announced| announced > rows) {
-                warnings
-                    .push(format!("{file} is unfinished: it has {rows} of its {announced} draws"));
+                warnings.push(Code::UnfinishedRun.warning(format!(
+                    "{file} is unfinished: it has {rows} of its {announced} draws"
+                )));
             }
             places.push(places_of(&tables[0], table, [&files[0], file])?);
         }
@@ -67,9 +69,9 @@ impl ChainSet {
         let length = lengths().min().unwrap_or(0);
         let longest = lengths().max().unwrap_or(0);
         if length < longest {
-            warnings.push(format!(
+            warnings.push(Code::DrawsLeftOut.warning(format!(
                 "the chains have from {length} to {longest} draws, so only the first {length} of each are used"
-            ));
+            )));
         }
         let value = |chain: usize, draw: usize, column: usize| {
             tables[chain].values[[draw, places[chain][column]]]
@@ -96,7 +98,7 @@ impl ChainSet {
 impl From<&Run> for ChainSet {
     fn from(run: &Run) -> Self {
         let statistics = run.draws.sampler_statistics();
-        let warnings = run.warnings();
+        let warnings = run.messages();
         Self {
             names: run.draws.names.clone(),
             draws: run.draws.values.clone(),

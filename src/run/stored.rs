@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 use std::sync::{Mutex, OnceLock};
 
 use calibrant_analysis::Fit;
+use calibrant_core::{Code, Message};
 use calibrant_infer::diagnostics::{Diagnosis, SamplerStatistics};
 use calibrant_infer::mcmc::{Draw, Draws};
 use calibrant_study::predict;
@@ -157,31 +158,33 @@ impl Run {
 
     /// What bears on trusting the draws, besides their diagnostics.
     pub fn warnings(&self) -> Vec<String> {
+        Message::texts(&self.messages())
+    }
+
+    /// The same, with their codes.
+    pub fn messages(&self) -> Vec<Message> {
         let Outcome { warmup, sampling, .. } = self.outcome();
-        let mut warnings = calibrant_core::Message::texts(self.study.faults());
-        warnings.extend(
-            self.manifest
-                .fit_failure
-                .iter()
-                .map(|cause| format!("there is no multistart fit: {cause}")),
-        );
+        let mut warnings = self.study.faults().to_vec();
+        warnings.extend(self.manifest.fit_failure.iter().map(|cause| {
+            Code::MissingResult.warning(format!("there is no multistart fit: {cause}"))
+        }));
         if let Some(Err(cause)) = self.bands.get() {
-            warnings.push(format!("there are no bands: {cause}"));
+            warnings.push(Code::MissingResult.warning(format!("there are no bands: {cause}")));
         }
         if let Some(example) = &sampling.example {
-            warnings.push(format!(
+            warnings.push(Code::DrawsLeftOut.warning(format!(
                 "{} of {} points tried after warm-up ({} more during it) could not be computed and were rejected, so the draws avoid that region. The first: {}, with {}",
                 sampling.failures, sampling.evaluations, warmup.failures, example.cause, self.study.prior().describe(&example.values)
-            ));
+            )));
         }
         if let Some(target) =
             self.plan().target_ess.filter(|_| self.plan().shortfall(self.diagnosis()).is_some())
         {
-            warnings.push(say!(
+            warnings.push(Code::Imprecise.warning(say!(
                 "the smallest ESS is {:.0}, short of the target of {target}, at the cap of {} draws a chain; ⟨max_draws⟩ raises the cap",
                 self.diagnosis().smallest_ess().unwrap_or(0.0).floor(),
                 self.plan().settings.draws
-            ));
+            )));
         }
         warnings
     }

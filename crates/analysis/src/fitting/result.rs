@@ -2,6 +2,7 @@
 
 use std::ops::Deref;
 
+use calibrant_core::Message;
 use calibrant_study::predict::Side;
 use serde::{Deserialize, Serialize};
 
@@ -29,6 +30,9 @@ pub struct Fit {
     pub output: FitCounts,
     /// What a reader should know, in sentences.
     pub warnings: Vec<String>,
+    /// The same, with their codes. A fit that an earlier release stored has none.
+    #[serde(default)]
+    pub messages: Vec<Message>,
 }
 
 impl Fit {

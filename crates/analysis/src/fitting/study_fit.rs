@@ -2,7 +2,7 @@
 
 use std::cell::LazyCell;
 
-use calibrant_core::{Error, Result};
+use calibrant_core::{Code, Error, Message, Result};
 use calibrant_infer::Watcher;
 use calibrant_infer::fit::{Exit, LocalRun, MultiStart, Solution, Start};
 use calibrant_model::{Node, Symbol};
@@ -47,13 +47,14 @@ pub fn fit_study_observed(
     observe: impl Fn(&StartResult) + Sync,
 ) -> Result<Fit> {
     require(study.model(), "`fit`", &[Ability::Derivatives])?;
-    let mut warnings = Vec::new();
-    let points = settings.points(study, &mut warnings)?;
+    let mut assumed = Vec::new();
+    let points = settings.points(study, &mut assumed)?;
     if settings.limits_work && is_large_hierarchy(study) {
         return Err(Error::failed(say!(
             "a calibration leaves it out for a hierarchy of more than {MANY_UNKNOWNS} unknowns; `⟨fit()⟩` makes one"
         )));
     }
+    let mut warnings: Vec<Message> = assumed.iter().map(|text| Code::AssumedReading.warning(text)).collect();
     warnings.extend(warnings::of_hierarchy(study, settings.objective));
     let likelihood = Likelihood::new(study, TOLERANCE)?;
     let (names, objective) = (study.prior().names(), settings.objective);
@@ -90,7 +91,7 @@ pub fn fit_study_observed(
     watcher.stopped();
     let tolerance = Tolerance { relative: TIGHTENINGS[level] * TOLERANCE.relative, ..TOLERANCE };
     let relative = tolerance.relative;
-    warnings.extend(match accuracy {
+    let inaccuracy = match accuracy {
         Accuracy::Moved => Some(format!(
             "the best fits change when the model is solved more tightly than at a tolerance of {relative:.0e}, so they cannot be trusted"
         )),
@@ -100,7 +101,8 @@ pub fn fit_study_observed(
         Accuracy::Confirmed => (level > 0).then(|| {
             format!("the best fits changed when the model was solved more tightly, so the search was made again at a tolerance of {relative:.0e}")
         }),
-    });
+    };
+    warnings.extend(inaccuracy.map(|text| Code::SolverAccuracy.warning(text)));
     let best = found.best().map(|start| estimate(study, objective, &unknowns, start, tolerance));
     let mut best = best.transpose()?;
     if let Some(best) = &mut best {
@@ -145,7 +147,8 @@ pub fn fit_study_observed(
             filtered: found.filtered,
             message: found.message().to_owned(),
         },
-        warnings,
+        warnings: Vec::new(),
+        messages: Vec::new(),
     };
     let failed: Vec<&Start> = found.starts.iter().filter(|s| s.run.exit == Exit::Failed).collect();
     if let Some(first) = failed.first() {
@@ -154,18 +157,18 @@ pub fn fit_study_observed(
             Some(_) => "it is undefined, or has no derivatives, beside the last point".to_owned(),
         };
         let (count, total, number) = (failed.len(), found.starts.len(), first.number);
-        fit.warnings.push(format!(
+        warnings.push(Code::CannotSolve.warning(format!(
             "the objective failed in {count} of {total} runs; in run {number}, {cause}"
-        ));
+        )));
     }
     if found.cut_short.is_some() {
-        fit.warnings.push(format!(
+        warnings.push(Code::NotConverged.warning(format!(
             "the search was cut short ({}), so there may be a lower minimum",
             found.message()
-        ));
+        )));
     }
-    fit.warnings.extend(warnings::of_fit(&fit, &scan));
-    Ok(fit)
+    warnings.extend(warnings::of_fit(&fit, &scan));
+    Ok(Fit { warnings: Message::texts(&warnings), messages: warnings, ..fit })
 }
 
 /// Whether the best point is flat in an unknown and no optimum: a lower point is known, or the

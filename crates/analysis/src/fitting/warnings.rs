@@ -1,6 +1,7 @@
 //! What a reader of a fit should know, in sentences.
 
 use calibrant_core::numeric::rounded;
+use calibrant_core::{Code, Message};
 use calibrant_infer::fit::Exit;
 use calibrant_study::study::Study;
 
@@ -9,7 +10,7 @@ use super::problem::Scored;
 use super::{Estimate, Fit, Minimum, Objective};
 
 /// What an objective makes of drifts and of priors that depend on unknowns.
-pub(super) fn of_hierarchy(study: &Study, objective: Objective) -> Vec<String> {
+pub(super) fn of_hierarchy(study: &Study, objective: Objective) -> Vec<Message> {
     let prior = study.prior();
     let has_knots = prior.steps.is_some();
     let is_pooled =
@@ -37,63 +38,66 @@ pub(super) fn of_hierarchy(study: &Study, objective: Objective) -> Vec<String> {
             ),
         ),
     ];
-    sentences.into_iter().filter_map(|(applies, text)| applies.then(|| text.to_owned())).collect()
+    sentences
+        .into_iter()
+        .filter_map(|(applies, text)| applies.then(|| Code::MethodLimit.warning(text)))
+        .collect()
 }
 
 /// Reasons not to take the best point at face value.
-pub(super) fn of_fit(fit: &Fit, scan: &Scan) -> Vec<String> {
+pub(super) fn of_fit(fit: &Fit, scan: &Scan) -> Vec<Message> {
     let Some(best) = &fit.best else { return Vec::new() };
     let mut warnings = of_scan(fit, best, scan);
     let runs = fit.starts.len();
     if fit.output.out_of_work > 0 {
-        warnings.push(say!(
+        warnings.push(Code::NotConverged.warning(say!(
             "{} of {runs} runs were cut short by the limit on work, so there may be a lower minimum; `⟨fit()⟩` has no such limit",
             fit.output.out_of_work
-        ));
+        )));
     }
     if fit.output.on_plateau > 0 {
-        warnings.push(format!(
+        warnings.push(Code::NotConverged.warning(format!(
             "{} of {runs} runs ended on a plateau, where the objective is flat, and do not count as converged",
             fit.output.on_plateau
-        ));
+        )));
     }
     if !best.converged && fit.exit_flag != Exit::Plateau.flag() {
         let others = fit
             .solutions
             .first()
             .map(|first| format!("; the best that did reached {:.6e}", first.objective));
-        warnings.push(format!(
+        warnings.push(Code::NotConverged.warning(format!(
             "the lowest objective comes from run {}, which did not converge (flag {}){}",
             best.start,
             best.exit_flag,
             others.unwrap_or_default()
-        ));
+        )));
     } else if best.converged && runs >= 10 && fit.starts_near_best() == 1 {
-        warnings.push(say!("only one start reached the best objective, so there may be a lower one; try more ⟨starts⟩, or ⟨start_points=prior⟩"));
+        warnings.push(Code::SeveralSolutions.warning(say!("only one start reached the best objective, so there may be a lower one; try more ⟨starts⟩, or ⟨start_points=prior⟩")));
     }
     let (estimated, ignored): (Vec<_>, Vec<_>) = fit.unknowns.iter().partition(|u| u.estimated);
     let (unknowns, observations) = (estimated.len(), best.criteria.observations);
     if unknowns > observations && fit.objective != Objective::Posterior {
-        warnings.push(say!(
+        warnings.push(Code::Undetermined.warning(say!(
             "there are more unknowns ({unknowns}) than observations ({observations}), so the data alone cannot determine them; `⟨identify()⟩` says which they do"
-        ));
+        )));
     }
     if let Some(name) = undetermined(fit, best) {
-        warnings.push(format!("different values of `{name}` fit equally well, so the estimates are one answer among many"));
+        warnings.push(Code::Undetermined.warning(format!("different values of `{name}` fit equally well, so the estimates are one answer among many")));
     }
     if !ignored.is_empty() {
-        warnings.push(format!(
+        warnings.push(Code::Undetermined.warning(format!(
             "the {} does not depend on {}, so the values given are not estimates",
             fit.objective.words(),
             quoted(ignored.iter().map(|unknown| &unknown.name))
-        ));
+        )));
     }
     if fit.objective == Objective::RelativeNorm {
         for series in best.series.iter().filter(|series| series.fitted && series.data_norm == 0.0) {
-            warnings.push(format!(
+            warnings.push(Code::MethodLimit.warning(format!(
                 "the data of `{}` are all zero, so its residuals are not divided by their norm",
                 series.name
-            ));
+            )));
         }
     }
     warnings
@@ -152,7 +156,7 @@ fn quoted<'a>(names: impl IntoIterator<Item = &'a String>) -> String {
 }
 
 /// What the values of the objective along each unknown add to the best point.
-fn of_scan(fit: &Fit, best: &Estimate, scan: &Scan) -> Vec<String> {
+fn of_scan(fit: &Fit, best: &Estimate, scan: &Scan) -> Vec<Message> {
     let objective = fit.objective.words();
     let lower = scan.lower.as_ref().map(|Scored { objective: value, x }| {
         let changed = (0..x.len()).filter(|&i| x[i] != best.values[i]);
@@ -172,9 +176,9 @@ fn of_scan(fit: &Fit, best: &Estimate, scan: &Scan) -> Vec<String> {
             [] => "that of a model of zeros".to_owned(),
             names => format!("flat in {}", quoted(names)),
         };
-        return vec![format!(
+        return vec![Code::NotConverged.warning(format!(
             "the best point is on a plateau, and is no optimum: the {objective} is {flat} there, but {cause}"
-        )];
+        ))];
     }
     let flat = |&Flat { unknown, level }: &Flat| {
         let name = &fit.unknowns[unknown].name;
@@ -187,15 +191,16 @@ fn of_scan(fit: &Fit, best: &Estimate, scan: &Scan) -> Vec<String> {
             ),
         }
     };
-    let mut warnings: Vec<String> = scan.flats.iter().map(flat).collect();
+    let mut warnings: Vec<Message> =
+        scan.flats.iter().map(flat).map(|text| Code::Undetermined.warning(text)).collect();
     warnings.extend(lower.map(|lower| {
-        format!("the best point is only a local minimum of the {objective}: {lower}")
+        Code::SeveralSolutions
+            .warning(format!("the best point is only a local minimum of the {objective}: {lower}"))
     }));
     if best.converged && is_farther_than(best, 1.0) {
-        warnings.push(
-            "the best fit is no nearer to the data than zero is; check the model and the bounds"
-                .to_owned(),
-        );
+        warnings.push(Code::PoorFit.warning(
+            "the best fit is no nearer to the data than zero is; check the model and the bounds",
+        ));
     }
     warnings
 }

@@ -1,6 +1,6 @@
 //! The Fisher information matrix: its rank, and the combinations of unknowns that it pins down.
 
-use calibrant_core::{Error, Result};
+use calibrant_core::{Code, Result};
 use calibrant_solve::{Ability, lack};
 use calibrant_study::posterior::Likelihood;
 use nalgebra::DMatrix;
@@ -38,7 +38,7 @@ pub(super) fn information(
     let n = x.len();
     let mut worker = likelihood.worker();
     let failed = |cause: String| {
-        Error::failed(format!("the information matrix could not be found: {cause}"))
+        Code::MissingResult.failed(format!("the information matrix could not be found: {cause}"))
     };
     if let Some(jump) = lack(likelihood.study.model(), Ability::Smoothness) {
         return Err(failed(format!("{jump}, which derivatives do not see")));

@@ -11,7 +11,7 @@ mod ties;
 mod verdict;
 mod walk;
 
-use calibrant_core::{Error, Result};
+use calibrant_core::{Code, Error, Message, Result};
 use calibrant_infer::Watcher;
 use calibrant_solve::{Ability, require};
 use calibrant_study::posterior::Likelihood;
@@ -62,6 +62,8 @@ pub struct Identification {
     pub next: Option<NextMeasurement>,
     /// What a reader should know, in sentences.
     pub warnings: Vec<String>,
+    /// The same, with their codes.
+    pub messages: Vec<Message>,
 }
 
 /// What is known of one unknown, and from where.
@@ -161,7 +163,7 @@ pub fn identify_watched(
         if 2 * solved.len() < sample.len() {
             return Err(Error::failed(message));
         }
-        warnings.push(message + ", which are left out");
+        warnings.push(Code::DrawsLeftOut.warning(message + ", which are left out"));
     }
     let log_priors: Vec<f64> = solved.iter().map(|x| study.prior().log_density(x)).collect();
     let [prior_weights, data_weights] =
@@ -173,14 +175,14 @@ pub fn identify_watched(
         &contractions,
         &solved,
     );
-    let information = information.inspect_err(|error| warnings.push(error.to_string())).ok();
+    let information = information.inspect_err(|error| warnings.push(error.message())).ok();
     let is_hierarchical = study.prior().is_hierarchical();
     let is_wanted = |unknown: &Contraction| match &settings.profiled {
         Some(names) => names.iter().any(|name| study.model().arrays.covers(name, &unknown.name)),
         None => !is_hierarchical,
     };
     if is_hierarchical && settings.profiled.is_none() {
-        warnings.push(say!("no unknown is profiled, since a profile sets aside the priors that pool levels and smooth drifts; ⟨profile⟩ names some to profile all the same"));
+        warnings.push(Code::MethodLimit.warning(say!("no unknown is profiled, since a profile sets aside the priors that pool levels and smooth drifts; ⟨profile⟩ names some to profile all the same")));
     }
     let wanted: Vec<bool> = contractions.iter().map(is_wanted).collect();
     let profiles = profile::profiles(
@@ -197,10 +199,10 @@ pub fn identify_watched(
     let mut unknowns = Vec::new();
     for (index, (contraction, profile)) in contractions.into_iter().zip(profiles).enumerate() {
         if wanted[index] && profile.is_none() {
-            warnings.push(format!(
+            warnings.push(Code::NotConverged.warning(format!(
                 "the likelihood could not be maximised along `{}`",
                 contraction.name
-            ));
+            )));
         }
         let column: Vec<f64> = solved.iter().map(|x| x[index]).collect();
         let (verdict, identifiable) = verdict::verdict(contraction.learning, profile.as_ref());
@@ -208,9 +210,15 @@ pub fn identify_watched(
         unknowns.push(Identified { verdict, identifiable, contraction, power_scaling, profile });
     }
     if unknowns.iter().any(|unknown| unknown.profile.is_none()) {
-        warnings.push("without its profile, an unknown that is narrowed only through another's prior can pass for determined".to_owned());
+        warnings.push(Code::MethodLimit.warning("without its profile, an unknown that is narrowed only through another's prior can pass for determined"));
     }
-    Ok(Identification { unknowns, information, next, warnings })
+    Ok(Identification {
+        unknowns,
+        information,
+        next,
+        warnings: Message::texts(&warnings),
+        messages: warnings,
+    })
 }
 
 /// The draw nearest to the posterior's medians. The medians themselves may lie off a curved ridge.

@@ -7,7 +7,7 @@
 use calibrant_core::numeric::rounded;
 use calibrant_core::random::stream;
 use calibrant_core::time::same_time;
-use calibrant_core::{Code, Result, Source};
+use calibrant_core::{Code, Message, Result, Source};
 use calibrant_infer::Watcher;
 use calibrant_infer::diagnostics::{mean, quantiles, variance};
 use calibrant_solve::ode::Probe;
@@ -130,7 +130,7 @@ impl Question {
         draws: &[Vec<f64>],
         seed: u64,
         watcher: &dyn Watcher,
-        warnings: &mut Vec<String>,
+        warnings: &mut Vec<Message>,
     ) -> Result<Option<NextMeasurement>> {
         let (study, model) = (&self.study, self.study.model());
         let mut probes: Vec<Probe> = self.targets.iter().map(|target| target.probe).collect();
@@ -149,7 +149,7 @@ impl Question {
         let solved: Vec<Vec<f64>> = solved.into_iter().flatten().filter(is_defined).collect();
         if solved.len() < draws.len() {
             let (lost, total, time) = (draws.len() - solved.len(), draws.len(), self.time);
-            warnings.push(format!("{lost} of {total} draws give no forecast for {time}, and are left out of what to measure next"));
+            warnings.push(Code::DrawsLeftOut.warning(format!("{lost} of {total} draws give no forecast for {time}, and are left out of what to measure next")));
         }
         let column =
             |target: usize| solved.iter().map(|values| values[target]).collect::<Vec<f64>>();
@@ -159,7 +159,10 @@ impl Question {
         };
         let uncertain = (0..self.targets.len()).filter(|&target| width(target) > 1e-12);
         let Some(target) = uncertain.max_by(|&a, &b| width(a).total_cmp(&width(b))) else {
-            warnings.push("the forecast has no uncertainty for a measurement to narrow".to_owned());
+            warnings.push(
+                Code::MissingResult
+                    .warning("the forecast has no uncertainty for a measurement to narrow"),
+            );
             return Ok(None);
         };
         let mut forecasts = column(target);

@@ -4,7 +4,9 @@
 
 use std::collections::VecDeque;
 
-use argmin::core::{Error, Executor, IterState, KV, Problem, Solver, TerminationReason};
+use argmin::core::{
+    Error, Executor, IterState, KV, Problem, Solver, State as _, TerminationReason,
+};
 use calibrant_core::numeric::add_scaled;
 
 use super::evaluation::{Evaluator, ROUGHEST};
