@@ -54,7 +54,8 @@ pub fn fit_study_observed(
             "a calibration leaves it out for a hierarchy of more than {MANY_UNKNOWNS} unknowns; `⟨fit()⟩` makes one"
         )));
     }
-    let mut warnings: Vec<Message> = assumed.iter().map(|text| Code::AssumedReading.warning(text)).collect();
+    let mut warnings: Vec<Message> =
+        assumed.iter().map(|text| Code::AssumedReading.warning(text)).collect();
     warnings.extend(warnings::of_hierarchy(study, settings.objective));
     let likelihood = Likelihood::new(study, TOLERANCE)?;
     let (names, objective) = (study.prior().names(), settings.objective);
