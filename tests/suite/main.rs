@@ -22,6 +22,7 @@ mod identify;
 mod library;
 mod limits;
 mod measurements;
+mod messages;
 mod modes;
 mod numerics;
 mod observations;
