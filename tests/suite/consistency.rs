@@ -307,7 +307,7 @@ impl<'a> Case<'a> {
 
     fn check_closed_form(&self, site: &str, draws: &[Draws]) {
         let length = self.calendar.length;
-        let level = self.scratch.draws("run", &format!("level.{site}"))[0];
+        let level = self.scratch.draws("run", if site == "A" { "level.1" } else { "level.2" })[0];
         let rate = self.scratch.draws("run", "r")[0] / length;
         let start = if self.calendar.clock.starts_with("year") { 2020.0 } else { 0.0 };
         let stock = |period| level * (rate * (self.time(period) - start)).exp();

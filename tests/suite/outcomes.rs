@@ -34,7 +34,7 @@ fn a_date_in_a_statement_is_the_week_that_holds_it() {
     let mut arguments = vec!["forecast", "run", "--to", "2024-12-14", "--json"];
     arguments.extend(statements.iter().flat_map(|&(text, ..)| ["--probability", text]));
     let forecast = scratch.run_with(&arguments).ok().json();
-    let (levels, rates) = (scratch.draws("run", "level.A"), scratch.draws("run", "r"));
+    let (levels, rates) = (scratch.draws("run", "level.1"), scratch.draws("run", "r"));
     for (index, (text, week, limit)) in statements.into_iter().enumerate() {
         let total = |(level, r): (&f64, &f64)| level * (r * week).exp() * r.exp_m1() / r;
         let above = levels.iter().zip(&rates).map(total).filter(|&total| total > limit).count();
