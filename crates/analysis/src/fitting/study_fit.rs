@@ -1,7 +1,5 @@
 //! Fits a study: searches, checks the result, and names what was found.
 
-use std::cell::LazyCell;
-
 use calibrant_core::{Code, Error, Message, Result};
 use calibrant_infer::Watcher;
 use calibrant_infer::fit::{Exit, LocalRun, MultiStart, Solution, Start};
@@ -61,14 +59,14 @@ pub fn fit_study_observed(
     let (names, objective) = (study.prior().names(), settings.objective);
     let (unknowns, bounds) = unknowns(study, objective)?;
     let estimated: Vec<bool> = unknowns.iter().map(|unknown| unknown.estimated).collect();
-    // Tighter solves take more steps. Few fits need the room, so it is compiled on demand.
+    // Tighter solves take more steps.
     let with_room = Tolerance { most_steps: 10 * TOLERANCE.most_steps, ..TOLERANCE };
-    let compiled = LazyCell::new(|| Likelihood::new(study, with_room));
-    let roomy = || compiled.as_ref().unwrap_or(&likelihood);
+    let mut roomy = likelihood.clone();
+    roomy.simulator = likelihood.simulator.with_tolerance(with_room);
     let mut level = 0;
     let (search, mut found, scan, accuracy) = loop {
         let tightening = TIGHTENINGS[level];
-        let likelihood = if level == 0 { &likelihood } else { roomy() };
+        let likelihood = if level == 0 { &likelihood } else { &roomy };
         let search = Search::new(likelihood, settings, &bounds, &estimated, tightening, watcher);
         let (found, scan) = search.run(points.clone(), |start| {
             if level == 0 {
@@ -77,7 +75,7 @@ pub fn fit_study_observed(
         });
         let accuracy = match accuracy::check(likelihood, objective, &found, tightening) {
             Accuracy::Unchecked if level == 0 => {
-                accuracy::check(roomy(), objective, &found, tightening)
+                accuracy::check(&roomy, objective, &found, tightening)
             }
             accuracy => accuracy,
         };
@@ -128,7 +126,7 @@ pub fn fit_study_observed(
         });
     }
     let count = |exit: Exit| found.starts.iter().filter(|start| start.run.exit == exit).count();
-    let mut fit = Fit {
+    let fit = Fit {
         exit_flag: found.exit_flag(),
         objective,
         seed: settings.seed,

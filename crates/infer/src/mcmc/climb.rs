@@ -43,16 +43,9 @@ pub(super) fn climb(
         // A hill's climbs have now met. Long steps could take them all over a valley, and lose it.
         first_reach = CAREFUL;
     }
-    let mut gradient = vec![0.0; scales.len()];
-    match evaluator.at(&point.position, Some(&mut gradient)) {
-        Ok(log_density) => quasi_newton(
-            evaluator,
-            Point { gradient, log_density, ..point },
-            scales,
-            first_reach,
-            MOST_ITERATIONS,
-        ),
-        Err(_) => point,
+    match evaluator.point(point.position.clone(), true) {
+        Some(start) => quasi_newton(evaluator, start, scales, first_reach, MOST_ITERATIONS),
+        None => point,
     }
 }
 
@@ -63,15 +56,10 @@ pub(super) fn climb_roughly(
     scales: &[f64],
     first_reach: f64,
 ) -> Point {
-    evaluator.roughness = ROUGHEST;
-    let reached = climb(evaluator, point.clone(), scales, first_reach, Sampler::Nuts).position;
-    evaluator.roughness = 1.0;
-    match evaluator.at(&reached, None) {
-        Ok(log_density) if log_density > point.log_density => {
-            Point { position: reached, log_density, gradient: Vec::new() }
-        }
-        _ => point,
-    }
+    let rough = &mut evaluator.with_roughness(ROUGHEST);
+    let reached = climb(rough, point.clone(), scales, first_reach, Sampler::Nuts).position;
+    let reached = evaluator.point(reached, false);
+    reached.filter(|reached| reached.log_density > point.log_density).unwrap_or(point)
 }
 
 /// The highest point above `position` on the plane through it that lies across `direction`.
@@ -83,16 +71,9 @@ pub(super) fn climb_across(
 ) -> Option<Point> {
     let normal = direction.iter().zip(scales).map(|(step, scale)| step / (scale * scale));
     let density = &mut OnPlane { density: evaluator.density, direction, normal: normal.collect() };
-    let evaluator = &mut Evaluator { density, tally: evaluator.tally, roughness: 1.0 };
-    let mut gradient = vec![0.0; scales.len()];
-    let log_density = evaluator.at(&position, Some(&mut gradient)).ok()?;
-    Some(quasi_newton(
-        evaluator,
-        Point { position, log_density, gradient },
-        scales,
-        LEAPING,
-        MOST_ITERATIONS,
-    ))
+    let evaluator = &mut Evaluator::accurate(density, evaluator.tally);
+    let start = evaluator.point(position, true)?;
+    Some(quasi_newton(evaluator, start, scales, LEAPING, MOST_ITERATIONS))
 }
 
 /// A density whose gradient has no part along `direction`, so that a climb keeps to a plane.
@@ -149,7 +130,7 @@ impl Solver<(), State> for Compass<'_, '_> {
             for sign in [1.0, -1.0] {
                 let mut position = point.position.clone();
                 position[axis] += sign * *step * scales[axis];
-                let log_density = evaluator.at(&position, None).unwrap_or(f64::NEG_INFINITY);
+                let log_density = evaluator.log_density(&position);
                 if log_density > before + SMALL_GAIN {
                     **point = Point { position, log_density, gradient: Vec::new() };
                     break;
@@ -230,9 +211,9 @@ impl Lbfgs<'_, '_> {
         let slope = dot(direction, &self.point.gradient);
         let lengths = std::iter::successors(Some(first), |length| Some(0.3 * length));
         lengths.take(30).find_map(|length| {
-            let mut next = self.point.clone();
-            add_scaled(&mut next.position, length, direction);
-            next.log_density = self.evaluator.at(&next.position, Some(&mut next.gradient)).ok()?;
+            let mut position = self.point.position.clone();
+            add_scaled(&mut position, length, direction);
+            let next = self.evaluator.point(position, true)?;
             (next.log_density > self.point.log_density + 1e-4 * length * slope)
                 .then_some((length, next))
         })

@@ -220,11 +220,7 @@ impl<'a> Search<'a> {
     /// The point at each position, where the density is defined.
     fn evaluate(&mut self, positions: Vec<Vec<f64>>) -> Vec<Option<Point>> {
         let block = |evaluator: &mut Evaluator, block: &[Vec<f64>]| -> Vec<Option<Point>> {
-            let point = |position: &Vec<f64>| {
-                let log_density = evaluator.at(position, None).ok()?;
-                Some(Point { position: position.clone(), log_density, gradient: Vec::new() })
-            };
-            block.iter().map(point).collect()
+            block.iter().map(|position| evaluator.point(position.clone(), false)).collect()
         };
         let mut points = self.tallied(positions.chunks(10).collect(), block).concat();
         points.resize(positions.len(), None);
