@@ -28,7 +28,9 @@
 //! ```
 //!
 //! Most commands give an [`Output`]: the JSON and the text that the program prints, the warnings, and
-//! the tables and figures. [`Simulation`] and [`LogDensity`] compile a model once for many calls.
+//! the tables and figures. The `run` method of a command's options, such as [`FitOptions::run`], gives
+//! its typed result too, and [`call`] runs any command by name, with options in JSON.
+//! [`Simulation`] and [`LogDensity`] compile a model once for many calls.
 //! To sample a density of your own, implement [`Target`] and call [`mcmc::sample`].
 
 #![warn(missing_docs)]

@@ -15,7 +15,7 @@ use super::call::{Call, Command, Reply};
 use super::operands::StudyArgs;
 use super::output::Output;
 use crate::run::sha256;
-use crate::{Result, Study, StudyOptions, report};
+use crate::{Code, Result, Study, StudyOptions, report};
 
 /// Read a study back and check it: the model, the priors, and every row of the table
 ///
@@ -58,16 +58,15 @@ pub fn check(study: &StudyOptions, all_rows: bool) -> Result<Output> {
     } else {
         try_out(&study)
     };
-    let stated = stated.and_then(|solved| {
-        solved
-            .map_err(|fault| overview.warnings.push(format!("at the stated values, {fault}")))
-            .ok()
-    });
-    let of_trial = trial.as_deref().unwrap_or_default();
-    overview.warnings.extend(Message::texts(of_trial));
+    let mut warnings = study.messages().to_vec();
+    if let Some(Err(fault)) = &stated {
+        warnings.push(Code::CannotSolve.warning(format!("at the stated values, {fault}")));
+    }
+    let stated = stated.and_then(Result::ok);
+    warnings.extend(trial.iter().flatten().cloned());
     let balance = balance?;
-    let of_balance: Vec<_> = balance.iter().flat_map(report::balance::warnings).collect();
-    overview.warnings.extend(Message::texts(&of_balance));
+    warnings.extend(balance.iter().flat_map(report::balance::warnings));
+    overview.warnings = Message::texts(&warnings);
     let sentence = |stated: &Nominal| {
         format!(
             "At the stated values, the log likelihood is {}.",
@@ -83,10 +82,7 @@ pub fn check(study: &StudyOptions, all_rows: bool) -> Result<Output> {
     if let Value::Object(fields) = json!(stated) {
         fields.into_iter().for_each(|(key, value)| output.json[key] = value);
     }
-    output.warn(Message::coded(
-        &overview.warnings,
-        &[study.messages(), of_trial, &of_balance].concat(),
-    ));
+    output.warn(warnings);
     if let Err(error) = trial {
         output.fail(error);
     }
