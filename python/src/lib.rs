@@ -15,7 +15,6 @@ use pyo3::prelude::*;
 use pyo3::types::PyByteArray;
 use serde::de::DeserializeOwned;
 use serde_json::json;
-
 use work::{Caller, raised};
 
 fn parse<T: DeserializeOwned>(options: &str) -> Result<T> {

@@ -8,11 +8,11 @@ use std::ffi::OsString;
 use std::process::ExitCode;
 
 use clap::{CommandFactory, FromArgMatches, Parser};
+use completions::Completions;
+use terminal::Terminal;
 
 use crate::Status;
 use crate::commands::{self, COMMANDS, Printed};
-use completions::Completions;
-use terminal::Terminal;
 
 /// Fits compartmental models to sparse data, and says how sure the answer is.
 #[derive(Parser)]

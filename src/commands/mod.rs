@@ -29,8 +29,6 @@ mod table_args;
 mod threads;
 mod validate;
 
-use serde_json::Value;
-
 pub(crate) use call::{Entry, Printed, misuse};
 pub use call::{Reply, options_from};
 pub use check::check;
@@ -55,6 +53,7 @@ pub use sample::{calibrate, resume, sample};
 pub use sample_options::SampleOptions;
 pub use sampled::{Sampled, describe};
 pub use sensitivity::SensitivityOptions;
+use serde_json::Value;
 pub use simulate::{SimulateOptions, Simulation, simulate};
 pub use subject::Subject;
 pub use threads::with_threads;

@@ -2,7 +2,7 @@
 
 use calibrant_core::csv::Csv;
 use calibrant_present::Document;
-use calibrant_solve::ode::Tolerance;
+use calibrant_solve::Tolerance;
 use calibrant_study::predict::{Trajectory, TrajectorySettings, TrajectorySolver};
 use calibrant_study::study::named_values;
 use serde::Deserialize;

@@ -13,8 +13,7 @@ use super::output::{Content, Output, Status};
 use super::sample_options::SampleOptions;
 use super::subject::Subject;
 use crate::report::figures::validation::figures;
-use crate::report::validation as report;
-use crate::report::{PAGE, Report};
+use crate::report::{PAGE, Report, validation as report};
 use crate::{Code, Message, Result, Study, Watcher};
 
 const USUAL_CHECKS: [Check; 5] =

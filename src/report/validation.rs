@@ -10,8 +10,7 @@ use calibrant_present::{Cell, Document, Rows, Table};
 use serde::{Deserialize, Serialize};
 
 use super::assumptions::role;
-use super::misses::in_prose;
-use super::misses::side_name;
+use super::misses::{in_prose, side_name};
 use super::{diagnosis, scores};
 use crate::run::Run;
 

@@ -8,7 +8,7 @@ use ndarray::{Array2, Array3};
 use rayon::prelude::*;
 
 use super::{ChainTable, Run};
-use crate::{Error, Result};
+use crate::Result;
 
 /// The chains of several files in CmdStan's layout, in the order given.
 pub(crate) struct ChainSet {
@@ -32,28 +32,26 @@ impl ChainSet {
         let is_quantity = |name: &&String| !name.ends_with("__");
         let names: Vec<String> = tables[0].columns.iter().filter(is_quantity).cloned().collect();
         if names.is_empty() {
-            return Err(Error::bad_input(format!(
-                "{} has no columns but the sampler's own",
-                files[0]
-            )));
+            return Err(Code::NotARun
+                .bad_input(format!("{} has no columns but the sampler's own", files[0])));
         }
         let mut warnings = Vec::new();
         let mut places = Vec::new();
         for (index, (table, file)) in tables.iter().zip(&files).enumerate() {
             let rows = table.values.nrows();
             if rows == 0 {
-                return Err(Error::bad_input(format!("{file} has no draws after warm-up")));
+                return Err(Code::NotARun.bad_input(format!("{file} has no draws after warm-up")));
             }
             // Without its comments, this is all that marks what `optimize` writes.
             let statistics = table.columns.iter().filter(|name| !is_quantity(name));
             if rows == 1 && statistics.eq(["lp__"]) {
-                return Err(Error::bad_input(format!(
+                return Err(Code::NotARun.bad_input(format!(
                     "{file} is not MCMC output: it holds one point, as an optimiser's result does"
                 )));
             }
             if let Some(twin) = tables[..index].iter().position(|other| is_copy(other, table)) {
                 let message = format!("{} and {file} hold the same draws", files[twin]);
-                return Err(Error::bad_input(message).with_help(
+                return Err(Code::NotComparable.bad_input(message).with_help(
                     "a copy would make the chains seem to agree; give each chain once, each from its own seed",
                 ));
             }
@@ -125,7 +123,8 @@ fn places_of(first: &ChainTable, other: &ChainTable, files: [&str; 2]) -> Result
     }
     let find = |name: &String, table: &ChainTable, [has, lacks]: [&str; 2]| {
         table.columns.iter().position(|column| column == name).ok_or_else(|| {
-            Error::bad_input(format!("{has} has the column `{name}`, but {lacks} has not"))
+            Code::NotComparable
+                .bad_input(format!("{has} has the column `{name}`, but {lacks} has not"))
                 .with_help("give only the chain files of one model, such as chain-*.csv")
         })
     };

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use ndarray::{Array2, ArrayView1, s};
 
-use crate::{Error, Result};
+use crate::{Code, Result};
 
 /// The draws of one chain file, after warm-up.
 #[derive(Clone, Debug, PartialEq)]
@@ -25,8 +25,9 @@ impl ChainTable {
     /// Reads a file.
     pub fn read(path: &Path) -> Result<Self> {
         let name = path.display().to_string();
-        let bytes = std::fs::read(path)
-            .map_err(|cause| Error::bad_input(format!("cannot read {name}: {cause}")))?;
+        let bytes = std::fs::read(path).map_err(|cause| {
+            Code::UnreadableFile.bad_input(format!("cannot read {name}: {cause}"))
+        })?;
         Self::parse(&name, &bytes)
     }
 
@@ -38,7 +39,8 @@ impl ChainTable {
         let mut values = Vec::new();
         let line_end = if text.contains('\n') { '\n' } else { '\r' };
         for (index, line) in text.split(line_end).enumerate() {
-            let fault = |cause| Error::bad_input(format!("{name}, line {}: {cause}", index + 1));
+            let fault =
+                |cause| Code::NotARun.bad_input(format!("{name}, line {}: {cause}", index + 1));
             let line = line.trim();
             let comment = line.trim_start_matches('"').strip_prefix('#');
             if let Some(comment) = comment.filter(|_| !starts_with_error_cell(line)) {
@@ -53,7 +55,7 @@ impl ChainTable {
             }
         }
         if columns.is_empty() {
-            return Err(Error::bad_input(format!("{name} has no line of column names")));
+            return Err(Code::NotARun.bad_input(format!("{name} has no line of column names")));
         }
         let rows = values.len() / columns.len();
         let values = Array2::from_shape_vec((rows, columns.len()), values)
@@ -94,7 +96,7 @@ fn refuse_other_methods(name: &str, method: Option<&str>, columns: &[String]) ->
         _ if has("converged__") => "an optimiser's result",
         _ => return Ok(()),
     };
-    Err(Error::bad_input(format!("{name} is not MCMC output: it holds {what}")).with_help(
+    Err(Code::NotARun.bad_input(format!("{name} is not MCMC output: it holds {what}")).with_help(
         "R-hat and ESS cannot tell whether that is near the posterior; give the files of CmdStan's `sample` method",
     ))
 }

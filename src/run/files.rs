@@ -6,7 +6,7 @@ use std::path::Path;
 
 use sha2::{Digest, Sha256};
 
-use crate::{Error, Result};
+use crate::{Code, Error, Result};
 
 /// Writes a file so that a reader, or a process that is killed, sees all of the old content or all
 /// of the new. Missing folders are made.
@@ -49,12 +49,13 @@ pub(super) fn replace_with(path: &Path, content: &[u8], durability: Durability) 
 pub(super) const PARTIAL: &str = ".calibrant-partial";
 
 pub(super) fn cannot_write(path: &Path, cause: &io::Error) -> Error {
-    Error::failed(format!("cannot write {}: {cause}", path.display()))
+    Code::CannotWrite.failed(format!("cannot write {}: {cause}", path.display()))
 }
 
 /// A run folder that is not as it was written.
 pub(super) fn damaged(folder: &Path, cause: impl std::fmt::Display) -> Error {
-    Error::bad_input(format!("the run in {} is damaged: {cause}", folder.display()))
+    Code::DamagedRun
+        .bad_input(format!("the run in {} is damaged: {cause}", folder.display()))
         .with_help("restore it from a copy, or sample again")
 }
 
@@ -62,7 +63,8 @@ pub(super) fn damaged(folder: &Path, cause: impl std::fmt::Display) -> Error {
 pub(super) fn read_part(folder: &Path, name: &str) -> Result<Vec<u8>> {
     fs::read(folder.join(name)).map_err(|cause| match cause.kind() {
         io::ErrorKind::NotFound => damaged(folder, format!("{name} is missing")),
-        _ => Error::bad_input(format!("cannot read {}: {cause}", folder.join(name).display())),
+        _ => Code::UnreadableFile
+            .bad_input(format!("cannot read {}: {cause}", folder.join(name).display())),
     })
 }
 

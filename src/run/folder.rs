@@ -9,7 +9,7 @@ use calibrant_study::study::is_reserved;
 
 use super::files::{PARTIAL, cannot_write};
 use super::manifest::MANIFEST;
-use crate::{Error, Result};
+use crate::{Code, Error, Result};
 
 const LOCK: &str = ".lock";
 
@@ -104,8 +104,8 @@ impl Destination {
 fn cannot_make(path: &Path, cause: &std::io::Error) -> Error {
     let message = format!("cannot make the folder {}: {cause}", path.display());
     match cause.kind() {
-        ErrorKind::StorageFull | ErrorKind::QuotaExceeded => Error::failed(message),
-        _ => Error::bad_input(message).with_help(say!("name another folder with ⟨out⟩")),
+        ErrorKind::StorageFull | ErrorKind::QuotaExceeded => Code::CannotWrite.failed(message),
+        _ => Code::CannotWrite.bad_input(message).with_help(say!("name another folder with ⟨out⟩")),
     }
 }
 
@@ -122,10 +122,12 @@ fn require_empty(path: &Path) -> Result<()> {
 fn occupied(path: &Path) -> Error {
     let shown = path.display();
     if path.join(MANIFEST).exists() {
-        Error::bad_input(format!("{shown} already holds a run, and a run never overwrites another"))
+        Code::WouldOverwrite
+            .bad_input(format!("{shown} already holds a run, and a run never overwrites another"))
             .with_help(say!("name a new folder with ⟨out⟩, or continue it: ⟨resume({shown})⟩"))
     } else {
-        Error::bad_input(say!("{shown} is not empty, and ⟨out⟩ never overwrites files"))
+        Code::WouldOverwrite
+            .bad_input(say!("{shown} is not empty, and ⟨out⟩ never overwrites files"))
             .with_help(say!("name a new or empty folder with ⟨out⟩"))
     }
 }
@@ -149,7 +151,9 @@ impl Folder {
             Err(TryLockError::WouldBlock) => {
                 let message =
                     format!("{} is in use: another process is writing it", path.display());
-                return Err(Error::bad_input(message).with_help("wait for it to end, or stop it"));
+                return Err(Code::WouldOverwrite
+                    .bad_input(message)
+                    .with_help("wait for it to end, or stop it"));
             }
             // Some cluster file systems have no locks; the hashes still expose a second writer.
             Err(TryLockError::Error(cause)) if cause.kind() == ErrorKind::Unsupported => {}

@@ -17,7 +17,7 @@ use super::manifest::{Manifest, Outcome, State};
 use super::recorder::FolderRecorder;
 use super::stored::{FIT, Rows, read_rows, read_whole_chain};
 use super::{Destination, Plan, Run, Watcher, tables};
-use crate::{Error, Posterior, Result};
+use crate::{Code, Error, Posterior, Result};
 
 /// How far to take a run that is resumed. The default is as far as it was meant to go.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -48,7 +48,7 @@ pub(crate) fn create(
     if let Some(unknown) =
         study.prior().unknowns.iter().find(|unknown| unknown.name.ends_with("__"))
     {
-        return Err(Error::bad_input(format!(
+        return Err(Code::InvalidModel.bad_input(format!(
             "the unknown `{}` ends in `__`, which chain files keep for the sampler's columns",
             unknown.name
         )));
@@ -103,11 +103,12 @@ pub fn resume(path: impl AsRef<Path>, extension: &Extension, watcher: &dyn Watch
     let mut progress = restore(path, &manifest, &target, watcher)?;
     let made = progress.iter().map(|(chain, _)| chain.draws()).max().unwrap_or(0);
     if plan.settings.draws < made {
-        return Err(Error::bad_input(say!(
-            "the run already has {made} draws a chain, and ⟨draws={}⟩ would discard some",
-            plan.settings.draws
-        ))
-        .with_help(say!("⟨draws⟩ is the length to end with, not the number to add")));
+        return Err(Code::FixedByRun
+            .bad_input(say!(
+                "the run already has {made} draws a chain, and ⟨draws={}⟩ would discard some",
+                plan.settings.draws
+            ))
+            .with_help(say!("⟨draws⟩ is the length to end with, not the number to add")));
     }
     // Chains that an earlier release started have nothing to hold their draws against.
     let positions: Vec<_> = progress.iter().map(|(chain, _)| chain.position()).collect();

@@ -18,7 +18,7 @@ use serde::{Deserialize, Serialize};
 
 use super::chain_file::Extent;
 use super::files::{Durability, damaged, read_part, replace, replace_with, sha256};
-use crate::{Error, Result};
+use crate::{Code, Error, Result};
 
 pub(crate) const MANIFEST: &str = "run.json";
 /// Format 2 added `observations.json` and further tables.
@@ -199,9 +199,11 @@ impl Manifest {
                 Ok(_) => "it is a file, not a folder".into(),
                 Err(_) => "there is no such folder".into(),
             };
-            return Err(Error::bad_input(format!("{shown} is not a run: {cause}")).with_help(
-                "name a folder that `sample` or `calibrate` wrote, such as chains/<study>",
-            ));
+            return Err(Code::NotARun
+                .bad_input(format!("{shown} is not a run: {cause}"))
+                .with_help(
+                    "name a folder that `sample` or `calibrate` wrote, such as chains/<study>",
+                ));
         }
         let unreadable = |cause| damaged(folder, format!("{MANIFEST} cannot be read: {cause}"));
         let json: serde_json::Value =
@@ -211,7 +213,7 @@ impl Manifest {
             let message = format!(
                 "the run in {shown} has format version {format}, and this program reads only up to version {FORMAT}"
             );
-            return Err(Error::bad_input(message).with_help("install a newer Calibrant"));
+            return Err(Code::NotARun.bad_input(message).with_help("install a newer Calibrant"));
         }
         let manifest: Self = serde_json::from_value(json).map_err(unreadable)?;
         manifest

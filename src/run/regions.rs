@@ -13,7 +13,7 @@ use super::folder::Folder;
 use super::manifest::{MANIFEST, Manifest, State};
 use super::stored::read_fit;
 use super::{Destination, Extension, Plan, Run, Watcher, create, replace, resume};
-use crate::{Error, Result};
+use crate::{Code, Error, Result};
 
 const TABLE: &str = "regions.csv";
 const HEADER: &str =
@@ -86,7 +86,8 @@ impl Regions {
                 .map(|_| format!("holds another {TABLE}"))
         };
         match obstacle {
-            Some(obstacle) => Err(Error::bad_input(format!("{} {obstacle}", root.display()))
+            Some(obstacle) => Err(Code::WouldOverwrite
+                .bad_input(format!("{} {obstacle}", root.display()))
                 .with_help(say!("name another folder with ⟨out⟩"))),
             None => Ok(Self { root, redo }),
         }
@@ -116,7 +117,7 @@ impl Regions {
         let stored = &manifest.job.plan;
         if let Some(what) = difference(&manifest.load_study(&path)?, stored, study, plan) {
             let shown = path.display();
-            return Err(Error::bad_input(format!("the run in {shown} was made with {what}"))
+            return Err(Code::FixedByRun.bad_input(format!("the run in {shown} was made with {what}"))
                 .with_help(say!("a run never overwrites another: remove it, choose another ⟨out⟩, or pass ⟨redo⟩")));
         }
         let extension = Extension {

@@ -43,10 +43,11 @@ impl Run {
         let Some(outcome) = manifest.outcome.as_ref().filter(|_| manifest.state == State::Complete)
         else {
             let shown = path.display();
-            return Err(Error::bad_input(format!(
-                "the run in {shown} is unfinished: it was stopped, or is still being written"
-            ))
-            .with_help(say!("finish it with: ⟨resume({shown})⟩")));
+            return Err(Code::UnfinishedRun
+                .bad_input(format!(
+                    "the run in {shown} is unfinished: it was stopped, or is still being written"
+                ))
+                .with_help(say!("finish it with: ⟨resume({shown})⟩")));
         };
         let read = |(index, extent)| {
             read_whole_chain(path, manifest.columns(), index, extent).map(|rows| rows.values)

@@ -1,6 +1,6 @@
 //! How well a study fits at the values that its model states.
 
-use calibrant_solve::ode::Tolerance;
+use calibrant_solve::Tolerance;
 use calibrant_study::posterior::Likelihood;
 use calibrant_study::study::Study;
 use calibrant_tables::Reading;

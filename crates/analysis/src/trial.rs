@@ -1,7 +1,7 @@
 //! One solve of a study, to find before a long run what would stop it.
 
 use calibrant_core::{Code, Message, Result};
-use calibrant_solve::ode::Tolerance;
+use calibrant_solve::Tolerance;
 use calibrant_study::posterior::Likelihood;
 use calibrant_study::study::Study;
 

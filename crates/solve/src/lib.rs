@@ -4,7 +4,7 @@
 extern crate calibrant_core;
 
 pub mod kernel;
-pub mod ode;
+mod ode;
 mod process;
 mod simulator;
 

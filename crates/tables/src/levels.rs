@@ -100,6 +100,7 @@ pub(crate) fn no_such_level(grid: &Grid, at: At, index: &Index) -> Error {
         at,
         format!("`{}` is not a level of `{}`", cell.shown(), index.name),
     )
+    .with_code(Code::NotInTable)
     .with_help(format!("its levels are {}", index.listed()))
     .with_near_miss(&cell.text(), index.levels.iter().map(String::as_str))
 }

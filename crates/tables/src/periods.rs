@@ -205,7 +205,7 @@ impl<'a> Periods<'a> {
         };
         written_period(&text)
             .map(Some)
-            .map_err(|message| self.grid.error(Code::BadCell, at, message))
+            .map_err(|message| self.grid.error(Code::BadCell, at, message).with_code(Code::BadTime))
     }
 
     /// The period from a row's first day through its last, if the table has both.
@@ -216,11 +216,13 @@ impl<'a> Periods<'a> {
         let days =
             date(at).zip(date((at.0, column)).and_then(after)).filter(|(first, next)| first < next);
         let (first, next) = days.ok_or_else(|| {
-            self.grid.error(
-                Code::BadCell,
-                (at.0, column),
-                "this row needs a last day that is not before its first",
-            )
+            self.grid
+                .error(
+                    Code::BadCell,
+                    (at.0, column),
+                    "this row needs a last day that is not before its first",
+                )
+                .with_code(Code::BadTime)
         })?;
         let months = |date: NaiveDate| f64::from(date.year() * 12 + date.month0() as i32);
         Ok(Some(match (first.day(), next.day()) {

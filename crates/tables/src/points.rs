@@ -4,9 +4,8 @@ use calibrant_core::{Code, Result};
 
 use crate::decimal::Evidence;
 use crate::grid::{Cell, Grid, Line};
-use crate::number;
 use crate::words::fold;
-use crate::{ReadOptions, delimited, parquet, workbook};
+use crate::{ReadOptions, delimited, number, parquet, workbook};
 
 /// The column with this heading. Letter case is forgiven unless it tells two `names` apart.
 fn columns_named(header: &Line, name: &str, names: &[String]) -> Vec<usize> {

@@ -1,8 +1,7 @@
 //! A table once it has been read: named series of timed values.
 
-use calibrant_core::Reading;
 use calibrant_core::time::same_time;
-use calibrant_core::{Code, Message};
+use calibrant_core::{Code, Message, Reading};
 use serde::{Deserialize, Serialize};
 use statrs::distribution::{ContinuousCDF, Normal};
 

@@ -337,6 +337,7 @@ impl Rows<'_> {
         Err(self
             .grid
             .error(Code::Ambiguous, at, format!("both `{name}` and `{other}` could be the time"))
+            .with_code(Code::Ambiguous)
             .with_help(say!("choose with `⟨time={name}⟩` or `⟨time={other}⟩`")))
     }
 

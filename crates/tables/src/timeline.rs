@@ -49,8 +49,9 @@ impl Timeline<'_> {
         }
         let spelling = Spelling { order, weeks, are_years };
         let when = |at: At, moment: Moment| {
-            self.written(at)
-                .when(moment, spelling, &|message| self.grid.error(Code::BadTime, at, message))
+            self.written(at).when(moment, spelling, &|message| {
+                self.grid.error(Code::BadTime, at, message).with_code(Code::BadTime)
+            })
         };
         let mut times = HashMap::with_capacity(moments.len());
         for (at, moment) in moments.into_iter().filter(|(_, moment)| *moment != Moment::UnknownWeek)
@@ -143,7 +144,7 @@ impl Timeline<'_> {
             Some(&(at, _)) => {
                 let shown = self.grid.cell(at).shown();
                 let message = format!("`{shown}` does not say when its period starts and ends");
-                Err(self.grid.error(Code::BadTime, at, message).with_help(say!(
+                Err(self.grid.error(Code::BadTime, at, message).with_code(Code::BadTime).with_help(say!(
                     "write its first month, such as `2015-07`, and give its length in a `period` \
                      column or with `⟨period⟩ year`"
                 )))
@@ -175,7 +176,7 @@ impl Timeline<'_> {
                     "of the others"
                 };
                 let message = format!("`{shown}` is not a date in the order {order}");
-                return Err(self.grid.error(Code::BadTime, at, message));
+                return Err(self.grid.error(Code::BadTime, at, message).with_code(Code::BadTime));
             }
         }
         let mut agreed = orders.clone();
@@ -194,7 +195,9 @@ impl Timeline<'_> {
             let message = format!(
                 "`{shown}` is ambiguous: {reason} whether the day or the month comes first"
             );
-            return Err(ambiguous_order(self.grid.error(Code::Ambiguous, at, message)));
+            return Err(ambiguous_order(
+                self.grid.error(Code::Ambiguous, at, message).with_code(Code::BadTime),
+            ));
         }
         if !open.is_empty() {
             let first = match orders[0] {
@@ -215,5 +218,7 @@ impl Timeline<'_> {
 }
 
 pub(crate) fn not_a_time(grid: &Grid, at: At, cell: &Cell) -> Error {
-    grid.error(Code::BadTime, at, format!("`{}` is not a time", cell.shown())).with_help(TIME_FORMS)
+    grid.error(Code::BadTime, at, format!("`{}` is not a time", cell.shown()))
+        .with_code(Code::BadTime)
+        .with_help(TIME_FORMS)
 }

@@ -5,12 +5,12 @@ use calibrant_infer::Watcher;
 use calibrant_infer::mcmc::Draw;
 use calibrant_study::posterior::Likelihood;
 use calibrant_study::predict::{Baseline, Cell, Outcomes, Point, Side, baseline, pooled};
+use calibrant_tables::{Format, Frame};
 use ndarray::{ArrayView3, Axis, concatenate, s};
 
 use super::bundle::Bundle;
 use crate::run::Run;
 use crate::{Code, Message, Result};
-use calibrant_tables::{Format, Frame};
 
 /// A table this long takes about 2 GB to write.
 const MOST_ROWS: usize = 10_000_000;

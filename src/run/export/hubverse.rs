@@ -4,11 +4,11 @@ use calibrant_core::format::list_at_most;
 use calibrant_model::{Op, Unary};
 use calibrant_study::predict::{BASELINE, Forecast, Horizon, Horizons, LEVELS, Series};
 use calibrant_study::study::Study;
+use calibrant_tables::Frame;
 use chrono::NaiveDate;
 
 use super::Bundle;
 use crate::{Code, Message, Result};
-use calibrant_tables::Frame;
 
 /// One series in one period of one scenario.
 struct Task<'a> {

@@ -4,7 +4,7 @@ use calibrant_core::{Code, Result};
 use calibrant_infer::Watcher;
 use calibrant_infer::diagnostics::mean;
 use calibrant_model::{Node, Symbol};
-use calibrant_solve::ode::{Probe, Tolerance};
+use calibrant_solve::{Probe, Tolerance};
 use calibrant_study::predict::at_draws;
 use calibrant_study::study::Study;
 

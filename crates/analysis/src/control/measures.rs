@@ -3,11 +3,11 @@
 use std::collections::{HashMap, HashSet};
 
 use calibrant_core::numeric::add_scaled;
-use calibrant_core::{Error, Result};
+use calibrant_core::{Code, Result};
 use calibrant_model::lang::{Expr, ExprKind, Operator};
 use calibrant_model::{Binary, Graph, Model, Node, Op, Place, Symbol, Unary, Uses};
 use calibrant_solve::kernel::{Map, MapState, Seeds};
-use calibrant_solve::ode::{Probe, Simulator, SolveFailure, Tolerance, Worker, resolve};
+use calibrant_solve::{Probe, Simulator, SolveFailure, Tolerance, Worker, resolve};
 use calibrant_study::study::Study;
 
 use super::problem::Plan;
@@ -116,7 +116,8 @@ pub(super) fn check_controls_act(plan: &Plan, study: &Study, free: &[usize]) -> 
     for (index, control) in plan.controls.iter().enumerate() {
         if acting.iter().all(|position| position / plan.intervals() != index) {
             let name = &control.name;
-            return Err(Error::bad_input(format!("no flow or rate depends on `{name}`"))
+            return Err(Code::NoEffect
+                .bad_input(format!("no flow or rate depends on `{name}`"))
                 .at(plan.source, control.span)
                 .with_help(format!(
                     "say what it does, as in `from {} set rate = (1 + {name}) * rate`",
@@ -273,10 +274,11 @@ impl Reader<'_> {
         let (start, end) = (self.plan.start(), self.plan.end());
         let count = (end - start - 1e-9).ceil().max(1.0);
         if count > MOST_PERIODS {
-            return Err(Error::bad_input(format!(
-                "an output cannot be summed over more than {MOST_PERIODS} periods"
-            ))
-            .with_help("write the objective with `total(…)`"));
+            return Err(Code::OverLimit
+                .bad_input(format!(
+                    "an output cannot be summed over more than {MOST_PERIODS} periods"
+                ))
+                .with_help("write the objective with `total(…)`"));
         }
         let times = (0..count as usize).map(|index| start + index as f64);
         let parts: Vec<Node> =

@@ -11,7 +11,7 @@ mod tests;
 
 use appraisal::{Appraisal, Comparison};
 use calibrant_core::numeric::rounded;
-use calibrant_core::{Error, Result};
+use calibrant_core::{Code, Result};
 use calibrant_infer::Watcher;
 use calibrant_model::Place;
 use calibrant_solve::{Ability, require};
@@ -59,7 +59,7 @@ pub fn best_policy(
     let outcomes = Appraisal::of(&plan, &best, &limits, ensemble, "the best schedule", watcher)?;
     let comparison = Comparison::new(&baseline, &outcomes);
     let gains = comparison.gains(plan.maximise).ok_or_else(|| {
-        Error::failed("no draw can be solved both with the best schedule and without it")
+        Code::CannotSolve.failed("no draw can be solved both with the best schedule and without it")
     })?;
     let (paths, negative) = appraisal::paths(&plan, &best, ensemble, watcher)?;
     let schedules = plan.controls.iter().zip(values.chunks(plan.intervals()));

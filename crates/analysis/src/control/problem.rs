@@ -1,7 +1,7 @@
 //! A control problem, read and checked against its model.
 
 use calibrant_core::numeric::rounded;
-use calibrant_core::{Error, Result, Source, Span};
+use calibrant_core::{Code, Error, Result, Source, Span};
 use calibrant_model::Model;
 use calibrant_model::lang::{
     Expr, ExprKind, Name, Operator, ProblemStatement, StatementKind, parse_problem,
@@ -72,11 +72,12 @@ impl Problem {
     }
 
     fn error(&self, message: impl Into<String>, span: Span) -> Error {
-        Error::bad_input(message).at(&self.source, span)
+        Code::InvalidPlan.bad_input(message).at(&self.source, span)
     }
 
     fn lacks(&self, what: &str, example: &str) -> Error {
-        Error::bad_input(format!("{} has no {what}", self.source.name()))
+        Code::InvalidPlan
+            .bad_input(format!("{} has no {what}", self.source.name()))
             .with_help(format!("add a line such as `{example}`"))
     }
 
@@ -116,14 +117,16 @@ impl Problem {
             match statement {
                 ProblemStatement::Plan { from, to, every } => {
                     if knots.replace(self.knots(&mut model, from, to, every.as_ref())?).is_some() {
-                        return Err(self.error("`plan` is given twice", *span));
+                        return Err(self
+                            .error("`plan` is given twice", *span)
+                            .with_code(Code::GivenTwice));
                     }
                 }
                 ProblemStatement::Control { name, low, high } => {
                     for name in model.members(&self.source, name)? {
                         if controls.iter().any(|other| other.name == name.text) {
                             let message = format!("`{}` is controlled twice", name.text);
-                            return Err(self.error(message, name.span));
+                            return Err(self.error(message, name.span).with_code(Code::GivenTwice));
                         }
                         controls.push(self.control(&mut model, &name, low, high)?);
                     }
@@ -132,7 +135,10 @@ impl Problem {
                     self.refuse_during(value)?;
                     if objective.replace((*maximise, value)).is_some() {
                         let help = "add the aims together, each with a weight";
-                        return Err(self.error("there are two objectives", *span).with_help(help));
+                        return Err(self
+                            .error("there are two objectives", *span)
+                            .with_code(Code::GivenTwice)
+                            .with_help(help));
                     }
                 }
                 ProblemStatement::Require { condition, at_end } => {
@@ -162,6 +168,7 @@ impl Problem {
     fn too_many(&self, count: f64, span: Span) -> Error {
         let count = if count < 1e9 { count.to_string() } else { format!("{count:.0e}") };
         self.error(format!("{count} values to choose are over the limit of {MOST_VALUES}"), span)
+            .with_code(Code::OverLimit)
             .with_help("use longer intervals, with a larger `every`")
     }
 
@@ -227,7 +234,7 @@ impl Problem {
         let label = labels.find_map(|(name, label)| (name == Some(text)).then(|| label.clone()));
         if (is_result && label.is_none()) || text == "t" {
             let message = format!("`{text}` is not a parameter, `let`, input or named flow");
-            return Err(self.error(message, *span));
+            return Err(self.error(message, *span).with_code(Code::UnknownName));
         }
         let lower = self.number(model, low, "a bound")?;
         let upper = self.number(model, high, "a bound")?;

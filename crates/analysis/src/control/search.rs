@@ -2,7 +2,7 @@
 
 use calibrant_core::numeric::add_scaled;
 use calibrant_core::random::stream;
-use calibrant_core::{Error, Result};
+use calibrant_core::{Code, Error, Result};
 use calibrant_infer::Watcher;
 use calibrant_infer::fit::{self, MultiStart, multistart};
 use rand::RngExt as _;
@@ -252,10 +252,12 @@ fn refusal(
         };
         let broken = limits.iter().zip(&measures.margins).filter(|(_, rows)| is_broken(rows));
         let broken: Vec<String> = broken.map(|(limit, _)| format!("`{}`", limit.text)).collect();
-        return Error::failed(format!("no schedule was found that keeps {}", broken.join(" and ")))
+        return Code::BrokenConstraint
+            .failed(format!("no schedule was found that keeps {}", broken.join(" and ")))
             .with_help("widen the controls' bounds, or loosen the constraint");
     }
     let cause = runs().find_map(|run| problem.evaluate(&run.x).err()).unwrap_or(Failure::Undefined);
-    Error::failed(format!("no schedule that was tried could be evaluated: {cause}"))
+    Code::CannotSolve
+        .failed(format!("no schedule that was tried could be evaluated: {cause}"))
         .with_help("narrow the controls' bounds to where the model and the objective are defined")
 }

@@ -3,7 +3,7 @@
 use calibrant_core::random::stream;
 use calibrant_core::{Result, Rng};
 use calibrant_model::{Binary, Op, Symbol, Uses};
-use calibrant_solve::ode::InputSeries;
+use calibrant_solve::InputSeries;
 use calibrant_study::study::Study;
 use rand::RngExt as _;
 use serde::Serialize;

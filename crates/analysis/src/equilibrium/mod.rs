@@ -16,7 +16,7 @@ mod totals;
 mod units;
 
 pub use balance::{Balance, Conservation, DrainKind, balance};
-use calibrant_core::{Error, Result};
+use calibrant_core::{Code, Result};
 use calibrant_infer::Watcher;
 use calibrant_solve::{Ability, require};
 use calibrant_study::study::Study;
@@ -57,7 +57,9 @@ pub fn equilibria(
     let mut system = field.at_unknowns(&ensemble.centre);
     if let Some(index) = system.start.iter().position(|value| !value.is_finite()) {
         let name = system.terms.compartment_name(index);
-        return Err(Error::bad_input(format!("`{name}` does not start at a finite number")));
+        return Err(
+            Code::BadOption.bad_input(format!("`{name}` does not start at a finite number"))
+        );
     }
     system.held = totals::tallies(&system, &is_case);
     let solver = Solver::new(&system);
@@ -104,7 +106,7 @@ fn check(study: &Study, time: f64) -> Result<()> {
         _ if time < start => say!("⟨at={time}⟩ is before the model's start, {start}"),
         _ => return Ok(()),
     };
-    Err(Error::bad_input(message))
+    Err(Code::NoData.bad_input(message))
 }
 
 fn case_mask(study: &Study, given: &[String]) -> Result<Vec<bool>> {
@@ -112,7 +114,8 @@ fn case_mask(study: &Study, given: &[String]) -> Result<Vec<bool>> {
     let known = || stocks.iter().filter(|stock| !stock.hidden).map(|stock| stock.name.as_str());
     let arrays = &study.model().arrays;
     if let Some(name) = given.iter().find(|name| !known().any(|other| arrays.covers(name, other))) {
-        return Err(Error::bad_input(say!("⟨cases⟩: `{name}` is not a compartment"))
+        return Err(Code::UnknownName
+            .bad_input(say!("⟨cases⟩: `{name}` is not a compartment"))
             .with_help(format!("the compartments are {}", arrays.abridged(known()).join(", ")))
             .with_near_miss(name, known()));
     }

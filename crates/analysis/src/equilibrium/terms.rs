@@ -3,7 +3,7 @@
 use calibrant_core::Result;
 use calibrant_model::{Graph, Model, Node, Symbol, Uses};
 use calibrant_solve::kernel::{Function, SparseJacobian};
-use calibrant_solve::ode::{Inputs, resolve_with_start};
+use calibrant_solve::{Inputs, resolve_with_start};
 
 /// A flow, or the whole change in a compartment that has a `rate` or `next`.
 pub(super) struct Term {

@@ -2,7 +2,7 @@ use std::collections::HashMap;
 use std::path::Path;
 
 use calibrant_core::random::stream;
-use calibrant_solve::ode::{Probe, Tolerance};
+use calibrant_solve::{Probe, Tolerance};
 use calibrant_study::study::{File, Parts, StudyFiles};
 use rand::RngExt as _;
 

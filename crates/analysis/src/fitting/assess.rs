@@ -3,7 +3,7 @@
 use std::f64::consts::TAU;
 
 use calibrant_core::Result;
-use calibrant_solve::ode::{Probe, Tolerance};
+use calibrant_solve::{Probe, Tolerance};
 use calibrant_study::predict::Side;
 use calibrant_study::study::Study;
 use calibrant_study::study::observations::Observation;

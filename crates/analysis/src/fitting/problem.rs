@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use calibrant_infer::Watcher;
 use calibrant_infer::fit::{Problem, Shape};
-use calibrant_solve::ode::Tolerance;
+use calibrant_solve::Tolerance;
 use calibrant_study::posterior::{Likelihood, LikelihoodWorker};
 use calibrant_study::prior::Steps;
 use calibrant_study::study::Study;

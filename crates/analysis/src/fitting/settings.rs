@@ -1,7 +1,7 @@
 //! What a user may choose about a fit, and the start points that follow.
 
 use calibrant_core::random::stream;
-use calibrant_core::{Error, Result};
+use calibrant_core::{Code, Result};
 use calibrant_infer::fit::{ARTIFICIAL_BOUND, Settings, StartBox};
 use calibrant_study::study::{File, Study};
 use calibrant_tables::read_points;
@@ -88,7 +88,8 @@ impl FitSettings {
         if (1..=most).contains(&count) {
             return Ok(());
         }
-        Err(Error::bad_input(say!("⟨starts⟩ must be from 1 to the limit of {most}, not {count}")))
+        Err(Code::BadOption
+            .bad_input(say!("⟨starts⟩ must be from 1 to the limit of {most}, not {count}")))
     }
 
     /// Whether it is left to the search where to look.
@@ -104,7 +105,7 @@ impl FitSettings {
         let names = study.prior().names();
         Self::check_count(self.starts, names.len())?;
         if self.artificial_bound.is_nan() || self.artificial_bound <= 0.0 {
-            return Err(Error::bad_input(say!("⟨artificial_bound⟩ must be above 0")));
+            return Err(Code::BadOption.bad_input(say!("⟨artificial_bound⟩ must be above 0")));
         }
         let mut points = match &self.start_table {
             _ if names.is_empty() => vec![Vec::new()],
@@ -120,7 +121,8 @@ impl FitSettings {
         Self::check_count(points.len(), names.len())?;
         for (name, value) in &self.x0 {
             let Some(index) = names.iter().position(|known| known == name) else {
-                return Err(Error::bad_input(say!("⟨x0⟩ names `{name}`, which is not an unknown"))
+                return Err(Code::UnknownName
+                    .bad_input(say!("⟨x0⟩ names `{name}`, which is not an unknown"))
                     .with_near_miss(name, names.iter().map(String::as_str)));
             };
             points[0][index] = *value;

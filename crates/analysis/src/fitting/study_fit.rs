@@ -1,11 +1,10 @@
 //! Fits a study: searches, checks the result, and names what was found.
 
-use calibrant_core::{Code, Error, Message, Result};
+use calibrant_core::{Code, Message, Result};
 use calibrant_infer::Watcher;
 use calibrant_infer::fit::{Exit, LocalRun, MultiStart, Solution, Start};
 use calibrant_model::{Node, Symbol};
-use calibrant_solve::ode::Tolerance;
-use calibrant_solve::{Ability, require};
+use calibrant_solve::{Ability, Tolerance, require};
 use calibrant_study::posterior::Likelihood;
 use calibrant_study::study::Study;
 
@@ -48,7 +47,7 @@ pub fn fit_study_observed(
     let mut assumed = Vec::new();
     let points = settings.points(study, &mut assumed)?;
     if settings.limits_work && is_large_hierarchy(study) {
-        return Err(Error::failed(say!(
+        return Err(Code::MissingResult.failed(say!(
             "a calibration leaves it out for a hierarchy of more than {MANY_UNKNOWNS} unknowns; `⟨fit()⟩` makes one"
         )));
     }

@@ -11,7 +11,7 @@ mod ties;
 mod verdict;
 mod walk;
 
-use calibrant_core::{Code, Error, Message, Result};
+use calibrant_core::{Code, Message, Result};
 use calibrant_infer::Watcher;
 use calibrant_solve::{Ability, require};
 use calibrant_study::posterior::Likelihood;
@@ -101,10 +101,9 @@ impl IdentifySettings {
         let is_stray =
             |name: &&String| !names.iter().any(|known| study.model().arrays.covers(name, known));
         if let Some(stray) = self.profiled.iter().flatten().find(is_stray) {
-            return Err(Error::bad_input(say!(
-                "⟨profile⟩ names `{stray}`, which is not an unknown"
-            ))
-            .with_near_miss(stray, names.iter().map(String::as_str)));
+            return Err(Code::UnknownName
+                .bad_input(say!("⟨profile⟩ names `{stray}`, which is not an unknown"))
+                .with_near_miss(stray, names.iter().map(String::as_str)));
         }
         next::Question::new(study, self.target.as_deref(), self.time).map(drop)
     }
@@ -133,7 +132,7 @@ pub fn identify_watched(
             "identify needs at least {FEWEST_DRAWS} draws of the study's unknowns, and has {}",
             sample.len()
         );
-        return Err(Error::bad_input(message));
+        return Err(Code::BadOption.bad_input(message));
     }
     let mut warnings = Vec::new();
     let question = next::Question::new(study, settings.target.as_deref(), settings.time)?;
@@ -161,7 +160,7 @@ pub fn identify_watched(
             sample.len()
         );
         if 2 * solved.len() < sample.len() {
-            return Err(Error::failed(message));
+            return Err(Code::CannotSolve.failed(message));
         }
         warnings.push(Code::DrawsLeftOut.warning(message + ", which are left out"));
     }

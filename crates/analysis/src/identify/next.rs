@@ -10,7 +10,7 @@ use calibrant_core::time::same_time;
 use calibrant_core::{Code, Message, Result, Source};
 use calibrant_infer::Watcher;
 use calibrant_infer::diagnostics::{mean, quantiles, variance};
-use calibrant_solve::ode::Probe;
+use calibrant_solve::Probe;
 use calibrant_study::posterior::{Noise, noise_probes};
 use calibrant_study::predict::{at_draws, period_at};
 use calibrant_study::study::Study;

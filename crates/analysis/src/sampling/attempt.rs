@@ -2,7 +2,7 @@
 
 use calibrant_infer::diagnostics::{Diagnosis, ESS_LIMIT, ProblemKind};
 use calibrant_infer::mcmc::{Draws, Tempering};
-use calibrant_solve::ode::Tolerance;
+use calibrant_solve::Tolerance;
 use calibrant_study::Posterior;
 use calibrant_study::study::Study;
 use ndarray::s;

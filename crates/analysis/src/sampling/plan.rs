@@ -1,6 +1,6 @@
 //! What a run samples, and when it has enough draws.
 
-use calibrant_core::{Error, Result};
+use calibrant_core::{Code, Result};
 use calibrant_infer::diagnostics::Diagnosis;
 use calibrant_infer::mcmc::Settings;
 use serde::{Deserialize, Serialize};
@@ -50,9 +50,8 @@ impl Plan {
     pub fn settled(&self, unknowns: usize) -> Result<Self> {
         self.settings.check(unknowns)?;
         if let Some(target) = self.target_ess.filter(|&ess| !(ess > 0.0 && ess.is_finite())) {
-            return Err(Error::bad_input(say!(
-                "⟨target_ess⟩ must be a positive number, not {target}"
-            )));
+            return Err(Code::BadOption
+                .bad_input(say!("⟨target_ess⟩ must be a positive number, not {target}")));
         }
         let draws = self.settings.draws;
         let cap = match self.target_ess {

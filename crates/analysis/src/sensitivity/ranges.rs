@@ -208,8 +208,11 @@ impl Chooser<'_> {
     fn no_baseline(&self, index: usize) -> Error {
         let parameter = &self.model.parameters[index];
         let name = &parameter.name;
-        (parameter.place.error(format!("`{name}` has no value to vary around")))
-            .with_help(say!("use ⟨set={name}=VALUE⟩ or ⟨vary={name}=LOW:HIGH⟩"))
+        (parameter
+            .place
+            .error(format!("`{name}` has no value to vary around"))
+            .with_code(Code::MissingValue))
+        .with_help(say!("use ⟨set={name}=VALUE⟩ or ⟨vary={name}=LOW:HIGH⟩"))
     }
 
     fn no_such_parameter(&self, name: &str) -> Error {

@@ -6,7 +6,7 @@ use calibrant_core::random::stream;
 use calibrant_core::{Code, Result, Rng, Source};
 use calibrant_infer::Watcher;
 use calibrant_model::{Model, Node};
-use calibrant_solve::ode::{Probe, Simulator, Tolerance, VANISHED_RATIO};
+use calibrant_solve::{Probe, Simulator, Tolerance, VANISHED_RATIO};
 use calibrant_study::predict::{UNSETTLED, at_draws, missing_input, settle};
 use calibrant_study::study::Study;
 use rand::RngExt;

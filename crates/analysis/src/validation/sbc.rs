@@ -4,7 +4,7 @@
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use calibrant_core::random::stream;
-use calibrant_core::{Error, Result, Rng};
+use calibrant_core::{Code, Result, Rng};
 use calibrant_infer::mcmc::{Draws, Settings};
 use calibrant_infer::{Target, Watcher};
 use calibrant_study::posterior::{Likelihood, Posterior};
@@ -150,7 +150,8 @@ fn simulate<'a>(likelihood: &Likelihood<'a>, rng: &mut Rng) -> Result<(Vec<f64>,
         Some((truth, simulated))
     };
     (0..SIMULATION_ATTEMPTS).find_map(attempt).ok_or_else(|| {
-        Error::failed(format!("none of {SIMULATION_ATTEMPTS} draws from the prior gave data"))
+        Code::CannotSolve
+            .failed(format!("none of {SIMULATION_ATTEMPTS} draws from the prior gave data"))
     })
 }
 

@@ -1,7 +1,7 @@
 //! Looks for the peaks of a density, in its bulk and orders of magnitude from it.
 
 use calibrant_core::random::stream;
-use calibrant_core::{Error, Result};
+use calibrant_core::{Code, Error, Result};
 use rand::RngExt;
 use rayon::prelude::*;
 
@@ -257,11 +257,12 @@ impl<'a> Search<'a> {
         } else {
             "the gradient is undefined at every starting point tried; the Metropolis sampler needs none".to_owned()
         };
-        let Some(example) = &self.tally.example else { return Error::failed(what) };
+        let Some(example) = &self.tally.example else { return Code::CannotSolve.failed(what) };
         let named = self.target.names().into_iter().zip(&example.values).take(30);
         let values: Vec<String> =
             named.map(|(name, value)| format!("{name} = {value:.4e}")).collect();
-        Error::failed(format!("{what}: {}", example.cause))
+        Code::CannotSolve
+            .failed(format!("{what}: {}", example.cause))
             .with_help(format!("that was at {}", values.join(", ")))
     }
 }

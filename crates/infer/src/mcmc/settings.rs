@@ -1,6 +1,6 @@
 //! What to sample, and how much.
 
-use calibrant_core::{Error, Result};
+use calibrant_core::{Code, Result};
 use serde::{Deserialize, Serialize};
 
 const MOST_CHAINS: usize = 256;
@@ -94,13 +94,13 @@ impl Settings {
         ];
         for (name, value, least, most) in limits {
             if !(least..=most).contains(&value) {
-                return Err(Error::bad_input(say!(
+                return Err(Code::BadOption.bad_input(say!(
                     "⟨{name}⟩ must be from {least} to the limit of {most}, not {value}"
                 )));
             }
         }
         if self.draws > self.most_draws(unknowns) {
-            return Err(Error::bad_input(say!(
+            return Err(Code::OverLimit.bad_input(say!(
                 "⟨draws={}⟩ is over the limit of {} for {} chains of {unknowns} unknowns",
                 self.draws,
                 self.most_draws(unknowns),

@@ -1,9 +1,8 @@
 //! `negative_binomial(dispersion)`. The variance is mean + mean² / dispersion.
 
-use calibrant_core::Rng;
-use calibrant_core::elementary;
 use calibrant_core::lanes::Lanes;
 use calibrant_core::numeric::LogProduct;
+use calibrant_core::{Rng, elementary};
 use rand::RngExt;
 use rand_distr::Gamma;
 

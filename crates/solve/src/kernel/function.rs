@@ -5,7 +5,7 @@ use std::fmt::Display;
 use std::mem::MaybeUninit;
 use std::sync::Mutex;
 
-use calibrant_core::{Error, Result};
+use calibrant_core::{Code, Error, Result};
 use calibrant_model::{Graph, Node};
 use cranelift_codegen::ir::AbiParam;
 use cranelift_codegen::isa::OwnedTargetIsa;
@@ -254,5 +254,5 @@ fn target(portable: bool) -> Result<OwnedTargetIsa> {
 }
 
 fn failure(cause: impl Display) -> Error {
-    Error::failed(format!("the model could not be compiled to machine code: {cause}"))
+    Code::CannotSolve.failed(format!("the model could not be compiled to machine code: {cause}"))
 }

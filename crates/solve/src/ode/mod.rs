@@ -28,5 +28,3 @@ pub use groups::groups_of;
 pub(crate) use options::Options;
 pub(crate) use process::Ode;
 pub use solve::vanished::VANISHED_RATIO;
-
-pub use crate::{InputSeries, Inputs, Probe, Simulator, SolveFailure, Tolerance, Worker};

@@ -13,7 +13,6 @@ use std::panic::RefUnwindSafe;
 use std::sync::Arc;
 
 use calibrant_model::Model;
-
 use failure::SolveFailure;
 use tolerance::Tolerance;
 

@@ -1,7 +1,7 @@
 //! What is asked of a process.
 
 use calibrant_core::time::same_time;
-use calibrant_core::{Error, Result};
+use calibrant_core::{Code, Result};
 use calibrant_model::{Model, Node, Uses};
 
 /// An expression of the model, to be read at a time. Its integrals run over the period from then.
@@ -27,11 +27,12 @@ impl Probe {
         let first = checked(model, self.time)?;
         let last = checked(model, self.end(model))?;
         if self.spans(model) && self.period > 0.0 && same_time(first, last) {
-            return Err(Error::bad_input(format!(
-                "a period of {} is too short to be told from the time {} at which it starts",
-                self.period, self.time
-            ))
-            .with_help(say!("give its length with ⟨period⟩")));
+            return Err(Code::InvalidModel
+                .bad_input(format!(
+                    "a period of {} is too short to be told from the time {} at which it starts",
+                    self.period, self.time
+                ))
+                .with_help(say!("give its length with ⟨period⟩")));
         }
         Ok(())
     }
@@ -44,9 +45,8 @@ fn checked(model: &Model, time: f64) -> Result<f64> {
         return Ok(start);
     }
     if !time.is_finite() || time < start {
-        return Err(Error::bad_input(format!(
-            "the model starts at {start}, so it has no value at time {time}"
-        )));
+        return Err(Code::BadTime
+            .bad_input(format!("the model starts at {start}, so it has no value at time {time}")));
     }
     if !model.discrete {
         return Ok(time);
@@ -54,7 +54,7 @@ fn checked(model: &Model, time: f64) -> Result<f64> {
     let steps = (time - start).round();
     if (time - start - steps).abs() > 1e-6 {
         let unit = model.clock.unit.name();
-        return Err(Error::bad_input(format!(
+        return Err(Code::BadTime.bad_input(format!(
             "the model moves in whole {unit}s from {start}, so it has no value at time {time}"
         )));
     }

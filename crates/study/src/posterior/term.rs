@@ -3,7 +3,7 @@
 use calibrant_core::Reading;
 use calibrant_core::numeric::add_scaled;
 use calibrant_model::{Family, Measurement, Model, Noise};
-use calibrant_solve::ode::Probe;
+use calibrant_solve::Probe;
 
 use crate::study::Study;
 

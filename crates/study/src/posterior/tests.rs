@@ -1,7 +1,7 @@
 use calibrant_core::random::stream;
 use calibrant_infer::diagnostics::diagnose;
 use calibrant_infer::{Rejection, Target, mcmc};
-use calibrant_solve::ode::Tolerance;
+use calibrant_solve::Tolerance;
 
 use super::*;
 use crate::study::{Study, StudyFiles};

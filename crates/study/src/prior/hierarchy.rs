@@ -119,8 +119,11 @@ fn depths(model: &Model, parents: &[Vec<usize>]) -> Result<Vec<usize>> {
         match parents[unknown].iter().find(|&&parent| depths[parent].is_none()) {
             Some(&parent) if is_started[parent] => {
                 let name = &model.parameters[prior.parameter].name;
-                let error =
-                    prior.law.place.error(format!("the prior of `{name}` depends on itself"));
+                let error = prior
+                    .law
+                    .place
+                    .error(format!("the prior of `{name}` depends on itself"))
+                    .with_code(Code::InvalidPrior);
                 return Err(error
                     .with_code(Code::InvalidPrior)
                     .with_help("one of the priors in the circle must stand alone"));

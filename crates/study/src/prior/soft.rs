@@ -43,7 +43,11 @@ impl Soft {
         for ((prior, law), quantity) in model.soft_priors.iter().zip(&laws).zip(quantities.clone())
         {
             if let Some(Err(reason)) = law.numbers(graph).map(|numbers| law.given(&numbers)) {
-                let error = prior.law.place.error(format!("in this prior, {reason}"));
+                let error = prior
+                    .law
+                    .place
+                    .error(format!("in this prior, {reason}"))
+                    .with_code(Code::InvalidPrior);
                 return Err(error.with_code(Code::InvalidPrior));
             }
             terms.push(law.log_density(graph, quantity));

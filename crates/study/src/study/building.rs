@@ -4,7 +4,7 @@ use std::path::Path;
 
 use calibrant_core::index::Index;
 use calibrant_core::time::{Clock, TimeUnit};
-use calibrant_core::{Error, Result, Source};
+use calibrant_core::{Code, Error, Result, Source};
 use calibrant_model as model;
 use calibrant_model::{Changes, Model, Surroundings};
 use calibrant_tables as data;
@@ -59,8 +59,9 @@ impl StudyFiles {
             if index.levels.is_empty() {
                 let name = &index.name;
                 let heading = index.labels.first().unwrap_or(name);
-                let error =
-                    place.error(format!("no table has levels of `{name}` in a column `{heading}`"));
+                let error = place
+                    .error(format!("no table has levels of `{name}` in a column `{heading}`"))
+                    .with_code(Code::NotInTable);
                 return Err(error
                     .with_help(say!(
                         "name a table with ⟨data⟩, give its heading as in `index {name} \"Heading\"`, or list the levels: `index {name} = a, b`"
@@ -119,7 +120,11 @@ impl StudyFiles {
                 let message = format!(
                     "to reach {end}, this needs {count} knots, over the limit of {MOST_KNOTS}"
                 );
-                return Err(drift.place.error(message).with_help("use a longer `every`"));
+                return Err(drift
+                    .place
+                    .error(message)
+                    .with_code(Code::OverLimit)
+                    .with_help("use a longer `every`"));
             }
             let decimals = (2.0 - drift.every.log10().floor()).clamp(0.0, 300.0) as usize;
             let time = |knot: usize| {

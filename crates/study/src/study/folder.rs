@@ -5,7 +5,6 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use calibrant_core::{Code, Result};
-
 use calibrant_tables::ReadOptions;
 use toml::Value;
 

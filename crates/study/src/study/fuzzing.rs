@@ -2,7 +2,7 @@
 
 use calibrant_core::Source;
 use calibrant_fuzz::mutants;
-use calibrant_solve::ode::{Probe, Tolerance};
+use calibrant_solve::{Probe, Tolerance};
 
 use super::{File, Study, StudyFiles};
 

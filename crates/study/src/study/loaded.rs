@@ -6,7 +6,7 @@ use std::sync::Arc;
 use calibrant_core::time::{Clock, same_time};
 use calibrant_core::{Calendar, Code, Error, Message, Result, Source};
 use calibrant_model::{Model, Node, Symbol};
-use calibrant_solve::ode::{Inputs, Probe, Simulator, Tolerance};
+use calibrant_solve::{Inputs, Probe, Simulator, Tolerance};
 use calibrant_tables as data;
 use calibrant_tables::{Parsed, ReadOptions, Table};
 

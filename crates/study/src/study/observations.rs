@@ -7,7 +7,7 @@ use calibrant_core::error::near_miss;
 use calibrant_core::time::same_time;
 use calibrant_core::{Code, Message, Result};
 use calibrant_model::{Binary, Estimate, Family, Graph, Model, Node, Op, Symbol, Unary, Uses};
-use calibrant_solve::ode::{InputSeries, Inputs, Probe};
+use calibrant_solve::{InputSeries, Inputs, Probe};
 use calibrant_tables::{Name, Purpose, Reading, Row, Series, Table};
 
 /// A row of the table that an output is compared with.

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use calibrant_core::time::same_time;
 use calibrant_core::{Code, Result};
 use calibrant_model::{Measurement, Model, Node, Support, Symbol};
-use calibrant_solve::ode::Inputs;
+use calibrant_solve::Inputs;
 use calibrant_tables::{Row, Series, Table};
 
 use super::findings::Findings;

@@ -29,6 +29,7 @@ impl Entries<'_> {
                 return Err(self
                     .grid
                     .error(Code::TableLayout, (*line, column), message)
+                    .with_code(Code::TableLayout)
                     .with_help(ONE_TABLE));
             }
             columns.push((column, heading.clone()));
@@ -118,6 +119,7 @@ impl Entries<'_> {
                     let help = say!("leave one out, as with `⟨ignore={heading}⟩`");
                     return Err(grid
                         .error(Code::Ambiguous, (self.header.line, column), message)
+                        .with_code(Code::TableLayout)
                         .with_help(help));
                 }
                 _ => self.other_columns.push(column),
@@ -158,6 +160,7 @@ impl Entries<'_> {
             } else if is_present(grid.cell((line, values))) {
                 return Err(grid
                     .error(Code::BadCell, (line, names), "this value has no series")
+                    .with_code(Code::TableLayout)
                     .with_help(FILL));
             }
         }

@@ -2,9 +2,9 @@
 
 use std::collections::HashMap;
 
-use super::Entries;
 use calibrant_core::Code;
 
+use super::Entries;
 use crate::Table;
 use crate::words::{Role, Spread, is_among, is_code, role, spreads_of, words};
 

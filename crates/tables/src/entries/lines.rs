@@ -38,11 +38,13 @@ impl Entries<'_> {
             if must_be_read(line) {
                 self.untimed.push(line);
             } else if inside.contains(&line) && self.starts_a_table(line, values) {
-                let error = grid.error(
-                    Code::TableLayout,
-                    (line, time.main),
-                    "another table seems to start here",
-                );
+                let error = grid
+                    .error(
+                        Code::TableLayout,
+                        (line, time.main),
+                        "another table seems to start here",
+                    )
+                    .with_code(Code::TableLayout);
                 return Err(error.with_help(ONE_TABLE));
             } else {
                 notes.push(line);
@@ -76,10 +78,17 @@ impl Entries<'_> {
         let condition = format!("{}!={}", self.header.name(at.1), self.grid.cell(at).text());
         let (error, help) = match time.is_empty() {
             true if self.reader.options.count_rows => (
-                self.grid.error(Code::BadTime, at, "this case has no time"),
+                self.grid
+                    .error(Code::BadTime, at, "this case has no time")
+                    .with_code(Code::TableLayout),
                 "it can't be counted in any period",
             ),
-            true => (self.grid.error(Code::BadTime, at, "this row has values but no time"), FILL),
+            true => (
+                self.grid
+                    .error(Code::BadTime, at, "this row has values but no time")
+                    .with_code(Code::TableLayout),
+                FILL,
+            ),
             false => (not_a_time(self.grid, at, &time), TIME_FORMS),
         };
         Err(error.with_help(say!("{help}\nto leave the row out, pass `⟨where={condition}⟩`")))

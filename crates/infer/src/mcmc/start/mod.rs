@@ -8,7 +8,7 @@ mod reference;
 mod survey;
 
 use calibrant_core::random::stream;
-use calibrant_core::{Error, Result, Rng};
+use calibrant_core::{Code, Result, Rng};
 use nalgebra::DVector;
 
 use self::mode::Mode;
@@ -38,7 +38,9 @@ pub fn start_with(
     let dimension = target.names().len();
     settings.check(dimension)?;
     if dimension == 0 {
-        return Err(Error::bad_input("there is nothing to sample: the target has no unknowns"));
+        return Err(
+            Code::NoData.bad_input("there is nothing to sample: the target has no unknowns")
+        );
     }
     let options = StartOptions::default();
     let survey = Survey::new(target, settings, hints, &options, watcher)?;

@@ -6,7 +6,7 @@ pub mod rest;
 use std::collections::HashMap;
 
 use calibrant_core::random::stream;
-use calibrant_core::{Result, Rng};
+use calibrant_core::{Code, Result, Rng};
 use calibrant_model::{Binary, Drift, Graph, Model, Node, Op, Rule, Symbol, Timing, Uses};
 use rand::{Rng as _, RngExt, SeedableRng};
 use rand_distr::StandardNormal;
@@ -172,7 +172,7 @@ impl Equations {
         if count * model.drifts.len() as f64 > MOST_FUTURE_KNOTS {
             return Err(drift.place.error(format!(
                 "to reach {end}, the drifts need more than the limit of {MOST_FUTURE_KNOTS} further knots"
-            )));
+            )).with_code(Code::OverLimit));
         }
         let mut values = [&[self.graph.constant(0.0)], &nodes[2..]].concat();
         let count = count as usize;

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use calibrant_core::{Error, Result};
+use calibrant_core::{Code, Error, Result};
 use calibrant_model::{Graph, Input, Model, Node, Symbol};
 
 use crate::process::inputs::Inputs;
@@ -82,7 +82,11 @@ fn fold_values(
 
 pub fn no_data(input: &Input) -> Error {
     let name = &input.name;
-    input.place.error(format!("the input `{name}` has no data")).with_help(say!(
-        "give a series of that name or label in the table, or use ⟨set={name}=VALUE⟩"
-    ))
+    input
+        .place
+        .error(format!("the input `{name}` has no data"))
+        .with_code(Code::MissingValue)
+        .with_help(say!(
+            "give a series of that name or label in the table, or use ⟨set={name}=VALUE⟩"
+        ))
 }

@@ -5,7 +5,7 @@
 
 use std::collections::HashMap;
 
-use calibrant_core::{Error, Result};
+use calibrant_core::{Code, Result};
 use calibrant_model::{Binary, Model, Node, Op, Symbol, Timing, Uses};
 
 use super::resolve::resolve_both;
@@ -99,7 +99,9 @@ pub fn at_last(
             .place
             .error("a model with a drift never comes to rest, so it has no `steady`"));
     } else if inner.iter().any(|&node| graph.uses(node).any(Uses::LAG)) {
-        return Err(Error::bad_input("`steady` cannot hold a `lag` or another `steady`"));
+        return Err(
+            Code::InvalidModel.bad_input("`steady` cannot hold a `lag` or another `steady`")
+        );
     }
     let method = if model.discrete { Method::Discrete } else { Method::Implicit };
     let mut later = Equations { method, seeks_rest: true, ..main.clone() };

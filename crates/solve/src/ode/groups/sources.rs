@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use calibrant_core::{Error, Result};
+use calibrant_core::{Code, Result};
 use calibrant_model::{Binary, Graph, Node, Op, Symbol, Unary, Uses};
 
 use super::{Groups, Owner};
@@ -137,7 +137,9 @@ impl Sources {
             } else {
                 continue;
             };
-            return Err(Error::bad_input(fault).with_help("use `delay(x, mean = D, stages = n)`"));
+            return Err(Code::InvalidModel
+                .bad_input(fault)
+                .with_help("use `delay(x, mean = D, stages = n)`"));
         }
         Ok(planner.sources)
     }

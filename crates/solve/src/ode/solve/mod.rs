@@ -8,10 +8,9 @@ pub mod vanished;
 
 use std::borrow::Cow;
 
+use adaptive::Adaptive;
 use calibrant_core::numeric::add_scaled;
 use calibrant_core::time::same_time;
-
-use adaptive::Adaptive;
 use events::{Agenda, is_by};
 
 use crate::ode::code::Block;
