@@ -212,7 +212,9 @@ fn backtests(backtests: &Backtests) -> Section {
     Section { points, table: as_text(scores::table(scores)), ..section("Backtests", &text) }
 }
 
-fn groups(LeftOutGroups { scores, skipped, kept_other_series, fits }: &LeftOutGroups) -> Section {
+fn groups(
+    LeftOutGroups { scores, skipped, kept_other_series, fits, .. }: &LeftOutGroups,
+) -> Section {
     let levels = list_at_most(fits.iter().map(|fit| &fit.level), MOST_LISTED);
     let mut text = format!("Fitted without {levels}, one at a time. {}", scores::sentences(scores));
     if *kept_other_series {
