@@ -2,7 +2,7 @@
 
 use crate::grid::Grid;
 use crate::options::Period;
-use crate::words::TimeWord;
+use crate::words::{Spread, TimeWord};
 use crate::{heading, words};
 
 pub(crate) struct Conventions {
@@ -22,6 +22,8 @@ pub(crate) struct Conventions {
     pub marks_total: fn(&str) -> bool,
     /// Whether a heading may be the code of a place.
     pub is_place_code: fn(&str) -> bool,
+    /// Whether a measure of error means nothing without its opposite.
+    pub needs_partner: fn(Spread) -> bool,
     /// How far back a time reaches that ends its period, given the span that it names and the period.
     pub reach: fn(Option<Period>, Period) -> Option<Period>,
 }
@@ -36,6 +38,7 @@ impl Conventions {
         sums_up_times: words::is_total_of_times,
         marks_total: words::is_total_of_groups,
         is_place_code: words::is_code,
+        needs_partner: |spread| matches!(spread, Spread::Low(_) | Spread::High(_)),
         reach: |_, period| Some(period),
     };
 }

@@ -27,6 +27,7 @@ const CONVENTIONS: Conventions = Conventions {
     sums_up_times: words::is_summary,
     marks_total: |_| false,
     is_place_code: |_| false,
+    needs_partner: |_| false,
     // Only a date ends a period, and it ends a week whatever the period is said to be.
     reach: |named, _| named.is_none().then_some(Period::Days(7.0)),
 };

@@ -94,7 +94,7 @@ impl Entries<'_> {
     /// `High` without a `Low` is no limit of an interval.
     pub(super) fn take_lone_limit(&self, lane: &mut Lane) -> Option<usize> {
         let is_limit =
-            |(spread, _): &(Spread, usize)| matches!(spread, Spread::Low(_) | Spread::High(_));
+            |(spread, _): &(Spread, usize)| (self.reader.conventions.needs_partner)(*spread);
         let is_lone = lane.spreads.iter().filter(|spread| is_limit(spread)).count() == 1;
         let lone = lane.spreads.iter().position(is_limit).filter(|_| is_lone);
         lone.map(|position| lane.spreads.remove(position).1)
