@@ -5,9 +5,10 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use calibrant_core::random::stream;
+use calibrant_core::time::same_time;
 use calibrant_core::{Calendar, Code, Result};
 use calibrant_infer::Watcher;
-use calibrant_solve::Tolerance;
+use calibrant_solve::{Probe, Tolerance};
 use ndarray::ArrayView3;
 use rayon::prelude::*;
 
@@ -110,16 +111,24 @@ impl<'a> Outcomes<'a> {
         let draws: Vec<&[f64]> = self.draws.iter().map(Vec::as_slice).collect();
         let outputs: Vec<usize> =
             quantities(&self.study).iter().filter_map(|quantity| quantity.output).collect();
+        let model = self.study.model();
+        let changes: Vec<f64> =
+            model.changes.iter().filter_map(|change| model.number(change.from)).collect();
         let mut failures = Vec::new();
         let mut waiting = cells.iter().enumerate().peekable();
         while waiting.peek().is_some() {
-            let mut probes = Vec::new();
+            let mut probes: Vec<Probe> = Vec::new();
             let mut pass = Vec::new();
             while let Some((index, cell)) = waiting.next_if(|_| {
                 pass.is_empty() || (probes.len() + MOST_PROBES) * draws.len() <= MOST_VALUES
             }) {
                 pass.push((index, cell, probes.len()..probes.len() + cell.probes.len()));
                 probes.extend_from_slice(&cell.probes);
+            }
+            // A month's start may round to just before that of a change which begins with it.
+            for probe in &mut probes {
+                let change = changes.iter().copied().find(|&from| same_time(from, probe.time));
+                probe.time = change.unwrap_or(probe.time);
             }
             let paths = &Paths::solve(&self.study, &draws, &probes, self.tolerance, self.watcher)?;
             let column = |(index, cell, probes)| Column {
