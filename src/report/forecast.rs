@@ -33,7 +33,7 @@ pub(super) fn illustrated(forecast: &Forecast, calendar: Calendar, figures: Docu
         let document = Document::new().on_page(title);
         match index {
             0 => document.long_table("Each series at the end", last_period(scenario, calendar)),
-            _ => (document.paragraph(&heading(scenario, calendar)))
+            _ => (document.paragraph(&heading(scenario, calendar)).gap())
                 .long_table("Each series", contrasts(scenario, calendar)),
         }
     });
