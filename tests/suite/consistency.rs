@@ -4,7 +4,7 @@
 use calibrant::Rng;
 use calibrant::diagnostics::{mean, quantiles};
 use calibrant::predict::LEVELS;
-use chrono::{Days, Months, NaiveDate};
+use chrono::{Datelike, Days, Months, NaiveDate};
 use rand::{RngExt, SeedableRng};
 use serde_json::Value;
 
@@ -51,6 +51,8 @@ fn calendars() -> Vec<Calendar> {
     let last: fn(NaiveDate, NaiveDate) -> String = |_, last| last.to_string();
     let month: fn(NaiveDate, NaiveDate) -> String = |first, _| first.format("%Y-%m").to_string();
     let years: fn(u32) -> NaiveDate = |number| months(12 * number);
+    let into_february: fn(u32) -> NaiveDate =
+        |number| day(2020, 1, 5) + Days::new(7 * u64::from(number));
     vec![
         calendar("day from 2020-01-01", "date", |n| months(0) + Days::new(n.into()), first, 1.0),
         calendar("week from 2024-12-02", "week ending", weeks, last, 1.0),
@@ -88,6 +90,8 @@ fn calendars() -> Vec<Calendar> {
             |first, _| (first - months(0)).num_days().to_string(),
             1.0,
         ),
+        calendar("year from 2020", "week ending", into_february, last, 1.0 / 52.0),
+        calendar("month from 2020-01-01", "week starting", into_february, first, 0.23),
     ]
 }
 
@@ -212,7 +216,9 @@ impl<'a> Case<'a> {
     /// The model's time at the start of a period, from the clock's definition.
     fn time(&self, period: u32) -> f64 {
         let start = (self.calendar.start)(period);
-        let months = f64::from((0..).find(|&count| months(count) >= start).unwrap());
+        let months = f64::from(12 * (start.year() - 2020))
+            + f64::from(start.month0())
+            + f64::from(start.day0()) / f64::from(start.num_days_in_month());
         let days = |origin: &str| (start - origin.parse::<NaiveDate>().unwrap()).num_days() as f64;
         match self.calendar.clock.split_once(" from ").unwrap() {
             ("year", _) => 2020.0 + months / 12.0,

@@ -179,3 +179,21 @@ fn a_week_that_one_series_has_yet_to_report_is_in_the_hubverse_table() {
     ];
     assert_eq!(tasks, expected);
 }
+
+#[test]
+fn a_change_ends_with_the_month_that_it_names() {
+    let model = "time year from 2020\nparameter level\nparameter gain = 1\noutput y = gain * level
+        observe y ~ normal(sd = 1)\nlevel ~ normal(mean = 100, sd = 10)";
+    let scratch = crate::support::study(model, "month,y\n2020-01,100\n2020-02,100\n");
+    scratch.run("sample m.cal --data d.csv --out run").ok();
+    for months in 3..12 {
+        let end = 2020.0 + f64::from(months) / 12.0;
+        scratch.write("cut.cal", format!("from 2020 to {end:?} set gain = 0"));
+        let forecast = scratch.run("forecast run --to 2021 --scenario cut.cal --json").ok().json();
+        let points = forecast["scenarios"][1]["series"][0]["points"].as_array().unwrap();
+        assert_eq!(
+            points.iter().filter(|point| point["expected"][11] == 0.0).count(),
+            months as usize
+        );
+    }
+}

@@ -63,7 +63,8 @@ impl<'a> Lowering<'a> {
                     Timing::Each(_) => self.graph.constant(self.clock.start),
                 };
                 let line = declarations.changes.len() + declarations.flows.len() + events.len();
-                self.changes.insert(line, Change { target: None, from, place: at.place(span) });
+                self.changes
+                    .insert(line, Change { target: None, from, to: None, place: at.place(span) });
             }
             let amount = self.instant(at.with(&event.amount))?;
             let amount = self.without_moves(amount);

@@ -284,6 +284,8 @@ pub struct Change {
     /// What it sets. A new flow or an event has no target.
     pub target: Option<String>,
     pub from: Node,
+    /// When it ends, if it does.
+    pub to: Option<Node>,
     pub place: Place,
 }
 

@@ -49,8 +49,10 @@ impl<'a> Lowering<'a> {
         }
         let from = self.first_moment(rate);
         let line = self.declarations.changes.len() + flow;
-        self.changes
-            .insert(line, Change { target: None, from, place: at.place(at.item.rate.span) });
+        self.changes.insert(
+            line,
+            Change { target: None, from, to: None, place: at.place(at.item.rate.span) },
+        );
         let may_act = self.graph.symbol(Symbol::Change(line));
         Ok(self.graph.when(may_act, rate))
     }
@@ -125,6 +127,7 @@ impl<'a> Lowering<'a> {
             value = self.graph.add_product(so_far, fraction, difference);
         }
         let mut active = self.graph.binary(Binary::LessOrEqual, from, time);
+        let mut ends = None;
         if let Some(end) = &change.to {
             let to = self.steady(at.with(end), "a time")?;
             let written = self.graph.number(to).zip(self.graph.number(from));
@@ -137,13 +140,15 @@ impl<'a> Lowering<'a> {
                     .error("a change must end after it starts", end.span)
                     .with_code(Code::InvalidScenario));
             }
+            ends = Some(to);
             let before_end = self.graph.binary(Binary::Less, time, to);
             active = self.graph.when(active, before_end);
         }
         let may_act = self.graph.symbol(Symbol::Change(index));
         let active = self.graph.when(may_act, active);
         let place = at.place(change.from.span.through(change.value.span));
-        self.changes.insert(index, Change { target: Some(target.to_owned()), from, place });
+        self.changes
+            .insert(index, Change { target: Some(target.to_owned()), from, to: ends, place });
         Ok(Line { from, value: self.graph.select(active, value, so_far) })
     }
 }

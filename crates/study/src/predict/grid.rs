@@ -134,17 +134,41 @@ impl Period {
         (ticks(self.time), ticks(self.length))
     }
 
-    /// The period `steps` later. Calendar months stay calendar months, whatever their lengths.
+    /// The period `steps` later. Months, weeks and days stay the calendar's, whatever their lengths.
     fn shifted(self, steps: i32, clock: &Clock) -> Self {
-        self.shifted_by_months(steps, clock).unwrap_or_else(|| {
+        let by_calendar = match clock.unit.counts_months() {
+            true => self.shifted_by_days(steps, clock),
+            false => self.shifted_by_months(steps, clock),
+        };
+        by_calendar.unwrap_or_else(|| {
             let time = self.time + f64::from(steps) * self.length;
             let round = rounded_to_millionths(time, self.pace);
             Self { time: if (round - time).abs() < self.slack() { round } else { time }, ..self }
         })
     }
 
+    /// For a day or whole weeks, whose lengths vary in a clock that makes all months equal.
+    fn shifted_by_days(self, steps: i32, clock: &Clock) -> Option<Self> {
+        let day_starting = |time: f64| {
+            let day = clock.date_at(time)?;
+            ((clock.time_of(day)? - time).abs() < self.slack()).then_some(day)
+        };
+        let first = day_starting(self.time)?;
+        let next = day_starting(self.end())?;
+        let days = (next - first).num_days();
+        let is_whole_months = first.day() == 1 && next.day() == 1;
+        if is_whole_months || !(days == 1 || days > 0 && days % 7 == 0) {
+            return None;
+        }
+        let time_after = |steps: i32| {
+            clock.time_of(first.checked_add_signed(TimeDelta::try_days(i64::from(steps) * days)?)?)
+        };
+        let time = time_after(steps)?;
+        Some(Self { time, length: time_after(steps + 1)? - time, ..self })
+    }
+
     fn shifted_by_months(self, steps: i32, clock: &Clock) -> Option<Self> {
-        let origin = clock.origin.filter(|_| !clock.unit.counts_months())?;
+        let origin = clock.origin?;
         let days = clock.unit.days();
         let first_of_month = |time: f64| {
             let offset = TimeDelta::try_days(((time - clock.start) * days).round() as i64)?;

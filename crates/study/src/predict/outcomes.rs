@@ -112,8 +112,8 @@ impl<'a> Outcomes<'a> {
         let outputs: Vec<usize> =
             quantities(&self.study).iter().filter_map(|quantity| quantity.output).collect();
         let model = self.study.model();
-        let changes: Vec<f64> =
-            model.changes.iter().filter_map(|change| model.number(change.from)).collect();
+        let limits = model.changes.iter().flat_map(|change| [Some(change.from), change.to]);
+        let changes: Vec<f64> = limits.filter_map(|time| model.number(time?)).collect();
         let mut failures = Vec::new();
         let mut waiting = cells.iter().enumerate().peekable();
         while waiting.peek().is_some() {
@@ -125,9 +125,9 @@ impl<'a> Outcomes<'a> {
                 pass.push((index, cell, probes.len()..probes.len() + cell.probes.len()));
                 probes.extend_from_slice(&cell.probes);
             }
-            // A month's start may round to just before that of a change which begins with it.
+            // A month's start may round to just before a change that begins or ends with it.
             for probe in &mut probes {
-                let change = changes.iter().copied().find(|&from| same_time(from, probe.time));
+                let change = changes.iter().copied().find(|&time| same_time(time, probe.time));
                 probe.time = change.unwrap_or(probe.time);
             }
             let paths = &Paths::solve(&self.study, &draws, &probes, self.tolerance, self.watcher)?;
