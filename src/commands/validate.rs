@@ -148,7 +148,7 @@ fn failures(found: &Validation) -> impl Iterator<Item = Message> {
         (is_inaccurate, Code::SolverAccuracy, "a tighter solver would move the posterior"),
         (is_miscalibrated, Code::MethodLimit, "simulation-based calibration fails"),
     ];
-    failures.into_iter().filter_map(|(fails, code, text)| fails.then(|| code.warning(text)))
+    failures.into_iter().filter(|&(fails, ..)| fails).map(|(_, code, text)| code.warning(text))
 }
 
 pub(super) fn most_refits(given: Option<usize>, study: &Study) -> usize {

@@ -69,7 +69,8 @@ impl Run {
         bands.warn(
             cautions
                 .into_iter()
-                .filter_map(|(holds, code, text)| holds.then(|| code.warning(text)))
+                .filter(|&(holds, ..)| holds)
+                .map(|(_, code, text)| code.warning(text))
                 .chain(own),
         );
         self.keep(forecast, out)

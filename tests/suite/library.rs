@@ -102,8 +102,9 @@ fn the_library_and_the_command_give_messages_already_worded() {
     assert!(output.text.contains("--draws"), "{}", output.text);
     assert!(output.warnings.concat().contains("`calibrant diagnose`"), "{:?}", output.warnings);
     assert!(run.diagnosis().verdict.problems.iter().any(|found| found.advice.contains("--draws")));
-    let error = calibrant::forecast(&run, &ForecastOptions::to(-1)).err().unwrap();
-    assert!(error.to_string().starts_with("--to"), "{error}");
+    options.chains = Some(0);
+    let error = calibrant::sample(&study(), &options, &()).err().unwrap();
+    assert!(error.to_string().starts_with("--chains"), "{error}");
     let scratch = Scratch::new();
     scratch.write("m.cal", MODEL).write("d.csv", "day,X\n1,75\n3,40\n");
     let ran = scratch.run("calibrate m.cal --data d.csv --draws 20 --out r").exits(3);

@@ -40,7 +40,8 @@ pub(super) fn of_hierarchy(study: &Study, objective: Objective) -> Vec<Message> 
     ];
     sentences
         .into_iter()
-        .filter_map(|(applies, text)| applies.then(|| Code::MethodLimit.warning(text)))
+        .filter(|&(applies, _)| applies)
+        .map(|(_, text)| Code::MethodLimit.warning(text))
         .collect()
 }
 

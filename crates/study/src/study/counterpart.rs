@@ -91,7 +91,7 @@ fn choose<'a>(file: &File, mut candidates: Vec<Candidate<'a>>) -> Result<Vec<Can
             ))
             .with_help(
                 say!("say which by that table's own options, such as `⟨rename=COLUMN=OUTPUT⟩` or ⟨where⟩, \
-                 or keep in it some rows that were fitted"),
+                 or keep in it more of the rows that were fitted, unrevised"),
             ));
         }
         chosen.push(candidate);
