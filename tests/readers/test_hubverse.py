@@ -76,5 +76,14 @@ def test_the_unit_of_time_changes_no_forecast(weekly):
 def test_years_end_on_their_last_day(run):
     hub = pd.read_parquet(run / "export/hubverse.parquet")
     assert set(hub["reference_date"].astype(str)) == {"2018-12-31"}
-    ends = zip(hub["horizon"], hub["target_end_date"].astype(str), strict=True)
-    assert set(ends) == {(horizon, f"{2018 + horizon}-12-31") for horizon in range(1, 6)}
+    # A series is forecast from the year after its own last value in the table.
+    last = {
+        "opioid_disorder": 2016,
+        "heroin_use": 2016,
+        "opioid_deaths": 2015,
+        "heroin_deaths": 2015,
+    }
+    for target, rows in hub.groupby("target"):
+        ends = zip(rows["horizon"], rows["target_end_date"].astype(str), strict=True)
+        years = range(last.get(target, 2018) + 1, 2024)
+        assert set(ends) == {(year - 2018, f"{year}-12-31") for year in years}, target
