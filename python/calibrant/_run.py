@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 import html
+import os
 import pathlib
+import threading
 from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from typing import TYPE_CHECKING, Any
 
 from . import _native
@@ -31,6 +34,15 @@ if TYPE_CHECKING:
     import numpy as np
     import pandas as pd
     from numpy.typing import NDArray
+
+WRITERS: dict[str, threading.RLock] = {}
+
+
+def writing(folder: Path | None) -> AbstractContextManager[Any]:
+    """Makes threads take turns at a folder, whose own lock would refuse all but the first."""
+    if folder is None:
+        return nullcontext()
+    return WRITERS.setdefault(os.path.realpath(folder), threading.RLock())
 
 
 class Run(Subject):
@@ -113,20 +125,21 @@ class Run(Subject):
         if inputs is None and against is not None:
             reading |= given(decimal=decimal)
         reading = reading_options(against, reading)
-        output, _ = self._call(
-            "forecast",
-            locals(),
-            to=time_text(to),
-            against=table(
-                against, "later.csv", lambda: self._handle.time_unit, reading.get("decimal")
-            ),
-            reading=None,
-            table=reading,
-            scenarios=scenario_files(scenarios),
-            probability=several(probability),
-            inputs=table(inputs, "inputs.csv", lambda: self._handle.time_unit, decimal),
-            decimal=decimal or ("point" if is_frame(inputs) else None),
-        )
+        with writing(self.folder if out is None else None):
+            output, _ = self._call(
+                "forecast",
+                locals(),
+                to=time_text(to),
+                against=table(
+                    against, "later.csv", lambda: self._handle.time_unit, reading.get("decimal")
+                ),
+                reading=None,
+                table=reading,
+                scenarios=scenario_files(scenarios),
+                probability=several(probability),
+                inputs=table(inputs, "inputs.csv", lambda: self._handle.time_unit, decimal),
+                decimal=decimal or ("point" if is_frame(inputs) else None),
+            )
         return Forecast(output)
 
     def diagnose(self, *, out: Path | None = None) -> Result:
@@ -135,7 +148,9 @@ class Run(Subject):
 
     def report(self, out: Path | None = None) -> Result:
         """The findings. `report.html` and its figures go in `out`, or else in the run's folder."""
-        return self._result("report", {"out": self.folder if out is None else out})
+        out = self.folder if out is None else out
+        with writing(out):
+            return self._result("report", {"out": out})
 
     def export(
         self,

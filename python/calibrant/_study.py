@@ -66,7 +66,7 @@ class Study(Subject):
     def _name(self, options: dict[str, Any]) -> None:
         self._options = options
         self._operand = encoded(options)
-        self._simulations: dict[Any, tuple[_native.Simulation, list[Any]]] = {}
+        self._simulations: dict[Any, tuple[_native.Simulation, Any, Any]] = {}
         self._density: _native.LogDensity | None = None
 
     @classmethod
@@ -201,7 +201,8 @@ class Study(Subject):
             else encoded([set, source(scenario, "scenario.cal"), changed_at(scenario)])
         )
         key = (to, every, rtol, changes, *values)
-        if (compiled := self._simulations.get(key)) is None:
+        simulation, headings, days = self._simulations.get(key, (None, None, ()))
+        if simulation is None:
             options = given(
                 to_date=time_text(to),
                 every=every,
@@ -209,22 +210,19 @@ class Study(Subject):
                 set=set,
                 scenario=source(scenario, "scenario.cal"),
             )
-            compiled = (
-                _native.Simulation(Caller(), self._operand, encoded(options), list(values)),
-                [],
-            )
-            if len(self._simulations) >= MOST_COMPILED:
-                self._simulations.clear()
-            self._simulations[key] = compiled
-        simulation, kept = compiled
-        fixed, numbers, warnings = simulation.solve(list(values.values()), not kept)
-        warn(warnings)
+            simulation = _native.Simulation(Caller(), self._operand, encoded(options), list(values))
+        fixed, numbers, warnings = simulation.solve(list(values.values()), headings is None)
         if fixed is not None:
             names, dates, notes = fixed
-            kept += [pd.Index(names), pd.to_datetime(dates) if "date" not in names else []]
+            headings = pd.Index(names)
+            days = pd.to_datetime(dates if "date" not in names else [])
+            if len(self._simulations) >= MOST_COMPILED:
+                self._simulations.clear()
+            # An entry is whole before it is stored and never changes, so threads need no lock.
+            self._simulations[key] = (simulation, headings, days)
             for note in notes:
                 log.info(worded(note))
-        headings, days = kept
+        warn(warnings)
         columns = np.frombuffer(numbers).reshape(len(headings), -1)
         frame = pd.DataFrame(columns.T, columns=headings.copy(), copy=False)
         return frame.assign(date=days) if len(days) else frame

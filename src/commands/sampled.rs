@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use calibrant_analysis::Fit;
 use serde_json::{Value, json};
 
 use super::output::{Content, Output, Status};
@@ -79,13 +80,27 @@ fn add_calibration(output: &mut Output, run: &Run, report: &Report) {
         let (low, high) = seen.band.predictive.interval();
         json!({"series": series.name, "time": seen.band.time, "value": seen.value, "side": seen.outside, "low": low, "high": high})
     });
-    let fit = run.fit().and_then(|fit| fit.best).map(|best| {
-        json!({"objective": best.objective, "converged": best.converged, "values": best.values})
-    });
+    let fit = run.fit();
+let unbounded = fit.as_ref().and_then(Fit::unbounded_warning);
+let fit = fit.as_ref().and_then(|fit| {
+let best = fit.best.as_ref()?;
+let ignored = fit.unknowns.iter().filter(|unknown| !unknown.estimated);
+Some(json!({
+            "objective": best.objective,
+            "converged": best.converged,
+            "values": best.values,
+            "unbounded": best.unbounded,
+            "flat": best.flat,
+            "on_lower_bound": best.on_lower_bound,
+            "on_upper_bound": best.on_upper_bound,
+            "not_estimated": Vec::from_iter(ignored.map(|unknown| &unknown.name)),
+        }))
+});
     let page = run.folder().map(|folder| folder.join(report::PAGE));
     output.json["outside_band"] = misses.collect();
     output.json["fit"] = json!(fit);
     output.json["report"] = json!(page.as_deref().map(Path::to_string_lossy));
     output.json["findings"] = json!(report.findings());
     output.warn(bands.map(|bands| bands.messages.clone()).unwrap_or_default());
+output.warn(unbounded);
 }

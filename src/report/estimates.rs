@@ -7,6 +7,7 @@ use calibrant_core::format;
 use calibrant_infer::diagnostics::Summary;
 use calibrant_present::{Document, Rows, Table};
 
+use super::fit::provisos;
 use super::{assumptions, diagnosis};
 use crate::run::Run;
 
@@ -27,6 +28,9 @@ pub(crate) fn table(
     if let Some((fit, best)) = fit.and_then(|fit| Some((fit, fit.best.as_ref()?))) {
         let heading = if fit.objective.is_least_squares() { "least sq." } else { "best fit" };
         table = table.number(heading, |index| {
+            if best.unbounded.contains(&unknowns[index].name) {
+                return "unbounded".into();
+            }
             let estimate = fit.unknowns[index].estimated.then(|| best.values[index]);
             diagnosis::value(&summaries[index], estimate)
         });
@@ -99,6 +103,7 @@ pub(crate) fn document(run: &Run, fit: Option<&Fit>, cautions: &[String]) -> Doc
     Document::new()
         .table(table(run, fit, shown))
         .paragraph(&left_out)
+        .paragraphs(fit.into_iter().flat_map(provisos))
         .gap()
         .table(derived(run, MOST_ROWS))
         .groups(diagnosis::modes(run.diagnosis()))

@@ -33,6 +33,7 @@ pub(crate) fn estimates(fit: &Fit) -> Table {
         .label("note", |(unknown, _, best)| match &unknown.name {
             _ if !unknown.estimated => "not estimated",
             name if best.flat.contains(name) => "objective is flat",
+            name if best.unbounded.contains(name) => "unbounded",
             name if best.on_lower_bound.contains(name) => "on lower bound",
             name if best.on_upper_bound.contains(name) => "on upper bound",
             _ => "",
@@ -190,6 +191,26 @@ pub(crate) fn document(fit: &Fit) -> Document {
         format::plural(counts.func_count as usize, "evaluation"),
     );
     Document::new().paragraph(&in_short(fit)).groups(best).groups([minima(fit)]).paragraph(&exit)
+}
+
+/// Which of the best point's values, as they stand beside the posterior, the data did not settle.
+pub(super) fn provisos(fit: &Fit) -> Vec<String> {
+    let Some(best) = &fit.best else { return Vec::new() };
+    let is_shown = |name: &&String| !best.unbounded.contains(name);
+    let listed = |names: Vec<&String>| (!names.is_empty()).then(|| format::list_at_most(names, 12));
+    let resting =
+        fit.unknowns.iter().map(|unknown| &unknown.name).filter(is_shown).filter(|name| {
+            best.on_lower_bound.contains(name) || best.on_upper_bound.contains(name)
+        });
+    let sentences = [
+        listed(best.unbounded.iter().collect()).map(|names| {
+            format!("The data alone leave {names} unbounded, so the best fit gives no value there.")
+        }),
+        listed(best.flat.iter().filter(is_shown).collect())
+            .map(|names| format!("The best fit is flat in {names}, so other values fit as well.")),
+        listed(resting.collect()).map(|names| format!("The best fit rests on bounds for {names}.")),
+    ];
+    sentences.into_iter().flatten().collect()
 }
 
 /// What a reader must know of the multistart fit, whose best point stands beside the posterior.

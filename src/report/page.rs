@@ -71,6 +71,7 @@ fn estimates(Report { run, fit, .. }: &Report, gallery: &Gallery) -> Document {
         .then([gallery.on(Topic::Levels)])
         .folded_table("Each level's unknowns", members)
         .folded_table("The drifts' knots", knots)
+        .paragraphs(fit.iter().flat_map(fit::provisos))
         .table(estimates::derived(run, usize::MAX))
         .note(&format!(
             "The median and the central 95% interval are those of the draws. ESS is the smaller of \

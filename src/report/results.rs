@@ -67,7 +67,10 @@ impl<'a> Report<'a> {
         let of_bands = of_bands.filter(|warning| !study.warnings().contains(warning));
         let stale = run.stale_forecast();
         let of_fit = self.fit.as_ref().and_then(fit::caution);
-        let warnings = study.warnings().iter().chain(of_bands).chain(&stale).chain(&of_fit);
+        let unbounded =
+            self.fit.as_ref().and_then(Fit::unbounded_warning).map(|warning| warning.text);
+        let warnings =
+            study.warnings().iter().chain(of_bands).chain(&stale).chain(&of_fit).chain(&unbounded);
         let warnings: Vec<String> = warnings.map(findings::sentence).collect();
         let all = [
             Some(findings::chains(run.diagnosis(), &run.warnings())),

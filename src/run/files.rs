@@ -2,7 +2,8 @@
 
 use std::fs::{self, File};
 use std::io::{self, Write};
-use std::path::Path;
+use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicUsize, Ordering};
 
 use sha2::{Digest, Sha256};
 
@@ -28,8 +29,7 @@ impl Durability {
 }
 
 pub(super) fn replace_with(path: &Path, content: &[u8], durability: Durability) -> Result<()> {
-    let name = path.file_name().unwrap_or_default().to_string_lossy();
-    let partial = path.with_file_name(format!(".{name}.{}{PARTIAL}", std::process::id()));
+    let partial = partial_beside(path);
     let write = || {
         fs::create_dir_all(path.parent().unwrap_or(Path::new("")))?;
         let mut file = File::create(&partial)?;
@@ -47,6 +47,13 @@ pub(super) fn replace_with(path: &Path, content: &[u8], durability: Durability) 
 
 /// How the name of a file ends until it is whole.
 pub(super) const PARTIAL: &str = ".calibrant-partial";
+
+/// A name beside `path` that no other process or thread writes.
+pub(super) fn partial_beside(path: &Path) -> PathBuf {
+    static NAMED: AtomicUsize = AtomicUsize::new(0);
+    let count = NAMED.fetch_add(1, Ordering::Relaxed);
+    path.with_file_name(format!(".{}-{count}{PARTIAL}", std::process::id()))
+}
 
 pub(super) fn cannot_write(path: &Path, cause: &io::Error) -> Error {
     Code::CannotWrite.failed(format!("cannot write {}: {cause}", path.display()))

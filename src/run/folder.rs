@@ -3,11 +3,10 @@
 use std::fs::{self, File, TryLockError};
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
-use std::sync::atomic::{AtomicUsize, Ordering};
 
 use calibrant_study::study::is_reserved;
 
-use super::files::{PARTIAL, cannot_write};
+use super::files::{PARTIAL, cannot_write, partial_beside};
 use super::manifest::MANIFEST;
 use crate::{Code, Error, Result};
 
@@ -68,10 +67,8 @@ impl Destination {
             return Ok(folder);
         }
         // Filled under another name, so that a folder that exists at all can be resumed.
-        static STAGED: AtomicUsize = AtomicUsize::new(0);
         let path: PathBuf = path.components().collect();
-        let count = STAGED.fetch_add(1, Ordering::Relaxed);
-        let staged = path.with_file_name(format!(".{}-{count}{PARTIAL}", std::process::id()));
+        let staged = partial_beside(&path);
         fs::create_dir_all(&staged).map_err(|cause| cannot_make(&path, &cause))?;
         let placed = fill(&staged).and_then(|()| self.place(&staged, &path));
         if placed.is_err() {

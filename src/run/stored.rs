@@ -5,10 +5,9 @@ use std::sync::{Mutex, OnceLock};
 
 use calibrant_analysis::Fit;
 use calibrant_core::{Code, Message};
-use calibrant_infer::diagnostics::{Diagnosis, SamplerStatistics};
+use calibrant_infer::diagnostics::Diagnosis;
 use calibrant_infer::mcmc::{Draw, Draws};
-use calibrant_study::predict;
-use calibrant_study::predict::{Bands, Forecast};
+use calibrant_study::predict::{Bands, Forecast, Outcomes, baseline};
 use calibrant_study::study::Study;
 use rayon::prelude::*;
 
@@ -17,7 +16,7 @@ use super::chain_file::{Extent, chain_name, rows};
 use super::derived::Derived;
 use super::files::{damaged, read_part};
 use super::manifest::{MANIFEST, Manifest, Outcome, State};
-use crate::{Error, Result};
+use crate::{Error, Result, Watcher};
 
 pub(super) const FIT: &str = "fit.json";
 
@@ -119,38 +118,46 @@ impl Run {
 
     /// Each unknown's summary, and whether the chains can be trusted.
     pub fn diagnosis(&self) -> &Diagnosis {
-        self.diagnosis.get_or_init(|| self.draws.diagnose())
+        kept(&self.diagnosis, || self.draws.diagnose())
     }
 
     /// The parameters that follow from the unknowns.
     pub(crate) fn derived(&self) -> &Derived {
-        // Not `get_or_init`, for the reason given in `bands`.
-        if self.derived.get().is_none() {
-            let found = Derived::of(&self.study, self.draws.values.view());
-            let _ =
-                self.derived.set(found.expect("they compile, as the model that sampled them did"));
-        }
-        self.derived.wait()
+        kept(&self.derived, || {
+            Derived::of(&self.study, self.draws.values.view())
+                .expect("they compile, as the model that sampled them did")
+        })
     }
 
     /// The bands over the span of the data, as in `bands.csv`.
     pub fn bands(&self) -> Result<&Bands> {
-        let compute =
-            || predict::bands(&self.study, self.draws.values.view(), self.plan().settings.seed);
-        // Not `get_or_init`, which would deadlock if the pool gave this thread a second caller.
+        kept(&self.bands, || self.solved_bands(&())).as_ref().map_err(Error::clone)
+    }
+
+    /// Works out what [`Run::bands`] then gives at once. It fails only if `watcher` stops it.
+    #[doc(hidden)]
+    pub fn prepare_bands(&self, watcher: &dyn Watcher) -> Result<()> {
         if self.bands.get().is_none() {
-            let _ = self.bands.set(compute());
+            let bands = self.solved_bands(watcher);
+            watcher.check()?;
+            kept(&self.bands, || bands);
         }
-        self.bands.wait().as_ref().map_err(Error::clone)
+        Ok(())
+    }
+
+    fn solved_bands(&self, watcher: &dyn Watcher) -> Result<Bands> {
+        let outcomes = Outcomes::of(
+            &self.study,
+            self.draws.values.view(),
+            self.plan().settings.seed,
+            watcher,
+        )?;
+        Ok(baseline(&outcomes, None)?.bands)
     }
 
     /// The multistart fit, if `calibrate` made one.
     pub fn fit(&self) -> Option<Fit> {
         self.fit.get_or_init(|| read_fit(self.folder()?)).clone()
-    }
-
-    pub(crate) fn statistics(&self) -> SamplerStatistics {
-        self.draws.sampler_statistics()
     }
 
     pub(crate) fn outcome(&self) -> &Outcome {
@@ -217,6 +224,14 @@ impl Run {
         }
         notes
     }
+}
+
+/// As `get_or_init`, which would deadlock if the pool gave the thread that computes a second caller.
+fn kept<T>(cell: &OnceLock<T>, compute: impl FnOnce() -> T) -> &T {
+    if cell.get().is_none() {
+        let _ = cell.set(compute());
+    }
+    cell.wait()
 }
 
 pub(super) fn read_fit(folder: &Path) -> Option<Fit> {

@@ -45,5 +45,6 @@ mod support;
 mod table_faults;
 mod table_options;
 mod tutorial;
+mod unbounded;
 mod validate;
 mod wording;

@@ -146,6 +146,11 @@ pub fn list_at_most(items: impl IntoIterator<Item = impl AsRef<str>>, most: usiz
     }
 }
 
+/// As [`list_at_most`], with each name between backticks.
+pub fn quoted(names: impl IntoIterator<Item = impl AsRef<str>>, most: usize) -> String {
+    list_at_most(names.into_iter().map(|name| format!("`{}`", name.as_ref())), most)
+}
+
 /// The unit in which a number this large is spoken.
 pub fn large_unit(x: f64) -> Option<(f64, &'static str)> {
     [(1e6, "million"), (1e9, "billion"), (1e12, "trillion")]

@@ -59,7 +59,7 @@ impl Gallery {
         let run = report.run;
         let mut gallery = Self::default();
         let chains = || {
-            let statistics = &run.statistics();
+            let statistics = &run.draws.sampler_statistics();
             Chains { draws: run.draws.values.view(), statistics, diagnosis: run.diagnosis() }
                 .figures()
         };

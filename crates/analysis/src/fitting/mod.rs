@@ -9,6 +9,7 @@ mod plateau;
 mod problem;
 mod residuals;
 mod result;
+mod ridge;
 mod search;
 mod settings;
 mod study_fit;

@@ -37,6 +37,8 @@ pub(super) struct Flat {
     pub unknown: usize,
     /// The ends of the values around the point that fit as well, unless all values do.
     pub level: Option<(f64, f64)>,
+    /// Whether those values go on as far as any that were tried, on either side.
+    pub is_open: bool,
 }
 
 /// Tries points along the unknowns from the end of a run.
@@ -124,7 +126,14 @@ impl<'a> Scanner<'a> {
                 let point = [&run.x[..i], &[value], &run.x[i + 1..]].concat();
                 problem.score(&point).is_some_and(|score| (score - objective).abs() <= resolution)
             };
-            flats.extend(is_flat.then(|| Flat { unknown: i, level: level(tried, x, is_level) }));
+            if is_flat {
+                let values = || tried.iter().map(|&(value, _)| value);
+                let least = values().fold(x, f64::min);
+                let most = values().fold(x, f64::max);
+                let level = level(tried, x, is_level);
+                let is_open = level.is_none_or(|(low, high)| low == least || high == most);
+                flats.push(Flat { unknown: i, level, is_open });
+            }
         }
         let lower =
             lowest(points.into_iter()).filter(|point| point.objective < objective - resolution);

@@ -2,7 +2,8 @@
 
 use std::ops::Deref;
 
-use calibrant_core::Message;
+use calibrant_core::format::quoted;
+use calibrant_core::{Code, Message};
 use calibrant_study::predict::Side;
 use serde::{Deserialize, Serialize};
 
@@ -45,6 +46,15 @@ impl Fit {
     pub fn is_near_best(&self, start: &StartResult) -> bool {
         let Some((best, objective)) = self.best.as_ref().zip(start.objective) else { return false };
         start.feasible && objective <= best.objective + self.margin(best, 0.01)
+    }
+
+    /// A warning of the best point's [`Estimate::unbounded`], if it has any.
+    #[doc(hidden)]
+    pub fn unbounded_warning(&self) -> Option<Message> {
+        let names = Some(&self.best.as_ref()?.unbounded).filter(|names| !names.is_empty())?;
+        Some(Code::Undetermined.warning(format!(
+"the data leave {} unbounded in the best fit by {}: far different values fit as well, so that fit gives no estimate of {}",
+quoted(names, 30), self.objective.words(), if names.len() == 1 { "it" } else { "them" })))
     }
 
     /// How much higher an objective may be and still lie within this share of the best.
@@ -131,6 +141,10 @@ pub struct Estimate {
     /// The unknowns in which the objective is flat there, so that other values fit as well.
     #[serde(default)]
     pub flat: Vec<String>,
+    /// The unknowns that the data leave unbounded: far different values fit as well, alone or with
+    /// other changes. Their `values` are no estimates.
+    #[serde(default)]
+    pub unbounded: Vec<String>,
     /// The constraints that it rests on, as written.
     pub active_constraints: Vec<String>,
     /// The model beside the data.

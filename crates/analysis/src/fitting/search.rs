@@ -10,6 +10,7 @@ use calibrant_study::posterior::Likelihood;
 
 use super::decades::{descend_in_logs, is_spread, spans_decades, spread};
 use super::plateau::{MOST_ESCAPES, Scan, Scanner};
+use super::ridge::along_ridges;
 use super::{FitSettings, StudyProblem};
 
 /// Where work is limited, a run may do that of this many solves at the prior's centre,
@@ -19,6 +20,8 @@ const FEWEST_STEPS: u64 = 200_000;
 const MOST_STEPS: u64 = 1_000_000;
 /// The best run may then go on for this many times as much.
 const BEST_RUN_SHARES: u64 = 4;
+/// A refit that only steps back onto a ridge takes few.
+const REFIT_ITERATIONS: u64 = 60;
 /// Among decades a run has two stages. Most of it is spent far from any minimum, where the model is
 /// often stiff and a rough solve shows the way as well as an accurate one.
 const COARSE: Stage = Stage { loosening: 1e4, least_gain: 1e-5 };
@@ -206,6 +209,28 @@ impl<'a> Search<'a> {
             escapes -= 1;
         }
         Scan::default()
+    }
+
+    /// The unknowns, in order, that the data leave unbounded at the end of `run`.
+    pub fn unbounded(&self, run: &LocalRun, scan: &Scan) -> Vec<usize> {
+        let study = self.likelihood.study;
+        let mut found: Vec<usize> =
+            scan.flats.iter().filter(|flat| flat.is_open).map(|flat| flat.unknown).collect();
+        let has_descended = run.iterations > 0 || run.exit.converged();
+        if has_descended && lack(study.model(), Ability::Smoothness).is_none() {
+            let is_free = |unknown: &usize| self.estimated[*unknown] && !run.flat.contains(unknown);
+            let free = (0..run.x.len()).filter(is_free).collect();
+            let mut limits = self.limits.clone();
+            limits.max_iterations = REFIT_ITERATIONS;
+            limits.polishing_steps = 0;
+            let refit = |problem: &mut StudyProblem, held: &[(f64, f64)], x: &[f64]| {
+                minimise(problem, held, x, &limits)
+            };
+            found.extend(along_ridges(study, &mut self.problem(), self.bounds, run, free, refit));
+        }
+        found.sort_unstable();
+        found.dedup();
+        found
     }
 
     /// `run`, continued from `x` within what is left of its limits.

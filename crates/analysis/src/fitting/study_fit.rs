@@ -101,7 +101,10 @@ pub fn fit_study_observed(
         }),
     };
     warnings.extend(inaccuracy.map(|text| Code::SolverAccuracy.warning(text)));
-    let best = found.best().map(|start| estimate(study, objective, &unknowns, start, tolerance));
+    let best = found.best().map(|start| {
+        let unbounded = search.unbounded(&start.run, &scan);
+        estimate(study, objective, &unknowns, start, &unbounded, tolerance)
+    });
     let mut best = best.transpose()?;
     if let Some(best) = &mut best {
         // Noise alone can be as far from the model as from zero.
@@ -266,6 +269,7 @@ fn estimate(
     objective: Objective,
     unknowns: &[FitUnknown],
     start: &Start,
+    unbounded: &[usize],
     tolerance: Tolerance,
 ) -> Result<Estimate> {
     let (run, value) = (&start.run, start.run.objective.unwrap_or_default());
@@ -279,6 +283,8 @@ fn estimate(
         run.active_constraints.iter().map(|&k| study.prior().constraints[k].text.clone()).collect();
     active_constraints.dedup();
     let estimated = unknowns.iter().filter(|unknown| unknown.estimated).count();
+    let named =
+        |places: &[usize]| places.iter().map(|&place| unknowns[place].name.clone()).collect();
     Ok(Estimate {
         objective: value,
         values: values(&study.prior().names(), &run.x),
@@ -288,7 +294,8 @@ fn estimate(
         first_order_optimality: run.optimality,
         on_lower_bound: resting_on(|unknown| unknown.lower),
         on_upper_bound: resting_on(|unknown| unknown.upper),
-        flat: run.flat.iter().map(|&i| unknowns[i].name.clone()).collect(),
+        flat: named(&run.flat),
+        unbounded: named(unbounded),
         active_constraints,
         series: series_fits(study, &run.x, tolerance)?,
         criteria: criteria(study, objective, value, estimated),

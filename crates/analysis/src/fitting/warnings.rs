@@ -49,6 +49,7 @@ pub(super) fn of_hierarchy(study: &Study, objective: Objective) -> Vec<Message> 
 pub(super) fn of_fit(fit: &Fit, scan: &Scan) -> Vec<Message> {
     let Some(best) = &fit.best else { return Vec::new() };
     let mut warnings = of_scan(fit, best, scan);
+    warnings.extend(fit.unbounded_warning());
     let runs = fit.starts.len();
     if fit.output.out_of_work > 0 {
         warnings.push(Code::NotConverged.warning(say!(
@@ -181,7 +182,7 @@ fn of_scan(fit: &Fit, best: &Estimate, scan: &Scan) -> Vec<Message> {
             "the best point is on a plateau, and is no optimum: the {objective} is {flat} there, but {cause}"
         ))];
     }
-    let flat = |&Flat { unknown, level }: &Flat| {
+    let flat = |&Flat { unknown, level, .. }: &Flat| {
         let name = &fit.unknowns[unknown].name;
         match level.map(|(low, high)| [low, high].map(shown)) {
             None => format!(
