@@ -210,7 +210,10 @@ impl Run {
     /// As CSV, with their warnings.
     fn bands(&self, caller: Caller) -> PyResult<(String, Warnings)> {
         let run = Arc::clone(&self.0);
-        caller.run(move |_| run.bands().map(|bands| (bands.csv(), warnings(&bands.messages))))
+        caller.run(move |watcher| {
+            run.prepare_bands(watcher)?;
+            run.bands().map(|bands| (bands.csv(), warnings(&bands.messages)))
+        })
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use calibrant_infer::diagnostics::{self, Diagnosis, ProblemKind};
+use calibrant_infer::diagnostics::{Diagnosis, ProblemKind, diagnose_watched};
 use serde::Deserialize;
 use serde_json::json;
 
@@ -11,7 +11,7 @@ use super::operands::{Operand, at_paths};
 use super::output::{Content, Output, Status};
 use crate::report::figures::chains::Chains;
 use crate::run::{ChainSet, Run};
-use crate::{Code, Result, report};
+use crate::{Code, Result, Watcher, report};
 
 /// Say whether chains can be trusted: a run's, or any in CmdStan's CSV layout
 ///
@@ -56,12 +56,13 @@ impl Command for DiagnoseOptions {
             // A fault in the run's study has no bearing on its chains, so none is shown.
             [operand] if operand.path().map_or(true, is_folder) => {
                 let run = operand.run(&())?;
+                call.watcher.check()?;
                 (diagnose(&run), run.folder().map(|folder| folder.join("figures")))
             }
             files => {
                 let paths = files.iter().map(|file| file.path().map(Path::to_owned));
                 self.figures |= self.out.is_some();
-                (self.run(&paths.collect::<Result<Vec<_>>>()?)?.untyped(), None)
+                (self.run(&paths.collect::<Result<Vec<_>>>()?, call.watcher)?.untyped(), None)
             }
         };
         let mut figures = Vec::new();
@@ -78,7 +79,7 @@ impl Command for DiagnoseOptions {
 
 impl DiagnoseOptions {
     /// Diagnoses one file in CmdStan's CSV layout for each chain. A run has [`Run::diagnosis`].
-    pub fn run(&self, paths: &[PathBuf]) -> Result<Output<Diagnosis>> {
+    pub fn run(&self, paths: &[PathBuf], watcher: &dyn Watcher) -> Result<Output<Diagnosis>> {
         if paths.is_empty() {
             return Err(Code::BadOption.bad_input("no chain file is named"));
         }
@@ -88,36 +89,39 @@ impl DiagnoseOptions {
                 "give one run, or only chain files; `⟨compare()⟩` takes several runs"
             )));
         }
-        let mut output = judge(&ChainSet::read(paths)?, self.figures);
-        let blamed = output.result.verdict.problems.iter().filter(|problem| {
+        let ChainSet { names, draws, statistics, warnings } = &ChainSet::read(paths, watcher)?;
+        let diagnosis = diagnose_watched(names, draws.view(), statistics, watcher)?;
+        let chains = Chains { draws: draws.view(), statistics, diagnosis: &diagnosis };
+        let mut output = judge(&chains, self.figures).with_warnings(warnings.clone());
+        let blamed = diagnosis.verdict.problems.iter().filter(|problem| {
             paths.len() > 1
                 && matches!(problem.kind, ProblemKind::StrandedChain | ProblemKind::Stuck)
         });
         for &chain in blamed.flat_map(|problem| &problem.chains) {
             output.notes.push(format!("chain {chain} is {}", paths[chain - 1].display()));
         }
-        Ok(output)
+        Ok(output.holding(diagnosis))
     }
 }
 
 /// Says whether a run's chains can be trusted, and draws them.
 pub fn diagnose(run: &Run) -> Output {
-    judge(&run.into(), true).stating(run.study()).untyped()
+    let statistics = &run.draws.sampler_statistics();
+    let chains = Chains { draws: run.draws.values.view(), statistics, diagnosis: run.diagnosis() };
+    judge(&chains, true).with_warnings(run.messages()).stating(run.study())
 }
 
-fn judge(set: &ChainSet, figures: bool) -> Output<Diagnosis> {
-    let draws = set.draws.view();
-    let diagnosis = diagnostics::diagnose(&set.names, draws, &set.statistics).with(&set.audit);
-    let mut output = Output::new(&diagnosis, report::diagnosis::document(&diagnosis));
+fn judge(chains: &Chains, figures: bool) -> Output {
+    let diagnosis = chains.diagnosis;
+    let mut output = Output::new(diagnosis, report::diagnosis::document(diagnosis));
     output.status = Status::trusted_if(diagnosis.verdict.passed);
     if !diagnosis.verdict.passed {
         output.list([Code::ChainsFail.warning("the chains fail their diagnostics")]);
     }
     if figures {
-        let chains = Chains { draws, statistics: &set.statistics, diagnosis: &diagnosis };
         for (stem, figure) in chains.figures() {
             output.add(format!("{stem}.svg"), Content::Svg(figure));
         }
     }
-    output.with_warnings(set.warnings.clone()).holding(diagnosis)
+    output
 }

@@ -149,6 +149,10 @@ impl ForecastOptions {
         let out = self.out.as_deref();
         let asks_more =
             !(self.scenarios.is_empty() && self.probability.is_empty() && self.inputs.is_none());
+        // The page that is then written again has the bands over the data too.
+        if out.is_none() && run.folder().is_some_and(|folder| folder.join(report::PAGE).exists()) {
+            run.prepare_bands(watcher)?;
+        }
         let stored = (self.to.is_empty() && !asks_more).then(|| run.forecast()).flatten();
         let saved = match (stored, later) {
             (Some(mut stored), Some(later)) => {

@@ -2,6 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
+use super::check::CheckOptions;
 use super::compare::CompareOptions;
 use super::control::ControlOptions;
 use super::diagnose::DiagnoseOptions;
@@ -10,12 +11,15 @@ use super::export::ExportOptions;
 use super::fit::FitOptions;
 use super::forecast::ForecastOptions;
 use super::identify::IdentifyOptions;
+use super::list::ListOptions;
+use super::new::NewOptions;
 use super::output::Output;
 use super::report::ReportOptions;
+use super::sample_options::SampleOptions;
 use super::sensitivity::SensitivityOptions;
 use super::subject::Subject;
 use super::validate::ValidateOptions;
-use crate::{Input, Result, Run, Study, Watcher};
+use crate::{Input, Result, Run, Study, StudyOptions, Watcher};
 
 /// Finds the best fit from many start points: [`FitOptions::run`].
 pub fn fit(study: &Study, options: &FitOptions, watcher: &dyn Watcher) -> Result<Output> {
@@ -31,9 +35,10 @@ pub fn identify<'a>(
     options.run(subject, watcher).map(Output::untyped)
 }
 
-/// Says whether the chains in some files can be trusted: [`DiagnoseOptions::run`].
+/// Says whether the chains in some files can be trusted: [`DiagnoseOptions::run`], which can
+/// also be cancelled.
 pub fn diagnose_files(paths: &[PathBuf], figures: bool) -> Result<Output> {
-    DiagnoseOptions { figures, out: None }.run(paths).map(Output::untyped)
+    DiagnoseOptions { figures, out: None }.run(paths, &()).map(Output::untyped)
 }
 
 /// Projects a run's draws forward: [`ForecastOptions::run`], which can also be cancelled.
@@ -92,4 +97,28 @@ pub fn sensitivity(
     watcher: &dyn Watcher,
 ) -> Result<Output> {
     options.run(study, watcher).map(Output::untyped)
+}
+
+/// Calibrates each region of a table: [`SampleOptions::calibrate_regions`].
+pub fn calibrate_regions(
+    study: &StudyOptions,
+    options: &SampleOptions,
+    watcher: &dyn Watcher,
+) -> Result<Output> {
+    options.calibrate_regions(study, watcher).map(Output::untyped)
+}
+
+/// Reads a study back and checks it: [`CheckOptions::run`], which can also be cancelled.
+pub fn check(study: &StudyOptions, all_rows: bool) -> Result<Output> {
+    CheckOptions { all_rows }.run(study, &()).map(Output::untyped)
+}
+
+/// Starts a study's folder: [`NewOptions::run`].
+pub fn new(folder: &Path, from: &StudyOptions) -> Result<Output> {
+    NewOptions::at(folder).run(from).map(Output::untyped)
+}
+
+/// Lists what is bundled: [`ListOptions::run`].
+pub fn list() -> Output {
+    ListOptions::default().run().untyped()
 }

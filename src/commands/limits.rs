@@ -42,7 +42,7 @@ pub(super) fn input() -> impl TypedValueParser<Value = Input> {
     PathBufValueParser::new().map(Input::Path)
 }
 
-fn finite(text: &str) -> Result<f64, String> {
+pub(super) fn finite(text: &str) -> Result<f64, String> {
     let number =
         text.trim().replace('−', "-").parse::<f64>().ok().filter(|number| number.is_finite());
     number.ok_or_else(|| format!("`{text}` is not a finite number"))

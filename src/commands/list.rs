@@ -1,9 +1,8 @@
 //! `list`
 
 use calibrant_present::{Document, Table};
-use calibrant_study::study::bundled::{self, Part};
-use serde::Deserialize;
-use serde_json::json;
+use calibrant_study::study::bundled::{self, BundledStudy, Part};
+use serde::{Deserialize, Serialize};
 
 use super::call::{Call, Command, Reply};
 use super::operands::Operand;
@@ -11,10 +10,29 @@ use super::output::Output;
 use crate::Result;
 
 /// List the bundled studies, models, priors, tables, scenarios and control problems
-#[derive(clap::Args, Deserialize)]
+#[derive(Clone, Debug, Default, clap::Args, Deserialize)]
 #[command(after_help = "Example:\n  calibrant list")]
 #[serde(deny_unknown_fields)]
-pub(super) struct List {}
+#[non_exhaustive]
+pub struct ListOptions {}
+
+/// What comes with Calibrant. Each name serves wherever a path does.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Bundled {
+    /// The studies, each with the names of its parts.
+    pub studies: Vec<BundledStudy>,
+    /// The models.
+    pub models: Vec<&'static str>,
+    /// The sets of priors.
+    pub priors: Vec<&'static str>,
+    /// The tables.
+    pub data: Vec<&'static str>,
+    /// The scenarios.
+    pub scenarios: Vec<&'static str>,
+    /// The control problems.
+    pub problems: Vec<&'static str>,
+}
 
 #[derive(clap::Args)]
 pub(super) struct Nothing {}
@@ -25,26 +43,30 @@ impl From<Nothing> for Vec<Operand> {
     }
 }
 
-impl Command for List {
+impl Command for ListOptions {
     type Operands = Nothing;
 
     fn call(self, _: Call) -> Result<Reply> {
-        Ok(list().reply())
+        Ok(self.run().reply())
     }
 }
 
-/// The bundled studies, models, priors, tables, scenarios and control problems.
-pub fn list() -> Output {
-    let studies: Vec<_> = bundled::studies().collect();
-    let parts = [Part::Model, Part::Priors, Part::Data, Part::Scenario, Part::Problem];
-    let [models, priors, data, scenarios, problems] = parts.map(Part::names);
-    let listing = json!({"studies": studies, "models": models, "priors": priors, "data": data, "scenarios": scenarios, "problems": problems});
-    let table = Table::of(&studies)
-        .text("study", |study| study.name)
-        .text("what it is", |study| study.description);
-    let lines = parts.map(|part| {
-        Document::new()
-            .led_by(&format!("{:<11} ", say!("⟨{}⟩", part.noun())), &part.names().join(", "))
-    });
-    Output::new(&listing, Document::new().table(table).gap().then(lines))
+impl ListOptions {
+    /// Lists them.
+    pub fn run(&self) -> Output<Bundled> {
+        let studies: Vec<_> = bundled::studies().collect();
+        let parts = [Part::Model, Part::Priors, Part::Data, Part::Scenario, Part::Problem];
+        let [models, priors, data, scenarios, problems] = parts.map(Part::names);
+
+        let table = Table::of(&studies)
+            .text("study", |study| study.name)
+            .text("what it is", |study| study.description);
+        let lines = parts.map(|part| {
+            Document::new()
+                .led_by(&format!("{:<11} ", say!("⟨{}⟩", part.noun())), &part.names().join(", "))
+        });
+        let text = Document::new().table(table).gap().then(lines);
+        let listing = Bundled { studies, models, priors, data, scenarios, problems };
+        Output::new(&listing, text).holding(listing)
+    }
 }

@@ -31,7 +31,7 @@ mod validate;
 
 pub(crate) use call::{Entry, Printed, misuse};
 pub use call::{Reply, options_from};
-pub use check::check;
+pub use check::{CheckOptions, Checked};
 pub use compare::CompareOptions;
 pub use control::ControlOptions;
 pub use diagnose::{DiagnoseOptions, diagnose};
@@ -41,13 +41,13 @@ pub use fit::FitOptions;
 pub use forecast::ForecastOptions;
 pub use functions::*;
 pub use identify::IdentifyOptions;
-pub use list::list;
+pub use list::{Bundled, ListOptions};
 pub use log_density::LogDensity;
-pub use new::new;
+pub use new::NewOptions;
 pub use operands::Operand;
 pub(crate) use output::error_json;
 pub use output::{Output, Status};
-pub use regions::{calibrate_region, calibrate_regions};
+pub use regions::calibrate_region;
 pub use report::ReportOptions;
 pub use sample::{calibrate, resume, sample};
 pub use sample_options::SampleOptions;
@@ -77,9 +77,9 @@ pub(crate) const COMMANDS: &[Entry] = &[
     Entry::of::<EquilibriumOptions>("equilibrium"),
     Entry::of::<ControlOptions>("control"),
     Entry::of::<SensitivityOptions>("sensitivity"),
-    Entry::of::<check::Check>("check"),
-    Entry::of::<new::New>("new"),
-    Entry::of::<list::List>("list"),
+    Entry::of::<CheckOptions>("check"),
+    Entry::of::<NewOptions>("new"),
+    Entry::of::<ListOptions>("list"),
 ];
 
 pub(crate) fn named(name: &str) -> Result<&'static Entry> {

@@ -17,13 +17,14 @@ use crate::{Input, Result, StudyOptions};
 ///
 /// The folder then serves wherever a study's name does. Without --from or --model, it holds a small
 /// example of an outbreak. Options for the tables are kept in its tables.toml. Nothing is ever overwritten.
-#[derive(clap::Args, Deserialize)]
+#[derive(Clone, Debug, clap::Args, Deserialize)]
 #[command(after_help = "Example:\n  calibrant new my-state --from tennessee")]
 #[serde(deny_unknown_fields)]
-pub(super) struct New {
+#[non_exhaustive]
+pub struct NewOptions {
     /// The folder to make
     #[arg(value_name = "DIR")]
-    folder: PathBuf,
+    pub folder: PathBuf,
 }
 
 #[derive(clap::Args)]
@@ -55,26 +56,37 @@ impl From<Original> for Vec<Operand> {
     }
 }
 
-impl Command for New {
+impl Command for NewOptions {
     type Operands = Original;
 
     fn call(self, call: Call) -> Result<Reply> {
-        new(&self.folder, call.named()?).map(Output::reply)
+        self.run(call.named()?).map(Output::reply)
     }
 }
 
-/// Starts a study: a folder with copies of the model, priors and table of `from`, or else a small
-/// example of an outbreak. Nothing is ever overwritten.
-pub fn new(folder: &Path, from: &StudyOptions) -> Result<Output> {
-    let files = match (&from.study, &from.model) {
-        (None, None) => from.laid_over(StudyFiles::starter(from.parts()?, from.more_data()?))?,
-        _ => from.files()?,
-    };
-    let written = files.write_to(folder)?;
-    let written: Vec<String> = written.iter().map(|path| path.display().to_string()).collect();
-    let listing = written.iter().fold(Document::new(), |listing, path| listing.line(path));
-    let mut output = Output::new(&json!({"files": written}), listing);
-    let folder = folder.display();
-    output.notes.push(say!("edit these, then run `⟨check({folder})⟩` and `⟨calibrate({folder})⟩`"));
-    Ok(output)
+impl NewOptions {
+    /// For a study in this folder.
+    pub fn at(folder: impl AsRef<Path>) -> Self {
+        Self { folder: folder.as_ref().to_owned() }
+    }
+
+    /// Writes copies of the model, priors and table of `from`, or else a small example of an outbreak,
+    /// and gives their paths. Nothing is ever overwritten.
+    pub fn run(&self, from: &StudyOptions) -> Result<Output<Vec<PathBuf>>> {
+        let files = match (&from.study, &from.model) {
+            (None, None) => {
+                from.laid_over(StudyFiles::starter(from.parts()?, from.more_data()?))?
+            }
+            _ => from.files()?,
+        };
+        let paths = files.write_to(&self.folder)?;
+        let written: Vec<String> = paths.iter().map(|path| path.display().to_string()).collect();
+        let listing = written.iter().fold(Document::new(), |listing, path| listing.line(path));
+        let mut output = Output::new(&json!({"files": written}), listing);
+        let folder = self.folder.display();
+        output
+            .notes
+            .push(say!("edit these, then run `⟨check({folder})⟩` and `⟨calibrate({folder})⟩`"));
+        Ok(output.holding(paths))
+    }
 }

@@ -42,7 +42,7 @@ impl ReportOptions {
     /// if there is an `out`.
     pub fn run(&self, run: &Run, watcher: &dyn Watcher) -> Result<Output<Vec<PathBuf>>> {
         let out = self.out.as_deref();
-        watcher.check()?;
+        run.prepare_bands(watcher)?;
         let report = Report::of(run);
         let findings = report.findings();
         watcher.check()?;

@@ -9,7 +9,7 @@ use serde::Deserialize;
 use super::call::{Call, Command, Reply};
 use super::operands::{Operand, StudyArgs, announced};
 use super::output::Output;
-use super::regions::{calibrate_region, calibrate_regions};
+use super::regions::calibrate_region;
 use super::sample_options::SampleOptions;
 use super::sampled::Sampled;
 use crate::run::{self, Destination, Extension, Plan};
@@ -89,7 +89,7 @@ impl Command for Calibrate {
                 if files.region().is_some() && !self.regions {
                     return calibrate_region(named, &options, call.watcher).map(reply);
                 } else if files.names_regions() || self.regions {
-                    return calibrate_regions(named, &options, call.watcher).map(Output::reply);
+                    return options.calibrate_regions(named, call.watcher).map(Output::reply);
                 }
                 announced(Study::load(files)?, call.watcher)
             }
@@ -111,14 +111,17 @@ fn reply(sampled: Sampled) -> Reply {
 
 /// Draws from the posterior by MCMC.
 pub fn sample(study: &Study, options: &SampleOptions, watcher: &dyn Watcher) -> Result<Sampled> {
-    Sampled::new(run::create(study, &options.plan(study), None, options.out.as_ref(), watcher)?)
+    Sampled::new(
+        run::create(study, &options.plan(study), None, options.out.as_ref(), watcher)?,
+        watcher,
+    )
 }
 
 /// As [`sample`], with a multistart fit, the bands and the findings as well.
 pub fn calibrate(study: &Study, options: &SampleOptions, watcher: &dyn Watcher) -> Result<Sampled> {
     let plan = options.plan(study);
     let fit = options.fit(study);
-    Sampled::new(run::create(study, &plan, Some(&fit), options.out.as_ref(), watcher)?)
+    Sampled::new(run::create(study, &plan, Some(&fit), options.out.as_ref(), watcher)?, watcher)
 }
 
 /// Finishes a run that was stopped, or extends a complete one, with the very draws that one
@@ -144,7 +147,7 @@ pub fn resume(folder: &Path, options: &SampleOptions, watcher: &dyn Watcher) -> 
     }
     let SampleOptions { draws, target_ess, max_draws, .. } = *options;
     let extension = Extension { draws, target_ess, most_draws: max_draws };
-    Sampled::new(run::resume(folder, &extension, watcher)?)
+    Sampled::new(run::resume(folder, &extension, watcher)?, watcher)
 }
 
 fn fixed_by_the_run(what: &str) -> Error {

@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 use super::output::{Content, Output, Status};
 use crate::report::{self, Report};
 use crate::run::{Run, tables};
-use crate::{Code, Result};
+use crate::{Code, Result, Watcher};
 
 /// A run that has just been made, and what there is to say of it.
 #[non_exhaustive]
@@ -21,11 +21,13 @@ pub struct Sampled {
 
 impl Sampled {
     /// Writes the report of a calibration in a folder, and any that the new draws make stale.
-    pub(super) fn new(run: Run) -> Result<Self> {
+    pub(super) fn new(run: Run, watcher: &dyn Watcher) -> Result<Self> {
         let has_page = |folder: &&Path| folder.join(report::PAGE).exists();
         let folder =
             run.folder().filter(|folder| run.manifest.is_calibration() || has_page(folder));
-        let report = (folder.is_some() || run.manifest.is_calibration()).then(|| Report::of(&run));
+        let is_reported = folder.is_some() || run.manifest.is_calibration();
+        is_reported.then(|| run.prepare_bands(watcher)).transpose()?;
+        let report = is_reported.then(|| Report::of(&run));
         if let Some((report, folder)) = report.as_ref().zip(folder) {
             report.write(folder)?;
         }
@@ -81,11 +83,11 @@ fn add_calibration(output: &mut Output, run: &Run, report: &Report) {
         json!({"series": series.name, "time": seen.band.time, "value": seen.value, "side": seen.outside, "low": low, "high": high})
     });
     let fit = run.fit();
-let unbounded = fit.as_ref().and_then(Fit::unbounded_warning);
-let fit = fit.as_ref().and_then(|fit| {
-let best = fit.best.as_ref()?;
-let ignored = fit.unknowns.iter().filter(|unknown| !unknown.estimated);
-Some(json!({
+    let unbounded = fit.as_ref().and_then(Fit::unbounded_warning);
+    let fit = fit.as_ref().and_then(|fit| {
+        let best = fit.best.as_ref()?;
+        let ignored = fit.unknowns.iter().filter(|unknown| !unknown.estimated);
+        Some(json!({
             "objective": best.objective,
             "converged": best.converged,
             "values": best.values,
@@ -95,12 +97,12 @@ Some(json!({
             "on_upper_bound": best.on_upper_bound,
             "not_estimated": Vec::from_iter(ignored.map(|unknown| &unknown.name)),
         }))
-});
+    });
     let page = run.folder().map(|folder| folder.join(report::PAGE));
     output.json["outside_band"] = misses.collect();
     output.json["fit"] = json!(fit);
     output.json["report"] = json!(page.as_deref().map(Path::to_string_lossy));
     output.json["findings"] = json!(report.findings());
     output.warn(bands.map(|bands| bands.messages.clone()).unwrap_or_default());
-output.warn(unbounded);
+    output.warn(unbounded);
 }

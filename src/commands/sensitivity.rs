@@ -9,7 +9,7 @@ use clap::builder::{PossibleValuesParser, TypedValueParser};
 use serde::Deserialize;
 
 use super::call::{Call, Command, Reply};
-use super::limits::{input, rejoined, seed};
+use super::limits::{finite, input, rejoined, seed};
 use super::operands::StudyArgs;
 use super::output::{Content, Output};
 use super::subject::Changes;
@@ -97,7 +97,13 @@ impl SensitivityOptions {
     pub fn run(&self, study: &Study, watcher: &dyn Watcher) -> Result<Output<Sensitivity>> {
         let Changes { scenario, set } = Changes::read(self.scenario.as_ref(), &self.set)?;
         let study = study.with_values(&set)?;
-        let dates = self.at_date.iter().map(|date| study.time(date));
+        let mut times = self.at.clone();
+        let mut dates = Vec::new();
+        for text in &self.at_date {
+            let time = study.time(text)?;
+            times.push(time);
+            dates.extend(finite(text).is_err().then_some(time));
+        }
         let vary: Result<_, String> =
             rejoined(&self.vary).iter().map(|text| text.parse()).collect();
         let ranges = self.ranges.as_ref().map_or(Ok(Range::Prior), |text| text.parse());
@@ -105,7 +111,8 @@ impl SensitivityOptions {
             method: self.method,
             samples: self.samples.unwrap_or(SAMPLES),
             outputs: self.output.clone(),
-            times: self.at.iter().copied().map(Ok).chain(dates).collect::<Result<_>>()?,
+            times,
+            dates,
             period: study.period(),
             vary: vary.map_err(|cause| Code::BadOption.bad_input(say!("⟨vary⟩: {cause}")))?,
             ranges: ranges.map_err(|cause| Code::BadOption.bad_input(say!("⟨ranges⟩: {cause}")))?,

@@ -59,8 +59,10 @@ impl Command for SimulateOptions {
 
     fn call(self, call: Call) -> Result<Reply> {
         // Most of a study's warnings are about fitting it, so none are shown.
-        let trajectory = Simulation::of(call.operands, self, &[], &())?.solve(&[])?;
-        let Trajectory { columns, dates, notes, messages, .. } = trajectory;
+        let simulation = Simulation::of(call.operands, self, &[], &())?;
+        call.watcher.check()?;
+        let Trajectory { columns, dates, notes, messages, .. } = simulation.solve(&[])?;
+        call.watcher.check()?;
         let is_dated = !dates.is_empty() && columns.iter().all(|(name, _)| name != "date");
         let date = is_dated.then_some("date");
         let mut output = Output::new(&(), Document::new());
@@ -71,6 +73,7 @@ impl Command for SimulateOptions {
             let mut csv = Csv::new(columns.iter().map(|(name, _)| name.as_str()).chain(date));
             let (_, times) = &columns[0];
             for row in 0..times.len() {
+                call.watcher.check()?;
                 csv.numbers(columns.iter().map(|(_, values)| values[row]));
                 date.inspect(|_| _ = csv.plain(&dates[row]));
                 csv.end_row();
@@ -78,9 +81,13 @@ impl Command for SimulateOptions {
             output.text = csv.finish();
         }
         if call.printed != Some(Printed::Text) {
-            // Every key is a column, so there is no list of messages.
+            let messages = output.json["messages"].take();
             output.json = Value::from_iter(columns);
             date.inspect(|&name| output.json[name] = dates[..].into());
+            // A column of that name keeps its key.
+            if output.json["messages"].is_null() {
+                output.json["messages"] = messages;
+            }
         }
         Ok(output.reply())
     }

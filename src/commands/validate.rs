@@ -84,7 +84,8 @@ impl Command for ValidateOptions {
         if let Subject::Run(run) = opened.subject()
             && folder.is_some()
             && run.path().join(PAGE).exists()
-            && let Err(error) = Report::of(run).write(run.path())
+            && let Err(error) =
+                run.prepare_bands(call.watcher).and_then(|()| Report::of(run).write(run.path()))
         {
             reply.fail(error);
         }
@@ -126,6 +127,8 @@ impl ValidateOptions {
             output.json["draws_sha256"] = json!(draws);
             output.status = Status::trusted_if(found.passed);
             output.list(failures(&found));
+            let audits = found.sbc.as_ref().and_then(report::failed_audits);
+            output.warn(audits.map(|text| Code::ChainsFail.warning(text)));
             for (stem, table) in report::tables(&found) {
                 let table = table.dated(fitted.study.calendar(), "time", "date");
                 output.add(format!("{stem}.csv"), Content::Csv(table));

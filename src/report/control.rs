@@ -6,6 +6,7 @@ use calibrant_core::format::{
 };
 use calibrant_core::{Calendar, Code, Message};
 use calibrant_present::{Cell, Document, Table};
+use calibrant_study::predict::UNSETTLED;
 
 pub(crate) fn document(policy: &Policy, calendar: Calendar) -> Document {
     let verb = if policy.maximise { "Maximise " } else { "Minimise " };
@@ -92,6 +93,12 @@ pub(crate) fn warnings(policy: &Policy) -> Vec<Message> {
     }
     if let Some(jump) = &policy.threshold {
         warnings.push(Code::Jump.warning(format!("{jump}, which gradients do not see, so the schedule may be far from the best; smooth the jump with `tanh`")));
+    }
+    if !policy.is_settled {
+        warnings.push(
+            Code::SolverAccuracy
+                .warning(format!("what the objective or a constraint reads {UNSETTLED}")),
+        );
     }
     for kept in &policy.constraints {
         if kept.standing == Standing::Broken {

@@ -20,13 +20,13 @@ const LOW_R_SQUARED: f64 = 0.6;
 
 /// The whole result.
 pub(crate) fn document(result: &Sensitivity, calendar: Calendar) -> Document {
-    let (method, meaning) = match result.method {
-        Method::Sobol => (
+    let (method, meaning) = match result.main_kind() {
+        Kind::First | Kind::Total | Kind::Second => (
             "Sobol indices",
             "An index is a share of the output's variance: from the parameter alone (first order), \
              or with all its interactions (total).",
         ),
-        _ => (
+        Kind::Prcc => (
             "Partial rank correlations",
             "Near 1 or -1, the output steadily rises or falls with the parameter.",
         ),
@@ -43,14 +43,14 @@ pub(crate) fn document(result: &Sensitivity, calendar: Calendar) -> Document {
     let outputs = result.outputs.iter().map(|output| {
         let spread = format!("mean {}, sd {}", number(output.mean), number(output.sd));
         let document = Document::new().heading(&format!("{}: {spread}", heading(output, calendar)));
-        match result.method {
+        match result.main_kind() {
             _ if !output.is_defined() => {
                 document.paragraph("It does not vary, so its indices are undefined.")
             }
-            Method::Sobol => document
+            Kind::First | Kind::Total | Kind::Second => document
                 .table(sobol_table(output, rows))
                 .led_by("second order: ", &interactions(output)),
-            _ => document.table(prcc_table(output, rows)),
+            Kind::Prcc => document.table(prcc_table(output, rows)),
         }
     });
     let left_out = (result.parameters.len() > rows)
@@ -224,9 +224,11 @@ pub(crate) fn ignored(result: &Sensitivity) -> Option<String> {
 /// What the user may like to know.
 pub(crate) fn notes(result: &Sensitivity) -> Vec<String> {
     let kept = broken(result).filter(|_| result.constraints_kept).map(|broken| {
-        let tied = match result.method {
-            Method::Sobol => ", and parameters that a constraint ties share one index",
-            _ => "",
+        let tied = match result.main_kind() {
+            Kind::First | Kind::Total | Kind::Second => {
+                ", and parameters that a constraint ties share one index"
+            }
+            Kind::Prcc => "",
         };
         format!("constraints are kept: points that break one are drawn again ({broken}){tied}")
     });

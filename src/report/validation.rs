@@ -10,6 +10,7 @@ use calibrant_present::{Cell, Document, Rows, Table};
 use serde::{Deserialize, Serialize};
 
 use super::assumptions::role;
+use super::findings::sentence;
 use super::misses::{in_prose, side_name};
 use super::{diagnosis, scores};
 use crate::run::Run;
@@ -288,12 +289,29 @@ fn calibration(sbc: &Sbc) -> Section {
             plural(sbc.poorly_mixed, "fit")
         );
     }
+    if let Some(failures) = failed_audits(sbc) {
+        text += &format!(" {}", sentence(failures));
+    }
     section("Simulation-based calibration", &text)
+}
+
+/// Ranks can be uniform in spite of these, as when the solver errs alike in data and fit.
+pub(crate) fn failed_audits(sbc: &Sbc) -> Option<String> {
+    let first = sbc.first_audit_failure.as_ref()?;
+    let fits = plural(sbc.fits, "calibration fit");
+    Some(format!(
+        "the audit failed in {} of {fits}, whose ranks count all the same. The first: {first}",
+        count(sbc.failed_audits)
+    ))
 }
 
 fn conclusion(validation: &Validation) -> Section {
     let failures = validation.chains.problems.iter().filter(|problem| problem.fails);
+    let has_failed_audits = validation.sbc.as_ref().is_some_and(|sbc| sbc.failed_audits > 0);
     let text = match (validation.passed, validation.chains.passed) {
+        (true, _) if has_failed_audits => {
+            "These checks pass, but some fits to simulated data fail their audit."
+        }
         (true, _) => {
             "These checks find no fault in the computation. Any misses above are the model's."
         }

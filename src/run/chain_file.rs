@@ -50,7 +50,7 @@ pub(super) fn header(settings: &Settings, chain: usize, unknowns: &[String]) -> 
     let Settings { warmup, draws, seed, .. } = settings;
     let algorithm = match settings.sampler {
         Sampler::Nuts => format!("hmc\n#     engine = nuts\n#     max_depth = {MAX_TREE_DEPTH}"),
-        _ => "metropolis".into(),
+        other => format!("{other:?}").to_lowercase(),
     };
     format!(
         "# Written by Calibrant in the layout of CmdStan 2.36\n\

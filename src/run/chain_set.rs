@@ -3,12 +3,12 @@
 use std::path::PathBuf;
 
 use calibrant_core::{Code, Message};
-use calibrant_infer::diagnostics::{Audit, SamplerStatistics};
+use calibrant_infer::diagnostics::SamplerStatistics;
 use ndarray::{Array2, Array3};
 use rayon::prelude::*;
 
-use super::{ChainTable, Run};
-use crate::Result;
+use super::ChainTable;
+use crate::{Result, Watcher};
 
 /// The chains of several files in CmdStan's layout, in the order given.
 pub(crate) struct ChainSet {
@@ -18,15 +18,15 @@ pub(crate) struct ChainSet {
     pub draws: Array3<f64>,
     pub statistics: SamplerStatistics,
     pub warnings: Vec<Message>,
-    /// What a run's own checks found.
-    pub audit: Audit,
 }
 
 impl ChainSet {
     /// Reads one chain from each of one or more files.
-    pub fn read(paths: &[PathBuf]) -> Result<Self> {
-        let tables: Vec<Result<ChainTable>> =
-            paths.par_iter().map(|path| ChainTable::read(path)).collect();
+    pub fn read(paths: &[PathBuf], watcher: &dyn Watcher) -> Result<Self> {
+        let tables: Vec<Result<ChainTable>> = paths
+            .par_iter()
+            .map(|path| watcher.check().and_then(|()| ChainTable::read(path)))
+            .collect();
         let tables = tables.into_iter().collect::<Result<Vec<_>>>()?;
         let files: Vec<String> = paths.iter().map(|path| path.display().to_string()).collect();
         let is_quantity = |name: &&String| !name.ends_with("__");
@@ -89,21 +89,7 @@ impl ChainSet {
         };
         let limit = tables.iter().filter_map(|table| u32::try_from(table.max_depth?).ok()).min();
         let statistics = SamplerStatistics::from_columns(statistic, limit);
-        Ok(Self { names, draws, statistics, warnings, audit: Audit::default() })
-    }
-}
-
-impl From<&Run> for ChainSet {
-    fn from(run: &Run) -> Self {
-        let statistics = run.draws.sampler_statistics();
-        let warnings = run.messages();
-        Self {
-            names: run.draws.names.clone(),
-            draws: run.draws.values.clone(),
-            statistics,
-            warnings,
-            audit: run.draws.audit.clone(),
-        }
+        Ok(Self { names, draws, statistics, warnings })
     }
 }
 

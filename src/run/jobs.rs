@@ -54,7 +54,7 @@ pub(crate) fn create(
         )));
     }
     // All that may refuse the study comes before the folder, so that a refusal leaves nothing.
-    let target = target(study, plan)?;
+    let target = target(study, plan, watcher)?;
     let fit = fit.map(|settings| {
         fit_study_observed(study, settings, watcher, |_| watcher.fitted_one(settings.starts))
     });
@@ -99,7 +99,7 @@ pub fn resume(path: impl AsRef<Path>, extension: &Extension, watcher: &dyn Watch
         ));
     }
     let study = manifest.load_study(path)?;
-    let target = target(&study, &plan)?;
+    let target = target(&study, &plan, watcher)?;
     let mut progress = restore(path, &manifest, &target, watcher)?;
     let made = progress.iter().map(|(chain, _)| chain.draws()).max().unwrap_or(0);
     if plan.settings.draws < made {
@@ -147,11 +147,11 @@ impl Extension {
     }
 }
 
-fn target<'a>(study: &'a Study, plan: &Plan) -> Result<Posterior<'a>> {
+fn target<'a>(study: &'a Study, plan: &Plan, watcher: &dyn Watcher) -> Result<Posterior<'a>> {
     if plan.prior_only {
         Posterior::prior_only(study)
     } else {
-        Posterior::new(study).map(Posterior::for_a_run)
+        Posterior::watched(study, watcher)?.for_a_run(watcher)
     }
 }
 
@@ -255,7 +255,7 @@ impl Unfinished<'_> {
         let durability = recorder.map(|recorder| recorder.durability());
         let mut run = Run::new(path, manifest, study, draws);
         run.diagnosis = diagnosis.into();
-        path.map(|path| write_results(&run, path)).transpose()?;
+        path.map(|path| write_results(&run, path, watcher)).transpose()?;
         run.manifest.timings.total += begun.elapsed().as_secs_f64();
         if let Some((path, durability)) = path.zip(durability) {
             run.manifest.write(path, durability)?;
@@ -265,12 +265,13 @@ impl Unfinished<'_> {
 }
 
 /// Writes what follows from the draws. Bands that cannot be had do not cost the run.
-fn write_results(run: &Run, path: &Path) -> Result<()> {
+fn write_results(run: &Run, path: &Path, watcher: &dyn Watcher) -> Result<()> {
     let manifest = &run.manifest;
     replace(&path.join("summary.csv"), tables::summary(run).csv())?;
     let bands = path.join(tables::BANDS);
     let shows_prior = manifest.job.plan.prior_only && !run.study.observations().is_empty();
     if manifest.is_calibration() || shows_prior || bands.exists() {
+        run.prepare_bands(watcher)?;
         match run.bands() {
             Ok(found) => replace(&bands, found.csv())?,
             // Any that are there are of fewer draws.

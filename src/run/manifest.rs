@@ -277,10 +277,12 @@ impl Manifest {
             || damaged(folder, format!("{OBSERVATIONS} has changed since the draws were made"));
         let mut table: Table = table.ok_or_else(changed)?;
         let has_old_marks = String::from_utf8_lossy(&bytes).contains('⟨');
-        for said in table.notes.iter_mut().chain(&mut table.warnings).chain(&mut table.assumptions)
-        {
+        let mut messages = table.messages();
+        let warnings = messages.iter_mut().map(|message| &mut message.text);
+        for said in table.notes.iter_mut().chain(warnings).chain(&mut table.assumptions) {
             *said = if has_old_marks { from_first_release(said) } else { worded(said.clone()) };
         }
+        table.replace_messages(messages);
         Ok(Some(table))
     }
 

@@ -26,7 +26,8 @@ pub(crate) use files::{replace, sha256};
 pub use folder::Destination;
 pub(crate) use jobs::{create, plan_of};
 pub(crate) use manifest::MANIFEST;
-pub(crate) use regions::{RegionResult, RegionStatus, Regions};
+pub(crate) use regions::Regions;
+pub use regions::{RegionResult, RegionStatus};
 pub use stored::Run;
 
 #[doc(hidden)]

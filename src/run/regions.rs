@@ -27,34 +27,44 @@ pub(crate) struct Regions {
 }
 
 /// How a region's calibration ended.
-#[derive(Serialize)]
-pub(crate) struct RegionResult {
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct RegionResult {
+    /// As the table spells it.
     pub region: String,
+    /// Whether to trust it.
     pub status: RegionStatus,
     /// Whether the run was complete already.
     pub skipped: bool,
+    /// The run's folder, unless it failed.
     pub run: Option<String>,
+    /// Why it failed.
     pub error: Option<String>,
+    /// Its estimates.
     pub unknowns: Vec<Summary>,
 }
 
+/// Whether a region has a run that can be trusted.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "lowercase")]
-pub(crate) enum RegionStatus {
+#[non_exhaustive]
+pub enum RegionStatus {
+    /// Its chains pass their diagnostics.
     Passed,
     /// Saved, but the chains fail their diagnostics.
     Untrusted,
+    /// It has no run.
     Failed,
 }
 
 impl RegionStatus {
-    pub fn name(self) -> &'static str {
+    pub(crate) fn name(self) -> &'static str {
         ["passed", "untrusted", "failed"][self as usize]
     }
 }
 
 impl RegionResult {
-    pub fn new(region: &Region, outcome: &Result<(Run, bool)>) -> Self {
+    pub(crate) fn new(region: &Region, outcome: &Result<(Run, bool)>) -> Self {
         let run = outcome.as_ref().ok().map(|(run, _)| run);
         Self {
             region: region.name.clone(),

@@ -216,6 +216,10 @@ fn every_long_command_stops_in_the_middle_and_leaves_nothing() {
         ("control run", json!({"problem": problem, "out": out})),
         ("sensitivity decay", json!({"out": out})),
         ("calibrate decay", json!({})),
+        ("check decay", json!({})),
+        ("diagnose run", json!({"out": out})),
+        ("diagnose run/chain-1.csv run/chain-2.csv", json!({"out": out})),
+        ("simulate decay", json!({"to_date": "2030"})),
     ] {
         for patience in [0, 1] {
             let stopped = watched(&scratch, line, &options, &StopsAfter(patience.into()));
@@ -224,6 +228,65 @@ fn every_long_command_stops_in_the_middle_and_leaves_nothing() {
             assert!(contents(&scratch.path("")) == before, "{line}");
         }
     }
+}
+
+#[test]
+fn bands_that_are_stopped_are_not_kept() {
+    let run = calibrant::Run::open(calibrated().path("run")).unwrap();
+    let error = run.prepare_bands(&StopsAfter(100.into())).unwrap_err();
+    assert_eq!(error.kind(), ErrorKind::Interrupted);
+    assert!(run.messages().is_empty() && run.bands().is_ok());
+}
+
+#[test]
+fn the_tuning_of_a_hierarchy_can_be_stopped() {
+    let study = calibrant::Study::open(&calibrant::StudyOptions::of("tennessee-drift")).unwrap();
+    let error = calibrant::Posterior::watched(&study, &StopsAfter(0.into())).err().unwrap();
+    assert_eq!(error.kind(), ErrorKind::Interrupted);
+}
+
+#[test]
+fn check_list_new_and_regions_give_typed_results() {
+    use calibrant::{CheckOptions, Checked, ListOptions, NewOptions, SampleOptions, StudyOptions};
+
+    let bundled = ListOptions::default().run().result;
+    let tennessee = bundled.studies.iter().find(|study| study.name == "tennessee").unwrap();
+    assert!(bundled.models.contains(&tennessee.model) && bundled.data.contains(&tennessee.data));
+
+    let scratch = decay();
+    let written =
+        NewOptions::at(scratch.path("copy")).run(&StudyOptions::of(scratch.path("decay")));
+    assert!(written.unwrap().result.contains(&scratch.path("copy").join("model.cal")));
+    let mut copy = StudyOptions::of(scratch.path("copy"));
+    let checked = CheckOptions::default().run(&copy, &()).unwrap().result;
+    assert!(matches!(checked, Checked::Study { study, .. } if study.unknowns() == ["κ"]));
+
+    scratch
+        .write("copy/data.csv", "state,time,lost\nA,2010,181\nA,2011,148\nB,2010,95\nB,2011,86\n");
+    copy.table.by = Some("state".into());
+    let checked = CheckOptions::default().run(&copy, &()).unwrap().result;
+    assert!(matches!(checked, Checked::Regions(names) if names == ["A", "B"]));
+    let mut options = SampleOptions::default();
+    options.out = Some(calibrant::Destination::Exactly(scratch.path("regions")));
+    let regions = options.calibrate_regions(&copy, &()).unwrap().result;
+    // The first year's losses are 1000 (1 - exp(-κ)).
+    for (region, rate) in regions.iter().zip([0.2, 0.1]) {
+        assert_eq!(region.status, calibrant::run::RegionStatus::Passed);
+        crate::support::assert_near(region.unknowns[0].median.unwrap(), rate, 0.05);
+    }
+}
+
+#[test]
+fn a_trajectory_in_json_has_its_warnings() {
+    let scratch = decay();
+    scratch.write("m.cal", "time day from 0\ncompartment X = 1\nflow X -> : 1\n");
+    let json = scratch.run("simulate m.cal --to 2 --json").ok().json();
+    assert_eq!(json["messages"][0]["code"], "negative_amount");
+    scratch.write("m.cal", "time day from 0\noutput messages = 2 * t\n");
+    assert_eq!(
+        scratch.run("simulate m.cal --to 1 --json").ok().json()["messages"],
+        json!([0.0, 2.0])
+    );
 }
 
 #[cfg(unix)]

@@ -213,3 +213,21 @@ fn bad_requests_name_their_cause() {
         scratch.run(&format!("sensitivity m.cal {arguments}")).exits(2).says(cause);
     }
 }
+
+#[test]
+fn a_date_names_the_week_of_the_data_that_holds_it() {
+    let model = "time day from 2021-01-03\nparameter k\ncompartment X = 0\nflow f = -> X : k * t\n\
+                 output cases = total(f)\nobserve cases ~ poisson()\nk ~ uniform(low = 1, high = 3)\n";
+    let table = "date,cases\n2021-01-03,50\n2021-01-10,150\n2021-01-17,240\n";
+    let scratch = crate::support::study(model, table);
+    let line =
+        "sensitivity m.cal --data d.csv -n 1024 --at 2021-01-27 --output cases,2*cases,X --json";
+    let json = scratch.run(line).ok().json();
+    // The week from day 21 has k (28² - 21²) / 2 cases, and `X` is k 24² / 2 on the day itself.
+    for (output, (time, mean)) in
+        [(21.0, 343.0), (21.0, 686.0), (24.0, 576.0)].into_iter().enumerate()
+    {
+        assert_eq!(json["outputs"][output]["time"], time);
+        crate::support::assert_near(json["outputs"][output]["mean"].as_f64().unwrap(), mean, 1e-3);
+    }
+}

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, HashMap};
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Code, Message};
+use crate::Message;
 
 /// The levels that a subscript runs over.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -144,30 +144,32 @@ impl Arrays {
 
     /// `sentences`, with one for those that differ only in their levels and numbers.
     pub fn condensed(&self, sentences: Vec<String>) -> Vec<String> {
-        let messages = sentences.into_iter().map(|text| Code::Other.warning(text)).collect();
-        Message::texts(&self.condensed_warnings(messages))
+        self.condensed_by(sentences, |sentence| sentence)
     }
 
     /// The same for warnings.
     pub fn condensed_warnings(&self, messages: Vec<Message>) -> Vec<Message> {
-        let mut kept: Vec<(Message, usize)> = Vec::new();
+        self.condensed_by(messages, |message| &mut message.text)
+    }
+
+    fn condensed_by<T>(&self, items: Vec<T>, text: fn(&mut T) -> &mut String) -> Vec<T> {
+        let mut kept: Vec<(T, usize)> = Vec::new();
         let mut places = HashMap::new();
-        for message in messages {
-            let is_of_a_level = !self.indices.is_empty() && message.text.contains("]`");
+        for mut item in items {
+            let is_of_a_level = !self.indices.is_empty() && text(&mut item).contains("]`");
             let place = match is_of_a_level {
-                true => *places.entry(pattern(&message.text)).or_insert(kept.len()),
+                true => *places.entry(pattern(text(&mut item))).or_insert(kept.len()),
                 false => kept.len(),
             };
             match kept.get_mut(place) {
                 Some((_, others)) => *others += 1,
-                None => kept.push((message, 0)),
+                None => kept.push((item, 0)),
             }
         }
-        let counted = |(message, others): (Message, usize)| match others {
-            0 => message,
-            _ => message.code.warning(format!("{message} (and {others} more like it)")),
-        };
-        kept.into_iter().map(counted).collect()
+        for (item, others) in kept.iter_mut().filter(|(_, others)| *others > 0) {
+            *text(item) += &format!(" (and {others} more like it)");
+        }
+        kept.into_iter().map(|(item, _)| item).collect()
     }
 }
 

@@ -20,7 +20,7 @@ pub fn merge(
         all.notes.extend(table.notes.iter().map(of_file));
         all.assumptions.extend(table.assumptions.iter().map(of_file));
         all.warnings.extend(table.warnings);
-        all.codes.extend(table.codes);
+        all.messages.extend(table.messages);
         all.left_out.extend(table.left_out);
         all.weeks = all.weeks.or(table.weeks);
         all.has_regions |= table.has_regions;

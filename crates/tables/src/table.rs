@@ -23,9 +23,9 @@ pub struct Table {
     pub assumptions: Vec<String>,
     /// The rows and columns that are in no series.
     pub left_out: Vec<LeftOut>,
-    /// The code of each warning. Earlier releases stored none.
+    /// The warnings with their codes. Earlier releases stored none.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    pub(crate) codes: Vec<Code>,
+    pub(crate) messages: Vec<Message>,
     /// The kind of its numbered weeks, if it has any.
     #[doc(hidden)]
     pub weeks: Option<Weeks>,
@@ -217,21 +217,20 @@ impl Table {
     #[doc(hidden)]
     pub fn warn(&mut self, code: Code, warning: String) {
         if !self.warnings.contains(&warning) {
+            self.messages.push(code.warning(&warning));
             self.warnings.push(warning);
-            self.codes.push(code);
         }
     }
 
     /// Its warnings, with their codes.
     pub fn messages(&self) -> Vec<Message> {
-        let codes = self.codes.iter().chain(std::iter::repeat(&Code::Other));
-        codes.zip(&self.warnings).map(|(code, text)| code.warning(text)).collect()
+        Message::coded(&self.warnings, &self.messages)
     }
 
     #[doc(hidden)]
     pub fn replace_messages(&mut self, messages: Vec<Message>) {
-        (self.codes, self.warnings) =
-            messages.into_iter().map(|message| (message.code, message.text)).unzip();
+        self.warnings = Message::texts(&messages);
+        self.messages = messages;
     }
 
     pub(crate) fn left_out_as(&mut self, file: &str, reason: &str) -> &mut LeftOut {

@@ -108,9 +108,11 @@ fn by_output(
                 (Panel::bar_position(row, bar, kinds.len()), estimate.low, estimate.high)
             }));
         }
-        let axis = match result.method {
-            Method::Sobol => Axis::linear("Share of variance").including(0.0),
-            _ => Axis::linear("PRCC").range(-1.0, 1.0),
+        let axis = match result.main_kind() {
+            Kind::First | Kind::Total | Kind::Second => {
+                Axis::linear("Share of variance").including(0.0)
+            }
+            Kind::Prcc => Axis::linear("PRCC").range(-1.0, 1.0),
         };
         Panel::new(axis, Axis::categories(rows.iter().map(|(_, index)| name(index))))
             .title(heading(output, calendar))

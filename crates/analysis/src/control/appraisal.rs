@@ -5,7 +5,7 @@ use calibrant_infer::Watcher;
 use calibrant_infer::diagnostics::mean;
 use calibrant_model::{Node, Symbol};
 use calibrant_solve::{Probe, Tolerance};
-use calibrant_study::predict::at_draws;
+use calibrant_study::predict::{DRAWS_SETTLED, at_draws, settle};
 use calibrant_study::study::Study;
 
 use super::measures::{Failure, Limit, Measures, terms};
@@ -25,6 +25,8 @@ const BINDING: f64 = 1e-4;
 pub(super) struct Appraisal {
     rows: Vec<Result<Vec<f64>, Failure>>,
     margins: Vec<std::ops::Range<usize>>,
+    /// Whether a tighter solve would give the same.
+    pub is_settled: bool,
 }
 
 impl Appraisal {
@@ -36,7 +38,10 @@ impl Appraisal {
         what: &str,
         watcher: &dyn Watcher,
     ) -> Result<Self> {
-        let measures = Measures::compile(plan, study, &[], limits, CHECKS_AN_INTERVAL)?;
+        let mut measures = Measures::compile(plan, study, &[], limits, CHECKS_AN_INTERVAL)?;
+        let is_settled =
+            settle(&mut measures.simulator, &measures.probes, &ensemble.thinned(DRAWS_SETTLED))
+                .is_empty();
         let draws = ensemble.thinned(MOST_DRAWS);
         let solved = at_draws(&measures.simulator, &draws, watcher, |worker| {
             measures.rows_of(worker.last_values())
@@ -47,7 +52,7 @@ impl Appraisal {
                 Err(Code::CannotSolve.failed(format!("{what} cannot be evaluated: {cause}")).with_help(
 "the objective must be defined there too: look for the log of 0, or a division by it"))
             }
-            _ => Ok(Self { rows, margins: measures.margins }),
+            _ => Ok(Self { rows, margins: measures.margins, is_settled }),
         }
     }
 }
@@ -145,7 +150,9 @@ fn course(
     let probes = |&node: &Node| times.iter().map(move |&time| Probe { node, time, period: 1.0 });
     let probes: Vec<Probe> = nodes.iter().flat_map(probes).collect();
     let study = study.with_model(model);
-    let simulator = study.simulator(&probes, Tolerance { relative: 1e-8, ..Tolerance::DEFAULT })?;
+    let mut simulator =
+        study.simulator(&probes, Tolerance { relative: 1e-8, ..Tolerance::DEFAULT })?;
+    settle(&mut simulator, &probes, &ensemble.thinned(DRAWS_SETTLED));
     let draws = ensemble.thinned(MOST_DRAWS_FOR_PATHS);
     let solved = at_draws(&simulator, &draws, watcher, |worker| worker.last_values().to_vec())?;
     let solved: Vec<Vec<f64>> = solved.into_iter().flatten().collect();

@@ -149,6 +149,7 @@ pub(super) fn terms<'a>(plan: &Plan<'a>) -> Vec<(String, &'a Expr, bool)> {
 /// Rows: the objective, each of its terms, then each limit's margin at each of its times.
 pub(super) struct Measures {
     pub simulator: Simulator,
+    pub probes: Vec<Probe>,
     /// From the probes to the rows.
     combine: Map,
     /// The rows of each limit.
@@ -192,6 +193,7 @@ impl Measures {
         Ok(Self {
             simulator: Simulator::new(&model, study.inputs(), &varied, &probes, TOLERANCE)?,
             combine: Map::compile(&mut model.graph, &read, &rows, rows.len(), Seeds::MayBeUnused)?,
+            probes,
             margins,
             rows: rows.len(),
         })

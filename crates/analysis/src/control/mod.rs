@@ -85,6 +85,7 @@ pub fn best_policy(
         negative,
         switches_on_state: free_study.model().threshold().is_some(),
         threshold: free_study.model().threshold().map(|jump| jump.to_string()),
+        is_settled: baseline.is_settled && outcomes.is_settled,
         notes: study.held_inputs(plan.start(), plan.end() - 1e-9 * (plan.end() - plan.start())),
         paths,
         scenario: format!(

@@ -39,6 +39,9 @@ pub struct Policy {
     /// The same in words, with its line.
     #[serde(skip)]
     pub threshold: Option<String>,
+    /// Whether a tighter solve leaves the objective and the constraints as they are.
+    #[serde(skip)]
+    pub is_settled: bool,
     /// On inputs that are held beyond their data.
     pub notes: Vec<String>,
     /// The series that the figure shows.

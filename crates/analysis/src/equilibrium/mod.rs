@@ -91,9 +91,10 @@ pub fn equilibria(
         }
     }
     if ensemble.is_posterior {
-        found.posterior = Some(posterior::over_posterior(&system, &is_case, ensemble, &found));
+        found.posterior =
+            Some(posterior::over_posterior(&system, &is_case, ensemble, &found, watcher));
     }
-    Ok(found)
+    watcher.check().map(|()| found)
 }
 
 fn check(study: &Study, time: f64) -> Result<()> {

@@ -1,5 +1,6 @@
 //! Reproduction numbers, growth and steady states, draw by draw.
 
+use calibrant_infer::Watcher;
 use rayon::prelude::*;
 
 use super::generation::reproduction_number;
@@ -17,10 +18,11 @@ pub(super) fn over_posterior(
     is_case: &[bool],
     ensemble: &Ensemble,
     found: &Equilibria,
+    watcher: &dyn Watcher,
 ) -> OverPosterior {
     let at = |draw: &[f64]| System { held: centre.held.clone(), ..centre.field.at_unknowns(draw) };
     let threshold = |value: &(dyn Fn(&System) -> Option<f64> + Sync)| {
-        let draws = ensemble.draws.par_iter();
+        let draws = ensemble.draws.par_iter().filter(|_| !watcher.should_stop());
         let values: Vec<f64> = draws.filter_map(|draw| value(&at(draw))).collect();
         let above = values.iter().filter(|&&value| value > 1.0).count();
         Some(Threshold {
@@ -32,8 +34,11 @@ pub(super) fn over_posterior(
     let has_cases = is_case.contains(&true);
     let stable_state = || {
         let tried = ensemble.thinned(MOST_DRAWS_FOR_STATES);
-        let states: Vec<Vec<f64>> =
-            tried.par_iter().filter_map(|draw| stable_state(&at(draw), is_case)).collect();
+        let states: Vec<Vec<f64>> = tried
+            .par_iter()
+            .filter(|_| !watcher.should_stop())
+            .filter_map(|draw| stable_state(&at(draw), is_case))
+            .collect();
         let spread = |index: usize| {
             let values = states.iter().map(|state| state[index]).collect();
             Some((centre.terms.compartment_name(index), Spread::of(values)?))

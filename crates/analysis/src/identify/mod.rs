@@ -142,7 +142,7 @@ pub fn identify_watched(
     let tolerance = if is_tighter { study.tolerance() } else { TOLERANCE };
     let likelihood = Likelihood::new(study, tolerance)?;
 
-    let scored = sample.par_iter().map_init(
+    let scored = sample.par_iter().filter(|_| !watcher.should_stop()).map_init(
         || likelihood.worker(),
         |worker, x| {
             worker
@@ -153,6 +153,7 @@ pub fn identify_watched(
         },
     );
     let (solved, log_likelihoods): (Vec<Vec<f64>>, Vec<f64>) = scored.flatten().unzip();
+    watcher.check()?;
     if solved.len() < sample.len() {
         let message = format!(
             "the likelihood is undefined at {} of {} draws",

@@ -12,7 +12,9 @@ use calibrant_infer::Watcher;
 use calibrant_infer::diagnostics::{mean, quantiles, variance};
 use calibrant_solve::Probe;
 use calibrant_study::posterior::{Noise, noise_probes};
-use calibrant_study::predict::{at_draws, period_at};
+use calibrant_study::predict::{
+    DRAWS_SETTLED, UNSETTLED, at_draws, period_of_expression, settle, thinned,
+};
 use calibrant_study::study::Study;
 use rayon::prelude::*;
 use serde::Serialize;
@@ -100,17 +102,16 @@ impl Question {
             }
         };
         let target = |(name, node): (String, _)| {
-            let output = study.model().outputs.iter().position(|output| output.name == name.trim());
             // A user's date means the period that holds it, as in a forecast.
             let probe = if is_given {
-                let period = period_at(&study, node, output, time);
+                let period = period_of_expression(&study, node, &name, time)?;
                 Probe { node, time: period.time, period: period.length }
             } else {
                 Probe { node, time, period: usual_period(&study, name.trim()) }
             };
-            Target { name, probe }
+            Ok(Target { name, probe })
         };
-        let targets: Vec<Target> = nodes.into_iter().map(target).collect();
+        let targets: Vec<Target> = nodes.into_iter().map(target).collect::<Result<_>>()?;
         let time = targets.iter().map(|target| target.probe.time).fold(time, f64::min);
         Ok(Self { study, targets, time, unit })
     }
@@ -142,7 +143,9 @@ impl Question {
                 probes.extend(noise_probes(model, measurement, time, period));
             }
         }
-        let simulator = study.with_future(seed).simulator(&probes, study.tolerance())?;
+        let mut simulator = study.with_future(seed).simulator(&probes, study.tolerance())?;
+        let unsettled =
+            settle(&mut simulator, &probes, &Vec::from_iter(thinned(draws, DRAWS_SETTLED)));
         let solved = at_draws(&simulator, draws, watcher, |worker| worker.last_values().to_vec())?;
         let is_defined =
             |values: &Vec<f64>| values[..self.targets.len()].iter().all(|value| value.is_finite());
@@ -165,6 +168,12 @@ impl Question {
             );
             return Ok(None);
         };
+        if unsettled.contains(&target) {
+            let name = &self.targets[target].name;
+            warnings.push(
+                Code::SolverAccuracy.warning(format!("the forecast of `{name}` {UNSETTLED}")),
+            );
+        }
         let mut forecasts = column(target);
         // On logs, a long upper tail doesn't decide the ranking by itself.
         if forecasts.iter().all(|&value| value > 0.0) {

@@ -116,7 +116,7 @@ impl Job {
         self.plan.settings.draws = self.first_draws;
         recorder.iter_mut().try_for_each(|recorder| recorder.restart(self))?;
         let study = self.attempt.applied_to(study);
-        let posterior = compiled_again(posterior, &study)?;
+        let posterior = compiled_again(posterior, &study, watcher)?;
         chains = self.start(&posterior, watcher)?;
         self.finish(&study, &posterior, chains, recorder, watcher)
     }
@@ -159,13 +159,17 @@ impl Job {
 }
 
 /// The same prior and readings as in `posterior`, at the tolerance of `study`.
-fn compiled_again<'a>(posterior: &Posterior, study: &'a Study) -> Result<Posterior<'a>> {
+fn compiled_again<'a>(
+    posterior: &Posterior,
+    study: &'a Study,
+    watcher: &dyn Watcher,
+) -> Result<Posterior<'a>> {
     let prior = Posterior::prior_only(study)?;
     let Some(Likelihood { terms, .. }) = &posterior.likelihood else { return Ok(prior) };
     let observations = terms.iter().map(|term| term.observation);
     let mut likelihood = Likelihood::of(study, observations, study.tolerance())?;
     likelihood.terms.clone_from(terms);
-    Ok(prior.with(likelihood).for_a_run())
+    prior.with(likelihood, watcher)?.for_a_run(watcher)
 }
 
 fn going_on(plan: &Plan, diagnosis: &Diagnosis, next: usize) -> String {

@@ -60,7 +60,7 @@ fn a_refit_starts_again_with_a_tighter_solver_and_its_own_readings() {
     for (year, term) in (0..).zip(&mut likelihood.terms) {
         term.reading = Some(Reading::Exact((W * f64::from(year)).cos()));
     }
-    let posterior = Posterior::prior_only(&study).unwrap().with(likelihood);
+    let posterior = Posterior::prior_only(&study).unwrap().with(likelihood, &()).unwrap();
     // The data lie on the curve, so the posterior is centred on W, as wide as its slopes say.
     let slopes = (0..10).map(f64::from).map(|year| (year * (W * year).sin()).powi(2));
     let sd = 1e-6 / slopes.sum::<f64>().sqrt();

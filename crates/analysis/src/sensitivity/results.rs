@@ -109,6 +109,15 @@ impl Index {
 type Found = (Spread, Option<f64>, Vec<Index>);
 
 impl Sensitivity {
+    /// The kind of index by which its parameters are ranked.
+    #[doc(hidden)]
+    pub fn main_kind(&self) -> Kind {
+        match self.method {
+            Method::Sobol => Kind::Total,
+            Method::Prcc => Kind::Prcc,
+        }
+    }
+
     pub(super) fn from_sobol(
         subject: Subject,
         settings: &Settings,

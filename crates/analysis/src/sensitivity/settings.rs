@@ -13,7 +13,9 @@ pub struct Settings {
     pub outputs: Vec<String>,
     /// Empty means the last observation's time, or ten units after the start.
     pub times: Vec<f64>,
-    /// The span that an output's integrals cover.
+    /// Those of the times that were written as dates, which name the periods that hold them.
+    pub dates: Vec<f64>,
+    /// The span that an output's integrals cover from any other time.
     pub period: f64,
     /// Empty means the unknowns, or every parameter if there are no unknowns.
     pub vary: Vec<Selection>,

@@ -7,7 +7,9 @@ use calibrant_core::{Code, Result, Rng, Source};
 use calibrant_infer::Watcher;
 use calibrant_model::{Model, Node};
 use calibrant_solve::{Probe, Simulator, Tolerance, VANISHED_RATIO};
-use calibrant_study::predict::{UNSETTLED, at_draws, missing_input, settle};
+use calibrant_study::predict::{
+    Period, UNSETTLED, at_draws, missing_input, period_of_expression, settle,
+};
 use calibrant_study::study::Study;
 use rand::RngExt;
 
@@ -54,11 +56,21 @@ impl<'a> Subject<'a> {
             Chooser { model: &model, prior: study.prior(), outputs: &nodes, notes: &mut notes };
         let varied = chooser.choose(settings)?;
 
-        let at = |&time| outputs.iter().map(move |output| Target { time, ..output.clone() });
-        let targets: Vec<Target> = times.iter().flat_map(at).collect();
-        let period = settings.period;
-        let probes: Vec<Probe> =
-            targets.iter().map(|&Target { node, time, .. }| Probe { node, time, period }).collect();
+        let written = changed.with_model(model.clone());
+        // Without data to give periods of the length that was asked for, one starts on the date.
+        let has_periods = study.has_observations() || settings.period == 1.0;
+        let mut targets = Vec::new();
+        let mut probes = Vec::new();
+        for &time in &times {
+            for output in &outputs {
+                let period = match has_periods && settings.dates.contains(&time) {
+                    true => period_of_expression(&written, output.node, &output.name, time)?,
+                    false => Period::new(study, time, settings.period),
+                };
+                targets.push(Target { time: period.time, ..output.clone() });
+                probes.push(Probe { node: output.node, time: period.time, period: period.length });
+            }
+        }
         let parameters: Vec<usize> = varied.iter().map(|input| input.parameter).collect();
         let simulator =
             Simulator::new(&model, study.inputs(), &parameters, &probes, Tolerance::DEFAULT)?;

@@ -9,10 +9,8 @@ use calibrant_study::predict::{Scores, carried_forward};
 use calibrant_study::study::Study;
 use serde::Serialize;
 
-use super::evaluate::likelihood_of;
-use super::predictive::check;
+use super::predictive::of_refit;
 use super::{Fitted, Predicted};
-use crate::sampling::refit;
 
 /// Fits to earlier data, against what came next.
 #[derive(Clone, Debug, Serialize)]
@@ -93,20 +91,17 @@ pub(super) fn backtests(
             known.iter().partition(|index| has_ended(index));
         let Some(&latest) = past.iter().max_by(|&&a, &&b| end(a).total_cmp(&end(b))) else { break };
         let sampling = fitted.sampling_for("backtest", index);
-        let posterior = prior.with(likelihood_of(study, past.clone())?);
-        let sample = refit(study, &posterior, &sampling, watcher)?;
+        let (checked, chains_passed) = of_refit(&prior, study, &past, &next, &sampling, watcher)?;
         let all = study.observations();
         let carried = |&later: &usize| {
             carried_forward(study, past.iter().map(|&seen| &all[seen]), &all[later])
         };
         let flat = next.iter().map(carried).collect();
-        let checked =
-            check(&sample.study, &next, sample.draws.values.view(), sampling.seed, watcher)?;
         fits.push(Backtest {
             cutoff,
             through: row(latest).when.clone(),
             fitted_observations: past.len(),
-            chains_passed: sample.diagnosis.verdict.passed,
+            chains_passed,
             failed_draws: checked.failed_draws,
             predictions: checked.observations,
             flat,

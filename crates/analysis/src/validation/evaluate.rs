@@ -72,11 +72,3 @@ pub fn pointwise_log_likelihood(
     }
     Ok(Array3::from_shape_vec((chains, length, terms.len()), logs).expect("a row for each draw"))
 }
-
-/// Of any of the study's observations, at the tolerance that the sampler uses.
-pub(super) fn likelihood_of(
-    study: &Study,
-    observations: impl IntoIterator<Item = usize>,
-) -> Result<Likelihood<'_>> {
-    Likelihood::of(study, observations, study.tolerance())
-}

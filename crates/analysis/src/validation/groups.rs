@@ -9,10 +9,8 @@ use calibrant_study::predict::Scores;
 use calibrant_study::study::Study;
 use serde::Serialize;
 
-use super::evaluate::likelihood_of;
-use super::predictive::check;
+use super::predictive::of_refit;
 use super::{Fitted, Predicted, ValidationSettings};
-use crate::sampling::refit;
 
 /// Each level of an index, against a fit to the others.
 #[derive(Clone, Debug, Serialize)]
@@ -119,14 +117,12 @@ pub(super) fn leave_out(
         let (own, others): (Vec<usize>, Vec<usize>) =
             all.partition(|&row| levels_of(study, row).contains(level));
         let sampling = fitted.sampling_for("group left out", position);
-        let sample = refit(study, &prior.with(likelihood_of(study, others)?), &sampling, watcher)?;
-        let checked =
-            check(&sample.study, &own, sample.draws.values.view(), sampling.seed, watcher)?;
+        let (checked, chains_passed) = of_refit(&prior, study, &others, &own, &sampling, watcher)?;
         let index = &study.model().arrays.indices[index];
         fits.push(LeftOutGroup {
             index: index.name.clone(),
             level: index.levels[position].clone(),
-            chains_passed: sample.diagnosis.verdict.passed,
+            chains_passed,
             failed_draws: checked.failed_draws,
             predictions: checked.observations,
         });

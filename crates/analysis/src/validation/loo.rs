@@ -11,7 +11,7 @@ use rayon::prelude::*;
 use serde::Serialize;
 
 use super::Fitted;
-use super::evaluate::{Datum, likelihood_of, pointwise_log_likelihood};
+use super::evaluate::{Datum, pointwise_log_likelihood};
 use crate::sampling::refit;
 
 /// The draws are thinned to keep about this many log densities.
@@ -93,8 +93,9 @@ pub(super) fn loo(fitted: &Fitted, most_refits: usize, watcher: &dyn Watcher) ->
         let mut others = likelihood.clone();
         others.terms[term].reading = None;
         let sampling = fitted.sampling_for("leave one out", term);
-        let sample = refit(study, &prior.with(others), &sampling, watcher)?;
-        let alone = likelihood_of(&sample.study, [terms[term].observation])?;
+        let sample = refit(study, &prior.with(others, watcher)?, &sampling, watcher)?;
+        let alone =
+            Likelihood::of(&sample.study, [terms[term].observation], sample.study.tolerance())?;
         let logs = pointwise_log_likelihood(&alone, sample.draws.values.view(), watcher)?
             .remove_axis(Axis(2));
         let equal = vec![-(logs.len() as f64).ln(); logs.len()];

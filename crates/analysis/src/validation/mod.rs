@@ -131,7 +131,9 @@ pub fn validate(
     let prior = wants(Check::Prior).then(|| predictive::of_prior(fitted, watcher)).transpose()?;
     let posterior =
         wants(Check::Posterior).then(|| predictive::of_posterior(fitted, watcher)).transpose()?;
-    let tolerance = wants(Check::Tolerance).then(|| tolerance::check(fitted)).transpose()?;
+    let tolerance = wants(Check::Tolerance)
+        .then(|| tolerance::check(fitted, fitted.study.tolerance(), watcher))
+        .transpose()?;
     let loo =
         wants(Check::Loo).then(|| loo::loo(fitted, settings.most_refits, watcher)).transpose()?;
     let backtests = wants(Check::Backtest)

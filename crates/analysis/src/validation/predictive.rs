@@ -4,6 +4,8 @@ use calibrant_core::Result;
 use calibrant_core::random::stream;
 use calibrant_infer::Watcher;
 use calibrant_infer::diagnostics::mean;
+use calibrant_infer::mcmc::Settings;
+use calibrant_study::posterior::{Likelihood, Posterior};
 use calibrant_study::predict::{Cell, Column, Outcomes, Quantiles, Scored, Side};
 use calibrant_study::study::Study;
 use calibrant_tables::Reading;
@@ -13,6 +15,7 @@ use serde::Serialize;
 
 use super::Fitted;
 use super::evaluate::Datum;
+use crate::sampling::refit;
 
 const PRIOR_DRAWS: usize = 4000;
 /// With fewer observations, no pattern of residuals is rare.
@@ -95,8 +98,23 @@ pub(super) fn of_posterior(fitted: &Fitted, watcher: &dyn Watcher) -> Result<Pre
     check(fitted.study, &all, fitted.draws.values.view(), fitted.sampling.seed, watcher)
 }
 
+/// Fits the rows `seen` again, and checks those `unseen`. Also says whether the chains pass.
+pub(super) fn of_refit<'a>(
+    prior: &Posterior<'a>,
+    study: &'a Study,
+    seen: &[usize],
+    unseen: &[usize],
+    sampling: &Settings,
+    watcher: &dyn Watcher,
+) -> Result<(PredictiveCheck, bool)> {
+    let likelihood = Likelihood::of(study, seen.iter().copied(), study.tolerance())?;
+    let sample = refit(study, &prior.with(likelihood, watcher)?, sampling, watcher)?;
+    let checked = check(&sample.study, unseen, sample.draws.values.view(), sampling.seed, watcher)?;
+    Ok((checked, sample.diagnosis.verdict.passed))
+}
+
 /// Checks some of the study's observations, by index and in order, against `draws`.
-pub(super) fn check(
+fn check(
     study: &Study,
     rows: &[usize],
     draws: ArrayView3<f64>,

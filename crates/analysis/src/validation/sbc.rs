@@ -5,12 +5,13 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 use calibrant_core::random::stream;
 use calibrant_core::{Code, Result, Rng};
+use calibrant_infer::diagnostics::ProblemKind;
 use calibrant_infer::mcmc::{Draws, Settings};
 use calibrant_infer::{Target, Watcher};
 use calibrant_study::posterior::{Likelihood, Posterior};
+use calibrant_study::predict::pooled;
 use calibrant_study::study::Study;
 use calibrant_tables::Reading;
-use ndarray::s;
 use rand::RngExt;
 use rayon::prelude::*;
 use serde::Serialize;
@@ -45,6 +46,11 @@ pub struct Sbc {
     pub first_failure: Option<String>,
     /// Fits whose kept draws were still correlated at the greatest length. Their ranks count.
     pub poorly_mixed: usize,
+    /// Fits that still failed their audit against the model when nothing more could be tried: by the
+    /// solver's error or a missed mode, for example. Their ranks count.
+    pub failed_audits: usize,
+    /// What the first of those audits found.
+    pub first_audit_failure: Option<String>,
     /// Ranks run from 0 to this.
     pub largest_rank: usize,
     /// A quantity fails if its p-value is below this.
@@ -80,6 +86,7 @@ impl Ranks {
 struct Trial {
     ranks: Vec<usize>,
     mixed: bool,
+    audit_failure: Option<String>,
 }
 
 /// Tests `sample` on this many simulated tables of the shape of the study's.
@@ -99,8 +106,24 @@ pub(super) fn sbc(
         let mut settings = fitted.sampling_for("calibration", index);
         settings.chains = CHAINS;
         settings.draws = FIRST_DRAWS;
-        let draws = sample(fitted.study, &prior.with(simulated.clone()), &settings, watcher)?;
-        Ok(Trial { ranks: ranks(&simulated, &truth, &draws, rng), mixed: is_mixed(&draws) })
+        let draws =
+            sample(fitted.study, &prior.with(simulated.clone(), watcher)?, &settings, watcher)?;
+        let diagnosis = draws.diagnose();
+        // Fits this short are not meant to weigh modes precisely.
+        let is_audited = |kind| {
+            kind != ProblemKind::ImpreciseWeights
+                && draws.audit.problems.iter().any(|&(audited, _)| audited == kind)
+        };
+        let failure = diagnosis
+            .verdict
+            .problems
+            .iter()
+            .find(|problem| problem.fails && is_audited(problem.kind));
+        Ok(Trial {
+            ranks: ranks(&simulated, &truth, &draws, rng),
+            mixed: diagnosis.smallest_ess() >= Some(DRAWS_KEPT as f64),
+            audit_failure: failure.map(|problem| problem.finding.clone()),
+        })
     };
     let outcomes: Vec<Result<Trial>> = (0..fits).into_par_iter().map(trial).collect();
     watcher.check()?;
@@ -128,6 +151,8 @@ pub(super) fn sbc(
             .iter()
             .find_map(|outcome| Some(outcome.as_ref().err()?.to_string())),
         poorly_mixed: trials.iter().filter(|trial| !trial.mixed).count(),
+        failed_audits: trials.iter().filter(|trial| trial.audit_failure.is_some()).count(),
+        first_audit_failure: trials.iter().find_map(|trial| trial.audit_failure.clone()),
         largest_rank: DRAWS_KEPT,
         p_value_limit,
         histogram_band: (height(0.005), height(0.995)),
@@ -164,10 +189,6 @@ pub(super) fn until_mixed(
     Ok(refit_to_ess(study, posterior, settings, Some(DRAWS_KEPT as f64), watcher)?.draws)
 }
 
-fn is_mixed(draws: &Draws) -> bool {
-    draws.diagnose().smallest_ess() >= Some(DRAWS_KEPT as f64)
-}
-
 /// The rank of each true value, and of their log likelihood, with ties broken at random.
 fn ranks(likelihood: &Likelihood, truth: &[f64], draws: &Draws, rng: &mut Rng) -> Vec<usize> {
     let mut worker = likelihood.worker();
@@ -175,10 +196,8 @@ fn ranks(likelihood: &Likelihood, truth: &[f64], draws: &Draws, rng: &mut Rng) -
         x.push(worker.log_likelihood(&x, None).unwrap_or(f64::NEG_INFINITY));
         x
     };
-    let (chains, length, _) = draws.values.dim();
-    let places = (0..DRAWS_KEPT).map(|kept| kept * chains * length / DRAWS_KEPT);
-    let draw = |place: usize| draws.values.slice(s![place / length, place % length, ..]).to_vec();
-    let kept: Vec<Vec<f64>> = places.map(draw).map(&mut quantities).collect();
+    let kept: Vec<Vec<f64>> =
+        pooled(draws.values.view(), DRAWS_KEPT).into_iter().map(&mut quantities).collect();
     let rank = |(index, value): (usize, f64)| {
         let below = kept.iter().filter(|draw| draw[index] < value).count();
         let tied = kept.iter().filter(|draw| draw[index] == value).count();

@@ -1,4 +1,5 @@
 use calibrant_core::Rng;
+use calibrant_infer::diagnostics::ProblemKind;
 use calibrant_infer::{Density, Rejection, Target};
 use calibrant_solve::Tolerance;
 use calibrant_study::posterior::Posterior;
@@ -124,10 +125,10 @@ rate X : V\nrate V : -w^2 * X\noutput y = X\nobserve y ~ normal(sd = 0.001)
 w ~ uniform(low = 3.99, high = 4.01)\n";
     let values: Vec<f64> = (0..10).map(|year| (4.0 * f64::from(year)).cos()).collect();
     let case = Case::new(model, &values);
-    let default = tolerance::check(&case.fitted()).unwrap();
+    let default = tolerance::check(&case.fitted(), Tolerance::DEFAULT, QUIET).unwrap();
     assert!(default.passed, "{default:?}");
     let loose = Tolerance { relative: 1e-2, ..Tolerance::DEFAULT };
-    let loose = tolerance::check_at(&case.fitted(), loose).unwrap();
+    let loose = tolerance::check(&case.fitted(), loose, QUIET).unwrap();
     assert!(!loose.passed && loose.largest_shift > 0.2, "{loose:?}");
 }
 
@@ -183,6 +184,22 @@ fn assert_only_the_right_jacobian_calibrates(case: &Case, fits: usize) {
 #[test]
 fn calibration_passes_and_a_wrong_jacobian_fails_it() {
     assert_only_the_right_jacobian_calibrates(&Case::new(DECAY, &[100.0, 40.0]), 100);
+}
+
+#[test]
+fn calibration_reports_fits_that_fail_their_audit() {
+    let case = Case::new(LEVEL, &[0.3]);
+    let sample = |_: &Study, posterior: &Posterior, settings: &mcmc::Settings, _: &dyn Watcher| {
+        let mut draws = mcmc::sample(posterior, settings)?;
+        draws.audit.problems = vec![
+            (ProblemKind::SeveralModes, "Only a warning.".into()),
+            (ProblemKind::SolverError, "It errs.".into()),
+        ];
+        Ok(draws)
+    };
+    let found = sbc::sbc(&case.fitted(), 3, sample, QUIET).unwrap();
+    assert_eq!((found.failed_audits, found.first_audit_failure.as_deref()), (3, Some("It errs.")));
+    assert_eq!(sbc::sbc(&case.fitted(), 3, sbc::until_mixed, QUIET).unwrap().failed_audits, 0);
 }
 
 #[test]

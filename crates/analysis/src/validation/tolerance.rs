@@ -3,6 +3,7 @@
 
 use calibrant_core::Result;
 use calibrant_core::numeric::rounded;
+use calibrant_infer::Watcher;
 use calibrant_infer::diagnostics::{mean, pareto_k_limit, psis, variance};
 use calibrant_solve::Tolerance;
 use calibrant_study::posterior::Likelihood;
@@ -16,6 +17,8 @@ use super::Fitted;
 const LARGEST_SHIFT: f64 = 0.05;
 /// Weights whose logs differ by less than this can't mislead, whatever the shape of their tail.
 const HARMLESS_RANGE: f64 = 0.5;
+/// The draws that are solved between two looks at the watcher.
+const BATCH: usize = 256;
 
 /// Whether a tighter solver would move the posterior.
 #[derive(Clone, Debug, Serialize)]
@@ -39,17 +42,20 @@ pub struct ToleranceCheck {
     pub failed_draws: usize,
 }
 
-pub(super) fn check(fitted: &Fitted) -> Result<ToleranceCheck> {
-    check_at(fitted, fitted.study.tolerance())
-}
-
 /// For draws that were made at the tolerance `used`.
-pub(super) fn check_at(fitted: &Fitted, used: Tolerance) -> Result<ToleranceCheck> {
+pub(super) fn check(
+    fitted: &Fitted,
+    used: Tolerance,
+    watcher: &dyn Watcher,
+) -> Result<ToleranceCheck> {
     let draws = &fitted.draws.values;
     let likelihood = Likelihood::new(fitted.study, used)?;
-    let errors =
-        likelihood_errors(&pooled(draws.view(), usize::MAX), used.relative, || likelihood.worker());
-    let errors: Vec<f64> = errors.into_iter().map(|error| error.unwrap_or(f64::NAN)).collect();
+    let mut errors = Vec::new();
+    for batch in pooled(draws.view(), usize::MAX).chunks(BATCH) {
+        watcher.check()?;
+        let found = likelihood_errors(batch, used.relative, || likelihood.worker());
+        errors.extend(found.into_iter().map(|error| error.unwrap_or(f64::NAN)));
+    }
     let known = |error: &f64| if error.is_finite() { *error } else { f64::NEG_INFINITY };
     let log_ratios: Vec<f64> = errors.iter().map(known).collect();
     let smoothed = psis(&log_ratios, 1.0);

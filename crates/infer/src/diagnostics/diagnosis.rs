@@ -3,8 +3,10 @@
 use ndarray::ArrayView3;
 use serde::{Deserialize, Serialize, Serializer};
 
+use super::summary::summarise_until;
 use super::verdict::judge;
-use super::{ChainSummary, ESS_LIMIT, SamplerStatistics, Summary, Verdict, summarise};
+use super::{ChainSummary, ESS_LIMIT, SamplerStatistics, Summary, Verdict};
+use crate::Watcher;
 
 /// Summaries of a set of chains, and whether they can be trusted.
 #[derive(Clone, Debug, Serialize)]
@@ -36,12 +38,23 @@ pub fn diagnose(
     draws: ArrayView3<f64>,
     statistics: &SamplerStatistics,
 ) -> Diagnosis {
+    diagnose_watched(names, draws, statistics, &()).expect("nothing stops it")
+}
+
+/// As [`diagnose`], unless `watcher` stops it.
+pub fn diagnose_watched(
+    names: &[impl AsRef<str>],
+    draws: ArrayView3<f64>,
+    statistics: &SamplerStatistics,
+    watcher: &dyn Watcher,
+) -> calibrant_core::Result<Diagnosis> {
     let (chains, length, _) = draws.dim();
-    let parameters = summarise(names, draws);
+    let parameters = summarise_until(names, draws, watcher);
+    watcher.check()?;
     let sampler: Vec<_> = (0..chains).map(|chain| statistics.summarise_chain(chain)).collect();
     let verdict = judge(draws, &parameters, &sampler, statistics);
     let divergences = sampler.iter().map(|chain| chain.divergences).sum();
-    Diagnosis {
+    Ok(Diagnosis {
         chains,
         draws: length,
         divergences,
@@ -49,7 +62,7 @@ pub fn diagnose(
         sampler,
         verdict,
         modes: Vec::new(),
-    }
+    })
 }
 
 impl Diagnosis {

@@ -8,6 +8,7 @@ use super::ess::ess;
 use super::rank::{FEWEST_DRAWS, NormalScores, Split, fold, order};
 use super::rhat::rhat;
 use super::{mean, quantile, variance};
+use crate::Watcher;
 
 /// Chains fail if an R-hat is above this.
 pub const RHAT_LIMIT: f64 = 1.01;
@@ -84,6 +85,15 @@ impl Undefined {
 /// # Panics
 /// If there is not one name for each unknown.
 pub fn summarise(names: &[impl AsRef<str>], draws: ArrayView3<f64>) -> Vec<Summary> {
+    summarise_until(names, draws, &())
+}
+
+/// The same, but without the unknowns that are left when `watcher` says to stop.
+pub(super) fn summarise_until(
+    names: &[impl AsRef<str>],
+    draws: ArrayView3<f64>,
+    watcher: &dyn Watcher,
+) -> Vec<Summary> {
     let (chains, length, unknowns) = draws.dim();
     assert_eq!(names.len(), unknowns, "each unknown needs one name");
     let scores = NormalScores::new(chains, length);
@@ -92,7 +102,7 @@ pub fn summarise(names: &[impl AsRef<str>], draws: ArrayView3<f64>) -> Vec<Summa
         name: name.to_owned(),
         ..summarise_column(draws.index_axis(Axis(2), index), &scores)
     };
-    names.into_par_iter().enumerate().map(column).collect()
+    names.into_par_iter().enumerate().filter(|_| !watcher.should_stop()).map(column).collect()
 }
 
 pub(super) fn summarise_column(draws: ArrayView2<f64>, scores: &NormalScores) -> Summary {

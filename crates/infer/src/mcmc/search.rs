@@ -272,9 +272,12 @@ pub fn highest_peak(
     target: &dyn Target,
     known: Option<Vec<f64>>,
     others: usize,
-) -> Option<Vec<f64>> {
+    watcher: &dyn Watcher,
+) -> Result<Option<Vec<f64>>> {
     let settings = Settings::default();
-    Some(Search::brief(target, &settings, known, others, &()).peaks.first()?.position.clone())
+    let peaks = Search::brief(target, &settings, known, others, watcher).peaks;
+    watcher.check()?;
+    Ok(peaks.into_iter().next().map(|peak| peak.position))
 }
 
 fn highest_first(points: &[Option<Point>]) -> Vec<Point> {

@@ -1,7 +1,7 @@
 //! The posterior in the sampler's coordinates.
 
 use calibrant_core::{Result, Rng};
-use calibrant_infer::{Density, Rejection, Target};
+use calibrant_infer::{Density, Rejection, Target, Watcher};
 use calibrant_solve::Simulator;
 
 use super::shears::Shears;
@@ -27,9 +27,15 @@ pub struct Posterior<'a> {
 impl<'a> Posterior<'a> {
     /// The prior times the likelihood of the study's fitted observations.
     pub fn new(study: &'a Study) -> Result<Self> {
+        Self::watched(study, &())
+    }
+
+    /// As [`Posterior::new`], unless `watcher` stops the tuning of a hierarchy.
+    #[doc(hidden)]
+    pub fn watched(study: &'a Study, watcher: &dyn Watcher) -> Result<Self> {
         let (posterior, likelihood) =
             rayon::join(|| Self::prior_only(study), || Likelihood::new(study, study.tolerance()));
-        Ok(posterior?.with(likelihood?))
+        posterior?.with(likelihood?, watcher)
     }
 
     /// The prior, which needs no data.
@@ -50,9 +56,9 @@ impl<'a> Posterior<'a> {
 
     /// The same prior with another likelihood. Only a hierarchy's coordinates are compiled again.
     #[doc(hidden)]
-    pub fn with(&self, likelihood: Likelihood<'a>) -> Self {
+    pub fn with(&self, likelihood: Likelihood<'a>, watcher: &dyn Watcher) -> Result<Self> {
         let plain = Self { likelihood: Some(likelihood), specialised: None, ..self.clone() };
-        if self.prior().is_hierarchical() { plain.tuned() } else { plain }
+        if self.prior().is_hierarchical() { plain.tuned(watcher) } else { Ok(plain) }
     }
 
     /// Evaluates the likelihood as the sampler does.

@@ -4,9 +4,9 @@
 
 use std::sync::Arc;
 
-use calibrant_core::Rng;
-use calibrant_infer::Target;
+use calibrant_core::{Result, Rng};
 use calibrant_infer::mcmc::highest_peak;
+use calibrant_infer::{Target, Watcher};
 use calibrant_solve::{Purpose, Simulator};
 use rand::RngExt;
 use rand_distr::StandardNormal;
@@ -18,13 +18,14 @@ const ROUNDS: usize = 3;
 const OTHER_CLIMBS: usize = 3;
 
 impl Posterior<'_> {
-    pub(super) fn tuned(mut self) -> Self {
+    pub(super) fn tuned(mut self, watcher: &dyn Watcher) -> Result<Self> {
         let mut x = self.prior().centre();
         (self.shears, self.tuned_at, self.specialised) = Default::default();
         for round in 0..ROUNDS {
             let start = self.position_near(&x);
             // Only the first round looks further afield.
-            let Some(peak) = highest_peak(&self, start, if round == 0 { OTHER_CLIMBS } else { 0 })
+            let Some(peak) =
+                highest_peak(&self, start, if round == 0 { OTHER_CLIMBS } else { 0 }, watcher)?
             else {
                 break;
             };
@@ -37,21 +38,22 @@ impl Posterior<'_> {
             rayon::join(|| self.measure_shears(), || self.specialised_at(&x));
         self.shears = shears.unwrap_or_default();
         self.specialised = specialised;
-        self
+        Ok(self)
     }
 
     /// With a specialised simulator, which repays its compilation over a whole run. Tuning has made its own.
     #[doc(hidden)]
-    pub fn for_a_run(mut self) -> Self {
+    pub fn for_a_run(mut self, watcher: &dyn Watcher) -> Result<Self> {
         let centre = self.prior().centre();
         if self.tuned_at.is_none()
             && self.likelihood.as_ref().is_some_and(|own| own.simulator.can_specialise(&centre))
-            && let Some(peak) = highest_peak(&self, self.position_near(&centre), OTHER_CLIMBS)
+            && let Some(peak) =
+                highest_peak(&self, self.position_near(&centre), OTHER_CLIMBS, watcher)?
         {
             let x = self.density().values(&peak);
             self.specialised = self.specialised_at(&x);
         }
-        self
+        Ok(self)
     }
 
     fn specialised_at(&self, x: &[f64]) -> Option<Simulator> {

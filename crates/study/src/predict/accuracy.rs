@@ -18,6 +18,9 @@ const TIGHTEST_SETTLED: f64 = 1e-11;
 /// A value may move by this share of itself, and by its square of the largest of its series.
 const ALLOWED: f64 = 1e-3;
 
+/// The draws of a posterior at which its solver is settled.
+pub const DRAWS_SETTLED: usize = 6;
+
 /// What [`settle`] could not cure, as the end of a sentence about one quantity.
 pub const UNSETTLED: &str = "changes with the solver's tolerance however tight that is, as \
     in a chaotic model or a small difference of large numbers";

@@ -27,11 +27,13 @@ mod statement;
 mod survey;
 mod trajectory;
 
-pub use accuracy::{Compared, UNSETTLED, likelihood_errors, settle, solve_twice, tightening};
+pub use accuracy::{
+    Compared, DRAWS_SETTLED, UNSETTLED, likelihood_errors, settle, solve_twice, tightening,
+};
 pub use cell::Cell;
 pub use draws::{at_draws, pooled, thinned};
 pub use forecast::{Baseline, Request, bands, baseline, forecast, forecast_watched};
-pub use grid::{Period, period_at};
+pub use grid::Period;
 pub use horizons::{Horizon, Horizons};
 pub use outcomes::{Column, Outcomes, Values};
 pub use quantities::missing_input;
@@ -40,4 +42,5 @@ pub use results::{
     Scenario, Series, Side,
 };
 pub use score::{Against, Scored, Scores, carried_forward};
+pub use statement::period_of_expression;
 pub use trajectory::{Trajectory, TrajectorySettings, TrajectorySolver};

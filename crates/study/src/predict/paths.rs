@@ -5,13 +5,13 @@ use calibrant_infer::Watcher;
 use calibrant_solve::{Probe, Purpose, SolveFailure, Tolerance, Worker};
 use rayon::prelude::*;
 
-use super::accuracy::settle;
+use super::accuracy::{DRAWS_SETTLED, settle};
 use super::draws::{BLOCK, at_block, thinned};
 use crate::study::Study;
 
 /// So many draws repay the compilation of specialised solves.
 const LEAST_DRAWS_TO_SPECIALISE: usize = 500;
-const DRAWS_SOLVED_AGAIN: usize = 6;
+
 /// Draws that fail are solved again in this many batches, each of which is compiled afresh.
 const BATCHES_OF_FAILURES: usize = 8;
 
@@ -90,7 +90,7 @@ impl Paths {
     ) -> Result<Self> {
         let mut simulator = study.simulator(probes, tolerance)?;
         let mut flaws = vec![Flaws::default(); probes.len()];
-        let tried: Vec<&[f64]> = thinned(draws, DRAWS_SOLVED_AGAIN).copied().collect();
+        let tried: Vec<&[f64]> = thinned(draws, DRAWS_SETTLED).copied().collect();
         for probe in settle(&mut simulator, probes, &tried) {
             flaws[probe].is_unsettled = true;
         }

@@ -2,9 +2,10 @@
 
 use calibrant_core::{Code, Result, Source};
 use calibrant_infer::diagnostics::mean;
+use calibrant_model::Node;
 
 use super::cell::Cell;
-use super::grid::{period_at, rhythm_of, slack, spans_a_period};
+use super::grid::{Period, period_at, rhythm_of, slack, spans_a_period};
 use super::outcomes::Outcomes;
 use super::questions::check_horizon;
 use super::results::Probability;
@@ -60,11 +61,21 @@ fn cell(study: &mut Study, statement: &str, to: f64) -> Result<Cell<'static>> {
     check_horizon(study, None, time, 1)?;
     let node = study.expression(&Source::new(say_static!("⟨probability⟩"), condition))?;
 
-    // An output means what it does in its bands: a quarter's deaths, if its data are quarterly.
+    Ok(Cell::expected(node, period_of_expression(study, node, condition, time)?))
+}
+
+/// The period that `time` names for `node`, which is written as `expression`. An output in it means
+/// what it does in its bands: a quarter's deaths, if its data are quarterly.
+pub fn period_of_expression(
+    study: &Study,
+    node: Node,
+    expression: &str,
+    time: f64,
+) -> Result<Period> {
     let model = study.model();
-    let words: Vec<&str> = condition.split(|c: char| !c.is_alphanumeric() && c != '_').collect();
+    let words: Vec<&str> = expression.split(|c: char| !c.is_alphanumeric() && c != '_').collect();
     let bare = |text: &str| text.replace(['"', '\'', ' '], "");
-    let is_named = |name: &str| bare(condition).contains(&bare(name));
+    let is_named = |name: &str| bare(expression).contains(&bare(name));
     let is_meant = |name: &str| is_named(name) || words.contains(&"sum");
     let is_read = |&index: &usize| {
         let output = &model.outputs[index];
@@ -82,12 +93,14 @@ fn cell(study: &mut Study, statement: &str, to: f64) -> Result<Cell<'static>> {
     if let Some(&other) = spanning.iter().find(differs) {
         return Err(Code::Ambiguous
             .bad_input(format!(
-                "`{statement}` compares `{}` and `{}`, whose periods differ in length",
-                model.outputs[spanning[0]].name, model.outputs[other].name
+                "`{}` compares `{}` and `{}`, whose periods differ in length",
+                expression.trim(),
+                model.outputs[spanning[0]].name,
+                model.outputs[other].name
             ))
             .with_help(
                 "write one of them out with `total` or `during`, and it takes the other's period",
             ));
     }
-    Ok(Cell::expected(node, period))
+    Ok(period)
 }

@@ -47,11 +47,17 @@ impl Part {
 
 /// A row of `studies.tsv`. A part that the study lacks is an empty name.
 #[derive(Clone, Copy, Debug, serde::Serialize)]
+#[non_exhaustive]
 pub struct BundledStudy {
+    /// Its name.
     pub name: &'static str,
+    /// That of its model.
     pub model: &'static str,
+    /// That of its priors.
     pub priors: &'static str,
+    /// That of its table.
     pub data: &'static str,
+    /// What it is, in a line.
     pub description: &'static str,
 }
 
