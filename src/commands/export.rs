@@ -10,7 +10,9 @@ use super::call::{Call, Command, Reply};
 use super::limits::count_within;
 use super::operands::RunArg;
 use super::output::{Content, Output};
-use crate::run::export::ExportRequest;
+use crate::run::export::bundle::{Bundle, Exported};
+use crate::run::export::draws::Thinned;
+use crate::run::export::{hubverse, petab};
 use crate::run::{self, Format, Run};
 use crate::{Code, Result, Watcher};
 
@@ -62,23 +64,63 @@ impl Command for ExportOptions {
 }
 
 impl ExportOptions {
+    /// Without `what`, all that the run allows; trajectories only with `to`.
+    fn tables(&self, run: &Run, watcher: &dyn Watcher) -> Result<Bundle> {
+        let study = run.study();
+        let thin = count_within("thin", self.thin.unwrap_or(1), 1..=u32::MAX as usize)?;
+        let to = self.to.as_ref().map(|to| study.time(to)).transpose()?;
+        let forecast = run.forecast();
+        let wants = |content, by_default: bool| match &self.what[..] {
+            [] => by_default,
+            contents => contents.contains(&content),
+        };
+        let mut bundle = Bundle { format: self.format, ..Bundle::default() };
+        let draws = Thinned::new(run, thin, self.seed.unwrap_or(run.plan().settings.seed), watcher);
+        if wants(run::Content::Draws, true) {
+            draws.unknowns(&mut bundle)?;
+        }
+        let predictive = wants(run::Content::Predictive, study.has_observations());
+        if predictive {
+            draws.predictive(&mut bundle)?;
+        }
+        let was_fitted = !run.plan().prior_only;
+        let log_likelihood = wants(run::Content::LogLikelihood, was_fitted);
+        if log_likelihood {
+            draws.log_likelihood(&mut bundle)?;
+        }
+        if predictive || log_likelihood {
+            draws.observations(&mut bundle)?;
+        }
+        if wants(run::Content::Trajectories, false) || to.is_some() {
+            draws.trajectories(&mut bundle, to)?;
+        }
+        if wants(run::Content::Hubverse, forecast.is_some()) {
+            let forecast = forecast.ok_or_else(|| {
+                Code::MissingResult
+                    .bad_input(format!("{} holds no forecast of its draws", run.name()))
+                    .with_help(say!("make one with: ⟨forecast({})⟩ ⟨to=T⟩", run.path().display()))
+            })?;
+            let location = self.location.as_deref().unwrap_or(study.name());
+            hubverse::quantiles(&mut bundle, &forecast, study, location)?;
+        }
+        let has_estimates = study.files().petab_parameters().is_some() && run.fit().is_some();
+        if wants(run::Content::Petab, has_estimates) {
+            petab::add(&mut bundle, run)?;
+        }
+        bundle.warn(run.stale_forecast().map(|text| Code::MissingResult.warning(text)));
+        bundle.warn(
+            (!was_fitted).then(|| Code::PriorOnly.warning("the draws are from the prior alone")),
+        );
+        Ok(bundle)
+    }
+
     /// Makes the tables, and gives their paths. They are written only if there is an `out`.
     pub fn run(&self, run: &Run, watcher: &dyn Watcher) -> Result<Output<Vec<PathBuf>>> {
-        let mut bundle = run.export(
-            &ExportRequest {
-                contents: &self.what,
-                format: self.format,
-                thin: count_within("thin", self.thin.unwrap_or(1), 1..=u32::MAX as usize)?,
-                to: self.to.as_ref().map(|to| run.study().time(to)).transpose()?,
-                location: self.location.as_deref(),
-                seed: self.seed.unwrap_or(run.plan().settings.seed),
-            },
-            watcher,
-        )?;
+        let Bundle { files, warnings, .. } = self.tables(run, watcher)?;
         watcher.check()?;
         let mut listing = Vec::new();
         let mut paths = Vec::new();
-        for (name, rows, content) in &bundle.files {
+        for Exported { name, rows, content, .. } in &files {
             let path = self.out.as_deref().unwrap_or(Path::new("")).join(name);
             let shown = path.display().to_string();
             let is_kept = self.out.is_some() && !self.replace;
@@ -90,13 +132,13 @@ impl ExportOptions {
             listing.push(json!({"path": shown, "rows": rows}));
             paths.push(path);
         }
-        let table = Table::of(paths.iter().zip(&bundle.files))
+        let table = Table::of(paths.iter().zip(&files))
             .text("file", |(path, _)| path.display().to_string())
-            .number("rows", |(_, (_, rows, _))| *rows);
+            .number("rows", |(_, file)| file.rows);
         let mut output = Output::new(&json!({"files": listing}), Document::new().table(table))
-            .with_warnings(bundle.warnings.clone());
-        for (name, _, content) in bundle.files {
-            match bundle.frames.remove(&name) {
+            .with_warnings(warnings);
+        for Exported { name, content, frame, .. } in files {
+            match frame {
                 Some(frame) => output.add(name, Content::Exported(frame, content)),
                 None => output.add(name, Content::Bytes(content)),
             }

@@ -1,15 +1,11 @@
 //! What `check` says about a model's total, and about compartments that can go below zero.
 
 use calibrant_analysis::equilibrium::{Balance, Conservation, DrainKind};
-use calibrant_core::format::list_at_most;
+use calibrant_core::format::quoted;
 use calibrant_core::{Code, Message};
 use calibrant_present::Document;
 
 const MOST_WARNINGS: usize = 10;
-
-pub(crate) fn quoted<'a>(names: impl IntoIterator<Item = &'a String>, most: usize) -> String {
-    list_at_most(names.into_iter().map(|name| format!("`{name}`")), most)
-}
 
 pub(crate) fn document(balance: &Balance) -> Document {
     let total = match balance.total {

@@ -1,7 +1,7 @@
 //! The result of `compare`.
 
 use calibrant_analysis::validation::{Comparison, Ranked};
-use calibrant_core::format::{fixed, list, plural};
+use calibrant_core::format::{fixed, plural, quoted};
 use calibrant_core::{Code, Message};
 use calibrant_present::{Cell, Document, Table};
 
@@ -63,7 +63,7 @@ pub(crate) fn warnings(comparison: &Comparison) -> Vec<Message> {
         warnings.push(Code::NotComparable.warning(format!(
             "some runs take {} as counts and others as continuous; probabilities and densities \
              are comparable only where the noise is well above 1",
-            list(comparison.counted_by_some.iter().map(|name| format!("`{name}`")))
+            quoted(&comparison.counted_by_some, usize::MAX)
         )));
     }
     warnings

@@ -2,7 +2,7 @@
 
 use calibrant_analysis::control::{Policy, Standing};
 use calibrant_core::format::{
-    count, digits_to_separate, interval, list_at_most, number, percent, plural, time,
+    count, digits_to_separate, interval, number, percent, plural, quoted, time,
 };
 use calibrant_core::{Calendar, Code, Message};
 use calibrant_present::{Cell, Document, Table};
@@ -124,7 +124,7 @@ pub(crate) fn warnings(policy: &Policy) -> Vec<Message> {
         }));
     }
     if !policy.negative.is_empty() {
-        let names = list_at_most(policy.negative.iter().map(|name| format!("`{name}`")), 5);
+        let names = quoted(&policy.negative, 5);
         warnings.push(Code::NegativeAmount.warning(format!("the schedule takes {names} below zero, so its gain may be an artefact; narrow the bounds or add a `require`")));
     }
     if let Some(gains) = policy.posterior.as_ref().filter(|gains| gains.failed_draws > 0) {

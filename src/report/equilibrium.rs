@@ -7,12 +7,11 @@ use calibrant_analysis::equilibrium::{
     Threshold,
 };
 use calibrant_core::format::{
-    count, given, interval, list_at_most, number, percent, plural, significant,
+    count, given, interval, list_at_most, number, percent, plural, quoted, significant,
 };
 use calibrant_core::{Calendar, Code, Message};
 use calibrant_present::{Cell, Document, Table};
 
-use super::balance::quoted;
 use super::growth;
 
 const MOST_STATES: usize = 6;

@@ -96,12 +96,8 @@ fn miss(row: &Predicted) -> Option<String> {
 }
 
 fn misses<'a>(rows: impl IntoIterator<Item = &'a Predicted>) -> Vec<String> {
-    let mut lines: Vec<String> = rows.into_iter().filter_map(miss).collect();
-    if lines.len() > MOST_LISTED + 1 {
-        let more = lines.split_off(MOST_LISTED).len();
-        lines.push(format!("and {more} more"));
-    }
-    lines
+    let lines: Vec<String> = rows.into_iter().filter_map(miss).collect();
+    if lines.len() > MOST_LISTED + 1 { format::cut_to(lines, MOST_LISTED) } else { lines }
 }
 
 fn predictive(heading: &str, check: &PredictiveCheck, advice: &str) -> Section {

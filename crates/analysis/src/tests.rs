@@ -57,7 +57,7 @@ fn assert_is_interrupted<T>(work: impl Fn(&dyn Watcher) -> Result<T>) {
 fn a_refit_stops() {
     let study = study();
     let posterior = Posterior::new(&study).unwrap();
-    assert_is_interrupted(|watcher| refit(&study, &posterior, &Settings::default(), watcher));
+    assert_is_interrupted(|watcher| refit(&study, &posterior, &Settings::default(), None, watcher));
 }
 
 #[test]

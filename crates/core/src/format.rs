@@ -146,6 +146,14 @@ pub fn list_at_most(items: impl IntoIterator<Item = impl AsRef<str>>, most: usiz
     }
 }
 
+/// The first `most` of `items`, and then `and 12 more` in place of any others.
+pub fn cut_to(mut items: Vec<String>, most: usize) -> Vec<String> {
+    let more = items.len().saturating_sub(most);
+    items.truncate(most);
+    items.extend((more > 0).then(|| format!("and {more} more")));
+    items
+}
+
 /// As [`list_at_most`], with each name between backticks.
 pub fn quoted(names: impl IntoIterator<Item = impl AsRef<str>>, most: usize) -> String {
     list_at_most(names.into_iter().map(|name| format!("`{}`", name.as_ref())), most)

@@ -1,7 +1,7 @@
 //! What every layer of Calibrant shares: errors, sources, time, indices, arithmetic and random streams.
 
 mod calendar;
-pub mod choices;
+
 mod code;
 pub mod csv;
 pub mod elementary;

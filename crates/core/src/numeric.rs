@@ -22,6 +22,12 @@ pub fn dot_in<const N: usize>(a: &[f64], b: &[f64]) -> f64 {
     a_rest.iter().zip(b_rest).fold(sums[0], |sum, (a, b)| sum + a * b)
 }
 
+/// The largest absolute value, or 0 if there is none. NaN is passed over.
+#[inline]
+pub fn largest_magnitude<'a>(values: impl IntoIterator<Item = &'a f64>) -> f64 {
+    values.into_iter().fold(0.0, |largest, value| value.abs().max(largest))
+}
+
 /// The log of a product of positive factors, by one logarithm for as many as cannot overflow.
 pub struct LogProduct {
     log: f64,

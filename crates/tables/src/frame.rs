@@ -12,18 +12,18 @@ use polars::prelude::{
 use polars_parquet::write::schema_to_metadata_key;
 
 /// The kind of file that a table becomes.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Default, serde::Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Default, serde::Deserialize, clap::ValueEnum)]
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum Format {
     /// Text that any program reads.
     #[default]
+    #[value(help = None)]
     Csv,
     /// Typed and compressed.
+    #[value(help = None)]
     Parquet,
 }
-
-calibrant_core::choices!(Format { Csv = "csv", Parquet = "parquet", });
 
 impl Format {
     /// The end of a file's name.

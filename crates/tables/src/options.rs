@@ -55,7 +55,7 @@ pub struct ReadOptions {
 }
 
 /// The end of its period that a time names.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
 #[serde(rename_all = "lowercase")]
 pub enum Dates {
     /// The period starts with it.
@@ -64,13 +64,8 @@ pub enum Dates {
     End,
 }
 
-calibrant_core::choices!(Dates {
-    Start = "start": "The period starts with it",
-    End = "end": "The period ends with it",
-});
-
 /// The order of the parts of a date written in digits.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
 #[serde(rename_all = "lowercase")]
 pub enum DateOrder {
     /// Day, month, year
@@ -81,26 +76,17 @@ pub enum DateOrder {
     Ymd,
 }
 
-calibrant_core::choices!(DateOrder {
-    Dmy = "dmy": "Day, month, year",
-    Mdy = "mdy": "Month, day, year",
-    Ymd = "ymd": "Year, month, day",
-});
-
 /// The character before the fraction of a number.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
 #[serde(rename_all = "lowercase")]
 pub enum DecimalMark {
     /// 1,234.5
+    #[value(alias = ".")]
     Point,
     /// 1.234,5
+    #[value(alias = ",")]
     Comma,
 }
-
-calibrant_core::choices!(DecimalMark {
-    Point = "point" or ".": "1,234.5",
-    Comma = "comma" or ",": "1.234,5",
-});
 
 /// A length of time.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]

@@ -6,7 +6,7 @@ use chrono::{Datelike, Days, NaiveDate, Weekday};
 use serde::{Deserialize, Serialize};
 
 /// A way of numbering weeks. In both, week 1 is the one with 4 January.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
 #[serde(rename_all = "lowercase")]
 pub enum Weeks {
     /// Monday to Sunday.
@@ -14,11 +14,6 @@ pub enum Weeks {
     /// Sunday to Saturday, as CDC counts them.
     Mmwr,
 }
-
-calibrant_core::choices!(Weeks {
-    Iso = "iso": "Monday to Sunday",
-    Mmwr = "mmwr": "Sunday to Saturday, as CDC counts them",
-});
 
 impl Weeks {
     /// The first day of a week, if the year has it.

@@ -1,23 +1,27 @@
 //! The files of an export, held until all are ready so that a refusal writes nothing.
 
-use std::collections::HashMap;
-
 use calibrant_tables::{Format, Frame};
 
 use crate::{Message, Result};
 
+#[derive(Default)]
 pub(crate) struct Bundle {
-    pub(super) format: Format,
-    /// Each one's name, rows and content.
-    pub files: Vec<(String, usize, Vec<u8>)>,
-    /// The tables among them, by name.
-    pub frames: HashMap<String, Frame>,
+    pub format: Format,
+    pub files: Vec<Exported>,
     pub warnings: Vec<Message>,
+}
+
+pub(crate) struct Exported {
+    pub name: String,
+    pub rows: usize,
+    pub content: Vec<u8>,
+    /// The same as columns, if it is one of the tables.
+    pub frame: Option<Frame>,
 }
 
 impl Bundle {
     /// Tables of one forecast share its warnings, which are kept once.
-    pub(super) fn warn(&mut self, warnings: impl IntoIterator<Item = Message>) {
+    pub fn warn(&mut self, warnings: impl IntoIterator<Item = Message>) {
         for warning in warnings {
             if !self.warnings.contains(&warning) {
                 self.warnings.push(warning);
@@ -31,8 +35,8 @@ impl Bundle {
 
     pub(super) fn add_as(&mut self, stem: &str, frame: Frame, format: Format) -> Result<()> {
         let name = format!("{stem}.{}", format.extension());
-        self.files.push((name.clone(), frame.rows, frame.encode(format)?));
-        self.frames.insert(name, frame);
+        let content = frame.encode(format)?;
+        self.files.push(Exported { name, rows: frame.rows, content, frame: Some(frame) });
         Ok(())
     }
 }

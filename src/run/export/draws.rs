@@ -16,7 +16,7 @@ use crate::{Code, Message, Result};
 const MOST_ROWS: usize = 10_000_000;
 
 /// Every `stride`th draw of a run.
-pub(super) struct Thinned<'a> {
+pub(crate) struct Thinned<'a> {
     run: &'a Run,
     stride: usize,
     values: ArrayView3<'a, f64>,

@@ -1,13 +1,15 @@
 //! A forecast as a hubverse model-output table of quantiles.
 
-use calibrant_core::format::list_at_most;
+use std::collections::BTreeSet;
+
+use calibrant_core::format::quoted;
 use calibrant_model::{Op, Unary};
 use calibrant_study::predict::{BASELINE, Forecast, Horizon, Horizons, LEVELS, Series};
 use calibrant_study::study::Study;
 use calibrant_tables::Frame;
 use chrono::NaiveDate;
 
-use super::Bundle;
+use super::bundle::Bundle;
 use crate::{Code, Message, Result};
 
 /// One series in one period of one scenario.
@@ -32,7 +34,7 @@ fn is_count(study: &Study, series: &Series) -> bool {
 }
 
 /// The predictive quantiles of every series, in each whole period after its data.
-pub(super) fn quantiles(
+pub(crate) fn quantiles(
     bundle: &mut Bundle,
     forecast: &Forecast,
     study: &Study,
@@ -42,8 +44,8 @@ pub(super) fn quantiles(
     let horizons = Horizons::new(study, forecast.to);
     let origin = horizons.origin;
     let mut tasks = Vec::new();
-    let mut raised = Vec::new();
-    let mut lacking = Vec::new();
+    let mut raised = BTreeSet::new();
+    let mut lacking = BTreeSet::new();
     for bands in forecast.scenarios.iter().map(|scenario| &scenario.bands) {
         for series in &bands.series {
             let least = if is_count(study, series) { 0.0 } else { f64::NEG_INFINITY };
@@ -52,12 +54,12 @@ pub(super) fn quantiles(
             };
             let Some(own) = horizons.of(study, series).filter(|own| own.iter().all(is_finite))
             else {
-                lacking.push(format!("`{}`", series.name));
+                lacking.insert(&series.name);
                 continue;
             };
             if series.measured && own.iter().any(|horizon| horizon.point.predictive.at(0.0) < least)
             {
-                raised.push(format!("`{}`", series.name));
+                raised.insert(&series.name);
             }
             let (scenario, target) = (&bands.scenario, &series.name);
             tasks.extend(own.into_iter().map(|horizon| Task { scenario, target, horizon, least }));
@@ -75,11 +77,7 @@ pub(super) fn quantiles(
             .bad_input(format!("the forecast does not go beyond the data, which end at {end}"))
             .with_help(say!("forecast again with a later ⟨to⟩")));
     }
-    let listed = |mut names: Vec<String>| {
-        names.sort_unstable();
-        names.dedup();
-        (!names.is_empty()).then(|| list_at_most(names, 5))
-    };
+    let listed = |names: BTreeSet<_>| (!names.is_empty()).then(|| quoted(names, 5));
     bundle.warn(listed(raised).map(|names| {
         Code::NegativeAmount.warning(format!(
             "the noise of {names} reaches below 0, so those quantiles are 0 in the hubverse table"

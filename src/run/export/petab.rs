@@ -5,7 +5,7 @@ use calibrant_model::petab;
 use calibrant_model::petab::Estimated;
 use calibrant_study::study::{File, Study};
 
-use super::bundle::Bundle;
+use super::bundle::{Bundle, Exported};
 use crate::run::Run;
 use crate::{Code, Result};
 
@@ -20,13 +20,19 @@ pub(crate) fn parameter_table(study: &Study, values: &[f64]) -> Result<String> {
     petab::parameter_table(original.as_ref(), &estimates, &study.files().settings.set)
 }
 
-pub(super) fn add(bundle: &mut Bundle, run: &Run) -> Result<()> {
+pub(crate) fn add(bundle: &mut Bundle, run: &Run) -> Result<()> {
     let best = run.fit().and_then(|fit| fit.best).ok_or_else(|| {
         Code::MissingResult
             .bad_input(format!("{} holds no fit to write as a parameter table", run.name()))
             .with_help(say!("`⟨calibrate()⟩` makes a run with one"))
     })?;
     let table = parameter_table(run.study(), &best.values)?;
-    bundle.files.push((PETAB_FILE.to_owned(), table.lines().count() - 1, table.into()));
+    let rows = table.lines().count() - 1;
+    bundle.files.push(Exported {
+        name: PETAB_FILE.to_owned(),
+        rows,
+        content: table.into(),
+        frame: None,
+    });
     Ok(())
 }

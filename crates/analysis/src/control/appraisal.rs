@@ -1,5 +1,6 @@
 //! What a schedule achieves, measured through the scenario file that the user is given.
 
+use calibrant_core::numeric::largest_magnitude;
 use calibrant_core::{Code, Result};
 use calibrant_infer::Watcher;
 use calibrant_infer::diagnostics::mean;
@@ -168,7 +169,7 @@ fn course(
     let is_negative = |series: usize| {
         solved.iter().any(|all| {
             let own = &all[series * times.len()..][..times.len()];
-            let size = own.iter().fold(0.0, |most: f64, value| most.max(value.abs()));
+            let size = largest_magnitude(own);
             own.iter().any(|&value| value < -1e-4 * size)
         })
     };

@@ -1,5 +1,6 @@
 //! Finds steady states that keep the conserved totals, and judges their stability.
 
+use calibrant_core::numeric::largest_magnitude;
 use calibrant_core::random::stream;
 use calibrant_infer::{Watcher, from_each_start};
 use nalgebra::linalg::LU;
@@ -265,7 +266,7 @@ impl<'a> Solver<'a> {
 
     fn zero_rate(&self, jacobian: &DMatrix<f64>) -> f64 {
         let paired = jacobian.component_mul(&jacobian.transpose());
-        NEUTRAL * paired.iter().fold(0.0, |most: f64, entry| most.max(entry.abs())).sqrt()
+        NEUTRAL * largest_magnitude(&paired).sqrt()
     }
 
     pub fn describe(&self, state: &[f64]) -> SteadyState {

@@ -1,5 +1,6 @@
 //! A model at fixed parameter values, with time stopped and each compartment in a unit of its own.
 
+use calibrant_core::numeric::largest_magnitude;
 use calibrant_core::{Result, Rng};
 use calibrant_solve::kernel::SparseJacobian;
 use calibrant_study::study::Study;
@@ -45,7 +46,7 @@ impl<'a> Field<'a> {
     pub fn at(&self, parameters: Vec<f64>, units: Units) -> System<'_> {
         let mut start = self.terms.start(&parameters);
         start.iter_mut().zip(&units.amounts).for_each(|(value, unit)| *value /= unit);
-        let largest = start.iter().fold(0.0, |most: f64, value| most.max(value.abs()));
+        let largest = largest_magnitude(&start);
         System {
             field: self,
             terms: &self.terms,

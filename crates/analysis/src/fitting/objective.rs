@@ -4,7 +4,7 @@ use calibrant_study::study::Study;
 use serde::{Deserialize, Serialize};
 
 /// What a fit minimises.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Objective {
@@ -18,13 +18,6 @@ pub enum Objective {
     /// The negative log of likelihood times prior
     Posterior,
 }
-
-calibrant_core::choices!(Objective {
-    RelativeNorm = "relative-norm": "The sum over series of ‖model − data‖ / ‖data‖",
-    SumOfSquares = "sum-of-squares": "The sum of (model − data)² over all observations",
-    Likelihood = "likelihood": "The negative log likelihood",
-    Posterior = "posterior": "The negative log of likelihood times prior",
-});
 
 impl Objective {
     /// A PEtab problem defines its own.

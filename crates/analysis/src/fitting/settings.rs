@@ -14,7 +14,7 @@ const MOST_STARTS: usize = 100_000;
 const MOST_VALUES: usize = 2_000_000;
 
 /// How start points are drawn.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum StartPoints {
@@ -28,13 +28,6 @@ pub enum StartPoints {
     /// The prior's centre, then draws from the prior
     Prior,
 }
-
-calibrant_core::choices!(StartPoints {
-    Auto = "auto": "Uniform, from the prior, and across the powers of ten that the bounds span",
-    Uniform = "uniform": "The middle of the bounds, then points uniform within them",
-    LatinHypercube = "latin-hypercube": "The middle of the bounds, then a Latin hypercube within them",
-    Prior = "prior": "The prior's centre, then draws from the prior",
-});
 
 /// How to fit a study.
 #[derive(Clone, Debug, Serialize, Deserialize)]

@@ -1,5 +1,6 @@
 //! What a reader of a fit should know, in sentences.
 
+use calibrant_core::format::cut_to;
 use calibrant_core::numeric::rounded;
 use calibrant_core::{Code, Message};
 use calibrant_infer::fit::Exit;
@@ -148,13 +149,7 @@ fn shown(x: f64) -> String {
 }
 
 fn quoted<'a>(names: impl IntoIterator<Item = &'a String>) -> String {
-    const MOST: usize = 30;
-    let mut names: Vec<String> = names.into_iter().map(|name| format!("`{name}`")).collect();
-    if names.len() > MOST {
-        let more = names.split_off(MOST).len();
-        names.push(format!("and {more} more"));
-    }
-    names.join(", ")
+    cut_to(names.into_iter().map(|name| format!("`{name}`")).collect(), 30).join(", ")
 }
 
 /// What the values of the objective along each unknown add to the best point.

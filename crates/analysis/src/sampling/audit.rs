@@ -1,5 +1,6 @@
 //! Checks draws against the model: the solver's error, the best point known, and the data.
 
+use calibrant_core::numeric::largest_magnitude;
 use calibrant_infer::Target;
 use calibrant_infer::diagnostics::{Audit, ProblemKind, variance};
 use calibrant_infer::mcmc::{Chain, Draws};
@@ -63,7 +64,7 @@ fn solver_error(posterior: &Posterior, draws: &Draws) -> Option<(ProblemKind, St
     let errors: Vec<f64> = likelihood_errors(&some, used, worker).into_iter().flatten().collect();
     let is_large = |error: &f64| error.is_nan() || error.abs() > LARGEST_ERROR;
     if errors.iter().any(is_large) || variance(&errors).sqrt() > ERROR_SPREAD {
-        let largest = errors.iter().fold(0.0, |largest, error| error.abs().max(largest));
+        let largest = largest_magnitude(&errors);
         let finding = format!(
             "A solver tighter than the run's {used:.0e} changes the log likelihood of draws by up to {largest:.2}."
         );

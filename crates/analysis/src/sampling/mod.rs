@@ -13,4 +13,3 @@ pub use attempt::Attempt;
 pub use driver::{Job, Recorder, Sample};
 pub use plan::Plan;
 pub use refit::refit;
-pub(crate) use refit::refit_to_ess;

@@ -14,17 +14,8 @@ const MOST_GROWTH: usize = 8;
 const MOST_GROWTH_TO_ESS: usize = 32;
 
 /// Samples as a run does. `posterior` is that of `study`, or of any readings of its rows.
+/// It grows only until every unknown has `enough_ess`, if that is given.
 pub fn refit(
-    study: &Study,
-    posterior: &Posterior,
-    settings: &Settings,
-    watcher: &dyn Watcher,
-) -> Result<Sample> {
-    refit_to_ess(study, posterior, settings, None, watcher)
-}
-
-/// As [`refit`], but grows only until every unknown has `enough_ess`, if that is given.
-pub(crate) fn refit_to_ess(
     study: &Study,
     posterior: &Posterior,
     settings: &Settings,

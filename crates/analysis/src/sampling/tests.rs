@@ -4,7 +4,7 @@ use calibrant_study::posterior::{Likelihood, Posterior};
 use calibrant_study::study::{File, Study, StudyFiles};
 use calibrant_tables::Reading;
 
-use super::{Attempt, refit, refit_to_ess};
+use super::{Attempt, refit};
 
 const LEVEL: &str = "time year from 0\ncompartment X = level\nrate X : 0\nparameter level
 output y = X\nobserve y ~ normal(sd = 1)\nlevel ~ normal(mean = 0, sd = 3)\n";
@@ -31,13 +31,12 @@ fn with_draws(draws: usize) -> Settings {
 fn a_short_refit_grows_into_the_longer_sample() {
     let study = study(LEVEL, [0.3]);
     let posterior = Posterior::new(&study).unwrap();
-    let grown = refit(&study, &posterior, &with_draws(50), &()).unwrap();
+    let grown = refit(&study, &posterior, &with_draws(50), None, &()).unwrap();
     let length = grown.diagnosis.draws;
     assert!(length > 50);
     assert_eq!(grown.draws, mcmc::sample(&posterior, &with_draws(length)).unwrap());
 
-    let enough =
-        refit_to_ess(&study, &posterior, &with_draws(10), Some(60.0), &()).unwrap().diagnosis;
+    let enough = refit(&study, &posterior, &with_draws(10), Some(60.0), &()).unwrap().diagnosis;
     assert!(enough.smallest_ess() >= Some(60.0) && !enough.verdict.passed, "{enough:?}");
 }
 
@@ -48,7 +47,7 @@ fn a_refit_is_audited() {
     let mut settings = Settings::default();
     settings.tempering = Tempering::Off;
     assert!(mcmc::sample(&posterior, &settings).unwrap().diagnose().verdict.passed);
-    let verdict = refit(&study, &posterior, &settings, &()).unwrap().diagnosis.verdict;
+    let verdict = refit(&study, &posterior, &settings, None, &()).unwrap().diagnosis.verdict;
     assert!(!verdict.passed && verdict.has(ProblemKind::FarFromData), "{verdict:?}");
 }
 
@@ -68,7 +67,7 @@ fn a_refit_starts_again_with_a_tighter_solver_and_its_own_readings() {
 
     let unaudited = mcmc::sample(&posterior, &Settings::default()).unwrap();
     assert!(error(&unaudited) > 1.0, "the hazard is not met: {}", error(&unaudited));
-    let sample = refit(&study, &posterior, &Settings::default(), &()).unwrap();
+    let sample = refit(&study, &posterior, &Settings::default(), None, &()).unwrap();
     assert!(sample.study.tolerance().relative < study.tolerance().relative);
     // Four standard errors at the least ESS that passes.
     assert!(sample.diagnosis.verdict.passed && error(&sample.draws) < 0.2);

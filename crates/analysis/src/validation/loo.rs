@@ -93,7 +93,7 @@ pub(super) fn loo(fitted: &Fitted, most_refits: usize, watcher: &dyn Watcher) ->
         let mut others = likelihood.clone();
         others.terms[term].reading = None;
         let sampling = fitted.sampling_for("leave one out", term);
-        let sample = refit(study, &prior.with(others, watcher)?, &sampling, watcher)?;
+        let sample = refit(study, &prior.with(others, watcher)?, &sampling, None, watcher)?;
         let alone =
             Likelihood::of(&sample.study, [terms[term].observation], sample.study.tolerance())?;
         let logs = pointwise_log_likelihood(&alone, sample.draws.values.view(), watcher)?

@@ -30,7 +30,7 @@ use serde::Serialize;
 pub use tolerance::ToleranceCheck;
 
 /// One of the things that can be checked.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Deserialize, clap::ValueEnum)]
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum Check {
@@ -49,16 +49,6 @@ pub enum Check {
     /// Each level of an index against a fit to the other levels
     Groups,
 }
-
-calibrant_core::choices!(Check {
-    Prior = "prior": "The data against what the priors alone predict",
-    Posterior = "posterior": "The data against what the fit predicts",
-    Loo = "loo": "Each observation against a fit to all the others",
-    Backtest = "backtest": "Fits to earlier data against what came next",
-    Tolerance = "tolerance": "Whether a tighter solver would move the posterior",
-    Sbc = "sbc": "Simulation-based calibration: whether the sampler recovers known values",
-    Groups = "groups": "Each level of an index against a fit to the other levels",
-});
 
 /// What to check, and how hard.
 #[derive(Clone, Debug)]

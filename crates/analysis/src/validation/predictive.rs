@@ -108,7 +108,7 @@ pub(super) fn of_refit<'a>(
     watcher: &dyn Watcher,
 ) -> Result<(PredictiveCheck, bool)> {
     let likelihood = Likelihood::of(study, seen.iter().copied(), study.tolerance())?;
-    let sample = refit(study, &prior.with(likelihood, watcher)?, sampling, watcher)?;
+    let sample = refit(study, &prior.with(likelihood, watcher)?, sampling, None, watcher)?;
     let checked = check(&sample.study, unseen, sample.draws.values.view(), sampling.seed, watcher)?;
     Ok((checked, sample.diagnosis.verdict.passed))
 }

@@ -19,7 +19,7 @@ use statrs::distribution::{Binomial, DiscreteCDF};
 
 use super::Fitted;
 use super::uniformity::uniformity_p_value;
-use crate::sampling::refit_to_ess;
+use crate::sampling::refit;
 
 /// Each fit is thinned to this many draws, so ranks run from 0 to this.
 const DRAWS_KEPT: usize = 99;
@@ -186,7 +186,7 @@ pub(super) fn until_mixed(
     settings: &Settings,
     watcher: &dyn Watcher,
 ) -> Result<Draws> {
-    Ok(refit_to_ess(study, posterior, settings, Some(DRAWS_KEPT as f64), watcher)?.draws)
+    Ok(refit(study, posterior, settings, Some(DRAWS_KEPT as f64), watcher)?.draws)
 }
 
 /// The rank of each true value, and of their log likelihood, with ties broken at random.

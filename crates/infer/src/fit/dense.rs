@@ -10,10 +10,6 @@ pub(super) fn norm(a: &[f64]) -> f64 {
     dot(a, a).sqrt()
 }
 
-pub(super) fn largest_magnitude(a: &[f64]) -> f64 {
-    a.iter().fold(0.0, |largest, a| a.abs().max(largest))
-}
-
 /// `sum += factor * matrix * x`
 pub(super) fn add_product(sum: &mut [f64], factor: f64, matrix: &[f64], x: &[f64]) {
     for (sum, row) in sum.iter_mut().zip(matrix.chunks_exact(x.len())) {

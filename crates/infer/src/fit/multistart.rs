@@ -10,7 +10,7 @@ use super::problem::Problem;
 use crate::from_each_start;
 
 /// Which start points are worth a local solve.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum StartsToRun {
@@ -20,14 +20,9 @@ pub enum StartsToRun {
     /// Those within the bounds.
     Bounds,
     /// Those within the bounds that meet the constraints.
+    #[value(name = "bounds-ineqs")]
     BoundsAndInequalities,
 }
-
-calibrant_core::choices!(StartsToRun {
-    All = "all": "Every one",
-    Bounds = "bounds": "Those within the bounds",
-    BoundsAndInequalities = "bounds-ineqs": "Those within the bounds that meet the constraints",
-});
 
 /// How [`multistart`] filters its starts and groups its results.
 #[derive(Clone, Debug, Serialize, Deserialize)]

@@ -3,9 +3,9 @@
 //! Every iterate is feasible and no worse than the last, so a degenerate problem that runs out of
 //! pivots still gives a usable step.
 
-use calibrant_core::numeric::add_scaled;
+use calibrant_core::numeric::{add_scaled, largest_magnitude};
 
-use super::dense::{Cholesky, add_product, add_rows, dot, largest_magnitude};
+use super::dense::{Cholesky, add_product, add_rows, dot};
 
 /// Minimise `gradient·z + z·hessian·z / 2` within the bounds, with `margins + normals·z >= 0`.
 pub(super) struct Quadratic<'a> {

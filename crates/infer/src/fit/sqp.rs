@@ -4,11 +4,11 @@
 //! it lowers an exact penalty function. argmin's executor owns the loop.
 
 use argmin::core::{IterState, KV, Solver, TerminationReason, TerminationStatus};
-use calibrant_core::numeric::add_scaled;
+use calibrant_core::numeric::{add_scaled, largest_magnitude};
 
 use super::crawl::Crawl;
 use super::curvature::Curvature;
-use super::dense::{add_product, dot, largest_magnitude, norm};
+use super::dense::{add_product, dot, norm};
 use super::limits::Limits;
 use super::outcome::Exit;
 use super::point::{Evaluator, Point};

@@ -9,7 +9,7 @@ const MOST_ITERATIONS: usize = 10_000_000;
 const MOST_VALUES: usize = 250_000_000;
 
 /// The algorithm that moves a chain.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum Sampler {
@@ -20,11 +20,6 @@ pub enum Sampler {
     Metropolis,
 }
 
-calibrant_core::choices!(Sampler {
-    Nuts = "nuts": "The No-U-Turn sampler, which follows gradients",
-    Metropolis = "metropolis": "Adaptive random-walk Metropolis, which needs none",
-});
-
 impl Sampler {
     pub(super) fn needs_gradients(self) -> bool {
         self == Self::Nuts
@@ -32,7 +27,7 @@ impl Sampler {
 }
 
 /// When to use parallel tempering, which samples separate modes in their right proportions.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum Tempering {
@@ -44,12 +39,6 @@ pub enum Tempering {
     /// Never
     Off,
 }
-
-calibrant_core::choices!(Tempering {
-    Auto = "auto": "If there are separate modes, or plain chains do not mix",
-    On = "on": "Always, after the longest search for modes",
-    Off = "off": "Never",
-});
 
 /// The size and seed of a sample.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

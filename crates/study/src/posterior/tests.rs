@@ -75,7 +75,8 @@ fn a_posteriors_gradient_equals_finite_differences() {
     let study = Study::load(files).unwrap();
     let posterior = Posterior::prior_only(&study)
         .unwrap()
-        .with(Likelihood::new(&study, Tolerance::TIGHT).unwrap(), &()).unwrap();
+        .with(Likelihood::new(&study, Tolerance::TIGHT).unwrap(), &())
+        .unwrap();
     let mut density = posterior.density();
     for index in 0..20 {
         let position = posterior.initial_point(&mut stream(1, "points", index));

@@ -1,7 +1,7 @@
 //! Notices flows and compartments that turn negative.
 
 use calibrant_core::Result;
-use calibrant_core::numeric::rounded;
+use calibrant_core::numeric::{largest_magnitude, rounded};
 use calibrant_model::{Flow, Model, Node, Quantity};
 use calibrant_solve::{Probe, Worker};
 
@@ -126,10 +126,8 @@ fn times(model: &Model, end: f64) -> Vec<f64> {
 
 /// For each path of `times` values, the first place at which it is negative.
 fn first_negatives(values: &[f64], times: usize) -> Vec<Option<usize>> {
-    let largest =
-        |values: &[f64]| values.iter().fold(0.0, |largest, value| value.abs().max(largest));
     // What should be zero throughout has no size of its own to be judged by.
-    let rounding = 1e-14 * largest(values);
+    let rounding = 1e-14 * largest_magnitude(values);
     let first = |path: &[f64]| {
         let mut size = 0.0;
         path.iter().position(|&value| {

@@ -2,7 +2,8 @@
 
 use std::sync::Arc;
 
-use calibrant_core::numeric::rounded;
+use calibrant_core::format::cut_to;
+use calibrant_core::numeric::{largest_magnitude, rounded};
 use calibrant_core::{Code, Error, Message, Result};
 use calibrant_model::{Drift, Model, Quantity, Symbol};
 use calibrant_solve::{Probe, Simulator, Tolerance, VANISHED_RATIO};
@@ -111,10 +112,10 @@ impl TrajectorySolver {
             }
         }
         if !listed.is_empty() {
-            let more = listed.len().saturating_sub(MOST_LISTED);
-            listed.truncate(MOST_LISTED);
-            listed.extend((more > 0).then(|| format!("and {more} more")));
-            notes.push(format!("unknowns are at their prior medians: {}", listed.join(", ")));
+            notes.push(format!(
+                "unknowns are at their prior medians: {}",
+                cut_to(listed, MOST_LISTED).join(", ")
+            ));
         }
         let simulator =
             Simulator::new(model, study.inputs(), &varied, &probes, settings.tolerance)?;
@@ -201,7 +202,7 @@ impl TrajectorySolver {
 impl Column {
     fn faults(&self, values: &[f64], times: &[f64]) -> impl Iterator<Item = Message> + use<> {
         let name = &self.name;
-        let hair = 1e-6 * values.iter().fold(0.0, |largest, value| value.abs().max(largest));
+        let hair = 1e-6 * largest_magnitude(values);
         let undefined = values.iter().position(|value| !value.is_finite());
         let negative = values.iter().position(|&value| self.is_amount && value < -hair);
         let undefined =
