@@ -23,7 +23,7 @@ mod transition;
 
 pub use chain::Chain;
 pub use draws::{Draw, Draws};
-pub use evaluation::{FailedPoint, Tally};
+pub use evaluation::Tally;
 pub use runner::{Chains, advance_all, sample};
 pub use search::highest_peak;
 pub use settings::{Sampler, Settings, Tempering};

@@ -32,10 +32,10 @@ pub use accuracy::{
 };
 pub use cell::Cell;
 pub use draws::{at_draws, pooled, thinned};
-pub use forecast::{Baseline, Request, bands, baseline, forecast, forecast_watched};
+pub use forecast::{Baseline, Request, baseline, forecast_watched};
 pub use grid::Period;
 pub use horizons::{Horizon, Horizons};
-pub use outcomes::{Column, Outcomes, Values};
+pub use outcomes::{Column, Outcomes};
 pub use quantities::missing_input;
 pub use results::{
     BASELINE, Bands, Contrast, Forecast, LEVELS, Observed, Point, Probability, Quantiles, Role,
