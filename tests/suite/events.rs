@@ -2,7 +2,9 @@
 
 use std::collections::HashMap;
 
-use crate::support::{assert_gradient, assert_near, density, study};
+use crate::support::{
+    assert_gradient, assert_near, assert_within, density, fault, study, trajectory,
+};
 
 const DECAY: &str = "time hour from 0\nparameter k = 0.1\ncompartment X = 0\nflow X -> : k * X\n";
 
@@ -118,6 +120,107 @@ fn the_levels_of_one_event_act_at_once() {
         let columns = simulate(&format!("{model}{lines}"), "--to 1");
         assert_eq!(["X[1]", "X[2]", "X[3]"].map(|name| columns[name][1]), expected);
     }
+}
+
+#[test]
+fn levels_that_fall_at_one_time_act_at_once_however_they_are_timed() {
+    let scratch = fault("event-levels-not-at-once");
+    for model in ["m", "swapped"] {
+        let columns =
+            scratch.run(&format!("simulate {model}.cal --data d.csv --to 1")).ok().columns();
+        assert_eq!([columns["V[young]"][1], columns["V[old]"][1]], [50.0, 50.0]);
+    }
+    // The first two levels act together at 2, and the third at 3.
+    for timing in [
+        "at first[g] every gap[g] to 3",
+        "when t * gap[g] >= first[g] * gap[g]",
+        "when C[g] < gap[g] * exp(-0.3 * first[g])",
+    ] {
+        let model = format!(
+            "time day from 0\nindex g = a, b, c\nparameter first[g] = [2, 2, 3]\n\
+             parameter gap[g] = [5, 7.3, 9]\ncompartment C[g] = gap[g]\nflow C[g] -> : 0.3 * C[g]\n\
+             compartment S = 100\ncompartment V[g] = 0\nflow f[g] = S -> V[g] : 0\n\
+             {timing} move S -> V[g] : S / 4\noutput given = total(sum(f[g] for g in g))"
+        );
+        let columns = trajectory(&model, "", "--to 3.5 --every 3.5 --period 3day");
+        assert_eq!(["V[a]", "V[b]", "V[c]"].map(|name| columns[name][1]), [25.0, 25.0, 12.5]);
+        assert!(columns["given"][0] >= 50.0, "{timing}");
+    }
+}
+
+#[test]
+fn gradients_pass_through_levels_that_act_together_or_apart() {
+    let model = "time day from 0\nindex g = a, b\ninput dose[g]\nparameter share\nparameter k\n\
+                 compartment S = 100\ncompartment V[g] = 0\nflow f[g] = S -> V[g] : k * S\n\
+                 at each dose[g] move S -> V[g] : share * dose[g] * S\n\
+                 output y[g] = V[g] + total(f[g])\nobserve y[g] ~ normal(sd = 3)\n\
+                 share ~ exponential(rate = 1)\nk ~ exponential(rate = 1)";
+    let table = "day,g,dose,y\n1,a,1,9\n1,b,2,14\n2,a,1,30\n3,b,1,41\n4,a,2,33\n4,b,1,50\n";
+    assert_gradient(&density(model, table), &[0.1, 0.02], model);
+}
+
+#[test]
+fn a_total_counts_a_move_rightly_or_is_refused() {
+    let model = "time day from 0\ncompartment S = 100\ncompartment V = 0\nflow jabs = S -> V : 1\n\
+                 at 0.5 move S -> V : 20\noutput y = ";
+    for (output, expected) in [
+        ("total(3 * jabs - jabs / 2)", 52.5),
+        ("total(t * jabs)", 10.5),
+        ("total(if(t < 0.25, 0, jabs))", 20.75),
+        ("average(jabs + 1)", 22.0),
+    ] {
+        assert_within(
+            &trajectory(&format!("{model}{output}"), "", "--to 0")["y"],
+            &[expected],
+            1e-8,
+        );
+    }
+    for output in ["jabs^2", "min(jabs, 5)", "1 / jabs", "if(jabs > 2, 1, 0)", "lag(sqrt(jabs), 1)"]
+    {
+        let scratch = study(&format!("{model}total({output})"), "");
+        scratch.run("simulate m.cal --to 1").exits(2).says("can then only be added or scaled");
+    }
+}
+
+#[test]
+fn a_statement_that_can_never_act_is_refused_or_warned_of() {
+    fault("when-never-fires").run("simulate model.cal --to 9").exits(2).says("an equality holds");
+    let model = "time day from 0\ncompartment X = 10\ncompartment on = 0\ncompartment N = 0\nflow X -> : X / 5\n";
+    let run = |line: &str, command: &str| study(&format!("{model}{line}"), "").run(command);
+    for condition in ["2 * t == 10", "t == 3 and X > 1", "X == 5", "not (t != 4)"] {
+        run(&format!("when {condition} set N = 1"), "check m.cal")
+            .exits(2)
+            .says("an equality holds");
+    }
+    for (line, warning) in [
+        ("when X + N == 5 set N = 1", "unless its sides stay equal"),
+        ("when t >= 0 set N = 40", "true from the start"),
+        ("when X > 5 set N = 40", "true from the start"),
+        ("at -9 every 2 to -1 set N = 1", "never happens"),
+    ] {
+        for command in ["check m.cal", "simulate m.cal --to 9"] {
+            run(line, command).ok().says(warning);
+        }
+    }
+    for lines in [
+        "when floor(t) == 3 set N = 1",
+        "at 2 set on = 1\nwhen on == 1 set N = 1",
+        "at 2 move -> N : 1\nwhen N != 0 set on = 1",
+        "when X > 8 move X -> N : 5\nat 4 set X = 9",
+        "at 0 set on = 1\nwhen on > 0 set N = 1",
+    ] {
+        let ran = run(lines, "simulate m.cal --to 9").ok();
+        assert!(ran.stderr.is_empty() && ran.columns()["N"][9] > 0.0, "{lines}: {}", ran.stderr);
+    }
+}
+
+#[test]
+fn a_forecast_warns_of_a_scenario_that_cannot_act() {
+    let scratch = crate::support::decay();
+    scratch.write("s.cal", "when X > 0 move X -> : 5\nfrom 2001 to 2005 set κ = 0");
+    scratch.run("sample decay --draws 100 --out run").saved();
+    let ran = scratch.run("forecast run --to 2014 --scenario s.cal").saved();
+    ran.says("true from the start").says("this change never acts");
 }
 
 #[test]

@@ -273,6 +273,23 @@ pub fn study(model: &str, table: &str) -> Scratch {
     scratch
 }
 
+/// The trajectory of a model, under a scenario unless that is empty.
+#[track_caller]
+pub fn trajectory(model: &str, scenario: &str, flags: &str) -> HashMap<String, Vec<f64>> {
+    let scratch = Scratch::new();
+    scratch.write("m.cal", model).write("s.cal", scenario);
+    let scenario = if scenario.is_empty() { "" } else { "--scenario s.cal" };
+    scratch.run(&format!("simulate m.cal {scenario} {flags}")).ok().columns()
+}
+
+/// Asserts that each value is within `error` of the one expected.
+#[track_caller]
+pub fn assert_within(values: &[f64], expected: &[f64], error: f64) {
+    let is_near = |(value, expected): (&f64, &f64)| (value - expected).abs() <= error;
+    let agree = values.len() == expected.len() && values.iter().zip(expected).all(is_near);
+    assert!(agree, "{values:?} is not {expected:?}");
+}
+
 /// A scratch folder with the study `s`.
 pub fn study_folder(model: &str, table: &str) -> Scratch {
     let scratch = Scratch::new();

@@ -14,7 +14,7 @@ impl Unary {
             Unary::Cos => a.cos(),
             Unary::Tanh => a.tanh(),
             Unary::Floor => a.floor(),
-            Unary::Integral => f64::NAN,
+            Unary::Integral | Unary::Initial | Unary::Before => f64::NAN,
         }
     }
 }
@@ -46,6 +46,7 @@ impl Graph {
     pub fn unary(&mut self, op: Unary, a: Node) -> Node {
         match (op, self.op(a)) {
             (Unary::Integral, _) => self.intern(Op::Unary(op, a)),
+            (Unary::Initial | Unary::Before, Op::Constant(_)) => a,
             (_, Op::Constant(bits)) => self.constant(op.apply(f64::from_bits(bits))),
             (Unary::Negate, Op::Unary(Unary::Negate, inner))
             | (Unary::Log, Op::Unary(Unary::Exp, inner)) => inner,

@@ -136,7 +136,7 @@ impl Lowering<'_> {
         let mut compartments = self.compartments(&flows)?;
         let mut outputs = self.outputs()?;
         let measurements = self.measurements(&mut outputs)?;
-        let events = self.events()?;
+        let events = self.events(&compartments)?;
         let drifts = self.drifts()?;
         let mut priors = self.priors()?;
         priors.extend(self.knot_priors(&drifts, &mut parameters));
@@ -159,9 +159,9 @@ impl Lowering<'_> {
             stock.initial = self.graph.zeroed(&[stock.initial], is_drift)[0];
         }
         let one = self.graph.constant(1.0);
-        let Lowering { graph, clock, names, expressions, changes, .. } = self;
+        let Lowering { graph, clock, names, expressions, changes, warnings, .. } = self;
         let discrete = declarations.discrete;
-        let model = Model {
+        let mut model = Model {
             graph,
             clock,
             discrete,
@@ -176,7 +176,7 @@ impl Lowering<'_> {
             soft_priors,
             arrays: Arc::new(expansion.arrays),
             notes: expansion.notes,
-            warnings: expansion.warnings,
+            warnings: [expansion.warnings, warnings].concat(),
             inputs,
             outputs,
             measurements,
@@ -189,6 +189,7 @@ impl Lowering<'_> {
             expressions,
         };
         model.check_changes_act()?;
+        model.warnings.extend(model.hidden_window());
         Ok(model)
     }
 

@@ -1,6 +1,6 @@
 //! Lowers events, and counts what they move in named flows.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use calibrant_core::time::same_time;
 use calibrant_core::{Code, Result};
@@ -8,7 +8,7 @@ use calibrant_core::{Code, Result};
 use crate::declarations::{In, Meaning};
 use crate::lang::{Expr, Name, TimingSyntax};
 use crate::lower::Lowering;
-use crate::{Binary, Change, Event, Node, Op, Rule, Symbol, Timing, Uses};
+use crate::{Binary, Change, Compartment, Event, Node, Op, Rule, Symbol, Timing, Unary};
 
 impl<'a> Lowering<'a> {
     /// A named flow's `rate`, with the moves between its ends unless an earlier one has those ends.
@@ -37,32 +37,59 @@ impl<'a> Lowering<'a> {
         self.graph.zeroed(&[node], Symbol::is_move)[0]
     }
 
-    pub(crate) fn events(&mut self) -> Result<Vec<Event>> {
+    /// A move is an infinite rate for no time, which has an integral only if it is added or scaled.
+    pub(crate) fn check_moves_count(&self, at: In<'a, &'a Expr>, integrand: Node) -> Result<()> {
+        let mut moving = HashSet::new();
+        for node in self.graph.reachable(&[integrand]) {
+            let op = self.graph.op(node);
+            let moves = |operand| moving.contains(&operand);
+            let is_linear = match op {
+                Op::Symbol(symbol) if symbol.is_move() => true,
+                _ if !op.operands().any(moves) => continue,
+                Op::Unary(op, _) => matches!(op, Unary::Negate | Unary::Integral),
+                Op::Binary(Binary::Multiply, a, b) => !(moves(a) && moves(b)),
+                Op::Binary(Binary::Divide, _, other) | Op::Select(other, ..) => !moves(other),
+                Op::Binary(op, ..) => matches!(op, Binary::Add | Binary::Subtract | Binary::Lag),
+                Op::Constant(_) | Op::Symbol(_) => true,
+            };
+            if !is_linear {
+                let message = "an event moves amounts along a flow in this, which can then only be added or scaled";
+                return Err(at.error(message, at.item.span).with_help(
+                    "take the total of the flow first; or, to leave the moves out, use its rate under a `let`",
+                ));
+            }
+            moving.insert(node);
+        }
+        Ok(())
+    }
+
+    pub(crate) fn events(&mut self, compartments: &[Compartment]) -> Result<Vec<Event>> {
         let declarations = self.declarations;
         let mut events = Vec::new();
         let mut firsts = HashMap::new();
         for (at, &[from, to]) in declarations.events.iter().zip(&declarations.event_ends) {
             let (event, span) = at.item;
-            let timing = match &event.timing {
+            let mut timing = match &event.timing {
                 TimingSyntax::At(first, every, last) => {
                     self.times(at.with(first), every.as_ref(), last.as_ref())?
                 }
                 TimingSyntax::Each(input) => self.rows_of(at.with(input))?,
                 TimingSyntax::When(condition, since) => {
-                    let mut holds = self.condition(at.with(condition))?;
-                    if let Some(since) = since {
-                        holds = self.since(at.with(since), holds)?;
-                    }
-                    Timing::When(holds)
+                    self.when(at.with(condition), since.as_ref(), compartments)?
                 }
             };
             if declarations.is_in_scenario(at.source) {
-                let from = match timing {
-                    Timing::At([first, ..]) => first,
-                    Timing::When(condition) => self.first_moment(condition),
+                let line = declarations.changes.len() + declarations.flows.len() + events.len();
+                let from = match &mut timing {
+                    Timing::At([first, ..]) => *first,
+                    Timing::When { condition, .. } => {
+                        let from = self.first_moment(*condition);
+                        let may_act = self.graph.symbol(Symbol::Change(line));
+                        *condition = self.graph.when(may_act, *condition);
+                        from
+                    }
                     Timing::Each(_) => self.graph.constant(self.clock.start),
                 };
-                let line = declarations.changes.len() + declarations.flows.len() + events.len();
                 self.changes
                     .insert(line, Change { target: None, from, to: None, place: at.place(span) });
             }
@@ -91,9 +118,13 @@ impl<'a> Lowering<'a> {
         }
         let [first, interval, end] = times.map(|time| self.known_number(time));
         let start = self.clock.start;
-        let is_early = first.is_some_and(|first| first < start && !same_time(first, start));
+        let is_early = |time: f64| time < start && !same_time(time, start);
+        if let Some(last) = last.filter(|_| end.is_some_and(is_early)) {
+            let text = format!("is before the model's start, {start}, so this event never happens");
+            self.warn(Code::NoEffect, &at.place(last.span), &text);
+        }
         let (fault, written) = match (every, last) {
-            (None, _) if is_early => {
+            (None, _) if first.is_some_and(is_early) => {
                 (format!("this is before the model's start, {start}"), at.item)
             }
             (Some(every), _) if interval.is_some_and(|interval| interval <= 0.0) => {
@@ -118,27 +149,5 @@ impl<'a> Lowering<'a> {
             .with_code(Code::UnknownName)
             .with_help(format!("declare it: `input {text}`"))
             .with_near_miss(text, inputs))
-    }
-
-    fn condition(&mut self, at: In<'a, &'a Expr>) -> Result<Node> {
-        let node = self.instant(at)?;
-        let node = self.without_moves(node);
-        let fault = match self.graph.op(node) {
-            _ if self.graph.uses(node).only(Uses::PARAMETER) => {
-                "this condition never changes, so it never becomes true"
-            }
-            Op::Binary(Binary::Equal, a, b)
-                if !self.declarations.discrete
-                    && [a, b].iter().any(|&side| {
-                        matches!(self.graph.op(side), Op::Symbol(Symbol::State(_) | Symbol::Time))
-                    }) =>
-            {
-                "an equality holds for no length of time, and would be passed over"
-            }
-            Op::Binary(op, ..) if op.compares() => return Ok(node),
-            Op::Select(..) => return Ok(node),
-            _ => "this is a quantity, not a condition",
-        };
-        Err(at.error(fault, at.item.span).with_help("write a comparison, as in `when I > 100`"))
     }
 }

@@ -5,14 +5,13 @@ use chrono::Datelike;
 
 use crate::declarations::In;
 use crate::lang::{Call, Expr, ExprKind, Name};
-use crate::lower::{Lowering, Smoothing};
+use crate::lower::Lowering;
 use crate::{Binary, Graph, Node, Op, Symbol, Unary, Uses};
 
 const MANY: usize = usize::MAX;
-const MOST_STAGES: f64 = 200.0;
 
 /// Name, fewest and most arguments, and how a call is written.
-const FUNCTIONS: [(&str, usize, usize, &str); 25] = [
+const FUNCTIONS: [(&str, usize, usize, &str); 26] = [
     ("exp", 1, 1, "exp(x)"),
     ("log", 1, 1, "log(x)"),
     ("sqrt", 1, 1, "sqrt(x)"),
@@ -34,6 +33,7 @@ const FUNCTIONS: [(&str, usize, usize, &str); 25] = [
     ("smooth3", 2, 3, "smooth3(x, delay, initial)"),
     ("delay", 3, 4, "delay(x, mean, stages, initial)"),
     ("lag", 2, 2, "lag(x, by)"),
+    ("initial", 1, 1, "initial(x)"),
     ("steady", 1, 1, "steady(x)"),
     ("during", 1, 1, "during(compartment)"),
     ("total", 1, 1, "total(x)"),
@@ -43,7 +43,7 @@ const FUNCTIONS: [(&str, usize, usize, &str); 25] = [
 impl<'a> Lowering<'a> {
     pub(crate) fn call(&mut self, at: In<'a, &'a Call>) -> Result<Node> {
         let name = at.item.function.text.as_str();
-        let mut arguments = checked_arguments(at)?;
+        let arguments = checked_arguments(at)?;
         match name {
             "during" => self.during_call(at.with(arguments[0])),
             "total" | "average" => {
@@ -51,21 +51,17 @@ impl<'a> Lowering<'a> {
                 let period = self.graph.symbol(Symbol::Period);
                 Ok(if name == "total" { total } else { self.graph.div(total, period) })
             }
-            "smooth" => Ok(self.smoothing("smooth", at.with(arguments), 1)),
-            "smooth3" => Ok(self.smoothing("smooth", at.with(arguments), 3)),
-            "delay" => {
-                let written = arguments.remove(2);
-                let stages = self.root(at.with(written))?;
-                let is_whole = |n: &f64| n.fract() == 0.0 && (1.0..=MOST_STAGES).contains(n);
-                let stages = self.known_number(stages).filter(is_whole).ok_or_else(|| {
-                    let limit = format!("a fixed whole number from 1 to {MOST_STAGES}");
-                    at.error(format!("`stages` must be {limit}"), written.span)
-                        .with_code(Code::OverLimit)
-                })?;
-                Ok(self.smoothing("delay", at.with(arguments), stages as usize))
+            "smooth" => Ok(self.smooth(at.with(arguments), 1)),
+            "smooth3" => Ok(self.smooth(at.with(arguments), 3)),
+            "delay" => self.delay(at.with(arguments)),
+            "initial" => {
+                let value = self.instant(at.with(arguments[0]))?;
+                let value = self.without_moves(value);
+                Ok(self.graph.unary(Unary::Initial, value))
             }
             "lag" => {
                 let value = self.lower(at.with(arguments[0]))?;
+                let value = self.with_following(value);
                 let by = self.steady(at.with(arguments[1]), "a lag")?;
                 if self.known_number(by).is_some_and(|by| !(0.0..f64::INFINITY).contains(&by)) {
                     return Err(at.error("a lag must be 0 or more", arguments[1].span));
@@ -75,6 +71,7 @@ impl<'a> Lowering<'a> {
             "steady" => {
                 let value = self.instant(at.with(arguments[0]))?;
                 let value = self.without_moves(value);
+                let value = self.with_following(value);
                 let ever_after = self.graph.constant(f64::NEG_INFINITY);
                 Ok(self.graph.binary(Binary::Lag, value, ever_after))
             }
@@ -90,24 +87,14 @@ impl<'a> Lowering<'a> {
         }
     }
 
-    /// The last stage's state.
-    fn smoothing(
-        &mut self,
-        kind: &'a str,
-        arguments: In<'a, Vec<&'a Expr>>,
-        stages: usize,
-    ) -> Node {
-        self.smoothings.push(Smoothing { arguments, stages, kind });
-        let hidden: usize = self.smoothings.iter().map(|smoothing| smoothing.stages).sum();
-        self.graph.symbol(Symbol::State(self.declarations.compartments.len() + hidden - 1))
-    }
-
     fn total(&mut self, at: In<'a, &'a Expr>) -> Result<Node> {
         let integrand = self.root(at)?;
+        self.check_moves_count(at, integrand)?;
         let uses = self.graph.uses(integrand);
         if uses.any(Uses::PERIOD) || !uses.any(Uses::LAG) {
             return self.instant(at).map(|_| self.graph.unary(Unary::Integral, integrand));
         }
+        let integrand = self.with_following(integrand);
         lagged_total(&mut self.graph, integrand).ok_or_else(|| {
             at.error(
                 "within a total, a `lag` can only be added, or scaled by a constant",

@@ -49,6 +49,10 @@ pub enum Unary {
     Floor,
     /// The integral over an output's period. Only the solver can evaluate it.
     Integral,
+    /// The value at the start, before any event or scenario. The solver writes it out.
+    Initial,
+    /// The same just before the start, when no switch at the start has been thrown.
+    Before,
 }
 
 /// Comparisons give 1 or 0.
@@ -65,7 +69,7 @@ pub enum Binary {
     LessOrEqual,
     Equal,
     /// The first operand, as it was the second earlier; at minus infinity, once the model is at rest.
-    /// Only the solver can evaluate it.
+    /// Of the period, it is the part that then lies after the start. Only the solver can evaluate it.
     Lag,
 }
 
@@ -85,6 +89,11 @@ impl Op {
     pub fn jumps(self) -> bool {
         matches!(self, Op::Unary(Unary::Floor, _))
             || matches!(self, Op::Binary(op, ..) if op.compares())
+    }
+
+    /// Whether it reads its operand at the start, and so is constant in time.
+    pub fn is_at_start(self) -> bool {
+        matches!(self, Op::Unary(Unary::Initial | Unary::Before, _))
     }
 
     pub fn operands(self) -> impl Iterator<Item = Node> {
@@ -174,6 +183,7 @@ impl Graph {
             _ => Uses(0),
         };
         let uses = op.operands().fold(own, |uses, operand| uses.and(self.uses(operand)));
+        let uses = if op.is_at_start() { Uses::PARAMETER } else { uses };
         let node = Node(self.nodes.len() as u32);
         self.nodes.push((op, uses));
         self.known.insert(op, node);
@@ -215,6 +225,25 @@ impl Graph {
     /// All that `roots` need, operands first.
     pub fn reachable(&self, roots: &[Node]) -> Vec<Node> {
         self.reachable_until(roots, |_| false)
+    }
+
+    /// The nodes under `roots` whose operations are `chosen`, but for those under another such.
+    pub fn outermost(&self, roots: &[Node], chosen: impl Fn(Op) -> bool) -> Vec<Node> {
+        let mut nodes = self.reachable_until(roots, |node| chosen(self.op(node)));
+        nodes.retain(|&node| chosen(self.op(node)));
+        nodes
+    }
+
+    /// `roots` with each `initial(x)` read as `x`, for where the model stands at its start anyway.
+    pub fn without_initial(&mut self, roots: &[Node]) -> Vec<Node> {
+        let mut values = HashMap::new();
+        for node in self.reachable(roots) {
+            if let Op::Unary(Unary::Initial, operand) = self.op(node) {
+                let value = self.substitute(&[operand], &values)[0];
+                values.insert(node, value);
+            }
+        }
+        if values.is_empty() { roots.to_vec() } else { self.substitute(roots, &values) }
     }
 
     /// The symbols that `roots` depend on.

@@ -1,9 +1,11 @@
 //! Finds the comparisons that make a model's results jump, which gradients do not see.
 
-use std::collections::HashSet;
+use std::collections::HashMap;
 use std::fmt;
 
-use crate::{Binary, Graph, Model, Node, Op, Timing, Unary, Uses};
+use calibrant_core::{Code, Message};
+
+use crate::{Binary, Graph, Model, Node, Op, Symbol, Unary, Uses};
 
 /// A comparison that makes results jump as an unknown changes.
 pub struct Jump {
@@ -20,20 +22,42 @@ impl fmt::Display for Jump {
 }
 
 const THRESHOLD: &str = "a rate jumps when a compartment crosses a threshold";
+const WINDOW: &str = "a switch on time is curved, or repeats with an unknown period";
 const STAIRCASE: &str = "the likelihood jumps as an unknown changes";
 
 impl Model {
     /// A rate that jumps when a compartment crosses a threshold.
     pub fn threshold(&self) -> Option<Jump> {
         let rates: Vec<Node> = self.compartments.iter().map(|stock| stock.derivative).collect();
-        let mut comparisons = comparisons(&self.graph, self.graph.reachable(&rates));
-        let found = comparisons.find(|&node| self.graph.uses(node).any(Uses::STATE))?;
+        let mut switches = self.switches(&self.graph, &rates, Op::is_at_start).into_iter();
+        let found = switches.find(|&node| self.graph.uses(node).any(Uses::STATE))?;
         Some(Jump { what: THRESHOLD, line: self.line_of(found, &self.graph, Some) })
     }
 
     /// A threshold, or anything else that makes the likelihood a staircase.
     pub fn jump(&self) -> Option<Jump> {
         self.threshold().or_else(|| self.staircase())
+    }
+
+    /// A warning if the times of a switch depend on unknowns in a way that the solver cannot work out.
+    pub(crate) fn hidden_window(&self) -> Option<Message> {
+        if self.discrete || self.priors.is_empty() {
+            return None;
+        }
+        let outputs: Vec<Node> = self.outputs.iter().map(|output| output.value).collect();
+        let mut roots = self.graph.outermost(&outputs, is_integral);
+        roots.extend(self.compartments.iter().map(|stock| stock.derivative));
+        roots.extend(self.events.iter().filter_map(|event| event.rule.timing.condition()));
+        let mut graph = self.graph.clone();
+        let roots = self.fix_parameters(&mut graph, &roots, &self.unknowns()).ok()?;
+        let straight = straight_in_time(&graph, &graph.reachable(&roots));
+        let found = self.switches(&graph, &roots, Op::is_at_start).into_iter().find(|node| {
+            graph.uses(*node) == Uses::TIME.and(Uses::PARAMETER) && !straight.contains_key(node)
+        })?;
+        let jump = self.jump_at(found, WINDOW, &mut graph);
+        Some(Code::SolverAccuracy.warning(format!(
+            "{jump}, so the solver cannot work out when it turns, and may pass over a brief window; for doses, write `at FIRST every PERIOD move …`"
+        )))
     }
 
     fn staircase(&self) -> Option<Jump> {
@@ -44,7 +68,7 @@ impl Model {
         roots.extend(self.events.iter().map(|event| event.rule.amount));
         // The solver follows the time at which a condition turns, unless it turns in jumps.
         for event in &self.events {
-            let Timing::When(condition) = event.rule.timing else { continue };
+            let Some(condition) = event.rule.timing.condition() else { continue };
             let is_floor = |&node: &Node| matches!(graph.op(node), Op::Unary(Unary::Floor, _));
             roots.extend(graph.reachable(&[condition]).into_iter().filter(is_floor));
             roots.extend(self.discrete.then_some(condition));
@@ -56,36 +80,39 @@ impl Model {
         let roots = self.fix_parameters(&mut graph, &roots, &unknowns).ok()?;
 
         // The solver follows a switch at an unknown time in what it integrates, and nowhere else.
-        let is_integral = |node| matches!(graph.op(node), Op::Unary(Unary::Integral, _));
+        let is_leaf = |node| is_integral(graph.op(node));
         let at_instants = match self.discrete {
             true => graph.reachable(&roots),
-            false => graph.reachable_until(&roots[self.compartments.len()..], is_integral),
+            false => graph.reachable_until(&roots[self.compartments.len()..], is_leaf),
         };
-        let all = graph.reachable(&roots);
-        let straight = straight_in_time(&graph, &all);
+        let straight = straight_in_time(&graph, &graph.reachable(&roots));
         let is_followed = |node| {
             graph.uses(node).any(Uses::TIME)
-                && straight.contains(&node)
+                && straight.contains_key(&node)
                 && at_instants.binary_search(&node).is_err()
         };
         let moves = |node| {
             let varies = graph.uses(node).any(Uses::PARAMETER.and(Uses::STATE));
-            let Op::Binary(op, a, b) = graph.op(node) else { return varies };
-            // Such as `if(N > 0, I / N, 0)`.
-            let is_guard = [[a, b], [b, a]].into_iter().any(|[zero, other]| {
+            let Op::Binary(_, a, b) = graph.op(node) else { return varies };
+            // An amount is above 0, or not, whatever the unknowns are.
+            let is_settled = [[a, b], [b, a]].into_iter().any(|[zero, other]| {
                 graph.number(zero) == Some(0.0) && is_sum_of_states(&graph, other)
             });
-            op != Binary::Equal && !is_guard && varies
+            varies && !is_settled
         };
-        let found =
-            comparisons(&graph, all.clone()).find(|&node| moves(node) && !is_followed(node))?;
+        let mut switches = self.switches(&graph, &roots, |_| false).into_iter();
+        let found = switches.find(|&node| moves(node) && !is_followed(node))?;
+        Some(self.jump_at(found, STAIRCASE, &mut graph))
+    }
 
+    /// `node` is in `graph`, where the fixed parameters are folded in.
+    fn jump_at(&self, node: Node, what: &'static str, graph: &mut Graph) -> Jump {
+        let unknowns = self.unknowns();
         let written: Vec<Option<Node>> = (self.expressions.iter())
-            .map(|(root, _)| Some(self.fix_parameters(&mut graph, &[*root], &unknowns).ok()?[0]))
+            .map(|(root, _)| Some(self.fix_parameters(graph, &[*root], &unknowns).ok()?[0]))
             .collect();
         let mut written = written.into_iter();
-        let line = self.line_of(found, &graph, |_| written.next().flatten());
-        Some(Jump { what: STAIRCASE, line })
+        Jump { what, line: self.line_of(node, graph, |_| written.next().flatten()) }
     }
 
     /// The line of the innermost expression that holds `node`. `in_graph` finds each in `graph`.
@@ -101,8 +128,8 @@ impl Model {
     }
 }
 
-fn comparisons(graph: &Graph, nodes: Vec<Node>) -> impl Iterator<Item = Node> {
-    nodes.into_iter().filter(|&node| graph.op(node).jumps())
+fn is_integral(op: Op) -> bool {
+    matches!(op, Op::Unary(Unary::Integral, _))
 }
 
 fn is_sum_of_states(graph: &Graph, node: Node) -> bool {
@@ -110,23 +137,52 @@ fn is_sum_of_states(graph: &Graph, node: Node) -> bool {
     graph.uses(node) == Uses::STATE && graph.reachable(&[node]).into_iter().all(is_term)
 }
 
-/// Those of `nodes`, operands first, that are made of straight pieces in time.
-fn straight_in_time(graph: &Graph, nodes: &[Node]) -> HashSet<Node> {
+/// What is known of an expression that is made of straight pieces in time.
+#[derive(Clone, Copy, Default)]
+struct Pieces {
+    /// Whether any piece slopes.
+    slope: bool,
+    /// Whether a slope depends on an unknown, or the pieces are those of a `floor`.
+    are_uneven: bool,
+}
+
+/// Those of `nodes`, operands first, that are made of straight pieces in time, whose ends the
+/// solver works out.
+fn straight_in_time(graph: &Graph, nodes: &[Node]) -> HashMap<Node, Pieces> {
     let is_steady = |node| graph.uses(node).only(Uses::PARAMETER);
-    let mut straight = HashSet::new();
+    let mut straight: HashMap<Node, Pieces> = HashMap::new();
     for &node in nodes {
-        let keeps_straight = match graph.op(node) {
-            Op::Symbol(_) => graph.uses(node) == Uses::TIME,
-            Op::Unary(op, _) => matches!(op, Unary::Negate | Unary::Abs),
-            Op::Binary(Binary::Multiply, a, b) => is_steady(a) || is_steady(b),
-            Op::Binary(Binary::Divide, _, b) => is_steady(b),
-            Op::Binary(op, ..) => !matches!(op, Binary::Power | Binary::Lag),
-            Op::Constant(_) | Op::Select(..) => true,
+        let op = graph.op(node);
+        let join = |all: Pieces, operand| {
+            let own: &Pieces = straight.get(&operand)?;
+            Some(Pieces {
+                slope: all.slope | own.slope,
+                are_uneven: all.are_uneven | own.are_uneven,
+            })
         };
-        let has_straight_operands = graph.op(node).operands().all(|node| straight.contains(&node));
-        if is_steady(node) || (keeps_straight && has_straight_operands) {
-            straight.insert(node);
-        }
+        let all = op.operands().try_fold(Pieces::default(), join);
+        let scaled_by = |factor| {
+            let is_unknown = graph.number(factor).is_none();
+            all.map(|all| Pieces { are_uneven: all.are_uneven || (all.slope && is_unknown), ..all })
+        };
+        let pieces = match op {
+            _ if is_steady(node) => Some(Pieces::default()),
+            Op::Symbol(symbol) if graph.uses(node) == Uses::TIME => {
+                Some(Pieces { slope: symbol == Symbol::Time, are_uneven: false })
+            }
+            Op::Unary(Unary::Floor, _) => all
+                .filter(|all| !(all.slope && all.are_uneven))
+                .map(|_| Pieces { slope: false, are_uneven: true }),
+            Op::Binary(Binary::Multiply, factor, _) if is_steady(factor) => scaled_by(factor),
+            Op::Binary(Binary::Multiply | Binary::Divide, _, factor) if is_steady(factor) => {
+                scaled_by(factor)
+            }
+            Op::Binary(Binary::Multiply | Binary::Divide | Binary::Power | Binary::Lag, ..) => None,
+            Op::Binary(op, ..) if op.compares() => all.map(|_| Pieces::default()),
+            Op::Unary(Unary::Negate | Unary::Abs, _) | Op::Binary(..) | Op::Select(..) => all,
+            Op::Constant(_) | Op::Symbol(_) | Op::Unary(..) => None,
+        };
+        straight.extend(pieces.map(|pieces| (node, pieces)));
     }
     straight
 }

@@ -5,13 +5,16 @@ extern crate calibrant_core;
 
 mod arithmetic;
 mod assemble;
+mod conditions;
 mod declarations;
+mod delays;
 mod distributions;
 mod drift;
 mod events;
 mod expand;
 mod functions;
 mod graph;
+mod guards;
 mod jumps;
 pub mod lang;
 mod lower;

@@ -1,9 +1,10 @@
 //! Syntax to graph nodes: names and operators.
 
 use std::collections::{BTreeMap, HashMap, HashSet};
+use std::ops::Range;
 
 use calibrant_core::time::Clock;
-use calibrant_core::{Code, Result};
+use calibrant_core::{Code, Message, Result};
 
 use crate::declarations::{Declarations, In, Meaning, Setting};
 use crate::lang::{Expr, ExprKind, Operator};
@@ -12,12 +13,23 @@ use crate::{Binary, Change, Graph, Node, Op, Place, Symbol, Uses};
 /// Counts enclosing expressions and definitions together, to bound the recursion.
 const DEEPEST_DEFINITION: usize = 600;
 
-/// A `smooth` or `delay` whose stages exist but whose arguments wait, since they may depend on it.
+/// A `smooth` or `delay` whose stages exist but whose input waits, since it may depend on them.
+#[derive(Clone)]
 pub(crate) struct Smoothing<'a> {
+    /// The input, the mean and any starting value.
     pub arguments: In<'a, Vec<&'a Expr>>,
-    pub stages: usize,
-    /// `smooth` or `delay`.
-    pub kind: &'a str,
+    pub states: Range<usize>,
+    /// A `smooth` has none.
+    pub outflow: Option<Outflow>,
+}
+
+/// What a stage of a `delay` gives to the next.
+#[derive(Clone, Copy)]
+pub(crate) struct Outflow {
+    /// The share of its content that leaves in a unit of time.
+    pub speed: Node,
+    /// In discrete time, the share of its inflow that any stage but the first passes on at once.
+    pub passed: Node,
 }
 
 pub(crate) struct Lowering<'a> {
@@ -26,6 +38,8 @@ pub(crate) struct Lowering<'a> {
     pub graph: Graph,
     pub names: HashMap<String, Node>,
     pub parameter_values: HashMap<usize, Node>,
+    /// The symbols of the parameters that follow one which the scenario sets, and their values.
+    pub following: HashMap<Node, Node>,
     pub flow_rates: HashMap<usize, Node>,
     pub smoothings: Vec<Smoothing<'a>>,
     /// The scenario's lines: those that `set`, then its flows, then its events.
@@ -38,6 +52,7 @@ pub(crate) struct Lowering<'a> {
     pub read_unchanged: HashSet<&'a str>,
     /// Lowered expressions by address, so that a `smooth` in one gets its stages once.
     pub lowered_roots: HashMap<*const Expr, Node>,
+    pub warnings: Vec<Message>,
     in_progress: Vec<&'a str>,
     depth: usize,
 }
@@ -50,6 +65,7 @@ impl<'a> Lowering<'a> {
             graph,
             names: HashMap::new(),
             parameter_values: HashMap::new(),
+            following: HashMap::new(),
             flow_rates: HashMap::new(),
             smoothings: Vec::new(),
             changes: BTreeMap::new(),
@@ -57,6 +73,7 @@ impl<'a> Lowering<'a> {
             expressions: Vec::new(),
             read_unchanged: HashSet::new(),
             lowered_roots: HashMap::new(),
+            warnings: Vec::new(),
             in_progress: Vec::new(),
             depth: 0,
         }
@@ -115,13 +132,29 @@ impl<'a> Lowering<'a> {
         let node = self.root(at)?;
         // A scenario makes parameters vary, so with one nothing is checked here. The model's own
         // files were checked without it first.
-        if !self.graph.uses(node).only(Uses::PARAMETER) && self.declarations.changes.is_empty() {
+        if !self.declarations.changes.is_empty() {
+            return Ok(node);
+        }
+        if !self.graph.uses(node).only(Uses::PARAMETER) {
             let message = format!(
                 "{what} can use only parameters and numbers, not time, inputs or compartments"
             );
             return Err(at.error(message, at.item.span));
         }
+        if !self.graph.outermost(&[node], Op::is_at_start).is_empty() {
+            return Err(at
+                .error(format!("{what} cannot use `initial`"), at.item.span)
+                .with_help("to name a starting value for rates and outputs, write it with `let`"));
+        }
         Ok(node)
+    }
+
+    /// Warns once, however many levels the statement has.
+    pub fn warn(&mut self, code: Code, place: &Place, text: &str) {
+        let warning = code.warning(format!("{}: `{}` {text}", place.line(), place.text()));
+        if !self.warnings.contains(&warning) {
+            self.warnings.push(warning);
+        }
     }
 
     pub fn lower(&mut self, at: In<'a, &'a Expr>) -> Result<Node> {
@@ -237,7 +270,10 @@ impl<'a> Lowering<'a> {
         Ok(match meaning {
             Meaning::Parameter(index) => {
                 let value = match declarations.parameters[index].1 {
-                    Setting::Expression(value) => Some(self.steady(value, "a parameter's value")?),
+                    Setting::Expression(value) => {
+                        let value = self.steady(value, "a parameter's value")?;
+                        Some(self.without_moves(value))
+                    }
                     Setting::Number(value) => Some(self.graph.constant(value)),
                     Setting::Missing | Setting::Unknown => None,
                 };
@@ -248,7 +284,7 @@ impl<'a> Lowering<'a> {
                     {
                         value
                     }
-                    _ => self.graph.symbol(Symbol::Parameter(index)),
+                    _ => self.parameter(index, value),
                 }
             }
             Meaning::Compartment(index) => self.graph.symbol(Symbol::State(index)),
@@ -263,6 +299,25 @@ impl<'a> Lowering<'a> {
             },
             Meaning::Output(index) => self.output(index)?.1,
         })
+    }
+
+    fn parameter(&mut self, index: usize, value: Option<Node>) -> Node {
+        let symbol = self.graph.symbol(Symbol::Parameter(index));
+        if let Some(value) = value.filter(|_| !self.declarations.changes.is_empty()) {
+            let value = self.with_following(value);
+            if !self.graph.uses(value).only(Uses::PARAMETER) {
+                self.following.insert(symbol, value);
+            }
+        }
+        symbol
+    }
+
+    /// `node` with no parameter in it that only seems constant, since it follows the scenario.
+    pub fn with_following(&mut self, node: Node) -> Node {
+        if self.following.is_empty() {
+            return node;
+        }
+        self.graph.substitute(&[node], &self.following)[0]
     }
 
     /// An output's `per`, and its value with that multiplied in.

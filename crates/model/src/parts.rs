@@ -229,7 +229,7 @@ pub struct Rule {
     /// Whether `to` is set to the amount, rather than given it.
     pub sets: bool,
     pub amount: Node,
-    /// The first event that its statement makes. Those with one timing act all at once.
+    /// The first event that its statement makes. Those that fall at one time act all at once.
     pub statement: usize,
 }
 
@@ -239,15 +239,25 @@ pub enum Timing {
     At([Node; 3]),
     /// At each row of this input.
     Each(usize),
-    When(Node),
+    When {
+        condition: Node,
+        /// 0 if it did not hold before the scenario, and so is new if it holds at the start.
+        could_hold: Node,
+    },
+}
+
+impl Timing {
+    pub fn condition(self) -> Option<Node> {
+        if let Self::When { condition, .. } = self { Some(condition) } else { None }
+    }
 }
 
 impl Rule {
     pub fn nodes_mut(&mut self) -> impl Iterator<Item = &mut Node> {
-        let timing = match &mut self.timing {
-            Timing::At(times) => &mut times[..],
-            Timing::Each(_) => &mut [],
-            Timing::When(condition) => std::slice::from_mut(condition),
+        let timing: Vec<&mut Node> = match &mut self.timing {
+            Timing::At(times) => times.iter_mut().collect(),
+            Timing::Each(_) => Vec::new(),
+            Timing::When { condition, could_hold } => vec![condition, could_hold],
         };
         [&mut self.amount].into_iter().chain(timing)
     }

@@ -149,10 +149,24 @@ impl Model {
     /// The symbols that `roots` read, also through parameters' values, inputs' defaults and
     /// drifts' knots.
     pub fn symbols_behind(&self, roots: impl IntoIterator<Item = Node>) -> HashSet<Symbol> {
+        self.symbols_behind_until(roots, |_| false)
+    }
+
+    /// The same, not looking beneath operations that `is_leaf`.
+    pub(crate) fn symbols_behind_until(
+        &self,
+        roots: impl IntoIterator<Item = Node>,
+        is_leaf: impl Fn(Op) -> bool,
+    ) -> HashSet<Symbol> {
+        let graph = &self.graph;
         let mut roots: Vec<Node> = roots.into_iter().collect();
         let mut read = HashSet::new();
         while !roots.is_empty() {
-            let new = self.graph.symbols(&roots).into_iter().filter(|&symbol| read.insert(symbol));
+            let nodes = graph.reachable_until(&roots, |node| is_leaf(graph.op(node)));
+            let new = nodes.into_iter().filter_map(|node| match graph.op(node) {
+                Op::Symbol(symbol) if read.insert(symbol) => Some(symbol),
+                _ => None,
+            });
             let definitions = new.filter_map(|symbol| match symbol {
                 Symbol::Parameter(index) => self.parameters[index].value,
                 Symbol::Input(index) => self.inputs[index].default,
@@ -177,6 +191,24 @@ impl Model {
         })
     }
 
+    /// The symbols that the outputs read under a `lag`.
+    pub fn lagged_symbols(&self) -> Vec<Symbol> {
+        let outputs: Vec<Node> = self.outputs.iter().map(|output| output.value).collect();
+        let is_lag = |op| match op {
+            Op::Binary(Binary::Lag, _, by) => self.graph.number(by) != Some(f64::NEG_INFINITY),
+            _ => false,
+        };
+        self.graph.symbols(&self.graph.outermost(&outputs, is_lag))
+    }
+
+    /// Whether a rate reads a value at the start that is found only by running the model to rest.
+    pub fn rates_read_rest(&self) -> bool {
+        let rates: Vec<Node> = self.compartments.iter().map(|stock| stock.derivative).collect();
+        let initials = self.graph.outermost(&rates, Op::is_at_start);
+        let is_state = |symbol: &Symbol| matches!(symbol, Symbol::State(_));
+        self.starts_at_rest && self.graph.symbols(&initials).iter().any(is_state)
+    }
+
     /// Whether no rate depends on time, directly or through an input or a drift.
     pub fn is_steady(&self) -> bool {
         let varies = |node| self.graph.uses(node).any(Uses::TIME.and(Uses::INPUT));
@@ -193,12 +225,22 @@ impl Model {
             }
             _ => false,
         };
+        let may_be_too_short = || {
+            let mut graph = self.graph.clone();
+            let rates = self.fix_parameters(&mut graph, &derivatives, &self.unknowns());
+            let nodes = graph.reachable(&rates.unwrap_or_default());
+            nodes.into_iter().any(|node| graph.number(node).is_some_and(f64::is_nan))
+        };
         if let Some(jump) = self.threshold() {
             Some(format!("{jump}, and can flip back and forth there; ease it with `tanh` or `min`"))
         } else if self.graph.reachable(&derivatives).into_iter().any(needs_positive) {
             Some(
                 "a root, power or log is undefined once what is inside it falls a hair below zero; write `max(x, 0)` there".into(),
             )
+        } else if self.compartments.iter().any(|stock| stock.hidden) && may_be_too_short() {
+            let least =
+                if self.discrete { "at least one step, or three for `smooth3`" } else { "above 0" };
+            Some(format!("the delay of a `delay` or `smooth` must stay {least}"))
         } else {
             None
         }

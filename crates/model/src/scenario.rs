@@ -140,6 +140,10 @@ impl<'a> Lowering<'a> {
                     .error("a change must end after it starts", end.span)
                     .with_code(Code::InvalidScenario));
             }
+            if self.known_number(to).is_some_and(|to| to <= self.clock.start) {
+                let text = "is not after the model's start, so this change never acts";
+                self.warn(Code::NoEffect, &at.place(end.span), text);
+            }
             ends = Some(to);
             let before_end = self.graph.binary(Binary::Less, time, to);
             active = self.graph.when(active, before_end);
@@ -207,8 +211,9 @@ impl Model {
         if self.changes.is_empty() {
             return Ok(());
         }
-        let running = self.symbols_behind(self.running_expressions());
-        let starting = self.symbols_behind(self.compartments.iter().map(|stock| stock.initial));
+        let running = self.symbols_behind_until(self.running_expressions(), Op::is_at_start);
+        let starts = self.compartments.iter().map(|stock| stock.initial);
+        let starting = self.symbols_behind(starts.chain(self.running_expressions()));
         let values = self.parameters.iter().filter_map(|parameter| parameter.value);
         let defaults = self.inputs.iter().filter_map(|input| input.default);
         let defining = self.symbols_behind(values.chain(defaults));

@@ -1,11 +1,11 @@
-//! Lowers the compartments, declared and hidden, with their derivatives and starting values.
+//! Lowers the declared compartments, with their derivatives and starting values.
 
 use std::collections::HashMap;
 
 use calibrant_core::Result;
 
 use crate::functions::during_key;
-use crate::lower::{Lowering, Smoothing};
+use crate::lower::Lowering;
 use crate::{Compartment, Flow, Graph, Node, Op, Place, Symbol};
 
 impl Lowering<'_> {
@@ -47,56 +47,6 @@ impl Lowering<'_> {
         }
         Ok(compartments)
     }
-
-    /// Adds the hidden stages of every `smooth` and `delay`. Lowering one's arguments may reveal more.
-    pub(crate) fn smoothing_stages(
-        &mut self,
-        compartments: &mut Vec<Compartment>,
-        places: &mut Vec<Place>,
-    ) -> Result<()> {
-        let mut done = 0;
-        while let Some(smoothing) = self.smoothings.get(done) {
-            let Smoothing { stages, kind, .. } = *smoothing;
-            let at = smoothing.arguments.clone();
-            let delayed = self.instant(at.with(at.item[0]))?;
-            if self.without_moves(delayed) != delayed {
-                return Err(at
-                    .error(format!("an event moves amounts along this flow, which `{kind}` would miss"), at.item[0].span)
-                    .with_help("give the delay stages of its own, as compartments that the event moves into"));
-            }
-            let mut nodes = vec![delayed];
-            for &argument in &at.item[1..] {
-                let node = self.instant(at.with(argument))?;
-                nodes.push(self.without_moves(node));
-            }
-            if self.known_number(nodes[1]).is_some_and(|delay| delay <= 0.0) {
-                return Err(
-                    at.error(format!("the delay of a `{kind}` must be above 0"), at.item[1].span)
-                );
-            }
-            let count = self.graph.constant(stages as f64);
-            let speed = self.graph.div(count, nodes[1]);
-            let mut target = nodes[0];
-            for _ in 0..stages {
-                let state = self.graph.symbol(Symbol::State(compartments.len()));
-                let gap = self.graph.sub(target, state);
-                let place = at.place(at.item[0].span);
-                compartments.push(Compartment {
-                    name: format!("{kind}({})", place.text()),
-                    label: None,
-                    initial: nodes.get(2).copied().unwrap_or(nodes[0]),
-                    derivative: self.graph.mul(speed, gap),
-                    direct: true,
-                    hidden: true,
-                    is_case: false,
-                });
-                places.push(place);
-                target = state;
-            }
-            done += 1;
-        }
-        Ok(())
-    }
 }
 
 /// Rewrites starting values that mention compartments in terms of those compartments' own.
@@ -105,6 +55,10 @@ pub(crate) fn resolve_initial_values(
     compartments: &mut [Compartment],
     places: &[Place],
 ) -> Result<()> {
+    let written: Vec<Node> = compartments.iter().map(|stock| stock.initial).collect();
+    for (stock, initial) in compartments.iter_mut().zip(graph.without_initial(&written)) {
+        stock.initial = initial;
+    }
     let mut known: HashMap<Node, Node> = HashMap::new();
     let mut started = vec![false; compartments.len()];
     let mut pending: Vec<usize> = (0..compartments.len()).rev().collect();

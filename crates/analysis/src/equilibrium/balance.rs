@@ -8,7 +8,7 @@ use calibrant_study::study::Study;
 use rand::RngExt as _;
 use serde::Serialize;
 
-use super::terms::Terms;
+use super::terms::{Term, Terms};
 
 const TRIALS: usize = 200;
 /// How far past the start a model without data is tested, besides the times that it names.
@@ -84,9 +84,14 @@ pub fn balance(study: &Study) -> Result<Balance> {
         })
         .filter(|&(_, sign)| sign != 0.0)
         .collect();
+    let stages = moving_stages(&terms, &trials);
     let balances = |stretch: f64| {
+        let rng = &mut stream(0, "balance", 1);
         let sums = trials.iter().map(|trial| {
-            let state: Vec<f64> = trial.state.iter().map(|value| value * stretch).collect();
+            let mut state: Vec<f64> = trial.state.iter().map(|value| value * stretch).collect();
+            for &stage in &stages {
+                state[stage] += (1.0 + state[stage].abs()) * rng.random::<f64>();
+            }
             let rates = terms.rates(&state, &trial.setting);
             let signed = open.iter().map(|&(term, sign)| sign * rates[term]);
             let rounding = if model.discrete { 1e-3 * state.iter().sum::<f64>() } else { 0.0 };
@@ -131,6 +136,29 @@ fn trial(study: &Study, terms: &Terms, varied: &[usize], rng: &mut Rng) -> Trial
         *value = if stocks[index].hidden { start[index] } else { *value * size };
     }
     Trial { setting: terms.setting(&parameters, time(study, terms, &parameters, rng)), state }
+}
+
+/// The stages of a `delay` or `smooth` that do not stay as they start.
+fn moving_stages(terms: &Terms, trials: &[Trial]) -> Vec<usize> {
+    let stage = |(at, term): (usize, &Term)| {
+        term.to.filter(|&to| terms.model.compartments[to].hidden).map(|to| (at, to))
+    };
+    let stages: Vec<(usize, usize)> = terms.list.iter().enumerate().filter_map(stage).collect();
+    let mut moves = vec![false; terms.state_symbols.len()];
+    for Trial { state, setting } in trials.iter().filter(|_| !stages.is_empty()) {
+        let rates = terms.rates(state, setting);
+        for &(term, stage) in &stages {
+            moves[stage] |= rates[term].abs() > 1e-9 * state[stage].abs();
+        }
+    }
+    let read: Vec<Vec<usize>> =
+        stages.iter().map(|&(term, _)| terms.states_read(&terms.nodes[term..=term])).collect();
+    while let Some((&(_, stage), _)) = (stages.iter().zip(&read))
+        .find(|&(&(_, stage), read)| !moves[stage] && read.iter().any(|&other| moves[other]))
+    {
+        moves[stage] = true;
+    }
+    (0..moves.len()).filter(|&stage| moves[stage]).collect()
 }
 
 /// A time within the data, or at or just after one at which a rate switches.

@@ -104,6 +104,10 @@ fn check(study: &Study, time: f64) -> Result<()> {
         _ if count > MOST_COMPARTMENTS => format!(
             "the model has {count} compartments, over the limit of {MOST_COMPARTMENTS} for equilibria"
         ),
+        _ if study.model().rates_read_rest() => {
+            let message = "a rate takes `initial` of a compartment that starts at a steady state, which `equilibrium` cannot follow";
+            return Err(Code::Unsupported.bad_input(message));
+        }
         _ if time < start => say!("⟨at={time}⟩ is before the model's start, {start}"),
         _ => return Ok(()),
     };

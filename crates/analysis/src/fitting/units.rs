@@ -37,7 +37,7 @@ fn relations(model: &Model, node: Node) -> Vec<Relation> {
             model.parameters[index].value.map(|value| same(node, value)).into_iter().collect()
         }
         Op::Constant(_) | Op::Symbol(_) | Op::Binary(Binary::Power, ..) => Vec::new(),
-        Op::Unary(Unary::Negate | Unary::Abs, a) => vec![same(node, a)],
+        Op::Unary(Unary::Negate | Unary::Abs | Unary::Initial, a) => vec![same(node, a)],
         Op::Unary(Unary::Sqrt, a) => sum(&[(node, 2), (a, -1)], 0),
         Op::Unary(Unary::Integral, a) => sum(&[(node, 1), (a, -1)], 1),
         Op::Unary(Unary::Log | Unary::Exp | Unary::Floor, _) => Vec::new(),

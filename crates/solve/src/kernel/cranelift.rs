@@ -135,7 +135,9 @@ impl Emitter<'_> {
             Unary::Negate => return self.cursor.ins().fneg(a),
             Unary::Sqrt => return self.cursor.ins().sqrt(a),
             Unary::Abs => return self.cursor.ins().fabs(a),
-            Unary::Integral => return self.cursor.ins().f64const(f64::NAN),
+            Unary::Integral | Unary::Initial | Unary::Before => {
+                return self.cursor.ins().f64const(f64::NAN);
+            }
             Unary::Exp => exp,
             Unary::Log => log,
             Unary::Sin => sin,

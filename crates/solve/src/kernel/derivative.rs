@@ -248,7 +248,7 @@ fn unary_partial(graph: &mut Graph, op: Unary, a: Node, result: Node) -> Node {
             graph.sub(one, square)
         }
         Unary::Floor => graph.constant(0.0),
-        Unary::Integral => graph.constant(f64::NAN),
+        Unary::Integral | Unary::Initial | Unary::Before => graph.constant(f64::NAN),
     }
 }
 

@@ -84,7 +84,7 @@ impl<'a> Program<'a> {
                     constants.push(f64::from_bits(bits));
                 }
                 op @ (Op::Symbol(_)
-                | Op::Unary(Unary::Integral, _)
+                | Op::Unary(Unary::Integral | Unary::Initial | Unary::Before, _)
                 | Op::Binary(Binary::Lag, ..)) => return Err(op),
                 _ => steps.push(node),
             }

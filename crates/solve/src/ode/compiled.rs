@@ -67,8 +67,6 @@ impl Compiled {
         if model.starts_at_rest && !model.compartments.is_empty() {
             let (before, states) = rest::equations(model, inputs, varied, &equations)?;
             rest = Some(Box::new(to_rest(before, &no_inputs, &states, 0.0)?));
-            equations.parts.initial =
-                states.iter().map(|_| equations.add_argument(model)).collect();
         }
         if let Some((later, reads)) = rest::at_last(model, &mut equations, varied.len())? {
             let settled = to_rest(later, inputs, &reads, reads[0].time)?;

@@ -92,24 +92,11 @@ impl<'a> OdeSolver<'a> {
         self.solves[block].values[read]
     }
 
-    fn lag(&self, piece: &Lagged) -> f64 {
-        self.lags.as_ref().map_or(0.0, |lags| lags.outputs[piece.lag])
-    }
-
-    /// A lagged piece, from the read that is `nudge` further back.
-    fn lagged(&self, piece: &Lagged, slot: Slot, nudge: f64) -> f64 {
-        let overhang = piece.overhang(self.lag(piece) + nudge);
-        let before =
-            piece.still.filter(|_| overhang > 0.0).map(|still| overhang * self.read(still));
-        self.read(slot) + before.unwrap_or(0.0)
-    }
-
     fn blend(&mut self, blend: usize, pieces: &[Piece]) -> f64 {
         let mut inputs = std::mem::take(&mut self.scratch);
         inputs.clear();
         inputs.extend(pieces.iter().map(|piece| match piece {
-            Piece::Read(slot) => self.read(*slot),
-            Piece::Lagged(piece) => self.lagged(piece, piece.slot, 0.0),
+            Piece::Read(slot) | Piece::Lagged(Lagged { slot, .. }) => self.read(*slot),
         }));
         self.compiled.blends[blend].apply(&inputs, &mut self.blends[blend]);
         self.scratch = inputs;
@@ -134,12 +121,9 @@ impl<'a> OdeSolver<'a> {
                 Piece::Lagged(piece) => piece,
             };
             causes.push((Cause::Read(piece.slot), slope));
-            let overhang = piece.overhang(self.lag(piece));
-            causes.extend(piece.still.map(|still| (Cause::Read(still), slope * overhang)));
             // Both reads are of one solve, so their difference has none of its error.
             if let Some(([longer, shorter], nudge)) = piece.nudged {
-                let change =
-                    self.lagged(piece, longer, nudge) - self.lagged(piece, shorter, -nudge);
+                let change = self.read(longer) - self.read(shorter);
                 causes.push((Cause::Lag(piece.lag), slope * change / (2.0 * nudge)));
             }
         }

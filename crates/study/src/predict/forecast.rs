@@ -128,6 +128,7 @@ pub fn forecast_watched(
             let scenario = Summed { outcomes: &outcomes.under(&case.study), sums: &sums[0] };
             found = contrasts(&baseline, &scenario, &questions, &bands.series)?;
             bands.series.iter_mut().for_each(|series| series.observed.clear());
+            bands.warn(own_warnings(&case.study, study.model(), questions.end));
             bands.warn(without_effect(&found, starts));
         } else {
             baseline_sums = sums;
@@ -221,6 +222,15 @@ fn first_change(scenario: &Outcomes) -> Result<f64> {
     }
     times.extend(scenario.map(&uncertain, |column| column.expected())?.concat());
     Ok(times.into_iter().fold(f64::MAX, f64::min).max(model.clock.start))
+}
+
+/// What is amiss with a scenario's own lines.
+fn own_warnings(scenario: &Study, baseline: &Model, end: f64) -> Vec<Message> {
+    let model = scenario.model();
+    let mut warnings = model.warnings.clone();
+    warnings.retain(|warning| !baseline.warnings.contains(warning));
+    warnings.extend(scenario.idle_events(&model.events[baseline.events.len()..], end));
+    warnings
 }
 
 fn without_effect(contrasts: &[Contrast], starts: f64) -> Option<Message> {

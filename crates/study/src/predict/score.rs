@@ -155,8 +155,8 @@ pub fn carried_forward<'a>(
 fn is_a_total(study: &Study, seen: &Observation) -> bool {
     let graph = &study.model().graph;
     let value = study.model().outputs[seen.output].value;
-    let is_integral = |node| matches!(graph.op(node), Op::Unary(Unary::Integral, _));
-    let outside = graph.reachable_until(&[value], is_integral);
+    let is_leaf = |node| matches!(graph.op(node), Op::Unary(Unary::Integral | Unary::Initial, _));
+    let outside = graph.reachable_until(&[value], is_leaf);
     let is_level =
         |node: &_| matches!(graph.op(*node), Op::Symbol(Symbol::Period | Symbol::State(_)));
     spans_a_period(study, value) && !outside.iter().any(is_level)

@@ -74,6 +74,10 @@ impl TrajectorySolver {
         let warnings = [&study.table().warnings[..], &study.prior().warnings].concat();
         let mut warnings =
             Message::coded(&warnings, &[&study.table().messages()[..], study.messages()].concat());
+        warnings.extend_from_slice(&model.warnings);
+        if parameters.is_empty() {
+            warnings.extend(study.idle_events(&model.events, settings.to));
+        }
         let mut columns = Vec::new();
         let mut probes = Vec::new();
         for (index, quantity) in quantities.iter().enumerate() {

@@ -5,15 +5,18 @@ use std::sync::Arc;
 
 use calibrant_core::time::{Clock, same_time};
 use calibrant_core::{Calendar, Code, Error, Message, Result, Source};
-use calibrant_model::{Model, Node, Symbol};
+use calibrant_model::{Event, Model, Node, Symbol};
 use calibrant_solve::{Inputs, Probe, Simulator, Tolerance};
 use calibrant_tables as data;
 use calibrant_tables::{Parsed, ReadOptions, Table};
 
 use super::findings::Findings;
 use super::observations::{self, Observation};
-use super::{StudyFiles, derived, row_inputs, table_checks, tables};
+use super::{StudyFiles, derived, idle, row_inputs, table_checks, tables};
 use crate::prior::Prior;
+
+/// How far a model without data is solved, to see whether its events act.
+const SPAN_WITHOUT_DATA: f64 = 100.0;
 
 /// A model and a prior, with their data, checked against each other.
 #[derive(Clone)]
@@ -133,6 +136,9 @@ impl Study {
                 "{jump}, which gradients do not see: `fit` may stop short, and sampling defaults to Metropolis"
             )));
         }
+        let ends = study.observations.iter().map(|seen| seen.row.time + seen.row.period);
+        let end = ends.reduce(f64::max).unwrap_or(study.model.clock.start + SPAN_WITHOUT_DATA);
+        warnings.extend(study.idle_events(&study.model.events, end));
         study.messages = study.model.arrays.condensed_warnings(warnings);
         study.warnings = Message::texts(&study.messages);
         Ok((study, faults))
@@ -347,6 +353,11 @@ impl Study {
         Simulator::new(&self.model, self.inputs(), &self.model.unknowns(), probes, tolerance)
     }
 
+    /// A warning for each of these of its events that holds from the start, and does not act by `end`.
+    pub(crate) fn idle_events(&self, events: &[Event], end: f64) -> Vec<Message> {
+        idle::warnings(&self.model, events, &self.inputs, &self.prior, self.calendar(), end)
+    }
+
     /// A note for each input that is held beyond its rows, when it is read from `first` to `last`.
     #[doc(hidden)]
     pub fn held_inputs(&self, first: f64, last: f64) -> Vec<String> {
@@ -359,6 +370,7 @@ impl Study {
         let mut notes = Vec::new();
         let model = &self.model;
         let doses = model.symbols_behind(model.event_expressions());
+        let lagged = model.lagged_symbols();
         for (index, (input, series)) in model.inputs.iter().zip(self.inputs()).enumerate() {
             let is_dose = model.is_dosed_by(index) || doses.contains(&Symbol::Input(index));
             let first_row = series.as_ref().map(|series| series.points[0].0);
@@ -369,6 +381,15 @@ impl Study {
                     "the rows of `{}` before the model's start, from {}, cause no events",
                     input.name,
                     calendar.name(time)
+                ));
+            }
+            let mut steps = series.iter().flat_map(|series| series.points.array_windows());
+            let is_early_change =
+                |[(_, before), (time, after)]: &[(f64, f64); 2]| before != after && is_early(time);
+            if lagged.contains(&Symbol::Input(index)) && steps.any(is_early_change) {
+                notes.push(format!(
+                    "`lag` finds the input `{}` standing still before the model's start; for it to read the earlier rows, start the model earlier",
+                    input.name
                 ));
             }
             let Some(series) = series.as_ref().filter(|_| !is_dose) else { continue };

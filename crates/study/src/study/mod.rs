@@ -11,6 +11,7 @@ mod findings;
 mod folder;
 #[cfg(test)]
 mod fuzzing;
+mod idle;
 mod imported;
 mod later;
 mod loaded;

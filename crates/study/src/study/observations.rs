@@ -269,7 +269,10 @@ fn check_row(name: &str, family: &Family, row: &Row) -> Result<()> {
 
 /// Whether a node is about other times than its row's.
 fn reads_other_times(graph: &Graph, node: Node) -> bool {
-    matches!(graph.op(node), Op::Unary(Unary::Integral, _) | Op::Binary(Binary::Lag, ..))
+    matches!(
+        graph.op(node),
+        Op::Unary(Unary::Integral | Unary::Initial, _) | Op::Binary(Binary::Lag, ..)
+    )
 }
 
 /// Whether `roots` read the input at a row's own time, outside any integral or lag.

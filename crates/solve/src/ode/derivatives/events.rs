@@ -43,18 +43,18 @@ impl Linear {
 
     fn of_act(
         state: &mut State,
-        stretch: usize,
+        index: usize,
         act: Act,
         place: usize,
     ) -> Result<Self, SolveFailure> {
         let State { block, setting, tape, .. } = state;
-        let stretch = &tape.stretches[stretch];
+        let stretch = &tape.stretches[index];
         let states = &tape.at_events[place];
         let terms = block.system.terms().len();
         let mut linear = Self::default();
         let mut rates = vec![0.0; block.system.rates.len()];
         if let Act::Jump(_) = act {
-            setting.set_moment(stretch.end);
+            setting.set_event(tape, index);
         } else {
             setting.set_side(stretch.side);
             setting.set_time(stretch.end);

@@ -2,15 +2,15 @@
 
 pub mod resolve;
 pub mod rest;
-
-use std::collections::HashMap;
+mod start;
 
 use calibrant_core::random::stream;
 use calibrant_core::{Code, Result, Rng};
-use calibrant_model::{Binary, Drift, Graph, Model, Node, Op, Rule, Symbol, Timing, Uses};
+use calibrant_model::{Drift, Graph, Model, Node, Rule, Symbol, Timing, Uses};
 use rand::{Rng as _, RngExt, SeedableRng};
 use rand_distr::StandardNormal;
 use resolve::{no_data, resolve_both};
+use start::{after_start, at_start, with_past, with_states};
 
 use crate::ode::options::Options;
 use crate::ode::tableau::Method;
@@ -94,7 +94,8 @@ impl Parts {
 }
 
 impl Equations {
-    /// Its arguments are `varied`, and then the shocks that carry its drifts through `end`.
+    /// Its arguments are `varied`, the shocks that carry its drifts through `end`, and then any
+    /// states at rest that it starts from.
     pub fn of(
         model: &Model,
         inputs: &Inputs,
@@ -105,10 +106,11 @@ impl Equations {
     ) -> Result<(Self, Vec<Shocks>)> {
         let mut graph = model.graph.clone();
         let stocks = &model.compartments;
+        let start = model.clock.start;
         let mut parts = Parts {
             derivatives: stocks.iter().map(|stock| stock.derivative).collect(),
             signed: stocks.iter().map(|stock| stock.direct).collect(),
-            readouts: readouts.to_vec(),
+            readouts: with_past(&mut graph, readouts, start),
             linear: inputs
                 .iter()
                 .map(|input| input.as_ref().is_some_and(|own| own.linear))
@@ -125,19 +127,13 @@ impl Equations {
         let running: Vec<Node> = parts.nodes_mut().map(|node| *node).collect();
         let [mut unchanged, running] =
             resolve_both(model, &mut graph, inputs, varied, [&unchanged, &running])?;
-        parts.rewrite(|_| {
-            if model.starts_at_rest {
-                after_start(&mut graph, &running, model.clock.start)
-            } else {
-                running
-            }
-        });
+        parts.rewrite(|_| running);
         let mut of_drifts = unchanged.split_off(stocks.len()).into_iter();
-        parts.initial = at_start(&mut graph, &unchanged, inputs, model.clock.start);
+        parts.initial = at_start(&mut graph, &unchanged, inputs, start);
         let mut equations = Self {
             arguments: varied.iter().map(|&index| graph.symbol(Symbol::Parameter(index))).collect(),
             graph,
-            start: model.clock.start,
+            start,
             method: if model.discrete { Method::Discrete } else { Method::Explicit },
             seeks_rest: false,
             parts,
@@ -148,6 +144,16 @@ impl Equations {
         for drift in &model.drifts {
             let nodes: Vec<Node> = of_drifts.by_ref().take(2 + drift.knots.len()).collect();
             shocks.extend(equations.add_drift(model, drift, &nodes, end)?);
+        }
+        if model.starts_at_rest {
+            equations.parts.initial =
+                stocks.iter().map(|_| equations.add_argument(model)).collect();
+        }
+        let Self { graph, parts, .. } = &mut equations;
+        let states = parts.initial.clone();
+        parts.rewrite(|nodes| with_states(graph, nodes, &states, inputs, start));
+        if model.starts_at_rest {
+            parts.rewrite(|nodes| after_start(graph, nodes, start));
         }
         Ok((equations, shocks))
     }
@@ -236,30 +242,4 @@ impl Equations {
 /// In discrete time, the number of the first step at or after `time`.
 pub fn steps_to(time: f64, start: f64) -> f64 {
     (time - start - 1e-9).ceil()
-}
-
-/// Without what `t < start` and `max(t, start)` say of the time before it.
-fn after_start(graph: &mut Graph, roots: &[Node], start: f64) -> Vec<Node> {
-    let time = graph.symbol(Symbol::Time);
-    let zero = graph.constant(0.0);
-    let is_past = |node| graph.number(node).is_some_and(|time| time <= start);
-    let settled = |node| match graph.op(node) {
-        Op::Binary(Binary::Less, a, b) if a == time && is_past(b) => Some((node, zero)),
-        Op::Binary(Binary::Max, a, b) if (a == time && is_past(b)) || (b == time && is_past(a)) => {
-            Some((node, time))
-        }
-        _ => None,
-    };
-    let values = graph.reachable(roots).into_iter().filter_map(settled).collect();
-    graph.substitute(roots, &values)
-}
-
-fn at_start(graph: &mut Graph, roots: &[Node], inputs: &Inputs, start: f64) -> Vec<Node> {
-    let mut values = HashMap::from([(graph.symbol(Symbol::Time), graph.constant(start))]);
-    for (index, series) in inputs.iter().enumerate() {
-        let Some(series) = series else { continue };
-        let (value, _) = series.at(start);
-        values.insert(graph.symbol(Symbol::Input(index)), graph.constant(value));
-    }
-    graph.substitute(roots, &values)
 }

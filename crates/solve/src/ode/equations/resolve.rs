@@ -3,8 +3,9 @@
 use std::collections::HashMap;
 
 use calibrant_core::{Code, Error, Result};
-use calibrant_model::{Graph, Input, Model, Node, Symbol};
+use calibrant_model::{Graph, Input, Model, Node, Op, Symbol};
 
+use super::start::{at_start, with_states};
 use crate::process::inputs::Inputs;
 
 /// `roots` at an instant, in terms of time, states, inputs that have series, and `varied`.
@@ -15,9 +16,8 @@ pub fn resolve(
     varied: &[usize],
     roots: &[Node],
 ) -> Result<Vec<Node>> {
-    let roots = at_an_instant(model, graph, roots);
-    let roots = fold_values(model, graph, inputs, varied, &roots)?;
-    Ok(model.switch_changes(graph, &roots, true))
+    let mut resolved = resolve_with_start(model, graph, inputs, varied, roots)?;
+    Ok(resolved.split_off(model.compartments.len()))
 }
 
 /// As [`resolve`], for the starting values, which no scenario changes, and then `roots`.
@@ -29,16 +29,15 @@ pub fn resolve_with_start(
     roots: &[Node],
 ) -> Result<Vec<Node>> {
     let starts: Vec<Node> = model.compartments.iter().map(|stock| stock.initial).collect();
-    let roots = at_an_instant(model, graph, roots);
-    Ok(resolve_both(model, graph, inputs, varied, [&starts, &roots])?.concat())
-}
-
-fn at_an_instant(model: &Model, graph: &mut Graph, roots: &[Node]) -> Vec<Node> {
     let roots = graph.zeroed(roots, Symbol::is_move);
-    model.with_drifts_written_out(graph, &roots)
+    let roots = model.with_drifts_written_out(graph, &roots);
+    let [starts, roots] = resolve_both(model, graph, inputs, varied, [&starts, &roots])?;
+    let states = at_start(graph, &starts, inputs, model.clock.start);
+    Ok([starts, with_states(graph, &roots, &states, inputs, model.clock.start)].concat())
 }
 
-/// The first list without the scenario's changes, and the second with them. Drifts and moves stay.
+/// The first list without the scenario's changes, and the second with them but for what it reads at
+/// the start. Drifts and moves stay.
 pub fn resolve_both(
     model: &Model,
     graph: &mut Graph,
@@ -48,7 +47,11 @@ pub fn resolve_both(
 ) -> Result<[Vec<Node>; 2]> {
     let all = fold_values(model, graph, inputs, varied, &lists.concat())?;
     let (unchanged, changed) = all.split_at(lists[0].len());
-    Ok([model.switch_changes(graph, unchanged, false), model.switch_changes(graph, changed, true)])
+    let unchanged = model.switch_changes(graph, unchanged, false);
+    let at_start = graph.outermost(changed, Op::is_at_start);
+    let as_written = model.switch_changes(graph, &at_start, false);
+    let changed = graph.substitute(changed, &at_start.into_iter().zip(as_written).collect());
+    Ok([unchanged, model.switch_changes(graph, &changed, true)])
 }
 
 fn fold_values(

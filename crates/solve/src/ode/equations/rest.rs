@@ -3,12 +3,11 @@
 //! It is an ordinary solve, with the clock stopped if it is before the start. So totals that the model
 //! conserves are kept, and the sensitivities come to rest along with the states.
 
-use std::collections::HashMap;
-
 use calibrant_core::{Code, Result};
-use calibrant_model::{Binary, Model, Node, Op, Symbol, Timing, Uses};
+use calibrant_model::{Binary, Model, Node, Op, Symbol, Uses};
 
 use super::resolve::resolve_both;
+use super::start::{at_start, before_start};
 use super::{Equations, Parts};
 use crate::ode::tableau::Method;
 use crate::process::inputs::Inputs;
@@ -34,32 +33,21 @@ pub fn equations(
     let mut parts = Parts {
         derivatives: model.compartments.iter().map(|stock| stock.derivative).collect(),
         events: rules
-            .filter(|rule| model.rests_with_events && matches!(rule.timing, Timing::When(_)))
+            .filter(|rule| model.rests_with_events && rule.timing.condition().is_some())
             .collect(),
         ..Parts::default()
     };
     let written: Vec<Node> = parts.nodes_mut().map(|node| *node).collect();
-    let [rates, _] = resolve_both(model, &mut graph, inputs, varied, [&written, &[]])?;
-    let rates = graph.zeroed(&rates, |symbol| matches!(symbol, Symbol::Drift(_)));
-
-    // A switch at the very start has not yet been thrown.
-    let before = main.start - 1e-9 * main.start.abs().max(1.0);
-    let time = graph.symbol(Symbol::Time);
-    let earlier = HashMap::from([(time, graph.constant(before))]);
-    let mut switches = graph.reachable(&rates);
-    switches.retain(|&node| graph.op(node).jumps() && graph.uses(node).any(Uses::TIME));
-    let thrown = graph.substitute(&switches, &earlier);
-    let rates = graph.substitute(&rates, &switches.into_iter().zip(thrown).collect());
-    let mut held = HashMap::from([(time, graph.constant(main.start))]);
-    for (index, series) in inputs.iter().enumerate() {
-        let Some(series) = series else { continue };
-        let (value, _) = series.at(if series.linear { main.start } else { before });
-        held.insert(graph.symbol(Symbol::Input(index)), graph.constant(value));
-    }
+    // At rest, everything has the value that it starts with.
+    let written = graph.without_initial(&written);
+    let starts = model.compartments.iter().map(|stock| stock.initial);
+    let unchanged: Vec<Node> = written.iter().copied().chain(starts).collect();
+    let [resolved, _] = resolve_both(model, &mut graph, inputs, varied, [&unchanged, &[]])?;
+    let (rates, starts) = resolved.split_at(written.len());
 
     let method = if model.discrete { Method::Discrete } else { Method::Implicit };
-    parts.rewrite(|_| graph.substitute(&rates, &held));
-    parts.initial.clone_from(&main.parts.initial);
+    parts.rewrite(|_| before_start(&mut graph, rates, inputs, main.start));
+    parts.initial = at_start(&mut graph, starts, inputs, main.start);
     parts.signed.clone_from(&main.parts.signed);
     parts.readouts =
         (0..parts.signed.len()).map(|state| graph.symbol(Symbol::State(state))).collect();

@@ -69,7 +69,8 @@ pub fn shapes(whole: &Equations, groups: &[Members]) -> (Vec<Equations>, Vec<Fil
         let count = forms.len();
         let (form, timing) =
             forms.entry((graph.ops(), parts.clone(), signs)).or_insert_with(|| {
-                let rates = [&parts.derivatives[..], &parts.readouts].concat();
+                let mut rates = [&parts.derivatives[..], &parts.readouts].concat();
+                rates.extend(parts.events.iter().filter_map(|rule| rule.timing.condition()));
                 (count, hiding_parameters(graph.clone(), rates))
             });
         // Groups that differ in these have breakpoints that only code of their own can find.
@@ -93,14 +94,14 @@ pub fn shapes(whole: &Equations, groups: &[Members]) -> (Vec<Equations>, Vec<Fil
 
 /// Puts back the numbers that all the groups of a shape share.
 fn restore_numbers(shape: &mut Equations, mut groups: Vec<&mut Filling>) {
-    let number = |group: &Filling, place: usize| group.arguments[place].number();
+    let number = |group: &Filling, place: usize| group.arguments[place].number().map(f64::to_bits);
     let mut numbers = HashMap::new();
     let mut kept = Vec::new();
     for place in 0..groups[0].arguments.len() {
         let symbol = shape.graph.symbol(Symbol::Parameter(place));
         let first = number(groups[0], place);
         match first.filter(|_| groups.iter().all(|group| number(group, place) == first)) {
-            Some(number) => _ = numbers.insert(symbol, shape.graph.constant(number)),
+            Some(bits) => _ = numbers.insert(symbol, shape.graph.constant(f64::from_bits(bits))),
             None => {
                 shape.arguments.push(symbol);
                 kept.push(place);

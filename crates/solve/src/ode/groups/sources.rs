@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use calibrant_core::{Code, Result};
-use calibrant_model::{Binary, Graph, Node, Op, Symbol, Unary, Uses};
+use calibrant_model::{Binary, Graph, Node, Op, Unary, Uses};
 
 use super::{Groups, Owner};
 use crate::kernel::{Map, Seeds};
@@ -36,18 +36,6 @@ pub struct Lagged {
     pub lag: usize,
     /// For a lag that varies, the reads at a lag a little longer and a little shorter, and by how much.
     pub nudged: Option<([Slot; 2], f64)>,
-    /// For an integral, its integrand as the model stands before the start.
-    pub still: Option<Slot>,
-    /// The probe's time since the start.
-    elapsed: f64,
-    period: f64,
-}
-
-impl Lagged {
-    /// How much of its period lies before the start, at this lag.
-    pub fn overhang(&self, lag: f64) -> f64 {
-        (lag - self.elapsed).clamp(0.0, self.period)
-    }
 }
 
 /// What is wanted of one group.
@@ -77,7 +65,6 @@ type SharedRead = (Node, [u64; 2], Option<(usize, u64)>);
 struct Planner<'a> {
     graph: &'a mut Graph,
     owners: HashMap<Node, Owner>,
-    start: f64,
     nudge: f64,
     sources: Sources,
     blocks: HashMap<Option<usize>, usize>,
@@ -100,7 +87,6 @@ impl Sources {
         let mut planner = Planner {
             owners: groups.owners(graph, &parts.readouts),
             graph,
-            start: *start,
             nudge: NUDGE * Some(end - *start).filter(|&span| span > 0.0).unwrap_or(1.0),
             sources: Self::default(),
             blocks: HashMap::new(),
@@ -206,11 +192,9 @@ impl Planner<'_> {
         let mut replacements = HashMap::new();
         for node in found {
             let symbol = if let Op::Binary(Binary::Lag, inner, by) = self.graph.op(node) {
-                let both = lag.map_or(by, |lag| self.graph.add(lag, by));
-                self.take_apart(inner, Some(both), parts, symbols)
+                self.take_apart(inner, Some(by), parts, symbols)
             } else {
-                let is_timeless = self.graph.uses(node).only(Uses::PARAMETER)
-                    || self.graph.op(node) == Op::Symbol(Symbol::Period);
+                let is_timeless = self.graph.uses(node).only(Uses::PARAMETER);
                 parts.push((node, lag.filter(|_| !is_timeless)));
                 symbols.push(self.graph.fresh());
                 symbols[symbols.len() - 1]
@@ -236,16 +220,6 @@ impl Planner<'_> {
         let mut read = |nudge| self.shared_read(node, probe, Some(Lag { index, nudge }));
         let slot = read(0.0);
         let nudged = varies.then(|| ([read(size), read(-size)], size));
-        let still = match self.graph.op(node) {
-            Op::Unary(Unary::Integral, integrand) => {
-                let forever = self.graph.constant(1e300);
-                let lag = Lag { index: self.lag_index(forever), nudge: 0.0 };
-                let at_start = Probe { time: self.start, period: 1.0, ..*probe };
-                Some(self.shared_read(integrand, &at_start, Some(lag)))
-            }
-            _ => None,
-        };
-        let elapsed = probe.time - self.start;
-        Piece::Lagged(Lagged { slot, lag: index, nudged, still, elapsed, period: probe.period })
+        Piece::Lagged(Lagged { slot, lag: index, nudged })
     }
 }

@@ -28,6 +28,11 @@ impl Conditions {
         self.held.clone_from(&self.seen);
     }
 
+    /// Makes a condition new if it holds.
+    pub fn forget(&mut self, condition: usize) {
+        self.held[condition] = 0.0;
+    }
+
     /// Evaluates the conditions at the point reached.
     pub fn look(&mut self, state: &mut State, time: f64) {
         state.point.states().clone_into(&mut self.states);
@@ -110,6 +115,11 @@ impl Conditions {
         turns_by(self, state, high)?;
         let mut pairs = before.iter().zip(&self.seen).skip(state.block.system.conditions.len());
         self.crossing = pairs.position(|(before, after)| before != after);
+        // Levels whose conditions turn together but for rounding must act together.
+        if state.block.system.in_setting.gates.len() > 1 {
+            high += 1e3 * precision;
+            turns_by(self, state, high)?;
+        }
         Ok(high)
     }
 }

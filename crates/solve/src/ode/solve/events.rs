@@ -1,5 +1,7 @@
 //! Makes events happen in a solve: at their times, or when their conditions become true.
 
+use std::mem::replace;
+
 use calibrant_core::time::same_time;
 
 use super::conditions::Conditions;
@@ -18,6 +20,7 @@ const MOST_ROUNDS: usize = 1_000;
 struct Occurrence {
     time: f64,
     event: usize,
+    gate: usize,
     cause: Cause,
 }
 
@@ -41,22 +44,26 @@ impl Agenda {
     }
 
     /// Lists the occurrences up to the last stop, and counts them. A condition that holds at the
-    /// start is not new.
+    /// start is not new, unless a scenario made it hold.
     pub fn plan(&mut self, state: &mut State) -> Result<usize, SolveFailure> {
         let system = &state.block.system;
         let start = system.start;
         let end = state.schedule.end();
         self.coming.clear();
-        for (event, jump) in system.events.iter().enumerate() {
+        self.conditions.crossing = None;
+        state.setting.set_moment(start);
+        self.conditions.look(state, start);
+        self.conditions.heed();
+        let prepared = &state.setting.prepared.outputs;
+        for (event, gate, trigger) in system.triggers() {
             let mut add = |time: f64, cause| {
                 let time = system.on_a_step(time);
                 if time.is_finite() && is_by(start, time) && is_by(time, end) {
-                    self.coming.push(Occurrence { time, event, cause });
+                    self.coming.push(Occurrence { time, event, gate, cause });
                 }
             };
-            match jump.trigger {
+            match trigger {
                 Trigger::Times { place, are_fixed, .. } => {
-                    let prepared = &state.setting.prepared.outputs;
                     let [first, every, last] = [0, 1, 2].map(|offset| prepared[place + offset]);
                     if first.is_nan() || last.is_nan() || every.is_nan() || every <= 0.0 {
                         return Err(SolveFailure::BadEventTime);
@@ -83,14 +90,13 @@ impl Agenda {
                     let rows = state.block.series[input].iter().flat_map(|series| &series.points);
                     rows.for_each(|&(time, _)| add(time, Cause::Fixed));
                 }
-                Trigger::Condition(_) => {}
+                Trigger::Condition { index, place, .. } if prepared[place] == 0.0 => {
+                    self.conditions.forget(index)
+                }
+                Trigger::Condition { .. } => {}
             }
         }
         self.coming.sort_by(|a, b| b.time.total_cmp(&a.time));
-        self.conditions.crossing = None;
-        state.setting.set_moment(start);
-        self.conditions.look(state, start);
-        self.conditions.heed();
         Ok(self.coming.len())
     }
 
@@ -111,6 +117,7 @@ impl Agenda {
         }
         let record = |state: &mut State, act| {
             state.tape.pause(time, interval, Some((act, state.point.states())));
+            state.tape.gates.push(state.setting.gates_mut());
         };
         let mut inherited = self.conditions.crossing.take().map_or(Cause::Fixed, Cause::Crossing);
         let mut open = Cause::Fixed;
@@ -120,11 +127,11 @@ impl Agenda {
                 None => state.setting.set_moment(time),
             }
             self.conditions.look(state, time);
-            for (event, jump) in system.events.iter().enumerate() {
-                if let Trigger::Condition(condition) = jump.trigger
-                    && self.conditions.has_become_true(condition)
+            for (event, gate, trigger) in system.triggers() {
+                if let Trigger::Condition { index, .. } = trigger
+                    && self.conditions.has_become_true(index)
                 {
-                    due.push(Occurrence { time, event, cause: inherited });
+                    due.push(Occurrence { time, event, gate, cause: inherited });
                 }
             }
             self.conditions.heed();
@@ -134,7 +141,11 @@ impl Agenda {
                 return Err(SolveFailure::TooManyEvents(time));
             }
             due.sort_by_key(|occurrence| occurrence.event);
-            for Occurrence { event, cause, .. } in due.drain(..) {
+            while let Some(&Occurrence { event, cause, .. }) = due.first() {
+                // One that is due twice acts twice, so only the first of each gate is taken.
+                let gates = state.setting.gates_mut();
+                gates.fill(0.0);
+                due.retain(|own| own.event != event || replace(&mut gates[own.gate], 1.0) == 1.0);
                 change_of_cause(open, cause).for_each(|act| record(state, act));
                 record(state, Act::Jump(event));
                 self.jump(state, event, time)?;

@@ -2,6 +2,7 @@
 
 use std::ops::Deref;
 
+use super::tape::{Stretch, Tape};
 use crate::kernel::MapState;
 use crate::ode::code::Block;
 use crate::ode::rows::Rows;
@@ -61,6 +62,19 @@ impl<'a> Setting<'a> {
     #[inline]
     pub fn floors_mut(&mut self) -> &mut [f64] {
         &mut self.values[self.block.system.in_setting.floors.clone()]
+    }
+
+    pub fn gates_mut(&mut self) -> &mut [f64] {
+        &mut self.values[self.block.system.in_setting.gates.clone()]
+    }
+
+    /// Describes the moment of the event in this stretch of the tape.
+    pub fn set_event(&mut self, tape: &Tape, stretch: usize) {
+        let Stretch { end, act, .. } = tape.stretches[stretch];
+        self.set_moment(end);
+        if let Some((_, place)) = act {
+            self.gates_mut().copy_from_slice(&tape.gates[place]);
+        }
     }
 
     #[inline]

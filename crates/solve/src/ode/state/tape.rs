@@ -65,6 +65,8 @@ pub struct Tape {
     pub at_stops: Rows,
     pub at_breakpoints: Rows,
     pub at_events: Rows,
+    /// The setting's gates at each act.
+    pub gates: Rows,
     /// The quadratures over each interval between stops.
     pub over_intervals: Rows,
     pub overflowed: bool,
@@ -80,6 +82,7 @@ impl Tape {
             at_stops: Rows::new(states),
             at_breakpoints: Rows::new(states),
             at_events: Rows::new(states),
+            gates: Rows::new(system.in_setting.gates.len()),
             over_intervals: Rows::new(system.integrals.len()),
             overflowed: false,
         }
@@ -92,6 +95,7 @@ impl Tape {
         self.at_stops.resize(stops);
         self.at_breakpoints.resize(breakpoints);
         self.at_events.resize(0);
+        self.gates.resize(0);
         self.over_intervals.resize(stops);
         self.overflowed = false;
     }

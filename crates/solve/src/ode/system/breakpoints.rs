@@ -1,21 +1,18 @@
 //! Finds the times at which rates jump or bend, from the expressions themselves.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::{BTreeSet, HashMap, HashSet};
 
 use calibrant_core::Result;
 use calibrant_model::{Binary, Graph, Node, Op, Symbol, Unary, Uses};
 
+use super::lines::{Lines, moment};
 use crate::kernel::Function;
 
-/// Past this many straight pieces, an expression is searched numerically instead.
-const MOST_PIECES: usize = 512;
 const SEARCH_POINTS: usize = 100_000;
 const STEPS_A_CYCLE: f64 = 16.0;
 /// The fewest steps in a solve whose rates switch at times that cannot be known beforehand.
 const STEPS_PAST_A_HIDDEN_SWITCH: f64 = 200.0;
-
-/// `offset + slope * t`, both in terms of parameters.
-type Line = (Node, Node);
+const FINER_PAST_A_HIDDEN_SWITCH: f64 = 8.0;
 
 pub struct Breakpoints {
     pub fixed: Vec<f64>,
@@ -44,8 +41,9 @@ impl Breakpoints {
 
 /// Within a stretch that has no breakpoint, a switch on time goes one way. `rates` are rewritten to
 /// ask it of `side`, a time inside the stretch, which keeps it and its derivative that way at the
-/// stretch's very ends. The events' `conditions` only set the pace. `sloping` are the inputs
-/// that run straight between their rows.
+/// stretch's very ends. The events' `conditions` get a stop just after each of their own
+/// switches, so that no step passes over a window. `sloping` are the inputs that run straight
+/// between their rows.
 pub fn find(
     graph: &mut Graph,
     rates: &mut [Node],
@@ -57,8 +55,14 @@ pub fn find(
     let (mut found, curves) = in_rates(graph, rates, sloping, side, [start, end]);
     found.fixed.extend(search(graph, &curves.fixed, start, end)?);
     if !conditions.is_empty() && end > start {
-        let (own, _) = in_rates(graph, &mut conditions.to_vec(), sloping, side, [start, end]);
+        let (mut own, curves) =
+            in_rates(graph, &mut conditions.to_vec(), sloping, side, [start, end]);
         found.pace = graph.binary(Binary::Max, found.pace, own.pace);
+        own.fixed.extend(search(graph, &curves.fixed, start, end)?);
+        // The turn itself must fall within a step, where its derivative is found.
+        let moment = moment([start, end]);
+        found.fixed.extend(own.fixed.iter().map(|time| time + moment));
+        found.moving.extend(own.moving.iter().map(|&time| graph.shift(time, moment)));
     }
     Ok(found)
 }
@@ -83,19 +87,22 @@ fn in_rates(
     let inwards = graph.sub(side, time);
     let nudge = graph.scale(1e-9, inwards);
     let nudged = graph.add(time, nudge);
-    let mut lines: HashMap<Node, Vec<Line>> = HashMap::new();
-    let zero = graph.constant(0.0);
-    lines.insert(zero, vec![(zero, zero)]);
-    let (mut pace, mut has_hidden_switch) = (zero, false);
+    let mut lines = Lines::new(graph, [start, end]);
+    let mut pace = graph.constant(0.0);
+    let mut has_hidden_switch = false;
     let mut rewritten: HashMap<Node, Node> = HashMap::new();
     let mut times = BTreeSet::new();
     let mut curves = Curves::default();
-    let mut fixed = Vec::new();
     let mut floors = HashMap::new();
-    for node in graph.reachable(rates) {
+    let nodes = graph.reachable(rates);
+    let domains: HashSet<Node> = nodes.iter().filter_map(|&node| domain(graph, node)).collect();
+    for node in nodes {
         rewritten.insert(node, graph.rebuild(node, |operand| rewritten[&operand]));
         let uses = graph.uses(node);
         let jumps = graph.op(node).jumps();
+        if domains.contains(&node) {
+            continue;
+        }
         if !uses.only(Uses::TIME.and(Uses::PARAMETER)) {
             let slopes = || graph.reachable(&[node]).iter().any(|part| sloping.contains(part));
             let moving = Uses::STATE.and(Uses::TIME).and(Uses::DRIFT);
@@ -103,17 +110,13 @@ fn in_rates(
             continue;
         }
         if let Op::Unary(Unary::Sin | Unary::Cos, angle) = graph.op(node) {
-            for &(_, slope) in lines.get(&angle).into_iter().flatten() {
-                let speed = graph.unary(Unary::Abs, slope);
-                let steps = graph.scale(STEPS_A_CYCLE / std::f64::consts::TAU, speed);
-                pace = graph.binary(Binary::Max, pace, steps);
-            }
+            quicken(graph, &mut pace, &lines, angle, STEPS_A_CYCLE / std::f64::consts::TAU);
         }
         if let Op::Unary(Unary::Floor, a) = graph.op(node)
             && uses.any(Uses::TIME)
         {
-            match lines.get(&a).and_then(|lines| whole_crossings(graph, lines, [start, end])) {
-                Some(crossings) => fixed.extend(crossings),
+            match lines.add_floor(graph, node, a) {
+                Some(crossings) => times.extend(crossings),
                 // It is zero wherever the operand is whole.
                 None if uses == Uses::TIME => {
                     let angle = graph.scale(std::f64::consts::PI, a);
@@ -121,6 +124,13 @@ fn in_rates(
                 }
                 None => {
                     has_hidden_switch = true;
+                    quicken(
+                        graph,
+                        &mut pace,
+                        &lines,
+                        a,
+                        STEPS_A_CYCLE / FINER_PAST_A_HIDDEN_SWITCH,
+                    );
                     curves.moving.push(a);
                     continue;
                 }
@@ -133,21 +143,15 @@ fn in_rates(
         if let Op::Unary(Unary::Exp, exponent) = graph.op(node) {
             curves.fixed.extend(wave_slopes(graph, exponent));
         }
-        let found = pieces(graph, node, &lines).filter(|pieces| pieces.len() <= MOST_PIECES);
-        lines.extend(found.map(|pieces| (node, pieces)));
+        lines.add(graph, node);
         let Some((a, b)) = switch(graph, node).filter(|_| uses.any(Uses::TIME)) else { continue };
         let difference = graph.sub(a, b);
-        let asked_at = match (lines.get(&a), lines.get(&b)) {
-            (Some(first), Some(second)) => {
-                for (offset, slope) in combine(graph, Binary::Subtract, first, second) {
-                    if graph.number(slope) != Some(0.0) {
-                        let ratio = graph.div(offset, slope);
-                        times.insert(graph.neg(ratio));
-                    }
-                }
+        let asked_at = match lines.crossings(graph, a, b) {
+            Some(crossings) => {
+                times.extend(crossings);
                 side
             }
-            _ => {
+            None => {
                 let is_power =
                     matches!(graph.op(node), Op::Binary(Binary::Multiply | Binary::Power, ..));
                 let is_wave =
@@ -182,25 +186,26 @@ fn in_rates(
     }
     rates.iter_mut().for_each(|rate| *rate = rewritten[rate]);
     if has_hidden_switch && span > 0.0 {
-        let finer = graph.scale(8.0, pace);
+        let finer = graph.scale(FINER_PAST_A_HIDDEN_SWITCH, pace);
         pace = graph.with_number(Binary::Max, finer, STEPS_PAST_A_HIDDEN_SWITCH / span);
     }
-    fixed.extend(times.iter().filter_map(|&time| graph.number(time)));
+    let fixed = times.iter().filter_map(|&time| graph.number(time)).collect();
     let moving = times.into_iter().filter(|&time| graph.number(time).is_none()).collect();
     (Breakpoints { fixed, moving, pace, has_hidden_switch }, curves)
 }
 
-/// The times at which any of `lines` is a whole number, if they are fixed and not too many.
-fn whole_crossings(graph: &Graph, lines: &[Line], ends: [f64; 2]) -> Option<Vec<f64>> {
-    let mut times = Vec::new();
-    for &(offset, slope) in lines {
-        let (offset, slope) = graph.number(offset).zip(graph.number(slope))?;
-        let [first, last] = ends.map(|time| offset + slope * time);
-        ((last - first).abs() <= SEARCH_POINTS as f64).then_some(())?;
-        let wholes = first.min(last).ceil() as i64..=first.max(last).floor() as i64;
-        times.extend(wholes.filter(|_| slope != 0.0).map(|whole| (whole as f64 - offset) / slope));
+/// Raises `pace` to so many `steps` for each unit by which `phase` moves.
+fn quicken(graph: &mut Graph, pace: &mut Node, lines: &Lines, phase: Node, steps: f64) {
+    for speed in lines.speeds(graph, phase) {
+        let needed = graph.scale(steps, speed);
+        *pace = graph.binary(Binary::Max, *pace, needed);
     }
-    Some(times)
+}
+
+/// The condition without which `node` is undefined, if it has one. That holds throughout a solve.
+fn domain(graph: &Graph, node: Node) -> Option<Node> {
+    let Op::Select(condition, _, otherwise) = graph.op(node) else { return None };
+    graph.number(otherwise).is_some_and(f64::is_nan).then_some(condition)
 }
 
 /// Whether `rates` are curved in time, or in a state as a bell or a window is.
@@ -244,59 +249,6 @@ fn switch(graph: &mut Graph, node: Node) -> Option<(Node, Node)> {
         Op::Binary(Binary::Power, a, _) => Some((a, graph.constant(0.0))),
         _ => None,
     }
-}
-
-/// Lines such that `node` always lies on one of them, if there are such.
-fn pieces(graph: &mut Graph, node: Node, lines: &HashMap<Node, Vec<Line>>) -> Option<Vec<Line>> {
-    let (zero, one) = (graph.constant(0.0), graph.constant(1.0));
-    let is_flat = |pieces: &[Line]| pieces.iter().all(|&(_, slope)| slope == zero);
-    let mut pieces = match graph.op(node) {
-        _ if !graph.uses(node).any(Uses::TIME) => vec![(node, zero)],
-        Op::Symbol(_) => vec![(zero, one)],
-        Op::Unary(Unary::Negate, a) => {
-            combine(graph, Binary::Subtract, &[(zero, zero)], lines.get(&a)?)
-        }
-        Op::Unary(Unary::Abs, a) => {
-            [combine(graph, Binary::Subtract, &[(zero, zero)], lines.get(&a)?), lines[&a].clone()]
-                .concat()
-        }
-        Op::Select(condition, a, b) => {
-            lines.get(&condition)?;
-            [&lines.get(&a)?[..], lines.get(&b)?].concat()
-        }
-        Op::Binary(op, a, b) => {
-            let (a, b) = (lines.get(&a)?, lines.get(&b)?);
-            match op {
-                Binary::Min | Binary::Max => [&a[..], b].concat(),
-                _ if op.compares() => vec![(zero, zero), (one, zero)],
-                _ if a.len() * b.len() > MOST_PIECES => return None,
-                Binary::Add | Binary::Subtract => combine(graph, op, a, b),
-                Binary::Multiply | Binary::Divide if is_flat(b) => combine(graph, op, a, b),
-                Binary::Multiply if is_flat(a) => combine(graph, op, b, a),
-                _ => return None,
-            }
-        }
-        _ => return None,
-    };
-    pieces.sort_unstable();
-    pieces.dedup();
-    Some(pieces)
-}
-
-/// Every line of `a` with every line of `b`. For a product or quotient, `b`'s are flat.
-fn combine(graph: &mut Graph, op: Binary, a: &[Line], b: &[Line]) -> Vec<Line> {
-    let mut lines = Vec::new();
-    for &(offset, slope) in a {
-        for &(other_offset, other_slope) in b {
-            let slope = match op {
-                Binary::Add | Binary::Subtract => graph.binary(op, slope, other_slope),
-                _ if graph.number(slope) == Some(0.0) => slope,
-                _ => graph.binary(op, slope, other_offset),
-            };
-            lines.push((graph.binary(op, offset, other_offset), slope));
-        }
-    }
-    lines
 }
 
 /// The times between `start` and `end` at which any of `curved` changes sign.

@@ -101,7 +101,7 @@ fn non_negative(graph: &Graph, roots: &[Node]) -> HashSet<Node> {
     let mut found = HashSet::new();
     for node in graph.reachable(roots) {
         let holds = match graph.op(node) {
-            Op::Constant(bits) => f64::from_bits(bits) >= 0.0,
+            Op::Constant(bits) => f64::from_bits(bits) >= 0.0 || f64::from_bits(bits).is_nan(),
             Op::Unary(Unary::Negate, _) => false,
             _ if graph.uses(node) == Uses::PARAMETER => true,
             Op::Symbol(symbol) => matches!(symbol, Symbol::State(_)),

@@ -15,6 +15,8 @@ pub mod slot {
 pub struct SettingLayout {
     pub inputs: Vec<InputSlot>,
     pub drifts: Vec<DriftSlot>,
+    /// For each trigger of the event at hand, whether it is among those that act.
+    pub gates: Range<usize>,
     /// An error floor for each rate.
     pub floors: Range<usize>,
     /// The hoisted terms. The first are each drift's knots on either side of a stretch.

@@ -6,6 +6,7 @@ mod feedback;
 mod guards;
 pub mod jumps;
 pub mod layout;
+mod lines;
 pub mod schedule;
 
 use std::collections::{BTreeSet, HashMap};
@@ -13,7 +14,7 @@ use std::ops::Range;
 
 use calibrant_core::Result;
 use calibrant_model::{Binary, Graph, Node, Op, Symbol, Unary, Uses};
-use jumps::Jump;
+use jumps::{Jump, Jumps, Trigger};
 use layout::{DriftSlot, InputSlot, PreparedLayout, SettingLayout, slot};
 
 use crate::ode::equations::{Equations, Knots, steps_to};
@@ -71,7 +72,8 @@ impl System {
         let count = parts.derivatives.len();
         parts.rewrite(|nodes| guards::against_overflow(&mut graph, nodes));
         let (integrands, integrals, readouts) = split_integrals(&mut graph, &parts.readouts);
-        let (mut events, conditions) = jumps::of(&mut graph, &parts.events, count, &integrands);
+        let Jumps { jumps: mut events, conditions, gates } =
+            jumps::of(&mut graph, &parts.events, count, &integrands);
         let counts_opening =
             integrands.iter().map(|&node| jumps::counts_opening(&graph, node)).collect();
         let mut rates = [parts.derivatives, graph.zeroed(&integrands, Symbol::is_move)].concat();
@@ -147,6 +149,7 @@ impl System {
         }
 
         let terms = steady_terms(&graph, &moving);
+        let gates = append(&mut setting, &gates);
         let floors = append(&mut setting, &graph.fresh_many(rates.len()));
         let symbols = graph.fresh_many(terms.len());
         let hoisted = terms.iter().copied().zip(symbols.iter().copied()).collect();
@@ -167,7 +170,7 @@ impl System {
             DriftSlot { pace, knots: append(&mut prepared, &knots.values), slot }
         };
         let drifts = drifts.into_iter().map(placed).collect();
-        jumps::prepare_times(&graph, &mut events, &mut prepared);
+        jumps::prepare_triggers(&graph, &mut events, &mut prepared);
         let breakpoints = append(&mut prepared, &found.moving);
         Ok(Self {
             start,
@@ -189,7 +192,7 @@ impl System {
             reads_drift,
             graph,
             setting,
-            in_setting: SettingLayout { inputs, drifts, floors, terms: in_setting },
+            in_setting: SettingLayout { inputs, drifts, gates, floors, terms: in_setting },
             integrals,
             counts_opening,
             fixed_breakpoints: found.fixed,
@@ -204,6 +207,13 @@ impl System {
 
     pub fn has_ratios(&self) -> bool {
         self.rates_have_ratio || self.readouts_with_ratio.contains(&true)
+    }
+
+    /// Each trigger, after the index of its event and that of its gate.
+    pub fn triggers(&self) -> impl Iterator<Item = (usize, usize, Trigger)> {
+        self.events.iter().enumerate().flat_map(|(event, jump)| {
+            jump.triggers.iter().enumerate().map(move |(gate, &trigger)| (event, gate, trigger))
+        })
     }
 
     pub fn terms(&self) -> &[Node] {

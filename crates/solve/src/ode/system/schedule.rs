@@ -30,6 +30,7 @@ pub struct Lag {
 #[derive(Clone)]
 pub struct Window {
     pub time: f64,
+    /// Without any part before the start.
     pub period: f64,
     /// The stops at which it opens and closes; the same one unless it holds an integral.
     pub first: usize,
@@ -93,14 +94,11 @@ impl Schedule {
             let [opening, closing] =
                 ends(read).map(|time| copies * (stops.partition_point(|&stop| stop <= time) - 1));
             let time = opens(read);
-            let is_early = time < start && !same_time(time, start);
-            // Before the start, its events have yet to happen.
-            let first = if is_early && !read.spans { 0 } else { opening + copies - 1 };
-            let period = if read.lag.is_some() && read.spans { ends(read)[1] } else { read.period };
-            let time = if is_early { start } else { time };
+            let first = opening + copies - 1;
+            let period = read.period - (start - time).clamp(0.0, read.period.max(0.0));
+            let time = if same_time(time, start) { time } else { time.max(start) };
             let key = (time.to_bits(), period.to_bits(), first, read.lag.is_some());
             let window = *known.entry(key).or_insert_with(|| {
-                let period = read.period;
                 windows.push(Window {
                     time,
                     period,

@@ -129,7 +129,7 @@ impl Writer<'_, '_, '_> {
 
     fn jump(&mut self, stretch: usize, event: usize) {
         for State { setting, tape, .. } in self.alike.iter_mut() {
-            setting.set_moment(tape.stretches[stretch].end);
+            setting.set_event(tape, stretch);
         }
         let event = &self.system.events[event];
         let setting = &mut self.setting();

@@ -126,7 +126,7 @@ fn has_fixed_course(state: &State) -> bool {
         |trigger| matches!(trigger, Trigger::Rows(_) | Trigger::Times { are_fixed: true, .. });
     let least_operations = state.tape.spans().len() * 4 * rates.len();
     state.method == Method::Explicit
-        && system.events.iter().all(|event| is_fixed(event.trigger))
+        && system.triggers().all(|(.., trigger)| is_fixed(trigger))
         && !(switches || system.has_hidden_switch || system.seeks_rest)
         && !(state.block.is_rescheduled || state.tape.overflowed)
         && (1..=system.options.unrolled.most_operations).contains(&least_operations)
