@@ -13,6 +13,7 @@ mod drift;
 mod equilibrium;
 mod events;
 mod export;
+mod far_out;
 mod fit;
 mod fit_hazards;
 mod forecast;

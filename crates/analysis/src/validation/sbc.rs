@@ -168,9 +168,11 @@ fn simulate<'a>(likelihood: &Likelihood<'a>, rng: &mut Rng) -> Result<(Vec<f64>,
         let truth = likelihood.study.prior().draw(rng);
         let mut simulated = likelihood.clone();
         for (term, noise) in simulated.terms.iter_mut().zip(worker.noises(&truth).ok()?) {
-            let reading = Reading::Exact(noise.draw(rng));
+            let drawn = Some(Reading::Exact(noise.draw(rng)));
+            // An output of 0 may give no value, but is sure to be below the row's limit.
+            let certain = || term.reading.filter(|&seen| noise.log_density(seen) == 0.0);
             term.reading =
-                Some(Some(reading).filter(|&drawn| noise.log_density(drawn).is_finite())?);
+                Some(drawn.filter(|&drawn| noise.log_density(drawn).is_finite()).or_else(certain)?);
         }
         Some((truth, simulated))
     };

@@ -50,6 +50,16 @@ const FUNNEL: Written = Written(2, |x, gradient| {
     Ok(-x[0] * x[0] / 4.5 - 0.5 * x[0] - 0.5 * precision * x[1] * x[1])
 });
 
+#[test]
+fn a_log_density_too_large_to_tell_heights_apart_still_has_a_mode() {
+    let lost_in_rounding = Written(1, |x, gradient| {
+        gradient[0] = -x[0];
+        Ok(1e20 - 0.5 * x[0] * x[0])
+    });
+    let settings = settings(10, Sampler::Nuts);
+    assert_eq!(start::start(&lost_in_rounding, &settings).unwrap().len(), settings.chains);
+}
+
 fn settings(draws: usize, sampler: Sampler) -> Settings {
     Settings { draws, sampler, ..Settings::default() }
 }

@@ -2,9 +2,10 @@
 
 use calibrant_core::Reading;
 use calibrant_core::lanes::LANES;
+use calibrant_core::special::log_factorial;
 
+use super::counts::MOST_PLAIN_COUNT;
 use super::family::{Columns, Family, Noise};
-use super::gamma_function::log_factorial;
 
 /// Exact counts of one family: the first that comes with a density in lanes.
 #[derive(Default)]
@@ -28,7 +29,7 @@ impl Batch {
         let fits = std::ptr::eq(*self.family.get_or_insert(noise.family), noise.family)
             && is_moderate(mean)
             && is_moderate(argument)
-            && (0.0..1e15).contains(&count);
+            && (0.0..=MOST_PLAIN_COUNT).contains(&count);
         if fits {
             self.places.push(place);
             self.columns.iter_mut().zip(numbers).for_each(|(column, number)| column.push(number));

@@ -2,13 +2,12 @@
 
 use calibrant_core::Rng;
 use calibrant_core::numeric::LogProduct;
+use calibrant_core::special::{Cut, log_peak, log_ratio, trigamma};
 use rand::RngExt;
 use rand_distr::{Exp1, Gamma};
 
 use super::family::{Family, Noise, RootInformation, Scored, Spread};
-use super::gamma_function::{log_peak, log_ratio, trigamma};
 use super::support::Support;
-use super::tails::Cut;
 
 pub(super) const FAMILY: Family = Family {
     name: "beta",
@@ -50,12 +49,11 @@ fn density(noise: &Noise, value: f64, divisors: &mut LogProduct) -> Scored {
 }
 
 fn tail(noise: &Noise, limit: f64, below: bool) -> Scored {
-    let [precision, _] = noise.arguments;
-    // The long tail of a vanishing shape can't be integrated, so the mean has the floor of a count's.
-    let mean = noise.mean();
+    let Noise { centre: mean, arguments: [precision, _], .. } = *noise;
     let [a, b] = shapes(mean, precision);
     let tail = Cut::Beta { a, b, odds: limit / (1.0 - limit) }.tail(below);
-    Scored { log: tail.log, slopes: slopes(mean, precision, [tail.by_a, tail.by_b]) }
+    let by_mean = precision * (tail.by_a - tail.by_b);
+    Scored { log: tail.log, slopes: [by_mean, 0.0, tail.by_log_size / precision, 0.0] }
 }
 
 /// From the logs of two gamma variables, which themselves underflow at small shapes.

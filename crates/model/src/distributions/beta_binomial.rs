@@ -1,10 +1,11 @@
 //! `beta_binomial(precision)`: a binomial whose chance varies from row to row as `beta(precision)`.
 
+use calibrant_core::special::{log_peak, log_ratio};
+
 use super::beta;
 use super::binomial::{self, chance};
 use super::counts::{LEAST_FOR_INFORMATION, complement};
 use super::family::{Family, Noise, RootInformation, Scored};
-use super::gamma_function::{log_peak, log_ratio};
 
 /// A lower tail of up to this many counts is quicker to sum than the upper one, wherever the mean is.
 const FEW_COUNTS: f64 = 50.0;
@@ -69,7 +70,7 @@ fn tail(noise: &Noise, last: f64, below: bool) -> Scored {
         let slopes = std::array::from_fn(|index| {
             terms.iter().zip(&shares).map(|(term, share)| share / total * term.slopes[index]).sum()
         });
-        Scored { log: largest + total.ln(), slopes }
+        Scored { log: (largest + total.ln()).min(0.0), slopes }
     };
     // The side that holds the mean may start very far from it, and so be a long climb.
     if below == (last < noise.mean().max(FEW_COUNTS)) {

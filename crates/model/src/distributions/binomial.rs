@@ -2,15 +2,14 @@
 
 use calibrant_core::Rng;
 use calibrant_core::numeric::LogProduct;
+use calibrant_core::special::{Cut, log_factorial};
 use rand::RngExt;
 use rand_distr::Binomial;
 use statrs::function::gamma::ln_gamma;
 
-use super::counts::{LEAST_FOR_INFORMATION, summed};
+use super::counts::{LEAST_FOR_INFORMATION, MOST_PLAIN_COUNT, summed};
 use super::family::{Family, Noise, RootInformation, Scored};
-use super::gamma_function::log_factorial;
 use super::support::Support;
-use super::tails::Cut;
 
 pub(super) const FAMILY: Family = Family {
     name: "binomial",
@@ -33,12 +32,21 @@ pub(super) fn chance(noise: &Noise) -> f64 {
 fn density(noise: &Noise, count: f64, _: &mut LogProduct) -> Scored {
     let trials = noise.trials();
     let chance = chance(noise);
-    let log = ln_gamma(trials + 1.0) - ln_gamma(trials - count + 1.0)
-        + count * chance.ln()
-        + (trials - count) * (-chance).ln_1p();
-    let by_chance = count / chance - (trials - count) / (1.0 - chance);
+    let failures = trials - count;
+    let log = if trials <= MOST_PLAIN_COUNT {
+        ln_gamma(trials + 1.0) - ln_gamma(failures + 1.0)
+            + count * chance.ln()
+            + failures * (-chance).ln_1p()
+            - log_factorial(count)
+    } else if count == 0.0 || failures == 0.0 {
+        count * chance.ln() + failures * (-chance).ln_1p()
+    } else {
+        let cut = Cut::Beta { a: count, b: failures, odds: chance / (1.0 - chance) };
+        cut.log_density() + (count.recip() + failures.recip()).ln()
+    };
+    let by_chance = count / chance - failures / (1.0 - chance);
     let by_mean = if trials == 0.0 { 0.0 } else { by_chance / noise.per };
-    Scored { log: log - log_factorial(count), slopes: [by_mean, -by_mean * chance, 0.0, 0.0] }
+    Scored { log, slopes: [by_mean, -by_mean * chance, 0.0, 0.0] }
 }
 
 fn tail(noise: &Noise, last: f64, below: bool) -> Scored {

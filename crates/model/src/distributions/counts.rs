@@ -6,6 +6,9 @@ use super::family::{Noise, Scored};
 
 /// A count's information is taken at no less a mean, or share of failures, than this.
 pub(super) const LEAST_FOR_INFORMATION: f64 = 1e-9;
+/// Past this count, the logs of factorials have too few digits after their points. A probability is
+/// then a gamma or a beta density, with the count for a shape.
+pub(super) const MOST_PLAIN_COUNT: f64 = 1e6;
 /// A lower tail of up to this many counts is quicker to sum than to integrate.
 const MOST_TERMS: f64 = 1000.0;
 /// A tail is the complement of the other if it is this large, and so keeps its digits.

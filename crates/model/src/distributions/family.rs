@@ -3,7 +3,7 @@
 use calibrant_core::numeric::{LogProduct, rounded};
 use calibrant_core::{Reading, Rng, format};
 
-use super::support::Support;
+use super::support::{HAIR, Support};
 
 /// What an expected count of zero, or a hair less, is taken to be.
 pub(super) const LEAST_MEAN: f64 = 1e-30;
@@ -99,6 +99,11 @@ impl Family {
         matches!(self.support, Support::Counts | Support::Successes)
     }
 
+    /// Whether a value's log density rests on the logarithm of the output, however small that is.
+    pub fn is_on_logs(&self) -> bool {
+        matches!(self.support, Support::Positive | Support::Shares)
+    }
+
     /// Whether a row's own standard error replaces the last argument.
     pub fn takes_standard_errors(&self) -> bool {
         self.spread.is_some()
@@ -154,6 +159,30 @@ impl Noise {
             && self.arguments.into_iter().all(is_positive)
     }
 
+    /// Whether `reading` is sure to be seen because the output is 0, or a share of 1, and so has no
+    /// spread. Any other numbers that make no distribution can give nothing.
+    #[cold]
+    fn is_certain_at_an_end(&self, reading: Reading) -> bool {
+        let Family { support, arguments, .. } = *self.family;
+        let limit = reading.number();
+        let end = f64::from(support == Support::Shares && self.centre > 0.5);
+        let hair = if self.family.counts() { HAIR } else { HAIR * (limit - end).abs() };
+        // An argument that is a formula in the output may be 0, infinite or undefined there.
+        let is_negative = |argument: f64| argument < -hair;
+        let is_spreadless = support != Support::Real || self.arguments[arguments.len() - 1] <= 0.0;
+        let holds = match reading {
+            Reading::Exact(_) => self.family.counts() && limit == end,
+            Reading::Below(_) => end < limit,
+            Reading::AtMost(_) => end <= limit,
+            Reading::Above(_) => end > limit,
+            Reading::AtLeast(_) => end >= limit,
+        };
+        holds
+            && is_spreadless
+            && (self.centre - end).abs() <= hair
+            && !(is_negative(self.per) || self.arguments.into_iter().any(is_negative))
+    }
+
     /// Why `reading` has no probability, given that it has none.
     pub fn why_impossible(&self, reading: Reading) -> String {
         let value = reading.number();
@@ -189,7 +218,7 @@ impl Noise {
     #[inline(always)]
     pub fn score_over(&self, reading: Reading, divisors: &mut LogProduct) -> Scored {
         if !self.is_sound() {
-            return Scored::IMPOSSIBLE;
+            return all_or_nothing(self.is_certain_at_an_end(reading));
         }
         if self.family.counts() {
             return self.score_count(reading, divisors);

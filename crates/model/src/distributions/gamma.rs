@@ -2,13 +2,12 @@
 
 use calibrant_core::Rng;
 use calibrant_core::numeric::LogProduct;
+use calibrant_core::special::{Cut, log_peak, log_ratio, trigamma};
 use rand::RngExt;
 use rand_distr::Gamma;
 
 use super::family::{Family, Noise, RootInformation, Scored, Spread, orthogonal};
-use super::gamma_function::{log_peak, log_ratio, trigamma};
 use super::support::Support;
-use super::tails::Cut;
 
 pub(super) const FAMILY: Family = Family {
     name: "gamma",
@@ -37,11 +36,8 @@ fn density(noise: &Noise, value: f64, divisors: &mut LogProduct) -> Scored {
 
 fn tail(noise: &Noise, limit: f64, below: bool) -> Scored {
     let Noise { centre: mean, arguments: [shape, _], .. } = *noise;
-    // An output that has all but died away would overflow the ratio.
-    let value = shape * (limit / mean).min(1e200);
-    let tail = Cut::Gamma { shape, value }.tail(below);
-    let by_shape = tail.by_a + tail.by_log_cut / shape;
-    Scored { log: tail.log, slopes: [-tail.by_log_cut / mean, 0.0, by_shape, 0.0] }
+    let tail = Cut::Gamma { shape, value: shape * (limit / mean) }.tail(below);
+    Scored { log: tail.log, slopes: [-tail.by_log_cut / mean, 0.0, tail.by_log_size / shape, 0.0] }
 }
 
 fn draw(noise: &Noise, rng: &mut Rng) -> f64 {

@@ -1,17 +1,10 @@
 //! Distributions that shift and scale a symmetric standard one. Those of positive values do so on logs.
 
 use calibrant_core::numeric::LogProduct;
+use calibrant_core::special::{Standard, Symmetric, log_quotient};
 
 use super::family::{Noise, Scored};
 use super::support::Support;
-
-/// A log probability of the standardised residual `z`.
-pub(super) struct Standard {
-    pub log: f64,
-    pub by_z: f64,
-    /// By the argument before the scale, if there is one.
-    pub by_shape: f64,
-}
 
 fn is_on_logs(noise: &Noise) -> bool {
     noise.family.support == Support::Positive
@@ -26,7 +19,7 @@ fn scale(noise: &Noise) -> f64 {
 }
 
 fn distance(noise: &Noise, value: f64) -> f64 {
-    if is_on_logs(noise) { (value / noise.centre).ln() } else { value - noise.centre }
+    if is_on_logs(noise) { log_quotient(value, noise.centre) } else { value - noise.centre }
 }
 
 pub(super) fn residual(noise: &Noise, value: f64) -> f64 {
@@ -49,24 +42,21 @@ pub(super) fn density(
     noise: &Noise,
     value: f64,
     divisors: &mut LogProduct,
-    standard: impl Fn(f64) -> Standard,
+    law: Symmetric,
 ) -> Scored {
     divisors.multiply(if is_on_logs(noise) { scale(noise) * value } else { scale(noise) });
-    score(noise, value, true, standard)
+    score(noise, value, true, |z| law.density(z))
 }
 
-/// `lower` gives the standard log probability below a point, and its slope by the shape.
-pub(super) fn tail(
-    noise: &Noise,
-    limit: f64,
-    below: bool,
-    standard: impl Fn(f64) -> Standard,
-    lower: impl Fn(f64) -> (f64, f64),
-) -> Scored {
+pub(super) fn tail(noise: &Noise, limit: f64, below: bool, law: Symmetric) -> Scored {
     let sign = if below { 1.0 } else { -1.0 };
+    // A scale in proportion to an output that has all but died away overflows the slopes.
+    if sign * distance(noise, limit) * scale(noise).recip() == f64::INFINITY {
+        return Scored::CERTAIN;
+    }
     score(noise, limit, false, |z| {
-        let (log, by_shape) = lower(sign * z);
-        Standard { log, by_z: sign * (standard(z).log - log).exp(), by_shape }
+        let lower = law.lower_tail(sign * z);
+        Standard { by_z: sign * lower.by_z, ..lower }
     })
 }
 
@@ -74,10 +64,10 @@ pub(super) fn tail(
 fn score(noise: &Noise, value: f64, is_density: bool, at: impl Fn(f64) -> Standard) -> Scored {
     let precision = scale(noise).recip();
     let z = distance(noise, value) * precision;
-    let Standard { log, by_z, by_shape } = at(z);
+    let Standard { log, by_z, by_df } = at(z);
     let by_location = -by_z * precision;
     let by_scale = if is_density { by_location * z - precision } else { by_location * z };
     let by_centre = if is_on_logs(noise) { by_location / noise.centre } else { by_location };
-    let [first, second] = if has_shape(noise) { [by_shape, by_scale] } else { [by_scale, 0.0] };
+    let [first, second] = if has_shape(noise) { [by_df, by_scale] } else { [by_scale, 0.0] };
     Scored { log, slopes: [by_centre, 0.0, first, second] }
 }

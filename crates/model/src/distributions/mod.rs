@@ -9,8 +9,9 @@ mod beta_binomial;
 mod binomial;
 mod counts;
 mod family;
+#[cfg(test)]
+mod far_out;
 mod gamma;
-mod gamma_function;
 mod laplace;
 mod location_scale;
 mod loglaplace;
@@ -20,7 +21,6 @@ mod normal;
 mod poisson;
 mod student_t;
 mod support;
-mod tails;
 #[cfg(test)]
 mod tests;
 

@@ -2,16 +2,17 @@
 
 use calibrant_core::lanes::Lanes;
 use calibrant_core::numeric::LogProduct;
+use calibrant_core::special::{
+    Cut, LEAST_FOR_STIRLING, log_factorial, log_peak, log_ratio, stirling_remainder, trigamma,
+};
 use calibrant_core::{Rng, elementary};
 use rand::RngExt;
 use rand_distr::Gamma;
 
-use super::counts::{LEAST_FOR_INFORMATION, summed};
+use super::counts::{LEAST_FOR_INFORMATION, MOST_PLAIN_COUNT, summed};
 use super::family::{Columns, Family, Noise, RootInformation, Scored, orthogonal};
-use super::gamma_function::{LEAST_FOR_STIRLING, log_factorial, stirling_remainder, trigamma};
 use super::poisson;
 use super::support::Support;
-use super::tails::Cut;
 
 pub(super) const FAMILY: Family = Family {
     name: "negative_binomial",
@@ -27,8 +28,17 @@ pub(super) const FAMILY: Family = Family {
 };
 
 fn density(noise: &Noise, count: f64, _: &mut LogProduct) -> Scored {
-    let [log, by_mean, by_size] = score(count, noise.mean(), noise.arguments[0], f64::ln);
-    Scored { log: log - log_factorial(count), slopes: [by_mean, 0.0, by_size, 0.0] }
+    let mean = noise.mean();
+    let [size, _] = noise.arguments;
+    if count <= MOST_PLAIN_COUNT {
+        let [log, by_mean, by_size] = score(count, mean, size, f64::ln);
+        return Scored { log: log - log_factorial(count), slopes: [by_mean, 0.0, by_size, 0.0] };
+    }
+    let log = Cut::Beta { a: count, b: size, odds: mean / size }.log_density() - count.ln();
+    let excess = (count - mean) / (size + mean);
+    let [[_, by_own], [_, by_sum]] = [size, size + count].map(log_peak);
+    let by_size = by_own - by_sum + (log_ratio(size + count, size + mean, count - mean) - excess);
+    Scored { log, slopes: [excess * size / mean, 0.0, by_size, 0.0] }
 }
 
 fn tail(noise: &Noise, last: f64, below: bool) -> Scored {

@@ -2,14 +2,13 @@
 
 use calibrant_core::Rng;
 use calibrant_core::numeric::LogProduct;
+use calibrant_core::special::{Cut, log_factorial};
 use rand::RngExt;
 use rand_distr::Poisson;
 
-use super::counts::{LEAST_FOR_INFORMATION, summed};
+use super::counts::{LEAST_FOR_INFORMATION, MOST_PLAIN_COUNT, summed};
 use super::family::{Family, Noise, Scored, orthogonal};
-use super::gamma_function::log_factorial;
 use super::support::Support;
-use super::tails::Cut;
 
 pub(super) const FAMILY: Family = Family {
     name: "poisson",
@@ -26,7 +25,11 @@ pub(super) const FAMILY: Family = Family {
 
 fn density(noise: &Noise, count: f64, _: &mut LogProduct) -> Scored {
     let mean = noise.mean();
-    let log = count * mean.ln() - mean - log_factorial(count);
+    let log = if count <= MOST_PLAIN_COUNT {
+        count * mean.ln() - mean - log_factorial(count)
+    } else {
+        Cut::Gamma { shape: count, value: mean }.log_density() - count.ln()
+    };
     Scored { log, slopes: [count / mean - 1.0, 0.0, 0.0, 0.0] }
 }
 

@@ -1,21 +1,19 @@
 //! `student_t(df, scale)`
 
-use calibrant_core::special::{student_cdf, student_log_constant};
+use calibrant_core::special::{Symmetric, trigamma};
 use rand::RngExt;
 use rand_distr::StudentT;
-use statrs::function::gamma::digamma;
 
-use super::family::{Family, Noise, RootInformation, Scored, Spread};
-use super::gamma_function::trigamma;
-use super::location_scale::{self, Standard, density, residual, value_at};
+use super::family::{Family, Noise, RootInformation, Spread};
+use super::location_scale::{density, residual, tail, value_at};
 use super::support::Support;
 
 pub(super) const FAMILY: Family = Family {
     name: "student_t",
     arguments: &["df", "scale"],
     support: Support::Real,
-    density: |noise, value, divisors| density(noise, value, divisors, |z| standard(noise, z)),
-    tail,
+    density: |noise, value, divisors| density(noise, value, divisors, standard(noise)),
+    tail: |noise, limit, below| tail(noise, limit, below, standard(noise)),
     draw: |noise, rng| {
         StudentT::new(noise.arguments[0]).map_or(f64::NAN, |law| value_at(noise, rng.sample(law)))
     },
@@ -25,24 +23,8 @@ pub(super) const FAMILY: Family = Family {
     in_lanes: None,
 };
 
-fn standard(noise: &Noise, z: f64) -> Standard {
-    let [df, _] = noise.arguments;
-    let log_ratio = (z * z / df).ln_1p();
-    let weight = (df + 1.0) / (df + z * z);
-    let by_shape = 0.5
-        * (digamma(0.5 * (df + 1.0)) - digamma(0.5 * df) - log_ratio + (weight * z * z - 1.0) / df);
-    let log = student_log_constant(df) - 0.5 * (df + 1.0) * log_ratio;
-    Standard { log, by_z: -weight * z, by_shape }
-}
-
-fn tail(noise: &Noise, limit: f64, below: bool) -> Scored {
-    let [df, _] = noise.arguments;
-    let lower = |z: f64| {
-        // The incomplete beta function's derivative by its order has no closed form.
-        let at = |factor: f64| student_cdf(z, factor * df).ln();
-        (at(1.0), (at(1.0 + 1e-4) - at(1.0 - 1e-4)) / (2e-4 * df))
-    };
-    location_scale::tail(noise, limit, below, |z| standard(noise, z), lower)
+fn standard(noise: &Noise) -> Symmetric {
+    Symmetric::Student { df: noise.arguments[0] }
 }
 
 fn information(noise: &Noise) -> RootInformation {

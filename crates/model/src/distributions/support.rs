@@ -2,8 +2,9 @@
 
 use calibrant_core::Reading;
 
-/// An expected count may be this far outside its range through the solver's error alone.
-const HAIR: f64 = 1e-3;
+/// An expected count may be this far outside its range through the solver's error alone, and any
+/// output by this share of a limit that it is compared with.
+pub(super) const HAIR: f64 = 1e-3;
 
 /// The values that a distribution can give.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -1,9 +1,6 @@
 //! Distributions whose arguments depend on unknowns.
 
-use std::f64::consts::{LN_2, PI};
-
 use calibrant_core::Result;
-use calibrant_core::special::LOG_ROOT_TWO_PI;
 use calibrant_model::{Binary, Graph, Law, Model, Node, PriorFamily, Unary};
 
 use super::Marginal;
@@ -32,6 +29,12 @@ impl Conditional {
 
     pub fn numbers(&self, graph: &Graph) -> Option<Vec<f64>> {
         self.nodes.iter().map(|&node| graph.number(node)).collect()
+    }
+
+    /// The distribution, or why there is none, if no unknown bears on it.
+    pub fn fixed(&self, graph: &Graph) -> Option<Result<Marginal, String>> {
+        let numbers = self.numbers(graph)?;
+        Some(self.given(&numbers).and_then(Marginal::if_plausible))
     }
 
     /// The distribution for these values of its nodes, or why there is none.
@@ -69,92 +72,9 @@ impl Conditional {
         ]
     }
 
-    /// The log density at `x`, which is taken to lie in the range. If its arguments vary, the factors
-    /// that [`Remainders`] supply are left out.
-    pub fn log_density(&self, graph: &mut Graph, x: Node) -> Node {
-        let kernel = self.log_kernel(graph, x);
-        let fixed = self.numbers(graph).and_then(|numbers| self.given(&numbers).ok());
-        graph.shift(kernel, fixed.map_or(0.0, |marginal| marginal.log_remainder()))
-    }
-
-    /// Whether its density has a factor that [`Conditional::log_density`] leaves out.
-    pub fn has_remainder(&self, graph: &mut Graph) -> bool {
-        let is_cut = self.ends(graph) != self.support(graph);
-        self.numbers(graph).is_none() && (is_cut || self.family.needs_gamma_function())
-    }
-
-    /// The log density at `x`, but for [`Marginal::log_remainder`].
-    fn log_kernel(&self, graph: &mut Graph, x: Node) -> Node {
-        let argument = |index: usize| self.nodes[(2 + index).min(self.nodes.len() - 1)];
-        let [a, b, c] = [0, 1, 2].map(argument);
-        let log = |graph: &mut Graph, node| graph.unary(Unary::Log, node);
-        let squared = |graph: &mut Graph, value, centre, scale| {
-            let distance = graph.sub(value, centre);
-            let one = graph.constant(1.0);
-            let precision = graph.div(one, scale);
-            let z = graph.mul(distance, precision);
-            graph.mul(z, z)
-        };
-        let distance = |graph: &mut Graph, value, centre, scale| {
-            let difference = graph.sub(value, centre);
-            let size = graph.unary(Unary::Abs, difference);
-            graph.div(size, scale)
-        };
-        let log_one_plus = |graph: &mut Graph, node| {
-            let sum = graph.shift(node, 1.0);
-            log(graph, sum)
-        };
-        let [log_x, log_a, log_b] = [x, a, b].map(|node| log(graph, node));
-        let [half, less] = [-0.5, -1.0].map(|factor| graph.constant(factor));
-        let (constant, terms) = match self.family {
-            PriorFamily::Uniform => {
-                let width = graph.sub(b, a);
-                (0.0, vec![(less, log(graph, width))])
-            }
-            PriorFamily::LogUniform => {
-                let width = graph.sub(log_b, log_a);
-                (0.0, vec![(less, log(graph, width)), (less, log_x)])
-            }
-            PriorFamily::Normal => {
-                (-LOG_ROOT_TWO_PI, vec![(less, log_b), (half, squared(graph, x, a, b))])
-            }
-            PriorFamily::LogNormal => {
-                let square = squared(graph, log_x, log_a, b);
-                (-LOG_ROOT_TWO_PI, vec![(less, log_b), (less, log_x), (half, square)])
-            }
-            PriorFamily::Gamma => {
-                (0.0, vec![(a, log_b), (graph.shift(a, -1.0), log_x), (graph.neg(b), x)])
-            }
-            PriorFamily::Beta => {
-                let negated = graph.neg(x);
-                let log_rest = log_one_plus(graph, negated);
-                (0.0, vec![(graph.shift(a, -1.0), log_x), (graph.shift(b, -1.0), log_rest)])
-            }
-            PriorFamily::Exponential => {
-                (0.0, vec![(graph.constant(1.0), log_a), (graph.neg(a), x)])
-            }
-            PriorFamily::Laplace => (-LN_2, vec![(less, log_b), (less, distance(graph, x, a, b))]),
-            PriorFamily::LogLaplace => (
-                -LN_2,
-                vec![(less, log_b), (less, log_x), (less, distance(graph, log_x, log_a, b))],
-            ),
-            PriorFamily::Rayleigh => {
-                let [zero, one, twice] = [0.0, 1.0, -2.0].map(|number| graph.constant(number));
-                (0.0, vec![(one, log_x), (twice, log_a), (half, squared(graph, x, zero, a))])
-            }
-            PriorFamily::Cauchy => {
-                let square = squared(graph, x, a, b);
-                (-PI.ln(), vec![(less, log_b), (less, log_one_plus(graph, square))])
-            }
-            PriorFamily::StudentT => {
-                let square = squared(graph, x, b, c);
-                let square = graph.div(square, a);
-                let power = graph.add_product(half, half, a);
-                (0.0, vec![(less, log(graph, c)), (power, log_one_plus(graph, square))])
-            }
-        };
-        let constant = graph.constant(constant);
-        terms.into_iter().fold(constant, |sum, (factor, term)| graph.add_product(sum, factor, term))
+    /// Whether its range leaves out any of its support.
+    pub fn is_cut(&self, graph: &mut Graph) -> bool {
+        self.ends(graph) != self.support(graph)
     }
 
     /// Roughly where it lies and how wide it is, or the same of its logarithm.

@@ -18,7 +18,7 @@ use super::elimination::Interval;
 use super::hierarchy::Hierarchy;
 use super::remainders::Remainders;
 use super::soft::Soft;
-use super::{Marginal, Steps};
+use super::{Marginal, Steps, kernel};
 
 const MOST_UNKNOWNS: usize = 2_000;
 /// The draws by which rejection is judged for soft priors.
@@ -81,8 +81,11 @@ impl Prior {
         let hierarchy = Hierarchy::new(model, &mut graph, &symbols, &laws)?;
         let unknowns = unknowns(model, &mut graph, &laws, &hierarchy)?;
         let soft = Soft::new(model, &mut graph, &symbols)?;
-        let terms: Vec<Node> =
-            laws.iter().zip(&symbols).map(|(law, &x)| law.log_density(&mut graph, x)).collect();
+        let terms: Vec<Node> = laws
+            .iter()
+            .zip(&symbols)
+            .map(|(law, &x)| kernel::log_density(law, &mut graph, x))
+            .collect();
         let log_density = graph.sum(terms.into_iter().chain(soft.as_ref().map(|soft| soft.node)));
 
         let is_dependent: Vec<bool> = unknowns.iter().map(|unknown| unknown.is_dependent).collect();
@@ -352,7 +355,7 @@ fn unknowns(
     };
     let mut marginals = Vec::new();
     for (index, law) in laws.iter().enumerate() {
-        let marginal = law.numbers(graph).map(|numbers| law.given(&numbers));
+        let marginal = law.fixed(graph);
         marginals.push(marginal.transpose().map_err(|reason| refusal(index, reason, ""))?);
     }
     let median =

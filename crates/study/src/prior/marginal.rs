@@ -3,11 +3,20 @@
 use std::f64::consts::{PI, SQRT_2};
 use std::sync::Arc;
 
-use calibrant_core::special::{laplace_log_cdf, normal_cdf, student_cdf, student_log_constant};
+use calibrant_core::special::{LOG_ROOT_TWO_PI, MOST_PLAIN_SHAPE, log_integral, normal_cdf};
 use calibrant_model::PriorFamily;
 use statrs::function::beta::{beta_reg, ln_beta};
 use statrs::function::erf::erfc_inv;
 use statrs::function::gamma::{gamma_lr, gamma_ur, ln_gamma};
+
+use super::standardised::Standardised;
+
+/// The probability of a range is the difference of two tails if it is this share of the larger.
+const LEAST_DIFFERENCE: f64 = 1e-4;
+/// The same for its quantiles, which need fewer digits.
+const LEAST_FOR_QUANTILES: f64 = 1e-9;
+/// Under this shape, the library's tails lose the small probability of one side.
+const LEAST_PLAIN_SHAPE: f64 = 1e-4;
 
 #[derive(Clone, Debug)]
 pub struct Marginal {
@@ -21,6 +30,8 @@ pub struct Marginal {
     from_above: bool,
     /// The untruncated probability beyond each end, in that direction.
     tails: [f64; 2],
+    /// The log of the untruncated probability of the range.
+    log_mass: f64,
     /// Sorted draws that give its quantiles, where other parts of the prior shape it.
     sample: Option<Arc<[f64]>>,
 }
@@ -57,11 +68,15 @@ impl Marginal {
             high: most,
             from_above: false,
             tails: [0.0, 1.0],
+            log_mass: 0.0,
             sample: None,
         };
-        whole.within(range[0], range[1]).ok_or_else(|| {
-            format!("this distribution has no probability in [{}, {}]", range[0], range[1])
-        })
+        whole.within(range[0], range[1]).ok_or_else(|| empty(range))
+    }
+
+    /// Refuses a range so far out in a tail that writing it was a mistake.
+    pub(super) fn if_plausible(self) -> Result<Self, String> {
+        if self.log_mass.exp().is_normal() { Ok(self) } else { Err(empty([self.low, self.high])) }
     }
 
     /// The same distribution truncated further, if any probability is left.
@@ -70,14 +85,43 @@ impl Marginal {
         (low < high).then_some(())?;
         let from_above = self.tail(low, false) > 0.5;
         let tails = [self.tail(low, from_above), self.tail(high, from_above)];
-        (tails[1] - tails[0]).is_normal().then_some(Self {
-            low,
-            high,
-            from_above,
-            tails,
-            sample: None,
-            ..*self
-        })
+        let mut within = Self { low, high, from_above, tails, sample: None, ..*self };
+        within.log_mass = match within.tails_differ_by(LEAST_DIFFERENCE) {
+            true => (tails[1] - tails[0]).abs().ln(),
+            false => within.log_mass_up_to(high),
+        };
+        within.log_mass.is_finite().then_some(within)
+    }
+
+    fn tails_differ_by(&self, share: f64) -> bool {
+        let [first, second] = self.tails;
+        let difference = (second - first).abs();
+        // The library's tails lose their digits shortly before they underflow.
+        difference > 1e-290 && difference >= share * first.max(second)
+    }
+
+    /// The log of the untruncated probability from the lower end to `x`, however small or narrow.
+    fn log_mass_up_to(&self, x: f64) -> f64 {
+        let [first, second] = [self.low, x].map(|end| self.log_tail(end, self.from_above));
+        if first.max(second) == f64::NEG_INFINITY {
+            return f64::NEG_INFINITY;
+        }
+        let share = -(-(first - second).abs()).exp_m1();
+        if share >= LEAST_DIFFERENCE {
+            return first.max(second) + share.ln();
+        }
+        log_integral(|x| self.standardised(x).log_density(), [self.low, x])
+    }
+
+    fn standardised(&self, x: f64) -> Standardised {
+        Standardised::new(self.family, self.arguments, x)
+    }
+
+    fn log_tail(&self, x: f64, above: bool) -> f64 {
+        match self.family.support() {
+            Some([least, most]) if x <= least || x >= most => f64::from(above == (x <= least)).ln(),
+            _ => self.standardised(x).log_tail(!above),
+        }
     }
 
     /// The same, with the quantiles of these draws.
@@ -86,23 +130,36 @@ impl Marginal {
         Self { sample: Some(draws.into()), ..self.clone() }
     }
 
-    /// The log of the factors of its density that have no expression in its arguments.
-    pub(super) fn log_remainder(&self) -> f64 {
-        let [a, b, _] = self.arguments;
-        let special = match self.family {
-            PriorFamily::Gamma => -ln_gamma(a),
-            PriorFamily::Beta => -ln_beta(a, b),
-            PriorFamily::StudentT => student_log_constant(a),
-            _ => 0.0,
-        };
-        special - (self.tails[1] - self.tails[0]).abs().ln()
+    /// The log of the untruncated probability of its range.
+    pub(super) fn log_mass(&self) -> f64 {
+        self.log_mass
     }
 
-    /// The untruncated probability below `x`, or above it.
+    /// The same, less the fall of a normal or Laplace log density from its peak to the range. That
+    /// fall may dwarf all else, so it is never computed.
+    pub(super) fn log_mass_from_nearest(&self) -> f64 {
+        let [location, scale, _] = self.arguments;
+        let gap = (location - location.clamp(self.low, self.high)).abs() / scale;
+        let width = (self.high - self.low) / scale;
+        match self.family {
+            _ if gap == 0.0 => self.log_mass,
+            PriorFamily::Laplace => (-0.5 * (-width).exp_m1()).ln(),
+            _ if gap < 30.0 => self.log_mass + 0.5 * gap * gap,
+            _ => {
+                let log_density = |depth: f64| -depth * (gap + 0.5 * depth) - LOG_ROOT_TWO_PI;
+                log_integral(log_density, [0.0, width.min(36.0 / gap)])
+            }
+        }
+    }
+
+    /// The untruncated probability below `x`, or above it. A quantile takes 64 of them, so quicker
+    /// formulas stand in for [`Marginal::log_tail`] where they are accurate.
     fn tail(&self, x: f64, above: bool) -> f64 {
         let [a, b, c] = self.arguments;
         let sign = if above { -1.0 } else { 1.0 };
         let either = |below: f64| if above { 1.0 - below } else { below };
+        let is_plain = |shape: f64| (LEAST_PLAIN_SHAPE..=MOST_PLAIN_SHAPE).contains(&shape);
+        let general = || self.log_tail(x, above).exp();
         match self.family {
             _ if x.is_infinite() => either(f64::from(x > 0.0)),
             PriorFamily::Uniform => either((x - a) / (b - a)),
@@ -112,23 +169,33 @@ impl Marginal {
             PriorFamily::Gamma if x * b <= 0.0 || (x * b).is_infinite() => {
                 either(f64::from(x * b > 0.0))
             }
+            PriorFamily::Gamma | PriorFamily::StudentT if !is_plain(a) => general(),
+            PriorFamily::Beta if !(is_plain(a) && is_plain(b)) => general(),
             // The library rounds the incomplete gamma function to zero here; this is its leading term.
             PriorFamily::Gamma if x * b < 1e-14 => {
                 either((a * (x * b).ln() - ln_gamma(a + 1.0)).exp())
             }
             PriorFamily::Gamma if above => gamma_ur(a, x * b),
             PriorFamily::Gamma => gamma_lr(a, x * b),
+            PriorFamily::Beta if x < 1e-14 => either((a * x.ln() - a.ln() - ln_beta(a, b)).exp()),
+            PriorFamily::Beta if above && x < 1e-6 => general(),
             PriorFamily::Beta if above => beta_reg(b, a, 1.0 - x),
-            PriorFamily::Beta if x < 1e-14 => (a * x.ln() - a.ln() - ln_beta(a, b)).exp(),
             PriorFamily::Beta => beta_reg(a, b, x),
             PriorFamily::Exponential if above => (-a * x).exp(),
             PriorFamily::Exponential => -(-a * x).exp_m1(),
             PriorFamily::Cauchy => 1.0_f64.atan2(-sign * (x - a) / b) / PI,
-            PriorFamily::Laplace => laplace_log_cdf(sign * (x - a) / b).exp(),
-            PriorFamily::LogLaplace => laplace_log_cdf(sign * (x / a).ln() / b).exp(),
+            PriorFamily::Laplace | PriorFamily::LogLaplace => general(),
             PriorFamily::Rayleigh if above => (-0.5 * (x / a).powi(2)).exp(),
             PriorFamily::Rayleigh => -(-0.5 * (x / a).powi(2)).exp_m1(),
-            PriorFamily::StudentT => student_cdf(sign * (x - b) / c, a),
+            PriorFamily::StudentT => {
+                let z = sign * (x - b) / c;
+                let ratio = a / (a + z * z);
+                if !(1e-14..1.0 - 1e-8).contains(&ratio) {
+                    return general();
+                }
+                let beyond = 0.5 * beta_reg(0.5 * a, 0.5, ratio);
+                if z < 0.0 { beyond } else { 1.0 - beyond }
+            }
         }
     }
 
@@ -144,6 +211,9 @@ impl Marginal {
             let [below, above] = [rank.floor(), rank.ceil()].map(|rank| sample[rank as usize]);
             return below + rank.fract() * (above - below);
         }
+        if !self.tails_differ_by(LEAST_FOR_QUANTILES) {
+            return self.bisect(|x| self.log_mass_up_to(x) < self.log_mass + level.ln());
+        }
         let [a, b, _] = self.arguments;
         let tail = (self.tails[0] + level * (self.tails[1] - self.tails[0])).clamp(0.0, 1.0);
         let (sign, below) = if self.from_above { (-1.0, 1.0 - tail) } else { (1.0, tail) };
@@ -156,25 +226,25 @@ impl Marginal {
             PriorFamily::Exponential if self.from_above => -tail.ln() / a,
             PriorFamily::Exponential => -(-tail).ln_1p() / a,
             PriorFamily::Cauchy => a - sign * b / (PI * tail).tan(),
-            _ => self.bisect(tail, sign),
+            _ => self.bisect(|x| sign * (self.tail(x, self.from_above) - tail) < 0.0),
         };
         x.clamp(self.low, self.high)
     }
 
     /// Bisects over the doubles in their order, which takes 64 halvings whatever the scale.
-    fn bisect(&self, tail: f64, sign: f64) -> f64 {
+    fn bisect(&self, is_too_low: impl Fn(f64) -> bool) -> f64 {
         let flip = |bits: i64| if bits < 0 { bits ^ i64::MAX } else { bits };
         let value = |rank: i64| f64::from_bits(flip(rank) as u64);
         let (mut low, mut high) =
             (flip(self.low.to_bits() as i64), flip(self.high.to_bits() as i64));
         while low.abs_diff(high) > 1 {
             let middle = low.midpoint(high);
-            *(if sign * (self.tail(value(middle), self.from_above) - tail) < 0.0 {
-                &mut low
-            } else {
-                &mut high
-            }) = middle;
+            *(if is_too_low(value(middle)) { &mut low } else { &mut high }) = middle;
         }
         value(high)
     }
+}
+
+fn empty([low, high]: [f64; 2]) -> String {
+    format!("this distribution has no probability in [{low}, {high}]")
 }

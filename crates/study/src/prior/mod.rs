@@ -6,11 +6,15 @@ mod conditional;
 mod constraints;
 mod draws;
 mod elimination;
+#[cfg(test)]
+mod far_out;
 mod hierarchy;
 mod joint;
+mod kernel;
 mod marginal;
 mod remainders;
 mod soft;
+mod standardised;
 mod steps;
 mod target;
 #[cfg(test)]

@@ -6,9 +6,10 @@ use calibrant_model::{Graph, Node, PriorFamily};
 use calibrant_solve::kernel::{Map, MapState, Seeds};
 
 use super::conditional::Conditional;
+use super::kernel::Form;
 
-/// The factors of some densities that have no expression: the share of each that its range keeps,
-/// and gamma functions. Their derivatives are differences.
+/// The factors of some densities that have no expression: gamma functions, and the share of each that
+/// its range keeps. The derivatives of that share are differences.
 pub(super) struct Remainders {
     laws: Vec<Distinct>,
     /// The unknowns to their nodes.
@@ -18,6 +19,9 @@ pub(super) struct Remainders {
 /// A distribution, how many densities have it, and which of its nodes vary.
 struct Distinct {
     law: Conditional,
+    form: Form,
+    /// Whether its kernel leaves out the share that its range keeps.
+    has_mass: bool,
     count: f64,
     varies: Vec<bool>,
 }
@@ -28,9 +32,15 @@ impl Remainders {
         for &law in all {
             if let Some(known) = laws.iter_mut().find(|known| known.law == *law) {
                 known.count += 1.0;
-            } else if law.has_remainder(graph) {
-                let varies = law.nodes.iter().map(|&node| graph.number(node).is_none());
-                laws.push(Distinct { law: law.clone(), count: 1.0, varies: varies.collect() });
+                continue;
+            }
+            let is_cut = law.is_cut(graph);
+            let varies: Vec<_> =
+                law.nodes.iter().map(|&node| graph.number(node).is_none()).collect();
+            if varies.contains(&true) && (is_cut || law.family.needs_gamma_function()) {
+                let form = Form::of(law, graph);
+                let has_mass = is_cut && form != Form::OverRange;
+                laws.push(Distinct { law: law.clone(), form, has_mass, count: 1.0, varies });
             }
         }
         if laws.is_empty() {
@@ -48,24 +58,29 @@ impl Remainders {
         let mut rest = &state.outputs[..];
         let mut slopes = Vec::new();
         let mut total = 0.0;
-        for Distinct { law, count, varies } in &self.laws {
+        for distinct in &self.laws {
+            let Distinct { law, form, has_mass, count, varies } = distinct;
             let mut values = rest.split_off(..varies.len()).unwrap_or_default().to_vec();
-            let log =
-                |values: &[f64]| law.given(values).map_or(f64::NAN, |law| law.log_remainder());
-            total += count * log(&values);
+            let log_mass = distinct.log_mass(&values);
+            if log_mass.is_nan() {
+                return f64::NAN;
+            }
+            let (constant, by_shapes) = form.log_constant(law.family, &values[2..]);
+            total += count * (constant - log_mass);
             for (index, &varies) in varies.iter().enumerate().filter(|_| gradient.is_some()) {
-                if !varies {
-                    slopes.push(0.0);
-                    continue;
+                let mut slope =
+                    if matches!(index, 2 | 3) { count * by_shapes[index - 2] } else { 0.0 };
+                if varies && *has_mass && values[index].is_finite() {
+                    let value = values[index];
+                    let step = exact_step(value, 1e-5 * distinct.yardstick(&values, index));
+                    let [above, below] = [step, -step].map(|step| {
+                        values[index] = value + step;
+                        distinct.log_mass(&values)
+                    });
+                    values[index] = value;
+                    slope -= count * (above - below) / (2.0 * step);
                 }
-                let value = values[index];
-                let step = 1e-5 * law.yardstick(&values, index);
-                let [above, below] = [step, -step].map(|step| {
-                    values[index] = value + step;
-                    log(&values)
-                });
-                values[index] = value;
-                slopes.push(count * (above - below) / (2.0 * step));
+                slopes.push(if varies { slope } else { 0.0 });
             }
         }
         if let Some(gradient) = gradient {
@@ -77,18 +92,42 @@ impl Remainders {
     }
 }
 
-impl Conditional {
-    /// How far one of its nodes must move to change it much.
-    fn yardstick(&self, values: &[f64], index: usize) -> f64 {
-        let last = values.len() - 1;
-        match self.family {
-            PriorFamily::Uniform => values[3] - values[2],
-            PriorFamily::StudentT if index == 2 => values[2],
-            PriorFamily::Normal
-            | PriorFamily::Cauchy
-            | PriorFamily::StudentT
-            | PriorFamily::Laplace => values[last],
-            _ => values[index].abs().max(1e-100),
-        }
+impl Distinct {
+    /// NaN where these values of its nodes make no distribution.
+    fn log_mass(&self, values: &[f64]) -> f64 {
+        self.law.given(values).map_or(f64::NAN, |marginal| self.form.log_mass(&marginal))
     }
+
+    /// How far one of its nodes must move to change that much.
+    fn yardstick(&self, values: &[f64], index: usize) -> f64 {
+        use PriorFamily::*;
+        let [low, high, first] = [values[0], values[1], values[2]];
+        let last = values[values.len() - 1];
+        let own = values[index].abs().max(1e-100);
+        // A step is a small share of a narrow distribution's width, in which it might be lost.
+        let narrowed = |relative_width: f64| own * (1e2 * relative_width).min(1.0);
+        let length = match self.law.family {
+            StudentT if index == 2 => own,
+            Normal | Cauchy | StudentT | Laplace if index == values.len() - 1 => own,
+            Normal | Cauchy | StudentT => {
+                let location = values[values.len() - 2];
+                last.max((location - location.clamp(low, high)).abs())
+            }
+            // It has a kink where its location meets an end, which a step should not cross.
+            Laplace => {
+                (1e4 * (first - low).abs().min((high - first).abs())).clamp(1e-6 * last, last)
+            }
+            LogNormal | LogLaplace if index < 3 => narrowed(last),
+            Gamma => narrowed(first.sqrt().recip()),
+            Beta => narrowed(first.min(last).sqrt().recip()),
+            _ => own,
+        };
+        if index < 2 { length.min(high - low) } else { length }
+    }
+}
+
+/// `step`, or if much of it would be lost in adding it to `value`, one that is not.
+fn exact_step(value: f64, step: f64) -> f64 {
+    let size = value.abs();
+    if step > 1e-9 * size { step } else { size + step.max(1e-15 * size) - size }
 }

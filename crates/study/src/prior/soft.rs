@@ -9,6 +9,7 @@ use calibrant_solve::kernel::Function;
 use rand::RngExt;
 
 use super::conditional::Conditional;
+use super::kernel;
 use super::remainders::Remainders;
 
 /// Rejection is used if the weights of the trial draws add up to this many of the largest.
@@ -42,7 +43,7 @@ impl Soft {
         let mut walls = Vec::new();
         for ((prior, law), quantity) in model.soft_priors.iter().zip(&laws).zip(quantities.clone())
         {
-            if let Some(Err(reason)) = law.numbers(graph).map(|numbers| law.given(&numbers)) {
+            if let Some(Err(reason)) = law.fixed(graph) {
                 let error = prior
                     .law
                     .place
@@ -50,7 +51,7 @@ impl Soft {
                     .with_code(Code::InvalidPrior);
                 return Err(error.with_code(Code::InvalidPrior));
             }
-            terms.push(law.log_density(graph, quantity));
+            terms.push(kernel::log_density(law, graph, quantity));
             let [low, high] = law.ends(graph);
             // These densities are defined only above 0, and fall away towards it by themselves.
             let tapers =

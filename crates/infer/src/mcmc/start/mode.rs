@@ -30,7 +30,8 @@ pub(super) fn modes(
 ) -> Vec<Mode> {
     let highest = peaks.iter().map(|peak| peak.log_density).fold(f64::NEG_INFINITY, f64::max);
     let mut modes: Vec<Mode> = Vec::new();
-    for peak in peaks.iter().filter(|peak| peak.log_density > highest - options.max_height_gap) {
+    // As a difference, since the gap would be lost in rounding beside a huge log density.
+    for peak in peaks.iter().filter(|peak| highest - peak.log_density < options.max_height_gap) {
         let mut nearest: Vec<&mut Mode> = modes.iter_mut().collect();
         nearest.sort_by(|a, b| a.distance(&peak.position).total_cmp(&b.distance(&peak.position)));
         match nearest.into_iter().take(2).find(|mode| mode.holds(evaluator, peak, scales, options))

@@ -4,6 +4,8 @@ pub mod resolve;
 pub mod rest;
 mod start;
 
+use std::collections::HashSet;
+
 use calibrant_core::random::stream;
 use calibrant_core::{Code, Result, Rng};
 use calibrant_model::{Drift, Graph, Model, Node, Rule, Symbol, Timing, Uses};
@@ -39,6 +41,8 @@ pub struct Parts {
     pub derivatives: Vec<Node>,
     /// For each state, whether it need not be an amount.
     pub signed: Vec<bool>,
+    /// For each state, whether a measurement of it is scored by its logarithm.
+    pub on_logs: Vec<bool>,
     pub readouts: Vec<Node>,
     /// For each input, whether it runs straight between its rows.
     pub linear: Vec<bool>,
@@ -128,6 +132,7 @@ impl Equations {
         let [mut unchanged, running] =
             resolve_both(model, &mut graph, inputs, varied, [&unchanged, &running])?;
         parts.rewrite(|_| running);
+        parts.on_logs = on_logs(model, &mut graph, readouts, &parts.readouts);
         let mut of_drifts = unchanged.split_off(stocks.len()).into_iter();
         parts.initial = at_start(&mut graph, &unchanged, inputs, start);
         let mut equations = Self {
@@ -237,6 +242,26 @@ impl Equations {
         }
         Ok(())
     }
+}
+
+/// The states in those readouts, as `written` and as `resolved`, that are measured on logs and have
+/// nothing added that would keep them from zero.
+fn on_logs(model: &Model, graph: &mut Graph, written: &[Node], resolved: &[Node]) -> Vec<bool> {
+    let logged = model.measurements.iter().filter(|seen| seen.family.is_on_logs());
+    let outputs: HashSet<Node> = logged.map(|seen| model.outputs[seen.output].value).collect();
+    let mut on_logs = vec![false; model.compartments.len()];
+    for (_, &readout) in written.iter().zip(resolved).filter(|(node, _)| outputs.contains(node)) {
+        let may_be_zero = |symbol| matches!(symbol, Symbol::State(_) | Symbol::Input(_));
+        let emptied = graph.zeroed(&[readout], may_be_zero)[0];
+        let has_offset = graph.uses(emptied).only(Uses::PARAMETER)
+            && graph.evaluate(&[emptied], |_| 1.0)[0] > 0.0;
+        for symbol in graph.symbols(&[readout]).into_iter().filter(|_| !has_offset) {
+            if let Symbol::State(state) = symbol {
+                on_logs[state] = true;
+            }
+        }
+    }
+    on_logs
 }
 
 /// In discrete time, the number of the first step at or after `time`.

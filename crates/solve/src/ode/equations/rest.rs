@@ -49,6 +49,7 @@ pub fn equations(
     parts.rewrite(|_| before_start(&mut graph, rates, inputs, main.start));
     parts.initial = at_start(&mut graph, starts, inputs, main.start);
     parts.signed.clone_from(&main.parts.signed);
+    parts.on_logs = vec![false; parts.signed.len()];
     parts.readouts =
         (0..parts.signed.len()).map(|state| graph.symbol(Symbol::State(state))).collect();
     let probes = probes(&parts.readouts, 0.0, method);

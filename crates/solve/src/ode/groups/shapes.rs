@@ -155,6 +155,7 @@ impl Extraction {
             initial: own.states.iter().map(|&state| all.initial[state]).collect(),
             derivatives: own.states.iter().map(|&state| all.derivatives[state]).collect(),
             signed: own.states.iter().map(|&state| all.signed[state]).collect(),
+            on_logs: own.states.iter().map(|&state| all.on_logs[state]).collect(),
             readouts: own.readouts.clone(),
             events: own.events.iter().map(&mut rule).collect(),
             ..Parts::default()

@@ -7,7 +7,7 @@ use calibrant_model::{Binary, Graph, Node, Op, Symbol, Unary, Uses};
 /// For each state, whether it matters however small it gets: it may feed its own growth, as an
 /// epidemic does after a trough, or a rate divides by it, or it is or feeds a state that drains by
 /// a root, whose outflow is far from small when it is, or one whose ratio, log, root or
-/// rank a readout takes.
+/// rank a readout takes, or one that is measured `on_logs`.
 ///
 /// `signed` marks the states that need not be amounts.
 pub fn matters_when_small(
@@ -15,6 +15,7 @@ pub fn matters_when_small(
     rates: &[Node],
     readouts: &[Node],
     signed: &[bool],
+    on_logs: &[bool],
 ) -> Vec<bool> {
     let non_negative = non_negative(graph, rates);
     let sources: Vec<BTreeSet<usize>> = (0..signed.len())
@@ -31,6 +32,7 @@ pub fn matters_when_small(
         !sources[state].is_empty() && bases.any(|base| states_in(graph, &[base]) == [state])
     };
     let mut pending: Vec<usize> = (0..signed.len()).filter(is_fed_under_a_root).collect();
+    pending.extend((0..on_logs.len()).filter(|&state| on_logs[state]));
     for readout in readouts {
         let operands = sensitive_operands(graph, *readout);
         if !vanishing(graph, operands, signed.len()).is_empty() {

@@ -81,7 +81,7 @@ impl System {
         let changes: Vec<Node> = events.iter().flat_map(|event| event.values.clone()).collect();
         let read = [&readouts[..], &changes, &conditions].concat();
         let matters_when_small =
-            feedback::matters_when_small(&mut graph, &rates, &read, &parts.signed);
+            feedback::matters_when_small(&mut graph, &rates, &read, &parts.signed, &parts.on_logs);
         let is_read = feedback::is_read(&graph, &rates, count, &read);
         let rates_have_ratio = !feedback::vanishing_divisors(&mut graph, &rates, count).is_empty();
         let readouts_with_ratio = readouts.iter().map(|&node| has_ratio(&graph, node)).collect();
