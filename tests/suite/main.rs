@@ -37,6 +37,7 @@ mod released_api;
 mod report;
 mod runs;
 mod sample;
+mod sbml_events;
 mod scenarios;
 mod sensitivity;
 mod simulate;

@@ -3,7 +3,7 @@
 use crate::support::{Ran, Scratch, assert_near, number};
 
 /// MathML from prefix notation: `(times k A)`. `time` is SBML's, and a capital starts a defined function.
-fn math(prefix: &str) -> String {
+pub fn math(prefix: &str) -> String {
     let spaced = prefix.replace('(', " ( ").replace(')', " ) ");
     let mut is_head = false;
     let element = |word: &str| match (word, std::mem::replace(&mut is_head, word == "(")) {

@@ -36,9 +36,12 @@ impl<'a> Dynamics<'a> {
         let states = self.states();
         let resized = self.resized_volumes(&states);
         self.declare(&states, &resized, version);
+        self.prepare_triggers()?;
+        let entangled = self.take_entangled()?;
         self.settle_starts()?;
         self.solve_for_amounts(&resized.smoothly)?;
         self.add_changes()?;
+        self.add_queue(entangled)?;
         self.add_flows();
         self.hold_until_started();
         Ok(())

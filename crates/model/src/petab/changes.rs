@@ -1,9 +1,8 @@
 //! Turns assignments that SBML and PEtab make all at once into events that act in order.
 
 use super::dependence::{Inliner, reads};
-use super::dynamics::{Assignments, Declaration, Dynamics, Keyword, Timed};
+use super::dynamics::{Assignments, Dynamics, Keyword, Timed};
 use super::formula::Formula;
-use super::sbml::Variable;
 
 /// What a species keeps when its compartment is given another size.
 #[derive(Clone, Copy, PartialEq)]
@@ -15,7 +14,8 @@ enum Kept {
 }
 
 impl Dynamics<'_> {
-    /// The language lets no event fire at the start, so those that do become starting values.
+    /// The language lets no event fire at the start, so those that do, and bear on no other,
+    /// become starting values.
     pub(super) fn fire_at_start(&mut self, experiment: usize) -> Result<(), String> {
         for event in self.sbml.events.iter().filter(|event| event.may_fire_at_start) {
             let assignments = self.completed(&event.assignments, Kept::Amount)?;
@@ -49,13 +49,18 @@ impl Dynamics<'_> {
             }
         }
         for event in std::mem::take(&mut self.sbml.events) {
-            let assignments = self.completed(&event.assignments, Kept::Amount)?;
-            let assignments = self.in_order(assignments);
-            // One that is settled never becomes true.
-            self.triggered
-                .extend(event.trigger.number().is_none().then_some((event.trigger, assignments)));
+            if self.may_turn_true(&event.trigger)? {
+                let assignments = self.as_event(&event.assignments)?;
+                self.triggered.push((event.trigger, assignments));
+            }
         }
         Ok(())
+    }
+
+    /// The lines that make an event's assignments.
+    pub(super) fn as_event(&mut self, assignments: &Assignments) -> Result<Assignments, String> {
+        let assignments = self.completed(assignments, Kept::Amount)?;
+        Ok(self.in_order(assignments))
     }
 
     /// In terms of what is solved for, and with all that new sizes of compartments imply.
@@ -104,12 +109,7 @@ impl Dynamics<'_> {
                 continue;
             }
             let (_, target, value) = waiting.remove(0);
-            let name = self.fresh(&format!("{target}_next"));
-            let values = vec![Some(0.0.into()); self.experiments.len()];
-            self.add(
-                Variable::parameter(&name, None),
-                Declaration { kind: Keyword::Compartment, values },
-            );
+            let name = self.add_store(&format!("{target}_next"), 0.0);
             waiting.push((Default::default(), target, Formula::name(&name)));
             ordered.push((name, value));
         }

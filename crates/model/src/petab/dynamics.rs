@@ -81,6 +81,15 @@ impl Dynamics<'_> {
         self.declarations.push(declaration);
     }
 
+    /// A compartment of the translation's own, under `name` or one like it.
+    pub fn add_store(&mut self, name: &str, initial: f64) -> String {
+        let name = self.fresh(name);
+        let values = vec![Some(initial.into()); self.experiments.len()];
+        let declaration = Declaration { kind: Keyword::Compartment, values };
+        self.add(Variable::parameter(&name, None), declaration);
+        name
+    }
+
     /// `formula` as an experiment starts, in terms of constants alone.
     pub fn at_start(
         &self,

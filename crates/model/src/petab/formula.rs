@@ -78,6 +78,13 @@ impl Formula {
             ("<=", [Some(a), Some(b)]) | (">=", [Some(b), Some(a)]) => {
                 return f64::from(a <= b).into();
             }
+            ("==", [Some(a), Some(b)]) => return f64::from(a == b).into(),
+            ("!=", [Some(a), Some(b)]) => return f64::from(a != b).into(),
+            ("not", [Some(a)]) => return f64::from(*a == 0.0).into(),
+            ("and", _) if numbers.contains(&Some(0.0)) => return 0.0.into(),
+            ("or", _) if numbers.iter().flatten().any(|&number| number != 0.0) => {
+                return 1.0.into();
+            }
             ("+" | "*" | "and" | "or", _) => {
                 let neutral = f64::from(matches!(operator, "*" | "and"));
                 parts.retain(|part| part.number() != Some(neutral));

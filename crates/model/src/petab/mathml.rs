@@ -18,7 +18,10 @@ pub(super) struct Functions<'a>(HashMap<&'a str, (Vec<String>, Formula)>);
 impl<'a> Functions<'a> {
     pub fn read(model: Element<'a>) -> Result<Self> {
         let mut functions = Self::default();
-        let mut waiting: Vec<Element> = model.list("listOfFunctionDefinitions").collect();
+        let mut waiting: Vec<Element> = model
+            .list("listOfFunctionDefinitions")
+            .filter(|function| function.has_math())
+            .collect();
         // One may use another that stands below it.
         while !waiting.is_empty() {
             let count = waiting.len();
@@ -79,6 +82,10 @@ impl<'a> Functions<'a> {
 
     fn application(&self, element: Element) -> Result<Formula> {
         let head = element.children().next().ok_or_else(|| element.error("`apply` is empty"))?;
+        let is_value = matches!(head.tag(), "apply" | "piecewise" | "semantics" | "cn" | "csymbol");
+        if is_value && element.children().count() == 1 {
+            return self.formula(head);
+        }
         let is_qualifier = |it: &Element| matches!(it.tag(), "degree" | "logbase");
         let mut arguments =
             self.formulas(element.children().skip(1).filter(|it| !is_qualifier(it)))?;

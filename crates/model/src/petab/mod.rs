@@ -1,8 +1,8 @@
 //! Translates PEtab problems and SBML models into the files of a study.
 //!
 //! The files are read (`yaml`, `sheet`, `problem`, `sbml`), the conditions are applied to the model
-//! (`assemble`), the measurements are sorted into series (`series`), and all is written out as text
-//! (`text`, `priors`). Nothing here solves anything.
+//! (`assemble`) with its events (`triggers`, `changes`, `queue`), the measurements are sorted into
+//! series (`series`), and all is written out as text (`text`, `priors`). Nothing here solves anything.
 
 mod assemble;
 mod changes;
@@ -14,11 +14,13 @@ mod mathml;
 mod parameters;
 mod priors;
 mod problem;
+mod queue;
 mod sbml;
 mod series;
 mod sheet;
 mod spelling;
 mod text;
+mod triggers;
 mod xml;
 mod yaml;
 

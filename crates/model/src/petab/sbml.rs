@@ -5,7 +5,7 @@ use std::collections::{HashMap, HashSet};
 use calibrant_core::time::TimeUnit;
 use calibrant_core::{Result, Source};
 
-use super::formula::{Formula, Term};
+use super::formula::Formula;
 use super::mathml::Functions;
 use super::xml::{self, Element};
 
@@ -50,8 +50,14 @@ pub(super) struct Reaction {
 }
 
 pub(super) struct Event {
+    pub id: String,
     pub trigger: Formula,
     pub may_fire_at_start: bool,
+    /// Whether it still acts if another event undoes its trigger first.
+    pub is_persistent: bool,
+    /// Whether its values are those as it is triggered, and not as it acts.
+    pub uses_trigger_time: bool,
+    pub priority: Option<Formula>,
     pub assignments: Vec<(String, Formula)>,
 }
 
@@ -93,7 +99,10 @@ impl Sbml {
         reader.declarations()?;
         model.list("listOfReactions").try_for_each(|reaction| reader.reaction(reaction))?;
         reader.rules()?;
-        model.list("listOfEvents").try_for_each(|event| reader.event(event))?;
+        model
+            .list("listOfEvents")
+            .zip(1..)
+            .try_for_each(|(event, number)| reader.event(event, number))?;
         let Reader { sbml, used, .. } = reader;
         for (element, formula) in used {
             if let Some(name) = formula.names().iter().find(|name| sbml.place(name).is_none()) {
@@ -142,7 +151,8 @@ fn model_in(root: Element) -> Result<Element> {
     }
     let is_core =
         |it: &Element| it.node.tag_name().namespace() == model.node.tag_name().namespace();
-    let is_other = |it: &Element| !LISTS.contains(&it.tag()) && it.children().next().is_some();
+    let says_something = |member: Element| member.tag() != "constraint" || member.has_math();
+    let is_other = |it: &Element| !LISTS.contains(&it.tag()) && it.children().any(says_something);
     match model.children().filter(is_core).find(is_other) {
         Some(list) => {
             Err(list.unsupported(&list.tag().trim_start_matches("listOf").to_lowercase()))
@@ -176,6 +186,11 @@ impl<'a> Reader<'a> {
         let formula = self.functions.math(element)?;
         self.used.push((element, formula.clone()));
         Ok(formula)
+    }
+
+    /// The formula of a part of `element`, if it has that part and the part has one.
+    fn math_of(&mut self, element: Element<'a>, part: &str) -> Result<Option<Formula>> {
+        element.child(part).filter(|part| part.has_math()).map(|part| self.math(part)).transpose()
     }
 
     fn declare(&mut self, element: Element, role: Role, initial: Option<Formula>) -> Result<usize> {
@@ -252,7 +267,8 @@ impl<'a> Reader<'a> {
             self.sbml.add(Variable::parameter(&name, local.number("value")?.map(Formula::from)));
             locals.insert(own, Formula::name(&name));
         }
-        let rate = self.functions.math(law)?.substitute(|name| locals.get(name).cloned());
+        let rate = if law.has_math() { self.functions.math(law)? } else { 0.0.into() };
+        let rate = rate.substitute(|name| locals.get(name).cloned());
         self.used.push((law, rate.clone()));
         let place = self.declare(reaction, Role::Reaction, None)?;
         self.sbml.variables[place].rule = Some(rate);
@@ -271,8 +287,8 @@ impl<'a> Reader<'a> {
     }
 
     fn stoichiometry(&mut self, reference: Element<'a>) -> Result<Formula> {
-        if let Some(math) = reference.child("stoichiometryMath") {
-            return self.math(math);
+        if let Some(math) = self.math_of(reference, "stoichiometryMath")? {
+            return Ok(math);
         }
         let number = Formula::from(reference.number("stoichiometry")?.unwrap_or(1.0));
         let Some(id) = reference.attribute("id") else { return Ok(number) };
@@ -281,13 +297,13 @@ impl<'a> Reader<'a> {
     }
 
     fn rules(&mut self) -> Result<()> {
-        for assignment in self.model.list("listOfInitialAssignments") {
+        for assignment in self.model.list("listOfInitialAssignments").filter(|own| own.has_math()) {
             let place = self.named(assignment, "symbol")?;
             self.sbml.variables[place].initial = Some(self.math(assignment)?);
         }
         let reacting = self.sbml.reactions.iter().flat_map(|it| it.sides.iter().flatten());
         let reacting: HashSet<String> = reacting.map(|it| it.0.clone()).collect();
-        for rule in self.model.list("listOfRules") {
+        for rule in self.model.list("listOfRules").filter(|rule| rule.has_math()) {
             if !matches!(rule.tag(), "assignmentRule" | "rateRule") {
                 return Err(rule.unsupported("algebraic rules"));
             }
@@ -308,53 +324,29 @@ impl<'a> Reader<'a> {
         Ok(())
     }
 
-    fn event(&mut self, event: Element<'a>) -> Result<()> {
-        if let Some(delay) = event.child("delay")
-            && self.math(delay)?.number() != Some(0.0)
-        {
-            return Err(delay.unsupported("delayed events"));
+    fn event(&mut self, event: Element<'a>, number: usize) -> Result<()> {
+        if self.math_of(event, "delay")?.is_some_and(|delay| delay.number() != Some(0.0)) {
+            return Err(event.child("delay").unwrap_or(event).unsupported("delayed events"));
         }
-        let has_rivals = self.model.list("listOfEvents").nth(1).is_some();
-        if let Some(priority) = event.child("priority").filter(|_| has_rivals) {
-            return Err(priority.unsupported("priorities of events"));
-        }
-        let trigger =
-            event.child("trigger").ok_or_else(|| event.error("this event has no trigger"))?;
         let mut assignments = Vec::new();
-        for assignment in
-            event.list("listOfEventAssignments").filter(|it| it.child("math").is_some())
-        {
+        for assignment in event.list("listOfEventAssignments").filter(|own| own.has_math()) {
             let variable = &self.sbml.variables[self.named(assignment, "variable")?];
             if variable.rule.is_some() {
                 return Err(assignment.error(format!("`{}` is given by a rule", variable.id)));
             }
             assignments.push((variable.id.clone(), self.math(assignment)?));
         }
-        let condition = self.math(trigger)?;
-        // An equality holds for no length of time, but a time is reached as it is first passed.
-        let condition = match condition.term() {
-            Term::Apply("==", parts) if *parts[0].term() == Term::Time => {
-                Formula::apply(">=", &parts[..])
-            }
-            Term::Apply("==", parts) if *parts[1].term() == Term::Time => {
-                Formula::apply("<=", &parts[..])
-            }
-            _ => condition.clone(),
+        let flag = |name| event.child("trigger").map_or(Ok(None), |trigger| trigger.flag(name));
+        let event = Event {
+            id: event.identifier("id").map_or_else(|_| format!("event_{number}"), str::to_owned),
+            trigger: self.math_of(event, "trigger")?.unwrap_or(0.0.into()),
+            may_fire_at_start: flag("initialValue")? == Some(false),
+            is_persistent: flag("persistent")? != Some(false),
+            uses_trigger_time: event.flag("useValuesFromTriggerTime")? != Some(false),
+            priority: self.math_of(event, "priority")?,
+            assignments,
         };
-        let may_fire_at_start = trigger.flag("initialValue")? == Some(false);
-        // With one trigger, the later event still reads the values from before the earlier.
-        let is_twin =
-            |it: &&mut Event| it.trigger == condition && it.may_fire_at_start == may_fire_at_start;
-        let reads_before = event.flag("useValuesFromTriggerTime")? != Some(false);
-        match self.sbml.events.iter_mut().rfind(is_twin).filter(|_| reads_before) {
-            Some(twin) => {
-                twin.assignments.retain(|it| assignments.iter().all(|later| later.0 != it.0));
-                twin.assignments.extend(assignments);
-            }
-            None => {
-                self.sbml.events.push(Event { trigger: condition, may_fire_at_start, assignments })
-            }
-        }
+        self.sbml.events.extend((!event.assignments.is_empty()).then_some(event));
         Ok(())
     }
 }

@@ -84,6 +84,11 @@ impl<'a> Element<'a> {
         self.children().find(|child| child.tag() == tag)
     }
 
+    /// Whether it has a formula. Level 3 lets any element go without, and then it does nothing.
+    pub fn has_math(self) -> bool {
+        self.child("math").is_some_and(|math| math.children().next().is_some())
+    }
+
     /// The members of the list of this name.
     pub fn list(self, tag: &'a str) -> impl Iterator<Item = Self> {
         self.children().filter(move |child| child.tag() == tag).flat_map(Self::children)
