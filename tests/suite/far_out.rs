@@ -1,6 +1,6 @@
 //! Studies that reach the far ends of their distributions, and of the solver's range.
 
-use crate::support::{assert_gradient, assert_near, assert_posterior, density, fault, number};
+use crate::support::{assert_gradient, assert_near, assert_posterior, density, fault, number, study};
 
 const LOG_ROOT_TWO_PI: f64 = 0.918_938_533_204_672_8;
 
@@ -50,18 +50,18 @@ fn samples_below_a_limit_before_the_dose_say_nothing() {
 
 #[test]
 fn an_output_measured_on_logs_is_followed_far_below_its_peak() {
-    // The term in `t` keeps the matrix exponential out of it. B is k t exp(-k t - t² / 20).
+    // B is k t exp(-k t), and falls through 84 decades.
     let model = "time day from 0\nparameter k\ncompartment A = 1\ncompartment B = 0\n\
-                 flow A -> B : k * A\nflow A -> : t / 10 * A\nflow B -> : (k + t / 10) * B\n\
+                 flow A -> B : k * A\nflow B -> : k * B\n\
                  output y = B\nobserve y ~ lognormal(sd = 0.1)\nk ~ uniform(low = 4.5, high = 5.5)";
     let times = [1.0, 10.0, 20.0, 40.0];
-    let exact = |time: f64| 5.0 * time * (-5.0 * time - time * time / 20.0).exp();
+    let exact = |time: f64| 5.0 * time * (-5.0 * time).exp();
     let rows: String = times.map(|time| format!("{time},{:e}\n", exact(time))).concat();
     let table = format!("day,y\n{rows}");
     let expected: f64 = times.iter().map(|&time| -(0.1 * exact(time)).ln() - LOG_ROOT_TWO_PI).sum();
     assert_near(density(model, &table).at(&[5.0]).unwrap().0, expected, 1e-9);
 
-    let scratch = crate::support::study(model, &table);
+    let scratch = study(model, &table);
     let fit = scratch.run("fit m.cal --data d.csv --objective likelihood --starts 3 --json").ok();
     assert_near(number(&fit.json()["best"]["values"]["k"]), 5.0, 1e-6);
     assert_near(number(&fit.json()["best"]["objective"]), -expected, 1e-6);
