@@ -1,6 +1,8 @@
 //! Studies that reach the far ends of their distributions, and of the solver's range.
 
-use crate::support::{assert_gradient, assert_near, assert_posterior, density, fault, number, study};
+use crate::support::{
+    assert_gradient, assert_near, assert_posterior, density, fault, number, study,
+};
 
 const LOG_ROOT_TWO_PI: f64 = 0.918_938_533_204_672_8;
 

@@ -133,7 +133,7 @@ impl Dynamics<'_> {
     }
 
     /// An equality is written as two inequalities, unless it would hold for no length of time.
-    fn without_equalities(&self, trigger: &Formula) -> Result<Formula, String> {
+    fn without_equalities(&mut self, trigger: &Formula) -> Result<Formula, String> {
         let is_time = |side: &Formula| *side.term() == Term::Time;
         // A time is reached as it is first passed.
         match trigger.term() {
@@ -145,17 +145,19 @@ impl Dynamics<'_> {
             }
             _ => {}
         }
+        let trigger = trigger.rewrite(&mut |term| {
+            let Term::Apply("==", sides) = term else { return None };
+            let time = &sides[1 - sides.iter().position(is_time)?];
+            self.is_constant(time).then(|| self.add_instant(time))
+        });
         let rule = |name: &str| Ok(self.rule(name).cloned());
         let mut rules = Inliner::new(&rule);
         let mut is_met = true;
         let rewritten = trigger.rewrite(&mut |term| {
             let Term::Apply("==", sides) = term else { return None };
-            let mut in_steps =
-                |side: &Formula| rules.inline(side).is_ok_and(|side| self.moves_in_steps(&side));
-            is_met &= match sides.iter().position(is_time) {
-                Some(time) => self.is_constant(&sides[1 - time]),
-                None => sides.iter().all(&mut in_steps),
-            };
+            is_met &= sides
+                .iter()
+                .all(|side| rules.inline(side).is_ok_and(|side| self.moves_in_steps(&side)));
             Some(Formula::apply("and", ["<=", ">="].map(|sign| Formula::apply(sign, &sides[..]))))
         });
         if !is_met {
@@ -164,6 +166,22 @@ impl Dynamics<'_> {
                 .to_owned());
         }
         rewritten.checked()
+    }
+
+    /// A condition that holds only as `time` is reached. A step would pass over `t == time`, so a
+    /// compartment is set then, and cleared a moment later.
+    fn add_instant(&mut self, time: &Formula) -> Formula {
+        let is_now = self.add_store("is_now", 0.0);
+        let compared = |sign, time| Formula::apply(sign, [Term::Time.into(), time]);
+        let place = self.declarations.len() - 1;
+        self.declarations[place].values.fill(Some(compared("==", time.clone())));
+        let size = Formula::apply("max", [Formula::apply("abs", [time.clone()]), 1.0.into()]);
+        let later = Formula::apply("+", [time.clone(), size.times(&1e-9.into())]);
+        for (condition, value) in [(compared(">=", time.clone()), 1.0), (compared(">", later), 0.0)]
+        {
+            self.triggered.push((condition, vec![(is_now.clone(), value.into())]));
+        }
+        Formula::apply(">", [Formula::name(&is_now), 0.5.into()])
     }
 
     /// Whether a formula without rules is constant between its jumps.
