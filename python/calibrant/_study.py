@@ -33,6 +33,7 @@ if TYPE_CHECKING:
 
 # How many compiled simulations a study keeps.
 MOST_COMPILED = 16
+UNCOMPILED: tuple[None, Any, Any] = (None, None, None)
 
 
 class Study(Subject):
@@ -201,7 +202,7 @@ class Study(Subject):
             else encoded([set, source(scenario, "scenario.cal"), changed_at(scenario)])
         )
         key = (to, every, rtol, changes, *values)
-        simulation, headings, days = self._simulations.get(key, (None, None, ()))
+        simulation, headings, days = self._simulations.get(key, UNCOMPILED)
         if simulation is None:
             options = given(
                 to_date=time_text(to),

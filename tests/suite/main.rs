@@ -2,6 +2,7 @@
 
 mod against;
 mod calibrate;
+mod chaos;
 mod check;
 mod commands;
 mod consistency;

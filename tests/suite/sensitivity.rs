@@ -220,8 +220,8 @@ fn a_date_names_the_week_of_the_data_that_holds_it() {
                  output cases = total(f)\nobserve cases ~ poisson()\nk ~ uniform(low = 1, high = 3)\n";
     let table = "date,cases\n2021-01-03,50\n2021-01-10,150\n2021-01-17,240\n";
     let scratch = crate::support::study(model, table);
-    let line =
-        "sensitivity m.cal --data d.csv -n 1024 --at 2021-01-27 --output cases,2*cases,X --json";
+    let line = "sensitivity m.cal --data d.csv --period week -n 1024 --at 2021-01-27 \
+                --output cases,2*cases,X --json";
     let json = scratch.run(line).ok().json();
     // The week from day 21 has k (28² - 21²) / 2 cases, and `X` is k 24² / 2 on the day itself.
     for (output, (time, mean)) in

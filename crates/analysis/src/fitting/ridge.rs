@@ -81,6 +81,7 @@ fn suspects(
     resolution: f64,
 ) -> Option<Vec<usize>> {
     const STEP: f64 = 1e-6;
+    free.first()?;
     let shape = problem.shape();
     let mut values = vec![0.0; shape.count()];
     let mut jacobian = vec![0.0; values.len() * x.len()];
@@ -97,6 +98,8 @@ fn suspects(
         let rests = <[f64; 2]>::from(bounds[unknown]).contains(&x[unknown]);
         !rests || (above - below).abs() / (2.0 * STEP) <= resolution
     });
+
+    free.first()?;
 
     // The objective rises by this factor times the square of the change in `rows`.
     let (rows, factor) = match shape {
