@@ -100,9 +100,8 @@ def cell(value: Any, decimal: str | None = None) -> str:
     if isinstance(value, pd.Period):
         return cell(value.start_time)
     if isinstance(value, datetime):
-        # As in a file, the time of day counts as written, whatever its zone.
-        local = value.replace(tzinfo=None)
-        return local.date().isoformat() if local.time() == time() else local.isoformat(" ")
+        is_date = value.tzinfo is None and value.time() == time()
+        return value.date().isoformat() if is_date else value.isoformat(" ")
     return value.isoformat() if isinstance(value, date) else str(value)
 
 

@@ -23,13 +23,15 @@ Time = float | str | date
 Values = Mapping[str, float]
 
 # The options that may be repeated, those of them that take pairs, and all.
-LISTS = ("sum_over", "replicates", "time", "cumulative", "ignore", "standard_error")
+LISTS: tuple[str, ...] = ("sum_over", "replicates", "time", "cumulative", "ignore", "standard_error")
+LISTS += ("zero", "missing", "censored")
 PAIRS = ("where", "rename")
 TABLE_OPTIONS = (
     *LISTS,
     *PAIRS,
     *("date_order", "decimal", "period", "sheet", "by", "only", "weeks", "dates"),
     *("count_rows", "suppressed", "thin_windows"),
+    *("shift", "time_is", "time_pattern", "header", "prefer"),
 )
 STUDY_OPTIONS = ("model", "priors", "data", "set", "until", *TABLE_OPTIONS)
 # What a line of the language has, and a missing file's name hardly would.
@@ -101,8 +103,9 @@ def reading_options(data: Table, options: Mapping[str, Any]) -> dict[str, Any]:
     reading = given(**options)
     if is_frame(data):
         reading.setdefault("decimal", "point")
-    if isinstance(reading.get("period"), timedelta):
-        reading["period"] = f"{reading['period'] / DAY!r} days"
+    for name in ("period", "shift"):
+        if isinstance(reading.get(name), timedelta):
+            reading[name] = f"{reading[name] / DAY!r} days"
     for name, value in reading.items():
         if name in PAIRS and isinstance(value, Mapping):
             reading[name] = [
@@ -110,9 +113,11 @@ def reading_options(data: Table, options: Mapping[str, Any]) -> dict[str, Any]:
             ]
         elif name in PAIRS or name in LISTS:
             reading[name] = [cell(each) for each in several(value) or []]
-        elif name in ("period", "only"):
+        elif name in ("period", "only", "shift", "time_is"):
             reading[name] = cell(value)
-    if "period" in reading:
+    if reading.get("period") in ("since-last", "since_last"):
+        reading["since_last"] = bool(reading.pop("period"))
+    elif "period" in reading:
         reading["period"] = json.loads(_native.period(reading["period"]))
     return reading
 

@@ -79,6 +79,31 @@ pub struct Output<T = ()> {
     files: Vec<(String, Content)>,
 }
 
+/// One line on how a run's table was read, with any doubts about its marks.
+fn reminder(study: &Study) -> Option<String> {
+    const MOST_NAMED: usize = 2;
+    let table = study.table();
+    let mut gists: Vec<String> =
+        table.assumptions.iter().map(|sentence| gist(sentence).to_owned()).collect();
+    let more = gists.drain(MOST_NAMED.min(gists.len())..).count();
+    gists.extend((more > 0).then(|| format!("{more} more")));
+    let assumed = say!(
+        "Assumed of the table: {}. `⟨check()⟩` on the run's inputs folder says why.",
+        gists.join("; ")
+    );
+    let assumed = (!gists.is_empty()).then_some(assumed);
+    let doubts = table.messages().into_iter().filter(|message| message.code == Code::UnusedMarks);
+    let sentences: Vec<String> =
+        assumed.into_iter().chain(doubts.map(|doubt| doubt.text + ".")).collect();
+    (!sentences.is_empty()).then(|| format!("\n{}\n", sentences.join(" ")))
+}
+
+/// A sentence's first clause.
+fn gist(sentence: &str) -> &str {
+    let end = [", ", "; ", " ("].iter().filter_map(|mark| sentence.find(mark)).min();
+    sentence[..end.unwrap_or(sentence.len())].trim_end_matches('.')
+}
+
 /// A file, which is rendered only if it is wanted.
 pub(super) enum Content {
     /// The output's own JSON.
@@ -155,9 +180,15 @@ impl<T> Output<T> {
     }
 
     /// With the study's warnings, and what was assumed in reading its tables.
+    /// That was printed when a stored run was made, so its later commands give one line.
     pub(super) fn stating(mut self, study: &Study) -> Self {
         self.list([study.faults(), study.messages()].concat());
+        let length = self.text.len();
         self.state(&study.table().assumptions);
+        if study.files().stored.is_some() {
+            self.text.truncate(length);
+            self.text.extend(reminder(study));
+        }
         self
     }
 

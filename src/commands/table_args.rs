@@ -3,7 +3,7 @@
 
 use std::path::PathBuf;
 
-use calibrant_tables::{DateOrder, Dates, DecimalMark, ReadOptions, Weeks};
+use calibrant_tables::{DateOrder, Dates, DecimalMark, Prefer, ReadOptions, Weeks};
 use clap::builder::{EnumValueParser, ValueParser};
 use clap::error::ErrorKind;
 use clap::{Arg, ArgAction, ArgMatches, Command, value_parser};
@@ -13,25 +13,33 @@ use crate::{Input, StudyOptions, TableInput};
 /// Each option's name, what it takes, and its help.
 #[rustfmt::skip]
 const OPTIONS: [(&str, &str, &str); ReadOptions::NAMES.len()] = [
-    ("where", "COLUMN=VALUE", "Read only these rows, or with != all others; may be repeated"),
+    ("where", "COLUMN=VALUE", "Read only these rows; also with !=, <, <=, > or >=. May be repeated"),
     ("sum-over", "COLUMN", "Add up the groups of this column; may be repeated"),
     ("replicates", "COLUMN", "This column, or this series' repeated values, are measurements of one thing"),
     ("by", "COLUMN", "The column that names regions; `calibrate` gives each region a run of its own"),
     ("only", "REGION", "Read only this region's rows"),
     ("rename", "OLD=NEW", "Give the table's series OLD to the model's input or output NEW"),
     ("time", "COLUMN", "The column of times; repeat it for a year's parts, or for first and last days"),
-    ("period", "SPAN", "The span of each row, such as 0.25, week or quarter"),
+    ("period", "SPAN", "The span of each row, such as 0.25, week, quarter or since-last"),
+    ("shift", "SPAN", "Move every time by this much, such as 6months for values of 1 July"),
+    ("time-is", "TIME", "The time of all rows, or the year of their weeks or months"),
+    ("time-pattern", "PATTERN", "How times are written in cells or headings, such as 'Semana {week}' or '{year}{week}'"),
     ("dates", "END", "Which end of its period a time names"),
     ("weeks", "KIND", "The kind of numbered weeks"),
     ("count-rows", "", "Count the rows of a line list, for each day or --period"),
     ("cumulative", "SERIES", "This series is a running total: fit its differences"),
     ("thin-windows", "", "Of overlapping periods, keep only some that do not overlap"),
     ("suppressed", "LIMIT", "What a suppressed value stands for, such as '<10'"),
+    ("zero", "MARK", "This mark, in a value's cell or beside a blank, stands for 0"),
+    ("missing", "MARK", "This mark stands for a missing value"),
+    ("censored", "COLUMN", "This column says which values are limits, or holds the limit of detection"),
     ("standard-error", "COLUMN", "This column is the standard error of the series before it"),
     ("ignore", "COLUMN", "Do not take this column for a series, an error, a limit or a period"),
     ("date-order", "ORDER", "The order of the parts of dates such as 03/04/2015"),
     ("decimal", "MARK", "The decimal mark of numbers such as 1,234"),
-    ("sheet", "NAME", "The sheet of a workbook"),
+    ("sheet", "NAME", "The sheet of a workbook, or the file in a zip"),
+    ("header", "ROW", "The number of the header's row"),
+    ("prefer", "FILE", "Whose values are kept, where files overlap"),
 ];
 
 #[derive(Clone, Default, PartialEq)]
@@ -54,6 +62,7 @@ fn parser(name: &'static str) -> ValueParser {
     match name {
         "dates" => EnumValueParser::<Dates>::new().into(),
         "weeks" => EnumValueParser::<Weeks>::new().into(),
+        "prefer" => EnumValueParser::<Prefer>::new().into(),
         "date-order" => EnumValueParser::<DateOrder>::new().into(),
         "decimal" => EnumValueParser::<DecimalMark>::new().into(),
         _ => ValueParser::new(move |text: &str| ReadOptions::default().set(name, text)),
@@ -65,7 +74,10 @@ fn option((name, takes, help): (&'static str, &'static str, &'static str)) -> Ar
         Arg::new(name).long(name).help(help).help_heading("Table").action(ArgAction::Append);
     match takes {
         "" => option.num_args(0).default_missing_value("true"),
-        _ => option.value_name(takes).value_parser(parser(name)),
+        _ => option
+            .value_name(takes)
+            .value_parser(parser(name))
+            .allow_hyphen_values(["shift", "zero", "missing"].contains(&name)),
     }
 }
 
@@ -77,7 +89,7 @@ impl clap::Args for TableArgs {
             .value_parser(value_parser!(PathBuf))
             .action(ArgAction::Append)
             .help_heading("Table")
-            .help("A table (CSV, TSV, xlsx or Parquet): a path or a bundled name. With several, an option below is for the one before it, or for all if it comes first");
+            .help("A table (CSV, TSV, xlsx or Parquet, or one in gzip or zip): a path or a bundled name. With several, an option below is for the one before it, or for all if it comes first");
         command.arg(data).args(OPTIONS.map(option))
     }
 

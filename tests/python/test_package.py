@@ -300,3 +300,22 @@ def test_options_become_keywords_and_a_users_brackets_stay():
     assert "mean degree ⟨draws⟩ --seed" in repr(short) and "draws=" in repr(short)
     page = Path("short/report.html").read_text(encoding="utf-8")
     assert "mean degree ⟨draws⟩ --seed" in page and "--draws" in page and "\ufdd0" not in page
+
+
+def test_a_table_s_flags_are_keywords():
+    def rows(table, **options):
+        found = calibrant.check(model=TOTALS, data=table, **options).json["series"][0]["rows"]
+        return [(row["time"], row["period"], row["value"]) for row in found]
+
+    reports = {"date": ["2020-03-01", "2020-03-02", "2020-03-05"], "lost": ["9", "-", "7"]}
+    assert rows(reports, period="since-last", zero="-") == [(1, 1, 0), (2, 3, 7)]
+    later = datetime.timedelta(days=2)
+    assert rows(reports, where="date>2020-03-02", shift=later, missing="-") == [(6, 1, 7)]
+    months = {"name": ["m3", "m4"], "lost": [5, 4]}
+    found = rows(months, time_is=2020, time_pattern="m{month}", header=1)
+    assert found == [(0, 31, 5), (31, 30, 4)]
+    assert rows([{"time": [1], "lost": [3]}, {"time": [1], "lost": [4]}], prefer="last") == [
+        (1, 1, 4)
+    ]
+    stamps = pd.to_datetime(["2020-03-28 12:00", "2020-03-29 13:00"]).tz_localize("Europe/Berlin")
+    assert_allclose([row[0] for row in rows({"time": stamps, "lost": [5, 4]})], [27.5, 28.5])

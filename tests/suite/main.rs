@@ -48,6 +48,8 @@ mod stored_tables;
 mod studies;
 mod support;
 mod switches;
+mod table_advice;
+mod table_doubts;
 mod table_faults;
 mod table_options;
 mod tutorial;

@@ -1,11 +1,11 @@
 //! A study's times as its user wrote them.
 
 use crate::format;
-use crate::time::{Clock, TimeUnit};
+use crate::time::{TimeUnit, Timescale};
 
 /// The clock of a study whose results are given in dates, or none.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Calendar(pub Option<Clock>);
+pub struct Calendar(pub Option<Timescale>);
 
 impl Calendar {
     /// The day in which `t` falls, for a table.
@@ -19,7 +19,7 @@ impl Calendar {
 
     /// A time for a reader: its date, with the time of day if a short unit gives it one.
     pub fn name(self, t: f64) -> String {
-        let dated = |clock: Clock| {
+        let dated = |clock: Timescale| {
             let date = clock.date_at(t)?;
             let minutes = ((t - clock.time_of(date)?) * clock.unit.days() * 1440.0).round() as u32;
             Some(match clock.unit {

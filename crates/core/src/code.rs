@@ -65,6 +65,8 @@ codes! {
     NoData = "no_data": "There are no rows or unknowns for what was asked.",
     AssumedReading = "assumed_reading": "Numbers or times were read in one of several possible ways.",
     RowsLeftOut = "rows_left_out": "Some values of a table are not used.",
+    UnusedMarks = "unused_marks": "A flag, a code, an error or a limit stands beside the values, and is not used.",
+    SuspectTimes = "suspect_times": "A row's time is far from the others or from the model's start, or breaks their pace.",
     SuspectSum = "suspect_sum": "A sum of rows may count some twice, or miss some.",
     SuspectPeriods = "suspect_periods": "Rows may cover other periods than those that they are compared with.",
     RevisedData = "revised_data": "A later table gives other values for rows that were fitted.",

@@ -4,7 +4,8 @@ use std::collections::{BTreeMap, HashMap};
 
 use serde::{Deserialize, Serialize};
 
-use crate::Message;
+use crate::level_order::natural_order;
+use crate::{Code, Message, Result};
 
 /// The levels that a subscript runs over.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -14,9 +15,32 @@ pub struct Index {
     #[serde(skip)]
     pub labels: Vec<String>,
     pub levels: Vec<String>,
+    /// Whether the levels come from a table, so that their positions tell no order. Runs of
+    /// earlier releases took them in that order all the same.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_unlisted: bool,
 }
 
 impl Index {
+    /// The positions of the levels, from first to last: as the model lists them, or else in their
+    /// natural order. It is an error if they have neither.
+    pub fn order(&self) -> Result<Vec<usize>> {
+        if !self.is_unlisted {
+            return Ok((0..self.levels.len()).collect());
+        }
+        natural_order(&self.levels).ok_or_else(|| {
+            let name = &self.name;
+            let labels: String = self.labels.iter().take(1).map(|it| format!(" \"{it}\"")).collect();
+            let message = format!(
+                "this needs the order of `{name}`, and its levels in the table have none that is evident: {}",
+                self.listed()
+            );
+            Code::InvalidIndex.bad_input(message).with_help(format!(
+                "list them in order in the model, as in `index {name}{labels} = \"FIRST\", \"SECOND\", …`"
+            ))
+        })
+    }
+
     /// The level spelt so, or else the one that is the same number.
     pub fn position(&self, level: &str) -> Option<usize> {
         let number = level.parse::<f64>().ok();

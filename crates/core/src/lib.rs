@@ -10,6 +10,7 @@ pub mod error;
 pub mod format;
 pub mod index;
 pub mod lanes;
+mod level_order;
 mod message;
 pub mod numeric;
 mod options;

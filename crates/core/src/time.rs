@@ -96,24 +96,7 @@ impl Clock {
 
     /// The day in which `t` falls, if the clock is tied to the calendar.
     pub fn date_at(&self, t: f64) -> Option<NaiveDate> {
-        let first_year = || NaiveDate::from_yo_opt(self.start as i32, 1);
-        let known =
-            self.origin.or_else(|| first_year().filter(|_| self.counts_calendar_years()))?;
-        let days = (t - self.time_of(known)?) * self.unit.days();
-        // Months differ in length, so this can be out by a few days, and more over centuries.
-        let margin = if self.unit.days() > 7.0 { 5.0 + 3e-5 * days.abs() } else { 1.0 };
-        let near =
-            known.checked_add_signed(TimeDelta::try_days((days - margin).floor() as i64)?)?;
-        let has_begun = |day: &NaiveDate| {
-            self.time_of(*day).is_some_and(|begins| (begins - t) * self.unit.days() < ROUNDING)
-        };
-        near.iter_days().take_while(has_begun).last().filter(|_| t.is_finite())
-    }
-
-    /// The last day that begins before `t`.
-    #[doc(hidden)]
-    pub fn last_day_before(&self, t: f64) -> Option<NaiveDate> {
-        self.date_at(t - 2.0 * ROUNDING / self.unit.days())
+        Timescale::from(*self).date_at(t)
     }
 
     /// The value of `t` as `date` begins; `None` if the clock is not tied to the calendar.
@@ -129,6 +112,94 @@ impl Clock {
         };
         Some(self.start + elapsed)
     }
+}
+
+/// A clock, and how dates fall on it.
+///
+/// In years or months, the months and the days can't both be of one length. A [`Clock`] has equal
+/// months, which suits all but data by the day or the week.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Timescale {
+    pub clock: Clock,
+    pub has_equal_days: bool,
+}
+
+impl From<Clock> for Timescale {
+    fn from(clock: Clock) -> Self {
+        Self { clock, has_equal_days: false }
+    }
+}
+
+impl std::ops::Deref for Timescale {
+    type Target = Clock;
+
+    fn deref(&self) -> &Clock {
+        &self.clock
+    }
+}
+
+impl Timescale {
+    /// The value of `t` as `date` begins; `None` if the clock is not tied to the calendar.
+    pub fn time_of(&self, date: NaiveDate) -> Option<f64> {
+        match self.unit {
+            TimeUnit::Year if self.has_equal_days => {
+                // The model starts on the same day on either scale.
+                let first = (self.start.fract() != 0.0).then(|| self.clock.date_at(self.start));
+                let offset = first.flatten().map_or(0.0, |day| years(day) - years_by_days(day));
+                Some(years_by_days(date) + offset)
+            }
+            TimeUnit::Month if self.has_equal_days => {
+                Some(self.start + (date - self.origin?).num_days() as f64 / self.unit.days())
+            }
+            _ => self.clock.time_of(date),
+        }
+    }
+
+    /// The day in which `t` falls, if the clock is tied to the calendar.
+    pub fn date_at(&self, t: f64) -> Option<NaiveDate> {
+        self.whole_month_at(t).or_else(|| self.day_holding(t))
+    }
+
+    /// The last day that begins before `t`.
+    pub fn last_day_before(&self, t: f64) -> Option<NaiveDate> {
+        match self.whole_month_at(t) {
+            Some(first) => first.pred_opt(),
+            None => self.day_holding(t - 2.0 * ROUNDING / self.unit.days()),
+        }
+    }
+
+    /// The day that begins at `t`, if one does.
+    pub fn day_starting(&self, t: f64) -> Option<NaiveDate> {
+        let day = self.day_holding(t)?;
+        ((t - self.time_of(day)?) * self.unit.days() < ROUNDING).then_some(day)
+    }
+
+    /// Monthly rows keep their twelfths beside weekly ones, and must still be named by their first day.
+    fn whole_month_at(&self, t: f64) -> Option<NaiveDate> {
+        (self.has_equal_days && self.day_starting(t).is_none()).then_some(())?;
+        Self::from(self.clock).day_starting(t).filter(|day| day.day() == 1)
+    }
+
+    fn day_holding(&self, t: f64) -> Option<NaiveDate> {
+        let first_year = || NaiveDate::from_yo_opt(self.start as i32, 1);
+        let known =
+            self.origin.or_else(|| first_year().filter(|_| self.counts_calendar_years()))?;
+        let days = (t - self.time_of(known)?) * self.unit.days();
+        // Months differ in length, so this can be out by a few days, and more over centuries.
+        let margin = if self.unit.days() > 7.0 { 5.0 + 3e-5 * days.abs() } else { 1.0 };
+        let near =
+            known.checked_add_signed(TimeDelta::try_days((days - margin).floor() as i64)?)?;
+        let has_begun = |day: &NaiveDate| {
+            self.time_of(*day).is_some_and(|begins| (begins - t) * self.unit.days() < ROUNDING)
+        };
+        near.iter_days().take_while(has_begun).last().filter(|_| t.is_finite())
+    }
+}
+
+/// Every day counts as an equal share of its year.
+fn years_by_days(date: NaiveDate) -> f64 {
+    let days = if date.leap_year() { 366.0 } else { 365.0 };
+    f64::from(date.year()) + f64::from(date.ordinal0()) / days
 }
 
 /// Every month counts as a twelfth, so that quarters start at .25, .5 and .75.
@@ -162,15 +233,19 @@ mod tests {
             (Clock::from_date(TimeUnit::Day, march), 1.0, Some("2020-03-01")),
             (years(0.0), 5.0, None),
         ] {
-            assert_eq!(clock.last_day_before(time).map(|day| day.to_string()).as_deref(), expected);
+            let last = Timescale::from(clock).last_day_before(time);
+            assert_eq!(last.map(|day| day.to_string()).as_deref(), expected);
         }
     }
 
     #[test]
     fn every_day_is_found_again_from_its_time() {
         let origin = NaiveDate::from_ymd_opt(2019, 11, 17).unwrap();
-        for unit in TimeUnit::ALL {
-            let clock = Clock::from_date(unit, origin);
+        for (unit, has_equal_days) in
+            TimeUnit::ALL.into_iter().flat_map(|u| [(u, false), (u, true)])
+        {
+            let clock = Timescale { clock: Clock::from_date(unit, origin), has_equal_days };
+            assert!(same_time(clock.time_of(origin).unwrap(), clock.start));
             for day in
                 NaiveDate::from_ymd_opt(1700, 1, 1).unwrap().iter_days().step_by(37).take(6000)
             {

@@ -4,6 +4,7 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use calibrant_core::index::Arrays;
+use calibrant_core::time::Timescale;
 use calibrant_core::{Code, Result, Source};
 
 use crate::declarations::{Declarations, In, Meaning};
@@ -43,7 +44,9 @@ impl Model {
             return Err(Code::InvalidModel
                 .bad_input(format!("{name} declares no compartment, parameter or output")));
         }
-        Lowering::new(&declarations, declarations.clock()?, Graph::default()).assemble(expansion)
+        let has_equal_days = changes.surroundings.has_equal_days;
+        let clock = Timescale { clock: declarations.clock()?, has_equal_days };
+        Lowering::new(&declarations, clock, Graph::default()).assemble(expansion)
     }
 
     #[doc(hidden)]

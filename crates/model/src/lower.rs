@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, HashMap, HashSet};
 use std::ops::Range;
 
-use calibrant_core::time::Clock;
+use calibrant_core::time::Timescale;
 use calibrant_core::{Code, Message, Result};
 
 use crate::declarations::{Declarations, In, Meaning, Setting};
@@ -34,7 +34,7 @@ pub(crate) struct Outflow {
 
 pub(crate) struct Lowering<'a> {
     pub declarations: &'a Declarations<'a>,
-    pub clock: Clock,
+    pub clock: Timescale,
     pub graph: Graph,
     pub names: HashMap<String, Node>,
     pub parameter_values: HashMap<usize, Node>,
@@ -58,7 +58,7 @@ pub(crate) struct Lowering<'a> {
 }
 
 impl<'a> Lowering<'a> {
-    pub fn new(declarations: &'a Declarations<'a>, clock: Clock, graph: Graph) -> Self {
+    pub fn new(declarations: &'a Declarations<'a>, clock: Timescale, graph: Graph) -> Self {
         Self {
             declarations,
             clock,

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use calibrant_core::index::Arrays;
-use calibrant_core::time::Clock;
+use calibrant_core::time::Timescale;
 use calibrant_core::{Code, Error, Message, Source, Span};
 
 use crate::distributions::Family;
@@ -14,7 +14,7 @@ use crate::{Graph, Node};
 #[derive(Clone, Debug)]
 pub struct Model {
     pub graph: Graph,
-    pub clock: Clock,
+    pub clock: Timescale,
     /// Whether time moves in whole steps. A compartment's `derivative` is then its change in one.
     pub discrete: bool,
     pub parameters: Vec<Parameter>,

@@ -26,6 +26,10 @@ pub(crate) struct Conventions {
     pub needs_partner: fn(Spread) -> bool,
     /// How far back a time reaches that ends its period, given the span that it names and the period.
     pub reach: fn(Option<Period>, Period) -> Option<Period>,
+    /// Whether days are equal in a model of months or years, and offsets from UTC count.
+    pub keeps_real_time: bool,
+    /// The words that may join a measure of error to its series' name.
+    pub spread_joints: &'static [&'static str],
 }
 
 impl Conventions {
@@ -40,5 +44,7 @@ impl Conventions {
         is_place_code: words::is_code,
         needs_partner: |spread| matches!(spread, Spread::Low(_) | Spread::High(_)),
         reach: |_, period| Some(period),
+        keeps_real_time: true,
+        spread_joints: &["of", "for"],
     };
 }

@@ -1,5 +1,6 @@
-//! A running total to the amounts that were added to it.
+//! Values that cover the time since the row before: differences of a running total, or reports.
 
+use calibrant_core::numeric::rounded;
 use calibrant_core::time::{Clock, same_time};
 use calibrant_core::{Code, Result};
 
@@ -9,11 +10,71 @@ use crate::{Reading, Row, Series, Table};
 /// A first value this small hides no backlog that matters.
 const FEW: f64 = 3.0;
 
-/// Each value counts through the end of its period, so a difference covers the time between two ends.
+/// The moment through which a row counts: the end of its period, unless its time is an instant.
+fn stamp(row: &Row, is_instant: bool) -> f64 {
+    if is_instant { row.time } else { row.end() }
+}
+
+/// `row`, over the time from the stamp of the one `before` to its own.
+fn since(before: &Row, row: &Row, are_instants: bool) -> Row {
+    let time = stamp(before, are_instants);
+    if !are_instants && same_time(time, row.time) {
+        return row.clone();
+    }
+    let is_named = row.when.starts_with("to ");
+    let when = if is_named { row.when.clone() } else { format!("to {}", row.when) };
+    Row { time, period: stamp(row, are_instants) - time, when, ..row.clone() }
+}
+
+fn follows(before: &Row, row: &Row, are_instants: bool) -> bool {
+    stamp(row, are_instants) - stamp(before, are_instants) >= 1e-6 * before.period
+}
+
+/// Has each value cover the time since the row before. The first has no such row, and is left out.
+pub(crate) fn since_last(
+    series: &mut Series,
+    grid: &Grid,
+    are_instants: bool,
+    table: &mut Table,
+) -> Result<()> {
+    let name = &series.name;
+    let reports: Vec<&[Row]> = series.rows.chunk_by(Row::has_period_of).collect();
+    let mut rows = Vec::new();
+    for pair in reports.windows(2) {
+        let (before, row) = (&pair[0][0], &pair[1][0]);
+        if !follows(before, row, are_instants) {
+            let message = format!(
+                "{}: `{name}` at {} ends no later than the row before",
+                row.place, row.when
+            );
+            return Err(Code::RepeatedRows
+                .bad_input(message)
+                .with_help(say!("leave one out with ⟨where⟩")));
+        }
+        rows.extend(pair[1].iter().map(|row| since(before, row, are_instants)));
+    }
+    if let Some(first) = reports.first() {
+        table.assume(format!(
+            "Each value of `{name}` covers the time since the row before; its first is only a starting point."
+        ));
+        table
+            .left_out_as(&grid.file, "no row before")
+            .rows
+            .extend(first.iter().map(|row| row.line));
+    }
+    series.rows = rows;
+    series.has_period = true;
+    series.assumes_days = false;
+    series.assumes_units = false;
+    Ok(())
+}
+
+/// A difference covers the time between the stamps of its two totals.
 pub(crate) fn difference(
     series: &mut Series,
     grid: &Grid,
     clock: &Clock,
+    are_instants: bool,
     table: &mut Table,
 ) -> Result<()> {
     let name = &series.name;
@@ -26,7 +87,7 @@ pub(crate) fn difference(
         return Err(refusal(row, "is censored").with_help(say!("leave the row out with ⟨where⟩")));
     }
     for pair in rows.windows(2) {
-        if pair[1].end() - pair[0].end() < 1e-6 * pair[0].period {
+        if !follows(&pair[0], &pair[1], are_instants) {
             return Err(refusal(&pair[1], "has a second value")
                 .with_help(say!("choose one group with ⟨where⟩, or add them with ⟨sum_over⟩")));
         }
@@ -65,29 +126,16 @@ pub(crate) fn difference(
     }
     let step = |pair: &[Row]| {
         let (before, row) = (&pair[0], &pair[1]);
-        let follows = same_time(before.end(), row.time);
-        Row {
-            time: if follows { row.time } else { before.end() },
-            period: if follows { row.period } else { row.end() - before.end() },
-            when: if follows {
-                row.when.clone()
-            } else {
-                format!("to {}", row.when.trim_start_matches("to "))
-            },
-            reading: Reading::Exact(calibrant_core::numeric::rounded(
-                row.reading.number() - before.reading.number(),
-                13,
-            )),
-            standard_error: None,
-            interval: None,
-            ..row.clone()
-        }
+        let added = rounded(row.reading.number() - before.reading.number(), 13);
+        let row = since(before, row, are_instants);
+        Row { reading: Reading::Exact(added), standard_error: None, interval: None, ..row }
     };
     let mut steps: Vec<Row> = kept.windows(2).map(step).collect();
     let Some(first) = kept.first() else { return Ok(()) };
     // The first value may hold years of earlier counts, unless it is the size of the next.
     let next = steps.first().map(|row| row.reading.number() * (first.period / row.period).min(1.0));
-    let is_count = first.reading.number() <= (1.25 * next.unwrap_or(0.0)).max(FEW)
+    let is_count = !are_instants
+        && first.reading.number() <= (1.25 * next.unwrap_or(0.0)).max(FEW)
         && steps.first().is_none_or(|next| {
             next.period < 1.5 * first.period || same_time(first.time, clock.start)
         });

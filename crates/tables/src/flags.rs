@@ -3,9 +3,16 @@
 use serde::de::DeserializeOwned;
 use serde_json::Value as Json;
 
+use crate::filter::Filter;
 use crate::grid::Cell;
+use crate::moment::moment;
 use crate::number::{Value, value};
+use crate::options::signed_period;
+use crate::pattern::Pattern;
+use crate::words::fold;
 use crate::{DecimalMark, ReadOptions, Reading};
+
+const SINCE_LAST: &str = "since-last";
 
 /// One of an enum's variants, by its name in a run's record.
 fn choice<T: DeserializeOwned>(text: &str, choices: &str) -> Result<Option<T>, String> {
@@ -15,7 +22,7 @@ fn choice<T: DeserializeOwned>(text: &str, choices: &str) -> Result<Option<T>, S
 
 fn pair<'a>(text: &'a str, form: &str) -> Result<&'a str, String> {
     match text.split_once('=') {
-        Some((name, _)) if !name.trim_end_matches('!').trim().is_empty() => Ok(text),
+        Some((name, _)) if !name.trim().is_empty() => Ok(text),
         _ => Err(format!("`{text}` is not of the form {form}")),
     }
 }
@@ -32,10 +39,11 @@ impl ReadOptions {
     /// The names that [`Self::set`] takes.
     #[rustfmt::skip]
     #[doc(hidden)]
-    pub const NAMES: [&str; 19] = [
+    pub const NAMES: [&str; 27] = [
         "date-order", "decimal", "period", "sheet", "by", "only", "where", "sum-over", "replicates",
         "time", "count-rows", "cumulative", "weeks", "dates", "rename", "ignore", "standard-error",
-        "suppressed", "thin-windows",
+        "suppressed", "thin-windows", "zero", "missing", "censored", "shift", "time-is",
+        "time-pattern", "header", "prefer",
     ];
 
     /// Sets an option, or adds to one that is a list.
@@ -52,11 +60,14 @@ impl ReadOptions {
             "decimal" if text == "." => self.decimal = Some(DecimalMark::Point),
             "decimal" if text == "," => self.decimal = Some(DecimalMark::Comma),
             "decimal" => self.decimal = choice(text, "point or comma")?,
-            "period" => self.period = Some(text.parse()?),
+            "period" => {
+                self.since_last = fold(text) == fold(SINCE_LAST);
+                self.period = (!self.since_last).then(|| text.parse()).transpose()?;
+            }
             "sheet" => self.sheet = Some(text.to_owned()),
             "by" => self.by = Some(text.to_owned()),
             "only" => self.only = Some(text.to_owned()),
-            "where" => add(&mut self.filters, pair(text, "COLUMN=VALUE")?),
+            "where" => add(&mut self.filters, Filter::parse(text).map(|_| text)?),
             "sum-over" => add(&mut self.sum_over, text),
             "replicates" => add(&mut self.replicates, text),
             "time" => add(&mut self.time, text),
@@ -69,6 +80,23 @@ impl ReadOptions {
             "standard-error" => add(&mut self.standard_error, text),
             "suppressed" => self.suppressed = limit(text).map(|_| Some(text.to_owned()))?,
             "thin-windows" => self.thin_windows = switch()?,
+            "zero" => add(&mut self.zero, text),
+            "missing" => add(&mut self.missing, text),
+            "censored" => add(&mut self.censored, text),
+            "shift" => self.shift = signed_period(text).map(|_| Some(text.to_owned()))?,
+            "time-is" => {
+                moment(&Cell::from_text(text))
+                    .ok_or_else(|| format!("`{text}` is not a time, such as 2019 or 2019-Q2"))?;
+                self.time_is = Some(text.to_owned());
+            }
+            "time-pattern" => {
+                self.time_pattern = Pattern::parse(text).map(|_| Some(text.to_owned()))?
+            }
+            "header" => {
+                let row = text.parse().ok().filter(|&row| row > 0);
+                self.header = Some(row.ok_or_else(|| format!("`{text}` is not a row's number"))?);
+            }
+            "prefer" => self.prefer = choice(text, "first or last")?,
             _ => return Err(format!("there is no option `{option}`")),
         }
         Ok(())
@@ -79,8 +107,10 @@ impl ReadOptions {
     pub fn given(&self) -> impl Iterator<Item = (&'static str, Vec<String>)> + use<> {
         let fields = serde_json::json!(self);
         let texts = Self::NAMES.map(|name| match &fields[name.replace('-', "_")] {
+            _ if name == "period" && self.since_last => vec![SINCE_LAST.to_owned()],
             _ if name == "period" => Vec::from_iter(self.period.map(|period| period.to_string())),
             Json::Bool(true) => vec!["true".to_owned()],
+            Json::Number(number) => vec![number.to_string()],
             Json::Array(texts) => {
                 texts.iter().filter_map(Json::as_str).map(str::to_owned).collect()
             }
@@ -92,7 +122,7 @@ impl ReadOptions {
     /// These options, with `other` laid over them. Its conditions replace those on their columns.
     #[doc(hidden)]
     pub fn overlaid(&self, other: &Self) -> Result<Self, String> {
-        let subject = |text: &str| super::words::fold(text.split('=').next().unwrap_or_default());
+        let subject = |text: &str| Filter::parse(text).ok().map(|filter| filter.subject());
         let mut options = self.clone();
         for (own, others) in
             [(&mut options.filters, &other.filters), (&mut options.rename, &other.rename)]

@@ -9,6 +9,7 @@ use calibrant_core::time::Clock;
 use crate::conventions::Conventions;
 use crate::entries::Entries;
 use crate::locate::{Located, search};
+use crate::marks::Marks;
 use crate::options::{Dates, Period, ReadOptions};
 use crate::reader::Reader;
 use crate::repeats::Sourced;
@@ -30,6 +31,8 @@ const CONVENTIONS: Conventions = Conventions {
     needs_partner: |_| false,
     // Only a date ends a period, and it ends a week whatever the period is said to be.
     reach: |named, _| named.is_none().then_some(Period::Days(7.0)),
+    keeps_real_time: false,
+    spread_joints: &["of"],
 };
 
 /// `name` is what messages call the file.
@@ -42,7 +45,7 @@ pub fn read(
 ) -> Result<Table> {
     let reader = Reader { conventions: &CONVENTIONS, ..Reader::new(clock, names, options)? };
     // Publishers' marks stay on, and Parquet's durations and periods are plain numbers.
-    let located = search(name, bytes, &reader, None, |_| Vec::new())?;
+    let located = search(name, bytes, &reader, None, |_, _| Some(Vec::new()))?;
     let Located { grid, header, .. } = &located;
     // The time is the header's first guess, and only its heading can say that it ends a period.
     let dates = (!header.time.ends).then_some(Dates::Start);
@@ -55,7 +58,7 @@ pub fn read(
     entries.skipped.append(&mut entries.untimed);
     entries.review(&mut table)?;
     // No flag explains a blank, and all values of one time are replicates.
-    let builder = Builder { grid, header, entries: &entries, reader, flags: Vec::new() };
+    let builder = Builder { grid, header, entries: &entries, reader, marks: &Marks::default() };
     builder.build(&selection, &mut table, &|_, _, rows, _| Ok(Sourced::rows(rows)))?;
     table.list_left_out();
     Ok(table)

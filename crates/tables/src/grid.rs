@@ -1,7 +1,7 @@
 //! A file's cells, before anything is made of them.
 
 use std::borrow::Cow;
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 use std::panic;
 use std::sync::Once;
 
@@ -14,7 +14,7 @@ pub const MOST_BYTES: usize = 64 << 20;
 /// The most cells in a table, empty ones included.
 pub(crate) const MOST_CELLS: usize = 5_000_000;
 /// The most that a compressed file may unpack to.
-const MOST_UNPACKED_BYTES: u64 = 512 << 20;
+pub(crate) const MOST_UNPACKED_BYTES: u64 = 512 << 20;
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Cell {
@@ -104,6 +104,10 @@ pub(crate) struct Grid {
     pub first_added: usize,
     /// The numbers of the file's lines that are comments, and so are not among `lines`.
     pub comments: Vec<usize>,
+    /// The names that headings held beside their times, as `POPESTIMATE2015` does.
+    pub stems: HashMap<At, String>,
+    /// What was assumed in rewriting its cells.
+    pub assumptions: Vec<String>,
 }
 
 impl Grid {
@@ -116,11 +120,26 @@ impl Grid {
             partial: HashSet::new(),
             first_added: usize::MAX,
             comments: Vec::new(),
+            stems: HashMap::new(),
+            assumptions: Vec::new(),
         }
     }
 
     pub fn cell(&self, (line, column): At) -> &Cell {
         self.lines[line].cell(column)
+    }
+
+    pub fn set(&mut self, (line, column): At, text: &str) {
+        let cells = &mut self.lines[line].cells;
+        cells.resize(cells.len().max(column + 1), Cell::Empty);
+        cells[column] = Cell::from_text(text);
+    }
+
+    /// The lines on which the header may be: from the one that the user names, or else the first few.
+    pub fn top(&self, header: Option<usize>) -> std::ops::Range<usize> {
+        const DEEPEST: usize = 200;
+        let first = self.lines.partition_point(|line| Some(line.number) < header);
+        first..self.lines.len().min(first + if header.is_some() { 1 } else { DEEPEST })
     }
 
     /// A cell as the name of a group.
@@ -206,9 +225,9 @@ pub(crate) fn guarded<T>(file: &str, kind: &str, read: impl FnOnce() -> Result<T
             }
         }));
     });
-    IS_READING.set(true);
+    let was_reading = IS_READING.replace(true);
     let outcome = panic::catch_unwind(panic::AssertUnwindSafe(read));
-    IS_READING.set(false);
+    IS_READING.set(was_reading);
     outcome.unwrap_or_else(|_| Err(damaged(file, kind, "its contents are not as it declares")))
 }
 

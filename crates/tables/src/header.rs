@@ -11,8 +11,6 @@ use crate::time_columns::TimeColumns;
 use crate::time_guess::first_guess;
 use crate::words::{Role, fold, is_among, role};
 
-/// How far down a header may lie.
-const DEEPEST: usize = 200;
 /// How many rows under a header are looked at to judge it.
 const SAMPLE: usize = 30;
 
@@ -76,8 +74,14 @@ impl Finder<'_> {
     /// The first header that leads to a series of the model's, or else the first of any.
     pub fn find(&self) -> Option<Header> {
         let known = self.columns_with_known_names();
+        let mut top = self.grid.top(self.reader.options.header);
+        if self.reader.options.header.is_some() {
+            // Of a header in two rows, the lower has been given the times.
+            return top
+                .find_map(|line| self.at(line, &known).or_else(|| self.at(line + 1, &known)));
+        }
         let mut unmatched = None;
-        for line in 0..self.grid.lines.len().min(DEEPEST) {
+        for line in top {
             let Some(header) = self.at(line, &known) else { continue };
             if header.matches {
                 return Some(self.best_of_stacked(header, &known));
@@ -93,6 +97,7 @@ impl Finder<'_> {
     }
 
     fn at(&self, line: usize, known: &[usize]) -> Option<Header> {
+        self.grid.lines.get(line)?;
         self.times_down(line, known)
             .or_else(|| self.times_across(line, known))
             .or_else(|| self.long_without_header(line))
@@ -105,7 +110,7 @@ impl Finder<'_> {
             let is_above_series = |&line: &usize| {
                 self.reader.wanted.find(&self.grid.cell((line, names)).text()).is_none()
             };
-            let end = self.grid.lines.len().min(DEEPEST);
+            let end = self.grid.top(None).end;
             let mut below = (first.line + 1..end).take_while(is_above_series);
             let better =
                 below.find_map(|line| self.times_down(line, known).filter(|next| next.matches));
@@ -164,7 +169,19 @@ impl Finder<'_> {
         };
         let free = || (0..known.len()).filter(|column| times.binary_search(column).is_err());
         let by_name = free().rev().max_by_key(|&column| known[column]).filter(|&c| known[c] > 0);
-        let names = by_name.or_else(|| free().find(|&column| count(column, is_words) > 0))?;
+        let names = by_name.or_else(|| free().find(|&column| count(column, is_words) > 0));
+        let stems = || times.iter().filter_map(|&column| self.grid.stems.get(&(line, column)));
+        let names = names.or_else(|| stems().next().and(free().next()))?;
+        let matches =
+            by_name.is_some() || stems().any(|stem| self.reader.wanted.find(stem).is_some());
+        // Numbers that go up and down are a row of values, in a table that has no times.
+        let numbers: Vec<f64> =
+            times.iter().filter_map(|&at| cells.cell(at).text().parse().ok()).collect();
+        let is_steady = numbers.is_sorted() || numbers.is_sorted_by(|a, b| a >= b);
+        let is_year = |number: &f64| (1800.0..2200.0).contains(number);
+        if !matches && !is_steady && !numbers.iter().all(is_year) && numbers.len() == times.len() {
+            return None;
+        }
         // A line such as `Exported, 2024-01-31` leaves the columns of numbers without a heading.
         let unheaded = free().filter(|&column| {
             column > times[0] && cells.cell(column).is_empty() && count(column, is_present) > 0
@@ -181,7 +198,6 @@ impl Finder<'_> {
         let corner = headings.get(names).filter(|text| matches!(role(text), Some(Role::Time(_))));
         let time = TimeColumns::headed(names, corner.map_or("", String::as_str));
         let layout = Layout::Rows { names, times };
-        let matches = by_name.is_some();
         let (titles, known) = Default::default();
         Some(Header { line, headings, titles, known, body: line + 1, layout, time, matches })
     }
@@ -190,7 +206,9 @@ impl Finder<'_> {
         let cells = self.grid.lines.get(line)?;
         let is_heading =
             |cell: &Cell| moment(cell).is_none() || self.reader.wanted.find(&cell.text()).is_some();
-        if !cells.cells.iter().all(is_heading) {
+        let options = self.reader.options;
+        let is_given = options.header.is_some() && !options.time.is_empty();
+        if !is_given && !cells.cells.iter().all(is_heading) {
             return None;
         }
         let mut headings = self.headings(line);

@@ -67,6 +67,10 @@ impl Heading {
         self.time_words().any(|other| other == word)
     }
 
+    pub fn is_part_of_year(&self) -> bool {
+        matches!(self.word(), Some(TimeWord::Quarter | TimeWord::Month | TimeWord::Week))
+    }
+
     pub fn starts(&self) -> bool {
         self.has(&["start", "starting", "begin", "beginning", "from"])
     }

@@ -1,11 +1,12 @@
 //! Counts the rows of a line list in each period.
 
+use calibrant_core::time::Timescale;
 use calibrant_core::{Code, Result};
 
 use crate::reader::Reader;
 use crate::repeats::Sourced;
-use crate::when::{When, shifted};
-use crate::{Period, Reading, Row, Table};
+use crate::when::{DAY, When};
+use crate::{Reading, Row, Table};
 
 const MOST_PERIODS: usize = 200_000;
 
@@ -19,7 +20,7 @@ pub(crate) fn count(
     times: &[&When],
     table: &mut Table,
 ) -> Result<Vec<Row>> {
-    let clock = reader.clock;
+    let clock = &Timescale::from(*reader.clock);
     let whens = || times.iter().copied();
     let by_time = |a: &&When, b: &&When| a.time.total_cmp(&b.time);
     let (Some(first), Some(last), Some(example)) =
@@ -37,34 +38,15 @@ pub(crate) fn count(
             .with_help(say!("leave one kind out with ⟨where⟩")));
     }
     let given = reader.options.period;
-    let period = given.or(first.span).unwrap_or(Period::Days(1.0));
-    let step = |when: &When, is_forward: bool| {
-        let date = when.date.and_then(|date| shifted(date, period, is_forward));
-        let length = period.in_units(clock.unit) * if is_forward { 1.0 } else { -1.0 };
-        let time = date.and_then(|date| clock.time_of(date)).unwrap_or(when.time + length);
-        When {
-            time,
-            label: date.map_or(time.to_string(), |date| date.to_string()),
-            date,
-            span: None,
-        }
+    let period = given.or(first.span).unwrap_or(DAY);
+    let scale = &reader.scale(period);
+    table.has_equal_days |= scale.has_equal_days && first.date.is_some();
+    let (date, time) = match first.date.filter(|_| given.is_none()) {
+        Some(date) => (Some(date), clock.time_of(date).unwrap_or(first.time)),
+        None => (first.date.and(clock.date_at(clock.start)), clock.start),
     };
-    let mut when = match first.date.filter(|_| given.is_none()) {
-        Some(date) => When {
-            time: clock.time_of(date).unwrap_or(first.time),
-            label: date.to_string(),
-            ..first.clone()
-        },
-        None => {
-            let date = first.date.and(clock.date_at(clock.start));
-            When {
-                time: clock.start,
-                label: date.map_or(clock.start.to_string(), |date| date.to_string()),
-                date,
-                span: None,
-            }
-        }
-    };
+    let label = date.map_or(time.to_string(), |date| date.to_string());
+    let mut when = When { time, label, date, time_of_day: 0.0, span: None };
     let slack = 1e-9 * period.in_units(clock.unit);
     let reach =
         (last.time.max(when.time) - first.time.min(when.time)) / period.in_units(clock.unit);
@@ -76,12 +58,12 @@ pub(crate) fn count(
             .with_help(say!("correct the first or last date, or pass a longer ⟨period⟩")));
     }
     while when.time > first.time + slack {
-        when = step(&when, false);
+        when = when.after(clock, period, -1);
     }
     let mut waiting = cases.iter().peekable();
     let mut rows = Vec::new();
     while when.time <= last.time + slack {
-        let next = step(&when, true);
+        let next = when.after(clock, period, 1);
         let inside: Vec<&Sourced> =
             std::iter::from_fn(|| waiting.next_if(|case| case.row.stated < next.time - slack))
                 .collect();
@@ -91,8 +73,8 @@ pub(crate) fn count(
         }
         if next.time > first.time + slack {
             rows.push(Row {
-                time: when.time,
-                period: when.length(clock, period),
+                time: when.start(scale),
+                period: when.length(scale, period),
                 when: when.label.clone(),
                 reading: Reading::Exact(
                     inside.iter().fold(0.0, |sum, case| sum + case.row.reading.number()),
@@ -107,7 +89,7 @@ pub(crate) fn count(
     }
     let last_end = last.time + last.length(clock, last.named());
     if let Some(row) = rows.last_mut().filter(|_| last.date.is_some()) {
-        row.is_partial = row.end() > last_end + slack;
+        row.is_partial = when.time > last_end + slack;
     }
     let what = if example.entry.value == example.entry.time {
         "Rows were counted".to_owned()
@@ -115,7 +97,7 @@ pub(crate) fn count(
         format!("`{name}` was added up")
     };
     let span = match period {
-        Period::Days(1.0) => "day".to_owned(),
+        DAY => "day".to_owned(),
         period => format!("period of {period}"),
     };
     table.assume(say!(

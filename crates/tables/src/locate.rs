@@ -5,8 +5,12 @@ use calibrant_core::{Code, Error, Result};
 
 use crate::grid::{Format, Grid, MOST_BYTES};
 use crate::header::{Finder, Header, Layout};
+use crate::heading::is_named;
 use crate::reader::Reader;
-use crate::{ReadOptions, delimited, dialects, parquet, workbook};
+use crate::words::{Role, fold, role};
+use crate::{
+    ReadOptions, archive, delimited, dialects, implied_times, level_columns, parquet, workbook,
+};
 
 pub(crate) struct Located {
     pub grid: Grid,
@@ -34,17 +38,22 @@ impl Located {
 }
 
 pub(crate) fn locate(name: &str, bytes: &[u8], reader: &Reader) -> Result<Located> {
-    search(name, bytes, reader, Some(reader.clock.unit), dialects::simplify)
+    search(name, bytes, reader, Some(reader.clock.unit), |grid, reader| {
+        let notes = dialects::simplify(grid);
+        implied_times::write_out(grid, reader)?;
+        level_columns::name_members(grid, reader);
+        Some(notes)
+    })
 }
 
-/// Tries each grid that the file may be, once `simplify` has been over it. `unit` is that of any
+/// Tries each grid that the file may be, once `simplify` has been over it and not rejected it. `unit` is that of any
 /// durations.
 pub(crate) fn search(
     name: &str,
     bytes: &[u8],
     reader: &Reader,
     unit: Option<TimeUnit>,
-    simplify: fn(&mut Grid) -> Vec<String>,
+    simplify: fn(&mut Grid, &Reader) -> Option<Vec<String>>,
 ) -> Result<Located> {
     if bytes.len() > MOST_BYTES {
         let limit = MOST_BYTES >> 20;
@@ -54,17 +63,21 @@ pub(crate) fn search(
     }
     let with_header = |mut grid: Grid| {
         dialects::restore_corner(&mut grid);
-        let notes = simplify(&mut grid);
+        let notes = simplify(&mut grid, reader)?;
         let header = Finder { grid: &grid, reader }.find()?;
         Some(Located { grid, header, notes })
     };
+    let mut sheet = reader.options.sheet.as_deref();
+    let bytes = &*archive::unpacked(name, bytes, &mut sheet)?;
     let mut found = Vec::new();
     let mut failure = None;
     if workbook::is_workbook(bytes) {
-        let sheets = workbook::read(name, bytes, reader.options.sheet.as_deref())?;
+        let sheets = workbook::read(name, bytes, sheet)?;
         found.extend(sheets.into_iter().filter_map(with_header));
     } else if parquet::is_parquet(bytes) {
-        found.extend(with_header(parquet::read(name, bytes, unit)?));
+        found.extend(with_header(parquet::read(name, bytes, unit, &|heading| {
+            is_needed(heading, reader)
+        })?));
     } else {
         let decoded = calibrant_core::encoding::decode(name, bytes)?;
         for separator in delimited::separators(&decoded.text) {
@@ -94,14 +107,37 @@ pub(crate) fn search(
     found.into_iter().next().ok_or_else(|| failure.unwrap_or_else(|| no_table(name, reader)))
 }
 
+/// Whether a column may bear on the model's rows, by its heading.
+fn is_needed(heading: &str, reader: &Reader) -> bool {
+    let folded = fold(heading);
+    let mut given = reader.options.given().flat_map(|(_, texts)| texts);
+    let indices = reader.wanted.arrays().into_iter().flat_map(|arrays| &arrays.indices);
+    let mut of_levels = indices.flat_map(|index| index.labels.iter().chain([&index.name]));
+    reader.wanted.find(heading).is_some()
+        || role(heading).is_some_and(|role| role != Role::Remark)
+        || is_named(heading)
+        || given.any(|text| fold(&text) == folded)
+        || of_levels.any(|name| fold(name) == folded)
+}
+
 fn no_table(name: &str, reader: &Reader) -> Error {
+    let options = reader.options;
+    if let Some(pattern) = &options.time_pattern {
+        let message = say!("{name} holds no table whose times fit `⟨time_pattern={pattern}⟩`");
+        let help = say!(
+            "it must fit whole cells, where `*` stands for any text; if they have no year, add `⟨time_is=YEAR⟩`"
+        );
+        return Code::TableLayout.bad_input(message).with_help(help);
+    }
+    let under = options.header.map_or(String::new(), |row| format!(" under row {row}"));
     let example = reader.wanted.observed().last().unwrap_or("cases");
-    Code::TableLayout.bad_input(format!("{name} holds no table of values over time")).with_help(
+    Code::TableLayout.bad_input(format!("{name} holds no table of values over time{under}")).with_help(
         say!(
             "a table needs a header and rows of values under it: columns such as `time,{example}`, \
          columns `time,series,value`, or times across the top and one series a row\n\
          if it is a line list, with a row for each case, count the rows with `⟨count_rows⟩`; \
-         `⟨time=COLUMN⟩` names the column of times"
+         `⟨time=COLUMN⟩` names the column of times, `⟨time_is=TIME⟩` gives a time or a year that is \
+         only in the title, and `⟨header=ROW⟩` says where the header is"
         ),
     )
 }

@@ -46,7 +46,8 @@ pub(crate) fn split<'e>(
                 .with_help(help)
                 .with_near_miss(heading, header.headings.iter().map(String::as_str))
         })?;
-        keys.push((number, column, Positions::of(index)));
+        let texts = entries.iter().map(|entry| grid.cell((entry.line(), column)).text());
+        keys.push((number, column, Positions::of(index).beside(texts)));
     }
     let mut members: BTreeMap<Vec<(usize, usize)>, Vec<&Entry>> = BTreeMap::new();
     'entries: for &entry in entries {

@@ -1,14 +1,17 @@
 //! Several tables as one.
 
+use calibrant_core::format::plural;
+use calibrant_core::numeric::rounded;
 use calibrant_core::{Code, Result};
 
 use crate::table::Record;
-use crate::{Row, Series, Table};
+use crate::{Prefer, Row, Series, Table};
 
 /// Joins tables, each after its file's name. Two may give a series only for different times,
-/// unless it `has_replicates`.
+/// unless it `has_replicates` or the user says which to `prefer`.
 pub fn merge(
     mut tables: Vec<(&str, Table)>,
+    prefer: Option<Prefer>,
     has_replicates: impl Fn(&str) -> bool,
 ) -> Result<Table> {
     if tables.len() < 2 {
@@ -24,6 +27,8 @@ pub fn merge(
         all.left_out.extend(table.left_out);
         all.weeks = all.weeks.or(table.weeks);
         all.has_regions |= table.has_regions;
+        all.has_equal_days |= table.has_equal_days;
+        all.utc_offset = all.utc_offset.or(table.utc_offset);
         for mut series in table.series {
             for record in series.rows.iter_mut().flat_map(|row| &mut row.records) {
                 if let Record::Time(_, table) = record {
@@ -33,7 +38,16 @@ pub fn merge(
             let is_same =
                 |other: &&mut Series| other.known_as.is_some() && other.known_as == series.known_as;
             match all.series.iter_mut().find(is_same) {
-                Some(earlier) => join(earlier, series, &has_replicates)?,
+                Some(earlier) => {
+                    let is_open = !has_replicates(series.known_as.as_deref().unwrap_or_default());
+                    let settled =
+                        is_open.then(|| settle(earlier, &mut series, prefer)).transpose()?;
+                    join(earlier, series);
+                    settled
+                        .flatten()
+                        .into_iter()
+                        .for_each(|sentence| all.assume(format!("{file}: {sentence}")));
+                }
                 None => all.series.push(series),
             }
         }
@@ -41,27 +55,59 @@ pub fn merge(
     Ok(all)
 }
 
-fn join(earlier: &mut Series, later: Series, has_replicates: impl Fn(&str) -> bool) -> Result<()> {
-    let known = later.known_as.as_deref().unwrap_or_default();
-    let twin = |row: &Row| {
-        let first = earlier.rows.partition_point(|other| other.time < row.time);
-        let mut together = earlier.rows[first..].iter().take_while(|other| other.time == row.time);
-        together.find(|other| other.has_period_of(row))
-    };
-    let clash = later.rows.iter().find_map(|row| Some((row, twin(row)?)));
-    if let Some((row, other)) = clash.filter(|_| !has_replicates(known)) {
-        let name = &later.name;
+/// The first row of `series` that is for the same period as `row`.
+fn twin<'a>(series: &'a Series, row: &Row) -> Option<&'a Row> {
+    let is_alike = |other: &&Row| (other.period - row.period).abs() <= 1e-9 * row.period;
+    series.rows_at(row.time).iter().find(is_alike)
+}
+
+/// Keeps only the preferred file's rows where both have some, and says how far they disagreed.
+fn settle(
+    earlier: &mut Series,
+    later: &mut Series,
+    prefer: Option<Prefer>,
+) -> Result<Option<String>> {
+    let name = later.name.clone();
+    let pairs: Vec<(&Row, &Row)> =
+        later.rows.iter().filter_map(|row| Some((twin(earlier, row)?, row))).collect();
+    let Some(&(other, row)) = pairs.first() else { return Ok(None) };
+    let Some(prefer) = prefer else {
         let message =
             format!("{}: `{name}` at {} is also given in {}", row.place, row.when, other.place);
         return Err(Code::RepeatedRows.bad_input(message).with_help(say!(
-            "after a file's ⟨data⟩, pass `⟨rename={name}=NAME⟩` to give its series to another \
+            "`⟨prefer=last⟩` or `⟨prefer=first⟩` keeps one file's values where they overlap\n\
+             after a file's ⟨data⟩, pass `⟨rename={name}=NAME⟩` to give its series to another \
              output, `⟨ignore={name}⟩` to leave it out, or `⟨replicates={name}⟩` if both count"
         )));
-    }
+    };
+    let gap = |(old, new): &&(&Row, &Row)| (old.reading.number() - new.reading.number()).abs();
+    let differing = || pairs.iter().filter(|(old, new)| old.reading != new.reading);
+    let outcome = match differing().max_by(|a, b| gap(a).total_cmp(&gap(b))) {
+        None => "They all agree".to_owned(),
+        Some(pair @ (old, new)) => format!(
+            "They disagree in {}, by at most {} ({} and then {} at {})",
+            differing().count(),
+            rounded(gap(&pair), 6),
+            old.reading,
+            new.reading,
+            new.when
+        ),
+    };
+    let count = plural(pairs.len(), "value");
+    let (kept, dropped, whose) = match prefer {
+        Prefer::First => (&*earlier, later, "the earlier"),
+        Prefer::Last => (&*later, earlier, "this"),
+    };
+    dropped.rows.retain(|row| twin(kept, row).is_none());
+    Ok(Some(format!(
+        "An earlier file also gives {count} of `{name}`, and {whose} file's were kept. {outcome}."
+    )))
+}
+
+fn join(earlier: &mut Series, later: Series) {
     earlier.assumes_days |= later.assumes_days;
     earlier.assumes_units |= later.assumes_units;
     earlier.has_period &= later.has_period;
     earlier.rows.extend(later.rows);
     earlier.rows.sort_by(Row::order);
-    Ok(())
 }

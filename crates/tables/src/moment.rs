@@ -4,7 +4,8 @@ use chrono::{Days, NaiveDate, NaiveTime, Timelike, Weekday};
 
 use crate::grid::Cell;
 use crate::number::{number, without_footnote};
-use crate::{DateOrder, DecimalMark};
+use crate::words::{TimeWord, time_word};
+use crate::{DateOrder, DecimalMark, Period};
 
 /// A time as it is written, before the rest of the file settles what is open.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -25,8 +26,26 @@ pub(crate) enum Moment {
     Day(NaiveDate, f64),
     /// A date such as `03/04/2015`, whose order is open.
     Digits([u32; 3], f64),
-    /// `2015-16`, which may start in any month and last one year or two.
-    Years,
+    /// The first and last years in `2015-16`, which may start in any month and last one year or two.
+    Years(i32, i32),
+}
+
+impl Moment {
+    /// The first day and the length of one that is longer than a day, and leaves nothing open.
+    pub fn span(self) -> Option<(NaiveDate, Period)> {
+        Some(match self {
+            Self::Year(date) => (date, Period::Months(12.0)),
+            Self::Half(date) => (date, Period::Months(6.0)),
+            Self::Quarter(date) => (date, Period::Months(3.0)),
+            Self::Month(date) => (date, Period::Months(1.0)),
+            Self::Week(date) => (date, Period::Days(7.0)),
+            Self::Years(first, last) => {
+                let months = 12.0 * f64::from(last - first + 1);
+                (NaiveDate::from_yo_opt(first, 1)?, Period::Months(months))
+            }
+            _ => return None,
+        })
+    }
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -57,13 +76,13 @@ pub(crate) fn calendar(text: &str) -> Option<Moment> {
     let day = |year: u32, month: u32, day: u32| {
         Some(Moment::Day(NaiveDate::from_ymd_opt(full_year(year), month, day)?, fraction))
     };
-    let part = |year: u32, word: &str, index: u32| match word {
-        "q" | "qtr" | "quarter" | "t" => {
+    let part = |year: u32, word: &str, index: u32| match (word, time_word(word)) {
+        ("q" | "t", _) | (_, Some(TimeWord::Quarter)) => {
             first(year, index.checked_sub(1)? * 3 + 1).map(Moment::Quarter)
         }
-        "h" | "s" => first(year, index.checked_sub(1)? * 6 + 1).map(Moment::Half),
-        "m" | "month" => first(year, index).map(Moment::Month),
-        "w" | "wk" | "week" | "kw" | "ew" => match index {
+        ("h" | "s", _) => first(year, index.checked_sub(1)? * 6 + 1).map(Moment::Half),
+        ("m", _) | (_, Some(TimeWord::Month)) => first(year, index).map(Moment::Month),
+        ("w" | "kw" | "ew" | "se", _) | (_, Some(TimeWord::Week)) => match index {
             1..=53 => Some(Moment::NumberedWeek(full_year(year), index)),
             99 => Some(Moment::UnknownWeek),
             _ => None,
@@ -87,10 +106,12 @@ pub(crate) fn calendar(text: &str) -> Option<Moment> {
             let last = NaiveDate::from_ymd_opt(year as i32, month_number(name)?, last)?;
             Some(Moment::Week(last - Days::new(6)))
         }
-        [Word("fy"), Digits(..), ..] => Some(Moment::Years),
-        [Digits(from, 4), Digits(to, 4)] if to > from => Some(Moment::Years),
+        [Word("fy"), Digits(year, _), ..] => Some(Moment::Years(full_year(year), full_year(year))),
+        [Digits(from, 4), Digits(to, 4)] if to > from => {
+            Some(Moment::Years(from as i32, to as i32))
+        }
         [Digits(from, 4), Digits(to, 2)] if to > 12 && to == (from + 1) % 100 => {
-            Some(Moment::Years)
+            Some(Moment::Years(from as i32, from as i32 + 1))
         }
         [Digits(year, 4), Digits(month, 1..=2)] | [Digits(month, 1..=2), Digits(year, 4)] => {
             first(year, month).map(Moment::Month)
@@ -133,7 +154,7 @@ pub(crate) fn date_in_order([a, b, c]: [u32; 3], order: DateOrder) -> Option<Nai
 
 /// Two-digit years run from 1969 to 2068, as in POSIX.
 fn full_year(year: u32) -> i32 {
-    year as i32
+    year.min(1_000_000) as i32
         + match year {
             0..69 => 2000,
             69..100 => 1900,
@@ -141,7 +162,7 @@ fn full_year(year: u32) -> i32 {
         }
 }
 
-/// Takes `T12:00:00Z` off a date. The time counts as written, whatever its zone.
+/// Takes `T12:00:00Z` off a date, and gives the time as it is written.
 fn split_time_of_day(text: &str) -> Option<(&str, f64)> {
     let Some(colon) = text.find(':') else { return Some((text, 0.0)) };
     let date = text[..colon].trim_end_matches(|character: char| character.is_ascii_digit());
@@ -183,21 +204,21 @@ fn tokens(text: &str) -> Option<Vec<Token<'_>>> {
     }
 }
 
-/// The month of an English, French, German or Spanish name, whole or cut short.
+/// The month of an English, French, German, Spanish or Portuguese name, whole or cut short.
 pub(crate) fn month_number(word: &str) -> Option<u32> {
     const MONTHS: [&str; 12] = [
-        "january janvier januar enero",
-        "february février februar febrero",
-        "march mars märz mrz marzo",
+        "january janvier januar enero janeiro",
+        "february février februar febrero fevereiro",
+        "march mars märz mrz marzo março",
         "april avril abril",
-        "may mai mayo",
-        "june juin juni junio",
-        "july juillet juli julio",
+        "may mai mayo maio",
+        "june juin juni junio junho",
+        "july juillet juli julio julho",
         "august août agosto",
-        "september septembre septiembre",
-        "october octobre oktober octubre",
-        "november novembre noviembre",
-        "december décembre dezember diciembre",
+        "september septembre septiembre setembro",
+        "october octobre oktober octubre outubro",
+        "november novembre noviembre novembro",
+        "december décembre dezember diciembre dezembro",
     ];
     let is_named = |names: &str| word.len() >= 3 && names.split(' ').any(|n| n.starts_with(word));
     let mut months = (1..).zip(MONTHS).filter(|(_, names)| is_named(names));

@@ -3,6 +3,7 @@
 use std::str::FromStr;
 
 use calibrant_core::time::TimeUnit;
+use chrono::{Datelike, Months, NaiveDate, TimeDelta};
 use serde::{Deserialize, Serialize};
 
 use crate::Weeks;
@@ -24,8 +25,8 @@ pub struct ReadOptions {
     pub by: Option<String>,
     /// The one region whose rows are read.
     pub only: Option<String>,
-    /// Conditions on the rows to read: `COLUMN=VALUE` or `COLUMN!=VALUE`. A row may have any of
-    /// the values given for one column.
+    /// Conditions on the rows to read: `COLUMN=VALUE`, or with `!=`, `<`, `<=`, `>` or `>=`. A row
+    /// may have any of the values given for one column.
     #[serde(rename = "where")]
     pub filters: Vec<String>,
     /// Columns whose groups are added up, or series whose repeated values are.
@@ -52,6 +53,34 @@ pub struct ReadOptions {
     pub suppressed: Option<String>,
     /// Whether to keep only windows that do not overlap, counting back from the last.
     pub thin_windows: bool,
+    /// Whether each value of a total covers the time since the row before.
+    pub since_last: bool,
+    /// Marks that stand for 0, in a value's cell or beside a blank.
+    pub zero: Vec<String>,
+    /// Marks that stand for a missing value.
+    pub missing: Vec<String>,
+    /// Columns that say which values are limits, or that hold a limit of detection.
+    pub censored: Vec<String>,
+    /// How much later each time is than the table writes it, such as `6 months` or `-1 week`.
+    pub shift: Option<String>,
+    /// The time of all rows, or the year of their weeks, months or quarters.
+    pub time_is: Option<String>,
+    /// How times are written within cells or headings, such as `Semana {week}`.
+    pub time_pattern: Option<String>,
+    /// The number of the header's line or row, from 1.
+    pub header: Option<usize>,
+    /// Which file's value is kept, where several give one.
+    pub prefer: Option<Prefer>,
+}
+
+/// One of the files that give a series at one time.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+#[serde(rename_all = "lowercase")]
+pub enum Prefer {
+    /// The one that is named first.
+    First,
+    /// The one that is named last.
+    Last,
 }
 
 /// The end of its period that a time names.
@@ -142,6 +171,20 @@ pub(crate) fn written_period(text: &str) -> Result<(Period, bool), String> {
     Ok((period.or_else(|_| text.parse())?, ending.is_some()))
 }
 
+/// A period that may be 0 or negative, as in `-3 months`.
+pub(crate) fn signed_period(text: &str) -> Result<Period, String> {
+    let text = text.trim().replace('−', "-");
+    if text.trim_end_matches(char::is_alphabetic).trim().parse() == Ok(0.0) {
+        return Ok(Period::Months(0.0));
+    }
+    let sign = if text.starts_with('-') { -1.0 } else { 1.0 };
+    Ok(match text.strip_prefix(['-', '+']).unwrap_or(&text).parse()? {
+        Period::Units(units) => Period::Units(sign * units),
+        Period::Months(months) => Period::Months(sign * months),
+        Period::Days(days) => Period::Days(sign * days),
+    })
+}
+
 /// The form that [`FromStr`] reads back.
 impl std::fmt::Display for Period {
     fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
@@ -155,6 +198,30 @@ impl std::fmt::Display for Period {
 }
 
 impl Period {
+    /// From the start of one day to that of another: in months if both start one.
+    #[doc(hidden)]
+    pub fn between(first: NaiveDate, next: NaiveDate) -> Self {
+        let months = |date: NaiveDate| f64::from(date.year() * 12 + date.month0() as i32);
+        match (first.day(), next.day()) {
+            (1, 1) => Self::Months(months(next) - months(first)),
+            _ => Self::Days((next - first).num_days() as f64),
+        }
+    }
+
+    /// The date so many of these after `date`, if it is a whole number of days or months.
+    #[doc(hidden)]
+    pub fn after(self, date: NaiveDate, steps: i32) -> Option<NaiveDate> {
+        let whole = |count: f64| (count.fract() == 0.0).then_some(count * f64::from(steps));
+        match self {
+            Self::Days(days) => date.checked_add_signed(TimeDelta::try_days(whole(days)? as i64)?),
+            Self::Months(months) => match whole(months)? {
+                ahead @ 0.0.. => date.checked_add_months(Months::new(ahead as u32)),
+                back => date.checked_sub_months(Months::new(-back as u32)),
+            },
+            Self::Units(_) => None,
+        }
+    }
+
     /// Its mean length in `unit`.
     #[doc(hidden)]
     pub fn in_units(self, unit: TimeUnit) -> f64 {

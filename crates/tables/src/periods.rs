@@ -12,10 +12,10 @@ use crate::header::{Header, Layout};
 use crate::number::{Value, value};
 use crate::options::written_period;
 use crate::reader::Reader;
-use crate::when::When;
-use crate::{Dates, DecimalMark, Period, Reading, Table};
+use crate::repeats::Sourced;
+use crate::when::{DAY, When};
+use crate::{Dates, DecimalMark, Period, Purpose, Reading, Table};
 
-const DAY: Period = Period::Days(1.0);
 const WEEK: Period = Period::Days(7.0);
 
 /// A value's place in time.
@@ -23,6 +23,9 @@ pub(crate) struct Span {
     pub time: f64,
     pub length: f64,
     pub label: String,
+    /// Whether it starts before the time that the table gives.
+    pub reaches_back: bool,
+    pub has_equal_days: bool,
 }
 
 /// How one series' times become spans.
@@ -39,16 +42,20 @@ pub(crate) struct Periods<'a> {
     /// Whether a column of last days gives each next period's first day instead.
     excludes_last: bool,
     has_dates: bool,
+    /// Whether all of the table's dates start a month, and so keep their twelfths of a year.
+    are_months: bool,
     pub is_given: bool,
 }
 
 impl<'a> Periods<'a> {
+    /// Times `are_stamps` if each value covers what has passed since the one before.
     pub fn new(
         (grid, header, reader): (&'a Grid, &'a Header, &'a Reader<'a>),
         times: &'a HashMap<At, When>,
         mark: DecimalMark,
         entries: &[&Entry],
         all_dates: &BTreeSet<NaiveDate>,
+        are_stamps: bool,
     ) -> Self {
         let written = || {
             entries.iter().filter(|entry| {
@@ -76,6 +83,13 @@ impl<'a> Periods<'a> {
             _ if reader.options.count_rows => None,
             Some(_) if columns.is_weekly => Some((WEEK, "week")),
             Some(_) => cadence(&dates.iter().filter_map(NaiveDate::succ_opt).collect()),
+            // A total so far is dated by the day that it reaches, however often it is published.
+            None if are_stamps
+                && !is_named
+                && cadence(dates).is_some_and(|(span, _)| span == WEEK) =>
+            {
+                None
+            }
             None => cadence(dates).filter(|_| !is_daily || is_named),
         };
         let has_own = columns.last.is_some() || written().all(|entry| entry.period.is_some());
@@ -93,12 +107,29 @@ impl<'a> Periods<'a> {
             excludes_last: lasts().any(|last| is_start(Some(last)))
                 && !lasts().any(|last| is_start(last.succ_opt())),
             has_dates: !own.is_empty(),
+            are_months: !all_dates.is_empty() && all_dates.iter().all(|date| date.day() == 1),
             is_given: reader.options.period.is_some() || has_own,
         }
     }
 
     pub fn assumes_days(&self) -> bool {
         self.has_dates && !self.is_given && self.of_dates.0 == DAY
+    }
+
+    /// Whether the times are moments, such as `18:00` or hours 0, 6 and 12, and name no day or year.
+    pub fn are_instants(&self, entries: &[&Entry]) -> bool {
+        let clock = self.reader.clock;
+        let whens = || entries.iter().map(|entry| &self.times[&entry.time]);
+        let numbers: BTreeSet<i64> = whens().map(|when| when.time as i64).collect();
+        let are_whole = whens().all(|when| when.time.fract() == 0.0);
+        let count_units = clock.counts_calendar_years()
+            || (clock.unit.days() >= 1.0
+                && numbers.iter().any(|n| numbers.contains(&n.saturating_add(1))));
+        let are_moments = match whens().any(|when| when.date.is_some()) {
+            true => whens().any(|when| when.time_of_day != 0.0),
+            false => !(are_whole && count_units),
+        };
+        are_moments && !self.is_given && self.ends.is_none()
     }
 
     /// Rolling totals are published under the time at which they end.
@@ -147,7 +178,11 @@ impl<'a> Periods<'a> {
                 ));
             }
         }
-        let is_guessed = self.has_dates && !self.is_given;
+        if let Some(shift) = &options.shift {
+            table.assume(format!("Each time was moved by {shift}."));
+        }
+        let is_guessed =
+            self.has_dates && !self.is_given && !(options.since_last && self.of_dates.0 == DAY);
         match self.ends {
             Some(reason) if is_guessed => table.assume(say!(
                 "A date ends a period of one {span}, {reason}; `⟨dates=start⟩` or `⟨period⟩` changes that."
@@ -170,8 +205,30 @@ impl<'a> Periods<'a> {
         }
     }
 
+    /// Notes the scale that a series' rows are on, and warns of instants that were moved back.
+    pub fn review(
+        &self,
+        name: &str,
+        purpose: Purpose,
+        rows: &[Sourced],
+        table: &mut Table,
+    ) -> Result<()> {
+        let mut moved = None;
+        for Sourced { entry, .. } in rows {
+            let span = self.span(entry)?;
+            table.has_equal_days |= span.has_equal_days && !self.reader.options.count_rows;
+            moved = moved.or(span.reaches_back.then_some(span.label));
+        }
+        if let Some(label) = moved.filter(|_| purpose == Purpose::Instant) {
+            table.warn(Code::SuspectPeriods, say!(
+                "`{name}` is a value at an instant, so `{label}` is compared with the start of that period; \
+                 `⟨dates=start⟩` compares it with the time as written"
+            ));
+        }
+        Ok(())
+    }
+
     pub fn span(&self, entry: &Entry) -> Result<Span> {
-        let clock = self.reader.clock;
         let options = self.reader.options;
         let when = &self.times[&entry.time];
         let own = entry.period.map(|at| self.written(at)).transpose()?.flatten();
@@ -184,17 +241,30 @@ impl<'a> Periods<'a> {
         let says_so = own.is_some_and(|own| own.1) && options.dates != Some(Dates::Start);
         let is_whole = when.date.is_some() && when.span == Some(period);
         let ends = between.is_none() && !is_whole && (says_so || self.ends.is_some());
-        let Some(back) = (self.reader.conventions.reach)(when.span, period).filter(|_| ends) else {
-            let length = when.length(clock, period);
-            return Ok(Span { time: when.time, length, label: when.label.clone() });
+        let back = (self.reader.conventions.reach)(when.span, period).filter(|_| ends);
+        let mut scale = self.reader.scale(period);
+        scale.has_equal_days &=
+            when.date.is_some() && !(self.are_months && period == DAY && !self.is_given);
+        let earlier = back.map(|back| when.start_before(&scale, back));
+        let start = earlier.as_ref().unwrap_or(when);
+        let reaches_back =
+            when.start(&scale) - start.start(&scale) > 1e-6 * period.in_units(scale.unit);
+        // A line list is shifted as a whole, before its cases are counted.
+        let shift = self.reader.shift.filter(|_| !options.count_rows);
+        let shifted = shift.map(|shift| start.after(&scale, shift, 1));
+        let start = shifted.as_ref().unwrap_or(start);
+        let label = match back {
+            Some(WEEK) => format!("week ending {}", when.label),
+            Some(_) if period != DAY => format!("to {}", when.label),
+            _ => when.label.clone(),
         };
-        let start = when.start_before(clock, back);
-        let label = match period {
-            _ if back == WEEK => format!("week ending {}", when.label),
-            DAY => when.label.clone(),
-            _ => format!("to {}", when.label),
-        };
-        Ok(Span { time: start.time, length: start.length(clock, period), label })
+        Ok(Span {
+            time: start.start(&scale),
+            length: start.length(&scale, period),
+            label,
+            reaches_back,
+            has_equal_days: scale.has_equal_days,
+        })
     }
 
     fn written(&self, at: At) -> Result<Option<(Period, bool)>> {
@@ -205,7 +275,7 @@ impl<'a> Periods<'a> {
         };
         written_period(&text)
             .map(Some)
-            .map_err(|message| self.grid.error(Code::BadCell, at, message).with_code(Code::BadTime))
+            .map_err(|message| self.grid.error(Code::BadTime, at, message))
     }
 
     /// The period from a row's first day through its last, if the table has both.
@@ -216,19 +286,13 @@ impl<'a> Periods<'a> {
         let days =
             date(at).zip(date((at.0, column)).and_then(after)).filter(|(first, next)| first < next);
         let (first, next) = days.ok_or_else(|| {
-            self.grid
-                .error(
-                    Code::BadCell,
-                    (at.0, column),
-                    "this row needs a last day that is not before its first",
-                )
-                .with_code(Code::BadTime)
+            self.grid.error(
+                Code::BadTime,
+                (at.0, column),
+                "this row needs a last day that is not before its first",
+            )
         })?;
-        let months = |date: NaiveDate| f64::from(date.year() * 12 + date.month0() as i32);
-        Ok(Some(match (first.day(), next.day()) {
-            (1, 1) => Period::Months(months(next) - months(first)),
-            _ => Period::Days((next - first).num_days() as f64),
-        }))
+        Ok(Some(Period::between(first, next)))
     }
 }
 

@@ -5,7 +5,7 @@ use calibrant_core::{Code, Result};
 use crate::decimal::Evidence;
 use crate::grid::{Cell, Grid, Line};
 use crate::words::fold;
-use crate::{ReadOptions, delimited, number, parquet, workbook};
+use crate::{ReadOptions, archive, delimited, number, parquet, workbook};
 
 /// The column with this heading. Letter case is forgiven unless it tells two `names` apart.
 fn columns_named(header: &Line, name: &str, names: &[String]) -> Vec<usize> {
@@ -17,11 +17,12 @@ fn columns_named(header: &Line, name: &str, names: &[String]) -> Vec<usize> {
 }
 
 pub(crate) fn grids(file: &str, bytes: &[u8]) -> Result<Vec<Grid>> {
+    let bytes = &*archive::unpacked(file, bytes, &mut None)?;
     if workbook::is_workbook(bytes) {
         return workbook::read(file, bytes, None);
     }
     if parquet::is_parquet(bytes) {
-        return Ok(vec![parquet::read(file, bytes, None)?]);
+        return Ok(vec![parquet::read(file, bytes, None, &|_| false)?]);
     }
     let decoded = calibrant_core::encoding::decode(file, bytes)?;
     let separators = delimited::separators(&decoded.text).into_iter();

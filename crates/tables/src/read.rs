@@ -4,13 +4,15 @@ use calibrant_core::index::Index;
 use calibrant_core::released_clock::Clock as ReleasedClock;
 use calibrant_core::{Code, Result};
 
+use crate::doses::Doses;
 use crate::entries::Entries;
 use crate::header::Header;
 use crate::locate::{Located, locate};
+use crate::marks::Marks;
 use crate::reader::Reader;
 use crate::repeats::Repeats;
 use crate::series::Builder;
-use crate::{Name, ReadOptions, Table, levels, select, sums, suppression, time_choice};
+use crate::{Name, ReadOptions, Table, levels, select, sums, time_choice};
 
 /// A file's cells and header, with the names that found them, kept from one region to the next.
 #[derive(Default)]
@@ -36,20 +38,30 @@ impl Reader<'_> {
         };
         let Located { grid, header, .. } = located;
         let mut table = Table { notes: located.description(self.options), ..Table::default() };
-        let selection = select::rows(grid, header, self, &mut table)?;
+        grid.assumptions.iter().for_each(|sentence| table.assume(sentence.clone()));
+        let mut selection = select::rows(grid, header, self, &mut table)?;
         let time = time_choice::choose(grid, header, self, &selection.kept, &mut table)?;
         let header = &Header { time, ..header.clone() };
+        select::by_time(grid, header, self, &mut selection, &mut table)?;
         let mut entries = Entries::collect(grid, header, self, &selection, &mut table)?;
         entries.require_totals(&mut table)?;
         entries.title_by_sections();
         entries.drop_dose_records(&mut table);
         entries.review(&mut table)?;
-        let repeats = Repeats::new(grid, header, &entries, self)?;
-        let flags = suppression::flag_columns(header, &entries.other_columns);
-        let builder = Builder { grid, header, entries: &entries, reader: self, flags };
-        builder.build(&selection, &mut table, &|name, known, rows, table| {
+        let mut repeats = Repeats::new(grid, header, &entries, self)?;
+        let marks = &Marks::new(&entries, &repeats)?;
+        repeats.unread.retain(|&column| marks.censoring().all(|other| other != column));
+        let doses = Doses::find(&repeats, &entries, &selection.kept, &mut table)?;
+        let builder = Builder { grid, header, entries: &entries, reader: self, marks };
+        builder.build(&selection, &mut table, &|name, known, mut rows, table| {
+            doses.iter().for_each(|doses| doses.arrange(&mut rows, table));
             sums::settle(&repeats, name, known, rows, table)
         })?;
+        marks.warn_of_unused(&entries, &repeats, &mut table);
+        // Their numbers were read as a series' would be, but they are no series that matches nothing.
+        let used = marks.censoring().chain(doses.iter().flat_map(Doses::columns_used));
+        let used: Vec<&String> = used.map(|column| &header.headings[column]).collect();
+        table.series.retain(|series| series.known_as.is_some() || !used.contains(&&series.name));
         table.list_left_out();
         Ok(table)
     }

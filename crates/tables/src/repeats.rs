@@ -31,12 +31,12 @@ pub(crate) struct Repeats<'a> {
     pub header: &'a Header,
     pub reader: &'a Reader<'a>,
     /// The columns that the model does not read, any of which may tell values apart.
-    unread: Vec<usize>,
+    pub unread: Vec<usize>,
     /// The columns that are summed over, and those that tell replicates apart.
     pub summed: Vec<usize>,
     pub declared: Vec<usize>,
     /// The columns that hold the levels of the model's indices.
-    levels: Vec<usize>,
+    pub levels: Vec<usize>,
 }
 
 impl<'a> Repeats<'a> {
@@ -279,11 +279,12 @@ impl<'a> Repeats<'a> {
                 && role(&self.header.name(column)) != Some(Role::Remark)
                 && (2..most).contains(&distinct(&[column]))
         };
-        if let Some(heading) = columns.iter().find(is_group).map(|&column| self.header.name(column))
-        {
+        if let Some(&column) = columns.iter().find(is_group) {
+            let heading = self.header.name(column);
+            let example = self.grid.cell((rows[0].entry.line(), column)).text();
             table.warn(Code::RepeatedRows, say!(
-                "{}: the rows of `{name}` differ in `{heading}`, but are fitted as one series; choose with \
-                 `⟨where={heading}=VALUE⟩`, or pass `⟨replicates={heading}⟩` if that is meant",
+                "{}: the rows of `{name}` differ in `{heading}`, but are fitted as one series; choose one, as with \
+                 `⟨where={heading}={example}⟩`, or pass `⟨replicates={heading}⟩` if that is meant",
                 self.grid.file
             ));
         }

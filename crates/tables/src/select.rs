@@ -5,8 +5,10 @@ use std::collections::HashSet;
 use calibrant_core::{Code, Result};
 
 use crate::Table;
+use crate::bounds::Bound;
 use crate::dialects::without_remark;
-use crate::grid::{Grid, shorten};
+use crate::filter::{Filter, Sign};
+use crate::grid::{At, Grid, shorten};
 use crate::header::{Header, Layout};
 use crate::number::is_present;
 use crate::reader::Reader;
@@ -20,6 +22,29 @@ pub(crate) struct Selection {
     pub kept: Vec<usize>,
     /// They may show the file's conventions, but can cause no error.
     pub others: Vec<usize>,
+    /// The cells of times across the top that a condition excludes.
+    beyond: HashSet<At>,
+}
+
+impl Selection {
+    /// Those of the columns of `times` on a line that meet the conditions.
+    pub fn times_kept(
+        &self,
+        grid: &Grid,
+        line: usize,
+        times: &[usize],
+        table: &mut Table,
+    ) -> Vec<usize> {
+        let (beyond, kept): (Vec<usize>, _) =
+            times.iter().partition(|&&column| self.beyond.contains(&(line, column)));
+        for column in beyond {
+            table
+                .left_out_as(&grid.file, say_static!("times excluded by ⟨where⟩"))
+                .columns
+                .push(column + 1);
+        }
+        kept
+    }
 }
 
 /// The labels that a column must have one of, or none of.
@@ -45,7 +70,7 @@ pub(crate) fn rows(
 ) -> Result<Selection> {
     let body = Body { grid, header, reader };
     let mut conditions = body.conditions()?;
-    if !conditions.is_empty() {
+    if !reader.options.filters.is_empty() {
         let filters = reader.options.filters.join("` and `");
         table.assume(format!("Only the rows with `{filters}` were read."));
     }
@@ -68,16 +93,47 @@ pub(crate) fn rows(
             }
         }
     }
-    let selection = body.select(&conditions, table);
-    if !conditions.is_empty() && !selection.kept.iter().any(|&line| body.has_values(line)) {
-        let file = &grid.file;
-        if let (Some(region), []) = (&reader.options.only, &reader.options.filters[..]) {
-            return Err(Code::NoData.bad_input(format!("{file} has no value for `{region}`")));
-        }
-        let message = format!("no row of {file} meets all the conditions and has a value");
-        return Err(Code::NoData.bad_input(message).with_help(say!("leave out a ⟨where⟩")));
-    }
+    let selection = body.select(&conditions, table)?;
+    body.require_values(&selection)?;
     Ok(selection)
+}
+
+/// Applies the conditions on the table's time, once `header` has the columns that hold that.
+pub(crate) fn by_time(
+    grid: &Grid,
+    header: &Header,
+    reader: &Reader,
+    selection: &mut Selection,
+    table: &mut Table,
+) -> Result<()> {
+    let body = Body { grid, header, reader };
+    let bounds = Bound::all(grid, header, reader.options)?;
+    for bound in bounds.iter().filter(|bound| bound.column.is_none()) {
+        if let Layout::Rows { times, .. } = &header.layout {
+            // Any line may be a further row of times.
+            let lines = header.line..grid.lines.len();
+            let is_times = |&line: &usize| {
+                line == header.line
+                    || times.iter().all(|&column| {
+                        !is_present(grid.cell((line, column)))
+                            || grid.cell((line, column)).text().len() == 4
+                    })
+            };
+            let cells = lines
+                .filter(is_times)
+                .flat_map(|line| times.iter().map(move |&column| (line, column)));
+            selection
+                .beyond
+                .extend(bound.test(grid, header, reader.options, &Vec::from_iter(cells))?.beyond);
+        } else {
+            let own = header
+                .column(grid, bound.filter.column)
+                .ok()
+                .filter(|&column| !header.time.parts.iter().any(|&(part, _)| part == column));
+            body.exclude(bound, own.unwrap_or(header.time.main), selection, table)?;
+        }
+    }
+    body.require_values(selection)
 }
 
 /// The lines that are chosen, and are rows of the table.
@@ -100,7 +156,7 @@ pub(crate) fn regions(grid: &Grid, header: &Header, reader: &Reader) -> Result<V
     }
     let mut seen = HashSet::from([label(&header.name(column))]);
     let mut regions = Vec::new();
-    let kept = body.select(&body.conditions()?, &mut Table::default()).kept;
+    let kept = body.select(&body.conditions()?, &mut Table::default())?.kept;
     // A region whose values are all missing is listed too, lest it vanish unremarked.
     for line in kept.into_iter().filter(|&line| body.has_values(line) || body.names_a_series(line))
     {
@@ -125,10 +181,14 @@ impl Body<'_> {
     fn conditions(&self) -> Result<Vec<Condition>> {
         let mut conditions: Vec<Condition> = Vec::new();
         for filter in &self.reader.options.filters {
-            let (heading, value) = filter.split_once('=').unwrap_or((filter, ""));
-            let is_negated = heading.ends_with('!');
-            let column = self.header.column(self.grid, heading.trim_end_matches('!'))?;
-            let label = match value.trim() {
+            let Filter { column, sign, value } =
+                Filter::parse(filter).map_err(|message| Code::BadOption.bad_input(message))?;
+            if matches!(sign, Sign::Beyond(..)) {
+                continue;
+            }
+            let is_negated = sign == Sign::IsNot;
+            let column = self.header.column(self.grid, column)?;
+            let label = match value {
                 "" => String::new(),
                 value => self.value_in(column, value)?.0,
             };
@@ -151,7 +211,63 @@ impl Body<'_> {
         Ok(conditions)
     }
 
-    fn select(&self, conditions: &[Condition], table: &mut Table) -> Selection {
+    fn require_values(&self, selection: &Selection) -> Result<()> {
+        let options = self.reader.options;
+        let file = &self.grid.file;
+        match (&options.only, &options.filters[..]) {
+            (None, []) => Ok(()),
+            _ if selection.kept.iter().any(|&line| self.has_values(line)) => Ok(()),
+            (Some(region), []) => {
+                Err(Code::NoData.bad_input(format!("{file} has no value for `{region}`")))
+            }
+            _ => {
+                let message = format!("no row of {file} meets all the conditions and has a value");
+                Err(Code::NoData.bad_input(message).with_help(say!("leave out a ⟨where⟩")))
+            }
+        }
+    }
+
+    /// Leaves out the lines whose cell in `column` does not meet a bound.
+    fn exclude(
+        &self,
+        bound: &Bound,
+        column: usize,
+        selection: &mut Selection,
+        table: &mut Table,
+    ) -> Result<()> {
+        let grid = self.grid;
+        // The rows that are already out show how dates and numbers are written.
+        let rows =
+            self.lines().filter(|&line| self.has_values(line) || self.reader.options.count_rows);
+        let places: Vec<At> = rows.map(|line| (line, column)).collect();
+        let failures = bound.test(grid, self.header, self.reader.options, &places)?;
+        let is_lost = |&&at: &&At| {
+            selection.kept.binary_search(&at.0).is_ok()
+                && self.has_known_values(at.0)
+                && !is_total_of_groups(&grid.cell(at).text())
+        };
+        if let Some(&at) = failures.others.iter().find(is_lost) {
+            table.warn(
+                Code::RowsLeftOut,
+                format!(
+                    "{}: `{}` can't be compared with `{}`, so such rows were left out ({})",
+                    grid.place(at),
+                    grid.cell(at).shown(),
+                    bound.filter.value,
+                    failures.others.iter().filter(is_lost).count()
+                ),
+            );
+        }
+        let failed: HashSet<usize> =
+            failures.beyond.iter().chain(&failures.others).map(|&(line, _)| line).collect();
+        for line in selection.kept.extract_if(.., |line| failed.contains(line)) {
+            table.leave_out(grid, line, say_static!("excluded by ⟨where⟩"));
+            selection.others.push(line);
+        }
+        Ok(())
+    }
+
+    fn select(&self, conditions: &[Condition], table: &mut Table) -> Result<Selection> {
         let grid = self.grid;
         let asks_for_totals = conditions.iter().any(|condition| {
             !condition.is_negated && condition.labels.iter().any(|label| is_total_of_groups(label))
@@ -161,7 +277,8 @@ impl Body<'_> {
             let is_blank = |&column: &usize| grid.cell((line, column)).is_empty();
             self.is_marked_total(line) && always_filled.iter().any(is_blank)
         };
-        let mut selection = Selection { kept: Vec::new(), others: Vec::new() };
+        let mut selection =
+            Selection { kept: Vec::new(), others: Vec::new(), beyond: HashSet::new() };
         let mut unlabelled = Vec::new();
         let reasons =
             conditions.iter().map(|condition| format!("excluded by {}", condition.mention));
@@ -193,7 +310,12 @@ impl Body<'_> {
                 unlabelled.len()
             ));
         }
-        selection
+        for bound in Bound::all(grid, self.header, self.reader.options)? {
+            if let Some(column) = bound.column {
+                self.exclude(&bound, column, &mut selection, table)?;
+            }
+        }
+        Ok(selection)
     }
 
     /// Whether a line has `Total` in its first cell or among its notes, as CDC WONDER's totals do.

@@ -9,12 +9,14 @@ use crate::decimal::Evidence;
 use crate::entries::{Entries, Entry};
 use crate::grid::{At, Grid, shorten};
 use crate::header::{Header, Layout};
+use crate::marks::Marks;
 use crate::number::{Value, is_present};
 use crate::periods::{Periods, dates};
 use crate::reader::Reader;
+use crate::readings::Readings;
 use crate::repeats::Sourced;
 use crate::select::Selection;
-use crate::suppression::Suppression;
+use crate::sense;
 use crate::timeline::Timeline;
 use crate::when::When;
 use crate::words::fold;
@@ -27,8 +29,7 @@ pub(crate) struct Builder<'a> {
     pub header: &'a Header,
     pub entries: &'a Entries<'a>,
     pub reader: &'a Reader<'a>,
-    /// The columns that may flag a blank as withheld.
-    pub flags: Vec<usize>,
+    pub marks: &'a Marks,
 }
 
 /// Makes a series' rows of its values, given the file's name for it and the model's.
@@ -67,7 +68,7 @@ impl Builder<'_> {
     fn times(
         &self,
         selection: &Selection,
-        mark: DecimalMark,
+        timeline: &Timeline,
         table: &mut Table,
     ) -> Result<HashMap<At, When>> {
         let Self { grid, header, reader, .. } = *self;
@@ -83,17 +84,35 @@ impl Builder<'_> {
         let others = selection.others.iter().filter(|_| runs_down).filter(is_new);
         let others = others.map(|&line| (line, header.time.main));
         let lasts = selection.kept.iter().filter_map(|&line| Some((line, header.time.last?)));
-        Timeline { grid, header, reader, mark }.read(
-            &self.entries.times,
-            others.chain(lasts),
-            table,
-        )
+        let mut times = timeline.read(&self.entries.times, others.chain(lasts), table)?;
+        if let Some(shift) = reader.shift.filter(|_| reader.options.count_rows) {
+            times
+                .values_mut()
+                .for_each(|when| *when = when.after(&(*reader.clock).into(), shift, 1));
+        }
+        Ok(times)
+    }
+
+    fn check_sense(&self, timeline: &Timeline, times: &HashMap<At, When>, table: &mut Table) {
+        let purpose = |(_, known): &(String, Option<&str>)| {
+            known.map_or(Purpose::Input, |known| self.reader.wanted.purpose(known))
+        };
+        let purposes: Vec<Purpose> = self.entries.names.iter().map(purpose).collect();
+        let is_fitted = |entry: &&Entry| {
+            purposes[entry.series] != Purpose::Input
+                && (entry.value == entry.time || is_present(self.grid.cell(entry.value)))
+        };
+        let fitted = self.entries.entries.iter().filter(is_fitted);
+        let fitted = fitted.filter_map(|entry| Some((entry.time, times.get(&entry.time)?)));
+        sense::Times::new(timeline, fitted.collect()).check(&purposes, table);
     }
 
     pub fn build(&self, selection: &Selection, table: &mut Table, settle: &Settle) -> Result<()> {
         let Self { grid, header, reader, .. } = *self;
         let mark = self.decimal_mark(table)?;
-        let times = self.times(selection, mark, table)?;
+        let timeline = &Timeline { grid, header, reader, mark };
+        let times = self.times(selection, timeline, table)?;
+        self.check_sense(timeline, &times, table);
         let (dated, undated): (Vec<&Entry>, _) =
             self.entries.entries.iter().partition(|entry| times.contains_key(&entry.time));
         self.leave_out_unknown_weeks(&undated, table);
@@ -125,8 +144,20 @@ impl Builder<'_> {
                     format!("`{name}` has both a series of its own and rows of its array");
                 return Err(Code::GivenTwice.bad_input(format!("{}: {message}", grid.file)));
             }
-            let mut periods =
-                Periods::new((grid, header, reader), &times, mark, &entries, &all_dates);
+            let purpose = known.map_or(Purpose::Input, |known| reader.wanted.purpose(known));
+            let is_named =
+                |name: &String| known.is_some_and(|known| reader.wanted.is_name_of(name, known));
+            let is_cumulative = reader.options.cumulative.iter().any(is_named);
+            let are_stamps =
+                is_cumulative || (reader.options.since_last && purpose == Purpose::Total);
+            let mut periods = Periods::new(
+                (grid, header, reader),
+                &times,
+                mark,
+                &entries,
+                &all_dates,
+                are_stamps,
+            );
             let mut series = Series {
                 name: name.clone(),
                 known_as: member.clone().or(known.map(str::to_owned)),
@@ -148,18 +179,15 @@ impl Builder<'_> {
                 table.series.push(series);
                 continue;
             };
-            let purpose = reader.wanted.purpose(known);
-            let is_cumulative =
-                reader.options.cumulative.iter().any(|name| reader.wanted.is_name_of(name, known));
             if purpose == Purpose::Total && !is_cumulative {
                 periods.judge_windows(name, &entries, table);
             }
             periods.state(&entries, table);
-            let limit = reader.options.suppressed.as_deref();
-            let mut suppression =
-                Suppression::new(grid, header, &self.flags, limit, purpose, &entries, mark)?;
-            let rows = self.rows(&entries, &times, &periods, mark, Some(&mut suppression))?;
-            suppression.report(name, table);
+            let mut readings =
+                Readings::new((grid, header, reader.options), self.marks, purpose, &entries, mark)?;
+            let rows = self.rows(&entries, &times, &periods, mark, Some(&mut readings))?;
+            readings.report(name, table);
+            periods.review(name, purpose, &rows, table)?;
             if reader.options.count_rows {
                 let cases = self.entries.entries.iter().filter_map(|entry| times.get(&entry.time));
                 series.rows = line_list::count(
@@ -177,7 +205,15 @@ impl Builder<'_> {
                 series.rows = settle(name, known, rows, table)?;
             }
             if is_cumulative {
-                cumulative::difference(&mut series, grid, reader.clock, table)?;
+                cumulative::difference(
+                    &mut series,
+                    grid,
+                    reader.clock,
+                    periods.are_instants(&entries),
+                    table,
+                )?;
+            } else if are_stamps {
+                cumulative::since_last(&mut series, grid, periods.are_instants(&entries), table)?;
             }
             if member.is_none()
                 && reader.wanted.renames.iter().any(|(old, _)| fold(old) == fold(name))
@@ -233,17 +269,15 @@ impl Builder<'_> {
         times: &HashMap<At, When>,
         periods: &Periods,
         mark: DecimalMark,
-        mut suppression: Option<&mut Suppression>,
+        mut readings: Option<&mut Readings>,
     ) -> Result<Vec<Sourced<'e>>> {
         let mut rows = Vec::with_capacity(entries.len());
         for &entry in entries {
-            let value = match entry.value == entry.time {
-                true => Value::Present(Reading::Exact(1.0), None),
-                false => spread::value(self.grid, entry.value, mark)?,
+            let value = match &mut readings {
+                _ if entry.value == entry.time => Value::Present(Reading::Exact(1.0), None),
+                Some(readings) => readings.read(entry.value)?,
+                None => spread::value(self.grid, entry.value, mark)?,
             };
-            let value = suppression
-                .as_mut()
-                .map_or(value, |suppression| suppression.applied(entry.value, value));
             let Value::Present(reading, range) = value else { continue };
             let span = periods.span(entry)?;
             let (standard_error, interval) =

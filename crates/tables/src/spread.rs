@@ -24,7 +24,10 @@ pub(crate) fn value(grid: &Grid, at: At, mark: DecimalMark) -> Result<Value> {
             }
             text if text.starts_with('=') => "open and save the workbook to calculate its formulas",
             text if text.contains('±') => "put the standard error in a column headed `se`",
-            _ => "write a number, a limit such as `<10`, or `NA` for a missing value",
+            text => &say!(
+                "write a number, a limit such as `<10`, or `NA` for a missing value; or say what it means, with \
+                 `⟨missing={text}⟩` or `⟨zero={text}⟩`"
+            ),
         };
         grid.error(Code::BadCell, at, format!("`{}` is not a number", cell.shown())).with_help(help)
     })

@@ -35,6 +35,14 @@ pub struct Table {
     /// Whether it has the column of regions, if one was asked for.
     #[doc(hidden)]
     pub has_regions: bool,
+    /// Whether it has rows by the day or the week, in a model of months or years.
+    #[doc(hidden)]
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub has_equal_days: bool,
+    /// The minutes by which its earliest time is ahead of UTC, if it says so.
+    #[doc(hidden)]
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub utc_offset: Option<i32>,
 }
 
 /// Rows or columns of a file that were not read, for one reason.
@@ -105,7 +113,7 @@ pub struct Row {
     /// The number of its line or row in the file.
     #[doc(hidden)]
     pub line: usize,
-    /// The time that the table gives it, which is later than `time` if that ends the period.
+    /// The time that the table gives it, on the scale of equal months.
     #[doc(hidden)]
     pub stated: f64,
     /// Whether the table marks it as incomplete.

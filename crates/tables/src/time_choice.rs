@@ -6,7 +6,8 @@ use calibrant_core::{Code, Result};
 
 use crate::grid::{Cell, Grid};
 use crate::header::{Header, Layout};
-use crate::heading::{Heading, is_named, is_part};
+use crate::heading::{Heading, heading_words, is_named, is_part};
+use crate::implied_times::TIME_IS;
 use crate::moment::{Moment, moment, month_number};
 use crate::number::is_words;
 use crate::reader::Reader;
@@ -62,6 +63,10 @@ pub(crate) fn choose(
         return rows.given(given);
     }
     let first = rows.candidate(header.time.main, header.time.parts.clone());
+    let added = header.headings.iter().rposition(|heading| heading == TIME_IS);
+    if let Some(column) = added.filter(|&column| column >= grid.first_added) {
+        return Ok(rows.candidate(column, Vec::new()).time);
+    }
     let is_placed = reader.clock.origin.is_some() || reader.clock.counts_calendar_years();
     let completed = rows.completed(header.time.main).or_else(|| rows.in_season(reader));
     if let Some((year, parts)) = completed.filter(|_| is_placed && first.form == Form::Numbers) {
@@ -83,6 +88,9 @@ pub(crate) fn choose(
     let rivals: Vec<&Candidate> = all().filter(|other| !time.has(other.time.main)).collect();
     rows.refuse_rival(best, &rivals)?;
     let is_plain = matches!(role(&header.name(time.main)), Some(Role::Time(_)));
+    if best.form == Form::Numbers {
+        rows.refuse_numbering(time.main)?;
+    }
     let has_rival = rivals.iter().any(|rival| !rival.agrees_with(best));
     let is_obvious = std::ptr::eq(best, &first) && time.last.is_none() && !has_rival;
     if !(is_obvious && (is_plain || best.form != Form::Numbers)) {
@@ -208,7 +216,7 @@ impl Rows<'_> {
             let cell = time.joined(self.grid, (line, main));
             *known.entry(cell.text().into_owned()).or_insert_with(|| {
                 forms.push(match moment(&cell) {
-                    None | Some(Moment::Years) => Form::NoTime,
+                    None | Some(Moment::Years(..)) => Form::NoTime,
                     Some(Moment::Number) => Form::Numbers,
                     Some(Moment::Day(..) | Moment::Digits(..) | Moment::Week(_)) => Form::Days,
                     Some(Moment::NumberedWeek(..)) => Form::NumberedWeeks,
@@ -319,6 +327,35 @@ impl Rows<'_> {
         }
     }
 
+    /// A column that numbers the rows, or gives the codes of places, is no time.
+    fn refuse_numbering(&self, column: usize) -> Result<()> {
+        const NUMBERINGS: [&str; 10] =
+            ["order", "rank", "no", "nr", "id", "code", "fips", "geoid", "line", "serial"];
+        let name = self.header.name(column);
+        let numbers_rows =
+            heading_words(&name).last().is_some_and(|word| NUMBERINGS.contains(&word.as_str()));
+        let tells_rows_apart = |other: usize| {
+            let body = || self.header.body..self.grid.lines.len();
+            let count = |column: usize| {
+                let rows =
+                    body().filter(|&line| self.header.time.moment(self.grid, line).is_some());
+                let labels: Vec<String> =
+                    rows.map(|line| self.grid.label((line, column))).collect();
+                (labels.iter().collect::<HashSet<_>>().len(), labels.len())
+            };
+            role(&self.header.name(other)) == Some(Role::Group)
+                && self.mostly(other, is_words)
+                && matches!(count(other), (distinct @ 2.., all) if distinct == all)
+        };
+        if is_named(&name) || !(numbers_rows || self.free_columns().any(tells_rows_apart)) {
+            return Ok(());
+        }
+        let message = format!("{} has no column of times", self.grid.file);
+        Err(Code::TableLayout.bad_input(message).with_help(say!(
+            "if all its rows are of one time, give that with `⟨time_is=TIME⟩`; if `{name}` is the time, pass `⟨time={name}⟩`"
+        )))
+    }
+
     /// Two columns of dates, such as onset and report, leave nothing to choose by.
     fn refuse_rival(&self, best: &Candidate, others: &[&Candidate]) -> Result<()> {
         let name = self.header.name(best.time.main);
@@ -337,7 +374,6 @@ impl Rows<'_> {
         Err(self
             .grid
             .error(Code::Ambiguous, at, format!("both `{name}` and `{other}` could be the time"))
-            .with_code(Code::Ambiguous)
             .with_help(say!("choose with `⟨time={name}⟩` or `⟨time={other}⟩`")))
     }
 
@@ -346,7 +382,15 @@ impl Rows<'_> {
         let column = |name: &String| self.header.column(self.grid, name);
         let columns = names.iter().map(column).collect::<Result<Vec<usize>>>()?;
         let part = |&column: &usize| {
-            let word = self.heading(column).word().filter(|word| *word != TimeWord::Year);
+            // Unless the user names them, `mm` may as well be millimetres.
+            let short = match self.header.name(column).to_lowercase().as_str() {
+                "q" | "qq" => Some(TimeWord::Quarter),
+                "m" | "mm" | "mo" | "mon" | "mth" => Some(TimeWord::Month),
+                "w" | "ww" | "kw" | "se" => Some(TimeWord::Week),
+                "d" | "dd" => Some(TimeWord::Day),
+                _ => None,
+            };
+            let word = self.heading(column).word().filter(|word| *word != TimeWord::Year).or(short);
             word.map(|word| (column, word)).ok_or_else(|| {
                 let name = self.header.name(column);
                 let message =

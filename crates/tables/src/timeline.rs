@@ -10,9 +10,9 @@ use crate::header::Header;
 use crate::heading::heading_words;
 use crate::moment::{Moment, date_in_order, moment};
 use crate::reader::Reader;
-use crate::when::{TIME_FORMS, When};
+use crate::when::{DAY, When, time_forms};
 use crate::written::{Spelling, Written, ambiguous_order, date_orders};
-use crate::{DateOrder, DecimalMark, Table, Weeks};
+use crate::{DateOrder, DecimalMark, Table, Weeks, zones};
 
 pub(crate) struct Timeline<'a> {
     pub grid: &'a Grid,
@@ -38,7 +38,7 @@ impl Timeline<'_> {
         }
         let others: Vec<(At, Moment)> =
             witnesses.filter_map(|at| Some((at, self.moment(at)?))).collect();
-        self.refuse_spans_of_years(&moments)?;
+        self.settle_spans_of_years(&mut moments, table)?;
         let order = self.date_order(&moments, &others, table)?;
         let weeks = self.weeks(&moments, &others, table);
         let mut numbers = moments.iter().filter(|(_, moment)| *moment == Moment::Number).peekable();
@@ -49,14 +49,16 @@ impl Timeline<'_> {
         }
         let spelling = Spelling { order, weeks, are_years };
         let when = |at: At, moment: Moment| {
-            self.written(at).when(moment, spelling, &|message| {
-                self.grid.error(Code::BadTime, at, message).with_code(Code::BadTime)
-            })
+            self.written(at)
+                .when(moment, spelling, &|message| self.grid.error(Code::BadTime, at, message))
         };
         let mut times = HashMap::with_capacity(moments.len());
         for (at, moment) in moments.into_iter().filter(|(_, moment)| *moment != Moment::UnknownWeek)
         {
             times.insert(at, when(at, moment)?);
+        }
+        if self.reader.conventions.keeps_real_time {
+            self.count_offsets(cells, &mut times, table);
         }
         times.extend(
             others.into_iter().filter_map(|(at, moment)| Some((at, when(at, moment).ok()?))),
@@ -64,7 +66,52 @@ impl Timeline<'_> {
         Ok(times)
     }
 
-    fn written(&self, at: At) -> Written<'_> {
+    /// Puts all times on the clock of the earliest.
+    fn count_offsets(
+        &self,
+        cells: &BTreeSet<At>,
+        times: &mut HashMap<At, When>,
+        table: &mut Table,
+    ) {
+        let Self { grid, reader, .. } = *self;
+        let stamps = || cells.iter().filter_map(|&at| Some((at, times.get(&at)?)));
+        let zone = |at: At| zones::zone(&grid.cell(at).text()).to_owned();
+        // In a model of days or longer, midnights only name their dates.
+        let are_dates =
+            reader.clock.unit.days() >= 1.0 && stamps().all(|(_, when)| when.time_of_day == 0.0);
+        let earliest = stamps().min_by(|(_, a), (_, b)| a.time.total_cmp(&b.time));
+        let Some((first, earliest)) = earliest.filter(|_| !are_dates) else { return };
+        let offset = |at: At, when: &When| zones::offset(&zone(at), when.date?, when.time_of_day);
+        let own = offset(first, earliest);
+        table.utc_offset = reader.utc_offset.or(own);
+        let mut changes = Vec::new();
+        let mut unknown = None;
+        for (at, when) in stamps() {
+            match offset(at, when).zip(table.utc_offset.filter(|_| own.is_some())) {
+                Some((offset, usual)) => changes.push((at, f64::from(usual - offset) / 1440.0)),
+                None => unknown = unknown.or((zone(at) != zone(first)).then_some(at)),
+            }
+        }
+        if let Some(at) = unknown {
+            table.warn(Code::SuspectTimes, format!(
+                "{}: `{}` and `{}` differ in their zones, but count as written; give each an offset such as +01:00",
+                grid.place(at),
+                grid.cell(at).shown(),
+                grid.cell(first).shown()
+            ));
+        }
+        for (at, days) in changes.into_iter().filter(|&(_, days)| days != 0.0) {
+            let when = times.get_mut(&at).expect("it was found there");
+            when.time += days * when.length(&(*reader.clock).into(), DAY);
+            when.time_of_day += days;
+            let hours = f64::from(table.utc_offset.unwrap_or(0)) / 60.0;
+            table.assume(format!(
+                "Times differ in their offsets, and were all put at UTC{hours:+}."
+            ));
+        }
+    }
+
+    pub fn written(&self, at: At) -> Written<'_> {
         let Self { grid, header, reader, mark } = *self;
         Written { cell: grid.cell(at), clock: reader.clock, word: header.time.word, mark }
     }
@@ -103,7 +150,10 @@ impl Timeline<'_> {
             false => words.collect(),
         };
         let weeks = self.reader.options.weeks.unwrap_or_else(|| {
-            let is_iso_form = self.grid.cell(first).text().contains(['W', 'w']);
+            let options = self.reader.options;
+            let is_iso_form = self.grid.cell(first).text().contains(['W', 'w'])
+                && options.time_pattern.is_none()
+                && options.time_is.is_none();
             let judged = Weeks::judge(&words, &all);
             let (weeks, reason) = judged.unwrap_or((Weeks::Iso, "since nothing says otherwise"));
             let day = if weeks == Weeks::Iso { "Monday" } else { "Sunday" };
@@ -131,25 +181,46 @@ impl Timeline<'_> {
         weeks
     }
 
-    /// `2010-11, 2011-12` are seasons or fiscal years, not two months thirteen months apart.
-    fn refuse_spans_of_years(&self, moments: &[(At, Moment)]) -> Result<()> {
-        let runs_on = |&(at, moment): &(At, Moment)| {
-            matches!(moment, Moment::Month(date) if date.month() as i32 == (date.year() + 1) % 100)
-                && self.grid.cell(at).text().len() == 7
+    /// `2001-2005` is five years of the calendar. `2015-16` is one year, which starts where the user
+    /// shifts it to, and `2010-11, 2011-12` are two such and not months thirteen months apart.
+    fn settle_spans_of_years(&self, moments: &mut [(At, Moment)], table: &mut Table) -> Result<()> {
+        let years = |&(at, moment): &(At, Moment)| match moment {
+            Moment::Years(first, last) => Some((first, last)),
+            Moment::Month(date) if self.grid.cell(at).text().len() == 7 => {
+                let next = date.year() + 1;
+                (date.month() as i32 == next % 100).then_some((date.year(), next))
+            }
+            _ => None,
         };
-        let all_run_on =
-            moments.iter().all(runs_on) && moments.iter().any(|other| other.1 != moments[0].1);
-        match moments.iter().find(|(_, moment)| all_run_on || *moment == Moment::Years) {
-            None => Ok(()),
-            Some(&(at, _)) => {
-                let shown = self.grid.cell(at).shown();
+        let all_run_on = moments.iter().all(|moment| years(moment).is_some())
+            && moments.iter().any(|(_, other)| *other != moments[0].1);
+        let is_span = |moment: &(At, Moment)| all_run_on || matches!(moment.1, Moment::Years(..));
+        let spans: BTreeSet<_> =
+            moments.iter().filter(|it| is_span(it)).filter_map(years).collect();
+        let firsts: BTreeSet<i32> = spans.iter().map(|&(first, _)| first).collect();
+        let share_ends = spans.iter().any(|(first, last)| first != last && firsts.contains(last));
+        let is_shifted = self.reader.shift.is_some();
+        for moment in moments.iter_mut().filter(|moment| is_span(moment)) {
+            let Some((first, last)) = years(moment) else { continue };
+            let (at, moment) = moment;
+            let is_given = self.reader.options.time_is.is_some() && !is_shifted;
+            let is_whole = is_given || (last > first + 1 && !share_ends);
+            if !is_whole && !is_shifted {
+                let shown = self.grid.cell(*at).shown();
                 let message = format!("`{shown}` does not say when its period starts and ends");
-                Err(self.grid.error(Code::BadTime, at, message).with_code(Code::BadTime).with_help(say!(
-                    "write its first month, such as `2015-07`, and give its length in a `period` \
-                     column or with `⟨period⟩ year`"
-                )))
+                return Err(self.grid.error(Code::BadTime, *at, message).with_help(say!(
+                    "say how long after 1 January {first} it starts: `⟨shift=6months⟩` for July, or \
+                     `⟨shift=-3months⟩` for the October before"
+                )));
+            }
+            *moment = Moment::Years(first, if is_whole { last } else { first.max(last - 1) });
+            if is_whole && self.reader.options.period.is_none() {
+                table.assume(say!(
+                    "A span of years holds both its first and its last; ⟨period⟩ changes that."
+                ));
             }
         }
+        Ok(())
     }
 
     fn date_order(
@@ -176,7 +247,7 @@ impl Timeline<'_> {
                     "of the others"
                 };
                 let message = format!("`{shown}` is not a date in the order {order}");
-                return Err(self.grid.error(Code::BadTime, at, message).with_code(Code::BadTime));
+                return Err(self.grid.error(Code::BadTime, at, message));
             }
         }
         let mut agreed = orders.clone();
@@ -195,9 +266,7 @@ impl Timeline<'_> {
             let message = format!(
                 "`{shown}` is ambiguous: {reason} whether the day or the month comes first"
             );
-            return Err(ambiguous_order(
-                self.grid.error(Code::Ambiguous, at, message).with_code(Code::BadTime),
-            ));
+            return Err(ambiguous_order(self.grid.error(Code::BadTime, at, message)));
         }
         if !open.is_empty() {
             let first = match orders[0] {
@@ -219,6 +288,5 @@ impl Timeline<'_> {
 
 pub(crate) fn not_a_time(grid: &Grid, at: At, cell: &Cell) -> Error {
     grid.error(Code::BadTime, at, format!("`{}` is not a time", cell.shown()))
-        .with_code(Code::BadTime)
-        .with_help(TIME_FORMS)
+        .with_help(time_forms())
 }

@@ -5,6 +5,7 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 use calibrant_core::Code;
 
 use crate::Table;
+use crate::filter::{Filter, Sign};
 use crate::repeats::{Repeats, Sourced};
 use crate::select::TOTALS;
 use crate::words::{is_total_of_groups, label, words};
@@ -133,8 +134,12 @@ impl Groups<'_> {
             }
         }
         let filters = self.repeats.reader.options.filters.iter();
-        let asked: HashSet<String> =
-            filters.filter_map(|filter| Some(label(filter.split_once('=')?.1))).collect();
+        let Repeats { grid, header, .. } = self.repeats;
+        let is_own = |filter: &Filter| {
+            filter.sign == Sign::Is && header.column(grid, filter.column).ok() == Some(self.column)
+        };
+        let own = filters.filter_map(|text| Filter::parse(text).ok()).filter(is_own);
+        let asked: HashSet<String> = own.map(|filter| label(filter.value)).collect();
         groups.retain(|group, _| !asked.contains(&label(group)));
         groups
     }

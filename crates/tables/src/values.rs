@@ -4,19 +4,19 @@ use calibrant_core::index::Index;
 use calibrant_core::{Code, Result};
 
 use crate::decimal::Evidence;
-use crate::grid::{At, Cell, Grid};
+use crate::grid::{At, Cell, Grid, Line};
 use crate::levels::{Positions, no_such_level};
-use crate::number;
+use crate::number::{self, is_present};
 use crate::points::grids;
-use crate::words::fold;
+use crate::words::{Role, fold, is_total_of_groups, role};
 
 /// The cells that name a value's levels, and the cell of the value.
 type Placed = (Vec<At>, At);
 
 /// A value for each combination of levels, the last index running fastest.
 ///
-/// The first columns hold levels. Either one column holds the values, or the last index's levels
-/// head a column each.
+/// Some columns hold levels. Either one column holds the values, or the last index's levels head a
+/// column each. A table of numbers alone has them in the levels' order.
 pub fn read_values(file: &str, bytes: &[u8], array: &str, indices: &[&Index]) -> Result<Vec<f64>> {
     let mut grids = grids(file, bytes)?;
     for grid in &mut grids {
@@ -29,8 +29,119 @@ pub fn read_values(file: &str, bytes: &[u8], array: &str, indices: &[&Index]) ->
     let named = |grid: &&Grid| {
         grid.lines.iter().flat_map(|line| &line.cells).filter(|cell| is_level(cell)).count()
     };
-    let grid = grids.iter().rev().max_by_key(named).filter(|grid| !grid.lines.is_empty());
+    let numbers = |grid: &&Grid| {
+        grid.lines.iter().flat_map(|line| &line.cells).filter(|cell| is_present(cell)).count()
+    };
+    if let Some(grid) = grids.iter().rev().max_by_key(numbers)
+        && let Some(rows) = unlabelled(grid, indices)
+    {
+        return in_order(grid, &rows, array, indices);
+    }
+    let best = (0..grids.len()).rev().max_by_key(|&at| named(&&grids[at]));
+    let grid = best.map(|at| &mut grids[at]).filter(|grid| !grid.lines.is_empty());
     let grid = grid.ok_or_else(|| Code::NoData.bad_input(format!("{file} is empty")))?;
+    let refusal = match labelled(grid, array, indices) {
+        Ok(values) => return Ok(values),
+        Err(refusal) => refusal,
+    };
+    // Every member needs one value, so nothing that is taken for a title or a note can be missed.
+    let has_level = |line: &Line| line.filled().nth(1).is_some() && line.cells.iter().any(is_level);
+    let Some(first) = grid.lines.iter().position(has_level) else { return Err(refusal) };
+    let is_data = |line: &Line| line.cells.iter().any(|cell| is_present(cell) && !is_level(cell));
+    let is_header = !grid.lines[first].cells.iter().any(is_present);
+    let has_header = first > 0 && !is_header && grid.lines[first - 1].filled().nth(1).is_some();
+    grid.lines.drain(..first - usize::from(has_header));
+    let is_total = |line: &Line| {
+        line.cells.iter().any(|cell| is_total_of_groups(&cell.text()) && !is_level(cell))
+    };
+    let is_sentence = |line: &Line| line.is_spaced && line.cell(0).text().contains(' ');
+    let is_row = |line: &Line| {
+        has_level(line) || (is_data(line) && line.filled().nth(1).is_some() && !is_sentence(line))
+    };
+    grid.lines.extract_if(1.., |line| is_total(line) || !is_row(line)).for_each(drop);
+    labelled(grid, array, indices).or_else(|refusal| {
+        // A header of numbered levels passes for data, and a title of two cells for the header.
+        grid.lines.drain(..usize::from(has_header));
+        labelled(grid, array, indices).map_err(|_| refusal)
+    })
+}
+
+/// The lines of a table that has just the array's shape, and labels on neither side.
+fn unlabelled(grid: &Grid, indices: &[&Index]) -> Option<Vec<usize>> {
+    let levels: Vec<Positions> = indices.iter().map(|index| Positions::of(index)).collect();
+    let is_level = |cell: &Cell| {
+        !is_present(cell) && levels.iter().any(|own| own.find(&cell.text()).is_some())
+    };
+    // One bad cell among numbers is then named as such.
+    let is_numbers = |&line: &usize| {
+        let cells = &grid.lines[line].cells;
+        let numbers = cells.iter().filter(|cell| is_present(cell)).count();
+        2 * numbers > grid.lines[line].filled().count() && !cells.iter().any(is_level)
+    };
+    let (rows, others): (Vec<usize>, Vec<usize>) = (0..grid.lines.len()).partition(is_numbers);
+    let width = grid.lines[*rows.first()?].filled().count();
+    let is_even =
+        rows.iter().all(|&line| grid.lines[line].filled().map(|(column, _)| column).eq(0..width));
+    // R heads such columns `V1`, `V2` and so on.
+    let is_numbered = |line: &Line| {
+        line.filled().all(|(column, cell)| cell.text().get(1..) == Some(&(column + 1).to_string()))
+    };
+    let is_aside = |&line: &usize| {
+        let row = &grid.lines[line];
+        let is_sentence =
+            row.is_spaced && !row.cells.iter().any(is_present) && row.filled().count() != width;
+        let is_outside = !(rows[0]..rows[rows.len() - 1]).contains(&line);
+        is_outside && (row.filled().nth(1).is_none() || is_sentence || is_numbered(row))
+    };
+    let fits = match indices {
+        [only] => rows.len() * width == only.levels.len() && (width == 1 || rows.len() == 1),
+        [first, second] => (rows.len(), width) == (first.levels.len(), second.levels.len()),
+        _ => false,
+    };
+    let is_unlabelled = |line: &usize| is_aside(line) && !is_level(grid.cell((*line, 0)));
+    (fits && is_even && others.iter().all(is_unlabelled)).then_some(rows)
+}
+
+fn in_order(grid: &Grid, rows: &[usize], array: &str, indices: &[&Index]) -> Result<Vec<f64>> {
+    let cells = rows
+        .iter()
+        .flat_map(|&line| grid.lines[line].filled().map(move |(column, _)| (line, column)));
+    let numbers = numbers(grid, &Vec::from_iter(cells), array)?;
+    let mut offsets = vec![0];
+    for index in indices {
+        let order = index.order()?;
+        offsets = offsets
+            .iter()
+            .flat_map(|offset| order.iter().map(|at| offset * order.len() + at).collect::<Vec<_>>())
+            .collect();
+    }
+    let mut values = vec![0.0; numbers.len()];
+    offsets.into_iter().zip(numbers).for_each(|(offset, number)| values[offset] = number);
+    Ok(values)
+}
+
+fn numbers(grid: &Grid, cells: &[At], array: &str) -> Result<Vec<f64>> {
+    let mut warnings = Vec::new();
+    let mark = Evidence::gather(grid, cells.iter().copied()).judge(
+        grid,
+        Evidence::default,
+        &mut warnings,
+    )?;
+    if let Some(warning) = warnings.pop() {
+        return Err(Code::Ambiguous
+            .bad_input(warning)
+            .with_help("write the numbers without separators"));
+    }
+    let number = |&at: &At| {
+        let value = number::plain(grid.cell(at), mark).filter(|value| value.is_finite());
+        value.ok_or_else(|| grid.error(Code::BadCell, at, format!("`{array}` needs a number here")))
+    };
+    cells.iter().map(number).collect()
+}
+
+fn labelled(grid: &Grid, array: &str, indices: &[&Index]) -> Result<Vec<f64>> {
+    let file = &grid.file;
+    let levels: Vec<_> = indices.iter().map(|index| Positions::of(index)).collect();
     let placed = match indices {
         &[first, second] if is_turned(grid, [first, second]) => {
             let mut placed = layout(grid, array, &[second, first])?;
@@ -39,27 +150,20 @@ pub fn read_values(file: &str, bytes: &[u8], array: &str, indices: &[&Index]) ->
         }
         _ => layout(grid, array, indices)?,
     };
-    let evidence = Evidence::gather(grid, placed.iter().map(|placed| placed.1));
-    let mut warnings = Vec::new();
-    let mark = evidence.judge(grid, Evidence::default, &mut warnings)?;
-    if let Some(warning) = warnings.pop() {
-        return Err(Code::Ambiguous
-            .bad_input(warning)
-            .with_help("write the numbers without separators"));
-    }
-
-    let mut values = vec![None; indices.iter().map(|index| index.levels.len()).product()];
-    for (labels, at) in placed {
+    let mut offsets = Vec::new();
+    for (labels, _) in &placed {
         let mut offset = 0;
         for ((&label, index), levels) in labels.iter().zip(indices).zip(&levels) {
             let position = levels.find(&grid.cell(label).text());
             offset = offset * index.levels.len()
                 + position.ok_or_else(|| no_such_level(grid, label, index))?;
         }
-        let value = number::plain(grid.cell(at), mark).filter(|value| value.is_finite());
-        let value = value.ok_or_else(|| {
-            grid.error(Code::BadCell, at, format!("`{array}` needs a number here"))
-        })?;
+        offsets.push(offset);
+    }
+    let cells: Vec<At> = placed.into_iter().map(|(_, at)| at).collect();
+    let mut values = vec![None; indices.iter().map(|index| index.levels.len()).product()];
+    for ((offset, value), &at) in offsets.into_iter().zip(numbers(grid, &cells, array)?).zip(&cells)
+    {
         if values[offset].replace(value).is_some() {
             return Err(grid.error(
                 Code::GivenTwice,
@@ -98,6 +202,21 @@ fn member(array: &str, indices: &[&Index], mut offset: usize) -> String {
     format!("{array}[{}]", levels.join(","))
 }
 
+/// For each index, the first free column in which most cells are its levels.
+fn holding_levels(grid: &Grid, indices: &[&Index], width: usize) -> Option<Vec<usize>> {
+    let mut columns = Vec::new();
+    for index in indices {
+        let levels = Positions::of(index);
+        let holds = |column: usize| {
+            let own =
+                grid.lines.iter().filter(|line| levels.find(&line.cell(column).text()).is_some());
+            2 * own.count() >= grid.lines.len()
+        };
+        columns.push((0..width).find(|column| !columns.contains(column) && holds(*column))?);
+    }
+    Some(columns)
+}
+
 fn layout(grid: &Grid, array: &str, indices: &[&Index]) -> Result<Vec<Placed>> {
     let count = indices.len();
     let length = |line: usize| grid.lines[line].filled().last().map_or(0, |(column, _)| column + 1);
@@ -112,7 +231,10 @@ fn layout(grid: &Grid, array: &str, indices: &[&Index]) -> Result<Vec<Placed>> {
         let named: Option<Vec<usize>> = indices[..count].iter().map(own).collect();
         let is_distinct =
             |keys: &Vec<usize>| (1..keys.len()).all(|at| !keys[..at].contains(&keys[at]));
-        named.filter(is_distinct).unwrap_or_else(|| (0..count).collect())
+        named
+            .filter(is_distinct)
+            .or_else(|| holding_levels(grid, &indices[..count], width))
+            .unwrap_or_else(|| (0..count).collect())
     };
     let levels_of = |line: usize, keys: &[usize]| {
         keys.iter().map(|&column| (line, column)).collect::<Vec<At>>()
@@ -123,29 +245,58 @@ fn layout(grid: &Grid, array: &str, indices: &[&Index]) -> Result<Vec<Placed>> {
     let shift =
         usize::from(count == 2 && length(0) + 1 == width && last.find(&heading(0)).is_some());
     let across = count - 1..width;
+    let from =
+        if grid.lines[0].cells.iter().any(is_present) || count == 1 { count - 1 } else { shift };
     let named =
-        across.clone().filter(|&column| last.find(&heading(column - shift)).is_some()).count();
+        (from..width).filter(|&column| last.find(&heading(column - shift)).is_some()).count();
     let starts_with_level = Positions::of(indices[0]).find(&heading(0)).is_some();
     let is_headless = width == count + 1 && starts_with_level && shift == 0 && named < 2;
     let values = headed(&[array.to_owned()]).filter(|column| !keys(count).contains(column));
     let is_long = count > 1
         && indices.iter().all(|index| own(index).is_some())
         && indices[0].name != indices[1].name;
-    if (2 * named > across.len() || (2 * named == across.len() && count == 2 && !is_long))
+    let has_all = count > 1
+        && named == indices[count - 1].levels.len()
+        && !is_long
+        && (named > 2 || !grid.lines[0].cells.iter().any(is_present));
+    if (has_all
+        || 2 * named > across.len()
+        || (2 * named == across.len() && count == 2 && !is_long))
         && values.is_none()
         && !is_headless
         && (count > 1 || grid.lines.len() == 2)
     {
         let keys = keys(count - 1);
+        // Beside all of the levels, other columns hold something else.
+        let is_level = |column: &usize| last.find(&heading(column.wrapping_sub(shift))).is_some();
+        let across: Vec<usize> = match has_all {
+            true => {
+                (shift..width).filter(|column| !keys.contains(column)).filter(is_level).collect()
+            }
+            false => across.collect(),
+        };
         let cell = |line, column: usize| {
             ([levels_of(line, &keys), vec![(0, column - shift)]].concat(), (line, column))
         };
         let cells =
-            (1..grid.lines.len()).flat_map(|line| across.clone().map(move |column| (line, column)));
+            (1..grid.lines.len()).flat_map(|line| across.iter().map(move |&column| (line, column)));
         return Ok(cells.map(|(line, column)| cell(line, column)).collect());
     }
     let keys = keys(count);
-    let only = (0..width).find(|column| !keys.contains(column)).filter(|_| width == count + 1);
+    let sole = |test: &dyn Fn(usize) -> bool| match (0..width)
+        .filter(|&column| !keys.contains(&column) && test(column))
+        .collect::<Vec<_>>()[..]
+    {
+        [only] => Some(only),
+        _ => None,
+    };
+    let has_numbers =
+        |column: usize| (1..grid.lines.len()).any(|line| is_present(grid.cell((line, column))));
+    let is_value = |column: usize| role(&heading(column)) == Some(Role::Value);
+    let is_quantity = |column: usize| {
+        has_numbers(column) && !heading(column).is_empty() && role(&heading(column)).is_none()
+    };
+    let only = sole(&|_| true).or_else(|| sole(&is_value)).or_else(|| sole(&is_quantity));
     let Some(values) = values.or(only) else {
         let names: Vec<&str> = indices.iter().map(|index| index.name.as_str()).collect();
         let message = format!("{} has not the shape of `{array}[{}]`", grid.file, names.join(", "));
@@ -154,6 +305,6 @@ fn layout(grid: &Grid, array: &str, indices: &[&Index]) -> Result<Vec<Placed>> {
             indices[count - 1].listed()
         )));
     };
-    let first = usize::from(!starts_with_level);
+    let first = usize::from(Positions::of(indices[0]).find(&heading(keys[0])).is_none());
     Ok((first..grid.lines.len()).map(|line| (levels_of(line, &keys), (line, values))).collect())
 }

@@ -116,6 +116,11 @@ impl<'a> Wanted<'a> {
         self.names.iter().find(|name| name.array.is_some() && name.is(known))
     }
 
+    /// The names and labels of whole arrays.
+    pub fn array_names(&self) -> impl Iterator<Item = &'a Name<'a>> {
+        self.names.iter().filter(|name| name.array.is_some())
+    }
+
     /// The indices of the model, if it has any that a series takes.
     pub fn arrays(&self) -> Option<&'a Arrays> {
         self.names.iter().find_map(|name| Some(name.array?.0))

@@ -1,27 +1,44 @@
 //! A time that has been read, and the periods that start or end with it.
 
-use calibrant_core::time::{Clock, TimeUnit};
-use chrono::{Days, Months, NaiveDate};
+use calibrant_core::time::{TimeUnit, Timescale};
+use chrono::NaiveDate;
 
 use crate::options::Period;
 
-pub(crate) const TIME_FORMS: &str =
-    "times look like 2015, 2015.25, 2015 Q2, 2015-03, 2015-W07 or 2015-03-04";
+pub(crate) const DAY: Period = Period::Days(1.0);
+
+pub(crate) fn time_forms() -> String {
+    say!(
+        "times look like 2015, 2015.25, 2015 Q2, 2015-03, 2015-W07 or 2015-03-04; ⟨time_pattern⟩ finds \
+         them inside other text, and `⟨time_is=YEAR⟩` gives a year that is only in the title"
+    )
+}
 
 /// A time that has been read.
 #[derive(Clone, Debug)]
 pub(crate) struct When {
+    /// On the scale of equal months.
     pub time: f64,
     pub label: String,
     pub date: Option<NaiveDate>,
+    /// The days that have passed since `date` began.
+    pub time_of_day: f64,
     /// The span that it names; none for a date, which may stand for a longer one.
     pub span: Option<Period>,
 }
 
 impl When {
+    /// Its time on the given scale.
+    pub fn start(&self, scale: &Timescale) -> f64 {
+        match self.date.filter(|_| scale.has_equal_days).and_then(|date| scale.time_of(date)) {
+            Some(midnight) => midnight + self.time_of_day * self.length(scale, DAY),
+            None => self.time,
+        }
+    }
+
     /// The length in the model's unit of the period that starts then.
-    pub fn length(&self, clock: &Clock, period: Period) -> f64 {
-        match (period, clock.unit) {
+    pub fn length(&self, scale: &Timescale, period: Period) -> f64 {
+        match (period, scale.unit) {
             (Period::Units(units), _) => return units,
             (Period::Months(months), TimeUnit::Year) => return months / 12.0,
             (Period::Months(months), TimeUnit::Month) => return months,
@@ -29,35 +46,35 @@ impl When {
             _ => {}
         }
         let by_calendar =
-            |date| Some(clock.time_of(shifted(date, period, true)?)? - clock.time_of(date)?);
-        self.date.and_then(by_calendar).unwrap_or(period.in_units(clock.unit))
+            |date| Some(scale.time_of(period.after(date, 1)?)? - scale.time_of(date)?);
+        self.date.and_then(by_calendar).unwrap_or(period.in_units(scale.unit))
     }
 
     /// The span that it names, which for a date is one day.
     pub fn named(&self) -> Period {
-        self.span.unwrap_or(Period::Days(1.0))
+        self.span.unwrap_or(DAY)
     }
 
     /// The start of the period that ends as it does. A number that is not a year is an instant.
-    pub fn start_before(&self, clock: &Clock, period: Period) -> Self {
+    pub fn start_before(&self, scale: &Timescale, period: Period) -> Self {
         let named = self.named();
-        let date = self.date.and_then(|date| shifted(shifted(date, named, true)?, period, false));
-        let is_instant = self.date.is_none() && !clock.counts_calendar_years();
-        let end = self.time + if is_instant { 0.0 } else { self.length(clock, named) };
-        let time =
-            date.and_then(|date| clock.time_of(date)).unwrap_or(end - period.in_units(clock.unit));
-        Self { time, label: String::new(), date, span: None }
+        let date = self.date.and_then(|date| period.after(named.after(date, 1)?, -1));
+        let is_instant = self.date.is_none() && !scale.counts_calendar_years();
+        let end = self.start(scale) + if is_instant { 0.0 } else { self.length(scale, named) };
+        let time = date.and_then(|date| scale.clock.time_of(date));
+        let time = time.unwrap_or(end - period.in_units(scale.unit));
+        Self { time, label: String::new(), date, time_of_day: 0.0, span: None }
     }
-}
 
-/// The date a period after `date`, or before it, if that is a whole number of days or months.
-pub(crate) fn shifted(date: NaiveDate, period: Period, is_forward: bool) -> Option<NaiveDate> {
-    match (period, is_forward) {
-        (Period::Months(n) | Period::Days(n), _) if n.fract() != 0.0 => None,
-        (Period::Months(n), true) => date.checked_add_months(Months::new(n as u32)),
-        (Period::Months(n), false) => date.checked_sub_months(Months::new(n as u32)),
-        (Period::Days(n), true) => date.checked_add_days(Days::new(n as u64)),
-        (Period::Days(n), false) => date.checked_sub_days(Days::new(n as u64)),
-        (Period::Units(_), _) => None,
+    /// The time so many periods later, by the calendar where it can be.
+    pub fn after(&self, scale: &Timescale, period: Period, steps: i32) -> Self {
+        let date = self.date.and_then(|date| period.after(date, steps));
+        let into_day = self.time_of_day * DAY.in_units(scale.unit);
+        let time = match date.and_then(|date| scale.clock.time_of(date)) {
+            Some(midnight) => midnight + into_day,
+            None => self.start(scale) + f64::from(steps) * period.in_units(scale.unit),
+        };
+        let label = date.map_or(time.to_string(), |date| date.to_string());
+        Self { time, label, date, ..*self }
     }
 }

@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 
 use calibrant_core::time::TimeUnit;
+use unicode_normalization::UnicodeNormalization;
 
 /// Makes full-width letters, dashes and spaces plain.
 pub(crate) fn plain_characters(text: &str) -> Cow<'_, str> {
@@ -25,9 +26,14 @@ pub(crate) fn is_footnote_mark(character: char) -> bool {
     "*†‡§¶¹²³⁴⁵⁶⁷⁸⁹ᵃᵇᶜᵈᵉ".contains(character)
 }
 
-/// A name without its letter case, spacing and footnote marks.
+/// With each accent joined to its letter, which is how most programs store it.
+pub(crate) fn composed(text: &str) -> Cow<'_, str> {
+    if text.is_ascii() { text.into() } else { text.nfc().collect::<String>().into() }
+}
+
+/// A name without its letter case, spacing, footnote marks and Unicode form.
 pub(crate) fn fold(name: &str) -> String {
-    let lower = plain_characters(name).to_lowercase();
+    let lower = plain_characters(&composed(name)).to_lowercase();
     let bare = lower.trim().trim_end_matches(is_footnote_mark);
     // In a short name such as `S*` or `CD4-`, the sign is part of the name.
     let bare = if bare.len() > 3 { bare } else { lower.trim() };
@@ -161,14 +167,14 @@ fn spread(words: &[String]) -> Option<Spread> {
 }
 
 /// Splits `deaths (SE)` or `lower_deaths` into the words of a series' name and the measure.
-pub(crate) fn spreads_of(heading: &str) -> Vec<(Vec<String>, Spread)> {
+pub(crate) fn spreads_of(heading: &str, joints: &[&str]) -> Vec<(Vec<String>, Spread)> {
     let words = words(heading);
     let mut found = Vec::new();
     for length in 1..words.len().min(6) {
         let (name, suffix) = words.split_at(words.len() - length);
         found.extend(spread(suffix).map(|spread| (name.to_vec(), spread)));
         let (prefix, name) = words.split_at(length);
-        let name = if name[0] == "of" { &name[1..] } else { name };
+        let name = if joints.contains(&name[0].as_str()) { &name[1..] } else { name };
         found.extend(spread(prefix).map(|spread| (name.to_vec(), spread)));
     }
     found

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use calibrant_core::time::{Clock, TimeUnit};
+use calibrant_core::time::{Clock, TimeUnit, Timescale};
 use calibrant_core::{Code, Error, Result};
 use chrono::{Datelike, Days, NaiveDate};
 
@@ -10,7 +10,8 @@ use crate::dialects::without_remark;
 use crate::grid::Cell;
 use crate::moment::{Moment, calendar, date_in_order, moment};
 use crate::number::{number, without_footnote};
-use crate::when::{TIME_FORMS, When};
+use crate::pattern::serial_origin;
+use crate::when::{DAY, When, time_forms};
 use crate::words::{TimeWord, unit_of};
 use crate::{DateOrder, DecimalMark, Period, ReadOptions, Weeks};
 
@@ -36,7 +37,8 @@ pub(crate) struct Spelling {
 type Refuse<'a> = &'a dyn Fn(String) -> Error;
 
 /// The start and the length of a time that stands alone, in any spelling that a table may use.
-pub fn span(text: &str, clock: &Clock, options: &ReadOptions) -> Result<(f64, f64)> {
+pub fn span(text: &str, scale: &Timescale, options: &ReadOptions) -> Result<(f64, f64)> {
+    let clock = &scale.clock;
     let text = text.trim();
     let refusal = || {
         let unit = clock.unit.name();
@@ -62,7 +64,7 @@ pub fn span(text: &str, clock: &Clock, options: &ReadOptions) -> Result<(f64, f6
             let judged = Weeks::judge(&[], &BTreeSet::from([(year, week)]));
             weeks = weeks.or(judged.map(|(weeks, _)| weeks));
         }
-        Moment::Years => return Err(refusal().with_help("write a month, such as `2015-07`")),
+        Moment::Years(..) => return Err(refusal().with_help("write a month, such as `2015-07`")),
         _ => {}
     }
     let spelling = Spelling {
@@ -71,7 +73,9 @@ pub fn span(text: &str, clock: &Clock, options: &ReadOptions) -> Result<(f64, f6
         are_years: written.is_year(),
     };
     let when = written.when(moment, spelling, &|_| refusal())?;
-    Ok((when.time, when.length(clock, when.named())))
+    let scale =
+        if matches!(when.named(), Period::Days(_)) { scale } else { &Timescale::from(*clock) };
+    Ok((when.start(scale), when.length(scale, when.named())))
 }
 
 /// The orders that dates in digits may have, the likeliest first.
@@ -142,7 +146,7 @@ impl Written<'_> {
     fn plain(&self, refuse: Refuse, are_years: bool) -> Result<When> {
         let cell = self.cell;
         let time = self.number().ok_or_else(|| {
-            refuse(format!("`{}` is not a time", cell.shown())).with_help(TIME_FORMS)
+            refuse(format!("`{}` is not a time", cell.shown())).with_help(time_forms())
         })?;
         if are_years {
             let date = NaiveDate::from_yo_opt(time as i32, 1);
@@ -157,7 +161,7 @@ impl Written<'_> {
         if counts_years && !(100.0..10_000.0).contains(&time) {
             let message =
                 format!("`{}` is not a year, and the model counts in years", cell.shown());
-            return Err(refuse(message).with_help(TIME_FORMS));
+            return Err(refuse(message).with_help(self.disguises().unwrap_or_else(time_forms)));
         }
         let is_other_unit = word == Some(TimeWord::Quarter)
             || word.and_then(unit_of).is_some_and(|named| named != unit);
@@ -171,7 +175,40 @@ impl Written<'_> {
                 unit.name()
             )));
         }
-        Ok(When { time, label: time.to_string(), date: None, span: Some(Period::Units(1.0)) })
+        let span = Some(Period::Units(1.0));
+        Ok(When { time, label: time.to_string(), date: None, time_of_day: 0.0, span })
+    }
+
+    /// The calendar times that a number may be, each with the option that reads it so.
+    pub fn disguises(&self) -> Option<String> {
+        let number = self.number()?;
+        let part = number % 100.0;
+        let advice = match number {
+            190_001.0..=210_053.0 if (1.0..=53.0).contains(&part) => {
+                let (weeks, months) = ("{year}{week}", "{year}{month}");
+                let or_months = say!(", and for a year and a month `⟨time_pattern={months}⟩`");
+                let or_months = if part <= 12.0 { &or_months } else { "" };
+                say!(
+                    "if it is a year and a week run together, pass `⟨time_pattern={weeks}⟩`{or_months}"
+                )
+            }
+            10_000.0..=80_000.0 => {
+                let [usual, other] =
+                    [false, true].map(|is_1904| serial_origin(is_1904) + Days::new(number as u64));
+                let is_early =
+                    |date| self.clock.time_of(date).is_some_and(|t| t < self.clock.start);
+                let (date, field) = match is_early(usual) && !is_early(other) {
+                    true => (other, "{excel1904}"),
+                    false => (usual, "{excel}"),
+                };
+                say!("if it is a spreadsheet's number for {date}, pass `⟨time_pattern={field}⟩`")
+            }
+            _ => return None,
+        };
+        Some(match self.clock.starting_year() {
+            Some(_) => advice,
+            None => format!("{advice}; the model must then start on a date"),
+        })
     }
 
     /// `20150304`, `201503`, `03.2015`, or a spreadsheet's count of days.
@@ -196,7 +233,7 @@ impl Written<'_> {
             (6, Some(TimeWord::Week)) => calendar(&format!("{} W{}", &text[..4], &text[4..])),
             (5, Some(TimeWord::Quarter)) => calendar(&format!("{} Q{}", &text[..4], &text[4..])),
             (5, Some(TimeWord::Date)) if value > 0.0 => {
-                let date = NaiveDate::from_ymd_opt(1899, 12, 30)? + Days::new(value as u64);
+                let date = serial_origin(false) + Days::new(value as u64);
                 Some(Moment::Day(date, 0.0))
             }
             _ => None,
@@ -204,18 +241,23 @@ impl Written<'_> {
     }
 
     fn dated(&self, refuse: Refuse, moment: Moment) -> Result<When> {
-        let (months, days) = (|n| Some(Period::Months(n)), |n| Some(Period::Days(n)));
         let part = |date: NaiveDate, letter: char, months: u32| {
             format!("{} {letter}{}", date.year(), date.month0() / months + 1)
         };
-        let (date, span, label) = match moment {
-            Moment::Year(date) => (date, months(12.0), date.year().to_string()),
-            Moment::Half(date) => (date, months(6.0), part(date, 'H', 6)),
-            Moment::Quarter(date) => (date, months(3.0), part(date, 'Q', 3)),
-            Moment::Month(date) => (date, months(1.0), date.format("%Y-%m").to_string()),
-            Moment::Week(date) => (date, days(7.0), format!("week ending {}", date + Days::new(6))),
-            Moment::Day(date, _) => (date, None, date.to_string()),
+        let (date, span, time_of_day) = match (moment, moment.span()) {
+            (Moment::Day(date, time_of_day), _) => (date, None, time_of_day),
+            (_, Some((date, span))) => (date, Some(span), 0.0),
             _ => return Err(self.no_such_date(refuse)),
+        };
+        let label = match moment {
+            Moment::Year(_) => date.year().to_string(),
+            Moment::Years(first, last) if last > first => format!("{first} to {last}"),
+            Moment::Years(..) => self.cell.shown().replace('-', "/"),
+            Moment::Half(_) => part(date, 'H', 6),
+            Moment::Quarter(_) => part(date, 'Q', 3),
+            Moment::Month(_) => date.format("%Y-%m").to_string(),
+            Moment::Week(_) => format!("week ending {}", date + Days::new(6)),
+            _ => date.to_string(),
         };
         let time = self.clock.time_of(date).ok_or_else(|| {
             let message = format!("`{label}` is a calendar time, but the model has no start date");
@@ -224,12 +266,10 @@ impl Written<'_> {
                 self.clock.unit.name()
             ))
         })?;
-        let mut when = When { time, label, date: Some(date), span };
-        if let Moment::Day(_, fraction) = moment
-            && fraction > 0.0
-        {
-            when.time += fraction * when.length(self.clock, Period::Days(1.0));
-            let minutes = (fraction * 1440.0).round() as u32;
+        let mut when = When { time, label, date: Some(date), time_of_day, span };
+        if time_of_day > 0.0 {
+            when.time += time_of_day * when.length(&(*self.clock).into(), DAY);
+            let minutes = (time_of_day * 1440.0).round() as u32;
             when.label += &format!(" {:02}:{:02}", minutes / 60, minutes % 60);
         }
         Ok(when)

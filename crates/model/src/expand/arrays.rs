@@ -35,7 +35,12 @@ pub(super) fn collect(files: &Files, surroundings: Surroundings) -> Result<Array
     }
     for (drift, times) in surroundings.knots {
         let levels = times.clone();
-        arrays.indices.push(Index { name: knot_index(drift), labels: Vec::new(), levels });
+        arrays.indices.push(Index {
+            name: knot_index(drift),
+            labels: Vec::new(),
+            levels,
+            is_unlisted: false,
+        });
     }
     Ok(arrays)
 }
@@ -75,6 +80,8 @@ fn add_index(
     if arrays.index_names.contains_key(name) {
         return fail(format!("the index `{name}` is declared twice"), *span);
     }
+    let is_unlisted = matches!(levels, Levels::FromTable)
+        && found.iter().any(|index| index.name == *name && index.is_unlisted);
     let levels: Vec<String> = match levels {
         Levels::Listed(levels) => {
             if let [other] = &levels[..]
@@ -99,7 +106,12 @@ fn add_index(
         return fail(format!("`{name}` has {count} levels, and {limit}"), *span);
     }
     arrays.index_names.insert(name.clone(), arrays.indices.len());
-    arrays.indices.push(Index { name: name.clone(), labels: labels(declared), levels });
+    arrays.indices.push(Index {
+        name: name.clone(),
+        labels: labels(declared),
+        levels,
+        is_unlisted,
+    });
     Ok(())
 }
 

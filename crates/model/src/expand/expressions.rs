@@ -1,5 +1,6 @@
 //! Writes out one expression, for given levels of the indices.
 
+use std::cell::OnceCell;
 use std::collections::HashMap;
 
 use calibrant_core::format::plural;
@@ -32,6 +33,8 @@ pub(super) struct Expander<'a> {
     subject: Option<Member>,
     /// The tables of values that have been read, by where they are named.
     tables: HashMap<usize, Vec<f64>>,
+    /// Each index's order, once something has needed it.
+    orders: Vec<OnceCell<Result<Vec<usize>>>>,
     terms: usize,
 }
 
@@ -45,6 +48,7 @@ impl<'a> Expander<'a> {
             own: 0,
             subject: None,
             tables: HashMap::new(),
+            orders: vec![OnceCell::new(); arrays.indices.len()],
             terms: 0,
         }
     }
@@ -107,12 +111,32 @@ impl<'a> Expander<'a> {
         }
         let mut places = Vec::new();
         for (subscript, &index) in subscripts.iter().zip(&array.indices) {
-            let position = self.position(text, subscript, index)? as i64 + subscript.offset;
-            let exists = (0..self.arrays.indices[index].levels.len() as i64).contains(&position);
-            places.push(exists.then_some((index, position as usize)));
+            let position = self.position(text, subscript, index)?;
+            let position = self.neighbour(index, position, subscript)?;
+            places.push(position.map(|position| (index, position)));
         }
         let places: Option<Vec<_>> = places.into_iter().collect();
         Ok(places.map(|places| Member { array: text.clone(), places }))
+    }
+
+    fn order(&self, index: usize, span: Span) -> Result<&[usize]> {
+        let order = self.orders[index].get_or_init(|| self.arrays.indices[index].order());
+        order.as_deref().map_err(|error| error.clone().at(self.source, span))
+    }
+
+    /// How many levels come before the one at `position`.
+    fn rank(&self, index: usize, position: usize, span: Span) -> Result<usize> {
+        Ok(self.order(index, span)?.iter().take_while(|&&other| other != position).count())
+    }
+
+    /// The position that a subscript's offset leads to, unless that is past an end.
+    fn neighbour(&self, index: usize, from: usize, subscript: &Subscript) -> Result<Option<usize>> {
+        if subscript.offset == 0 {
+            return Ok(Some(from));
+        }
+        let rank = self.rank(index, from, subscript.span)? as i64 + subscript.offset;
+        let order = self.order(index, subscript.span)?;
+        Ok(usize::try_from(rank).ok().and_then(|rank| order.get(rank).copied()))
     }
 
     fn position(&self, array: &str, subscript: &Subscript, index: usize) -> Result<usize> {
@@ -214,7 +238,7 @@ impl<'a> Expander<'a> {
             ExprKind::Negate(inner) => ExprKind::Negate(Box::new(self.expression(inner)?)),
             ExprKind::Not(inner) => ExprKind::Not(Box::new(self.expression(inner)?)),
             ExprKind::Chain(first, rest) => match self.compared_levels(expr) {
-                Some(positions) => positions,
+                Some(positions) => positions?,
                 None => {
                     let first = self.expression(first)?;
                     let rest = rest.iter().map(|(sign, it)| Ok((*sign, self.expression(it)?)));
@@ -249,21 +273,26 @@ impl<'a> Expander<'a> {
     }
 
     /// A comparison of levels, such as `b != age` or `age == child`, as one of their positions.
-    fn compared_levels(&self, expr: &Expr) -> Option<ExprKind> {
+    fn compared_levels(&self, expr: &Expr) -> Option<Result<ExprKind>> {
         let ExprKind::Chain(first, rest) = &expr.kind else { return None };
         let [(operator, second)] = &rest[..] else { return None };
         let (ExprKind::Name(a), ExprKind::Name(b)) = (&first.kind, &second.kind) else {
             return None;
         };
         let index = self.binding(a).or(self.binding(b)).filter(|_| operator.compares())?.index;
-        let position = |text: &String| {
-            let position = match self.binding(text) {
-                Some(bound) => Some(bound.position).filter(|_| bound.index == index),
-                None => self.arrays.indices[index].position(text),
-            };
-            Some(Expr { kind: ExprKind::Number(position? as f64), span: expr.span })
+        let position = |text: &String| match self.binding(text) {
+            Some(bound) => Some(bound.position).filter(|_| bound.index == index),
+            None => self.arrays.indices[index].position(text),
         };
-        Some(ExprKind::Chain(Box::new(position(a)?), vec![(*operator, position(b)?)]))
+        let number = |position: usize| -> Result<Expr> {
+            let rank = match operator {
+                Operator::Equal | Operator::NotEqual => position,
+                _ => self.rank(index, position, expr.span)?,
+            };
+            Ok(Expr { kind: ExprKind::Number(rank as f64), span: expr.span })
+        };
+        let [a, b] = [position(a)?, position(b)?].map(number);
+        Some(a.and_then(|a| Ok(ExprKind::Chain(Box::new(a), vec![(*operator, b?)]))))
     }
 
     fn add_terms(
@@ -301,7 +330,7 @@ impl<'a> Expander<'a> {
             let Index { name, levels, .. } = &self.arrays.indices[binding.index];
             let found = match &item.kind {
                 ExprKind::List(items) if items.len() == levels.len() => {
-                    item = &items[binding.position];
+                    item = &items[self.rank(binding.index, binding.position, list.span)?];
                     continue;
                 }
                 ExprKind::List(items) => format!("this list has {}", plural(items.len(), "value")),

@@ -23,6 +23,8 @@ pub struct Surroundings<'a> {
     /// Each drift's name without subscripts, and the times of its knots.
     pub knots: &'a [(String, Vec<String>)],
     pub values: Option<ReadValues<'a>>,
+    /// Whether its dates fall on a scale of equal days, as the table's do.
+    pub has_equal_days: bool,
 }
 
 pub(crate) struct Expansion {

@@ -27,7 +27,8 @@ pub fn outline(sources: &[Source]) -> Result<Outline> {
                 StatementKind::Time(clock) => outline.clock = Some(clock),
                 StatementKind::Index(declared, Levels::FromTable) => {
                     let labels = labels(&declared);
-                    let index = Index { name: declared.name.text, labels, levels: Vec::new() };
+                    let name = declared.name.text;
+                    let index = Index { name, labels, levels: Vec::new(), is_unlisted: true };
                     outline.open_indices.push((index, place));
                 }
                 StatementKind::Input { declared, .. } | StatementKind::Output { declared, .. } => {

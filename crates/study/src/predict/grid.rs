@@ -1,9 +1,9 @@
 //! The periods for which a series is predicted: those of its data, continued at the same pace.
 
 use calibrant_core::numeric::rounded;
-use calibrant_core::time::Clock;
+use calibrant_core::time::Timescale;
 use calibrant_model::{Node, Uses};
-use chrono::{Datelike, Months, NaiveDate, TimeDelta};
+use calibrant_tables::Period as Span;
 
 use crate::study::{Observation, Study};
 
@@ -135,66 +135,33 @@ impl Period {
     }
 
     /// The period `steps` later. Months, weeks and days stay the calendar's, whatever their lengths.
-    fn shifted(self, steps: i32, clock: &Clock) -> Self {
-        let by_calendar = match clock.unit.counts_months() {
-            true => self.shifted_by_days(steps, clock),
-            false => self.shifted_by_months(steps, clock),
-        };
-        by_calendar.unwrap_or_else(|| {
+    fn shifted(self, steps: i32, clock: &Timescale) -> Self {
+        self.shifted_by_calendar(steps, clock).unwrap_or_else(|| {
             let time = self.time + f64::from(steps) * self.length;
             let round = rounded_to_millionths(time, self.pace);
             Self { time: if (round - time).abs() < self.slack() { round } else { time }, ..self }
         })
     }
 
-    /// For a day or whole weeks, whose lengths vary in a clock that makes all months equal.
-    fn shifted_by_days(self, steps: i32, clock: &Clock) -> Option<Self> {
-        let day_starting = |time: f64| {
-            let day = clock.date_at(time)?;
-            ((clock.time_of(day)? - time).abs() < self.slack()).then_some(day)
-        };
-        let first = day_starting(self.time)?;
-        let next = day_starting(self.end())?;
-        let days = (next - first).num_days();
-        let is_whole_months = first.day() == 1 && next.day() == 1;
-        if is_whole_months || !(days == 1 || days > 0 && days % 7 == 0) {
-            return None;
-        }
-        let time_after = |steps: i32| {
-            clock.time_of(first.checked_add_signed(TimeDelta::try_days(i64::from(steps) * days)?)?)
-        };
+    /// For months in a model of days or weeks, and for days in one of months or years.
+    fn shifted_by_calendar(self, steps: i32, clock: &Timescale) -> Option<Self> {
+        let counts_months = clock.unit.counts_months();
+        (clock.has_equal_days || !counts_months).then_some(())?;
+        let first = clock.day_starting(self.time)?;
+        let next = clock.day_starting(self.end()).filter(|&next| next > first)?;
+        let span = Span::between(first, next);
+        (matches!(span, Span::Days(_)) == counts_months).then_some(())?;
+        let time_after = |steps: i32| clock.time_of(span.after(first, steps)?);
         let time = time_after(steps)?;
         Some(Self { time, length: time_after(steps + 1)? - time, ..self })
     }
 
-    fn shifted_by_months(self, steps: i32, clock: &Clock) -> Option<Self> {
-        let origin = clock.origin?;
-        let days = clock.unit.days();
-        let first_of_month = |time: f64| {
-            let offset = TimeDelta::try_days(((time - clock.start) * days).round() as i64)?;
-            origin.checked_add_signed(offset).filter(|date| date.day() == 1)
-        };
-        let (first, next) = (first_of_month(self.time)?, first_of_month(self.end())?);
-        let index = |date: NaiveDate| date.year() * 12 + date.month0() as i32;
-        let months = Some(index(next) - index(first)).filter(|&months| months > 0)?;
-        let time_after = |steps: i32| {
-            let shift = Months::new(steps.checked_mul(months)?.unsigned_abs());
-            let date = match steps {
-                0.. => first.checked_add_months(shift),
-                _ => first.checked_sub_months(shift),
-            };
-            clock.time_of(date?)
-        };
-        let time = time_after(steps)?;
-        Some(Self { time, length: time_after(steps + 1)? - time, ..self })
-    }
-
-    fn later(self, clock: &Clock) -> impl Iterator<Item = Self> {
+    fn later(self, clock: &Timescale) -> impl Iterator<Item = Self> {
         (1..i32::MAX).map(move |steps| self.shifted(steps, clock))
     }
 
     /// Those before this one, in order, back to the one in which `from` falls or the model's start.
-    fn earlier(self, clock: &Clock, from: f64) -> Vec<Self> {
+    fn earlier(self, clock: &Timescale, from: f64) -> Vec<Self> {
         let back = (1..i32::MAX).map(|steps| self.shifted(-steps, clock));
         let mut periods: Vec<_> = back
             .take_while(|period| period.time > clock.start - self.slack() && period.end() > from)
@@ -238,7 +205,7 @@ impl Rhythm {
     }
 
     /// Periods of one pace from the model's start, for a series without data.
-    pub fn units(clock: &Clock, pace: f64) -> Self {
+    pub fn units(clock: &Timescale, pace: f64) -> Self {
         Self { anchors: vec![Period { time: clock.start, length: pace, pace }] }
     }
 
@@ -264,7 +231,7 @@ impl Rhythm {
 
     /// The rows' periods, with whole periods before, between and after them, through the one that
     /// starts at `to`.
-    pub fn periods(&self, clock: &Clock, to: f64) -> Vec<Period> {
+    pub fn periods(&self, clock: &Timescale, to: f64) -> Vec<Period> {
         let first = self.anchors[0];
         let gaps =
             self.anchors.windows(2).map(|pair| (pair[1].time - pair[0].end()) / pair[0].length);
@@ -286,7 +253,7 @@ impl Rhythm {
 
     /// Periods like the last row's, without gap or overlap, from the one in which `from` falls
     /// through the one that starts at `to`: what a cumulative sum runs over.
-    pub fn tiles(&self, clock: &Clock, from: f64, to: f64) -> Vec<Period> {
+    pub fn tiles(&self, clock: &Timescale, from: f64, to: f64) -> Vec<Period> {
         let last = self.last();
         let mut tiles = last.earlier(clock, from);
         tiles.push(last);
@@ -300,11 +267,15 @@ impl Rhythm {
 
 #[cfg(test)]
 mod tests {
-    use calibrant_core::time::TimeUnit;
+    use calibrant_core::time::{Clock, TimeUnit};
+    use chrono::NaiveDate;
 
     use super::*;
 
-    const YEARS: Clock = Clock { unit: TimeUnit::Year, start: 2013.0, origin: None };
+    const YEARS: Timescale = Timescale {
+        clock: Clock { unit: TimeUnit::Year, start: 2013.0, origin: None },
+        has_equal_days: false,
+    };
 
     fn rhythm(rows: &[(f64, f64)]) -> Rhythm {
         let rows: Vec<_> =
@@ -343,7 +314,14 @@ mod tests {
     fn months_follow_the_calendar() {
         let clock = Clock::from_date(TimeUnit::Day, NaiveDate::from_ymd_opt(2020, 1, 1).unwrap());
         let months = [(0.0, 31.0), (31.0, 29.0), (60.0, 31.0), (91.0, 30.0)];
-        assert_eq!(pairs(rhythm(&[(31.0, 29.0)]).periods(&clock, 91.0)), months);
+        assert_eq!(pairs(rhythm(&[(31.0, 29.0)]).periods(&clock.into(), 91.0)), months);
+    }
+
+    #[test]
+    fn a_quarter_of_february_is_not_taken_for_a_week() {
+        let clock = Clock::from_date(TimeUnit::Month, NaiveDate::from_ymd_opt(2023, 2, 1).unwrap());
+        let periods = pairs(rhythm(&[(0.0, 0.25)]).periods(&clock.into(), 2.0));
+        assert_eq!(periods, (0..9).map(|n| (0.25 * f64::from(n), 0.25)).collect::<Vec<_>>());
     }
 
     #[test]

@@ -100,8 +100,8 @@ impl StudyFiles {
             let file = kept.cloned().map_or_else(|| beside(source, name), Ok)?;
             data::read_values(name, &file.bytes, array, indices)
         };
-        let Found { indices, knots, .. } = &self.found;
-        let surroundings = Surroundings { indices, knots, values: Some(&values) };
+        let Found { ref indices, ref knots, has_equal_days, .. } = self.found;
+        let surroundings = Surroundings { indices, knots, values: Some(&values), has_equal_days };
         Model::build(&self.sources()?, &Changes { set: &self.settings.set, scenario, surroundings })
     }
 

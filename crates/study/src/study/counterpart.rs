@@ -28,6 +28,7 @@ pub(super) fn read(study: &Study, file: &File, given: &ReadOptions) -> Result<Ta
     let read = |file: &File, options: &ReadOptions| {
         let mut reader = files.reader(&model.clock, &names, options)?;
         reader.skips_other_levels = true;
+        reader.utc_offset = study.table().utc_offset;
         let mut table = reader.read(&file.name, &file.bytes)?;
         if given.thin_windows {
             tables::thin_windows(&names, &file.name, &mut table);
@@ -57,7 +58,7 @@ pub(super) fn read(study: &Study, file: &File, given: &ReadOptions) -> Result<Ta
         return as_it_stands(read(file, given), refusals.into_iter().map(|(_, error)| error));
     };
     let parts = chosen.into_iter().map(|candidate| (file.name.as_str(), candidate.later));
-    let mut table = calibrant_tables::merge(parts.collect(), |_| true)?;
+    let mut table = calibrant_tables::merge(parts.collect(), None, |_| true)?;
     for (_, error) in refusals.iter().filter(|(other, _)| other.bytes == source.bytes) {
         table.warn(
             Code::RowsLeftOut,

@@ -8,6 +8,7 @@ use calibrant_tables::MOST_BYTES;
 
 pub(super) const TABLE_EXTENSIONS: [&str; 7] =
     ["csv", "tsv", "txt", "xlsx", "xls", "ods", "parquet"];
+pub(super) const PACKED_EXTENSIONS: [&str; 4] = ["gz", "csv.gz", "tsv.gz", "zip"];
 
 /// A file's name and content.
 #[derive(Clone, Debug, PartialEq)]
@@ -51,6 +52,7 @@ impl File {
         let given = Path::new(&self.name).extension().unwrap_or_default();
         TABLE_EXTENSIONS
             .into_iter()
+            .chain(PACKED_EXTENSIONS)
             .find(|known| given.eq_ignore_ascii_case(known))
             .unwrap_or("csv")
     }

@@ -12,7 +12,7 @@ use serde::{Deserialize, Serialize};
 
 use super::bundled::{self, Part};
 use super::choices::{CHOICES, Choices};
-use super::file::{File, TABLE_EXTENSIONS};
+use super::file::{File, PACKED_EXTENSIONS, TABLE_EXTENSIONS};
 use super::imported;
 
 /// Paths or bundled names that replace the parts of a study, or together make one.
@@ -76,6 +76,8 @@ pub struct Found {
     pub values: Vec<File>,
     /// Each drift's name without subscripts, and the times of its knots.
     pub knots: Vec<(String, Vec<String>)>,
+    /// Whether the tables put dates on a scale of equal days.
+    pub has_equal_days: bool,
 }
 
 impl Settings {
@@ -244,9 +246,17 @@ fn fill_from(study: &Path, found: &mut [Option<File>; 3]) -> Result<String> {
 /// A folder's `model.cal`, `priors.cal` or `data.*`.
 pub(super) fn in_folder(folder: &Path, part: Part) -> Result<Option<File>> {
     let extensions: &[&str] = if part == Part::Data { &TABLE_EXTENSIONS } else { &["cal"] };
-    let paths =
-        extensions.iter().map(|extension| folder.join(part.noun()).with_extension(extension));
-    match &paths.filter(|path| path.exists()).collect::<Vec<_>>()[..] {
+    let existing = |extensions: &[&str]| {
+        let paths =
+            extensions.iter().map(|extension| folder.join(part.noun()).with_extension(extension));
+        paths.filter(|path| path.exists()).collect::<Vec<_>>()
+    };
+    let mut paths = existing(extensions);
+    // An archive beside a table is only where that came from.
+    if paths.is_empty() && part == Part::Data {
+        paths = existing(&PACKED_EXTENSIONS);
+    }
+    match &paths[..] {
         [] => Ok(None),
         [path] => File::read(path).map(Some),
         [first, second, ..] => Err(Code::Ambiguous

@@ -77,8 +77,14 @@ impl Study {
             || model.drifts.is_empty().then(|| Prior::of(&model)).transpose(),
             || files.stored.clone().map_or_else(read, Ok),
         );
-        let prior = prior?;
+        let mut prior = prior?;
         let table = table?;
+        // The model's own dates must fall where the table's do.
+        if table.has_equal_days != files.found.has_equal_days {
+            files.found.has_equal_days = table.has_equal_days;
+            model = files.build(None)?;
+            prior = None;
+        }
         observations::adopt_labels(&mut model, &table);
         let inputs = observations::inputs(&model, &table)?;
         let mut of_rows = Vec::new();
@@ -275,14 +281,14 @@ impl Study {
         options.weeks = self.table.weeks;
         match text.trim().replace('−', "-").parse::<f64>() {
             Ok(time) if time.is_finite() => Ok(time),
-            _ => Ok(data::span(text, self.clock(), &options)?.0),
+            _ => Ok(data::span(text, &self.model.clock, &options)?.0),
         }
     }
 
     /// Results are given in dates if the model starts on one, or counts years and has finer data.
     #[doc(hidden)]
     pub fn calendar(&self) -> Calendar {
-        let clock = *self.clock();
+        let clock = self.model.clock;
         let is_dated = |seen: &Observation| seen.row.when.contains('-');
         let has_dates = clock.origin.is_some()
             || (clock.counts_calendar_years() && self.observations.iter().any(is_dated));

@@ -2,7 +2,7 @@
 
 use calibrant_core::error::near_miss;
 use calibrant_core::numeric::rounded;
-use calibrant_core::{Code, Message};
+use calibrant_core::{Code, Message, TimeUnit};
 use calibrant_model::Model;
 use calibrant_tables::{Row, Series, Table};
 
@@ -10,6 +10,9 @@ use super::observations::{is_total, series_for, wanted};
 
 /// Comparing every name with every other must not take longer than reading them.
 const MOST_COMPARED: usize = 200;
+
+/// The most periods for which a wave is taken to rise.
+const LONGEST_RISE: usize = 20;
 
 /// Warnings of series that the model does not know, and probably should.
 pub(super) fn misnamed(model: &Model, table: &Table) -> Vec<Message> {
@@ -56,18 +59,15 @@ pub(super) fn warnings(model: &Model, table: &Table) -> Vec<Message> {
         if is_total(model, measurement.output) {
             let overlap = overlapping_windows(name, &rows).filter(|_| measurement.fitted);
             let period = assumed_period(name, series, model.clock.unit.name());
+            let may_run = || {
+                running_total(name, series, &rows, model.clock.unit)
+                    .filter(|_| !has_falling_peers(model, table, name))
+            };
             // A period that the user has not given is the likelier cause of an overlap.
-            let period = period.or(overlap).or_else(|| running_total(name, series, &rows));
+            let period = period.or(overlap).or_else(may_run);
             warnings.extend(period.map(|text| Code::SuspectPeriods.warning(text)));
             let subtotal = subtotal(name, &rows).filter(|_| measurement.fitted);
             warnings.extend(subtotal.map(|text| Code::SuspectSum.warning(text)));
-        } else if let Some(row) = rows.iter().find(|row| row.stated > row.time + 1e-6 * row.period)
-        {
-            warnings.push(Code::SuspectPeriods.warning(say!(
-                "`{name}` is a value at an instant, so `{}` is compared with the start of that period; \
-                 `⟨dates=start⟩` compares it with the time as written",
-                row.when
-            )));
         }
         let partial: Vec<_> = rows.iter().filter(|row| row.is_partial).collect();
         if let Some(first) = partial.first().filter(|_| measurement.fitted) {
@@ -116,8 +116,27 @@ fn subtotal(name: &str, rows: &[&Row]) -> Option<String> {
     ))
 }
 
-/// Counts go up and down, unless they grow fast and are few.
-fn running_total(name: &str, series: &Series, rows: &[&Row]) -> Option<String> {
+/// Whether a quarter or more of the other members of its array fall, as running totals would not.
+fn has_falling_peers(model: &Model, table: &Table, name: &str) -> bool {
+    let array = model.arrays.array_of(name);
+    let is_peer = |series: &&Series| {
+        series
+            .known_as
+            .as_deref()
+            .is_some_and(|other| other != name && model.arrays.array_of(other) == array)
+    };
+    let falls = |series: &&Series| {
+        series
+            .rows
+            .windows(2)
+            .any(|pair| pair[1].reading.number() < 0.95 * pair[0].reading.number())
+    };
+    let peers = || table.series.iter().filter(is_peer);
+    4 * peers().filter(falls).count() >= peers().count().max(1)
+}
+
+/// Counts go up and down, unless they are on the rise of a wave.
+fn running_total(name: &str, series: &Series, rows: &[&Row], unit: TimeUnit) -> Option<String> {
     let values: Vec<f64> = rows.iter().map(|row| row.reading.number()).collect();
     let steps = |holds: fn(f64, f64) -> bool| {
         values.windows(2).filter(|pair| holds(pair[0], pair[1])).count()
@@ -135,9 +154,14 @@ fn running_total(name: &str, series: &Series, rows: &[&Row]) -> Option<String> {
     } else {
         8
     };
+    // A wave gathers pace for a season at most. Counts by the day are too uneven to rise throughout.
+    let middle = (values[values.len() / 2] + values[(values.len() - 1) / 2]) / 2.0;
+    let gathers_pace = values.last()? - middle > 2.0 * (middle - values[0]);
+    let is_wave =
+        gathers_pace && rises <= LONGEST_RISE && rows[0].period * unit.days() > 6.0 && !is_named;
     let is_apart =
         rows.windows(2).all(|pair| pair[0].time < pair[1].time && !pair[0].overlaps(pair[1]));
-    (never_falls && rises >= least && is_apart && !series.was_cumulative).then(|| {
+    (never_falls && !is_wave && rises >= least && is_apart && !series.was_cumulative).then(|| {
         say!(
             "`{name}` never falls, so it may be cumulative, but each value is fitted as its own period's; \
              if it is a running total, pass `⟨cumulative={name}⟩`"
@@ -165,15 +189,65 @@ pub(super) fn unmatched<'a>(
         .collect()
 }
 
+/// The first row after a gap, if such rows seem to hold what was not reported in their gaps.
+fn backlog(rows: &[Row]) -> Option<&Row> {
+    let periods = |pair: &[Row]| (pair[1].end() - pair[0].end()) / pair[1].period;
+    let is_after_gap = |at: &usize| periods(&rows[at - 1..=*at]) > 1.5;
+    let (mut found, mut usual, mut whole) = (0.0, 0.0, 0.0);
+    for at in (1..rows.len()).filter(is_after_gap) {
+        let near = (at.saturating_sub(3).max(1)..rows.len().min(at + 3))
+            .filter(|near| !is_after_gap(near));
+        let near: Vec<f64> = near.map(|near| rows[near].reading.number()).collect();
+        if !near.is_empty() {
+            let level = near.iter().sum::<f64>() / near.len() as f64;
+            found += rows[at].reading.number();
+            usual += level;
+            whole += level * periods(&rows[at - 1..=at]);
+        }
+    }
+    // Nearer to the whole gap's than to one period's, by more than counts vary.
+    let is_larger = found * found > usual * whole && found > usual + 3.0 * usual.sqrt();
+    (1..rows.len()).find(is_after_gap).filter(|_| is_larger && usual > 0.0).map(|at| &rows[at])
+}
+
 /// A warning if the rows of a total keep another pace than the period that was assumed for them.
 fn assumed_period(name: &str, series: &Series, unit: &str) -> Option<String> {
     let gaps = series.rows.windows(2).map(|pair| (pair[1].time - pair[0].time) / pair[0].period);
-    let gap = rounded(gaps.filter(|&gap| gap > 0.0).reduce(f64::min)?, 6);
-    if series.assumes_days && gap > 6.0 {
+    let gaps: Vec<f64> = gaps.filter(|&gap| gap > 0.0).collect();
+    let gap = rounded(gaps.iter().copied().reduce(f64::min)?, 6);
+    let is_assumed = series.assumes_days || series.assumes_units;
+    // Months and years are regular too, although their days differ in number.
+    let slack = if gap >= 28.0 { 0.12 } else { 0.02 };
+    let is_regular = gaps.iter().all(|other| (other / gap - (other / gap).round()).abs() < slack);
+    if let Some(row) =
+        backlog(&series.rows).filter(|_| !series.has_period && !series.was_cumulative)
+    {
+        Some(say!(
+            "{}: `{name}` at {} follows a gap and is larger in step with it, but is fitted as one period's; if each \
+             value covers the time since the row before, pass `⟨period=since-last⟩`",
+            row.place,
+            row.when
+        ))
+    } else if is_assumed && !is_regular && (gap > 1.5 || series.assumes_units) {
+        let unit = if series.assumes_days { "day" } else { unit };
+        Some(say!(
+            "each row of `{name}` counts as one {unit}, although they are unevenly apart; if a value covers the \
+             time since the row before, pass `⟨period=since-last⟩`, and for a running total `⟨cumulative={name}⟩`"
+        ))
+    } else if series.assumes_days && gap > 6.0 {
+        let period = match gap.round() as u32 {
+            7 => "week".to_owned(),
+            28 if gaps.iter().all(|other| other.round() % 28.0 == 0.0) => "28days".to_owned(),
+            28..=31 => "month".to_owned(),
+            89..=92 => "quarter".to_owned(),
+            181..=184 => "6months".to_owned(),
+            365..=366 => "year".to_owned(),
+            days => format!("{days}days"),
+        };
         Some(say!(
             "each date of `{name}` counts as one day, although the dates are a week or more apart; \
-             if a value covers a week, month or year from its date, pass `⟨period=week⟩` or the like, \
-             with `⟨dates=end⟩` if the date ends it, and for a running total `⟨cumulative={name}⟩`"
+             if a value covers that long from its date, pass `⟨period={period}⟩`, \
+             or with `⟨dates=end⟩` if the date ends it, and for a running total `⟨cumulative={name}⟩`"
         ))
     } else if series.assumes_days && gap > 1.5 {
         let days = gap.round();
@@ -190,7 +264,7 @@ fn assumed_period(name: &str, series: &Series, unit: &str) -> Option<String> {
         let length = rounded(gap.round() * series.rows[0].period, 6);
         Some(say!(
             "each row of `{name}` covers only the time that it names, although the nearest are {} times \
-             that apart; if a value covers the whole gap, pass `⟨period⟩` with its length, about {length} {unit}s",
+             that apart; if a value covers the whole gap, pass `⟨period={length}⟩`",
             gap.round()
         ))
     } else {

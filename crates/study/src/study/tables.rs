@@ -1,6 +1,6 @@
 //! A study's tables, read into one.
 
-use calibrant_core::time::{Clock, same_time};
+use calibrant_core::time::{Clock, Timescale, same_time};
 use calibrant_core::{Code, Message, Result};
 use calibrant_model::Model;
 use calibrant_tables::{Name, Parsed, Purpose, ReadOptions, Row, Table, format1};
@@ -13,7 +13,8 @@ pub(super) fn read(files: &StudyFiles, model: &Model, parsed: &mut Vec<Parsed>) 
     let mut tables = Vec::new();
     parsed.resize_with(files.tables().count(), Parsed::default);
     for ((file, options), parsed) in files.tables().zip(parsed) {
-        let reader = files.reader(&model.clock, &names, options)?;
+        let mut reader = files.reader(&model.clock, &names, options)?;
+        reader.utc_offset = tables.iter().find_map(|(_, table): &(_, Table)| table.utc_offset);
         tables.push((file.name.as_str(), reader.read_again(&file.name, &file.bytes, parsed)?));
     }
     if let Some(region) = files.region().filter(|_| !tables.is_empty())
@@ -38,7 +39,14 @@ pub(super) fn read(files: &StudyFiles, model: &Model, parsed: &mut Vec<Parsed>) 
         let mut texts = names.iter().filter(|name| name.is(known)).flat_map(Name::texts);
         texts.any(|text| declared().any(|other| other.eq_ignore_ascii_case(text)))
     };
-    Ok(reviewed(model, calibrant_tables::merge(tables, has_replicates)?))
+    let mut preferences = files.tables().filter_map(|(_, options)| options.prefer);
+    let prefer = preferences.next();
+    if preferences.any(|other| Some(other) != prefer) {
+        return Err(Code::BadOption.bad_input(say!(
+            "⟨prefer⟩ holds for all of the tables, so it can't be both `first` and `last`"
+        )));
+    }
+    Ok(reviewed(model, calibrant_tables::merge(tables, prefer, has_replicates)?))
 }
 
 /// The table that a run of format 1 was fitted to.
@@ -86,6 +94,8 @@ fn end_of_period(
     tables: &[(&str, Table)],
 ) -> Result<Option<f64>> {
     let settings = &files.settings;
+    // It is set beside the times that rows state, which are on the scale of equal months.
+    let clock = &Timescale::from(*clock);
     let mut options = ReadOptions::default();
     options.date_order = settings.table.date_order;
     options.weeks = tables.iter().find_map(|(_, table)| table.weeks);

@@ -1,17 +1,19 @@
 //! The entries of a table whose times run across its top.
 
+use std::collections::{BTreeMap, HashSet};
+
 use calibrant_core::{Code, Result};
 
 use super::Entries;
 use crate::Table;
-use crate::grid::shorten;
+use crate::grid::{At, shorten};
 use crate::moment::moment;
 use crate::number::is_present;
 use crate::reader::Reader;
 use crate::select::{Selection, TOTALS};
 use crate::timeline::not_a_time;
 use crate::wanted::ROWS;
-use crate::when::TIME_FORMS;
+use crate::when::time_forms;
 use crate::words::{Role, role};
 
 impl<'a> Entries<'a> {
@@ -24,7 +26,10 @@ impl<'a> Entries<'a> {
     ) -> Result<()> {
         let grid = self.grid;
         let headings = &self.header.headings;
-        let whole = self.name_of_all_rows(table);
+        let stem = |&column: &usize| grid.stems.get(&(self.header.line, column));
+        let stems: HashSet<&String> = times.iter().filter_map(stem).collect();
+        let is_by_stem = stems.len() > 1 || stems.iter().any(|stem| self.known_as(stem).is_some());
+        let whole = if is_by_stem { Some(ROWS) } else { self.name_of_all_rows(table) };
         self.other_columns = (0..headings.len())
             .filter(|column| {
                 (*column != names || whole.is_some()) && times.binary_search(column).is_err()
@@ -70,18 +75,70 @@ impl<'a> Entries<'a> {
             }
         }
         for (time_line, rows) in blocks {
+            let times = &selection.times_kept(grid, time_line, times, table);
             let cells = times.iter().map(|&column| (time_line, column));
             self.times.extend(cells.filter(|&at| !grid.cell(at).is_empty()));
+            if is_by_stem {
+                self.by_stems(time_line, times, &rows, table);
+                continue;
+            }
             let (lanes, period) = self.lanes(&rows, table);
             for lane in &lanes {
                 for &column in times {
-                    if !grid.cell((lane.index, column)).is_empty() {
+                    let is_blank = |line: usize| grid.cell((line, column)).is_empty();
+                    if self.is_written((lane.index, column))
+                        && !(is_blank(time_line) && is_blank(lane.index))
+                    {
                         self.push(lane, (time_line, column), period, |line| (line, column));
                     }
                 }
             }
         }
-        self.check_untimed_columns(times[0], &selection.kept, table)
+        // Beside `POPESTIMATE2015`, a heading such as `CENSUS2010POP` is of another quantity.
+        let is_like = |heading: &str| {
+            stems.iter().any(|stem| self.known_as(stem).is_some() && heading.starts_with(*stem))
+        };
+        let doubted = self
+            .other_columns
+            .iter()
+            .copied()
+            .filter(|&column| !is_by_stem || is_like(&headings[column]));
+        self.check_untimed_columns(doubted, times[0], &selection.kept, table)
+    }
+
+    /// Whether a cell may hold a value, as a blank does if the user says that it is 0.
+    fn is_written(&self, at: At) -> bool {
+        !self.grid.cell(at).is_empty() || self.reader.options.zero.iter().any(String::is_empty)
+    }
+
+    /// Each column is of the series that its heading names, whatever the rows are called.
+    fn by_stems(
+        &mut self,
+        time_line: usize,
+        times: &[usize],
+        rows: &[(usize, String)],
+        table: &mut Table,
+    ) {
+        let grid = self.grid;
+        let mut by_time = BTreeMap::<_, Vec<(usize, String)>>::new();
+        for &column in times {
+            let stem =
+                grid.stems.get(&(self.header.line, column)).map_or("no name", String::as_str);
+            by_time
+                .entry(grid.cell((time_line, column)).text())
+                .or_default()
+                .push((column, stem.to_owned()));
+        }
+        for columns in by_time.values() {
+            let (lanes, period) = self.lanes(columns, table);
+            for (&(line, _), lane) in
+                rows.iter().flat_map(|row| lanes.iter().map(move |lane| (row, lane)))
+            {
+                if self.is_written((line, lane.index)) {
+                    self.push(lane, (time_line, lane.index), period, |column| (line, column));
+                }
+            }
+        }
     }
 
     /// The one series that all rows are of, in a table whose rows are places and not series.
@@ -108,13 +165,14 @@ impl<'a> Entries<'a> {
     /// Accounts for the numbers under headings that are not times.
     fn check_untimed_columns(
         &self,
+        columns: impl Iterator<Item = usize>,
         first: usize,
         lines: &[usize],
         table: &mut Table,
     ) -> Result<()> {
         let grid = self.grid;
         let conventions = self.reader.conventions;
-        for &column in &self.other_columns {
+        for column in columns {
             let heading = &self.header.headings[column];
             let at = (self.header.line, column);
             let has_numbers = || lines.iter().any(|&line| is_present(grid.cell((line, column))));
@@ -129,7 +187,8 @@ impl<'a> Entries<'a> {
                 }
                 None if heading.contains(|c: char| c.is_ascii_digit()) => {
                     return Err(not_a_time(grid, at, grid.cell(at)).with_help(say!(
-                        "{TIME_FORMS}; `⟨ignore={heading}⟩` leaves the column out"
+                        "{}\n`⟨ignore={heading}⟩` leaves the column out",
+                        time_forms()
                     )));
                 }
                 _ => table.warn(

@@ -29,7 +29,6 @@ impl Entries<'_> {
                 return Err(self
                     .grid
                     .error(Code::TableLayout, (*line, column), message)
-                    .with_code(Code::TableLayout)
                     .with_help(ONE_TABLE));
             }
             columns.push((column, heading.clone()));
@@ -59,7 +58,7 @@ impl Entries<'_> {
                 Some(Role::Period | Role::Spread(_)) => true,
                 _ => {
                     self.reader.wanted.find(&heading).is_some()
-                        || !spreads_of(&heading).is_empty()
+                        || !spreads_of(&heading, self.reader.conventions.spread_joints).is_empty()
                         || lines.iter().any(|&line| is_present(grid.cell((line, column))))
                 }
             };
@@ -99,7 +98,7 @@ impl Entries<'_> {
         let mut beside = Vec::new();
         for (column, heading) in self.untimed_columns()? {
             let of_values = || {
-                let named = spreads_of(&heading).into_iter();
+                let named = spreads_of(&heading, self.reader.conventions.spread_joints).into_iter();
                 let mut named = named.filter(|_| !self.is_ignored(&heading));
                 named
                     .find(|(name, _)| *name == words(&headings[values]))
@@ -118,8 +117,7 @@ impl Entries<'_> {
                         format!("both `{}` and `{heading}` may hold the values", headings[values]);
                     let help = say!("leave one out, as with `⟨ignore={heading}⟩`");
                     return Err(grid
-                        .error(Code::Ambiguous, (self.header.line, column), message)
-                        .with_code(Code::TableLayout)
+                        .error(Code::TableLayout, (self.header.line, column), message)
                         .with_help(help));
                 }
                 _ => self.other_columns.push(column),
@@ -159,8 +157,7 @@ impl Entries<'_> {
                 self.label_last(line);
             } else if is_present(grid.cell((line, values))) {
                 return Err(grid
-                    .error(Code::BadCell, (line, names), "this value has no series")
-                    .with_code(Code::TableLayout)
+                    .error(Code::TableLayout, (line, names), "this value has no series")
                     .with_help(FILL));
             }
         }

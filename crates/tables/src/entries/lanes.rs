@@ -40,11 +40,16 @@ impl Entries<'_> {
         let mut spreads = Vec::new();
         for (index, heading) in headings {
             let is_free = self.reader.wanted.find(heading).is_none() && !self.is_ignored(heading);
-            let named = spreads_of(heading).into_iter().find_map(|(name, spread)| {
-                // Among replicates of one name, the nearest before it.
-                let places = places.get(&name).filter(|_| is_free)?;
-                Some((places[places.partition_point(|at| at < index).saturating_sub(1)], spread))
-            });
+            let named = spreads_of(heading, self.reader.conventions.spread_joints)
+                .into_iter()
+                .find_map(|(name, spread)| {
+                    // Among replicates of one name, the nearest before it.
+                    let places = places.get(&name).filter(|_| is_free)?;
+                    Some((
+                        places[places.partition_point(|at| at < index).saturating_sub(1)],
+                        spread,
+                    ))
+                });
             let is_given = is_among(&self.reader.options.standard_error, heading);
             // Among `RI`, `SC` and `TN`, `SD` is South Dakota.
             let is_place =

@@ -7,7 +7,7 @@ use crate::Table;
 use crate::number::{is_present, is_words};
 use crate::select::TOTALS;
 use crate::timeline::not_a_time;
-use crate::when::TIME_FORMS;
+use crate::when::time_forms;
 use crate::words::{fold, is_summary, is_total_of_groups, is_total_of_times};
 
 impl Entries<'_> {
@@ -38,13 +38,11 @@ impl Entries<'_> {
             if must_be_read(line) {
                 self.untimed.push(line);
             } else if inside.contains(&line) && self.starts_a_table(line, values) {
-                let error = grid
-                    .error(
-                        Code::TableLayout,
-                        (line, time.main),
-                        "another table seems to start here",
-                    )
-                    .with_code(Code::TableLayout);
+                let error = grid.error(
+                    Code::TableLayout,
+                    (line, time.main),
+                    "another table seems to start here",
+                );
                 return Err(error.with_help(ONE_TABLE));
             } else {
                 notes.push(line);
@@ -78,18 +76,14 @@ impl Entries<'_> {
         let condition = format!("{}!={}", self.header.name(at.1), self.grid.cell(at).text());
         let (error, help) = match time.is_empty() {
             true if self.reader.options.count_rows => (
-                self.grid
-                    .error(Code::BadTime, at, "this case has no time")
-                    .with_code(Code::TableLayout),
-                "it can't be counted in any period",
+                self.grid.error(Code::TableLayout, at, "this case has no time"),
+                "it can't be counted in any period".to_owned(),
             ),
             true => (
-                self.grid
-                    .error(Code::BadTime, at, "this row has values but no time")
-                    .with_code(Code::TableLayout),
-                FILL,
+                self.grid.error(Code::TableLayout, at, "this row has values but no time"),
+                FILL.to_owned(),
             ),
-            false => (not_a_time(self.grid, at, &time), TIME_FORMS),
+            false => (not_a_time(self.grid, at, &time), time_forms()),
         };
         Err(error.with_help(say!("{help}\nto leave the row out, pass `⟨where={condition}⟩`")))
     }

@@ -18,6 +18,7 @@ use crate::header::{Header, Layout};
 use crate::reader::Reader;
 use crate::select::Selection;
 use crate::table::Record;
+use crate::wanted::ROWS;
 use crate::words::{Spread, fold, is_among};
 
 const NOTES: &str = "titles or notes";
@@ -163,6 +164,8 @@ impl<'a> Entries<'a> {
             series.chain(self.header.headings.iter().cloned()).chain(rows)
         };
         let renamed = self.reader.wanted.renames.iter().map(|(old, _)| ("rename", old));
+        let renamed = renamed
+            .filter(|(_, old)| *old != ROWS || self.names.iter().all(|(_, known)| known.is_none()));
         let ignored = options.ignore.iter().map(|name| ("ignore", name));
         let errors = options.standard_error.iter().map(|name| ("standard_error", name));
         for (option, name) in renamed.chain(ignored).chain(errors) {

@@ -37,7 +37,7 @@ impl Entries<'_> {
                     let (found, expected) = (row.cells.len(), headings.len());
                     let message =
                         format!("this row has {found} fields but the header has {expected}");
-                    return Err(grid.error(Code::TableLayout, (line, column), message).with_code(Code::TableLayout).with_help(
+                    return Err(grid.error(Code::TableLayout, (line, column), message).with_help(
                         "a number or name that holds the separator, such as 1,234, needs quotes",
                     ));
                 }
@@ -47,9 +47,11 @@ impl Entries<'_> {
             if is_text && last_read.is_some_and(|last| row.cells.len() <= last) {
                 let at = (line, row.cells.len());
                 if matches!(grid.format, Format::Delimited { separator: b' ', .. }) {
-                    let error = grid
-                        .error(Code::TableLayout, at, "this row has fewer fields than the header")
-                        .with_code(Code::TableLayout);
+                    let error = grid.error(
+                        Code::TableLayout,
+                        at,
+                        "this row has fewer fields than the header",
+                    );
                     return Err(error.with_help("write `NA` for each missing value"));
                 }
                 short.get_or_insert(at);

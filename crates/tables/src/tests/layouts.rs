@@ -176,7 +176,7 @@ fn parquet_of_periods_and_durations_is_read() {
     for (name, first, length) in [
         ("months", "2015-03-01", 1.0 / 12.0),
         ("fiscal-quarters", "2014-07-01", 0.25),
-        ("weeks", "2015-03-01", 7.0 / 31.0 / 12.0),
+        ("weeks", "2015-03-01", 7.0 / 365.0),
     ] {
         let table = table(fixture(&format!("{name}.parquet")));
         let row = &table.find("cases").unwrap().rows[0];
