@@ -81,13 +81,9 @@ impl Command for SimulateOptions {
             output.text = csv.finish();
         }
         if call.printed != Some(Printed::Text) {
-            let messages = output.json["messages"].take();
+            // Every key is a column, so there is no list of messages.
             output.json = Value::from_iter(columns);
             date.inspect(|&name| output.json[name] = dates[..].into());
-            // A column of that name keeps its key.
-            if output.json["messages"].is_null() {
-                output.json["messages"] = messages;
-            }
         }
         Ok(output.reply())
     }

@@ -277,16 +277,11 @@ fn check_list_new_and_regions_give_typed_results() {
 }
 
 #[test]
-fn a_trajectory_in_json_has_its_warnings() {
+fn a_trajectory_in_json_holds_only_columns_even_with_a_warning() {
     let scratch = decay();
     scratch.write("m.cal", "time day from 0\ncompartment X = 1\nflow X -> : 1\n");
-    let json = scratch.run("simulate m.cal --to 2 --json").ok().json();
-    assert_eq!(json["messages"][0]["code"], "negative_amount");
-    scratch.write("m.cal", "time day from 0\noutput messages = 2 * t\n");
-    assert_eq!(
-        scratch.run("simulate m.cal --to 1 --json").ok().json()["messages"],
-        json!([0.0, 2.0])
-    );
+    let json = scratch.run("simulate m.cal --to 2 --json").ok().says("is negative").json();
+    assert_eq!(Vec::from_iter(json.as_object().unwrap().keys()), ["time", "X"]);
 }
 
 #[cfg(unix)]
