@@ -41,7 +41,12 @@ class Program:
 
     def sample(self, folder: Path, *arguments: str) -> Verdict | None:
         """Gives a verdict only if the command fails."""
-        command = [str(self.binary), "sample", *arguments, "--threads", "1", "--json"]
+        result = self.run(folder, "sample", *arguments)
+        return result if isinstance(result, Verdict) else None
+
+    def run(self, folder: Path, *arguments: str, passing: tuple[int, ...] = (0,)) -> str | Verdict:
+        """Gives what the command prints, or a verdict if its exit code is not among `passing`."""
+        command = [str(self.binary), *arguments, "--threads", "1", "--json"]
         pipe = subprocess.PIPE
         with subprocess.Popen(command, cwd=folder, stdout=pipe, stderr=pipe, text=True) as process:
             resource.prlimit(process.pid, resource.RLIMIT_CORE, (0, 0))
@@ -54,8 +59,8 @@ class Program:
         with (folder / "output.txt").open("a") as log:
             log.write(f"$ {' '.join(command)}\n{stdout}{stderr}")
         code = process.returncode
-        if code == 0:
-            return None
+        if code in passing:
+            return stdout
         if code == -signal.SIGXCPU:
             return Verdict(TIMEOUT, f"over {self.seconds} s of CPU time")
         reason = stated_reason(stdout, stderr)
