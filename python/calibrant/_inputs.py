@@ -23,8 +23,10 @@ Time = float | str | date
 Values = Mapping[str, float]
 
 # The options that may be repeated, those of them that take pairs, and all.
-LISTS: tuple[str, ...] = ("sum_over", "replicates", "time", "cumulative", "ignore", "standard_error")
-LISTS += ("zero", "missing", "censored")
+LISTS = (
+    *("sum_over", "replicates", "time", "cumulative", "ignore", "standard_error"),
+    *("zero", "missing", "censored"),
+)
 PAIRS = ("where", "rename")
 TABLE_OPTIONS = (
     *LISTS,

@@ -1,11 +1,12 @@
 //! Tables to series, and results to tables (`frame`).
 //!
 //! A file becomes a grid of cells (`delimited`, `workbook`, `parquet`), less its publisher's own
-//! marks (`dialects`) and with its times written out (`implied_times`). Its header is found (`header`), its rows are chosen (`select`) and its time
-//! is settled (`time_choice`). Each value is tied to the cells that name and date it (`entries`),
-//! and only then are numbers and times read, by conventions judged from all of them (`decimal`,
-//! `timeline`, `periods`). Every value ends in a series, in [`Table::left_out`], or in an error.
-//! What is in doubt is warned of (`marks`, `sense`). `read` runs these stages in turn.
+//! marks (`dialects`) and with its times written out (`implied_times`). Its header is found
+//! (`header`), its rows are chosen (`select`) and its time is settled (`time_choice`). Each value
+//! is tied to the cells that name and date it (`entries`), and only then are numbers and times
+//! read, by conventions judged from all of them (`decimal`, `timeline`, `periods`). Every value
+//! ends in a series, in [`Table::left_out`], or in an error. What is in doubt is warned of
+//! (`marks`, `sense`). `read` runs these stages in turn.
 
 #[macro_use]
 extern crate calibrant_core;

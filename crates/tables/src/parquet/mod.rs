@@ -23,8 +23,8 @@ pub(crate) fn is_parquet(bytes: &[u8]) -> bool {
     bytes.starts_with(b"PAR1")
 }
 
-/// With the model's `unit`, durations and periods become times, and times keep their zones. A column
-/// that can't be read is an error only if it `is_needed`.
+/// With the model's `unit`, durations and periods become times, and times keep their zones. A
+/// column that can't be read is an error only if it `is_needed`.
 pub(crate) fn read(
     file: &str,
     bytes: &[u8],
@@ -99,7 +99,10 @@ fn column(
     field: &ArrowField,
     zone: Option<&str>,
 ) -> PolarsResult<Vec<Cell>> {
-    let is_half = |stored: &ParquetType| matches!(stored, ParquetType::PrimitiveType(stored) if stored.logical_type == Some(PrimitiveLogicalType::Float16));
+    let is_half = |stored: &ParquetType| {
+        matches!(stored, ParquetType::PrimitiveType(stored)
+            if stored.logical_type == Some(PrimitiveLogicalType::Float16))
+    };
     let are_halves = metadata
         .schema()
         .fields()
