@@ -311,7 +311,7 @@ def test_a_table_s_flags_are_keywords():
     assert rows(reports, period="since-last", zero="-") == [(1, 1, 0), (2, 3, 7)]
     later = datetime.timedelta(days=2)
     assert rows(reports, where="date>2020-03-02", shift=later, missing="-") == [(6, 1, 7)]
-    months = {"name": ["m3", "m4"], "lost": [5, 4]}
+    months = {"label": ["m3", "m4"], "lost": [5, 4]}
     found = rows(months, time_is=2020, time_pattern="m{month}", header=1)
     assert found == [(0, 31, 5), (31, 30, 4)]
     assert rows([{"time": [1], "lost": [3]}, {"time": [1], "lost": [4]}], prefer="last") == [

@@ -125,7 +125,7 @@ fn no_table(name: &str, reader: &Reader) -> Error {
     if let Some(pattern) = &options.time_pattern {
         let message = say!("{name} holds no table whose times fit `⟨time_pattern={pattern}⟩`");
         let help = say!(
-            "it must fit whole cells, where `*` stands for any text; if they have no year, add `⟨time_is=YEAR⟩`"
+            "it must fit whole cells, where `*` stands for any text; if they have no year, add `⟨time_is=YEAR⟩`; `⟨time=COLUMN⟩` names their column"
         );
         return Code::TableLayout.bad_input(message).with_help(help);
     }
