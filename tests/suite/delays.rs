@@ -93,6 +93,38 @@ fn a_delayed_source_is_not_called_conserved() {
 }
 
 #[test]
+fn a_delay_had_its_starting_value_before_the_start() {
+    let model =
+        "time day from 0\noutput was = lag(delay(5, mean = if(t < 0, 2, 4), stages = 2), 1)";
+    assert_within(&trajectory(model, "", "--to 1")["was"], &[5.0; 2], 1e-9);
+}
+
+#[test]
+fn a_scenario_is_told_when_its_delay_fills_before_its_flow_starts() {
+    let scratch = study("time day from 0\ncompartment S = 100\ncompartment V = 0", "");
+    let run = |input: &str| {
+        let flows =
+            format!("from 5 flow out = S -> : S / 2\nfrom 5 flow -> V : delay({input}, 4, 2, 0)");
+        scratch
+            .write("s.cal", flows)
+            .run("simulate m.cal --scenario s.cal --to 200 --every 200")
+            .ok()
+    };
+    run("S / 2").says("enters its delay from the model's start");
+    let ran = run("out");
+    assert_near(ran.columns()["V"][1], 100.0, 1e-8);
+    assert_eq!(ran.stderr, "");
+}
+
+#[test]
+fn a_conserved_total_names_what_a_delay_holds() {
+    let model = "time day from 0\ncompartment S = 100\nflow out = S -> : S / 2\nflow -> S : delay(out, 6, 3, 0)";
+    let json = study(model, "").run("equilibrium m.cal --json").ok().json();
+    let weights = serde_json::json!({"S": 1.0, "what delay(out) holds": 1.0});
+    assert_eq!(json["conserved"][0]["weights"], weights);
+}
+
+#[test]
 fn gradients_pass_through_a_mean_that_changes() {
     for time in ["", "discrete"] {
         let lines = format!(

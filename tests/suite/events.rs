@@ -194,6 +194,10 @@ fn a_statement_that_can_never_act_is_refused_or_warned_of() {
     }
     for (line, warning) in [
         ("when X + N == 5 set N = 1", "unless its sides stay equal"),
+        ("when X <= 5 and X >= 5 set N = 1", "unless its sides stay equal"),
+        ("when abs(X - 5) <= 0 set N = 1", "unless its sides stay equal"),
+        ("when t < 0 set N = 1", "at no time that the model reaches"),
+        ("discrete\nwhen t == 2.5 set N = 1", "at no time that the model reaches"),
         ("when t >= 0 set N = 40", "true from the start"),
         ("when X > 5 set N = 40", "true from the start"),
         ("at -9 every 2 to -1 set N = 1", "never happens"),
@@ -211,6 +215,14 @@ fn a_statement_that_can_never_act_is_refused_or_warned_of() {
     ] {
         let ran = run(lines, "simulate m.cal --to 9").ok();
         assert!(ran.stderr.is_empty() && ran.columns()["N"][9] > 0.0, "{lines}: {}", ran.stderr);
+    }
+}
+
+#[test]
+fn a_condition_that_names_an_instant_acts_whichever_rows_are_printed() {
+    for (condition, count) in [("mod(t, 2) <= 0", 3.0), ("t >= 5 and t <= 5", 1.0)] {
+        let model = format!("time day from 0\ncompartment N = 0\nwhen {condition} move -> N : 1");
+        assert_eq!(trajectory(&model, "", "--to 7 --every 7")["N"][1], count);
     }
 }
 

@@ -39,6 +39,7 @@ fn guards_are_told_from_thresholds() {
         "if(x > 0, X / x, 0)",
         "if(X > 0, x * X, 0)",
         "delay(Y, mean = x + X, stages = 2)",
+        "delay(Y + step(1, x), mean = if(t < x, 2, 3), stages = 2)",
         "initial(if(X > 0, 1 / X, 0))",
     ] {
         assert_eq!(codes(guard), [""; 0], "{guard}");
@@ -48,6 +49,7 @@ fn guards_are_told_from_thresholds() {
         "if(X > 100, x / X, 0)",
         "if(X > 0 and Y > 3, 1 / X, 0)",
         "if(X > 1e-6, x * X, 0)",
+        "if(C > 1e-6, 1e-6 / C, 0)\ncompartment C = 2e-6",
         "if(x * (X - Y) > 0, 5 / x, 0)",
     ] {
         assert_eq!(codes(threshold), ["jump"], "{threshold}");
@@ -83,8 +85,17 @@ fn a_window_that_cannot_be_worked_out_warns() {
     for rate in ["mod(t, x) < 0.01", "sin(t - x) > 0.9999", "mod(mod(t, 24), 5) < w"] {
         assert_eq!(codes(&format!("100 * ({rate})")), ["solver_accuracy", "jump"], "{rate}");
     }
-    let scratch = study(&dosed("flow -> X : mod(t, x) < 0.01"), "");
-    scratch.run("simulate m.cal --to 9").ok().says("may pass over a brief window");
+    for (rate, warns) in [
+        ("mod(t, x) < 0.01", true),
+        ("mod(t - u, 24) < 0.1", true),
+        ("pulse(u, u + 0.1)", true),
+        ("step(1, u)", false),
+        ("step(u, 3) > 2", false),
+    ] {
+        let scratch = study(&dosed(&format!("input u\nflow -> X : {rate}")), "hour,u,y\n0,8,1\n");
+        let ran = scratch.run("simulate m.cal --data d.csv --to 9").ok();
+        assert_eq!(ran.stderr.contains("cannot work out"), warns, "{rate}");
+    }
 }
 
 #[test]

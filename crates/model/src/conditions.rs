@@ -1,5 +1,7 @@
 //! Lowers the condition of a `when`, and finds those that would be passed over.
 
+use std::collections::HashSet;
+
 use calibrant_core::{Code, Result};
 
 use crate::declarations::In;
@@ -34,6 +36,13 @@ impl<'a> Lowering<'a> {
         if !self.declarations.discrete {
             self.check_equalities(at, condition, compartments)?;
         }
+        if self.is_never_true(condition) {
+            self.warn(
+                Code::NoEffect,
+                &at.place(at.item.span),
+                "holds at no time that the model reaches",
+            );
+        }
         // What a scenario makes true at the start is new, as it would be a moment later.
         let (condition, could_hold) = match since {
             Some(since) => (self.since(at.with(since), condition)?, self.graph.constant(0.0)),
@@ -41,6 +50,19 @@ impl<'a> Lowering<'a> {
             None => (condition, self.graph.unary(Unary::Initial, condition)),
         };
         Ok(Timing::When { condition, could_hold })
+    }
+
+    /// Whether it asks for a time before the start, or between two steps.
+    fn is_never_true(&mut self, condition: Node) -> bool {
+        let Op::Binary(op, a, b) = self.graph.op(condition) else { return false };
+        let time = self.graph.symbol(Symbol::Time);
+        let other = if op == Binary::Equal && b == time { a } else { b };
+        let is_of_time = a == time || other == a;
+        let Some(asked) = self.known_number(other).filter(|_| is_of_time) else { return false };
+        let elapsed = asked - self.clock.start;
+        elapsed < 0.0
+            || (op == Binary::Less && elapsed == 0.0)
+            || (op == Binary::Equal && elapsed.fract() != 0.0)
     }
 
     /// Sides that change smoothly are equal only for an instant, which no solver would land on.
@@ -76,15 +98,20 @@ impl<'a> Lowering<'a> {
                 )
             };
             let is_of_time = graph.uses(equality).only(Uses::TIME.and(Uses::PARAMETER));
+            let is_written = matches!(graph.op(equality), Op::Binary(Binary::Equal, ..));
+            // The solver stops at a fixed time that an inequality names.
+            if is_of_time && !is_written {
+                continue;
+            }
             let is_bare = |side: &Node| slopes(side) && !graph.uses(*side).any(Uses::INPUT);
             if (is_of_time && !parts.iter().any(may_level_off))
-                || (equality == condition && sides.iter().any(is_bare))
+                || (is_written && equality == condition && sides.iter().any(is_bare))
             {
                 let fault = "an equality holds for no length of time, and would be passed over";
                 let help = format!("{HELP}; for known times, `at 2 every 2`");
                 return Err(at.error(fault, at.item.span).with_help(help));
             }
-            let text = "is passed over unless its sides stay equal for a time; for a crossing, write `>=` or `<=`";
+            let text = "is passed over unless its sides stay equal for a time; for a crossing, write one of `>=` and `<=`";
             self.warn(Code::NoEffect, &at.place(at.item.span), text);
         }
         Ok(())
@@ -92,6 +119,7 @@ impl<'a> Lowering<'a> {
 }
 
 /// The equalities that must hold for `condition` to: those under no `not`, or under two.
+/// `a <= b and a >= b` is one, and so is `abs(a) <= 0`.
 fn awaited_equalities(graph: &Graph, condition: Node) -> Vec<Node> {
     let is_logical = |node| match graph.op(node) {
         Op::Binary(op, ..) => op.compares(),
@@ -99,7 +127,8 @@ fn awaited_equalities(graph: &Graph, condition: Node) -> Vec<Node> {
     };
     let is_zero = |node| graph.number(node) == Some(0.0);
     let mut found = Vec::new();
-    let mut seen = std::collections::HashSet::new();
+    let mut bounds = HashSet::new();
+    let mut seen = HashSet::new();
     let mut pending = vec![(condition, true)];
     while let Some((node, is_awaited)) = pending.pop() {
         match graph.op(node) {
@@ -113,6 +142,11 @@ fn awaited_equalities(graph: &Graph, condition: Node) -> Vec<Node> {
                 pending.push((inner, !is_awaited))
             }
             Op::Binary(Binary::Equal, ..) if is_awaited => found.push(node),
+            Op::Binary(Binary::LessOrEqual, a, b) if is_awaited => {
+                let is_size = matches!(graph.op(a), Op::Unary(Unary::Abs, _)) && is_zero(b);
+                bounds.insert((a, b));
+                found.extend((is_size || bounds.contains(&(b, a))).then_some(node));
+            }
             _ => {}
         }
     }

@@ -10,7 +10,7 @@ use calibrant_core::{Code, Result};
 use crate::declarations::In;
 use crate::lang::Expr;
 use crate::lower::{Lowering, Outflow, Smoothing};
-use crate::{Binary, Compartment, Graph, Node, Place, Symbol};
+use crate::{Binary, Compartment, Graph, Node, Op, Place, Symbol, Uses};
 
 const MOST_STAGES: f64 = 200.0;
 /// How far under a whole number of steps a computed mean may fall.
@@ -58,7 +58,7 @@ impl<'a> Lowering<'a> {
         first..first + stages
     }
 
-    /// The speed of a stage is undefined where the mean is too short, which stops a solve.
+    /// Both are undefined where the mean is too short, which stops a solve.
     fn mean_and_speed(
         &mut self,
         at: In<'a, &'a Expr>,
@@ -84,15 +84,32 @@ impl<'a> Lowering<'a> {
             _ => {
                 let [count, least, undefined] =
                     [stages, least, f64::NAN].map(|number| self.graph.constant(number));
+                let is_long_enough = self.graph.binary(Binary::Less, least, mean);
+                let mean = self.graph.select(is_long_enough, mean, undefined);
                 let mut speed = self.graph.div(count, mean);
                 if self.declarations.discrete {
                     speed = self.graph.with_number(Binary::Min, speed, 1.0);
                 }
-                let is_long_enough = self.graph.binary(Binary::Less, least, mean);
-                return Ok((mean, self.graph.select(is_long_enough, speed, undefined)));
+                return Ok((mean, speed));
             }
         };
         Err(at.error(format!("the delay of a `{function}` {fault}"), at.item.span))
+    }
+
+    /// A scenario's `from` holds back a flow, but not what enters a delay in its rate.
+    fn check_waits_for_its_flow(&mut self, at: In<'a, &'a Expr>, input: Node) {
+        let span = at.item.span;
+        let is_in_later_flow = self.declarations.flows.iter().any(|flow| {
+            let rate = flow.item.rate.span;
+            let holds_it = std::ptr::eq(flow.source, at.source)
+                && (rate.start..rate.end).contains(&span.start);
+            holds_it && flow.item.since.is_some()
+        });
+        let is_on_time = |&switch: &Node| self.graph.uses(switch).any(Uses::TIME);
+        if is_in_later_flow && !self.graph.outermost(&[input], Op::jumps).iter().any(is_on_time) {
+            let text = "enters its delay from the model's start, before this flow does; to delay only what comes later, multiply it by `step(1, TIME)`, or delay a named flow of the scenario";
+            self.warn(Code::NotConserved, &at.place(span), text);
+        }
     }
 
     /// Adds the stages of every `smooth` and `delay`. Lowering one's arguments may reveal more.
@@ -110,6 +127,9 @@ impl<'a> Lowering<'a> {
                 return Err(at
                     .error(format!("an event moves amounts along this flow, which `{function}` would miss"), at.item[0].span)
                     .with_help("give the delay stages of its own, as compartments that the event moves into"));
+            }
+            if outflow.is_some() {
+                self.check_waits_for_its_flow(at.with(at.item[0]), input);
             }
             let count = states.len() as f64;
             let speed = match outflow {

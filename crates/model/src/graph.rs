@@ -165,6 +165,12 @@ impl Graph {
         }
     }
 
+    /// The condition without which `node` is undefined, if it has one. That holds throughout a solve.
+    pub fn domain(&self, node: Node) -> Option<Node> {
+        let Op::Select(condition, _, otherwise) = self.op(node) else { return None };
+        self.number(otherwise).is_some_and(f64::is_nan).then_some(condition)
+    }
+
     pub(crate) fn intern(&mut self, op: Op) -> Node {
         if let Some(&node) = self.known.get(&op) {
             return node;

@@ -6,6 +6,8 @@ use crate::{Binary, Graph, Model, Node, Op, Symbol, Unary, Uses};
 
 /// A divisor that is compared with no more than this is only being kept from 0. Vensim's ZIDZ uses it.
 const NEAR_ZERO: f64 = 1e-6;
+/// That is so unless a compartment in it starts within this factor of the number.
+const FAR_ABOVE: f64 = 1e3;
 
 /// Whether it is an inequality or a `floor`. Nothing that changes smoothly stays on an equality.
 fn is_switch(op: Op) -> bool {
@@ -27,11 +29,7 @@ impl Model {
             match graph.op(node) {
                 op if !seen.insert(node) || is_leaf(op) => {}
                 // Where the test fails there is no value at all, so there is nothing to jump to.
-                Op::Select(_, value, otherwise)
-                    if graph.number(otherwise).is_some_and(f64::is_nan) =>
-                {
-                    pending.push(value)
-                }
+                Op::Select(_, value, _) if graph.domain(node).is_some() => pending.push(value),
                 Op::Select(test, yes, no) => {
                     pending.extend([yes, no]);
                     for switch in graph.outermost(&[test], |op| is_switch(op) || is_leaf(op)) {
@@ -63,6 +61,15 @@ impl Model {
         let Some((limit, tested)) = [(a, b), (b, a)].into_iter().find_map(near_zero) else {
             return false;
         };
+        // In small enough units, any threshold is near 0.
+        let starts_near = |symbol| match symbol {
+            Symbol::State(state) => number(self.compartments[state].initial)
+                .is_some_and(|start| start != 0.0 && start.abs() < FAR_ABOVE * limit.abs()),
+            _ => false,
+        };
+        if limit != 0.0 && graph.symbols(&[tested]).into_iter().any(starts_near) {
+            return false;
+        }
         let divisor = |node| match graph.op(node) {
             Op::Binary(Binary::Divide, _, divisor) | Op::Unary(Unary::Log, divisor) => {
                 Some(divisor)

@@ -1,6 +1,6 @@
 //! Finds the comparisons that make a model's results jump, which gradients do not see.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::fmt;
 
 use calibrant_core::{Code, Message};
@@ -22,7 +22,7 @@ impl fmt::Display for Jump {
 }
 
 const THRESHOLD: &str = "a rate jumps when a compartment crosses a threshold";
-const WINDOW: &str = "a switch on time is curved, or repeats with an unknown period";
+const WINDOW: &str = "a switch on time is curved, has an unknown period, or moves with an input";
 const STAIRCASE: &str = "the likelihood jumps as an unknown changes";
 
 impl Model {
@@ -39,21 +39,40 @@ impl Model {
         self.threshold().or_else(|| self.staircase())
     }
 
-    /// A warning if the times of a switch depend on unknowns in a way that the solver cannot work out.
+    /// A warning if a switch on time may make a window whose ends the solver cannot work out.
     pub(crate) fn hidden_window(&self) -> Option<Message> {
-        if self.discrete || self.priors.is_empty() {
-            return None;
-        }
         let outputs: Vec<Node> = self.outputs.iter().map(|output| output.value).collect();
         let mut roots = self.graph.outermost(&outputs, is_integral);
         roots.extend(self.compartments.iter().map(|stock| stock.derivative));
         roots.extend(self.events.iter().filter_map(|event| event.rule.timing.condition()));
+        if self.discrete || self.graph.outermost(&roots, Op::jumps).is_empty() {
+            return None;
+        }
         let mut graph = self.graph.clone();
+        let time = graph.symbol(Symbol::Time);
         let roots = self.fix_parameters(&mut graph, &roots, &self.unknowns()).ok()?;
         let straight = straight_in_time(&graph, &graph.reachable(&roots));
-        let found = self.switches(&graph, &roots, Op::is_at_start).into_iter().find(|node| {
-            graph.uses(*node) == Uses::TIME.and(Uses::PARAMETER) && !straight.contains_key(node)
-        })?;
+        let mut deadlines = HashSet::new();
+        let mut is_hidden = |switch: &Node| {
+            let uses = graph.uses(*switch);
+            let sides: Vec<Node> = graph.op(*switch).operands().collect();
+            let is_flat = |node| graph.op(node).jumps() || graph.op(node).is_at_start();
+            match () {
+                () if !uses.any(Uses::TIME) || uses.any(Uses::STATE) && sides.len() > 1 => false,
+                () if !uses.any(Uses::INPUT.and(Uses::STATE)) => {
+                    uses.any(Uses::PARAMETER) && !straight.contains_key(switch)
+                }
+                // One time that an input gives is a step, which error control finds. Two are a window.
+                () if sides.len() > 1 && sides.contains(&time) => {
+                    let mut inputs = graph.symbols(&sides);
+                    inputs.retain(|symbol| matches!(symbol, Symbol::Input(_) | Symbol::Drift(_)));
+                    !deadlines.insert(inputs)
+                }
+                () => graph.reachable_until(&sides, is_flat).contains(&time),
+            }
+        };
+        let found =
+            self.switches(&graph, &roots, Op::is_at_start).into_iter().find(&mut is_hidden)?;
         let jump = self.jump_at(found, WINDOW, &mut graph);
         Some(Code::SolverAccuracy.warning(format!(
             "{jump}, so the solver cannot work out when it turns, and may pass over a brief window; for doses, write `at FIRST every PERIOD move …`"
@@ -64,7 +83,12 @@ impl Model {
         let unknowns = self.unknowns();
         let mut graph = self.graph.clone();
         let mut roots: Vec<Node> = self.compartments.iter().map(|stock| stock.derivative).collect();
-        roots.extend(self.compartments.iter().map(|stock| stock.initial));
+        // A switch at an unknown time is taken to come after the start of a delay that reads it.
+        let (hidden, visible): (Vec<_>, Vec<_>) =
+            self.compartments.iter().partition(|stock| stock.hidden);
+        roots.extend(hidden.iter().map(|stock| stock.initial));
+        let integrated = roots.len();
+        roots.extend(visible.iter().map(|stock| stock.initial));
         roots.extend(self.events.iter().map(|event| event.rule.amount));
         // The solver follows the time at which a condition turns, unless it turns in jumps.
         for event in &self.events {
@@ -83,7 +107,7 @@ impl Model {
         let is_leaf = |node| is_integral(graph.op(node));
         let at_instants = match self.discrete {
             true => graph.reachable(&roots),
-            false => graph.reachable_until(&roots[self.compartments.len()..], is_leaf),
+            false => graph.reachable_until(&roots[integrated..], is_leaf),
         };
         let straight = straight_in_time(&graph, &graph.reachable(&roots));
         let is_followed = |node| {

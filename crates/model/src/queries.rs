@@ -229,7 +229,9 @@ impl Model {
             let mut graph = self.graph.clone();
             let rates = self.fix_parameters(&mut graph, &derivatives, &self.unknowns());
             let nodes = graph.reachable(&rates.unwrap_or_default());
-            nodes.into_iter().any(|node| graph.number(node).is_some_and(f64::is_nan))
+            nodes.into_iter().any(|node| {
+                graph.domain(node).is_some() || graph.number(node).is_some_and(f64::is_nan)
+            })
         };
         if let Some(jump) = self.threshold() {
             Some(format!("{jump}, and can flip back and forth there; ease it with `tanh` or `min`"))

@@ -148,6 +148,16 @@ fn conserved_totals(solver: &Solver) -> Vec<ConservedTotal> {
         let written: Vec<f64> = written.map(|(weight, own)| weight * unit / own).collect();
         let mut weights = system.named(&written);
         weights.retain(|&(_, weight)| weight != 0.0);
+        // The stages of one delay share a name and a weight.
+        let stocks = system.terms.model.compartments.iter().zip(written);
+        let stages = stocks.filter(|(stock, weight)| stock.hidden && *weight != 0.0);
+        let mut stages = Vec::from_iter(
+            stages.map(|(stock, weight)| (format!("what {} holds", stock.name), weight)),
+        );
+        stages.dedup_by(|(name, _), (earlier, _)| name == earlier);
+        if !weights.is_empty() {
+            weights.extend(stages);
+        }
         ConservedTotal { weights, value: total.of(&system.start) * unit }
     };
     solver.totals.iter().map(describe).filter(|total| !total.weights.is_empty()).collect()

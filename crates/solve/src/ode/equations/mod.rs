@@ -114,7 +114,7 @@ impl Equations {
         let mut parts = Parts {
             derivatives: stocks.iter().map(|stock| stock.derivative).collect(),
             signed: stocks.iter().map(|stock| stock.direct).collect(),
-            readouts: with_past(&mut graph, readouts, start),
+            readouts: with_past(model, &mut graph, readouts),
             linear: inputs
                 .iter()
                 .map(|input| input.as_ref().is_some_and(|own| own.linear))

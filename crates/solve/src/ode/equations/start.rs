@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use calibrant_model::{Binary, Graph, Node, Op, Symbol, Unary, Uses};
+use calibrant_model::{Binary, Graph, Model, Node, Op, Symbol, Unary, Uses};
 
 use crate::process::inputs::Inputs;
 
@@ -79,17 +79,17 @@ pub fn with_states(
 
 /// `roots`, with each `lag` reading the model as it stood before the start wherever it reaches
 /// back so far. What is left under a lag is read from the start on.
-pub fn with_past(graph: &mut Graph, roots: &[Node], start: f64) -> Vec<Node> {
+pub fn with_past(model: &Model, graph: &mut Graph, roots: &[Node]) -> Vec<Node> {
     let lags = graph.outermost(roots, |op| matches!(op, Op::Binary(Binary::Lag, ..)));
     if lags.is_empty() {
         return roots.to_vec();
     }
     let now = graph.constant(0.0);
-    let values = lags.into_iter().map(|lag| (lag, lagged(graph, lag, now, start))).collect();
+    let values = lags.into_iter().map(|lag| (lag, lagged(model, graph, lag, now))).collect();
     graph.substitute(roots, &values)
 }
 
-fn lagged(graph: &mut Graph, root: Node, by: Node, start: f64) -> Node {
+fn lagged(model: &Model, graph: &mut Graph, root: Node, by: Node) -> Node {
     let is_part = |node| match graph.op(node) {
         Op::Binary(Binary::Lag, ..) | Op::Unary(Unary::Integral, _) => true,
         _ => !graph.uses(node).any(Uses::LAG.and(Uses::PERIOD)),
@@ -104,19 +104,19 @@ fn lagged(graph: &mut Graph, root: Node, by: Node, start: f64) -> Node {
             }
             Op::Binary(Binary::Lag, inner, further) => {
                 let both = graph.add(by, further);
-                lagged(graph, inner, both, start)
+                lagged(model, graph, inner, both)
             }
             Op::Unary(Unary::Integral, integrand) => {
                 let period = graph.symbol(Symbol::Period);
                 let within = graph.binary(Binary::Lag, period, by);
                 let overhang = graph.sub(period, within);
-                let rate = graph.unary(Unary::Before, integrand);
+                let rate = past(model, graph, integrand);
                 let since = graph.binary(Binary::Lag, part, by);
                 graph.add_product(since, rate, overhang)
             }
             _ => {
-                let is_early = reaches_before(graph, by, start);
-                let before = graph.unary(Unary::Before, part);
+                let is_early = reaches_before(graph, by, model.clock.start);
+                let before = past(model, graph, part);
                 let since = graph.binary(Binary::Lag, part, by);
                 graph.select(is_early, before, since)
             }
@@ -124,6 +124,16 @@ fn lagged(graph: &mut Graph, root: Node, by: Node, start: f64) -> Node {
         values.insert(part, value);
     }
     graph.substitute(&[root], &values)[0]
+}
+
+/// The value of `node` before the start. A delay gave its starting value then, so its stages are
+/// read with the mean that filled them: that at the start, unless they were run to rest.
+fn past(model: &Model, graph: &mut Graph, node: Node) -> Node {
+    let mut means = graph.reachable(&[node]);
+    means.retain(|&mean| graph.domain(mean).is_some() && !model.starts_at_rest);
+    let pinned = means.into_iter().map(|mean| (mean, graph.unary(Unary::Initial, mean))).collect();
+    let node = graph.substitute(&[node], &pinned)[0];
+    graph.unary(Unary::Before, node)
 }
 
 /// Whether the time `by` earlier is before `start` by more than rounding.

@@ -59,9 +59,9 @@ pub fn find(
             in_rates(graph, &mut conditions.to_vec(), sloping, side, [start, end]);
         found.pace = graph.binary(Binary::Max, found.pace, own.pace);
         own.fixed.extend(search(graph, &curves.fixed, start, end)?);
-        // The turn itself must fall within a step, where its derivative is found.
+        // A turn that moves must fall within a step, where its derivative is found.
         let moment = moment([start, end]);
-        found.fixed.extend(own.fixed.iter().map(|time| time + moment));
+        found.fixed.extend(own.fixed.iter().flat_map(|&time| [time, time + moment]));
         found.moving.extend(own.moving.iter().map(|&time| graph.shift(time, moment)));
     }
     Ok(found)
@@ -95,7 +95,7 @@ fn in_rates(
     let mut curves = Curves::default();
     let mut floors = HashMap::new();
     let nodes = graph.reachable(rates);
-    let domains: HashSet<Node> = nodes.iter().filter_map(|&node| domain(graph, node)).collect();
+    let domains: HashSet<Node> = nodes.iter().filter_map(|&node| graph.domain(node)).collect();
     for node in nodes {
         rewritten.insert(node, graph.rebuild(node, |operand| rewritten[&operand]));
         let uses = graph.uses(node);
@@ -200,12 +200,6 @@ fn quicken(graph: &mut Graph, pace: &mut Node, lines: &Lines, phase: Node, steps
         let needed = graph.scale(steps, speed);
         *pace = graph.binary(Binary::Max, *pace, needed);
     }
-}
-
-/// The condition without which `node` is undefined, if it has one. That holds throughout a solve.
-fn domain(graph: &Graph, node: Node) -> Option<Node> {
-    let Op::Select(condition, _, otherwise) = graph.op(node) else { return None };
-    graph.number(otherwise).is_some_and(f64::is_nan).then_some(condition)
 }
 
 /// Whether `rates` are curved in time, or in a state as a bell or a window is.
