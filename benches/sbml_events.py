@@ -120,7 +120,7 @@ def verdict(binary: str, seed: int, path: pathlib.Path) -> str:
     runner = roadrunner.RoadRunner(model(starts, events))
     runner.integrator.relative_tolerance = 1e-10
     runner.integrator.absolute_tolerance = 1e-12
-    expected = runner.simulate(0, 3, 4, [*starts, "[S]"])
+    expected = np.array(runner.simulate(0, 3, 4, [*starts, "[S]"]))
     if np.allclose(found, expected, rtol=1e-5, atol=1e-7):
         return "agree"
     print(seed, starts, *events, np.array(found), expected, sep="\n")

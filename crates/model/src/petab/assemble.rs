@@ -37,11 +37,11 @@ impl<'a> Dynamics<'a> {
         let resized = self.resized_volumes(&states);
         self.declare(&states, &resized, version);
         self.prepare_triggers()?;
-        let entangled = self.take_entangled()?;
+        let queued = if self.needs_queue()? { std::mem::take(&mut self.sbml.events) } else { Vec::new() };
         self.settle_starts()?;
         self.solve_for_amounts(&resized.smoothly)?;
         self.add_changes()?;
-        self.add_queue(entangled)?;
+        self.add_queue(queued)?;
         self.add_flows();
         self.hold_until_started();
         Ok(())

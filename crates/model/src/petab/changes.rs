@@ -14,8 +14,8 @@ enum Kept {
 }
 
 impl Dynamics<'_> {
-    /// The language lets no event fire at the start, so those that do, and bear on no other,
-    /// become starting values.
+    /// The language lets no event fire at the start, so without a queue those that do become
+    /// starting values.
     pub(super) fn fire_at_start(&mut self, experiment: usize) -> Result<(), String> {
         for event in self.sbml.events.iter().filter(|event| event.may_fire_at_start) {
             let assignments = self.completed(&event.assignments, Kept::Amount)?;

@@ -49,11 +49,11 @@ impl Dynamics<'_> {
         Ok(true)
     }
 
-    /// Takes out the events for which it matters what else fires at the same moment.
-    pub(super) fn take_entangled(&mut self) -> Result<Vec<Event>, String> {
-        let events = std::mem::take(&mut self.sbml.events);
+    /// Whether it matters to any event what else fires at the same moment.
+    pub(super) fn needs_queue(&self) -> Result<bool, String> {
+        let events = &self.sbml.events;
         let footprints: Vec<Footprint> = events.iter().map(|event| self.footprint(event)).collect();
-        let mut is_entangled = vec![false; events.len()];
+        let mut any_bears = false;
         for (first, (one, Footprint { writes, .. })) in events.iter().zip(&footprints).enumerate() {
             for (second, (other, reads)) in events.iter().zip(&footprints).enumerate() {
                 let is_ranked = one.priority.is_some() || other.priority.is_some();
@@ -71,15 +71,10 @@ impl Dynamics<'_> {
                         one.id, other.id
                     ));
                 }
-                is_entangled[first] = true;
-                is_entangled[second] = true;
+                any_bears = true;
             }
         }
-        let mut entangled = Vec::new();
-        for (event, is_entangled) in events.into_iter().zip(is_entangled) {
-            if is_entangled { &mut entangled } else { &mut self.sbml.events }.push(event);
-        }
-        Ok(entangled)
+        Ok(any_bears)
     }
 
     pub(super) fn footprint(&self, event: &Event) -> Footprint {
