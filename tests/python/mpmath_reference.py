@@ -328,7 +328,8 @@ def prior_row(name):
     units = list(arguments)
     support = [0, INF]
     if name in ["normal", "laplace", "cauchy", "student_t"]:
-        arguments[-2], units[-2], support = signed(), last, [-INF, INF]
+        peak = last * min(1, first) ** 0.5 if name == "student_t" else last
+        arguments[-2], units[-2], support = signed(), peak, [-INF, INF]
         points = [near(arguments[-2], last, signed()) for _ in range(3)]
     elif name.endswith("uniform"):
         arguments = support = units = sorted(arguments)

@@ -37,7 +37,8 @@ impl<'a> Dynamics<'a> {
         let resized = self.resized_volumes(&states);
         self.declare(&states, &resized, version);
         self.prepare_triggers()?;
-        let queued = if self.needs_queue()? { std::mem::take(&mut self.sbml.events) } else { Vec::new() };
+        let queued =
+            if self.needs_queue()? { std::mem::take(&mut self.sbml.events) } else { Vec::new() };
         self.settle_starts()?;
         self.solve_for_amounts(&resized.smoothly)?;
         self.add_changes()?;

@@ -70,7 +70,9 @@ impl Remainders {
             for (index, &varies) in varies.iter().enumerate().filter(|_| gradient.is_some()) {
                 let mut slope =
                     if matches!(index, 2 | 3) { count * by_shapes[index - 2] } else { 0.0 };
-                if varies && *has_mass && values[index].is_finite() {
+                if *has_mass && law.family == PriorFamily::Laplace && index < 3 {
+                    slope -= count * laplace_slopes(&values)[index];
+                } else if varies && *has_mass && values[index].is_finite() {
                     let value = values[index];
                     let step = exact_step(value, 1e-5 * distinct.yardstick(&values, index));
                     let [above, below] = [step, -step].map(|step| {
@@ -108,22 +110,37 @@ impl Distinct {
         let narrowed = |relative_width: f64| own * (1e2 * relative_width).min(1.0);
         let length = match self.law.family {
             StudentT if index == 2 => own,
-            Normal | Cauchy | StudentT | Laplace if index == values.len() - 1 => own,
+            Normal | Cauchy | StudentT if index == values.len() - 1 => own,
             Normal | Cauchy | StudentT => {
                 let location = values[values.len() - 2];
-                last.max((location - location.clamp(low, high)).abs())
+                let outside = (location - location.clamp(low, high)).abs();
+                let from_an_end = (location - low).abs().min((high - location).abs());
+                // With few degrees of freedom, the peak is narrower than the scale.
+                let peak = if self.law.family == StudentT { last * first.sqrt() } else { last };
+                peak.max(from_an_end).min(last).max(outside)
             }
-            // It has a kink where its location meets an end, which a step should not cross.
-            Laplace => {
-                (1e4 * (first - low).abs().min((high - first).abs())).clamp(1e-6 * last, last)
+            LogNormal | LogLaplace if index < 3 => {
+                narrowed(last.max((first / first.clamp(low, high)).ln().abs()))
             }
-            LogNormal | LogLaplace if index < 3 => narrowed(last),
             Gamma => narrowed(first.sqrt().recip()),
             Beta => narrowed(first.min(last).sqrt().recip()),
             _ => own,
         };
         if index < 2 { length.min(high - low) } else { length }
     }
+}
+
+/// The slopes of a Laplace prior's log mass by its ends and its location. There is a kink where they
+/// meet, across which a difference would be wrong.
+fn laplace_slopes(values: &[f64]) -> [f64; 3] {
+    let [low, high, location, scale] = [values[0], values[1], values[2], values[3]];
+    let peak = location.clamp(low, high);
+    let [below, above] = [low - peak, peak - high].map(|distance| (distance / scale).exp_m1());
+    let mass = -scale * (below + above);
+    let mut slopes = [-(1.0 + below) / mass, (1.0 + above) / mass, 0.0];
+    let at_peak = if location == peak { 2 } else { usize::from(location > high) };
+    slopes[at_peak] += (below - above) / mass;
+    slopes
 }
 
 /// `step`, or if much of it would be lost in adding it to `value`, one that is not.
