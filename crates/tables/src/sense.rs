@@ -133,7 +133,8 @@ impl<'a> Times<'a> {
         let days = self.times.iter().filter(|(_, when)| when.span.is_none() && !is_settled);
         let dates: BTreeMap<NaiveDate, At> =
             days.filter_map(|&(at, when)| Some((when.date?, at))).collect();
-        let keys: [(fn(&NaiveDate) -> u32, &str); 3] = [
+        type Key = fn(&NaiveDate) -> u32;
+        let keys: [(Key, &str); 3] = [
             (|date| date.weekday().num_days_from_monday(), "day of the week"),
             (|date| date.day(), "day of the month"),
             (|date| u32::from(date.num_days_in_month()) - date.day(), "day of the month"),
