@@ -117,6 +117,8 @@ def verdict(binary: str, seed: int, path: pathlib.Path) -> str:
     # Without priorities any order is right, and libRoadRunner's is random. It is given ours.
     for place, event in enumerate(events):
         event.priority = event.priority or str(-place)
+        # `time > T` turns true after `time >= T`, but libRoadRunner's search for roots merges them.
+        event.trigger = event.trigger.replace("time > ", "time > 1e-7 + ")
     runner = roadrunner.RoadRunner(model(starts, events))
     runner.integrator.relative_tolerance = 1e-10
     runner.integrator.absolute_tolerance = 1e-12
