@@ -79,7 +79,7 @@ pub struct Output<T = ()> {
     files: Vec<(String, Content)>,
 }
 
-/// One line on how a run's table was read, with any doubts about its marks.
+/// One line on how a run's table was read, with any doubts about its marks and times.
 fn reminder(study: &Study) -> Option<String> {
     const MOST_NAMED: usize = 2;
     let table = study.table();
@@ -92,7 +92,10 @@ fn reminder(study: &Study) -> Option<String> {
         gists.join("; ")
     );
     let assumed = (!gists.is_empty()).then_some(assumed);
-    let doubts = table.messages().into_iter().filter(|message| message.code == Code::UnusedMarks);
+    let doubts = table
+        .messages()
+        .into_iter()
+        .filter(|message| matches!(message.code, Code::UnusedMarks | Code::SuspectTimes));
     let sentences: Vec<String> =
         assumed.into_iter().chain(doubts.map(|doubt| doubt.text + ".")).collect();
     (!sentences.is_empty()).then(|| format!("\n{}\n", sentences.join(" ")))

@@ -49,6 +49,7 @@ mod studies;
 mod support;
 mod switches;
 mod table_advice;
+mod table_combinations;
 mod table_doubts;
 mod table_faults;
 mod table_options;

@@ -39,6 +39,9 @@ const CASES: &[Case] = &[
     instants(YEARS, "year,deaths,censored|2018,3,0|2019,2,1", &["2018+1=3 2019+1=<2"]),
     instants(YEARS, "year,sign,deaths|2018,=,3|2019,<,2", &["2018+1=3 2019+1=<2"]),
     instants(YEARS, "year,deaths,LOD|2018,3,1|2019,0,2", &["2018+1=3 2019+1=<2"]),
+    instants(YEARS, "year,deaths,detected|2018,3,yes|2019,2,no", &["2018+1=3 2019+1=<2"]),
+    instants(YEARS, "year,deaths,variance,moe,CV|2018,3,4,1.2,20|2019,4,9,1.4,30", &[]),
+    instants(YEARS, "year,deaths,CENS,LIMIT|2018,3,0,.|2019,2,1,0.5", &[]),
     instants(YEARS, "year,deaths,err|2018,3,0.5|2019,4,0.7", &["2018+1=3~0.5 2019+1=4~0.7"]),
     instants(YEARS, "TIME,AMT,SS,EVID,deaths|2018,5,1,1,.|2019,0,0,0,2", &["2019+1=2"]),
     // Times

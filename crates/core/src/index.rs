@@ -1,6 +1,6 @@
 //! Indices, and the names that take them.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use serde::{Deserialize, Serialize};
 
@@ -87,6 +87,8 @@ pub struct Arrays {
     /// Each name of an index. One may have several.
     pub index_names: HashMap<String, usize>,
     pub arrays: HashMap<String, Array>,
+    /// The indices whose order the model relies on.
+    pub ordered: BTreeSet<usize>,
     members: HashMap<String, Member>,
 }
 

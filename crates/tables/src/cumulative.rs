@@ -15,9 +15,8 @@ fn stamp(row: &Row, is_instant: bool) -> f64 {
     if is_instant { row.time } else { row.end() }
 }
 
-/// `row`, over the time from the stamp of the one `before` to its own.
-fn since(before: &Row, row: &Row, are_instants: bool) -> Row {
-    let time = stamp(before, are_instants);
+/// `row`, over the time from an earlier stamp to its own.
+fn since(time: f64, row: &Row, are_instants: bool) -> Row {
     if !are_instants && same_time(time, row.time) {
         return row.clone();
     }
@@ -31,14 +30,18 @@ fn follows(before: &Row, row: &Row, are_instants: bool) -> bool {
 }
 
 /// Has each value cover the time since the row before. The first has no such row, and is left out.
+///
+/// `unread` are the stamps of the reports whose values are withheld, unknown or excluded.
 pub(crate) fn since_last(
     series: &mut Series,
+    mut unread: Vec<f64>,
     grid: &Grid,
     are_instants: bool,
     table: &mut Table,
 ) -> Result<()> {
     let name = &series.name;
     let reports: Vec<&[Row]> = series.rows.chunk_by(Row::has_period_of).collect();
+    unread.sort_by(f64::total_cmp);
     let mut rows = Vec::new();
     for pair in reports.windows(2) {
         let (before, row) = (&pair[0][0], &pair[1][0]);
@@ -51,7 +54,11 @@ pub(crate) fn since_last(
                 .bad_input(message)
                 .with_help(say!("leave one out with ⟨where⟩")));
         }
-        rows.extend(pair[1].iter().map(|row| since(before, row, are_instants)));
+        let end = stamp(row, are_instants);
+        let earlier = &unread[..unread.partition_point(|&at| at < end && !same_time(at, end))];
+        let own = stamp(before, are_instants);
+        let from = earlier.last().map_or(own, |last| last.max(own));
+        rows.extend(pair[1].iter().map(|row| since(from, row, are_instants)));
     }
     if let Some(first) = reports.first() {
         table.assume(format!(
@@ -127,7 +134,7 @@ pub(crate) fn difference(
     let step = |pair: &[Row]| {
         let (before, row) = (&pair[0], &pair[1]);
         let added = rounded(row.reading.number() - before.reading.number(), 13);
-        let row = since(before, row, are_instants);
+        let row = since(stamp(before, are_instants), row, are_instants);
         Row { reading: Reading::Exact(added), standard_error: None, interval: None, ..row }
     };
     let mut steps: Vec<Row> = kept.windows(2).map(step).collect();

@@ -11,6 +11,7 @@ use crate::moment::{Moment, moment};
 use crate::number::{is_present, is_words, plain};
 use crate::reader::Reader;
 use crate::repeats::{Repeats, Sourced};
+use crate::select::Selection;
 use crate::words::is_among;
 use crate::{DecimalMark, Reading, Row, Table};
 
@@ -39,9 +40,10 @@ impl<'a> Doses<'a> {
     pub fn find(
         repeats: &Repeats<'a>,
         entries: &Entries,
-        lines: &[usize],
+        selection: &Selection,
         table: &mut Table,
     ) -> Result<Option<Self>> {
+        let lines = &selection.kept;
         let Repeats { grid, header, reader, .. } = *repeats;
         let headed = |name: &str| headed(header, name);
         let is_nonmem = ["DV", "EVID", "MDV", "ADDL", "II", "SS", "RATE"]
@@ -62,6 +64,7 @@ impl<'a> Doses<'a> {
             doses.warn_if_unread(lines, table);
             return Ok(None);
         }
+        doses.warn_if_excluded(selection, table);
         let mut is_measured = vec![false; grid.lines.len()];
         for entry in &entries.entries {
             let is_value = is_words(grid.cell(entry.value)) || is_present(grid.cell(entry.value));
@@ -103,6 +106,27 @@ impl<'a> Doses<'a> {
             ));
         }
         Ok(Some(doses))
+    }
+
+    /// A condition that is meant for the measurements takes the doses before them too.
+    fn warn_if_excluded(&self, selection: &Selection, table: &mut Table) {
+        let others = if self.subjects.is_empty() { &selection.struck } else { &selection.others };
+        if others.is_empty() || self.reader.options.filters.is_empty() {
+            return;
+        }
+        let kept = selection.kept.iter();
+        let last: HashMap<_, _> = kept.map(|&line| (self.subject(line), line)).collect();
+        let is_missed = |&&line: &&usize| {
+            self.is_dose(line) && last.get(&self.subject(line)).is_some_and(|&last| last > line)
+        };
+        if let Some(&first) = others.iter().filter(is_missed).min() {
+            table.warn(Code::RowsLeftOut, say!(
+                "{}: ⟨where⟩ leaves out doses that come before records which it keeps ({}), so the model \
+                 is not given them",
+                self.grid.place((first, self.amounts)),
+                others.iter().filter(is_missed).count()
+            ));
+        }
     }
 
     /// A model that writes its own doses may have been given only their amounts.

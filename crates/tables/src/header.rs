@@ -179,7 +179,19 @@ impl Finder<'_> {
             times.iter().filter_map(|&at| cells.cell(at).text().parse().ok()).collect();
         let is_steady = numbers.is_sorted() || numbers.is_sorted_by(|a, b| a >= b);
         let is_year = |number: &f64| (1800.0..2200.0).contains(number);
-        if !matches && !is_steady && !numbers.iter().all(is_year) && numbers.len() == times.len() {
+        // So are numbers that each have a heading, if one of those is a series'.
+        let is_headed = || {
+            self.grid.lines[..line].iter().any(|above| {
+                let headings = || times.iter().map(|&column| above.cell(column));
+                headings().all(is_words)
+                    && headings().any(|cell| self.reader.wanted.find(&cell.text()).is_some())
+            })
+        };
+        if !matches
+            && (!is_steady || is_headed())
+            && !numbers.iter().all(is_year)
+            && numbers.len() == times.len()
+        {
             return None;
         }
         // A line such as `Exported, 2024-01-31` leaves the columns of numbers without a heading.

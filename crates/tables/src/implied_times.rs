@@ -131,9 +131,10 @@ fn rewrite_lane(
 
 /// Gives every row the user's time, or their year if a column holds its weeks or months.
 fn add_column(grid: &mut Grid, reader: &Reader, time: &str) {
-    let is_headings = |&line: &usize| {
-        grid.lines[line].filled().nth(1).is_some() && !has_numbers(&grid.lines[line])
-    };
+    // Beside longer lines, one of a single cell is a title or a note.
+    let fewest = if grid.lines.iter().all(|line| line.filled().nth(1).is_none()) { 1 } else { 2 };
+    let is_row = |line: &Line| line.filled().count() >= fewest;
+    let is_headings = |&line: &usize| is_row(&grid.lines[line]) && !has_numbers(&grid.lines[line]);
     let texts = |line: usize| grid.lines[line].filled().map(|(_, cell)| cell.text());
     let names_series = |&line: &usize| texts(line).any(|text| reader.wanted.find(&text).is_some());
     let is_over_numbers = |&line: &usize| grid.lines.get(line + 1).is_some_and(has_numbers);
@@ -149,9 +150,7 @@ fn add_column(grid: &mut Grid, reader: &Reader, time: &str) {
     grid.set((header, column), if has_parts { "year" } else { TIME_IS });
     for line in header + 1..grid.lines.len() {
         let row = &grid.lines[line];
-        if row.filled().nth(1).is_some()
-            && (has_numbers(row) || 2 * row.filled().count() > width + 1)
-        {
+        if is_row(row) && (has_numbers(row) || 2 * row.filled().count() > width + 1) {
             grid.set((line, column), time);
         }
     }

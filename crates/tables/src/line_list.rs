@@ -40,7 +40,11 @@ pub(crate) fn count(
     let given = reader.options.period;
     let period = given.or(first.span).unwrap_or(DAY);
     let scale = &reader.scale(period);
-    table.has_equal_days |= scale.has_equal_days && first.date.is_some();
+    if clock.unit.counts_months() && first.date.is_some() {
+        table.has_equal_days |= scale.has_equal_days;
+        table.scales.observed_days |= scale.has_equal_days;
+        table.scales.observed_months |= !scale.has_equal_days;
+    }
     let (date, time) = match first.date.filter(|_| given.is_none()) {
         Some(date) => (Some(date), clock.time_of(date).unwrap_or(first.time)),
         None => (first.date.and(clock.date_at(clock.start)), clock.start),

@@ -14,21 +14,34 @@ use crate::header::Layout;
 use crate::heading::{heading_words, is_named};
 use crate::number::is_present;
 use crate::repeats::Repeats;
-use crate::words::{Role, fold, is_among, role, spreads_of, words};
+use crate::words::{Role, Spread, fold, is_among, role, spreads_of, words};
 
 /// What a column seems to hold.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Look {
     /// Whether each value is only a limit.
     Censoring,
+    /// Whether each value is more than a limit.
+    Detection,
+    /// Monolix's `LIMIT`, which closes the range that `CENS` opens.
+    OtherEnd,
     /// The least or the most that could be measured.
     Limit {
         is_upper: bool,
     },
     Error,
+    /// A measure of error that is no standard error, such as a margin or a variance.
+    OtherError,
     Flag,
     /// Words or numbers of any other kind.
     Plain,
+}
+
+impl Look {
+    /// Whether it may say why a value is blank.
+    pub fn is_flag(self) -> bool {
+        matches!(self, Self::Flag | Self::Detection)
+    }
 }
 
 pub(crate) struct Mark {
@@ -53,11 +66,11 @@ const FLAGS: [&str; 24] = [
     "symbol", "mark", "outlier", "exclude", "excluded", "valid", "invalid", "provisional", "imputed",
     "incomplete", "complete", "unreliable", "cmt", "dvid",
 ];
-#[rustfmt::skip]
-const ERRORS: [&str; 14] = [
-    "error", "err", "moe", "margin", "uncertainty", "variance", "cv", "rse", "sigma", "precision", "lower",
-    "upper", "stderr", "unc",
-];
+const ERRORS: [&str; 6] = ["error", "err", "uncertainty", "sigma", "stderr", "unc"];
+const OTHER_ERRORS: [&str; 10] =
+    ["moe", "margin", "variance", "cv", "rse", "relative", "precision", "lower", "upper", "limit"];
+/// Words that make a heading about a limit one of flags, as in `below LOD`.
+const SIDES: [&str; 8] = ["below", "under", "above", "over", "less", "lt", "is", "flag"];
 
 /// Judges by a heading, and by the distinct `texts` under it.
 fn look(heading: &str, texts: &HashSet<String>) -> Look {
@@ -71,22 +84,30 @@ fn look(heading: &str, texts: &HashSet<String>) -> Look {
     let is_switch = all_among(&["0", "1", "-1"])
         || all_among(&["true", "false", "yes", "no", "y", "n", "t", "f"]);
     let is_limit = has(&["lloq", "loq", "lod", "llod", "mdl", "uloq"])
-        || (has(&["limit"]) && starts(&["detect", "quanti", "report"]));
+        || (has(&["limit"]) && starts(&["detect", "quanti", "report"]))
+        || matches!(&words[..], [only] if only == "limit" || only == "lim");
+    // Under `LOD`, a 1 in every row is the limit. As a flag it would leave nothing measured.
+    let is_one = texts.iter().all(|text| text == "1") && !has(&SIDES) && !starts(&["cens"]);
+    let is_detection = has(&["detect", "detected", "quantified"]) && !has(&["non", "not", "no"]);
+    let spread = match role(heading) {
+        Some(Role::Spread(spread)) => Some(spread),
+        _ => spreads_of(heading, &["of", "for"]).first().map(|&(_, spread)| spread),
+    };
     let is_sign = |text: &String| text.chars().count() <= 3 && !text.contains(char::is_numeric);
     let are_signs =
         texts.iter().all(is_sign) && texts.iter().any(|text| !text.contains(char::is_alphabetic));
-    if is_limit && !is_switch && !are_signs {
+    if is_limit && (!is_switch || is_one) && !are_signs {
         Look::Limit { is_upper: has(&["uloq", "upper"]) }
     } else if is_limit || has(&CENSORING) || starts(&["cens", "nondetect"]) || texts.contains("<") {
         Look::Censoring
+    } else if is_detection && is_switch {
+        Look::Detection
     } else if has(&FLAGS) || is_switch || are_signs {
         Look::Flag
-    } else if has(&ERRORS)
-        || has(&["limit"])
-        || matches!(role(heading), Some(Role::Spread(_)))
-        || !spreads_of(heading, &["of", "for"]).is_empty()
-    {
-        Look::Error
+    } else if has(&ERRORS) || spread == Some(Spread::StandardError) {
+        if has(&OTHER_ERRORS) { Look::OtherError } else { Look::Error }
+    } else if spread.is_some() || (has(&OTHER_ERRORS) && !has(&["relative"])) {
+        Look::OtherError
     } else {
         Look::Plain
     }
@@ -123,6 +144,10 @@ impl Marks {
         values.dedup();
         let by_words: HashMap<Vec<String>, usize> =
             header.headings.iter().map(|heading| words(heading)).zip(0..).collect();
+        let has_cens = header
+            .headings
+            .iter()
+            .any(|heading| ["cens", "censored", "censoring"].contains(&fold(heading).as_str()));
         let mut marks = Vec::new();
         let mut seen = HashSet::new();
         for &column in repeats.unread.iter().filter(|_| !is_across) {
@@ -135,7 +160,11 @@ impl Marks {
                 .map(|entry| grid.cell((entry.line(), column)).text().to_lowercase())
                 .collect();
             let look = match look(heading, &texts) {
-                look if matches!(look, Look::Limit { .. }) || !given.contains(&column) => look,
+                _ if fold(heading) == "limit" && has_cens && !given.contains(&column) => {
+                    Look::OtherEnd
+                }
+                look @ (Look::Limit { .. } | Look::Detection) => look,
+                look if !given.contains(&column) => look,
                 _ if texts
                     .iter()
                     .any(|text| text.parse().is_ok_and(|x: f64| x != 0.0 && x.abs() != 1.0)) =>
@@ -207,7 +236,8 @@ impl Marks {
             let mut firsts = HashMap::new();
             let mut counts = BTreeMap::<_, usize>::new();
             let mut varies = false;
-            for entry in own.filter(|entry| mark.look != Look::Error || entry.spreads.is_empty()) {
+            let is_error = matches!(mark.look, Look::Error | Look::OtherError);
+            for entry in own.filter(|entry| !is_error || entry.spreads.is_empty()) {
                 let group: Vec<_> =
                     groups.iter().map(|&group| grid.cell((entry.line(), group)).text()).collect();
                 let text = grid.cell((entry.line(), column)).text();
@@ -222,6 +252,15 @@ impl Marks {
             doubts.push(match mark.look {
                 Look::Censoring => say!(
                     "`{name}` (if it marks the values that are limits, pass `⟨censored={name}⟩`)"
+                ),
+                Look::Detection => say!(
+                    "`{name}` (if the values that it denies are limits, pass `⟨censored={name}⟩`)"
+                ),
+                Look::OtherEnd => format!(
+                    "`{name}` (no option reads it, so a censored value's range has only one end)"
+                ),
+                Look::OtherError => say!(
+                    "`{name}` (it is no standard error, and ⟨standard_error⟩ needs one in the value's unit)"
                 ),
                 Look::Limit { .. } if has_limits => continue,
                 Look::Limit { .. } => {

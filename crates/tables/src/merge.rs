@@ -13,6 +13,7 @@ pub fn merge(
     mut tables: Vec<(&str, Table)>,
     prefer: Option<Prefer>,
     has_replicates: impl Fn(&str) -> bool,
+    is_total: impl Fn(&str) -> bool,
 ) -> Result<Table> {
     if tables.len() < 2 {
         return Ok(tables.pop().map(|(_, table)| table).unwrap_or_default());
@@ -39,10 +40,19 @@ pub fn merge(
                 |other: &&mut Series| other.known_as.is_some() && other.known_as == series.known_as;
             match all.series.iter_mut().find(is_same) {
                 Some(earlier) => {
-                    let is_open = !has_replicates(series.known_as.as_deref().unwrap_or_default());
+                    let known = series.known_as.clone().unwrap_or_default();
+                    let is_open = !has_replicates(&known);
                     let settled =
                         is_open.then(|| settle(earlier, &mut series, prefer)).transpose()?;
+                    let unlike = (is_open && is_total(&known))
+                        .then(|| settle_unlike(earlier, &mut series, prefer))
+                        .flatten();
                     join(earlier, series);
+                    match (unlike, prefer) {
+                        (Some(text), Some(_)) => all.assume(format!("{file}: {text}")),
+                        (Some(text), None) => all.warn(Code::SuspectPeriods, text),
+                        (None, _) => {}
+                    }
                     settled
                         .flatten()
                         .into_iter()
@@ -102,6 +112,45 @@ fn settle(
     Ok(Some(format!(
         "An earlier file also gives {count} of `{name}`, and {whose} file's were kept. {outcome}."
     )))
+}
+
+/// The same for totals whose periods overlap without being the same, as a year's and its months' do.
+fn settle_unlike(
+    earlier: &mut Series,
+    later: &mut Series,
+    prefer: Option<Prefer>,
+) -> Option<String> {
+    let (kept, other, whose) = match prefer {
+        Some(Prefer::Last) => (&*later, earlier, "this"),
+        _ => (&*earlier, later, "the earlier"),
+    };
+    let longest = kept.rows.iter().map(|row| row.period).fold(0.0, f64::max);
+    let overlaps = |row: &Row| {
+        let first = kept.rows.partition_point(|own| own.time + longest < row.time);
+        let mut near = kept.rows[first..].iter().take_while(|own| own.time < row.end());
+        // Months and weeks that only meet can overlap by days, since they are on different scales.
+        near.any(|own| {
+            let shared = own.end().min(row.end()) - own.time.max(row.time);
+            !own.is_late && !row.is_late && shared > 0.4 * own.period.min(row.period)
+        })
+    };
+    let name = other.name.clone();
+    let first = other.rows.iter().find(|row| overlaps(row))?.clone();
+    if prefer.is_none() {
+        return Some(say!(
+            "{}: `{name}` at {} overlaps a period of an earlier file, so both count the same time; \
+             `⟨prefer=first⟩` or `⟨prefer=last⟩` keeps one file's",
+            first.place,
+            first.when
+        ));
+    }
+    let count = other.rows.extract_if(.., |row| overlaps(row)).count();
+    Some(format!(
+        "Periods of `{name}` overlap an earlier file's without being the same, and {whose} file's were kept. \
+         That leaves out {}, first that of {}.",
+        plural(count, "value"),
+        first.when
+    ))
 }
 
 fn join(earlier: &mut Series, later: Series) {

@@ -45,6 +45,7 @@ pub(crate) struct Periods<'a> {
     /// Whether all of the table's dates start a month, and so keep their twelfths of a year.
     are_months: bool,
     pub is_given: bool,
+    pub is_input: bool,
 }
 
 impl<'a> Periods<'a> {
@@ -109,6 +110,7 @@ impl<'a> Periods<'a> {
             has_dates: !own.is_empty(),
             are_months: !all_dates.is_empty() && all_dates.iter().all(|date| date.day() == 1),
             is_given: reader.options.period.is_some() || has_own,
+            is_input: false,
         }
     }
 
@@ -214,9 +216,22 @@ impl<'a> Periods<'a> {
         table: &mut Table,
     ) -> Result<()> {
         let mut moved = None;
+        let unit = self.reader.clock.unit;
         for Sourced { entry, .. } in rows {
             let span = self.span(entry)?;
-            table.has_equal_days |= span.has_equal_days && !self.reader.options.count_rows;
+            // Whole years are the same on either scale.
+            let is_years =
+                unit == TimeUnit::Year && span.time.fract() == 0.0 && span.length.fract() == 0.0;
+            let is_dated = self.times[&entry.time].date.is_some();
+            if unit.counts_months() && is_dated && !is_years && !self.reader.options.count_rows {
+                table.has_equal_days |= span.has_equal_days;
+                match (self.is_input, span.has_equal_days) {
+                    (true, true) => table.scales.input_days = true,
+                    (true, false) => table.scales.input_months = true,
+                    (false, true) => table.scales.observed_days = true,
+                    (false, false) => table.scales.observed_months = true,
+                }
+            }
             moved = moved.or(span.reaches_back.then_some(span.label));
         }
         if let Some(label) = moved.filter(|_| purpose == Purpose::Instant) {
@@ -245,6 +260,9 @@ impl<'a> Periods<'a> {
         let mut scale = self.reader.scale(period);
         scale.has_equal_days &=
             when.date.is_some() && !(self.are_months && period == DAY && !self.is_given);
+        if let Some(has_equal_days) = self.reader.input_scale.filter(|_| self.is_input) {
+            scale.has_equal_days = has_equal_days && when.date.is_some();
+        }
         let earlier = back.map(|back| when.start_before(&scale, back));
         let start = earlier.as_ref().unwrap_or(when);
         let reaches_back =
@@ -252,6 +270,9 @@ impl<'a> Periods<'a> {
         // A line list is shifted as a whole, before its cases are counted.
         let shift = self.reader.shift.filter(|_| !options.count_rows);
         let shifted = shift.map(|shift| start.after(&scale, shift, 1));
+        // A shift in the model's unit leads to no date, and the period keeps the length that it had.
+        let dated = shifted.as_ref().filter(|shifted| shifted.date.is_some());
+        let length = dated.unwrap_or(start).length(&scale, period);
         let start = shifted.as_ref().unwrap_or(start);
         let label = match back {
             Some(WEEK) => format!("week ending {}", when.label),
@@ -260,7 +281,7 @@ impl<'a> Periods<'a> {
         };
         Ok(Span {
             time: start.start(&scale),
-            length: start.length(&scale, period),
+            length,
             label,
             reaches_back,
             has_equal_days: scale.has_equal_days,

@@ -51,7 +51,7 @@ impl Reader<'_> {
         let mut repeats = Repeats::new(grid, header, &entries, self)?;
         let marks = &Marks::new(&entries, &repeats)?;
         repeats.unread.retain(|&column| marks.censoring().all(|other| other != column));
-        let doses = Doses::find(&repeats, &entries, &selection.kept, &mut table)?;
+        let doses = Doses::find(&repeats, &entries, &selection, &mut table)?;
         let builder = Builder { grid, header, entries: &entries, reader: self, marks };
         builder.build(&selection, &mut table, &|name, known, mut rows, table| {
             doses.iter().for_each(|doses| doses.arrange(&mut rows, table));

@@ -16,6 +16,10 @@ pub struct Reader<'a> {
     pub(crate) shift: Option<Period>,
     /// The minutes by which the model's clock is ahead of UTC, if another table has shown that.
     pub utc_offset: Option<i32>,
+    /// Whether inputs are put on the scale of equal days, if the observed rows have settled that.
+    pub input_scale: Option<bool>,
+    /// Whether days and weeks too are put on the scale of equal months, as earlier releases did.
+    pub has_equal_months: bool,
     /// Whether another table may have the column of regions, if this one does not.
     pub is_one_of_several: bool,
     /// Whether the rows of a level that the model lacks are left out, rather than refused.
@@ -32,6 +36,8 @@ impl<'a> Reader<'a> {
             conventions: &Conventions::USUAL,
             shift: shift.map_err(|message| Code::BadOption.bad_input(message))?,
             utc_offset: None,
+            input_scale: None,
+            has_equal_months: false,
             is_one_of_several: false,
             skips_other_levels: false,
         })
@@ -40,6 +46,7 @@ impl<'a> Reader<'a> {
     /// The scale on which periods like this one are all of one length.
     pub(crate) fn scale(&self, period: Period) -> Timescale {
         let has_equal_days = self.conventions.keeps_real_time
+            && !self.has_equal_months
             && self.clock.unit.counts_months()
             && matches!(period, Period::Days(_));
         Timescale { clock: *self.clock, has_equal_days }

@@ -9,7 +9,7 @@ use crate::flags::limit;
 use crate::grid::{At, Grid};
 use crate::header::Header;
 use crate::marks::{Look, Mark, Marks};
-use crate::number::{Value, number, plain, value};
+use crate::number::{Value, is_present, number, plain, value};
 use crate::words::{label, words};
 use crate::{DecimalMark, Purpose, ReadOptions, Reading, Table, spread};
 
@@ -39,6 +39,8 @@ pub(crate) struct Readings<'a> {
     /// The cells that are missing, and those that hold a value.
     blanks: Vec<At>,
     present: Vec<(At, f64)>,
+    /// The cells of values that exist but are not known.
+    unknown: HashSet<At>,
 }
 
 fn speaks_of_it(text: &str) -> bool {
@@ -93,6 +95,7 @@ impl<'a> Readings<'a> {
             zeros: 0,
             blanks: Vec::new(),
             present: Vec::new(),
+            unknown: HashSet::new(),
         })
     }
 
@@ -116,6 +119,31 @@ impl<'a> Readings<'a> {
 
     /// The value at `at`, or the range that it lies in.
     pub fn read(&mut self, at: At) -> Result<Value> {
+        let blanks = self.blanks.len();
+        let value = self.with_marks(at)?;
+        if !matches!(value, Value::Present(..)) && self.blanks.len() == blanks {
+            self.unknown.insert(at);
+        }
+        Ok(value)
+    }
+
+    /// Whether a cell that was read is withheld, or has a mark that the user says is for a missing value.
+    pub fn is_unknown(&self, at: At) -> bool {
+        self.unknown.contains(&at)
+    }
+
+    /// Says what blanks mean among values that each cover the time since the row before.
+    pub fn state_skipped_reports(&self, name: &str, table: &mut Table) {
+        let Some(&at) = self.blanks.first() else { return };
+        let mark = self.grid.cell(at).text();
+        table.assume(say!(
+            "A row without a value of `{name}` is no report ({}), so the next value covers its time too; \
+             `⟨missing={mark}⟩` takes it for a report of unknown size.",
+            self.blanks.len()
+        ));
+    }
+
+    fn with_marks(&mut self, at: At) -> Result<Value> {
         let grid = self.grid;
         let is_among =
             |marks: &[String], at: At| marks.iter().any(|mark| label(mark) == grid.label(at));
@@ -136,7 +164,7 @@ impl<'a> Readings<'a> {
             return Ok(censored);
         }
         let mut flags =
-            self.marks.beside(at).filter(|(mark, _)| mark.is_label || mark.look == Look::Flag);
+            self.marks.beside(at).filter(|(mark, _)| mark.is_label || mark.look.is_flag());
         let flag = match value {
             Value::Present(reading, _) => {
                 self.present.push((at, reading.number()));
@@ -198,6 +226,8 @@ impl<'a> Readings<'a> {
             let text = cell.text().to_lowercase();
             let number = plain(cell, self.decimal);
             let side = match (mark.look, number, text.as_str()) {
+                (Look::Detection, _, "0" | "n" | "no" | "f" | "false") => Reading::Below,
+                (Look::Detection, _, "1" | "y" | "yes" | "t" | "true") => continue,
                 (Look::Limit { is_upper: false }, Some(limit), _)
                     if own.is_some_and(|own| own <= limit) =>
                 {
@@ -241,8 +271,12 @@ impl<'a> Readings<'a> {
         const SMALL: f64 = 5.0;
         let grid = self.grid;
         let flags = |at: At| {
-            let flags = self.marks.beside(at).filter(|(mark, _)| mark.look == Look::Flag);
-            flags.map(|(_, flag)| flag).filter(|&flag| !grid.cell(flag).is_empty())
+            let flags = self.marks.beside(at).filter(|(mark, _)| mark.look.is_flag());
+            // An input such as a dose is blank on the records of other kinds, whose codes are numbers.
+            let is_code = |flag: At| self.purpose == Purpose::Input && is_present(grid.cell(flag));
+            flags
+                .map(|(_, flag)| flag)
+                .filter(move |&flag| !grid.cell(flag).is_empty() && !is_code(flag))
         };
         let present = self.present.iter().filter(|_| !self.blanks.is_empty());
         let usual: HashSet<_> = present

@@ -22,6 +22,8 @@ pub(crate) struct Selection {
     pub kept: Vec<usize>,
     /// They may show the file's conventions, but can cause no error.
     pub others: Vec<usize>,
+    /// Those of them that a bound or a `!=` takes from among the chosen groups' rows.
+    pub struck: Vec<usize>,
     /// The cells of times across the top that a condition excludes.
     beyond: HashSet<At>,
 }
@@ -263,8 +265,13 @@ impl Body<'_> {
         for line in selection.kept.extract_if(.., |line| failed.contains(line)) {
             table.leave_out(grid, line, say_static!("excluded by ⟨where⟩"));
             selection.others.push(line);
+            selection.struck.extend((!self.is_of_groups(column)).then_some(line));
         }
         Ok(())
+    }
+
+    fn is_of_groups(&self, column: usize) -> bool {
+        role(&self.header.name(column)) == Some(Role::Group)
     }
 
     fn select(&self, conditions: &[Condition], table: &mut Table) -> Result<Selection> {
@@ -277,8 +284,12 @@ impl Body<'_> {
             let is_blank = |&column: &usize| grid.cell((line, column)).is_empty();
             self.is_marked_total(line) && always_filled.iter().any(is_blank)
         };
-        let mut selection =
-            Selection { kept: Vec::new(), others: Vec::new(), beyond: HashSet::new() };
+        let mut selection = Selection {
+            kept: Vec::new(),
+            others: Vec::new(),
+            struck: Vec::new(),
+            beyond: HashSet::new(),
+        };
         let mut unlabelled = Vec::new();
         let reasons =
             conditions.iter().map(|condition| format!("excluded by {}", condition.mention));
@@ -293,6 +304,11 @@ impl Body<'_> {
             } else if let Some((failed, reason)) = conditions.iter().zip(&reasons).find(fails) {
                 table.leave_out(grid, line, reason);
                 selection.others.push(line);
+                let is_struck =
+                    conditions.iter().zip(&reasons).filter(fails).all(|(condition, _)| {
+                        condition.is_negated && !self.is_of_groups(condition.column)
+                    });
+                selection.struck.extend(is_struck.then_some(line));
                 let at = (line, failed.column);
                 if !failed.is_negated && grid.cell(at).is_empty() && self.has_known_values(line) {
                     unlabelled.push(at);

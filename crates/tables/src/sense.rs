@@ -21,13 +21,19 @@ const FAR_FROM_START: f64 = 1000.0;
 pub(crate) struct Times<'a> {
     timeline: &'a Timeline<'a>,
     times: Vec<(At, &'a When)>,
+    /// The first that breaks an even pace in the order of the file, after the one before it there.
+    misplaced: Option<[At; 2]>,
 }
 
 impl<'a> Times<'a> {
     pub fn new(timeline: &'a Timeline<'a>, mut times: Vec<(At, &'a When)>) -> Self {
+        times.sort_by_key(|&(at, _)| at);
+        times.dedup_by_key(|&mut (at, _)| at);
+        let is_list = timeline.reader.options.count_rows;
+        let misplaced = times.array_windows().filter(|_| !is_list).find_map(misplaced);
         times.sort_by(|(_, a), (_, b)| a.time.total_cmp(&b.time));
         times.dedup_by_key(|(_, when)| when.time);
-        Self { timeline, times }
+        Self { timeline, times, misplaced }
     }
 
     /// `purposes` are those of the table's series.
@@ -35,7 +41,7 @@ impl<'a> Times<'a> {
         let found = [
             self.serial(table),
             self.far_from_start(),
-            self.lone(),
+            self.lone().or_else(|| self.out_of_turn()),
             self.odd_date(purposes.contains(&Purpose::Total)),
         ];
         for (at, doubt) in found.into_iter().flatten() {
@@ -125,6 +131,17 @@ impl<'a> Times<'a> {
         ))
     }
 
+    fn out_of_turn(&self) -> Option<(At, String)> {
+        let [before, at] = self.misplaced?;
+        let before = self.text(before);
+        Some((
+            at,
+            format!(
+                "is out of its turn after {before}, in rows that are otherwise evenly spaced; if it is a slip, correct it"
+            ),
+        ))
+    }
+
     /// One date that is off the weekday, or the day of the month, that all the others keep.
     fn odd_date(&self, has_totals: bool) -> Option<(At, String)> {
         const FEWEST: usize = 5;
@@ -183,6 +200,18 @@ impl<'a> Times<'a> {
             grid.cell(at).shown()
         ))
     }
+}
+
+/// The cells of the second and third of five times, if the others leave a place that the third is not in.
+fn misplaced(times: &[(At, &When); 5]) -> Option<[At; 2]> {
+    let [first, before, own, after, last] = times.map(|(_, when)| when.time);
+    let step = before - first;
+    // Months differ in length.
+    let is_steps = |span: f64, count: f64| (span / (count * step) - 1.0).abs() < 0.12;
+    let is_even = is_steps(after - before, 2.0) && is_steps(last - after, 1.0);
+    let is_outside = (own - before) * (own - after) > 0.0;
+    let [_, before, own, ..] = times.map(|(at, _)| at);
+    (is_even && is_outside).then_some([before, own])
 }
 
 /// The months that have passed by a day such as `1 July`, `June 30` or `mid-year`, in a text.

@@ -21,7 +21,8 @@ use crate::timeline::Timeline;
 use crate::when::When;
 use crate::words::fold;
 use crate::{
-    DecimalMark, Purpose, Reading, Row, Series, Table, cumulative, line_list, members, spread,
+    DecimalMark, Purpose, Reading, Row, Series, Table, cumulative, line_list, members, reports,
+    spread,
 };
 
 pub(crate) struct Builder<'a> {
@@ -77,9 +78,12 @@ impl Builder<'_> {
         let columns: Vec<usize> = parts.chain([header.time.main]).collect();
         // Regions repeat each other's times, and one of each shows as much as all.
         let mut seen = HashSet::new();
+        let struck: HashSet<&usize> = selection.struck.iter().collect();
         let is_new = |&&line: &&usize| {
             let cells = columns.iter().map(|&column| grid.cell((line, column)));
-            seen.insert(cells.map(|cell| (discriminant(cell), cell.text())).collect::<Vec<_>>())
+            let texts: Vec<_> = cells.map(|cell| (discriminant(cell), cell.text())).collect();
+            // But each report that is left out needs its own time.
+            seen.insert(texts) || (reader.options.since_last && struck.contains(&line))
         };
         let others = selection.others.iter().filter(|_| runs_down).filter(is_new);
         let others = others.map(|&line| (line, header.time.main));
@@ -158,6 +162,7 @@ impl Builder<'_> {
                 &all_dates,
                 are_stamps,
             );
+            periods.is_input = purpose == Purpose::Input;
             let mut series = Series {
                 name: name.clone(),
                 known_as: member.clone().or(known.map(str::to_owned)),
@@ -188,6 +193,21 @@ impl Builder<'_> {
             let rows = self.rows(&entries, &times, &periods, mark, Some(&mut readings))?;
             readings.report(name, table);
             periods.review(name, purpose, &rows, table)?;
+            let mut unread = Vec::new();
+            if are_stamps && !is_cumulative {
+                reports::require_shared_times((grid, header, reader), name, &rows)?;
+                readings.state_skipped_reports(name, table);
+                let struck =
+                    reports::struck_out((grid, header, reader), &entries, &selection.struck);
+                let unknown =
+                    entries.iter().copied().filter(|entry| readings.is_unknown(entry.value));
+                let dated = unknown.chain(&struck).filter(|entry| times.contains_key(&entry.time));
+                let spans = dated.filter_map(|entry| periods.span(entry).ok());
+                let are_instants = periods.are_instants(&entries);
+                unread.extend(
+                    spans.map(|span| span.time + if are_instants { 0.0 } else { span.length }),
+                );
+            }
             if reader.options.count_rows {
                 let cases = self.entries.entries.iter().filter_map(|entry| times.get(&entry.time));
                 series.rows = line_list::count(
@@ -213,7 +233,13 @@ impl Builder<'_> {
                     table,
                 )?;
             } else if are_stamps {
-                cumulative::since_last(&mut series, grid, periods.are_instants(&entries), table)?;
+                cumulative::since_last(
+                    &mut series,
+                    unread,
+                    grid,
+                    periods.are_instants(&entries),
+                    table,
+                )?;
             }
             if member.is_none()
                 && reader.wanted.renames.iter().any(|(old, _)| fold(old) == fold(name))

@@ -39,10 +39,27 @@ pub struct Table {
     #[doc(hidden)]
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub has_equal_days: bool,
+    /// Whether observed rows by the month stand beside those.
+    #[doc(hidden)]
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub has_both_scales: bool,
+    /// The scales that its rows were put on, until the study has chosen one.
+    #[doc(hidden)]
+    #[serde(skip)]
+    pub scales: Scales,
     /// The minutes by which its earliest time is ahead of UTC, if it says so.
     #[doc(hidden)]
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub utc_offset: Option<i32>,
+}
+
+/// Which kinds of row a table has, in a model of months or years, where the two are placed differently.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Scales {
+    pub observed_days: bool,
+    pub observed_months: bool,
+    pub input_days: bool,
+    pub input_months: bool,
 }
 
 /// Rows or columns of a file that were not read, for one reason.
@@ -213,6 +230,12 @@ impl LeftOut {
 }
 
 impl Table {
+    /// Whether inputs go on the scale of equal days. Each keeps its own beside observed rows of both kinds.
+    #[doc(hidden)]
+    pub fn input_scale(&self) -> Option<bool> {
+        (!self.has_both_scales).then_some(self.has_equal_days)
+    }
+
     /// States a guess or a choice that bears on the numbers.
     #[doc(hidden)]
     pub fn assume(&mut self, sentence: String) {

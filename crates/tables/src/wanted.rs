@@ -140,14 +140,18 @@ impl<'a> Wanted<'a> {
         named.filter(|name| name.purpose != Purpose::Input).map(|name| name.name)
     }
 
-    /// Whether `text` is the model's or the table's name for the series known as `known`.
+    /// Whether `text` is the model's or the table's name for the series known as `known`, or for its array.
     pub fn is_name_of(&self, text: &str, known: &str) -> bool {
-        let mut texts = self.names.iter().filter(|name| name.is(known)).flat_map(Name::texts);
+        let array = self.arrays().map_or(known, |arrays| arrays.array_of(known));
+        let names = self.names.iter().filter(|name| name.is(known) || name.is(array));
+        let mut texts = names.flat_map(Name::texts);
         self.find(text) == Some(known) || texts.any(|other| fold(other) == fold(text))
     }
 
     /// Whether `text` names a series rather than a column of groups.
     pub fn is_series(&self, text: &str) -> bool {
-        self.names.iter().any(|name| self.is_name_of(text, name.name)) || self.find(text).is_some()
+        let folded = fold(text);
+        self.names.iter().flat_map(Name::texts).any(|other| fold(other) == folded)
+            || self.find(text).is_some()
     }
 }

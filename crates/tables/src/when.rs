@@ -40,6 +40,7 @@ impl When {
     pub fn length(&self, scale: &Timescale, period: Period) -> f64 {
         match (period, scale.unit) {
             (Period::Units(units), _) => return units,
+            (Period::Months(_), _) if scale.has_equal_days => {}
             (Period::Months(months), TimeUnit::Year) => return months / 12.0,
             (Period::Months(months), TimeUnit::Month) => return months,
             (Period::Days(days), unit) if !unit.counts_months() => return days / unit.days(),

@@ -1,7 +1,7 @@
 //! Bands over time with the data on them.
 
 use calibrant_core::format;
-use calibrant_core::time::Clock;
+use calibrant_core::time::Timescale;
 use calibrant_model::{Model, Uses};
 use calibrant_present::chart::{Axis, Colour, Figure, Mark, Panel, Symbol};
 use calibrant_study::predict::{Bands, Observed, Point, Role, Series, Side};
@@ -111,7 +111,7 @@ impl<'a> Stretch<'a> {
     }
 
     /// A panel with `marks` under the data.
-    pub fn panel(&self, clock: &Clock, marks: impl IntoIterator<Item = Mark>) -> Panel {
+    pub fn panel(&self, clock: &Timescale, marks: impl IntoIterator<Item = Mark>) -> Panel {
         let points = self.points(self.series);
         let whole_times = points.iter().all(|point| point.time.fract() == 0.0);
         let time = if whole_times { Axis::time(clock).whole_numbers() } else { Axis::time(clock) };
@@ -190,7 +190,7 @@ fn are_shares(bands: &Bands) -> bool {
 }
 
 /// `year`, `quarter`, `3 days`.
-fn period_name(clock: &Clock, period: f64) -> String {
+fn period_name(clock: &Timescale, period: f64) -> String {
     const NAMED: [(f64, &str); 6] = [
         (1.0, "day"),
         (7.0, "week"),

@@ -3,7 +3,7 @@
 use calibrant_analysis::control::{Gains, Path, Policy, Schedule};
 use calibrant_analysis::ensemble::Spread;
 use calibrant_core::format::plural;
-use calibrant_core::time::Clock;
+use calibrant_core::time::Timescale;
 use calibrant_present::chart::{Axis, Colour, Figure, Mark, Panel};
 
 use crate::report::control::gain;
@@ -11,7 +11,7 @@ use crate::report::control::gain;
 const MOST_PATHS: usize = 9;
 
 /// The controls, the compartments with and without them, and the spread of the gain.
-pub(crate) fn figure(policy: &Policy, clock: &Clock) -> Figure {
+pub(crate) fn figure(policy: &Policy, clock: &Timescale) -> Figure {
     let controls = policy.controls.iter().map(|control| control_panel(policy, control, clock));
     let has_bands = policy.posterior.is_some();
     let paths = policy.paths.iter().take(MOST_PATHS).map(|path| path_panel(path, has_bands, clock));
@@ -31,7 +31,7 @@ pub(crate) fn figure(policy: &Policy, clock: &Clock) -> Figure {
         ))
 }
 
-fn control_panel(policy: &Policy, control: &Schedule, clock: &Clock) -> Panel {
+fn control_panel(policy: &Policy, control: &Schedule, clock: &Timescale) -> Panel {
     let values = control.values.iter().chain(control.values.last()).copied();
     let steps = Mark::steps(policy.times.iter().copied().zip(values));
     Panel::new(Axis::time(clock), Axis::linear(&control.name))
@@ -40,7 +40,7 @@ fn control_panel(policy: &Policy, control: &Schedule, clock: &Clock) -> Panel {
         .mark(steps.colour(Colour::BLUE).label("best schedule"))
 }
 
-fn path_panel(path: &Path, has_bands: bool, clock: &Clock) -> Panel {
+fn path_panel(path: &Path, has_bands: bool, clock: &Timescale) -> Panel {
     let marks = |course: &[(f64, Spread)], colour: Colour, label: &str| {
         let band = Mark::ribbon(course.iter().map(|(time, at)| (*time, at.q025, at.q975)));
         let line = Mark::line(course.iter().map(|(time, at)| (*time, at.median)));

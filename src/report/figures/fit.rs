@@ -1,7 +1,7 @@
 //! Figures of a fit: how the starts ended, and the model against the data.
 
 use calibrant_analysis::{Fit, SeriesFit, StartResult};
-use calibrant_core::time::Clock;
+use calibrant_core::time::Timescale;
 use calibrant_present::chart::{Axis, Colour, Figure, Mark, Panel, Symbol};
 use calibrant_study::predict::Side;
 
@@ -49,7 +49,7 @@ pub(crate) fn waterfall(fit: &Fit) -> Figure {
     Figure::new("Where the starts ended").panel(panel).note(note)
 }
 
-fn series_panel(series: &SeriesFit, clock: &Clock) -> Panel {
+fn series_panel(series: &SeriesFit, clock: &Timescale) -> Panel {
     let role = if series.fitted { "" } else { " (not fitted)" };
     let model = series.points.iter().filter_map(|point| Some((point.time, point.model?)));
     let panel = Panel::new(Axis::time(clock), Axis::linear(&series.name).including(0.0))
@@ -70,7 +70,7 @@ fn series_panel(series: &SeriesFit, clock: &Clock) -> Panel {
 }
 
 /// Each measured series at the best point, with its data.
-pub(crate) fn fit_against_data(fit: &Fit, clock: &Clock) -> Figure {
+pub(crate) fn fit_against_data(fit: &Fit, clock: &Timescale) -> Figure {
     let series = fit.best.iter().flat_map(|best| &best.series);
     Figure::new("The best fit against the data")
         .panels(series.map(|series| series_panel(series, clock)))

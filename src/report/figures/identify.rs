@@ -4,7 +4,7 @@ use calibrant_analysis::{
     Contraction, Identification, Identified, NextMeasurement, PROFILE_THRESHOLD, ProfileEnd,
 };
 use calibrant_core::Calendar;
-use calibrant_core::time::Clock;
+use calibrant_core::time::Timescale;
 use calibrant_present::chart::{Axis, Colour, Figure, Mark, Panel, Symbol};
 
 use super::bands::cut_short;
@@ -86,7 +86,7 @@ pub(crate) fn profiles(found: &Identification) -> Figure {
 /// How much one more observation of each series, at each time, would narrow the forecast.
 pub(crate) fn next_measurement(
     next: &NextMeasurement,
-    clock: &Clock,
+    clock: &Timescale,
     calendar: Calendar,
 ) -> Figure {
     const MOST_SERIES: usize = 8;

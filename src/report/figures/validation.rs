@@ -2,7 +2,7 @@
 
 use calibrant_analysis::validation::{Datum, Loo, Predicted, Ranks, Sbc, Validation};
 use calibrant_core::format;
-use calibrant_core::time::Clock;
+use calibrant_core::time::Timescale;
 use calibrant_present::chart::{Axis, Colour, Figure, Mark, Panel, Symbol};
 use calibrant_study::predict::Side;
 
@@ -12,7 +12,7 @@ use super::bands::{MOST_PANELS, cut_short};
 const LOG_AXIS_RATIO: f64 = 20.0;
 
 /// Each figure with the stem of its file's name.
-pub(crate) fn figures(validation: &Validation, clock: &Clock) -> Vec<(&'static str, Figure)> {
+pub(crate) fn figures(validation: &Validation, clock: &Timescale) -> Vec<(&'static str, Figure)> {
     let checks = [
         ("prior-predictive", "The data against the priors alone", &validation.prior_predictive),
         ("posterior-predictive", "The data against the fit", &validation.posterior_predictive),
@@ -45,7 +45,7 @@ fn by_series<T>(mut rows: Vec<&T>, datum: fn(&T) -> &Datum) -> Vec<Vec<&T>> {
     groups
 }
 
-fn intervals(title: &str, rows: Vec<&Predicted>, clock: &Clock) -> Figure {
+fn intervals(title: &str, rows: Vec<&Predicted>, clock: &Timescale) -> Figure {
     let groups = by_series(rows, |row| &row.datum);
     let panel = |rows: &Vec<&Predicted>| {
         let ends = || rows.iter().flat_map(|row| [row.q025, row.q975, row.datum.observed]);
@@ -83,7 +83,7 @@ fn intervals(title: &str, rows: Vec<&Predicted>, clock: &Clock) -> Figure {
     Figure::new(title).panels(groups.iter().take(MOST_PANELS).map(panel)).note(note)
 }
 
-fn pareto_k(loo: &Loo, clock: &Clock) -> Figure {
+fn pareto_k(loo: &Loo, clock: &Timescale) -> Figure {
     let mut names: Vec<&str> =
         loo.observations.iter().map(|row| row.datum.series.as_str()).collect();
     names.dedup();

@@ -119,6 +119,11 @@ impl<'a> Expander<'a> {
         Ok(places.map(|places| Member { array: text.clone(), places }))
     }
 
+    /// The indices whose order has been needed.
+    pub fn ordered(&self) -> Vec<usize> {
+        (0..self.orders.len()).filter(|&index| self.orders[index].get().is_some()).collect()
+    }
+
     fn order(&self, index: usize, span: Span) -> Result<&[usize]> {
         let order = self.orders[index].get_or_init(|| self.arrays.indices[index].order());
         order.as_deref().map_err(|error| error.clone().at(self.source, span))

@@ -45,6 +45,8 @@ pub(crate) fn expand<'a>(
     for (source, statements) in files {
         let mut expander = Expander::new(&arrays, source, surroundings);
         expanded.push((*source, written.file(&mut expander, statements)?));
+        let ordered = expander.ordered();
+        arrays.ordered.extend(ordered);
     }
     for member in written.members {
         arrays.add(member);

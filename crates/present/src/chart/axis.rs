@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use calibrant_core::time::{Clock, TimeUnit};
+use calibrant_core::time::{TimeUnit, Timescale};
 use chrono::NaiveDate;
 
 /// One direction of a panel.
@@ -22,7 +22,7 @@ pub(super) enum AxisKind {
     Percent,
     /// Numbers without separators.
     Time,
-    Dates(Clock, NaiveDate),
+    Dates(Timescale, NaiveDate),
     Categories(Vec<String>),
     /// No ticks.
     Bare,
@@ -49,7 +49,7 @@ impl Axis {
     }
 
     /// A model's time: years, dates, or a count of its unit.
-    pub fn time(clock: &Clock) -> Self {
+    pub fn time(clock: &Timescale) -> Self {
         match (clock.unit, clock.origin) {
             _ if clock.counts_calendar_years() => Self::new("Year", AxisKind::Time),
             (TimeUnit::Year, _) | (_, None) => {

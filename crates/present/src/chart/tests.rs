@@ -52,16 +52,17 @@ fn awkward_values_leave_a_drawable_figure() {
         Default::default(),
     );
     for (a, b) in awkward.iter().flat_map(|&a| awkward.map(|b| (a, b))) {
-        let panels = [Axis::linear("x"), Axis::log_if(true, "x"), Axis::time(&days)].map(|axis| {
-            Panel::new(axis.clone(), axis.range(a, b)).marks([
-                Mark::line([(a, a), (b, b)]),
-                Mark::ribbon([(a, a, b), (b, a, b)]),
-                Mark::points([(a, b)]),
-                Mark::boxes([((a, a), (b, b))]),
-                Mark::histogram(&[], &[]),
-                Mark::vertical(a),
-            ])
-        });
+        let panels =
+            [Axis::linear("x"), Axis::log_if(true, "x"), Axis::time(&days.into())].map(|axis| {
+                Panel::new(axis.clone(), axis.range(a, b)).marks([
+                    Mark::line([(a, a), (b, b)]),
+                    Mark::ribbon([(a, a, b), (b, a, b)]),
+                    Mark::points([(a, b)]),
+                    Mark::boxes([((a, a), (b, b))]),
+                    Mark::histogram(&[], &[]),
+                    Mark::vertical(a),
+                ])
+            });
         let svg = Figure::new("").panels(panels).svg();
         assert!(!svg.contains("NaN") && !svg.contains("undefined"), "{a} {b}");
         assert!(svg.len() < 20_000 && attributes(&svg, "height")[0] < 400.0, "{a} {b}");

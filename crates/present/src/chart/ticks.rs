@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use calibrant_core::format;
-use calibrant_core::time::Clock;
+use calibrant_core::time::Timescale;
 use chrono::{Datelike, Months, NaiveDate};
 use plotters::coord::ranged1d::Ranged;
 use plotters::coord::types::RangedCoordi64;
@@ -132,7 +132,7 @@ fn ten_to(power: i32) -> String {
 }
 
 /// Ticks on days, months and years, or `None` beyond the calendar.
-fn dates(scale: Scale, clock: &Clock, origin: NaiveDate) -> Option<Vec<Vec<Tick>>> {
+fn dates(scale: Scale, clock: &Timescale, origin: NaiveDate) -> Option<Vec<Vec<Tick>>> {
     const MONTHS: [&str; 12] =
         ["Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec"];
     let tick = |date, label| Some(Tick { value: clock.time_of(date)?, label });
@@ -164,7 +164,7 @@ fn dates(scale: Scale, clock: &Clock, origin: NaiveDate) -> Option<Vec<Vec<Tick>
 
 #[cfg(test)]
 mod tests {
-    use calibrant_core::time::TimeUnit;
+    use calibrant_core::time::{Clock, TimeUnit};
 
     use super::*;
     use crate::chart::font::Font;
@@ -179,14 +179,27 @@ mod tests {
     #[test]
     fn labels_suit_what_is_measured() {
         let years = Clock { unit: TimeUnit::Year, start: 2013.0, origin: None };
-        assert_eq!(labels(Axis::time(&years), 2013.0, 2019.0), ["2014", "2016", "2018"]);
+        assert_eq!(labels(Axis::time(&years.into()), 2013.0, 2019.0), ["2014", "2016", "2018"]);
         let millions = ["0", "0.5 million", "1.0 million", "1.5 million"];
         assert_eq!(labels(Axis::linear(""), 0.0, 1.7e6), millions);
         assert_eq!(labels(Axis::log_if(true, ""), 1e-3, 1.0), ["0.001", "0.01", "0.1", "1"]);
         assert_eq!(labels(Axis::log_if(true, ""), 1e-9, 1e-6), ["10⁻⁹", "10⁻⁸", "10⁻⁷", "10⁻⁶"]);
         assert_eq!(labels(Axis::linear("").whole_numbers(), 1.0, 3.0), ["1", "2", "3"]);
         let days = Clock::from_date(TimeUnit::Day, NaiveDate::from_ymd_opt(2020, 3, 1).unwrap());
-        assert_eq!(labels(Axis::time(&days), 0.0, 130.0), ["Mar 2020", "May 2020", "Jul 2020"]);
+        assert_eq!(
+            labels(Axis::time(&days.into()), 0.0, 130.0),
+            ["Mar 2020", "May 2020", "Jul 2020"]
+        );
+    }
+
+    #[test]
+    fn dates_stand_where_the_rows_do() {
+        let origin = NaiveDate::from_ymd_opt(2023, 1, 1).unwrap();
+        let clock = Clock::from_date(TimeUnit::Month, origin);
+        let axis = Axis::time(&Timescale { clock, has_equal_days: true });
+        let ticks = choose(&axis, axis.scale(&[0.0, 4.0]), 900.0, [40.0; 2], |_| 10.0);
+        let march = ticks.iter().find(|tick| tick.label == "Mar 2023").unwrap();
+        assert!((march.value - 59.0 * 12.0 / 365.25).abs() < 1e-12);
     }
 
     #[test]

@@ -15,7 +15,9 @@ pub(super) fn with_inputs(
 ) -> Result<(Study, Vec<Message>)> {
     let model = study.model();
     let names = observations::names(model);
-    let table = Reader::new(&model.clock, &names, options)?.read(&file.name, &file.bytes)?;
+    let mut reader = Reader::new(&model.clock, &names, options)?;
+    reader.input_scale = study.table().input_scale();
+    let table = reader.read(&file.name, &file.bytes)?;
     let given = observations::inputs(model, &table)?;
     if given.iter().all(Option::is_none) {
         let names: Vec<String> =

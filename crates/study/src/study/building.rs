@@ -4,7 +4,7 @@ use std::path::Path;
 
 use calibrant_core::index::Index;
 use calibrant_core::time::{Clock, TimeUnit};
-use calibrant_core::{Code, Error, Result, Source};
+use calibrant_core::{Code, Error, Message, Result, Source};
 use calibrant_model as model;
 use calibrant_model::{Changes, Model, Surroundings};
 use calibrant_tables as data;
@@ -71,6 +71,30 @@ impl StudyFiles {
             self.found.indices.push(index);
         }
         Ok(())
+    }
+
+    /// A warning for each index that an earlier release took in the order in which its levels sort,
+    /// where `model` relies on that order and it is not their natural one.
+    pub(super) fn misordered(&self, model: &Model) -> Result<Vec<Message>> {
+        let ordered = model.arrays.ordered.iter().map(|&index| &model.arrays.indices[index]);
+        let mut doubted: Vec<&Index> = ordered.filter(|index| !index.is_unlisted).collect();
+        if !doubted.is_empty() {
+            let open = model::outline(&self.sources()?)?.open_indices;
+            doubted.retain(|index| {
+                let natural = Index { is_unlisted: true, ..(*index).clone() }.order();
+                open.iter().any(|(other, _)| other.name == index.name)
+                    && !natural.is_ok_and(|order| order.is_sorted())
+            });
+        }
+        let warning = |index: &Index| {
+            Code::InvalidIndex.warning(format!(
+                "the run took the levels of `{}` in the order {}, on which its model relies. Unless that is \
+                 their order, its draws are wrong: list them in the model, and calibrate again",
+                index.name,
+                index.listed()
+            ))
+        };
+        Ok(doubted.into_iter().map(warning).collect())
     }
 
     /// What a study's folder calls the tables of values: as the model does, if that is a plain name.

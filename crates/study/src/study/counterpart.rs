@@ -1,6 +1,6 @@
 //! Tells which of a study's tables a later one is a copy of, and reads it in the same way.
 
-use calibrant_core::{Code, Error, Result};
+use calibrant_core::{Code, Error, Result, TimeUnit};
 use calibrant_tables::{ReadOptions, Reading, Series, Table};
 
 use super::file::File;
@@ -25,9 +25,17 @@ pub(super) fn read(study: &Study, file: &File, given: &ReadOptions) -> Result<Ta
     let files = study.files();
     let names = observations::names(model);
     let has_several = !files.more_data.is_empty();
+    // Later rows must be placed as the fitted ones were, or they are not known for the same.
+    let is_months = |period: f64| {
+        let months = period * model.clock.unit.days() / TimeUnit::Month.days();
+        (months - months.round()).abs() < 1e-6
+    };
+    let has_equal_months = !model.clock.has_equal_days
+        && !study.observations().iter().all(|seen| is_months(seen.row.period));
     let read = |file: &File, options: &ReadOptions| {
         let mut reader = files.reader(&model.clock, &names, options)?;
         reader.skips_other_levels = true;
+        reader.has_equal_months = has_equal_months;
         reader.utc_offset = study.table().utc_offset;
         let mut table = reader.read(&file.name, &file.bytes)?;
         if given.thin_windows {
@@ -58,7 +66,7 @@ pub(super) fn read(study: &Study, file: &File, given: &ReadOptions) -> Result<Ta
         return as_it_stands(read(file, given), refusals.into_iter().map(|(_, error)| error));
     };
     let parts = chosen.into_iter().map(|candidate| (file.name.as_str(), candidate.later));
-    let mut table = calibrant_tables::merge(parts.collect(), None, |_| true)?;
+    let mut table = calibrant_tables::merge(parts.collect(), None, |_| true, |_| false)?;
     for (_, error) in refusals.iter().filter(|(other, _)| other.bytes == source.bytes) {
         table.warn(
             Code::RowsLeftOut,

@@ -64,7 +64,9 @@ impl Study {
         let warning = |fault: &Error| {
             fault.message().about("the run's study has a fault that bears on its draws")
         };
-        Ok(Self { faults: faults.iter().map(warning).chain(change).collect(), ..study })
+        let misordered = study.files.misordered(&study.model)?;
+        let faults = faults.iter().map(warning).chain(change).chain(misordered).collect();
+        Ok(Self { faults, ..study })
     }
 
     fn read(mut files: StudyFiles, parsed: &mut Vec<Parsed>) -> Result<(Self, Vec<Error>)> {
@@ -298,7 +300,17 @@ impl Study {
     /// The span that an output's integrals cover where no row says.
     #[doc(hidden)]
     pub fn period(&self) -> f64 {
-        self.files.settings.table.period.map_or(1.0, |period| period.in_units(self.clock().unit))
+        let length = |options: &ReadOptions| Some(options.period?.in_units(self.clock().unit));
+        // Another table's counts only if it is that of observed totals. Months differ in length.
+        let is_of_totals = |period: &f64| {
+            self.observations.iter().any(|seen| {
+                (seen.row.period / period - 1.0).abs() < 0.1
+                    && observations::is_total(&self.model, seen.output)
+            })
+        };
+        let settings = &self.files.settings;
+        let other = || settings.more_tables.iter().filter_map(length).find(is_of_totals);
+        length(&settings.table).or_else(other).unwrap_or(1.0)
     }
 
     /// The same study with more values set.

@@ -207,7 +207,7 @@ pub fn observations(
                     say!("; the table has `{near}`, which `⟨rename={near}={name}⟩` gives it")
                 }
                 None => {
-                    say!("; if the table calls it otherwise, pass `⟨rename=COLUMN={name}⟩`")
+                    say!("; if the table calls it otherwise, pass `⟨rename=COLUMN={name}⟩`, or `⟨rename=rows={name}⟩` if its columns are times or levels")
                 }
             });
             let warning = Code::NoData.warning(format!(

@@ -212,7 +212,10 @@ fn backlog(rows: &[Row]) -> Option<&Row> {
 
 /// A warning if the rows of a total keep another pace than the period that was assumed for them.
 fn assumed_period(name: &str, series: &Series, unit: &str) -> Option<String> {
-    let gaps = series.rows.windows(2).map(|pair| (pair[1].time - pair[0].time) / pair[0].period);
+    // Years that give way to months keep no one pace.
+    let is_alike = |pair: &&[Row]| (0.5..2.0).contains(&(pair[1].period / pair[0].period));
+    let pairs = series.rows.windows(2).filter(is_alike);
+    let gaps = pairs.map(|pair| (pair[1].time - pair[0].time) / pair[0].period);
     let gaps: Vec<f64> = gaps.filter(|&gap| gap > 0.0).collect();
     let gap = rounded(gaps.iter().copied().reduce(f64::min)?, 6);
     let is_assumed = series.assumes_days || series.assumes_units;

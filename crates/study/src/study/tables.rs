@@ -3,19 +3,36 @@
 use calibrant_core::time::{Clock, Timescale, same_time};
 use calibrant_core::{Code, Message, Result};
 use calibrant_model::Model;
-use calibrant_tables::{Name, Parsed, Purpose, ReadOptions, Row, Table, format1};
+use calibrant_tables::{Name, Parsed, Purpose, ReadOptions, Row, Scales, Table, format1};
 
 use super::{StudyFiles, observations, table_checks};
 
 /// `parsed` is empty, or as another region of the same study left it.
 pub(super) fn read(files: &StudyFiles, model: &Model, parsed: &mut Vec<Parsed>) -> Result<Table> {
     let names = observations::names(model);
-    let mut tables = Vec::new();
     parsed.resize_with(files.tables().count(), Parsed::default);
-    for ((file, options), parsed) in files.tables().zip(parsed) {
-        let mut reader = files.reader(&model.clock, &names, options)?;
-        reader.utc_offset = tables.iter().find_map(|(_, table): &(_, Table)| table.utc_offset);
-        tables.push((file.name.as_str(), reader.read_again(&file.name, &file.bytes, parsed)?));
+    let mut read_all = |input_scale: Option<bool>| -> Result<Vec<(&str, Table)>> {
+        let mut tables = Vec::new();
+        for ((file, options), parsed) in files.tables().zip(parsed.iter_mut()) {
+            let mut reader = files.reader(&model.clock, &names, options)?;
+            reader.utc_offset = tables.iter().find_map(|(_, table): &(_, Table)| table.utc_offset);
+            reader.input_scale = input_scale;
+            tables.push((file.name.as_str(), reader.read_again(&file.name, &file.bytes, parsed)?));
+        }
+        Ok(tables)
+    };
+    let mut tables = read_all(None)?;
+    let has = |kind: fn(Scales) -> bool| tables.iter().any(|(_, table)| kind(table.scales));
+    let has_months = has(|scales| scales.observed_months);
+    let has_both_scales = has_months && has(|scales| scales.observed_days);
+    // An input must change on the day that it names, as the observed rows count days.
+    if has_months && !has_both_scales && has(|scales| scales.input_days) {
+        tables = read_all(Some(false))?;
+    } else if !has_months
+        && has(|scales| scales.input_months)
+        && has(|scales| scales.observed_days || scales.input_days)
+    {
+        tables = read_all(Some(true))?;
     }
     if let Some(region) = files.region().filter(|_| !tables.is_empty())
         && !tables.iter().any(|(_, table)| table.has_regions)
@@ -46,7 +63,16 @@ pub(super) fn read(files: &StudyFiles, model: &Model, parsed: &mut Vec<Parsed>) 
             "⟨prefer⟩ holds for all of the tables, so it can't be both `first` and `last`"
         )));
     }
-    Ok(reviewed(model, calibrant_tables::merge(tables, prefer, has_replicates)?))
+    let is_total = |known: &str| is_total(&names, known);
+    let mut table = calibrant_tables::merge(tables, prefer, has_replicates, is_total)?;
+    table.has_both_scales = has_both_scales;
+    if has_both_scales {
+        table.assume(
+            "Rows by the month are twelfths of a year, so they can lie two days from the same dates in other rows."
+                .to_owned(),
+        );
+    }
+    Ok(reviewed(model, table))
 }
 
 /// The table that a run of format 1 was fitted to.
@@ -62,6 +88,7 @@ pub(super) fn read_format_1(files: &StudyFiles, model: &Model) -> Result<Table> 
 
 /// Says once what is said of each member of an array, and warns of slips in names.
 fn reviewed(model: &Model, mut table: Table) -> Table {
+    table.scales = Scales::default();
     for sentences in [&mut table.notes, &mut table.assumptions] {
         *sentences = model.arrays.condensed(std::mem::take(sentences));
     }
@@ -73,9 +100,11 @@ fn reviewed(model: &Model, mut table: Table) -> Table {
 
 /// Of each total, keeps only rows that do not overlap.
 pub(super) fn thin_windows(names: &[Name], file: &str, table: &mut Table) {
-    table.thin_windows(file, |known| {
-        names.iter().any(|name| name.is(known) && name.purpose == Purpose::Total)
-    });
+    table.thin_windows(file, |known| is_total(names, known));
+}
+
+fn is_total(names: &[Name], known: &str) -> bool {
+    names.iter().any(|name| name.is(known) && name.purpose == Purpose::Total)
 }
 
 /// Has each series go by the model's name, since one file may use that and another a label.
