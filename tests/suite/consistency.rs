@@ -220,7 +220,10 @@ impl<'a> Case<'a> {
             + f64::from(start.month0())
             + f64::from(start.day0()) / f64::from(start.num_days_in_month());
         let days = |origin: &str| (start - origin.parse::<NaiveDate>().unwrap()).num_days() as f64;
+        let is_weekly = self.calendar.heading.starts_with("week");
         match self.calendar.clock.split_once(" from ").unwrap() {
+            ("year", _) if is_weekly => 2020.0 + days("2020-01-01") / 366.0,
+            ("month", origin) if is_weekly => days(origin) / (365.25 / 12.0),
             ("year", _) => 2020.0 + months / 12.0,
             ("month", _) => months,
             ("week", origin) => days(origin) / 7.0,
