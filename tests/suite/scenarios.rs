@@ -180,3 +180,12 @@ fn changes_that_read_each_other_are_refused() {
     let solved = scratch.run("simulate m.cal --to 40 --every 40 --scenario s.cal");
     assert_near(solved.ok().columns()["X"][1], 10.0, 1e-9);
 }
+
+#[test]
+fn a_line_for_all_levels_may_change_some_that_nothing_reads_and_yields_to_one_for_a_level() {
+    let model = "time day from 0\nindex g = a, b, c\nparameter k[g] = 1\ncompartment X[g] = 1\n\
+                 flow X[g] -> X[g + 1] : k[g]";
+    let scenario = "from 1 set k[g] = 2 * k[g]\nfrom 1.0 set k[a] = 3 * k[a]";
+    let columns = crate::support::trajectory(model, scenario, "--to 2");
+    crate::support::assert_within(&[columns["X[a]"][2], columns["X[c]"][2]], &[-3.0, 4.0], 1e-9);
+}

@@ -40,6 +40,18 @@ fn every_kind_of_lag_reads_the_past_as_it_was() {
 }
 
 #[test]
+fn a_lag_that_falls_on_a_switch_or_an_event_reads_what_follows_it() {
+    let model = "time day from 0\ncompartment X = 0\nat 0.1 set X = 1\n\
+                 output switch = lag(step(1, 0.9), 2.1)\noutput event = lag(X, 99.9)\n\
+                 output seventh = lag(step(1, 2 / 7), 2 + 5 / 7)";
+    let columns = trajectory(model, "", "--to 100");
+    assert_eq!(
+        [&columns["switch"][2..4], &columns["seventh"][2..4], &columns["event"][99..]],
+        [[0.0, 1.0]; 3]
+    );
+}
+
+#[test]
 fn a_lag_says_when_it_passes_over_an_inputs_earlier_rows() {
     let scratch =
         study("time day from 0\ninput u\noutput y = lag(u, 2)", "day,u\n-1,3\n0,5\n1,7\n");

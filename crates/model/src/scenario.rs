@@ -1,6 +1,6 @@
 //! Lays a scenario's lines over the quantities that they change, in order of time.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use calibrant_core::{Code, Result};
 
@@ -217,11 +217,15 @@ impl Model {
         let values = self.parameters.iter().filter_map(|parameter| parameter.value);
         let defaults = self.inputs.iter().filter_map(|input| input.default);
         let defining = self.symbols_behind(values.chain(defaults));
+        // A line for all the levels of an index acts if any of them is read.
+        let lines = self.changes.iter().enumerate();
+        let read = lines.filter(|&(index, _)| running.contains(&Symbol::Change(index)));
+        let acting: HashSet<usize> = read.map(|(_, change)| change.place.span.start).collect();
         for (index, change) in self.changes.iter().enumerate() {
             let Some(target) = &change.target else { continue };
             let line = Symbol::Change(index);
             let alters_target = || self.graph.symbols(&[self.names[target]]).contains(&line);
-            if running.contains(&line) || !alters_target() {
+            if acting.contains(&change.place.span.start) || !alters_target() {
                 continue;
             }
             let error = change.place.error(

@@ -283,7 +283,11 @@ fn ends(kind: &StatementKind) -> Vec<&Name> {
 
 /// `names` are its subject, or else its ends.
 fn topic(expander: &Expander, kind: &StatementKind, names: Vec<Name>) -> Option<Topic> {
-    let written = |span| expander.source.excerpt(span).split_whitespace().collect::<String>();
+    // `5` and `5.0` are one time.
+    let plain =
+        |word: &str| word.parse().map_or_else(|_| word.to_owned(), |time: f64| time.to_string());
+    let written =
+        |span| expander.source.excerpt(span).split_whitespace().map(plain).collect::<String>();
     let context = match kind {
         _ if names.is_empty() => return None,
         StatementKind::Flow(FlowSyntax { declared: None, from, .. }) => from.is_some().to_string(),

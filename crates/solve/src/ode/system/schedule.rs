@@ -74,8 +74,9 @@ impl Schedule {
             _ if is_discrete => start + (time - start).round(),
             _ => time,
         };
-        let opens =
-            |read: &Read| read.time - read.lag.map_or(0.0, |lag| lags[lag.index] + lag.nudge);
+        let opens = |read: &Read| {
+            read.lag.map_or(read.time, |lag| earlier(read.time, lags[lag.index] + lag.nudge))
+        };
         let ends = |read: &Read| {
             [0.0, if read.spans { read.period } else { 0.0 }]
                 .map(|after| placed(opens(read) + after))
@@ -119,4 +120,13 @@ impl Schedule {
         let stops = stops.into_iter().flat_map(|stop| std::iter::repeat_n(stop, copies)).collect();
         Self { stops, windows }
     }
+}
+
+/// `time - lag`, which rounding must not put before a switch or an event that it falls on: in
+/// doubles, 3 - 2.1 is under 0.9.
+fn earlier(time: f64, lag: f64) -> f64 {
+    let difference = time - lag;
+    let rounding = 2.0 * f64::EPSILON * (time.abs() + lag.abs());
+    let decimal = (difference * 1e9).round() / 1e9;
+    if (decimal - difference).abs() <= rounding { decimal } else { difference + rounding }
 }
