@@ -1,8 +1,8 @@
 //! A fit as text and tables.
 
 use calibrant_analysis::{Criteria, Estimate, Fit, SeriesFit, StartResult};
-use calibrant_core::format;
 use calibrant_core::format::significant;
+use calibrant_core::{Code, format};
 use calibrant_present::{Cell, Document, Table};
 
 use super::assumptions::role;
@@ -210,7 +210,12 @@ pub(super) fn provisos(fit: &Fit) -> Vec<String> {
             .map(|names| format!("The best fit is flat in {names}, so other values fit as well.")),
         listed(resting.collect()).map(|names| format!("The best fit rests on bounds for {names}.")),
     ];
-    sentences.into_iter().flatten().collect()
+    // Unknowns that trade off within their bounds are neither flat alone nor unbounded.
+    let is_named = !best.unbounded.is_empty() || !best.flat.is_empty();
+    let ties =
+        fit.messages.iter().filter(|message| message.code == Code::Undetermined && !is_named);
+    let ties = ties.map(|message| format!("In the multistart fit, {message}."));
+    sentences.into_iter().flatten().chain(ties).collect()
 }
 
 /// What a reader must know of the multistart fit, whose best point stands beside the posterior.
