@@ -83,9 +83,10 @@ fn a_calibration_says_where_a_bound_stands_in_for_the_data() {
 
 #[test]
 fn a_calibration_says_when_the_data_fix_only_a_sum() {
-    let model = "time day from 0\nparameter a\nparameter b\noutput y = (a + b) * t\nobserve y ~ normal(sd = 1)\n\
-                 a ~ uniform(low = 0, high = 9)\nb ~ uniform(low = 0, high = 9)";
-    let scratch = study(model, "day,y\n1,3.2\n2,5.9\n3,9.1\n4,11.8\n");
+    let model = "time day from 0\nparameter a\nparameter b\ncompartment X = 10\n\
+                 flow X -> : (a + b) * X\noutput y = X\nobserve y ~ lognormal(sd = 0.1)\n\
+                 a ~ lognormal(median = 1, sd = 1)\nb ~ lognormal(median = 1, sd = 1)";
+    let scratch = study(model, "day,y\n1,7.6\n2,5.3\n3,4.2\n5,2.1\n");
     let ran = scratch.run("calibrate m.cal --data d.csv --chains 2 --draws 200 --out run").saved();
     let text = ran.stdout.split_whitespace().collect::<Vec<_>>().join(" ");
     assert!(text.contains("one answer among many"), "{text}");
