@@ -1,4 +1,4 @@
-"""Measures Markov-chain models, beside pypomp. See docs/stochastic.md.
+"""Measures Markov-chain models, beside pypomp. See docs/accuracy.md and docs/performance.md.
 
     python benches/markov.py [--binary CALIBRANT] [PART ...]
 

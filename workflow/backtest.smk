@@ -1,4 +1,4 @@
-"""Fits each origin of a backtest as a job of its own, and then scores them all. See docs/backtests.md."""
+"""Fits each origin of a backtest as a job of its own, and then scores them all. See docs/runs.md."""
 
 import json
 import shlex

@@ -1,4 +1,4 @@
-"""Calibrates each region of a table as a job of its own. See docs/regions.md."""
+"""Calibrates each region of a table as a job of its own. See docs/runs.md."""
 
 import argparse
 import json

@@ -1,4 +1,4 @@
-"""What docs/language.md, events.md, groups.md and forecasts.md say that a model does.
+"""What docs/language.md and forecasts.md say that a model does.
 
 It shares nothing with Calibrant's solver: SciPy's DOP853 runs from each switch, event or reading
 to the next.

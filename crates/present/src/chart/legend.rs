@@ -1,4 +1,6 @@
 //! The key to a figure's labelled marks.
+//!
+//! plotters' own is a box over the data of one panel, and not a row above them all.
 
 use super::canvas::{Anchor, Canvas, Pen, Rectangle};
 use super::font::Font;

@@ -1,4 +1,8 @@
 //! Holds every prior to mpmath over 40 decades of each number: fixed, pooled, soft and truncated.
+//!
+//! One case is known not to hold. Where a truncated prior's peak is narrower than about 1e-10 of its
+//! location, the slopes of its normalising constant lose their digits. Under a `student_t` with `df`
+//! below 1e-4, so may the constant.
 
 use calibrant_core::random::stream;
 use calibrant_model::{Model, PriorFamily};
