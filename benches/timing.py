@@ -1,4 +1,4 @@
-"""What run.py and suite.py share: timing whole processes, and reading what they leave."""
+"""What the benchmarks share: timing whole processes, and reading what they leave."""
 
 import json
 import os
@@ -59,7 +59,7 @@ def measure(
         code = process.returncode = os.waitstatus_to_exitcode(status)
         if code not in codes:
             if seconds >= limit:
-                raise Failed(f"not finished after {limit:g} s")
+                raise Failed(f"not finished after {limit:.0f} s")
             errors.seek(0)
             raise Failed(f"`{shlex.join(words)}` ended with {code}\n{errors.read()[-2000:]}")
         output.seek(0)

@@ -1,25 +1,21 @@
 """Run one peer on the Tennessee posterior and print its speed as a JSON line.
 
-    python peers.py stan|numpyro|numpyro-rk4|numpyro-kernel|emcee|slsqp [DRAWS.npy]
+    python tennessee.py stan|emcee|slsqp [DRAWS.npy]
 
 Every peer gets the same model, priors and tolerances (rtol 1e-6, atol 1e-9), and two cores.
-numpyro-rk4 is the expert's shortcut: eight fixed RK4 steps a year, with no error control.
-numpyro-kernel is the same, with the option of XLA that makes it fastest.
+NumPyro, which is the fastest, is in tennessee_nuts.py.
 `seconds` leaves out compilation, which is given apart as `compile_seconds`.
 `ess` is the smallest bulk ESS among the 15 unknowns.
 """
 
 import json
 import multiprocessing
-import os
 import pathlib
 import sys
 import time
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from xla_flags import ONE_KERNEL
 
 # NumPy's and JAX's arrays both pass through the model's functions.
 Array = Any
@@ -89,85 +85,6 @@ def run_stan() -> Sampled:
     fit = model.sample(num_chains=4, num_warmup=1000, num_samples=1000)
     seconds = time.time() - built
     return fit["p"].reshape(15, -1, 4).transpose(2, 1, 0), seconds, built - start
-
-
-def run_numpyro(fixed_steps: bool = False, one_kernel: bool = False) -> Sampled:
-    os.environ["XLA_FLAGS"] = "--xla_force_host_platform_device_count=4"
-    if one_kernel:
-        os.environ["XLA_FLAGS"] += f" {ONE_KERNEL}"
-    import diffrax
-    import jax
-    import jax.numpy as jnp
-    from numpyro.infer import MCMC, NUTS
-
-    jax.config.update("jax_enable_x64", True)
-
-    def constrain(u: Array) -> tuple[Array, Array]:
-        low, high, s = jnp.log(LOW), jnp.log(HIGH), jax.nn.sigmoid(u)
-
-        def at(i: int) -> Array:
-            return jnp.exp(low[i] + (high[i] - low[i]) * s[i])
-
-        low = low.at[9].set(jnp.log(jnp.maximum(LOW[9], 19 * LOW[3] - at(6))))
-        high = high.at[3].set(jnp.log((at(6) + at(9)) / 19))
-        return low + (high - low) * s, jnp.log((high - low) * s * (1 - s)).sum()
-
-    def tsit5(y0: Array, p: Array) -> Array:
-        return diffrax.diffeqsolve(
-            diffrax.ODETerm(lambda t, y, p: jnp.stack(slopes(y, p))),
-            diffrax.Tsit5(),
-            0,
-            6,
-            0.08,
-            y0,
-            args=p,
-            saveat=diffrax.SaveAt(ts=jnp.arange(7.0)),
-            stepsize_controller=diffrax.PIDController(rtol=1e-6, atol=1e-9),
-            adjoint=diffrax.ForwardMode(),
-            max_steps=1000,
-            throw=False,
-        ).ys
-
-    def rk4(y0: Array, p: Array, h: float = 1 / 8) -> Array:
-        def f(y: Array) -> Array:
-            return jnp.stack(slopes(y, p))
-
-        def step(y: Array, _: None) -> tuple[Array, Array]:
-            a = f(y)
-            b = f(y + h / 2 * a)
-            c = f(y + h / 2 * b)
-            d = f(y + h * c)
-            return y + h / 6 * (a + 2 * b + 2 * c + d), y
-
-        return jax.lax.scan(step, y0, length=49)[1][::8]
-
-    def potential(u: Array) -> Array:
-        x, log_jacobian = constrain(u)
-        p = jnp.exp(x)
-        y = (rk4 if fixed_steps else tsit5)(jnp.concatenate([p[11:], jnp.zeros(3)]), p)
-        misfit = jnp.log(during_year(y) / SHARE) / NOISE
-        return (misfit @ misfit + (((x - np.log(MEDIAN)) / SD) ** 2).sum()) / 2 - log_jacobian
-
-    def sample(warmup: int, draws: int) -> tuple[Array, float]:
-        start = time.time()
-        mcmc = MCMC(
-            NUTS(potential_fn=potential, forward_mode_differentiation=not fixed_steps),
-            num_warmup=warmup,
-            num_samples=draws,
-            num_chains=4,
-            progress_bar=False,
-        )
-        mcmc.run(jax.random.key(1), init_params=np.random.default_rng(1).uniform(-1, 1, (4, 15)))
-        u = np.asarray(mcmc.get_samples(group_by_chain=True))
-        return u, time.time() - start
-
-    _, compile_seconds = sample(1, 1)
-    u, seconds = sample(1000, 1000)
-    return (
-        np.exp(jax.vmap(jax.vmap(lambda v: constrain(v)[0]))(u)),
-        seconds - compile_seconds,
-        compile_seconds,
-    )
 
 
 def expected(p: Array) -> Array:
@@ -248,14 +165,7 @@ if __name__ == "__main__":
     if peer == "slsqp":
         figures = run_slsqp()
     else:
-        samplers: dict[str, Callable[[], Sampled]] = {
-            "stan": run_stan,
-            "numpyro": run_numpyro,
-            "emcee": run_emcee,
-            "numpyro-rk4": lambda: run_numpyro(fixed_steps=True),
-            "numpyro-kernel": lambda: run_numpyro(fixed_steps=True, one_kernel=True),
-        }
-        draws, seconds, compile_seconds = samplers[peer]()
+        draws, seconds, compile_seconds = {"stan": run_stan, "emcee": run_emcee}[peer]()
         import arviz
 
         dataset = arviz.convert_to_dataset(np.asarray(draws))
