@@ -152,7 +152,11 @@ def sample(
 
 
 def summarise(
-    chains: list[Chain], values_at: Any, search_seconds: float, options: argparse.Namespace
+    chains: list[Chain],
+    values_at: Any,
+    search_seconds: float,
+    gradient_us: float,
+    options: argparse.Namespace,
 ) -> dict[str, Any]:
     import arviz
 
@@ -171,15 +175,18 @@ def summarise(
         for chain, count in zip(chains, made)
     )
     gradients = sum(int(chain.gradients[kept].sum()) for chain in chains)
+    warmup_gradients = sum(int(chain.gradients[:WARMUP].sum()) for chain in chains)
     return {
         "seconds": seconds,
+        "cpu_seconds": (gradients + share * warmup_gradients) * gradient_us / 1e6,
         "share": share,
         "elapsed": search_seconds + max(c.warmup_seconds + c.draw_seconds for c in chains),
         "ess": ess,
         "rhat": max(float(each.max()) for each in arviz.rhat(dataset).values()),
         "divergences": sum(int(chain.diverging[kept].sum()) for chain in chains),
         "gradients_a_draw": gradients / (CHAINS * draws),
-        "warmup_gradients": sum(int(chain.gradients[:WARMUP].sum()) for chain in chains),
+        "warmup_gradients": warmup_gradients,
+        "gradient_us": gradient_us,
         "ess_a_gradient": ess / gradients,
         "means": {name: float(each.mean()) for name, each in values.items() if each.ndim == 2},
     }
@@ -214,4 +221,4 @@ def run(
     offsets = np.random.default_rng(1).normal(0, 0.5, (CHAINS, mode.size))
     starts = WIDTH * offsets if options.whiten else mode + offsets @ root.T
     chains, cost = sample(lambda position: energy(point_at(position)), starts, options, deadline)
-    print(json.dumps(summarise(chains, values_at, search_seconds, options) | {"gradient_us": cost}))
+    print(json.dumps(summarise(chains, values_at, search_seconds, cost, options)))

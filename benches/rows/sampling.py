@@ -85,9 +85,11 @@ def beside_numpyro(options: Options, ours: Sampled, script: str, *arguments: obj
         f"{found['ess_a_gradient']:.2g} a gradient; {found['gradients_a_draw']:.0f} gradients a "
         f"draw, of {found['gradient_us']:.0f} CPU µs"
     )
+    cpu_speed = found["ess"] / found["cpu_seconds"]
     say(
         f"Calibrant is {ours.speed / speed:.1f} times as fast; "
-        f"{ours.speed / speed * (1 + start_up / found['seconds']):.1f} with the peer's start-up"
+        f"{ours.speed / speed * (1 + start_up / found['seconds']):.1f} with the peer's start-up; "
+        f"{ours.ess / ours.run.cpu_seconds / cpu_speed:.1f} by CPU time"
     )
     summaries = ours.diagnosis["parameters"]
     gaps = {
