@@ -19,8 +19,9 @@ import sys
 import time
 from typing import Any
 
-ROOT = pathlib.Path(__file__).resolve().parent.parent
-BINARY = os.environ.get("CALIBRANT", ROOT / "target" / "release" / "calibrant")
+import timing
+
+BINARY = os.environ.get("CALIBRANT", timing.BINARY)
 COLLECTION_TOLERANCE = 2e-3
 
 

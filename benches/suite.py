@@ -14,7 +14,7 @@ and cases/pooled-sir-mixing/.
 With --budget, each row has an equal share of the time that is left. When that is spent, NumPyro
 stops drawing, and its warm-up counts in proportion to the draws that it made. It always makes its
 whole warm-up and 200 draws a chain, so a row can overrun, and an ESS from so few draws is rough.
-When all the time is spent, Calibrant is stopped and the other rows are skipped.
+When all the time is spent, Calibrant or NumPyro is stopped, and the other rows are skipped.
 """
 
 import argparse

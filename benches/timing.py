@@ -1,6 +1,7 @@
 """What the benchmarks share: timing whole processes, and reading what they leave."""
 
 import json
+import math
 import os
 import pathlib
 import shlex
@@ -39,7 +40,7 @@ class Timed:
 def measure(
     command: Sequence[object],
     codes: Container[int] = (0, 3),
-    limit: float = threading.TIMEOUT_MAX,
+    limit: float = math.inf,
     environment: dict[str, str] | None = None,
 ) -> Timed:
     """Runs a command in the working folder, from the start of the process to its end."""
@@ -49,7 +50,9 @@ def measure(
         process = subprocess.Popen(
             words, stdout=output, stderr=errors, env=os.environ | (environment or {})
         )
-        alarm = threading.Timer(limit, os.kill, (process.pid, signal.SIGKILL))
+        alarm = threading.Timer(
+            min(limit, threading.TIMEOUT_MAX), os.kill, (process.pid, signal.SIGKILL)
+        )
         alarm.start()
         try:
             _, status, usage = os.wait4(process.pid, 0)
@@ -67,9 +70,9 @@ def measure(
         return Timed(seconds, cpu_seconds, usage.ru_maxrss / 1024, code, output.read())
 
 
-def peer(script: str, *arguments: object) -> Timed:
+def peer(script: str, *arguments: object, limit: float = math.inf) -> Timed:
     command = [sys.executable, BENCHES / "peers" / script, *arguments]
-    return measure(command, codes=(0,), environment={"OMP_NUM_THREADS": "1"})
+    return measure(command, codes=(0,), limit=limit, environment={"OMP_NUM_THREADS": "1"})
 
 
 def least_ess(diagnosis: Any) -> float:

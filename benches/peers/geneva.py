@@ -8,7 +8,6 @@ import pathlib
 from collections.abc import Collection
 from functools import partial
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 import numpyro
@@ -16,24 +15,19 @@ import numpyro.distributions as dist
 import nuts
 import pandas as pd
 from nuts import Array
-from pieces import drift, half_steps, joining, observe_counts, rk4
+from pieces import drift, half_steps, joining, observe_counts, rk4, straight
 
 AGES = ["young", "adult", "old"]
 PEOPLE = np.array([105867, 315080, 82677])
 WEEKS, LEAVE = 45, 2 * 7 / 5.2
 # RK4 steps a week.
 STEPS = {"spline": 4, "drift": 6}
-BEND = 0.06
 
 
 def splines(times: Array) -> Array:
     far = np.abs(times[:, None] - np.arange(-4, 53, 4)) / 4
     basis = (np.maximum(0, 2 - far) ** 3 - 4 * np.maximum(0, 1 - far) ** 3) / 6
-    # The data fix sums of the coefficients, which logs would bend. This scale is straight above 0.2.
-    free = numpyro.sample("a_z", dist.ImproperUniform(dist.constraints.real, (15, 3), ())) / BEND
-    a = numpyro.deterministic("a", BEND * jax.nn.softplus(free))
-    numpyro.factor("a_prior", dist.Gamma(2.5, 5).log_prob(a) + jax.nn.log_sigmoid(free))
-    return basis @ a
+    return basis @ straight("a", dist.Gamma(2.5, 5).expand([15, 3]), bend=0.06)
 
 
 def drifts(times: Array, non_centred: Collection[str]) -> Array:

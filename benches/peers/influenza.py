@@ -57,14 +57,20 @@ def model(admissions: Array, people: Array, non_centred: Collection[str]) -> Non
     observe_counts("admissions", admissions, people * ihr * recovered, lognormal("k", 50, 0.8))
 
 
-GUESS = {"R": 1.15, "typical_R": 1.15, "ihr": 0.004, "typical_ihr": 0.004, "seed": 0.3, "k": 100}
-GUESS |= {"shared_sd": 0.15, "local_sd": 0.075}
+GUESS = {"R": 1.15, "typical_R": 1.15, "ihr": 0.004, "typical_ihr": 0.004, "seed": 0.3}
+# Rough posterior means, by the number of places.
+SCALES = {
+    8: {"shared_sd": 0.15, "local_sd": 0.075, "k": 140},
+    52: {"shared_sd": 0.17, "local_sd": 0.05, "k": 23},
+}
 
 
 def main() -> None:
     options = nuts.parser(__doc__, "folder").parse_args()
-    posterior = partial(model, *read(pathlib.Path(options.folder)), options.non_centred)
-    nuts.run(posterior, GUESS, options, scales=["shared_sd", "local_sd", "k"])
+    admissions, people = read(pathlib.Path(options.folder))
+    scales = SCALES.get(len(people), SCALES[52])
+    posterior = partial(model, admissions, people, options.non_centred)
+    nuts.run(posterior, GUESS | scales, options, scales)
 
 
 if __name__ == "__main__":

@@ -63,6 +63,18 @@ def drift(
     return knots
 
 
+def straight(name: str, prior: dist.Distribution, bend: float) -> Array:
+    """A positive unknown, sampled on a scale that is straight from a few times `bend` upwards.
+
+    Where the data fix a sum of unknowns, their logs would lie on a curved ridge.
+    """
+    anywhere = dist.ImproperUniform(dist.constraints.real, prior.batch_shape, ())
+    free = numpyro.sample(f"{name}_z", anywhere) / bend
+    value = numpyro.deterministic(name, bend * jax.nn.softplus(free))
+    numpyro.factor(f"{name}_prior", prior.log_prob(value) + jax.nn.log_sigmoid(free))
+    return value
+
+
 def observe_counts(name: str, counts: Array, mean: Array, dispersion: Array) -> None:
     """Negative binomial counts, where NaN is missing. NumPyro's own takes a slow beta function."""
     known = np.nan_to_num(counts)

@@ -14,7 +14,7 @@ import numpyro.distributions as dist
 import nuts
 import pandas as pd
 from nuts import Array
-from pieces import drift, half_steps, joining, observe_counts
+from pieces import drift, half_steps, joining, observe_counts, straight
 
 MONTHS, YEARS, MU = 72, 6, 0.0271
 HALF_MONTHS = half_steps(YEARS, 1 / 12)
@@ -30,7 +30,7 @@ def read(path: str) -> Array:
 
 def model(deaths: Array, non_centred: Collection[str]) -> None:
     states = [deaths.shape[1]]
-    entry = numpyro.sample("entry", dist.LogNormal(np.log(0.05), 0.5))
+    entry = straight("entry", dist.LogNormal(np.log(0.05), 0.5), bend=0.01)
     national_sd = numpyro.sample("national_sd", dist.HalfNormal(0.3))
     local_sd = numpyro.sample("local_sd", dist.HalfNormal(0.3))
     typical = numpyro.sample("typical", dist.LogNormal(np.log(30000), 1))
@@ -52,15 +52,15 @@ def main() -> None:
     deaths = read(options.table)
     guess = {
         "H0": np.nanmean(deaths, axis=0) * 9 / MU,
-        "entry": 0.05,
-        "national_sd": 0.15,
-        "local_sd": 0.1,
-        "phi": 100.0,
+        "entry_z": 0.05,
+        "national_sd": 0.4,
+        "local_sd": 0.12,
+        "phi": 350.0,
         "typical": 30000.0,
         "spread": 1.0,
     }
     posterior = partial(model, deaths, options.non_centred)
-    nuts.run(posterior, guess, options, scales=["national_sd", "local_sd"])
+    nuts.run(posterior, guess, options, scales=["national_sd", "local_sd", "phi"])
 
 
 if __name__ == "__main__":

@@ -37,6 +37,10 @@ def problem(options: Options, name: str) -> pathlib.Path:
     return outside(options.petab, "--petab", f"{name}/{name}.yaml")
 
 
+def seconds_left(options: Options) -> float:
+    return float(max(1, options.ends - time.monotonic()))
+
+
 def calibrant(
     options: Options,
     *arguments: object,
@@ -45,7 +49,7 @@ def calibrant(
     limit: float = math.inf,
     environment: dict[str, str] | None = None,
 ) -> Timed:
-    limit = min(limit, options.limit, max(1, options.ends - time.monotonic()))
+    limit = min(limit, options.limit, seconds_left(options))
     return measure([options.binary, *arguments, "--threads", threads], codes, limit, environment)
 
 

@@ -14,7 +14,19 @@ from typing import Any
 from generated import write_study
 from timing import BENCHES, Timed, least_ess, measure, peer
 
-from .common import DEATHS, STUDIES, Options, Row, calibrant, cost, gradients, problem, say, table
+from .common import (
+    DEATHS,
+    STUDIES,
+    Options,
+    Row,
+    calibrant,
+    cost,
+    gradients,
+    problem,
+    say,
+    seconds_left,
+    table,
+)
 from .fitting import PROBLEMS
 
 GENEVA, INFLUENZA = "cases/geneva", "cases/pooled-sir-mixing"
@@ -75,7 +87,8 @@ def over_seeds(options: Options, *study: object, seeds: int = SEEDS) -> Sampled:
 def beside_numpyro(options: Options, ours: Sampled, script: str, *arguments: object) -> None:
     if options.no_peers:
         return
-    run = peer(script, *arguments, "--seconds", max(0, options.row_ends - time.monotonic()))
+    share = max(0, options.row_ends - time.monotonic())
+    run = peer(script, *arguments, "--seconds", share, limit=seconds_left(options))
     found = run.last_line()
     speed = found["ess"] / found["seconds"]
     start_up = found["share"] * (run.seconds - found["elapsed"])
