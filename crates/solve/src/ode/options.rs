@@ -9,6 +9,8 @@ calibrant_core::options! {
         few_states: usize = 16,
         /// Rates of more operations than this are compiled once, and not once for each stage of a step.
         most_inlined: usize = 1_500,
+        /// A term in time is read from a table of its pieces if it has more operations than this.
+        least_tabulated: usize = 24,
         /// Steps allowed for each stop and each event, besides the tolerance's own limit.
         steps_a_stop: usize = 20,
         /// A solve that is loosened past this tolerance is rough: an accurate one will correct it.

@@ -88,6 +88,13 @@ impl<'a> OdeSolver<'a> {
         self.solves.iter().filter(|solve| solve.is_unrolled).count()
     }
 
+    /// How many operations the rates of its first block take.
+    #[cfg(test)]
+    pub fn rate_operations(&self) -> usize {
+        let system = &self.compiled.blocks[0].system;
+        system.graph.reachable(&system.rates).len()
+    }
+
     fn read(&self, (block, read): Slot) -> f64 {
         self.solves[block].values[read]
     }

@@ -106,17 +106,17 @@ impl Adjoint {
                 }
             }
             if system.reads_drift {
-                self.hand_to_knots(&setting.knots);
+                self.hand_to_pieces(&setting.coefficients);
             }
         }
         Ok(())
     }
 
-    /// Moves the adjoints of the terms that stand for knots to the knots that they now are.
+    /// Moves the adjoints of the terms that stand for coefficients to the `places` that they now are.
     #[inline]
-    fn hand_to_knots(&mut self, knots: &[usize]) {
-        for (adjoint, &knot) in self.carry.all.iter_mut().zip(knots) {
-            self.prepared[knot] += std::mem::take(adjoint);
+    fn hand_to_pieces(&mut self, places: &[usize]) {
+        for (adjoint, &place) in self.carry.all.iter_mut().zip(places) {
+            self.prepared[place] += std::mem::take(adjoint);
         }
     }
 
@@ -147,7 +147,7 @@ impl Adjoint {
             }?;
             std::mem::swap(&mut self.carry.all, &mut self.earlier.all);
         }
-        self.hand_to_knots(&state.setting.knots);
+        self.hand_to_pieces(&state.setting.coefficients);
         if let Some(breakpoint) = jump_before(state, index, &mut self.jump) {
             let adjoints = self.carry.states().iter().chain(&self.over_intervals[interval]);
             self.prepared[breakpoint] =

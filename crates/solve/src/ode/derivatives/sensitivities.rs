@@ -112,7 +112,7 @@ impl Sensitivities {
             }
         }
         state.setting.set_side(state.tape.stretches[stretch].side);
-        self.take_from_knots(&state.setting.knots);
+        self.take_from_pieces(&state.setting.coefficients);
         for step in state.tape.stretches[stretch].steps.clone() {
             match state.tape.steps[step].method {
                 Method::Exponential => self.exponential_step(code, state, step)?,
@@ -126,10 +126,10 @@ impl Sensitivities {
         Ok(())
     }
 
-    /// Gives the terms that stand for knots the rows of the knots that they now are.
-    fn take_from_knots(&mut self, knots: &[usize]) {
-        for (term, &knot) in self.terms.clone().zip(knots) {
-            self.columns[term].copy_from_slice(&self.prepared[knot]);
+    /// Gives the terms that stand for coefficients the rows of the `places` that they now are.
+    fn take_from_pieces(&mut self, places: &[usize]) {
+        for (term, &place) in self.terms.clone().zip(places) {
+            self.columns[term].copy_from_slice(&self.prepared[place]);
         }
     }
 
@@ -221,7 +221,7 @@ impl Sensitivities {
         self.jacobian.resize(block.reads.len());
         for window in &schedule.windows {
             setting.open(window, &tape.over_intervals);
-            self.take_from_knots(&setting.knots);
+            self.take_from_pieces(&setting.coefficients);
             let Self { jacobian, columns, at_stops, readouts, entries, .. } = self;
             columns[self.states.clone()].copy_from_slice(&at_stops[window.first][..of_states]);
             for (integral, column) in self.integrals.clone().enumerate() {

@@ -14,8 +14,10 @@ pub struct Setting<'a> {
     block: &'a Block,
     values: Vec<f64>,
     pub prepared: MapState,
-    /// For each hoisted term that is a knot, which of the prepared values it now is.
-    pub knots: Vec<usize>,
+    /// For each hoisted term that is a piece's coefficient, which of the prepared values it now is.
+    pub coefficients: Vec<usize>,
+    /// For each table, the piece that was last read.
+    pieces: Vec<usize>,
     /// The quadratures over the window that was last opened.
     pub integrals: Vec<f64>,
 }
@@ -36,7 +38,8 @@ impl<'a> Setting<'a> {
             block,
             values: vec![0.0; system.setting.len()],
             prepared: block.prepare.state(),
-            knots: vec![0; system.in_setting.drifts.iter().map(|drift| drift.degree + 1).sum()],
+            coefficients: vec![0; system.in_setting.tables.iter().map(|table| table.order).sum()],
+            pieces: vec![0; system.in_setting.tables.len()],
             integrals: vec![0.0; system.integrals.len()],
         }
     }
@@ -51,7 +54,7 @@ impl<'a> Setting<'a> {
 
     /// Which of the prepared values a hoisted term now is.
     pub fn place_of(&self, term: usize) -> usize {
-        self.knots.get(term).copied().unwrap_or(term)
+        self.coefficients.get(term).copied().unwrap_or(term)
     }
 
     #[inline]
@@ -97,13 +100,13 @@ impl<'a> Setting<'a> {
     /// Describes the stretch that holds `side`.
     pub fn set_side(&mut self, side: f64) {
         self.set_inputs(side, false);
-        self.set_drifts(side);
+        self.set_pieces(side);
     }
 
     /// Describes an instant.
     pub fn set_moment(&mut self, time: f64) {
         self.set_inputs(time, true);
-        self.set_drifts(time);
+        self.set_pieces(time);
         self.set_time(time);
     }
 
@@ -113,7 +116,7 @@ impl<'a> Setting<'a> {
         let system = &self.block.system;
         self.set_inputs(window.time, true);
         if system.reads_drift {
-            self.set_drifts(window.time);
+            self.set_pieces(window.time);
         }
         self.set_time(window.time);
         self.values[slot::PERIOD] = window.period;
@@ -145,18 +148,22 @@ impl<'a> Setting<'a> {
     }
 
     #[inline]
-    fn set_drifts(&mut self, side: f64) {
-        let system = &self.block.system;
+    fn set_pieces(&mut self, side: f64) {
+        let layout = &self.block.system.in_setting;
         let mut term = 0;
-        for drift in &system.in_setting.drifts {
-            let position = (side - system.start) * drift.pace;
-            let pieces = (drift.knots.len() - 1) / drift.degree;
-            let passed = ((position + 1e-9) as i32).clamp(0, pieces as i32 - 1);
-            self.values[drift.slot] = position - f64::from(passed);
-            let first = drift.knots.start + passed as usize * drift.degree;
-            for point in first..first + drift.degree + 1 {
-                self.knots[term] = point;
-                self.values[system.in_setting.terms.start + term] = self.prepared.outputs[point];
+        for (table, piece) in layout.tables.iter().zip(&mut self.pieces) {
+            // A solve goes through them in turn, one way or the other.
+            while table.starts.get(*piece + 1).is_some_and(|&next| next <= side) {
+                *piece += 1;
+            }
+            while *piece > 0 && side < table.starts[*piece] {
+                *piece -= 1;
+            }
+            self.values[table.slot] = table.starts[*piece];
+            let first = table.coefficients + *piece * table.order;
+            for place in first..first + table.order {
+                self.coefficients[term] = place;
+                self.values[layout.terms.start + term] = self.prepared.outputs[place];
                 term += 1;
             }
         }

@@ -14,12 +14,12 @@ pub mod slot {
 /// The rest of the setting, in order.
 pub struct SettingLayout {
     pub inputs: Vec<InputSlot>,
-    pub drifts: Vec<DriftSlot>,
+    pub tables: Vec<PiecesSlot>,
     /// For each trigger of the event at hand, whether it is among those that act.
     pub gates: Range<usize>,
     /// An error floor for each rate.
     pub floors: Range<usize>,
-    /// The hoisted terms. The first are the points of each drift's piece in a stretch.
+    /// The hoisted terms. The first are the coefficients of each table's piece in a stretch.
     pub terms: Range<usize>,
 }
 
@@ -33,19 +33,19 @@ pub struct InputSlot {
     pub slot: usize,
 }
 
-/// A drift that is read.
-pub struct DriftSlot {
-    /// Knots in a unit of time.
-    pub pace: f64,
-    pub degree: usize,
-    /// Where the points of its pieces are among the prepared values.
-    pub knots: Range<usize>,
-    /// Where the setting tells how far it is from one knot to the next.
+/// A drift, or another term that is read from a table of its pieces.
+pub struct PiecesSlot {
+    pub starts: Vec<f64>,
+    /// The coefficients of each piece.
+    pub order: usize,
+    /// Where those of all the pieces begin among the prepared values.
+    pub coefficients: usize,
+    /// Where the setting has the start of the present piece.
     pub slot: usize,
 }
 
-/// The prepared values are all that a solve works out from its arguments before it starts. Drifts
-/// and events know where their own knots and times are.
+/// The prepared values are all that a solve works out from its arguments before it starts. Tables
+/// and events know where their own coefficients and times are.
 pub struct PreparedLayout {
     pub terms: Range<usize>,
     pub initial: Range<usize>,

@@ -7,6 +7,7 @@ mod guards;
 pub mod jumps;
 pub mod layout;
 mod lines;
+mod pieces;
 pub mod schedule;
 
 use std::collections::{BTreeSet, HashMap};
@@ -15,9 +16,10 @@ use std::ops::Range;
 use calibrant_core::Result;
 use calibrant_model::{Binary, Graph, Node, Op, Symbol, Unary, Uses};
 use jumps::{Jump, Jumps, Trigger};
-use layout::{DriftSlot, InputSlot, PreparedLayout, SettingLayout, slot};
+use layout::{InputSlot, PiecesSlot, PreparedLayout, SettingLayout, slot};
+use pieces::Pieces;
 
-use crate::ode::equations::{Equations, Knots, steps_to};
+use crate::ode::equations::{Equations, steps_to};
 use crate::ode::options::Options;
 use crate::ode::tableau::Method;
 
@@ -126,24 +128,27 @@ impl System {
                 setting.extend([value, slope]);
             }
         }
-        let mut drifts = Vec::new();
-        let mut knot_terms = Vec::new();
+        let least = options.least_tabulated;
+        let mut tables =
+            pieces::tabulate(&mut graph, &rates, side, &found.fixed, [start, end], least)?;
         for (index, knots) in parts.drifts.iter().enumerate() {
             let name = Symbol::Drift(index);
-            let every = f64::from_bits(knots.every);
             if anywhere.contains(&name) {
-                let share = graph.fresh();
-                let points = graph.fresh_many(knots.degree + 1);
-                let now = between_knots(&mut graph, &points, share, side, every);
-                within_stretch.insert(graph.symbol(name), now);
-                drifts.push((knots, setting.len()));
-                setting.push(share);
-                knot_terms.extend(points);
+                let pieces = Pieces::of_drift(&mut graph, knots, start);
+                if between_stops.contains(&name) {
+                    found.fixed.extend(&pieces.starts);
+                }
+                tables.push((graph.symbol(name), pieces));
             }
-            if between_stops.contains(&name) {
-                let pieces = (knots.values.len() - 1) / knots.degree;
-                found.fixed.extend((1..=pieces).map(|knot| start + knot as f64 * every));
-            }
+        }
+        let first_table = setting.len();
+        let mut coefficients = Vec::new();
+        for (term, pieces) in &tables {
+            let from = graph.fresh();
+            let own = graph.fresh_many(pieces.order);
+            within_stretch.insert(*term, pieces::polynomial(&mut graph, &own, from));
+            setting.push(from);
+            coefficients.extend(own);
         }
         let (comparisons, gaps) = jumps::comparisons(&mut graph, &conditions);
         let gated = Vec::from_iter(Some(found.pace_in_stretch).filter(|&own| own != found.pace));
@@ -164,22 +169,19 @@ impl System {
         let readouts = take(&readouts);
         events.iter_mut().for_each(|event| event.values = take(&event.values));
 
-        let unset = vec![graph.constant(0.0); knot_terms.len()];
-        let in_setting = append(&mut setting, &[knot_terms, symbols].concat());
+        let unset = vec![graph.constant(0.0); coefficients.len()];
+        let in_setting = append(&mut setting, &[coefficients, symbols].concat());
         let mut prepared = Vec::new();
         let terms = append(&mut prepared, &[unset, terms].concat());
         let initial = append(&mut prepared, &parts.initial);
         let pace = append(&mut prepared, &[found.pace]).start;
-        let placed = |(knots, slot): (&Knots, usize)| {
-            let pace = f64::from_bits(knots.every).recip();
-            DriftSlot {
-                pace,
-                degree: knots.degree,
-                knots: append(&mut prepared, &knots.values),
-                slot,
-            }
+        let placed = |((_, pieces), slot): ((Node, Pieces), usize)| PiecesSlot {
+            coefficients: append(&mut prepared, &pieces.coefficients).start,
+            starts: pieces.starts,
+            order: pieces.order,
+            slot,
         };
-        let drifts = drifts.into_iter().map(placed).collect();
+        let tables = tables.into_iter().zip(first_table..).map(placed).collect();
         jumps::prepare_triggers(&graph, &mut events, &mut prepared);
         let breakpoints = append(&mut prepared, &found.moving);
         Ok(Self {
@@ -203,7 +205,7 @@ impl System {
             reads_drift,
             graph,
             setting,
-            in_setting: SettingLayout { inputs, drifts, gates, floors, terms: in_setting },
+            in_setting: SettingLayout { inputs, tables, gates, floors, terms: in_setting },
             integrals,
             counts_opening,
             fixed_breakpoints: found.fixed,
@@ -266,15 +268,6 @@ fn next_values(graph: &mut Graph, changes: &mut [Node]) {
             _ => graph.add(state, *change),
         };
     }
-}
-
-/// A drift near the time `side`, at which it is `share` of the way from one knot to the next.
-fn between_knots(graph: &mut Graph, points: &[Node], share: Node, side: Node, every: f64) -> Node {
-    let time = graph.symbol(Symbol::Time);
-    let elapsed = graph.sub(time, side);
-    let pace = graph.constant(every.recip());
-    let share = graph.add_product(share, pace, elapsed);
-    graph.bezier(points, share)
 }
 
 /// The integrands in `readouts`, a symbol for the integral of each, and the readouts in those.

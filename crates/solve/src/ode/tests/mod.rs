@@ -1,5 +1,6 @@
 mod gradients;
 mod methods;
+mod pieces;
 mod scales;
 mod shortcuts;
 

@@ -146,13 +146,13 @@ fn has_fixed_course(state: &State) -> bool {
         && (1..=most_operations(state)).contains(&least_operations)
 }
 
-/// Their times may differ, unless those decide which of a drift's knots are read.
+/// Their times may differ, unless those decide which of a table's pieces are read.
 fn are_alike(one: &State, other: &State) -> bool {
     let system = &one.block.system;
     let role = |stretch: &Stretch| (stretch.interval, stretch.steps.is_empty(), stretch.event());
     let agree = |(own, others): (&Stretch, &Stretch)| {
         role(own) == role(others)
-            && (system.in_setting.drifts.is_empty() || same_time(own.end, others.end))
+            && (system.in_setting.tables.is_empty() || same_time(own.end, others.end))
     };
     std::ptr::eq(system, &other.block.system)
         && one.tape.stretches.len() == other.tape.stretches.len()

@@ -1,0 +1,272 @@
+//! Terms that are polynomials in time between fixed times, as tables of their coefficients.
+//!
+//! A drift is one. So is a spline that is written as a sum over its basis, a long `interpolate`, or
+//! a sum of many `step`s. Computed as written, those would cost every stage of every step as much as
+//! all their pieces together. From a table, a stretch takes the few coefficients of its own piece.
+//!
+//! The pieces are found by halving the span. Each half fixes the switches that do not turn in it,
+//! and what those switch off folds away, so the work grows little faster than the knots.
+
+use std::collections::HashMap;
+use std::ops::Range;
+
+use calibrant_core::Result;
+use calibrant_core::time::same_time;
+use calibrant_model::{Binary, Graph, Node, Op, Symbol, Unary, Uses};
+use rustc_hash::FxHashMap;
+
+use crate::kernel::Function;
+use crate::ode::equations::Knots;
+
+/// Powers of a higher degree would lose digits as they cancel.
+const MOST_DEGREE: usize = 5;
+
+/// A function of time, by its pieces. The first also holds before its start.
+pub struct Pieces {
+    pub starts: Vec<f64>,
+    /// The coefficients of each piece.
+    pub order: usize,
+    /// For one piece after another, those of the rising powers of the time since its start.
+    pub coefficients: Vec<Node>,
+}
+
+impl Pieces {
+    /// From each piece's start, and its polynomial in time.
+    fn new(graph: &mut Graph, pieces: &[(f64, Node)]) -> Self {
+        let expand = |&(start, polynomial): &(f64, Node)| coefficients(graph, polynomial, start);
+        let mut expanded: Vec<Vec<Node>> = pieces.iter().map(expand).collect();
+        let order = expanded.iter().map(Vec::len).max().unwrap_or(1);
+        expanded.iter_mut().for_each(|own| own.resize(order, graph.constant(0.0)));
+        let starts = pieces.iter().map(|&(start, _)| start).collect();
+        Self { starts, order, coefficients: expanded.concat() }
+    }
+
+    pub fn of_drift(graph: &mut Graph, knots: &Knots, start: f64) -> Self {
+        let every = f64::from_bits(knots.every);
+        let time = graph.symbol(Symbol::Time);
+        let piece = |(passed, points): (usize, &[Node])| {
+            let from = start + passed as f64 * every;
+            let elapsed = graph.shift(time, -from);
+            let share = graph.scale(every.recip(), elapsed);
+            (from, graph.bezier(points, share))
+        };
+        let points = knots.values.windows(knots.degree + 1).step_by(knots.degree);
+        let pieces: Vec<_> = points.enumerate().map(piece).collect();
+        Self::new(graph, &pieces)
+    }
+}
+
+/// The polynomial of these `coefficients` in the time since `start`.
+pub fn polynomial(graph: &mut Graph, coefficients: &[Node], start: Node) -> Node {
+    let time = graph.symbol(Symbol::Time);
+    let elapsed = graph.sub(time, start);
+    let zero = graph.constant(0.0);
+    coefficients.iter().rev().fold(zero, |higher, &own| graph.add_product(own, higher, elapsed))
+}
+
+/// The terms of `rates` that have more than `least_operations`, and fewer pieces than operations.
+///
+/// The rates ask their switches of `side`, and those turn only at the `breakpoints`.
+pub fn tabulate(
+    graph: &mut Graph,
+    rates: &[Node],
+    side: Node,
+    breakpoints: &[f64],
+    span: [f64; 2],
+    least_operations: usize,
+) -> Result<Vec<(Node, Pieces)>> {
+    let size = |&term: &Node| (term, graph.reachable_until(&[term], |node| is_steady(graph, node)));
+    let mut terms: Vec<_> = piecewise_terms(graph, rates).iter().map(size).collect();
+    terms.retain(|(_, parts)| parts.len() > least_operations);
+    if terms.is_empty() {
+        return Ok(Vec::new());
+    }
+    let roots: Vec<Node> = terms.iter().map(|&(term, _)| term).collect();
+    let switches = Switches::new(graph, &roots, side, breakpoints, span)?;
+    let table = |(term, parts): (Node, Vec<Node>)| {
+        let mut pieces = Vec::new();
+        switches.split(graph, term, 0..switches.starts.len(), &mut pieces, parts.len())?;
+        Some((term, Pieces::new(graph, &pieces)))
+    };
+    Ok(terms.into_iter().filter_map(table).collect())
+}
+
+fn is_steady(graph: &Graph, node: Node) -> bool {
+    graph.uses(node).only(Uses::PARAMETER)
+}
+
+/// Whether `node` is a comparison or a `floor` of the side and of numbers.
+fn is_switch(graph: &Graph, node: Node) -> bool {
+    graph.op(node).jumps() && graph.uses(node) == Uses::FRESH
+}
+
+/// The largest parts of `rates` that switch, and are polynomials in time between their switches.
+fn piecewise_terms(graph: &Graph, rates: &[Node]) -> Vec<Node> {
+    let mut degrees = FxHashMap::default();
+    let mut terms = rates.to_vec();
+    for node in graph.reachable_until(rates, |node| is_switch(graph, node)) {
+        if let Some(degree) = degree(graph, node, &degrees) {
+            degrees.insert(node, degree);
+        } else {
+            terms.extend(graph.op(node).operands());
+        }
+    }
+    terms.retain(|&term| degrees.contains_key(&term) && graph.uses(term).any(Uses::FRESH));
+    terms.iter_mut().for_each(|term| *term = without_factors(graph, *term));
+    terms.sort_unstable();
+    terms.dedup();
+    // Where a piece falls to 0, its powers could leave a hair less, which has no root.
+    let base = |node| match graph.op(node) {
+        Op::Unary(Unary::Sqrt, base) | Op::Binary(Binary::Power, base, _) => Some(base),
+        _ => None,
+    };
+    let bases: Vec<Node> = graph.reachable(rates).into_iter().filter_map(base).collect();
+    let is_positive = |node| matches!(graph.op(node), Op::Unary(Unary::Exp, _));
+    let under_roots = graph.reachable_until(&bases, is_positive);
+    terms.retain(|term| degrees[term] == 0 || under_roots.binary_search(term).is_err());
+    terms
+}
+
+/// One term often has many multiples, which then share its table.
+fn without_factors(graph: &Graph, mut term: Node) -> Node {
+    loop {
+        term = match graph.op(term) {
+            Op::Unary(Unary::Negate, a) => a,
+            Op::Binary(Binary::Multiply | Binary::Divide, a, b) if is_steady(graph, b) => a,
+            Op::Binary(Binary::Multiply, a, b) if is_steady(graph, a) => b,
+            _ => return term,
+        }
+    }
+}
+
+/// Its degree between switches, given those of its operands, if it is a polynomial there.
+fn degree(graph: &Graph, node: Node, degrees: &FxHashMap<Node, usize>) -> Option<usize> {
+    let of = |operand| degrees.get(&operand).copied();
+    let degree = match graph.op(node) {
+        _ if is_steady(graph, node) || is_switch(graph, node) => 0,
+        Op::Symbol(symbol) => (symbol == Symbol::Time).then_some(1)?,
+        Op::Unary(Unary::Negate, a) => of(a)?,
+        Op::Binary(Binary::Add | Binary::Subtract, a, b) => of(a)?.max(of(b)?),
+        Op::Binary(Binary::Multiply, a, b) => of(a)? + of(b)?,
+        Op::Binary(Binary::Divide, a, b) if of(b)? == 0 => of(a)?,
+        Op::Select(condition, yes, no) if of(condition)? == 0 => of(yes)?.max(of(no)?),
+        op => op.operands().all(|operand| of(operand) == Some(0)).then_some(0)?,
+    };
+    (degree <= MOST_DEGREE).then_some(degree)
+}
+
+/// Those of the rising powers of the time since `start`, in a `root` that has a [`degree`].
+fn coefficients(graph: &mut Graph, root: Node, start: f64) -> Vec<Node> {
+    let zero = graph.constant(0.0);
+    let mut known: FxHashMap<Node, Vec<Node>> = FxHashMap::default();
+    for node in graph.reachable_until(&[root], |node| is_steady(graph, node)) {
+        let op = graph.op(node);
+        let at = |operand, power: usize| known[&operand].get(power).copied().unwrap_or(zero);
+        let own = match op {
+            _ if is_steady(graph, node) => vec![node],
+            Op::Symbol(_) => vec![graph.constant(start), graph.constant(1.0)],
+            Op::Binary(Binary::Multiply, a, b) => product(graph, &known[&a], &known[&b]),
+            _ => {
+                let order = op.operands().map(|operand| known[&operand].len()).max().unwrap_or(1);
+                let coefficient = |power| match op {
+                    Op::Binary(Binary::Divide, a, b) => graph.div(at(a, power), b),
+                    Op::Select(condition, yes, no) => {
+                        graph.select(condition, at(yes, power), at(no, power))
+                    }
+                    _ => graph.build(op, |operand| at(operand, power)),
+                };
+                (0..order).map(coefficient).collect()
+            }
+        };
+        known.insert(node, own);
+    }
+    known.remove(&root).unwrap_or_default()
+}
+
+fn product(graph: &mut Graph, one: &[Node], other: &[Node]) -> Vec<Node> {
+    let mut sums = vec![graph.constant(0.0); one.len() + other.len() - 1];
+    for (power, &a) in one.iter().enumerate() {
+        for (sum, &b) in sums[power..].iter_mut().zip(other) {
+            *sum = graph.add_product(*sum, a, b);
+        }
+    }
+    sums
+}
+
+/// How each switch stands in each interval between breakpoints.
+struct Switches {
+    starts: Vec<f64>,
+    /// The first interval and each in which it has turned, with its value from there on.
+    turns: HashMap<Node, Vec<(usize, f64)>>,
+}
+
+impl Switches {
+    fn new(
+        graph: &Graph,
+        terms: &[Node],
+        side: Node,
+        breakpoints: &[f64],
+        [start, end]: [f64; 2],
+    ) -> Result<Self> {
+        let mut starts = vec![start];
+        starts.extend(breakpoints.iter().filter(|&&time| start < time && time < end));
+        starts.sort_by(f64::total_cmp);
+        starts.dedup_by(|later, earlier| same_time(*later, *earlier));
+        let mut switches = graph.reachable_until(terms, |node| is_switch(graph, node));
+        switches.retain(|&node| is_switch(graph, node));
+        let function = Function::compile(graph, [&[side]], [&switches])?;
+        let mut values = vec![0.0; switches.len()];
+        let mut turns: Vec<Vec<(usize, f64)>> = vec![Vec::new(); switches.len()];
+        for (interval, from) in starts.iter().enumerate() {
+            let to = starts.get(interval + 1).copied().unwrap_or(end);
+            function.call([&[from.midpoint(to)]], [&mut values]);
+            for (turns, &value) in turns.iter_mut().zip(&values) {
+                if turns.last().is_none_or(|&(_, last)| last != value) {
+                    turns.push((interval, value));
+                }
+            }
+        }
+        Ok(Self { starts, turns: switches.into_iter().zip(turns).collect() })
+    }
+
+    /// The value of a switch, unless it turns within those intervals.
+    fn throughout(&self, switch: Node, intervals: &Range<usize>) -> Option<f64> {
+        let turns = self.turns.get(&switch)?;
+        let passed = turns.partition_point(|&(interval, _)| interval <= intervals.start);
+        let holds = turns.get(passed).is_none_or(|&(next, _)| next >= intervals.end);
+        holds.then(|| turns[passed - 1].1)
+    }
+
+    /// Adds the pieces of `term` in those intervals, unless that makes more than `most`.
+    fn split(
+        &self,
+        graph: &mut Graph,
+        term: Node,
+        intervals: Range<usize>,
+        pieces: &mut Vec<(f64, Node)>,
+        most: usize,
+    ) -> Option<()> {
+        let is_leaf =
+            |graph: &Graph, node| is_switch(graph, node) || !graph.uses(node).any(Uses::FRESH);
+        let mut new = FxHashMap::default();
+        for node in graph.reachable_until(&[term], |node| is_leaf(graph, node)) {
+            let fixed = match self.throughout(node, &intervals) {
+                Some(value) => graph.constant(value),
+                None if is_leaf(graph, node) => node,
+                None => graph.rebuild(node, |operand| new[&operand]),
+            };
+            new.insert(node, fixed);
+        }
+        let term = new[&term];
+        if graph.uses(term).any(Uses::FRESH) {
+            // In one interval every switch is fixed, so there are two halves.
+            let middle = intervals.start.midpoint(intervals.end);
+            self.split(graph, term, intervals.start..middle, pieces, most)?;
+            return self.split(graph, term, middle..intervals.end, pieces, most);
+        }
+        if pieces.last().is_none_or(|&(_, last)| last != term) {
+            pieces.push((self.starts[intervals.start], term));
+        }
+        (pieces.len() <= most).then_some(())
+    }
+}
