@@ -82,7 +82,8 @@ fn model(run: &Run, written: &Written) -> Vec<Prose> {
     }
     let outcome = run.outcome();
     let tolerance = shown(&format!("{:.0e}", run.study.tolerance().relative));
-    let stiff = prose![", an implicit method where they were stiff", Prose::citation("hairer1996")];
+    let stiff =
+        prose![", an implicit method where they were stiff", Prose::citation("kennedy2019")];
     vec![
         format!("The model is a system of ordinary differential equations, with {size}.").into(),
         prose![

@@ -17,7 +17,7 @@ pub enum Method {
 pub struct Tableau {
     /// Row `i` weighs the rates of the stages before `i`.
     pub a: &'static [&'static [f64]],
-    /// The weight of a stage's own rate; 0 for an explicit method.
+    /// The weight of a stage's own rate, after the first stage; 0 for an explicit method.
     pub diagonal: f64,
     pub b: &'static [f64],
     pub c: &'static [f64],
@@ -35,10 +35,15 @@ impl Tableau {
 }
 
 impl Method {
+    /// The most stages in a step of a solve that starts with this method.
+    pub fn most_stages(self) -> usize {
+        if self == Method::Explicit { Method::Implicit } else { self }.tableau().b.len()
+    }
+
     pub fn tableau(self) -> &'static Tableau {
         match self {
             Method::Explicit => &TSITOURAS,
-            Method::Implicit => &SDIRK,
+            Method::Implicit => &ESDIRK,
             Method::Exponential | Method::Discrete => {
                 &Tableau { a: &[&[]], diagonal: 0.0, b: &[1.0], c: &[0.0], error: &[] }
             }
@@ -66,18 +71,28 @@ pub const TSITOURAS: Tableau = Tableau {
     ],
 };
 
-/// Order 4(3), L-stable. Hairer and Wanner, Solving Ordinary Differential Equations II, IV.6.
+/// Order 5(4), L-stable, with an explicit first stage and a last that is the step's end. It is the
+/// ESDIRK5(4)7L\[2\]SA₂ of Kennedy and Carpenter (2019), Applied Numerical Mathematics 146, 221–244,
+/// as SUNDIALS tabulates it.
+///
+/// Its stages are of order 2. With stages of order 1, the error of a fast state that follows slow
+/// ones is in proportion to the step, so that each further digit costs ten times the steps.
 #[rustfmt::skip]
-pub const SDIRK: Tableau = Tableau {
+pub const ESDIRK: Tableau = Tableau {
     a: &[
         &[],
-        &[0.5],
-        &[17.0 / 50.0, -1.0 / 25.0],
-        &[371.0 / 1360.0, -137.0 / 2720.0, 15.0 / 544.0],
-        &[25.0 / 24.0, -49.0 / 48.0, 125.0 / 16.0, -85.0 / 12.0],
+        &[0.184],
+        &[0.22210764773832475, 0.22210764773832475],
+        &[-0.014049475381926283, -0.014049475381926283, -0.01709085093586415],
+        &[-0.40838859254931464, -0.40838859254931464, 0.16646399821362964, 1.1662718062895745],
+        &[-0.5392907235588114, -0.5392907235588114, -0.242234428845425, 1.4888806111225146, 0.5563122281913184],
+        &[-0.03946606910974026, -0.03946606910974026, 0.27263649025024267, 0.4321651725202882, 0.3524160862328891, -0.16228561078393952],
     ],
-    diagonal: 0.25,
-    b: &[25.0 / 24.0, -49.0 / 48.0, 125.0 / 16.0, -85.0 / 12.0, 0.25],
-    c: &[0.25, 0.75, 0.55, 0.5, 1.0],
-    error: &[-3.0 / 16.0, -27.0 / 32.0, 25.0 / 32.0, 0.0, 0.25],
+    diagonal: 0.184,
+    b: &[-0.03946606910974026, -0.03946606910974026, 0.27263649025024267, 0.4321651725202882, 0.3524160862328891, -0.16228561078393952, 0.184],
+    c: &[0.0, 0.368, 0.6282152954766494, 0.1388101983002833, 0.6999586194045747, 0.9083769633507853, 1.0],
+    error: &[
+        0.04122339745690718, 0.04122339745690718, 0.08973680563680714, -0.08484870124594279,
+        -0.07418364506956521, -0.05795875281680454, 0.04480749858169103,
+    ],
 };

@@ -92,7 +92,7 @@ impl Sensitivities {
         let terms = &self.prepared[system.in_prepared.terms.clone()];
         self.columns[self.terms.clone()].copy_from_slice(terms);
         self.at_stops.all.clone_from(&self.current.all);
-        self.stages.resize(system.method.tableau().b.len());
+        self.stages.resize(system.method.most_stages());
         self.time.set_zeros(1);
     }
 
@@ -172,7 +172,7 @@ impl Sensitivities {
             code.rates.evaluate([&state.setting, state.tape.stage(step, stage)], entries);
             let rates = &mut stages[stage];
             lanes.multiply(&code.rates.positions, entries, &columns.all, rates, width);
-            if tableau.diagonal != 0.0 {
+            if stage > 0 && tableau.diagonal != 0.0 {
                 let scale = length * tableau.diagonal;
                 factors.set(&code.pattern, scale, entries);
                 factors.solve_rows(&code.pattern, lanes, &mut rates[..of_states], width);

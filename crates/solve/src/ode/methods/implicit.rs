@@ -1,4 +1,9 @@
 //! A diagonally implicit step for stiff systems, its adjoint, and the test that tells when one is needed.
+//!
+//! Each stage is found by Newton's method, with the Jacobian at the step's start. Its factors are made
+//! afresh for each step: they take a fifth of the time even with 500 states, so keeping them gains little.
+
+use std::sync::LazyLock;
 
 use calibrant_core::numeric::add_scaled;
 use nalgebra::DVector;
@@ -9,8 +14,29 @@ use crate::ode::code::Block;
 use crate::ode::code::factors::{Factors, Pattern};
 use crate::ode::rows::Rows;
 use crate::ode::state::State;
-use crate::ode::tableau::SDIRK;
+use crate::ode::tableau::ESDIRK;
 use crate::process::failure::SolveFailure;
+
+const STAGES: usize = ESDIRK.c.len();
+/// By this factor, the filtered estimate understates the error of a fast state that follows slow ones.
+const FAST_MARGIN: f64 = 4.0;
+
+/// For each stage, the earlier ones that are nearest in time, and their weights in a parabola through
+/// them. Newton's method starts there. A guess from the rates would magnify a fast state's errors.
+static GUESSES: LazyLock<[Vec<(usize, f64)>; STAGES]> = LazyLock::new(|| {
+    let times = ESDIRK.c;
+    std::array::from_fn(|stage| {
+        let distance = |other: usize| (times[other] - times[stage]).abs();
+        let mut nearest = Vec::from_iter(0..stage);
+        nearest.sort_by(|&a, &b| distance(a).total_cmp(&distance(b)));
+        nearest.truncate(3);
+        let weight = |own: usize| {
+            let others = nearest.iter().filter(|&&other| other != own).map(|&other| times[other]);
+            others.map(|other| (times[stage] - other) / (times[own] - other)).product()
+        };
+        nearest.iter().map(|&own| (own, weight(own))).collect()
+    })
+});
 
 pub struct Implicit {
     /// Whether the next step cannot be shortened.
@@ -60,14 +86,15 @@ impl Implicit {
         let Self { noise, factors, rates, known, solved: change, .. } = self;
         let State { block, setting, point, tape, accuracy, .. } = state;
         let (_, length) = setting.step();
-        let scale = length * SDIRK.diagonal;
+        let scale = length * ESDIRK.diagonal;
         let states = point.states().len();
-        let stage = &mut tape.next_stages()[index * states..][..states];
+        let (earlier, later) = tape.next_stages().split_at_mut(index * states);
+        let stage = &mut later[..states];
         point.states().clone_into(known);
-        rates.add_weighted(known, length, SDIRK.a[index]);
-        stage.copy_from_slice(known);
-        if index > 0 {
-            add_scaled(stage, scale, &rates[index - 1]);
+        rates.add_weighted(known, length, ESDIRK.a[index]);
+        stage.fill(0.0);
+        for &(other, weight) in &GUESSES[index] {
+            add_scaled(stage, weight, &earlier[other * states..]);
         }
         let rates = &mut rates[index];
         change.resize(states, 0.0);
@@ -109,6 +136,17 @@ impl Implicit {
         }
         true
     }
+
+    /// Without this, the estimate overstates the error of states that have decayed. It leaves the
+    /// slow ones as they are.
+    fn filter(&mut self, pattern: &Pattern, errors: &mut [f64]) {
+        self.factors.solve(pattern, errors);
+        self.solved.copy_from_slice(errors);
+        self.factors.solve(pattern, &mut self.solved);
+        for (error, twice) in errors.iter_mut().zip(&self.solved) {
+            *error = twice + FAST_MARGIN * (*error - twice);
+        }
+    }
 }
 
 impl Stepper for Implicit {
@@ -117,9 +155,12 @@ impl Stepper for Implicit {
         let code = state.block.jacobians()?;
         let (time, length) = state.setting.step();
         code.rates.evaluate([&state.setting, &state.point.all], &mut self.entries);
-        self.factors.set(&code.pattern, length * SDIRK.diagonal, &self.entries);
-        self.rates.resize(SDIRK.c.len());
-        for (index, fraction) in SDIRK.c.iter().enumerate() {
+        self.factors.set(&code.pattern, length * ESDIRK.diagonal, &self.entries);
+        let states = state.point.states().len();
+        state.tape.next_stages()[..states].copy_from_slice(state.point.states());
+        self.rates.resize(STAGES);
+        self.rates[0].copy_from_slice(state.point.rates());
+        for (index, fraction) in ESDIRK.c.iter().enumerate().skip(1) {
             state.setting.set_time(time + fraction * length);
             if !self.solve_stage(state, &code.pattern, index) {
                 *state.next.parts().squared_error = f64::NAN;
@@ -128,12 +169,14 @@ impl Stepper for Implicit {
         }
         let end = state.next.parts();
         end.values.copy_from_slice(state.point.values());
-        self.rates.add_weighted(end.values, length, SDIRK.b);
-        end.rates.copy_from_slice(&self.rates[SDIRK.c.len() - 1]);
+        self.rates.add_weighted(end.values, length, ESDIRK.b);
+        // The last stage is that sum, without the cancellation of a fast state's large rates.
+        let last = &state.tape.next_stages()[(STAGES - 1) * states..];
+        end.values[..states].copy_from_slice(&last[..states]);
+        end.rates.copy_from_slice(&self.rates[STAGES - 1]);
         end.errors.fill(0.0);
-        self.rates.add_weighted(end.errors, length, SDIRK.error);
-        // Without this filter the estimate overstates the error of components that have decayed.
-        self.factors.solve(&code.pattern, end.errors);
+        self.rates.add_weighted(end.errors, length, ESDIRK.error);
+        self.filter(&code.pattern, &mut end.errors[..states]);
         *end.squared_error =
             mean_square(end.errors, &self.noise.floors, [&state.point.all, end.values]);
         Ok(())
@@ -149,28 +192,36 @@ impl Stepper for Implicit {
         let code = state.block.jacobians()?;
         let states = adjoints.width;
         let (time, length) = state.setting.step();
-        let scale = length * SDIRK.diagonal;
-        adjoints.set_zeros(SDIRK.b.len());
+        let scale = length * ESDIRK.diagonal;
+        adjoints.set_zeros(STAGES);
         earlier.all.copy_from_slice(&after.carry.all);
-        for index in (0..SDIRK.b.len()).rev() {
-            state.setting.set_time(time + SDIRK.c[index] * length);
+        for index in (0..STAGES).rev() {
+            state.setting.set_time(time + ESDIRK.c[index] * length);
             code.rates.evaluate([&state.setting, state.tape.stage(after.step, index)], entries);
             let slopes = || code.rates.positions.iter().zip(&*entries);
-            let weight = length * SDIRK.b[index];
+            let weight = length * ESDIRK.b[index];
             let own = &mut adjoints[index];
+            let mut pass_on = |column: usize, share: f64| match column.checked_sub(states) {
+                Some(term) => earlier.terms_mut()[term] += share,
+                None => own[column] += share,
+            };
             if !after.quadratures.is_empty() {
                 for (&(row, column), entry) in slopes().filter(|((row, _), _)| *row >= states) {
-                    let share = weight * after.quadratures[row - states] * entry;
-                    match column.checked_sub(states) {
-                        Some(term) => earlier.terms_mut()[term] += share,
-                        None => own[column] += share,
-                    }
+                    pass_on(column, weight * after.quadratures[row - states] * entry);
                 }
+            }
+            if index == 0 {
+                // Every sum weighs the rates of the first two stages alike, so they have one adjoint.
+                for (&(row, column), entry) in slopes().filter(|((row, _), _)| *row < states) {
+                    pass_on(column, solved[row] * entry);
+                }
+                add_scaled(earlier.states_mut(), 1.0, own);
+                break;
             }
             let at_end = after.carry.states().iter().zip(&*own);
             known.clear();
             known.extend(at_end.map(|(at_end, own)| weight * at_end + scale * own));
-            SDIRK.add_later(known, length, index, adjoints);
+            ESDIRK.add_later(known, length, index, adjoints);
             solved.clone_from(known);
             factors.set(&code.pattern, scale, entries);
             factors.solve_back(&code.pattern, solved);

@@ -101,9 +101,9 @@ impl Adaptive {
                     return Err(SolveFailure::StepTooSmall(time));
                 }
             }
-            let exponent = if method == Method::Explicit { -0.1 } else { -0.125 };
+            // Either method's error goes as the fifth power of the length.
             let factor = if squared_error.is_finite() {
-                self.options.safety * rough_power(squared_error, exponent)
+                self.options.safety * rough_power(squared_error, -0.1)
             } else {
                 0.0
             };

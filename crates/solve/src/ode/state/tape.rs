@@ -78,7 +78,7 @@ impl Tape {
         Self {
             stretches: Vec::new(),
             steps: Vec::new(),
-            stages: Rows::new(states * system.method.tableau().b.len()),
+            stages: Rows::new(states * system.method.most_stages()),
             at_stops: Rows::new(states),
             at_breakpoints: Rows::new(states),
             at_events: Rows::new(states),

@@ -22,7 +22,7 @@ fn each_method_reaches_a_closed_form_in_a_pinned_number_of_steps() {
         (LOGISTIC, looped, 0.7, logistic, [21, 122]),
         (DECAY, usual, 0.7, (-7.0_f64).exp(), [1, 169]),
         (DECAY, without_exponential, 0.7, (-7.0_f64).exp(), [28, 169]),
-        (STIFF, usual, 1e6, 10.0_f64.cos(), [292, 96_764]),
+        (STIFF, usual, 1e6, 10.0_f64.cos(), [289, 2_066]),
         (DOUBLING, usual, 2.0, 1024.0, [10, 10]),
     ] {
         let ode = ode(model, 1, &["x"], &[10.0], options);
@@ -36,6 +36,42 @@ fn each_method_reaches_a_closed_form_in_a_pinned_number_of_steps() {
             assert!(found.abs_diff(pinned) <= pinned / 100, "{found} steps, not {pinned}: {model}");
         }
     }
+}
+
+/// A method whose stages are of order 1 takes ten times the steps for each digit here.
+#[test]
+fn a_fast_state_that_follows_a_slow_one_is_accurate_in_few_steps() {
+    let model = "time day from 0\nparameter k\ncompartment slow = 1\ncompartment fast = 1
+        rate slow : slow\nrate fast : k * (slow - fast)";
+    let ode = ode(model, 1, &["fast"], &[30.0], Options::default());
+    for speed in [1e4, 1e5, 1e6, 1e9] {
+        let mut solver = ode.solver(Tolerance::TIGHT);
+        assert_near(
+            solver.values(&[speed]).unwrap(),
+            &[30.0_f64.exp() / (1.0 + speed.recip())],
+            1e-9,
+        );
+        assert!(solver.was_stiff() && solver.steps() < 20_000, "{speed}: {}", solver.steps());
+    }
+}
+
+#[test]
+fn implicit_steps_have_the_derivatives_of_stocks_and_totals_however_fast_the_exchange() {
+    let model = "time day from 0\nparameter share\nparameter k\nparameter speed
+        compartment a = 1\ncompartment b = 0\nflow a -> b : speed * (share * a - b)
+        flow loss = b -> : k * b * b * (2 + sin(t))\nat 2 move -> a : k";
+    let ode = ode(model, 3, &["a", "total(loss)"], &[1.0, 4.0], Options::default());
+    let mut solver = ode.solver(Tolerance::TIGHT);
+    assert_derivatives_of(&mut solver, &[0.7, 0.4, 1e5], 1e-5);
+    assert!(solver.was_stiff());
+    // Differences would be all rounding here, but the slopes have a limit as the speed grows.
+    let [fast, faster] = [1e6, 1e10].map(|speed| {
+        let mut gradient = [0.0; 3];
+        solver.values(&[0.7, 0.4, speed]).unwrap();
+        solver.pull_back(&[1.0; 4], &mut gradient).unwrap();
+        gradient
+    });
+    assert_near(&faster[..2], &fast[..2], 1e-4);
 }
 
 #[test]
