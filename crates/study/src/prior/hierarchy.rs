@@ -105,10 +105,10 @@ impl Hierarchy {
         let mut values = vec![0.0; last.place + last.law.nodes.len()];
         for level in self.dependents.chunk_by(|a, b| a.depth == b.depth) {
             function.call([x], [&mut values]);
-            for Dependent { unknown, law, place, is_knot, .. } in level {
+            for Dependent { unknown, law, place, .. } in level {
                 let given = law.given(&values[*place..][..law.nodes.len()]);
                 let given = given.map_err(|reason| (*unknown, reason))?;
-                x[*unknown] = choose(*unknown, if *is_knot { given.into_step() } else { given });
+                x[*unknown] = choose(*unknown, given);
             }
         }
         Ok(())

@@ -197,7 +197,7 @@ impl Prior {
                 None => unconstrained(&self.marginals, rng),
             };
             // At the medians every distribution is defined, so this ends.
-            if self.hierarchy.complete(&mut x, |_, law| law.draw(rng)).is_ok() {
+            if self.hierarchy.complete(&mut x, |_, law| law.quick_draw(rng)).is_ok() {
                 return x;
             }
         }

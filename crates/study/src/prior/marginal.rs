@@ -8,7 +8,7 @@ use calibrant_core::special::{LOG_ROOT_TWO_PI, MOST_PLAIN_SHAPE, log_integral, n
 use calibrant_model::PriorFamily;
 use rand::RngExt;
 use rand::distr::Open01;
-use rand_distr::StudentT;
+use rand_distr::{Beta, Gamma, StudentT};
 use statrs::function::beta::{beta_reg, ln_beta};
 use statrs::function::erf::erfc_inv;
 use statrs::function::gamma::{gamma_lr, gamma_ur, ln_gamma};
@@ -21,6 +21,8 @@ const LEAST_DIFFERENCE: f64 = 1e-4;
 const LEAST_FOR_QUANTILES: f64 = 1e-9;
 /// Under this shape, the library's tails lose the small probability of one side.
 const LEAST_PLAIN_SHAPE: f64 = 1e-4;
+/// A range that keeps this much probability is quicker to hit by chance than by its quantiles.
+const LEAST_FOR_REJECTION: f64 = 0.1;
 /// A quantile that takes more is left to bisection.
 const MOST_NEWTON_STEPS: usize = 16;
 
@@ -40,7 +42,6 @@ pub struct Marginal {
     log_mass: f64,
     /// Sorted draws that give its quantiles, where other parts of the prior shape it.
     sample: Option<Arc<[f64]>>,
-    is_step: bool,
 }
 
 impl Marginal {
@@ -77,7 +78,6 @@ impl Marginal {
             tails: [0.0, 1.0],
             log_mass: 0.0,
             sample: None,
-            is_step: false,
         };
         whole.within(range[0], range[1]).ok_or_else(|| empty(range))
     }
@@ -93,8 +93,7 @@ impl Marginal {
         (low < high).then_some(())?;
         let from_above = self.tail(low, false) > 0.5;
         let tails = [self.tail(low, from_above), self.tail(high, from_above)];
-        let mut within =
-            Self { low, high, from_above, tails, sample: None, is_step: false, ..*self };
+        let mut within = Self { low, high, from_above, tails, sample: None, ..*self };
         within.log_mass = match within.tails_differ_by(LEAST_DIFFERENCE) {
             true => (tails[1] - tails[0]).abs().ln(),
             false => within.log_mass_up_to(high),
@@ -242,20 +241,28 @@ impl Marginal {
         x.clamp(self.low, self.high)
     }
 
-    /// The same, as a drift's step. There are many of those, and the quantiles of Student's t are slow.
-    pub(super) fn into_step(self) -> Self {
-        Self { is_step: true, ..self }
+    pub(super) fn draw(&self, rng: &mut Rng) -> f64 {
+        self.quantile(rng.sample(Open01))
     }
 
-    pub(super) fn draw(&self, rng: &mut Rng) -> f64 {
-        let [df, location, scale] = self.arguments;
-        match StudentT::new(df) {
-            // With less `df`, a draw may overflow.
-            Ok(standard) if self.is_step && self.family == PriorFamily::StudentT && df >= 1.0 => {
-                location + scale * rng.sample(standard)
-            }
-            _ => self.quantile(rng.sample(Open01)),
-        }
+    /// A draw that spares the search for a quantile where it can. Pooled unknowns and a drift's steps
+    /// are many, and a soft prior draws them many times over.
+    pub(super) fn quick_draw(&self, rng: &mut Rng) -> f64 {
+        let [a, b, c] = self.arguments;
+        let mut untruncated = || match self.family {
+            PriorFamily::Gamma => Some(rng.sample(Gamma::new(a, 1.0).ok()?) / b),
+            PriorFamily::Beta => Some(rng.sample(Beta::new(a, b).ok()?)),
+            PriorFamily::StudentT => Some(b + c * rng.sample(StudentT::new(a).ok()?)),
+            _ => None,
+        };
+        let tries = if self.log_mass.exp() >= LEAST_FOR_REJECTION { 100 } else { 0 };
+        // A draw that an extreme shape rounds to a bound, or overflows, must not be drawn again.
+        let within =
+            (0..tries).map_while(|_| untruncated()).find(|x| (self.low..=self.high).contains(x));
+        within.map_or_else(
+            || self.draw(rng),
+            |x| x.max(self.low.next_up()).min(self.high.next_down()),
+        )
     }
 
     /// The point with this `tail`, unless Newton's method is slow to find it. On a scale without

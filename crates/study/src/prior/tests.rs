@@ -66,16 +66,20 @@ fn draws_follow_the_cdf_and_none_pile_up_on_a_bound() {
     for &(text, ..) in FROM_SCIPY {
         let prior = prior("x", &format!("x ~ {text}")).unwrap();
         let (marginal, rng) = (&prior.unknowns[0].marginal, &mut stream(2, text, 0));
-        let mut levels: Vec<f64> = (0..DRAWS).map(|_| marginal.cdf(prior.draw(rng)[0])).collect();
-        levels.sort_by(f64::total_cmp);
-        assert!(levels[0] > 0.0 && levels[DRAWS - 1] < 1.0, "{text}");
-        let distance = levels
-            .iter()
-            .enumerate()
-            .map(|(rank, level)| (level - rank as f64 / DRAWS as f64).abs())
-            .fold(0.0, f64::max);
-        // Kolmogorov's limit at a level of 0.001.
-        assert!(distance < 1.95 / (DRAWS as f64).sqrt(), "{text}: {distance}");
+        let whole = Vec::from_iter((0..DRAWS).map(|_| prior.draw(rng)[0]));
+        let quick = Vec::from_iter((0..DRAWS).map(|_| marginal.quick_draw(rng)));
+        for draws in [whole, quick] {
+            let mut levels: Vec<f64> = draws.into_iter().map(|x| marginal.cdf(x)).collect();
+            levels.sort_by(f64::total_cmp);
+            assert!(levels[0] > 0.0 && levels[DRAWS - 1] < 1.0, "{text}");
+            let distance = levels
+                .iter()
+                .enumerate()
+                .map(|(rank, level)| (level - rank as f64 / DRAWS as f64).abs())
+                .fold(0.0, f64::max);
+            // Kolmogorov's limit at a level of 0.001.
+            assert!(distance < 1.95 / (DRAWS as f64).sqrt(), "{text}: {distance}");
+        }
     }
 }
 
