@@ -24,6 +24,8 @@ pub struct Agenda {
     /// Those at known times, latest first.
     coming: Vec<Occurrence>,
     pub conditions: Conditions,
+    /// Each condition's index, with those of the event and the gate that wait on it.
+    waiting: Vec<[usize; 3]>,
     /// What an event's code gives.
     changes: Vec<f64>,
 }
@@ -40,6 +42,7 @@ impl Agenda {
         let start = system.start;
         let end = state.schedule.end();
         self.coming.clear();
+        self.waiting.clear();
         self.conditions.crossing = None;
         state.setting.set_moment(start);
         self.conditions.look(state, start);
@@ -66,10 +69,12 @@ impl Agenda {
                     let rows = state.block.series[input].iter().flat_map(|series| &series.points);
                     rows.for_each(|&(time, _)| add(time, Cause::Fixed));
                 }
-                Trigger::Condition { index, place, .. } if prepared[place] == 0.0 => {
-                    self.conditions.forget(index)
+                Trigger::Condition { index, place, .. } => {
+                    self.waiting.push([index, event, gate]);
+                    if prepared[place] == 0.0 {
+                        self.conditions.forget(index);
+                    }
                 }
-                Trigger::Condition { .. } => {}
             }
         }
         self.coming.sort_by(|a, b| b.time.total_cmp(&a.time));
@@ -103,10 +108,8 @@ impl Agenda {
                 None => state.setting.set_moment(time),
             }
             self.conditions.look(state, time);
-            for (event, gate, trigger) in system.triggers() {
-                if let Trigger::Condition { index, .. } = trigger
-                    && self.conditions.has_become_true(index)
-                {
+            for &[index, event, gate] in &self.waiting {
+                if self.conditions.has_become_true(index) {
                     due.push(Occurrence { time, event, gate, cause: inherited });
                 }
             }
