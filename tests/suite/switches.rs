@@ -99,6 +99,14 @@ fn a_window_that_cannot_be_worked_out_warns() {
 }
 
 #[test]
+fn a_switch_warns_just_when_the_solver_cannot_list_its_pieces() {
+    assert!(codes("(t > x + step(1, 3) * step(2, 5))").is_empty());
+    // Every set of these steps has its own sum, which makes 1,024 pieces.
+    let steps = Vec::from_iter((0..10).map(|power| format!("step({}, {power})", 1 << power)));
+    assert_eq!(codes(&format!("(t > x + {})", steps.join(" + "))), ["solver_accuracy", "jump"]);
+}
+
+#[test]
 fn groups_each_have_their_own_unknown_phase() {
     let model = "time day from 0\nindex g = a, b\nparameter x[g]\nparameter p[g] = [5, 7]\n\
                  compartment X[g] = 0\nflow -> X[g] : 1000 * (mod(t - x[g], p[g]) < 0.001)\n\

@@ -1,11 +1,11 @@
 //! Finds the comparisons that make a model's results jump, which gradients do not see.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashSet;
 use std::fmt;
 
 use calibrant_core::{Code, Message};
 
-use crate::{Binary, Graph, Model, Node, Op, Symbol, Unary, Uses};
+use crate::{Binary, Graph, Lines, Model, Node, Op, Symbol, Unary, Uses};
 
 /// A comparison that makes results jump as an unknown changes.
 pub struct Jump {
@@ -52,16 +52,16 @@ impl Model {
         let mut graph = self.graph.clone();
         let time = graph.symbol(Symbol::Time);
         let roots = self.fix_parameters(&mut graph, &roots, &self.unknowns()).ok()?;
-        let straight = straight_in_time(&graph, &graph.reachable(&roots));
+        let switches = self.switches(&graph, &roots, Op::is_at_start);
+        let foreseen = Lines::foreseen(&mut graph, &switches);
         let mut deadlines = HashSet::new();
         let mut is_hidden = |switch: &Node| {
             let uses = graph.uses(*switch);
             let sides: Vec<Node> = graph.op(*switch).operands().collect();
-            let is_flat = |node| graph.op(node).jumps() || graph.op(node).is_at_start();
             match () {
                 () if !uses.any(Uses::TIME) || uses.any(Uses::STATE) && sides.len() > 1 => false,
                 () if !uses.any(Uses::INPUT.and(Uses::STATE)) => {
-                    uses.any(Uses::PARAMETER) && !straight.contains_key(switch)
+                    uses.any(Uses::PARAMETER) && !foreseen.contains(switch)
                 }
                 // One time that an input gives is a step, which error control finds. Two are a window.
                 () if sides.len() > 1 && sides.contains(&time) => {
@@ -69,11 +69,10 @@ impl Model {
                     inputs.retain(|symbol| matches!(symbol, Symbol::Input(_) | Symbol::Drift(_)));
                     !deadlines.insert(inputs)
                 }
-                () => graph.reachable_until(&sides, is_flat).contains(&time),
+                () => graph.sloping_parts(&sides).contains(&time),
             }
         };
-        let found =
-            self.switches(&graph, &roots, Op::is_at_start).into_iter().find(&mut is_hidden)?;
+        let found = switches.into_iter().find(&mut is_hidden)?;
         let jump = self.jump_at(found, WINDOW, &mut graph);
         Some(Code::SolverAccuracy.warning(format!(
             "{jump}, so the solver cannot work out when it turns, and may pass over a brief window; for doses, write `at FIRST every PERIOD move …`"
@@ -110,10 +109,11 @@ impl Model {
             true => graph.reachable(&roots),
             false => graph.reachable_until(&roots[integrated..], is_leaf),
         };
-        let straight = straight_in_time(&graph, &graph.reachable(&roots));
+        let switches = self.switches(&graph, &roots, |_| false);
+        let foreseen = Lines::foreseen(&mut graph, &switches);
         let is_followed = |node| {
             graph.uses(node).any(Uses::TIME)
-                && straight.contains_key(&node)
+                && foreseen.contains(&node)
                 && at_instants.binary_search(&node).is_err()
         };
         let moves = |node| {
@@ -125,8 +125,7 @@ impl Model {
             });
             varies && !is_settled
         };
-        let mut switches = self.switches(&graph, &roots, |_| false).into_iter();
-        let found = switches.find(|&node| moves(node) && !is_followed(node))?;
+        let found = switches.into_iter().find(|&node| moves(node) && !is_followed(node))?;
         Some(self.jump_at(found, STAIRCASE, &mut graph))
     }
 
@@ -160,54 +159,4 @@ fn is_integral(op: Op) -> bool {
 fn is_sum_of_states(graph: &Graph, node: Node) -> bool {
     let is_term = |node| matches!(graph.op(node), Op::Symbol(_) | Op::Binary(Binary::Add, ..));
     graph.uses(node) == Uses::STATE && graph.reachable(&[node]).into_iter().all(is_term)
-}
-
-/// What is known of an expression that is made of straight pieces in time.
-#[derive(Clone, Copy, Default)]
-struct Pieces {
-    /// Whether any piece slopes.
-    slope: bool,
-    /// Whether a slope depends on an unknown, or the pieces are those of a `floor`.
-    are_uneven: bool,
-}
-
-/// Those of `nodes`, operands first, that are made of straight pieces in time, whose ends the
-/// solver works out.
-fn straight_in_time(graph: &Graph, nodes: &[Node]) -> HashMap<Node, Pieces> {
-    let is_steady = |node| graph.uses(node).only(Uses::PARAMETER);
-    let mut straight: HashMap<Node, Pieces> = HashMap::new();
-    for &node in nodes {
-        let op = graph.op(node);
-        let join = |all: Pieces, operand| {
-            let own: &Pieces = straight.get(&operand)?;
-            Some(Pieces {
-                slope: all.slope | own.slope,
-                are_uneven: all.are_uneven | own.are_uneven,
-            })
-        };
-        let all = op.operands().try_fold(Pieces::default(), join);
-        let scaled_by = |factor| {
-            let is_unknown = graph.number(factor).is_none();
-            all.map(|all| Pieces { are_uneven: all.are_uneven || (all.slope && is_unknown), ..all })
-        };
-        let pieces = match op {
-            _ if is_steady(node) => Some(Pieces::default()),
-            Op::Symbol(symbol) if graph.uses(node) == Uses::TIME => {
-                Some(Pieces { slope: symbol == Symbol::Time, are_uneven: false })
-            }
-            Op::Unary(Unary::Floor, _) => all
-                .filter(|all| !(all.slope && all.are_uneven))
-                .map(|_| Pieces { slope: false, are_uneven: true }),
-            Op::Binary(Binary::Multiply, factor, _) if is_steady(factor) => scaled_by(factor),
-            Op::Binary(Binary::Multiply | Binary::Divide, _, factor) if is_steady(factor) => {
-                scaled_by(factor)
-            }
-            Op::Binary(Binary::Multiply | Binary::Divide | Binary::Power | Binary::Lag, ..) => None,
-            Op::Binary(op, ..) if op.compares() => all.map(|_| Pieces::default()),
-            Op::Unary(Unary::Negate | Unary::Abs, _) | Op::Binary(..) | Op::Select(..) => all,
-            Op::Constant(_) | Op::Symbol(_) | Op::Unary(..) => None,
-        };
-        straight.extend(pieces.map(|pieces| (node, pieces)));
-    }
-    straight
 }

@@ -3,9 +3,8 @@
 use std::collections::{BTreeSet, HashMap, HashSet};
 
 use calibrant_core::{Code, Result};
-use calibrant_model::{Binary, Graph, Node, Op, Symbol, Unary, Uses};
+use calibrant_model::{Binary, Graph, Lines, Node, Op, Symbol, Unary, Uses};
 
-use super::lines::{Lines, moment};
 use crate::kernel::Function;
 
 const SEARCH_POINTS: usize = 100_000;
@@ -72,7 +71,7 @@ pub fn find(
         }
         own.fixed.extend(search(graph, &curves.fixed, start, end)?);
         // A turn that moves must fall within a step, where its derivative is found.
-        let moment = moment([start, end]);
+        let moment = Lines::moment([start, end]);
         found.fixed.extend(own.fixed.iter().flat_map(|&time| [time, time + moment]));
         found.moving.extend(own.moving.iter().map(|&time| graph.shift(time, moment)));
     }

@@ -6,7 +6,6 @@ mod feedback;
 mod guards;
 pub mod jumps;
 pub mod layout;
-mod lines;
 mod pieces;
 pub mod schedule;
 

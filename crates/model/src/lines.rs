@@ -1,8 +1,8 @@
 //! Expressions that are made of straight pieces in time, and the times at which they cross.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
-use calibrant_model::{Binary, Graph, Node, Op, Symbol, Unary, Uses};
+use crate::{Binary, Graph, Node, Op, Symbol, Unary, Uses};
 
 /// Past this many straight pieces, an expression is searched numerically instead.
 const MOST_PIECES: usize = 512;
@@ -11,12 +11,7 @@ const MOST_WHOLE_CROSSINGS: f64 = 100_000.0;
 /// `offset + slope * t`, both in terms of parameters and of the floors of other lines.
 type Line = (Node, Node);
 
-/// A time that is longer than rounding errors, and too short for anything to happen in.
-pub fn moment([start, end]: [f64; 2]) -> f64 {
-    // A solve that seeks rest spans far more time than anything happens in.
-    1e-10 * (end - start).min(1e4) + 1e-13 * start.abs()
-}
-
+/// The straight pieces of the expressions that have been added, over a span of time.
 pub struct Lines {
     start: f64,
     span: f64,
@@ -27,6 +22,27 @@ pub struct Lines {
 }
 
 impl Lines {
+    /// A time that is longer than rounding errors, and too short for anything to happen in.
+    pub fn moment([start, end]: [f64; 2]) -> f64 {
+        // A solve that seeks rest spans far more time than anything happens in.
+        1e-10 * (end - start).min(1e4) + 1e-13 * start.abs()
+    }
+
+    /// Those of `switches` that turn at times which the solver works out.
+    pub(crate) fn foreseen(graph: &mut Graph, switches: &[Node]) -> HashSet<Node> {
+        let mut lines = Self::new(graph, [0.0; 2]);
+        for node in graph.reachable(switches) {
+            match (graph.op(node), graph.uses(node)) {
+                (_, uses) if !uses.only(Uses::TIME.and(Uses::PARAMETER)) => {}
+                (Op::Unary(Unary::Floor, operand), uses) if uses.any(Uses::TIME) => {
+                    lines.add_floor(graph, node, operand);
+                }
+                _ => lines.add(graph, node),
+            }
+        }
+        switches.iter().copied().filter(|switch| lines.known.contains_key(switch)).collect()
+    }
+
     pub fn new(graph: &mut Graph, [start, end]: [f64; 2]) -> Self {
         let zero = graph.constant(0.0);
         let known = HashMap::from([(zero, vec![(zero, zero)])]);
@@ -112,7 +128,7 @@ impl Lines {
             graph.reachable(&[node]).iter().filter_map(|part| self.floors.get(part)).flatten(),
         );
         let value = |change| {
-            let then = graph.shift(change, moment([self.start, self.start + self.span]));
+            let then = graph.shift(change, Self::moment([self.start, self.start + self.span]));
             graph.substitute(&[node], &HashMap::from([(time, then)]))[0]
         };
         changes.into_iter().map(value).collect()
@@ -125,7 +141,8 @@ fn pieces(graph: &mut Graph, node: Node, lines: &HashMap<Node, Vec<Line>>) -> Op
     let is_flat = |pieces: &[Line]| pieces.iter().all(|&(_, slope)| slope == zero);
     let mut pieces = match graph.op(node) {
         _ if !graph.uses(node).any(Uses::TIME) => vec![(node, zero)],
-        Op::Symbol(_) => vec![(zero, one)],
+        Op::Symbol(Symbol::Time) => vec![(zero, one)],
+        Op::Symbol(_) => vec![(node, zero)],
         Op::Unary(Unary::Negate, a) => {
             combine(graph, Binary::Subtract, &[(zero, zero)], lines.get(&a)?)
         }
