@@ -131,6 +131,20 @@ fn the_order_follows_times_that_are_parameters() {
 }
 
 #[test]
+fn lines_timed_by_parameters_can_read_what_other_such_lines_change() {
+    let lines = [
+        "parameter T = 2",
+        "parameter c = 1",
+        "from 3 * T set b = b + c",
+        "from 4 set b = 2 * b",
+        "from 8 set c = c + 1",
+        "from T set c = 3 * c",
+    ];
+    assert_near(area(&lines, ""), 4.0 * 0.4 + 2.0 * 0.8 + 2.0 * 3.8 + 2.0 * 4.8, 1e-9);
+    assert_near(area(&lines, "--set T=1"), 3.0 * 0.4 + 3.4 + 4.0 * 6.8 + 2.0 * 8.8, 1e-9);
+}
+
+#[test]
 fn a_control_prevails_over_its_problems_own_changes_during_the_plan() {
     let scratch = fault("scenario-line-order");
     scratch.write(

@@ -75,8 +75,7 @@ impl<'a> Lowering<'a> {
         for equality in awaited_equalities(&self.graph, condition) {
             let graph = &self.graph;
             let sides: Vec<Node> = graph.op(equality).operands().collect();
-            let is_flat = |node| graph.op(node).jumps() || graph.op(node).is_at_start();
-            let parts = graph.reachable_until(&sides, is_flat);
+            let parts = graph.sloping_parts(&sides);
             let slopes = |node: &Node| match graph.op(*node) {
                 Op::Symbol(Symbol::Time | Symbol::Drift(_)) => true,
                 Op::Symbol(Symbol::Input(input)) => {

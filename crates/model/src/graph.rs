@@ -28,6 +28,8 @@ pub enum Symbol {
     Count(usize),
     /// Whether this line of a scenario may act: 0 in starting values, and 1 everywhere else.
     Change(usize),
+    /// A target's value before a line of a scenario, until its lines are put in order.
+    SoFar,
     /// A placeholder made by [`Graph::fresh`].
     Fresh(u32),
 }
@@ -173,13 +175,19 @@ impl Graph {
         self.number(otherwise).is_some_and(f64::is_nan).then_some(condition)
     }
 
+    /// What `op` reads once the model is at rest, if it is a `steady`.
+    pub fn at_rest(&self, op: Op) -> Option<Node> {
+        let Op::Binary(Binary::Lag, inner, by) = op else { return None };
+        (self.number(by) == Some(f64::NEG_INFINITY)).then_some(inner)
+    }
+
     pub(crate) fn intern(&mut self, op: Op) -> Node {
         if let Some(&node) = self.known.get(&op) {
             return node;
         }
         let own = match op {
             Op::Symbol(Symbol::Parameter(_)) => Uses::PARAMETER,
-            Op::Symbol(Symbol::Time | Symbol::Change(_)) => Uses::TIME,
+            Op::Symbol(Symbol::Time | Symbol::Change(_) | Symbol::SoFar) => Uses::TIME,
             Op::Symbol(symbol) if symbol.is_move() => Uses::TIME,
             Op::Symbol(Symbol::Drift(_)) => Uses::DRIFT.and(Uses::INPUT).and(Uses::PARAMETER),
             Op::Binary(Binary::Lag, ..) => Uses::LAG,
@@ -232,6 +240,11 @@ impl Graph {
     /// All that `roots` need, operands first.
     pub fn reachable(&self, roots: &[Node]) -> Vec<Node> {
         self.reachable_until(roots, |_| false)
+    }
+
+    /// The same, not looking beneath switches and starting values, which have no slope in time.
+    pub(crate) fn sloping_parts(&self, roots: &[Node]) -> Vec<Node> {
+        self.reachable_until(roots, |node| self.op(node).jumps() || self.op(node).is_at_start())
     }
 
     /// The nodes under `roots` whose operations are `chosen`, but for those under another such.

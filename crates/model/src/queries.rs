@@ -4,7 +4,9 @@ use std::collections::{HashMap, HashSet};
 
 use calibrant_core::{Code, Result};
 
-use crate::{Binary, Graph, Measurement, Model, Node, Op, Quantity, Symbol, Timing, Unary, Uses};
+use crate::{
+    Binary, Graph, Measurement, Model, Node, Op, Quantity, Symbol, Timing, Unary, Uses, sequence,
+};
 
 impl Model {
     pub fn parameter(&self, name: &str) -> Option<usize> {
@@ -126,7 +128,10 @@ impl Model {
             let value = graph.substitute(&[value], &values)[0];
             values.insert(symbol, value);
         }
-        let nodes = graph.substitute(roots, &values);
+        let mut nodes = graph.substitute(roots, &values);
+        if !self.changes.is_empty() {
+            nodes = sequence::put_in_order(graph, &nodes);
+        }
         let missing: Vec<usize> = (graph.symbols(&nodes).into_iter())
             .filter_map(|symbol| match symbol {
                 Symbol::Parameter(index) if !is_varied[index] => Some(index),
@@ -218,20 +223,36 @@ impl Model {
 
     /// The value of `node`, if it is made of fixed parameters and numbers alone.
     pub fn number(&self, node: Node) -> Option<f64> {
-        self.graph.number(node).or_else(|| {
-            let mut graph = self.graph.clone();
-            let fixed = self.fix_parameters(&mut graph, &[node], &[]).ok()?;
-            graph.number(fixed[0])
-        })
+        // Only what it needs is copied, since a long scenario asks this of each of its lines.
+        let mut folded = Graph::default();
+        let mut copies = HashMap::new();
+        let mut entered = HashSet::new();
+        let mut pending = vec![node];
+        while let Some(&next) = pending.last() {
+            let op = self.graph.op(next);
+            let value = match op {
+                Op::Symbol(Symbol::Parameter(index)) => self.parameters[index].value,
+                _ => None,
+            };
+            if let Some(part) = op.operands().chain(value).find(|part| !copies.contains_key(part)) {
+                entered.insert(part).then(|| pending.push(part))?;
+                continue;
+            }
+            let copy = match value {
+                Some(value) => copies[&value],
+                None => folded.build(op, |operand| copies[&operand]),
+            };
+            copies.insert(next, copy);
+            pending.pop();
+        }
+        folded.number(copies[&node])
     }
 
     /// The symbols that the outputs read under a `lag`.
     pub fn lagged_symbols(&self) -> Vec<Symbol> {
         let outputs: Vec<Node> = self.outputs.iter().map(|output| output.value).collect();
-        let is_lag = |op| match op {
-            Op::Binary(Binary::Lag, _, by) => self.graph.number(by) != Some(f64::NEG_INFINITY),
-            _ => false,
-        };
+        let is_lag =
+            |op| matches!(op, Op::Binary(Binary::Lag, ..)) && self.graph.at_rest(op).is_none();
         self.graph.symbols(&self.graph.outermost(&outputs, is_lag))
     }
 

@@ -7,7 +7,7 @@ use calibrant_core::{Code, Result};
 use crate::declarations::In;
 use crate::lang::{ChangeSyntax, Expr};
 use crate::lower::Lowering;
-use crate::sequence::{Line, compose};
+use crate::sequence::{Line, combine};
 use crate::{Binary, Change, Graph, Model, Node, Op, Symbol, Uses};
 
 impl<'a> Lowering<'a> {
@@ -33,7 +33,7 @@ impl<'a> Lowering<'a> {
             });
             self.lowered_roots = roots;
         }
-        Ok(compose(&mut self.graph, &lines, so_far, unchanged))
+        Ok(combine(&mut self.graph, &lines, so_far, unchanged))
     }
 
     /// The rate of a flow that the scenario adds. It starts when its `from` or its `step` says.

@@ -45,7 +45,7 @@ impl Formula {
         let mut lagged = HashMap::new();
         for node in found.graph.outermost(roots, is_lag) {
             let Op::Binary(_, part, lag) = found.graph.op(node) else { continue };
-            if found.graph.number(lag) == Some(f64::NEG_INFINITY) {
+            if found.graph.at_rest(found.graph.op(node)).is_some() {
                 return Err(Code::Unsupported
                     .bad_input("a stochastic model never comes to rest, so it has no `steady`")
                     .with_help(say!("to solve it as equations, use ⟨deterministic⟩")));

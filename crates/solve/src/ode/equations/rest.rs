@@ -4,7 +4,7 @@
 //! conserves are kept, and the sensitivities come to rest along with the states.
 
 use calibrant_core::{Code, Result};
-use calibrant_model::{Binary, Model, Node, Op, Symbol, Uses};
+use calibrant_model::{Model, Node, Symbol, Uses};
 
 use super::resolve::resolve_both;
 use super::start::{at_start, before_start};
@@ -73,12 +73,7 @@ pub fn at_last(
     passed: usize,
 ) -> Result<Option<(Equations, Vec<Probe>)>> {
     let graph = &main.graph;
-    let inner = |node| match graph.op(node) {
-        Op::Binary(Binary::Lag, inner, by) if graph.number(by) == Some(f64::NEG_INFINITY) => {
-            Some((node, inner))
-        }
-        _ => None,
-    };
+    let inner = |node| Some((node, graph.at_rest(graph.op(node))?));
     let (steady, inner): (Vec<Node>, Vec<Node>) =
         graph.reachable(&main.parts.readouts).into_iter().filter_map(inner).unzip();
     if steady.is_empty() {

@@ -99,9 +99,7 @@ fn lagged(model: &Model, graph: &mut Graph, root: Node, by: Node) -> Node {
     let mut values = HashMap::new();
     for part in parts {
         let value = match graph.op(part) {
-            Op::Binary(Binary::Lag, _, ever) if graph.number(ever) == Some(f64::NEG_INFINITY) => {
-                part
-            }
+            op if graph.at_rest(op).is_some() => part,
             Op::Binary(Binary::Lag, inner, further) => {
                 let both = graph.add(by, further);
                 lagged(model, graph, inner, both)
