@@ -12,11 +12,13 @@ pub const PARTICLES: usize = 1_000;
 pub fn try_out(study: &Study) -> Result<Vec<Message>> {
     let (files, model) = (study.files(), study.model());
     if files.data.is_none() || !model.measurements.iter().any(|measurement| measurement.fitted) {
-        let starts = model.compartments.iter().map(|compartment| compartment.initial);
-        let rates = model.compartments.iter().map(|compartment| compartment.derivative);
         let outputs = model.outputs.iter().map(|output| output.value);
-        let roots: Vec<_> =
-            starts.chain(rates).chain(model.event_expressions()).chain(outputs).collect();
+        let starts = model.compartments.iter().map(|compartment| compartment.initial);
+        let roots: Vec<_> = starts
+            .chain(model.derivatives())
+            .chain(model.event_expressions())
+            .chain(outputs)
+            .collect();
         return match model.fix_parameters(&mut model.graph.clone(), &roots, &model.unknowns()) {
             // A model may be checked alone, before it has priors.
             Err(lack) if files.all_priors().next().is_none() => Ok(vec![lack.message()]),

@@ -37,9 +37,7 @@ impl Model {
         replace_names(&mut written, &|name, span| self.sum_of_members(name, span));
         let whole = expand::expression(&self.arrays, source, &written)?;
         let is_read = |&output: &usize| {
-            let output = &self.outputs[output];
-            self.graph.uses(output.value).any(Uses::PERIOD)
-                && whole.mentions(&|name| name == output.name)
+            self.is_total(output) && whole.mentions(&|name| name == self.outputs[output].name)
         };
         let outputs: Vec<usize> = (0..self.outputs.len()).filter(is_read).collect();
         let places = self.shared_levels(&outputs);
@@ -50,7 +48,7 @@ impl Model {
         let nodes = self.add_written_out(source, &all).map_err(|error| self.with_outputs(error))?;
 
         let (node, of_terms) = (nodes[0], &nodes[1 + parts.len()..]);
-        let is_instant = |node: Node| !self.graph.uses(node).any(Uses::PERIOD);
+        let is_instant = |node: Node| !self.graph.spans_period(node);
         let is_stock = |node: Node| is_instant(node) && self.graph.uses(node).any(Uses::STATE);
         if is_instant(node) && self.graph.number(node) != Some(0.0) {
             return Err(not_a_total(source, whole.span, is_stock(node)));
@@ -113,8 +111,8 @@ impl Model {
         if error.code() != Code::UnknownName {
             return error;
         }
-        let totals = self.outputs.iter().filter(|own| self.graph.uses(own.value).any(Uses::PERIOD));
-        let mut names: Vec<&str> = totals.map(|own| self.arrays.array_of(&own.name)).collect();
+        let totals = (0..self.outputs.len()).filter(|&output| self.is_total(output));
+        let mut names: Vec<&str> = totals.map(|output| self.array_of_output(output)).collect();
         names.dedup();
         let mut help: Vec<String> = error.advice().map(str::to_owned).into_iter().collect();
         if !names.is_empty() {

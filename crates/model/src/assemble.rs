@@ -118,7 +118,8 @@ fn in_cmdstan_order(priors: &mut [PriorStatement], parameters: &[Parameter], arr
         firsts.entry(arrays.array_of(name(prior))).or_insert(position);
     }
     priors.sort_by_cached_key(|prior| {
-        let places = arrays.member(name(prior)).into_iter().flat_map(|it| it.places.iter().rev());
+        let places =
+            arrays.member(name(prior)).into_iter().flat_map(|member| member.places.iter().rev());
         (firsts[arrays.array_of(name(prior))], places.collect::<Vec<_>>())
     });
 }
@@ -162,7 +163,7 @@ impl Lowering<'_> {
         let declarations = self.declarations;
         let mut parameters = self.parameters()?;
         for definition in &declarations.lets {
-            let name = &definition.item.0.name;
+            let name = &definition.item.declared.name;
             self.name(definition.with(&name.text), name.span)?;
         }
         let flows = self.flows()?;
@@ -182,23 +183,22 @@ impl Lowering<'_> {
         let mut priors = self.priors()?;
         priors.extend(self.knot_priors(&drifts, &mut parameters));
         let mut freed = declarations.freed();
-        freed.iter_mut().for_each(|it| it.prior = priors[it.prior].parameter);
+        freed.iter_mut().for_each(|freed| freed.prior = priors[freed.prior].parameter);
         in_cmdstan_order(&mut priors, &parameters, &expansion.arrays);
         let layer = |prior: &PriorStatement| {
-            let (declared, _) = declarations.parameters[prior.parameter];
-            declarations.layer(declared.source)
+            declarations.layer(declarations.parameters[prior.parameter].declared.source)
         };
         priors.sort_by_key(layer);
         let assumed = priors.iter().filter(|prior| layer(prior) != Layer::Fitted).count();
-        let position = |parameter| priors.iter().position(|it| it.parameter == parameter);
-        freed.iter_mut().for_each(|it| it.prior = position(it.prior).unwrap_or_default());
+        let position = |parameter| priors.iter().position(|prior| prior.parameter == parameter);
+        freed.iter_mut().for_each(|freed| freed.prior = position(freed.prior).unwrap_or_default());
         let soft_priors = self.soft_priors()?;
         let mut constraints = Vec::new();
         for requirement in &declarations.requirements {
             self.constraints(*requirement, &mut constraints)?;
         }
         let mut initial_places: Vec<Place> =
-            declarations.compartments.iter().map(|at| at.place(at.item.1.span)).collect();
+            declarations.compartments.iter().map(|at| at.place(at.item.value.span)).collect();
         self.smoothing_stages(&mut compartments, &mut initial_places)?;
         let chance = self.chance(&flows, &mut compartments)?;
         resolve_initial_values(&mut self.graph, &mut compartments, &initial_places)?;
@@ -247,7 +247,8 @@ impl Lowering<'_> {
 
     fn parameters(&mut self) -> Result<Vec<Parameter>> {
         let mut parameters = Vec::new();
-        for (index, (at, _)) in self.declarations.parameters.iter().enumerate() {
+        for (index, parameter) in self.declarations.parameters.iter().enumerate() {
+            let at = parameter.declared;
             let name = &at.item.name;
             self.name(at.with(&name.text), name.span)?;
             parameters.push(Parameter {
@@ -339,7 +340,7 @@ impl Lowering<'_> {
     fn outputs(&mut self) -> Result<Vec<Output>> {
         let mut outputs = Vec::new();
         for (index, at) in self.declarations.outputs.iter().enumerate() {
-            let name = &at.item.0.name;
+            let name = &at.item.declared.name;
             let namesake = self.name(at.with(&name.text), name.span)?;
             let (per, value) = self.output(index)?;
             let is_compartment =
@@ -353,8 +354,8 @@ impl Lowering<'_> {
             }
             outputs.push(Output {
                 name: name.text.clone(),
-                label: at.item.0.label.clone(),
-                other_labels: at.item.0.other_labels.clone(),
+                label: at.item.declared.label.clone(),
+                other_labels: at.item.declared.other_labels.clone(),
                 per,
                 value,
             });

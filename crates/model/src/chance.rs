@@ -109,7 +109,7 @@ impl Lowering<'_> {
         let has_steps = |step: Option<_>| step.is_some() || declarations.discrete;
         if declarations.ignores_chance {
             return Ok(None);
-        } else if !declarations.stochastic.is_some_and(|line| has_steps(line.item.0)) {
+        } else if !declarations.stochastic.is_some_and(|line| has_steps(line.item.step)) {
             return Err(at
                 .error("noise on a flow needs a stochastic model that moves in steps", call.span)
                 .with_help("write a line such as `stochastic every 0.25`"));
@@ -143,7 +143,7 @@ impl Lowering<'_> {
             self.check_has_own_chance(index, flow)?;
         }
         transitions.extend(entries);
-        let chance = Chance { step, transitions, place: line.place(line.item.1) };
+        let chance = Chance { step, transitions, place: line.place(line.item.span) };
         for (index, stock) in compartments.iter_mut().enumerate() {
             if chance.counts(index, stock) {
                 self.check_is_count(stock, index);
@@ -155,7 +155,7 @@ impl Lowering<'_> {
 
     fn step(&mut self) -> Result<Option<f64>> {
         let declarations = self.declarations;
-        let written = declarations.stochastic.and_then(|line| Some(line.with(line.item.0?)));
+        let written = declarations.stochastic.and_then(|line| Some(line.with(line.item.step?)));
         let Some(at) = written else { return Ok(declarations.discrete.then_some(1.0)) };
         let node = self.steady(at, "a step")?;
         match self.known_number(node) {
@@ -237,7 +237,7 @@ impl Lowering<'_> {
                 "starts `{}` with part of an individual, which is rounded; a stochastic model counts individuals, not shares",
                 stock.name
             );
-            self.warn(Code::NotConserved, &at.place(at.item.1.span), &text);
+            self.warn(Code::NotConserved, &at.place(at.item.value.span), &text);
         }
     }
 }

@@ -67,6 +67,25 @@ pub(crate) enum Setting<'a> {
     Unknown,
 }
 
+pub(crate) struct ParameterSyntax<'a> {
+    pub declared: In<'a, &'a Declared>,
+    pub setting: Setting<'a>,
+}
+
+/// A compartment with its starting value, a `let` or an output.
+#[derive(Clone, Copy)]
+pub(crate) struct Definition<'a> {
+    pub declared: &'a Declared,
+    pub value: &'a Expr,
+    pub per: Option<&'a Expr>,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct StochasticSyntax<'a> {
+    pub step: Option<&'a Expr>,
+    pub span: Span,
+}
+
 pub(crate) struct PriorSyntax<'a> {
     pub parameter: usize,
     pub law: &'a Law,
@@ -78,8 +97,8 @@ pub(crate) struct Declarations<'a> {
     pub clock: Option<Clock>,
     pub starts_with_data: bool,
     pub discrete: bool,
-    /// The statement's step, unless the model is to be solved as equations.
-    pub stochastic: Option<In<'a, (Option<&'a Expr>, Span)>>,
+    /// The statement, unless the model is to be solved as equations.
+    pub stochastic: Option<In<'a, StochasticSyntax<'a>>>,
     /// Whether it has the statement, and is to be solved as equations all the same.
     pub ignores_chance: bool,
     pub starts_at_rest: bool,
@@ -89,9 +108,9 @@ pub(crate) struct Declarations<'a> {
     /// The files that add to the fitted model.
     pub additions: &'a [Source],
     pub meanings: HashMap<&'a str, Meaning>,
-    pub parameters: Vec<(In<'a, &'a Declared>, Setting<'a>)>,
-    pub compartments: Vec<In<'a, (&'a Declared, &'a Expr)>>,
-    pub lets: Vec<In<'a, (&'a Declared, &'a Expr)>>,
+    pub parameters: Vec<ParameterSyntax<'a>>,
+    pub compartments: Vec<In<'a, Definition<'a>>>,
+    pub lets: Vec<In<'a, Definition<'a>>>,
     pub flows: Vec<In<'a, &'a FlowSyntax>>,
     /// The compartments that each flow leaves and enters.
     pub flow_ends: Vec<[Option<usize>; 2]>,
@@ -104,7 +123,7 @@ pub(crate) struct Declarations<'a> {
     pub cases: Vec<usize>,
     pub inputs: Vec<In<'a, (&'a Declared, bool, Option<&'a Expr>)>>,
     pub input_overrides: HashMap<usize, f64>,
-    pub outputs: Vec<In<'a, (&'a Declared, &'a Expr, Option<&'a Expr>)>>,
+    pub outputs: Vec<In<'a, Definition<'a>>>,
     output_names: HashSet<&'a str>,
     pub measurements: Vec<In<'a, (&'a Name, bool, &'a Call)>>,
     pub priors: Vec<In<'a, PriorSyntax<'a>>>,
@@ -132,7 +151,7 @@ impl<'a> Declarations<'a> {
         }
         all.ignores_chance = all.stochastic.take_if(|_| changes.deterministic).is_some();
         for (index, output) in all.outputs.iter().enumerate() {
-            all.meanings.entry(&output.item.0.name.text).or_insert(Meaning::Output(index));
+            all.meanings.entry(&output.item.declared.name.text).or_insert(Meaning::Output(index));
         }
         for file in files {
             let mut settled = HashMap::new();
@@ -142,12 +161,13 @@ impl<'a> Declarations<'a> {
         }
         // A value for one member overrides that for its array.
         let (whole, single): (Vec<_>, Vec<_>) =
-            changes.set.iter().partition(|it| !it.0.contains('['));
+            changes.set.iter().partition(|(name, _)| !name.contains('['));
         for (name, value) in whole.into_iter().chain(single) {
             all.set(name, *value, arrays)?;
         }
-        all.priors
-            .retain(|prior| matches!(all.parameters[prior.item.parameter].1, Setting::Unknown));
+        all.priors.retain(|prior| {
+            matches!(all.parameters[prior.item.parameter].setting, Setting::Unknown)
+        });
         Ok(all)
     }
 
@@ -156,7 +176,7 @@ impl<'a> Declarations<'a> {
             (Some(clock), _) => Ok(clock),
             (None, None) => Ok(Clock { unit: TimeUnit::Year, start: 0.0, origin: None }),
             (None, Some(first)) => Err(first
-                .error("the model does not say when it starts", first.item.0.name.span)
+                .error("the model does not say when it starts", first.item.declared.name.span)
                 .with_help("add a line such as `time year from 2013` or `time day from 0`")),
         }
     }
@@ -204,22 +224,23 @@ impl<'a> Declarations<'a> {
                     .with_code(Code::GivenTwice));
             }
             StatementKind::Stochastic(step) => {
-                self.stochastic = Some(at.with((step.as_ref(), at.item.span)));
+                self.stochastic =
+                    Some(at.with(StochasticSyntax { step: step.as_ref(), span: at.item.span }));
             }
             StatementKind::Parameter(declared, value) => {
                 self.introduce(at.with(declared), Meaning::Parameter(self.parameters.len()))?;
                 let setting = value
                     .as_ref()
                     .map_or(Setting::Missing, |value| Setting::Expression(at.with(value)));
-                self.parameters.push((at.with(declared), setting));
+                self.parameters.push(ParameterSyntax { declared: at.with(declared), setting });
             }
-            StatementKind::Compartment(declared, initial) => {
+            StatementKind::Compartment(declared, value) => {
                 self.introduce(at.with(declared), Meaning::Compartment(self.compartments.len()))?;
-                self.compartments.push(at.with((declared, initial)));
+                self.compartments.push(at.with(Definition { declared, value, per: None }));
             }
             StatementKind::Let(declared, value) => {
                 self.introduce(at.with(declared), Meaning::Let(self.lets.len()))?;
-                self.lets.push(at.with((declared, value)));
+                self.lets.push(at.with(Definition { declared, value, per: None }));
             }
             StatementKind::Flow(flow) => {
                 if let Some(declared) = &flow.declared {
@@ -233,7 +254,7 @@ impl<'a> Declarations<'a> {
             }
             StatementKind::Output { declared, value, per } => {
                 self.introduce(at.with(declared), Meaning::Output(self.outputs.len()))?;
-                self.outputs.push(at.with((declared, value, per.as_ref())));
+                self.outputs.push(at.with(Definition { declared, value, per: per.as_ref() }));
             }
             StatementKind::Measure { output, fitted, distribution } => {
                 self.measurements.push(at.with((output, *fitted, distribution)));
@@ -243,7 +264,10 @@ impl<'a> Declarations<'a> {
                 let first = self.parameters.len();
                 for knot in knots {
                     self.introduce(at.with(knot), Meaning::Parameter(self.parameters.len()))?;
-                    self.parameters.push((at.with(knot), Setting::Missing));
+                    self.parameters.push(ParameterSyntax {
+                        declared: at.with(knot),
+                        setting: Setting::Missing,
+                    });
                 }
                 self.drifts.push(at.with((declared, process, [first, self.parameters.len()])));
             }
@@ -362,10 +386,10 @@ impl<'a> Declarations<'a> {
                 .error(format!("`{text}` already has a prior or value, on line {line}"), *span)
                 .with_code(Code::GivenTwice));
         }
-        if matches!(self.parameters[index].1, Setting::Unknown) {
+        if matches!(self.parameters[index].setting, Setting::Unknown) {
             self.priors.retain(|prior| prior.item.parameter != index);
         }
-        let earlier = std::mem::replace(&mut self.parameters[index].1, setting);
+        let earlier = std::mem::replace(&mut self.parameters[index].setting, setting);
         if let (Setting::Expression(definition), Setting::Unknown) = (earlier, setting) {
             self.replaced.insert(index, definition);
         }
@@ -387,8 +411,12 @@ impl<'a> Declarations<'a> {
     fn set(&mut self, name: &str, value: f64, arrays: &Arrays) -> Result<()> {
         let settable =
             self.names(|meaning| matches!(meaning, Meaning::Parameter(_) | Meaning::Input(_)));
-        let is_drift = self.drifts.iter().any(|it| arrays.covers(name, &it.item.0.name.text));
-        let covered: Vec<&&str> = settable.iter().filter(|it| arrays.covers(name, it)).collect();
+        let is_drift = self
+            .drifts
+            .iter()
+            .any(|In { item: (drift, ..), .. }| arrays.covers(name, &drift.name.text));
+        let covered: Vec<&&str> =
+            settable.iter().filter(|member| arrays.covers(name, member)).collect();
         if covered.is_empty() || is_drift {
             let message = say!("⟨set⟩ {name}: the model has no parameter or input `{name}`");
             let error = Code::UnknownName.bad_input(message);
@@ -399,7 +427,9 @@ impl<'a> Declarations<'a> {
         }
         for member in covered {
             match self.meanings[member] {
-                Meaning::Parameter(index) => self.parameters[index].1 = Setting::Number(value),
+                Meaning::Parameter(index) => {
+                    self.parameters[index].setting = Setting::Number(value)
+                }
                 Meaning::Input(index) => drop(self.input_overrides.insert(index, value)),
                 _ => {}
             }
@@ -444,7 +474,7 @@ impl<'a> Declarations<'a> {
     pub fn is_declared_in(&self, name: &str, source: &Source) -> bool {
         match self.meanings.get(name) {
             Some(&Meaning::Parameter(index)) => {
-                std::ptr::eq(self.parameters[index].0.source, source)
+                std::ptr::eq(self.parameters[index].declared.source, source)
             }
             Some(&Meaning::Let(index)) => std::ptr::eq(self.lets[index].source, source),
             _ => false,

@@ -171,7 +171,7 @@ impl Lowering<'_> {
             for &knot in knots {
                 let [location, scale] = walk.next(&mut self.graph, &earlier);
                 earlier.push(self.graph.symbol(Symbol::Parameter(knot)));
-                if !matches!(self.declarations.parameters[knot].1, Setting::Missing) {
+                if !matches!(self.declarations.parameters[knot].setting, Setting::Missing) {
                     continue;
                 }
                 if self.graph.number(scale) == Some(0.0) {

@@ -19,9 +19,8 @@ impl<'a> Lowering<'a> {
             declarations.flow_ends[other] == ends
                 && declarations.flows[other].item.declared.is_some()
         };
-        for (event, at) in declarations.events.iter().enumerate() {
-            if !at.item.0.sets && declarations.event_ends[event] == ends && !(0..flow).any(is_rival)
-            {
+        for (event, In { item: (written, _), .. }) in declarations.events.iter().enumerate() {
+            if !written.sets && declarations.event_ends[event] == ends && !(0..flow).any(is_rival) {
                 let moved = self.graph.symbol(Symbol::Moved(event));
                 rate = self.graph.add(rate, moved);
             }

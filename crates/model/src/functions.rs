@@ -130,8 +130,8 @@ impl<'a> Lowering<'a> {
     pub(crate) fn during(&mut self, compartment: usize, flows: Vec<Node>) -> Node {
         let mut inflow = self.graph.sum(flows);
         let moves = self.declarations.events.iter().zip(&self.declarations.event_ends);
-        for (event, (at, &[from, to])) in moves.enumerate() {
-            if !at.item.0.sets && to == Some(compartment) && from != to {
+        for (event, (In { item: (written, _), .. }, &[from, to])) in moves.enumerate() {
+            if !written.sets && to == Some(compartment) && from != to {
                 let entered = self.graph.symbol(Symbol::Entered(event));
                 inflow = self.graph.add(inflow, entered);
             }
@@ -221,7 +221,8 @@ fn checked_arguments<'a>(at: In<'a, &'a Call>) -> Result<Vec<&'a Expr>> {
     }
     let mut arguments: Vec<_> = arguments.iter().collect();
     if name == "delay" && arguments[1..].iter().all(|(given, _)| given.is_some()) {
-        arguments[1..].sort_by_key(|(given, _)| given.as_ref().and_then(|it| form.find(&it.text)));
+        arguments[1..]
+            .sort_by_key(|(given, _)| given.as_ref().and_then(|given| form.find(&given.text)));
     }
     // A name is allowed where it is the right one for its position, as in `step(2, at = 5)`.
     let expected =

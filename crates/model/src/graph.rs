@@ -161,6 +161,11 @@ impl Graph {
         self.nodes[node.0 as usize].1
     }
 
+    /// Whether `node` is about a whole period, rather than the moment at which that starts.
+    pub fn spans_period(&self, node: Node) -> bool {
+        self.uses(node).any(Uses::PERIOD)
+    }
+
     /// The node's value, if it is a constant.
     pub fn number(&self, node: Node) -> Option<f64> {
         match self.op(node) {
@@ -291,7 +296,8 @@ impl Graph {
         if symbols.is_empty() {
             return roots.to_vec();
         }
-        let zeros = symbols.into_iter().map(|it| (self.symbol(it), self.constant(0.0))).collect();
+        let zeros =
+            symbols.into_iter().map(|symbol| (self.symbol(symbol), self.constant(0.0))).collect();
         self.substitute(roots, &zeros)
     }
 

@@ -103,7 +103,7 @@ impl<'a> Lowering<'a> {
     /// Lowers an expression that has a value at each instant.
     pub fn instant(&mut self, at: In<'a, &'a Expr>) -> Result<Node> {
         let node = self.root(at)?;
-        if self.graph.uses(node).any(Uses::PERIOD) {
+        if self.graph.spans_period(node) {
             let message = "`during`, `total` and `average` span a period, so they can only stand in an output, and not inside one another";
             return Err(at.error(message, at.item.span));
         }
@@ -279,7 +279,7 @@ impl<'a> Lowering<'a> {
         let declarations = self.declarations;
         Ok(match meaning {
             Meaning::Parameter(index) => {
-                let value = match declarations.parameters[index].1 {
+                let value = match declarations.parameters[index].setting {
                     Setting::Expression(value) => {
                         let value = self.steady(value, "a parameter's value")?;
                         Some(self.without_moves(value))
@@ -299,7 +299,7 @@ impl<'a> Lowering<'a> {
             }
             Meaning::Compartment(index) => self.graph.symbol(Symbol::State(index)),
             Meaning::Let(index) => {
-                self.root(declarations.lets[index].with(declarations.lets[index].item.1))?
+                self.root(declarations.lets[index].with(declarations.lets[index].item.value))?
             }
             Meaning::Flow(index) => self.written_rate(index)?,
             Meaning::Drift(index) => self.graph.symbol(Symbol::Drift(index)),
@@ -333,8 +333,8 @@ impl<'a> Lowering<'a> {
     /// An output's `per`, and its value with that multiplied in.
     pub fn output(&mut self, index: usize) -> Result<(Option<Node>, Node)> {
         let output = self.declarations.outputs[index];
-        let share = self.root(output.with(output.item.1))?;
-        let per = output.item.2.map(|per| self.root(output.with(per))).transpose()?;
+        let share = self.root(output.with(output.item.value))?;
+        let per = output.item.per.map(|per| self.root(output.with(per))).transpose()?;
         Ok((per, per.map_or(share, |per| self.graph.mul(share, per))))
     }
 

@@ -28,6 +28,20 @@ impl Model {
         self.measurements.iter().find(|measurement| measurement.output == output)
     }
 
+    /// Whether an output is about a whole period.
+    pub fn is_total(&self, output: usize) -> bool {
+        self.graph.spans_period(self.outputs[output].value)
+    }
+
+    /// An output's name without its subscripts.
+    pub fn array_of_output(&self, output: usize) -> &str {
+        self.arrays.array_of(&self.outputs[output].name)
+    }
+
+    pub fn derivatives(&self) -> impl Iterator<Item = Node> {
+        self.compartments.iter().map(|stock| stock.derivative)
+    }
+
     /// What a measurement's distribution is made of: the output, its `per`, the arguments.
     pub fn noise_nodes(&self, measurement: &Measurement) -> Vec<Node> {
         let output = &self.outputs[measurement.output];
@@ -158,11 +172,10 @@ impl Model {
 
     /// All that is evaluated once the model has started: rates, events, outputs and their noise.
     pub fn running_expressions(&self) -> impl Iterator<Item = Node> {
-        let derivatives = self.compartments.iter().map(|stock| stock.derivative);
         let flows = self.flows.iter().flat_map(|flow| flow.noise.into_iter().chain([flow.rate]));
         let outputs = self.outputs.iter().map(|output| output.value);
         let noise = self.measurements.iter().flat_map(|measurement| &measurement.arguments);
-        derivatives
+        self.derivatives()
             .chain(flows)
             .chain(self.event_expressions())
             .chain(outputs)
@@ -258,7 +271,7 @@ impl Model {
 
     /// Whether a rate reads a value at the start that is found only by running the model to rest.
     pub fn rates_read_rest(&self) -> bool {
-        let rates: Vec<Node> = self.compartments.iter().map(|stock| stock.derivative).collect();
+        let rates: Vec<Node> = self.derivatives().collect();
         let initials = self.graph.outermost(&rates, Op::is_at_start);
         let is_state = |symbol: &Symbol| matches!(symbol, Symbol::State(_));
         self.starts_at_rest && self.graph.symbols(&initials).iter().any(is_state)
@@ -267,13 +280,12 @@ impl Model {
     /// Whether no rate depends on time, directly or through an input or a drift.
     pub fn is_steady(&self) -> bool {
         let varies = |node| self.graph.uses(node).any(Uses::TIME.and(Uses::INPUT));
-        !self.compartments.iter().any(|compartment| varies(compartment.derivative))
+        !self.derivatives().any(varies)
     }
 
     /// What in the equations most likely keeps the solver from finishing, if anything stands out.
     pub fn solver_advice(&self) -> Option<String> {
-        let derivatives: Vec<Node> =
-            self.compartments.iter().map(|compartment| compartment.derivative).collect();
+        let derivatives: Vec<Node> = self.derivatives().collect();
         let needs_positive = |node| match self.graph.op(node) {
             Op::Unary(Unary::Sqrt | Unary::Log, a) | Op::Binary(Binary::Power, a, _) => {
                 self.graph.uses(a).any(Uses::STATE)

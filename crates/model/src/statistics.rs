@@ -32,7 +32,7 @@ impl<'a> Lowering<'a> {
                 (Some(output), _) => output,
                 (None, Some(&Meaning::Compartment(index))) => {
                     let value = self.graph.symbol(Symbol::State(index));
-                    let label = declarations.compartments[index].item.0.label.clone();
+                    let label = declarations.compartments[index].item.declared.label.clone();
                     outputs.push(Output {
                         other_labels: Vec::new(),
                         name: text.to_owned(),

@@ -4,6 +4,7 @@ use std::collections::HashMap;
 
 use calibrant_core::Result;
 
+use crate::declarations::Definition;
 use crate::functions::during_key;
 use crate::lower::Lowering;
 use crate::{Compartment, Flow, Graph, Node, Op, Place, Symbol};
@@ -23,7 +24,7 @@ impl Lowering<'_> {
         }
         let mut compartments = Vec::new();
         for (index, (at, entering)) in declarations.compartments.iter().zip(entering).enumerate() {
-            let (declared, initial) = at.item;
+            let Definition { declared, value: initial, .. } = at.item;
             let state = self.name(at.with(&declared.name.text), declared.name.span)?;
             let direct = declarations.direct.get(&index);
             let derivative = if let Some(direct) = direct {

@@ -6,6 +6,7 @@ extern crate calibrant_core;
 pub mod kernel;
 mod markov;
 mod ode;
+mod partition;
 mod process;
 mod simulator;
 
@@ -13,6 +14,7 @@ pub use markov::{
     Datum, Filter, FilterFailure, FilterWorker, HiddenPaths, Particles, Share, paths,
 };
 pub use ode::{VANISHED_RATIO, groups_of, resolve, resolve_with_start};
+pub use partition::Partition;
 pub use process::failure::SolveFailure;
 pub use process::inputs::{InputSeries, Inputs};
 pub use process::probe::Probe;

@@ -195,9 +195,10 @@ impl Source<'_> {
             return format::exact(calibrant_core::numeric::rounded(period.time, 12));
         }
         let model = self.past.model();
-        let array = |output: usize| model.arrays.array_of(&model.outputs[output].name);
         let mut seen = self.past.observations().iter();
-        let like = seen.rfind(|seen| array(seen.output) == array(target.output));
+        let like = seen.rfind(|seen| {
+            model.array_of_output(seen.output) == model.array_of_output(target.output)
+        });
         match like.is_some_and(|seen| seen.row.stated - seen.row.time > 0.5 * seen.row.period) {
             true => calendar.end(period.end()),
             false => calendar.name(period.time),

@@ -1,7 +1,7 @@
 //! Says when a deterministic fit leaves out chance that would change its estimates.
 
+mod impulses;
 mod individuals;
-mod kicks;
 
 use calibrant_core::format::{given, significant};
 use calibrant_core::{Code, Message};
@@ -11,8 +11,8 @@ use calibrant_study::prior::Unknown;
 use calibrant_study::study::Study;
 use nalgebra::{DMatrix, DVector};
 
+use impulses::{Traffic, variances};
 use individuals::counts_individuals;
-use kicks::{Traffic, variances};
 
 /// An interval of 95% that should be this much wider misses twice as often as it claims.
 const WIDENING: f64 = 1.96 / 1.645;

@@ -5,7 +5,7 @@ use std::collections::{HashMap, HashSet};
 use calibrant_core::numeric::add_scaled;
 use calibrant_core::{Code, Result};
 use calibrant_model::lang::{Expr, ExprKind, Operator};
-use calibrant_model::{Binary, Graph, Model, Node, Op, Place, Symbol, Unary, Uses};
+use calibrant_model::{Binary, Graph, Model, Node, Op, Symbol, Unary, Uses};
 use calibrant_solve::kernel::{Map, MapState, Seeds};
 use calibrant_solve::{Probe, Simulator, SolveFailure, Tolerance, Worker, resolve};
 use calibrant_study::predict::{Period, Sum, Sums};
@@ -72,7 +72,7 @@ pub(super) fn limits(plan: &Plan, study: &Study, free: &[usize]) -> Result<Vec<L
         } else {
             (smaller, larger)
         };
-        let text = written(plan, first.span.through(last.span));
+        let text = plan.text(first.span.through(last.span));
         candidates.push((Origin::Problem(at), text + if *at_end { " at end" } else { "" }));
     }
     let (varied, mut limits) = ([&model.unknowns(), free].concat(), Vec::new());
@@ -113,13 +113,8 @@ pub(super) fn check_controls_act(plan: &Plan, study: &Study, free: &[usize]) -> 
     let mut study = study.clone();
     let benefit = sums(plan, &mut study)?.map(|sums| sums.benefit.node);
     let (model, mut graph) = (study.model(), study.model().graph.clone());
-    let rates: Vec<Node> = model
-        .compartments
-        .iter()
-        .map(|stock| stock.derivative)
-        .chain(model.event_expressions())
-        .chain(benefit)
-        .collect();
+    let rates: Vec<Node> =
+        model.derivatives().chain(model.event_expressions()).chain(benefit).collect();
     let varied = [&model.unknowns(), free].concat();
     let rates = resolve(model, &mut graph, study.inputs(), &varied, &rates)?;
     let acting = read(&graph, &rates, free);
@@ -138,13 +133,9 @@ pub(super) fn check_controls_act(plan: &Plan, study: &Study, free: &[usize]) -> 
     Ok(())
 }
 
-fn written(plan: &Plan, span: calibrant_core::Span) -> String {
-    Place { source: plan.source.clone(), span }.text()
-}
-
 /// The terms that the objective adds or subtracts, each with its text and whether it is subtracted.
 pub(super) fn terms<'a>(plan: &Plan<'a>) -> Vec<(String, &'a Expr, bool)> {
-    let term = |expr: &'a Expr, negative| (written(plan, expr.span), expr, negative);
+    let term = |expr: &'a Expr, negative| (plan.text(expr.span), expr, negative);
     let Objective::Written(objective) = plan.objective else { return Vec::new() };
     match &objective.kind {
         ExprKind::Chain(first, rest)
@@ -233,8 +224,12 @@ impl Measures {
         is_defined.then(|| state.outputs.clone()).ok_or(Failure::Undefined)
     }
 
-    pub fn gauge(&self) -> Gauge<'_> {
-        Gauge { measures: self, worker: self.simulator.worker(), state: self.combine.state() }
+    pub fn worker(&self) -> MeasuresWorker<'_> {
+        MeasuresWorker {
+            measures: self,
+            worker: self.simulator.worker(),
+            state: self.combine.state(),
+        }
     }
 }
 
@@ -292,7 +287,7 @@ impl Reader<'_> {
             _ => is_integral(node) || is_period(node),
         };
         let outputs: HashSet<Node> = self.model.outputs.iter().map(|output| output.value).collect();
-        let is_instant = |node| !graph.uses(node).any(Uses::PERIOD);
+        let is_instant = |node| !graph.spans_period(node);
         let is_leaf = |node| is_instant(node) || spans_plan(node) || outputs.contains(&node);
         let leaves: Vec<(Node, bool, bool)> = (graph.reachable_until(&[root], is_leaf).into_iter())
             .filter(|&node| is_leaf(node) && graph.number(node).is_none())
@@ -328,7 +323,7 @@ impl Reader<'_> {
 }
 
 /// The memory to take the measures on one thread.
-pub(super) struct Gauge<'a> {
+pub(super) struct MeasuresWorker<'a> {
     measures: &'a Measures,
     worker: Worker<'a>,
     state: MapState,
@@ -342,7 +337,7 @@ pub(super) enum Failure {
     Undefined,
 }
 
-impl Gauge<'_> {
+impl MeasuresWorker<'_> {
     pub fn rows(&mut self, varied: &[f64]) -> Result<Vec<f64>, Failure> {
         self.measures.combined(self.worker.values(varied)?, &mut self.state)
     }

@@ -4,6 +4,7 @@
 mod appraisal;
 mod economics;
 mod measures;
+mod paths;
 mod problem;
 mod results;
 mod search;
@@ -14,7 +15,6 @@ use appraisal::{Appraisal, Comparison};
 use calibrant_core::numeric::rounded;
 use calibrant_core::{Code, Result};
 use calibrant_infer::Watcher;
-use calibrant_model::Place;
 use calibrant_solve::{Ability, require};
 use calibrant_study::study::Study;
 pub use economics::Economics;
@@ -70,7 +70,7 @@ pub fn best_policy(
     let gains = comparison.gains(plan.maximise).ok_or_else(|| {
         Code::CannotSolve.failed("no draw can be solved both with the best schedule and without it")
     })?;
-    let (paths, negative) = appraisal::paths(&plan, &best, ensemble, watcher)?;
+    let (paths, negative) = paths::paths(&plan, &best, ensemble, watcher)?;
     let schedules = plan.controls.iter().zip(values.chunks(plan.intervals()));
     let schedules = schedules.map(|(control, values)| Schedule {
         name: control.name.clone(),
@@ -79,9 +79,7 @@ pub fn best_policy(
         values: values.to_vec(),
     });
     let (aim, economics) = match plan.objective {
-        Objective::Written(objective) => {
-            (Place { source: plan.source.clone(), span: objective.span }.text(), None)
-        }
+        Objective::Written(objective) => (plan.text(objective.span), None),
         Objective::Valued(economics) => {
             (economics.aim(), sums.as_ref().map(|sums| comparison.valued(economics, sums)))
         }

@@ -3,8 +3,10 @@
 use calibrant_core::numeric::rounded;
 use calibrant_core::{Code, Error, Result, Source, Span};
 use calibrant_model::Model;
+use calibrant_model::Place;
 use calibrant_model::lang::{
-    Expr, ExprKind, Name, Operator, ProblemStatement, StatementKind, parse_problem, with_values,
+    Expr, ExprKind, Name, Operator, ProblemStatement, StatementKind, comment_out, parse_problem,
+    with_values,
 };
 use calibrant_study::study::Study;
 
@@ -100,15 +102,13 @@ impl Problem {
 
     /// Turning the other statements into comments keeps the line numbers that errors show.
     fn scenario_text(&self) -> Result<String> {
-        let (text, mut kept, mut done) = (self.source.text(), String::new(), 0);
-        for (statement, span) in &self.statements {
+        let mut text = self.source.text().to_owned();
+        for (statement, span) in self.statements.iter().rev() {
             if !matches!(statement, ProblemStatement::Scenario(_)) {
-                kept += &text[done..span.start];
-                kept += &format!("# {}", self.source.excerpt(*span).replace('\n', "\n# "));
-                done = span.end;
+                comment_out(&mut text, *span);
             }
         }
-        let kept = format!("{}\n", (kept + &text[done..]).trim_end());
+        let kept = format!("{}\n", text.trim_end());
         let (scenario, _) = with_values(&Source::new(self.source.name(), &kept), &self.overrides)?;
         Ok(scenario.text().to_owned())
     }
@@ -309,6 +309,11 @@ impl Plan<'_> {
 
     pub fn end(&self) -> f64 {
         self.knots[self.intervals()]
+    }
+
+    /// What its file says there, on one line.
+    pub fn text(&self, span: Span) -> String {
+        Place { source: self.source.clone(), span }.text()
     }
 
     pub fn intervals(&self) -> usize {

@@ -8,7 +8,7 @@ use calibrant_infer::fit::{self, MultiStart, multistart};
 use rand::RngExt as _;
 use rayon::prelude::*;
 
-use super::measures::{Failure, Gauge, Limit, Measures};
+use super::measures::{Failure, Limit, Measures, MeasuresWorker};
 use super::problem::{Objective, Plan};
 use super::results::Search;
 use crate::ensemble::Ensemble;
@@ -23,7 +23,7 @@ const LEVEL_KEPT: f64 = 1e-3;
 
 /// The mean objective and the limits' margins, as the optimiser sees them.
 struct Expected<'a> {
-    gauges: Vec<Gauge<'a>>,
+    workers: Vec<MeasuresWorker<'a>>,
     draws: &'a [&'a [f64]],
     sign: f64,
     /// What is taken from the objective before the optimiser sees it.
@@ -58,7 +58,7 @@ impl<'a> Expected<'a> {
             .flat_map(|(limit, rows)| rows.clone().map(|row| (row, limit.is_for_every_draw())));
         let (rows, takes_worst) = [(0, false)].into_iter().chain(margins).unzip();
         Self {
-            gauges: (0..GROUPS.min(draws.len())).map(|_| measures.gauge()).collect(),
+            workers: (0..GROUPS.min(draws.len())).map(|_| measures.worker()).collect(),
             draws,
             sign: if plan.maximise { -1.0 } else { 1.0 },
             offset: 0.0,
@@ -122,20 +122,20 @@ impl<'a> Expected<'a> {
                 }
             }
         };
-        let group = |(gauge, draws): (&mut Gauge, &[&[f64]])| {
+        let group = |(worker, draws): (&mut MeasuresWorker, &[&[f64]])| {
             let mut sums = nothing();
             for draw in draws {
                 let varied = [draw, schedule].concat();
-                let all = gauge.rows(&varied)?;
+                let all = worker.rows(&varied)?;
                 let values = rows.iter().map(|&row| all[row]).collect();
-                let gradients = gauge.gradients(rows, varied.len(), width)?;
+                let gradients = worker.gradients(rows, varied.len(), width)?;
                 add(&mut sums, &Sums { values, gradients }, share);
             }
             Ok(sums)
         };
-        let draws = self.draws.par_chunks(self.draws.len().div_ceil(self.gauges.len()));
+        let draws = self.draws.par_chunks(self.draws.len().div_ceil(self.workers.len()));
         let groups: Vec<Result<Sums, Failure>> =
-            self.gauges.par_iter_mut().zip(draws).map(group).collect();
+            self.workers.par_iter_mut().zip(draws).map(group).collect();
         let mut sums = nothing();
         for group in groups {
             add(&mut sums, &group?, 1.0);

@@ -186,7 +186,7 @@ fn time(study: &Study, terms: &Terms, parameters: &[f64], rng: &mut Rng) -> f64 
         study.inputs().iter().flatten().flat_map(|series| &series.points).map(|&(time, _)| time),
     );
     times.retain(|time| time.is_finite() && *time >= start);
-    let last = study.observations().iter().map(|seen| seen.row.time).reduce(f64::max);
+    let last = study.last_time();
     let span = last.map_or(SPAN_WITHOUT_DATA, |last| last - start);
     let time = match rng.random_range(0..3) {
         kind @ (0 | 1) if !times.is_empty() => {

@@ -2,6 +2,7 @@
 
 use calibrant_core::numeric::largest_magnitude;
 use calibrant_core::{Result, Rng};
+use calibrant_solve::Partition;
 use calibrant_solve::kernel::SparseJacobian;
 use calibrant_study::study::Study;
 use nalgebra::DMatrix;
@@ -62,13 +63,12 @@ impl<'a> Field<'a> {
 
 /// For each compartment, the first of those that flows join it to. They share a unit.
 fn groups(terms: &Terms) -> Vec<usize> {
-    let mut groups: Vec<usize> = (0..terms.state_symbols.len()).collect();
-    for (from, to) in terms.list.iter().filter_map(|term| term.from.zip(term.to)) {
-        let first = groups[from].min(groups[to]);
-        let other = groups[from].max(groups[to]);
-        groups.iter_mut().filter(|group| **group == other).for_each(|group| *group = first);
+    let count = terms.state_symbols.len();
+    let mut groups = Partition::new(count);
+    for term in &terms.list {
+        groups.join(term.from.into_iter().chain(term.to));
     }
-    groups
+    (0..count).map(|compartment| groups.set_of(compartment)).collect()
 }
 
 /// Its states, rates and slopes count in `units`.

@@ -22,7 +22,7 @@ fn curve_times(study: &Study, rows: &[Observation]) -> Vec<(f64, f64)> {
         return Vec::new();
     }
     let first = study.model().clock.start;
-    let span = study.observations().iter().map(|seen| seen.row.time).fold(first, f64::max) - first;
+    let span = study.last_time().unwrap_or(first) - first;
     let mut step = span / CURVE_POINTS as f64;
     // An input that is held from row to row would put a jump into the curve at each of them.
     if study.model().discrete || study.model().outputs[rows[0].output].per.is_some() {
@@ -132,7 +132,7 @@ pub(super) fn criteria(
     value: f64,
     unknowns: usize,
 ) -> Criteria {
-    let observations = study.observations().iter().filter(|seen| seen.fitted).count();
+    let observations = study.fitted().count();
     let n = observations as f64;
     let parameters = unknowns + usize::from(objective == Objective::SumOfSquares);
     let undefined = |why: &str| {

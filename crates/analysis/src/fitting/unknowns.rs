@@ -20,7 +20,7 @@ pub(super) fn unknowns(study: &Study, objective: Objective) -> Result<(Vec<FitUn
         Ok(graph.symbols(&roots))
     };
     let mut roots: Vec<Node> = model.dynamics().collect();
-    roots.extend(model.flows.iter().filter_map(|flow| flow.noise));
+
     roots.extend(model.inputs.iter().filter_map(|input| input.default));
     let mut fitted: Vec<usize> = study
         .observations()

@@ -76,7 +76,7 @@ fn usual_period(study: &Study, name: &str) -> f64 {
 impl Question {
     pub fn new(study: &Study, target: Option<&str>, time: Option<f64>) -> Result<Self> {
         let (mut study, start) = (study.clone(), study.model().clock.start);
-        let last = study.observations().iter().map(|seen| seen.row.time).fold(start, f64::max);
+        let last = study.last_time().unwrap_or(start);
         let span = last - start;
         let is_brief = span > 0.0 && span < 0.1;
         let unit = if is_brief { 10_f64.powf(span.log10().floor() - 1.0) } else { 1.0 };
@@ -191,7 +191,7 @@ impl Question {
                 explained_share(
                     simulated
                         .zip(forecasts.iter().copied())
-                        .filter(|pair| pair.0.is_finite())
+                        .filter(|(measured, _)| measured.is_finite())
                         .collect(),
                 )
             };
@@ -221,14 +221,14 @@ impl Question {
 
 /// The share of the variance of the second members that knowing the first would remove.
 fn explained_share(mut pairs: Vec<(f64, f64)>) -> f64 {
-    pairs.sort_by(|a, b| a.0.total_cmp(&b.0));
-    let (size, outcomes): (usize, Vec<f64>) =
-        (pairs.len().isqrt().max(2), pairs.iter().map(|pair| pair.1).collect());
+    pairs.sort_by(|(a, _), (b, _)| a.total_cmp(b));
+    let size = pairs.len().isqrt().max(2);
+    let (measured, outcomes): (Vec<f64>, Vec<f64>) = pairs.into_iter().unzip();
     let (mut start, mut within, mut freedom) = (0, 0.0, 0.0);
-    while start + 1 < pairs.len() {
+    while start + 1 < measured.len() {
         // Equal measurements share a bin, since nothing would tell them apart.
-        let last = pairs[(start + size).min(pairs.len()) - 1].0;
-        let bin = &outcomes[start..pairs.partition_point(|pair| pair.0 <= last)];
+        let last = measured[(start + size).min(measured.len()) - 1];
+        let bin = &outcomes[start..measured.partition_point(|&value| value <= last)];
         within += variance(bin) * (bin.len() - 1) as f64;
         freedom += (bin.len() - 1) as f64;
         start += bin.len();

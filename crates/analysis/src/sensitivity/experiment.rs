@@ -1,6 +1,7 @@
 //! What the designs know of a model: a function of some inputs, which may fail.
 
 use calibrant_core::{Code, Result, Rng};
+use calibrant_infer::diagnostics::{mean, variance};
 use serde::Serialize;
 
 /// A function under study, with the distribution of its inputs.
@@ -100,6 +101,10 @@ pub(super) struct Spread {
 }
 
 impl Spread {
+    pub fn of(values: &[f64]) -> Self {
+        Self { mean: mean(values), sd: variance(values).sqrt() }
+    }
+
     /// Whether the output varies by more than rounding, which a conserved total does not.
     pub fn varies(self) -> bool {
         self.sd > 1e-12 * self.mean.abs()

@@ -7,8 +7,7 @@ use std::collections::BTreeMap;
 
 use calibrant_core::{Code, Message, Result, Source};
 use calibrant_infer::Watcher;
-use calibrant_infer::diagnostics::{ess_mean, mean, variance};
-use calibrant_model::Uses;
+use calibrant_infer::diagnostics::ess_mean;
 use calibrant_study::predict::{
     Alternatives, Assumption, Cell, Terms, UnknownDraws, Valuation, first_change,
     period_of_expression, weighted_differences, weighted_sums,
@@ -248,7 +247,7 @@ impl Reading {
         };
         let mut wanted = outputs(original, settings, &mut notes, expression)?;
         if settings.outputs.is_empty() && question.summed.is_some() {
-            wanted.retain(|output| study.model().graph.uses(output.node).any(Uses::PERIOD));
+            wanted.retain(|output| study.model().graph.spans_period(output.node));
         }
         if wanted.is_empty() {
             return Err(Code::NoData
@@ -299,8 +298,7 @@ fn responses(
     factors: &[Factor],
     watcher: &dyn Watcher,
 ) -> Result<Vec<Response>> {
-    let spread = |column: &Vec<f64>| Spread { mean: mean(column), sd: variance(column).sqrt() };
-    let spreads: Vec<Spread> = values.iter().map(spread).collect();
+    let spreads: Vec<Spread> = values.iter().map(|column| Spread::of(column)).collect();
     let of_factor = |factor: &Factor| {
         watcher.check()?;
         let predictors = factor.columns.iter().map(Vec::as_slice);

@@ -2,7 +2,7 @@
 
 use calibrant_core::random::stream;
 use calibrant_core::{Code, Result, Rng};
-use calibrant_infer::diagnostics::{mean, ranks, variance};
+use calibrant_infer::diagnostics::ranks;
 use nalgebra::DMatrix;
 use rand::RngExt;
 use rand::distr::Open01;
@@ -59,10 +59,10 @@ pub(super) fn analyse(
     let blocks: Vec<(Vec<f64>, Solves)> =
         points.par_chunks(BLOCK * inputs).map(solve_block).collect();
     let mut solves = Solves::default();
-    blocks.iter().for_each(|block| solves.add(&block.1));
+    blocks.iter().for_each(|(_, own)| solves.add(own));
     solves.require(fewest_samples(inputs), samples)?;
 
-    let rows = blocks.into_iter().flat_map(|block| block.0);
+    let rows = blocks.into_iter().flat_map(|(rows, _)| rows);
     let table = DMatrix::from_row_iterator(samples - solves.failed, inputs + outputs, rows);
     let freedom = (table.nrows() - inputs - 1) as f64;
     Ok((correlate(table, inputs, freedom)?, solves))
@@ -90,8 +90,9 @@ pub(super) fn correlate(
     freedom: f64,
 ) -> Result<Vec<Correlations>> {
     let samples = table.nrows();
-    let spread = |column: &[f64]| Spread { mean: mean(column), sd: variance(column).sqrt() };
-    let spreads: Vec<_> = table.as_slice().chunks_exact(samples).skip(inputs).map(spread).collect();
+
+    let spreads: Vec<_> =
+        table.as_slice().chunks_exact(samples).skip(inputs).map(Spread::of).collect();
     table.as_mut_slice().par_chunks_exact_mut(samples).for_each(standardise_ranks);
     let products = table.columns(0, inputs).tr_mul(&table);
     let precision = products.columns(0, inputs).cholesky().map(|factor| factor.inverse());

@@ -56,8 +56,11 @@ impl Chooser<'_> {
         }
         // `all` gives way to `unknowns`, and both to a name, in whatever order they are written.
         let named: Vec<(usize, Option<Range>)> = (named.iter())
-            .flat_map(|it| {
-                self.model.parameters_named(&it.name).into_iter().map(|index| (index, it.range))
+            .flat_map(|selection| {
+                self.model
+                    .parameters_named(&selection.name)
+                    .into_iter()
+                    .map(|index| (index, selection.range))
             })
             .collect();
         for set in sets {
@@ -78,19 +81,24 @@ impl Chooser<'_> {
                 .with_help(say!("give one a range, as in ⟨vary=rate=0.1:0.5⟩")));
         }
         let held = self.prior.unknowns.iter().filter(|held| !chosen.contains_key(&held.parameter));
-        let held = held.filter(|it| it.drift.is_none()).map(|unknown| unknown.parameter).collect();
+        let held = held
+            .filter(|unknown| unknown.drift.is_none())
+            .map(|unknown| unknown.parameter)
+            .collect();
         self.note(held, "held at their prior medians");
         if !self.model.drifts.is_empty() {
             self.notes.push(say!("drifts stay at 0, unless their knots are named in ⟨vary⟩"));
         }
         let softly_tied =
-            self.model.symbols_behind(self.model.soft_priors.iter().map(|it| it.quantity));
+            self.model.symbols_behind(self.model.soft_priors.iter().map(|soft| soft.quantity));
         let pooled = self
             .prior
             .unknowns
             .iter()
-            .filter(|it| it.is_dependent || softly_tied.contains(&Symbol::Parameter(it.parameter)))
-            .filter(|it| chosen.contains_key(&it.parameter));
+            .filter(|unknown| {
+                unknown.is_dependent || softly_tied.contains(&Symbol::Parameter(unknown.parameter))
+            })
+            .filter(|unknown| chosen.contains_key(&unknown.parameter));
         let pooled = pooled.map(|unknown| unknown.parameter).collect();
         self.note(
             pooled,
@@ -113,8 +121,9 @@ impl Chooser<'_> {
     /// The unknowns, but for knots and those of a hierarchy that act only through other priors.
     fn free_unknowns(&self) -> Vec<usize> {
         let read = self.read();
-        let acts = |it: &&Unknown| {
-            !self.prior.is_hierarchical() || (it.drift.is_none() && read.contains(&it.parameter))
+        let acts = |unknown: &&Unknown| {
+            !self.prior.is_hierarchical()
+                || (unknown.drift.is_none() && read.contains(&unknown.parameter))
         };
         self.prior.unknowns.iter().filter(acts).map(|unknown| unknown.parameter).collect()
     }

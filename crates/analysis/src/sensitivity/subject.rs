@@ -176,7 +176,7 @@ pub(super) fn times(study: &Study, settings: &Settings) -> Result<Vec<f64>> {
         }
         Some(_) => Ok(times),
         None => {
-            let last = study.observations().iter().map(|seen| seen.row.time).reduce(f64::max);
+            let last = study.last_time();
             Ok(vec![last.unwrap_or(start + DEFAULT_SPAN)])
         }
     }

@@ -3,7 +3,6 @@
 use calibrant_core::Result;
 use calibrant_core::time::same_time;
 use calibrant_infer::Watcher;
-use calibrant_model::Uses;
 use calibrant_study::predict::{FlatBaseline, Quantiles, Scored, Scores, carried_forward};
 use calibrant_study::study::Study;
 use calibrant_tables::Row;
@@ -68,9 +67,7 @@ fn period_in(study: &Study) -> impl Fn(usize, &Row) -> f64 {
     let last = times().fold(first, f64::max);
     let before = times().filter(|&time| !same_time(time, last)).reduce(f64::max);
     move |output, row| {
-        let value = study.model().outputs[output].value;
-        let is_instant = !study.model().graph.uses(value).any(Uses::PERIOD);
-        let is_nominal = is_instant && row.period > last - first;
+        let is_nominal = !study.model().is_total(output) && row.period > last - first;
         before.filter(|_| is_nominal).map_or(row.period, |before| last - before)
     }
 }
@@ -87,8 +84,8 @@ pub(super) fn backtests(
     let end_of = |output: usize, row: &Row| row.time + period(output, row);
     let end = |index: usize| end_of(all[index].output, &all[index].row);
     // An incomplete row is no truth to score against.
-    let is_final = |&index: &usize| all[index].fitted && !all[index].is_incomplete();
-    let mut known: Vec<usize> = (0..all.len()).filter(is_final).collect();
+    let mut known: Vec<usize> =
+        study.fitted().filter(|&index| !all[index].is_incomplete()).collect();
     let periods = known.iter().map(|&index| period(all[index].output, &all[index].row));
     let horizon = horizon.unwrap_or(periods.fold(0.0, f64::max));
     let mut fits = Vec::new();

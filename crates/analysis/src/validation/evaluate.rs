@@ -55,7 +55,7 @@ impl Datum {
 }
 
 /// Chain × draw × term; NaN where the solver fails.
-pub fn pointwise_log_likelihood(
+pub(super) fn pointwise_log_likelihood(
     likelihood: &Likelihood,
     draws: ArrayView3<f64>,
     watcher: &dyn Watcher,

@@ -113,8 +113,8 @@ pub(super) fn leave_out(
     let mut fits = Vec::new();
     for (done, level @ &(index, position)) in levels.iter().enumerate() {
         watcher.step("groups left out", done, levels.len())?;
-        let all = (0..study.observations().len()).filter(|&row| study.observations()[row].fitted);
-        let own: Vec<usize> = all.filter(|&row| levels_of(study, row).contains(level)).collect();
+        let own: Vec<usize> =
+            study.fitted().filter(|&row| levels_of(study, row).contains(level)).collect();
         let sampling = fitted.sampling_for("group left out", position);
         let (checked, chains_passed) = of_refit(&prior, study, &own, &sampling, watcher)?;
         let index = &study.model().arrays.indices[index];
@@ -130,9 +130,8 @@ pub(super) fn leave_out(
         fits.iter().flat_map(|fit| &fit.predictions).filter_map(|row| row.outcome()).collect();
     let lacks_index = |row: usize| {
         let own = levels_of(study, row);
-        study.observations()[row].fitted
-            && levels.iter().any(|(index, _)| own.iter().all(|(other, _)| other != index))
+        levels.iter().any(|(index, _)| own.iter().all(|(other, _)| other != index))
     };
-    let kept_other_series = (0..study.observations().len()).any(lacks_index);
+    let kept_other_series = study.fitted().any(lacks_index);
     Ok(LeftOutGroups { scores: Scores::of(study, &outcomes), skipped, kept_other_series, fits })
 }

@@ -17,6 +17,7 @@ use super::evaluate::{
     Datum, filtered_log_likelihood, fitted_log_likelihoods, pointwise_log_likelihood,
 };
 use super::{Fitted, sequential, without};
+use crate::filtering::log_mean_exp;
 use crate::sampling::{Sample, refit};
 
 /// The draws are thinned to keep about this many log densities.
@@ -73,8 +74,7 @@ pub struct LeftOut {
 
 pub(crate) fn loo(fitted: &Fitted, most_refits: usize, watcher: &dyn Watcher) -> Result<Loo> {
     let study = fitted.study;
-    let rows = 0..study.observations().len();
-    let terms: Vec<usize> = rows.filter(|&row| study.observations()[row].fitted).collect();
+    let terms: Vec<usize> = study.fitted().collect();
     let most = if study.is_stochastic() {
         sequential::MOST_DRAWS
     } else {
@@ -180,7 +180,7 @@ fn by_importance_sampling(datum: Datum, logs: ArrayView2<f64>, limit: f64) -> Le
     let smoothed = psis(&log_ratios, relative_efficiency(logs));
     let (elpd, mcse) = log_mean_density(logs, &smoothed.log_weights);
     let all: Vec<f64> = logs.iter().copied().collect();
-    let in_sample = log_sum_exp(&all) - (all.len() as f64).ln();
+    let in_sample = log_mean_exp(&all);
     let pareto_k = smoothed.pareto_k;
     let reliable = pareto_k <= limit;
     LeftOut { datum, elpd, mcse, p_loo: in_sample - elpd, pareto_k, refitted: false, reliable }

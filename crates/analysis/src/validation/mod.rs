@@ -24,7 +24,7 @@ use calibrant_solve::{Ability, require};
 use calibrant_study::posterior::{Likelihood, ParticleLikelihood, Posterior};
 use calibrant_study::study::Study;
 pub use comparison::{Comparison, Ranked, compare};
-pub use evaluate::{Datum, fitted_log_likelihoods, pointwise_log_likelihood};
+pub use evaluate::{Datum, fitted_log_likelihoods};
 pub use groups::LeftOutGroups;
 pub use loo::Loo;
 pub(crate) use loo::loo;
@@ -93,8 +93,7 @@ fn without<'a>(
     is_left_out: impl Fn(usize) -> bool,
     watcher: &dyn Watcher,
 ) -> Result<Posterior<'a>> {
-    let all = study.observations();
-    let seen = (0..all.len()).filter(|&row| all[row].fitted && !is_left_out(row));
+    let seen = study.fitted().filter(|&row| !is_left_out(row));
     if study.is_stochastic() {
         return prior.with_filter(ParticleLikelihood::of(study, seen)?, watcher);
     }

@@ -11,9 +11,9 @@ use crate::lang::{Declared, Levels, MOST_LEVELS, Name, StatementKind, Subscript}
 
 pub(super) fn collect(files: &Files, surroundings: Surroundings) -> Result<Arrays> {
     let statements = || {
-        files
-            .iter()
-            .flat_map(|(source, statements)| statements.iter().map(|it| (*source, &it.kind)))
+        files.iter().flat_map(|(source, statements)| {
+            statements.iter().map(|statement| (*source, &statement.kind))
+        })
     };
     let mut arrays = Arrays::default();
     for (source, kind) in statements() {
@@ -83,9 +83,11 @@ fn add_index(
             }
             levels.iter().map(|level| level.text.clone()).collect()
         }
-        Levels::FromTable => {
-            found.iter().filter(|it| it.name == *name).flat_map(|it| it.levels.clone()).collect()
-        }
+        Levels::FromTable => found
+            .iter()
+            .filter(|index| index.name == *name)
+            .flat_map(|index| index.levels.clone())
+            .collect(),
     };
     if !(1..=MOST_LEVELS).contains(&levels.len()) {
         let count = levels.len();
@@ -107,7 +109,9 @@ fn array(arrays: &Arrays, alike: &[(&Source, &Declared)]) -> Result<Array> {
     let (source, first) = alike[0];
     let name = &first.name.text;
     let count = first.name.subscripts.len();
-    if let Some((source, other)) = alike.iter().find(|it| it.1.name.subscripts.len() != count) {
+    if let Some((source, other)) =
+        alike.iter().find(|(_, other)| other.name.subscripts.len() != count)
+    {
         let message = format!("`{name}` is declared twice, with different numbers of indices");
         return Err(Code::GivenTwice.bad_input(message).at(source, other.name.span));
     }
@@ -117,8 +121,10 @@ fn array(arrays: &Arrays, alike: &[(&Source, &Declared)]) -> Result<Array> {
     let mut indices = Vec::new();
     for (place, subscript) in first.name.subscripts.iter().enumerate() {
         let written = || alike.iter().map(|(_, declared)| &declared.name.subscripts[place]);
-        let widest = written().filter_map(named).max_by_key(|&it| arrays.indices[it].levels.len());
-        let holds = |index: &Index| written().all(|it| index.position(&it.text).is_some());
+        let widest =
+            written().filter_map(named).max_by_key(|&index| arrays.indices[index].levels.len());
+        let holds =
+            |index: &Index| written().all(|subscript| index.position(&subscript.text).is_some());
         let index = widest.or_else(|| arrays.indices.iter().position(holds)).ok_or_else(|| {
             let levels = arrays.indices.iter().flat_map(|index| &index.levels);
             let text = &subscript.text;
@@ -130,7 +136,8 @@ fn array(arrays: &Arrays, alike: &[(&Source, &Declared)]) -> Result<Array> {
         })?;
         indices.push(index);
     }
-    let general =
-        alike.iter().filter(|it| it.1.name.subscripts.iter().all(|it| named(it).is_some()));
-    Ok(Array { indices, labels: general.flat_map(|it| labels(it.1)).collect() })
+    let declarations = alike.iter().map(|&(_, declared)| declared);
+    let general = declarations
+        .filter(|declared| declared.name.subscripts.iter().all(|own| named(own).is_some()));
+    Ok(Array { indices, labels: general.flat_map(labels).collect() })
 }

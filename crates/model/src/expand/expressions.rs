@@ -89,7 +89,8 @@ impl<'a> Expander<'a> {
     /// How `name` is written with all its indices.
     fn general_form(&self, name: &str) -> Option<String> {
         let indices = self.arrays.arrays.get(name)?.indices.iter();
-        let names: Vec<&str> = indices.map(|&it| self.arrays.indices[it].name.as_str()).collect();
+        let names: Vec<&str> =
+            indices.map(|&index| self.arrays.indices[index].name.as_str()).collect();
         Some(format!("{name}[{}]", names.join(", ")))
     }
 
@@ -204,7 +205,7 @@ impl<'a> Expander<'a> {
         for &index in &array.indices {
             let levels = 0..self.arrays.indices[index].levels.len();
             let longer = |places: Vec<_>| {
-                levels.clone().map(move |it| [&places[..], &[(index, it)]].concat())
+                levels.clone().map(move |position| [&places[..], &[(index, position)]].concat())
             };
             members = members.into_iter().flat_map(longer).collect();
         }
@@ -246,7 +247,8 @@ impl<'a> Expander<'a> {
                 Some(positions) => positions?,
                 None => {
                     let first = self.expression(first)?;
-                    let rest = rest.iter().map(|(sign, it)| Ok((*sign, self.expression(it)?)));
+                    let rest =
+                        rest.iter().map(|(sign, operand)| Ok((*sign, self.expression(operand)?)));
                     ExprKind::Chain(Box::new(first), rest.collect::<Result<_>>()?)
                 }
             },
@@ -374,10 +376,10 @@ impl<'a> Expander<'a> {
             );
         };
         let indices: Vec<&Index> =
-            member.places.iter().map(|place| &self.arrays.indices[place.0]).collect();
+            member.places.iter().map(|&(index, _)| &self.arrays.indices[index]).collect();
         if !self.tables.contains_key(&span.start) {
             let size =
-                indices.iter().fold(1_usize, |size, it| size.saturating_mul(it.levels.len()));
+                indices.iter().fold(1_usize, |size, index| size.saturating_mul(index.levels.len()));
             if size > MOST_TERMS {
                 return Err(self
                     .error(format!("this is over the limit of {MOST_TERMS} values"), span)
@@ -387,8 +389,11 @@ impl<'a> Expander<'a> {
             self.tables.insert(span.start, values.map_err(|error| error.at(self.source, span))?);
         }
         let sizes = indices.iter().map(|index| index.levels.len());
-        let offset =
-            member.places.iter().zip(sizes).fold(0, |offset, (at, size)| offset * size + at.1);
+        let offset = member
+            .places
+            .iter()
+            .zip(sizes)
+            .fold(0, |offset, (&(_, position), size)| offset * size + position);
         Ok(self.tables[&span.start][offset])
     }
 }

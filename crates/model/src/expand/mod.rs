@@ -72,7 +72,8 @@ pub(crate) fn members(arrays: &Arrays, source: &Source, name: &Name) -> Result<V
     let mut expander = Expander::new(arrays, source, Surroundings::default());
     let written = statements::Written::default()
         .file(&mut expander, &[Statement { kind, span: name.span }])?;
-    let names =
-        |it: Statement| if let StatementKind::Cases(names) = it.kind { names } else { Vec::new() };
+    let names = |statement: Statement| {
+        if let StatementKind::Cases(names) = statement.kind { names } else { Vec::new() }
+    };
     Ok(written.into_iter().flat_map(names).collect())
 }

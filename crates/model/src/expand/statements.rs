@@ -42,19 +42,16 @@ impl Written {
             self.add_instances(expander, statement, &mut instances)?;
         }
         let winners = winners(&instances);
+        let overrider = |general: &Instance| {
+            Some(winners[general.topic.as_ref()?]).filter(|winner| winner.named > general.named)
+        };
         // One that is written above the general statement waits for its place there too.
-        let overriding = instances.iter().filter_map(|it| {
-            Some(winners[it.topic.as_ref()?]).filter(|winner| winner.named > it.named)
-        });
-        let overriding: HashSet<_> = overriding.map(std::ptr::from_ref).collect();
+        let overriding: HashSet<_> =
+            instances.iter().filter_map(overrider).map(std::ptr::from_ref).collect();
         let mut statements = Vec::new();
         let mut is_written = HashSet::new();
         for general in &instances {
-            let winner = general
-                .topic
-                .as_ref()
-                .map(|topic| winners[topic])
-                .filter(|it| it.named > general.named);
+            let winner = overrider(general);
             winner.inspect(|winner| self.note_override(expander, general, winner));
             // What overrides a level takes its place, so that members keep their order.
             let instance = winner.unwrap_or(general);
@@ -97,8 +94,9 @@ impl Written {
             _ => ends(kind),
         };
         let defining = || subject.iter().chain(ends.iter().copied().filter(|_| subject.is_none()));
-        let is_level =
-            |it: &&Subscript| !it.is_word || !bindings.iter().any(|b| b.variable == it.text);
+        let is_level = |subscript: &&Subscript| {
+            !subscript.is_word || !bindings.iter().any(|b| b.variable == subscript.text)
+        };
         let named = defining().flat_map(|name| &name.subscripts).filter(is_level).count();
         let mut left_out = Vec::new();
         for mut number in 0..count {
@@ -159,15 +157,17 @@ impl Written {
     ) -> Result<Option<StatementKind>> {
         use StatementKind::*;
         let own = |name: &Name| {
-            let text = subject.map_or_else(|| name.text.clone(), |it| expander.arrays.name_of(it));
+            let text =
+                subject.map_or_else(|| name.text.clone(), |member| expander.arrays.name_of(member));
             Name::plain(text, name.span)
         };
         let name = self::subject(kind).map(own);
-        let own = kind.declared().zip(name.clone()).map(|it| labelled(expander, it, subject));
+        let own = kind.declared().zip(name.clone()).map(|named| labelled(expander, named, subject));
         self.members.extend(subject.filter(|_| own.is_some()).cloned());
         if lacks_a_neighbour(expander, kind)? {
             // A sum over the levels of a named flow finds that this one moves nothing.
-            let nothing = |it: &Declared| Expr { kind: ExprKind::Number(0.0), span: it.name.span };
+            let nothing =
+                |flow: &Declared| Expr { kind: ExprKind::Number(0.0), span: flow.name.span };
             return Ok(own.map(|own| Let(own.clone(), nothing(&own))));
         }
         let e = expander;
@@ -227,7 +227,8 @@ impl Written {
         let index = indices.iter().rposition(|index| index.name == name).filter(|_| has_knots);
         let Some(index) = index else { return Vec::new() };
         let knot = |position| {
-            let places = own.iter().flat_map(|it| it.places.clone()).chain([(index, position)]);
+            let places =
+                own.iter().flat_map(|member| member.places.clone()).chain([(index, position)]);
             let member = Member { array: drift.text.clone(), places: places.collect() };
             let name = Name::plain(expander.arrays.name_of(&member), drift.span);
             self.members.push(member);
@@ -253,11 +254,11 @@ fn winners<'a>(instances: &'a [Instance<'a>]) -> HashMap<Topic, &'a Instance<'a>
     let mut by_generality: Vec<&Instance> = instances.iter().collect();
     by_generality.sort_by_key(|instance| instance.named);
     for instance in by_generality {
-        let Some(topic) = &instance.topic else { continue };
+        let Some(topic @ (_, about)) = &instance.topic else { continue };
         let overrides = enter(topic.clone(), instance);
         // A level that is singled out with a value does not take the prior of the rest.
         if overrides && matches!(instance.statement.kind, StatementKind::Parameter(_, Some(_))) {
-            enter((None, topic.1.clone()), instance);
+            enter((None, about.clone()), instance);
         }
     }
     winners
@@ -325,16 +326,33 @@ fn own_indices(expander: &Expander, subject: &mut Name) -> Vec<Binding> {
 
 /// A binding for each index that a statement without a subject names outside a sum over it.
 fn free_indices(expander: &Expander, kind: &StatementKind) -> Vec<Binding> {
-    let mut subscripts: Vec<&Subscript> = Vec::new();
-    let (names, expressions) = parts(kind);
-    subscripts.extend(names.iter().flat_map(|name| &name.subscripts));
+    let mut names = ends(kind);
+    match kind {
+        StatementKind::Event(EventSyntax { timing: TimingSyntax::Each(input), .. }) => {
+            names.push(input)
+        }
+        StatementKind::Cases(cases) => names.extend(cases),
+        _ => {}
+    }
+    let expressions = match kind {
+        // An index in its noise alone must not make several flows of one.
+        StatementKind::Flow(flow) => [&flow.rate].into_iter().chain(&flow.since).collect(),
+        StatementKind::Stochastic(_) => Vec::new(),
+        _ => kind.expressions(),
+    };
+    let mut subscripts: Vec<&Subscript> = names.iter().flat_map(|name| &name.subscripts).collect();
     let mut pending: Vec<(&Expr, Vec<&str>)> =
         expressions.into_iter().rev().map(|expr| (expr, Vec::new())).collect();
     while let Some((expr, mut summed)) = pending.pop() {
         match &expr.kind {
-            ExprKind::Sum(_, loops) => summed.extend(loops.iter().map(|it| it.0.text.as_str())),
-            ExprKind::Member(name) => subscripts
-                .extend(name.subscripts.iter().filter(|it| !summed.contains(&it.text.as_str()))),
+            ExprKind::Sum(_, loops) => {
+                summed.extend(loops.iter().map(|(variable, _)| variable.text.as_str()))
+            }
+            ExprKind::Member(name) => subscripts.extend(
+                name.subscripts
+                    .iter()
+                    .filter(|subscript| !summed.contains(&subscript.text.as_str())),
+            ),
             _ => {}
         }
         pending.extend(expr.operands().into_iter().rev().map(|operand| (operand, summed.clone())));
@@ -350,38 +368,6 @@ fn free_indices(expander: &Expander, kind: &StatementKind) -> Vec<Binding> {
         }));
     }
     bindings
-}
-
-/// The names and the expressions of a statement without a subject.
-fn parts(kind: &StatementKind) -> (Vec<&Name>, Vec<&Expr>) {
-    let mut names = ends(kind);
-    let mut expressions = Vec::new();
-    match kind {
-        StatementKind::Flow(flow) => {
-            expressions.extend([&flow.rate].into_iter().chain(&flow.since))
-        }
-        StatementKind::Event(event) => {
-            expressions.push(&event.amount);
-            match &event.timing {
-                TimingSyntax::At(first, every, last) => {
-                    expressions.extend([first].into_iter().chain(every).chain(last))
-                }
-                TimingSyntax::Each(input) => names.push(input),
-                TimingSyntax::When(condition, since) => {
-                    expressions.extend([condition].into_iter().chain(since))
-                }
-            }
-        }
-        StatementKind::SoftPrior(quantity, law) => {
-            expressions.push(quantity);
-            expressions.extend(law.distribution.arguments.iter().map(|argument| &argument.1));
-            expressions.extend(law.range.iter().flat_map(|(low, high)| [low, high]));
-        }
-        StatementKind::Require(condition) => expressions.push(condition),
-        StatementKind::Cases(cases) => names.extend(cases),
-        _ => {}
-    }
-    (names, expressions)
 }
 
 /// Whether an end of a flow or a move, or a term of a constraint, is past the end of its index.
@@ -413,7 +399,8 @@ fn labelled(
     (written, name): (&Declared, Name),
     own: Option<&Member>,
 ) -> Declared {
-    let is_general = written.name.subscripts.iter().any(|it| expander.index_named(it).is_some());
+    let is_general =
+        written.name.subscripts.iter().any(|subscript| expander.index_named(subscript).is_some());
     let Some(member) = own.filter(|_| is_general) else {
         return Declared { name, ..written.clone() };
     };

@@ -18,6 +18,19 @@ impl<'a> Cursor<'a> {
         Ok(Self { source, tokens: tokenise(source)?, at: 0, depth: 0 })
     }
 
+    /// What `parse` makes of each line that is not empty, with its span.
+    pub fn lines<T>(mut self, parse: impl Fn(&mut Self) -> Result<T>) -> Result<Vec<(T, Span)>> {
+        let mut lines = Vec::new();
+        while !self.finished() {
+            if *self.peek(0) != Token::EndOfLine {
+                let start = self.span();
+                lines.push((parse(&mut self)?, self.since(start)));
+            }
+            self.end_of_line()?;
+        }
+        Ok(lines)
+    }
+
     pub fn finished(&self) -> bool {
         self.at >= self.tokens.len()
     }

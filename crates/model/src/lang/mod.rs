@@ -15,7 +15,7 @@ mod tests;
 
 pub(crate) use expression::parse_expression;
 pub use indices::MOST_LEVELS;
-pub use overrides::{with_priors, with_values};
+pub use overrides::{comment_out, with_priors, with_values};
 pub use problem::{ProblemStatement, parse_problem};
 pub use statement::parse;
 pub use syntax::*;

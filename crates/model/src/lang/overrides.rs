@@ -91,7 +91,8 @@ fn settled(statement: &Statement) -> Option<&Name> {
     }
 }
 
-fn comment_out(text: &mut String, span: Span) {
+/// The lines keep their numbers.
+pub fn comment_out(text: &mut String, span: Span) {
     let comment = format!("# {}", text[span.start..span.end].replace('\n', "\n# "));
     text.replace_range(span.start..span.end, &comment);
 }

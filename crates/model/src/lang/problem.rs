@@ -3,7 +3,6 @@
 use calibrant_core::{Result, Source, Span};
 
 use super::cursor::Cursor;
-use super::lexer::Token;
 use super::{Expr, Name, StatementKind};
 
 const KEYWORDS: [&str; 8] =
@@ -35,16 +34,7 @@ pub enum ProblemStatement {
 }
 
 pub fn parse_problem(source: &Source) -> Result<Vec<(ProblemStatement, Span)>> {
-    let mut cursor = Cursor::new(source)?;
-    let mut statements = Vec::new();
-    while !cursor.finished() {
-        if *cursor.peek(0) != Token::EndOfLine {
-            let start = cursor.span();
-            statements.push((cursor.problem_statement()?, cursor.since(start)));
-        }
-        cursor.end_of_line()?;
-    }
-    Ok(statements)
+    Cursor::new(source)?.lines(Cursor::problem_statement)
 }
 
 impl Cursor<'_> {
@@ -65,9 +55,7 @@ impl Cursor<'_> {
             "control" => {
                 let name = self.member("the name of what is controlled")?;
                 self.expect("in", "and its bounds, as in `in [0, 1]`")?;
-                let low = self.value("[", "as in `in [0, 1]`")?;
-                let high = self.value(",", "and the upper bound")?;
-                self.expect("]", "after the upper bound")?;
+                let (low, high) = self.bounds()?;
                 ProblemStatement::Control { name, low, high }
             }
             verb @ ("minimise" | "minimize" | "maximise" | "maximize") => {

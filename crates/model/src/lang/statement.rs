@@ -16,17 +16,8 @@ const KEYWORDS: [&str; 22] = [
 
 /// Parses a model, priors or scenario file.
 pub fn parse(source: &Source) -> Result<Vec<Statement>> {
-    let mut cursor = Cursor::new(source)?;
-    let mut statements = Vec::new();
-    while !cursor.finished() {
-        if *cursor.peek(0) != Token::EndOfLine {
-            let start = cursor.span();
-            let kind = cursor.statement()?;
-            statements.push(Statement { kind, span: cursor.since(start) });
-        }
-        cursor.end_of_line()?;
-    }
-    Ok(statements)
+    let lines = Cursor::new(source)?.lines(Cursor::statement)?;
+    Ok(lines.into_iter().map(|(kind, span)| Statement { kind, span }).collect())
 }
 
 impl Cursor<'_> {
@@ -236,15 +227,16 @@ impl Cursor<'_> {
 
     fn law(&mut self) -> Result<Law> {
         let distribution = self.call("a distribution")?;
-        let mut range = None;
-        if self.take("in") {
-            range = Some((
-                self.value("[", "as in `in [0, 1]`")?,
-                self.value(",", "and the upper bound")?,
-            ));
-            self.expect("]", "after the upper bound")?;
-        }
+        let range = self.take("in").then(|| self.bounds()).transpose()?;
         Ok(Law { distribution, range })
+    }
+
+    /// What follows `in`.
+    pub(super) fn bounds(&mut self) -> Result<(Expr, Expr)> {
+        let low = self.value("[", "as in `in [0, 1]`")?;
+        let high = self.value(",", "and the upper bound")?;
+        self.expect("]", "after the upper bound")?;
+        Ok((low, high))
     }
 
     fn change(&mut self, from: Expr) -> Result<ChangeSyntax> {

@@ -82,7 +82,7 @@ impl Expr {
             Number(_) | Date(_) | Name(_) | Member(_) | File(_) | Mean(_) => Vec::new(),
             Negate(inner) | Not(inner) | Sum(inner, _) => vec![inner],
             Chain(first, rest) => {
-                [&**first].into_iter().chain(rest.iter().map(|it| &it.1)).collect()
+                [&**first].into_iter().chain(rest.iter().map(|(_, operand)| operand)).collect()
             }
             Call(call) => call.arguments.iter().map(|(_, value)| value).collect(),
             List(items) => items.iter().collect(),

@@ -27,8 +27,8 @@ use crate::process::recurrence::is_by;
 use crate::process::tolerance::Tolerance;
 use crate::process::{Ability, Process, Solver, Worker};
 
-/// Past the data, there are at most this many renewals at the data's pace.
-const MOST_RENEWALS: f64 = 100_000.0;
+/// Past the data, there are at most this many resamplings at the data's pace.
+const MOST_RESAMPLINGS: f64 = 100_000.0;
 
 /// The path behind each draw of a posterior, found by running its filter again.
 pub struct HiddenPaths {
@@ -134,11 +134,11 @@ impl Markov {
         })
     }
 
-    /// `renewals` are those of a filter. Later steps are cut as if the data went on at their usual
+    /// `resamplings` are those of a filter. Later steps are cut as if the data went on at their usual
     /// pace, so that a path does not depend on what is read of it. Without data, they are cut
     /// wherever it is read.
-    fn schedule(&self, given: &Given, renewals: &[f64]) -> Result<Schedule, SolveFailure> {
-        let mut gaps: Vec<f64> = renewals.array_windows().map(|[from, to]| to - from).collect();
+    fn schedule(&self, given: &Given, resamplings: &[f64]) -> Result<Schedule, SolveFailure> {
+        let mut gaps: Vec<f64> = resamplings.array_windows().map(|[from, to]| to - from).collect();
         gaps.sort_by(f64::total_cmp);
         let kind = if gaps.is_empty() { Kind::Cut } else { Kind::Pause };
         let mut asked = Vec::new();
@@ -146,19 +146,19 @@ impl Markov {
             asked.extend(given.times_read(query)?.into_iter().map(|time| (time, kind)));
         }
         let horizon = asked.iter().map(|&(time, _)| time).fold(self.chain.start, f64::max);
-        asked.extend(renewals.iter().map(|&time| (time, Kind::Renewal)));
-        if let Some((&last, &gap)) = renewals.last().zip(gaps.get(gaps.len() / 2)) {
-            let gap = gap.max((horizon - last) / MOST_RENEWALS);
+        asked.extend(resamplings.iter().map(|&time| (time, Kind::Resampling)));
+        if let Some((&last, &gap)) = resamplings.last().zip(gaps.get(gaps.len() / 2)) {
+            let gap = gap.max((horizon - last) / MOST_RESAMPLINGS);
             let later = (0..).map(|count| last + f64::from(count) * gap);
             let later = later.take_while(|&time| !is_by(horizon, time));
-            asked.extend(later.map(|time| (time + gap, Kind::Renewal)));
+            asked.extend(later.map(|time| (time + gap, Kind::Resampling)));
         }
         // A scenario's own events come last. To move the steps would part a path from its data.
         let fitted = self.hidden.as_ref().map_or(&self.chain, |hidden| &hidden.filter.chain);
         let timeline = Timeline::new(given, asked, fitted.events.len())?;
         let all: Vec<usize> = (0..self.queries.len()).collect();
         let plan = Plan::new(given, &self.block, &timeline, &self.queries, &all);
-        Ok(Schedule { times: [&given.moving_times(), renewals].concat(), timeline, plan })
+        Ok(Schedule { times: [&given.moving_times(), resamplings].concat(), timeline, plan })
     }
 
     /// Each probe along a tile of paths. They follow `lineage` as far as it goes, and then `seeds`.
@@ -246,11 +246,11 @@ impl Solver for Walker<'_> {
                 }
             }
         }
-        let renewals = lineage.as_ref().map_or(&[][..], |own| &own.renewals);
-        let times = [&given.moving_times(), renewals].concat();
+        let resamplings = lineage.as_ref().map_or(&[][..], |own| &own.resamplings);
+        let times = [&given.moving_times(), resamplings].concat();
         let schedule = match schedule.take().filter(|own| own.times == times) {
             Some(own) => schedule.insert(own),
-            None => schedule.insert(process.schedule(&given, renewals)?),
+            None => schedule.insert(process.schedule(&given, resamplings)?),
         };
         let seed = of_values(process.seed, varied.iter().copied().take(process.unknowns));
         let keep = |probe: usize, value: &Wide| values[probe] = value[0];

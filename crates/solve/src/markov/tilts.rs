@@ -1,4 +1,4 @@
-//! How a guide leans each transition in each step, towards the data that are still to come.
+//! How a guide tilts each transition in each step, towards the data that are still to come.
 
 use crate::process::recurrence::is_by;
 

@@ -22,7 +22,7 @@ pub enum Kind {
     /// A step is cut short here.
     Cut,
     /// Particles may be resampled here, so each goes on with new keys.
-    Renewal,
+    Resampling,
 }
 
 pub struct Stop {
@@ -33,10 +33,10 @@ pub struct Stop {
 }
 
 pub struct Timeline {
-    /// Rising. The first is the start, and it and the last are renewals.
+    /// Rising. The first is the start, and it and the last are resamplings.
     pub stops: Vec<Stop>,
     /// The stop that ends each segment. The first segment is the start alone.
-    pub renewals: Vec<usize>,
+    pub resamplings: Vec<usize>,
 }
 
 /// One of a chain's formulas, for one period.
@@ -121,7 +121,7 @@ impl Timeline {
         let start = chain.start;
         let end = asked.iter().map(|&(time, _)| time).fold(start, f64::max);
         let stop = |(time, kind)| Stop { time, kind, due: Vec::new() };
-        let ends = [(start, Kind::Renewal), (end, Kind::Renewal)];
+        let ends = [(start, Kind::Resampling), (end, Kind::Resampling)];
         let mut stops: Vec<Stop> = asked.into_iter().chain(ends).map(stop).collect();
         let moving = chain.moving_breakpoints.iter().map(|&node| given.value(node));
         let breakpoints = chain.fixed_breakpoints.iter().copied().chain(moving);
@@ -158,8 +158,9 @@ impl Timeline {
             }
             is_same
         });
-        let renewals = (0..stops.len()).filter(|&stop| stops[stop].kind == Kind::Renewal).collect();
-        Ok(Self { stops, renewals })
+        let resamplings =
+            (0..stops.len()).filter(|&stop| stops[stop].kind == Kind::Resampling).collect();
+        Ok(Self { stops, resamplings })
     }
 
     /// The stop at `time`, which must be one.
@@ -170,10 +171,10 @@ impl Timeline {
 
     /// The stops at which a segment after the first starts and ends.
     pub fn ends_of(&self, segment: usize) -> [usize; 2] {
-        [self.renewals[segment - 1], self.renewals[segment]]
+        [self.resamplings[segment - 1], self.resamplings[segment]]
     }
 
     pub fn segment_of(&self, stop: usize) -> usize {
-        self.renewals.partition_point(|&renewal| renewal < stop)
+        self.resamplings.partition_point(|&resampling| resampling < stop)
     }
 }

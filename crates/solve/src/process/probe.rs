@@ -2,7 +2,7 @@
 
 use calibrant_core::time::same_time;
 use calibrant_core::{Code, Result};
-use calibrant_model::{Model, Node, Uses};
+use calibrant_model::{Model, Node};
 
 /// An expression of the model, to be read at a time. Its integrals run over the period from then.
 #[derive(Clone, Copy, Debug)]
@@ -14,7 +14,7 @@ pub struct Probe {
 
 impl Probe {
     fn spans(&self, model: &Model) -> bool {
-        model.graph.uses(self.node).any(Uses::PERIOD)
+        model.graph.spans_period(self.node)
     }
 
     /// The time up to which the model must be solved for it.

@@ -8,7 +8,7 @@ use calibrant_tables::Reading;
 
 use super::cell::Cell;
 use super::flat::FlatBaseline;
-use super::grid::{pace, period_of, slack, spans_a_period};
+use super::grid::{pace, period_of, slack};
 use super::outcomes::Outcomes;
 use super::results::{Forecast, Observed, Point};
 use super::score::{Against, Scored, Scores, carried_forward};
@@ -52,7 +52,7 @@ impl Later {
             let output = &study.model().outputs[seen.output];
             let row = &seen.row;
             let period = period_of(study, seen, pace);
-            let spans = spans_a_period(study, output.value);
+            let spans = study.model().is_total(seen.output);
             let series = all.iter_mut().find(|series| series.name == output.name);
             let found =
                 series.and_then(|series| Some((series.point_in(period, spans)?.clone(), series)));

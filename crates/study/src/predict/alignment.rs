@@ -3,7 +3,7 @@
 use calibrant_core::time::Timescale;
 use calibrant_core::{Code, Result};
 
-use super::grid::{Period, pace, spans_a_period};
+use super::grid::{Period, pace};
 use super::horizons::serves;
 use super::results::{Bands, Observed, Point, Series};
 use crate::study::Study;
@@ -82,7 +82,7 @@ impl<'a> Alignment<'a> {
     pub fn series(&'a self, name: &str, bands: &'a Bands) -> Option<Counterpart<'a>> {
         let spans = |study: &Study| {
             let output = study.model().outputs.iter().find(|output| output.name == name);
-            output.is_some_and(|output| spans_a_period(study, output.value))
+            output.is_some_and(|output| study.model().graph.spans_period(output.value))
         };
         let spans = spans(self.lead) || spans(self.other);
         Some(Counterpart { series: bands.find(name)?, alignment: self, spans })

@@ -218,6 +218,15 @@ impl<'a> Alternatives<'a> {
         })
     }
 
+    /// What `work` gives for each option's index. Which error is shown does not depend on the threads.
+    pub(super) fn each<T: Send>(
+        &self,
+        work: impl Fn(usize) -> Result<T> + Sync + Send,
+    ) -> Result<Vec<T>> {
+        let all: Vec<Result<T>> = (0..self.options.len()).into_par_iter().map(work).collect();
+        all.into_iter().collect()
+    }
+
     /// What the option of this index predicts. All options share the drifts' future and the noise.
     pub fn outcomes(&self, option: usize) -> Outcomes<'_> {
         self.outcomes_of(option, &self.options[option].study)

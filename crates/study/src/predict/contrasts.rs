@@ -8,10 +8,11 @@ use calibrant_infer::diagnostics::mean;
 
 use super::mixture::Distribution;
 use super::outcomes::{Column, Outcomes};
+use super::quantiles::Quantiles;
 use super::quantities::quantities;
 use super::questions::{Question, Questions};
 use super::resolution::{Difference, resolve};
-use super::results::{Contrast, Quantiles, Series};
+use super::results::{Contrast, Series};
 use crate::study::Study;
 
 /// One series added up over periods, draw by draw.

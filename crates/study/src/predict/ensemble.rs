@@ -11,8 +11,9 @@ use rayon::prelude::*;
 use super::alignment::{Alignment, Counterpart};
 use super::grid::{data_end, slack};
 use super::mixture::{Combine, Distribution};
+use super::quantiles::Side;
 use super::results::{
-    Bands, Combination, Contrast, Forecast, Observed, Point, Role, Scenario, Series, Share, Side,
+    Bands, Combination, Contrast, Forecast, Observed, Point, Role, Scenario, Series, Share,
 };
 use super::score::Against;
 use crate::study::{Later, Study};

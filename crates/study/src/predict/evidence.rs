@@ -7,6 +7,7 @@ use super::alternatives::{Alternatives, first_change};
 use super::cell::Cell;
 use super::grid::{Period, evenly, period_at, slack};
 use super::questions::check_horizon;
+use super::statement::split_off_time;
 
 /// The most future values of one drift that stand for its path.
 const MOST_FUTURE_VALUES: usize = 24;
@@ -31,7 +32,7 @@ impl Alternatives<'_> {
         let outcomes = self.outcomes(0);
         let study = &*outcomes.study;
         let model = study.model();
-        let split = [" in ", " at ", "@"].iter().find_map(|word| request.rsplit_once(word));
+        let split = split_off_time(request);
         let Some((series, time)) = split.map(|(series, time)| (series.trim(), time.trim())) else {
             return Err(Code::BadOption
                 .bad_input(say!("⟨measure⟩: `{request}` names no time"))
@@ -47,7 +48,7 @@ impl Alternatives<'_> {
             .collect();
         if own.is_empty() {
             let mut known: Vec<&str> =
-                measurements.map(|one| model.arrays.array_of(name_of(one.output))).collect();
+                measurements.map(|one| model.array_of_output(one.output)).collect();
             known.dedup();
             let listed = match known.is_empty() {
                 true => String::new(),

@@ -9,7 +9,6 @@ use calibrant_core::time::same_time;
 use calibrant_model::{Op, Symbol, Unary};
 use calibrant_tables::{Reading, Row};
 
-use super::grid::spans_a_period;
 use super::quantiles::{LEVELS, Quantiles};
 use crate::study::Study;
 
@@ -37,7 +36,7 @@ impl<'a> FlatBaseline<'a> {
     /// For an output in the period that starts at `time`. None if it has no change to go by.
     pub fn at(&mut self, output: usize, time: f64, period: f64) -> Option<Quantiles> {
         let study = self.study;
-        let spans = spans_a_period(study, study.model().outputs[output].value);
+        let spans = study.model().is_total(output);
         let is_past = |row: &&Row| row.time < time || same_time(row.time, time);
         let rows: Vec<&Row> = study.published(output).filter(is_past).collect();
         let walk = self.walks.entry((output, rows.len())).or_insert_with(|| Walk::of(&rows, spans));
@@ -198,7 +197,7 @@ fn is_a_total(study: &Study, output: usize) -> bool {
     let outside = graph.reachable_until(&[value], is_leaf);
     let is_level =
         |node: &_| matches!(graph.op(*node), Op::Symbol(Symbol::Period | Symbol::State(_)));
-    spans_a_period(study, value) && !outside.iter().any(is_level)
+    study.model().graph.spans_period(value) && !outside.iter().any(is_level)
 }
 
 #[cfg(test)]

@@ -5,7 +5,6 @@ use calibrant_infer::Watcher;
 use calibrant_model::Model;
 use calibrant_tables::ReadOptions;
 use ndarray::ArrayView3;
-use rayon::prelude::*;
 
 use super::alternatives::{Alternatives, first_change};
 use super::cell::Cell;
@@ -80,8 +79,7 @@ pub struct Baseline<'a> {
 /// Through the period that starts at `to`, or else over as much of the data as can be solved.
 pub fn baseline<'a>(outcomes: &'a Outcomes, to: Option<f64>) -> Result<Baseline<'a>> {
     let study = &*outcomes.study;
-    let times = study.observations().iter().map(|seen| seen.row.time);
-    let last = times.fold(study.model().clock.start, f64::max);
+    let last = study.last_time().unwrap_or(study.clock().start);
     to.map(|to| check_horizon(study, None, to, 1)).transpose()?;
     let questions = Questions::new(study, to.unwrap_or(last), None, &[]);
     let mut survey = Survey::new(BASELINE, outcomes, &questions, &[])?;
@@ -123,7 +121,8 @@ pub fn forecast_watched(
     check_horizon(study, summed_from, to, cases.len())?;
     let mut questions = Questions::new(study, to, summed_from, later);
     questions.detailed = request.detailed;
-    let project = |case: &Case| {
+    let project = |option: usize| {
+        let case = &cases[option];
         let outcomes = &case.outcomes;
         let probabilities = statement::probabilities(outcomes, &request.statements, to)?;
         let sums_from = case.starts.as_ref().map_or(&starts[..], std::slice::from_ref);
@@ -134,14 +133,13 @@ pub fn forecast_watched(
         }
         Ok((survey, probabilities))
     };
-    // Gathered in order, so that which error is shown does not depend on the threads.
-    let projected: Vec<Result<_>> = cases.par_iter().map(project).collect();
+    let projected = alternatives.each(project)?;
 
     let data_end = data_end(study);
     let mut scenarios = Vec::new();
     let mut baseline_sums = Vec::new();
     for (case, projected) in cases.into_iter().zip(projected) {
-        let (Survey { mut bands, sums, .. }, probabilities) = projected?;
+        let (Survey { mut bands, sums, .. }, probabilities) = projected;
         let mut found = Vec::new();
         if let Some(starts) = case.starts {
             let baseline =

@@ -2,7 +2,7 @@
 
 use calibrant_core::numeric::rounded;
 use calibrant_core::time::Timescale;
-use calibrant_model::{Node, Uses};
+use calibrant_model::Node;
 use calibrant_tables::Period as Span;
 
 use crate::study::{Observation, Study};
@@ -39,15 +39,9 @@ pub(super) fn slack(study: &Study) -> f64 {
     SAME_TIME * pace(study)
 }
 
-/// Whether an expression is about a whole period, rather than the moment at which it starts.
-pub(super) fn spans_a_period(study: &Study, node: Node) -> bool {
-    study.model().graph.uses(node).any(Uses::PERIOD)
-}
-
 pub(super) fn period_of(study: &Study, seen: &Observation, pace: f64) -> Period {
     // A reading at an instant has one unit only for want of any other period.
-    let is_instant =
-        seen.row.period == 1.0 && !spans_a_period(study, study.model().outputs[seen.output].value);
+    let is_instant = seen.row.period == 1.0 && !study.model().is_total(seen.output);
     Period { time: seen.row.time, length: if is_instant { pace } else { seen.row.period }, pace }
 }
 
@@ -58,10 +52,10 @@ fn rows_of(study: &Study, output: Option<usize>) -> impl Iterator<Item = &Observ
 /// The periods of an output's data, if it has any. A level without data takes another level's.
 pub(super) fn rhythm_of(study: &Study, output: Option<usize>) -> Option<Rhythm> {
     let model = study.model();
-    let array = |output: usize| model.arrays.array_of(&model.outputs[output].name);
-    let own = array(output?);
+    let own = model.array_of_output(output?);
     let sibling = || {
-        let alike = study.observations().iter().filter(|seen| array(seen.output) == own);
+        let alike =
+            study.observations().iter().filter(|seen| model.array_of_output(seen.output) == own);
         alike.max_by(|a, b| a.row.time.total_cmp(&b.row.time))
     };
     let output = rows_of(study, output).next().or_else(sibling)?.output;
@@ -75,18 +69,18 @@ pub(super) fn rhythm_of(study: &Study, output: Option<usize>) -> Option<Rhythm> 
 pub fn period_at(study: &Study, node: Node, output: Option<usize>, time: f64) -> Period {
     let clock = &study.model().clock;
     let pace = pace(study);
-    if !spans_a_period(study, node) && !study.model().discrete {
+    if !study.model().graph.spans_period(node) && !study.model().discrete {
         return Period { time, length: pace, pace };
     }
     let rhythm = match output {
         Some(_) => rhythm_of(study, output),
         // An integral that is written out covers one unit, in step with any data that do.
         None => (0..study.model().outputs.len())
-            .filter(|&output| spans_a_period(study, study.model().outputs[output].value))
+            .filter(|&output| study.model().is_total(output))
             .filter_map(|output| rhythm_of(study, Some(output)))
             .find(|rhythm| (rhythm.last().length - pace).abs() < SAME_TIME * pace),
     };
-    let rhythm = rhythm.filter(|_| spans_a_period(study, node));
+    let rhythm = rhythm.filter(|_| study.model().graph.spans_period(node));
     let rhythm = rhythm.unwrap_or_else(|| Rhythm::units(clock, pace));
     if rhythm.count(time, time) > MOST_PERIODS {
         return Period { time, ..rhythm.last() };

@@ -1,6 +1,6 @@
 //! The periods after the data, the same for every series, by which forecast hubs count.
 
-use super::grid::{Period, Rhythm, data_end, pace, rhythm_of, slack, spans_a_period};
+use super::grid::{Period, Rhythm, data_end, pace, rhythm_of, slack};
 use super::results::{Point, Series};
 use crate::study::{Observation, Study};
 
@@ -28,8 +28,7 @@ impl Horizons {
             Some(rhythm) => (rhythm.last().end(), rhythm),
             None => (clock.start, Rhythm::units(clock, pace(study))),
         };
-        let is_total =
-            |seen: &Observation| spans_a_period(study, study.model().outputs[seen.output].value);
+        let is_total = |seen: &Observation| study.model().is_total(seen.output);
         Self {
             origin,
             ahead: rhythm.tiles(clock, origin, to),
@@ -44,12 +43,13 @@ impl Horizons {
     /// day that dates each period. One whose own rows name periods is read at their starts, as they are.
     pub(super) fn reads_at_close(&self, study: &Study, output: Option<usize>) -> bool {
         let model = study.model();
-        let array = |output: usize| model.arrays.array_of(&model.outputs[output].name);
         let is_stock = |output: usize| {
             let mut rows = study.observations().iter();
-            !spans_a_period(study, model.outputs[output].value)
+            !model.is_total(output)
                 && !rows
-                    .find(|seen| array(seen.output) == array(output))
+                    .find(|seen| {
+                        model.array_of_output(seen.output) == model.array_of_output(output)
+                    })
                     .is_some_and(|seen| names_a_period(study, seen))
         };
         self.has_totals && output.is_none_or(is_stock)

@@ -45,7 +45,7 @@ pub use accuracy::{
     Compared, DRAWS_SETTLED, UNSETTLED, likelihood_errors, settle, solve_twice, tightening,
 };
 pub use alignment::Alignment;
-pub use alternatives::{Alternative, Alternatives, UnknownDraws, assume, first_change};
+pub use alternatives::{Alternatives, UnknownDraws, assume, first_change};
 pub use cell::Cell;
 pub use curves::trace_curves;
 pub use draws::{at_draws, pooled, thinned};
@@ -57,10 +57,11 @@ pub use grid::Period;
 pub use mixture::{Combine, Distribution};
 pub use outcomes::{Column, MOST_DRAWS, Outcomes};
 pub use predictions::{Predicted, Prediction, Predictions, read_early};
+pub use quantiles::{LEVELS, Quantiles, Side};
 pub use quantities::missing_input;
 pub use results::{
-    Assumption, BASELINE, Bands, Combination, Contrast, Forecast, LEVELS, Observed, Point,
-    Probability, Quantiles, Role, Scenario, Series, Share, Side,
+    Assumption, BASELINE, Bands, Combination, Contrast, Forecast, Observed, Point, Probability,
+    Role, Scenario, Series, Share,
 };
 pub use score::{Against, Coverage, Scored, Scores, carried_forward};
 pub use statement::period_of_expression;
@@ -68,4 +69,4 @@ pub use sums::{Terms, weighted_differences, weighted_sums};
 pub use targets::Target;
 pub use trajectory::{Trajectory, TrajectorySettings, TrajectorySolver};
 pub use valuation::{Sum, Sums, Valuation};
-pub use valued::{Valued, ValuedLevel};
+pub use valued::Valued;

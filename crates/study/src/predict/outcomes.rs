@@ -17,8 +17,9 @@ use super::draws::pooled;
 use super::grid::Period;
 use super::mixture::Distribution;
 use super::paths::{Failure, Flaws, Paths};
+use super::quantiles::Quantiles;
 use super::quantities::quantities;
-use super::results::{Point, Quantiles};
+use super::results::Point;
 use crate::posterior::Noise;
 use crate::study::Study;
 

@@ -10,7 +10,7 @@ use calibrant_model::{Op, Unary};
 use chrono::NaiveDate;
 use serde::{Deserialize, Serialize};
 
-use super::grid::{Period, spans_a_period};
+use super::grid::Period;
 use super::horizons::Horizons;
 use super::mixture::Distribution;
 use super::quantiles::Quantiles;
@@ -154,7 +154,7 @@ pub fn read_early<'a>(series: impl Iterator<Item = &'a Predicted>) -> Option<Mes
 fn predicted(study: &Study, horizons: &Horizons, scenario: &str, series: &Series) -> Predicted {
     let model = study.model();
     let output = model.outputs.iter().position(|output| output.name == series.name);
-    let spans = output.is_some_and(|output| spans_a_period(study, model.outputs[output].value));
+    let spans = output.is_some_and(|output| model.is_total(output));
     let is_drift = model.drifts.iter().any(|drift| drift.name == series.name);
     let closes = !is_drift && horizons.reads_at_close(study, output);
     let own = study.observations().iter().filter(|seen| Some(seen.output) == output);

@@ -9,7 +9,6 @@ use calibrant_solve::groups_of;
 use super::cell::Cell;
 use super::grid::{
     MOST_PERIODS, MOST_TIMES, Period, Rhythm, evenly, pace, period_of, rhythm_of, slack,
-    spans_a_period,
 };
 use super::horizons::{Horizons, serves};
 use super::quantities::quantities;
@@ -138,7 +137,7 @@ impl<'a> Questions<'a> {
                 }
                 layout.observed.push((seen, index));
             }
-            let spans = spans_a_period(study, quantity.node);
+            let spans = study.model().graph.spans_period(quantity.node);
             let periods = match (periods, spans) {
                 _ if quantity.is_drift => with_times(Vec::new(), &knots(study, quantity, to), pace),
                 (Some(periods), true) => periods,
@@ -184,7 +183,7 @@ impl<'a> Questions<'a> {
             questions.series.push(layout);
         }
         for Question { series, period, .. } in &questions.list {
-            let spans = spans_a_period(study, nodes[*series]);
+            let spans = study.model().graph.spans_period(nodes[*series]);
             questions.end = questions.end.max(period.last_moment(spans));
         }
         questions

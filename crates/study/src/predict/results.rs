@@ -6,7 +6,7 @@ use calibrant_core::Message;
 use serde::{Deserialize, Serialize};
 
 use super::mixture::{Combine, Distribution};
-pub use super::quantiles::{LEVELS, Quantiles, Side};
+use super::quantiles::{Quantiles, Side};
 use super::score::Against;
 use crate::study::Observation;
 

@@ -5,7 +5,7 @@ use calibrant_infer::diagnostics::mean;
 use calibrant_model::Node;
 
 use super::cell::Cell;
-use super::grid::{Period, period_at, rhythm_of, slack, spans_a_period};
+use super::grid::{Period, period_at, rhythm_of, slack};
 use super::outcomes::Outcomes;
 use super::questions::check_horizon;
 use super::results::Probability;
@@ -46,15 +46,17 @@ pub(super) fn probabilities(
     statements.iter().zip(&cells).zip(truths).map(probability).collect()
 }
 
-fn cell(study: &mut Study, statement: &str, to: f64) -> Result<Cell<'static>> {
+/// What stands before and after the `in`, `at` or `@` that names a time.
+pub(super) fn split_off_time(text: &str) -> Option<(&str, &str)> {
     // The `in` of a sum is inside its parentheses.
     let is_outside = |(before, _): &(&str, &str)| {
         before.matches(['(', '[']).count() == before.matches([')', ']']).count()
     };
-    let split = [" in ", " at ", "@"]
-        .iter()
-        .find_map(|word| statement.rsplit_once(word).filter(is_outside));
-    let (condition, time) = match split {
+    [" in ", " at ", "@"].iter().find_map(|word| text.rsplit_once(word).filter(is_outside))
+}
+
+fn cell(study: &mut Study, statement: &str, to: f64) -> Result<Cell<'static>> {
+    let (condition, time) = match split_off_time(statement) {
         Some((condition, time)) => (condition, study.time(time)?),
         None => (statement, to),
     };
@@ -81,7 +83,7 @@ pub fn period_of_expression(
         let output = &model.outputs[index];
         words.contains(&model.arrays.array_of(&output.name))
             && is_meant(&output.name)
-            && spans_a_period(study, output.value)
+            && model.is_total(index)
     };
     let mut spanning: Vec<usize> = (0..model.outputs.len()).filter(is_read).collect();
     // One with data says on which day the weeks start.

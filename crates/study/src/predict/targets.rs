@@ -5,7 +5,7 @@ use calibrant_core::time::same_time;
 
 use super::cell::Cell;
 use super::flat::usual_gap;
-use super::grid::{Period, Rhythm, rhythm_of, spans_a_period};
+use super::grid::{Period, Rhythm, rhythm_of};
 use super::quantities::quantities;
 use super::questions::check_horizon;
 use crate::study::Study;
@@ -85,7 +85,7 @@ impl Track {
     fn of(study: &Study, output: usize) -> Option<Self> {
         let model = study.model();
         let is_fitted = model.measurement_of(output)?.fitted;
-        let spans = spans_a_period(study, model.outputs[output].value);
+        let spans = model.is_total(output);
         let mut last = rhythm_of(study, Some(output))?.last();
         if !spans && last.length == last.pace {
             let times: Vec<f64> = study.published(output).map(|row| row.time).collect();

@@ -2,7 +2,6 @@
 
 use std::collections::BTreeMap;
 
-use calibrant_core::numeric::add_scaled;
 use calibrant_core::{Code, Message, Result, format};
 use calibrant_model::Node;
 use rayon::prelude::*;
@@ -16,6 +15,7 @@ use super::grid::slack;
 use super::outcomes::Outcomes;
 use super::resolution::{Difference, resolve};
 use super::signs::negatives;
+use super::sums::Totals;
 use super::valuation::{Sum, Sums, Valuation};
 use crate::study::Study;
 
@@ -65,13 +65,6 @@ struct Prepared {
     sums: Sums,
 }
 
-/// One option's values, as part × draw.
-struct Solved {
-    values: Vec<Vec<f64>>,
-    failure: Option<String>,
-    is_unsettled: bool,
-}
-
 impl Prepared {
     fn parts(&self, by_level: bool) -> Vec<(Part, Node, &Sum)> {
         let mut parts = Vec::new();
@@ -87,27 +80,14 @@ impl Prepared {
         parts
     }
 
-    fn solve(&self, outcomes: &Outcomes, by_level: bool) -> Result<Solved> {
-        let parts = self.parts(by_level);
-        let mut terms = Vec::new();
-        for (part, &(_, node, sum)) in parts.iter().enumerate() {
-            terms.extend(sum.periods.iter().map(|&(period, factor)| (period, node, part, factor)));
-        }
-        // In order of time, so that a pass has the least to solve.
-        terms.sort_by(|(one, ..), (other, ..)| one.time.total_cmp(&other.time));
-        let cells: Vec<Cell> =
-            terms.iter().map(|&(period, node, ..)| Cell::expected(node, period)).collect();
-        let mut values = vec![vec![0.0; outcomes.draw_count()]; parts.len()];
-        let mut is_unsettled = false;
-        let failures = outcomes.for_each_pass(&cells, |columns| {
-            for column in columns {
-                let (.., part, factor) = terms[column.index];
-                add_scaled(&mut values[part], factor, &column.expected());
-                is_unsettled |= column.flaws().is_unsettled;
-            }
-        })?;
-        let failure = failures.first().map(|&failure| outcomes.explain(failure));
-        Ok(Solved { values, failure, is_unsettled })
+    fn solve(&self, outcomes: &Outcomes, by_level: bool) -> Result<Totals> {
+        let sums = self.parts(by_level).into_iter().map(|(_, node, sum)| {
+            sum.periods
+                .iter()
+                .map(|&(period, factor)| (Cell::expected(node, period), factor))
+                .collect()
+        });
+        Totals::of(outcomes, &sums.collect::<Vec<_>>())
     }
 }
 
@@ -119,10 +99,10 @@ impl Valuation {
             let mut study = alternatives.options[option].study.clone();
             Ok(Prepared { sums: self.sums(&mut study)?, study })
         };
-        let prepared = each_option(alternatives, prepare)?;
+        let prepared = alternatives.each(prepare)?;
         let outcomes = |option: usize| alternatives.outcomes_of(option, &prepared[option].study);
         let mut solved =
-            each_option(alternatives, |option| prepared[option].solve(&outcomes(option), in_full))?;
+            alternatives.each(|option| prepared[option].solve(&outcomes(option), in_full))?;
         let Sums { start, end, warnings, .. } = &prepared[0].sums;
         let mut warnings = warnings.clone();
         let kept = self.solved_draws(alternatives, &solved, &mut warnings)?;
@@ -135,11 +115,11 @@ impl Valuation {
                 "the levels of an index are not shown where their values do not add up to the whole",
             ));
         }
-        equalise(&mut solved, &parts, |option, draws, tolerance| {
+        resolve_differences(&mut solved, &parts, |option, draws, tolerance| {
             prepared[option].solve(&outcomes(option).tightened(draws, tolerance), in_full)
         })?;
         if in_full {
-            warnings.extend(doubts(alternatives, &solved, &prepared[0].sums)?);
+            warnings.extend(option_warnings(alternatives, &solved, &prepared[0].sums)?);
             warnings.extend(negative_amounts(alternatives, *end)?);
         }
 
@@ -147,7 +127,7 @@ impl Valuation {
             let place =
                 parts.iter().position(|&other| other == part).filter(|&place| adds_up[place])?;
             let of_option =
-                |own: &Solved| kept.iter().map(|&draw| own.values[place][draw]).collect();
+                |own: &Totals| kept.iter().map(|&draw| own.values[place][draw]).collect();
             Some(solved.iter().map(of_option).collect())
         };
         let both = |level| [false, true].map(|is_cost| table(Part { is_cost, level }));
@@ -169,12 +149,12 @@ impl Valuation {
     fn solved_draws(
         &self,
         alternatives: &Alternatives,
-        solved: &[Solved],
+        solved: &[Totals],
         warnings: &mut Vec<Message>,
     ) -> Result<Vec<usize>> {
         let count = alternatives.numbers.len();
         let has_values =
-            |own: &Solved, draw: usize| own.values.iter().all(|part| part[draw].is_finite());
+            |own: &Totals, draw: usize| own.values.iter().all(|part| part[draw].is_finite());
         let kept: Vec<usize> =
             (0..count).filter(|&draw| solved.iter().all(|own| has_values(own, draw))).collect();
         let Some(first) =
@@ -202,23 +182,14 @@ impl Valuation {
     }
 }
 
-/// Gathered in order, so that which error is shown does not depend on the threads.
-fn each_option<T: Send>(
-    alternatives: &Alternatives,
-    work: impl Fn(usize) -> Result<T> + Sync + Send,
-) -> Result<Vec<T>> {
-    let all: Vec<Result<T>> = (0..alternatives.options.len()).into_par_iter().map(work).collect();
-    all.into_iter().collect()
-}
-
 /// Whether a part is a whole, or it and the other levels of its index add up to theirs.
-fn adds_up(part: Part, parts: &[Part], solved: &[Solved], kept: &[usize]) -> bool {
+fn adds_up(part: Part, parts: &[Part], solved: &[Totals], kept: &[usize]) -> bool {
     let Some((index, _)) = part.level else { return true };
     let places = (0..parts.len()).filter(|&place| parts[place].is_cost == part.is_cost);
     let whole = places.clone().min().unwrap_or_default();
     let levels: Vec<usize> =
         places.filter(|&place| parts[place].level.is_some_and(|(own, _)| own == index)).collect();
-    let agrees = |own: &Solved, draw: usize| {
+    let agrees = |own: &Totals, draw: usize| {
         let values = levels.iter().map(|&place| own.values[place][draw]);
         let size: f64 = values.clone().map(f64::abs).sum();
         (values.sum::<f64>() - own.values[whole][draw]).abs() <= ADDS_UP * size
@@ -228,12 +199,12 @@ fn adds_up(part: Part, parts: &[Part], solved: &[Solved], kept: &[usize]) -> boo
 
 /// Makes small differences between options accurate, and removes those that are the solver's error.
 /// `solve` gives an option's values in some draws, at a relative tolerance.
-fn equalise(
-    solved: &mut [Solved],
+fn resolve_differences(
+    solved: &mut [Totals],
     parts: &[Part],
-    solve: impl Fn(usize, &[usize], f64) -> Result<Solved> + Sync,
+    solve: impl Fn(usize, &[usize], f64) -> Result<Totals> + Sync,
 ) -> Result<()> {
-    let less = |all: &[Solved], (part, later, earlier): (usize, usize, usize)| -> Vec<f64> {
+    let less = |all: &[Totals], (part, later, earlier): (usize, usize, usize)| -> Vec<f64> {
         let pairs = all[later].values[part].iter().zip(&all[earlier].values[part]);
         pairs.map(|(later, earlier)| later - earlier).collect()
     };
@@ -256,7 +227,7 @@ fn equalise(
         let again = |option: usize| match pairs.iter().any(|&(_, a, b)| a == option || b == option)
         {
             true => solve(option, draws, tolerance),
-            false => Ok(Solved { values: Vec::new(), failure: None, is_unsettled: false }),
+            false => Ok(Totals::default()),
         };
         let again = (0..solved.len()).into_par_iter().map(again).collect::<Result<Vec<_>>>()?;
         Ok(pairs.iter().map(|&pair| less(&again, pair)).collect())
@@ -277,7 +248,11 @@ fn equalise(
 }
 
 /// What else is amiss with the options.
-fn doubts(alternatives: &Alternatives, solved: &[Solved], sums: &Sums) -> Result<Vec<Message>> {
+fn option_warnings(
+    alternatives: &Alternatives,
+    solved: &[Totals],
+    sums: &Sums,
+) -> Result<Vec<Message>> {
     let baseline = &alternatives.options[0].study;
     let calendar = baseline.calendar();
     let last = sums.benefit.periods.last().map_or(sums.start, |(period, _)| period.time);
@@ -312,7 +287,7 @@ fn doubts(alternatives: &Alternatives, solved: &[Solved], sums: &Sums) -> Result
 fn negative_amounts(alternatives: &Alternatives, end: f64) -> Result<Vec<Message>> {
     let all: Vec<usize> = (0..alternatives.numbers.len()).collect();
     let draws: Vec<usize> = thinned(&all, DRAWS_FOR_SIGNS).copied().collect();
-    let mut found = each_option(alternatives, |option| {
+    let mut found = alternatives.each(|option| {
         let outcomes = alternatives.outcomes(option);
         let texts = negatives(&outcomes.tightened(&draws, outcomes.tolerance.relative), end)?;
         let name = format!("`{}`", alternatives.options[option].name);

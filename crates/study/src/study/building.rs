@@ -179,7 +179,8 @@ impl StudyFiles {
         // The model's own dates must fall where the table's do.
         self.found.has_equal_days = table.has_equal_days;
         self.found.means = means;
-        self.found.has_common_share = rows.any(|row| row.share.is_some_and(|it| it.common > 0.0));
+        self.found.has_common_share =
+            rows.any(|row| row.share.is_some_and(|share| share.common > 0.0));
         Ok(self.found != before)
     }
 

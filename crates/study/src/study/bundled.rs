@@ -34,17 +34,17 @@ impl Part {
         let stem = |name: &'static str| name.rsplit_once('.').map_or(name, |(stem, _)| stem);
         FILES
             .iter()
-            .filter(move |file| file.0 == folder && !file.1.ends_with(".toml"))
+            .filter(move |&&(own, name, _)| own == folder && !name.ends_with(".toml"))
             .map(move |&(_, name, bytes)| (stem(name), name, bytes))
     }
 
     /// The names of the bundled parts of this kind.
     pub fn names(self) -> Vec<&'static str> {
-        self.files().map(|file| file.0).collect()
+        self.files().map(|(stem, ..)| stem).collect()
     }
 
     pub fn bundled(self, name: &str) -> Option<File> {
-        self.files().find(|file| file.0 == name).map(|(_, name, bytes)| File::new(name, bytes))
+        self.files().find(|&(stem, ..)| stem == name).map(|(_, name, bytes)| File::new(name, bytes))
     }
 }
 

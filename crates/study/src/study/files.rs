@@ -242,7 +242,7 @@ impl StudyFiles {
         files.more_priors = more_priors;
         files.found.values = values;
         let mut options: Vec<ReadOptions> =
-            choices.tables.into_iter().map(|table| table.1).collect();
+            choices.tables.into_iter().map(|(_, options)| options).collect();
         if options.len() != 1 + more_data.len() {
             options = vec![choices.shared; 1 + more_data.len()];
         }

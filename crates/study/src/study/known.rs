@@ -79,9 +79,9 @@ pub(super) fn cut_undated(
         let end = start + length;
         let measured = observations::measured(model, table);
         for (index, series) in table.series.iter_mut().enumerate() {
-            let is_total = measured.iter().any(|&(measurement, own)| {
-                own == index && observations::is_total(model, measurement.output)
-            });
+            let is_total = measured
+                .iter()
+                .any(|&(measurement, own)| own == index && model.is_total(measurement.output));
             for row in &mut series.rows {
                 row.is_late |= match is_total {
                     true => row.end() > end + 1e-6 * row.period,

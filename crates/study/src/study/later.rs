@@ -38,7 +38,7 @@ impl Later {
         if new.is_empty() {
             let outputs = model.measurements.iter().map(|measurement| measurement.output);
             let mut observed: Vec<&str> =
-                outputs.map(|output| model.arrays.array_of(&model.outputs[output].name)).collect();
+                outputs.map(|output| model.array_of_output(output)).collect();
             observed.dedup();
             let message = format!("{} has no values after the data that were fitted", file.name);
             return Err(Code::NoData
@@ -89,7 +89,7 @@ impl<'a> Changes<'a> {
             let old: Vec<&Observation> = study.observations().iter().filter(is_old).collect();
             let moments = old.iter().map(|old| old.last_moment(model));
             let end = moments.fold(f64::NEG_INFINITY, f64::max);
-            let is_total = observations::is_total(model, series[0].output);
+            let is_total = model.is_total(series[0].output);
             for replicates in series.chunk_by(|a, b| a.row.has_period_of(&b.row)) {
                 let row = &replicates[0].row;
                 // An instant's period is one unit, however short the study is.

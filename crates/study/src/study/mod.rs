@@ -18,6 +18,7 @@ mod incomplete;
 mod known;
 mod later;
 mod loaded;
+mod loading;
 pub mod observations;
 mod options;
 pub mod overview;
@@ -27,6 +28,7 @@ mod row_inputs;
 mod start;
 mod table_checks;
 mod tables;
+mod variants;
 mod window;
 
 pub use file::File;

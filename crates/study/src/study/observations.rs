@@ -8,7 +8,6 @@ use calibrant_core::time::same_time;
 use calibrant_core::{Code, Message, Result};
 use calibrant_model::{
     Binary, Estimate, Family, Graph, Input, Measurement, Model, Node, Op, Output, Symbol, Unary,
-    Uses,
 };
 use calibrant_solve::{Datum, InputSeries, Inputs, Probe};
 use calibrant_tables::{Name, Purpose, Reading, Row, Series, Table};
@@ -39,7 +38,7 @@ impl Observation {
 
     /// The last moment that it tells of.
     pub fn last_moment(&self, model: &Model) -> f64 {
-        if is_total(model, self.output) { self.row.end() } else { self.row.time }
+        if model.is_total(self.output) { self.row.end() } else { self.row.time }
     }
 
     /// As a particle filter takes it.
@@ -52,11 +51,6 @@ impl Observation {
         let Row { time, period, .. } = self.row;
         self.nodes.iter().map(move |&node| Probe { node, time, period })
     }
-}
-
-/// Whether an output is about a whole period, rather than the moment at which that starts.
-pub(super) fn is_total(model: &Model, output: usize) -> bool {
-    model.graph.uses(model.outputs[output].value).any(Uses::PERIOD)
 }
 
 /// The last moment of the fitted data, or else the model's start.
@@ -111,20 +105,14 @@ pub fn wanted(model: &Model) -> Vec<&str> {
 pub fn names(model: &Model) -> Vec<Name<'_>> {
     let mut purposes = vec![Purpose::Input; model.outputs.len()];
     for measurement in &model.measurements {
-        let spans = is_total(model, measurement.output);
+        let spans = model.is_total(measurement.output);
         purposes[measurement.output] = if spans { Purpose::Total } else { Purpose::Instant };
     }
-    let inputs = model
-        .inputs
-        .iter()
-        .map(|input| (&input.name, &input.label, &input.other_labels, Purpose::Input));
-    let outputs = model.outputs.iter().zip(purposes);
-    let outputs = outputs
-        .map(|(output, purpose)| (&output.name, &output.label, &output.other_labels, purpose));
+    let purposes = std::iter::repeat_n(Purpose::Input, model.inputs.len()).chain(purposes);
     let mut names = Vec::new();
-    for (name, label, others, purpose) in inputs.chain(outputs) {
-        let labels = std::iter::once(label.as_deref())
-            .chain(others.iter().map(|label| Some(label.as_str())));
+    for (Aliases { name, label, other_labels }, purpose) in Aliases::of(model).zip(purposes) {
+        let labels =
+            [label].into_iter().chain(other_labels.iter().map(|label| Some(label.as_str())));
         names.extend(labels.map(|label| Name { name, label, purpose, array: None }));
     }
     // An array's own name heads the values of all its members, which other columns tell apart.
@@ -160,6 +148,15 @@ pub fn series_for<'a, 'm>(
             .with_help(say!("leave one out, as with `⟨ignore={}⟩`", by_name.name))),
         (by_name, by_label) => Ok(by_name.or(by_label)),
     }
+}
+
+/// An output's rows but for those after the table's cut, whether or not they are in use.
+pub(super) fn published<'a>(
+    table: &'a Table,
+    output: &Output,
+) -> impl Iterator<Item = &'a Row> + use<'a> {
+    let series = series_for(table, output).into_iter().flatten();
+    series.flat_map(|series| &series.rows).filter(|row| !row.is_late)
 }
 
 /// Each measurement that has a series in `table`, with that series' index.

@@ -7,7 +7,7 @@ use calibrant_core::Result;
 use calibrant_core::time::Timescale;
 use calibrant_tables::{Parsed, ReadOptions, Row, Table};
 
-use super::observations::{Aliases, Observation, series_for};
+use super::observations::{Aliases, Observation, published, series_for};
 use super::{Study, StudyFiles, row_inputs, start, tables};
 
 impl Study {
@@ -65,9 +65,7 @@ impl Study {
         }
         let mut files = self.files().clone();
         files.stored = Some(Arc::new(table));
-        let past =
-            if self.faults().is_empty() { Self::load(files) } else { Self::load_stored(files) };
-        Ok(past?.with_tolerance(self.tolerance()))
+        Ok(self.load_alike(files)?.with_tolerance(self.tolerance()))
     }
 
     /// A study that was [cut](Study::cut) from `whole`, with some rows of that in place of its own.
@@ -120,9 +118,7 @@ impl Truth {
 
     /// The rows of an output of the same study at some origin, in order and on this clock.
     pub fn rows(&self, past: &Study, output: usize) -> impl Iterator<Item = &Row> + use<'_> {
-        let output = &past.model().outputs[output];
-        let series = series_for(&self.table, output);
-        series.into_iter().flatten().flat_map(|series| &series.rows).filter(|row| !row.is_late)
+        published(&self.table, &past.model().outputs[output])
     }
 
     /// The earliest row that the model has a use for.

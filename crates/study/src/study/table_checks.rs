@@ -6,7 +6,7 @@ use calibrant_core::{Code, Message, TimeUnit};
 use calibrant_model::Model;
 use calibrant_tables::{Row, Series, Table};
 
-use super::observations::{Aliases, is_total, series_for, wanted};
+use super::observations::{Aliases, series_for, wanted};
 
 /// Comparing every name with every other must not take longer than reading them.
 const MOST_COMPARED: usize = 200;
@@ -56,7 +56,7 @@ pub(super) fn warnings(model: &Model, table: &Table) -> Vec<Message> {
         let name = &output.name;
         let Ok(Some(series)) = series_for(table, output) else { continue };
         let rows: Vec<&Row> = series.rows.iter().filter(|row| row.is_kept()).collect();
-        if is_total(model, measurement.output) {
+        if model.is_total(measurement.output) {
             let overlap = overlapping_windows(name, &rows).filter(|_| measurement.fitted);
             let period = assumed_period(name, series, model.clock.unit.name());
             let may_run = || {

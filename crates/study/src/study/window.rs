@@ -16,7 +16,7 @@ const SLACK: f64 = 0.07;
 pub(super) fn fitted_rows<'a>(model: &Model, table: &'a Table) -> Vec<(&'a Row, bool)> {
     let mut rows = Vec::new();
     for (measurement, index) in observations::measured(model, table) {
-        let is_total = observations::is_total(model, measurement.output);
+        let is_total = model.is_total(measurement.output);
         let kept = table.series[index].rows.iter().filter(|row| measurement.fitted && !row.is_late);
         rows.extend(kept.map(|row| (row, is_total)));
     }
@@ -41,7 +41,7 @@ pub(super) fn mark(files: &StudyFiles, model: &Model, tables: &mut [(&str, Table
         table.since = Some(start);
         let mut count = 0;
         for (measurement, index) in observations::measured(model, table) {
-            let is_total = observations::is_total(model, measurement.output);
+            let is_total = model.is_total(measurement.output);
             for row in &mut table.series[index].rows {
                 let slack = if is_total && has_equal_days { SLACK } else { 1e-9 };
                 row.is_early = !row.is_late && row.time < start - slack * row.period;

@@ -1,4 +1,4 @@
-//! Leans a filter towards the data that are still to come, where those are far from what the model
+//! Guides a filter towards the data that are still to come, where those are far from what the model
 //! would do by itself.
 //!
 //! An extended Kalman smoother, in Bryson and Frazier's form, gives the slope of the log probability
@@ -18,7 +18,7 @@ use crate::markov::tilts::{Tilt, Tilts};
 use crate::process::failure::SolveFailure;
 
 /// With more columns and transitions, the smoother costs more than the particles that it saves.
-const MOST_NUDGES: usize = 45;
+const MOST_PERTURBATIONS: usize = 45;
 /// The means of an exact chain are followed in this many steps from one observation to the next.
 const STEPS_A_SEGMENT: f64 = 8.0;
 /// A linear guide is no good for odds that it would change more than this many times.
@@ -42,25 +42,27 @@ enum Record {
         /// Of its centre, by each place.
         slopes: DVector<f64>,
         gain: DVector<f64>,
-        /// The innovation over its variance.
-        surprise: f64,
+        /// Over its variance.
+        scaled_innovation: f64,
     },
     /// The end of a segment.
-    Renewal,
+    Resampling,
 }
 
 impl Guide {
     /// Whether it is small enough, and has no conditions, which means would not set off as counts do.
     pub fn suits(block: &Block) -> bool {
-        let nudges = block.columns.len() + block.transitions.len();
-        nudges <= MOST_NUDGES && !block.transitions.is_empty() && block.watching.is_empty()
+        let perturbations = block.columns.len() + block.transitions.len();
+        perturbations <= MOST_PERTURBATIONS
+            && !block.transitions.is_empty()
+            && block.watching.is_empty()
     }
 
     /// None unless it suits the block, and its means can be followed.
     pub fn new(course: Course, data: &[Datum]) -> Option<Self> {
         let Course { given, block, timeline, plan, .. } = course;
         let places = plan.weight();
-        (Self::suits(block) && places <= MOST_NUDGES).then_some(())?;
+        (Self::suits(block) && places <= MOST_PERTURBATIONS).then_some(())?;
         let mut kalman = Kalman::new(course)?;
         let mut records = Vec::new();
         for (segment, answers) in plan.answers.iter().enumerate() {
@@ -71,16 +73,16 @@ impl Guide {
                 course.for_each_step(segment, length, step).ok()?;
             }
             records.extend(answers.iter().filter_map(|own| kalman.update(own, &data[own.query])));
-            records.push(Record::Renewal);
+            records.push(Record::Resampling);
         }
 
         let mut guide = Self::default();
         let mut slope = DVector::zeros(places);
         for record in records.into_iter().rev() {
             match record {
-                Record::Renewal => guide.ahead.push(slope.clone()),
-                Record::Observation { slopes, gain, surprise } => {
-                    slope.axpy(surprise - gain.dot(&slope), &slopes, 1.0);
+                Record::Resampling => guide.ahead.push(slope.clone()),
+                Record::Observation { slopes, gain, scaled_innovation } => {
+                    slope.axpy(scaled_innovation - gain.dot(&slope), &slopes, 1.0);
                 }
                 Record::Step { end, slopes } => {
                     let all = slopes.tr_mul(&slope);
@@ -100,14 +102,14 @@ impl Guide {
 }
 
 /// The mean and covariance of a tile's places. Slopes are differences between lanes: the first of each
-/// tile holds the mean, and each other one has one place or one transition nudged.
+/// tile holds the mean, and each other one has one place or one transition perturbed.
 struct Kalman<'a> {
     course: Course<'a>,
     runner: Runner<'a>,
     mean: DVector<f64>,
     covariance: DMatrix<f64>,
     tile: Vec<Wide>,
-    nudges: Vec<Wide>,
+    perturbations: Vec<Wide>,
     variances: Vec<f64>,
     leaves: Vec<Wide>,
 }
@@ -125,28 +127,28 @@ impl<'a> Kalman<'a> {
             mean: DVector::from_fn(places, |place, _| tile[place][0]),
             covariance: DMatrix::zeros(places, places),
             tile,
-            nudges: vec![Wide::default(); transitions],
+            perturbations: vec![Wide::default(); transitions],
             variances: vec![0.0; transitions],
             leaves: Vec::new(),
         })
     }
 
     /// One individual, or a small share of what is continuous.
-    fn nudge(&self, index: usize) -> f64 {
+    fn perturbation(&self, index: usize) -> f64 {
         let is_continuous = self.course.block.sloping.contains(&index);
         if is_continuous { 1e-3 * self.mean[index].abs() + 1e-9 } else { 1.0 }
     }
 
-    /// Sets the tile to the mean, with a lane for each nudge from `first` up to `end`. Gives those.
+    /// Sets the tile to the mean, with a lane for each perturbation from `first` up to `end`. Gives those.
     fn spread(&mut self, first: usize, end: usize) -> impl Iterator<Item = (usize, usize)> + use<> {
         let places = self.mean.len();
         let lanes = (1..WIDTH).zip(first..end);
         self.tile.iter_mut().zip(&self.mean).for_each(|(place, &mean)| *place = Wide::splat(mean));
-        self.nudges.fill(Wide::default());
+        self.perturbations.fill(Wide::default());
         for (lane, index) in lanes.clone() {
             match index.checked_sub(places) {
-                Some(transition) => self.nudges[transition][lane] = 1.0,
-                None => self.tile[index][lane] += self.nudge(index),
+                Some(transition) => self.perturbations[transition][lane] = 1.0,
+                None => self.tile[index][lane] += self.perturbation(index),
             }
         }
         lanes
@@ -154,13 +156,13 @@ impl<'a> Kalman<'a> {
 
     fn predict(&mut self, step: &Step) -> Result<Record, SolveFailure> {
         let places = self.mean.len();
-        let all = places + self.nudges.len();
+        let all = places + self.perturbations.len();
         let mut slopes = DMatrix::zeros(places, all);
         for first in (0..all).step_by(WIDTH - 1) {
             let lanes = self.spread(first, all);
-            self.runner.expect(&mut self.tile, step, &self.nudges, &mut self.variances)?;
+            self.runner.expect(&mut self.tile, step, &self.perturbations, &mut self.variances)?;
             for (lane, index) in lanes {
-                let scale = self.nudge(index).recip();
+                let scale = self.perturbation(index).recip();
                 for (slope, place) in slopes.column_mut(index).iter_mut().zip(&self.tile) {
                     *slope = scale * (place[lane] - place[0]);
                 }
@@ -185,7 +187,7 @@ impl<'a> Kalman<'a> {
             let lanes = self.spread(first, places);
             answer.read(self.course.given, &self.tile, &mut self.leaves, &mut values);
             lanes.for_each(|(lane, index)| {
-                slopes[index] = (values[0][lane] - values[0][0]) / self.nudge(index)
+                slopes[index] = (values[0][lane] - values[0][0]) / self.perturbation(index)
             });
         }
         let noise = datum.noise(&values.map(|value| value[0]));
@@ -200,14 +202,15 @@ impl<'a> Kalman<'a> {
         };
         let moved = &self.covariance * &slopes;
         let variance = slopes.dot(&moved) + information.recip();
-        let surprise = Some(innovation / variance).filter(|surprise| surprise.is_finite())?;
-        self.mean.axpy(surprise, &moved, 1.0);
+        let scaled_innovation = Some(innovation / variance)
+            .filter(|scaled_innovation| scaled_innovation.is_finite())?;
+        self.mean.axpy(scaled_innovation, &moved, 1.0);
         let Course { given, block, .. } = self.course;
         for (mean, &column) in self.mean.iter_mut().zip(&block.columns) {
             *mean = if given.chain.columns[column].is_count { mean.max(0.0) } else { *mean };
         }
         let gain = &moved / variance;
         self.covariance.ger(-1.0, &gain, &moved, 1.0);
-        Some(Record::Observation { slopes, gain, surprise })
+        Some(Record::Observation { slopes, gain, scaled_innovation })
     }
 }

@@ -116,7 +116,7 @@ pub(super) struct Part {
 /// A path that a filter drew.
 pub(super) struct Lineage {
     /// The time at which each segment ends.
-    pub renewals: Vec<f64>,
+    pub resamplings: Vec<f64>,
     /// For each part, its key and the particle that it follows in each segment that it was filtered through.
     pub parts: Vec<(u64, Vec<u32>)>,
 }
@@ -253,8 +253,9 @@ impl<'a> FilterWorker<'a> {
             parts.push((self.key(&given, part, particles), line));
         }
         let timeline = &self.schedule().timeline;
-        let renewals = timeline.renewals.iter().map(|&stop| timeline.stops[stop].time).collect();
-        Ok(Lineage { renewals, parts })
+        let resamplings =
+            timeline.resamplings.iter().map(|&stop| timeline.stops[stop].time).collect();
+        Ok(Lineage { resamplings, parts })
     }
 
     /// For each part, the tilts with which that path was drawn. They are too many to keep for each draw.
@@ -278,7 +279,7 @@ impl<'a> FilterWorker<'a> {
         }
         let mut asked = Vec::new();
         for (query, datum) in queries.iter().zip(&self.data) {
-            let kind = if datum.reading.is_some() { Kind::Renewal } else { Kind::Pause };
+            let kind = if datum.reading.is_some() { Kind::Resampling } else { Kind::Pause };
             asked.extend(given.times_read(query)?.into_iter().map(|time| (time, kind)));
         }
         let timeline = Timeline::new(&given, asked, chain.events.len())?;

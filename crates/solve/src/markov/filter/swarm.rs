@@ -67,7 +67,7 @@ impl Swarm {
         self.tiles.resize(tiles * self.width, Wide::default());
         self.keys.resize(tiles, Keys::default());
         self.logs.resize(tiles, Wide::default());
-        self.level();
+        self.reset_weights();
         let mut runner = Runner::new(course);
         let mut history = Vec::new();
         let mut estimate = 0.0;
@@ -116,7 +116,7 @@ impl Swarm {
     }
 
     /// Gives every particle the same weight.
-    fn level(&mut self) {
+    fn reset_weights(&mut self) {
         self.weights.clear();
         self.weights.resize(self.keys.len(), Wide::splat(1.0));
         let in_last = self.count - (self.keys.len() - 1) * WIDTH;
@@ -178,17 +178,17 @@ impl Swarm {
     }
 
     /// Weighs the particles by what makes up for a guide's tilts, and by how well they stand for the
-    /// later data. They owe that back at the next renewal. Gives the log of their mean.
+    /// later data. They owe that back at the next resampling. Gives the log of their mean.
     fn look_ahead(&mut self, slope: &DVector<f64>) -> f64 {
         in_lanes!({
             for (tile, logs) in self.tiles.chunks_mut(self.width).zip(&mut self.logs) {
-                let mut promise = Wide::default();
+                let mut outlook = Wide::default();
                 for (place, &slope) in tile.iter().zip(slope.as_slice()) {
-                    promise = each!(|lane| place[lane].mul_add(slope, promise[lane]));
+                    outlook = each!(|lane| place[lane].mul_add(slope, outlook[lane]));
                 }
                 let weight = &mut tile[self.width - 1];
-                *logs = each!(|lane| weight[lane] + promise[lane]);
-                *weight = each!(|lane| -promise[lane]);
+                *logs = each!(|lane| weight[lane] + outlook[lane]);
+                *weight = each!(|lane| -outlook[lane]);
             }
         });
         self.multiply().unwrap_or(f64::NEG_INFINITY)
@@ -260,7 +260,7 @@ impl Swarm {
             }
         }
         std::mem::swap(tiles, spare);
-        self.level();
+        self.reset_weights();
     }
 
     fn predicted(&mut self, given: &Given, answer: &Answer, datum: &Datum) -> Vec<Noise> {

@@ -1,6 +1,6 @@
 //! Makes events happen to a tile: at their times, or where their conditions become true.
 
-use super::integrate::Passage;
+use super::integrate::Interval;
 use super::{Course, Runner};
 use crate::kernel::{Number, Wide};
 use crate::markov::kernel::Moment;
@@ -13,9 +13,9 @@ impl Runner<'_> {
     pub(super) fn watch(
         &mut self,
         tile: &mut [Wide],
-        passage: &Passage,
+        interval: &Interval,
     ) -> Result<(), SolveFailure> {
-        let Passage { time, end, moment, .. } = *passage;
+        let Interval { time, end, moment, .. } = *interval;
         self.happen_where(tile, moment, time, &[], &each!(|lane| f64::from(time[lane] < end)))
     }
 

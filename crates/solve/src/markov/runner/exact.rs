@@ -1,10 +1,10 @@
 //! Moves one individual at a time, by Anderson's modified next reaction method (2007).
 //!
-//! Each transition has a clock, which its rate runs down, and a stream of its own to wind it with.
+//! Each transition has a clock, which its rate runs down, and a stream of its own to reset it from.
 
 use calibrant_core::elementary::log;
 
-use super::integrate::Passage;
+use super::integrate::Interval;
 use super::{Course, NONE, Runner};
 use crate::kernel::{WIDTH, Wide};
 use crate::markov::draws::greatest;
@@ -40,10 +40,10 @@ impl Runner<'_> {
             while time < end {
                 let (tilts, until) = tilts.after(time);
                 let until = if is_by(end, until) { end } else { until };
-                let mut passage = self.passage([time, until], self.clocks.len());
+                let mut interval = self.interval([time, until], self.clocks.len());
                 in_lanes!({
-                    self.lean(tile, tilts);
-                    self.run(tile, &mut passage, tilts).map(|()| self.straighten(tile, tilts))
+                    self.apply_tilts(tile, tilts);
+                    self.run(tile, &mut interval, tilts).map(|()| self.remove_tilts(tile, tilts))
                 })?;
                 time = until;
             }
@@ -55,7 +55,7 @@ impl Runner<'_> {
     /// To multiply a rate is to divide its clock. The weight is credited at once with the hazard that
     /// this saves, and pays back whatever is left unused.
     #[inline(always)]
-    fn lean(&mut self, tile: &mut [Wide], tilts: &[Tilt]) {
+    fn apply_tilts(&mut self, tile: &mut [Wide], tilts: &[Tilt]) {
         let weight = &mut tile[self.course.plan.weight()];
         for (clock, tilt) in self.clocks.iter_mut().zip(tilts) {
             let divided = each!(|lane| clock[lane] / tilt.factor);
@@ -65,7 +65,7 @@ impl Runner<'_> {
     }
 
     #[inline(always)]
-    fn straighten(&mut self, tile: &mut [Wide], tilts: &[Tilt]) {
+    fn remove_tilts(&mut self, tile: &mut [Wide], tilts: &[Tilt]) {
         let weight = &mut tile[self.course.plan.weight()];
         for (clock, tilt) in self.clocks.iter_mut().zip(tilts) {
             let whole = each!(|lane| clock[lane] * tilt.factor);
@@ -78,31 +78,34 @@ impl Runner<'_> {
     fn run(
         &mut self,
         tile: &mut [Wide],
-        passage: &mut Passage,
+        interval: &mut Interval,
         tilts: &[Tilt],
     ) -> Result<(), SolveFailure> {
         let Course { block, most_transitions, .. } = self.course;
-        let start = passage.time[0];
+        let start = interval.time[0];
         for turn in 1..=most_transitions {
-            self.rates.call(passage.moment, tile, std::slice::from_ref(&passage.time));
+            self.rates.call(interval.moment, tile, std::slice::from_ref(&interval.time));
             if !self.rates_are_sound() {
-                return Err(self.unsound_rate(&passage.time));
+                return Err(self.unsound_rate(&interval.time));
             }
             if turn % REVIEW_INTERVAL == 0
-                && self.expected(passage) > FAR_PAST * most_transitions as f64
+                && self.expected(interval) > FAR_PAST * most_transitions as f64
             {
                 break;
             }
-            let next =
-                if block.varies { self.attempt(tile, passage)? } else { self.wait(tile, passage) };
-            self.wind(&next, tilts, &mut tile[self.course.plan.weight()]);
+            let next = if block.varies {
+                self.attempt(tile, interval)?
+            } else {
+                self.wait(tile, interval)
+            };
+            self.reset_clocks(&next, tilts, &mut tile[self.course.plan.weight()]);
             self.apply(tile);
             if block.has_followers {
-                self.follow(tile, &passage.time)?;
+                self.follow(tile, &interval.time)?;
             }
-            let is_under_way = any!(|lane| passage.time[lane] < passage.end);
+            let is_under_way = any!(|lane| interval.time[lane] < interval.end);
             if !block.watching.is_empty() {
-                self.watch(tile, passage)?;
+                self.watch(tile, interval)?;
             }
             if !is_under_way {
                 return Ok(());
@@ -113,32 +116,32 @@ impl Runner<'_> {
 
     /// The most transitions that a lane has before it, if it can go on making new individuals as it does.
     #[cold]
-    fn expected(&self, passage: &Passage) -> f64 {
+    fn expected(&self, interval: &Interval) -> f64 {
         let transitions = self.course.block.transitions.iter().zip(&self.rates.outputs);
         let sources = transitions.filter(|(transition, _)| transition.from.is_none());
         let of_lane = |lane: usize| {
             let rate: f64 = sources.clone().map(|(_, rate)| rate[lane]).sum();
-            rate * (passage.end - passage.time[lane])
+            rate * (interval.end - interval.time[lane])
         };
         (0..WIDTH).map(of_lane).fold(0.0, f64::max)
     }
 
     /// Lets time pass until the next transition, while the rates hold still.
     #[inline(always)]
-    fn wait(&mut self, tile: &mut [Wide], passage: &mut Passage) -> Wide {
-        let Passage { time, end, .. } = passage;
+    fn wait(&mut self, tile: &mut [Wide], interval: &mut Interval) -> Wide {
+        let Interval { time, end, .. } = interval;
         let (wait, next) = self.soonest(self.clocks.len(), each!(|lane| *end - time[lane]));
         *time = each!(|lane| if next[lane] == NONE { *end } else { time[lane] + wait[lane] });
         for (clock, rate) in self.clocks.iter_mut().zip(&self.rates.outputs) {
             *clock = each!(|lane| greatest((-rate[lane]).mul_add(wait[lane], clock[lane]), 0.0));
         }
-        self.slide(tile, &wait);
+        self.move_along_slopes(tile, &wait);
         next
     }
 
-    /// Marks each lane's `next` transition as made, and winds its clock again.
+    /// Marks each lane's `next` transition as made, and resets its clock.
     #[inline(always)]
-    fn wind(&mut self, next: &Wide, tilts: &[Tilt], weight: &mut Wide) {
+    fn reset_clocks(&mut self, next: &Wide, tilts: &[Tilt], weight: &mut Wide) {
         let mut chosen = [0; WIDTH];
         let mut index = 0.0;
         for (own, moved) in self.keys.iter_mut().zip(&mut self.moved) {

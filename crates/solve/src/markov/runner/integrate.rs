@@ -26,7 +26,7 @@ const STAGES: [(f64, &[f64]); 3] =
 const ERROR: [f64; 4] = [-5.0 / 72.0, 1.0 / 12.0, 1.0 / 9.0, -1.0 / 8.0];
 
 /// A tile on its way across a stretch that has no breakpoint.
-pub struct Passage {
+pub struct Interval {
     pub time: Wide,
     pub end: f64,
     pub moment: Moment,
@@ -60,10 +60,10 @@ impl Stages {
 }
 
 impl Runner<'_> {
-    pub(super) fn passage(&self, [from, end]: [f64; 2], clocks: usize) -> Passage {
+    pub(super) fn interval(&self, [from, end]: [f64; 2], clocks: usize) -> Interval {
         let given = self.course.given;
         let longest = least(given.value(given.chain.pace).recip(), end - from);
-        Passage {
+        Interval {
             time: Wide::splat(from),
             end,
             moment: Moment::at(0.5 * (from + end)),
@@ -80,15 +80,15 @@ impl Runner<'_> {
     pub(super) fn attempt(
         &mut self,
         tile: &mut [Wide],
-        passage: &mut Passage,
+        interval: &mut Interval,
     ) -> Result<Wide, SolveFailure> {
         in_lanes!({
             let Course { block, .. } = self.course;
-            let Passage { time, end, moment, shortest, longest, clocks, .. } = *passage;
+            let Interval { time, end, moment, shortest, longest, clocks, .. } = *interval;
             let first_slope = self.clocks.len();
             let left = each!(|lane| end - time[lane]);
             let (step, _) =
-                self.soonest(clocks, each!(|lane| least(passage.step[lane], left[lane])));
+                self.soonest(clocks, each!(|lane| least(interval.step[lane], left[lane])));
             self.take_stages(tile, moment, &time, &step);
             let Self { stages, .. } = self;
             let (_, weights) = STAGES[2];
@@ -136,12 +136,15 @@ impl Runner<'_> {
             let taken = each!(|lane| f64::from(
                 is_forced(lane) | ((error[lane] <= TOLERANCE) & (reach[lane] == 1.0))
             ));
-            passage.time = each!(|lane| if taken[lane] > 0.0 { reached[lane] } else { time[lane] });
-            passage.step = each!(|lane| {
+            interval.time =
+                each!(|lane| if taken[lane] > 0.0 { reached[lane] } else { time[lane] });
+            interval.step = each!(|lane| {
                 let relative = least(error[lane] / TOLERANCE, 1e3) + 1e-3;
                 let suited = step[lane] * least(0.9 * exp(-log(relative) / 3.0), 5.0);
                 let next = match taken[lane] > 0.0 {
-                    true if step[lane] < passage.step[lane] => greatest(suited, passage.step[lane]),
+                    true if step[lane] < interval.step[lane] => {
+                        greatest(suited, interval.step[lane])
+                    }
                     true => suited,
                     false => least(suited, step[lane] * reach[lane]),
                 };
@@ -170,9 +173,9 @@ impl Runner<'_> {
                     next[lane]
                 });
             }
-            passage.idle_steps =
-                if any!(|lane| next[lane] != NONE) { 0 } else { passage.idle_steps + 1 };
-            if passage.idle_steps > MOST_STEPS {
+            interval.idle_steps =
+                if any!(|lane| next[lane] != NONE) { 0 } else { interval.idle_steps + 1 };
+            if interval.idle_steps > MOST_STEPS {
                 return Err(SolveFailure::TooManySteps(time[0], MOST_STEPS));
             }
             Ok(next)

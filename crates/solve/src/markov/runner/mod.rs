@@ -265,7 +265,7 @@ impl<'a> Runner<'a> {
 
     /// Lets time pass for the columns that have slopes, while those hold still.
     #[inline(always)]
-    fn slide(&self, tile: &mut [Wide], length: &Wide) {
+    fn move_along_slopes(&self, tile: &mut [Wide], length: &Wide) {
         let slopes = &self.rates.outputs[self.moved.len()..];
         for (&column, slope) in self.course.block.sloping.iter().zip(slopes) {
             tile[column] = each!(|lane| slope[lane].mul_add(length[lane], tile[column][lane]));

@@ -100,16 +100,16 @@ impl Runner<'_> {
             }
             Ok(())
         })?;
-        self.conclude(tile, step)
+        self.complete_step(tile, step)
     }
 
-    /// Takes a step with the mean of each transition, and its `nudges` more. Gives their variances in
+    /// Takes a step with the mean of each transition, and its `perturbations` more. Gives their variances in
     /// the first lane.
     pub fn expect(
         &mut self,
         tile: &mut [Wide],
         step: &Step,
-        nudges: &[Wide],
+        perturbations: &[Wide],
         variances: &mut [f64],
     ) -> Result<(), SolveFailure> {
         let Course { given, block, .. } = self.course;
@@ -117,7 +117,7 @@ impl Runner<'_> {
         self.is_expected = true;
         self.read_rates(tile, step);
         in_lanes!({
-            self.moved.copy_from_slice(nudges);
+            self.moved.copy_from_slice(perturbations);
             for exit in &block.exits {
                 let mean = |index: usize| {
                     each!(|lane| greatest(self.rates.outputs[index][lane], 0.0) * length)
@@ -144,7 +144,7 @@ impl Runner<'_> {
                 for &index in exit {
                     let own = mean(index);
                     self.moved[index] =
-                        each!(|lane| own[lane].mul_add(share[lane], nudges[index][lane]));
+                        each!(|lane| own[lane].mul_add(share[lane], perturbations[index][lane]));
                     let moved = own[0] * share[0];
                     let noise = block.transitions[index]
                         .noise
@@ -154,7 +154,7 @@ impl Runner<'_> {
                 }
             }
         });
-        self.conclude(tile, step)
+        self.complete_step(tile, step)
     }
 
     #[inline(always)]
@@ -163,7 +163,7 @@ impl Runner<'_> {
     }
 
     /// Takes the rest of a step whose moves are known.
-    fn conclude(&mut self, tile: &mut [Wide], step: &Step) -> Result<(), SolveFailure> {
+    fn complete_step(&mut self, tile: &mut [Wide], step: &Step) -> Result<(), SolveFailure> {
         let Course { block, timeline, plan, .. } = self.course;
         let mut reached = step.from;
         for stop in step.within.clone() {
@@ -173,7 +173,7 @@ impl Runner<'_> {
                 reached = time;
             }
             if !plan.captures[stop].is_empty() {
-                self.glimpse(tile, step, stop, time - reached)?;
+                self.capture_within_step(tile, step, stop, time - reached)?;
             }
         }
         if block.varies {
@@ -282,7 +282,7 @@ impl Runner<'_> {
     /// Makes the step's moves, after `length` more time for the columns that have slopes.
     fn finish(&mut self, tile: &mut [Wide], step: &Step, length: f64) -> Result<(), SolveFailure> {
         in_lanes!({
-            self.slide(tile, &Wide::splat(length));
+            self.move_along_slopes(tile, &Wide::splat(length));
             self.apply(tile);
         });
         if self.course.block.has_followers {
@@ -295,17 +295,17 @@ impl Runner<'_> {
     /// Integrates the columns that have slopes, and keeps the rates as the step began.
     fn pass(&mut self, tile: &mut [Wide], stretch: [f64; 2]) -> Result<(), SolveFailure> {
         let at_start = self.rates.outputs.clone();
-        let mut passage = self.passage(stretch, 0);
-        while any!(|lane| passage.time[lane] < passage.end) {
-            self.rates.call(passage.moment, tile, std::slice::from_ref(&passage.time));
-            self.attempt(tile, &mut passage)?;
+        let mut interval = self.interval(stretch, 0);
+        while any!(|lane| interval.time[lane] < interval.end) {
+            self.rates.call(interval.moment, tile, std::slice::from_ref(&interval.time));
+            self.attempt(tile, &mut interval)?;
         }
         self.rates.outputs = at_start;
         Ok(())
     }
 
     /// Keeps what is read at a stop inside a step, by when its share of the step's moves are made.
-    fn glimpse(
+    fn capture_within_step(
         &mut self,
         tile: &mut [Wide],
         step: &Step,

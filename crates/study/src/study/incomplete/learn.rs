@@ -95,7 +95,8 @@ fn samples(history: &History, age: usize, older: &[Share]) -> Vec<Sample> {
             is_outlier: false,
         })
     };
-    let revised = history.revisions.iter().filter(|it| it.age == age && it.age_now > age);
+    let revised =
+        history.revisions.iter().filter(|revision| revision.age == age && revision.age_now > age);
     let mut samples: Vec<Sample> = revised.filter_map(sample).collect();
     // After a pause in reporting, the last revisions are still the best that there are.
     let most = samples.iter().map(|sample| sample.weight).fold(0.0, f64::max);
@@ -124,7 +125,9 @@ impl Mean {
     }
 
     fn of_shares<'a>(samples: impl Iterator<Item = &'a Sample>) -> Self {
-        Self::of(samples.filter(|it| !it.is_outlier).map(|it| (it.share, it.weight)))
+        Self::of(
+            samples.filter(|sample| !sample.is_outlier).map(|sample| (sample.share, sample.weight)),
+        )
     }
 }
 

@@ -76,7 +76,7 @@ fn step(rows: &[Row], is_total: bool) -> f64 {
     let Some(last) = recent.last() else { return 1.0 };
     let mean = |values: Vec<f64>, near: f64| {
         let alike: Vec<f64> =
-            values.into_iter().filter(|it| (it / near - 1.0).abs() < 0.15).collect();
+            values.into_iter().filter(|value| (value / near - 1.0).abs() < 0.15).collect();
         alike.iter().sum::<f64>() / alike.len() as f64
     };
     let gaps = recent.windows(2).map(|pair| pair[1].time - pair[0].time);
@@ -122,7 +122,7 @@ pub(super) fn mark(
         let refusal =
             refusal(model, measurement, table, !matches!(incomplete, Incomplete::Shares(_)));
         let rows = &mut table.series[index].rows;
-        let step = step(rows, observations::is_total(model, measurement.output));
+        let step = step(rows, model.is_total(measurement.output));
         for row in rows.iter_mut().filter(|row| row.is_kept()) {
             let age = ages.age(row, step);
             let is_final = |share: &&Share| **share == Share::known(1.0);
@@ -194,7 +194,7 @@ fn histories(
     let then: Vec<Ages> = editions.iter().map(|edition| Ages::of(model, edition)).collect();
     let history = |&Observed { measurement, index }: &Observed| {
         let series = &table.series[index];
-        let step = step(&series.rows, observations::is_total(model, measurement.output));
+        let step = step(&series.rows, model.is_total(measurement.output));
         let mut revisions = Vec::new();
         for (edition, (earlier, then)) in editions.iter().zip(&then).enumerate() {
             let Some(earlier) = series.known_as.as_ref().and_then(|name| earlier.known_as(name))
@@ -223,8 +223,7 @@ fn histories(
                 }
             }
         }
-        let output = &model.outputs[measurement.output].name;
-        let array = model.arrays.array_of(output).to_owned();
+        let array = model.array_of_output(measurement.output).to_owned();
         History { array, are_counts: measurement.family.counts(), revisions }
     };
     observed.iter().map(history).collect()

@@ -3,15 +3,14 @@
 //! One move along a flow takes 1 from its source and adds 1 to its target, and the number of moves
 //! in a short time has a variance equal to its mean. So a sum's variance is the integral over time
 //! of each flow's rate, times the square of what one move then does to the sum. That effect is the
-//! gradient by a kick of size 0, which the solver finds as it would for any dose.
+//! gradient by an impulse of size 0, which the solver finds as it would for any dose.
 
 use calibrant_core::numeric::add_scaled;
 use calibrant_model::{Binary, Event, Model, Op, Parameter, Rule, Symbol, Timing};
 use calibrant_solve::{Probe, Simulator, Tolerance};
 use calibrant_study::posterior::Likelihood;
 
-/// The times in the quadrature.
-const KICKS: usize = 24;
+const QUADRATURE_POINTS: usize = 24;
 /// Its multiples spread the times within their intervals, so that they don't keep step with the rows.
 const GOLDEN_RATIO: f64 = 1.618_033_988_749_895;
 
@@ -38,16 +37,16 @@ pub(super) fn variances(
     let span = probes.iter().map(|probe| probe.end(model)).fold(start, f64::max) - start;
     let nodes = quadrature(model, span);
 
-    let (mut kicked, varied) = with_kicks(model);
+    let (mut perturbed, varied) = with_impulses(model);
     let (first_rate, stocks) = (probes.len(), model.compartments.len());
-    let contents = (0..stocks).map(|index| kicked.graph.symbol(Symbol::State(index)));
+    let contents = (0..stocks).map(|index| perturbed.graph.symbol(Symbol::State(index)));
     let read: Vec<_> = model.flows.iter().map(|flow| flow.rate).chain(contents).collect();
-    let read = kicked.graph.zeroed(&read, Symbol::is_move);
+    let read = perturbed.graph.zeroed(&read, Symbol::is_move);
     for &(time, _) in &nodes {
         probes.extend(read.iter().map(|&node| Probe { node, time, period: 1.0 }));
     }
     let simulator =
-        Simulator::compile(&kicked, study.inputs(), &varied, &probes, Tolerance::DEFAULT, true);
+        Simulator::compile(&perturbed, study.inputs(), &varied, &probes, Tolerance::DEFAULT, true);
     let simulator = simulator.ok()?;
     let mut worker = simulator.worker();
 
@@ -91,38 +90,44 @@ pub(super) fn variances(
 
 /// Times and their weights. They crowd near the start, where few individuals decide an outbreak.
 fn quadrature(model: &Model, span: f64) -> Vec<(f64, f64)> {
-    let edge = |number: usize| span * (number as f64 / KICKS as f64).powi(2);
+    let edge = |number: usize| span * (number as f64 / QUADRATURE_POINTS as f64).powi(2);
     let node = |number: usize| {
         let width = edge(number + 1) - edge(number);
         let since = edge(number) + width * (0.5 + number as f64 * GOLDEN_RATIO).fract();
         (model.clock.start + if model.discrete { since.floor() } else { since }, width)
     };
-    (0..KICKS).map(node).collect()
+    (0..QUADRATURE_POINTS).map(node).collect()
 }
 
-/// The model with a kick to every compartment, and what to vary: the unknowns, the kicks' time, and
+/// The model with an impulse to every compartment, and what to vary: the unknowns, the impulses' time, and
 /// their sizes.
-fn with_kicks(model: &Model) -> (Model, Vec<usize>) {
-    let mut kicked = model.clone();
+fn with_impulses(model: &Model) -> (Model, Vec<usize>) {
+    let mut perturbed = model.clone();
     let mut varied = model.unknowns();
     let place = &model.flows[0].place;
-    let mut parameter = |kicked: &mut Model| {
-        let index = kicked.parameters.len();
-        let (name, place) = (format!("kick {index}"), place.clone());
-        kicked.parameters.push(Parameter { name, label: None, value: None, nominal: None, place });
+    let mut parameter = |perturbed: &mut Model| {
+        let index = perturbed.parameters.len();
+        let (name, place) = (format!("impulse {index}"), place.clone());
+        perturbed.parameters.push(Parameter {
+            name,
+            label: None,
+            value: None,
+            nominal: None,
+            place,
+        });
         varied.push(index);
-        kicked.graph.symbol(Symbol::Parameter(index))
+        perturbed.graph.symbol(Symbol::Parameter(index))
     };
-    let time = parameter(&mut kicked);
-    let never = kicked.graph.constant(f64::INFINITY);
+    let time = parameter(&mut perturbed);
+    let never = perturbed.graph.constant(f64::INFINITY);
     let timing = Timing::At([time, never, never]);
     let statement = model.events.len();
     for stock in 0..model.compartments.len() {
-        let amount = parameter(&mut kicked);
+        let amount = parameter(&mut perturbed);
         let rule = Rule { timing, from: None, to: Some(stock), sets: false, amount, statement };
-        kicked.events.push(Event { rule, place: place.clone() });
+        perturbed.events.push(Event { rule, place: place.clone() });
     }
-    (kicked, varied)
+    (perturbed, varied)
 }
 
 /// For each flow, the compartments that one move changes, and by how much. They include the stage
