@@ -126,6 +126,35 @@ fn fit_finds_the_exact_peak_to_within_its_monte_carlo_error() {
 }
 
 #[test]
+fn fit_lists_hills_and_not_their_shoulders() {
+    let minima = |model: &str, starts: &str| {
+        let scratch = study_folder(model, COUNTS);
+        scratch.write("starts.csv", starts);
+        let found = scratch.run("fit s --start-table starts.csv --json").ok().json();
+        found["solutions"].as_array().unwrap().len()
+    };
+    // The exact likelihood has one peak, and levels off far below it.
+    assert_eq!(minima(SIR, "beta\n1.4\n0.05\n0.1\n0.15\n0.2\n0.25\n0.3\n0.35\n0.4\n"), 1);
+    let mirrored = SIR
+        .replace("beta * S", "abs(beta) * S")
+        .replace("lognormal(median = 1, sd = 0.5)", "normal(mean = 0, sd = 1)");
+    assert_eq!(minima(&mirrored, "beta\n1.4\n-1.4\n"), 2);
+}
+
+#[test]
+fn fit_scores_a_peak_that_only_guided_particles_reach() {
+    let model = "time day from 0\nstochastic every 1\nparameter r\ncompartment X = 400\ncompartment Y = 0\n\
+        flow X -> : 0.1 * X\nflow -> Y : r\noutput seen = 0.98 per X\noutput y = Y\n\
+        observe seen ~ binomial()\nobserve y ~ normal(sd = 3)\nr ~ lognormal(median = 5, sd = 0.5)\n";
+    let scratch = study_folder(model, "time,seen,y\n5,290,25\n");
+    let best = &scratch.run("fit s --starts 1 --json").ok().json()["best"];
+    // The sums of binomials, and of Poisson's times normal densities, in SciPy.
+    let (log, error) = (number(&best["log_likelihood"]), number(&best["log_likelihood_se"]));
+    assert!((log + 20.65).abs() < 0.1 + 4.0 * error, "{log} ± {error}");
+    assert_within(&[number(&best["values"]["r"])], &[4.97], 0.5);
+}
+
+#[test]
 fn fit_keeps_to_bounds_and_takes_the_prior_if_asked() {
     let scratch = arrivals();
     let best = |flags: &str, prior: &str| {

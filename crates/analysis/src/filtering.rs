@@ -3,6 +3,7 @@
 use calibrant_core::random::stream;
 use calibrant_infer::diagnostics::{log_sum_exp, mean, variance};
 use calibrant_solve::Particles;
+use calibrant_study::Study;
 use calibrant_study::posterior::{FilterFailure, ParticleLikelihood, Share};
 use rand::Rng as _;
 use rayon::prelude::*;
@@ -21,12 +22,24 @@ pub(crate) struct Filters {
     pub is_guided: bool,
 }
 
-/// What some filters found together.
-pub(crate) struct Filtered {
+/// What some filters estimate together.
+#[derive(Clone, Copy)]
+pub(crate) struct LogLikelihood {
     /// The log of the mean of their likelihoods. The mean of their logs would be too low.
-    pub log_likelihood: f64,
+    pub value: f64,
     /// By the jackknife. Infinite if it rests on one filter.
     pub standard_error: f64,
+}
+
+impl LogLikelihood {
+    fn of(logs: &[f64]) -> Self {
+        Self { value: log_mean_exp(logs), standard_error: jackknife(logs) }
+    }
+}
+
+/// What some filters without a guide found of each row.
+pub(crate) struct Filtered {
+    pub log_likelihood: LogLikelihood,
     /// Why each filter that lost all its particles did.
     pub lost: Vec<FilterFailure>,
     /// Of each other filter.
@@ -50,7 +63,22 @@ impl Filters {
         self.each().map(|particles| log(particles).unwrap_or(f64::NEG_INFINITY)).collect()
     }
 
-    /// Fails if the model can't be simulated, or all the filters lose their particles.
+    /// Fails if every filter does.
+    pub fn log_likelihood(
+        self,
+        likelihood: &ParticleLikelihood,
+        x: &[f64],
+    ) -> Result<LogLikelihood, FilterFailure> {
+        let mut runs: Vec<_> =
+            self.each().map(|particles| likelihood.worker().log_likelihood(x, particles)).collect();
+        if runs.iter().all(Result::is_err) {
+            runs.swap_remove(0)?;
+        }
+        let logs: Vec<f64> = runs.into_iter().map(|log| log.unwrap_or(f64::NEG_INFINITY)).collect();
+        Ok(LogLikelihood::of(&logs))
+    }
+
+    /// Without a guide, which would see ahead. Fails if the model can't be simulated, or all the filters lose their particles.
     pub fn run(
         self,
         likelihood: &ParticleLikelihood,
@@ -77,16 +105,7 @@ impl Filters {
         if kept.is_empty() {
             return Err(lost.swap_remove(0));
         }
-        if self.is_guided {
-            // Shares have no guide, and so few particles are too few without one.
-            logs = self.logs(likelihood, x);
-        }
-        Ok(Filtered {
-            log_likelihood: log_mean_exp(&logs),
-            standard_error: jackknife(&logs),
-            lost,
-            kept,
-        })
+        Ok(Filtered { log_likelihood: LogLikelihood::of(&logs), lost, kept })
     }
 }
 
@@ -130,6 +149,19 @@ impl Filtered {
             noises.map(|noise| (noise.centre, noise.per)).unzip();
         [mean(&centres), mean(&pers)]
     }
+}
+
+/// A likelihood that predicts every row, and is given the fitted ones that `is_seen`.
+pub(crate) fn every_row(
+    study: &Study,
+    is_seen: impl Fn(usize) -> bool,
+) -> calibrant_core::Result<ParticleLikelihood<'_>> {
+    let rows = study.observations();
+    let mut likelihood = ParticleLikelihood::of(study, 0..rows.len())?;
+    for (row, term) in likelihood.terms.iter_mut().enumerate() {
+        term.reading = term.reading.filter(|_| rows[row].fitted && is_seen(row));
+    }
+    Ok(likelihood)
 }
 
 pub(crate) fn log_mean_exp(logs: &[f64]) -> f64 {

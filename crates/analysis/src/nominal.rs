@@ -40,9 +40,9 @@ pub fn nominal(study: &Study) -> Option<Result<Nominal, String>> {
     let model = study.model();
     let x = stated_values(study)?;
     study.require_fitted().ok()?;
-    let fitted = (0..study.observations().len()).filter(|&it| study.observations()[it].fitted);
     let likelihood =
-        Likelihood::compile(study, fitted, Tolerance::DEFAULT.tightened(1e-3), false).ok()?;
+        Likelihood::compile(study, study.fitted(), Tolerance::DEFAULT.tightened(1e-3), false)
+            .ok()?;
     let noises = match likelihood.worker().noises(&x) {
         Ok(noises) => noises,
         Err(failure) => return Some(Err(format!("the model can't be solved: {failure}"))),
@@ -120,14 +120,14 @@ impl Estimated {
             let count = format!("in {} of {FILTERS} filters", found.lost.len());
             likelihood.explain(failure).advised_message().about(count)
         });
-        let noisy = (found.standard_error > LARGE_ERROR).then(|| {
+        let noisy = (found.log_likelihood.standard_error > LARGE_ERROR).then(|| {
             Code::Imprecise.warning(say!(
                 "the filters differ so much that the log likelihood is likely too low, by more than its standard error; raise ⟨particles⟩"
             ))
         });
         Ok(Self {
-            log_likelihood: found.log_likelihood,
-            log_likelihood_se: found.standard_error,
+            log_likelihood: found.log_likelihood.value,
+            log_likelihood_se: found.log_likelihood.standard_error,
             log_prior: study.prior().log_density(&x),
             at_prior_medians,
             particles,

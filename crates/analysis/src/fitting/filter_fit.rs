@@ -3,7 +3,6 @@
 use calibrant_core::{Code, Message, Result};
 use calibrant_infer::Watcher;
 use calibrant_infer::fit::Exit;
-use calibrant_study::posterior::ParticleLikelihood;
 use calibrant_study::study::Study;
 
 use super::assess::{criteria, predicted_series};
@@ -14,7 +13,7 @@ use super::result::{
 };
 use super::unknowns::unknowns;
 use super::{FitSettings, warnings};
-use crate::filtering::{Filters, LARGE_ERROR};
+use crate::filtering::{Filters, LARGE_ERROR, every_row};
 
 /// A climb only nears a bound. It rests on one that fits as well, within this share of its prior's
 /// interquartile range.
@@ -42,7 +41,7 @@ pub(super) fn fit(
         best = Some(estimate(&search, &unknowns, end, filters)?);
     }
     watcher.stopped();
-    let solutions = minima(study, &ends);
+    let solutions = minima(&search, &ends, particles);
     ends.sort_by_key(|end| end.number);
 
     let cut_short = search.interruption();
@@ -72,7 +71,7 @@ pub(super) fn fit(
         warnings.extend(search.failure_at(&first.x, particles).map(|cause| cause.about(place)));
     }
     warnings.extend(cut_short.map(|_| warnings::cut_short(message)));
-    warnings.extend(best.iter().flat_map(|best| doubts(best, settings)));
+    warnings.extend(best.iter().flat_map(|best| noise_warnings(best, settings)));
     let fit = Fit {
         exit_flag,
         objective: settings.objective,
@@ -90,18 +89,15 @@ pub(super) fn fit(
 }
 
 /// The distinct peaks among `ends`, which are given best first.
-fn minima(study: &Study, ends: &[Climbed]) -> Vec<Minimum> {
+fn minima(search: &FilterSearch, ends: &[Climbed], particles: usize) -> Vec<Minimum> {
     let mut groups: Vec<Vec<&Climbed>> = Vec::new();
     for end in ends.iter().filter(|end| end.exit.converged()) {
-        let position = end.climb.position();
-        // A rough climb ends somewhere in the bulk of its hill.
-        let reach = 3.0 + position.len() as f64;
-        match groups.iter_mut().find(|group| group[0].climb.drop_to(position) <= reach) {
+        match groups.iter_mut().find(|group| search.is_on_hill(end, group[0], particles)) {
             Some(group) => group.push(end),
             None => groups.push(vec![end]),
         }
     }
-    let names = study.prior().names();
+    let names = search.study().prior().names();
     let minimum = |group: Vec<&Climbed>| Minimum {
         objective: group[0].objective.unwrap_or_default(),
         values: Values::new(&names, &group[0].x),
@@ -122,13 +118,10 @@ fn estimate(
 ) -> Result<Estimate> {
     let study = search.study();
     let prior = study.prior();
-    // Rows that are only checked are predicted too.
-    let mut likelihood = ParticleLikelihood::of(study, 0..study.observations().len())?;
-    for term in &mut likelihood.terms {
-        term.reading = term.reading.filter(|_| study.observations()[term.observation].fitted);
-    }
-    let found = filters.run(&likelihood, &end.x).map_err(|failure| likelihood.explain(&failure))?;
-    let objective = -found.log_likelihood - search.log_prior(&end.x);
+    let found = filters
+        .log_likelihood(&search.likelihood, &end.x)
+        .map_err(|failure| search.likelihood.explain(&failure))?;
+    let objective = -found.value - search.log_prior(&end.x);
     end.objective = Some(objective);
 
     let x = &end.x;
@@ -173,8 +166,7 @@ fn estimate(
     let mut active_constraints: Vec<String> = broken.map(|(own, _)| own.text.clone()).collect();
     active_constraints.dedup();
     let estimated = unknowns.iter().filter(|unknown| unknown.estimated).count();
-    let expected: Vec<f64> =
-        (0..likelihood.terms.len()).flat_map(|term| found.expected(term)).collect();
+
     Ok(Estimate {
         objective,
         values: Values::new(&prior.names(), x),
@@ -187,10 +179,10 @@ fn estimate(
         flat,
         unbounded: Vec::new(),
         active_constraints,
-        series: predicted_series(study, &expected),
+        series: predicted_series(study, &expected(study, x, filters)?),
         criteria: criteria(study, search.settings.objective, objective, estimated),
         monte_carlo: Some(MonteCarlo {
-            log_likelihood: found.log_likelihood,
+            log_likelihood: found.value,
             log_likelihood_se: Some(found.standard_error).filter(|error| error.is_finite()),
             values_se: Values::new(&prior.names(), &errors),
             particles: filters.particles,
@@ -199,7 +191,19 @@ fn estimate(
     })
 }
 
-fn doubts(best: &Estimate, settings: &FitSettings) -> impl Iterator<Item = Message> + use<> {
+/// Each row's mean output and `per` given the rows before it, whether it is fitted or only checked.
+/// These filters have no guide, so all may be lost where the fit's were not. The means are then NaN.
+fn expected(study: &Study, x: &[f64], filters: Filters) -> Result<Vec<f64>> {
+    let likelihood = every_row(study, |_| true)?;
+    let found = filters.run(&likelihood, x);
+    let of_row = |row| found.as_ref().map_or([f64::NAN; 2], |found| found.expected(row));
+    Ok((0..likelihood.terms.len()).flat_map(of_row).collect())
+}
+
+fn noise_warnings(
+    best: &Estimate,
+    settings: &FitSettings,
+) -> impl Iterator<Item = Message> + use<> {
     let is_noisy =
         |own: &&MonteCarlo| own.log_likelihood_se.is_none_or(|error| error > LARGE_ERROR);
     let cure = match settings.limits_work {

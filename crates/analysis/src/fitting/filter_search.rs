@@ -9,7 +9,7 @@ use std::time::Instant;
 use calibrant_core::random::stream;
 use calibrant_core::{Code, Message, Result};
 use calibrant_infer::diagnostics::{quantiles, variance};
-use calibrant_infer::fit::{Effort, Exit, NoisyClimb, NoisySurface, StartsToRun};
+use calibrant_infer::fit::{Effort, Exit, NoisyClimb, NoisySurface};
 use calibrant_infer::{Target, Watcher};
 use calibrant_solve::Particles;
 use calibrant_study::Posterior;
@@ -23,13 +23,17 @@ use crate::filtering::{FILTERS, Filters, log_mean_exp};
 
 /// A quadratic in more unknowns has too many terms to estimate.
 const MOST_UNKNOWNS: usize = 30;
-/// The starts of the fit to the model's equations, whose minima guide the climbs.
-const GUIDE_STARTS: usize = 20;
+/// The starts of the fit to the model's equations, whose minima are hints for the climbs.
+const STARTS_FOR_HINTS: usize = 20;
 const FEWEST_PARTICLES: usize = 64;
 /// The particles of a filter times its rows, at the most.
 const MOST_WORK: usize = 1 << 21;
 /// The filters that score the end of a rough climb.
 const ROUGH_FILTERS: usize = 4;
+/// Two hills have a valley between them, which is sought at so many points and must be this deep in
+/// the log likelihood. Rough scores differ by about half as much through noise alone.
+const VALLEY_POINTS: u32 = 5;
+const LEAST_VALLEY: f64 = 2.0;
 /// The draws that show how widely the prior spreads each coordinate.
 const PRIOR_DRAWS: usize = 200;
 
@@ -38,17 +42,30 @@ const PRIOR_DRAWS: usize = 200;
 struct Stage {
     effort: Effort,
     most_steps: u64,
+    /// The steps after the peak is reached, whose mean is taken.
+    steps_averaged: usize,
     /// Particles are added until the log likelihood has this sd, or there are so many.
     noise: f64,
     most_particles: usize,
 }
 
-const ROUGH: Stage =
-    Stage { effort: Effort::ROUGH, most_steps: 40, noise: 1.5, most_particles: 1024 };
-const FINE: Stage =
-    Stage { effort: Effort::FINE, most_steps: 12, noise: 0.5, most_particles: 8192 };
+const ROUGH: Stage = Stage {
+    effort: Effort::ROUGH,
+    most_steps: 40,
+    steps_averaged: 0,
+    noise: 1.5,
+    most_particles: 1024,
+};
+const FINE: Stage = Stage {
+    effort: Effort::FINE,
+    most_steps: 12,
+    steps_averaged: 4,
+    noise: 0.5,
+    most_particles: 8192,
+};
 /// Where work is limited.
-const BRISK: Stage = Stage { noise: 1.0, most_particles: 1024, most_steps: 6, ..FINE };
+const BRISK: Stage =
+    Stage { noise: 1.0, most_particles: 1024, most_steps: 6, steps_averaged: 2, ..FINE };
 
 /// A start, and where its climb has got to.
 pub(super) struct Climbed {
@@ -71,7 +88,7 @@ pub(super) struct FilterSearch<'a> {
     pub free: Vec<usize>,
     held: Vec<f64>,
     /// Whether its filters have a guide, once that has been tried.
-    leads_particles: OnceLock<bool>,
+    is_guided: OnceLock<bool>,
     watcher: &'a dyn Watcher,
 }
 
@@ -138,7 +155,7 @@ impl<'a> FilterSearch<'a> {
             coordinates,
             free,
             held,
-            leads_particles: OnceLock::new(),
+            is_guided: OnceLock::new(),
             watcher,
         })
     }
@@ -173,12 +190,12 @@ impl<'a> FilterSearch<'a> {
     }
 
     fn filters(&self, particles: usize, count: usize) -> Filters {
-        let is_guided = self.leads_particles.get() == Some(&true);
+        let is_guided = self.is_guided.get() == Some(&true);
         Filters { particles, count, seed: self.settings.seed, is_guided }
     }
 
     /// Whether guided filters are worth their cost at `x`, which is about twice that of plain ones.
-    fn needs_lead(&self, x: &[f64]) -> bool {
+    fn needs_guide(&self, x: &[f64]) -> bool {
         let noise = |is_guided| {
             let filters = Filters { is_guided, ..self.filters(ROUGH.most_particles / 4, FILTERS) };
             variance(&filters.logs(&self.likelihood, x)).min(f64::MAX)
@@ -213,9 +230,9 @@ impl<'a> FilterSearch<'a> {
     }
 
     /// The minima of the model's equations, best first, or else the prior's centre.
-    fn guides(&self) -> Result<Vec<Vec<f64>>> {
+    fn hints(&self) -> Result<Vec<Vec<f64>>> {
         let mut settings =
-            FitSettings { starts: GUIDE_STARTS, limits_work: true, ..FitSettings::default() };
+            FitSettings { starts: STARTS_FOR_HINTS, limits_work: true, ..FitSettings::default() };
         settings.objective = self.settings.objective;
         settings.seed = self.settings.seed;
         settings.search.limits.deadline = self.settings.search.limits.deadline;
@@ -223,13 +240,13 @@ impl<'a> FilterSearch<'a> {
         let points = settings.drawn(&equations);
         let fit =
             equation_fit::fit(&equations, &settings, points, Vec::new(), self.watcher, &|_| {});
-        let mut guides = Vec::new();
+        let mut hints = Vec::new();
         if let Ok(fit) = fit {
-            guides.extend(fit.best.iter().map(|best| best.values.to_vec()));
-            guides.extend(fit.solutions.iter().skip(1).map(|minimum| minimum.values.to_vec()));
+            hints.extend(fit.best.iter().map(|best| best.values.to_vec()));
+            hints.extend(fit.solutions.iter().skip(1).map(|minimum| minimum.values.to_vec()));
         }
-        guides.push(self.study().prior().centre());
-        Ok(guides)
+        hints.push(self.study().prior().centre());
+        Ok(hints)
     }
 
     /// Half the range of the middle two thirds of each coordinate's prior.
@@ -250,26 +267,33 @@ impl<'a> FilterSearch<'a> {
         points: Vec<Vec<f64>>,
         observe: &(dyn Fn(&StartResult) + Sync),
     ) -> Result<(Vec<Climbed>, usize)> {
-        let guides = self.guides()?;
+        let hints = self.hints()?;
         let scored =
             |x: &&Vec<f64>| self.rough_score(x, ROUGH.most_particles / 4).unwrap_or(f64::MAX);
-        let [first, last] = [&guides[0], &guides[guides.len() - 1]];
+        let [first, last] = [&hints[0], &hints[hints.len() - 1]];
         let anchor = if scored(&last) < scored(&first) { last } else { first };
-        let _ = self.leads_particles.set(self.needs_lead(anchor));
+        let _ = self.is_guided.set(self.needs_guide(anchor));
         let needed = || self.particles(anchor, FEWEST_PARTICLES, ROUGH);
         let particles = self.settings.particles.unwrap_or_else(needed);
         let spreads = self.spreads();
-        let is_guided = self.settings.start_points == StartPoints::Auto
+        let takes_hints = self.settings.start_points == StartPoints::Auto
             && self.settings.start_table.is_none()
             && self.settings.search.limits.max_iterations > 0;
-        let wanted: Vec<_> = (1..).zip(points).filter(|(_, x0)| self.is_wanted(x0)).collect();
+        let bounds = super::bounds(self.study());
+        let is_wanted = |x: &[f64]| {
+            self.settings
+                .search
+                .starts_to_run
+                .admits(x, &bounds, || self.study().prior().satisfied(x))
+        };
+        let wanted: Vec<_> = (1..).zip(points).filter(|(_, x0)| is_wanted(x0)).collect();
         let ends = wanted.into_par_iter().filter(|_| self.interruption().is_none()).map(
             |(number, x0): (usize, _)| {
-                // Every other start may give way to a guide, unless the user has placed it.
+                // Every other start may give way to a hint, unless the user has placed it.
                 let is_placed = number == 1 && !self.settings.x0.is_empty();
-                let guide =
-                    guides.get(number / 2).filter(|_| is_guided && number % 2 == 1 && !is_placed);
-                let start = self.start(&x0, guide, anchor, particles);
+                let hint =
+                    hints.get(number / 2).filter(|_| takes_hints && number % 2 == 1 && !is_placed);
+                let start = self.start(&x0, hint, anchor, particles);
                 let mut climbed = Climbed {
                     number,
                     climb: NoisyClimb::new(start.as_deref().unwrap_or(&spreads), &spreads),
@@ -289,22 +313,12 @@ impl<'a> FilterSearch<'a> {
         Ok((ends.collect(), particles))
     }
 
-    fn is_wanted(&self, x: &[f64]) -> bool {
-        let bounds = super::bounds(self.study());
-        let is_inside = x.iter().zip(bounds).all(|(x, (lower, upper))| (lower..=upper).contains(x));
-        match self.settings.search.starts_to_run {
-            StartsToRun::Bounds => is_inside,
-            StartsToRun::BoundsAndInequalities => is_inside && self.study().prior().satisfied(x),
-            _ => true,
-        }
-    }
-
-    /// The position of `x0`, or of a `guide` that is better. Where the filter fails, it is drawn
+    /// The position of `x0`, or of a `hint` that is better. Where the filter fails, it is drawn
     /// toward the `anchor`, since a climb needs a slope.
     fn start(
         &self,
         x0: &[f64],
-        guide: Option<&Vec<f64>>,
+        hint: Option<&Vec<f64>>,
         anchor: &[f64],
         particles: usize,
     ) -> Option<Vec<f64>> {
@@ -321,33 +335,42 @@ impl<'a> FilterSearch<'a> {
             Some((self.rough_score(&self.values(&position), particles)?, position))
         };
         let own = pulls.iter().map(toward).find_map(|x| scored(&x));
-        let both = own.into_iter().chain(guide.and_then(|guide| scored(guide)));
+        let both = own.into_iter().chain(hint.and_then(|hint| scored(hint)));
         both.min_by(|(a, _), (b, _)| a.total_cmp(b)).map(|(_, position)| position)
     }
 
-    fn climb(&self, climbed: &mut Climbed, stage: Stage, particles: usize) {
+    /// Takes a step, and says whether the peak has been reached; or else why it can't be taken.
+    fn step(&self, climbed: &mut Climbed, effort: Effort, particles: usize) -> Result<bool, Exit> {
         let limits = &self.settings.search.limits;
-        let last_step = limits.max_iterations.min(climbed.steps + stage.most_steps);
+        let is_spent = limits.max_evaluations.is_some_and(|most| climbed.climb.evaluations >= most);
+        if is_spent || climbed.steps >= limits.max_iterations {
+            return Err(Exit::Limit);
+        }
         let purpose = format!("climb {}", climbed.number);
-        climbed.exit = loop {
-            let is_spent =
-                limits.max_evaluations.is_some_and(|most| climbed.climb.evaluations >= most);
-            if is_spent || climbed.steps >= last_step {
-                break Exit::Limit;
-            }
-            let rng = &mut stream(self.settings.seed, &purpose, climbed.steps as usize);
-            let mut next = climbed.climb.clone();
-            let is_settled = next.step(&Surface(self, particles), stage.effort, rng);
-            // A step that was cut short has seen only part of its points.
-            if let Some(exit) = self.interruption() {
-                break exit;
-            }
-            climbed.climb = next;
-            climbed.steps += 1;
-            if is_settled {
-                break Exit::SmallChange;
-            }
+        let rng = &mut stream(self.settings.seed, &purpose, climbed.steps as usize);
+        let mut next = climbed.climb.clone();
+        let is_settled = next.step(&Surface(self, particles), effort, rng);
+        // A step that was cut short has seen only part of its points.
+        self.interruption().map_or(Ok(()), Err)?;
+        climbed.climb = next;
+        climbed.steps += 1;
+        Ok(is_settled)
+    }
+
+    fn climb(&self, climbed: &mut Climbed, stage: Stage, particles: usize) {
+        let ending = |_| match self.step(climbed, stage.effort, particles) {
+            Ok(is_settled) => is_settled.then_some(Exit::SmallChange),
+            Err(exit) => Some(exit),
         };
+        climbed.exit = (0..stage.most_steps).find_map(ending).unwrap_or(Exit::Limit);
+        if climbed.exit.converged() {
+            let further = |_| {
+                self.step(climbed, stage.effort, particles).ok()?;
+                Some(climbed.climb.clone())
+            };
+            let steps: Vec<NoisyClimb> = (0..stage.steps_averaged).map_while(further).collect();
+            climbed.climb.average(&steps, &Surface(self, particles));
+        }
         climbed.x = self.values(climbed.climb.position());
         climbed.objective = self.rough_score(&climbed.x, particles);
         if climbed.objective.is_none() {
@@ -365,6 +388,23 @@ impl<'a> FilterSearch<'a> {
         }
         // Another seed, since the filters that chose the point would favour it.
         Filters { seed: !self.settings.seed, ..self.filters(particles, FILTERS) }
+    }
+
+    /// Whether the end of a rough climb lies on the hill of a `better` one.
+    pub fn is_on_hill(&self, end: &Climbed, better: &Climbed, particles: usize) -> bool {
+        let position = end.climb.position();
+        // A rough climb ends somewhere in the bulk of its hill, or on a shoulder that seems level.
+        if better.climb.drop_to(position) <= 3.0 + position.len() as f64 {
+            return true;
+        }
+        let is_no_valley = |point: u32| {
+            let share = f64::from(point) / f64::from(VALLEY_POINTS + 1);
+            let pairs = position.iter().zip(better.climb.position());
+            let between: Vec<f64> = pairs.map(|(own, other)| own + share * (other - own)).collect();
+            let score = self.rough_score(&self.values(&between), particles);
+            score.zip(end.objective).is_some_and(|(score, own)| score < own + LEAST_VALLEY)
+        };
+        (1..=VALLEY_POINTS).all(is_no_valley)
     }
 
     /// Why the objective could not be estimated at `x`.

@@ -5,7 +5,7 @@ use calibrant_core::random::stream;
 use calibrant_infer::Watcher;
 use calibrant_infer::diagnostics::mean;
 use calibrant_infer::mcmc::Settings;
-use calibrant_study::posterior::{Noise, ParticleLikelihood, Posterior, Share};
+use calibrant_study::posterior::{Noise, Posterior, Share};
 use calibrant_study::predict::{Cell, Column, Outcomes, Quantiles, Scored, Side, pooled};
 use calibrant_study::study::Study;
 use calibrant_tables::Reading;
@@ -16,7 +16,7 @@ use serde::Serialize;
 
 use super::evaluate::Datum;
 use super::{Fitted, sequential, without};
-use crate::filtering::log_mean_exp;
+use crate::filtering::{every_row, log_mean_exp};
 use crate::sampling::refit;
 
 const PRIOR_DRAWS: usize = 4000;
@@ -170,11 +170,7 @@ fn check_in_sequence(
     // A row that is only checked may lie past a drift's last knot.
     let study = &*study.with_future(seed);
     let all = study.observations();
-    let mut likelihood = ParticleLikelihood::of(study, 0..all.len())?;
-    for (row, term) in likelihood.terms.iter_mut().enumerate() {
-        let is_seen = all[row].fitted && unseen.binary_search(&row).is_err();
-        term.reading = term.reading.filter(|_| is_seen);
-    }
+    let likelihood = every_row(study, |row| unseen.binary_search(&row).is_err())?;
     let replicate = |draw: usize, mut shares: Vec<Share>| {
         let rng = &mut stream(seed, "replicates in sequence", draw);
         let of_row = |&row: &usize| {

@@ -24,6 +24,25 @@ pub enum StartsToRun {
     BoundsAndInequalities,
 }
 
+impl StartsToRun {
+    /// Whether the start `x` is run.
+    #[doc(hidden)]
+    pub fn admits(
+        self,
+        x: &[f64],
+        bounds: &[(f64, f64)],
+        is_feasible: impl FnOnce() -> bool,
+    ) -> bool {
+        let is_inside =
+            x.iter().zip(bounds).all(|(x, (lower, upper))| (lower..=upper).contains(&x));
+        match self {
+            Self::All => true,
+            Self::Bounds => is_inside,
+            Self::BoundsAndInequalities => is_inside && is_feasible(),
+        }
+    }
+}
+
 /// How [`multistart`] filters its starts and groups its results.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(default)]
@@ -110,14 +129,8 @@ pub fn multistart_by<P: Problem>(
 ) -> MultiStart {
     let offered = points.len();
     let mut judge = make();
-    let mut is_wanted = |x: &[f64]| {
-        let inside = x.iter().zip(bounds).all(|(x, (lower, upper))| (lower..=upper).contains(&x));
-        match settings.starts_to_run {
-            StartsToRun::All => true,
-            StartsToRun::Bounds => inside,
-            StartsToRun::BoundsAndInequalities => inside && is_feasible(&mut judge, x, 0.0),
-        }
-    };
+    let mut is_wanted =
+        |x: &[f64]| settings.starts_to_run.admits(x, bounds, || is_feasible(&mut judge, x, 0.0));
     let wanted: Vec<_> = (1..).zip(points).filter(|(_, x0)| is_wanted(x0)).collect();
     let filtered = offered - wanted.len();
     let is_over = |problem: &P| settings.limits.interruption(problem).is_some();

@@ -69,20 +69,17 @@ pub struct NoisyClimb {
     axes: DMatrix<f64>,
     /// No axis grows longer than this along any coordinate.
     widest: DVector<f64>,
-    /// What the last step found along each axis.
-    found: Vec<Axis>,
+    /// Along each axis, by the last step.
+    curvatures: Vec<f64>,
+    /// Independent Monte Carlo errors of the centre.
+    errors: Vec<DVector<f64>>,
+    /// The coordinates that change much along a flat axis.
+    flat: Vec<usize>,
     /// The position that the constraints kept the last step from.
     pub barred: Option<Vec<f64>>,
     /// The estimates made so far, and those that failed.
     pub evaluations: u64,
     pub failures: u64,
-}
-
-#[derive(Clone, Copy)]
-struct Axis {
-    curvature: f64,
-    /// The standard error of the centre, in lengths of the axis. None if the axis is flat.
-    error: Option<f64>,
 }
 
 /// A least-squares fit to a cloud.
@@ -111,7 +108,9 @@ impl NoisyClimb {
             centre: DVector::from_column_slice(start),
             axes: DMatrix::from_diagonal(&(0.3 * &spreads)),
             widest: spreads.map(|spread| spread.max(1.0)),
-            found: Vec::new(),
+            curvatures: Vec::new(),
+            errors: Vec::new(),
+            flat: Vec::new(),
             barred: None,
             evaluations: 0,
             failures: 0,
@@ -132,7 +131,9 @@ impl NoisyClimb {
         let failures = heights.iter().filter(|height| !height.is_finite()).count();
         self.evaluations += heights.len() as u64;
         self.failures += failures as u64;
-        self.found.clear();
+        self.curvatures.clear();
+        self.errors.clear();
+        self.flat.clear();
         self.barred = None;
         let is_enough = cloud.len() >= wanted && 2 * failures <= wanted;
         let fitted =
@@ -223,6 +224,7 @@ impl NoisyClimb {
     /// that have no peak to reach for.
     fn reshape(&mut self, sections: &[Section], effort: Effort, most_growth: f64) -> bool {
         let mut is_shaped = true;
+        let mut flat_axes = Vec::new();
         for (mut axis, section) in self.axes.column_iter_mut().zip(sections) {
             let room = axis.component_div(&self.widest).amax().recip();
             let mut factor = section.scaling(effort.curvature).min(room);
@@ -232,42 +234,62 @@ impl NoisyClimb {
             } else if !section.is_sloped() || section.distance().abs() < REACH {
                 factor = factor.min(most_growth);
             }
+            if self.barred.is_none() && (!section.is_curved() || section.curvature < FLAT) {
+                flat_axes.push(axis.component_div(&self.widest).abs());
+            }
+            self.errors.push(&axis * section.error().min(1.0));
             axis *= factor;
             is_shaped &= (0.6..1.5).contains(&factor);
-            let is_flat =
-                self.barred.is_none() && (!section.is_curved() || section.curvature < FLAT);
-            self.found.push(Axis {
-                curvature: section.curvature.max(0.0) * factor * factor,
-                error: (!is_flat).then(|| section.error().min(1.0) / factor),
-            });
+            self.curvatures.push(section.curvature.max(0.0) * factor * factor);
         }
+        let is_flat = |&place: &usize| flat_axes.iter().any(|axis| axis[place] > 0.5 * axis.max());
+        self.flat = (0..self.centre.len()).filter(is_flat).collect();
         is_shaped
+    }
+
+    /// Moves to the mean of where some `steps` ended, if there are several and it is admitted.
+    ///
+    /// On a bent or skewed hill one quadratic errs by more than its residuals show, so the scatter of
+    /// the steps counts towards the error too.
+    pub fn average(&mut self, steps: &[Self], surface: &impl NoisySurface) {
+        if steps.len() < 2 {
+            return;
+        }
+        let count = steps.len() as f64;
+        let mean = steps.iter().map(|step| &step.centre).sum::<DVector<f64>>() / count;
+        if !surface.admits(mean.as_slice()) {
+            return;
+        }
+        let own = steps.iter().flat_map(|step| &step.errors).map(|error| error / count);
+        let scatter =
+            steps.iter().map(|step| (&step.centre - &mean) / (count * (count - 1.0)).sqrt());
+        self.errors = own.chain(scatter).collect();
+        let is_mostly_flat = |place: &usize| {
+            2 * steps.iter().filter(|step| step.flat.contains(place)).count() > steps.len()
+        };
+        self.flat = (0..mean.len()).filter(is_mostly_flat).collect();
+        self.centre = mean;
     }
 
     /// How far below the peak the last quadratic puts `position`.
     pub fn drop_to(&self, position: &[f64]) -> f64 {
         let offset = DVector::from_column_slice(position) - &self.centre;
         let Some(offset) = self.axes.clone().lu().solve(&offset) else { return f64::INFINITY };
-        self.found
+        self.curvatures
             .iter()
             .zip(&offset)
-            .map(|(axis, along)| 0.5 * axis.curvature * along * along)
+            .map(|(curvature, along)| 0.5 * curvature * along * along)
             .sum()
     }
 
-    /// For each axis that is not flat, the position one Monte Carlo standard error along it.
+    /// The position one standard error away, for each independent Monte Carlo error.
     pub fn errors(&self) -> impl Iterator<Item = Vec<f64>> {
-        let axes = self.axes.column_iter().zip(&self.found);
-        axes.filter_map(|(axis, found)| Some((&self.centre + axis * found.error?).data.into()))
+        self.errors.iter().map(|error| (&self.centre + error).data.into())
     }
 
-    /// The coordinates that change much along a flat axis.
+    /// The coordinates in which it has found no peak.
     pub fn flat(&self) -> Vec<usize> {
-        let axes = self.axes.column_iter().zip(&self.found);
-        let flat = axes.filter(|(_, found)| found.error.is_none());
-        let flat: Vec<_> = flat.map(|(axis, _)| axis.component_div(&self.widest).abs()).collect();
-        let is_flat = |&place: &usize| flat.iter().any(|axis| axis[place] > 0.5 * axis.max());
-        (0..self.centre.len()).filter(is_flat).collect()
+        self.flat.clone()
     }
 }
 
@@ -443,13 +465,37 @@ mod tests {
         assert!(mean.abs() < 0.05, "{mean}");
     }
 
+    fn bent(x: &[f64]) -> f64 {
+        -2.0 * (x[0] - 1.0).powi(2) - 12.0 * (x[1] - 0.5 * x[0] * x[0]).powi(2)
+    }
+
     #[test]
     fn a_ridge_is_followed_round_its_bend() {
-        let bent =
-            |x: &[f64]| -2.0 * (x[0] - 1.0).powi(2) - 12.0 * (x[1] - 0.5 * x[0] * x[0]).powi(2);
         let ends = (0..20).map(|seed| bent(climbed(bent, |_| true, seed).position()));
         let lowest = ends.fold(0.0, f64::min);
         assert!(lowest > -0.5, "{lowest}");
+    }
+
+    #[test]
+    fn the_mean_of_further_steps_on_a_bent_ridge_is_within_the_error_that_is_stated() {
+        let misses = (0..200).map(|seed| {
+            let mut climb = climbed(bent, |_| true, seed);
+            let surface = Noisy(bent, |_| true, stream(seed, "noise", 1).into());
+            let rng = &mut stream(seed, "cloud", 1);
+            let steps = [(); 4].map(|()| {
+                climb.step(&surface, Effort::FINE, rng);
+                climb.clone()
+            });
+            climb.average(&steps, &surface);
+            let first = climb.position()[0];
+            let variance: f64 = climb.errors().map(|moved| (moved[0] - first).powi(2)).sum();
+            [(first - 1.0).powi(2), variance]
+        });
+        let [squares, variances] =
+            misses.fold([0.0; 2], |[a, b], [square, variance]| [a + square, b + variance]);
+        // The root of the mean of 200 squared standard normals has sd 0.05. Of one step, it is 1.8.
+        let ratio = (squares / variances).sqrt();
+        assert!((0.7..1.3).contains(&ratio), "{ratio}");
     }
 
     #[test]
