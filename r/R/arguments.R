@@ -90,6 +90,8 @@ value_texts <- function(option, value) {
 
 # One item of an argument. `key` is its name, or empty.
 item_texts <- function(key, value, name, takes) {
+  # The program knows whether a midnight is a date or an instant in its zone.
+  if (takes == "T" && inherits(value, "POSIXt") && !anyNA(value)) value <- zoned_texts(value)
   texts <- option_texts(value, name)
   key <- as_utf8(key)
   is_prior <- name == "set" && !is.numeric(value) && all(grepl("(", texts, fixed = TRUE))

@@ -29,7 +29,11 @@ instant_texts <- function(times) {
   if (all(local$hour == 0 & local$min == 0 & local$sec == 0, na.rm = TRUE)) {
     return(format(local, "%Y-%m-%d"))
   }
-  seconds <- if (all(local$sec %% 1 == 0, na.rm = TRUE)) "%S" else "%OS6"
+  zoned_texts(times)
+}
+
+zoned_texts <- function(times) {
+  seconds <- if (all(as.POSIXlt(times)$sec %% 1 == 0, na.rm = TRUE)) "%S" else "%OS6"
   sub("(..)$", ":\\1", format(as.POSIXct(times), paste0("%Y-%m-%d %H:%M:", seconds, "%z")))
 }
 

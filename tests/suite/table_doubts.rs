@@ -410,3 +410,25 @@ fn tables_of_values_need_no_labels_and_may_have_more() {
         assert_eq!(levels.map(|level| found[&format!("X[{level}]")][0]), firsts, "{table}");
     }
 }
+
+#[test]
+fn a_time_of_day_in_an_option_is_an_instant_in_its_own_zone() {
+    // The rows are at 21:00, 00:00, 01:00 and 06:00 UTC, and the model's clock is at UTC+1.
+    let scratch = case("clock-change-offsets");
+    let check = |flag: &str, time: &str| scratch.run_with(&["check", ".", flag, time]);
+    for (flag, time, rows) in [
+        ("--until", "2023-03-26", "4 values"),
+        ("--until", "2023-03-26 01:00", "2 values"),
+        ("--until", "2023-03-26T01:00Z", "3 values"),
+        ("--until", "2023-03-26T02:59+02:00", "2 values"),
+        ("--until", "2023-03-25 9:00 pm EDT", "3 values"),
+        ("--until", "2023-03-26 00:00", "1 value;"),
+        ("--since", "2023-03-26T03:00+02:00", "2 values"),
+    ] {
+        let text = check(flag, time).ok().stdout;
+        assert!(text.contains(&format!("to fit to {rows}")), "{flag} {time}: {text}");
+    }
+    check("--until", "2023-03-26 01:00 XYZ").exits(2).says("zone");
+    let end = scratch.run("simulate . --set k=0.1 --to 2023-03-26T12:00Z --step 1").ok().stdout;
+    assert!(end.lines().last().unwrap().starts_with("37,"), "{end}");
+}

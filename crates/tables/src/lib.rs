@@ -84,4 +84,4 @@ pub use table::{Interval, LeftOut, Row, Scales, Series, Share, Start, Table};
 pub use values::read_values;
 pub use wanted::{Name, Purpose};
 pub use weeks::Weeks;
-pub use written::span;
+pub use written::{TimeFormat, span};

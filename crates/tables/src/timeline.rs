@@ -10,7 +10,7 @@ use crate::header::Header;
 use crate::heading::heading_words;
 use crate::moment::{Moment, date_in_order, moment};
 use crate::reader::Reader;
-use crate::when::{DAY, When, time_forms};
+use crate::when::{When, time_forms};
 use crate::written::{Spelling, Written, ambiguous_order, date_orders};
 use crate::{DateOrder, DecimalMark, Table, Weeks, zones};
 
@@ -88,7 +88,7 @@ impl Timeline<'_> {
         let mut unknown = None;
         for (at, when) in stamps() {
             match offset(at, when).zip(table.utc_offset.filter(|_| own.is_some())) {
-                Some((offset, usual)) => changes.push((at, f64::from(usual - offset) / 1440.0)),
+                Some((offset, usual)) => changes.push((at, usual - offset)),
                 None => unknown = unknown.or((zone(at) != zone(first)).then_some(at)),
             }
         }
@@ -100,10 +100,8 @@ impl Timeline<'_> {
                 grid.cell(first).shown()
             ));
         }
-        for (at, days) in changes.into_iter().filter(|&(_, days)| days != 0.0) {
-            let when = times.get_mut(&at).expect("it was found there");
-            when.time += days * when.length(&(*reader.clock).into(), DAY);
-            when.time_of_day += days;
+        for (at, minutes) in changes.into_iter().filter(|&(_, minutes)| minutes != 0) {
+            times.get_mut(&at).expect("it was found there").change_zone(reader.clock, minutes);
             let hours = f64::from(table.utc_offset.unwrap_or(0)) / 60.0;
             table.assume(format!(
                 "Times differ in their offsets, and were all put at UTC{hours:+}."
@@ -124,7 +122,9 @@ impl Timeline<'_> {
     }
 
     fn moment(&self, at: At) -> Option<Moment> {
-        let moment = moment(&self.cell(at))?;
+        let keeps_real_time = self.reader.conventions.keeps_real_time;
+        let read = if keeps_real_time { zones::local_moment } else { moment };
+        let moment = read(&self.cell(at))?;
         let week = (moment == Moment::Number).then(|| self.written(at).in_disguise()).flatten();
         week.filter(|moment| matches!(moment, Moment::NumberedWeek(..))).or(Some(moment))
     }

@@ -51,6 +51,13 @@ impl When {
         self.date.and_then(by_calendar).unwrap_or(period.in_units(scale.unit))
     }
 
+    /// The same instant on a clock that is `minutes` ahead.
+    pub fn change_zone(&mut self, clock: &Clock, minutes: i32) {
+        let days = f64::from(minutes) / 1440.0;
+        self.time += days * self.length(&(*clock).into(), DAY);
+        self.time_of_day += days;
+    }
+
     /// The span that it names, which for a date is one day.
     pub fn named(&self) -> Period {
         self.span.unwrap_or(DAY)

@@ -8,12 +8,12 @@ use chrono::{Datelike, Days, NaiveDate};
 
 use crate::dialects::without_remark;
 use crate::grid::Cell;
-use crate::moment::{Moment, calendar, date_in_order, moment};
+use crate::moment::{Moment, calendar, date_in_order};
 use crate::number::{number, without_footnote};
 use crate::pattern::serial_origin;
 use crate::when::{DAY, When, time_forms};
 use crate::words::{TimeWord, unit_of};
-use crate::{DateOrder, DecimalMark, Period, ReadOptions, Weeks};
+use crate::{DateOrder, DecimalMark, Period, ReadOptions, Table, Weeks, zones};
 
 /// A cell in the place of a time.
 pub(crate) struct Written<'a> {
@@ -36,8 +36,30 @@ pub(crate) struct Spelling {
 /// Makes the error for a fault, with the place at which the time is written.
 type Refuse<'a> = &'a dyn Fn(String) -> Error;
 
+/// How a study's tables write their times. A time that is given as an option is read likewise.
+#[derive(Clone, Copy, Default)]
+pub struct TimeFormat {
+    date_order: Option<DateOrder>,
+    weeks: Option<Weeks>,
+    utc_offset: Option<i32>,
+}
+
+impl TimeFormat {
+    /// The first table that has weeks or a zone settles them.
+    pub fn of<'a>(options: &ReadOptions, tables: impl IntoIterator<Item = &'a Table>) -> Self {
+        let mut format = Self { date_order: options.date_order, ..Self::default() };
+        for table in tables {
+            format.weeks = format.weeks.or(table.weeks);
+            format.utc_offset = format.utc_offset.or(table.utc_offset);
+        }
+        Self { weeks: format.weeks.or(options.weeks), ..format }
+    }
+}
+
 /// The start and the length of a time that stands alone, in any spelling that a table may use.
-pub fn span(text: &str, scale: &Timescale, options: &ReadOptions) -> Result<(f64, f64)> {
+///
+/// A time of day lasts a second, and is put on the tables' clock if both have a zone.
+pub fn span(text: &str, scale: &Timescale, format: TimeFormat) -> Result<(f64, f64)> {
     let clock = &scale.clock;
     let text = text.trim();
     let refusal = || {
@@ -49,9 +71,9 @@ pub fn span(text: &str, scale: &Timescale, options: &ReadOptions) -> Result<(f64
     };
     let cell = &Cell::from_text(without_remark(text).map_or(text, |(time, _)| time));
     let written = Written { cell, clock, word: None, mark: DecimalMark::Point };
-    let moment = moment(cell).ok_or_else(refusal)?;
-    let mut orders = date_orders(options.date_order, cell.text().contains('-'));
-    let mut weeks = options.weeks;
+    let moment = zones::local_moment(cell).ok_or_else(refusal)?;
+    let mut orders = date_orders(format.date_order, cell.text().contains('-'));
+    let mut weeks = format.weeks;
     match moment {
         Moment::Digits(parts, _) => {
             orders.retain(|&order| date_in_order(parts, order).is_some());
@@ -72,10 +94,26 @@ pub fn span(text: &str, scale: &Timescale, options: &ReadOptions) -> Result<(f64
         weeks: weeks.unwrap_or(Weeks::Iso),
         are_years: written.is_year(),
     };
-    let when = written.when(moment, spelling, &|_| refusal())?;
+    let mut when = written.when(moment, spelling, &|_| refusal())?;
     let scale =
         if matches!(when.named(), Period::Days(_)) { scale } else { &Timescale::from(*clock) };
-    Ok((when.start(scale), when.length(scale, when.named())))
+    let length = when.length(scale, when.named());
+    let Some(date) = when.date.filter(|_| when.span.is_none() && text.contains(':')) else {
+        return Ok((when.start(scale), length));
+    };
+    // In a model of days or longer, a midnight names its date.
+    let is_date = clock.unit.days() >= 1.0 && when.time_of_day == 0.0;
+    let stamp = cell.text();
+    let zone = zones::zone(without_footnote(&stamp));
+    if let Some(usual) = format.utc_offset.filter(|_| !zone.is_empty()) {
+        let own = zones::offset(zone, date, when.time_of_day).ok_or_else(|| {
+            Code::BadTime
+                .bad_input(format!("the zone of `{text}` is not known"))
+                .with_help("give an offset such as +01:00")
+        })?;
+        when.change_zone(clock, usual - own);
+    }
+    Ok((when.start(scale), if is_date { length } else { length / 86_400.0 }))
 }
 
 /// The orders that dates in digits may have, the likeliest first.

@@ -2,6 +2,10 @@
 
 use chrono::{NaiveDate, NaiveTime, Offset, TimeDelta, TimeZone};
 
+use crate::grid::Cell;
+use crate::moment::{Moment, calendar, moment};
+use crate::number::without_footnote;
+
 /// Hours ahead of UTC. Only the differences within a study count, so `CST` may be another land's.
 #[rustfmt::skip]
 const NAMED: [(&str, i32); 22] = [
@@ -19,6 +23,17 @@ pub(crate) fn zone(text: &str) -> &str {
         (half, rest) if is_half(half) => rest,
         _ => rest,
     }
+}
+
+/// A cell's time without its zone, which might hide a `pm` or, as Amsterdam does, end like an `am`.
+pub(crate) fn local_moment(cell: &Cell) -> Option<Moment> {
+    let whole = moment(cell)?;
+    let (Cell::Text(text), Moment::Day(..) | Moment::Digits(..)) = (cell, whole) else {
+        return Some(whole);
+    };
+    let text = without_footnote(text);
+    let local = text.strip_suffix(zone(text)).filter(|local| local.len() < text.len());
+    local.and_then(|local| calendar(local.trim_end())).or(Some(whole))
 }
 
 /// The minutes by which a zone is ahead of UTC, when a share `time` of `date` has passed there.

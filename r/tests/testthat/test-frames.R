@@ -33,6 +33,16 @@ test_that("dates, instants and durations are placed on the model's clock", {
   expect_identical(observed(dated, frame, until = days[2])$time, c(1, 2))
 })
 
+test_that("an instant as an argument counts in its own zone", {
+  hourly <- sub("time day", "time hour", dated)
+  frame <- data.frame(time = as.POSIXct("2024-03-01", tz = "UTC") + 3600 * c(1, 4, 7), X = 3:1)
+  midnight <- as.POSIXct("2024-03-01", tz = "America/New_York")
+  expect_identical(observed(hourly, frame, until = midnight)$time, c(1, 4))
+  frame <- data.frame(date = as.Date("2024-03-01") + counts$time, X = counts$X)
+  midnight <- as.POSIXct("2024-03-03", tz = "Asia/Tokyo")
+  expect_identical(observed(dated, frame, until = midnight)$time, c(1, 2))
+})
+
 test_that("a factor stands for its labels, not its codes", {
   frame <- data.frame(time = factor(c(10, 2)), X = factor(c("5", "54")))
   seen <- observed(decay, frame)

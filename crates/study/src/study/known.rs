@@ -3,7 +3,7 @@
 use calibrant_core::time::{Timescale, same_time};
 use calibrant_core::{Code, Error, Result};
 use calibrant_model::Model;
-use calibrant_tables::{Name, ReadOptions, Table};
+use calibrant_tables::{Name, ReadOptions, Table, TimeFormat};
 
 use super::{StudyFiles, observations, window};
 
@@ -72,7 +72,8 @@ pub(super) fn cut_undated(
             continue;
         }
         let Some(as_of) = options.as_of.as_ref().or(of_any) else { continue };
-        let (start, length) = calibrant_tables::span(as_of, &scale, options).map_err(|error| {
+        let format = TimeFormat::of(options, [&*table]);
+        let (start, length) = calibrant_tables::span(as_of, &scale, format).map_err(|error| {
             Code::BadTime
                 .bad_input(say!("{file} has no vintages, and can't be cut at ⟨as_of⟩: {error}"))
         })?;
@@ -102,7 +103,8 @@ fn unfinished_period(
     table: &Table,
 ) -> Option<String> {
     let vintage = table.vintage.as_ref().filter(|text| text.parse::<f64>().is_err())?;
-    let (start, length) = calibrant_tables::span(vintage, scale, options).ok()?;
+    let format = TimeFormat::of(options, [table]);
+    let (start, length) = calibrant_tables::span(vintage, scale, format).ok()?;
     let mut rows = window::fitted_rows(model, table).into_iter();
     let (row, _) =
         rows.find(|&(row, is_total)| is_total && row.end() > start + length + 1e-6 * row.period)?;

@@ -157,13 +157,10 @@ impl Study {
     /// That time, and the length of the day, month or other span that the text names. A number has none.
     #[doc(hidden)]
     pub fn span(&self, text: &str) -> Result<(f64, f64)> {
-        let date_order = self.files.settings.table.date_order;
-        let mut options = ReadOptions::default();
-        options.date_order = date_order;
-        options.weeks = self.table.weeks;
+        let format = data::TimeFormat::of(&self.files.settings.table, [self.table()]);
         match text.trim().replace('−', "-").parse::<f64>() {
             Ok(time) if time.is_finite() => Ok((time, 0.0)),
-            _ => data::span(text, &self.model.clock, &options),
+            _ => data::span(text, &self.model.clock, format),
         }
     }
 

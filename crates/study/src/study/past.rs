@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use calibrant_core::Result;
 use calibrant_core::time::Timescale;
-use calibrant_tables::{Parsed, ReadOptions, Row, Table};
+use calibrant_tables::{Parsed, Row, Table, TimeFormat};
 
 use super::observations::{Aliases, Observation, published, series_for};
 use super::{Study, StudyFiles, row_inputs, start, tables};
@@ -90,8 +90,7 @@ fn rows_mut<'a>(table: &'a mut Table, aliases: Aliases<'a>) -> impl Iterator<Ite
 pub struct Truth {
     pub clock: Timescale,
     table: Table,
-    /// How its times are spelt.
-    spelling: ReadOptions,
+    format: TimeFormat,
 }
 
 impl Truth {
@@ -109,11 +108,9 @@ impl Truth {
         files.found.clock = start::clock(&files)?;
         let model = files.build()?;
         let table = tables::read(&files, &model, parsed)?;
-        let mut spelling = ReadOptions::default();
-        spelling.date_order = files.settings.table.date_order;
-        spelling.weeks = table.weeks;
+        let format = TimeFormat::of(&files.settings.table, [&table]);
         let clock = Timescale { has_equal_days: table.has_equal_days, ..model.clock };
-        Ok(Self { clock, table, spelling })
+        Ok(Self { clock, table, format })
     }
 
     /// The rows of an output of the same study at some origin, in order and on this clock.
@@ -130,6 +127,6 @@ impl Truth {
     /// A time, from a number or from any spelling that the tables may use.
     pub fn time(&self, text: &str) -> Result<f64> {
         let number = text.parse().ok().filter(|time: &f64| time.is_finite());
-        number.map_or_else(|| Ok(calibrant_tables::span(text, &self.clock, &self.spelling)?.0), Ok)
+        number.map_or_else(|| Ok(calibrant_tables::span(text, &self.clock, self.format)?.0), Ok)
     }
 }

@@ -2,7 +2,7 @@
 
 use calibrant_core::time::{Clock, Timescale};
 use calibrant_core::{Code, Result};
-use calibrant_tables::{ReadOptions, Start};
+use calibrant_tables::{Start, TimeFormat};
 
 use super::{StudyFiles, tables, window};
 
@@ -49,7 +49,7 @@ fn first_row(files: &StudyFiles, clock: Clock) -> Result<Option<Start>> {
     files.found.clock = Some(clock);
     // A number is a time of the model unless it is a year, or a date without its dashes.
     let is_elapsed = |text: &String| {
-        let span = calibrant_tables::span(text, &clock.into(), &ReadOptions::default());
+        let span = calibrant_tables::span(text, &clock.into(), TimeFormat::default());
         text.parse::<f64>().is_ok_and(|number| span.is_ok_and(|(start, _)| start == number))
             && !clock.counts_calendar_years()
     };

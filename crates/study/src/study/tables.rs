@@ -3,7 +3,7 @@
 use calibrant_core::time::{Clock, Timescale, same_time};
 use calibrant_core::{Code, Message, Result, format};
 use calibrant_model::Model;
-use calibrant_tables::{Name, Parsed, Purpose, ReadOptions, Row, Scales, Start, Table, format1};
+use calibrant_tables::{Name, Parsed, Purpose, Row, Scales, Start, Table, TimeFormat, format1};
 
 use super::{StudyFiles, incomplete, known, observations, table_checks, window};
 
@@ -167,9 +167,7 @@ fn end_of_period(
     let settings = &files.settings;
     // It is set beside the times that rows state, which are on the scale of equal months.
     let clock = &Timescale::from(*clock);
-    let mut options = ReadOptions::default();
-    options.date_order = settings.table.date_order;
-    options.weeks = tables.iter().find_map(|(_, table)| table.weeks);
+    let format = TimeFormat::of(&settings.table, tables.iter().map(|(_, table)| table));
     let rows =
         || tables.iter().flat_map(|(_, table)| &table.series).flat_map(|series| &series.rows);
     // In a model that counts days from a date, `2021` and `20210310` would otherwise cut nothing.
@@ -177,19 +175,18 @@ fn end_of_period(
         .until
         .filter(|&until| clock.origin.is_some() && !rows().any(|row| is_after(row.time, until)));
     let disguised = in_disguise.and_then(|until| {
-        let (start, length) = calibrant_tables::span(&until.to_string(), clock, &options).ok()?;
+        let (start, length) = calibrant_tables::span(&until.to_string(), clock, format).ok()?;
         (start != until).then_some(start + length)
     });
     Ok(match &settings.until_date {
         Some(text) => {
             let is_week = tables.iter().any(|(_, table)| table.has_bare_weeks) && text.len() == 7;
             let text = &if is_week { text.replace('-', "-W") } else { text.clone() };
-            let (start, length) =
-                calibrant_tables::span(text, clock, &options).map_err(|error| {
-                    Code::BadTime
-                        .bad_input(say!("⟨until⟩: {error}"))
-                        .with_help(error.advice().unwrap_or(UNTIL))
-                })?;
+            let (start, length) = calibrant_tables::span(text, clock, format).map_err(|error| {
+                Code::BadTime
+                    .bad_input(say!("⟨until⟩: {error}"))
+                    .with_help(error.advice().unwrap_or(UNTIL))
+            })?;
             Some(start + length)
         }
         None => disguised,

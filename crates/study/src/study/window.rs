@@ -4,7 +4,7 @@ use calibrant_core::format::plural;
 use calibrant_core::time::Timescale;
 use calibrant_core::{Code, Result};
 use calibrant_model::Model;
-use calibrant_tables::{Period, ReadOptions, Row, Table};
+use calibrant_tables::{Period, ReadOptions, Row, Table, TimeFormat};
 
 use super::{StudyFiles, observations};
 
@@ -70,10 +70,9 @@ pub(super) fn mark(files: &StudyFiles, model: &Model, tables: &mut [(&str, Table
 /// The time from which `since` keeps rows. A row that is dated then is kept, though its date ends it.
 fn since(scale: &Timescale, options: &ReadOptions, table: &Table) -> Result<Option<f64>> {
     let Some(text) = &options.since else { return Ok(None) };
-    let mut options = options.clone();
-    options.weeks = table.weeks;
+    let format = TimeFormat::of(options, [table]);
     let place = |scale: &Timescale| {
-        let span = calibrant_tables::span(text, scale, &options);
+        let span = calibrant_tables::span(text, scale, format);
         span.map(|(start, _)| start)
             .map_err(|error| Code::BadTime.bad_input(say!("⟨since⟩: {error}")))
     };

@@ -167,3 +167,14 @@ fn regions_that_differ_in_the_order_of_their_dates_are_told_so() {
     assert!(first.warnings.iter().any(|it| it.contains("day first, but some")));
     assert!(read("C").unwrap_err().to_string().contains("the file's dates differ"));
 }
+
+#[test]
+fn a_zone_neither_hides_an_afternoon_nor_makes_a_morning() {
+    let clock = from_march(TimeUnit::Hour);
+    for afternoon in ["3:00 pm EST", "3:00 PM +01:00", "15:00 Europe/Amsterdam"] {
+        let text = format!("2020-03-01 {afternoon}");
+        assert_spans(&format!("time,cases\n{text},1\n"), &clock, &[(15.0, 24.0)]);
+        let (start, _) = crate::span(&text, &clock.into(), crate::TimeFormat::default()).unwrap();
+        assert_eq!(start, 15.0, "{text}");
+    }
+}
