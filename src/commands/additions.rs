@@ -6,7 +6,6 @@ use calibrant_study::study::bundled::Part;
 use calibrant_study::study::{File, set_priors};
 use ndarray::ArrayView3;
 
-use super::limits::Setting;
 use crate::{Code, Input, Result, Source, Study, Watcher};
 
 /// Those files, with the values of their own parameters written in.
@@ -35,20 +34,6 @@ pub(super) fn write_priors(
         }
     }
     Ok(())
-}
-
-/// The values among a run's `settings`, once the priors have been written into these files.
-pub(super) fn values_for_run(
-    settings: &[Setting],
-    with: &mut [Input],
-    scenarios: &mut [Input],
-) -> Result<Vec<(String, f64)>> {
-    let (values, mut priors) = Setting::sorted(settings.to_vec());
-    write_priors(with, scenarios, &mut priors)?;
-    let Some(prior) = priors.first() else { return Ok(values) };
-    Err(Code::FixedByRun
-        .bad_input(say!("⟨set⟩: `{prior}` is for no parameter of a scenario or a ⟨with⟩ file"))
-        .with_help(say!("to change the model's own priors, give it to `⟨calibrate()⟩`")))
 }
 
 impl Additions {

@@ -151,7 +151,27 @@ impl Call<'_> {
         self.only()?.subject(self.watcher)
     }
 
-    /// Deals out values between a study that has yet to be opened, which may not open without its
+    pub fn wants_equations(&self) -> bool {
+        self.operands.iter().any(|operand| operand.named().is_ok_and(|named| named.deterministic))
+    }
+
+    /// Takes the values that were named with runs, and writes the priors into these files.
+    pub fn take_set(
+        &mut self,
+        with: &mut [Input],
+        scenarios: &mut [Input],
+    ) -> Result<Vec<(String, f64)>> {
+        let Some(Operand::Named(first)) = self.operands.first_mut() else { return Ok(Vec::new()) };
+        write_priors(with, scenarios, &mut first.set_priors)?;
+        let Some(prior) = first.set_priors.first() else {
+            return Ok(std::mem::take(&mut first.set));
+        };
+        Err(Code::FixedByRun
+            .bad_input(say!("⟨set⟩: `{prior}` is for no parameter of a scenario or a ⟨with⟩ file"))
+            .with_help(say!("to change the model's own priors, give it to `⟨calibrate()⟩`")))
+    }
+
+    /// Divides values between a study that has yet to be opened, which may not open without its
     /// own, and the command's `set`. For a run, all are the command's.
     pub fn deal(&mut self, set: &mut Vec<(String, f64)>, is_own: impl Fn(&str) -> bool) {
         let [operand] = &mut self.operands[..] else { return };

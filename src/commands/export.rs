@@ -8,10 +8,10 @@ use calibrant_study::study::named_values;
 use serde::Deserialize;
 use serde_json::json;
 
-use super::additions::{Additions, values_for_run};
+use super::additions::Additions;
 use super::call::{Call, Command, Reply};
-use super::limits::{Setting, count_within, input, setting};
-use super::operands::RunArg;
+use super::limits::{count_within, input};
+use super::operands::{RunArg, WithSet};
 use super::output::{Content, Output};
 use super::regional::Regional;
 use crate::report::figures::view::Choice;
@@ -61,10 +61,6 @@ pub struct ExportOptions {
     #[arg(skip)]
     #[serde(deserialize_with = "named_values")]
     pub set: Vec<(String, f64)>,
-    /// A value, or a prior as "NAME ~ …", for a parameter that a scenario or a --with file declares; may be repeated
-    #[arg(long = "set", value_name = "NAME=VALUE", value_parser = setting)]
-    #[serde(skip)]
-    settings: Vec<Setting>,
     /// Keep one draw in N [default: 1]
     #[arg(long, value_name = "N")]
     pub thin: Option<usize>,
@@ -107,10 +103,10 @@ pub struct ExportOptions {
 }
 
 impl Command for ExportOptions {
-    type Operands = RunArg;
+    type Operands = WithSet<RunArg>;
 
-    fn call(mut self, call: Call) -> Result<Reply> {
-        self.set.extend(values_for_run(&self.settings, &mut self.with, &mut self.scenarios)?);
+    fn call(mut self, mut call: Call) -> Result<Reply> {
+        self.set.extend(call.take_set(&mut self.with, &mut self.scenarios)?);
         let usual = |options: &mut Self, folder: Option<&Path>| {
             if options.out.is_none() {
                 options.out = call.usual(folder).map(|folder| folder.join("export"));
@@ -119,6 +115,10 @@ impl Command for ExportOptions {
         };
         let path = call.path().ok();
         let output = if let Some(gathered) = path.map(Gathered::read).transpose()?.flatten() {
+            if call.wants_equations() {
+                let message = say!("⟨deterministic⟩ can't change a forecast that has been made");
+                return Err(Code::FixedByRun.bad_input(message));
+            }
             usual(&mut self, path);
             self.of_gathered(gathered)
         } else if let Some(regions) = Regional::open(&call)? {

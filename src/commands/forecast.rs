@@ -10,10 +10,10 @@ use calibrant_tables::{DateOrder, DecimalMark, ReadOptions};
 use serde::Deserialize;
 use serde_json::json;
 
-use super::additions::{Additions, values_for_run};
+use super::additions::Additions;
 use super::call::{Call, Command, Reply};
-use super::limits::{Setting, input, setting};
-use super::operands::Runs;
+use super::limits::input;
+use super::operands::{Runs, WithSet};
 use super::output::{Content, Output};
 use super::regional::Regional;
 use super::table_args::LaterTableArgs;
@@ -58,10 +58,6 @@ pub struct ForecastOptions {
     #[arg(skip)]
     #[serde(deserialize_with = "named_values")]
     pub set: Vec<(String, f64)>,
-    /// A value, or a prior as "NAME ~ …", for a parameter that a scenario or a --with file declares; may be repeated
-    #[arg(long = "set", value_name = "NAME=VALUE", value_parser = setting)]
-    #[serde(skip)]
-    settings: Vec<Setting>,
     /// A statement whose probability is wanted, such as "H > A in 2022"; may be repeated
     #[arg(long, value_name = "STATEMENT", allow_hyphen_values = true)]
     pub probability: Vec<String>,
@@ -92,10 +88,10 @@ pub struct ForecastOptions {
 }
 
 impl Command for ForecastOptions {
-    type Operands = Runs;
+    type Operands = WithSet<Runs>;
 
-    fn call(mut self, call: Call) -> Result<Reply> {
-        self.set.extend(values_for_run(&self.settings, &mut self.with, &mut self.scenarios)?);
+    fn call(mut self, mut call: Call) -> Result<Reply> {
+        self.set.extend(call.take_set(&mut self.with, &mut self.scenarios)?);
         if let Some(regions) = Regional::open(&call)? {
             let usual = call.usual(call.path().ok()).map(|root| root.join(forecasts::FOLDER));
             return self.of_regions(&regions, usual, call.watcher).map(Output::reply);

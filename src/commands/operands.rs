@@ -77,10 +77,8 @@ impl Operand {
             )));
         }
         let run = Run::open(path).map_err(|error| of_several(path, error))?;
-        if wants_equations && run.study().is_stochastic() {
-            return Err(Code::FixedByRun
-                .bad_input(say!("{} is a run of a stochastic model, whose draws are not those of its equations", path.display()))
-                .with_help(say!("give ⟨deterministic⟩ with its study, {inputs}; only `equilibrium` takes it with such a run")));
+        if wants_equations {
+            refuse_stochastic(&run)?;
         }
         run.study().faults().iter().for_each(|fault| watcher.warning(fault));
         Ok(Arc::new(run))
@@ -93,6 +91,18 @@ impl Operand {
             self.study(watcher).map(Opened::Study)
         }
     }
+}
+
+/// For a run whose equations were asked for.
+pub(super) fn refuse_stochastic(run: &Run) -> Result<()> {
+    if !run.study().is_stochastic() {
+        return Ok(());
+    }
+    let inputs = calibrant_core::shell::path(&run.path().join("inputs"));
+    let path = run.path().display();
+    Err(Code::FixedByRun
+        .bad_input(say!("{path} is a run of a stochastic model, whose draws are not those of its equations"))
+        .with_help(say!("give ⟨deterministic⟩ with its study, {inputs}; only `equilibrium` takes it with such a run")))
 }
 
 /// Says what a folder is that holds the results of several runs, in place of `error`.
@@ -181,15 +191,35 @@ pub(super) fn lay_priors(study: &mut StudyOptions, paths: Vec<PathBuf>) {
     study.more_priors = files.collect();
 }
 
+/// Taken only so that a run can say why its draws are not those of its equations.
+#[derive(clap::Args)]
+struct Deterministic {
+    #[arg(long, hide = true)]
+    deterministic: bool,
+}
+
+impl Deterministic {
+    fn runs(&self, paths: &[PathBuf]) -> Vec<Operand> {
+        let run = |path| {
+            let mut named = StudyOptions::of(path);
+            named.deterministic = self.deterministic;
+            named.into()
+        };
+        paths.iter().map(run).collect()
+    }
+}
+
 #[derive(clap::Args)]
 pub(super) struct RunArg {
     /// A folder that `sample` or `calibrate` wrote, with or without --by
     run: PathBuf,
+    #[command(flatten)]
+    flag: Deterministic,
 }
 
 impl From<RunArg> for Vec<Operand> {
     fn from(arg: RunArg) -> Self {
-        at_paths(&[arg.run])
+        arg.flag.runs(&[arg.run])
     }
 }
 
@@ -198,11 +228,33 @@ pub(super) struct Runs {
     /// Folders that `sample` or `calibrate` wrote
     #[arg(required = true, value_name = "RUN")]
     runs: Vec<PathBuf>,
+    #[command(flatten)]
+    flag: Deterministic,
 }
 
 impl From<Runs> for Vec<Operand> {
     fn from(args: Runs) -> Self {
-        at_paths(&args.runs)
+        args.flag.runs(&args.runs)
+    }
+}
+
+/// Runs, and the flag `set`, which the command takes back from the first of them.
+#[derive(clap::Args)]
+pub(super) struct WithSet<T: clap::Args> {
+    #[command(flatten)]
+    runs: T,
+    /// A value, or a prior as "NAME ~ …", for a parameter that a scenario or a --with file declares; may be repeated
+    #[arg(long, value_name = "NAME=VALUE", value_parser = setting)]
+    set: Vec<Setting>,
+}
+
+impl<T: clap::Args + Into<Self>> From<WithSet<T>> for Vec<Operand> {
+    fn from(args: WithSet<T>) -> Self {
+        let mut operands: Self = args.runs.into();
+        if let Some(Operand::Named(first)) = operands.first_mut() {
+            (first.set, first.set_priors) = Setting::sorted(args.set);
+        }
+        operands
     }
 }
 

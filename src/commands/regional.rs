@@ -5,6 +5,7 @@ use calibrant_core::format::list;
 use serde_json::{Value, json};
 
 use super::call::Call;
+use super::operands::refuse_stochastic;
 use super::output::{Output, Status};
 use crate::run::{Listed, Listing};
 use crate::{Code, Error, ErrorKind, Message, Result, Run, Watcher};
@@ -47,7 +48,14 @@ impl Regional<Vec<Run>> {
             }
         }
         let open = |region: &Listed, (): &()| {
-            listings.iter().map(|own| Run::open(own.root.join(&region.folder))).collect()
+            let run = |own: &Listing| {
+                let run = Run::open(own.root.join(&region.folder))?;
+                if call.wants_equations() {
+                    refuse_stochastic(&run)?;
+                }
+                Ok(run)
+            };
+            listings.iter().map(run).collect()
         };
         Regional { done: regions, failed, error: None }.map(call.watcher, open).map(Some)
     }

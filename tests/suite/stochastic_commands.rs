@@ -234,7 +234,9 @@ fn a_run_is_forecast_from_its_hidden_state_and_scored_one_step_ahead() {
 
     scratch.run("validate run --check tolerance").exits(2);
     scratch.run("identify run").exits(2).says("--deterministic");
-    scratch.run("validate run --deterministic").exits(2).says("run/inputs");
+    for command in ["validate", "forecast --to 20", "export", "report", "compare run"] {
+        scratch.run(&format!("{command} run --deterministic")).exits(2).says("run/inputs");
+    }
     let steady = scratch.run("equilibrium run --deterministic --cases I --json").ok().json();
     assert!(steady["posterior"].is_object());
 }
