@@ -202,9 +202,9 @@ def export(run: Run | Path, out: Path | None = None, **options: Any) -> Result:
     return one_or_several(run).export(out, **options)
 
 
-def report(run: Run | Path, out: Path | None = None) -> Result:
+def report(run: Run | Path, out: Path | None = None, **options: Any) -> Result:
     """A run's findings, page and figures, or those of a folder of regions."""
-    return one_or_several(run).report(out)
+    return one_or_several(run).report(out, **options)
 
 
 def diagnose(chains: Run | Path | Sequence[Path], *, out: Path | None = None) -> Result:

@@ -1,5 +1,6 @@
 """The library's errors, warnings and notes, in Python's words."""
 
+import keyword
 import logging
 import re
 import sys
@@ -51,6 +52,8 @@ def word(mention: re.Match[str]) -> str:
         return other
     if path is not None:
         return f"calibrant.{name}({path!r})" if path else f"calibrant.{name}()"
+    if keyword.iskeyword(name):
+        name += "_"
     if value is None:
         return f"{name}="
     if name == "set":

@@ -35,12 +35,14 @@ NAMES = (
 def frame_of(csv: bytes, texts: Iterable[str] = ()) -> pd.DataFrame:
     import pandas as pd
 
-    return pd.read_csv(
+    frame = pd.read_csv(
         io.BytesIO(csv),
         dtype=dict.fromkeys([*NAMES, *texts], str),
         keep_default_na=False,
         na_values=[""],
     )
+    # The apostrophe that keeps a spreadsheet from running a label as a formula.
+    return frame.replace(r"^'(?=[\t\r]|\s*[-=+@])", "", regex=True) if b"'" in csv else frame
 
 
 def inline(svg: str) -> str:

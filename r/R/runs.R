@@ -92,8 +92,15 @@ draws <- function(run, ...) {
   list2DF(c(places, columns))
 }
 
+# posterior takes every comma between brackets to separate two indices.
 run_as_draws <- function(x, ...) {
-  posterior::as_draws_df(draws(x, ...))
+  found <- draws(x, ...)
+  indices <- jsonlite::read_json(file.path(folder_of(x), "run.json"))$indices
+  levels <- grep(",", unlist(lapply(indices, `[[`, "levels")), fixed = TRUE, value = TRUE)
+  for (level in levels[order(-nchar(levels))]) {
+    names(found) <- gsub(level, chartr(",", ";", level), names(found), fixed = TRUE)
+  }
+  posterior::as_draws_df(found)
 }
 
 run_loo <- function(x, ..., thin = NULL) {

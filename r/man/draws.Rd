@@ -20,6 +20,9 @@ bands(run, ...)
 }
 \details{
 The observations of \code{loo::loo(run)} are those of \code{export(run)$observations}, in order.
+
+In \code{posterior::as_draws(run)}, a comma within a level is a semicolon, since that package takes
+commas to separate indices.
 }
 \value{
 \code{draws} has a row for each draw, with its \code{.chain}, \code{.iteration} and \code{.draw},

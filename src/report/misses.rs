@@ -8,6 +8,7 @@ use calibrant_present::{Document, Table, Tone};
 use calibrant_study::predict::{Bands, Observed, Side};
 use calibrant_study::study::Study;
 use calibrant_study::study::observations::series_for;
+use calibrant_tables::Row;
 
 use super::assumptions::{MOST_NAMED, role};
 use super::findings::Finding;
@@ -182,6 +183,15 @@ pub(super) fn side_name(side: Side) -> &'static str {
         Side::Below => "below",
         Side::Above => "above",
     }
+}
+
+/// The times of the earliest row and of the latest, within a sentence.
+pub(super) fn first_and_last<'a>(
+    rows: impl Iterator<Item = &'a Row> + Clone,
+) -> Option<[String; 2]> {
+    let first = rows.clone().min_by(|a, b| a.time.total_cmp(&b.time))?;
+    let last = rows.max_by(|a, b| a.time.total_cmp(&b.time))?;
+    Some([first, last].map(|row| in_prose(&row.when)))
 }
 
 /// A row's time within a sentence. A table names a rolling total by its end alone: `to 2021-12`.

@@ -90,8 +90,6 @@ fn subtitle(report: &Report) -> String {
     let is_used = !report.run.plan().prior_only;
     let rows =
         study.observations().iter().filter(|seen| seen.fitted && is_used).map(|seen| &seen.row);
-    let first = rows.clone().min_by(|a, b| a.time.total_cmp(&b.time));
-    let last = rows.clone().max_by(|a, b| a.time.total_cmp(&b.time));
     let constant = study.prior().unknowns.iter().filter(|unknown| unknown.drift.is_none());
     let mut unknowns = format::plural(constant.count(), "unknown parameter");
     match study.model().drifts.len() {
@@ -99,10 +97,10 @@ fn subtitle(report: &Report) -> String {
         1 => unknowns += ", and 1 that changes over time,",
         drifts => unknowns += &format!(", and {} that change over time,", format::count(drifts)),
     }
-    match first.zip(last) {
-        Some((first, last)) => {
+    match misses::first_and_last(rows.clone()) {
+        Some([from, to]) => {
             let observations = format::plural(rows.count(), "observation");
-            let [from, to] = [first, last].map(|row| misses::in_prose(&row.when));
+
             format!("{unknowns} fitted to {observations} from {from} to {to}.")
         }
         None => format!("{unknowns} drawn from the prior."),

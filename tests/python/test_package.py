@@ -222,7 +222,9 @@ def test_every_command_has_its_function(study, run):
     assert len(calibrant.export(run, what="draws").table("draws")) == len(run.draws())
     assert "tennessee" in calibrant.list().text
     assert not os.listdir()
-    calibrant.report(run, "page")
+    calibrant.report(run, "page", width="double")
+    with pytest.raises(calibrant.InputError, match="from_="):
+        run.export(what="draws", from_=1)
     calibrant.new("mine")
     assert Path("page/report.html").exists()
     assert (

@@ -204,3 +204,14 @@ fn letters_that_cannot_be_set_draw_a_warning() {
         .says("font lacks `感`")
         .says("pdfLaTeX cannot");
 }
+
+#[test]
+fn rolling_totals_are_dated_by_the_ends_of_their_periods() {
+    let scratch = decay();
+    scratch.write("decay/data.csv", "time,lost\n2010-12,181\n2011-12,148\n2012-12,122\n");
+    scratch.run(&format!("sample decay --period year --dates end --out run {SHORT}")).saved();
+    scratch.run(&format!("export run {SMALL} --out paper")).ok();
+    let methods = scratch.read("paper/methods.md").replace('\n', " ");
+    let span = "from the period ending 2010-12 to the period ending 2012-12";
+    assert!(methods.contains(span), "{methods}");
+}

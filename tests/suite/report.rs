@@ -406,3 +406,18 @@ fn results_show_the_first_label_and_check_shows_the_sources_too() {
     assert!(page.contains("output seen &quot;People seen&quot;  "));
     scratch.run_with(&["sensitivity", "run", "--output", "Old word"]).ok();
 }
+
+#[test]
+fn the_data_end_with_the_last_period_of_a_total_except_beside_totals() {
+    let scratch = crate::support::decay();
+    scratch.run("calibrate decay --out run").ok();
+    scratch.run("forecast run --to 2015").ok();
+    for (view, is_on_totals) in [("--to 2012", true), ("--from 2013", false)] {
+        let out = format!("page-{is_on_totals}");
+        scratch.run(&format!("report run {view} --out {out}")).ok();
+        let has_end =
+            |name| scratch.read(&format!("{out}/figures/{name}.svg")).contains("End of the data");
+        assert_eq!(has_end("forecast"), is_on_totals);
+        assert_eq!(has_end("forecast-compartments"), !is_on_totals);
+    }
+}

@@ -429,6 +429,6 @@ fn a_time_of_day_in_an_option_is_an_instant_in_its_own_zone() {
         assert!(text.contains(&format!("to fit to {rows}")), "{flag} {time}: {text}");
     }
     check("--until", "2023-03-26 01:00 XYZ").exits(2).says("zone");
-    let end = scratch.run("simulate . --set k=0.1 --to 2023-03-26T12:00Z --step 1").ok().stdout;
+    let end = scratch.run("simulate . --set k=0.1 --to 2023-03-26T12:00Z ").ok().stdout;
     assert!(end.lines().last().unwrap().starts_with("37,"), "{end}");
 }

@@ -1,6 +1,6 @@
 //! A time that has been read, and the periods that start or end with it.
 
-use calibrant_core::time::{TimeUnit, Timescale};
+use calibrant_core::time::{Clock, TimeUnit, Timescale};
 use chrono::NaiveDate;
 
 use crate::options::Period;

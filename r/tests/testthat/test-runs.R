@@ -33,6 +33,22 @@ test_that("posterior agrees with the summary", {
   expect_identical(posterior::niterations(posterior::as_draws(run, thin = 10)), 100L)
 })
 
+test_that("a comma in a level does not become another index", {
+  skip_if_not_installed("posterior")
+  model <- "time day from 0
+    index place
+    parameter k[place]
+    compartment X[place] = 100
+    flow X[place] -> : k[place] * X[place]
+    observe X[place] ~ normal(sd = 2)
+    k[place] ~ lognormal(median = 0.3, sd = 1)"
+  frame <- merge(counts, data.frame(place = c("Cook, IL", "Kent")))
+  own <- calmly(sample_posterior(model, data = frame, draws = 10, chains = 1))
+  k <- posterior::as_draws_rvars(posterior::as_draws(own))$k
+  expect_identical(names(k), c("Cook; IL", "Kent"))
+  expect_identical(as.numeric(posterior::draws_of(k)[, 1]), draws(own)[["k[Cook, IL]"]])
+})
+
 test_that("loo agrees with the model's own density", {
   skip_if_not_installed("loo")
   own <- calmly(sample_posterior(decay, data = counts))

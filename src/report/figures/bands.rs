@@ -39,6 +39,8 @@ impl SeriesKind {
 /// yearly and quarterly totals, don't belong on one curve.
 pub(crate) struct Stretch<'a> {
     pub series: &'a Series,
+    /// Whether each value is of a period, not of an instant.
+    pub is_total: bool,
     /// The length of its periods, unless they vary or don't matter.
     period: Option<f64>,
     pub title: String,
@@ -79,8 +81,11 @@ impl<'a> Stretch<'a> {
             }
             _ => series.label.clone(),
         };
-        if !output.is_some_and(|output| model.graph.uses(output.value).any(Uses::PERIOD)) {
-            return vec![Self { series, period: None, title, axis: quantity.to_owned(), view }];
+        let is_total =
+            output.is_some_and(|output| model.graph.uses(output.value).any(Uses::PERIOD));
+        let new = |period, title, axis| Self { series, is_total, period, title, axis, view };
+        if !is_total {
+            return vec![new(None, title, quantity.to_owned())];
         }
         let mut periods: Vec<f64> = Vec::new();
         for point in series.points.iter().chain(series.observed.iter().map(|row| &row.band)) {
@@ -89,25 +94,13 @@ impl<'a> Stretch<'a> {
             }
         }
         if periods.len() > MOST_PERIODS {
-            return vec![Self {
-                series,
-                period: None,
-                title,
-                axis: format!("{quantity} in the period"),
-                view,
-            }];
+            return vec![new(None, title, format!("{quantity} in the period"))];
         }
         let stretches = periods.iter().map(|&period| {
             let span = period_name(&model.clock, period);
             let title =
                 if periods.len() > 1 { format!("{title}, by {span}") } else { title.clone() };
-            Self {
-                series,
-                period: Some(period),
-                title,
-                axis: format!("{quantity} in the {span}"),
-                view,
-            }
+            new(Some(period), title, format!("{quantity} in the {span}"))
         });
         stretches.collect()
     }

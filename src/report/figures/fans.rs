@@ -19,6 +19,7 @@ pub(crate) struct Fans<'a> {
     view: &'a View,
     baseline: &'a Scenario,
     scenarios: &'a [Scenario],
+    data_end: Option<f64>,
     /// What the bands assume.
     note: String,
     /// The forecast's first warnings and its assumption, each with a space after it. A figure
@@ -39,7 +40,7 @@ impl<'a> Fans<'a> {
         let caution = (warnings.iter().take(2).map(sentence).chain(assumption.map(sentence)))
             .map(|text| text.replace('`', "") + " ")
             .collect();
-        Some(Self { model, view, baseline, scenarios, note, caution })
+        Some(Self { model, view, baseline, scenarios, data_end: forecast.data_end, note, caution })
     }
 
     /// Outputs, or compartments in a model that has none.
@@ -47,12 +48,14 @@ impl<'a> Fans<'a> {
         if self.model.outputs.is_empty() { SeriesKind::Compartments } else { SeriesKind::Outputs }
     }
 
-    /// A line at the last observation, which is drawn at the start of its period.
-    fn end_of_data(&self) -> Option<Mark> {
+    /// A line where the data end. A total is drawn at the start of its period, and so is this line
+    /// beside totals.
+    fn end_of_data(&self, is_total: bool) -> Option<Mark> {
         let observed = self.baseline.bands.series.iter().flat_map(|series| &series.observed);
-        let last =
-            observed.filter(|row| !row.is_later).map(|row| row.band.time).reduce(f64::max)?;
-        self.view.has_time(last).then(|| Mark::vertical(last).label("End of the data"))
+        let starts = observed.filter(|row| !row.is_later).map(|row| row.band.time);
+        let last_start = starts.reduce(f64::max)?;
+        let end = self.data_end.filter(|_| !is_total).unwrap_or(last_start);
+        self.view.has_time(end).then(|| Mark::vertical(end).label("End of the data"))
     }
 
     fn pages(
@@ -61,9 +64,10 @@ impl<'a> Fans<'a> {
         [title, note]: [&str; 2],
         marks: impl Fn(&Stretch) -> Vec<Mark>,
     ) -> Pages {
-        let end = self.end_of_data();
+        let ends = [false, true].map(|is_total| self.end_of_data(is_total));
         let panel = |stretch: &Stretch| {
-            stretch.panel(&self.model.clock, marks(stretch).into_iter().chain(end.clone()))
+            let end = ends[usize::from(stretch.is_total)].clone();
+            stretch.panel(&self.model.clock, marks(stretch).into_iter().chain(end))
         };
         Pages::of(
             self.model,

@@ -10,6 +10,7 @@ use super::parameters::{extent, shown};
 use super::scope::Scope;
 use super::written::Written;
 use crate::Run;
+use crate::report::misses::first_and_last;
 
 /// The values are listed only if they fit on a page.
 const MOST_PERIODS: usize = 45;
@@ -31,10 +32,10 @@ pub(super) fn tables(run: &Run, written: &Written) -> Vec<Block> {
     let observed = series.iter().map(|rows| {
         let (name, is_fitted, family) = kind(rows[0]);
         let role = if is_fitted && !run.plan().prior_only { "fitted" } else { "compared" };
-        let (first, last) = span(rows.iter().copied()).unwrap_or_default();
+        let times = first_and_last(rows.iter().map(|seen| &seen.row)).unwrap_or_default();
         let values = extent(rows.iter().map(|seen| seen.row.reading.number()), format::given);
         let role = format!("{role}, {}", laws::distribution(family));
-        row(written, name, role.into(), [first, last].map(String::from), counted(rows), values)
+        row(written, name, role.into(), times, counted(rows), values)
     });
     let rows = Vec::from_iter(observed.chain(inputs(written)));
     if rows.is_empty() {
@@ -55,15 +56,6 @@ pub(super) fn tables(run: &Run, written: &Written) -> Vec<Block> {
         .into_iter()
         .chain(values(written))
         .collect()
-}
-
-/// The times of the first row and of the last.
-pub(super) fn span<'a>(
-    rows: impl Iterator<Item = &'a Observation> + Clone,
-) -> Option<(&'a str, &'a str)> {
-    let first = rows.clone().min_by(|a, b| a.row.time.total_cmp(&b.row.time))?;
-    let last = rows.max_by(|a, b| a.row.time.total_cmp(&b.row.time))?;
-    Some((&first.row.when, &last.row.when))
 }
 
 fn row(

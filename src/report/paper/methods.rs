@@ -12,9 +12,10 @@ use calibrant_study::study::Observation;
 
 use super::parameters::shown;
 use super::written::Written;
-use super::{data, dynamics, laws};
+use super::{dynamics, laws};
 use crate::Run;
 use crate::report::assumptions::{self, MOST_NAMED};
+use crate::report::misses;
 
 const REFERENCES: &str = include_str!("references.bib");
 
@@ -118,7 +119,8 @@ fn likelihood(run: &Run) -> Vec<Prose> {
         ];
     }
     let fitted = study.observations().iter().filter(|seen| seen.fitted);
-    let (first, last) = data::span(fitted.clone()).unwrap_or_default();
+    let [first, last] =
+        misses::first_and_last(fitted.clone().map(|seen| &seen.row)).unwrap_or_default();
     let span =
         if first == last { format!("at {first}") } else { format!("from {first} to {last}") };
     let mut series = Vec::from_iter(fitted.clone().map(|seen| seen.output));
