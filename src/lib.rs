@@ -46,6 +46,7 @@ pub mod data;
 pub mod diagnostics;
 pub mod fit;
 pub mod mcmc;
+mod names;
 pub mod predict;
 pub mod report;
 pub mod run;

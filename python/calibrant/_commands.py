@@ -47,7 +47,7 @@ def study_of(
     parts = take_study_options(options, keep)
     if not isinstance(study, Study):
         if options.get("set") is not None:
-            # Priors are the study's, whichever values the command deals out.
+            # Priors are the study's, whichever values the command takes.
             settings = dict(options["set"])
             parts["set"] = {name: law for name, law in settings.items() if isinstance(law, str)}
             options["set"] = {name: settings[name] for name in settings if name not in parts["set"]}

@@ -11,7 +11,7 @@ use pyo3::prelude::*;
 
 const POLL: Duration = Duration::from_millis(20);
 /// How long work that is interrupted gets to save its state. After that it winds down unwatched.
-const PATIENCE: Duration = Duration::from_secs(2);
+const GRACE_PERIOD: Duration = Duration::from_secs(2);
 
 /// The Python side of one call.
 #[derive(FromPyObject)]
@@ -85,7 +85,7 @@ impl Caller<'_> {
             }
         };
         stop.store(true, Ordering::Relaxed);
-        let end = Instant::now() + PATIENCE;
+        let end = Instant::now() + GRACE_PERIOD;
         let left = move || end.saturating_duration_since(Instant::now());
         py.detach(move || while let Ok(Event::Said(..)) = inbox.recv_timeout(left()) {});
         Err(interruption)

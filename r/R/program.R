@@ -1,7 +1,7 @@
 # Finds the program, runs it, and listens to what it says.
 
 # Seconds that a program which is asked to stop gets to save its work.
-patience <- 10
+grace_period <- 10
 
 known <- new.env(parent = emptyenv())
 
@@ -47,7 +47,7 @@ declarations <- function() {
 
 # Runs a command line, and gives its result with the warnings that came before it. Its files are
 # then in `folder`/out.
-converse <- function(arguments, folder, quiet) {
+run_program <- function(arguments, folder, quiet) {
   errors <- file.path(folder, "errors.txt")
   process <- processx::process$new(
     required_program(), native(c("--relay", folder, arguments)),
@@ -56,7 +56,7 @@ converse <- function(arguments, folder, quiet) {
   progress <- new_progress()
   on.exit({
     clear_progress(progress)
-    wind_down(process)
+    stop_program(process)
   })
   warnings <- data.frame(code = character(), text = character())
   while (process$is_incomplete_output()) {
@@ -87,13 +87,13 @@ parse_event <- function(line) {
 }
 
 # Whatever ends a call early, the program is asked to stop, so that it leaves a run resumable.
-wind_down <- function(process) {
+stop_program <- function(process) {
   on.exit(process$kill())
   if (!process$is_alive()) {
     return(invisible())
   }
   process$interrupt()
-  end <- Sys.time() + patience
+  end <- Sys.time() + grace_period
   while (process$is_incomplete_output() && Sys.time() < end) {
     process$poll_io(200)
     for (line in process$read_output_lines()) {

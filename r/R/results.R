@@ -41,7 +41,7 @@ perform <- function(command, operands, arguments = list()) {
   dir.create(folder)
   on.exit(unlink(file.path(folder, c("in", "errors.txt")), recursive = TRUE))
   line <- command_line(command, operands, arguments, folder)
-  reply <- converse(line, folder, isTRUE(arguments[["quiet"]]))
+  reply <- run_program(line, folder, isTRUE(arguments[["quiet"]]))
   names <- as.character(reply$files)
   files <- stats::setNames(native(file.path(as_utf8(folder), "out", names)), names)
   is_table <- endsWith(names, ".csv") & !grepl("(^|/)cmdstan/", names)

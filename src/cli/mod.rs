@@ -92,5 +92,5 @@ pub fn run(arguments: impl IntoIterator<Item = OsString>) -> u8 {
         terminal.show((commands::named(name)?.with_flags)(flags, &terminal, printed)?)
     });
     let status = outcome.unwrap_or_else(|error| terminal.fail(&error));
-    if signals::has_come() { Status::Interrupted } else { status }.exit_code()
+    if signals::is_interrupted() { Status::Interrupted } else { status }.exit_code()
 }

@@ -31,7 +31,7 @@ const GAP: Duration = Duration::from_millis(100);
 #[derive(Default)]
 struct Relay {
     /// Whether the caller has gone, so that nobody wants the result.
-    is_unheard: AtomicBool,
+    is_pipe_closed: AtomicBool,
     progress: Mutex<Progress>,
 }
 
@@ -100,7 +100,7 @@ impl Relay {
 
     fn send(&self, event: &Value) {
         if io::stdout().write_all(format!("{event}\n").as_bytes()).is_err() {
-            self.is_unheard.store(true, Ordering::Relaxed);
+            self.is_pipe_closed.store(true, Ordering::Relaxed);
         }
     }
 
@@ -118,7 +118,7 @@ impl Relay {
 
 impl Watcher for Relay {
     fn should_stop(&self) -> bool {
-        signals::has_come() || self.is_unheard.load(Ordering::Relaxed)
+        signals::is_interrupted() || self.is_pipe_closed.load(Ordering::Relaxed)
     }
 
     fn progress(&self, task: &str, done: usize, total: usize) {

@@ -7,18 +7,18 @@ use std::time::Duration;
 use crate::Status;
 
 /// Work that has not looked for a signal by then is not waited for. It may be reading a pipe.
-const PATIENCE: Duration = Duration::from_secs(2);
+const GRACE_PERIOD: Duration = Duration::from_secs(2);
 
-static HAS_COME: AtomicBool = AtomicBool::new(false);
-static IS_HEEDED: AtomicBool = AtomicBool::new(false);
+static IS_INTERRUPTED: AtomicBool = AtomicBool::new(false);
+static IS_NOTICED: AtomicBool = AtomicBool::new(false);
 
 /// Whether the user has asked the process to stop. Whoever learns so is trusted to.
-pub(super) fn has_come() -> bool {
-    let has_come = HAS_COME.load(Ordering::Relaxed);
-    if has_come {
-        IS_HEEDED.store(true, Ordering::Relaxed);
+pub(super) fn is_interrupted() -> bool {
+    let is_interrupted = IS_INTERRUPTED.load(Ordering::Relaxed);
+    if is_interrupted {
+        IS_NOTICED.store(true, Ordering::Relaxed);
     }
-    has_come
+    is_interrupted
 }
 
 pub(super) fn catch() {
@@ -33,12 +33,12 @@ pub(super) fn catch() {
 
 fn interrupt() {
     let exit = || std::process::exit(Status::Interrupted.exit_code().into());
-    if HAS_COME.swap(true, Ordering::Relaxed) {
+    if IS_INTERRUPTED.swap(true, Ordering::Relaxed) {
         exit();
     }
     std::thread::spawn(move || {
-        std::thread::sleep(PATIENCE);
-        if !IS_HEEDED.load(Ordering::Relaxed) {
+        std::thread::sleep(GRACE_PERIOD);
+        if !IS_NOTICED.load(Ordering::Relaxed) {
             exit();
         }
     });

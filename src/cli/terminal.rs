@@ -104,7 +104,7 @@ fn bar(label: &str, total: usize) -> ProgressBar {
 
 impl Watcher for Terminal {
     fn should_stop(&self) -> bool {
-        signals::has_come()
+        signals::is_interrupted()
     }
 
     fn progress(&self, task: &str, done: usize, total: usize) {

@@ -38,7 +38,7 @@ pub(super) fn write_priors(
 
 impl Additions {
     /// For a study, whose model takes the other values.
-    pub fn dealt(with: &[Input], scenarios: &[Input], set: &[(String, f64)]) -> Result<Self> {
+    pub fn for_study(with: &[Input], scenarios: &[Input], set: &[(String, f64)]) -> Result<Self> {
         let mut others = set.to_vec();
         let mut read = |inputs: &[Input], part| {
             let written = |input: &Input| {
@@ -54,8 +54,8 @@ impl Additions {
     }
 
     /// For a run, whose model keeps its values.
-    pub fn read(with: &[Input], scenarios: &[Input], set: &[(String, f64)]) -> Result<Self> {
-        let additions = Self::dealt(with, scenarios, set)?;
+    pub fn for_run(with: &[Input], scenarios: &[Input], set: &[(String, f64)]) -> Result<Self> {
+        let additions = Self::for_study(with, scenarios, set)?;
         let Some((name, _)) = additions.others.first() else { return Ok(additions) };
         let message = match with {
             [] => say!("⟨set⟩: no scenario declares a parameter `{name}`"),

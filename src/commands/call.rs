@@ -173,7 +173,7 @@ impl Call<'_> {
 
     /// Divides values between a study that has yet to be opened, which may not open without its
     /// own, and the command's `set`. For a run, all are the command's.
-    pub fn deal(&mut self, set: &mut Vec<(String, f64)>, is_own: impl Fn(&str) -> bool) {
+    pub fn divide_set(&mut self, set: &mut Vec<(String, f64)>, is_own: impl Fn(&str) -> bool) {
         let [operand] = &mut self.operands[..] else { return };
         let is_run = operand.run_folder().is_some();
         if let Operand::Named(study) = operand {
@@ -182,8 +182,8 @@ impl Call<'_> {
         }
     }
 
-    /// As [`Call::deal`], for a command whose own values are those that its files declare.
-    pub fn deal_with(
+    /// As [`Call::divide_set`], for a command whose own values are those that its files declare.
+    pub fn divide_set_with(
         &mut self,
         set: &mut Vec<(String, f64)>,
         with: &mut [Input],
@@ -193,8 +193,8 @@ impl Call<'_> {
             write_priors(with, scenarios, &mut study.set_priors)?;
         }
         let of_study = self.named().map_or(&[][..], |study| &study.set);
-        let others = Additions::dealt(with, scenarios, &[of_study, set].concat())?.others;
-        self.deal(set, |name| others.iter().all(|(other, _)| other != name));
+        let others = Additions::for_study(with, scenarios, &[of_study, set].concat())?.others;
+        self.divide_set(set, |name| others.iter().all(|(other, _)| other != name));
         Ok(())
     }
 

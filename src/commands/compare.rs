@@ -84,7 +84,7 @@ impl CompareOptions {
             // A stored one may have been given the future of the inputs.
             let is_asked = |stored: &Forecast| self.seed.is_none() && same_time(stored.to, to);
             let mut request = Request::new(to);
-            request.seed = self.seed.unwrap_or(run.plan().settings.seed);
+            request.seed = self.seed.unwrap_or(run.seed());
             run.forecast().filter(is_asked).map_or_else(|| run.projected(&request, watcher), Ok)
         };
         let forecasts = [forecast(old, alignment.time(to))?, forecast(new, to)?];

@@ -10,13 +10,14 @@ use serde_json::Value;
 
 use super::additions::Additions;
 use super::call::{Call, Command, Reply};
-use super::limits::{count_within, finite, input, seed};
+use super::flags::{finite, input};
+use super::limits::{count_within, seed};
 use super::operands::StudyArgs;
 use super::output::{Content, Output};
 use super::subject::Subject;
 use crate::report::control as report;
 use crate::report::figures::control::figure;
-use crate::report::{PAGE, results::Report};
+use crate::report::update_page;
 use crate::{Code, Input, Result, Watcher};
 
 const DRAWS: usize = 500;
@@ -109,9 +110,9 @@ impl Command for ControlOptions {
 
     fn call(mut self, mut call: Call) -> Result<Reply> {
         let parsed = self.problem.as_ref().map(parse).transpose()?;
-        call.deal_with(&mut self.set, &mut self.with, &mut [])?;
+        call.divide_set_with(&mut self.set, &mut self.with, &mut [])?;
         let mut own = Vec::new();
-        call.deal(&mut own, |name| parsed.iter().any(|problem| problem.declares(name)));
+        call.divide_set(&mut own, |name| parsed.iter().any(|problem| problem.declares(name)));
         self.set.append(&mut own);
         let opened = call.subject()?;
         let study = opened.subject().study();
@@ -128,14 +129,10 @@ impl Command for ControlOptions {
                     "the schedule is saved as the scenario {scenario}, beside its table and figure"
                 ));
                 if let Subject::Run(run) = opened.subject()
-                    && let Some(folder) =
-                        run.folder().filter(|folder| out == usual && folder.join(PAGE).exists())
+                    && out == usual
+                    && let Some(page) = update_page(run, call.watcher)?
                 {
-                    run.prepare_bands(call.watcher)?;
-                    Report::of(run).write(folder)?;
-                    output
-                        .notes
-                        .push(format!("it has a section in {}", folder.join(PAGE).display()));
+                    output.notes.push(format!("it has a section in {}", page.display()));
                 }
             }
         }
@@ -208,13 +205,13 @@ impl ControlOptions {
             draws: count_within("draws", self.draws.unwrap_or(DRAWS), 1..=u32::MAX as usize)?,
             starts: count_within("starts", self.starts.unwrap_or(STARTS), 1..=1000)?,
             seed: seed(self.seed),
-            assumptions_seed: seed(self.seed.or(run.map(|run| run.plan().settings.seed))),
+            assumptions_seed: seed(self.seed.or(run.map(|run| run.seed()))),
         };
         let mut problem = parse(problem)?;
         let mut set = self.set.clone();
         set.retain(|(name, value)| !problem.set(name, *value));
         problem.economics = self.economics()?;
-        let Additions { with, others: set, .. } = Additions::dealt(&self.with, &[], &set)?;
+        let Additions { with, others: set, .. } = Additions::for_study(&self.with, &[], &set)?;
         let (study, ensemble) = subject.ensemble(&set, watcher)?;
         let study = study.with_additions(&with)?;
         let policy = best_policy(&study, ensemble, &problem, &settings, watcher)?;

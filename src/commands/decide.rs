@@ -12,15 +12,17 @@ use serde_json::json;
 
 use super::additions::Additions;
 use super::call::{Call, Command, Reply};
-use super::limits::{Setting, count_within, finite, input, rejoined, setting};
+use super::flags::{Setting, finite, input, setting};
+use super::limits::count_within;
 use super::operands::Runs;
 use super::output::{Content, Output};
 use super::subject::Subject;
 use super::validate::most_refits;
 use super::weights::{Weights, names};
-use crate::report::PAGE;
-use crate::report::decision::{self as report, Account, tables};
-use crate::report::results::Report;
+use crate::names::rejoined;
+
+use crate::report::decision::{self as report, DecisionRecord, files};
+use crate::report::update_page;
 use crate::{Code, Error, Input, Message, Result, Run, Study, Watcher};
 
 const FEWEST_DRAWS: usize = 100;
@@ -110,8 +112,7 @@ impl Command for DecideOptions {
         let runs = call.runs()?;
         let runs: Vec<&Run> = runs.iter().map(|run| &**run).collect();
         let mut output = self.run(&runs, call.watcher)?;
-        let home = runs[0].folder();
-        let own = home.map(|folder| folder.join(report::FOLDER));
+        let own = runs[0].folder().map(|folder| folder.join(report::FOLDER));
         // Like a forecast, it is kept with its run whoever the caller is.
         let out = self.out.as_deref().or(own.as_deref().filter(|_| call.printed.is_none()));
         let Some(folder) = call.save(&mut output, out, own.as_deref())? else {
@@ -121,12 +122,8 @@ impl Command for DecideOptions {
             // That of an earlier decision, if there is one.
             let _ = std::fs::remove_file(folder.join(report::LEVELS));
         }
-        let mut page = folder.join(report::PAGE);
-        if let Some(home) = home.filter(|home| self.out.is_none() && home.join(PAGE).exists()) {
-            runs[0].prepare_bands(call.watcher)?;
-            Report::of(runs[0]).write(home)?;
-            page = home.join(PAGE);
-        }
+        let updated = self.out.is_none().then(|| update_page(runs[0], call.watcher)).transpose()?;
+        let page = updated.flatten().unwrap_or_else(|| folder.join(report::PAGE));
         let (folder, page) = (folder.display(), page.display());
         output
             .notes
@@ -153,7 +150,7 @@ impl DecideOptions {
         let decision = decide(&problem, &evidence, watcher)?;
         warnings.extend(decision.messages.iter().cloned());
 
-        let account = Account {
+        let account = DecisionRecord {
             decision,
             passed: runs.iter().all(|run| run.diagnosis().verdict.passed),
             warnings: Message::texts(&warnings),
@@ -161,7 +158,7 @@ impl DecideOptions {
         };
         let mut output = Output::new(&account, account.document(first.study()));
         output.json["summary"] = json!(account.finding(first.study()));
-        for (name, table) in tables::files(&account.decision) {
+        for (name, table) in files::all(&account.decision) {
             output.add(name, Content::Frame(table));
         }
         for (name, figure) in account.figures() {
@@ -179,7 +176,7 @@ impl DecideOptions {
         self.check()?;
         let (values, priors) = Setting::sorted(self.settings.clone());
         let mut additions =
-            Additions::read(&self.with, &self.scenarios, &[self.set.clone(), values].concat())?;
+            Additions::for_run(&self.with, &self.scenarios, &[self.set.clone(), values].concat())?;
         let all = [self.set_priors.clone(), priors].concat();
         set_priors(&all)?;
         let mut fitted = all.clone();
@@ -194,11 +191,7 @@ impl DecideOptions {
             priors.iter().map(|file| &file.name).chain(&fitted).map(|name| name.trim()).collect();
         let priors_name = names.join("; ");
         priors.extend(set_priors(&fitted)?);
-        let members = |group: &String| {
-            let pieces: Vec<String> =
-                group.split(',').map(|piece| piece.trim().to_owned()).collect();
-            rejoined(&pieces)
-        };
+        let members = |group: &String| rejoined(group.split(',').map(str::trim));
         let width = (self.scenarios.len() + 1) * study.unknowns().len();
         let draws = (MOST_VALUES / width.max(1)).clamp(USUAL_DRAWS, MOST_DRAWS);
         // There is always room for the priors that were asked about.

@@ -6,10 +6,12 @@ use serde::Deserialize;
 
 use super::additions::Additions;
 use super::call::{Call, Command, Reply};
-use super::limits::{count_within, input, rejoined, seed, time};
+use super::flags::input;
+use super::limits::{count_within, seed, time};
 use super::operands::{Operand, StudyArgs};
 use super::output::Output;
 use super::subject::Subject;
+use crate::names::rejoined;
 use crate::report::equilibrium as report;
 use crate::{Code, Input, Result, Watcher};
 
@@ -58,7 +60,7 @@ impl Command for EquilibriumOptions {
     type Operands = StudyArgs;
 
     fn call(mut self, mut call: Call) -> Result<Reply> {
-        call.deal_with(&mut self.set, &mut [], self.scenario.as_mut_slice())?;
+        call.divide_set_with(&mut self.set, &mut [], self.scenario.as_mut_slice())?;
         if let [Operand::Named(study)] = &mut call.operands[..] {
             self.deterministic |= std::mem::take(&mut study.deterministic);
         }
@@ -79,7 +81,7 @@ impl EquilibriumOptions {
             return Err(Code::BadOption
                 .bad_input(say!("⟨scenario⟩ needs ⟨at⟩, the time at which to take it")));
         }
-        let additions = Additions::dealt(&[], self.scenario.as_slice(), &self.set)?;
+        let additions = Additions::for_study(&[], self.scenario.as_slice(), &self.set)?;
         let (study, mut ensemble) = subject.ensemble(&additions.others, watcher)?;
         let study = if self.deterministic { study.deterministic()? } else { study };
         let study = additions.applied_to(study)?;

@@ -10,7 +10,8 @@ use serde_json::json;
 
 use super::additions::Additions;
 use super::call::{Call, Command, Reply};
-use super::limits::{count_within, input};
+use super::flags::input;
+use super::limits::count_within;
 use super::operands::{RunArg, WithSet};
 use super::output::{Content, Output};
 use super::regional::Regional;
@@ -19,8 +20,8 @@ use crate::report::paper;
 use crate::run::export::bundle::{Bundle, Exported};
 use crate::run::export::draws::Thinned;
 use crate::run::export::{hubverse, petab};
-use crate::run::forecasts::Gathered;
-use crate::run::hub::{Hub, Plan, Submission, Wishes, submission};
+use crate::run::forecasts::ForecastRecord;
+use crate::run::hub::{Hub, HubRequest, Plan, Submission, submission};
 use crate::run::{self, Format, Run};
 use crate::{Code, Input, Message, Result, Watcher};
 
@@ -114,13 +115,13 @@ impl Command for ExportOptions {
             }
         };
         let path = call.path().ok();
-        let output = if let Some(gathered) = path.map(Gathered::read).transpose()?.flatten() {
+        let output = if let Some(record) = path.map(ForecastRecord::read).transpose()?.flatten() {
             if call.wants_equations() {
                 let message = say!("⟨deterministic⟩ can't change a forecast that has been made");
                 return Err(Code::FixedByRun.bad_input(message));
             }
             usual(&mut self, path);
-            self.of_gathered(gathered)
+            self.of_record(record)
         } else if let Some(regions) = Regional::open(&call)? {
             usual(&mut self, path);
             self.of_regions(&regions, call.watcher)
@@ -149,7 +150,7 @@ impl ExportOptions {
         Choice { series: &self.series, from, to, width, height }
     }
 
-    /// Refuses the options that would go unheeded.
+    /// Refuses the options that would have no effect.
     fn is_for_paper(&self) -> Result<bool> {
         let has_view = !self.series.is_empty()
             || [&self.from, &self.width, &self.height].iter().any(|given| given.is_some());
@@ -203,7 +204,7 @@ impl ExportOptions {
             let pair = text.split_once('=').map(|(id, value)| (id.trim(), value.trim()));
             tasks.push(pair.ok_or_else(|| bad(say!("⟨task⟩ takes ID=VALUE, not `{text}`")))?);
         }
-        Plan::new(hub, Wishes { model_id, targets: &self.target, reference_date, tasks }, all)
+        Plan::new(hub, HubRequest { model_id, targets: &self.target, reference_date, tasks }, all)
     }
 
     /// Whether it says how to project the draws, which a stored forecast has settled.
@@ -233,8 +234,8 @@ impl ExportOptions {
             return Ok(latest);
         }
         let mut request = Request::new(run.study().time(&plan.last_day().to_string())?);
-        request.seed = self.seed.unwrap_or(run.plan().settings.seed);
-        let additions = Additions::read(&self.with, &self.scenarios, &self.set)?;
+        request.seed = self.seed.unwrap_or(run.seed());
+        let additions = Additions::for_run(&self.with, &self.scenarios, &self.set)?;
         request.scenarios = additions.scenario_files();
         request.with = additions.with;
         request.detailed = plan.needs_distributions();
@@ -281,8 +282,8 @@ impl ExportOptions {
         if is_for_paper {
             paper::add(&mut bundle, run, &self.choice(), watcher)?;
         }
-        let draws = Thinned::new(run, thin, self.seed.unwrap_or(run.plan().settings.seed), watcher);
-        let additions = Additions::read(&self.with, &self.scenarios, &self.set)?;
+        let draws = Thinned::new(run, thin, self.seed.unwrap_or(run.seed()), watcher);
+        let additions = Additions::for_run(&self.with, &self.scenarios, &self.set)?;
         let alternatives =
             draws.alternatives(&additions.baseline(study)?, &additions.scenario_files())?;
         bundle.warn(alternatives.warnings.iter().cloned());
@@ -374,14 +375,14 @@ impl ExportOptions {
     }
 
     /// The hubverse table of a forecast that has a folder of its own.
-    fn of_gathered(&self, gathered: Gathered) -> Result<Output<Vec<PathBuf>>> {
+    fn of_record(&self, record: ForecastRecord) -> Result<Output<Vec<PathBuf>>> {
         let asks_for_draws = self.what.iter().any(|&content| content != run::Content::Hubverse);
         if self.is_for_paper()? || asks_for_draws || self.to.is_some() || self.asks_anew() {
             return Err(Code::MissingResult
                 .bad_input("a forecast's folder has no draws, and so gives only the hubverse table of that forecast")
                 .with_help("export each run for the other tables"));
         }
-        let Gathered { predictions, warnings } = gathered;
+        let ForecastRecord { predictions, warnings } = record;
         let hub = self.hub()?;
         let plan = hub.as_ref().map(|hub| self.plan(hub, &predictions)).transpose()?;
         let mut bundle = Bundle::new(self.format);

@@ -13,7 +13,8 @@ use calibrant_study::study::named_values;
 use serde::Deserialize;
 
 use super::call::{Call, Command, Reply};
-use super::limits::{above_zero, assignment, input, particles, positive, seed, without_chance};
+use super::flags::{above_zero, assignment, input};
+use super::limits::{particles, positive, seed, without_chance};
 use super::operands::StudyArgs;
 use super::output::{Content, Output, Status, protect_run};
 use crate::report::figures::fit as fit_figures;

@@ -12,13 +12,13 @@ use serde_json::json;
 
 use super::additions::Additions;
 use super::call::{Call, Command, Reply};
-use super::limits::input;
+use super::flags::input;
 use super::operands::{Runs, WithSet};
 use super::output::{Content, Output};
 use super::regional::Regional;
 use super::table_args::LaterTableArgs;
 use super::weights::{Weights, names};
-use crate::run::forecasts::{self, Gathered};
+use crate::run::forecasts::{self, ForecastRecord};
 use crate::run::{Folder, Run, tables};
 use crate::{Code, Error, Input, Result, Study, Watcher, report};
 
@@ -137,7 +137,7 @@ impl ForecastOptions {
             None => run.forecast().ok_or_else(needs_an_end)?.to,
         };
         let mut request = Request::new(to);
-        let additions = Additions::read(&self.with, &self.scenarios, &self.set)?;
+        let additions = Additions::for_run(&self.with, &self.scenarios, &self.set)?;
         request.scenarios = additions.scenario_files();
         request.with = additions.with;
         request.statements.clone_from(&self.probability);
@@ -145,7 +145,7 @@ impl ForecastOptions {
         request.table.date_order = self.date_order;
         request.table.decimal = self.decimal;
         request.table.weeks = run.study().table().weeks;
-        request.seed = self.seed.unwrap_or(run.plan().settings.seed);
+        request.seed = self.seed.unwrap_or(run.seed());
         request.against = later;
         request.curves = true;
         Ok(request)
@@ -269,7 +269,7 @@ impl ForecastOptions {
             let options = Self { out, ..self.clone() };
             let output = options.of_all(&Vec::from_iter(runs), watcher)?;
             if let Some(out) = &options.out {
-                match Gathered::read(out)? {
+                match ForecastRecord::read(out)? {
                     Some(combined) => predictions.extend(combined.predictions),
                     None => predictions.push(runs[0].predictions(&output.result)?),
                 }
@@ -285,7 +285,7 @@ impl ForecastOptions {
             output.add(name, Content::Bytes(done.stacked(name)));
         }
         if let Some(out) = &self.out {
-            Gathered { predictions, warnings: done.warnings().collect() }.write(out)?;
+            ForecastRecord { predictions, warnings: done.warnings().collect() }.write(out)?;
         }
         if let Some(folder) = folder {
             output.save(&folder)?;

@@ -8,11 +8,12 @@ use calibrant_analysis::{Identification, IdentifySettings};
 use serde::Deserialize;
 
 use super::call::{Call, Command, Reply};
-use super::limits::{rejoined, seed, time};
+use super::limits::{seed, time};
 use super::operands::StudyArgs;
 use super::output::{Content, Output, Status};
 use super::sample_options::SampleOptions;
 use super::subject::Subject;
+use crate::names::rejoined;
 use crate::report::figures::identify as figures;
 use crate::report::identify as tables;
 use crate::{Code, Message, Result, Watcher};

@@ -11,6 +11,7 @@ mod diagnose;
 mod equilibrium;
 mod export;
 mod fit;
+mod flags;
 mod forecast;
 mod functions;
 mod identify;

@@ -3,11 +3,11 @@
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::limits::{Setting, setting};
+use super::flags::{Setting, setting};
 use super::subject::Subject;
 use super::table_args::TableArgs;
 use crate::run::Listing;
-use crate::run::forecasts::Gathered;
+use crate::run::forecasts::ForecastRecord;
 use crate::{Code, Error, Input, Result, Run, Study, StudyOptions, Watcher};
 
 /// What a command that is [called by name](crate::call) works on.
@@ -108,7 +108,7 @@ pub(super) fn refuse_stochastic(run: &Run) -> Result<()> {
 /// Says what a folder is that holds the results of several runs, in place of `error`.
 fn of_several(path: &Path, error: Error) -> Error {
     let shown = path.display();
-    if matches!(Gathered::read(path), Ok(Some(_))) {
+    if matches!(ForecastRecord::read(path), Ok(Some(_))) {
         return Code::NotARun
             .bad_input(format!("{shown} holds a forecast of several runs, and no draws"))
             .with_help(say!("only `⟨export()⟩` takes it; name the runs themselves"));

@@ -65,7 +65,7 @@ impl Command for LogLikelihoods {
     fn call(self, call: Call) -> Result<Reply> {
         let run = call.run()?;
         let thin = count_within("thin", self.thin.unwrap_or(1), 1..=u32::MAX as usize)?;
-        let draws = Thinned::new(&run, thin, run.plan().settings.seed, call.watcher);
+        let draws = Thinned::new(&run, thin, run.seed(), call.watcher);
         let (logs, warnings) = draws.log_likelihoods()?;
         let (chains, length, terms) = logs.dim();
         let mut output = Output::new(&json!({"shape": [length, chains, terms]}), Document::new());

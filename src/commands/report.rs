@@ -11,7 +11,7 @@ use super::operands::RunArg;
 use super::output::{Content, Output};
 use super::regional::Regional;
 use crate::report::figures::view::{Choice, View};
-use crate::report::regional_page::{self, Glance};
+use crate::report::regional_page::{self, RegionSummary};
 use crate::report::{PAGE, Report};
 use crate::run::replace;
 use crate::{Code, Result, Run, Watcher};
@@ -114,18 +114,24 @@ fn of_regions(
     out: Option<&Path>,
     watcher: &dyn Watcher,
 ) -> Result<Output> {
-    let mut glances = Vec::new();
+    let mut summaries = Vec::new();
     let reports = regions.map(watcher, |region, runs| {
         let options =
             ReportOptions { out: out.map(|out| out.join(&region.folder)), ..options.clone() };
         let (output, report, view) = options.with_report(&runs[0], watcher)?;
-        glances.push(Glance::of(&report, &view, &region.name, &region.folder, regions.done.len()));
+        summaries.push(RegionSummary::of(
+            &report,
+            &view,
+            &region.name,
+            &region.folder,
+            regions.done.len(),
+        ));
         Ok(output)
     })?;
-    let page = regional_page::page(&glances, &reports.failed);
+    let page = regional_page::page(&summaries, &reports.failed);
     let path = out.unwrap_or(Path::new("")).join(PAGE);
     out.map(|_| replace(&path, &page)).transpose()?;
-    let table = regional_page::table(&glances);
+    let table = regional_page::table(&summaries);
     let place = out.map(|_| Document::new().line(&format!("Report: {}", path.display())));
     let text = Document::new().groups([Document::new().table(table)].into_iter().chain(place));
     let json = json!({"report": path.to_string_lossy(), "regions": reports.json()});

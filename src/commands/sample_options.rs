@@ -6,7 +6,8 @@ use calibrant_solve::{Ability, lack};
 use clap::builder::{PathBufValueParser, TypedValueParser};
 use serde::Deserialize;
 
-use super::limits::{above_zero, seed};
+use super::flags::above_zero;
+use super::limits::seed;
 use crate::Study;
 use crate::run::{Destination, Plan};
 

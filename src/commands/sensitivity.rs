@@ -13,10 +13,12 @@ use serde::Deserialize;
 
 use super::additions::Additions;
 use super::call::{Call, Command, Reply};
-use super::limits::{finite, input, rejoined, seed};
+use super::flags::{finite, input};
+use super::limits::seed;
 use super::operands::StudyArgs;
 use super::output::{Content, Output};
 use super::subject::Subject;
+use crate::names::rejoined;
 use crate::report::figures::sensitivity::{figures, shares};
 use crate::report::sensitivity as report;
 use crate::{Code, Input, Result, Run, Source, Study, Watcher};
@@ -109,7 +111,7 @@ impl Command for SensitivityOptions {
     type Operands = StudyArgs;
 
     fn call(mut self, mut call: Call) -> Result<Reply> {
-        call.deal_with(&mut self.set, &mut self.with, self.scenario.as_mut_slice())?;
+        call.divide_set_with(&mut self.set, &mut self.with, self.scenario.as_mut_slice())?;
         let out = self.out.as_deref();
         match call.subject()?.subject() {
             Subject::Study(study) => call.reply(self.run(study, call.watcher)?, out, None),
@@ -165,10 +167,7 @@ impl SensitivityOptions {
                 Code::BadOption.bad_input(say!("⟨discount⟩ is for sums, which need ⟨from⟩"))
             );
         }
-        let names = |group: &String| {
-            let pieces: Vec<String> = group.split(',').map(|name| name.trim().to_owned()).collect();
-            rejoined(&pieces)
-        };
+        let names = |group: &String| rejoined(group.split(',').map(str::trim));
         if let Some(from) = &self.from {
             // A month takes in all the periods that start within it, as in a decision.
             let last = |to: &String| Valuation::times(study, from, to).map(|[_, to]| to);
@@ -180,12 +179,12 @@ impl SensitivityOptions {
             summed: from.map(|from| (from, self.discount.unwrap_or(0.0))),
             groups: self.group.iter().map(names).collect(),
         };
-        let alternatives = Additions::read(&self.with, self.scenario.as_slice(), &self.set)?
+        let alternatives = Additions::for_run(&self.with, self.scenario.as_slice(), &self.set)?
             .alternatives(
                 study,
                 run.draws().values.view(),
                 self.samples.unwrap_or(MOST_DRAWS),
-                self.seed.unwrap_or(run.plan().settings.seed),
+                self.seed.unwrap_or(run.seed()),
                 watcher,
             )?;
         let found = drivers(&alternatives, &settings, &question, watcher)?;
@@ -215,7 +214,7 @@ impl SensitivityOptions {
                 .bad_input(say!("⟨from⟩, ⟨discount⟩ and ⟨group⟩ are for a run's posterior"))
                 .with_help(say!("name the folder that `⟨calibrate()⟩` wrote")));
         }
-        let mut additions = Additions::dealt(&self.with, self.scenario.as_slice(), &self.set)?;
+        let mut additions = Additions::for_study(&self.with, self.scenario.as_slice(), &self.set)?;
         let study = additions.baseline(study)?;
         let settings = self.settings(&study, additions.scenarios.pop())?;
         let found = analyse(&study, &settings, watcher);

@@ -10,7 +10,8 @@ use serde_json::Value;
 
 use super::additions::Additions;
 use super::call::{Call, Command, Printed, Reply};
-use super::limits::{above_zero, count_within, input, positive, seed, time};
+use super::flags::{above_zero, input};
+use super::limits::{count_within, positive, seed, time};
 use super::operands::{Operand, StudyArgs};
 use super::output::Output;
 use crate::{Code, Input, Result, Study, Watcher};
@@ -124,7 +125,8 @@ impl Simulation {
                 .transpose()?,
             seed: seed(options.seed),
         };
-        let additions = Additions::dealt(&options.with, options.scenario.as_slice(), &options.set)?;
+        let additions =
+            Additions::for_study(&options.with, options.scenario.as_slice(), &options.set)?;
         let study = additions.applied_to(additions.baseline(study)?)?;
         TrajectorySolver::new(&study, &settings, parameters).map(Self)
     }
@@ -138,7 +140,7 @@ impl Simulation {
         watcher: &dyn Watcher,
     ) -> Result<Self> {
         let mut call = Call { operands, watcher, printed: None };
-        call.deal_with(&mut options.set, &mut options.with, options.scenario.as_mut_slice())?;
+        call.divide_set_with(&mut options.set, &mut options.with, options.scenario.as_mut_slice())?;
         Self::new(&*call.study()?, &options, parameters)
     }
 

@@ -7,13 +7,15 @@ use serde::Deserialize;
 use serde_json::json;
 
 use super::call::{Call, Command, Reply};
-use super::limits::{above_zero, count_within, positive};
+use super::flags::above_zero;
+use super::limits::{count_within, positive};
 use super::operands::StudyArgs;
 use super::output::{Content, Output, Status};
 use super::sample_options::SampleOptions;
 use super::subject::Subject;
 use crate::report::figures::validation::figures;
-use crate::report::{PAGE, Report, validation as report};
+use crate::report::validation_files::{STEMS, tables};
+use crate::report::{update_page, validation as report};
 use crate::{Code, Message, Result, Study, Watcher};
 
 const USUAL_CHECKS: [Check; 5] =
@@ -75,7 +77,7 @@ impl Command for ValidateOptions {
         let own = opened.own_folder("validation");
         let folder = out.or(call.usual(own.as_deref())).filter(|&to| Some(to) == own.as_deref());
         // What an earlier validation left may be of other draws.
-        for stem in folder.iter().flat_map(|folder| report::STEMS.map(|stem| folder.join(stem))) {
+        for stem in folder.iter().flat_map(|folder| STEMS.map(|stem| folder.join(stem))) {
             for extension in ["csv", "svg"] {
                 let _ = std::fs::remove_file(stem.with_extension(extension));
             }
@@ -83,9 +85,7 @@ impl Command for ValidateOptions {
         let mut reply = call.reply(output, out, own.as_deref())?;
         if let Subject::Run(run) = opened.subject()
             && folder.is_some()
-            && run.path().join(PAGE).exists()
-            && let Err(error) =
-                run.prepare_bands(call.watcher).and_then(|()| Report::of(run).write(run.path()))
+            && let Err(error) = update_page(run, call.watcher)
         {
             reply.fail(error);
         }
@@ -132,7 +132,7 @@ impl ValidateOptions {
             output.list(failures(&found));
             let audits = found.sbc.as_ref().and_then(report::failed_audits);
             output.warn(audits.map(|text| Code::ChainsFail.warning(text)));
-            for (stem, table) in report::tables(&found) {
+            for (stem, table) in tables(&found) {
                 let table = table.dated(fitted.study.calendar(), "time", "date");
                 output.add(format!("{stem}.csv"), Content::Csv(table));
             }

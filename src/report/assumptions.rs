@@ -61,7 +61,7 @@ pub(crate) fn noise(study: &Study) -> String {
     let array =
         |measurement: &Measurement| model.arrays.array_of(&model.outputs[measurement.output].name);
     // One statement for a whole array is judged by its first member.
-    fitted.dedup_by_key(|(_, it)| (array(it), it.place.span, it.arguments.clone()));
+    fitted.dedup_by_key(|(_, own)| (array(own), own.place.span, own.arguments.clone()));
     for &(index, measurement) in &fitted {
         let spread = spread(study, index);
         let is_whole =
@@ -121,8 +121,10 @@ pub(crate) fn sentences(study: &Study) -> Vec<String> {
     let mut constraints: Vec<String> =
         study.prior().constraints.iter().map(|c| c.text.clone()).collect();
     constraints.dedup();
-    let soft =
-        model.soft_priors.iter().map(|it| format!("{} ~ {}", it.place.text(), it.law.place.text()));
+    let soft = model
+        .soft_priors
+        .iter()
+        .map(|soft| format!("{} ~ {}", soft.place.text(), soft.law.place.text()));
     let mut soft: Vec<String> = soft.collect();
     soft.dedup();
     let set =

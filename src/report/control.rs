@@ -4,7 +4,6 @@ use calibrant_analysis::control::{Policy, Standing, Term, Valued};
 use calibrant_core::format::{
     count, digits_to_separate, given, interval, number, percent, plural, quoted, time,
 };
-use calibrant_core::numeric::rounded;
 use calibrant_core::{Calendar, Code, Message};
 use calibrant_present::{Cell, Document, Table};
 use calibrant_study::predict::UNSETTLED;
@@ -46,7 +45,7 @@ fn counted(valued: &Valued, calendar: Calendar) -> String {
     let subject = if valued.cost.is_some() { "Benefit and cost are" } else { "The benefit is" };
     let discounted = match valued.discount {
         0.0 => "without discounting".to_owned(),
-        rate => format!("discounted at {}% a year", given(rounded(100.0 * rate, 10))),
+        rate => format!("discounted at {}% a year", given(100.0 * rate)),
     };
     let unweighed = (valued.cost.is_some() && valued.willingness.is_none())
         .then_some(" With no willingness to pay given, the cost is not weighed.");

@@ -3,7 +3,6 @@
 use calibrant_analysis::sensitivity::{Drivers, Index, Kind, Response};
 use calibrant_core::Calendar;
 use calibrant_core::format::{fixed, given, number, plural};
-use calibrant_core::numeric::rounded;
 use calibrant_present::{Document, Table};
 
 use super::added;
@@ -54,7 +53,7 @@ pub(crate) fn heading(result: &Drivers, output: &Response, calendar: Calendar) -
         return format!("{name} at {time}");
     };
     let rate = result.discount.filter(|&rate| rate != 0.0);
-    let rate = rate.map(|rate| format!(", discounted at {}%", given(rounded(100.0 * rate, 10))));
+    let rate = rate.map(|rate| format!(", discounted at {}%", given(100.0 * rate)));
     format!("{name}, {from} to {time}{}", rate.unwrap_or_default())
 }
 

@@ -1,6 +1,5 @@
 //! Results in words, tables and figures. Each is worded once, as a document that a terminal or a page sets.
 
-mod account;
 pub(crate) mod added;
 mod assumptions;
 pub(crate) mod backtest;
@@ -23,6 +22,7 @@ pub(crate) mod identify;
 mod learning;
 mod misses;
 mod outlook;
+mod output;
 pub(crate) mod overview;
 mod page;
 pub(crate) mod paper;
@@ -35,9 +35,10 @@ mod scores;
 pub(crate) mod sensitivity;
 mod terms;
 pub(crate) mod validation;
+pub(crate) mod validation_files;
 
-pub(crate) use account::{PAGE, forecast_figures, show_forecast};
 pub(crate) use estimates::sampled;
+pub(crate) use output::{PAGE, forecast_figures, show_forecast, update_page};
 
 #[doc(hidden)]
 #[deprecated]

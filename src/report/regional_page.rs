@@ -4,7 +4,7 @@ use calibrant_core::format::{count, plural};
 use calibrant_present::chart::{Figure, Panel};
 use calibrant_present::{Document, Table, Tone};
 
-use super::figures::bands::{SeriesKind, Stretch};
+use super::figures::bands::{PanelSeries, SeriesKind};
 use super::figures::view::View;
 use super::findings::Finding;
 use super::results::Report;
@@ -19,7 +19,7 @@ const EACH: &str = "Each region";
 const FAILED: &str = "Regions without results";
 
 /// What the folder shows of one region.
-pub(crate) struct Glance {
+pub(crate) struct RegionSummary {
     name: String,
     folder: String,
     findings: Vec<Finding>,
@@ -27,7 +27,7 @@ pub(crate) struct Glance {
     panels: Vec<(String, Panel)>,
 }
 
-impl Glance {
+impl RegionSummary {
     /// It is one of so many `regions`, among which some are bound to fit poorly by chance.
     pub fn of(report: &Report, view: &View, name: &str, folder: &str, regions: usize) -> Self {
         let mut findings = report.findings();
@@ -38,8 +38,8 @@ impl Glance {
         let kind = if forecast.is_some() { "Forecast" } else { "Fit" };
         let bands = forecast.or(report.bands).into_iter();
         let stretches =
-            bands.flat_map(|bands| Stretch::all(model, bands, SeriesKind::Outputs, view));
-        let panel = |stretch: Stretch| {
+            bands.flat_map(|bands| PanelSeries::all(model, bands, SeriesKind::Outputs, view));
+        let panel = |stretch: PanelSeries| {
             let panel = stretch.panel(&model.clock, stretch.fan()).title(name);
             (format!("{kind} of {}", stretch.title), panel)
         };
@@ -54,8 +54,9 @@ impl Glance {
 }
 
 /// A row for each region.
-pub(crate) fn table(regions: &[Glance]) -> Table {
-    let headline = |region: &Glance, topic| region.on(topic).map(|found| found.headline.clone());
+pub(crate) fn table(regions: &[RegionSummary]) -> Table {
+    let headline =
+        |region: &RegionSummary, topic| region.on(topic).map(|found| found.headline.clone());
     Table::of(regions)
         .text("region", |region| &region.name)
         .text("computation", |region| match region.on("chains").map(|found| found.tone) {
@@ -67,10 +68,10 @@ pub(crate) fn table(regions: &[Glance]) -> Table {
         .into()
 }
 
-fn verdict(regions: &[Glance], failed: usize) -> Vec<(Tone, String, &'static str)> {
+fn verdict(regions: &[RegionSummary], failed: usize) -> Vec<(Tone, String, &'static str)> {
     let line = |topic: &str, tones: &[Tone], [fault, otherwise]: [&str; 2]| {
         let is_faulty =
-            |region: &&Glance| region.on(topic).is_some_and(|own| tones.contains(&own.tone));
+            |region: &&RegionSummary| region.on(topic).is_some_and(|own| tones.contains(&own.tone));
         let text =
             |faulty| format!("{fault} in {} of {}", count(faulty), plural(regions.len(), "region"));
         match regions.iter().filter(is_faulty).count() {
@@ -96,7 +97,7 @@ fn verdict(regions: &[Glance], failed: usize) -> Vec<(Tone, String, &'static str
 }
 
 /// The first series in view, and the others folded.
-fn pictures(regions: &[Glance]) -> Document {
+fn pictures(regions: &[RegionSummary]) -> Document {
     let mut series: Vec<(&str, Vec<Panel>)> = Vec::new();
     for (title, panel) in regions.iter().flat_map(|region| &region.panels) {
         match series.iter_mut().find(|(known, _)| known == title) {
@@ -123,7 +124,7 @@ fn pictures(regions: &[Glance]) -> Document {
 }
 
 /// `failed` has the name of each region without results, and the cause.
-pub(crate) fn page(regions: &[Glance], failed: &[(String, String)]) -> String {
+pub(crate) fn page(regions: &[RegionSummary], failed: &[(String, String)]) -> String {
     let subtitle = format!("{}, each calibrated alone.", plural(regions.len(), "region"));
     let causes = failed.iter().map(|(name, cause)| format!("{name}: {cause}"));
     let cautions = regions.iter().map(|region| {

@@ -6,7 +6,7 @@ use calibrant_core::{Code, Message};
 use calibrant_present::Tone;
 use calibrant_study::predict::{Bands, Forecast};
 
-use super::decision::Account;
+use super::decision::DecisionRecord;
 use super::estimates::by_kind;
 use super::findings::{self, Finding};
 use super::schedule::Schedule;
@@ -23,7 +23,7 @@ pub struct Report<'a> {
     /// Empty for draws from the prior.
     pub(super) contractions: Vec<Contraction>,
     pub(super) forecast: Option<Forecast>,
-    pub(super) decision: Option<Account>,
+    pub(super) decision: Option<DecisionRecord>,
     pub(super) schedule: Option<Schedule>,
     /// Empty unless `validate` has checked these very draws.
     pub(super) validation: Stored,
@@ -41,7 +41,7 @@ impl<'a> Report<'a> {
     ) -> Self {
         let contractions = || match run.plan().prior_only {
             true => Vec::new(),
-            false => contraction(&run.study, run.draws.values.view(), run.plan().settings.seed),
+            false => contraction(&run.study, run.draws.values.view(), run.seed()),
         };
         let (bands, (contractions, forecast)) =
             rayon::join(|| run.bands().ok(), || (contractions(), forecast()));
@@ -55,7 +55,7 @@ impl<'a> Report<'a> {
             fit: run.fit(),
             contractions,
             forecast,
-            decision: Account::stored(run),
+            decision: DecisionRecord::stored(run),
             schedule: Schedule::stored(run),
             validation: validation::stored(run).unwrap_or_default(),
         }
@@ -92,7 +92,8 @@ impl<'a> Report<'a> {
         let assumed = assumptions::sentences(study);
         let of_bands = self.bands.iter().flat_map(|bands| &bands.warnings);
         let of_bands = of_bands.filter(|warning| !study.warnings().contains(warning));
-        let stale = [run.stale_forecast(), Account::stale(run).filter(|_| self.decision.is_none())];
+        let stale =
+            [run.stale_forecast(), DecisionRecord::stale(run).filter(|_| self.decision.is_none())];
         let of_fit = self.fit.as_ref().and_then(fit::caution);
         let unbounded =
             self.fit.as_ref().and_then(Fit::unbounded_warning).map(|warning| warning.text);

@@ -31,8 +31,7 @@ pub(super) struct Schedule {
 impl Schedule {
     /// Unless there is none, or the run's draws have changed since.
     pub fn stored(run: &Run) -> Option<Self> {
-        let bytes = std::fs::read(run.folder()?.join(FOLDER).join(RECORD)).ok()?;
-        let stored: Self = serde_json::from_slice(&bytes).ok()?;
+        let stored: Self = run.record(FOLDER, RECORD)?;
         let intervals = stored.policy.times.len().checked_sub(1)?;
         let is_whole =
             stored.policy.controls.iter().all(|control| control.values.len() == intervals);

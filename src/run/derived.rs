@@ -24,17 +24,17 @@ impl Derived {
         let mut graph = model.graph.clone();
         let mut derived = Self::default();
         let mut nodes = Vec::new();
-        let defined = model.parameters.iter().filter_map(|it| Some((it, it.value?)));
+        let defined =
+            model.parameters.iter().filter_map(|parameter| Some((parameter, parameter.value?)));
         let defined: Vec<_> = defined.filter(|&(_, value)| graph.number(value).is_none()).collect();
         let valueless: Vec<usize> = (0..model.parameters.len())
-            .filter(|&it| model.parameters[it].value.is_none())
+            .filter(|&index| model.parameters[index].value.is_none())
             .collect();
-        let values: Vec<_> = defined.iter().map(|it| it.1).collect();
+        let values: Vec<_> = defined.iter().map(|&(_, value)| value).collect();
         let values = model.fix_parameters(&mut graph, &values, &valueless)?;
         for ((parameter, _), node) in defined.into_iter().zip(values) {
             // One that rests on a parameter without a value is of no use to the model either.
-            let is_unknown =
-                |it: &Symbol| matches!(it, Symbol::Parameter(it) if unknowns.contains(it));
+            let is_unknown = |symbol: &Symbol| matches!(symbol, Symbol::Parameter(index) if unknowns.contains(index));
             if graph.number(node).is_none() && graph.symbols(&[node]).iter().all(is_unknown) {
                 nodes.push(node);
                 derived.names.push(parameter.name.clone());
@@ -46,7 +46,7 @@ impl Derived {
             return Ok(derived);
         }
         let inputs: Vec<_> =
-            unknowns.iter().map(|&it| graph.symbol(Symbol::Parameter(it))).collect();
+            unknowns.iter().map(|&index| graph.symbol(Symbol::Parameter(index))).collect();
         let function = Function::compile(&graph, [&inputs], [&nodes])?;
         let mut found = vec![0.0; nodes.len()];
         for (draw, mut row) in draws.lanes(Axis(2)).into_iter().zip(derived.values.rows_mut()) {

@@ -131,11 +131,10 @@ impl Run {
         let Some(folder) = self.folder() else {
             return self.forecast.lock().unwrap_or_else(PoisonError::into_inner).clone();
         };
-        let read = |name: &str| std::fs::read(folder.join(FOLDER).join(name)).ok();
-        let text = read(RECORD)?;
+        let text = std::fs::read(folder.join(FOLDER).join(RECORD)).ok()?;
         let record: Record = serde_json::from_slice(&text).ok()?;
         let mut forecast = record.forecast.into_owned();
-        let curves = read(CURVES).and_then(|bytes| serde_json::from_slice::<Curves>(&bytes).ok());
+        let curves = self.record::<Curves>(FOLDER, CURVES);
         if let Some(curves) = curves.filter(|curves| curves.record_sha256 == sha256(&text)) {
             curves.restore(&mut forecast);
         }
@@ -200,20 +199,21 @@ pub(crate) fn keep_combined(
     let lock = Folder::lock_empty(out)?;
     let hashes: String = runs.iter().map(|run| run.draws_sha256()).collect();
     write(out, forecast, sha256(hashes.as_bytes()), lead.study.calendar())?;
-    Gathered { predictions: vec![lead.predictions(forecast)?], warnings: Vec::new() }.write(out)?;
+    ForecastRecord { predictions: vec![lead.predictions(forecast)?], warnings: Vec::new() }
+        .write(out)?;
     Ok(lock)
 }
 
 /// What a folder keeps of the forecasts of several runs, so that it can be exported without them.
 #[derive(Serialize, Deserialize)]
-pub(crate) struct Gathered {
+pub(crate) struct ForecastRecord {
     /// One for each region.
     pub predictions: Vec<Predictions>,
     /// Of the regions that are missing.
     pub warnings: Vec<Message>,
 }
 
-impl Gathered {
+impl ForecastRecord {
     pub fn write(&self, folder: &Path) -> Result<()> {
         replace(&folder.join(GATHERED), json_with_flags(self).to_string())
     }

@@ -16,6 +16,7 @@ mod folder;
 pub(crate) mod forecasts;
 pub(crate) mod hub;
 pub(crate) mod jobs;
+mod listing;
 mod manifest;
 mod packed;
 mod recorder;
@@ -31,10 +32,11 @@ pub(crate) use files::{replace, sha256};
 pub use folder::Destination;
 pub(crate) use folder::Folder;
 pub(crate) use jobs::{create, plan_of};
+pub(crate) use listing::{Listed, Listing};
 pub(crate) use manifest::MANIFEST;
 #[doc(hidden)]
 pub use packed::Packed;
-pub(crate) use regions::{Listed, Listing, Regions};
+pub(crate) use regions::Regions;
 pub use regions::{RegionResult, RegionStatus};
 pub use stored::Run;
 

@@ -12,6 +12,7 @@ use calibrant_study::predict::{Bands, Forecast, Outcomes, baseline, trace_curves
 use calibrant_study::study::Study;
 use ndarray::s;
 use rayon::prelude::*;
+use serde::de::DeserializeOwned;
 
 use super::ChainTable;
 use super::chain_file::{Extent, chain_name, rows};
@@ -152,12 +153,7 @@ impl Run {
     }
 
     fn solved_bands(&self, watcher: &dyn Watcher) -> Result<Bands> {
-        let outcomes = Outcomes::of(
-            &self.study,
-            self.draws.values.view(),
-            self.plan().settings.seed,
-            watcher,
-        )?;
+        let outcomes = Outcomes::of(&self.study, self.draws.values.view(), self.seed(), watcher)?;
         let mut bands = baseline(&outcomes, None)?.bands;
         trace_curves(&outcomes, &mut bands, false)?;
         Ok(bands)
@@ -166,6 +162,15 @@ impl Run {
     /// The multistart fit, if `calibrate` made one.
     pub fn fit(&self) -> Option<Fit> {
         self.fit.get_or_init(|| read_fit(self.folder()?)).clone()
+    }
+
+    pub(crate) fn seed(&self) -> u64 {
+        self.plan().settings.seed
+    }
+
+    /// What a command left in a folder of the run's, if that can be read.
+    pub(crate) fn record<T: DeserializeOwned>(&self, folder: &str, name: &str) -> Option<T> {
+        serde_json::from_slice(&std::fs::read(self.folder()?.join(folder).join(name)).ok()?).ok()
     }
 
     pub(crate) fn outcome(&self) -> &Outcome {

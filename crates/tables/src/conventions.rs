@@ -1,7 +1,7 @@
 //! The habits of publishers that a reader recognises.
 
 use crate::grid::Grid;
-use crate::options::Period;
+use crate::period::Period;
 use crate::words::{Spread, TimeWord};
 use crate::{heading, words};
 

@@ -31,10 +31,6 @@ pub(crate) struct Doses<'a> {
     delays: HashMap<usize, u32>,
 }
 
-fn headed(header: &Header, name: &str) -> Option<usize> {
-    header.headings.iter().position(|heading| heading.eq_ignore_ascii_case(name))
-}
-
 impl<'a> Doses<'a> {
     /// None unless the model reads the table's doses. Refuses what would change them and can't be honoured.
     pub fn find(
@@ -45,7 +41,7 @@ impl<'a> Doses<'a> {
     ) -> Result<Option<Self>> {
         let lines = &selection.kept;
         let Repeats { grid, header, reader, .. } = *repeats;
-        let headed = |name: &str| headed(header, name);
+        let headed = |name: &str| header.headed(name);
         let is_nonmem = ["DV", "EVID", "MDV", "ADDL", "II", "SS", "RATE"]
             .into_iter()
             .any(|name| headed(name).is_some());
@@ -110,7 +106,7 @@ impl<'a> Doses<'a> {
 
     /// A condition that is meant for the measurements takes the doses before them too.
     fn warn_if_excluded(&self, selection: &Selection, table: &mut Table) {
-        let others = if self.subjects.is_empty() { &selection.struck } else { &selection.others };
+        let others = if self.subjects.is_empty() { &selection.excluded } else { &selection.others };
         if others.is_empty() || self.reader.options.filters.is_empty() {
             return;
         }
@@ -153,7 +149,7 @@ impl<'a> Doses<'a> {
 
     /// The column with this heading, unless the model reads it or the user has it ignored.
     fn column(&self, name: &str) -> Option<usize> {
-        let column = headed(self.header, name)?;
+        let column = self.header.headed(name)?;
         let is_taken =
             self.header.known.contains(&column) || is_among(&self.reader.options.ignore, name);
         (!is_taken).then_some(column)
@@ -265,7 +261,9 @@ impl<'a> Doses<'a> {
         rows.append(&mut repeats);
         rows.sort_by(|a, b| a.row.order(&b.row));
         let labels = |dose: &Sourced| {
-            let target = headed(self.header, "CMT")
+            let target = self
+                .header
+                .headed("CMT")
                 .map(|column| self.grid.label((dose.entry.line(), column)));
             (self.subject(dose.entry.line()), target)
         };

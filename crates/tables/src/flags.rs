@@ -7,8 +7,8 @@ use crate::filter::Filter;
 use crate::grid::Cell;
 use crate::moment::moment;
 use crate::number::{Value, value};
-use crate::options::signed_period;
 use crate::pattern::Pattern;
+use crate::period::signed_period;
 use crate::words::fold;
 use crate::{DecimalMark, Incomplete, ReadOptions, Reading, vintages};
 

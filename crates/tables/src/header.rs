@@ -44,6 +44,11 @@ pub(crate) enum Layout {
 }
 
 impl Header {
+    /// The column with just this heading, in either case.
+    pub fn headed(&self, name: &str) -> Option<usize> {
+        self.headings.iter().position(|heading| heading.eq_ignore_ascii_case(name))
+    }
+
     /// What messages and options call a column.
     pub fn name(&self, column: usize) -> String {
         let heading = self.headings.get(column).filter(|heading| !heading.is_empty());

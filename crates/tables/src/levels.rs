@@ -27,8 +27,9 @@ pub(crate) fn columns_of(header: &Header, index: &Index) -> Vec<usize> {
 }
 
 /// The columns that hold the levels of any of the model's indices.
-pub(crate) fn all_columns(header: &Header, arrays: &Arrays) -> Vec<usize> {
-    arrays.indices.iter().flat_map(|index| columns_of(header, index)).collect()
+pub(crate) fn all_columns(header: &Header, arrays: Option<&Arrays>) -> Vec<usize> {
+    let indices = arrays.into_iter().flat_map(|arrays| &arrays.indices);
+    indices.flat_map(|index| columns_of(header, index)).collect()
 }
 
 /// A level without its case and spacing, or as a whole number. `+` and `<` are part of it, and so is
@@ -88,11 +89,11 @@ pub(crate) fn add(grid: &Grid, header: &Header, lines: &[usize], index: &mut Ind
             index.levels.push(composed(&level).into_owned());
         }
     }
-    index.levels.sort_by(|a, b| natural_order(a, b));
+    index.levels.sort_by(|a, b| by_words_and_numbers(a, b));
 }
 
 /// `5-9` comes before `10-14`, and `site 2` before `site 10`.
-fn natural_order(a: &str, b: &str) -> Ordering {
+fn by_words_and_numbers(a: &str, b: &str) -> Ordering {
     let parts = |text: &str| -> Vec<(usize, String)> {
         let letters: Vec<char> = text.to_lowercase().chars().collect();
         let runs = letters.chunk_by(|a, b| a.is_ascii_digit() == b.is_ascii_digit());

@@ -11,7 +11,7 @@ use crate::grid::{At, Grid};
 use crate::header::{Header, Layout};
 use crate::heading::Heading;
 use crate::number::{Value, value};
-use crate::options::written_period;
+use crate::period::written_period;
 use crate::reader::Reader;
 use crate::repeats::Sourced;
 use crate::when::{DAY, When};

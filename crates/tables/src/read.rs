@@ -61,9 +61,9 @@ impl Reader<'_> {
         };
         let (header, selection) = self.choose(located, &mut Table::default())?;
         let revisions = Revisions::new((grid, &header, self), vintages, &selection.kept);
-        let witnesses = revisions.one_of_each_time();
+        let context = revisions.one_of_each_time();
         let read = |lines: Vec<usize>| {
-            let selection = selection.of_lines(lines, witnesses.clone());
+            let selection = selection.of_lines(lines, context.clone());
             self.series(grid, &header, &selection, Table::default()).ok()
         };
         let reads_back = self.options.since_last || !self.options.cumulative.is_empty();

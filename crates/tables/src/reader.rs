@@ -4,7 +4,8 @@ use calibrant_core::time::{Clock, Timescale};
 use calibrant_core::{Code, Result};
 
 use crate::conventions::Conventions;
-use crate::options::{Period, ReadOptions, signed_period};
+use crate::options::ReadOptions;
+use crate::period::{Period, signed_period};
 use crate::wanted::{Name, Wanted};
 
 /// What a model wants of a table, and what the user says about it.

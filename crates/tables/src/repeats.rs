@@ -11,7 +11,7 @@ use crate::heading::is_named;
 use crate::levels::all_columns;
 use crate::number::{is_present, is_words};
 use crate::reader::Reader;
-use crate::words::{Role, fold, role};
+use crate::words::{Role, is_replicate, role};
 use crate::{Purpose, Reading, Row, Table};
 
 /// A row, and the cells that it was read from.
@@ -70,14 +70,11 @@ impl<'a> Repeats<'a> {
                 .with_help("name a column such as the state or the age group"));
         }
         let mut declared = columns(&reader.options.replicates)?;
-        let says_so = |&column: &usize| {
-            ["replicate", "rep", "repeat"].contains(&fold(&header.name(column)).as_str())
-        };
+        let says_so = |&column: &usize| is_replicate(&header.name(column));
         declared.extend(
             unread.iter().copied().filter(says_so).filter(|column| !summed.contains(column)),
         );
-        let levels =
-            reader.wanted.arrays().map(|arrays| all_columns(header, arrays)).unwrap_or_default();
+        let levels = all_columns(header, reader.wanted.arrays());
         Ok(Self { grid, header, reader, unread, summed, declared, levels })
     }
 

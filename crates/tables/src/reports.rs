@@ -12,15 +12,14 @@ use crate::number::is_present;
 use crate::reader::Reader;
 use crate::repeats::Sourced;
 
-/// An entry for each of the `struck` lines that is a report of the same series as `entries`.
-pub(crate) fn struck_out(
+/// An entry for each of the `excluded` lines that is a report of the same series as `entries`.
+pub(crate) fn excluded_entries(
     (grid, header, reader): (&Grid, &Header, &Reader),
     entries: &[&Entry],
-    struck: &[usize],
+    excluded: &[usize],
 ) -> Vec<Entry> {
     let Some(first) = entries.first() else { return Vec::new() };
-    let mut columns =
-        reader.wanted.arrays().map(|arrays| all_columns(header, arrays)).unwrap_or_default();
+    let mut columns = all_columns(header, reader.wanted.arrays());
     match header.layout {
         Layout::Rows { .. } => return Vec::new(),
         Layout::Long { names, .. } => columns.push(names),
@@ -33,7 +32,7 @@ pub(crate) fn struck_out(
     let keys: HashSet<_> = entries.iter().map(|entry| key(entry.line())).collect();
     let times: HashSet<_> = entries.iter().map(|entry| time(entry.line())).collect();
     let (_, values) = first.value;
-    let mut lines = struck.to_vec();
+    let mut lines = excluded.to_vec();
     lines.retain(|&line| keys.contains(&key(line)) && is_present(grid.cell((line, values))));
     // Lines that share a time with the series' own are another group's.
     if lines.iter().any(|&line| times.contains(&time(line))) {

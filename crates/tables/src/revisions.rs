@@ -13,7 +13,7 @@ use crate::levels;
 use crate::number::{is_present, is_words};
 use crate::reader::Reader;
 use crate::vintages::Vintages;
-use crate::words::{Role, fold, is_among, role};
+use crate::words::{Role, is_among, is_replicate, role};
 
 /// The most earlier editions that are read, and the most that a row is followed through.
 const MOST_EDITIONS: usize = 24;
@@ -64,10 +64,10 @@ fn names_rows(header: &Header, reader: &Reader, column: usize) -> bool {
     let heading = header.name(column);
     let options = reader.options;
     let arrays = reader.wanted.arrays();
-    let is_headed_so = matches!(role(&heading), Some(Role::Group | Role::Period))
-        || ["replicate", "rep", "repeat"].contains(&fold(&heading).as_str());
+    let is_headed_so =
+        matches!(role(&heading), Some(Role::Group | Role::Period)) || is_replicate(&heading);
     matches!(header.layout, Layout::Long { names, .. } if names == column)
-        || arrays.is_some_and(|arrays| levels::all_columns(header, arrays).contains(&column))
+        || levels::all_columns(header, arrays).contains(&column)
         || is_among(&options.sum_over, &heading)
         || is_among(&options.replicates, &heading)
         || (is_headed_so && !is_among(&options.ignore, &heading))
@@ -238,7 +238,7 @@ impl<'a> Revisions<'a> {
             };
             let latest = self.latest(is_in);
             let stands = |version: &&Version| {
-                latest[version.row].is_some_and(|it| it.stamp == version.stamp)
+                latest[version.row].is_some_and(|newest| newest.stamp == version.stamp)
             };
             self.versions.iter().filter(stands).map(|version| version.line).collect()
         };

@@ -23,7 +23,7 @@ pub(crate) struct Selection {
     /// They may show the file's conventions, but can cause no error.
     pub others: Vec<usize>,
     /// Those of them that a bound or a `!=` takes from among the chosen groups' rows.
-    pub struck: Vec<usize>,
+    pub excluded: Vec<usize>,
     /// Those of them that have values, and would be chosen but for their region.
     pub elsewhere: Vec<usize>,
     /// The cells of times across the top that a condition excludes.
@@ -33,8 +33,14 @@ pub(crate) struct Selection {
 impl Selection {
     /// The same conditions on times, for other lines.
     pub fn of_lines(&self, kept: Vec<usize>, others: Vec<usize>) -> Self {
-        let Self { struck, beyond, .. } = self;
-        Self { kept, others, struck: struck.clone(), elsewhere: Vec::new(), beyond: beyond.clone() }
+        let Self { excluded, beyond, .. } = self;
+        Self {
+            kept,
+            others,
+            excluded: excluded.clone(),
+            elsewhere: Vec::new(),
+            beyond: beyond.clone(),
+        }
     }
 
     /// Those of the columns of `times` on a line that meet the conditions.
@@ -272,7 +278,7 @@ impl Body<'_> {
         for line in selection.kept.extract_if(.., |line| failed.contains(line)) {
             table.leave_out(grid, line, say_static!("excluded by ⟨where⟩"));
             selection.others.push(line);
-            selection.struck.extend((!self.is_of_groups(column)).then_some(line));
+            selection.excluded.extend((!self.is_of_groups(column)).then_some(line));
         }
         Ok(())
     }
@@ -294,7 +300,7 @@ impl Body<'_> {
         let mut selection = Selection {
             kept: Vec::new(),
             others: Vec::new(),
-            struck: Vec::new(),
+            excluded: Vec::new(),
             elsewhere: Vec::new(),
             beyond: HashSet::new(),
         };
@@ -314,11 +320,11 @@ impl Body<'_> {
             } else if let Some((failed, reason)) = conditions.iter().zip(&reasons).find(fails) {
                 table.leave_out(grid, line, reason);
                 selection.others.push(line);
-                let is_struck =
+                let is_excluded =
                     conditions.iter().zip(&reasons).filter(fails).all(|(condition, _)| {
                         condition.is_negated && !self.is_of_groups(condition.column)
                     });
-                selection.struck.extend(is_struck.then_some(line));
+                selection.excluded.extend(is_excluded.then_some(line));
                 // The region's condition is the last, so the line has met all the others.
                 if failed.is_of_region && self.has_known_values(line) {
                     selection.elsewhere.push(line);

@@ -73,7 +73,7 @@ impl<'a> Times<'a> {
         let advice = self
             .timeline
             .written(at)
-            .disguises()
+            .date_code_advice()
             .filter(|_| first.time < clock.start && later >= clock.start)?;
         Some((at, format!("was read as {}, before the model's start; {advice}", first.label)))
     }
@@ -81,13 +81,15 @@ impl<'a> Times<'a> {
     fn far_from_start(&self) -> Option<(At, String)> {
         let (&(at, first), &(_, last)) = self.times.first().zip(self.times.last())?;
         let clock = self.timeline.reader.clock;
-        let disguises = self.timeline.written(at).disguises().filter(|_| first.date.is_none());
+        let date_code_advice =
+            self.timeline.written(at).date_code_advice().filter(|_| first.date.is_none());
         let wait = first.time - clock.start;
-        let spans = if disguises.is_some() { 2.0 } else { 10.0 };
-        let is_telling = self.times.len() > 1 || (disguises.is_some() && clock.origin.is_some());
+        let spans = if date_code_advice.is_some() { 2.0 } else { 10.0 };
+        let is_telling =
+            self.times.len() > 1 || (date_code_advice.is_some() && clock.origin.is_some());
         (is_telling && wait > FAR_FROM_START && wait > spans * (last.time - first.time))
             .then_some(())?;
-        let advice = disguises
+        let advice = date_code_advice
             .unwrap_or_else(|| "if that is not meant, correct the model's `time`".to_owned());
         Some((
             at,

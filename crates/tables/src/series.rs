@@ -78,12 +78,12 @@ impl Builder<'_> {
         let columns: Vec<usize> = parts.chain([header.time.main]).collect();
         // Regions repeat each other's times, and one of each shows as much as all.
         let mut seen = HashSet::new();
-        let struck: HashSet<&usize> = selection.struck.iter().collect();
+        let excluded: HashSet<&usize> = selection.excluded.iter().collect();
         let is_new = |&&line: &&usize| {
             let cells = columns.iter().map(|&column| grid.cell((line, column)));
             let texts: Vec<_> = cells.map(|cell| (discriminant(cell), cell.text())).collect();
             // But each report that is left out needs its own time.
-            seen.insert(texts) || (reader.options.since_last && struck.contains(&line))
+            seen.insert(texts) || (reader.options.since_last && excluded.contains(&line))
         };
         let others = selection.others.iter().filter(|_| runs_down).filter(is_new);
         let others = others.map(|&line| (line, header.time.main));
@@ -211,11 +211,15 @@ impl Builder<'_> {
             if are_stamps && !is_cumulative {
                 reports::require_shared_times((grid, header, reader), name, &rows)?;
                 readings.state_skipped_reports(name, table);
-                let struck =
-                    reports::struck_out((grid, header, reader), &entries, &selection.struck);
+                let excluded = reports::excluded_entries(
+                    (grid, header, reader),
+                    &entries,
+                    &selection.excluded,
+                );
                 let unknown =
                     entries.iter().copied().filter(|entry| readings.is_unknown(entry.value));
-                let dated = unknown.chain(&struck).filter(|entry| times.contains_key(&entry.time));
+                let dated =
+                    unknown.chain(&excluded).filter(|entry| times.contains_key(&entry.time));
                 let spans = dated.filter_map(|entry| periods.span(entry).ok());
                 let are_instants = periods.are_instants(&entries);
                 unread.extend(

@@ -22,11 +22,11 @@ pub(crate) struct Timeline<'a> {
 }
 
 impl Timeline<'_> {
-    /// Reads every time in `cells` but week 99, and those of the `witnesses` that can be read.
+    /// Reads every time in `cells` but week 99, and those in `context` that can be read.
     pub fn read(
         &self,
         cells: &BTreeSet<At>,
-        witnesses: impl Iterator<Item = At>,
+        context: impl Iterator<Item = At>,
         table: &mut Table,
     ) -> Result<HashMap<At, When>> {
         let mut moments = Vec::with_capacity(cells.len());
@@ -37,7 +37,7 @@ impl Timeline<'_> {
             ));
         }
         let others: Vec<(At, Moment)> =
-            witnesses.filter_map(|at| Some((at, self.moment(at)?))).collect();
+            context.filter_map(|at| Some((at, self.moment(at)?))).collect();
         self.settle_spans_of_years(&mut moments, table)?;
         let order = self.date_order(&moments, &others, table)?;
         let weeks = self.weeks(&moments, &others, table);
@@ -125,7 +125,7 @@ impl Timeline<'_> {
         let keeps_real_time = self.reader.conventions.keeps_real_time;
         let read = if keeps_real_time { zones::local_moment } else { moment };
         let moment = read(&self.cell(at))?;
-        let week = (moment == Moment::Number).then(|| self.written(at).in_disguise()).flatten();
+        let week = (moment == Moment::Number).then(|| self.written(at).date_code()).flatten();
         week.filter(|moment| matches!(moment, Moment::NumberedWeek(..))).or(Some(moment))
     }
 
@@ -196,7 +196,7 @@ impl Timeline<'_> {
             && moments.iter().any(|(_, other)| *other != moments[0].1);
         let is_span = |moment: &(At, Moment)| all_run_on || matches!(moment.1, Moment::Years(..));
         let spans: BTreeSet<_> =
-            moments.iter().filter(|it| is_span(it)).filter_map(years).collect();
+            moments.iter().filter(|moment| is_span(moment)).filter_map(years).collect();
         let firsts: BTreeSet<i32> = spans.iter().map(|&(first, _)| first).collect();
         let share_ends = spans.iter().any(|(first, last)| first != last && firsts.contains(last));
         let is_shifted = self.reader.shift.is_some();

@@ -3,7 +3,7 @@
 use calibrant_core::time::{Clock, TimeUnit, Timescale};
 use chrono::NaiveDate;
 
-use crate::options::Period;
+use crate::period::Period;
 
 pub(crate) const DAY: Period = Period::Days(1.0);
 

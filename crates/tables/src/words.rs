@@ -228,3 +228,8 @@ pub(crate) fn unit_of(word: TimeWord) -> Option<TimeUnit> {
         _ => None,
     }
 }
+
+/// Whether a heading says that its column numbers replicates.
+pub(crate) fn is_replicate(heading: &str) -> bool {
+    ["replicate", "rep", "repeat"].contains(&fold(heading).as_str())
+}

@@ -191,7 +191,7 @@ impl Written<'_> {
             return self
                 .dated(refuse, Moment::Year(date.ok_or_else(|| self.no_such_date(refuse))?));
         }
-        if let Some(moment) = self.in_disguise() {
+        if let Some(moment) = self.date_code() {
             return self.dated(refuse, moment);
         }
         let (unit, word) = (self.clock.unit, self.word);
@@ -199,7 +199,9 @@ impl Written<'_> {
         if counts_years && !(100.0..10_000.0).contains(&time) {
             let message =
                 format!("`{}` is not a year, and the model counts in years", cell.shown());
-            return Err(refuse(message).with_help(self.disguises().unwrap_or_else(time_forms)));
+            return Err(
+                refuse(message).with_help(self.date_code_advice().unwrap_or_else(time_forms))
+            );
         }
         let is_other_unit = word == Some(TimeWord::Quarter)
             || word.and_then(unit_of).is_some_and(|named| named != unit);
@@ -218,7 +220,7 @@ impl Written<'_> {
     }
 
     /// The calendar times that a number may be, each with the option that reads it so.
-    pub fn disguises(&self) -> Option<String> {
+    pub fn date_code_advice(&self) -> Option<String> {
         let number = self.number()?;
         let part = number % 100.0;
         let advice = match number {
@@ -250,7 +252,7 @@ impl Written<'_> {
     }
 
     /// `20150304`, `201503`, `03.2015`, or a spreadsheet's count of days.
-    pub fn in_disguise(&self) -> Option<Moment> {
+    pub fn date_code(&self) -> Option<Moment> {
         let counts_years = self.clock.counts_calendar_years();
         if !counts_years && self.clock.origin.is_none() {
             return None;

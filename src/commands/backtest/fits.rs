@@ -16,7 +16,7 @@ use crate::run::backtests::{StoredFits, read_fit, write_fit};
 use crate::{Code, Error, ErrorKind, Message, Result, Watcher};
 
 /// One study, of one region if there are several.
-pub(super) struct Entrant<'a> {
+pub(super) struct Candidate<'a> {
     pub study: &'a StudyFiles,
     /// Its place among the studies that were named.
     pub number: usize,
@@ -29,7 +29,7 @@ pub(super) fn files_of(study: &StudyFiles, region: Option<&Region>) -> StudyFile
     region.map_or_else(|| study.clone(), |region| study.of_region(region))
 }
 
-impl Entrant<'_> {
+impl Candidate<'_> {
     pub fn region(&self) -> Option<&str> {
         self.region.as_ref().map(|region| region.name.as_str())
     }
@@ -79,17 +79,17 @@ pub(super) struct Progress {
 }
 
 struct Member<'a> {
-    entrant: &'a Entrant<'a>,
+    candidate: &'a Candidate<'a>,
     hindcast: Hindcast,
     forecasts: Forecasts,
 }
 
 impl Job<'_> {
-    /// `entrants` are by region, and then in the order of the studies.
-    pub fn run(&self, entrants: &[Entrant], backtest: Backtest) -> Result<Progress> {
+    /// `candidates` are by region, and then in the order of the studies.
+    pub fn run(&self, candidates: &[Candidate], backtest: Backtest) -> Result<Progress> {
         let origins = backtest.origins.clone();
-        let total = origins.len() * entrants.len();
-        let studies = entrants.iter().map(|entrant| entrant.number + 1).max().unwrap_or(0);
+        let total = origins.len() * candidates.len();
+        let studies = candidates.iter().map(|candidate| candidate.number + 1).max().unwrap_or(0);
         let mut progress = Progress {
             backtest,
             errors: Vec::new(),
@@ -100,15 +100,15 @@ impl Job<'_> {
         for origin in &origins {
             progress.parsed = (0..studies).map(|_| Vec::new()).collect();
             progress.latest = vec![None; studies];
-            for entrant in entrants.iter().filter(|entrant| entrant.region.is_some()) {
+            for candidate in candidates.iter().filter(|candidate| candidate.region.is_some()) {
                 self.watcher.step("fits", progress.backtest.fits.len(), total)?;
-                progress.look_ahead(entrant, origin);
+                progress.look_ahead(candidate, origin);
             }
-            for rivals in entrants.chunk_by(|a, b| a.region() == b.region()) {
+            for rivals in candidates.chunk_by(|a, b| a.region() == b.region()) {
                 let mut members = Vec::new();
-                for entrant in rivals {
+                for candidate in rivals {
                     self.watcher.step("fits", progress.backtest.fits.len(), total)?;
-                    members.extend(self.attempt(entrant, origin, &mut progress)?);
+                    members.extend(self.attempt(candidate, origin, &mut progress)?);
                     self.announce(&progress.backtest.fits, total);
                 }
                 if members.len() == studies {
@@ -139,12 +139,12 @@ impl Job<'_> {
     /// A fit that fails is listed, and the others go on.
     fn attempt<'a>(
         &self,
-        entrant: &'a Entrant,
+        candidate: &'a Candidate,
         origin: &str,
         progress: &mut Progress,
     ) -> Result<Option<Member<'a>>> {
-        let mut fit = BacktestFit::new(&entrant.study.name, origin, entrant.region());
-        let member = match self.forecast(entrant, &mut fit, progress) {
+        let mut fit = BacktestFit::new(&candidate.study.name, origin, candidate.region());
+        let member = match self.forecast(candidate, &mut fit, progress) {
             Ok(member) => Some(member),
             Err(error)
                 if error.kind() == ErrorKind::Interrupted || error.code() == Code::CannotWrite =>
@@ -164,12 +164,12 @@ impl Job<'_> {
 
     fn forecast<'a>(
         &self,
-        entrant: &'a Entrant,
+        candidate: &'a Candidate,
         fit: &mut BacktestFit,
         progress: &mut Progress,
     ) -> Result<Member<'a>> {
-        let past = entrant.at(&fit.origin, &mut progress.parsed[entrant.number])?;
-        let targets = self.targets(entrant, &past, progress)?;
+        let past = candidate.at(&fit.origin, &mut progress.parsed[candidate.number])?;
+        let targets = self.targets(candidate, &past, progress)?;
         let plan = self.sampling.plan(&past);
         let stacks = self.ensemble.as_ref().is_some_and(|ensemble| ensemble.weights.is_none());
         let place = self.stored.as_ref().map(|stored| stored.place(&past, &plan, &targets));
@@ -187,11 +187,11 @@ impl Job<'_> {
             fit.status = FitStatus::Untrusted;
         }
         let source = Source {
-            model: &entrant.study.name,
+            model: &candidate.study.name,
             origin: &fit.origin,
-            region: entrant.region(),
+            region: candidate.region(),
             past: &past,
-            truth: &entrant.truth,
+            truth: &candidate.truth,
             clock: &progress.backtest.clock,
         };
         let forecasts =
@@ -201,18 +201,23 @@ impl Job<'_> {
         let held: Vec<Message> =
             held.into_iter().map(|text| Code::HeldFixed.warning(text)).collect();
         let warnings = [past.messages(), &held, &hindcast.messages, &forecasts.messages].concat();
-        progress.warn(fit, warnings.into_iter().chain(scaled_twice(entrant, &past)));
-        Ok(Member { entrant, hindcast, forecasts })
+        progress.warn(fit, warnings.into_iter().chain(scaled_twice(candidate, &past)));
+        Ok(Member { candidate, hindcast, forecasts })
     }
 
-    fn targets(&self, entrant: &Entrant, past: &Study, progress: &Progress) -> Result<Vec<Target>> {
+    fn targets(
+        &self,
+        candidate: &Candidate,
+        past: &Study,
+        progress: &Progress,
+    ) -> Result<Vec<Target>> {
         let model = past.model();
         let Backtest { horizon, clock, .. } = &progress.backtest;
         let latest =
-            progress.latest[entrant.number].map(|time| translated(time, clock, &model.clock));
+            progress.latest[candidate.number].map(|time| translated(time, clock, &model.clock));
         let mut targets = Target::all(past, *horizon, latest)?;
         // Without vintages, a row that is missing at the origin never comes.
-        targets.retain(|target| target.horizon > 0 || entrant.has_vintages);
+        targets.retain(|target| target.horizon > 0 || candidate.has_vintages);
         let is_wanted = |target: &Target| {
             let name = &model.outputs[target.output].name;
             self.series.iter().any(|wanted| model.arrays.covers(wanted, name))
@@ -230,7 +235,7 @@ impl Job<'_> {
 
     fn combine(&self, members: &[Member], origin: &str, progress: &mut Progress) {
         let Some(ensemble) = &self.ensemble else { return };
-        let mut fit = BacktestFit::new(ENSEMBLE, origin, members[0].entrant.region());
+        let mut fit = BacktestFit::new(ENSEMBLE, origin, members[0].candidate.region());
         let stack = || {
             stacked(members).map(|(weights, doubt)| {
                 progress.warn(&fit, doubt);
@@ -255,9 +260,9 @@ impl Job<'_> {
     }
 }
 
-fn scaled_twice(entrant: &Entrant, past: &Study) -> Option<Message> {
+fn scaled_twice(candidate: &Candidate, past: &Study) -> Option<Message> {
     let is_scaled = past.observations().iter().any(Observation::is_incomplete);
-    (is_scaled && !entrant.has_vintages).then(|| {
+    (is_scaled && !candidate.has_vintages).then(|| {
         Code::AssumedReading.warning(say!(
             "the table has no vintages, so the rows that ⟨incomplete⟩ takes to be short at an origin \
              may be final already, and the forecasts then run high"
@@ -288,11 +293,11 @@ fn stacked(members: &[Member]) -> Result<(Vec<f64>, Option<Message>)> {
 
 impl Progress {
     /// A region that can't be read fails in its turn.
-    fn look_ahead(&mut self, entrant: &Entrant, origin: &str) {
-        let Ok(past) = entrant.at(origin, &mut self.parsed[entrant.number]) else { return };
+    fn look_ahead(&mut self, candidate: &Candidate, origin: &str) {
+        let Ok(past) = candidate.at(origin, &mut self.parsed[candidate.number]) else { return };
         let own = Target::latest(&past)
             .map(|time| translated(time, &past.model().clock, &self.backtest.clock));
-        let latest = &mut self.latest[entrant.number];
+        let latest = &mut self.latest[candidate.number];
         *latest = own.into_iter().chain(*latest).reduce(f64::max);
     }
 

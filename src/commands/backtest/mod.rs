@@ -13,13 +13,14 @@ use calibrant_study::study::{StudyFiles, Truth};
 use serde::Deserialize;
 use serde_json::json;
 
-use self::fits::{Ensemble, Entrant, Job, Progress, files_of};
+use self::fits::{Candidate, Ensemble, Job, Progress, files_of};
 use super::call::{Call, Command, Reply};
-use super::limits::{count_within, rejoined};
+use super::limits::count_within;
 use super::operands::{Operand, StudyArgs};
 use super::output::{Content, Output, Status};
 use super::sample_options::SampleOptions;
 use super::weights::{Weights, scaled};
+use crate::names::rejoined;
 use crate::report::figures::backtest::Figures;
 use crate::report::{PAGE, backtest as report};
 use crate::run::backtests::StoredFits;
@@ -140,8 +141,8 @@ fn named(studies: &[StudyOptions]) -> Result<Vec<StudyFiles>> {
 }
 
 /// By region, and then by study.
-fn entrants<'a>(studies: &'a [StudyFiles], watcher: &dyn Watcher) -> Result<Vec<Entrant<'a>>> {
-    let mut entrants = Vec::new();
+fn candidates<'a>(studies: &'a [StudyFiles], watcher: &dyn Watcher) -> Result<Vec<Candidate<'a>>> {
+    let mut candidates = Vec::new();
     for (number, study) in studies.iter().enumerate() {
         let mut regions = vec![None];
         if study.names_regions() && study.region().is_none() {
@@ -152,11 +153,11 @@ fn entrants<'a>(studies: &'a [StudyFiles], watcher: &dyn Watcher) -> Result<Vec<
         for region in regions {
             watcher.check()?;
             let truth = Truth::read(&files_of(study, region.as_ref()), &mut parsed)?;
-            entrants.push(Entrant { study, number, region, truth, has_vintages });
+            candidates.push(Candidate { study, number, region, truth, has_vintages });
         }
     }
-    entrants.sort_by(|a, b| a.region().cmp(&b.region()));
-    Ok(entrants)
+    candidates.sort_by(|a, b| a.region().cmp(&b.region()));
+    Ok(candidates)
 }
 
 impl BacktestOptions {
@@ -178,8 +179,8 @@ impl BacktestOptions {
     fn of_files(&self, studies: &[StudyFiles], watcher: &dyn Watcher) -> Result<Output<Backtest>> {
         let horizon = count_within("horizon", self.horizon, 1..=10_000)?;
         let (ensemble, warnings) = self.ensemble(studies.len())?;
-        let entrants = entrants(studies, watcher)?;
-        let origins = self.origins(&entrants)?;
+        let candidates = candidates(studies, watcher)?;
+        let origins = self.origins(&candidates)?;
         let out = self.sampling.out.as_ref().map(Destination::path);
         let outputs = [FORECASTS, SCORES, SUMMARY, PAGE, MANIFEST];
         let job = Job {
@@ -189,7 +190,8 @@ impl BacktestOptions {
             stored: out.map(|out| StoredFits::at(out, &outputs)).transpose()?,
             watcher,
         };
-        let progress = job.run(&entrants, Backtest::new(origins, horizon, entrants[0].truth.clock));
+        let progress =
+            job.run(&candidates, Backtest::new(origins, horizon, candidates[0].truth.clock));
         watcher.stopped();
         let progress = progress.map_err(|error| match error.kind() {
             ErrorKind::Interrupted if out.is_some() => error
@@ -229,12 +231,12 @@ impl BacktestOptions {
     }
 
     /// Each with its time, earliest first.
-    fn origins(&self, entrants: &[Entrant]) -> Result<Vec<(String, f64)>> {
-        let truth = &entrants[0].truth;
+    fn origins(&self, candidates: &[Candidate]) -> Result<Vec<(String, f64)>> {
+        let truth = &candidates[0].truth;
         let expanded =
-            |entrant: &Entrant| origins::expanded(&self.origins, entrant.truth.clock.unit);
-        let texts = expanded(&entrants[0])?;
-        if entrants.iter().any(|other| expanded(other).ok().as_ref() != Some(&texts)) {
+            |candidate: &Candidate| origins::expanded(&self.origins, candidate.truth.clock.unit);
+        let texts = expanded(&candidates[0])?;
+        if candidates.iter().any(|other| expanded(other).ok().as_ref() != Some(&texts)) {
             return Err(Code::Ambiguous
                 .bad_input(say!(
                     "the studies count time in different units, so they read ⟨origins⟩ differently"
@@ -270,7 +272,7 @@ impl BacktestOptions {
 
     /// What a workflow needs: its jobs, and a hash that changes with their files.
     fn listing(&self, studies: &[StudyFiles]) -> Result<Output> {
-        let origins = self.origins(&entrants(studies, &())?)?;
+        let origins = self.origins(&candidates(studies, &())?)?;
         let origins: Vec<String> = origins.into_iter().map(|(text, _)| text).collect();
         let document =
             origins.iter().fold(Document::new(), |document, origin| document.line(origin));

@@ -1,7 +1,8 @@
 //! A decision as a screen, a page of its own, and the first section of its run's report.
 
+pub(crate) mod files;
 mod summary;
-pub(crate) mod tables;
+mod tables;
 
 use calibrant_analysis::decision::Decision;
 use calibrant_core::format::{list_at_most, plural};
@@ -31,7 +32,7 @@ const FEW_WORTHS: usize = 5;
 
 /// A decision, with all else that its page needs.
 #[derive(Serialize, Deserialize)]
-pub(crate) struct Account {
+pub(crate) struct DecisionRecord {
     #[serde(flatten)]
     pub decision: Decision,
     /// Whether every run's chains pass their diagnostics.
@@ -41,13 +42,11 @@ pub(crate) struct Account {
     pub draws_sha256: String,
 }
 
-impl Account {
+impl DecisionRecord {
     /// The one that `decide` left in a run's folder, unless its draws have changed since.
     pub fn stored(run: &Run) -> Option<Self> {
-        let read = |name: &str| std::fs::read(run.folder()?.join(FOLDER).join(name)).ok();
-        let mut account: Self = serde_json::from_slice(&read(RECORD)?).ok()?;
-        let plane = read(PLANE).and_then(|bytes| serde_json::from_slice(&bytes).ok());
-        account.decision.plane = plane.unwrap_or_default();
+        let mut account: Self = run.record(FOLDER, RECORD)?;
+        account.decision.plane = run.record(FOLDER, PLANE).unwrap_or_default();
         (account.draws_sha256 == run.draws_sha256()).then_some(account)
     }
 

@@ -139,9 +139,8 @@ fn fan_panel(backtest: &Backtest, series: &str, predictions: &[&Prediction]) -> 
     if is_positive && highest > 0.0 && widest > HEADROOM * highest {
         value = value.range(0.0, HEADROOM * highest);
     }
-    let time = Axis::time(&backtest.clock);
-    let is_whole = predictions.iter().all(|own| own.start.fract() == 0.0);
-    Panel::new(if is_whole { time.whole_numbers() } else { time }, value)
+    let starts = predictions.iter().map(|own| own.start);
+    Panel::new(Axis::time(&backtest.clock).whole_numbers_if(starts), value)
         .title(&predictions[0].label)
         .marks(marks)
         .mark(Mark::points(truth.iter().copied()).size(2.5).label("final value"))
@@ -210,15 +209,8 @@ fn by_origin(backtest: &Backtest) -> Option<Figure> {
         backtest.origins.iter().take_while(|origin| **origin != own.origin).count() as i64
     };
     let time = |place: i64| backtest.origin_times[place as usize];
-    let axis = Axis::time(&backtest.clock);
-    let is_whole = backtest.origin_times.iter().all(|time| time.fract() == 0.0);
-    skill_lines(
-        backtest,
-        "Skill by origin",
-        &if is_whole { axis.whole_numbers() } else { axis },
-        place,
-        time,
-    )
+    let axis = Axis::time(&backtest.clock).whole_numbers_if(backtest.origin_times.iter().copied());
+    skill_lines(backtest, "Skill by origin", &axis, place, time)
 }
 
 fn by_series(backtest: &Backtest) -> Option<Figure> {

@@ -37,7 +37,7 @@ impl SeriesKind {
 
 /// The part of a series that one panel shows. Values over periods of different lengths, such as
 /// yearly and quarterly totals, don't belong on one curve.
-pub(crate) struct Stretch<'a> {
+pub(crate) struct PanelSeries<'a> {
     pub series: &'a Series,
     /// Whether each value is of a period, not of an instant.
     pub is_total: bool,
@@ -48,8 +48,8 @@ pub(crate) struct Stretch<'a> {
     view: &'a View,
 }
 
-impl<'a> Stretch<'a> {
-    /// The stretches in view of every series of this kind.
+impl<'a> PanelSeries<'a> {
+    /// The part in view of every series of this kind.
     pub fn all(model: &Model, bands: &'a Bands, kind: SeriesKind, view: &'a View) -> Vec<Self> {
         let series = bands
             .series
@@ -57,8 +57,8 @@ impl<'a> Stretch<'a> {
             .filter(|series| SeriesKind::of(model, &series.name, series.role) == kind);
         let are_shares = kind == SeriesKind::Compartments && are_shares(bands);
         let series = series.filter(|series| view.has_series(&series.name));
-        let stretches = series.flat_map(|series| Self::of(model, series, are_shares, view));
-        stretches.filter(|stretch| !stretch.points(stretch.series).is_empty()).collect()
+        let parts = series.flat_map(|series| Self::of(model, series, are_shares, view));
+        parts.filter(|shown| !shown.points(shown.series).is_empty()).collect()
     }
 
     fn of(model: &Model, series: &'a Series, is_share: bool, view: &'a View) -> Vec<Self> {
@@ -96,13 +96,13 @@ impl<'a> Stretch<'a> {
         if periods.len() > MOST_PERIODS {
             return vec![new(None, title, format!("{quantity} in the period"))];
         }
-        let stretches = periods.iter().map(|&period| {
+        let parts = periods.iter().map(|&period| {
             let span = period_name(&model.clock, period);
             let title =
                 if periods.len() > 1 { format!("{title}, by {span}") } else { title.clone() };
             new(Some(period), title, format!("{quantity} in the {span}"))
         });
-        stretches.collect()
+        parts.collect()
     }
 
     fn holds(&self, point: &Point) -> bool {
@@ -123,9 +123,8 @@ impl<'a> Stretch<'a> {
     /// A panel with `marks` under the data.
     pub fn panel(&self, clock: &Timescale, marks: impl IntoIterator<Item = Mark>) -> Panel {
         let points = self.points(self.series);
-        let mut own = self.series.points.iter().filter(|point| self.holds(point));
-        let whole_times = own.all(|point| point.time.fract() == 0.0);
-        let time = if whole_times { Axis::time(clock).whole_numbers() } else { Axis::time(clock) };
+        let own = self.series.points.iter().filter(|point| self.holds(point));
+        let time = Axis::time(clock).whole_numbers_if(own.map(|point| point.time));
         // Zero is shown when the band comes near it, where leaving it out would mislead.
         let (low, high) = (points.iter().map(|point| point.predictive.interval()))
             .fold((f64::INFINITY, 0.0_f64), |(low, high), (a, b)| (low.min(a), high.max(b)));

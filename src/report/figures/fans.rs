@@ -4,7 +4,7 @@ use calibrant_model::Model;
 use calibrant_present::chart::{Axis, Colour, Figure, Mark, Panel};
 use calibrant_study::predict::{Forecast, Scenario};
 
-use super::bands::{SeriesKind, Stretch, expected_ribbon, median_line, paged};
+use super::bands::{PanelSeries, SeriesKind, expected_ribbon, median_line, paged};
 use super::levels::Pages;
 use super::view::View;
 use crate::report::findings::sentence;
@@ -62,12 +62,12 @@ impl<'a> Fans<'a> {
         &self,
         kind: SeriesKind,
         [title, note]: [&str; 2],
-        marks: impl Fn(&Stretch) -> Vec<Mark>,
+        marks: impl Fn(&PanelSeries) -> Vec<Mark>,
     ) -> Pages {
         let ends = [false, true].map(|is_total| self.end_of_data(is_total));
-        let panel = |stretch: &Stretch| {
-            let end = ends[usize::from(stretch.is_total)].clone();
-            stretch.panel(&self.model.clock, marks(stretch).into_iter().chain(end))
+        let panel = |shown: &PanelSeries| {
+            let end = ends[usize::from(shown.is_total)].clone();
+            shown.panel(&self.model.clock, marks(shown).into_iter().chain(end))
         };
         Pages::of(
             self.model,
@@ -86,13 +86,13 @@ impl<'a> Fans<'a> {
             _ => " The bands are the baseline's, and each scenario's line is its median.",
         };
         let title = format!("Forecast of the {}", kind.name());
-        self.pages(kind, [&title, &format!("{}{lines}", self.note)], |stretch| {
+        self.pages(kind, [&title, &format!("{}{lines}", self.note)], |shown| {
             let medians = self.scenarios.iter().enumerate().filter_map(|(index, scenario)| {
-                let points = stretch.points(scenario.bands.find(&stretch.series.name)?);
+                let points = shown.points(scenario.bands.find(&shown.series.name)?);
                 Some(median_line(&points).colour(colour(index)).label(name(scenario)))
             });
             // The baseline's median goes on top, where the scenarios have yet to leave it.
-            let mut marks = stretch.fan();
+            let mut marks = shown.fan();
             let median = marks.pop();
             marks.into_iter().chain(medians).chain(median).collect()
         })
@@ -104,9 +104,9 @@ impl<'a> Fans<'a> {
             let title = format!("{} against the baseline", name(scenario));
             let note = "Medians and 95% bands of expected values, the scenario's dashed. Both use the \
                         same draws, so the bands can overlap even where the difference is sure.";
-            let pages = self.pages(self.main_kind(), [&title, note], |stretch| {
-                let baseline = stretch.points(stretch.series);
-                let own = scenario.bands.find(&stretch.series.name).map(|series| stretch.points(series));
+            let pages = self.pages(self.main_kind(), [&title, note], |shown| {
+                let baseline = shown.points(shown.series);
+                let own = scenario.bands.find(&shown.series.name).map(|series| shown.points(series));
                 let own = own.unwrap_or_default();
                 // It leaves the baseline after the last period that it can't have changed.
                 let starts = scenario.starts.unwrap_or(f64::NEG_INFINITY);

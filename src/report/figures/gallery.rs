@@ -7,7 +7,7 @@ use calibrant_present::chart::{Figure, Size};
 use calibrant_study::predict::{Bands, Forecast};
 use rayon::prelude::*;
 
-use super::bands::{SeriesKind, Stretch};
+use super::bands::{PanelSeries, SeriesKind};
 use super::chains::Chains;
 use super::fans::Fans;
 use super::levels::Pages;
@@ -44,7 +44,7 @@ pub(crate) enum Topic {
     Flows,
 }
 
-struct Exhibit {
+struct Entry {
     topic: Topic,
     /// Relative to the run's folder.
     file: String,
@@ -53,7 +53,7 @@ struct Exhibit {
 
 #[derive(Default)]
 pub(crate) struct Gallery {
-    exhibits: Vec<Exhibit>,
+    entries: Vec<Entry>,
     size: Size,
 }
 
@@ -111,10 +111,10 @@ impl Gallery {
         view: &View,
     ) -> impl Iterator<Item = (String, Figure, bool)> + use<> {
         let left_out = [Topic::Multistart, Topic::Traces, Topic::Chains, Topic::Flows];
-        let exhibits = Self::of_run(report, view).exhibits.into_iter();
-        exhibits.filter(move |exhibit| !left_out.contains(&exhibit.topic)).map(|exhibit| {
-            let stem = exhibit.file.trim_end_matches(".svg").to_owned();
-            (stem, exhibit.figure, exhibit.topic != Topic::FileOnly)
+        let entries = Self::of_run(report, view).entries.into_iter();
+        entries.filter(move |entry| !left_out.contains(&entry.topic)).map(|entry| {
+            let stem = entry.file.trim_end_matches(".svg").to_owned();
+            (stem, entry.figure, entry.topic != Topic::FileOnly)
         })
     }
 
@@ -126,12 +126,12 @@ impl Gallery {
         for figure in figures {
             let mut file = format!("{FIGURES}/{stem}.svg");
             let mut number = 1;
-            while self.exhibits.iter().any(|other| other.file.to_lowercase() == file.to_lowercase())
+            while self.entries.iter().any(|other| other.file.to_lowercase() == file.to_lowercase())
             {
                 number += 1;
                 file = format!("{FIGURES}/{stem}-{number}.svg");
             }
-            self.exhibits.push(Exhibit { topic, file, figure: figure.sized(self.size) });
+            self.entries.push(Entry { topic, file, figure: figure.sized(self.size) });
         }
     }
 
@@ -144,7 +144,7 @@ impl Gallery {
         let model = run.study.model();
         let note = caution.to_owned() + &band_note(run, view);
         let source = if run.plan().prior_only { "Prior" } else { "Posterior" };
-        let panel = |stretch: &Stretch| stretch.panel(&model.clock, stretch.fan());
+        let panel = |stretch: &PanelSeries| stretch.panel(&model.clock, stretch.fan());
         for (kind, topic, stem) in [
             (SeriesKind::Outputs, Topic::Outputs, "bands"),
             (SeriesKind::Drifts, Topic::Drifts, "drifts"),
@@ -154,7 +154,7 @@ impl Gallery {
             let pages = Pages::of(model, bands, kind, view, [&title, &note], panel);
             self.add_pages(topic, stem, pages);
         }
-        let outputs = Stretch::all(model, bands, SeriesKind::Outputs, view);
+        let outputs = PanelSeries::all(model, bands, SeriesKind::Outputs, view);
         for stretch in outputs.iter().filter(|_| (2..=MOST_ALONE).contains(&outputs.len())) {
             let figure = Figure::new(&stretch.title).note(&note).panel(match view.is_for_print() {
                 true => panel(stretch),
@@ -196,19 +196,19 @@ impl Gallery {
 
     /// The figures of one place on the page.
     pub fn on(&self, topic: Topic) -> Document {
-        let mut exhibits = Vec::from_iter(self.exhibits.iter().filter(|own| own.topic == topic));
+        let mut entries = Vec::from_iter(self.entries.iter().filter(|own| own.topic == topic));
         if matches!(topic, Topic::Outputs | Topic::Forecast) {
             // Those with the data come first.
-            exhibits.sort_by_key(|exhibit| !exhibit.figure.has_points());
+            entries.sort_by_key(|entry| !entry.figure.has_points());
         }
-        exhibits
+        entries
             .into_iter()
-            .fold(Document::new(), |page, exhibit| page.figure(&exhibit.figure, &exhibit.file))
+            .fold(Document::new(), |page, entry| page.figure(&entry.figure, &entry.file))
     }
 
     /// Each figure, after its file's name.
     pub fn into_figures(self) -> Vec<(String, Figure)> {
-        self.exhibits.into_iter().map(|exhibit| (exhibit.file, exhibit.figure)).collect()
+        self.entries.into_iter().map(|entry| (entry.file, entry.figure)).collect()
     }
 
     pub fn write(&self, folder: &Path) -> Result<()> {
@@ -220,8 +220,8 @@ impl Gallery {
                 let _ = std::fs::remove_file(entry.path());
             }
         }
-        let write = |exhibit: &Exhibit| replace(&folder.join(&exhibit.file), exhibit.figure.svg());
-        self.exhibits.par_iter().try_for_each(write)
+        let write = |entry: &Entry| replace(&folder.join(&entry.file), entry.figure.svg());
+        self.entries.par_iter().try_for_each(write)
     }
 }
 

@@ -5,7 +5,7 @@ use calibrant_model::Model;
 use calibrant_present::chart::{Axis, Colour, Figure, Mark, Panel};
 use calibrant_study::predict::Bands;
 
-use super::bands::{SeriesKind, Stretch, paged};
+use super::bands::{PanelSeries, SeriesKind, paged};
 use super::view::View;
 use crate::report::estimates::by_kind;
 use crate::run::Run;
@@ -32,10 +32,10 @@ impl Pages {
         kind: SeriesKind,
         view: &View,
         [title, note]: [&str; 2],
-        panel: impl Fn(&Stretch) -> Panel,
+        panel: impl Fn(&PanelSeries) -> Panel,
     ) -> Self {
-        let stretches = Stretch::all(model, bands, kind, view);
-        let array = |stretch: &Stretch| {
+        let stretches = PanelSeries::all(model, bands, kind, view);
+        let array = |stretch: &PanelSeries| {
             model.arrays.member(&stretch.series.name).map(|member| &member.array)
         };
         let arrays = stretches.chunk_by(|a, b| array(a) == array(b));
@@ -45,10 +45,10 @@ impl Pages {
         let mut pages = Self { shown: paged(title, note, &panels), further: Vec::new() };
         for members in long {
             let name = model.arrays.array_of(&members[0].series.name);
-            let small = |stretch: &Stretch| {
+            let small = |stretch: &PanelSeries| {
                 panel(stretch).title(levels(model, &stretch.series.name)).small()
             };
-            let figure = |part: &[Stretch], extent: String| {
+            let figure = |part: &[PanelSeries], extent: String| {
                 let title = format!("{title}: {name}{extent}");
                 let note = format!("Each panel has its own scale. {note}");
                 Figure::new(title).note(note).panels(part.iter().map(small)).small()

@@ -71,8 +71,7 @@ fn intervals(title: &str, rows: Vec<&Predicted>, clock: &Timescale) -> Figure {
                 .including(datum.time - datum.period / 2.0)
                 .including(datum.time + datum.period / 2.0);
         }
-        let is_whole = rows.iter().all(|row| row.datum.time.fract() == 0.0);
-        Panel::new(if is_whole { time.whole_numbers() } else { time }, value)
+        Panel::new(time.whole_numbers_if(rows.iter().map(|row| row.datum.time)), value)
             .title(&rows[0].datum.label)
             .mark(wide.colour(Colour::SKY).size(width / 2.0).label("95% interval"))
             .mark(narrow.colour(Colour::BLUE).size(width).label("50% interval"))

@@ -9,6 +9,7 @@ use calibrant_study::predict::{Bands, Forecast, Series};
 use calibrant_study::study::Study;
 use chrono::NaiveDate;
 
+use crate::names::rejoined;
 use crate::{Code, Message, Result};
 
 /// The sizes in millimetres that a figure may have.
@@ -50,9 +51,11 @@ impl View {
         let first = all.iter().flat_map(|series| times(series)).fold(f64::INFINITY, f64::min);
         let last = all.iter().flat_map(|series| times(series)).fold(f64::NEG_INFINITY, f64::max);
         let span = |text: Option<&str>| text.map(|text| span(study, text, last)).transpose();
-        let names = choice.series.iter().flat_map(|list| split(list));
-        let names =
-            names.map(|name| named(study.model(), &all, name)).collect::<Result<Vec<_>>>()?;
+        let names = choice.series.iter().flat_map(|list| rejoined(list.split(',')));
+        let names = names.filter(|name| !name.trim().is_empty());
+        let names = names
+            .map(|name| named(study.model(), &all, name.trim()))
+            .collect::<Result<Vec<_>>>()?;
         let view = Self {
             series: (!names.is_empty()).then(|| names.concat()),
             from: span(choice.from)?.map(|(start, _)| start),
@@ -103,16 +106,6 @@ impl View {
         self.from.is_none_or(|from| time > from || same_time(time, from))
             && self.to.is_none_or(is_within)
     }
-}
-
-/// At the commas that are not between a member's levels.
-fn split(list: &str) -> impl Iterator<Item = &str> {
-    let mut depth = 0;
-    let parts = list.split(move |letter| {
-        depth += i32::from(letter == '[') - i32::from(letter == ']');
-        letter == ',' && depth == 0
-    });
-    parts.map(str::trim).filter(|part| !part.is_empty())
 }
 
 /// The series of this name, or the members of this array.

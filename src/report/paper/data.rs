@@ -5,7 +5,7 @@ use calibrant_present::manuscript::{Alignment, Block, Prose};
 use calibrant_present::prose;
 use calibrant_study::study::Observation;
 
-use super::laws;
+use super::distributions;
 use super::parameters::{extent, shown};
 use super::scope::Scope;
 use super::written::Written;
@@ -34,7 +34,7 @@ pub(super) fn tables(run: &Run, written: &Written) -> Vec<Block> {
         let role = if is_fitted && !run.plan().prior_only { "fitted" } else { "compared" };
         let times = first_and_last(rows.iter().map(|seen| &seen.row)).unwrap_or_default();
         let values = extent(rows.iter().map(|seen| seen.row.reading.number()), format::given);
-        let role = format!("{role}, {}", laws::distribution(family));
+        let role = format!("{role}, {}", distributions::distribution(family));
         row(written, name, role.into(), times, counted(rows), values)
     });
     let rows = Vec::from_iter(observed.chain(inputs(written)));

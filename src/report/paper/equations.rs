@@ -7,19 +7,19 @@ use calibrant_model::Parameter;
 use calibrant_model::lang::{Expr, ExprKind, Name, StatementKind};
 use calibrant_present::manuscript::{Block, Equation, Prose};
 use calibrant_present::prose;
-use calibrant_study::study::Observation;
 
 use super::dynamics::{self, about, equation};
 use super::expressions::{Formula, PERIOD, START};
+use super::notation::{glossary, has_date, with_math};
 use super::scope::Scope;
 use super::written::{Levels, Line, Written};
-use super::{laws, symbols};
+use super::{distributions, symbols};
 
 const MOST_LEVELS_NAMED: usize = 12;
 
 pub(super) fn blocks(written: &Written) -> Vec<Block> {
     let model = written.model;
-    let [pooled, soft] = laws::linked_priors(written);
+    let [pooled, soft] = distributions::linked_priors(written);
     let subject = if model.chance.is_some() {
         "These compartments are continuous, and"
     } else {
@@ -55,16 +55,16 @@ pub(super) fn blocks(written: &Written) -> Vec<Block> {
             ],
             dynamics::events(written),
         ),
-        (drifts_lead(written), laws::drifts(written)),
+        (drifts_lead(written), distributions::drifts(written)),
         (prose!["The other quantities are defined by"], definitions(written)),
         (outputs_lead(written), outputs(written)),
         (
             prose!["Given the model, the fitted observations are independent, with"],
-            laws::measurements(written, true),
+            distributions::measurements(written, true),
         ),
         (
             prose!["These are not fitted, but any data on them are compared with the model:"],
-            laws::measurements(written, false),
+            distributions::measurements(written, false),
         ),
         (
             prose![
@@ -88,7 +88,7 @@ pub(super) fn blocks(written: &Written) -> Vec<Block> {
         blocks.extend([Block::Paragraph(lead), Block::Equations(equations)]);
     }
     let notes = Prose::join(
-        [rounding.into(), laws::measurement_arguments(written), glossary(written, &tex)],
+        [rounding.into(), distributions::measurement_arguments(written), glossary(written, &tex)],
         " ",
     );
     blocks.extend((!notes.is_empty()).then_some(Block::Paragraph(notes)));
@@ -166,14 +166,6 @@ fn chance(written: &Written) -> Prose {
     with_math(&format!(
         "The model is a Markov chain that counts individuals. {how}{noise} The transitions and their total rates are"
     ))
-}
-
-/// Our own words, in which dollars enclose mathematics.
-fn with_math(text: &str) -> Prose {
-    let piece = |(place, piece): (usize, &str)| {
-        if place % 2 == 1 { Prose::math(piece) } else { piece.into() }
-    };
-    Prose::join(text.split('$').enumerate().map(piece), "")
 }
 
 fn starting_values(written: &Written) -> Vec<Equation> {
@@ -279,7 +271,7 @@ fn outputs(written: &Written) -> Vec<Equation> {
         StatementKind::Output { declared, value, per } => Some((&declared.name, (value, per))),
         _ => None,
     });
-    let counted = model.measurements.iter().filter(|made| laws::has_trials(made.family));
+    let counted = model.measurements.iter().filter(|made| distributions::has_trials(made.family));
     let counted: HashSet<&str> =
         counted.map(|made| model.arrays.array_of(&model.outputs[made.output].name)).collect();
     let mut equations = Vec::new();
@@ -287,11 +279,11 @@ fn outputs(written: &Written) -> Vec<Equation> {
         equations.extend(about(written, name, &members, |symbol, scope| {
             let factors = per.iter().chain([value]).map(|factor| scope.formula(factor));
             let value = Formula::product(&Vec::from_iter(factors));
-            [laws::as_output(written, &name.text, symbol), format!("= {}", value.tex)]
+            [distributions::as_output(written, &name.text, symbol), format!("= {}", value.tex)]
         }));
         if let Some(per) = per.as_ref().filter(|_| counted.contains(name.text.as_str())) {
             equations.extend(about(written, name, &members, |symbol, scope| {
-                [laws::trials(&symbol), format!("= {}", scope.tex(per))]
+                [distributions::trials(&symbol), format!("= {}", scope.tex(per))]
             }));
         }
     }
@@ -307,89 +299,4 @@ fn constraints(written: &Written) -> Vec<Equation> {
         Some(equation(String::new(), scope.condition(condition).tex, None))
     };
     written.lines.iter().filter_map(constraint).collect()
-}
-
-/// A sentence for each piece of notation that `tex` has.
-fn glossary(written: &Written, tex: &str) -> Prose {
-    let (delay, smooth) = match written.model.discrete {
-        true => (
-            "In steps, each stage gives up the share $\\min(n/D, 1)$ of its content, and where $D < n$ a share skips each stage but the first, so that the mean is still $D$.",
-            "$z(t+1) = z + (x - z)/D$",
-        ),
-        false => (
-            "Each stage empties at $n/D$ times its content, so that the delay has a gamma distribution.",
-            r"$\mathrm{d}z/\mathrm{d}t = (x - z)/D$",
-        ),
-    };
-    let moves = if written.model.events.is_empty() {
-        ""
-    } else {
-        ", and of the events that move amounts there"
-    };
-    let entries = [
-        ("{1}", r"$\mathbf{1}[c]$ is 1 where $c$ holds, and otherwise 0.".to_owned()),
-        ("{if}", r"$\operatorname{if}(c, a, b)$ is $a$ where $c$ holds, and otherwise $b$.".to_owned()),
-        ("{inflow}", format!(r"$\operatorname{{inflow}}(X)$ is the sum of the flows into $X${moves}.")),
-        ("{mod}", r"$\operatorname{mod}(x, y)$ is the remainder, with the sign of $y$.".to_owned()),
-        ("{weekday}", r"$\operatorname{weekday}$ is 1 on Monday and 7 on Sunday.".to_owned()),
-        ("{interpolate}", r"$\operatorname{interpolate}(x, x_1, y_1, x_2, y_2, \dots)$ runs straight through the points, and is flat outside them.".to_owned()),
-        ("{delay}", format!(r"$\operatorname{{delay}}(x, D, n)$ is what leaves a chain of $n$ stages that $x$ enters, after a mean time $D$. {delay} The stages start in balance with $x$, or with any fourth argument.")),
-        ("{smooth", format!(r"$\operatorname{{smooth}}(x, D)$ is the $z$ for which {smooth}. It starts at $x$, or at any third argument.")),
-        ("{smooth3}", r"$\operatorname{smooth3}$ is three of those in a row, each with $D/3$.".to_owned()),
-        ("]_{t", r"$[x]_{u}$ is the value of $x$ at the time $u$. Before the start, the model stands still.".to_owned()),
-    ];
-    let used = entries.iter().filter(|(sign, _)| match *sign {
-        "{1}" => tex.contains(r"\mathbf{1}"),
-        sign if sign.starts_with('{') => tex.contains(&format!(r"\operatorname{sign}")),
-        sign => tex.contains(sign),
-    });
-    Prose::join(used.map(|(_, text)| with_math(text)).chain(conventions(written, tex)), " ")
-}
-
-/// What the equations leave to be understood, of levels, events and data.
-fn conventions(written: &Written, tex: &str) -> Vec<Prose> {
-    let model = written.model;
-    let has_neighbours = written.symbols.letters.iter().find(|letter| {
-        ["+", "-"].iter().any(|sign| {
-            ["{", ","].iter().any(|lead| tex.contains(&format!("{lead}{letter}{sign}")))
-        })
-    });
-    let neighbours = has_neighbours.map(|letter| {
-        prose![
-            Prose::math(format!("{letter}+1")),
-            " is the level after ",
-            Prose::math(letter),
-            ", and a line holds only where its levels exist."
-        ]
-    });
-    let has_exceptions = !model.soft_priors.is_empty() && !model.arrays.index_names.is_empty();
-    let exceptions =
-        has_exceptions.then(|| prose!["A density for one level replaces that for all."]);
-    let counts_moves = !model.events.is_empty() && tex.contains(PERIOD);
-    let moves = counts_moves.then(|| {
-        prose!["The total of a named flow includes what events move between the same compartments, if it is the first to join them."]
-    });
-    let counts = (model.chance.is_some() && tex.contains(PERIOD)).then(|| {
-        prose!["Over a period, a named flow, an inflow or a delay of a flow counts the individuals who moved."]
-    });
-    let holds = (model.chance.is_some() && tex.contains(r"\operatorname{delay}")).then(|| {
-        prose!["A delay of a flow, or of a share of one, holds individuals, who pass through its stages at random. A transition at the rate of such a delay, or of a share of it, is no further draw: it moves those very individuals as they come out."]
-    });
-    let rows = written.study.observations();
-    let errors = rows.iter().any(|seen| seen.own_spread.is_some()).then(|| {
-        prose!["Where a value has its own standard error, that sets the last argument of its distribution instead."]
-    });
-    let shares = rows.iter().any(Observation::is_incomplete).then(|| {
-        prose!["These distributions are of final values, of which an incomplete one holds a share."]
-    });
-    let has_dates = written.kinds().flat_map(StatementKind::expressions).any(has_date);
-    let dates = has_dates.then(|| prose!["A date stands for its time ", Prose::math("t"), "."]);
-    [neighbours, exceptions, moves, counts, holds, errors, shares, dates]
-        .into_iter()
-        .flatten()
-        .collect()
-}
-
-fn has_date(expr: &Expr) -> bool {
-    matches!(expr.kind, ExprKind::Date(_)) || expr.operands().into_iter().any(has_date)
 }

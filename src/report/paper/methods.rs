@@ -12,7 +12,7 @@ use calibrant_study::study::Observation;
 
 use super::parameters::shown;
 use super::written::Written;
-use super::{dynamics, laws};
+use super::{distributions, dynamics};
 use crate::Run;
 use crate::report::assumptions::{self, MOST_NAMED};
 use crate::report::misses;
@@ -131,7 +131,7 @@ fn likelihood(run: &Run) -> Vec<Prose> {
         rows(|seen| seen.row.reading.sign().is_some()),
         rows(|seen| seen.is_incomplete()),
     ];
-    let families = fitted.clone().map(|seen| laws::distribution(seen.family.name));
+    let families = fitted.clone().map(|seen| distributions::distribution(seen.family.name));
     let families = format::list(BTreeSet::from_iter(families));
     let compared = study.observations().len() - all;
     let mut published = study.table().series.iter().flat_map(|series| &series.rows);

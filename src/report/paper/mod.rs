@@ -1,11 +1,12 @@
 //! What a manuscript needs of a run: its methods, equations, tables and figures.
 
 mod data;
+mod distributions;
 mod dynamics;
 mod equations;
 mod expressions;
-mod laws;
 mod methods;
+mod notation;
 mod parameters;
 mod scope;
 mod symbols;

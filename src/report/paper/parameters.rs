@@ -8,7 +8,7 @@ use calibrant_model::{Op, PriorStatement, Symbol};
 use calibrant_present::manuscript::{Alignment, Block, Prose};
 use calibrant_present::prose;
 
-use super::laws;
+use super::distributions;
 use super::scope::{Lettering, Scope};
 use super::symbols::number;
 use super::written::Written;
@@ -129,7 +129,7 @@ pub(super) fn table(run: &Run, written: &Written) -> Block {
     };
     let caption = [
         format!("The parameters, with {source} medians and central 95% intervals.").into(),
-        laws::prior_arguments(written),
+        distributions::prior_arguments(written),
         "A unit is given where the equations imply its power of time.".into(),
         levels.into(),
         knots.into(),
@@ -225,12 +225,12 @@ impl Parameters<'_> {
 
     fn prior(&self, value: Value) -> Prose {
         let Value::Estimated(prior, _) = value else { return Prose::default() };
-        let Some((name, law)) = laws::prior_of(self.written, prior) else {
+        let Some((name, law)) = distributions::prior_of(self.written, prior) else {
             return Prose::default();
         };
         let mut scope = Scope::new(self.written);
         scope.enter(name, Lettering::Indices);
-        let parts = laws::law(&scope, law, prior.law.family).into_iter().flatten();
+        let parts = distributions::law(&scope, law, prior.law.family).into_iter().flatten();
         Prose::join(parts.map(Prose::math), " on ")
     }
 }

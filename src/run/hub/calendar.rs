@@ -11,7 +11,7 @@ const ORIGINS: [&str; 4] = ["reference_date", "origin_date", "forecast_date", "n
 const ENDS: [&str; 2] = ["target_end_date", "target_date"];
 
 /// One round of submissions.
-pub(super) struct Occasion<'a> {
+pub(super) struct DatedRound<'a> {
     pub round: &'a Round,
     pub reference: NaiveDate,
 }
@@ -50,7 +50,7 @@ impl Round {
     }
 }
 
-impl<'a> Occasion<'a> {
+impl<'a> DatedRound<'a> {
     /// The round with the reference date `given`, or else the first to close after the data end on
     /// `last`, with a period of `days`.
     pub fn choose(

@@ -13,5 +13,5 @@ mod table;
 mod tasks;
 
 pub(crate) use folder::Hub;
-pub(crate) use plan::{Plan, Wishes};
+pub(crate) use plan::{HubRequest, Plan};
 pub(crate) use table::{Submission, submission};

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use calibrant_core::format::quoted;
 use calibrant_study::predict::{BASELINE, Predicted, Predictions};
 
-use super::plan::{Aim, Plan};
+use super::plan::{Mapping, Plan};
 use super::tasks::{Allowed, refusal};
 use crate::{Code, Result};
 
@@ -22,20 +22,20 @@ pub(super) struct Placed<'a> {
 }
 
 /// The name of the array or series that stands for a target.
-fn series_name<'a>(aim: &Aim<'a>, all: &'a [Predictions]) -> Result<&'a str> {
+fn series_name<'a>(mapping: &Mapping<'a>, all: &'a [Predictions]) -> Result<&'a str> {
     let series = || all.iter().flat_map(|own| &own.series);
     let arrays = |keep: fn(&Predicted) -> bool| {
         BTreeSet::from_iter(series().filter(|own| keep(own)).map(|own| own.array.as_str()))
     };
     let measured = arrays(|own| own.is_measured);
-    match aim.series.or(measured.first().copied().filter(|_| measured.len() == 1)) {
+    match mapping.series.or(measured.first().copied().filter(|_| measured.len() == 1)) {
         Some(name) if series().any(|own| is_called(own, name)) => Ok(name),
         Some(name) => Err(Code::UnknownName
             .bad_input(format!("the forecast has no series `{name}`"))
             .with_help(format!("its series are {}", quoted(arrays(|_| true), 12)))),
         None => Err(Code::Ambiguous
             .bad_input(format!("any of {} might be the target", quoted(arrays(|_| true), 12)))
-            .with_help(say!("say which, with ⟨target=SERIES={}⟩", aim.target.target_id))),
+            .with_help(say!("say which, with ⟨target=SERIES={}⟩", mapping.target.target_id))),
     }
 }
 
@@ -44,18 +44,18 @@ fn is_called(series: &Predicted, name: &str) -> bool {
     series.array == name || bare(&series.name) == bare(name)
 }
 
-/// The members of an aim's series, each with its location and any other task ids.
+/// The members of a mapping's series, each with its location and any other task ids.
 pub(super) fn placed<'a>(
     plan: &'a Plan,
-    aim: &'a Aim,
+    mapping: &'a Mapping,
     all: &'a [Predictions],
 ) -> Result<Vec<Placed<'a>>> {
-    let name = series_name(aim, all)?;
-    let mut fixed: Cells = aim.target.keys().collect();
-    let origin = plan.occasion.round.origin_id().filter(|id| aim.task.allowed(id).is_some());
-    fixed.extend(origin.map(|id| (id, plan.occasion.reference.to_string())));
-    let open = &aim.open;
-    let scenarios = aim.task.allowed(SCENARIO).filter(|allowed| {
+    let name = series_name(mapping, all)?;
+    let mut fixed: Cells = mapping.target.keys().collect();
+    let origin = plan.dated.round.origin_id().filter(|id| mapping.task.allowed(id).is_some());
+    fixed.extend(origin.map(|id| (id, plan.dated.reference.to_string())));
+    let open = &mapping.open;
+    let scenarios = mapping.task.allowed(SCENARIO).filter(|allowed| {
         all.iter().flat_map(|own| &own.series).any(|series| allowed.has(&series.scenario))
     });
     let is_wanted = |series: &&Predicted| {
@@ -73,7 +73,7 @@ pub(super) fn placed<'a>(
             levels.extend(scenarios.map(|_| (SCENARIO, series.scenario.as_str())));
             let mut cells = fixed.clone();
             for &(id, allowed) in open {
-                let Some(value) = value_of(plan, aim, (id, allowed), levels.get(id).copied())?
+                let Some(value) = value_of(plan, mapping, (id, allowed), levels.get(id).copied())?
                 else {
                     continue 'series;
                 };
@@ -82,8 +82,8 @@ pub(super) fn placed<'a>(
             found.push(Placed { series, cells });
         }
     }
-    for &(id, given) in &plan.wishes.tasks {
-        let value = aim.task.allowed(id).and_then(|allowed| plan.hub.value_for(given, allowed));
+    for &(id, given) in &plan.request.tasks {
+        let value = mapping.task.allowed(id).and_then(|allowed| plan.hub.value_for(given, allowed));
         let is_open = open.iter().any(|&(own, _)| own == id);
         if is_open && value.is_some_and(|value| found.iter().all(|own| own.cells[id] != value)) {
             return Err(Code::UnknownName.bad_input(format!("`{name}` has no {id} `{given}`")));
@@ -117,7 +117,7 @@ fn levels<'a>(
     }
     let mut free: Vec<&str> = open.iter().map(|&(id, _)| id).collect();
     // A series that stands alone may be given a value that the hub knows, in place of a level that it doesn't.
-    let is_given = |id: &str| plan.wishes.tasks.iter().any(|&(own, _)| own == id);
+    let is_given = |id: &str| plan.request.tasks.iter().any(|&(own, _)| own == id);
     free.retain(|id| !(levels.contains_key(id) || (is_alone && is_given(id))));
     free.sort_by_key(|&id| id != LOCATION);
     levels.extend(free.into_iter().zip(strays));
@@ -127,14 +127,14 @@ fn levels<'a>(
 /// A task id's value for a series that has this `level` of it, unless the series is to be left out.
 fn value_of<'a>(
     plan: &Plan,
-    aim: &Aim,
+    mapping: &Mapping,
     (id, allowed): (&str, &'a Allowed),
     level: Option<&str>,
 ) -> Result<Option<&'a str>> {
     let unknown = |text: &str| {
         refusal("valid_vals", format!("it has no {id} `{text}`, only {}", allowed.listed()))
     };
-    let given = plan.wishes.tasks.iter().filter(|&&(own, _)| own == id);
+    let given = plan.request.tasks.iter().filter(|&&(own, _)| own == id);
     let given =
         given.map(|(_, text)| plan.hub.value_for(text, allowed).ok_or_else(|| unknown(text)));
     let given: Vec<&str> = given.collect::<Result<_>>()?;
@@ -156,7 +156,8 @@ fn value_of<'a>(
     };
     let value = plan.hub.value_for(level, allowed);
     let is_in_another_task = || {
-        let siblings = plan.aims.iter().filter(|own| own.target.target_id == aim.target.target_id);
+        let siblings =
+            plan.mappings.iter().filter(|own| own.target.target_id == mapping.target.target_id);
         siblings
             .filter_map(|own| own.task.allowed(id))
             .any(|own| plan.hub.value_for(level, own).is_some())

@@ -6,13 +6,13 @@ use calibrant_core::format::quoted;
 use calibrant_study::predict::{LEVELS, Predictions};
 use chrono::NaiveDate;
 
-use super::calendar::{Occasion, Step, Unit};
+use super::calendar::{DatedRound, Step, Unit};
 use super::folder::Hub;
 use super::tasks::{Allowed, NONE, OutputType, Target, Task, refusal};
 use crate::{Code, Message, Result};
 
 /// What the user asks for.
-pub(crate) struct Wishes<'a> {
+pub(crate) struct HubRequest<'a> {
     pub model_id: &'a str,
     /// `SERIES=TARGET`, or a target alone.
     pub targets: &'a [String],
@@ -23,14 +23,14 @@ pub(crate) struct Wishes<'a> {
 
 pub(crate) struct Plan<'a> {
     pub(super) hub: &'a Hub,
-    pub(super) wishes: Wishes<'a>,
-    pub(super) occasion: Occasion<'a>,
-    pub(super) aims: Vec<Aim<'a>>,
+    pub(super) request: HubRequest<'a>,
+    pub(super) dated: DatedRound<'a>,
+    pub(super) mappings: Vec<Mapping<'a>>,
     pub(super) warnings: Vec<Message>,
 }
 
 /// One target, and the series that stands for it.
-pub(super) struct Aim<'a> {
+pub(super) struct Mapping<'a> {
     /// An array or a series. Without it, the only one that is observed.
     pub series: Option<&'a str>,
     pub task: &'a Task,
@@ -60,8 +60,8 @@ pub(super) enum Statistic {
 
 impl<'a> Plan<'a> {
     /// `all` need tell only where each run's data end.
-    pub fn new(hub: &'a Hub, wishes: Wishes<'a>, all: &[Predictions]) -> Result<Self> {
-        let mut warnings = Vec::from_iter(hub.check_model(wishes.model_id)?);
+    pub fn new(hub: &'a Hub, request: HubRequest<'a>, all: &[Predictions]) -> Result<Self> {
+        let mut warnings = Vec::from_iter(hub.check_model(request.model_id)?);
         let ends = all.iter().map(|own| Some((own.origin.day()?, own.days)));
         let latest =
             ends.collect::<Option<Vec<_>>>().into_iter().flatten().max_by_key(|&(day, _)| day);
@@ -70,43 +70,43 @@ impl<'a> Plan<'a> {
                 .bad_input("a hub needs dates, and the model's time is not tied to the calendar")
                 .with_help("start the model on a date, as in `time week from 2024-10-27`")
         })?;
-        let occasion = Occasion::choose(&hub.tasks, wishes.reference_date, last, days)?;
-        if last >= occasion.closes() {
+        let dated = DatedRound::choose(&hub.tasks, request.reference_date, last, days)?;
+        if last >= dated.closes() {
             warnings.push(Code::HubRule.warning(format!(
                 "the round of {} closed on {}, and the fit has seen data through {last}, so this is no forecast of that round",
-                occasion.reference,
-                occasion.closes()
+                dated.reference,
+                dated.closes()
             )));
         }
-        let mut aims = Vec::new();
-        let written = wishes.targets.iter().map(|text| Some(text.as_str()));
-        for written in written.chain(wishes.targets.is_empty().then_some(None)) {
+        let mut mappings = Vec::new();
+        let written = request.targets.iter().map(|text| Some(text.as_str()));
+        for written in written.chain(request.targets.is_empty().then_some(None)) {
             let pair = written.and_then(|text| text.split_once('='));
             let name = pair.map(|(_, target)| target).or(written).map(str::trim);
-            for (task, target) in targets(&occasion, name)? {
+            for (task, target) in targets(&dated, name)? {
                 let unit = Unit::of(target)?;
-                let (steps, doubt) = occasion.steps(task, unit)?;
+                let (steps, doubt) = dated.steps(task, unit)?;
                 warnings.extend(doubt);
                 let series = pair.map(|(series, _)| series.trim());
                 let statistics = statistics(task, target)?;
                 let is_settled = |id: &str| {
-                    occasion.round.origin_id() == Some(id)
+                    dated.round.origin_id() == Some(id)
                         || target.keys().any(|(own, _)| own == id)
                         || steps.iter().flat_map(|step| &step.cells).any(|(own, _)| *own == id)
                 };
                 let ids = task.task_ids.iter().map(|(id, allowed)| (id.as_str(), allowed));
                 let open =
                     ids.filter(|(id, allowed)| allowed.is_used() && !is_settled(id)).collect();
-                aims.push(Aim { series, task, target, unit, steps, statistics, open });
+                mappings.push(Mapping { series, task, target, unit, steps, statistics, open });
             }
         }
-        Ok(Self { hub, wishes, occasion, aims, warnings })
+        Ok(Self { hub, request, dated, mappings, warnings })
     }
 
     /// The last day that the hub asks about.
     pub fn last_day(&self) -> NaiveDate {
-        let dates = self.aims.iter().flat_map(|aim| &aim.steps).map(|step| step.date);
-        dates.max().unwrap_or(self.occasion.reference)
+        let dates = self.mappings.iter().flat_map(|mapping| &mapping.steps).map(|step| step.date);
+        dates.max().unwrap_or(self.dated.reference)
     }
 
     /// Whether a stored forecast has all that it asks for.
@@ -119,19 +119,19 @@ impl<'a> Plan<'a> {
     /// Whether it asks for more than the quantiles that every forecast has.
     pub fn needs_distributions(&self) -> bool {
         let is_usual = |asked: &Asked| LEVELS.map(Statistic::Quantile).contains(&asked.statistic);
-        !self.aims.iter().flat_map(|aim| &aim.statistics).all(is_usual)
+        !self.mappings.iter().flat_map(|mapping| &mapping.statistics).all(is_usual)
     }
 }
 
 /// The round's tasks for the target of this name, or for its only one. Several tasks may share a
 /// target, each with its own output types or locations.
-fn targets<'a>(occasion: &Occasion<'a>, name: Option<&str>) -> Result<Vec<(&'a Task, &'a Target)>> {
-    let date = occasion.reference.to_string();
+fn targets<'a>(dated: &DatedRound<'a>, name: Option<&str>) -> Result<Vec<(&'a Task, &'a Target)>> {
+    let date = dated.reference.to_string();
     let is_open = |task: &&Task| {
-        let dates = occasion.round.origin_id().and_then(|id| task.allowed(id));
+        let dates = dated.round.origin_id().and_then(|id| task.allowed(id));
         dates.is_none_or(|dates| dates.has(&date))
     };
-    let tasks = occasion.round.model_tasks.iter().filter(is_open);
+    let tasks = dated.round.model_tasks.iter().filter(is_open);
     let mut all: Vec<_> =
         tasks.flat_map(|task| task.target_metadata.iter().map(move |own| (task, own))).collect();
     let names: BTreeSet<&str> = all.iter().map(|&(_, target)| target.target_id.as_str()).collect();

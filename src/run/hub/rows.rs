@@ -7,14 +7,14 @@ use calibrant_core::format::{list_at_most, number, quoted};
 use calibrant_study::predict::{BASELINE, Predicted, Prediction, Predictions, read_early};
 
 use super::placing::{Cells, LOCATION, Placed, placed};
-use super::plan::{Aim, Asked, Plan, Statistic};
+use super::plan::{Asked, Mapping, Plan, Statistic};
 use super::tasks::refusal;
 use crate::{Code, Message, Result};
 
-/// One series in one period, with a value for each of its aim's statistics.
+/// One series in one period, with a value for each of its mapping's statistics.
 pub(super) struct Block<'a> {
     pub cells: Cells<'a>,
-    pub aim: &'a Aim<'a>,
+    pub mapping: &'a Mapping<'a>,
     pub values: Vec<f64>,
 }
 
@@ -23,19 +23,19 @@ pub(super) fn blocks<'a>(
     all: &'a [Predictions],
     warnings: &mut Vec<Message>,
 ) -> Result<Vec<Block<'a>>> {
-    let tasks = &plan.occasion.round.model_tasks;
+    let tasks = &plan.dated.round.model_tasks;
     let is_unknown = |(id, _): &&(&str, &str)| tasks.iter().all(|task| task.allowed(id).is_none());
-    if let Some((id, _)) = plan.wishes.tasks.iter().find(is_unknown) {
+    if let Some((id, _)) = plan.request.tasks.iter().find(is_unknown) {
         return Err(refusal("colnames", format!("it has no task id `{id}`")));
     }
     let scenarios = all.iter().flat_map(|own| &own.series).map(|series| series.scenario.as_str());
     let mut unused: BTreeSet<&str> = scenarios.filter(|&name| name != BASELINE).collect();
     let mut blocks = Vec::new();
-    for aim in &plan.aims {
-        let placed = placed(plan, aim, all)?;
+    for mapping in &plan.mappings {
+        let placed = placed(plan, mapping, all)?;
         warnings.extend(read_early(placed.iter().map(|own| own.series)));
         placed.iter().for_each(|own| _ = unused.remove(own.series.scenario.as_str()));
-        blocks.extend(aim_blocks(plan, aim, &placed, warnings)?);
+        blocks.extend(aim_blocks(plan, mapping, &placed, warnings)?);
     }
     warnings.extend((!unused.is_empty()).then(|| {
         Code::HubRule.warning(format!(
@@ -43,20 +43,18 @@ pub(super) fn blocks<'a>(
             quoted(&unused, 5)
         ))
     }));
-    plan.aims.iter().try_for_each(|aim| require_values(aim, &blocks))?;
+    plan.mappings.iter().try_for_each(|mapping| require_values(mapping, &blocks))?;
     require_targets(plan)?;
     let mut seen = HashSet::new();
-    for Block { cells, aim, .. } in &blocks {
-        if !aim.statistics.iter().all(|asked| seen.insert((cells, asked.output_type, asked.id))) {
+    for Block { cells, mapping, .. } in &blocks {
+        if !mapping.statistics.iter().all(|asked| seen.insert((cells, asked.output_type, asked.id)))
+        {
             return Err(refusal("rows_unique", format!("two series give {}", described(cells))));
         }
     }
     if blocks.is_empty() {
         return Err(Code::MissingResult
-            .bad_input(format!(
-                "the forecast has none of the horizons of {}",
-                plan.occasion.reference
-            ))
+            .bad_input(format!("the forecast has none of the horizons of {}", plan.dated.reference))
             .with_help(say!("forecast again with ⟨to={}⟩", plan.last_day())));
     }
     Ok(blocks)
@@ -69,19 +67,19 @@ fn described(cells: &Cells) -> String {
 /// A period that has been reported in full is given only if the hub requires it.
 fn aim_blocks<'a>(
     plan: &Plan,
-    aim: &'a Aim,
+    mapping: &'a Mapping,
     placed: &[Placed<'a>],
     warnings: &mut Vec<Message>,
 ) -> Result<Vec<Block<'a>>> {
-    let target = &aim.target.target_id;
+    let target = &mapping.target.target_id;
     let mut blocks = Vec::new();
     let mut lacking = BTreeSet::new();
     let mut is_cut = false;
     for Placed { series, cells } in placed {
-        let population = population(plan, aim, cells);
-        for step in &aim.steps {
-            let is_past = step.date < plan.occasion.closes();
-            let period = match aim.unit.find(series, step.date)? {
+        let population = population(plan, mapping, cells);
+        for step in &mapping.steps {
+            let is_past = step.date < plan.dated.closes();
+            let period = match mapping.unit.find(series, step.date)? {
                 Some(period) if period.is_reported && is_past && !step.is_required => continue,
                 Some(period) => period,
                 None if step.is_required => {
@@ -98,8 +96,8 @@ fn aim_blocks<'a>(
                 }
             };
             let mut values = Vec::new();
-            for asked in &aim.statistics {
-                let (value, was_cut) = value(aim, asked, series, period)?;
+            for asked in &mapping.statistics {
+                let (value, was_cut) = value(mapping, asked, series, period)?;
                 is_cut |= was_cut;
                 values.push(value);
             }
@@ -119,7 +117,7 @@ fn aim_blocks<'a>(
                 warnings
                     .push(Code::HubRule.warning(format!("some hubs would refuse this: {fault}")));
             }
-            blocks.push(Block { cells, aim, values });
+            blocks.push(Block { cells, mapping, values });
         }
     }
     if !lacking.is_empty() {
@@ -137,18 +135,23 @@ fn aim_blocks<'a>(
     Ok(blocks)
 }
 
-fn is_a_count(aim: &Aim) -> bool {
-    matches!(aim.target.target_units.to_lowercase().as_str(), "count" | "counts")
+fn is_a_count(mapping: &Mapping) -> bool {
+    matches!(mapping.target.target_units.to_lowercase().as_str(), "count" | "counts")
 }
 
 /// That of the location, if the target counts people there.
-fn population(plan: &Plan, aim: &Aim, cells: &Cells) -> Option<f64> {
-    let allowed = aim.task.allowed(LOCATION).filter(|_| is_a_count(aim))?;
+fn population(plan: &Plan, mapping: &Mapping, cells: &Cells) -> Option<f64> {
+    let allowed = mapping.task.allowed(LOCATION).filter(|_| is_a_count(mapping))?;
     plan.hub.population(cells.get(LOCATION)?, allowed)
 }
 
 /// The value, and whether it was cut off at a bound that only its noise passes.
-fn value(aim: &Aim, asked: &Asked, series: &Predicted, period: &Prediction) -> Result<(f64, bool)> {
+fn value(
+    mapping: &Mapping,
+    asked: &Asked,
+    series: &Predicted,
+    period: &Prediction,
+) -> Result<(f64, bool)> {
     let name = &series.name;
     let distribution = period.distribution.as_ref();
     let exact = match asked.statistic {
@@ -175,23 +178,23 @@ fn value(aim: &Aim, asked: &Asked, series: &Predicted, period: &Prediction) -> R
         let fault = format!("`{name}` reaches {}, {side} of {}", number(exact), number(bounded));
         return Err(refusal("value_col_valid", fault).with_help(format!(
             "`{}` is measured in: {}",
-            aim.target.target_id, aim.target.target_units
+            mapping.target.target_id, mapping.target.target_units
         )));
     }
-    let counts =
-        matches!(asked.statistic, Statistic::Quantile(_)) && (series.is_count || is_a_count(aim));
+    let counts = matches!(asked.statistic, Statistic::Quantile(_))
+        && (series.is_count || is_a_count(mapping));
     // Adding 0 takes the sign off a zero.
     let value = if rules.is_integer() || counts { bounded.round() + 0.0 } else { bounded };
     Ok((value, (bounded - exact).abs() > slack))
 }
 
-/// Each row of an aim's task and target needs its like with every required value of a task id.
+/// Each row of a mapping's task and target needs its like with every required value of a task id.
 /// Several series may supply them between them.
-fn require_values(aim: &Aim, blocks: &[Block]) -> Result<()> {
+fn require_values(mapping: &Mapping, blocks: &[Block]) -> Result<()> {
     let blocks =
-        Vec::from_iter(blocks.iter().filter(|block| ptr::eq(block.aim.target, aim.target)));
+        Vec::from_iter(blocks.iter().filter(|block| ptr::eq(block.mapping.target, mapping.target)));
     let present: HashSet<&Cells> = blocks.iter().map(|block| &block.cells).collect();
-    for &(id, allowed) in &aim.open {
+    for &(id, allowed) in &mapping.open {
         let is_missing = |value: &&String| {
             let with = |block: &&Block| {
                 let mut cells: Cells = block.cells.clone();
@@ -202,7 +205,7 @@ fn require_values(aim: &Aim, blocks: &[Block]) -> Result<()> {
         };
         let missing: Vec<&String> = allowed.required.iter().filter(is_missing).collect();
         if !missing.is_empty() {
-            let target = &aim.target.target_id;
+            let target = &mapping.target.target_id;
             let fault = format!("`{target}` is required for the {id} {}", quoted(missing, 8));
             return Err(refusal("req_vals", fault));
         }
@@ -211,15 +214,16 @@ fn require_values(aim: &Aim, blocks: &[Block]) -> Result<()> {
 }
 
 fn require_targets(plan: &Plan) -> Result<()> {
-    for task in &plan.occasion.round.model_tasks {
-        let is_given = |own: &Aim| ptr::eq(own.task, task);
-        let is_needed = plan.aims.iter().any(is_given)
+    for task in &plan.dated.round.model_tasks {
+        let is_given = |own: &Mapping| ptr::eq(own.task, task);
+        let is_needed = plan.mappings.iter().any(is_given)
             || task.output_type.iter().any(|(_, rules)| rules.is_required());
         for target in task.target_metadata.iter().filter(|_| is_needed) {
             let is_required = |(id, value): (&str, String)| {
                 task.allowed(id).is_some_and(|allowed| allowed.required.contains(&value))
             };
-            let is_missing = plan.aims.iter().all(|own| own.target.target_id != target.target_id);
+            let is_missing =
+                plan.mappings.iter().all(|own| own.target.target_id != target.target_id);
             if is_missing && target.keys().count() > 0 && target.keys().all(is_required) {
                 let name = &target.target_id;
                 return Err(refusal("req_vals", format!("the target `{name}` is required"))

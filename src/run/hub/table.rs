@@ -55,7 +55,7 @@ impl Type {
 }
 
 pub(crate) fn submission(plan: &Plan, all: &[Predictions], format: Format) -> Result<Submission> {
-    let round = plan.occasion.round;
+    let round = plan.dated.round;
     let formats = round.file_format.clone().or_else(|| plan.hub.formats());
     if let Some(formats) = formats.filter(|all| all.iter().all(|own| own != format.extension())) {
         return Err(refusal("file_format", format!("it takes only {}", formats.join(" or ")))
@@ -91,7 +91,7 @@ pub(crate) fn submission(plan: &Plan, all: &[Predictions], format: Format) -> Re
         false => frame.real("value", |row| rows[row].value),
     };
     Ok(Submission {
-        stem: format!("{}-{}", plan.occasion.id(), plan.wishes.model_id),
+        stem: format!("{}-{}", plan.dated.id(), plan.request.model_id),
         frame,
         warnings,
     })
@@ -105,7 +105,7 @@ struct Row<'a> {
 
 impl<'a> Row<'a> {
     fn each(block: &'a Block<'a>) -> impl Iterator<Item = Self> {
-        let pairs = block.aim.statistics.iter().zip(&block.values);
+        let pairs = block.mapping.statistics.iter().zip(&block.values);
         pairs.map(move |(asked, &value)| Self { block, asked, value })
     }
 }

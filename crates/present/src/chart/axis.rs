@@ -87,6 +87,15 @@ impl Axis {
         self
     }
 
+    /// As [`Axis::whole_numbers`], if that is what all of these values are.
+    pub fn whole_numbers_if(self, values: impl IntoIterator<Item = f64>) -> Self {
+        if values.into_iter().all(|value| value.fract() == 0.0) {
+            self.whole_numbers()
+        } else {
+            self
+        }
+    }
+
     /// The scale that shows all of `values`.
     pub(super) fn scale(&self, values: &[f64]) -> Scale {
         let log = matches!(self.kind, AxisKind::Log);

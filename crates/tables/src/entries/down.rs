@@ -10,7 +10,7 @@ use crate::Table;
 use crate::grid::shorten;
 use crate::header::{Header, Layout};
 use crate::number::is_present;
-use crate::options::written_period;
+use crate::period::written_period;
 use crate::table::Record;
 use crate::wanted::ROWS;
 use crate::words::{Role, fold, role, spreads_of, words};
@@ -248,8 +248,7 @@ impl Entries<'_> {
     pub fn drop_dose_records(&mut self, table: &mut Table) {
         let grid = self.grid;
         let headings = &self.header.headings;
-        let find =
-            |name: &str| headings.iter().position(|heading| heading.eq_ignore_ascii_case(name));
+        let find = |name: &str| self.header.headed(name);
         let of_doses = find("AMT").filter(|_| find("DV").is_some());
         let Some(column) = find("MDV").or(find("EVID")).or(of_doses) else { return };
         let heading = &headings[column];

@@ -74,12 +74,7 @@ impl Entries<'_> {
         for &number in grid.comments.iter().filter(|&&number| number > top) {
             table.left_out_as(&grid.file, "comments").rows.push(number);
         }
-        let levels = self
-            .reader
-            .wanted
-            .arrays()
-            .map(|arrays| all_columns(self.header, arrays))
-            .unwrap_or_default();
+        let levels = all_columns(self.header, self.reader.wanted.arrays());
         let others =
             self.other_columns.iter().filter(|&&column| !self.header.headings[column].is_empty());
         for column in

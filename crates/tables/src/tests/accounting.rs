@@ -69,10 +69,10 @@ fn no_value_is_lost_without_a_word() {
         for (line, value) in values {
             let used = rows.iter().filter(|row| row.reading.number() == value).count();
             let reasons: Vec<_> =
-                table.left_out.iter().filter(|it| it.rows.contains(&line)).collect();
+                table.left_out.iter().filter(|left| left.rows.contains(&line)).collect();
             assert_eq!(used + reasons.len(), 1, "line {line} of\n{text}");
             assert!(
-                reasons.iter().all(|it| !it.reason.contains("notes")),
+                reasons.iter().all(|left| !left.reason.contains("notes")),
                 "line {line} of\n{text}"
             );
         }

@@ -164,7 +164,7 @@ fn regions_that_differ_in_the_order_of_their_dates_are_told_so() {
     };
     let first = read("A").unwrap();
     assert_eq!(listed(&first, "cases"), "2015-01-25=1");
-    assert!(first.warnings.iter().any(|it| it.contains("day first, but some")));
+    assert!(first.warnings.iter().any(|text| text.contains("day first, but some")));
     assert!(read("C").unwrap_err().to_string().contains("the file's dates differ"));
 }
 

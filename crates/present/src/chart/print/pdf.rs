@@ -88,10 +88,10 @@ fn draw(item: &Item, content: &mut Content, used: &mut Resources) {
     content.transform([sx, ky, kx, sy, tx, ty]);
     match &item.form {
         Form::Area(path) => trace(path, content.set_fill_rgb(red, green, blue)).fill_nonzero(),
-        Form::Line(path, nib) => {
-            content.set_stroke_rgb(red, green, blue).set_line_width(nib.width);
-            content.set_dash_pattern(nib.dashes.iter().copied(), 0.0);
-            if nib.is_round {
+        Form::Line(path, style) => {
+            content.set_stroke_rgb(red, green, blue).set_line_width(style.width);
+            content.set_dash_pattern(style.dashes.iter().copied(), 0.0);
+            if style.is_round {
                 content.set_line_cap(LineCapStyle::RoundCap);
             }
             trace(path, content).stroke()

@@ -32,8 +32,8 @@ fn draw(scene: &Scene, pixels: &mut Pixmap, page: Transform) {
             let mut place = page.pre_concat(item.transform);
             match &item.form {
                 Form::Area(path) => pixels.fill_path(path, &paint, FillRule::Winding, place, mask),
-                Form::Line(path, nib) => {
-                    pixels.stroke_path(path, &paint, &nib.stroke(), place, mask)
+                Form::Line(path, style) => {
+                    pixels.stroke_path(path, &paint, &style.stroke(), place, mask)
                 }
                 Form::Text(weight, glyphs) => {
                     let typeface = &TYPEFACES[*weight];

@@ -22,18 +22,18 @@ pub(super) struct Item {
 
 pub(super) enum Form {
     Area(Path),
-    Line(Path, Nib),
+    Line(Path, StrokeStyle),
     /// One of [`TYPEFACES`], and glyphs that start at the origin and stand one unit high.
     Text(usize, Vec<(GlyphId, char)>),
 }
 
-pub(super) struct Nib {
+pub(super) struct StrokeStyle {
     pub width: f32,
     pub is_round: bool,
     pub dashes: Vec<f32>,
 }
 
-impl Nib {
+impl StrokeStyle {
     pub fn stroke(&self) -> Stroke {
         Stroke {
             width: self.width,
@@ -87,7 +87,7 @@ impl Scene {
                 _ => {
                     let Some(path) = path(node) else { continue };
                     add(Form::Area(path.clone()), transform, "fill");
-                    add(Form::Line(path, nib(node)), transform, "stroke");
+                    add(Form::Line(path, style(node)), transform, "stroke");
                 }
             }
         }
@@ -132,8 +132,8 @@ fn rectangle(node: Node) -> Option<Rect> {
     Rect::from_xywh(x, y, width, height)
 }
 
-fn nib(node: Node) -> Nib {
-    Nib {
+fn style(node: Node) -> StrokeStyle {
+    StrokeStyle {
         width: inherited(node, "stroke-width").and_then(|text| text.parse().ok()).unwrap_or(1.0),
         is_round: inherited(node, "stroke-linecap").is_some(),
         dashes: numbers_in(inherited(node, "stroke-dasharray").unwrap_or_default()),

@@ -11,7 +11,7 @@ use super::figures::view::{Choice, View};
 use super::results::Report;
 use super::{estimates, fit, learning, page};
 use crate::run::{Run, replace};
-use crate::{Message, Result};
+use crate::{Message, Result, Watcher};
 
 /// The name of a run's page.
 pub(crate) const PAGE: &str = "report.html";
@@ -80,4 +80,14 @@ pub(crate) fn show_forecast(
     }
     Gallery::of_forecast(run, forecast).write(folder)?;
     Ok(folder.join(FIGURES))
+}
+
+/// Writes a run's page again if it has one, and then says where that is.
+pub(crate) fn update_page(run: &Run, watcher: &dyn Watcher) -> Result<Option<PathBuf>> {
+    let Some(folder) = run.folder().filter(|folder| folder.join(PAGE).exists()) else {
+        return Ok(None);
+    };
+    run.prepare_bands(watcher)?;
+    Report::of(run).write(folder)?;
+    Ok(Some(folder.join(PAGE)))
 }
