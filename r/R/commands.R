@@ -68,7 +68,7 @@ diagnose <- function(
 }
 
 forecast.calibrant_run <- function(
-  object = NULL, ..., to = NULL, against = NULL, with = NULL, scenario = NULL, set = NULL,
+  object = NULL, ..., set = NULL, to = NULL, against = NULL, with = NULL, scenario = NULL,
   probability = NULL, inputs = NULL, date_order = NULL, decimal = NULL, weights = NULL,
   combine = NULL, out = NULL, seed = NULL, threads = NULL, quiet = FALSE, where = NULL,
   sum_over = NULL, replicates = NULL, by = NULL, only = NULL, rename = NULL, time = NULL,
@@ -126,7 +126,7 @@ compare <- function(
 }
 
 export <- function(
-  run = NULL, ..., what = NULL, format = NULL, to = NULL, with = NULL, scenario = NULL, set = NULL,
+  run = NULL, ..., set = NULL, what = NULL, format = NULL, to = NULL, with = NULL, scenario = NULL,
   thin = NULL, location = NULL, hub = NULL, target = NULL, model_id = NULL, reference_date = NULL,
   task = NULL, series = NULL, from = NULL, width = NULL, height = NULL, out = NULL, seed = NULL,
   threads = NULL, quiet = FALSE

@@ -12,21 +12,21 @@ This runs \samp{calibrant export}.
 }
 \usage{
 export(
-  run = NULL, ..., what = NULL, format = NULL, to = NULL, with = NULL, scenario = NULL,
-  set = NULL, thin = NULL, location = NULL, hub = NULL, target = NULL, model_id = NULL,
-  reference_date = NULL, task = NULL, series = NULL, from = NULL, width = NULL,
-  height = NULL, out = NULL, seed = NULL, threads = NULL, quiet = FALSE
+  run = NULL, ..., set = NULL, what = NULL, format = NULL, to = NULL, with = NULL,
+  scenario = NULL, thin = NULL, location = NULL, hub = NULL, target = NULL,
+  model_id = NULL, reference_date = NULL, task = NULL, series = NULL, from = NULL,
+  width = NULL, height = NULL, out = NULL, seed = NULL, threads = NULL, quiet = FALSE
 )
 }
 \arguments{
 \item{run}{A folder that \code{\link{sample_posterior}} or \code{\link{calibrate}} wrote, with or without \code{by}.}
 \item{\dots}{Options that a newer program has are given by name.}
+\item{set}{A value, or a prior as "NAME ~ \dots{}", for a parameter that a scenario or a \code{with} file declares; may be several. Each is \samp{NAME=VALUE}, or named.}
 \item{what}{What to write, separated by commas. Default: all that the run has, but trajectories and paper. One of \code{"draws"}, \code{"predictive"}, \code{"log-likelihood"}, \code{"trajectories"}, \code{"hubverse"}, \code{"petab"}, \code{"paper"}.}
 \item{format}{The kind of file. One of \code{"csv"}, \code{"parquet"}. Default: csv.}
 \item{to}{Write trajectories too, through the period that starts at T; for a paper, draw through T.}
 \item{with}{Parameters, priors and outputs to add to the model: a path or a bundled name; may be several. It may be the text itself.}
 \item{scenario}{Write trajectories under this scenario too: a path or a bundled name; may be several. It may be the text itself.}
-\item{set}{A value, or a prior as "NAME ~ \dots{}", for a parameter that a scenario or a \code{with} file declares; may be several. Each is \samp{NAME=VALUE}, or named.}
 \item{thin}{Keep one draw in N. Default: 1.}
 \item{location}{The hubverse table's location. Default: the region, an index's level, or the study's name.}
 \item{hub}{A forecast hub's folder or tasks.json, whose rules the hubverse table then follows.}

@@ -13,12 +13,12 @@ This runs \samp{calibrant forecast}.
 }
 \usage{
 \method{forecast}{calibrant_run}(
-  object = NULL, ..., to = NULL, against = NULL, with = NULL, scenario = NULL,
-  set = NULL, probability = NULL, inputs = NULL, date_order = NULL, decimal = NULL,
-  weights = NULL, combine = NULL, out = NULL, seed = NULL, threads = NULL,
-  quiet = FALSE, where = NULL, sum_over = NULL, replicates = NULL, by = NULL,
-  only = NULL, rename = NULL, time = NULL, period = NULL, shift = NULL, time_is = NULL,
-  time_pattern = NULL, dates = NULL, weeks = NULL, count_rows = FALSE,
+  object = NULL, ..., set = NULL, to = NULL, against = NULL, with = NULL,
+  scenario = NULL, probability = NULL, inputs = NULL, date_order = NULL,
+  decimal = NULL, weights = NULL, combine = NULL, out = NULL, seed = NULL,
+  threads = NULL, quiet = FALSE, where = NULL, sum_over = NULL, replicates = NULL,
+  by = NULL, only = NULL, rename = NULL, time = NULL, period = NULL, shift = NULL,
+  time_is = NULL, time_pattern = NULL, dates = NULL, weeks = NULL, count_rows = FALSE,
   cumulative = NULL, thin_windows = FALSE, suppressed = NULL, zero = NULL,
   missing = NULL, censored = NULL, standard_error = NULL, ignore = NULL, sheet = NULL,
   header = NULL, prefer = NULL, as_of = NULL, vintage = NULL
@@ -27,11 +27,11 @@ This runs \samp{calibrant forecast}.
 \arguments{
 \item{object}{Folders that \code{\link{sample_posterior}} or \code{\link{calibrate}} wrote.}
 \item{\dots}{More of the same, without names. Options that a newer program has are given by name.}
+\item{set}{A value, or a prior as "NAME ~ \dots{}", for a parameter that a scenario or a \code{with} file declares; may be several. Each is \samp{NAME=VALUE}, or named.}
 \item{to}{The start of the last period: a number, or a time as a table would give it.}
 \item{against}{A table of later data to score against; without \code{to}, the run's latest forecast is scored. It may be a data frame.}
 \item{with}{Parameters, priors and outputs to add to the model: a path or a bundled name; may be several. It may be the text itself.}
 \item{scenario}{A scenario: a path or a bundled name; may be several. It may be the text itself.}
-\item{set}{A value, or a prior as "NAME ~ \dots{}", for a parameter that a scenario or a \code{with} file declares; may be several. Each is \samp{NAME=VALUE}, or named.}
 \item{probability}{A statement whose probability is wanted, such as "H > A in 2022"; may be several.}
 \item{inputs}{A table with future values of the model's inputs, such as population. It may be a data frame.}
 \item{date_order}{The order of the parts of dates such as 03/04/2015 in that table, or else in \code{against}. One of \code{"dmy"}, \code{"mdy"}, \code{"ymd"}.}

@@ -245,6 +245,8 @@ pub(super) struct WithSet<T: clap::Args> {
     runs: T,
     /// A value, or a prior as "NAME ~ …", for a parameter that a scenario or a --with file declares; may be repeated
     #[arg(long, value_name = "NAME=VALUE", value_parser = setting)]
+    // In the help, it follows the flags that name those files.
+    #[arg(display_order = 6)]
     set: Vec<Setting>,
 }
 

@@ -1,4 +1,4 @@
-//! A decision's tables, for readers and as files.
+//! A decision's tables, for readers.
 
 use super::files::word;
 use calibrant_analysis::decision::{
