@@ -333,3 +333,10 @@ def test_a_table_s_flags_are_keywords():
     ]
     stamps = pd.to_datetime(["2020-03-28 12:00", "2020-03-29 13:00"]).tz_localize("Europe/Berlin")
     assert_allclose([row[0] for row in rows({"time": stamps, "lost": [5, 4]})], [27.5, 28.5])
+
+
+def test_a_label_comes_back_without_its_guard_against_spreadsheets():
+    from calibrant._result import frame_of
+
+    frame = frame_of(b"label,value\n'+ve tests,-1\n'tis,2\n")
+    assert list(frame["label"]) == ["+ve tests", "'tis"] and list(frame["value"]) == [-1, 2]

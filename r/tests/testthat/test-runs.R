@@ -44,9 +44,9 @@ test_that("a comma in a level does not become another index", {
     k[place] ~ lognormal(median = 0.3, sd = 1)"
   frame <- merge(counts, data.frame(place = c("Cook, IL", "Kent")))
   own <- calmly(sample_posterior(model, data = frame, draws = 10, chains = 1))
-  k <- posterior::as_draws_rvars(posterior::as_draws(own))$k
+  k <- posterior::as_draws_rvars(calmly(posterior::as_draws(own)))$k
   expect_identical(names(k), c("Cook; IL", "Kent"))
-  expect_identical(as.numeric(posterior::draws_of(k)[, 1]), draws(own)[["k[Cook, IL]"]])
+  expect_identical(as.numeric(posterior::draws_of(k)[, 1]), calmly(draws(own))[["k[Cook, IL]"]])
 })
 
 test_that("loo agrees with the model's own density", {
