@@ -50,7 +50,8 @@ impl<'a> Dynamics<'a> {
 
     /// The settings of every period but an experiment's first.
     fn later_settings(&self) -> impl Iterator<Item = (&String, &Formula)> {
-        let periods = self.experiments.iter().flat_map(|it| it.periods.iter().skip(1));
+        let periods =
+            self.experiments.iter().flat_map(|experiment| experiment.periods.iter().skip(1));
         periods
             .flat_map(|period| &period.1)
             .filter_map(|(target, value)| Some((target, value.as_ref()?)))
@@ -58,22 +59,23 @@ impl<'a> Dynamics<'a> {
 
     /// The variables that must be solved for, whatever their volumes do.
     fn states(&self) -> HashSet<String> {
-        let is_solved = |it: &&Variable| {
-            let reacts = matches!(it.role, Role::Species { is_held: false, .. });
-            it.rule.is_none() && (reacts || it.rate.is_some())
+        let is_solved = |variable: &&Variable| {
+            let reacts = matches!(variable.role, Role::Species { is_held: false, .. });
+            variable.rule.is_none() && (reacts || variable.rate.is_some())
         };
         let assigned = self.sbml.events.iter().flat_map(|event| &event.assignments);
-        let solved = self.sbml.variables.iter().filter(is_solved).map(|it| it.id.clone());
-        let mut states: HashSet<String> = solved.chain(assigned.map(|it| it.0.clone())).collect();
+        let solved =
+            self.sbml.variables.iter().filter(is_solved).map(|variable| variable.id.clone());
+        let mut states: HashSet<String> =
+            solved.chain(assigned.map(|(name, _)| name.clone())).collect();
         // A parameter can be a formula in time only if its new values don't depend on the past.
-        let targets: HashSet<&String> = self.later_settings().map(|it| it.0).collect();
+        let targets: HashSet<&String> = self.later_settings().map(|(name, _)| name).collect();
         let changing: HashSet<String> =
             states.iter().chain(targets.iter().copied()).cloned().collect();
         for (target, value) in self.later_settings() {
             let read = reads(value, |name| self.rule(name));
-            let is_timed = |it: &Formula| it.any(&mut |term| *term == Term::Time);
-            if is_timed(value)
-                || read.iter().any(|it| changing.contains(it) || self.rule(it).is_some())
+            if value.reads_time()
+                || read.iter().any(|name| changing.contains(name) || self.rule(name).is_some())
             {
                 states.insert(target.clone());
             }
@@ -89,23 +91,27 @@ impl<'a> Dynamics<'a> {
 
     fn resized_volumes(&self, states: &HashSet<String>) -> Resized {
         let variables = &self.sbml.variables;
-        let rules = variables.iter().filter_map(|it| Some((it.id.as_str(), it.rule.as_ref()?)));
-        let timed = rules.clone().filter(|rule| rule.1.any(&mut |term| *term == Term::Time));
+        let rules = variables
+            .iter()
+            .filter_map(|variable| Some((variable.id.as_str(), variable.rule.as_ref()?)));
+        let timed = rules.clone().filter(|(_, rule)| rule.reads_time());
         let moving =
-            dependents(states.iter().map(String::as_str).chain(timed.map(|it| it.0)), rules);
-        let sizes = variables.iter().filter(|it| it.role == Role::Size && moving.contains(&it.id));
-        let is_smooth = |it: &&Variable| it.rule.is_some() || it.rate.is_some();
+            dependents(states.iter().map(String::as_str).chain(timed.map(|(name, _)| name)), rules);
+        let sizes =
+            variables.iter().filter(|size| size.role == Role::Size && moving.contains(&size.id));
+        let is_smooth = |size: &&Variable| size.rule.is_some() || size.rate.is_some();
         Resized {
-            smoothly: sizes.clone().filter(is_smooth).map(|it| it.id.clone()).collect(),
-            at_all: sizes.map(|it| it.id.clone()).collect(),
+            smoothly: sizes.clone().filter(is_smooth).map(|size| size.id.clone()).collect(),
+            at_all: sizes.map(|size| size.id.clone()).collect(),
         }
     }
 
     fn declare(&mut self, states: &HashSet<String>, resized: &Resized, version: Version) {
         let variables = &self.sbml.variables;
-        let is_state = |it: &Variable| {
-            let is_diluted = it.volume().is_some_and(|volume| resized.at_all.contains(volume));
-            states.contains(&it.id) || (is_diluted && it.rule.is_none())
+        let is_state = |variable: &Variable| {
+            let is_diluted =
+                variable.volume().is_some_and(|volume| resized.at_all.contains(volume));
+            states.contains(&variable.id) || (is_diluted && variable.rule.is_none())
         };
         let mut varying = Vec::new();
         let mut followers = Vec::new();
@@ -116,20 +122,24 @@ impl<'a> Dynamics<'a> {
             let is_timed = |term: &Term| {
                 matches!(term, Term::Until(..)) || (*term == Term::Time && variable.rule.is_some())
             };
-            if is_solved || values.iter().flatten().any(|it| it.any(&mut |term| is_timed(term))) {
+            if is_solved
+                || values.iter().flatten().any(|value| value.any(&mut |term| is_timed(term)))
+            {
                 varying.push(variable.id.as_str());
             }
             // In version 1, what is assigned from parameters alone follows them into each condition.
             let is_constant = |name: &String| {
-                self.sbml.get(name).is_some_and(|it| !is_state(it) && it.rule.is_none())
+                self.sbml.get(name).is_some_and(|read| !is_state(read) && read.rule.is_none())
             };
-            let follows = |it: &&Formula| {
-                let is_timeless = !it.any(&mut |term| *term == Term::Time);
-                version == Version::One && is_timeless && it.names().iter().all(is_constant)
+            let follows = |formula: &&Formula| {
+                version == Version::One
+                    && !formula.reads_time()
+                    && formula.names().iter().all(is_constant)
             };
             let definition = variable.rule.as_ref().or(variable.initial.as_ref().filter(follows));
-            followers
-                .extend(definition.filter(|_| !is_solved).map(|it| (variable.id.as_str(), it)));
+            followers.extend(
+                definition.filter(|_| !is_solved).map(|formula| (variable.id.as_str(), formula)),
+            );
             let kind = if is_solved { Keyword::Compartment } else { Keyword::Parameter };
             self.declarations.push(Declaration { kind, values });
         }
@@ -174,7 +184,8 @@ impl<'a> Dynamics<'a> {
         for place in 0..self.declarations.len() {
             let species = self.sbml.variables[place].clone();
             let is_free = species.rule.is_none() && species.rate.is_none();
-            let Some(volume) = species.volume().filter(|it| is_free && volumes.contains(*it))
+            let Some(volume) =
+                species.volume().filter(|volume| is_free && volumes.contains(*volume))
             else {
                 continue;
             };
@@ -217,16 +228,17 @@ impl<'a> Dynamics<'a> {
                 .each_ref()
                 .map(|side| side.iter().filter_map(change).collect::<Vec<_>>());
             // A catalyst is given back.
-            let mut take_back = |it: &(String, Formula)| {
-                given.iter().position(|other| other == it).map(|at| given.remove(at))
+            let mut take_back = |term: &(String, Formula)| {
+                given.iter().position(|other| other == term).map(|at| given.remove(at))
             };
-            let taken: Vec<_> = taken.into_iter().filter(|it| take_back(it).is_none()).collect();
+            let taken: Vec<_> =
+                taken.into_iter().filter(|term| take_back(term).is_none()).collect();
             let mut add =
                 |ends, rate| flows.push(Flow { reaction: reaction.id.clone(), ends, rate });
             for (from, rate) in taken {
                 let to = given
                     .iter()
-                    .position(|it| it.1 == rate && it.0 != from)
+                    .position(|(species, given_rate)| *given_rate == rate && *species != from)
                     .map(|at| given.remove(at).0);
                 add([Some(from), to], rate);
             }
@@ -238,27 +250,26 @@ impl<'a> Dynamics<'a> {
     /// The model has one start, so an experiment that starts otherwise than the rest stands still until its own.
     fn hold_until_started(&mut self) {
         let any_rests = self.experiments.iter().any(Experiment::starts_at_rest);
-        let running = |it: &Experiment| {
-            let begun =
-                Formula::from(f64::from(it.start() == self.start)).until(it.start(), 1.0.into());
-            Some(Formula::from(f64::from(it.starts_at_rest())).until(self.start, begun))
+        let running = |experiment: &Experiment| {
+            let begun = Formula::from(f64::from(experiment.start() == self.start))
+                .until(experiment.start(), 1.0.into());
+            Some(Formula::from(f64::from(experiment.starts_at_rest())).until(self.start, begun))
         };
-        if self
-            .experiments
-            .iter()
-            .all(|it| it.start() == self.start && it.starts_at_rest() == any_rests)
-        {
+        if self.experiments.iter().all(|experiment| {
+            experiment.start() == self.start && experiment.starts_at_rest() == any_rests
+        }) {
             return;
         }
         let values = self.experiments.iter().map(running).collect();
         let name = self.fresh("running");
         let running = Formula::name(&name);
-        let rates = self.sbml.variables.iter_mut().filter_map(|it| it.rate.as_mut());
+        let rates = self.sbml.variables.iter_mut().filter_map(|variable| variable.rate.as_mut());
         for rate in rates.chain(self.flows.iter_mut().map(|flow| &mut flow.rate)) {
             *rate = running.times(rate);
         }
         self.add(Variable::parameter(&name, None), Declaration { kind: Keyword::Let, values });
-        if self.experiments.iter().any(|it| it.start() != self.start) && !self.triggered.is_empty()
+        if self.experiments.iter().any(|experiment| experiment.start() != self.start)
+            && !self.triggered.is_empty()
         {
             self.hold_time();
         }
@@ -268,11 +279,13 @@ impl<'a> Dynamics<'a> {
     fn hold_time(&mut self) {
         let name = self.fresh("begun");
         let held = Formula::apply("max", [Term::Time.into(), Formula::name(&name)]);
-        let values = self.declarations.iter_mut().flat_map(|it| it.values.iter_mut().flatten());
-        for formula in values.chain(self.triggered.iter_mut().map(|it| &mut it.0)) {
+        let values =
+            self.declarations.iter_mut().flat_map(|declared| declared.values.iter_mut().flatten());
+        for formula in values.chain(self.triggered.iter_mut().map(|(trigger, _)| trigger)) {
             *formula = formula.rewrite(&mut |term| (*term == Term::Time).then(|| held.clone()));
         }
-        let values = self.experiments.iter().map(|it| Some(it.start().into())).collect();
+        let values =
+            self.experiments.iter().map(|experiment| Some(experiment.start().into())).collect();
         self.add(
             Variable::parameter(&name, None),
             Declaration { kind: Keyword::Parameter, values },
@@ -298,7 +311,7 @@ fn value_in(
         let setting = settings.iter().find(|setting| setting.0 == variable.id);
         // An empty cell gives a parameter the model's value again, and leaves a species as it is.
         let resets = version == Version::One && !matches!(variable.role, Role::Species { .. });
-        (*time, setting.and_then(|it| it.1.as_ref().or(usual.filter(|_| resets))))
+        (*time, setting.and_then(|(_, value)| value.as_ref().or(usual.filter(|_| resets))))
     });
     let first = periods.next().and_then(|period| period.1).or(usual)?.clone();
     let later = periods.filter(|_| !is_solved).filter_map(|(time, value)| Some((time, value?)));

@@ -24,7 +24,7 @@ impl Dynamics<'_> {
             };
             let values =
                 self.at_start(experiment, &assignments.iter().map(value).collect::<Vec<_>>())?;
-            let places = assignments.iter().filter_map(|it| self.sbml.place(&it.0));
+            let places = assignments.iter().filter_map(|(name, _)| self.sbml.place(name));
             for (place, value) in places.zip(values) {
                 self.declarations[place].values[experiment] = Some(value);
             }
@@ -33,14 +33,15 @@ impl Dynamics<'_> {
     }
 
     pub(super) fn add_changes(&mut self) -> Result<(), String> {
-        for (experiment, periods) in self.experiments.iter().map(|it| &it.periods).enumerate() {
+        for (experiment, periods) in
+            self.experiments.iter().map(|experiment| &experiment.periods).enumerate()
+        {
             for (time, settings) in periods.iter().skip(1) {
                 let given = settings
                     .iter()
                     .filter_map(|(target, value)| Some((target.clone(), value.clone()?)));
-                let is_solved = |it: &(String, _)| {
-                    self.kind(&it.0) == Some(Keyword::Compartment)
-                        || self.amount_of(&it.0).is_some()
+                let is_solved = |(name, _): &(String, _)| {
+                    self.kind(name) == Some(Keyword::Compartment) || self.amount_of(name).is_some()
                 };
                 let assignments =
                     self.completed(&given.filter(is_solved).collect(), Kept::Concentration)?;
@@ -65,7 +66,9 @@ impl Dynamics<'_> {
 
     /// In terms of what is solved for, and with all that new sizes of compartments imply.
     fn completed(&self, given: &Assignments, kept: Kept) -> Result<Assignments, String> {
-        let new_value = |name: &str| given.iter().find(|it| it.0 == name).map(|it| it.1.clone());
+        let new_value = |name: &str| {
+            given.iter().find(|(target, _)| *target == name).map(|(_, value)| value.clone())
+        };
         let rule = |name: &str| Ok(self.rule(name).filter(|_| new_value(name).is_none()).cloned());
         let mut rules = Inliner::new(&rule);
         let mut all = Vec::new();

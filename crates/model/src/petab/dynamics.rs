@@ -63,7 +63,7 @@ impl Dynamics<'_> {
             let bare = name.trim_matches('_');
             ["time", "series", "value", "replicate", &self.index]
                 .iter()
-                .any(|it| it.eq_ignore_ascii_case(bare))
+                .any(|word| word.eq_ignore_ascii_case(bare))
         };
         names.find(|name| !is_heading(name) && self.taken.insert(name.clone())).unwrap_or_default()
     }
@@ -112,6 +112,6 @@ impl Dynamics<'_> {
     }
 
     pub fn amount_of(&self, species: &str) -> Option<&String> {
-        self.amounts.iter().find(|it| it.0 == species).map(|it| &it.1)
+        self.amounts.iter().find(|(name, _)| *name == species).map(|(_, amount)| amount)
     }
 }

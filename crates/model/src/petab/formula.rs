@@ -137,6 +137,10 @@ impl Formula {
         test(&self.term) || self.term.parts().iter().any(|part| part.any(test))
     }
 
+    pub fn reads_time(&self) -> bool {
+        self.any(&mut |term| *term == Term::Time)
+    }
+
     pub fn names(&self) -> BTreeSet<String> {
         let mut names = BTreeSet::new();
         self.any(&mut |term| {
@@ -153,7 +157,7 @@ impl Formula {
         replace(&self.term).unwrap_or_else(|| match self.term() {
             Term::Apply(operator, parts) => Self::apply(
                 operator,
-                parts.iter().map(|it| it.rewrite(replace)).collect::<Vec<_>>(),
+                parts.iter().map(|part| part.rewrite(replace)).collect::<Vec<_>>(),
             ),
             Term::Until(time, [before, after]) => {
                 before.rewrite(replace).until(*time, after.rewrite(replace))

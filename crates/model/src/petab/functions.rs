@@ -47,7 +47,9 @@ const COMPARISONS: [(&str, &str); 6] =
 
 pub(super) fn call(name: &str, arguments: Vec<Formula>) -> Result<Formula, String> {
     let count = arguments.len();
-    let sign = |table: &[(&str, &'static str)]| table.iter().find(|it| it.0 == name).map(|it| it.1);
+    let sign = |table: &[(&str, &'static str)]| {
+        table.iter().find(|(word, _)| *word == name).map(|&(_, sign)| sign)
+    };
     let is_derived = |(known, form): &&(&str, &str)| {
         *known == name && count == 1 + usize::from(form.contains('y'))
     };
@@ -66,7 +68,7 @@ pub(super) fn call(name: &str, arguments: Vec<Formula>) -> Result<Formula, Strin
             "min" if count > 1 => Formula::apply("min", arguments),
             "max" if count > 1 => Formula::apply("max", arguments),
             "xor" => {
-                let truth = |it: &Formula| Formula::apply("!=", [it.clone(), 0.0.into()]);
+                let truth = |formula: &Formula| Formula::apply("!=", [formula.clone(), 0.0.into()]);
                 let count = Formula::apply("+", arguments.iter().map(truth).collect::<Vec<_>>());
                 Formula::apply("==", [Formula::apply("mod", [count, 2.0.into()]), 1.0.into()])
             }
@@ -101,7 +103,7 @@ pub(super) fn parse(text: &str) -> Result<Formula, String> {
         match letter {
             '!' if letters.peek() != Some(&'=') => spaced += " not ",
             // Lest a difference be read as a date.
-            '-' if spaced.ends_with(|it: char| it.is_ascii_digit()) => spaced += " - ",
+            '-' if spaced.ends_with(|last: char| last.is_ascii_digit()) => spaced += " - ",
             '#' => return Err(format!("`{text}` is not a formula")),
             _ => spaced.push(letter),
         }
@@ -109,7 +111,10 @@ pub(super) fn parse(text: &str) -> Result<Formula, String> {
     let source = Source::new("", &spaced.replace("&&", " and ").replace("||", " or "));
     let expr = parse_expression(&source).map_err(|error| {
         let message = error.to_string();
-        format!("`{text}` is not a formula: {}", message.split_once(": ").map_or("", |it| it.1))
+        format!(
+            "`{text}` is not a formula: {}",
+            message.split_once(": ").map_or("", |(_, reason)| reason)
+        )
     })?;
     convert(&expr)
 }
@@ -125,7 +130,7 @@ fn convert(expr: &Expr) -> Result<Formula, String> {
                 Formula::apply(sign(*operator), [left, convert(right)?]).checked()
             })?
         }
-        ExprKind::Call(written) if written.arguments.iter().all(|it| it.0.is_none()) => {
+        ExprKind::Call(written) if written.arguments.iter().all(|(label, _)| label.is_none()) => {
             let arguments = written.arguments.iter().map(|argument| convert(&argument.1));
             call(&written.function.text, arguments.collect::<Result<_, _>>()?)?
         }

@@ -26,8 +26,9 @@ impl<'a> Functions<'a> {
         while !waiting.is_empty() {
             let count = waiting.len();
             let mut fault = None;
-            waiting
-                .retain(|&it| functions.define(it).map_err(|error| fault = Some(error)).is_err());
+            waiting.retain(|&definition| {
+                functions.define(definition).map_err(|error| fault = Some(error)).is_err()
+            });
             if let Some(fault) = fault.filter(|_| waiting.len() == count) {
                 return Err(fault);
             }
@@ -86,15 +87,17 @@ impl<'a> Functions<'a> {
         if is_value && element.children().count() == 1 {
             return self.formula(head);
         }
-        let is_qualifier = |it: &Element| matches!(it.tag(), "degree" | "logbase");
+        let is_qualifier = |child: &Element| matches!(child.tag(), "degree" | "logbase");
         let mut arguments =
-            self.formulas(element.children().skip(1).filter(|it| !is_qualifier(it)))?;
+            self.formulas(element.children().skip(1).filter(|child| !is_qualifier(child)))?;
         let qualifier = self.formulas(element.children().filter(is_qualifier))?.pop();
         let formula = match (head.tag(), qualifier) {
             ("ci", _) => self.defined(&name(head)?, &arguments),
             ("csymbol", _) => return Err(head.unsupported(&format!("uses of `{}`", symbol(head)))),
             ("log", None) => call("log10", arguments),
-            ("root", degree) if degree.as_ref().is_none_or(|it| it.number() == Some(2.0)) => {
+            ("root", degree)
+                if degree.as_ref().is_none_or(|degree| degree.number() == Some(2.0)) =>
+            {
                 call("sqrt", arguments)
             }
             (tag, qualifier) => {
@@ -117,7 +120,9 @@ impl<'a> Functions<'a> {
                 values.len()
             ));
         }
-        let value = |name: &str| Some(values[arguments.iter().position(|it| it == name)?].clone());
+        let value = |name: &str| {
+            Some(values[arguments.iter().position(|argument| argument == name)?].clone())
+        };
         body.substitute(value).checked()
     }
 }

@@ -30,8 +30,9 @@ pub fn parameter_table(
     let sheet = Sheet::read(original, &["parameterId", "nominalValue", "estimate"])?;
     let cell = |row: Row, heading: &str| {
         let name = spelt(row.cell("parameterId"));
-        let estimate = estimates.iter().find(|it| it.name == name).map(|it| it.value);
-        let fixed = set.iter().rfind(|it| it.0 == name).map(|it| it.1);
+        let estimate =
+            estimates.iter().find(|estimate| estimate.name == name).map(|estimate| estimate.value);
+        let fixed = set.iter().rfind(|(target, _)| *target == name).map(|&(_, value)| value);
         match (heading, estimate.or(fixed), row.cell(heading)) {
             ("nominalValue", Some(value), _) => number(value),
             ("estimate", _, "1" | "1.0") if fixed.is_some() => "0".to_owned(),

@@ -39,11 +39,11 @@ pub(super) fn prior(row: Row, version: Version) -> Result<String> {
     }
     let written = |name: &str, arguments: &[(&str, f64)]| {
         let named: Vec<String> =
-            arguments.iter().map(|(name, it)| format!("{name} = {}", number(*it))).collect();
+            arguments.iter().map(|(name, value)| format!("{name} = {}", number(*value))).collect();
         format!("{name}({})", named.join(", "))
     };
     let law = match (family, &arguments[..]) {
-        (_, arguments) if !arguments.iter().all(|it| it.is_finite()) => {
+        (_, arguments) if !arguments.iter().all(|value| value.is_finite()) => {
             return Err(row.error("an estimated parameter needs finite bounds, or a prior"));
         }
         ("log-uniform", &[least, _]) if least <= 0.0 => {
@@ -86,7 +86,7 @@ fn of_version_one(row: Row<'_>) -> Result<(&str, Vec<f64>)> {
         }
     };
     let given = row.numbers("objectivePriorParameters")?;
-    let logs = given.iter().map(|it| it * factor.unwrap_or(1.0));
+    let logs = given.iter().map(|value| value * factor.unwrap_or(1.0));
     Ok(match (row.text("objectivePriorType").unwrap_or("parameterScaleUniform"), factor) {
         ("parameterScaleUniform", None) => ("uniform", given),
         ("parameterScaleNormal", None) => ("normal", given),

@@ -93,7 +93,7 @@ impl<'a> Reader<'a> {
         let formula = row.formula(text)?.substitute(|name| {
             let own = self.aliases.get(name).copied().unwrap_or(name);
             Some(match own {
-                _ if local.iter().any(|it| it == name) => return None,
+                _ if local.iter().any(|known| known == name) => return None,
                 _ if self.sbml.place(own).is_some() => Formula::name(own),
                 "time" | "t" => Term::Time.into(),
                 "true" | "True" => 1.0.into(),
@@ -125,8 +125,12 @@ impl<'a> Reader<'a> {
         let place =
             self.sbml.place(id).unwrap_or_else(|| self.sbml.add(Variable::parameter(id, None)));
         let variable = &mut self.sbml.variables[place];
-        let is_assigned =
-            self.sbml.events.iter().flat_map(|it| &it.assignments).any(|it| it.0 == id);
+        let is_assigned = self
+            .sbml
+            .events
+            .iter()
+            .flat_map(|event| &event.assignments)
+            .any(|(target, _)| *target == id);
         let is_species = matches!(variable.role, Role::Species { .. });
         if is_species || is_assigned || variable.rule.is_some() || variable.rate.is_some() {
             return Err(row.error(format!("`{id}` is not a constant parameter of the model")));
@@ -146,12 +150,13 @@ impl<'a> Reader<'a> {
         if self.files.version == Version::Two {
             changes.extend(
                 row.text("targetId")
-                    .map(|it| Ok::<_, Error>((it, Some(row.needed("targetValue")?))))
+                    .map(|target| Ok::<_, Error>((target, Some(row.needed("targetValue")?))))
                     .transpose()?,
             );
         } else {
             let headings = row.sheet.headings.iter().map(String::as_str);
-            let targets = headings.filter(|it| !["conditionId", "conditionName", ""].contains(it));
+            let targets =
+                headings.filter(|heading| !["conditionId", "conditionName", ""].contains(heading));
             changes.extend(targets.map(|target| (target, row.text(target))));
         }
         let mut settings = self.conditions.remove(id).unwrap_or_default();
@@ -169,10 +174,10 @@ impl<'a> Reader<'a> {
         let name = self.own_name(name);
         let observables = || rows(&self.files.observables);
         let formulas = observables().flat_map(|row| {
-            ["observableFormula", "noiseFormula"].map(|it| row.formula(row.cell(it)))
+            ["observableFormula", "noiseFormula"].map(|heading| row.formula(row.cell(heading)))
         });
         let is_observed = self.sbml.place(name).is_none()
-            && formulas.flatten().any(|it| it.names().contains(name));
+            && formulas.flatten().any(|formula| formula.names().contains(name));
         match self.sbml.get(name) {
             _ if self.tabled.contains(name) => Err(row
                 .error(format!("`{name}` is in the parameter table, so no condition may set it"))),
@@ -197,13 +202,13 @@ impl<'a> Reader<'a> {
         }
         let texts = [row.needed("observableFormula")?, row.needed("noiseFormula")?];
         let mut placeholders = ["observablePlaceholders", "noisePlaceholders"]
-            .map(|it| row.list(it).map(str::to_owned).collect());
+            .map(|heading| row.list(heading).map(str::to_owned).collect());
         if self.files.version == Version::One {
             let names = [row.formula(texts[0])?.names(), row.formula(texts[1])?.names()];
             placeholders = ["observableParameter", "noiseParameter"].map(|kind| {
                 let numbered = (1..).map(|number| format!("{kind}{number}_{id}"));
                 numbered
-                    .take_while(|name| names.iter().any(|it| it.contains(name)))
+                    .take_while(|name| names.iter().any(|listed| listed.contains(name)))
                     .collect::<Vec<_>>()
             });
         }
@@ -213,7 +218,7 @@ impl<'a> Reader<'a> {
         let is_itself = |name: &str| name == id && local.contains(&id);
         let mut noise = self
             .formula(row, texts[1], &local)?
-            .substitute(|it| is_itself(it).then(|| formula.clone()));
+            .substitute(|name| is_itself(name).then(|| formula.clone()));
         let family = row.text("noiseDistribution").unwrap_or("normal");
         let scale = row.text("observableTransformation").unwrap_or("lin");
         let distribution = match (scale, family) {
@@ -271,10 +276,11 @@ impl<'a> Reader<'a> {
     fn measurement(&self, row: Row, experiment: usize) -> Result<Measurement> {
         let Problem { observables, experiments, .. } = &self.problem;
         let id = row.needed("observableId")?;
-        let observable = observables.iter().position(|it| it.id == id).ok_or_else(|| {
-            let known = observables.iter().map(|it| it.id.as_str());
-            row.error(format!("there is no observable `{id}`")).with_near_miss(id, known)
-        })?;
+        let observable =
+            observables.iter().position(|observable| observable.id == id).ok_or_else(|| {
+                let known = observables.iter().map(|observable| observable.id.as_str());
+                row.error(format!("there is no observable `{id}`")).with_near_miss(id, known)
+            })?;
         let Observable { placeholders, distribution, .. } = &observables[observable];
         let mut overrides = Vec::new();
         for (heading, wanted) in
@@ -321,7 +327,9 @@ impl<'a> Reader<'a> {
             for (time, condition) in [f64::NEG_INFINITY, 0.0].into_iter().zip(key) {
                 periods.extend(
                     condition
-                        .map(|it| Ok::<_, Error>((time, self.settings(measured, it)?)))
+                        .map(|condition| {
+                            Ok::<_, Error>((time, self.settings(measured, condition)?))
+                        })
                         .transpose()?,
                 );
             }
@@ -335,7 +343,10 @@ impl<'a> Reader<'a> {
             if periods.get(place).is_none_or(|period| period.0 != time) {
                 periods.insert(place, (time, Vec::new()));
             }
-            let settings = row.text("conditionId").map(|it| self.settings(row, it)).transpose()?;
+            let settings = row
+                .text("conditionId")
+                .map(|condition| self.settings(row, condition))
+                .transpose()?;
             for setting in settings.into_iter().flatten() {
                 add_setting(&mut periods[place].1, row, setting)?;
             }

@@ -141,18 +141,20 @@ fn model_in(root: Element) -> Result<Element> {
         return Err(root.unsupported("levels of SBML other than 2 and 3"));
     }
     let required =
-        root.node.attributes().filter(|it| it.name() == "required" && it.value() == "true");
+        root.node.attributes().filter(|flag| flag.name() == "required" && flag.value() == "true");
     let is_used = |package: &&str| {
-        model.node.descendants().any(|it| it.tag_name().namespace() == Some(package))
+        model.node.descendants().any(|node| node.tag_name().namespace() == Some(package))
     };
-    if let Some(package) = required.filter_map(|it| it.namespace()).find(is_used) {
+    if let Some(package) = required.filter_map(|flag| flag.namespace()).find(is_used) {
         let name = root.node.lookup_prefix(package).unwrap_or(package);
         return Err(root.unsupported(&format!("SBML packages such as `{name}`")));
     }
-    let is_core =
-        |it: &Element| it.node.tag_name().namespace() == model.node.tag_name().namespace();
+    let is_core = |element: &Element| {
+        element.node.tag_name().namespace() == model.node.tag_name().namespace()
+    };
     let says_something = |member: Element| member.tag() != "constraint" || member.has_math();
-    let is_other = |it: &Element| !LISTS.contains(&it.tag()) && it.children().any(says_something);
+    let is_other =
+        |list: &Element| !LISTS.contains(&list.tag()) && list.children().any(says_something);
     match model.children().filter(is_core).find(is_other) {
         Some(list) => {
             Err(list.unsupported(&list.tag().trim_start_matches("listOf").to_lowercase()))
@@ -164,10 +166,12 @@ fn model_in(root: Element) -> Result<Element> {
 fn time_unit(model: Element) -> Option<TimeUnit> {
     let name = model.attribute("timeUnits").unwrap_or("time");
     let mut definitions = model.list("listOfUnitDefinitions");
-    let Some(definition) = definitions.find(|it| it.attribute("id") == Some(name)) else {
+    let Some(definition) = definitions.find(|definition| definition.attribute("id") == Some(name))
+    else {
         return (name == "second").then_some(TimeUnit::Second);
     };
-    let unit = definition.list("listOfUnits").find(|it| it.attribute("kind") == Some("second"))?;
+    let unit =
+        definition.list("listOfUnits").find(|unit| unit.attribute("kind") == Some("second"))?;
     let number = |name, usual| unit.number(name).ok().flatten().unwrap_or(usual);
     let days = number("multiplier", 1.0) * 10.0_f64.powf(number("scale", 0.0)) / 86_400.0;
     TimeUnit::ALL.into_iter().find(|unit| (unit.days() / days - 1.0).abs() < 0.02)
@@ -235,11 +239,12 @@ impl<'a> Reader<'a> {
             if value.number() == Some(0.0) { value } else { by(&value, &size) }
         };
         let initial = match is_amount {
-            true => amount.or(concentration.map(|it| converted(it, Formula::times))),
-            false => concentration.or(amount.map(|it| converted(it, Formula::over))),
+            true => amount.or(concentration.map(|value| converted(value, Formula::times))),
+            false => concentration.or(amount.map(|value| converted(value, Formula::over))),
         };
-        let owner =
-            [species, self.model].into_iter().find(|it| it.attribute("conversionFactor").is_some());
+        let owner = [species, self.model]
+            .into_iter()
+            .find(|element| element.attribute("conversionFactor").is_some());
         let factor = owner.map(|owner| self.named(owner, "conversionFactor")).transpose()?;
         let role = Role::Species {
             volume: (!is_amount).then_some(compartment),
@@ -301,8 +306,9 @@ impl<'a> Reader<'a> {
             let place = self.named(assignment, "symbol")?;
             self.sbml.variables[place].initial = Some(self.math(assignment)?);
         }
-        let reacting = self.sbml.reactions.iter().flat_map(|it| it.sides.iter().flatten());
-        let reacting: HashSet<String> = reacting.map(|it| it.0.clone()).collect();
+        let reacting =
+            self.sbml.reactions.iter().flat_map(|reaction| reaction.sides.iter().flatten());
+        let reacting: HashSet<String> = reacting.map(|(species, _)| species.clone()).collect();
         for rule in self.model.list("listOfRules").filter(|rule| rule.has_math()) {
             if !matches!(rule.tag(), "assignmentRule" | "rateRule") {
                 return Err(rule.unsupported("algebraic rules"));

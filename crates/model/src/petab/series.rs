@@ -70,7 +70,7 @@ pub(super) fn gather(problem: &Problem, dynamics: &mut Dynamics) -> Result<AllSe
                     "_{}",
                     problem.experiments[experiment]
                         .id
-                        .replace(|it: char| !it.is_ascii_alphanumeric(), "_")
+                        .replace(|letter: char| !letter.is_ascii_alphanumeric(), "_")
                 );
             }
             rows.iter().for_each(|&row| all.owners[row] = all.series.len());
@@ -98,8 +98,11 @@ impl AllSeries {
         for (place, placeholder) in observable.placeholders.iter().flatten().enumerate() {
             let mut value = first.overrides[place].clone();
             if rows.iter().any(|&row| problem.measurements[row].overrides[place] != value) {
-                let input =
-                    self.inputs.iter().position(|it| it.0 == *placeholder).unwrap_or_else(|| {
+                let input = self
+                    .inputs
+                    .iter()
+                    .position(|(known, _)| *known == *placeholder)
+                    .unwrap_or_else(|| {
                         self.inputs.push((placeholder.clone(), dynamics.fresh(placeholder)));
                         self.inputs.len() - 1
                     });
@@ -130,8 +133,12 @@ impl AllSeries {
 
     /// One row for each measurement, in their order. One at rest is dated by its experiment's start.
     pub fn table(&self, problem: &Problem, dynamics: &Dynamics) -> String {
-        let time = |it: &Measurement| {
-            if it.time.is_finite() { it.time } else { problem.experiments[it.experiment].start() }
+        let time = |row: &Measurement| {
+            if row.time.is_finite() {
+                row.time
+            } else {
+                problem.experiments[row.experiment].start()
+            }
         };
         let rows = || problem.measurements.iter().zip(&self.owners);
         let mut counts = HashMap::new();
@@ -163,8 +170,9 @@ impl AllSeries {
             if has_replicates {
                 csv.plain(replicate);
             }
-            let own =
-                |input| row.overrides[series.inputs.iter().find(|it| it.1 == input)?.0].number();
+            let own = |input| {
+                row.overrides[series.inputs.iter().find(|(_, name)| *name == input)?.0].number()
+            };
             csv.text(&super::spelling::spelt(&series.name))
                 .number(row.value)
                 .numbers((0..self.inputs.len()).map(own))
@@ -178,7 +186,9 @@ impl AllSeries {
 fn at_rest(formula: &Formula, dynamics: &Dynamics) -> Formula {
     formula.rewrite(&mut |term| {
         let changing = match term {
-            Term::Name(name) if dynamics.kind(name).is_some_and(|it| it != Keyword::Parameter) => {
+            Term::Name(name)
+                if dynamics.kind(name).is_some_and(|kind| kind != Keyword::Parameter) =>
+            {
                 Formula::name(name)
             }
             Term::Time => Term::Time.into(),

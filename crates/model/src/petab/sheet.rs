@@ -36,21 +36,24 @@ impl Sheet {
         let headings: Vec<String> = rows.next().map(|row| row.1).unwrap_or_default();
         let sheet = Self { file, headings, rows: rows.collect() };
         let Self { file, headings, .. } = &sheet;
-        if let Some(absent) = needed.iter().find(|&needed| !headings.iter().any(|it| it == needed))
+        if let Some(absent) =
+            needed.iter().find(|&needed| !headings.iter().any(|heading| heading == needed))
         {
             return Err(Code::InvalidPetab
                 .bad_input(format!("{file} has no column `{absent}`"))
                 .with_help("a PEtab table has its headings in the first line, between tabs")
                 .with_near_miss(absent, headings.iter().map(String::as_str)));
         }
-        let mut sorted: Vec<&String> = headings.iter().filter(|it| !it.is_empty()).collect();
+        let mut sorted: Vec<&String> =
+            headings.iter().filter(|heading| !heading.is_empty()).collect();
         sorted.sort_unstable();
         if let Some(pair) = sorted.windows(2).find(|pair| pair[0] == pair[1]) {
             return Err(
                 Code::InvalidPetab.bad_input(format!("{file} has two columns `{}`", pair[0]))
             );
         }
-        let is_long = |row: &Row| row.cells.iter().skip(headings.len()).any(|it| !it.is_empty());
+        let is_long =
+            |row: &Row| row.cells.iter().skip(headings.len()).any(|cell| !cell.is_empty());
         if let Some(row) = sheet.rows().find(is_long) {
             return Err(row.error("this row has more cells than there are headings"));
         }
@@ -75,7 +78,7 @@ impl<'a> Row<'a> {
 
     /// As written; empty if there is no such column.
     pub fn cell(self, heading: &str) -> &'a str {
-        let column = self.sheet.headings.iter().position(|it| it == heading);
+        let column = self.sheet.headings.iter().position(|known| known == heading);
         column.and_then(|column| self.cells.get(column)).map_or("", String::as_str)
     }
 
@@ -102,7 +105,7 @@ impl<'a> Row<'a> {
     pub fn numbers(self, heading: &str) -> Result<Vec<f64>> {
         let fault = |text| self.error(format!("`{text}` in `{heading}` is not a number"));
         let number = |text: &'a str| {
-            text.parse::<f64>().ok().filter(|it| !it.is_nan()).ok_or_else(|| fault(text))
+            text.parse::<f64>().ok().filter(|value| !value.is_nan()).ok_or_else(|| fault(text))
         };
         self.list(heading).map(number).collect()
     }
@@ -134,6 +137,8 @@ pub(super) fn rewritten(sheets: &[Sheet], cell: impl Fn(Row, &str) -> String) ->
     for heading in sheets.iter().flat_map(|sheet| &sheet.headings) {
         headings.extend((!headings.contains(&heading.as_str())).then_some(heading.as_str()));
     }
-    let line = |row| headings.iter().map(|it| cell(row, it)).collect::<Vec<_>>().join("\t") + "\n";
+    let line = |row| {
+        headings.iter().map(|heading| cell(row, heading)).collect::<Vec<_>>().join("\t") + "\n"
+    };
     headings.join("\t") + "\n" + &rows(sheets).map(line).collect::<String>()
 }

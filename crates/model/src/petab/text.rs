@@ -14,21 +14,24 @@ use super::series::AllSeries;
 use super::spelling::{number, spelt};
 
 fn quoted(text: &str) -> String {
-    format!("\"{}\"", text.replace(|it: char| it == '"' || it.is_control(), " "))
+    format!("\"{}\"", text.replace(|letter: char| letter == '"' || letter.is_control(), " "))
 }
 
 pub(super) fn model(dynamics: &Dynamics, series: &AllSeries) -> String {
     let mut writer = Writer { dynamics, indexed: indexed(dynamics, series), text: String::new() };
     writer.heading();
-    writer.declarations("Compartment sizes", |it, kind| {
-        it.role == Role::Size && kind == Keyword::Parameter
+    writer.declarations("Compartment sizes", |variable, kind| {
+        variable.role == Role::Size && kind == Keyword::Parameter
     });
-    writer
-        .declarations("Parameters", |it, kind| it.role != Role::Size && kind == Keyword::Parameter);
+    writer.declarations("Parameters", |variable, kind| {
+        variable.role != Role::Size && kind == Keyword::Parameter
+    });
     writer.declarations("Species, and all else that is solved for", |_, kind| {
         kind == Keyword::Compartment
     });
-    writer.declarations("Rules", |it, kind| it.role != Role::Reaction && kind == Keyword::Let);
+    writer.declarations("Rules", |variable, kind| {
+        variable.role != Role::Reaction && kind == Keyword::Let
+    });
     writer.reactions();
     writer.events();
     writer.observables(series);
@@ -41,18 +44,22 @@ fn indexed(dynamics: &Dynamics, series: &AllSeries) -> HashSet<String> {
         return HashSet::new();
     }
     let names = dynamics.sbml.ids().zip(&dynamics.declarations);
-    let differs = |it: &Declaration| {
-        it.kind == Keyword::Compartment || it.values.iter().any(|value| *value != it.values[0])
+    let differs = |declared: &Declaration| {
+        declared.kind == Keyword::Compartment
+            || declared.values.iter().any(|value| *value != declared.values[0])
     };
     let arrays =
-        series.series.iter().filter(|it| it.experiment.is_none()).map(|it| it.name.as_str());
+        series.series.iter().filter(|own| own.experiment.is_none()).map(|own| own.name.as_str());
     let seeds = names
         .clone()
-        .filter(|it| differs(it.1))
-        .map(|it| it.0)
+        .filter(|(_, declared)| differs(declared))
+        .map(|(name, _)| name)
         .chain(arrays)
-        .chain(series.inputs.iter().map(|it| it.1.as_str()));
-    dependents(seeds, names.filter_map(|(name, it)| Some((name, it.values[0].as_ref()?))))
+        .chain(series.inputs.iter().map(|(_, input)| input.as_str()));
+    dependents(
+        seeds,
+        names.filter_map(|(name, declared)| Some((name, declared.values[0].as_ref()?))),
+    )
 }
 
 struct Writer<'a> {
@@ -88,7 +95,8 @@ impl Writer<'_> {
         let unit = sbml.unit.unwrap_or(TimeUnit::Second).name();
         self.line(format!("time {unit} from {}{remark}", number(*start)));
         if experiments.len() > 1 {
-            let levels: Vec<String> = experiments.iter().map(|it| quoted(&it.id)).collect();
+            let levels: Vec<String> =
+                experiments.iter().map(|experiment| quoted(&experiment.id)).collect();
             self.line(format!("index {index} = {}", levels.join(", ")));
         }
         if self.rests() {
@@ -120,8 +128,8 @@ impl Writer<'_> {
                 .label
                 .iter()
                 .filter(|_| level.is_none())
-                .map(|it| format!(" {}", quoted(it)));
-            let value = value.iter().map(|it| format!(" = {}", self.formula(it, level)));
+                .map(|label| format!(" {}", quoted(label)));
+            let value = value.iter().map(|value| format!(" = {}", self.formula(value, level)));
             format!(
                 "{keyword} {}{}",
                 self.name(&variable.id, level),
@@ -146,23 +154,23 @@ impl Writer<'_> {
             lines.extend(
                 place
                     .into_iter()
-                    .flat_map(|it| self.declared(&sbml.variables[it], &declarations[it])),
+                    .flat_map(|place| self.declared(&sbml.variables[place], &declarations[place])),
             );
             while let Some(Flow { ends, rate, .. }) =
                 flows.next_if(|flow| flow.reaction == reaction.id)
             {
-                let [from, to] = ends
-                    .each_ref()
-                    .map(|end| end.iter().map(|it| self.name(it, None) + " ").collect::<String>());
+                let [from, to] = ends.each_ref().map(|end| {
+                    end.iter().map(|species| self.name(species, None) + " ").collect::<String>()
+                });
                 lines.push(format!("flow {from}-> {to}: {}", self.formula(rate, None)));
             }
         }
         self.section("Reactions: each kinetic law, and what it takes and gives", lines);
-        let rate = |it: &Variable| {
+        let rate = |variable: &Variable| {
             Some(format!(
                 "rate {} : {}",
-                self.name(&it.id, None),
-                self.formula(it.rate.as_ref()?, None)
+                self.name(&variable.id, None),
+                self.formula(variable.rate.as_ref()?, None)
             ))
         };
         self.section("Rate rules", sbml.variables.iter().filter_map(rate).collect());
@@ -173,12 +181,13 @@ impl Writer<'_> {
             format!("set {} = {}", self.name(target, level), self.formula(value, level))
         };
         let mut timed = Vec::new();
-        for it in &self.dynamics.timed {
-            let time = number(it.time);
+        for change in &self.dynamics.timed {
+            let time = number(change.time);
             timed.extend(
-                it.assignments
+                change
+                    .assignments
                     .iter()
-                    .map(|own| format!("at {time} {}", setting(own, Some(it.experiment)))),
+                    .map(|own| format!("at {time} {}", setting(own, Some(change.experiment)))),
             );
         }
         let mut triggered = Vec::new();
@@ -205,18 +214,22 @@ impl Writer<'_> {
         for series in &all.series {
             let name = self.name(&series.name, None);
             let (family, spread) = series.distribution;
-            let [formula, noise] =
-                [&series.formula, &series.noise].map(|it| self.formula(it, series.experiment));
+            let [formula, noise] = [&series.formula, &series.noise]
+                .map(|formula| self.formula(formula, series.experiment));
             lines.push(format!(
                 "output {name} = {formula}\nobserve {name} ~ {family}({spread} = {noise})"
             ));
         }
         let ruled = self.dynamics.sbml.variables.iter().zip(&self.dynamics.declarations);
-        let ruled = ruled.filter(|(it, own)| {
-            own.kind == Keyword::Let && it.rule.is_some() && it.role != Role::Reaction
+        let ruled = ruled.filter(|(variable, own)| {
+            own.kind == Keyword::Let && variable.rule.is_some() && variable.role != Role::Reaction
         });
         if lines.is_empty() {
-            lines.extend(ruled.map(|(it, _)| format!("output {0} = {0}", self.name(&it.id, None))));
+            lines.extend(
+                ruled.map(|(variable, _)| {
+                    format!("output {0} = {0}", self.name(&variable.id, None))
+                }),
+            );
         }
         self.section("Observables", lines);
     }
@@ -249,7 +262,7 @@ impl Writer<'_> {
             Term::Apply(function, parts) if own == ATOM => {
                 format!(
                     "{function}({})",
-                    parts.iter().map(|it| part(it, 0)).collect::<Vec<_>>().join(", ")
+                    parts.iter().map(|argument| part(argument, 0)).collect::<Vec<_>>().join(", ")
                 )
             }
             Term::Apply("not", parts) => format!("not {}", part(&parts[0], ATOM)),
@@ -259,9 +272,9 @@ impl Writer<'_> {
             Term::Apply(sign, parts) => {
                 let chains = matches!(*sign, "+" | "-" | "*" | "/" | "and" | "or");
                 let first = part(&parts[0], own + u8::from(!chains));
-                parts[1..]
-                    .iter()
-                    .fold(first, |text, it| format!("{text} {sign} {}", part(it, own + 1)))
+                parts[1..].iter().fold(first, |text, operand| {
+                    format!("{text} {sign} {}", part(operand, own + 1))
+                })
             }
         }
     }

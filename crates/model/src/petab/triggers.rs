@@ -102,12 +102,11 @@ impl Dynamics<'_> {
     }
 
     fn is_constant(&self, formula: &Formula) -> bool {
-        let is_timeless = |formula: &Formula| !formula.any(&mut |term| *term == Term::Time);
         let is_fixed = |name: &String| match self.rule(name) {
-            Some(rule) => is_timeless(rule),
+            Some(rule) => !rule.reads_time(),
             None => self.kind(name) == Some(Keyword::Parameter),
         };
-        is_timeless(formula) && reads(formula, |name| self.rule(name)).iter().all(is_fixed)
+        !formula.reads_time() && reads(formula, |name| self.rule(name)).iter().all(is_fixed)
     }
 
     /// An event's priority, with the values of parameters written in.

@@ -75,9 +75,10 @@ impl<'a> Element<'a> {
     }
 
     pub fn children(self) -> impl Iterator<Item = Self> {
-        let is_remark = |it: &Self| matches!(it.tag(), "notes" | "annotation" | "annotation-xml");
+        let is_remark =
+            |child: &Self| matches!(child.tag(), "notes" | "annotation" | "annotation-xml");
         let elements = self.node.children().filter(Node::is_element);
-        elements.map(move |node| Self { node, ..self }).filter(move |it| !is_remark(it))
+        elements.map(move |node| Self { node, ..self }).filter(move |child| !is_remark(child))
     }
 
     pub fn child(self, tag: &str) -> Option<Self> {

@@ -214,7 +214,7 @@ fn entries(source: &Source) -> Result<Vec<Entry>> {
                     *key = Some(text.into_owned());
                     continue;
                 }
-                let key = |it: &Open| if let Open::Map(key) = it { key.clone() } else { None };
+                let key = |open: &Open| if let Open::Map(key) = open { key.clone() } else { None };
                 let keys = open.iter().filter_map(key).collect();
                 let is_null = ["", "~", "null"].contains(&text.as_ref());
                 entries.extend((!is_null).then(|| Entry { keys, value: text.into_owned(), line }));
