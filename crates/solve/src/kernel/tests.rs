@@ -3,7 +3,7 @@ use calibrant_core::lanes::{LANES, Lanes};
 use calibrant_core::random::stream;
 use calibrant_model::{Binary, Graph, Node, Symbol, Unary};
 use rand::RngExt;
-use rand::seq::IndexedRandom;
+use rand::seq::{IndexedRandom, SliceRandom};
 
 use super::elementary::Routine;
 use super::function::Backend;
@@ -141,6 +141,71 @@ fn each_lane_gives_the_very_numbers_that_cranelift_does() {
             }
         }
     }
+}
+
+/// The same random expressions for each of several groups, which now and then read one another or
+/// something shared. Inputs and outputs lie in order, or else at random.
+fn random_groups(rng: &mut Rng, groups: usize) -> (Graph, Vec<Node>, Vec<Node>) {
+    use Binary::*;
+    let mut graph = Graph::default();
+    let mut pool: Vec<Vec<Node>> = (0..5).map(|_| graph.fresh_many(groups)).collect();
+    let mut inputs = pool.concat();
+    pool.push((0..groups).map(|_| graph.constant(rng.random_range(0.1..0.9))).collect());
+    for _ in 0..rng.random_range(20..300) {
+        let reach = [3, pool.len()][rng.random_range(0..2)];
+        let [mut a, b, c] =
+            [(); 3].map(|()| pool[pool.len() - 1 - rng.random_range(0..reach)].clone());
+        match rng.random_range(0..30) {
+            0 => a.rotate_left(1),
+            1 => a = vec![a[rng.random_range(0..groups)]; groups],
+            2 => a = vec![graph.sum(a); groups],
+            _ => {}
+        }
+        let choice = rng.random_range(0..30);
+        let op = *[Add, Subtract, Multiply, Divide, Min, Max, Less].choose(rng).unwrap();
+        let own = |group: usize| match choice {
+            0 => graph.unary(Unary::Sin, a[group]),
+            1 => graph.unary(Unary::Abs, a[group]),
+            2 => graph.select(a[group], b[group], c[group]),
+            3..12 => graph.add_product(c[group], a[group], b[group]),
+            _ if op == Divide => {
+                let size = graph.unary(Unary::Abs, b[group]);
+                let divisor = graph.shift(size, 1.0);
+                graph.div(a[group], divisor)
+            }
+            _ => graph.binary(op, a[group], b[group]),
+        };
+        pool.push((0..groups).map(own).collect());
+    }
+    let mut outputs: Vec<Node> = pool.sample(rng, pool.len() / 6).flatten().copied().collect();
+    if rng.random_bool(0.3) {
+        inputs.shuffle(rng);
+        outputs.shuffle(rng);
+    }
+    (graph, inputs, outputs)
+}
+
+#[test]
+fn packs_of_like_values_give_the_very_numbers_that_cranelift_does() {
+    let mut packed = 0;
+    for index in 0..140 {
+        let rng = &mut stream(5, "kernel", index);
+        let (graph, inputs, outputs) = random_groups(rng, 3 + index % 7);
+        let point: Vec<f64> = inputs.iter().map(|_| rng.random_range(-1.0..1.0)).collect();
+        let [expected, found] = [Backend::Cranelift, Backend::Best].map(|backend| {
+            let mut values = vec![0.0; outputs.len()];
+            let function = Function::compile_for(&graph, [&inputs], [&outputs], backend).unwrap();
+            function.call([&point], [&mut values]);
+            values
+        });
+        for (found, expected) in found.into_iter().zip(expected) {
+            let is_alike = found == expected || (found.is_nan() && expected.is_nan());
+            assert!(is_alike, "graph {index}: {found} for {expected}");
+        }
+        let mut program = program::Program::new(&graph, &[&inputs], &[&outputs], true).unwrap();
+        packed += usize::from(avx::gains_by_packs(&mut program));
+    }
+    assert!(packed > 40, "only {packed} were packed");
 }
 
 #[test]

@@ -71,6 +71,11 @@ impl Allocator<'_> {
                 }
                 self.release();
             }
+            Instruction::Put(value, part, slot) => {
+                let register = self.register(value);
+                self.encoder.put(register, part, slot);
+                self.release();
+            }
             Instruction::Call(routine, ref range) => {
                 (0..REGISTERS).for_each(|register| self.evict(register));
                 self.encoder.call(routine, range.clone());
@@ -82,6 +87,10 @@ impl Allocator<'_> {
     fn compute(&mut self, expression: Expression) -> Register {
         let (form, first, second) = match expression {
             Expression::Fused(signs, operands) => return self.fused(signs, operands),
+            Expression::Splat(slot) => return self.fetch(Form::Splat, slot),
+            Expression::Fetch(lanes, slot) => return self.fetch(Form::Shuffle(lanes), slot),
+            Expression::Shuffle(lanes, [a]) => (Form::Shuffle(lanes), a, a),
+            Expression::Merge(marks, [a, b]) => (Form::Merge(marks), a, b),
             Expression::Sqrt([a]) => (Form::Sqrt, a, a),
             Expression::Floor([a]) => (Form::Floor, a, a),
             Expression::Binary(operation @ (Operation::Add | Operation::Multiply), [a, b]) => {
@@ -101,6 +110,12 @@ impl Allocator<'_> {
         self.release();
         let result = self.vacant();
         self.encoder.compute(form, result, first, second);
+        result
+    }
+
+    fn fetch(&mut self, form: Form, slot: Slot) -> Register {
+        let result = self.vacant();
+        self.encoder.compute(form, result, result, Operand::Memory(slot));
         result
     }
 
@@ -182,7 +197,7 @@ impl Allocator<'_> {
         self.registers[value] = None;
         if self.homes[value].is_none() {
             let slot = self.free_slots.pop();
-            let slot = slot.unwrap_or_else(|| self.encoder.bounds.add_slot(SCRATCH_BANK));
+            let slot = slot.unwrap_or_else(|| self.encoder.add_scratch());
             self.encoder.store(register, slot);
             self.homes[value] = Some(slot);
         }
