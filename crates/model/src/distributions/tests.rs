@@ -243,7 +243,6 @@ fn by_products(count: u32, mean: f64, size: f64) -> [f64; 3] {
 
 #[test]
 fn alone_or_in_lanes_a_negative_binomial_equals_its_product() {
-    let mut batch = Batch::default();
     for size in [1e-200, 1e-29, 1e-9, 0.3, 7.99, 31.0, 1e6, 1e14, 1e29, 1e200] {
         for mean in [1e-29, 0.01, 6.0, 2_500.0, 1e9] {
             for count in [0, 1, 7, 2_000, 30_000] {
@@ -252,9 +251,9 @@ fn alone_or_in_lanes_a_negative_binomial_equals_its_product() {
                 let alone = noise.score(reading);
                 let mut found = vec![(alone.log, alone.slopes)];
                 let mut slopes = [0.0; 4];
-                let is_taken = batch.take(&noise, reading, 0);
-                assert_eq!(is_taken, size.log10().abs() < 30.0);
-                found.extend(is_taken.then(|| (batch.finish(&mut slopes), slopes)));
+                let mut batch = Batch::default();
+                assert!(batch.take(noise.family, reading, 0));
+                found.push((batch.score(&[mean, 1.0, size], &mut slopes), slopes));
                 let expected = by_products(count, mean, size);
                 for (log, slopes) in found {
                     let found = [log, mean * slopes[0], size * slopes[2]];

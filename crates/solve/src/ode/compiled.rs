@@ -10,7 +10,7 @@ use rayon::prelude::*;
 use super::code::{Block, Code};
 use super::equations::{Equations, Shocks, rest};
 use super::groups::shapes::{Argument, Filling, Members, shapes};
-use super::groups::sources::{Demand, Source, Sources};
+use super::groups::sources::{Demand, Run, Source, Sources};
 use super::groups::{Groups, is_worth_splitting};
 use super::options::Options;
 use crate::kernel::{Map, Seeds};
@@ -24,6 +24,9 @@ pub struct Compiled {
     /// For each block, where its arguments come from.
     pub arguments: Vec<Vec<Argument>>,
     pub sources: Vec<Source>,
+    /// The probes that are plain reads, and those that are blends.
+    pub runs: Vec<Run>,
+    pub blended: Vec<usize>,
     pub blends: Vec<Map>,
     /// From the arguments to the lags, if there are any.
     pub lags: Option<Map>,
@@ -126,6 +129,10 @@ impl Compiled {
             is_plain: groups.is_whole() && blocks.len() == 1 && blends.is_empty(),
             blocks,
             arguments,
+            runs: Run::all(&of_probes),
+            blended: (0..probes.len())
+                .filter(|&probe| matches!(of_probes[probe], Source::Blend(..)))
+                .collect(),
             sources: of_probes,
             blends,
             lags,

@@ -8,7 +8,7 @@ use super::code::Block;
 use super::compiled::Compiled;
 use super::equations::Shocks;
 use super::groups::shapes::Argument;
-use super::groups::sources::{Lagged, Piece, Slot, Source};
+use super::groups::sources::{Lagged, Piece, Run, Slot, Source};
 use super::solve::Solve;
 use super::solve::vanished::vanished_ratios;
 use super::state::Accuracy;
@@ -198,11 +198,13 @@ impl Solver for OdeSolver<'_> {
                 solve.run(&self.scratch, lags)?;
             }
         }
-        for (probe, source) in compiled.sources.iter().enumerate() {
-            self.values[probe] = match source {
-                Source::Read(slot) => self.read(*slot),
-                Source::Blend(blend, pieces) => self.blend(*blend, pieces),
-            };
+        for Run { probes, block, reads } in &compiled.runs {
+            self.values[probes.clone()].copy_from_slice(&self.solves[*block].values[reads.clone()]);
+        }
+        for &probe in &compiled.blended {
+            if let Source::Blend(blend, pieces) = &compiled.sources[probe] {
+                self.values[probe] = self.blend(*blend, pieces);
+            }
         }
         Ok(&self.values)
     }
@@ -217,12 +219,11 @@ impl Solver for OdeSolver<'_> {
         }
         self.weights.iter_mut().for_each(|weights| weights.fill(0.0));
         let mut causes = Vec::new();
-        for (probe, (source, &weight)) in compiled.sources.iter().zip(weights).enumerate() {
-            match source {
-                Source::Read((block, read)) => self.weights[*block][*read] += weight,
-                Source::Blend(..) if weight != 0.0 => self.causes(probe, weight, &mut causes),
-                Source::Blend(..) => {}
-            }
+        for Run { probes, block, reads } in &compiled.runs {
+            self.weights[*block][reads.clone()].copy_from_slice(&weights[probes.clone()]);
+        }
+        for &probe in compiled.blended.iter().filter(|&&probe| weights[probe] != 0.0) {
+            self.causes(probe, weights[probe], &mut causes);
         }
         for &(cause, slope) in &causes {
             if let Cause::Read((block, read)) = cause {

@@ -78,12 +78,10 @@ impl<'a> Likelihood<'a> {
 
     /// `simulator` is its own, or one that was specialised from it.
     pub(super) fn worker_on<'b>(&'b self, simulator: &'b Simulator) -> LikelihoodWorker<'b> {
-        LikelihoodWorker {
-            likelihood: self,
-            solver: simulator.worker(),
-            weights: Vec::new(),
-            batch: Batch::default(),
-        }
+        let mut batch = Batch::default();
+        let singles = self.terms.iter().filter(|term| !term.join(&mut batch)).collect();
+        let solver = simulator.worker();
+        LikelihoodWorker { likelihood: self, solver, weights: Vec::new(), batch, singles }
     }
 }
 
@@ -106,6 +104,8 @@ pub struct LikelihoodWorker<'a> {
     pub solver: Worker<'a>,
     weights: Vec<f64>,
     batch: Batch,
+    /// The terms that are not in the batch.
+    singles: Vec<&'a Term>,
 }
 
 impl LikelihoodWorker<'_> {
@@ -125,16 +125,12 @@ impl LikelihoodWorker<'_> {
         self.weights.resize(values.len() + 2, 0.0);
         let mut total = 0.0;
         let mut divisors = LogProduct::ONE;
-        for term in &self.likelihood.terms {
+        for term in &self.singles {
             let Some(reading) = term.reading else {
                 self.weights[term.first_probe..][..4].fill(0.0);
                 continue;
             };
-            let noise = term.noise(values);
-            if self.batch.take(&noise, reading, term.first_probe) {
-                continue;
-            }
-            let mut scored = noise.score_over(reading, &mut divisors);
+            let mut scored = term.noise(values).score_over(reading, &mut divisors);
             if let Some(place) = term.replaced() {
                 scored.slopes[place] = 0.0;
             }
@@ -142,7 +138,7 @@ impl LikelihoodWorker<'_> {
             self.weights[term.first_probe..][..4].copy_from_slice(&scored.slopes);
             total += scored.log;
         }
-        total += self.batch.finish(&mut self.weights) - divisors.log();
+        total += self.batch.score(values, &mut self.weights) - divisors.log();
         if let Some(gradient) = gradient.filter(|_| total.is_finite()) {
             self.solver.pull_back(&self.weights, gradient)?;
         }

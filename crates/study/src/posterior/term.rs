@@ -2,7 +2,7 @@
 
 use calibrant_core::Reading;
 use calibrant_core::numeric::add_scaled;
-use calibrant_model::{Family, Measurement, Model, Noise, Support, Uses};
+use calibrant_model::{Batch, Family, Measurement, Model, Noise, Support, Uses};
 use calibrant_solve::Probe;
 
 use crate::study::Study;
@@ -46,6 +46,12 @@ impl Term {
         if self.family.support == Support::Successes && per.is_some_and(is_modelled) {
             self.family = Family::poisson();
         }
+    }
+
+    /// Whether `batch` takes it, to be scored with its like.
+    pub(super) fn join(&self, batch: &mut Batch) -> bool {
+        let reading = self.reading.filter(|_| self.own_spread.is_none());
+        reading.is_some_and(|reading| batch.take(self.family, reading, self.first_probe))
     }
 
     pub fn probes(&self) -> std::ops::Range<usize> {

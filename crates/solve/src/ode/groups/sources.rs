@@ -1,6 +1,7 @@
 //! Works out which group's solve each probe is read from, and blends those that need several.
 
 use std::collections::HashMap;
+use std::ops::Range;
 
 use calibrant_core::{Code, Result};
 use calibrant_model::{Binary, Graph, Node, Op, Unary, Uses};
@@ -22,6 +23,31 @@ pub enum Source {
     Read(Slot),
     /// One of the blends, and its inputs.
     Blend(usize, Vec<Piece>),
+}
+
+/// Probes in a row that are reads in a row of one block, and so are copied together.
+pub struct Run {
+    pub probes: Range<usize>,
+    pub block: usize,
+    pub reads: Range<usize>,
+}
+
+impl Run {
+    /// Those of all the probes that are not blends.
+    pub fn all(sources: &[Source]) -> Vec<Self> {
+        let mut runs: Vec<Self> = Vec::new();
+        for (probe, source) in sources.iter().enumerate() {
+            let &Source::Read((block, read)) = source else { continue };
+            match runs.last_mut() {
+                Some(run) if (run.probes.end, run.block, run.reads.end) == (probe, block, read) => {
+                    run.probes.end += 1;
+                    run.reads.end += 1;
+                }
+                _ => runs.push(Self { probes: probe..probe + 1, block, reads: read..read + 1 }),
+            }
+        }
+        runs
+    }
 }
 
 pub enum Piece {

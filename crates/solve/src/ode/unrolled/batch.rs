@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::expression::Expression;
-use crate::kernel::{Map, MapState, Number, Seeds};
+use crate::kernel::{Map, MapState, Number, Quad, Seeds};
 use crate::ode::groups::shapes::Argument;
 use crate::ode::solve::Solve;
 use crate::process::Purpose;
@@ -22,7 +22,7 @@ struct Member {
     /// Its own, and then the numbers in which its times and its table differ from the others'.
     arguments: Vec<Argument>,
     /// The output that each of its reads is.
-    places: Vec<usize>,
+    places: Vec<u32>,
 }
 
 impl<T: Number> Batch<T> {
@@ -44,7 +44,11 @@ impl<T: Number> Batch<T> {
             let block = blocks[index];
             let numbers = numbers.iter().map(|number| Argument::Number(number[index]));
             let arguments = arguments[block].iter().copied().chain(numbers).collect();
-            Member { block, arguments, places: places[index].clone() }
+            Member {
+                block,
+                arguments,
+                places: places[index].iter().map(|&place| place as u32).collect(),
+            }
         };
         let batch = |first: usize| Self {
             map: Arc::clone(&map),
@@ -90,14 +94,18 @@ impl<'a, T: Number> BatchSolve<'a, T> {
         let state = self.state.get_or_insert_with(|| map.state());
         map.apply(&self.inputs, state);
         let guard = state.outputs[state.outputs.len() - 1];
+        let mut are_finite = [true; Quad::LANES];
+        for output in &state.outputs {
+            (0..T::LANES).for_each(|lane| are_finite[lane] &= output.lane(lane).is_finite());
+        }
         for (lane, member) in members.iter().enumerate() {
             let solve = &mut solves[member.block];
-            let mut is_sound = guard.lane(lane) <= 1.0;
             for (value, &place) in solve.values.iter_mut().zip(&member.places) {
-                *value = state.outputs[place].lane(lane);
-                is_sound &= value.is_finite();
+                *value = state.outputs[place as usize].lane(lane);
             }
-            solve.is_unrolled = is_sound;
+            // A lane's outputs include those that only the others read.
+            solve.is_unrolled = guard.lane(lane) <= 1.0
+                && (are_finite[lane] || solve.values.iter().all(|value| value.is_finite()));
         }
     }
 
@@ -115,7 +123,7 @@ impl<'a, T: Number> BatchSolve<'a, T> {
         self.weights.resize(state.outputs.len(), T::default());
         for (lane, member) in members.iter().enumerate() {
             for (weight, &place) in weights[member.block].as_ref().iter().zip(&member.places) {
-                *self.weights[place].lane_mut(lane) += weight;
+                *self.weights[place as usize].lane_mut(lane) += weight;
             }
         }
         map.pull_back(state, &self.weights, &mut self.gradient);
