@@ -34,6 +34,7 @@ pub use start::{review, start, start_with};
 /// The most doublings of a trajectory.
 pub const MAX_TREE_DEPTH: u32 = 10;
 
+#[inline(always)]
 fn dot(a: &[f64], b: &[f64]) -> f64 {
     calibrant_core::numeric::dot_in::<4>(a, b)
 }

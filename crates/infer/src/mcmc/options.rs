@@ -8,9 +8,11 @@ calibrant_core::options! {
     /// A chain is stored with these, so that a later change of defaults does not alter its draws.
     pub(crate) struct ChainOptions {
         nuts: NutsOptions = NutsOptions::default(),
+        probe: ProbeOptions = ProbeOptions::default(),
         metropolis: MetropolisOptions = MetropolisOptions::default(),
         adaptation: AdaptationOptions = AdaptationOptions::default(),
-        warp: WarpOptions = WarpOptions::default(),
+        margins: MarginOptions = MarginOptions::default(),
+        bends: BendOptions = BendOptions::default(),
         surrogate: SurrogateOptions = SurrogateOptions::default(),
         /// The fewest draws from a tempered chain's reference in one iteration.
         min_sweeps: usize = 4,
@@ -23,22 +25,33 @@ calibrant_core::options! {
         refinement_penalty: f64 = 5.0,
         /// A rise in energy of this much is a divergence, as in Stan.
         max_energy_error: f64 = 1000.0,
-        /// A trajectory that probes the tails gets this much extra energy.
-        probe_energy: f64 = 20.0,
-        /// And this share of the step size.
-        probe_step: f64 = 0.5,
         /// A step that changes the energy by more is halved.
         max_energy_change: f64 = 2.0,
         max_halvings: u32 = 5,
         /// In jittering step sizes, this share of a warp's straightening is taken to be curvature
         /// that remains beyond the draws that it saw.
-        remaining_curvature: f64 = 0.7,
+        remaining_curvature: f64 = 0.2,
         /// Under a warp, the log of the range of step sizes is at least this over the dimension.
-        min_warped_jitter: f64 = 8.0,
+        min_warped_jitter: f64 = 4.0,
         /// In so few dimensions a step has the least margin, and short ones cost little.
         few_dimensions: usize = 3,
         /// There, under a warp, the log step size is uniform over this range.
         widest_jitter: f64 = 2.3,
+    }
+
+    /// Warm-up's walks into the tails, in whitened coordinates.
+    pub(crate) struct ProbeOptions {
+        /// A walk ends when dragging it has taken this much work: four standard deviations of a normal.
+        work: f64 = 8.0,
+        /// And the log density has fallen by this much.
+        fall: f64 = 6.0,
+        max_steps: usize = 64,
+        speed: f64 = 1.0,
+        friction: f64 = 1.0,
+        /// As a share of the tuned step size.
+        step: f64 = 0.7,
+        /// So many of its points are kept.
+        points: usize = 2,
     }
 
     /// The random walk.
@@ -54,33 +67,66 @@ calibrant_core::options! {
         window_ends: [f64; WINDOWS] = [0.05, 0.12, 0.25, 0.45, 0.8],
         min_window: usize = 10,
         /// A longer warm-up is thinned, so that a stored chain stays small.
-        max_unthinned: usize = 2_000,
+        max_unthinned: usize = 1_000,
         /// The tails are probed once for this many of the draws that are kept. A warp that had seen
         /// only draws would leave the tails curved, and chains could pass without entering them.
-        draws_per_probe: usize = 4,
+        draws_per_probe: usize = 6,
         /// The weight, in draws, of the present metric in the next one.
         regularisation: f64 = 3.0,
+        /// With gradients it is at least this for each dimension, since a fit to about as many points
+        /// as dimensions would follow their noise.
+        regularisation_per_dimension: f64 = 0.1,
         /// The weight of the positions' covariance against the inverse of the gradients'. Above a
         /// half, it favours the wide directions, which are the slowest to mix.
         covariance_weight: f64 = 0.7,
-        /// In more dimensions the draws span too few, and only a half leaves the others alone.
-        few_dimensions: usize = 50,
     }
 
-    /// When and how a warp is fitted.
-    pub(crate) struct WarpOptions {
-        min_draws: usize = 70,
-        min_draws_per_dimension: usize = 4,
-        max_draws: usize = 300,
+    /// When and how each coordinate is warped by itself.
+    pub(crate) struct MarginOptions {
+        min_points: usize = 70,
+        min_points_per_dimension: usize = 4,
+        max_points: usize = 300,
+        /// The cost of the fit grows as the cube of the dimension.
+        max_dimension: usize = 150,
         /// A smaller divergence hardly slows a chain.
-        min_divergence: f64 = 0.3,
-        /// Where each layer is centred before the draws move it, in standard deviations from the mean.
+        min_divergence_per_dimension: f64 = 0.12,
+        /// The transforms are kept if they remove this share of the divergence.
+        min_gain: f64 = 0.1,
+        /// Where each layer is centred before the points move it, in standard deviations from the mean.
         centres: [f64; 2] = [-1.0, 1.0],
-        /// The weight of the log divergence against the transforms' prior, for each draw and dimension.
+        fit: FitOptions = FitOptions::default(),
+    }
+
+    /// When and how ridges are straightened.
+    pub(crate) struct BendOptions {
+        min_points: usize = 100,
+        max_points: usize = 900,
+        min_points_per_axis: usize = 4,
+        max_axes: usize = 40,
+        /// An axis with less is left straight.
+        min_axis_divergence: f64 = 0.2,
+        /// A smaller divergence hardly slows a chain.
+        min_divergence: f64 = 1.0,
+        /// With fewer points, a bend would follow their noise.
+        points_per_bend: usize = 50,
+        /// Bends start across each axis in turn, at these offsets.
+        offsets: [f64; 3] = [0.0, 1.0, -1.0],
+        /// And with this height at one standard deviation.
+        sharpness: f64 = 0.7,
+        /// The arithmetic of a fit, for each dimension and each evaluation that an iteration takes.
+        budget: f64 = 3e4,
+        fit: FitOptions = FitOptions { weight: 0.5, max_iterations: 300, patience: 10.0, floor: 0.1 },
+    }
+
+    /// How closely a warp's transforms are fitted.
+    pub(crate) struct FitOptions {
+        /// The weight of the log divergence against the penalty, for each point and dimension.
         weight: f64 = 0.05,
         /// Added to the divergence for each dimension, so that the fit does not strain for the last of it.
         floor: f64 = 0.1,
         max_iterations: usize = 30,
+        /// It multiplies the objective, and a climb stops at gains of a fixed size.
+        patience: f64 = 1.0,
     }
 
     /// When a rough density gives way to a finer one.

@@ -1,9 +1,10 @@
+use std::f64::consts::SQRT_2;
 use std::ops::ControlFlow;
 
 use ndarray::{Array3, Axis};
 
 use super::chain::{Component, Mixture, TemperedPart};
-use super::preconditioner::{SinhArcsinh, Warp, Warped};
+use super::preconditioner::{Planar, SinhArcsinh, Warp, Warped};
 use super::*;
 use crate::diagnostics::{Diagnosis, SamplerStatistics, diagnose, log_sum_exp};
 use crate::{Density, Rejection, Target};
@@ -219,7 +220,11 @@ fn a_search_goes_on_while_its_climbs_disagree() {
 fn some_warp() -> Warp {
     let transform = |(centre, width, tilt)| SinhArcsinh { centre, width, tilt };
     let layers = [[(0.5, 2.0, 0.7), (-1.0, 0.3, -0.4)], [(-0.2, 0.6, -1.5), (2.0, 1.0, 0.2)]];
-    Warp { layers: layers.map(|layer| layer.map(transform).into()).into(), straightening: 0.0 }
+    let bends = vec![
+        Planar { normal: vec![0.4, -0.1], offset: 0.3, direction: vec![0.2, 0.7] },
+        Planar { normal: vec![0.2, 0.5], offset: -1.0, direction: vec![-0.6, -0.3] },
+    ];
+    Warp::new(layers.map(|layer| layer.map(transform).into()).into(), bends, 0.0)
 }
 
 #[track_caller]
@@ -264,7 +269,7 @@ fn a_warp_keeps_the_mass_and_has_an_inverse_and_a_gradient() {
         Ok(-0.5 * dot(x, x) - std::f64::consts::TAU.ln())
     });
     let mut warped = Warped::new(&mut normal, &warp);
-    let grid = || (-400..400).map(|step| 0.05 * f64::from(step));
+    let grid = || (-600..600).map(|step| 0.05 * f64::from(step));
     let points = grid().flat_map(|x| grid().map(move |y| [x, y]));
     let mass: f64 = points.map(|at| 0.0025 * warped.log_density(&at, None).unwrap().exp()).sum();
     assert!((mass - 1.0).abs() < 1e-6, "{mass}");
@@ -303,7 +308,7 @@ fn a_warm_up_straightens_a_curved_ridge_and_the_draws_stay_exact() {
     assert_mean(&draws, |x| x[1], 4.0, 0.02);
     assert_mean(&draws, |x| (x[1] - 4.0).powi(2), 4.01, 0.08);
     assert_mean(&draws, |x| f64::from(x[0] < 0.0), 0.018988, 0.0015);
-    let too_short_to_warp = Settings { warmup: 80, ..settings(2_000, Sampler::Nuts) };
+    let too_short_to_warp = Settings { warmup: 30, ..settings(2_000, Sampler::Nuts) };
     assert!(steps(&draws) < 0.5 * steps(&sample(&CURVED, &too_short_to_warp).unwrap()));
 }
 
@@ -321,11 +326,35 @@ fn a_warp_does_not_keep_short_runs_from_the_thin_end_of_a_ridge() {
         let draws = sample(&THINNING, &Settings { seed, ..Settings::default() }).unwrap();
         draws.values.index_axis(Axis(2), 0).mapv(|x| f64::from(x > 1.96)).mean().unwrap()
     };
-    let tails = ndarray::Array1::from_iter((1..=1_000).map(tail));
+    let tails = ndarray::Array1::from_iter((1..=300).map(tail));
     let short = tails.iter().filter(|&&tail| tail < 0.01).count();
-    assert!(short <= 75, "{short} runs fall short");
-    let error = tails.std(1.0) / 1_000_f64.sqrt();
+    assert!(short <= 3, "{short} runs fall short");
+    let error = tails.std(1.0) / 300_f64.sqrt();
     assert!((tails.mean().unwrap() - 0.025).abs() < 4.0 * error, "{tails}");
+}
+
+/// The first two of five standard normals, once a parabola in their sum is taken from their difference.
+const SLANTED: Written = Written(5, |x, gradient| {
+    let along = (x[0] + x[1]) / SQRT_2;
+    let across = ((x[0] - x[1]) / SQRT_2 - along * along) / 0.1;
+    let by_along = 20.0 * across * along - along;
+    gradient.iter_mut().zip(x).for_each(|(slope, value)| *slope = -value);
+    gradient[0] = (by_along - 10.0 * across) / SQRT_2;
+    gradient[1] = (by_along + 10.0 * across) / SQRT_2;
+    Ok(-0.5 * (along * along + across * across + dot(&x[2..], &x[2..])))
+});
+
+/// No change of each coordinate by itself could straighten it.
+#[test]
+fn bends_straighten_a_ridge_that_lies_across_the_axes() {
+    let steps = |draws: &Draws| draws.statistic("n_leapfrog__").unwrap().mean().unwrap();
+    let draws = sample(&SLANTED, &settings(10_000, Sampler::Nuts)).unwrap();
+    let along = |x: &[f64]| (x[0] + x[1]) / SQRT_2;
+    assert_mean(&draws, along, 0.0, 0.015);
+    assert_mean(&draws, |x| along(x).powi(2), 1.0, 0.025);
+    assert_mean(&draws, |x| f64::from(along(x).abs() > 1.96), 0.05, 0.004);
+    let too_short_to_bend = Settings { warmup: 40, ..settings(1_000, Sampler::Nuts) };
+    assert!(steps(&draws) < 0.25 * steps(&sample(&SLANTED, &too_short_to_bend).unwrap()));
 }
 
 #[test]

@@ -1,7 +1,10 @@
 //! Tunes the step size and the preconditioner during warm-up.
 
+use calibrant_core::Rng;
+use calibrant_core::numeric::add_scaled;
 use serde::{Deserialize, Serialize};
 
+use super::mixture::choose;
 use crate::mcmc::options::{ChainOptions, WINDOWS};
 use crate::mcmc::point::Point;
 use crate::mcmc::preconditioner::{Preconditioner, Warp};
@@ -19,9 +22,12 @@ impl<'a> Schedule<'a> {
         Self { options, ends, thinning: warmup.div_ceil(options.adaptation.max_unthinned) }
     }
 
-    pub fn probes_tail(&self, iteration: usize) -> bool {
-        iteration < self.ends[WINDOWS - 1]
-            && iteration.is_multiple_of(self.options.adaptation.draws_per_probe * self.thinning)
+    pub fn keeps(&self, iteration: usize) -> bool {
+        iteration <= self.ends[WINDOWS - 1] && iteration.is_multiple_of(self.thinning)
+    }
+
+    pub fn probes_tails(&self, iteration: usize) -> bool {
+        iteration.is_multiple_of(self.options.adaptation.draws_per_probe * self.thinning)
     }
 }
 
@@ -53,22 +59,38 @@ impl Adaptation {
         self.gradients.extend(point.gradient);
     }
 
-    /// Records an iteration's draw. Gives a new preconditioner when one is due.
+    /// A coordinate, most likely one whose values or slopes have heavy tails, as on a curved ridge.
+    pub fn axis_to_probe(&self, dimension: usize, rng: &mut Rng) -> usize {
+        let [values, slopes] =
+            [&self.positions, &self.gradients].map(|all| kurtoses(all, dimension));
+        let log_weights =
+            values.iter().zip(slopes).map(|(value, slope)| 2.0 * value.max(slope).ln());
+        choose(&log_weights.collect::<Vec<_>>(), rng)
+    }
+
+    /// Records an iteration's draw, after so many `evaluations` in all. Gives a new preconditioner when one is due.
     pub fn record(
         &mut self,
         present: &Preconditioner,
         point: &Point,
         iteration: usize,
-        &Schedule { options, ends, thinning }: &Schedule,
+        evaluations: u64,
+        schedule: &Schedule,
     ) -> Option<Preconditioner> {
-        if iteration <= ends[WINDOWS - 1] && iteration.is_multiple_of(thinning) {
+        let Schedule { options, ends, .. } = *schedule;
+        if schedule.keeps(iteration) {
             self.keep(&present.warp, point.clone());
         }
         let is_due = ends.contains(&iteration)
             && self.positions.len() >= options.adaptation.min_window * point.position.len();
         let mut next = None;
         if is_due {
-            next = present.refitted(&self.positions, &self.gradients, options);
+            next = present.refitted(
+                &self.positions,
+                &self.gradients,
+                evaluations as f64 / iteration as f64,
+                options,
+            );
             self.updates = 0;
         }
         // After a first window that is long enough to use, the chain has found the mass.
@@ -78,4 +100,19 @@ impl Adaptation {
         }
         next
     }
+}
+
+/// Of each coordinate, among points that follow one another. They are at least a normal's.
+fn kurtoses(points: &[f64], dimension: usize) -> Vec<f64> {
+    let count = (points.len() / dimension) as f64;
+    let mut means = vec![0.0; dimension];
+    points.chunks_exact(dimension).for_each(|point| add_scaled(&mut means, count.recip(), point));
+    let mut sums = vec![[0.0; 2]; dimension];
+    for point in points.chunks_exact(dimension) {
+        for (([squares, fourths], value), mean) in sums.iter_mut().zip(point).zip(&means) {
+            *squares += (value - mean).powi(2);
+            *fourths += (value - mean).powi(4);
+        }
+    }
+    sums.iter().map(|[squares, fourths]| (count * fourths / squares.powi(2)).max(3.0)).collect()
 }

@@ -15,7 +15,7 @@ use crate::mcmc::preconditioner::Warp;
 use crate::{Density, Rejection};
 
 /// Student's t, in the coordinates that a warp gives.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Component {
     #[serde(default)]
     pub warp: Warp,
@@ -147,7 +147,7 @@ impl Component {
     }
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Mixture {
     components: Vec<Component>,
     log_weights: Vec<f64>,

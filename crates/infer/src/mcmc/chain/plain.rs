@@ -93,18 +93,28 @@ impl Plain {
         surrogate.adapt(evaluator, point, error.max(struggled.into()), &options.surrogate);
         let schedule = Schedule::new(options, warmup);
         if let Transition::Nuts(nuts) = transition
-            && !preconditioner.warp.is_identity()
-            && schedule.probes_tail(number)
+            && schedule.keeps(number)
         {
-            // What fails out there is no sign that the draws avoid a region.
-            let outside = &mut Tally::default();
-            let rough = &mut Evaluator { density, tally: outside, roughness: surrogate.roughness };
-            let probe = nuts.probe_tail(rough, rng, point.clone(), *step_size);
-            adaptation.keep(&preconditioner.warp, probe);
-            tally.evaluations += outside.evaluations;
+            let warp = &preconditioner.warp;
+            let ends = nuts.ends().into_iter().filter(|end| end.position != point.position);
+            ends.filter(|_| !draw.divergent).for_each(|end| adaptation.keep(warp, end));
+            if !warp.is_identity() && schedule.probes_tails(number) {
+                // What fails out there is no sign that the draws avoid a region.
+                let outside = &mut Tally::default();
+                let rough =
+                    &mut Evaluator { density, tally: outside, roughness: surrogate.roughness };
+                let axis = adaptation.axis_to_probe(point.position.len(), rng);
+                let across = warp.slope_of(axis, &point.position);
+                let found =
+                    nuts.probe(options.probe, *step_size).both_ways(rough, rng, point, across);
+                found.into_iter().for_each(|far| adaptation.keep(warp, far));
+                tally.evaluations += outside.evaluations;
+            }
         }
         *step_size = adaptation.next_step_size(*step_size, excess_acceptance, number == warmup);
-        if let Some(next) = adaptation.record(preconditioner, point, number, &schedule) {
+        if let Some(next) =
+            adaptation.record(preconditioner, point, number, tally.evaluations, &schedule)
+        {
             preconditioner.warp.inverse().push_forward(point);
             next.warp.push_forward(point);
             *preconditioner = next;

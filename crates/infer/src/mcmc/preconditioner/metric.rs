@@ -41,13 +41,14 @@ impl Metric {
     /// With gradients it is a geometric mean of the positions' covariance and the inverse of the
     /// gradients', which is exact for a normal target after few draws (Seyboldt, Carlson and
     /// Carpenter's Fisher divergence). Directions that the draws do not span keep their scale.
-    pub fn refitted(
+    pub(super) fn refitted(
         &self,
         positions: &[f64],
         gradients: &[f64],
         options: &AdaptationOptions,
     ) -> Option<Self> {
         let root = self.matrix();
+        let size = self.dimension as f64;
         let centred = |values: &[f64]| {
             let mut matrix =
                 DMatrix::from_column_slice(self.dimension, values.len() / self.dimension, values);
@@ -56,35 +57,59 @@ impl Metric {
             matrix
         };
         let spreads = |matrix: &DMatrix<f64>| matrix.column_variance().map(f64::sqrt);
-        let positions = root.clone().lu().solve(&centred(positions))?;
-        let gradients = (!gradients.is_empty()).then(|| root.tr_mul(&centred(gradients)));
-        let scales = match &gradients {
-            Some(gradients) => {
-                spreads(&positions).component_div(&spreads(gradients)).map(f64::sqrt)
-            }
-            None => spreads(&positions),
-        };
-        let AdaptationOptions { regularisation, covariance_weight, few_dimensions, .. } = *options;
-        let prior = regularisation * if gradients.is_some() { 1.0 } else { self.dimension as f64 };
-        let covariance = |mut matrix: DMatrix<f64>, scales: &DVector<f64>| {
+        let scaled = |mut matrix: DMatrix<f64>, scales: &DVector<f64>| {
             matrix.column_iter_mut().for_each(|mut column| column.component_mul_assign(scales));
-            let identity = DMatrix::identity(self.dimension, self.dimension);
-            (&matrix * matrix.transpose() + identity * prior) / (matrix.ncols() as f64 + prior)
+            matrix
         };
-        let spread = covariance(positions, &scales.map(f64::recip));
-        let correction = match gradients {
-            None => spread.cholesky()?.unpack(),
-            Some(gradients) => {
-                let curvature = covariance(gradients, &scales).cholesky()?.unpack();
-                let share = if self.dimension > few_dimensions { 0.5 } else { covariance_weight };
-                let mut middle = eigen(curvature.tr_mul(&spread) * &curvature)?;
-                middle.eigenvalues.apply(|value| *value = value.powf(0.5 * share));
-                curvature.tr_solve_lower_triangular(&middle.recompose())?
-            }
+        let positions = root.clone().lu().solve(&centred(positions))?;
+        let (scales, correction) = if gradients.is_empty() {
+            let scales = spreads(&positions);
+            let positions = scaled(positions, &scales.map(f64::recip));
+            let spread = covariance(&positions, &positions, options.regularisation * size);
+            (scales, spread.cholesky()?.unpack())
+        } else {
+            let descents = -root.transpose() * centred(gradients);
+            let scales = spreads(&positions).component_div(&spreads(&descents)).map(f64::sqrt);
+            let positions = scaled(positions, &scales.map(f64::recip));
+            let found = geometric_mean(&positions, &scaled(descents, &scales), options)?;
+            (scales, found)
         };
-        let improved = root * DMatrix::from_diagonal(&scales) * correction;
+        let improved = root * scaled(correction, &scales);
         (scales.iter().all(|scale| scale.is_normal())
             && improved.iter().all(|entry| entry.is_finite()))
         .then(|| Self::new(&improved))
     }
+}
+
+/// Of two sets of centred columns, drawn toward the identity by as many columns as `prior`.
+fn covariance(one: &DMatrix<f64>, other: &DMatrix<f64>, prior: f64) -> DMatrix<f64> {
+    let identity = DMatrix::identity(one.nrows(), one.nrows());
+    (one * other.transpose() + identity * prior) / (one.ncols() as f64 + prior)
+}
+
+/// The root of a metric for centred positions and minus their gradients.
+///
+/// Along a curved ridge and across it, positions spread wider than their gradients show. Those axes
+/// are lengthened by a power of that excess.
+fn geometric_mean(
+    positions: &DMatrix<f64>,
+    descents: &DMatrix<f64>,
+    options: &AdaptationOptions,
+) -> Option<DMatrix<f64>> {
+    let size = positions.nrows() as f64;
+    let prior = options.regularisation.max(options.regularisation_per_dimension * size);
+    let curvature = covariance(descents, descents, prior).cholesky()?.unpack();
+    let spread = covariance(positions, positions, prior);
+    let axes = eigen(curvature.transpose() * spread * &curvature)?;
+    let mut root = curvature.tr_solve_lower_triangular(&axes.eigenvectors)?;
+    // Over draws this is the identity. It is more where the points lie further out than draws do, by
+    // chance or on purpose, and that is no excess.
+    let reach = covariance(positions, descents, prior) * &root;
+    let reaches = (curvature * axes.eigenvectors).component_mul(&reach).row_sum();
+    for (index, mut axis) in root.column_iter_mut().enumerate() {
+        let variance = axes.eigenvalues[index].sqrt();
+        let excess = (variance / reaches[index].max(1.0)).max(1.0);
+        axis *= variance.sqrt() * excess.powf(options.covariance_weight - 0.5);
+    }
+    Some(root)
 }

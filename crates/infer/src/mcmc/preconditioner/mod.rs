@@ -8,6 +8,7 @@
 //! and proposed steps are whitened.
 
 mod metric;
+mod planar;
 mod warp;
 mod warp_fit;
 mod whitening;
@@ -15,6 +16,8 @@ mod whitening;
 use serde::{Deserialize, Serialize};
 
 pub(super) use self::metric::Metric;
+#[cfg(test)]
+pub(super) use self::planar::Planar;
 #[cfg(test)]
 pub(super) use self::warp::SinhArcsinh;
 pub(super) use self::warp::{Warp, Warped};
@@ -34,19 +37,29 @@ impl Preconditioner {
     }
 
     /// A better one, from positions in the target's own coordinates and the gradients at them (none
-    /// for Metropolis).
+    /// for Metropolis). An iteration takes this many `evaluations`, so a fit may take so long.
     pub fn refitted(
         &self,
         positions: &[f64],
         gradients: &[f64],
+        evaluations: f64,
         options: &ChainOptions,
     ) -> Option<Self> {
         let dimension = self.metric.dimension();
-        let (warp, metric) = warp_fit::fit(positions, gradients, dimension, &options.warp)
-            .unwrap_or_else(|| (self.warp.clone(), self.metric.clone()));
+        // A warp that came with the chain stays until there are points enough for another.
+        let is_early = gradients.len() < options.bends.min_points * dimension;
+        let fitted = warp_fit::margins(positions, gradients, dimension, &options.margins);
+        let Self { warp, metric } = fitted.unwrap_or_else(|| Self {
+            warp: if is_early { self.warp.clone() } else { Warp::default() },
+            metric: self.metric.clone(),
+        });
         let mut positions = positions.to_vec();
         let mut gradients = gradients.to_vec();
         warp.push_all_forward(&mut positions, &mut gradients, dimension);
-        Some(Self { warp, metric: metric.refitted(&positions, &gradients, &options.adaptation)? })
+        let metric = metric.refitted(&positions, &gradients, &options.adaptation)?;
+        Some(match warp_fit::bends(&positions, &gradients, &metric, evaluations, options) {
+            Some(bent) => Self { warp: warp.then(bent.warp), metric: bent.metric },
+            None => Self { warp, metric },
+        })
     }
 }

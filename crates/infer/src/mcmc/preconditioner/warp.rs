@@ -1,12 +1,16 @@
-//! A change of coordinates under which skewed margins look more normal.
+//! A change of coordinates under which skewed margins and curved ridges look more normal.
 //!
 //! Each coordinate goes by itself through sinh-arcsinh transforms (Jones and Pewsey, 2009). They
-//! run straight far out, so the tails keep their kind.
+//! run straight far out, so the tails keep their kind. Then the same curve, across any plane, bends
+//! the ridges that are left.
+
+use std::sync::OnceLock;
 
 use calibrant_core::lanes::Lanes;
-use calibrant_core::numeric::LogProduct;
+use calibrant_core::numeric::{LogProduct, add_scaled};
 use serde::{Deserialize, Serialize};
 
+use super::planar::{Hyperbola, Planar, Shift};
 use crate::mcmc::evaluation::at_roughness;
 use crate::mcmc::point::Point;
 use crate::{Density, Rejection};
@@ -20,12 +24,6 @@ pub(crate) struct SinhArcsinh {
 }
 
 impl SinhArcsinh {
-    /// The slope at the centre.
-    #[inline(always)]
-    pub fn gain(&self) -> f64 {
-        (1.0 + self.tilt * self.tilt).sqrt()
-    }
-
     /// Where `value` goes, the slope there, and the rate at which that slope's log changes.
     #[inline(always)]
     pub fn at(&self, value: f64) -> [f64; 3] {
@@ -33,7 +31,7 @@ impl SinhArcsinh {
         let offset = value - centre;
         let square = offset * offset + width * width;
         let radius = square.sqrt();
-        let gain = self.gain();
+        let gain = (1.0 + tilt * tilt).sqrt();
         let rise = gain * radius + tilt * offset;
         // One division serves both slopes.
         let reciprocal = (rise * square).recip();
@@ -42,13 +40,20 @@ impl SinhArcsinh {
     }
 }
 
-/// Without layers, it changes nothing.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+/// Without layers or bends, it changes nothing.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Warp {
     /// Each has a transform for each coordinate.
-    pub layers: Vec<Vec<SinhArcsinh>>,
+    layers: Vec<Vec<SinhArcsinh>>,
+    #[serde(default)]
+    bends: Vec<Planar>,
     /// The log of how many times the warp lessened the curvature of the draws' most curved ridge.
     pub straightening: f64,
+    /// An inverse takes its bends first. It is never stored.
+    #[serde(skip)]
+    is_inverse: bool,
+    #[serde(skip)]
+    hyperbolas: OnceLock<Vec<Hyperbola>>,
 }
 
 /// What a warp makes of a position.
@@ -58,21 +63,36 @@ pub(crate) struct Image {
     pub log_jacobian: f64,
     /// For each layer and coordinate: the slope, and the rate at which its log changes.
     slopes: Vec<[f64; 2]>,
+    shifts: Vec<Shift>,
 }
 
 impl Warp {
+    pub fn new(layers: Vec<Vec<SinhArcsinh>>, bends: Vec<Planar>, straightening: f64) -> Self {
+        Self { layers, bends, straightening, ..Self::default() }
+    }
+
+    /// Its layers, and then the bends of `bent`.
+    pub(super) fn then(self, bent: Self) -> Self {
+        Self::new(self.layers, bent.bends, self.straightening + bent.straightening)
+    }
+
     pub fn inverse(&self) -> Self {
         let undo = |transform: &SinhArcsinh| SinhArcsinh { tilt: -transform.tilt, ..*transform };
         let layers = self.layers.iter().rev().map(|layer| layer.iter().map(undo).collect());
-        Self { layers: layers.collect(), straightening: -self.straightening }
+        let bends = self.bends.iter().rev().map(Planar::inverse).collect();
+        Self {
+            is_inverse: !self.is_inverse,
+            ..Self::new(layers.collect(), bends, -self.straightening)
+        }
     }
 
     pub fn is_identity(&self) -> bool {
-        self.layers.is_empty()
+        self.layers.is_empty() && self.bends.is_empty()
     }
 
     pub fn has_dimension(&self, dimension: usize) -> bool {
-        self.layers.iter().all(|layer| layer.len() == dimension)
+        let vectors = self.bends.iter().flat_map(|bend| [bend.normal.len(), bend.direction.len()]);
+        self.layers.iter().map(Vec::len).chain(vectors).all(|length| length == dimension)
     }
 
     pub fn image(&self, position: &[f64]) -> Image {
@@ -82,13 +102,27 @@ impl Warp {
     }
 
     fn write_image(&self, of: &[f64], image: &mut Image) {
-        let Image { position, log_jacobian, slopes } = image;
-        of.clone_into(position);
-        slopes.resize(self.layers.len() * of.len(), [0.0; 2]);
+        of.clone_into(&mut image.position);
+        if self.is_inverse {
+            self.apply_bends(image);
+            self.apply_layers(image);
+        } else {
+            self.apply_layers(image);
+            self.apply_bends(image);
+        }
+        let mut growth = LogProduct::ONE;
+        image.slopes.iter().for_each(|[slope, _]| growth.multiply(*slope));
+        image.shifts.iter().for_each(|shift| growth.multiply(shift.jacobian));
+        image.log_jacobian = growth.log();
+    }
+
+    fn apply_layers(&self, Image { position, slopes, .. }: &mut Image) {
+        let dimension = position.len();
+        slopes.resize(self.layers.len() * dimension, [0.0; 2]);
         Lanes::detect().run(
             #[inline(always)]
             || {
-                for (layer, slopes) in self.layers.iter().zip(slopes.chunks_mut(of.len())) {
+                for (layer, slopes) in self.layers.iter().zip(slopes.chunks_mut(dimension)) {
                     for ((transform, value), slopes) in layer.iter().zip(&mut *position).zip(slopes)
                     {
                         [*value, slopes[0], slopes[1]] = transform.at(*value);
@@ -96,19 +130,66 @@ impl Warp {
                 }
             },
         );
-        let mut growth = LogProduct::ONE;
-        slopes.iter().for_each(|[slope, _]| growth.multiply(*slope));
-        *log_jacobian = growth.log();
+    }
+
+    fn apply_bends(&self, Image { position, shifts, .. }: &mut Image) {
+        let hyperbolas =
+            self.hyperbolas.get_or_init(|| self.bends.iter().map(Planar::hyperbola).collect());
+        shifts.resize(self.bends.len(), Shift::default());
+        Lanes::detect().run(
+            #[inline(always)]
+            || {
+                for ((bend, &hyperbola), shift) in self.bends.iter().zip(hyperbolas).zip(shifts) {
+                    *shift = bend.apply(hyperbola, position);
+                }
+            },
+        );
     }
 
     /// From a log density and its gradient (or none) at an image, those at what it is the image of.
     pub fn pull_back(&self, image: &Image, log_density: f64, gradient: &mut [f64]) -> f64 {
-        for slopes in image.slopes.chunks(image.position.len()).rev() {
-            for (partial, [slope, log_slope_rate]) in gradient.iter_mut().zip(slopes) {
-                *partial = *partial * slope + log_slope_rate;
+        let through_layers = |gradient: &mut [f64]| {
+            for slopes in image.slopes.chunks(image.position.len()).rev() {
+                for (partial, [slope, log_slope_rate]) in gradient.iter_mut().zip(slopes) {
+                    *partial = *partial * slope + log_slope_rate;
+                }
+            }
+        };
+        let through_bends = |gradient: &mut [f64]| {
+            Lanes::detect().run(
+                #[inline(always)]
+                || {
+                    for (bend, shift) in self.bends.iter().zip(&image.shifts).rev() {
+                        bend.pull_back(shift, gradient);
+                    }
+                },
+            );
+        };
+        match (gradient.is_empty(), self.is_inverse) {
+            (true, _) => {}
+            (_, true) => {
+                through_layers(gradient);
+                through_bends(gradient);
+            }
+            (_, false) => {
+                through_bends(gradient);
+                through_layers(gradient);
             }
         }
         log_density + image.log_jacobian
+    }
+
+    /// The gradient of one of the target's own coordinates, at a warped position.
+    pub fn slope_of(&self, axis: usize, position: &[f64]) -> Vec<f64> {
+        let inverse = self.inverse();
+        let image = inverse.image(position);
+        let mut of_jacobian = vec![0.0; position.len()];
+        let mut slope = of_jacobian.clone();
+        slope[axis] = 1.0;
+        inverse.pull_back(&image, 0.0, &mut of_jacobian);
+        inverse.pull_back(&image, 0.0, &mut slope);
+        add_scaled(&mut slope, -1.0, &of_jacobian);
+        slope
     }
 
     /// Makes a point of a density one of the warped density.

@@ -8,6 +8,7 @@ use calibrant_core::numeric::add_scaled;
 use crate::mcmc::dot;
 use crate::mcmc::evaluation::{Evaluator, Refusal};
 use crate::mcmc::options::NutsOptions;
+use crate::mcmc::point::Point;
 use crate::mcmc::preconditioner::Whitening;
 
 /// A point in phase space. The momentum and the gradient are in whitened coordinates.
@@ -26,6 +27,20 @@ impl Phase {
     pub fn zeros(dimension: usize) -> Self {
         let [position, momentum, gradient, raw_gradient] = [(); 4].map(|()| vec![0.0; dimension]);
         Self { position, momentum, gradient, raw_gradient, log_density: 0.0, energy: 0.0 }
+    }
+
+    pub fn copy_from(&mut self, other: &Self) {
+        self.position.clone_from(&other.position);
+        self.momentum.clone_from(&other.momentum);
+        self.gradient.clone_from(&other.gradient);
+        self.raw_gradient.clone_from(&other.raw_gradient);
+        self.log_density = other.log_density;
+        self.energy = other.energy;
+    }
+
+    pub fn point(&self) -> Point {
+        let gradient = self.raw_gradient.clone();
+        Point { position: self.position.clone(), log_density: self.log_density, gradient }
     }
 
     pub fn update_energy(&mut self) {
@@ -51,6 +66,15 @@ pub(super) struct Integrator {
 }
 
 impl Integrator {
+    /// Puts `phase` at `point`, with the momentum that it has.
+    pub fn place(&self, phase: &mut Phase, point: &Point) {
+        phase.position.clone_from(&point.position);
+        phase.raw_gradient.clone_from(&point.gradient);
+        self.whitening.whiten(&point.gradient, &mut phase.gradient);
+        phase.log_density = point.log_density;
+        phase.update_energy();
+    }
+
     /// Moves `phase` on by `length`, which may be negative. It is unchanged unless it `Moved`.
     pub fn step(
         &self,
@@ -59,16 +83,11 @@ impl Integrator {
         length: f64,
         [trial, back]: &mut [Phase; 2],
     ) -> Outcome {
-        let mut halvings = 0;
-        loop {
-            let is_finest = halvings == self.options.max_halvings;
-            match self.leapfrogs(evaluator, phase, trial, length, halvings) {
-                Ok(is_accurate) if is_accurate || is_finest => break,
-                Err(Refusal::Wall) => return Outcome::Wall,
-                Err(Refusal::Undefined) if is_finest => return Outcome::Broken,
-                Ok(_) | Err(Refusal::Undefined) => halvings += 1,
-            }
-        }
+        let halvings = match self.refine(evaluator, phase, trial, length) {
+            Ok(halvings) => halvings,
+            Err(Refusal::Wall) => return Outcome::Wall,
+            Err(Refusal::Undefined) => return Outcome::Broken,
+        };
         for coarser in (0..halvings).rev() {
             let reverse = self.leapfrogs(evaluator, trial, back, -length, coarser);
             if let Ok(true) | Err(Refusal::Wall) = reverse {
@@ -77,6 +96,25 @@ impl Integrator {
         }
         std::mem::swap(phase, trial);
         Outcome::Moved { refined: halvings > 0 }
+    }
+
+    /// Covers `length` in steps that are short enough, and gives the number of halvings.
+    pub fn refine(
+        &self,
+        evaluator: &mut Evaluator,
+        from: &Phase,
+        to: &mut Phase,
+        length: f64,
+    ) -> Result<u32, Refusal> {
+        let mut halvings = 0;
+        loop {
+            let is_finest = halvings == self.options.max_halvings;
+            match self.leapfrogs(evaluator, from, to, length, halvings) {
+                Ok(is_accurate) if is_accurate || is_finest => return Ok(halvings),
+                Err(refusal) if is_finest || refusal == Refusal::Wall => return Err(refusal),
+                Ok(_) | Err(_) => halvings += 1,
+            }
+        }
     }
 
     /// Covers `length` in 2^`halvings` leapfrog steps, and says whether the energy was kept.

@@ -3,6 +3,7 @@
 mod leapfrog;
 mod metropolis;
 mod nuts;
+mod probe;
 
 use calibrant_core::Rng;
 
@@ -49,7 +50,7 @@ impl Transition {
         draw: &mut Draw,
     ) -> f64 {
         match self {
-            Self::Nuts(nuts) => nuts.advance(evaluator, rng, point, draw, 0.0),
+            Self::Nuts(nuts) => nuts.advance(evaluator, rng, point, draw),
             Self::Metropolis(metropolis) => metropolis.advance(evaluator, rng, point, draw),
         }
     }

@@ -5,8 +5,9 @@ use calibrant_core::numeric::add_scaled;
 use rand::RngExt;
 
 use super::leapfrog::{Integrator, Outcome, Phase};
+use super::probe::Probe;
 use crate::mcmc::evaluation::Evaluator;
-use crate::mcmc::options::NutsOptions;
+use crate::mcmc::options::{NutsOptions, ProbeOptions};
 use crate::mcmc::point::Point;
 use crate::mcmc::preconditioner::Preconditioner;
 use crate::mcmc::{Draw, MAX_TREE_DEPTH, dot, fill_normal};
@@ -96,31 +97,26 @@ impl Nuts {
         }
     }
 
-    /// A point further out in the tails than draws lie. It is no draw, but shows the shape there.
-    pub fn probe_tail(
-        &mut self,
-        evaluator: &mut Evaluator,
-        rng: &mut Rng,
-        mut point: Point,
-        step_size: f64,
-    ) -> Point {
-        let draw = &mut Draw { step_size: self.options.probe_step * step_size, ..Draw::default() };
-        self.advance(evaluator, rng, &mut point, draw, self.options.probe_energy);
-        point
+    /// The ends of the last trajectory, which show the target's shape as its draw does.
+    pub fn ends(&self) -> [Point; 2] {
+        self.ends.each_ref().map(Phase::point)
+    }
+
+    /// What walks into the tails with these steps.
+    pub fn probe(&self, options: ProbeOptions, tuned_step: f64) -> Probe<'_> {
+        Probe { integrator: &self.integrator, options, step_size: options.step * tuned_step }
     }
 
     /// Moves `point`, fills in the statistics of `draw`, and gives the acceptance above its target.
-    /// The move leaves the target unchanged only if there is no `extra_energy`.
     pub(super) fn advance(
         &mut self,
         evaluator: &mut Evaluator,
         rng: &mut Rng,
         point: &mut Point,
         draw: &mut Draw,
-        extra_energy: f64,
     ) -> f64 {
         draw.step_size = self.jittered(draw.step_size, point.position.len(), rng);
-        let start_energy = self.launch(point, extra_energy, rng);
+        let start_energy = self.launch(point, rng);
         let mut acceptance = Acceptance::default();
         let mut heading = 1;
         while draw.tree_depth < MAX_TREE_DEPTH {
@@ -166,19 +162,11 @@ impl Nuts {
     }
 
     /// Starts a trajectory at `point` with fresh momentum, and gives its energy.
-    fn launch(&mut self, point: &Point, extra_energy: f64, rng: &mut Rng) -> f64 {
+    fn launch(&mut self, point: &Point, rng: &mut Rng) -> f64 {
         let [backward, forward] = &mut self.ends;
         fill_normal(&mut forward.momentum, rng);
-        let speed = (1.0 + 2.0 * extra_energy / dot(&forward.momentum, &forward.momentum)).sqrt();
-        forward.momentum.iter_mut().for_each(|momentum| *momentum *= speed);
-        backward.momentum.clone_from(&forward.momentum);
-        for end in &mut self.ends {
-            end.position.clone_from(&point.position);
-            end.raw_gradient.clone_from(&point.gradient);
-            self.integrator.whitening.whiten(&point.gradient, &mut end.gradient);
-            end.log_density = point.log_density;
-            end.update_energy();
-        }
+        self.integrator.place(forward, point);
+        backward.copy_from(forward);
         self.stack[0].reset(&self.ends[0], 1.0);
         self.ends[0].energy
     }

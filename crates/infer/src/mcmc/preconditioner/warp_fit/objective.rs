@@ -1,165 +1,201 @@
 //! What a warp's transforms are chosen to maximise, all at once, and its gradient.
 
 use calibrant_core::lanes::Lanes;
-use calibrant_core::numeric::add_scaled;
+use calibrant_core::numeric::{add_scaled, dot_in};
 
 use super::normal::{Normal, Sample};
 use crate::mcmc::climb::{LEAPING, quasi_newton};
 use crate::mcmc::dot;
 use crate::mcmc::evaluation::{Evaluator, Tally};
-use crate::mcmc::options::WarpOptions;
-use crate::mcmc::preconditioner::warp::SinhArcsinh;
+use crate::mcmc::options::FitOptions;
+use crate::mcmc::preconditioner::planar::{Hyperbola, Planar};
 use crate::{Density, Rejection};
 
-/// Draws are taken this many at a time, to fill the vector lanes.
-pub(super) const BATCH: usize = 8;
-
-/// A log density over three numbers for each transform, which are standard normal a priori: the
-/// centre's shift and the log width, both in standard deviations, and the tilt's `asinh`.
-pub(super) struct Objective<'a> {
-    sample: &'a Sample,
-    /// Each coordinate's mean and standard deviation.
-    moments: Vec<[f64; 2]>,
-    options: WarpOptions,
+/// A transform of as many of a sample's axes as it has entries, from `first` on.
+#[derive(Clone)]
+pub(super) struct Placed {
+    pub first: usize,
+    pub planar: Planar,
 }
 
-impl<'a> Objective<'a> {
-    pub fn new(sample: &'a Sample, options: WarpOptions) -> Self {
-        let moments = sample[0].column_iter().map(|axis| [axis.mean(), axis.variance().sqrt()]);
-        Self { sample, moments: moments.collect(), options }
-    }
+/// Minus the log of the divergence, less a penalty on the changes to some transforms' numbers.
+pub(super) struct Objective<'a> {
+    pub sample: &'a Sample,
+    pub initial: Vec<Placed>,
+    pub options: FitOptions,
+}
 
-    /// The best layers.
-    pub fn maximise(mut self) -> Option<Vec<Vec<SinhArcsinh>>> {
-        let WarpOptions { centres, max_iterations, .. } = self.options;
-        let count = 3 * centres.len() * self.moments.len();
+/// What a transform did to each point of a sample.
+struct Trace {
+    heights: Vec<f64>,
+    /// The gradient along the direction, before the transform.
+    pulls: Vec<f64>,
+    lengths: Vec<f64>,
+    /// How much of the normal the gradient lost.
+    losses: Vec<f64>,
+}
+
+impl Objective<'_> {
+    /// The best transforms.
+    pub fn maximise(mut self) -> Option<Vec<Placed>> {
+        let count = self.initial.iter().map(|placed| 2 * placed.planar.normal.len() + 1).sum();
+        let iterations = self.options.max_iterations;
         let tally = &mut Tally::default();
         let evaluator = &mut Evaluator::accurate(&mut self, tally);
         let start = evaluator.point(vec![0.0; count], true)?;
-        let found = quasi_newton(evaluator, start, &vec![0.5; count], LEAPING, max_iterations);
-        Some(self.layers(&found.position))
+        let found = quasi_newton(evaluator, start, &vec![0.5; count], LEAPING, iterations);
+        Some(self.changed_by(&found.position))
     }
 
-    fn layers(&self, numbers: &[f64]) -> Vec<Vec<SinhArcsinh>> {
-        let layer = |(numbers, usual): (&[[f64; 3]], f64)| {
-            let one =
-                |([shift, log_width, skew], [mean, sd]): (&[f64; 3], &[f64; 2])| SinhArcsinh {
-                    centre: mean + sd * (usual + shift),
-                    width: sd * log_width.exp(),
-                    tilt: skew.sinh(),
-                };
-            numbers.iter().zip(&self.moments).map(one).collect()
-        };
-        let (triples, _) = numbers.as_chunks();
-        triples.chunks(self.moments.len()).zip(self.options.centres).map(layer).collect()
+    fn changed_by(&self, changes: &[f64]) -> Vec<Placed> {
+        let mut transforms = self.initial.clone();
+        let numbers = transforms.iter_mut().flat_map(|placed| {
+            let Planar { normal, offset, direction } = &mut placed.planar;
+            normal.iter_mut().chain(direction).chain([offset])
+        });
+        numbers.zip(changes).for_each(|(number, change)| *number += change);
+        transforms
     }
 }
 
 impl Density for Objective<'_> {
     fn log_density(
         &mut self,
-        numbers: &[f64],
+        changes: &[f64],
         gradient: Option<&mut [f64]>,
     ) -> Result<f64, Rejection> {
         let (count, dimension) = self.sample[0].shape();
-        let layers = self.layers(numbers);
+        let transforms = self.changed_by(changes);
         let mut sample = self.sample.clone();
-        let mut arguments = Vec::new();
-        for layer in &layers {
-            arguments.push(sample.clone());
-            apply(layer, &mut sample);
-        }
+        let traces: Vec<Trace> = transforms.iter().map(|one| one.forward(&mut sample)).collect();
         let normal = Normal::nearest(&sample).ok_or(Rejection::Outside)?;
         let excess = normal.divergence + self.options.floor * dimension as f64;
         let weight = self.options.weight * (count * dimension) as f64;
-
-        // The normal is at its best, so its own change adds nothing to the slopes.
-        let [positions, gradients] = normal.whitened;
-        let by_whitened = (positions + gradients) * (-2.0 * weight / excess / count as f64);
-        let roots = [normal.precision_root, normal.covariance_root];
-        let mut by_sample = roots.map(|root| &by_whitened * root.transpose());
+        let patience = self.options.patience;
         if let Some(gradient) = gradient {
-            let (triples, _) = gradient.as_chunks_mut();
-            let slopes = triples.chunks_mut(dimension);
-            for ((layer, argument), slopes) in layers.iter().zip(&arguments).zip(slopes).rev() {
-                for (axis, transform) in layer.iter().enumerate() {
-                    slopes[axis] = back(transform, axis, argument, &mut by_sample);
-                    slopes[axis][0] *= self.moments[axis][1];
-                }
+            let mut by_sample = normal.slopes(-patience / excess);
+            let mut rest = &mut gradient[..];
+            for (placed, trace) in transforms.iter().zip(traces).rev() {
+                let (earlier, own) =
+                    rest.split_at_mut(rest.len() - 2 * placed.planar.normal.len() - 1);
+                placed.back(trace, &mut sample, &mut by_sample, own);
+                rest = earlier;
             }
-            add_scaled(gradient, -1.0, numbers);
+            add_scaled(gradient, -patience / weight, changes);
         }
-        Ok(-weight * excess.ln() - 0.5 * dot(numbers, numbers))
+        Ok(-patience * (excess.ln() + 0.5 * dot(changes, changes) / weight))
     }
 }
 
-pub(super) fn apply(layer: &[SinhArcsinh], sample: &mut Sample) {
-    let count = sample[0].nrows();
-    let [values, partials] = sample.each_mut().map(|part| part.as_mut_slice().chunks_mut(count));
-    Lanes::detect().run(
-        #[inline(always)]
-        || {
-            for (&transform, (values, partials)) in layer.iter().zip(values.zip(partials)) {
-                for (value, partial) in values.iter_mut().zip(partials) {
-                    let [image, slope, log_slope_rate] = transform.at(*value);
-                    *value = image;
-                    *partial = (*partial - log_slope_rate) / slope;
-                }
-            }
-        },
-    );
-}
+impl Placed {
+    pub fn apply(&self, sample: &mut Sample) {
+        self.forward(sample);
+    }
 
-/// Takes `slopes` from those by the transform's results to those by `sample`, on one axis. Gives the
-/// slopes by its centre, its log width and its skew.
-fn back(transform: &SinhArcsinh, axis: usize, sample: &Sample, slopes: &mut Sample) -> [f64; 3] {
-    let count = sample[0].nrows();
-    let column = axis * count..(axis + 1) * count;
-    let [values, partials] =
-        sample.each_ref().map(|part| part.as_slice()[column.clone()].as_chunks::<BATCH>().0);
-    let [by_values, by_partials] = slopes
-        .each_mut()
-        .map(|part| part.as_mut_slice()[column.clone()].as_chunks_mut::<BATCH>().0);
-    let SinhArcsinh { centre, width, tilt } = *transform;
-    let gain = transform.gain();
-    let sums = Lanes::detect().run(
-        #[inline(always)]
-        || {
-            let mut sums = [[0.0; BATCH]; 3];
-            let batches = values.iter().zip(partials).zip(by_values.iter_mut().zip(by_partials));
-            for ((&values, &partials), (by_values, by_partials)) in batches {
-                let by_images = *by_values;
-                let by_results = *by_partials;
-                for lane in 0..BATCH {
-                    let offset = values[lane] - centre;
-                    let radius = (offset * offset + width * width).sqrt();
-                    let nearness = radius.recip();
-                    let side = offset * nearness;
-                    let turn = width * width * nearness * nearness * nearness;
-                    let slope = gain + tilt * side;
-                    let flatness = slope.recip();
-                    let log_slope_rate = tilt * turn * flatness;
+    /// The positions' column and the gradients', on each of its axes.
+    #[inline(always)]
+    fn columns<'a>(
+        &self,
+        sample: &'a mut Sample,
+    ) -> impl Iterator<Item = [&'a mut [f64]; 2]> + use<'a> {
+        let count = sample[0].nrows();
+        let own = self.first * count..(self.first + self.planar.normal.len()) * count;
+        let [positions, gradients] = sample;
+        let positions = positions.as_mut_slice()[own.clone()].chunks_exact_mut(count);
+        positions.zip(gradients.as_mut_slice()[own].chunks_exact_mut(count)).map(<[_; 2]>::from)
+    }
 
-                    let by_image = by_images[lane];
-                    let by_partial = by_results[lane] * flatness;
-                    let by_slope = by_partial * flatness * (2.0 * log_slope_rate - partials[lane]);
-                    let by_side = by_slope * tilt;
-                    let by_log_turn = -by_partial * log_slope_rate;
-                    let by_tilt =
-                        by_image * radius + by_slope * side - by_partial * turn * flatness;
-                    let by_gain = by_image * offset + by_slope;
-                    let by_offset =
-                        by_image * slope + by_side * turn - 3.0 * by_log_turn * side * nearness;
-                    let of_width = (by_image * tilt * radius - by_side * side) * turn * radius;
-                    sums[0][lane] += by_image - by_offset;
-                    sums[1][lane] += of_width + by_log_turn * (2.0 - 3.0 * turn * radius);
-                    sums[2][lane] += by_tilt * gain + by_gain * tilt;
-                    by_values[lane] = by_offset;
-                    by_partials[lane] = by_partial;
+    fn forward(&self, sample: &mut Sample) -> Trace {
+        let Planar { normal, offset, direction } = &self.planar;
+        let count = sample[0].nrows();
+        let hyperbola = self.planar.hyperbola();
+        let mut heights = vec![*offset; count];
+        let [mut pulls, mut lengths, mut losses] = [(); 3].map(|()| vec![0.0; count]);
+        Lanes::detect().run(
+            #[inline(always)]
+            || {
+                for (axis, [positions, gradients]) in self.columns(sample).enumerate() {
+                    add_scaled(&mut heights, normal[axis], positions);
+                    add_scaled(&mut pulls, direction[axis], gradients);
                 }
-            }
-            sums
-        },
-    );
-    sums.map(|lanes| lanes.iter().sum())
+                let results = lengths.iter_mut().zip(&mut losses);
+                for ((&height, pull), (length, loss)) in heights.iter().zip(&pulls).zip(results) {
+                    let shift = hyperbola.at(height);
+                    *length = shift.length;
+                    *loss = (shift.slope * pull + shift.log_jacobian_rate) / shift.jacobian;
+                }
+                for (axis, [positions, gradients]) in self.columns(sample).enumerate() {
+                    add_scaled(positions, direction[axis], &lengths);
+                    add_scaled(gradients, -normal[axis], &losses);
+                }
+            },
+        );
+        Trace { heights, pulls, lengths, losses }
+    }
+
+    /// Takes `sample`, and the slopes by it, back to before the transform. Writes the slopes by its
+    /// normal, its direction and its offset to `by_numbers`.
+    fn back(
+        &self,
+        trace: Trace,
+        sample: &mut Sample,
+        by_sample: &mut Sample,
+        by_numbers: &mut [f64],
+    ) {
+        let Planar { normal, direction, .. } = &self.planar;
+        let Trace { heights, pulls, lengths, losses } = trace;
+        let count = heights.len();
+        let hyperbola = self.planar.hyperbola();
+        let Hyperbola { tilt, gain, .. } = hyperbola;
+        let lean_rate = (gain * (1.0 + gain)).recip();
+        let (by_normal, rest) = by_numbers.split_at_mut(normal.len());
+        let (by_direction, by_offset) = rest.split_at_mut(normal.len());
+        Lanes::detect().run(
+            #[inline(always)]
+            || {
+                let [mut by_lengths, mut by_losses] = [(); 2].map(|()| vec![0.0; count]);
+                for (axis, [by_positions, by_gradients]) in self.columns(by_sample).enumerate() {
+                    add_scaled(&mut by_lengths, direction[axis], by_positions);
+                    add_scaled(&mut by_losses, -normal[axis], by_gradients);
+                    by_direction[axis] = dot_in::<16>(by_positions, &lengths);
+                    by_normal[axis] = -dot_in::<16>(by_gradients, &losses);
+                }
+                let [mut by_heights, mut by_pulls, mut by_tilts] =
+                    [(); 3].map(|()| vec![0.0; count]);
+                let [heights, pulls, losses, by_lengths, by_losses] =
+                    [&heights, &pulls, &losses, &by_lengths, &by_losses].map(|all| &all[..count]);
+                for point in 0..count {
+                    let height = heights[point];
+                    let shift = hyperbola.at(height);
+                    let side = height * shift.nearness;
+                    let turn = shift.nearness.powi(3);
+                    let rate = shift.log_jacobian_rate;
+                    let flatness = shift.jacobian.recip();
+                    let by_lost = by_losses[point] * flatness;
+                    let by_jacobian = -by_lost * (losses[point] + rate * flatness);
+                    by_pulls[point] = by_lost * shift.slope;
+                    by_heights[point] = by_lengths[point] * shift.slope
+                        + by_lost * (pulls[point] * turn - 3.0 * rate * side * shift.nearness)
+                        + by_jacobian * tilt * turn;
+                    by_tilts[point] = (by_lengths[point] * height + by_lost * pulls[point])
+                        * lean_rate
+                        + by_lost * turn * flatness
+                        + by_jacobian * (tilt / gain + side);
+                }
+                let by_tilt: f64 = by_tilts.iter().sum();
+                by_offset[0] = by_heights.iter().sum();
+                let both = self.columns(sample).zip(self.columns(by_sample)).enumerate();
+                for (axis, ([positions, gradients], [by_positions, by_gradients])) in both {
+                    add_scaled(positions, -direction[axis], &lengths);
+                    add_scaled(gradients, normal[axis], losses);
+                    by_normal[axis] +=
+                        dot_in::<16>(positions, &by_heights) + by_tilt * direction[axis];
+                    by_direction[axis] +=
+                        dot_in::<16>(gradients, &by_pulls) + by_tilt * normal[axis];
+                    add_scaled(by_positions, normal[axis], &by_heights);
+                    add_scaled(by_gradients, direction[axis], &by_pulls);
+                }
+            },
+        );
+    }
 }

@@ -1,5 +1,10 @@
+use nalgebra::DMatrix;
+
+use super::objective::{Objective, Placed};
 use super::*;
 use crate::mcmc::fill_normal;
+use crate::mcmc::options::{FitOptions, MarginOptions};
+use crate::mcmc::preconditioner::Planar;
 use crate::mcmc::tests::assert_gradient;
 
 fn normal(rows: usize, columns: usize, index: usize) -> DMatrix<f64> {
@@ -12,16 +17,23 @@ fn normal(rows: usize, columns: usize, index: usize) -> DMatrix<f64> {
 fn the_gradient_by_the_transforms_matches_finite_differences() {
     let positions = normal(40, 3, 0) * normal(3, 3, 1);
     let gradients = normal(40, 3, 2) - &positions;
-    let numbers = 0.5 * normal(18, 1, 3);
-    let sample = [positions, gradients];
-    assert_gradient(&mut Objective::new(&sample, WarpOptions::default()), numbers.as_slice());
+    let idle = |(first, axes): (usize, usize)| {
+        let planar = Planar { normal: vec![0.5; axes], offset: 0.0, direction: vec![0.0; axes] };
+        Placed { first, planar }
+    };
+    let initial = [(1, 1), (0, 3), (1, 2)].map(idle).into();
+    let sample = &[positions, gradients];
+    let changes = 0.5 * normal(15, 1, 3);
+    let mut objective = Objective { sample, initial, options: FitOptions::default() };
+    assert_gradient(&mut objective, changes.as_slice());
 }
 
 #[test]
 fn a_normal_is_left_alone() {
     let positions = normal(3, 100, 0);
     let gradients = -&positions;
-    assert_eq!(fit(positions.as_slice(), gradients.as_slice(), 3, &WarpOptions::default()), None);
+    let options = &MarginOptions::default();
+    assert!(margins(positions.as_slice(), gradients.as_slice(), 3, options).is_none());
 }
 
 /// The logs of exponential draws are as skewed as a rate that the data bound on one side only.
@@ -31,8 +43,8 @@ fn a_warp_takes_out_skew() {
     let positions = first.zip_map(&second, |a, b| (0.5 * (a * a + b * b)).ln());
     let mut gradients = positions.map(|position| 1.0 - position.exp());
     let mut warped = positions.clone();
-    let (warp, _) =
-        fit(positions.as_slice(), gradients.as_slice(), 2, &WarpOptions::default()).unwrap();
+    let options = &MarginOptions::default();
+    let warp = margins(positions.as_slice(), gradients.as_slice(), 2, options).unwrap().warp;
     warp.push_all_forward(warped.as_mut_slice(), gradients.as_mut_slice(), 2);
     for row in warped.row_iter() {
         let skewness = row.add_scalar(-row.mean()).map(|offset| offset.powi(3)).mean();
