@@ -34,6 +34,7 @@ mod identify;
 mod incomplete;
 mod library;
 mod limits;
+mod manual;
 mod markov_references;
 mod measurements;
 mod messages;
