@@ -95,9 +95,7 @@ fn in_rates(
     let span = end - start;
     let time = graph.symbol(Symbol::Time);
     // A search can miss a switch, so a curved one is asked of the time itself, drawn slightly in.
-    let inwards = graph.sub(side, time);
-    let nudge = graph.scale(1e-9, inwards);
-    let nudged = graph.add(time, nudge);
+    let nudged = drawn_in(graph, side);
     let mut lines = Lines::new(graph, [start, end]);
     // Each wave or staircase, with the steps that it needs in a unit of time.
     let mut needs: Vec<(Node, Node)> = Vec::new();
@@ -223,6 +221,14 @@ fn in_rates(
     let fixed = times.iter().filter_map(|&time| graph.number(time)).collect();
     let moving = times.into_iter().filter(|&time| graph.number(time).is_none()).collect();
     (Breakpoints { fixed, moving, pace, pace_in_stretch, has_hidden_switch }, curves)
+}
+
+/// The time, moved toward `side` by more than rounding.
+pub fn drawn_in(graph: &mut Graph, side: Node) -> Node {
+    let time = graph.symbol(Symbol::Time);
+    let inwards = graph.sub(side, time);
+    let nudge = graph.scale(1e-9, inwards);
+    graph.add(time, nudge)
 }
 
 /// The steps in a unit of time, for so many `steps` to each unit by which `phase` moves.

@@ -176,13 +176,17 @@ fn on_cycles(sources: &[BTreeSet<usize>]) -> Vec<bool> {
     is_left
 }
 
-/// What `node` takes a root or a fractional power of, if that depends on a state.
-pub fn radicand(graph: &Graph, node: Node) -> Option<Node> {
+/// What `node` takes a root or a fractional power of.
+pub fn root_of(graph: &Graph, node: Node) -> Option<Node> {
     let is_whole = |exponent| graph.number(exponent).is_some_and(|number| number.fract() == 0.0);
-    let base = match graph.op(node) {
-        Op::Unary(Unary::Sqrt, base) => base,
-        Op::Binary(Binary::Power, base, exponent) if !is_whole(exponent) => base,
-        _ => return None,
-    };
-    graph.uses(base).any(Uses::STATE).then_some(base)
+    match graph.op(node) {
+        Op::Unary(Unary::Sqrt, base) => Some(base),
+        Op::Binary(Binary::Power, base, exponent) if !is_whole(exponent) => Some(base),
+        _ => None,
+    }
+}
+
+/// The same, if that depends on a state.
+pub fn radicand(graph: &Graph, node: Node) -> Option<Node> {
+    root_of(graph, node).filter(|&base| graph.uses(base).any(Uses::STATE))
 }

@@ -4,7 +4,8 @@ use std::collections::HashMap;
 
 use calibrant_model::{Binary, Graph, Node, Op, Symbol, Unary, Uses};
 
-use super::feedback::{radicand, states_in};
+use super::breakpoints::drawn_in;
+use super::feedback::{radicand, root_of, states_in};
 
 /// `roots`, with logistic and Hill functions and `log(c + exp(z))` in forms that do not overflow.
 pub fn against_overflow(graph: &mut Graph, roots: &[Node]) -> Vec<Node> {
@@ -142,6 +143,39 @@ pub fn against_overshoot(graph: &mut Graph, roots: &[Node], signed: &[bool]) -> 
         clamped.extend(held.map(|held| (node, held)));
     }
     roots.iter().map(|root| new[root]).collect()
+}
+
+/// `rates`, with a factor under a root read as 0 where it is negative only at a stretch's very end.
+/// The switch that keeps it from falling further is asked of `side`, and rounding can leave it a hair
+/// too low, as in `sqrt(1 - min(t / 7.3, 1))`.
+pub fn against_rounding(graph: &mut Graph, rates: &[Node], side: Node) -> Vec<Node> {
+    let time = graph.symbol(Symbol::Time);
+    let inside = HashMap::from([(time, drawn_in(graph, side))]);
+    let is_factor = |graph: &Graph, node| {
+        let is_product = matches!(graph.op(node), Op::Binary(Binary::Multiply | Binary::Divide, ..));
+        !(is_product && graph.uses(node).any(Uses::STATE))
+    };
+    let mut new: HashMap<Node, Node> = HashMap::new();
+    for node in graph.reachable(rates) {
+        let mut rebuilt = graph.rebuild(node, |operand| new[&operand]);
+        if let Some(base) = root_of(graph, rebuilt) {
+            let mut factors = HashMap::new();
+            for factor in graph.reachable_until(&[base], |part| is_factor(graph, part)) {
+                let uses = graph.uses(factor);
+                if factor != time && uses.any(Uses::TIME) && !uses.any(Uses::STATE) {
+                    let nearby = graph.substitute(&[factor], &inside)[0];
+                    let is_negative = graph.with_number(Binary::Less, factor, 0.0);
+                    let stays_so = graph.with_number(Binary::Less, nearby, 0.0);
+                    let is_rounding = graph.unless(stays_so, is_negative);
+                    factors.insert(factor, graph.unless(is_rounding, factor));
+                }
+            }
+            let held = graph.substitute(&[base], &factors)[0];
+            rebuilt = graph.rebuild(rebuilt, |operand| if operand == base { held } else { operand });
+        }
+        new.insert(node, rebuilt);
+    }
+    rates.iter().map(|rate| new[rate]).collect()
 }
 
 /// The `x` of a quotient by `k + x`, if that reads a single state and `k` none.

@@ -109,6 +109,9 @@ impl System {
                 side,
                 [start, end],
             )?;
+            if rates.iter().any(|&rate| graph.uses(rate).any(Uses::FRESH)) {
+                rates = guards::against_rounding(&mut graph, &rates, side);
+            }
         }
 
         let between_stops = graph.symbols(&[&rates[..], &conditions].concat());
@@ -128,6 +131,7 @@ impl System {
             }
         }
         let least = options.least_tabulated;
+        pieces::gather(&mut graph, &mut rates, least);
         let mut tables =
             pieces::tabulate(&mut graph, &rates, side, &found.fixed, [start, end], least)?;
         for (index, knots) in parts.drifts.iter().enumerate() {

@@ -64,6 +64,31 @@ pub fn polynomial(graph: &mut Graph, coefficients: &[Node], start: Node) -> Node
     coefficients.iter().rev().fold(zero, |higher, &own| graph.add_product(own, higher, elapsed))
 }
 
+/// Adds up the piecewise terms of each rate apart from its other terms, if there are more than `least`.
+/// Many doses, each a flow of its own, then make one table.
+pub fn gather(graph: &mut Graph, rates: &mut [Node], least: usize) {
+    let degrees = degrees(graph, rates);
+    let is_mixed_sum = |graph: &Graph, node| {
+        matches!(graph.op(node), Op::Binary(Binary::Add | Binary::Subtract, ..))
+            && graph.uses(node).any(Uses::FRESH)
+            && !degrees.contains_key(&node)
+    };
+    for rate in rates {
+        let mut terms = graph.terms(*rate, is_mixed_sum);
+        terms.sort_by_key(|&(_, term)| term);
+        let (piecewise, others): (Vec<_>, Vec<_>) = terms.into_iter().partition(|&(_, term)| {
+            degrees.contains_key(&term) && graph.uses(term).any(Uses::FRESH)
+        });
+        if piecewise.len() > least {
+            let zero = graph.constant(0.0);
+            let sums = [piecewise, others].map(|terms| {
+                terms.into_iter().fold(zero, |sum, (sign, term)| graph.add_product(sum, sign, term))
+            });
+            *rate = graph.sum(sums);
+        }
+    }
+}
+
 /// The terms of `rates` that have more than `least_operations`, and fewer pieces than operations.
 ///
 /// The rates ask their switches of `side`, and those turn only at the `breakpoints`.
@@ -102,15 +127,8 @@ fn is_switch(graph: &Graph, node: Node) -> bool {
 
 /// The largest parts of `rates` that switch, and are polynomials in time between their switches.
 fn piecewise_terms(graph: &Graph, rates: &[Node]) -> Vec<Node> {
-    let mut degrees = FxHashMap::default();
-    let mut terms = rates.to_vec();
-    for node in graph.reachable_until(rates, |node| is_switch(graph, node)) {
-        if let Some(degree) = degree(graph, node, &degrees) {
-            degrees.insert(node, degree);
-        } else {
-            terms.extend(graph.op(node).operands());
-        }
-    }
+    let degrees = degrees(graph, rates);
+    let mut terms = graph.reachable_until(rates, |node| degrees.contains_key(&node));
     terms.retain(|&term| degrees.contains_key(&term) && graph.uses(term).any(Uses::FRESH));
     terms.iter_mut().for_each(|term| *term = without_factors(graph, *term));
     terms.sort_unstable();
@@ -137,6 +155,15 @@ fn without_factors(graph: &Graph, mut term: Node) -> Node {
             _ => return term,
         }
     }
+}
+
+/// The [`degree`] of each part of `rates` that has one.
+fn degrees(graph: &Graph, rates: &[Node]) -> FxHashMap<Node, usize> {
+    let mut degrees = FxHashMap::default();
+    for node in graph.reachable_until(rates, |node| is_switch(graph, node)) {
+        degrees.extend(degree(graph, node, &degrees).map(|degree| (node, degree)));
+    }
+    degrees
 }
 
 /// Its degree between switches, given those of its operands, if it is a polynomial there.

@@ -161,6 +161,22 @@ fn a_short_pulse_arrives_whole_however_it_is_written() {
 }
 
 #[test]
+fn a_root_of_what_a_switch_keeps_from_falling_below_zero_is_defined() {
+    for (rate, mass) in [
+        ("sqrt(max(0, 2 - abs(t - 9.1) / 0.7)^3)", 0.56 * 2.0_f64.powf(2.5)),
+        ("sqrt(1 - min(t / 7.3, 1))", 7.3 / 1.5),
+        ("sqrt(four * (1 - min(t / 7.3, 1)))", 2.0 * 7.3 / 1.5),
+        ("if(t > 3.3, (t / 3 - 1.1)^0.5, 0)", 2.0 * (20.0 / 3.0 - 1.1_f64).powf(1.5)),
+    ] {
+        let model =
+            format!("time day from 0\ncompartment x = 1\ncompartment four = 4\nflow -> x : {rate}");
+        assert_near(&solve(&model, "x - 1", &[20.0]).unwrap(), &[mass], 1e-4);
+    }
+    let undefined = "time day from 0\ncompartment x = 1\nflow -> x : sqrt(1 - min(t / 7.3, 1.001))";
+    assert!(solve(undefined, "x", &[20.0]).is_err());
+}
+
+#[test]
 fn groups_that_differ_in_the_timing_of_short_pulses_get_them_all() {
     for (rate, masses) in [
         ("if(mod(t, c[g]) < 0.05, 20, 0)", [90.0, 60.0, 30.0]),

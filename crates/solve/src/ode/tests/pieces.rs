@@ -92,3 +92,21 @@ fn a_term_under_a_root_is_left_as_written() {
     });
     assert_eq!(plain, usual);
 }
+
+#[test]
+fn doses_that_are_flows_of_their_own_cost_a_step_the_same_however_many() {
+    let [few, many] = [50, 500].map(|doses: u32| {
+        let dose = |day| format!("flow -> x : p * pulse({day}, {day}.5)\n");
+        let model = format!(
+            "time day from 0\nparameter p\ncompartment x = 1\ncompartment y = 0
+            flow x -> y : x / (1 + x)\n{}",
+            String::from_iter((0..doses).map(dose))
+        );
+        let ode = ode(&model, 1, &["x + y"], &[doses.into()], Options::default());
+        let mut solver = ode.solver(Tolerance::DEFAULT);
+        assert_near(solver.values(&[0.6]).unwrap(), &[1.0 + 0.3 * f64::from(doses)], 1e-9);
+        assert_near(solver.last_jacobian().unwrap(), &[0.5 * f64::from(doses)], 1e-9);
+        solver.rate_operations()
+    });
+    assert_eq!(few, many);
+}
