@@ -152,7 +152,8 @@ pub fn against_rounding(graph: &mut Graph, rates: &[Node], side: Node) -> Vec<No
     let time = graph.symbol(Symbol::Time);
     let inside = HashMap::from([(time, drawn_in(graph, side))]);
     let is_factor = |graph: &Graph, node| {
-        let is_product = matches!(graph.op(node), Op::Binary(Binary::Multiply | Binary::Divide, ..));
+        let is_product =
+            matches!(graph.op(node), Op::Binary(Binary::Multiply | Binary::Divide, ..));
         !(is_product && graph.uses(node).any(Uses::STATE))
     };
     let mut new: HashMap<Node, Node> = HashMap::new();
@@ -171,7 +172,8 @@ pub fn against_rounding(graph: &mut Graph, rates: &[Node], side: Node) -> Vec<No
                 }
             }
             let held = graph.substitute(&[base], &factors)[0];
-            rebuilt = graph.rebuild(rebuilt, |operand| if operand == base { held } else { operand });
+            rebuilt =
+                graph.rebuild(rebuilt, |operand| if operand == base { held } else { operand });
         }
         new.insert(node, rebuilt);
     }

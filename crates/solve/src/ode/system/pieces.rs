@@ -67,7 +67,7 @@ pub fn polynomial(graph: &mut Graph, coefficients: &[Node], start: Node) -> Node
 /// Adds up the piecewise terms of each rate apart from its other terms, if there are more than `least`.
 /// Many doses, each a flow of its own, then make one table.
 pub fn gather(graph: &mut Graph, rates: &mut [Node], least: usize) {
-    let degrees = degrees(graph, rates);
+    let degrees = degrees(graph, rates, MOST_DEGREE);
     let is_mixed_sum = |graph: &Graph, node| {
         matches!(graph.op(node), Op::Binary(Binary::Add | Binary::Subtract, ..))
             && graph.uses(node).any(Uses::FRESH)
@@ -100,20 +100,33 @@ pub fn tabulate(
     span: [f64; 2],
     least_operations: usize,
 ) -> Result<Vec<(Node, Pieces)>> {
-    let size = |&term: &Node| (term, graph.reachable_until(&[term], |node| is_steady(graph, node)));
-    let mut terms: Vec<_> = piecewise_terms(graph, rates).iter().map(size).collect();
-    terms.retain(|(_, parts)| parts.len() > least_operations);
-    if terms.is_empty() {
-        return Ok(Vec::new());
+    let mut tables: Vec<(Node, Pieces)> = Vec::new();
+    let mut roots = rates.to_vec();
+    // As written, ramps that follow one another add their degrees, but no piece holds two of them. So
+    // whole terms are tried first, and then the parts of those that fail.
+    for most_degree in [usize::MAX, MOST_DEGREE] {
+        let size =
+            |term| (term, graph.reachable_until(&[term], |node| is_steady(graph, node)).len());
+        let terms = piecewise_terms(graph, &roots, rates, most_degree);
+        let mut terms = Vec::from_iter(terms.into_iter().map(size));
+        terms.retain(|&(term, size)| {
+            size > least_operations && tables.iter().all(|(own, _)| *own != term)
+        });
+        if terms.is_empty() {
+            break;
+        }
+        roots = terms.iter().map(|&(term, _)| term).collect();
+        let switches = Switches::new(graph, &roots, side, breakpoints, span)?;
+        roots.clear();
+        for (term, size) in terms {
+            let mut pieces = Vec::new();
+            match switches.split(graph, term, 0..switches.starts.len(), &mut pieces, size) {
+                Some(()) => tables.push((term, Pieces::new(graph, &pieces))),
+                None => roots.push(term),
+            }
+        }
     }
-    let roots: Vec<Node> = terms.iter().map(|&(term, _)| term).collect();
-    let switches = Switches::new(graph, &roots, side, breakpoints, span)?;
-    let table = |(term, parts): (Node, Vec<Node>)| {
-        let mut pieces = Vec::new();
-        switches.split(graph, term, 0..switches.starts.len(), &mut pieces, parts.len())?;
-        Some((term, Pieces::new(graph, &pieces)))
-    };
-    Ok(terms.into_iter().filter_map(table).collect())
+    Ok(tables)
 }
 
 fn is_steady(graph: &Graph, node: Node) -> bool {
@@ -125,10 +138,11 @@ fn is_switch(graph: &Graph, node: Node) -> bool {
     graph.op(node).jumps() && graph.uses(node) == Uses::FRESH
 }
 
-/// The largest parts of `rates` that switch, and are polynomials in time between their switches.
-fn piecewise_terms(graph: &Graph, rates: &[Node]) -> Vec<Node> {
-    let degrees = degrees(graph, rates);
-    let mut terms = graph.reachable_until(rates, |node| degrees.contains_key(&node));
+/// The largest parts of `roots`, within `rates`, that switch and are polynomials in time between their
+/// switches.
+fn piecewise_terms(graph: &Graph, roots: &[Node], rates: &[Node], most_degree: usize) -> Vec<Node> {
+    let degrees = degrees(graph, roots, most_degree);
+    let mut terms = graph.reachable_until(roots, |node| degrees.contains_key(&node));
     terms.retain(|&term| degrees.contains_key(&term) && graph.uses(term).any(Uses::FRESH));
     terms.iter_mut().for_each(|term| *term = without_factors(graph, *term));
     terms.sort_unstable();
@@ -157,11 +171,14 @@ fn without_factors(graph: &Graph, mut term: Node) -> Node {
     }
 }
 
-/// The [`degree`] of each part of `rates` that has one.
-fn degrees(graph: &Graph, rates: &[Node]) -> FxHashMap<Node, usize> {
+/// The [`degree`] of each part of `roots` that has one of at most `most`.
+fn degrees(graph: &Graph, roots: &[Node], most: usize) -> FxHashMap<Node, usize> {
     let mut degrees = FxHashMap::default();
-    for node in graph.reachable_until(rates, |node| is_switch(graph, node)) {
-        degrees.extend(degree(graph, node, &degrees).map(|degree| (node, degree)));
+    for node in
+        graph.reachable_until(roots, |node| is_steady(graph, node) || is_switch(graph, node))
+    {
+        let found = degree(graph, node, &degrees).filter(|&degree| degree <= most);
+        degrees.extend(found.map(|degree| (node, degree)));
     }
     degrees
 }
@@ -169,17 +186,16 @@ fn degrees(graph: &Graph, rates: &[Node]) -> FxHashMap<Node, usize> {
 /// Its degree between switches, given those of its operands, if it is a polynomial there.
 fn degree(graph: &Graph, node: Node, degrees: &FxHashMap<Node, usize>) -> Option<usize> {
     let of = |operand| degrees.get(&operand).copied();
-    let degree = match graph.op(node) {
+    Some(match graph.op(node) {
         _ if is_steady(graph, node) || is_switch(graph, node) => 0,
         Op::Symbol(symbol) => (symbol == Symbol::Time).then_some(1)?,
         Op::Unary(Unary::Negate, a) => of(a)?,
         Op::Binary(Binary::Add | Binary::Subtract, a, b) => of(a)?.max(of(b)?),
-        Op::Binary(Binary::Multiply, a, b) => of(a)? + of(b)?,
+        Op::Binary(Binary::Multiply, a, b) => of(a)?.saturating_add(of(b)?),
         Op::Binary(Binary::Divide, a, b) if of(b)? == 0 => of(a)?,
         Op::Select(condition, yes, no) if of(condition)? == 0 => of(yes)?.max(of(no)?),
         op => op.operands().all(|operand| of(operand) == Some(0)).then_some(0)?,
-    };
-    (degree <= MOST_DEGREE).then_some(degree)
+    })
 }
 
 /// Those of the rising powers of the time since `start`, in a `root` that has a [`degree`].
@@ -242,16 +258,17 @@ impl Switches {
         let mut switches = graph.reachable_until(terms, |node| is_switch(graph, node));
         switches.retain(|&node| is_switch(graph, node));
         let function = Function::compile(graph, [&[side]], [&switches])?;
-        let mut values = vec![0.0; switches.len()];
+        let [mut values, mut before] = [(); 2].map(|()| vec![f64::NAN; switches.len()]);
         let mut turns: Vec<Vec<(usize, f64)>> = vec![Vec::new(); switches.len()];
         for (interval, from) in starts.iter().enumerate() {
             let to = starts.get(interval + 1).copied().unwrap_or(end);
             function.call([&[from.midpoint(to)]], [&mut values]);
-            for (turns, &value) in turns.iter_mut().zip(&values) {
-                if turns.last().is_none_or(|&(_, last)| last != value) {
+            for ((turns, &value), &last) in turns.iter_mut().zip(&values).zip(&before) {
+                if value != last {
                     turns.push((interval, value));
                 }
             }
+            std::mem::swap(&mut values, &mut before);
         }
         Ok(Self { starts, turns: switches.into_iter().zip(turns).collect() })
     }
@@ -264,7 +281,8 @@ impl Switches {
         holds.then(|| turns[passed - 1].1)
     }
 
-    /// Adds the pieces of `term` in those intervals, unless that makes more than `most`.
+    /// Adds the pieces of `term` in those intervals, unless that makes more than `most`, or one of too
+    /// high a degree.
     fn split(
         &self,
         graph: &mut Graph,
@@ -294,6 +312,7 @@ impl Switches {
         if pieces.last().is_none_or(|&(_, last)| last != term) {
             pieces.push((self.starts[intervals.start], term));
         }
-        (pieces.len() <= most).then_some(())
+        (pieces.len() <= most && degrees(graph, &[term], MOST_DEGREE).contains_key(&term))
+            .then_some(())
     }
 }

@@ -110,3 +110,26 @@ fn doses_that_are_flows_of_their_own_cost_a_step_the_same_however_many() {
     });
     assert_eq!(few, many);
 }
+
+#[test]
+fn ramps_on_top_of_one_another_make_one_table_unless_many_overlap() {
+    let [few, many, _] = [(20, 0.5), (200, 0.5), (20, 9.0)].map(|(ramps, length): (u32, f64)| {
+        let ramp = |day| {
+            let share = format!("min(max((t - {day}) / {length}, 0), 1)");
+            format!("let k{day} = k{} * (1 - 0.01 * {share})\n", day - 1)
+        };
+        let model = format!(
+            "time day from 0\nparameter k0\n{}compartment x = 1\nflow x -> : k{ramps} * x * x",
+            String::from_iter((1..=ramps).map(ramp))
+        );
+        let end = [f64::from(ramps) + 2.0];
+        let [plain, tabulated] =
+            [as_written(), Options::default()].map(|own| ode(&model, 1, &["x"], &end, own));
+        let [mut plain, mut tabulated] =
+            [&plain, &tabulated].map(|ode| ode.solver(Tolerance::TIGHT));
+        assert_near(tabulated.values(&[0.3]).unwrap(), plain.values(&[0.3]).unwrap(), 1e-8);
+        assert_derivatives_of(&mut tabulated, &[0.3], 1e-5);
+        tabulated.rate_operations()
+    });
+    assert_eq!(few, many);
+}
