@@ -12,6 +12,9 @@ use super::steps::{Steps, as_normal};
 
 /// The most knots that are centred together. The cost of a gradient grows as its square.
 const LONGEST_RUN: usize = 128;
+/// A draw evaluates the laws afresh at each depth, and each knot of a drift is one deeper than the
+/// last. So the laws are compiled in bands of this many depths, lest a draw cost the knots squared.
+const DEPTHS_A_BAND: usize = 32;
 
 pub(super) struct Dependent {
     pub unknown: usize,
@@ -19,8 +22,14 @@ pub(super) struct Dependent {
     is_knot: bool,
     /// One more than the deepest unknown that it depends on.
     depth: usize,
-    /// Where its nodes are among the hierarchy's values.
+    /// Where its nodes are among its band's values.
     place: usize,
+}
+
+impl Dependent {
+    fn band(&self) -> usize {
+        (self.depth - 1) / DEPTHS_A_BAND
+    }
 }
 
 /// Unknowns that are centred together: one by itself, or successive knots of a drift.
@@ -37,8 +46,8 @@ pub(super) struct Hierarchy {
     pub dependents: Vec<Dependent>,
     /// Each after all that it depends on.
     pub runs: Vec<Run>,
-    /// The unknowns to the dependents' nodes.
-    values: Option<Function<1, 1>>,
+    /// For each band, the unknowns to its dependents' nodes, and the number of those.
+    bands: Vec<(Function<1, 1>, usize)>,
 }
 
 impl Hierarchy {
@@ -64,19 +73,25 @@ impl Hierarchy {
         let mut order: Vec<usize> =
             (0..laws.len()).filter(|&unknown| depths[unknown] > 0).collect();
         order.sort_by_key(|&unknown| depths[unknown]);
-        let mut nodes = Vec::new();
-        let mut dependents = Vec::new();
-        for unknown in order {
-            let law = laws[unknown].clone();
-            nodes.extend(&law.nodes);
-            let place = nodes.len() - law.nodes.len();
-            let is_knot = model.priors[unknown].drift.is_some();
-            dependents.push(Dependent { unknown, law, is_knot, depth: depths[unknown], place });
+        let dependent = |unknown: usize| Dependent {
+            unknown,
+            law: laws[unknown].clone(),
+            is_knot: model.priors[unknown].drift.is_some(),
+            depth: depths[unknown],
+            place: 0,
+        };
+        let mut dependents: Vec<Dependent> = order.into_iter().map(dependent).collect();
+        let mut bands = Vec::new();
+        for band in dependents.chunk_by_mut(|a, b| a.band() == b.band()) {
+            let mut nodes = Vec::new();
+            for dependent in band {
+                dependent.place = nodes.len();
+                nodes.extend(&dependent.law.nodes);
+            }
+            bands.push((Function::compile(graph, [symbols], [&nodes])?, nodes.len()));
         }
-        let compile = || Function::compile(graph, [symbols], [&nodes]);
-        let values = (!nodes.is_empty()).then(compile).transpose()?;
         let runs = runs(model, graph, carries, &dependents);
-        Ok(Self { dependents, runs, values })
+        Ok(Self { dependents, runs, bands })
     }
 
     /// The step to each knot, such that half its square is what the prior makes it cost.
@@ -99,11 +114,10 @@ impl Hierarchy {
         x: &mut [f64],
         mut choose: impl FnMut(usize, Marginal) -> f64,
     ) -> Result<(), (usize, String)> {
-        let Some((function, last)) = self.values.as_ref().zip(self.dependents.last()) else {
-            return Ok(());
-        };
-        let mut values = vec![0.0; last.place + last.law.nodes.len()];
+        let mut values = Vec::new();
         for level in self.dependents.chunk_by(|a, b| a.depth == b.depth) {
+            let (function, length) = &self.bands[level[0].band()];
+            values.resize(*length, 0.0);
             function.call([x], [&mut values]);
             for Dependent { unknown, law, place, .. } in level {
                 let given = law.given(&values[*place..][..law.nodes.len()]);

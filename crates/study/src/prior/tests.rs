@@ -200,3 +200,18 @@ fn quantiles_without_a_formula_invert_their_distributions() {
         }
     }
 }
+
+#[test]
+fn each_of_a_long_chain_of_priors_is_drawn_around_the_last() {
+    let names = Vec::from_iter((0..70).map(|index| format!("x{index}")));
+    let link =
+        |pair: &[String]| format!("\n{} ~ normal(mean = {} + 1, sd = 0.1)", pair[1], pair[0]);
+    let links = String::from_iter(names.windows(2).map(link));
+    let prior =
+        prior(&names.join(" "), &format!("x0 ~ normal(mean = 0, sd = 0.1){links}")).unwrap();
+    let x = prior.draw(&mut stream(1, "chain", 0));
+    assert!(
+        x.len() == 70 && x.windows(2).all(|pair| (pair[1] - pair[0] - 1.0).abs() < 0.5),
+        "{x:?}"
+    );
+}
