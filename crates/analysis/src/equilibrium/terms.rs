@@ -64,9 +64,10 @@ impl<'a> Terms<'a> {
 
     /// A value for each of `self.parameters`: `values` for those `varied`, else the model's own.
     pub fn parameter_values(&self, varied: &[usize], values: &[f64]) -> Vec<f64> {
-        let value = |index: &usize| match varied.iter().position(|other| other == index) {
-            Some(position) => Some(values[position]),
-            None => self.graph.number(self.model.parameters[*index].value?),
+        let mut given = vec![None; self.model.parameters.len()];
+        varied.iter().zip(values).for_each(|(&index, &value)| given[index] = Some(value));
+        let value = |index: &usize| {
+            given[*index].or_else(|| self.graph.number(self.model.parameters[*index].value?))
         };
         self.parameters.iter().map(|index| value(index).unwrap_or(f64::NAN)).collect()
     }
