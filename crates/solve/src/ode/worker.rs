@@ -95,6 +95,13 @@ impl<'a> OdeSolver<'a> {
         system.graph.reachable(&system.rates).len()
     }
 
+    /// The same for its readouts.
+    #[cfg(test)]
+    pub fn read_operations(&self) -> usize {
+        let system = &self.compiled.blocks[0].system;
+        system.graph.reachable(&system.readouts).len()
+    }
+
     fn read(&self, (block, read): Slot) -> f64 {
         self.solves[block].values[read]
     }

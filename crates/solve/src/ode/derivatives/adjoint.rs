@@ -105,7 +105,7 @@ impl Adjoint {
                     self.over_intervals[interval][integral] += weight;
                 }
             }
-            if system.reads_drift {
+            if system.reads_table {
                 self.hand_to_pieces(&setting.coefficients);
             }
         }

@@ -115,7 +115,7 @@ impl<'a> Setting<'a> {
     pub fn open(&mut self, window: &Window, over_intervals: &Rows) {
         let system = &self.block.system;
         self.set_inputs(window.time, true);
-        if system.reads_drift {
+        if system.reads_table {
             self.set_pieces(window.time);
         }
         self.set_time(window.time);

@@ -25,6 +25,8 @@ pub struct Breakpoints {
     pub pace_in_stretch: Node,
     /// Whether a rate jumps at times that cannot be known beforehand.
     pub has_hidden_switch: bool,
+    /// Each part of the rates as it was written, and as it is asked of the side.
+    pub rewritten: HashMap<Node, Node>,
 }
 
 /// Curves in time, whose zeros are worth a stop but have no formula.
@@ -44,6 +46,7 @@ impl Breakpoints {
             pace,
             pace_in_stretch: pace,
             has_hidden_switch: false,
+            rewritten: HashMap::new(),
         }
     }
 }
@@ -220,7 +223,7 @@ fn in_rates(
     let [pace, pace_in_stretch] = paces;
     let fixed = times.iter().filter_map(|&time| graph.number(time)).collect();
     let moving = times.into_iter().filter(|&time| graph.number(time).is_none()).collect();
-    (Breakpoints { fixed, moving, pace, pace_in_stretch, has_hidden_switch }, curves)
+    (Breakpoints { fixed, moving, pace, pace_in_stretch, has_hidden_switch, rewritten }, curves)
 }
 
 /// The time, moved toward `side` by more than rounding.

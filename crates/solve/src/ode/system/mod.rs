@@ -42,8 +42,8 @@ pub struct System {
     /// For each of those, whether it counts what is moved as the period starts.
     pub counts_opening: Vec<bool>,
     pub readouts: Vec<Node>,
-    /// Whether a readout reads a drift outside its integrals.
-    pub reads_drift: bool,
+    /// Whether a readout reads a drift, or another table of pieces, outside its integrals.
+    pub reads_table: bool,
     pub events: Vec<Jump>,
     /// The conditions of the events that have one.
     pub conditions: Vec<Node>,
@@ -88,7 +88,6 @@ impl System {
         let is_read = feedback::is_read(&graph, &rates, count, &read);
         let rates_have_ratio = !feedback::vanishing_divisors(&mut graph, &rates, count).is_empty();
         let readouts_with_ratio = readouts.iter().map(|&node| has_ratio(&graph, node)).collect();
-        let reads_drift = readouts.iter().any(|&node| graph.uses(node).any(Uses::DRIFT));
         let may_hide_a_pulse = breakpoints::may_hide_a_pulse(&graph, &rates);
 
         let time = graph.symbol(Symbol::Time);
@@ -134,6 +133,9 @@ impl System {
         pieces::gather(&mut graph, &mut rates, least);
         let mut tables =
             pieces::tabulate(&mut graph, &rates, side, &found.fixed, [start, end], least)?;
+        let from_tables = pieces::read_from(&mut graph, &readouts, &found.rewritten, &tables);
+        let reads_table = from_tables != readouts
+            || readouts.iter().any(|&node| graph.uses(node).any(Uses::DRIFT));
         for (index, knots) in parts.drifts.iter().enumerate() {
             let name = Symbol::Drift(index);
             if anywhere.contains(&name) {
@@ -155,7 +157,8 @@ impl System {
         }
         let (comparisons, gaps) = jumps::comparisons(&mut graph, &conditions);
         let gated = Vec::from_iter(Some(found.pace_in_stretch).filter(|&own| own != found.pace));
-        let moving = [&rates[..], &read, &comparisons, &gaps, &gated].concat();
+        let moving =
+            [&rates[..], &from_tables, &changes, &conditions, &comparisons, &gaps, &gated].concat();
         let mut moving = graph.substitute(&moving, &within_stretch);
         if method != Method::Discrete {
             moving = guards::against_overshoot(&mut graph, &moving, &parts.signed);
@@ -205,7 +208,7 @@ impl System {
             comparisons: take(&comparisons),
             gaps: take(&gaps),
             pace_in_stretch: take(&gated).pop(),
-            reads_drift,
+            reads_table,
             graph,
             setting,
             in_setting: SettingLayout { inputs, tables, gates, floors, terms: in_setting },

@@ -12,11 +12,13 @@ use std::ops::Range;
 
 use calibrant_core::Result;
 use calibrant_core::time::same_time;
-use calibrant_model::{Binary, Graph, Node, Op, Symbol, Unary, Uses};
-use rustc_hash::FxHashMap;
+use calibrant_model::{Binary, Graph, Lines, Node, Op, Symbol, Unary, Uses};
+use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::feedback::root_of;
 use crate::kernel::Function;
 use crate::ode::equations::Knots;
+use crate::process::recurrence::is_by;
 
 /// Powers of a higher degree would lose digits as they cancel.
 const MOST_DEGREE: usize = 5;
@@ -129,6 +131,42 @@ pub fn tabulate(
     Ok(tables)
 }
 
+/// `readouts`, with the terms of `tables` in place of what the rates had written for them.
+///
+/// A read may fall on a switch, where a table gives the piece that starts there. So only terms whose
+/// every jump is of the form `t >= 5` or `t < 5` are taken, as those of scenarios and steps are.
+pub fn read_from(
+    graph: &mut Graph,
+    readouts: &[Node],
+    rewritten: &HashMap<Node, Node>,
+    tables: &[(Node, Pieces)],
+) -> Vec<Node> {
+    if tables.is_empty() {
+        return readouts.to_vec();
+    }
+    let time = graph.symbol(Symbol::Time);
+    let under_roots = under_roots(graph, readouts);
+    let mut holds_onward = FxHashSet::default();
+    let mut terms = HashMap::new();
+    for node in graph.reachable_until(readouts, |node| is_steady(graph, node)) {
+        let holds = match graph.op(node) {
+            _ if is_steady(graph, node) => true,
+            Op::Binary(Binary::LessOrEqual, moment, now)
+            | Op::Binary(Binary::Less, now, moment) => now == time && is_steady(graph, moment),
+            op => !op.jumps() && op.operands().all(|operand| holds_onward.contains(&operand)),
+        };
+        if holds {
+            holds_onward.insert(node);
+            let table = tables.iter().find(|(term, _)| rewritten.get(&node) == Some(term));
+            let is_safe =
+                |pieces: &Pieces| pieces.order == 1 || under_roots.binary_search(&node).is_err();
+            terms
+                .extend(table.filter(|(_, pieces)| is_safe(pieces)).map(|&(term, _)| (node, term)));
+        }
+    }
+    graph.substitute(readouts, &terms)
+}
+
 fn is_steady(graph: &Graph, node: Node) -> bool {
     graph.uses(node).only(Uses::PARAMETER)
 }
@@ -147,16 +185,16 @@ fn piecewise_terms(graph: &Graph, roots: &[Node], rates: &[Node], most_degree: u
     terms.iter_mut().for_each(|term| *term = without_factors(graph, *term));
     terms.sort_unstable();
     terms.dedup();
-    // Where a piece falls to 0, its powers could leave a hair less, which has no root.
-    let base = |node| match graph.op(node) {
-        Op::Unary(Unary::Sqrt, base) | Op::Binary(Binary::Power, base, _) => Some(base),
-        _ => None,
-    };
-    let bases: Vec<Node> = graph.reachable(rates).into_iter().filter_map(base).collect();
-    let is_positive = |node| matches!(graph.op(node), Op::Unary(Unary::Exp, _));
-    let under_roots = graph.reachable_until(&bases, is_positive);
+    let under_roots = under_roots(graph, rates);
     terms.retain(|term| degrees[term] == 0 || under_roots.binary_search(term).is_err());
     terms
+}
+
+/// Where a sloping piece falls to 0, its powers could leave a hair less, which has no root.
+fn under_roots(graph: &Graph, within: &[Node]) -> Vec<Node> {
+    let bases = graph.reachable(within).into_iter().filter_map(|node| root_of(graph, node));
+    let is_positive = |node| matches!(graph.op(node), Op::Unary(Unary::Exp, _));
+    graph.reachable_until(&Vec::from_iter(bases), is_positive)
 }
 
 /// One term often has many multiples, which then share its table.
@@ -252,7 +290,7 @@ impl Switches {
         [start, end]: [f64; 2],
     ) -> Result<Self> {
         let mut starts = vec![start];
-        starts.extend(breakpoints.iter().filter(|&&time| start < time && time < end));
+        starts.extend(breakpoints.iter().filter(|&&time| start < time && is_by(time, end)));
         starts.sort_by(f64::total_cmp);
         starts.dedup_by(|later, earlier| same_time(*later, *earlier));
         let mut switches = graph.reachable_until(terms, |node| is_switch(graph, node));
@@ -261,7 +299,9 @@ impl Switches {
         let [mut values, mut before] = [(); 2].map(|()| vec![f64::NAN; switches.len()]);
         let mut turns: Vec<Vec<(usize, f64)>> = vec![Vec::new(); switches.len()];
         for (interval, from) in starts.iter().enumerate() {
-            let to = starts.get(interval + 1).copied().unwrap_or(end);
+            // A piece that starts at the very end is there for a read to fall on.
+            let last = if is_by(end, *from) { from + Lines::moment([start, end]) } else { end };
+            let to = starts.get(interval + 1).copied().unwrap_or(last);
             function.call([&[from.midpoint(to)]], [&mut values]);
             for ((turns, &value), &last) in turns.iter_mut().zip(&values).zip(&before) {
                 if value != last {

@@ -133,3 +133,28 @@ fn ramps_on_top_of_one_another_make_one_table_unless_many_overlap() {
     });
     assert_eq!(few, many);
 }
+
+#[test]
+fn a_read_on_a_switch_is_as_written_whichever_side_includes_it() {
+    let times = Vec::from_iter((0..=24).map(|half| 2020.0 + 0.5 * f64::from(half)));
+    for (comparison, is_read_from_table) in [(">=", true), ("<", true), (">", false), ("<=", false)]
+    {
+        let step = |year| format!("(p + {year}) * (t {comparison} {})", 2020 + year);
+        let steps = Vec::from_iter((0..15).map(step)).join(" + ");
+        let model = format!(
+            "time year from 2020\nparameter p\nlet k = {steps} + p * min(t - 2020, 4)
+            compartment x = 1\nflow x -> : k * x * x"
+        );
+        let [plain, tabulated] =
+            [as_written(), Options::default()].map(|own| ode(&model, 1, &["k * x"], &times, own));
+        let mut solver = tabulated.solver(Tolerance::TIGHT);
+        let expected = plain.solver(Tolerance::TIGHT).values(&[0.3]).unwrap().to_vec();
+        assert_near(solver.values(&[0.3]).unwrap(), &expected, 1e-8);
+        assert_derivatives_of(&mut solver, &[0.3], 1e-5);
+        assert_eq!(solver.read_operations() < 24, is_read_from_table, "{comparison}");
+        let unrolled = tabulated.unrolled(&[0.3], Tolerance::DEFAULT, Purpose::Sampling).unwrap();
+        let mut rough = unrolled.solver(Tolerance::DEFAULT);
+        rough.loosen(100.0);
+        assert_near(rough.values(&[0.3]).unwrap(), &expected, 1e-2);
+    }
+}
