@@ -96,6 +96,8 @@ calibrant_core::options! {
         rate_margin: f64 = 4.0,
         /// The curvature of a Runge–Kutta step may grow this many times.
         curvature_margin: f64 = 3.0,
+        /// The error of an accurate step may grow this many times.
+        error_margin: f64 = 10.0,
         /// A decay is fast if it falls by this many e-folds in a stretch.
         fast_decay: f64 = 0.5,
     }

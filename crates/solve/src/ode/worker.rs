@@ -67,7 +67,7 @@ impl<'a> OdeSolver<'a> {
         }
     }
 
-    /// Uses that code where it can. Such solves give values and `pull_back` alone.
+    /// Uses that code where it can. The slopes of each value then cost an adaptive solve.
     pub fn with_unrolled(self, code: &'a Unrolled) -> Self {
         Self { unrolled: UnrolledSolves::new(code), ..self }
     }
@@ -262,6 +262,7 @@ impl Solver for OdeSolver<'_> {
         let compiled = self.compiled;
         let varied = compiled.varied;
         if !self.has_sensitivities {
+            self.unrolled.redo(&mut self.solves)?;
             self.solves
                 .iter_mut()
                 .try_for_each(|solve| solve.sensitivities.find(&mut solve.state))?;

@@ -11,13 +11,42 @@ use crate::ode::tableau::Method;
 /// Takes the setting and a `Point`; gives the next point and the states at each stage.
 pub type StepFunction = Function<2, 2>;
 
+/// What a step gives, as expressions.
+pub struct Written {
+    /// The states and the quadratures, and then the rates of those.
+    pub next: Vec<Node>,
+    next_rates: Vec<Node>,
+    /// Of the `errors`, each relative to its value's size.
+    pub mean_square: Node,
+    errors: Vec<Node>,
+    stages: Vec<Node>,
+}
+
 pub fn compile(system: &System) -> Result<StepFunction> {
+    let graph = &mut system.graph.clone();
+    let point = graph.fresh_many(2 * system.rates.len());
+    let (values, first_rates) = point.split_at(system.rates.len());
+    let floors = &system.setting[system.in_setting.floors.clone()];
+    let Written { next, next_rates, mean_square, errors, stages } =
+        write(system, graph, values, first_rates, floors);
+    Function::compile(
+        graph,
+        [&system.setting, &point],
+        [&[next, next_rates, vec![mean_square], errors].concat(), &stages],
+    )
+}
+
+/// The setting's step from `values`. No size is taken to be under its floor.
+pub fn write(
+    system: &System,
+    graph: &mut Graph,
+    values: &[Node],
+    first_rates: &[Node],
+    floors: &[Node],
+) -> Written {
     let method = system.method;
     let tableau = method.tableau();
-    let graph = &mut system.graph.clone();
     let (states, width) = (system.states.len(), system.rates.len());
-    let point = graph.fresh_many(2 * width);
-    let (values, first_rates) = point.split_at(width);
     let length = system.setting[slot::STEP];
 
     let mut rates = vec![first_rates.to_vec()];
@@ -37,7 +66,6 @@ pub fn compile(system: &System) -> Result<StepFunction> {
     let zeros = vec![graph.constant(0.0); width];
     let mut squares = graph.constant(0.0);
     let errors = advance(graph, &zeros, length, tableau.error, &rates);
-    let floors = &system.setting[system.in_setting.floors.clone()];
     for (index, &error) in errors.iter().enumerate() {
         // The mean of the two sizes is as good as the larger, and has no branch.
         let (before, after) =
@@ -48,11 +76,7 @@ pub fn compile(system: &System) -> Result<StepFunction> {
         squares = graph.add_product(squares, relative, relative);
     }
     let mean_square = graph.with_number(Binary::Multiply, squares, 1.0 / width.max(1) as f64);
-    Function::compile(
-        graph,
-        [&system.setting, &point],
-        [&[next, next_rates, vec![mean_square], errors].concat(), &stages],
-    )
+    Written { next, next_rates, mean_square, errors, stages }
 }
 
 /// `values + length * Σ weights[j] * rates[j]`. The latest rates come last, so least waits on them.

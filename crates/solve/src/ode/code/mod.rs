@@ -1,7 +1,7 @@
 //! One group of compartments, compiled, with its own inputs and times.
 
 pub mod adjoint;
-mod explicit;
+pub mod explicit;
 pub mod exponential;
 pub mod factors;
 pub mod jacobians;

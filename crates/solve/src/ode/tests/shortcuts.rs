@@ -127,6 +127,47 @@ fn a_fast_decay_does_not_shorten_unrolled_steps() {
     assert_eq!(rough.values(&[2.0, 0.2]).unwrap(), accurate.values(&[2.0, 0.2]).unwrap());
 }
 
+#[test]
+fn accurate_unrolled_steps_keep_the_tolerance_or_give_way() {
+    let text = "time week from 2020-01-06\nindex g = a, b, c, d, e\nparameter beta[g]
+        drift shared ~ random_walk(sd = 0.1, every = 2)
+        compartment S[g] = 0.99\ncompartment I[g] = 0.01\nflow I[g] -> : 0.5 * I[g]
+        flow cases[g] = S[g] -> I[g] : beta[g] * exp(shared) * S[g] * I[g] * (1 - step(0.2, 2020-02-05))
+        at 2020-01-22 every 3 move -> I[g] : 0.001";
+    let start = Model::from_text(text).clock.start;
+    let times = Vec::from_iter((0..8).map(|week| start + f64::from(week)));
+    let reads = ["a", "b", "c", "d", "e"].map(|level| format!("total(cases[{level}])"));
+    let (model, probes) = probed(text, &reads.each_ref().map(String::as_str), &times);
+    let varied = Vec::from_iter(0..model.parameters.len());
+    let plain = Ode::compile(&model, &Vec::new(), &varied, &probes, Options::default()).unwrap();
+    let mut x = vec![0.8, 0.9, 1.0, 1.1, 1.2];
+    x.resize(varied.len(), 0.05);
+    let quick = plain.unrolled(&x, Tolerance::DEFAULT, Purpose::Sampling).unwrap();
+    let [mut quick, mut usual] = [&quick, &plain].map(|ode| ode.solver(Tolerance::DEFAULT));
+    let mut tight = plain.solver(Tolerance::TIGHT);
+    for (beta, unrolled) in [(1.0, 5), (0.7, 5), (9.0, 4)] {
+        x[1] = beta;
+        assert_near(quick.values(&x).unwrap(), tight.values(&x).unwrap(), 1e-5);
+        assert_eq!(quick.unrolled_blocks(), unrolled, "at {beta}");
+        usual.values(&x).unwrap();
+        assert_eq!(quick.last_jacobian().unwrap(), usual.last_jacobian().unwrap());
+        let [_, slopes] = values_and_slopes(&mut quick, &x);
+        let [_, expected] = values_and_slopes(&mut tight, &x);
+        assert!(slopes.iter().zip(expected).all(|(own, expected)| (own - expected).abs() < 1e-4));
+    }
+}
+
+#[test]
+fn a_pulse_at_an_unknown_time_is_left_to_the_adaptive_solver() {
+    let model = "time day from 0\nparameter tau\ncompartment x = 1
+        flow -> x : exp(-((t - tau) / 0.01)^2)\nflow x -> : 1e-3 * x^2";
+    let times: Vec<f64> = (1..=20).map(|read| 5.0 * f64::from(read)).collect();
+    let plain = ode(model, 1, &["x"], &times, Options::default());
+    let quick = plain.unrolled(&[-50.0], Tolerance::DEFAULT, Purpose::Sampling).unwrap();
+    let [mut quick, mut usual] = [&quick, &plain].map(|ode| ode.solver(Tolerance::DEFAULT));
+    assert_eq!(quick.values(&[53.3]).unwrap(), usual.values(&[53.3]).unwrap());
+}
+
 /// Subjects with their own doses and times of doses and readings. The last has a reading more.
 fn subjects(count: usize, elimination: &str, rng: &mut Rng) -> Ode {
     let levels: Vec<String> = (0..count).map(|level| format!("s{level}")).collect();

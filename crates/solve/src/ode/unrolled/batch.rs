@@ -136,12 +136,25 @@ impl<'a, T: Number> BatchSolve<'a, T> {
             } else if slopes.clone().all(f64::is_finite) {
                 Argument::scatter(&member.arguments, slopes, gradient);
             } else {
-                let arguments: Vec<f64> =
-                    self.inputs[..own].iter().map(|input| input.lane(lane)).collect();
-                solve.is_unrolled = false;
-                solve.run(&arguments, &[])?;
+                self.redo_lane(lane, solve)?;
             }
         }
         Ok(())
+    }
+
+    /// Solves adaptively those that it gave their values.
+    pub fn redo(&self, solves: &mut [Solve]) -> Result<(), SolveFailure> {
+        for (lane, member) in self.batch.members.iter().enumerate() {
+            if self.serves(solves) && solves[member.block].is_unrolled {
+                self.redo_lane(lane, &mut solves[member.block])?;
+            }
+        }
+        Ok(())
+    }
+
+    fn redo_lane(&self, lane: usize, solve: &mut Solve) -> Result<(), SolveFailure> {
+        let own = &self.inputs[..solve.state.block.system.varied.len()];
+        solve.is_unrolled = false;
+        solve.run(&Vec::from_iter(own.iter().map(|input| input.lane(lane))), &[])
     }
 }

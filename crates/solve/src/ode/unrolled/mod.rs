@@ -2,9 +2,11 @@
 //!
 //! In a small system, choosing and recording steps costs more than taking them. The steps here are
 //! those that suit one point. A guard notices where they are too long, and the adaptive solver takes
-//! over. The matrix exponential's guard is strict, so its solves are accurate. The guard of
-//! Runge–Kutta steps is loose, so theirs serve only where an accurate solve has the last word.
+//! over. The matrix exponential's guard is strict, so its solves are accurate. So is that of the
+//! `accurate` steps. That of the `runge_kutta` steps is loose, so theirs serve only where an accurate
+//! solve has the last word.
 
+mod accurate;
 mod batch;
 mod expression;
 mod runge_kutta;
@@ -92,7 +94,11 @@ fn steps_for(alike: &mut [&mut State], purpose: Purpose) -> Vec<Steps> {
     match exponential_steps(alike).filter(fits) {
         Some(steps) => vec![steps],
         None if purpose == Purpose::Prediction => Vec::new(),
-        None => runge_kutta::steps(alike).unwrap_or_default(),
+        None => {
+            let mut all = runge_kutta::steps(alike).unwrap_or_default();
+            all.extend(accurate::steps(alike));
+            all
+        }
     }
 }
 
@@ -180,6 +186,12 @@ impl<'a> UnrolledSolves<'a> {
         solves.iter_mut().for_each(|solve| solve.is_unrolled = false);
         self.single.iter_mut().for_each(|batch| batch.values(arguments, solves));
         self.wide.iter_mut().for_each(|batch| batch.values(arguments, solves));
+    }
+
+    /// Solves adaptively all that were unrolled, which leaves each its tape.
+    pub fn redo(&self, solves: &mut [Solve]) -> Result<(), SolveFailure> {
+        self.single.iter().try_for_each(|batch| batch.redo(solves))?;
+        self.wide.iter().try_for_each(|batch| batch.redo(solves))
     }
 
     /// Adds their share to a gradient by those arguments, given each block's weights. One whose

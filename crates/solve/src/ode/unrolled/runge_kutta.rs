@@ -5,10 +5,9 @@
 
 use std::ops::Range;
 
-use calibrant_core::numeric::add_scaled;
 use calibrant_model::{Binary, Graph, Node, Unary};
 
-use super::steps::{Guard, Steps};
+use super::steps::{Guard, Method, Steps};
 use crate::kernel::Function;
 use crate::ode::code::exponential::factors_of;
 use crate::ode::state::State;
@@ -30,7 +29,6 @@ const LEVELS: [Level; 2] = [
 ];
 /// The weights of a slower decay than this would be lost to rounding.
 const SLOWEST: f64 = 0.01;
-const COUNTS: [usize; 12] = [1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64];
 
 /// The steps for each level that needs few enough.
 pub fn steps(alike: &mut [&mut State]) -> Option<Vec<Steps>> {
@@ -41,8 +39,8 @@ pub fn steps(alike: &mut [&mut State]) -> Option<Vec<Steps>> {
     let decays = decays(alike, &graph, &factors)?;
     let if_fast = |(&factor, decay)| (decay > system.options.unrolled.fast_decay).then_some(factor);
     let fast: Vec<Option<Node>> = factors.iter().zip(decays).map(if_fast).collect();
-    let method = Method::new(system, graph, &fast)?;
-    Some(LEVELS.into_iter().filter_map(|level| method.steps(alike, level)).collect())
+    let method = method(system, graph, &fast)?;
+    Some(LEVELS.into_iter().filter_map(|level| level.steps(&method, alike)).collect())
 }
 
 /// For each state, the most e-folds that it falls in any stretch.
@@ -61,14 +59,6 @@ fn decays(alike: &mut [&mut State], graph: &Graph, factors: &[Node]) -> Option<V
         }
     }
     Some(decays)
-}
-
-/// One step, as an expression and as code.
-struct Method {
-    graph: Graph,
-    next: Vec<Node>,
-    curvatures: Vec<Node>,
-    code: Function<2, 2>,
 }
 
 /// How one value takes in its rates, in a step of the setting's length.
@@ -193,122 +183,67 @@ impl<'a> Rows<'a> {
     }
 }
 
-impl Method {
-    /// `factors` has that of each state whose decay is to be exact.
-    fn new(system: &System, mut owned: Graph, factors: &[Option<Node>]) -> Option<Self> {
-        let graph = &mut owned;
-        let rows = Rows::new(system, graph, factors);
-        let zero = graph.constant(0.0);
-        let states = system.states.len();
-        let mut start = system.states.clone();
-        start.resize(system.rates.len(), zero);
-        let start = rows.shifted(graph, &start, Binary::Subtract);
-        let mut stages = vec![rows.rest(graph, &system.states, 0.0)];
-        for fraction in [0.5, 0.5, 1.0] {
-            let value = |(row, weights): (usize, &Weights)| {
-                let [first, latest] = [0, stages.len() - 1].map(|stage| stages[stage][row]);
-                if fraction < 1.0 {
-                    weights.halfway(graph, start[row], latest)
-                } else {
-                    weights.at_end(graph, start[row], first, latest)
-                }
-            };
-            let point: Vec<Node> = rows.weights[..states].iter().enumerate().map(value).collect();
-            let point = rows.shifted(graph, &point, Binary::Add);
-            stages.push(rows.rest(graph, &point, fraction));
-        }
-        let mut next = Vec::new();
-        let mut curvatures = Vec::new();
-        for (row, weights) in rows.weights.iter().enumerate() {
-            let inner = graph.add(stages[1][row], stages[2][row]);
-            let terms = weights.stages.into_iter().zip([stages[0][row], inner, stages[3][row]]);
-            let left = graph.mul(weights.left, start[row]);
-            next.push(terms.fold(left, |sum, (weight, rate)| graph.add_product(sum, weight, rate)));
-            let outer = graph.add(stages[0][row], stages[3][row]);
-            let difference = graph.sub(outer, inner);
-            let reach = graph.scale(2.0, weights.half_gain);
-            curvatures.push(graph.mul(reach, difference));
-        }
-        curvatures.truncate(states);
-        let next = rows.shifted(graph, &next, Binary::Add);
-        let code =
-            Function::compile(graph, [&system.setting, &system.states], [&next, &curvatures])
-                .ok()?;
-        Some(Self { graph: owned, next, curvatures, code })
-    }
-
-    /// The fewest that suffice in each stretch. `None` if they are too many.
-    fn steps(&self, alike: &mut [&mut State], level: Level) -> Option<Steps> {
-        let mut counts = vec![0; alike[0].tape.stretches.len()];
-        let options = &alike[0].block.system.options.unrolled;
-        let most = options.most_operations / self.graph.reachable(&self.next).len();
-        for state in alike {
-            let spans = state.tape.spans();
-            let limits =
-                [level.error / spans.len() as f64, level.most_curvature / options.curvature_margin];
-            for (index, span) in spans {
-                let least = counts[index];
-                let mut enough = COUNTS.into_iter().filter(|&count| count >= least);
-                counts[index] =
-                    enough.find(|&count| self.suffices(state, index, &span, count, limits))?;
+/// `factors` has that of each state whose decay is to be exact. It watches the states' curvatures.
+fn method(system: &System, mut owned: Graph, factors: &[Option<Node>]) -> Option<Method> {
+    let graph = &mut owned;
+    let rows = Rows::new(system, graph, factors);
+    let zero = graph.constant(0.0);
+    let states = system.states.len();
+    let mut start = system.states.clone();
+    start.resize(system.rates.len(), zero);
+    let start = rows.shifted(graph, &start, Binary::Subtract);
+    let mut stages = vec![rows.rest(graph, &system.states, 0.0)];
+    for fraction in [0.5, 0.5, 1.0] {
+        let value = |(row, weights): (usize, &Weights)| {
+            let [first, latest] = [0, stages.len() - 1].map(|stage| stages[stage][row]);
+            if fraction < 1.0 {
+                weights.halfway(graph, start[row], latest)
+            } else {
+                weights.at_end(graph, start[row], first, latest)
             }
-            (counts.iter().sum::<usize>() <= most).then_some(())?;
-        }
-        let guard = Guard::Curvature(self.curvatures.clone(), level.most_curvature);
+        };
+        let point: Vec<Node> = rows.weights[..states].iter().enumerate().map(value).collect();
+        let point = rows.shifted(graph, &point, Binary::Add);
+        stages.push(rows.rest(graph, &point, fraction));
+    }
+    let mut next = Vec::new();
+    let mut curvatures = Vec::new();
+    for (row, weights) in rows.weights.iter().enumerate() {
+        let inner = graph.add(stages[1][row], stages[2][row]);
+        let terms = weights.stages.into_iter().zip([stages[0][row], inner, stages[3][row]]);
+        let left = graph.mul(weights.left, start[row]);
+        next.push(terms.fold(left, |sum, (weight, rate)| graph.add_product(sum, weight, rate)));
+        let outer = graph.add(stages[0][row], stages[3][row]);
+        let difference = graph.sub(outer, inner);
+        let reach = graph.scale(2.0, weights.half_gain);
+        curvatures.push(graph.mul(reach, difference));
+    }
+    curvatures.truncate(states);
+    let next = rows.shifted(graph, &next, Binary::Add);
+    Method::new(system, owned, next, curvatures)
+}
+
+impl Level {
+    /// Those that keep within its error, by what twice as many give, and within its curvature.
+    fn steps(self, method: &Method, alike: &mut [&mut State]) -> Option<Steps> {
+        let system = &alike[0].block.system;
+        let error = self.error / alike[0].tape.spans().len() as f64;
+        let curvature = self.most_curvature / system.options.unrolled.curvature_margin;
+        let counts = method.counts(alike, |state, span, count| {
+            let [coarse, curvatures] = method.cross(state, span, count);
+            let [fine, _] = method.cross(state, span, 2 * count);
+            (0..fine.len()).filter(|&row| system.is_read.get(row) != Some(&false)).all(|row| {
+                let size = fine[row].abs();
+                (coarse[row] - fine[row]).abs() <= error * size
+                    && curvatures.get(row).is_none_or(|&own| own <= curvature * size)
+            })
+        })?;
         Some(Steps {
-            graph: self.graph.clone(),
-            next: self.next.clone(),
-            guard,
+            graph: method.graph.clone(),
+            next: method.next.clone(),
+            guard: Guard::Curvature(method.watched.clone(), self.most_curvature),
             counts,
-            tolerances: level.tolerances,
+            tolerances: self.tolerances,
         })
-    }
-
-    /// Whether `count` steps over a stretch keep within a relative error, by what twice as many
-    /// give, and within a curvature.
-    fn suffices(
-        &self,
-        state: &mut State,
-        stretch: usize,
-        span: &Range<f64>,
-        count: usize,
-        [error, curvature]: [f64; 2],
-    ) -> bool {
-        let [coarse, curvatures] = self.cross(state, stretch, span, count);
-        let [fine, _] = self.cross(state, stretch, span, 2 * count);
-        let is_read = &state.block.system.is_read;
-        (0..fine.len()).filter(|&row| is_read.get(row) != Some(&false)).all(|row| {
-            let size = fine[row].abs();
-            (coarse[row] - fine[row]).abs() <= error * size
-                && curvatures.get(row).is_none_or(|&own| own <= curvature * size)
-        })
-    }
-
-    /// The states at the end of a stretch with the quadratures over it, and each state's most curvature.
-    fn cross(
-        &self,
-        state: &mut State,
-        stretch: usize,
-        span: &Range<f64>,
-        count: usize,
-    ) -> [Vec<f64>; 2] {
-        let stretch = &state.tape.stretches[stretch];
-        let states = self.curvatures.len();
-        let mut point = state.tape.stage(stretch.steps.start, 0).to_vec();
-        point.resize(self.next.len(), 0.0);
-        let mut next = point.clone();
-        let [mut curvatures, mut most] = [(); 2].map(|()| vec![0.0_f64; states]);
-        let length = (span.end - span.start) / count as f64;
-        state.setting.set_side(stretch.side);
-        for step in 0..count {
-            state.setting.set_step(span.start + step as f64 * length, length);
-            self.code.call([&state.setting, &point], [&mut next, &mut curvatures]);
-            point[..states].fill(0.0);
-            add_scaled(&mut point, 1.0, &next);
-            most.iter_mut()
-                .zip(&curvatures)
-                .for_each(|(most, curvature)| *most = most.max(curvature.abs()));
-        }
-        [point, most]
     }
 }
