@@ -1,8 +1,10 @@
 //! Takes groups out of the whole model, so that those of one shape share their compiled code.
 
+use std::cmp::Reverse;
 use std::collections::HashMap;
 
-use calibrant_model::{Graph, Node, Op, Rule, Symbol, Timing};
+use calibrant_model::{Graph, Node, Op, Rule, Symbol, Timing, Uses};
+use rustc_hash::FxHashMap;
 
 use crate::ode::equations::{Equations, Parts};
 use crate::ode::system::breakpoints::hiding_parameters;
@@ -56,13 +58,13 @@ pub struct Filling {
 
 /// The equations of each shape, and how each group fills one.
 pub fn shapes(whole: &Equations, groups: &[Members]) -> (Vec<Equations>, Vec<Filling>) {
-    let places: HashMap<Node, usize> = whole.arguments.iter().copied().zip(0..).collect();
+    let survey = Survey::new(whole, groups);
     let mut forms = HashMap::new();
     let mut known = HashMap::new();
     let mut shapes = Vec::new();
     let mut fillings = Vec::new();
     for members in groups {
-        let (graph, parts, copy) = Extraction::run(whole, members, &places);
+        let (graph, parts, copy) = Extraction::run(whole, members, &survey);
         // What the solver makes of a number depends on its sign.
         let sign = |argument: &Argument| argument.number()?.partial_cmp(&0.0);
         let signs: Vec<_> = copy.arguments.iter().map(sign).collect();
@@ -114,6 +116,27 @@ fn restore_numbers(shape: &mut Equations, mut groups: Vec<&mut Filling>) {
     }
 }
 
+/// What the extraction of every group looks up in the whole model.
+struct Survey {
+    /// Of the arguments.
+    places: HashMap<Node, usize>,
+    /// The most operations in a row beneath each node.
+    heights: FxHashMap<Node, usize>,
+}
+
+impl Survey {
+    fn new(whole: &Equations, groups: &[Members]) -> Self {
+        let mut roots: Vec<Node> = whole.parts.clone().nodes_mut().map(|node| *node).collect();
+        roots.extend(groups.iter().flat_map(|members| &members.readouts));
+        let mut heights = FxHashMap::default();
+        for node in whole.graph.reachable(&roots) {
+            let above = whole.graph.op(node).operands().map(|operand| heights[&operand] + 1);
+            heights.insert(node, above.max().unwrap_or(0));
+        }
+        Self { places: whole.arguments.iter().copied().zip(0..).collect(), heights }
+    }
+}
+
 /// Copies a group's expressions to a graph of their own, numbering each symbol as it is first met.
 /// Numbers become arguments too.
 #[derive(Default)]
@@ -132,11 +155,7 @@ fn place_in(list: &mut Vec<usize>, item: usize) -> usize {
 }
 
 impl Extraction {
-    fn run(
-        whole: &Equations,
-        own: &Members,
-        places: &HashMap<Node, usize>,
-    ) -> (Graph, Parts, Self) {
+    fn run(whole: &Equations, own: &Members, survey: &Survey) -> (Graph, Parts, Self) {
         let all = &whole.parts;
         let mut this = Self::default();
         let mut graph = Graph::default();
@@ -161,12 +180,12 @@ impl Extraction {
             ..Parts::default()
         };
         for node in parts.nodes_mut() {
-            *node = this.copy(whole, own, places, &mut graph, *node);
+            *node = this.copy(whole, own, survey, &mut graph, *node);
         }
         for drift in this.drifts.clone() {
             let mut knots = all.drifts[drift].clone();
             for node in &mut knots.values {
-                *node = this.copy(whole, own, places, &mut graph, *node);
+                *node = this.copy(whole, own, survey, &mut graph, *node);
             }
             parts.drifts.push(knots);
         }
@@ -179,7 +198,7 @@ impl Extraction {
         &mut self,
         whole: &Equations,
         own: &Members,
-        places: &HashMap<Node, usize>,
+        survey: &Survey,
         graph: &mut Graph,
         root: Node,
     ) -> Node {
@@ -187,8 +206,14 @@ impl Extraction {
         let mut pending = vec![root];
         while let Some(&node) = pending.last() {
             let op = whole.graph.op(node);
-            if let Some(operand) = op.operands().find(|operand| !self.copies.contains_key(operand))
-            {
+            // Operands that commute lie in order of age, so a shared one is older than every group's
+            // own but the first's. Taken by their forms, they leave that group like the others.
+            let form = |&operand: &Node| {
+                let is_state = whole.graph.uses(operand).any(Uses::STATE);
+                (Reverse(survey.heights[&operand]), is_state, whole.graph.number(operand).is_some())
+            };
+            let uncopied = op.operands().filter(|operand| !self.copies.contains_key(operand));
+            if let Some(operand) = uncopied.min_by_key(form) {
                 pending.push(operand);
                 continue;
             }
@@ -202,7 +227,7 @@ impl Extraction {
             };
             let op = match op {
                 Op::Constant(bits) => argument(Argument::Number(f64::from_bits(bits))),
-                Op::Symbol(Symbol::Parameter(_)) => argument(Argument::Given(places[&node])),
+                Op::Symbol(Symbol::Parameter(_)) => argument(Argument::Given(survey.places[&node])),
                 Op::Symbol(symbol) => Op::Symbol(match symbol {
                     Symbol::State(state) => Symbol::State(among(&own.states, state)),
                     Symbol::Moved(event) => Symbol::Moved(among(&own.events, event)),
