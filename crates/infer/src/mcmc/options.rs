@@ -224,7 +224,7 @@ calibrant_core::options! {
 
     /// Pilot chains, and the reference for tempering that is made of them. The defaults suit NUTS.
     pub(crate) struct PilotOptions {
-        chain: ChainOptions = ChainOptions::default(),
+        chain: ChainOptions = ChainOptions::unbent(),
         max_modes: usize = 64,
         min_warmup: usize = 300,
         min_draws: usize = 200,
@@ -254,6 +254,21 @@ calibrant_core::options! {
         mismatch_per_rung: f64 = 3.0,
         max_rungs: usize = 8,
         max_sweeps: usize = 16,
+    }
+}
+
+impl ChainOptions {
+    /// Without bends, and with the wider range of step sizes that the ridges then need.
+    ///
+    /// Tempering needs this. A bend suits only the part of a mode that one pilot saw, and elsewhere
+    /// it distorts so much that chains stick. Chains that were stored without options had it too.
+    pub fn unbent() -> Self {
+        let usual = Self::default();
+        Self {
+            nuts: NutsOptions { remaining_curvature: 0.7, min_warped_jitter: 8.0, ..usual.nuts },
+            bends: BendOptions { max_axes: 0, ..usual.bends },
+            ..usual
+        }
     }
 }
 

@@ -150,7 +150,7 @@ impl Prior {
     pub fn soft_quantiles(&self) -> Vec<[f64; 3]> {
         let Some(soft) = &self.soft else { return Vec::new() };
         let mut values = vec![Vec::new(); soft.count];
-        for draw in self.draws("prior quantiles", self.draws_for_quantiles()) {
+        for draw in self.draws_for_quantiles() {
             values.iter_mut().zip(soft.quantities(&draw)).for_each(|(all, value)| all.push(value));
         }
         let points = |mut values: Vec<f64>| {
@@ -160,8 +160,10 @@ impl Prior {
         values.into_iter().map(points).collect()
     }
 
-    fn draws_for_quantiles(&self) -> usize {
-        (200_000 / self.unknowns.len().max(1)).clamp(501, 10_001)
+    fn draws_for_quantiles(&self) -> Vec<Vec<f64>> {
+        let count = (200_000 / self.unknowns.len().max(1)).clamp(501, 10_001);
+        let rng = &mut stream(0, "prior quantiles", 0);
+        (0..count).map(|_| self.draw_by(Marginal::quick_draw, rng)).collect()
     }
 
     /// Gives the unknowns that other parts of the prior shape the quantiles of their draws.
@@ -176,7 +178,7 @@ impl Prior {
         if shaped.is_empty() {
             return;
         }
-        let draws = self.draws("prior quantiles", self.draws_for_quantiles());
+        let draws = self.draws_for_quantiles();
         for index in shaped {
             let values = draws.iter().map(|draw| draw[index]).collect();
             self.unknowns[index].marginal = self.marginals[index].following(values);
@@ -191,26 +193,42 @@ impl Prior {
 
     /// A draw that may break a constraint, and heeds no soft prior.
     pub(super) fn candidate(&self, rng: &mut Rng) -> Vec<f64> {
+        self.candidate_by(Marginal::draw, rng)
+    }
+
+    /// `pooled` draws each pooled unknown.
+    fn candidate_by(&self, pooled: fn(&Marginal, &mut Rng) -> f64, rng: &mut Rng) -> Vec<f64> {
         loop {
             let mut x = match &self.gibbs {
                 Some(gibbs) => gibbs.draw(&self.marginals, rng),
                 None => unconstrained(&self.marginals, rng),
             };
             // At the medians every distribution is defined, so this ends.
-            if self.hierarchy.complete(&mut x, |_, law| law.quick_draw(rng)).is_ok() {
+            let draw = |unknown: usize, law: Marginal| match self.unknowns[unknown].drift {
+                Some(_) => law.quick_draw(rng),
+                None => pooled(&law, rng),
+            };
+            if self.hierarchy.complete(&mut x, draw).is_ok() {
                 return x;
             }
         }
     }
 
     /// A draw that obeys every constraint and soft prior.
+    ///
+    /// A stored run of a hierarchy finds its coordinates again by climbing from these draws, so the
+    /// same random numbers must go on giving the same ones.
     pub fn draw(&self, rng: &mut Rng) -> Vec<f64> {
+        self.draw_by(Marginal::draw, rng)
+    }
+
+    fn draw_by(&self, pooled: fn(&Marginal, &mut Rng) -> f64, rng: &mut Rng) -> Vec<f64> {
         let pool = self.soft.as_ref().and_then(|soft| soft.pool.as_ref());
         if let Some(draw) = pool.and_then(|pool| pool.choose(rng)) {
             return draw.clone();
         }
         loop {
-            let x = self.candidate(rng);
+            let x = self.candidate_by(pooled, rng);
             if self.satisfied(&x) && self.soft.as_ref().is_none_or(|soft| soft.accepts(&x, rng)) {
                 return x;
             }

@@ -39,7 +39,7 @@ pub struct SearchSummary {
 #[derive(Serialize, Deserialize)]
 pub struct Chain {
     sampler: Sampler,
-    #[serde(default)]
+    #[serde(default = "ChainOptions::unbent")]
     options: ChainOptions,
     warmup: usize,
     iterations: usize,

@@ -81,7 +81,9 @@ pub fn start_with(
             let linear = Preconditioner { warp: Warp::default(), metric: Metric::new(&mode.root) };
             Method::Plain(Box::new(Plain::new(settings.sampler, point, linear)))
         };
-        Chain::new(settings, ChainOptions::default(), rng, search.clone(), method)
+        let options =
+            pilots.as_ref().map_or_else(ChainOptions::default, |pilots| pilots.options.chain);
+        Chain::new(settings, options, rng, search.clone(), method)
     };
     Ok((0..settings.chains).map(chain).collect())
 }

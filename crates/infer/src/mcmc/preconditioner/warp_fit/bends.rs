@@ -24,7 +24,7 @@ pub(in super::super) fn bends(
     let dimension = metric.dimension();
     let [positions, gradients] = thinned(positions, gradients, dimension, options.max_points);
     let points = positions.nrows();
-    if points < options.min_points {
+    if points < options.min_points || options.max_axes == 0 {
         return None;
     }
     let root = metric.matrix();
