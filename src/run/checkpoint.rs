@@ -60,8 +60,7 @@ pub(super) fn load(folder: &Path, settings: &Settings, index: usize, target: &dy
         let Checkpoint { sha256, rows, state } = serde_json::from_slice(bytes).ok()?;
         (sha256 == seal(settings, index, &rows, &state)).then_some(())?;
         let chain: Chain = serde_json::from_value(state).ok()?;
-        let fits =
-            chain.has_dimension(target.names().len()) && chain.recognises(&mut *target.density());
+        let fits = chain.has_dimension(target.names().len());
         (fits && chain.draws() == rows.draws).then(|| Found::Whole(Box::new(chain), rows))
     };
     match std::fs::read(folder.join(checkpoint_name(index))) {

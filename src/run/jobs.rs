@@ -9,15 +9,14 @@ use calibrant_core::wording::json_with_flags;
 use calibrant_infer::mcmc::{self, Chain, Chains, Tally};
 use calibrant_study::study::Study;
 
-use super::chain_file::chain_name;
-use super::checkpoint::{self, Found, checkpoint_name};
-use super::files::{Durability, damaged, replace};
+use super::files::{Durability, replace};
 use super::folder::Folder;
 use super::manifest::{Manifest, Outcome, State};
 use super::recorder::FolderRecorder;
-use super::stored::{FIT, Rows, read_rows, read_whole_chain};
+use super::restore::restore;
+use super::stored::{FIT, Rows};
 use super::{Destination, Plan, Run, Watcher, tables};
-use crate::{Code, Error, Posterior, Result};
+use crate::{Code, Posterior, Result};
 
 /// How far to take a run that is resumed. The default is as far as it was meant to go.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -153,60 +152,6 @@ fn target<'a>(study: &'a Study, plan: &Plan, watcher: &dyn Watcher) -> Result<Po
     } else {
         Posterior::watched(study, watcher)?.for_a_run(watcher)
     }
-}
-
-/// Each chain at its checkpoint or, failing that, at its start.
-fn restore(
-    path: &Path,
-    manifest: &Manifest,
-    target: &Posterior,
-    watcher: &dyn Watcher,
-) -> Result<Vec<(Chain, Rows)>> {
-    let settings = &manifest.job.plan.settings;
-    let unknowns = manifest.columns();
-    let mut restored = Vec::new();
-    for index in 0..settings.chains {
-        let found = checkpoint::load(path, settings, index, target);
-        if let Some(outcome) =
-            manifest.outcome.as_ref().filter(|_| manifest.state == State::Complete)
-        {
-            // Results may already rest on these draws, so they are never made again.
-            let rows = read_whole_chain(path, unknowns, index, &outcome.chains[index])?;
-            let Found::Whole(chain, extent) = found else { return Err(cannot_extend(path, index)) };
-            if extent != outcome.chains[index] {
-                return Err(cannot_extend(path, index));
-            }
-            restored.push(Some((*chain, rows)));
-            continue;
-        }
-        let start_again = |name: String| {
-            watcher
-                .note(&format!("{name} is damaged, so that chain is drawn again from its start"));
-            None
-        };
-        restored.push(match found {
-            Found::Whole(chain, extent) => {
-                let content = std::fs::read(path.join(chain_name(index))).unwrap_or_default();
-                let kept = read_rows(&content, unknowns, &extent);
-                kept.map(|rows| (*chain, rows)).or_else(|| start_again(chain_name(index)))
-            }
-            Found::Damaged => start_again(checkpoint_name(index)),
-            Found::Missing => None,
-        });
-    }
-    if restored.iter().any(Option::is_none) {
-        for (progress, chain) in
-            restored.iter_mut().zip(manifest.job.start(target, watcher)?.chains)
-        {
-            progress.get_or_insert((chain, Rows::default()));
-        }
-    }
-    Ok(restored.into_iter().flatten().collect())
-}
-
-fn cannot_extend(path: &Path, chain: usize) -> Error {
-    let fault = "is missing, changed or from a version that samples differently";
-    damaged(path, format!("{} {fault}, so the run cannot be extended", checkpoint_name(chain)))
 }
 
 /// A run, with the right to write it.

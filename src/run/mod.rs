@@ -21,6 +21,7 @@ mod manifest;
 mod packed;
 mod recorder;
 mod regions;
+mod restore;
 mod stored;
 pub(crate) mod tables;
 

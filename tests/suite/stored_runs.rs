@@ -4,8 +4,9 @@
 //! `sample --resume`. Another processor rounds otherwise, which moves them by up to 1e-8.
 
 use serde_json::Value;
+use sha2::{Digest, Sha256};
 
-use crate::support::{Scratch, columns};
+use crate::support::{Scratch, assert_posterior, columns, number};
 
 const ADDED: usize = 10;
 
@@ -60,6 +61,51 @@ fn a_hierarchy_extends() {
     assert_extends(&copy("run-format-2/hierarchy"));
 }
 
+/// Makes the checkpoint one of other coordinates, and of a log density that is higher by `rise`.
+fn displace(scratch: &Scratch, rise: f64) {
+    let name = "run/checkpoints/chain-1.json";
+    let settings = json(scratch, "run/run.json")["settings"].take();
+    let mut stored = json(scratch, name);
+    let point = &mut stored["state"]["point"];
+    point["position"][0] = (number(&point["position"][0]) + 1.0).into();
+    point["log_density"] = (number(&point["log_density"]) + rise).into();
+    let [seed, warmup] = [&settings["seed"], &settings["warmup"]];
+    let rows = &stored["rows"];
+    let hash = rows["sha256"].as_str().unwrap();
+    let seal =
+        Sha256::digest(format!("{seed} {warmup} 0 {} {hash} {}", rows["draws"], stored["state"]));
+    stored["sha256"] = String::from_iter(seal.iter().map(|byte| format!("{byte:02x}"))).into();
+    scratch.write(name, stored.to_string());
+}
+
+#[test]
+fn a_hierarchy_whose_coordinates_are_found_elsewhere_is_tuned_again_and_extends() {
+    let extend = "sample --resume run --draws 4000 --json";
+    let expected = copy("run-format-2/hierarchy").run(extend).ok().json();
+    let scratch = copy("run-format-2/hierarchy");
+    let before = rows(&scratch);
+    displace(&scratch, 0.3);
+    let ran = scratch.run(extend).ok();
+    assert!(ran.stderr.contains("tuned again"), "{}", ran.stderr);
+    assert_eq!(rows(&scratch)[..before.len()], before);
+    for name in ["growth", "s"] {
+        let [found, expected] = [&ran.json(), &expected].map(|run| run["parameters"][name].clone());
+        let error = number(&found["mcse_mean"]).hypot(number(&expected["mcse_mean"]));
+        assert!((number(&found["mean"]) - number(&expected["mean"])).abs() < 4.0 * error, "{name}");
+    }
+    let again = scratch.run("sample --resume run --draws 4010").ok();
+    assert!(!again.stderr.contains("tuned again"), "{}", again.stderr);
+}
+
+#[test]
+fn a_chain_of_another_posterior_is_not_extended() {
+    for (name, rise) in [("hierarchy", 20.0), ("plain", 0.3)] {
+        let scratch = copy(&format!("run-format-2/{name}"));
+        displace(&scratch, rise);
+        scratch.run("sample --resume run --draws 4000").exits(2).says("cannot be extended");
+    }
+}
+
 /// Format 1 had no warps and no count of sweeps. Its fixture is a run of format 2, by Metropolis,
 /// with the later keys taken out and its checkpoint sealed again.
 #[test]
@@ -75,10 +121,25 @@ fn a_plain_run_of_format_1_extends() {
     assert_extends(&copy("run-in-one-mode"));
 }
 
-/// The first was stopped in its warm-up, between two fits of its warp, and the others after it.
+/// It was stopped between two fits of its warp. Warm-up has changed since, so the draws are not
+/// those that the release would have gone on to.
+#[test]
+fn a_run_that_was_stopped_in_warm_up_goes_on_from_its_checkpoint_to_the_right_posterior() {
+    let scratch = copy("run-format-2/plain-stopped");
+    assert_eq!(checkpoint(&scratch)["iterations"], 105);
+    let ran = scratch.run("sample --resume run").saved();
+    assert!(!ran.stderr.contains("damaged"), "{}", ran.stderr);
+    // A chain that was drawn again from its start would have today's options.
+    assert_eq!(checkpoint(&scratch)["options"]["bends"]["max_axes"], 0);
+    let diagnosis = scratch.run("sample --resume run --draws 8000 --json").ok().json();
+    // With `b` integrated out, by quadrature in NumPy.
+    assert_posterior(&diagnosis, "a", -0.0461, 0.6577);
+}
+
+/// They were stopped after their warm-up.
 #[test]
 fn an_interrupted_run_resumes_from_its_checkpoint_and_extends() {
-    for (name, iterations) in [("plain", 105), ("tempered", 42), ("metropolis", 114)] {
+    for (name, iterations) in [("tempered", 42), ("metropolis", 114)] {
         let scratch = copy(&format!("run-format-2/{name}-stopped"));
         assert_eq!(json(&scratch, "run/run.json")["state"], "unfinished");
         assert_eq!(checkpoint(&scratch)["iterations"], iterations);

@@ -25,12 +25,13 @@ pub fn advance_all<B: Send>(
     draws: usize,
     observe: impl Fn(usize, &Chain, &[Draw]) -> ControlFlow<B> + Sync,
 ) -> ControlFlow<B> {
+    let is_behind = |chain: &Chain| chain.is_warming_up() || chain.draws() < draws;
     let threads = rayon::current_num_threads().min(chains.len());
     let waiting = Mutex::new(
         chains
             .iter_mut()
             .enumerate()
-            .filter(|(_, chain)| chain.draws() < draws)
+            .filter(|(_, chain)| is_behind(chain))
             .collect::<VecDeque<_>>(),
     );
     let stop = Mutex::new(None);
@@ -47,12 +48,12 @@ pub fn advance_all<B: Send>(
         while let Some((index, chain)) = next() {
             let begun = Instant::now();
             made.clear();
-            while chain.draws() < draws && (made.is_empty() || begun.elapsed() < TURN) {
+            while is_behind(chain) && (made.is_empty() || begun.elapsed() < TURN) {
                 made.push(chain.advance(&mut *density));
             }
             if let ControlFlow::Break(reason) = observe(index, chain, &made) {
                 lock(&stop).get_or_insert(reason);
-            } else if chain.draws() < draws {
+            } else if is_behind(chain) {
                 lock(&waiting).push_back((index, chain));
             }
         }

@@ -92,6 +92,12 @@ impl<'a> Posterior<'a> {
         self.likelihood.is_none() && self.filter.is_none()
     }
 
+    /// Whether its coordinates were tuned to a peak of its own.
+    #[doc(hidden)]
+    pub fn is_tuned(&self) -> bool {
+        self.tuned_at.is_some()
+    }
+
     /// Evaluates the likelihood as the sampler does.
     #[doc(hidden)]
     pub fn worker(&self) -> Option<LikelihoodWorker<'_>> {

@@ -216,8 +216,8 @@ impl Prior {
 
     /// A draw that obeys every constraint and soft prior.
     ///
-    /// A stored run of a hierarchy finds its coordinates again by climbing from these draws, so the
-    /// same random numbers must go on giving the same ones.
+    /// A stored run of a hierarchy finds its coordinates again by climbing from these draws, so it
+    /// must be tuned again if the same random numbers give other ones.
     pub fn draw(&self, rng: &mut Rng) -> Vec<f64> {
         self.draw_by(Marginal::draw, rng)
     }

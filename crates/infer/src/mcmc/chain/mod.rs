@@ -18,7 +18,7 @@ pub(super) use self::moves::{Moves, STEPS, Step, acceptance};
 pub(super) use self::plain::Plain;
 pub(super) use self::pseudo_marginal::{Kernel, Modes, PseudoMarginal};
 pub(super) use self::tempered::{Ladder, Tuning};
-use super::evaluation::Tally;
+use super::evaluation::{Evaluator, Tally};
 use super::options::ChainOptions;
 use super::point::Point;
 use super::{Draw, Sampler, Settings};
@@ -84,6 +84,10 @@ impl Chain {
         self.iterations.saturating_sub(self.warmup)
     }
 
+    pub(super) fn is_warming_up(&self) -> bool {
+        self.iterations < self.warmup
+    }
+
     /// What the evaluations during warm-up came to.
     pub fn warmup_tally(&self) -> &Tally {
         &self.tallies[0]
@@ -126,6 +130,31 @@ impl Chain {
         self.point().position
     }
 
+    #[doc(hidden)]
+    pub fn log_density(&self) -> f64 {
+        self.point().log_density
+    }
+
+    /// After its own warm-up, goes on in place of a chain that had other coordinates, from the
+    /// `position` of that one's last draw.
+    #[doc(hidden)]
+    pub fn take_over(&mut self, earlier: Self, position: Vec<f64>, density: &mut dyn Density) {
+        let Self { iterations, rng, tallies, .. } = earlier;
+        (self.iterations, self.rng, self.tallies) = (iterations, rng, tallies);
+        let has_gradient = self.sampler.needs_gradients() && !self.is_tempered();
+        let point =
+            Evaluator::accurate(density, &mut self.tallies[0]).point(position, has_gradient);
+        // Its own point is a draw too, and serves where that one has no gradient.
+        match (&mut self.method, point) {
+            (Method::Plain(plain), Some(point)) => plain.move_to(point),
+            (Method::Tempered { ladder }, Some(point)) => {
+                ladder.rungs.pop();
+                ladder.rungs.push(point);
+            }
+            _ => {}
+        }
+    }
+
     /// Where the chain stands, by the target's own coordinates and accurate density.
     fn point(&self) -> Point {
         match &self.method {
@@ -157,7 +186,7 @@ impl Chain {
 
     /// Takes one iteration.
     pub fn advance(&mut self, density: &mut dyn Density) -> Draw {
-        let warmup = self.iterations < self.warmup;
+        let warmup = self.is_warming_up();
         self.iterations += 1;
         let iteration = Iteration {
             sampler: self.sampler,

@@ -52,6 +52,15 @@ impl Plain {
         Point { position: image.position, log_density, gradient: Vec::new() }
     }
 
+    /// `point` is by the target's own coordinates and accurate density.
+    pub fn move_to(&mut self, mut point: Point) {
+        self.preconditioner.warp.push_forward(&mut point);
+        self.point = point;
+        self.surrogate.error = 0.0;
+        // So the next move evaluates the rough density there first.
+        self.transition = None;
+    }
+
     /// What its warm-up came to.
     pub fn into_tuning(self) -> Tuning {
         let Self { preconditioner, step_size, surrogate, .. } = self;
