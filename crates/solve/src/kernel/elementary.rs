@@ -81,10 +81,22 @@ fn in_lanes(
                     all_hold &= holds(given[lane]);
                 }
                 if !all_hold {
-                    let others = vector.iter_mut().zip(given).filter(|&(_, x)| !holds(x));
-                    others.for_each(|(result, x)| *result = general(x));
+                    mend(vector, given, &holds, &general);
                 }
             }
         },
     );
+}
+
+/// Were it inlined, the compiler would call `general` for every value of a long list, and then choose.
+#[cold]
+#[inline(never)]
+fn mend(
+    results: &mut [f64; WIDTH],
+    given: [f64; WIDTH],
+    holds: impl Fn(f64) -> bool,
+    general: impl Fn(f64) -> f64,
+) {
+    let others = results.iter_mut().zip(given).filter(|&(_, x)| !holds(x));
+    others.for_each(|(result, x)| *result = general(x));
 }
