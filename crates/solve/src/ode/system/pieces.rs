@@ -331,8 +331,10 @@ impl Switches {
         pieces: &mut Vec<(f64, Node)>,
         most: usize,
     ) -> Option<()> {
-        let is_leaf =
-            |graph: &Graph, node| is_switch(graph, node) || !graph.uses(node).any(Uses::FRESH);
+        // A comparison becomes a switch when its parameters fold away, but has no turns of its own.
+        let is_leaf = |graph: &Graph, node| {
+            self.turns.contains_key(&node) || !graph.uses(node).any(Uses::FRESH)
+        };
         let mut new = FxHashMap::default();
         for node in graph.reachable_until(&[term], |node| is_leaf(graph, node)) {
             let fixed = match self.throughout(node, &intervals) {

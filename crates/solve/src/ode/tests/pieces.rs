@@ -158,3 +158,28 @@ fn a_read_on_a_switch_is_as_written_whichever_side_includes_it() {
         assert_near(rough.values(&[0.3]).unwrap(), &expected, 1e-2);
     }
 }
+
+/// Where `p` is switched off, a comparison of the term is one of time alone.
+#[test]
+fn a_piecewise_term_with_a_parameter_may_be_compared_again() {
+    let nested =
+        |inner, day: usize| format!("if(t < {day}, {}, {inner})", ["p", "1", "0.3"][day % 3]);
+    let term = (1..=12).rev().fold("0.5".to_owned(), nested);
+    // The term is 1, 0.3 and 0.7 for four days each, and then 0.5 for eight.
+    for (rate, expected) in [
+        ("if(f > 0, 1, 0)", 20.0),
+        ("if(f > 0.6, f, 0)", 6.8),
+        ("min(f, 0.8)", 11.2),
+        ("max(0, f - 0.5)", 2.8),
+        ("abs(f - 0.5)", 3.6),
+        ("floor(2.5 * f)", 20.0),
+    ] {
+        let model = format!(
+            "time day from 0\nparameter p\nlet f = {term}\ncompartment x = 0\nrate x : {rate}"
+        );
+        let ode = ode(&model, 1, &["x"], &[20.0], Options::default());
+        let mut solver = ode.solver(Tolerance::TIGHT);
+        assert_near(solver.values(&[0.7]).unwrap(), &[expected], 1e-8);
+        assert_derivatives_of(&mut solver, &[0.7], 1e-5);
+    }
+}
