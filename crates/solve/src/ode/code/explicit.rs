@@ -15,7 +15,7 @@ pub type StepFunction = Function<2, 2>;
 pub struct Written {
     /// The states and the quadratures, and then the rates of those.
     pub next: Vec<Node>,
-    next_rates: Vec<Node>,
+    pub next_rates: Vec<Node>,
     /// Of the `errors`, each relative to its value's size.
     pub mean_square: Node,
     errors: Vec<Node>,

@@ -94,7 +94,12 @@ impl Adaptive {
             let is_last = remaining <= 1.1 * self.proposal;
             let length = if is_last { remaining } else { self.proposal.min(0.5 * remaining) };
             let method = state.method;
-            let squared_error = self.try_step(state, time, length, is_forced)?;
+            let mut squared_error = self.try_step(state, time, length, is_forced)?;
+            if (squared_error <= 1.0 || is_forced)
+                && steps_over_zero(state, time + length, is_forced)
+            {
+                squared_error = f64::INFINITY;
+            }
             if is_forced && !(squared_error.is_finite() && self.error_is_negligible(state)) {
                 forced += 1;
                 if forced > self.options.most_forced {
@@ -237,4 +242,41 @@ impl Adaptive {
 /// The error of the step just tried, judged with other floors.
 fn error_with(state: &State, floor: impl Fn(usize) -> f64) -> f64 {
     state.next.error_from(&state.point, state.accuracy.tolerance, floor)
+}
+
+/// Whether the step just tried takes a state below zero and falling, though at zero it would not fall.
+///
+/// The error estimate can miss that. No stage may meet the bend of `x / (k + x)` if `k` is tiny, and
+/// the estimate of an unstable step can be small by chance.
+#[inline(always)]
+fn steps_over_zero(state: &mut State, end: f64, is_forced: bool) -> bool {
+    let states = state.next.states();
+    let any_negative = states.iter().fold(false, |any, &value| any | (value < 0.0));
+    any_negative && (0..states.len()).any(|row| is_past_its_stop(state, row, end, is_forced))
+}
+
+#[inline]
+fn is_past_its_stop(state: &mut State, row: usize, end: f64, is_forced: bool) -> bool {
+    let after = state.next.states()[row];
+    // What drains by a root cannot help overshooting, but all but stops there.
+    let harmless = if is_forced { 0.5 * state.point.rates()[row].min(0.0) } else { 0.0 };
+    state.point.states()[row] >= 0.0
+        && after < -state.setting.floors()[row]
+        && state.next.rates()[row] < harmless
+        && rate_at(state, row, 0.0, end) >= 0.0
+        // An implicit step's own rates are those of its equations, not of the model.
+        && rate_at(state, row, after, end) < harmless
+}
+
+/// The rate of one state if it had this `value`, and the others those of the step just tried.
+#[inline(never)]
+fn rate_at(state: &mut State, row: usize, value: f64, time: f64) -> f64 {
+    let mut states = state.next.states().to_vec();
+    states[row] = value;
+    let mut rates = state.next.rates().to_vec();
+    let (before, _) = state.setting.step();
+    state.setting.set_time(time);
+    state.block.rates.call([&state.setting, &states], [&mut rates]);
+    state.setting.set_time(before);
+    rates[row]
 }

@@ -61,14 +61,34 @@ pub fn is_read(graph: &Graph, rates: &[Node], states: usize, readouts: &[Node]) 
     is_read
 }
 
+/// The states that are in a divisor of their own rate. A total of amounts, which is among the
+/// `vanishing` divisors, does not count.
+pub fn saturating(
+    graph: &Graph,
+    rates: &[Node],
+    signed: &[bool],
+    vanishing: &[Node],
+) -> Vec<usize> {
+    let saturates = |&state: &usize| {
+        let mut divisors = divisors(graph, &[rates[state]]);
+        divisors.retain(|divisor| signed[state] || !vanishing.contains(divisor));
+        states_in(graph, &divisors).contains(&state)
+    };
+    (0..signed.len()).filter(saturates).collect()
+}
+
 /// The divisors in `roots` that are zero when all the states are.
 pub fn vanishing_divisors(graph: &mut Graph, roots: &[Node], states: usize) -> Vec<Node> {
+    vanishing(graph, divisors(graph, roots), states)
+}
+
+/// The divisors in `roots` that depend on a state.
+fn divisors(graph: &Graph, roots: &[Node]) -> Vec<Node> {
     let divisor = |node| match graph.op(node) {
         Op::Binary(Binary::Divide, _, b) if graph.uses(b).any(Uses::STATE) => Some(b),
         _ => None,
     };
-    let divisors: Vec<Node> = graph.reachable(roots).into_iter().filter_map(divisor).collect();
-    vanishing(graph, divisors, states)
+    graph.reachable(roots).into_iter().filter_map(divisor).collect()
 }
 
 /// The operands in `root` that count however small they are. A comparison's is its difference.

@@ -13,9 +13,9 @@ pub fn against_overflow(graph: &mut Graph, roots: &[Node]) -> Vec<Node> {
     for node in graph.reachable(roots) {
         let rebuilt = graph.rebuild(node, |operand| new[&operand]);
         let safer = match graph.op(rebuilt) {
-            Op::Binary(Binary::Divide, above, below) => {
-                logistic(graph, above, below).or_else(|| hill(graph, above, below))
-            }
+            Op::Binary(Binary::Divide, above, below) => logistic(graph, above, below)
+                .or_else(|| hill(graph, above, below))
+                .or_else(|| michaelis(graph, above, below)),
             Op::Unary(Unary::Log, sum) => softplus(graph, sum),
             _ => None,
         };
@@ -63,6 +63,21 @@ fn hill(graph: &mut Graph, above: Node, below: Node) -> Option<Node> {
         let odds = graph.binary(Binary::Power, ratio, n);
         let divisor = graph.shift(odds, 1.0);
         Some(graph.div(rest, divisor))
+    })
+}
+
+/// `v / (c + k / x)` of a state as `v x / (c x + k)`, whose slope stays in range as `x` empties.
+fn michaelis(graph: &mut Graph, above: Node, below: Node) -> Option<Node> {
+    let Op::Binary(Binary::Add, a, b) = graph.op(below) else { return None };
+    [(a, b), (b, a)].into_iter().find_map(|(ratio, c)| {
+        let Op::Binary(Binary::Divide, k, x) = graph.op(ratio) else { return None };
+        let Op::Symbol(Symbol::State(_)) = graph.op(x) else { return None };
+        if [c, k].iter().any(|&term| graph.uses(term).any(Uses::STATE)) {
+            return None;
+        }
+        let product = graph.mul(above, x);
+        let divisor = graph.add_product(k, c, x);
+        Some(graph.div(product, divisor))
     })
 }
 

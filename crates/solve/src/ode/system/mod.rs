@@ -62,6 +62,8 @@ pub struct System {
     pub matters_when_small: Vec<bool>,
     /// For each state, whether any readout depends on it.
     pub is_read: Vec<bool>,
+    /// The states whose rates may bend too sharply near zero for a step to notice.
+    pub saturating: Vec<usize>,
     /// Whether a rate divides by states alone.
     pub rates_have_ratio: bool,
     /// For each readout, whether it divides by, or takes the log of, what a solve computes.
@@ -86,7 +88,8 @@ impl System {
         let matters_when_small =
             feedback::matters_when_small(&mut graph, &rates, &read, &parts.signed, &parts.on_logs);
         let is_read = feedback::is_read(&graph, &rates, count, &read);
-        let rates_have_ratio = !feedback::vanishing_divisors(&mut graph, &rates, count).is_empty();
+        let vanishing = feedback::vanishing_divisors(&mut graph, &rates, count);
+        let saturating = feedback::saturating(&graph, &rates, &parts.signed, &vanishing);
         let readouts_with_ratio = readouts.iter().map(|&node| has_ratio(&graph, node)).collect();
         let may_hide_a_pulse = breakpoints::may_hide_a_pulse(&graph, &rates);
 
@@ -219,7 +222,8 @@ impl System {
             has_hidden_switch: found.has_hidden_switch,
             matters_when_small,
             is_read,
-            rates_have_ratio,
+            saturating,
+            rates_have_ratio: !vanishing.is_empty(),
             readouts_with_ratio,
         })
     }

@@ -105,6 +105,73 @@ fn an_outflow_that_saturates_or_takes_a_root_stops_when_nothing_is_left() {
     }
 }
 
+/// With so small a `k`, x falls at the rate `v` until it is empty, and y then decays.
+#[test]
+fn no_step_passes_over_the_zero_at_which_a_saturating_term_stops() {
+    let expected = |v: f64| 10.0 * v * (1.0 - (-1.0 / v).exp()) * (1.0 / v - 0.5).exp();
+    for term in [
+        "v * x / (k + x)",
+        "v / (1 + k / x)",
+        "v * x / (k * (1 + y) + x)",
+        "v * x^2 / (k^2 + x^2)",
+        "v * x^3 / (k^3 + x^3)",
+    ] {
+        let as_rates = format!("rate x : -{term}\nrate y : {term} - 0.1 * y");
+        let as_flows = format!("flow x -> y : {term}\nflow y -> : 0.1 * y");
+        for (lines, k) in [(&as_rates, 1e-10), (&as_rates, 1e-6), (&as_flows, 1e-10)] {
+            let model = format!(
+                "time day from 0\nparameter v\nparameter k = {k}\ncompartment x = 10
+                compartment y = 0\n{lines}"
+            );
+            let ode = ode(&model, 1, &["y"], &[5.0], Options::default());
+            for tolerance in [Tolerance::DEFAULT, Tolerance::TIGHT] {
+                assert_near(ode.solver(tolerance).values(&[3.0]).unwrap(), &[expected(3.0)], 1e-5);
+            }
+        }
+    }
+}
+
+/// No step can be as short as this bend.
+#[test]
+fn a_saturating_term_too_sharp_to_follow_is_right_or_refused() {
+    let model = "time day from 0\ncompartment x = 10\nrate x : -3 * x / (1e-17 + x)";
+    match solve(model, "x + 1", &[5.0]) {
+        Ok(values) => assert_near(&values, &[1.0], 1e-6),
+        Err(failure) => assert!(matches!(failure, SolveFailure::StepTooSmall(_)), "{failure}"),
+    }
+}
+
+/// The steps are planned where no x empties.
+#[test]
+fn unrolled_steps_do_not_pass_over_that_zero_either() {
+    let model = "time day from 0\nindex g = a, b, c, d\nparameter v[g]\ncompartment x[g] = 10
+        rate x[g] : -v[g] * x[g] / (1e-10 + x[g])";
+    let reads = ["x[a] + 1", "x[b] + 1", "x[c] + 1", "x[d] + 1"];
+    let plain = ode(model, 4, &reads, &[5.0], Options::default());
+    let quick = plain.unrolled(&[0.1; 4], Tolerance::DEFAULT, Purpose::Sampling).unwrap();
+    let mut solver = quick.solver(Tolerance::DEFAULT);
+    assert_near(solver.values(&[0.1, 0.2, 0.1, 3.0]).unwrap(), &[10.5, 10.0, 10.5, 1.0], 1e-6);
+    assert_eq!(solver.unrolled_blocks(), 3);
+}
+
+/// The solution of x' = -1 / (10 + x) from 1 is sqrt(121 - 2 t) - 10.
+#[test]
+fn a_state_that_is_driven_through_zero_still_crosses_it() {
+    let model = "time day from 0\ncompartment x = 1\nrate x : -1 / (10 + x)";
+    assert_near(&solve(model, "x", &[20.0]).unwrap(), &[-1.0], 1e-5);
+}
+
+/// For this inflow, a first step 32 times the life of y has an estimated error of almost 0.
+#[test]
+fn an_unstable_step_below_zero_is_refused_whatever_its_estimated_error() {
+    let model = "time day from 0\ncompartment x = 1000 * exp(0.15608)\ncompartment y = 0
+        flow x -> y : 0.081463 * x\nflow out = y -> : 1e5 * y * (1 + y / 1000)";
+    let tolerance = Tolerance { relative: 1e-3, ..Tolerance::DEFAULT };
+    let simulator = compiled(model, &Vec::new(), 0, &["total(out)"], &[0.0], tolerance);
+    let expected = 1000.0 * 0.15608_f64.exp() * (1.0 - (-0.081463_f64).exp());
+    assert_near(simulator.worker().values(&[]).unwrap(), &[expected], 1e-3);
+}
+
 /// The pulse is in a compartment that keeps time, so no stop can be put at it.
 #[test]
 fn a_tighter_solve_finds_a_narrow_pulse() {

@@ -4,6 +4,8 @@
 //! accurate as its own. It does not watch the derivatives of a state at rest, so they serve only a
 //! sampler, which a poor gradient can slow but not mislead.
 
+use calibrant_model::Binary;
+
 use super::steps::{Guard, Method, Span, Steps};
 use crate::kernel::{Number, Quad};
 use crate::ode::code::explicit;
@@ -22,7 +24,16 @@ pub fn steps(alike: &mut [&mut State]) -> Option<Steps> {
     values.resize(system.rates.len(), graph.constant(0.0));
     let floors = vec![graph.constant(LEAST_FLOOR); values.len()];
     let step = explicit::write(system, &mut graph, &values, &system.rates, &floors);
-    let excess = graph.scale(tolerance.powi(-2), step.mean_square);
+    let mut excess = graph.scale(tolerance.powi(-2), step.mean_square);
+    // Only the adaptive solver can tell whether such a state should have stopped at zero.
+    for &row in &system.saturating {
+        let higher = graph.binary(Binary::Max, step.next[row], step.next_rates[row]);
+        let sinks = graph.with_number(Binary::Less, higher, 0.0);
+        let was_negative = graph.with_number(Binary::Less, values[row], 0.0);
+        let crosses = graph.unless(was_negative, sinks);
+        let too_much = graph.constant(f64::MAX);
+        excess = graph.select(crosses, too_much, excess);
+    }
     let method = Method::new(system, graph, step.next, vec![excess])?;
     let most = system.options.unrolled.error_margin.powi(-2);
     let counts = method.counts(alike, |state, span, count| {
