@@ -19,14 +19,22 @@ struct Ridge {
     curve: fn(f64) -> [f64; 2],
     /// The unknowns beyond the first two are standard normal.
     unknowns: usize,
+    /// The first unknown is `a`, plus this times `b`.
+    slant: f64,
 }
 
 const fn ridge(name: &'static str, unknowns: usize, curve: fn(f64) -> [f64; 2]) -> Ridge {
-    Ridge { name, curve, unknowns }
+    Ridge { name, curve, unknowns, slant: 0.0 }
 }
 
-/// The sampler's tuning values were chosen with the first four in view, and not the others.
-const RIDGES: [Ridge; 12] = [
+const fn slanted(name: &'static str, unknowns: usize, curve: fn(f64) -> [f64; 2]) -> Ridge {
+    Ridge { name, curve, unknowns, slant: 1.0 }
+}
+
+/// The sampler's tuning values were chosen with the first five in view, and not the others.
+const RIDGES: [Ridge; 13] = [
+    // The logs of two rates whose sum is known.
+    slanted("sum-12", 12, |a| [-0.5 * (2.0 * a + 1.5).exp().ln_1p(), 0.002]),
     ridge("exponential", 2, |a| [a.exp(), 0.1]),
     ridge("exponential-12", 12, |a| [a.exp(), 0.1]),
     ridge("parabola-5", 5, |a| [a * a, 0.1]),
@@ -57,14 +65,15 @@ impl Density for Ridge {
             let [mean, sd] = (self.curve)(a);
             -0.5 * ((x[1] - mean) / sd).powi(2) - sd.ln()
         };
+        let a = x[0] - self.slant * x[1];
         if let Some(gradient) = gradient {
             gradient.iter_mut().zip(x).for_each(|(slope, value)| *slope = -value);
-            let [mean, sd] = (self.curve)(x[0]);
-            gradient[0] += (of_b(x[0] + NUDGE) - of_b(x[0] - NUDGE)) / (2.0 * NUDGE);
-            gradient[1] = (mean - x[1]) / (sd * sd);
+            let [mean, sd] = (self.curve)(a);
+            gradient[0] = (of_b(a + NUDGE) - of_b(a - NUDGE)) / (2.0 * NUDGE) - a;
+            gradient[1] = (mean - x[1]) / (sd * sd) - self.slant * gradient[0];
         }
         let squares: f64 = x[2..].iter().map(|value| value * value).sum();
-        Ok(of_b(x[0]) - 0.5 * (x[0] * x[0] + squares))
+        Ok(of_b(a) - 0.5 * (a * a + squares))
     }
 }
 
@@ -89,8 +98,9 @@ struct Outcome {
     gradients: f64,
 }
 
-fn outcome(draws: &Draws) -> Outcome {
-    let a = draws.values.slice(ndarray::s![.., .., 0]);
+fn outcome(ridge: &Ridge, draws: &Draws) -> Outcome {
+    let [first, b] = [0, 1].map(|unknown| draws.values.index_axis(ndarray::Axis(2), unknown));
+    let a = &first - &b * ridge.slant;
     let share = |side: f64| a.iter().filter(|&a| side * a > TAIL).count() as f64 / a.len() as f64;
     let diagnosis = draws.diagnose();
     Outcome {
@@ -119,7 +129,7 @@ fn main() {
         RIDGES.iter().filter(|ridge| names.is_empty() || names.contains(&ridge.name.into()))
     {
         let all: Vec<Outcome> =
-            (1..=runs).into_par_iter().map(|seed| outcome(&run(ridge, seed))).collect();
+            (1..=runs).into_par_iter().map(|seed| outcome(ridge, &run(ridge, seed))).collect();
         println!(
             "{:16}{:8}{:16}{:8.0}{:12.0}",
             ridge.name,

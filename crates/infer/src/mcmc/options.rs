@@ -30,7 +30,7 @@ calibrant_core::options! {
         max_halvings: u32 = 5,
         /// In jittering step sizes, this share of a warp's straightening is taken to be curvature
         /// that remains beyond the draws that it saw.
-        remaining_curvature: f64 = 0.2,
+        remaining_curvature: f64 = 0.7,
         /// Under a warp, the log of the range of step sizes is at least this over the dimension.
         min_warped_jitter: f64 = 4.0,
         /// In so few dimensions a step has the least margin, and short ones cost little.
@@ -41,17 +41,27 @@ calibrant_core::options! {
 
     /// Warm-up's walks into the tails, in whitened coordinates.
     pub(crate) struct ProbeOptions {
-        /// A walk ends when dragging it has taken this much work: four standard deviations of a normal.
-        work: f64 = 8.0,
-        /// And the log density has fallen by this much.
-        fall: f64 = 6.0,
-        max_steps: usize = 64,
-        speed: f64 = 1.0,
-        friction: f64 = 1.0,
-        /// As a share of the tuned step size.
-        step: f64 = 0.7,
+        /// A walk ends where the log density has fallen by this much: four standard deviations of a normal.
+        fall: f64 = 8.0,
+        /// Or once it has taken so many evaluations.
+        max_evaluations: u64 = 200,
+        first_step: f64 = 1.0,
+        shortest_step: f64 = 1e-3,
+        /// Each step is so many times the last, and one that fails is halved.
+        growth: f64 = 1.3,
+        /// A step fails if the log density falls by more.
+        max_step_fall: f64 = 4.0,
+        /// The most climbs back to the ridge in one step.
+        max_climbs: usize = 5,
         /// So many of its points are kept.
         points: usize = 2,
+        /// A ridge is sharp if it has this curvature across it, before this fall. More points are then kept.
+        sharp_curvature: f64 = 30.0,
+        sharp_fall: f64 = 5.0,
+        sharp_points: usize = 8,
+        /// Sharp ridges earn so many more fits, but at most this over the dimension, as fits grow dear.
+        max_extra_fits: usize = 10,
+        extra_fit_dimensions: usize = 200,
     }
 
     /// The random walk.
@@ -110,7 +120,7 @@ calibrant_core::options! {
         /// With fewer points, a bend would follow their noise.
         points_per_bend: usize = 50,
         /// Bends start across each axis in turn, at these offsets.
-        offsets: [f64; 3] = [0.0, 1.0, -1.0],
+        offsets: [f64; 5] = [0.0, 1.0, -1.0, 2.0, -2.0],
         /// And with this height at one standard deviation.
         sharpness: f64 = 0.7,
         /// The arithmetic of a fit, for each dimension and each evaluation that an iteration takes.
@@ -265,7 +275,8 @@ impl ChainOptions {
     pub fn unbent() -> Self {
         let usual = Self::default();
         Self {
-            nuts: NutsOptions { remaining_curvature: 0.7, min_warped_jitter: 8.0, ..usual.nuts },
+            nuts: NutsOptions { min_warped_jitter: 8.0, ..usual.nuts },
+            probe: ProbeOptions { max_extra_fits: 0, ..usual.probe },
             bends: BendOptions { max_axes: 0, ..usual.bends },
             ..usual
         }

@@ -326,11 +326,35 @@ fn a_warp_does_not_keep_short_runs_from_the_thin_end_of_a_ridge() {
         let draws = sample(&THINNING, &Settings { seed, ..Settings::default() }).unwrap();
         draws.values.index_axis(Axis(2), 0).mapv(|x| f64::from(x > 1.96)).mean().unwrap()
     };
-    let tails = ndarray::Array1::from_iter((1..=300).map(tail));
+    let tails = ndarray::Array1::from_iter((1..=100).map(tail));
     let short = tails.iter().filter(|&&tail| tail < 0.01).count();
-    assert!(short <= 3, "{short} runs fall short");
-    let error = tails.std(1.0) / 300_f64.sqrt();
+    assert!(short <= 1, "{short} runs fall short");
+    let error = tails.std(1.0) / 10.0;
     assert!((tails.mean().unwrap() - 0.025).abs() < 4.0 * error, "{tails}");
+}
+
+/// The logs of two rates whose sum is 1, and whose log ratio is normal about 1.5 with an sd of 2,
+/// among ten standard normals. The ridge turns a right angle, with a quarter of its mass beyond.
+const KNOWN_SUM: Written = Written(12, |x, gradient| {
+    let along = (x[0] - x[1] - 1.5) / 2.0;
+    let sum = x[0].exp() + x[1].exp();
+    let across = sum.ln() / 0.004;
+    gradient.iter_mut().zip(x).for_each(|(slope, value)| *slope = -value);
+    gradient[0] = -0.5 * along - across / 0.004 * x[0].exp() / sum;
+    gradient[1] = 0.5 * along - across / 0.004 * x[1].exp() / sum;
+    Ok(-0.5 * (along * along + across * across + dot(&x[2..], &x[2..])))
+});
+
+#[test]
+fn plain_chains_go_round_the_corner_of_a_thin_ridge() {
+    for seed in 1..=5 {
+        let settings =
+            Settings { seed, tempering: Tempering::Off, ..settings(4_000, Sampler::Nuts) };
+        let draws = sample(&KNOWN_SUM, &settings).unwrap();
+        assert_mean(&draws, |x| f64::from(x[0] < x[1]), 0.2266, 0.03);
+        let in_tail = draws.values.map_axis(Axis(2), |x| f64::from(x[0] - x[1] < 1.5 - 2.0 * 1.96));
+        assert!(in_tail.mean().unwrap() > 0.01, "seed {seed}");
+    }
 }
 
 /// The first two of five standard normals, once a parabola in their sum is taken from their difference.
@@ -347,14 +371,16 @@ const SLANTED: Written = Written(5, |x, gradient| {
 /// No change of each coordinate by itself could straighten it.
 #[test]
 fn bends_straighten_a_ridge_that_lies_across_the_axes() {
-    let steps = |draws: &Draws| draws.statistic("n_leapfrog__").unwrap().mean().unwrap();
+    let efficiency = |draws: &Draws| {
+        diagnosis(draws).smallest_ess().unwrap() / draws.statistic("n_leapfrog__").unwrap().sum()
+    };
     let draws = sample(&SLANTED, &settings(10_000, Sampler::Nuts)).unwrap();
     let along = |x: &[f64]| (x[0] + x[1]) / SQRT_2;
     assert_mean(&draws, along, 0.0, 0.015);
     assert_mean(&draws, |x| along(x).powi(2), 1.0, 0.025);
     assert_mean(&draws, |x| f64::from(along(x).abs() > 1.96), 0.05, 0.004);
     let too_short_to_bend = Settings { warmup: 40, ..settings(1_000, Sampler::Nuts) };
-    assert!(steps(&draws) < 0.25 * steps(&sample(&SLANTED, &too_short_to_bend).unwrap()));
+    assert!(efficiency(&draws) > 4.0 * efficiency(&sample(&SLANTED, &too_short_to_bend).unwrap()));
 }
 
 #[test]

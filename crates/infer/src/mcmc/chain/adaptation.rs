@@ -5,9 +5,10 @@ use calibrant_core::numeric::add_scaled;
 use serde::{Deserialize, Serialize};
 
 use super::mixture::choose;
-use crate::mcmc::options::{ChainOptions, WINDOWS};
+use crate::mcmc::options::{ChainOptions, ProbeOptions, WINDOWS};
 use crate::mcmc::point::Point;
 use crate::mcmc::preconditioner::{Preconditioner, Warp};
+use crate::mcmc::transition::Findings;
 
 /// The iterations at which things fall due, in a warm-up of a given length.
 pub(super) struct Schedule<'a> {
@@ -26,8 +27,10 @@ impl<'a> Schedule<'a> {
         iteration <= self.ends[WINDOWS - 1] && iteration.is_multiple_of(self.thinning)
     }
 
-    pub fn probes_tails(&self, iteration: usize) -> bool {
-        iteration.is_multiple_of(self.options.adaptation.draws_per_probe * self.thinning)
+    /// Not before the chain has found the mass.
+    fn probes_tails(&self, iteration: usize) -> bool {
+        iteration > self.ends[1]
+            && iteration.is_multiple_of(self.options.adaptation.draws_per_probe * self.thinning)
     }
 }
 
@@ -40,6 +43,12 @@ pub(super) struct Adaptation {
     /// In the target's own coordinates, as are the gradients.
     positions: Vec<f64>,
     gradients: Vec<f64>,
+    /// A coordinate along which the last probe met a sharp ridge. The preconditioner is fitted again
+    /// at once, and the next probe goes the same way.
+    #[serde(default)]
+    sharp_axis: Option<usize>,
+    #[serde(default)]
+    extra_fits: usize,
 }
 
 impl Adaptation {
@@ -59,16 +68,42 @@ impl Adaptation {
         self.gradients.extend(point.gradient);
     }
 
-    /// A coordinate, most likely one whose values or slopes have heavy tails, as on a curved ridge.
-    pub fn axis_to_probe(&self, dimension: usize, rng: &mut Rng) -> usize {
+    /// The coordinate to probe, if a probe is due. It is most likely one whose values or slopes have
+    /// heavy tails, as on a curved ridge.
+    pub fn axis_to_probe(
+        &self,
+        iteration: usize,
+        schedule: &Schedule,
+        dimension: usize,
+        rng: &mut Rng,
+    ) -> Option<usize> {
+        if self.sharp_axis.is_some() || !schedule.probes_tails(iteration) {
+            return self.sharp_axis;
+        }
         let [values, slopes] =
             [&self.positions, &self.gradients].map(|all| kurtoses(all, dimension));
         let log_weights =
             values.iter().zip(slopes).map(|(value, slope)| 2.0 * value.max(slope).ln());
-        choose(&log_weights.collect::<Vec<_>>(), rng)
+        Some(choose(&log_weights.collect::<Vec<_>>(), rng))
     }
 
-    /// Records an iteration's draw, after so many `evaluations` in all. Gives a new preconditioner when one is due.
+    /// Takes in what a probe along `axis` found, in the coordinates of `present`.
+    pub fn keep_findings(
+        &mut self,
+        present: &Preconditioner,
+        axis: usize,
+        findings: Findings,
+        options: &ProbeOptions,
+    ) {
+        findings.points.into_iter().for_each(|point| self.keep(&present.warp, point));
+        let affordable = options.extra_fit_dimensions / present.metric.dimension();
+        let may_fit = self.extra_fits < options.max_extra_fits.min(affordable);
+        self.sharp_axis = (findings.is_sharp && may_fit).then_some(axis);
+        self.extra_fits += usize::from(self.sharp_axis.is_some());
+    }
+
+    /// Records an iteration's draw, after so many `evaluations` in all. Gives a new preconditioner
+    /// when one is due.
     pub fn record(
         &mut self,
         present: &Preconditioner,
@@ -81,7 +116,8 @@ impl Adaptation {
         if schedule.keeps(iteration) {
             self.keep(&present.warp, point.clone());
         }
-        let is_due = ends.contains(&iteration)
+        let is_sharp = self.sharp_axis.is_some() && schedule.keeps(iteration);
+        let is_due = (is_sharp || ends.contains(&iteration))
             && self.positions.len() >= options.adaptation.min_window * point.position.len();
         let mut next = None;
         if is_due {

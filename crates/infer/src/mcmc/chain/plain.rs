@@ -107,16 +107,16 @@ impl Plain {
             let warp = &preconditioner.warp;
             let ends = nuts.ends().into_iter().filter(|end| end.position != point.position);
             ends.filter(|_| !draw.divergent).for_each(|end| adaptation.keep(warp, end));
-            if !warp.is_identity() && schedule.probes_tails(number) {
+            if let Some(axis) =
+                adaptation.axis_to_probe(number, &schedule, point.position.len(), rng)
+            {
                 // What fails out there is no sign that the draws avoid a region.
                 let outside = &mut Tally::default();
                 let rough =
                     &mut Evaluator { density, tally: outside, roughness: surrogate.roughness };
-                let axis = adaptation.axis_to_probe(point.position.len(), rng);
                 let across = warp.slope_of(axis, &point.position);
-                let found =
-                    nuts.probe(options.probe, *step_size).both_ways(rough, rng, point, across);
-                found.into_iter().for_each(|far| adaptation.keep(warp, far));
+                let findings = nuts.probe(point, options.probe).both_ways(rough, &across);
+                adaptation.keep_findings(preconditioner, axis, findings, &options.probe);
                 tally.evaluations += outside.evaluations;
             }
         }

@@ -29,15 +29,6 @@ impl Phase {
         Self { position, momentum, gradient, raw_gradient, log_density: 0.0, energy: 0.0 }
     }
 
-    pub fn copy_from(&mut self, other: &Self) {
-        self.position.clone_from(&other.position);
-        self.momentum.clone_from(&other.momentum);
-        self.gradient.clone_from(&other.gradient);
-        self.raw_gradient.clone_from(&other.raw_gradient);
-        self.log_density = other.log_density;
-        self.energy = other.energy;
-    }
-
     pub fn point(&self) -> Point {
         let gradient = self.raw_gradient.clone();
         Point { position: self.position.clone(), log_density: self.log_density, gradient }
@@ -66,15 +57,6 @@ pub(super) struct Integrator {
 }
 
 impl Integrator {
-    /// Puts `phase` at `point`, with the momentum that it has.
-    pub fn place(&self, phase: &mut Phase, point: &Point) {
-        phase.position.clone_from(&point.position);
-        phase.raw_gradient.clone_from(&point.gradient);
-        self.whitening.whiten(&point.gradient, &mut phase.gradient);
-        phase.log_density = point.log_density;
-        phase.update_energy();
-    }
-
     /// Moves `phase` on by `length`, which may be negative. It is unchanged unless it `Moved`.
     pub fn step(
         &self,
@@ -99,7 +81,7 @@ impl Integrator {
     }
 
     /// Covers `length` in steps that are short enough, and gives the number of halvings.
-    pub fn refine(
+    fn refine(
         &self,
         evaluator: &mut Evaluator,
         from: &Phase,

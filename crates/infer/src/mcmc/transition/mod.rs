@@ -9,6 +9,7 @@ use calibrant_core::Rng;
 
 use self::metropolis::Metropolis;
 use self::nuts::Nuts;
+pub(super) use self::probe::Findings;
 use super::evaluation::Evaluator;
 use super::options::ChainOptions;
 use super::point::Point;

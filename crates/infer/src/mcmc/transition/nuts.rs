@@ -102,9 +102,9 @@ impl Nuts {
         self.ends.each_ref().map(Phase::point)
     }
 
-    /// What walks into the tails with these steps.
-    pub fn probe(&self, options: ProbeOptions, tuned_step: f64) -> Probe<'_> {
-        Probe { integrator: &self.integrator, options, step_size: options.step * tuned_step }
+    /// What walks from `start` into the tails.
+    pub fn probe<'a>(&'a self, start: &'a Point, options: ProbeOptions) -> Probe<'a> {
+        Probe { whitening: &self.integrator.whitening, options, start }
     }
 
     /// Moves `point`, fills in the statistics of `draw`, and gives the acceptance above its target.
@@ -165,8 +165,14 @@ impl Nuts {
     fn launch(&mut self, point: &Point, rng: &mut Rng) -> f64 {
         let [backward, forward] = &mut self.ends;
         fill_normal(&mut forward.momentum, rng);
-        self.integrator.place(forward, point);
-        backward.copy_from(forward);
+        backward.momentum.clone_from(&forward.momentum);
+        for end in &mut self.ends {
+            end.position.clone_from(&point.position);
+            end.raw_gradient.clone_from(&point.gradient);
+            self.integrator.whitening.whiten(&point.gradient, &mut end.gradient);
+            end.log_density = point.log_density;
+            end.update_energy();
+        }
         self.stack[0].reset(&self.ends[0], 1.0);
         self.ends[0].energy
     }

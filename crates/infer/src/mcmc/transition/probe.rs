@@ -1,82 +1,132 @@
-//! A walk out into a tail, which shows warm-up the shape of the target beyond its draws.
+//! A walk along a ridge into its tail, which shows warm-up the shape of the target beyond its draws.
 //!
-//! Extra energy would not take a trajectory far along a ridge that narrows: its swing across the
-//! ridge quickens, uses up that energy and turns it back. So the walk is dragged along one direction
-//! at a steady speed, as in steered molecular dynamics, while friction and noise keep the other
-//! directions as they are in a draw. It is no move of the chain.
+//! A trajectory cannot do that, whatever its energy: where a ridge narrows or turns, its swing
+//! across the ridge quickens, takes up that energy and turns it back. So the walk steps straight on
+//! and then climbs back to the ridge, as in pseudo-arclength continuation. It climbs until the
+//! gradient is what it was at the start, and not to the crest, so the directions that have no part
+//! in the ridge stay as they are in a draw. It is no move of the chain.
 
-use calibrant_core::Rng;
 use calibrant_core::numeric::add_scaled;
 
-use super::leapfrog::{Integrator, Phase};
+use crate::mcmc::dot;
 use crate::mcmc::evaluation::Evaluator;
 use crate::mcmc::options::ProbeOptions;
 use crate::mcmc::point::Point;
-use crate::mcmc::{dot, fill_normal};
+use crate::mcmc::preconditioner::Whitening;
+
+/// What walks found.
+#[derive(Default)]
+pub(crate) struct Findings {
+    pub points: Vec<Point>,
+    /// Whether the ridge was far thinner than the preconditioner has it, where the density was still
+    /// high. Draws would seldom enter that part.
+    pub is_sharp: bool,
+}
 
 pub(crate) struct Probe<'a> {
-    pub(super) integrator: &'a Integrator,
-    pub(super) options: ProbeOptions,
-    pub(super) step_size: f64,
+    pub whitening: &'a Whitening,
+    pub options: ProbeOptions,
+    pub start: &'a Point,
+}
+
+/// The state of one walk. Its directions and lengths are whitened.
+struct Walk {
+    heading: Vec<f64>,
+    length: f64,
+    /// Across the ridge, as last measured.
+    curvature: f64,
 }
 
 impl Probe<'_> {
-    /// A few points of two walks from `start`: up the gradient `across`, and down it.
-    pub fn both_ways(
-        &self,
-        evaluator: &mut Evaluator,
-        rng: &mut Rng,
-        start: &Point,
-        mut across: Vec<f64>,
-    ) -> Vec<Point> {
-        let mut found = self.walk(evaluator, rng, start, &across);
-        across.iter_mut().for_each(|slope| *slope = -*slope);
-        found.extend(self.walk(evaluator, rng, start, &across));
-        found
+    /// Walks up the gradient `across`, and down it.
+    pub fn both_ways(&self, evaluator: &mut Evaluator, across: &[f64]) -> Findings {
+        let mut findings = Findings::default();
+        let mut heading = vec![0.0; across.len()];
+        self.whitening.whiten(across, &mut heading);
+        normalise(&mut heading);
+        for side in [1.0, -1.0] {
+            let heading = heading.iter().map(|entry| side * entry).collect();
+            let walk = Walk { heading, length: self.options.first_step, curvature: 1.0 };
+            self.walk(evaluator, walk, &mut findings);
+        }
+        findings
     }
 
-    fn walk(
-        &self,
-        evaluator: &mut Evaluator,
-        rng: &mut Rng,
-        start: &Point,
-        toward: &[f64],
-    ) -> Vec<Point> {
-        let Self { integrator, options, step_size } = *self;
-        let mut heading = vec![0.0; toward.len()];
-        integrator.whitening.whiten(toward, &mut heading);
-        let length = dot(&heading, &heading).sqrt();
-        heading.iter_mut().for_each(|entry| *entry /= length);
-
-        let mut phase = Phase::zeros(toward.len());
-        let mut next = phase.clone();
-        let mut noise = phase.momentum.clone();
-        fill_normal(&mut phase.momentum, rng);
-        integrator.place(&mut phase, start);
-        let kept = (-options.friction * step_size).exp();
-        let mut work = 0.0;
-        let mut path = Vec::new();
-        // The work is noisy on a thin ridge, and the log density is among many unknowns.
-        let floor = start.log_density - options.fall;
-        while (work < options.work || phase.log_density > floor) && path.len() < options.max_steps {
-            fill_normal(&mut noise, rng);
-            phase.momentum.iter_mut().for_each(|momentum| *momentum *= kept);
-            add_scaled(&mut phase.momentum, (1.0 - kept * kept).sqrt(), &noise);
-            let lag = options.speed - dot(&phase.momentum, &heading);
-            add_scaled(&mut phase.momentum, lag, &heading);
-            phase.update_energy();
-            if integrator.refine(evaluator, &phase, &mut next, step_size).is_err()
-                || next.energy - phase.energy > integrator.options.max_energy_change
-            {
+    fn walk(&self, evaluator: &mut Evaluator, mut walk: Walk, findings: &mut Findings) {
+        let Self { options, start, .. } = *self;
+        let most = evaluator.tally.evaluations + options.max_evaluations;
+        let mut is_sharp = false;
+        let mut path: Vec<Point> = Vec::new();
+        while evaluator.tally.evaluations < most && walk.length > options.shortest_step {
+            let from = path.last().unwrap_or(start);
+            let is_near =
+                |(to, _): &(Point, _)| from.log_density - to.log_density < options.max_step_fall;
+            let Some((point, mut taken)) = self.step(evaluator, from, &mut walk).filter(is_near)
+            else {
+                walk.length *= 0.5;
+                continue;
+            };
+            // A rise this great leads down the neck of a funnel, where there is no mass.
+            let fall = start.log_density - point.log_density;
+            if fall.abs() > options.fall {
                 break;
             }
-            std::mem::swap(&mut phase, &mut next);
-            work += options.speed * (options.speed - dot(&phase.momentum, &heading));
-            path.push(phase.point());
+            is_sharp |= walk.curvature > options.sharp_curvature && fall < options.sharp_fall;
+            normalise(&mut taken);
+            walk.heading = taken;
+            walk.length *= options.growth;
+            path.push(point);
         }
-        // The last step may have overshot by far.
-        path.pop();
-        let stride = (path.len() / (options.points + 1)).max(1);
-        path.into_iter().rev().step_by(stride).take(options.points).collect()
+        let count = if is_sharp { options.sharp_points } else { options.points };
+        let stride = (path.len() / count).max(1);
+        findings.points.extend(path.into_iter().rev().step_by(stride).take(count));
+        findings.is_sharp |= is_sharp;
     }
+
+    /// The next point on the ridge and the move that led there, unless it is hard to find.
+    fn step(
+        &self,
+        evaluator: &mut Evaluator,
+        from: &Point,
+        walk: &mut Walk,
+    ) -> Option<(Point, Vec<f64>)> {
+        let mut taken: Vec<f64> = walk.heading.iter().map(|entry| walk.length * entry).collect();
+        let mut last: Option<(Vec<f64>, f64)> = None;
+        for _ in 0..=self.options.max_climbs {
+            let mut position = from.position.clone();
+            self.whitening.advance(&mut position, 1.0, &taken);
+            let point = evaluator.point(position, true)?;
+            let pull = self.pull(&point, &walk.heading);
+            if let Some((before, share)) = last {
+                // By the secant along the last climb, as Barzilai and Borwein take it.
+                let lost = 1.0 - dot(&pull, &before) / dot(&before, &before);
+                walk.curvature = (lost / share).max(1.0);
+            }
+            let steepness = dot(&pull, &pull);
+            if steepness < walk.curvature {
+                return Some((point, taken));
+            }
+            // A longer climb could land on another stretch of the ridge.
+            let share = walk.curvature.recip().min(walk.length / steepness.sqrt());
+            add_scaled(&mut taken, share, &pull);
+            last = Some((pull, share));
+        }
+        None
+    }
+
+    /// How the whitened gradient has changed since the start, across the heading.
+    fn pull(&self, point: &Point, heading: &[f64]) -> Vec<f64> {
+        let mut change = point.gradient.clone();
+        add_scaled(&mut change, -1.0, &self.start.gradient);
+        let mut pull = vec![0.0; change.len()];
+        self.whitening.whiten(&change, &mut pull);
+        let along = dot(&pull, heading);
+        add_scaled(&mut pull, -along, heading);
+        pull
+    }
+}
+
+fn normalise(vector: &mut [f64]) {
+    let length = dot(vector, vector).sqrt();
+    vector.iter_mut().for_each(|entry| *entry /= length);
 }
