@@ -28,9 +28,15 @@ calibrant_core::options! {
         /// A step that changes the energy by more is halved.
         max_energy_change: f64 = 2.0,
         max_halvings: u32 = 5,
+        /// Some trajectories take this share of the step size.
+        short_step: f64 = 0.17,
+        /// The chance of that where the gradient is flat, and where it is steep.
+        short_shares: [f64; 2] = [0.01, 0.7],
+        /// A whitened gradient is steep if its square is the first, and the second for each dimension.
+        steep: [f64; 2] = [30.0, 4.0],
         /// In jittering step sizes, this share of a warp's straightening is taken to be curvature
         /// that remains beyond the draws that it saw.
-        remaining_curvature: f64 = 0.7,
+        remaining_curvature: f64 = 0.3,
         /// Under a warp, the log of the range of step sizes is at least this over the dimension.
         min_warped_jitter: f64 = 4.0,
         /// In so few dimensions a step has the least margin, and short ones cost little.
@@ -53,7 +59,8 @@ calibrant_core::options! {
         max_step_fall: f64 = 4.0,
         /// The most climbs back to the ridge in one step.
         max_climbs: usize = 5,
-        /// So many of its points are kept.
+        /// So many of its points are kept, at least this far apart.
+        spacing: f64 = 0.7,
         points: usize = 2,
         /// A ridge is sharp if it has this curvature across it, before this fall. More points are then kept.
         sharp_curvature: f64 = 30.0,
@@ -104,7 +111,8 @@ calibrant_core::options! {
         min_gain: f64 = 0.1,
         /// Where each layer is centred before the points move it, in standard deviations from the mean.
         centres: [f64; 2] = [-1.0, 1.0],
-        fit: FitOptions = FitOptions::default(),
+        /// Its patience is for each evaluation that an iteration takes.
+        fit: FitOptions = FitOptions { weight: 0.1, max_iterations: 120, patience: 0.08, floor: 0.1 },
     }
 
     /// When and how ridges are straightened.
@@ -275,7 +283,12 @@ impl ChainOptions {
     pub fn unbent() -> Self {
         let usual = Self::default();
         Self {
-            nuts: NutsOptions { min_warped_jitter: 8.0, ..usual.nuts },
+            nuts: NutsOptions {
+                remaining_curvature: 0.7,
+                short_shares: [0.0; 2],
+                min_warped_jitter: 8.0,
+                ..usual.nuts
+            },
             probe: ProbeOptions { max_extra_fits: 0, ..usual.probe },
             bends: BendOptions { max_axes: 0, ..usual.bends },
             ..usual

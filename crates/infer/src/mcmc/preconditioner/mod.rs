@@ -48,7 +48,8 @@ impl Preconditioner {
         let dimension = self.metric.dimension();
         // A warp that came with the chain stays until there are points enough for another.
         let is_early = gradients.len() < options.bends.min_points * dimension;
-        let fitted = warp_fit::margins(positions, gradients, dimension, &options.margins);
+        let fitted =
+            warp_fit::margins(positions, gradients, dimension, evaluations, &options.margins);
         let Self { warp, metric } = fitted.unwrap_or_else(|| Self {
             warp: if is_early { self.warp.clone() } else { Warp::default() },
             metric: self.metric.clone(),

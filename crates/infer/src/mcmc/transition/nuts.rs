@@ -76,6 +76,28 @@ pub(crate) struct Nuts {
     stack: Vec<Segment>,
 }
 
+/// How a trajectory began.
+#[derive(Clone, Copy)]
+struct Launch {
+    energy: f64,
+    is_short: bool,
+    /// That of its length of step, at its start.
+    chance: f64,
+}
+
+/// The chance that a trajectory from `phase` takes short steps.
+///
+/// A steep gradient is the sign of a part far narrower than the preconditioner has it. There nearly
+/// every step is cut, and the trajectory soon ends at one that could not be retraced. Each point's
+/// weight is multiplied by the chance that it would have led to the same steps, which keeps the
+/// sampler exact (Bou-Rabee, Carpenter and Marsden's Gibbs self-tuning).
+fn short_share(phase: &Phase, options: &NutsOptions) -> f64 {
+    let [least, most] = options.short_shares;
+    let [usual, per_dimension] = options.steep;
+    let steep = usual + per_dimension * phase.gradient.len() as f64;
+    least + (most - least) / (1.0 + (steep / dot(&phase.gradient, &phase.gradient)).powi(3))
+}
+
 #[derive(Default)]
 struct Acceptance {
     steps: f64,
@@ -116,7 +138,14 @@ impl Nuts {
         draw: &mut Draw,
     ) -> f64 {
         draw.step_size = self.jittered(draw.step_size, point.position.len(), rng);
-        let start_energy = self.launch(point, rng);
+        let energy = self.launch(point, rng);
+        let share = short_share(&self.ends[0], &self.options);
+        let is_short = share > 0.0 && rng.random::<f64>() < share;
+        if is_short {
+            draw.step_size *= self.options.short_step;
+        }
+        let launch =
+            Launch { energy, is_short, chance: if is_short { share } else { 1.0 - share } };
         let mut acceptance = Acceptance::default();
         let mut heading = 1;
         while draw.tree_depth < MAX_TREE_DEPTH {
@@ -125,7 +154,7 @@ impl Nuts {
                 let whole = &mut self.stack[0];
                 std::mem::swap(&mut whole.first_momentum, &mut whole.last_momentum);
             }
-            if !self.build_subtree(evaluator, rng, direction, start_energy, draw, &mut acceptance) {
+            if !self.build_subtree(evaluator, rng, direction, launch, draw, &mut acceptance) {
                 break;
             }
             draw.tree_depth += 1;
@@ -183,7 +212,7 @@ impl Nuts {
         evaluator: &mut Evaluator,
         rng: &mut Rng,
         direction: usize,
-        start_energy: f64,
+        launch: Launch,
         draw: &mut Draw,
         acceptance: &mut Acceptance,
     ) -> bool {
@@ -194,7 +223,7 @@ impl Nuts {
             let outcome = self.integrator.step(evaluator, end, length, &mut self.trials);
             // A wall says nothing about the step size, unless not one step can be taken.
             acceptance.steps += f64::from(!matches!(outcome, Outcome::Wall));
-            let rise = end.energy - start_energy;
+            let rise = end.energy - launch.energy;
             let refined = match outcome {
                 Outcome::Moved { refined } if rise < self.options.max_energy_error => refined,
                 Outcome::Moved { .. } | Outcome::Broken => {
@@ -209,7 +238,9 @@ impl Nuts {
             acceptance.total += chance;
             acceptance.penalised += if refined { -self.options.refinement_penalty } else { chance };
             top += 1;
-            self.stack[top].reset(end, weight);
+            let share = short_share(end, &self.options);
+            let odds = if launch.is_short { share } else { 1.0 - share } / launch.chance;
+            self.stack[top].reset(end, weight * odds);
             for _ in 0..leaf.trailing_zeros() {
                 let [.., earlier, later] = &mut self.stack[..=top] else { break };
                 let take = rng.random::<f64>() * (earlier.weight + later.weight) < later.weight;

@@ -57,11 +57,12 @@ impl Probe<'_> {
         let most = evaluator.tally.evaluations + options.max_evaluations;
         let mut is_sharp = false;
         let mut path: Vec<Point> = Vec::new();
+        let mut from = start.clone();
+        let mut travelled = 0.0;
         while evaluator.tally.evaluations < most && walk.length > options.shortest_step {
-            let from = path.last().unwrap_or(start);
             let is_near =
                 |(to, _): &(Point, _)| from.log_density - to.log_density < options.max_step_fall;
-            let Some((point, mut taken)) = self.step(evaluator, from, &mut walk).filter(is_near)
+            let Some((point, mut taken)) = self.step(evaluator, &from, &mut walk).filter(is_near)
             else {
                 walk.length *= 0.5;
                 continue;
@@ -72,10 +73,16 @@ impl Probe<'_> {
                 break;
             }
             is_sharp |= walk.curvature > options.sharp_curvature && fall < options.sharp_fall;
+            travelled += dot(&taken, &taken).sqrt();
             normalise(&mut taken);
             walk.heading = taken;
             walk.length *= options.growth;
-            path.push(point);
+            // A walk that stalls would give many copies of one point.
+            if travelled > options.spacing {
+                travelled = 0.0;
+                path.push(point.clone());
+            }
+            from = point;
         }
         let count = if is_sharp { options.sharp_points } else { options.points };
         let stride = (path.len() / count).max(1);

@@ -4,17 +4,18 @@ use nalgebra::DMatrix;
 
 use super::normal::{Normal, thinned};
 use super::objective::{Objective, Placed};
-use crate::mcmc::options::MarginOptions;
+use crate::mcmc::options::{FitOptions, MarginOptions};
 use crate::mcmc::preconditioner::planar::Planar;
 use crate::mcmc::preconditioner::warp::SinhArcsinh;
 use crate::mcmc::preconditioner::{Metric, Preconditioner, Warp};
 
-/// From positions and gradients in the target's own coordinates. `None` if they are too few, or if
-/// the transforms would gain little.
+/// From positions and gradients in the target's own coordinates, and the evaluations of the density
+/// that an iteration takes. `None` if the points are too few, or the transforms would gain little.
 pub(in super::super) fn margins(
     positions: &[f64],
     gradients: &[f64],
     dimension: usize,
+    evaluations: f64,
     options: &MarginOptions,
 ) -> Option<Preconditioner> {
     let least = options.min_points.max(options.min_points_per_dimension * dimension);
@@ -38,7 +39,8 @@ pub(in super::super) fn margins(
     };
     let layers = options.centres.map(|centre| (0..dimension).map(move |axis| idle(axis, centre)));
     let initial = layers.into_iter().flatten().collect();
-    let found = Objective { sample: &sample, initial, options: options.fit }.maximise()?;
+    let fit = FitOptions { patience: options.fit.patience * evaluations, ..options.fit };
+    let found = Objective { sample: &sample, initial, options: fit }.maximise()?;
     found.iter().for_each(|placed| placed.apply(&mut sample));
     let after = Normal::nearest(&sample)?;
 

@@ -33,7 +33,7 @@ fn a_normal_is_left_alone() {
     let positions = normal(3, 100, 0);
     let gradients = -&positions;
     let options = &MarginOptions::default();
-    assert!(margins(positions.as_slice(), gradients.as_slice(), 3, options).is_none());
+    assert!(margins(positions.as_slice(), gradients.as_slice(), 3, 10.0, options).is_none());
 }
 
 /// The logs of exponential draws are as skewed as a rate that the data bound on one side only.
@@ -44,7 +44,7 @@ fn a_warp_takes_out_skew() {
     let mut gradients = positions.map(|position| 1.0 - position.exp());
     let mut warped = positions.clone();
     let options = &MarginOptions::default();
-    let warp = margins(positions.as_slice(), gradients.as_slice(), 2, options).unwrap().warp;
+    let warp = margins(positions.as_slice(), gradients.as_slice(), 2, 10.0, options).unwrap().warp;
     warp.push_all_forward(warped.as_mut_slice(), gradients.as_mut_slice(), 2);
     for row in warped.row_iter() {
         let skewness = row.add_scalar(-row.mean()).map(|offset| offset.powi(3)).mean();
