@@ -33,6 +33,9 @@ pub struct Attempt {
     /// How many times the run has raised its own number of particles.
     #[serde(default, skip_serializing_if = "is_zero")]
     raisings: u8,
+    /// Whether it has doubled its own warm-up.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    has_longer_warmup: bool,
     /// Values of the unknowns that are known to be good.
     good_points: Vec<Vec<f64>>,
     /// Why each earlier attempt was given up.
@@ -52,7 +55,7 @@ impl Attempt {
         }
         good_points.retain(|x| x.iter().all(|value| value.is_finite()));
         good_points.dedup();
-        Self { tightenings, raisings: 0, good_points, restarts: Vec::new() }
+        Self { tightenings, good_points, ..Self::default() }
     }
 
     /// The study, to be solved as tightly as this attempt asks.
@@ -79,9 +82,7 @@ impl Attempt {
             return false;
         };
         let is_lost =
-            [ProblemKind::BetterPoint, ProblemKind::FarFromData, ProblemKind::StrandedChain]
-                .into_iter()
-                .any(|kind| verdict.has(kind));
+            verdict.has(ProblemKind::BetterPoint) || verdict.has(ProblemKind::FarFromData);
         let is_slow = match diagnosis.filter {
             Some(_) => diagnosis.falls_short_at(LONG_PARTICLE_RUN),
             None => {
@@ -107,10 +108,21 @@ impl Attempt {
             "more particles"
         } else if plan.until_converged
             && plan.settings.tempering == Tempering::Auto
-            && (is_lost || is_slow)
+            && (is_lost || is_slow || verdict.has(ProblemKind::StrandedChain))
         {
-            plan.settings.tempering = Tempering::On;
-            diagnosis.filter.map_or("parallel tempering", |_| "a longer search and shorter steps")
+            // Among many unknowns tempering is slow, and a chain is more often caught in a tail that
+            // its warm-up missed than in another mode. The search finds such a mode all the same.
+            let is_large = draws.names.len() > FEW_DIMENSIONS && diagnosis.filter.is_none();
+            if is_large && !(is_lost || is_tempered || self.has_longer_warmup) {
+                self.has_longer_warmup = true;
+                plan.settings.warmup *= 2;
+                "twice the warm-up"
+            } else {
+                plan.settings.tempering = Tempering::On;
+                diagnosis
+                    .filter
+                    .map_or("parallel tempering", |_| "a longer search and shorter steps")
+            }
         } else {
             return false;
         };

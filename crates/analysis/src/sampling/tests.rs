@@ -109,3 +109,21 @@ fn a_chain_that_sticks_is_noticed_with_its_cause_and_its_cure() {
         assert_eq!(plan.settings.tempering == Tempering::On, kind == ProblemKind::PoorProposal);
     }
 }
+
+#[test]
+fn many_unknowns_get_a_longer_warm_up_before_tempering() {
+    let model = "time year from 0\nindex k = 1 to 20\nparameter level[k]
+        output y = sum(level[j] for j in k)\nobserve y ~ normal(sd = 1)
+        level[k] ~ normal(mean = 0, sd = 3)";
+    let study = study(model, [0.3]);
+    let mut draws = mcmc::sample(&Posterior::new(&study).unwrap(), &with_draws(500)).unwrap();
+    draws.values.slice_mut(s![0, .., 0]).map_inplace(|value| *value += 50.0);
+    let diagnosis = draws.diagnose();
+    assert!(diagnosis.verdict.has(ProblemKind::StrandedChain));
+    let mut plan = Plan::default();
+    let mut attempt = Attempt::default();
+    for tempering in [Tempering::Auto, Tempering::On] {
+        assert!(attempt.revise(&mut plan, &draws, &diagnosis, false));
+        assert_eq!((plan.settings.warmup, plan.settings.tempering), (800, tempering));
+    }
+}
