@@ -65,11 +65,16 @@ impl Integrator {
         length: f64,
         [trial, back]: &mut [Phase; 2],
     ) -> Outcome {
-        let halvings = match self.refine(evaluator, phase, trial, length) {
-            Ok(halvings) => halvings,
-            Err(Refusal::Wall) => return Outcome::Wall,
-            Err(Refusal::Undefined) => return Outcome::Broken,
-        };
+        let mut halvings = 0;
+        loop {
+            let is_finest = halvings == self.options.max_halvings;
+            match self.leapfrogs(evaluator, phase, trial, length, halvings) {
+                Ok(is_accurate) if is_accurate || is_finest => break,
+                Err(Refusal::Wall) => return Outcome::Wall,
+                Err(Refusal::Undefined) if is_finest => return Outcome::Broken,
+                Ok(_) | Err(Refusal::Undefined) => halvings += 1,
+            }
+        }
         for coarser in (0..halvings).rev() {
             let reverse = self.leapfrogs(evaluator, trial, back, -length, coarser);
             if let Ok(true) | Err(Refusal::Wall) = reverse {
@@ -78,25 +83,6 @@ impl Integrator {
         }
         std::mem::swap(phase, trial);
         Outcome::Moved { refined: halvings > 0 }
-    }
-
-    /// Covers `length` in steps that are short enough, and gives the number of halvings.
-    fn refine(
-        &self,
-        evaluator: &mut Evaluator,
-        from: &Phase,
-        to: &mut Phase,
-        length: f64,
-    ) -> Result<u32, Refusal> {
-        let mut halvings = 0;
-        loop {
-            let is_finest = halvings == self.options.max_halvings;
-            match self.leapfrogs(evaluator, from, to, length, halvings) {
-                Ok(is_accurate) if is_accurate || is_finest => return Ok(halvings),
-                Err(refusal) if is_finest || refusal == Refusal::Wall => return Err(refusal),
-                Ok(_) | Err(_) => halvings += 1,
-            }
-        }
     }
 
     /// Covers `length` in 2^`halvings` leapfrog steps, and says whether the energy was kept.

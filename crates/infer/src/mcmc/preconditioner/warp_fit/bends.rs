@@ -3,10 +3,9 @@
 //! They act only in the few directions where the gradients differ most from a normal's, so the cost
 //! of the fit does not grow with the number of unknowns.
 
-use calibrant_core::numeric::eigen;
 use nalgebra::{DMatrix, DVector};
 
-use super::normal::{Normal, thinned};
+use super::normal::{Normal, descending_eigen, thinned};
 use super::objective::{Objective, Placed};
 use crate::mcmc::options::{ChainOptions, FitOptions};
 use crate::mcmc::preconditioner::planar::Planar;
@@ -89,11 +88,8 @@ fn principal_axes(mut rows: DMatrix<f64>, most: usize, least: f64) -> Option<DMa
     for _ in 0..POWER_STEPS {
         span = (&covariance * span).qr().q();
     }
-    let found = eigen(span.transpose() * covariance * &span)?;
-    let mut order: Vec<usize> = (0..most).collect();
-    order.sort_by(|&a, &b| found.eigenvalues[b].total_cmp(&found.eigenvalues[a]));
+    let found = descending_eigen(span.transpose() * covariance * &span)?;
     let count = found.eigenvalues.iter().filter(|&&variance| variance > least).count();
     // A ridge runs along one axis, and bends toward another.
-    order.truncate(count.max(2));
-    (count > 0).then(|| span * found.eigenvectors.select_columns(&order))
+    (count > 0).then(|| span * found.eigenvectors.columns(0, count.max(2).min(most)))
 }

@@ -1,7 +1,7 @@
 //! The normal that is nearest to a sample, by Fisher's divergence.
 
 use calibrant_core::numeric::eigen;
-use nalgebra::DMatrix;
+use nalgebra::{DMatrix, Dyn, SymmetricEigen};
 
 /// Positions and the gradients at them, with a column for each coordinate.
 pub(super) type Sample = [DMatrix<f64>; 2];
@@ -18,6 +18,17 @@ pub(super) fn thinned(
     [positions, gradients].map(|values| {
         let value = |point, axis| values[(point * available / count) * dimension + axis];
         DMatrix::from_fn(count, dimension, value)
+    })
+}
+
+/// As [`eigen`], with the largest eigenvalue first.
+pub(super) fn descending_eigen(matrix: DMatrix<f64>) -> Option<SymmetricEigen<f64, Dyn>> {
+    let SymmetricEigen { eigenvalues, eigenvectors } = eigen(matrix)?;
+    let mut order: Vec<usize> = (0..eigenvalues.len()).collect();
+    order.sort_by(|&a, &b| eigenvalues[b].total_cmp(&eigenvalues[a]));
+    Some(SymmetricEigen {
+        eigenvalues: eigenvalues.select_rows(&order),
+        eigenvectors: eigenvectors.select_columns(&order),
     })
 }
 
@@ -43,12 +54,10 @@ impl Normal {
         let [spread, curvature] =
             centred.each_ref().map(|matrix| matrix.transpose() * matrix / count);
         let root = curvature.cholesky()?.unpack();
-        let axes = eigen(root.transpose() * spread * &root)?;
-        let mut order: Vec<usize> = (0..root.nrows()).collect();
-        order.sort_by(|&a, &b| axes.eigenvalues[b].total_cmp(&axes.eigenvalues[a]));
-        let excess = axes.eigenvalues.select_rows(&order).map(f64::sqrt);
+        let axes = descending_eigen(root.transpose() * spread * &root)?;
+        let excess = axes.eigenvalues.map(f64::sqrt);
         let scaled = |power: f64| {
-            let mut scaled = axes.eigenvectors.select_columns(&order);
+            let mut scaled = axes.eigenvectors.clone();
             scaled
                 .column_iter_mut()
                 .zip(&excess)
